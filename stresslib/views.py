@@ -1,0 +1,260 @@
+"""Views: what a stress is asked to make true.
+
+A view is a plain record. It names a statistic and gives it a value (``to``), a change relative to
+the baseline (``by``), or bounds (``at_least``, ``at_most``). It knows nothing of any one model, so
+the same view can stress a set of scenarios or a loss process.
+"""
+
+import math
+from dataclasses import dataclass, fields
+from numbers import Real
+from typing import ClassVar
+
+from stresslib.errors import InvalidInput
+
+__all__ = ["ES", "SD", "Correlation", "Mean", "Probability", "VaR", "View"]
+
+
+def figure(value: float) -> str:
+    """A number as a message shows it: thousands separated, with digits enough to tell it apart."""
+    return f"{value:,.0f}" if 1e9 <= abs(value) < 1e16 else f"{value + 0.0:,.9g}"
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.10g}%"
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class View:
+    """The part common to every view: its target.
+
+    Give ``to``, or ``by``, or one or both of ``at_least`` and ``at_most``. ``by`` is a share of the
+    baseline's absolute value, so a positive ``by`` is always upward. ``at`` is the time at which a
+    view on a loss process holds; a set of scenarios has no time.
+    """
+
+    to: float | None = None
+    by: float | None = None
+    at_least: float | None = None
+    at_most: float | None = None
+    at: float | None = None
+
+    #: The statistic's name in a plan and in the lake.
+    measure: ClassVar[str]
+    #: The values that the statistic can take in any model.
+    _domain: ClassVar[tuple[float, float]] = (-math.inf, math.inf)
+
+    def __post_init__(self) -> None:
+        kind = type(self).__name__
+        for field in fields(self):
+            value = getattr(self, field.name)
+            if field.name in ("x", "y", "event"):
+                if not isinstance(value, str) or not value.strip():
+                    raise InvalidInput(
+                        f"{kind} needs a column's name or an expression as text, not {value!r}."
+                    )
+            elif value is not None or field.name == "level":
+                if isinstance(value, bool) or not isinstance(value, Real):
+                    raise InvalidInput(f"{kind}: {field.name} must be a number, not {value!r}.")
+                if not math.isfinite(value):
+                    raise InvalidInput(f"{kind}: {field.name} must be finite, not {value}.")
+                object.__setattr__(self, field.name, float(value))
+        self._check_target()
+
+    def _check_target(self) -> None:
+        given = (self.to is not None) + (self.by is not None) + self.is_bound
+        if given != 1:
+            raise InvalidInput(
+                f"The view on {self.subject} has {'no target' if not given else 'several targets'}."
+                " Give one of to= (a value), by= (a relative change, 0.1 for +10%), or at_least="
+                " and/or at_most=."
+            )
+        if self.at_least is not None and self.at_most is not None and self.at_least > self.at_most:
+            raise InvalidInput(
+                f"The view on {self.subject} has at_least={figure(self.at_least)} above "
+                f"at_most={figure(self.at_most)}. Swap them, or drop one."
+            )
+        low, high = self._domain
+        for name in ("to", "at_least", "at_most"):
+            value = getattr(self, name)
+            if value is not None and not low <= value <= high:
+                rule = "is never negative" if high == math.inf else f"lies in [{low:g}, {high:g}]"
+                raise InvalidInput(
+                    f"The view on {self.subject} has {name}={figure(value)}, but a "
+                    f"{self.measure} {rule}."
+                )
+        if self.at is not None and self.at <= 0:
+            raise InvalidInput(
+                f"The view on {self.subject} has at={figure(self.at)}; a time must be positive."
+            )
+
+    @property
+    def variable(self) -> str:
+        """The column, expression or event that the view is about (the first, of a pair)."""
+        raise NotImplementedError
+
+    @property
+    def subject(self) -> str:
+        """The statistic in words, such as ``the 99.5% VaR of "total"``."""
+        raise NotImplementedError
+
+    @property
+    def is_bound(self) -> bool:
+        """Whether the view is an inequality."""
+        return self.at_least is not None or self.at_most is not None
+
+    def interval(self, baseline: float) -> tuple[float, float]:
+        """The least and the greatest value allowed, given the statistic's baseline value.
+
+        The two are equal for ``to`` and ``by``. A missing bound is infinite.
+        """
+        if self.to is not None:
+            return self.to, self.to
+        if self.by is not None:
+            if baseline == 0:
+                raise InvalidInput(
+                    f"The view asks to move {self.subject} by {percent(self.by)}, but its baseline "
+                    "is zero, and any share of zero is zero. Give a value with to=."
+                )
+            target = baseline + self.by * abs(baseline)
+            return target, target
+        return (
+            -math.inf if self.at_least is None else self.at_least,
+            math.inf if self.at_most is None else self.at_most,
+        )
+
+    def describe(self) -> str:
+        """The view in words, such as ``the 99.5% VaR of "total" up by 10%``."""
+        if self.to is not None:
+            target = f"set to {figure(self.to)}"
+        elif self.by is not None:
+            move = f"{'up' if self.by > 0 else 'down'} by {percent(abs(self.by))}"
+            target = move if self.by else "held at its baseline"
+        elif self.at_least is not None and self.at_most is not None:
+            target = f"between {figure(self.at_least)} and {figure(self.at_most)}"
+        elif self.at_least is not None:
+            target = f"at least {figure(self.at_least)}"
+        else:
+            target = f"at most {figure(self.at_most or 0.0)}"
+        when = "" if self.at is None else f" at time {figure(self.at)}"
+        return f"{self.subject}{when} {target}"
+
+    def __repr__(self) -> str:
+        positional = [repr(getattr(self, f.name)) for f in fields(self) if not f.kw_only]
+        keywords = [
+            f"{f.name}={getattr(self, f.name)!r}"
+            for f in fields(self)
+            if f.kw_only and getattr(self, f.name) is not None
+        ]
+        return f"{type(self).__name__}({', '.join(positional + keywords)})"
+
+
+@dataclass(frozen=True, repr=False)
+class _OnAmount(View):
+    x: str
+
+    @property
+    def variable(self) -> str:
+        return self.x
+
+
+@dataclass(frozen=True, repr=False)
+class _OnTail(_OnAmount):
+    level: float
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not 0 < self.level < 1:
+            raise InvalidInput(
+                f'{type(self).__name__} of "{self.x}": the level is {figure(self.level)}, but must '
+                "lie strictly between 0 and 1. Write 99.5% as 0.995."
+            )
+
+
+@dataclass(frozen=True, repr=False)
+class Mean(_OnAmount):
+    """A view on the mean of a column or an expression ``x``."""
+
+    measure = "mean"
+
+    @property
+    def subject(self) -> str:
+        return f'the mean of "{self.x}"'
+
+
+@dataclass(frozen=True, repr=False)
+class SD(_OnAmount):
+    """A view on the standard deviation of ``x``.
+
+    The mean of ``x`` is held at its own view's target, or else at the baseline.
+    """
+
+    measure = "sd"
+    _domain = (0.0, math.inf)
+
+    @property
+    def subject(self) -> str:
+        return f'the SD of "{self.x}"'
+
+
+@dataclass(frozen=True, repr=False)
+class VaR(_OnTail):
+    """A view on the value at risk of ``x``.
+
+    A target q achieves v, the largest scenario value not above q, by setting Q(X ≤ v) to the level.
+    """
+
+    measure = "value_at_risk"
+
+    @property
+    def subject(self) -> str:
+        return f'the {percent(self.level)} VaR of "{self.x}"'
+
+
+@dataclass(frozen=True, repr=False)
+class ES(_OnTail):
+    """A view on the expected shortfall of ``x``.
+
+    The VaR at the same level is free, unless it has a view of its own.
+    """
+
+    measure = "expected_shortfall"
+
+    @property
+    def subject(self) -> str:
+        return f'the {percent(self.level)} ES of "{self.x}"'
+
+
+@dataclass(frozen=True, repr=False)
+class Probability(View):
+    """A view on the probability of an event, such as ``"2000 < L <= 2500 and H1 > 0.001"``."""
+
+    event: str
+
+    measure = "probability"
+    _domain = (0.0, 1.0)
+
+    @property
+    def variable(self) -> str:
+        return self.event
+
+    @property
+    def subject(self) -> str:
+        return f'the probability of "{self.event}"'
+
+
+@dataclass(frozen=True, repr=False)
+class Correlation(_OnAmount):
+    """A view on the Pearson correlation of ``x`` and ``y``.
+
+    Both means and both SDs are held at their own views' targets, or else at the baseline.
+    """
+
+    y: str
+
+    measure = "correlation"
+    _domain = (-1.0, 1.0)
+
+    @property
+    def subject(self) -> str:
+        return f'the correlation of "{self.x}" and "{self.y}"'
