@@ -1,0 +1,45 @@
+"""Stress testing of simulated scenarios. A stress is new probabilities on the same scenarios."""
+
+from __future__ import annotations
+
+import importlib
+from types import ModuleType
+
+from stresslib.errors import InfeasibleStress, InvalidInput, SolverFailure, StressError
+from stresslib.scenarios import Scenarios
+from stresslib.stressed import Stressed
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "InfeasibleStress",
+    "InvalidInput",
+    "Scenarios",
+    "SolverFailure",
+    "StressError",
+    "Stressed",
+]
+
+# Imported on first use, because most of them need SciPy or matplotlib, which are slow to load.
+_TOPICS = (
+    "allocation",
+    "bootstrap",
+    "charts",
+    "copulas",
+    "dynamic",
+    "maxloss",
+    "mechanisms",
+    "regulatory",
+    "sensitivity",
+    "solvency2",
+)
+
+
+def __getattr__(name: str) -> ModuleType:
+    if name in _TOPICS:
+        return importlib.import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, *_TOPICS])

@@ -1,0 +1,88 @@
+"""The one look of all charts. Figures are built without pyplot, so they hold no global state."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from cycler import cycler
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.ticker import Formatter, MaxNLocator
+
+# Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
+BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = PALETTE = (
+    "#0072B2",
+    "#D55E00",
+    "#009E73",
+    "#E69F00",
+    "#CC79A7",
+    "#56B4E9",
+)
+INK, GREY, GRID = "#1f2933", "#6b7785", "#e3e7eb"
+BASELINE, STRESSED = GREY, VERMILION
+SEQUENTIAL = "viridis"
+FONT_SIZE = 9
+WIDTH = 6.8
+
+
+def new_figure(
+    rows: int = 1, columns: int = 1, *, height: float = 3.0, **subplots: Any
+) -> tuple[Figure, Any]:
+    """A figure as wide as the report's text, and its axes as ``Figure.subplots`` returns them."""
+    figure = Figure(figsize=(WIDTH, height), layout="constrained")
+    axes = figure.subplots(rows, columns, **subplots)
+    for panel in figure.axes:
+        panel.set_prop_cycle(cycler(color=PALETTE))
+        panel.spines[["top", "right"]].set_visible(False)
+        panel.spines[["left", "bottom"]].set_color(GREY)
+        panel.tick_params(color=GREY, labelcolor=INK, labelsize=FONT_SIZE, which="both")
+        panel.grid(color=GRID, linewidth=0.7)
+        panel.set_axisbelow(True)
+        for axis in (panel.xaxis, panel.yaxis):
+            axis.label.set(color=INK, fontsize=FONT_SIZE)
+    return figure, axes
+
+
+def label(text: object, most: int = 32) -> str:
+    """A user's text made safe for a chart: never read as mathematics, and not too long."""
+    plain = " ".join("".join(c if c.isprintable() else " " for c in str(text)).split())
+    if len(plain) > most:
+        plain = f"{plain[: most * 2 // 3]}…{plain[-(most // 3 - 1) :]}"
+    # A legend leaves out any entry that starts with an underscore.
+    return (" " if plain.startswith("_") else "") + plain.replace("$", r"\$")
+
+
+def legend(figure: Figure, columns: int = 4) -> None:
+    """One legend above the panels, where it hides no data."""
+    entries: dict[str, Any] = {}
+    for panel in figure.axes:
+        handles, names = panel.get_legend_handles_labels()
+        entries |= dict(zip(names, handles, strict=True))
+    figure.legend(
+        entries.values(),
+        entries.keys(),
+        loc="outside upper left",
+        ncols=columns,
+        frameon=False,
+        fontsize=FONT_SIZE,
+    )
+
+
+class _Amounts(Formatter):
+    def __init__(self) -> None:
+        self.scale, self.suffix = 1.0, ""
+
+    def set_locs(self, locs: Any) -> None:
+        largest = max((abs(loc) for loc in locs), default=0.0)
+        units = ((1e12, "tn"), (1e9, "bn"), (1e6, "m"), (1.0, ""))
+        self.scale, self.suffix = next((u for u in units if largest >= u[0]), units[-1])
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return f"{x / self.scale + 0:,.10g}{self.suffix if x else ''}".replace("-", "−")
+
+
+def amounts(axis: Axis) -> None:
+    """Write an axis of money as 2,500 or 1.5m, never with an offset or an exponent aside."""
+    axis.set_major_formatter(_Amounts())
+    if axis.get_scale() == "linear":
+        axis.set_major_locator(MaxNLocator(nbins=5, steps=[1, 2, 2.5, 5, 10]))

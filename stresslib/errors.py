@@ -1,0 +1,44 @@
+"""The errors of the product. All share one base, so one ``except`` catches them."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterable
+
+
+class StressError(Exception):
+    """The base of every error that stresslib raises on purpose."""
+
+
+class InvalidInput(StressError, ValueError):
+    """An argument or a value breaks a rule. The message names the rule and the way out."""
+
+
+class UnknownColumn(InvalidInput, KeyError):
+    """A name that is no column of the scenarios."""
+
+    def __str__(self) -> str:
+        # KeyError would print the message inside quotes.
+        return str(self.args[0])
+
+
+class InfeasibleStress(StressError):
+    """No probabilities on these scenarios meet the views."""
+
+
+class SolverFailure(StressError):
+    """A solution may well exist, but it was not found to the promised accuracy."""
+
+
+def listing(names: Iterable[object], most: int = 12) -> str:
+    """Quote names for a message, counting those past ``most``."""
+    quoted = [f'"{name}"' for name in names]
+    rest = f" and {len(quoted) - most:,} more" if len(quoted) > most else ""
+    return ", ".join(quoted[:most]) + rest
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """`` Did you mean "x"?`` for the known name nearest to ``name``, or nothing if none is near."""
+    by_folded = {candidate.casefold(): candidate for candidate in known}
+    nearest = difflib.get_close_matches(name.casefold()[:200], by_folded, n=1)
+    return f' Did you mean "{by_folded[nearest[0]]}"?' if nearest else ""

@@ -1,0 +1,83 @@
+"""How far a stress moves each column (Pesenti, Millossovich and Tsanakas, 2019)."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from stresslib.arrays import Floats, running_sum
+from stresslib.errors import InvalidInput
+from stresslib.stressed import Stressed
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def measures(stressed: Stressed, columns: Iterable[str] | None = None) -> pd.DataFrame:
+    """Gamma, Kolmogorov and Wasserstein for each of ``columns``, by default all.
+
+    Gamma is the shift in the mean over the largest shift in that direction that rearranging the
+    weights could give: from −1 to 1, and 0 where nothing can shift. Kolmogorov is the largest gap
+    between the two distribution functions, and Wasserstein the area between them.
+    """
+    import pandas as pd
+
+    if not isinstance(stressed, Stressed):
+        raise InvalidInput("Sensitivities compare a stress with its baseline. Pass a Stressed.")
+    names = stressed.chosen(columns)
+    moves = _Moves(stressed)
+    return pd.DataFrame(
+        [moves.of(x) for x in names],
+        index=pd.Index(names, name="variable"),
+        columns=["gamma", "kolmogorov", "wasserstein"],
+    )
+
+
+class _Moves:
+    """All three measures from one curve: F_Q − F_P between neighbouring distinct values.
+
+    The shift in the mean is minus the signed area under that curve. Working with the gaps between
+    values, never the values, keeps a large mean with a small spread accurate.
+    """
+
+    def __init__(self, stressed: Stressed) -> None:
+        self.baseline = baseline = stressed.baseline
+        self.change = stressed.probabilities - baseline.probabilities
+        # The curve of a column that rises with the weights, against its cumulative probability.
+        if baseline.equally_likely:
+            self.grid = None
+            extreme = running_sum(np.sort(self.change))
+        else:
+            order = np.argsort(stressed.weights)
+            self.grid = np.append(0.0, running_sum(baseline.probabilities[order]))
+            extreme = running_sum(self.change[order])
+        self.extreme = np.append(0.0, extreme)
+
+    def of(self, x: str) -> tuple[float, float, float]:
+        ordering = self.baseline.ordering(x)
+        values, changes = ordering.distinct, ordering.totals(self.change)
+        if self.grid is None:
+            below = ordering.ends[:-1] + 1
+        else:
+            masses = ordering.totals(self.baseline.probabilities)
+            values, changes = values[masses > 0], changes[masses > 0]
+            cumulative = running_sum(masses[masses > 0])[:-1]
+        if len(values) == 1:
+            return 0.0, 0.0, 0.0
+        gaps = np.diff(values)
+        curve: Floats = running_sum(changes)[:-1]
+        shift = -(curve @ gaps)
+        if self.grid is None:
+            extreme = self.extreme[below if shift > 0 else len(self.baseline) - below]
+        else:
+            extreme = np.interp(
+                cumulative if shift > 0 else 1 - cumulative, self.grid, self.extreme
+            )
+        largest = -(extreme @ gaps)
+        np.abs(curve, out=curve)
+        # Weights that differ from 1 by rounding alone are no stress, and their ratio is noise.
+        moved = largest > 0 and -self.extreme.min() > 1e-14
+        gamma = float(np.clip(shift / largest, -1, 1)) if moved else 0.0
+        return gamma, float(curve.max()), float(curve @ gaps)

@@ -1,0 +1,74 @@
+"""The distribution of one variable, and the rule that reads a quantile from it."""
+
+from __future__ import annotations
+
+import numbers
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from stresslib.arrays import Floats, Indices, running_sum
+from stresslib.columns import Ordering
+from stresslib.errors import InvalidInput
+
+# A VaR stress puts a cumulative probability exactly on its level, so rounding must not decide.
+LEVEL_TOLERANCE = 1e-10
+
+
+def checked_level(level: float) -> float:
+    """``level`` as a float, if it lies strictly between 0 and 1."""
+    if isinstance(level, numbers.Real) and 0 < level < 1:
+        return float(level)
+    percent = isinstance(level, numbers.Real) and 1 < level < 100
+    remedy = f" For {level:g}% write {level / 100:g}." if percent else ""
+    raise InvalidInput(f"A level must lie strictly between 0 and 1, not {level!r}.{remedy}")
+
+
+def reached_at(levels: ArrayLike) -> Floats:
+    """The cumulative probability that counts as reaching each level."""
+    level = np.asarray(levels, dtype=np.float64)
+    return level - np.minimum(LEVEL_TOLERANCE, 1e-4 * np.minimum(level, 1 - level))
+
+
+@dataclass(frozen=True)
+class Distribution:
+    """The distinct ``values`` of positive probability, ascending, with their probabilities."""
+
+    values: Floats
+    masses: Floats
+    cumulative: Floats
+
+    @classmethod
+    def of(cls, ordering: Ordering, probabilities: Floats) -> Distribution:
+        values, masses = ordering.distinct, ordering.totals(probabilities)
+        if masses.min() == 0:
+            values, masses = values[masses > 0], masses[masses > 0]
+        cumulative = np.minimum(running_sum(masses), 1.0)
+        cumulative[-1] = 1.0
+        return cls(values, masses, cumulative)
+
+    def position(self, levels: ArrayLike) -> Indices:
+        """Where in ``values`` the cumulative probability first reaches each level."""
+        found = np.searchsorted(self.cumulative, reached_at(levels))
+        return np.where(np.asarray(levels) == 1, len(self.values) - 1, found)
+
+    def quantile(self, levels: ArrayLike) -> Floats:
+        """The smallest value whose cumulative probability reaches each level. No interpolation."""
+        return self.values[self.position(levels)]
+
+    def cdf(self, points: ArrayLike) -> Floats:
+        """The probability of a value at or below each point."""
+        below = np.searchsorted(self.values, np.asarray(points, dtype=np.float64), side="right")
+        return np.where(below > 0, self.cumulative[below - 1], 0.0)
+
+    def survival(self, points: ArrayLike) -> Floats:
+        """The probability of a value above each point, summed from the top to keep small tails."""
+        below = np.searchsorted(self.values, np.asarray(points, dtype=np.float64), side="right")
+        return np.minimum(np.append(running_sum(self.masses[::-1])[::-1], 0.0)[below], 1.0)
+
+    def expected_shortfall(self, level: float) -> float:
+        """VaR plus the mean excess, which stays exact when scenarios tie at the VaR."""
+        at = int(self.position(level))
+        excess = self.masses[at:] @ (self.values[at:] - self.values[at])
+        return float(self.values[at] + excess / (1 - level))
