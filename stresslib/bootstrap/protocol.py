@@ -1,0 +1,65 @@
+"""What a model must offer for its parameter uncertainty to be measured.
+
+A model needs no base class, only these methods. It must be picklable to run on workers, and must
+take all its randomness from the ``rng`` that it is handed.
+
+=========================  ====================================================================
+``simulate(n, rng)``       ``n`` equally likely scenarios
+``fit(data)``              a new model of the same kind, estimated from ``data``
+``log_density(data)``      for re-weighting only: one value for each scenario. ``density(data)``
+                           serves too, but underflows in many dimensions
+=========================  ====================================================================
+
+``data`` is what ``simulate`` returned. A model that is estimated from something other than its
+scenarios (underlying factors, or a listing of claims) says so with two more methods:
+
+=========================  ====================================================================
+``observe(m, rng)``        ``m`` observations (years, say), in any form: this is then ``data``
+``aggregate(data)``        for re-weighting only: the ``m`` scenarios that they amount to
+=========================  ====================================================================
+
+Two attributes are read if they exist. ``minimum_sample_size`` is the least ``m`` that ``fit`` can
+work with. ``repairs``, on a fitted model, holds a sentence for each estimate that had to be mended.
+A ``StressError`` raised by ``fit`` or ``simulate`` fails that replicate alone, and is reported.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+if TYPE_CHECKING:
+    from stresslib.scenarios import Scenarios
+
+
+@runtime_checkable
+class Model(Protocol):
+    """A parametric model that can be simulated and estimated again."""
+
+    def simulate(self, n: int, /, *, rng: np.random.Generator) -> Scenarios:
+        """Draw ``n`` equally likely scenarios."""
+        ...
+
+    def fit(self, data: Any, /) -> Model:
+        """Return a new model with its parameters estimated from ``data``."""
+        ...
+
+
+@runtime_checkable
+class ModelWithDensity(Model, Protocol):
+    """A model whose alternatives can be had by re-weighting one set of scenarios."""
+
+    def log_density(self, data: Any, /) -> ArrayLike:
+        """The log density of each observation, up to terms that no parameter changes."""
+        ...
+
+
+@runtime_checkable
+class ModelWithObservations(Model, Protocol):
+    """A model that is estimated from something other than its scenarios."""
+
+    def observe(self, m: int, /, *, rng: np.random.Generator) -> Any:
+        """Draw ``m`` observations, in the form that ``fit`` takes."""
+        ...

@@ -1,0 +1,175 @@
+"""The Gumbel, Frank and Clayton copulas, C(u) = ψ(Σ ψ⁻¹(uᵢ)).
+
+Each is sampled as ψ(Eᵢ / V), with exponential Eᵢ and a shared frailty V whose Laplace transform is
+ψ (Marshall and Olkin, 1988). Distribution functions and densities are closed forms in any
+dimension. The work is done on logarithms, because strong dependence overflows the plain formulas.
+"""
+
+from __future__ import annotations
+
+from numbers import Real
+
+import numpy as np
+from numpy.polynomial import Polynomial
+from numpy.typing import ArrayLike
+from scipy import special
+
+from stresslib.copulas.base import Copula, Floats
+from stresslib.errors import InvalidInput
+
+# Kendall's tau is above 0.99 here in every family, and exp(-theta) is still a normal double.
+_STRONGEST = 500
+
+
+class Archimedean(Copula):
+    """A copula with one parameter, ``theta``, that treats all risks alike."""
+
+    _allowed: str
+
+    def __init__(self, theta: float, *, dimension: int = 2) -> None:
+        super().__init__(dimension)
+        number = isinstance(theta, Real) and not isinstance(theta, bool)
+        if not (number and abs(theta) <= _STRONGEST and self._accepts(theta)):
+            raise InvalidInput(
+                f"The {type(self).__name__} copula of {dimension} risks cannot have theta = "
+                f"{theta!r}: it must be {self._allowed}, and at most {_STRONGEST} in size. For no "
+                "dependence, use the independent copula."
+            )
+        self.theta = float(theta)
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self.theta:g}, dimension={self.dimension})"
+
+    def _accepts(self, theta: float) -> bool:
+        return theta > 0
+
+    def _margin(self, indices: list[int]) -> Copula:
+        return type(self)(self.theta, dimension=len(indices))
+
+    def _log_exponentials(self, n: int, rng: np.random.Generator) -> Floats:
+        return -rng.gumbel(size=(n, self.dimension))
+
+
+class Gumbel(Archimedean):
+    """ψ(t) = exp(−t^(1/θ)), θ ≥ 1. Large values coincide; Kendall's tau is 1 − 1/θ."""
+
+    _allowed = "at least 1"
+
+    def _accepts(self, theta: float) -> bool:
+        return theta >= 1
+
+    def _sample(self, n: int, rng: np.random.Generator) -> Floats:
+        if self.theta == 1:
+            return rng.random((n, self.dimension))
+        alpha = 1 / self.theta
+        angle = np.pi * (1 - rng.random((n, 1)))
+        # alpha × the logarithm of a positive stable variable (Kanter, 1975)
+        frailty = (
+            alpha * np.log(np.sin(alpha * angle))
+            + (1 - alpha) * (np.log(np.sin((1 - alpha) * angle)) + rng.gumbel(size=(n, 1)))
+            - np.log(np.sin(angle))
+        )
+        return np.asarray(np.exp(-np.exp(alpha * self._log_exponentials(n, rng) - frailty)))
+
+    def _radius(self, u: Floats) -> Floats:
+        """(Σ (−ln uᵢ)^θ)^(1/θ)."""
+        logs = -np.log(u)
+        largest = logs.max(axis=1)
+        shares = ((logs / largest[:, None]) ** self.theta).sum(axis=1)
+        return np.asarray(largest * shares ** (1 / self.theta))
+
+    def _cdf(self, u: Floats) -> Floats:
+        return np.exp(-self._radius(u))
+
+    def _log_density(self, u: Floats) -> Floats:
+        # |ψ⁽ᵏ⁾(t)| = ψ(t) Pₖ(t^(1/θ)) / tᵏ, and differentiating once more gives the recursion.
+        scaled, polynomial = Polynomial([0, 1 / self.theta]), Polynomial([1.0])
+        for k in range(self.dimension):
+            polynomial = (k + scaled) * polynomial - scaled * polynomial.deriv()
+        radius, logs = self._radius(u), -np.log(u)
+        slopes = (np.log(self.theta) + (self.theta - 1) * np.log(logs) + logs).sum(axis=1)
+        power = self.dimension * self.theta * np.log(radius)
+        return np.asarray(slopes - radius - power + np.log(polynomial(radius)))
+
+
+class Clayton(Archimedean):
+    """ψ(t) = (1 + t)^(−1/θ), θ > 0. Small values coincide; Kendall's tau is θ / (θ + 2)."""
+
+    _allowed = "above 0"
+
+    def _sample(self, n: int, rng: np.random.Generator) -> Floats:
+        # Gamma(a) is Gamma(a + 1) × U^(1/a), which does not underflow for a small shape.
+        frailty = np.log(rng.standard_gamma(1 / self.theta + 1, (n, 1)))
+        frailty -= self.theta * rng.standard_exponential((n, 1))
+        ratio = self._log_exponentials(n, rng) - frailty
+        return np.asarray(np.exp(-np.logaddexp(0, ratio) / self.theta))
+
+    def _log_sum(self, u: Floats) -> Floats:
+        """ln(1 + Σ (uᵢ^−θ − 1))."""
+        powers = -self.theta * np.log(u)
+        terms = powers + _log_one_less_exp(-powers)
+        return np.asarray(np.logaddexp.reduce(terms, axis=1, initial=0.0))
+
+    def _cdf(self, u: Floats) -> Floats:
+        return np.exp(-self._log_sum(u) / self.theta)
+
+    def _log_density(self, u: Floats) -> Floats:
+        return np.asarray(
+            np.log1p(self.theta * np.arange(self.dimension)).sum()
+            - (1 + self.theta) * np.log(u).sum(axis=1)
+            - (self.dimension + 1 / self.theta) * self._log_sum(u)
+        )
+
+
+class Frank(Archimedean):
+    """ψ(t) = −ln(1 − (1 − e^−θ) e^−t) / θ. No tail dependence; θ < 0 is allowed for a pair.
+
+    A negative θ is the positive one with the second coordinate turned over.
+    """
+
+    _allowed = "above 0 (or below 0, for two risks only)"
+
+    def _accepts(self, theta: float) -> bool:
+        return theta > 0 or (theta < 0 and self.dimension == 2)
+
+    def _turned(self, u: Floats) -> Floats:
+        return u if self.theta > 0 else np.column_stack([u[:, 0], 1 - u[:, 1]])
+
+    def _sample(self, n: int, rng: np.random.Generator) -> Floats:
+        theta = abs(self.theta)
+        # A logarithmic variable, as a mixture of geometric ones (Kemp, 1981).
+        log_failure = _log_one_less_exp(-theta * (1 - rng.random((n, 1))))
+        frailty = np.floor(1 - rng.standard_exponential((n, 1)) / log_failure)
+        ratio = rng.standard_exponential((n, self.dimension)) / frailty
+        return self._turned(-_log_one_less_exp(_log_one_less_exp(-theta) - ratio) / theta)
+
+    def _log_product(self, u: Floats) -> Floats:
+        """ln h, where h = Π (1 − e^(−θuᵢ)) / (1 − e^−θ)^(d − 1)."""
+        theta = abs(self.theta)
+        terms = _log_one_less_exp(-theta * u).sum(axis=1)
+        return np.asarray(terms - (self.dimension - 1) * _log_one_less_exp(-theta))
+
+    def _cdf(self, u: Floats) -> Floats:
+        positive = -_log_one_less_exp(self._log_product(self._turned(u))) / abs(self.theta)
+        return positive if self.theta > 0 else u[:, 0] - positive
+
+    def _log_density(self, u: Floats) -> Floats:
+        theta, d, u = abs(self.theta), self.dimension, self._turned(u)
+        # The polylogarithm Li₁₋d(h) is h A(h) / (1 − h)^d, with A an Eulerian polynomial.
+        x, eulerian = Polynomial([0, 1]), Polynomial([1.0])
+        for k in range(1, d - 1):
+            eulerian = (1 + k * x) * eulerian + x * (1 - x) * eulerian.deriv()
+        log_h = self._log_product(u)
+        return np.asarray(
+            (d - 1) * (np.log(theta) - _log_one_less_exp(-theta))
+            - theta * u.sum(axis=1)
+            + np.log(eulerian(np.exp(log_h)))
+            - d * _log_one_less_exp(log_h)
+        )
+
+
+def _log_one_less_exp(x: ArrayLike) -> Floats:
+    """ln(1 − eˣ) for x ≤ 0, accurate at both ends."""
+    values = np.asarray(x, dtype=float)
+    with np.errstate(divide="ignore"):
+        return np.where(values > -0.7, np.log(-np.expm1(values)), special.log1p(-np.exp(values)))

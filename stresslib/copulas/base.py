@@ -1,0 +1,113 @@
+"""What every copula offers, and the checks they share."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from numbers import Integral
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from stresslib.errors import InvalidInput
+
+Floats = NDArray[np.float64]
+
+
+class Copula(ABC):
+    """A joint distribution of ``dimension`` uniform variables."""
+
+    def __init__(self, dimension: int) -> None:
+        if isinstance(dimension, bool) or not isinstance(dimension, Integral) or dimension < 1:
+            raise InvalidInput(
+                f"A copula's dimension is the number of risks it joins, a whole number of at "
+                f"least 1, not {dimension!r}."
+            )
+        self.dimension = int(dimension)
+
+    def sample(self, n: int, rng: np.random.Generator | int | None = None) -> Floats:
+        """Draw an ``(n, dimension)`` array, strictly inside (0, 1) so that quantiles are finite."""
+        if isinstance(n, bool) or not isinstance(n, Integral) or n < 0:
+            raise InvalidInput(f"The number of draws must be a whole number from 0 up, not {n!r}.")
+        draws = self._sample(int(n), np.random.default_rng(rng))
+        return np.clip(draws, np.finfo(float).tiny, np.nextafter(1.0, 0.0), out=draws)
+
+    def cdf(self, u: ArrayLike) -> Floats:
+        """P(U ≤ u) for points of shape ``(..., dimension)``; exact on the faces of the cube."""
+        points = self._points(u)
+        flat = points.reshape(-1, self.dimension)
+        # With a zero, or with one coordinate below 1, the smallest coordinate is the answer.
+        upper = np.minimum.reduce(list(flat.T))
+        inside = (upper > 0) & (np.count_nonzero(flat < 1, axis=1) > 1)
+        if inside.any():
+            upper[inside] = np.clip(self._cdf(flat[inside]), 0.0, upper[inside])
+        return np.asarray(upper.reshape(points.shape[:-1]))
+
+    def log_density(self, u: ArrayLike) -> Floats:
+        """Logarithm of the density at points of shape ``(..., dimension)`` inside the cube."""
+        points = self._points(u)
+        if ((points == 0) | (points == 1)).any():
+            raise InvalidInput(
+                "A copula has a density only strictly between 0 and 1, but a coordinate is "
+                "exactly 0 or 1. Divide ranks by n + 1, not by n."
+            )
+        return self._log_density(points.reshape(-1, self.dimension)).reshape(points.shape[:-1])
+
+    def margin(self, indices: Sequence[int]) -> Copula:
+        """The copula of the chosen coordinates, counted from 0."""
+        chosen = list(indices)
+        if not chosen or len(set(chosen)) < len(chosen) or set(chosen) - {*range(self.dimension)}:
+            raise InvalidInput(
+                f"A margin takes different coordinates from 0 to {self.dimension - 1}, "
+                f"not {chosen}."
+            )
+        return Independent(1) if len(chosen) == 1 else self._margin(chosen)
+
+    def _points(self, u: ArrayLike) -> Floats:
+        points = np.asarray(u, dtype=float)
+        if points.ndim == 0 or points.shape[-1] != self.dimension:
+            raise InvalidInput(
+                f"This copula joins {self.dimension} risks, so the last axis of its points must "
+                f"have length {self.dimension}; their shape is {points.shape}."
+            )
+        outside = ~((points >= 0) & (points <= 1))
+        if outside.any():
+            raise InvalidInput(
+                f"A copula's coordinates are probabilities from 0 to 1, but one is "
+                f"{points[outside][0]:g}. Apply each risk's distribution function first."
+            )
+        return points
+
+    @abstractmethod
+    def _sample(self, n: int, rng: np.random.Generator) -> Floats: ...
+
+    @abstractmethod
+    def _cdf(self, u: Floats) -> Floats: ...
+
+    @abstractmethod
+    def _log_density(self, u: Floats) -> Floats: ...
+
+    @abstractmethod
+    def _margin(self, indices: list[int]) -> Copula: ...
+
+
+class Independent(Copula):
+    """No dependence: C(u) = u₁ ⋯ u_d."""
+
+    def __init__(self, dimension: int = 2) -> None:
+        super().__init__(dimension)
+
+    def __repr__(self) -> str:
+        return f"Independent(dimension={self.dimension})"
+
+    def _sample(self, n: int, rng: np.random.Generator) -> Floats:
+        return rng.random((n, self.dimension))
+
+    def _cdf(self, u: Floats) -> Floats:
+        return np.asarray(u.prod(axis=1))
+
+    def _log_density(self, u: Floats) -> Floats:
+        return np.zeros(len(u))
+
+    def _margin(self, indices: list[int]) -> Copula:
+        return Independent(len(indices))

@@ -1,0 +1,96 @@
+"""Checking a correlation matrix, and repairing one that is not positive definite."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from stresslib.copulas.base import Floats
+from stresslib.errors import InvalidInput
+
+ROUNDING = 1e-10
+
+
+def correlation_matrix(
+    matrix: ArrayLike, *, names: Sequence[str] | None = None, definite: bool = True
+) -> Floats:
+    """Return ``matrix`` as a read-only array, or say why it is no correlation matrix.
+
+    ``names`` fixes the size and labels the rows in errors. Without ``definite``, a singular
+    matrix (perfect dependence) is accepted.
+    """
+    values = _symmetric_with_unit_diagonal(matrix, names)
+    smallest = np.linalg.eigvalsh(values)[0]
+    if smallest < (ROUNDING if definite else -ROUNDING):
+        raise InvalidInput(
+            f"The correlation matrix is not positive {'' if definite else 'semi-'}definite: its "
+            f"smallest eigenvalue is {smallest:.3g}, so its entries "
+            f"{'contradict each other' if smallest < -ROUNDING else 'leave it no density'}. "
+            "Correct them, or repair it with stresslib.copulas.nearest_correlation."
+        )
+    values.flags.writeable = False
+    return values
+
+
+def nearest_correlation(matrix: ArrayLike, *, floor: float = 1e-6) -> Floats:
+    """The closest correlation matrix whose eigenvalues are at least ``floor``.
+
+    Closest in the Frobenius norm, by alternating projections with Dykstra's correction
+    (Higham, 2002). A matrix that already qualifies comes back unchanged.
+    """
+    if not 0 <= floor < 1:
+        raise InvalidInput(f"The floor on the eigenvalues must be from 0 to below 1, not {floor}.")
+    current = _symmetric_with_unit_diagonal(matrix, None)
+    if np.linalg.eigvalsh(current)[0] >= floor:
+        return current
+    correction = np.zeros_like(current)
+    for _ in range(1000):
+        shifted = current - correction
+        eigenvalues, vectors = np.linalg.eigh(shifted)
+        definite = (vectors * np.maximum(eigenvalues, floor)) @ vectors.T
+        correction = definite - shifted
+        current = definite.copy()
+        np.fill_diagonal(current, 1.0)
+        if np.abs(np.diag(definite) - 1).max() < 1e-12:
+            break
+    # Rescaling keeps the matrix definite even if the iteration stopped short.
+    scale = np.sqrt(np.diag(definite))
+    repaired: Floats = (definite + definite.T) / (2 * np.outer(scale, scale))
+    np.fill_diagonal(repaired, 1.0)
+    return repaired
+
+
+def _symmetric_with_unit_diagonal(matrix: ArrayLike, names: Sequence[str] | None) -> Floats:
+    try:
+        values = np.array(matrix, dtype=float)
+    except (TypeError, ValueError):
+        raise InvalidInput(
+            "A correlation matrix is a square table of numbers, with rows of equal length."
+        ) from None
+    if values.ndim != 2 or values.shape[0] != values.shape[1] or not values.size:
+        raise InvalidInput(f"A correlation matrix is square, but its shape is {values.shape}.")
+    if names is not None and len(values) != len(names):
+        raise InvalidInput(
+            f"The correlation matrix is {len(values)} by {len(values)}, but it needs a row and a "
+            f"column for each of these {len(names)}: {', '.join(names)}."
+        )
+    labels = list(names) if names is not None else [str(i + 1) for i in range(len(values))]
+    for broken, rule in (
+        (~(np.abs(values) <= 1 + ROUNDING), "a correlation is a number from −1 to 1"),
+        (np.diag(np.abs(np.diag(values) - 1) > ROUNDING), "the diagonal must be 1"),
+        (
+            ~np.isclose(values, values.T, rtol=0, atol=ROUNDING),
+            "the matrix must be symmetric and the entry opposite is {opposite:g}",
+        ),
+    ):
+        if broken.any():
+            row, column = np.argwhere(broken)[0]
+            raise InvalidInput(
+                f"The correlation matrix has {values[row, column]:g} in row {labels[row]}, column "
+                f"{labels[column]}, but {rule.format(opposite=values[column, row])}."
+            )
+    symmetric: Floats = (values + values.T) / 2
+    np.fill_diagonal(symmetric, 1.0)
+    return symmetric
