@@ -1,0 +1,72 @@
+"""What is known of a drop once it is read and checked. The manifest stores these records."""
+
+from __future__ import annotations
+
+from typing import Literal
+
+from pydantic import BaseModel, ConfigDict, JsonValue
+
+
+class Record(BaseModel):
+    """A small, immutable value that is stored as JSON. Keys added by later versions are ignored."""
+
+    model_config = ConfigDict(frozen=True, extra="ignore", ser_json_inf_nan="strings")
+
+
+class Staged(Record):
+    """A table that lies ready in a run's folder: scenarios, or the input of a ``model`` kind.
+
+    ``columns`` are its variables. ``notes`` say what was skipped or inferred on the way in.
+    """
+
+    rows: int
+    columns: tuple[str, ...]
+    total: str
+    parts: tuple[str, ...] = ()
+    weighted: bool = False
+    clustered: bool = False
+    model: str | None = None
+    notes: tuple[str, ...] = ()
+    checksum: str | None = None
+    details: dict[str, JsonValue] = {}
+
+    @property
+    def factors(self) -> tuple[str, ...]:
+        """The columns that are neither the total nor a part of it."""
+        amounts = {self.total, *self.parts}
+        return tuple(name for name in self.columns if name not in amounts)
+
+
+class CheckResult(Record):
+    """One check. ``detail`` says what was seen and, unless it passed, where and what to do."""
+
+    check: str
+    outcome: Literal["passed", "warned", "refused"]
+    detail: str = ""
+    expectations: int = 0
+
+
+class Validation(Record):
+    """Every check of a drop, and the ``profile`` that the next drop is compared with."""
+
+    checks: tuple[CheckResult, ...] = ()
+    profile: dict[str, JsonValue] = {}
+
+    @property
+    def refusals(self) -> tuple[str, ...]:
+        return tuple(check.detail for check in self.checks if check.outcome == "refused")
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        return tuple(check.detail for check in self.checks if check.outcome == "warned")
+
+
+class PreviousDrop(Record):
+    """The drop of the book's last published run. It is of the same quarter for a correction."""
+
+    run_id: str
+    as_of: str
+    same_quarter: bool
+    same_bytes: bool
+    staged: Staged
+    validation: Validation
