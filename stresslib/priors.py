@@ -1,0 +1,146 @@
+"""Loss distributions known by their cumulant generating functions, for MaxLoss."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from stresslib.errors import InvalidInput
+
+if TYPE_CHECKING:
+    from stresslib.scenarios import Scenarios
+
+
+@dataclass(frozen=True)
+class Prior:
+    """A loss L given by ``cgf``, the function Λ(θ) = ln E[exp(θ(L − origin))].
+
+    ``theta_max`` is the θ up to which Λ is finite: infinity for a bounded or normal loss, 0 for a
+    tail heavier than exponential. It has no default, because many formulas go on returning numbers
+    beyond their pole. A bounded loss may state its ``supremum`` and the probability of it. An
+    ``origin`` near the mean keeps the digits of a loss with a large mean and a small spread.
+    """
+
+    cgf: Callable[[float], float]
+    _: KW_ONLY
+    mean: float
+    theta_max: float
+    supremum: float = math.inf
+    mass_at_supremum: float = 0.0
+    origin: float = 0.0
+
+    def __post_init__(self) -> None:
+        if not (math.isfinite(self.mean) and math.isfinite(self.origin)):
+            raise InvalidInput(
+                f"A prior's mean and origin must be finite, not {self.mean!r} and {self.origin!r}."
+            )
+        if not self.theta_max >= 0:
+            raise InvalidInput(f"theta_max must be zero or more, not {self.theta_max!r}.")
+        if not self.supremum >= self.mean:
+            raise InvalidInput(
+                f"The supremum {self.supremum!r} is below the mean {self.mean!r}. "
+                "It must be the largest loss that can occur."
+            )
+        if not 0 <= self.mass_at_supremum <= (1 if math.isfinite(self.supremum) else 0):
+            raise InvalidInput(
+                f"mass_at_supremum is {self.mass_at_supremum!r}. It must be a probability, and "
+                "needs a finite supremum."
+            )
+        if math.isfinite(self.supremum) and math.isfinite(self.theta_max):
+            raise InvalidInput(
+                f"A loss of at most {self.supremum:g} has theta_max=math.inf, not "
+                f"{self.theta_max:g}. Correct one of the two."
+            )
+        if self.theta_max > 0 and not abs(at_zero := self.cgf(0.0)) <= 1e-9:
+            raise InvalidInput(
+                f"A cumulant generating function is 0 at θ = 0, but this one is {at_zero:g}. "
+                "If it is the moment generating function, take its logarithm."
+            )
+
+    def cumulant(self, theta: float) -> float:
+        """Λ(θ), or infinity where the formula overflows or is undefined."""
+        if theta > self.theta_max:
+            return math.inf
+        try:
+            with np.errstate(all="ignore"):
+                value = self.cgf(theta)
+        except (ArithmeticError, ValueError):
+            return math.inf
+        return math.inf if isinstance(value, complex) or not math.isfinite(value) else float(value)
+
+    def check_convex(self, smaller: float, larger: float) -> None:
+        """Refuse a formula whose Λ(θ)/θ falls between two values of θ, as it does past a pole."""
+        first, second = self.cumulant(smaller) / smaller, self.cumulant(larger) / larger
+        centre = self.mean - self.origin
+        rounding = 1e-9 * (abs(first) + abs(centre)) + 1e-12 / smaller
+        if second < first - rounding or first < centre - rounding:
+            raise InvalidInput(
+                f"Λ(θ)/θ must rise from the mean {centre:.6g}, but it is {first:.6g} at θ = "
+                f"{smaller:.6g} and {second:.6g} at θ = {larger:.6g}. Check the formula, the mean, "
+                "and that theta_max is not beyond the function's pole."
+            )
+
+    @classmethod
+    def of(cls, book: Scenarios, x: str) -> Prior:
+        """The distribution of a column or expression over the scenarios of a book."""
+        law = book.distribution(x)
+        values, p = law.values, law.masses
+        top = float(values[-1])
+        mean = min(book.mean(x), top)
+        centred, reach = values - mean, top - mean
+
+        def cgf(theta: float) -> float:
+            if theta * reach < 30:
+                return math.log1p(p @ np.expm1(theta * centred))
+            return theta * reach + math.log(p @ np.exp(theta * (centred - reach)))
+
+        mass = 1.0 if len(values) == 1 else min(float(p[-1]), 1.0)
+        return cls(
+            cgf, mean=mean, theta_max=math.inf, supremum=top, mass_at_supremum=mass, origin=mean
+        )
+
+    @classmethod
+    def normal(cls, mean: float, sd: float) -> Prior:
+        _require_positive("normal", sd=sd)
+        return cls(lambda t: (sd * t) ** 2 / 2, mean=mean, theta_max=math.inf, origin=mean)
+
+    @classmethod
+    def gamma(cls, mean: float, sd: float) -> Prior:
+        _require_positive("gamma", mean=mean, sd=sd)
+        shape, rate = (mean / sd) ** 2, mean / sd**2
+        return cls(lambda t: -shape * math.log1p(-t / rate), mean=mean, theta_max=rate)
+
+    @classmethod
+    def inverse_gaussian(cls, mean: float, sd: float) -> Prior:
+        _require_positive("inverse Gaussian", mean=mean, sd=sd)
+        edge = mean / (2 * sd**2)
+        return cls(
+            lambda t: 2 * mean * t / (1 + math.sqrt(1 - t / edge)), mean=mean, theta_max=edge
+        )
+
+    @classmethod
+    def heavy_tailed(cls, mean: float) -> Prior:
+        """Any loss with no exponential moment, such as the lognormal or the Pareto."""
+        return cls(lambda t: math.inf if t > 0 else 0.0, mean=mean, theta_max=0.0)
+
+    @classmethod
+    def compound_poisson(cls, intensity: float, severity: Prior) -> Prior:
+        """The sum of a Poisson number of independent claims: Λ(θ) = λ(E[exp(θX)] − 1)."""
+        _require_positive("compound Poisson", intensity=intensity)
+        return cls(
+            lambda t: intensity * math.expm1(severity.origin * t + severity.cumulant(t)),
+            mean=intensity * severity.mean,
+            theta_max=severity.theta_max,
+        )
+
+
+def _require_positive(family: str, **parameters: float) -> None:
+    for name, value in parameters.items():
+        if not 0 < value < math.inf:
+            raise InvalidInput(
+                f"The {name} of a {family} prior must be positive and finite, not {value!r}."
+            )
