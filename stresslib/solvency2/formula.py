@@ -1,0 +1,99 @@
+"""The standard formula for non-life premium and reserve risk (Articles 115 to 117)."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Unpack
+
+import numpy as np
+
+from stresslib.solvency2.lines import Assumptions, Portfolio, portfolio
+from stresslib.solvency2.regulation import PREMIUM_RESERVE_CORRELATION
+from stresslib.solvency2.volumes import read_volumes
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, eq=False)
+class StandardFormula:
+    """The capital requirement ``scr`` = 3 × ``sigma`` × ``volume``, and where it comes from.
+
+    ``diversification`` is what the correlations between segments take off the sum of their
+    stand-alone requirements. ``geographic_diversification`` is how much higher the SCR would be
+    with each segment in one region. ``segments`` has a row for each segment with volume: its
+    ``contribution`` (Euler's allocation) adds up to the SCR. ``notes`` are for a reviewer.
+    """
+
+    scr: float
+    sigma: float
+    volume: float
+    diversification: float
+    geographic_diversification: float
+    segments: pd.DataFrame = field(repr=False)
+    notes: tuple[str, ...] = ()
+
+    def _repr_html_(self) -> str:
+        headline = f"SCR {self.scr:,.7g}, after diversification of {self.diversification:,.7g}"
+        return f"<p>{headline}</p>{self.segments.to_html()}"
+
+
+def standard_formula(volumes: Any, **assumptions: Unpack[Assumptions]) -> StandardFormula:
+    """The Solvency II capital requirement for non-life premium and reserve risk alone.
+
+    ``volumes`` is a table with the columns ``segment`` (a number, a key or an official name),
+    ``premium``, ``reserve`` and, optionally, ``region``. In place of ``premium`` it may have
+    ``premium_last``, ``premium_next``, ``future_existing`` and ``future_new``.
+
+    The assumptions ``premium_sd``, ``gross_premium_sd``, ``reserve_sd``,
+    ``non_proportional_factor`` and ``geographic_diversification`` each map segments to a value that
+    replaces the regulation's; ``correlation`` replaces its matrix.
+    """
+    return formula_of(portfolio(read_volumes(volumes), assumptions, definite=False))
+
+
+def formula_of(book: Portfolio) -> StandardFormula:
+    import pandas as pd
+
+    lines = book.lines
+    premium = np.array([line.premium for line in lines])
+    reserve = np.array([line.reserve for line in lines])
+    premium_sd = np.array([line.premium_sd for line in lines])
+    reserve_sd = np.array([line.reserve_sd for line in lines])
+    regional = np.array([line.regional_factor for line in lines])
+
+    p, r = premium_sd * premium / (premium + reserve), reserve_sd * reserve / (premium + reserve)
+    sigma = np.sqrt(p**2 + 2 * PREMIUM_RESERVE_CORRELATION * p * r + r**2)
+    volume = (premium + reserve) * regional
+    standalone = 3 * sigma * volume
+    scr, one_region = (
+        float(np.sqrt(max(parts @ book.correlation @ parts, 0.0)))
+        for parts in (standalone, standalone / regional)
+    )
+    # A user's singular matrix can offset the segments exactly.
+    contribution = standalone * (book.correlation @ standalone) / (scr or np.inf)
+    segments = pd.DataFrame(
+        {
+            "number": [line.segment.number for line in lines],
+            "premium": premium,
+            "reserve": reserve,
+            "regional_factor": regional,
+            "volume": volume,
+            "premium_sd": premium_sd,
+            "reserve_sd": reserve_sd,
+            "sigma": sigma,
+            "standalone": standalone,
+            "contribution": contribution,
+            "share": contribution / (scr or np.inf),
+        },
+        index=pd.Index([line.segment.key for line in lines], name="segment"),
+    )
+    return StandardFormula(
+        scr=scr,
+        sigma=scr / (3 * float(volume.sum())),
+        volume=float(volume.sum()),
+        diversification=float(standalone.sum()) - scr,
+        geographic_diversification=one_region - scr,
+        segments=segments,
+        notes=book.notes,
+    )

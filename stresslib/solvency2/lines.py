@@ -1,0 +1,163 @@
+"""A firm's lines: each segment's volumes, with the parameters that apply to them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any, TypedDict
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from stresslib.arrays import Floats
+from stresslib.copulas.correlation import correlation_matrix
+from stresslib.errors import InvalidInput, listing, suggestion
+from stresslib.solvency2.regulation import CORRELATION, SEGMENTS, Segment, segment_named
+from stresslib.solvency2.volumes import Volumes
+
+
+class Assumptions(TypedDict, total=False):
+    """Departures from the regulation. A mapping's keys are segments, named in any way."""
+
+    #: Undertaking-specific, net of non-proportional cover: used as it is.
+    premium_sd: Mapping[Any, float]
+    #: Undertaking-specific, before that cover: multiplied by the non-proportional factor.
+    gross_premium_sd: Mapping[Any, float]
+    reserve_sd: Mapping[Any, float]
+    #: For some segments, or one value for all.
+    non_proportional_factor: Mapping[Any, float] | float
+    geographic_diversification: Mapping[Any, bool] | bool
+    #: For all twelve segments in order, or labelled by segment (a DataFrame).
+    correlation: ArrayLike | None
+
+
+@dataclass(frozen=True)
+class Line:
+    """A segment with volume. ``premium_sd`` is net; ``concentration`` is the regulation's DIV."""
+
+    segment: Segment
+    premium: float
+    reserve: float
+    premium_sd: float
+    reserve_sd: float
+    concentration: float
+
+    @property
+    def regional_factor(self) -> float:
+        return 0.75 + 0.25 * self.concentration
+
+
+@dataclass(frozen=True, eq=False)
+class Portfolio:
+    """The lines, the correlations between them, and what a reviewer should know of both."""
+
+    lines: tuple[Line, ...]
+    correlation: Floats
+    notes: tuple[str, ...]
+
+
+def portfolio(volumes: Volumes, assumptions: Assumptions, *, definite: bool) -> Portfolio:
+    """Apply the regulation and the firm's own assumptions to its volumes."""
+    known = list(Assumptions.__annotations__)
+    for name in assumptions:
+        if name not in known:
+            raise InvalidInput(
+                f'There is no assumption "{name}".{suggestion(name, known)} '
+                f"The assumptions are {listing(known)}."
+            )
+    given: Mapping[str, Any] = assumptions
+    net, gross, reserve, cover, diversifies = (
+        by_segment(name, given.get(name)) for name in known if name != "correlation"
+    )
+    each_cover = cover if isinstance(given.get("non_proportional_factor"), Mapping) else {}
+    for segment in net:
+        if segment in gross or segment in each_cover:
+            raise InvalidInput(
+                f'"{segment.key}" has a premium_sd, which is already net of non-proportional '
+                "cover, and also a gross_premium_sd or a non_proportional_factor. Give premium_sd "
+                "alone, or gross_premium_sd with the factor."
+            )
+    lines, notes = [], list(volumes.notes)
+    specific = net.keys() | gross.keys() | reserve.keys()
+    for volume in volumes.segments:
+        segment = volume.segment
+        spread = diversifies.get(segment, segment.geographic_diversification)
+        if volume.concentration < 1 and spread and segment in specific:
+            spread = False
+            notes.append(
+                f'"{segment.key}" has an undertaking-specific standard deviation, so it gets no '
+                "credit for its regions."
+            )
+        factor = cover.get(segment, segment.non_proportional_factor)
+        lines.append(
+            Line(
+                segment,
+                volume.premium,
+                volume.reserve,
+                premium_sd=net.get(segment, gross.get(segment, segment.premium_sd) * factor),
+                reserve_sd=reserve.get(segment, segment.reserve_sd),
+                concentration=volume.concentration if spread else 1.0,
+            )
+        )
+    present = [line.segment for line in lines]
+    if idle := sorted(segment.key for segment in specific - set(present)):
+        notes.append(f"A standard deviation is given for {listing(idle)}, with no volume.")
+    matrix = between(present, given.get("correlation"), definite=definite)
+    return Portfolio(tuple(lines), matrix, tuple(notes))
+
+
+def by_segment(option: str, given: Any) -> dict[Segment, Any]:
+    """One assumption's checked value for each segment that it names."""
+    if given is None:
+        return {}
+    if not isinstance(given, Mapping):
+        if option.endswith("_sd"):
+            raise InvalidInput(
+                f'{option} takes a value for each segment, as in {{"motor_liability": 0.07}}, '
+                f"not {given!r}."
+            )
+        return dict.fromkeys(SEGMENTS, _checked(option, "all segments", given))
+    values: dict[Segment, Any] = {}
+    for name, value in given.items():
+        try:
+            segment = segment_named(name)
+        except InvalidInput as error:
+            raise InvalidInput(f"{option}: {error}") from None
+        if segment in values:
+            raise InvalidInput(f'{option} names the segment "{segment.key}" twice. Keep one.')
+        values[segment] = _checked(option, f'"{segment.key}"', value)
+    return values
+
+
+def between(segments: Sequence[Segment], given: Any, *, definite: bool) -> Floats:
+    """The correlations between ``segments``, from the regulation unless a matrix is given."""
+    order = list(SEGMENTS)
+    if hasattr(given, "columns") and hasattr(given, "index"):
+        order = [segment_named(name) for name in given.columns]
+        rows = [segment_named(name) for name in given.index]
+        if rows != order or len(set(order)) < len(order):
+            raise InvalidInput(
+                "The correlation matrix must name the same segments, once each and in the same "
+                "order, in its rows and in its columns."
+            )
+        if missing := [segment.key for segment in segments if segment not in order]:
+            raise InvalidInput(f"The correlation matrix lacks {listing(missing)}. Add them.")
+    matrix = CORRELATION
+    if given is not None:
+        matrix = correlation_matrix(given, names=[s.key for s in order], definite=definite)
+    chosen = [order.index(segment) for segment in segments]
+    return matrix[np.ix_(chosen, chosen)]
+
+
+def _checked(option: str, where: str, value: Any) -> float | bool:
+    if option == "geographic_diversification":
+        if not isinstance(value, bool | np.bool_):
+            raise InvalidInput(f"{option} of {where} must be true or false, not {value!r}.")
+        return bool(value)
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) <= 1:
+        raise InvalidInput(
+            f"{option} of {where} is {value!r}, but must be above 0 and at most 1. "
+            "Write 8% as 0.08."
+        )
+    return float(value)
