@@ -1,0 +1,54 @@
+"""The plan's ``capital`` and ``limits``."""
+
+from __future__ import annotations
+
+from typing import Annotated, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from data_contracts.spec import Level, Name, Number, Quarter, RiskMeasure, Spec, canonical_measure
+
+_TAIL_MEASURES = ("value_at_risk", "expected_shortfall")
+
+
+class CapitalSpec(Spec):
+    """How the capital requirement is measured, and what covers it."""
+
+    own_funds: dict[Quarter, Number] = Field(
+        default_factory=dict, description="Own funds by quarter, in the drop's unit: {2026Q4: 950}."
+    )
+    measure: RiskMeasure = Field("value_at_risk", description="The risk measure of the total.")
+    level: Level | None = Field(None, description="Its level: 0.995 for VaR, 0.99 for ES.")
+    less_mean: bool = Field(
+        True, description="False for a model whose loss is already the change in own funds."
+    )
+
+    @property
+    def confidence(self) -> float:
+        """The level, with the measure's default filled in."""
+        return self.level or (0.995 if self.measure == "value_at_risk" else 0.99)
+
+
+class LimitSpec(Spec):
+    """A bound on one published figure, named by the columns of the results table."""
+
+    analysis: Name = Field("baseline", description="The analysis that gives the figure.")
+    point: str = Field("", description="Its budget, line or variant, if it has several.")
+    variable: str | None = Field(None, description="The column. By default the total, if any.")
+    other_variable: str = Field("", description="The second column of a pair.")
+    measure: Annotated[str, BeforeValidator(canonical_measure)] = Field(
+        description="Any published measure, such as coverage_ratio or value_at_risk."
+    )
+    level: Level | None = Field(None, description="The level, for a measure that has one.")
+    at_least: Number | None = Field(None, description="The least value allowed.")
+    at_most: Number | None = Field(None, description="The greatest value allowed.")
+
+    @model_validator(mode="after")
+    def _is_a_bound(self) -> Self:
+        if self.at_least is None and self.at_most is None:
+            raise ValueError("give `at_least`, `at_most` or both")
+        if self.at_least is not None and self.at_most is not None and self.at_least > self.at_most:
+            raise ValueError("`at_least` is above `at_most`: swap them")
+        if self.measure in _TAIL_MEASURES and self.level is None:
+            raise ValueError(f"a limit on {self.measure} needs `level`, such as 0.995")
+        return self

@@ -1,0 +1,110 @@
+"""A plan's text as plain values, with the line on which each key stands."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
+
+from ruamel.yaml import YAML, events, nodes
+from ruamel.yaml.error import MarkedYAMLError, YAMLError
+
+from data_contracts.errors import BadPlan
+
+MAX_PLAN_BYTES = 2**20
+MAX_PLAN_DEPTH = 20
+MAX_PLAN_VALUES = 100_000
+
+Keys: TypeAlias = tuple[str | int, ...]
+
+_INTEGER = re.compile(r"[-+]?(0|[1-9][0-9_]{0,40})")
+_DECIMAL = re.compile(r"[-+]?([0-9][0-9_]*\.[0-9]*|\.[0-9]+|[0-9]+(?=[eE]))([eE][-+]?[0-9]+)?")
+_WORDS = {"true": True, "false": False, "null": None, "~": None, "": None}
+
+
+@dataclass
+class Document:
+    """Only text, numbers, true, false and null are read, so ``no`` and ``007`` stay text."""
+
+    name: str
+    data: Any = None
+    lines: dict[Keys, int] = field(default_factory=dict)
+
+    @classmethod
+    def parse(cls, text: str, name: str) -> Document:
+        document = cls(name)
+        try:
+            document._check_nesting(text)
+            root = YAML(typ="safe", pure=True).compose(text)
+        except MarkedYAMLError as error:
+            mark = error.problem_mark or error.context_mark
+            raise document.fault(mark.line + 1 if mark else 1, _not_yaml(error)) from None
+        # The parser asserts on a %YAML version, and fails on an escape, that it does not know.
+        except (YAMLError, AssertionError, ValueError, OverflowError) as error:
+            raise document.fault(1, f"this is not YAML text ({error})") from None
+        document.data = None if root is None else document._plain(root, ())
+        return document
+
+    def fault(self, line: int, problem: str) -> BadPlan:
+        return BadPlan(f"{self.name}, line {line}: {problem.rstrip('.')}.")
+
+    def _check_nesting(self, text: str) -> None:
+        depth = 0
+        for event in YAML(typ="safe", pure=True).parse(text):
+            depth += isinstance(event, events.CollectionStartEvent)
+            depth -= isinstance(event, events.CollectionEndEvent)
+            if depth > MAX_PLAN_DEPTH:
+                raise self.fault(event.start_mark.line + 1, _TOO_DEEP)
+
+    def _plain(self, node: Any, keys: Keys) -> Any:
+        line = self.lines.setdefault(keys, node.start_mark.line + 1)
+        # Aliases can repeat a section without end, so both are counted as they are expanded.
+        if len(keys) > MAX_PLAN_DEPTH:
+            raise self.fault(line, _TOO_DEEP)
+        if len(self.lines) > MAX_PLAN_VALUES:
+            raise self.fault(line, f"a plan may hold {MAX_PLAN_VALUES:,} values at most")
+        if isinstance(node, nodes.SequenceNode):
+            return [self._plain(item, (*keys, place)) for place, item in enumerate(node.value)]
+        if isinstance(node, nodes.MappingNode):
+            return self._mapping(node, keys)
+        return _scalar(node.value) if node.style is None else node.value
+
+    def _mapping(self, node: Any, keys: Keys) -> dict[str, Any]:
+        found: dict[str, Any] = {}
+        for key, value in node.value:
+            line = key.start_mark.line + 1
+            if not isinstance(key, nodes.ScalarNode):
+                raise self.fault(line, "a key must be plain text")
+            if key.value in found:
+                first = self.lines[*keys, key.value]
+                raise self.fault(line, f'"{key.value}" is already given on line {first}: keep one')
+            self.lines[*keys, key.value] = line
+            found[key.value] = self._plain(value, (*keys, key.value))
+        merged = found.pop("<<", [])
+        for section in merged if isinstance(merged, list) else [merged]:
+            if not isinstance(section, dict):
+                raise self.fault(self.lines[*keys, "<<"], "<< merges a section, such as *name")
+            found = section | found
+        return found
+
+
+_TOO_DEEP = f"a plan may be nested {MAX_PLAN_DEPTH} deep at most"
+
+
+def _scalar(text: str) -> object:
+    if _INTEGER.fullmatch(text):
+        return int(text.replace("_", ""))
+    if _DECIMAL.fullmatch(text):
+        return float(text.replace("_", ""))
+    return _WORDS.get(text.lower(), text)
+
+
+def _not_yaml(error: MarkedYAMLError) -> str:
+    problem = " ".join(str(part) for part in (error.context, error.problem) if part)
+    if "'\\t'" in problem:
+        remedy = "Indent with spaces, not tabs"
+    elif "escape" in problem:
+        remedy = "Put a Windows path in 'single quotes', or write it with /"
+    else:
+        remedy = "Check the indentation and brackets, and quote text that holds : # ` or *"
+    return f"this is not valid YAML ({problem}). {remedy}"

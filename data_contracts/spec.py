@@ -1,0 +1,107 @@
+"""The building blocks of a plan's schema."""
+
+from __future__ import annotations
+
+import functools
+import operator
+import re
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+
+from data_contracts.discovery import import_modules
+from stresslib.expressions import MAX_LENGTH
+from stresslib.statistics import checked_level
+
+_Found = TypeVar("_Found")
+_Spec = TypeVar("_Spec", bound="Spec")
+
+_MEASURE_ALIASES = {
+    "var": "value_at_risk",
+    "es": "expected_shortfall",
+    "tvar": "expected_shortfall",
+    "cvar": "expected_shortfall",
+}
+
+
+class Spec(BaseModel):
+    """A section of a plan. Unknown keys are errors."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True)
+
+
+class NamedVariable(str):
+    """Text that names a column or an expression, marked so that the drop can be checked for it."""
+
+    __slots__ = ()
+
+
+def _plain_number(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError("give a number, not true or false")
+    if isinstance(value, str) and re.fullmatch(r"[-+]?\d+(\.\d+)? ?%", value):
+        raise ValueError(f"write {value} as {float(value[:-1]) / 100:g}")
+    return value
+
+
+def canonical_measure(name: object) -> object:
+    """The one name of a measure, for any of its usual abbreviations."""
+    return _MEASURE_ALIASES.get(name.casefold(), name.casefold()) if isinstance(name, str) else name
+
+
+def _quarter(text: object) -> str:
+    found = re.fullmatch(r"([1-9][0-9]{3})[ -]?[Qq]([1-4])", str(text).strip())
+    if found is None:
+        raise ValueError(f'"{text}" is not a quarter: write it like 2026Q4')
+    return f"{found[1]}Q{found[2]}"
+
+
+def _one_line(text: str) -> str:
+    if not text.isprintable() or not text.strip():
+        raise ValueError("give one line of text")
+    return text
+
+
+Number = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_plain_number)]
+Whole = Annotated[int, BeforeValidator(_plain_number)]
+Level = Annotated[Number, AfterValidator(checked_level)]
+Quarter = Annotated[str, BeforeValidator(_quarter)]
+Name = Annotated[str, Field(max_length=120), AfterValidator(_one_line)]
+Variable = Annotated[str, Field(min_length=1, max_length=MAX_LENGTH), AfterValidator(NamedVariable)]
+RiskMeasure = Annotated[
+    Literal["value_at_risk", "expected_shortfall"], BeforeValidator(canonical_measure)
+]
+
+
+def find_all(value: object, kind: type[_Found]) -> Iterator[_Found]:
+    """Every instance of ``kind`` at any depth of a section."""
+    if isinstance(value, kind):
+        yield value
+    elif isinstance(value, BaseModel):
+        yield from find_all([field for _, field in value], kind)
+    elif isinstance(value, Mapping):
+        yield from find_all(list(value.items()), kind)
+    elif isinstance(value, list | tuple):
+        for item in value:
+            yield from find_all(item, kind)
+
+
+def kinds(base: type[_Spec], package: str) -> dict[str, type[_Spec]]:
+    """The subclasses of ``base`` that ``package`` defines, by their ``kind: Literal[...]``."""
+    found = {}
+    for module in import_modules(package):
+        for member in vars(module).values():
+            if isinstance(member, type) and issubclass(member, base):
+                annotation = member.model_fields["kind"].annotation
+                if get_origin(annotation) is Literal:
+                    found[get_args(annotation)[0]] = member
+    return dict(sorted(found.items()))
+
+
+def one_of(base: type[Spec], package: str) -> Any:
+    """The type of a section that may be any of those ``kinds``."""
+    members = list(kinds(base, package).values()) or [base]
+    if len(members) == 1:
+        return members[0]
+    return Annotated[functools.reduce(operator.or_, members), Field(discriminator="kind")]

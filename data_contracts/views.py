@@ -1,0 +1,60 @@
+"""Views and divergences as a plan writes them."""
+
+from __future__ import annotations
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from data_contracts.spec import Level, Number, Spec, Variable, canonical_measure
+from stresslib import views
+
+# Each measure's class, and the keys that are its positional arguments.
+_VIEWS: dict[str, tuple[Any, tuple[str, ...]]] = {
+    "mean": (views.Mean, ("column",)),
+    "sd": (views.SD, ("column",)),
+    "value_at_risk": (views.VaR, ("column", "level")),
+    "expected_shortfall": (views.ES, ("column", "level")),
+    "probability": (views.Probability, ("event",)),
+    "correlation": (views.Correlation, ("column", "other_column")),
+}
+
+
+class ViewSpec(Spec):
+    """One thing that a stress makes true."""
+
+    measure: Annotated[
+        Literal["mean", "sd", "value_at_risk", "expected_shortfall", "probability", "correlation"],
+        BeforeValidator(canonical_measure),
+    ] = Field(description="The statistic. VaR, ES, TVaR and CVaR are taken too.")
+    column: Variable | None = Field(None, description="A column or an expression. Default: total.")
+    other_column: Variable | None = Field(None, description="The second of a correlation.")
+    event: Variable | None = Field(None, description='The condition of a probability: "L > 100".')
+    level: Level | None = Field(None, description="The level of a VaR or an ES, such as 0.995.")
+    to: Number | None = Field(None, description="The value that the statistic takes.")
+    by: Number | None = Field(None, description="Its change from the baseline: 0.1 is +10%.")
+    at_least: Number | None = Field(None, description="A lower bound on it.")
+    at_most: Number | None = Field(None, description="An upper bound on it.")
+    at: Number | None = Field(None, description="For a loss process, the time at which it holds.")
+
+    @model_validator(mode="after")
+    def _keys_suit_the_measure(self) -> Self:
+        needed = _VIEWS[self.measure][1]
+        for key in ("column", "other_column", "event", "level"):
+            if key not in needed and getattr(self, key) is not None:
+                raise ValueError(
+                    f"a {self.measure} view takes no `{key}`; it takes {' and '.join(needed)}"
+                )
+            if key in needed and key != "column" and getattr(self, key) is None:
+                raise ValueError(f"a {self.measure} view needs `{key}`")
+        self.view("total")
+        return self
+
+    def view(self, total: str) -> views.View:
+        """The library's view. With no ``column`` it is on ``total``."""
+        kind, keys = _VIEWS[self.measure]
+        given = [getattr(self, key) for key in keys]
+        arguments = [total if x is None else str(x) if isinstance(x, str) else x for x in given]
+        targets = {key: getattr(self, key) for key in ("to", "by", "at_least", "at_most", "at")}
+        view: views.View = kind(*arguments, **targets)
+        return view

@@ -1,0 +1,96 @@
+"""Performing the plan's analyses. Each module here registers a function for a kind."""
+
+from __future__ import annotations
+
+import functools
+import hashlib
+from collections.abc import Callable
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import numpy as np
+
+from data_contracts.analyses import AnalysisSpec, Roles
+from data_contracts.discovery import import_modules
+from data_contracts.results import AMOUNT
+from stresslib import Scenarios
+from stresslib.parallel import Progress
+from tasks.findings import Outcome
+from tasks.quantities import number
+
+if TYPE_CHECKING:
+    from data_contracts.plan import Plan
+
+_Perform = TypeVar("_Perform", bound=Callable[[Any, "Context"], Outcome])
+
+
+@dataclass(frozen=True)
+class Context:
+    """What an analysis may use. ``executor`` and ``progress`` are given only if it ``spreads``."""
+
+    name: str
+    plan: Plan
+    book: Scenarios
+    roles: Roles
+    build_model: Callable[[], Any]
+    executor: Executor | None = None
+    progress: Progress | None = None
+
+    @functools.cached_property
+    def model(self) -> Any:
+        """The library's model that simulated the book. None for a drop of scenarios."""
+        return self.build_model()
+
+    @property
+    def seed(self) -> np.random.SeedSequence:
+        """This analysis's own stream. Adding or moving other analyses does not change it."""
+        return named_seed(self.plan.seed, self.name)
+
+    def unit(self, variable: str) -> str:
+        """The unit of a variable's mean, for the lake. A risk factor's is not known."""
+        return AMOUNT if variable == self.roles.total or variable in self.roles.parts else ""
+
+    def money(self, value: float, std_error: float | None = None) -> str:
+        """An amount for a sentence, with the plan's currency and unit."""
+        return money(self.plan, value, std_error)
+
+
+@dataclass(frozen=True)
+class Performer:
+    perform: Callable[[Any, Context], Outcome]
+    spreads: bool
+
+
+_PERFORMERS: dict[type[AnalysisSpec], Performer] = {}
+
+
+def analysis(spec: type[AnalysisSpec], *, spreads: bool = False) -> Callable[[_Perform], _Perform]:
+    """Register the function that performs ``spec``. A ``StressError`` fails that analysis alone.
+
+    It runs on a worker, unless it ``spreads`` batches of its own over ``context.executor``.
+    """
+
+    def register(perform: _Perform) -> _Perform:
+        _PERFORMERS[spec] = Performer(perform, spreads)
+        return perform
+
+    return register
+
+
+def performer(spec: AnalysisSpec) -> Performer:
+    import_modules(__name__)
+    return _PERFORMERS[type(spec)]
+
+
+def named_seed(seed: int, name: str) -> np.random.SeedSequence:
+    digest = hashlib.sha256(name.encode()).digest()
+    return np.random.SeedSequence(seed, spawn_key=(int.from_bytes(digest[:8], "big"),))
+
+
+def money(plan: Plan, value: float, std_error: float | None = None) -> str:
+    """``EUR 2,170 thousand``, from the currency EUR and the unit thousands."""
+    unit = plan.unit
+    if unit in ("thousands", "millions", "billions"):
+        unit = unit[:-1]
+    return " ".join(word for word in (plan.currency, str(number(value, std_error)), unit) if word)
