@@ -37,11 +37,17 @@ class Staged(Record):
         return tuple(name for name in self.columns if name not in amounts)
 
 
+Outcome = Literal["passed", "warned", "refused"]
+
+OUTCOMES: dict[str, Outcome] = {"refuse": "refused", "warn": "warned"}
+"""What a failed check comes to, for each action that a plan can set."""
+
+
 class CheckResult(Record):
     """One check. ``detail`` says what was seen and, unless it passed, where and what to do."""
 
     check: str
-    outcome: Literal["passed", "warned", "refused"]
+    outcome: Outcome
     detail: str = ""
     expectations: int = 0
 

@@ -1,0 +1,1 @@
+"""What a drop must satisfy: the plan's checks, the built-in rules and their expectation suites."""

@@ -1,0 +1,89 @@
+"""The checks that a plan can ask for, under ``drop.checks`` and ``drop.changes``."""
+
+from __future__ import annotations
+
+from typing import Annotated, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+from data_contracts.checks.suite_file import read_suite
+from data_contracts.plan_files import PlanFile
+
+Action = Literal["refuse", "warn"]
+ChangeAction = Literal["refuse", "warn", "ignore"]
+
+
+class _Declared(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True)
+
+    action: Action = Field(
+        "refuse", description="Whether a failure refuses the drop or only warns in the report."
+    )
+
+
+class BoundsCheck(_Declared):
+    """Every value of a column lies within bounds."""
+
+    check: Literal["bounds"] = Field(description="The kind of check.")
+    column: str = Field(min_length=1, description="The column, as the analyses see it.")
+    at_least: float | None = Field(None, allow_inf_nan=False, description="The lowest value.")
+    at_most: float | None = Field(None, allow_inf_nan=False, description="The highest value.")
+
+    @model_validator(mode="after")
+    def _bounds_leave_room(self) -> Self:
+        if self.at_least is None and self.at_most is None:
+            raise ValueError("a bounds check needs `at_least`, `at_most` or both")
+        if self.at_least is not None and self.at_most is not None and self.at_least > self.at_most:
+            raise ValueError(
+                f"`at_least` ({self.at_least:g}) is above `at_most` ({self.at_most:g}), "
+                "so no value could pass: swap them"
+            )
+        return self
+
+
+class UniqueIdsCheck(_Declared):
+    """The drop has a column of scenario ids, and none of them repeats."""
+
+    check: Literal["unique_ids"] = Field(description="The kind of check.")
+
+
+class MinRowsCheck(_Declared):
+    """The file has at least so many rows of data."""
+
+    check: Literal["min_rows"] = Field(description="The kind of check.")
+    rows: int = Field(ge=1, description="The fewest rows of data that the file may have.")
+
+
+class SuiteCheck(_Declared):
+    """The drop passes a Great Expectations suite of the user's own."""
+
+    check: Literal["suite"] = Field(description="The kind of check.")
+    file: PlanFile = Field(description="The suite, as Great Expectations saves it in JSON.")
+
+    @model_validator(mode="after")
+    def _file_is_a_suite(self) -> Self:
+        read_suite(self.file)
+        return self
+
+
+DeclaredCheck = Annotated[
+    BoundsCheck | UniqueIdsCheck | MinRowsCheck | SuiteCheck, Field(discriminator="check")
+]
+
+
+class Changes(BaseModel):
+    """What to do when a drop differs from the book's last published one."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    unit: ChangeAction = Field("warn", description="Amounts moved by a power of ten.")
+    sign: ChangeAction = Field("warn", description="Losses and profits changed places.")
+    columns: ChangeAction = Field("warn", description="A column is gone or new.")
+    move: ChangeAction = Field("warn", description="A mean or a tail moved past `threshold`.")
+    resent: ChangeAction = Field("warn", description="Another quarter's data was sent again.")
+    threshold: float = Field(
+        0.25,
+        gt=0,
+        allow_inf_nan=False,
+        description="The share by which a mean or a tail may move unreported.",
+    )

@@ -1,0 +1,61 @@
+"""The plan's own checks, as rules on a drop."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from data_contracts.arranged import Arranged
+from data_contracts.checks.declared import BoundsCheck, MinRowsCheck, SuiteCheck
+from data_contracts.checks.rules import Between, Present, RowCount, Rule, UsersOwn
+from data_contracts.checks.suite_file import read_suite
+from data_contracts.drop import DropSpec
+from data_contracts.formats import Table
+from data_contracts.headers import Names
+
+
+def with_planned_checks(drop: Arranged, table: Table, spec: DropSpec) -> Arranged:
+    """``drop`` with a rule for each of the plan's checks, and any column that only they read."""
+    held = dict(drop.held)
+    rules: list[Rule] = []
+    names = Names(drop.columns)
+
+    def find(name: str) -> str | None:
+        if (found := names.find(name)) is not None or drop.source is not None:
+            return found
+        if (header := table.find(name)) is not None and header not in drop.variables:
+            is_number = table.kind(header) == "number"
+            held[header] = table.numbers(header) if is_number else table.labels(header)
+        return header
+
+    for check in spec.checks:
+        if isinstance(check, MinRowsCheck):
+            count = RowCount(rows=check.rows, or_more=True, action=check.action)
+            if drop.source is None:
+                rules.append(count)
+            else:
+                drop = replace(drop, source=replace(drop.source, rules=(*drop.source.rules, count)))
+        elif isinstance(check, BoundsCheck):
+            if (column := find(check.column)) is None:
+                rules.append(Present(columns=(check.column,), key="checks", action=check.action))
+            else:
+                low, high = check.at_least, check.at_most
+                rules.append(
+                    Between(column=column, at_least=low, at_most=high, action=check.action)
+                )
+        elif isinstance(check, SuiteCheck):
+            suite = read_suite(check.file)
+            for expectation in suite.expectations:
+                found = {name: find(name) for name in expectation.columns}
+                columns = {theirs: ours for theirs, ours in found.items() if ours is not None}
+                if missing := tuple(name for name in found if name not in columns):
+                    rules.append(Present(columns=missing, key="checks", action=check.action))
+                    continue
+                rules.append(
+                    UsersOwn(
+                        suite=suite.name,
+                        expectation=expectation,
+                        columns=columns,
+                        action=check.action,
+                    )
+                )
+    return replace(drop, held=held, rules=(*drop.rules, *rules))

@@ -1,0 +1,297 @@
+"""Period loss tables of Oasis's Open Results Data: sample (splt), mean (mplt) and legacy pltcalc.
+
+A scenario is a period and one sample of its losses. The samples of a period share its events, so
+the period is the cluster.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from data_contracts.arranged import Arranged
+from data_contracts.errors import DropRefused
+from data_contracts.formats import Table
+from data_contracts.headers import (
+    CALENDAR,
+    folded,
+    is_oasis,
+    named_column,
+    required_role_column,
+    role_column,
+)
+from data_contracts.keys import codes_of, read_labels, read_whole, refuse_rows
+from data_contracts.layouts import Layout, Suggestion
+from data_contracts.limits import MAX_COLUMNS, MAX_SCENARIOS
+from data_contracts.long_form import LongTable, source_rows
+from data_contracts.years import (
+    Years,
+    annual,
+    largest_events,
+    occurrences,
+    read_period_weights,
+    unused_name,
+)
+from stresslib.arrays import Flags, Indices
+from stresslib.errors import listing
+
+if TYPE_CHECKING:
+    from data_contracts.drop import DropSpec
+
+ROLES = {
+    "period": ("Period", "period_no"),
+    "sample": ("SampleId", "sidx"),
+    "event": ("EventId",),
+    "summary": ("SummaryId",),
+    "value": ("Loss", "MeanLoss", "mean"),
+    "sample_type": ("SampleType", "type"),
+}
+
+_MEAN_SAMPLE = -1
+_TYPES = {"analytical": 1, "sampled": 2}
+_DATE_PARTS = (*CALENDAR, "year", "occyear", "occmonth", "occday", "occdateid")
+# With this many rows in every sample, a further sample with no loss at all is not credible.
+_ROWS_TO_COUNT_SAMPLES = 20
+
+_OTHER_TABLES = {
+    "quantile": "quantiles of single events (qplt or qelt), which cannot be added up into years",
+    "epcalc": "an exceedance curve (ept), which is a result and holds no scenarios",
+    "eptype": "an exceedance curve (psept), which is a result and holds no scenarios",
+}
+
+
+@dataclass(frozen=True)
+class _Samples:
+    """The rows to read, how many samples a period has, and each row's, counted from 0."""
+
+    kept: Flags
+    count: int
+    of_row: Indices
+    notes: list[str]
+    are_means: bool
+
+
+def arrange(table: Table, spec: DropSpec) -> Arranged:
+    _refuse_other_tables(table, spec)
+    period, value = (required_role_column(table, spec, ROLES, role) for role in ("period", "value"))
+    samples = _samples(table, spec, value)
+    labels = read_whole(table, period, "period")
+    years = Years.of(table, period, labels, _periods(spec), "periods")
+    count = years.count * samples.count
+    if count > MAX_SCENARIOS or spec.scenarios not in (None, count):
+        rule = "`scenarios` declares" if count <= MAX_SCENARIOS else "the limit is"
+        raise DropRefused(
+            f"{table.name}: {years.count:,} periods of {samples.count:,} samples make {count:,} "
+            f"scenarios, but {rule} {spec.scenarios or MAX_SCENARIOS:,}. Check `periods` and "
+            "`samples`."
+        )
+    weights, notes = years.weights(table, _weight_column(table, spec), spec.period_weights)
+
+    kept, losses = samples.kept, table.numbers(value)
+    scenario = (years.of_row * samples.count + samples.of_row)[kept]
+    names, summary = _summaries(table, spec)
+    long = LongTable(names, summary[kept], losses[kept])
+    amounts = long.amounts(spec, scenario, count)
+    if not spec.parts:
+        # Each summary is a part, unless the plan picks them or one of them is the total.
+        summaries = [name for name in amounts.headers if name not in spec.factors]
+        parts = () if amounts.has_total else tuple(summaries)
+        amounts = replace(amounts, spec=spec.model_copy(update={"parts": parts}))
+    largest = None
+    if event := role_column(table, spec, ROLES, "event"):
+        dates = [name for name in table.columns if folded(name) in _DATE_PARTS]
+        same = [scenario, *(table.labels(name)[kept] for name in (event, *dates))]
+        events = occurrences(same, [long.variable])
+        largest = largest_events(events, scenario, long.losses(amounts), count)
+    cautions = years.cautions(table.name)
+    if samples.are_means:
+        cautions.append(
+            f"{table.name} was read as each event's mean loss, which leaves out how the loss "
+            "varies and so understates the tail. Samples (an splt) keep it."
+        )
+    summed = (
+        f"{np.count_nonzero(kept):,} rows were summed into {count:,} scenarios: {years.count:,} "
+        f"periods, {years.count - len(years.present):,} of them with no loss"
+        + (f", by {samples.count:,} samples." if samples.count > 1 else ".")
+    )
+    drop = annual(
+        spec,
+        source_rows(table, value, np.where(kept, losses, 0.0)),
+        amounts,
+        count,
+        largest=largest,
+        weights=None if weights is None else np.repeat(weights, samples.count) / samples.count,
+        soundness=amounts.soundness(terms=int(np.bincount(scenario).max())),
+        notes=[summed, *samples.notes, *notes, *_unread(table, spec)],
+        cautions=cautions,
+    )
+    cluster = unused_name("period", drop.columns)
+    periods = np.repeat(np.arange(1, years.count + 1), samples.count)
+    return replace(drop, held={**drop.held, cluster: periods}, cluster=cluster)
+
+
+def _refuse_other_tables(table: Table, spec: DropSpec) -> None:
+    headers = {folded(name) for name in table.columns if name not in spec.ignore}
+    held = next((what for header, what in _OTHER_TABLES.items() if header in headers), None)
+    if held is None and "summaryid" in headers and not role_column(table, spec, ROLES, "period"):
+        held = "no periods, so it is an event loss or average loss table"
+    if held is not None:
+        raise DropRefused(
+            f"{table.name} has {held}. Send the sample period loss table (splt) instead."
+        )
+
+
+def _periods(spec: DropSpec) -> int | None:
+    if spec.periods is not None:
+        return spec.periods
+    if spec.period_weights is not None:
+        return read_period_weights(spec.period_weights)[0].rows
+    return None
+
+
+def _weight_column(table: Table, spec: DropSpec) -> str | None:
+    if spec.probability is not None:
+        return named_column(table, spec.probability, "probability")
+    return role_column(table, spec, {"weight": ("PeriodWeight",)}, "weight")
+
+
+def _samples(table: Table, spec: DropSpec, value: str) -> _Samples:
+    column = role_column(table, spec, ROLES, "sample")
+    if column is None:
+        return _means(table, spec, value)
+    ids = read_whole(table, column, "sample")
+    statistics = ids < 0
+    if spec.sample_type == "analytical" or (spec.sample_type is None and statistics.all()):
+        kept = ids == _MEAN_SAMPLE
+        _refuse_if_none(table, kept, f'"{column}" is {_MEAN_SAMPLE}, the analytical mean')
+        note = f"The analytical mean (sample {_MEAN_SAMPLE}) was read, and no other sample."
+        return _Samples(kept, 1, np.zeros(table.rows, dtype=np.intp), [note], are_means=True)
+    _refuse_if_none(table, ~statistics, f'"{column}" is a sample and not a statistic')
+    refuse_rows(table, ids == 0, column, "there is no sample {}", "Number the samples from 1.")
+    notes = []
+    if statistics.any():
+        notes.append(f'Skipped {statistics.sum():,} rows of statistics (a negative "{column}").')
+    count = spec.samples
+    if count is None:
+        if (count := _evident_samples(ids)) is None:
+            raise DropRefused(
+                f"{table.name} has samples up to {ids.max():,}, but too few rows to tell whether "
+                "there were more with no loss. Declare the number with `samples`."
+            )
+        notes.append(f'The number of samples, {count:,}, is the highest "{column}".')
+    what = f"sample {{}} is past the {count:,} that `samples` declares"
+    refuse_rows(table, ids > count, column, what, f"They run to {ids.max():,}: correct `samples`.")
+    if (evident := _evident_samples(ids)) is not None and evident < count:
+        raise DropRefused(
+            f"{table.name} has many losses in each of the samples 1 to {evident:,} and none in "
+            f"any other, but `samples` declares {count:,}. Correct `samples`."
+        )
+    return _Samples(~statistics, count, (ids - 1).astype(np.intp), notes, are_means=False)
+
+
+def _evident_samples(ids: Indices) -> int | None:
+    """The highest sample, if each up to it has so many rows that it must be the last."""
+    highest = int(ids.max())
+    if not 0 < highest * _ROWS_TO_COUNT_SAMPLES <= len(ids):
+        return None
+    return highest if np.bincount(ids[ids > 0])[1:].min() >= _ROWS_TO_COUNT_SAMPLES else None
+
+
+def _means(table: Table, spec: DropSpec, value: str) -> _Samples:
+    """A table with one loss for each event, which may give it in two ways."""
+    kept, notes = np.ones(table.rows, dtype=bool), []
+    if column := role_column(table, spec, ROLES, "sample_type"):
+        types = read_whole(table, column, "type")
+        unknown = ~np.isin(types, list(_TYPES.values()))
+        refuse_rows(table, unknown, column, "{} is no type of mean", "1 is analytical, 2 sampled.")
+        chosen = spec.sample_type or ("sampled" if _TYPES["sampled"] in types else "analytical")
+        kept = types == _TYPES[chosen]
+        _refuse_if_none(table, kept, f'"{column}" is {_TYPES[chosen]}, the {chosen} mean')
+        notes.append(
+            f"The {chosen} means were read, and {np.count_nonzero(~kept):,} rows of the other "
+            "type skipped. `sample_type` chooses."
+        )
+    are_means = column is not None or "mean" in folded(value)
+    if spec.samples not in (None, 1):
+        if not are_means:
+            required_role_column(table, spec, ROLES, "sample")
+        notes.append("`samples` is not used: a table of means has one loss for each event.")
+    return _Samples(kept, 1, np.zeros(table.rows, dtype=np.intp), notes, are_means)
+
+
+def _refuse_if_none(table: Table, kept: Flags, condition: str) -> None:
+    if not kept.any():
+        raise DropRefused(f"{table.name} has no row in which {condition}. Change `sample_type`.")
+
+
+def _summaries(table: Table, spec: DropSpec) -> tuple[tuple[str, ...], Indices]:
+    """The names of the summaries, and each row's position among them."""
+    column = role_column(table, spec, ROLES, "summary")
+    labels = np.ones(table.rows, np.int64) if column is None else read_labels(table, column, "part")
+    ids, codes = np.unique(labels, return_inverse=True)
+    if len(ids) > MAX_COLUMNS:
+        raise DropRefused(
+            f"{table.name} has {len(ids):,} summaries, past the limit of {MAX_COLUMNS:,}. "
+            "Export it at a coarser level."
+        )
+    prefix = "" if labels.dtype.kind == "O" else "summary_"
+    names = [spec.summaries.get(str(each), f"{prefix}{each}") for each in ids]
+    if len(set(names)) < len(names):
+        raise DropRefused(f"{table.name}: two summaries share a name. Correct `summaries`.")
+    # A summary that the plan names is a part even in a quarter in which it has no loss.
+    lossless = [name for name in spec.summaries.values() if name not in names]
+    return (*names, *lossless), codes
+
+
+def _unread(table: Table, spec: DropSpec) -> list[str]:
+    read = {role_column(table, spec, ROLES, role) for role in ROLES} | {_weight_column(table, spec)}
+    unread = [name for name in table.columns if name not in read]
+    return [f"Not read as variables: {listing(unread, 50)}."] if unread else []
+
+
+def suggest(table: Table, spec: DropSpec) -> list[Suggestion] | None:
+    if spec.layout != "ord" and not is_oasis(table):
+        return None
+    _refuse_other_tables(table, spec)
+    periods = read_whole(table, required_role_column(table, spec, ROLES, "period"), "period")
+    ask = (
+        "how many periods were simulated? Those with no loss are absent; the file has "
+        f"{len(codes_of(periods)[1]):,}, numbered up to {periods.max():,}"
+    )
+    weight = _weight_column(table, spec)
+    weights = table.numbers(weight) if weight else np.zeros(1)
+    if weights.min() == weights.max() > 0:
+        ask += f", and its rounded weights suggest about {1 / weights[0]:,.0f}"
+    lines = [] if spec.period_weights else [Suggestion("periods", None, ask)]
+    if column := role_column(table, spec, ROLES, "sample"):
+        ids = read_whole(table, column, "sample")
+        if (evident := _evident_samples(ids)) is not None:
+            lines.append(Suggestion("samples", evident, f'the highest "{column}"'))
+        elif ids.max() > 0:
+            ask = f"how many samples were drawn? The file's highest is {ids.max():,}"
+            lines.append(Suggestion("samples", None, ask))
+    elif column := role_column(table, spec, ROLES, "sample_type"):
+        has_sampled = _TYPES["sampled"] in read_whole(table, column, "type")
+        why = "which mean to read: sampled or analytical. Means understate the tail"
+        lines.append(Suggestion("sample_type", "sampled" if has_sampled else "analytical", why))
+    names = _summaries(table, spec)[0]
+    if len(names) <= 50 and all(name.startswith("summary_") for name in names):
+        named = {int(name.removeprefix("summary_")): name for name in names}
+        lines.append(Suggestion("summaries", named, "each is a part of the total; rename at will"))
+    return lines
+
+
+LAYOUT = Layout(
+    name="ord",
+    summary="an Oasis period loss table, summed into a scenario for each period and sample",
+    arrange=arrange,
+    roles=ROLES,
+    suggest=suggest,
+    keys=frozenset(
+        {"periods", "samples", "scenarios", "sample_type", "summaries", "period_weights"}
+        | {"parts", "factors", "probability", "sign", "tolerance"}
+    ),
+    precedence=90,
+)

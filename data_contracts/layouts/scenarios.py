@@ -1,0 +1,256 @@
+"""One row for each simulation, or in the long form one for each simulation and variable."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from data_contracts.amounts import Amounts
+from data_contracts.arranged import Arranged, shown
+from data_contracts.checks.rules import Finite, Probabilities, RowCount, Rule, Unique
+from data_contracts.errors import DropRefused
+from data_contracts.formats import Table
+from data_contracts.headers import (
+    EVENT,
+    PROBABILITY,
+    SERIAL,
+    SIMULATION,
+    VALUE,
+    VARIABLE,
+    YEAR,
+    Survey,
+    folded,
+    named_column,
+    refuse_oasis,
+    required_role_column,
+    role_column,
+)
+from data_contracts.keys import (
+    Labels,
+    codes_of,
+    earlier_alike,
+    one_for_each,
+    read_labels,
+    refuse_rows,
+)
+from data_contracts.layouts import Layout, Suggestion
+from data_contracts.long_form import LongTable, source_rows
+from data_contracts.sums import suggest_total
+from stresslib.arrays import Indices
+from stresslib.errors import listing
+
+if TYPE_CHECKING:
+    from data_contracts.drop import DropSpec
+
+ROLES = {"variable": VARIABLE, "value": VALUE}
+
+_REPEATED_ID = (
+    "Layout scenarios has one row for each. If rows are events, set `layout: events`; if they are "
+    "variables, name `columns: {variable: ..., value: ...}`; if they are separate scenarios all "
+    "the same, name the column as `cluster` or list it under `ignore`."
+)
+
+
+def arrange(table: Table, spec: DropSpec) -> Arranged:
+    refuse_oasis(table)
+    survey = Survey.of(table, spec)
+    scenario = _scenario_column(table, spec, survey)
+    probability = _probability_column(table, spec, survey)
+    cluster = spec.cluster and named_column(table, spec.cluster, "cluster")
+    held: dict[str, Labels] = {}
+    if scenario is not None:
+        held[scenario] = read_labels(table, scenario, "scenario")
+    if cluster is not None:
+        held[cluster] = read_labels(table, cluster, "cluster")
+    if probability is not None:
+        held[probability] = table.numbers(probability)
+    rows = Arranged(
+        table.name,
+        table.rows,
+        held=held,
+        locator=table.locator,
+        scenario=scenario,
+        probability=probability,
+        cluster=cluster,
+    )
+    others = [name for name in survey.numbers if name != probability]
+    notes = []
+    if spec.scenario is None and scenario is not None:
+        notes.append(f'"{scenario}" was read as the scenario\'s id.')
+    if spec.probability is None and probability is not None:
+        notes.append(f'"{probability}" was read as the scenarios\' probabilities.')
+    if long_columns := _long_columns(table, spec, scenario):
+        rows, amounts = _turned(table, spec, rows, *long_columns)
+        notes.append(f'Long form: each "{long_columns[0]}" was read as a variable.')
+        if unused := [name for name in others if name not in long_columns]:
+            notes.append(f"Skipped, as no part of the long form: {listing(unused, 50)}.")
+    else:
+        amounts = Amounts.of(spec, table.columns, table.find, table.numbers, others)
+    rules = amounts.presence() + amounts.soundness() + _row_rules(spec, rows)
+    return replace(
+        rows,
+        variables=amounts.variables,
+        load=amounts,
+        rules=tuple(rules),
+        notes=(*notes, *survey.notes([scenario, *long_columns]), *amounts.notes()),
+        total=spec.total,
+        parts=spec.parts,
+        flipped=spec.sign == "profit",
+    )
+
+
+def _row_rules(spec: DropSpec, rows: Arranged) -> list[Rule]:
+    rules: list[Rule] = []
+    if rows.probability is not None:
+        rules += [Finite(column=rows.probability), Probabilities(column=rows.probability)]
+    if spec.scenarios is not None:
+        rules.append(RowCount(rows=spec.scenarios))
+    asked = [check.action for check in spec.checks if check.check == "unique_ids"]
+    if rows.scenario is not None and (asked or rows.scenario != rows.cluster):
+        action = asked[0] if asked else "refuse"
+        rules.append(Unique(column=rows.scenario, action=action, remedy=_REPEATED_ID))
+    elif asked:
+        raise DropRefused(
+            f"{rows.name} has no column that looks like a scenario id, which the check "
+            "`unique_ids` needs. Name it with `scenario`."
+        )
+    return rules
+
+
+def _scenario_column(table: Table, spec: DropSpec, survey: Survey) -> str | None:
+    """The plan's id column, else one whose header claims to number the scenarios."""
+    if spec.scenario is not None:
+        return named_column(table, spec.scenario, "scenario")
+    headers = (*SIMULATION, *YEAR, *SERIAL)
+    distinct = {
+        name: len(codes_of(table.labels(name))[1])
+        for name in survey.headed(headers)
+        if name not in table.index_columns
+    }
+    varying = [name for name, count in distinct.items() if count > 1]
+    varying.sort(key=lambda name: headers.index(folded(name)))
+    # A year may be a mere label, but beside events, or nearly always new, it is the simulated one.
+    has_events = bool(survey.headed(EVENT)) or bool(_long_columns_by_header(table, spec))
+    for name in varying:
+        if folded(name) in SIMULATION or has_events or distinct[name] > table.rows / 20:
+            return name
+    return None
+
+
+def _probability_column(table: Table, spec: DropSpec, survey: Survey) -> str | None:
+    """The plan's probability column, else one that is headed so and adds up to one."""
+    if spec.probability is not None:
+        return named_column(table, spec.probability, "probability")
+    headed = [name for name in survey.numbers if folded(name) in PROBABILITY]
+    if not headed:
+        return None
+    with np.errstate(all="ignore"):
+        mass = float(table.numbers(headed[0]).sum())
+    if len(headed) == 1 and abs(mass - 1) < 1e-3:
+        return headed[0]
+    why = f"it adds up to {mass:,.6g}, not 1" if len(headed) == 1 else f'so may "{headed[1]}"'
+    raise DropRefused(
+        f'{table.name}: column "{headed[0]}" may hold the scenarios\' probabilities, but {why}. '
+        "Name it as `probability` if it does, else under `factors` or `ignore`."
+    )
+
+
+def _long_columns_by_header(table: Table, spec: DropSpec) -> tuple[str, ...]:
+    found = [role_column(table, spec, ROLES, role) for role in ROLES]
+    return () if None in found else tuple(name for name in found if name is not None)
+
+
+def _long_columns(table: Table, spec: DropSpec, scenario: str | None) -> tuple[str, ...]:
+    """The variable and value columns of a table in the long form. Empty for a wide one."""
+    if spec.columns:
+        return tuple(required_role_column(table, spec, ROLES, role) for role in ROLES)
+    found = _long_columns_by_header(table, spec)
+    if not found or scenario is None or any(table.find(part) for part in spec.parts):
+        return ()
+    repeats = len(codes_of(table.labels(scenario))[1]) < table.rows
+    return found if repeats or folded(found[0]) == "variable" else ()
+
+
+def _scenario_rows(labels: Labels) -> tuple[Indices, Labels]:
+    if labels.dtype.kind == "O":
+        return codes_of(labels)
+    ids, row = np.unique(labels, return_inverse=True)
+    return row, ids
+
+
+def _turned(
+    table: Table, spec: DropSpec, rows: Arranged, variable: str, value: str
+) -> tuple[Arranged, Amounts]:
+    """One row for each scenario, from a table that has one for each scenario and variable."""
+    if rows.scenario is None:
+        raise DropRefused(
+            f"{table.name} is in the long form, but no column looks like a scenario id. "
+            f"It has {listing(table.columns)}. Name it with `scenario`."
+        )
+    long = LongTable.read(table, variable, value)
+    row, ids = _scenario_rows(rows[rows.scenario])
+    refuse_rows(
+        table,
+        earlier_alike(codes_of(row * len(long.names) + long.variable)[0]) > 0,
+        variable,
+        "{} is given again for the same scenario",
+        "Remove the repeat. If rows are events to be added up, set `layout: events`.",
+    )
+    amounts = long.amounts(spec, row, len(ids))
+    for name in amounts.headers.values():
+        if len(long.rows_of(name)) < len(ids):
+            lacking = np.delete(ids, row[long.rows_of(name)])
+            raise DropRefused(
+                f'{table.name} has no row of "{name}" for scenario {shown(lacking[0])} '
+                f"({len(lacking):,} of {len(ids):,} scenarios lack it). Check that the export is "
+                "whole. If zeros are left out, set `layout: events` and `scenarios`."
+            )
+    if rows.probability is not None:
+        blank = np.isnan(rows[rows.probability])
+        refuse_rows(table, blank, rows.probability, "the cell is blank", "Give a probability.")
+    held = {
+        name: one_for_each(table, name, values, row, len(ids), "scenario")
+        for name, values in rows.held.items()
+    }
+    if clash := [name for name in held if name in amounts.variables]:
+        raise DropRefused(f'{table.name}: "{clash[0]}" is a column and a variable. Rename one.')
+    source = source_rows(table, value, long.values_of(amounts.headers.values()))
+    return replace(rows, rows=len(ids), held=held, locator=None, source=source), amounts
+
+
+def suggest(table: Table, spec: DropSpec) -> list[Suggestion]:
+    survey = Survey.of(table, spec)
+    lines = []
+    if scenario := _scenario_column(table, spec, survey):
+        lines.append(Suggestion("scenario", scenario, "numbers the scenarios; never stressed"))
+    weights = [name for name in survey.numbers if folded(name) in PROBABILITY]
+    usable = [name for name in weights if (table.numbers(name) >= 0).all()][:1]
+    if spec.probability is None and usable:
+        lines.append(Suggestion("probability", usable[0], "CHECK: scaled to add up to 1"))
+        weights.remove(usable[0])
+    if spec.probability is None and weights:
+        lines.append(Suggestion("factors", weights, "CHECK: risk factors, not probabilities"))
+    if scenario is not None and (long_columns := _long_columns(table, spec, scenario)):
+        columns = dict(zip(ROLES, long_columns, strict=True))
+        lines.append(Suggestion("columns", columns, "the long form: a row for each variable"))
+        row, ids = _scenario_rows(read_labels(table, scenario, "scenario"))
+        amounts = LongTable.read(table, *long_columns).amounts(spec, row, len(ids))
+    else:
+        others = [name for name in survey.numbers if name not in usable]
+        amounts = Amounts.of(spec, table.columns, table.find, table.numbers, others)
+    return lines + suggest_total(amounts)
+
+
+LAYOUT = Layout(
+    name="scenarios",
+    summary="one row for each simulation",
+    arrange=arrange,
+    roles=ROLES,
+    suggest=suggest,
+    keys=frozenset(
+        {"parts", "factors", "probability", "scenario", "cluster", "scenarios", "sign", "tolerance"}
+    ),
+    precedence=0,
+)

@@ -1,0 +1,94 @@
+"""Tables that name each row's variable in one column and give its value in another."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from data_contracts.amounts import Amounts
+from data_contracts.arranged import Arranged
+from data_contracts.checks.rules import Finite
+from data_contracts.errors import DropRefused
+from data_contracts.formats import Table
+from data_contracts.headers import Names
+from data_contracts.keys import codes_of, read_labels
+from data_contracts.limits import MAX_COLUMNS
+from stresslib.arrays import Floats, Indices
+
+if TYPE_CHECKING:
+    from data_contracts.drop import DropSpec
+
+
+@dataclass(frozen=True)
+class LongTable:
+    """For each row, its ``variable`` (a position in ``names``) and its value."""
+
+    names: tuple[str, ...]
+    variable: Indices
+    values: Floats
+
+    @classmethod
+    def read(cls, table: Table, variable: str, value: str) -> LongTable:
+        """Spellings of a variable that differ only in case or spacing are one variable."""
+        codes, labels = codes_of(read_labels(table, variable, "variable"))
+        if len(labels) > MAX_COLUMNS:
+            raise DropRefused(
+                f'{table.name}, column "{variable}" names {len(labels):,} variables, past the '
+                f"limit of {MAX_COLUMNS:,}. Check that it is the right column."
+            )
+        merged = codes_of(np.array([Names.key(str(label)) for label in labels], dtype=object))[0]
+        first = np.unique(merged, return_index=True)[1]
+        return cls(
+            tuple(str(label) for label in labels[first]), merged[codes], table.numbers(value)
+        )
+
+    def rows_of(self, name: str) -> Indices:
+        return self._rows[name]
+
+    @cached_property
+    def _rows(self) -> dict[str, Indices]:
+        ends = np.cumsum(np.bincount(self.variable, minlength=len(self.names)))
+        order = np.argsort(self.variable, kind="stable")
+        return dict(zip(self.names, np.split(order, ends[:-1]), strict=True))
+
+    def amounts(self, spec: DropSpec, group: Indices, count: int) -> Amounts:
+        """The plan's variables, each summed into ``count`` groups by the rows' ``group``."""
+        names = Names(self.names)
+        ignored = {names.find(name) for name in spec.ignore}
+
+        def summed(name: str) -> Floats:
+            rows = self.rows_of(name)
+            return np.bincount(group[rows], self.values[rows], count).astype(np.float64, copy=False)
+
+        kept = [name for name in self.names if name not in ignored]
+        return Amounts.of(spec, self.names, names.find, summed, kept)
+
+    def values_of(self, names: Iterable[str]) -> Floats:
+        """The values, with zero in the rows of any variable but ``names``."""
+        wanted = set(names)
+        return np.where(
+            np.array([n in wanted for n in self.names])[self.variable], self.values, 0.0
+        )
+
+    def losses(self, amounts: Amounts) -> Floats:
+        """What each row adds to the total loss."""
+        spec = amounts.spec
+        counted = spec.parts if amounts.is_summed else (spec.total,)
+        values = self.values_of(amounts.headers[n] for n in counted if n in amounts.headers)
+        return 0.0 - values if spec.sign == "profit" else values
+
+
+def source_rows(table: Table, value: str, values: Floats) -> Arranged:
+    """The file's rows, so that a bad value is named by its line and not by its scenario."""
+    return Arranged(
+        table.name,
+        table.rows,
+        held={value: values},
+        rules=(Finite(column=value),),
+        locator=table.locator,
+        total=value,
+    )

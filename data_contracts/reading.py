@@ -1,0 +1,139 @@
+"""From a file and the plan's ``drop`` keys to checked scenarios."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from data_contracts.arranged import Arranged
+from data_contracts.checks.planned import with_planned_checks
+from data_contracts.checks.rules import Present
+from data_contracts.drop import DropSpec
+from data_contracts.errors import BadPlan, DropRefused
+from data_contracts.formats import Table, read_table
+from data_contracts.headers import Names
+from data_contracts.layouts import layout_named
+from data_contracts.years import LARGEST_EVENT
+from stresslib import expressions
+from stresslib.arrays import frozen
+from stresslib.columns import CACHE_BYTES, Columns
+from stresslib.errors import InvalidInput, suggestion
+from stresslib.scenarios import Scenarios
+
+__all__ = ["DropWarning", "read_scenarios"]
+
+MOST_REASONS = 20
+
+_UNREAD = (
+    "Correct the name, or send a file with the column. A column that looks like an id is read "
+    "only if `factors` lists it."
+)
+
+
+class DropWarning(UserWarning):
+    """A drop was read, but a check that only warns did not hold."""
+
+
+def read_scenarios(path: str | os.PathLike[str], **options: Any) -> Scenarios:
+    """Read a file, or a folder of part files. ``options`` are the keys of a plan's ``drop``.
+
+    Raises:
+        DropRefused: The file cannot be used. Each reason names the place and the remedy.
+        BadPlan: An option is unknown or wrong. This is also a ``ValueError``.
+    """
+    spec = spec_of(options)
+    if (model := layout_named(spec.layout).model) is not None:
+        raise BadPlan(
+            f"A drop of layout {spec.layout} holds no scenarios: it is the input of the {model} "
+            "model. Run it through a plan."
+        )
+    table = read_drop(Path(path), spec)
+    drop = arrange(table, spec)
+    if drop.rows * len(drop.variables) * 8 > CACHE_BYTES:
+        columns = Columns(drop.variables, drop.rows, load=drop.load)
+    else:
+        held = {name: frozen(drop.load(name)) for name in drop.variables}
+        columns = Columns(drop.variables, drop.rows, held=held)
+        drop = replace(drop, load=held.__getitem__)
+    for warning in enforce(drop):
+        warnings.warn(warning, DropWarning, stacklevel=2)
+    return Scenarios(columns, drop.probabilities, drop.clusters)
+
+
+def spec_of(options: dict[str, Any]) -> DropSpec:
+    """The ``drop`` section that keyword options stand for."""
+    try:
+        return DropSpec.model_validate(options)
+    except ValidationError as error:
+        faults = []
+        for fault in error.errors():
+            key = ".".join(map(str, fault["loc"]))
+            if fault["type"] == "extra_forbidden" and len(fault["loc"]) == 1:
+                known = ", ".join(DropSpec.model_fields)
+                near = suggestion(key, DropSpec.model_fields)
+                faults.append(f"There is no option `{key}`.{near} The options are {known}.")
+            else:
+                why = fault["msg"].removeprefix("Value error, ")
+                faults.append(f"Option `{key}`: {why}." if key else f"In the options, {why}.")
+        raise BadPlan("\n".join(faults)) from None
+
+
+def read_drop(path: Path, spec: DropSpec) -> Table:
+    """The file's table. The plan's names help to tell its header from any titles above it."""
+    return read_table(path, spec, expected=[name for _, name in spec.named_columns()])
+
+
+def arrange(table: Table, spec: DropSpec, wanted: Sequence[str] = ()) -> Arranged:
+    """The table in its layout, with the built-in rules and the plan's, none of them run yet.
+
+    ``wanted`` are the columns, expressions and events that the plan's analyses name.
+    """
+    layout = layout_named(spec.layout)
+    drop = layout.arrange(table, spec)
+    if wanted and layout.model is None:
+        names = _columns_in(wanted, drop)
+        if respelt := _respelt(names, drop, spec):
+            spec = spec.model_copy(update={"factors": (*spec.factors, *respelt)})
+            drop = layout.arrange(table, spec)
+        # What the drop section names is already asked for.
+        if further := [n for n in names if n not in (spec.total, *spec.parts, *spec.factors)]:
+            rule = Present(columns=tuple(further), key="analyses", variables=True, remedy=_UNREAD)
+            drop = replace(drop, rules=(*drop.rules, rule))
+    return with_planned_checks(drop, table, spec)
+
+
+def _columns_in(texts: Sequence[str], drop: Arranged) -> list[str]:
+    known = Names(drop.variables)
+    names: list[str] = []
+    for text in texts:
+        try:
+            names += [text] if known.find(text) else expressions.parse(text).names
+        except InvalidInput:
+            names.append(text)
+    return list(dict.fromkeys(names))
+
+
+def _respelt(names: Sequence[str], drop: Arranged, spec: DropSpec) -> list[str]:
+    """Those of ``names`` that a risk factor's header matches in all but case or spacing."""
+    fixed = {spec.total, *drop.parts, *spec.factors, *names, LARGEST_EVENT}
+    loose = Names(name for name in drop.variables if name not in fixed)
+    spellings = {loose.find(name): name for name in reversed(names) if name not in drop.variables}
+    return [name for header, name in spellings.items() if header is not None]
+
+
+def enforce(drop: Arranged) -> list[str]:
+    """Run the rules without Great Expectations: refuse the drop, or return the warnings."""
+    warned = enforce(drop.source) if drop.source is not None else []
+    refused: list[str] = []
+    for rule in drop.rules:
+        if (reason := rule.explain(drop, rule.frame(drop))) is not None:
+            (refused if rule.action == "refuse" else warned).append(reason)
+    if refused:
+        raise DropRefused(*list(dict.fromkeys(refused))[:MOST_REASONS])
+    return warned + list(drop.cautions)

@@ -1,0 +1,119 @@
+"""Finding which columns of a file add up to which, for ``stresslib init``."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from data_contracts.amounts import Amounts
+from data_contracts.checks.rounding import Balance
+from data_contracts.headers import folded
+from data_contracts.layouts import Suggestion
+from stresslib.arrays import Floats
+from stresslib.errors import listing
+
+_SAMPLE_ROWS = 2000
+_MOST_TRIED = 40
+_TOTAL_WORDS = ("total", "gesamt", "aggregate", "summe")
+_PROFIT_WORDS = ("profit", "pnl", "gain", "surplus", "income", "ownfunds")
+
+
+def find_sums(names: Sequence[str], load: Callable[[str], Floats]) -> dict[str, tuple[str, ...]]:
+    """Each column that is the sum of others, with the finest parts that give it.
+
+    Non-negative least squares on a sample of rows proposes the parts, and the drop's own rule then
+    has to hold on every row.
+    """
+    # Imported here because reading a drop does not need it.
+    from scipy.optimize import nnls
+
+    if len(names) < 3:
+        return {}
+    sample = _sample(names, load)
+    scale = np.abs(sample).max(axis=0)
+    live = np.flatnonzero(scale > 0)
+    unit = sample[:, live] / scale[live]
+    lengths = np.linalg.norm(unit, axis=0)
+    unit, scale = unit / lengths, scale[live] * lengths
+    # A column can only be a sum if the others leave almost none of it unexplained.
+    unexplained = 1 / np.diag(np.linalg.inv(unit.T @ unit + 1e-12 * np.eye(len(live))))
+    bound = np.flatnonzero(unexplained < 0.01)
+    tried = sorted(bound, key=lambda j: (not _is_headed_total(names[live[j]]), -scale[j]))
+    sums: dict[str, tuple[str, ...]] = {}
+    for j in tried[: _MOST_TRIED if len(live) <= 200 else 3]:
+        others = np.delete(np.arange(len(live)), j)
+        if len(others) < 2:
+            break
+        try:
+            weights = nnls(unit[:, others], unit[:, j])[0] * scale[j] / scale[others]
+        except RuntimeError:
+            continue
+        total = names[live[j]]
+        parts = tuple(names[k] for k in live[others[np.abs(weights - 1) < 0.25]])
+        if len(parts) > 1 and _adds_up(load, total, parts):
+            sums[total] = parts
+    return {total: _finest(total, sums, names, load) for total in sums}
+
+
+def _sample(names: Sequence[str], load: Callable[[str], Floats]) -> Floats:
+    """Rows spread through the file, and each column's largest, since some are nearly all zero."""
+    peaks = [int(np.abs(np.nan_to_num(load(name), posinf=0, neginf=0)).argmax()) for name in names]
+    count = len(load(names[0]))
+    spread = np.linspace(0, count - 1, min(count, _SAMPLE_ROWS + len(names))).astype(np.intp)
+    rows = np.union1d(spread, peaks)
+    sample = np.column_stack([load(name)[rows] for name in names])
+    return np.where((np.abs(sample) < 1e150).all(axis=1, keepdims=True), sample, 0.0)
+
+
+def _adds_up(load: Callable[[str], Floats], total: str, parts: Sequence[str]) -> bool:
+    balance = Balance.of(load, total, parts)
+    return bool((balance.gap <= balance.allowed).all())
+
+
+def _finest(
+    total: str,
+    sums: dict[str, tuple[str, ...]],
+    names: Sequence[str],
+    load: Callable[[str], Floats],
+) -> tuple[str, ...]:
+    """The parts of ``total``, with each subtotal among them replaced by its own parts."""
+    parts = set(sums[total])
+    for _ in sums:
+        for part in [name for name in sums if name in parts]:
+            if parts.isdisjoint(sums[part]) and total not in sums[part]:
+                parts = (parts - {part}) | set(sums[part])
+    finest = tuple(name for name in names if name in parts)
+    return finest if finest == sums[total] or _adds_up(load, total, finest) else sums[total]
+
+
+def _is_headed_total(name: str) -> bool:
+    return any(word in folded(name) for word in _TOTAL_WORDS)
+
+
+def suggest_total(amounts: Amounts) -> list[Suggestion]:
+    """The ``total`` and ``parts`` for a plan, marked CHECK where the numbers do not prove them."""
+    spec = amounts.spec
+    if spec.parts:
+        return []
+    names = [name for name in amounts.headers if name not in spec.factors]
+    sums = find_sums(names, lambda name: amounts.read(amounts.headers[name]))
+    headed = [name for name in names if _is_headed_total(name)]
+    candidates = [spec.total] if spec.total in names else [n for n in headed if n in sums]
+    candidates = candidates or headed or list(sums) or [n for n in names if folded(n) == "loss"]
+    if not candidates and len(names) != 1:
+        if "total" in spec.model_fields_set or not names:
+            return [Suggestion("total", None, "which column holds the total loss?")]
+        why = "CHECK: the file has no total. Keep here only the losses that add up to it"
+        return [Suggestion("parts", names, why)]
+    total = max(candidates or names, key=lambda name: len(sums.get(name, ())))
+    header = amounts.headers[total]
+    rivals = [name for name in dict.fromkeys([*candidates, *sums]) if name != total]
+    also = f". CHECK: it could also be {listing(rivals, 5)}" if rivals else ""
+    lines = [Suggestion("total", header, f"the loss that is stressed{also}")]
+    if total in sums:
+        why = "these add up to it in every row; other numbers are risk factors"
+        lines.append(Suggestion("parts", list(sums[total]), why))
+    if any(word in folded(total) for word in _PROFIT_WORDS):
+        lines.append(Suggestion("sign", "profit", "CHECK: the header says that large is good"))
+    return lines

@@ -1,0 +1,28 @@
+"""The first step: read a drop and stage it, with the rules that it has yet to pass."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from data_contracts.drop import DropSpec
+from data_contracts.layouts import layout_named
+from data_contracts.reading import arrange, read_drop
+from data_contracts.records import Staged
+from tasks.folder import Folder
+from tasks.staged_drop import write_drop
+
+
+def ingest(source: Path, spec: DropSpec, folder: Folder, *, wanted: Sequence[str] = ()) -> Staged:
+    """Stage the local file or folder ``source`` in ``folder``, a few columns at a time.
+
+    ``wanted`` are the columns, expressions and events that the analyses name. A file that cannot
+    be put into its layout raises ``DropRefused``. Other faults are left for ``validate`` to find.
+    """
+    table = read_drop(source, spec)
+    drop = arrange(table, spec, wanted)
+    staged = write_drop(folder, drop, model=layout_named(spec.layout).model)
+    # The table's notes grow as its columns are read, so they come last.
+    notes = tuple(dict.fromkeys((*table.notes, *drop.notes)))
+    details = {"file": table.name, "layout": spec.layout, "file_rows": table.rows}
+    return Staged.model_validate(staged.model_dump() | {"notes": notes, "details": details})
