@@ -22,6 +22,9 @@ from tasks.folder import Folder
 from tasks.staged import group_width
 from tasks.staged_drop import reopen_drop, stored_parts
 
+# Cells. A worker spends seconds importing Great Expectations, which a small drop never repays.
+_WORTH_SPREADING = 20_000_000
+
 
 @dataclass(frozen=True)
 class _Batch:
@@ -46,15 +49,14 @@ def validate(
     for part in stored_parts(folder):
         drop = reopen_drop(part)
         batches = _batches(part, drop, profile=part == folder)
-        # A worker spends seconds importing Great Expectations, which a small drop never repays.
-        is_large = len(drop.variables) > group_width(drop.rows) and _cells(drop) > 20_000_000
+        is_large = drop.rows * len(drop.variables) > _WORTH_SPREADING
         for checked, shaped in spread(_run, batches, executor=executor if is_large else None):
             results += checked
             shapes |= shaped
         if any(result.outcome == "refused" for result in results):
             return Validation(checks=_condensed(results))
     results += [
-        CheckResult(check="The file looks as its layout expects", outcome="warned", detail=caution)
+        CheckResult(check="Nothing else is in doubt", outcome="warned", detail=caution)
         for caution in drop.cautions
     ]
     draws = independent_draws(drop.rows, drop.probabilities, drop.clusters)
@@ -63,10 +65,6 @@ def validate(
     return Validation(
         checks=(*_condensed(results), *changes), profile=profile.model_dump(mode="json")
     )
-
-
-def _cells(drop: Arranged) -> int:
-    return drop.rows * len(drop.variables)
 
 
 def _batches(folder: Folder, drop: Arranged, *, profile: bool) -> list[_Batch]:

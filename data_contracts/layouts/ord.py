@@ -16,6 +16,7 @@ from data_contracts.errors import DropRefused
 from data_contracts.formats import Table
 from data_contracts.headers import (
     CALENDAR,
+    Names,
     folded,
     is_oasis,
     named_column,
@@ -105,7 +106,7 @@ def arrange(table: Table, spec: DropSpec) -> Arranged:
         same = [scenario, *(table.labels(name)[kept] for name in (event, *dates))]
         events = occurrences(same, [long.variable])
         largest = largest_events(events, scenario, long.losses(amounts), count)
-    cautions = years.cautions(table.name)
+    cautions = years.cautions(table.name) + _summary_cautions(table, spec, long)
     if samples.are_means:
         cautions.append(
             f"{table.name} was read as each event's mean loss, which leaves out how the loss "
@@ -243,6 +244,23 @@ def _summaries(table: Table, spec: DropSpec) -> tuple[tuple[str, ...], Indices]:
     # A summary that the plan names is a part even in a quarter in which it has no loss.
     lossless = [name for name in spec.summaries.values() if name not in names]
     return (*names, *lossless), codes
+
+
+def _summary_cautions(table: Table, spec: DropSpec, long: LongTable) -> list[str]:
+    """Names in the plan that match nothing, since either fault changes the total."""
+    cautions = []
+    if lossless := [name for name in spec.summaries.values() if not len(long.rows_of(name))]:
+        cautions.append(
+            f"{table.name} has no rows for {listing(lossless)}, of `summaries`, which was read as "
+            "no loss. Check the ids, and that the export is whole."
+        )
+    known = Names((*long.names, *table.columns))
+    if unknown := [name for name in spec.ignore if not known.find(name)]:
+        cautions.append(
+            f"{table.name} has nothing named {listing(unknown)}, which `ignore` lists. "
+            f"Its summaries are {listing(long.names)}."
+        )
+    return cautions
 
 
 def _unread(table: Table, spec: DropSpec) -> list[str]:
