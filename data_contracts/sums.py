@@ -15,6 +15,7 @@ from stresslib.errors import listing
 
 _SAMPLE_ROWS = 2000
 _MOST_TRIED = 40
+_MOST_LEVELS = 6
 _TOTAL_WORDS = ("total", "gesamt", "aggregate", "summe")
 _PROFIT_WORDS = ("profit", "pnl", "gain", "surplus", "income", "ownfunds")
 
@@ -32,28 +33,37 @@ def find_sums(names: Sequence[str], load: Callable[[str], Floats]) -> dict[str, 
         return {}
     sample = _sample(names, load)
     scale = np.abs(sample).max(axis=0)
-    live = np.flatnonzero(scale > 0)
+    live = np.flatnonzero(scale > 1e-150)
+    if len(live) < 3:
+        return {}
     unit = sample[:, live] / scale[live]
     lengths = np.linalg.norm(unit, axis=0)
     unit, scale = unit / lengths, scale[live] * lengths
+    # The triangular factor has the same least squares in fewer rows.
+    unit = np.linalg.qr(unit, mode="r")
     # A column can only be a sum if the others leave almost none of it unexplained.
     unexplained = 1 / np.diag(np.linalg.inv(unit.T @ unit + 1e-12 * np.eye(len(live))))
     bound = np.flatnonzero(unexplained < 0.01)
     tried = sorted(bound, key=lambda j: (not _is_headed_total(names[live[j]]), -scale[j]))
-    sums: dict[str, tuple[str, ...]] = {}
-    for j in tried[: _MOST_TRIED if len(live) <= 200 else 3]:
-        others = np.delete(np.arange(len(live)), j)
-        if len(others) < 2:
+    sums: dict[int, tuple[str, ...]] = {}
+    # A subtotal among the candidates hides its parts, so fit again without those found so far.
+    for _ in range(_MOST_LEVELS):
+        before = len(sums)
+        for j in tried[: _MOST_TRIED if len(live) <= 200 else _MOST_TRIED // 5]:
+            others = np.setdiff1d(np.arange(len(live)), [j, *sums])
+            if len(others) < 2:
+                continue
+            try:
+                weights = nnls(unit[:, others], unit[:, j])[0] * scale[j] / scale[others]
+            except RuntimeError:
+                continue
+            parts = tuple(names[k] for k in live[others[np.abs(weights - 1) < 0.25]])
+            is_new = len(parts) > 1 and parts != sums.get(j)
+            if is_new and _adds_up(load, names[live[j]], parts):
+                sums[j] = parts
+        if len(sums) == before:
             break
-        try:
-            weights = nnls(unit[:, others], unit[:, j])[0] * scale[j] / scale[others]
-        except RuntimeError:
-            continue
-        total = names[live[j]]
-        parts = tuple(names[k] for k in live[others[np.abs(weights - 1) < 0.25]])
-        if len(parts) > 1 and _adds_up(load, total, parts):
-            sums[total] = parts
-    return {total: _finest(total, sums, names, load) for total in sums}
+    return {names[live[j]]: parts for j, parts in sums.items()}
 
 
 def _sample(names: Sequence[str], load: Callable[[str], Floats]) -> Floats:
@@ -69,22 +79,6 @@ def _sample(names: Sequence[str], load: Callable[[str], Floats]) -> Floats:
 def _adds_up(load: Callable[[str], Floats], total: str, parts: Sequence[str]) -> bool:
     balance = Balance.of(load, total, parts)
     return bool((balance.gap <= balance.allowed).all())
-
-
-def _finest(
-    total: str,
-    sums: dict[str, tuple[str, ...]],
-    names: Sequence[str],
-    load: Callable[[str], Floats],
-) -> tuple[str, ...]:
-    """The parts of ``total``, with each subtotal among them replaced by its own parts."""
-    parts = set(sums[total])
-    for _ in sums:
-        for part in [name for name in sums if name in parts]:
-            if parts.isdisjoint(sums[part]) and total not in sums[part]:
-                parts = (parts - {part}) | set(sums[part])
-    finest = tuple(name for name in names if name in parts)
-    return finest if finest == sums[total] or _adds_up(load, total, finest) else sums[total]
 
 
 def _is_headed_total(name: str) -> bool:

@@ -210,13 +210,16 @@ def read_period_weights(file: Path) -> tuple[Table, Labels, Floats]:
     return table, numbers, weights
 
 
-def occurrences(same: Sequence[Labels], piece: Sequence[Labels]) -> Indices:
-    """Number the events. Rows alike in ``same`` and unlike in ``piece`` are pieces of one.
+def occurrences(same: Sequence[Labels], piece: Sequence[Labels]) -> tuple[Indices, Indices]:
+    """Each row's event, and the rows that repeat an earlier one if there are suspiciously many.
 
-    Rows alike in both are the same catalogue event striking again.
+    Rows alike in ``same`` and unlike in ``piece`` are pieces of one event. Rows alike in both are
+    the same catalogue event striking again, which is rare, or data that were exported twice.
     """
     again = earlier_alike(joint_codes([*same, *piece]))
-    return joint_codes([*same, again])
+    repeats = np.flatnonzero(again)
+    are_many = len(repeats) >= max(10, len(again) / 10)
+    return joint_codes([*same, again]), repeats if are_many else repeats[:0]
 
 
 def largest_events(event: Indices, scenario: Indices, losses: Floats, count: int) -> Floats:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from data_contracts.amounts import Amounts
-from data_contracts.arranged import Arranged
+from data_contracts.arranged import Arranged, fault
 from data_contracts.checks.rules import Finite, Rule
 from data_contracts.errors import DropRefused
 from data_contracts.formats import Table
@@ -71,9 +71,12 @@ def arrange(table: Table, spec: DropSpec) -> Arranged:
         losses = np.broadcast_to(by_event(spec.total) if by_event.has_total else 0.0, table.rows)
         if summed := [name for name in others if name in amounts.variables]:
             notes.append(f"Summed over each year's events as risk factors: {listing(summed, 50)}.")
-    largest = None
+    largest, cautions = None, years.cautions(table.name)
     if event is not None or not long_columns:
-        events = _events(table, survey, years, event, long_columns[:1])
+        events, repeats = _events(table, survey, years, event, long_columns[:1])
+        if event is not None and len(repeats):
+            place = fault(table.locate, repeats, event, "the year has had this event already")
+            cautions.append(f"{place} All were added up: check that none was exported twice.")
         largest = largest_events(events, years.of_row, losses, years.count)
     else:
         notes.append("No column numbers the events, so the largest of each year is not known.")
@@ -93,7 +96,7 @@ def arrange(table: Table, spec: DropSpec) -> Arranged:
         weights=weights,
         soundness=soundness,
         notes=[summary, *notes, *survey.notes([year, *long_columns])],
-        cautions=years.cautions(table.name),
+        cautions=cautions,
     )
 
 
@@ -164,17 +167,17 @@ def _long_columns(table: Table, spec: DropSpec) -> tuple[str, ...]:
 
 def _events(
     table: Table, survey: Survey, years: Years, event: str | None, variable: tuple[str, ...]
-) -> Indices:
-    """Each row's event. Rows of one event and date that differ in a label are pieces of it."""
+) -> tuple[Indices, Indices]:
+    """As ``occurrences``. Rows of one event and date that differ in a label are pieces of it."""
     if event is None:
-        return np.arange(table.rows)
+        return np.arange(table.rows), np.arange(0)
     labels = [name for name in survey.ids + survey.texts if name != event]
     dates = [name for name in labels if folded(name) in CALENDAR or table.kind(name) == "date"]
     same = joint_codes(
         [years.of_row, read_labels(table, event, "event"), *map(table.labels, dates)]
     )
     if same.max() + 1 == table.rows:
-        return same
+        return same, np.arange(0)
     pieces = [table.labels(name) for name in (*variable, *labels) if name not in dates]
     # A row number differs in every row, and so tells nothing.
     return occurrences([same], [piece for piece in pieces if len(codes_of(piece)[1]) < table.rows])

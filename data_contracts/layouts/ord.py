@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from data_contracts.arranged import Arranged
+from data_contracts.arranged import Arranged, fault
 from data_contracts.errors import DropRefused
 from data_contracts.formats import Table
 from data_contracts.headers import (
@@ -104,7 +104,13 @@ def arrange(table: Table, spec: DropSpec) -> Arranged:
     if event := role_column(table, spec, ROLES, "event"):
         dates = [name for name in table.columns if folded(name) in _DATE_PARTS]
         same = [scenario, *(table.labels(name)[kept] for name in (event, *dates))]
-        events = occurrences(same, [long.variable])
+        events, repeats = occurrences(same, [long.variable])
+        if len(repeats):
+            what = "the period, event, date, summary and sample are those of an earlier row"
+            raise DropRefused(
+                f"{fault(table.locate, np.flatnonzero(kept)[repeats], event, what)} Send one "
+                "table, of one view: ground-up and insured losses must not be added up."
+            )
         largest = largest_events(events, scenario, long.losses(amounts), count)
     cautions = years.cautions(table.name) + _summary_cautions(table, spec, long)
     if samples.are_means:

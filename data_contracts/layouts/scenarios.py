@@ -232,6 +232,7 @@ def suggest(table: Table, spec: DropSpec) -> list[Suggestion]:
         weights.remove(usable[0])
     if spec.probability is None and weights:
         lines.append(Suggestion("factors", weights, "CHECK: risk factors, not probabilities"))
+        spec = spec.model_copy(update={"factors": (*spec.factors, *weights)})
     if scenario is not None and (long_columns := _long_columns(table, spec, scenario)):
         columns = dict(zip(ROLES, long_columns, strict=True))
         lines.append(Suggestion("columns", columns, "the long form: a row for each variable"))
