@@ -5,19 +5,36 @@ from __future__ import annotations
 import importlib
 from types import ModuleType
 
+from stresslib.divergences import Alpha, Lp
 from stresslib.errors import InfeasibleStress, InvalidInput, SolverFailure, StressError
+from stresslib.reweighting import reweight
 from stresslib.scenarios import Scenarios
 from stresslib.stressed import Stressed
+from stresslib.stressing import stress, worst_case, worst_case_curve
+from stresslib.views import ES, SD, Correlation, Mean, Probability, VaR, View
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "ES",
+    "SD",
+    "Alpha",
+    "Correlation",
     "InfeasibleStress",
     "InvalidInput",
+    "Lp",
+    "Mean",
+    "Probability",
     "Scenarios",
     "SolverFailure",
     "StressError",
     "Stressed",
+    "VaR",
+    "View",
+    "reweight",
+    "stress",
+    "worst_case",
+    "worst_case_curve",
 ]
 
 # Imported on first use, because most of them need SciPy or matplotlib, which are slow to load.
@@ -27,8 +44,10 @@ _TOPICS = (
     "charts",
     "copulas",
     "dynamic",
+    "estimates",
     "maxloss",
     "mechanisms",
+    "portable",
     "regulatory",
     "sensitivity",
     "solvency2",

@@ -1,0 +1,163 @@
+"""Monte Carlo error by influence functions (the infinitesimal jackknife of Jaeckel, 1972).
+
+A figure's influence is each simulated row's first-order contribution to it: p ∂figure/∂p, with p
+the probabilities that the simulation gave. Contributions add up to zero, and the variance of the
+figure is their sum of squares. Influences of figures on the same rows can be added and scaled like
+the figures themselves, whichever stresses they come from.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from stresslib.arrays import Flags, Floats
+from stresslib.errors import InvalidInput, listing
+from stresslib.scenarios import Scenarios
+from stresslib.statistics import Distribution, checked_level
+from stresslib.stressed import Stressed
+from stresslib.views import ES, Correlation, VaR, View
+
+#: The normal quantile of a 95% interval.
+Z = 1.959963984540054
+_MEASURES = ("mean", "sd", "value_at_risk", "expected_shortfall", "probability")
+
+
+def influence(book: Scenarios, x: str, measure: str = "mean", level: float | None = None) -> Floats:
+    """Each row's contribution to the sampling error of one figure of ``book``.
+
+    ``measure`` is mean, sd, value_at_risk, expected_shortfall, or probability for an event ``x``.
+    """
+    if measure not in _MEASURES:
+        raise InvalidInput(f"{measure!r} is not a measure. Use one of {listing(_MEASURES)}.")
+    if measure in ("mean", "probability"):
+        return of_mean(book, book[x] if measure == "mean" else book.event(x))
+    if measure == "sd":
+        return of_sd(book, x, book.mean(x), book.sd(x))
+    if level is None:
+        raise InvalidInput(f"The {measure} needs a level, such as 0.995.")
+    level = checked_level(level)
+    if measure == "value_at_risk":
+        return of_var(book, x, book.distribution(x), level)[0]
+    return of_shortfall(book, x, book.value_at_risk(x, level), level)
+
+
+def standard_error(book: Scenarios, contributions: Floats) -> float:
+    """The standard error that goes with an influence. The rows of a cluster count as one.
+
+    It is NaN where there is only one independent draw, or the maker of a stress withheld it.
+    """
+    root = book
+    while isinstance(root, Stressed):
+        root = root.baseline
+    draws = len(root) if root.support is None else int(root.support.sum())
+    if root.cluster is not None:
+        draws = int(np.count_nonzero(np.bincount(root.cluster, root.probabilities)))
+        contributions = np.asarray(np.bincount(root.cluster, contributions), dtype=np.float64)
+    if draws < 2:
+        return math.nan
+    return math.sqrt(draws / (draws - 1) * (contributions @ contributions))
+
+
+def of_mean(book: Scenarios, values: Floats | Flags) -> Floats:
+    """The influence of the mean of ``values``, followed back through every stress in the chain."""
+    centred = values - book.probabilities @ values
+    if not isinstance(book, Stressed):
+        centred *= book.probabilities
+        return centred
+    response = book.response
+    if response.withheld:
+        return np.full(len(book), math.nan)
+    direct = book.weights * centred
+    for effect in response.ranks:
+        # More mass on a row raises the rank of every row above it, and of its ties by half.
+        pulls = np.bincount(effect.ranks, effect.slopes * centred)
+        direct += (np.cumsum(pulls[::-1])[::-1] - pulls / 2)[effect.ranks]
+    contributions = of_mean(book.baseline, direct)
+    if response.shifts is not None and response.influences is not None:
+        contributions += (response.shifts @ centred) @ response.influences
+    return contributions
+
+
+def of_sd(book: Scenarios, x: str, mean: float, sd: float) -> Floats:
+    if sd == 0:
+        return of_mean(book, np.zeros(len(book)))
+    return of_mean(book, np.square((book[x] - mean) / sd)) * (sd / 2)
+
+
+def of_shortfall(book: Scenarios, x: str, var: float, level: float) -> Floats:
+    """ES is least at the VaR, so the VaR's own error drops out (Manistre and Hancock, 2005)."""
+    excess = book[x] - var
+    contributions = of_mean(book, np.maximum(excess, 0, out=excess))
+    contributions *= 1 / (1 - level)
+    return contributions
+
+
+def of_var(book: Scenarios, x: str, law: Distribution, level: float) -> tuple[Floats, float, float]:
+    """A VaR's influence, and its 95% interval, whose ends are order statistics.
+
+    The interval is that of the probability at the VaR, read through the distribution function
+    (Woodruff, 1952). It needs no density, so it holds on tied data. Its width gives the scale.
+    """
+    at = int(law.position(level))
+    var = float(law.values[at])
+    if isinstance(book, Stressed):
+        response = book.response
+        for row in (row for *key, row in response.thresholds if key == [x, level]):
+            if row is None or response.influences is None:
+                return np.zeros(len(book)), var, var
+            reach = Z * standard_error(book, response.influences[row])
+            first = np.searchsorted(law.values, var - reach, side="right") - 1
+            last = min(np.searchsorted(law.values, var + reach), len(law.values) - 1)
+            return response.influences[row].copy(), law.values[max(first, 0)], law.values[last]
+    contributions = of_mean(book, exceeding(book[x], law, level))
+    reach = Z * standard_error(book, contributions)
+    if not reach > 0:
+        return contributions * reach, var + reach, var + reach
+    lower, upper = law.quantile([max(level - reach, 0), min(level + reach, 1)]).tolist()
+    contributions *= (upper - lower) / (2 * reach)
+    return contributions, lower, upper
+
+
+def exceeding(values: Floats, law: Distribution, level: float) -> Floats:
+    """1 above the VaR, and on its atom the share of that atom which lies in the tail."""
+    at = int(law.position(level))
+    beyond = (values > law.values[at]).astype(np.float64)
+    share = (law.cumulative[at] - level) / law.masses[at]
+    beyond[values == law.values[at]] = min(max(share, 0), 1)
+    return beyond
+
+
+def of_view(book: Scenarios, view: View) -> Floats:
+    """The influence of the figure that a view is about."""
+    if not isinstance(view, Correlation):
+        level = view.level if isinstance(view, VaR | ES) else None
+        return influence(book, view.variable, view.measure, level)
+    a, b = ((book[x] - book.mean(x)) / book.sd(x) for x in (view.x, view.y))
+    return of_mean(book, a * b - book.correlation(view.x, view.y) * (a * a + b * b) / 2)
+
+
+def of_divergence(tail: Stressed) -> Floats:
+    """The influence of E[f(w)]: through the new probabilities, and through the baseline's."""
+    if tail.response.divergence is not None:
+        return tail.response.divergence
+    costs, slopes = costs_and_slopes(tail)
+    return of_mean(tail, slopes) + of_mean(tail.baseline, costs - tail.weights * slopes)
+
+
+def costs_and_slopes(tail: Stressed) -> tuple[Floats, Floats]:
+    """f(w) and f′(w) of each scenario. A scenario with no weight cannot move, so its slope is 0."""
+    weights = tail.weights
+    live = weights if tail.baseline.support is None else np.where(tail.baseline.support, weights, 1)
+    with np.errstate(divide="ignore"):
+        return tail.measured_by.f(live), tail.measured_by.slope(np.where(weights > 0, weights, 1))
+
+
+def growth(tail: Stressed) -> Floats:
+    """How fast each new probability grows with its score s = f′(w). It is 0 on the floor."""
+    divergence, free = tail.measured_by, tail.weights > tail.floor * (1 + 1e-9)
+    with np.errstate(all="ignore"):
+        scores = divergence.origin + divergence.slope(np.where(free, tail.weights, 1))
+        rates = divergence.inverse(scores)[1]
+    return np.where(free & np.isfinite(rates), rates, 0) * tail.baseline.probabilities

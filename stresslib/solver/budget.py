@@ -1,0 +1,143 @@
+"""The largest mean within a budget of divergence.
+
+It is the stress of least divergence for the right target (Makam, 2023, Proposition 4.3.4). The
+divergence is convex in that target, with the multiplier as its slope. So the target is corrected
+between the solver's own steps, and both converge together.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from stresslib.arrays import Flags, Floats
+from stresslib.divergences import Divergence
+from stresslib.errors import SolverFailure
+from stresslib.scenarios import Scenarios
+from stresslib.solver.dual import AIM, Dual, least_divergence, pseudo_inverse
+from stresslib.solver.problem import Constraint, Problem, Solution, Unreachable
+from stresslib.solver.reach import highest
+
+_QUICK_STEPS = 8
+
+
+def most_adverse(
+    book: Scenarios,
+    constraints: Sequence[Constraint],
+    values: Floats | Flags,
+    budget: float,
+    divergence: Divergence,
+    floor: float,
+) -> Solution:
+    """The probabilities within ``budget`` that meet the constraints and maximise E[``values``].
+
+    The last multiplier is that of ``values``. It is infinite if the budget is more than the
+    largest mean needs; the answer is then the nearest that has this mean. The cost is −mean.
+    """
+    problem = Problem.of(book, [*constraints, Constraint(values)], floor)
+    dual = Dual(problem, divergence)
+
+    def cost_of(moment: float) -> float:
+        return -float(problem.centres[-1] + problem.scales[-1] * moment)
+
+    if constraints:
+        dual.run()
+        if dual.cost() > budget + 1e-10 * max(budget, 1):
+            raise Unreachable
+        lowest, top = float(dual.point.moments[-1]), highest(problem)[0]
+    else:
+        lowest, top = 0.0, float(problem.at_floor()[-1] + (1 - floor) * problem.top[-1])
+    if budget == 0 or top - lowest <= 1e-11:
+        return dual.solution(book, cost_of(dual.point.moments[-1]))
+    if not constraints:
+        dual.start(lambda small: _spend(small, budget, 0.0, small.problem.top[-1] * (1 - floor)))
+    found: list[Solution] = []
+
+    def top_is_affordable() -> bool:
+        # The programme's top is right to rounding only, and may lie just out of reach.
+        for short in (0.0, 1e-10):
+            mean = -cost_of(top - short * (1 + abs(top)))
+            end = Constraint(values, low=mean, resolution=2 * math.ulp(mean))
+            try:
+                nearest = least_divergence(book, [*constraints, end], divergence, floor)
+            except (Unreachable, SolverFailure):
+                continue
+            if nearest.cost <= budget * (1 + 1e-12):
+                multipliers = np.append(nearest.multipliers[:-1], math.inf)
+                found.append(replace(nearest, multipliers=multipliers, cost=-mean))
+            break
+        return bool(found)
+
+    _spend(dual, budget, lowest, top, top_is_affordable)
+    return found[0] if found else dual.solution(book, cost_of(dual.point.moments[-1]))
+
+
+def _spend(
+    dual: Dual,
+    budget: float,
+    low: float,
+    high: float,
+    top_is_affordable: Callable[[], bool] | None = None,
+) -> None:
+    """Move the last row's target within (low, high) until the divergence is the budget.
+
+    Without ``top_is_affordable`` only a few quick steps are tried, as a start for a larger problem.
+    """
+    bracketed, last_gap, backing_off = False, math.inf, False
+    for count in range(300):
+        settled = count > _QUICK_STEPS or dual.miss() <= AIM
+        spent, reached = dual.cost(), float(dual.point.moments[-1])
+        gap = budget - spent
+        target = _predicted(dual, gap)
+        if settled:
+            if abs(gap) <= 1e-11 * budget:
+                return
+            if gap > 0:
+                low = max(low, reached)
+            else:
+                high, bracketed = min(high, reached), True
+            fine = 4 * AIM * (1 + abs(reached))
+            if backing_off or high - low <= fine or (abs(target - reached) <= fine and bracketed):
+                if gap >= -1e-10 * max(budget, 1):
+                    if not bracketed and top_is_affordable is not None:
+                        top_is_affordable()
+                    return
+                # So near the top, the mean's last digit costs more than the budget's tolerance.
+                backing_off, target = True, reached - fine
+            elif abs(target - reached) <= fine and gap <= 1e-10 * max(budget, 1):
+                return
+        if not bracketed and (target >= high or count == _QUICK_STEPS + 4):
+            if top_is_affordable is not None and top_is_affordable():
+                return
+            bracketed = True
+        slow = count > _QUICK_STEPS and abs(gap) > 0.5 * abs(last_gap)
+        if not backing_off and (slow or not low < target < high):
+            middle = (low + high) / 2
+            target = middle if settled else (reached + (high if target >= high else low)) / 2
+        last_gap = math.inf if slow else gap
+        dual.low[-1] = dual.high[-1] = target
+        if count < _QUICK_STEPS and not backing_off:
+            dual.step()
+        elif top_is_affordable is None:
+            return
+        else:
+            dual.run()
+    raise SolverFailure(
+        f'The worst case for a budget of {budget:g} under "{dual.divergence.name}" was not found. '
+        'Try "kl" or "chi2", and please report this as a fault.'
+    )
+
+
+def _predicted(dual: Dual, gap: float) -> float:
+    """The last row's target at which a quadratic model of the divergence closes ``gap``."""
+    pressing, _, targets = dual.active()
+    pressing[-1] = True
+    moments = dual.point.moments
+    gap -= float(dual.multipliers[:-1] @ (targets - moments)[:-1])
+    slope = float(dual.multipliers[-1])
+    bend = max(float(pseudo_inverse(dual.point.hessian[np.ix_(pressing, pressing)])[-1, -1]), 0.0)
+    divisor = slope + math.sqrt(max(slope * slope + 2 * bend * gap, 0.0))
+    return float(moments[-1]) + (2 * gap / divisor if divisor > 0 else math.copysign(0.1, gap))

@@ -1,0 +1,270 @@
+"""Linear constraints on probabilities, in the standard form that the solver works on."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from stresslib.arrays import Flags, Floats, Indices
+from stresslib.scenarios import Scenarios
+
+_ROUNDING = 1e-14
+# A constraint that is missed by less than this many SDs is not called out of reach.
+MARGIN = 2e-11
+
+
+class Unreachable(Exception):
+    """The constraints cannot be met. Raised on proof alone, never because a method gave up."""
+
+
+@dataclass(frozen=True)
+class Constraint:
+    """``low`` ≤ E[``values``] ≤ ``high`` under the new probabilities.
+
+    ``resolution`` is the rounding error in the bounds. ``sparse`` says that most values are zero.
+    """
+
+    values: Floats | Flags
+    low: float = -math.inf
+    high: float = math.inf
+    resolution: float = 0.0
+    sparse: bool = False
+
+
+@dataclass(frozen=True)
+class Solution:
+    """New probabilities, the ``cost`` that they minimise, and each constraint's multiplier.
+
+    A multiplier is the rise in divergence for a unit rise in the bound: zero where the bound is
+    slack, and infinite where it lies at the very end of what can be reached.
+    """
+
+    probabilities: Floats
+    multipliers: Floats
+    cost: float
+
+
+@dataclass(frozen=True)
+class Problem:
+    """``low`` ≤ ``offset`` + ``rows`` @ (``masses`` × w) ≤ ``high``, with w ≥ ``floor``.
+
+    Row 0 is all ones and makes the probabilities add up. The others are centred and scaled to unit
+    SD, so no tolerance depends on the currency. A column is an atom: scenarios that the constraints
+    cannot tell apart, which share a weight. Atoms that are forced down to the floor are left out,
+    and ``offset`` holds what they add.
+    """
+
+    rows: Floats
+    masses: Floats
+    low: Floats
+    high: Floats
+    resolution: Floats
+    floor: float
+    offset: Floats
+    centres: Floats
+    scales: Floats
+    #: The least and the largest entry of each row.
+    bottom: Floats
+    top: Floats
+    #: +1 or −1 for a row whose bound lay at its top or its bottom, else 0.
+    forced: Floats
+    #: The baseline probability of the atoms left out.
+    floored_mass: float = 0.0
+    #: Each scenario's atom (None: itself), and which atoms are columns (None: all).
+    atom_of: Indices | None = None
+    kept: Flags | None = None
+    #: The first this many columns may each stand for many scenarios.
+    merged: int = 0
+
+    @classmethod
+    def of(cls, book: Scenarios, constraints: Sequence[Constraint], floor: float) -> Problem:
+        values, masses, atom_of, merged = _atoms(book, constraints)
+        kept = book.support if atom_of is None else masses > 0
+        if kept is not None:
+            values, masses = [row[kept] for row in values], masses[kept]
+            merged = int(kept[:merged].sum())
+        size = len(constraints) + 1
+        rows = np.empty((size, len(masses)))
+        rows[0] = 1
+        centres, scales, bottom, top = np.zeros(size), np.ones(size), np.ones(size), np.ones(size)
+        equal = atom_of is None and book.equally_likely
+        for j, row in enumerate(values, start=1):
+            centres[j], scales[j], bottom[j], top[j] = _standardise(row, masses, equal, rows[j])
+        with np.errstate(over="ignore"):
+            low = (np.array([1, *(c.low for c in constraints)]) - centres) / scales
+            high = (np.array([1, *(c.high for c in constraints)]) - centres) / scales
+        problem = cls(
+            rows=rows,
+            masses=masses,
+            low=low,
+            high=high,
+            resolution=np.array([0, *(c.resolution for c in constraints)]) / scales,
+            floor=floor,
+            offset=np.zeros(size),
+            centres=centres,
+            scales=scales,
+            bottom=bottom,
+            top=top,
+            forced=np.zeros(size),
+            atom_of=atom_of,
+            kept=kept,
+            merged=merged,
+        )
+        return problem._reduced()
+
+    def at_floor(self) -> Floats:
+        """The moments with every weight on the floor, before the other 1 − floor is placed."""
+        if self.floor == 0:
+            return self.offset
+        return self.offset + self.floor * (self.rows @ self.masses)
+
+    def refuted_by(self, direction: Floats) -> bool:
+        """Whether ``direction`` proves that the constraints cannot be met (Farkas's lemma).
+
+        It does if it combines them into one that even the most favourable scenario falls short of.
+        """
+        y = direction.copy()
+        y[0] = 0
+        size = np.abs(y).max()
+        if not 0 < size < math.inf:
+            return False
+        y /= size
+        bounds = np.where(y > 0, self.low, np.where(y < 0, self.high, 0))
+        if not np.isfinite(bounds).all():
+            return False
+        best = y @ self.at_floor() + (1 - self.floor) * (y @ self.rows).max()
+        allowed = np.abs(y) @ (MARGIN + _ROUNDING * np.abs(bounds) + self.resolution)
+        return bool(y @ bounds - best > allowed)
+
+    def probabilities(self, book: Scenarios, weights: Floats) -> Floats:
+        """Each scenario's new probability, given each column's weight."""
+        if self.kept is not None:
+            every = np.full(len(self.kept), self.floor)
+            every[self.kept] = weights
+            weights = every
+        if self.atom_of is not None:
+            weights = weights[self.atom_of]
+        return book.probabilities * weights
+
+    def _reduced(self) -> Problem:
+        """Refuse a bound beyond its row's range. Settle exactly one that lies at the end of it."""
+        start = self.at_floor()
+        for j in range(1, len(self.rows)):
+            for side, bound, end in (
+                (1, self.low[j], self.top[j]),
+                (-1, self.high[j], self.bottom[j]),
+            ):
+                rounding = _ROUNDING * (1 + abs(end))
+                beyond = side * (bound - start[j] - (1 - self.floor) * end)
+                if beyond > MARGIN + rounding + self.resolution[j]:
+                    raise Unreachable
+                if beyond >= -rounding - self.resolution[j]:
+                    stays = side * (self.rows[j] - end) >= -rounding
+                    return self._settled(j, side, stays)._reduced()
+        return self
+
+    def _settled(self, j: int, side: int, stays: Flags) -> Problem:
+        """The problem without the atoms that one bound of row ``j`` forces to the floor."""
+        low, high, forced = self.low.copy(), self.high.copy(), self.forced.copy()
+        (low if side > 0 else high)[j] = -side * math.inf
+        if stays.all():
+            return replace(self, low=low, high=high)
+        forced[j] = side
+        kept = stays
+        if self.kept is not None:
+            kept = self.kept.copy()
+            kept[self.kept] = stays
+        rows, gone = self.rows[:, stays], self.masses * ~stays
+        return replace(
+            self,
+            rows=rows,
+            masses=self.masses[stays],
+            low=low,
+            high=high,
+            offset=self.offset + self.floor * (self.rows @ gone),
+            bottom=rows.min(axis=1),
+            top=rows.max(axis=1),
+            forced=forced,
+            floored_mass=self.floored_mass + float(gone.sum()),
+            kept=kept,
+            merged=int(stays[: self.merged].sum()),
+        )
+
+    def thinned(self, stride: int) -> Problem:
+        """Every ``stride``-th column, moved and stretched to keep each row's mean and SD."""
+        head, tail = slice(self.merged), slice(self.merged, None, stride)
+        share = (1 - self.masses[head].sum()) / self.masses[tail].sum()
+        masses = np.concatenate([self.masses[head], self.masses[tail] * share])
+        rows = np.concatenate([self.rows[:, head], self.rows[:, tail]], axis=1)
+        bottom, top = np.ones(len(rows)), np.ones(len(rows))
+        for j in range(1, len(rows)):
+            bottom[j], top[j] = _standardise(rows[j], masses, False, rows[j])[2:]
+        return replace(self, rows=rows, masses=masses, bottom=bottom, top=top)
+
+
+def _standardise(
+    values: Floats | Flags, masses: Floats, equal: bool, out: Floats
+) -> tuple[float, float, float, float]:
+    """Write the standard scores to ``out``. Return the mean, the SD, and the scores' range."""
+    least, largest = float(values.min()), float(values.max())
+    if least == largest:
+        out[:] = 0
+        return least, 1.0, 0.0, 0.0
+    centre = float(masses @ values)
+    np.subtract(values, centre, out=out)
+    # Squares of the very large or the very small would leave the range of floating point.
+    unit = 1.0 if 1e-100 < largest - least < 1e100 else largest - least
+    if unit != 1:
+        out /= unit
+    sd = math.sqrt(masses[0] * (out @ out) if equal else masses @ (out * out))
+    sd = max(sd, 1e-50 * (largest - least) / unit)
+    out *= 1 / sd
+    return (
+        centre,
+        sd * unit,
+        (least - centre) / unit * (1 / sd),
+        (largest - centre) / unit * (1 / sd),
+    )
+
+
+def _atoms(
+    book: Scenarios, constraints: Sequence[Constraint]
+) -> tuple[list[Floats | Flags], Floats, Indices | None, int]:
+    """Merge the scenarios that differ in no constraint, where that is cheap to see.
+
+    Events cut the sample into a few cells. A mean excess sets apart only the scenarios in its tail.
+    Returns each constraint's values on the atoms, their masses, each scenario's atom, and the
+    number of cells, which come first.
+    """
+    p = book.probabilities
+    amounts = [c for c in constraints if c.values.dtype != np.bool_]
+    if not all(c.sparse for c in amounts):
+        return [c.values for c in constraints], p, None, 0
+    atom_of = np.zeros(len(p), dtype=np.intp)
+    cells = np.zeros((len(constraints), 1))
+    for j, constraint in enumerate(constraints):
+        if constraint.values.dtype == np.bool_:
+            count = cells.shape[1]
+            atom_of += constraint.values if count == 1 else constraint.values * count
+            cells = np.tile(cells, 2)
+            cells[j, count:] = 1
+            if count > 256:
+                used = np.bincount(atom_of, minlength=2 * count) > 0
+                atom_of, cells = (np.cumsum(used) - 1)[atom_of], cells[:, used]
+    count = cells.shape[1]
+    apart = np.flatnonzero(np.any([c.values != 0 for c in amounts], axis=0) if amounts else [])
+    atom_of[apart] = np.arange(count, count + len(apart))
+    atoms = count + len(apart)
+    if book.equally_likely:
+        masses = np.bincount(atom_of, minlength=atoms) / len(p)
+    else:
+        # A running sum of a million terms drifts. Multiples of 2⁻⁵² add up exactly.
+        coarse = (p + 1) - 1
+        masses = np.bincount(atom_of, coarse, atoms) + np.bincount(atom_of, p - coarse, atoms)
+    values: list[Floats | Flags] = [
+        np.concatenate([cells[j], c.values[apart]]) for j, c in enumerate(constraints)
+    ]
+    return values, np.asarray(masses, dtype=np.float64), atom_of, count
