@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from data_contracts.spec import Level, Number, Spec, Variable, canonical_measure
-from stresslib import views
+from stresslib import divergences, views
 
 # Each measure's class, and the keys that are its positional arguments.
 _VIEWS: dict[str, tuple[Any, tuple[str, ...]]] = {
@@ -18,6 +18,22 @@ _VIEWS: dict[str, tuple[Any, tuple[str, ...]]] = {
     "probability": (views.Probability, ("event",)),
     "correlation": (views.Correlation, ("column", "other_column")),
 }
+
+
+def _divergence_name(value: object) -> str:
+    """The one name of a divergence, from ``chi2``, ``alpha(1.5)`` or ``{alpha: 1.5}``."""
+    if isinstance(value, dict) and len(value) == 1:
+        ((family, parameter),) = value.items()
+        value = f"{family}({parameter})"
+    return divergences.named(str(value)).name
+
+
+DivergenceName = Annotated[
+    str,
+    BeforeValidator(_divergence_name, json_schema_input_type=str | dict[str, float]),
+    Field(description="kl, chi2, hellinger, triangular, le_cam, alpha(a) or lp(p)."),
+]
+Floor = Annotated[Number, Field(ge=0, lt=1, description="The least weight of any scenario.")]
 
 
 class ViewSpec(Spec):
@@ -58,3 +74,13 @@ class ViewSpec(Spec):
         targets = {key: getattr(self, key) for key in ("to", "by", "at_least", "at_most", "at")}
         view: views.View = kind(*arguments, **targets)
         return view
+
+
+def _timeless(view: ViewSpec) -> ViewSpec:
+    if view.at is not None:
+        raise ValueError("scenarios have no time: `at` is for the stress of a loss process")
+    return view
+
+
+#: A view on scenarios.
+StaticView = Annotated[ViewSpec, AfterValidator(_timeless)]

@@ -1,0 +1,28 @@
+"""Kind ``stress``: the nearest probabilities that meet some views."""
+
+from __future__ import annotations
+
+from typing import Literal
+
+from pydantic import Field
+
+from data_contracts.analyses import Reweighting, Roles
+from data_contracts.spec import Variable
+from data_contracts.views import DivergenceName, Floor, StaticView
+from stresslib import Scenarios, Stressed, stress
+
+
+class StressSpec(Reweighting):
+    """The probabilities of least divergence from the model's that meet every view."""
+
+    kind: Literal["stress"]
+    views: tuple[StaticView, ...] = Field(min_length=1, description="What the stress makes true.")
+    divergence: DivergenceName = "kl"
+    floor: Floor = 0.0
+    output: Variable | None = Field(
+        None, description="What forward sensitivities measure. Default: a lone view, or the total."
+    )
+
+    def apply(self, book: Scenarios, roles: Roles) -> Stressed:
+        views = [view.view(roles.total) for view in self.views]
+        return stress(book, *views, divergence=self.divergence, floor=self.floor)

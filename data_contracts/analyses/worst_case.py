@@ -1,0 +1,40 @@
+"""Kind ``worst_case``: the most adverse probabilities within a budget of divergence."""
+
+from __future__ import annotations
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from data_contracts.analyses import Reweighting, Roles
+from data_contracts.spec import Number, Variable
+from data_contracts.views import DivergenceName, Floor, StaticView
+from stresslib import Scenarios, Stressed, worst_case
+
+Budget = Annotated[Number, Field(ge=0)]
+
+
+class WorstCaseSpec(Reweighting):
+    """The largest mean that a column can have within a divergence of the model."""
+
+    kind: Literal["worst_case"]
+    column: Variable | None = Field(None, description="A column or an expression. Default: total.")
+    budget: Budget = Field(description="The divergence that may be spent, such as 0.05.")
+    budgets: tuple[Budget, ...] | None = Field(
+        None, max_length=100, description="The curve's points. Default: up to twice the budget."
+    )
+    direction: Literal["up", "down"] = Field("up", description="Which way the mean is pushed.")
+    views: tuple[StaticView, ...] = Field((), description="Views that hold too, within the budget.")
+    divergence: DivergenceName = "kl"
+    floor: Floor = 0.0
+
+    def apply(self, book: Scenarios, roles: Roles) -> Stressed:
+        return worst_case(
+            book,
+            str(self.column or roles.total),
+            *(view.view(roles.total) for view in self.views),
+            budget=self.budget,
+            divergence=self.divergence,
+            direction=self.direction,
+            floor=self.floor,
+        )

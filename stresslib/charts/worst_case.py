@@ -1,0 +1,55 @@
+"""The chart of a worst case against its budget."""
+
+from __future__ import annotations
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from stresslib.charts import style
+from stresslib.influence import Z
+
+__all__ = ["against_budget"]
+
+
+def against_budget(
+    curve: pd.DataFrame,
+    x: str,
+    *,
+    baseline: float | None = None,
+    chosen: float | None = None,
+    divergence: str = "divergence",
+) -> Figure:
+    """The result of ``worst_case_curve`` for ``x``. Weakly supported points are hollow."""
+    figure, axes = style.new_figure()
+    curve = curve.sort_index()
+    budgets, means, reach = curve.index, curve["mean"], Z * curve["std_error"].fillna(0)
+    axes.plot(budgets, means, color=style.STRESSED, label="Worst case")
+    axes.fill_between(
+        budgets,
+        means - reach,
+        means + reach,
+        color=style.STRESSED,
+        alpha=0.2,
+        lw=0,
+        label="95% interval",
+    )
+    weak = curve["weak"].to_numpy(dtype=bool)
+    axes.plot(budgets[~weak], means[~weak], "o", color=style.STRESSED, markersize=4)
+    if weak.any():
+        axes.plot(
+            budgets[weak],
+            means[weak],
+            "o",
+            color=style.STRESSED,
+            markerfacecolor="white",
+            markersize=5,
+            label="Weakly supported",
+        )
+    if baseline is not None:
+        axes.axhline(baseline, color=style.BASELINE, linestyle="--", linewidth=1, label="Baseline")
+    if chosen is not None:
+        axes.axvline(chosen, color=style.INK, linestyle=":", linewidth=1, label="Chosen budget")
+    axes.set(xlabel=f"Budget of {style.label(divergence, 48)}", ylabel=f"Mean of {style.label(x)}")
+    style.amounts(axes.yaxis)
+    style.legend(figure, columns=5)
+    return figure

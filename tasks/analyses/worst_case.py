@@ -1,0 +1,105 @@
+"""Kind ``worst_case``."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from data_contracts.analyses.worst_case import WorstCaseSpec
+from data_contracts.results import Result
+from stresslib import Stressed, estimates, stress, worst_case_curve
+from stresslib.charts.worst_case import against_budget
+from tasks import stress_findings
+from tasks.analyses import Context, analysis
+from tasks.findings import Chart, Outcome, Table
+from tasks.quantities import number, share
+
+# The mean grows like the root of the budget, so the default points crowd towards zero.
+_SHARES_OF_BUDGET = (0, 0.02, 0.1, 0.25, 0.5, 1, 1.5, 2)
+
+
+@analysis(WorstCaseSpec)
+def perform(spec: WorstCaseSpec, context: Context) -> Outcome:
+    book, tail = context.book, spec.apply(context.book, context.roles)
+    x, words = str(spec.column or context.roles.total), stress_findings.divergence_words(tail)
+    curve, left_out = _curve(spec, tail, x)
+    baseline, mean = book.mean(x), tail.mean(x)
+    error = estimates.standard_error(tail, estimates.influence(tail, x))
+    end, way = ("large", "rise") if spec.direction == "up" else ("small", "fall")
+    change = f" ({share((mean - baseline) / abs(baseline), signed=True)})" if baseline else ""
+    way = way if (mean >= baseline) == (spec.direction == "up") else "move"
+    before = stress_findings.amount(context, x, baseline, error)
+    answer = (
+        f'The mean of "{x}" could {way} from {before} to '
+        f"{stress_findings.amount(context, x, mean, error)}{change}."
+    )
+    if tail.divergence < spec.budget * (1 - 1e-6):
+        answer += f" No more is possible, and it takes a divergence of {number(tail.divergence)}."
+    keeping = f", with {' and '.join(v.describe() for v in tail.views)}" if tail.views else ""
+    rows = [
+        Result(
+            x,
+            "mean",
+            point.mean,
+            std_error=point.std_error,
+            unit=context.unit(x),
+            status="weak" if point.weak else "ok",
+            point=f"{point.Index:.12g}",
+        )
+        for point in curve.itertuples()
+    ]
+    figure = against_budget(curve, x, baseline=baseline, chosen=spec.budget, divergence=words)
+    return Outcome(
+        question=(
+            f'How {end} could the mean of "{x}" be if the model is wrong by a {words} of up to '
+            f"{spec.budget:g}{keeping}?"
+        ),
+        answer=answer,
+        results=[*rows, *stress_findings.results(context, tail)],
+        tables=[_table(curve, x, baseline, left_out), *stress_findings.tables(tail)],
+        charts=[
+            Chart(f'The worst-case mean of "{x}" against the budget', figure, curve.reset_index())
+        ],
+        method=(
+            f"Of all probabilities on the same scenarios within the budget of {words}, these give "
+            "the most extreme mean (Breuer and Csiszár, 2009; Makam, 2023). They cannot go "
+            "beyond the sample, so a large budget shows the sample's limit, not the model's."
+        ),
+        stressed=tail,
+    )
+
+
+def _curve(spec: WorstCaseSpec, tail: Stressed, x: str) -> tuple[Any, str]:
+    """The curve, and a note on any budgets too small to pay for the views."""
+    book, divergence, floor = tail.baseline, spec.divergence, spec.floor
+    asked = spec.budgets or [float(f"{spec.budget * part:.12g}") for part in _SHARES_OF_BUDGET]
+    budgets, note = sorted({*asked, spec.budget}), ""
+    if tail.views:
+        needed = stress(book, *tail.views, divergence=divergence, floor=floor).divergence
+        if budgets[0] < needed:
+            note = f" The views alone cost {number(needed)}, so smaller budgets are left out."
+            budgets = [budget for budget in budgets if budget >= min(needed, spec.budget)]
+    curve = worst_case_curve(
+        book,
+        x,
+        *tail.views,
+        budgets=budgets,
+        divergence=divergence,
+        direction=spec.direction,
+        floor=floor,
+    )
+    return curve, note
+
+
+def _table(curve: Any, x: str, baseline: float, left_out: str) -> Table:
+    rows = [
+        (
+            number(point.Index),
+            number(point.mean, point.std_error, weak=point.weak),
+            share((point.mean - baseline) / abs(baseline), signed=True) if baseline else None,
+            number(point.effective_sample_size, digits=2),
+        )
+        for point in curve.itertuples()
+    ]
+    headers = ("Budget", "Mean", "Change", "Effective scenarios")
+    note = f"A larger budget allows the model to be further wrong.{left_out}"
+    return Table.of(f'The worst-case mean of "{x}" by budget', headers, rows, note)
