@@ -1,0 +1,180 @@
+"""Which row of a text file or sheet is the header, and what it calls the columns."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+from data_contracts.errors import DropRefused
+from data_contracts.formats.dates import reading
+from data_contracts.formats.encodings import folded
+from data_contracts.formats.spelling import spelling_like, stands_for_missing
+from data_contracts.formats.stores import check_shape
+from data_contracts.formats.wording import column_letters, counted, listed, quoted
+
+HEAD_ROWS = 200
+"""How many rows are looked at to find the header."""
+
+Grid = Sequence[Sequence[str]]
+
+# What pandas and R call an unnamed index once they have read it and written it out again.
+_INDEX_NAME = re.compile(r"Unnamed: 0(\.\d+)?|__index_level_\d+__|\.\.\.1|row\.names")
+
+
+def is_value(cell: str) -> bool:
+    """Whether a cell is a number or a date."""
+    return bool(spelling_like(cell) or (cell[:1].isalnum() and len(cell) < 40 and reading(cell)))
+
+
+def _counts_up(cells: Sequence[str]) -> bool:
+    if not all(cell.isascii() and cell.isdigit() and len(cell) < 19 for cell in cells):
+        return False
+    return all(int(b) == int(a) + 1 for a, b in pairwise(cells))
+
+
+def matches(cells: Sequence[str], expected: Sequence[str]) -> set[str]:
+    """The expected names that are among ``cells``."""
+    return {folded(name) for name in expected} & set(map(folded, cells)) if expected else set()
+
+
+def find_header(grid: Grid, expected: Sequence[str]) -> int | None:
+    """The row that best names the columns of values below it, or None if none does.
+
+    Titles fill too few of those columns, and data have numbers where a header has words.
+    """
+    filled = [{at: cell.strip() for at, cell in enumerate(row) if cell.strip()} for row in grid]
+    valued = [{at for at, cell in row.items() if is_value(cell)} for row in filled]
+    widest = max(map(len, valued), default=0)
+    body = [at for at, row in enumerate(valued) if row and 2 * len(row) >= widest]
+    if not body:
+        return max(range(len(grid)), key=lambda at: len(filled[at]), default=None)
+    body = body[len(body) // 2 :]
+    used = {c for c in filled[body[0]] | filled[body[-1]] if _mostly(c, filled, body)}
+    numeric = {c for c in used if _mostly(c, valued, body)}
+    first = min(used, default=0)
+
+    best: tuple[tuple[int, int], int] | None = None
+    data_above = data_since = 0
+    for at in range(body[0] + 1):
+        row = filled[at]
+        words = {c for c in row if c not in valued[at] and not stands_for_missing(row[c])}
+        # Years and pandas' 0, 1, 2 can be names; 12.5 cannot.
+        names = {row[c] for c in used & row.keys() if c in words or row[c].isdigit()}
+        over_index = first not in row and len(used) > 1 and used - {first} <= row.keys()
+        numbered = over_index and _counts_up([row[c] for c in sorted(used - {first})])
+        hits = len(matches([row[c] for c in row if c in words or not data_above], expected))
+        score = hits, len(names) + len(words & numeric) + 2 * (over_index and first in numeric)
+        is_data = bool(numeric) and numeric <= valued[at]
+        named = hits or words & numeric or (numbered and not data_above)
+        if not named and is_data and not data_above and words and len(names) == len(used):
+            named = len(numeric) > 1 and _counts_up([row[c] for c in sorted(numeric)])
+        if named and (hits or (data_above < 3 and 2 * len(row) >= len(used))):
+            # Under rows of data, a second header is a bad row: it must not hide those rows.
+            if best is None or (score > best[0] and data_since < 3):
+                best, data_since = (score, at), 0
+            elif score == best[0] and not data_since:
+                best = score, at
+            continue
+        data_above += is_data and used <= row.keys()
+        data_since += is_data and used <= row.keys()
+    if best is None:
+        return None
+    return _above_its_units(filled, best[1], len(used))
+
+
+def _mostly(column: int, rows: Sequence[dict[int, str] | set[int]], body: list[int]) -> bool:
+    return 2 * sum(column in rows[at] for at in body) >= len(body)
+
+
+UNIT = re.compile(
+    r"[\[(].{1,20}[\])]|(?:in )?(?:[kmMT]|mio\.?|mn|bn)? ?"
+    r"(?:[$€£¥%]|EUR|USD|GBP|CHF|JPY|CAD|AUD|SEK|NOK|DKK|thousands|millions|years?|units?|no\.?|#)"
+    r" ?(?:[kmM]|mn|bn|['’]?000s?|thousands?|millions?)?|['’]000s?"
+)
+"""A cell of a row of units under the header."""
+
+
+def _above_its_units(filled: list[dict[int, str]], at: int, width: int) -> int:
+    only_units = all(UNIT.fullmatch(cell) for cell in filled[at].values())
+    return at - 1 if only_units and at and len(filled[at - 1]) >= max(width, 2) else at
+
+
+@dataclass(frozen=True)
+class Header:
+    """The columns of a table."""
+
+    positions: dict[str, int]
+    index_columns: tuple[str, ...]
+    notes: tuple[str, ...]
+
+
+def name_columns(cells: Sequence[str], where: str, *, index_at: int | None = None) -> Header:
+    """Tidy a header's names. The blank one at ``index_at`` is an index; other blanks are left."""
+    positions: dict[str, int] = {}
+    indexes = []
+    for at, cell in enumerate(cells):
+        name = unicodedata.normalize("NFC", re.sub(r"\s*[\r\n]\s*", " ", cell))
+        name = name.strip().strip("\ufeff\u200b").strip()
+        if at == index_at:
+            name = "(index)"
+        if name in positions:
+            raise DropRefused(
+                f"{where}: the header has a duplicate name, {quoted(name)}, in columns "
+                f"{positions[name] + 1:,} and {at + 1:,}. Give each column a name of its own."
+            )
+        if name:
+            positions[name] = at
+        if at == index_at or _INDEX_NAME.fullmatch(name):
+            indexes.append(name)
+    check_shape(where, columns=len(positions))
+    if not positions:
+        raise DropRefused(f"{where}: the header is empty. Name each column.")
+    notes = [f"Took the unnamed column {listed(indexes)} for a row index."] if indexes else []
+    return Header(positions, tuple(indexes), tuple(notes))
+
+
+def read_header(
+    grid: Grid,
+    lines: Sequence[int],
+    place: str,
+    unit: str,
+    header_row: int | None,
+    expected: Sequence[str],
+) -> int:
+    """The header's position in ``grid``, whose rows lie on ``lines``."""
+    if not any(cell.strip() for row in grid for cell in row):
+        raise DropRefused(f"{place} is empty. Export the table again.")
+    if header_row is not None:
+        if header_row not in lines or not "".join(grid[lines.index(header_row)]).strip():
+            raise DropRefused(
+                f"{place}, {unit} {header_row:,} holds no header. Correct header_row in the plan."
+            )
+        return lines.index(header_row)
+    at = find_header(grid, expected)
+    if at is None:
+        raise DropRefused(
+            f"{place} has no header: no {unit} near the top names the columns of numbers. Add "
+            f"one, or set header_row in the plan to the {unit} that holds the names."
+        )
+    return at
+
+
+def header_of(grid: Grid, at: int, where: str, unit: str) -> Header:
+    """The columns that row ``at`` names, with a note of what lies above it."""
+    cells = grid[at]
+    first = next(c for c, cell in enumerate(cells) if cell.strip())
+    below = [row for row in grid[at + 1 :] if "".join(row).strip()]
+    beside = sum(bool("".join(row[first - 1 : first]).strip()) for row in below) if first else 0
+    header = name_columns(cells, where, index_at=first - 1 if 2 * beside > len(below) else None)
+    titles = [" ".join(filter(None, map(str.strip, row))) for row in grid[:at]]
+    if titles := [title for title in titles if title]:
+        note = f"Skipped {counted(len(titles), unit)} above the header: {listed(titles, 3)}."
+        return Header(header.positions, header.index_columns, (note, *header.notes))
+    return header
+
+
+def unnamed_note(positions: Sequence[int]) -> list[str]:
+    """The note for cells that lie under no name."""
+    letters = [column_letters(position) for position in sorted(positions)]
+    return [f"Ignored the cells under no header, in column {listed(letters)}."] if letters else []

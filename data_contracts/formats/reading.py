@@ -1,0 +1,149 @@
+"""From a path to a table: each file by its own reader, and part files joined."""
+
+import filecmp
+import os
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import pairwise
+from pathlib import Path
+
+from data_contracts.errors import DropRefused
+from data_contracts.formats.block import Block
+from data_contracts.formats.columnar import read_arrow, read_arrow_stream, read_parquet
+from data_contracts.formats.containers import File, files_of
+from data_contracts.formats.delimited import read_delimited
+from data_contracts.formats.encodings import folded
+from data_contracts.formats.margins import without_margins
+from data_contracts.formats.options import FormatOptions
+from data_contracts.formats.sheets import open_legacy, open_zipped
+from data_contracts.formats.stores import Scratch, check_shape, refusing_damage
+from data_contracts.formats.table import Table
+from data_contracts.formats.wording import counted, listed, quoted
+from data_contracts.formats.workbooks import read_workbook
+
+
+def read_table(
+    path: str | os.PathLike[str],
+    options: FormatOptions | None = None,
+    *,
+    expected: Sequence[str] = (),
+) -> Table:
+    """Read a file, or a folder of part files, whose format is told by its content.
+
+    ``expected`` are the columns that the plan uses. They help to find the header, the sheet and
+    the code page, and need not all be there. Raises ``DropRefused`` if the file cannot be used.
+    """
+    path, options, scratch = Path(path), options or FormatOptions(), Scratch()
+    notes: list[str] = []
+    files: list[File] = []
+    blocks: list[Block] = []
+    rows = 0
+    try:
+        for file in files_of(path, scratch, notes):
+            block = _read_file(file, options, expected, scratch)
+            block = without_margins(block, options.footer_rows, options.decimal)
+            constants = {key: value for key, value in file.partitions if key not in block.positions}
+            files.append(file)
+            blocks.append(_named_like(replace(block, constants=constants), blocks[:1]))
+            rows += block.rows
+            check_shape(path.name, rows)
+        _refuse_copies(files, blocks)
+    except PermissionError as error:
+        raise DropRefused(
+            f"{quoted(error.filename or path, 300)} may not be read. Close it in any other "
+            "program, and check its permissions."
+        ) from error
+    name = blocks[0].place if len(blocks) == 1 else path.absolute().name
+    if not rows:
+        raise DropRefused(
+            f"{name} is empty: it has the header {listed(blocks[0].names)} but no rows of data. "
+            "Export the table again."
+        )
+    notes += blocks[0].notes if len(blocks) == 1 else _notes_of_parts(blocks)
+    return Table(name, [block for block in blocks if block.rows], options, notes, scratch)
+
+
+def _read_file(
+    file: File, options: FormatOptions, expected: Sequence[str], scratch: Scratch
+) -> Block:
+    match file.form:
+        case "text":
+            return read_delimited(file.path, file.place, options, expected, scratch)
+        case "parquet":
+            return read_parquet(file.path, file.place)
+        case "arrow":
+            return read_arrow(file.path, file.place)
+        case "arrow stream":
+            return read_arrow_stream(file.path, file.place, scratch)
+    legacy = file.form == "xls"
+    opened = open_legacy(file.path, file.place) if legacy else open_zipped(file.path, file.form)
+    with refusing_damage(file.place, "workbook"), opened as book:
+        return read_workbook(book, file.place, options, expected)
+
+
+def _named_like(block: Block, first: Sequence[Block]) -> Block:
+    """A later part under the first part's names, which it may order or spell differently."""
+    if not first or set(block.names) == set(first[0].names):
+        return block
+    wanted = {folded(name): name for name in first[0].names}
+    own = {folded(name): name for name in block.names}
+    if wanted.keys() != own.keys() or not len(own) == len(block.names) == len(first[0].names):
+        lacks = [name for name in first[0].names if name not in block.names]
+        adds = [name for name in block.names if name not in first[0].names]
+        how = [
+            f"{verb} {listed(names)}" for verb, names in (("lacks", lacks), ("adds", adds)) if names
+        ]
+        raise DropRefused(
+            f"{block.place} does not have the columns of {first[0].place}: it "
+            f"{' and '.join(how)}. The parts of a drop must match; if these are separate tables, "
+            "give the path of one."
+        )
+    return replace(
+        block,
+        positions={wanted[folded(name)]: at for name, at in block.positions.items()},
+        constants={wanted[folded(name)]: value for name, value in block.constants.items()},
+    )
+
+
+def _refuse_copies(files: Sequence[File], blocks: Sequence[Block]) -> None:
+    """Refuse a part that is there twice, or in two formats, since its rows would count twice."""
+    seen: dict[object, list[File]] = {}
+    for file, block in zip(files, blocks, strict=True):
+        if block.rows < 2 or len(files) < 2:
+            continue
+        with file.path.open("rb") as raw:
+            start = hash(raw.read(2**16))
+        alike = seen.setdefault((file.path.stat().st_size, start, file.partitions), [])
+        stem = re.sub(r"(\.[A-Za-z][A-Za-z0-9]*)+$", "", file.place)
+        namesakes = seen.setdefault((stem, block.rows), [])
+        same = [f for f in alike if filecmp.cmp(f.path, file.path, shallow=False)]
+        same += [f for f in namesakes if f.form != file.form]
+        if same:
+            raise DropRefused(
+                f"{file.place} is a copy of {same[0].place}, so its rows would count twice. "
+                "Remove one, or give the path of one file."
+            )
+        alike.append(file)
+        namesakes.append(file)
+
+
+def _notes_of_parts(blocks: Sequence[Block]) -> list[str]:
+    places = [block.place for block in blocks]
+    notes = [f"Joined {counted(len(blocks), 'part file')} in this order: {listed(places, 4)}."]
+    serials = [re.findall(r"part\D?(\d{1,9})", place, re.IGNORECASE) for place in places]
+    if all(serials):
+        numbers = sorted({int(found[-1]) for found in serials})
+        if gaps := [a + 1 for a, b in pairwise(numbers) if b > a + 1]:
+            notes.append(f"The numbering of the parts skips {gaps[0]}: check that none is missing.")
+    if blocks[0].constants:
+        notes.append(
+            f"Took the column {listed(list(blocks[0].constants))} from the folders' names."
+        )
+    where: dict[str, list[str]] = {}
+    for block in blocks:
+        for note in block.notes:
+            where.setdefault(note, []).append(block.place)
+    for note, parts in where.items():
+        notes.append(note if len(parts) == len(blocks) else f"In {listed(parts, 3)}: {note}")
+    return notes

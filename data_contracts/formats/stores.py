@@ -1,0 +1,173 @@
+"""Where a file's cells are kept: in memory, or on disk and fetched a column at a time."""
+
+import shutil
+import tempfile
+import weakref
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Protocol
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from data_contracts import limits
+from data_contracts.errors import DropRefused
+
+MEMORY_BYTES = 320 * 2**20
+"""The cells of one drop that stay in memory. A larger drop goes to a temporary file."""
+
+
+class Store(Protocol):
+    """Columns by position."""
+
+    @property
+    def rows(self) -> int: ...
+
+    def type(self, position: int) -> pa.DataType: ...
+
+    def column(self, position: int) -> pa.ChunkedArray: ...
+
+
+class Scratch:
+    """What reading one drop may use. Its temporary files go when the table does."""
+
+    def __init__(self) -> None:
+        self.held = 0
+        self.unpacked = 0
+        self._folder: Path | None = None
+        self._files = 0
+
+    def new_file(self) -> Path:
+        """A path to write to. Names from the drop never reach the file system."""
+        if self._folder is None:
+            self._folder = Path(tempfile.mkdtemp(prefix="stresslib-"))
+            weakref.finalize(self, shutil.rmtree, self._folder, ignore_errors=True)
+        self._files += 1
+        return self._folder / str(self._files)
+
+
+def check_shape(place: str, rows: int = 0, columns: int = 0) -> None:
+    """Refuse a table with more rows or columns than the limits allow."""
+    for count, limit, what in (
+        (rows, limits.MAX_ROWS, "rows"),
+        (columns, limits.MAX_COLUMNS, "columns"),
+    ):
+        if count > limit:
+            raise DropRefused(
+                f"{place} has at least {count:,} {what}; the limit is {limit:,}. "
+                f"Export only the {what} that the plan needs."
+            )
+
+
+@contextmanager
+def refusing_damage(place: str, form: str) -> Iterator[None]:
+    """Turn whatever a parser raises on bad bytes into a refusal."""
+    try:
+        yield
+    except (DropRefused, KeyboardInterrupt, SystemExit, GeneratorExit):
+        raise
+    except BaseException as error:  # a panic in a Rust parser is not an Exception
+        if isinstance(error, OSError) and error.errno not in (None, 22):
+            raise  # a full or failing disk is not the file's fault, and may pass
+        if not isinstance(error, Exception) and type(error).__name__ != "PanicException":
+            raise
+        detail = " ".join("".join(c for c in str(error)[:160] if c.isprintable()).split())
+        raise DropRefused(
+            f"{place} is a truncated or damaged {form} ({detail or type(error).__name__}). "
+            "Copy or export it again."
+        ) from error
+
+
+class MemoryStore:
+    """Columns that are already loaded."""
+
+    def __init__(self, table: pa.Table) -> None:
+        self._table = table
+        self.rows: int = table.num_rows
+
+    def type(self, position: int) -> pa.DataType:
+        return self._table.field(position).type
+
+    def column(self, position: int) -> pa.ChunkedArray:
+        return self._table.column(position)
+
+
+class Unchanged:
+    """A file that is read more than once, and must be the same file each time."""
+
+    def __init__(self, path: Path, place: str) -> None:
+        self._path, self.place = path.absolute(), place
+        self._stamp = self._now()
+
+    def _now(self) -> tuple[int, int] | None:
+        try:
+            status = self._path.stat()
+        except FileNotFoundError:
+            return None
+        return status.st_size, status.st_mtime_ns
+
+    def open(self) -> pa.NativeFile:
+        if self._now() != self._stamp:
+            raise DropRefused(
+                f"{self.place} was changed or removed while it was being read. Read it again."
+            )
+        return pa.OSFile(str(self._path))
+
+
+class ParquetStore:
+    """A Parquet file, of which only the column asked for is ever read."""
+
+    def __init__(self, path: Path, place: str) -> None:
+        self._file = Unchanged(path, place)
+        with self._file.open() as source:
+            file = pq.ParquetFile(source)
+            self.metadata, self.schema = file.metadata, file.schema_arrow
+        self.rows: int = self.metadata.num_rows
+
+    def type(self, position: int) -> pa.DataType:
+        return self.schema.field(position).type
+
+    def column(self, position: int) -> pa.ChunkedArray:
+        with refusing_damage(self._file.place, "Parquet file"), self._file.open() as source:
+            file = pq.ParquetFile(source, metadata=self.metadata, page_checksum_verification=True)
+            # By position, since a name with a dot in it would be taken for a nested field.
+            cells = file.reader.read_column(position)
+            cells.validate(full=True)
+            if len(cells) != self.rows:
+                raise ValueError(f"a column has {len(cells):,} of the {self.rows:,} rows")
+        return cells
+
+
+def collect(batches: Iterable[pa.Table], schema: pa.Schema, place: str, scratch: Scratch) -> Store:
+    """Keep a stream of rows in memory while they fit, else in a temporary Parquet file."""
+    pending: list[pa.Table] = []
+    rows = waiting = 0
+    writer, path = None, None
+    with ExitStack() as stack:
+        for batch in batches:
+            rows += batch.num_rows
+            check_shape(place, rows)
+            pending.append(batch)
+            waiting += batch.nbytes
+            if waiting > (MEMORY_BYTES // 2 if writer else MEMORY_BYTES - scratch.held):
+                if writer is None:
+                    path = scratch.new_file()
+                    writer = stack.enter_context(
+                        pq.ParquetWriter(
+                            path,
+                            schema,
+                            compression="none",
+                            use_dictionary=False,
+                            write_statistics=False,
+                        )
+                    )
+                writer.write_table(pa.concat_tables(pending))
+                pending, waiting = [], 0
+        rest = pa.concat_tables(pending) if pending else schema.empty_table()
+        if writer is None or path is None:
+            scratch.held += waiting
+            return MemoryStore(rest)
+        if pending:
+            writer.write_table(rest)
+    return ParquetStore(path, place)
