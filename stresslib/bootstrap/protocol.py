@@ -18,8 +18,9 @@ scenarios (underlying factors, or a listing of claims) says so with two more met
 ``aggregate(data)``        for re-weighting only: the ``m`` scenarios that they amount to
 =========================  ====================================================================
 
-Two attributes are read if they exist. ``minimum_sample_size`` is the least ``m`` that ``fit`` can
-work with. ``repairs``, on a fitted model, holds a sentence for each estimate that had to be mended.
+Three attributes are read if they exist. ``minimum_sample_size`` is the least ``m`` that ``fit`` can
+work with, and ``sample_size``, the ``m`` that the model came from, is a plan's default.
+``repairs``, on a fitted model, holds a sentence for each estimate that had to be mended.
 A ``StressError`` raised by ``fit`` or ``simulate`` fails that replicate alone, and is reported.
 """
 

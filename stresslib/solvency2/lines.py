@@ -59,25 +59,7 @@ class Portfolio:
 
 def portfolio(volumes: Volumes, assumptions: Assumptions, *, definite: bool) -> Portfolio:
     """Apply the regulation and the firm's own assumptions to its volumes."""
-    known = list(Assumptions.__annotations__)
-    for name in assumptions:
-        if name not in known:
-            raise InvalidInput(
-                f'There is no assumption "{name}".{suggestion(name, known)} '
-                f"The assumptions are {listing(known)}."
-            )
-    given: Mapping[str, Any] = assumptions
-    net, gross, reserve, cover, diversifies = (
-        by_segment(name, given.get(name)) for name in known if name != "correlation"
-    )
-    each_cover = cover if isinstance(given.get("non_proportional_factor"), Mapping) else {}
-    for segment in net:
-        if segment in gross or segment in each_cover:
-            raise InvalidInput(
-                f'"{segment.key}" has a premium_sd, which is already net of non-proportional '
-                "cover, and also a gross_premium_sd or a non_proportional_factor. Give premium_sd "
-                "alone, or gross_premium_sd with the factor."
-            )
+    net, gross, reserve, cover, diversifies = checked_assumptions(assumptions)
     lines, notes = [], list(volumes.notes)
     specific = net.keys() | gross.keys() | reserve.keys()
     for volume in volumes.segments:
@@ -103,11 +85,34 @@ def portfolio(volumes: Volumes, assumptions: Assumptions, *, definite: bool) -> 
     present = [line.segment for line in lines]
     if idle := sorted(segment.key for segment in specific - set(present)):
         notes.append(f"A standard deviation is given for {listing(idle)}, with no volume.")
-    matrix = between(present, given.get("correlation"), definite=definite)
+    matrix = between(present, assumptions.get("correlation"), definite=definite)
     return Portfolio(tuple(lines), matrix, tuple(notes))
 
 
-def by_segment(option: str, given: Any) -> dict[Segment, Any]:
+def checked_assumptions(given: Mapping[str, Any]) -> tuple[dict[Segment, Any], ...]:
+    """Each of the ``Assumptions`` but the correlation, in their order, by segment."""
+    known = list(Assumptions.__annotations__)
+    for name in given:
+        if name not in known:
+            raise InvalidInput(
+                f'There is no assumption "{name}".{suggestion(name, known)} '
+                f"The assumptions are {listing(known)}."
+            )
+    net, gross, reserve, cover, diversifies = (
+        _by_segment(name, given.get(name)) for name in known if name != "correlation"
+    )
+    each_cover = cover if isinstance(given.get("non_proportional_factor"), Mapping) else {}
+    for segment in net:
+        if segment in gross or segment in each_cover:
+            raise InvalidInput(
+                f'"{segment.key}" has a premium_sd, which is already net of non-proportional '
+                "cover, and also a gross_premium_sd or a non_proportional_factor. Give premium_sd "
+                "alone, or gross_premium_sd with the factor."
+            )
+    return net, gross, reserve, cover, diversifies
+
+
+def _by_segment(option: str, given: Any) -> dict[Segment, Any]:
     """One assumption's checked value for each segment that it names."""
     if given is None:
         return {}

@@ -1,0 +1,118 @@
+"""Several bootstraps side by side: variants of a model, or a sweep over the sample size."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable, Iterator, Mapping
+from typing import TYPE_CHECKING, Any, Literal, Unpack
+
+from stresslib.bootstrap.alternatives import Resimulation
+from stresslib.bootstrap.methods import SCENARIOS, Options, resimulate, reweight
+from stresslib.bootstrap.protocol import Model
+from stresslib.bootstrap.replicates import Stress
+from stresslib.bootstrap.uncertainty import Measure, Uncertainty
+from stresslib.errors import InvalidInput
+from stresslib.parallel import streams
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Comparison(Mapping[Any, Uncertainty]):
+    """Results by name, or by m. ``by`` says which."""
+
+    def __init__(self, results: Mapping[Any, Uncertainty], by: str = "variant") -> None:
+        if not results or not all(isinstance(x, Uncertainty) for x in results.values()):
+            raise InvalidInput(
+                "A comparison takes a dict from names to the results of resimulate, reweight or "
+                "resample, with at least one entry."
+            )
+        self._results = dict(results)
+        self.by = by
+
+    def __getitem__(self, name: Hashable) -> Uncertainty:
+        return self._results[name]
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self._results)
+
+    def __len__(self) -> int:
+        return len(self._results)
+
+    def __repr__(self) -> str:
+        return f"<Comparison by {self.by}: {', '.join(map(str, self))}>"
+
+    def _repr_html_(self) -> str:
+        tables = (self.stability(), self.table())
+        return "".join(table.to_html(float_format="{:.4g}".format) for table in tables)
+
+    @property
+    def cautions(self) -> tuple[str, ...]:
+        """Each result's cautions, under its name."""
+        prefix = "m = " if self.by == "m" else ""
+        return tuple(
+            f"{prefix}{name}: {caution}"
+            for name, result in self.items()
+            for caution in result.cautions
+        )
+
+    def table(self, statistic: str = "mean", measure: Measure = "reverse") -> pd.DataFrame:
+        """One column of each result's summary: a row for a variable, a column for a result."""
+        import pandas as pd
+
+        summaries = {name: result.summary(measure) for name, result in self.items()}
+        known = list(next(iter(summaries.values())).columns)
+        if statistic not in known:
+            raise InvalidInput(f"The statistic is one of {', '.join(known)}, not {statistic!r}.")
+        columns = {name: summary[statistic] for name, summary in summaries.items()}
+        return pd.concat(columns, axis=1, sort=False).rename_axis(columns=self.by)
+
+    def stability(self, measure: Measure = "reverse") -> pd.DataFrame:
+        """A row for each result: how well its replicates agree, and how many went wrong."""
+        import pandas as pd
+
+        rows = {
+            name: {
+                "rank_correlation": result.rank_correlation(measure),
+                "median_cv": result.summary(measure)["cv"].median(),
+                "replicates": len(result.replicates),
+                "infeasible": result.infeasible,
+                "failed": result.failed,
+                "repaired": result.repaired,
+                "least_effective_sample_size": result.effective_sample_size.min(),
+            }
+            for name, result in self.items()
+        }
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis(self.by)
+
+
+def compare(results: Mapping[str, Uncertainty]) -> Comparison:
+    """Put named results side by side. Give them one ``rng``, so that they share their luck."""
+    return Comparison(results)
+
+
+def sweep(
+    model: Model,
+    stress: Stress,
+    *,
+    m: Iterable[int],
+    n: int = SCENARIOS,
+    method: Literal["resimulate", "reweight"] = "resimulate",
+    **options: Unpack[Options],
+) -> Comparison:
+    """A bootstrap for each sample size in ``m``: how much data would settle the ranking?"""
+    if method not in ("resimulate", "reweight"):
+        raise InvalidInput(f'The method is "resimulate" or "reweight", not {method!r}.')
+    sizes = list(m) if isinstance(m, Iterable) else []
+    if not sizes or None in sizes:
+        raise InvalidInput(f"A sweep takes a list of sample sizes, such as [20, 100], not {m!r}.")
+    for size in sizes:
+        Resimulation(model, size, n)  # refuses a bad size before any time is spent
+    if not isinstance(options.get("rng"), int):
+        options["rng"] = streams(options.get("rng"), 1)[0]
+    if isinstance(columns := options.get("columns"), Iterator):
+        options["columns"] = list(columns)
+    run = resimulate if method == "resimulate" else reweight
+    return Comparison(
+        {int(size): run(model, stress, m=size, n=n, **options) for size in sorted(set(sizes))},
+        by="m",
+    )

@@ -1,0 +1,162 @@
+"""The three bootstraps, and the batching that they share."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from concurrent.futures import Executor
+from typing import Any, TypedDict, Unpack
+
+from stresslib.arrays import Seed
+from stresslib.bootstrap.alternatives import (
+    Recipe,
+    Resampling,
+    Resimulation,
+    Reweighting,
+    independent_units,
+)
+from stresslib.bootstrap.protocol import Model, checked_count
+from stresslib.bootstrap.replicates import Batch, Question, Statistic, Stress, run_batch
+from stresslib.bootstrap.uncertainty import DIAGNOSTICS, CollapseWarning, Uncertainty, gathered
+from stresslib.errors import InvalidInput, listing, suggestion
+from stresslib.parallel import Progress, spread, streams
+from stresslib.scenarios import Scenarios
+from stresslib.views import View
+
+SCENARIOS = 100_000
+REPLICATES = 50
+
+
+class Options(TypedDict, total=False):
+    """The options of every bootstrap."""
+
+    #: How many alternative models to make (default 50).
+    replicates: int
+    #: For a stress given as views (default ``"kl"``).
+    divergence: Any
+    #: What to rank (default: every column but the total and those that are stressed).
+    columns: Iterable[str] | None
+    #: The output of the forward sensitivities (default: the stress's own, or else the total).
+    output: str | None
+    #: The name of the total's column (default ``"total"``).
+    total: str
+    #: Further figures to keep, by name: functions of a replicate's scenarios and of their stress.
+    statistics: Mapping[str, Statistic]
+    rng: Seed
+    #: Where batches run. Neither it nor ``batch`` changes a result.
+    executor: Executor | None
+    #: Replicates in a unit of work (default: a size that keeps a few workers busy).
+    batch: int | None
+    #: Called with the number of batches done and the number in all.
+    progress: Progress | None
+
+
+def resimulate(
+    model: Model, stress: Stress, *, m: int | None, n: int = SCENARIOS, **options: Unpack[Options]
+) -> Uncertainty:
+    """Parameter uncertainty by re-simulation (Makam, 2023, section 3.2.2).
+
+    Each replicate draws ``m`` observations from ``model``, fits the model to them, simulates ``n``
+    scenarios of the fit, stresses them, and keeps each column's reverse and forward sensitivity.
+    ``m=None`` fits nothing, which leaves the simulation error alone.
+
+    ``stress`` is a view, a list of views, or any function from ``Scenarios`` to a ``Stressed``.
+    The options are ``replicates``, ``divergence``, ``columns``, ``output``, ``total``,
+    ``statistics``, ``rng``, ``executor``, ``batch`` and ``progress``.
+    """
+    return _run(Resimulation(model, m, n), stress, options)
+
+
+def reweight(
+    model: Model, stress: Stress, *, m: int, n: int = SCENARIOS, **options: Unpack[Options]
+) -> Uncertainty:
+    """As :func:`resimulate`, but on one set of ``n`` scenarios, weighted by a likelihood ratio.
+
+    A replicate's probabilities are f(z | fitted) / f(z | model), normalised. They collapse onto a
+    few scenarios when ``m`` is small for the number of parameters; the result gives each
+    replicate's effective sample size, and a ``CollapseWarning`` is issued when that happens.
+    """
+    result = _run(Reweighting(model, m, n), stress, options)
+    if result.collapse is not None:
+        warnings.warn(result.collapse, CollapseWarning, stacklevel=2)
+    return result
+
+
+def resample(
+    book: Scenarios, stress: Stress, *, m: int | None = None, **options: Unpack[Options]
+) -> Uncertainty:
+    """As :func:`resimulate`, for scenarios with no model: draw their rows with replacement.
+
+    Rows that share a cluster are drawn together. ``m`` is the number of rows or clusters drawn, by
+    default as many as there are. This measures the error of having only these scenarios. It cannot
+    see the uncertainty in the parameters of the model that made them.
+    """
+    if not isinstance(book, Scenarios):
+        raise InvalidInput(
+            f"resample draws the rows of Scenarios, not of a {type(book).__name__}. Wrap a table "
+            "in Scenarios(...); for a model, use resimulate or reweight."
+        )
+    units = len(independent_units(book)[1])
+    if units < 2:
+        raise InvalidInput(
+            "All the probability lies in one row or cluster, so every resample would be the same. "
+            "Resampling needs at least two independent ones."
+        )
+    return _run(Resampling(book, units if m is None else m), stress, options, units)
+
+
+def _run(recipe: Recipe, stress: Stress, options: Options, units: int | None = None) -> Uncertainty:
+    question = _question(stress, options)
+    replicates = checked_count(options.get("replicates", REPLICATES), "replicates", least=2)
+    size = options.get("batch")
+    size = _batch_size(recipe, replicates) if size is None else checked_count(size, "batch")
+    shared, *own = streams(options.get("rng"), replicates + 1)
+    seeds = [None, *own]
+    batches = [
+        Batch(recipe, question, shared, tuple(seeds[start : start + size]))
+        for start in range(0, len(seeds), size)
+    ]
+    done = spread(
+        run_batch, batches, executor=options.get("executor"), progress=options.get("progress")
+    )
+    reference, *outcomes = (outcome for batch in done for outcome in batch)
+    return gathered(recipe, list(question.statistics), reference, outcomes, units)
+
+
+def _batch_size(recipe: Recipe, replicates: int) -> int:
+    """Small enough to share out evenly and to lose little with a worker; large enough to pay."""
+    batches, scenarios = (8, 10_000_000) if recipe.shares_scenarios else (32, 2_500_000)
+    return min(math.ceil((replicates + 1) / batches), max(scenarios // recipe.n, 4))
+
+
+def _question(stress: Stress, options: Options) -> Question:
+    known = list(Options.__annotations__)
+    for name in options:
+        if name not in known:
+            raise InvalidInput(
+                f'There is no option "{name}".{suggestion(name, known)} '
+                f"The options are {listing(known)}."
+            )
+    statistics = dict(options.get("statistics", {}))
+    if taken := [name for name in statistics if name in DIAGNOSTICS]:
+        raise InvalidInput(f"Every replicate already reports {listing(taken)}. Use another name.")
+    columns = options.get("columns")
+    if columns is not None:
+        columns = (columns,) if isinstance(columns, str) else tuple(dict.fromkeys(columns))
+        if not columns:
+            raise InvalidInput("columns is empty. Name at least one, or leave it out to rank all.")
+    output, total = options.get("output"), options.get("total", "total")
+    if callable(stress):
+        if "divergence" in options:
+            raise InvalidInput(
+                "divergence applies to a stress given as views. A stress function chooses its own."
+            )
+        return Question(stress, None, columns, output, total, statistics)
+    views = tuple(stress) if isinstance(stress, Sequence) else (stress,)
+    if not views or not all(isinstance(view, View) for view in views):
+        raise InvalidInput(
+            "The stress must be a view, a list of views, or a function from Scenarios to a "
+            f"Stressed, not {stress!r}. One stress cannot be reused: each replicate makes its own."
+        )
+    return Question(views, options.get("divergence", "kl"), columns, output, total, statistics)

@@ -1,0 +1,118 @@
+"""Makam's four-factor reinsurance portfolio: an example of a model that can be bootstrapped."""
+
+from __future__ import annotations
+
+import functools
+import math
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy import special
+
+from stresslib.arrays import Floats, Seed
+from stresslib.bootstrap.protocol import checked_count
+from stresslib.copulas import Gaussian
+from stresslib.errors import InvalidInput
+from stresslib.scenarios import Scenarios
+
+_INSIDE = (1e-300, 1 - 1e-16)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReinsurancePortfolio:
+    """Two lines, inflation, and a reinsurer that may not pay (Makam, 2023, section 2.4.1).
+
+    The gross loss is L = (Z1 + Z2) Z3, and ``total`` = L − (1 − Z4) min((L − deductible)₊, limit).
+    Z1 and Z3 are lognormal, Z2 is Gamma, and Z4, the share of the recovery that is lost, is Beta;
+    each is given by its mean and standard deviation. The first three are independent. Z4 is joined
+    to L by a Gaussian copula with ``correlation``. Z1 is not truncated: the thesis's text says
+    that it is, but its tables come from the whole distribution.
+    """
+
+    z1: tuple[float, float] = (150.0, 35.0)
+    z2: tuple[float, float] = (200.0, 20.0)
+    z3: tuple[float, float] = (1.05, 0.05)
+    z4: tuple[float, float] = (0.1, 0.2)
+    correlation: float = 0.6
+    deductible: float = 380.0
+    limit: float = 30.0
+
+    minimum_sample_size: ClassVar[int] = 5
+
+    def __post_init__(self) -> None:
+        for name in ("z1", "z2", "z3", "z4"):
+            moments = getattr(self, name)
+            if np.shape(moments) != (2,) or not all(0 < x < math.inf for x in moments):
+                raise InvalidInput(f"{name} is a positive mean and a positive SD, not {moments}.")
+        mean, sd = self.z4
+        if sd**2 >= mean * (1 - mean):
+            raise InvalidInput(
+                f"No share between 0 and 1 has the mean {mean:g} and the SD {sd:g} given for z4: "
+                "its variance must be below mean × (1 − mean)."
+            )
+        if not -1 < self.correlation < 1:
+            raise InvalidInput(f"correlation must be between −1 and 1, not {self.correlation}.")
+        if not (self.deductible >= 0 and self.limit >= 0):
+            raise InvalidInput("The deductible and the limit cannot be negative.")
+
+    def simulate(self, n: int, rng: Seed = None) -> Scenarios:
+        """``n`` equally likely years, with the columns Z1, Z2, Z3, Z4 and ``total``."""
+        n, generator = checked_count(n, "The number of scenarios"), np.random.default_rng(rng)
+        z1, z2, z3 = (law.rvs(n, random_state=generator) for law in self._laws[:3])
+        gross = (z1 + z2) * z3
+        noise = math.sqrt(1 - self.correlation**2) * generator.standard_normal(n)
+        z4 = self._laws[3].ppf(special.ndtr(self.correlation * self._score(gross) + noise))
+        z4 = np.clip(z4, *_INSIDE)
+        recovery = (1 - z4) * np.clip(gross - self.deductible, 0, self.limit)
+        return Scenarios({"Z1": z1, "Z2": z2, "Z3": z3, "Z4": z4, "total": gross - recovery})
+
+    def fit(self, data: Scenarios) -> ReinsurancePortfolio:
+        """The marginals by their moments, then the correlation of the normal scores."""
+        z1, z2, z3, z4 = ((data.mean(x), data.sd(x)) for x in ("Z1", "Z2", "Z3", "Z4"))
+        marginals = replace(self, z1=z1, z2=z2, z3=z3, z4=z4)
+        correlation = np.cov(marginals._scores(data), aweights=data.probabilities)
+        rho = correlation[0, 1] / math.sqrt(correlation[0, 0] * correlation[1, 1])
+        return replace(marginals, correlation=float(rho))
+
+    def log_density(self, data: Scenarios) -> Floats:
+        """ln of f₁ f₂ f₃ f₄ times the copula's density at (L, Z4)."""
+        marginals = sum(law.logpdf(data[f"Z{i}"]) for i, law in enumerate(self._laws, start=1))
+        joined = Gaussian(self.correlation).log_density_of_scores(self._scores(data))
+        return np.asarray(marginals + joined)
+
+    @functools.cached_property
+    def _laws(self) -> tuple[Any, ...]:
+        from scipy import stats
+
+        def lognormal(mean: float, sd: float) -> Any:
+            variance = math.log1p((sd / mean) ** 2)
+            return stats.lognorm(math.sqrt(variance), scale=mean * math.exp(-variance / 2))
+
+        (mean, sd), (share, spread) = self.z2, self.z4
+        size = share * (1 - share) / spread**2 - 1
+        return (
+            lognormal(*self.z1),
+            stats.gamma((mean / sd) ** 2, scale=sd**2 / mean),
+            lognormal(*self.z3),
+            stats.beta(share * size, (1 - share) * size),
+        )
+
+    @functools.cached_property
+    def _gross_distribution(self) -> tuple[Floats, Floats]:
+        """ln L on a grid, and its normal scores, by quadrature over Z2 and Z3."""
+        first, second, inflation, _ = self._laws
+        nodes, weights = special.roots_hermitenorm(20)
+        at = np.clip(special.ndtr(nodes), *_INSIDE)
+        ends = [(first.ppf(p) + second.ppf(p)) * inflation.ppf(p) for p in (1e-6, 1 - 1e-9)]
+        logs = np.linspace(*np.log(ends), 256)
+        room = np.exp(logs)[:, None, None] / inflation.ppf(at)[:, None] - second.ppf(at)
+        below = first.cdf(room) @ weights @ weights / weights.sum() ** 2
+        return logs, special.ndtri(np.clip(below, *_INSIDE))
+
+    def _score(self, gross: Floats) -> Floats:
+        return np.interp(np.log(gross), *self._gross_distribution)
+
+    def _scores(self, data: Scenarios) -> Floats:
+        lost = special.ndtri(np.clip(self._laws[3].cdf(data["Z4"]), *_INSIDE))
+        return np.array([self._score((data["Z1"] + data["Z2"]) * data["Z3"]), lost])

@@ -1,0 +1,142 @@
+"""One replicate: stress an alternative model, and keep a few numbers of it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from stresslib.arrays import Floats
+from stresslib.bootstrap.alternatives import BrokenModel, Draw, Recipe
+from stresslib.errors import InfeasibleStress, InvalidInput, StressError
+from stresslib.scenarios import Scenarios
+from stresslib.sensitivity import reverse_forward
+from stresslib.stressed import Stressed
+from stresslib.stressing import stress
+from stresslib.views import View
+
+Stress: TypeAlias = View | Sequence[View] | Callable[[Scenarios], Stressed]
+Statistic: TypeAlias = Callable[[Scenarios, Stressed], float]
+
+
+@dataclass(frozen=True)
+class Question:
+    """What is asked of every alternative model."""
+
+    stress: tuple[View, ...] | Callable[[Scenarios], Stressed]
+    divergence: Any
+    columns: tuple[str, ...] | None
+    output: str | None
+    total: str
+    statistics: Mapping[str, Statistic]
+
+    def stressed(self, book: Scenarios) -> Stressed:
+        if not callable(self.stress):
+            return stress(book, *self.stress, divergence=self.divergence)
+        result: object = self.stress(book)
+        if not isinstance(result, Stressed) or not _descends(result, book):
+            raise BrokenModel(
+                "The stress function must stress the scenarios that it is given and return the "
+                f"Stressed, as in lambda book: sl.worst_case(book, ...). It returned {result!r}."
+            )
+        return result
+
+    def ranked(self, book: Scenarios) -> tuple[str, ...]:
+        """The columns asked for, or else all but the total, the output and those with a view."""
+        if self.columns is not None:
+            return self.columns
+        viewed = [] if callable(self.stress) else [view.variable for view in self.stress]
+        columns = tuple(x for x in book.columns if x not in {self.total, self.output, *viewed})
+        if not columns:
+            raise BrokenModel(
+                "There is nothing to rank: the scenarios have no column besides the one that is "
+                "stressed. Name columns or expressions with columns=."
+            )
+        return columns
+
+
+@dataclass(frozen=True)
+class Measured:
+    """All that is kept of a replicate's stress."""
+
+    columns: tuple[str, ...]
+    reverse: Floats
+    forward: Floats
+    divergence: float
+    statistics: tuple[float, ...]
+    cautions: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Failure:
+    """Why a replicate gave no sensitivities. ``infeasible`` tells a stress out of reach."""
+
+    reason: str
+    infeasible: bool
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A replicate. ``effective_sample_size`` is the alternative model's, before the stress."""
+
+    result: Measured | Failure
+    repairs: tuple[str, ...] = ()
+    effective_sample_size: float = np.nan
+
+
+@dataclass(frozen=True)
+class Batch:
+    """A unit of work. A seed of None stands for the model itself, with no estimation."""
+
+    recipe: Recipe
+    question: Question
+    shared_seed: np.random.SeedSequence
+    seeds: tuple[np.random.SeedSequence | None, ...]
+
+
+def run_batch(batch: Batch) -> list[Outcome]:
+    draw = batch.recipe.prepare(batch.shared_seed)
+    return [_outcome(draw, seed, batch.question) for seed in batch.seeds]
+
+
+def _outcome(draw: Draw, seed: np.random.SeedSequence | None, question: Question) -> Outcome:
+    repairs: tuple[str, ...] = ()
+    size = np.nan
+    result: Measured | Failure
+    try:
+        alternative = draw(seed)
+        repairs, size = alternative.repairs, alternative.scenarios.effective_sample_size
+        result = _measured(alternative.scenarios, question, diagnose=seed is None)
+    except StressError as error:
+        # Bad input on the model itself is a mistake in the question, not a replicate's bad luck.
+        if isinstance(error, BrokenModel) or (seed is None and isinstance(error, InvalidInput)):
+            raise
+        result = Failure(str(error), infeasible=isinstance(error, InfeasibleStress))
+    return Outcome(result, repairs, size)
+
+
+def _measured(book: Scenarios, question: Question, *, diagnose: bool) -> Measured | Failure:
+    columns = question.ranked(book)
+    stressed = question.stressed(book)
+    if stressed is book or stressed.divergence == 0:
+        return Failure("The stress changes nothing, because the model already meets it.", False)
+    output = question.output
+    if output is None and stressed.output is None and question.total in book:
+        output = question.total
+    table = reverse_forward(stressed, columns, output)
+    return Measured(
+        columns,
+        table["reverse"].to_numpy(dtype=float),
+        table["forward"].to_numpy(dtype=float),
+        stressed.divergence,
+        tuple(float(statistic(book, stressed)) for statistic in question.statistics.values()),
+        stressed.cautions if diagnose else (),
+    )
+
+
+def _descends(stressed: Scenarios, book: Scenarios) -> bool:
+    while stressed is not book and isinstance(stressed, Stressed):
+        stressed = stressed.baseline
+    return stressed is book

@@ -1,0 +1,256 @@
+"""The result of a bootstrap: the spread of the sensitivities, and the stability of their ranks."""
+
+from __future__ import annotations
+
+import html
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Literal, TypeAlias
+
+import numpy as np
+
+from stresslib.bootstrap.alternatives import BrokenModel, Recipe
+from stresslib.bootstrap.replicates import Failure, Measured, Outcome
+from stresslib.errors import InfeasibleStress, InvalidInput, SolverFailure, listing
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Measure: TypeAlias = Literal["reverse", "forward"]
+MEASURES: tuple[Measure, ...] = ("reverse", "forward")
+DIAGNOSTICS = ("status", "reason", "repair", "effective_sample_size", "divergence")
+#: Likelihood ratios have collapsed when they leave less than this share of the scenarios effective.
+COLLAPSED = 0.05
+_FEW_REPLICATES, _FEW_CLUSTERS = 20, 30
+
+
+class CollapseWarning(UserWarning):
+    """Likelihood-ratio weights rest on too few scenarios."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Uncertainty:
+    """The sensitivities of one stress in many alternative models.
+
+    ``reverse`` and ``forward`` have a row for each replicate that succeeded and a column for each
+    variable; ``reference`` has both for the model itself. ``replicates`` has a row for *every*
+    replicate: its ``status`` (``ok``, ``infeasible`` or ``failed``) with the ``reason``, any
+    ``repair``, the ``effective_sample_size`` before the stress, the stress's ``divergence``, and
+    the statistics asked for.
+
+    Ranks go by size whatever the sign, so that a strong negative driver is not last.
+    """
+
+    method: str
+    m: int | None
+    n: int
+    reverse: pd.DataFrame
+    forward: pd.DataFrame
+    reference: pd.DataFrame
+    replicates: pd.DataFrame
+    _notes: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        return (
+            f"<Uncertainty: {self.method}, {len(self.reverse)} of {len(self.replicates)} "
+            f"replicates, m = {self.m}, n = {self.n:,}>"
+        )
+
+    def _repr_html_(self) -> str:
+        lines = "".join(f"<p>{html.escape(x)}</p>" for x in (repr(self)[1:-1], *self.cautions))
+        return lines + str(self.summary().to_html(float_format="{:.4g}".format))
+
+    @property
+    def infeasible(self) -> int:
+        """The number of replicates in which the stress was out of reach."""
+        return int((self.replicates["status"] == "infeasible").sum())
+
+    @property
+    def failed(self) -> int:
+        """The number of replicates that gave no sensitivities for any other reason."""
+        return int((self.replicates["status"] == "failed").sum())
+
+    @property
+    def repaired(self) -> int:
+        """The number of replicates whose estimates had to be mended."""
+        return int((self.replicates["repair"] != "").sum())
+
+    @property
+    def effective_sample_size(self) -> pd.Series:
+        """1 / Σp² of each alternative model, before its stress."""
+        return self.replicates["effective_sample_size"]
+
+    @property
+    def collapse(self) -> str | None:
+        """A warning in words if likelihood ratios collapsed in any replicate."""
+        sizes = self.effective_sample_size
+        count = int((sizes < COLLAPSED * self.n).sum())
+        if self.method != "reweight" or not count:
+            return None
+        return (
+            f"The likelihood ratios collapsed in {count} of {len(sizes)} replicates: the effective "
+            f"sample size fell below {COLLAPSED:.0%} of the {self.n:,} scenarios, to as little as "
+            f"{sizes.min():,.0f} (median {sizes.median():,.0f}). The spread then shows noise as "
+            "well as uncertainty. Re-simulate instead, which does not have this weakness."
+        )
+
+    @property
+    def cautions(self) -> tuple[str, ...]:
+        """Everything that a reader should know before trusting the figures."""
+        table, total = self.replicates, len(self.replicates)
+        found = []
+        for status, what in (
+            ("infeasible", "The stress was infeasible"),
+            ("failed", "There were no sensitivities"),
+        ):
+            reasons = table.loc[table["status"] == status, "reason"]
+            if len(reasons):
+                found.append(
+                    f"{what} in {len(reasons)} of {total} replicates. The figures rest on the "
+                    f"{len(self.reverse)} that succeeded, and may understate the uncertainty. "
+                    f"Replicate {reasons.index[0]}: {reasons.iloc[0]}"
+                )
+        if self.collapse is not None:
+            found.append(self.collapse)
+        if len(repairs := table.loc[table["repair"] != "", "repair"]):
+            found.append(
+                f"Estimates were repaired in {len(repairs)} of {total} replicates. "
+                f"Replicate {repairs.index[0]}: {repairs.iloc[0]}"
+            )
+        if undefined := list(self.reverse.columns[self.reverse.isna().any()]):
+            found.append(
+                f"In some replicates {listing(undefined)} has no sensitivity, since it did not "
+                "vary there. Those are left out of its spread, and it ranks last in them."
+            )
+        if len(self.reverse) < _FEW_REPLICATES:
+            found.append(
+                f"{len(self.reverse)} replicates give only a rough idea of the spread. "
+                "Use 50 or more."
+            )
+        return (*found, *self._notes)
+
+    def sensitivities(self, measure: Measure = "reverse") -> pd.DataFrame:
+        """``reverse`` or ``forward``, by name."""
+        if measure not in MEASURES:
+            raise InvalidInput(f'The measure is "reverse" or "forward", not {measure!r}.')
+        return self.reverse if measure == "reverse" else self.forward
+
+    def summary(self, measure: Measure = "reverse") -> pd.DataFrame:
+        """A row for each variable, the most important first.
+
+        ``sd`` is the spread between replicates, ``cv`` that over the mean's size, and ``lower`` and
+        ``upper`` their 2.5% and 97.5% points. ``rank`` is that of the mean, and ``rank_frequency``
+        the share of replicates that give exactly this rank.
+        """
+        import pandas as pd
+
+        values = self.sensitivities(measure)
+        mean, sd = values.mean(), values.std()
+        rank = mean.abs().rank(ascending=False, method="min", na_option="bottom").astype(int)
+        table = {
+            "reference": self.reference[measure],
+            "mean": mean,
+            "sd": sd,
+            "cv": sd / mean.abs().where(mean != 0),
+            "lower": values.quantile(0.025),
+            "upper": values.quantile(0.975),
+            "rank": rank,
+            "rank_frequency": self.ranks(measure).eq(rank).mean(),
+        }
+        return pd.DataFrame(table).rename_axis("variable").sort_values("rank", kind="stable")
+
+    def ranks(self, measure: Measure = "reverse") -> pd.DataFrame:
+        """Each variable's rank in each replicate, from 1. Equal values share the better rank."""
+        sizes = self.sensitivities(measure).abs()
+        return sizes.rank(axis=1, ascending=False, method="min", na_option="bottom").astype(int)
+
+    def rank_frequencies(self, measure: Measure = "reverse") -> pd.DataFrame:
+        """The share of replicates in which each variable (a row) takes each rank (a column)."""
+        import pandas as pd
+
+        ranks = self.ranks(measure)
+        order, count = self.summary(measure).index, ranks.shape[1]
+        shares = [np.bincount(ranks[x] - 1, minlength=count) / len(ranks) for x in order]
+        return pd.DataFrame(shares, index=order, columns=pd.RangeIndex(1, count + 1, name="rank"))
+
+    def rank_correlation(self, measure: Measure = "reverse") -> float:
+        """The mean Spearman correlation between two replicates' rankings (Makam, section 3.4.6).
+
+        It is 1 when all agree, about 0 when the order is chance, and NaN with nothing to order.
+        """
+        sizes = self.sensitivities(measure).abs()
+        ranks = sizes.rank(axis=1, na_option="top").to_numpy()
+        centred = ranks - ranks.mean(axis=1, keepdims=True)
+        lengths = np.linalg.norm(centred, axis=1)
+        directions = centred[lengths > 0] / lengths[lengths > 0, None]
+        count = len(directions)
+        if count < 2:
+            return math.nan
+        # The sum over all pairs is the squared length of the sum, less each with itself.
+        pairs = float(np.sum(directions.sum(axis=0) ** 2)) - count
+        return min(pairs / (count * (count - 1)), 1.0)
+
+
+def gathered(
+    recipe: Recipe,
+    statistics: Sequence[str],
+    reference: Outcome,
+    outcomes: Sequence[Outcome],
+    units: int | None,
+) -> Uncertainty:
+    """Put the outcomes together. ``units`` counts a resampled book's independent rows."""
+    import pandas as pd
+
+    results = dict(enumerate((outcome.result for outcome in outcomes), start=1))
+    measured = {number: r for number, r in results.items() if isinstance(r, Measured)}
+    if len(measured) < 2:
+        raise _too_few([r for r in results.values() if isinstance(r, Failure)], len(results))
+    columns = next(iter(measured.values())).columns
+    if any(result.columns != columns for result in measured.values()):
+        raise BrokenModel("The model's columns differ between replicates. They must be the same.")
+    variables = pd.Index(columns, name="variable")
+    index = pd.Index(list(measured), name="replicate")
+    notes = []
+    own = pd.DataFrame(np.nan, index=variables, columns=list(MEASURES))
+    if isinstance(reference.result, Measured):
+        own["reverse"], own["forward"] = reference.result.reverse, reference.result.forward
+        notes += [f"Before any estimation or resampling: {x}" for x in reference.result.cautions]
+    else:
+        notes.append(f"The model itself gives no sensitivities. {reference.result.reason}")
+    if units is not None and units < _FEW_CLUSTERS:
+        notes.append(
+            f"There are only {units} independent rows or clusters to draw from, and resampling so "
+            "few understates the error."
+        )
+    return Uncertainty(
+        recipe.method,
+        recipe.m,
+        recipe.n,
+        reverse=pd.DataFrame([r.reverse for r in measured.values()], index, variables),
+        forward=pd.DataFrame([r.forward for r in measured.values()], index, variables),
+        reference=own,
+        replicates=pd.DataFrame(
+            [_record(outcome, len(statistics)) for outcome in outcomes],
+            index=pd.Index(list(results), name="replicate"),
+            columns=[*DIAGNOSTICS, *statistics],
+        ),
+        _notes=tuple(notes),
+    )
+
+
+def _record(outcome: Outcome, statistics: int) -> tuple[str | float, ...]:
+    result, model = outcome.result, (" ".join(outcome.repairs), outcome.effective_sample_size)
+    if isinstance(result, Measured):
+        return ("ok", "", *model, result.divergence, *result.statistics)
+    status = "infeasible" if result.infeasible else "failed"
+    return (status, result.reason, *model, *[math.nan] * (1 + statistics))
+
+
+def _too_few(failures: Sequence[Failure], total: int) -> InfeasibleStress | SolverFailure:
+    infeasible = sum(failure.infeasible for failure in failures)
+    return (InfeasibleStress if infeasible else SolverFailure)(
+        f"Only {total - len(failures)} of {total} replicates gave sensitivities, too few for a "
+        f"spread: the stress was infeasible in {infeasible}, and {len(failures) - infeasible} "
+        f"failed otherwise. The first reason: {failures[0].reason}"
+    )
