@@ -5,17 +5,31 @@ from __future__ import annotations
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from data_contracts.errors import BadPlan, DropRefused
+from data_contracts.offline import switch_off_telemetry
 
 if TYPE_CHECKING:
+    from data_contracts.errors import BadPlan, DropRefused
     from data_contracts.plan import Plan
     from data_contracts.plan_reading import plan_schema, read_plan
-    from data_contracts.reading import read_scenarios
+    from data_contracts.reading import DropWarning, read_scenarios
 
-__all__ = ["BadPlan", "DropRefused", "Plan", "plan_schema", "read_plan", "read_scenarios"]
+__all__ = [
+    "BadPlan",
+    "DropRefused",
+    "DropWarning",
+    "Plan",
+    "plan_schema",
+    "read_plan",
+    "read_scenarios",
+]
 
-# Imported on first use: reading a file should not wait for the schema of every analysis.
+switch_off_telemetry()
+
+# Imported on first use, so that `--help` loads no numerical library and reading a file no plan.
 _HOMES = {
+    "BadPlan": "errors",
+    "DropRefused": "errors",
+    "DropWarning": "reading",
     "Plan": "plan",
     "plan_schema": "plan_reading",
     "read_plan": "plan_reading",

@@ -7,6 +7,7 @@ from typing import Annotated, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from data_contracts.spec import Level, Name, Number, Quarter, RiskMeasure, Spec, canonical_measure
+from stresslib.capital import Basis
 
 _TAIL_MEASURES = ("value_at_risk", "expected_shortfall")
 
@@ -24,9 +25,13 @@ class CapitalSpec(Spec):
     )
 
     @property
+    def basis(self) -> Basis:
+        return Basis(self.measure, self.level, self.less_mean)
+
+    @property
     def confidence(self) -> float:
         """The level, with the measure's default filled in."""
-        return self.level or (0.995 if self.measure == "value_at_risk" else 0.99)
+        return self.basis.confidence
 
 
 class LimitSpec(Spec):

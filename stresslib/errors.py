@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import difflib
 from collections.abc import Iterable
+from typing import Any
 
 
 class StressError(Exception):
@@ -23,7 +24,14 @@ class UnknownColumn(InvalidInput, KeyError):
 
 
 class InfeasibleStress(StressError):
-    """No probabilities on these scenarios meet the views."""
+    """No probabilities on these scenarios meet the views.
+
+    ``views`` is a smallest set of them that conflicts, and ``reachable`` the range that a target
+    would have to lie in, where there is one.
+    """
+
+    views: tuple[Any, ...] = ()
+    reachable: tuple[float, float] | None = None
 
 
 class SolverFailure(StressError):

@@ -12,6 +12,7 @@ from __future__ import annotations
 import ast
 import functools
 import itertools
+import keyword
 import math
 import re
 import warnings
@@ -102,6 +103,12 @@ def parse(text: str) -> Expression:
     return _Parser(text).parse()
 
 
+def quoted(name: str) -> str:
+    """A column's name as it is written inside an expression. A backtick in it is doubled."""
+    plain = name.isidentifier() and not keyword.iskeyword(name)
+    return name if plain else f"`{name.replace('`', '``')}`"
+
+
 class _Parser:
     def __init__(self, text: str) -> None:
         self.text = text
@@ -110,11 +117,11 @@ class _Parser:
         self.prefix = "_q"
         while self.prefix in text:
             self.prefix += "q"
-        self.source = " ".join(re.sub(r"`([^`]+)`", self._stand_in, text).split())
+        self.source = " ".join(re.sub(r"`((?:[^`]|``)+)`", self._stand_in, text).split())
 
     def _stand_in(self, match: re.Match[str]) -> str:
         name = f"{self.prefix}{len(self.quoted)}"
-        self.quoted[name] = match[1]
+        self.quoted[name] = match[1].replace("``", "`")
         return f" {name} "
 
     def _refuse(self, problem: str) -> InvalidInput:

@@ -7,7 +7,7 @@ from typing import Any
 from cycler import cycler
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import Formatter, MaxNLocator
+from matplotlib.ticker import Formatter, FuncFormatter, MaxNLocator
 
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = PALETTE = (
@@ -23,13 +23,14 @@ BASELINE, STRESSED = GREY, VERMILION
 SEQUENTIAL = "viridis"
 FONT_SIZE = 9
 WIDTH = 6.8
+HALF_WIDTH = 3.35
 
 
 def new_figure(
-    rows: int = 1, columns: int = 1, *, height: float = 3.0, **subplots: Any
+    rows: int = 1, columns: int = 1, *, height: float = 3.0, width: float = WIDTH, **subplots: Any
 ) -> tuple[Figure, Any]:
     """A figure as wide as the report's text, and its axes as ``Figure.subplots`` returns them."""
-    figure = Figure(figsize=(WIDTH, height), layout="constrained")
+    figure = Figure(figsize=(width, height), layout="constrained")
     axes = figure.subplots(rows, columns, **subplots)
     for panel in figure.axes:
         panel.set_prop_cycle(cycler(color=PALETTE))
@@ -86,3 +87,8 @@ def amounts(axis: Axis) -> None:
     axis.set_major_formatter(_Amounts())
     if axis.get_scale() == "linear":
         axis.set_major_locator(MaxNLocator(nbins=5, steps=[1, 2, 2.5, 5, 10]))
+
+
+def percentages(axis: Axis) -> None:
+    """Write an axis of shares in per cent."""
+    axis.set_major_formatter(FuncFormatter(lambda x, _: f"{100 * x + 0:,.6g}%".replace("-", "−")))

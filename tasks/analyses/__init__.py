@@ -13,6 +13,7 @@ import numpy as np
 
 from data_contracts.analyses import AnalysisSpec, Roles
 from data_contracts.discovery import import_modules
+from data_contracts.models import ModelSpec
 from data_contracts.results import AMOUNT
 from stresslib import Scenarios
 from stresslib.parallel import Progress
@@ -27,20 +28,23 @@ _Perform = TypeVar("_Perform", bound=Callable[[Any, "Context"], Outcome])
 
 @dataclass(frozen=True)
 class Context:
-    """What an analysis may use. ``executor`` and ``progress`` are given only if it ``spreads``."""
+    """What an analysis may use. ``executor`` and ``progress`` are given only if it ``spreads``.
+
+    ``model_from`` builds the library's model for any spec, from this run's drop.
+    """
 
     name: str
     plan: Plan
     book: Scenarios
     roles: Roles
-    build_model: Callable[[], Any]
+    model_from: Callable[[ModelSpec], Any]
     executor: Executor | None = None
     progress: Progress | None = None
 
     @functools.cached_property
     def model(self) -> Any:
         """The library's model that simulated the book. None for a drop of scenarios."""
-        return self.build_model()
+        return None if self.plan.model is None else self.model_from(self.plan.model)
 
     @property
     def seed(self) -> np.random.SeedSequence:

@@ -1,0 +1,40 @@
+PYTHON ?= $(shell command -v python3.11 || command -v python3)
+BIN := .venv/bin
+
+.PHONY: install demo test lint check-wheel pins
+
+install: .venv/installed
+
+.venv/installed: pyproject.toml constraints.txt
+	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet uv
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode \
+		--constraint constraints.txt --editable ".[dev]"
+	touch $@
+
+demo: install
+	$(BIN)/stresslib demo
+
+test: install
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# Build the wheel, install it into a clean environment, and run the demo from an unrelated folder.
+check-wheel: install
+	set -e; scratch=$$(mktemp -d); trap 'rm -rf "$$scratch"' EXIT; \
+	$(BIN)/uv build --quiet --wheel --python $(BIN)/python --out-dir "$$scratch/dist"; \
+	$(BIN)/uv venv --quiet --python $(BIN)/python "$$scratch/venv"; \
+	$(BIN)/uv pip install --quiet --python "$$scratch/venv/bin/python" --compile-bytecode \
+		--constraint constraints.txt "$$scratch"/dist/*.whl; \
+	mkdir "$$scratch/elsewhere"; cd "$$scratch/elsewhere"; \
+	PREFECT_HOME="$$scratch/prefect" ../venv/bin/stresslib demo
+
+# Pin the versions again, after a change to the dependencies in pyproject.toml.
+pins: install
+	$(BIN)/uv pip compile --quiet pyproject.toml --extra dev --universal --python-version 3.11 \
+		--no-header --no-annotate --output-file constraints.txt

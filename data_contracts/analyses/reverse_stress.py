@@ -1,0 +1,19 @@
+"""The plan's ``reverse_stress``."""
+
+from __future__ import annotations
+
+from typing import Literal
+
+from pydantic import Field
+
+from data_contracts.analyses import AnalysisSpec
+from data_contracts.spec import Number
+
+
+class ReverseStressSpec(AnalysisSpec):
+    """The most probable way for own funds to be exhausted, or for another loss to be reached."""
+
+    kind: Literal["reverse_stress"]
+    threshold: Number | None = Field(
+        None, description="The total loss that counts as failure. By default, own funds are gone."
+    )

@@ -1,0 +1,19 @@
+"""The plan's ``stability``."""
+
+from __future__ import annotations
+
+from typing import Literal
+
+from pydantic import Field
+
+from data_contracts.analyses import AnalysisSpec
+from data_contracts.spec import Number
+
+
+class StabilitySpec(AnalysisSpec):
+    """How the capital requirement converges, and how many scenarios a precision needs."""
+
+    kind: Literal["stability"]
+    precision: Number = Field(
+        0.01, gt=0, lt=1, description="The wanted half-width of its 95% interval: 0.01 is ±1%."
+    )

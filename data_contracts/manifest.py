@@ -1,0 +1,111 @@
+"""What the lake records about a published run, and about a refused drop."""
+
+from __future__ import annotations
+
+from datetime import datetime
+from typing import Literal
+
+from pydantic import JsonValue
+
+from data_contracts.records import Record, Staged, Validation
+
+FORMAT = 1
+"""The version of the lake's layout. Raise it only together with a reader for the older ones."""
+
+
+class Identity(Record):
+    """Which run this is, and of what. ``checksum`` is the SHA-256 of the drop, if there is one."""
+
+    format: int = FORMAT
+    book: str
+    as_of: str
+    run_id: str
+    attempt: str
+    fingerprint: str
+    supersedes: str | None = None
+    code_version: str
+    drop_name: str | None = None
+    checksum: str | None = None
+    started_at: datetime
+
+
+class Performed(Record):
+    """One analysis. Its files are in ``analyses/<folder>``.
+
+    ``stress`` says whether it left weights on the book's scenarios, or scenarios of its own.
+    """
+
+    name: str
+    kind: str
+    title: str
+    folder: str
+    failure: str | None = None
+    stress: Literal["weights", "scenarios"] | None = None
+    output: str | None = None
+    levels: tuple[float, ...] = ()
+    definition: dict[str, JsonValue] = {}
+
+
+class Verdict(Record):
+    """How one limit stands. ``unknown`` means that its figure was not produced."""
+
+    limit: str
+    outcome: Literal["passed", "breached", "too close to call", "unknown"]
+    figure: str
+    at_least: float | None = None
+    at_most: float | None = None
+    value: float | None = None
+    std_error: float | None = None
+    is_share: bool = False
+    remark: str = ""
+
+
+class Headline(Record):
+    """The total's main figures under the baseline or one stress, at the capital's level."""
+
+    analysis: str
+    mean: float
+    value_at_risk: float
+    expected_shortfall: float
+    requirement: float
+    own_funds: float | None = None
+    coverage_ratio: float | None = None
+    weak: bool = False
+
+
+class Contents(Record):
+    """What a run found, in brief. ``drop`` is the file as read, ``scenarios`` what was stressed."""
+
+    seed: int
+    unit: str = ""
+    capital_measure: str
+    capital_level: float
+    capital_less_mean: bool
+    drop: Staged | None = None
+    scenarios: Staged
+    validation: Validation = Validation()
+    analyses: tuple[Performed, ...] = ()
+    headlines: tuple[Headline, ...] = ()
+    limits: tuple[Verdict, ...] = ()
+
+    @property
+    def failures(self) -> dict[str, str]:
+        """The reason for each analysis that failed, by its name."""
+        return {one.name: one.failure for one in self.analyses if one.failure is not None}
+
+
+class Manifest(Contents, Identity):
+    """A run's ``manifest.json``. ``files`` gives the SHA-256 of every other file of the run."""
+
+    published_at: datetime
+    seconds: dict[str, float] = {}
+    libraries: dict[str, str] = {}
+    files: dict[str, str] = {}
+
+
+class Refusal(Identity):
+    """A quarantined drop's ``reasons.json``."""
+
+    refused_at: datetime
+    reasons: tuple[str, ...]
+    validation: Validation = Validation()

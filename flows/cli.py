@@ -1,0 +1,47 @@
+"""The ``stresslib`` command. Commands import what they need when called, so help is instant."""
+
+from __future__ import annotations
+
+import importlib.metadata
+import os
+import sys
+from collections.abc import Sequence
+
+from cyclopts import App, CycloptsError, Parameter
+
+from data_contracts.discovery import import_modules
+
+app = App(
+    name="stresslib",
+    help=(
+        "Stress-test a capital model's simulated years, and publish the report.\n\n"
+        "Exit status: 0 done, 2 bad plan or usage, 3 drop refused, "
+        "4 published but an analysis failed, 1 anything else."
+    ),
+    version=lambda: importlib.metadata.version("stresslib"),
+    default_parameter=Parameter(negative=()),
+    result_action="return_value",
+)
+for _module in import_modules("flows.commands"):
+    for _command in _module.COMMANDS:
+        app.command(_command)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    try:
+        return int(app(arguments, exit_on_error=False) or 0)
+    except CycloptsError:
+        return 2
+    except KeyboardInterrupt:
+        print("Interrupted. The lake holds whole runs only.", file=sys.stderr)
+        return 1
+    except Exception as error:
+        if os.environ.get("STRESSLIB_DEBUG"):
+            raise
+        from flows.terminal import report_error
+
+        return report_error(error)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,1 @@
+"""The subcommands. Each module here lists its own in ``COMMANDS``, and returns an exit status."""

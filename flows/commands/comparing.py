@@ -1,0 +1,27 @@
+"""The command that sets two published runs side by side."""
+
+
+def compare(before: str, after: str, /, *, lake: str = "lake") -> int:
+    """Show what moved between two runs: capital, coverage, limits and drivers.
+
+    Args:
+        before: A run's id, the start of one, or BOOK/QUARTER for that quarter's current run.
+        after: The run to set beside it.
+        lake: A folder, or s3://bucket/prefix.
+    """
+    from flows.terminal import say, show
+    from tasks.lake import Lake
+    from tasks.report.changes import Comparison
+    from tasks.reporting import published_side
+
+    store = Lake.at(lake)
+    section = Comparison(*(published_side(store, store.find(x)) for x in (before, after))).section()
+    say(section.answer)
+    for table in section.tables:
+        say("")
+        show(table, most_rows=None)
+    say("\n".join(["", *section.cautions, section.method]))
+    return 0
+
+
+COMMANDS = (compare,)

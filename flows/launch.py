@@ -1,0 +1,120 @@
+"""Starting the flow from a terminal, against Prefect's embedded server or ``PREFECT_API_URL``."""
+
+from __future__ import annotations
+
+import contextlib
+import importlib
+import os
+import threading
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+from uuid import UUID
+
+from stresslib.errors import StressError
+from tasks.crew import Crew, Observer, dask_crew
+from tasks.intake import Request
+from tasks.lake import Lake
+from tasks.publish import Summary
+
+_HISTORY_SECONDS = 60
+
+
+class ServerUnavailable(StressError):
+    """Prefect's server cannot be used."""
+
+
+@dataclass(frozen=True)
+class Launcher:
+    """Makes runs that share one server and one cluster."""
+
+    lake: Lake
+    crew: Crew
+    scheduler: str | None
+
+    def run(self, plan: Path, drop: str | Path | None = None, as_of: str | None = None) -> Summary:
+        from flows.quarterly import lending, quarterly_run
+
+        request = Request.of(plan, drop, as_of)
+        named = quarterly_run.with_options(flow_run_name=f"{request.plan.book}-{request.quarter}")
+        source = None if request.source is None else str(request.source)
+        with lending(self.crew):
+            state = named(
+                str(plan.resolve()),
+                source,
+                request.quarter,
+                str(self.lake.root),
+                self.scheduler,
+                return_state=True,
+            )
+        _await_history(state.state_details.flow_run_id)
+        summary: Any = state.result()
+        assert isinstance(summary, Summary)
+        return summary
+
+
+@contextlib.contextmanager
+def launcher(lake: Lake, scheduler: str | None, observer: Observer) -> Iterator[Launcher]:
+    # The terminal shows progress and the outcome. Prefect's history keeps its log.
+    os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
+    os.environ.setdefault("PREFECT_SERVER_LOGGING_LEVEL", "CRITICAL")
+    observer("start", 0, 1)
+    with dask_crew(scheduler) as crew:
+        _connect()
+        observer("start", 1, 1)
+        yield Launcher(lake, crew.watched_by(observer), scheduler)
+
+
+def _connect() -> None:
+    """Reach the server, which starts the embedded one if none is configured."""
+    from prefect import get_client
+    from prefect.settings import get_current_settings
+
+    url = get_current_settings().api.url
+    # Its import takes seconds, which the wait for the server hides.
+    validator = threading.Thread(target=importlib.import_module, args=["great_expectations"])
+    validator.start()
+    try:
+        with get_client(sync_client=True) as client:
+            fault = client.api_healthcheck()
+    except (RuntimeError, ValueError) as error:
+        fault = error
+    finally:
+        validator.join()
+    if fault is not None and url is None:
+        raise ServerUnavailable(
+            f"Prefect's embedded server did not start ({fault}). Set PREFECT_HOME to an empty "
+            "folder, or PREFECT_API_URL to a running server."
+        )
+    if fault is not None:
+        raise ServerUnavailable(
+            f"No Prefect server answers at {urlsplit(url).netloc.rpartition('@')[2]}. Correct "
+            "PREFECT_API_URL, or unset it to use the embedded server."
+        )
+
+
+def _await_history(flow_run_id: UUID | None) -> None:
+    """Tasks reach the history a moment late, and an embedded server would exit without them."""
+    from prefect import get_client
+    from prefect.client.schemas.filters import FlowRunFilter, FlowRunFilterId
+    from prefect.events.worker import EventsWorker
+    from prefect.logging.handlers import APILogHandler
+
+    from tasks.orchestrated import tasks_ended
+
+    EventsWorker.drain_all()
+    APILogHandler.flush()
+    if flow_run_id is None:
+        return
+    expected = tasks_ended.pop(flow_run_id, set())
+    this_run = FlowRunFilter(id=FlowRunFilterId(any_=[flow_run_id]))
+    deadline = time.monotonic() + _HISTORY_SECONDS
+    with get_client(sync_client=True) as client:
+        while time.monotonic() < deadline:
+            recorded = client.read_task_runs(flow_run_filter=this_run)
+            if expected <= {one.id for one in recorded if one.state and one.state.is_final()}:
+                return
+            time.sleep(0.1)

@@ -1,0 +1,140 @@
+"""The reverse stress test: the most probable way for own funds to be exhausted."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from stresslib.arrays import Flags
+from stresslib.capital.requirement import Basis, checked_amount
+from stresslib.diagnostics import effective_count
+from stresslib.divergences import Divergence
+from stresslib.errors import InvalidInput
+from stresslib.expressions import quoted
+from stresslib.influence import influence, of_mean, standard_error
+from stresslib.notebook import Tabular
+from stresslib.scenarios import Scenarios
+from stresslib.stressed import Stressed
+from stresslib.stressing import stress
+from stresslib.views import Probability
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_WORST_YEARS = 10
+
+
+@dataclass(frozen=True)
+class ReverseStress(Tabular):
+    """How likely a loss of ``threshold`` or more is, and what it would take to make it ``target``.
+
+    ``lower`` and ``upper`` are an exact 95% interval for ``probability``. ``failing_scenarios``
+    counts the rows that reach the threshold, and ``effective_scenarios`` what they are worth.
+    ``stressed`` is None when none does.
+
+    ``failing_year`` has a row for each variable: its ``baseline`` mean, its mean in a ``failing``
+    year with that mean's ``std_error``, its ``median`` there, and the share of all years in which
+    the variable is below that median (``percentile``). Beyond the sample it describes the ten
+    worst years instead.
+    """
+
+    threshold: float
+    largest_loss: float
+    probability: float
+    std_error: float
+    lower: float
+    upper: float
+    target: float
+    failing_scenarios: int
+    effective_scenarios: float
+    stressed: Stressed | None
+    failing_year: pd.DataFrame
+
+    @property
+    def beyond_sample(self) -> bool:
+        return self.failing_scenarios == 0
+
+
+def reverse_stress(
+    book: Scenarios,
+    total: str,
+    *,
+    own_funds: float | None = None,
+    threshold: float | None = None,
+    basis: Basis | None = None,
+    divergence: str | Divergence = "kl",
+    columns: Iterable[str] | None = None,
+) -> ReverseStress:
+    """The least stress that makes a failing year as likely as the capital level allows.
+
+    A year fails when ``total`` reaches ``threshold``. From ``own_funds`` that is the mean loss plus
+    own funds, or own funds alone if the basis does not deduct the mean. A book that fails that
+    often already comes back unchanged. The threshold is taken as known, without sampling error.
+    """
+    basis = basis or Basis()
+    if threshold is not None and own_funds is None:
+        threshold = checked_amount(threshold, "The threshold")
+    elif own_funds is not None and threshold is None:
+        threshold = checked_amount(own_funds, "Own funds") + basis.less_mean * book.mean(total)
+    else:
+        raise InvalidInput("Give one of own_funds= and threshold=: it says what a failing year is.")
+    event = f"{quoted(total) if total in book else f'({total})'} >= {threshold!r}"
+    live = book.probabilities > 0
+    failing = book.event(event) & live
+    probability, target = book.probability(event), 1 - basis.confidence
+    error = standard_error(book, influence(book, event, "probability"))
+    effective = effective_count(book, book.probabilities, failing)
+    lower, upper = _interval(book, probability, error, effective)
+    losses = np.sort(book[total][live])
+    described = failing if failing.any() else live & (book[total] >= losses[-_WORST_YEARS:][0])
+    stressed = None
+    if failing.any():
+        stressed = stress(book, Probability(event, at_least=target), divergence=divergence)
+    return ReverseStress(
+        threshold=threshold,
+        largest_loss=float(losses[-1]),
+        probability=probability,
+        std_error=error if failing.any() else math.nan,
+        lower=lower,
+        upper=upper,
+        target=target,
+        failing_scenarios=int(failing.sum()),
+        effective_scenarios=effective,
+        stressed=stressed,
+        failing_year=_typical_year(book, described, book.chosen(columns)),
+    )
+
+
+def _interval(book: Scenarios, p: float, error: float, effective: float) -> tuple[float, float]:
+    """Clopper and Pearson's interval, on an effective number of draws (Korn and Graubard, 1998)."""
+    from scipy.special import betaincinv
+
+    draws = effective_count(book, book.probabilities)
+    if 0 < p < 1 and error > 0 and (book.cluster is not None or not book.equally_likely):
+        draws = p * (1 - p) / error**2
+    hits, misses = p * draws, (1 - p) * draws
+    lower = float(betaincinv(hits, misses + 1, 0.025)) if effective else 0.0
+    return lower, float(betaincinv(hits + 1, misses, 0.975)) if misses > 1e-9 else 1.0
+
+
+def _typical_year(book: Scenarios, rows: Flags, columns: list[str]) -> pd.DataFrame:
+    import pandas as pd
+
+    chance = book.probabilities[rows].sum()
+    enough = effective_count(book, book.probabilities, rows) >= 1.5
+    found = []
+    for x in columns:
+        among = Scenarios({x: book[x][rows]}, book.probabilities[rows])
+        mean, median = among.mean(x), among.value_at_risk(x, 0.5)
+        error = standard_error(book, of_mean(book, rows * (book[x] - mean) / chance))
+        below = float(book.probabilities[book[x] < median].sum())
+        found.append((book.mean(x), mean, error if enough else math.nan, median, below))
+    return pd.DataFrame(
+        found,
+        index=pd.Index(columns, name="variable"),
+        columns=["baseline", "failing", "std_error", "median", "percentile"],
+    )

@@ -1,0 +1,92 @@
+"""How the capital figure settles as scenarios are added, and how many a precision needs."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from stresslib.arrays import Seed
+from stresslib.capital.requirement import Basis, checked_amount, position
+from stresslib.errors import InvalidInput
+from stresslib.influence import Z
+from stresslib.notebook import Tabular
+from stresslib.scenarios import Scenarios
+from stresslib.stressed import Stressed
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_HALVINGS = 6
+_LEAST_IN_TAIL = 5
+
+
+@dataclass(frozen=True)
+class Stability(Tabular):
+    """``precision`` and ``achieved`` are half a 95% interval, as a share of the requirement.
+
+    ``scenarios_needed`` is None where the sample cannot tell: the requirement is zero, or its
+    error is unknown. ``path`` has the ``requirement``, its ``std_error`` and whether it is
+    ``weak``, for a growing number of ``scenarios``.
+    """
+
+    requirement: float
+    std_error: float
+    scenarios: int
+    precision: float
+    achieved: float
+    scenarios_needed: int | None
+    weak: bool
+    path: pd.DataFrame
+
+
+def stability(
+    book: Scenarios,
+    total: str,
+    *,
+    precision: float = 0.01,
+    basis: Basis | None = None,
+    rng: Seed = 0,
+) -> Stability:
+    """The requirement on nested random parts of the sample, and the size that ``precision`` needs.
+
+    The error falls as 1/√n, so n (achieved / precision)² scenarios are needed. Clusters stay whole.
+    """
+    import pandas as pd
+
+    if isinstance(book, Stressed):
+        raise InvalidInput("Stability is a property of the simulation. Pass the baseline.")
+    if not 0 < checked_amount(precision, "The precision") < 1:
+        raise InvalidInput(
+            f"The precision is a share between 0 and 1, not {precision}. 1% is 0.01."
+        )
+    basis = basis or Basis()
+    live = np.flatnonzero(book.probabilities)
+    # Draws are lined up by their values before the shuffle, so the file's row order has no say.
+    draw = np.unique(live if book.cluster is None else book.cluster[live], return_inverse=True)[1]
+    p, values = book.probabilities[live], book[total][live]
+    lined_up = np.lexsort((np.bincount(draw, p), np.bincount(draw, p * values)))
+    place = np.empty(len(lined_up), dtype=np.intp)
+    place[lined_up] = np.random.default_rng(rng).permutation(len(lined_up))
+    sizes = np.unique(np.ceil(len(place) / 2 ** (np.arange(2 * _HALVINGS + 1) / 2)))
+    rows = []
+    for size in sizes:
+        picked = live[place[draw] < size]
+        if size == sizes[-1] or len(picked) * (1 - basis.confidence) >= _LEAST_IN_TAIL:
+            found = position(book.take(picked, total), total, basis=basis)
+            rows.append((len(picked), found.requirement, found.requirement_std_error, found.weak))
+    scenarios, requirement, error, weak = rows[-1]
+    achieved = Z * error / abs(requirement) if requirement else math.nan
+    needed = scenarios * (achieved / precision) ** 2
+    return Stability(
+        requirement=requirement,
+        std_error=error,
+        scenarios=scenarios,
+        precision=precision,
+        achieved=achieved,
+        scenarios_needed=max(math.ceil(needed), 1) if math.isfinite(needed) else None,
+        weak=weak,
+        path=pd.DataFrame(rows, columns=["scenarios", "requirement", "std_error", "weak"]),
+    )

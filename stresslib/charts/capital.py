@@ -1,0 +1,77 @@
+"""Charts of the capital figure: under each stress, and as the sample grows."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
+
+from stresslib.charts import style
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+
+def capital_by_stress(table: pd.DataFrame, *, coverage: bool = False, unit: str = "") -> Figure:
+    """Bars of the columns ``value`` and ``std_error``, by name. The first row is the baseline."""
+    figure, panel = style.new_figure(height=0.75 + 0.27 * len(table))
+    places = np.arange(len(table))
+    panel.barh(
+        places,
+        table["value"],
+        xerr=1.96 * table["std_error"].astype(float).fillna(0),
+        height=0.62,
+        color=[style.BASELINE] + [style.BLUE] * (len(table) - 1),
+        error_kw={"ecolor": style.INK, "linewidth": 1},
+    )
+    panel.set_yticks(places, [style.label(name) for name in table.index])
+    panel.set_ylim(len(table) - 0.4, -0.6)
+    panel.grid(axis="y", visible=False)
+    if coverage:
+        panel.axvline(1, color=style.VERMILION, linestyle="--", linewidth=1.3)
+        panel.set_xlabel("Own funds over the requirement (the dashed line is 100%)")
+        style.percentages(panel.xaxis)
+    else:
+        panel.set_xlabel("Capital requirement" + (f" ({style.label(unit)})" if unit else ""))
+        style.amounts(panel.xaxis)
+    return figure
+
+
+def convergence(path: pd.DataFrame, *, unit: str = "") -> Figure:
+    """The ``path`` of ``stresslib.capital.stability``: the requirement on growing samples."""
+    figure, panel = style.new_figure(height=2.7)
+    sizes, values, margin = path["scenarios"], path["requirement"], 1.96 * path["std_error"]
+    band = {"color": style.SKY, "alpha": 0.3, "linewidth": 0}
+    panel.fill_between(sizes, values - margin, values + margin, label="95% interval", **band)
+    panel.plot(sizes, values, marker="o", markersize=3.5, color=style.BLUE, label="Requirement")
+    panel.axhline(
+        values.iloc[-1], color=style.GREY, linestyle="--", linewidth=1, label="All scenarios"
+    )
+    panel.set(xscale="log", xlabel="Scenarios used", ylabel=style.label(unit) or "Requirement")
+    panel.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    panel.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.0f}"))
+    panel.xaxis.set_minor_locator(NullLocator())
+    style.amounts(panel.yaxis)
+    style.legend(figure)
+    return figure
+
+
+def failing_year(
+    table: pd.DataFrame, *, unit: str = "", name: str = "A failing year", most: int = 10
+) -> Figure:
+    """Each row's ``baseline`` mean beside its ``failing`` mean, the largest excess first."""
+    top = table.loc[(table["failing"] - table["baseline"]).abs().nlargest(most).index]
+    figure, panel = style.new_figure(height=0.95 + 0.36 * len(top))
+    places = np.arange(len(top))
+    panel.barh(places - 0.2, top["baseline"], 0.38, color="#b9c1ca", label="An average year")
+    panel.barh(places + 0.2, top["failing"], 0.38, color=style.STRESSED, label=name)
+    panel.set_yticks(places, [style.label(name) for name in top.index])
+    panel.set(
+        ylim=(len(top) - 0.4, -0.6), xlabel="Loss" + (f" ({style.label(unit)})" if unit else "")
+    )
+    panel.grid(axis="y", visible=False)
+    style.amounts(panel.xaxis)
+    style.legend(figure)
+    return figure

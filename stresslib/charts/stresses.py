@@ -1,0 +1,134 @@
+"""Charts of any stress: how it moves a distribution, its tail, and which columns drive it."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from matplotlib.ticker import FuncFormatter, NullLocator
+
+from stresslib.charts import style
+from stresslib.scenarios import Scenarios
+from stresslib.stressed import Stressed
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_BINS = 40
+_LOOKS = {
+    "Baseline": {"color": style.BASELINE, "linestyle": "-"},
+    "Stressed": {"color": style.STRESSED, "linestyle": (0, (4, 1.2))},
+}
+
+
+def _sides(scenarios: Scenarios, baseline: Scenarios | None) -> dict[str, Scenarios]:
+    if baseline is None and isinstance(scenarios, Stressed):
+        baseline = scenarios.baseline
+    if baseline is None:
+        return {"Baseline": scenarios}
+    return {"Baseline": baseline, "Stressed": scenarios}
+
+
+def histogram(scenarios: Scenarios, x: str, baseline: Scenarios | None = None) -> pd.DataFrame:
+    """The probability of each of equal bins. The outer 0.1% and 0.5% are left off."""
+    laws = {side: book.distribution(x) for side, book in _sides(scenarios, baseline).items()}
+    low = min(float(law.quantile(0.001)) for law in laws.values())
+    high = max(float(law.quantile(0.995)) for law in laws.values())
+    if high - low <= 1e-12 * abs(low):
+        low, high = low - (abs(low) or 1) / 2, high + (abs(low) or 1) / 2
+    edges = np.linspace(low, high, _BINS + 1)
+    masses = {
+        side: np.histogram(law.values, edges, weights=law.masses)[0] for side, law in laws.items()
+    }
+    return pd.DataFrame({"from": edges[:-1], "to": edges[1:], **masses})
+
+
+def distribution(
+    scenarios: Scenarios,
+    x: str,
+    *,
+    baseline: Scenarios | None = None,
+    unit: str = "",
+    width: float = style.WIDTH,
+) -> Figure:
+    """The histogram of ``x``: under a stress, beside its baseline's."""
+    bins = histogram(scenarios, x, baseline)
+    figure, panel = style.new_figure(height=2.6, width=width)
+    edges = np.append(bins["from"], bins["to"].iloc[-1])
+    panel.stairs(bins["Baseline"], edges, fill=True, color="#b9c1ca", label="Baseline")
+    if "Stressed" in bins:
+        panel.stairs(bins["Stressed"], edges, color=style.STRESSED, linewidth=1.4, label="Stressed")
+        style.legend(figure)
+    panel.set(xlabel=_with_unit(x, unit), ylabel="Share of years")
+    style.amounts(panel.xaxis)
+    style.percentages(panel.yaxis)
+    return figure
+
+
+def return_periods(scenarios: Scenarios, x: str, baseline: Scenarios | None = None) -> pd.DataFrame:
+    """The VaR from 1 year in 2 out to 1 in 1,000, or to where only five scenarios lie beyond."""
+    sides = _sides(scenarios, baseline)
+    longest = float(np.clip(sides["Baseline"].effective_sample_size / 5, 4, 1000))
+    periods = np.geomspace(2, longest, 120)
+    curves = {side: book.distribution(x).quantile(1 - 1 / periods) for side, book in sides.items()}
+    return pd.DataFrame({"return_period": periods, **curves})
+
+
+def exceedance(
+    scenarios: Scenarios,
+    x: str,
+    *,
+    baseline: Scenarios | None = None,
+    unit: str = "",
+    width: float = style.WIDTH,
+) -> Figure:
+    """The loss against its return period: under a stress, beside its baseline's."""
+    curves = return_periods(scenarios, x, baseline).set_index("return_period")
+    figure, panel = style.new_figure(height=2.6, width=width)
+    for side, curve in curves.items():
+        panel.plot(curves.index, curve, linewidth=1.6, label=side, **_LOOKS[side])
+    panel.set(xscale="log", xlabel="Exceeded once in this many years", ylabel=_with_unit(x, unit))
+    panel.set_xticks([t for t in (2, 5, 10, 20, 50, 200, 1000) if t <= curves.index[-1] * 1.001])
+    panel.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.0f}"))
+    panel.xaxis.set_minor_locator(NullLocator())
+    style.amounts(panel.yaxis)
+    if "Stressed" in curves:
+        style.legend(figure)
+    return figure
+
+
+def drivers(sensitivities: pd.DataFrame, *, most: int = 10) -> Figure:
+    """The strongest rows of ``reverse_forward``, or of any table whose first column ranks them.
+
+    Bars show the first column, and its 95% interval if a column ends in ``_std_error``.
+    """
+    measure = sensitivities.columns[0]
+    top = sensitivities.loc[sensitivities[measure].abs().sort_values(ascending=False).index[:most]]
+    figure, panel = style.new_figure(height=0.95 + 0.24 * len(top))
+    places = np.arange(len(top))
+    errors = top.get(f"{measure}_std_error")
+    panel.barh(
+        places,
+        top[measure],
+        xerr=None if errors is None else 1.96 * errors.fillna(0),
+        height=0.62,
+        color=style.BLUE,
+        error_kw={"ecolor": style.INK, "linewidth": 1},
+        label=style.label(measure).capitalize(),
+    )
+    if "forward" in top and measure != "forward":
+        marks = {"marker": "D", "s": 18, "color": style.ORANGE, "edgecolor": style.INK}
+        panel.scatter(top["forward"], places, linewidth=0.5, zorder=3, label="Forward", **marks)
+    panel.axvline(0, color=style.GREY, linewidth=0.8)
+    panel.set_yticks(places, [style.label(name) for name in top.index])
+    panel.set(
+        ylim=(len(top) - 0.4, -0.6), xlabel="Sensitivity (1 is the most that the stress allows)"
+    )
+    panel.grid(axis="y", visible=False)
+    style.legend(figure)
+    return figure
+
+
+def _with_unit(x: str, unit: str) -> str:
+    return style.label(x, 22) + (f" ({style.label(unit, 18)})" if unit else "")

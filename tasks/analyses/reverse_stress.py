@@ -1,0 +1,148 @@
+"""The reverse stress test of a plan."""
+
+from __future__ import annotations
+
+from data_contracts.analyses.reverse_stress import ReverseStressSpec
+from data_contracts.results import AMOUNT, Result, Status
+from stresslib.capital import ReverseStress, reverse_stress
+from stresslib.diagnostics import FEW_IN_TAIL
+from tasks.analyses import Context, analysis
+from tasks.findings import Cell, Chart, Outcome, Table
+from tasks.quantities import number, one_in, share
+from tasks.report.figures import counted, joined
+
+_METHOD = (
+    "The stress makes every failing year more likely by one factor, and every other year less "
+    "likely by another, which is the least change under any divergence. The probability's interval "
+    "is Clopper and Pearson's (1934), and takes the failing loss as known."
+)
+
+
+@analysis(ReverseStressSpec)
+def perform(spec: ReverseStressSpec, context: Context) -> Outcome:
+    plan, own_funds = context.plan, context.plan.own_funds
+    failure = "exhausts own funds" if spec.threshold is None else "reaches the plan's threshold"
+    question = f"How likely is a year that {failure}, and what is the most probable way to it?"
+    if spec.threshold is None and own_funds is None:
+        answer = (
+            f"The test is withheld, because the plan gives no own funds for "
+            f"{plan.as_of or 'this run'}. Add them under capital.own_funds, or give a threshold."
+        )
+        return Outcome(question, answer, cautions=["No reverse stress test was made."])
+    found = reverse_stress(
+        context.book,
+        context.roles.total,
+        own_funds=own_funds if spec.threshold is None else None,
+        threshold=spec.threshold,
+        basis=plan.capital.basis,
+    )
+    weak = found.effective_scenarios < FEW_IN_TAIL
+    loss = f"A loss of {context.money(found.threshold)} or more {failure}."
+    return Outcome(
+        question,
+        " ".join(filter(None, [loss, _likelihood(found, context), _drivers(found, context)])),
+        results=_results(found, context, "weak" if weak else "ok"),
+        tables=[_table(found, context, weak)],
+        charts=[_chart(found, context)],
+        cautions=_cautions(found) if weak else (),
+        method="" if found.beyond_sample else _METHOD,
+        stressed=found.stressed,
+    )
+
+
+def _likelihood(found: ReverseStress, context: Context) -> str:
+    if found.beyond_sample:
+        return (
+            f"That is beyond the sample: the largest of {counted(len(context.book), 'scenario')} "
+            f"is {context.money(found.largest_loss)}. If the model is right, such a year is rarer "
+            f"than {one_in(found.upper)} with 97.5% confidence. No reweighting can reach it."
+        )
+    said = (
+        f"In the model that is a {one_in(found.probability)} year (95% interval: "
+        f"{one_in(found.upper)} to {one_in(found.lower)}), seen in "
+        f"{counted(found.failing_scenarios, 'scenario')}."
+    )
+    if found.probability >= found.target:
+        return (
+            f"{said} That is already as often as the {one_in(found.target)} that the capital level "
+            "allows, or more, so no stress is needed."
+        )
+    factor = number(found.target / found.probability, digits=2)
+    return f"{said} To be {one_in(found.target)}, it would have to be {factor} times as likely."
+
+
+def _shares(found: ReverseStress, context: Context) -> dict[str, float]:
+    """Each part's share of the total's excess over an average year, the largest first."""
+    excess = found.failing_year["failing"] - found.failing_year["baseline"]
+    whole = excess[context.roles.total]
+    if whole <= 0:
+        return {}
+    return dict((excess[list(context.roles.parts)] / whole).sort_values(ascending=False))
+
+
+def _year(found: ReverseStress) -> str:
+    return "the worst simulated years" if found.beyond_sample else "a failing year"
+
+
+def _drivers(found: ReverseStress, context: Context) -> str:
+    shares = [(x, part) for x, part in _shares(found, context).items() if part > 0.05][:3]
+    named = joined([f"{x} ({share(part, digits=2)})" for x, part in shares])
+    return named and f"In {_year(found)}, the loss above an average year comes mainly from {named}."
+
+
+def _table(found: ReverseStress, context: Context, weak: bool) -> Table:
+    year, shares, roles = found.failing_year, _shares(found, context), context.roles
+    factors = (year.loc[list(roles.factors), "percentile"] - 0.5).abs().sort_values(ascending=False)
+    rows: list[list[Cell]] = [
+        [
+            x,
+            number(year.at[x, "baseline"]),
+            number(year.at[x, "failing"], year.at[x, "std_error"], weak=weak),
+            *([share(shares[x], digits=2) if x in shares else None] if shares else []),
+            number(year.at[x, "median"], digits=3),
+            share(year.at[x, "percentile"], digits=3),
+        ]
+        for x in (roles.total, *(shares or roles.parts), *factors.index)
+    ]
+    which = "the worst years" if found.beyond_sample else "failing years"
+    headers = ["Variable", "Mean in all years", f"Mean in {which}"]
+    headers += ["Share of the excess"] * bool(shares) + [f"Median in {which}", "Years below it"]
+    title = "The ten worst simulated years" if found.beyond_sample else "A typical failing year"
+    return Table.of(title, headers, rows, "The last column shows how unusual that median is.")
+
+
+def _chart(found: ReverseStress, context: Context) -> Chart:
+    from stresslib.charts import failing_year
+
+    data = found.failing_year.loc[list(context.roles.parts or [context.roles.total])]
+    figure = failing_year(data, unit=context.plan.amount_unit, name=_year(found).capitalize())
+    return Chart(f"The loss in {_year(found)}", figure, data)
+
+
+def _cautions(found: ReverseStress) -> list[str]:
+    if found.beyond_sample:
+        return [
+            "No simulated year fails, so the table shows the years that come closest. A real "
+            "failure may have causes that the model does not hold."
+        ]
+    return [
+        f"Only {number(found.effective_scenarios, digits=2)} scenarios in effect reach this loss, "
+        "so its probability and its drivers are weakly supported. Simulate more years."
+    ]
+
+
+def _results(found: ReverseStress, context: Context, status: Status) -> list[Result]:
+    total = context.roles.total
+    interval = (found.std_error, found.lower, found.upper)
+    rows = [
+        Result(total, "threshold", found.threshold, unit=AMOUNT),
+        Result(total, "ruin_probability", found.probability, None, *interval, status=status),
+        Result(total, "failing_scenarios", found.failing_scenarios, unit="scenarios"),
+    ]
+    point = "worst years" if found.beyond_sample else "failing year"
+    for x, year in found.failing_year.iterrows():
+        mean = (year["failing"], None, year["std_error"])
+        rows.append(Result(x, "mean", *mean, unit=context.unit(x), status=status, point=point))
+    for x, part in _shares(found, context).items():
+        rows.append(Result(x, "share_of_excess", part, status=status, point=point))
+    return rows

@@ -1,0 +1,76 @@
+"""The Dask cluster of a run: an outside scheduler's, or a local one that binds to loopback."""
+
+from __future__ import annotations
+
+import contextlib
+import logging
+from collections.abc import Iterator
+from concurrent.futures import Executor
+
+from stresslib.errors import StressError
+from tasks.provenance import code_version
+
+_MOST_LOCAL_WORKERS = 8
+_CONNECT_SECONDS = 20
+_WORKER_SECONDS = 300
+
+
+class ClusterUnavailable(StressError):
+    """The outside scheduler cannot be used."""
+
+
+@contextlib.contextmanager
+def dask_executor(
+    scheduler: str | None = None, *, workers: int | None = None
+) -> Iterator[Executor]:
+    """An executor on the scheduler at that address, or on local workers: one for each core."""
+    import dask
+    from dask.system import CPU_COUNT
+    from distributed import Client, LocalCluster
+
+    with contextlib.ExitStack() as stack:
+        if scheduler is None:
+            stack.enter_context(dask.config.set({"logging.distributed": "error"}))
+            cluster = LocalCluster(
+                n_workers=workers or min(CPU_COUNT, _MOST_LOCAL_WORKERS),
+                threads_per_worker=1,
+                # Left to its defaults, a cluster probes a public address and binds every interface.
+                host="127.0.0.1",
+                protocol="tcp://",
+                dashboard_address="127.0.0.1:0",
+                scheduler_kwargs={"dashboard": False},
+                # Workers hold no results to spill, so a share of memory could only stall them.
+                memory_limit=0,
+                silence_logs=logging.CRITICAL,
+                preload=["tasks.warm_worker"],
+            )
+            stack.enter_context(cluster)
+        try:
+            client = Client(scheduler or cluster, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise ClusterUnavailable(
+                f"No Dask scheduler answers at {scheduler} ({error}). Check the address, or leave "
+                "out --scheduler to use this machine."
+            ) from None
+        stack.callback(client.close)
+        executor = client.get_executor(pure=False)
+        if scheduler is not None:
+            _check_workers(executor, scheduler)
+        yield executor
+
+
+def _check_workers(executor: Executor, scheduler: str) -> None:
+    """The manifest names one version of the code, so the workers must run that one."""
+    try:
+        theirs = executor.submit(code_version).result(_WORKER_SECONDS)
+    except TimeoutError:
+        raise ClusterUnavailable(
+            f"No worker of {scheduler} took a task within {_WORKER_SECONDS} s. Start some."
+        ) from None
+    except (ImportError, RuntimeError):
+        theirs = "no importable stresslib"
+    if theirs != code_version():
+        raise ClusterUnavailable(
+            f"The workers of {scheduler} have {theirs}, and this machine has {code_version()}. "
+            "Install the same stresslib on the scheduler and every worker, and restart them."
+        )

@@ -1,0 +1,175 @@
+"""From a request to a run: resolve the plan, fingerprint the drop, and keep a copy of both."""
+
+from __future__ import annotations
+
+import shutil
+import uuid
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+
+from pydantic import TypeAdapter, ValidationError
+
+from data_contracts.errors import BadPlan, DropRefused
+from data_contracts.limits import MAX_FILE_BYTES, MAX_PART_FILES
+from data_contracts.manifest import Identity
+from data_contracts.plan import Plan
+from data_contracts.plan_reading import parse_plan, plan_text
+from data_contracts.spec import Quarter
+from stresslib.errors import StressError
+from tasks.folder import Folder
+from tasks.lake import Commit, Lake
+from tasks.provenance import checksums, code_version, digest
+from tasks.run import Run
+from tasks.stored_plan import plan_digest, store_plan
+
+
+class DropChanged(StressError):
+    """The drop was still being written while it was read."""
+
+
+@dataclass(frozen=True)
+class Source:
+    """A drop where it lies: a file, or a folder of part files."""
+
+    parent: Folder
+    name: str
+
+    @classmethod
+    def at(cls, place: str) -> Source:
+        parent, _, name = Folder.at(place).url.rpartition("/")
+        return cls(Folder(parent), name)
+
+    def __str__(self) -> str:
+        return self.parent.address(self.name)
+
+    def files(self) -> list[str]:
+        """Its files, named from ``parent``. A drop past the limits is not even read."""
+        parts = [] if self._is_file() else (self.parent / self.name).entries()
+        sizes = {f"{self.name}/{part.name}": part.size for part in parts}
+        if not sizes and not self._is_file():
+            raise DropRefused(f"{self} is an empty folder. Put the part files into it.")
+        sizes = sizes or {self.name: self.parent.filesystem.size(str(self))}
+        if len(sizes) > MAX_PART_FILES or sum(sizes.values()) > MAX_FILE_BYTES:
+            raise DropRefused(
+                f"{self} has {sum(sizes.values()):,} bytes in {len(sizes):,} files. The limits are "
+                f"{MAX_FILE_BYTES:,} bytes and {MAX_PART_FILES:,} files: export fewer columns. "
+                "It was left where it is."
+            )
+        return list(sizes)
+
+    def checksum(self) -> str:
+        found = checksums(self.parent, self.files())
+        parts = [(name.removeprefix(self.name), checksum) for name, checksum in found.items()]
+        return found.get(self.name) or digest(parts)
+
+    def copy(self, folder: Folder) -> Source:
+        for name in self.files():
+            with self.parent.reading(name) as original, folder.writing(name) as copy:
+                shutil.copyfileobj(original, copy, 2**22)
+        return Source(folder, self.name)
+
+    def _is_file(self) -> bool:
+        return bool(self.parent.filesystem.info(str(self))["type"] == "file")
+
+
+@dataclass(frozen=True)
+class Request:
+    """A plan resolved for one quarter and one drop, with the text that it came from."""
+
+    plan: Plan
+    text: str
+    source: Source | None
+
+    @classmethod
+    def of(
+        cls, path: str | Path, drop: str | Path | None = None, as_of: str | None = None
+    ) -> Request:
+        """Read the plan at ``path``. ``drop`` and ``as_of`` stand in for its own."""
+        path = Path(path)
+        text = plan_text(path)
+        plan = parse_plan(text, name=path.name, folder=path.parent)
+        source = _source(plan, path, drop)
+        quarter = plan.as_of if as_of is None else checked_quarter(as_of)
+        # Other quarters' own funds are dropped: adding next quarter's must not make this run new.
+        funds = {q: amount for q, amount in plan.capital.own_funds.items() if q == quarter}
+        resolved = {
+            "as_of": quarter,
+            "capital": plan.capital.model_copy(update={"own_funds": funds}),
+            "drop": plan.drop and plan.drop.model_copy(update={"path": None}),
+        }
+        return cls(plan.model_copy(update=resolved), text, source)
+
+    @property
+    def quarter(self) -> str:
+        """The quarter, which a published run must have."""
+        if self.plan.as_of is None:
+            raise BadPlan(
+                f"The plan of {self.plan.book} has no quarter. Add `as_of: 2026Q4`, or use --as-of."
+            )
+        return self.plan.as_of
+
+    def identify(self, current: Commit | None = None) -> Identity:
+        """Who a new attempt would be, if ``current`` is the quarter's current run."""
+        checksum = None if self.source is None else self.source.checksum()
+        fingerprint = digest(checksum, plan_digest(self.plan), code_version())
+        supersedes = None if current is None else current.run_id
+        now = datetime.now(UTC)
+        return Identity(
+            book=self.plan.book,
+            as_of=self.plan.as_of or "",
+            # The letter keeps a reader that guesses types from taking an id for a number.
+            run_id="r" + digest(fingerprint, supersedes)[:15],
+            attempt=f"{now:%Y%m%dT%H%M%S}-{uuid.uuid4().hex[:8]}",
+            fingerprint=fingerprint,
+            supersedes=supersedes,
+            code_version=code_version(),
+            drop_name=None if self.source is None else self.source.name,
+            checksum=checksum,
+            started_at=now,
+        )
+
+    def begin(self, run: Run) -> Run:
+        """Store the plan and the drop in the run's folder. Every step reads those copies."""
+        store_plan(self.plan, self.text, run.folder / "plan")
+        if self.source is None:
+            return run
+        if self.source.copy(run.folder / "input").checksum() != run.identity.checksum:
+            raise DropChanged(
+                f"{self.source} changed while it was read. Run again once it is whole."
+            )
+        return run
+
+
+def admit(request: Request, lake: Lake) -> Run | Commit:
+    """Begin an attempt, or return the quarter's current run if it has the same fingerprint."""
+    current = lake.current(request.plan.book, request.quarter)
+    identity = request.identify(current)
+    if current is not None and current.fingerprint == identity.fingerprint:
+        return current
+    return request.begin(Run(identity, lake.attempt(identity), lake))
+
+
+def checked_quarter(text: str) -> str:
+    try:
+        return TypeAdapter(Quarter).validate_python(text)
+    except ValidationError:
+        raise BadPlan(f'"{text}" is not a quarter. Write it like 2026Q4.') from None
+
+
+def _source(plan: Plan, path: Path, drop: str | Path | None) -> Source | None:
+    if plan.drop is None:
+        if drop is not None:
+            raise BadPlan(f"{path.name} simulates its model and takes no drop. Leave out --drop.")
+        return None
+    named = plan.drop.path
+    if drop is None and not named:
+        raise BadPlan(f"{path.name} names no drop. Add `path` under `drop`, or pass --drop.")
+    if drop is None and named and "://" not in named:
+        # A plan saved on Windows writes its paths with backslashes.
+        named = str(path.parent / Path(named.replace("\\", "/")).expanduser())
+    source = Source.at(str(named if drop is None else drop))
+    if not source.name or not source.parent.exists(source.name):
+        where = f"{path.name}, drop.path (relative to the plan)" if drop is None else "--drop"
+        raise BadPlan(f"{where}: there is no file {source.parent}/{source.name}.")
+    return source

@@ -1,0 +1,64 @@
+"""One Prefect task for each step. The work is in the plain functions that they call."""
+
+from __future__ import annotations
+
+import errno
+from typing import Any
+from uuid import UUID
+
+from prefect import Task, task
+from prefect.cache_policies import NO_CACHE
+from prefect.client.schemas import TaskRun
+from prefect.states import State
+
+from tasks.crew import Crew
+from tasks.intake import Request, admit
+from tasks.lake import Lake
+from tasks.publish import Summary, publish
+from tasks.run import Run
+from tasks.steps import STEPS, Step
+
+_LASTING = (errno.ENOSPC, errno.EDQUOT, errno.EROFS, errno.EACCES, errno.EPERM)
+
+
+def _is_passing_fault(_task: Any, _run: Any, state: State[Any]) -> bool:
+    """Only storage faults are retried. A refusal or a bug would just happen again."""
+    error = state.data
+    return isinstance(error, OSError) and error.errno not in _LASTING
+
+
+tasks_ended: dict[UUID | None, set[UUID]] = {}
+"""The task runs of each flow run, by which a caller knows when the server has recorded all."""
+
+
+def _note_end(_task: Any, run: TaskRun, _state: State[Any]) -> None:
+    tasks_ended.setdefault(run.flow_run_id, set()).add(run.id)
+
+
+_step = task(
+    cache_policy=NO_CACHE,
+    persist_result=False,
+    retries=3,
+    retry_delay_seconds=[1, 5, 25],
+    retry_condition_fn=_is_passing_fault,
+    on_completion=[_note_end],
+    on_failure=[_note_end],
+)
+
+
+@_step
+def fingerprint(plan: str, drop: str | None, as_of: str | None, lake: Lake) -> Run | Summary:
+    admitted = admit(Request.of(plan, drop, as_of), lake)
+    return admitted if isinstance(admitted, Run) else Summary.of(lake, admitted, new=False)
+
+
+def _task_of(step: Step) -> Task[[Run, Crew], Run]:
+    def perform(run: Run, crew: Crew) -> Run:
+        step.perform(run, crew)
+        return run
+
+    return _step(perform).with_options(name=step.name)
+
+
+STEP_TASKS = {step.name: _task_of(step) for step in STEPS}
+publish_task = _step(publish)

@@ -1,0 +1,43 @@
+"""A run at a desk: the same steps, with no orchestrator and no lake."""
+
+from __future__ import annotations
+
+import tempfile
+from datetime import UTC, datetime
+from pathlib import Path
+
+from stresslib.errors import InvalidInput
+from tasks.crew import Crew
+from tasks.folder import Folder
+from tasks.intake import Request
+from tasks.lake import RESULTS
+from tasks.publish import Summary, seal
+from tasks.run import Run
+from tasks.steps import steps_of
+
+_OUTPUTS = ("report.html", "report.xlsx", RESULTS)
+
+
+def preview(
+    plan: str | Path,
+    *,
+    out: str | Path,
+    drop: str | Path | None = None,
+    as_of: str | None = None,
+    crew: Crew | None = None,
+) -> Summary:
+    """Write the reports, the results and any files that analyses export into the folder ``out``."""
+    request, target = Request.of(plan, drop, as_of), Folder.at(out)
+    if target.is_local and Path(target.url).is_file():
+        raise InvalidInput(f"{target} is a file. Name a folder for the reports.")
+    if request.source is not None and str(request.source) in map(target.address, _OUTPUTS):
+        raise InvalidInput(f"The preview would overwrite its drop {request.source}. Change --out.")
+    with tempfile.TemporaryDirectory(prefix="stresslib-") as scratch:
+        run = request.begin(Run(request.identify(), Folder.at(scratch)))
+        for step in steps_of(run.plan):
+            step.perform(run, crew or Crew())
+        manifest = seal(run, datetime.now(UTC))
+        for name in manifest.files:
+            if name in _OUTPUTS or name.split("/")[::2][:2] == ["analyses", "exports"]:
+                target.put(name, Path(run.folder.address(name)))
+    return Summary("previewed", manifest, target)

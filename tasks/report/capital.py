@@ -1,0 +1,99 @@
+"""The report's section on capital: the requirement and its coverage under every stress."""
+
+from __future__ import annotations
+
+from data_contracts.results import BASELINE
+from tasks.findings import Cell, Chart, Table
+from tasks.quantities import one_in
+from tasks.report.dossier import Dossier
+from tasks.report.figures import quantity
+from tasks.sections import Section, draw
+
+_MOST_BARS = 16
+
+
+def position(dossier: Dossier) -> str:
+    """The baseline's requirement and coverage, or why coverage is withheld."""
+    required = dossier.total(BASELINE, "capital_requirement")
+    said = f"The capital requirement is {dossier.money(required)}."
+    coverage = dossier.total(BASELINE, "coverage_ratio")
+    if dossier.plan.own_funds is None:
+        quarter = dossier.plan.as_of or "this run, which has no quarter"
+        return f"{said} Coverage is withheld, because the plan gives no own funds for {quarter}."
+    if coverage is None or coverage.value is None:
+        return f"{said} Coverage is withheld, because the requirement is not positive."
+    funds = dossier.money(dossier.total(BASELINE, "own_funds"))
+    short = ", so they fall short" if coverage.value < 1 else ""
+    return f"{said} Own funds of {funds} cover {quantity(coverage)} of it{short}."
+
+
+def reading(dossier: Dossier, analysis: str) -> str:
+    """How often the baseline's bad year now comes: ``a 1-in-200 year becomes 1-in-80``."""
+    before, after = (dossier.value(x, "exceedance_probability") for x in (BASELINE, analysis))
+    if not before or after is None:
+        return ""
+    if not after:
+        return f"a {one_in(before)} year no longer occurs"
+    verb = "stays" if one_in(before) == one_in(after) else "becomes"
+    return f"a {one_in(before)} year {verb} {one_in(after)}"
+
+
+def capital_section(dossier: Dossier) -> Section:
+    ranked = dossier.by_severity()
+    others = [one for one in dossier.stresses().values() if one not in ranked]
+    titles = {BASELINE: "Baseline"} | {one.name: one.title for one in ranked + others}
+    covered = dossier.value(BASELINE, "coverage_ratio") is not None
+    headers = {"mean": "Mean", dossier.contents.capital_measure: dossier.risk_measure}
+    headers["capital_requirement"] = "Requirement"
+    if dossier.plan.own_funds is not None:
+        headers |= {"own_funds": "Own funds", "coverage_ratio": "Coverage"}
+    rows: list[list[Cell]] = []
+    for name, title in titles.items():
+        chance = dossier.value(name, "exceedance_probability")
+        figures = [quantity(dossier.total(name, measure)) for measure in headers]
+        rows.append([title, *figures, None if chance is None else one_in(chance)])
+    bad_year = dossier.money(dossier.total(BASELINE, "value_at_risk"))
+    note = f"A bad year is one worse than the baseline's {dossier.level} VaR, {bad_year}."
+    table = Table.of(
+        "Capital under each stress",
+        ["Stress", *headers.values(), "Bad year"],
+        rows,
+        f"{dossier.amounts_note} {note}".strip(),
+    )
+    folder = dossier.folder / "analyses/00-baseline"
+    return Section(
+        title="Capital",
+        question="How much capital does the book need, and how does each stress change that?",
+        answer=position(dossier),
+        pictures=(draw(_chart(dossier, titles, covered), folder, "capital"),) if ranked else (),
+        tables=(table,),
+        method=_formula(dossier),
+    )
+
+
+def _chart(dossier: Dossier, titles: dict[str, str], covered: bool) -> Chart:
+    import pandas as pd
+
+    from stresslib.charts import capital_by_stress
+
+    measure = "coverage_ratio" if covered else "capital_requirement"
+    rows = [(title, dossier.total(name, measure)) for name, title in titles.items()]
+    known = [(t, r.value, r.std_error) for t, r in rows if r and r.value is not None][:_MOST_BARS]
+    data = pd.DataFrame(known, columns=["stress", "value", "std_error"]).set_index("stress")
+    figure = capital_by_stress(data, coverage=covered, unit=dossier.contents.unit)
+    what = "Coverage" if covered else "The requirement"
+    return Chart(f"{what} under each stress, with 95% intervals", figure, data)
+
+
+def _formula(dossier: Dossier) -> str:
+    measure = f"{dossier.risk_measure} of {dossier.contents.scenarios.total}"
+    if not dossier.contents.capital_less_mean:
+        return (
+            f"Requirement = {measure}, which is already the fall in own funds. Under a stress it "
+            "is taken under the stress, and own funds stay as they are. Coverage = own funds ÷ "
+            "requirement."
+        )
+    return (
+        f"Requirement = {measure} − its mean. Under a stress both are taken under the stress, and "
+        "own funds fall by the rise in the mean. Coverage = own funds ÷ requirement."
+    )

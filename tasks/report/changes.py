@@ -1,0 +1,216 @@
+"""What moved between two runs, and whether sampling error alone could have moved it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from data_contracts.manifest import Contents, Identity, Performed
+from data_contracts.results import BASELINE, Z95, Result
+from tasks.findings import Cell, Table
+from tasks.quantities import Quantity, number, share
+from tasks.report.figures import Figures, is_share, joined, measure_words, quantity, sentence_case
+from tasks.report.limits import verdict_figure
+from tasks.sections import Section
+
+WITHIN, BEYOND = "Within sampling error", "Beyond sampling error"
+_DRIVERS = 3
+
+
+@dataclass(frozen=True)
+class Side:
+    """One of the two runs."""
+
+    identity: Identity
+    contents: Contents
+    figures: Figures
+
+    def total(self, analysis: str, measure: str) -> Result | None:
+        has_level = measure not in ("mean", "sd", "own_funds")
+        level = self.contents.capital_level if has_level else None
+        return self.figures.get(analysis, self.contents.scenarios.total, measure, level)
+
+    def stresses(self) -> dict[str, Performed]:
+        return {a.name: a for a in self.contents.analyses if a.stress and a.failure is None}
+
+    def drivers(self, analysis: str) -> list[Result]:
+        return self.figures.drivers(analysis, self.contents.scenarios.total)
+
+
+@dataclass(frozen=True)
+class Move:
+    """One figure in both runs, whose samples are taken as independent unless ``same_sample``."""
+
+    before: float
+    after: float
+    std_error: float | None
+    percent: bool
+    same_sample: bool
+
+    @property
+    def reading(self) -> str:
+        if math.isclose(self.before, self.after, rel_tol=1e-9):
+            return "Unchanged"
+        if self.same_sample:
+            return "Changed on the same scenarios"
+        if self.std_error is None:
+            return "Changed; its error is unknown"
+        if self.std_error == 0:
+            return "Changed"
+        return WITHIN if abs(self.after - self.before) <= Z95 * self.std_error else BEYOND
+
+    @property
+    def change(self) -> Quantity:
+        difference = 0.0 if self.reading == "Unchanged" else self.after - self.before
+        error = None if self.same_sample else self.std_error
+        return (share if self.percent else number)(difference, error, signed=True)
+
+
+class Comparison:
+    def __init__(self, before: Side, after: Side) -> None:
+        self.before, self.after = before, after
+        one, two = before.identity, after.identity
+        alike = (one.book, one.as_of) == (two.book, two.as_of)
+        self.names = tuple(
+            run.run_id
+            if alike
+            else run.as_of
+            if one.book == two.book
+            else f"{run.book} {run.as_of}"
+            for run in (one, two)
+        )
+        simulated = any(side.contents.drop != side.contents.scenarios for side in (before, after))
+        self.same_sample = one.checksum == two.checksum and not simulated
+
+    def move(self, before: Result | None, after: Result | None) -> Move | None:
+        if before is None or after is None or before.value is None or after.value is None:
+            return None
+        errors = [
+            0.0 if row.std_error is None and row.status == "imposed" else row.std_error
+            for row in (before, after)
+        ]
+        error = None if None in errors else math.hypot(*(e or 0.0 for e in errors))
+        return Move(before.value, after.value, error, is_share(after.measure), self.same_sample)
+
+    def section(self) -> Section:
+        tables = [self._capital(), self._limits(), self._drivers()]
+        return Section(
+            title=f"Change since {self.names[0]}",
+            question=f"What has moved since {self.names[0]}, and is it more than sampling noise?",
+            answer=self.sentences(),
+            tables=tuple(table for table in tables if table.rows),
+            cautions=tuple(self._cautions()),
+            method=(
+                f"Run {self.after.identity.run_id} against run {self.before.identity.run_id}. A "
+                "move is within sampling error if it is under 1.96 times the two standard errors "
+                "combined as independent. If the model reuses its random numbers, smaller moves "
+                "than that can be real. A change in a percentage is in percentage points."
+            ),
+        )
+
+    def sentences(self) -> str:
+        said = [self._sentence("capital_requirement"), self._sentence("coverage_ratio")]
+        old = {verdict.limit: verdict.outcome for verdict in self.before.contents.limits}
+        turned = [
+            f"“{v.limit}” from {old[v.limit]} to {v.outcome}"
+            for v in self.after.contents.limits
+            if old.get(v.limit, v.outcome) != v.outcome
+        ]
+        if turned:
+            said.append(f"Limits that moved: {joined(turned)}.")
+        for name, stress in self._common_stresses().items():
+            was, now = self.before.drivers(name), self.after.drivers(name)
+            if was and now and was[0].variable != now[0].variable:
+                said.append(
+                    f"Under “{stress.title}” the strongest driver is now {now[0].variable}, "
+                    f"not {was[0].variable}."
+                )
+                break
+        if self._unlike():
+            said.append("The two runs are not like for like: " + self._unlike()[0])
+        return " ".join(filter(None, said))
+
+    def _sentence(self, measure: str) -> str:
+        rows = self.before.total(BASELINE, measure), self.after.total(BASELINE, measure)
+        move = self.move(*rows)
+        if move is None:
+            return ""
+        subject = f"The {measure_words(measure)}"
+        if move.reading == "Unchanged":
+            return f"{subject} is unchanged since {self.names[0]}."
+        verb = "rose" if move.after > move.before else "fell"
+        noise = f", which is {move.reading.lower()}" if move.reading in (WITHIN, BEYOND) else ""
+        was, now = map(quantity, rows)
+        return f"{subject} {verb} from {was} in {self.names[0]} to {now}{noise}."
+
+    def _cells(self, before: Result | None, after: Result | None) -> list[Cell]:
+        move = self.move(before, after)
+        shown: list[Cell] = [quantity(before), quantity(after)]
+        return shown + ([move.change, move.reading] if move else [None, "In one run only"])
+
+    def _common_stresses(self) -> dict[str, Performed]:
+        return {n: a for n, a in self.after.stresses().items() if n in self.before.stresses()}
+
+    def _capital(self) -> Table:
+        tail = ("value_at_risk", "expected_shortfall", "capital_requirement")
+        wanted = [(BASELINE, m, "") for m in ("mean", *tail, "own_funds", "coverage_ratio")]
+        for name, stress in self._common_stresses().items():
+            measures = ("capital_requirement", "coverage_ratio")
+            wanted += [(name, m, f" under {stress.title}") for m in measures]
+        rows = []
+        for analysis, measure, under in wanted:
+            pair = self.before.total(analysis, measure), self.after.total(analysis, measure)
+            words = sentence_case(measure_words(measure, self.after.contents.capital_level))
+            rows += [[words + under, *self._cells(*pair)]] if any(pair) else []
+        return Table.of("Capital and coverage", ["Figure", *self.names, "Change", "Reading"], rows)
+
+    def _limits(self) -> Table:
+        sides = [{v.limit: v for v in side.contents.limits} for side in (self.before, self.after)]
+        rows: list[list[Cell]] = []
+        for name in sides[1] | sides[0]:
+            pair = [side.get(name) for side in sides]
+            move = self.move(*(v and Result("", "", v.value, std_error=v.std_error) for v in pair))
+            verdicts = [sentence_case(v.outcome) if v else "Not set" for v in pair]
+            values = [v and verdict_figure(v) for v in pair]
+            rows.append(
+                [name, values[0], verdicts[0], values[1], verdicts[1], move and move.reading]
+            )
+        headers = ["Limit", self.names[0], "Verdict then", self.names[1], "Verdict now", "Reading"]
+        return Table.of("Limits then and now", headers, rows)
+
+    def _drivers(self) -> Table:
+        rows: list[list[Cell]] = []
+        for name, stress in self._common_stresses().items():
+            was, now = ({r.variable: r for r in s.drivers(name)} for s in (self.before, self.after))
+            for variable in dict.fromkeys([*list(now)[:_DRIVERS], *list(was)[:1]]):
+                ranks = [
+                    str(list(s).index(variable) + 1) if variable in s else "–" for s in (was, now)
+                ]
+                before, after, _, reading = self._cells(was.get(variable), now.get(variable))
+                rows.append([stress.title, variable, " → ".join(ranks), before, after, reading])
+        headers = ["Stress", "Driver", "Rank", *self.names, "Reading"]
+        return Table.of("Strongest drivers, by reverse sensitivity", headers, rows)
+
+    def _unlike(self) -> list[str]:
+        one, two = self.before.contents, self.after.contents
+        found = []
+        if one.unit != two.unit:
+            units = f"“{one.unit or 'none'}” to “{two.unit or 'none'}”"
+            found.append(f"the unit changed from {units}, and no amount was converted.")
+        bases = [(c.capital_measure, c.capital_level, c.capital_less_mean) for c in (one, two)]
+        if bases[0] != bases[1]:
+            found.append("the requirement's measure, level or treatment of the mean changed.")
+        return found
+
+    def _cautions(self) -> list[str]:
+        found = [sentence_case(text) for text in self._unlike()]
+        was, now = self.before.stresses(), self.after.stresses()
+        redefined = [
+            f"“{a.title}”" for n, a in now.items() if was.get(n, a).definition != a.definition
+        ]
+        if redefined:
+            found.append(f"Defined differently in the two runs: {joined(redefined, 10)}.")
+        lone = [f"“{a.title}”" for n, a in (was | now).items() if (n in was) != (n in now)]
+        if lone:
+            found.append(f"Left out, as only one run has them: {joined(lone, 10)}.")
+        return found

@@ -1,0 +1,37 @@
+"""The report's content, which the page and the workbook each lay out."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from data_contracts.results import Z95
+from tasks.quantities import Quantity
+from tasks.report.summary import Point, Tile
+from tasks.sections import Section
+
+LEGEND = (
+    "± gives the half-width of a 95% interval for sampling error, and figures are rounded to what "
+    "that error supports. * marks a figure that the stress imposes, and † one that rests on few "
+    "scenarios."
+)
+
+
+@dataclass(frozen=True)
+class Document:
+    title: str
+    subtitle: str
+    tiles: list[Tile]
+    points: list[Point]
+    sections: list[Section]
+
+
+def margin(figure: Quantity) -> str:
+    """``± 40``, to the figure's last shown place. Empty if it has no error or that rounds to 0."""
+    if figure.value is None or not figure.std_error or figure.status == "imposed":
+        return ""
+    scale = 100 if figure.percent else 1
+    half = round(Z95 * figure.std_error * scale, figure.decimals)
+    if not half:
+        return ""
+    shown = Quantity(value=half / scale, percent=figure.percent, digits=3)
+    return f"± {shown}"

@@ -1,0 +1,56 @@
+"""Everything that a report is written from."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from data_contracts.manifest import Performed
+from data_contracts.plan import Plan
+from data_contracts.results import Result
+from tasks.analyses import money
+from tasks.folder import Folder
+from tasks.quantities import level_text
+from tasks.report.changes import Side
+from tasks.report.figures import measure_words
+
+
+@dataclass(frozen=True)
+class Dossier(Side):
+    """A run with its plan. Chart data is stored under ``folder``."""
+
+    plan: Plan
+    folder: Folder
+
+    @property
+    def risk_measure(self) -> str:
+        """The capital's measure in words, such as ``99.5% VaR``."""
+        return measure_words(self.contents.capital_measure, self.contents.capital_level)
+
+    @property
+    def level(self) -> str:
+        return level_text(self.contents.capital_level)
+
+    @property
+    def amounts_note(self) -> str:
+        return f"Amounts are in {self.contents.unit}." if self.contents.unit else ""
+
+    def money(self, row: Result | None) -> str:
+        if row is None or row.value is None:
+            return "an undefined amount"
+        return money(self.plan, row.value, row.std_error)
+
+    def value(self, analysis: str, measure: str) -> float | None:
+        row = self.total(analysis, measure)
+        return None if row is None else row.value
+
+    def by_severity(self) -> list[Performed]:
+        """The stresses, worst first: by coverage, or else by the requirement and the mean's rise.
+
+        A reverse stress test is left out, because it is built to exhaust own funds.
+        """
+        stresses = [one for one in self.stresses().values() if one.kind != "reverse_stress"]
+        coverage = {one.name: self.value(one.name, "coverage_ratio") for one in stresses}
+        if None not in coverage.values():
+            return sorted(stresses, key=lambda one: coverage[one.name] or 0)
+        measure = self.contents.capital_measure
+        return sorted(stresses, key=lambda one: -(self.value(one.name, measure) or 0))

@@ -1,0 +1,81 @@
+"""Finding figures among a run's results, and naming them in words."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+
+from data_contracts.results import Result
+from tasks.quantities import Quantity, level_text, number, share
+
+_WORDS = {
+    "sd": "SD",
+    "value_at_risk": "VaR",
+    "expected_shortfall": "ES",
+    "reverse": "reverse sensitivity",
+    "forward": "forward sensitivity",
+    "scr": "SCR",
+}
+_SHARES = ("coverage_ratio", "probability", "exceedance_probability", "ruin_probability")
+
+
+class Figures:
+    """A run's results by what they are."""
+
+    def __init__(self, results: Iterable[Result]) -> None:
+        self.results = list(results)
+        self._by_key = {row.key: row for row in self.results}
+        self._by_measure: dict[tuple[str, str], list[Result]] = defaultdict(list)
+        for row in self.results:
+            self._by_measure[row.analysis, row.measure].append(row)
+
+    def get(
+        self, analysis: str, variable: str, measure: str, level: float | None = None
+    ) -> Result | None:
+        return self._by_key.get((analysis, "", variable, "", measure, level))
+
+    def one(self, analysis: str, variable: str, measure: str, level: float | None = None) -> Result:
+        """A figure that every stress has."""
+        return self._by_key[analysis, "", variable, "", measure, level]
+
+    def of(self, analysis: str, measure: str) -> list[Result]:
+        return self._by_measure.get((analysis, measure), [])
+
+    def measures(self, analysis: str) -> list[str]:
+        return [measure for name, measure in self._by_measure if name == analysis]
+
+    def drivers(self, analysis: str, total: str) -> list[Result]:
+        """Reverse sensitivities by their size, so that a strong negative driver is not last."""
+        rows = [r for r in self.of(analysis, "reverse") if r.variable != total and not r.point]
+        return sorted(rows, key=lambda row: -abs(row.value or 0))
+
+
+def quantity(row: Result | None, *, digits: int | None = None) -> Quantity | None:
+    if row is None:
+        return None
+    shown = (share if is_share(row.measure) else number)(row.value, row.std_error)
+    return shown.model_copy(update={"status": row.status, "digits": digits or shown.digits})
+
+
+def is_share(measure: str) -> bool:
+    return measure in _SHARES
+
+
+def measure_words(measure: str, level: float | None = None) -> str:
+    words = _WORDS.get(measure, measure.replace("_", " "))
+    has_level = level is not None and measure in ("value_at_risk", "expected_shortfall")
+    return f"{level_text(level)} {words}" if has_level and level else words
+
+
+def sentence_case(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def joined(items: Sequence[str], most: int = 3) -> str:
+    """``a, b and c``, or ``a, b, c and 4 more``."""
+    shown = [*items[:most], *([f"{len(items) - most:,} more"] if len(items) > most else [])]
+    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+
+
+def counted(count: int, noun: str, plural: str = "") -> str:
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"

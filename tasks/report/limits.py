@@ -1,0 +1,180 @@
+"""Judging each limit against its figure's 95% interval."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+
+from data_contracts.capital import LimitSpec
+from data_contracts.manifest import Verdict
+from data_contracts.plan import Plan
+from data_contracts.results import BASELINE, Result
+from stresslib.errors import listing, suggestion
+from tasks.findings import Table
+from tasks.quantities import Quantity, number, share
+from tasks.report.figures import Figures, counted, is_share, joined, measure_words, sentence_case
+from tasks.sections import Section
+
+# A figure that a view pins to the limit itself meets it, whatever its last bits.
+_ROUNDING = 1e-9
+_SEVERITY = ("breached", "unknown", "too close to call", "passed")
+
+
+def judge_limits(
+    plan: Plan, figures: Figures, total: str, failures: Mapping[str, str]
+) -> list[tuple[Verdict, Result]]:
+    """Each limit's verdict, and its row for the lake: the headroom, negative when exceeded."""
+    judged = []
+    for name, limit in plan.limits.items():
+        rows = _candidates(limit, figures, total)
+        row = rows[0] if len(rows) == 1 and rows[0].value is not None else None
+        remark = "" if row else _why_missing(limit, plan, figures, failures, len(rows))
+        judged.append((judge(name, limit, row, remark), _headroom(name, limit, row)))
+    return judged
+
+
+def judge(name: str, limit: LimitSpec, row: Result | None, remark: str = "") -> Verdict:
+    variable = limit.variable or (row.variable if row else "")
+    figure = sentence_case(measure_words(limit.measure, limit.level))
+    figure += f" of {variable}" if variable and limit.measure != "coverage_ratio" else ""
+    figure += f" under {limit.analysis}" if limit.analysis != BASELINE else ""
+    verdict = Verdict(
+        limit=name,
+        outcome="unknown",
+        figure=figure + (f" ({limit.point})" if limit.point else ""),
+        at_least=limit.at_least,
+        at_most=limit.at_most,
+        is_share=is_share(limit.measure),
+        remark=remark,
+    )
+    if row is None or row.value is None:
+        return verdict
+    least = (
+        -math.inf if limit.at_least is None else limit.at_least - _ROUNDING * abs(limit.at_least)
+    )
+    most = math.inf if limit.at_most is None else limit.at_most + _ROUNDING * abs(limit.at_most)
+    lower = row.value if row.lower is None else min(row.lower, row.value)
+    upper = row.value if row.upper is None else max(row.upper, row.value)
+    if least <= lower and upper <= most:
+        outcome = "passed"
+    elif upper < least or lower > most:
+        outcome = "breached"
+    else:
+        outcome = "too close to call"
+        side = "within" if least <= row.value <= most else "beyond"
+        remark = f"The estimate is {side} the limit, but its 95% interval spans it."
+    if row.status == "weak":
+        remark = f"{remark} The figure rests on few scenarios.".strip()
+    found = {"outcome": outcome, "value": row.value, "std_error": row.std_error, "remark": remark}
+    return verdict.model_copy(update=found)
+
+
+def _candidates(limit: LimitSpec, figures: Figures, total: str) -> list[Result]:
+    rows = [
+        row
+        for row in figures.of(limit.analysis, limit.measure)
+        if (row.point, row.other_variable) == (limit.point, limit.other_variable)
+        and limit.level in (None, row.level)
+    ]
+    if limit.variable is not None:
+        return [row for row in rows if row.variable == limit.variable]
+    return [row for row in rows if row.variable in (total, "")]
+
+
+def _why_missing(
+    limit: LimitSpec, plan: Plan, figures: Figures, failures: Mapping[str, str], matches: int
+) -> str:
+    measures = figures.measures(limit.analysis)
+    if limit.analysis in failures:
+        return f'The analysis "{limit.analysis}" failed.'
+    if limit.measure in ("coverage_ratio", "own_funds") and plan.own_funds is None:
+        return "The plan gives no own funds for this quarter."
+    if not measures:
+        return f'No analysis "{limit.analysis}" ran.'
+    if limit.measure not in measures:
+        return (
+            f'"{limit.analysis}" gives no {limit.measure}.{suggestion(limit.measure, measures)} '
+            f"It gives {listing(measures)}."
+        )
+    if matches:
+        return "Its figure is undefined." if matches == 1 else "Several figures fit: give `level`."
+    rows = figures.of(limit.analysis, limit.measure)
+    variables, points = (
+        list(dict.fromkeys(x)) for x in zip(*[(r.variable, r.point) for r in rows], strict=True)
+    )
+    return f"No such {limit.measure} was published. It is given for {listing(variables, 6)}" + (
+        f", at the points {listing(points, 6)}." if any(points) else "."
+    )
+
+
+def _headroom(name: str, limit: LimitSpec, row: Result | None) -> Result:
+    where = {"analysis": "limits", "point": name}
+    if row is None or row.value is None:
+        return Result(limit.variable or "", "headroom", None, status="failed", **where)  # type: ignore[arg-type]
+    sides = [(1, limit.at_least), (-1, limit.at_most)]
+    value = row.value
+    sign, bound = min(
+        ((s, b) for s, b in sides if b is not None), key=lambda x: x[0] * (value - x[1])
+    )
+    ends = sorted(sign * (end - bound) for end in (row.lower, row.upper) if end is not None)
+    lower, upper = ends if len(ends) == 2 else (None, None)
+    return Result(
+        row.variable,
+        "headroom",
+        sign * (value - bound),
+        row.level,
+        row.std_error,
+        lower,
+        upper,
+        row.unit,
+        row.status,
+        point=name,
+        analysis="limits",
+    )
+
+
+def standing(verdicts: Sequence[Verdict]) -> str:
+    """Whether the firm is within its limits, in a sentence or two."""
+    if not verdicts:
+        return "The plan sets no limits."
+    named = {kind: [f"“{v.limit}”" for v in verdicts if v.outcome == kind] for kind in _SEVERITY}
+    if len(named["passed"]) == len(verdicts):
+        which = "its one limit" if len(verdicts) == 1 else f"all {len(verdicts):,} limits"
+        return f"The book is within {which}."
+    words = {
+        "breached": "Breached",
+        "unknown": "Could not be checked",
+        "too close to call": "Too close to call",
+    }
+    lead = (
+        f"The book is clearly within {len(named['passed'])} of {counted(len(verdicts), 'limit')}."
+    )
+    return " ".join([lead, *(f"{words[k]}: {joined(named[k])}." for k in words if named[k])])
+
+
+def verdict_figure(verdict: Verdict) -> Quantity:
+    return (share if verdict.is_share else number)(verdict.value, verdict.std_error, digits=5)
+
+
+def limits_section(verdicts: Sequence[Verdict]) -> Section:
+    def bound(verdict: Verdict) -> str:
+        shown = share if verdict.is_share else number
+        sides = (("at least", verdict.at_least), ("at most", verdict.at_most))
+        return " and ".join(f"{w} {shown(x, digits=9)}" for w, x in sides if x is not None)
+
+    ordered = sorted(verdicts, key=lambda verdict: _SEVERITY.index(verdict.outcome))
+    rows = [
+        [v.limit, v.figure, bound(v), verdict_figure(v), sentence_case(v.outcome)] for v in ordered
+    ]
+    return Section(
+        title="Limits",
+        question="Is the book within the limits that the plan set beforehand?",
+        answer=standing(verdicts),
+        tables=(Table.of("Limits", ["Limit", "Figure", "Bound", "Value", "Verdict"], rows),),
+        cautions=tuple(f"“{v.limit}”: {v.remark}" for v in ordered if v.remark),
+        method=(
+            "A limit passes when its figure's whole 95% interval meets it, and is breached when "
+            "none of the interval does. In between it is too close to call: more scenarios would "
+            "settle it."
+        ),
+    )

@@ -1,0 +1,63 @@
+"""The report's closing sections: the quality of the data, and where the figures came from."""
+
+from __future__ import annotations
+
+from tasks.findings import Table
+from tasks.provenance import library_versions
+from tasks.report.dossier import Dossier
+from tasks.report.figures import counted
+from tasks.sections import Section
+
+
+def quality_section(dossier: Dossier) -> Section:
+    drop, validation = dossier.contents.drop, dossier.contents.validation
+    question = "Was the input fit to use?"
+    if drop is None:
+        answer = "There was no drop. The scenarios were simulated from the plan's parameters."
+        return Section(title="Data quality", question=question, answer=answer)
+    checks = sorted(validation.checks, key=lambda check: check.outcome == "passed")
+    warned = len(validation.warnings)
+    outcome = f"{counted(warned, 'warning')}, and the rest passed" if warned else "no warning"
+    rows = [[check.check, check.outcome.capitalize(), check.detail] for check in checks]
+    tables = [Table.of("Validation", ["Check", "Outcome", "What was seen"], rows)]
+    if drop.notes:
+        tables.append(
+            Table.of("Skipped or inferred on reading", ["Note"], [[n] for n in drop.notes])
+        )
+    expectations = sum(check.expectations for check in checks)
+    return Section(
+        title="Data quality",
+        question=question,
+        answer=(
+            f"{dossier.identity.drop_name} gave {counted(drop.rows, 'row')} of "
+            f"{counted(len(drop.columns), 'variable')}. Its {counted(len(checks), 'check')} "
+            f"raised {outcome}."
+        ),
+        tables=tuple(tables),
+        method=f"Great Expectations ran {counted(expectations, 'expectation')} from the plan.",
+    )
+
+
+def provenance_section(dossier: Dossier, *, published: bool) -> Section:
+    run = dossier.identity
+    facts = {
+        "Run": run.run_id if published else "A preview, which is not published",
+        "Supersedes": run.supersedes,
+        "Started": f"{run.started_at:%Y-%m-%d %H:%M} UTC",
+        "Drop": run.drop_name,
+        "SHA-256 of the drop": run.checksum,
+        "Fingerprint": run.fingerprint,
+        "Seed": str(dossier.plan.seed),
+        "stresslib": run.code_version,
+        "Libraries": ", ".join(f"{name} {v}" for name, v in library_versions().items()),
+    }
+    kept = (
+        f"The lake keeps the drop as received, the plan and the weights. “stresslib verify "
+        f"{run.run_id}” checks them, and computes every figure again."
+    )
+    return Section(
+        title="Provenance",
+        question="Where did these figures come from?",
+        answer=kept if published else "The same drop, plan and code give the same figures.",
+        tables=(Table.of("Provenance", ["Item", "Value"], [f for f in facts.items() if f[1]]),),
+    )

@@ -1,0 +1,158 @@
+"""What the report says of the baseline, and adds to the section of every stress."""
+
+from __future__ import annotations
+
+from data_contracts.manifest import Performed
+from data_contracts.results import BASELINE, Z95, Result
+from tasks.findings import Cell, Chart, Table
+from tasks.quantities import number, share
+from tasks.report.capital import reading
+from tasks.report.dossier import Dossier
+from tasks.report.figures import counted, joined, measure_words, quantity, sentence_case
+from tasks.sections import Picture, Section, draw
+
+_TAIL = ("value_at_risk", "expected_shortfall")
+
+
+def baseline_section(dossier: Dossier, measured: Section) -> Section:
+    book, figures, level = (
+        dossier.contents.scenarios,
+        dossier.figures,
+        dossier.contents.capital_level,
+    )
+    measures = [("mean", None), ("sd", None), *((measure, level) for measure in _TAIL)]
+    parts = sorted(book.parts, key=lambda x: -(figures.one(BASELINE, x, "sd").value or 0))
+    roles = {book.total: "Total"} | dict.fromkeys(parts, "Part")
+    rows = [
+        [x, role, *(quantity(figures.get(BASELINE, x, *measure)) for measure in measures)]
+        for x, role in (roles | dict.fromkeys(book.factors, "Risk factor")).items()
+    ]
+    headers = ["Variable", "Role", *(sentence_case(measure_words(*m)) for m in measures)]
+    mean, var, es = (dossier.money(dossier.total(BASELINE, m)) for m in ("mean", *_TAIL))
+    note = dossier.amounts_note and f"The total and its parts are in {dossier.contents.unit}."
+    return measured.model_copy(
+        update={
+            "title": "The baseline",
+            "question": "What does the model say before any stress?",
+            "answer": (
+                f"Over {counted(book.rows, 'scenario')}, {book.total} has a mean of {mean}. Its "
+                f"{dossier.level} VaR is {var}, and its ES at that level is {es}."
+            ),
+            "tables": (Table.of("Every variable", headers, rows, note),),
+            "method": (
+                "VaR is the smallest value whose cumulative probability reaches the level, with no "
+                "interpolation. ES is the mean of the outcomes beyond that level. The intervals "
+                "cover sampling error only, not error in the model or its parameters."
+            ),
+        }
+    )
+
+
+def stress_section(dossier: Dossier, stress: Performed, own: Section, measured: Section) -> Section:
+    """The analysis's own section, with the sentences, charts and tables of any stress."""
+    ranked = dossier.figures.drivers(stress.name, dossier.contents.scenarios.total)
+    said = [own.answer, impact(dossier, stress.name), driven_by(ranked)]
+    tables = [_beside_baseline(dossier, stress), _variables(dossier, stress, ranked)]
+    pictures = [
+        *measured.pictures,
+        *([_drivers_picture(dossier, stress, ranked)] if ranked else []),
+    ]
+    # A stress that only supports its analysis's own answer is shown after that answer's evidence.
+    first = bool(own.pictures)
+    tables = [table for table in tables if table.rows]
+    return own.model_copy(
+        update={
+            "answer": " ".join(filter(None, said)),
+            "pictures": (*own.pictures, *pictures),
+            "tables": (*own.tables, *tables) if first else (*tables, *own.tables),
+            "cautions": tuple(dict.fromkeys(own.cautions + measured.cautions)),
+            "method": f"{own.method} {measured.method}".strip(),
+        }
+    )
+
+
+def impact(dossier: Dossier, name: str) -> str:
+    """What a stress does to the frequency of a bad year, the requirement and its coverage."""
+    often = reading(dossier, name)
+    before, after = (dossier.total(x, "capital_requirement") for x in (BASELINE, name))
+    said = f"the requirement {_moves(before, after, dossier.money(after))}"
+    before, after = (dossier.total(x, "coverage_ratio") for x in (BASELINE, name))
+    if before and after and before.value is not None and after.value is not None:
+        said += f", and coverage {_moves(before, after, str(quantity(after)))}"
+    return f"Under this stress {often}; {said}." if often else f"Under this stress {said}."
+
+
+def _moves(before: Result | None, after: Result | None, shown: str) -> str:
+    if before is None or after is None or str(quantity(before)) == str(quantity(after)):
+        return f"stays at {shown}"
+    verb = "rises" if (after.value or 0) > (before.value or 0) else "falls"
+    return f"{verb} from {quantity(before)} to {shown}"
+
+
+def driven_by(ranked: list[Result]) -> str:
+    """The strongest drivers, leaving out any that sampling error could explain."""
+    clear = [row for row in ranked if abs(row.value or 0) > Z95 * (row.std_error or 0)][:3]
+    if not clear:
+        return "No variable stands out from sampling error as a driver." if ranked else ""
+    named = joined([f"{row.variable} ({quantity(row, digits=2)})" for row in clear])
+    lead = "driver is" if len(clear) == 1 else "drivers are"
+    return f"On a scale from −1 to 1, its strongest {lead} {named}."
+
+
+def _change(before: Result | None, after: Result | None) -> Cell:
+    if before is None or after is None or not before.value or after.value is None:
+        return None
+    # A change relative to a figure that is lost in its own error would be noise.
+    if abs(before.value) < Z95 * (before.std_error or 0):
+        return None
+    return share(round((after.value - before.value) / abs(before.value), 3), signed=True, digits=4)
+
+
+def _beside_baseline(dossier: Dossier, stress: Performed) -> Table:
+    total, figures = dossier.contents.scenarios.total, dossier.figures
+    levels = sorted({*dossier.plan.levels, *stress.levels, dossier.contents.capital_level})
+    rows = []
+    for measure in [("mean", None), ("sd", None), *((m, level) for m in _TAIL for level in levels)]:
+        pair = [figures.get(name, total, *measure) for name in (BASELINE, stress.name)]
+        rows.append([sentence_case(measure_words(*measure)), *map(quantity, pair), _change(*pair)])
+    headers = ["Measure", "Baseline", "Stressed", "Change"]
+    return Table.of(f"Baseline beside stressed: {total}", headers, rows, dossier.amounts_note)
+
+
+def _variables(dossier: Dossier, stress: Performed, ranked: list[Result]) -> Table:
+    figures, name, total = dossier.figures, stress.name, dossier.contents.scenarios.total
+    measures = ["reverse", "forward", "gamma", "kolmogorov", "wasserstein"] if ranked else []
+    means = [row for row in figures.of(name, "mean") if row.variable != total and not row.point]
+    rows = []
+    for x in [row.variable for row in ranked or means]:
+        pair = [figures.get(side, x, "mean") for side in (BASELINE, name)]
+        sensitivities = [_sensitivity(figures.get(name, x, measure)) for measure in measures]
+        rows.append([x, *map(quantity, pair), *sensitivities])
+    return Table.of(
+        "Drivers, strongest first" if ranked else "The other variables",
+        ["Variable", "Baseline mean", "Stressed mean", *map(str.capitalize, measures)],
+        rows,
+    )
+
+
+def _sensitivity(row: Result | None) -> Cell:
+    if row is None or row.value is None or row.measure == "wasserstein":
+        return quantity(row, digits=3)
+    # These lie between −1 and 1, where a fourth decimal says nothing.
+    return number(round(row.value, 3), row.std_error, digits=3, weak=row.status == "weak")
+
+
+def _drivers_picture(dossier: Dossier, stress: Performed, ranked: list[Result]) -> Picture:
+    import pandas as pd
+
+    from stresslib.charts import drivers
+
+    forward = {row.variable: row.value for row in dossier.figures.of(stress.name, "forward")}
+    data = pd.DataFrame(
+        [(row.value, row.std_error, forward.get(row.variable)) for row in ranked],
+        index=pd.Index([row.variable for row in ranked], name="variable"),
+        columns=["reverse", "reverse_std_error", "forward"],
+        dtype=float,
+    )
+    chart = Chart("The strongest drivers, with 95% intervals", drivers(data), data)
+    return draw(chart, dossier.folder / f"analyses/{stress.folder}", "drivers")

@@ -1,0 +1,122 @@
+"""The first screen: what a committee must know, in plain sentences built from the figures."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from data_contracts.results import BASELINE
+from tasks.quantities import Quantity
+from tasks.report.capital import position
+from tasks.report.changes import Comparison
+from tasks.report.dossier import Dossier
+from tasks.report.figures import counted, joined, measure_words, quantity, sentence_case
+from tasks.report.limits import standing
+from tasks.report.stresses import driven_by, impact
+from tasks.sections import Section
+
+
+@dataclass(frozen=True)
+class Point:
+    topic: str
+    text: str
+    alert: bool = False
+
+
+@dataclass(frozen=True)
+class Tile:
+    label: str
+    figure: Quantity
+    unit: str = ""
+
+
+def tiles(dossier: Dossier) -> list[Tile]:
+    unit, worst = dossier.contents.unit, [one.name for one in dossier.by_severity()[:1]]
+    wanted = [("Capital requirement", BASELINE, "capital_requirement", unit)]
+    if dossier.value(BASELINE, "coverage_ratio") is None:
+        measure = dossier.contents.capital_measure
+        wanted += [
+            ("Mean", BASELINE, "mean", unit),
+            (dossier.risk_measure, BASELINE, measure, unit),
+        ]
+        wanted += [(f"{dossier.risk_measure}, worst stress", name, measure, unit) for name in worst]
+    else:
+        wanted += [("Own funds", BASELINE, "own_funds", unit)]
+        wanted += [("Coverage", BASELINE, "coverage_ratio", "")]
+        wanted += [("Coverage, worst stress", name, "coverage_ratio", "") for name in worst]
+    found = [(label, quantity(dossier.total(a, m)), u) for label, a, m, u in wanted]
+    return [Tile(label, figure, u) for label, figure, u in found if figure is not None]
+
+
+def points(dossier: Dossier, analyses: Sequence[Section], change: Comparison | None) -> list[Point]:
+    contents = dossier.contents
+    unmet = any(verdict.outcome != "passed" for verdict in contents.limits)
+    coverage = dossier.value(BASELINE, "coverage_ratio")
+    found = [
+        Point("Limits", standing(contents.limits), unmet),
+        Point("Capital", position(dossier), coverage is not None and coverage < 1),
+        *_worst_stress(dossier),
+        Point("Change", change.sentences() if change else _NOTHING_EARLIER),
+        _support(dossier, analyses),
+    ]
+    failed = [f"“{section.title}”" for section in analyses if section.failure]
+    if failed:
+        count = counted(len(failed), "analysis", "analyses")
+        text = f"{count} failed, and no figure here allows for it: {joined(failed)}."
+        found.insert(0, Point("Incomplete", text, alert=True))
+    warnings = contents.validation.warnings
+    if warnings:
+        text = f"The drop was accepted with {counted(len(warnings), 'warning')}. {warnings[0]}"
+        found.append(Point("Data", text, alert=True))
+    return found
+
+
+_NOTHING_EARLIER = "There is no earlier published quarter to compare with."
+
+
+def _worst_stress(dossier: Dossier) -> list[Point]:
+    ranked = dossier.by_severity()
+    if not ranked:
+        return [Point("Worst stress", "No stress of the scenarios was run.")]
+    worst, measure = ranked[0], dossier.contents.capital_measure
+    hurts = (dossier.value(worst.name, measure) or 0) > (dossier.value(BASELINE, measure) or 0)
+    if len(ranked) == 1:
+        lead = f"The one stress is “{worst.title}”."
+    else:
+        verdict = "hurts most" if hurts else "is the least favourable"
+        lead = f"Of {len(ranked):,} stresses, “{worst.title}” {verdict}."
+    coverage = dossier.value(worst.name, "coverage_ratio")
+    drivers = driven_by(dossier.figures.drivers(worst.name, dossier.contents.scenarios.total))
+    found = [
+        Point(
+            "Worst stress",
+            f"{lead} {impact(dossier, worst.name)}",
+            coverage is not None and coverage < 1,
+        )
+    ]
+    return found + ([Point("Drivers", drivers)] if drivers else [])
+
+
+def _support(dossier: Dossier, analyses: Sequence[Section]) -> Point:
+    """Which figures are weakly supported, and which sections have something to beware of."""
+    total = dossier.contents.scenarios.total
+    weak = [row for row in dossier.figures.results if row.status == "weak"]
+    weak_names = {row.analysis for row in weak if row.variable in (total, "") or row.point}
+    base = [
+        measure_words(r.measure, r.level)
+        for r in weak
+        if (r.analysis, r.variable) == (BASELINE, total) and r.measure != "exceedance_probability"
+    ]
+    titles = [f"“{one.title}”" for one in dossier.contents.analyses if one.name in weak_names]
+    cautioned = [f"“{s.title}”" for s in analyses if s.cautions and f"“{s.title}”" not in titles]
+    said = []
+    if base:
+        said.append(f"Too few scenarios support the baseline's {joined(base)}.")
+    if titles:
+        said.append(f"Some figures of {joined(titles)} rest on few scenarios, and are marked †.")
+    if weak and not said:
+        said.append("The total is well supported, but some other figures, marked †, are not.")
+    if cautioned:
+        said.append(f"Read the cautions under {joined(cautioned)}.")
+    text = " ".join(said) or "No figure is flagged as resting on too few scenarios."
+    return Point("Support", sentence_case(text), bool(base or titles))

@@ -1,0 +1,166 @@
+"""The report's tables as an Excel workbook: numbers as numbers, and text never as a formula."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import fields
+from typing import IO, Any
+
+import xlsxwriter
+
+from data_contracts.results import Z95, Result
+from tasks.findings import Cell, Table
+from tasks.quantities import Quantity
+from tasks.report.document import LEGEND, Document
+from tasks.sections import Section
+
+_SHEET_ROWS = 1_000_000
+_TEXT_COLUMNS = 8
+_WIDTH = 15
+_FIRST_WIDTH = 38
+_KEYS = ("analysis", "point", "variable", "other_variable", "measure")
+
+
+def write_workbook(stream: IO[bytes], document: Document, results: Sequence[Result]) -> None:
+    with xlsxwriter.Workbook(stream, {"constant_memory": True}) as book:
+        styles = _Styles(book)
+        _summary(_Sheet(book, styles, "Summary"), document)
+        for place, section in enumerate(document.sections, 1):
+            _section(_Sheet(book, styles, f"{place} {section.title}"), section)
+        for page, start in enumerate(range(0, len(results), _SHEET_ROWS), 1):
+            sheet = book.add_worksheet("All results" + (f" {page}" if page > 1 else ""))
+            _all_results(sheet, styles, results[start : start + _SHEET_ROWS])
+
+
+class _Styles:
+    def __init__(self, book: Any) -> None:
+        self._book = book
+        self._made: dict[str, Any] = {}
+
+    def __call__(self, **properties: object) -> Any:
+        key = repr(sorted(properties.items()))
+        if key not in self._made:
+            self._made[key] = self._book.add_format({"valign": "top", **properties})
+        return self._made[key]
+
+    def of(self, figure: Quantity) -> Any:
+        places = max(figure.decimals, 0)
+        digits = "0.00E+00" if places > 9 else "#,##0" + ("." + "0" * places if places else "")
+        if places and not figure.std_error and "." not in str(figure):
+            digits = "#,##0"
+        shape = digits + ("%" if figure.percent else "") + (figure.flag and f'"{figure.flag}"')
+        return self(num_format=f"+{shape};-{shape};{shape}" if figure.signed else shape)
+
+
+class _Sheet:
+    """Writes from the top down, as a workbook of constant memory demands."""
+
+    def __init__(self, book: Any, styles: _Styles, name: str) -> None:
+        self.sheet = book.add_worksheet(re.sub(r"[\[\]:*?/\\']", " ", name)[:31].strip())
+        self.sheet.set_column(0, 0, _FIRST_WIDTH)
+        self.sheet.set_column(1, 40, _WIDTH)
+        self.sheet.hide_gridlines(2)
+        self.sheet.set_landscape()
+        self.sheet.set_paper(9)
+        self.sheet.fit_to_pages(1, 0)
+        self.styles, self.row = styles, 0
+
+    def heading(self, text: str, size: int = 11) -> None:
+        self.sheet.write_string(self.row, 0, text, self.styles(bold=True, font_size=size))
+        self.row += 1
+
+    def paragraph(self, text: str) -> None:
+        if not text:
+            return
+        style = self.styles(text_wrap=True)
+        # Excel fits no row to merged cells, so the height is estimated.
+        lines = math.ceil(len(text) / (_FIRST_WIDTH + _WIDTH * (_TEXT_COLUMNS - 1)))
+        self.sheet.set_row(self.row, min(15 * lines + 2, 400))
+        self.sheet.merge_range(self.row, 0, self.row, _TEXT_COLUMNS - 1, "", style)
+        self.sheet.write_string(self.row, 0, text, style)
+        self.row += 1
+
+    def table(self, table: Table) -> None:
+        self.row += 1
+        self.heading(table.title)
+        columns = [[row[place] for row in table.rows] for place in range(len(table.headers))]
+        figures = [[cell for cell in column if isinstance(cell, Quantity)] for column in columns]
+        has_margin = [any(figure.std_error for figure in column) for column in figures]
+        headers = [
+            (name, bool(column))
+            for header, column, margin in zip(table.headers, figures, has_margin, strict=True)
+            for name in (header, "± (95%)")[: 1 + margin]
+        ]
+        for place, (name, numeric) in enumerate(headers):
+            style = self.styles(
+                bold=True, bottom=1, text_wrap=True, align="right" if numeric else "left"
+            )
+            self.sheet.write_string(self.row, place, name, style)
+        for row in table.rows:
+            self.row += 1
+            pairs = zip(row, has_margin, strict=True)
+            cells = [
+                shown for cell, margin in pairs for shown in (cell, _margin(cell))[: 1 + margin]
+            ]
+            for place, cell in enumerate(cells):
+                self._cell(place, cell, last=place == len(cells) - 1)
+        self.row += 1
+        self.paragraph(table.note)
+
+    def _cell(self, place: int, cell: Cell, *, last: bool) -> None:
+        if isinstance(cell, Quantity) and cell.value is not None and math.isfinite(cell.value):
+            self.sheet.write_number(self.row, place, cell.value, self.styles.of(cell))
+        elif cell is not None:
+            style = self.styles(text_wrap=not last, indent=min(place, 1))
+            self.sheet.write_string(self.row, place, str(cell), style)
+
+
+def _margin(cell: Cell) -> Quantity | None:
+    if not isinstance(cell, Quantity) or not cell.std_error:
+        return None
+    return cell.model_copy(update={"value": Z95 * cell.std_error, "signed": False, "status": "ok"})
+
+
+def _summary(sheet: _Sheet, document: Document) -> None:
+    sheet.heading(document.title, 15)
+    sheet.paragraph(document.subtitle)
+    rows = [[tile.label, tile.figure, tile.unit] for tile in document.tiles]
+    sheet.table(Table.of("Headline figures", ["Figure", "Value", "Unit"], rows))
+    for point in document.points:
+        sheet.row += 1
+        sheet.heading(point.topic)
+        sheet.paragraph(point.text)
+    sheet.row += 1
+    sheet.paragraph(f"{LEGEND} Here only the display is rounded: each cell holds every digit.")
+
+
+def _section(sheet: _Sheet, section: Section) -> None:
+    sheet.heading(section.title, 14)
+    failure = section.failure and f"This analysis failed. {section.failure}"
+    for text in (section.question, section.answer, failure or ""):
+        sheet.paragraph(text)
+    for table in section.tables:
+        sheet.table(table)
+    if section.cautions or section.method:
+        sheet.row += 1
+        sheet.heading("How far to trust it")
+    for text in (*section.cautions, section.method):
+        sheet.paragraph(text)
+
+
+def _all_results(sheet: Any, styles: _Styles, results: Sequence[Result]) -> None:
+    rest = [field.name for field in fields(Result) if field.name not in (*_KEYS, "level")]
+    names = [*_KEYS, "level", *rest]
+    sheet.set_column(0, len(names) - 1, 19)
+    sheet.freeze_panes(1, 0)
+    sheet.autofilter(0, 0, len(results), len(names) - 1)
+    sheet.write_row(0, 0, names, styles(bold=True, bottom=1))
+    for row, result in enumerate(results, 1):
+        for place, name in enumerate(names):
+            value = getattr(result, name)
+            if isinstance(value, float) and math.isfinite(value):
+                sheet.write_number(row, place, value)
+            elif value:
+                sheet.write_string(row, place, str(value))

@@ -1,0 +1,124 @@
+"""The step that gathers a run's results, judges its limits, and writes the reports."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from data_contracts.manifest import Contents, Headline, Performed
+from data_contracts.records import Staged, Validation
+from data_contracts.results import AMOUNT, BASELINE, Result
+from tasks.crew import Crew
+from tasks.lake import RESULTS, Commit, Lake, read_results, write_results
+from tasks.report.capital import capital_section
+from tasks.report.changes import Comparison, Side
+from tasks.report.document import Document
+from tasks.report.dossier import Dossier
+from tasks.report.figures import Figures, counted
+from tasks.report.limits import judge_limits, limits_section
+from tasks.report.page import render_page
+from tasks.report.provenance import provenance_section, quality_section
+from tasks.report.stresses import baseline_section, stress_section
+from tasks.report.summary import points, tiles
+from tasks.report.workbook import write_workbook
+from tasks.run import Run
+from tasks.sections import Section
+from tasks.sensitivity import BASELINE_ENTRY, Measured, measured_results
+
+
+def write_report(run: Run, crew: Crew) -> Contents:
+    plan, analyses = run.plan, run.record("sensitivity", Measured).analyses
+    dropped = plan.drop is not None
+    contents = Contents(
+        seed=plan.seed,
+        unit=plan.amount_unit,
+        capital_measure=plan.capital.measure,
+        capital_level=plan.capital.confidence,
+        capital_less_mean=plan.capital.less_mean,
+        drop=run.record("ingest", Staged) if dropped else None,
+        scenarios=run.staged(),
+        validation=run.record("validate", Validation) if dropped else Validation(),
+        analyses=analyses,
+    )
+    side = Side(run.identity, contents, Figures(_gather(run, analyses)))
+    judged = judge_limits(plan, side.figures, contents.scenarios.total, contents.failures)
+    found = {
+        "limits": tuple(verdict for verdict, _ in judged),
+        "headlines": tuple(_headline(side, name) for name in (BASELINE, *side.stresses())),
+    }
+    contents = contents.model_copy(update=found)
+    results = side.figures.results + [row for _, row in judged]
+    document = _document(run, Dossier(run.identity, contents, side.figures, plan, run.folder))
+    run.folder.write("report.html", render_page(document))
+    with run.folder.writing("report.xlsx") as stream:
+        write_workbook(stream, document, results)
+    write_results(run.work("report"), RESULTS, results)
+    return contents
+
+
+def published_side(lake: Lake, commit: Commit) -> Side:
+    manifest = lake.manifest(commit)
+    return Side(manifest, manifest, Figures(lake.results(commit)))
+
+
+def _gather(run: Run, analyses: tuple[Performed, ...]) -> list[Result]:
+    """One row for each figure. A failed analysis has one row, which says so, and no figures."""
+    standard = measured_results(run)
+    rows = standard[BASELINE]
+    for one in analyses:
+        if one.failure is None:
+            rows += standard[one.name] + read_results(run.work("reweight") / one.folder)
+        else:
+            rows.append(Result("", one.kind, None, status="failed", analysis=one.name))
+    # An analysis may state a figure that every stress gets anyway. The table holds it once.
+    first = {row.key: row for row in reversed(rows)}
+    unit = run.plan.amount_unit or AMOUNT
+    unique = (row for row in rows if first[row.key] is row)
+    return [replace(row, unit=unit) if row.unit == AMOUNT else row for row in unique]
+
+
+def _headline(side: Side, name: str) -> Headline:
+    fields = {"requirement": "capital_requirement"}
+    wanted = [key for key in Headline.model_fields if key not in ("analysis", "weak")]
+    rows = {key: side.total(name, fields.get(key, key)) for key in wanted}
+    weak = any(row.status == "weak" for row in rows.values() if row)
+    values = {key: row and row.value for key, row in rows.items()}
+    return Headline.model_validate({"analysis": name, "weak": weak, **values})
+
+
+def _document(run: Run, dossier: Dossier) -> Document:
+    def stored(step: str, one: Performed) -> Section:
+        return Section.model_validate_json(run.work(step).read(f"{one.folder}/section.json"))
+
+    def section(one: Performed) -> Section:
+        if one.failure is not None:
+            return Section(title=one.title, failure=one.failure)
+        own = stored("reweight", one)
+        return stress_section(dossier, one, own, stored("sensitivity", one)) if one.stress else own
+
+    plan, contents = dossier.plan, dossier.contents
+    earlier = run.lake and run.lake.previous(plan.book, run.identity.as_of)
+    change = (
+        Comparison(published_side(run.lake, earlier), dossier) if run.lake and earlier else None
+    )
+    analyses = [section(one) for one in contents.analyses]
+    facts = [
+        plan.as_of,
+        counted(contents.scenarios.rows, "scenario"),
+        contents.unit and f"amounts in {contents.unit}",
+        f"run {run.identity.run_id}" if run.lake else "preview, not published",
+    ]
+    return Document(
+        title=plan.title or plan.book,
+        subtitle=" · ".join(filter(None, facts)),
+        tiles=tiles(dossier),
+        points=points(dossier, analyses, change),
+        sections=[
+            capital_section(dossier),
+            *([limits_section(contents.limits)] if contents.limits else []),
+            *([change.section()] if change else []),
+            baseline_section(dossier, stored("sensitivity", BASELINE_ENTRY)),
+            *analyses,
+            quality_section(dossier),
+            provenance_section(dossier, published=run.lake is not None),
+        ],
+    )

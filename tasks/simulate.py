@@ -1,0 +1,40 @@
+"""The step that turns a model into scenarios, which then serve as a dropped file's would."""
+
+from __future__ import annotations
+
+from data_contracts.errors import BadPlan
+from data_contracts.records import Staged
+from stresslib import Scenarios
+from stresslib.errors import InvalidInput
+from tasks.analyses import named_seed
+from tasks.crew import Crew
+from tasks.folder import Folder
+from tasks.run import Run
+from tasks.staged import write_scenarios
+
+
+def simulate(run: Run, crew: Crew) -> Staged:
+    spec = run.plan.model
+    assert spec is not None
+    try:
+        built = run.build(spec)
+        book = built.simulate(spec.scenarios, named_seed(run.plan.seed, "model"), crew.executor)
+    except InvalidInput as error:
+        raise BadPlan(f"The plan's {spec.kind} model cannot be simulated. {error}") from None
+    if built.total not in book:
+        raise BadPlan(f'The plan\'s {spec.kind} model gives no column "{built.total}".')
+    return stage(run.work("simulate"), book, built.total, built.parts)
+
+
+def stage(folder: Folder, book: Scenarios, total: str, parts: tuple[str, ...]) -> Staged:
+    """Store scenarios that were made here, not dropped."""
+    staged = Staged(
+        rows=len(book),
+        columns=tuple(book.columns),
+        total=total,
+        parts=tuple(name for name in parts if name in book),
+        weighted=not book.equally_likely,
+        clustered=book.cluster is not None,
+    )
+    write_scenarios(folder, staged, book.__getitem__, book.probabilities, book.cluster)
+    return staged

@@ -1,0 +1,68 @@
+"""The analyses that run when a plan names none, each sized so that the sample can bear it."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from pydantic import TypeAdapter
+
+from data_contracts.analyses import AnalysisSpec, Roles
+from data_contracts.plan import AnyAnalysis, Plan
+from stresslib import Scenarios
+from stresslib.diagnostics import FEW_IN_TAIL, effective_count
+from tasks.quantities import level_text
+
+_RISES = (0.1, 0.05, 0.02, 0.01)
+_LOWER_LEVELS = (0.99, 0.95, 0.9, 0.75)
+# A chi-squared budget b raises the mean by about √b standard deviations, however heavy the tail.
+_WORST_CASE_BUDGET = 0.1
+
+
+def standard_set(plan: Plan, book: Scenarios, roles: Roles) -> dict[str, AnalysisSpec]:
+    total = roles.total
+    wanted: dict[str, dict[str, Any] | None] = {}
+    if book.sd(total) > 0:
+        wanted["mean-up"] = _mean_up(book, total)
+        wanted["tail-up"] = _tail_up(book, total, plan.capital.confidence)
+        wanted["worst-case"] = {
+            "kind": "worst_case",
+            "title": "Worst plausible case",
+            "budget": _WORST_CASE_BUDGET,
+            "divergence": "chi2",
+        }
+    if plan.capital.own_funds:
+        wanted["reverse"] = {"kind": "reverse_stress", "title": "Reverse stress test"}
+    wanted["stability"] = {"kind": "stability", "title": "Stability of the capital figure"}
+    specs: TypeAdapter[AnalysisSpec] = TypeAdapter(AnyAnalysis)
+    found = {name: specs.validate_python(keys) for name, keys in wanted.items() if keys}
+    return (plan.model.standard_analyses() if plan.model else {}) | found
+
+
+def _stress(title: str, **view: object) -> dict[str, Any]:
+    return {"kind": "stress", "title": title, "views": [view]}
+
+
+def _mean_up(book: Scenarios, total: str) -> dict[str, Any] | None:
+    """A round percentage, if one is neither trivial nor extreme beside the spread."""
+    mean, sd = book.mean(total), book.sd(total)
+    room = min(0.6 * sd, (book.quantile(total, 1) - mean) / 2)
+    for rise in _RISES:
+        if 0.01 * sd < rise * abs(mean) < room:
+            return _stress(f"Mean up {level_text(rise)}", measure="mean", by=rise)
+    if sd / 4 < room:
+        return _stress("Mean up a quarter of an SD", measure="mean", to=mean + sd / 4)
+    return None
+
+
+def _tail_up(book: Scenarios, total: str, capital_level: float) -> dict[str, Any] | None:
+    """The VaR nearest to the capital's that can rise and still have enough scenarios beyond it."""
+    values, p = book[total], book.probabilities
+    for level in (capital_level, *(x for x in _LOWER_LEVELS if x < capital_level)):
+        var = book.value_at_risk(total, level)
+        for rise in _RISES:
+            beyond = values > var + rise * abs(var)
+            moves = p[(values > var) & ~beyond].any()
+            if moves and effective_count(book, p, beyond) >= FEW_IN_TAIL:
+                title = f"{level_text(level)} VaR up {level_text(rise)}"
+                return _stress(title, measure="value_at_risk", level=level, by=rise)
+    return None

@@ -1,0 +1,3 @@
+"""Preloaded by local workers, so that their imports overlap the server's start and validation."""
+
+import tasks.steps  # noqa: F401
