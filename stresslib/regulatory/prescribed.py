@@ -1,0 +1,67 @@
+"""The scenarios that a supervisor prescribes."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from dataclasses import KW_ONLY, dataclass
+from numbers import Real
+from typing import TypeAlias
+
+from stresslib.errors import InvalidInput, listing
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """An ``event`` to which a model must give at least ``probability``.
+
+    ``impact`` is the extra loss that the event causes. Only the Swiss Solvency Test's method uses
+    it, and that method needs no ``event`` when it is given. ``name`` defaults to the event.
+    """
+
+    event: str | None = None
+    probability: float = math.nan
+    _: KW_ONLY
+    impact: float | None = None
+    name: str = ""
+
+    def __post_init__(self) -> None:
+        if self.event is None and (self.impact is None or not self.name):
+            raise InvalidInput("A scenario needs an event, or else a name and an impact.")
+        if self.event is not None and not (isinstance(self.event, str) and self.event.strip()):
+            raise InvalidInput(
+                f'A scenario\'s event must be a condition such as "x > 0", not {self.event!r}.'
+            )
+        object.__setattr__(self, "name", self.name or self.event)
+        if not (isinstance(self.probability, Real) and 0 <= self.probability <= 1):
+            raise InvalidInput(
+                f'Scenario "{self.name}" needs a probability between 0 and 1, not '
+                f"{self.probability!r}. Write 1% as 0.01."
+            )
+        if self.impact is not None and not (
+            isinstance(self.impact, Real) and 0 <= self.impact < math.inf
+        ):
+            raise InvalidInput(
+                f'Scenario "{self.name}" has the impact {self.impact!r}. An impact is an extra '
+                "loss: give a finite amount, zero or more."
+            )
+
+
+Prescribed: TypeAlias = Mapping[str, float] | Iterable[Scenario]
+"""Scenarios, or the least probability of each event."""
+
+
+def listed(prescribed: Prescribed) -> list[Scenario]:
+    if isinstance(prescribed, Mapping):
+        scenarios = [Scenario(event, least) for event, least in prescribed.items()]
+    else:
+        scenarios = list(prescribed) if isinstance(prescribed, Iterable) else []
+    if not scenarios or not all(isinstance(scenario, Scenario) for scenario in scenarios):
+        raise InvalidInput(
+            'Give the scenarios as a dict such as {"x > 0": 0.05}, or as a list of Scenario, with '
+            f"at least one in it. This is {prescribed!r:.80}."
+        )
+    if repeated := [name for name, n in Counter(s.name for s in scenarios).items() if n > 1]:
+        raise InvalidInput(f"More than one scenario is named {listing(repeated)}. Rename them.")
+    return scenarios

@@ -1,0 +1,202 @@
+"""The Swiss Solvency Test's mixture of shifted distributions (Cambou and Filipović, section 3)."""
+
+from __future__ import annotations
+
+import bisect
+import functools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from stresslib import influence
+from stresslib.arrays import Flags, Floats
+from stresslib.errors import InvalidInput
+from stresslib.regulatory.prescribed import Prescribed, Scenario, listed
+from stresslib.scenarios import Scenarios
+from stresslib.statistics import Distribution, checked_level, reached_at
+from stresslib.stressed import require_scenarios
+
+ImpactRule: TypeAlias = Literal["excess", "conditional_mean"]
+Measure: TypeAlias = Literal["mean", "value_at_risk", "expected_shortfall"]
+
+
+@dataclass(frozen=True, eq=False)
+class ShiftedMixture:
+    """The loss L + S, where S is independent of L and is each scenario's impact, or else zero.
+
+    Its distribution function is c₀F(x) + Σ cᵢF(x − ℓᵢ). Nothing is simulated and nothing is put
+    on a grid. The losses are new, so this is no ``Stressed``. Each of ``scenarios`` holds the
+    impact that was used, and ``rules`` says how each was measured, or None if it was stated.
+    """
+
+    baseline: Scenarios
+    variable: str
+    scenarios: tuple[Scenario, ...]
+    rules: tuple[ImpactRule | None, ...]
+
+    def mean(self) -> float:
+        return self.baseline.mean(self.variable) + float(self._chances @ self._shifts)
+
+    def sd(self) -> float:
+        spread = self._shifts - self._chances @ self._shifts
+        return math.hypot(self.baseline.sd(self.variable), math.sqrt(self._chances @ spread**2))
+
+    def cdf(self, at: float) -> float:
+        """The probability of a loss at or below ``at``."""
+        if math.isnan(at):
+            raise InvalidInput("The distribution function is taken at numbers, not at nan.")
+        return min(float(self._chances @ self._below(at)), 1.0)
+
+    def value_at_risk(self, level: float) -> float:
+        """The smallest shifted loss whose cumulative probability reaches ``level``."""
+        needed = float(reached_at(checked_level(level)))
+        values = self._law.values
+        least = float(self._law.quantile(level))
+        best = least + float(self._shifts[self._chances > 0].max())
+        for shift in self._shifts[self._chances > 0]:
+            first = bisect.bisect_left(
+                values,
+                needed,
+                lo=self._count(math.nextafter(least, -math.inf), shift),
+                hi=self._count(best, shift),
+                key=functools.partial(self._cdf_after, shift),
+            )
+            if first < len(values):
+                best = min(best, float(values[first] + shift))
+        return best
+
+    def expected_shortfall(self, level: float) -> float:
+        """VaR plus the mean excess over it, summed over the shifted copies."""
+        var = self.value_at_risk(level)
+        excess = 0.0
+        for chance, shift in zip(self._chances, self._shifts, strict=True):
+            tail = slice(self._count(var, shift), None)
+            excess += chance * (self._law.masses[tail] @ (self._law.values[tail] + shift - var))
+        return var + float(excess) / (1 - level)
+
+    def standard_error(self, measure: Measure, level: float | None = None) -> float:
+        """The Monte Carlo error of a figure, with that of the measured impacts in it."""
+        return influence.standard_error(self.baseline, self.influence(measure, level))
+
+    def influence(self, measure: Measure, level: float | None = None) -> Floats:
+        """Each simulated row's contribution to that error, as ``estimates.influence`` gives it."""
+        if measure == "mean":
+            direct, slopes = influence.influence(self.baseline, self.variable), self._chances
+        elif measure not in ("value_at_risk", "expected_shortfall") or level is None:
+            raise InvalidInput(
+                'Ask for the error of "mean", or of "value_at_risk" or "expected_shortfall" with '
+                f"a level, not of {measure!r} at {level!r}."
+            )
+        elif measure == "expected_shortfall":
+            var = self.value_at_risk(level)
+            direct = self._influence_of(lambda loss: np.maximum(loss - var, 0) / (1 - level))
+            slopes = self._chances * (1 - self._below(var))
+            at_var = self._mass_between(var, var)
+            slopes += max(1 - level - slopes.sum(), 0) * at_var / at_var.sum()
+            slopes /= 1 - level
+        else:
+            # The error of the probability at the VaR, read through the quantiles (Woodruff, 1952).
+            var = self.value_at_risk(level)
+            direct = self._influence_of(lambda loss: loss > var)
+            reach = influence.Z * influence.standard_error(self.baseline, direct)
+            ends = np.clip([level - reach, level + reach], 1e-12, 1 - 1e-12)
+            low, high = map(self.value_at_risk, ends) if reach > 0 else (var, var)
+            direct *= (high - low) / (2 * reach) if reach > 0 else reach
+            slopes = self._mass_between(low, high)
+            slopes /= slopes.sum()
+        for scenario, rule, slope in zip(self.scenarios, self.rules, slopes[1:], strict=True):
+            if rule is not None and scenario.impact:
+                direct += slope * self._influence_of_impact(scenario, rule)
+        return direct
+
+    def _influence_of(self, payoff: Callable[[Floats], Floats | Flags]) -> Floats:
+        values = self.baseline[self.variable]
+        mixed = np.zeros(len(values))
+        for chance, shift in zip(self._chances, self._shifts, strict=True):
+            mixed += chance * payoff(values + shift)
+        return influence.of_mean(self.baseline, mixed)
+
+    def _influence_of_impact(self, scenario: Scenario, rule: ImpactRule) -> Floats:
+        book, event = self.baseline, str(scenario.event)
+        values = book[self.variable] - book.mean(self.variable)
+        within = book.event(event) * (values - _mean_given(book, scenario, values))
+        within /= book.probability(event)
+        return influence.of_mean(book, within - values if rule == "excess" else within)
+
+    def _below(self, at: float) -> Floats:
+        """The probability of ``at`` or less in each shifted copy."""
+        counts = np.array([self._count(at, shift) for shift in self._shifts])
+        return np.where(counts > 0, self._law.cumulative[counts - 1], 0.0)
+
+    def _mass_between(self, low: float, high: float) -> Floats:
+        """What each shifted copy adds to the probability of a loss from ``low`` to ``high``."""
+        under = math.nextafter(low, -math.inf)
+        spans = [slice(self._count(under, s), self._count(high, s)) for s in self._shifts]
+        return self._chances * np.array([self._law.masses[span].sum() for span in spans])
+
+    def _cdf_after(self, shift: float, value: float) -> float:
+        return self.cdf(value + shift)
+
+    def _count(self, at: float, shift: float) -> int:
+        """How many of the distinct losses are at or below ``at`` once shifted."""
+        values = self._law.values
+        # at − shift may round to the wrong side of a loss, so it only narrows the search.
+        blur = 4 * math.ulp(abs(at) + shift) if math.isfinite(at) else 0.0
+        first, last = values.searchsorted([at - shift - blur, at - shift + blur], side="right")
+        return bisect.bisect_right(values, at, first, last, key=lambda value: value + shift)
+
+    @functools.cached_property
+    def _law(self) -> Distribution:
+        return self.baseline.distribution(self.variable)
+
+    @functools.cached_property
+    def _chances(self) -> Floats:
+        chances = [scenario.probability for scenario in self.scenarios]
+        return np.array([max(1 - math.fsum(chances), 0.0), *chances])
+
+    @functools.cached_property
+    def _shifts(self) -> Floats:
+        return np.array([0.0, *(scenario.impact for scenario in self.scenarios)], dtype=float)
+
+
+def shifted_mixture(
+    book: Scenarios, x: str, scenarios: Prescribed, *, impact: ImpactRule = "excess"
+) -> ShiftedMixture:
+    """Add scenarios to the loss ``x`` as the Swiss Solvency Test does: at most one a year.
+
+    A scenario that states no impact gets one from its event S. ``"excess"`` is E[x | S] − E[x].
+    ``"conditional_mean"`` is E[x | S], as in the paper's case study: it counts the mean twice
+    unless that is zero. An event that lowers the loss has an impact of zero.
+    """
+    if impact not in ("excess", "conditional_mean"):
+        raise InvalidInput(f'impact is "excess" or "conditional_mean", not {impact!r}.')
+    require_scenarios(book)
+    given = listed(scenarios)
+    if (total := math.fsum(scenario.probability for scenario in given)) > 1 + 1e-12:
+        raise InvalidInput(
+            f"The scenarios' probabilities add up to {total:.6g}. The Swiss Solvency Test lets at "
+            "most one scenario occur in a year, so they may add up to 1 at most."
+        )
+    ordinary = book.mean(x)
+    measured = []
+    for scenario in given:
+        if scenario.impact is None:
+            excess = _mean_given(book, scenario, book[x] - ordinary)
+            extra = excess if impact == "excess" else ordinary + excess
+            scenario = replace(scenario, impact=max(extra, 0.0))
+        measured.append(scenario)
+    rules = tuple(impact if scenario.impact is None else None for scenario in given)
+    return ShiftedMixture(book, x, tuple(measured), rules)
+
+
+def _mean_given(book: Scenarios, scenario: Scenario, values: Floats) -> float:
+    rows = book.event(str(scenario.event)) & (book.probabilities > 0)
+    if not rows.any():
+        raise InvalidInput(
+            f'Scenario "{scenario.name}" occurs in none of the {len(book):,} simulated years, so '
+            "its impact cannot be measured from them. State its impact, or simulate more."
+        )
+    return float(np.average(values[rows], weights=book.probabilities[rows]))
