@@ -1,0 +1,173 @@
+"""Which inputs matter most."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Iterable
+from concurrent.futures import Executor
+from dataclasses import asdict, dataclass, fields
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from stresslib.diagnostics import FEW_IN_TAIL, tail_count
+from stresslib.divergences import Divergence, named
+from stresslib.errors import InfeasibleStress, InvalidInput, listing, suggestion
+from stresslib.influence import influence, standard_error
+from stresslib.parallel import Progress, spread
+from stresslib.scenarios import Scenarios
+from stresslib.statistics import checked_level
+from stresslib.stressed import Stressed, require_scenarios
+from stresslib.stressing import Direction, stress, worst_case
+from stresslib.views import Mean
+
+
+def ranked(table: pd.DataFrame | pd.Series, by: str | None = None) -> pd.DataFrame:
+    """A table of sensitivities in order of size, with a ``rank`` column. Signs are kept.
+
+    A driver of −0.9 matters as much as one of 0.9, so it is the size of the measure ``by`` (by
+    default the first column) that counts. Ties share a rank. Undefined values come last, unranked.
+    """
+    frame = pd.DataFrame(table).drop(columns="rank", errors="ignore")
+    measures = list(frame.select_dtypes("number").columns)
+    by = measures[0] if by is None and measures else by
+    if by not in measures:
+        raise InvalidInput(
+            f'There is no measure "{by}" to rank by. The table has {listing(measures) or "none"}.'
+            + suggestion(str(by), map(str, measures))
+        )
+    return _in_order(frame, frame[by].abs().to_numpy(dtype=float))
+
+
+def _in_order(frame: pd.DataFrame, scores: np.ndarray) -> pd.DataFrame:
+    # Rounding must not part inputs that are equally important, nor depend on the order of rows.
+    rounded = pd.Series([float(f"{score:.9g}") for score in scores])
+    ranks = rounded.rank(method="min", ascending=False).astype("Int64")
+    return frame.assign(rank=ranks.array).sort_values("rank", kind="stable")
+
+
+@dataclass(frozen=True)
+class _Outcome:
+    """The output under the stress of one input."""
+
+    direction: str = ""
+    mean: float = math.nan
+    sd: float = math.nan
+    value_at_risk: float = math.nan
+    expected_shortfall: float = math.nan
+    change: float = math.nan
+    std_error: float = math.nan
+    change_std_error: float = math.nan
+    divergence: float = math.nan
+    effective_sample_size: float = math.nan
+    weak: bool = False
+    note: str = ""
+
+
+def shortfall_ranking(
+    book: Scenarios,
+    output: str,
+    columns: Iterable[str] | None = None,
+    *,
+    budget: float | None = None,
+    by: float | None = None,
+    level: float = 0.95,
+    divergence: str | Divergence = "kl",
+    direction: Direction | Literal["both"] = "both",
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+) -> pd.DataFrame:
+    """Rank inputs by the ES of ``output`` when each alone is stressed (Makam, 2023, section 4.5).
+
+    Each input's mean is moved as far as ``budget`` allows, or else by the share ``by``. The thesis
+    only raises it, which is ``direction="up"``. By default it is also lowered and the worse result
+    kept, so that an input which hurts by falling is not ranked last.
+
+    A row holds the ``direction`` kept, the output's statistics under it, the ``change`` in its ES,
+    the standard errors of both, and the ``rank``. ``weak`` marks a stress that rests on too few
+    scenarios, and ``note`` explains that, or a move that reweighting cannot make.
+    """
+    size = budget if by is None else by
+    if size is None or (budget is not None and by is not None) or not 0 < size < math.inf:
+        raise InvalidInput(
+            "Give either budget= (a divergence) or by= (a share of each input's mean), as a "
+            f"positive number. They are {budget!r} and {by!r}."
+        )
+    if direction not in ("up", "down", "both"):
+        raise InvalidInput(f'direction is "up", "down" or "both", not {direction!r}.')
+    require_scenarios(book)
+    level = checked_level(level)
+    baseline = book.expected_shortfall(output, level)
+    inputs = [x for x in book.columns if x != output] if columns is None else book.chosen(columns)
+    study = _Study(book, output, level, baseline, named(divergence), size, by is None)
+    ways: tuple[Direction, ...] = ("up", "down") if direction == "both" else (direction,)
+    outcomes = spread(
+        functools.partial(study.worst, ways), inputs, executor=executor, progress=progress
+    )
+    table = pd.DataFrame(
+        map(asdict, outcomes),
+        index=pd.Index(inputs, name="variable"),
+        columns=[field.name for field in fields(_Outcome)],
+    )
+    # With one direction only, a large fall in the ES marks an important input too.
+    scores = table["change"] if direction == "both" else table["change"].abs()
+    return _in_order(table, scores.to_numpy(dtype=float))
+
+
+@dataclass(frozen=True)
+class _Study:
+    book: Scenarios
+    output: str
+    level: float
+    baseline: float
+    divergence: Divergence
+    size: float
+    is_budget: bool
+
+    def stressed(self, x: str, way: Direction) -> Stressed:
+        if self.is_budget:
+            return worst_case(
+                self.book, x, budget=self.size, divergence=self.divergence, direction=way
+            )
+        view = Mean(x, by=self.size if way == "up" else -self.size)
+        return stress(self.book, view, divergence=self.divergence)
+
+    def worst(self, ways: tuple[Direction, ...], x: str) -> _Outcome:
+        if not self.is_budget and abs(self.book.mean(x)) <= 1e-12 * self.book.sd(x):
+            return _Outcome(
+                note="Its mean is zero, so it cannot be moved by a share. Use a budget."
+            )
+        if self.book.sd(x) == 0:
+            return _Outcome(note="It is constant, so no stress can move it.")
+        found, notes = {}, []
+        for way in ways:
+            try:
+                found[way] = self.stressed(x, way)
+            except InfeasibleStress as error:
+                notes.append(str(error))
+        if not found:
+            return _Outcome(note=" ".join(notes))
+        shortfalls = {w: s.expected_shortfall(self.output, self.level) for w, s in found.items()}
+        way = max(shortfalls, key=shortfalls.__getitem__)
+        model = found[way]
+        var = model.value_at_risk(self.output, self.level)
+        before, after = (
+            influence(side, self.output, "expected_shortfall", self.level)
+            for side in (self.book, model)
+        )
+        return _Outcome(
+            direction=way,
+            mean=model.mean(self.output),
+            sd=model.sd(self.output),
+            value_at_risk=var,
+            expected_shortfall=shortfalls[way],
+            change=shortfalls[way] - self.baseline,
+            std_error=standard_error(model, after),
+            change_std_error=standard_error(model, after - before),
+            divergence=model.divergence,
+            effective_sample_size=model.effective_sample_size,
+            weak=bool(model.cautions) or tail_count(model, self.output, var) < FEW_IN_TAIL,
+            note=" ".join([*notes, *model.cautions]),
+        )
