@@ -1,0 +1,208 @@
+"""Choosing a mechanism's parameter, to spend a divergence budget or to meet a target."""
+
+from __future__ import annotations
+
+import functools
+import math
+from abc import ABC, abstractmethod
+
+import numpy as np
+from scipy import optimize
+
+from stresslib import influence
+from stresslib.arrays import Floats
+from stresslib.constraints import statistic
+from stresslib.divergences import Divergence, named
+from stresslib.errors import InfeasibleStress, InvalidInput, SolverFailure
+from stresslib.mechanisms.family import Family, checked_parameter
+from stresslib.scenarios import Scenarios
+from stresslib.stressed import Checked, Stressed
+from stresslib.views import Correlation, Probability, VaR, View, figure
+
+_BOUNDED = (0.02, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.97)
+_UNBOUNDED = tuple(2.0**power for power in range(-4, 27))
+
+
+class Goal(ABC):
+    """An equation for the parameter: a figure of the stress has to equal ``aim``."""
+
+    aim: float
+    #: How near to the aim is near enough.
+    tolerance: float
+    #: Whether the nearest parameter will do, if none reaches the aim.
+    settles = False
+    views: tuple[View, ...] = ()
+
+    @abstractmethod
+    def figure(self, stressed: Stressed) -> float: ...
+
+    @abstractmethod
+    def influence(self, stressed: Stressed) -> Floats:
+        """The sampling influence of figure − aim, with the parameter held fixed."""
+
+    def gap(self, stressed: Stressed) -> float:
+        """A continuous function of the probabilities, which is zero at the goal."""
+        return self.figure(stressed) - self.aim
+
+    def is_met(self, baseline: Stressed) -> bool:
+        return abs(self.gap(baseline)) <= self.tolerance
+
+    @abstractmethod
+    def describe(self) -> str:
+        """What is asked for, such as ``a divergence of 0.1 (kl)``."""
+
+
+class Budget(Goal):
+    def __init__(self, budget: float, divergence: str | Divergence) -> None:
+        self.aim = checked_parameter(budget, math.inf, "The divergence budget")
+        self.tolerance = 1e-9 * self.aim + 1e-16
+        self._divergence = named(divergence)
+
+    def figure(self, stressed: Stressed) -> float:
+        return self._measured(stressed).divergence
+
+    def influence(self, stressed: Stressed) -> Floats:
+        return influence.of_divergence(self._measured(stressed))
+
+    def describe(self) -> str:
+        return f"a divergence of {figure(self.aim)} ({self._divergence.name})"
+
+    def _measured(self, stressed: Stressed) -> Stressed:
+        q = Checked(stressed.probabilities)
+        return Stressed(
+            stressed.baseline, q, divergence=self._divergence, response=stressed.response
+        )
+
+
+class Target(Goal):
+    def __init__(self, book: Scenarios, view: View) -> None:
+        self.view, self.views = view, (view,)
+        self._start = statistic(book, view)
+        if math.isnan(self._start):
+            raise InvalidInput(
+                f"A constant leaves {view.subject} undefined. Choose another target."
+            )
+        low, high = view.interval(self._start)
+        self.aim = min(max(self._start, low), high)
+        on_amount = not isinstance(view, Probability | Correlation)
+        scale = book.sd(view.variable) if on_amount else 1e-3
+        self.tolerance = 1e-9 * scale + 4 * math.ulp(self.aim)
+
+    def figure(self, stressed: Stressed) -> float:
+        return statistic(stressed, self.view)
+
+    def influence(self, stressed: Stressed) -> Floats:
+        return influence.of_view(stressed, self.view) - self.aim_influence(stressed.baseline)
+
+    def aim_influence(self, book: Scenarios) -> Floats:
+        """A relative target follows the baseline's figure; any other is a plain number."""
+        if self.view.by is None:
+            return np.zeros(len(book))
+        return influence.of_view(book, self.view) * (self.aim / self._start)
+
+    def describe(self) -> str:
+        return f"{figure(self.aim)} as {self.view.subject}"
+
+
+class QuantileTarget(Target):
+    """A VaR moves in steps, so the equation is Q(X ≤ v) = level, as it is for a VaR view."""
+
+    def __init__(self, book: Scenarios, view: VaR) -> None:
+        super().__init__(book, view)
+        self._x, self._level, self.tolerance = view.x, view.level, 1e-11
+        values = book.distribution(view.x).values
+        rounding = 4 * math.ulp(self.aim)
+        if view.is_bound and self.aim > self._start:
+            at = int(np.searchsorted(values, self.aim - rounding))
+        else:
+            at = int(np.searchsorted(values, self.aim + rounding, side="right")) - 1
+        self._threshold = float(values[at]) if 0 <= at < len(values) else self.aim
+        self._in_sample = values[0] <= self.aim <= values[-1]
+
+    def gap(self, stressed: Stressed) -> float:
+        return self._level - float(stressed.probabilities @ (stressed[self._x] <= self._threshold))
+
+    def is_met(self, baseline: Stressed) -> bool:
+        return bool(self._in_sample and self._threshold == self._start)
+
+    def influence(self, stressed: Stressed) -> Floats:
+        reach = min(self._level, 1 - self._level) / 4
+        width = np.ptp(stressed.quantile(self._x, [self._level - reach, self._level + reach]))
+        density = float(2 * reach / width) if width else 0.0
+        beyond = influence.of_mean(stressed, stressed[self._x] > self._threshold)
+        return beyond - density * self.aim_influence(stressed.baseline)
+
+
+def goal_of(
+    book: Scenarios, budget: float | None, divergence: str | Divergence, target: View | None
+) -> Goal | None:
+    """The goal that a mechanism's options describe, if any."""
+    if budget is not None and target is not None:
+        raise InvalidInput("One parameter cannot meet both a budget and a target. Give one.")
+    if budget is not None:
+        return Budget(budget, divergence)
+    if named(divergence).name != "kl":
+        raise InvalidInput("divergence= says how a budget is measured. Give budget=, or drop it.")
+    if target is None:
+        return None
+    if not isinstance(target, View) or target.at is not None:
+        raise InvalidInput(
+            f'A target is one view with no time, such as ES("total", 0.99, by=0.1), not {target!r}.'
+        )
+    return QuantileTarget(book, target) if isinstance(target, VaR) else Target(book, target)
+
+
+def trial(family: Family, theta: float) -> Stressed:
+    return Stressed(family.factors.book, Checked(family.probabilities(theta)))
+
+
+def calibrate(family: Family, goal: Goal) -> tuple[float, bool]:
+    """The first parameter that meets ``goal``, and whether it does (one that settles may not).
+
+    A figure need not be monotone in θ, so a grid is searched upward for the first crossing.
+    """
+    if goal.is_met(trial(family, 0)):
+        return 0.0, True
+    gap = functools.cache(lambda theta: goal.gap(trial(family, theta)))
+    last = family.limit if family.reaches_limit else family.limit * (1 - 1e-6)
+    grid = _UNBOUNDED if math.isinf(last) else (*(x * family.limit for x in _BOUNDED), last)
+    side, grid = math.copysign(1, gap(0.0)), (0.0, *grid)
+    at = next((i for i, theta in enumerate(grid) if side * gap(theta) <= 0), None)
+    if at is not None:
+        low, high = grid[max(at - 1, 0)], grid[at]
+    else:
+        # The figure may turn round between two points of the grid, beyond the aim.
+        at = min(range(len(grid)), key=lambda i: side * gap(grid[i]))
+        low, high = grid[max(at - 1, 0)], grid[min(at + 1, len(grid) - 1)]
+        turn = optimize.minimize_scalar(lambda t: side * gap(t), bounds=(low, high)).x
+        high = min(grid[at], float(turn), key=lambda theta: side * gap(theta))
+        if side * gap(high) > 0:
+            if abs(gap(high)) <= goal.tolerance or goal.settles:
+                return high, abs(gap(high)) <= goal.tolerance
+            raise InfeasibleStress(_refusal(family, goal, high))
+    theta = float(optimize.brentq(gap, low, high, xtol=1e-15, rtol=1e-14, disp=False))
+    if abs(gap(theta)) <= goal.tolerance:
+        return theta, True
+    if theta < 1e-12:
+        raise InfeasibleStress(
+            f"The {family.name} of {family.factors.describe()} cannot give {goal.describe()}: it "
+            f"rules out some scenarios however small {family.parameter} is. Ask for more."
+        )
+    raise SolverFailure(
+        f"The {family.name} did not reach {goal.describe()} to the promised accuracy. The nearest "
+        f"was {figure(goal.figure(trial(family, theta)))}, at {family.parameter} = {theta:.6g}."
+    )
+
+
+def _refusal(family: Family, goal: Goal, nearest: float) -> str:
+    start, best = (goal.figure(trial(family, theta)) for theta in (0, nearest))
+    opening = f"The {family.name} of {family.factors.describe()} cannot reach {goal.describe()}. "
+    if nearest < 1e-4:
+        return opening + (
+            f"The baseline has {figure(start)}, and the mechanism does not move it that way. "
+            "Reverse the direction, stress other columns, or change the target."
+        )
+    return opening + (
+        f"From the baseline's {figure(start)} it gets no further than {figure(best)}, at "
+        f"{family.parameter} = {nearest:.3g}. Ask for less, or use another mechanism."
+    )

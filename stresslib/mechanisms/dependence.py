@@ -1,0 +1,258 @@
+"""Mechanisms that look at the factors jointly: Kendall's core, frailties and covariances."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Iterable
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from stresslib.arrays import Floats
+from stresslib.copulas.correlation import correlation_matrix
+from stresslib.divergences import Divergence
+from stresslib.errors import InvalidInput, listing
+from stresslib.mechanisms import frailties
+from stresslib.mechanisms.calibration import goal_of
+from stresslib.mechanisms.family import Family, checked_parameter
+from stresslib.mechanisms.kendall_core import KendallCore
+from stresslib.mechanisms.normal_scores import NormalScores
+from stresslib.mechanisms.ranks import Factors, PerFactor, Ranks, possible
+from stresslib.mechanisms.result import RankStress
+from stresslib.scenarios import Scenarios
+from stresslib.views import View
+
+DEGENERATE_SHARE = 0.1
+# A covariance or an induced dependence that is further than this from its aim draws a caution.
+MATERIAL_MISS = 0.05
+
+
+def kendall(
+    book: Scenarios,
+    columns: Iterable[str],
+    theta: float | None = None,
+    *,
+    dual: bool = False,
+    direction: PerFactor[str] = "up",
+    budget: float | None = None,
+    divergence: str | Divergence = "kl",
+    target: View | None = None,
+) -> RankStress:
+    """Weights ∝ K^θ with θ > 0, or if ``dual`` K̄^−θ with 0 < θ < 1.
+
+    K is the probability of the scenarios at or below this one in every column, itself included,
+    and K̄ of those at or above it (Millossovich, Tsanakas and Wang, 2024, equation (4)). With many
+    columns most scenarios count only themselves; ``cautions`` then calls the core degenerate.
+    """
+    family = _Kendall(Factors(book, columns, direction), dual)
+    return RankStress(family, theta, goal_of(book, budget, divergence, target))
+
+
+def frailty(
+    book: Scenarios,
+    columns: Iterable[str],
+    tau: float | None = None,
+    *,
+    anchor: float = 0.75,
+    distribution: Any = None,
+    dual: bool = True,
+    direction: PerFactor[str] = "up",
+    budget: float | None = None,
+    divergence: str | Divergence = "kl",
+    target: View | None = None,
+) -> RankStress:
+    """Induce dependence, with the weights ∫ tᵈ Sᵗ⁻¹ dG(t) (Example 6 and section 5.2).
+
+    G is the Gamma distribution that gives independent columns a Clayton copula with Kendall's
+    ``tau``, and leaves each one's quantile at the level ``anchor`` where it was. Or G is any
+    positive SciPy ``distribution``, given in place of ``tau``. S is Π (1 − Uᵢ), which joins the
+    upper tails; with ``dual=False`` it is Π Uᵢ, which joins the lower ones.
+    """
+    factors, goal = Factors(book, columns, direction), goal_of(book, budget, divergence, target)
+    if len(factors) < 2:
+        raise InvalidInput("A frailty joins at least two columns. For one, use marginal.")
+    if distribution is None:
+        return RankStress(_GammaFrailty(factors, dual, anchor), tau, goal)
+    if tau is not None or goal is not None:
+        raise InvalidInput(
+            "A frailty's own distribution leaves nothing to choose. Drop it, or drop tau, budget "
+            "and target, which choose a Gamma frailty."
+        )
+    return RankStress(_GivenFrailty(factors, dual, distribution), 0.5, None)
+
+
+def gaussian(
+    book: Scenarios,
+    columns: Iterable[str],
+    theta: float | None = None,
+    *,
+    correlation: float | ArrayLike | None = None,
+    volatility: PerFactor[float] = 1.0,
+    budget: float | None = None,
+    divergence: str | Divergence = "kl",
+    target: View | None = None,
+) -> RankStress:
+    """Move the covariance of the normal scores Φ⁻¹(Uᵢ) to a target (Example 7).
+
+    ``correlation`` is one number for every pair, a matrix in the order of ``columns`` or a
+    labelled DataFrame; without it the baseline's is kept. ``volatility`` multiplies each score's
+    SD. ``theta``, from 0 to 1 and by default 1, is how far the covariance moves to that target.
+    The target is met under a Gaussian copula; ``cautions`` says when it is missed.
+    """
+    family = _Gaussian(Factors(book, columns), correlation, volatility)
+    goal = goal_of(book, budget, divergence, target)
+    return RankStress(family, 1.0 if theta is None and goal is None else theta, goal)
+
+
+def _facing(factors: Factors, dual: bool) -> list[Ranks]:
+    """A dual core is the ordinary one of minus the columns."""
+    return [ranks.reversed() if dual else ranks for ranks in factors]
+
+
+class _Kendall(Family):
+    no_errors = "the core is counted in the same sample, and its own noise is not estimated"
+
+    def __init__(self, factors: Factors, dual: bool) -> None:
+        name = "dual Kendall stress" if dual else "Kendall stress"
+        super().__init__(name, factors, 1 if dual else math.inf)
+        self._dual = dual
+
+    @functools.cached_property
+    def _core(self) -> KendallCore:
+        return KendallCore(_facing(self.factors, self._dual), self.factors.probabilities)
+
+    def log_weights(self, theta: float) -> Floats:
+        return self._core.log_factor(-theta if self._dual else theta)
+
+    def cautions(self, theta: float) -> list[str]:
+        alone = self._core.share_alone(-theta if self._dual else theta)
+        if alone <= DEGENERATE_SHARE or len(self.factors) == 1:
+            return []
+        return [
+            f"Kendall's core is degenerate in these {len(self.factors):,} dimensions: in "
+            f"{alone:.0%} of scenarios it counts only the scenario itself, so they all get the "
+            "same weight however extreme they are. Use fewer columns, or Spearman's core."
+        ]
+
+
+class _Frailty(Family):
+    parameter = "tau"
+    no_errors = "a frailty's weights have no finite variance"
+
+    def __init__(self, name: str, factors: Factors, limit: float, dual: bool) -> None:
+        super().__init__(name, factors, limit)
+        self._columns = _facing(factors, dual)
+
+    def cautions(self, theta: float) -> list[str]:
+        if theta == 0:
+            return []
+        # The weights have mean 1 for independent columns, which is what the construction assumes.
+        logs = self.log_weights(theta) + np.log(self.factors.probabilities)
+        mean = math.exp(min(float(np.logaddexp.reduce(logs)), 700))
+        if abs(mean - 1) <= MATERIAL_MISS:
+            return []
+        cause = (
+            "the columns are already dependent, or one scenario is extreme in all of them"
+            if mean > 1
+            else "the sample has too few of the joint extremes that this frailty calls for"
+        )
+        return [
+            f"The frailty's weights average {mean:.3g} before normalising, not 1: {cause}. The "
+            "dependence and the margins that result will differ from those asked for."
+        ]
+
+
+class _GammaFrailty(_Frailty):
+    def __init__(self, factors: Factors, dual: bool, anchor: float) -> None:
+        anchor = checked_parameter(anchor, 1, "The frailty's anchor")
+        self._kept = 1 - anchor if dual else anchor
+        super().__init__("Gamma frailty", factors, frailties.largest_tau(self._kept), dual)
+
+    def log_weights(self, theta: float) -> Floats:
+        shape, scale = frailties.gamma_parameters(theta, self._kept)
+        return frailties.gamma_log_weights(self._columns, shape, scale)
+
+
+class _GivenFrailty(_Frailty):
+    """It has no parameter: every positive θ gives the same weights."""
+
+    def __init__(self, factors: Factors, dual: bool, distribution: Any) -> None:
+        frailties.check_distribution(distribution)
+        super().__init__("frailty", factors, 1, dual)
+        self._logs = frailties.log_weights(self._columns, distribution)
+
+    def log_weights(self, theta: float) -> Floats:
+        return self._logs
+
+    def shown(self, theta: float) -> float:
+        return math.nan
+
+
+class _Gaussian(Family):
+    no_errors = "the scores and their correlation come from the same sample"
+    reaches_limit = True
+
+    def __init__(self, factors: Factors, correlation: Any, volatility: PerFactor[float]) -> None:
+        super().__init__("Gaussian covariance stress", factors, 1)
+        sd = [
+            checked_parameter(one, 1e6, f'The volatility of "{name}", a multiple such as 1.2,')
+            for name, one in zip(factors.names, factors.each(volatility, "volatility"), strict=True)
+        ]
+        if correlation is None and set(sd) == {1}:
+            raise InvalidInput("A covariance stress needs a correlation=, a volatility= or both.")
+        self._scores = NormalScores(factors)
+        aim = self._scores.correlation if correlation is None else _matrix(correlation, factors)
+        self._aim = aim * np.outer(sd, sd)
+
+    def checked(self, theta: Any) -> float:
+        return 1.0 if isinstance(theta, Real) and theta == 1 else super().checked(theta)
+
+    def log_weights(self, theta: float) -> Floats:
+        return self._scores.log_weights(self._scores.tilt(self._covariance(theta)))
+
+    def cautions(self, theta: float) -> list[str]:
+        names, aim = self.factors.names, self._covariance(theta)
+        q = possible(self.factors.book, self.probabilities(theta))
+        sd, correlation = self._scores.achieved(self._scores.tilt(aim), q)
+        aimed_sd = np.sqrt(np.diag(aim))
+        aimed = aim / np.outer(aimed_sd, aimed_sd)
+        misses = []
+        i, j = np.unravel_index(np.abs(correlation - aimed).argmax(), aim.shape)
+        if abs(correlation[i, j] - aimed[i, j]) > MATERIAL_MISS:
+            misses.append(
+                f'the correlation of "{names[i]}" and "{names[j]}" is {correlation[i, j]:.2f}, '
+                f"not {aimed[i, j]:.2f}"
+            )
+        k = np.abs(sd / aimed_sd - 1).argmax()
+        if abs(sd[k] / aimed_sd[k] - 1) > MATERIAL_MISS:
+            misses.append(f'the volatility of "{names[k]}" is {sd[k]:.2f}, not {aimed_sd[k]:.2f}')
+        if not misses:
+            return []
+        return [
+            f"The covariance stress misses its target: in normal scores {' and '.join(misses)}. "
+            "The columns have ties or a copula that is not Gaussian, or the target lies beyond "
+            "what this sample can show."
+        ]
+
+    def _covariance(self, theta: float) -> Floats:
+        return (1 - theta) * self._scores.correlation + theta * self._aim
+
+
+def _matrix(correlation: Any, factors: Factors) -> Floats:
+    names = factors.names
+    if isinstance(correlation, Real):
+        if len(names) < 2:
+            raise InvalidInput("A correlation needs two columns. For one, give a volatility only.")
+        correlation = np.where(np.eye(len(names), dtype=bool), 1.0, float(correlation))
+    elif hasattr(correlation, "loc") and hasattr(correlation, "columns"):
+        missing = [n for n in names if n not in correlation.index or n not in correlation.columns]
+        if missing:
+            raise InvalidInput(
+                f"The correlation table needs a row and a column named {listing(missing)}. Label "
+                "it, or give a plain matrix in the order of the columns."
+            )
+        correlation = correlation.loc[names, names]
+    return correlation_matrix(correlation, names=names)

@@ -1,0 +1,72 @@
+"""A mechanism before its parameter is chosen."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from stresslib.arrays import Floats
+from stresslib.errors import InfeasibleStress, InvalidInput
+from stresslib.mechanisms.ranks import Factors, Ranks
+
+
+class Family(ABC):
+    """Weights on some factors for each θ from 0, the baseline, up to ``limit``."""
+
+    parameter = "theta"
+    reaches_limit = False
+    #: Why no standard error can be given, for a family with no ``log_slopes``.
+    no_errors = ""
+
+    def __init__(self, name: str, factors: Factors, limit: float) -> None:
+        self.name, self.factors, self.limit = name, factors, limit
+
+    @abstractmethod
+    def log_weights(self, theta: float) -> Floats:
+        """The logarithm of each possible scenario's weight, up to a constant."""
+
+    def log_slopes(self, theta: float) -> Iterator[tuple[Ranks, Floats]]:
+        """For each factor, its ranks and the derivative of ln(weight) in them."""
+        raise NotImplementedError
+
+    def tail_index(self, theta: float) -> float:
+        """A power k, known beforehand, such that the weights grow at least like (1 − u)^−k."""
+        return 0.0
+
+    def cautions(self, theta: float) -> list[str]:
+        return []
+
+    def shown(self, theta: float) -> float | dict[str, float]:
+        """The parameter as its user knows it."""
+        return theta
+
+    def checked(self, theta: Any) -> float:
+        """A parameter that a user gave, if it lies in this family's range."""
+        return checked_parameter(theta, self.limit, f"{self.parameter} of the {self.name}")
+
+    def probabilities(self, theta: float) -> Floats:
+        """The stressed probability of every scenario, the impossible ones included."""
+        book = self.factors.book
+        if theta == 0:
+            return book.probabilities
+        logs = self.log_weights(theta) + np.log(self.factors.probabilities)
+        if not np.isfinite(logs.max()):
+            raise InfeasibleStress(
+                f"The {self.name} of {self.factors.describe()} leaves no scenario with a positive "
+                "weight. Use a smaller parameter, or densities that are positive more widely."
+            )
+        masses = np.exp(logs - logs.max())
+        return self.factors.everywhere(masses / masses.sum())
+
+
+def checked_parameter(value: Any, limit: float, what: str) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < limit:
+        rule = "above 0" if math.isinf(limit) else f"strictly between 0 and {limit:.4g}"
+        shown = f"{value:g}" if isinstance(value, float) else repr(value)
+        raise InvalidInput(f"{what} is {shown}, but must be a finite number {rule}.")
+    return float(value)

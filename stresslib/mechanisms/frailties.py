@@ -1,0 +1,111 @@
+"""The weights ∫ tᵈ Sᵗ⁻¹ dG(t) of a frailty G, where S is the product of d ranks.
+
+Millossovich, Tsanakas and Wang (2024), Example 6 and Proposition 10.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy import special, stats
+
+from stresslib.arrays import Floats
+from stresslib.errors import InvalidInput
+from stresslib.mechanisms.ranks import Ranks
+
+_MOST_ATOMS = 2_000
+# The integrand is dropped where it is below exp(−_DEPTH) of its peak.
+_DEPTH = 22.0
+_QUANTILES = (1e-8, 1e-4, 0.02, 0.5, 0.98, 1 - 1e-4, 1 - 1e-8)
+
+
+def gamma_parameters(tau: float, kept: float) -> tuple[float, float]:
+    """Shape and scale that give Kendall's ``tau`` and leave the rank ``kept`` where it was.
+
+    τ = 1 / (1 + 2a), and (1 − b ln u)⁻ᵃ = u at u = ``kept`` (section 5.2).
+    """
+    shape = (1 / tau - 1) / 2
+    return shape, math.expm1(-math.log(kept) / shape) / -math.log(kept)
+
+
+def largest_tau(kept: float) -> float:
+    """The τ beyond which the Gamma's scale would overflow, or 0.99 if that is less."""
+    return min(0.99, 1 / (1 - math.log(kept) / 250))
+
+
+def gamma_log_weights(columns: Sequence[Ranks], shape: float, scale: float) -> Floats:
+    """Γ(a + d) / Γ(a) · bᵈ · S⁻¹ · (1 − b ln S)^−(a + d), in logarithms."""
+    if any(column.tied for column in columns):
+        return log_weights(columns, stats.gamma(shape, scale=scale))
+    d, depth = len(columns), _depth(columns)
+    constant = special.gammaln(shape + d) - special.gammaln(shape) + d * math.log(scale)
+    return np.asarray(constant + depth - (shape + d) * np.log1p(scale * depth))
+
+
+def log_weights(columns: Sequence[Ranks], frailty: Any) -> Floats:
+    """The integral by quadrature. For each t it is a product, so the mean over ties is exact."""
+    logs = [np.log(column.below) for column in columns]
+    total = np.full(len(columns[0].place), -np.inf)
+    for t, log_mass in zip(*_nodes(frailty, logs), strict=True):
+        term = sum(c.log_mean((t - 1) * log) for c, log in zip(columns, logs, strict=True))
+        np.logaddexp(total, term + len(columns) * math.log(t) + log_mass, out=total)
+    return total
+
+
+def check_distribution(frailty: Any) -> None:
+    try:
+        positive = frailty.cdf(0) == 0
+    except (AttributeError, TypeError):
+        raise InvalidInput(
+            f"A frailty is a frozen SciPy distribution, like scipy.stats.gamma(2), not {frailty!r}."
+        ) from None
+    if not positive:
+        raise InvalidInput(
+            f"A frailty must be positive, but this one gives zero or less the probability "
+            f"{frailty.cdf(0):.3g}. Choose a distribution on the positive numbers."
+        )
+
+
+def _depth(columns: Sequence[Ranks]) -> Floats:
+    """−ln S."""
+    return np.asarray(sum(-np.log(column.below)[column.place] for column in columns))
+
+
+def _nodes(frailty: Any, logs: Sequence[Floats]) -> tuple[Floats, Floats]:
+    """Values of t and the logarithms of their masses under the frailty."""
+    if hasattr(frailty, "pmf"):
+        return _atoms(frailty)
+    d = len(logs)
+    depths = [max(-sum(log[-1] for log in logs), 1e-16), -sum(log[0] for log in logs)]
+    quantiles = np.log(np.maximum(frailty.ppf(_QUANTILES), 1e-300))
+    with np.errstate(divide="ignore"):
+        ends = np.clip(np.log(frailty.support()), -45, 45)
+    probe = np.unique(np.clip(np.append(np.linspace(*ends, 901), quantiles), *ends))
+    height = frailty.logpdf(np.exp(probe)) + (d + 1) * probe - np.outer(depths, np.exp(probe))
+    height[~np.isfinite(height)] = -np.inf
+    matter = np.flatnonzero((height > height.max(axis=1, keepdims=True) - _DEPTH).any(axis=0))
+    low, high = probe[max(matter[0] - 1, 0)], probe[min(matter[-1] + 1, len(probe) - 1)]
+    # Panels in ln t, narrow enough for the factor tᵈSᵗ and cut again where the frailty is dense.
+    panels = math.ceil((high - low) * math.sqrt(d + 2) / 2.5)
+    edges = np.unique(np.clip(np.append(np.linspace(low, high, panels + 1), quantiles), low, high))
+    points, masses = np.polynomial.legendre.leggauss(7)
+    halves = np.diff(edges)[:, None] / 2
+    log_t = (edges[:-1, None] + halves * (1 + points)).ravel()
+    return np.exp(log_t), np.log(halves * masses).ravel() + log_t + frailty.logpdf(np.exp(log_t))
+
+
+def _atoms(frailty: Any) -> tuple[Floats, Floats]:
+    listed = getattr(getattr(frailty, "dist", frailty), "xk", None)
+    first = frailty.support()[0]
+    atoms = first + (np.arange(_MOST_ATOMS) if listed is None else listed - listed[0])
+    masses = frailty.pmf(atoms)
+    if masses.sum() < 1 - 1e-9:
+        raise InvalidInput(
+            f"The frailty has {1 - masses.sum():.3g} of its probability beyond its first "
+            f"{_MOST_ATOMS:,} values. Use a continuous frailty, or one with a lighter tail."
+        )
+    matter = (masses > 0) & (np.cumsum(masses[::-1])[::-1] > 1e-15)
+    return atoms[matter].astype(float), np.log(masses[matter])

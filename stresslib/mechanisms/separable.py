@@ -1,0 +1,206 @@
+"""Mechanisms built from a stress of each factor: their mixtures and their products."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from stresslib.arrays import Floats, normalised
+from stresslib.divergences import Divergence
+from stresslib.errors import InvalidInput
+from stresslib.mechanisms.calibration import Goal, goal_of
+from stresslib.mechanisms.family import Family, checked_parameter
+from stresslib.mechanisms.ranks import Factors, PerFactor, Ranks
+from stresslib.mechanisms.result import RankStress
+from stresslib.mechanisms.shapes import Density, Shape, shape_of
+from stresslib.scenarios import Scenarios
+from stresslib.views import View
+
+DEFAULT_SHAPE = "proportional_hazards"
+
+
+def marginal(
+    book: Scenarios,
+    column: str,
+    theta: float | None = None,
+    *,
+    shape: str | Density = DEFAULT_SHAPE,
+    direction: str = "up",
+    budget: float | None = None,
+    divergence: str | Divergence = "kl",
+    target: View | None = None,
+) -> RankStress:
+    """Stress one column, with the weight g(U) on its rank U. The others follow by dependence.
+
+    ======================== ================= ==========
+    ``shape``                g(u) ∝            θ
+    ======================== ================= ==========
+    ``proportional_hazards`` (1 − u)^−θ        in (0, 1)
+    ``power``                u^θ               above 0
+    ``two_tailed``           min(u, 1 − u)^−θ  in (0, 1)
+    ``quantile_spreading``   (u (1 − u))^−θ    in (0, 1)
+    ``quantile_shrinking``   (u (1 − u))^θ     above 0
+    a function f on (0, 1)   f(u)^θ            default 1
+    ======================== ================= ==========
+
+    ``direction="down"`` uses g(1 − u). In place of ``theta``, a ``budget`` of ``divergence`` or a
+    view as ``target`` calibrates it (Millossovich, Tsanakas and Wang, 2024, Example 1).
+    """
+    if not isinstance(column, str):
+        raise InvalidInput(
+            f"A marginal stress takes one column's name, not {column!r}. For several, use mixture."
+        )
+    family = Product(Factors(book, column, direction), shape, "marginal stress")
+    return family.apply(theta, goal_of(book, budget, divergence, target))
+
+
+def mixture(
+    book: Scenarios,
+    columns: Iterable[str],
+    theta: PerFactor[float] | None = None,
+    *,
+    weights: PerFactor[float] = 1.0,
+    shape: PerFactor[str | Density] = DEFAULT_SHAPE,
+    direction: PerFactor[str] = "up",
+    budget: float | None = None,
+    divergence: str | Divergence = "kl",
+    target: View | None = None,
+) -> RankStress:
+    """The average Σ λᵢ gᵢ(Uᵢ) of the columns' ``marginal`` stresses (Example 2).
+
+    ``weights`` are the λᵢ, equal unless given, and are normalised. They, ``theta``, ``shape`` and
+    ``direction`` are each one for all columns, a list in order, or a mapping by name.
+    """
+    family = Mixture(Factors(book, columns, direction), shape, weights)
+    return family.apply(theta, goal_of(book, budget, divergence, target))
+
+
+def product(
+    book: Scenarios,
+    columns: Iterable[str],
+    theta: PerFactor[float] | None = None,
+    *,
+    shape: PerFactor[str | Density] = DEFAULT_SHAPE,
+    direction: PerFactor[str] = "up",
+    budget: float | None = None,
+    divergence: str | Divergence = "kl",
+    target: View | None = None,
+) -> RankStress:
+    """All the columns' ``marginal`` stresses at once: weights ∝ Π gᵢ(Uᵢ) (section 4.2).
+
+    Independent columns stay independent. Options are as for ``mixture``.
+    """
+    family = Product(Factors(book, columns, direction), shape, "product stress")
+    return family.apply(theta, goal_of(book, budget, divergence, target))
+
+
+def spearman(
+    book: Scenarios,
+    columns: Iterable[str],
+    theta: PerFactor[float] | None = None,
+    *,
+    dual: bool = False,
+    direction: PerFactor[str] = "up",
+    budget: float | None = None,
+    divergence: str | Divergence = "kl",
+    target: View | None = None,
+) -> RankStress:
+    """Weights ∝ (Π Uᵢ)^θ with θ > 0, or if ``dual`` (Π (1 − Uᵢ))^−θ with 0 < θ < 1.
+
+    Equation (4) of Millossovich, Tsanakas and Wang (2024). The dual makes joint tails heavier.
+    """
+    family = spearman_family(Factors(book, columns, direction), dual)
+    return family.apply(theta, goal_of(book, budget, divergence, target))
+
+
+def spearman_family(factors: Factors, dual: bool) -> Product:
+    if dual:
+        return Product(factors, DEFAULT_SHAPE, "dual Spearman stress", name_shape=False)
+    return Product(factors, "power", "Spearman stress", name_shape=False)
+
+
+class Separable(Family):
+    """A shape for each factor. Factor i has the parameter θ times its own multiple."""
+
+    def __init__(
+        self, factors: Factors, shape: PerFactor[str | Density], name: str, name_shape: bool = True
+    ) -> None:
+        self.shapes = [shape_of(one) for one in factors.each(shape, "shape")]
+        names = sorted({one.name for one in self.shapes})
+        name = f"{' and '.join(names)} {name}" if name_shape else name
+        super().__init__(name, factors, min(one.limit for one in self.shapes))
+        self._multiples: list[float] | None = None
+        if any(one.slope is None for one in self.shapes):
+            self.no_errors = "the effect of the ranks on a density of your own is not known"
+
+    def apply(self, theta: Any, goal: Goal | None) -> RankStress:
+        if theta is None and goal is None and all(one.slope is None for one in self.shapes):
+            theta = 1.0
+        return RankStress(self, theta, goal)
+
+    def checked(self, theta: Any) -> float:
+        thetas = self.factors.each(theta, "theta")
+        if thetas[0] is theta:
+            return super().checked(theta)
+        # Zero leaves a factor alone, which makes sense for some of them but not for all.
+        idle = [np.ndim(one) == 0 and one == 0 for one in thetas]
+        self._multiples = [
+            0.0
+            if zero and not all(idle)
+            else checked_parameter(one, shape.limit, f'theta of "{name}" in the {self.name}')
+            for one, zero, shape, name in zip(
+                thetas, idle, self.shapes, self.factors.names, strict=True
+            )
+        ]
+        return 1.0
+
+    def shown(self, theta: float) -> float | dict[str, float]:
+        if self._multiples is None:
+            return theta
+        return dict(zip(self.factors.names, self._multiples, strict=True))
+
+    def tail_index(self, theta: float) -> float:
+        # The shapes whose θ must stay below 1 are those that grow without bound.
+        pairs = zip(self.shapes, self._thetas(theta), strict=True)
+        return max((t for shape, t in pairs if shape.limit == 1), default=0.0)
+
+    def terms(self, theta: float) -> Iterator[tuple[Shape, Ranks, float]]:
+        return zip(self.shapes, self.factors, self._thetas(theta), strict=True)
+
+    def _thetas(self, theta: float) -> list[float]:
+        return [theta * one for one in self._multiples or [1.0] * len(self.factors)]
+
+
+class Product(Separable):
+    def log_weights(self, theta: float) -> Floats:
+        return np.asarray(sum(shape.log_factor(ranks, t) for shape, ranks, t in self.terms(theta)))
+
+    def log_slopes(self, theta: float) -> Iterator[tuple[Ranks, Floats]]:
+        return ((ranks, shape.log_slope(ranks, t)) for shape, ranks, t in self.terms(theta))
+
+
+class Mixture(Separable):
+    def __init__(
+        self, factors: Factors, shape: PerFactor[str | Density], weights: PerFactor[float] = 1.0
+    ) -> None:
+        super().__init__(factors, shape, "mixture")
+        self._shares = normalised(factors.each(weights, "weights"), len(factors), "mixture weights")
+
+    def log_weights(self, theta: float) -> Floats:
+        with np.errstate(divide="ignore"):
+            return np.log(sum(part for _, _, _, part in self._parts(theta)))
+
+    def log_slopes(self, theta: float) -> Iterator[tuple[Ranks, Floats]]:
+        whole = np.maximum(sum(part for _, _, _, part in self._parts(theta)), 1e-300)
+        for shape, ranks, t, part in self._parts(theta):
+            yield ranks, shape.log_slope(ranks, t) * part / whole
+
+    def _parts(self, theta: float) -> Iterator[tuple[Shape, Ranks, float, Floats]]:
+        """Each factor's λ g(U). g is given mean 1 in the sample, so that λ is its true share."""
+        p = self.factors.probabilities
+        for share, (shape, ranks, t) in zip(self._shares, self.terms(theta), strict=True):
+            logs = shape.log_factor(ranks, t)
+            factor = np.exp(logs - logs.max())
+            yield shape, ranks, t, factor * (share / (p @ factor))

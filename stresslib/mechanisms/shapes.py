@@ -1,0 +1,118 @@
+"""Stresses of one factor: densities g on (0, 1), applied to its rank."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from stresslib.arrays import Floats
+from stresslib.errors import InvalidInput, listing, suggestion
+from stresslib.mechanisms.ranks import Ranks
+
+Density: TypeAlias = Callable[[Floats], ArrayLike]
+Curve: TypeAlias = Callable[[Floats, Floats], Floats]
+
+
+@dataclass(frozen=True)
+class Shape:
+    """g(u) ∝ exp(θ · ``exponent``(u, 1 − u)), for θ between 0 and ``limit``.
+
+    ``slope`` is the exponent's derivative in u, which standard errors need. A user's has none.
+    """
+
+    name: str
+    exponent: Curve
+    slope: Curve | None
+    limit: float
+    density: Density | None = None
+
+    def log_factor(self, ranks: Ranks, theta: float) -> Floats:
+        """The logarithm of each scenario's factor, up to a constant."""
+        if theta == 0:
+            return np.zeros(len(ranks.place))
+        return ranks.log_mean(theta * self.exponent(ranks.below, ranks.above))
+
+    def log_slope(self, ranks: Ranks, theta: float) -> Floats:
+        """The derivative of ``log_factor`` in each scenario's mid-rank.
+
+        A tie has two ends, which move the factor by different amounts. Each end counts by the mass
+        that lies beyond it, so that the slope is exact for an atom at the top or at the bottom.
+        """
+        assert self.slope is not None
+        slopes = theta * self.slope(ranks.below, ranks.above)
+        if not ranks.tied:
+            return slopes[ranks.place]
+        logs = theta * self.exponent(ranks.below, ranks.above)
+        factors = np.exp(logs - ranks.spread(np.maximum.reduceat(logs, ranks.starts)))
+        height = (np.arange(len(logs)) - ranks.spread(ranks.starts) + 0.5) / ranks.spread(
+            ranks.counts
+        )
+        under, over = ranks.below[ranks.starts], ranks.above[ranks.starts + ranks.counts - 1]
+        upper = ranks.spread(over / (under + over))
+        leverage = 2 * (upper * height + (1 - upper) * (1 - height))
+        return ranks.mean(factors * slopes * leverage) / ranks.mean(factors)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # Lambdas cannot be pickled, so a shape travels as its name or its density.
+        return shape_of, (self.density or next(k for k in SHAPES if SHAPES[k] is self),)
+
+
+# Millossovich, Tsanakas and Wang (2024): Example 1, equations (6) and (8), and section 4.5.
+SHAPES = {
+    "proportional_hazards": Shape(
+        "proportional hazards", lambda u, v: -np.log(v), lambda u, v: 1 / v, 1
+    ),
+    "power": Shape("power", lambda u, v: np.log(u), lambda u, v: 1 / u, math.inf),
+    "two_tailed": Shape(
+        "two-tailed",
+        lambda u, v: -np.log(np.minimum(u, v)),
+        lambda u, v: np.sign(u - v) / np.minimum(u, v),
+        1,
+    ),
+    "quantile_spreading": Shape(
+        "quantile-spreading", lambda u, v: -np.log(u * v), lambda u, v: 1 / v - 1 / u, 1
+    ),
+    "quantile_shrinking": Shape(
+        "quantile-shrinking", lambda u, v: np.log(u * v), lambda u, v: 1 / u - 1 / v, math.inf
+    ),
+}
+
+
+def shape_of(shape: str | Density) -> Shape:
+    """The shape with this name, or the one made from a user's density."""
+    if callable(shape):
+        return Shape("own density", lambda u, v: _log_density(shape, u), None, math.inf, shape)
+    if not isinstance(shape, str) or shape not in SHAPES:
+        raise InvalidInput(
+            f"There is no shape {shape!r}.{suggestion(str(shape), SHAPES)} Use one of "
+            f"{listing(SHAPES)}, or a density of your own: a function on (0, 1)."
+        )
+    return SHAPES[shape]
+
+
+def _log_density(density: Density, u: Floats) -> Floats:
+    try:
+        values = np.broadcast_to(np.asarray(density(u.copy()), dtype=float), u.shape)
+    except (TypeError, ValueError) as error:
+        raise InvalidInput(
+            "A density must take an array of ranks in (0, 1) and return one number for each. "
+            f"Write it with numpy's functions. This one failed: {error}"
+        ) from error
+    bad = ~(np.isfinite(values) & (values >= 0))
+    if bad.any():
+        raise InvalidInput(
+            f"The density is {values[bad][0]:g} at {u[bad][0]:.6g}. It must be finite and not "
+            "negative everywhere in (0, 1)."
+        )
+    if not values.any():
+        raise InvalidInput(
+            "The density is zero at the rank of every scenario. Widen the range where it is "
+            "positive, or simulate more."
+        )
+    with np.errstate(divide="ignore"):
+        return np.log(values)
