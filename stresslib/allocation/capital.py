@@ -1,0 +1,213 @@
+"""Capital allocation: each line's mean under a stress (Millossovich et al., 2024, section 5.3)."""
+
+from __future__ import annotations
+
+import html
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from stresslib import influence
+from stresslib.allocation.portfolio import CapitalGoal, Portfolio
+from stresslib.diagnostics import FEW, FEW_IN_TAIL, effective_count
+from stresslib.errors import InvalidInput, listing
+from stresslib.mechanisms.calibration import trial
+from stresslib.mechanisms.ranks import Factors
+from stresslib.mechanisms.result import RankStress
+from stresslib.mechanisms.separable import DEFAULT_SHAPE, Mixture, spearman_family
+from stresslib.scenarios import Scenarios
+from stresslib.stressed import Stressed
+
+METHODS = {"euler": "Euler", "mixture": "mixture", "spearman": "dual Spearman"}
+
+
+@dataclass(frozen=True, eq=False)
+class Allocation:
+    """Capital shared among lines.
+
+    Attributes:
+        capital: The ``measure`` of the lines' sum at ``level``, with no mean taken off.
+        table: A row for each line: ``mean``, ``allocated``, its ``std_error``, its ``share`` of
+            the total, ``stand_alone`` capital, and ``diversification``, which is stand-alone less
+            allocated: a credit if positive, an aggregation penalty if negative.
+        stressed: The stress under which each line's mean is its allocation.
+        theta: The mechanism's parameter. None for Euler.
+        effective_scenarios: How many independent scenarios the allocation rests on, in effect.
+    """
+
+    method: str
+    measure: str
+    level: float
+    capital: float
+    capital_std_error: float
+    table: pd.DataFrame
+    stressed: Stressed
+    theta: float | None
+    effective_scenarios: float
+    cautions: tuple[str, ...]
+
+    @property
+    def total(self) -> float:
+        """The sum of the allocations, which is the portfolio's stressed mean."""
+        return float(self.table["allocated"].sum())
+
+    @property
+    def gap(self) -> float:
+        """The capital that is left unallocated. It is negative where too much is allocated."""
+        gap, size = self.capital - self.total, float(self.table["allocated"].abs().sum())
+        return gap if abs(gap) > 1e-9 * size else 0.0
+
+    @property
+    def weak(self) -> bool:
+        """Whether it rests on too few scenarios to be relied on."""
+        return self.effective_scenarios < (FEW_IN_TAIL if self.method == "euler" else FEW) - 1e-6
+
+    def _repr_html_(self) -> str:
+        lines = (
+            f"The {METHODS[self.method]} allocation of {self.capital:,.6g}; gap {self.gap:,.6g}",
+            *self.cautions,
+        )
+        caption = "".join(f"<p>{html.escape(line)}</p>" for line in lines)
+        return caption + str(self.table.to_html(float_format="{:,.6g}".format))
+
+
+def euler(
+    book: Scenarios,
+    lines: Iterable[str],
+    *,
+    level: float = 0.995,
+    measure: str = "expected_shortfall",
+    window: float | None = None,
+) -> Allocation:
+    """Each line's mean in the years that make up the portfolio's ES or VaR (Tasche, 2004).
+
+    For ES, the scenarios tied at the VaR share what is left of the tail, so the result is exact.
+    E[line | total = VaR] would rest on one scenario, so for VaR the mean is taken over a band of
+    the total's quantiles, of probability ``window``, placed so that the lines add up to the VaR.
+    ``window=0`` uses the scenarios at the VaR alone. Stand-alone capital is the line's own measure.
+    """
+    if window is not None and measure == "expected_shortfall":
+        raise InvalidInput('An ES needs no window. Drop it, or give measure="value_at_risk".')
+    portfolio = Portfolio(book, lines, measure, level)
+    return tabulated("euler", portfolio, portfolio.euler(window), None)
+
+
+def mixture(
+    book: Scenarios,
+    lines: Iterable[str],
+    *,
+    level: float = 0.995,
+    measure: str = "expected_shortfall",
+    theta: float | None = None,
+) -> Allocation:
+    """Each line's mean under the equal mixture of the lines' proportional hazards stresses.
+
+    Without ``theta`` it is calibrated so that the lines add up to the capital. A mixture often
+    cannot reach that; it then comes as near as it can, and ``gap`` shows the rest. Stand-alone
+    capital is the line's mean under its own stress, so every line gets a diversification credit.
+    """
+    return allocate("mixture", Portfolio(book, lines, measure, level), theta)
+
+
+def spearman(
+    book: Scenarios,
+    lines: Iterable[str],
+    *,
+    level: float = 0.995,
+    measure: str = "expected_shortfall",
+    theta: float | None = None,
+) -> Allocation:
+    """Each line's mean under the dual Spearman stress, calibrated as for ``mixture``.
+
+    An independent line gets its stand-alone capital, and one that rises with the others pays an
+    aggregation penalty. At a given ``theta``, no change that keeps a line's ranks moves the others.
+    """
+    return allocate("spearman", Portfolio(book, lines, measure, level), theta)
+
+
+def allocate(method: str, portfolio: Portfolio, theta: float | None) -> Allocation:
+    if method not in METHODS:
+        raise InvalidInput(f"There is no allocation {method!r}. Use one of {listing(METHODS)}.")
+    if method == "euler":
+        return tabulated(method, portfolio, portfolio.euler(None), None)
+    factors = Factors(portfolio.book, portfolio.lines)
+    family = (
+        Mixture(factors, DEFAULT_SHAPE) if method == "mixture" else spearman_family(factors, True)
+    )
+    if theta is not None:
+        return tabulated(method, portfolio, RankStress(family, single(theta), None), theta)
+    stressed = RankStress(family, None, CapitalGoal(portfolio))
+    return tabulated(method, portfolio, stressed, single(stressed.theta), calibrated=True)
+
+
+def single(theta: object) -> float:
+    if isinstance(theta, bool) or not isinstance(theta, int | float | np.floating):
+        raise InvalidInput(f"theta is one number here, the same for every line, not {theta!r}.")
+    return float(theta)
+
+
+def tabulated(
+    method: str,
+    portfolio: Portfolio,
+    stressed: Stressed,
+    theta: float | None,
+    *,
+    calibrated: bool = False,
+) -> Allocation:
+    book, rows = portfolio.book, []
+    for line in portfolio.lines:
+        if theta is None:
+            alone = portfolio.risk(book, line)
+        else:
+            alone = trial(spearman_family(Factors(book, line), True), theta).mean(line)
+        error = influence.standard_error(book, influence.of_mean(stressed, book[line]))
+        rows.append((book.mean(line), stressed.mean(line), error, alone))
+    table = pd.DataFrame(
+        rows,
+        index=pd.Index(portfolio.lines, name="line"),
+        columns=["mean", "allocated", "std_error", "stand_alone"],
+    )
+    count, total = effective_count(book, stressed.probabilities), float(table["allocated"].sum())
+    if count < 1.5:
+        # One scenario shows no spread, which is not the same as having none.
+        table["std_error"] = np.nan
+    table.insert(3, "share", table["allocated"] / total if total else np.nan)
+    table["diversification"] = table["stand_alone"] - table["allocated"]
+    capital = portfolio.capital
+    error = influence.standard_error(book, portfolio.capital_influence())
+    facts = (
+        method,
+        portfolio.measure,
+        portfolio.level,
+        capital,
+        error,
+        table,
+        stressed,
+        theta,
+        count,
+    )
+    plain = Allocation(*facts, ())
+    return Allocation(*facts, tuple(_cautions(plain, portfolio, calibrated)))
+
+
+def _cautions(allocation: Allocation, portfolio: Portfolio, calibrated: bool) -> Iterable[str]:
+    name, count = METHODS[allocation.method], allocation.effective_scenarios
+    if allocation.weak:
+        yield (
+            f"The {name} weights rest on about {count:.0f} scenario{'s' * (count >= 1.5)} out of "
+            f"{len(portfolio.book):,}, so another simulation could share the capital quite "
+            "differently. Use a lower level, or simulate more."
+        )
+    if calibrated and allocation.gap > 0:
+        yield (
+            f"The {name} allocation cannot reach the portfolio's {portfolio.subject}: at its "
+            f"strongest it leaves {allocation.gap / (abs(allocation.capital) or 1):.1%} of it "
+            "unallocated."
+        )
+    if calibrated and allocation.gap < 0:
+        yield (
+            f"The portfolio's {portfolio.subject} is below its mean, which is the least that the "
+            f"{name} allocation gives. Use a higher level, or the ES."
+        )

@@ -1,0 +1,134 @@
+"""Which lines matter: each one's own stress against the mixture of them all."""
+
+from __future__ import annotations
+
+import html
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import pandas as pd
+
+from stresslib import influence, mechanisms
+from stresslib.allocation.capital import single
+from stresslib.allocation.portfolio import checked_measure
+from stresslib.diagnostics import FEW_IN_TAIL, tail_count
+from stresslib.errors import listing
+from stresslib.mechanisms.ranks import distinct_columns
+from stresslib.scenarios import Scenarios
+from stresslib.statistics import checked_level
+from stresslib.stressed import Stressed
+from stresslib.views import percent
+
+_MOST_CORRELATED = 30
+
+
+@dataclass(frozen=True, eq=False)
+class Importance:
+    """The ``measure`` of ``output`` at ``level``, under each line's stress and under the mixture.
+
+    Attributes:
+        baseline: The figure with no stress.
+        benchmark: The figure under ``mixture``, the equal mixture of the lines' stresses.
+        table: A row for each line, largest first. ``stressed`` is the figure under its own stress,
+            with its ``std_error`` and the effective ``tail_scenarios`` behind it; ``important``
+            says whether it beats the benchmark. ``excess_baseline``, ``excess_mixture`` and
+            ``excess_own`` are the line's mean excess ratios over ``threshold``.
+        correlations: Spearman's correlation of each pair of the first 30 lines: ``baseline``,
+            ``mixture`` and ``change``.
+    """
+
+    output: str
+    measure: str
+    level: float
+    theta: float
+    baseline: float
+    benchmark: float
+    mixture: Stressed
+    table: pd.DataFrame
+    correlations: pd.DataFrame
+
+    @property
+    def cautions(self) -> tuple[str, ...]:
+        """Plain sentences on what weakens the ranking. Empty when nothing does."""
+        counts = self.table["tail_scenarios"]
+        thin = counts[counts < FEW_IN_TAIL]
+        if thin.empty:
+            return ()
+        return (
+            f"Under the own stress of {listing(thin.index, 5)}, the {percent(self.level)} tail of "
+            f'"{self.output}" rests on as few as {thin.min():.0f} scenarios in effect, so lines '
+            "near the benchmark could change sides. Lower theta or the level, or simulate more.",
+        )
+
+    def _repr_html_(self) -> str:
+        lines = (f"Baseline {self.baseline:,.6g}, benchmark {self.benchmark:,.6g}", *self.cautions)
+        caption = "".join(f"<p>{html.escape(line)}</p>" for line in lines)
+        return caption + str(self.table.to_html(float_format="{:,.6g}".format))
+
+
+def importance(
+    book: Scenarios,
+    lines: Iterable[str],
+    output: str = "total",
+    *,
+    theta: float = 0.5,
+    level: float = 0.99,
+    measure: str = "value_at_risk",
+) -> Importance:
+    """Give each line the same proportional hazards stress, and see what it does to ``output``.
+
+    A line is important if its own stress moves the output more than the mixture of all does. Its
+    mean excess ratio is E[X / t − 1 | X > t], with t its baseline VaR at ``level``; that is NaN
+    if t is not positive or nothing exceeds it (Millossovich, Tsanakas and Wang, 2024, section 5.2).
+    """
+    names, level = distinct_columns(book, lines), checked_level(level)
+    measure, theta = checked_measure(measure), single(theta)
+
+    def risk(scenarios: Scenarios) -> float:
+        return float(getattr(scenarios, measure)(output, level))
+
+    baseline, mixture = risk(book), mechanisms.mixture(book, names, theta)
+    benchmark, rows = risk(mixture), {}
+    for line in names:
+        own, threshold = mechanisms.marginal(book, line, theta), book.value_at_risk(line, level)
+        stressed = risk(own)
+        rows[line] = {
+            "stressed": stressed,
+            "std_error": influence.standard_error(
+                book, influence.influence(own, output, measure, level)
+            ),
+            "tail_scenarios": tail_count(own, output, own.value_at_risk(output, level)),
+            "important": stressed > benchmark + 1e-12 * abs(benchmark),
+            "threshold": threshold,
+            "excess_baseline": _excess_ratio(book, line, threshold),
+            "excess_mixture": _excess_ratio(mixture, line, threshold),
+            "excess_own": _excess_ratio(own, line, threshold),
+        }
+    table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("line")
+    table = table.sort_index().sort_values("stressed", ascending=False, kind="stable")
+    pairs = _correlations(mixture, list(table.index[:_MOST_CORRELATED]))
+    return Importance(output, measure, level, theta, baseline, benchmark, mixture, table, pairs)
+
+
+def _excess_ratio(book: Scenarios, line: str, threshold: float) -> float:
+    beyond = (book[line] > threshold) & (book.probabilities > 0)
+    if threshold <= 0 or not beyond.any():
+        return math.nan
+    masses = book.probabilities[beyond]
+    return float(masses @ (book[line][beyond] / threshold - 1) / masses.sum())
+
+
+def _correlations(mixture: Stressed, lines: list[str]) -> pd.DataFrame:
+    before, after = (
+        book.correlations(lines, method="spearman").to_numpy()
+        for book in (mixture.baseline, mixture)
+    )
+    rows = [
+        (a, b, before[i, j], after[i, j], after[i, j] - before[i, j])
+        for i, a in enumerate(lines)
+        for j, b in enumerate(lines)
+        if i < j
+    ]
+    names = ["line", "other_line", "baseline", "mixture", "change"]
+    return pd.DataFrame(rows, columns=names).set_index(names[:2]).astype(float)

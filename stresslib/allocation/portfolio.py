@@ -1,0 +1,143 @@
+"""Lines that add up to a portfolio, and the weights of Euler's allocations on their sum."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from numbers import Real
+
+import numpy as np
+from scipy import optimize
+
+from stresslib import influence
+from stresslib.arrays import Floats
+from stresslib.diagnostics import effective_count
+from stresslib.errors import InvalidInput
+from stresslib.mechanisms.calibration import Goal
+from stresslib.mechanisms.ranks import distinct_columns
+from stresslib.response import Response
+from stresslib.scenarios import Scenarios
+from stresslib.statistics import checked_level
+from stresslib.stressed import Stressed
+from stresslib.views import figure, percent
+
+MEASURES = {"expected_shortfall": "ES", "value_at_risk": "VaR"}
+
+
+def checked_measure(measure: str) -> str:
+    if not isinstance(measure, str) or measure not in MEASURES:
+        raise InvalidInput(
+            f'The measure must be "expected_shortfall" or "value_at_risk", not {measure!r}.'
+        )
+    return measure
+
+
+class Portfolio:
+    """The sum of ``lines``, and its ``capital``: a risk measure, with no mean taken off."""
+
+    def __init__(self, book: Scenarios, lines: Iterable[str], measure: str, level: float) -> None:
+        self.book, self.lines = book, distinct_columns(book, lines)
+        self.measure, self.level = checked_measure(measure), checked_level(level)
+        self.losses = _summed(book, self.lines)
+        self._sum = Scenarios({"total": self.losses}, book.probabilities)
+        self._law = self._sum.distribution("total")
+        self.capital = self.risk(self._sum, "total")
+
+    @property
+    def subject(self) -> str:
+        return f"{percent(self.level)} {MEASURES[self.measure]}"
+
+    def risk(self, book: Scenarios, x: str) -> float:
+        return float(getattr(book, self.measure)(x, self.level))
+
+    def capital_influence(self) -> Floats:
+        level = self.level
+        if self.measure == "expected_shortfall":
+            excess = np.maximum(self.losses - self._law.quantile(level), 0)
+            return influence.of_mean(self.book, excess / (1 - level))
+        _, lower, upper = influence.of_var(self._sum, "total", self._law, level)
+        beyond = influence.of_mean(self.book, influence.exceeding(self.losses, self._law, level))
+        reach = 2 * influence.Z * influence.standard_error(self._sum, beyond)
+        return beyond * ((upper - lower) / reach if reach > 0 else 0.0)
+
+    def euler(self, window: float | None) -> Stressed:
+        """The probabilities under which each line's mean is its Euler allocation."""
+        book, p = self.book, self.book.probabilities
+        beyond = influence.exceeding(self.losses, self._law, self.level)
+        tail, around = p * beyond / (p @ beyond), self._around_var(window)
+        if self.measure == "expected_shortfall":
+            # A fuller tail raises the VaR, which drops scenarios like those around it.
+            shift, source = -around / (1 - self.level), influence.of_mean(book, beyond)
+            return Stressed(book, tail, response=Response(shift[None], source[None]))
+        # A higher VaR changes the lines as the step from the VaR to the ES does, in proportion.
+        step = float((tail - around) @ self.losses)
+        shift = (tail - around) / step if step > 1e-12 * abs(self.capital) else np.zeros(len(p))
+        source = self.capital_influence() - influence.of_mean(Stressed(book, around), self.losses)
+        return Stressed(book, around, response=Response(shift[None], source[None]))
+
+    def _around_var(self, window: float | None) -> Floats:
+        """The baseline within a band of quantiles, placed so that its mean loss is the VaR."""
+        law, widest = self._law, min(self.level, 1 - self.level)
+        if window is None:
+            # The band narrows with the fifth root of the tail's size, as a kernel's does.
+            in_tail = widest * effective_count(self.book, self.book.probabilities)
+            window = widest * min(1.0, in_tail**-0.2)
+        elif not isinstance(window, Real) or not 0 <= window <= widest + 1e-12:
+            raise InvalidInput(
+                f"The window is a probability from 0 to {widest:.6g} at this level, not "
+                f"{window!r}. Leave it out to have it chosen."
+            )
+        at = int(law.position(self.level))
+        excess, under = law.values - law.values[at], law.cumulative - law.masses
+
+        def inside(start: float) -> Floats:
+            return np.maximum(
+                np.minimum(law.cumulative, start + window) - np.maximum(under, start), 0
+            )
+
+        first, last = law.cumulative[at] - window, under[at]
+        if first < last and inside(first) @ excess < 0 < inside(last) @ excess:
+            start = optimize.brentq(lambda s: inside(s) @ excess, first, last, xtol=1e-16)
+            shares = inside(start) / law.masses
+        else:
+            shares = (excess == 0).astype(np.float64)
+        place = np.minimum(np.searchsorted(law.values, self.losses), len(shares) - 1)
+        masses = self.book.probabilities * shares[place]
+        return np.asarray(masses / masses.sum())
+
+
+class CapitalGoal(Goal):
+    """The stressed mean of the portfolio equals its capital, or comes as near as it can."""
+
+    settles = True
+
+    def __init__(self, portfolio: Portfolio) -> None:
+        self._portfolio, self.aim = portfolio, portfolio.capital
+        p, losses = portfolio.book.probabilities, portfolio.losses
+        self.tolerance = float(1e-9 * (p @ np.abs(losses - p @ losses)) + 1e-14 * abs(self.aim))
+
+    def figure(self, stressed: Stressed) -> float:
+        return float(stressed.probabilities @ self._portfolio.losses)
+
+    def influence(self, stressed: Stressed) -> Floats:
+        mean = influence.of_mean(stressed, self._portfolio.losses)
+        return mean - self._portfolio.capital_influence()
+
+    def describe(self) -> str:
+        return f"the portfolio's {self._portfolio.subject} of {figure(self.aim)}"
+
+
+def _summed(book: Scenarios, lines: list[str]) -> Floats:
+    """The total, with sums that differ only by rounding made equal, as 0.1 + 0.2 and 0.3 are.
+
+    Otherwise the order of the lines, or the currency, would decide who gets an atom at the VaR.
+    """
+    total, size = np.zeros((2, len(book)))
+    for line in lines:
+        values = book[line] if book.support is None else np.where(book.support, book[line], 0)
+        total += values
+        size += np.abs(values)
+    order = np.argsort(total)
+    ascending, rounding = total[order], 1e-14 * size[order]
+    new = np.append(True, np.diff(ascending) > rounding[1:] + rounding[:-1])
+    total[order] = ascending[new][np.cumsum(new) - 1]
+    return np.asarray(total)
