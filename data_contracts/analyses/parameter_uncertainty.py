@@ -1,0 +1,141 @@
+"""Kind ``parameter_uncertainty``: a bootstrap of one stress's sensitivities."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, JsonValue
+
+from data_contracts.analyses import AnalysisSpec
+from data_contracts.limits import MAX_SCENARIOS
+from data_contracts.model_variants import varied
+from data_contracts.models import ModelSpec
+from data_contracts.spec import Name, Spec, Variable, Whole, find_all
+
+if TYPE_CHECKING:
+    from data_contracts.plan import Plan
+
+BASE = "base"
+Method = Literal["resimulate", "reweight", "resample"]
+_LEAST_M = 3
+_MOST_REPLICATES = 1_000_000
+
+
+def _sample_sizes(given: Any) -> Any:
+    sizes = given if isinstance(given, list | tuple) else [given]
+    for size in sizes:
+        if type(size) is int and size < _LEAST_M:
+            raise ValueError(
+                f"m = {size} is too small to estimate anything from: give the number of years of "
+                f"experience behind the parameters, at least {_LEAST_M}"
+            )
+    return sizes
+
+
+SampleSizes = Annotated[
+    tuple[Annotated[Whole, Field(le=MAX_SCENARIOS)], ...],
+    Field(min_length=1, max_length=20),
+    BeforeValidator(_sample_sizes, json_schema_input_type=int | tuple[int, ...]),
+]
+
+
+class Variant(Spec):
+    """What a variant changes. Anything left out is as in the analysis."""
+
+    stress: Name | None = Field(
+        None, description="A stress of the plan. Default: the total's 95% VaR up 10%, chi-squared."
+    )
+    method: Method | None = Field(
+        None, description="Default: resimulate for a model, resample for a drop of scenarios."
+    )
+    m: SampleSizes | None = Field(
+        None, description="Observations behind the parameters (default 20). A list is a sweep."
+    )
+    scenarios: Whole | None = Field(
+        None, ge=2, le=MAX_SCENARIOS, description="In each replicate. Default: the model's."
+    )
+    estimate_correlation: bool | None = Field(
+        None, description="Whether the Solvency II correlation matrix is estimated again too."
+    )
+    model: dict[str, JsonValue] = Field(
+        default_factory=dict, description="Keys of the plan's model to change: {copula: t, df: 3}."
+    )
+
+
+@dataclass(frozen=True)
+class Setting:
+    """A variant with its defaults filled in. ``model`` is None where it is the plan's own."""
+
+    name: str
+    stress: str | None
+    method: Method
+    m: tuple[int, ...]
+    scenarios: int | None
+    estimate_correlation: bool
+    model: ModelSpec | None
+
+
+class ParameterUncertaintySpec(Variant, AnalysisSpec):
+    """How far the sensitivities of a stress, and their ranking, can be trusted."""
+
+    kind: Literal["parameter_uncertainty"]
+    replicates: Whole = Field(50, ge=2, le=_MOST_REPLICATES, description="Alternative models.")
+    columns: tuple[Variable, ...] | None = Field(
+        None, min_length=1, description="What to rank. By default the parts and risk factors."
+    )
+    variants: dict[Name, Variant] = Field(
+        default_factory=dict, max_length=20, description="Others to show beside it, by name."
+    )
+
+    def check(self, plan: Plan) -> None:
+        if BASE in self.variants:
+            raise ValueError(f'the analysis itself is shown as "{BASE}": rename that variant')
+        self.settings(plan)
+
+    def settings(self, plan: Plan) -> list[Setting]:
+        """The analysis itself, then each variant."""
+        settings = []
+        for name, variant in ({BASE: Variant()} | self.variants).items():
+            try:
+                settings.append(self._setting(name, variant, plan))
+            except ValueError as error:
+                prefix = "" if name == BASE else f'variant "{name}": '
+                raise ValueError(f"{prefix}{error}") from None
+        return settings
+
+    def _setting(self, name: str, variant: Variant, plan: Plan) -> Setting:
+        keys = set(Variant.model_fields)
+        own = self.model_dump(include=keys) | variant.model_dump(exclude_unset=True)
+        merged, changes = Variant.model_validate(own), self.model | variant.model
+        method = merged.method or ("resample" if plan.model is None else "resimulate")
+        stress = None if merged.stress is None else plan.reweighting(merged.stress)
+        if method == "resample":
+            if changes or merged.scenarios or merged.estimate_correlation:
+                raise ValueError(
+                    "method resample draws the rows that there are, so it takes no `model`, "
+                    "`scenarios` or `estimate_correlation`"
+                )
+            return Setting(name, merged.stress, method, merged.m or (), None, False, None)
+        if plan.model is None:
+            raise ValueError(
+                f"method {method} needs a `model` to estimate, and a drop of scenarios has none: "
+                "use `method: resample`"
+            )
+        if merged.estimate_correlation and plan.model.kind != "solvency2":
+            raise ValueError("`estimate_correlation` belongs to the solvency2 model: remove it")
+        if stress is not None and stress.kind == "weights" and any(find_all(stress, Path)):
+            raise ValueError(
+                f'the weights of "{merged.stress}" belong to the rows of one simulation, and '
+                "cannot stress another: use `method: resample`"
+            )
+        return Setting(
+            name,
+            merged.stress,
+            method,
+            tuple(sorted(set(merged.m or ()))),
+            merged.scenarios or plan.model.scenarios,
+            bool(merged.estimate_correlation),
+            varied(plan.model, changes) if changes else None,
+        )

@@ -1,0 +1,27 @@
+"""Kind ``standard_formula``: the Solvency II requirement for premium and reserve risk."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any, Literal
+
+from data_contracts.analyses import AnalysisSpec
+from data_contracts.model_variants import varied
+from data_contracts.solvency2 import AssumptionsSpec
+
+if TYPE_CHECKING:
+    from data_contracts.plan import Plan
+
+
+class StandardFormulaSpec(AssumptionsSpec, AnalysisSpec):
+    """The SCR by segment. An assumption given here replaces the model's, as a what-if."""
+
+    kind: Literal["standard_formula"]
+
+    def changes(self) -> dict[str, Any]:
+        """The model's keys that it replaces. A null goes back to the regulation."""
+        return self.model_dump(include=set(AssumptionsSpec.model_fields), exclude_unset=True)
+
+    def check(self, plan: Plan) -> None:
+        if plan.model is None or plan.model.kind != "solvency2":
+            raise ValueError("the standard formula needs a drop of volumes: set `layout: volumes`")
+        varied(plan.model, self.changes())

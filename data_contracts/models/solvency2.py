@@ -1,0 +1,46 @@
+"""Model ``solvency2``: the standard formula's premium and reserve risk, simulated."""
+
+from __future__ import annotations
+
+from typing import ClassVar, Literal, Self
+
+from pydantic import Field, model_validator
+
+from data_contracts.analyses import AnalysisSpec
+from data_contracts.models import ModelSpec
+from data_contracts.solvency2 import AssumptionsSpec
+from data_contracts.spec import Number
+
+
+class Solvency2Spec(AssumptionsSpec, ModelSpec):
+    """A premium and a reserve factor for each segment of a drop of volumes."""
+
+    kind: Literal["solvency2"]
+    marginal: Literal["lognormal", "inverse_gamma"] = Field(
+        "lognormal", description="The distribution of each factor."
+    )
+    copula: Literal["gaussian", "t"] = Field("gaussian", description="Their dependence.")
+    df: Number | None = Field(None, description="The t copula's degrees of freedom.")
+
+    layouts: ClassVar[tuple[str | None, ...]] = ("volumes",)
+
+    @model_validator(mode="after")
+    def _df_suits_the_copula(self) -> Self:
+        if self.copula == "t" or self.df is not None:
+            from stresslib.solvency2.model import check_families
+
+            check_families(self.marginal, self.copula, self.df)
+        return self
+
+    def standard_analyses(self) -> dict[str, AnalysisSpec]:
+        from data_contracts.analyses.parameter_uncertainty import ParameterUncertaintySpec
+        from data_contracts.analyses.standard_formula import StandardFormulaSpec
+
+        return {
+            "standard-formula": StandardFormulaSpec(
+                kind="standard_formula", title="The standard formula"
+            ),
+            "parameter-uncertainty": ParameterUncertaintySpec(
+                kind="parameter_uncertainty", title="How far the ranking of the lines holds"
+            ),
+        }

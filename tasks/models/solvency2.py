@@ -1,0 +1,106 @@
+"""The Solvency II model of a drop of volumes, and its capital beside the formula's."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from data_contracts.models.solvency2 import Solvency2Spec
+from data_contracts.results import AMOUNT, Result
+from tasks.findings import Chart, Outcome, Table
+from tasks.models import Built, Input, model
+from tasks.quantities import number, share
+
+if TYPE_CHECKING:
+    from tasks.analyses import Context
+
+# With fewer scenarios than this beyond the VaR, it moves by several per cent from seed to seed.
+_FEW_BEYOND = 100
+
+
+@model(Solvency2Spec)
+def build(spec: Solvency2Spec, drop: Input | None) -> Built:
+    from stresslib.solvency2 import PremiumReserveModel
+
+    assert drop is not None
+    built = PremiumReserveModel(
+        drop.table, marginal=spec.marginal, copula=spec.copula, df=spec.df, **spec.assumptions()
+    )
+    return Built(
+        built,
+        simulate=lambda n, seed, executor: built.simulate(n, seed),
+        describe=describe,
+        parts=tuple(built.segments),
+    )
+
+
+def describe(context: Context) -> Outcome:
+    from stresslib.charts.solvency2 import formula_against_model
+    from stresslib.estimates import influence, standard_error
+    from stresslib.solvency2.regulation import CAPITAL_LEVEL
+
+    built, book = context.model, context.book
+    formula = built.standard_formula()
+    mean, var = book.mean("total"), book.value_at_risk("total", CAPITAL_LEVEL)
+    moves = influence(book, "total", "value_at_risk", CAPITAL_LEVEL) - influence(book, "total")
+    capital, error, sd = var - mean, standard_error(book, moves), book.sd("total")
+    gap = capital / formula.scr - 1
+    weak = len(book) * (1 - CAPITAL_LEVEL) < _FEW_BEYOND
+    copula = "a Gaussian copula" if built.df is None else f"a t copula of {built.df:g} degrees"
+    families = f"{built.marginal.replace('_', '-')} factors and {copula}"
+    rows: list[tuple[str, float, float, float, float]] = [
+        (
+            key,
+            book.mean(key),
+            book.sd(key),
+            book.value_at_risk(key, CAPITAL_LEVEL) - book.mean(key),
+            standalone,
+        )
+        for key, standalone in formula.segments["standalone"].sort_values(ascending=False).items()
+    ]
+    return Outcome(
+        question="What is the standard formula's SCR, and does a stochastic model bear it out?",
+        answer=(
+            f"The standard formula's SCR for premium and reserve risk is "
+            f"{context.money(formula.scr)}. With {families}, the 99.5% VaR less the mean is "
+            f"{context.money(capital, error)}, which is {share(abs(gap), error / formula.scr)} "
+            f"{'more' if gap > 0 else 'less'}. The formula holds three standard deviations; the "
+            f"model's 1-in-200 loss lies {capital / sd:.1f} of its own above the mean."
+        ),
+        results=[
+            Result("total", "scr", formula.scr, unit=AMOUNT),
+            Result(
+                "total",
+                "value_at_risk_less_mean",
+                capital,
+                CAPITAL_LEVEL,
+                error,
+                unit=AMOUNT,
+                status="weak" if weak else "ok",
+            ),
+        ],
+        tables=[
+            Table.of(
+                "The model beside the formula",
+                ("Segment", "Mean", "SD", "99.5% VaR less mean", "Formula"),
+                [("total", mean, sd, number(capital, error), formula.scr), *rows],
+                note="A segment's figures are for it alone, so they do not add up to the total.",
+            )
+        ],
+        charts=[Chart("The model's tail and the SCR", formula_against_model(formula, book))],
+        cautions=[
+            *formula.notes,
+            *[
+                f"Only {len(book) * (1 - CAPITAL_LEVEL):.0f} scenarios lie beyond the 99.5% VaR. "
+                "Raise the model's `scenarios` to 100,000 or more."
+            ]
+            * weak,
+        ],
+        method=(
+            f"Each segment's loss is its premium and its reserve volume times random factors of "
+            f"mean 1, with the formula's standard deviations ({len(built.factors)} factors, "
+            f"{len(book):,} scenarios). Their correlations are the Kronecker product of the "
+            "segments' matrix and 0.5 between premium and reserve (Makam, 2023, section 3.3), so "
+            "segments are somewhat less correlated than in the formula. Neither figure includes "
+            "catastrophe, lapse, market or any other risk."
+        ),
+    )

@@ -1,0 +1,64 @@
+import pytest
+
+from data_contracts import reading
+from data_contracts.draft import draft_plan
+from data_contracts.errors import DropRefused
+from data_contracts.plan_reading import parse_plan
+
+HEAD = "segment,region,premium,reserve\n"
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(text, **options):
+        (path := tmp_path / "volumes.csv").write_text(text)
+        spec = reading.spec_of({"layout": "volumes", **options})
+        drop = reading.arrange(reading.read_drop(path, spec), spec)
+        reading.enforce(drop)
+        return drop
+
+    return read
+
+
+def test_names_become_official_and_usual_headers_are_found(read):
+    drop = read("LoB;Geography;Net premium;Claims provision\n4;oceania;1,5;2\nOther motor;;3;4\n")
+    assert drop["segment"].tolist() == ["fire_property", "other_motor"]
+    assert drop["region"].tolist() == ["Oceania", ""]
+    assert drop["premium"].tolist() == [1.5, 3]
+
+
+def test_an_unused_column_that_looks_like_a_volume_is_questioned(read):
+    text = "segment,Net,reserve,Gross premium\n1,1,2,3\n"
+    assert "Gross premium" in read(text, columns={"premium": "Net"}).cautions[0]
+    assert read(text, columns={"premium": "Net"}, ignore=["Gross premium"]).cautions == ()
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (HEAD + "1,1,1,1\nmarine,1,1,1\n", 'line 3, column "segment".*nearest is "'),
+        (
+            HEAD + "other_motor,Oceania,1,2\nTotal,,1,2\n",
+            '"Total" is not a Solvency II non-life segment',
+        ),
+        (HEAD + "1,Ociania,1,1\n", 'line 2, column "region".*"Oceania"'),
+        (HEAD + "1,1,1,1\n,1,1,1\n", "line 3.*blank"),
+        (HEAD + "1,1,1,1\n1,,1,1\n", "line 3.*region is blank"),
+        (HEAD + "1,1,1,1\n2,1,-4,1\n", 'line 3, column "premium".*4'),
+        (HEAD + "1,1,1,1\n2,1,4,\n", 'line 3, column "reserve".*blank'),
+        (HEAD + "1,1,0,0\n", "Every volume is zero"),
+        ("segment,regoin,premium,reserve\n1,1,1,1\n", 'Did you mean "region"'),
+        ("segment,premium,fp_future,reserve\n1,1,1,1\n", "count twice"),
+        ("segment,premium_next,reserve\n1,1,1\n", "premium_last"),
+        ("segment,premium,reserve,reserve_sd\n1,1,1,0.1\n", "an assumption"),
+    ],
+)
+def test_refusals(read, text, message):
+    with pytest.raises(DropRefused, match=message):
+        read(text)
+
+
+def test_init_recognises_volumes(tmp_path):
+    (path := tmp_path / "volumes.csv").write_text(HEAD + "1,1,1,1\n2,1,4,3\n")
+    plan = parse_plan(draft_plan(path, tmp_path / "plan.yaml"), folder=tmp_path)
+    assert (plan.drop.layout, plan.model.kind) == ("volumes", "solvency2")
