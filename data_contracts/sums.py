@@ -40,11 +40,11 @@ def find_sums(names: Sequence[str], load: Callable[[str], Floats]) -> dict[str, 
     lengths = np.linalg.norm(unit, axis=0)
     unit, scale = unit / lengths, scale[live] * lengths
     # The triangular factor has the same least squares in fewer rows.
-    unit = np.linalg.qr(unit, mode="r")
+    unit = np.asarray(np.linalg.qr(unit, mode="r"))
     # A column can only be a sum if the others leave almost none of it unexplained.
     unexplained = 1 / np.diag(np.linalg.inv(unit.T @ unit + 1e-12 * np.eye(len(live))))
-    bound = np.flatnonzero(unexplained < 0.01)
-    tried = sorted(bound, key=lambda j: (not _is_headed_total(names[live[j]]), -scale[j]))
+    bound: list[int] = np.flatnonzero(unexplained < 0.01).tolist()
+    tried = sorted(bound, key=lambda j: (not _is_headed_total(names[int(live[j])]), -scale[j]))
     sums: dict[int, tuple[str, ...]] = {}
     # A subtotal among the candidates hides its parts, so fit again without those found so far.
     for _ in range(_MOST_LEVELS):
@@ -59,11 +59,11 @@ def find_sums(names: Sequence[str], load: Callable[[str], Floats]) -> dict[str, 
                 continue
             parts = tuple(names[k] for k in live[others[np.abs(weights - 1) < 0.25]])
             is_new = len(parts) > 1 and parts != sums.get(j)
-            if is_new and _adds_up(load, names[live[j]], parts):
+            if is_new and _adds_up(load, names[int(live[j])], parts):
                 sums[j] = parts
         if len(sums) == before:
             break
-    return {names[live[j]]: parts for j, parts in sums.items()}
+    return {names[int(live[j])]: parts for j, parts in sums.items()}
 
 
 def _sample(names: Sequence[str], load: Callable[[str], Floats]) -> Floats:

@@ -92,7 +92,7 @@ def reopen_drop(folder: Folder) -> Arranged:
     """What ``write_drop`` stored, its source rows aside. Values are read on demand."""
     contract = _Contract.model_validate_json(folder.read(_CONTRACT))
     shape = Staged(rows=contract.rows, columns=contract.variables, total=contract.total)
-    fields = dict(contract) | {"held": _Held(folder, contract.held)}
+    fields: dict[str, Any] = dict(contract) | {"held": _Held(folder, contract.held)}
     return Arranged(**fields, load=StagedColumns(folder, shape))
 
 

@@ -54,7 +54,8 @@ class Precision:
             return error
         # No term has a larger leading place than the sum, and their places add up to less than it.
         places = np.minimum(terms * _magnitude(np.maximum(size, 1e-290)), size)
-        return np.maximum(error, 0.5 * 10.0 ** (1 - self.digits) * places)
+        error[:] = np.maximum(error, 0.5 * 10.0 ** (1 - self.digits) * places)
+        return error
 
 
 @dataclass(frozen=True)

@@ -27,7 +27,7 @@ _LARGEST = sys.float_info.max
 
 
 def _expect(what: str, **kwargs: Any) -> Expectation:
-    return Expectation(type=f"expect_{what}", kwargs=kwargs)
+    return Expectation(type=f"expect_{what}", arguments=kwargs)
 
 
 class BaseRule(BaseModel):

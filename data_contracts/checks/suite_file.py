@@ -19,15 +19,20 @@ class Expectation(BaseModel):
     model_config = ConfigDict(frozen=True)
 
     type: str = Field(validation_alias=AliasChoices("type", "expectation_type"))
-    kwargs: dict[str, JsonValue] = {}
+    arguments: dict[str, JsonValue] = Field(
+        default_factory=dict, validation_alias=AliasChoices("arguments", "kwargs")
+    )
 
     @property
     def columns(self) -> list[str]:
         """The columns whose values it reads."""
-        named = [self.kwargs.get(key) for key in ("column", "column_A", "column_B")]
-        if isinstance(several := self.kwargs.get("column_list"), list) and "table" not in self.type:
+        named = [self.arguments.get(key) for key in ("column", "column_A", "column_B")]
+        if (
+            isinstance(several := self.arguments.get("column_list"), list)
+            and "table" not in self.type
+        ):
             named += several
-        named += [_column_of(test) for test in _tests(self.kwargs.get("row_condition"))]
+        named += [_column_of(test) for test in _tests(self.arguments.get("row_condition"))]
         return list(dict.fromkeys(name for name in named if isinstance(name, str)))
 
 
@@ -52,7 +57,7 @@ def read_suite(path: Path) -> Suite:
     except (OSError, UnicodeError, DropRefused) as error:
         raise BadPlan(f"{path.name} cannot be read as a suite: {error}") from None
     for expectation in suite.expectations:
-        if not all(map(_is_plain, _tests(expectation.kwargs.get("row_condition")))):
+        if not all(map(_is_plain, _tests(expectation.arguments.get("row_condition")))):
             raise BadPlan(
                 f"{path.name}: the row_condition of {expectation.type} is not a plain comparison, "
                 "and pandas would run it as code. Build it from Column objects, as in "

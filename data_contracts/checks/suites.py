@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import gc
 import logging
 import os
 import threading
@@ -21,6 +22,8 @@ from data_contracts.records import OUTCOMES, CheckResult
 # A context holds one active batch, and Dask's workers run several threads.
 _ONE_AT_A_TIME = threading.RLock()
 _SOURCE = "stresslib"
+_WORTH_COLLECTING = 16 * 2**20
+_RUN_SETTINGS = ("batch_id", "result_format", "catch_exceptions")
 
 
 @dataclass(frozen=True)
@@ -71,8 +74,8 @@ def _explained(rule: UsersOwn, drop: Arranged, verdict: Verdict) -> str | None:
     if verdict.success:
         return None
     expectation = rule.expectation
-    hidden = ("column", "batch_id", "result_format", "catch_exceptions")
-    settings = ", ".join(f"{k}={v}" for k, v in expectation.kwargs.items() if k not in hidden)
+    hidden = ("column", *_RUN_SETTINGS)
+    settings = ", ".join(f"{k}={v}" for k, v in expectation.arguments.items() if k not in hidden)
     what = f'{expectation.type}({settings[:200]}) of the suite "{rule.suite}"'
     column = ", ".join(rule.columns.values())
     place = f'{drop.name}, column "{column}"' if column else drop.name
@@ -96,6 +99,9 @@ def validate(expectations: Sequence[Expectation], frame: Frame, *, detailed: boo
     import pandas as pd
 
     with _ONE_AT_A_TIME, _quiet():
+        if sum(values.nbytes for values in frame.values()) > _WORTH_COLLECTING:
+            # Earlier frames linger in reference cycles, too few objects to rouse the collector.
+            gc.collect()
         gx, context = _great_expectations()
         built = [_built(expectation, place) for place, expectation in enumerate(expectations)]
         suite = gx.ExpectationSuite(name="drop", expectations=built)
@@ -122,7 +128,7 @@ def _built(expectation: Expectation, place: int) -> Any:
     from great_expectations.exceptions import GreatExpectationsError
     from great_expectations.expectations.expectation_configuration import ExpectationConfiguration
 
-    kwargs = {k: v for k, v in expectation.kwargs.items() if k not in ("result_format", "batch_id")}
+    kwargs = {k: v for k, v in expectation.arguments.items() if k not in _RUN_SETTINGS}
     try:
         configuration = ExpectationConfiguration(expectation.type, kwargs, meta={"place": place})
         return configuration.to_domain_obj()

@@ -123,7 +123,8 @@ def test_checks_can_warn_instead(check, tmp_path):
     assert (len(validation.warnings), validation.refusals) == (3, ())
     with pytest.warns(DropWarning) as caught:
         read_scenarios(tmp_path / "drop.csv", checks=checks)
-    assert {str(warning.message) for warning in caught} == set(validation.warnings)
+    said = {str(warning.message) for warning in caught if warning.category is DropWarning}
+    assert said == set(validation.warnings)
 
 
 def test_columns_that_analyses_name_are_required_and_respelt(check):
