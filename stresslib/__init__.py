@@ -41,6 +41,7 @@ __all__ = [
 _TOPICS = (
     "allocation",
     "bootstrap",
+    "capital",
     "charts",
     "copulas",
     "dynamic",

@@ -181,7 +181,7 @@ def _asked(book: Scenarios, view: View) -> str:
 
 def _range(book: Scenarios, view: View, reachable: Range) -> str:
     low, high = reachable
-    if figure(low) == figure(high) and high - low <= 1e-12 * abs(high):
+    if high - low <= 1e-12 * abs(high):
         return f"be {figure(high)}"
     shown = figure if figure(low) != figure(high) else repr
     text = f"lie between {shown(low)} and {shown(high)}"

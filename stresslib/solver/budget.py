@@ -21,7 +21,9 @@ from stresslib.solver.dual import AIM, Dual, least_divergence, pseudo_inverse
 from stresslib.solver.problem import Constraint, Problem, Solution, Unreachable
 from stresslib.solver.reach import highest
 
+# At first the target is corrected after every step that leaves no more than a rough miss.
 _QUICK_STEPS = 8
+_ROUGH = 0.02
 
 
 def most_adverse(
@@ -51,7 +53,9 @@ def most_adverse(
     else:
         lowest, top = 0.0, float(problem.at_floor()[-1] + (1 - floor) * problem.top[-1])
     if budget == 0 or top - lowest <= 1e-11:
-        return dual.solution(book, cost_of(dual.point.moments[-1]))
+        solution = dual.solution(book, cost_of(dual.point.moments[-1]))
+        solution.multipliers[-1] = math.inf if constraints and budget > 0 else 0
+        return solution
     if not constraints:
         dual.start(lambda small: _spend(small, budget, 0.0, small.problem.top[-1] * (1 - floor)))
     found: list[Solution] = []
@@ -87,6 +91,7 @@ def _spend(
     Without ``top_is_affordable`` only a few quick steps are tried, as a start for a larger problem.
     """
     bracketed, last_gap, backing_off = False, math.inf, False
+    aimed = float(dual.low[-1]) if dual.low[-1] == dual.high[-1] else low
     for count in range(300):
         settled = count > _QUICK_STEPS or dual.miss() <= AIM
         spent, reached = dual.cost(), float(dual.point.moments[-1])
@@ -115,12 +120,15 @@ def _spend(
             bracketed = True
         slow = count > _QUICK_STEPS and abs(gap) > 0.5 * abs(last_gap)
         if not backing_off and (slow or not low < target < high):
-            middle = (low + high) / 2
-            target = middle if settled else (reached + (high if target >= high else low)) / 2
+            # Only a settled solution narrows the bracket. Until then, go half way to its end.
+            start = min(max(aimed, low), high)
+            target = (low + high) / 2 if settled else (start + (high if gap > 0 else low)) / 2
         last_gap = math.inf if slow else gap
-        dual.low[-1] = dual.high[-1] = target
+        dual.low[-1] = dual.high[-1] = aimed = target
         if count < _QUICK_STEPS and not backing_off:
             dual.step()
+            if dual.miss() > _ROUGH:
+                dual.run(until=_ROUGH)
         elif top_is_affordable is None:
             return
         else:

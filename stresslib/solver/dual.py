@@ -22,7 +22,8 @@ from stresslib.solver.reach import require_feasible
 
 # Misses are in SDs. The solver aims for the first, and settles for the second if rounding stops it.
 AIM = 1e-12
-_ENOUGH = 1e-10
+_ENOUGH = 4e-10
+_LAST_DIGITS = 4e-15
 _STEPS = 600
 _BLOCK_VALUES = 1 << 15
 _THINNED_SIZE = 1 << 14
@@ -35,6 +36,10 @@ def least_divergence(
     dual = Dual(Problem.of(book, constraints, floor), divergence)
     dual.start(lambda small: small.run(patience=12))
     dual.run()
+    # A small SD magnifies a miss in the variance, so take the last digits where they come cheap.
+    if len(dual.weights) < _THINNED_SIZE and _LAST_DIGITS < dual.miss() <= AIM:
+        dual.step()
+        dual.run()
     return dual.solution(book, dual.cost())
 
 
@@ -64,6 +69,7 @@ class Dual:
         self._block = max(_BLOCK_VALUES // rows, 2048)
         self._point: _Point | None = None
         self._steps = 0
+        self._farthest = 0.0
 
     @property
     def point(self) -> _Point:
@@ -102,20 +108,33 @@ class Dual:
         except (Unreachable, SolverFailure):
             return  # A subsample reaches less far than the sample, so this proves nothing.
         self.low, self.high = small.low, small.high
-        step = small.multipliers
+        self._restart(small.multipliers)
+
+    def run(self, patience: int = _STEPS, until: float = AIM) -> None:
+        """Step until the constraints are met. Raises ``Unreachable`` only with a proof."""
+        self._converge(patience, until)
+        for _ in range(2):
+            if until > AIM or self._farthest <= 1e5 * np.abs(self.multipliers).sum():
+                return
+            # The rounding of a far excursion is still in u, and would pass for the optimum.
+            self._restart(self.multipliers)
+            self._converge(patience, until)
+
+    def _restart(self, step: Floats) -> None:
+        """Go back to the baseline, and from there towards the multipliers ``step``."""
+        self.multipliers, self._u, self._point, self._farthest = 0 * step, None, None, 0.0
         targets = np.where(step > 0, self.low, np.where(step < 0, self.high, 0))
-        moments = np.zeros(len(step))
-        moments[0] = 1
+        # A whole problem's rows are centred, so its moments at the baseline need no pass.
+        moments = self.point.moments if self.problem.floored_mass > 0 else np.eye(len(step))[0]
         self._search(step, targets, moments, 1.0)
 
-    def run(self, patience: int = _STEPS) -> None:
-        """Step until the constraints are met. Raises ``Unreachable`` only with a proof."""
+    def _converge(self, patience: int, until: float) -> None:
         best, idle, tested = math.inf, 0, False
         for count in range(patience):
             miss = self.miss()
             idle = 0 if miss < 0.9 * best else idle + 1
             best = min(best, miss)
-            if miss <= AIM or (idle >= 3 and self._near_enough()):
+            if miss <= until or (idle >= 3 and self._near_enough()):
                 return
             if count >= 4 and self.problem.refuted_by(self.multipliers):
                 raise Unreachable
@@ -186,10 +205,11 @@ class Dual:
         along = (gaps[pressing] / scale) @ axes
         # Redundant views disagree by rounding. Chasing that would tilt the weights on noise.
         noise = MARGIN / 2 * (1 + np.abs(targets)) + self.problem.resolution
-        excused = (strengths < 1e-7) & (np.abs(along) <= (noise[pressing] / scale) @ np.abs(axes))
-        along[excused] = 0
+        share = np.abs(along) / ((noise[pressing] / scale) @ np.abs(axes))
+        costly = along * along > 1e-9 * strengths
+        along[(strengths < 1e-7) & ((share <= 1e-3) | (costly & (share <= 1)))] = 0
         step = np.zeros(len(gaps))
-        if (np.abs(axes @ along) * scale > AIM / 2).any():
+        if (np.abs(axes @ along) * scale > _LAST_DIGITS / 2).any():
             step[pressing] = (
                 axes @ (along / np.maximum(strengths, 1e-26 if hessian.any() else 1)) / scale
             )
@@ -254,6 +274,7 @@ class Dual:
         spare = np.empty(len(self._trial)) if self._u is None else self._u
         self._u, self._trial, self._point = self._trial, spare, point
         self.multipliers += length * step
+        self._farthest = max(self._farthest, float(np.abs(self.multipliers).sum()))
         return length
 
     def _distance_to_pole(self, step: Floats) -> float:
@@ -269,13 +290,15 @@ class Dual:
 
     def _evaluate(self, step: Floats) -> _Point:
         """One pass, in blocks that stay in the cache. Leaves the trial's u and weights behind."""
-        problem = self.problem
+        problem, pole = self.problem, self.divergence.pole
         moments, hessian = problem.offset.copy(), np.zeros((len(step), len(step)))
         with np.errstate(all="ignore"):
             for block in self._blocks():
                 rows, masses, u = problem.rows[:, block], problem.masses[block], self._trial[block]
                 np.matmul(step, rows, out=u)
                 u += self.divergence.origin if self._u is None else self._u[block]
+                if pole < math.inf and u.max() >= pole:
+                    return _Point(moments * math.nan, hessian)
                 weights, growth = self.divergence.weights(u, problem.floor)
                 self.weights[block] = weights
                 curvature = (rows * (growth * masses)) @ rows.T
