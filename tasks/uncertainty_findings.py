@@ -61,7 +61,9 @@ def findings(points: Sequence[Point], context: Context, cautions: Sequence[str])
     first, result = done[0]
     several = len(points) > 1
     stress = first.setting.stress
-    what = f'the stress "{stress}"' if stress else "a 10% rise in the total's 95% VaR"
+    what = "a 10% rise in the total's 95% VaR"
+    if stress is not None:
+        what = f"the stress “{context.plan.reweighting(stress).title or stress}”"
     under = f" ({first.label})" if several else ""
     tables = [_sensitivity_table(result, measure, under) for measure in _MEASURES]
     if several:
@@ -82,7 +84,8 @@ def findings(points: Sequence[Point], context: Context, cautions: Sequence[str])
             [
                 *dict.fromkeys(_METHODS[point.setting.method] for point in points),
                 *_assumed(first, context),
-                "Ranks go by the size of a sensitivity, whatever its sign. A range holds the "
+                "A sensitivity says how closely a variable moves with the stress, not how large "
+                "the variable is. Ranks ignore the sign. A range holds the "
                 "middle 95% of the replicates.",
             ]
         ),
@@ -118,7 +121,7 @@ def _answer(point: Point, result: Uncertainty, context: Context) -> Iterator[str
     )
     if len(table) > 1:
         settled = int((table["rank_frequency"] >= _SETTLED).cummin().sum())
-        yield f"It ranks first in {share(top['rank_frequency'])} of them."
+        yield f"It ranks first in {share(top['rank_frequency'], digits=2)} of them."
         if settled == len(table):
             yield "The whole ranking holds in at least nine replicates out of ten."
         elif settled:
@@ -126,7 +129,7 @@ def _answer(point: Point, result: Uncertainty, context: Context) -> Iterator[str
             yield (
                 f"The first {places} in at least nine replicates out of ten; "
                 f"{table.index[settled]}, next, keeps its place in "
-                f"{share(table['rank_frequency'].iloc[settled])}."
+                f"{share(table['rank_frequency'].iloc[settled], digits=2)}."
             )
         else:
             yield "So not even the first place is settled."
@@ -134,8 +137,8 @@ def _answer(point: Point, result: Uncertainty, context: Context) -> Iterator[str
             yield f"The mean rank correlation between replicates is {agreement:.2f}."
     _, sd, lower, upper = _spread(result.replicates[CAPITAL])
     yield (
-        f"Their capital requirements range from {context.money(lower, sd / 10)} to "
-        f"{context.money(upper, sd / 10)}."
+        "Before the stress, 95% of them have a capital requirement between "
+        f"{context.money(lower, sd / 10)} and {context.money(upper, sd / 10)}."
     )
 
 
@@ -201,7 +204,7 @@ def _sensitivity_table(result: Uncertainty, measure: Measure, under: str) -> Tab
             (
                 x.Index,
                 x.rank,
-                share(x.rank_frequency),
+                share(x.rank_frequency, digits=2),
                 *(number(value, digits=3) for value in (x.reference, x.mean, x.lower, x.upper)),
                 share(x.cv, digits=2),
             )

@@ -106,10 +106,16 @@ class ParameterUncertaintySpec(Variant, AnalysisSpec):
         return settings
 
     def _setting(self, name: str, variant: Variant, plan: Plan) -> Setting:
-        keys = set(Variant.model_fields)
-        own = self.model_dump(include=keys) | variant.model_dump(exclude_unset=True)
-        merged, changes = Variant.model_validate(own), self.model | variant.model
-        method = merged.method or ("resample" if plan.model is None else "resimulate")
+        usual: Method = "resample" if plan.model is None else "resimulate"
+        method = variant.method or self.method or usual
+        # m counts rows for resampling and years otherwise, so it is not inherited between them.
+        alike = (method == "resample") == ((self.method or usual) == "resample")
+        inherited = self.model_dump(include=set(Variant.model_fields) if alike else {"stress"})
+        merged = Variant.model_validate(inherited | variant.model_dump(exclude_unset=True))
+        changes, sizes = (
+            inherited.get("model", {}) | variant.model,
+            tuple(sorted({*(merged.m or ())})),
+        )
         stress = None if merged.stress is None else plan.reweighting(merged.stress)
         if method == "resample":
             if changes or merged.scenarios or merged.estimate_correlation:
@@ -117,7 +123,7 @@ class ParameterUncertaintySpec(Variant, AnalysisSpec):
                     "method resample draws the rows that there are, so it takes no `model`, "
                     "`scenarios` or `estimate_correlation`"
                 )
-            return Setting(name, merged.stress, method, merged.m or (), None, False, None)
+            return Setting(name, merged.stress, method, sizes, None, False, None)
         if plan.model is None:
             raise ValueError(
                 f"method {method} needs a `model` to estimate, and a drop of scenarios has none: "
@@ -134,7 +140,7 @@ class ParameterUncertaintySpec(Variant, AnalysisSpec):
             name,
             merged.stress,
             method,
-            tuple(sorted(set(merged.m or ()))),
+            sizes,
             merged.scenarios or plan.model.scenarios,
             bool(merged.estimate_correlation),
             varied(plan.model, changes) if changes else None,

@@ -23,7 +23,7 @@ model:
   scenarios: 50000
   reserve_sd: {legal_expenses: 0.07}   # undertaking-specific; the rest are the regulation's
 capital:
-  own_funds: {2026Q4: 690}
+  own_funds: {2026Q4: 880}
 analyses:
   standard-formula:
     kind: standard_formula
@@ -39,11 +39,9 @@ analyses:
     title: How far the ranking of the lines holds
     stress: tail-up
     m: 20                              # years of experience behind the parameters
-    replicates: 30
-    scenarios: 20000
+    replicates: 20
     variants:
       estimated correlations: {estimate_correlation: true}
-      t copula: {model: {copula: t, df: 5}}
 """
 
 _VOLUMES = """\

@@ -26,7 +26,7 @@ class Comparison(Mapping[Any, Uncertainty]):
                 "A comparison takes a dict from names to the results of resimulate, reweight or "
                 "resample, with at least one entry."
             )
-        self._results = dict(results)
+        self._results: dict[Any, Uncertainty] = dict(results)
         self.by = by
 
     def __getitem__(self, name: Hashable) -> Uncertainty:

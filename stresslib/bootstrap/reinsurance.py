@@ -100,14 +100,23 @@ class ReinsurancePortfolio:
 
     @functools.cached_property
     def _gross_distribution(self) -> tuple[Floats, Floats]:
-        """ln L on a grid, and its normal scores, by quadrature over Z2 and Z3."""
-        first, second, inflation, _ = self._laws
+        """ln L on a grid, and its normal scores.
+
+        The factor that moves L most is integrated exactly, which leaves a smooth function of the
+        other two for the quadrature.
+        """
+        narrow, wide = sorted(self._laws[:2], key=lambda law: law.std())
+        inflation = self._laws[2]
         nodes, weights = special.roots_hermitenorm(20)
         at = np.clip(special.ndtr(nodes), *_INSIDE)
-        ends = [(first.ppf(p) + second.ppf(p)) * inflation.ppf(p) for p in (1e-6, 1 - 1e-9)]
-        logs = np.linspace(*np.log(ends), 256)
-        room = np.exp(logs)[:, None, None] / inflation.ppf(at)[:, None] - second.ppf(at)
-        below = first.cdf(room) @ weights @ weights / weights.sum() ** 2
+        low, high = ((narrow.ppf(p) + wide.ppf(p)) * inflation.ppf(p) for p in (1e-6, 1 - 1e-9))
+        logs = np.linspace(math.log(low), math.log(high), 256)
+        gross = np.exp(logs)[:, None, None]
+        if wide.std() / (self.z1[0] + self.z2[0]) > self.z3[1] / self.z3[0]:
+            given = wide.cdf(gross / inflation.ppf(at)[:, None] - narrow.ppf(at))
+        else:
+            given = inflation.cdf(gross / (wide.ppf(at)[:, None] + narrow.ppf(at)))
+        below = given @ weights @ weights / weights.sum() ** 2
         return logs, special.ndtri(np.clip(below, *_INSIDE))
 
     def _score(self, gross: Floats) -> Floats:

@@ -66,7 +66,9 @@ class Measured:
     forward: Floats
     divergence: float
     statistics: tuple[float, ...]
-    cautions: tuple[str, ...]
+    #: These two are found for the model itself only.
+    cautions: tuple[str, ...] = ()
+    reverse_error: Floats | None = None
 
 
 @dataclass(frozen=True)
@@ -125,7 +127,7 @@ def _measured(book: Scenarios, question: Question, *, diagnose: bool) -> Measure
     output = question.output
     if output is None and stressed.output is None and question.total in book:
         output = question.total
-    table = reverse_forward(stressed, columns, output)
+    table = reverse_forward(stressed, columns, output, errors=diagnose)
     return Measured(
         columns,
         table["reverse"].to_numpy(dtype=float),
@@ -133,6 +135,7 @@ def _measured(book: Scenarios, question: Question, *, diagnose: bool) -> Measure
         stressed.divergence,
         tuple(float(statistic(book, stressed)) for statistic in question.statistics.values()),
         stressed.cautions if diagnose else (),
+        table["reverse_std_error"].to_numpy(dtype=float) if diagnose else None,
     )
 
 

@@ -23,6 +23,8 @@ DIAGNOSTICS = ("status", "reason", "repair", "effective_sample_size", "divergenc
 #: Likelihood ratios have collapsed when they leave less than this share of the scenarios effective.
 COLLAPSED = 0.05
 _FEW_REPLICATES, _FEW_CLUSTERS = 20, 30
+# The share of the replicates' variance from which simulation error is worth a caution.
+_NOISY = 1 / 3
 
 
 class CollapseWarning(UserWarning):
@@ -211,11 +213,13 @@ def gathered(
         raise BrokenModel("The model's columns differ between replicates. They must be the same.")
     variables = pd.Index(columns, name="variable")
     index = pd.Index(list(measured), name="replicate")
+    reverse = pd.DataFrame([r.reverse for r in measured.values()], index, variables)
     notes = []
     own = pd.DataFrame(np.nan, index=variables, columns=list(MEASURES))
     if isinstance(reference.result, Measured):
         own["reverse"], own["forward"] = reference.result.reverse, reference.result.forward
         notes += [f"Before any estimation or resampling: {x}" for x in reference.result.cautions]
+        notes += _noise(recipe, reference.result, reverse)
     else:
         notes.append(f"The model itself gives no sensitivities. {reference.result.reason}")
     if units is not None and units < _FEW_CLUSTERS:
@@ -227,7 +231,7 @@ def gathered(
         recipe.method,
         recipe.m,
         recipe.n,
-        reverse=pd.DataFrame([r.reverse for r in measured.values()], index, variables),
+        reverse=reverse,
         forward=pd.DataFrame([r.forward for r in measured.values()], index, variables),
         reference=own,
         replicates=pd.DataFrame(
@@ -237,6 +241,22 @@ def gathered(
         ),
         _notes=tuple(notes),
     )
+
+
+def _noise(recipe: Recipe, reference: Measured, reverse: pd.DataFrame) -> list[str]:
+    """A caution if the spread would be much the same with no parameter uncertainty at all."""
+    if recipe.method != "resimulate" or recipe.m is None or reference.reverse_error is None:
+        return []
+    variance = reverse.var()
+    shares = (reference.reverse_error**2 / variance.where(variance > 1e-20)).dropna()
+    if shares.empty or shares.median() < _NOISY:
+        return []
+    part = "all" if shares.median() > 0.95 else f"{round(shares.median(), 1):.0%}"
+    return [
+        f"About {part} of the variance between replicates is the error of simulating only "
+        f"{recipe.n:,} scenarios, so the ranking looks less settled than the parameters make it. "
+        "Simulate more scenarios in each replicate."
+    ]
 
 
 def _record(outcome: Outcome, statistics: int) -> tuple[str | float, ...]:

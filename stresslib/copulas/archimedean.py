@@ -12,7 +12,6 @@ from numbers import Real
 import numpy as np
 from numpy.polynomial import Polynomial
 from numpy.typing import ArrayLike
-from scipy import special
 
 from stresslib.copulas.base import Copula, Floats
 from stresslib.errors import InvalidInput
@@ -24,6 +23,7 @@ _STRONGEST = 500
 class Archimedean(Copula):
     """A copula with one parameter, ``theta``, that treats all risks alike."""
 
+    theta: float
     _allowed: str
 
     def __init__(self, theta: float, *, dimension: int = 2) -> None:
@@ -172,4 +172,4 @@ def _log_one_less_exp(x: ArrayLike) -> Floats:
     """ln(1 − eˣ) for x ≤ 0, accurate at both ends."""
     values = np.asarray(x, dtype=float)
     with np.errstate(divide="ignore"):
-        return np.where(values > -0.7, np.log(-np.expm1(values)), special.log1p(-np.exp(values)))
+        return np.where(values > -0.7, np.log(-np.expm1(values)), np.log1p(-np.exp(values)))

@@ -17,6 +17,8 @@ Floats = NDArray[np.float64]
 class Copula(ABC):
     """A joint distribution of ``dimension`` uniform variables."""
 
+    dimension: int
+
     def __init__(self, dimension: int) -> None:
         if isinstance(dimension, bool) or not isinstance(dimension, Integral) or dimension < 1:
             raise InvalidInput(

@@ -158,6 +158,8 @@ class StudentT(Elliptical):
     integral, good to about 1e-4 and too slow for a grid.
     """
 
+    df: float
+
     def __init__(
         self, correlation: float | ArrayLike, *, df: float, dimension: int | None = None
     ) -> None:

@@ -29,7 +29,7 @@ class Tabulated:
         position = (x + self._reach) * _STEPS
         piece = position.astype(np.intp)
         position -= piece
-        result = self._coefficients[0].take(piece, mode="clip")
+        result: Floats = self._coefficients[0].take(piece, mode="clip")
         for coefficients in self._coefficients[1:]:
             result *= position
             result += coefficients.take(piece, mode="clip")

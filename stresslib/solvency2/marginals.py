@@ -119,7 +119,7 @@ def _log_gammas(shape: float) -> Tabulated:
         gammas = np.empty_like(tail)
         gammas[upper] = special.gammaincinv(shape, tail[upper])
         gammas[~upper] = special.gammainccinv(shape, tail[~upper])
-        return np.log(gammas)
+        return np.asarray(np.log(gammas))
 
     return Tabulated(exact, reach=5)
 

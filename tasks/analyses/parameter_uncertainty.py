@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -82,7 +82,18 @@ def _bootstrap(
     with warnings.catch_warnings():
         # The report carries it as a caution.
         warnings.simplefilter("ignore", sl.bootstrap.CollapseWarning)
-        return run(model, stress, m=m, n=setting.scenarios, **options)
+        result = run(model, stress, m=m, n=setting.scenarios, **options)
+    if setting.model is not None:
+        return result
+    # The run's own scenarios stand for the model as given, so that the report has one figure.
+    try:
+        stressed = stress(context.book)
+    except InfeasibleStress:
+        return result
+    output = context.roles.total if stressed.output is None else None
+    return replace(
+        result, reference=sl.sensitivity.reverse_forward(stressed, list(result.reverse), output)
+    )
 
 
 def _stress(setting: Setting, context: Context) -> partial[sl.Stressed]:

@@ -42,7 +42,8 @@ class Source:
     def load(self) -> OwnModel:
         module = ModuleType(f"stresslib_model_{self.checksum[:16]}")
         sys.modules[module.__name__] = module  # dataclasses look their module up
-        self.call(lambda: exec(compile(self.code, self.name, "exec"), vars(module)))
+        compiled = self.call(compile, self.code, self.name, "exec", dont_inherit=True)
+        self.call(exec, compiled, vars(module))
         factory = getattr(module, self.factory, None)
         if not callable(factory):
             raise InvalidInput(

@@ -40,23 +40,48 @@ def describe(context: Context) -> Outcome:
 
     built, book = context.model, context.book
     formula = built.standard_formula()
-    mean, var = book.mean("total"), book.value_at_risk("total", CAPITAL_LEVEL)
-    moves = influence(book, "total", "value_at_risk", CAPITAL_LEVEL) - influence(book, "total")
-    capital, error, sd = var - mean, standard_error(book, moves), book.sd("total")
+
+    def less_mean(x: str) -> tuple[float, float]:
+        moves = influence(book, x, "value_at_risk", CAPITAL_LEVEL) - influence(book, x)
+        return book.value_at_risk(x, CAPITAL_LEVEL) - book.mean(x), standard_error(book, moves)
+
+    (capital, error), sd = less_mean("total"), book.sd("total")
     gap = capital / formula.scr - 1
     weak = len(book) * (1 - CAPITAL_LEVEL) < _FEW_BEYOND
-    copula = "a Gaussian copula" if built.df is None else f"a t copula of {built.df:g} degrees"
+    copula = "a Gaussian copula" if built.df is None else f"a t copula (df = {built.df:g})"
     families = f"{built.marginal.replace('_', '-')} factors and {copula}"
-    rows: list[tuple[str, float, float, float, float]] = [
-        (
-            key,
-            book.mean(key),
-            book.sd(key),
-            book.value_at_risk(key, CAPITAL_LEVEL) - book.mean(key),
-            standalone,
-        )
-        for key, standalone in formula.segments["standalone"].sort_values(ascending=False).items()
+    alone = formula.segments["standalone"].sort_values(ascending=False)
+    rows = [
+        (x, scr, number(value, margin), share(value / scr - 1, margin / scr, signed=True))
+        for x, scr in {"total": formula.scr, **alone}.items()
+        for value, margin in [less_mean(x)]
     ]
+    results = [
+        Result("total", "scr", formula.scr, unit=AMOUNT),
+        Result(
+            "total",
+            "value_at_risk_less_mean",
+            capital,
+            CAPITAL_LEVEL,
+            error,
+            unit=AMOUNT,
+            status="weak" if weak else "ok",
+        ),
+    ]
+    # The report opens with the simulated requirement, which a reader could take for the SCR.
+    not_the_scr = (
+        "Capital and coverage in this report are measured on the stochastic model. The standard "
+        f"formula's SCR for premium and reserve risk is {context.money(formula.scr)}"
+    )
+    if (funds := context.plan.own_funds) is not None:
+        results.append(Result("total", "scr_coverage_ratio", funds / formula.scr))
+        not_the_scr += f", and own funds cover {share(funds / formula.scr)} of it"
+    cautions = [f"{not_the_scr}.", *formula.notes]
+    if weak:
+        cautions.append(
+            f"Only {len(book) * (1 - CAPITAL_LEVEL):.0f} scenarios lie beyond the 99.5% VaR. "
+            "Raise the model's `scenarios` to 100,000 or more."
+        )
     return Outcome(
         question="What is the standard formula's SCR, and does a stochastic model bear it out?",
         answer=(
@@ -66,35 +91,17 @@ def describe(context: Context) -> Outcome:
             f"{'more' if gap > 0 else 'less'}. The formula holds three standard deviations; the "
             f"model's 1-in-200 loss lies {capital / sd:.1f} of its own above the mean."
         ),
-        results=[
-            Result("total", "scr", formula.scr, unit=AMOUNT),
-            Result(
-                "total",
-                "value_at_risk_less_mean",
-                capital,
-                CAPITAL_LEVEL,
-                error,
-                unit=AMOUNT,
-                status="weak" if weak else "ok",
-            ),
-        ],
+        results=results,
         tables=[
             Table.of(
                 "The model beside the formula",
-                ("Segment", "Mean", "SD", "99.5% VaR less mean", "Formula"),
-                [("total", mean, sd, number(capital, error), formula.scr), *rows],
+                ("Segment", "Formula", "99.5% VaR less mean", "Difference"),
+                rows,
                 note="A segment's figures are for it alone, so they do not add up to the total.",
             )
         ],
         charts=[Chart("The model's tail and the SCR", formula_against_model(formula, book))],
-        cautions=[
-            *formula.notes,
-            *[
-                f"Only {len(book) * (1 - CAPITAL_LEVEL):.0f} scenarios lie beyond the 99.5% VaR. "
-                "Raise the model's `scenarios` to 100,000 or more."
-            ]
-            * weak,
-        ],
+        cautions=cautions,
         method=(
             f"Each segment's loss is its premium and its reserve volume times random factors of "
             f"mean 1, with the formula's standard deviations ({len(built.factors)} factors, "

@@ -38,8 +38,8 @@ def test_an_unused_column_that_looks_like_a_volume_is_questioned(read):
     [
         (HEAD + "1,1,1,1\nmarine,1,1,1\n", 'line 3, column "segment".*nearest is "'),
         (
-            HEAD + "other_motor,Oceania,1,2\nTotal,,1,2\n",
-            '"Total" is not a Solvency II non-life segment',
+            HEAD + "other_motor,Oceania,1,2\nHealth,,5,6\n",
+            '"Health" is not a Solvency II non-life segment',
         ),
         (HEAD + "1,Ociania,1,1\n", 'line 2, column "region".*"Oceania"'),
         (HEAD + "1,1,1,1\n,1,1,1\n", "line 3.*blank"),

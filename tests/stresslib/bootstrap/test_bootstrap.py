@@ -68,6 +68,11 @@ def test_rank_correlation_is_the_mean_of_all_pairs(noisy):
     assert noisy.rank_correlation() == pytest.approx(np.mean(pairs))
 
 
+def test_a_spread_that_is_mostly_simulation_error_is_called_so():
+    result = resimulate(Normals(), UP, m=2_000, n=500, replicates=20, divergence="chi2", rng=1)
+    assert "error of simulating only 500" in result.cautions[-1]
+
+
 def test_a_strong_negative_driver_is_not_last():
     result = resimulate(
         Normals(), UP, m=500, n=2_000, columns=["b", "-a", "c"], replicates=3, rng=1

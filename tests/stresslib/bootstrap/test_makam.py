@@ -73,8 +73,9 @@ def test_tables_2_3_and_2_4():
     assert result.reverse.std().tolist() == pytest.approx([0.004, 0.009, 0.009, 0.009], rel=0.3)
 
 
-def test_the_portfolio_has_its_stated_margins_and_copula_and_fit_recovers_them():
-    model = ReinsurancePortfolio()
+@pytest.mark.parametrize("changes", [{}, {"z1": (150, 1)}, {"z1": (150, 1), "z2": (200, 1)}])
+def test_the_portfolio_has_its_stated_margins_and_copula_and_fit_recovers_them(changes):
+    model = ReinsurancePortfolio(**changes)
     book = model.simulate(50_000, rng=1)
     assert stats.kstest(book["Z4"], stats.beta(0.125, 1.125).cdf).pvalue > 0.01
     scores = [special.ndtri(stats.rankdata(book[x]) / 50_001) for x in ("Z4", "(Z1 + Z2) * Z3")]

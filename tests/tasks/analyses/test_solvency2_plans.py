@@ -170,6 +170,20 @@ def test_bad_plans_are_explained(plan, message):
         parse_plan(HEAD + plan)
 
 
+def test_variants_inherit_except_between_years_and_rows():
+    keys = (
+        "m: 30, model: {copula: t, df: 4}, variants: {a: {model: {df: 9}}, b: {method: resample}}"
+    )
+    plan = parse_plan(HEAD + VOLUMES + uncertainty(keys))
+    _, fewer_extremes, rows = plan.analyses["u"].settings(plan)
+    assert (fewer_extremes.m, fewer_extremes.model.copula, fewer_extremes.model.df) == (
+        (30,),
+        "t",
+        9,
+    )
+    assert (rows.m, rows.model) == ((), None)
+
+
 def test_the_shipped_plans_are_valid(tmp_path):
     plans = [demo.write(tmp_path)[0].plan, EXAMPLES / "own_model/plan.yaml"]
     plans.append(EXAMPLES / "solvency2/thesis.yaml")
