@@ -1,0 +1,76 @@
+"""Kind ``dynamic_stress``: a stress on a compound Poisson model, followed through time."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Literal
+
+from pydantic import Field
+
+from data_contracts.analyses import AnalysisSpec
+from data_contracts.limits import MAX_SCENARIOS
+from data_contracts.models.compound_poisson import CompoundPoissonSpec
+from data_contracts.spec import Level, Number, Spec, Whole
+from data_contracts.views import ViewSpec
+
+if TYPE_CHECKING:
+    from data_contracts.plan import Plan
+
+
+def check_times(plan: Plan, kind: str, times: Iterable[tuple[str, float | None]]) -> None:
+    """Refuse a plan with no loss process, or any of the named ``times`` past its horizon."""
+    if not isinstance(plan.model, CompoundPoissonSpec):
+        raise ValueError(
+            f"a {kind} analysis follows claims through time, so it needs a compound_poisson "
+            "`model`, or a drop with `layout: claims`"
+        )
+    for what, time in times:
+        if time is not None and time > plan.model.horizon * (1 + 1e-12):
+            raise ValueError(
+                f"{what} is {time:g}, beyond the model's horizon of {plan.model.horizon:g}: "
+                "choose an earlier time, or lengthen `horizon`"
+            )
+
+
+class StateSpec(Spec):
+    """A moment of the year."""
+
+    time: Number = Field(ge=0, description="The time, in years from the start.")
+    loss: Number = Field(description="The loss so far on the stressed column.")
+
+
+class ForecastSpec(Spec):
+    """The forecast of the next period's loss."""
+
+    period: Number | None = Field(
+        None, gt=0, description="Its length in years. Default: a quarter of the horizon."
+    )
+    level: Level | None = Field(None, description="Of its VaR and ES. Default: the views', or 0.9.")
+
+
+class DynamicStressSpec(AnalysisSpec):
+    """How claims would have to arrive for the views to hold."""
+
+    kind: Literal["dynamic_stress"]
+    views: tuple[ViewSpec, ...] = Field(
+        min_length=1,
+        max_length=20,
+        description="On one line or the total, each with its time `at`.",
+    )
+    states: tuple[StateSpec, ...] = Field(
+        (), max_length=100, description="Where to publish the intensity, severity and forecast."
+    )
+    forecast: ForecastSpec = Field(default_factory=ForecastSpec, description="The forecast.")
+    paths: Whole | None = Field(
+        None,
+        ge=100,
+        le=MAX_SCENARIOS,
+        description="Stressed paths to draw. Default: 100,000, or fewer if claims are very many.",
+    )
+
+    def check(self, plan: Plan) -> None:
+        if any(view.measure == "correlation" for view in self.views):
+            raise ValueError("a loss process takes no correlation view: use `kind: stress`")
+        times = [("a view's `at`", view.at) for view in self.views]
+        times += [("a state's `time`", state.time) for state in self.states]
+        check_times(plan, self.kind, [*times, ("the forecast's `period`", self.forecast.period)])

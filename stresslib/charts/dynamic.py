@@ -1,0 +1,248 @@
+"""Charts of a stressed loss process. Each takes the result of ``CompoundPoisson.stress``."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.colors import LogNorm, Normalize
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, NullFormatter, PercentFormatter
+
+from stresslib.arrays import Floats, Indices, Seed
+from stresslib.charts import style
+from stresslib.errors import SolverFailure
+from stresslib.parallel import streams
+from stresslib.views import ES, VaR, percent
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from stresslib.dynamic import Paths, StressedProcess
+
+__all__ = ["forecasts", "intensity", "path_fan", "severities", "spill_over"]
+
+_PATH_COLOURS = (style.BLUE, style.GREEN, style.PURPLE)
+_MOST_PANELS, _MOST_BARS = 4, 15
+
+
+def view_level(stressed: StressedProcess) -> float:
+    """The level of the first VaR or ES view, or 90%."""
+    return next((view.level for view in stressed.views if isinstance(view, VaR | ES)), 0.9)
+
+
+def _times(stressed: StressedProcess, count: int) -> Floats:
+    """Even times, and each view's with the moment after it, since the dynamics jump there."""
+    horizon, own = stressed.baseline.horizon, [one.time for one in stressed.outcomes]
+    after = [min(time + 1e-6 * horizon, horizon) for time in own]
+    return np.unique([*np.linspace(0, horizon, count).round(12).clip(max=horizon), *own, *after])
+
+
+def _mark_targets(axes: Any, stressed: StressedProcess, colour: str) -> None:
+    targets = [(one.time, one.achieved) for one in stressed.outcomes if isinstance(one.view, VaR)]
+    if targets:
+        marks = {"color": colour, "mec": "white", "clip_on": False, "zorder": 5}
+        axes.plot(*zip(*targets, strict=True), "D", label="Stressed VaR", **marks)
+
+
+def _plain(value: float, _: object = None) -> str:
+    return f"{value:,.0f}" if value >= 1000 else f"{value:.4g}"
+
+
+def intensity(stressed: StressedProcess) -> Figure:
+    """The stressed intensity over time and the loss so far."""
+    quick, column, usual = stressed.sketch(), stressed.column, stressed.baseline.intensity
+    low, high = (
+        quick.value_at_risk(column, level) for level in (1e-3, max(view_level(stressed), 0.95))
+    )
+    times, losses = _times(stressed, 33), np.linspace(min(low, 0), high + 0.2 * abs(high) or 1, 161)
+    if quick._kernel.base.is_exact:
+        losses = np.unique(np.round(losses / stressed.grid.step)) * stressed.grid.step
+    rates = np.full((len(losses), len(times)), np.nan)
+    for index, time in enumerate(times):
+        with contextlib.suppress(SolverFailure):
+            rates[:, index] = quick.intensity(time, losses)
+    least, most = max(np.nanmin(rates), usual / 30), min(np.nanmax(rates), usual * 30)
+    least, most = min(least, usual * 0.9995), max(most, usual * 1.0005)
+    steep = most > 4 * least
+    bands = (np.geomspace if steep else np.linspace)(least, most, 17)
+    figure, axes = style.new_figure(height=3.2)
+    norm = (LogNorm if steep else Normalize)(least, most)
+    filled = axes.contourf(
+        times, losses, np.clip(rates, least, most), bands, cmap=style.SEQUENTIAL, norm=norm
+    )
+    bar = figure.colorbar(filled, ticks=bands[::4], format=FuncFormatter(_plain))
+    bar.ax.yaxis.set_minor_formatter(NullFormatter())
+    bar.ax.tick_params(labelsize=style.FONT_SIZE)
+    clipped = ", capped" if np.nanmax(rates) > most else ""
+    bar.set_label(f"Intensity (unstressed {_plain(usual)}{clipped})", fontsize=style.FONT_SIZE)
+    axes.set(xlabel="Time", ylabel=f"Loss so far on {style.label(column)}")
+    axes.grid(False)
+    style.amounts(axes.yaxis)
+    _mark_targets(axes, stressed, style.STRESSED)
+    if axes.lines:
+        style.legend(figure)
+    return figure
+
+
+def telling_state(stressed: StressedProcess) -> tuple[float, float]:
+    """A time shortly before the last view, and the loss at which the next claim changes most."""
+    quick, column = stressed.sketch(), stressed.column
+    end = max(one.time for one in stressed.outcomes)
+    levels = (0.5, 0.8, view_level(stressed))
+    usual = [quick.value_at_risk(column, level, at=0.9 * end) for level in levels]
+    edges = [
+        one.achieved for one in stressed.outcomes if isinstance(one.view, VaR) and one.time == end
+    ]
+    losses = usual + [
+        usual[0] + share * (edge - usual[0]) for edge in edges for share in (0.7, 0.85)
+    ]
+    shifts = [quick.severity(0.9 * end, loss).divergence for loss in losses]
+    return 0.9 * end, losses[int(np.argmax(shifts))]
+
+
+def severities(
+    stressed: StressedProcess, states: Sequence[tuple[float, float]] | None = None
+) -> Figure:
+    """How likely the next claim is to exceed each size, by line, in some (time, loss) states."""
+    quick, lines = stressed.sketch(), list(stressed.baseline.claims.lines)
+    lines = sorted(lines, key=lambda line: line != stressed.column)[:_MOST_PANELS]
+    states = [(0.0, 0.0), telling_state(stressed)] if states is None else states
+    claims = [quick.severity(time, loss) for time, loss in states]
+    figure, panels = style.new_figure(1, len(lines), height=2.8, sharey=True, squeeze=False)
+    for axes, line in zip(panels[0], lines, strict=True):
+        laws = [claims[0].baseline.distribution(line), *(one.distribution(line) for one in claims)]
+        low = min(float(laws[0].quantile(1e-3)), 0.0)
+        sizes = np.linspace(low, 1.05 * max(float(law.quantile(0.999)) for law in laws) or 1, 240)
+        shown = [np.where((chance := law.survival(sizes)) > 0, chance, 1e-9) for law in laws]
+        axes.plot(sizes, shown[0], color=style.BASELINE, lw=3, alpha=0.6, label="Unstressed")
+        colours = (style.BLUE, style.STRESSED, style.GREEN, style.PURPLE) * len(states)
+        for (time, loss), chance, colour in zip(states, shown[1:], colours, strict=False):
+            name = f"At time {time:.3g}, loss so far {_plain(loss)}"
+            axes.plot(sizes, chance, color=colour, lw=1.3, label=name)
+        axes.set(yscale="log", ylim=(1e-3, 1.2), xlabel=f"Claim on {style.label(line, 20)}")
+        style.amounts(axes.xaxis)
+    panels[0, 0].yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{100 * value:g}%"))
+    panels[0, 0].set_ylabel("Chance of a larger claim")
+    style.legend(figure, 3)
+    return figure
+
+
+def _sample(stressed: StressedProcess, rng: Seed) -> tuple[Paths, Indices, list[str]]:
+    """Stressed paths, and three of them: a middling one, a near miss, and one in the tail."""
+    process = stressed.baseline
+    size = int(np.clip(3e6 / (process.intensity * process.horizon), 300, 5000))
+    paths, level = stressed.simulate(size, rng=streams(rng, 1)[0]), max(view_level(stressed), 0.7)
+    order = np.argsort(paths.at(max(one.time for one in stressed.outcomes))[stressed.column])
+    ranks = np.array([0.4, level - 0.4 * (1 - level), (1 + level) / 2])
+    return (
+        paths,
+        order[(ranks * (size - 1)).round().astype(np.intp)],
+        ["A usual path", "A bad path", "A tail path"],
+    )
+
+
+def path_fan(stressed: StressedProcess, *, rng: Seed = 0) -> Figure:
+    """Quantiles of the loss through time, and three stressed paths with their intensities."""
+    quick, column, times = stressed.sketch(), stressed.column, _times(stressed, 61)
+    paths, chosen, names = _sample(stressed, rng)
+    losses = paths.losses(times, column)
+    usual = stressed.baseline.simulate(len(paths), rng=streams(rng, 2)[1]).losses(times, column)
+    figure, (left, right) = style.new_figure(1, 2, height=3.3)
+    low, middle, high = np.quantile(losses, (0.1, 0.5, 0.9), axis=0)
+    band = "Stressed 10%, 50%, 90%"
+    left.fill_between(times, low, high, color=style.STRESSED, alpha=0.18, lw=0, label=band)
+    left.plot(times, middle, color=style.STRESSED, lw=1)
+    for curve in np.quantile(usual, (0.1, 0.5, 0.9), axis=0):
+        left.plot(times, curve, "--", color=style.BASELINE, lw=1, label="Unstressed")
+    rates = quick.intensity(times, losses[chosen])
+    for path, rate, name, colour in zip(chosen, rates, names, _PATH_COLOURS, strict=True):
+        left.step(times, losses[path], where="post", color=colour, lw=1.3, label=name)
+        right.plot(times, rate, color=colour, lw=1.3)
+    right.axhline(stressed.baseline.intensity, ls="--", color=style.BASELINE, lw=1)
+    _mark_targets(left, stressed, style.STRESSED)
+    left.set(xlabel="Time", ylabel=f"Loss on {style.label(column)}")
+    right.set(xlabel="Time", ylabel="Intensity along the path")
+    for axes in (left, right):
+        style.amounts(axes.yaxis)
+    style.legend(figure, 3)
+    return figure
+
+
+def forecasts(
+    stressed: StressedProcess,
+    *,
+    period: float | None = None,
+    level: float | None = None,
+    rng: Seed = 0,
+) -> Figure:
+    """The next period's mean, VaR and ES along the three paths of ``path_fan``.
+
+    The period is by default a quarter of the horizon.
+    """
+    quick, process, column = stressed.sketch(), stressed.baseline, stressed.column
+    period = process.horizon / 4 if period is None else period
+    level = view_level(stressed) if level is None else level
+    quick.forecast(0, 0, period=period, level=level)
+    times = np.linspace(0, max(process.horizon - period, 0), 13)
+    paths, chosen, names = _sample(stressed, rng)
+    found = [
+        [quick.forecast(time, loss, period=period, level=level) for loss in losses]
+        for time, losses in zip(
+            times.tolist(), paths.losses(times, column)[chosen].T.tolist(), strict=True
+        )
+    ]
+    usual = {
+        "mean": ("Mean", process.mean(column, at=period)),
+        "value_at_risk": (f"{percent(level)} VaR", process.value_at_risk(column, level, at=period)),
+        "expected_shortfall": (
+            f"{percent(level)} ES",
+            process.expected_shortfall(column, level, at=period),
+        ),
+    }
+    usual = {measure: shown for measure, shown in usual.items() if np.isfinite(shown[1])}
+    figure, panels = style.new_figure(1, len(usual), height=2.8, squeeze=False)
+    for axes, (measure, (title, value)) in zip(panels[0], usual.items(), strict=True):
+        axes.axhline(value, ls="--", color=style.BASELINE, lw=1, label="Unstressed")
+        for index, (name, colour) in enumerate(zip(names, _PATH_COLOURS, strict=True)):
+            curve = [getattr(row[index], measure) for row in found]
+            axes.plot(times, curve, ".-", color=colour, lw=1.2, ms=4, label=name)
+        axes.set(xlabel="Time of the forecast", ylabel=f"{title} of the next {period:.3g}")
+        style.amounts(axes.yaxis)
+    style.legend(figure)
+    return figure
+
+
+def spill_over(table: pd.DataFrame) -> Figure:
+    """The relative change of each column, from the table of ``dynamic.spill_over``."""
+    names = {
+        "claims": "Claim count",
+        "mean": "Mean",
+        "value_at_risk": "VaR",
+        "expected_shortfall": "ES",
+    }
+    size = table["baseline"].abs().where(table["baseline"] != 0)
+    changes, errors = ((table[x] / size).unstack(sort=False) for x in ("change", "std_error"))
+    kept = changes["mean"].abs().fillna(0).nlargest(_MOST_BARS).index
+    lines = [line for line in changes.index if line in kept]
+    figure, axes = style.new_figure(height=1.1 + 0.55 * len(lines))
+    rows, colours = np.arange(len(lines)), (style.SKY, style.BLUE, style.ORANGE, style.VERMILION)
+    for index, ((measure, name), colour) in enumerate(zip(names.items(), colours, strict=True)):
+        axes.barh(
+            rows + 0.2 * (index - 1.5),
+            changes.loc[lines, measure].fillna(0),
+            0.18,
+            xerr=1.96 * errors.loc[lines, measure].to_numpy(),
+            color=colour,
+            label=name,
+            error_kw={"lw": 0.8, "ecolor": style.INK},
+        )
+    axes.axvline(0, color=style.GREY, lw=0.8)
+    axes.set_yticks(rows, [style.label(line) for line in lines])
+    axes.set(xlabel="Change at the horizon, with 95% margins", ylim=(len(lines) - 0.5, -0.5))
+    axes.xaxis.set_major_formatter(PercentFormatter(1))
+    axes.grid(False, axis="y")
+    style.legend(figure)
+    return figure

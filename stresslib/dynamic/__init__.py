@@ -1,0 +1,27 @@
+"""Stressing a compound Poisson loss process through time (Kroell, Pesenti and Jaimungal, 2023)."""
+
+from stresslib.dynamic.claims import EmpiricalJoint, IndependentMixture
+from stresslib.dynamic.fitting import FittedProcess, fit_claims
+from stresslib.dynamic.grid import Grid
+from stresslib.dynamic.paths import Paths
+from stresslib.dynamic.process import CompoundPoisson
+from stresslib.dynamic.severity import Severity
+from stresslib.dynamic.spillover import spill_over
+from stresslib.dynamic.stressed_process import Forecast, StressedProcess
+from stresslib.dynamic.threshold_search import WhatIf, what_if
+
+__all__ = [
+    "CompoundPoisson",
+    "EmpiricalJoint",
+    "FittedProcess",
+    "Forecast",
+    "Grid",
+    "IndependentMixture",
+    "Paths",
+    "Severity",
+    "StressedProcess",
+    "WhatIf",
+    "fit_claims",
+    "spill_over",
+    "what_if",
+]

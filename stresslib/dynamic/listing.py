@@ -1,0 +1,126 @@
+"""Claims as they were observed: their amounts, their times and the span that they cover."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from stresslib.arrays import Floats, finite_floats
+from stresslib.dynamic.parameters import TOTAL, positive
+from stresslib.errors import InvalidInput
+
+# A quiet start or end of a calendar year is put down to chance up to this many mean gaps.
+_QUIET_GAPS = 7
+
+
+@dataclass(frozen=True)
+class Listing:
+    """``amounts`` has a row for each claim and a column for each line.
+
+    ``times`` are in years from ``start``, the calendar time at which observation began.
+    """
+
+    lines: tuple[str, ...]
+    amounts: Floats
+    years: float
+    times: Floats | None = None
+    start: float = 0.0
+    #: Whether the span was read from the dates, rather than given.
+    span_inferred: bool = False
+    #: Whether the claims are dated by their year alone.
+    yearly: bool = False
+
+    @classmethod
+    def of(cls, claims: Any, dates: Any, years: float | None, start: Any, end: Any) -> Listing:
+        named = (
+            claims if hasattr(claims, "columns") or isinstance(claims, Mapping) else {TOTAL: claims}
+        )
+        columns = {str(name): finite_floats(x, f'The line "{name}"') for name, x in named.items()}
+        sizes = {len(column) for column in columns.values()}
+        if len(sizes) != 1 or 0 in sizes:
+            raise InvalidInput(
+                "Give at least one claim, and the same number of amounts on each line."
+            )
+        lines, amounts = tuple(columns), np.column_stack(list(columns.values()))
+        if years is not None and start is not None and end is not None:
+            raise InvalidInput("Give the years that the claims cover, or their start and end.")
+        span = None if years is None else positive(years, "The number of years")
+        first = None if start is None else float(_calendar([start], "The start")[0][0])
+        last = None if end is None else float(_calendar([end], "The end")[1][0])
+        if span is not None and (first, last) != (None, None):
+            first, last = (
+                (first, first + span) if first is not None else (float(last or 0) - span, last)
+            )
+        if dates is None:
+            if span is None and (first is None or last is None):
+                raise InvalidInput(
+                    "The claims have no dates, so say how many years they cover, with years."
+                )
+            return cls(
+                lines, amounts, span or positive(float(last or 0) - float(first or 0), "The span")
+            )
+        early, late = _calendar(dates, "The dates")
+        if len(early) != len(amounts):
+            raise InvalidInput(f"There are {len(early):,} dates for {len(amounts):,} claims.")
+        inferred = span is None and (first is None or last is None)
+        low, high = _covered(early, late)
+        if span is not None and first is None:
+            first = (
+                min(low, float(early.min()))
+                if low + span >= late.max() - 1e-9
+                else float(early.min())
+            )
+            last = first + span
+        first, last = low if first is None else first, high if last is None else last
+        times = (early + late) / 2 - first
+        outside = (times < 0) | (times > last - first)
+        if outside.any():
+            raise InvalidInput(
+                f"{outside.sum():,} of the claims, the first at position {outside.argmax():,}, lie "
+                f"outside the {last - first:.4g} years observed from {first:.6g}. Correct the "
+                "span, or leave those claims out."
+            )
+        yearly = bool((late - early).min() > 0.5)
+        return cls(lines, amounts, last - first, times, first, inferred, yearly)
+
+    def __len__(self) -> int:
+        return len(self.amounts)
+
+    def column(self, name: str) -> Floats:
+        if name in self.lines:
+            return self.amounts[:, self.lines.index(name)]
+        return np.asarray(self.amounts.sum(axis=1))
+
+
+def _calendar(dates: Any, what: str) -> tuple[Floats, Floats]:
+    """When each day, or each whole year, starts and ends, as years with a fraction."""
+    given = np.asarray(dates)
+    if given.dtype.kind in "iuf":
+        years = finite_floats(given, what)
+        return years, years + bool((years % 1 == 0).all())
+    try:
+        days = given.astype("datetime64[s]").astype("datetime64[D]")
+    except (ValueError, TypeError) as error:
+        raise InvalidInput(f"{what}: {error}. Write a date like 2026-12-31.") from None
+    if np.isnat(days).any():
+        raise InvalidInput(f"{what}: there is a blank at position {np.isnat(days).argmax():,}.")
+    year = days.astype("datetime64[Y]")
+    length = ((year + 1).astype("datetime64[D]") - year.astype("datetime64[D]")).astype(np.float64)
+    day = (days - year.astype("datetime64[D]")).astype(np.float64)
+    whole = 1970 + year.astype(np.float64)
+    return whole + day / length, whole + (day + 1) / length
+
+
+def _covered(early: Floats, late: Floats) -> tuple[float, float]:
+    """Whole calendar years, unless an end is too quiet for that; there, whole months."""
+    first, last = float(early.min()), float(late.max())
+    quiet = _QUIET_GAPS * (last - first) / max(len(early) - 1, 1) + 4 / 365
+    low, high = math.floor(first), math.ceil(last - 1e-9)
+    return (
+        low if first - low <= quiet else min(math.floor(first * 12 + 0.1) / 12, first),
+        high if high - last <= quiet else max(math.ceil(last * 12 - 0.1) / 12, last),
+    )

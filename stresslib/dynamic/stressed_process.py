@@ -1,0 +1,337 @@
+"""A loss process under a stress: how claims would have to arrive for the views to hold."""
+
+from __future__ import annotations
+
+import copy
+import functools
+import math
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, overload
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from stresslib.arrays import Floats, Seed
+from stresslib.dynamic.chain import Marginal
+from stresslib.dynamic.envelope import envelope
+from stresslib.dynamic.grid import Grid
+from stresslib.dynamic.kernel import Kernel
+from stresslib.dynamic.parameters import finite, positive, time_within
+from stresslib.dynamic.paths import Paths
+from stresslib.dynamic.sampler import Sampler
+from stresslib.dynamic.solution import Solution
+from stresslib.errors import InvalidInput
+from stresslib.notebook import Tabular
+from stresslib.parallel import Progress
+from stresslib.scenarios import Scenarios
+from stresslib.statistics import checked_level
+from stresslib.stressed import Stressed
+from stresslib.views import VaR, figure
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from stresslib.dynamic.process import CompoundPoisson
+
+#: A grid error above this earns a caution.
+NOTABLE_ERROR = 1e-3
+
+
+@dataclass(frozen=True)
+class Forecast(Tabular):
+    """The mean, VaR and ES of what one period adds to the loss."""
+
+    mean: float
+    value_at_risk: float
+    expected_shortfall: float
+
+
+class StressedProcess:
+    """The process of least Kullback-Leibler divergence that meets the views.
+
+    Its intensity and severity depend on the time ``t`` and on ``x``, the loss so far on the
+    stressed ``column``. At a view's own time they are the limits from just before it.
+    """
+
+    def __init__(self, baseline: CompoundPoisson, solution: Solution, grid: Grid) -> None:
+        self.baseline, self.grid = baseline, grid
+        self.column = solution.lattice.motion.column
+        self.divergence = solution.divergence
+        self.outcomes = solution.outcomes
+        self.views = tuple(outcome.view for outcome in solution.outcomes)
+        self._density = solution.density
+        self._kernel = Kernel(solution.lattice, solution.density)
+        self._extra: dict[float, Floats] = {}
+
+    def __repr__(self) -> str:
+        views = "; ".join(view.describe() for view in self.views)
+        return f"<StressedProcess: {views}. Divergence {self.divergence:.4g}>"
+
+    def _repr_html_(self) -> str:
+        return str(self.summary().to_html(float_format="{:,.6g}".format, index=False))
+
+    @property
+    def multipliers(self) -> Floats:
+        """η in dQ/dP ∝ exp(−Σ ηᵢ fᵢ), in the views' order. ``constraints`` says what each f is."""
+        return np.array(self._density.multipliers)
+
+    def constraints(self) -> pd.DataFrame:
+        """A row for each multiplier: its view, its time and its function f of the loss."""
+        import pandas as pd
+
+        rows = [
+            (self.views[one.view].describe(), one.time, one.feature.written(self.column), eta)
+            for one, eta in zip(self._density.constraints, self.multipliers, strict=True)
+        ]
+        return pd.DataFrame(rows, columns=["view", "time", "function", "multiplier"])
+
+    def summary(self) -> pd.DataFrame:
+        """A row for each view: its statistic at the baseline, as asked, and as achieved."""
+        import pandas as pd
+
+        rows = [
+            (
+                one.view.describe(),
+                one.time,
+                one.baseline,
+                np.clip(one.achieved, *one.asked),
+                one.achieved,
+            )
+            for one in self.outcomes
+        ]
+        return pd.DataFrame(rows, columns=["view", "time", "baseline", "asked", "achieved"])
+
+    @property
+    def cautions(self) -> tuple[str, ...]:
+        """What a reader should know before relying on the figures."""
+        found = []
+        for one in self.outcomes:
+            asked = float(np.clip(one.achieved, *one.asked))
+            if abs(one.achieved - asked) > 1e-3 * max(abs(asked), 1e-3 * one.scale):
+                found.append(
+                    f"{figure(asked)} was asked for {one.view.subject}, and {figure(one.achieved)} "
+                    "achieved: the loss cannot take the values between."
+                )
+        if self.grid.error > NOTABLE_ERROR:
+            found.append(f"The grid resolves this stress only to about {self.grid.error:.2%}.")
+        return tuple(found)
+
+    def _time(self, t: object) -> float:
+        return time_within(t, self.baseline.horizon)
+
+    def _losses(self, x: ArrayLike) -> Floats:
+        losses = np.asarray(x)
+        if losses.dtype.kind not in "fiu" or not np.isfinite(losses).all():
+            raise InvalidInput(f"The loss so far must be a finite number, not {x!r}.")
+        if (losses < 0).any() and not self._kernel.base.motion.jumps.can_fall:
+            raise InvalidInput(f"The loss so far is {losses.min():g}, but no claim is negative.")
+        return losses.astype(np.float64)
+
+    def _loss(self, x: object) -> float:
+        return float(self._losses(finite(x, "The loss so far")))
+
+    @overload
+    def intensity(self, t: float, x: float, *, line: str | None = None) -> float: ...  # type: ignore[overload-overlap]
+    @overload
+    def intensity(self, t: ArrayLike, x: ArrayLike, *, line: str | None = None) -> Floats: ...
+    def intensity(self, t: ArrayLike, x: ArrayLike, *, line: str | None = None) -> float | Floats:
+        """Claims per unit of time, κ ∫ h(t, x, y) G(dy) (Proposition 2.8). Arrays broadcast.
+
+        With ``line``, only the claims that cost that line something are counted.
+        """
+        try:
+            times, losses = np.broadcast_arrays(np.asarray(t), self._losses(x))
+        except InvalidInput:
+            raise
+        except ValueError:
+            raise InvalidInput(
+                f"Times of shape {np.shape(t)} do not pair with losses of shape {np.shape(x)}. "
+                "For a table of all pairs, give t[:, None] and x."
+            ) from None
+        law, touching = self.baseline.claims, None
+        if line is not None:
+            cloud, masses = law.cloud
+            hit = law.amounts(cloud, law.check(line)) != 0
+            touching = None if hit.all() else (law.amounts(cloud[hit], self.column), masses[hit])
+        rates = np.empty(times.shape)
+        for time in np.unique(times).tolist():
+            now = self._time(time)
+            rates[times == time] = self._kernel.rate(now, losses[times == time], touching)
+        rates *= self.baseline.intensity
+        return rates if rates.ndim else float(rates)
+
+    def kernel(self, t: float, x: float, y: ArrayLike) -> Floats:
+        """The Girsanov kernel: how many times as frequent a jump of ``y`` becomes."""
+        jumps = self._losses(y)
+        logs = self._kernel.log_ratio(self._time(t), self._loss(x), jumps.ravel())
+        return np.exp(logs).reshape(jumps.shape)
+
+    def severity(self, t: float, x: float) -> Stressed:
+        """The next claim, as weighted scenarios with a column for each line (Proposition 4.10).
+
+        Its ``baseline`` is the unstressed claim. The rows are points of a fine integration rule,
+        not random draws.
+        """
+        law = self.baseline.claims
+        cloud, masses = law.cloud
+        jumps = law.amounts(cloud, self.column)
+        kept = (masses > 1e-30) | (np.abs(jumps) <= self._kernel.base.extent.cap)
+        claims = Scenarios(
+            {name: law.amounts(cloud[kept], name) for name in law.columns}, masses[kept]
+        )
+        logs = np.log(masses[kept]) + self._kernel.log_ratio(
+            self._time(t), self._loss(x), jumps[kept]
+        )
+        return Stressed(claims, np.exp(logs - logs.max()) * (claims.probabilities > 0))
+
+    def _marginal(self, column: str, level: float, at: float | None) -> Marginal:
+        if not self._is_stressed(column):
+            raise InvalidInput(
+                f'An exact VaR or ES exists for the stressed variable, "{self.column}", not for '
+                f'"{column}". Use simulate(n).at(time) for the others.'
+            )
+        return self._kernel.marginal(0.0, 0.0, self._end(at), checked_level(level))
+
+    def _is_stressed(self, column: str) -> bool:
+        law = self.baseline.claims
+        return law.check(column) == self.column or len(law.lines) == 1
+
+    def _has_mean(self, end: float) -> bool:
+        """A tail with no mean keeps none, unless the stress damps it up to ``end``."""
+        motion = self._kernel.base.motion
+        far = np.array([1e30 * motion.large_claim(0.1)])
+        damping = sum(self._density.exponent(t, far)[0] for t in self._density.times if t >= end)
+        return motion.jumps.has_mean or damping < -1e6
+
+    def mean(self, column: str, *, at: float | None = None) -> float:
+        """The stressed mean of any column at a time, by default the horizon."""
+        end, law = self._end(at), self.baseline.claims
+        if self._is_stressed(column):
+            return self._marginal(column, 0.5, at).mean() if self._has_mean(end) else math.inf
+        amounts = law.amounts(law.cloud[0], column)
+        return self.baseline.mean(column, at=end) + float(amounts @ self._extra_claims(end))
+
+    def expected_claims(self, column: str, *, at: float | None = None) -> float:
+        """The stressed mean number of claims that cost a column something, up to a time."""
+        end, law = self._end(at), self.baseline.claims
+        hit = law.amounts(law.cloud[0], law.check(column)) != 0
+        return self.baseline.expected_claims(column, at=end) + float(hit @ self._extra_claims(end))
+
+    def _extra_claims(self, end: float) -> Floats:
+        """How many more of each claim in the cloud the stress brings, on average, by ``end``."""
+        if end not in self._extra:
+            law = self.baseline.claims
+            cloud, masses = law.cloud
+            logs = self._kernel.log_exposure(end, law.amounts(cloud, self.column))
+            stressed = np.exp(logs + np.log(np.maximum(masses, 1e-320)))
+            self._extra[end] = self.baseline.intensity * (stressed - end * masses)
+        return self._extra[end]
+
+    def _end(self, at: float | None) -> float:
+        return self.baseline.horizon if at is None else self._time(positive(at, "The time"))
+
+    def value_at_risk(self, column: str, level: float, *, at: float | None = None) -> float:
+        var, time = (
+            self._marginal(column, level, at).value_at_risk(level),
+            at or self.baseline.horizon,
+        )
+        for one in self.outcomes:
+            if isinstance(one.view, VaR) and (one.view.level, one.time) == (level, time):
+                return one.achieved
+        return var
+
+    def expected_shortfall(self, column: str, level: float, *, at: float | None = None) -> float:
+        shortfall = self._marginal(column, level, at).expected_shortfall(level)
+        return shortfall if self._has_mean(at or self.baseline.horizon) else math.inf
+
+    def forecast(
+        self,
+        t: float,
+        x: float,
+        *,
+        period: float,
+        level: float = 0.9,
+        column: str | None = None,
+        paths: int = 200_000,
+        rng: Seed = 0,
+    ) -> Forecast:
+        """What the next ``period`` adds to a column, given the loss ``x`` at time ``t``.
+
+        It is exact for the stressed column, which is the default. Another column's is estimated
+        from ``paths`` stressed paths that start in that state.
+        """
+        start, loss, level = self._time(t), self._loss(x), checked_level(level)
+        end = start + positive(period, "The period")
+        end = time_within(end, self.baseline.horizon, "The end of the forecast")
+        end = next((at for at in self._density.times if math.isclose(at, end, rel_tol=1e-12)), end)
+        if column is None or self._is_stressed(column):
+            law = self._kernel.marginal(start, loss, end, level)
+            found = [law.mean(), law.value_at_risk(level), law.expected_shortfall(level)]
+            mean, var, shortfall = (value - loss for value in found)
+            has_mean = self._has_mean(end)
+        else:
+            added = Paths(self._sampler(start, loss, end), paths, rng).at(end)
+            mean, var = added.mean(column), added.value_at_risk(column, level)
+            shortfall = added.expected_shortfall(column, level)
+            has_mean = self.baseline.claims.jumps(column).has_mean
+        return Forecast(mean, var, shortfall) if has_mean else Forecast(math.inf, var, math.inf)
+
+    def _sampler(self, start: float, loss: float, end: float) -> Sampler:
+        law = self.baseline.claims
+        cloud, masses = law.cloud
+        above = envelope(self._kernel, start, loss, law.amounts(cloud, self.column), masses)
+        edges = tuple(sorted({start, end, *above.times}))
+        return Sampler(law, self.baseline.intensity, edges, self.column, loss, self._density, above)
+
+    @functools.cached_property
+    def _from_start(self) -> Sampler:
+        return self._sampler(0.0, 0.0, self.baseline.horizon)
+
+    @property
+    def tries_per_path(self) -> float:
+        """How many years ``simulate`` draws for each that it keeps."""
+        return self._from_start.envelope.cost
+
+    def simulate(
+        self,
+        n: int,
+        *,
+        rng: Seed = None,
+        executor: Executor | None = None,
+        progress: Progress | None = None,
+    ) -> Paths:
+        """``n`` independent paths under the stress, with no time steps and no weights."""
+        return Paths(self._from_start, n, rng, executor, progress, self.intensity)
+
+    def density(self, unstressed: Scenarios) -> Floats:
+        """dQ/dP on each path of the baseline. Plain scenarios are taken as the horizon's."""
+        return np.exp(self._log_density(unstressed))
+
+    def reweight(self, unstressed: Scenarios, *, at: float | None = None) -> Stressed:
+        """Paths of the baseline, at the horizon or an earlier time, weighted by the density."""
+        logs = self._log_density(unstressed)
+        book = unstressed if at is None else self._at(unstressed, self._time(at))
+        return Stressed(book, book.probabilities * np.exp(logs - logs.max()))
+
+    def _at(self, unstressed: Scenarios, time: float) -> Scenarios:
+        if isinstance(unstressed, Paths):
+            return unstressed.at(time)
+        if time != self.baseline.horizon:
+            raise InvalidInput(
+                f"The loss at time {time:g} is needed, and plain scenarios hold only the "
+                "horizon's. Give the paths from the baseline's simulate(n)."
+            )
+        return unstressed
+
+    def _log_density(self, unstressed: Scenarios) -> Floats:
+        logs = np.full(len(unstressed), -self._density.log_mean_weight)
+        for time in self._density.times:
+            logs += self._density.exponent(time, self._at(unstressed, time)[self.column])
+        return logs
+
+    def sketch(self, nodes: int = 2**14) -> StressedProcess:
+        """The same stress with its dynamics on a coarser grid: quicker, and good enough to draw."""
+        quick = copy.copy(self)
+        quick._kernel, quick._extra = self._kernel.coarser(nodes), {}
+        return quick

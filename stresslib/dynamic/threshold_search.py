@@ -1,0 +1,235 @@
+"""The what-if search: how hard one line must be hit early on for the portfolio to pass a limit.
+
+This is Example 4.13 of Kroell, Pesenti and Jaimungal (2023).
+"""
+
+from __future__ import annotations
+
+import math
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+from scipy import optimize, signal
+
+from stresslib.arrays import Floats, Seed
+from stresslib.dynamic.jumps import project
+from stresslib.dynamic.lattice import Lattice
+from stresslib.dynamic.parameters import count, positive, time_within
+from stresslib.dynamic.paths import Paths
+from stresslib.dynamic.process import CompoundPoisson
+from stresslib.dynamic.sampler import Sampler
+from stresslib.dynamic.stressed_process import StressedProcess
+from stresslib.errors import InfeasibleStress, InvalidInput
+from stresslib.notebook import Tabular
+from stresslib.parallel import streams
+from stresslib.scenarios import Scenarios
+from stresslib.views import ES, Mean, Probability, VaR, View, figure
+
+Measure = Literal["value_at_risk", "expected_shortfall", "mean"]
+
+_SECTIONS = 20
+_CLAIMS = 20_000_000
+_LARGEST_RISE, _LARGEST_DIVERGENCE = 100.0, 25.0
+
+
+@dataclass(frozen=True)
+class WhatIf(Tabular):
+    """The smallest rise ``by`` in the line's measure that takes the portfolio's to ``threshold``.
+
+    ``std_error`` is the sampling error of ``by``. ``stressed`` is the process under that stress.
+    ``tried`` holds each rise that the search tried, with the portfolio's measure under it.
+    """
+
+    by: float
+    std_error: float
+    stressed: StressedProcess
+    baseline: float
+    threshold: float
+    achieved: float
+    tried: tuple[tuple[float, float], ...]
+
+
+class WhatIfSearch:
+    """Searches that share a target and a time, and so one set of paths.
+
+    ``target`` is a Mean, VaR or ES view whose ``to``, ``by`` or ``at_least`` is the threshold.
+    Only the change that a stress makes up to time ``at`` is simulated. The baseline and the rest
+    of the year come from the lattice, which removes most of the sampling error.
+    """
+
+    def __init__(
+        self,
+        process: CompoundPoisson,
+        target: View,
+        *,
+        at: float,
+        paths: int | None = None,
+        rng: Seed = None,
+        executor: Executor | None = None,
+    ) -> None:
+        if not isinstance(target, Mean | VaR | ES) or target.at_most is not None:
+            raise InvalidInput(
+                "The target of a what-if search is a Mean, VaR or ES view with to=, by= or "
+                f'at_least=, such as VaR("total", 0.9, by=0.05), not {target!r}.'
+            )
+        self.process, self.target, self.executor = process, target, executor
+        self.column = process.claims.check(target.variable)
+        self.at = time_within(
+            positive(at, "The time of the stress"), process.horizon, "The time of the stress"
+        )
+        idle = replace(target, to=None, by=None, at_least=None, at_most=1e300)
+        unstressed = process.stress(idle).outcomes[0]
+        self.baseline, self.end = unstressed.baseline, unstressed.time
+        if self.at > self.end:
+            raise InvalidInput(
+                f"The stress at time {self.at:g} comes after the target's time, {self.end:g}. "
+                "Choose an earlier time for the stress."
+            )
+        self.threshold = target.interval(self.baseline)[0]
+        beyond = Probability(f"`{self.column}` > {self.threshold!r}", at_most=1, at=target.at)
+        self._lattice = process.stress(idle, beyond, tolerance=1e-4)._kernel.base
+        expected = process.intensity * self.at
+        default = int(np.clip(_CLAIMS / expected, 4_000, 1_000_000))
+        self.paths = max(count(default if paths is None else paths, "The number of paths"), 200)
+        self._seeds = streams(rng, 2)
+        sampler = Sampler(process.claims, process.intensity, (0.0, self.at))
+        self._early = Paths(sampler, self.paths, self._seeds[0], executor)
+
+    def smallest(
+        self, line: str, *, level: float | None = None, measure: Measure = "value_at_risk"
+    ) -> WhatIf:
+        """The smallest rise in a ``measure`` of ``line`` that reaches the threshold."""
+        self.process.claims.check(line)
+        tried = {0.0: self.baseline}
+
+        def stress(by: float) -> StressedProcess:
+            return self.process.stress(_view(measure, line, level, by, self.at), tolerance=1e-3)
+
+        def surplus(by: float) -> float:
+            if by not in tried:
+                tried[by] = self._under(stress(by))[0]
+            return tried[by] - self.threshold
+
+        own = stress(0.0).outcomes[0]
+        by = error = 0.0
+        if self.baseline < self.threshold:
+            low, high = 0.0, min(0.25 * own.scale / abs(own.baseline), 0.25)
+            while True:
+                try:
+                    stressed = stress(high)
+                except InfeasibleStress:
+                    if not low:
+                        raise
+                    raise self._unreachable(own.view, tried) from None
+                tried[high] = self._under(stressed)[0]
+                if surplus(high) >= 0:
+                    break
+                if high > _LARGEST_RISE or stressed.divergence > _LARGEST_DIVERGENCE:
+                    raise self._unreachable(own.view, tried)
+                low, high = high, 1.6 * high
+            root = optimize.brentq(surplus, low, high, xtol=1e-4 * high)
+            surplus(root * 1.0002)
+            by = min(one for one, value in tried.items() if value >= self.threshold)
+            slope = (surplus(min(1.05 * by, high)) - surplus(0.95 * by)) / (
+                min(1.05 * by, high) - 0.95 * by
+            )
+            error = self._under(stress(by), sections=True)[1] / slope if slope > 0 else math.nan
+        final = self.process.stress(_view(measure, line, level, by, self.at))
+        return WhatIf(
+            by, error, final, self.baseline, self.threshold, tried[by], tuple(sorted(tried.items()))
+        )
+
+    def _unreachable(self, view: View, tried: dict[float, float]) -> InfeasibleStress:
+        return InfeasibleStress(
+            f"No rise in {view.subject} at time {self.at:g} lifts {self.target.subject} to "
+            f"{figure(self.threshold)}. Rises of up to {max(tried):.0%} took it from "
+            f"{self.baseline:,.6g} to at most {max(tried.values()):,.6g}. A VaR stress moves only "
+            "the outcomes beyond its level: choose a lower level or threshold, or another line."
+        )
+
+    def _under(self, stressed: StressedProcess, *, sections: bool = False) -> tuple[float, float]:
+        """The target's measure under a stress, and if asked its standard error."""
+        early: Scenarios = self._early
+        density = stressed.density(early)
+        weights: Floats | None = density
+        if abs(density.mean() - 1) > 0.05 or density.max() > 0.005 * len(early):
+            # The unstressed paths hardly reach where the stress puts its weight.
+            paths = stressed.simulate(self.paths, rng=self._seeds[1], executor=self.executor)
+            early, weights = paths.at(self.at), None
+        losses = early[self.column]
+        if not sections:
+            return self._measure(losses, weights), math.nan
+        parts = [
+            self._measure(
+                losses[part::_SECTIONS], None if weights is None else weights[part::_SECTIONS]
+            )
+            for part in range(_SECTIONS)
+        ]
+        return float(np.mean(parts)), float(np.std(parts, ddof=1) / math.sqrt(_SECTIONS))
+
+    def _measure(self, losses: Floats, weights: Floats | None) -> float:
+        lattice = self._lattice
+        shares = np.full(len(losses), 1 / len(losses))
+        if weights is not None:
+            shares = weights / weights.sum() - shares
+        inside = np.clip(losses, lattice.low * lattice.step, lattice.high * lattice.step)
+        first, early = project(inside, shares, lattice.step)
+        later = signal.fftconvolve(early, np.exp(lattice.increment(self.end - self.at)))
+        low = min(first, 0) + lattice.low
+        masses = np.zeros(2 * lattice.size + 2)
+        masses[first + lattice.low - low :][: len(later)] = later
+        if weights is not None:
+            masses[lattice.low - low :][: lattice.size] += np.exp(lattice.increment(self.end))
+        return self._statistic(lattice, low, masses, float(shares @ (losses - inside)))
+
+    def _statistic(self, lattice: Lattice, low: int, masses: Floats, overflow: float) -> float:
+        values = (low + np.arange(len(masses))) * lattice.step
+        if not isinstance(self.target, VaR | ES):
+            return float(values @ masses) + overflow
+        level, cumulative = self.target.level, np.cumsum(masses)
+        at = int(np.argmax(cumulative >= level))
+        var = float(values[at])
+        if (
+            not lattice.is_exact
+            and var
+            and not (lattice.period and (at + low) % lattice.period == 0)
+        ):
+            var += (0.5 - (cumulative[at] - level) / masses[at]) * lattice.step
+        if isinstance(self.target, VaR):
+            return var
+        return var + (float(masses @ np.maximum(values - var, 0)) + overflow) / (1 - level)
+
+
+def what_if(
+    process: CompoundPoisson,
+    target: View,
+    *,
+    line: str,
+    at: float,
+    level: float | None = None,
+    measure: Measure = "value_at_risk",
+    paths: int | None = None,
+    rng: Seed = None,
+    executor: Executor | None = None,
+) -> WhatIf:
+    """The smallest rise in a ``measure`` of ``line`` at time ``at`` that meets ``target``.
+
+    ``what_if(process, VaR("total", 0.9, by=0.05), line="motor", at=0.5, level=0.7)`` asks how far
+    motor's half-year 70% VaR must rise to lift the year's 90% VaR by 5%.
+    """
+    _view(measure, process.claims.check(line), level, 0.0, at)
+    search = WhatIfSearch(process, target, at=at, paths=paths, rng=rng, executor=executor)
+    return search.smallest(line, level=level, measure=measure)
+
+
+def _view(measure: str, line: str, level: float | None, by: float, at: float) -> View:
+    if measure == "mean" and level is None:
+        return Mean(line, by=by, at=at)
+    if measure in ("value_at_risk", "expected_shortfall") and level is not None:
+        return (VaR if measure == "value_at_risk" else ES)(line, level, by=by, at=at)
+    raise InvalidInput(
+        "The stress on the line is value_at_risk or expected_shortfall with a level, or mean "
+        f"without one, not {measure!r} with level {level!r}."
+    )

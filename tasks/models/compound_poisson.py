@@ -1,0 +1,77 @@
+"""A compound Poisson process as a plan's model: from its parameters, or fitted from claims."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from data_contracts.errors import DropRefused
+from data_contracts.layouts.claims import DATE, EVENT, LINE, TOTAL
+from data_contracts.models.compound_poisson import CompoundPoissonSpec, SeveritySpec
+from stresslib.errors import InvalidInput, listing, suggestion
+from tasks.models import Built, Input, model
+
+if TYPE_CHECKING:
+    from stresslib.dynamic import CompoundPoisson
+    from tasks.analyses import Context
+    from tasks.findings import Outcome
+
+
+@model(CompoundPoissonSpec)
+def build(spec: CompoundPoissonSpec, drop: Input | None) -> Built:
+    process = spec.by_parameters() if drop is None else _fitted(spec, drop)
+    parts = tuple(name for name in process.columns if name != TOTAL)
+    return Built(
+        process,
+        lambda n, seed, executor: process.simulate(n, rng=seed, executor=executor),
+        partial(_describe, process),
+        parts,
+    )
+
+
+def _describe(process: CompoundPoisson, context: Context) -> Outcome:
+    from tasks.process_findings import describe
+
+    return describe(process, context)
+
+
+def _fitted(spec: CompoundPoissonSpec, drop: Input) -> CompoundPoisson:
+    from stresslib.dynamic import fit_claims
+
+    claims, dates = _by_claim(drop.table.to_pandas())
+    lines = list(claims.columns)
+    for name in spec.lines:
+        if name not in lines:
+            raise InvalidInput(
+                f'`lines` has "{name}", which is no line of the claims.{suggestion(name, lines)} '
+                f"They have {listing(lines)}."
+            )
+    chosen = {line: spec.lines.get(line, spec.severity or SeveritySpec()) for line in lines}
+    try:
+        return fit_claims(
+            claims,
+            dates=dates,
+            years=spec.years,
+            start=spec.start,
+            end=spec.end,
+            severity={line: one.distribution for line, one in chosen.items()},
+            threshold={k: one.threshold for k, one in chosen.items() if one.threshold is not None},
+            limit={line: one.limit for line, one in chosen.items() if one.limit is not None},
+            dependence=spec.dependence.copula if spec.dependence else None,
+            df=spec.dependence.df if spec.dependence else None,
+            horizon=spec.horizon,
+        )
+    except InvalidInput as error:
+        raise DropRefused(f"The plan's model cannot be fitted to these claims. {error}") from None
+
+
+def _by_claim(rows: Any) -> tuple[Any, Any]:
+    """A row for each claim and a column for each line, and the claims' dates if there are any."""
+    claim = rows.get(EVENT, rows.index)
+    dates = rows[DATE].groupby(claim, sort=False).min() if DATE in rows else None
+    if LINE in rows:
+        amounts = rows[TOTAL].groupby([claim, rows[LINE]]).sum().unstack(fill_value=0.0)
+    else:
+        parts = [name for name in rows.columns if name not in (DATE, EVENT, TOTAL)]
+        amounts = rows[parts or [TOTAL]].groupby(claim, sort=False).sum()
+    return amounts, None if dates is None else dates[amounts.index].to_numpy()
