@@ -83,9 +83,13 @@ def _ranks(book: Scenarios, x: str) -> Ranks:
     return places[_possible(book)].astype(np.int64)
 
 
+def _totals(ranks: Ranks, mass: Floats) -> Floats:
+    return np.asarray(np.bincount(ranks, mass), dtype=np.float64)
+
+
 def _mid_ranks(book: Scenarios, x: str) -> Floats:
     ranks = _ranks(book, x)
-    mass = np.bincount(ranks, _positive_probabilities(book))
+    mass = _totals(ranks, _positive_probabilities(book))
     return (np.cumsum(mass) - mass / 2)[ranks]
 
 
@@ -116,16 +120,16 @@ def _tau(a: Ranks, b: Ranks, p: Floats) -> float:
         return math.nan
     if b.max() > a.max():
         a, b = b, a  # The work grows with the number of bits in b.
-    scale = math.sqrt(_untied(np.bincount(a, p))) * math.sqrt(_untied(np.bincount(b, p)))
+    scale = math.sqrt(_untied(_totals(a, p))) * math.sqrt(_untied(_totals(b, p)))
     width = int(b.max()) + 1
     cells, cell = np.unique(a * width + b, return_inverse=True)
     a, b = np.divmod(cells, width)
-    mass = np.bincount(cell, p)
+    mass = _totals(cell, p)
     # The likeliest cell is paired with the others directly: in a running sum it could swamp them.
     top = mass.argmax()
     with_top = mass[top] * (mass @ (np.sign(a - a[top]) * np.sign(b - b[top])))
     mass[top] = 0
-    untied = _untied(np.bincount(a, mass)) + _untied(np.bincount(b, mass)) - _untied(mass)
+    untied = _untied(_totals(a, mass)) + _untied(_totals(b, mass)) - _untied(mass)
     return float(np.clip((with_top + untied - 2 * _discordant(b, mass)) / scale, -1, 1))
 
 

@@ -18,6 +18,7 @@ from numpy.typing import ArrayLike
 from scipy import optimize, special
 
 from stresslib.errors import InvalidInput
+from stresslib.notebook import Tabular
 from stresslib.priors import Prior
 
 __all__ = ["MaxLoss", "Prior", "WorstPoint", "default_probability", "max_loss", "worst_point"]
@@ -26,7 +27,7 @@ _ROUNDING = 8 * float(np.finfo(float).eps)
 
 
 @dataclass(frozen=True)
-class MaxLoss:
+class MaxLoss(Tabular):
     """The largest expected loss within a budget, and the case of the theorem that gives it.
 
     ``tilted``: the worst model has the density exp(θL − Λ(θ)).
@@ -53,7 +54,7 @@ class MaxLoss:
 
 
 @dataclass(frozen=True, eq=False)
-class WorstPoint:
+class WorstPoint(Tabular):
     """The worst point of a Mahalanobis ellipsoid, which is also the mean of the worst model.
 
     ``factors`` has a row for each risk factor: its ``mean``, its ``worst`` value, the ``move`` in

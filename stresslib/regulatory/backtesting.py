@@ -10,49 +10,38 @@ import numpy as np
 from scipy import special
 
 from stresslib.arrays import Flags
-from stresslib.divergences import Divergence
 from stresslib.errors import InvalidInput
+from stresslib.notebook import Tabular
 from stresslib.regulatory.aggregation import aggregate
 from stresslib.scenarios import Scenarios
 from stresslib.stressed import Stressed, require_scenarios
 
 
 @dataclass(frozen=True, eq=False)
-class Backtest:
+class Backtest(Tabular):
     """What an observed loss says of a model.
 
-    ``probability`` is the model's chance, in one year, of that loss or a larger one, and
-    ``interval`` its 95% interval for the simulation's error. ``required`` is the least probability
-    that passes. ``aggregated`` is the nearest model that passes, from which to read the capital:
-    the model itself if it does, and None if no scenario is as large as the observed loss.
+    Attributes:
+        probability: The model's chance, in one year, of that loss or a larger one.
+        interval: Its 95% interval for the simulation's error.
+        return_period: Its inverse, in years. Infinite if no scenario is as large as the loss.
+        p_value: The model's chance of at least one such loss in the years observed.
+        required: The least ``probability`` that passes.
+        conclusive: Whether the verdict is the same over the whole of ``interval``.
+        aggregated: The nearest model that passes, from which to read the capital. It is unchanged
+            if the model passes, and None if no scenario is as large as the loss.
     """
 
     observed: float
     years: int
     probability: float
     interval: tuple[float, float]
+    return_period: float
+    p_value: float
     required: float
+    rejected: bool
+    conclusive: bool
     aggregated: Stressed | None
-
-    @property
-    def return_period(self) -> float:
-        """In years. Infinite if no scenario is as large as the observed loss."""
-        return 1 / self.probability if self.probability else math.inf
-
-    @property
-    def p_value(self) -> float:
-        """The model's chance of at least one such loss in the years observed."""
-        return -float(np.expm1(special.xlog1py(self.years, -self.probability)))
-
-    @property
-    def rejected(self) -> bool:
-        # Ten scenarios in a thousand are 1%, however their probabilities round when added.
-        return self.probability < self.required * (1 - 1e-12)
-
-    @property
-    def conclusive(self) -> bool:
-        """Whether the verdict is the same over the whole of ``interval``."""
-        return not self.interval[0] < self.required <= self.interval[1]
 
 
 def backtest(
@@ -62,13 +51,13 @@ def backtest(
     *,
     significance: float = 0.01,
     years: int = 1,
-    divergence: str | Divergence = "kl",
 ) -> Backtest:
     """Test the model of the loss ``x`` against ``observed``, the largest of ``years`` losses.
 
     With one year this is the paper's test: reject if P(x ≥ observed) < ``significance``. The
     largest of several independent years is expected to be rarer, so the least probability that
-    passes is then 1 − (1 − significance)^(1/years).
+    passes is then 1 − (1 − significance)^(1/years). With one event, every divergence gives the
+    same aggregated model.
     """
     require_scenarios(book)
     if not (isinstance(observed, Real) and math.isfinite(observed)):
@@ -84,15 +73,21 @@ def backtest(
     book[x]  # An unknown name is reported as the user wrote it.
     event = f"{f'`{x}`' if x in book else f'({x})'} >= {float(observed)!r}"
     probability = book.probability(event)
+    low, high = _interval(book, book.event(event), probability)
+    # Ten scenarios in a thousand are 1%, however their probabilities round when added.
+    rejected = probability < required * (1 - 1e-12)
+    least = required if rejected else min(required, probability)
     return Backtest(
         observed=float(observed),
         years=int(years),
         probability=probability,
-        interval=_interval(book, book.event(event), probability),
+        interval=(low, high),
+        return_period=1 / probability if probability else math.inf,
+        p_value=-float(np.expm1(special.xlog1py(years, -probability))),
         required=required,
-        aggregated=(
-            aggregate(book, {event: required}, divergence=divergence) if probability else None
-        ),
+        rejected=rejected,
+        conclusive=not low < required <= high,
+        aggregated=aggregate(book, {event: least}) if probability else None,
     )
 
 

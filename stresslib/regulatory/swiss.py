@@ -13,9 +13,11 @@ import numpy as np
 
 from stresslib import influence
 from stresslib.arrays import Flags, Floats
+from stresslib.capital.requirement import Basis, Position, checked_amount
+from stresslib.diagnostics import FEW_IN_TAIL, effective_count
 from stresslib.errors import InvalidInput
 from stresslib.regulatory.prescribed import Prescribed, Scenario, listed
-from stresslib.scenarios import Scenarios
+from stresslib.scenarios import LEVELS, Scenarios
 from stresslib.statistics import Distribution, checked_level, reached_at
 from stresslib.stressed import require_scenarios
 
@@ -77,6 +79,46 @@ class ShiftedMixture:
             excess += chance * (self._law.masses[tail] @ (self._law.values[tail] + shift - var))
         return var + float(excess) / (1 - level)
 
+    def position(self, *, own_funds: float | None = None, basis: Basis | None = None) -> Position:
+        """The capital requirement and its coverage, by the rules of ``capital.position``."""
+        basis = basis or Basis()
+        level, book = basis.confidence, self.baseline
+        requirement = getattr(self, basis.measure)(level)
+        on_requirement, on_funds = self.influence(basis.measure, level), np.zeros(len(book))
+        funds = math.nan if own_funds is None else checked_amount(own_funds, "Own funds")
+        if basis.less_mean:
+            on_mean = self.influence("mean")
+            requirement, on_requirement = requirement - self.mean(), on_requirement - on_mean
+            funds -= float(self._chances @ self._shifts)
+            on_funds += influence.influence(book, self.variable) - on_mean
+        divisor = requirement if requirement > 0 else math.nan
+        error = functools.partial(influence.standard_error, book)
+        return Position(
+            requirement=requirement,
+            requirement_std_error=error(on_requirement),
+            own_funds=funds,
+            own_funds_std_error=math.nan if own_funds is None else error(on_funds),
+            coverage_ratio=funds / divisor,
+            coverage_ratio_std_error=error(on_funds - funds / divisor * on_requirement) / divisor,
+            weak=self.tail_support(level) < FEW_IN_TAIL,
+        )
+
+    def tail_support(self, level: float) -> float:
+        """The effective number of simulated years behind the tail, each counted once."""
+        var = self.value_at_risk(level)
+        in_tail = self._mixed(lambda loss: loss >= var)
+        return effective_count(self.baseline, self.baseline.probabilities * in_tail)
+
+    def _repr_html_(self) -> str:
+        import pandas as pd
+
+        measures = {
+            "value_at_risk": self.value_at_risk,
+            "expected_shortfall": self.expected_shortfall,
+        }
+        figures = pd.DataFrame({m: {a: f(a) for a in LEVELS} for m, f in measures.items()})
+        return str(pd.DataFrame(self.scenarios).to_html(index=False) + figures.to_html())
+
     def standard_error(self, measure: Measure, level: float | None = None) -> float:
         """The Monte Carlo error of a figure, with that of the measured impacts in it."""
         return influence.standard_error(self.baseline, self.influence(measure, level))
@@ -92,7 +134,8 @@ class ShiftedMixture:
             )
         elif measure == "expected_shortfall":
             var = self.value_at_risk(level)
-            direct = self._influence_of(lambda loss: np.maximum(loss - var, 0) / (1 - level))
+            excess = self._mixed(lambda loss: np.maximum(loss - var, 0))
+            direct = influence.of_mean(self.baseline, excess / (1 - level))
             slopes = self._chances * (1 - self._below(var))
             at_var = self._mass_between(var, var)
             slopes += max(1 - level - slopes.sum(), 0) * at_var / at_var.sum()
@@ -100,7 +143,7 @@ class ShiftedMixture:
         else:
             # The error of the probability at the VaR, read through the quantiles (Woodruff, 1952).
             var = self.value_at_risk(level)
-            direct = self._influence_of(lambda loss: loss > var)
+            direct = influence.of_mean(self.baseline, self._mixed(lambda loss: loss > var))
             reach = influence.Z * influence.standard_error(self.baseline, direct)
             ends = np.clip([level - reach, level + reach], 1e-12, 1 - 1e-12)
             low, high = map(self.value_at_risk, ends) if reach > 0 else (var, var)
@@ -112,12 +155,13 @@ class ShiftedMixture:
                 direct += slope * self._influence_of_impact(scenario, rule)
         return direct
 
-    def _influence_of(self, payoff: Callable[[Floats], Floats | Flags]) -> Floats:
+    def _mixed(self, payoff: Callable[[Floats], Floats | Flags]) -> Floats:
+        """Each simulated year's payoff, averaged over its shifted copies."""
         values = self.baseline[self.variable]
         mixed = np.zeros(len(values))
         for chance, shift in zip(self._chances, self._shifts, strict=True):
             mixed += chance * payoff(values + shift)
-        return influence.of_mean(self.baseline, mixed)
+        return mixed
 
     def _influence_of_impact(self, scenario: Scenario, rule: ImpactRule) -> Floats:
         book, event = self.baseline, str(scenario.event)
@@ -135,7 +179,8 @@ class ShiftedMixture:
         """What each shifted copy adds to the probability of a loss from ``low`` to ``high``."""
         under = math.nextafter(low, -math.inf)
         spans = [slice(self._count(under, s), self._count(high, s)) for s in self._shifts]
-        return self._chances * np.array([self._law.masses[span].sum() for span in spans])
+        masses: Floats = np.array([self._law.masses[span].sum() for span in spans])
+        return self._chances * masses
 
     def _cdf_after(self, shift: float, value: float) -> float:
         return self.cdf(value + shift)

@@ -85,3 +85,12 @@ def test_standard_errors_match_the_spread_over_fresh_samples(rule):
         measures = ("mean", "value_at_risk", "expected_shortfall")
         errors.append([mixture.standard_error(measure, 0.95) for measure in measures])
     assert np.mean(errors, axis=0) == pytest.approx(np.std(values, axis=0), rel=0.12)
+
+
+def test_coverage_counts_the_rise_in_the_mean_against_own_funds():
+    mixture = shifted_mixture(Scenarios({"x": np.arange(1, 101)}), "x", stated((0.01, 1000)))
+    found = mixture.position(own_funds=2000)
+    assert found.requirement == pytest.approx(1050 - 60.5)
+    assert found.coverage_ratio == pytest.approx(1990 / (1050 - 60.5))
+    assert mixture.tail_support(0.995) == pytest.approx(51)
+    assert "1050" in mixture._repr_html_()

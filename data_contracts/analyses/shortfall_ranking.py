@@ -1,0 +1,34 @@
+"""Kind ``shortfall_ranking``: inputs in order of the ES that stressing each one gives."""
+
+from __future__ import annotations
+
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from data_contracts.analyses import AnalysisSpec
+from data_contracts.spec import Level, Number, Variable
+from data_contracts.views import DivergenceName
+
+
+class ShortfallRankingSpec(AnalysisSpec):
+    """Stresses the mean of each input alone, and ranks the inputs by the output's ES."""
+
+    kind: Literal["shortfall_ranking"]
+    budget: Number | None = Field(None, gt=0, description="The divergence that each input gets.")
+    by: Number | None = Field(None, gt=0, description="Or the share by which each mean moves.")
+    output: Variable | None = Field(None, description="Whose ES is read. By default the total.")
+    columns: tuple[Variable, ...] | None = Field(
+        None, min_length=1, description="The inputs. By default the parts and the risk factors."
+    )
+    level: Level = Field(0.95, description="The level of the ES.")
+    divergence: DivergenceName = "kl"
+    direction: Literal["up", "down", "both"] = Field(
+        "both", description="Which way inputs move. With both, the worse way counts."
+    )
+
+    @model_validator(mode="after")
+    def _has_one_size(self) -> Self:
+        if (self.budget is None) == (self.by is None):
+            raise ValueError("give either `budget` or `by`")
+        return self

@@ -1,0 +1,59 @@
+"""Kind ``weights``: a stress whose weights come from a column, an expression or a file."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Literal, Self
+
+from pydantic import Field, model_validator
+
+from data_contracts.analyses import Reweighting, Roles
+from data_contracts.formats import FormatOptions
+from data_contracts.plan_files import PlanFile
+from data_contracts.spec import Name, Variable
+from data_contracts.weight_files import WeightFile, read_weights
+from stresslib.reweighting import reweight
+
+if TYPE_CHECKING:
+    from stresslib import Scenarios, Stressed
+
+
+class WeightsSpec(Reweighting):
+    """A stress found elsewhere, such as by another tool."""
+
+    kind: Literal["weights"]
+    column: Variable | None = Field(None, description="The drop's column, or an expression.")
+    file: PlanFile | None = Field(None, description="Or a table with a row for each scenario.")
+    file_column: Name | None = Field(None, description="Its column, if several could be meant.")
+    file_format: FormatOptions | None = Field(None, description="How to read it, if not inferred.")
+    match_on: Variable | None = Field(
+        None, description="A column of both that identifies a row. By default, rows go by order."
+    )
+    meaning: Literal["weights", "probabilities"] = Field(
+        "weights", description="Weights multiply the drop's probabilities; probabilities replace."
+    )
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        if (self.column is None) == (self.file is None):
+            raise ValueError(
+                "give either `column` (of the drop) or `file` (with `file_column`, if need be)"
+            )
+        for key in ("file_column", "file_format", "match_on"):
+            if self.file is None and getattr(self, key) is not None:
+                raise ValueError(f"`{key}` belongs with `file`: remove it")
+        return self
+
+    def read(self, book: Scenarios) -> WeightFile | None:
+        """The file's weights in the order of the scenarios, if there is a file."""
+        if self.file is None:
+            return None
+        return read_weights(self.file, book, self.file_column, self.match_on, self.file_format)
+
+    def reweighted(self, book: Scenarios, file: WeightFile | None) -> Stressed:
+        given = str(self.column) if file is None else file.values
+        if self.meaning == "weights":
+            return reweight(book, given)
+        return reweight(book, probabilities=given)
+
+    def apply(self, book: Scenarios, roles: Roles) -> Stressed:
+        return self.reweighted(book, self.read(book))

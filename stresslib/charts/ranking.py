@@ -1,0 +1,30 @@
+"""The chart of a ranking by stressed ES."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from stresslib.charts import style
+
+__all__ = ["shortfall_changes"]
+
+
+def shortfall_changes(ranking: pd.DataFrame, most: int = 15) -> Figure:
+    """The first rows of ``shortfall_ranking`` as bars, told apart by the input's direction."""
+    table = ranking.dropna(subset="change").head(most)
+    figure, axes = style.new_figure(height=1.1 + 0.27 * len(table))
+    rows = np.arange(len(table))
+    looks = (("up", "Input raised", style.STRESSED, ""), ("down", "Input lowered", style.SKY, "//"))
+    for way, name, colour, hatch in looks:
+        if (chosen := (table["direction"] == way).to_numpy()).any():
+            changes = table["change"][chosen]
+            axes.barh(rows[chosen], changes, 0.6, color=colour, hatch=hatch, label=name)
+    axes.set_yticks(rows, [style.label(name) for name in table.index])
+    axes.invert_yaxis()
+    axes.set_xlabel("Change in the output's ES")
+    axes.grid(visible=False, axis="y")
+    style.amounts(axes.xaxis)
+    style.legend(figure)
+    return figure

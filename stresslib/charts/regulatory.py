@@ -1,0 +1,61 @@
+"""Charts of scenario aggregation and of back-tests."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from stresslib.charts import style
+from stresslib.regulatory.swiss import ShiftedMixture
+from stresslib.scenarios import Scenarios
+
+__all__ = ["losses_by_return_period", "return_period_curves"]
+
+_LOOKS = (
+    (style.BASELINE, "-"),
+    (style.STRESSED, "--"),
+    (style.BLUE, "-."),
+    (style.GREEN, ":"),
+)
+
+
+def losses_by_return_period(
+    models: Mapping[str, Scenarios | ShiftedMixture], x: str, longest: float = 1000
+) -> pd.DataFrame:
+    """The VaR of ``x`` in each model (a column) at return periods up to ``longest`` (the index)."""
+    periods = np.geomspace(2, max(longest, 10), 60)
+    levels = 1 - 1 / periods
+    curves = {
+        name: model.quantile(x, levels)
+        if isinstance(model, Scenarios)
+        else [model.value_at_risk(level) for level in levels]
+        for name, model in models.items()
+    }
+    return pd.DataFrame(curves, index=pd.Index(periods, name="return_period"))
+
+
+def return_period_curves(
+    losses: pd.DataFrame, x: str, *, period: float | None = None, observed: float | None = None
+) -> Figure:
+    """Plot ``losses_by_return_period``, marking one return period and an observed loss."""
+    figure, axes = style.new_figure()
+    for (name, curve), (colour, dashes) in zip(losses.items(), itertools.cycle(_LOOKS)):
+        axes.plot(curve.index, curve, dashes, color=colour, label=style.label(name))
+    if observed is not None:
+        axes.axhline(observed, color=style.INK, linewidth=1, linestyle=":", label="Observed")
+    if period is not None:
+        axes.axvline(period, color=style.INK, linewidth=0.7)
+    axes.set_xscale("log")
+    longest = losses.index.max()
+    steps = (1, 2, 5) if longest <= 2000 else (1,)
+    ticks = [t for power in range(9) for step in steps if 2 <= (t := step * 10**power) <= longest]
+    axes.set_xticks(ticks, [f"{tick:,}" for tick in ticks])
+    axes.minorticks_off()
+    axes.set(xlabel="Return period, years", ylabel=style.label(x, 48))
+    style.amounts(axes.yaxis)
+    style.legend(figure)
+    return figure

@@ -1,0 +1,121 @@
+"""Kind ``backtest``."""
+
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING
+
+from data_contracts.analyses.regulatory import BacktestSpec
+from data_contracts.results import Result, Status
+from tasks import stress_findings
+from tasks.analyses import Context, analysis
+from tasks.findings import Cell, Outcome, Table
+from tasks.quantities import level_text, number, one_in, share
+from tasks.side_by_side import AGGREGATED, BASELINE, SideBySide
+
+if TYPE_CHECKING:
+    from stresslib.regulatory import Backtest
+
+
+@analysis(BacktestSpec)
+def perform(spec: BacktestSpec, context: Context) -> Outcome:
+    x, test = str(spec.column or context.roles.total), spec.test(context.book, context.roles)
+    tail = test.aggregated if test.rejected else None
+    sides = SideBySide.of(context, x, spec.level, {} if tail is None else {AGGREGATED: tail})
+    loss = stress_findings.amount(context, x, spec.observed)
+    among = f", the largest in {spec.years} years," if spec.years > 1 else ""
+    longest = 1.5 * test.return_period if test.probability else len(context.book)
+    results, tables = [*_results(x, test), *sides.results()], [_table(test), sides.table()]
+    if tail is not None:
+        results += stress_findings.results(context, tail)
+        tables.append(stress_findings.tables(tail)[-1])
+    return Outcome(
+        question=f'Does an observed "{x}" of {loss}{among} reject the model?',
+        answer=_answer(spec, test, sides),
+        results=results,
+        tables=tables,
+        charts=[sides.chart(longest=min(longest, 1e7), observed=spec.observed)],
+        cautions=[] if test.conclusive else [_too_close(test)],
+        method=(
+            "The model is rejected if the chance of so large a loss in the years observed is below "
+            f"{level_text(spec.significance)}. Aggregation then scales up the years with that loss "
+            "or more, just enough to pass (Cambou and Filipović, 2013, section 6.1). The interval "
+            "is for the simulation's error."
+        ),
+        stressed=tail,
+        output=x,
+    )
+
+
+def _answer(spec: BacktestSpec, test: Backtest, sides: SideBySide) -> str:
+    significance = f"at {level_text(spec.significance)} significance"
+    if test.aggregated is None:
+        largest = sides.context.book.quantile(sides.x, 1)
+        verdict = "Yes" if test.conclusive else "There are too few scenarios to say"
+        return (
+            f"{verdict}, {significance}. The loss is beyond the sample: the largest of the "
+            f"{len(sides.context.book):,} scenarios is "
+            f"{stress_findings.amount(sides.context, sides.x, largest)}. Reweighting cannot reach "
+            "it, so there is no aggregated capital. Simulate more, or revise the model."
+        )
+    rarity = f"The model makes it a {one_in(test.probability)} year"
+    subject = f"the {level_text(spec.level)} ES"
+    if not test.rejected:
+        return (
+            f"No, not {significance}. {rarity}, and only a loss rarer than {one_in(test.required)} "
+            f"would reject it. Nothing is aggregated, so {subject} stays at "
+            f"{sides.shortfall(BASELINE)}."
+        )
+    return (
+        f"Yes, {significance}. {rarity}. Made a {one_in(test.required)} year, it takes {subject} "
+        f"from {sides.shortfall(BASELINE)} to {sides.shortfall(AGGREGATED)}."
+    )
+
+
+def _too_close(test: Backtest) -> str:
+    low, high = test.interval
+    return (
+        f"The verdict is too close to call: the chance of the observed loss lies between "
+        f"{share(low)} and {share(high)}, and the pass mark is {share(test.required)}. "
+        "Simulate more."
+    )
+
+
+def _periods(test: Backtest) -> tuple[float, float]:
+    low, high = test.interval
+    return 1 / high, 1 / low if low else math.inf
+
+
+def _results(x: str, test: Backtest) -> list[Result]:
+    low, high = test.interval
+    status: Status = "weak" if high > 2 * low else "ok"
+    shortest, longest = _periods(test)
+    return [
+        Result(x, "probability", test.probability, lower=low, upper=high, status=status),
+        Result(
+            x,
+            "return_period",
+            test.return_period if test.probability else None,
+            lower=shortest,
+            upper=longest if low else None,
+            unit="years",
+            status=status,
+        ),
+        Result(x, "p_value", test.p_value, status=status),
+        Result(x, "rejected", float(test.rejected), status="ok" if test.conclusive else "weak"),
+    ]
+
+
+def _table(test: Backtest) -> Table:
+    shortest, longest = _periods(test)
+    rows: list[tuple[Cell, ...]] = [
+        ("Chance of this loss or more in a year", *map(share, (test.probability, *test.interval))),
+        (
+            "Return period, years",
+            *(number(period, digits=3) for period in (test.return_period, shortest, longest)),
+        ),
+        ("Least chance in a year that passes", share(test.required), None, None),
+    ]
+    if test.years > 1:
+        rows.append((f"Chance in {test.years} years", share(test.p_value), None, None))
+    return Table.of("The test", ("Figure", "Value", "95% interval from", "to"), rows)

@@ -1,0 +1,48 @@
+"""Kind ``weights``."""
+
+from __future__ import annotations
+
+from data_contracts.analyses.weights import WeightsSpec
+from stresslib.errors import listing
+from stresslib.estimates import influence, standard_error
+from tasks import stress_findings
+from tasks.analyses import Context, analysis
+from tasks.findings import Outcome
+from tasks.quantities import number
+
+
+@analysis(WeightsSpec)
+def perform(spec: WeightsSpec, context: Context) -> Outcome:
+    book, total = context.book, context.roles.total
+    file = spec.read(book)
+    tail = spec.reweighted(book, file)
+    source, lined_up, cautions = f'"{spec.column}"', "", []
+    if file is not None and spec.file is not None:
+        source = f'in column "{file.column}" of {spec.file.name}'
+        if file.agreeing:
+            lined_up = f" The file's rows agree with the scenarios on {listing(file.agreeing)}."
+        else:
+            cautions.append(
+                f"The {spec.meaning} were matched to the scenarios by their order alone. Add "
+                f'"{total}" to the file, and the match will be checked.'
+            )
+    before, after = (
+        context.money(model.mean(total), standard_error(model, influence(model, total)))
+        for model in (book, tail)
+    )
+    verb = "multiply" if spec.meaning == "weights" else "replace"
+    return Outcome(
+        question=f"What does the model show under the {spec.meaning} {source}?",
+        answer=(
+            f'The mean of "{total}" goes from {before} to {after}, at a '
+            f"{stress_findings.divergence_words(tail)} of {number(tail.divergence, digits=3)}."
+        ),
+        results=list(stress_findings.results(context, tail)),
+        tables=stress_findings.tables(tail),
+        cautions=cautions,
+        method=(
+            f"The {spec.meaning} {verb} the model's probabilities, and are scaled to add up to "
+            f"one.{lined_up} Standard errors take them as given, not as fitted to these scenarios."
+        ),
+        stressed=tail,
+    )

@@ -1,0 +1,133 @@
+"""The capital figures of a baseline and of the models that a supervisor's scenarios make of it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+from data_contracts.results import Result, Status
+from stresslib import Scenarios
+from stresslib.diagnostics import FEW_IN_TAIL
+from stresslib.estimates import estimates
+from tasks.analyses import Context
+from tasks.findings import Cell, Chart, Table
+from tasks.quantities import Quantity, level_text, number, share
+from tasks.stress_findings import amount
+
+if TYPE_CHECKING:
+    from stresslib.regulatory import ShiftedMixture
+
+BASELINE, AGGREGATED, SWISS = "baseline", "aggregated", "swiss_solvency_test"
+_TITLES = {BASELINE: "Baseline", AGGREGATED: "Aggregated", SWISS: "Swiss Solvency Test"}
+_SHORT = {"value_at_risk": "VaR", "expected_shortfall": "ES"}
+
+
+@dataclass(frozen=True)
+class SideBySide:
+    """For each model, by its point in the lake: the mean, VaR and ES of ``x``, and the capital."""
+
+    context: Context
+    x: str
+    level: float
+    models: Mapping[str, Scenarios | ShiftedMixture]
+    figures: Mapping[str, Mapping[str, Result]]
+
+    @classmethod
+    def of(
+        cls,
+        context: Context,
+        x: str,
+        level: float,
+        others: Mapping[str, Scenarios | ShiftedMixture],
+    ) -> SideBySide:
+        models = {BASELINE: context.book, **others}
+        figures = {}
+        for point, model in models.items():
+            rows = _statistics(model, x, level)
+            if x == context.roles.total:
+                rows |= _capital(context, model, x)
+            figures[point] = {
+                m: replace(row, point=point, unit="" if m == "coverage_ratio" else context.unit(x))
+                for m, row in rows.items()
+            }
+        return cls(context, x, level, models, figures)
+
+    def results(self) -> list[Result]:
+        return [row for rows in self.figures.values() for row in rows.values()]
+
+    def shortfall(self, point: str) -> str:
+        row = self.figures[point]["expected_shortfall"]
+        return amount(self.context, self.x, row.value or 0.0, row.std_error)
+
+    def table(self) -> Table:
+        level, basis = level_text(self.level), self.context.plan.capital
+        headers, note = ["Model", "Mean", f"VaR {level}", f"ES {level}"], ""
+        if self.x == self.context.roles.total:
+            headers.append("Capital requirement")
+            if self.context.plan.own_funds is not None:
+                headers.append("Coverage")
+            note = (
+                f"The requirement is the {level_text(basis.confidence)} {_SHORT[basis.measure]}"
+                f"{' less the mean' if basis.less_mean else ''}, as everywhere in this report."
+            )
+        rows: list[list[Cell]] = [
+            [_TITLES[p], *map(_cell, found.values())] for p, found in self.figures.items()
+        ]
+        return Table.of(f'"{self.x}" under each model', headers, rows, note)
+
+    def chart(self, *, longest: float = 0, observed: float | None = None) -> Chart:
+        from stresslib.charts.regulatory import losses_by_return_period, return_period_curves
+
+        period = 1 / (1 - self.level)
+        longest = max(min(len(self.context.book) / 10, 10 * period), 2 * period, longest)
+        named = {_TITLES[point]: model for point, model in self.models.items()}
+        losses = losses_by_return_period(named, self.x, longest)
+        figure = return_period_curves(
+            losses, axis_title(self.context, self.x), period=period, observed=observed
+        )
+        title = (
+            f'"{self.x}" by return period. The upright line is the {level_text(self.level)} level'
+        )
+        return Chart(title, figure, losses)
+
+
+def axis_title(context: Context, x: str) -> str:
+    unit = context.plan.amount_unit if context.unit(x) else ""
+    return f"{x} ({unit})" if unit else x
+
+
+def _cell(row: Result) -> Quantity:
+    shown = share if row.measure == "coverage_ratio" else number
+    return shown(row.value, row.std_error, weak=row.status == "weak")
+
+
+def _statistics(model: Scenarios | ShiftedMixture, x: str, level: float) -> dict[str, Result]:
+    if isinstance(model, Scenarios):
+        rows = estimates(model, x, [level]).to_dict("records")
+        return {row["measure"]: Result(**row) for row in rows if row["measure"] != "sd"}
+    figures = {"mean": Result(x, "mean", model.mean(), std_error=model.standard_error("mean"))}
+    status: Status = "weak" if model.tail_support(level) < FEW_IN_TAIL else "ok"
+    for measure in ("value_at_risk", "expected_shortfall"):
+        value, error = getattr(model, measure)(level), model.standard_error(measure, level)
+        figures[measure] = Result(x, measure, value, level, error, status=status)
+    return figures
+
+
+def _capital(context: Context, model: Scenarios | ShiftedMixture, x: str) -> dict[str, Result]:
+    from stresslib.capital import Basis, position
+
+    plan, level = context.plan, context.plan.capital.confidence
+    basis = Basis(plan.capital.measure, level, plan.capital.less_mean)
+    if isinstance(model, Scenarios):
+        found = position(model, x, own_funds=plan.own_funds, basis=basis)
+    else:
+        found = model.position(own_funds=plan.own_funds, basis=basis)
+    figures = {"capital_requirement": (found.requirement, found.requirement_std_error)}
+    if plan.own_funds is not None:
+        figures["coverage_ratio"] = (found.coverage_ratio, found.coverage_ratio_std_error)
+    status: Status = "weak" if found.weak else "ok"
+    return {
+        measure: Result(x, measure, value, level, error, status=status)
+        for measure, (value, error) in figures.items()
+    }
