@@ -192,7 +192,7 @@ def _refitted(model: Model, m: int, seed: np.random.SeedSequence) -> Model:
     fitted: object = model.fit(_observed(model, m, seed))
     # Fitting in place would make each replicate start from the last one's estimate.
     if fitted is model or not isinstance(fitted, Model):
-        raise BrokenModel(
+        raise InvalidBootstrap(
             f"{type(model).__name__}.fit must return a new model and leave its own unchanged, but "
             f"it returned {'itself' if fitted is model else repr(fitted)}."
         )
@@ -206,7 +206,7 @@ def _repairs(model: Model) -> tuple[str, ...]:
 def _as_scenarios(result: Any, model: Model, method: str, n: int) -> Scenarios:
     book = result if isinstance(result, Scenarios) else Scenarios(result)
     if len(book) != n:
-        raise BrokenModel(
+        raise InvalidBootstrap(
             f"{type(model).__name__}.{method} must give {n:,} scenarios, but gave {len(book):,}."
         )
     return book
@@ -219,7 +219,7 @@ def _log_density(model: Any, data: Any, n: int) -> Floats:
         with np.errstate(divide="ignore", invalid="ignore"):
             logs = np.log(np.asarray(model.density(data), dtype=float))
     if logs.shape != (n,):
-        raise BrokenModel(
+        raise InvalidBootstrap(
             f"The density of {type(model).__name__} has shape {logs.shape}. It must be the joint "
             f"density: one value for each of the {n:,} scenarios."
         )
@@ -231,5 +231,5 @@ def _log_density(model: Any, data: Any, n: int) -> Floats:
     return logs
 
 
-class BrokenModel(InvalidInput):
-    """A model breaks the protocol. That stops the run, where bad luck fails only a replicate."""
+class InvalidBootstrap(InvalidInput):
+    """A fault in the model or the question. It stops the run; bad luck fails only a replicate."""

@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from stresslib.arrays import Floats
-from stresslib.bootstrap.alternatives import BrokenModel, Draw, Recipe
+from stresslib.bootstrap.alternatives import Draw, InvalidBootstrap, Recipe
 from stresslib.errors import InfeasibleStress, InvalidInput, StressError
 from stresslib.scenarios import Scenarios
 from stresslib.sensitivity import reverse_forward
@@ -37,7 +37,7 @@ class Question:
             return stress(book, *self.stress, divergence=self.divergence)
         result: object = self.stress(book)
         if not isinstance(result, Stressed) or not _descends(result, book):
-            raise BrokenModel(
+            raise InvalidBootstrap(
                 "The stress function must stress the scenarios that it is given and return the "
                 f"Stressed, as in lambda book: sl.worst_case(book, ...). It returned {result!r}."
             )
@@ -50,7 +50,7 @@ class Question:
         viewed = [] if callable(self.stress) else [view.variable for view in self.stress]
         columns = tuple(x for x in book.columns if x not in {self.total, self.output, *viewed})
         if not columns:
-            raise BrokenModel(
+            raise InvalidBootstrap(
                 "There is nothing to rank: the scenarios have no column besides the one that is "
                 "stressed. Name columns or expressions with columns=."
             )
@@ -113,7 +113,9 @@ def _outcome(draw: Draw, seed: np.random.SeedSequence | None, question: Question
         result = _measured(alternative.scenarios, question, diagnose=seed is None)
     except StressError as error:
         # Bad input on the model itself is a mistake in the question, not a replicate's bad luck.
-        if isinstance(error, BrokenModel) or (seed is None and isinstance(error, InvalidInput)):
+        if isinstance(error, InvalidBootstrap) or (
+            seed is None and isinstance(error, InvalidInput)
+        ):
             raise
         result = Failure(str(error), infeasible=isinstance(error, InfeasibleStress))
     return Outcome(result, repairs, size)

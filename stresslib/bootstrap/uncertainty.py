@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Literal, TypeAlias
 
 import numpy as np
 
-from stresslib.bootstrap.alternatives import BrokenModel, Recipe
+from stresslib.bootstrap.alternatives import InvalidBootstrap, Recipe
 from stresslib.bootstrap.replicates import Failure, Measured, Outcome
-from stresslib.errors import InfeasibleStress, InvalidInput, SolverFailure, listing
+from stresslib.errors import InfeasibleStress, InvalidInput, SolverFailure
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -120,11 +120,6 @@ class Uncertainty:
                 f"Estimates were repaired in {len(repairs)} of {total} replicates. "
                 f"Replicate {repairs.index[0]}: {repairs.iloc[0]}"
             )
-        if undefined := list(self.reverse.columns[self.reverse.isna().any()]):
-            found.append(
-                f"In some replicates {listing(undefined)} has no sensitivity, since it did not "
-                "vary there. Those are left out of its spread, and it ranks last in them."
-            )
         if len(self.reverse) < _FEW_REPLICATES:
             found.append(
                 f"{len(self.reverse)} replicates give only a rough idea of the spread. "
@@ -149,7 +144,7 @@ class Uncertainty:
 
         values = self.sensitivities(measure)
         mean, sd = values.mean(), values.std()
-        rank = mean.abs().rank(ascending=False, method="min", na_option="bottom").astype(int)
+        rank = mean.abs().rank(ascending=False, method="min").astype(int)
         table = {
             "reference": self.reference[measure],
             "mean": mean,
@@ -165,7 +160,7 @@ class Uncertainty:
     def ranks(self, measure: Measure = "reverse") -> pd.DataFrame:
         """Each variable's rank in each replicate, from 1. Equal values share the better rank."""
         sizes = self.sensitivities(measure).abs()
-        return sizes.rank(axis=1, ascending=False, method="min", na_option="bottom").astype(int)
+        return sizes.rank(axis=1, ascending=False, method="min").astype(int)
 
     def rank_frequencies(self, measure: Measure = "reverse") -> pd.DataFrame:
         """The share of replicates in which each variable (a row) takes each rank (a column)."""
@@ -182,7 +177,7 @@ class Uncertainty:
         It is 1 when all agree, about 0 when the order is chance, and NaN with nothing to order.
         """
         sizes = self.sensitivities(measure).abs()
-        ranks = sizes.rank(axis=1, na_option="top").to_numpy()
+        ranks = sizes.rank(axis=1).to_numpy()
         centred = ranks - ranks.mean(axis=1, keepdims=True)
         lengths = np.linalg.norm(centred, axis=1)
         directions = centred[lengths > 0] / lengths[lengths > 0, None]
@@ -210,7 +205,9 @@ def gathered(
         raise _too_few([r for r in results.values() if isinstance(r, Failure)], len(results))
     columns = next(iter(measured.values())).columns
     if any(result.columns != columns for result in measured.values()):
-        raise BrokenModel("The model's columns differ between replicates. They must be the same.")
+        raise InvalidBootstrap(
+            "The model's columns differ between replicates. They must be the same."
+        )
     variables = pd.Index(columns, name="variable")
     index = pd.Index(list(measured), name="replicate")
     reverse = pd.DataFrame([r.reverse for r in measured.values()], index, variables)

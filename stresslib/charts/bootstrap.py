@@ -26,7 +26,7 @@ def box_plots(result: Uncertainty, *, most: int = 15) -> Figure:
     for axes, measure in zip(panels, MEASURES, strict=True):
         values = result.sensitivities(measure)
         axes.boxplot(
-            [values[name].dropna() for name in names],
+            [values[name] for name in names],
             positions=rows,
             orientation="horizontal",
             widths=0.6,
