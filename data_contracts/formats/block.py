@@ -47,10 +47,12 @@ class Cells:
     typed: pa.ChunkedArray | None = None
     text: pa.Array | None = None
 
-    def strings(self, rows: NDArray[np.intp] | None = None) -> list[str]:
+    def strings(self, rows: NDArray[np.intp] | range | None = None) -> list[str]:
         """The cells, or those at ``rows``, as trimmed text."""
 
         def pick(cells: pa.Array) -> pa.Array:
+            if isinstance(rows, range):  # taking from a chunked column would first join it
+                return cells[rows.start : rows.stop]
             return cells if rows is None else cells.take(rows)
 
         sides = []

@@ -104,6 +104,14 @@ def _check_unpacked(place: str, unpacked: int, packed: int, scratch: Scratch) ->
         )
 
 
+def _check_workbook(place: str, unpacked: int) -> None:
+    if unpacked > limits.MAX_WORKBOOK_BYTES:
+        raise DropRefused(
+            f"{place} unpacks to {size(unpacked)}; the limit for a workbook is "
+            f"{size(limits.MAX_WORKBOOK_BYTES)}. Export the table as CSV or Parquet."
+        )
+
+
 def _natural(name: str) -> list[tuple[int, str]]:
     """Sorts part-2 before part-10."""
     return [(len(p), p) if p.isdigit() else (0, p) for p in re.split(r"0*(\d+)", name)]
@@ -176,6 +184,8 @@ def files_of(path: Path, scratch: Scratch, notes: list[str]) -> Iterator[File]:
 
 def _opened(file: File, scratch: Scratch, notes: list[str], depth: int) -> Iterator[File]:
     form = _form(file.path, file.place)
+    if form == "xls":
+        _check_workbook(file.place, file.path.stat().st_size)
     if form != "zip" and form not in _OPENERS:
         yield File(file.path, file.place, form, file.partitions)
         return
@@ -223,6 +233,7 @@ def _unzip(file: File, scratch: Scratch, notes: list[str]) -> list[File]:
             raise ValueError("two of its files have one name")
         for main_part in ("xl/workbook.xml", "xl/workbook.bin"):
             if main_part in names:
+                _check_workbook(file.place, declared)
                 return [File(file.path, file.place, main_part, file.partitions)]
         if "mimetype" in names or "[Content_Types].xml" in names:
             raise DropRefused(

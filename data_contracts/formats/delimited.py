@@ -139,8 +139,9 @@ def _read_utf8(
         raw.seek(0)
         mark = len(codecs.BOM_UTF8) if raw.read(3) == codecs.BOM_UTF8 else 0
         raw.seek(mark)
-        head = _head(io.TextIOWrapper(raw, "utf-8", newline=""), place, options)
-    if b"\0" in tail:
+        with io.TextIOWrapper(raw, "utf-8", newline="") as stream:
+            head = _head(stream, place, options)
+    if tail.endswith(b"\0\0"):
         raise DropRefused(
             f"{place} ends in binary zeros, as a file does whose copy was cut off. Copy it again."
         )
@@ -152,7 +153,9 @@ def _read_utf8(
     body = _Body(Unchanged(path, place), start, length, dialect, line_bytes)
     if length / line_bytes > limits.MAX_ROWS:
         _count_lines(path, place, dialect.header_lines)
-    block = without_blank_rows(_without_unnamed(_parse(path, body, scratch), dialect))
+    block = _without_unnamed(_parse(path, body, scratch), dialect)
+    # This is how pandas writes a missing value in a lone column.
+    block = without_blank_rows(block, ends_in_a_blank_cell=tail.rstrip().endswith(b'\n""'))
     return _checked_end(block, dialect, tail.removesuffix(b"\x1a"), options)
 
 
@@ -206,9 +209,9 @@ def _parse(path: Path, body: _Body, scratch: Scratch) -> Block:
         lines = _lines_of_rows(store, dialect, place)
         return replace(block, store=store, lines=lines, notes=notes, as_written=body.as_written)
     ragged: dict[int, str] = {}
-    with path.open("rb") as raw:
+    with path.open("rb") as raw, io.TextIOWrapper(raw, "utf-8", newline="") as stream:
         raw.seek(body.start)
-        text = _lines(io.TextIOWrapper(raw, "utf-8", newline=""), place, first)
+        text = _lines(stream, place, first)
         schema = body.schema(frozenset())
         store = stores.collect(_line_by_line(text, body, ragged), schema, place, scratch)
     return replace(block, store=store, lines=_lines_of_rows(store, dialect, place), ragged=ragged)
@@ -270,9 +273,14 @@ def _lines_of_rows(store: Store, dialect: Dialect, place: str) -> NDArray[np.int
         if store.type(position) != pa.large_string():
             continue
         column = store.column(position)
-        data = (text_bytes(chunk)[0] for chunk in column.chunks)
-        if not any(((part == ord("\n")) | (part == ord("\r"))).any() for part in data):
+        if all(text_bytes(chunk)[0].min(initial=255) > ord("\r") for chunk in column.chunks):
             continue
+        # A sector of zeros, left by a failed copy, joins the lines on either side into one.
+        if (row := pc.index(pc.match_substring_regex(column, r"\x00{512}"), True).as_py()) >= 0:
+            raise DropRefused(
+                f"{place} is damaged near line {first + row:,}, where binary zeros replace the "
+                "text. Copy it again."
+            )
         breaks = pc.count_substring_regex(column, r"\r\n|\r|\n").fill_null(0).to_numpy()
         extra = breaks if extra is None else extra + breaks
         rows = np.flatnonzero(breaks)

@@ -81,7 +81,8 @@ def _detect(lines: Sequence[str], place: str, expected: Sequence[str]) -> str:
     for delimiter in (*"\t;|,", NO_DELIMITER, " "):
         if delimiter != NO_DELIMITER and not any(delimiter in line for line in lines):
             continue
-        grid = [fields for _, _, fields in _parsed(lines, delimiter) if "".join(fields).strip()]
+        every = [fields for _, _, fields in _parsed(lines, delimiter)]
+        grid = [fields for fields in every if "".join(fields).strip()]
         body = grid[len(grid) // 2 :]
         width = _usual_width(body)
         if not grid or (width < 2 and delimiter != NO_DELIMITER):
@@ -91,8 +92,8 @@ def _detect(lines: Sequence[str], place: str, expected: Sequence[str]) -> str:
         if delimiter in (" ", NO_DELIMITER) and not clean and scores:
             continue
         check_shape(place, columns=min(width, max(sum(map(bool, row)) for row in grid)))
-        at = find_header([row[:200] for row in grid], expected)
-        names = [] if at is None else grid[at]
+        at = find_header([row[:200] for row in every], expected)
+        names = [] if at is None else every[at]
         fits = len(names) >= max(2, width - 1) or (width == 1 and clean > 0.5)
         # "1,5" under "a,b" is two columns, unless the plan expects a column "a,b".
         ordinary = fits and delimiter not in (" ", NO_DELIMITER) and clean > 0

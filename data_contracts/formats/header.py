@@ -38,6 +38,29 @@ def matches(cells: Sequence[str], expected: Sequence[str]) -> set[str]:
     return {folded(name) for name in expected} & set(map(folded, cells)) if expected else set()
 
 
+@dataclass(frozen=True)
+class _Candidate:
+    """How well a row would serve as the header."""
+
+    at: int
+    hits: int
+    """The plan's names over columns of values. In a text column they may be data."""
+    fit: int
+    all_names: bool
+    """Whether no cell is a value or stands for one, unless the plan expects it."""
+    complete: bool
+    """Whether it is all names, and names every column."""
+
+    def displaces(self, above: "_Candidate", data_between: int, *, set_apart: bool) -> bool:
+        """Whether ``above`` is a title. Under rows of data, a second header is a bad row."""
+        if data_between > 2 or (above.complete and not self.all_names):
+            return False
+        if self.complete and not data_between and (set_apart or not above.complete):
+            return True  # though a title such as "Book, Motor" may hold one of the plan's names
+        mine, theirs = (self.hits, self.fit), (above.hits, above.fit)
+        return mine > theirs or (mine == theirs and not data_between)
+
+
 def find_header(grid: Grid, expected: Sequence[str]) -> int | None:
     """The row that best names the columns of values below it, or None if none does.
 
@@ -50,37 +73,44 @@ def find_header(grid: Grid, expected: Sequence[str]) -> int | None:
     if not body:
         return max(range(len(grid)), key=lambda at: len(filled[at]), default=None)
     body = body[len(body) // 2 :]
-    used = {c for c in filled[body[0]] | filled[body[-1]] if _mostly(c, filled, body)}
-    numeric = {c for c in used if _mostly(c, valued, body)}
-    first = min(used, default=0)
+    # In a short table the later half may be no more than a total.
+    telling = body if len(body) > 3 else [at for at in range(body[-1] + 1) if valued[at]][-3:]
+    seen = {c for at in (telling[0], telling[len(telling) // 2], telling[-1]) for c in filled[at]}
+    used = {c for c in seen if _mostly(c, filled, telling)}
+    numeric = {c for c in used if _mostly(c, valued, telling)}
+    first, wanted = min(used, default=0), {folded(name) for name in expected}
 
-    best: tuple[tuple[int, int], int] | None = None
+    best: _Candidate | None = None
     data_above = data_since = 0
-    for at in range(body[0] + 1):
+    for at in range(body[0] + (len(grid) > body[0] + 1)):
         row = filled[at]
         words = {c for c in row if c not in valued[at] and not stands_for_missing(row[c])}
         # Years and pandas' 0, 1, 2 can be names; 12.5 cannot.
-        names = {row[c] for c in used & row.keys() if c in words or row[c].isdigit()}
+        names = {c for c in used & row.keys() if c in words or row[c].isdigit()}
+        hits = {c for c in numeric & row.keys() if wanted and folded(row[c]) in wanted}
+        hits &= words if data_above else hits
         over_index = first not in row and len(used) > 1 and used - {first} <= row.keys()
-        numbered = over_index and _counts_up([row[c] for c in sorted(used - {first})])
-        hits = len(matches([row[c] for c in row if c in words or not data_above], expected))
-        score = hits, len(names) + len(words & numeric) + 2 * (over_index and first in numeric)
         is_data = bool(numeric) and numeric <= valued[at]
-        named = hits or words & numeric or (numbered and not data_above)
-        if not named and is_data and not data_above and words and len(names) == len(used):
-            named = len(numeric) > 1 and _counts_up([row[c] for c in sorted(numeric)])
-        if named and (hits or (data_above < 3 and 2 * len(row) >= len(used))):
-            # Under rows of data, a second header is a bad row: it must not hide those rows.
-            if best is None or (score > best[0] and data_since < 3):
-                best, data_since = (score, at), 0
-            elif score == best[0] and not data_since:
-                best = score, at
-            continue
-        data_above += is_data and used <= row.keys()
-        data_since += is_data and used <= row.keys()
-    if best is None:
-        return None
-    return _above_its_units(filled, best[1], len(used))
+        numbered = numeric - {first} if over_index else numeric
+        in_series = (
+            not data_above
+            and (over_index or bool(words and len(numeric) > 1))
+            and numbered <= names
+            and _counts_up([row[c] for c in sorted(numbered)])
+            and (row[min(numbered)] == "0" or len(row[min(numbered)]) == 4 if numbered else False)
+        )
+        wide_enough = data_above < 3 and 2 * len(row) >= len(used)
+        if hits or (wide_enough and (words & numeric or (in_series and best is None))):
+            all_names = used & row.keys() <= words | hits
+            fit = len({row[c] for c in names}) + len(words & numeric)
+            fit += 2 * (over_index and first in numeric)
+            complete = all_names and (over_index or used <= row.keys())
+            candidate = _Candidate(at, len(hits), fit, all_names, complete)
+            if best is None or candidate.displaces(best, data_since, set_apart=not filled[at - 1]):
+                best, data_since = candidate, 0
+        elif is_data and used <= row.keys():
+            data_above, data_since = data_above + 1, data_since + 1
+    return None if best is None else _above_its_units(filled, best.at, len(used))
 
 
 def _mostly(column: int, rows: Sequence[dict[int, str] | set[int]], body: list[int]) -> bool:

@@ -79,13 +79,17 @@ class Numerals:
                 votes[written.marks] += int(count)
         return votes
 
+    def shown_mark(self) -> str | None:
+        """The decimal mark that most cells need, if any does."""
+        return self.evidence.most_common(1)[0][0] if self.evidence else None
+
     def decimal_mark(self, elsewhere: Callable[[str], str | None]) -> str:
         """The mark that this column shows, else the one that the rest of the file does.
 
         ``elsewhere`` is given the separator in doubt, and returns None if it cannot tell.
         """
         doubtful = self._rows(lambda s: s.ambiguous)
-        shown = self.evidence.most_common(1)[0][0] if self.evidence else None
+        shown = self.shown_mark()
         if not len(doubtful):
             return shown or "."
         separators = {
@@ -235,3 +239,19 @@ def plain_numbers(text: pa.Array, *, point_is_decimal: bool) -> NDArray[np.float
     except pa.ArrowInvalid:
         return None
     return values
+
+
+def plain_integers(text: pa.Array) -> NDArray[np.int64] | None:
+    """The column as whole numbers, if writing them out again would give the same text."""
+    data, starts = text_bytes(text)
+    lengths = np.diff(starts)
+    if not lengths.all() or data.max(initial=0) > ord("9"):
+        return None
+    signed = data[starts[:-1]] == ord("-")
+    try:
+        pc.cast(text[:64], pa.int64())
+        values: NDArray[np.int64] = pc.cast(text, pa.int64()).to_numpy()
+    except pa.ArrowInvalid:
+        return None
+    padded = (data[starts[:-1] + signed] < ord("1")) & (lengths > 1)
+    return None if padded.any() else values

@@ -47,7 +47,7 @@ class FormatOptions(BaseModel):
         default=None,
         ge=0,
         le=1000,
-        description="How many rows at the end are not data, blank ones aside; 0 keeps them all.",
+        description="How many rows at the end are not data, blank ones aside; 0 keeps every row.",
     )
     allow_full_sheet: bool = Field(
         default=False,

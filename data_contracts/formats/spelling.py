@@ -23,7 +23,7 @@ _NUMBER = re.compile(
     r"(?:(?:[eE]|[dD](?=[+-]))(?P<exponent>[+-]?[0-9]+))?"
     rf"""(?P<after>(?:\s|{_AFFIX.pattern})*"?\s*)"""
 )
-_DASH = re.compile(rf"(?:(?:{_CURRENCY})\s*)?[{_MINUS}]{{1,2}}(?:\s*(?:{_CURRENCY}|%))?")
+_DASH = re.compile(rf"(?:(?:{_CURRENCY})\s*)?[{_MINUS}](?:\s*(?:{_CURRENCY}|%))?")
 _NOT_FINITE = re.compile(r"[+-]?(?:inf|infinity|nan)", re.IGNORECASE | re.ASCII)
 _EITHER_WAY = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
 _LONGEST = 400

@@ -14,7 +14,7 @@ from data_contracts.formats.block import Block, Cells, Kind, is_date, is_number,
 from data_contracts.formats.dates import DateCells, from_day_number, reading
 from data_contracts.formats.encodings import folded
 from data_contracts.formats.locator import Locator
-from data_contracts.formats.numerals import BadCell, Numerals, plain_numbers
+from data_contracts.formats.numerals import BadCell, Numerals, plain_integers, plain_numbers
 from data_contracts.formats.options import FormatOptions
 from data_contracts.formats.spelling import EXCEL_ERROR, spelling
 from data_contracts.formats.stores import Scratch
@@ -143,7 +143,7 @@ class Table:
                 assert typed is not None
                 return typed
             decimal = self._options.decimal
-            values = plain_numbers(cells.text, point_is_decimal=decimal == ".")
+            values = plain_numbers(cells.text, point_is_decimal=(decimal or block.decimal) == ".")
             if values is None and typed is None and (flags := _flags(cells.text)) is not None:
                 self._note(column, ["TRUE as 1 and FALSE as 0"])
                 return flags
@@ -196,14 +196,13 @@ class Table:
             with suppress(pa.ArrowException):
                 return np.asarray(pc.cast(cells.typed, pa.int64()).to_numpy())
         if cells.typed is None:
+            if not cells.text.null_count and (whole := plain_integers(cells.text)) is not None:  # type: ignore[union-attr]
+                return whole
             text = pc.utf8_trim_whitespace(cells.text).fill_null("")
         else:
             text = pa.array(cells.strings(), pa.large_string())
-        with suppress(pa.ArrowInvalid):
-            text[:64].cast(pa.int64())
-            whole = text.cast(pa.int64())
-            if whole.cast(pa.large_string()).equals(text):
-                return np.asarray(whole.to_numpy())
+        if (whole := plain_integers(text)) is not None:
+            return whole
         encoded = text.dictionary_encode()
         distinct = encoded.dictionary
         for label in distinct.filter(pc.starts_with(distinct, "#")).to_pylist():

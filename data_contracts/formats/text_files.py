@@ -12,7 +12,8 @@ from data_contracts.formats.stores import Scratch
 
 _CHUNK = 2**20
 _SAMPLE = 2**15
-_CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19]")
+_CONTROL = re.compile(rb"[\x01-\x08\x0e-\x19]")
+_STRAY = re.compile("[\udc80-\udcff]")
 _MARKUP = re.compile(
     rb'\s*(?:<(?:\?xml|!doctype|html|table|head|body|meta)\b|\{\s*"|\[\s*[{\[]|\{\\rtf)', re.I
 )
@@ -34,7 +35,9 @@ def _head(path: Path) -> bytes:
 
 
 def _check_text(head: bytes, place: str) -> None:
-    if _CONTROL.search(head):
+    # Fixed-width exports pad text with zero bytes, but never a file's first line.
+    controls = len(_CONTROL.findall(head))
+    if controls > len(head) / 100 or b"\0" in head.partition(b"\n")[0] or b"\0" * 512 in head:
         raise DropRefused(
             f"{place} is a binary file, or a damaged one, not a table in a known format. "
             "Export it as CSV, Parquet, Arrow, xlsx, xlsb or xls."
@@ -69,22 +72,34 @@ def from_code_page(
         while sum(map(len, samples)) < _SAMPLE and (chunk := raw.read(_CHUNK) + raw.readline(4096)):
             if not chunk.isascii():
                 samples += [line for line in chunk.splitlines() if not line.isascii()][:200]
-    page = code_page(b"\n".join(samples), expected)
+    sample = b"\n".join(samples)
+    as_given = sample.decode(errors="surrogateescape")
+    strays = len(_STRAY.findall(as_given))
+    if sum(not c.isascii() for c in as_given) > 3 * strays:
+        note = "Read the text as UTF-8, and its few bytes that are not as code page cp1252."
+        return Utf8File(_transcode(path, place, "utf-8", scratch, mend=True), (note,))
+    page = code_page(sample, expected)
     note = f"Read the text as code page {page.name}, since it is not UTF-8."
     copy = _transcode(path, place, page.name, scratch)
     return Utf8File(copy, (note,), None if page.sure else page.name)
 
 
-def _transcode(path: Path, place: str, encoding: str, scratch: Scratch) -> Path:
+def _western(stray: re.Match[str]) -> str:
+    return stray[0].encode(errors="surrogateescape").decode("cp1252", "replace")
+
+
+def _transcode(
+    path: Path, place: str, encoding: str, scratch: Scratch, *, mend: bool = False
+) -> Path:
     copy = scratch.new_file()
-    decoder = codecs.getincrementaldecoder(encoding)()
+    decoder = codecs.getincrementaldecoder(encoding)("surrogateescape" if mend else "strict")
     line = 1
     with path.open("rb") as raw, copy.open("wb") as out:
         while True:
             chunk = raw.read(_CHUNK)
             try:
                 text = decoder.decode(chunk, final=not chunk)
-                out.write(text.encode())
+                out.write((_STRAY.sub(_western, text) if mend else text).encode())
             except UnicodeError as error:
                 if isinstance(error, UnicodeDecodeError):
                     line += error.object[: error.start].count(b"\n")

@@ -1,0 +1,182 @@
+"""The columns that are searched for the signs of a row that is not data."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pyarrow.compute as pc
+from numpy.typing import NDArray
+
+from data_contracts.formats.block import Block, is_number, kind_of
+from data_contracts.formats.header import is_value
+from data_contracts.formats.numerals import Numerals, plain_numbers, text_bytes
+from data_contracts.formats.spelling import stands_for_missing
+
+WINDOW = 100
+"""The most rows above the data, and under them, that can be found not to be data."""
+
+_TOTALS = (
+    r"(?:grand|sub|overall|column)?[ -]?(?:totals?|sum)|totale[sn]?|totaal|totalt|totaux|i alt|"
+    r"(?:gesamt|zwischen)?summe|gesamt(?:ergebnis)?|insgesamt|somme|somma|summa|suma|soma|som|"
+    r"razem|celkem|toplam|итого|всего|合計|合计|总计"
+)
+_STATISTICS = (
+    r"mean|average|avg|expected(?: value| loss)?|median|std|st\.? ?dev|std\.? ?dev|s\.?d|"
+    r"standard (?:deviation|error)|variance|min|minimum|max|maximum|count|skew(?:ness)?|kurtosis|"
+    r"mittelwert|durchschnitt|standardabweichung|moyenne|[ée]cart[ -]type|m[ée]dia|promedio|"
+    r"gemiddelde"
+)
+_RISK = r"[tc]?var|es|aal|cv|cov|percentile|quantile|all|overall|[pq]\d[\d.,]*|1 ?in ?\d+"
+# Among names, only these exact words mark a summary: "ES-12" and "Mean reversion" are names.
+_EXACT = (
+    rf"[\s*]*(?:(?:{_TOTALS})(?: (?:general|général|loss|losses|all|of all .*))?|{_STATISTICS}"
+    r"|(?:[tc]?var|es) ?\(?9\d(?:[.,]\d+)? ?%?\)?)(?: ?\(.*\))?[\s*:.]*"
+)
+_SUMMARY = re.compile(_EXACT, re.IGNORECASE)
+# Among numbers, any cell with one of the words in it does.
+_ANYWHERE = rf"(?:^|[\s*(_-])(?:{_TOTALS}|{_STATISTICS}|{_RISK})(?:$|[\s\d*:.(_@-])"
+_SUMMARY_AMONG_NUMBERS = re.compile(_ANYWHERE, re.IGNORECASE)
+DASHES = re.compile(r"[-–—=_]+")
+
+
+@dataclass(frozen=True)
+class Aggregate:
+    """A column's last values, and what the values above them come to."""
+
+    last: tuple[float, ...]
+    total: float
+    mean: float
+    low: float
+    high: float
+    rows: int
+    nonzero: int
+    repeats: tuple[bool, ...]
+    """Whether each of ``last`` also occurs above."""
+
+    def reading(self, at: int, *, hinted: bool) -> str | None:
+        """Whether ``last[at]`` is the ``sum`` or the ``mean``. A hint lowers the proof needed."""
+        value = self.last[at]
+        rounding = 10.0 ** -next((d for d in range(12) if round(value, d) == value), 12)
+        slack = min(rounding * self.rows**0.5, 1e-4 * abs(self.total)) + 1e-9 * abs(self.total)
+        far_out = self.nonzero >= 10 and abs(self.total) > 2.5 * max(self.high, -self.low)
+        if abs(value - self.total) <= slack and (hinted or far_out):
+            return "sum"
+        if abs(value - self.mean) > rounding + 1e-12 * abs(self.mean):
+            return None
+        spread = self.high - self.low
+        precise = rounding < 1e-9 * spread and abs(value) > 1e6 * rounding and not self.repeats[at]
+        return "mean" if precise or (hinted and rounding < 1e-2 * spread) else None
+
+
+class Probe:
+    """One column. It keeps the cells at its two ends, and reads the rest again when it must."""
+
+    def __init__(self, block: Block, name: str) -> None:
+        self.name, self._block, self.is_text = name, block, block.is_text(name)
+        cells, rows = block.cells(name), block.rows
+        self._edges: dict[int, str] = {}
+        for edge in (range(min(WINDOW + 1, rows)), range(max(rows - WINDOW - 3, 0), rows)):
+            self._edges.update(zip(edge, cells.strings(edge), strict=True))
+        count = rows if rows < 4 * WINDOW else rows - WINDOW
+        spread = np.arange(0, count, count // 200 + 1)
+        self._sample = cells.strings(spread) if self.is_text else []
+
+    def cell(self, row: int) -> str:
+        if row not in self._edges:
+            self._edges[row] = self._block.cells(self.name).strings(range(row, row + 1))[0]
+        return self._edges[row]
+
+    @cached_property
+    def holds_values(self) -> bool:
+        """Whether the column holds numbers, dates or nothing, so that a word in it stands out."""
+        # A summary's label occurs once; the long form's variable "total" occurs throughout.
+        counts = Counter(self._sample)
+        body = [c for c in self._sample if c and (counts[c] > 1 or not _SUMMARY.fullmatch(c))]
+        return kind_of(body) != "text"
+
+    @cached_property
+    def holds_ids(self) -> bool:
+        """Whether the cells differ, unlike the variables of a table in the long form."""
+        head = self._block.cells(self.name).strings(range(5000))
+        return all(len(set(cells)) > 0.9 * len(cells) for cells in (self._sample, head))
+
+    @cached_property
+    def counts_rows(self) -> bool:
+        """Whether the column starts as consecutive whole numbers."""
+        head = [self.cell(row) for row in range(min(self._block.rows, 50))]
+        numbers = [int(c) for c in head if c.isascii() and c.isdigit() and len(c) < 19]
+        return 2 * len(numbers) > max(len(head), 4) and bool((np.diff(numbers) == 1).all())
+
+    def rows_like(self, pattern: str) -> list[int]:
+        """The first few rows whose text matches."""
+        text = self._block.cells(self.name).text
+        if text is None:
+            return []
+        data = text_bytes(text)[0]
+        if ((data >= ord("0")) & (data <= ord("9"))).all():
+            return []
+        hits = pc.match_substring_regex(text, pattern, ignore_case=True)
+        return list(pc.indices_nonzero(hits.fill_null(False))[: 2 * WINDOW + 20].to_pylist())
+
+    def suspects(self) -> list[int]:
+        """The rows that this column may mark as a subtotal or a rule, wherever they lie."""
+        if not self.is_text or not (self.holds_values or self.holds_ids):
+            return []
+        pattern = _ANYWHERE if self.holds_values else rf"^\s*(?:{_TOTALS})[\s:]*$"
+        return self.rows_like(pattern + (rf"|^\s*{DASHES.pattern}\s*$" * self.counts_rows))
+
+    def marks_summary(self, cell: str, *, leads: bool) -> bool:
+        """Whether ``cell`` labels a summary. It ``leads`` if nothing stands to its left."""
+        if not self.is_text or not cell or stands_for_missing(cell):
+            return False
+        if not self.holds_values:
+            return bool(_SUMMARY.fullmatch(cell)) and (
+                self.holds_ids or (leads and self._occurs_once(cell))
+            )
+        if is_value(cell) or DASHES.fullmatch(cell):  # a percentile's level or a rule, among ids
+            return leads and bool("%" in cell or DASHES.fullmatch(cell)) and self.counts_rows
+        if not any(c for c in self._sample if c != cell) and not leads:
+            return False  # a remark in a column that is otherwise empty
+        return bool(_SUMMARY_AMONG_NUMBERS.search(cell))
+
+    def _occurs_once(self, cell: str) -> bool:
+        text = pc.utf8_trim_whitespace(self._block.cells(self.name).text)
+        return bool(pc.sum(pc.equal(text, cell)).as_py() == 1)
+
+    def _numbers(self, decimal: str | None) -> NDArray[np.float64]:
+        cells = self._block.cells(self.name)
+        typed = None if cells.typed is None else cells.typed.cast("float64", safe=False).to_numpy()
+        if cells.text is None:
+            return np.asarray(typed)
+        mark = decimal or self._block.decimal
+        values = plain_numbers(cells.text, point_is_decimal=mark == ".")
+        if values is None:
+            numerals = Numerals(cells.text)
+            values = numerals.values(decimal or numerals.shown_mark() or mark or ".")
+        return values if typed is None else np.where(np.isnan(typed), values, typed)
+
+    def aggregates(self, rows: range, decimal: str | None) -> dict[int, Aggregate]:
+        """By how many last rows are set aside, one or two. Only where the column varies."""
+        values, found = self._numbers(decimal)[rows.start : rows.stop], {}
+        for count in (1, 2)[: max(len(values) - 3, 0)]:
+            above, last = values[:-count], values[-count:].tolist()
+            with np.errstate(all="ignore"):
+                total, low, high = float(above.sum()), float(above.min()), float(above.max())
+            if np.isfinite([total, *last]).all() and low < high:
+                repeats = tuple(value in above for value in last)
+                nonzero, mean = int(np.count_nonzero(above != 0)), total / len(above)
+                found[count] = Aggregate(
+                    tuple(last), total, mean, low, high, len(above), nonzero, repeats
+                )
+        return found
+
+
+def probes_of(block: Block) -> list[Probe]:
+    """The columns at the left and a few of text, so that a wide file is never read whole."""
+    plain = [n for n in block.positions if block.is_text(n) or is_number(block.type(n))]
+    texts = [name for name in plain[6:] if block.is_text(name)]
+    indexes = [name for name in block.index_columns if name in plain]
+    chosen = dict.fromkeys([*indexes, *plain[:6], *texts[:3], *texts[-1:]])
+    return [Probe(block, name) for name in chosen] if block.rows else []
