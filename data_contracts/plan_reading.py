@@ -9,11 +9,13 @@ from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
+from pydantic.json_schema import GenerateJsonSchema
 
 from data_contracts.errors import BadPlan
 from data_contracts.formats import decode_text
 from data_contracts.plan import Misplaced, Plan
 from data_contracts.plan_yaml import MAX_PLAN_BYTES, Document, Keys
+from data_contracts.spec import MEASURE_ALIASES
 from stresslib.errors import StressError, suggestion
 
 _MOST_FAULTS = 10
@@ -63,7 +65,18 @@ def parse_plan(text: str, *, name: str = "plan", folder: Path = Path()) -> Plan:
 @functools.cache
 def plan_schema() -> dict[str, Any]:
     """The plan's JSON Schema, which an editor can complete and check a plan with."""
-    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **Plan.model_json_schema()}
+    schema = Plan.model_json_schema(schema_generator=_SchemaWithAliases)
+    return {"$schema": _SchemaWithAliases.schema_dialect, **schema}
+
+
+class _SchemaWithAliases(GenerateJsonSchema):
+    def literal_schema(self, schema: Any) -> dict[str, Any]:
+        made = super().literal_schema(schema)
+        if "enum" in made:
+            made["enum"] += [
+                alias for alias, full in MEASURE_ALIASES.items() if full in made["enum"]
+            ]
+        return made
 
 
 def _causes(error: ValidationError) -> list[Any]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass, field
-from typing import Any, TypeAlias
+from typing import Any, Self, TypeAlias
 
 from ruamel.yaml import YAML, events, nodes
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
@@ -91,11 +91,25 @@ class Document:
 _TOO_DEEP = f"a plan may be nested {MAX_PLAN_DEPTH} deep at most"
 
 
+class _Decimal(float):
+    """A number that keeps its spelling for a key that wants text: the column 1.10 is not 1.1."""
+
+    written: str
+
+    def __new__(cls, text: str) -> Self:
+        number = super().__new__(cls, text.replace("_", ""))
+        number.written = text
+        return number
+
+    def __str__(self) -> str:
+        return self.written
+
+
 def _scalar(text: str) -> object:
     if _INTEGER.fullmatch(text):
         return int(text.replace("_", ""))
     if _DECIMAL.fullmatch(text):
-        return float(text.replace("_", ""))
+        return _Decimal(text)
     return _WORDS.get(text.lower(), text)
 
 

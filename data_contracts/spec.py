@@ -17,11 +17,11 @@ from stresslib.statistics import checked_level
 _Found = TypeVar("_Found")
 _Spec = TypeVar("_Spec", bound="Spec")
 
-_MEASURE_ALIASES = {
-    "var": "value_at_risk",
-    "es": "expected_shortfall",
-    "tvar": "expected_shortfall",
-    "cvar": "expected_shortfall",
+MEASURE_ALIASES = {
+    "VaR": "value_at_risk",
+    "ES": "expected_shortfall",
+    "TVaR": "expected_shortfall",
+    "CVaR": "expected_shortfall",
 }
 
 
@@ -47,7 +47,10 @@ def _plain_number(value: object) -> object:
 
 def canonical_measure(name: object) -> object:
     """The one name of a measure, for any of its usual abbreviations."""
-    return _MEASURE_ALIASES.get(name.casefold(), name.casefold()) if isinstance(name, str) else name
+    if not isinstance(name, str):
+        return name
+    meant = (full for alias, full in MEASURE_ALIASES.items() if alias.casefold() == name.casefold())
+    return next(meant, name.casefold())
 
 
 def _quarter(text: object) -> str:

@@ -101,12 +101,12 @@ def _await_history(flow_run_id: UUID | None) -> None:
     from prefect import get_client
     from prefect.client.schemas.filters import FlowRunFilter, FlowRunFilterId
     from prefect.events.worker import EventsWorker
-    from prefect.logging.handlers import APILogHandler
+    from prefect.logging.handlers import APILogWorker
 
     from tasks.orchestrated import tasks_ended
 
     EventsWorker.drain_all()
-    APILogHandler.flush()
+    APILogWorker.drain_all()
     if flow_run_id is None:
         return
     expected = tasks_ended.pop(flow_run_id, set())

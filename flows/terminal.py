@@ -16,6 +16,7 @@ from rich.text import Text
 
 from data_contracts.errors import DropRefused
 from stresslib.errors import InvalidInput, StressError
+from tasks.faults import explained, is_passing
 
 if TYPE_CHECKING:
     from tasks.crew import Observer
@@ -70,15 +71,11 @@ def _printable(text: str) -> str:
 def report_error(error: Exception) -> int:
     """Say what went wrong, and return the exit status."""
     end = ending(error)
-    if isinstance(error, StressError):
-        lines = [end.heading, str(error)]
-    elif isinstance(error, OSError):
-        lines = [f"A file could not be read or written: {error}", "Mend that, and run again."]
-    else:
-        lines = [
-            f"Unexpected {type(error).__name__}: {error}",
-            "Run again with STRESSLIB_DEBUG=1 to see where it arose.",
-        ]
+    lines = [end.heading, explained(error)]
+    if isinstance(error, OSError) or is_passing(error):
+        lines.append("Mend that, and run again.")
+    elif not isinstance(error, StressError):
+        lines.append("Run again with STRESSLIB_DEBUG=1 to see where it arose.")
     say("\n".join(filter(None, [*lines, *getattr(error, "__notes__", ())])), error=True)
     return end.status
 

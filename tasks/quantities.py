@@ -14,7 +14,9 @@ class Quantity(Record):
     """A figure for a table or a sentence. ``str`` rounds it; a workbook keeps every digit.
 
     ``digits`` is how many significant digits to show at most. The whole part of a figure with no
-    sampling error is never rounded away.
+    sampling error is never rounded away. ``places`` fixes the decimals instead, so that a column
+    of like figures lines up; an error can still reduce them. A ``rough`` figure has an error of
+    unknown size, and gets three digits, as does a weak one without an error.
     """
 
     value: float | None
@@ -22,6 +24,8 @@ class Quantity(Record):
     percent: bool = False
     signed: bool = False
     digits: int = 4
+    places: int | None = None
+    rough: bool = False
     status: Literal["ok", "imposed", "weak", "failed"] = "ok"
 
     @property
@@ -30,14 +34,14 @@ class Quantity(Record):
         scale = 100 if self.percent else 1
         size, error = abs(self.value or 0) * scale, (self.std_error or 0) * scale
         if not 0 < size < math.inf:
-            return 0
+            return self.places or 0
         magnitude = math.floor(math.log10(size))
-        most = max(self.digits - 1 - magnitude, 0)
+        most = max(self.digits - 1 - magnitude, 0) if self.places is None else self.places
         if not size * 1e-9 < error < math.inf:
-            return most
+            return min(most, 2 - magnitude) if self.rough or self.status == "weak" else most
         supported = -math.floor(math.log10(error))
         # A figure clear of its error keeps two digits; one lost in it may round to zero.
-        return min(max(supported, 1 - magnitude) if size > error else supported, most)
+        return min(max(supported, 1 - magnitude) if size > 4 * error else supported, most)
 
     @property
     def flag(self) -> str:
@@ -54,8 +58,8 @@ class Quantity(Record):
             places = max(0, min(self.digits - 1, self.decimals + math.floor(math.log10(size))))
             text = f"{size:.{places}e}".replace("-", "−")
         else:
-            text = f"{size:,.{max(self.decimals, 0) if size else min(max(self.decimals, 0), 2)}f}"
-            if "." in text and not self.std_error:
+            text = f"{size:,.{min(max(self.decimals, 0), 12)}f}"
+            if "." in text and not self.std_error and self.places is None:
                 text = text.rstrip("0").rstrip(".")
         return f"{sign if size else ''}{text}{'%' if self.percent else ''}"
 
@@ -68,12 +72,13 @@ def number(
     digits: int = 4,
     weak: bool = False,
 ) -> Quantity:
-    """An amount, a count or any other plain number."""
+    """An amount, a count or any other plain number. A NaN error is one that is not known."""
     return Quantity(
         value=_known(value),
         std_error=_known(std_error),
         signed=signed,
         digits=digits,
+        rough=std_error is not None and math.isnan(std_error),
         status="weak" if weak else "ok",
     )
 

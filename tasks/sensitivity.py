@@ -24,11 +24,6 @@ from tasks.staged import column_groups, read_staged
 
 BASELINE_ENTRY = Performed(name=BASELINE, kind=BASELINE, title="Baseline", folder="00-baseline")
 _ENOUGH_UNITS = 8
-_METHOD = (
-    "Reverse sensitivity is the shift in a variable's mean, as a share of the largest shift that "
-    "an equally severe stress could give it. Forward sensitivity is how far that largest shift "
-    "would move the stressed outcome (Makam, 2023)."
-)
 
 
 class Measured(Record):
@@ -106,7 +101,6 @@ def _measure_stress(unit: _Unit, entry: Performed, book: Scenarios) -> list[Resu
         section = Section(
             title=entry.title,
             pictures=tuple(draw(chart, published, "total") for chart in charts),
-            method=_METHOD if entry.stress == "weights" and roles.drivers else "",
         )
         run.work("sensitivity").write(f"{entry.folder}/section.json", section.model_dump_json())
     return results

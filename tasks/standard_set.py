@@ -30,6 +30,8 @@ def standard_set(plan: Plan, book: Scenarios, roles: Roles) -> dict[str, Analysi
             "budget": _WORST_CASE_BUDGET,
             "divergence": "chi2",
         }
+        if len(roles.parts) > 1:
+            wanted["allocation"] = {"kind": "allocation", "title": "Capital by line"}
     if plan.capital.own_funds:
         wanted["reverse"] = {"kind": "reverse_stress", "title": "Reverse stress test"}
     wanted["stability"] = {"kind": "stability", "title": "Stability of the capital figure"}

@@ -1,13 +1,41 @@
-"""What every test shares: no telemetry, no connection beyond loopback, and seeded examples."""
+"""What every test shares: no connection beyond loopback, seeded examples, one Prefect server."""
 
 import os
+import runpy
 import shutil
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+import urllib.request
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 ROOT = Path(__file__).resolve().parent.parent
+_scratch = tempfile.TemporaryDirectory(prefix="stresslib-tests-", ignore_cleanup_errors=True)
+BLOCKED = Path(_scratch.name, "blocked.log")
+
+# The developer's own server, cloud keys and proxies stay out of it.
+for _name in list(os.environ):
+    if _name.startswith(("PREFECT_", "AWS_")) or _name.lower().endswith("_proxy"):
+        del os.environ[_name]
+os.environ |= {
+    "AWS_ACCESS_KEY_ID": "testing",
+    "AWS_SECRET_ACCESS_KEY": "testing",
+    "AWS_EC2_METADATA_DISABLED": "true",
+    "AWS_ENDPOINT_URL": "http://127.0.0.1:9",
+    "OMP_NUM_THREADS": "1",
+    "OPENBLAS_NUM_THREADS": "1",
+    "PREFECT_HOME": str(Path(_scratch.name, "prefect")),
+    "PYTHONPATH": os.pathsep.join([str(ROOT / "tests/guard"), str(ROOT)]),
+    "STRESSLIB_TEST_BLOCKED": str(BLOCKED),
+}
+runpy.run_path(str(ROOT / "tests/guard/sitecustomize.py"))
+
+import flows  # noqa: E402, F401  (the product itself switches off telemetry)
 
 settings.register_profile(
     "seeded",
@@ -17,6 +45,15 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _nothing_calls_out():
+    yield
+    if BLOCKED.exists():
+        attempts = BLOCKED.read_text()
+        BLOCKED.unlink()
+        pytest.fail(f"Something tried to reach beyond loopback:\n{attempts}")
 
 
 def require(found, what):
@@ -43,10 +80,73 @@ def credit(shared):
 
 
 @pytest.fixture(scope="session")
+def promtool():
+    return require(shutil.which("promtool"), "promtool, from Debian's prometheus package,")
+
+
+@pytest.fixture(scope="session")
 def chromium():
     return require(shutil.which("chromium") or shutil.which("chromium-browser"), "Chromium")
 
 
+@pytest.fixture(scope="module")
+def browser(chromium):
+    """The system's Chromium under Playwright. It can look up no name but localhost."""
+    from playwright.sync_api import sync_playwright
+
+    offline = "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1, EXCLUDE localhost"
+    with sync_playwright() as playwright:
+        launched = playwright.chromium.launch(executable_path=chromium, args=[offline])
+        yield launched
+        launched.close()
+
+
 @pytest.fixture(scope="session")
-def promtool():
-    return require(shutil.which("promtool"), "promtool, from Debian's prometheus package,")
+def prefect_api(tmp_path_factory):
+    """The API address of a real Prefect server, started once for all tests of this process."""
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        port = probe.getsockname()[1]
+    home = tmp_path_factory.mktemp("prefect-server")
+    command = [sys.executable, "-m", "prefect", "server", "start", "--no-ui"]
+    with (home / "server.log").open("w") as log:
+        server = subprocess.Popen(
+            [*command, "--host", "127.0.0.1", "--port", str(port)],
+            env=os.environ | {"PREFECT_HOME": str(home)},
+            stdin=subprocess.DEVNULL,
+            stdout=log,
+            stderr=log,
+        )
+    url = f"http://127.0.0.1:{port}/api"
+    try:
+        while not _answers(f"{url}/health"):
+            assert server.poll() is None, (home / "server.log").read_text()
+            time.sleep(0.2)
+        yield url
+    finally:
+        server.terminate()
+        server.wait(60)
+
+
+def _answers(url):
+    try:
+        with urllib.request.urlopen(url, timeout=5):
+            return True
+    except OSError:
+        return False
+
+
+@pytest.fixture(scope="session")
+def command():
+    """Runs the installed ``stresslib`` command as a user would, and returns how it ended."""
+
+    def run(*arguments, cwd, **environment):
+        return subprocess.run(
+            [Path(sys.executable).with_name("stresslib"), *map(str, arguments)],
+            cwd=cwd,
+            env=os.environ | environment,
+            capture_output=True,
+            text=True,
+        )
+
+    return run

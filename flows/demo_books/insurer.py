@@ -1,4 +1,4 @@
-"""A general insurer's capital model over two quarters. In the second, inflation has risen."""
+"""A general insurer's capital model over two quarters. In the second, liability has grown."""
 
 from __future__ import annotations
 
@@ -27,26 +27,24 @@ drop:
   parts: [motor, property, liability, catastrophe]   # inflation and storms are risk factors
 
 capital:
-  own_funds: {2026Q3: 560, 2026Q4: 570}
+  own_funds: {2026Q3: 490, 2026Q4: 505}
 
 limits:
-  Coverage of at least 140%: {measure: coverage_ratio, at_least: 1.4}
-  Coverage of at least 110% with high inflation:
-    {analysis: inflation, measure: coverage_ratio, at_least: 1.1}
-  1-in-200 catastrophe loss within 300:
-    {variable: catastrophe, measure: VaR, level: 0.995, at_most: 300}
+  Risk appetite: {measure: coverage_ratio, at_least: 1.4}
+  Inflation tolerance: {analysis: inflation, measure: coverage_ratio, at_least: 1.1}
+  Liability exposure: {variable: liability, measure: VaR, level: 0.995, at_most: 500}
 
 analyses:
   tail-up:
     kind: stress
     title: A heavier tail
     views:
-      - {measure: VaR, column: total, level: 0.995, by: 0.08}
+      - {measure: VaR, column: total, level: 0.995, by: 0.05}
   inflation:
     kind: stress
     title: High inflation
     views:
-      - {measure: mean, column: inflation, to: 0.05}
+      - {measure: mean, column: inflation, by: 0.3}
   storms:
     kind: stress
     title: A stormy decade
@@ -69,7 +67,7 @@ def write(folder: Path) -> list[DemoRun]:
     (folder / "drops").mkdir()
     runs = []
     for seed, (quarter, inflation, growth) in enumerate(
-        [("2026Q3", 0.03, 1), ("2026Q4", 0.036, 1.06)]
+        [("2026Q3", 0.03, 1), ("2026Q4", 0.035, 1.15)]
     ):
         drop = folder / f"drops/{quarter}.parquet"
         pq.write_table(_simulate(np.random.default_rng(seed), inflation, growth), drop)

@@ -82,9 +82,9 @@ def reverse_stress(
         threshold = checked_amount(own_funds, "Own funds") + basis.less_mean * book.mean(total)
     else:
         raise InvalidInput("Give one of own_funds= and threshold=: it says what a failing year is.")
-    event = f"{quoted(total) if total in book else f'({total})'} >= {threshold!r}"
     live = book.probabilities > 0
-    failing = book.event(event) & live
+    failing = (book[total] >= threshold) & live
+    event = _event(book, total, threshold)
     probability, target = book.probability(event), 1 - basis.confidence
     error = standard_error(book, influence(book, event, "probability"))
     effective = effective_count(book, book.probabilities, failing)
@@ -107,6 +107,14 @@ def reverse_stress(
         stressed=stressed,
         failing_year=_typical_year(book, described, book.chosen(columns)),
     )
+
+
+def _event(book: Scenarios, total: str, threshold: float) -> str:
+    """The condition for failure, with as few digits as pick the very same scenarios."""
+    values = book[total]
+    rounded = (float(f"{threshold:.{digits}g}") for digits in range(4, 18))
+    short = next(x for x in rounded if np.array_equal(values >= x, values >= threshold))
+    return f"{quoted(total) if total in book else f'({total})'} >= {short!r}".removesuffix(".0")
 
 
 def _interval(book: Scenarios, p: float, error: float, effective: float) -> tuple[float, float]:

@@ -14,7 +14,8 @@ from tasks.report.figures import counted, joined
 _METHOD = (
     "The stress makes every failing year more likely by one factor, and every other year less "
     "likely by another, which is the least change under any divergence. The probability's interval "
-    "is Clopper and Pearson's (1934), and takes the failing loss as known."
+    "is Clopper and Pearson's (1934), and takes the failing loss as known. The stressed VaR is the "
+    "largest loss that falls short of it, so coverage under this stress is near 100% by design."
 )
 
 
@@ -44,7 +45,9 @@ def perform(spec: ReverseStressSpec, context: Context) -> Outcome:
         results=_results(found, context, "weak" if weak else "ok"),
         tables=[_table(found, context, weak)],
         charts=[_chart(found, context)],
-        cautions=_cautions(found) if weak else (),
+        cautions=_cautions(found)
+        if weak and not (found.stressed and found.stressed.cautions)
+        else (),
         method="" if found.beyond_sample else _METHOD,
         stressed=found.stressed,
     )
@@ -96,7 +99,7 @@ def _table(found: ReverseStress, context: Context, weak: bool) -> Table:
     rows: list[list[Cell]] = [
         [
             x,
-            number(year.at[x, "baseline"]),
+            number(year.at[x, "baseline"], digits=3),
             number(year.at[x, "failing"], year.at[x, "std_error"], weak=weak),
             *([share(shares[x], digits=2) if x in shares else None] if shares else []),
             number(year.at[x, "median"], digits=3),

@@ -15,7 +15,8 @@ _MOST_BARS = 16
 def position(dossier: Dossier) -> str:
     """The baseline's requirement and coverage, or why coverage is withheld."""
     required = dossier.total(BASELINE, "capital_requirement")
-    said = f"The capital requirement is {dossier.money(required)}."
+    whose = "The" if dossier.plan.model is None else "On the simulated years, the"
+    said = f"{whose} capital requirement is {dossier.money(required)}."
     coverage = dossier.total(BASELINE, "coverage_ratio")
     if dossier.plan.own_funds is None:
         quarter = dossier.plan.as_of or "this run, which has no quarter"
@@ -54,6 +55,7 @@ def capital_section(dossier: Dossier) -> Section:
         rows.append([title, *figures, None if chance is None else one_in(chance)])
     bad_year = dossier.money(dossier.total(BASELINE, "value_at_risk"))
     note = f"A bad year is one worse than the baseline's {dossier.level} VaR, {bad_year}."
+    note += " A reverse stress test is built to use up own funds." * bool(others)
     table = Table.of(
         "Capital under each stress",
         ["Stress", *headers.values(), "Bad year"],

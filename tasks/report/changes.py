@@ -33,6 +33,10 @@ class Side:
     def stresses(self) -> dict[str, Performed]:
         return {a.name: a for a in self.contents.analyses if a.stress and a.failure is None}
 
+    def adverse(self) -> dict[str, Performed]:
+        """The stresses but for a reverse stress test, which is built to exhaust own funds."""
+        return {name: a for name, a in self.stresses().items() if a.kind != "reverse_stress"}
+
     def drivers(self, analysis: str) -> list[Result]:
         return self.figures.drivers(analysis, self.contents.scenarios.total)
 
@@ -64,6 +68,15 @@ class Move:
         difference = 0.0 if self.reading == "Unchanged" else self.after - self.before
         error = None if self.same_sample else self.std_error
         return (share if self.percent else number)(difference, error, signed=True)
+
+
+def _overtaken(variable: str, ranked: list[Result]) -> bool:
+    """Whether ``variable`` has lost first place by more than sampling error could explain."""
+    first, rival = ranked[0], next((row for row in ranked if row.variable == variable), None)
+    if rival is None:
+        return True
+    lead = abs(first.value or 0) - abs(rival.value or 0)
+    return lead > Z95 * math.hypot(first.std_error or 0, rival.std_error or 0)
 
 
 class Comparison:
@@ -120,7 +133,7 @@ class Comparison:
             said.append(f"Limits that moved: {joined(turned)}.")
         for name, stress in self._common_stresses().items():
             was, now = self.before.drivers(name), self.after.drivers(name)
-            if was and now and was[0].variable != now[0].variable:
+            if was and now and _overtaken(was[0].variable, now):
                 said.append(
                     f"Under “{stress.title}” the strongest driver is now {now[0].variable}, "
                     f"not {was[0].variable}."
@@ -135,13 +148,14 @@ class Comparison:
         move = self.move(*rows)
         if move is None:
             return ""
-        subject = f"The {measure_words(measure)}"
+        subject = f"the {measure_words(measure)}"
         if move.reading == "Unchanged":
-            return f"{subject} is unchanged since {self.names[0]}."
+            return sentence_case(f"{subject} is unchanged since {self.names[0]}.")
         verb = "rose" if move.after > move.before else "fell"
         noise = f", which is {move.reading.lower()}" if move.reading in (WITHIN, BEYOND) else ""
         was, now = map(quantity, rows)
-        return f"{subject} {verb} from {was} in {self.names[0]} to {now}{noise}."
+        when = "" if move.percent else f"Since {self.names[0]} "
+        return sentence_case(f"{when}{subject} {verb} from {was} to {now}{noise}.")
 
     def _cells(self, before: Result | None, after: Result | None) -> list[Cell]:
         move = self.move(before, after)
@@ -149,14 +163,14 @@ class Comparison:
         return shown + ([move.change, move.reading] if move else [None, "In one run only"])
 
     def _common_stresses(self) -> dict[str, Performed]:
-        return {n: a for n, a in self.after.stresses().items() if n in self.before.stresses()}
+        return {n: a for n, a in self.after.adverse().items() if n in self.before.adverse()}
 
     def _capital(self) -> Table:
         tail = ("value_at_risk", "expected_shortfall", "capital_requirement")
         wanted = [(BASELINE, m, "") for m in ("mean", *tail, "own_funds", "coverage_ratio")]
         for name, stress in self._common_stresses().items():
             measures = ("capital_requirement", "coverage_ratio")
-            wanted += [(name, m, f" under {stress.title}") for m in measures]
+            wanted += [(name, m, f" under “{stress.title}”") for m in measures]
         rows = []
         for analysis, measure, under in wanted:
             pair = self.before.total(analysis, measure), self.after.total(analysis, measure)
@@ -204,7 +218,7 @@ class Comparison:
 
     def _cautions(self) -> list[str]:
         found = [sentence_case(text) for text in self._unlike()]
-        was, now = self.before.stresses(), self.after.stresses()
+        was, now = self.before.adverse(), self.after.adverse()
         redefined = [
             f"“{a.title}”" for n, a in now.items() if was.get(n, a).definition != a.definition
         ]

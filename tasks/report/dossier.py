@@ -11,7 +11,7 @@ from tasks.analyses import money
 from tasks.folder import Folder
 from tasks.quantities import level_text
 from tasks.report.changes import Side
-from tasks.report.figures import measure_words
+from tasks.report.figures import error_of, measure_words
 
 
 @dataclass(frozen=True)
@@ -37,18 +37,22 @@ class Dossier(Side):
     def money(self, row: Result | None) -> str:
         if row is None or row.value is None:
             return "an undefined amount"
-        return money(self.plan, row.value, row.std_error)
+        return money(self.plan, row.value, error_of(row))
 
     def value(self, analysis: str, measure: str) -> float | None:
         row = self.total(analysis, measure)
         return None if row is None else row.value
 
-    def by_severity(self) -> list[Performed]:
-        """The stresses, worst first: by coverage, or else by the requirement and the mean's rise.
+    def weak_totals(self, analysis: str) -> list[Result]:
+        """The total's figures that rest on few scenarios, those that matter most first."""
+        measures = ("capital_requirement", "value_at_risk", "expected_shortfall", "mean")
+        rows = [row for measure in measures for row in self.figures.of(analysis, measure)[::-1]]
+        total = self.contents.scenarios.total
+        return [r for r in rows if (r.variable, r.point, r.status) == (total, "", "weak")]
 
-        A reverse stress test is left out, because it is built to exhaust own funds.
-        """
-        stresses = [one for one in self.stresses().values() if one.kind != "reverse_stress"]
+    def by_severity(self) -> list[Performed]:
+        """The adverse stresses, worst first: by coverage, or else by the risk measure."""
+        stresses = list(self.adverse().values())
         coverage = {one.name: self.value(one.name, "coverage_ratio") for one in stresses}
         if None not in coverage.values():
             return sorted(stresses, key=lambda one: coverage[one.name] or 0)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
@@ -16,7 +17,21 @@ _WORDS = {
     "forward": "forward sensitivity",
     "scr": "SCR",
 }
-_SHARES = ("coverage_ratio", "probability", "exceedance_probability", "ruin_probability")
+_ESTIMATES = (
+    "mean",
+    "sd",
+    "value_at_risk",
+    "expected_shortfall",
+    "capital_requirement",
+    "own_funds",
+)
+_SHARES = (
+    "scr_coverage_ratio",
+    "coverage_ratio",
+    "probability",
+    "exceedance_probability",
+    "ruin_probability",
+)
 
 
 class Figures:
@@ -53,8 +68,13 @@ class Figures:
 def quantity(row: Result | None, *, digits: int | None = None) -> Quantity | None:
     if row is None:
         return None
-    shown = (share if is_share(row.measure) else number)(row.value, row.std_error)
+    shown = (share if is_share(row.measure) else number)(row.value, error_of(row))
     return shown.model_copy(update={"status": row.status, "digits": digits or shown.digits})
+
+
+def error_of(row: Result) -> float | None:
+    """NaN for an estimate whose error is not known, and None for a figure that has none."""
+    return math.nan if row.std_error is None and row.measure in _ESTIMATES else row.std_error
 
 
 def is_share(measure: str) -> bool:

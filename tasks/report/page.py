@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+from dataclasses import dataclass
 
 import jinja2
 
@@ -10,6 +11,7 @@ from tasks.findings import Table
 from tasks.quantities import Quantity
 from tasks.report.document import LEGEND, Document, margin
 
+_PAGE_CHARACTERS = 112
 _MOST_ROWS = 24
 _ROWS_OF_A_LONG_TABLE = 15
 _VERDICTS = {
@@ -29,9 +31,31 @@ def _shown_rows(table: Table) -> int:
     return len(table.rows) if whole else _ROWS_OF_A_LONG_TABLE
 
 
-def _numeric_columns(table: Table) -> list[bool]:
-    columns = range(len(table.headers))
-    return [any(isinstance(row[place], Quantity) for row in table.rows) for place in columns]
+@dataclass(frozen=True)
+class _Layout:
+    """Margins get a column of their own, which lines the figures up, if the page has room."""
+
+    numeric: list[bool]
+    margined: list[bool]
+    stacked: bool
+
+    @classmethod
+    def of(cls, table: Table) -> _Layout:
+        rows = table.rows[: _shown_rows(table)]
+        numeric, margined, width = [], [], 0.0
+        for place, header in enumerate(table.headers):
+            figures = [cell for row in rows if isinstance(cell := row[place], Quantity)]
+            texts = [len(cell) for row in rows if isinstance(cell := row[place], str)]
+            longest_word = max(map(len, header.split()), default=0)
+            margin_width = max((len(margin(figure)) for figure in figures), default=0)
+            widest = max(
+                [longest_word, min(max(texts, default=0), 18), *map(len, map(str, figures))]
+            )
+            width += widest + 0.85 * margin_width + 2
+            numeric.append(bool(figures))
+            margined.append(margin_width > 0)
+        stacked = width > _PAGE_CHARACTERS
+        return cls(numeric, [has and not stacked for has in margined], stacked)
 
 
 @functools.cache
@@ -46,7 +70,7 @@ def templates() -> jinja2.Environment:
     environment.globals |= {
         "margin": margin,
         "shown_rows": _shown_rows,
-        "numeric_columns": _numeric_columns,
+        "layout_of": _Layout.of,
         "verdicts": _VERDICTS,
         "legend": LEGEND,
     }

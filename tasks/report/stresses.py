@@ -2,16 +2,24 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 from data_contracts.manifest import Performed
 from data_contracts.results import BASELINE, Z95, Result
 from tasks.findings import Cell, Chart, Table
-from tasks.quantities import number, share
+from tasks.quantities import Quantity
 from tasks.report.capital import reading
 from tasks.report.dossier import Dossier
 from tasks.report.figures import counted, joined, measure_words, quantity, sentence_case
 from tasks.sections import Picture, Section, draw
 
 _TAIL = ("value_at_risk", "expected_shortfall")
+_SENSITIVITIES = (
+    "Reverse: the shift in a variable's mean, over the largest that an equally severe stress could "
+    "give it. Forward: how far that largest shift would move the stressed outcome (Makam, 2023). "
+    "Gamma: the shift, over the largest that rearranging these weights could give. Kolmogorov and "
+    "Wasserstein: the widest gap, and the area, between the two distribution functions."
+)
 
 
 def baseline_section(dossier: Dossier, measured: Section) -> Section:
@@ -39,6 +47,7 @@ def baseline_section(dossier: Dossier, measured: Section) -> Section:
                 f"{dossier.level} VaR is {var}, and its ES at that level is {es}."
             ),
             "tables": (Table.of("Every variable", headers, rows, note),),
+            "cautions": _thin_tail(dossier, BASELINE),
             "method": (
                 "VaR is the smallest value whose cumulative probability reaches the level, with no "
                 "interpolation. ES is the mean of the outcomes beyond that level. The intervals "
@@ -51,42 +60,49 @@ def baseline_section(dossier: Dossier, measured: Section) -> Section:
 def stress_section(dossier: Dossier, stress: Performed, own: Section, measured: Section) -> Section:
     """The analysis's own section, with the sentences, charts and tables of any stress."""
     ranked = dossier.figures.drivers(stress.name, dossier.contents.scenarios.total)
-    said = [own.answer, impact(dossier, stress.name), driven_by(ranked)]
-    tables = [_beside_baseline(dossier, stress), _variables(dossier, stress, ranked)]
+    adverse = stress.name in dossier.adverse()
+    said = (
+        [own.answer, impact(dossier, stress.name), driven_by(ranked)] if adverse else [own.answer]
+    )
     pictures = [
         *measured.pictures,
         *([_drivers_picture(dossier, stress, ranked)] if ranked else []),
     ]
-    # A stress that only supports its analysis's own answer is shown after that answer's evidence.
-    first = bool(own.pictures)
+    tables = [_beside_baseline(dossier, stress), _variables(dossier, stress, ranked)]
     tables = [table for table in tables if table.rows]
+    # An analysis with charts of its own leads with those. A plain stress leads with its effect.
+    leads = bool(own.pictures)
     return own.model_copy(
         update={
             "answer": " ".join(filter(None, said)),
             "pictures": (*own.pictures, *pictures),
-            "tables": (*own.tables, *tables) if first else (*tables, *own.tables),
-            "cautions": tuple(dict.fromkeys(own.cautions + measured.cautions)),
-            "method": f"{own.method} {measured.method}".strip(),
+            "tables": (*own.tables, *tables) if leads else (*tables, *own.tables),
+            "cautions": own.cautions or _thin_tail(dossier, stress.name),
         }
     )
+
+
+def _thin_tail(dossier: Dossier, name: str) -> tuple[str, ...]:
+    weak = [measure_words(row.measure, row.level) for row in dossier.weak_totals(name)]
+    return (f"Too few scenarios support the {joined(weak)}. Simulate more.",) if weak else ()
 
 
 def impact(dossier: Dossier, name: str) -> str:
     """What a stress does to the frequency of a bad year, the requirement and its coverage."""
     often = reading(dossier, name)
-    before, after = (dossier.total(x, "capital_requirement") for x in (BASELINE, name))
-    said = f"the requirement {_moves(before, after, dossier.money(after))}"
-    before, after = (dossier.total(x, "coverage_ratio") for x in (BASELINE, name))
-    if before and after and before.value is not None and after.value is not None:
-        said += f", and coverage {_moves(before, after, str(quantity(after)))}"
+    pair = [dossier.total(x, "capital_requirement") for x in (BASELINE, name)]
+    said = f"the requirement {_moves(pair, dossier.money)}"
+    pair = [dossier.total(x, "coverage_ratio") for x in (BASELINE, name)]
+    if all(row and row.value is not None for row in pair):
+        said += f", and coverage {_moves(pair, lambda row: str(quantity(row)))}"
     return f"Under this stress {often}; {said}." if often else f"Under this stress {said}."
 
 
-def _moves(before: Result | None, after: Result | None, shown: str) -> str:
-    if before is None or after is None or str(quantity(before)) == str(quantity(after)):
-        return f"stays at {shown}"
-    verb = "rises" if (after.value or 0) > (before.value or 0) else "falls"
-    return f"{verb} from {quantity(before)} to {shown}"
+def _moves(pair: list[Result | None], words: Callable[[Result | None], str]) -> str:
+    before, after = ((row and row.value) or 0.0 for row in pair)
+    if words(pair[0]) == words(pair[1]):
+        return f"stays at {words(pair[1])}"
+    return f"{'rises' if after > before else 'falls'} from {words(pair[0])} to {words(pair[1])}"
 
 
 def driven_by(ranked: list[Result]) -> str:
@@ -105,7 +121,8 @@ def _change(before: Result | None, after: Result | None) -> Cell:
     # A change relative to a figure that is lost in its own error would be noise.
     if abs(before.value) < Z95 * (before.std_error or 0):
         return None
-    return share(round((after.value - before.value) / abs(before.value), 3), signed=True, digits=4)
+    change = (after.value - before.value) / abs(before.value)
+    return Quantity(value=change, percent=True, signed=True, places=1)
 
 
 def _beside_baseline(dossier: Dossier, stress: Performed) -> Table:
@@ -132,6 +149,7 @@ def _variables(dossier: Dossier, stress: Performed, ranked: list[Result]) -> Tab
         "Drivers, strongest first" if ranked else "The other variables",
         ["Variable", "Baseline mean", "Stressed mean", *map(str.capitalize, measures)],
         rows,
+        _SENSITIVITIES if ranked and name == next(iter(dossier.stresses())) else "",
     )
 
 
@@ -139,7 +157,7 @@ def _sensitivity(row: Result | None) -> Cell:
     if row is None or row.value is None or row.measure == "wasserstein":
         return quantity(row, digits=3)
     # These lie between −1 and 1, where a fourth decimal says nothing.
-    return number(round(row.value, 3), row.std_error, digits=3, weak=row.status == "weak")
+    return Quantity(value=row.value, std_error=row.std_error, places=3, status=row.status)
 
 
 def _drivers_picture(dossier: Dossier, stress: Performed, ranked: list[Result]) -> Picture:

@@ -45,6 +45,14 @@ def tiles(dossier: Dossier) -> list[Tile]:
         wanted += [("Coverage", BASELINE, "coverage_ratio", "")]
         wanted += [("Coverage, worst stress", name, "coverage_ratio", "") for name in worst]
     found = [(label, quantity(dossier.total(a, m)), u) for label, a, m, u in wanted]
+    scr = dossier.figures.get("model", dossier.contents.scenarios.total, "scr")
+    if scr is not None:
+        # For a firm with no internal model this is the figure that counts, so it comes first.
+        found = [
+            ("Standard formula SCR", quantity(scr), unit),
+            ("Model's requirement", *found[0][1:]),
+            *found[1:],
+        ]
     return [Tile(label, figure, u) for label, figure, u in found if figure is not None]
 
 
@@ -54,6 +62,11 @@ def points(dossier: Dossier, analyses: Sequence[Section], change: Comparison | N
     coverage = dossier.value(BASELINE, "coverage_ratio")
     found = [
         Point("Limits", standing(contents.limits), unmet),
+        *(
+            [Point("Model", analyses[0].answer)]
+            if dossier.plan.model and analyses[0].answer
+            else []
+        ),
         Point("Capital", position(dossier), coverage is not None and coverage < 1),
         *_worst_stress(dossier),
         Point("Change", change.sentences() if change else _NOTHING_EARLIER),
@@ -99,23 +112,24 @@ def _worst_stress(dossier: Dossier) -> list[Point]:
 
 def _support(dossier: Dossier, analyses: Sequence[Section]) -> Point:
     """Which figures are weakly supported, and which sections have something to beware of."""
-    total = dossier.contents.scenarios.total
-    weak = [row for row in dossier.figures.results if row.status == "weak"]
-    weak_names = {row.analysis for row in weak if row.variable in (total, "") or row.point}
-    base = [
-        measure_words(r.measure, r.level)
-        for r in weak
-        if (r.analysis, r.variable) == (BASELINE, total) and r.measure != "exceedance_probability"
+    base = [measure_words(row.measure, row.level) for row in dossier.weak_totals(BASELINE)]
+    stresses = dossier.stresses()
+    weak = {row.analysis for row in dossier.figures.results if row.status == "weak"}
+    # The early points of a convergence path are weak by design.
+    titles = [
+        f"“{one.title}”"
+        for one in dossier.contents.analyses
+        if (dossier.weak_totals(one.name) if one.name in stresses else one.name in weak)
+        and one.kind != "stability"
     ]
-    titles = [f"“{one.title}”" for one in dossier.contents.analyses if one.name in weak_names]
     cautioned = [f"“{s.title}”" for s in analyses if s.cautions and f"“{s.title}”" not in titles]
     said = []
     if base:
         said.append(f"Too few scenarios support the baseline's {joined(base)}.")
     if titles:
-        said.append(f"Some figures of {joined(titles)} rest on few scenarios, and are marked †.")
+        said.append(f"Some figures of {joined(titles)} rest on few scenarios (marked †).")
     if weak and not said:
-        said.append("The total is well supported, but some other figures, marked †, are not.")
+        said.append("The total's figures are well supported. Weaker ones are marked †.")
     if cautioned:
         said.append(f"Read the cautions under {joined(cautioned)}.")
     text = " ".join(said) or "No figure is flagged as resting on too few scenarios."

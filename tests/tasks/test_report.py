@@ -1,0 +1,190 @@
+"""The report's figures and words, and the page in a real browser."""
+
+import re
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+import yaml
+
+from data_contracts.capital import LimitSpec
+from data_contracts.results import Result
+from tasks.preview import preview
+from tasks.quantities import number, one_in, share
+from tasks.report.document import margin
+from tasks.report.limits import judge
+
+NAMES = [
+    "<script>alert(1)</script>",
+    "=1+1",
+    "Loss ($m) $x^",
+    "a|b/c",
+    "_x`y",
+    "東京 " + "long" * 25,
+]
+TOTAL = "../<b>net</b> & `gross`"
+
+
+@pytest.mark.parametrize(
+    ("figure", "shown", "half_width"),
+    [
+        (number(2173.75), "2,174", ""),
+        (number(2913.125, 23), "2,910", "± 50"),
+        (number(589_727_203.94, 2.1e7), "590,000,000", "± 40,000,000"),
+        (number(0.000416573, 2e-6), "0.000417", "± 0.000004"),
+        (number(1.5e-9), "1.500e−09", ""),
+        (number(-0.004, 0.2), "0.0", "± 0.4"),
+        (number(-12.34, 0.5, signed=True), "−12.3", "± 1"),
+        (number(10, signed=True), "+10", ""),
+        (share(1.7364, 0.021), "174%", "± 4%"),
+        (number(float("nan")), "–", ""),
+    ],
+)
+def test_a_figure_is_rounded_to_what_its_error_supports(figure, shown, half_width):
+    assert (str(figure), margin(figure)) == (shown, half_width)
+
+
+def test_a_probability_reads_as_a_return_period():
+    assert [one_in(p) for p in (0.005, 0.0125, 0.00006, 0.4)] == [
+        "1-in-200",
+        "1-in-80",
+        "1-in-17,000",
+        "1-in-2.5",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("bounds", "figure", "outcome"),
+    [
+        ({"at_most": 100}, {"value": 90, "std_error": 5}, "passed"),
+        ({"at_most": 100}, {"value": 91, "std_error": 5}, "too close to call"),
+        ({"at_most": 100}, {"value": 109, "std_error": 5}, "too close to call"),
+        ({"at_most": 100}, {"value": 110, "std_error": 5}, "breached"),
+        ({"at_least": 100}, {"value": 90, "std_error": 5}, "breached"),
+        ({"at_least": 80, "at_most": 100}, {"value": 85, "std_error": 5}, "too close to call"),
+        ({"at_most": 100}, {"value": 99, "lower": 80, "upper": 100, "std_error": 5}, "passed"),
+        ({"at_most": 100}, {"value": 100 + 1e-12, "std_error": 0}, "passed"),
+        ({"at_most": 100}, {"value": 101}, "breached"),
+        ({"at_most": 100}, {"value": None}, "unknown"),
+    ],
+)
+def test_a_limit_is_judged_on_the_whole_interval(bounds, figure, outcome):
+    limit = LimitSpec(measure="mean", **bounds)
+    assert judge("limit", limit, Result("total", "mean", **figure)).outcome == outcome
+
+
+@pytest.fixture(scope="module")
+def awkward(tmp_path_factory):
+    """Sixty columns of large amounts, some with names that would break a careless page."""
+    home = tmp_path_factory.mktemp("awkward")
+    parts = [*NAMES, *(f"line {n}" for n in range(54))]
+    scales = 1e9 / np.arange(1, 61)
+    data = pd.DataFrame(np.random.default_rng(1).gamma(2, scales, (4000, 60)), columns=parts)
+    data.assign(**{TOTAL: data.sum(axis=1)}).to_parquet(home / "drop.parquet")
+    view = {"measure": "mean", "by": 0.05}
+    plan = {
+        "book": "awkward",
+        "title": "<i>Title</i>",
+        "as_of": "2026Q4",
+        "currency": "US$",
+        "drop": {"path": "drop.parquet", "total": TOTAL, "parts": parts},
+        "capital": {"own_funds": {"2026Q3": 1, "2026Q4": 8e9}},
+        "limits": {
+            "=cmd()": {"variable": NAMES[1], "measure": "ES", "level": 0.975, "at_most": 1},
+            "typo": {"measure": "coverage", "at_least": 1},
+        },
+        "analyses": {
+            "=SUM(A1)/<img src=x>": {"kind": "stress", "views": [view]},
+            "[reverse]": {"kind": "reverse_stress"},
+            "beyond": {"kind": "reverse_stress", "threshold": 1e12},
+            "stability": {"kind": "stability"},
+        },
+    }
+    (home / "plan.yaml").write_text(yaml.safe_dump(plan, sort_keys=False))
+    return preview(home / "plan.yaml", out=home / "out"), data.sum(axis=1).to_numpy()
+
+
+def test_capital_limits_and_the_reverse_stress_reach_the_results(awkward):
+    summary, total = awkward
+    found = {
+        (r.analysis, r.measure): r for r in summary.results if r.variable == TOTAL and not r.point
+    }
+    requirement = np.sort(total)[3979] - total.mean()
+    assert found["baseline", "capital_requirement"].value == pytest.approx(requirement)
+    assert found["baseline", "capital_requirement"].unit == "US$"
+    assert found["baseline", "coverage_ratio"].value == pytest.approx(8e9 / requirement)
+    assert found["=SUM(A1)/<img src=x>", "own_funds"].value == pytest.approx(
+        8e9 - 0.05 * total.mean()
+    )
+    assert found["[reverse]", "ruin_probability"].value == pytest.approx(
+        (total >= total.mean() + 8e9).mean()
+    )
+    assert (found["beyond", "ruin_probability"].value, summary.failures) == (0, {})
+    breach, typo = summary.manifest.limits
+    assert (breach.outcome, typo.outcome) == ("breached", "unknown")
+    assert 'Did you mean "coverage_ratio"' in typo.remark
+
+
+def test_without_this_quarters_own_funds_coverage_is_withheld(tmp_path):
+    (tmp_path / "drop.csv").write_text("total\n1\n2\n3\n")
+    (tmp_path / "plan.yaml").write_text(
+        "{book: b, as_of: 2026Q4, drop: {path: drop.csv}, capital: {own_funds: {2026Q3: 9}}, "
+        "analyses: {reverse: {kind: reverse_stress}}}"
+    )
+    summary = preview(tmp_path / "plan.yaml", out=tmp_path)
+    assert not [row for row in summary.results if row.measure in ("coverage_ratio", "own_funds")]
+    page = (tmp_path / "report.html").read_text()
+    assert "Coverage is withheld, because the plan gives no own funds for 2026Q4" in page
+
+
+def test_the_workbook_has_real_numbers_and_no_formula(awkward):
+    summary, total = awkward
+    book = openpyxl.load_workbook(summary.folder.address("report.xlsx"))
+    cells = [
+        cell
+        for sheet in book
+        for row in sheet.iter_rows()
+        for cell in row
+        if cell.value is not None
+    ]
+    assert {cell.data_type for cell in cells} == {"s", "n"}
+    assert {*NAMES, "=cmd()", TOTAL} <= {cell.value for cell in cells}
+    (baseline,) = [row for row in book["1 Capital"].iter_rows() if row[0].value == "Baseline"]
+    assert (baseline[1].value, baseline[1].number_format) == (
+        pytest.approx(total.mean(), rel=1e-14),
+        "#,##0",
+    )
+    assert book["All results"].max_row == len(summary.results) + 1
+
+
+@pytest.mark.parametrize("width", [1280, 375])
+def test_the_page_fits_the_screen_fetches_nothing_and_shows_names_as_text(awkward, browser, width):
+    page = browser.new_page(viewport={"width": width, "height": 800})
+    events = []
+    page.on("request", lambda request: events.append(request.url))
+    page.on("console", lambda message: events.append(message.text))
+    page.goto(f"file://{awkward[0].report}")
+    assert events == [f"file://{awkward[0].report}"]
+    assert page.locator("script, img, b, i, iframe").count() == 0
+    assert page.evaluate("document.documentElement.scrollWidth") <= width
+    text = page.locator("main").inner_text()
+    assert [name for name in [*NAMES, TOTAL, "beyond the sample"] if name not in text] == []
+    assert "Loss ($m) $x^" in page.locator("svg text").all_text_contents()
+    assert "Breached: “=cmd()”" in page.locator("#summary").inner_text()
+    assert not re.search(r"\b(nan|None|inf)\b", text)
+    assert max(table.locator("tr").count() for table in page.locator("table").all()) <= 25
+
+
+def test_the_page_prints_to_a4_with_nothing_cut_off(awkward, browser, tmp_path):
+    # 180 mm of text at 96 pixels to the inch.
+    page = browser.new_page(viewport={"width": 680, "height": 1000})
+    page.goto(f"file://{awkward[0].report}")
+    page.emulate_media(media="print")
+    assert page.evaluate("document.documentElement.scrollWidth") <= 680
+    pdf = page.pdf(prefer_css_page_size=True)
+    sizes = {
+        tuple(round(float(x)) for x in box)
+        for box in re.findall(rb"/MediaBox \[0 0 ([\d.]+) ([\d.]+)\]", pdf)
+    }
+    assert sizes == {(595, 842)}
