@@ -33,7 +33,8 @@ class Importance:
         table: A row for each line, largest first. ``stressed`` is the figure under its own stress,
             with its ``std_error`` and the effective ``tail_scenarios`` behind it; ``important``
             says whether it beats the benchmark. ``excess_baseline``, ``excess_mixture`` and
-            ``excess_own`` are the line's mean excess ratios over ``threshold``.
+            ``excess_own`` are the line's mean excess ratios over ``threshold``, the last of them
+            resting on ``excess_scenarios``.
         correlations: Spearman's correlation of each pair of the first 30 lines: ``baseline``,
             ``mixture`` and ``change``.
     """
@@ -104,6 +105,7 @@ def importance(
             "excess_baseline": _excess_ratio(book, line, threshold),
             "excess_mixture": _excess_ratio(mixture, line, threshold),
             "excess_own": _excess_ratio(own, line, threshold),
+            "excess_scenarios": tail_count(own, line, threshold),
         }
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("line")
     table = table.sort_index().sort_values("stressed", ascending=False, kind="stable")

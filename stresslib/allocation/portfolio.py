@@ -90,9 +90,8 @@ class Portfolio:
         excess, under = law.values - law.values[at], law.cumulative - law.masses
 
         def inside(start: float) -> Floats:
-            return np.maximum(
-                np.minimum(law.cumulative, start + window) - np.maximum(under, start), 0
-            )
+            overlap: Floats = np.minimum(law.cumulative, start + window) - np.maximum(under, start)
+            return np.maximum(overlap, 0)
 
         first, last = law.cumulative[at] - window, under[at]
         if first < last and inside(first) @ excess < 0 < inside(last) @ excess:

@@ -10,13 +10,14 @@ need no table. Memory grows with the input, never with the number of pairs.
 import numpy as np
 from numpy.typing import NDArray
 
-from stresslib.arrays import Floats
+from stresslib.arrays import Floats, Indices
 
 Ranks = NDArray[np.int32]
 
 # A column's table is _BLOCK² / 8 bytes and a batch's sets _BATCH * _BLOCK / 8: both stay in cache.
 _BLOCK = 1024
 _BATCH = 4096
+_MOST_SETS = 65_536
 _BITS_OF_BYTE = np.unpackbits(np.arange(256, dtype=np.uint8)[None], axis=0, bitorder="little")
 
 
@@ -37,49 +38,50 @@ def _within(box: Ranks, masses: Floats | None, limits: Ranks) -> Floats:
     size = box.shape[1]
     holds_all = (limits >= box.max(axis=1, keepdims=True)).all(axis=0)
     holds_some = (limits >= box.min(axis=1, keepdims=True)).all(axis=0)
-    holds_some &= limits.sum(axis=0, dtype=np.int64) >= box.sum(axis=0, dtype=np.int64).min()
-    below = holds_all * float(size if masses is None else masses.sum())
+    below: Floats = holds_all * float(size if masses is None else masses.sum())
     undecided = np.flatnonzero(holds_some & ~holds_all)
-    limits = limits.take(undecided, axis=1)
     if size <= _BLOCK:
-        below[undecided] = _within_block(box, masses, limits)
+        below[undecided] = _within_block(box, masses, limits, undecided)
     elif len(undecided):
+        limits = limits.take(undecided, axis=1, mode="clip")
         half = -(-size // _BLOCK) // 2 * _BLOCK
-        widest = box[box.var(axis=1).argmax()]
+        widest = box[box[:, :: size // 512].var(axis=1).argmax()]
         for rows in np.split(np.argpartition(widest, half), [half]):
             part = None if masses is None else masses[rows]
             below[undecided] += _within(box.take(rows, axis=1), part, limits)
     return below
 
 
-def _within_block(block: Ranks, masses: Floats | None, limits: Ranks) -> Floats:
-    tables = [_lowest_sets(column) for column in block]
-    entries = [_count_at_most(*pair) for pair in zip(block, limits, strict=True)]
+def _within_block(block: Ranks, masses: Floats | None, limits: Ranks, rows: Indices) -> Floats:
+    """As ``_within``, for one block and the given ``rows`` of the limits only."""
     byte_masses = None if masses is None else _byte_masses(masses)
-    below = np.empty(limits.shape[1])
-    for start in range(0, limits.shape[1], _BATCH):
-        batch = slice(start, start + _BATCH)
-        sets = tables[0].take(entries[0][batch], axis=0)
-        for table, entry in zip(tables[1:], entries[1:], strict=True):
-            sets &= table.take(entry[batch], axis=0)
-        below[batch] = _measure(sets, byte_masses)
+    below = np.empty(len(rows))
+    every_set = np.empty((min(len(rows), _MOST_SETS), _BLOCK // 64), dtype=np.uint64)
+    scratch = np.empty_like(every_set[:_BATCH])
+    for first in range(0, len(rows), _MOST_SETS):
+        some = rows[first : first + _MOST_SETS]
+        batches = [slice(at, min(at + _BATCH, len(some))) for at in range(0, len(some), _BATCH)]
+        every_set[:] = ~np.uint64(0)
+        for column, limit in zip(block, limits, strict=True):
+            table, counts = _lowest_sets(column)
+            # "clip" is right for a limit beyond the block, and spares numpy a check and a copy.
+            entries = counts.take(limit.take(some, mode="clip"), mode="clip")
+            for batch in batches:
+                sets = every_set[batch]
+                sets &= table.take(entries[batch], axis=0, mode="clip", out=scratch[: len(sets)])
+        for batch in batches:
+            below[first:][batch] = _measure(every_set[batch], byte_masses)
     return below
 
 
-def _lowest_sets(ranks: Ranks) -> NDArray[np.uint64]:
-    """Entry k is the bitset of the block's k lowest rows."""
-    members = np.argsort(ranks)
-    table = np.zeros((len(ranks) + 1, _BLOCK // 8), dtype=np.uint8)
-    table[np.arange(1, len(ranks) + 1), members // 8] = 1 << members % 8
-    return np.bitwise_or.accumulate(table.view(np.uint64), axis=0)
-
-
-def _count_at_most(ranks: Ranks, limits: Ranks) -> NDArray[np.uint16]:
-    """How many ``ranks`` are at most each limit: a table, which is faster than a search."""
-    ordered = np.sort(ranks)
-    steps = np.diff(ordered, prepend=0, append=ordered[-1] + 1)
-    counts = np.repeat(np.arange(len(ranks) + 1, dtype=np.uint16), steps)
-    return counts.take(limits, mode="clip")
+def _lowest_sets(ranks: Ranks) -> tuple[NDArray[np.uint64], NDArray[np.uint16]]:
+    """The bitset of a block's k lowest rows for each k, and the k that goes with each rank."""
+    members, k = np.argsort(ranks), np.arange(len(ranks) + 1, dtype=np.uint16)
+    table = np.zeros((len(k), _BLOCK // 8), dtype=np.uint8)
+    table[k[1:], members >> 3] = 1 << (members & 7)
+    edges = np.concatenate([[0], ranks[members], [ranks[members[-1]] + 1]])
+    sets = table.view(np.uint64)
+    return np.bitwise_or.accumulate(sets, axis=0, out=sets), np.repeat(k, edges[1:] - edges[:-1])
 
 
 def _byte_masses(masses: Floats) -> Floats:

@@ -35,7 +35,7 @@ class Family(ABC):
         raise NotImplementedError
 
     def tail_index(self, theta: float) -> float:
-        """A power k, known beforehand, such that the weights grow at least like (1 − u)^−k."""
+        """The largest k for which a factor grows like (1 − u)^−k. It is 0 for bounded weights."""
         return 0.0
 
     def cautions(self, theta: float) -> list[str]:

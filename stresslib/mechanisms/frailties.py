@@ -82,8 +82,8 @@ def _nodes(frailty: Any, logs: Sequence[Floats]) -> tuple[Floats, Floats]:
     depths = [max(-sum(log[-1] for log in logs), 1e-16), -sum(log[0] for log in logs)]
     quantiles = np.log(np.maximum(frailty.ppf(_QUANTILES), 1e-300))
     with np.errstate(divide="ignore"):
-        ends = np.clip(np.log(frailty.support()), -45, 45)
-    probe = np.unique(np.clip(np.append(np.linspace(*ends, 901), quantiles), *ends))
+        low, high = np.clip(np.log(frailty.support()), -45, 45)
+    probe = np.unique(np.clip(np.append(np.linspace(low, high, 901), quantiles), low, high))
     height = frailty.logpdf(np.exp(probe)) + (d + 1) * probe - np.outer(depths, np.exp(probe))
     height[~np.isfinite(height)] = -np.inf
     matter = np.flatnonzero((height > height.max(axis=1, keepdims=True) - _DEPTH).any(axis=0))

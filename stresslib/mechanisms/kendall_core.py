@@ -32,7 +32,7 @@ class KendallCore:
             twin = np.unique(twin * len(column.counts) + column.place, return_inverse=True)[1]
             if twin.max() == len(twin) - 1:
                 break
-        masses = np.bincount(twin, probabilities)
+        masses = np.asarray(np.bincount(twin, probabilities), dtype=np.float64)
         self._own = (masses / slot_counts(np.bincount(twin), masses))[twin]
         weak = dominated_mass(places, probabilities)
         if all(len(column.counts) == len(twin) for column in varying):
@@ -61,4 +61,4 @@ class KendallCore:
             typical += column.log_mean(exponent * logs) / exponent - most
         span = -np.expm1(least)
         short = np.divide(-np.expm1(typical), span, out=np.zeros(len(span)), where=span > 0)
-        return self._least + (1 - np.clip(short, 0, 1)) * (self._most - self._least)
+        return np.asarray(self._least + (1 - np.clip(short, 0, 1)) * (self._most - self._least))

@@ -74,4 +74,4 @@ class NormalScores:
 
 def _scores(column: Ranks) -> Floats:
     nearer = special.ndtri(np.minimum(column.below, column.above))
-    return np.where(column.below < column.above, nearer, -nearer)
+    return np.asarray(np.where(column.below < column.above, nearer, -nearer))

@@ -34,7 +34,7 @@ _MOST_CELLS_KEPT = 5_000_000
 def slot_counts(rows: Indices, masses: Floats) -> Indices:
     """How many slots a value gets, from its number of rows and its mass."""
     # The allowance stops the order of summation from deciding between k − 1 and k.
-    return np.maximum(rows, (rows.sum() * masses + 1e-6).astype(np.intp))
+    return np.asarray(np.maximum(rows, (rows.sum() * masses + 1e-6).astype(np.intp)))
 
 
 @dataclass(frozen=True)
@@ -62,7 +62,7 @@ class Ranks:
         if p.min() == p.max():
             below = np.arange(1, len(p) + 1) / (len(p) + 1)
             return cls(place, np.cumsum(counts) - counts, counts, below, below[::-1])
-        masses = np.bincount(place, p)
+        masses = np.asarray(np.bincount(place, p), dtype=np.float64)
         counts = slot_counts(counts, masses)
         widths = np.repeat(masses / counts, counts)
         below, above = running_sum(widths), running_sum(widths[::-1])[::-1]

@@ -65,9 +65,10 @@ def _withheld(family: Family, theta: float, q: Floats) -> Response | None:
     factors, reason = family.factors, family.no_errors
     if not reason and len(factors) * len(q) > _MOST_CELLS:
         reason = f"following the ranks of {len(factors):,} columns would take too much memory"
-    if not reason:
+    if not reason and family.tail_index(theta) > 0:
         q = possible(factors.book, q)
-        # Probabilities that thin out in the tail, as in importance sampling, offset the weights.
+        # Dependence makes a product's tail heavier than its factors'. Uneven baseline
+        # probabilities are no fault of the mechanism, so the lighter of two estimates counts.
         index = max(family.tail_index(theta), min(_hill(q), _hill(q / factors.probabilities)))
         if index >= HEAVY_TAIL:
             reason = (

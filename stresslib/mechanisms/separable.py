@@ -195,7 +195,7 @@ class Mixture(Separable):
     def log_slopes(self, theta: float) -> Iterator[tuple[Ranks, Floats]]:
         whole = np.maximum(sum(part for _, _, _, part in self._parts(theta)), 1e-300)
         for shape, ranks, t, part in self._parts(theta):
-            yield ranks, shape.log_slope(ranks, t) * part / whole
+            yield ranks, shape.log_slope(ranks, t) * (part / whole)
 
     def _parts(self, theta: float) -> Iterator[tuple[Shape, Ranks, float, Floats]]:
         """Each factor's λ g(U). g is given mean 1 in the sample, so that λ is its true share."""

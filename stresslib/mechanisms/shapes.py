@@ -115,4 +115,4 @@ def _log_density(density: Density, u: Floats) -> Floats:
             "positive, or simulate more."
         )
     with np.errstate(divide="ignore"):
-        return np.log(values)
+        return np.asarray(np.log(values))
