@@ -1,0 +1,25 @@
+"""Kind ``importance``: each line's own stress against the mixture of them all."""
+
+from __future__ import annotations
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from data_contracts.analyses import AnalysisSpec
+from data_contracts.spec import Level, Number, RiskMeasure, Variable
+
+
+class ImportanceSpec(AnalysisSpec):
+    """Which lines move the output most when each gets the same stress."""
+
+    kind: Literal["importance"]
+    lines: tuple[Variable, ...] | None = Field(
+        None, min_length=1, description="The lines or risk factors to stress. Default: the parts."
+    )
+    output: Variable | None = Field(None, description="What is watched. Default: the total.")
+    theta: Annotated[Number, Field(gt=0, lt=1)] = Field(
+        0.5, description="The strength of the proportional hazards stress."
+    )
+    measure: RiskMeasure = Field("value_at_risk", description="The output's risk measure.")
+    level: Level = Field(0.99, description="Its level, and that of the mean excess ratios.")

@@ -1,0 +1,233 @@
+"""Kind ``mechanism``: a stress that depends only on ranks."""
+
+from __future__ import annotations
+
+import functools
+import math
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeAlias, TypeVar
+
+from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
+
+from data_contracts.analyses import Reweighting, Roles
+from data_contracts.spec import Level, Number, Spec, Variable
+from data_contracts.views import DivergenceName, StaticView
+from stresslib import InvalidInput, Scenarios, expressions
+from stresslib.arrays import Floats
+from stresslib.errors import listing
+
+if TYPE_CHECKING:
+    from stresslib.mechanisms.result import RankStress
+
+ShapeName: TypeAlias = Literal[
+    "proportional_hazards", "power", "two_tailed", "quantile_spreading", "quantile_shrinking"
+]
+Direction: TypeAlias = Literal["up", "down"]
+Positive: TypeAlias = Annotated[Number, Field(gt=0)]
+Coefficient: TypeAlias = Annotated[Number, Field(gt=-1, lt=1)]
+NotNegative: TypeAlias = Annotated[Number, Field(ge=0)]
+
+_One = TypeVar("_One")
+_Several = TypeVar("_Several")
+# Choosing the alternative first keeps a fault in one from being reported against the other too.
+Either: TypeAlias = Annotated[
+    Annotated[_One, Tag("<one>")] | Annotated[_Several, Tag("<several>")],
+    Discriminator(lambda value: "<several>" if isinstance(value, dict | list | tuple) else "<one>"),
+]
+
+# The keys of each mechanism, beside its columns and its calibration.
+_KEYS = {
+    "marginal": ("theta", "shape", "density", "direction"),
+    "mixture": ("theta", "shape", "density", "direction", "weights"),
+    "product": ("theta", "shape", "density", "direction"),
+    "spearman": ("theta", "dual", "direction"),
+    "kendall": ("theta", "dual", "direction"),
+    "frailty": ("tau", "anchor", "distribution", "dual", "direction"),
+    "gaussian": ("theta", "correlation", "volatility"),
+}
+
+
+def _density_at(formula: str, u: Floats) -> Floats:
+    return Scenarios({"u": u})[formula]
+
+
+def _in_u(formula: str) -> str:
+    others = [name for name in expressions.parse(formula).names if name != "u"]
+    if others:
+        raise ValueError(
+            f"a density is an expression in the rank u alone, not in {listing(others)}"
+        )
+    return formula
+
+
+Formula: TypeAlias = Annotated[str, AfterValidator(_in_u)]
+
+
+class FrailtySpec(Spec):
+    """A positive distribution of scipy.stats."""
+
+    name: str = Field(description="Its name in scipy.stats, such as lognorm.")
+    parameters: dict[str, Number] = Field(default_factory=dict, description="Such as {s: 0.5}.")
+
+    @model_validator(mode="after")
+    def _is_a_frailty(self) -> Self:
+        from stresslib.mechanisms.frailties import check_distribution
+
+        check_distribution(self.frozen_distribution())
+        return self
+
+    def frozen_distribution(self) -> Any:
+        from scipy import stats
+
+        family = getattr(stats, self.name, None)
+        if not isinstance(family, stats.rv_continuous | stats.rv_discrete):
+            raise ValueError(f'scipy.stats has no distribution "{self.name}"; try gamma or lognorm')
+        try:
+            return family(**self.parameters)
+        except TypeError:
+            raise ValueError(
+                f"{self.name} takes the parameters {family.shapes or 'loc'}, and perhaps scale"
+            ) from None
+
+
+class MechanismSpec(Reweighting):
+    """Weights from the ranks of some columns, alike for every line and every model."""
+
+    kind: Literal["mechanism"]
+    method: Literal[
+        "marginal", "mixture", "product", "spearman", "kendall", "frailty", "gaussian"
+    ] = Field(description="How ranks become weights.")
+    column: Variable | None = Field(None, description="The column of a marginal stress.")
+    columns: tuple[Variable, ...] | None = Field(
+        None, min_length=1, description="The columns of any other. Default: the parts."
+    )
+    theta: Either[Positive, dict[Variable, NotNegative]] | None = Field(
+        None, description="The strength, for all columns or by column."
+    )
+    budget: Positive | None = Field(None, description="Or the divergence that it may spend.")
+    divergence: DivergenceName = "kl"
+    target: StaticView | None = Field(None, description="Or a view that it has to meet.")
+    shape: Either[ShapeName, dict[Variable, ShapeName]] = Field(
+        "proportional_hazards", description="The stress of one column, for all or by column."
+    )
+    density: Either[Formula, dict[Variable, Formula]] | None = Field(
+        None, description='Your own shape, in the rank u: "1 + 3 * (u > 0.9)".'
+    )
+    direction: Either[Direction, dict[Variable, Direction]] = Field(
+        "up", description="Which end is adverse, for all columns or by column."
+    )
+    weights: dict[Variable, NotNegative] | None = Field(
+        None, description="Each column's share of a mixture. Default: equal."
+    )
+    dual: bool | None = Field(
+        None, description="Use the dual core. Default: true for a frailty, otherwise false."
+    )
+    tau: Annotated[Number, Field(gt=0, lt=0.99)] | None = Field(
+        None, description="The Kendall's tau that a Gamma frailty gives independent columns."
+    )
+    anchor: Level = Field(0.75, description="The quantile that a Gamma frailty leaves in place.")
+    distribution: FrailtySpec | None = Field(None, description="A frailty other than that Gamma.")
+    correlation: Either[Coefficient, tuple[tuple[Number, ...], ...]] | None = Field(
+        None, description="The normal scores' target: for every pair, or as a matrix."
+    )
+    volatility: Either[Positive, dict[Variable, Positive]] = Field(
+        1.0, description="The multiple of each normal score's SD, for all columns or by column."
+    )
+    output: Variable | None = Field(
+        None, description="What forward sensitivities measure. Default: the target, or the total."
+    )
+
+    @model_validator(mode="after")
+    def _keys_suit_the_mechanism(self) -> Self:
+        own = (*_KEYS[self.method], "column" if self.method == "marginal" else "columns")
+        for key in ("column", "columns", *(key for keys in _KEYS.values() for key in keys)):
+            if key not in own and self._given(key):
+                raise ValueError(f"{self.method} takes no `{key}`; it takes {', '.join(own)}")
+        if self.method == "marginal" and self.column is None:
+            raise ValueError("a marginal stress needs `column`")
+        if self._given("divergence") and self.budget is None:
+            raise ValueError(
+                "`divergence` says how a budget is measured: give `budget`, or drop it"
+            )
+        if self._given("shape") and isinstance(self.density, str):
+            raise ValueError("`density` replaces `shape`: give one of them")
+        if self._given("anchor") and self.distribution is not None:
+            raise ValueError("`anchor` chooses a Gamma frailty: drop it, or drop `distribution`")
+        ways: list[str] = [key for key in ("theta", "tau", "distribution") if key in own]
+        ways += ["budget", "target"]
+        given = sum(self._given(key) for key in ways)
+        if given > 1 or not (given or self.method == "gaussian" or self.density):
+            raise ValueError(f"give exactly one of {', '.join(f'`{key}`' for key in ways)}")
+        self._check_theta()
+        if self.method == "gaussian":
+            self._check_covariance()
+        return self
+
+    def stressed_columns(self, roles: Roles) -> list[str]:
+        return [str(self.column)] if self.column else lines_or_parts(self.columns, roles, "columns")
+
+    def apply(self, book: Scenarios, roles: Roles) -> RankStress:
+        from stresslib import mechanisms
+
+        columns, keys = self.stressed_columns(roles), _KEYS[self.method]
+        options = {key: getattr(self, key) for key in keys if self._given(key) and key != "density"}
+        if "shape" in keys:
+            options["shape"] = self._shapes(columns)
+        if self.distribution is not None:
+            options["distribution"] = self.distribution.frozen_distribution()
+        stressed: RankStress = getattr(mechanisms, self.method)(
+            book,
+            columns[0] if self.method == "marginal" else columns,
+            budget=self.budget,
+            divergence=self.divergence,
+            target=None if self.target is None else self.target.view(roles.total),
+            **options,
+        )
+        return stressed
+
+    def _given(self, key: str) -> bool:
+        return bool(getattr(self, key) != type(self).model_fields[key].default)
+
+    def _shapes(self, columns: list[str]) -> dict[str, Any]:
+        shapes = self.shape if isinstance(self.shape, dict) else dict.fromkeys(columns, self.shape)
+        own = (
+            dict.fromkeys(columns, self.density) if isinstance(self.density, str) else self.density
+        )
+        return shapes | {x: functools.partial(_density_at, f) for x, f in (own or {}).items()}
+
+    def _check_theta(self) -> None:
+        if self.theta is None:
+            return
+        if self.method in ("kendall", "gaussian") and isinstance(self.theta, dict):
+            raise ValueError(f"{self.method} has one `theta` for all its columns")
+        thetas = self.theta if isinstance(self.theta, dict) else {"": self.theta}
+        for column, theta in thetas.items():
+            shape = self.shape.get(column) if isinstance(self.shape, dict) else self.shape
+            if self.method == "gaussian":
+                limit = math.nextafter(1, 2)
+            elif "shape" not in _KEYS[self.method]:
+                limit = 1 if self.dual else math.inf
+            else:
+                unbounded = self.density or shape in (None, "power", "quantile_shrinking")
+                limit = math.inf if unbounded else 1
+            if theta >= limit:
+                raise ValueError(
+                    f"`theta` is {theta:g}, but for this mechanism it must lie between 0 and 1"
+                )
+
+    def _check_covariance(self) -> None:
+        if self.correlation is None and not self._given("volatility"):
+            raise ValueError("gaussian needs `correlation`, `volatility` or both")
+        if isinstance(self.correlation, tuple):
+            from stresslib.copulas.correlation import correlation_matrix
+
+            correlation_matrix(self.correlation, names=self.columns)
+
+
+def lines_or_parts(given: tuple[str, ...] | None, roles: Roles, key: str) -> list[str]:
+    """The columns that an analysis lists under ``key``, or else the drop's parts."""
+    if not (given or roles.parts):
+        raise InvalidInput(
+            f"The drop has no parts to fall back on. List `{key}` in this analysis, or `parts` "
+            "under `drop`."
+        )
+    return [str(name) for name in given or roles.parts]

@@ -1,0 +1,90 @@
+"""Charts of a stress in ranks, where every column has the same scale."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+from matplotlib.colors import LogNorm
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, PercentFormatter
+
+from stresslib.arrays import Floats
+from stresslib.charts import style
+from stresslib.scenarios import Scenarios
+from stresslib.stressed import Stressed
+
+__all__ = ["joint_ranks", "weights_by_rank"]
+
+_EDGES = np.array([0, 0.01, 0.025, *np.linspace(0.05, 0.95, 19), 0.975, 0.99, 1])
+_DASHES = ("-", "--", "-.", ":", (0, (6, 1)), (0, (3, 1, 1, 1, 1, 1)))
+_BANDS = 10
+
+
+def mean_weights(stressed: Stressed, columns: Iterable[str]) -> pd.DataFrame:
+    """The mean weight in each band of each column's baseline ranks."""
+    bands = {}
+    for x in stressed.chosen(columns):
+        ordering = stressed.ordering(x)
+        before, after = (
+            np.append(0, np.cumsum(ordering.totals(book.probabilities)))
+            for book in (stressed.baseline, stressed)
+        )
+        bands[x] = np.diff(np.interp(_EDGES, before, after)) / np.diff(_EDGES)
+    return pd.DataFrame(bands, index=pd.Index(_EDGES[1:], name="rank up to"))
+
+
+def weights_by_rank(stressed: Stressed, columns: Iterable[str]) -> Figure:
+    """How much likelier each band of ranks becomes, for the first six ``columns``."""
+    table = mean_weights(stressed, stressed.chosen(columns)[: len(_DASHES)])
+    figure, axes = style.new_figure()
+    for x, colour, dashes in zip(table, style.PALETTE, _DASHES, strict=False):
+        look = {"color": colour, "linestyle": dashes, "linewidth": 1.5, "label": style.label(x, 20)}
+        axes.stairs(table[x].to_numpy(), _EDGES, baseline=None, **look)
+    axes.axhline(1, color=style.BASELINE, linewidth=0.8)
+    axes.set(xlabel="Rank in the baseline", ylabel="Times as likely", xlim=(0, 1))
+    if table.max(axis=None) > 10 and table.min(axis=None) > 1e-3:
+        axes.set_yscale("log")
+        axes.yaxis.set(major_formatter=FuncFormatter(_times), minor_formatter=NullFormatter())
+    axes.xaxis.set_major_formatter(PercentFormatter(1))
+    style.legend(figure, columns=3 if len(table.columns) > 5 else 5)
+    return figure
+
+
+def joint_ranks(stressed: Stressed, x: str, y: str) -> Figure:
+    """The probability of each pair of baseline deciles, against what independence gives."""
+    book = stressed.baseline
+    across, up = _deciles(book, x), _deciles(book, y)
+    grids = [(up * side.probabilities) @ across.T * _BANDS**2 for side in (book, stressed)]
+    top = max(float(np.max(grids)), 2.0)
+    norm = LogNorm(min(max(float(np.min(grids)), 0.1), 0.5), top, clip=True)
+    figure, panels = style.new_figure(1, 2, sharey=True)
+    edges = np.linspace(0, 1, _BANDS + 1)
+    for panel, title, grid in zip(panels, ("Baseline", "Stressed"), grids, strict=True):
+        shown = np.maximum(grid, 1e-3)
+        mesh = panel.pcolormesh(edges, edges, shown, cmap=style.SEQUENTIAL, norm=norm)
+        panel.set_title(title, fontsize=style.FONT_SIZE, color=style.INK)
+        panel.set_xlabel(f"Baseline rank of {style.label(x, 20)}")
+        panel.xaxis.set_major_formatter(PercentFormatter(1))
+        panel.yaxis.set_major_formatter(PercentFormatter(1))
+    panels[0].set_ylabel(f"Baseline rank of {style.label(y, 20)}")
+    plain = FuncFormatter(_times)
+    bar = figure.colorbar(mesh, ax=panels, ticks=LogLocator(subs=(1, 2, 5)), format=plain)
+    bar.ax.yaxis.set_minor_formatter(NullFormatter())
+    bar.ax.tick_params(labelsize=style.FONT_SIZE)
+    bar.set_label("Against independence", fontsize=style.FONT_SIZE, color=style.INK)
+    return figure
+
+
+def _times(value: float, _: object) -> str:
+    return f"{value:g}×"
+
+
+def _deciles(book: Scenarios, x: str) -> Floats:
+    """Each scenario's share in each decile. A tie is spread over the deciles that it spans."""
+    ordering = book.ordering(x)
+    masses = ordering.totals(book.probabilities)
+    under, edges = np.cumsum(masses) - masses, np.linspace(0, 1, _BANDS + 1)[1:-1, None]
+    below = np.clip((edges - under) / np.maximum(masses, 1e-300), 0, 1)
+    return np.array([ordering.to_rows(row) for row in np.diff(below, axis=0, prepend=0, append=1)])

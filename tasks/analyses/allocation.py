@@ -1,0 +1,250 @@
+"""Kinds ``allocation`` and ``reinsurance``."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from data_contracts.analyses.allocation import Allocating, AllocationSpec, ReinsuranceSpec
+from data_contracts.analyses.mechanism import lines_or_parts
+from data_contracts.results import AMOUNT, Result, Status
+from stresslib import allocation
+from stresslib.allocation.capital import METHODS, allocate
+from stresslib.allocation.portfolio import MEASURES, Portfolio
+from tasks.analyses import Context, analysis
+from tasks.findings import Chart, Outcome, Table
+from tasks.quantities import Quantity, level_text, number, share
+
+if TYPE_CHECKING:
+    from stresslib.allocation import Allocation, WhatIf
+
+# The error of a figure that is sampled, but whose error is not estimated.
+_ROUGH = math.nan
+_HOW = {
+    "euler": "Euler's allocation is each line's mean in the years that make up the portfolio's "
+    "{measure} (Tasche, 2004).",
+    "mixture": "The mixture gives each line a heavier tail in turn and averages the results, so "
+    "every line earns a credit.",
+    "spearman": "The dual Spearman stress makes all the tails heavier at once, so a line that "
+    "rises with the others pays a penalty.",
+}
+
+
+@analysis(AllocationSpec)
+def perform_allocation(spec: AllocationSpec, context: Context) -> Outcome:
+    from stresslib.charts import allocation as charts
+
+    lines = lines_or_parts(spec.lines, context.roles, "lines")
+    portfolio = Portfolio(context.book, lines, spec.measure, spec.level)
+    found = [allocate(method, portfolio, spec.theta) for method in spec.methods]
+    capital = context.money(portfolio.capital, found[0].capital_std_error)
+    data = pd.concat({one.method: one.table for one in found}, names=["method"]).reset_index()
+    return Outcome(
+        question=f"How should the {_subject(spec)} of {len(lines):,} lines be shared among them?",
+        answer=" ".join(
+            [f"The capital to share is {capital}.", *(_sentence(context, one) for one in found)]
+        ),
+        results=[row for one in found for row in _results(context, one, one.method)],
+        tables=[_totals({_title(one): one for one in found}), *map(_by_line, found)],
+        charts=[
+            Chart("Allocated capital by method", charts.allocations(found), data),
+            Chart("Stand-alone and allocated capital", charts.stand_alone(found)),
+        ],
+        cautions=[text for one in found for text in one.cautions],
+        method=_method(spec, found),
+    )
+
+
+@analysis(ReinsuranceSpec)
+def perform_reinsurance(spec: ReinsuranceSpec, context: Context) -> Outcome:
+    from stresslib.charts import allocation as charts
+
+    line = str(spec.line)
+    what_if = allocation.reinsurance(
+        context.book,
+        lines_or_parts(spec.lines, context.roles, "lines"),
+        line,
+        _treaty(spec, context),
+        methods=spec.methods,
+        level=spec.level,
+        measure=spec.measure,
+        theta=spec.theta,
+        afresh=spec.afresh,
+    )
+    sides = {"gross": what_if.before, "net": what_if.after}
+    found = {(m, side): each[m] for m in spec.methods for side, each in sides.items()}
+    gross, net = (each[spec.methods[0]] for each in sides.values())
+    was, now = (context.money(one.capital, one.capital_std_error) for one in (gross, net))
+    results = [Result(line, "expected_recovery", what_if.expected_recovery, unit=AMOUNT)]
+    results += [r for key, one in found.items() for r in _results(context, one, " ".join(key))]
+    held = "found again at the same θ" if spec.afresh else "held at those of the gross portfolio"
+    return Outcome(
+        question=f'What does reinsuring {what_if.treaty.describe()} of "{line}" do to the capital?',
+        answer=" ".join(
+            [
+                f"The portfolio's {_subject(spec)} goes from {was} to {now}, for an expected "
+                f"recovery of {context.money(what_if.expected_recovery, _ROUGH)}.",
+                *(_moves(context, what_if, method) for method in spec.methods),
+            ]
+        ),
+        results=results,
+        tables=[
+            *(_changes(what_if, method) for method in spec.methods),
+            _totals({f"{_title(one)}, {side}": one for (_, side), one in found.items()}),
+        ],
+        charts=[
+            Chart(
+                "Allocations before and after the treaty",
+                charts.before_and_after(what_if),
+                what_if.table.reset_index(),
+            )
+        ],
+        cautions=[text for one in found.values() for text in one.cautions],
+        method=(
+            f"{_method(spec, what_if.before.values())} After the treaty, Euler's weights follow "
+            f"the net portfolio's tail, and a mechanism's are {held}. The treaty applies to the "
+            "line's annual loss, and no premium is charged."
+        ),
+    )
+
+
+def _treaty(spec: ReinsuranceSpec, context: Context) -> allocation.QuotaShare | allocation.Layer:
+    layer = spec.layer
+    if layer is None:
+        return allocation.QuotaShare(spec.quota_share or 0)
+    start = layer.attachment
+    if start is None:
+        start = context.book.value_at_risk(str(spec.line), layer.attachment_level or 0)
+    return allocation.Layer(start, layer.limit or math.inf, layer.share)
+
+
+def _subject(spec: Allocating) -> str:
+    return f"{level_text(spec.level)} {MEASURES[spec.measure]}"
+
+
+def _title(one: Allocation) -> str:
+    name = METHODS[one.method]
+    return name[0].upper() + name[1:]
+
+
+def _results(context: Context, one: Allocation, point: str) -> Iterator[Result]:
+    status: Status = "weak" if one.weak else "ok"
+
+    def row(x: str, measure: str, value: float, error: float | None = None) -> Result:
+        unit = "" if measure == "allocated_share" else AMOUNT
+        return Result(x, measure, value, one.level, error, unit=unit, status=status, point=point)
+
+    for line, figures in one.table.iterrows():
+        yield row(line, "allocated_capital", figures["allocated"], figures["std_error"])
+        yield row(line, "allocated_share", figures["share"])
+        yield row(line, "stand_alone_capital", figures["stand_alone"])
+        yield row(line, "diversification", figures["diversification"])
+    whole = context.roles.total if set(one.table.index) == set(context.roles.parts) else ""
+    error = one.capital_std_error
+    yield Result(
+        whole, "capital_to_allocate", one.capital, one.level, error, unit=AMOUNT, point=point
+    )
+    yield row(whole, "allocated_in_all", one.total)
+    yield row(whole, "unallocated_capital", one.gap)
+    yield Result("", "effective_sample_size", one.effective_scenarios, status=status, point=point)
+    if one.theta is not None:
+        yield Result("", "theta", one.theta, point=point)
+
+
+def _sentence(context: Context, one: Allocation) -> str:
+    line = one.table["allocated"].idxmax()
+    part = share(one.table.at[line, "share"], digits=2)
+    text = (
+        f'The {METHODS[one.method]} allocation gives most to "{line}" ({part} of what it allocates)'
+    )
+    if one.gap:
+        size = context.money(abs(one.gap), one.capital_std_error)
+        text += f", and leaves {size} unallocated" if one.gap > 0 else f", and is {size} too large"
+    if one.weak:
+        count = round(one.effective_scenarios)
+        text += f", but rests on about {count} scenario{'s' * (count != 1)}"
+    return text + "."
+
+
+def _moves(context: Context, what_if: WhatIf, method: str) -> str:
+    table = what_if.table.loc[method]
+    old, new = (_allocated(side[method], what_if.line) for side in (what_if.before, what_if.after))
+    text = f'The {METHODS[method]} allocation of "{what_if.line}" goes from {old} to {new}'
+    others = table.drop(what_if.line)["change"]
+    others = others[others.abs() > 1e-9 * table["before"].abs().sum()]
+    if others.empty:
+        return f"{text}, and no other line moves."
+    line = others.idxmax() if others.max() > 0 else others.idxmin()
+    verb = "rises" if others[line] > 0 else "falls"
+    size = context.money(abs(others[line]), what_if.after[method].table.at[line, "std_error"])
+    return f'{text}, while "{line}", which bought no cover, {verb} by {size}.'
+
+
+def _allocated(one: Allocation, line: str) -> Quantity:
+    value, error = one.table.loc[line, ["allocated", "std_error"]]
+    return number(value, error, weak=one.weak)
+
+
+def _by_line(one: Allocation) -> Table:
+    rows = [
+        (
+            line,
+            _allocated(one, line),
+            share(figures["share"]),
+            number(figures["stand_alone"], _ROUGH),
+            number(figures["diversification"], _ROUGH, signed=True, weak=one.weak),
+        )
+        for line, figures in one.table.sort_values("allocated", ascending=False).iterrows()
+    ]
+    alone = f"own {MEASURES[one.measure]}" if one.theta is None else "mean under its own stress"
+    note = (
+        f"Stand-alone capital is the line's {alone}. Stand-alone less allocated is a "
+        "diversification credit (+) or an aggregation penalty (−)."
+    )
+    headers = ("Line", "Allocated", "Share", "Stand-alone", "Credit or penalty")
+    return Table.of(f"{_title(one)} allocation", headers, rows, note)
+
+
+def _changes(what_if: WhatIf, method: str) -> Table:
+    old, new, change = (
+        what_if.before[method],
+        what_if.after[method],
+        what_if.table.loc[method]["change"],
+    )
+    rows = [
+        (
+            line,
+            _allocated(old, line),
+            _allocated(new, line),
+            number(change[line], _ROUGH, signed=True),
+        )
+        for line in change.abs().sort_values(ascending=False, kind="stable").index
+    ]
+    return Table.of(f"{_title(old)} allocation", ("Line", "Gross", "Net", "Change"), rows)
+
+
+def _totals(found: dict[str, Allocation]) -> Table:
+    rows = [
+        (
+            name,
+            *(number(value, _ROUGH) for value in (one.capital, one.total, one.gap)),
+            None if one.theta is None else number(one.theta, digits=6 if one.theta > 0.999 else 3),
+            number(one.effective_scenarios, digits=2, weak=one.weak),
+        )
+        for name, one in found.items()
+    ]
+    headers = ("Method", "Capital", "Allocated", "Gap", "θ", "Effective scenarios")
+    note = "Each allocation adds up to its own stressed mean. The gap is the capital less that."
+    return Table.of("What each method allocates", headers, rows, note)
+
+
+def _method(spec: Allocating, found: Iterable[Allocation]) -> str:
+    sentences = [f"Capital is the {_subject(spec)} of the lines' sum, with no mean taken off."]
+    sentences += [_HOW[method].format(measure=MEASURES[spec.measure]) for method in spec.methods]
+    if spec.methods != ("euler",):
+        fixed = "is set by the plan" if spec.theta else "is calibrated to the capital"
+        sentences.append(f"The strength θ {fixed} (Millossovich, Tsanakas and Wang, 2024).")
+    return " ".join(sentences + [text for one in found if (text := one.stressed.response.withheld)])
