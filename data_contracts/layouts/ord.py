@@ -286,7 +286,7 @@ def suggest(table: Table, spec: DropSpec) -> list[Suggestion] | None:
     )
     weight = _weight_column(table, spec)
     weights = table.numbers(weight) if weight else np.zeros(1)
-    if weights.min() == weights.max() > 0:
+    if 1 >= weights.min() == weights.max() >= 1 / MAX_SCENARIOS:
         ask += f", and its rounded weights suggest about {1 / weights[0]:,.0f}"
     lines = [] if spec.period_weights else [Suggestion("periods", None, ask)]
     if column := role_column(table, spec, ROLES, "sample"):

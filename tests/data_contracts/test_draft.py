@@ -39,7 +39,7 @@ def read_by(plan, folder):
     ],
 )
 def test_real_files_need_no_answers(shared, tmp_path, name, total, parts):
-    text = draft_plan(shared / "data" / name, tmp_path / "plan.yaml")
+    text = draft_plan(shared / "data" / name, tmp_path / "plan.yaml", layout="scenarios")
     plan = parse_plan(text, folder=tmp_path)
     assert (plan.drop.total, plan.drop.parts, plan.analyses) == (total, parts, None)
     assert not open_questions(text) and "refuses" not in text
@@ -97,6 +97,11 @@ def test_the_long_form_is_found(lines, draft, tmp_path):
     _, plan = draft(wide.melt("simulation"))
     assert (plan.drop.layout, plan.drop.total) == ("scenarios", "all")
     np.testing.assert_allclose(read_by(plan, tmp_path)["c"], lines.c)
+
+
+def test_a_valuation_date_does_not_make_a_claims_listing(lines, draft):
+    _, plan = draft(lines.assign(total=lines.sum(axis=1), date="2026-09-30"))
+    assert plan.drop.layout == "scenarios"
 
 
 def test_awkward_headers_stay_text(lines, draft):

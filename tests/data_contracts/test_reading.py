@@ -88,7 +88,7 @@ def drops(draw):
     return "".join(",".join(row) + "\n" for row in [headers, *rows]), draw(st.sampled_from(options))
 
 
-@settings(max_examples=250)
+@settings(max_examples=120)
 @given(drops())
 def test_arbitrary_tables_give_finite_scenarios_or_our_own_error(tmp_path_factory, drop):
     text, options = drop

@@ -221,19 +221,23 @@ class TestUsersSuite:
             read_scenarios(tmp_path / "drop.csv", checks=checks)
 
 
-class TestChanges:
-    @pytest.fixture
-    def previous(self, check):
-        stored = Validation.model_validate_json(check(simulated()).model_dump_json())
-        return PreviousDrop(
-            run_id="r",
-            as_of="2026Q3",
-            same_quarter=False,
-            same_bytes=False,
-            staged=check.staged,
-            validation=stored,
-        )
+@pytest.fixture(scope="module")
+def previous(tmp_path_factory):
+    path = tmp_path_factory.mktemp("previous") / "drop.csv"
+    simulated().to_csv(path, index=False)
+    spec, folder = DropSpec(parts=PARTS, probability="p"), Folder.at(path.with_name("staged"))
+    staged = ingest(path, spec, folder)
+    return PreviousDrop(
+        run_id="r",
+        as_of="2026Q3",
+        same_quarter=False,
+        same_bytes=False,
+        staged=staged,
+        validation=Validation.model_validate_json(validate(staged, spec, folder).model_dump_json()),
+    )
 
+
+class TestChanges:
     @staticmethod
     def times(factor, seed=2):
         frame = simulated(seed)
