@@ -74,6 +74,10 @@ class Divergence(ABC):
         with np.errstate(divide="ignore", over="ignore"):
             return float(masses @ self.f(w))
 
+    def cost_from_means(self, mean_ws: float, mean_w: float) -> float | None:
+        """E[f(w)] from E[w f′(w)] and E[w], where they determine it. That saves a pass."""
+        return None
+
     @property
     def allows_zero(self) -> bool:
         """Whether a weight of zero has a finite cost."""
@@ -96,6 +100,9 @@ class _KullbackLeibler(Divergence):
         w = np.exp(u)
         return w, w
 
+    def cost_from_means(self, mean_ws: float, mean_w: float) -> float:
+        return float(mean_ws - (mean_w - 1))
+
 
 @dataclass(frozen=True)
 class _ChiSquared(Divergence):
@@ -115,7 +122,10 @@ class _ChiSquared(Divergence):
 
     def inverse(self, u: Floats) -> tuple[Floats, Floats]:
         growth = (u > 0) * 0.5
-        return np.abs(u * growth), growth
+        return np.maximum(u, 0) * 0.5, growth
+
+    def cost_from_means(self, mean_ws: float, mean_w: float) -> float:
+        return float(mean_ws / 2 - (mean_w - 1))
 
 
 @dataclass(frozen=True)

@@ -111,12 +111,19 @@ def of_var(book: Scenarios, x: str, law: Distribution, level: float) -> tuple[Fl
             first = np.searchsorted(law.values, var - reach, side="right") - 1
             last = min(np.searchsorted(law.values, var + reach), len(law.values) - 1)
             return response.influences[row].copy(), law.values[max(first, 0)], law.values[last]
-    contributions = of_mean(book, exceeding(book[x], law, level))
-    reach = Z * standard_error(book, contributions)
+    beyond, q = exceeding(book[x], law, level), book.probabilities
+    contributions = of_mean(book, beyond)
+    # The rows on the VaR's atom count as if their ties were broken at random, as the binomial does.
+    atom = np.flatnonzero(book[x] == var)
+    draws = q[atom] if book.cluster is None else np.bincount(book.cluster[atom], q[atom])
+    ties = (draws @ draws) * beyond[atom[0]] * (1 - beyond[atom[0]])
+    reach = Z * math.sqrt(standard_error(book, contributions) ** 2 + ties)
     if not reach > 0:
         return contributions * reach, var + reach, var + reach
-    lower, upper = law.quantile([max(level - reach, 0), min(level + reach, 1)]).tolist()
-    contributions *= (upper - lower) / (2 * reach)
+    # The upper end of the binomial interval lies one scenario further out.
+    step = min(float(draws.max()), reach)
+    lower, upper = law.quantile([max(level - reach, 0), min(level + reach + step, 1)]).tolist()
+    contributions *= (upper - lower) / (2 * reach + step)
     return contributions, lower, upper
 
 

@@ -8,6 +8,8 @@ from collections.abc import Iterable, Sequence
 from numbers import Real
 from typing import TYPE_CHECKING, Literal
 
+import numpy as np
+
 from stresslib import influence
 from stresslib.conflicts import explained
 from stresslib.constraints import Translation, statistic
@@ -224,7 +226,7 @@ def _achieved(translation: Translation, at: int, tail: Stressed) -> float:
     view, q = translation.views[at], tail.probabilities
     if isinstance(view, VaR) and at in translation.thresholds:
         v, values = translation.thresholds[at], tail[view.x]
-        reached = 1 - q[values > v].sum()
+        reached = 1 - q[np.flatnonzero(values > v)].sum()
         if reached - q[values == v].sum() < reached_at(view.level) <= reached:
             return v
     if isinstance(view, ES) and translation.pinned_by(view) is not None:

@@ -67,10 +67,11 @@ class _Comparison:
         self.tail, self.book, self.errors = tail, tail.baseline, errors
         p = self.book.probabilities
         self.change = tail.probabilities - p
-        self.y = y - p @ y
+        self.y = _centred(y, p)
         if direction is None:
             moved = self.change @ self.y
-            direction = "down" if moved < -1e-9 * (np.abs(self.change) @ np.abs(self.y)) else "up"
+            falls = moved < 0 and moved < -1e-9 * (np.abs(self.change) @ np.abs(self.y))
+            direction = "down" if falls else "up"
         self.sign = checked_sign(direction)
         if not math.isfinite(tail.divergence):
             raise InvalidInput(
@@ -87,7 +88,7 @@ class _Comparison:
             self.largest_influence = self._gain(self.most, price, self.y, self.crossing)
 
     def of(self, values: Floats) -> list[float]:
-        z = values - self.book.probabilities @ values
+        z = _centred(values, self.book.probabilities)
         worst, price = self._worst(z if self.sign > 0 else -z)
         largest = self._shift(worst, z)
         if largest == 0:
@@ -120,9 +121,7 @@ class _Comparison:
 
     def _shift(self, worst: Stressed, centred: Floats) -> float:
         p = self.book.probabilities
-        return (
-            0.0 if worst.probabilities is p else float(worst.probabilities @ centred - p @ centred)
-        )
+        return 0.0 if worst.probabilities is p else float(worst.probabilities @ centred)
 
     def _gain(
         self, worst: Stressed, price: float, centred: Floats, crossing: Floats | None
@@ -163,6 +162,13 @@ class _Comparison:
         row = response.thresholds[0][2]
         assert response.influences is not None and row is not None
         return np.asarray(response.influences[row])
+
+
+def _centred(values: Floats, p: Floats) -> Floats:
+    """The second pass removes the first's rounding, which matters beside a large mean."""
+    centred: Floats = values - p @ values
+    centred -= p @ centred
+    return centred
 
 
 def _capped(ratio: float) -> float:

@@ -17,7 +17,7 @@ from stresslib.arrays import Flags, Floats
 from stresslib.divergences import Divergence
 from stresslib.errors import SolverFailure
 from stresslib.scenarios import Scenarios
-from stresslib.solver.dual import AIM, Dual, least_divergence, pseudo_inverse
+from stresslib.solver.dual import AIM, START, Dual, least_divergence, pseudo_inverse
 from stresslib.solver.problem import Constraint, Problem, Solution, Unreachable
 from stresslib.solver.reach import highest
 
@@ -97,8 +97,10 @@ def _spend(
         spent, reached = dual.cost(), float(dual.point.moments[-1])
         gap = budget - spent
         target = _predicted(dual, gap)
+        if top_is_affordable is None and max(dual.miss(), abs(gap) / budget) < START:
+            return
         if settled:
-            if abs(gap) <= 1e-11 * budget:
+            if abs(gap) <= 5e-11 * budget:
                 return
             if gap > 0:
                 low = max(low, reached)

@@ -8,8 +8,7 @@ The answer is w = g(λ·a) for a few multipliers λ, whatever the divergence (Ma
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -19,13 +18,15 @@ from stresslib.errors import SolverFailure
 from stresslib.scenarios import Scenarios
 from stresslib.solver.problem import MARGIN, Constraint, Problem, Solution, Unreachable
 from stresslib.solver.reach import require_feasible
+from stresslib.solver.sweep import Point, Sweep
 
 # Misses are in SDs. The solver aims for the first, and settles for the second if rounding stops it.
-AIM = 1e-12
+AIM = 5e-12
 _ENOUGH = 4e-10
 _LAST_DIGITS = 4e-15
+# A subsample's answer is only a start, and need not be exact.
+START = 1e-5
 _STEPS = 600
-_BLOCK_VALUES = 1 << 15
 _THINNED_SIZE = 1 << 14
 
 
@@ -34,67 +35,53 @@ def least_divergence(
 ) -> Solution:
     """The probabilities nearest to the book's that meet the constraints."""
     dual = Dual(Problem.of(book, constraints, floor), divergence)
-    dual.start(lambda small: small.run(patience=12))
+    dual.start(lambda small: small.run(patience=12, until=START))
     dual.run()
     # A small SD magnifies a miss in the variance, so take the last digits where they come cheap.
-    if len(dual.weights) < _THINNED_SIZE and _LAST_DIGITS < dual.miss() <= AIM:
+    if len(dual.problem.masses) < _THINNED_SIZE and _LAST_DIGITS < dual.miss() <= AIM:
         dual.step()
         dual.run()
     return dual.solution(book, dual.cost())
 
 
-@dataclass(frozen=True)
-class _Point:
-    moments: Floats
-    hessian: Floats
-
-
 class Dual:
-    """The multipliers of a problem, and the weights that they give.
-
-    Each scenario's u = origin + λ·a is updated by every step, not recomputed from λ. Near a pole or
-    a kink of g the sum λ·a cancels to nothing, while the updates keep every digit.
-    """
+    """The multipliers of a problem, and the steps that improve them."""
 
     def __init__(self, problem: Problem, divergence: Divergence) -> None:
         if problem.floored_mass > 0 and problem.floor == 0 and not divergence.allows_zero:
             raise Unreachable
         self.problem, self.divergence = problem, divergence
         self.low, self.high = problem.low.copy(), problem.high.copy()
-        rows, columns = problem.rows.shape
-        self.multipliers = np.zeros(rows)
-        self.weights = np.empty(columns)
-        self._u: Floats | None = None
-        self._trial = np.empty(columns)
-        self._block = max(_BLOCK_VALUES // rows, 2048)
-        self._point: _Point | None = None
+        self.multipliers = np.zeros(len(problem.rows))
+        self._sweep = Sweep(problem, divergence)
+        self._point: Point | None = None
         self._steps = 0
         self._farthest = 0.0
 
     @property
-    def point(self) -> _Point:
+    def point(self) -> Point:
         if self._point is None:
-            self._point = self._evaluate(np.zeros(len(self.multipliers)))
+            self._point = self._sweep.evaluate(np.zeros(len(self.multipliers)))
         return self._point
 
     def cost(self) -> float:
         """The divergence of the present weights."""
-        problem, _ = self.problem, self.point
-        total = sum(
-            self.divergence.cost(problem.masses[b], self.weights[b]) for b in self._blocks()
-        )
-        if problem.floored_mass > 0:
-            total += self.divergence.cost(
-                np.array([problem.floored_mass]), np.array([problem.floor])
-            )
-        return total
+        problem, moments = self.problem, self.point.moments
+        if self._sweep.is_large and problem.floor == 0 and np.abs(self.multipliers).sum() < 100:
+            quick = self.divergence.cost_from_means(self.multipliers @ moments, moments[0])
+            if quick is not None and quick > 1e-4:
+                return quick
+        return self._sweep.cost()
 
     def solution(self, book: Scenarios, cost: float) -> Solution:
+        """The answer. It takes over the array of weights, so the solver cannot go on."""
         problem = self.problem
         multipliers = self.multipliers / problem.scales
         multipliers[problem.forced != 0] = problem.forced[problem.forced != 0] * math.inf
-        self.weights *= 1 / self.point.moments[0]
-        return Solution(problem.probabilities(book, self.weights), multipliers[1:], cost)
+        total, weights = self.point.moments[0], self._sweep.weights
+        if abs(total - 1) > 1e-14:
+            weights /= total
+        return Solution(problem.probabilities(book, weights), multipliers[1:], cost)
 
     def start(self, solve: Callable[[Dual], object]) -> None:
         """On a large problem, take the first step towards the answer that a subsample gives."""
@@ -122,7 +109,8 @@ class Dual:
 
     def _restart(self, step: Floats) -> None:
         """Go back to the baseline, and from there towards the multipliers ``step``."""
-        self.multipliers, self._u, self._point, self._farthest = 0 * step, None, None, 0.0
+        self.multipliers, self._point, self._farthest = 0 * step, None, 0.0
+        self._sweep.reset()
         targets = np.where(step > 0, self.low, np.where(step < 0, self.high, 0))
         # A whole problem's rows are centred, so its moments at the baseline need no pass.
         moments = self.point.moments if self.problem.floored_mass > 0 else np.eye(len(step))[0]
@@ -201,7 +189,7 @@ class Dual:
         scale = np.maximum(scale, 1e-12 * scale.max()) if scale.max() > 1e-100 else scale * 0 + 1
         strengths, axes = np.linalg.eigh(hessian / np.outer(scale, scale))
         if strengths[0] < 1e-11 and hessian.any():
-            strengths, axes = self._fine_axes(pressing, scale)
+            strengths, axes = self._sweep.fine_axes(pressing, scale)
         along = (gaps[pressing] / scale) @ axes
         # Redundant views disagree by rounding. Chasing that would tilt the weights on noise.
         noise = MARGIN / 2 * (1 + np.abs(targets)) + self.problem.resolution
@@ -215,18 +203,6 @@ class Dual:
             )
         return step
 
-    def _fine_axes(self, pressing: Flags, scale: Floats) -> tuple[Floats, Floats]:
-        """The Hessian's eigenvalues and axes from its square root, which has twice the digits."""
-        problem = self.problem
-        triangle = np.zeros((len(scale), len(scale)))
-        for block in self._blocks():
-            with np.errstate(all="ignore"):
-                growth = self.divergence.weights(self._scores(block), problem.floor)[1]
-            root = problem.rows[pressing, block] * np.sqrt(growth * problem.masses[block])
-            triangle = np.linalg.qr(np.vstack([triangle, root.T / scale]), mode="r")
-        _, roots, axes = np.linalg.svd(triangle)
-        return np.square(roots), axes.T
-
     def _search(self, step: Floats, targets: Floats, moments: Floats, limit: float) -> float:
         """Move along ``step`` until the dual has about levelled off. Returns the length taken.
 
@@ -235,12 +211,15 @@ class Dual:
         initial = float(step @ (targets - moments))
         if not 0 < initial < math.inf:
             return 0.0
-        limit = min(limit, 0.9 * self._distance_to_pole(step))
+        limit = min(limit, 0.9 * self._sweep.distance_to_pole(step))
         overshoot = 0.25 if self._steps < 30 else 0.01
         short, short_left, long, long_left = 0.0, 1.0, math.inf, -math.inf
         length, cut = min(1.0, limit), 0.1
+        # The last step of an easy problem is too short to change the Hessian.
+        last = self._sweep.is_large and 0 < self._steps < 5 and np.abs(step).sum() < 1e-6
+        known = self.point.hessian if last and self.miss() < 1e-6 else None
         for trial in range(100):
-            point = self._evaluate(length * step)
+            point = self._sweep.evaluate(length * step, known)
             with np.errstate(all="ignore"):
                 left = float(step @ (targets - point.moments)) / initial
             if not (math.isfinite(left) and np.isfinite(point.hessian).all()):
@@ -268,51 +247,14 @@ class Dual:
                 length = short + (long - short) * min(max(share, 0.05), 0.95)
             else:
                 break
-        return self._accept(step, short, self._evaluate(short * step))
+        return self._accept(step, short, self._sweep.evaluate(short * step))
 
-    def _accept(self, step: Floats, length: float, point: _Point) -> float:
-        spare = np.empty(len(self._trial)) if self._u is None else self._u
-        self._u, self._trial, self._point = self._trial, spare, point
+    def _accept(self, step: Floats, length: float, point: Point) -> float:
+        self._sweep.advance(length * step)
+        self._point = point
         self.multipliers += length * step
         self._farthest = max(self._farthest, float(np.abs(self.multipliers).sum()))
         return length
-
-    def _distance_to_pole(self, step: Floats) -> float:
-        pole = self.divergence.pole
-        if pole == math.inf:
-            return math.inf
-        with np.errstate(all="ignore"):
-            speed = max(
-                float((step @ self.problem.rows[:, b] / (pole - self._scores(b))).max())
-                for b in self._blocks()
-            )
-        return 1 / speed if speed > 0 else math.inf
-
-    def _evaluate(self, step: Floats) -> _Point:
-        """One pass, in blocks that stay in the cache. Leaves the trial's u and weights behind."""
-        problem, pole = self.problem, self.divergence.pole
-        moments, hessian = problem.offset.copy(), np.zeros((len(step), len(step)))
-        with np.errstate(all="ignore"):
-            for block in self._blocks():
-                rows, masses, u = problem.rows[:, block], problem.masses[block], self._trial[block]
-                np.matmul(step, rows, out=u)
-                u += self.divergence.origin if self._u is None else self._u[block]
-                if pole < math.inf and u.max() >= pole:
-                    return _Point(moments * math.nan, hessian)
-                weights, growth = self.divergence.weights(u, problem.floor)
-                self.weights[block] = weights
-                curvature = (rows * (growth * masses)) @ rows.T
-                hessian += curvature
-                moments += curvature[0] if growth is weights else rows @ (weights * masses)
-        return _Point(moments, hessian)
-
-    def _scores(self, block: slice) -> Floats:
-        if self._u is None:
-            return np.full(len(self._trial[block]), self.divergence.origin)
-        return self._u[block]
-
-    def _blocks(self) -> Iterator[slice]:
-        return (slice(at, at + self._block) for at in range(0, len(self._trial), self._block))
 
 
 def pseudo_inverse(matrix: Floats) -> Floats:

@@ -12,6 +12,7 @@ from stresslib.arrays import Flags, Floats, Indices
 from stresslib.scenarios import Scenarios
 
 _ROUNDING = 1e-14
+_FAR = 3.5
 # A constraint that is missed by less than this many SDs is not called out of reach.
 MARGIN = 2e-11
 
@@ -78,6 +79,7 @@ class Problem:
     kept: Flags | None = None
     #: The first this many columns may each stand for many scenarios.
     merged: int = 0
+    equal_masses: bool = False
 
     @classmethod
     def of(cls, book: Scenarios, constraints: Sequence[Constraint], floor: float) -> Problem:
@@ -112,6 +114,7 @@ class Problem:
             atom_of=atom_of,
             kept=kept,
             merged=merged,
+            equal_masses=equal,
         )
         return problem._reduced()
 
@@ -140,14 +143,15 @@ class Problem:
         return bool(y @ bounds - best > allowed)
 
     def probabilities(self, book: Scenarios, weights: Floats) -> Floats:
-        """Each scenario's new probability, given each column's weight."""
+        """Each scenario's new probability, written over the columns' ``weights`` if it fits."""
         if self.kept is not None:
             every = np.full(len(self.kept), self.floor)
             every[self.kept] = weights
             weights = every
         if self.atom_of is not None:
             weights = weights[self.atom_of]
-        return book.probabilities * weights
+        weights *= book.probabilities[0] if book.equally_likely else book.probabilities
+        return weights
 
     def _reduced(self) -> Problem:
         """Refuse a bound beyond its row's range. Settle exactly one that lies at the end of it."""
@@ -194,15 +198,29 @@ class Problem:
         )
 
     def thinned(self, stride: int) -> Problem:
-        """Every ``stride``-th column, moved and stretched to keep each row's mean and SD."""
-        head, tail = slice(self.merged), slice(self.merged, None, stride)
-        share = (1 - self.masses[head].sum()) / self.masses[tail].sum()
-        masses = np.concatenate([self.masses[head], self.masses[tail] * share])
-        rows = np.concatenate([self.rows[:, head], self.rows[:, tail]], axis=1)
-        bottom, top = np.ones(len(rows)), np.ones(len(rows))
+        """A subsample, moved and stretched to keep each row's mean and SD.
+
+        It has every ``stride``-th column, and all that are merged or far out, which steer a tilt.
+        """
+        whole = np.zeros(len(self.masses), dtype=np.bool_)
+        whole[: self.merged] = True
+        for row, bottom, top in zip(self.rows, self.bottom, self.top, strict=True):
+            if top > 2 * _FAR:
+                whole |= row > _FAR
+            if bottom < -2 * _FAR:
+                whole |= row < -_FAR
+        head = np.flatnonzero(whole)
+        tail = np.flatnonzero(~whole[::stride]) * stride
+        share = (1 - self.masses[head].sum()) / (self.masses[tail].sum() or 1)
+        masses = np.concatenate([self.masses[head], self.masses[tail] * max(share, 1)])
+        masses /= masses.sum()
+        rows = self.rows.take(np.concatenate([head, tail]), axis=1)
+        least, largest = np.ones(len(rows)), np.ones(len(rows))
         for j in range(1, len(rows)):
-            bottom[j], top[j] = _standardise(rows[j], masses, False, rows[j])[2:]
-        return replace(self, rows=rows, masses=masses, bottom=bottom, top=top)
+            least[j], largest[j] = _standardise(rows[j], masses, False, rows[j])[2:]
+        return replace(
+            self, rows=rows, masses=masses, bottom=least, top=largest, equal_masses=False
+        )
 
 
 def _standardise(
@@ -213,7 +231,7 @@ def _standardise(
     if least == largest:
         out[:] = 0
         return least, 1.0, 0.0, 0.0
-    centre = float(masses @ values)
+    centre = float(masses[0] * values.sum() if equal and largest < 1e200 else masses @ values)
     np.subtract(values, centre, out=out)
     # Squares of the very large or the very small would leave the range of floating point.
     unit = 1.0 if 1e-100 < largest - least < 1e100 else largest - least
