@@ -18,6 +18,9 @@ MAX_PART_FILES = 10_000
 MAX_LINE_BYTES = 2**20
 """One line of a text file."""
 
+MAX_WORKBOOK_BYTES = 2 * 2**30
+"""An Excel workbook once unpacked."""
+
 MAX_SHEET_CELLS = 25_000_000
 """Rows times columns of a sheet's used range. Unlike other files, a sheet is loaded whole."""
 

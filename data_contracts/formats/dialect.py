@@ -148,14 +148,15 @@ def sniff(
         for position in header.positions.values()
     }
     shown = _shown_marks(columns.values())
-    decimal = options.decimal or (next(iter(shown)) if len(shown) == 1 else None)
+    decimal: str | None = min(shown) if len(shown) == 1 else None
+    decimal = options.decimal or decimal
     mark = decimal or ("." if delimiter == "," and not shown else None)
     notes = []
     if options.delimiter is None and delimiter not in (",", NO_DELIMITER):
         notes.append(f"Read the fields as separated by {_NAMES.get(delimiter, repr(delimiter))}.")
     if width > named:
         notes.append("Ignored the empty fields at the end of each line.")
-    places = {len(c) - c.rfind(mark) - 1 if mark in c else 0 for c in columns[named - 1] if mark}
+    last_places = _fixed_places(columns[named - 1][:-1], mark) if mark else None
     return Dialect(
         delimiter=delimiter,
         header=header,
@@ -164,13 +165,20 @@ def sniff(
         decimal=decimal,
         plain=frozenset() if mark is None else _plain_columns(columns, mark),
         padded=delimiter == " " or any(f'{delimiter} "' in line for line in lines),
-        last_places=places.pop() if len(places) == 1 and len(body) >= 20 else None,
+        last_places=last_places,
         notes=(*notes, *header.notes),
     )
 
 
+def _fixed_places(cells: Sequence[str], mark: str) -> int | None:
+    """The decimal places of a column that is padded with zeros to a fixed number of them."""
+    places = {len(cell.partition(mark)[2]) for cell in cells}
+    padded = len(cells) >= 20 and any(cell.endswith("0") for cell in cells)
+    return places.pop() if padded and len(places) == 1 else None
+
+
 def _shown_marks(columns: Iterable[list[str]]) -> set[str]:
-    shown = set()
+    shown: set[str] = set()
     for cells in columns:
         marks = {s.marks for s in map(spelling_like, cells) if s and len(s.marks) == 1}
         if marks - shown and kind_of([cell for cell in cells if cell.strip()]) == "number":

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
+from typing import cast
 
 import numpy as np
 import pyarrow as pa
@@ -188,7 +189,7 @@ class Table:
         parts = [self._labels(at, block, column) for at, block in self._parts(column)]
         if any(part.dtype == object for part in parts):
             parts = [p if p.dtype == object else p.astype(str).astype(object) for p in parts]
-        return parts[0] if len(parts) == 1 else np.concatenate(parts)
+        return cast("Labels", np.concatenate(parts))
 
     def _labels(self, at: int, block: Block, column: str) -> Labels:
         cells = block.cells(column, written=True)
@@ -220,7 +221,7 @@ class Table:
                 exact = (abs(values) < 2**53).all() and (values == np.round(values)).all()
                 if exact and len(np.unique(values)) == len(distinct):
                     return values.astype(np.int64)
-        return np.array(distinct.to_pylist(), object)[encoded.indices.to_numpy()]
+        return np.asarray(np.array(distinct.to_pylist(), object)[encoded.indices.to_numpy()])
 
     def dates(self, column: str) -> NDArray[np.datetime64]:
         """The column as ``datetime64[s]`` on the file's own clock. A blank is NaT."""

@@ -59,6 +59,7 @@ def test_a_flipped_bit_in_a_file_with_checksums(drops, form):
     [
         (CSV[:-12], "line 401 has only 2 fields, but the header has 3. The file seems to be trunc"),
         (CSV[:-3], "line 401 stops in the middle of a value"),
+        ("".join(LINES[:90])[:-3], "line 90 stops in the middle of a value"),
         ('a,b\n1,"1,234.50"\n2,"2,34', "line 3 stops in the middle of a value"),
         ("id,a,b\nS1,1,2\nS2,3,4\nSim", "line 4 has only 1 field"),
         (CSV * 10 + "\0" * 100, "ends in binary zeros"),
