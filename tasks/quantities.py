@@ -7,6 +7,7 @@ from typing import Literal
 
 from data_contracts.records import Record
 
+MILLION = 1e6
 _FLAGS = {"weak": "†", "imposed": "*"}
 
 
@@ -16,7 +17,7 @@ class Quantity(Record):
     ``digits`` is how many significant digits to show at most. The whole part of a figure with no
     sampling error is never rounded away. ``places`` fixes the decimals instead, so that a column
     of like figures lines up; an error can still reduce them. A ``rough`` figure has an error of
-    unknown size, and gets three digits, as does a weak one without an error.
+    unknown size. It gets three digits at most, as does a weak one.
     """
 
     value: float | None
@@ -37,8 +38,10 @@ class Quantity(Record):
             return self.places or 0
         magnitude = math.floor(math.log10(size))
         most = max(self.digits - 1 - magnitude, 0) if self.places is None else self.places
+        if self.rough or self.status == "weak":
+            most = min(most, 2 - magnitude)
         if not size * 1e-9 < error < math.inf:
-            return min(most, 2 - magnitude) if self.rough or self.status == "weak" else most
+            return most
         supported = -math.floor(math.log10(error))
         # A figure clear of its error keeps two digits; one lost in it may round to zero.
         return min(max(supported, 1 - magnitude) if size > 4 * error else supported, most)
@@ -46,6 +49,11 @@ class Quantity(Record):
     @property
     def flag(self) -> str:
         return _FLAGS.get(self.status, "")
+
+    def in_millions(self) -> Quantity:
+        error = None if self.std_error is None else self.std_error / MILLION
+        value = None if self.value is None else self.value / MILLION
+        return self.model_copy(update={"value": value, "std_error": error, "places": None})
 
     def __str__(self) -> str:
         if self.value is None or math.isnan(self.value):

@@ -20,6 +20,7 @@ from tasks.report.provenance import provenance_section, quality_section
 from tasks.report.stresses import baseline_section, stress_section
 from tasks.report.summary import points, tiles
 from tasks.report.workbook import write_workbook
+from tasks.reweight import MODEL
 from tasks.run import Run
 from tasks.sections import Section
 from tasks.sensitivity import BASELINE_ENTRY, Measured, measured_results
@@ -45,7 +46,12 @@ def write_report(run: Run, crew: Crew) -> Contents:
         "limits": tuple(verdict for verdict, _ in judged),
         "headlines": tuple(_headline(side, name) for name in (BASELINE, *side.stresses())),
     }
-    contents = contents.model_copy(update=found)
+    formula = {
+        measure: row.value
+        for measure in ("scr", "scr_coverage_ratio")
+        if (row := side.figures.get(MODEL, contents.scenarios.total, measure))
+    }
+    contents = contents.model_copy(update=found | formula)
     results = side.figures.results + [row for _, row in judged]
     document = _document(run, Dossier(run.identity, contents, side.figures, plan, run.folder))
     run.folder.write("report.html", render_page(document))
@@ -110,6 +116,7 @@ def _document(run: Run, dossier: Dossier) -> Document:
     return Document(
         title=plan.title or plan.book,
         subtitle=" · ".join(filter(None, facts)),
+        in_millions=plan.unit is None,
         tiles=tiles(dossier),
         points=points(dossier, analyses, change),
         sections=[

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from typing import Any
 
 from pydantic import TypeAdapter
@@ -26,12 +27,16 @@ def standard_set(plan: Plan, book: Scenarios, roles: Roles) -> dict[str, Analysi
         wanted["tail-up"] = _tail_up(book, total, plan.capital.confidence)
         wanted["worst-case"] = {
             "kind": "worst_case",
-            "title": "Worst plausible case",
+            "title": "Worst case for the mean",
             "budget": _WORST_CASE_BUDGET,
             "divergence": "chi2",
         }
         if len(roles.parts) > 1:
-            wanted["allocation"] = {"kind": "allocation", "title": "Capital by line"}
+            wanted["allocation"] = {
+                "kind": "allocation",
+                "title": "The tail by line",
+                "methods": ["euler"],
+            }
     if plan.capital.own_funds:
         wanted["reverse"] = {"kind": "reverse_stress", "title": "Reverse stress test"}
     wanted["stability"] = {"kind": "stability", "title": "Stability of the capital figure"}
@@ -57,14 +62,16 @@ def _mean_up(book: Scenarios, total: str) -> dict[str, Any] | None:
 
 
 def _tail_up(book: Scenarios, total: str, capital_level: float) -> dict[str, Any] | None:
-    """The VaR nearest to the capital's that can rise and still have enough scenarios beyond it."""
+    """The largest rise that the sample can bear, in the VaR nearest to the capital's."""
     values, p = book[total], book.probabilities
-    for level in (capital_level, *(x for x in _LOWER_LEVELS if x < capital_level)):
+    levels = (capital_level, *(x for x in _LOWER_LEVELS if x < capital_level))
+    for rise, level in itertools.product(_RISES, levels):
         var = book.value_at_risk(total, level)
-        for rise in _RISES:
-            beyond = values > var + rise * abs(var)
-            moves = p[(values > var) & ~beyond].any()
-            if moves and effective_count(book, p, beyond) >= FEW_IN_TAIL:
-                title = f"{level_text(level)} VaR up {level_text(rise)}"
-                return _stress(title, measure="value_at_risk", level=level, by=rise)
+        move = rise * abs(var)
+        beyond = values > var + move
+        # A VaR is a scenario's value, so one has to lie just under the target.
+        reachable = p[(values > var + 0.95 * move) & ~beyond].any()
+        if reachable and effective_count(book, p, beyond) >= FEW_IN_TAIL:
+            title = f"{level_text(level)} VaR up {level_text(rise)}"
+            return _stress(title, measure="value_at_risk", level=level, by=rise)
     return None

@@ -76,7 +76,7 @@ class _Amounts(Formatter):
     def set_locs(self, locs: Any) -> None:
         largest = max((abs(loc) for loc in locs), default=0.0)
         units = ((1e12, "tn"), (1e9, "bn"), (1e6, "m"), (1.0, ""))
-        self.scale, self.suffix = next((u for u in units if largest >= u[0]), units[-1])
+        self.scale, self.suffix = next((u for u in units if largest >= 3 * u[0]), units[-1])
 
     def __call__(self, x: float, pos: int | None = None) -> str:
         return f"{x / self.scale + 0:,.10g}{self.suffix if x else ''}".replace("-", "−")

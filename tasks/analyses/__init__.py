@@ -18,7 +18,7 @@ from data_contracts.results import AMOUNT
 from stresslib import Scenarios
 from stresslib.parallel import Progress
 from tasks.findings import Outcome
-from tasks.quantities import number
+from tasks.quantities import MILLION, number
 
 if TYPE_CHECKING:
     from data_contracts.plan import Plan
@@ -94,7 +94,9 @@ def named_seed(seed: int, name: str) -> np.random.SeedSequence:
 
 def money(plan: Plan, value: float, std_error: float | None = None) -> str:
     """``EUR 2,170 thousand``, from the currency EUR and the unit thousands."""
-    unit = plan.unit
-    if unit in ("thousands", "millions", "billions"):
+    unit, figure = plan.unit, number(value, std_error)
+    if unit is None and abs(value) >= MILLION:
+        unit, figure = "million", figure.in_millions()
+    elif unit in ("thousands", "millions", "billions"):
         unit = unit[:-1]
-    return " ".join(word for word in (plan.currency, str(number(value, std_error)), unit) if word)
+    return " ".join(word for word in (plan.currency, str(figure), unit) if word)

@@ -15,6 +15,9 @@ def brief_table(manifest: Manifest) -> Table:
     ]
     headers = ["Analysis", "Mean", *tail, "Requirement", *(["Coverage"] if covered else [])]
     rows: list[list[Cell]] = []
+    if manifest.scr is not None:
+        formula: list[Cell] = ["standard formula", None, None, None, number(manifest.scr)]
+        rows.append(formula + [share(manifest.scr_coverage_ratio)] * covered)
     for line in manifest.headlines:
         amounts = (line.value_at_risk, line.expected_shortfall, line.requirement)
         figures = [number(line.mean), *(number(x, weak=line.weak) for x in amounts)]

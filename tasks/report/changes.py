@@ -38,7 +38,7 @@ class Side:
         return {name: a for name, a in self.stresses().items() if a.kind != "reverse_stress"}
 
     def drivers(self, analysis: str) -> list[Result]:
-        return self.figures.drivers(analysis, self.contents.scenarios.total)
+        return self.figures.drivers(analysis, self.contents.scenarios)
 
 
 @dataclass(frozen=True)

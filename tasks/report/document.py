@@ -18,16 +18,19 @@ LEGEND = (
 
 @dataclass(frozen=True)
 class Document:
+    """``in_millions`` lets the page write 590m, unless amounts have a unit of their own."""
+
     title: str
     subtitle: str
     tiles: list[Tile]
     points: list[Point]
     sections: list[Section]
+    in_millions: bool
 
 
 def margin(figure: Quantity) -> str:
     """``± 40``, to the figure's last shown place. Empty if it has no error or that rounds to 0."""
-    if figure.value is None or not figure.std_error or figure.status == "imposed":
+    if figure.value is None or not figure.std_error:
         return ""
     scale = 100 if figure.percent else 1
     half = round(Z95 * figure.std_error * scale, figure.decimals)

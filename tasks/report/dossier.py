@@ -43,12 +43,19 @@ class Dossier(Side):
         row = self.total(analysis, measure)
         return None if row is None else row.value
 
-    def weak_totals(self, analysis: str) -> list[Result]:
-        """The total's figures that rest on few scenarios, those that matter most first."""
-        measures = ("capital_requirement", "value_at_risk", "expected_shortfall", "mean")
-        rows = [row for measure in measures for row in self.figures.of(analysis, measure)[::-1]]
-        total = self.contents.scenarios.total
-        return [r for r in rows if (r.variable, r.point, r.status) == (total, "", "weak")]
+    def weak_totals(self, analysis: str) -> str:
+        """Which of the total's figures rest on few scenarios, in words. Empty if none does."""
+        weak = {
+            (row.measure, row.level or 0)
+            for measure in ("mean", "value_at_risk", "expected_shortfall", "capital_requirement")
+            for row in self.figures.of(analysis, measure)
+            if (row.variable, row.point, row.status) == (self.contents.scenarios.total, "", "weak")
+        }
+        if not weak or ("mean", 0) in weak:
+            return "the total's mean, let alone its tail" if weak else ""
+        tail = f"the total's tail from the {level_text(min(level for _, level in weak))} level up"
+        capital = ("capital_requirement", self.contents.capital_level) in weak
+        return tail + ", and so the capital requirement" * capital
 
     def by_severity(self) -> list[Performed]:
         """The adverse stresses, worst first: by coverage, or else by the risk measure."""

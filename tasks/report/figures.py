@@ -6,7 +6,9 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
+from data_contracts.records import Staged
 from data_contracts.results import Result
+from data_contracts.years import LARGEST_EVENT
 from tasks.quantities import Quantity, level_text, number, share
 
 _WORDS = {
@@ -59,9 +61,13 @@ class Figures:
     def measures(self, analysis: str) -> list[str]:
         return [measure for name, measure in self._by_measure if name == analysis]
 
-    def drivers(self, analysis: str, total: str) -> list[Result]:
-        """Reverse sensitivities by their size, so that a strong negative driver is not last."""
-        rows = [r for r in self.of(analysis, "reverse") if r.variable != total and not r.point]
+    def drivers(self, analysis: str, book: Staged) -> list[Result]:
+        """Reverse sensitivities by their size, so that a strong negative driver is not last.
+
+        A lone part and a year's largest event only restate the total, and so explain nothing.
+        """
+        echoes = {book.total, LARGEST_EVENT, *(book.parts if len(book.parts) == 1 else ())}
+        rows = [r for r in self.of(analysis, "reverse") if r.variable not in echoes and not r.point]
         return sorted(rows, key=lambda row: -abs(row.value or 0))
 
 

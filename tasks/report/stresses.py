@@ -59,7 +59,7 @@ def baseline_section(dossier: Dossier, measured: Section) -> Section:
 
 def stress_section(dossier: Dossier, stress: Performed, own: Section, measured: Section) -> Section:
     """The analysis's own section, with the sentences, charts and tables of any stress."""
-    ranked = dossier.figures.drivers(stress.name, dossier.contents.scenarios.total)
+    ranked = dossier.drivers(stress.name)
     adverse = stress.name in dossier.adverse()
     said = (
         [own.answer, impact(dossier, stress.name), driven_by(ranked)] if adverse else [own.answer]
@@ -83,8 +83,8 @@ def stress_section(dossier: Dossier, stress: Performed, own: Section, measured: 
 
 
 def _thin_tail(dossier: Dossier, name: str) -> tuple[str, ...]:
-    weak = [measure_words(row.measure, row.level) for row in dossier.weak_totals(name)]
-    return (f"Too few scenarios support the {joined(weak)}. Simulate more.",) if weak else ()
+    weak = dossier.weak_totals(name)
+    return (f"Too few scenarios support {weak}. Simulate more years.",) if weak else ()
 
 
 def impact(dossier: Dossier, name: str) -> str:

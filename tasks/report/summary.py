@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from data_contracts.results import BASELINE
-from tasks.quantities import Quantity
+from tasks.quantities import Quantity, number
 from tasks.report.capital import position
 from tasks.report.changes import Comparison
 from tasks.report.dossier import Dossier
-from tasks.report.figures import counted, joined, measure_words, quantity, sentence_case
+from tasks.report.figures import counted, joined, quantity, sentence_case
 from tasks.report.limits import standing
 from tasks.report.stresses import driven_by, impact
 from tasks.sections import Section
@@ -45,11 +45,10 @@ def tiles(dossier: Dossier) -> list[Tile]:
         wanted += [("Coverage", BASELINE, "coverage_ratio", "")]
         wanted += [("Coverage, worst stress", name, "coverage_ratio", "") for name in worst]
     found = [(label, quantity(dossier.total(a, m)), u) for label, a, m, u in wanted]
-    scr = dossier.figures.get("model", dossier.contents.scenarios.total, "scr")
-    if scr is not None:
+    if dossier.contents.scr is not None:
         # For a firm with no internal model this is the figure that counts, so it comes first.
         found = [
-            ("Standard formula SCR", quantity(scr), unit),
+            ("Standard formula SCR", number(dossier.contents.scr), unit),
             ("Model's requirement", *found[0][1:]),
             *found[1:],
         ]
@@ -99,7 +98,7 @@ def _worst_stress(dossier: Dossier) -> list[Point]:
         verdict = "hurts most" if hurts else "is the least favourable"
         lead = f"Of {len(ranked):,} stresses, “{worst.title}” {verdict}."
     coverage = dossier.value(worst.name, "coverage_ratio")
-    drivers = driven_by(dossier.figures.drivers(worst.name, dossier.contents.scenarios.total))
+    drivers = driven_by(dossier.drivers(worst.name))
     found = [
         Point(
             "Worst stress",
@@ -112,7 +111,7 @@ def _worst_stress(dossier: Dossier) -> list[Point]:
 
 def _support(dossier: Dossier, analyses: Sequence[Section]) -> Point:
     """Which figures are weakly supported, and which sections have something to beware of."""
-    base = [measure_words(row.measure, row.level) for row in dossier.weak_totals(BASELINE)]
+    base = dossier.weak_totals(BASELINE)
     stresses = dossier.stresses()
     weak = {row.analysis for row in dossier.figures.results if row.status == "weak"}
     # The early points of a convergence path are weak by design.
@@ -125,7 +124,7 @@ def _support(dossier: Dossier, analyses: Sequence[Section]) -> Point:
     cautioned = [f"“{s.title}”" for s in analyses if s.cautions and f"“{s.title}”" not in titles]
     said = []
     if base:
-        said.append(f"Too few scenarios support the baseline's {joined(base)}.")
+        said.append(f"Even in the baseline, too few scenarios support {base}.")
     if titles:
         said.append(f"Some figures of {joined(titles)} rest on few scenarios (marked †).")
     if weak and not said:

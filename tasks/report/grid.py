@@ -1,0 +1,104 @@
+"""A table laid out for the page: which rows show, how figures are written, and where margins go."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from tasks.findings import Cell, Table
+from tasks.quantities import MILLION, Quantity
+from tasks.report.document import margin
+
+_PAGE_CHARACTERS = 112
+_LONG_WORD = 18
+_MOST_ROWS = 24
+_ROWS_OF_A_LONG_TABLE = 15
+_VERDICT_HEADERS = ("Verdict", "Outcome")
+_VERDICTS = {
+    "Passed": "good",
+    "Breached": "bad",
+    "Too close to call": "doubt",
+    "Unknown": "doubt",
+    "Warned": "doubt",
+}
+
+
+@dataclass(frozen=True)
+class Written:
+    """One cell as text. ``look`` is its class in the style sheet."""
+
+    text: str
+    margin: str = ""
+    look: str = ""
+
+
+@dataclass(frozen=True)
+class Column:
+    header: str
+    numeric: bool
+    cells: list[Written]
+
+    @property
+    def has_margins(self) -> bool:
+        return any(cell.margin for cell in self.cells)
+
+    @property
+    def width(self) -> float:
+        """Roughly how many characters it needs. Text can wrap, and margins are set smaller."""
+        texts = [min(len(c.text), _LONG_WORD) if c.look else len(c.text) for c in self.cells]
+        widest = max([0, *map(len, self.header.split()), *texts])
+        return widest + 0.85 * max((len(cell.margin) for cell in self.cells), default=0) + 2
+
+
+@dataclass(frozen=True)
+class Grid:
+    title: str
+    note: str
+    columns: list[Column]
+    rows: int
+
+    @property
+    def stacked(self) -> bool:
+        """Margins get columns of their own, which lines the figures up, if the page has room."""
+        return sum(column.width for column in self.columns) > _PAGE_CHARACTERS
+
+
+def lay_out(table: Table, in_millions: bool = False) -> Grid:
+    """Rows of figures are cut short, as the workbook has them all. Verdicts and notes never are."""
+    has_figures = any(isinstance(cell, Quantity) for row in table.rows for cell in row)
+    judged = any(header.startswith(_VERDICT_HEADERS) for header in table.headers)
+    rows, note = table.rows, table.note
+    if len(rows) > _MOST_ROWS and has_figures and not judged:
+        rows = rows[:_ROWS_OF_A_LONG_TABLE]
+        note += (
+            f" The first {len(rows)} of {len(table.rows):,} rows are shown; the workbook has all."
+        )
+    columns = [
+        _column(header, [row[place] for row in rows], in_millions)
+        for place, header in enumerate(table.headers)
+    ]
+    return Grid(table.title, note.strip(), columns, len(rows))
+
+
+def written(figure: Quantity, in_millions: bool = False, least: float = MILLION) -> Written:
+    if not in_millions or figure.percent or not least <= abs(figure.value or 0) < 1e18:
+        return Written(f"{figure}{figure.flag}", margin(figure))
+    scaled = figure.in_millions()
+    return Written(f"{scaled}m{figure.flag}", margin(scaled) and f"{margin(scaled)}m")
+
+
+def _column(header: str, cells: list[Cell], in_millions: bool) -> Column:
+    sizes = [abs(cell.value or 0) for cell in cells if isinstance(cell, Quantity)]
+    in_millions = in_millions and max(sizes, default=0) >= MILLION
+
+    def write(cell: Cell) -> Written:
+        if cell is None:
+            return Written("–")
+        if isinstance(cell, Quantity):
+            # Beside 57.8m, 0.68m is easier to weigh than 680,000.
+            return written(cell, in_millions, MILLION / 100)
+        if header.startswith(_VERDICT_HEADERS) and cell in _VERDICTS:
+            return Written(cell, look=f"verdict {_VERDICTS[cell]}")
+        breaks = max(map(len, cell.split()), default=0) > _LONG_WORD
+        return Written(cell, look="long" if breaks else "text")
+
+    return Column(header, bool(sizes), [write(cell) for cell in cells])
