@@ -1,9 +1,9 @@
-"""What the lake records about a published run, and about a refused drop."""
+"""What the lake records about a published run, a refused drop, and whatever needs attention."""
 
 from __future__ import annotations
 
 from datetime import datetime
-from typing import Literal
+from typing import Literal, TypeAlias
 
 from pydantic import JsonValue
 
@@ -14,7 +14,11 @@ FORMAT = 1
 
 
 class Identity(Record):
-    """Which run this is, and of what. ``checksum`` is the SHA-256 of the drop, if there is one."""
+    """Which run this is, and of what.
+
+    ``checksum`` is the SHA-256 of the drop, if there is one. ``resumed`` names the steps that were
+    taken over from an earlier attempt, and ``started_at`` is then that attempt's.
+    """
 
     format: int = FORMAT
     book: str
@@ -27,6 +31,7 @@ class Identity(Record):
     drop_name: str | None = None
     checksum: str | None = None
     started_at: datetime
+    resumed: tuple[str, ...] = ()
 
 
 class Performed(Record):
@@ -74,7 +79,10 @@ class Headline(Record):
 
 
 class Contents(Record):
-    """What a run found, in brief. ``drop`` is the file as read, ``scenarios`` what was stressed."""
+    """What a run found, in brief. ``drop`` is the file as read, ``scenarios`` what was stressed.
+
+    ``scr`` and its coverage are the standard formula's, for a book of volumes.
+    """
 
     seed: int
     unit: str = ""
@@ -87,6 +95,8 @@ class Contents(Record):
     analyses: tuple[Performed, ...] = ()
     headlines: tuple[Headline, ...] = ()
     limits: tuple[Verdict, ...] = ()
+    scr: float | None = None
+    scr_coverage_ratio: float | None = None
 
     @property
     def failures(self) -> dict[str, str]:
@@ -109,3 +119,20 @@ class Refusal(Identity):
     refused_at: datetime
     reasons: tuple[str, ...]
     validation: Validation = Validation()
+
+
+NoticeKind: TypeAlias = Literal["refused", "failed", "late", "breach", "analysis_failed", "stalled"]
+
+
+class Notice(Record):
+    """A file under ``notices/``, and the body of a webhook. ``text`` says it all in one message."""
+
+    format: int = FORMAT
+    id: str
+    kind: NoticeKind
+    book: str
+    as_of: str
+    run_id: str | None = None
+    at: datetime
+    reason: str
+    text: str

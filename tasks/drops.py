@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from datetime import UTC, datetime
 
 from data_contracts.errors import DropRefused
@@ -84,4 +85,6 @@ def quarantine(run: Run, refused: DropRefused) -> None:
     kept.write("reasons.txt", f"{refused}\n")
     kept.write("reasons.json", refusal.model_dump_json(indent=2))
     refused.add_note(f"The drop is kept, with these reasons, in {kept}")
-    run.lake.discard(run.identity)
+    # The refusal stands whatever happens now, and leftovers can be cleaned away later.
+    with contextlib.suppress(Exception):
+        run.lake.discard(run.identity)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import errno
 import os
 import shutil
 import tempfile
@@ -16,16 +17,19 @@ from urllib.parse import urlsplit
 
 import fsspec
 
-from stresslib.errors import InvalidInput
+from stresslib.errors import InvalidInput, StressError
+
+_NO_LINKS = (errno.EPERM, errno.ENOTSUP, errno.ENOSYS, errno.EXDEV)
 
 
 @dataclass(frozen=True)
 class Entry:
-    """A file, named from the folder that listed it."""
+    """A file, named from the folder that listed it. ``stamp`` changes whenever it is written."""
 
     name: str
     size: int
     modified: datetime
+    stamp: str = ""
 
 
 @dataclass(frozen=True)
@@ -38,6 +42,11 @@ class Folder:
     def at(cls, place: str | os.PathLike[str]) -> Folder:
         """The folder that a user named."""
         text = os.fspath(place).removeprefix("file://")
+        if not text.strip():
+            # An unset variable in a script would otherwise mean whatever folder we happen to be in.
+            raise InvalidInput(
+                "An empty name was given for a folder. Name one, or s3://bucket/prefix."
+            )
         if "://" not in text:
             return cls(Path(text).expanduser().resolve().as_posix())
         parts = urlsplit(text)
@@ -90,21 +99,19 @@ class Folder:
         """The files and folders directly inside, sorted. None if the folder does not exist."""
         try:
             found = self.filesystem.ls(self.url, detail=False)
-        except FileNotFoundError:
+        except (FileNotFoundError, NotADirectoryError):
             return []
         own = self.filesystem._strip_protocol(self.url)
         return sorted(p.rstrip("/").rsplit("/", 1)[-1] for p in found if p.rstrip("/") != own)
 
     def entries(self) -> list[Entry]:
         """Every file at any depth, sorted by name."""
+        if self.is_local:
+            return sorted(_walk(self.url), key=lambda entry: entry.name)
         own = self.filesystem._strip_protocol(self.url) + "/"
         found = self.filesystem.find(self.url, detail=True)
         return [
-            Entry(
-                path.removeprefix(own),
-                info["size"],
-                info.get("LastModified") or datetime.fromtimestamp(info["mtime"], UTC),
-            )
+            Entry(path.removeprefix(own), info["size"], info["LastModified"], info.get("ETag", ""))
             for path, info in sorted(found.items())
             if path.startswith(own) and not path.endswith("/")
         ]
@@ -112,7 +119,8 @@ class Folder:
     def reading(self, name: str) -> IO[bytes]:
         if self.is_local:
             return open(self.address(name), "rb")
-        stream: IO[bytes] = self.filesystem.open(self.address(name), "rb")
+        # Columns are read singly, and by default each would fetch the 50 MB that follow it.
+        stream: IO[bytes] = self.filesystem.open(self.address(name), "rb", block_size=2**20)
         return stream
 
     def read(self, name: str) -> bytes:
@@ -148,6 +156,18 @@ class Folder:
         with source.open("rb") as original, self.writing(name) as copy:
             shutil.copyfileobj(original, copy, 2**20)
 
+    def duplicate(self, name: str, source: Folder) -> None:
+        """Take a file from a folder of the same store, without moving its bytes if that can be."""
+        if not self.is_local:
+            self.filesystem.cp_file(source.address(name), self.address(name))
+            return
+        target = Path(self.address(name))
+        target.parent.mkdir(parents=True, exist_ok=True)
+        target.unlink(missing_ok=True)
+        # Files are replaced and never written over, so two names may share one.
+        os.link(source.address(name), target)
+        _flush(target.parent)
+
     def create(self, name: str, source: Folder, source_name: str) -> bool:
         """Make ``name`` from a file of the same store, atomically, unless it exists already."""
         try:
@@ -164,6 +184,14 @@ class Folder:
             if not self.exists(name):
                 raise
             return False
+        except OSError as error:
+            if self.is_local and error.errno in _NO_LINKS:
+                raise StressError(
+                    f"{self.url} is on a filesystem that makes no hard links ({error.strerror}), "
+                    "so a run cannot be published atomically. Keep the whole lake on one local "
+                    "disk, on NFS or on S3."
+                ) from None
+            raise
         return True
 
     @contextlib.contextmanager
@@ -192,6 +220,28 @@ class Folder:
             inner = self / name
             for address in [inner.address(entry.name) for entry in inner.entries()] or [inner.url]:
                 self.filesystem.rm_file(address)
+
+
+def is_partial(name: str) -> bool:
+    """What ``writing`` leaves if it is killed. Whoever comes next writes the file anew."""
+    return os.path.basename(name).startswith(".") and name.endswith(".partial")
+
+
+def _walk(folder: str, prefix: str = "") -> Iterator[Entry]:
+    """fsspec's own walk leaves out in silence whatever it cannot read."""
+    try:
+        with os.scandir(folder) as listing:
+            items = list(listing)
+    except (FileNotFoundError, NotADirectoryError):
+        return
+    for item in items:
+        if item.is_dir():
+            yield from _walk(item.path, f"{prefix}{item.name}/")
+            continue
+        with contextlib.suppress(FileNotFoundError):
+            facts = item.stat()
+            modified = datetime.fromtimestamp(facts.st_mtime, UTC)
+            yield Entry(prefix + item.name, facts.st_size, modified, str(facts.st_ctime_ns))
 
 
 def _flush(path: Path) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import shutil
 import uuid
 from dataclasses import dataclass
@@ -17,7 +18,7 @@ from data_contracts.plan import Plan
 from data_contracts.plan_reading import parse_plan, plan_text
 from data_contracts.spec import Quarter
 from stresslib.errors import StressError
-from tasks.folder import Folder
+from tasks.folder import Folder, is_partial
 from tasks.lake import Commit, Lake
 from tasks.provenance import checksums, code_version, digest
 from tasks.run import Run
@@ -46,6 +47,7 @@ class Source:
     def files(self) -> list[str]:
         """Its files, named from ``parent``. A drop past the limits is not even read."""
         parts = [] if self._is_file() else (self.parent / self.name).entries()
+        parts = [part for part in parts if not is_partial(part.name)]
         sizes = {f"{self.name}/{part.name}": part.size for part in parts}
         if not sizes and not self._is_file():
             raise DropRefused(f"{self} is an empty folder. Put the part files into it.")
@@ -91,14 +93,7 @@ class Request:
         plan = parse_plan(text, name=path.name, folder=path.parent)
         source = _source(plan, path, drop)
         quarter = plan.as_of if as_of is None else checked_quarter(as_of)
-        # Other quarters' own funds are dropped: adding next quarter's must not make this run new.
-        funds = {q: amount for q, amount in plan.capital.own_funds.items() if q == quarter}
-        resolved = {
-            "as_of": quarter,
-            "capital": plan.capital.model_copy(update={"own_funds": funds}),
-            "drop": plan.drop and plan.drop.model_copy(update={"path": None}),
-        }
-        return cls(plan.model_copy(update=resolved), text, source)
+        return cls(resolved(plan, quarter), text, source)
 
     @property
     def quarter(self) -> str:
@@ -141,13 +136,44 @@ class Request:
         return run
 
 
-def admit(request: Request, lake: Lake) -> Run | Commit:
-    """Begin an attempt, or return the quarter's current run if it has the same fingerprint."""
-    current = lake.current(request.plan.book, request.quarter)
+def resolved(plan: Plan, quarter: str | None) -> Plan:
+    """The plan as one quarter's run sees it, and as the fingerprint takes it."""
+    # Other quarters' own funds are dropped: adding next quarter's must not make this run new.
+    funds = {q: amount for q, amount in plan.capital.own_funds.items() if q == quarter}
+    update = {
+        "as_of": quarter,
+        "capital": plan.capital.model_copy(update={"own_funds": funds}),
+        "drop": plan.drop and plan.drop.model_copy(update={"path": None}),
+    }
+    return plan.model_copy(update=update)
+
+
+def admit(request: Request, lake: Lake, checksum: str | None = None) -> Run | Commit:
+    """Begin an attempt, or return the quarter's current run if it has the same fingerprint.
+
+    ``checksum`` is what the drop had when it was found to be whole, if anyone looked.
+    """
+    book = request.plan.book
+    # Nothing is written beside the runs of a newer version, whichever quarter they are of.
+    for quarter in lake.quarters(book)[-1:]:
+        lake.commits(book, quarter)
+    current = lake.current(book, request.quarter)
     identity = request.identify(current)
+    if checksum and identity.checksum != checksum:
+        raise DropChanged(
+            f"{request.source} has changed since it arrived. It runs once it is whole."
+        )
     if current is not None and current.fingerprint == identity.fingerprint:
         return current
-    return request.begin(Run(identity, lake.attempt(identity), lake))
+    run = Run(identity, lake.attempt(identity), lake)
+    try:
+        request.begin(run).introduce()
+    except Exception:
+        # Half a copy is of no use to a later attempt, and the disk may be full.
+        with contextlib.suppress(Exception):
+            lake.discard(identity)
+        raise
+    return run
 
 
 def checked_quarter(text: str) -> str:

@@ -11,6 +11,7 @@ import json
 import os
 from dataclasses import dataclass
 from datetime import datetime
+from typing import Literal, TypeVar
 
 import pyarrow.parquet as pq
 
@@ -22,7 +23,10 @@ from tasks.folder import Folder
 
 RESULTS = "results.parquet"
 MANIFEST = "manifest.json"
+WORK = "work"
+ATTEMPT = f"{WORK}/attempt"
 _COMMIT_KEY = b"stresslib"
+_Record = TypeVar("_Record", bound=Record)
 
 
 class UnreadableLake(StressError):
@@ -61,7 +65,7 @@ class Lake:
     def commits(self, book: str, as_of: str) -> list[Commit]:
         """A quarter's runs, oldest first."""
         folder = self._quarter(book, as_of)
-        found = [_commit(folder, name) for name in folder.names() if name.endswith(".parquet")]
+        found = [read_commit(folder, name) for name in folder.names() if is_results_file(name)]
         return sorted(found, key=lambda commit: (commit.published_at, commit.run_id))
 
     def current(self, book: str, as_of: str) -> Commit | None:
@@ -81,7 +85,7 @@ class Lake:
         """The only run whose id starts so, or for ``book/quarter`` that quarter's current run."""
         history = self.history()
         found = [one for one in history if f"{one.book}/{one.as_of}" == run_id][-1:]
-        found = found or [one for one in history if one.run_id.startswith(run_id)]
+        found = found or [one for one in history if run_id and one.run_id.startswith(run_id)]
         if len(found) != 1:
             problem = f"{len(found)} runs whose id starts with" if found else "no run"
             raise InvalidInput(
@@ -93,13 +97,7 @@ class Lake:
         return self.root / f"runs/{run.run_id}/{run.attempt}"
 
     def manifest(self, commit: Commit) -> Manifest:
-        folder = self.attempt(commit)
-        try:
-            return Manifest.model_validate_json(folder.read(MANIFEST))
-        except (FileNotFoundError, ValueError):
-            raise UnreadableLake(
-                f"{folder.address(MANIFEST)} is missing or damaged. Restore it from a backup."
-            ) from None
+        return read_record(self.attempt(commit), MANIFEST, Manifest)
 
     def results(self, commit: Commit) -> list[Result]:
         return read_results(self._quarter(commit.book, commit.as_of), f"{commit.run_id}.parquet")
@@ -107,15 +105,29 @@ class Lake:
     def commit(self, run: Identity) -> Commit:
         """Publish the attempt. If a rival got there first, the commit names that attempt."""
         folder, name = self._quarter(run.book, run.as_of), f"{run.run_id}.parquet"
-        folder.create(name, self.attempt(run), RESULTS)
-        return _commit(folder, name)
+        attempt = self.attempt(run)
+        # A copy is linked, so that the attempt's own file could restore a damaged one.
+        attempt.write(f"{ATTEMPT}/{RESULTS}", attempt.read(RESULTS))
+        folder.create(name, attempt / ATTEMPT, RESULTS)
+        return read_commit(folder, name)
+
+    def claim(self, attempt: Folder, purpose: Literal["publish", "clean"]) -> bool:
+        """An attempt is published or cleaned away, never both: the first claim decides which."""
+        own = attempt / ATTEMPT
+        own.write(purpose, purpose)
+        return own.create("fate", own, purpose) or own.read("fate").decode() == purpose
 
     def discard(self, run: Identity) -> None:
         """Delete an attempt that was not published."""
-        self.root.remove(f"runs/{run.run_id}/{run.attempt}")
+        self.remove_attempt(run.run_id, run.attempt)
+
+    def remove_attempt(self, run_id: str, attempt: str) -> None:
+        # The manifest goes first, so that what an interruption leaves never looks published.
+        self.root.remove(f"runs/{run_id}/{attempt}/{MANIFEST}")
+        self.root.remove(f"runs/{run_id}/{attempt}")
         if self.root.is_local:
             with contextlib.suppress(OSError):
-                os.rmdir(self.root.address(f"runs/{run.run_id}"))
+                os.rmdir(self.root.address(f"runs/{run_id}"))
 
     def quarantine(self, run: Identity) -> Folder:
         """Where a refused drop is kept. Refusing the same drop again adds no second copy."""
@@ -125,7 +137,7 @@ class Lake:
         """Every refused drop, oldest first."""
         folder = self.root / "quarantine"
         names = [e.name for e in folder.entries() if e.name.split("/")[3:] == ["reasons.json"]]
-        found = [Refusal.model_validate_json(folder.read(name)) for name in names]
+        found = [read_record(folder, name, Refusal) for name in names]
         return sorted(found, key=lambda refusal: refusal.refused_at)
 
     def _quarter(self, book: str, as_of: str) -> Folder:
@@ -153,18 +165,45 @@ def _partitions(folder: Folder, prefix: str) -> list[str]:
     return [name.removeprefix(prefix) for name in folder.names() if name.startswith(prefix)]
 
 
-def _commit(folder: Folder, name: str) -> Commit:
+def is_results_file(name: str) -> bool:
+    """A file manager may leave hidden companions beside it, such as ``._r1.parquet``."""
+    return name.endswith(".parquet") and not os.path.basename(name).startswith(".")
+
+
+def read_commit(folder: Folder, name: str) -> Commit:
+    damaged = UnreadableLake(
+        f"{folder.address(name)} is damaged, or was not written by stresslib. Restore it from "
+        f"{RESULTS} in its run's folder, or move it out of results/."
+    )
     try:
         with folder.reading(name) as stream:
             said = json.loads(pq.read_metadata(stream).metadata[_COMMIT_KEY])
-        if said["format"] <= FORMAT:
-            return Commit.model_validate(said)
+        _check_format(said["format"], folder.address(name))
+        return Commit.model_validate(said)
     except (KeyError, TypeError, ValueError):
+        raise damaged from None
+    except OSError as error:
+        # pyarrow reports a garbled footer as it would a fault of the storage.
+        if "thrift" in str(error):
+            raise damaged from None
+        raise
+
+
+def read_record(folder: Folder, name: str, kind: type[_Record]) -> _Record:
+    """A JSON file of the lake. Its format is asked first: a newer one may have any keys."""
+    try:
+        content = folder.read(name)
+        _check_format(json.loads(content)["format"], folder.address(name))
+        return kind.model_validate_json(content)
+    except (FileNotFoundError, KeyError, TypeError, ValueError):
         raise UnreadableLake(
-            f"{folder.address(name)} is damaged, or was not written by stresslib. Restore it from "
-            "its run's folder, or move it out of results/."
+            f"{folder.address(name)} is missing or damaged. Restore it from a backup."
         ) from None
-    raise UnreadableLake(
-        f"{folder.address(name)} has lake format {said['format']}, and this version reads up to "
-        f"{FORMAT}. Upgrade stresslib. Nothing was changed."
-    )
+
+
+def _check_format(version: int, address: str) -> None:
+    if version > FORMAT:
+        raise UnreadableLake(
+            f"{address} has lake format {version}, and this version reads up to {FORMAT}. "
+            "Upgrade stresslib. Nothing was changed."
+        )

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import errno
 from typing import Any
 from uuid import UUID
 
@@ -12,19 +11,17 @@ from prefect.client.schemas import TaskRun
 from prefect.states import State
 
 from tasks.crew import Crew
+from tasks.faults import is_passing
 from tasks.intake import Request, admit
 from tasks.lake import Lake
 from tasks.publish import Summary, publish
+from tasks.resume import resume
 from tasks.run import Run
 from tasks.steps import STEPS, Step
 
-_LASTING = (errno.ENOSPC, errno.EDQUOT, errno.EROFS, errno.EACCES, errno.EPERM)
-
 
 def _is_passing_fault(_task: Any, _run: Any, state: State[Any]) -> bool:
-    """Only storage faults are retried. A refusal or a bug would just happen again."""
-    error = state.data
-    return isinstance(error, OSError) and error.errno not in _LASTING
+    return is_passing(state.data)
 
 
 tasks_ended: dict[UUID | None, set[UUID]] = {}
@@ -47,9 +44,11 @@ _step = task(
 
 
 @_step
-def fingerprint(plan: str, drop: str | None, as_of: str | None, lake: Lake) -> Run | Summary:
-    admitted = admit(Request.of(plan, drop, as_of), lake)
-    return admitted if isinstance(admitted, Run) else Summary.of(lake, admitted, new=False)
+def fingerprint(
+    plan: str, drop: str | None, as_of: str | None, lake: Lake, checksum: str | None = None
+) -> Run | Summary:
+    admitted = admit(Request.of(plan, drop, as_of), lake, checksum)
+    return resume(admitted) if isinstance(admitted, Run) else Summary.of(lake, admitted, new=False)
 
 
 def _task_of(step: Step) -> Task[[Run, Crew], Run]:

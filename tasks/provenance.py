@@ -46,6 +46,7 @@ def code_version() -> str:
     return f"{stresslib.__version__}+{digest(sources)[:12]}"
 
 
+@functools.cache
 def library_versions() -> dict[str, str]:
     versions = {name: importlib.metadata.version(name) for name in _LIBRARIES}
     return {"python": platform.python_version(), "machine": platform.machine(), **versions}

@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import contextlib
-import os
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from typing import Literal
 
 from data_contracts.manifest import Contents, Manifest
 from data_contracts.results import Result
-from tasks.folder import Folder
-from tasks.lake import MANIFEST, RESULTS, Commit, Lake, read_results, write_results
+from stresslib.errors import StressError
+from tasks.folder import Folder, is_partial
+from tasks.lake import MANIFEST, RESULTS, WORK, Commit, Lake, read_results, write_results
 from tasks.provenance import checksums, library_versions
-from tasks.run import WORK, Run
+from tasks.run import Run
 
 
 @dataclass(frozen=True)
@@ -51,22 +51,32 @@ def seal(run: Run, published_at: datetime) -> Manifest:
     write_results(run.folder, RESULTS, read_results(run.work("report")), commit)
     names = [entry.name for entry in run.folder.entries()]
     kept = [name for name in names if name != MANIFEST and not name.startswith(f"{WORK}/")]
-    marks = {step: run.finished(step) for step in (run.folder / WORK).names()}
+    for name in filter(is_partial, kept):
+        run.folder.remove(name)
     manifest = Manifest(
         **dict(run.identity),
         **dict(run.record("report", Contents)),
         published_at=published_at,
-        seconds={step: round(mark.seconds, 3) for step, mark in marks.items() if mark},
+        seconds={step: round(mark.seconds, 3) for step, mark in run.marks().items()},
         libraries=library_versions(),
-        files=checksums(run.folder, [name for name in kept if not _is_partial(name)]),
+        files=checksums(run.folder, [name for name in kept if not is_partial(name)]),
     )
     run.folder.write(MANIFEST, manifest.model_dump_json(indent=2))
     return manifest
 
 
-def _is_partial(name: str) -> bool:
-    """What a worker leaves if it is killed in mid-write. Its successor writes the file anew."""
-    return os.path.basename(name).startswith(".") and name.endswith(".partial")
+def _claim(run: Run, manifest: Manifest) -> None:
+    """Keep the attempt from being cleaned away, and make sure that none of it has been."""
+    assert run.lake is not None
+    if run.lake.claim(run.folder, "publish"):
+        written = {name for mark in run.marks().values() for name in mark.files}
+        there = {entry.name for entry in run.folder.entries()}
+        if {"plan/plan.json", *manifest.files, *written} <= there:
+            return
+    raise StressError(
+        f"Files of the attempt {run.folder} were deleted while it ran, so nothing was published. "
+        "Run again, and give `stresslib clean` a longer --older-than."
+    )
 
 
 def publish(run: Run) -> Summary:
@@ -78,10 +88,10 @@ def publish(run: Run) -> Summary:
     if commit is None:
         # The latest time marks the current run, even if this machine's clock is behind.
         after = [one.published_at + timedelta(microseconds=1) for one in commits]
-        seal(run, max([datetime.now(UTC), *after]))
+        _claim(run, seal(run, max([datetime.now(UTC), *after])))
         commit = lake.commit(identity)
     won = commit.attempt == identity.attempt
     # The run is published whatever happens now, and leftovers can be cleaned away later.
-    with contextlib.suppress(OSError):
+    with contextlib.suppress(Exception):
         run.folder.remove(WORK) if won else lake.discard(identity)
     return Summary.of(lake, commit, new=won)

@@ -14,21 +14,26 @@ from data_contracts.models import ModelSpec
 from data_contracts.plan import Plan
 from data_contracts.records import Record, Staged
 from stresslib import Scenarios
-from tasks.folder import Folder
-from tasks.lake import Lake
+from tasks.folder import Folder, is_partial
+from tasks.lake import ATTEMPT, WORK, Lake
 from tasks.models import Built, Input, build_model
 from tasks.staged import read_frame, read_staged
 from tasks.stored_plan import load_plan
 
-WORK = "work"
+IDENTITY = "identity.json"
 _Record = TypeVar("_Record", bound=Record)
 
 
 class Finished(Record):
-    """The mark that a step leaves, last of all its files."""
+    """The mark that a step leaves, last of all its ``files``, which are given with their sizes.
+
+    ``basis`` is a hash of what the step depended on besides the run's fingerprint.
+    """
 
     seconds: float
     record: Any
+    basis: str = ""
+    files: dict[str, int] = {}
 
 
 @dataclass(frozen=True)
@@ -47,15 +52,37 @@ class Run:
         """Where a step keeps what later steps need. It is no part of the published run."""
         return self.folder / f"{WORK}/{step}"
 
-    def finish(self, step: str, record: Record, seconds: float) -> None:
-        mark = Finished(seconds=seconds, record=record.model_dump(mode="json"))
+    def introduce(self) -> None:
+        """Say whose folder this is, for a later attempt that may take over its steps."""
+        self.folder.write(f"{ATTEMPT}/{IDENTITY}", self.identity.model_dump_json())
+
+    def finish(self, step: str, record: Record, seconds: float, basis: str = "") -> None:
+        marks = self.marks()
+        others = {name for one, mark in marks.items() if one != step for name in mark.files}
+        others |= {f"{WORK}/{one}/finished.json" for one in marks}
+        files = {
+            entry.name: entry.size
+            for entry in self.folder.entries()
+            if not entry.name.startswith(("plan/", "input/", f"{ATTEMPT}/"))
+            and entry.name not in others
+            and not is_partial(entry.name)
+        }
+        said = record.model_dump(mode="json")
+        self.mark(step, Finished(seconds=seconds, record=said, basis=basis, files=files))
+
+    def mark(self, step: str, mark: Finished) -> None:
         self.work(step).write("finished.json", mark.model_dump_json())
 
     def finished(self, step: str) -> Finished | None:
         try:
             return Finished.model_validate_json(self.work(step).read("finished.json"))
-        except FileNotFoundError:
+        except (FileNotFoundError, NotADirectoryError, ValueError):
             return None
+
+    def marks(self) -> dict[str, Finished]:
+        """The mark of every finished step."""
+        found = {step: self.finished(step) for step in (self.folder / WORK).names()}
+        return {step: mark for step, mark in found.items() if mark is not None}
 
     def record(self, step: str, kind: type[_Record]) -> _Record:
         """What an earlier step returned."""

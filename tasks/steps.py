@@ -11,6 +11,7 @@ from data_contracts.plan import Plan
 from data_contracts.records import Record
 from tasks.crew import Crew
 from tasks.drops import ingest_drop, quarantine, validate_drop
+from tasks.provenance import digest, library_versions
 from tasks.reporting import write_report
 from tasks.reweight import reweight
 from tasks.run import Run
@@ -25,26 +26,41 @@ class Step:
     name: str
     function: Callable[[Run, Crew], Record]
     applies: Callable[[Plan], bool] = lambda plan: True
+    reads_history: bool = False
+
+    def basis(self, run: Run) -> str:
+        """What else, outside the fingerprint, must be the same for the step's work to be reused."""
+        if run.lake is None:
+            return ""
+        book, as_of = run.identity.book, run.identity.as_of
+        lookups = (run.lake.current, run.lake.previous) if self.reads_history else ()
+        history = [commit and commit.run_id for commit in (find(book, as_of) for find in lookups)]
+        plan = run.folder.read("plan/plan.json").decode()
+        return digest(run.identity.drop_name, plan, library_versions(), history)
 
     def perform(self, run: Run, crew: Crew) -> None:
+        """Do the step, unless it is finished already."""
+        if run.finished(self.name) is not None:
+            crew.observer(self.name, 1, 1)
+            return
         crew.observer(self.name, 0, 1)
-        started = time.perf_counter()
+        basis, started = self.basis(run), time.perf_counter()
         try:
             record = self.function(run, crew)
         except DropRefused as refused:
             quarantine(run, refused)
             raise
-        run.finish(self.name, record, time.perf_counter() - started)
+        run.finish(self.name, record, time.perf_counter() - started, basis)
         crew.observer(self.name, 1, 1)
 
 
 STEPS = (
     Step("ingest", ingest_drop, lambda plan: plan.drop is not None),
-    Step("validate", validate_drop, lambda plan: plan.drop is not None),
+    Step("validate", validate_drop, lambda plan: plan.drop is not None, reads_history=True),
     Step("simulate", simulate, lambda plan: plan.model is not None),
     Step("reweight", reweight),
     Step("sensitivity", measure),
-    Step("report", write_report),
+    Step("report", write_report, reads_history=True),
 )
 
 
