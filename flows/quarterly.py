@@ -5,13 +5,26 @@ from __future__ import annotations
 import contextlib
 from collections.abc import Iterator
 from contextvars import ContextVar
+from datetime import UTC, datetime
 
-from prefect import flow
+from prefect import flow, get_run_logger
+from prefect.runtime import flow_run
+from prefect.states import Failed, State
 
+from data_contracts.errors import DropRefused
+from data_contracts.manifest import Refusal
+from flows.artifacts import ProgressBar, show_summary, show_validation
+from flows.liveness import alive
+from flows.names import REFUSED, RUN_FLOW, subject
+from stresslib.errors import StressError
 from tasks.crew import Crew, dask_crew
-from tasks.lake import Lake
+from tasks.faults import explained
+from tasks.intake import DropChanged
+from tasks.lake import Lake, read_record
+from tasks.notices import Noticeboard, notice, notices_of
 from tasks.orchestrated import STEP_TASKS, fingerprint, publish_task
 from tasks.publish import Summary
+from tasks.run import Run
 from tasks.steps import steps_of
 
 # A flow's parameters must be plain data, so a caller's cluster and display cannot be among them.
@@ -28,14 +41,21 @@ def lending(crew: Crew) -> Iterator[None]:
         _lent.reset(token)
 
 
-@flow(name="quarterly-run", persist_result=False)
+def _name() -> str:
+    given = flow_run.parameters
+    return "-".join(filter(None, subject(given["plan"], given.get("as_of"))))
+
+
+@flow(name=RUN_FLOW, flow_run_name=_name, persist_result=False)
 def quarterly_run(
     plan: str,
     drop: str | None = None,
     as_of: str | None = None,
     lake: str = "lake",
     scheduler: str | None = None,
-) -> Summary:
+    checksum: str | None = None,
+    ticket: str | None = None,
+) -> Summary | State[Exception]:
     """Run one book for one quarter.
 
     Args:
@@ -44,15 +64,56 @@ def quarterly_run(
         as_of: The quarter, such as 2026Q4, in place of the plan's own.
         lake: The folder or s3:// address to publish to.
         scheduler: The address of a Dask scheduler. Without it, a local cluster is started.
+        checksum: The SHA-256 that the drop must have.
+        ticket: Set by the inbox watcher, which finds its run by it.
     """
-    run = fingerprint(plan, drop, as_of, Lake.at(lake))
-    if isinstance(run, Summary):
-        return run
-    lent = _lent.get()
+    # A trigger's template gives an empty text for whatever its event leaves out.
+    drop, as_of, scheduler = drop or None, as_of or None, scheduler or None
+    store, began, run = Lake.at(lake), datetime.now(UTC), None
+    board = Noticeboard(store)
+    with alive(store):
+        try:
+            admitted = fingerprint(plan, drop, as_of, store, checksum)
+            run = admitted if isinstance(admitted, Run) else None
+            summary = _carry_out(admitted, scheduler) if isinstance(admitted, Run) else admitted
+        except DropRefused as refused:
+            run_id, about = run and run.identity.run_id, subject(plan, as_of)
+            board.post(notice("refused", *about, str(refused), cause=flow_run.id, run_id=run_id))
+            if run is not None:
+                kept = read_record(store.quarantine(run.identity), "reasons.json", Refusal)
+                show_validation(kept, kept.validation, kept.reasons)
+            return Failed(message=f"{REFUSED} {explained(refused)}", data=refused)
+        except Exception as error:
+            # A drop that is being replaced is no fault: the watcher runs its successor.
+            if not (ticket and isinstance(error, DropChanged)):
+                about = subject(plan, as_of)
+                board.post(notice("failed", *about, explained(error), cause=flow_run.id, at=began))
+            if not isinstance(error, StressError):
+                raise
+            return Failed(message=explained(error), data=error)
+        _tell(summary, board)
+    return summary
+
+
+def _carry_out(run: Run, scheduler: str | None) -> Summary:
+    steps, lent = [step.name for step in steps_of(run.plan)], _lent.get()
+    if run.identity.resumed:
+        get_run_logger().info("Taken over from an earlier attempt: %s", run.identity.resumed)
     with dask_crew(scheduler) if lent is None else contextlib.nullcontext(lent) as crew:
-        for step in steps_of(run.plan):
-            run = STEP_TASKS[step.name](run, crew)
+        crew = crew.watched_by(ProgressBar([*steps, "publish"]))
+        for step in steps:
+            run = STEP_TASKS[step](run, crew)
         crew.observer("publish", 0, 1)
         summary = publish_task(run)
         crew.observer("publish", 1, 1)
     return summary
+
+
+def _tell(summary: Summary, board: Noticeboard) -> None:
+    """Also for an unchanged run, whose publisher may have died before it could."""
+    for one in notices_of(summary.manifest):
+        board.post(one)
+    show_summary(summary)
+    if summary.status == "unchanged":
+        with contextlib.suppress(OSError):
+            board.close_since(summary.manifest)

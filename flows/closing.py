@@ -1,0 +1,136 @@
+"""The scheduled run: every book for the quarter just ended, or a notice that its drop is late."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+
+from prefect import flow, get_run_logger
+from prefect.runtime import flow_run
+from prefect.states import Completed, Failed, State
+
+from flows.inbox.arrivals import Arrival, survey
+from flows.inbox.books import Book, Shelf
+from flows.inbox.ledger import Ledger
+from flows.liveness import alive
+from flows.names import CLOSING_FLOW, quarter_ended, unnamed_book
+from flows.quarterly import quarterly_run
+from stresslib.errors import StressError
+from tasks.faults import explained
+from tasks.folder import Folder
+from tasks.intake import checked_quarter
+from tasks.lake import Lake
+from tasks.notices import Noticeboard, notice
+
+_MOST_LOOKS = 20
+
+
+@dataclass(frozen=True)
+class _Close:
+    """One quarter's close. A book's outcome is whether all is well, and what happened."""
+
+    quarter: str
+    inbox: Folder
+    lake: Lake
+    scheduler: str | None
+    settle: float
+
+    def book(self, book: Book) -> tuple[bool, str]:
+        if book.plan.drop is None:
+            return self._run(book, None)
+        taken = [
+            one for one in Ledger.read(self.lake, book.name).taken if one.as_of == self.quarter
+        ]
+        known = {(one.name, one.signature) for one in taken}
+        drop = self._newest(book)
+        for _ in range(_MOST_LOOKS):
+            if drop is None or (drop.name, drop.signature) in known:
+                break
+            time.sleep(self.settle)
+            earlier, drop = drop, self._newest(book)
+            if drop is not None and drop == earlier and drop.whole:
+                return self._run(book, drop)
+        else:
+            return self._late(book, "Its upload has begun, but does not end.")
+        if taken and taken[-1].state != "published":
+            state = taken[-1].state
+            return (True, "in hand") if state == "waiting" else (False, f"{state} on arrival")
+        if self.lake.current(book.name, self.quarter) is not None:
+            return True, "published already"
+        return self._late(book, f"Nothing is in {self.inbox}/{book.name}/{self.quarter}/.")
+
+    def _newest(self, book: Book) -> Arrival | None:
+        arrivals = survey(self.inbox, [book.name]).arrivals
+        return next((one for one in reversed(arrivals) if one.as_of == self.quarter), None)
+
+    def _run(self, book: Book, drop: Arrival | None) -> tuple[bool, str]:
+        source = drop and drop.source(self.inbox)
+        state = quarterly_run(
+            str(book.path),
+            str(source) if source else None,
+            self.quarter,
+            str(self.lake.root),
+            self.scheduler,
+            return_state=True,
+        )
+        return (True, "run") if state.is_completed() else (False, state.message or "failed")
+
+    def _late(self, book: Book, why: str) -> tuple[bool, str]:
+        Noticeboard(self.lake).post(notice("late", book.name, self.quarter, why, cause=flow_run.id))
+        return False, f"late. {why}"
+
+
+def _quarter(as_of: str | None) -> str:
+    """By the time for which the run was due, so that one that starts late takes the right one."""
+    due: datetime = flow_run.scheduled_start_time
+    return checked_quarter(as_of) if as_of else quarter_ended(due.date())
+
+
+def _name() -> str:
+    return f"close-{_quarter(flow_run.parameters.get('as_of'))}"
+
+
+@flow(name=CLOSING_FLOW, flow_run_name=_name, persist_result=False)
+def quarter_close(
+    plans: list[str],
+    inbox: str,
+    lake: str = "lake",
+    scheduler: str | None = None,
+    as_of: str | None = None,
+    settle: float = 30,
+) -> State[None]:
+    """Run every book for the quarter just ended, and report those that have no drop.
+
+    Args:
+        plans: The books' plans, or folders of plans.
+        inbox: The folder or s3:// address that holds <book>/<quarter>/<file>.
+        lake: The folder or s3:// address to publish to.
+        scheduler: The address of a Dask scheduler. Without it, a local cluster is started.
+        as_of: Another quarter than the one just ended.
+        settle: For how many seconds a file must not have changed.
+    """
+    close = _Close(_quarter(as_of), Folder.at(inbox), Lake.at(lake), scheduler or None, settle)
+    outcomes: dict[str, tuple[bool, str]] = {}
+
+    def failed(name: str, reason: str) -> tuple[bool, str]:
+        told = notice("failed", name, close.quarter, reason, cause=flow_run.id)
+        Noticeboard(close.lake).post(told)
+        return False, reason
+
+    with alive(close.lake):
+        books, faults = Shelf([Path(plan) for plan in plans]).read()
+        for path, fault in faults.items():
+            outcomes[str(path)] = failed(unnamed_book(path), fault)
+        for book in books:
+            try:
+                outcomes[book.name] = close.book(book)
+            except Exception as error:
+                if not isinstance(error, StressError):
+                    get_run_logger().exception("%s could not be closed.", book.name)
+                outcomes[book.name] = failed(book.name, explained(error))
+    message = "\n".join(f"{name}: {what}" for name, (_, what) in outcomes.items())
+    get_run_logger().info(message)
+    ended = Completed if all(well for well, _ in outcomes.values()) else Failed
+    return ended(message=message)

@@ -1,0 +1,210 @@
+"""The commands that list, prove and tidy a lake."""
+
+from __future__ import annotations
+
+from json import dumps
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from tasks.lake import Lake
+
+_MOST_DIFFERENCES = 50
+
+
+def runs(*, lake: str = "lake", book: str | None = None, json: bool = False) -> int:
+    """List the published runs, and the drops that are late, refused or failed.
+
+    Args:
+        lake: A folder, or s3://bucket/prefix.
+        book: List this book only.
+        json: Print the published runs as JSON.
+    """
+    from flows.terminal import say, show
+    from tasks.findings import Table
+    from tasks.overview import Overseer
+    from tasks.quantities import number, share
+
+    store = _existing(lake)
+    overview = Overseer(store).look()
+    commits = [one for one in overview.commits if book in (None, one.book)]
+    current = {(one.book, one.as_of): one.run_id for one in commits}.values()
+    manifests = [store.manifest(commit) for commit in commits]
+    listed = [
+        {
+            "book": run.book,
+            "as_of": run.as_of,
+            "run_id": run.run_id,
+            "published_at": run.published_at.isoformat(),
+            "current": run.run_id in current,
+            "drop": run.drop_name,
+            "requirement": run.headlines[0].requirement,
+            "coverage_ratio": run.headlines[0].coverage_ratio,
+            "breached": [one.limit for one in run.limits if one.outcome == "breached"],
+            "failed": list(run.failures),
+            "report": store.attempt(run).address("report.html"),
+        }
+        for run in manifests
+    ]
+    rows = [
+        [
+            *(run.book, run.as_of, run.run_id, f"{run.published_at:%Y-%m-%d %H:%M}"),
+            number(run.headlines[0].requirement, weak=run.headlines[0].weak),
+            share(run.headlines[0].coverage_ratio),
+            ", ".join(
+                ["current" if run.run_id in current else "superseded"]
+                + ["limit breached"] * any(one.outcome == "breached" for one in run.limits)
+                + ["analysis failed"] * bool(run.failures)
+            ),
+        ]
+        for run in manifests
+    ]
+    if json:
+        print(dumps(listed, indent=2))
+    elif rows:
+        headers = ["Book", "Quarter", "Run", "Published (UTC)", "Requirement", "Coverage", "State"]
+        show(Table.of("", headers, rows), most_rows=None)  # type: ignore[arg-type]
+    else:
+        say(f"{store.root} has no published run{f' of {book}' if book else ''}.")
+    for one in overview.problems:
+        if not json and book in (None, one.book):
+            say(f"{one.book} {one.as_of}, {one.kind}: " + one.reason.partition("\n")[0])
+    for fault in overview.damage:
+        say(fault, error=True)
+    return 1 if overview.damage else 0
+
+
+def verify(
+    run_id: str,
+    /,
+    *,
+    lake: str = "lake",
+    tolerance: float = 1e-9,
+    checksums_only: bool = False,
+    execute_model: bool = False,
+) -> int:
+    """Check a run's checksums, and compute it again from its stored drop and plan.
+
+    Exits with 1 if anything differs.
+
+    Args:
+        run_id: A run's id, the start of one, or BOOK/QUARTER for that quarter's current run.
+        lake: A folder, or s3://bucket/prefix.
+        tolerance: The relative difference allowed, for the last bits vary between processors.
+        checksums_only: Compute nothing.
+        execute_model: Allow the Python file of a `python` model, as stored in the lake, to be
+            executed with your rights.
+    """
+    from flows.terminal import progress, say
+    from stresslib.errors import InvalidInput
+    from tasks import verification
+    from tasks.crew import Crew
+    from tasks.provenance import code_version, library_versions
+
+    if not 0 <= tolerance < 1:
+        raise InvalidInput(f"--tolerance is {tolerance}. Give a share from 0 to below 1: 1e-9.")
+    store = _existing(lake)
+    commit = store.find(run_id)
+    manifest, damage = store.manifest(commit), verification.damage(store, commit)
+    say(f"Run {commit.run_id}: {commit.book} {commit.as_of}, in {store.attempt(commit)}")
+    _list([f"{name} {fault}." for name, fault in damage.items()])
+    if not damage:
+        say(f"All {len(manifest.files):,} files match their checksums.")
+    differs = bool(damage)
+    if any(name.startswith(("plan/", "input/")) for name in damage):
+        say("Nothing was computed, because the stored drop or plan is not the published one.")
+    elif not checksums_only:
+        if (executed := verification.files_executed(store, commit)) and not execute_model:
+            say(
+                f"Nothing was computed, because that would execute {', '.join(executed)} with your "
+                "rights. Read the file, and then add --execute-model.",
+                error=True,
+            )
+            return 1 if damage else 2
+        then = {"stresslib": manifest.code_version, **manifest.libraries}
+        for name, version in {"stresslib": code_version(), **library_versions()}.items():
+            if then.get(name, version) != version:
+                say(f"Note: it was made with {name} {then[name]}, and this is {version}.")
+        with progress() as observer:
+            again = verification.recompute(store, commit, Crew(observer=observer), tolerance)
+        _list(again.differences)
+        differs = differs or bool(again.differences)
+        if not again.differences:
+            same = f"{again.identical:,} of them to the last bit"
+            say(f"All {again.figures:,} figures were computed again and agree, {same}.")
+        if again.added and not again.differences:
+            say(f"This version gives {again.added:,} more, which the run never had.")
+    say("NOT verified." if differs else "Intact." if checksums_only else "Verified.")
+    return int(differs)
+
+
+def clean(*, lake: str = "lake", older_than: float = 7, dry_run: bool = False) -> int:
+    """Delete old attempts that no result names. Published runs and the quarantine are kept.
+
+    Args:
+        lake: A folder, or s3://bucket/prefix.
+        older_than: For how many days an attempt must not have been written to.
+        dry_run: Only list what would be deleted.
+    """
+    from datetime import timedelta
+
+    from flows.terminal import say
+    from stresslib.errors import InvalidInput
+    from tasks.cleaning import leftovers, remove
+
+    if not 0 <= older_than <= 36500:
+        raise InvalidInput(f"--older-than is {older_than:g}. Give a number of days, such as 7.")
+    store, freed = _existing(lake), []
+    for leftover in leftovers(store, timedelta(days=older_than)):
+        if dry_run or remove(store, leftover):
+            freed.append(leftover.size)
+            say(f"{leftover.name}  {leftover.size / 1e6:,.1f} MB")
+        else:
+            say(f"{leftover.name} is kept: it has begun to publish.")
+    done = "Would delete" if dry_run else "Deleted"
+    say(f"{done} {len(freed):,}, of {sum(freed) / 1e6:,.1f} MB." if freed else "Nothing to delete.")
+    return 0
+
+
+def dismiss(quarter: str, /, *, lake: str = "lake") -> int:
+    """Take a late, refused or failed drop off the dashboard and the metrics. Nothing is deleted.
+
+    Args:
+        quarter: BOOK/QUARTER, or BOOK for all of its quarters.
+        lake: A folder, or s3://bucket/prefix.
+    """
+    from flows.terminal import say
+    from stresslib.errors import InvalidInput
+    from tasks.notices import Noticeboard
+    from tasks.overview import Overseer
+
+    store = _existing(lake)
+    problems = Overseer(store).look().problems
+    named = [one for one in problems if quarter in (one.book, f"{one.book}/{one.as_of}")]
+    if not named:
+        raise InvalidInput(f'Nothing is open for "{quarter}". `stresslib runs` lists what is.')
+    for one in named:
+        Noticeboard(store).close(one.book, one.as_of)
+        say(f"Dismissed: {one.book} {one.as_of}, {one.kind}.")
+    return 0
+
+
+def _existing(place: str) -> Lake:
+    from stresslib.errors import InvalidInput
+    from tasks.lake import Lake
+
+    lake = Lake.at(place)
+    if not lake.root.names() and not lake.root.filesystem.isdir(lake.root.url):
+        raise InvalidInput(f"There is no lake at {lake.root}. Name one with --lake.")
+    return lake
+
+
+def _list(lines: list[str] | tuple[str, ...]) -> None:
+    from flows.terminal import say
+
+    for line in lines[:_MOST_DIFFERENCES]:
+        say(f"Differs: {line}")
+    if len(lines) > _MOST_DIFFERENCES:
+        say(f"... and {len(lines) - _MOST_DIFFERENCES:,} more.")
+
+
+COMMANDS = (runs, verify, clean, dismiss)

@@ -1,0 +1,165 @@
+"""The dashboard's one page. Like a report it has no script, and loads nothing from elsewhere."""
+
+from __future__ import annotations
+
+import functools
+import math
+from dataclasses import dataclass
+from datetime import UTC, datetime
+
+import jinja2
+
+from data_contracts.manifest import Manifest
+from flows.inbox.watcher import Watch
+from stresslib.charts import style
+from tasks.findings import Chart
+from tasks.folder import Folder
+from tasks.lake import Lake
+from tasks.notices import breaches
+from tasks.overview import BookRuns, Overview
+from tasks.quantities import number, share
+from tasks.report.figures import counted, measure_words
+from tasks.report.page import templates
+from tasks.sections import draw
+
+_QUARTERS_DRAWN = 12
+_MOST_LINES = 4
+_HEADINGS = {"late": "Late", "refused": "Refused", "failed": "Failed"}
+_LIMITS = (
+    ("breached", "bad"),
+    ("too close to call", "doubt"),
+    ("unknown", "doubt"),
+    ("passed", "good"),
+)
+
+
+@dataclass(frozen=True)
+class _Item:
+    """Something that needs attention. ``tone`` is a class of the report's style sheet."""
+
+    heading: str
+    tone: str
+    where: str
+    lines: list[str]
+    at: datetime | None = None
+    run_id: str | None = None
+
+
+def render(overview: Overview, watch: Watch, lake: Lake, prefect_ui: str | None) -> str:
+    kinds = [problem.kind for problem in overview.problems]
+    published = {book.name for book in overview.books}
+    tiles = {
+        "Breached limits": sum(len(breaches(book.latest)) for book in overview.books),
+        "Late drops": kinds.count("late"),
+        "Refused drops": kinds.count("refused"),
+        "Failed runs": kinds.count("failed"),
+    }
+    page = _templates().get_template("dashboard.html")
+    return page.render(
+        lake=str(lake.root),
+        now=datetime.now(UTC),
+        books=overview.books,
+        unpublished=[name for name in watch.books if name not in published],
+        tiles=tiles,
+        items=_attention(overview, watch),
+        watch=watch,
+        prefect_ui=prefect_ui,
+    )
+
+
+def _attention(overview: Overview, watch: Watch) -> list[_Item]:
+    items = [_Item("Fault", "bad", "", [fault]) for fault in (*overview.damage, *watch.faults)]
+    doubts = []
+    for run in (book.latest for book in overview.books):
+        about = functools.partial(
+            _Item, where=f"{run.book} {run.as_of}", at=run.published_at, run_id=run.run_id
+        )
+        if breached := breaches(run):
+            items.append(about("Breached", "bad", lines=breached))
+        unsure = [one for one in run.limits if one.outcome not in ("passed", "breached")]
+        if lines := [f'The limit "{one.limit}" is {one.outcome}.' for one in unsure]:
+            doubts.append(about("In doubt", "doubt", lines=lines))
+        if lines := [f'"{name}" failed. {why}' for name, why in run.failures.items()]:
+            doubts.append(about("Incomplete", "doubt", lines=lines))
+    items += [
+        _Item(_HEADINGS[p.kind], "bad", f"{p.book} {p.as_of}", p.reason.splitlines(), p.at)
+        for p in overview.problems
+    ]
+    strays = [_Item("Misplaced", "doubt", "", list(watch.strays))] if watch.strays else []
+    return [*items, *doubts, *strays]
+
+
+def _limits(run: Manifest) -> tuple[str, str]:
+    """The worst outcome among the run's limits, in words and as a class."""
+    for outcome, tone in _LIMITS:
+        if count := sum(verdict.outcome == outcome for verdict in run.limits):
+            return f"{count} {outcome}", tone
+    return "", ""
+
+
+def _basis(run: Manifest) -> str:
+    measure = measure_words(run.capital_measure, run.capital_level)
+    less, unit = " less the mean" * run.capital_less_mean, f", in {run.unit}" * bool(run.unit)
+    return f"{measure}{less}{unit}"
+
+
+def _duration(seconds: float) -> str:
+    if seconds < 100:
+        return f"{seconds:.1f} s" if seconds < 10 else f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 6000 else f"{seconds / 3600:.1f} h"
+
+
+def _capital_chart(book: BookRuns) -> str:
+    """Only quarters in the latest one's unit and measure can share its axis."""
+    alike = [run for run in book.quarters if _basis(run) == _basis(book.latest)]
+    points = [
+        (run.as_of, run.headlines[0].requirement, run.headlines[0].own_funds, run.scr)
+        for run in alike[-_QUARTERS_DRAWN:]
+    ]
+    return _drawn(book.name, tuple(points)) if len(points) > 1 else ""
+
+
+@functools.lru_cache(maxsize=256)
+def _drawn(book: str, points: tuple[tuple[str, float, float | None, float | None], ...]) -> str:
+    quarters, *series = zip(*points, strict=True)
+    # A quarter with no run leaves a gap.
+    places = [4 * int(quarter[:4]) + int(quarter[-1]) for quarter in quarters]
+    figure, panel = style.new_figure(height=2.1, width=style.HALF_WIDTH * 1.25)
+    looks = (
+        ("Requirement", style.BLUE, "o"),
+        ("Own funds", style.GREEN, "s"),
+        ("Standard formula", style.ORANGE, "^"),
+    )
+    for values, (name, colour, marker) in zip(series, looks, strict=True):
+        if any(value is not None for value in values):
+            known = [math.nan if value is None else value for value in values]
+            panel.plot(places, known, marker=marker, markersize=4, color=colour, label=name)
+    labelled = range(places[-1], places[0] - 1, -math.ceil((places[-1] - places[0] + 1) / 5))
+    panel.set_xticks(labelled, [f"{(p - 1) // 4}Q{(p - 1) % 4 + 1}" for p in labelled])
+    low, high = panel.dataLim.intervaly
+    panel.set(xlim=(places[0] - 0.4, places[-1] + 0.4))
+    panel.set_ylim(min(0, 1.1 * low), max(0, 1.1 * high) or 1)
+    panel.grid(axis="x", visible=False)
+    style.amounts(panel.yaxis)
+    style.legend(figure)
+    return draw(Chart("Capital", figure), Folder(book), "capital").svg
+
+
+@functools.cache
+def _templates() -> jinja2.Environment:
+    report = templates()
+    assert report.loader is not None
+    own = jinja2.PackageLoader("flows.dashboard")
+    environment = report.overlay(loader=jinja2.ChoiceLoader([own, report.loader]))
+    environment.globals = dict(report.globals) | {
+        "number": number,
+        "share": share,
+        "counted": counted,
+        "limits": _limits,
+        "basis": _basis,
+        "duration": _duration,
+        "capital_chart": _capital_chart,
+        "most_lines": _MOST_LINES,
+        "when": lambda time: f"{time.astimezone(UTC):%Y-%m-%d %H:%M}",
+    }
+    return environment

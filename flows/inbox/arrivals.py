@@ -1,0 +1,107 @@
+"""What lies in the inbox, and whether it has stopped changing."""
+
+from __future__ import annotations
+
+import re
+import time
+from collections.abc import Callable, Collection, Hashable, Mapping
+from dataclasses import dataclass
+from datetime import datetime
+
+from stresslib.errors import StressError, listing
+from tasks.folder import Entry, Folder
+from tasks.intake import Source, checked_quarter
+from tasks.provenance import digest
+
+# Browsers, SFTP clients, sync tools, Hadoop and Spark, while they upload.
+_PARTIAL = re.compile(
+    r"\.(part|partial|filepart|tmp|temp|crdownload|download|uploading|inprogress|_copying_)$"
+    r"|^_temporary$",
+    re.IGNORECASE,
+)
+# Hidden files, the lock files of Excel and LibreOffice, backups, and what travels with a drop.
+_NO_DROP = re.compile(
+    r"^[.~]|~$|^(thumbs\.db|desktop\.ini|_success|readme(\..*)?)$"
+    r"|\.(lock|lck|swp|bak|md5|sha1|sha256|done|log|md|pdf|docx?|pptx?|msg|eml|png|jpe?g|ya?ml)$",
+    re.IGNORECASE,
+)
+
+
+@dataclass(frozen=True)
+class Arrival:
+    """A file, or a folder of part files. ``name`` leads to it from its book's folder.
+
+    It is not ``whole`` while it is empty, or one of its parts is still under a temporary name.
+    """
+
+    book: str
+    as_of: str
+    name: str
+    signature: str
+    modified: datetime
+    whole: bool
+
+    def source(self, inbox: Folder) -> Source:
+        quarter, _, name = self.name.partition("/")
+        return Source(inbox / f"{self.book}/{quarter}", name)
+
+
+@dataclass(frozen=True)
+class Survey:
+    """``arrivals`` by quarter, the oldest first. ``strays`` says why other files will not run."""
+
+    arrivals: list[Arrival]
+    strays: list[str]
+
+
+def survey(inbox: Folder, books: Collection[str]) -> Survey:
+    drops: dict[tuple[str, ...], list[Entry]] = {}
+    for entry in inbox.entries():
+        place = tuple(entry.name.split("/")[:3])
+        if not any(_NO_DROP.search(part) or _PARTIAL.search(part) for part in place[1:] or place):
+            drops.setdefault(place, []).append(entry)
+    arrivals, strays = [], []
+    for place, files in drops.items():
+        if place[0].startswith("."):
+            continue
+        try:
+            arrivals.append(_arrival(place, files, books))
+        except StressError as error:
+            strays.append(
+                f"{'/'.join(place)} is not run. {error}".encode(errors="replace").decode()
+            )
+    return Survey(sorted(arrivals, key=lambda one: (one.as_of, one.modified, one.name)), strays)
+
+
+def _arrival(place: tuple[str, ...], files: list[Entry], books: Collection[str]) -> Arrival:
+    if len(place) < 3:
+        raise StressError("Move it to <book>/<quarter>/ in the inbox.")
+    book, quarter, name = place
+    if book not in books:
+        raise StressError(f'No book "{book}" takes a drop. Those that do: {listing(books)}.')
+    if not name.replace("\xa0", " ").isprintable() or "\\" in name or not name:
+        raise StressError("Rename it, with no backslash or control character.")
+    inner = (part for file in files for part in file.name.split("/")[3:])
+    return Arrival(
+        book=book,
+        as_of=checked_quarter(quarter),
+        name=f"{quarter}/{name}",
+        signature=digest([(f.name, f.size, f.modified.isoformat(), f.stamp) for f in files]),
+        modified=max(file.modified for file in files),
+        whole=any(file.size for file in files) and not any(map(_PARTIAL.search, inner)),
+    )
+
+
+class Settling:
+    """Times how long things have looked the same, by our own clock: a file's date may be any."""
+
+    def __init__(self, seconds: float, clock: Callable[[], float] = time.monotonic) -> None:
+        self._seconds, self._clock = seconds, clock
+        self._since: dict[tuple[Hashable, str], float] = {}
+
+    def still(self, signatures: Mapping[Hashable, str]) -> set[Hashable]:
+        """The keys whose signature was the same at the last look, and has been for long enough."""
+        now, before = self._clock(), self._since
+        self._since = {seen: before.get(seen, now) for seen in signatures.items()}
+        old = (seen for seen in self._since if seen in before)
+        return {key for key, signature in old if now - before[key, signature] >= self._seconds}

@@ -1,0 +1,60 @@
+"""Which of a book's files have been taken from the inbox. It is kept in the lake, so it lasts."""
+
+from __future__ import annotations
+
+from datetime import datetime
+from typing import Literal, TypeAlias
+
+from data_contracts.manifest import FORMAT
+from data_contracts.records import Record
+from tasks.lake import Lake, read_record
+
+Standing: TypeAlias = Literal["waiting", "published", "refused", "failed", "cancelled"]
+
+
+class Taken(Record):
+    """A file, and its last run. ``plan`` is the plan's digest, and ``since`` the last change."""
+
+    as_of: str
+    name: str
+    signature: str
+    checksum: str
+    plan: str
+    own_funds: float | None = None
+    ticket: str
+    tries: int = 1
+    state: Standing = "waiting"
+    taken_at: datetime
+    since: datetime
+
+
+class Ledger(Record):
+    """Files in the order in which they arrived."""
+
+    format: int = FORMAT
+    book: str
+    taken: tuple[Taken, ...] = ()
+
+    @classmethod
+    def read(cls, lake: Lake, book: str) -> Ledger:
+        name = f"inbox/{book}.json"
+        return read_record(lake.root, name, cls) if lake.root.exists(name) else cls(book=book)
+
+    def find(self, name: str) -> Taken | None:
+        return next((one for one in self.taken if one.name == name), None)
+
+    def record(self, lake: Lake, entry: Taken, *, arrived: bool = False) -> Ledger:
+        """Store ``entry`` in its file's place or, if the file has just ``arrived``, at the end."""
+        if arrived:
+            taken = (*(one for one in self.taken if one.name != entry.name), entry)
+        else:
+            taken = tuple(entry if one.name == entry.name else one for one in self.taken)
+        ledger = self.model_copy(update={"taken": taken})
+        lake.root.write(f"inbox/{self.book}.json", ledger.model_dump_json(indent=2))
+        return ledger
+
+    def open(self, as_of: str) -> list[Taken]:
+        """The quarter's last published file and all after it. Earlier ones were corrected."""
+        files = [one for one in self.taken if one.as_of == as_of]
+        published = [place for place, one in enumerate(files) if one.state == "published"]
+        return files[max(published, default=0) :]

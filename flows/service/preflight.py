@@ -1,0 +1,102 @@
+"""What is checked before anything starts, so that a mistake is answered at once."""
+
+from __future__ import annotations
+
+import os
+import re
+import socket
+import uuid
+import zoneinfo
+from datetime import datetime
+from pathlib import Path
+
+from cronsim import CronSim, CronSimError
+
+from data_contracts.errors import BadPlan
+from flows.dashboard.app import is_loopback
+from flows.inbox.books import Shelf
+from flows.service.settings import Settings
+from stresslib.errors import InvalidInput, StressError
+from tasks.folder import Folder
+from tasks.lake import Lake
+from tasks.notices import webhook
+
+PASSWORD = "STRESSLIB_PASSWORD"
+_SHORTEST_PASSWORD = 8
+
+
+def password(host: str) -> str | None:
+    """It is no option, because any user of the machine can read a command line."""
+    given = os.environ.get(PASSWORD) or None
+    if given is None and not is_loopback(host):
+        raise InvalidInput(
+            f"Other machines could reach {host}, so it needs a password. Set {PASSWORD}, or leave "
+            "out --host to serve this machine only."
+        )
+    if given and not (len(given) >= _SHORTEST_PASSWORD and given.isascii() and given.isprintable()):
+        raise InvalidInput(f"{PASSWORD} needs at least {_SHORTEST_PASSWORD} ASCII characters.")
+    return given
+
+
+def check(settings: Settings) -> None:
+    """Refuse what cannot work, and make each book's folder in an inbox on disk."""
+    _check_options(settings)
+    webhook()
+    books, faults = Shelf(settings.plans).read()
+    if faults:
+        raise BadPlan("\n".join(faults.values()))
+    inbox, lake = Folder.at(settings.inbox), Lake.at(settings.lake)
+    if f"{lake.root}/".startswith(f"{inbox}/") or f"{inbox}/".startswith(f"{lake.root}/"):
+        raise InvalidInput(f"The inbox {inbox} and the lake {lake.root} overlap. Keep them apart.")
+    if inbox.is_local and Path(inbox.url).is_file():
+        raise InvalidInput(f"The inbox {inbox} is a file. Name a folder, or s3://bucket/prefix.")
+    if not inbox.is_local and not inbox.filesystem.exists(inbox.url.split("/")[2]):
+        raise InvalidInput(f"The bucket of {inbox} cannot be found. Check its name and the keys.")
+    lake.history()
+    probe = f"inbox/.{uuid.uuid4().hex}"
+    lake.root.write(probe, b"")
+    lake.root.remove(probe)
+    if inbox.is_local:
+        Path(inbox.url).mkdir(parents=True, exist_ok=True)
+        # The inbox is only read, and may be mounted so.
+        for book in books if os.access(inbox.url, os.W_OK) else ():
+            if book.plan.drop is not None:
+                Path(inbox.address(book.name)).mkdir(exist_ok=True)
+
+
+def _check_options(settings: Settings) -> None:
+    if not re.fullmatch(r"[A-Za-z0-9][A-Za-z0-9_-]{0,63}", settings.name):
+        raise InvalidInput(
+            f'--name "{settings.name}": use letters, digits, dashes and underscores.'
+        )
+    if not (0 <= settings.settle <= 86400 and 0 < settings.poll <= 600 and settings.at_once >= 1):
+        raise InvalidInput(
+            "--settle takes 0 to 86400 seconds, --poll above 0 up to 600, and --at-once 1 or more."
+        )
+    try:
+        zone = zoneinfo.ZoneInfo(settings.timezone)
+    except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
+        raise InvalidInput(
+            f'--timezone "{settings.timezone}" is unknown. Write it like Europe/Zurich.'
+        ) from None
+    try:
+        next(CronSim(settings.schedule, datetime.now(zone)))
+    except (CronSimError, StopIteration):
+        raise InvalidInput(
+            f'--schedule "{settings.schedule}" is no cron line. "0 6 15 1,4,7,10 *" is 06:00 on '
+            "the 15th day after each quarter."
+        ) from None
+
+
+def listening(host: str, port: int, option: str) -> socket.socket:
+    """A socket on that port, or on any free one for 0."""
+    try:
+        family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        return socket.create_server((host, port), family=family)
+    except OverflowError:
+        raise InvalidInput(f"{option} {port} is no port. Give one from 0 to 65535.") from None
+    except OSError as error:
+        raise StressError(
+            f"Port {port} of {host} cannot be used: {os.strerror(error.errno or 0)}. Stop what "
+            f"holds it, or choose another with {option}."
+        ) from None

@@ -1,0 +1,274 @@
+"""The service: Prefect's server, the runner and the dashboard, around the watcher's loop."""
+
+from __future__ import annotations
+
+import contextlib
+import logging
+import os
+import signal
+import socket
+import tempfile
+import threading
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from pathlib import Path
+from uuid import UUID
+
+import uvicorn
+from prefect import get_client
+from prefect.client.orchestration import SyncPrefectClient
+from prefect.exceptions import ObjectNotFound
+from prefect.settings import get_current_settings
+from starlette.applications import Starlette
+
+from flows.dashboard.app import USER, dashboard
+from flows.inbox.arrivals import Settling
+from flows.inbox.books import Shelf
+from flows.inbox.events import DropEvents
+from flows.inbox.watcher import Watch, Watcher
+from flows.launch import ServerUnavailable
+from flows.liveness import bury_dead, tell_of_crashes
+from flows.names import CLOSING_FLOW, RUN_FLOW
+from flows.service import preflight
+from flows.service.children import Child
+from flows.service.settings import Settings
+from stresslib.errors import InvalidInput, StressError
+from tasks.faults import explained, without_secrets
+from tasks.folder import Folder
+from tasks.lake import Lake
+from tasks.notices import Noticeboard
+
+_CONSOLE_LEVEL = "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL"
+_START_SECONDS = 600
+_ROUNDS_BETWEEN_CHORES = 6
+_ANY_ADDRESS = {"0.0.0.0": "127.0.0.1", "::": "::1"}
+_log = logging.getLogger("stresslib")
+
+
+class _Stopped(Exception):
+    """A signal came before the service was up."""
+
+
+@dataclass(frozen=True)
+class _Prefect:
+    """A server: ours if it has a ``child``. ``environment`` leads other processes to it."""
+
+    client: SyncPrefectClient
+    environment: dict[str, str]
+    ui: Callable[[str], str | None]
+    child: Child | None = None
+
+
+def serve(settings: Settings, say: Callable[[str], None]) -> None:
+    """Run until SIGINT, SIGTERM or SIGHUP, and then stop everything that was started."""
+    password = preflight.password(settings.host)
+    preflight.check(settings)
+    lake, stop = Lake.at(settings.lake), _stop_on_signals()
+    with contextlib.suppress(_Stopped), contextlib.ExitStack() as stack:
+        listener = stack.enter_context(preflight.listening(settings.host, settings.port, "--port"))
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="stresslib-")))
+        prefect = stack.enter_context(_prefect(settings, password, folder, stop))
+        service = _Service(settings, lake, prefect, folder, stop)
+        stack.callback(service.close)
+        service.open()
+        app = dashboard(lake, service.watch, password=password, prefect_ui=prefect.ui)
+        stack.enter_context(_web_server(app, listener))
+        host = _ANY_ADDRESS.get(settings.host, settings.host)
+        say(f"Dashboard: {_address(host, listener.getsockname()[1])}")
+        say(f"Prefect:   {prefect.ui(host)}")
+        say(f"Inbox:     {settings.inbox}/<book>/<quarter>/<file>")
+        say(f"Lake:      {lake.root}")
+        say(f'Sign in as "{USER}". ' * bool(password) + "Ready. Ctrl-C stops everything.")
+        service.run()
+    say("Stopped.")
+
+
+class _Service:
+    def __init__(
+        self, settings: Settings, lake: Lake, prefect: _Prefect, folder: Path, stop: threading.Event
+    ) -> None:
+        self._settings, self._lake, self._prefect, self._stop = settings, lake, prefect, stop
+        self._ready = folder / "ready"
+        arguments = ["flows.service.runner", settings.model_dump_json(), str(self._ready)]
+        # Our log has a line for each drop. Prefect's history keeps the whole log of each run.
+        quiet = {_CONSOLE_LEVEL: os.environ.get(_CONSOLE_LEVEL, "CRITICAL")}
+        self._runner = Child("The runner", arguments, folder, prefect.environment | quiet)
+        self._watcher = Watcher(
+            Shelf(settings.plans),
+            Folder.at(settings.inbox),
+            lake,
+            DropEvents(prefect.client, settings.name, lake, settings.scheduler),
+            Settling(settings.settle),
+        )
+        self._faults: dict[str, str] = {}
+
+    def watch(self) -> Watch:
+        watch = self._watcher.watch
+        return replace(watch, faults=(*watch.faults, *self._faults.values()))
+
+    def open(self) -> None:
+        if not self._settings.watch_only:
+            self._start_runner()
+            _await(self._ready.exists, self._runner, self._stop)
+        elif RUN_FLOW not in self._deployments():
+            raise StressError(
+                f"The server has no deployment {RUN_FLOW}/{self._settings.name}. Run "
+                "`prefect deploy --all` beside prefect.yaml first, or leave out --watch-only."
+            )
+
+    def run(self) -> None:
+        rounds = 0
+        while not self._stop.is_set():
+            self._guarded("Processes", self._revive)
+            if rounds % _ROUNDS_BETWEEN_CHORES == 0:
+                self._guarded("Prefect", self._see_to_dead_runs)
+                self._guarded("Notices", Noticeboard(self._lake).resend)
+            self._watcher.scan()
+            rounds += 1
+            self._stop.wait(self._settings.poll)
+
+    def close(self) -> None:
+        if not self._settings.watch_only:
+            self._runner.stop()
+            self._guarded("Prefect", self._bury_own)
+
+    def _start_runner(self) -> None:
+        self._bury_own()
+        self._runner.start()
+
+    def _bury_own(self) -> None:
+        """With our runner down, whatever it had picked up is dead."""
+        bury_dead(self._prefect.client, frozenset(self._deployments().values()))
+
+    def _deployments(self) -> dict[str, UUID]:
+        found = {}
+        for flow in (RUN_FLOW, CLOSING_FLOW):
+            with contextlib.suppress(ObjectNotFound):
+                name = f"{flow}/{self._settings.name}"
+                found[flow] = self._prefect.client.read_deployment_by_name(name).id
+        return found
+
+    def _see_to_dead_runs(self) -> None:
+        bury_dead(self._prefect.client)
+        tell_of_crashes(self._prefect.client, self._lake)
+
+    def _revive(self) -> None:
+        server, runner = self._prefect.child, None if self._settings.watch_only else self._runner
+        for child in filter(None, (server, runner)):
+            if child.may_start:
+                _log.warning("%s has stopped, and is started again.", child.title)
+                self._start_runner() if child is runner else child.start()
+            if not child.running:
+                raise StressError(f"{child.title} keeps stopping. The log says why.")
+
+    def _guarded(self, name: str, chore: Callable[[], object]) -> None:
+        """A chore that fails is shown on the dashboard, and tried again in its turn."""
+        faults = dict(self._faults)
+        try:
+            chore()
+            faults.pop(name, None)
+        except Exception as error:
+            faults[name] = f"{name}: {explained(error)}"
+            if name not in self._faults:
+                _log.warning("%s", faults[name])
+        self._faults = faults
+
+
+@contextlib.contextmanager
+def _prefect(
+    settings: Settings, password: str | None, folder: Path, stop: threading.Event
+) -> Iterator[_Prefect]:
+    configured = get_current_settings()
+    if configured.api.url:
+        with get_client(sync_client=True) as client:
+            _check_server(client, configured.api.url)
+            ui = without_secrets(configured.ui_url or "")
+            yield _Prefect(client, {"PREFECT_API_URL": configured.api.url}, lambda host: ui)
+        return
+    if settings.watch_only:
+        raise InvalidInput("--watch-only is for a server of your own. Set PREFECT_API_URL to it.")
+    with preflight.listening(settings.host, settings.prefect_port, "--prefect-port") as probe:
+        port = probe.getsockname()[1]
+    origin = _address(_ANY_ADDRESS.get(settings.host, settings.host), port)
+    given = configured.server.api.auth_string
+    secret = f"{USER}:{password}" if password else given and given.get_secret_value()
+    reach = {"PREFECT_API_URL": f"{origin}/api"}
+    reach |= {"PREFECT_API_AUTH_STRING": secret} if secret else {}
+    own = {
+        # By default any web page in the operator's browser might call the API, and so start runs.
+        "PREFECT_SERVER_API_CORS_ALLOWED_ORIGINS": origin,
+        "PREFECT_SERVER_UI_API_URL": "/api",
+        "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
+        # The server unpacks its pages, and may have no right to do so where it is installed.
+        "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(folder / "ui"),
+    } | ({"PREFECT_SERVER_API_AUTH_STRING": secret} if secret else {})
+    arguments = ["prefect", "server", "start", "--ui", "--host", settings.host, "--port", str(port)]
+    server = Child("Prefect's server", arguments, folder, reach | own)
+    try:
+        server.start()
+        with SyncPrefectClient(f"{origin}/api", auth_string=secret or None) as client:
+            _await(lambda: _accepts(settings.host, port), server, stop)
+            _check_server(client, origin)
+            yield _Prefect(client, reach, lambda host: _address(host, port), server)
+    finally:
+        server.stop()
+
+
+def _accepts(host: str, port: int) -> bool:
+    with socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET) as probe:
+        return probe.connect_ex((_ANY_ADDRESS.get(host, host), port)) == 0
+
+
+def _check_server(client: SyncPrefectClient, url: str) -> None:
+    try:
+        # The health check would answer without the password.
+        client.read_flows(limit=1)
+    except Exception as error:
+        raise ServerUnavailable(
+            f"No Prefect server lets us in at {without_secrets(url)} ({type(error).__name__}). "
+            "Correct PREFECT_API_URL and PREFECT_API_AUTH_STRING, or unset them to start a server."
+        ) from None
+
+
+def _await(ready: Callable[[], bool], child: Child, stop: threading.Event) -> None:
+    deadline = time.monotonic() + _START_SECONDS
+    while not ready():
+        if stop.wait(0.2):
+            raise _Stopped
+        if not child.running or time.monotonic() > deadline:
+            raise StressError(f"{child.title} did not start. Its own words are above.")
+
+
+@contextlib.contextmanager
+def _web_server(app: Starlette, listener: socket.socket) -> Iterator[None]:
+    config = uvicorn.Config(
+        app, log_config=None, access_log=False, lifespan="off", timeout_graceful_shutdown=5
+    )
+    server = uvicorn.Server(config)
+    thread = threading.Thread(target=server.run, args=[[listener]], daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        server.should_exit = True
+        thread.join()
+
+
+def _address(host: str, port: int) -> str:
+    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+
+
+def _stop_on_signals() -> threading.Event:
+    stop = threading.Event()
+
+    def ask_to_stop(*_: object) -> None:
+        # From another thread, because this one may have been interrupted holding the event's lock.
+        threading.Thread(target=stop.set).start()
+
+    signal.signal(signal.SIGINT, ask_to_stop)
+    signal.signal(signal.SIGTERM, ask_to_stop)
+    # Under nohup, it is ignored.
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+        signal.signal(signal.SIGHUP, ask_to_stop)
+    return stop
