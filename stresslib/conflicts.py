@@ -159,7 +159,8 @@ def _message(
         text = f"These views conflict on {sample}: {listed}."
     if reachable is not None:
         holding = "" if alone else f"While the other{'s hold' if len(guilty) > 2 else ' holds'}, "
-        sentence = f"{holding}{view.subject} can only {_range(book, view, reachable)}."
+        searched = not alone and isinstance(view, ES) and not _is_linear(view, guilty)
+        sentence = f"{holding}{view.subject} can only {_range(book, view, reachable, searched)}."
         text += f" {sentence[0].upper()}{sentence[1:]}"
     if any(isinstance(v, SD | Correlation) for v in guilty):
         text += " Lower moments with no view of their own are held at the baseline."
@@ -179,12 +180,12 @@ def _asked(book: Scenarios, view: View) -> str:
     return f"{view.describe()}, which is {figure(view.interval(statistic(book, view))[0])}"
 
 
-def _range(book: Scenarios, view: View, reachable: Range) -> str:
+def _range(book: Scenarios, view: View, reachable: Range, searched: bool) -> str:
     low, high = reachable
     if high - low <= 1e-12 * abs(high):
         return f"be {figure(high)}"
     shown = figure if figure(low) != figure(high) else repr
-    text = f"lie between {shown(low)} and {shown(high)}"
+    text = f"lie between {'about ' if searched else ''}{shown(low)} and {shown(high)}"
     baseline = statistic(book, view)
     if view.by is not None and baseline != 0:
         down, up = (100 * (end - baseline) / abs(baseline) for end in reachable)

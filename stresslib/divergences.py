@@ -121,8 +121,7 @@ class _ChiSquared(Divergence):
         return 2 * (w - 1)
 
     def inverse(self, u: Floats) -> tuple[Floats, Floats]:
-        growth = (u > 0) * 0.5
-        return np.maximum(u, 0) * 0.5, growth
+        return np.maximum(u, 0) * 0.5, np.multiply(u > 0, 0.5, dtype=np.float64)
 
     def cost_from_means(self, mean_ws: float, mean_w: float) -> float:
         return float(mean_ws / 2 - (mean_w - 1))
@@ -143,7 +142,7 @@ class _Hellinger(Divergence):
         return 0.0
 
     def f(self, w: Floats) -> Floats:
-        return np.square(np.sqrt(w) - 1)
+        return np.asarray(np.square(np.sqrt(w) - 1))
 
     def slope(self, w: Floats) -> Floats:
         return 1 - 1 / np.sqrt(w)
@@ -177,7 +176,7 @@ class _Triangular(Divergence):
         return self.scale * (w - 1) * ((w - 1) / (w + 1))
 
     def slope(self, w: Floats) -> Floats:
-        return self.scale * (1 - np.square(2 / (w + 1)))
+        return np.asarray(self.scale * (1 - np.square(2 / (w + 1))))
 
     def inverse(self, u: Floats) -> tuple[Floats, Floats]:
         shifted = 2 * np.sqrt(-self.scale / u)

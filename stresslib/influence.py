@@ -108,8 +108,8 @@ def of_var(book: Scenarios, x: str, law: Distribution, level: float) -> tuple[Fl
             if row is None or response.influences is None:
                 return np.zeros(len(book)), var, var
             reach = Z * standard_error(book, response.influences[row])
-            first = np.searchsorted(law.values, var - reach, side="right") - 1
-            last = min(np.searchsorted(law.values, var + reach), len(law.values) - 1)
+            first = int(np.searchsorted(law.values, var - reach, side="right")) - 1
+            last = min(int(np.searchsorted(law.values, var + reach)), len(law.values) - 1)
             return response.influences[row].copy(), law.values[max(first, 0)], law.values[last]
     beyond, q = exceeding(book[x], law, level), book.probabilities
     contributions = of_mean(book, beyond)
@@ -130,7 +130,7 @@ def of_var(book: Scenarios, x: str, law: Distribution, level: float) -> tuple[Fl
 def exceeding(values: Floats, law: Distribution, level: float) -> Floats:
     """1 above the VaR, and on its atom the share of that atom which lies in the tail."""
     at = int(law.position(level))
-    beyond = (values > law.values[at]).astype(np.float64)
+    beyond: Floats = (values > law.values[at]).astype(np.float64)
     share = (law.cumulative[at] - level) / law.masses[at]
     beyond[values == law.values[at]] = min(max(share, 0), 1)
     return beyond

@@ -43,12 +43,12 @@ def against_budget(
             color=style.STRESSED,
             markerfacecolor="white",
             markersize=5,
-            label="Weakly supported",
+            label="Weak",
         )
     if baseline is not None:
         axes.axhline(baseline, color=style.BASELINE, linestyle="--", linewidth=1, label="Baseline")
     if chosen is not None:
-        axes.axvline(chosen, color=style.INK, linestyle=":", linewidth=1, label="Chosen budget")
+        axes.axvline(chosen, color=style.INK, linestyle=":", linewidth=1, label="Budget")
     axes.set(xlabel=f"Budget of {style.label(divergence, 48)}", ylabel=f"Mean of {style.label(x)}")
     style.amounts(axes.yaxis)
     style.legend(figure, columns=5)

@@ -24,6 +24,8 @@ from stresslib.solver.reach import highest
 # At first the target is corrected after every step that leaves no more than a rough miss.
 _QUICK_STEPS = 8
 _ROUGH = 0.02
+# Beyond this divergence for one SD of the mean, the mean's last digits matter to the budget.
+_STEEP = 1e3
 
 
 def most_adverse(
@@ -90,7 +92,7 @@ def _spend(
 
     Without ``top_is_affordable`` only a few quick steps are tried, as a start for a larger problem.
     """
-    bracketed, last_gap, backing_off = False, math.inf, False
+    bracketed, last_gap, top = False, math.inf, high
     aimed = float(dual.low[-1]) if dual.low[-1] == dual.high[-1] else low
     for count in range(300):
         settled = count > _QUICK_STEPS or dual.miss() <= AIM
@@ -107,27 +109,25 @@ def _spend(
             else:
                 high, bracketed = min(high, reached), True
             fine = 4 * AIM * (1 + abs(reached))
-            if backing_off or high - low <= fine or (abs(target - reached) <= fine and bracketed):
-                if gap >= -1e-10 * max(budget, 1):
-                    if not bracketed and top_is_affordable is not None:
-                        top_is_affordable()
-                    return
-                # So near the top, the mean's last digit costs more than the budget's tolerance.
-                backing_off, target = True, reached - fine
-            elif abs(target - reached) <= fine and gap <= 1e-10 * max(budget, 1):
+            stuck = min(abs(target - reached), high - low) <= fine
+            if stuck and abs(gap) <= 2e-10 * max(budget, 1) and high - low > fine:
+                return
+            if stuck or dual.multipliers[-1] > _STEEP * max(budget, 1):
+                if top_is_affordable is not None and (bracketed or not top_is_affordable()):
+                    _spend_by_multiplier(dual, budget, top)
                 return
         if not bracketed and (target >= high or count == _QUICK_STEPS + 4):
             if top_is_affordable is not None and top_is_affordable():
                 return
             bracketed = True
         slow = count > _QUICK_STEPS and abs(gap) > 0.5 * abs(last_gap)
-        if not backing_off and (slow or not low < target < high):
+        if slow or not low < target < high:
             # Only a settled solution narrows the bracket. Until then, go half way to its end.
             start = min(max(aimed, low), high)
             target = (low + high) / 2 if settled else (start + (high if gap > 0 else low)) / 2
         last_gap = math.inf if slow else gap
         dual.low[-1] = dual.high[-1] = aimed = target
-        if count < _QUICK_STEPS and not backing_off:
+        if count < _QUICK_STEPS:
             dual.step()
             if dual.miss() > _ROUGH:
                 dual.run(until=_ROUGH)
@@ -139,6 +139,33 @@ def _spend(
         f'The worst case for a budget of {budget:g} under "{dual.divergence.name}" was not found. '
         'Try "kl" or "chi2", and please report this as a fault.'
     )
+
+
+def _spend_by_multiplier(dual: Dual, budget: float, top: float) -> None:
+    """Finish by moving the last row's multiplier, where its target can no longer be told finely.
+
+    That is so near the top, and at the light end of a heavy tail, whose SD dwarfs the gaps there.
+    """
+    under: tuple[float, float] | None = None
+    over: tuple[float, float] | None = None
+    for count in range(200):
+        price, gap = float(dual.multipliers[-1]), budget - dual.cost()
+        if abs(gap) <= 5e-11 * max(budget, 1e-3):
+            return
+        under, over = ((price, gap), over) if gap > 0 else (under, (price, gap))
+        if over is None:
+            if top - dual.point.moments[-1] <= 1e-16 * abs(top) or price > 1e200:
+                return
+            wanted = max(4 * price, 1e-6)
+        elif under is None:
+            wanted = price / 4
+        elif over[0] - under[0] <= 1e-14 * over[0]:
+            dual.hold_last(under[0] * (1 - 1e-13))
+            return
+        else:
+            share = 0.5 if count % 3 == 0 else under[1] / (under[1] - over[1])
+            wanted = under[0] + share * (over[0] - under[0])
+        dual.hold_last(wanted)
 
 
 def _predicted(dual: Dual, gap: float) -> float:

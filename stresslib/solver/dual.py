@@ -56,6 +56,7 @@ class Dual:
         self._sweep = Sweep(problem, divergence)
         self._point: Point | None = None
         self._steps = 0
+        self._holds_last = False
         self._farthest = 0.0
 
     @property
@@ -68,7 +69,7 @@ class Dual:
         """The divergence of the present weights."""
         problem, moments = self.problem, self.point.moments
         if self._sweep.is_large and problem.floor == 0 and np.abs(self.multipliers).sum() < 100:
-            quick = self.divergence.cost_from_means(self.multipliers @ moments, moments[0])
+            quick = self.divergence.cost_from_means(float(self.multipliers @ moments), moments[0])
             if quick is not None and quick > 1e-4:
                 return quick
         return self._sweep.cost()
@@ -78,10 +79,11 @@ class Dual:
         problem = self.problem
         multipliers = self.multipliers / problem.scales
         multipliers[problem.forced != 0] = problem.forced[problem.forced != 0] * math.inf
-        total, weights = self.point.moments[0], self._sweep.weights
-        if abs(total - 1) > 1e-14:
-            weights /= total
-        return Solution(problem.probabilities(book, weights), multipliers[1:], cost)
+        total = self.point.moments[0]
+        probabilities = problem.probabilities(book, self._sweep.weights)
+        if abs(total - 1) > 1e-14 or not self._sweep.is_large:
+            probabilities /= probabilities.sum()
+        return Solution(probabilities, multipliers[1:], cost)
 
     def start(self, solve: Callable[[Dual], object]) -> None:
         """On a large problem, take the first step towards the answer that a subsample gives."""
@@ -107,6 +109,22 @@ class Dual:
             self._restart(self.multipliers)
             self._converge(patience, until)
 
+    def hold_last(self, multiplier: float) -> None:
+        """Give the last row this multiplier in place of a target, and solve for the others."""
+        self._holds_last = True
+        self.low[-1], self.high[-1] = -math.inf, math.inf
+        for _ in range(200):
+            hessian, step = self.point.hessian, np.zeros(len(self.multipliers))
+            step[-1] = multiplier - self.multipliers[-1]
+            step[0] = -step[-1] * hessian[0, -1] / (hessian[0, 0] or 1)
+            length = min(1.0, 0.9 * self._sweep.distance_to_pole(step))
+            while not 0.1 < (point := self._sweep.evaluate(length * step)).moments[0] < 10:
+                length /= 4
+            self._accept(step, length, point)
+            self._converge(_STEPS, AIM)
+            if length == 1:
+                return
+
     def _restart(self, step: Floats) -> None:
         """Go back to the baseline, and from there towards the multipliers ``step``."""
         self.multipliers, self._point, self._farthest = 0 * step, None, 0.0
@@ -124,7 +142,7 @@ class Dual:
             best = min(best, miss)
             if miss <= until or (idle >= 3 and self._near_enough()):
                 return
-            if count >= 4 and self.problem.refuted_by(self.multipliers):
+            if count >= 4 and not self._holds_last and self.problem.refuted_by(self.multipliers):
                 raise Unreachable
             if count == 25:
                 require_feasible(self.problem)
@@ -149,6 +167,8 @@ class Dual:
         side[(side == 0) & (moments > self.high + AIM)] = -1
         equal = self.low == self.high
         pressing = equal | (side != 0)
+        if self._holds_last:
+            pressing[-1], side[-1] = False, 0
         targets = np.where(pressing, np.where(side > 0, self.low, self.high), moments)
         return pressing, side * ~equal, targets
 

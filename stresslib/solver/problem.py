@@ -266,7 +266,8 @@ def _atoms(
     for j, constraint in enumerate(constraints):
         if constraint.values.dtype == np.bool_:
             count = cells.shape[1]
-            atom_of += constraint.values if count == 1 else constraint.values * count
+            flags = constraint.values.astype(np.bool_, copy=False)
+            atom_of += flags if count == 1 else flags * count
             cells = np.tile(cells, 2)
             cells[j, count:] = 1
             if count > 256:
@@ -281,8 +282,11 @@ def _atoms(
     else:
         # A running sum of a million terms drifts. Multiples of 2⁻⁵² add up exactly.
         coarse = (p + 1) - 1
-        masses = np.bincount(atom_of, coarse, atoms) + np.bincount(atom_of, p - coarse, atoms)
+        masses = np.sum(
+            [np.bincount(atom_of, part, atoms) for part in (coarse, p - coarse)], axis=0
+        )
     values: list[Floats | Flags] = [
-        np.concatenate([cells[j], c.values[apart]]) for j, c in enumerate(constraints)
+        np.append(cells[j], c.values[apart]).astype(np.float64, copy=False)
+        for j, c in enumerate(constraints)
     ]
     return values, np.asarray(masses, dtype=np.float64), atom_of, count

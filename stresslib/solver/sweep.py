@@ -110,7 +110,7 @@ class Sweep:
             with np.errstate(all="ignore"):
                 growth = self.divergence.weights(self._u(block, still), problem.floor)[1]
             root = problem.rows[pressing, block] * np.sqrt(growth * problem.masses[block])
-            triangle = np.linalg.qr(np.vstack([triangle, root.T / scale]), mode="r")
+            triangle = np.asarray(np.linalg.qr(np.vstack([triangle, root.T / scale]), mode="r"))
         _, roots, axes = np.linalg.svd(triangle)
         return np.square(roots), axes.T
 

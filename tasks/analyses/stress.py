@@ -19,6 +19,9 @@ def perform(spec: StressSpec, context: Context) -> Outcome:
         rest = len(asked) - _MOST_SPELT_OUT + 1
         asked = [*asked[: _MOST_SPELT_OUT - 1], f"{rest} more views"]
         sentences = [*sentences[: _MOST_SPELT_OUT - 1], f"The table shows the other {rest} views."]
+    if tail.held:
+        held = ", ".join(dict.fromkeys(f'"{view.variable}"' for view in tail.held))
+        sentences.append(f"Lower moments of {held} with no view of their own are held in place.")
     if tail.divergence == 0:
         sentences.append("No probability had to change.")
     listed = asked[0] if len(asked) == 1 else f"{', '.join(asked[:-1])} and {asked[-1]}"

@@ -50,7 +50,7 @@ def perform(spec: WorstCaseSpec, context: Context) -> Outcome:
     figure = against_budget(curve, x, baseline=baseline, chosen=spec.budget, divergence=words)
     return Outcome(
         question=(
-            f'How {end} could the mean of "{x}" be if the model is wrong by a {words} of up to '
+            f'How {end} could the mean of "{x}" be if the {words} from the model may be up to '
             f"{spec.budget:g}{keeping}?"
         ),
         answer=answer,

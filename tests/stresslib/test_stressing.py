@@ -3,7 +3,7 @@ import pickle
 
 import numpy as np
 import pytest
-from scipy import optimize
+from scipy import optimize, special
 
 import stresslib as sl
 
@@ -335,3 +335,28 @@ def test_a_stress_can_be_pickled(book):
 def test_bad_arguments_are_refused(book, call, words):
     with pytest.raises(sl.InvalidInput, match=words):
         call(book)
+
+
+@pytest.mark.parametrize("shape", [0.7, 0.4])
+def test_a_worst_case_at_the_light_end_of_a_heavy_tail(shape):
+    # One huge value sets the SD, and the whole answer lies within a billionth of it.
+    x = np.random.default_rng(0).pareto(shape, 3000)
+
+    def tilted(log_rate):
+        q = np.exp(-np.exp(log_rate) * (x - x.min()))
+        return q / q.sum()
+
+    def spent(log_rate):
+        return special.xlogy(tilted(log_rate), 3000 * tilted(log_rate)).sum()
+
+    expected = tilted(optimize.brentq(lambda r: spent(r) - 7, 0, 20, xtol=1e-13))
+    tail = sl.worst_case(of(x), "x", budget=7, direction="down")
+    assert tail.probabilities == pytest.approx(expected, abs=1e-6)
+    for divergence, budget in (
+        ("chi2", 7),
+        ("alpha(1.5)", 50),
+        ("lp(1.5)", 50),
+        ("hellinger", 1.9),
+    ):
+        tail = sl.worst_case(of(x), "x", budget=budget, direction="down", divergence=divergence)
+        assert tail.divergence == pytest.approx(budget, rel=1e-9)
