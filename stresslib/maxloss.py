@@ -10,6 +10,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from numbers import Real
 from typing import Literal
 
 import numpy as np
@@ -74,6 +75,11 @@ def max_loss(prior: Prior, *, radius: float | None = None, budget: float | None 
     condition of min (budget + Λ(θ)) / θ over 0 < θ ≤ ``theta_max``, which has the same value, needs
     no derivative, and stays true in the cases where the equation has no root.
     """
+    if not isinstance(prior, Prior):
+        raise InvalidInput(
+            f"max_loss takes a Prior, not a {type(prior).__name__}. Write Prior(cgf, mean=..., "
+            "theta_max=...) for a function, or Prior.of(book, x) for scenarios."
+        )
     budget = _budget(radius, budget)
     if budget == 0:
         return MaxLoss(prior.mean, prior.mean, budget, 0.0, "tilted")
@@ -242,9 +248,9 @@ def default_probability(
     """
     budget = _budget(radius, budget)
     p = probability
-    if not 0 <= p <= 1:
+    if not (isinstance(p, Real) and 0 <= float(p) <= 1):
         raise InvalidInput(
-            f"A default probability must lie between 0 and 1, not {p!r}. Write 1% as 0.01."
+            f"A default probability is a number between 0 and 1, not {p!r}. Write 1% as 0.01."
         )
     if p == 0 or budget == 0:
         return float(p)
@@ -266,6 +272,6 @@ def _budget(radius: float | None, budget: float | None) -> float:
     name, given = ("budget", budget) if radius is None else ("radius", radius)
     if given is None or (radius is not None and budget is not None):
         raise InvalidInput("Give either radius= or budget=. A radius k is a KL budget of k²/2.")
-    if not 0 <= given < math.inf:
+    if not (isinstance(given, Real) and 0 <= float(given) < math.inf):
         raise InvalidInput(f"The {name} must be a finite number, zero or more, not {given!r}.")
     return float(given if radius is None else given**2 / 2)

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from stresslib.arrays import normalised
 from stresslib.errors import InvalidInput
 from stresslib.scenarios import Scenarios
-from stresslib.stressed import Stressed
+from stresslib.stressed import Stressed, require_scenarios
 
 
 def reweight(
@@ -22,6 +22,7 @@ def reweight(
     Weights multiply the book's probabilities, and probabilities replace them. Either is a column,
     an expression or one number for each row, in the rows' order and on any scale.
     """
+    require_scenarios(book)
     given = weights if probabilities is None else probabilities
     if given is None or (weights is not None and probabilities is not None):
         raise InvalidInput(

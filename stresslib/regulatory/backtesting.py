@@ -71,6 +71,12 @@ def backtest(
         raise InvalidInput(f"years must be a whole number of at least 1, not {years!r}.")
     required = significance if years == 1 else -math.expm1(math.log1p(-significance) / years)
     book[x]  # An unknown name is reported as the user wrote it.
+    if x in book and "`" in x:
+        # No expression can quote this name, so the event is written on a copy of the column.
+        alias = x.replace("`", "'")
+        while alias in book:
+            alias += "'"
+        book, x = book.with_columns({alias: x}), alias
     event = f"{f'`{x}`' if x in book else f'({x})'} >= {float(observed)!r}"
     probability = book.probability(event)
     low, high = _interval(book, book.event(event), probability)

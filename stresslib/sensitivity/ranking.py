@@ -9,7 +9,6 @@ from concurrent.futures import Executor
 from dataclasses import asdict, dataclass, fields
 from typing import Literal
 
-import numpy as np
 import pandas as pd
 
 from stresslib.diagnostics import FEW_IN_TAIL, tail_count
@@ -38,12 +37,8 @@ def ranked(table: pd.DataFrame | pd.Series, by: str | None = None) -> pd.DataFra
             f'There is no measure "{by}" to rank by. The table has {listing(measures) or "none"}.'
             + suggestion(str(by), map(str, measures))
         )
-    return _in_order(frame, frame[by].abs().to_numpy(dtype=float))
-
-
-def _in_order(frame: pd.DataFrame, scores: np.ndarray) -> pd.DataFrame:
     # Rounding must not part inputs that are equally important, nor depend on the order of rows.
-    rounded = pd.Series([float(f"{score:.9g}") for score in scores])
+    rounded = pd.Series([float(f"{abs(score):.9g}") for score in frame[by].astype(float)])
     ranks = rounded.rank(method="min", ascending=False).astype("Int64")
     return frame.assign(rank=ranks.array).sort_values("rank", kind="stable")
 
@@ -111,9 +106,7 @@ def shortfall_ranking(
         index=pd.Index(inputs, name="variable"),
         columns=[field.name for field in fields(_Outcome)],
     )
-    # With one direction only, a large fall in the ES marks an important input too.
-    scores = table["change"] if direction == "both" else table["change"].abs()
-    return _in_order(table, scores.to_numpy(dtype=float))
+    return ranked(table.astype({"change": float}), "change")
 
 
 @dataclass(frozen=True)
@@ -153,6 +146,9 @@ class _Study:
         way = max(shortfalls, key=shortfalls.__getitem__)
         model = found[way]
         var = model.value_at_risk(self.output, self.level)
+        support = tail_count(model, self.output, var)
+        # One scenario shows no spread, which is not the same as having none.
+        known = math.nan if support < 1.5 else 1.0
         before, after = (
             influence(side, self.output, "expected_shortfall", self.level)
             for side in (self.book, model)
@@ -164,10 +160,10 @@ class _Study:
             value_at_risk=var,
             expected_shortfall=shortfalls[way],
             change=shortfalls[way] - self.baseline,
-            std_error=standard_error(model, after),
-            change_std_error=standard_error(model, after - before),
+            std_error=known * standard_error(model, after),
+            change_std_error=known * standard_error(model, after - before),
             divergence=model.divergence,
             effective_sample_size=model.effective_sample_size,
-            weak=bool(model.cautions) or tail_count(model, self.output, var) < FEW_IN_TAIL,
+            weak=bool(model.cautions) or support < FEW_IN_TAIL,
             note=" ".join([*notes, *model.cautions]),
         )

@@ -38,7 +38,7 @@ def perform(spec: CorrelationsSpec, context: Context) -> Outcome:
         method: {point: model.correlations(columns, method) for point, model in models.items()}
         for method in methods
     }
-    weak = {point: effective_count(m, m.probabilities) < FEW for point, m in models.items()}
+    counts = {point: effective_count(m, m.probabilities) for point, m in models.items()}
     pairs = _by_interest(found[methods[0]], columns)
     results = [
         Result(
@@ -47,15 +47,19 @@ def perform(spec: CorrelationsSpec, context: Context) -> Outcome:
             matrix.at[x, y],
             point=point,
             other_variable=y,
-            status="weak" if weak[point] else "ok",
+            status="weak" if counts[point] < FEW else "ok",
         )
         for method, matrices in found.items()
         for point, matrix in matrices.items()
         for x, y in itertools.combinations(columns, 2)
     ]
-    notes = ["Ranks are taken under each model's own probabilities, and ties share a rank."]
+    noise = number(min(2 / math.sqrt(min(counts.values())), 1), digits=1)
+    notes = [
+        "Ranks are taken under each model's own probabilities, and ties share a rank. Sampling "
+        f"error alone gives unrelated columns a correlation of up to about {noise}."
+    ]
     if spec.columns is None and len(every) > len(chosen):
-        notes.append(f"These are the first {len(chosen)} of {len(every):,} columns: see `columns`.")
+        notes.append(f"These are the first {len(chosen)} of {len(every):,} columns.")
     if constant := [x for x in chosen if x not in columns]:
         notes.append(f"Left out as constant: {listing(constant)}.")
     charts = [

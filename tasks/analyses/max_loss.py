@@ -1,4 +1,4 @@
-"""Kinds ``max_loss``, ``worst_point`` and ``default_probabilities``."""
+"""Kinds ``max_loss`` and ``default_probabilities``."""
 
 from __future__ import annotations
 
@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
-from data_contracts.analyses.max_loss import DefaultProbabilitiesSpec, MaxLossSpec, WorstPointSpec
-from data_contracts.results import AMOUNT, Result
+from data_contracts.analyses.max_loss import DefaultProbabilitiesSpec, MaxLossSpec
+from data_contracts.results import Result
 from stresslib import InvalidInput, Scenarios, worst_case_curve
 from stresslib.diagnostics import FEW_IN_TAIL, effective_count
 from stresslib.errors import listing
+from stresslib.estimates import influence, standard_error
 from tasks.analyses import Context, analysis
 from tasks.findings import Cell, Chart, Outcome, Table
 from tasks.quantities import number, share
@@ -23,7 +24,7 @@ from tasks.stress_findings import amount
 if TYPE_CHECKING:
     from stresslib.maxloss import Prior
 
-_RADIUS = "A radius k allows a Kullback-Leibler divergence of k²/2 (Breuer and Csiszár, 2009)."
+RADIUS = "A radius k allows a Kullback-Leibler divergence of k²/2 (Breuer and Csiszár, 2009)."
 # Each prior as a heading, and in a sentence.
 _PRIORS = {
     "scenarios": ("The scenarios", "the scenarios"),
@@ -48,6 +49,7 @@ def max_loss(spec: MaxLossSpec, context: Context) -> Outcome:
             x,
             "max_loss",
             maxloss.max_loss(prior, radius=k).value,
+            std_error=_error_from_moments(family, spec, book, x, k),
             unit=context.unit(x),
             point=f"{family} {k:.12g}",
         )
@@ -93,7 +95,7 @@ def max_loss(spec: MaxLossSpec, context: Context) -> Outcome:
             for k in weak[:1]
         ],
         method=(
-            f"{_RADIUS} MaxLoss comes from each prior's cumulant generating function. A family has "
+            f"{RADIUS} MaxLoss comes from each prior's cumulant generating function. A family has "
             "the mean and SD of the scenarios, unless the plan gives others. A sample always has "
             "a finite MaxLoss, but a model with a lognormal or Pareto tail has none."
         ),
@@ -128,6 +130,28 @@ def _prior(family: str, spec: MaxLossSpec, book: Scenarios, x: str) -> Prior:
     return prior
 
 
+def _error_from_moments(
+    family: str, spec: MaxLossSpec, book: Scenarios, x: str, radius: float
+) -> float | None:
+    """The error that a family's MaxLoss takes from the scenarios' mean and SD (delta method)."""
+    from stresslib.maxloss import max_loss
+
+    if family in ("scenarios", "lognormal") or None not in (spec.mean, spec.sd):
+        return None
+    prior, sd = _prior(family, spec, book, x), spec.sd or book.sd(x)
+    value = max_loss(prior, radius=radius).value
+    wider = _prior(family, spec.model_copy(update={"sd": sd * (1 + 1e-4)}), book, x)
+    by_sd = (max_loss(wider, radius=radius).value - value) / (1e-4 * sd)
+    # MaxLoss scales with the currency, so Euler's theorem gives the other slope.
+    by_mean = 1.0 if family == "normal" else (value - by_sd * sd) / prior.mean
+    contributions = np.zeros(len(book))
+    if spec.mean is None:
+        contributions += by_mean * influence(book, x)
+    if spec.sd is None:
+        contributions += by_sd * influence(book, x, "sd")
+    return standard_error(book, contributions)
+
+
 def _curves(
     largest: float, subjects: Mapping[str, _Subject], worst: Callable[[_Subject, float], float]
 ) -> Any:
@@ -136,68 +160,6 @@ def _curves(
 
     radii = pd.Index(np.linspace(0, largest, 21), name="radius")
     return pd.DataFrame({name: [worst(s, k) for k in radii] for name, s in subjects.items()}, radii)
-
-
-@analysis(WorstPointSpec)
-def worst_point(spec: WorstPointSpec, context: Context) -> Outcome:
-    import pandas as pd
-    from scipy import special
-
-    from stresslib import maxloss
-    from stresslib.charts.maxloss import worst_moves
-
-    book, roles = context.book, context.roles
-    given = spec.loss_per_unit or dict.fromkeys(roles.parts or (roles.total,), 1.0)
-    per_unit = pd.Series({str(x): a for x, a in given.items()})
-    names = list(per_unit.index)
-    sd = np.array([book.sd(x) for x in names])
-    correlations = book.correlations(names).fillna(0)
-    covariance = correlations * np.outer(sd, sd)
-    mean = pd.Series({x: book.mean(x) for x in names})
-    point = maxloss.worst_point(mean, covariance, per_unit, radius=spec.radius)
-    factors = point.factors.sort_values("contribution", key=lambda c: -c.abs(), kind="stable")
-    loss = roles.total if spec.loss_per_unit is None else ""
-    results = [Result(loss, "max_loss", point.value, unit=AMOUNT)]
-    for row in factors.itertuples():
-        results += [
-            Result(row.Index, "worst_point", row.worst, unit=context.unit(row.Index)),
-            Result(row.Index, "contribution", row.contribution, unit=AMOUNT),
-        ]
-    rows = [
-        (
-            r.Index,
-            per_unit[r.Index],
-            r.mean,
-            r.worst,
-            number(r.move, signed=True, digits=3),
-            r.contribution,
-        )
-        for r in factors.itertuples()
-    ]
-    first = next(factors.itertuples())
-    answer = "The loss does not vary, so no point is worse than another."
-    if point.excess > 0:
-        answer = (
-            f"The loss there is {context.money(point.value)}, which is "
-            f'{context.money(point.excess)} above its mean. "{first.Index}" counts most, for '
-            f"{share(first.contribution / point.excess)} of that, by moving "
-            f"{number(first.move, signed=True, digits=3)} standard deviations."
-        )
-    headers = ("Factor", "Loss per unit", "Mean", "Worst point", "Move in SDs", "Contribution")
-    inside = special.chdtr(max(np.linalg.matrix_rank(correlations), 1), spec.radius**2)
-    return Outcome(
-        question=f"What is the worst point within a Mahalanobis distance of {spec.radius:g}?",
-        answer=answer,
-        results=results,
-        tables=[Table.of("The worst point", headers, rows)],
-        charts=[Chart("The moves to the worst point", worst_moves(point), factors)],
-        method=(
-            "The factors are taken as normal, with the scenarios' means and covariances, and the "
-            f"loss as linear in them, so heavy tails are ignored. The ellipsoid holds "
-            f"{share(inside)} of that normal's probability. The point is also the mean of the "
-            f"worst model at this radius. {_RADIUS}"
-        ),
-    )
 
 
 @analysis(DefaultProbabilitiesSpec)
@@ -245,7 +207,8 @@ def default_probabilities(spec: DefaultProbabilitiesSpec, context: Context) -> O
         charts=[Chart("Worst default probabilities by radius", figure, curves)],
         cautions=[f"Too few scenarios have the default of {listing(rare, 5)} to estimate it well."]
         * bool(rare),
-        method=f"{_RADIUS} Each default gets the whole budget to itself.",
+        method=f"{RADIUS} Each default gets the whole budget to itself. An estimate of zero stays "
+        "zero, because no finite divergence makes an impossible event possible.",
     )
 
 

@@ -40,9 +40,7 @@ def perform(spec: ResampleSpec, context: Context) -> Outcome:
     results, table = _compared(context, model, Scenarios({total: book[total][rows]}))
     cautions = list(model.cautions) if isinstance(model, Stressed) else []
     if size * (1 - (level := max(context.plan.levels))) < FEW_IN_TAIL:
-        cautions.append(
-            f"{size:,} rows are too few for figures at {level_text(level)}. Raise `size`."
-        )
+        cautions.append(f"{size:,} rows are too few for figures at {level_text(level)}. Draw more.")
     subject = "the model" if spec.stress is None else f'the stress "{spec.stress}"'
     flipped = context.plan.drop is not None and context.plan.drop.sign == "profit"
     return Outcome(

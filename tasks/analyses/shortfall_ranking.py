@@ -123,7 +123,7 @@ def _table(table: Any, output: str, level: float) -> Table:
 
 def _cautions(table: Any) -> Iterator[str]:
     if len(weak := table.index[table["weak"]]):
-        yield f"The figures for {listing(weak, 5)} rest on too few scenarios. Ease the stress."
+        yield f"The figures for {listing(weak, 5)} rest on too few scenarios."
     if len(noted := table[(table["note"] != "") & ~table["weak"]]):
         yield (
             f"Not every move could be made for {listing(noted.index, 5)}. "

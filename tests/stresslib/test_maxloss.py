@@ -187,6 +187,8 @@ def overflowing():
         (lambda: max_loss(wrong_pole(), radius=500), "pole"),
         (lambda: max_loss(overflowing(), radius=4), "logsumexp"),
         (lambda: Prior(math.exp, mean=1, theta_max=1), "take its logarithm"),
+        (lambda: max_loss(abs, radius=1), "takes a Prior"),
+        (lambda: max_loss(Prior.normal(0, 1), radius="1"), "finite number"),
         (lambda: Prior.gamma(-1, 1), "must be positive"),
         (lambda: Prior(abs, mean=0, theta_max=math.inf, mass_at_supremum=0.5), "finite supremum"),
         (lambda: default_probability(5, radius=1), "Write 1% as 0.01"),

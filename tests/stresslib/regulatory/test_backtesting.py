@@ -37,6 +37,11 @@ def test_a_loss_exactly_as_likely_as_the_significance_passes():
     assert backtest(THOUSAND, "-`a b`", -10).probability == pytest.approx(0.01)
 
 
+def test_any_column_name_works():
+    result = backtest(Scenarios({"a`b": np.arange(1000)}), "a`b", 998)
+    assert result.aggregated.expected_shortfall("a`b", 0.99) == pytest.approx(998.5)
+
+
 def test_the_largest_of_many_years_may_be_rarer():
     result = backtest(THOUSAND, "a b", 996, years=10)
     assert result.p_value == pytest.approx(1 - 0.995**10)

@@ -60,6 +60,19 @@ def test_moves_that_cannot_be_made_are_explained_and_the_rest_ranked():
     assert "mean is zero" in table.loc["zero", "note"] and "101" in table.loc["near", "note"]
 
 
+def test_a_negative_driver_that_cannot_be_lowered_is_not_last():
+    rng = np.random.default_rng(2)
+    recovery, idle = 10 + rng.exponential(size=5000), rng.normal(10, 3, 5000)
+    book = sl.Scenarios({"idle": idle, "recovery": recovery, "Y": -recovery})
+    table = shortfall_ranking(book, "Y", by=0.1, level=0.5)
+    assert list(table.index) == ["recovery", "idle"] and table["change"].iloc[0] < 0
+
+
+def test_a_tail_of_one_scenario_has_no_standard_error():
+    table = shortfall_ranking(sl.Scenarios({"x": range(9), "y": range(9)}), "y", budget=0.1)
+    assert table["std_error"].isna().all()
+
+
 def test_workers_change_nothing(linear):
     with ThreadPoolExecutor(2) as pool:
         spread = shortfall_ranking(linear, "Y", ["hedge", "idle"], budget=0.1, executor=pool)

@@ -137,6 +137,12 @@ def test_max_loss_under_each_prior(run):
     edge = run.row("maxloss", "max_loss", "scenarios 4")
     assert (edge.value, edge.status) == (1000, "weak")
     assert run.value("point", "max_loss") == pytest.approx(500.5 + 3 * sd)
+    # The total is uniform, so its mean and SD are uncorrelated, and its kurtosis is 1.8.
+    for row, k in (
+        (run.row("maxloss", "max_loss", "normal 4"), 4),
+        (run.row("point", "max_loss"), 3),
+    ):
+        assert row.std_error == pytest.approx(sd * math.sqrt((1 + 0.2 * k**2) / N), rel=1e-3)
     moved = 3 * np.cov(run.drop["b"], run.drop["total"], ddof=0)[0, 1] / sd
     assert run.value("point", "contribution", variable="b") == pytest.approx(moved)
 
