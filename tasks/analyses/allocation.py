@@ -11,7 +11,7 @@ import pandas as pd
 from data_contracts.analyses.allocation import Allocating, AllocationSpec, ReinsuranceSpec
 from data_contracts.analyses.mechanism import lines_or_parts
 from data_contracts.results import AMOUNT, Result, Status
-from stresslib import allocation
+from stresslib import allocation, influence
 from stresslib.allocation.capital import METHODS, allocate
 from stresslib.allocation.portfolio import MEASURES, Portfolio
 from tasks.analyses import Context, analysis
@@ -179,8 +179,15 @@ def _moves(context: Context, what_if: WhatIf, method: str) -> str:
         return f"{text}, and no other line moves."
     line = others.idxmax() if others.max() > 0 else others.idxmin()
     verb = "rises" if others[line] > 0 else "falls"
-    size = context.money(abs(others[line]), what_if.after[method].table.at[line, "std_error"])
+    size = context.money(abs(others[line]), _change_error(what_if, method, line))
     return f'{text}, while "{line}", which bought no cover, {verb} by {size}.'
+
+
+def _change_error(what_if: WhatIf, method: str, line: str) -> float:
+    """Gross and net come from the same scenarios, so their errors partly cancel."""
+    old, new = (side[method].stressed for side in (what_if.before, what_if.after))
+    change = influence.of_mean(new, new[line]) - influence.of_mean(old, old[line])
+    return influence.standard_error(old, change)
 
 
 def _allocated(one: Allocation, line: str) -> Quantity:
@@ -219,7 +226,7 @@ def _changes(what_if: WhatIf, method: str) -> Table:
             line,
             _allocated(old, line),
             _allocated(new, line),
-            number(change[line], _ROUGH, signed=True),
+            number(change[line], _change_error(what_if, method, line), signed=True),
         )
         for line in change.abs().sort_values(ascending=False, kind="stable").index
     ]

@@ -60,7 +60,7 @@ def perform(spec: ImportanceSpec, context: Context) -> Outcome:
 def _answer(context: Context, found: Importance) -> str:
     table = found.table
     figures = (found.baseline, found.benchmark, table["stressed"].iloc[0])
-    baseline, benchmark, top = (amount(context, found.output, float(f"{x:.3g}")) for x in figures)
+    baseline, benchmark, top = (amount(context, found.output, x, math.nan) for x in figures)
     above = table.index[table["important"]]
     verdict = (
         f"{listing(above, 6)} {'is' if len(above) == 1 else 'are'}" if len(above) else "No line is"

@@ -38,7 +38,8 @@ def perform(spec: MechanismSpec, context: Context) -> Outcome:
     results += stress_findings.results(context, tail)
     sentences = [_strength(spec, tail)]
     sentences += [stress_findings.moved(context, outcome) for outcome in tail.outcomes]
-    tables = stress_findings.tables(tail)
+    # The table of views is left out: a calibration has no multiplier to put in it.
+    tables = stress_findings.tables(tail)[-1:]
     if len(tail.factors) > 1:
         pairs, table, sentence = _dependence(tail, "kendall" if parameter == "tau" else "spearman")
         results += pairs
