@@ -114,7 +114,7 @@ def _return_period(stressed: StressedProcess) -> list[str]:
     if others or not isinstance(view, VaR) or len(multipliers) != 1 or not 0 < multipliers[0] < 16:
         return []
     chance = 1 / (1 + math.exp(multipliers[0]) * view.level / (1 - view.level))
-    return [f"A larger loss, {one_in(chance)} in the model, becomes {one_in(1 - view.level)}."]
+    return [f"Exceeding that, {one_in(chance)} in the model, becomes {one_in(1 - view.level)}."]
 
 
 def moments(
@@ -123,7 +123,7 @@ def moments(
     """The given states; by default the start, a usual and a bad loss later, and the tensest."""
     process, column = stressed.baseline, stressed.column
     if not states:
-        end, quick = max(one.time for one in stressed.outcomes), stressed.sketch()
+        end, quick = max(one.time for one in stressed.outcomes), stressed._sketch
         later = [
             (part * end, quick.value_at_risk(column, rank, at=part * end))
             for part in (0.5, 0.75)
@@ -197,17 +197,17 @@ def dynamics(context: Context, stressed: StressedProcess, found: Moments) -> Par
         f"With {context.money(tense['loss'])} lost by time {tense['time']:g}, claims arrive at "
         f"{number(tense['intensity'])} a year, against {number(process.intensity)} unstressed."
     )
-    state, tail = ("Time", f"Loss so far on {column}"), level_text(found.level)
+    where, tail = ("Time", f"Loss so far on {column}"), level_text(found.level)
     tables = [
         Table.of(
             "How claims arrive under the stress",
-            (*state, "Claims a year", *(f"Mean claim: {line}" for line in lines[:8])),
+            (*where, "Claims a year", *(f"Mean claim: {line}" for line in lines[:8])),
             arrivals,
             "A mean is over all claims, those that miss the line included." * (len(lines) > 1),
         ),
         Table.of(
             f"Forecast of the loss on {column} in the next {found.period:g} years",
-            (*state, "Mean", f"{tail} VaR", f"{tail} ES"),
+            (*where, "Mean", f"{tail} VaR", f"{tail} ES"),
             forecasts,
         ),
     ]

@@ -159,6 +159,9 @@ def suggest(table: Table, spec: DropSpec) -> list[Suggestion] | None:
         survey = Survey.of(table, spec)
         if date is None or table.kind(date) != "date" or survey.headed(SIMULATION):
             return None
+        # One date on every row is when a model was run, not when claims happened.
+        if spec.layout != "claims" and len(np.unique(table.dates(date))) <= 2:
+            return None
         total = _total_column(table, spec)
         parts = list(_parts(table, spec, date, total)[0])
     except DropRefused:

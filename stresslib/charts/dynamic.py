@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib.colors import LogNorm, Normalize
+from matplotlib import colormaps
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, NullFormatter, PercentFormatter
+from matplotlib.ticker import FuncFormatter, PercentFormatter
 
 from stresslib.arrays import Floats, Indices, Seed
 from stresslib.charts import style
@@ -51,9 +51,35 @@ def _plain(value: float, _: object = None) -> str:
     return f"{value:,.0f}" if value >= 1000 else f"{value:.4g}"
 
 
+def _signed_percent(value: float, _: object = None) -> str:
+    return f"{100 * value:+,.6g}%".replace("-", "−")
+
+
+def _bands(changes: Floats) -> tuple[Floats, list[Any]]:
+    """Bands that widen geometrically, since the change near a threshold dwarfs the rest."""
+    steps = np.outer(10.0 ** np.arange(-5, 3), [1, 2, 5]).ravel()
+    sizes = np.abs(changes[np.isfinite(changes)])
+    top = max(int(np.searchsorted(steps, sizes.max(initial=0))), 1)
+    first = int(
+        np.clip(
+            np.searchsorted(steps, np.quantile(sizes, 0.5)) - 1, max(top - 10, 0), max(top - 4, 0)
+        )
+    )
+    ladder = steps[first : top + 1]
+    up = ladder[: np.searchsorted(ladder, np.nanmax(changes)) + 1]
+    down = ladder[: np.searchsorted(ladder, -np.nanmin(changes)) + 1]
+    shades = np.linspace(0.2, 0.95, len(ladder))[1:]
+    colours = [
+        *colormaps["Blues"](shades[: len(down) - 1])[::-1],
+        "#f4f5f7",
+        *colormaps["YlOrBr"](shades[: len(up) - 1]),
+    ]
+    return np.append(-down[::-1], up), colours
+
+
 def intensity(stressed: StressedProcess) -> Figure:
     """The stressed intensity over time and the loss so far."""
-    quick, column, usual = stressed.sketch(), stressed.column, stressed.baseline.intensity
+    quick, column, usual = stressed._sketch, stressed.column, stressed.baseline.intensity
     low, high = (
         quick.value_at_risk(column, level) for level in (1e-3, max(view_level(stressed), 0.95))
     )
@@ -64,24 +90,17 @@ def intensity(stressed: StressedProcess) -> Figure:
     for index, time in enumerate(times):
         with contextlib.suppress(SolverFailure):
             rates[:, index] = quick.intensity(time, losses)
-    least, most = max(np.nanmin(rates), usual / 30), min(np.nanmax(rates), usual * 30)
-    least, most = min(least, usual * 0.9995), max(most, usual * 1.0005)
-    steep = most > 4 * least
-    bands = (np.geomspace if steep else np.linspace)(least, most, 17)
+    changes = np.minimum(rates / usual - 1, 100)
+    bands, colours = _bands(changes)
     figure, axes = style.new_figure(height=3.2)
-    norm = (LogNorm if steep else Normalize)(least, most)
-    filled = axes.contourf(
-        times, losses, np.clip(rates, least, most), bands, cmap=style.SEQUENTIAL, norm=norm
-    )
-    bar = figure.colorbar(filled, ticks=bands[::4], format=FuncFormatter(_plain))
-    bar.ax.yaxis.set_minor_formatter(NullFormatter())
-    bar.ax.tick_params(labelsize=style.FONT_SIZE)
-    clipped = ", capped" if np.nanmax(rates) > most else ""
-    bar.set_label(f"Intensity (unstressed {_plain(usual)}{clipped})", fontsize=style.FONT_SIZE)
+    filled = axes.contourf(times, losses, changes, bands, colors=colours)
+    bar = figure.colorbar(filled, ticks=bands, format=FuncFormatter(_signed_percent))
+    bar.ax.tick_params(labelsize=style.FONT_SIZE - 1)
+    bar.set_label(f"Intensity, against {_plain(usual)} unstressed", fontsize=style.FONT_SIZE)
     axes.set(xlabel="Time", ylabel=f"Loss so far on {style.label(column)}")
     axes.grid(False)
     style.amounts(axes.yaxis)
-    _mark_targets(axes, stressed, style.STRESSED)
+    _mark_targets(axes, stressed, style.INK)
     if axes.lines:
         style.legend(figure)
     return figure
@@ -89,7 +108,7 @@ def intensity(stressed: StressedProcess) -> Figure:
 
 def telling_state(stressed: StressedProcess) -> tuple[float, float]:
     """A time shortly before the last view, and the loss at which the next claim changes most."""
-    quick, column = stressed.sketch(), stressed.column
+    quick, column = stressed._sketch, stressed.column
     end = max(one.time for one in stressed.outcomes)
     levels = (0.5, 0.8, view_level(stressed))
     usual = [quick.value_at_risk(column, level, at=0.9 * end) for level in levels]
@@ -107,7 +126,7 @@ def severities(
     stressed: StressedProcess, states: Sequence[tuple[float, float]] | None = None
 ) -> Figure:
     """How likely the next claim is to exceed each size, by line, in some (time, loss) states."""
-    quick, lines = stressed.sketch(), list(stressed.baseline.claims.lines)
+    quick, lines = stressed._sketch, list(stressed.baseline.claims.lines)
     lines = sorted(lines, key=lambda line: line != stressed.column)[:_MOST_PANELS]
     states = [(0.0, 0.0), telling_state(stressed)] if states is None else states
     claims = [quick.severity(time, loss) for time, loss in states]
@@ -146,7 +165,7 @@ def _sample(stressed: StressedProcess, rng: Seed) -> tuple[Paths, Indices, list[
 
 def path_fan(stressed: StressedProcess, *, rng: Seed = 0) -> Figure:
     """Quantiles of the loss through time, and three stressed paths with their intensities."""
-    quick, column, times = stressed.sketch(), stressed.column, _times(stressed, 61)
+    quick, column, times = stressed._sketch, stressed.column, _times(stressed, 61)
     paths, chosen, names = _sample(stressed, rng)
     losses = paths.losses(times, column)
     usual = stressed.baseline.simulate(len(paths), rng=streams(rng, 2)[1]).losses(times, column)
@@ -162,7 +181,7 @@ def path_fan(stressed: StressedProcess, *, rng: Seed = 0) -> Figure:
         left.step(times, losses[path], where="post", color=colour, lw=1.3, label=name)
         right.plot(times, rate, color=colour, lw=1.3)
     right.axhline(stressed.baseline.intensity, ls="--", color=style.BASELINE, lw=1)
-    _mark_targets(left, stressed, style.STRESSED)
+    _mark_targets(left, stressed, style.INK)
     left.set(xlabel="Time", ylabel=f"Loss on {style.label(column)}")
     right.set(xlabel="Time", ylabel="Intensity along the path")
     for axes in (left, right):
@@ -182,7 +201,7 @@ def forecasts(
 
     The period is by default a quarter of the horizon.
     """
-    quick, process, column = stressed.sketch(), stressed.baseline, stressed.column
+    quick, process, column = stressed._sketch, stressed.baseline, stressed.column
     period = process.horizon / 4 if period is None else period
     level = view_level(stressed) if level is None else level
     quick.forecast(0, 0, period=period, level=level)

@@ -91,6 +91,11 @@ class Density:
         pairs = zip(self.constraints, self.multipliers, strict=True)
         return sorted({constraint.time for constraint, eta in pairs if eta})
 
+    @property
+    def indicator_multipliers(self) -> list[float]:
+        pairs = zip(self.constraints, self.multipliers, strict=True)
+        return [eta for constraint, eta in pairs if constraint.feature.is_indicator]
+
     def _acting(self, time: float) -> list[tuple[Feature, float]]:
         pairs = zip(self.constraints, self.multipliers, strict=True)
         return [(one.feature, eta) for one, eta in pairs if eta and one.time == time]
@@ -145,4 +150,4 @@ def stressed_column(views: Sequence[View], claims: JointSeverity) -> str:
             'one line, or "total". Stress them one at a time, or simulate the process and '
             "stress its scenarios."
         )
-    return next(iter(found))
+    return claims.lines[0] if len(claims.lines) == 1 else next(iter(found))

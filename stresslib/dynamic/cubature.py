@@ -1,13 +1,12 @@
 """An integration rule for any copula, which reaches far into its tails.
 
-The copula's own sampler is fed Sobol points in place of random numbers. Some of the points are
+The copula's own sampler is fed Sobol points in place of random numbers. The points are
 stretched outwards and weighted down to match, and the weights are then raked until every margin
 is uniform.
 """
 
 from __future__ import annotations
 
-import math
 from typing import Any
 
 import numpy as np
@@ -18,7 +17,7 @@ from stresslib.copulas import Copula
 
 _POINTS = 2**18
 _FARTHEST = 7.5
-_ALL_WIDER, _ONE_WIDER = 1.7, 3.0
+_WIDTH = 3.0
 
 
 class _Replay(np.random.Generator):
@@ -65,21 +64,16 @@ def weighted_levels(copula: Copula, seed: int) -> tuple[Floats, Floats]:
     copula.sample(1009, counter)
     size = max(counter.used, 1)
     sobol = qmc.Sobol(size, bits=50, rng=np.random.default_rng(seed))
-    scores = special.ndtri(sobol.random(_POINTS)).T.copy()
-    quarter = _POINTS // 4
-    scores[:, :quarter] *= _ALL_WIDER
-    blocks = np.array_split(np.arange(quarter, 2 * quarter), size)
-    for row, block in enumerate(blocks):
-        scores[row, block] *= _ONE_WIDER
-    scores = scores[:, np.abs(scores).max(axis=0) < 8]
-    squares = scores**2 / 2
-    # How much denser the points lie than the normal distribution would put them.
-    radial = (1 - _ALL_WIDER**-2) * squares.sum(axis=0) - size * math.log(_ALL_WIDER)
-    single = np.exp((1 - _ONE_WIDER**-2) * squares) / _ONE_WIDER
-    crowding = 2 * quarter + quarter * np.exp(np.minimum(radial, 700))
-    crowding += np.array([len(block) for block in blocks]) @ single
-    levels = copula.sample(scores.shape[1], _Replay(scores))
-    return _raked(levels, 1 / crowding)
+    # Each score follows a mixture of the normal distribution and a wider one.
+    wide, grid = min(0.9 / size, 0.4), np.linspace(-8, 8, 2**14 + 1)
+    outside = special.ndtr(-8 / _WIDTH)
+    broad = (special.ndtr(grid / _WIDTH) - outside) / (1 - 2 * outside)
+    scores = np.interp(
+        sobol.random(_POINTS).T, (1 - wide) * special.ndtr(grid) + wide * broad, grid
+    )
+    ratios = np.exp((1 - _WIDTH**-2) * scores**2 / 2) / (_WIDTH * (1 - 2 * outside))
+    masses = 1 / (1 - wide + wide * ratios)
+    return _raked(copula.sample(_POINTS, _Replay(scores)), masses.prod(axis=0))
 
 
 def _raked(levels: Floats, masses: Floats) -> tuple[Floats, Floats]:

@@ -101,6 +101,10 @@ class Curve:
         """The body's knots, continued geometrically far into each unbounded tail."""
         growth = np.append(np.geomspace(1, 1e3, 1400), np.geomspace(1e3, 1e60, 2000))
         with far_out():
+            far = self.median + (self._body[-1] - self.median) * growth[-1]
+            if far * self.survival(far) > 1e-12 * abs(self.median):
+                # A tail that only just has a mean keeps part of it further out still.
+                growth = np.append(growth, np.geomspace(1e60, 1e270, 8000))
             tails = [self.median + (self._body[end] - self.median) * growth for end in (0, -1)]
         knots = np.concatenate([self._body, *tails])
         return np.unique(knots[(knots >= self.low) & (knots <= self.high) & (abs(knots) < 1e300)])
@@ -111,7 +115,7 @@ class Curve:
             odds = np.log(self.cdf(self._body)) - np.log(self.survival(self._body))
         known = np.isfinite(odds)
         even = np.linspace(-_ODDS, _ODDS, _TABLE + 1)
-        return np.interp(even, np.maximum.accumulate(odds[known]), self._body[known])
+        return np.asarray(np.interp(even, np.maximum.accumulate(odds[known]), self._body[known]))
 
     def quantile(self, below: Floats, above: Floats) -> Floats:
         """The value with these probabilities below and above it, to about six digits."""
@@ -128,7 +132,9 @@ class Curve:
         Masses are differences of the distribution function, so no peak of the density is missed.
         The centre is Simpson's rule on the same function.
         """
-        ends = np.unique(np.concatenate([self.knots, edges, [min(limit, self.knots[-1])]]))
+        # With edges to set the resolution, a few knots are enough to find every peak.
+        knots = self.knots[:: 8 if len(edges) else 1]
+        ends = np.unique(np.concatenate([knots, edges, [min(limit, self.knots[-1])]]))
         ends = ends[(ends >= self.knots[0]) & (ends <= min(limit, self.knots[-1]))]
         if len(ends) < 2:
             return np.empty(0), np.empty(0)

@@ -32,7 +32,7 @@ class Cumulants:
     def of(cls, values: Floats, rates: Floats) -> Cumulants:
         live = (values != 0) & (rates > 0)
         values, rates = values[live], rates[live]
-        size = np.minimum(np.log(np.abs(values).max(initial=0) / np.abs(values)), 30) * 100
+        size = np.minimum(np.log(np.abs(values).max(initial=0) / np.abs(values)), 30) * 50
         group = 2 * size.astype(np.intp) + (values < 0)
         totals = np.bincount(group, rates)
         used = totals > 0
@@ -64,9 +64,9 @@ class Cumulants:
         if not (values > 0).any() and (running or self.rates.sum() < depth):
             return 0.0
         thetas = np.geomspace(
-            0.01 / max(self.sd, values.max()), 30 / self.sd + 700 / abs(values).max(), 120
+            0.01 / max(self.sd, values.max()), 30 / self.sd + 700 / abs(values).max(), 48
         )
-        exponent = np.minimum(np.outer(thetas, values) + np.log(self.rates), 300)
+        exponent = np.clip(np.outer(thetas, values) + np.log(self.rates), -300, 300)
         cumulants = (np.exp(exponent) - self.rates).sum(axis=1)
         bounds = ((np.maximum(cumulants, 0) if running else cumulants) + depth) / thetas
         found = float(bounds.min())
@@ -114,7 +114,8 @@ def log_compound(
 
 def _ladder(plan: Cumulants, side: int, end: int, size: int, depth: float) -> list[float]:
     """Tilts to one side, each centring the sum about six standard deviations past the last."""
-    thetas, theta = [], 0.0
+    thetas: list[float] = []
+    theta = 0.0
     while len(thetas) < _MOST_TILTS:
         here = plan.tilted(theta)
         spent = not (side * here.values > 0).any() and here.rates.sum() < 12

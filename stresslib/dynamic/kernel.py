@@ -57,7 +57,14 @@ class Kernel:
             base.extent.step(base.motion, max(nodes, base.extent.fewest_nodes(base.motion))),
             base.step,
         )
-        return Kernel(Lattice(base.motion, base.extent, step), self.density)
+        return Kernel(Lattice(base.motion, self._shallow(base.extent), step), self.density)
+
+    def _shallow(self, extent: Extent) -> Extent:
+        """Mild weights lift no small probability into view, so they need no tilted transforms."""
+        losses = np.linspace(extent.low, extent.high, 2000)
+        spread = sum(np.ptp(self.density.exponent(time, losses)) for time in self.density.times)
+        largest = max(map(abs, self.density.indicator_multipliers), default=0.0)
+        return replace(extent, depth=-1.0) if spread + largest < 12 else extent
 
     @functools.cached_property
     def _wide(self) -> Lattice:
@@ -65,7 +72,7 @@ class Kernel:
         extent = self.base.extent
         span = extent.high - extent.low
         wide = replace(extent, low=extent.low - span * (extent.low < 0), high=extent.high + span)
-        return Lattice(self.base.motion, wide, self.base.step)
+        return Lattice(self.base.motion, self._shallow(wide), self.base.step)
 
     def _next(self, time: float) -> float | None:
         """The first view that still acts at ``time``. At a view's own time, it is that view."""
@@ -104,7 +111,9 @@ class Kernel:
         for origin in np.unique(origins):
             yield float(origin), np.flatnonzero(origins == origin)
 
-    def rate(self, time: float, loss: Floats, claims: tuple[Floats, Floats] | None) -> Floats:
+    def rate(
+        self, time: float, loss: Floats, claims: tuple[Floats, Floats] | None = None
+    ) -> Floats:
         """∫ h(t, x, y) G(dy), over all claims, or over the given jumps and masses."""
         if (next_time := self._next(time)) is None:
             return np.full(len(loss), 1.0 if claims is None else claims[1].sum())
@@ -168,7 +177,7 @@ class Kernel:
                 part = _between(near, omega.amounts, shifted) + self._growth(stop, near, jumps)
                 part += math.log(min(end, stop) - start) - posterior.log_mean_weight
                 logs = np.logaddexp(logs, part)
-        return logs
+        return np.asarray(logs)
 
     def chain(
         self, start: float, loss: float, lattice: Lattice, *also: float

@@ -12,11 +12,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stresslib.arrays import Floats, Indices, Seed, frozen
+from stresslib.arrays import Floats, Seed, frozen
 from stresslib.columns import Columns
 from stresslib.dynamic.lattice import rounded
 from stresslib.dynamic.parameters import TOTAL, count, time_within
-from stresslib.dynamic.sampler import Batch, Sampler
+from stresslib.dynamic.sampler import Batch, Owners, Sampler
 from stresslib.errors import InvalidInput, SolverFailure
 from stresslib.parallel import Progress, spread, streams
 from stresslib.scenarios import Scenarios
@@ -87,7 +87,7 @@ class Paths(Scenarios):
         discrete = all(severity.is_discrete for severity in claims.severities.values())
         return rounded(amounts) if discrete else amounts
 
-    def _timed(self, index: int) -> Iterator[tuple[Indices, Floats, Floats]]:
+    def _timed(self, index: int) -> Iterator[tuple[Owners, Floats, Floats]]:
         """The claims of one batch: their paths, times and amounts."""
         size, seed = self._units[index]
         arrivals = self._batches[index].arrivals or self._sampler.draw(size, seed, True).arrivals

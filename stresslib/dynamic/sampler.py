@@ -9,13 +9,17 @@ from __future__ import annotations
 import itertools
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from stresslib.arrays import Floats, Indices
 from stresslib.dynamic.claims import JointSeverity
 from stresslib.dynamic.constraints import Density
 from stresslib.dynamic.envelope import NO_STRESS, Envelope
+
+Owners = NDArray[np.signedinteger[Any]]
 
 # Claims proposed at once: few enough to stay in the processor's cache.
 _CHUNK = 2**18
@@ -26,7 +30,7 @@ class Arrivals:
     """Claims between two times: the path that each belongs to, and its amount on each line."""
 
     period: int
-    paths: Indices
+    paths: Owners
     amounts: Floats
 
 

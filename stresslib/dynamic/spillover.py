@@ -57,7 +57,8 @@ def compared(
             book.correlation(stressed.column, column, "spearman") if varies else math.nan,
         ]
 
-    process, rows = stressed.baseline, []
+    process = stressed.baseline
+    rows: list[tuple[object, ...]] = []
     parts = min(_SECTIONS, len(before), len(after))
     sections = [
         [book.take(np.arange(part, len(book), parts), process.columns) for book in (before, after)]

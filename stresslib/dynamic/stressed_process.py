@@ -132,7 +132,7 @@ class StressedProcess:
         return float(self._losses(finite(x, "The loss so far")))
 
     @overload
-    def intensity(self, t: float, x: float, *, line: str | None = None) -> float: ...  # type: ignore[overload-overlap]
+    def intensity(self, t: float, x: float, *, line: str | None = None) -> float: ...
     @overload
     def intensity(self, t: ArrayLike, x: ArrayLike, *, line: str | None = None) -> Floats: ...
     def intensity(self, t: ArrayLike, x: ArrayLike, *, line: str | None = None) -> float | Floats:
@@ -149,8 +149,10 @@ class StressedProcess:
                 f"Times of shape {np.shape(t)} do not pair with losses of shape {np.shape(x)}. "
                 "For a table of all pairs, give t[:, None] and x."
             ) from None
-        law, touching = self.baseline.claims, None
-        if line is not None:
+        law, touching, idle = self.baseline.claims, None, 0.0
+        if line is not None and self._is_stressed(line):
+            idle = law.jumps(line).zero_share
+        elif line is not None:
             cloud, masses = law.cloud
             hit = law.amounts(cloud, law.check(line)) != 0
             touching = None if hit.all() else (law.amounts(cloud[hit], self.column), masses[hit])
@@ -158,8 +160,8 @@ class StressedProcess:
         for time in np.unique(times).tolist():
             now = self._time(time)
             rates[times == time] = self._kernel.rate(now, losses[times == time], touching)
-        rates *= self.baseline.intensity
-        return rates if rates.ndim else float(rates)
+        rates = (rates - idle) * self.baseline.intensity
+        return rates if np.ndim(rates) else float(rates)
 
     def kernel(self, t: float, x: float, y: ArrayLike) -> Floats:
         """The Girsanov kernel: how many times as frequent a jump of ``y`` becomes."""
@@ -330,8 +332,9 @@ class StressedProcess:
             logs += self._density.exponent(time, self._at(unstressed, time)[self.column])
         return logs
 
-    def sketch(self, nodes: int = 2**14) -> StressedProcess:
+    @functools.cached_property
+    def _sketch(self) -> StressedProcess:
         """The same stress with its dynamics on a coarser grid: quicker, and good enough to draw."""
         quick = copy.copy(self)
-        quick._kernel, quick._extra = self._kernel.coarser(nodes), {}
+        quick._kernel, quick._extra = self._kernel.coarser(2**13), {}
         return quick

@@ -6,12 +6,13 @@ This is Example 4.13 of Kroell, Pesenti and Jaimungal (2023).
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
-from scipy import optimize, signal
+from scipy import fft, optimize
 
 from stresslib.arrays import Floats, Seed
 from stresslib.dynamic.jumps import project
@@ -20,6 +21,7 @@ from stresslib.dynamic.parameters import count, positive, time_within
 from stresslib.dynamic.paths import Paths
 from stresslib.dynamic.process import CompoundPoisson
 from stresslib.dynamic.sampler import Sampler
+from stresslib.dynamic.solution import solve
 from stresslib.dynamic.stressed_process import StressedProcess
 from stresslib.errors import InfeasibleStress, InvalidInput
 from stresslib.notebook import Tabular
@@ -31,7 +33,7 @@ Measure = Literal["value_at_risk", "expected_shortfall", "mean"]
 
 _SECTIONS = 20
 _CLAIMS = 20_000_000
-_LARGEST_RISE, _LARGEST_DIVERGENCE = 100.0, 25.0
+_LARGEST_RISE, _LARGEST_DIVERGENCE = 20.0, 10.0
 
 
 @dataclass(frozen=True)
@@ -91,7 +93,7 @@ class WhatIfSearch:
         beyond = Probability(f"`{self.column}` > {self.threshold!r}", at_most=1, at=target.at)
         self._lattice = process.stress(idle, beyond, tolerance=1e-4)._kernel.base
         expected = process.intensity * self.at
-        default = int(np.clip(_CLAIMS / expected, 4_000, 1_000_000))
+        default = int(np.clip(round(_CLAIMS / expected, -3), 4_000, 1_000_000))
         self.paths = max(count(default if paths is None else paths, "The number of paths"), 200)
         self._seeds = streams(rng, 2)
         sampler = Sampler(process.claims, process.intensity, (0.0, self.at))
@@ -102,44 +104,52 @@ class WhatIfSearch:
     ) -> WhatIf:
         """The smallest rise in a ``measure`` of ``line`` that reaches the threshold."""
         self.process.claims.check(line)
-        tried = {0.0: self.baseline}
 
-        def stress(by: float) -> StressedProcess:
-            return self.process.stress(_view(measure, line, level, by, self.at), tolerance=1e-3)
+        def view(by: float) -> View:
+            return _view(measure, line, level, by, self.at)
 
-        def surplus(by: float) -> float:
-            if by not in tried:
-                tried[by] = self._under(stress(by))[0]
-            return tried[by] - self.threshold
-
-        own = stress(0.0).outcomes[0]
-        by = error = 0.0
+        tried, by, error = {0.0: self.baseline}, 0.0, 0.0
         if self.baseline < self.threshold:
-            low, high = 0.0, min(0.25 * own.scale / abs(own.baseline), 0.25)
-            while True:
-                try:
-                    stressed = stress(high)
-                except InfeasibleStress:
-                    if not low:
-                        raise
-                    raise self._unreachable(own.view, tried) from None
-                tried[high] = self._under(stressed)[0]
-                if surplus(high) >= 0:
-                    break
-                if high > _LARGEST_RISE or stressed.divergence > _LARGEST_DIVERGENCE:
-                    raise self._unreachable(own.view, tried)
-                low, high = high, 1.6 * high
+            low, high, widest = self._bracket(view, tried)
+
+            def stress(rise: float) -> StressedProcess:
+                # The lattice that serves the largest rise serves every smaller one.
+                solution = solve(widest._kernel.base, [view(rise)], [self.at])
+                return StressedProcess(self.process, solution, widest.grid)
+
+            def surplus(rise: float) -> float:
+                if rise not in tried:
+                    tried[rise] = self._under(stress(rise))[0]
+                return tried[rise] - self.threshold
+
             root = optimize.brentq(surplus, low, high, xtol=1e-4 * high)
-            surplus(root * 1.0002)
-            by = min(one for one, value in tried.items() if value >= self.threshold)
-            slope = (surplus(min(1.05 * by, high)) - surplus(0.95 * by)) / (
-                min(1.05 * by, high) - 0.95 * by
-            )
+            surplus(min(root + 2e-4 * high, high))
+            by = min(rise for rise, value in tried.items() if value >= self.threshold)
+            below, above = 0.95 * by, min(1.05 * by, high)
+            slope = (surplus(above) - surplus(below)) / (above - below)
             error = self._under(stress(by), sections=True)[1] / slope if slope > 0 else math.nan
-        final = self.process.stress(_view(measure, line, level, by, self.at))
-        return WhatIf(
-            by, error, final, self.baseline, self.threshold, tried[by], tuple(sorted(tried.items()))
-        )
+        final, curve = self.process.stress(view(by)), tuple(sorted(tried.items()))
+        return WhatIf(by, error, final, self.baseline, self.threshold, tried[by], curve)
+
+    def _bracket(
+        self, view: Callable[[float], View], tried: dict[float, float]
+    ) -> tuple[float, float, StressedProcess]:
+        """A rise that falls short and one that is enough, with the stress of the latter."""
+        own = self.process.stress(view(0.0), tolerance=1e-3).outcomes[0]
+        low, high = 0.0, min(0.3 * own.scale / abs(own.baseline), 0.3)
+        while True:
+            try:
+                stressed = self.process.stress(view(high), tolerance=1e-3)
+            except InfeasibleStress:
+                if not low:
+                    raise
+                raise self._unreachable(own.view, tried) from None
+            tried[high] = self._under(stressed)[0]
+            if tried[high] >= self.threshold:
+                return low, high, stressed
+            if high > _LARGEST_RISE or stressed.divergence > _LARGEST_DIVERGENCE:
+                raise self._unreachable(own.view, tried)
+            low, high = high, 2 * high
 
     def _unreachable(self, view: View, tried: dict[float, float]) -> InfeasibleStress:
         return InfeasibleStress(
@@ -176,7 +186,9 @@ class WhatIfSearch:
             shares = weights / weights.sum() - shares
         inside = np.clip(losses, lattice.low * lattice.step, lattice.high * lattice.step)
         first, early = project(inside, shares, lattice.step)
-        later = signal.fftconvolve(early, np.exp(lattice.increment(self.end - self.at)))
+        rest, size = np.exp(lattice.increment(self.end - self.at)), len(early) + lattice.size - 1
+        length = fft.next_fast_len(size, real=True)
+        later = fft.irfft(fft.rfft(early, length) * fft.rfft(rest, length), length)[:size]
         low = min(first, 0) + lattice.low
         masses = np.zeros(2 * lattice.size + 2)
         masses[first + lattice.low - low :][: len(later)] = later

@@ -13,6 +13,7 @@ from stresslib import Scenarios, Stressed, StressError, VaR
 from stresslib.parallel import streams
 from tasks.analyses import Context, analysis, named_seed
 from tasks.findings import Chart, Outcome
+from tasks.quantities import level_text
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -31,7 +32,7 @@ def perform(spec: DynamicStressSpec, context: Context) -> Outcome:
     process = context.model
     stressed = process.stress(*(view.view(context.roles.total) for view in spec.views))
     claims = process.intensity * process.horizon
-    size = spec.paths or int(np.clip(_CLAIMS / claims, 2_000, 100_000))
+    size = spec.paths or int(np.clip(round(_CLAIMS / claims, -3), 2_000, 100_000))
     drawing, charting = streams(context.seed, 2)
     paths = stressed.simulate(
         size, rng=drawing, executor=context.executor, progress=context.progress
@@ -114,6 +115,7 @@ def _charts(
 ) -> list[Chart]:
     from stresslib.charts import dynamic as charts
 
+    tail = level_text(charts.view_level(stressed))
     drawn = [
         Chart(
             "How fast claims arrive, by the time and the loss so far", charts.intensity(stressed)
@@ -127,6 +129,11 @@ def _charts(
     ]
     if len(stressed.baseline.columns) > 2:
         drawn.insert(
-            0, Chart("The spill-over to every line", charts.spill_over(spill), spill.reset_index())
+            0,
+            Chart(
+                f"The spill-over to every line, with VaR and ES at {tail}",
+                charts.spill_over(spill),
+                spill.reset_index(),
+            ),
         )
     return drawn
