@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 
 from tasks.folder import Entry
-from tasks.lake import ATTEMPT, MANIFEST, WORK, Lake
+from tasks.lake import ATTEMPT, MANIFEST, WORK, Lake, read_commit
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,7 @@ def remove(lake: Lake, leftover: Leftover) -> bool:
     folder = lake.root / leftover.name
     claimed = lake.claim(folder, "clean")
     # Asked only now, because a publisher that has finished leaves no claim behind.
-    winner = next((c.attempt for c in lake.history() if c.run_id == leftover.run_id), None)
+    winner = _published_attempt(lake, leftover.run_id)
     if winner == leftover.attempt:
         with contextlib.suppress(OSError):
             folder.remove(WORK)
@@ -70,3 +70,9 @@ def remove(lake: Lake, leftover: Leftover) -> bool:
             folder.remove(f"{WORK}/{name}")
     lake.remove_attempt(leftover.run_id, leftover.attempt)
     return True
+
+
+def _published_attempt(lake: Lake, run_id: str) -> str | None:
+    results = lake.root / "results"
+    names = (e.name for e in results.entries() if e.name.endswith(f"/{run_id}.parquet"))
+    return next((read_commit(results, name).attempt for name in names), None)

@@ -14,6 +14,7 @@ from tasks.folder import Folder, is_partial
 from tasks.lake import MANIFEST, RESULTS, WORK, Commit, Lake, read_results, write_results
 from tasks.provenance import checksums, library_versions
 from tasks.run import Run
+from tasks.steps import STEPS
 
 
 @dataclass(frozen=True)
@@ -53,11 +54,12 @@ def seal(run: Run, published_at: datetime) -> Manifest:
     kept = [name for name in names if name != MANIFEST and not name.startswith(f"{WORK}/")]
     for name in filter(is_partial, kept):
         run.folder.remove(name)
+    marks = run.marks()
     manifest = Manifest(
         **dict(run.identity),
         **dict(run.record("report", Contents)),
         published_at=published_at,
-        seconds={step: round(mark.seconds, 3) for step, mark in run.marks().items()},
+        seconds={s.name: round(marks[s.name].seconds, 3) for s in STEPS if s.name in marks},
         libraries=library_versions(),
         files=checksums(run.folder, [name for name in kept if not is_partial(name)]),
     )

@@ -1,0 +1,154 @@
+"""A book small enough to run in a moment, whose figures can be worked out by hand."""
+
+import http.server
+import json
+import os
+import signal
+import socket
+import sys
+import threading
+import time
+from contextlib import contextmanager
+from pathlib import Path
+
+from tasks.crew import Crew
+from tasks.folder import Folder
+from tasks.intake import Request, admit
+from tasks.publish import Summary, publish
+from tasks.resume import resume
+from tasks.run import Run
+from tasks.steps import steps_of
+
+PLAN = """\
+book: {book}
+currency: EUR
+capital: {{level: 0.9, own_funds: {{2026Q3: 800, 2026Q4: 500}}}}
+limits:
+  cover: {{measure: coverage_ratio, at_least: 1.5}}
+analyses:
+  up: {{kind: stress, views: [{{measure: mean, by: 0.1}}]}}
+"""
+
+
+def write_plan(folder, book="motor"):
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / f"{book}.yaml").write_text(PLAN.format(book=book))
+    return folder / f"{book}.yaml"
+
+
+def losses(scale=1):
+    """``scale`` times 1 to 1,000: the mean is 500.5, VaR 90% is 900, and the requirement 399.5."""
+    return "total\n" + "".join(f"{scale * (n * 389 % 1000 + 1)}\n" for n in range(1000))
+
+
+def write_drop(path, scale=1):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(losses(scale))
+    return path
+
+
+def prepare(plan, drop, quarter, lake, crew=None):
+    """The flow's steps without Prefect, up to publishing."""
+    admitted = admit(Request.of(plan, drop, quarter), lake)
+    if not isinstance(admitted, Run):
+        return Summary.of(lake, admitted, new=False)
+    run = resume(admitted)
+    for step in steps_of(run.plan):
+        step.perform(run, crew or Crew())
+    return run
+
+
+def run_to_lake(*arguments):
+    run = prepare(*arguments)
+    return publish(run) if isinstance(run, Run) else run
+
+
+def run_until_killed(moment, environment, *arguments):
+    """In a process of its own: SIGKILL while writing a file, or just after the commit."""
+    os.environ.update(environment)
+    writing, create = Folder.writing, Folder.create
+
+    @contextmanager
+    def fatal_writing(folder, name):
+        with writing(folder, name) as stream:
+            yield stream
+            if moment in folder.address(name):
+                stream.flush()
+                os.kill(os.getpid(), signal.SIGKILL)
+
+    def fatal_create(folder, name, *source):
+        created = create(folder, name, *source)
+        if moment == "committed" and "/results/" in folder.url:
+            os.kill(os.getpid(), signal.SIGKILL)
+        return created
+
+    Folder.writing, Folder.create = fatal_writing, fatal_create
+    run_to_lake(*arguments)
+
+
+def race_to_publish(barrier, statuses, environment, *arguments):
+    """In a process of its own: both rivals are sealed before either commits."""
+    os.environ.update(environment)
+    create = Folder.create
+
+    def simultaneous(folder, name, *source):
+        if "/results/" in folder.url:
+            barrier.wait(300)
+        return create(folder, name, *source)
+
+    Folder.create = simultaneous
+    summary = run_to_lake(*arguments)
+    statuses.put((summary.status, summary.run_id, summary.report))
+
+
+def eventually(look, what="", seconds=420):
+    """The first truthy result of ``look``. ``what``, or its result, explains a failure."""
+    deadline = time.monotonic() + seconds
+    while not (found := look()):
+        assert time.monotonic() < deadline, what() if callable(what) else what
+        time.sleep(0.1)
+    return found
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+def accepts(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+def contents(folder):
+    return {entry.name: folder.read(entry.name) for entry in folder.entries()}
+
+
+class Webhook(http.server.ThreadingHTTPServer):
+    """Keeps what it accepts. Its address holds a secret, as a chat tool's does."""
+
+    def __init__(self):
+        super().__init__(("127.0.0.1", 0), _Receiver)
+        self.url = f"http://127.0.0.1:{self.server_port}/hooks/s3cr3t-of-the-hook"
+        self.received, self.headers, self.status = [], [], 200
+        threading.Thread(target=self.serve_forever, args=[0.02], daemon=True).start()
+
+    def kinds(self):
+        return [(one["kind"], one["book"], one["as_of"]) for one in self.received]
+
+
+class _Receiver(http.server.BaseHTTPRequestHandler):
+    def do_POST(self):
+        body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+        if self.server.status == 200:
+            self.server.received.append(body)
+            self.server.headers.append(self.headers)
+        self.send_response(self.server.status)
+        self.end_headers()
+
+    def log_message(self, *_):
+        pass
+
+
+def script(name):
+    return str(Path(sys.executable).with_name(name))
