@@ -19,6 +19,7 @@ from data_contracts.spec import MEASURE_ALIASES
 from stresslib.errors import StressError, suggestion
 
 _MOST_FAULTS = 10
+_BOUNDS = {"gt": "exclusiveMinimum", "ge": "minimum", "lt": "exclusiveMaximum", "le": "maximum"}
 
 
 def read_plan(path: str | os.PathLike[str]) -> Plan:
@@ -65,11 +66,15 @@ def parse_plan(text: str, *, name: str = "plan", folder: Path = Path()) -> Plan:
 @functools.cache
 def plan_schema() -> dict[str, Any]:
     """The plan's JSON Schema, which an editor can complete and check a plan with."""
-    schema = Plan.model_json_schema(schema_generator=_SchemaWithAliases)
-    return {"$schema": _SchemaWithAliases.schema_dialect, **schema}
+    schema = Plan.model_json_schema(schema_generator=_EditorSchema)
+    return {"$schema": _EditorSchema.schema_dialect, **schema}
 
 
-class _SchemaWithAliases(GenerateJsonSchema):
+class _EditorSchema(GenerateJsonSchema):
+    def generate(self, schema: Any, mode: Any = "validation") -> dict[str, Any]:
+        made: dict[str, Any] = _standard_bounds(super().generate(schema, mode))
+        return made
+
     def literal_schema(self, schema: Any) -> dict[str, Any]:
         made = super().literal_schema(schema)
         if "enum" in made:
@@ -77,6 +82,13 @@ class _SchemaWithAliases(GenerateJsonSchema):
                 alias for alias, full in MEASURE_ALIASES.items() if full in made["enum"]
             ]
         return made
+
+
+def _standard_bounds(schema: Any) -> Any:
+    """pydantic leaves a bound that follows a validator under its own name, which no tool knows."""
+    if isinstance(schema, dict):
+        return {_BOUNDS.get(key, key): _standard_bounds(value) for key, value in schema.items()}
+    return [_standard_bounds(item) for item in schema] if isinstance(schema, list) else schema
 
 
 def _causes(error: ValidationError) -> list[Any]:
@@ -91,9 +103,9 @@ def _explain(fault: Mapping[str, Any], document: Document) -> str:
     cause = context.get("error")
     location: Keys = (*fault["loc"], *(cause.keys if isinstance(cause, Misplaced) else ()))
     keys: Keys = ()
-    for key in location:
+    for depth, key in enumerate(location):
         # pydantic's location also names the member of a union, which is no key of the file.
-        if (*keys, key) in document.lines:
+        if (*keys, key) in document.lines and key not in _tags(location[:depth]).split(", "):
             keys = (*keys, key)
     match fault["type"]:
         case "extra_forbidden":

@@ -12,8 +12,10 @@ def init(
     out: Path = Path("plan.yaml"),
     book: str | None = None,
     as_of: str | None = None,
+    layout: str | None = None,
     scenarios: int | None = None,
     periods: int | None = None,
+    samples: int | None = None,
     sheet: str | None = None,
     delimiter: str | None = None,
     decimal: str | None = None,
@@ -26,8 +28,10 @@ def init(
         out: Where to write the plan. An existing file is never replaced.
         book: The book's name. By default it is made from the file's name.
         as_of: The quarter, such as 2026Q4.
+        layout: What one row is, in place of what the file suggests.
         scenarios: How many years were simulated, for a table of events.
         periods: How many periods were simulated, for an Oasis table.
+        samples: How many samples each of those periods has.
         sheet: The sheet of a workbook.
         delimiter: What separates the cells, if the file leaves it in doubt.
         decimal: The decimal mark, if the file leaves it in doubt.
@@ -42,9 +46,8 @@ def init(
         raise InvalidInput(f"{out} exists already. Move it, or name another file with --out.")
     if not drop.exists():
         raise InvalidInput(f"There is no file {drop}.")
-    given = {"scenarios": scenarios, "periods": periods, "sheet": sheet}
-    given |= {"delimiter": delimiter, "decimal": decimal, "encoding": encoding}
-    options = {key: value for key, value in given.items() if value is not None}
+    options = {"layout": layout, "scenarios": scenarios, "periods": periods, "samples": samples}
+    options |= {"sheet": sheet, "delimiter": delimiter, "decimal": decimal, "encoding": encoding}
     text = draft_plan(drop, out, book=book, as_of=as_of and checked_quarter(as_of), **options)
     out.parent.mkdir(parents=True, exist_ok=True)
     out.write_text(text, encoding="utf-8")

@@ -102,8 +102,14 @@ def test_a_plan_saved_on_windows_reads_the_same(tmp_path, encoding):
 def test_the_schema_takes_a_good_plan_and_refuses_an_unknown_key():
     data = Document.parse(PLAN.replace("value_at_risk", "VaR"), "plan").data
     jsonschema.validate(data, plan_schema())
-    with pytest.raises(jsonschema.ValidationError):
-        jsonschema.validate(data | {"bok": 1}, plan_schema())
+    for fault in ({"bok": 1}, {"seed": -1}):
+        with pytest.raises(jsonschema.ValidationError):
+            jsonschema.validate(data | fault, plan_schema())
+
+
+def test_a_key_spelt_like_its_kind_does_not_take_the_blame():
+    with pytest.raises(BadPlan, match=r"line 12, analyses\.tail-up\.views\[1\]\.level"):
+        parse_plan(PLAN.replace("divergence:", "stress:").replace("0.9,", "9,"))
 
 
 @pytest.mark.parametrize(
