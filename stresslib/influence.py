@@ -117,13 +117,32 @@ def of_var(book: Scenarios, x: str, law: Distribution, level: float) -> tuple[Fl
     atom = np.flatnonzero(book[x] == var)
     draws = q[atom] if book.cluster is None else np.bincount(book.cluster[atom], q[atom])
     ties = (draws @ draws) * beyond[atom[0]] * (1 - beyond[atom[0]])
-    reach = Z * math.sqrt(standard_error(book, contributions) ** 2 + ties)
-    if not reach > 0:
-        return contributions * reach, var + reach, var + reach
+    error = standard_error(book, contributions)
+    if math.isnan(error):
+        return contributions * error, error, error
+    if error < draws.max() / 4 and np.count_nonzero(draws) <= 3:
+        return _of_nearest(book, x, law, at)
+    reach = Z * math.sqrt(error**2 + ties)
+    if reach <= 1e-9 * draws.max():
+        return contributions * 0, var, var
     # The upper end of the binomial interval lies one scenario further out.
     step = min(float(draws.max()), reach)
     lower, upper = law.quantile([max(level - reach, 0), min(level + reach + step, 1)]).tolist()
     contributions *= (upper - lower) / (2 * reach + step)
+    return contributions, lower, upper
+
+
+def _of_nearest(book: Scenarios, x: str, law: Distribution, at: int) -> tuple[Floats, float, float]:
+    """Where a view pins the probability, the VaR is whichever scenario fell nearest to its edge.
+
+    Its error is then the spacing of the scenarios there, and is put on the VaR's row and the next.
+    """
+    first, last = max(at - 1, 0), min(at + 1, len(law.values) - 1)
+    lower, upper = float(law.values[first]), float(law.values[last])
+    contributions = np.zeros(len(book))
+    for end, sign in ((at, 1), (last if last > at else first, -1)):
+        row = np.argmax(book.probabilities * (book[x] == law.values[end]))
+        contributions[row] += sign * (upper - lower) / max(last - first, 1) / math.sqrt(2)
     return contributions, lower, upper
 
 

@@ -2,7 +2,7 @@
 
 The multipliers, the thresholds of VaR and ES views and the targets of relative views are all
 estimated from the scenarios that they then reweight. Each satisfies one equation. Differentiating
-those equations together gives every parameter's influence (M-estimation: Stefanski and Boos, 2002).
+those equations together gives every parameter's influence (M-estimation).
 """
 
 from __future__ import annotations
@@ -13,8 +13,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from stresslib import influence
-from stresslib.arrays import Flags, Floats
-from stresslib.constraints import Follows, Translation
+from stresslib.arrays import Flags, Floats, Indices
+from stresslib.constraints import Follows, Shortfall, Translation
 from stresslib.diagnostics import effective_count
 from stresslib.response import Response
 from stresslib.scenarios import Scenarios
@@ -25,119 +25,168 @@ from stresslib.views import ES, VaR
 
 
 @dataclass(frozen=True)
-class _Equation:
-    """E_Q[``values``] stays on a target, which moves by ``target`` (None: it is a number)."""
+class _Parameter:
+    """An estimated θ, with its equation: ``test`` @ dq (+ dθ, for a threshold) = ``source``."""
 
-    values: Floats
-    target: Floats | None
+    #: ∂q/∂θ, and ∂divergence/∂θ.
+    shift: Floats
+    cost_slope: float
+    test: Floats
+    source: Floats
+    #: For a multiplier, the view that it serves.
+    view: int | None = None
+    #: For a threshold, what each constraint gains as scenarios change sides, beyond the shift.
+    crossed: Floats | None = None
 
 
 def linearised(translation: Translation, found: Found, tail: Stressed) -> Response:
     """The response of a stress that the solver found."""
-    book, q, w = tail.baseline, tail.probabilities, tail.weights
-    growth = influence.growth(tail)
-    costs, slopes = influence.costs_and_slopes(tail)
-    prices = [price if math.isfinite(price) else 0.0 for price in found.solution.multipliers]
-    view_prices = [0.0] * len(translation.views)
-    for term, price in zip(found.terms, prices, strict=False):
-        if term.view is not None:
-            view_prices[term.view] += price
+    return _Linearisation(translation, found, tail).response()
 
-    # One multiplier for each constraint that binds. A free ES counts once, at its VaR.
-    free = {shortfall.view for shortfall in translation.shortfalls}
-    equations = [_Equation(np.ones(len(book)), None)]
-    for term, price in zip(found.terms, prices, strict=False):
-        constraint = term.constraint
-        if term.view not in free and (price != 0 or constraint.low == constraint.high):
-            equations.append(_equation(tail, constraint.values, term.follows))
-    shortfalls = [s for s in translation.shortfalls if view_prices[s.view] != 0]
-    for s in shortfalls:
-        excess = np.maximum(book[s.x] - tail.value_at_risk(s.x, s.level), 0) / (1 - s.level)
-        equations.append(_equation(tail, excess, s.follows))
-    spends = tail.objective is not None and prices[-1] != 0
-    if spends:
-        equations.append(_equation(tail, tail[tail.objective or ""], ()))
-    shifts = [growth * equation.values for equation in equations]
-    cost_slopes = [float(shift @ slopes) for shift in shifts]
-    tests = [equation.values for equation in equations]
-    sources = [-influence.of_mean(book, w * equation.values) for equation in equations]
-    for source, equation in zip(sources, equations, strict=True):
-        source += 0 if equation.target is None else equation.target
 
-    def hinge(at: int, x: str, level: float, v: float) -> Floats:
+class _Linearisation:
+    def __init__(self, translation: Translation, found: Found, tail: Stressed) -> None:
+        self.translation, self.tail, self.book = translation, tail, tail.baseline
+        self.growth = influence.growth(tail)
+        self.costs, self.slopes = influence.costs_and_slopes(tail)
+        prices = [price if math.isfinite(price) else 0.0 for price in found.solution.multipliers]
+        self.view_prices = [
+            sum(price for term, price in zip(found.terms, prices, strict=False) if term.view == at)
+            for at in range(len(translation.views))
+        ]
+        # One multiplier for each constraint that binds. A free ES counts once, at its VaR.
+        free = {shortfall.view for shortfall in translation.shortfalls}
+        self.multipliers = [self._multiplier(np.ones(len(tail)), (), None, centre=False)]
+        for term, price in zip(found.terms, prices, strict=False):
+            rule = term.constraint
+            if term.view not in free and (price != 0 or rule.low == rule.high):
+                self.multipliers.append(self._multiplier(rule.values, term.follows, term.view))
+        self.shortfalls = [s for s in translation.shortfalls if self.view_prices[s.view] != 0]
+        for s in self.shortfalls:
+            excess = np.maximum(tail[s.x] - tail.value_at_risk(s.x, s.level), 0) / (1 - s.level)
+            self.multipliers.append(self._multiplier(excess, s.follows, s.view))
+        self.spends = tail.objective is not None and prices[-1] != 0
+        if self.spends:
+            self.multipliers.append(self._multiplier(tail[tail.objective or ""], (), None))
+
+    def response(self) -> Response:
+        parameters = [*self.multipliers, *map(self._free_var, self.shortfalls)]
+        thresholds: list[tuple[str, float, int | None]] = []
+        crossing, views = None, self.translation.views
+        for at, view in enumerate(views):
+            if isinstance(view, VaR) and self.tail.outcomes[at].binding:
+                moves = _target(self.book, self.translation.follows(at))
+                thresholds.append((view.x, view.level, None if moves is None else len(parameters)))
+                if moves is not None:
+                    density = _density(self.book, view.x, self.translation.thresholds[at])
+                    parameters.append(self._moving_var(at, view, density, moves))
+                    crossing = density if len(views) == 1 and self.tail.objective is None else None
+        count = len(self.multipliers)
+        shifts = np.array([parameter.shift for parameter in parameters])
+        cost_slopes = np.array([parameter.cost_slope for parameter in parameters])
+        sources = np.array([parameter.source for parameter in parameters])
+        jacobian = np.array([shifts @ parameter.test for parameter in parameters])
+        for k, parameter in enumerate(parameters[count:], start=count):
+            jacobian[k, k] += 1
+            jacobian[:count, k] += 0 if parameter.crossed is None else parameter.crossed
+        direct_cost = influence.of_mean(self.book, self.costs)
+        if self.spends:
+            # A worst case fixes its divergence, not its mean.
+            row = count - 1
+            size = abs(jacobian[row, row] / cost_slopes[row]) if cost_slopes[row] else 1.0
+            jacobian[row], sources[row] = size * cost_slopes, -size * direct_cost
+        influences = _inverse(jacobian, count) @ sources
+        return Response(
+            shifts=shifts,
+            influences=influences,
+            thresholds=tuple(thresholds),
+            divergence=direct_cost + cost_slopes @ influences,
+            crossing=crossing,
+        )
+
+    def _multiplier(
+        self, values: Floats | Flags, follows: Follows, view: int | None, *, centre: bool = True
+    ) -> _Parameter:
+        """It keeps E_Q[``values``] on a target, which may itself follow the baseline."""
+        test = values.astype(np.float64)
+        for _ in range(2 if centre else 0):
+            test -= self.tail.probabilities @ test
+        scale = float(np.abs(test).max()) or 1.0
+        test /= scale
+        source = -influence.of_mean(self.book, self.tail.weights * test)
+        if (target := _target(self.book, follows)) is not None:
+            source += target / scale
+        shift = self.growth * test
+        return _Parameter(shift, float(shift @ self.slopes), test, source, view)
+
+    def _hinge(self, at: int, x: str, level: float, v: float) -> Floats:
         """∂q/∂v through an ES constraint, whose mean excess shrinks as v rises."""
-        return -view_prices[at] / (1 - level) * growth * (book[x] > v)
+        return np.asarray(-self.view_prices[at] / (1 - level) * self.growth * (self.book[x] > v))
 
-    # A free VaR keeps Q(X > v) on its level, so it moves by that probability over the density.
-    own = [0.0] * len(shifts)
-    for s in shortfalls:
-        law = tail.distribution(s.x)
-        beyond = influence.exceeding(book[s.x], law, s.level)
-        beyond = (beyond - q @ beyond) * _sparsity(tail, s.x, s.level)
-        shifts.append(hinge(s.view, s.x, s.level, float(law.quantile(s.level))))
-        cost_slopes.append(float(shifts[-1] @ slopes))
-        tests.append(-beyond)
-        sources.append(influence.of_mean(book, w * beyond))
-        own.append(1.0)
+    def _free_var(self, s: Shortfall) -> _Parameter:
+        """It keeps Q(X > v) on its level, so it moves by that probability over the density."""
+        tail, law = self.tail, self.tail.distribution(s.x)
+        beyond = influence.exceeding(tail[s.x], law, s.level)
+        beyond = (beyond - tail.probabilities @ beyond) * _sparsity(tail, s.x, s.level)
+        shift = self._hinge(s.view, s.x, s.level, float(law.quantile(s.level)))
+        source = influence.of_mean(self.book, tail.weights * beyond)
+        return _Parameter(shift, float(shift @ self.slopes), -beyond, source)
 
-    # A relative VaR view's threshold follows the baseline's VaR, and scenarios change sides.
-    thresholds: list[tuple[str, float, int | None]] = []
-    crossing = None
-    for at, view in enumerate(translation.views):
-        if not (isinstance(view, VaR) and tail.outcomes[at].binding):
-            continue
-        moves = _target(book, translation.follows(at))
-        thresholds.append((view.x, view.level, None if moves is None else len(shifts)))
-        if moves is None:
-            continue
-        v = translation.thresholds[at]
-        below, above = _sides(book, view.x, v)
-        shift, cost_slope = (below - above) * w, float((below - above) @ costs)
-        for other, partner in enumerate(translation.views):
-            if isinstance(partner, ES) and translation.pinned_by(partner) == at:
-                bend = hinge(other, view.x, view.level, v)
-                shift, cost_slope = shift + bend, cost_slope + float(bend @ slopes)
-        shifts.append(shift)
-        cost_slopes.append(cost_slope)
-        tests.append(np.zeros(len(book)))
-        sources.append(moves)
-        own.append(1.0)
-        crossing = (below + above) / 2 if len(translation.views) == 1 else None
+    def _moving_var(self, at: int, view: VaR, density: Floats, moves: Floats) -> _Parameter:
+        """A relative VaR view's threshold follows the baseline's, and scenarios change sides.
 
-    stacked = np.array(shifts)
-    jacobian = np.array([stacked @ test for test in tests]) + np.diag(own)
-    direct_cost = influence.of_mean(book, costs)
-    if spends:
-        # A worst case fixes its divergence, not its mean.
-        row = len(equations) - 1
-        size = np.abs(jacobian[row, row] / cost_slopes[row]) if cost_slopes[row] else 1.0
-        jacobian[row], sources[row] = size * np.array(cost_slopes), -size * direct_cost
-    influences = _solved(jacobian, len(equations)) @ np.array(sources)
-    return Response(
-        shifts=stacked,
-        influences=influences,
-        thresholds=tuple(thresholds),
-        divergence=direct_cost + np.array(cost_slopes) @ influences,
-        crossing=crossing,
-    )
+        Each scenario near it is weighted as if below and as if above, so only the jump is measured.
+        """
+        translation, rows = self.translation, np.flatnonzero(density)
+        pinned = [
+            k
+            for k, other in enumerate(translation.views)
+            if isinstance(other, ES) and translation.pinned_by(other) == at
+        ]
+        own = np.array([multiplier.test[rows] for multiplier in self.multipliers])
+        below, above = own.copy(), own.copy()
+        for j, multiplier in enumerate(self.multipliers):
+            if multiplier.view == at or multiplier.view in pinned:
+                below[j] = multiplier.test.min()
+                above[j] = multiplier.test.max() if multiplier.view == at else below[j]
+        low, high = self._weights_if(rows, own, below, above)
+        shift, near, f = np.zeros(len(density)), density[rows], self.tail.measured_by.f
+        shift[rows] = near * (low - high)
+        crossed = (below * low - above * high) @ near - own @ shift[rows]
+        cost_slope = float(near @ (f(low) - f(high)))
+        for k in pinned:
+            bend = self._hinge(k, view.x, view.level, translation.thresholds[at])
+            shift, cost_slope = shift + bend, cost_slope + float(bend @ self.slopes)
+        return _Parameter(shift, cost_slope, np.zeros(len(shift)), moves, crossed=crossed)
+
+    def _weights_if(self, rows: Indices, own: Floats, *others: Floats) -> list[Floats]:
+        """The weights of ``rows``, were their values in the constraints each of ``others``."""
+        tail, divergence = self.tail, self.tail.measured_by
+        hessian = np.array([[a.shift @ b.test for b in self.multipliers] for a in self.multipliers])
+        prices = pseudo_inverse(hessian) @ [m.cost_slope for m in self.multipliers]
+
+        def weights(values: Floats) -> Floats:
+            scores = np.minimum(prices @ values, self.slopes.max())
+            with np.errstate(all="ignore"):
+                return divergence.weights(divergence.origin + scores, tail.floor)[0]
+
+        # A view at the end of its range holds scenarios on the floor, whatever their score.
+        lifted = tail.floor * (1 + 1e-9)
+        forced = (tail.weights[rows] <= lifted) & (weights(own) > lifted + 1e-6)
+        return [np.where(forced, tail.floor, weights(values)) for values in others]
 
 
-def _solved(jacobian: Floats, multipliers: int) -> Floats:
+def _inverse(jacobian: Floats, multipliers: int) -> Floats:
     """The inverse, by blocks: the multipliers may be dependent, and thresholds have other units."""
     m = multipliers
     first = pseudo_inverse(jacobian[:m, :m])
     right, left = first @ jacobian[:m, m:], jacobian[m:, :m] @ first
     rest = jacobian[m:, m:] - jacobian[m:, :m] @ right
-    second = np.linalg.inv(rest) if len(rest) else rest
+    try:
+        second = np.linalg.inv(rest)
+    except np.linalg.LinAlgError:
+        second = pseudo_inverse(rest)
     return np.block([[first + right @ second @ left, -right @ second], [-second @ left, second]])
-
-
-def _equation(tail: Stressed, values: Floats | Flags, follows: Follows) -> _Equation:
-    centred = values - tail.probabilities @ values
-    centred -= tail.probabilities @ centred
-    scale = float(np.abs(centred).max()) or 1.0
-    target = _target(tail.baseline, follows)
-    return _Equation(centred / scale, None if target is None else target / scale)
 
 
 def _target(book: Scenarios, follows: Follows) -> Floats | None:
@@ -152,31 +201,16 @@ def _sparsity(tail: Stressed, x: str, level: float) -> float:
     return float(np.ptp(tail.quantile(x, [low, high])) / (high - low))
 
 
-def _sides(book: Scenarios, x: str, v: float) -> tuple[Floats, Floats]:
-    """Row weights that give density × E[· | X = v], one set from each side of ``v``.
-
-    Each side is a local linear fit, because the weights jump at v and an average would be biased.
-    """
+def _density(book: Scenarios, x: str, v: float) -> Floats:
+    """Row weights that give the density of ``x`` at ``v`` times E[· | X = v]."""
     law, values, p = book.distribution(x), book[x], book.probabilities
     share = float(law.cdf(v))
-    nearer = min(share, 1 - share)
-    size = effective_count(book, p)
-    reach = min(nearer, 1.5 * (nearer * size) ** (2 / 3) / size)
+    nearer, size = min(share, 1 - share), effective_count(book, p)
+    reach = min(nearer, (nearer * size) ** (2 / 3) / size)
     at = int(np.searchsorted(law.values, v))
     first, last = law.position([share - reach, min(share + reach, 1.0)])
     first, last = max(min(first, at - 1), 0), min(max(last, at + 1), len(law.values) - 1)
-    sides = np.zeros((2, len(book)))
-    if last == at:
-        return sides[0], sides[1]
-    width = law.values[last] - law.values[first]
-    density = (law.cumulative[last] - law.cumulative[first]) / width
-    for side, rows in enumerate(
-        ((values >= law.values[first]) & (values <= v), (values > v) & (values <= law.values[last]))
-    ):
-        shares, distances = p[rows] / p[rows].sum(), (values[rows] - v) / width
-        mean = shares @ distances
-        variance = shares @ np.square(distances - mean)
-        fits = np.count_nonzero(shares) >= 20 and variance > 0.05 * mean * mean > 0
-        tilt = mean * (distances - mean) / variance if fits else 0.0
-        sides[side, rows] = density * shares * (1 - tilt)
-    return sides[0], sides[1]
+    if first == last:
+        return np.zeros(len(p))
+    within = (values > law.values[first]) & (values <= law.values[last])
+    return np.asarray(p * within / (law.values[last] - law.values[first]))

@@ -116,7 +116,7 @@ def _views_table(tail: Stressed) -> Table:
         view, text = outcome.view, outcome.view.describe().removeprefix("the ")
         figures = (outcome.baseline, outcome.asked, outcome.achieved)
         state = "material gap" if outcome.material_gap else "binds" if outcome.binding else "slack"
-        price = number(outcome.multiplier, digits=3) if math.isfinite(outcome.multiplier) else "∞"
+        price = number(outcome.multiplier, digits=3) if not math.isinf(outcome.multiplier) else "∞"
         rows.append(
             [text[0].upper() + text[1:], *(_quantity(view, x) for x in figures), state, price]
         )

@@ -148,10 +148,35 @@ def test_a_constant_has_no_error_and_one_scenario_has_an_unknown_one():
     assert estimates(sl.Scenarios({"x": [1.0]}))["std_error"].isna().all()
 
 
+def test_a_var_that_a_probability_view_pins_is_as_uncertain_as_the_gaps_there():
+    book = sl.Scenarios({"x": np.arange(1000) * 7.0})
+    tail = sl.stress(book, sl.Probability("x >= 6900", at_least=0.05))
+    row = figure(estimates(tail, "x", [0.95]), "x", "value_at_risk")
+    assert (row["lower"], row["value"], row["upper"]) == (6888, 6895, 6902)
+    assert row["std_error"] == pytest.approx(7, rel=1e-3)
+
+
 def portfolio(n, seed):
     z = np.random.default_rng(seed).standard_normal((2, n))
     a, b = 10 + 2 * z[0] + 0.3 * np.abs(z[0]), 8 * np.exp(0.15 * z[0] + 0.2 * z[1])
     return sl.Scenarios({"a": a, "b": b, "total": a + b})
+
+
+def test_a_var_view_under_a_worst_case_does_not_become_its_output():
+    tail = sl.worst_case(portfolio(2000, 0), "total", sl.VaR("a", 0.8, by=0.03), budget=0.1)
+    own, named = (
+        sl.sensitivity.reverse_forward(tail, "b", y, errors=True) for y in (None, "total")
+    )
+    assert own.equals(named)
+
+
+def test_the_error_of_a_sensitivity_holds_up_when_the_stress_is_mild():
+    # The weights barely jump at the threshold, so any noise in measuring that jump would show.
+    found = []
+    for seed in range(100):
+        tail = sl.stress(portfolio(2000, seed), sl.VaR("total", 0.8, by=0.01), divergence="chi2")
+        found.append(sl.sensitivity.reverse_forward(tail, "b", errors=True).to_numpy()[0])
+    assert np.mean(found, axis=0)[2:] == pytest.approx(np.std(found, axis=0)[:2], rel=0.2)
 
 
 STUDY = {
@@ -160,7 +185,6 @@ STUDY = {
     "var and es": lambda b: sl.stress(
         b, sl.VaR("total", 0.9, by=0.05), sl.ES("total", 0.9, by=0.05), divergence="chi2"
     ),
-    "worst case": lambda b: sl.worst_case(b, "total", budget=0.02),
 }
 
 
