@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import contextlib
 import time
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 
 from prefect import flow, get_run_logger
+from prefect.client.schemas import State
 from prefect.runtime import flow_run
-from prefect.states import Completed, Failed, State
+from prefect.states import Completed, Failed
 
 from flows.inbox.arrivals import Arrival, survey
 from flows.inbox.books import Book, Shelf
@@ -54,12 +56,19 @@ class _Close:
                 return self._run(book, drop)
         else:
             return self._late(book, "Its upload has begun, but does not end.")
-        if taken and taken[-1].state != "published":
-            state = taken[-1].state
+        state = taken[-1].state if taken else None
+        if state in ("waiting", "refused", "failed"):
             return (True, "in hand") if state == "waiting" else (False, f"{state} on arrival")
         if self.lake.current(book.name, self.quarter) is not None:
             return True, "published already"
+        if drop is not None:
+            return self._late(book, f"The run of {drop.name} was cancelled. Restart to run it.")
         return self._late(book, f"Nothing is in {self.inbox}/{book.name}/{self.quarter}/.")
+
+    def has_work(self, book: Book) -> bool:
+        with contextlib.suppress(Exception):
+            return book.plan.drop is None or self._newest(book) is not None
+        return False
 
     def _newest(self, book: Book) -> Arrival | None:
         arrivals = survey(self.inbox, [book.name]).arrivals
@@ -123,7 +132,8 @@ def quarter_close(
         books, faults = Shelf([Path(plan) for plan in plans]).read()
         for path, fault in faults.items():
             outcomes[str(path)] = failed(unnamed_book(path), fault)
-        for book in books:
+        # Late books are told of first, for the others' runs may take hours.
+        for book in sorted(books, key=close.has_work):
             try:
                 outcomes[book.name] = close.book(book)
             except Exception as error:

@@ -8,8 +8,9 @@ from contextvars import ContextVar
 from datetime import UTC, datetime
 
 from prefect import flow, get_run_logger
+from prefect.client.schemas import State
 from prefect.runtime import flow_run
-from prefect.states import Failed, State
+from prefect.states import Failed
 
 from data_contracts.errors import DropRefused
 from data_contracts.manifest import Refusal
@@ -77,7 +78,7 @@ def quarterly_run(
             run = admitted if isinstance(admitted, Run) else None
             summary = _carry_out(admitted, scheduler) if isinstance(admitted, Run) else admitted
         except DropRefused as refused:
-            run_id, about = run and run.identity.run_id, subject(plan, as_of)
+            run_id, about = run.identity.run_id if run else None, subject(plan, as_of)
             board.post(notice("refused", *about, str(refused), cause=flow_run.id, run_id=run_id))
             if run is not None:
                 kept = read_record(store.quarantine(run.identity), "reasons.json", Refusal)

@@ -7,8 +7,7 @@ from uuid import UUID
 
 from prefect import Task, task
 from prefect.cache_policies import NO_CACHE
-from prefect.client.schemas import TaskRun
-from prefect.states import State
+from prefect.client.schemas import State, TaskRun
 
 from tasks.crew import Crew
 from tasks.faults import is_passing

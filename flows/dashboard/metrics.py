@@ -55,7 +55,7 @@ def exposition(overview: Overview, watch: Watch) -> bytes:
     for problem in overview.problems:
         put(_PROBLEMS[problem.kind], 1, problem.book, problem.as_of)
     put("inbox_stray_files", len(watch.strays))
-    put("inbox_scan_timestamp_seconds", watch.at and watch.at.timestamp())
+    put("inbox_scan_timestamp_seconds", watch.at.timestamp() if watch.at else None)
     put("faults", len(watch.faults) + len(overview.damage))
     return generate_latest(registry)
 

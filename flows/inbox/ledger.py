@@ -9,7 +9,9 @@ from data_contracts.manifest import FORMAT
 from data_contracts.records import Record
 from tasks.lake import Lake, read_record
 
-Standing: TypeAlias = Literal["waiting", "published", "refused", "failed", "cancelled"]
+Standing: TypeAlias = Literal[
+    "waiting", "published", "refused", "failed", "cancelled", "superseded"
+]
 
 
 class Taken(Record):
@@ -46,15 +48,17 @@ class Ledger(Record):
     def record(self, lake: Lake, entry: Taken, *, arrived: bool = False) -> Ledger:
         """Store ``entry`` in its file's place or, if the file has just ``arrived``, at the end."""
         if arrived:
-            taken = (*(one for one in self.taken if one.name != entry.name), entry)
+            taken = [*(one for one in self.taken if one.name != entry.name), entry]
         else:
-            taken = tuple(entry if one.name == entry.name else one for one in self.taken)
-        ledger = self.model_copy(update={"taken": taken})
+            taken = [entry if one.name == entry.name else one for one in self.taken]
+        # Once corrected, a file never runs again, whatever becomes of its correction.
+        for place in range(taken.index(entry) if entry.state == "published" else 0):
+            if taken[place].as_of == entry.as_of:
+                taken[place] = taken[place].model_copy(update={"state": "superseded"})
+        ledger = self.model_copy(update={"taken": tuple(taken)})
         lake.root.write(f"inbox/{self.book}.json", ledger.model_dump_json(indent=2))
         return ledger
 
     def open(self, as_of: str) -> list[Taken]:
-        """The quarter's last published file and all after it. Earlier ones were corrected."""
-        files = [one for one in self.taken if one.as_of == as_of]
-        published = [place for place, one in enumerate(files) if one.state == "published"]
-        return files[max(published, default=0) :]
+        """The quarter's files that a change of plan or another try may still concern."""
+        return [one for one in self.taken if one.as_of == as_of and one.state != "superseded"]

@@ -165,10 +165,8 @@ class Watcher:
         if self._is_current(book.name, entry):
             done = entry.model_copy(update={"state": "published"})
             return ledger.record(self._lake, done, arrived=True)
-        # Touching a file that failed asks for another try. It does not overrule a later file.
+        # Touching a file that failed asks for another try, in the place that it had.
         same = known is not None and bool(checksum) and known.checksum == checksum
-        if same and known not in ledger.open(arrival.as_of):
-            return ledger.record(self._lake, entry.model_copy(update={"state": "cancelled"}))
         return self._announce(book, ledger, arrival, entry, arrived=not same)
 
     def _next_try(self, book: Book, ledger: Ledger, entry: Taken) -> int:

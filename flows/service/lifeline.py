@@ -32,7 +32,7 @@ def main(command: list[str]) -> int:
     for waiter in (await_owner, await_child):
         threading.Thread(target=waiter, daemon=True).start()
     ended.wait()
-    family = []
+    family: list[psutil.Process] = []
     with contextlib.suppress(psutil.Error):
         family = psutil.Process(child.pid).children(recursive=True) if child.poll() is None else []
     child.terminate()

@@ -7,7 +7,6 @@ import logging
 import os
 import signal
 import socket
-import tempfile
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -67,7 +66,9 @@ def serve(settings: Settings, say: Callable[[str], None]) -> None:
     lake, stop = Lake.at(settings.lake), _stop_on_signals()
     with contextlib.suppress(_Stopped), contextlib.ExitStack() as stack:
         listener = stack.enter_context(preflight.listening(settings.host, settings.port, "--port"))
-        folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="stresslib-")))
+        # Not a temporary folder, which the system would empty under a service that runs for months.
+        folder = get_current_settings().home.absolute() / "stresslib" / settings.name
+        folder.mkdir(parents=True, exist_ok=True)
         prefect = stack.enter_context(_prefect(settings, password, folder, stop))
         service = _Service(settings, lake, prefect, folder, stop)
         stack.callback(service.close)
@@ -109,6 +110,7 @@ class _Service:
 
     def open(self) -> None:
         if not self._settings.watch_only:
+            self._ready.unlink(missing_ok=True)
             self._start_runner()
             _await(self._ready.exists, self._runner, self._stop)
         elif RUN_FLOW not in self._deployments():
@@ -180,20 +182,27 @@ def _prefect(
     settings: Settings, password: str | None, folder: Path, stop: threading.Event
 ) -> Iterator[_Prefect]:
     configured = get_current_settings()
+    # Children work in another folder, where they would not find settings that lie in this one.
+    shared = configured.to_environment_variables(exclude_unset=True)
+    shared["PREFECT_HOME"] = str(configured.home.absolute())
     if configured.api.url:
         with get_client(sync_client=True) as client:
             _check_server(client, configured.api.url)
             ui = without_secrets(configured.ui_url or "")
-            yield _Prefect(client, {"PREFECT_API_URL": configured.api.url}, lambda host: ui)
+            yield _Prefect(client, shared, lambda host: ui)
         return
     if settings.watch_only:
         raise InvalidInput("--watch-only is for a server of your own. Set PREFECT_API_URL to it.")
     with preflight.listening(settings.host, settings.prefect_port, "--prefect-port") as probe:
         port = probe.getsockname()[1]
-    origin = _address(_ANY_ADDRESS.get(settings.host, settings.host), port)
+    here = _ANY_ADDRESS.get(settings.host, settings.host)
+    origin = _address(here, port)
+    # A company's proxy could not reach our server.
+    direct = filter(None, [os.environ.get("no_proxy") or os.environ.get("NO_PROXY"), here])
+    os.environ["no_proxy"] = ",".join(direct) if os.environ.get("no_proxy") != "*" else "*"
     given = configured.server.api.auth_string
     secret = f"{USER}:{password}" if password else given and given.get_secret_value()
-    reach = {"PREFECT_API_URL": f"{origin}/api"}
+    reach = shared | {"PREFECT_API_URL": f"{origin}/api"}
     reach |= {"PREFECT_API_AUTH_STRING": secret} if secret else {}
     own = {
         # By default any web page in the operator's browser might call the API, and so start runs.

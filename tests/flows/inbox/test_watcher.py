@@ -128,6 +128,15 @@ def test_what_arrived_while_down_runs_in_order_one_at_a_time_for_each_book(desk,
     assert desk.look(times=4) == [], "a corrected file never comes back by itself"
 
 
+def test_a_corrected_file_does_not_come_back_when_a_new_plan_refuses_its_correction(desk):
+    for name in ("first.csv", "second.csv"):
+        desk.inbox.write(f"motor/2026Q4/{name}", name)
+        assert len(desk.look(times=3)) == 1
+    desk.ending = "refused"
+    desk.edit("currency: EUR", "drop: {scenarios: 5}")
+    assert desk.look(times=6) == ["motor/2026Q4/second.csv"]
+
+
 def test_a_corrected_plan_runs_again_but_restates_no_earlier_quarter(desk):
     for quarter in ("2026Q3", "2026Q4"):
         desk.inbox.write(f"motor/{quarter}/drop.csv", quarter)

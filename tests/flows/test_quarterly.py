@@ -1,0 +1,172 @@
+"""The two flows, run in this process against a real Prefect server."""
+
+import errno
+import subprocess
+import sys
+import time
+import uuid
+from datetime import UTC, datetime
+
+import pytest
+from prefect import get_client
+from prefect.client.schemas.filters import ArtifactFilter, FlowRunFilter
+from prefect.events.worker import EventsWorker
+from prefect.logging.handlers import APILogWorker
+from prefect.settings import PREFECT_API_URL, temporary_settings
+from prefect.states import Pending, Running
+
+from flows import liveness
+from flows.closing import quarter_close
+from flows.names import quarter_ended
+from flows.quarterly import lending, quarterly_run
+from tasks.crew import Crew
+from tasks.folder import Folder
+from tasks.lake import Lake
+from tasks.overview import Overseer
+from tests.flows import books
+
+
+@pytest.fixture(scope="module")
+def client(prefect_api):
+    with (
+        temporary_settings({PREFECT_API_URL: prefect_api}),
+        get_client(sync_client=True) as client,
+        lending(Crew()),
+    ):
+        yield client
+        APILogWorker.drain_all()
+        EventsWorker.drain_all()
+
+
+def run(client, plan, drop, lake):
+    state = quarterly_run(str(plan), str(drop), "2026Q4", str(lake.root), return_state=True)
+    return client.read_flow_run(state.state_details.flow_run_id)
+
+
+def artifacts(client, flow_run):
+    mine = ArtifactFilter(flow_run_id={"any_": [flow_run.id]})
+    return {one.key or one.type: one.data for one in client.read_artifacts(artifact_filter=mine)}
+
+
+def tasks(client, flow_run, last):
+    def recorded():
+        found = client.read_task_runs(flow_run_filter=FlowRunFilter(id={"any_": [flow_run.id]}))
+        ended = {one.name.rpartition("-")[0]: one for one in found if one.state.is_final()}
+        return last in ended and len(ended) == len(found) and ended
+
+    return books.eventually(recorded)
+
+
+def problems(lake):
+    return [(one.kind, one.book, one.as_of) for one in Overseer(lake).look().problems]
+
+
+def test_a_passing_fault_is_retried_and_the_run_shows_its_figures_and_its_breach(
+    client, plan, tmp_path, webhook, monkeypatch
+):
+    lake, create, faults = Lake.at(tmp_path / "lake"), Folder.create, []
+
+    def answer_lost(folder, name, *source):
+        created = create(folder, name, *source)
+        if "/results/" in folder.url and not faults:
+            faults.append(name)
+            raise OSError(errno.ETIMEDOUT, "The commit was made, but its answer was lost")
+        return created
+
+    monkeypatch.setattr(Folder, "create", answer_lost)
+    drop = books.write_drop(tmp_path / "[a](b) | <c>.csv")
+    flow_run = run(client, plan, drop, lake)
+    assert (flow_run.name, flow_run.state.name) == ("motor-2026Q4", "Completed")
+    assert tasks(client, flow_run, "publish")["publish"].run_count == 2
+    [commit] = lake.history()
+
+    shown = artifacts(client, flow_run)
+    assert shown["progress"] == 100
+    assert "| baseline | 500.5 | 900" in shown["motor-2026q4-headlines"]
+    assert f"{commit.run_id}, published" in shown["motor-2026q4-headlines"]
+    assert r"\[a\](b) \| \<c\>.csv" in shown["motor-2026q4-validation"]
+    assert "| passed |" in shown["motor-2026q4-validation"]
+
+    run(client, plan, drop, lake)
+    [breach] = webhook.received
+    assert (breach["kind"], breach["run_id"]) == ("breach", commit.run_id)
+    assert "125%" in breach["text"] and "at least 150%" in breach["text"]
+
+
+def test_a_refusal_fails_with_its_reason_and_is_not_retried(client, plan, lake, tmp_path, webhook):
+    (tmp_path / "bad.csv").write_text("total\n1\ninf\n3\n")
+    flow_run = run(client, plan, tmp_path / "bad.csv", lake)
+    assert (flow_run.state.name, flow_run.run_count) == ("Failed", 1)
+    assert flow_run.state.message.startswith("The drop was refused. bad.csv, line 3")
+    assert tasks(client, flow_run, "validate")["validate"].run_count == 1
+    assert "| refused |" in artifacts(client, flow_run)["motor-2026q4-validation"]
+    assert webhook.kinds() == problems(lake) == [("refused", "motor", "2026Q4")]
+
+    # Sending the published drop again withdraws the bad correction.
+    assert run(client, plan, books.write_drop(tmp_path / "drop.csv", 2), lake).state.is_completed()
+    assert problems(lake) == []
+
+
+def test_a_full_disk_fails_at_once_and_still_raises_the_alarm(
+    client, plan, lake, tmp_path, webhook, monkeypatch
+):
+    def full(folder, name):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(Folder, "writing", full)
+    flow_run = run(client, plan, books.write_drop(tmp_path / "drop.csv", 3), lake)
+    assert flow_run.state.is_failed() and "No space left" in flow_run.state.message
+    assert tasks(client, flow_run, "fingerprint")["fingerprint"].run_count == 1
+    assert webhook.kinds() == [("failed", "motor", "2026Q4")]
+
+
+def test_the_close_takes_the_quarter_just_ended_and_never_an_old_file(client, tmp_path, webhook):
+    quarter, lake = quarter_ended(datetime.now(UTC).date()), Lake.at(tmp_path / "lake")
+    books.write_plan(tmp_path / "plans", "motor")
+    marine = books.write_plan(tmp_path / "plans", "marine")
+    old = books.write_drop(tmp_path / "inbox/marine/2020Q1/drop.csv")
+    marine.write_text(f"{marine.read_text()}as_of: 2020Q1\ndrop: {{path: {old}}}\n")
+    books.write_drop(tmp_path / f"inbox/motor/{quarter}/drop.csv")
+
+    def close():
+        places = ([str(tmp_path / "plans")], str(tmp_path / "inbox"), str(lake.root))
+        return quarter_close(*places, settle=0, return_state=True)
+
+    state = close()
+    assert state.is_failed() and "marine: late" in state.message
+    assert client.read_flow_run(state.state_details.flow_run_id).name == f"close-{quarter}"
+    assert [(one.book, one.as_of) for one in lake.history()] == [("motor", quarter)]
+    assert problems(lake) == [("late", "marine", quarter)]
+    assert webhook.kinds().count(("late", "marine", quarter)) == 1
+
+    books.write_drop(tmp_path / f"inbox/marine/{quarter}/drop.csv")
+    assert close().is_completed()
+    assert len(lake.history()) == 2 and problems(lake) == []
+
+
+def test_dead_runs_are_marked_crashed_and_live_ones_are_left(client, plan, tmp_path, webhook):
+    lake = Lake.at(tmp_path / "lake")
+
+    def running(state=Running, **labels):
+        given = {"plan": str(plan), "as_of": "2026Q4", "lake": str(lake.root)}
+        made = client.create_flow_run(quarterly_run, uuid.uuid4().hex, given, state=state())
+        client.update_flow_run_labels(made.id, {f"stresslib.{k}": v for k, v in labels.items()})
+        return made.id
+
+    with subprocess.Popen([sys.executable, "-Sc", "input()"], stdin=subprocess.PIPE) as process:
+        here = {"machine": liveness._machine(), "process": liveness._process(process.pid)}
+        local = running(**here, beat=0)
+        reused = running(machine=here["machine"], process=f"{process.pid}@1", beat=time.time())
+        silent = running(machine="far", process="1@1", beat=time.time() - 301)
+        beating = running(machine="far", process="1@1", beat=time.time())
+        starting = running(Pending)
+        assert {one.id for one in liveness.bury_dead(client)} == {reused, silent}
+        process.kill()
+    assert [one.id for one in liveness.bury_dead(client)] == [local]
+    states = [client.read_flow_run(one).state.name for one in (local, silent, beating, starting)]
+    assert states == ["Crashed", "Crashed", "Running", "Pending"]
+    for _ in range(2):
+        liveness.tell_of_crashes(client, lake)
+    assert webhook.kinds() == [("failed", "motor", "2026Q4")] * 3
+    for one in (beating, starting):
+        client.delete_flow_run(one)
