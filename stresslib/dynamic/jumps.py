@@ -89,6 +89,14 @@ class Jumps:
             unit = smallest / (round(smallest / unit) * parts)
         return None
 
+    def points_between(self, edges: Floats) -> tuple[Floats, Floats] | None:
+        """The jump's own points, refined at ``edges``. None for a sum, which has no such list."""
+        return (
+            _points(self.terms[0], np.append(edges, self.points[0]))
+            if len(self.terms) == 1
+            else None
+        )
+
     def log_tail(self, far: Floats) -> Floats:
         return np.asarray(np.max([severity.log_tail(far) for severity in self.tails], axis=0))
 

@@ -14,7 +14,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stresslib.arrays import Floats, Indices
+from stresslib.arrays import Flags, Floats, Indices
 from stresslib.dynamic.chain import Chain, Marginal, Stage
 from stresslib.dynamic.constraints import Density
 from stresslib.dynamic.fourier import log_convolve
@@ -136,15 +136,41 @@ class Kernel:
             jumped = log_convolve(omega.on_nodes, backwards, first + len(masses) - 1, lattice.size)
             above, below = _between(loss[rows], omega.amounts, jumped), omega(loss[rows])
             rates[rows] = idle + np.exp(_resolved(above) - _resolved(below))
+            edge = rows[self._at_threshold(time, loss[rows])] if claims is None else ()
+            if len(edge) and self._small_claims is not None:
+                jumps, shares = self._small_claims
+                for row in edge:
+                    logs = self._log_ratio(omega, time, float(loss[row]), jumps)
+                    rates[row] = np.exp(logs + np.log(shares)).sum()
         return rates
+
+    def _at_threshold(self, time: float, loss: Floats) -> Flags:
+        """States so near a jump in the weights that the lattice would blur it."""
+        found, step = np.zeros(len(loss), dtype=np.bool_), 1.5 * self.base.step
+        for at in self.density.times:
+            if at >= time and not self.base.is_exact:
+                left, middle, right = (
+                    self.density.exponent(at, loss + d) for d in (-step, 0, step)
+                )
+                found |= (np.abs(left - 2 * middle + right) > 1e-3) & (np.abs(loss) > step)
+        return found
+
+    @functools.cached_property
+    def _small_claims(self) -> tuple[Floats, Floats] | None:
+        """The jumps as points, very fine within a few steps of zero."""
+        points = self.base.motion.jumps.points_between(self.base.step * np.linspace(-2, 2, 4001))
+        return None if points is None else (points[0][points[1] > 0], points[1][points[1] > 0])
 
     def log_ratio(self, time: float, loss: float, jumps: Floats) -> Floats:
         """ln h(t, x, y) for one state x and many jumps y."""
         if (next_time := self._next(time)) is None:
             return np.zeros(len(jumps))
-        omega, near = self._omega(time, next_time, loss), self._within_reach(jumps)
+        return self._log_ratio(self._omega(time, next_time, loss), time, loss, jumps)
+
+    def _log_ratio(self, omega: _Omega, time: float, loss: float, jumps: Floats) -> Floats:
+        near = self._within_reach(jumps)
         logs = omega(loss + near) - _resolved(omega(np.array([loss])))
-        return logs + self._growth(time, loss + near, loss + jumps)
+        return np.asarray(logs + self._growth(time, loss + near, loss + jumps))
 
     def _within_reach(self, jumps: Floats) -> Floats:
         reach = self.base.extent.high - self.base.extent.low

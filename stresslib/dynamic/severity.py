@@ -211,7 +211,7 @@ class Severity:
                 np.log(self._curve.survival(self.limit)),
             )
             if len(self._values):
-                return np.where(
+                logs = np.where(
                     claims == 0, np.log(self._masses[0]), logs + np.log(self._curve_share)
                 )
         return logs

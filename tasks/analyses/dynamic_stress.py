@@ -84,7 +84,8 @@ def _at_horizon(stressed: StressedProcess, paths: Paths, context: Context) -> Sc
         # The same seed draws the book's years again, this time with their claims.
         seed = named_seed(context.plan.seed, "model")
         whole = process.simulate(len(book), rng=seed, executor=context.executor)
-    if not can_reweight(stressed, whole):
+    same_years = np.allclose(whole[stressed.column], book[stressed.column], rtol=1e-9, atol=0)
+    if not same_years or not can_reweight(stressed, whole):
         return paths
     if at_horizon:
         # This density has the same form, and meets the targets on the scenarios exactly.

@@ -154,6 +154,14 @@ def test_the_severity_at_the_horizon_is_proposition_3_2(var_stress):
     assert var_stress.severity(1, 18).cdf(T, gap) == pytest.approx(below, abs=5e-4)
 
 
+def test_the_intensity_is_sharp_at_the_threshold_when_small_claims_are_common():
+    stressed = CompoundPoisson(5, stats.expon()).stress(VaR(T, 0.9, to=12))
+    lift, gaps = math.exp(stressed.multipliers[0]), np.array([1e-7, 5e-4, 0.01, 2])
+    expected = 5 * (lift + (1 - lift) * stats.expon.cdf(gaps))
+    assert stressed.intensity(1, 12 - gaps) == pytest.approx(expected, rel=1e-5)
+    assert stressed.intensity([1, 0.9], 12 + 1e-7) == pytest.approx(5, rel=1e-4)
+
+
 def test_a_forecast_matches_the_series(var_stress, series):
     q, lift, quarter = 19.969403, math.exp(0.729529), series(1.25)
 
