@@ -95,7 +95,7 @@ def _reachable(
     def end(sign: float) -> float:
         values = sign * term.constraint.values.astype(np.float64)
         found = search(translation, lambda c: extreme(book, c, values, floor))
-        value = term.shift - sign * found.solution.cost
+        value = float(term.shift - sign * found.solution.cost)
         if isinstance(view, SD):
             return math.sqrt(max(value, 0))
         return round(value, 12) if isinstance(view, Probability | Correlation) else value
