@@ -117,6 +117,11 @@ class Dual:
             hessian, step = self.point.hessian, np.zeros(len(self.multipliers))
             step[-1] = multiplier - self.multipliers[-1]
             step[0] = -step[-1] * hessian[0, -1] / (hessian[0, 0] or 1)
+            if self.divergence.pole < math.inf and self.multipliers[-1] > 0:
+                # Stretching every score's distance from the pole can never cross it.
+                stretch = multiplier / self.multipliers[-1] - 1
+                step = stretch * self.multipliers
+                step[0] += stretch * (self.divergence.origin - self.divergence.pole)
             length = min(1.0, 0.9 * self._sweep.distance_to_pole(step))
             while not 0.1 < (point := self._sweep.evaluate(length * step)).moments[0] < 10:
                 length /= 4
