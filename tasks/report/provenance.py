@@ -31,10 +31,9 @@ def quality_section(dossier: Dossier) -> Section:
         answer=(
             f"{dossier.identity.drop_name} gave {counted(drop.rows, 'row')} of "
             f"{counted(len(drop.columns), 'variable')}. Its {counted(len(checks), 'check')} "
-            f"raised {outcome}."
+            f"raised {outcome}. Great Expectations ran {counted(expectations, 'expectation')}."
         ),
         tables=tuple(tables),
-        method=f"Great Expectations ran {counted(expectations, 'expectation')} from the plan.",
     )
 
 

@@ -62,7 +62,9 @@ def stress_section(dossier: Dossier, stress: Performed, own: Section, measured: 
     ranked = dossier.drivers(stress.name)
     adverse = stress.name in dossier.adverse()
     said = (
-        [own.answer, impact(dossier, stress.name), driven_by(ranked)] if adverse else [own.answer]
+        [own.answer, impact(dossier, stress.name), driven_by(dossier, stress.name)]
+        if adverse
+        else [own.answer]
     )
     pictures = [
         *measured.pictures,
@@ -105,14 +107,19 @@ def _moves(pair: list[Result | None], words: Callable[[Result | None], str]) -> 
     return f"{'rises' if after > before else 'falls'} from {words(pair[0])} to {words(pair[1])}"
 
 
-def driven_by(ranked: list[Result]) -> str:
+def driven_by(dossier: Dossier, name: str) -> str:
     """The strongest drivers, leaving out any that sampling error could explain."""
+    ranked = dossier.drivers(name)
     clear = [row for row in ranked if abs(row.value or 0) > Z95 * (row.std_error or 0)][:3]
     if not clear:
         return "No variable stands out from sampling error as a driver." if ranked else ""
     named = joined([f"{row.variable} ({quantity(row, digits=2)})" for row in clear])
     lead = "driver is" if len(clear) == 1 else "drivers are"
-    return f"On a scale from −1 to 1, its strongest {lead} {named}."
+    # Reverse sensitivity is signed by the stress's direction, and gamma by the variable's own move.
+    gamma = dossier.figures.get(name, clear[0].variable, "gamma")
+    downward = gamma is not None and (gamma.value or 0) * (clear[0].value or 0) < 0
+    sense = " The stress is downward, so a positive figure means a fall." * downward
+    return f"On a scale from −1 to 1, its strongest {lead} {named}.{sense}"
 
 
 def _change(before: Result | None, after: Result | None) -> Cell:

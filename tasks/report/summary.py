@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from data_contracts.results import BASELINE
-from tasks.quantities import Quantity, number
+from tasks.quantities import Quantity, number, share
 from tasks.report.capital import position
 from tasks.report.changes import Comparison
 from tasks.report.dossier import Dossier
@@ -31,28 +31,37 @@ class Tile:
 
 
 def tiles(dossier: Dossier) -> list[Tile]:
-    unit, worst = dossier.contents.unit, [one.name for one in dossier.by_severity()[:1]]
-    wanted = [("Capital requirement", BASELINE, "capital_requirement", unit)]
-    if dossier.value(BASELINE, "coverage_ratio") is None:
-        measure = dossier.contents.capital_measure
-        wanted += [
-            ("Mean", BASELINE, "mean", unit),
-            (dossier.risk_measure, BASELINE, measure, unit),
-        ]
-        wanted += [(f"{dossier.risk_measure}, worst stress", name, measure, unit) for name in worst]
-    else:
-        wanted += [("Own funds", BASELINE, "own_funds", unit)]
-        wanted += [("Coverage", BASELINE, "coverage_ratio", "")]
-        wanted += [("Coverage, worst stress", name, "coverage_ratio", "") for name in worst]
-    found = [(label, quantity(dossier.total(a, m)), u) for label, a, m, u in wanted]
-    if dossier.contents.scr is not None:
-        # For a firm with no internal model this is the figure that counts, so it comes first.
+    contents, unit = dossier.contents, dossier.contents.unit
+    worst = next((one.name for one in dossier.by_severity()), "")
+
+    def tile(label: str, analysis: str, measure: str) -> Tile | None:
+        figure = quantity(dossier.total(analysis, measure))
+        return figure and Tile(label, figure, "" if figure.percent else unit)
+
+    funds = tile("Own funds", BASELINE, "own_funds")
+    if contents.scr is not None:
+        # For a firm with no internal model the formula is what counts, so it comes first.
         found = [
-            ("Standard formula SCR", number(dossier.contents.scr), unit),
-            ("Model's requirement", *found[0][1:]),
-            *found[1:],
+            Tile("Standard formula SCR", number(contents.scr), unit),
+            funds,
+            funds and Tile("SCR coverage", share(contents.scr_coverage_ratio)),
+            tile("Model's requirement", BASELINE, "capital_requirement"),
         ]
-    return [Tile(label, figure, u) for label, figure, u in found if figure is not None]
+    elif dossier.value(BASELINE, "coverage_ratio") is not None:
+        found = [
+            tile("Capital requirement", BASELINE, "capital_requirement"),
+            funds,
+            tile("Coverage", BASELINE, "coverage_ratio"),
+            tile("Coverage, worst stress", worst, "coverage_ratio"),
+        ]
+    else:
+        found = [
+            tile("Capital requirement", BASELINE, "capital_requirement"),
+            tile("Mean", BASELINE, "mean"),
+            tile(dossier.risk_measure, BASELINE, contents.capital_measure),
+            tile(f"{dossier.risk_measure}, worst stress", worst, contents.capital_measure),
+        ]
+    return [one for one in found if one is not None]
 
 
 def points(dossier: Dossier, analyses: Sequence[Section], change: Comparison | None) -> list[Point]:
@@ -98,7 +107,7 @@ def _worst_stress(dossier: Dossier) -> list[Point]:
         verdict = "hurts most" if hurts else "is the least favourable"
         lead = f"Of {len(ranked):,} stresses, “{worst.title}” {verdict}."
     coverage = dossier.value(worst.name, "coverage_ratio")
-    drivers = driven_by(dossier.drivers(worst.name))
+    drivers = driven_by(dossier, worst.name)
     found = [
         Point(
             "Worst stress",
