@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _BINS = 40
-_LOOKS = {
+_LOOKS: dict[str, dict[str, Any]] = {
     "Baseline": {"color": style.BASELINE, "linestyle": "-"},
     "Stressed": {"color": style.STRESSED, "linestyle": (0, (4, 1.2))},
 }

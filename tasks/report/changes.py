@@ -183,11 +183,20 @@ class Comparison:
         rows: list[list[Cell]] = []
         for name in sides[1] | sides[0]:
             pair = [side.get(name) for side in sides]
-            move = self.move(*(v and Result("", "", v.value, std_error=v.std_error) for v in pair))
+            move = self.move(
+                *(Result("", "", v.value, std_error=v.std_error) if v else None for v in pair)
+            )
             verdicts = [sentence_case(v.outcome) if v else "Not set" for v in pair]
-            values = [v and verdict_figure(v) for v in pair]
+            values = [verdict_figure(v) if v else None for v in pair]
             rows.append(
-                [name, values[0], verdicts[0], values[1], verdicts[1], move and move.reading]
+                [
+                    name,
+                    values[0],
+                    verdicts[0],
+                    values[1],
+                    verdicts[1],
+                    move.reading if move else None,
+                ]
             )
         headers = ["Limit", self.names[0], "Verdict then", self.names[1], "Verdict now", "Reading"]
         return Table.of("Limits then and now", headers, rows)

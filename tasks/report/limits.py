@@ -10,7 +10,7 @@ from data_contracts.manifest import Verdict
 from data_contracts.plan import Plan
 from data_contracts.results import BASELINE, Result
 from stresslib.errors import listing, suggestion
-from tasks.findings import Table
+from tasks.findings import Cell, Table
 from tasks.quantities import Quantity, number, share
 from tasks.report.figures import Figures, counted, is_share, joined, measure_words, sentence_case
 from tasks.sections import Section
@@ -163,7 +163,7 @@ def limits_section(verdicts: Sequence[Verdict]) -> Section:
         return " and ".join(f"{w} {shown(x, digits=9)}" for w, x in sides if x is not None)
 
     ordered = sorted(verdicts, key=lambda verdict: _SEVERITY.index(verdict.outcome))
-    rows = [
+    rows: list[list[Cell]] = [
         [v.limit, v.figure, bound(v), verdict_figure(v), sentence_case(v.outcome)] for v in ordered
     ]
     return Section(

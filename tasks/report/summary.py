@@ -36,7 +36,7 @@ def tiles(dossier: Dossier) -> list[Tile]:
 
     def tile(label: str, analysis: str, measure: str) -> Tile | None:
         figure = quantity(dossier.total(analysis, measure))
-        return figure and Tile(label, figure, "" if figure.percent else unit)
+        return Tile(label, figure, "" if figure.percent else unit) if figure else None
 
     funds = tile("Own funds", BASELINE, "own_funds")
     if contents.scr is not None:

@@ -126,7 +126,7 @@ def _margin(cell: Cell) -> Quantity | None:
 def _summary(sheet: _Sheet, document: Document) -> None:
     sheet.heading(document.title, 15)
     sheet.paragraph(document.subtitle)
-    rows = [[tile.label, tile.figure, tile.unit] for tile in document.tiles]
+    rows: list[list[Cell]] = [[tile.label, tile.figure, tile.unit] for tile in document.tiles]
     sheet.table(Table.of("Headline figures", ["Figure", "Value", "Unit"], rows))
     for point in document.points:
         sheet.row += 1
