@@ -1,4 +1,4 @@
-# Chapter 3 of Makam (2023) at its own size: 50 replicates of 500,000 scenarios in every setting.
+# Chapter 3 of Makam (2023) at its own size: 50 replicates of 500,000 scenarios.
 # The volumes are those of its Table 3.1.
 #
 #     stresslib run examples/solvency2/thesis.yaml
@@ -28,28 +28,15 @@ analyses:
     divergence: chi2
     views:
       - {measure: mean, by: 0.10}
-  var:                    # Tables 3.4 and 3.6, Figures 3.1 and 3.4
+  var:                    # Tables 3.4 and 3.6, Figure 3.1
     kind: parameter_uncertainty
     title: Uncertainty under the VaR stress
     stress: var-up
     m: 20
     replicates: 50
-    variants:
-      inverse-gamma: {model: {marginal: inverse_gamma}}
-      t-10: {model: {copula: t, df: 10}}
-      t-3: {model: {copula: t, df: 3}}
   mean:                   # Table 3.5, Figure 3.3
     kind: parameter_uncertainty
     title: Uncertainty under the mean stress
     stress: mean-up
     m: 20
     replicates: 50
-  sample-size:            # Figures 3.5 to 3.10
-    kind: parameter_uncertainty
-    title: Sample size, correlations and method
-    stress: var-up
-    m: [10, 50, 100, 500]
-    replicates: 50
-    variants:
-      estimated: {estimate_correlation: true, m: [50, 100, 500]}
-      re-weighted: {method: reweight, m: 100}

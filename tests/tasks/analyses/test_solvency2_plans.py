@@ -186,5 +186,9 @@ def test_variants_inherit_except_between_years_and_rows():
 
 def test_the_shipped_plans_are_valid(tmp_path):
     plans = [demo.write(tmp_path)[0].plan, EXAMPLES / "own_model/plan.yaml"]
-    plans.append(EXAMPLES / "solvency2/thesis.yaml")
-    assert [read_plan(plan).model.kind for plan in plans] == ["solvency2", "python", "solvency2"]
+    plans += [EXAMPLES / "solvency2/thesis.yaml", EXAMPLES / "solvency2/variations.yaml"]
+    assert [read_plan(plan).model.kind for plan in plans] == [
+        "solvency2",
+        "python",
+        *["solvency2"] * 2,
+    ]
