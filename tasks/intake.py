@@ -107,16 +107,16 @@ class Request:
     def identify(self, current: Commit | None = None) -> Identity:
         """Who a new attempt would be, if ``current`` is the quarter's current run."""
         checksum = None if self.source is None else self.source.checksum()
-        fingerprint = digest(checksum, plan_digest(self.plan), code_version())
+        hashed = fingerprint(checksum, self.plan, code_version())
         supersedes = None if current is None else current.run_id
         now = datetime.now(UTC)
         return Identity(
             book=self.plan.book,
             as_of=self.plan.as_of or "",
             # The letter keeps a reader that guesses types from taking an id for a number.
-            run_id="r" + digest(fingerprint, supersedes)[:15],
+            run_id="r" + digest(hashed, supersedes)[:15],
             attempt=f"{now:%Y%m%dT%H%M%S}-{uuid.uuid4().hex[:8]}",
-            fingerprint=fingerprint,
+            fingerprint=hashed,
             supersedes=supersedes,
             code_version=code_version(),
             drop_name=None if self.source is None else self.source.name,
@@ -134,6 +134,11 @@ class Request:
                 f"{self.source} changed while it was read. Run again once it is whole."
             )
         return run
+
+
+def fingerprint(checksum: str | None, plan: Plan, code: str) -> str:
+    """What makes two runs the same run: the drop's bytes, the resolved plan and the code."""
+    return digest(checksum, plan_digest(plan), code)
 
 
 def resolved(plan: Plan, quarter: str | None) -> Plan:

@@ -20,6 +20,11 @@ def plan_digest(plan: Plan) -> str:
     return digest(_as_json(plan.model_dump(), _checksum))
 
 
+def written_digest(plan: Plan) -> str:
+    """A hash of only what the plan spells out, which a release with new keys leaves the same."""
+    return digest(_as_json(plan.model_dump(exclude_unset=True), _checksum))
+
+
 def store_plan(plan: Plan, text: str, folder: Folder) -> None:
     places = {path: f"files/{_checksum(path)[:16]}/{path.name}" for path in find_all(plan, Path)}
     for path, place in places.items():

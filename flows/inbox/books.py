@@ -12,7 +12,7 @@ from data_contracts.plan_reading import read_plan
 from data_contracts.spec import find_all
 from tasks.intake import resolved
 from tasks.provenance import digest
-from tasks.stored_plan import plan_digest
+from tasks.stored_plan import written_digest
 
 
 @dataclass(frozen=True)
@@ -29,9 +29,9 @@ class Book:
         return self.plan.book
 
     def digest(self, quarter: str) -> str:
-        """What the plan means for that quarter."""
+        """What the plan says for that quarter."""
         if quarter not in self._digests:
-            self._digests[quarter] = plan_digest(resolved(self.plan, quarter))
+            self._digests[quarter] = written_digest(resolved(self.plan, quarter))
         return self._digests[quarter]
 
 

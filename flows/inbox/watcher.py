@@ -19,9 +19,9 @@ from flows.inbox.ledger import Ledger, Standing, Taken
 from flows.names import unnamed_book
 from tasks.faults import explained
 from tasks.folder import Folder
+from tasks.intake import fingerprint, resolved
 from tasks.lake import Lake
 from tasks.notices import Noticeboard, notice
-from tasks.provenance import digest
 
 _log = logging.getLogger("stresslib")
 
@@ -162,7 +162,7 @@ class Watcher:
         if arrival not in survey(self._inbox, [book.name]).arrivals:
             return ledger
         entry = self._entry(book, arrival, checksum)
-        if self._is_current(book.name, entry):
+        if self._is_current(book, entry):
             done = entry.model_copy(update={"state": "published"})
             return ledger.record(self._lake, done, arrived=True)
         # Touching a file that failed asks for another try, in the place that it had.
@@ -182,11 +182,13 @@ class Watcher:
         due = entry.state == "failed" and waits and datetime.now(UTC) - entry.since >= waits[0]
         return entry.tries + 1 if due else 0
 
-    def _is_current(self, book: str, entry: Taken) -> bool:
+    def _is_current(self, book: Book, entry: Taken) -> bool:
         """Whether this drop and plan are published already, by whichever version of the code."""
-        commit = self._lake.current(book, entry.as_of)
-        version = commit and self._lake.manifest(commit).code_version
-        return bool(commit and commit.fingerprint == digest(entry.checksum, entry.plan, version))
+        commit = self._lake.current(book.name, entry.as_of)
+        if commit is None:
+            return False
+        plan, code = resolved(book.plan, entry.as_of), self._lake.manifest(commit).code_version
+        return commit.fingerprint == fingerprint(entry.checksum, plan, code)
 
     def _overruled(self, ledger: Ledger, entry: Taken) -> bool:
         """Whether someone has since published another drop by hand, which then stands."""

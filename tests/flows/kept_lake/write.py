@@ -1,0 +1,63 @@
+"""Writes the lake that later versions must still read: python -m tests.flows.kept_lake.write
+
+Run it once for each new format. A lake that is kept here is never written again.
+"""
+
+import sys
+import tempfile
+from pathlib import Path
+
+from data_contracts.errors import DropRefused
+from data_contracts.manifest import FORMAT
+from flows.inbox.arrivals import Settling
+from flows.inbox.books import Shelf
+from flows.inbox.watcher import Watcher
+from tasks.folder import Folder
+from tasks.lake import Lake
+from tasks.notices import Noticeboard, notice, notices_of
+from tests.flows import books
+
+IMPOSSIBLE = "  far: {kind: stress, views: [{measure: mean, to: 9000}]}\n"
+DROPS = {
+    "2026Q4/first.csv": books.losses(1),
+    "2026Q4/second.csv": books.losses(2),
+    "2027Q1/bad.csv": "total\n1\ninf\n3\n",
+}
+
+
+class InProcess:
+    def __init__(self, lake):
+        self.lake, self.ended = lake, {}
+
+    def announce(self, book, drop, entry):
+        try:
+            summary = books.run_to_lake(book.path, drop, entry.as_of, self.lake)
+        except DropRefused:
+            self.ended[entry.ticket] = "refused"
+            return
+        self.ended[entry.ticket] = "published"
+        for one in notices_of(summary.manifest):
+            Noticeboard(self.lake).post(one)
+
+    def standing(self, entry):
+        return self.ended[entry.ticket]
+
+
+def write(target):
+    lake = Lake.at(target)
+    with tempfile.TemporaryDirectory() as scratch:
+        plan, inbox = books.write_plan(Path(scratch)), Folder.at(scratch) / "inbox"
+        plan.write_text(plan.read_text() + IMPOSSIBLE)
+        watcher = Watcher(Shelf([plan]), inbox, lake, InProcess(lake), Settling(0))
+        for name, text in DROPS.items():
+            inbox.write(f"motor/{name}", text)
+            for _ in range(3):
+                assert not watcher.scan().faults
+    Noticeboard(lake).post(notice("late", "marine", "2026Q4", "Nothing came.", cause="close"))
+
+
+if __name__ == "__main__":
+    folder = Path(__file__).with_name(f"format-{FORMAT}")
+    if folder.exists():
+        sys.exit(f"{folder.name} is kept already.")
+    write(folder)
