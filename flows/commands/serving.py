@@ -69,7 +69,10 @@ def serve(
     console.setFormatter(logging.Formatter("%(asctime)s %(message)s", "%Y-%m-%d %H:%M:%S"))
     log.handlers, log.propagate = [console], False
     log.setLevel(logging.INFO)
-    serving.serve(settings, say)
+    try:
+        serving.serve(settings, say)
+    finally:
+        log.handlers, log.propagate = [], True
     return 0
 
 

@@ -12,11 +12,11 @@ import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
-from uuid import UUID
 
 import uvicorn
 from prefect import get_client
 from prefect.client.orchestration import SyncPrefectClient
+from prefect.client.schemas.responses import DeploymentResponse
 from prefect.exceptions import ObjectNotFound
 from prefect.settings import get_current_settings
 from starlette.applications import Starlette
@@ -109,15 +109,22 @@ class _Service:
         return replace(watch, faults=(*watch.faults, *self._faults.values()))
 
     def open(self) -> None:
-        if not self._settings.watch_only:
-            self._ready.unlink(missing_ok=True)
-            self._start_runner()
-            _await(self._ready.exists, self._runner, self._stop)
-        elif RUN_FLOW not in self._deployments():
-            raise StressError(
-                f"The server has no deployment {RUN_FLOW}/{self._settings.name}. Run "
-                "`prefect deploy --all` beside prefect.yaml first, or leave out --watch-only."
+        deployed, name = self._deployments(), self._settings.name
+        if self._settings.watch_only:
+            if RUN_FLOW not in deployed:
+                raise InvalidInput(
+                    f"The server has no deployment {RUN_FLOW}/{name}. Run `prefect deploy --all` "
+                    "beside prefect.yaml first, or leave out --watch-only."
+                )
+            return
+        if any(one.work_pool_name for one in deployed.values()):
+            raise InvalidInput(
+                f'The server\'s deployments "{name}" belong to a work pool, and would be replaced. '
+                "Add --watch-only to leave the runs to its workers, or choose another --name."
             )
+        self._ready.unlink(missing_ok=True)
+        self._start_runner()
+        _await(self._ready.exists, self._runner, self._stop)
 
     def run(self) -> None:
         rounds = 0
@@ -141,14 +148,15 @@ class _Service:
 
     def _bury_own(self) -> None:
         """With our runner down, whatever it had picked up is dead."""
-        bury_dead(self._prefect.client, frozenset(self._deployments().values()))
+        own = (one.id for one in self._deployments().values() if not one.work_pool_name)
+        bury_dead(self._prefect.client, frozenset(own))
 
-    def _deployments(self) -> dict[str, UUID]:
+    def _deployments(self) -> dict[str, DeploymentResponse]:
         found = {}
         for flow in (RUN_FLOW, CLOSING_FLOW):
             with contextlib.suppress(ObjectNotFound):
                 name = f"{flow}/{self._settings.name}"
-                found[flow] = self._prefect.client.read_deployment_by_name(name).id
+                found[flow] = self._prefect.client.read_deployment_by_name(name)
         return found
 
     def _see_to_dead_runs(self) -> None:

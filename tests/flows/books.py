@@ -106,7 +106,7 @@ def eventually(look, what="", seconds=420):
     deadline = time.monotonic() + seconds
     while not (found := look()):
         assert time.monotonic() < deadline, what() if callable(what) else what
-        time.sleep(0.1)
+        time.sleep(0.25)
     return found
 
 

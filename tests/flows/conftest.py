@@ -1,6 +1,7 @@
 """Servers and lakes for the tests of unattended running."""
 
 import contextlib
+import logging
 import os
 import subprocess
 import uuid
@@ -17,6 +18,7 @@ from tests.flows import books
 def moto():
     from moto.server import ThreadedMotoServer
 
+    logging.getLogger("werkzeug").setLevel(logging.ERROR)
     server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
     server.start()
     yield f"http://127.0.0.1:{server.get_host_and_port()[1]}"

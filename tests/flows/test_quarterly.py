@@ -17,6 +17,8 @@ from prefect.states import Pending, Running
 
 from flows import liveness
 from flows.closing import quarter_close
+from flows.inbox.events import DropEvents
+from flows.inbox.ledger import Taken
 from flows.names import quarter_ended
 from flows.quarterly import lending, quarterly_run
 from tasks.crew import Crew
@@ -38,8 +40,9 @@ def client(prefect_api):
         EventsWorker.drain_all()
 
 
-def run(client, plan, drop, lake):
-    state = quarterly_run(str(plan), str(drop), "2026Q4", str(lake.root), return_state=True)
+def run(client, plan, drop, lake, **options):
+    places = (str(plan), str(drop), "2026Q4", str(lake.root))
+    state = quarterly_run(*places, **options, return_state=True)
     return client.read_flow_run(state.state_details.flow_run_id)
 
 
@@ -95,10 +98,13 @@ def test_a_passing_fault_is_retried_and_the_run_shows_its_figures_and_its_breach
 
 def test_a_refusal_fails_with_its_reason_and_is_not_retried(client, plan, lake, tmp_path, webhook):
     (tmp_path / "bad.csv").write_text("total\n1\ninf\n3\n")
-    flow_run = run(client, plan, tmp_path / "bad.csv", lake)
+    flow_run = run(client, plan, tmp_path / "bad.csv", lake, ticket="t1")
     assert (flow_run.state.name, flow_run.run_count) == ("Failed", 1)
     assert flow_run.state.message.startswith("The drop was refused. bad.csv, line 3")
     assert tasks(client, flow_run, "validate")["validate"].run_count == 1
+    for ticket, standing in (("t1", "refused"), ("t2", None)):
+        entry = Taken.model_construct(ticket=ticket, taken_at=datetime.now(UTC))
+        assert DropEvents(client, "stresslib", lake).standing(entry) == standing
     assert "| refused |" in artifacts(client, flow_run)["motor-2026q4-validation"]
     assert webhook.kinds() == problems(lake) == [("refused", "motor", "2026Q4")]
 

@@ -1,0 +1,156 @@
+"""``stresslib serve`` with nothing configured: its own server, runner, watcher and dashboard."""
+
+import os
+import re
+import signal
+import socket
+import subprocess
+import sys
+from pathlib import Path
+
+import httpx
+import psutil
+import pytest
+
+from flows.cli import main
+from flows.service import lifeline
+from tasks.lake import Lake
+from tests.flows import books
+
+PASSWORD = "correct-horse-battery"
+
+
+def is_alive(process):
+    try:
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+def started_with(marker):
+    """Every process that has inherited the marker, even if its parent has gone."""
+    found = psutil.process_iter(["environ"])
+    return [p for p in found if (p.info["environ"] or {}).get("MARK") == marker and is_alive(p)]
+
+
+@pytest.mark.timeout(1200)
+def test_a_drop_becomes_a_report_through_a_power_cut_and_the_service_stops_cleanly(
+    start, plan, tmp_path, webhook
+):
+    lake, marker = Lake.at(tmp_path / "lake"), str(tmp_path)
+    (tmp_path / "tasks.py").write_text("raise SystemExit('the user has a tasks.py too')")
+
+    def serve():
+        service = start(
+            *("stresslib", "serve", plan, "--inbox", "inbox", "--settle", 0.3, "--poll", 0.5),
+            *("--port", 0, "--prefect-port", 0),
+            PREFECT_HOME=str(tmp_path / "prefect"),
+            STRESSLIB_PASSWORD=PASSWORD,
+            TMPDIR=str(tmp_path),
+            MARK=marker,
+        )
+        books.eventually(lambda: "Ready." in service.log() or service.poll(), service.log)
+        assert service.poll() is None, service.log()
+        return service, *re.findall(r"(?:Dashboard|Prefect): +(\S+)", service.log())
+
+    first, _, _ = serve()
+    books.write_drop(tmp_path / "inbox/motor/2026Q4/R&D's {{ drop }}.csv")
+    ingested = "runs/*/*/work/ingest/finished.json"
+    books.eventually(lambda: list((tmp_path / "lake").glob(ingested)), first.log)
+    for signal_number in (signal.SIGSTOP, signal.SIGKILL):
+        for process in started_with(marker):
+            process.send_signal(signal_number)
+    first.wait()
+    assert lake.history() == []
+
+    service, dashboard, prefect = serve()
+    books.eventually(lambda: ".csv: published" in service.log(), service.log)
+    [commit] = lake.history()
+    manifest = lake.manifest(commit)
+    assert manifest.resumed[0] == "ingest"
+    assert manifest.headlines[0].requirement == pytest.approx(399.5)
+    assert sorted(kind for kind, _, _ in webhook.kinds()) == ["breach", "failed"]
+
+    with httpx.Client(auth=("stresslib", PASSWORD), timeout=120) as visitor:
+        begun = {"flow_runs": {"start_time": {"is_null_": False}}, "sort": "START_TIME_ASC"}
+        runs = visitor.post(f"{prefect}/api/flow_runs/filter", json=begun).json()
+        assert [(run["name"], run["state_name"]) for run in runs] == [
+            ("motor-2026Q4", "Crashed"),
+            ("motor-2026Q4", "Completed"),
+        ]
+        assert {run["created_by"]["type"] for run in runs} == {"AUTOMATION"}
+        tasks = visitor.post(f"{prefect}/api/task_runs/filter", json={}).json()
+        assert "RUNNING" not in {task["state_type"] for task in tasks}
+        close = visitor.get(f"{prefect}/api/deployments/name/quarter-close/stresslib").json()
+        assert close["schedules"][0]["schedule"]["cron"] == "0 6 15 1,4,7,10 *"
+        assert "<html" in visitor.get(prefect, follow_redirects=True).text
+
+        report = f"{dashboard}/reports/{commit.run_id}/report.html"
+        assert commit.run_id in visitor.get(dashboard).text
+        assert visitor.get(report).content == lake.attempt(commit).read("report.html")
+        history = visitor.post(f"{prefect}/api/logs/filter", json={}).text + str(runs) + str(close)
+    assert httpx.get(report).status_code == 401
+    assert httpx.post(f"{prefect}/api/flow_runs/filter").status_code == 401
+
+    sockets = [one for process in started_with(marker) for one in process.net_connections()]
+    assert {one.laddr.ip for one in sockets if one.status == "LISTEN"} == {"127.0.0.1"}
+    service.send_signal(signal.SIGTERM)
+    assert service.wait(120) == 0
+    assert started_with(marker) == []
+    assert service.log().endswith("Stopped.\n") and "Traceback" not in service.log()
+    written = [first.log(), service.log(), history, str(books.contents(lake.root))]
+    assert not any(secret in text for text in written for secret in (PASSWORD, "s3cr3t"))
+
+
+def test_a_child_and_its_orphans_end_when_their_owner_is_killed(tmp_path):
+    marker = str(tmp_path)
+    child = [sys.executable, lifeline.__file__, "sh", "-c", "(sleep 999 &); echo up; sleep 999"]
+    owner = (
+        f"from subprocess import *; import time; p = Popen({child}, stdin=PIPE); time.sleep(999)"
+    )
+    with subprocess.Popen(
+        [sys.executable, "-c", owner], env=os.environ | {"MARK": marker}, stdout=subprocess.PIPE
+    ) as process:
+        assert process.stdout.readline() == b"up\n"
+        assert len(started_with(marker)) >= 4
+        process.kill()
+    books.eventually(lambda: not started_with(marker), seconds=60)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "environment", "words"),
+    [
+        (["--host", "0.0.0.0"], {}, "needs a password. Set STRESSLIB_PASSWORD"),
+        ([], {"STRESSLIB_PASSWORD": "short"}, "at least 8"),
+        ([], {"STRESSLIB_WEBHOOK_URL": "hooks/s3cr3t"}, "STRESSLIB_WEBHOOK_URL is not an http"),
+        (["--schedule", "quarterly"], {}, "is no cron line"),
+        (["--timezone", "Zurich"], {}, "like Europe/Zurich"),
+        (["--poll", "0"], {}, "--poll above 0"),
+        (["--name", "a/b"], {}, "use letters"),
+        (["--lake", "inbox/lake"], {}, "overlap"),
+        (["--lake", "s3://key:s3cr3t@bucket/lake"], {}, "may not hold a password"),
+        (["--lake", ""], {}, "An empty name"),
+        (["missing.yaml"], {}, "missing.yaml cannot be opened"),
+        (["copy.yaml"], {}, 'both plans of "motor"'),
+    ],
+)
+def test_a_mistake_is_answered_before_anything_starts(
+    arguments, environment, words, plan, tmp_path, monkeypatch, capsys
+):
+    monkeypatch.chdir(tmp_path)
+    Path("copy.yaml").write_text(plan.read_text())
+    monkeypatch.setattr(socket, "create_server", None)
+    for name, value in environment.items():
+        monkeypatch.setenv(name, value)
+    assert main(["serve", str(plan), *arguments, "--inbox", "inbox"]) == 2
+    said = capsys.readouterr().err
+    assert words in said and "s3cr3t" not in said
+
+
+def test_a_port_in_use_is_named(plan, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(signal, "signal", lambda *_: None)
+    with socket.create_server(("127.0.0.1", 0)) as taken:
+        port = taken.getsockname()[1]
+        assert main(["serve", str(plan), "--inbox", "inbox", "--port", str(port)]) == 1
+    assert f"Port {port} of 127.0.0.1 cannot be used" in capsys.readouterr().err
