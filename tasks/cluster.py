@@ -13,6 +13,14 @@ from tasks.provenance import code_version
 _MOST_LOCAL_WORKERS = 8
 _CONNECT_SECONDS = 20
 _WORKER_SECONDS = 300
+# Dask has glibc return every freed array to the system, and the page faults on the next one then
+# cost more than the arithmetic. These keep freed memory in one heap, to be used again.
+_LOCAL_SETTINGS = {
+    "logging.distributed": "error",
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 256 * 2**20,
+    "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 32 * 2**20,
+    "distributed.nanny.pre-spawn-environ.MALLOC_ARENA_MAX": 1,
+}
 
 
 class ClusterUnavailable(StressError):
@@ -30,7 +38,7 @@ def dask_executor(
 
     with contextlib.ExitStack() as stack:
         if scheduler is None:
-            stack.enter_context(dask.config.set({"logging.distributed": "error"}))
+            stack.enter_context(dask.config.set(_LOCAL_SETTINGS))
             cluster = LocalCluster(
                 n_workers=workers or min(CPU_COUNT, _MOST_LOCAL_WORKERS),
                 threads_per_worker=1,
