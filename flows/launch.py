@@ -91,7 +91,7 @@ def _connect() -> None:
         )
     if fault is not None:
         raise ServerUnavailable(
-            f"No Prefect server answers at {urlsplit(url).netloc.rpartition('@')[2]}. Correct "
+            f"No Prefect server answers at {urlsplit(str(url)).netloc.rpartition('@')[2]}. Correct "
             "PREFECT_API_URL, or unset it to use the embedded server."
         )
 

@@ -17,6 +17,7 @@ Seed: TypeAlias = int | np.random.SeedSequence | np.random.Generator | None
 
 _Array = TypeVar("_Array", bound=NDArray[Any])
 _BLOCK = 1024
+_IN_CACHE = 1 << 14
 
 
 def frozen(array: _Array) -> _Array:
@@ -50,9 +51,10 @@ def finite_floats(values: Any, what: str) -> Floats:
         array = np.array(raw, dtype=np.float64)
     except (TypeError, OverflowError) as error:
         raise InvalidInput(f"{what} is not a list of real numbers: {error}") from None
-    finite = np.isfinite(array)
-    if not finite.all():
-        bad = np.flatnonzero(~finite)
+    with np.errstate(all="ignore"):
+        # The sum of squares is the quickest pass. Only if it is not finite need each be looked at.
+        suspect = not np.isfinite(array @ array)
+    if suspect and len(bad := np.flatnonzero(~np.isfinite(array))):
         more = f" ({len(bad) - 1:,} more like it)" if len(bad) > 1 else ""
         raise InvalidInput(
             f"{what} is {array[bad[0]]} at position {bad[0]:,}{more}. Every value must be "
@@ -77,9 +79,14 @@ def normalised(values: Any, size: int, what: str = "probabilities") -> Floats:
     if largest == 0:
         raise InvalidInput(f"All {what} are zero. At least one must be positive.")
     # Dividing by the largest first stops the sum from overflowing, and makes equal values equal 1.
-    scaled = array / largest
+    scaled: Floats = array / largest
     scaled /= scaled.sum()
     return frozen(scaled)
+
+
+def blocks(size: int) -> list[slice]:
+    """Consecutive rows, few enough that the temporary arrays stay in the processor's cache."""
+    return [slice(at, at + _IN_CACHE) for at in range(0, size, _IN_CACHE)]
 
 
 def running_sum(values: Floats) -> Floats:
@@ -89,11 +96,11 @@ def running_sum(values: Floats) -> Floats:
     """
     whole = len(values) // _BLOCK * _BLOCK
     sums = np.empty(len(values))
-    blocks = sums[:whole].reshape(-1, _BLOCK)
-    np.cumsum(values[:whole].reshape(-1, _BLOCK), axis=1, out=blocks)
+    parts = sums[:whole].reshape(-1, _BLOCK)
+    np.cumsum(values[:whole].reshape(-1, _BLOCK), axis=1, out=parts)
     np.cumsum(values[whole:], out=sums[whole:])
     if whole:
-        carried = np.cumsum(blocks[:, -1])
-        blocks[1:] += carried[:-1, None]
+        carried = np.cumsum(parts[:, -1])
+        parts[1:] += carried[:-1, None]
         sums[whole:] += carried[-1]
     return sums

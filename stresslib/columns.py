@@ -16,6 +16,7 @@ from stresslib.errors import InvalidInput, UnknownColumn, listing, suggestion
 
 # Loaded columns and sort orders are kept up to this size, so a wide file needs bounded memory.
 CACHE_BYTES = 400 * 2**20
+_WORTH_PACKING = 1 << 14
 
 
 class _Measurable(Protocol):
@@ -31,42 +32,90 @@ class Ordering:
     """A column in ascending order, with its ties found. It knows nothing of probabilities.
 
     ``order`` sorts the rows, in no set order among ties. ``distinct`` holds the distinct values,
-    and ``ends`` the position in ``order`` of the last row that has each.
+    and ``ends`` the position in ``order`` of the last row that has each, or None without ties.
     """
 
     order: Indices
     distinct: Floats
-    ends: Indices
+    ends: Indices | None
 
     @classmethod
     def of(cls, values: Floats) -> Ordering:
-        order = np.argsort(values)
-        ascending = values[order]
+        order, ascending = _sorted(values)
         last = np.append(ascending[1:] != ascending[:-1], True)
-        distinct = ascending if last.all() else ascending[last]
-        return cls(frozen(order), frozen(distinct), frozen(np.flatnonzero(last)))
+        if last.all():
+            return cls(frozen(order), frozen(ascending), None)
+        return cls(frozen(order), frozen(ascending[last]), frozen(np.flatnonzero(last)))
 
     @property
     def tied(self) -> bool:
-        return len(self.distinct) < len(self.order)
+        return self.ends is not None
 
     @property
     def nbytes(self) -> int:
-        return self.order.nbytes + self.distinct.nbytes + self.ends.nbytes
+        return self.order.nbytes + self.distinct.nbytes * (1 + self.tied)
 
     def totals(self, amounts: Floats) -> Floats:
         """The sum of ``amounts`` (one for each row) over the rows of each distinct value."""
-        ascending = amounts[self.order]
-        if not self.tied:
+        if len(amounts) != len(self.order):
+            raise ValueError(f"There are {len(amounts):,} amounts for {len(self.order):,} rows.")
+        ascending = amounts.take(self.order, mode="clip")
+        if self.ends is None:
             return ascending
         return np.add.reduceat(ascending, np.append(0, self.ends[:-1] + 1))
+
+    def upwards_of(self, least: float) -> tuple[Indices, Floats]:
+        """The rows whose value is at least ``least``, in ascending order, and their values."""
+        at = int(np.searchsorted(self.distinct, least))
+        if self.ends is None:
+            return self.order[at:], self.distinct[at:]
+        start = self.ends[at - 1] + 1 if at else 0
+        counts = np.diff(self.ends[at:], prepend=start - 1)
+        return self.order[start:], np.repeat(self.distinct[at:], counts)
 
     def to_rows(self, per_value: Floats) -> Floats:
         """Give each row the entry of ``per_value`` that belongs to its distinct value."""
         rows = np.empty(len(self.order))
-        counts = np.diff(self.ends, prepend=-1)
-        rows[self.order] = np.repeat(per_value, counts) if self.tied else per_value
+        if self.ends is not None:
+            per_value = np.repeat(per_value, np.diff(self.ends, prepend=-1))
+        rows[self.order] = per_value
         return rows
+
+
+def _sorted(values: Floats) -> tuple[Indices, Floats]:
+    """``argsort`` of finite values, and the values in that order.
+
+    numpy sorts numbers several times faster than it sorts positions. So each row's position is
+    written over the last bits of its value, and the few rows that only those bits tell apart are
+    put right afterwards.
+    """
+    if len(values) < _WORTH_PACKING or values.dtype != np.float64:
+        order = np.argsort(values)
+        return order, values[order]
+    last_bits = (1 << (len(values) - 1).bit_length()) - 1
+    keys = values.view(np.int64) & ~last_bits
+    keys |= np.arange(len(values))
+    keys.sort()
+    # As integers, negative numbers come first but in reverse.
+    negative = keys[: np.searchsorted(keys, 0)]
+    negative[:] = negative[::-1]
+    order = np.bitwise_and(keys, last_bits, out=keys).astype(np.intp, copy=False)
+    ascending = values.take(order, mode="clip")
+    falls = np.flatnonzero(ascending[1:] < ascending[:-1])
+    if len(falls) > len(values) // 32:
+        mended = np.argsort(ascending)
+        return order[mended], ascending[mended]
+    if len(falls):
+        # Rows that share their first bits lie together, so a search finds each such run's ends.
+        first_bits = np.unique(ascending[falls].view(np.int64) & ~last_bits)
+        bounds = first_bits.view(np.float64), (first_bits | last_bits).view(np.float64)
+        starts = np.searchsorted(ascending, np.minimum(*bounds))
+        lengths = np.searchsorted(ascending, np.maximum(*bounds), side="right") - starts
+        runs = np.repeat(starts - (np.cumsum(lengths) - lengths), lengths)
+        places = np.unique(runs + np.arange(len(runs)))
+        mended = places[np.argsort(ascending[places])]
+        order[places], ascending[places] = order[mended], ascending[mended]
+    return order, ascending
 
 
 class Columns:

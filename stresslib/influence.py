@@ -12,7 +12,7 @@ import math
 
 import numpy as np
 
-from stresslib.arrays import Flags, Floats
+from stresslib.arrays import Flags, Floats, blocks
 from stresslib.errors import InvalidInput, listing
 from stresslib.scenarios import Scenarios
 from stresslib.statistics import Distribution, checked_level
@@ -76,7 +76,9 @@ def of_mean(book: Scenarios, values: Floats | Flags) -> Floats:
         direct += (np.cumsum(pulls[::-1])[::-1] - pulls / 2)[effect.ranks]
     contributions = of_mean(book.baseline, direct)
     if response.shifts is not None and response.influences is not None:
-        contributions += (response.shifts @ centred) @ response.influences
+        pulls = np.array([shift @ centred for shift in response.shifts])
+        for part in blocks(len(book)):
+            contributions[part] += pulls @ response.influences[:, part]
     return contributions
 
 
@@ -113,23 +115,37 @@ def of_var(book: Scenarios, x: str, law: Distribution, level: float) -> tuple[Fl
             return response.influences[row].copy(), law.values[max(first, 0)], law.values[last]
     beyond, q = exceeding(book[x], law, level), book.probabilities
     contributions = of_mean(book, beyond)
-    # The rows on the VaR's atom count as if their ties were broken at random, as the binomial does.
     atom = np.flatnonzero(book[x] == var)
     draws = q[atom] if book.cluster is None else np.bincount(book.cluster[atom], q[atom])
-    ties = (draws @ draws) * beyond[atom[0]] * (1 - beyond[atom[0]])
-    error = standard_error(book, contributions)
-    if math.isnan(error):
-        return contributions * error, error, error
-    if error < draws.max() / 4 and np.count_nonzero(draws) <= 3:
+    found = var_interval(law, level, standard_error(book, contributions), draws)
+    if found is None:
         return _of_nearest(book, x, law, at)
-    reach = Z * math.sqrt(error**2 + ties)
+    contributions *= found[0]
+    return contributions, found[1], found[2]
+
+
+def var_interval(
+    law: Distribution, level: float, error: float, draws: Floats
+) -> tuple[float, float, float] | None:
+    """The VaR's move for a unit of probability, and its interval. None if a view pins it.
+
+    ``error`` is that of the probability beyond the VaR. ``draws`` are the probabilities of the
+    independent draws on its atom.
+    """
+    if math.isnan(error):
+        return error, error, error
+    if error < draws.max() / 4 and np.count_nonzero(draws) <= 3:
+        return None
+    # The rows on the VaR's atom count as if their ties were broken at random, as the binomial does.
+    share = share_of_atom(law, level)
+    reach = Z * math.sqrt(error**2 + (draws @ draws) * share * (1 - share))
     if reach <= 1e-9 * draws.max():
-        return contributions * 0, var, var
+        var = float(law.quantile(level))
+        return 0.0, var, var
     # The upper end of the binomial interval lies one scenario further out.
     step = min(float(draws.max()), reach)
     lower, upper = law.quantile([max(level - reach, 0), min(level + reach + step, 1)]).tolist()
-    contributions *= (upper - lower) / (2 * reach + step)
-    return contributions, lower, upper
+    return (upper - lower) / (2 * reach + step), lower, upper
 
 
 def _of_nearest(book: Scenarios, x: str, law: Distribution, at: int) -> tuple[Floats, float, float]:
@@ -150,9 +166,14 @@ def exceeding(values: Floats, law: Distribution, level: float) -> Floats:
     """1 above the VaR, and on its atom the share of that atom which lies in the tail."""
     at = int(law.position(level))
     beyond: Floats = (values > law.values[at]).astype(np.float64)
-    share = (law.cumulative[at] - level) / law.masses[at]
-    beyond[values == law.values[at]] = min(max(share, 0), 1)
+    beyond[values == law.values[at]] = share_of_atom(law, level)
     return beyond
+
+
+def share_of_atom(law: Distribution, level: float) -> float:
+    """How much of the probability at the VaR lies in the tail."""
+    at = int(law.position(level))
+    return float(min(max((law.cumulative[at] - level) / law.masses[at], 0), 1))
 
 
 def of_view(book: Scenarios, view: View) -> Floats:
@@ -182,8 +203,16 @@ def costs_and_slopes(tail: Stressed) -> tuple[Floats, Floats]:
 
 def growth(tail: Stressed) -> Floats:
     """How fast each new probability grows with its score s = f′(w). It is 0 on the floor."""
-    divergence, free = tail.measured_by, tail.weights > tail.floor * (1 + 1e-9)
+    divergence, weights = tail.measured_by, tail.weights
+    lifted = tail.floor * (1 + 1e-9)
+    # The two usual divergences need no logarithms, which a wide book would pay for in each column.
+    if divergence.name in ("kl", "chi2"):
+        rates = tail.baseline.probabilities * (weights if divergence.name == "kl" else 0.5)
+        if weights.min() <= lifted:
+            rates *= weights > lifted
+        return rates
+    free = weights > lifted
     with np.errstate(all="ignore"):
-        scores = divergence.origin + divergence.slope(np.where(free, tail.weights, 1))
+        scores = divergence.origin + divergence.slope(np.where(free, weights, 1))
         rates = divergence.inverse(scores)[1]
     return np.where(free & np.isfinite(rates), rates, 0) * tail.baseline.probabilities

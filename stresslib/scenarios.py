@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stresslib import expressions
-from stresslib.arrays import Flags, Floats, Indices, Seed, frozen, normalised, running_sum
+from stresslib.arrays import Flags, Floats, Indices, Seed, blocks, frozen, normalised, running_sum
 from stresslib.columns import Columns, Ordering
 from stresslib.errors import InvalidInput, UnknownColumn, listing
 from stresslib.statistics import Distribution, checked_level, reached_at
@@ -57,6 +57,8 @@ class Scenarios:
             else normalised(probabilities, data.size)
         )
         self._cluster = None if cluster is None else _cluster_codes(cluster, data.size)
+        if probabilities is None:
+            self.support, self.equally_likely = None, True
         # Expressions need a value on these rows only. A stress keeps its baseline's.
         self._domain: Flags | None = None if probabilities is None else self.support
 
@@ -134,12 +136,13 @@ class Scenarios:
         values, probabilities = self._live(x)
         # The second pass removes the first's rounding, so a constant's mean is that constant.
         rough = probabilities @ values
-        return float(rough + probabilities @ (values - rough))
+        rest = (probabilities[part] @ (values[part] - rough) for part in blocks(len(values)))
+        return float(rough + sum(rest))
 
     def sd(self, x: str) -> float:
         """The standard deviation, with no n − 1 correction."""
         deviations, probabilities, scale = self._deviations(x)
-        return scale * math.sqrt(probabilities @ (deviations * deviations))
+        return scale * math.sqrt(probabilities @ np.square(deviations, out=deviations))
 
     def skewness(self, x: str) -> float:
         """The third standardised moment. NaN for a constant."""
@@ -189,7 +192,8 @@ class Scenarios:
         """
         var = self.value_at_risk(x, level)
         values, probabilities = self._live(x)
-        return float(var + probabilities @ np.maximum(values - var, 0) / (1 - level))
+        rows = np.flatnonzero(values > var)
+        return float(var + probabilities[rows] @ (values[rows] - var) / (1 - level))
 
     def correlation(self, x: str, y: str, method: str = "pearson") -> float:
         """Pearson's, Spearman's or Kendall's correlation, with ranks under these probabilities."""
@@ -276,11 +280,14 @@ class Scenarios:
     def _deviations(self, x: str) -> tuple[Floats, Floats, float]:
         """Deviations from the mean in units of the largest, whose powers cannot overflow."""
         values, probabilities = self._live(x)
-        deviations = values - probabilities @ values
-        deviations -= probabilities @ deviations
-        if values.min() == values.max():
+        least, largest = values.min(), values.max()
+        if least == largest:
             return np.zeros(len(values)), probabilities, 0.0
-        scale = float(max(deviations.max(), -deviations.min()))
+        rough = probabilities @ values
+        deviations = values - rough
+        rest = probabilities @ deviations
+        deviations -= rest
+        scale = float(max(largest - rough - rest, -(least - rough - rest)))
         deviations /= scale
         return deviations, probabilities, scale
 

@@ -44,8 +44,8 @@ class Distribution:
         values, masses = ordering.distinct, ordering.totals(probabilities)
         if masses.min() == 0:
             values, masses = values[masses > 0], masses[masses > 0]
-        cumulative = np.minimum(running_sum(masses), 1.0)
-        cumulative[-1] = 1.0
+        cumulative = running_sum(masses)
+        cumulative[min(np.searchsorted(cumulative, 1.0), len(masses) - 1) :] = 1.0
         return cls(values, masses, cumulative)
 
     def position(self, levels: ArrayLike) -> Indices:
@@ -65,7 +65,8 @@ class Distribution:
     def survival(self, points: ArrayLike) -> Floats:
         """The probability of a value above each point, summed from the top to keep small tails."""
         below = np.searchsorted(self.values, np.asarray(points, dtype=np.float64), side="right")
-        return np.minimum(np.append(running_sum(self.masses[::-1])[::-1], 0.0)[below], 1.0)
+        above = np.append(running_sum(self.masses[::-1])[::-1], 0.0)
+        return np.asarray(np.minimum(above[below], 1.0))
 
     def expected_shortfall(self, level: float) -> float:
         """VaR plus the mean excess, which stays exact when scenarios tie at the VaR."""

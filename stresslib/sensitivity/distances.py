@@ -54,13 +54,14 @@ class _Moves:
             self.grid = np.append(0.0, running_sum(baseline.probabilities[order]))
             extreme = running_sum(self.change[order])
         self.extreme = np.append(0.0, extreme)
+        self.mirrored = self.extreme[-2:0:-1].copy()
+        # Weights that differ from 1 by rounding alone are no stress, and their ratio is noise.
+        self.moved = -self.extreme.min() > 1e-14
 
     def of(self, x: str) -> tuple[float, float, float]:
         ordering = self.baseline.ordering(x)
         values, changes = ordering.distinct, ordering.totals(self.change)
-        if self.grid is None:
-            below = ordering.ends[:-1] + 1
-        else:
+        if self.grid is not None:
             masses = ordering.totals(self.baseline.probabilities)
             values, changes = values[masses > 0], changes[masses > 0]
             cumulative = running_sum(masses[masses > 0])[:-1]
@@ -70,14 +71,15 @@ class _Moves:
         curve: Floats = running_sum(changes)[:-1]
         shift = -(curve @ gaps)
         if self.grid is None:
-            extreme = self.extreme[below if shift > 0 else len(self.baseline) - below]
+            extreme = self.extreme[1:-1] if shift > 0 else self.mirrored
+            if ordering.ends is not None:
+                extreme = extreme[ordering.ends[:-1]]
         else:
             extreme = np.interp(
                 cumulative if shift > 0 else 1 - cumulative, self.grid, self.extreme
             )
         largest = -(extreme @ gaps)
         np.abs(curve, out=curve)
-        # Weights that differ from 1 by rounding alone are no stress, and their ratio is noise.
-        moved = largest > 0 and -self.extreme.min() > 1e-14
+        moved = self.moved and largest > 0
         gamma = float(np.clip(shift / largest, -1, 1)) if moved else 0.0
         return gamma, float(curve.max()), float(curve @ gaps)

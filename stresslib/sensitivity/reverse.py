@@ -85,7 +85,8 @@ class _Comparison:
         if errors and self.largest != 0:
             self.budget = influence.of_divergence(tail)
             self.crossing = tail.response.crossing if own_output else None
-            self.largest_influence = self._gain(self.most, price, self.y, self.crossing)
+            self.largest_influence = self._extreme(self.most, price, self.y, self.crossing)
+            self.largest_influence -= influence.of_mean(self.book, self.y)
 
     def of(self, values: Floats) -> list[float]:
         z = _centred(values, self.book.probabilities)
@@ -100,14 +101,23 @@ class _Comparison:
             return [reverse, forward]
         if self.largest == 0:
             self.budget = influence.of_divergence(self.tail)
-        gain = self._gain(worst, price, z, None)
-        baseline = influence.of_mean(self.book, z)
-        moved = influence.of_mean(self.tail, z) - baseline
-        contributions = [(moved - reverse * gain) / largest, np.zeros(len(z))]
+        # Each influence is built in place, because a wide book pays for every pass.
+        extreme = self._extreme(worst, price, z, None)
         if self.largest != 0:
-            carried = self._carried(worst, z, gain + baseline)
-            contributions[1] = (carried - forward * self.largest_influence) / self.largest
-        return [reverse, forward, *(influence.standard_error(self.book, c) for c in contributions)]
+            carried = self._carried(worst, z, extreme)
+            carried -= forward * self.largest_influence
+            carried *= 1 / self.largest
+        else:
+            carried = np.zeros(len(z))
+        moved = influence.of_mean(self.tail, z)
+        moved -= np.multiply(extreme, reverse, out=extreme)
+        moved -= influence.of_mean(self.book, np.multiply(z, 1 - reverse, out=z))
+        moved *= 1 / largest
+        return [
+            reverse,
+            forward,
+            *(influence.standard_error(self.book, c) for c in (moved, carried)),
+        ]
 
     def _worst(self, values: Floats | Flags) -> tuple[Stressed, float]:
         """The worst case of ``values``, and the divergence that a unit more of its shift costs."""
@@ -123,38 +133,44 @@ class _Comparison:
         p = self.book.probabilities
         return 0.0 if worst.probabilities is p else float(worst.probabilities @ centred)
 
-    def _gain(
+    def _extreme(
         self, worst: Stressed, price: float, centred: Floats, crossing: Floats | None
     ) -> Floats:
-        """The influence of a largest shift, by the envelope theorem."""
-        costs, slopes = influence.costs_and_slopes(worst)
-        w, q = worst.weights, worst.probabilities
+        """The influence of a worst case's mean, by the envelope theorem."""
         if math.isinf(price):
-            effect = worst.floor * centred - centred
-            budget: Floats | float = 0.0
+            effect, price = worst.floor * centred, 1.0
+            found = influence.of_mean(self.book, effect)
         else:
-            # The score is price × value + a constant, except where the floor holds a weight.
-            free = q * (w > worst.floor * (1 + 1e-9))
-            constant = free @ (slopes - price * centred) / free.sum()
-            effect = (w * (price * centred + constant) - costs) / price - centred
-            budget = self.budget / price
-        gain = influence.of_mean(self.book, effect) + budget
+            effect = _conjugates(worst, price, centred)
+            found = influence.of_mean(self.book, effect)
+            found += self.budget
+            found *= 1 / price
         if crossing is not None:
-            step = effect[centred.argmin()] - effect[centred.argmax()]
-            gain += step * crossing.sum() * self._threshold()
-        return gain
+            low, high = centred.argmin(), centred.argmax()
+            step = (effect[low] - effect[high]) / price - (centred[low] - centred[high])
+            found += step * crossing.sum() * self._threshold()
+        return found
 
     def _carried(self, worst: Stressed, z: Floats, target: Floats) -> Floats:
         """The influence of the output's shift, given the influence of the ``target`` of E[z]."""
         q, growth = worst.probabilities, influence.growth(worst)
-        rows = np.array([np.ones(len(z)), z - q @ z])
-        y = self.y - q @ self.y
-        weighted = rows * growth
-        fit = pseudo_inverse(weighted @ rows.T) @ (weighted @ y)
-        carried = influence.of_mean(self.book, worst.weights * (y - fit @ rows) - y)
-        carried += fit[1] * target
+        x, y = z - q @ z, self.y - q @ self.y
+        total, level = growth.sum(), growth @ y
+        weighted = np.multiply(growth, x, out=growth)
+        mixed = weighted.sum()
+        gram = np.array([[total, mixed], [mixed, weighted @ x]])
+        intercept, slope = pseudo_inverse(gram) @ [level, weighted @ y]
+        # w × (y's residual from that line) − y, written over x.
+        x *= -slope
+        x += y
+        x -= intercept
+        x *= worst.weights
+        x -= y
+        carried = influence.of_mean(self.book, x)
+        carried += np.multiply(target, slope, out=x)
         if self.crossing is not None:
-            carried -= self.crossing @ (worst.weights - 1) * self._threshold()
+            crossed = self.crossing @ np.subtract(worst.weights, 1, out=x)
+            carried -= np.multiply(self._threshold(), crossed, out=x)
         return carried
 
     def _threshold(self) -> Floats:
@@ -162,6 +178,18 @@ class _Comparison:
         row = response.thresholds[0][2]
         assert response.influences is not None and row is not None
         return np.asarray(response.influences[row])
+
+
+def _conjugates(worst: Stressed, price: float, centred: Floats) -> Floats:
+    """w s − f(w) of each scenario, where s is its score."""
+    w, name = worst.weights, worst.divergence_name
+    if worst.floor == 0 and name in ("kl", "chi2"):
+        return w - 1 if name == "kl" else w * w - 1
+    # The score is price × value + a constant, which is not f′(w) where the floor holds a weight.
+    costs, slopes = influence.costs_and_slopes(worst)
+    free = worst.probabilities * (w > worst.floor * (1 + 1e-9))
+    constant = free @ (slopes - price * centred) / free.sum()
+    return np.asarray(w * (price * centred + constant) - costs)
 
 
 def _centred(values: Floats, p: Floats) -> Floats:
