@@ -1,7 +1,7 @@
 PYTHON ?= $(shell command -v python3.11 || command -v python3)
 BIN := .venv/bin
 
-.PHONY: install demo test lint check-wheel pins
+.PHONY: install demo test lint bench check-wheel pins
 
 install: .venv/installed
 
@@ -23,6 +23,13 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# The peer goes in a folder of its own, so that nothing else can come to depend on it.
+# Choose cases with, for example: make bench CASES="one-mean scale"
+bench: install
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --no-deps --target .venv/peers \
+		entropy-pooling==1.0.11
+	PYTHONPATH=.venv/peers $(BIN)/python -m benchmarks $(CASES)
 
 # Build the wheel, install it into a clean environment, and run the demo from an unrelated folder.
 check-wheel: install

@@ -1,14 +1,7 @@
-"""Time and memory of reading large drops: python benchmarks/read_drops.py [CASE ...]
+"""Time and memory of reading large drops. Each file is written to a temporary folder."""
 
-Each case writes its file to a temporary folder (up to 4 GB) and is read in a new process.
-"""
-
-import multiprocessing
-import resource
-import sys
 import tempfile
-import time
-from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -17,10 +10,11 @@ import pyarrow.csv
 import pyarrow.feather
 import pyarrow.parquet
 
-from data_contracts.formats import read_table
+from benchmarks.books import lines
+from benchmarks.timing import apart, duration, in_turn, own_peak, timed, within
 
 # Rows, columns and how the amounts are written.
-CASES = {
+_FILES = {
     "csv": (1_000_000, 20, "full"),
     "csv-cents": (1_000_000, 20, "cents"),
     "csv-whole": (1_000_000, 20, "whole"),
@@ -31,14 +25,17 @@ CASES = {
 }
 
 
-def write(case, path):
-    rows, columns, style = CASES[case]
+def _write(case, path):
+    rows, columns, style = _FILES[case]
     amounts = np.random.default_rng(1).normal(2_000, 2_000, rows)
     amounts = {"full": amounts, "whole": amounts.astype(int)}.get(style, amounts.round(2))
     if style == "accounting":
         amounts = [f"({-x:,.2f})" if x < 0 else f"{x:,.2f}" for x in amounts.tolist()]
-    lines = dict.fromkeys((f"line {n}" for n in range(1, columns)), pa.array(amounts))
-    table = pa.table({"sim": np.arange(1, rows + 1), **lines})
+    # One array under every name keeps the writer of a wide file small.
+    parts = dict.fromkeys((f"line_{n}" for n in range(1, columns)), pa.array(amounts))
+    table = pa.table(
+        {"sim": np.arange(1, rows + 1), **(lines(rows, columns - 1) if case == "csv" else parts)}
+    )
     if case.startswith("csv"):
         pyarrow.csv.write_csv(table, path)
     elif case.startswith("parquet"):
@@ -47,43 +44,33 @@ def write(case, path):
         pyarrow.feather.write_feather(table, path)
 
 
-def ours(path):
+def _read(path):
+    """Every column, typed. Returns the table, for checking."""
+    from data_contracts.formats import read_table
+
     table = read_table(path)
     table.labels("sim")
     for column in table.columns[1:]:
         assert table.kind(column) == "number"
         table.numbers(column)
+    return table
 
 
-def measure(read, path, repeats):
-    """The least CPU seconds, and the process's peak memory in MB."""
-    seconds = []
-    for _ in range(repeats):
-        start = time.process_time()
-        read(path)
-        seconds.append(time.process_time() - start)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return min(seconds), peak / (1e6 if sys.platform == "darwin" else 1e3)
+def _measure(case):
+    with tempfile.TemporaryDirectory() as folder:
+        path = Path(folder) / "drop"
+        apart(_write, case, path)
+        seconds = timed(partial(_read, path))[0]
+        report = [f"{path.stat().st_size / 1e6:,.0f} MB file, peak {own_peak():,.0f} MB"]
+        if case.endswith(("wide", "accounting")):
+            return [duration(seconds), *report]
+        (seconds, plain), (table, peers) = in_turn(
+            partial(_read, path), partial(pyarrow.csv.read_csv, path), repeats=5, warm=False
+        )
+        for name in peers.column_names[1:]:
+            assert np.array_equal(table.numbers(name), peers[name])
+        return [within(seconds, plain, "pyarrow.csv.read_csv", 1.5), *report]
 
 
-def plain(path):
-    pyarrow.csv.read_csv(path)
-
-
-def apart(function, *arguments):
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
-        return process.submit(function, *arguments).result()
-
-
-if __name__ == "__main__":
-    for case in sys.argv[1:] or CASES:
-        with tempfile.TemporaryDirectory() as folder:
-            path, clean = Path(folder) / "drop", not case.endswith(("wide", "accounting"))
-            apart(write, case, path)
-            seconds, peak = apart(measure, ours, path, 3 if clean else 1)
-            report = (
-                f"{case}: {path.stat().st_size / 1e6:,.0f} MB, {seconds:.1f} s, peak {peak:,.0f} MB"
-            )
-            if clean:
-                report += f", {seconds / apart(measure, plain, path, 3)[0]:.2f} times read_csv"
-            print(report, flush=True)
+CASES = {case: partial(_measure, case) for case in _FILES}
+PEERS = {"csv": CASES.pop("csv")}

@@ -1,0 +1,1 @@
+"""Speed and memory beside peers: ``make bench``. The figures are in docs/performance.md."""

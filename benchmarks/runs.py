@@ -1,0 +1,166 @@
+"""Whole runs of the command, as a user starts it: their time, and every process's memory."""
+
+import contextlib
+import json
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass
+from itertools import count
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pyarrow as pa
+import pyarrow.parquet as pq
+from numpy.testing import assert_allclose
+
+from benchmarks.books import lines, ten_stresses, write_line_book, write_plan
+from benchmarks.timing import apart, duration, high_water, in_turn, within
+
+STRESSLIB = [sys.executable, "-m", "flows.cli"]
+_MOST_MB = 1_500
+_EMPTY_FLOW = """
+import great_expectations
+from prefect import flow
+
+@flow
+def empty():
+    pass
+
+empty()
+"""
+
+
+@dataclass(frozen=True)
+class Watched:
+    seconds: float
+    #: Each process's role, and its peak in MB.
+    peaks: list[tuple[str, float]]
+
+    def memory(self):
+        return ", ".join(f"{role} {peak:,.0f} MB" for role, peak in self.peaks)
+
+
+def _environment(folder):
+    """A Prefect home of its own, and the same quiet settings for the peer as for us."""
+    import flows  # noqa: F401  (it switches off telemetry in os.environ)
+
+    settings = {name: value for name, value in os.environ.items() if name != "PREFECT_API_URL"}
+    return settings | {"PREFECT_HOME": str(folder / "prefect")}
+
+
+def _call(command, folder):
+    done = subprocess.run(command, cwd=folder, env=_environment(folder), capture_output=True)
+    assert done.returncode == 0, (done.stdout + done.stderr).decode()
+
+
+def _watch(command, folder):
+    """Run it, reading the kernel's high-water mark of each descendant five times a second."""
+    settings, peaks, start = _environment(folder), {}, time.perf_counter()
+    with (folder / "log").open("w") as log:
+        top = psutil.Popen(command, cwd=folder, env=settings, stdout=log, stderr=log)
+        while top.poll() is None:
+            with contextlib.suppress(psutil.Error, OSError):
+                for process in (top, *top.children(recursive=True)):
+                    linux = sys.platform == "linux"
+                    peak = high_water(process.pid) if linux else process.memory_info().rss / 1e6
+                    if peak > peaks.get(process.pid, ("", 0))[1]:
+                        peaks[process.pid] = (_role(process), peak)
+            time.sleep(0.2)
+    assert top.returncode == 0, (folder / "log").read_text()
+    return Watched(time.perf_counter() - start, list(peaks.values()))
+
+
+def _role(process):
+    said = " ".join(process.cmdline())
+    roles = {"flows.cli": "command", "uvicorn": "Prefect server", "spawn_main": "worker"}
+    return next((role for word, role in roles.items() if word in said), "other")
+
+
+def _published(lake):
+    """The one run's results, and a line on the seconds of its steps."""
+    from tasks.lake import Lake
+
+    store = Lake.at(str(lake))
+    commit = store.current("bench", "2026Q4")
+    manifest = store.manifest(commit)
+    assert not manifest.failures, manifest.failures
+    steps = json.loads(manifest.model_dump_json())["seconds"]
+    found = {(r.analysis, r.variable, r.measure, r.level): r.value for r in store.results(commit)}
+    return found, ", ".join(f"{step} {seconds:.1f} s" for step, seconds in steps.items())
+
+
+def _check_means(found, stress, total, other):
+    """A KL stress of the total's mean by 5% is an exponential tilt, which gives any other mean."""
+    from scipy.optimize import brentq
+    from scipy.special import softmax
+
+    (name, x), z = other, total / total.mean()
+    q = softmax(brentq(lambda t: softmax(t * z) @ z - 1.05, 0, 50, xtol=1e-14) * z)
+    assert_allclose(found[stress, name, "mean", None], q @ x, rtol=1e-8)
+
+
+def _credit_data(folder):
+    """SWIM's data is not ours to ship. The stand-in has its shape, and its many ties."""
+    if given := os.environ.get("BENCH_CREDIT"):
+        return Path(given), "SWIM's credit data"
+    *parts, h1, h2, h3 = lines(100_000, 6).values()
+    losses = {f"L{n}": 30 * np.round(4 * x) / 4 for n, x in enumerate(parts, 1)}
+    factors = {"H1": h1 / 150, "H2": h2 / 150, "H3": h3 / 150}
+    pq.write_table(
+        pa.table({"L": sum(losses.values())} | losses | factors), folder / "drop.parquet"
+    )
+    return folder / "drop.parquet", "a stand-in for the credit data"
+
+
+def credit():
+    with tempfile.TemporaryDirectory() as scratch:
+        folder, lakes = Path(scratch), count()
+        path, source = _credit_data(folder)
+        drop = {"path": str(path), "total": "L", "parts": ["L1", "L2", "L3"]}
+        write_plan(folder / "plan.yaml", drop, ten_stresses("L", "L2", "L3", "H3 > 0.1"))
+        (folder / "empty.py").write_text(_EMPTY_FLOW)
+
+        def ours():
+            # A lake that holds the run already would answer at once.
+            lake = folder / f"lake-{next(lakes)}"
+            _call([*STRESSLIB, "run", "plan.yaml", "--lake", str(lake)], folder)
+            return lake
+
+        def empty():
+            _call([sys.executable, "empty.py"], folder)
+
+        empty()  # builds Prefect's database, which is done once for a machine
+        (seconds, theirs), (lake, _) = in_turn(ours, empty, repeats=3, warm=False)
+        (found, steps), table = _published(lake), pq.read_table(path)
+        _check_means(found, "mean", table["L"].to_numpy(), ("H3", table["H3"].to_numpy()))
+    return [within(seconds, theirs, "an empty flow", 2), f"{source}: {steps}"]
+
+
+def wide(rows=500_000, columns=1_000):
+    with tempfile.TemporaryDirectory() as scratch:
+        folder, last = Path(scratch), f"line_{columns - 1}"
+        apart(write_line_book, folder, rows, columns, 10)
+        run = _watch([*STRESSLIB, "run", "plan.yaml", "--lake", "lake"], folder)
+        found, steps = _published(folder / "lake")
+        table = pq.read_table(folder / "drop.parquet", columns=["total", last])
+        _check_means(found, "mean-0", table["total"].to_numpy(), (last, table[last].to_numpy()))
+        assert sum(measure == "reverse" for _, _, measure, _ in found) == 10 * columns
+    met = "met" if max(peak for _, peak in run.peaks) <= _MOST_MB else "MISSED"
+    return [
+        f"{rows:,} by {columns:,}, {len(found):,} figures in {duration(run.seconds)}: {steps}",
+        f"{run.memory()} (target {_MOST_MB:,} MB each: {met})",
+    ]
+
+
+def demo():
+    with tempfile.TemporaryDirectory() as scratch:
+        run = _watch([*STRESSLIB, "demo"], Path(scratch))
+    return [f"{duration(run.seconds)}, with a new Prefect database", run.memory()]
+
+
+PEERS = {"run": credit}
+LARGE = {"demo": demo, "wide": wide}
