@@ -111,6 +111,7 @@ def _document(run: Run, dossier: Dossier) -> Document:
         plan.as_of,
         counted(contents.scenarios.rows, "scenario"),
         contents.unit and f"amounts in {contents.unit}",
+        "profits shown as negative losses" if dossier.holds_profits else "",
         f"run {run.identity.run_id}" if run.lake else "preview, not published",
     ]
     return Document(
@@ -118,7 +119,7 @@ def _document(run: Run, dossier: Dossier) -> Document:
         subtitle=" · ".join(filter(None, facts)),
         in_millions=plan.unit is None,
         tiles=tiles(dossier),
-        points=points(dossier, analyses, change),
+        points=points(dossier, analyses, change, published=run.lake is not None),
         sections=[
             capital_section(dossier),
             *([limits_section(contents.limits)] if contents.limits else []),

@@ -103,14 +103,14 @@ def _table(found: ReverseStress, context: Context, weak: bool) -> Table:
             number(year.at[x, "failing"], year.at[x, "std_error"], weak=weak),
             *([share(shares[x], digits=2) if x in shares else None] if shares else []),
             number(year.at[x, "median"], digits=3),
-            share(year.at[x, "percentile"], digits=3),
+            share(year.at[x, "percentile"], digits=4),
         ]
         for x in (roles.total, *(shares or roles.parts), *factors.index)
     ]
     which = "the worst years" if found.beyond_sample else "failing years"
     headers = ["Variable", "Mean in all years", f"Mean in {which}"]
     headers += ["Share of the excess"] * bool(shares) + [f"Median in {which}", "Years below it"]
-    title = "The ten worst simulated years" if found.beyond_sample else "A typical failing year"
+    title = "The worst simulated years" if found.beyond_sample else "A typical failing year"
     return Table.of(title, headers, rows, "The last column shows how unusual that median is.")
 
 

@@ -24,6 +24,8 @@ def position(dossier: Dossier) -> str:
     if coverage is None or coverage.value is None:
         return f"{said} Coverage is withheld, because the requirement is not positive."
     funds = dossier.money(dossier.total(BASELINE, "own_funds"))
+    if coverage.value <= 0:
+        return f"{said} Own funds are {funds}, so they cover none of it."
     short = ", so they fall short" if coverage.value < 1 else ""
     return f"{said} Own funds of {funds} cover {quantity(coverage)} of it{short}."
 

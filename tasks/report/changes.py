@@ -5,7 +5,8 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from data_contracts.manifest import Contents, Identity, Performed
+from data_contracts.headers import Names
+from data_contracts.manifest import Contents, Identity, Performed, Verdict
 from data_contracts.results import BASELINE, Z95, Result
 from tasks.findings import Cell, Table
 from tasks.quantities import Quantity, number, share
@@ -70,6 +71,12 @@ class Move:
         return (share if self.percent else number)(difference, error, signed=True)
 
 
+def _is_redrawn(one: Verdict, two: Verdict) -> bool:
+    # A figure that was not found is named less fully, which is no change to the limit.
+    named = "unknown" not in (one.outcome, two.outcome) and one.figure != two.figure
+    return named or (one.at_least, one.at_most) != (two.at_least, two.at_most)
+
+
 def _overtaken(variable: str, ranked: list[Result]) -> bool:
     """Whether ``variable`` has lost first place by more than sampling error could explain."""
     first, rival = ranked[0], next((row for row in ranked if row.variable == variable), None)
@@ -123,17 +130,19 @@ class Comparison:
 
     def sentences(self) -> str:
         said = [self._sentence("capital_requirement"), self._sentence("coverage_ratio")]
-        old = {verdict.limit: verdict.outcome for verdict in self.before.contents.limits}
+        old = {verdict.limit: verdict for verdict in self.before.contents.limits}
         turned = [
-            f"“{v.limit}” from {old[v.limit]} to {v.outcome}"
+            f"“{v.limit}” from {old[v.limit].outcome} to {v.outcome}"
+            + " (the limit itself was changed)" * _is_redrawn(old[v.limit], v)
             for v in self.after.contents.limits
-            if old.get(v.limit, v.outcome) != v.outcome
+            if old.get(v.limit, v).outcome != v.outcome
         ]
         if turned:
             said.append(f"Limits that moved: {joined(turned)}.")
         for name, stress in self._common_stresses().items():
             was, now = self.before.drivers(name), self.after.drivers(name)
-            if was and now and _overtaken(was[0].variable, now):
+            alike = stress.definition == self.before.adverse()[name].definition
+            if alike and was and now and _overtaken(was[0].variable, now):
                 said.append(
                     f"Under “{stress.title}” the strongest driver is now {now[0].variable}, "
                     f"not {was[0].variable}."
@@ -186,6 +195,9 @@ class Comparison:
             move = self.move(
                 *(Result("", "", v.value, std_error=v.std_error) if v else None for v in pair)
             )
+            reading = move.reading if move else None
+            if pair[0] and pair[1] and _is_redrawn(pair[0], pair[1]):
+                reading = "The limit was changed"
             verdicts = [sentence_case(v.outcome) if v else "Not set" for v in pair]
             values = [verdict_figure(v) if v else None for v in pair]
             rows.append(
@@ -195,7 +207,7 @@ class Comparison:
                     verdicts[0],
                     values[1],
                     verdicts[1],
-                    move.reading if move else None,
+                    reading,
                 ]
             )
         headers = ["Limit", self.names[0], "Verdict then", self.names[1], "Verdict now", "Reading"]
@@ -220,6 +232,9 @@ class Comparison:
         if one.unit != two.unit:
             units = f"“{one.unit or 'none'}” to “{two.unit or 'none'}”"
             found.append(f"the unit changed from {units}, and no amount was converted.")
+        totals = one.scenarios.total, two.scenarios.total
+        if Names.key(totals[0]) != Names.key(totals[1]):
+            found.append("the total changed from “{}” to “{}”.".format(*totals))
         bases = [(c.capital_measure, c.capital_level, c.capital_less_mean) for c in (one, two)]
         if bases[0] != bases[1]:
             found.append("the requirement's measure, level or treatment of the mean changed.")

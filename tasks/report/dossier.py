@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from data_contracts.manifest import Performed
 from data_contracts.plan import Plan
-from data_contracts.results import Result
+from data_contracts.results import BASELINE, Result
 from tasks.analyses import money
 from tasks.folder import Folder
 from tasks.quantities import level_text
@@ -34,6 +34,10 @@ class Dossier(Side):
     def amounts_note(self) -> str:
         return f"Amounts are in {self.contents.unit}." if self.contents.unit else ""
 
+    @property
+    def holds_profits(self) -> bool:
+        return self.plan.drop is not None and self.plan.drop.sign == "profit"
+
     def money(self, row: Result | None) -> str:
         if row is None or row.value is None:
             return "an undefined amount"
@@ -57,11 +61,23 @@ class Dossier(Side):
         capital = ("capital_requirement", self.contents.capital_level) in weak
         return tail + ", and so the capital requirement" * capital
 
+    def surplus(self, analysis: str) -> float | None:
+        """Own funds less the requirement, which keeps its meaning where their ratio does not."""
+        funds, required = (self.value(analysis, m) for m in ("own_funds", "capital_requirement"))
+        return None if funds is None or required is None else funds - required
+
     def by_severity(self) -> list[Performed]:
-        """The adverse stresses, worst first: by coverage, or else by the risk measure."""
-        stresses = list(self.adverse().values())
-        coverage = {one.name: self.value(one.name, "coverage_ratio") for one in stresses}
-        if None not in coverage.values():
-            return sorted(stresses, key=lambda one: coverage[one.name] or 0)
-        measure = self.contents.capital_measure
-        return sorted(stresses, key=lambda one: -(self.value(one.name, measure) or 0))
+        """The adverse stresses, worst first."""
+        return sorted(self.adverse().values(), key=lambda one: -self._severity(one.name))
+
+    def worst(self) -> Performed | None:
+        """The stress that hurts most, unless none is worse than the baseline."""
+        worst = next(iter(self.by_severity()), None)
+        return worst if worst and self._severity(worst.name) > self._severity(BASELINE) else None
+
+    def _severity(self, analysis: str) -> float:
+        """By coverage while every ratio is positive. Else by the risk measure, like the surplus."""
+        coverage = {x: self.value(x, "coverage_ratio") or 0 for x in (BASELINE, *self.adverse())}
+        if min(coverage.values()) > 0:
+            return -coverage[analysis]
+        return self.value(analysis, self.contents.capital_measure) or 0

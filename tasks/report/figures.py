@@ -20,6 +20,9 @@ _WORDS = {
     "scr": "SCR",
 }
 _ESTIMATES = (
+    "coverage_ratio",
+    "reverse",
+    "forward",
     "mean",
     "sd",
     "value_at_risk",

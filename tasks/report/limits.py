@@ -6,13 +6,22 @@ import math
 from collections.abc import Mapping, Sequence
 
 from data_contracts.capital import LimitSpec
+from data_contracts.headers import Names
 from data_contracts.manifest import Verdict
 from data_contracts.plan import Plan
 from data_contracts.results import BASELINE, Result
 from stresslib.errors import listing, suggestion
 from tasks.findings import Cell, Table
 from tasks.quantities import Quantity, number, share
-from tasks.report.figures import Figures, counted, is_share, joined, measure_words, sentence_case
+from tasks.report.figures import (
+    Figures,
+    counted,
+    error_of,
+    is_share,
+    joined,
+    measure_words,
+    sentence_case,
+)
 from tasks.sections import Section
 
 # A figure that a view pins to the limit itself meets it, whatever its last bits.
@@ -34,14 +43,14 @@ def judge_limits(
 
 
 def judge(name: str, limit: LimitSpec, row: Result | None, remark: str = "") -> Verdict:
-    variable = limit.variable or (row.variable if row else "")
+    variable, point = (row.variable, row.point) if row else (limit.variable, limit.point)
     figure = sentence_case(measure_words(limit.measure, limit.level))
     figure += f" of {variable}" if variable and limit.measure != "coverage_ratio" else ""
     figure += f" under {limit.analysis}" if limit.analysis != BASELINE else ""
     verdict = Verdict(
         limit=name,
         outcome="unknown",
-        figure=figure + (f" ({limit.point})" if limit.point else ""),
+        figure=figure + (f" ({point})" if point else ""),
         at_least=limit.at_least,
         at_most=limit.at_most,
         is_share=is_share(limit.measure),
@@ -55,7 +64,10 @@ def judge(name: str, limit: LimitSpec, row: Result | None, remark: str = "") -> 
     most = math.inf if limit.at_most is None else limit.at_most + _ROUNDING * abs(limit.at_most)
     lower = row.value if row.lower is None else min(row.lower, row.value)
     upper = row.value if row.upper is None else max(row.upper, row.value)
-    if least <= lower and upper <= most:
+    if least <= row.value <= most and _is_unbounded(row):
+        outcome = "too close to call"
+        remark = "The estimate is within the limit, but the sample cannot show its error."
+    elif least <= lower and upper <= most:
         outcome = "passed"
     elif upper < least or lower > most:
         outcome = "breached"
@@ -69,16 +81,27 @@ def judge(name: str, limit: LimitSpec, row: Result | None, remark: str = "") -> 
     return verdict.model_copy(update=found)
 
 
+def _is_unbounded(row: Result) -> bool:
+    """Whether it is an estimate with no interval, or with one cut off at the sample's end."""
+    if row.status == "weak":
+        return row.upper is None or row.upper == row.value
+    return row.upper is None and row.status != "imposed" and error_of(row) is not None
+
+
 def _candidates(limit: LimitSpec, figures: Figures, total: str) -> list[Result]:
+    """The rows that the limit may mean. Case, spacing and a point that is the only one are free."""
+    rows = figures.of(limit.analysis, limit.measure)
+    names = Names(name for row in rows for name in (row.variable, row.other_variable))
+    variables = (total, "") if limit.variable is None else (names.find(limit.variable),)
     rows = [
         row
-        for row in figures.of(limit.analysis, limit.measure)
-        if (row.point, row.other_variable) == (limit.point, limit.other_variable)
+        for row in rows
+        if row.variable in variables
+        and row.other_variable == names.find(limit.other_variable)
         and limit.level in (None, row.level)
     ]
-    if limit.variable is not None:
-        return [row for row in rows if row.variable == limit.variable]
-    return [row for row in rows if row.variable in (total, "")]
+    at_point = [row for row in rows if row.point == limit.point]
+    return at_point if at_point or limit.point else rows
 
 
 def _why_missing(
@@ -96,15 +119,16 @@ def _why_missing(
             f'"{limit.analysis}" gives no {limit.measure}.{suggestion(limit.measure, measures)} '
             f"It gives {listing(measures)}."
         )
-    if matches:
-        return "Its figure is undefined." if matches == 1 else "Several figures fit: give `level`."
+    if matches == 1:
+        return "Its figure is undefined."
     rows = figures.of(limit.analysis, limit.measure)
-    variables, points = (
-        list(dict.fromkeys(x)) for x in zip(*[(r.variable, r.point) for r in rows], strict=True)
+    choices = {key: [getattr(row, key) for row in rows] for key in ("variable", "level", "point")}
+    given = "; ".join(
+        f"{key} {listing(dict.fromkeys(filter(None, values)), 6)}"
+        for key, values in choices.items()
+        if any(values)
     )
-    return f"No such {limit.measure} was published. It is given for {listing(variables, 6)}" + (
-        f", at the points {listing(points, 6)}." if any(points) else "."
-    )
+    return f"{'Several figures fit' if matches else 'No figure fits'}. It is given for {given}."
 
 
 def _headroom(name: str, limit: LimitSpec, row: Result | None) -> Result:

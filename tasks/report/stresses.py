@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 
 from data_contracts.manifest import Performed
 from data_contracts.results import BASELINE, Z95, Result
+from tasks.analyses import money
 from tasks.findings import Cell, Chart, Table
 from tasks.quantities import Quantity
 from tasks.report.capital import reading
@@ -45,6 +47,8 @@ def baseline_section(dossier: Dossier, measured: Section) -> Section:
             "answer": (
                 f"Over {counted(book.rows, 'scenario')}, {book.total} has a mean of {mean}. Its "
                 f"{dossier.level} VaR is {var}, and its ES at that level is {es}."
+                + " The drop holds profits, so the total and its parts have their sign reversed."
+                * dossier.holds_profits
             ),
             "tables": (Table.of("Every variable", headers, rows, note),),
             "cautions": _thin_tail(dossier, BASELINE),
@@ -95,8 +99,14 @@ def impact(dossier: Dossier, name: str) -> str:
     pair = [dossier.total(x, "capital_requirement") for x in (BASELINE, name)]
     said = f"the requirement {_moves(pair, dossier.money)}"
     pair = [dossier.total(x, "coverage_ratio") for x in (BASELINE, name)]
-    if all(row and row.value is not None for row in pair):
+    before, after = ((row.value or 0) if row else 0 for row in pair)
+    surplus = dossier.surplus(name)
+    if before > 0 and after > 0:
         said += f", and coverage {_moves(pair, lambda row: str(quantity(row)))}"
+    elif after > 0:
+        said += f", and coverage is {quantity(pair[1])}"
+    elif surplus is not None and surplus < 0:
+        said += f", and own funds fall short of it by {money(dossier.plan, -surplus, math.nan)}"
     return f"Under this stress {often}; {said}." if often else f"Under this stress {said}."
 
 

@@ -32,7 +32,7 @@ class Tile:
 
 def tiles(dossier: Dossier) -> list[Tile]:
     contents, unit = dossier.contents, dossier.contents.unit
-    worst = next((one.name for one in dossier.by_severity()), "")
+    worst = stress.name if (stress := dossier.worst()) else ""
 
     def tile(label: str, analysis: str, measure: str) -> Tile | None:
         figure = quantity(dossier.total(analysis, measure))
@@ -64,10 +64,11 @@ def tiles(dossier: Dossier) -> list[Tile]:
     return [one for one in found if one is not None]
 
 
-def points(dossier: Dossier, analyses: Sequence[Section], change: Comparison | None) -> list[Point]:
+def points(
+    dossier: Dossier, analyses: Sequence[Section], change: Comparison | None, *, published: bool
+) -> list[Point]:
     contents = dossier.contents
     unmet = any(verdict.outcome != "passed" for verdict in contents.limits)
-    coverage = dossier.value(BASELINE, "coverage_ratio")
     found = [
         Point("Limits", standing(contents.limits), unmet),
         *(
@@ -75,9 +76,9 @@ def points(dossier: Dossier, analyses: Sequence[Section], change: Comparison | N
             if dossier.plan.model and analyses[0].answer
             else []
         ),
-        Point("Capital", position(dossier), coverage is not None and coverage < 1),
+        Point("Capital", position(dossier), (dossier.surplus(BASELINE) or 0) < 0),
         *_worst_stress(dossier),
-        Point("Change", change.sentences() if change else _NOTHING_EARLIER),
+        Point("Change", change.sentences() if change else _NOTHING_EARLIER[published]),
         _support(dossier, analyses),
     ]
     failed = [f"“{section.title}”" for section in analyses if section.failure]
@@ -92,29 +93,25 @@ def points(dossier: Dossier, analyses: Sequence[Section], change: Comparison | N
     return found
 
 
-_NOTHING_EARLIER = "There is no earlier published quarter to compare with."
+_NOTHING_EARLIER = {
+    True: "There is no earlier published quarter to compare with.",
+    False: "A preview makes no comparison with earlier quarters.",
+}
 
 
 def _worst_stress(dossier: Dossier) -> list[Point]:
     ranked = dossier.by_severity()
     if not ranked:
         return [Point("Worst stress", "No stress of the scenarios was run.")]
-    worst, measure = ranked[0], dossier.contents.capital_measure
-    hurts = (dossier.value(worst.name, measure) or 0) > (dossier.value(BASELINE, measure) or 0)
-    if len(ranked) == 1:
-        lead = f"The one stress is “{worst.title}”."
+    name, title = ranked[0].name, ranked[0].title
+    if dossier.worst() is None:
+        lead = f"No stress leaves capital worse off than the baseline. The nearest is “{title}”."
+    elif len(ranked) == 1:
+        lead = f"The one stress is “{title}”."
     else:
-        verdict = "hurts most" if hurts else "is the least favourable"
-        lead = f"Of {len(ranked):,} stresses, “{worst.title}” {verdict}."
-    coverage = dossier.value(worst.name, "coverage_ratio")
-    drivers = driven_by(dossier, worst.name)
-    found = [
-        Point(
-            "Worst stress",
-            f"{lead} {impact(dossier, worst.name)}",
-            coverage is not None and coverage < 1,
-        )
-    ]
+        lead = f"Of {len(ranked):,} stresses, “{title}” hurts most."
+    short, drivers = (dossier.surplus(name) or 0) < 0, driven_by(dossier, name)
+    found = [Point("Worst stress", f"{lead} {impact(dossier, name)}", short)]
     return found + ([Point("Drivers", drivers)] if drivers else [])
 
 

@@ -66,6 +66,12 @@ def test_a_probability_reads_as_a_return_period():
         ({"at_most": 100}, {"value": 99, "lower": 80, "upper": 100, "std_error": 5}, "passed"),
         ({"at_most": 100}, {"value": 100 + 1e-12, "std_error": 0}, "passed"),
         ({"at_most": 100}, {"value": 101}, "breached"),
+        ({"at_most": 100}, {"value": 50}, "too close to call"),
+        (
+            {"at_most": 100},
+            {"value": 50, "lower": 40, "upper": 50, "status": "weak"},
+            "too close to call",
+        ),
         ({"at_most": 100}, {"value": None}, "unknown"),
     ],
 )
@@ -188,3 +194,46 @@ def test_the_page_prints_to_a4_with_nothing_cut_off(awkward, browser, tmp_path):
         for box in re.findall(rb"/MediaBox \[0 0 ([\d.]+) ([\d.]+)\]", pdf)
     }
     assert sizes == {(595, 842)}
+
+
+def first_screen(folder, totals, **keys):
+    pd.DataFrame({"Total": totals}).to_csv(folder / "drop.csv", index=False)
+    drop = {"path": "drop.csv", **keys.pop("drop", {})}
+    plan = {"book": "b", "as_of": "2026Q4", "drop": drop, **keys}
+    (folder / "plan.yaml").write_text(yaml.safe_dump(plan))
+    summary = preview(folder / "plan.yaml", out=folder)
+    return (folder / "report.html").read_text().split("<nav")[0].split("<body")[1], summary
+
+
+def var_to(value):
+    return {"kind": "stress", "views": [{"measure": "VaR", "level": 0.9, "to": value}]}
+
+
+def test_negative_own_funds_rank_stresses_by_their_shortfall(tmp_path):
+    capital = {"own_funds": {"2026Q4": -50}, "level": 0.9}
+    analyses = {"mild": var_to(910), "severe": var_to(980)}
+    text, _ = first_screen(tmp_path, np.arange(1, 1001), capital=capital, analyses=analyses)
+    # The shortfall is the stressed VaR less the baseline's mean and own funds: 980 - 500.5 + 50.
+    assert "“severe” hurts most" in text and re.search("fall short of it by 5(29|30)", text)
+
+
+def test_a_favourable_stress_of_profits_is_called_so_and_limits_find_their_figures(tmp_path):
+    limits = {
+        "spelling": {"variable": "TOTAL", "measure": "mean", "at_most": 600},
+        "beyond": {"measure": "ES", "level": 0.9999, "at_most": 2000},
+        "level": {"measure": "capital_requirement", "level": 0.99, "at_most": 1},
+    }
+    text, summary = first_screen(
+        tmp_path,
+        -np.arange(1, 1001),
+        drop={"sign": "profit"},
+        capital={"own_funds": {"2026Q4": 500}, "level": 0.9},
+        limits=limits,
+        analyses={"down": var_to(800)},
+    )
+    assert "No stress leaves capital worse off" in text and "worst stress" not in text
+    assert "profits shown as negative losses" in text
+    verdicts = {verdict.limit: verdict for verdict in summary.manifest.limits}
+    outcomes = [verdicts[name].outcome for name in limits]
+    assert outcomes == ["passed", "too close to call", "unknown"]
+    assert 'level "0.9"' in verdicts["level"].remark
