@@ -10,12 +10,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from data_contracts.checks.rules import AddsUp, Finite, Present, Rule
+from data_contracts.headers import folded
 from stresslib.arrays import Floats
 from stresslib.errors import listing
 
 if TYPE_CHECKING:
     from data_contracts.drop import DropSpec
 
+_TOTALS = ("totalloss", "totallosses", "totalclaims", "grandtotal", "total", "gesamt", "summe")
 _NO_TOTAL = (
     "Name the total with `total`, or list the columns that add up to it under `parts`; "
     "`stresslib init` finds them."
@@ -104,6 +106,17 @@ class Amounts:
                 AddsUp(total=spec.total, parts=spec.parts, tolerance=spec.tolerance, terms=terms)
             )
         return rules
+
+    def cautions(self, file: str) -> list[str]:
+        """A total of the file's own that the plan passes over, so that nothing checks the parts."""
+        named = (*self.spec.parts, *self.spec.factors)
+        return [
+            f'{file}: "{name}" looks like the total, but was read as a risk factor, and '
+            f'"{self.spec.total}" was summed from `parts` unchecked. Name it as `total`, or list '
+            "it under `factors` or `ignore`."
+            for name in self.headers
+            if self.is_summed and folded(name) in _TOTALS and name not in named
+        ]
 
     def notes(self) -> list[str]:
         spec = self.spec

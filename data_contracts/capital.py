@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Self
+from collections.abc import Callable
+from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from data_contracts.spec import Level, Name, Number, Quarter, RiskMeasure, Spec, canonical_measure
 from stresslib.capital import Basis
@@ -23,6 +24,26 @@ class CapitalSpec(Spec):
     less_mean: bool = Field(
         True, description="False for a model whose loss is already the change in own funds."
     )
+
+    @field_validator("own_funds", mode="wrap")
+    @classmethod
+    def _one_amount_a_quarter(cls, given: Any, check: Callable[[Any], dict[str, float]]) -> Any:
+        if isinstance(given, int | float | str):
+            raise ValueError(f"say which quarter they are of, as in {{2026Q4: {given}}}")
+        funds = check({} if given is None else given)
+        if len(funds) < len(given or ()):
+            raise ValueError("one quarter is given twice, in two spellings: keep one")
+        return funds
+
+    @field_validator("level")
+    @classmethod
+    def _level_is_a_confidence(cls, level: float | None) -> float | None:
+        if level is not None and level < 0.5:
+            raise ValueError(
+                f"{level:g} is among the best years, since large values are bad. Write "
+                f"{1 - level:g}, and `sign: profit` under `drop` if the file holds profits"
+            )
+        return level
 
     @property
     def basis(self) -> Basis:

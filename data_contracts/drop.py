@@ -11,6 +11,7 @@ from data_contracts.formats import FormatOptions
 from data_contracts.layouts import layout_named, layout_names
 from data_contracts.limits import MAX_SCENARIOS
 from data_contracts.plan_files import PlanFile
+from data_contracts.spec import plain_count
 
 ColumnName = Annotated[str, Field(min_length=1)]
 Count = Annotated[int, Field(ge=1, le=MAX_SCENARIOS)]
@@ -97,10 +98,20 @@ class DropSpec(FormatOptions):
 
     @field_validator("scenarios", "periods", "samples", mode="before")
     @classmethod
-    def _count_is_not_a_flag(cls, count: object) -> object:
+    def _count_is_plain(cls, count: object) -> object:
         if isinstance(count, bool):
             raise ValueError("give a whole number, not true or false")
-        return count
+        return plain_count(count)
+
+    @field_validator("path")
+    @classmethod
+    def _path_has_no_escape(cls, path: str | None) -> str | None:
+        if path is not None and any(letter < " " for letter in path):
+            raise ValueError(
+                "in double quotes a backslash starts an escape. Put a Windows path in 'single "
+                "quotes', or write it with /"
+            )
+        return path
 
     @model_validator(mode="after")
     def _keys_suit_the_layout(self) -> Self:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
@@ -23,21 +24,32 @@ Roles = Mapping[str, tuple[str, ...]]
 
 def numbered(*stems: str) -> tuple[str, ...]:
     """The usual headers for the id of each of ``stems``: Sim, SimId, Sim No and so on."""
-    endings = ("", "id", "no", "nr", "num", "number", "index", "idx")
+    endings = ("", "id", "no", "nr", "num", "number", "index", "idx", "ref")
     return tuple(stem + ending for stem in stems for ending in endings)
 
 
 SIMULATION = numbered(
     *("sim", "simulation", "scenario", "scen", "szenario", "trial", "iteration", "iter"),
     *("simyear", "simulationyear", "simulatedyear", "realisation", "realization", "replicate"),
+    *("simulacion", "simulazione", "simulatie", "escenario", "tirage"),
 )
-YEAR = numbered("year", "period", "yr", "jahr")
+YEAR = numbered("year", "period", "yr", "jahr", "annee", "jaar")
+SAMPLE = (*numbered("sample"), "sidx")
 EVENT = numbered("event", "occurrence", "claim")
-SERIAL = (*numbered("", "row", "run", "path", "sample", "draw"), "n", "i")
+SERIAL = (*numbered("", "row", "run", "path", "sample", "draw", "lauf", "pfad"), "n", "i")
+# A row's place in the sorted sample restates the total, and would be its strongest driver.
+PLACES = (
+    *("rank", "percentile", "quantile", "returnperiod", "returnperiodyears", "aep", "oep"),
+    *("exceedanceprobability", "cumulativeprobability", "cumprob", "cdf"),
+)
 CALENDAR = ("date", "eventdate", "lossdate", "month", "day", "dayofyear", "hour", "minute", "time")
 PROBABILITY = (
     *("probability", "probabilities", "prob", "weight", "weights", "weighting", "likelihood"),
     *("scenarioweight", "scenarioprobability", "simweight", "periodweight", "yearweight"),
+    *("scenarioprob", "simprob", "simprobability", "simulationweight", "trialweight"),
+    *("sampleweight", "samplingweight", "importanceweight", "isweight", "likelihoodratio"),
+    *("gewicht", "gewichtung", "wahrscheinlichkeit", "poids", "ponderation", "probabilite"),
+    *("probabilidad", "probabilita"),
 )
 VARIABLE = (
     "variable",
@@ -52,13 +64,21 @@ VARIABLE = (
 )
 VALUE = ("value", "amount", "loss", "result")
 
-_ID_ENDING = re.compile(r"(?:^|[\W_])(?i:id|key|code)$|[a-z](?:ID|Id|Key|Code)$")
+_ID_ENDING = re.compile(
+    r"(?:^|[\W_])(?i:id|key|code|date|datum|seed)$|[a-z](?:ID|Id|Key|Code|Date)$"
+)
 _FEWEST_TO_COUNT = 10
 
 
 def folded(header: str) -> str:
-    """A header without its case, spaces and punctuation."""
-    return "".join(letter for letter in header.casefold() if letter.isalnum())
+    """A header without its case, accents, spaces and punctuation."""
+    plain = unicodedata.normalize("NFKD", header).casefold()
+    return "".join(letter for letter in plain if letter.isalnum())
+
+
+def words(header: str) -> list[str]:
+    """The folded words of ``Net_income``, ``NetIncome`` or ``net income``."""
+    return [folded(word) for word in re.split(r"[\W_]+|(?<=[a-z])(?=[A-Z])", header) if word]
 
 
 class Names:
@@ -160,7 +180,9 @@ class Survey:
                 survey.ids.append(name)
             elif table.kind(name) != "number":
                 survey.texts.append(name)
-            elif (folded(name) in headers or _ID_ENDING.search(name)) and _are_ids(table, name):
+            elif folded(name) in PLACES or (
+                (folded(name) in headers or _ID_ENDING.search(name)) and _are_ids(table, name)
+            ):
                 survey.ids.append(name)
             else:
                 counts = name in edges and _counts_rows(table.numbers(name))
@@ -192,6 +214,9 @@ def _are_ids(table: Table, name: str) -> bool:
 
 
 def _counts_rows(values: Floats) -> bool:
-    if len(values) < _FEWEST_TO_COUNT or not is_whole(values[:64]) or values[1] - values[0] != 1:
+    """Whether these are consecutive whole numbers, even if the rows were sorted since."""
+    if len(values) < _FEWEST_TO_COUNT or not is_whole(values[:64]):
         return False
-    return bool((values == values[0] + np.arange(len(values))).all())
+    if float(values.max()) - float(values.min()) != len(values) - 1:
+        return False
+    return bool((np.diff(np.sort(values)) == 1).all())

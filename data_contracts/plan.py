@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from pydantic import AfterValidator, Field, model_validator
@@ -10,8 +11,10 @@ from pydantic import AfterValidator, Field, model_validator
 from data_contracts.analyses import AnalysisSpec, Reweighting
 from data_contracts.capital import CapitalSpec, LimitSpec
 from data_contracts.drop import DropSpec
+from data_contracts.headers import Names
 from data_contracts.layouts import layout_named
 from data_contracts.models import ModelSpec
+from data_contracts.respelling import respelt, with_variables
 from data_contracts.results import BASELINE, RESERVED_ANALYSES
 from data_contracts.spec import (
     Level,
@@ -80,7 +83,11 @@ class Plan(Spec):
     @classmethod
     def _sections_implied(cls, given: Any) -> Any:
         """No drop and no model means a drop with every default; a layout may imply its model."""
-        if not isinstance(given, dict) or given.get("model") is not None:
+        if not isinstance(given, dict):
+            return given
+        # A section whose lines are all commented out is no section.
+        given = {k: v for k, v in given.items() if v is not None or k not in ("capital", "limits")}
+        if given.get("model") is not None:
             return given
         drop = given.get("drop")
         if drop is None:
@@ -137,6 +144,12 @@ class Plan(Spec):
     def variables(self) -> list[str]:
         """The columns, expressions and events that the analyses name."""
         return list(dict.fromkeys(str(x) for x in find_all(self.analyses, NamedVariable)))
+
+    def spelt_for(self, columns: Iterable[str]) -> Plan:
+        """The plan with its analyses' variables in the case and spacing of ``columns``."""
+        known = Names(columns)
+        analyses = with_variables(self.analyses, lambda text: respelt(text, known))
+        return self.model_copy(update={"analyses": analyses})
 
     def reweighting(self, name: str) -> Reweighting:
         """The stress of that name, for an analysis that builds on it."""

@@ -10,6 +10,7 @@ from ruamel.yaml import YAML, events, nodes
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
 
 from data_contracts.errors import BadPlan
+from data_contracts.spec import PLAIN_NUMBERS
 
 MAX_PLAN_BYTES = 2**20
 MAX_PLAN_DEPTH = 20
@@ -19,6 +20,7 @@ Keys: TypeAlias = tuple[str | int, ...]
 
 _INTEGER = re.compile(r"[-+]?(0|[1-9][0-9_]{0,40})")
 _DECIMAL = re.compile(r"[-+]?([0-9][0-9_]*\.[0-9]*|\.[0-9]+|[0-9]+(?=[eE]))([eE][-+]?[0-9]+)?")
+_LAYOUT_SPACES = re.compile(r"(?m)(?:^|(?<=[:,-]))[ \u00a0]+")
 _WORDS = {"true": True, "false": False, "null": None, "~": None, "": None}
 
 
@@ -33,6 +35,8 @@ class Document:
     @classmethod
     def parse(cls, text: str, name: str) -> Document:
         document = cls(name)
+        # Text pasted from a web page or Word has no-break spaces where YAML needs plain ones.
+        text = _LAYOUT_SPACES.sub(lambda spaces: " " * len(spaces[0]), text)
         try:
             document._check_nesting(text)
             root = YAML(typ="safe", pure=True).compose(text)
@@ -75,6 +79,8 @@ class Document:
             line = key.start_mark.line + 1
             if not isinstance(key, nodes.ScalarNode):
                 raise self.fault(line, "a key must be plain text")
+            if node.flow_style and value.value == "":
+                self._refuse_stray_comma(key.value, line)
             if key.value in found:
                 first = self.lines[*keys, key.value]
                 raise self.fault(line, f'"{key.value}" is already given on line {first}: keep one')
@@ -86,6 +92,15 @@ class Document:
                 raise self.fault(self.lines[*keys, "<<"], "<< merges a section, such as *name")
             found = section | found
         return found
+
+    def _refuse_stray_comma(self, key: str, line: int) -> None:
+        """Between braces a comma ends a value, which leaves a key with none."""
+        if re.fullmatch(r"[0-9][0-9.%]*", key):
+            raise self.fault(
+                line, f'a comma splits the number before "{key}": write it {PLAIN_NUMBERS}'
+            )
+        if key in ("decimal", "delimiter"):
+            raise self.fault(line, f'`{key}` has no value. Put a comma in quotes: {key}: ","')
 
 
 _TOO_DEEP = f"a plan may be nested {MAX_PLAN_DEPTH} deep at most"
@@ -120,5 +135,5 @@ def _not_yaml(error: MarkedYAMLError) -> str:
     elif "escape" in problem:
         remedy = "Put a Windows path in 'single quotes', or write it with /"
     else:
-        remedy = "Check the indentation and brackets, and quote text that holds : # ` or *"
+        remedy = "Check the indentation and brackets, and quote text that holds : , # ` or *"
     return f"this is not valid YAML ({problem}). {remedy}"

@@ -17,8 +17,9 @@ from data_contracts.checks.rules import Present
 from data_contracts.drop import DropSpec
 from data_contracts.errors import BadPlan, DropRefused
 from data_contracts.formats import Table, read_table
-from data_contracts.headers import Names
+from data_contracts.headers import PROBABILITY, Names, folded
 from data_contracts.layouts import layout_named
+from data_contracts.weighting import is_hinted
 from data_contracts.years import LARGEST_EVENT
 from stresslib import expressions
 from stresslib.arrays import frozen
@@ -53,7 +54,12 @@ def read_scenarios(path: str | os.PathLike[str], **options: Any) -> Scenarios:
             f"A drop of layout {spec.layout} holds no scenarios: it is the input of the {model} "
             "model. Run it through a plan."
         )
-    table = read_drop(Path(path), spec)
+    if not isinstance(path, str | os.PathLike) or path == "":
+        raise InvalidInput(
+            "read_scenarios takes the path of a file or folder. For a table that is already in "
+            "memory, use stresslib.Scenarios(table)."
+        )
+    table = read_drop(Path(os.path.expanduser(path)), spec)
     drop = arrange(table, spec)
     if drop.rows * len(drop.variables) * 8 > CACHE_BYTES:
         columns = Columns(drop.variables, drop.rows, load=drop.load)
@@ -80,6 +86,7 @@ def spec_of(options: dict[str, Any]) -> DropSpec:
                 faults.append(f"There is no option `{key}`.{near} The options are {known}.")
             else:
                 why = fault["msg"].removeprefix("Value error, ")
+                why = "give a list, such as ['a']" if fault["type"] == "tuple_type" else why
                 faults.append(f"Option `{key}`: {why}." if key else f"In the options, {why}.")
         raise BadPlan("\n".join(faults)) from None
 
@@ -95,6 +102,8 @@ def arrange(table: Table, spec: DropSpec, wanted: Sequence[str] = ()) -> Arrange
     ``wanted`` are the columns, expressions and events that the plan's analyses name.
     """
     layout = layout_named(spec.layout)
+    if "factors" in layout.keys and (stressing := _weights_wanted(table, spec, wanted)):
+        spec = spec.model_copy(update={"factors": (*spec.factors, *stressing)})
     drop = layout.arrange(table, spec)
     if wanted and layout.model is None:
         names = _columns_in(wanted, drop)
@@ -102,10 +111,20 @@ def arrange(table: Table, spec: DropSpec, wanted: Sequence[str] = ()) -> Arrange
             spec = spec.model_copy(update={"factors": (*spec.factors, *respelt)})
             drop = layout.arrange(table, spec)
         # What the drop section names is already asked for.
-        if further := [n for n in names if n not in (spec.total, *spec.parts, *spec.factors)]:
-            rule = Present(columns=tuple(further), key="analyses", variables=True, remedy=_UNREAD)
+        known, asked = Names(drop.variables), (spec.total, *spec.parts, *spec.factors)
+        if further := [found for n in names if (found := known.find(n) or n) not in asked]:
+            absent = (name for name in further if name not in drop.variables)
+            remedy = next(filter(None, map(_syntax_fault, absent)), _UNREAD)
+            rule = Present(columns=tuple(further), key="analyses", variables=True, remedy=remedy)
             drop = replace(drop, rules=(*drop.rules, rule))
     return with_planned_checks(drop, table, spec)
+
+
+def _weights_wanted(table: Table, spec: DropSpec, wanted: Sequence[str]) -> list[str]:
+    """The columns such as ``w`` that an analysis reads, and that so are not the baseline's."""
+    named = Names([*(name for _, name in spec.named_columns()), *spec.ignore])
+    hinted = Names(n for n in table.columns if is_hinted(n) and folded(n) not in PROBABILITY)
+    return [name for name in wanted if hinted.find(name) and not named.find(name)]
 
 
 def _columns_in(texts: Sequence[str], drop: Arranged) -> list[str]:
@@ -117,6 +136,15 @@ def _columns_in(texts: Sequence[str], drop: Arranged) -> list[str]:
         except InvalidInput:
             names.append(text)
     return list(dict.fromkeys(names))
+
+
+def _syntax_fault(text: str) -> str | None:
+    """Why text that was meant as an expression was taken for a column's name."""
+    try:
+        expressions.parse(text)
+    except InvalidInput as error:
+        return str(error) if set(text) & set("<>=*^`") else None
+    return None
 
 
 def _respelt(names: Sequence[str], drop: Arranged, spec: DropSpec) -> list[str]:

@@ -17,6 +17,7 @@ from stresslib.statistics import checked_level
 _Found = TypeVar("_Found")
 _Spec = TypeVar("_Spec", bound="Spec")
 
+PLAIN_NUMBERS = "with no thousands separator, and with a point before any decimals"
 MEASURE_ALIASES = {
     "VaR": "value_at_risk",
     "ES": "expected_shortfall",
@@ -42,7 +43,16 @@ def _plain_number(value: object) -> object:
         raise ValueError("give a number, not true or false")
     if isinstance(value, str) and re.fullmatch(r"[-+]?\d+(\.\d+)? ?%", value):
         raise ValueError(f"write {value} as {float(value[:-1]) / 100:g}")
+    if isinstance(value, str) and re.fullmatch(r"[-+]?\d[\d.]*([,'’\s][\d.]+)+ ?%?", value):
+        raise ValueError(f"write {value} {PLAIN_NUMBERS}")
     return value
+
+
+def plain_count(value: object) -> object:
+    """Refuse 10.000, which is ten thousand to some writers and ten to every reader."""
+    if isinstance(value, float) and re.fullmatch(r"\d{1,3}\.000", str(value)):
+        raise ValueError(f"write {value} {PLAIN_NUMBERS}")
+    return _plain_number(value)
 
 
 def canonical_measure(name: object) -> object:
@@ -54,20 +64,23 @@ def canonical_measure(name: object) -> object:
 
 
 def _quarter(text: object) -> str:
-    found = re.fullmatch(r"([1-9][0-9]{3})[ -]?[Qq]([1-4])", str(text).strip())
+    year_first = re.sub(r"^([Qq][1-4])[ /-]?(\d+)$", r"\2\1", str(text).strip())
+    found = re.fullmatch(r"([1-9][0-9]{3})[ -]?[Qq]([1-4])", year_first)
     if found is None:
         raise ValueError(f'"{text}" is not a quarter: write it like 2026Q4')
     return f"{found[1]}Q{found[2]}"
 
 
 def _one_line(text: str) -> str:
-    if not text.isprintable() or not text.strip():
+    # Word puts no-break spaces into titles, and some scripts need joiners.
+    spaced = re.sub("[\u00a0\u2009\u202f\u3000\u200c\u200d]", " ", text)
+    if not spaced.isprintable() or not spaced.strip():
         raise ValueError("give one line of text")
     return text
 
 
 Number = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_plain_number)]
-Whole = Annotated[int, BeforeValidator(_plain_number)]
+Whole = Annotated[int, BeforeValidator(plain_count)]
 Level = Annotated[Number, AfterValidator(checked_level)]
 Quarter = Annotated[str, BeforeValidator(_quarter)]
 Name = Annotated[str, Field(max_length=120), AfterValidator(_one_line)]

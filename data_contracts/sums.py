@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from data_contracts.amounts import Amounts
 from data_contracts.checks.rounding import Balance
-from data_contracts.headers import folded
+from data_contracts.headers import folded, words
 from data_contracts.layouts import Suggestion
 from stresslib.arrays import Floats
 from stresslib.errors import listing
@@ -16,8 +17,14 @@ from stresslib.errors import listing
 _SAMPLE_ROWS = 2000
 _MOST_TRIED = 40
 _MOST_LEVELS = 6
+_FEWEST_FOR_A_TAIL = 100
 _TOTAL_WORDS = ("total", "gesamt", "aggregate", "summe")
-_PROFIT_WORDS = ("profit", "pnl", "gain", "surplus", "income", "ownfunds")
+_LOSS_WORDS = frozenset({"loss", "losses", "claims", "deficit", "verlust", "schaden", "perte"})
+_PROFIT_WORDS = frozenset(
+    {"profit", "profits", "pnl", "gain", "gains", "surplus", "income", "earnings", "nav"}
+    | {"gewinn", "ergebnis", "resultat"}
+)
+_PROFIT = re.compile(r"(?i)(?<![a-z])(p ?[&/+] ?l|own.?funds|(uw|underwriting|technical).?result)")
 
 
 def find_sums(names: Sequence[str], load: Callable[[str], Floats]) -> dict[str, tuple[str, ...]]:
@@ -92,9 +99,13 @@ def suggest_total(amounts: Amounts) -> list[Suggestion]:
         return []
     names = [name for name in amounts.headers if name not in spec.factors]
     sums = find_sums(names, lambda name: amounts.read(amounts.headers[name]))
+    # Premium is claims plus profit, but it is no loss.
+    sums = {name: parts for name, parts in sums.items() if "premium" not in folded(name)}
     headed = [name for name in names if _is_headed_total(name)]
     candidates = [spec.total] if spec.total in names else [n for n in headed if n in sums]
-    candidates = candidates or headed or list(sums) or [n for n in names if folded(n) == "loss"]
+    candidates = (
+        candidates or headed or list(sums) or [n for n in names if folded(n) in _LOSS_WORDS]
+    )
     if not candidates and len(names) != 1:
         if "total" in spec.model_fields_set or not names:
             return [Suggestion("total", None, "which column holds the total loss?")]
@@ -103,11 +114,31 @@ def suggest_total(amounts: Amounts) -> list[Suggestion]:
     total = max(candidates or names, key=lambda name: len(sums.get(name, ())))
     header = amounts.headers[total]
     rivals = [name for name in dict.fromkeys([*candidates, *sums]) if name != total]
+    if "gross" in words(total):
+        rivals += [name for name in names if "net" in words(name) and name not in rivals]
     also = f". CHECK: it could also be {listing(rivals, 5)}" if rivals else ""
     lines = [Suggestion("total", header, f"the loss that is stressed{also}")]
     if total in sums:
         why = "these add up to it in every row; other numbers are risk factors"
         lines.append(Suggestion("parts", list(sums[total]), why))
-    if any(word in folded(total) for word in _PROFIT_WORDS):
-        lines.append(Suggestion("sign", "profit", "CHECK: the header says that large is good"))
-    return lines
+    return lines + _suggest_sign(total, amounts.read(header))
+
+
+def _suggest_sign(header: str, values: Floats) -> list[Suggestion]:
+    """Profits stressed as losses would give the capital for the best years, so any sign counts."""
+    said = set(words(header))
+    is_loss = not said.isdisjoint(_LOSS_WORDS)
+    is_profit = bool(said & _PROFIT_WORDS or _PROFIT.search(header))
+    # "Profit and loss" is a profit, but "Loss of profit" and "Fixed income loss" are not.
+    if is_profit and (not is_loss or re.search(r"(?i)(profit|gain)s?\W*(and|or)?\W*loss", header)):
+        return [Suggestion("sign", "profit", "CHECK: the header says that large is good")]
+    values = values[np.abs(values) < 1e150]
+    if len(values) < _FEWEST_FOR_A_TAIL:
+        return []
+    low, middle, high = np.quantile(values, [0.01, 0.5, 0.99])
+    if middle - low <= 1.5 * (high - middle):
+        return []
+    if values.max() <= 0:
+        return [Suggestion("sign", "profit", "CHECK: losses seem to be written as negative")]
+    why = "CHECK: the long tail is at the low end. If large is good, write profit"
+    return [Suggestion("sign", "loss", why)]

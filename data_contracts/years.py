@@ -264,7 +264,7 @@ def annual(
         load,
         rules=(*amounts.presence(), *soundness, RowCount(rows=count)),
         notes=(*notes, *amounts.notes()),
-        cautions=tuple(cautions),
+        cautions=(*cautions, *amounts.cautions(source.name)),
         source=source,
         total=spec.total,
         parts=amounts.spec.parts,

@@ -55,7 +55,8 @@ def reweight(run: Run, crew: Crew) -> Analysed:
 def _perform(
     job: _Job, executor: Executor | None = None, progress: Progress | None = None
 ) -> Performed:
-    run, plan = job.run, job.run.plan
+    run = job.run
+    plan = run.plan.spelt_for(run.staged().columns)
     if job.standard is not None:
         plan = plan.model_copy(update={"analyses": job.standard})
     context = Context(

@@ -8,6 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from data_contracts.checks.suite_file import read_suite
 from data_contracts.plan_files import PlanFile
+from data_contracts.spec import Number, Whole
 
 Action = Literal["refuse", "warn"]
 ChangeAction = Literal["refuse", "warn", "ignore"]
@@ -26,8 +27,8 @@ class BoundsCheck(_Declared):
 
     check: Literal["bounds"] = Field(description="The kind of check.")
     column: str = Field(min_length=1, description="The column, as the analyses see it.")
-    at_least: float | None = Field(None, allow_inf_nan=False, description="The lowest value.")
-    at_most: float | None = Field(None, allow_inf_nan=False, description="The highest value.")
+    at_least: Number | None = Field(None, description="The lowest value.")
+    at_most: Number | None = Field(None, description="The highest value.")
 
     @model_validator(mode="after")
     def _bounds_leave_room(self) -> Self:
@@ -51,7 +52,7 @@ class MinRowsCheck(_Declared):
     """The file has at least so many rows of data."""
 
     check: Literal["min_rows"] = Field(description="The kind of check.")
-    rows: int = Field(ge=1, description="The fewest rows of data that the file may have.")
+    rows: Whole = Field(ge=1, description="The fewest rows of data that the file may have.")
 
 
 class SuiteCheck(_Declared):
@@ -81,9 +82,8 @@ class Changes(BaseModel):
     columns: ChangeAction = Field("warn", description="A column is gone or new.")
     move: ChangeAction = Field("warn", description="A mean or a tail moved past `threshold`.")
     resent: ChangeAction = Field("warn", description="Another quarter's data was sent again.")
-    threshold: float = Field(
+    threshold: Number = Field(
         0.25,
         gt=0,
-        allow_inf_nan=False,
         description="The share by which a mean or a tail may move unreported.",
     )

@@ -17,6 +17,8 @@ _FOOTNOTE = re.compile(
     r"(?:generated|exported|created|printed|produced)\b|\(?\d[\d,]* (?:rows?|records?)\b",
     re.IGNORECASE,
 )
+_LEVEL = re.compile(r"0[.,]\d*[1-9]\d*|9\d[.,][1-9]\d?")
+_MOST_STATISTICS = 12
 _REMEDY = "set footer_rows in the plan to the number of rows at the end that are not data"
 
 
@@ -106,13 +108,16 @@ class _Margins:
         )
 
     def _out_of_sequence(self, row: int) -> str | None:
-        """A word where the first column should go on counting."""
+        """A word, or a level such as 0.995, where the first column should go on counting."""
         cell = self._probes[0].cell(row)
-        odd = cell and not is_value(cell) and not stands_for_missing(cell)
+        if not cell or stands_for_missing(cell):
+            return None
+        odd = not is_value(cell) or _LEVEL.fullmatch(cell)
         return cell if odd and self._probes[0].counts_rows else None
 
     def _unlabelled(self, rows: range) -> list[str]:
-        """Name the last of ``rows``, upward, if they are the sums or means of those above."""
+        """Name the last of ``rows``, from the end, if they are the sums or means of the rest."""
+        side = "above" if rows.step > 0 else "below"
         usable = [
             probe
             for probe in self._probes
@@ -128,16 +133,36 @@ class _Margins:
             for at, row in enumerate(rows[-count:] if varying else ()):
                 first = self._probes[0].cell(row)
                 hinted = not first or (self._probes[0].holds_values and not is_value(first))
-                hinted |= self._set_apart(rows[-count])
+                hinted |= rows.step > 0 and self._set_apart(rows[-count])
                 votes = [column.reading(at, hinted=hinted) for column in varying]
                 names += [name for name in ("sum", "mean") if 2 * votes.count(name) > len(votes)]
             if len(names) == count:
-                return [f"the {name} of the rows above" for name in reversed(names)]
+                return [f"the {name} of the rows {side}" for name in reversed(names)]
         return []
 
     def above(self) -> list[str]:
         """What to call each row above the data."""
         return _run(range(self._block.rows - 1), self._units, self._label)
+
+    def unlabelled_above(self, rows: range) -> list[str]:
+        """What to call the first of ``rows``, if they are the sums or means of those below."""
+        return self._unlabelled(rows[::-1]) if len(rows) > _MOST_STATISTICS else []
+
+    def _refuse_loose_end(self, rows: range) -> None:
+        """Refuse a few rows of bare numbers under the table's only gap: statistics, most likely."""
+        if len(rows) < 2 * _MOST_STATISTICS:
+            return
+        lines = self._block.lines
+        gaps = [r for r in rows[-_MOST_STATISTICS:] if lines[r] - lines[r - 1] > 1]
+        if not gaps or lines[gaps[0] - 1] - lines[rows[0]] != gaps[0] - 1 - rows[0]:
+            return
+        # An id or a label like those above vouches for the row.
+        if not any(p.counts_rows or not p.holds_values for p, _ in self._filled(gaps[0])):
+            raise DropRefused(
+                f"{self._block.locate(gaps[0])} is ambiguous: a blank row sets the last "
+                f"{counted(rows.stop - gaps[0], 'row')} apart, as it would statistics. Remove "
+                f"the blank row if they are data, or {_REMEDY}."
+            )
 
     def under(self, start: int) -> list[str]:
         """What to call each row under the data, from the last upward."""
@@ -163,6 +188,7 @@ class _Margins:
                         f"{block.locate(row)}: the row {quoted(label)} looks like a summary, but "
                         f"more rows follow it. Remove it, or {_REMEDY} (0 if all are data)."
                     )
+        self._refuse_loose_end(range(start, block.rows - len(names)))
         return names
 
 
@@ -177,6 +203,9 @@ def without_margins(block: Block, footer_rows: int | None, decimal: str | None) 
     else:
         bottom = ["as footer_rows says"] * min(footer_rows, block.rows - start)
     stop = block.rows - len(bottom)
+    if probes:
+        top += margins.unlabelled_above(range(start, stop))
+        start = len(top)
     notes = [
         f"Skipped {counted(len(names), block.unit)} {side} the data, from {block.unit} "
         f"{block.lines[row]:,}: {listed(list(dict.fromkeys(names)))}."

@@ -158,8 +158,9 @@ class Probe:
         return values if typed is None else np.where(np.isnan(typed), values, typed)
 
     def aggregates(self, rows: range, decimal: str | None) -> dict[int, Aggregate]:
-        """By how many last rows are set aside, one or two. Only where the column varies."""
-        values, found = self._numbers(decimal)[rows.start : rows.stop], {}
+        """By how many last ``rows`` are set aside, one or two. Only where the column varies."""
+        first, found = min(rows[0], rows[-1]) if rows else 0, {}
+        values = self._numbers(decimal)[first : first + len(rows)][:: rows.step]
         for count in (1, 2)[: max(len(values) - 3, 0)]:
             above, last = values[:-count], values[-count:].tolist()
             with np.errstate(all="ignore"):

@@ -10,6 +10,7 @@ import numpy as np
 from data_contracts.amounts import Amounts
 from data_contracts.arranged import Arranged, fault
 from data_contracts.checks.rules import Finite, Rule
+from data_contracts.doubts import absent_ids, grid_columns, is_year, refuse_overlaps, refuse_samples
 from data_contracts.errors import DropRefused
 from data_contracts.formats import Table
 from data_contracts.headers import (
@@ -31,6 +32,7 @@ from data_contracts.keys import codes_of, joint_codes, read_labels
 from data_contracts.layouts import Layout, Suggestion
 from data_contracts.long_form import LongTable, source_rows
 from data_contracts.sums import suggest_total
+from data_contracts.weighting import candidates, is_hinted
 from data_contracts.years import Years, annual, largest_events, occurrences, read_period_weights
 from stresslib.arrays import Floats, Indices
 from stresslib.errors import listing
@@ -49,11 +51,13 @@ def arrange(table: Table, spec: DropSpec) -> Arranged:
     if count is None and spec.period_weights is not None:
         count = read_period_weights(spec.period_weights)[0].rows
     years = Years.of(table, year, read_labels(table, year, "year"), count, "scenarios")
-    weight = _weight_column(table, spec, survey)
+    weight = _weight_column(table, spec, survey, years.of_row)
     weights, notes = years.weights(table, weight, spec.period_weights)
     others = [name for name in survey.numbers if name != weight]
     event = _event_column(table, spec, survey)
     long_columns = _long_columns(table, spec)
+    refuse_overlaps(table, survey, (year, event, *long_columns))
+    refuse_samples(table, survey, year, event)
     if long_columns:
         long = LongTable.read(table, *long_columns)
         amounts = long.amounts(spec, years.of_row, years.count)
@@ -135,11 +139,28 @@ def _year_column(table: Table, spec: DropSpec, survey: Survey) -> str:
     raise DropRefused(f"{table.name}: {which} be the simulated year. Name it with `scenario`.")
 
 
-def _weight_column(table: Table, spec: DropSpec, survey: Survey) -> str | None:
+def _weight_columns(table: Table, survey: Survey, row: Indices) -> list[str]:
+    """Headed as weights, or hinting at it and giving each year one share of a whole."""
+
+    def are_shares(values: Floats) -> bool:
+        by_year = np.zeros(row.max() + 1)
+        by_year[row] = values
+        varies = 0 <= values.min() < values.max() <= 1
+        return bool(varies and (by_year[row] == values).all() and by_year.sum() < 1.001)
+
+    return [
+        name
+        for name in survey.numbers
+        if folded(name) in PROBABILITY or (is_hinted(name) and are_shares(table.numbers(name)))
+    ]
+
+
+def _weight_column(table: Table, spec: DropSpec, survey: Survey, row: Indices) -> str | None:
     if spec.probability is not None:
         return named_column(table, spec.probability, "probability")
-    headed = [name for name in survey.numbers if folded(name) in PROBABILITY]
-    if len(headed) == 1 and folded(headed[0]).startswith(("year", "period", "sim", "scenario")):
+    headed = _weight_columns(table, survey, row)
+    yearly = [name for name in PROBABILITY if name.startswith(("year", "period", "sim", "scen"))]
+    if len(headed) == 1 and folded(headed[0]) in yearly:
         return headed[0]
     if headed:
         raise DropRefused(
@@ -193,11 +214,19 @@ def suggest(table: Table, spec: DropSpec) -> list[Suggestion] | None:
     row, distinct = codes_of(labels)
     event = _event_column(table, spec, survey)
     long_columns = _long_columns(table, spec)
-    if spec.layout != "events" and (
-        len(distinct) == 1 or not _are_events(table, row, year, event, long_columns)
-    ):
-        return None
+    if spec.layout != "events":
+        grid = long_columns or grid_columns(table, survey, year)
+        is_weighted = spec.probability is not None or bool(candidates(table, survey))
+        has_gaps = is_year(year) and not is_weighted and absent_ids(distinct) > 0
+        if len(distinct) == 1 or not (has_gaps or _are_events(table, row, year, event, grid)):
+            return None
     rivals = f". CHECK: it could also be {listing(found[1:])}" if found[1:] else ""
+    counts = np.bincount(row)
+    if len(counts) >= 10 and counts.min() == counts.max() > 1:
+        rivals += (
+            f". CHECK: each has exactly {counts[0]:,} rows, which are added up. If they are time "
+            "steps or versions of one loss, export only one"
+        )
     last = "" if labels.dtype.kind == "O" else f", numbered up to {labels.max():,}"
     lines = [
         Suggestion("scenario", year, f"the simulated year that each event is in{rivals}"),
@@ -208,7 +237,7 @@ def suggest(table: Table, spec: DropSpec) -> list[Suggestion] | None:
             f"the file has {len(distinct):,}{last}",
         ),
     ]
-    weights = [name for name in survey.numbers if folded(name) in PROBABILITY]
+    weights = _weight_columns(table, survey, row)
     if weights:
         values = table.numbers(weights[0])
         if joint_codes([row, values]).max() + 1 == len(distinct):

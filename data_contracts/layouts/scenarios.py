@@ -10,6 +10,7 @@ import numpy as np
 from data_contracts.amounts import Amounts
 from data_contracts.arranged import Arranged, shown
 from data_contracts.checks.rules import Finite, Probabilities, RowCount, Rule, Unique
+from data_contracts.doubts import grid_columns, id_cautions, refuse_curve, refuse_overlaps
 from data_contracts.errors import DropRefused
 from data_contracts.formats import Table
 from data_contracts.headers import (
@@ -38,6 +39,7 @@ from data_contracts.keys import (
 from data_contracts.layouts import Layout, Suggestion
 from data_contracts.long_form import LongTable, source_rows
 from data_contracts.sums import suggest_total
+from data_contracts.weighting import candidates, is_cumulative, probability_column
 from stresslib.arrays import Indices
 from stresslib.errors import listing
 
@@ -57,7 +59,12 @@ def arrange(table: Table, spec: DropSpec) -> Arranged:
     refuse_oasis(table)
     survey = Survey.of(table, spec)
     scenario = _scenario_column(table, spec, survey)
-    probability = _probability_column(table, spec, survey)
+    if spec.probability is None:
+        probability = probability_column(table, survey)
+    else:
+        probability = named_column(table, spec.probability, "probability")
+    if probability is None:
+        refuse_curve(table, survey)
     cluster = spec.cluster and named_column(table, spec.cluster, "cluster")
     held: dict[str, Labels] = {}
     if scenario is not None:
@@ -81,13 +88,18 @@ def arrange(table: Table, spec: DropSpec) -> Arranged:
         notes.append(f'"{scenario}" was read as the scenario\'s id.')
     if spec.probability is None and probability is not None:
         notes.append(f'"{probability}" was read as the scenarios\' probabilities.')
-    if long_columns := _long_columns(table, spec, scenario):
+    long_columns = _long_columns(table, spec, survey, scenario)
+    refuse_overlaps(table, survey, (scenario, *long_columns))
+    if long_columns:
         rows, amounts = _turned(table, spec, rows, *long_columns)
         notes.append(f'Long form: each "{long_columns[0]}" was read as a variable.')
         if unused := [name for name in others if name not in long_columns]:
             notes.append(f"Skipped, as no part of the long form: {listing(unused, 50)}.")
     else:
         amounts = Amounts.of(spec, table.columns, table.find, table.numbers, others)
+    cautions = amounts.cautions(table.name)
+    if scenario not in (None, cluster) and spec.scenarios is None and probability is None:
+        cautions += id_cautions(table, str(scenario), rows[str(scenario)])
     rules = amounts.presence() + amounts.soundness() + _row_rules(spec, rows)
     return replace(
         rows,
@@ -95,6 +107,7 @@ def arrange(table: Table, spec: DropSpec) -> Arranged:
         load=amounts,
         rules=tuple(rules),
         notes=(*notes, *survey.notes([scenario, *long_columns]), *amounts.notes()),
+        cautions=tuple(cautions),
         total=spec.total,
         parts=spec.parts,
         flipped=spec.sign == "profit",
@@ -139,36 +152,21 @@ def _scenario_column(table: Table, spec: DropSpec, survey: Survey) -> str | None
     return None
 
 
-def _probability_column(table: Table, spec: DropSpec, survey: Survey) -> str | None:
-    """The plan's probability column, else one that is headed so and adds up to one."""
-    if spec.probability is not None:
-        return named_column(table, spec.probability, "probability")
-    headed = [name for name in survey.numbers if folded(name) in PROBABILITY]
-    if not headed:
-        return None
-    with np.errstate(all="ignore"):
-        mass = float(table.numbers(headed[0]).sum())
-    if len(headed) == 1 and abs(mass - 1) < 1e-3:
-        return headed[0]
-    why = f"it adds up to {mass:,.6g}, not 1" if len(headed) == 1 else f'so may "{headed[1]}"'
-    raise DropRefused(
-        f'{table.name}: column "{headed[0]}" may hold the scenarios\' probabilities, but {why}. '
-        "Name it as `probability` if it does, else under `factors` or `ignore`."
-    )
-
-
 def _long_columns_by_header(table: Table, spec: DropSpec) -> tuple[str, ...]:
     found = [role_column(table, spec, ROLES, role) for role in ROLES]
     return () if None in found else tuple(name for name in found if name is not None)
 
 
-def _long_columns(table: Table, spec: DropSpec, scenario: str | None) -> tuple[str, ...]:
+def _long_columns(
+    table: Table, spec: DropSpec, survey: Survey, scenario: str | None
+) -> tuple[str, ...]:
     """The variable and value columns of a table in the long form. Empty for a wide one."""
     if spec.columns:
         return tuple(required_role_column(table, spec, ROLES, role) for role in ROLES)
-    found = _long_columns_by_header(table, spec)
-    if not found or scenario is None or any(table.find(part) for part in spec.parts):
+    if scenario is None or any(table.find(part) for part in spec.parts):
         return ()
+    if not (found := _long_columns_by_header(table, spec)):
+        return () if table.find(spec.total) else grid_columns(table, survey, scenario)
     repeats = len(codes_of(table.labels(scenario))[1]) < table.rows
     return found if repeats or folded(found[0]) == "variable" else ()
 
@@ -199,7 +197,13 @@ def _turned(
         "Remove the repeat. If rows are events to be added up, set `layout: events`.",
     )
     amounts = long.amounts(spec, row, len(ids))
-    for name in amounts.headers.values():
+    for variable_name, name in amounts.headers.items():
+        if folded(name) in PROBABILITY and variable_name not in (*spec.factors, *spec.parts):
+            raise DropRefused(
+                f'{table.name}: the variable "{name}" may hold the scenarios\' probabilities. If '
+                "it does, give it as a column of its own and name that as `probability`. If not, "
+                "list it under `factors` or `ignore`."
+            )
         if len(long.rows_of(name)) < len(ids):
             lacking = np.delete(ids, row[long.rows_of(name)])
             raise DropRefused(
@@ -225,7 +229,10 @@ def suggest(table: Table, spec: DropSpec) -> list[Suggestion]:
     lines = []
     if scenario := _scenario_column(table, spec, survey):
         lines.append(Suggestion("scenario", scenario, "numbers the scenarios; never stressed"))
-    weights = [name for name in survey.numbers if folded(name) in PROBABILITY]
+    weights = candidates(table, survey)
+    if places := [name for name in weights if is_cumulative(table.numbers(name))]:
+        lines.append(Suggestion("ignore", places, "a row's place in the sample, not its weight"))
+        weights = [name for name in weights if name not in places]
     usable = [name for name in weights if (table.numbers(name) >= 0).all()][:1]
     if spec.probability is None and usable:
         lines.append(Suggestion("probability", usable[0], "CHECK: scaled to add up to 1"))
@@ -233,13 +240,13 @@ def suggest(table: Table, spec: DropSpec) -> list[Suggestion]:
     if spec.probability is None and weights:
         lines.append(Suggestion("factors", weights, "CHECK: risk factors, not probabilities"))
         spec = spec.model_copy(update={"factors": (*spec.factors, *weights)})
-    if scenario is not None and (long_columns := _long_columns(table, spec, scenario)):
+    if scenario is not None and (long_columns := _long_columns(table, spec, survey, scenario)):
         columns = dict(zip(ROLES, long_columns, strict=True))
         lines.append(Suggestion("columns", columns, "the long form: a row for each variable"))
         row, ids = _scenario_rows(read_labels(table, scenario, "scenario"))
         amounts = LongTable.read(table, *long_columns).amounts(spec, row, len(ids))
     else:
-        others = [name for name in survey.numbers if name not in usable]
+        others = [name for name in survey.numbers if name not in (*usable, *places)]
         amounts = Amounts.of(spec, table.columns, table.find, table.numbers, others)
     return lines + suggest_total(amounts)
 
