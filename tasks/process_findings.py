@@ -34,8 +34,8 @@ def describe(process: CompoundPoisson, context: Context) -> Outcome:
     tables = [Table.of("The lines", headers, rows, f"Dependence: {process.claims}." * several)]
     span = "years" if process.horizon == 1 else f"periods of {process.horizon:g} years"
     sentences = [
-        f"They are {len(context.book):,} simulated {span} of a compound Poisson process, with "
-        f"{number(process.intensity)} claims a year."
+        f"The scenarios are {len(context.book):,} simulated {span} of a compound Poisson process, "
+        f"with {number(process.intensity)} claims a year."
     ]
     method, drawn = "The model is given by its parameters in the plan.", []
     if fitted is not None:

@@ -71,6 +71,11 @@ class Stage:
         split = np.zeros(lattice.size, dtype=np.bool_)
         for function in functions:
             split[_rough_nodes(function(values))] = True
+            # An event narrower than a step would slip between the nodes unseen.
+            marks = np.unique(getattr(function, "marks", ()))
+            close = np.flatnonzero(np.diff(marks) < 2 * lattice.step)
+            nodes = np.round((np.append(marks[close], marks[close + 1]) - values[0]) / lattice.step)
+            split[nodes[(nodes >= 0) & (nodes < lattice.size)].astype(np.intp)] = True
         split[zero] = elapsed is not None
         rough = np.flatnonzero(split & ~atoms)
         offsets = np.tile(((np.arange(_SPLIT) + 0.5) / _SPLIT - 0.5), (len(rough), 1))

@@ -9,12 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from stresslib.arrays import Floats, finite_floats, normalised
-from stresslib.copulas import Copula, Independent
+from stresslib.arrays import Floats, normalised
+from stresslib.copulas import Copula, Independent, StudentT
 from stresslib.dynamic.cubature import weighted_levels
 from stresslib.dynamic.jumps import Jumps
 from stresslib.dynamic.parameters import TOTAL
 from stresslib.dynamic.severity import Severity
+from stresslib.dynamic.tables import lines_of, named_columns
 from stresslib.errors import InvalidInput, UnknownColumn, listing, suggestion
 
 
@@ -112,7 +113,18 @@ class CopulaSeverity(JointSeverity):
             )
 
     def __str__(self) -> str:
-        return "one line" if len(self.lines) == 1 else f"copula {self.copula!r}"
+        copula = self.copula
+        if isinstance(copula, Independent):
+            return "one line" if len(self.lines) == 1 else "independent amounts within a claim"
+        parts = [f"θ {copula.theta:.4g}"] if hasattr(copula, "theta") else []
+        if hasattr(copula, "correlation") and len(self.lines) > 1:
+            pairs = copula.correlation[np.triu_indices(len(self.lines), 1)]
+            ends = dict.fromkeys(f"{end:.3g}" for end in (pairs.min(), pairs.max()))
+            parts.append(f"correlation {' to '.join(ends)}")
+        if hasattr(copula, "df"):
+            parts.append(f"{copula.df:.3g} degrees of freedom")
+        name = "t" if isinstance(copula, StudentT) else type(copula).__name__
+        return f"a {name} copula" + (f" ({', '.join(parts)})" if parts else "")
 
     def sample(self, n: int, rng: np.random.Generator) -> Floats:
         if not isinstance(self.copula, Independent):
@@ -132,7 +144,16 @@ class CopulaSeverity(JointSeverity):
             values, masses = self.severities[self.lines[0]].points()
             return values[:, None], masses / masses.sum()
         levels, masses = weighted_levels(self.copula, seed)
-        return self._at(levels), masses
+        claims = self._at(levels)
+        # A very heavy line keeps part of its mean beyond the rule's last point.
+        for index, severity in enumerate(self.severities.values()):
+            last, (values, shares) = claims[claims[:, index].argmax()].copy(), severity.points()
+            beyond = values > last[index]
+            part = values[beyond] @ shares[beyond]
+            if severity.has_mean and part > 1e-7 * (np.abs(values) @ shares):
+                last[index] = part / shares[beyond].sum()
+                claims, masses = np.vstack([claims, last]), np.append(masses, shares[beyond].sum())
+        return claims, masses
 
     def _total(self) -> Jumps:
         severities = tuple(self.severities.values())
@@ -200,11 +221,9 @@ class EmpiricalJoint(JointSeverity):
     """Past claims as they were: a DataFrame or dict with a row a claim and a column a line."""
 
     def __init__(self, claims: Any) -> None:
-        if not hasattr(claims, "items"):
+        if (named := named_columns(claims)) is None:
             raise InvalidInput("Give the claims as a DataFrame or a dict, a column for each line.")
-        columns = {name: finite_floats(x, f'The line "{name}"') for name, x in claims.items()}
-        if len({len(column) for column in columns.values()}) > 1:
-            raise InvalidInput("The lines differ in length. Give 0 where a claim misses a line.")
+        columns = lines_of(named)
         super().__init__(columns)
         self._claims = np.column_stack(list(columns.values()))
 

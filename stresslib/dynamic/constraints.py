@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -14,8 +15,9 @@ from stresslib.arrays import Floats
 from stresslib.dynamic.chain import Function
 from stresslib.dynamic.claims import JointSeverity
 from stresslib.dynamic.lattice import rounded
+from stresslib.dynamic.parameters import brief
 from stresslib.errors import InvalidInput, listing
-from stresslib.views import ES, SD, Mean, Probability, VaR, View, figure
+from stresslib.views import ES, SD, Mean, Probability, VaR, View
 
 
 @dataclass(frozen=True)
@@ -45,8 +47,16 @@ class Feature:
             return self.text is not None and expressions.parse(self.text).is_condition
         return self.form in ("at_most", "below")
 
+    @property
+    def marks(self) -> list[float]:
+        """The numbers in its text, on either side of zero: where it is likely to jump."""
+        numbers = re.findall(
+            r"(?<![\w.])(?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?", self.text or ""
+        )
+        return [sign * float(text.replace("_", "")) for text in numbers for sign in (1, -1)]
+
     def written(self, column: str) -> str:
-        inner, pivot = self.text or column, figure(self.pivot)
+        inner, pivot = self.text or column, brief(self.pivot)
         return {
             "value": inner,
             "at_most": f"{inner} <= {pivot}",

@@ -12,11 +12,22 @@ import numpy as np
 from scipy import special
 
 from stresslib.arrays import Floats
+from stresslib.dynamic.parameters import brief
 from stresslib.errors import InvalidInput
 
 # Log-odds of the rarest quantile that a double can tell from certainty.
 _ODDS = 36.0
 _TABLE = 2**16
+_WORDS = {
+    "lognorm": "lognormal",
+    "expon": "exponential",
+    "weibull_min": "Weibull",
+    "norm": "normal",
+    "pareto": "Pareto",
+    "genpareto": "generalised Pareto",
+    "invgauss": "inverse Gaussian",
+    "invgamma": "inverse gamma",
+}
 
 
 @contextlib.contextmanager
@@ -52,9 +63,21 @@ class Curve:
         family = getattr(getattr(self.distribution, "dist", self.distribution), "name", None)
         if family is None:
             return str(self.distribution)
-        given = [f"{value:.6g}" for value in getattr(self.distribution, "args", ())]
-        given += [f"{k}={v:.6g}" for k, v in getattr(self.distribution, "kwds", {}).items()]
-        return f"{family}({', '.join(given)})"
+        shapes = getattr(getattr(self.distribution, "dist", None), "shapes", None) or ""
+        names = shapes.replace(",", " ").split()
+        given = dict(
+            zip([*names, "loc", "scale"], getattr(self.distribution, "args", ()), strict=False)
+        )
+        given |= getattr(self.distribution, "kwds", {})
+        words = {"loc": "location"} | (dict.fromkeys(names, "shape") if len(names) == 1 else {})
+        if hasattr(self.distribution, "pmf"):
+            words = {"loc": "location"}
+        elif family == "norm":
+            words = {"loc": "mean", "scale": "SD"}
+        elif family == "lognorm":
+            words |= {"s": "σ", "scale": "scale" if given.get("loc") else "median"}
+        parts = [f"{words.get(k, k)} {brief(v)}" for k, v in given.items() if k != "loc" or v]
+        return _WORDS.get(family, family) + (f" ({', '.join(parts)})" if parts else "")
 
     def _call(self, classic: str, modern: str, x: Floats | float) -> Floats:
         with far_out():
@@ -172,4 +195,11 @@ class Curve:
                 f"The severity {self} has more than a million values that matter. Put a limit "
                 "on each claim, or use a continuous distribution."
             )
+        elif missing > 1e-13 and values[-1] < self.high and closed_below:
+            # The values too rare to list can still hold part of the mean.
+            with far_out():
+                centre = (float(self.distribution.mean()) - values @ masses) / missing
+            if values[-1] < centre < np.inf:
+                values = np.append(values, values[-1] + np.round(centre - values[-1]))
+                masses = np.append(masses, missing)
         return values[masses > 0], masses[masses > 0]

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import integrate, optimize
 
 from stresslib import copulas
-from stresslib.arrays import Floats
+from stresslib.arrays import Flags, Floats
 from stresslib.dynamic.claims import (
     CopulaSeverity,
     EmpiricalJoint,
@@ -115,6 +115,8 @@ class Family:
         capped = claims == self.limit
         if len(np.unique(claims[~capped])) < _FEWEST:
             raise InvalidInput(f"It has fewer than {_FEWEST} different amounts. Use empirical.")
+        if str(self.name).casefold() == "pareto" and self.threshold:
+            return _single_parameter_pareto(claims, capped, self.threshold)
         anchored = math.isfinite(family.a)
         start = (self.threshold or 0.0) if anchored else 0.0
         # In units of a typical claim, so that the optimiser's steps suit any currency.
@@ -139,6 +141,19 @@ class Family:
         except (ValueError, RuntimeError):
             pass
         raise InvalidInput(f"The likelihood of {family.name} has no maximum. Try another family.")
+
+
+def _single_parameter_pareto(claims: Floats, capped: Flags, threshold: float) -> Any:
+    """P(Y > y) = (threshold / y)^α. SciPy's Pareto starts at its scale, not at its location."""
+    from scipy import stats
+
+    if not 0 < threshold <= claims.min():
+        raise InvalidInput(
+            f"A Pareto distribution's threshold must be above 0 and at most the smallest claim, "
+            f"{claims.min():g}, not {threshold:g}. For a tail above a body, use {PARETO_TAIL}."
+        )
+    shape = np.count_nonzero(~capped) / np.log(claims / threshold).sum()
+    return stats.pareto(float(shape), scale=threshold)
 
 
 @dataclass(frozen=True)

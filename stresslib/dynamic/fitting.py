@@ -46,7 +46,9 @@ def fit_claims(
     """Estimate a process, in years, from a list of claims or a table with a column a line.
 
     The span of the claims is ``years``, or the days from ``start`` to ``end``, or else is read
-    from ``dates``. ``severity`` is ``empirical``, ``pareto_tail`` (above ``threshold``) or a SciPy
+    from ``dates``, which may name a column of the table.
+
+    ``severity`` is ``empirical``, ``pareto_tail`` (above ``threshold``) or a SciPy
     distribution's name (starting at ``threshold``, or 0). It, ``threshold`` and ``limit`` take one
     value for all lines or a dict by line.
 

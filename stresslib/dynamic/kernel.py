@@ -22,6 +22,8 @@ from stresslib.dynamic.jumps import gathered, project
 from stresslib.dynamic.lattice import MOST_NODES, Extent, Lattice
 from stresslib.errors import SolverFailure
 
+_MOST_WIDENINGS = 4
+
 
 @dataclass(frozen=True)
 class _Omega:
@@ -223,6 +225,7 @@ class Kernel:
         if end - start > motion.horizon:
             longer = replace(motion, horizon=end - start)
             lattice = self._over(lattice.extent.capped_at(longer, lattice.extent.cap))
+        widenings = 0
         while True:
             chain, logs = self.chain(start, loss, lattice, end)
             posterior = chain.weigh(logs)
@@ -232,7 +235,12 @@ class Kernel:
             extent = lattice.extent
             beyond = motion.large_claim(1e-7 * (1 - level)) > extent.cap
             if not beyond or law.value_at_risk(level) - loss < 0.8 * extent.cap:
-                return law
+                # The lattice was sized for the views, and a higher level may lie near its end.
+                sd = math.sqrt(law.masses @ (law.values - law.mean()) ** 2)
+                edge = law.masses[law.values - loss > extent.high - sd / 2].sum()
+                if edge < 3e-6 * (1 - level) or widenings == _MOST_WIDENINGS:
+                    return law
+                widenings, extent = widenings + 1, extent.widened(1.4)
             longer = replace(motion, horizon=max(motion.horizon, end - start))
             lattice = self._over(extent.capped_at(longer, 2 * extent.cap))
 

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from stresslib.arrays import Floats, finite_floats
+from stresslib.arrays import Floats
+from stresslib.dynamic.dates import stretches
 from stresslib.dynamic.parameters import TOTAL, positive
-from stresslib.errors import InvalidInput
+from stresslib.dynamic.tables import lines_of, named_columns
+from stresslib.errors import InvalidInput, listing
 
 # A quiet start or end of a calendar year is put down to chance up to this many mean gaps.
 _QUIET_GAPS = 7
@@ -36,21 +37,22 @@ class Listing:
 
     @classmethod
     def of(cls, claims: Any, dates: Any, years: float | None, start: Any, end: Any) -> Listing:
-        named = (
-            claims if hasattr(claims, "columns") or isinstance(claims, Mapping) else {TOTAL: claims}
-        )
-        columns = {str(name): finite_floats(x, f'The line "{name}"') for name, x in named.items()}
-        sizes = {len(column) for column in columns.values()}
-        if len(sizes) != 1 or 0 in sizes:
-            raise InvalidInput(
-                "Give at least one claim, and the same number of amounts on each line."
-            )
+        named = named_columns(claims)
+        named = {TOTAL: claims} if named is None else named
+        if isinstance(dates, str):
+            if dates not in named:
+                raise InvalidInput(f'The claims have no column "{dates}", only {listing(named)}.')
+            dates = named.pop(dates)
+        elif (name := str(getattr(dates, "name", ""))) in named and len(named) > 1:
+            # A column of years would pass for a line.
+            del named[name]
+        columns = lines_of(named)
         lines, amounts = tuple(columns), np.column_stack(list(columns.values()))
         if years is not None and start is not None and end is not None:
             raise InvalidInput("Give the years that the claims cover, or their start and end.")
         span = None if years is None else positive(years, "The number of years")
-        first = None if start is None else float(_calendar([start], "The start")[0][0])
-        last = None if end is None else float(_calendar([end], "The end")[1][0])
+        first = None if start is None else float(stretches([start], "The start")[0][0])
+        last = None if end is None else float(stretches([end], "The end")[1][0])
         if span is not None and (first, last) != (None, None):
             first, last = (
                 (first, first + span) if first is not None else (float(last or 0) - span, last)
@@ -63,7 +65,7 @@ class Listing:
             return cls(
                 lines, amounts, span or positive(float(last or 0) - float(first or 0), "The span")
             )
-        early, late = _calendar(dates, "The dates")
+        early, late = stretches(dates, "The dates", labels=start is None and end is None)
         if len(early) != len(amounts):
             raise InvalidInput(f"There are {len(early):,} dates for {len(amounts):,} claims.")
         inferred = span is None and (first is None or last is None)
@@ -94,25 +96,6 @@ class Listing:
         if name in self.lines:
             return self.amounts[:, self.lines.index(name)]
         return np.asarray(self.amounts.sum(axis=1))
-
-
-def _calendar(dates: Any, what: str) -> tuple[Floats, Floats]:
-    """When each day, or each whole year, starts and ends, as years with a fraction."""
-    given = np.asarray(dates)
-    if given.dtype.kind in "iuf":
-        years = finite_floats(given, what)
-        return years, years + bool((years % 1 == 0).all())
-    try:
-        days = given.astype("datetime64[s]").astype("datetime64[D]")
-    except (ValueError, TypeError) as error:
-        raise InvalidInput(f"{what}: {error}. Write a date like 2026-12-31.") from None
-    if np.isnat(days).any():
-        raise InvalidInput(f"{what}: there is a blank at position {np.isnat(days).argmax():,}.")
-    year = days.astype("datetime64[Y]")
-    length = ((year + 1).astype("datetime64[D]") - year.astype("datetime64[D]")).astype(np.float64)
-    day = (days - year.astype("datetime64[D]")).astype(np.float64)
-    whole = 1970 + year.astype(np.float64)
-    return whole + day / length, whole + (day + 1) / length
 
 
 def _covered(early: Floats, late: Floats) -> tuple[float, float]:

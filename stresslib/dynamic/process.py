@@ -21,6 +21,7 @@ from stresslib.dynamic.parameters import TOTAL, count, positive, time_within
 from stresslib.dynamic.paths import Paths
 from stresslib.dynamic.sampler import Sampler
 from stresslib.dynamic.stressed_process import StressedProcess
+from stresslib.dynamic.tables import named_columns
 from stresslib.errors import InfeasibleStress, InvalidInput, listing
 from stresslib.parallel import Progress
 from stresslib.scenarios import Scenarios
@@ -65,7 +66,7 @@ class CompoundPoisson:
                 f"The process expects {self.intensity * self.horizon:.3g} claims, and the limit is "
                 f"{_MOST_CLAIMS:,.0f}. Check that the intensity and the horizon use the same unit."
             )
-        if hasattr(severity, "columns") and not isinstance(severity, JointSeverity):
+        if not isinstance(severity, Mapping) and named_columns(severity) is not None:
             severity = EmpiricalJoint(severity)
         if isinstance(severity, JointSeverity):
             if copula is not None:

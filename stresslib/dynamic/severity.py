@@ -12,8 +12,9 @@ from numpy.typing import ArrayLike
 
 from stresslib.arrays import Flags, Floats, finite_floats, normalised
 from stresslib.dynamic.curve import Curve, far_out
-from stresslib.dynamic.parameters import finite, positive
+from stresslib.dynamic.parameters import brief, finite, positive
 from stresslib.errors import InvalidInput
+from stresslib.views import figure
 
 FEWEST_IN_TAIL = 10
 _NONE = np.empty(0)
@@ -110,8 +111,8 @@ class Severity:
         severity._masses = np.full(len(severity._values), 1 / len(values))
         severity._curve_share = len(excesses) / len(values)
         severity._name = (
-            f"empirical up to {threshold:,.6g}, then generalised Pareto "
-            f"(shape {shape:.3f}, scale {scale:,.4g})"
+            f"empirical up to {brief(threshold)}, then generalised Pareto "
+            f"(shape {shape:.3f}, scale {brief(scale)})"
         )
         return severity
 
@@ -119,7 +120,7 @@ class Severity:
         return f"<Severity: {self}>"
 
     def __str__(self) -> str:
-        return self._name + (f", limited to {self.limit:,.9g}" if self.limit < math.inf else "")
+        return self._name + (f", limited to {figure(self.limit)}" if self.limit < math.inf else "")
 
     def limited(self, limit: float) -> Severity:
         """The same severity with each claim capped at ``limit``."""

@@ -148,6 +148,11 @@ class _Solver:
         return self._moments(i, law)[isinstance(view, SD)]
 
     def _asked(self, i: int) -> tuple[float, float]:
+        if self.lattice.motion.jumps.can_fall and self.texts[i] is None:
+            # Gains and losses that cancel leave rounding noise, which is no base for a share.
+            spread = self._moments(i, self.baseline[self.times[i]])[1]
+            if abs(self.before[i]) < 1e-8 * spread:
+                self.before[i] = 0.0
         if self.views[i].by is not None and self.before[i] == 0 and self.texts[i]:
             raise BeyondLattice(i)
         return self.views[i].interval(self.before[i])
@@ -214,7 +219,9 @@ class _Solver:
         if isinstance(view, SD):
             partner = self._partner(i, Mean)
             mean = self._moments(i, self.baseline[time])[0]
-            mean = mean if partner is None else self.asked[partner][0]
+            for j, other in enumerate(self.views):
+                if isinstance(other, Mean) and (self.times[j], self.texts[j]) == (time, text):
+                    mean = min(max(mean, self.asked[j][0]), self.asked[j][1])
             squared = Feature(text, "squared", mean)
             found = [Constraint(i, time, squared, low * abs(low), high * abs(high), scale**2)]
             held = Constraint(i, time, Feature(text), mean, mean, scale)

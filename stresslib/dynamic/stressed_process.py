@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import functools
 import math
+from collections.abc import Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, overload
@@ -77,7 +78,10 @@ class StressedProcess:
         return np.array(self._density.multipliers)
 
     def constraints(self) -> pd.DataFrame:
-        """A row for each multiplier: its view, its time and its function f of the loss."""
+        """A row for each multiplier: its view, its time and its function f of the loss.
+
+        Amounts in f are rounded for reading. ``summary`` has them in full.
+        """
         import pandas as pd
 
         rows = [
@@ -115,7 +119,27 @@ class StressedProcess:
                 )
         if self.grid.error > NOTABLE_ERROR:
             found.append(f"The grid resolves this stress only to about {self.grid.error:.2%}.")
-        return tuple(found)
+        return (*found, *self._unresolved_lines())
+
+    def _unresolved_lines(self) -> Iterator[str]:
+        """An exponential tilt of one line can leave a dependent, heavy-tailed one with no mean."""
+        law, pairs = (
+            self.baseline.claims,
+            zip(self._density.constraints, self.multipliers, strict=True),
+        )
+        if all(one.feature.is_indicator or eta >= 0 for one, eta in pairs):
+            return
+        for line, severity in law.severities.items():
+            if self._is_stressed(line) or not severity.has_mean:
+                continue
+            amounts = law.amounts(law.cloud[0], line)
+            extra = amounts * self._extra_claims(self.baseline.horizon)
+            size = abs(self.baseline.mean(line)) + np.abs(extra).sum()
+            if extra[amounts > severity.quantile(1 - 1e-10)].sum() > 0.01 * size:
+                yield (
+                    f'The stressed mean and ES of "{line}" rest on claims rarer than one in ten '
+                    "billion, and may be infinite. Put a limit on its claims, or stress a VaR."
+                )
 
     def _time(self, t: object) -> float:
         return time_within(t, self.baseline.horizon)
@@ -178,13 +202,14 @@ class StressedProcess:
         law = self.baseline.claims
         cloud, masses = law.cloud
         jumps = law.amounts(cloud, self.column)
-        kept = (masses > 1e-30) | (np.abs(jumps) <= self._kernel.base.extent.cap)
+        logs = np.log(np.maximum(masses, 1e-320)) + self._kernel.log_ratio(
+            self._time(t), self._loss(x), jumps
+        )
+        kept = (masses > 1e-30) | ((masses > 1e-250) & (logs > logs.max() - 40))
         claims = Scenarios(
             {name: law.amounts(cloud[kept], name) for name in law.columns}, masses[kept]
         )
-        logs = np.log(masses[kept]) + self._kernel.log_ratio(
-            self._time(t), self._loss(x), jumps[kept]
-        )
+        logs = logs[kept]
         return Stressed(claims, np.exp(logs - logs.max()) * (claims.probabilities > 0))
 
     def _marginal(self, column: str, level: float, at: float | None) -> Marginal:

@@ -24,6 +24,7 @@ from stresslib.dynamic.sampler import Sampler
 from stresslib.dynamic.solution import solve
 from stresslib.dynamic.stressed_process import StressedProcess
 from stresslib.errors import InfeasibleStress, InvalidInput
+from stresslib.expressions import quoted
 from stresslib.notebook import Tabular
 from stresslib.parallel import streams
 from stresslib.scenarios import Scenarios
@@ -90,7 +91,7 @@ class WhatIfSearch:
                 "Choose an earlier time for the stress."
             )
         self.threshold = target.interval(self.baseline)[0]
-        beyond = Probability(f"`{self.column}` > {self.threshold!r}", at_most=1, at=target.at)
+        beyond = Probability(f"{quoted(self.column)} > {self.threshold!r}", at_most=1, at=target.at)
         self._lattice = process.stress(idle, beyond, tolerance=1e-4)._kernel.base
         expected = process.intensity * self.at
         default = int(np.clip(round(_CLAIMS / expected, -3), 4_000, 1_000_000))

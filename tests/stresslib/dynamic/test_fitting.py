@@ -117,3 +117,63 @@ def test_any_severity_keeps_its_mean(source):
 def test_bad_fits(options, message):
     with pytest.raises(sl.InvalidInput, match=message):
         fit_claims([1, 2, 3, 4], **options)
+
+
+YEARS = np.repeat(np.arange(2016, 2026), 5)
+AMOUNTS = np.arange(1.0, 51)
+
+
+@pytest.mark.parametrize(
+    "dates",
+    [
+        YEARS.astype(str),
+        pd.Series(YEARS, dtype=object),
+        [f"{year}-01-01" for year in YEARS],
+        [f"{year}-12-31" for year in YEARS],
+        pd.PeriodIndex(YEARS.astype(str), freq="Y"),
+        pd.to_datetime(YEARS.astype(str)).tz_localize("Europe/Paris"),
+    ],
+)
+def test_fifty_claims_of_ten_accident_years_are_five_a_year_however_dated(dates):
+    assert fit_claims(AMOUNTS, dates=dates).intensity == pytest.approx(5)
+
+
+def test_a_span_ends_with_its_last_period_and_numbers_are_not_dates():
+    quarters = np.repeat(pd.date_range("2020-01-01", periods=10, freq="QS"), 5)
+    assert fit_claims(AMOUNTS, dates=quarters).intensity == pytest.approx(20, rel=2e-3)
+    assert fit_claims(AMOUNTS, start="2016-01", end="2016-12").intensity == pytest.approx(50)
+    for number in (YEARS * 10_000 + 131, (YEARS - 1900) * 365):
+        with pytest.raises(ValueError, match="is not a year"):
+            fit_claims(AMOUNTS, dates=number)
+
+
+def test_a_total_or_a_year_among_the_columns_is_no_line():
+    table = pd.DataFrame({"year": YEARS, "a": AMOUNTS, "b": 2 * AMOUNTS, "Total": 3 * AMOUNTS})
+    for process in (
+        fit_claims(table, dates=table.year),
+        fit_claims(table.to_dict("records"), dates="year"),
+        CompoundPoisson(5, table.drop(columns="year")),
+    ):
+        assert process.mean("total") == pytest.approx(5 * 3 * 25.5)
+    with pytest.raises(ValueError, match="add up to 3"):
+        fit_claims(table.assign(Total=1), dates="year")
+    with pytest.raises(ValueError, match="two columns of one name"):
+        CompoundPoisson(5, table[["a", "a"]])
+
+
+def test_a_pareto_above_a_threshold_has_hills_estimate():
+    fitted = fit_claims(10 * np.exp([0, 0.25, 0.5, 1.25]), years=1, severity="pareto", threshold=10)
+    assert fitted.claims.severities["total"].cdf(20) == pytest.approx(0.75)
+    assert str(fitted.claims.severities["total"]) == "Pareto (shape 2, scale 10)"
+
+
+def test_a_very_heavy_tail_keeps_its_mean():
+    assert CompoundPoisson(5, stats.zipf(2.5)).mean("total") == pytest.approx(9.736862, rel=1e-6)
+    lines = {"a": stats.expon(), "b": stats.pareto(1.2)}
+    process = CompoundPoisson(3, lines, copula=copulas.Gumbel(3))
+    claims, masses = process.claims.cloud
+    assert masses @ claims == pytest.approx([1, 6], rel=2e-3)
+    assert str(process.claims) == "a Gumbel copula (θ 3)"
+    # In their joint tail b grows like exp(a / 1.2), so a tilt of a beyond 1/6 leaves b no mean.
+    assert "may be infinite" in process.stress(sl.Mean("a", by=1)).cautions[0]
+    assert not process.stress(sl.Mean("a", by=-0.1)).cautions

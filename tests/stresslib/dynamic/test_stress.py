@@ -263,3 +263,26 @@ def test_what_if_on_means_has_a_closed_form(gamma_process):
 def test_what_if_says_when_no_stress_is_enough(gamma_process):
     with pytest.raises(sl.InfeasibleStress, match="No rise in the 99% VaR"):
         what_if(gamma_process, VaR(T, 0.5, by=0.1), line=T, at=0.5, level=0.99, paths=2000, rng=1)
+
+
+def test_an_event_narrower_than_a_step_is_seen(gamma_process, series):
+    stressed = gamma_process.stress(Probability("10 < total < 10.0001 or total > 40", by=1))
+    exact = series(5).survival(10) - series(5).survival(10.0001) + series(5).survival(40)
+    assert stressed.outcomes[0].baseline == pytest.approx(exact, rel=1e-3)
+
+
+def test_an_sd_view_holds_the_mean_inside_its_bound(gamma_process):
+    stressed = gamma_process.stress(SD(T, by=-0.1), Mean(T, at_least=11))
+    assert list(stressed.summary().achieved) == pytest.approx([0.9 * math.sqrt(30), 11])
+
+
+def test_a_share_of_a_mean_that_cancels_is_refused():
+    with pytest.raises(ValueError, match="baseline is zero"):
+        CompoundPoisson(5, stats.norm()).stress(Mean(T, by=0.1))
+
+
+def test_a_level_far_beyond_the_views_is_still_exact(gamma_process, series):
+    # Esscher's transform: the intensity grows by r² and the claims' scale by r.
+    r, stressed = 4 ** (1 / 3), gamma_process.stress(Mean(T, by=3))
+    exact = r * series(5 * r**2).value_at_risk(0.999999)
+    assert stressed.value_at_risk(T, 0.999999) == pytest.approx(exact, rel=1e-6)
