@@ -117,7 +117,7 @@ def of_var(book: Scenarios, x: str, law: Distribution, level: float) -> tuple[Fl
     contributions = of_mean(book, beyond)
     atom = np.flatnonzero(book[x] == var)
     draws = q[atom] if book.cluster is None else np.bincount(book.cluster[atom], q[atom])
-    found = var_interval(law, level, standard_error(book, contributions), draws)
+    found = var_interval(law, level, standard_error(book, contributions), np.asarray(draws, float))
     if found is None:
         return _of_nearest(book, x, law, at)
     contributions *= found[0]

@@ -165,6 +165,9 @@ def worst_point(
     arguments are matched by label. Σ may be singular.
     """
     k = math.sqrt(2 * _budget(radius, budget))
+    mean, loss_per_unit = (
+        pd.Series(x) if isinstance(x, dict) else x for x in (mean, loss_per_unit)
+    )
     names = _factor_names(mean, covariance, loss_per_unit)
     mu, a = (
         np.atleast_1d(_numbers(vector, names, what))

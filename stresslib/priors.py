@@ -5,11 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
+from numbers import Real
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from stresslib.errors import InvalidInput
+from stresslib.stressed import require_scenarios
 
 if TYPE_CHECKING:
     from stresslib.scenarios import Scenarios
@@ -34,6 +36,11 @@ class Prior:
     origin: float = 0.0
 
     def __post_init__(self) -> None:
+        if not callable(self.cgf):
+            raise InvalidInput(f"A prior's cgf is a function of θ, not {self.cgf!r}.")
+        for name in ("mean", "theta_max", "supremum", "mass_at_supremum", "origin"):
+            if not isinstance(value := getattr(self, name), Real):
+                raise InvalidInput(f"A prior's {name} must be a number, not {value!r}.")
         if not (math.isfinite(self.mean) and math.isfinite(self.origin)):
             raise InvalidInput(
                 f"A prior's mean and origin must be finite, not {self.mean!r} and {self.origin!r}."
@@ -87,6 +94,7 @@ class Prior:
     @classmethod
     def of(cls, book: Scenarios, x: str) -> Prior:
         """The distribution of a column or expression over the scenarios of a book."""
+        require_scenarios(book)
         law = book.distribution(x)
         values, p = law.values, law.masses
         top = float(values[-1])
@@ -131,6 +139,10 @@ class Prior:
     def compound_poisson(cls, intensity: float, severity: Prior) -> Prior:
         """The sum of a Poisson number of independent claims: Λ(θ) = λ(E[exp(θX)] − 1)."""
         _require_positive("compound Poisson", intensity=intensity)
+        if not isinstance(severity, Prior):
+            raise InvalidInput(
+                f"The severity must be a Prior, such as Prior.gamma(mean, sd), not {severity!r}."
+            )
         return cls(
             lambda t: intensity * math.expm1(severity.origin * t + severity.cumulant(t)),
             mean=intensity * severity.mean,
@@ -140,7 +152,7 @@ class Prior:
 
 def _require_positive(family: str, **parameters: float) -> None:
     for name, value in parameters.items():
-        if not 0 < value < math.inf:
+        if not isinstance(value, Real) or not 0 < value < math.inf:
             raise InvalidInput(
                 f"The {name} of a {family} prior must be positive and finite, not {value!r}."
             )

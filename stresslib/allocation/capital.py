@@ -194,6 +194,11 @@ def tabulated(
 
 def _cautions(allocation: Allocation, portfolio: Portfolio, calibrated: bool) -> Iterable[str]:
     name, count = METHODS[allocation.method], allocation.effective_scenarios
+    for line in portfolio.subtotals:
+        yield (
+            f'"{line}" is the sum of the other lines, so the capital counts them twice. If it is '
+            "their total, leave it out."
+        )
     if allocation.weak:
         yield (
             f"The {name} weights rest on about {count:.0f} scenario{'s' * (count >= 1.5)} out of "

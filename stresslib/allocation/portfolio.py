@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import functools
+import math
 from collections.abc import Iterable
 from numbers import Real
 
@@ -45,6 +47,19 @@ class Portfolio:
     @property
     def subject(self) -> str:
         return f"{percent(self.level)} {MEASURES[self.measure]}"
+
+    @functools.cached_property
+    def subtotals(self) -> list[str]:
+        """The lines that equal the sum of two or more others, as a total listed by mistake does."""
+        if len(self.lines) < 3 or not self.losses.any():
+            return []
+        p, row = self.book.probabilities, int(np.abs(self.losses).argmax())
+        return [
+            line
+            for line in self.lines
+            if math.isclose(2 * self.book[line][row], self.losses[row], rel_tol=1e-3)
+            and p @ np.abs(2 * self.book[line] - self.losses) < 1e-4 * (p @ np.abs(self.losses))
+        ]
 
     def risk(self, book: Scenarios, x: str) -> float:
         return float(getattr(book, self.measure)(x, self.level))

@@ -17,7 +17,10 @@ from stresslib.stressed import Checked, Stressed
 
 @dataclass(frozen=True, eq=False)
 class WhatIf:
-    """Allocations by method, ``before`` and ``after`` the treaty, and the ``net`` scenarios."""
+    """Allocations by method, ``before`` and ``after`` the treaty, and the ``net`` scenarios.
+
+    ``net`` has the lines and their ``total``. Other columns may rest on the gross line, so go.
+    """
 
     line: str
     treaty: QuotaShare | Layer
@@ -73,7 +76,7 @@ def reinsurance(
     methods = [methods] if isinstance(methods, str) else list(methods)
     if not methods:
         raise InvalidInput(f"Name at least one of the methods {listing(METHODS)}.")
-    net = Portfolio(book.with_columns({line: treaty.net(book[line])}), gross.lines, measure, level)
+    net = Portfolio(_net_book(gross, line, treaty), gross.lines, measure, level)
     before = {method: allocate(method, gross, theta) for method in methods}
     after = {}
     for method, old in before.items():
@@ -85,3 +88,10 @@ def reinsurance(
                 method, net, Stressed(net.book, q, response=response), old.theta
             )
     return WhatIf(line, treaty, book.mean(line) - net.book.mean(line), net.book, before, after)
+
+
+def _net_book(gross: Portfolio, line: str, treaty: QuotaShare | Layer) -> Scenarios:
+    book = gross.book
+    lines = {name: book[name] for name in gross.lines} | {line: treaty.net(book[line])}
+    total = {} if "total" in lines else {"total": sum(lines.values())}
+    return Scenarios(lines | total, book.probabilities, book.cluster)

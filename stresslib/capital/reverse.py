@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from stresslib.arrays import Flags
+from stresslib.arrays import Flags, Floats
 from stresslib.capital.requirement import Basis, checked_amount
 from stresslib.diagnostics import effective_count
 from stresslib.divergences import Divergence
@@ -90,7 +90,7 @@ def reverse_stress(
     effective = effective_count(book, book.probabilities, failing)
     lower, upper = _interval(book, probability, error, effective)
     losses = np.sort(book[total][live])
-    described = failing if failing.any() else live & (book[total] >= losses[-_WORST_YEARS:][0])
+    described = failing if failing.any() else live & _worst_years(book[total], losses)
     stressed = None
     if failing.any():
         stressed = stress(book, Probability(event, at_least=target), divergence=divergence)
@@ -107,6 +107,14 @@ def reverse_stress(
         stressed=stressed,
         failing_year=_typical_year(book, described, book.chosen(columns)),
     )
+
+
+def _worst_years(values: Floats, ordered: Floats) -> Flags:
+    """The ten worst years. Years tied across tenth place are left out, unless none is worse."""
+    tenth = ordered[-_WORST_YEARS:][0]
+    is_split = len(ordered) > _WORST_YEARS and ordered[-_WORST_YEARS - 1] == tenth < ordered[-1]
+    worst: Flags = values > tenth if is_split else values >= tenth
+    return worst
 
 
 def _event(book: Scenarios, total: str, threshold: float) -> str:

@@ -172,4 +172,5 @@ def _log_one_less_exp(x: ArrayLike) -> Floats:
     """ln(1 − eˣ) for x ≤ 0, accurate at both ends."""
     values = np.asarray(x, dtype=float)
     with np.errstate(divide="ignore"):
-        return np.where(values > -0.7, np.log(-np.expm1(values)), np.log1p(-np.exp(values)))
+        near, far = np.log(-np.expm1(values)), np.log1p(-np.exp(values))
+    return np.asarray(np.where(values > -0.7, near, far))

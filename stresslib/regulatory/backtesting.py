@@ -11,6 +11,7 @@ from scipy import special
 
 from stresslib.arrays import Flags
 from stresslib.errors import InvalidInput
+from stresslib.expressions import quoted
 from stresslib.notebook import Tabular
 from stresslib.regulatory.aggregation import aggregate
 from stresslib.scenarios import Scenarios
@@ -71,13 +72,7 @@ def backtest(
         raise InvalidInput(f"years must be a whole number of at least 1, not {years!r}.")
     required = significance if years == 1 else -math.expm1(math.log1p(-significance) / years)
     book[x]  # An unknown name is reported as the user wrote it.
-    if x in book and "`" in x:
-        # No expression can quote this name, so the event is written on a copy of the column.
-        alias = x.replace("`", "'")
-        while alias in book:
-            alias += "'"
-        book, x = book.with_columns({alias: x}), alias
-    event = f"{f'`{x}`' if x in book else f'({x})'} >= {float(observed)!r}"
+    event = f"{quoted(x) if x in book else f'({x})'} >= {float(observed)!r}"
     probability = book.probability(event)
     low, high = _interval(book, book.event(event), probability)
     # Ten scenarios in a thousand are 1%, however their probabilities round when added.

@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Iterable, Mapping
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, fields
 from numbers import Real
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 from stresslib.errors import InvalidInput, listing
 
@@ -48,7 +48,7 @@ class Scenario:
             )
 
 
-Prescribed: TypeAlias = Mapping[str, float] | Iterable[Scenario]
+Prescribed: TypeAlias = Mapping[str, float] | Scenario | Iterable[Scenario | Mapping[str, Any]]
 """Scenarios, or the least probability of each event."""
 
 
@@ -56,7 +56,8 @@ def listed(prescribed: Prescribed) -> list[Scenario]:
     if isinstance(prescribed, Mapping):
         scenarios = [Scenario(event, least) for event, least in prescribed.items()]
     else:
-        scenarios = list(prescribed) if isinstance(prescribed, Iterable) else []
+        given = prescribed if isinstance(prescribed, Iterable) else [prescribed]
+        scenarios = [_from_row(one) if isinstance(one, Mapping) else one for one in given]
     if not scenarios or not all(isinstance(scenario, Scenario) for scenario in scenarios):
         raise InvalidInput(
             'Give the scenarios as a dict such as {"x > 0": 0.05}, or as a list of Scenario, with '
@@ -65,3 +66,10 @@ def listed(prescribed: Prescribed) -> list[Scenario]:
     if repeated := [name for name, n in Counter(s.name for s in scenarios).items() if n > 1]:
         raise InvalidInput(f"More than one scenario is named {listing(repeated)}. Rename them.")
     return scenarios
+
+
+def _from_row(row: Mapping[str, Any]) -> Scenario:
+    known = [field.name for field in fields(Scenario)]
+    if unknown := [key for key in row if key not in known]:
+        raise InvalidInput(f"A scenario has no {listing(unknown)}. Its keys are {listing(known)}.")
+    return Scenario(**row)

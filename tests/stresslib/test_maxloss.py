@@ -201,3 +201,18 @@ def overflowing():
 def test_bad_input_is_refused_with_a_remedy(call, words):
     with pytest.raises(InvalidInput, match=words):
         call()
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: Prior.normal("1", 2),
+        lambda: Prior.gamma(1, None),
+        lambda: Prior.compound_poisson(1, 3),
+        lambda: Prior(3, mean=1, theta_max=1),
+        lambda: Prior.of({"x": [1]}, "x"),
+    ],
+)
+def test_an_argument_of_the_wrong_kind_is_our_error(call):
+    with pytest.raises(InvalidInput):
+        call()

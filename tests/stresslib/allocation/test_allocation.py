@@ -243,3 +243,10 @@ def test_names_stay_text_in_charts_and_notebooks():
         figure.savefig(io.BytesIO(), format="svg")
     for result in (what_if, ranking, found[0]):
         assert "&lt;script&gt;" in result._repr_html_() and "<script>" not in result._repr_html_()
+
+
+def test_the_net_scenarios_have_a_net_total_and_a_total_among_the_lines_is_flagged():
+    book = sl.Scenarios({"a": [1, 3], "b": [10, 30], "total": [11, 33], "L": [11, 33]})
+    net = al.reinsurance(book, ["a", "b"], "b", al.QuotaShare(0.5), level=0.5).net
+    assert list(net["total"]) == [6, 18] and "L" not in net
+    assert '"L" is the sum of the other' in al.euler(book, ["a", "b", "L"], level=0.5).cautions[0]

@@ -141,3 +141,11 @@ def test_an_event_that_never_occurs_and_events_that_conflict_are_named():
         aggregate(book, {"x < 2": 0.6, "x > 2": 0.6})
     with pytest.raises(sl.InvalidInput, match="has no event"):
         aggregate(book, [Scenario(name="flood", probability=0.1, impact=3)])
+
+
+def test_scenarios_may_be_rows_or_a_lone_scenario():
+    book = sl.Scenarios({"x": [0, 1, 2, 3]})
+    for given in ([{"event": "x > 2", "probability": 0.4}], sl.regulatory.Scenario("x > 2", 0.4)):
+        assert sl.regulatory.aggregate(book, given).mean("x") == pytest.approx(1.8)
+    with pytest.raises(ValueError, match='no "chance"'):
+        sl.regulatory.aggregate(book, [{"event": "x > 2", "chance": 0.4}])
