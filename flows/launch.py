@@ -16,6 +16,7 @@ from uuid import UUID
 
 from stresslib.errors import StressError
 from tasks.crew import Crew, Observer, dask_crew
+from tasks.imports import lasting
 from tasks.intake import Request
 from tasks.lake import Lake
 from tasks.publish import Summary
@@ -63,7 +64,8 @@ def launcher(lake: Lake, scheduler: str | None, observer: Observer) -> Iterator[
     os.environ.setdefault("PREFECT_SERVER_LOGGING_LEVEL", "CRITICAL")
     observer("start", 0, 1)
     with dask_crew(scheduler) as crew:
-        _connect()
+        with lasting():
+            _connect()
         observer("start", 1, 1)
         yield Launcher(lake, crew.watched_by(observer), scheduler)
 

@@ -72,11 +72,13 @@ def alive(lake: Lake) -> Iterator[None]:
         ended.set()
 
 
-def bury_dead(client: SyncPrefectClient, unserved: frozenset[UUID] = frozenset()) -> list[FlowRun]:
+def bury_dead(
+    client: SyncPrefectClient, unserved: frozenset[UUID] = frozenset(), *, stopped: bool = False
+) -> list[FlowRun]:
     """Mark as crashed the runs whose process has gone, with their tasks.
 
     ``unserved`` are deployments whose runner is known to be down, so that none of their runs can
-    still be starting.
+    still be starting. If it was ``stopped`` on purpose they are cancelled, which raises no alarm.
     """
     dead = []
     for run in our_runs(client, state={"type": {"any_": _UNFINISHED}}):
@@ -84,6 +86,8 @@ def bury_dead(client: SyncPrefectClient, unserved: frozenset[UUID] = frozenset()
         # Read again, for the process may have gone only because the run has just ended.
         if why and client.read_flow_run(run.id).state_id == run.state_id:
             ending = Cancelled if run.state and run.state.is_cancelling() else Crashed
+            if stopped and run.deployment_id in unserved:
+                ending, why = Cancelled, "The service was stopped."
             client.set_flow_run_state(run.id, ending(message=why), force=True)
             dead.append(run)
     for run in dead:

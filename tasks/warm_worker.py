@@ -1,3 +1,9 @@
 """Preloaded by local workers, so that their imports overlap the server's start and validation."""
 
-import tasks.steps  # noqa: F401
+from tasks.imports import lasting
+
+with lasting():
+    import matplotlib.backends.backend_svg  # noqa: F401
+
+    import stresslib.charts.stresses  # noqa: F401
+    import tasks.steps  # noqa: F401

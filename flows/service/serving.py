@@ -140,16 +140,16 @@ class _Service:
     def close(self) -> None:
         if not self._settings.watch_only:
             self._runner.stop()
-            self._guarded("Prefect", self._bury_own)
+            self._guarded("Prefect", lambda: self._bury_own(stopped=True))
 
     def _start_runner(self) -> None:
         self._bury_own()
         self._runner.start()
 
-    def _bury_own(self) -> None:
+    def _bury_own(self, *, stopped: bool = False) -> None:
         """With our runner down, whatever it had picked up is dead."""
         own = (one.id for one in self._deployments().values() if not one.work_pool_name)
-        bury_dead(self._prefect.client, frozenset(own))
+        bury_dead(self._prefect.client, frozenset(own), stopped=stopped)
 
     def _deployments(self) -> dict[str, DeploymentResponse]:
         found = {}

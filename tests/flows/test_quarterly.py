@@ -176,3 +176,13 @@ def test_dead_runs_are_marked_crashed_and_live_ones_are_left(client, plan, tmp_p
     assert webhook.kinds() == [("failed", "motor", "2026Q4")] * 3
     for one in (beating, starting):
         client.delete_flow_run(one)
+
+
+@pytest.mark.parametrize(("stopped", "ending"), [(False, "Crashed"), (True, "Cancelled")])
+def test_what_a_runner_had_picked_up_ends_with_it(client, stopped, ending):
+    deployment = client.create_deployment(client.create_flow(quarterly_run), uuid.uuid4().hex)
+    picked = client.create_flow_run_from_deployment(deployment, state=Pending())
+    queued = client.create_flow_run_from_deployment(deployment)
+    liveness.bury_dead(client, frozenset([deployment]), stopped=stopped)
+    states = [client.read_flow_run(one.id).state.name for one in (picked, queued)]
+    assert states == [ending, "Scheduled"]
