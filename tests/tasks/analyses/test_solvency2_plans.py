@@ -25,8 +25,27 @@ def run(folder, plan):
     return summary, rows
 
 
+def capital_by_plain_numpy(regulation, volumes, n=500_000):
+    """The 99.5% VaR less the mean of Makam's section 3.3, with none of our code."""
+    amounts, sds, places = [], [], []
+    for number, regions in pd.DataFrame(volumes).groupby("segment"):
+        segment = regulation["segments"][number - 1]
+        volume = regions.premium + regions.reserve
+        factor = 0.75 + 0.25 * ((volume / volume.sum()) ** 2).sum()
+        amounts += [factor * regions.premium.sum(), factor * regions.reserve.sum()]
+        sds += [segment["premium_sd"] * segment["non_proportional_factor"], segment["reserve_sd"]]
+        places.append(number - 1)
+    between = np.array(regulation["correlation"])[np.ix_(places, places)]
+    correlation = np.kron(between, [[1, 0.5], [0.5, 1]])
+    normals = np.random.default_rng(1).multivariate_normal(np.zeros(len(sds)), correlation, n)
+    sigma = np.sqrt(np.log1p(np.square(sds)))
+    total = np.exp(sigma * normals - sigma**2 / 2) @ amounts
+    return np.quantile(total, 0.995) - sum(amounts)
+
+
 def test_lloyds_volumes_from_the_drop_to_the_report(tmp_path, shared):
-    reference = json.loads((shared / "reference/solvency2.json").read_text())["lloyds_example"]
+    regulation = json.loads((shared / "reference/solvency2.json").read_text())
+    reference = regulation["lloyds_example"]
     pd.DataFrame(reference["volumes"]).to_csv(tmp_path / "volumes.csv", index=False)
     summary, rows = run(
         tmp_path,
@@ -54,7 +73,7 @@ analyses:
     credit = rows["formula", "", "total", "geographic_diversification"].value
     assert rows["no-cover", "", "total", "scr_change"].value == pytest.approx(credit)
     capital = rows["model", "", "total", "value_at_risk_less_mean"]
-    assert 0.8 * scr < capital.lower < capital.upper < 1.1 * scr
+    assert capital.lower < capital_by_plain_numpy(regulation, reference["volumes"]) < capital.upper
 
     def ranking(point, measure, variable=""):
         return rows["ranking", point, variable, measure]
