@@ -15,7 +15,7 @@ from stresslib.charts.dynamic import telling_state
 from stresslib.dynamic import Paths, StressedProcess
 from tasks.analyses import Context
 from tasks.findings import Table
-from tasks.quantities import Quantity, level_text, number, one_in, share
+from tasks.quantities import Quantity, level_text, movement, number, one_in, share
 from tasks.stress_findings import amount
 
 _MOST_SPELT_OUT = 3
@@ -56,13 +56,15 @@ def views(context: Context, stressed: StressedProcess, paths: Paths) -> Part:
             share(x, digits=4) if chance else number(x, digits=6)
             for x in (one.baseline, one.achieved)
         ]
-        rows.append((view.describe(), *shown, _on_paths(view, one.time, one.achieved, paths)))
+        rows.append(
+            (f"T{view.describe()[1:]}", *shown, _on_paths(view, one.time, one.achieved, paths))
+        )
         before, after = (
             str(share(x)) if chance else amount(context, view.variable, x)
             for x in (one.baseline, one.achieved)
         )
         when = "" if one.time == stressed.baseline.horizon else f" at time {one.time:g}"
-        move = f"stays at {after}" if before == after else f"goes from {before} to {after}"
+        move = movement(before, after, one.achieved > one.baseline)
         sentences.append(f"T{view.subject[1:]}{when} {move}.")
     constraints = stressed.constraints()
     for place, row in enumerate(constraints.itertuples(), start=1):
@@ -114,7 +116,9 @@ def _return_period(stressed: StressedProcess) -> list[str]:
     if others or not isinstance(view, VaR) or len(multipliers) != 1 or not 0 < multipliers[0] < 16:
         return []
     chance = 1 / (1 + math.exp(multipliers[0]) * view.level / (1 - view.level))
-    return [f"Exceeding that, {one_in(chance)} in the model, becomes {one_in(1 - view.level)}."]
+    return [
+        f"A loss above that is {one_in(chance)} in the model, and becomes {one_in(1 - view.level)}."
+    ]
 
 
 def moments(
@@ -197,7 +201,7 @@ def dynamics(context: Context, stressed: StressedProcess, found: Moments) -> Par
         f"With {context.money(tense['loss'])} lost by time {tense['time']:g}, claims arrive at "
         f"{number(tense['intensity'])} a year, against {number(process.intensity)} unstressed."
     )
-    where, tail = ("Time", f"Loss so far on {column}"), level_text(found.level)
+    where, tail = ("Time, in years", f"Loss so far on {column}"), level_text(found.level)
     tables = [
         Table.of(
             "How claims arrive under the stress",
@@ -249,7 +253,8 @@ def spill_over(
         before, after = map(
             number, spill.loc[(stressed.column, "claims"), ["baseline", "stressed"]]
         )
-        return Part([f"The expected number of claims goes from {before} to {after}."], results, [])
+        moved = movement(before, after, (after.value or 0) > (before.value or 0))
+        return Part([f"The expected number of claims {moved}."], results, [])
     others.sort(key=lambda line: -abs(change(line, "expected_shortfall").value or 0))
     tail = level_text(level)
     sentences = [
@@ -265,8 +270,8 @@ def spill_over(
             "Mean",
             f"{tail} VaR",
             f"{tail} ES",
-            "Rank correlation",
-            "Stressed",
+            "Correlation before",
+            "Correlation after",
         ),
         rows,
         f"The claim count and the mean are computed, not simulated. The last two columns are "

@@ -53,6 +53,14 @@ class Chart:
     data: Any = None
 
 
+class Point(Record):
+    """One line of the report's first screen."""
+
+    topic: str
+    text: str
+    alert: bool = False
+
+
 @dataclass(frozen=True)
 class Outcome:
     """The result of one analysis.
@@ -68,6 +76,8 @@ class Outcome:
             paths, get the same but for the sensitivities.
         output: What forward sensitivities are measured on, if not a lone view's or the total.
         files: DataFrames to store beside the report, by a name ending in .csv or .parquet.
+        headline: What the first screen must say of it, beyond the capital under its stress.
+        own_cautions_only: Leave out the stress's cautions, whose remedies do not apply.
     """
 
     question: str
@@ -80,3 +90,5 @@ class Outcome:
     stressed: Scenarios | None = None
     output: str | None = None
     files: Mapping[str, Any] = field(default_factory=dict)
+    headline: Point | None = None
+    own_cautions_only: bool = False

@@ -9,7 +9,7 @@ from stresslib.charts import claims as charts
 from stresslib.dynamic import CompoundPoisson, FittedProcess
 from stresslib.dynamic.fit_check import FitCheck
 from tasks.analyses import Context
-from tasks.findings import Chart, Outcome, Table
+from tasks.findings import Chart, Outcome, Point, Table
 from tasks.quantities import number, share
 
 
@@ -44,12 +44,7 @@ def describe(process: CompoundPoisson, context: Context) -> Outcome:
         tables += _fit_tables(fitted.check)
         cautions += fitted.check.cautions
         drawn = _fit_charts(fitted)
-        method = (
-            "The intensity is the number of claims over the years that they cover. Fitted "
-            "severities are maximum likelihood estimates, and a copula matches Kendall's tau. The "
-            "amounts are taken as listed, with no allowance for inflation or development. An "
-            "empirical severity gives no claim larger than the largest seen."
-        )
+        method = _fit_method(fitted.check)
     return Outcome(
         question="Where do the scenarios come from?",
         answer=" ".join(sentences),
@@ -58,6 +53,21 @@ def describe(process: CompoundPoisson, context: Context) -> Outcome:
         charts=drawn,
         cautions=cautions,
         method=method,
+        headline=Point(
+            topic="Model", text=" ".join(sentences[:2] + cautions[:1]), alert=bool(cautions)
+        ),
+    )
+
+
+def _fit_method(check: FitCheck) -> str:
+    fitted = [one.distance is not None for one in check.lines]
+    return (
+        "The intensity is the number of claims over the years that they cover. The amounts are "
+        "taken as listed, with no allowance for inflation or development."
+        + " Fitted severities are maximum likelihood estimates." * any(fitted)
+        + " A fitted copula matches Kendall's tau." * (any(fitted) and len(fitted) > 1)
+        + " An empirical severity gives no claim larger than the largest seen." * (not all(fitted))
+        + " The report's intervals do not allow for error in the fit."
     )
 
 
@@ -65,10 +75,10 @@ def _fit_sentences(fitted: FittedProcess) -> list[str]:
     listing, counts = fitted.listing, fitted.check.counts
     source = ", a span read from their dates" if listing.span_inferred else ""
     sentences = [
-        f"It was fitted to {len(listing):,} claims of {number(listing.years)} years{source}."
+        f"It was fitted to {len(listing):,} claims over {number(listing.years)} years{source}."
     ]
     if counts is not None:
-        verdict = "too dispersed for" if counts.is_overdispersed else "no more dispersed than suits"
+        verdict = "too dispersed for" if counts.is_overdispersed else "not too dispersed for"
         sentences.append(
             f"The counts are {verdict} a Poisson process: their variance is "
             f"{number(counts.variance / counts.mean, digits=2)} times their mean."

@@ -104,6 +104,14 @@ def share(
     return plain.model_copy(update={"percent": True})
 
 
+def movement(before: object, after: object, rises: bool, *, past: bool = False) -> str:
+    """``rises from 3 to 4``, or ``stays at 3`` if the two figures are written alike."""
+    stays, up, down = ("stayed", "rose", "fell") if past else ("stays", "rises", "falls")
+    if str(before) == str(after):
+        return f"{stays} at {after}"
+    return f"{up if rises else down} from {before} to {after}"
+
+
 def level_text(level: float) -> str:
     return f"{100 * level:.10g}%"
 

@@ -97,7 +97,9 @@ def _store(run: Run, performed: Performed, outcome: Outcome, context: Context) -
     published = run.folder / f"analyses/{performed.folder}"
     work = run.work("reweight") / performed.folder
     stressed = outcome.stressed
-    doubts = (*outcome.cautions, *(stressed.cautions if isinstance(stressed, Stressed) else ()))
+    doubts = list(outcome.cautions)
+    if isinstance(stressed, Stressed) and not outcome.own_cautions_only:
+        doubts += stressed.cautions
     section = keep(
         replace(outcome, cautions=list(dict.fromkeys(doubts))), performed.title, published
     )

@@ -15,7 +15,7 @@ import pyarrow.parquet as pq
 from data_contracts.records import Record
 from stresslib import Stressed
 from stresslib.portable import to_arrays
-from tasks.findings import Chart, Outcome, Table
+from tasks.findings import Chart, Outcome, Point, Table
 from tasks.folder import Folder
 
 # matplotlib's settings are global, and a worker may have several threads.
@@ -39,6 +39,7 @@ class Section(Record):
     cautions: tuple[str, ...] = ()
     method: str = ""
     failure: str | None = None
+    headline: Point | None = None
 
 
 def slug(text: str) -> str:
@@ -60,6 +61,7 @@ def keep(outcome: Outcome, title: str, folder: Folder) -> Section:
         tables=tuple(outcome.tables),
         cautions=tuple(outcome.cautions),
         method=outcome.method,
+        headline=outcome.headline,
     )
 
 

@@ -11,8 +11,8 @@ from stresslib import Scenarios
 from stresslib.diagnostics import FEW_IN_TAIL
 from stresslib.estimates import estimates
 from tasks.analyses import Context
-from tasks.findings import Cell, Chart, Table
-from tasks.quantities import Quantity, level_text, number, share
+from tasks.findings import Cell, Chart, Point, Table
+from tasks.quantities import Quantity, level_text, movement, number, share
 from tasks.stress_findings import amount
 
 if TYPE_CHECKING:
@@ -60,9 +60,29 @@ class SideBySide:
         row = self.figures[point]["expected_shortfall"]
         return amount(self.context, self.x, row.value or 0.0, row.std_error)
 
+    def shortfall_move(self, point: str) -> str:
+        before, after = (
+            self.figures[p]["expected_shortfall"].value or 0 for p in (BASELINE, point)
+        )
+        return movement(self.shortfall(BASELINE), self.shortfall(point), after > before)
+
+    def swiss_headline(self) -> Point | None:
+        """Added losses are no reweighting, so the ranking of stresses would leave them out."""
+        if "capital_requirement" not in self.figures.get(SWISS, {}):
+            return None
+        was, now = (self.figures[point]["capital_requirement"] for point in (BASELINE, SWISS))
+        amounts = [self.context.money(row.value or 0, row.std_error) for row in (was, now)]
+        moved = movement(amounts[0], amounts[1], (now.value or 0) > (was.value or 0))
+        text = f"With scenarios added as in the Swiss Solvency Test, the requirement {moved}"
+        ratio, short = self.figures[SWISS].get("coverage_ratio"), False
+        if ratio is not None and ratio.value is not None:
+            short = ratio.value < 1
+            text += f", and coverage is {_cell(ratio)}"
+        return Point(topic="Added losses", text=f"{text}.", alert=short)
+
     def table(self) -> Table:
         level, basis = level_text(self.level), self.context.plan.capital
-        headers, note = ["Model", "Mean", f"VaR {level}", f"ES {level}"], ""
+        headers, note = ["Model", "Mean", f"{level} VaR", f"{level} ES"], ""
         if self.x == self.context.roles.total:
             headers.append("Capital requirement")
             if self.context.plan.own_funds is not None:

@@ -11,7 +11,7 @@ from stresslib.diagnostics import FEW_IN_TAIL
 from stresslib.diagnostics import Outcome as ViewOutcome
 from tasks.analyses import Context
 from tasks.findings import Table
-from tasks.quantities import Quantity, level_text, number, share
+from tasks.quantities import Quantity, level_text, movement, number, share
 
 _DIVERGENCES = {
     "kl": "Kullback-Leibler",
@@ -23,8 +23,12 @@ _DIVERGENCES = {
 
 
 def divergence_words(tail: Stressed) -> str:
+    return divergence_name(tail.divergence_name)
+
+
+def divergence_name(key: str) -> str:
     """Such as ``Kullback-Leibler divergence``."""
-    return f"{_DIVERGENCES.get(tail.divergence_name, tail.divergence_name)} divergence"
+    return f"{_DIVERGENCES.get(key, key)} divergence"
 
 
 def amount(context: Context, x: str, value: float, std_error: float | None = None) -> str:
@@ -36,18 +40,20 @@ def moved(context: Context, outcome: ViewOutcome) -> str:
     """One sentence on what became of a view."""
     view = outcome.view
 
-    def shown(value: float) -> str:
+    def shown(value: float, error: float | None) -> str:
         if isinstance(view, Probability | Correlation):
             return str(_quantity(view, value))
-        return amount(context, view.variable, value)
+        return amount(context, view.variable, value, error)
 
+    book, pair = context.book, (outcome.baseline, outcome.achieved)
+    error = influence.standard_error(book, influence.of_view(book, view))
+    before, after = (shown(value, error) for value in pair)
+    # The move is imposed, so it is real even where sampling error would round it away.
+    if before == after and not math.isclose(*pair):
+        before, after = (shown(value, None) for value in pair)
+    slack = "" if outcome.binding or before == after else ", inside its bound"
     subject = view.subject[0].upper() + view.subject[1:]
-    before, after = shown(outcome.baseline), shown(outcome.achieved)
-    if before == after:
-        return f"{subject} stays at {after}."
-    verb = "rises" if outcome.achieved > outcome.baseline else "falls"
-    slack = "" if outcome.binding else ", inside its bound"
-    return f"{subject} {verb} from {before} to {after}{slack}."
+    return f"{subject} {movement(before, after, pair[1] > pair[0])}{slack}."
 
 
 def tables(tail: Stressed) -> list[Table]:

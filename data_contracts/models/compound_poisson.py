@@ -246,6 +246,6 @@ class CompoundPoissonSpec(ModelSpec):
         from data_contracts.analyses.dynamic_stress import DynamicStressSpec
 
         view = {"measure": "value_at_risk", "level": 0.99, "by": 0.1}
-        title = "How claims would have to arrive for the 99% VaR to rise by 10%"
+        title = "99% VaR up 10%, through the year"
         given = {"kind": "dynamic_stress", "title": title, "views": [view]}
         return {"through-time": DynamicStressSpec.model_validate(given)}

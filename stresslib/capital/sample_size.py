@@ -76,7 +76,10 @@ def stability(
         picked = live[place[draw] < size]
         if size == sizes[-1] or len(picked) * (1 - basis.confidence) >= _LEAST_IN_TAIL:
             found = position(book.take(picked, total), total, basis=basis)
-            rows.append((len(picked), found.requirement, found.requirement_std_error, found.weak))
+            # With hardly a cluster in its tail, a part would claim a precision that it lacks.
+            shows_error = size == sizes[-1] or size * (1 - basis.confidence) >= _LEAST_IN_TAIL
+            error = found.requirement_std_error if shows_error else math.nan
+            rows.append((len(picked), found.requirement, error, found.weak))
     scenarios, requirement, error, weak = rows[-1]
     achieved = Z * error / abs(requirement) if requirement else math.nan
     needed = scenarios * (achieved / precision) ** 2

@@ -14,7 +14,13 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def capital_by_stress(table: pd.DataFrame, *, coverage: bool = False, unit: str = "") -> Figure:
+def capital_by_stress(
+    table: pd.DataFrame,
+    *,
+    coverage: bool = False,
+    measure: str = "Capital requirement",
+    unit: str = "",
+) -> Figure:
     """Bars of the columns ``value`` and ``std_error``, by name. The first row is the baseline."""
     figure, panel = style.new_figure(height=0.75 + 0.27 * len(table))
     places = np.arange(len(table))
@@ -34,7 +40,7 @@ def capital_by_stress(table: pd.DataFrame, *, coverage: bool = False, unit: str 
         panel.set_xlabel("Own funds over the requirement (the dashed line is 100%)")
         style.percentages(panel.xaxis)
     else:
-        panel.set_xlabel("Capital requirement" + (f" ({style.label(unit)})" if unit else ""))
+        panel.set_xlabel(style.label(measure) + (f" ({style.label(unit)})" if unit else ""))
         style.amounts(panel.xaxis)
     return figure
 
@@ -46,6 +52,7 @@ def convergence(path: pd.DataFrame, *, unit: str = "") -> Figure:
     band = {"color": style.SKY, "alpha": 0.3, "linewidth": 0}
     panel.fill_between(sizes, values - margin, values + margin, label="95% interval", **band)
     panel.plot(sizes, values, marker="o", markersize=3.5, color=style.BLUE, label="Requirement")
+    panel.errorbar(sizes.iloc[-1], values.iloc[-1], margin.iloc[-1], color=style.BLUE, capsize=3)
     panel.axhline(
         values.iloc[-1], color=style.GREY, linestyle="--", linewidth=1, label="All scenarios"
     )

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, NullFormatter, PercentFormatter
+from matplotlib.ticker import MaxNLocator, NullFormatter
 
 from stresslib.charts import style
 from stresslib.errors import InvalidInput
@@ -33,6 +33,7 @@ def counts(fitted: FittedProcess) -> Figure:
     axes.plot(check.starts, check.counts, "o-", color=style.BLUE, lw=1, ms=4, label="Observed")
     axes.set(xlabel=f"Start of the {check.period}", ylabel="Claims")
     axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.yaxis.set_major_locator(MaxNLocator(nbins=6, integer=True))
     axes.ticklabel_format(axis="x", useOffset=False)
     style.legend(figure)
     return figure
@@ -58,8 +59,7 @@ def severity_fit(fitted: FittedProcess) -> Figure:
             axes.set(xscale="log", yscale="log")
         for axis in (axes.xaxis, axes.yaxis):
             axis.set_minor_formatter(NullFormatter())
-            if axis.get_scale() == "linear":
-                style.amounts(axis)
+            style.amounts(axis)
     for axes in panels.flat[len(lines) :]:
         axes.set_visible(False)
     panels[0, 0].set_ylabel("Claims")
@@ -75,7 +75,7 @@ def what_if(searches: Mapping[str, WhatIf]) -> Figure:
     first = next(iter(searches.values()))
     axes.axhline(first.threshold, ls="--", color=style.INK, lw=1, label="Threshold")
     axes.set(xlabel="Rise in the line's measure", ylabel="The portfolio's measure")
-    axes.xaxis.set_major_formatter(PercentFormatter(1))
+    style.percentages(axes.xaxis)
     style.amounts(axes.yaxis)
     style.legend(figure)
     return figure

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, PercentFormatter
+from matplotlib.ticker import FuncFormatter
 
 from stresslib.arrays import Floats, Indices, Seed
 from stresslib.charts import style
@@ -97,7 +97,7 @@ def intensity(stressed: StressedProcess) -> Figure:
     bar = figure.colorbar(filled, ticks=bands, format=FuncFormatter(_signed_percent))
     bar.ax.tick_params(labelsize=style.FONT_SIZE - 1)
     bar.set_label(f"Intensity, against {_plain(usual)} unstressed", fontsize=style.FONT_SIZE)
-    axes.set(xlabel="Time", ylabel=f"Loss so far on {style.label(column)}")
+    axes.set(xlabel="Time, in years", ylabel=f"Loss so far on {style.label(column)}")
     axes.grid(False)
     style.amounts(axes.yaxis)
     _mark_targets(axes, stressed, style.INK)
@@ -182,8 +182,8 @@ def path_fan(stressed: StressedProcess, *, rng: Seed = 0) -> Figure:
         right.plot(times, rate, color=colour, lw=1.3)
     right.axhline(stressed.baseline.intensity, ls="--", color=style.BASELINE, lw=1)
     _mark_targets(left, stressed, style.INK)
-    left.set(xlabel="Time", ylabel=f"Loss on {style.label(column)}")
-    right.set(xlabel="Time", ylabel="Intensity along the path")
+    left.set(xlabel="Time, in years", ylabel=f"Loss on {style.label(column)}")
+    right.set(xlabel="Time, in years", ylabel="Intensity along the path")
     for axes in (left, right):
         style.amounts(axes.yaxis)
     style.legend(figure, 3)
@@ -228,7 +228,7 @@ def forecasts(
         for index, (name, colour) in enumerate(zip(names, _PATH_COLOURS, strict=True)):
             curve = [getattr(row[index], measure) for row in found]
             axes.plot(times, curve, ".-", color=colour, lw=1.2, ms=4, label=name)
-        axes.set(xlabel="Time of the forecast", ylabel=f"{title} of the next {period:.3g}")
+        axes.set(xlabel="Time of the forecast", ylabel=f"{title}, next {period:.3g} years")
         style.amounts(axes.yaxis)
     style.legend(figure)
     return figure
@@ -261,7 +261,7 @@ def spill_over(table: pd.DataFrame) -> Figure:
     axes.axvline(0, color=style.GREY, lw=0.8)
     axes.set_yticks(rows, [style.label(line) for line in lines])
     axes.set(xlabel="Change at the horizon, with 95% margins", ylim=(len(lines) - 0.5, -0.5))
-    axes.xaxis.set_major_formatter(PercentFormatter(1))
+    style.percentages(axes.xaxis)
     axes.grid(False, axis="y")
     style.legend(figure)
     return figure

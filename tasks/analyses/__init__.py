@@ -93,10 +93,13 @@ def named_seed(seed: int, name: str) -> np.random.SeedSequence:
 
 
 def money(plan: Plan, value: float, std_error: float | None = None) -> str:
-    """``EUR 2,170 thousand``, from the currency EUR and the unit thousands."""
+    """``EUR 170 thousand`` or ``EUR 2.17 million``, from the currency and the unit thousands."""
     unit, figure = plan.unit, number(value, std_error)
     if unit is None and abs(value) >= MILLION:
         unit, figure = "million", figure.in_millions()
+    elif unit == "thousands" and abs(value) >= 1000:
+        error = None if std_error is None else std_error / 1000
+        unit, figure = "million", number(value / 1000, error)
     elif unit in ("thousands", "millions", "billions"):
         unit = unit[:-1]
     return " ".join(word for word in (plan.currency, str(figure), unit) if word)

@@ -16,7 +16,7 @@ from stresslib.allocation.capital import METHODS, allocate
 from stresslib.allocation.portfolio import MEASURES, Portfolio
 from tasks.analyses import Context, analysis
 from tasks.findings import Chart, Outcome, Table
-from tasks.quantities import Quantity, level_text, number, share
+from tasks.quantities import Quantity, level_text, movement, number, share
 
 if TYPE_CHECKING:
     from stresslib.allocation import Allocation, WhatIf
@@ -42,16 +42,30 @@ def perform_allocation(spec: AllocationSpec, context: Context) -> Outcome:
     found = [allocate(method, portfolio, spec.theta) for method in spec.methods]
     capital = context.money(portfolio.capital, found[0].capital_std_error)
     data = pd.concat({one.method: one.table for one in found}, names=["method"]).reset_index()
+    totals = _totals({_title(one): one for one in found})
+    # Euler's allocation alone has no gap, no θ and nothing to be compared with.
+    plain = spec.methods == ("euler",) and not found[0].gap
     return Outcome(
         question=f"How should the {_subject(spec)} of {len(lines):,} lines be shared among them?",
         answer=" ".join(
-            [f"The capital to share is {capital}.", *(_sentence(context, one) for one in found)]
+            [
+                f"The {_subject(spec)} to share is {capital}.",
+                *(_sentence(context, one) for one in found),
+            ]
         ),
         results=[row for one in found for row in _results(context, one, one.method)],
-        tables=[_totals({_title(one): one for one in found}), *map(_by_line, found)],
+        tables=[*([] if plain else [totals]), *map(_by_line, found)],
         charts=[
-            Chart("Allocated capital by method", charts.allocations(found), data),
-            Chart("Stand-alone and allocated capital", charts.stand_alone(found)),
+            *(
+                []
+                if plain
+                else [Chart("Allocated capital by method", charts.allocations(found), data)]
+            ),
+            Chart(
+                "Stand-alone and allocated capital",
+                charts.stand_alone(found),
+                data if plain else None,
+            ),
         ],
         cautions=[text for one in found for text in one.cautions],
         method=_method(spec, found),
@@ -62,12 +76,12 @@ def perform_allocation(spec: AllocationSpec, context: Context) -> Outcome:
 def perform_reinsurance(spec: ReinsuranceSpec, context: Context) -> Outcome:
     from stresslib.charts import allocation as charts
 
-    line = str(spec.line)
+    line, cover = str(spec.line), _treaty(spec, context)
     what_if = allocation.reinsurance(
         context.book,
         lines_or_parts(spec.lines, context.roles, "lines"),
         line,
-        _treaty(spec, context),
+        cover,
         methods=spec.methods,
         level=spec.level,
         measure=spec.measure,
@@ -80,12 +94,14 @@ def perform_reinsurance(spec: ReinsuranceSpec, context: Context) -> Outcome:
     was, now = (context.money(one.capital, one.capital_std_error) for one in (gross, net))
     results = [Result(line, "expected_recovery", what_if.expected_recovery, unit=AMOUNT)]
     results += [r for key, one in found.items() for r in _results(context, one, " ".join(key))]
+    moved = movement(was, now, net.capital > gross.capital)
+    treaty = _describe(cover, context)
     held = "found again at the same θ" if spec.afresh else "held at those of the gross portfolio"
     return Outcome(
-        question=f'What does reinsuring {what_if.treaty.describe()} of "{line}" do to the capital?',
+        question=f'What does reinsuring {treaty} of "{line}" do to the capital?',
         answer=" ".join(
             [
-                f"The portfolio's {_subject(spec)} goes from {was} to {now}, for an expected "
+                f"The portfolio's {_subject(spec)} {moved}, for an expected "
                 f"recovery of {context.money(what_if.expected_recovery, _ROUGH)}.",
                 *(_moves(context, what_if, method) for method in spec.methods),
             ]
@@ -119,6 +135,18 @@ def _treaty(spec: ReinsuranceSpec, context: Context) -> allocation.QuotaShare | 
     if start is None:
         start = context.book.value_at_risk(str(spec.line), layer.attachment_level or 0)
     return allocation.Layer(start, layer.limit or math.inf, layer.share)
+
+
+def _describe(treaty: allocation.QuotaShare | allocation.Layer, context: Context) -> str:
+    if not isinstance(treaty, allocation.Layer):
+        return treaty.describe()
+    start = context.money(treaty.attachment)
+    width = (
+        "the excess over"
+        if math.isinf(treaty.limit)
+        else f"{context.money(treaty.limit)} in excess of"
+    )
+    return f"{level_text(treaty.share)} of {width} {start}"
 
 
 def _subject(spec: Allocating) -> str:
@@ -172,7 +200,9 @@ def _sentence(context: Context, one: Allocation) -> str:
 def _moves(context: Context, what_if: WhatIf, method: str) -> str:
     table = what_if.table.loc[method]
     old, new = (_allocated(side[method], what_if.line) for side in (what_if.before, what_if.after))
-    text = f'The {METHODS[method]} allocation of "{what_if.line}" goes from {old} to {new}'
+    amounts = [context.money(x.value or 0, x.std_error or _ROUGH) for x in (old, new)]
+    moved = movement(amounts[0], amounts[1], table.at[what_if.line, "change"] > 0)
+    text = f'The {METHODS[method]} allocation of "{what_if.line}" {moved}'
     others = table.drop(what_if.line)["change"]
     others = others[others.abs() > 1e-9 * table["before"].abs().sum()]
     if others.empty:
@@ -237,7 +267,10 @@ def _totals(found: dict[str, Allocation]) -> Table:
     rows = [
         (
             name,
-            *(number(value, _ROUGH) for value in (one.capital, one.total, one.gap)),
+            *(
+                number(value, one.capital_std_error or _ROUGH)
+                for value in (one.capital, one.total, one.gap)
+            ),
             None if one.theta is None else number(one.theta, digits=6 if one.theta > 0.999 else 3),
             number(one.effective_scenarios, digits=2, weak=one.weak),
         )

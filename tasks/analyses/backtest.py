@@ -9,7 +9,7 @@ from data_contracts.analyses.regulatory import BacktestSpec
 from data_contracts.results import Result, Status
 from tasks import stress_findings
 from tasks.analyses import Context, analysis
-from tasks.findings import Cell, Outcome, Table
+from tasks.findings import Cell, Outcome, Point, Table
 from tasks.quantities import level_text, number, one_in, share
 from tasks.side_by_side import AGGREGATED, BASELINE, SideBySide
 
@@ -44,7 +44,17 @@ def perform(spec: BacktestSpec, context: Context) -> Outcome:
         ),
         stressed=tail,
         output=x,
+        headline=_headline(test, f'The observed "{x}" of {loss}{among}'),
     )
+
+
+def _headline(test: Backtest, observed: str) -> Point:
+    if test.conclusive:
+        verdict = "rejects the model" if test.rejected else "does not reject the model"
+    else:
+        verdict = "may reject the model: the test is too close to call"
+    alert = test.rejected or not test.conclusive
+    return Point(topic="Back-test", text=f"{observed} {verdict}.", alert=alert)
 
 
 def _answer(spec: BacktestSpec, test: Backtest, sides: SideBySide) -> str:
@@ -60,6 +70,7 @@ def _answer(spec: BacktestSpec, test: Backtest, sides: SideBySide) -> str:
         )
     rarity = f"The model makes it a {one_in(test.probability)} year"
     subject = f"the {level_text(spec.level)} ES"
+    significance += "" if test.conclusive else ", though it is too close to call"
     if not test.rejected:
         return (
             f"No, not {significance}. {rarity}, and only a loss rarer than {one_in(test.required)} "
@@ -67,8 +78,8 @@ def _answer(spec: BacktestSpec, test: Backtest, sides: SideBySide) -> str:
             f"{sides.shortfall(BASELINE)}."
         )
     return (
-        f"Yes, {significance}. {rarity}. Made a {one_in(test.required)} year, it takes {subject} "
-        f"from {sides.shortfall(BASELINE)} to {sides.shortfall(AGGREGATED)}."
+        f"Yes, {significance}. {rarity}. If it is made a {one_in(test.required)} year, {subject} "
+        f"{sides.shortfall_move(AGGREGATED)}."
     )
 
 

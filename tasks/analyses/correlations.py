@@ -96,9 +96,7 @@ def _by_interest(matrices: dict[str, Any], columns: list[str]) -> list[tuple[str
 
 def _shown(value: float, *, signed: bool = False) -> Quantity:
     """Three decimals, whatever the size."""
-    size = abs(value)
-    digits = 4 + math.floor(math.log10(size)) if size >= 1e-3 else 1
-    return number(value if not size < 5e-4 else round(value, 3), signed=signed, digits=digits)
+    return number(value, signed=signed).model_copy(update={"places": 3})
 
 
 def _answer(method: str, matrices: dict[str, Any], x: str, y: str) -> str:
@@ -108,7 +106,7 @@ def _answer(method: str, matrices: dict[str, Any], x: str, y: str) -> str:
     after = matrices["stressed"].at[x, y]
     if math.isnan(after):
         return "Under the stress no two of the columns vary, so they have no correlation."
-    if abs(after - before) < 5e-4:
+    if str(_shown(before)) == str(_shown(after)):
         return f"No {name} changes by as much as 0.001."
     return f'The {name} of "{x}" and "{y}" changes most, from {_shown(before)} to {_shown(after)}.'
 

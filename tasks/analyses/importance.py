@@ -12,10 +12,10 @@ from stresslib import allocation, influence
 from stresslib.allocation import Importance
 from stresslib.allocation.portfolio import MEASURES
 from stresslib.diagnostics import FEW_IN_TAIL, tail_count
-from stresslib.errors import listing
 from tasks.analyses import Context, analysis
 from tasks.findings import Chart, Outcome, Table
-from tasks.quantities import level_text, number, share
+from tasks.quantities import level_text, movement, number, share
+from tasks.report.figures import joined
 from tasks.stress_findings import amount
 
 _STRESSES = ("baseline", "mixture", "own")
@@ -62,12 +62,12 @@ def _answer(context: Context, found: Importance) -> str:
     figures = (found.baseline, found.benchmark, table["stressed"].iloc[0])
     baseline, benchmark, top = (amount(context, found.output, x, math.nan) for x in figures)
     above = table.index[table["important"]]
-    verdict = (
-        f"{listing(above, 6)} {'is' if len(above) == 1 else 'are'}" if len(above) else "No line is"
-    )
+    named = joined([f'"{line}"' for line in above], 6)
+    moved = movement(baseline, benchmark, found.benchmark > found.baseline)
+    verdict = f"{named} {'is' if len(above) == 1 else 'are'}" if len(above) else "no line is"
     text = (
-        f"The mixture of all the stresses takes it from {baseline} to {benchmark}. {verdict} above "
-        f'that benchmark. The own stress of "{table.index[0]}" gives the most, {top}.'
+        f'Stressing "{table.index[0]}" gives the most, {top}. Under the mixture of all the '
+        f"stresses the figure {moved}, and {verdict} above that benchmark."
     )
     changes = found.correlations["change"].dropna().abs()
     if changes.empty:

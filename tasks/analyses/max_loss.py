@@ -18,6 +18,7 @@ from stresslib.estimates import influence, standard_error
 from tasks.analyses import Context, analysis
 from tasks.findings import Cell, Chart, Outcome, Table
 from tasks.quantities import number, share
+from tasks.report.figures import joined
 from tasks.side_by_side import axis_title
 from tasks.stress_findings import amount
 
@@ -108,9 +109,11 @@ def _answer(context: Context, x: str, radius: float, found: dict[str, Result]) -
         for family, row in found.items()
         if row.value is not None and math.isfinite(row.value)
     ]
-    sentences = [f"In the scenarios it is {amount(context, x, context.book.mean(x))}."]
+    sentences = [f"In the scenarios the mean is {amount(context, x, context.book.mean(x))}."]
     if reached:
-        sentences.append(f"At a radius of {radius:g} it could reach {'; '.join(reached)}.")
+        sentences.append(
+            f"At a radius of {radius:g} it could reach {joined(reached, len(reached))}."
+        )
     if "lognormal" in found:
         sentences.append("Under a lognormal prior it has no limit, at any radius.")
     return " ".join(sentences)

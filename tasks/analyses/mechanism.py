@@ -12,7 +12,7 @@ from stresslib.errors import listing
 from tasks import stress_findings
 from tasks.analyses import Context, analysis
 from tasks.findings import Chart, Outcome, Table
-from tasks.quantities import number
+from tasks.quantities import movement, number
 
 if TYPE_CHECKING:
     from stresslib.mechanisms.result import RankStress
@@ -72,7 +72,8 @@ def _strength(spec: MechanismSpec, tail: RankStress) -> str:
         return "The baseline already meets the target, so no probability had to change."
     value = f"{'τ' if spec.method == 'frailty' else 'θ'} = {number(tail.theta, digits=3)}"
     if spec.budget is not None:
-        return f"A divergence budget of {spec.budget:g} ({spec.divergence}) allows {value}."
+        words = stress_findings.divergence_name(spec.divergence)
+        return f"A {words} of {spec.budget:g} allows {value}."
     return f"Meeting the target takes {value}." if spec.target else f"Its strength is {value}."
 
 
@@ -98,8 +99,8 @@ def _dependence(tail: RankStress, method: str) -> tuple[list[Result], Table, str
     if not pairs or abs(pairs[0][3] - pairs[0][2]) < 0.01:
         return results, table, ""
     x, y, a, b = pairs[0]
-    most = " moves most, going" if len(pairs) > 1 else " goes"
-    moved = f"from {number(round(a, 2))} to {number(round(b, 2))}"
+    most = " moves most: it" if len(pairs) > 1 else ""
+    moved = movement(number(round(a, 2)), number(round(b, 2)), b > a)
     return results, table, f'{name} of "{x}" and "{y}"{most} {moved}.'
 
 

@@ -9,12 +9,12 @@ from data_contracts.analyses.regulatory import ScenarioAggregationSpec, SwissSol
 from data_contracts.results import Result
 from stresslib import InvalidInput, Stressed
 from stresslib.diagnostics import FEW_IN_TAIL, effective_count
-from stresslib.errors import listing
 from stresslib.estimates import influence, standard_error
 from tasks import stress_findings
 from tasks.analyses import Context, analysis
 from tasks.findings import Outcome, Table
 from tasks.quantities import level_text, number, share
+from tasks.report.figures import joined
 from tasks.side_by_side import AGGREGATED, BASELINE, SWISS, SideBySide
 
 if TYPE_CHECKING:
@@ -66,6 +66,7 @@ def aggregation(spec: ScenarioAggregationSpec, context: Context) -> Outcome:
         ),
         stressed=tail,
         output=x,
+        headline=sides.swiss_headline(),
     )
 
 
@@ -79,8 +80,8 @@ def swiss_solvency_test(spec: SwissSolvencyTestSpec, context: Context) -> Outcom
     return Outcome(
         question="What is the capital once scenarios are added as in the Swiss Solvency Test?",
         answer=(
-            f'The {level_text(spec.level)} ES of "{x}" goes from {sides.shortfall(BASELINE)} to '
-            f"{sides.shortfall(SWISS)}. The chance that a year has one of the scenarios is "
+            f'The {level_text(spec.level)} ES of "{x}" {sides.shortfall_move(SWISS)}. '
+            f"The chance that a year has one of the scenarios is "
             f"{share(spec.total_probability)}."
         ),
         results=[*sides.results(), *_impacts(context, mixture)],
@@ -88,6 +89,7 @@ def swiss_solvency_test(spec: SwissSolvencyTestSpec, context: Context) -> Outcom
         charts=[sides.chart()],
         cautions=list(_doubts(mixture)),
         method=f"{_SWISS_METHOD} The formula is that of Cambou and Filipović (2013, section 3).",
+        headline=sides.swiss_headline(),
     )
 
 
@@ -100,9 +102,10 @@ def _answer(sides: SideBySide, tail: Stressed, scenarios: list[Scenario]) -> str
     else:
         pairs = zip(scenarios, tail.outcomes, strict=True)
         short = [s.name for s, outcome in pairs if outcome.baseline < s.probability * (1 - 1e-12)]
+        named = joined([f'"{name}"' for name in short], 4)
         sentences.append(
-            f"The model falls short on {listing(short, 4)}. Aggregation puts that right, and "
-            f"makes it {sides.shortfall(AGGREGATED)}."
+            f"The model makes {named} less likely than prescribed. Aggregation puts that right, "
+            f"and makes the ES {sides.shortfall(AGGREGATED)}."
         )
     return " ".join(sentences)
 

@@ -67,7 +67,7 @@ def _compared(context: Context, model: Scenarios, drawn: Scenarios) -> tuple[lis
     total, sides = context.roles.total, {"weighted": model, "resampled": drawn}
     figures: list[tuple[str, str, float | None]] = [("Mean", "mean", None), ("SD", "sd", None)]
     for title, measure in (("VaR", "value_at_risk"), ("ES", "expected_shortfall")):
-        figures += [(f"{title} {level_text(a)}", measure, a) for a in context.plan.levels]
+        figures += [(f"{level_text(a)} {title}", measure, a) for a in context.plan.levels]
     results, rows = [], []
     for title, measure, level in figures:
         arguments = (total,) if level is None else (total, level)

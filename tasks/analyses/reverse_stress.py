@@ -7,15 +7,18 @@ from data_contracts.results import AMOUNT, Result, Status
 from stresslib.capital import ReverseStress, reverse_stress
 from stresslib.diagnostics import FEW_IN_TAIL
 from tasks.analyses import Context, analysis
-from tasks.findings import Cell, Chart, Outcome, Table
+from tasks.findings import Cell, Chart, Outcome, Point, Table
 from tasks.quantities import number, one_in, share
 from tasks.report.figures import counted, joined
 
 _METHOD = (
     "The stress makes every failing year more likely by one factor, and every other year less "
     "likely by another, which is the least change under any divergence. The probability's interval "
-    "is Clopper and Pearson's (1934), and takes the failing loss as known. The stressed VaR is the "
-    "largest loss that falls short of it, so coverage under this stress is near 100% by design."
+    "is Clopper and Pearson's (1934), and takes the failing loss as known."
+)
+_BY_DESIGN = (
+    " The stressed VaR is the largest loss that falls short of it, so coverage under this stress "
+    "is near 100% by design."
 )
 
 
@@ -38,6 +41,8 @@ def perform(spec: ReverseStressSpec, context: Context) -> Outcome:
         basis=plan.capital.basis,
     )
     weak = found.effective_scenarios < FEW_IN_TAIL
+    by_var = spec.threshold is None and plan.capital.measure == "value_at_risk"
+    to_the_brink = by_var and found.probability < found.target
     loss = f"A loss of {context.money(found.threshold)} or more {failure}."
     return Outcome(
         question,
@@ -45,12 +50,24 @@ def perform(spec: ReverseStressSpec, context: Context) -> Outcome:
         results=_results(found, context, "weak" if weak else "ok"),
         tables=[_table(found, context, weak)],
         charts=[_chart(found, context)],
-        cautions=_cautions(found)
-        if weak and not (found.stressed and found.stressed.cautions)
-        else (),
-        method="" if found.beyond_sample else _METHOD,
+        cautions=_cautions(found) if weak else (),
+        own_cautions_only=weak,
+        method="" if found.beyond_sample else _METHOD + _BY_DESIGN * to_the_brink,
         stressed=found.stressed,
+        headline=_headline(found, context, loss),
     )
+
+
+def _headline(found: ReverseStress, context: Context, loss: str) -> Point:
+    if found.beyond_sample:
+        text = f"{loss} That is beyond the sample: no simulated year is so bad."
+        return Point(topic="Reverse stress", text=text)
+    too_often = found.probability > found.target * (1 + 1e-9)
+    allowed = f", where capital allows {one_in(found.target)}" * too_often
+    causes = _causes(found, context)
+    text = f"{loss} That is a {one_in(found.probability)} year{allowed}"
+    text += f", and comes mainly from {causes}." if causes else "."
+    return Point(topic="Reverse stress", text=text, alert=too_often)
 
 
 def _likelihood(found: ReverseStress, context: Context) -> str:
@@ -87,9 +104,15 @@ def _year(found: ReverseStress) -> str:
     return "the worst simulated years" if found.beyond_sample else "a failing year"
 
 
-def _drivers(found: ReverseStress, context: Context) -> str:
+def _causes(found: ReverseStress, context: Context) -> str:
+    """The parts with the largest shares. A lone part is the total, and explains nothing."""
     shares = [(x, part) for x, part in _shares(found, context).items() if part > 0.05][:3]
-    named = joined([f"{x} ({share(part, digits=2)})" for x, part in shares])
+    named = [f"{x} ({share(part, digits=2)})" for x, part in shares]
+    return joined(named) if len(context.roles.parts) > 1 else ""
+
+
+def _drivers(found: ReverseStress, context: Context) -> str:
+    named = _causes(found, context)
     return named and f"In {_year(found)}, the loss above an average year comes mainly from {named}."
 
 
@@ -103,15 +126,16 @@ def _table(found: ReverseStress, context: Context, weak: bool) -> Table:
             number(year.at[x, "failing"], year.at[x, "std_error"], weak=weak),
             *([share(shares[x], digits=2) if x in shares else None] if shares else []),
             number(year.at[x, "median"], digits=3),
-            share(year.at[x, "percentile"], digits=4),
+            share(year.at[x, "percentile"], digits=5 if year.at[x, "percentile"] > 0.999 else 3),
         ]
         for x in (roles.total, *(shares or roles.parts), *factors.index)
     ]
     which = "the worst years" if found.beyond_sample else "failing years"
     headers = ["Variable", "Mean in all years", f"Mean in {which}"]
-    headers += ["Share of the excess"] * bool(shares) + [f"Median in {which}", "Years below it"]
+    headers += ["Share of the excess"] * bool(shares) + [f"Median in {which}", "Its percentile"]
     title = "The worst simulated years" if found.beyond_sample else "A typical failing year"
-    return Table.of(title, headers, rows, "The last column shows how unusual that median is.")
+    note = "The percentile is the share of all years in which the variable is below that median."
+    return Table.of(title, headers, rows, note)
 
 
 def _chart(found: ReverseStress, context: Context) -> Chart:
@@ -128,9 +152,10 @@ def _cautions(found: ReverseStress) -> list[str]:
             "No simulated year fails, so the table shows the years that come closest. A real "
             "failure may have causes that the model does not hold."
         ]
+    years = counted(max(round(found.effective_scenarios), 1), "independent year")
     return [
-        f"Only {number(found.effective_scenarios, digits=2)} scenarios in effect reach this loss, "
-        "so its probability and its drivers are weakly supported. Simulate more years."
+        f"This loss is reached in only {years}, in effect, so its probability and its drivers are "
+        "weakly supported. Simulate more years."
     ]
 
 

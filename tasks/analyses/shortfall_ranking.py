@@ -13,7 +13,7 @@ from stresslib.errors import listing
 from tasks.analyses import Context, analysis
 from tasks.findings import Chart, Outcome, Table
 from tasks.quantities import level_text, number, share
-from tasks.stress_findings import amount
+from tasks.stress_findings import amount, divergence_name
 
 _MOVED = {"up": "raised", "down": "lowered", "both": "raised or lowered"}
 
@@ -55,8 +55,8 @@ def perform(spec: ShortfallRankingSpec, context: Context) -> Outcome:
         charts=[Chart(f"The change in {subject}, by input", shortfall_changes(table), ranked)],
         cautions=list(_cautions(table)),
         method=(
-            f'Each input is stressed alone, under the divergence "{spec.divergence}". The others '
-            f"follow as far as they depend on it (Makam, 2023, section 4.5).{both}"
+            f"Each input is stressed alone, under the {divergence_name(spec.divergence)}. The "
+            f"others follow as far as they depend on it (Makam, 2023, section 4.5).{both}"
         ),
     )
 
@@ -117,7 +117,7 @@ def _table(table: Any, output: str, level: float) -> Table:
         for row in table.itertuples()
     ]
     at = level_text(level)
-    headers = ("Input", "Rank", "Moved", "Mean", "SD", f"VaR {at}", f"ES {at}", "Change in ES")
+    headers = ("Input", "Rank", "Moved", "Mean", "SD", f"{at} VaR", f"{at} ES", "Change in ES")
     return Table.of(f'"{output}" under the stress of each input', headers, rows)
 
 

@@ -47,24 +47,26 @@ def perform(spec: StabilitySpec, context: Context) -> Outcome:
         for row in path[::-2][::-1]
     ]
     figure = convergence(found.path, unit=context.plan.amount_unit)
+    unknown = any(math.isnan(row.std_error) for row in path)
+    note = "Where too few independent years lie in the tail, no precision is given." * unknown
     few = "Few scenarios lie beyond the capital level, so even the error is only a rough guide."
     return Outcome(
         "Were enough years simulated for the capital requirement to have settled?",
-        _answer(found),
+        _answer(found, clustered=context.book.cluster is not None),
         results=results,
-        tables=[Table.of("Convergence", ["Scenarios", "Requirement", "Precision (±)"], rows)],
+        tables=[Table.of("Convergence", ["Scenarios", "Requirement", "Precision (±)"], rows, note)],
         charts=[Chart("The requirement as scenarios are added", figure, found.path)]
         * (len(path) > 1),
         cautions=[few] * found.weak,
         method=(
-            "Each point uses a random part of the scenarios, which holds the smaller ones. "
+            "Each point adds scenarios, drawn at random, to those of the point before. "
             "Sampling error falls with the square root of their number: half the error takes four "
             "times as many. The number needed is itself only an estimate."
         ),
     )
 
 
-def _answer(found: Stability) -> str:
+def _answer(found: Stability, *, clustered: bool) -> str:
     if found.scenarios_needed is None:
         return (
             f"The sample of {found.scenarios:,} scenarios cannot tell: the requirement is zero, or "
@@ -78,6 +80,7 @@ def _answer(found: Stability) -> str:
     needed = round(found.scenarios_needed, 1 - math.floor(math.log10(found.scenarios_needed)))
     met, wanted = found.achieved <= found.precision, f"±{share(found.precision)}"
     return (
+        f"{'Yes' if met else 'Not to the precision asked for'}. "
         f"With {found.scenarios:,} scenarios the requirement is known to within "
         f"±{share(found.achieved, digits=2)}, at 95% confidence. "
         + (
@@ -85,4 +88,6 @@ def _answer(found: Stability) -> str:
             if met
             else f"A precision of {wanted} would take about {needed:,} scenarios."
         )
+        + " That counts on more independent periods, not more samples of each."
+        * (clustered and not met)
     )

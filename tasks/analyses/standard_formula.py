@@ -52,7 +52,11 @@ def perform(spec: StandardFormulaSpec, context: Context) -> Outcome:
             "SCR = 3 × σ × V, by Articles 115 to 117 of Delegated Regulation (EU) 2015/35 as "
             "amended in 2019. It is exact, with no simulation. Contributions are Euler's, and add "
             "up to the SCR. It covers non-life premium and reserve risk only. "
-            + (f"The plan replaces the regulation's {', '.join(own)}." if own else "")
+            + (
+                f"The plan sets its own {', '.join(own)}, in place of the regulation's."
+                if own
+                else ""
+            )
         ).strip(),
     )
 

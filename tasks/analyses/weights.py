@@ -8,7 +8,7 @@ from stresslib.estimates import influence, standard_error
 from tasks import stress_findings
 from tasks.analyses import Context, analysis
 from tasks.findings import Outcome
-from tasks.quantities import number
+from tasks.quantities import movement, number
 
 
 @analysis(WeightsSpec)
@@ -30,11 +30,12 @@ def perform(spec: WeightsSpec, context: Context) -> Outcome:
         context.money(model.mean(total), standard_error(model, influence(model, total)))
         for model in (book, tail)
     )
+    moved = movement(before, after, tail.mean(total) > book.mean(total))
     verb = "multiply" if spec.meaning == "weights" else "replace"
     return Outcome(
         question=f"What does the model show under the {spec.meaning} {source}?",
         answer=(
-            f'The mean of "{total}" goes from {before} to {after}, at a '
+            f'The mean of "{total}" {moved}, at a '
             f"{stress_findings.divergence_words(tail)} of {number(tail.divergence, digits=3)}."
         ),
         results=list(stress_findings.results(context, tail)),

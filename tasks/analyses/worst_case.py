@@ -24,14 +24,14 @@ def perform(spec: WorstCaseSpec, context: Context) -> Outcome:
     curve, left_out = _curve(spec, tail, x)
     baseline, mean = book.mean(x), tail.mean(x)
     error = estimates.standard_error(tail, estimates.influence(tail, x))
+    usual_error = estimates.standard_error(book, estimates.influence(book, x))
     end, way = ("large", "rise") if spec.direction == "up" else ("small", "fall")
     change = f" ({share((mean - baseline) / abs(baseline), signed=True)})" if baseline else ""
     way = way if (mean >= baseline) == (spec.direction == "up") else "move"
-    before = stress_findings.amount(context, x, baseline, error)
-    answer = (
-        f'The mean of "{x}" could {way} from {before} to '
-        f"{stress_findings.amount(context, x, mean, error)}{change}."
-    )
+    before = stress_findings.amount(context, x, baseline, usual_error)
+    after = stress_findings.amount(context, x, mean, error)
+    span = f"from {before} to {after}" if before != after else f"only slightly from {before}"
+    answer = f'The mean of "{x}" could {way} {span}{change}.'
     if tail.divergence < spec.budget * (1 - 1e-6):
         answer += f" No more is possible, and it takes a divergence of {number(tail.divergence)}."
     keeping = f", with {' and '.join(v.describe() for v in tail.views)}" if tail.views else ""

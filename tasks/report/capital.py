@@ -45,7 +45,6 @@ def capital_section(dossier: Dossier) -> Section:
     ranked = dossier.by_severity()
     others = [one for one in dossier.stresses().values() if one not in ranked]
     titles = {BASELINE: "Baseline"} | {one.name: one.title for one in ranked + others}
-    covered = dossier.value(BASELINE, "coverage_ratio") is not None
     headers = {"mean": "Mean", dossier.contents.capital_measure: dossier.risk_measure}
     headers["capital_requirement"] = "Requirement"
     if dossier.plan.own_funds is not None:
@@ -57,7 +56,7 @@ def capital_section(dossier: Dossier) -> Section:
         rows.append([title, *figures, None if chance is None else one_in(chance)])
     bad_year = dossier.money(dossier.total(BASELINE, "value_at_risk"))
     note = f"A bad year is one worse than the baseline's {dossier.level} VaR, {bad_year}."
-    note += " A reverse stress test is built to use up own funds." * bool(others)
+    note += " A reverse stress test is built to fail, so it is not ranked." * bool(others)
     table = Table.of(
         "Capital under each stress",
         ["Stress", *headers.values(), "Bad year"],
@@ -69,28 +68,31 @@ def capital_section(dossier: Dossier) -> Section:
         title="Capital",
         question="How much capital does the book need, and how does each stress change that?",
         answer=position(dossier),
-        pictures=(draw(_chart(dossier, titles, covered), folder, "capital"),) if ranked else (),
+        pictures=(draw(_chart(dossier, titles), folder, "capital"),) if ranked else (),
         tables=(table,),
         method=_formula(dossier),
     )
 
 
-def _chart(dossier: Dossier, titles: dict[str, str], covered: bool) -> Chart:
+def _chart(dossier: Dossier, titles: dict[str, str]) -> Chart:
     import pandas as pd
 
     from stresslib.charts import capital_by_stress
 
-    measure = "coverage_ratio" if covered else "capital_requirement"
+    measure = dossier.severity_measure
+    covered = measure == "coverage_ratio"
     rows = [(title, dossier.total(name, measure)) for name, title in titles.items()]
     known = [(t, r.value, r.std_error) for t, r in rows if r and r.value is not None][:_MOST_BARS]
     data = pd.DataFrame(known, columns=["stress", "value", "std_error"]).set_index("stress")
-    figure = capital_by_stress(data, coverage=covered, unit=dossier.contents.unit)
-    what = "Coverage" if covered else "The requirement"
+    figure = capital_by_stress(
+        data, coverage=covered, measure=dossier.risk_measure, unit=dossier.contents.unit
+    )
+    what = "Coverage" if covered else f"The {dossier.risk_measure}"
     return Chart(f"{what} under each stress, with 95% intervals", figure, data)
 
 
 def _formula(dossier: Dossier) -> str:
-    measure = f"{dossier.risk_measure} of {dossier.contents.scenarios.total}"
+    measure = f"{dossier.risk_measure} of the total"
     if not dossier.contents.capital_less_mean:
         return (
             f"Requirement = {measure}, which is already the fall in own funds. Under a stress it "

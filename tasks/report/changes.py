@@ -9,8 +9,16 @@ from data_contracts.headers import Names
 from data_contracts.manifest import Contents, Identity, Performed, Verdict
 from data_contracts.results import BASELINE, Z95, Result
 from tasks.findings import Cell, Table
-from tasks.quantities import Quantity, number, share
-from tasks.report.figures import Figures, is_share, joined, measure_words, quantity, sentence_case
+from tasks.quantities import Quantity, movement, number, share
+from tasks.report.figures import (
+    Figures,
+    is_share,
+    joined,
+    measure_words,
+    quantity,
+    sensitivity,
+    sentence_case,
+)
 from tasks.report.limits import verdict_figure
 from tasks.sections import Section
 
@@ -30,6 +38,9 @@ class Side:
         has_level = measure not in ("mean", "sd", "own_funds")
         level = self.contents.capital_level if has_level else None
         return self.figures.get(analysis, self.contents.scenarios.total, measure, level)
+
+    def money(self, row: Result | None) -> str:
+        return f"{quantity(row)} {self.contents.unit}".strip()
 
     def stresses(self) -> dict[str, Performed]:
         return {a.name: a for a in self.contents.analyses if a.stress and a.failure is None}
@@ -160,11 +171,18 @@ class Comparison:
         subject = f"the {measure_words(measure)}"
         if move.reading == "Unchanged":
             return sentence_case(f"{subject} is unchanged since {self.names[0]}.")
-        verb = "rose" if move.after > move.before else "fell"
-        noise = f", which is {move.reading.lower()}" if move.reading in (WITHIN, BEYOND) else ""
-        was, now = map(quantity, rows)
+        if move.percent:
+            was, now = (str(quantity(row)) for row in rows)
+        else:
+            # Only the later run's plan is at hand to word amounts, and it suits only its own unit.
+            alike = self.before.contents.unit == self.after.contents.unit
+            was = (self.after if alike else self.before).money(rows[0])
+            now = self.after.money(rows[1])
+        told = was != now and move.reading in (WITHIN, BEYOND)
+        noise = f", which is {move.reading.lower()}" if told else ""
         when = "" if move.percent else f"Since {self.names[0]} "
-        return sentence_case(f"{when}{subject} {verb} from {was} to {now}{noise}.")
+        moved = movement(was, now, move.after > move.before, past=True)
+        return sentence_case(f"{when}{subject} {moved}{noise}.")
 
     def _cells(self, before: Result | None, after: Result | None) -> list[Cell]:
         move = self.move(before, after)
@@ -185,7 +203,11 @@ class Comparison:
             pair = self.before.total(analysis, measure), self.after.total(analysis, measure)
             words = sentence_case(measure_words(measure, self.after.contents.capital_level))
             rows += [[words + under, *self._cells(*pair)]] if any(pair) else []
-        return Table.of("Capital and coverage", ["Figure", *self.names, "Change", "Reading"], rows)
+        unit = self.after.contents.unit
+        note = f"Amounts are in {unit}." if unit and unit == self.before.contents.unit else ""
+        return Table.of(
+            "Capital and coverage", ["Figure", *self.names, "Change", "Reading"], rows, note
+        )
 
     def _limits(self) -> Table:
         sides = [{v.limit: v for v in side.contents.limits} for side in (self.before, self.after)]
@@ -221,8 +243,9 @@ class Comparison:
                 ranks = [
                     str(list(s).index(variable) + 1) if variable in s else "–" for s in (was, now)
                 ]
-                before, after, _, reading = self._cells(was.get(variable), now.get(variable))
-                rows.append([stress.title, variable, " → ".join(ranks), before, after, reading])
+                pair = was.get(variable), now.get(variable)
+                shown, reading = map(sensitivity, pair), self._cells(*pair)[-1]
+                rows.append([stress.title, variable, " → ".join(ranks), *shown, reading])
         headers = ["Stress", "Driver", "Rank", *self.names, "Reading"]
         return Table.of("Strongest drivers, by reverse sensitivity", headers, rows)
 

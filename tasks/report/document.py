@@ -5,8 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from data_contracts.results import Z95
+from tasks.findings import Point
 from tasks.quantities import Quantity
-from tasks.report.summary import Point, Tile
+from tasks.report.summary import Tile
 from tasks.sections import Section
 
 LEGEND = (
@@ -27,6 +28,12 @@ class Document:
     sections: list[Section]
     in_millions: bool
 
+    @property
+    def footer(self) -> str:
+        """What a printed page says of its origin: the title, the quarter and the run."""
+        first, *_, last = self.subtitle.split(" · ")
+        return f"{self.title[:60]} · {first} · {last}"
+
 
 def margin(figure: Quantity) -> str:
     """``± 40``, to the figure's last shown place. Empty if it has no error or that rounds to 0."""
@@ -36,5 +43,6 @@ def margin(figure: Quantity) -> str:
     half = round(Z95 * figure.std_error * scale, figure.decimals)
     if not half:
         return ""
-    shown = Quantity(value=half / scale, percent=figure.percent, digits=3)
+    places = max(figure.decimals, 0)
+    shown = Quantity(value=half / scale, percent=figure.percent, digits=3, places=places)
     return f"± {shown}"

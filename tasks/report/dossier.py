@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 from data_contracts.manifest import Performed
 from data_contracts.plan import Plan
-from data_contracts.results import BASELINE, Result
+from data_contracts.results import BASELINE, Z95, Result
 from tasks.analyses import money
 from tasks.folder import Folder
 from tasks.quantities import level_text
@@ -75,9 +76,18 @@ class Dossier(Side):
         worst = next(iter(self.by_severity()), None)
         return worst if worst and self._severity(worst.name) > self._severity(BASELINE) else None
 
+    @cached_property
+    def severity_measure(self) -> str:
+        """Coverage while every ratio is positive. Else the risk measure, as for the surplus."""
+        ratios = (self.value(x, "coverage_ratio") or 0 for x in (BASELINE, *self.adverse()))
+        return "coverage_ratio" if min(ratios) > 0 else self.contents.capital_measure
+
+    def is_close(self, one: str, other: str) -> bool:
+        """Whether two stresses differ in severity by less than the wider of their margins."""
+        rows = (self.total(name, self.severity_measure) for name in (one, other))
+        margin = Z95 * max((row and row.std_error) or 0 for row in rows)
+        return abs(self._severity(one) - self._severity(other)) <= margin
+
     def _severity(self, analysis: str) -> float:
-        """By coverage while every ratio is positive. Else by the risk measure, like the surplus."""
-        coverage = {x: self.value(x, "coverage_ratio") or 0 for x in (BASELINE, *self.adverse())}
-        if min(coverage.values()) > 0:
-            return -coverage[analysis]
-        return self.value(analysis, self.contents.capital_measure) or 0
+        value = self.value(analysis, self.severity_measure) or 0
+        return -value if self.severity_measure == "coverage_ratio" else value

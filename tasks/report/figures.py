@@ -81,6 +81,13 @@ def quantity(row: Result | None, *, digits: int | None = None) -> Quantity | Non
     return shown.model_copy(update={"status": row.status, "digits": digits or shown.digits})
 
 
+def sensitivity(row: Result | None, places: int = 3) -> Quantity | None:
+    if row is None or row.value is None or row.measure == "wasserstein":
+        return quantity(row, digits=3)
+    # These lie between −1 and 1, where a fourth decimal says nothing.
+    return Quantity(value=row.value, std_error=row.std_error, places=places, status=row.status)
+
+
 def error_of(row: Result) -> float | None:
     """NaN for an estimate whose error is not known, and None for a figure that has none."""
     return math.nan if row.std_error is None and row.measure in _ESTIMATES else row.std_error

@@ -10,6 +10,7 @@ from tasks.report.document import margin
 
 _PAGE_CHARACTERS = 112
 _LONG_WORD = 18
+_BRIEF = 24
 _MOST_ROWS = 24
 _ROWS_OF_A_LONG_TABLE = 15
 _VERDICT_HEADERS = ("Verdict", "Outcome")
@@ -57,6 +58,12 @@ class Grid:
     rows: int
 
     @property
+    def narrow(self) -> bool:
+        """A few short columns are kept together, so that the eye can follow a row."""
+        brief = all(len(cell.text) < 60 for column in self.columns for cell in column.cells)
+        return brief and len(self.columns) <= 4 and self.columns[-1].numeric
+
+    @property
     def stacked(self) -> bool:
         """Margins get columns of their own, which lines the figures up, if the page has room."""
         return sum(column.width for column in self.columns) > _PAGE_CHARACTERS
@@ -90,15 +97,38 @@ def _column(header: str, cells: list[Cell], in_millions: bool) -> Column:
     sizes = [abs(cell.value or 0) for cell in cells if isinstance(cell, Quantity)]
     in_millions = in_millions and max(sizes, default=0) >= MILLION
 
+    places = max((_places(str(cell)) for cell in cells if isinstance(cell, Quantity)), default=0)
+
     def write(cell: Cell) -> Written:
         if cell is None:
             return Written("–")
         if isinstance(cell, Quantity):
             # Beside 57.8m, 0.68m is easier to weigh than 680,000.
-            return written(cell, in_millions, MILLION / 100)
+            return written(_lined_up(cell, places), in_millions, MILLION / 100)
         if header.startswith(_VERDICT_HEADERS) and cell in _VERDICTS:
             return Written(cell, look=f"verdict {_VERDICTS[cell]}")
         breaks = max(map(len, cell.split()), default=0) > _LONG_WORD
-        return Written(cell, look="long" if breaks else "text")
+        return Written(cell, look="long" if breaks else "text" + " brief" * (len(cell) <= _BRIEF))
 
     return Column(header, bool(sizes), [write(cell) for cell in cells])
+
+
+def _places(text: str) -> int:
+    return len(text.rstrip("%").partition(".")[2]) if "e" not in text else 0
+
+
+def _lined_up(figure: Quantity, places: int) -> Quantity:
+    """Keep the trailing zeros that line a figure up with its column: 0.200 beside 0.203."""
+    whole = figure.value is None or float(figure.value).is_integer()
+    if (
+        figure.std_error
+        or figure.places is not None
+        or figure.decimals < 1
+        or (whole and places > 1)
+    ):
+        return figure
+    return (
+        figure.model_copy(update={"places": min(figure.decimals, places)})
+        if "e" not in str(figure)
+        else figure
+    )

@@ -15,7 +15,6 @@ from tasks.findings import Cell, Table
 from tasks.quantities import Quantity, number, share
 from tasks.report.figures import (
     Figures,
-    counted,
     error_of,
     is_share,
     joined,
@@ -161,19 +160,34 @@ def standing(verdicts: Sequence[Verdict]) -> str:
     """Whether the firm is within its limits, in a sentence or two."""
     if not verdicts:
         return "The plan sets no limits."
-    named = {kind: [f"“{v.limit}”" for v in verdicts if v.outcome == kind] for kind in _SEVERITY}
-    if len(named["passed"]) == len(verdicts):
-        which = "its one limit" if len(verdicts) == 1 else f"all {len(verdicts):,} limits"
+    having = {kind: [v for v in verdicts if v.outcome == kind] for kind in _SEVERITY}
+    passed = len(having["passed"])
+    if passed == len(verdicts):
+        which = {1: "its one limit", 2: "both its limits"}.get(passed, f"all {passed:,} limits")
         return f"The book is within {which}."
     words = {
         "breached": "Breached",
         "unknown": "Could not be checked",
         "too close to call": "Too close to call",
     }
-    lead = (
-        f"The book is clearly within {len(named['passed'])} of {counted(len(verdicts), 'limit')}."
-    )
-    return " ".join([lead, *(f"{words[k]}: {joined(named[k])}." for k in words if named[k])])
+    said = [f"{words[k]}: {joined([_cited(v) for v in having[k]])}." for k in words if having[k]]
+    if passed:
+        others = "limit" if passed == 1 else f"{passed:,} limits"
+        said.append(f"The book is within the other {others}.")
+    return " ".join(said)
+
+
+def _cited(verdict: Verdict) -> str:
+    if verdict.value is None:
+        return f"“{verdict.limit}”"
+    figure = verdict_figure(verdict)
+    return f"“{verdict.limit}” ({figure}, where the limit is {_bound(verdict)})"
+
+
+def _bound(verdict: Verdict) -> str:
+    shown = share if verdict.is_share else number
+    sides = (("at least", verdict.at_least), ("at most", verdict.at_most))
+    return " and ".join(f"{w} {shown(x, digits=9)}" for w, x in sides if x is not None)
 
 
 def verdict_figure(verdict: Verdict) -> Quantity:
@@ -181,20 +195,15 @@ def verdict_figure(verdict: Verdict) -> Quantity:
 
 
 def limits_section(verdicts: Sequence[Verdict]) -> Section:
-    def bound(verdict: Verdict) -> str:
-        shown = share if verdict.is_share else number
-        sides = (("at least", verdict.at_least), ("at most", verdict.at_most))
-        return " and ".join(f"{w} {shown(x, digits=9)}" for w, x in sides if x is not None)
-
     ordered = sorted(verdicts, key=lambda verdict: _SEVERITY.index(verdict.outcome))
     rows: list[list[Cell]] = [
-        [v.limit, v.figure, bound(v), verdict_figure(v), sentence_case(v.outcome)] for v in ordered
+        [v.limit, sentence_case(v.outcome), verdict_figure(v), _bound(v), v.figure] for v in ordered
     ]
     return Section(
         title="Limits",
         question="Is the book within the limits that the plan set beforehand?",
         answer=standing(verdicts),
-        tables=(Table.of("Limits", ["Limit", "Figure", "Bound", "Value", "Verdict"], rows),),
+        tables=(Table.of("Limits", ["Limit", "Verdict", "Value", "Bound", "Figure"], rows),),
         cautions=tuple(f"“{v.limit}”: {v.remark}" for v in ordered if v.remark),
         method=(
             "A limit passes when its figure's whole 95% interval meets it, and is breached when "

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import re
 
 import jinja2
 
@@ -20,7 +21,18 @@ def templates() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     environment.globals |= {"lay_out": lay_out, "written": written, "legend": LEGEND}
+    environment.filters |= {"unbroken": _unbroken, "css_text": _css_text}
     return environment
+
+
+def _unbroken(escaped: str) -> str:
+    """HTML in which no line ends inside ``1-in-200``."""
+    return re.sub(r"1-in-\d+(?:[,.]\d+)*", r'<span class="whole">\g<0></span>', str(escaped))
+
+
+def _css_text(text: str) -> str:
+    """Text for a string in a style sheet, with all but letters and digits as escapes."""
+    return re.sub(r"[^A-Za-z0-9]", lambda found: f"\\{ord(found[0]):06x}", text)
 
 
 def render_page(document: Document) -> str:

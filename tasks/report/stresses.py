@@ -3,16 +3,23 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
 
 from data_contracts.manifest import Performed
 from data_contracts.results import BASELINE, Z95, Result
 from tasks.analyses import money
 from tasks.findings import Cell, Chart, Table
-from tasks.quantities import Quantity
+from tasks.quantities import Quantity, movement
 from tasks.report.capital import reading
 from tasks.report.dossier import Dossier
-from tasks.report.figures import counted, joined, measure_words, quantity, sentence_case
+from tasks.report.figures import (
+    counted,
+    is_share,
+    joined,
+    measure_words,
+    quantity,
+    sensitivity,
+    sentence_case,
+)
 from tasks.sections import Picture, Section, draw
 
 _TAIL = ("value_at_risk", "expected_shortfall")
@@ -40,15 +47,18 @@ def baseline_section(dossier: Dossier, measured: Section) -> Section:
     headers = ["Variable", "Role", *(sentence_case(measure_words(*m)) for m in measures)]
     mean, var, es = (dossier.money(dossier.total(BASELINE, m)) for m in ("mean", *_TAIL))
     note = dossier.amounts_note and f"The total and its parts are in {dossier.contents.unit}."
+    subject = "the total" if book.total.lower() == "total" else f"the total, {book.total},"
     return measured.model_copy(
         update={
             "title": "The baseline",
             "question": "What does the model say before any stress?",
             "answer": (
-                f"Over {counted(book.rows, 'scenario')}, {book.total} has a mean of {mean}. Its "
+                f"Over {counted(book.rows, 'scenario')}, {subject} has a mean of {mean}. Its "
                 f"{dossier.level} VaR is {var}, and its ES at that level is {es}."
                 + " The drop holds profits, so the total and its parts have their sign reversed."
                 * dossier.holds_profits
+                + " The scenarios come in groups that share their events, so they count for fewer "
+                "independent years." * book.clustered
             ),
             "tables": (Table.of("Every variable", headers, rows, note),),
             "cautions": _thin_tail(dossier, BASELINE),
@@ -96,25 +106,24 @@ def _thin_tail(dossier: Dossier, name: str) -> tuple[str, ...]:
 def impact(dossier: Dossier, name: str) -> str:
     """What a stress does to the frequency of a bad year, the requirement and its coverage."""
     often = reading(dossier, name)
-    pair = [dossier.total(x, "capital_requirement") for x in (BASELINE, name)]
-    said = f"the requirement {_moves(pair, dossier.money)}"
-    pair = [dossier.total(x, "coverage_ratio") for x in (BASELINE, name)]
-    before, after = ((row.value or 0) if row else 0 for row in pair)
+    said = f"the requirement {move_of(dossier, name, 'capital_requirement')}"
+    before, after = (dossier.value(x, "coverage_ratio") or 0 for x in (BASELINE, name))
     surplus = dossier.surplus(name)
     if before > 0 and after > 0:
-        said += f", and coverage {_moves(pair, lambda row: str(quantity(row)))}"
+        said += f", and coverage {move_of(dossier, name, 'coverage_ratio')}"
     elif after > 0:
-        said += f", and coverage is {quantity(pair[1])}"
+        said += f", and coverage is {quantity(dossier.total(name, 'coverage_ratio'))}"
     elif surplus is not None and surplus < 0:
         said += f", and own funds fall short of it by {money(dossier.plan, -surplus, math.nan)}"
     return f"Under this stress {often}; {said}." if often else f"Under this stress {said}."
 
 
-def _moves(pair: list[Result | None], words: Callable[[Result | None], str]) -> str:
-    before, after = ((row and row.value) or 0.0 for row in pair)
-    if words(pair[0]) == words(pair[1]):
-        return f"stays at {words(pair[1])}"
-    return f"{'rises' if after > before else 'falls'} from {words(pair[0])} to {words(pair[1])}"
+def move_of(dossier: Dossier, name: str, measure: str) -> str:
+    """How a figure of the total moves from the baseline to a stress."""
+    words = quantity if is_share(measure) else dossier.money
+    before, after = (dossier.value(x, measure) or 0 for x in (BASELINE, name))
+    was, now = (words(dossier.total(x, measure)) for x in (BASELINE, name))
+    return movement(was, now, after > before)
 
 
 def driven_by(dossier: Dossier, name: str) -> str:
@@ -123,13 +132,13 @@ def driven_by(dossier: Dossier, name: str) -> str:
     clear = [row for row in ranked if abs(row.value or 0) > Z95 * (row.std_error or 0)][:3]
     if not clear:
         return "No variable stands out from sampling error as a driver." if ranked else ""
-    named = joined([f"{row.variable} ({quantity(row, digits=2)})" for row in clear])
+    named = joined([f"{row.variable} ({sensitivity(row, places=2)})" for row in clear])
     lead = "driver is" if len(clear) == 1 else "drivers are"
     # Reverse sensitivity is signed by the stress's direction, and gamma by the variable's own move.
     gamma = dossier.figures.get(name, clear[0].variable, "gamma")
     downward = gamma is not None and (gamma.value or 0) * (clear[0].value or 0) < 0
     sense = " The stress is downward, so a positive figure means a fall." * downward
-    return f"On a scale from −1 to 1, its strongest {lead} {named}.{sense}"
+    return f"Its strongest {lead} {named}, on a scale from −1 to 1.{sense}"
 
 
 def _change(before: Result | None, after: Result | None) -> Cell:
@@ -160,7 +169,7 @@ def _variables(dossier: Dossier, stress: Performed, ranked: list[Result]) -> Tab
     rows = []
     for x in [row.variable for row in ranked or means]:
         pair = [figures.get(side, x, "mean") for side in (BASELINE, name)]
-        sensitivities = [_sensitivity(figures.get(name, x, measure)) for measure in measures]
+        sensitivities = [sensitivity(figures.get(name, x, measure)) for measure in measures]
         rows.append([x, *map(quantity, pair), *sensitivities])
     return Table.of(
         "Drivers, strongest first" if ranked else "The other variables",
@@ -168,13 +177,6 @@ def _variables(dossier: Dossier, stress: Performed, ranked: list[Result]) -> Tab
         rows,
         _SENSITIVITIES if ranked and name == next(iter(dossier.stresses())) else "",
     )
-
-
-def _sensitivity(row: Result | None) -> Cell:
-    if row is None or row.value is None or row.measure == "wasserstein":
-        return quantity(row, digits=3)
-    # These lie between −1 and 1, where a fourth decimal says nothing.
-    return Quantity(value=row.value, std_error=row.std_error, places=3, status=row.status)
 
 
 def _drivers_picture(dossier: Dossier, stress: Performed, ranked: list[Result]) -> Picture:

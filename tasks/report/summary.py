@@ -2,25 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from data_contracts.results import BASELINE
+from tasks.findings import Point
 from tasks.quantities import Quantity, number, share
 from tasks.report.capital import position
 from tasks.report.changes import Comparison
 from tasks.report.dossier import Dossier
 from tasks.report.figures import counted, joined, quantity, sentence_case
 from tasks.report.limits import standing
-from tasks.report.stresses import driven_by, impact
+from tasks.report.stresses import driven_by, impact, move_of
 from tasks.sections import Section
-
-
-@dataclass(frozen=True)
-class Point:
-    topic: str
-    text: str
-    alert: bool = False
 
 
 @dataclass(frozen=True)
@@ -69,27 +64,27 @@ def points(
 ) -> list[Point]:
     contents = dossier.contents
     unmet = any(verdict.outcome != "passed" for verdict in contents.limits)
+    short = (dossier.surplus(BASELINE) or 0) < 0
+    model, others = (analyses[:1], analyses[1:]) if dossier.plan.model else ((), analyses)
     found = [
-        Point("Limits", standing(contents.limits), unmet),
-        *(
-            [Point("Model", analyses[0].answer)]
-            if dossier.plan.model and analyses[0].answer
-            else []
-        ),
-        Point("Capital", position(dossier), (dossier.surplus(BASELINE) or 0) < 0),
+        Point(topic="Limits", text=standing(contents.limits), alert=unmet),
+        *(one.headline or Point(topic="Model", text=one.answer) for one in model if one.answer),
+        Point(topic="Capital", text=position(dossier), alert=short),
         *_worst_stress(dossier),
-        Point("Change", change.sentences() if change else _NOTHING_EARLIER[published]),
+        *_headlines(others),
+        Point(topic="Change", text=change.sentences() if change else _NOTHING_EARLIER[published]),
         _support(dossier, analyses),
     ]
     failed = [f"“{section.title}”" for section in analyses if section.failure]
     if failed:
         count = counted(len(failed), "analysis", "analyses")
-        text = f"{count} failed, and no figure here allows for it: {joined(failed)}."
-        found.insert(0, Point("Incomplete", text, alert=True))
+        them = "it" if len(failed) == 1 else "them"
+        text = f"{count} failed, and no figure here allows for {them}: {joined(failed)}."
+        found.insert(0, Point(topic="Incomplete", text=text, alert=True))
     warnings = contents.validation.warnings
     if warnings:
         text = f"The drop was accepted with {counted(len(warnings), 'warning')}. {warnings[0]}"
-        found.append(Point("Data", text, alert=True))
+        found.append(Point(topic="Data", text=text, alert=True))
     return found
 
 
@@ -99,20 +94,41 @@ _NOTHING_EARLIER = {
 }
 
 
+def _headlines(analyses: Sequence[Section]) -> Iterator[Point]:
+    """Of several on one topic, the first that is an alert speaks, and names the others."""
+    by_topic: dict[str, list[tuple[str, Point]]] = defaultdict(list)
+    for section in analyses:
+        if section.headline:
+            by_topic[section.headline.topic].append((f"“{section.title}”", section.headline))
+    for found in by_topic.values():
+        (title, point), *rest = sorted(found, key=lambda one: not one[1].alert)
+        others = joined([name + " (also an alert)" * other.alert for name, other in rest])
+        text = f"{title}: {point.text} See also {others}." if rest else point.text
+        yield point.model_copy(update={"text": text})
+
+
 def _worst_stress(dossier: Dossier) -> list[Point]:
     ranked = dossier.by_severity()
     if not ranked:
-        return [Point("Worst stress", "No stress of the scenarios was run.")]
+        return [Point(topic="Worst stress", text="No stress that reweights the scenarios was run.")]
     name, title = ranked[0].name, ranked[0].title
+    measure, close = dossier.severity_measure, ""
     if dossier.worst() is None:
         lead = f"No stress leaves capital worse off than the baseline. The nearest is “{title}”."
     elif len(ranked) == 1:
         lead = f"The one stress is “{title}”."
     else:
-        lead = f"Of {len(ranked):,} stresses, “{title}” hurts most."
+        lead = f"Of {len(ranked):,} stresses, “{title}” hurts most"
+        # Another stress may raise the requirement more, as that leaves out the rise in the mean.
+        by = f": the {dossier.risk_measure} {move_of(dossier, name, measure)}."
+        lead += "." if measure == "coverage_ratio" else by
+        rivals = [f"“{one.title}”" for one in ranked[1:] if dossier.is_close(one.name, name)]
+        if rivals:
+            close = f" {joined(rivals)} {'comes' if len(rivals) == 1 else 'come'} close."
     short, drivers = (dossier.surplus(name) or 0) < 0, driven_by(dossier, name)
-    found = [Point("Worst stress", f"{lead} {impact(dossier, name)}", short)]
-    return found + ([Point("Drivers", drivers)] if drivers else [])
+    text = f"{lead} {impact(dossier, name)}{close}"
+    found = [Point(topic="Worst stress", text=text, alert=short)]
+    return found + ([Point(topic="Drivers", text=drivers)] if drivers else [])
 
 
 def _support(dossier: Dossier, analyses: Sequence[Section]) -> Point:
@@ -134,8 +150,8 @@ def _support(dossier: Dossier, analyses: Sequence[Section]) -> Point:
     if titles:
         said.append(f"Some figures of {joined(titles)} rest on few scenarios (marked †).")
     if weak and not said:
-        said.append("The total's figures are well supported. Weaker ones are marked †.")
+        said.append("The total's figures rest on enough scenarios. Some others do not (marked †).")
     if cautioned:
         said.append(f"Read the cautions under {joined(cautioned)}.")
     text = " ".join(said) or "No figure is flagged as resting on too few scenarios."
-    return Point("Support", sentence_case(text), bool(base or titles))
+    return Point(topic="Support", text=sentence_case(text), alert=bool(base or titles))

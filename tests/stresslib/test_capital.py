@@ -114,3 +114,12 @@ def test_the_order_of_the_rows_does_not_change_the_path():
 def test_bad_arguments_are_refused(call):
     with pytest.raises(sl.InvalidInput):
         call()
+
+
+def test_a_part_with_hardly_a_cluster_in_its_tail_claims_no_precision():
+    years = np.random.default_rng(1).exponential(size=2000)
+    book = sl.Scenarios({"total": np.repeat(years, 10)}, cluster=np.repeat(np.arange(2000), 10))
+    path = sl.capital.stability(book, "total").path
+    # Five clusters beyond the 99.5% VaR take 1,000 clusters, which is 10,000 rows.
+    assert list(path["std_error"].notna()) == list(path["scenarios"] >= 10_000)
+    assert path["scenarios"].min() < 10_000

@@ -1,5 +1,6 @@
 """The report's figures and words, and the page in a real browser."""
 
+import html
 import re
 
 import numpy as np
@@ -10,9 +11,13 @@ import yaml
 
 from data_contracts.capital import LimitSpec
 from data_contracts.results import Result
+from tasks.findings import Table
 from tasks.preview import preview
 from tasks.quantities import number, one_in, share
+from tasks.report.changes import Comparison, Side
 from tasks.report.document import margin
+from tasks.report.figures import Figures
+from tasks.report.grid import lay_out
 from tasks.report.limits import judge
 
 NAMES = [
@@ -35,7 +40,7 @@ TOTAL = "../<b>net</b> & `gross`"
         (number(0.000416573, 2e-6), "0.000417", "± 0.000004"),
         (number(1.5e-9), "1.500e−09", ""),
         (number(-0.004, 0.2), "0.0", "± 0.4"),
-        (number(-12.34, 0.5, signed=True), "−12.3", "± 1"),
+        (number(-12.34, 0.5, signed=True), "−12.3", "± 1.0"),
         (number(10, signed=True), "+10", ""),
         (share(1.7364, 0.021), "174%", "± 4%"),
         (number(float("nan")), "–", ""),
@@ -202,7 +207,8 @@ def first_screen(folder, totals, **keys):
     plan = {"book": "b", "as_of": "2026Q4", "drop": drop, **keys}
     (folder / "plan.yaml").write_text(yaml.safe_dump(plan))
     summary = preview(folder / "plan.yaml", out=folder)
-    return (folder / "report.html").read_text().split("<nav")[0].split("<body")[1], summary
+    markup = (folder / "report.html").read_text().split("<nav")[0].split("<body")[1]
+    return html.unescape(re.sub("<[^>]*>", "", markup)), summary
 
 
 def var_to(value):
@@ -237,3 +243,57 @@ def test_a_favourable_stress_of_profits_is_called_so_and_limits_find_their_figur
     outcomes = [verdicts[name].outcome for name in limits]
     assert outcomes == ["passed", "too close to call", "unknown"]
     assert 'level "0.9"' in verdicts["level"].remark
+
+
+def test_figures_of_one_column_keep_the_zeros_that_line_them_up():
+    rows = [[number(x, digits=3), share(y)] for x, y in ((0.2, 0.08), (0.203, 0.112))]
+    columns = lay_out(Table.of("", ["a", "b"], rows)).columns
+    assert [[cell.text for cell in column.cells] for column in columns] == [
+        ["0.200", "0.203"],
+        ["8.0%", "11.2%"],
+    ]
+
+
+def test_a_move_that_rounds_away_is_not_told_as_a_move(awkward):
+    manifest = awkward[0].manifest
+
+    def side(quarter, requirement, coverage):
+        run = manifest.model_copy(update={"as_of": quarter, "checksum": quarter})
+        rows = [
+            Result(TOTAL, "capital_requirement", requirement, 0.995, 3.5, analysis="baseline"),
+            Result(TOTAL, "coverage_ratio", coverage, 0.995, 0.016, analysis="baseline"),
+        ]
+        return Side(run, run, Figures(rows))
+
+    assert Comparison(side("2026Q3", 329, 1.491), side("2026Q4", 340, 1.487)).sentences() == (
+        "Since 2026Q3 the capital requirement rose from 329 US$ to 340 US$, which is beyond "
+        "sampling error. The coverage ratio stayed at 149%."
+    )
+
+
+def test_the_first_screen_tells_of_findings_that_are_not_ranked_as_stresses(tmp_path):
+    shock = {"flood": {"impact": 5000, "probability": 0.2}}
+    text, _ = first_screen(
+        tmp_path,
+        np.arange(1, 1001),
+        capital={"own_funds": {"2026Q4": 300}, "level": 0.9},
+        limits={"Mean": {"measure": "mean", "at_most": 400}},
+        analyses={
+            "reverse": {"kind": "reverse_stress"},
+            "swiss": {"kind": "swiss_solvency_test", "scenarios": shock},
+            "observed": {"kind": "backtest", "observed": 5000},
+        },
+    )
+    assert re.search(r"Breached: “Mean” \(50[01], where the limit is at most 400\)", text)
+    # 200 of the 1,000 years reach the mean of 500.5 and own funds of 300.
+    assert "That is a 1-in-5 year, where capital allows 1-in-10." in text
+    # The shock lifts the mean by 1,000 and the VaR to 5,500, so coverage is -700 / 4,000.
+    assert re.search(r"Swiss Solvency Test.* to 4,000, and coverage is −17\.5%", text)
+    assert re.search('The observed "total" of 5,000 rejects the model', text)
+
+
+def test_without_own_funds_the_worst_stress_is_named_with_the_figure_that_ranks_it(tmp_path):
+    analyses = {"mild": var_to(910), "near": var_to(980), "severe": var_to(980.5 + 1)}
+    text, _ = first_screen(tmp_path, np.arange(1, 1001), capital={"level": 0.9}, analyses=analyses)
+    assert "“severe” hurts most: the 90% VaR rises from 900 to 981." in text
+    assert "“mild”" not in text.split("Change")[0]
