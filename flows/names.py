@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Mapping
 from datetime import date
 from pathlib import Path
+from typing import Any
 
 from data_contracts.plan_reading import read_plan
 from stresslib.errors import StressError
@@ -28,6 +30,10 @@ def subject(plan: str, as_of: str | None) -> tuple[str, str]:
         return book, checked_quarter(as_of) if as_of else quarter
     except StressError:
         return book, ""
+
+
+def run_name(parameters: Mapping[str, Any]) -> str:
+    return "-".join(filter(None, subject(parameters["plan"], parameters.get("as_of"))))
 
 
 def unnamed_book(plan: Path) -> str:

@@ -16,7 +16,7 @@ from data_contracts.errors import DropRefused
 from data_contracts.manifest import Refusal
 from flows.artifacts import ProgressBar, show_summary, show_validation
 from flows.liveness import alive
-from flows.names import REFUSED, RUN_FLOW, subject
+from flows.names import REFUSED, RUN_FLOW, run_name, subject
 from stresslib.errors import StressError
 from tasks.crew import Crew, dask_crew
 from tasks.faults import explained
@@ -43,8 +43,7 @@ def lending(crew: Crew) -> Iterator[None]:
 
 
 def _name() -> str:
-    given = flow_run.parameters
-    return "-".join(filter(None, subject(given["plan"], given.get("as_of"))))
+    return run_name(flow_run.parameters)
 
 
 @flow(name=RUN_FLOW, flow_run_name=_name, persist_result=False)

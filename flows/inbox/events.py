@@ -12,7 +12,7 @@ from prefect.events import Event
 from flows.inbox.books import Book
 from flows.inbox.ledger import Standing, Taken
 from flows.liveness import our_runs
-from flows.names import DROP_EVENT, REFUSED
+from flows.names import DROP_EVENT, REFUSED, run_name
 from tasks.faults import without_secrets
 from tasks.lake import Lake
 
@@ -55,6 +55,10 @@ class DropEvents:
             self.client, expected_start_time={"after_": entry.taken_at - _CLOCKS_DIFFER}
         )
         mine = [run for run in runs if run.parameters.get("ticket") == entry.ticket]
+        for run in mine:
+            # A flow names its run once it starts. In the queue, Prefect's random name would show.
+            if run.start_time is None and not run.name.endswith(entry.as_of):
+                self.client.set_flow_run_name(run.id, run_name(run.parameters))
         states = [run.state for run in mine if run.state is not None]
         if not states:
             return None

@@ -7,16 +7,18 @@ from __future__ import annotations
 
 import logging
 import uuid
-from collections.abc import Hashable
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from typing import Protocol
 
 from data_contracts.errors import DropRefused
+from data_contracts.manifest import Manifest
 from flows.inbox.arrivals import Arrival, Settling, survey
 from flows.inbox.books import Book, Shelf
 from flows.inbox.ledger import Ledger, Standing, Taken
 from flows.names import unnamed_book
+from stresslib.errors import StressError
 from tasks.faults import explained
 from tasks.folder import Folder
 from tasks.intake import fingerprint, resolved
@@ -81,13 +83,17 @@ class Watcher:
         self._first_seen: dict[tuple[str, str], datetime] = {}
         self._faulty_since: dict[str, datetime] = {}
         self._told: set[str] = set()
+        self._recorded: set[str] = set()
         self.watch = Watch()
 
-    def scan(self) -> Watch:
-        """Look once, and start what is due. One book's fault does not hold up the others."""
+    def scan(self, elsewhere: Mapping[str, str] | None = None) -> Watch:
+        """Look once, and start what is due. One book's fault does not hold up the others.
+
+        ``elsewhere`` names the faults of the service's other parts, which raise the same alarm.
+        """
         books: list[Book] = []
         waiting: list[Waiting] = []
-        faults: dict[str, str] = {}
+        faults = dict(elsewhere or {})
         try:
             books, unread = self._shelf.read()
             faults |= {unnamed_book(path): why for path, why in unread.items()}
@@ -106,15 +112,27 @@ class Watcher:
             arrivals = [one for one in found.arrivals if one.book == book.name]
             ready = [one for one in arrivals if one.whole and (one.book, one.name) in still]
             try:
-                ledger = self._follow(book, Ledger.read(self._lake, book.name), arrivals)
+                ledger = self._follow(book, self._ledger(book), arrivals)
                 busy = any(one.state == "waiting" for one in ledger.taken)
                 if book.name in still and not busy:
-                    ledger = self._start_next(book, ledger, ready)
+                    ledger = self._start_next(book, ledger, arrivals, ready)
+                if ledger.taken:
+                    self._recorded.add(book.name)
                 waiting += self._waiting(ledger, arrivals, ready)
             except Exception as error:
                 faults[book.name] = explained(error)
         # The files of a book whose plan cannot be read are not misplaced.
         return self._report(books, waiting, [] if unread else found.strays, faults)
+
+    def _ledger(self, book: Book) -> Ledger:
+        ledger = Ledger.read(self._lake, book.name)
+        # With the lake's disk unmounted, every drop would otherwise be published anew beneath it.
+        if book.name in self._recorded and not ledger.taken:
+            raise StressError(
+                f"{self._lake.root}/inbox/{book.name}.json has vanished. Mount or restore the "
+                "lake, or restart the service to take the inbox's files anew."
+            )
+        return ledger
 
     def _follow(self, book: Book, ledger: Ledger, arrivals: list[Arrival]) -> Ledger:
         """Record how the book's run has ended, or announce it again if it never began."""
@@ -122,32 +140,43 @@ class Watcher:
         if entry is None or (state := self._dispatcher.standing(entry)) == "waiting":
             return ledger
         now = datetime.now(UTC)
-        there = next((one for one in arrivals if one.name == entry.name), None)
-        if state is None and there is not None:
+        if state is None and (drop := self._place(book, entry, arrivals)):
             if entry.since >= self._started and now - entry.since < self._patience.lost_event:
                 return ledger
-            return self._announce(book, ledger, there, entry.model_copy(update={"since": now}))
+            return self._announce(book, ledger, drop, entry.model_copy(update={"since": now}))
         _log.info("%s/%s: %s", book.name, entry.name, state or "withdrawn")
         # A run that an earlier service left unfinished has not yet been tried by this one.
         since = now if entry.since >= self._started else entry.since
         ended = entry.model_copy(update={"state": state or "cancelled", "since": since})
         return ledger.record(self._lake, ended)
 
-    def _start_next(self, book: Book, ledger: Ledger, ready: list[Arrival]) -> Ledger:
-        for quarter in sorted({one.as_of for one in ready}):
-            files = {one.name: one for one in ready if one.as_of == quarter}
-            for arrival in files.values():
+    def _start_next(
+        self, book: Book, ledger: Ledger, arrivals: list[Arrival], ready: list[Arrival]
+    ) -> Ledger:
+        changing = {one.name for one in arrivals if one not in ready}
+        for quarter in sorted({one.as_of for one in ready} | {one.as_of for one in ledger.taken}):
+            for arrival in (one for one in ready if one.as_of == quarter):
                 known = ledger.find(arrival.name)
                 if known is None or known.signature != arrival.signature:
                     ledger = self._take(book, ledger, arrival, known)
                     if any(one.state == "waiting" for one in ledger.taken):
                         return ledger
             for entry in ledger.open(quarter):
-                tries = entry.name in files and self._next_try(book, ledger, entry)
-                if tries and not self._overruled(ledger, entry):
-                    again = self._entry(book, files[entry.name], entry.checksum, tries)
-                    return self._announce(book, ledger, files[entry.name], again)
+                tries = entry.name not in changing and self._next_try(book, ledger, entry)
+                drop = self._place(book, entry, arrivals) if tries else None
+                if drop and not self._overruled(ledger, entry):
+                    again = self._entry(book, entry, entry.checksum, tries)
+                    return self._announce(book, ledger, drop, again)
         return ledger
+
+    def _place(self, book: Book, entry: Taken, arrivals: list[Arrival]) -> str | None:
+        """Where the file is. One that has left the inbox is in the lake, if its run is current."""
+        if there := next((one for one in arrivals if one.name == entry.name), None):
+            return str(there.source(self._inbox))
+        commit = self._lake.current(book.name, entry.as_of)
+        if commit is None or (run := self._lake.manifest(commit)).checksum != entry.checksum:
+            return None
+        return self._lake.attempt(commit).address(f"input/{run.drop_name}")
 
     def _take(self, book: Book, ledger: Ledger, arrival: Arrival, known: Taken | None) -> Ledger:
         try:
@@ -162,12 +191,15 @@ class Watcher:
         if arrival not in survey(self._inbox, [book.name]).arrivals:
             return ledger
         entry = self._entry(book, arrival, checksum)
-        if self._is_current(book, entry):
+        if (current := self._published(book, entry)) is not None:
+            Noticeboard(self._lake).close_since(current)
             done = entry.model_copy(update={"state": "published"})
             return ledger.record(self._lake, done, arrived=True)
         # Touching a file that failed asks for another try, in the place that it had.
         same = known is not None and bool(checksum) and known.checksum == checksum
-        return self._announce(book, ledger, arrival, entry, arrived=not same)
+        return self._announce(
+            book, ledger, str(arrival.source(self._inbox)), entry, arrived=not same
+        )
 
     def _next_try(self, book: Book, ledger: Ledger, entry: Taken) -> int:
         """Which try at the file is due now. 0 if none is."""
@@ -182,13 +214,14 @@ class Watcher:
         due = entry.state == "failed" and waits and datetime.now(UTC) - entry.since >= waits[0]
         return entry.tries + 1 if due else 0
 
-    def _is_current(self, book: Book, entry: Taken) -> bool:
-        """Whether this drop and plan are published already, by whichever version of the code."""
+    def _published(self, book: Book, entry: Taken) -> Manifest | None:
+        """The current run, if it has this drop and plan, by whichever version of the code."""
         commit = self._lake.current(book.name, entry.as_of)
         if commit is None:
-            return False
-        plan, code = resolved(book.plan, entry.as_of), self._lake.manifest(commit).code_version
-        return commit.fingerprint == fingerprint(entry.checksum, plan, code)
+            return None
+        plan, run = resolved(book.plan, entry.as_of), self._lake.manifest(commit)
+        same = run.fingerprint == fingerprint(entry.checksum, plan, run.code_version)
+        return run if same else None
 
     def _overruled(self, ledger: Ledger, entry: Taken) -> bool:
         """Whether someone has since published another drop by hand, which then stands."""
@@ -197,15 +230,15 @@ class Watcher:
             return False
         return self._lake.manifest(commit).checksum not in {one.checksum for one in ledger.taken}
 
-    def _entry(self, book: Book, arrival: Arrival, checksum: str, tries: int = 1) -> Taken:
+    def _entry(self, book: Book, file: Arrival | Taken, checksum: str, tries: int = 1) -> Taken:
         now = datetime.now(UTC)
         return Taken(
-            as_of=arrival.as_of,
-            name=arrival.name,
-            signature=arrival.signature,
+            as_of=file.as_of,
+            name=file.name,
+            signature=file.signature,
             checksum=checksum,
-            plan=book.digest(arrival.as_of),
-            own_funds=book.plan.capital.own_funds.get(arrival.as_of),
+            plan=book.digest(file.as_of),
+            own_funds=book.plan.capital.own_funds.get(file.as_of),
             ticket=f"t{uuid.uuid4().hex}",
             tries=tries,
             taken_at=now,
@@ -213,11 +246,11 @@ class Watcher:
         )
 
     def _announce(
-        self, book: Book, ledger: Ledger, arrival: Arrival, entry: Taken, *, arrived: bool = False
+        self, book: Book, ledger: Ledger, drop: str, entry: Taken, *, arrived: bool = False
     ) -> Ledger:
         # Written first: an event that is lost is sent again, but a forgotten run would be doubled.
         ledger = ledger.record(self._lake, entry, arrived=arrived)
-        self._dispatcher.announce(book, str(arrival.source(self._inbox)), entry)
+        self._dispatcher.announce(book, drop, entry)
         _log.info("%s/%s: sent to run", book.name, entry.name)
         return ledger
 

@@ -10,6 +10,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 _SECONDS_BETWEEN_STARTS = 15
+_SECONDS_TO_PROVE = 120
 
 
 class Child:
@@ -22,6 +23,7 @@ class Child:
         self._arguments, self._folder, self._environment = arguments, folder, environment
         self._process: subprocess.Popen[bytes] | None = None
         self._started = -float("inf")
+        self._short_lived = False
 
     @property
     def running(self) -> bool:
@@ -32,10 +34,18 @@ class Child:
         """One that keeps dying is not started again at once."""
         return not self.running and time.monotonic() - self._started > _SECONDS_BETWEEN_STARTS
 
+    @property
+    def keeps_stopping(self) -> bool:
+        """After a short life it stays so until it has lasted, or no alarm would ever fall due."""
+        return not self.running or (self._short_lived and self._is_young())
+
+    def _is_young(self) -> bool:
+        return time.monotonic() - self._started < _SECONDS_TO_PROVE
+
     def start(self) -> None:
         self.stop()
         lifeline = Path(__file__).with_name("lifeline.py")
-        self._started = time.monotonic()
+        self._short_lived, self._started = self._is_young(), time.monotonic()
         self._process = subprocess.Popen(
             [sys.executable, "-P", lifeline, sys.executable, "-m", *self._arguments],
             cwd=self._folder,

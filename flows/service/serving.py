@@ -10,7 +10,7 @@ import socket
 import threading
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import uvicorn
@@ -105,8 +105,7 @@ class _Service:
         self._faults: dict[str, str] = {}
 
     def watch(self) -> Watch:
-        watch = self._watcher.watch
-        return replace(watch, faults=(*watch.faults, *self._faults.values()))
+        return self._watcher.watch
 
     def open(self) -> None:
         deployed, name = self._deployments(), self._settings.name
@@ -133,7 +132,7 @@ class _Service:
             if rounds % _ROUNDS_BETWEEN_CHORES == 0:
                 self._guarded("Prefect", self._see_to_dead_runs)
                 self._guarded("Notices", Noticeboard(self._lake).resend)
-            self._watcher.scan()
+            self._watcher.scan(self._faults)
             rounds += 1
             self._stop.wait(self._settings.poll)
 
@@ -169,20 +168,16 @@ class _Service:
             if child.may_start:
                 _log.warning("%s has stopped, and is started again.", child.title)
                 self._start_runner() if child is runner else child.start()
-            if not child.running:
+            if child.keeps_stopping:
                 raise StressError(f"{child.title} keeps stopping. The log says why.")
 
     def _guarded(self, name: str, chore: Callable[[], object]) -> None:
         """A chore that fails is shown on the dashboard, and tried again in its turn."""
-        faults = dict(self._faults)
         try:
             chore()
-            faults.pop(name, None)
+            self._faults.pop(name, None)
         except Exception as error:
-            faults[name] = f"{name}: {explained(error)}"
-            if name not in self._faults:
-                _log.warning("%s", faults[name])
-        self._faults = faults
+            self._faults[name] = explained(error)
 
 
 @contextlib.contextmanager

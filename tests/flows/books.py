@@ -8,8 +8,10 @@ import socket
 import sys
 import threading
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
+
+import psutil
 
 from tasks.crew import Crew
 from tasks.folder import Folder
@@ -108,6 +110,30 @@ def eventually(look, what="", seconds=420):
         assert time.monotonic() < deadline, what() if callable(what) else what
         time.sleep(0.25)
     return found
+
+
+def started_with(marker):
+    """Every live process that has inherited ``MARK``, even if its parent has gone."""
+    return [
+        process
+        for process in psutil.process_iter(["environ", "status"])
+        if (process.info["environ"] or {}).get("MARK") == marker
+        and process.info["status"] != psutil.STATUS_ZOMBIE
+    ]
+
+
+def cut_power(marker):
+    """Freeze them all before any is killed, so that none can react to another's death."""
+
+    def send(number):
+        found = started_with(marker)
+        for process in found:
+            with suppress(psutil.NoSuchProcess):
+                process.send_signal(number)
+        return found
+
+    send(signal.SIGSTOP)
+    eventually(lambda: not send(signal.SIGKILL))
 
 
 def free_port():

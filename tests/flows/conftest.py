@@ -1,12 +1,10 @@
 """Servers and lakes for the tests of unattended running."""
 
-import contextlib
 import logging
 import os
 import subprocess
 import uuid
 
-import psutil
 import pytest
 
 from tasks.folder import Folder
@@ -94,7 +92,7 @@ def start(tmp_path):
             process = subprocess.Popen(
                 [books.script(name), *map(str, arguments)],
                 cwd=cwd,
-                env=os.environ | environment,
+                env=os.environ | environment | {"MARK": str(tmp_path)},
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,
@@ -104,11 +102,6 @@ def start(tmp_path):
         return process
 
     yield begin
-    for process in reversed(started):
-        if process.poll() is None:
-            family = psutil.Process(process.pid).children(recursive=True)
-            process.kill()
-            process.wait()
-            for child in psutil.wait_procs(family, timeout=0)[1]:
-                with contextlib.suppress(psutil.NoSuchProcess):
-                    child.kill()
+    books.cut_power(str(tmp_path))
+    for process in started:
+        process.wait()

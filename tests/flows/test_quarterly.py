@@ -13,7 +13,7 @@ from prefect.client.schemas.filters import ArtifactFilter, FlowRunFilter
 from prefect.events.worker import EventsWorker
 from prefect.logging.handlers import APILogWorker
 from prefect.settings import PREFECT_API_URL, temporary_settings
-from prefect.states import Pending, Running
+from prefect.states import Pending, Running, Scheduled
 
 from flows import liveness
 from flows.closing import quarter_close
@@ -111,6 +111,14 @@ def test_a_refusal_fails_with_its_reason_and_is_not_retried(client, plan, lake, 
     # Sending the published drop again withdraws the bad correction.
     assert run(client, plan, books.write_drop(tmp_path / "drop.csv", 2), lake).state.is_completed()
     assert problems(lake) == []
+
+
+def test_a_queued_run_is_named_by_its_book_and_quarter(client, plan, lake):
+    given = {"plan": str(plan), "as_of": "2026Q4", "ticket": "queued"}
+    queued = client.create_flow_run(quarterly_run, parameters=given, state=Scheduled())
+    entry = Taken.model_construct(ticket="queued", as_of="2026Q4", taken_at=datetime.now(UTC))
+    assert DropEvents(client, "stresslib", lake).standing(entry) == "waiting"
+    assert client.read_flow_run(queued.id).name == "motor-2026Q4"
 
 
 def test_a_full_disk_fails_at_once_and_still_raises_the_alarm(

@@ -11,6 +11,8 @@ from flows.inbox.watcher import Patience, Watcher
 from flows.names import quarter_ended
 from tasks.folder import Folder
 from tasks.lake import Lake
+from tasks.notices import Noticeboard, notice
+from tasks.overview import Overseer
 from tests.flows import books
 
 NOW = timedelta(0)
@@ -203,6 +205,47 @@ def test_what_is_published_already_is_not_run_nor_is_a_run_by_hand_undone(
     books.run_to_lake(desk.plan, by_hand, "2026Q4", desk.lake)
     desk.edit("by: 0.1", "by: 0.2")
     assert desk.look(times=3) == [] and desk.watch.faults == ()
+
+
+def test_a_corrected_plan_runs_the_lakes_copy_of_a_drop_that_was_moved_away(store, plan, filled):
+    desk = Desk(store, plan)
+    filled(desk.lake.root)
+    desk.inbox.write("motor/2026Q4/q4.csv", books.losses(2))
+    assert desk.look(times=3) == []
+    desk.inbox.remove("motor/2026Q4/q4.csv")
+    assert desk.look(times=2) == []
+    desk.edit("2026Q4: 500", "2026Q4: 1598")
+    [drop] = desk.look(times=4)
+    corrected = books.run_to_lake(plan, drop, "2026Q4", desk.lake)
+    assert corrected.manifest.headlines[0].coverage_ratio == pytest.approx(1598 / 799)
+
+
+def test_putting_the_published_drop_back_withdraws_a_refused_correction(desk, filled):
+    filled(desk.lake.root)
+    desk.ending = "refused"
+    desk.inbox.write("motor/2026Q4/drop.csv", "x")
+    assert len(desk.look(times=3)) == 1
+    Noticeboard(desk.lake).post(notice("refused", "motor", "2026Q4", "No total.", cause=1))
+    assert len(Overseer(desk.lake).look().problems) == 1
+    desk.inbox.write("motor/2026Q4/drop.csv", books.losses(2))
+    assert desk.look(times=3) == []
+    assert Overseer(desk.lake).look().problems == ()
+
+
+def test_a_lake_that_has_vanished_is_a_fault_and_not_a_new_one(desk, tmp_path):
+    desk.inbox.write("motor/2026Q4/drop.csv", "x")
+    assert len(desk.look(times=3)) == 1
+    (tmp_path / "lake").rename(tmp_path / "unmounted")
+    assert desk.look(times=3) == [] and "has vanished" in desk.watch.faults[0]
+    (tmp_path / "unmounted").rename(tmp_path / "lake")
+    assert desk.look(times=3) == [] and desk.watch.faults == ()
+
+
+def test_a_lasting_fault_of_another_part_of_the_service_raises_one_alarm(desk, webhook):
+    desk.restart(fault=NOW)
+    for _ in range(2):
+        assert desk.watcher.scan({"Prefect": "No answer."}).faults == ("Prefect: No answer.",)
+    assert webhook.kinds() == [("stalled", "Prefect", "")]
 
 
 def test_a_broken_plan_holds_up_its_own_book_only_and_raises_one_alarm(desk, webhook):

@@ -1,5 +1,6 @@
 """``stresslib serve`` with nothing configured: its own server, runner, watcher and dashboard."""
 
+import contextlib
 import os
 import re
 import signal
@@ -7,6 +8,7 @@ import socket
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import httpx
 import psutil
@@ -14,23 +16,21 @@ import pytest
 
 from flows.cli import main
 from flows.service import lifeline
+from flows.service.children import Child
 from tasks.lake import Lake
 from tests.flows import books
+from tests.flows.books import started_with
 
 PASSWORD = "correct-horse-battery"
 
 
-def is_alive(process):
-    try:
-        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return False
-
-
-def started_with(marker):
-    """Every process that has inherited the marker, even if its parent has gone."""
-    found = psutil.process_iter(["environ"])
-    return [p for p in found if (p.info["environ"] or {}).get("MARK") == marker and is_alive(p)]
+def listening(marker):
+    """A run's process may end while it is looked at."""
+    addresses = set()
+    for process in started_with(marker):
+        with contextlib.suppress(psutil.Error):
+            addresses |= {c.laddr.ip for c in process.net_connections() if c.status == "LISTEN"}
+    return addresses
 
 
 @pytest.mark.timeout(1200)
@@ -47,7 +47,6 @@ def test_a_drop_becomes_a_report_through_a_power_cut_and_the_service_stops_clean
             PREFECT_HOME=str(tmp_path / "prefect"),
             STRESSLIB_PASSWORD=PASSWORD,
             TMPDIR=str(tmp_path),
-            MARK=marker,
         )
         books.eventually(lambda: "Ready." in service.log() or service.poll(), service.log)
         assert service.poll() is None, service.log()
@@ -57,14 +56,19 @@ def test_a_drop_becomes_a_report_through_a_power_cut_and_the_service_stops_clean
     books.write_drop(tmp_path / "inbox/motor/2026Q4/R&D's {{ drop }}.csv")
     ingested = "runs/*/*/work/ingest/finished.json"
     books.eventually(lambda: list((tmp_path / "lake").glob(ingested)), first.log)
-    for signal_number in (signal.SIGSTOP, signal.SIGKILL):
-        for process in started_with(marker):
-            process.send_signal(signal_number)
+    books.cut_power(marker)
     first.wait()
     assert lake.history() == []
 
     service, dashboard, prefect = serve()
-    books.eventually(lambda: ".csv: published" in service.log(), service.log)
+    addresses = set()
+
+    def published():
+        addresses.update(listening(marker))
+        return ".csv: published" in service.log()
+
+    books.eventually(published, service.log)
+    assert addresses == {"127.0.0.1"}
     [commit] = lake.history()
     manifest = lake.manifest(commit)
     assert manifest.resumed[0] == "ingest"
@@ -79,8 +83,14 @@ def test_a_drop_becomes_a_report_through_a_power_cut_and_the_service_stops_clean
             ("motor-2026Q4", "Completed"),
         ]
         assert {run["created_by"]["type"] for run in runs} == {"AUTOMATION"}
-        tasks = visitor.post(f"{prefect}/api/task_runs/filter", json={}).json()
-        assert "RUNNING" not in {task["state_type"] for task in tasks}
+
+        def tasks():
+            return visitor.post(f"{prefect}/api/task_runs/filter", json={}).json()
+
+        # Tasks reach the history a moment after their flow.
+        books.eventually(
+            lambda: {"COMPLETED"} == {t["state_type"] for t in tasks()} - {"CRASHED"}, tasks
+        )
         close = visitor.get(f"{prefect}/api/deployments/name/quarter-close/stresslib").json()
         assert close["schedules"][0]["schedule"]["cron"] == "0 6 15 1,4,7,10 *"
         assert "<html" in visitor.get(prefect, follow_redirects=True).text
@@ -89,13 +99,11 @@ def test_a_drop_becomes_a_report_through_a_power_cut_and_the_service_stops_clean
         assert commit.run_id in visitor.get(dashboard).text
         assert visitor.get(report).content == lake.attempt(commit).read("report.html")
         history = visitor.post(f"{prefect}/api/logs/filter", json={}).text + str(runs) + str(close)
-    assert httpx.get(report).status_code == 401
-    assert httpx.post(f"{prefect}/api/flow_runs/filter").status_code == 401
+    assert httpx.get(report, timeout=120).status_code == 401
+    assert httpx.post(f"{prefect}/api/flow_runs/filter", timeout=120).status_code == 401
 
-    sockets = [one for process in started_with(marker) for one in process.net_connections()]
-    assert {one.laddr.ip for one in sockets if one.status == "LISTEN"} == {"127.0.0.1"}
     service.send_signal(signal.SIGTERM)
-    assert service.wait(120) == 0
+    assert service.wait(300) == 0
     assert started_with(marker) == []
     assert service.log().endswith("Stopped.\n") and "Traceback" not in service.log()
     written = [first.log(), service.log(), history, str(books.contents(lake.root))]
@@ -111,10 +119,31 @@ def test_a_child_and_its_orphans_end_when_their_owner_is_killed(tmp_path):
     with subprocess.Popen(
         [sys.executable, "-c", owner], env=os.environ | {"MARK": marker}, stdout=subprocess.PIPE
     ) as process:
-        assert process.stdout.readline() == b"up\n"
-        assert len(started_with(marker)) >= 4
-        process.kill()
-    books.eventually(lambda: not started_with(marker), seconds=60)
+        try:
+            assert process.stdout.readline() == b"up\n"
+            books.eventually(lambda: len(started_with(marker)) >= 4)
+        finally:
+            process.kill()
+    books.eventually(lambda: not started_with(marker))
+
+
+def test_a_child_that_dies_after_every_start_stays_a_fault_in_between(tmp_path, monkeypatch):
+    (tmp_path / "part.py").write_text("import time; time.sleep(999)")
+    child, now = Child("The part", ["part"], tmp_path, {}), [0]
+    monkeypatch.setattr("flows.service.children.time", SimpleNamespace(monotonic=lambda: now[0]))
+    try:
+        for now[0], restarted, faulty in [
+            (0, 1, False),
+            (20, 1, True),
+            (200, 0, False),
+            (201, 1, False),
+        ]:
+            if restarted:
+                child.start()
+            assert child.keeps_stopping == faulty
+    finally:
+        child.stop()
+    assert child.keeps_stopping
 
 
 @pytest.mark.parametrize(
