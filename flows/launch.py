@@ -105,13 +105,13 @@ def _await_history(flow_run_id: UUID | None) -> None:
     from prefect.events.worker import EventsWorker
     from prefect.logging.handlers import APILogWorker
 
-    from tasks.orchestrated import tasks_ended
+    from tasks.orchestrated import tasks_begun
 
     EventsWorker.drain_all()
     APILogWorker.drain_all()
     if flow_run_id is None:
         return
-    expected = tasks_ended.pop(flow_run_id, set())
+    expected = tasks_begun.pop(flow_run_id, set())
     this_run = FlowRunFilter(id=FlowRunFilterId(any_=[flow_run_id]))
     deadline = time.monotonic() + _HISTORY_SECONDS
     with get_client(sync_client=True) as client:

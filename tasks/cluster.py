@@ -5,7 +5,8 @@ from __future__ import annotations
 import contextlib
 import logging
 from collections.abc import Iterator
-from concurrent.futures import Executor
+from concurrent.futures import CancelledError, Executor
+from typing import Any
 
 from stresslib.errors import StressError
 from tasks.provenance import code_version
@@ -21,10 +22,12 @@ _LOCAL_SETTINGS = {
     "distributed.nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 32 * 2**20,
     "distributed.nanny.pre-spawn-environ.MALLOC_ARENA_MAX": 1,
 }
+# A model's tables travel with its batches on purpose, and Dask's advice is of no use to a user.
+_SETTINGS = {"distributed.admin.large-graph-warning-threshold": "2GB"}
 
 
 class ClusterUnavailable(StressError):
-    """The outside scheduler cannot be used."""
+    """The cluster cannot be used, or was lost during a run."""
 
 
 @contextlib.contextmanager
@@ -37,6 +40,9 @@ def dask_executor(
     from distributed import Client, LocalCluster
 
     with contextlib.ExitStack() as stack:
+        stack.enter_context(dask.config.set(_SETTINGS))
+        # It would print a traceback for a lost scheduler, which `cluster_faults` puts in words.
+        logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
         if scheduler is None:
             stack.enter_context(dask.config.set(_LOCAL_SETTINGS))
             cluster = LocalCluster(
@@ -63,22 +69,43 @@ def dask_executor(
         stack.callback(client.close)
         executor = client.get_executor(pure=False)
         if scheduler is not None:
-            _check_workers(executor, scheduler)
+            _check_workers(client, executor, scheduler)
         yield executor
 
 
-def _check_workers(executor: Executor, scheduler: str) -> None:
+@contextlib.contextmanager
+def cluster_faults() -> Iterator[None]:
+    """Says what an operator can do about workers that die, or a scheduler that goes away."""
+    try:
+        yield
+    except CancelledError:
+        raise ClusterUnavailable(
+            "The Dask scheduler was lost during the run. Start it again: the next run resumes "
+            "the finished steps."
+        ) from None
+    except Exception as error:
+        # By name, for the cluster's thread may still be importing Dask.
+        if type(error).__name__ != "KilledWorker":
+            raise
+        raise ClusterUnavailable(
+            "Every Dask worker that took one piece of the run died, most often for want of "
+            "memory. Give the workers more, or start fewer and name them with --scheduler."
+        ) from None
+
+
+def _check_workers(client: Any, executor: Executor, scheduler: str) -> None:
     """The manifest names one version of the code, so the workers must run that one."""
     try:
-        theirs = executor.submit(code_version).result(_WORKER_SECONDS)
+        theirs = {executor.submit(code_version).result(_WORKER_SECONDS)}
+        theirs |= set(client.run(code_version).values())
     except TimeoutError:
         raise ClusterUnavailable(
             f"No worker of {scheduler} took a task within {_WORKER_SECONDS} s. Start some."
         ) from None
     except (ImportError, RuntimeError):
-        theirs = "no importable stresslib"
-    if theirs != code_version():
+        theirs = {"no importable stresslib"}
+    if others := ", ".join(sorted(theirs - {code_version()})):
         raise ClusterUnavailable(
-            f"The workers of {scheduler} have {theirs}, and this machine has {code_version()}. "
+            f"Workers of {scheduler} have {others}, and this machine has {code_version()}. "
             "Install the same stresslib on the scheduler and every worker, and restart them."
         )

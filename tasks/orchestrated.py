@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
-from typing import Any
+import functools
+from collections.abc import Callable
+from typing import Any, ParamSpec, TypeVar
 from uuid import UUID
 
 from prefect import Task, task
 from prefect.cache_policies import NO_CACHE
-from prefect.client.schemas import State, TaskRun
+from prefect.client.schemas import State
+from prefect.context import TaskRunContext
 
+from tasks.cluster import cluster_faults
 from tasks.crew import Crew
 from tasks.faults import is_passing
 from tasks.intake import Request, admit
@@ -18,28 +22,33 @@ from tasks.resume import resume
 from tasks.run import Run
 from tasks.steps import STEPS, Step
 
+_Given = ParamSpec("_Given")
+_Result = TypeVar("_Result")
+
 
 def _is_passing_fault(_task: Any, _run: Any, state: State[Any]) -> bool:
     return is_passing(state.data)
 
 
-tasks_ended: dict[UUID | None, set[UUID]] = {}
+tasks_begun: dict[UUID | None, set[UUID]] = {}
 """The task runs of each flow run, by which a caller knows when the server has recorded all."""
 
 
-def _note_end(_task: Any, run: TaskRun, _state: State[Any]) -> None:
-    tasks_ended.setdefault(run.flow_run_id, set()).add(run.id)
+def _step(function: Callable[_Given, _Result]) -> Task[_Given, _Result]:
+    # A hook would do, but Prefect logs two lines for every call of one.
+    @functools.wraps(function)
+    def noted(*arguments: _Given.args, **options: _Given.kwargs) -> _Result:
+        if context := TaskRunContext.get():
+            tasks_begun.setdefault(context.task_run.flow_run_id, set()).add(context.task_run.id)
+        return function(*arguments, **options)
 
-
-_step = task(
-    cache_policy=NO_CACHE,
-    persist_result=False,
-    retries=3,
-    retry_delay_seconds=[1, 5, 25],
-    retry_condition_fn=_is_passing_fault,
-    on_completion=[_note_end],
-    on_failure=[_note_end],
-)
+    return task(
+        cache_policy=NO_CACHE,
+        persist_result=False,
+        retries=3,
+        retry_delay_seconds=[1, 5, 25],
+        retry_condition_fn=_is_passing_fault,
+    )(noted)
 
 
 @_step
@@ -52,7 +61,8 @@ def fingerprint(
 
 def _task_of(step: Step) -> Task[[Run, Crew], Run]:
     def perform(run: Run, crew: Crew) -> Run:
-        step.perform(run, crew)
+        with cluster_faults():
+            step.perform(run, crew)
         return run
 
     return _step(perform).with_options(name=step.name)
