@@ -56,6 +56,14 @@ class Lake:
             raise InvalidInput(f"The lake {root} is a file. Name a folder, or s3://bucket/prefix.")
         return cls(root)
 
+    @classmethod
+    def existing(cls, place: str) -> Lake:
+        """For reading, where a mistyped name must not pass for an empty lake."""
+        lake = cls.at(place)
+        if not lake.root.names() and not lake.root.filesystem.isdir(lake.root.url):
+            raise InvalidInput(f"There is no lake at {lake.root}. Name one with --lake.")
+        return lake
+
     def books(self) -> list[str]:
         return _partitions(self.root / "results", "book=")
 

@@ -14,7 +14,7 @@ def compare(before: str, after: str, /, *, lake: str = "lake") -> int:
     from tasks.report.changes import Comparison
     from tasks.reporting import published_side
 
-    store = Lake.at(lake)
+    store = Lake.existing(lake)
     section = Comparison(*(published_side(store, store.find(x)) for x in (before, after))).section()
     say(section.answer)
     for table in section.tables:

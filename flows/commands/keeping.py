@@ -3,10 +3,6 @@
 from __future__ import annotations
 
 from json import dumps
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from tasks.lake import Lake
 
 _MOST_DIFFERENCES = 50
 
@@ -20,15 +16,22 @@ def runs(*, lake: str = "lake", book: str | None = None, json: bool = False) -> 
         json: Print the published runs as JSON.
     """
     from flows.terminal import say, show
+    from tasks.faults import explained
     from tasks.findings import Table
+    from tasks.lake import Lake, UnreadableLake
     from tasks.overview import Overseer
     from tasks.quantities import number, share
 
-    store = _existing(lake)
+    store = Lake.existing(lake)
     overview = Overseer(store).look()
     commits = [one for one in overview.commits if book in (None, one.book)]
     current = {(one.book, one.as_of): one.run_id for one in commits}.values()
-    manifests = [store.manifest(commit) for commit in commits]
+    manifests, damage = [], list(overview.damage)
+    for commit in commits:
+        try:
+            manifests.append(store.manifest(commit))
+        except UnreadableLake as error:
+            damage.append(explained(error))
     listed = [
         {
             "book": run.book,
@@ -39,17 +42,22 @@ def runs(*, lake: str = "lake", book: str | None = None, json: bool = False) -> 
             "drop": run.drop_name,
             "requirement": run.headlines[0].requirement,
             "coverage_ratio": run.headlines[0].coverage_ratio,
+            "scr": run.scr,
+            "unit": run.unit,
             "breached": [one.limit for one in run.limits if one.outcome == "breached"],
             "failed": list(run.failures),
             "report": store.attempt(run).address("report.html"),
         }
         for run in manifests
     ]
+    has_scr = any(run.scr is not None for run in manifests)
     rows = [
         [
             *(run.book, run.as_of, run.run_id, f"{run.published_at:%Y-%m-%d %H:%M}"),
             number(run.headlines[0].requirement, weak=run.headlines[0].weak),
-            share(run.headlines[0].coverage_ratio),
+            share(run.headlines[0].coverage_ratio, weak=run.headlines[0].weak),
+            *[None if run.scr is None else number(run.scr)] * has_scr,
+            run.unit,
             ", ".join(
                 ["current" if run.run_id in current else "superseded"]
                 + ["limit breached"] * any(one.outcome == "breached" for one in run.limits)
@@ -61,16 +69,17 @@ def runs(*, lake: str = "lake", book: str | None = None, json: bool = False) -> 
     if json:
         print(dumps(listed, indent=2))
     elif rows:
-        headers = ["Book", "Quarter", "Run", "Published (UTC)", "Requirement", "Coverage", "State"]
-        show(Table.of("", headers, rows), most_rows=None)  # type: ignore[arg-type]
+        headers = ["Book", "Quarter", "Run", "Published (UTC)", "Requirement", "Coverage"]
+        headers += [*["Formula SCR"] * has_scr, "Unit", "State"]
+        show(Table.of("", headers, rows), most_rows=None)
     else:
         say(f"{store.root} has no published run{f' of {book}' if book else ''}.")
     for one in overview.problems:
         if not json and book in (None, one.book):
             say(f"{one.book} {one.as_of}, {one.kind}: " + one.reason.partition("\n")[0])
-    for fault in overview.damage:
+    for fault in dict.fromkeys(damage):
         say(fault, error=True)
-    return 1 if overview.damage else 0
+    return 1 if damage else 0
 
 
 def verify(
@@ -98,11 +107,12 @@ def verify(
     from stresslib.errors import InvalidInput
     from tasks import verification
     from tasks.crew import Crew
+    from tasks.lake import Lake
     from tasks.provenance import code_version, library_versions
 
     if not 0 <= tolerance < 1:
         raise InvalidInput(f"--tolerance is {tolerance}. Give a share from 0 to below 1: 1e-9.")
-    store = _existing(lake)
+    store = Lake.existing(lake)
     commit = store.find(run_id)
     manifest, damage = store.manifest(commit), verification.damage(store, commit)
     say(f"Run {commit.run_id}: {commit.book} {commit.as_of}, in {store.attempt(commit)}")
@@ -150,10 +160,11 @@ def clean(*, lake: str = "lake", older_than: float = 7, dry_run: bool = False) -
     from flows.terminal import say
     from stresslib.errors import InvalidInput
     from tasks.cleaning import leftovers, remove
+    from tasks.lake import Lake
 
     if not 0 <= older_than <= 36500:
         raise InvalidInput(f"--older-than is {older_than:g}. Give a number of days, such as 7.")
-    store, freed = _existing(lake), []
+    store, freed = Lake.existing(lake), []
     for leftover in leftovers(store, timedelta(days=older_than)):
         if dry_run or remove(store, leftover):
             freed.append(leftover.size)
@@ -174,10 +185,11 @@ def dismiss(quarter: str, /, *, lake: str = "lake") -> int:
     """
     from flows.terminal import say
     from stresslib.errors import InvalidInput
+    from tasks.lake import Lake
     from tasks.notices import Noticeboard
     from tasks.overview import Overseer
 
-    store = _existing(lake)
+    store = Lake.existing(lake)
     problems = Overseer(store).look().problems
     named = [one for one in problems if quarter in (one.book, f"{one.book}/{one.as_of}")]
     if not named:
@@ -186,16 +198,6 @@ def dismiss(quarter: str, /, *, lake: str = "lake") -> int:
         Noticeboard(store).close(one.book, one.as_of)
         say(f"Dismissed: {one.book} {one.as_of}, {one.kind}.")
     return 0
-
-
-def _existing(place: str) -> Lake:
-    from stresslib.errors import InvalidInput
-    from tasks.lake import Lake
-
-    lake = Lake.at(place)
-    if not lake.root.names() and not lake.root.filesystem.isdir(lake.root.url):
-        raise InvalidInput(f"There is no lake at {lake.root}. Name one with --lake.")
-    return lake
 
 
 def _list(lines: list[str] | tuple[str, ...]) -> None:

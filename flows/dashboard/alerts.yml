@@ -46,6 +46,12 @@ groups:
         annotations:
           summary: "{{ $labels.book }} {{ $labels.as_of }} was published with a failed analysis."
 
+      - alert: StresslibDropWarned
+        expr: stresslib_validation_warnings > 0
+        labels: {severity: info}
+        annotations:
+          summary: "{{ $labels.book }} {{ $labels.as_of }} was published with a warning about its drop."
+
       - alert: StresslibDropStuck
         expr: stresslib_drop_waiting_seconds > 6 * 3600
         labels: {severity: warning}

@@ -81,6 +81,8 @@ def _attention(overview: Overview, watch: Watch) -> list[_Item]:
             doubts.append(about("In doubt", "doubt", lines=lines))
         if lines := [f'"{name}" failed. {why}' for name, why in run.failures.items()]:
             doubts.append(about("Incomplete", "doubt", lines=lines))
+        if lines := list(run.validation.warnings):
+            doubts.append(about("Warned", "doubt", lines=lines))
     items += [
         _Item(_HEADINGS[p.kind], "bad", f"{p.book} {p.as_of}", p.reason.splitlines(), p.at)
         for p in overview.problems

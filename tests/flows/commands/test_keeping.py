@@ -53,7 +53,17 @@ def test_runs_lists_the_lake_and_what_is_open_until_it_is_dismissed(
     assert stresslib(lake, "dismiss", "marine/2026Q4")[0] == 0
     assert stresslib(lake, "runs", "--book", "marine")[1].endswith("no published run of marine.\n")
     assert stresslib(lake, "dismiss", "marine/2026Q4")[0] == 2
-    assert stresslib(Lake.at(tmp_path / "mistyped"), "runs")[0] == 2
+    for command in (["runs"], ["compare", "a", "b"]):
+        status, said = stresslib(Lake.at(tmp_path / "mistyped"), *command)
+        assert status == 2 and "There is no lake" in said
+
+
+def test_runs_names_a_lost_manifest_and_lists_the_other_runs(stresslib, lake):
+    lost, kept = lake.history()
+    lake.attempt(lost).remove("manifest.json")
+    status, said = stresslib(lake, "runs")
+    assert (status, said.count("manifest.json is missing")) == (1, 1)
+    assert kept.run_id in said
 
 
 def test_verify_reproduces_a_run_and_leaves_the_lake_alone(stresslib, filled, store):

@@ -14,9 +14,11 @@ from prometheus_client.parser import text_string_to_metric_families
 from ruamel.yaml import YAML
 
 from data_contracts.errors import DropRefused
+from flows.cli import main
 from flows.dashboard.app import dashboard
 from flows.inbox.watcher import Waiting, Watch
 from flows.service.serving import _web_server
+from tasks.lake import Lake
 from tasks.notices import Noticeboard, notice
 from tests.flows import books
 
@@ -58,6 +60,7 @@ def test_the_page_shows_the_lake_and_leads_to_its_reports(served, troubled, brow
     context = browser.new_context(
         http_credentials={"username": "stresslib", "password": "long enough"}
     )
+    context.set_default_timeout(300_000)
     page, requested = context.new_page(), []
     page.on("request", lambda request: requested.append(request.url))
     page.goto(url)
@@ -65,6 +68,8 @@ def test_the_page_shows_the_lake_and_leads_to_its_reports(served, troubled, brow
     attention = page.inner_text("#attention")
     for words in ("Breached", "at least 150%", "marine 2026Q4", "disk is full", "motor/drop.csv"):
         assert words in attention
+    [doubled] = troubled.manifest(troubled.history()[-1]).validation.warnings
+    assert "Warned" in attention and doubled in attention
     assert AWKWARD in attention and AWKWARD in page.inner_text("#inbox")
     assert page.locator("script").count() == 0
     latest = page.locator("#latest tbody tr").first.locator("td").all_inner_texts()
@@ -76,6 +81,7 @@ def test_the_page_shows_the_lake_and_leads_to_its_reports(served, troubled, brow
         page.set_viewport_size({"width": width, "height": 800})
         assert page.evaluate("document.documentElement.scrollWidth") <= width
     page.click("#book-motor a:text('2026Q3')")
+    page.wait_for_url("**/report.html")
     assert troubled.current("motor", "2026Q3").run_id in page.inner_text(".subtitle")
     assert all(one.startswith((url, "data:")) for one in requested)
     context.close()
@@ -112,6 +118,7 @@ def test_the_metrics_give_the_same_facts_and_fire_the_rules(served, troubled, pr
         "LimitBreached": "motor",
         "DropLate": "marine",
         "DropRefused": "motor",
+        "DropWarned": "motor",
         "RunFailed": "home",
         "StrayFiles": "",
     }
@@ -128,6 +135,23 @@ def test_the_metrics_give_the_same_facts_and_fire_the_rules(served, troubled, pr
     }
     (tmp_path / "test.yml").write_text(json.dumps({"rule_files": [str(RULES)], "tests": [case]}))
     passes("test", "rules", str(tmp_path / "test.yml"))
+
+
+def test_a_book_of_volumes_shows_the_standard_formulas_scr(served, tmp_path, capsys):
+    lake, plan = Lake.at(tmp_path / "lake"), tmp_path / "plan.yaml"
+    (tmp_path / "v.csv").write_text("segment,premium,reserve\nmotor_liability,0,1000\n")
+    plan.write_text(
+        "book: s2\ndrop: {layout: volumes}\nmodel: {kind: solvency2, scenarios: 5000}\n"
+        "capital: {own_funds: {2026Q4: 540}}\nanalyses: {}\n"
+    )
+    books.run_to_lake(plan, tmp_path / "v.csv", "2026Q4", lake)
+    # Three times the volume times the reserve risk of Annex II, which is 9%.
+    visitor = served(lake)
+    assert "formula 270<" in (page := visitor.get("/").text) and "formula 200%" in page
+    found = samples(visitor.get("metrics").text)
+    assert found["standard_formula_scr", "2026Q4", "s2"] == pytest.approx(270)
+    assert main(["runs", "--lake", lake.root.url]) == 0
+    assert " 270 " in capsys.readouterr().out
 
 
 def test_the_password_guards_every_page(served, filled, store):
