@@ -124,8 +124,9 @@ def prefect_api(tmp_path_factory):
             time.sleep(0.2)
         yield url
     finally:
-        server.terminate()
-        server.wait(60)
+        # Its database is thrown away, so it has nothing to wind up.
+        server.kill()
+        server.wait()
 
 
 def _answers(url):

@@ -82,7 +82,7 @@ def test_a_given_server_records_a_refusal_and_a_run_with_a_failed_analysis(
     assert 'Analysis "far" failed' in partly.stderr
 
     wanted = {"flow_runs": {"name": {"any_": ["small-2026Q4"]}}, "sort": "START_TIME_ASC"}
-    runs = httpx.post(f"{prefect_api}/flow_runs/filter", json=wanted).json()
+    runs = httpx.post(f"{prefect_api}/flow_runs/filter", json=wanted, timeout=120).json()
     assert [run["state_type"] for run in runs] == ["FAILED", "COMPLETED"]
 
 

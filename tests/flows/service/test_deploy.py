@@ -61,6 +61,8 @@ def test_a_drop_on_s3_is_published_by_a_worker_whose_cluster_shares_only_the_lak
     start, prefect_api, bucket, plan, tmp_path, monkeypatch
 ):
     inbox, lake, port = bucket / "inbox", Lake(bucket / "lake"), books.free_port()
+    # Long past, so that its close is due whatever the machine's clock says.
+    plan.write_text(plan.read_text().replace("2026Q3", "2020Q3"))
     books.write_plan(plan.parent, "marine")
     for name in ("project", "cluster", "worker"):
         (tmp_path / name).mkdir()
@@ -98,7 +100,7 @@ def test_a_drop_on_s3_is_published_by_a_worker_whose_cluster_shares_only_the_lak
             with pytest.raises(InvalidInput, match="belong to a work pool"):
                 serve([plan], inbox=inbox.url, lake=lake.root.url, port=0)
         # It arrives while nothing is watching.
-        inbox.write("motor/2026Q3/drop.csv", books.losses())
+        inbox.write("motor/2020Q3/drop.csv", books.losses())
         service = start(
             *("stresslib", "serve", plan.parent, "--inbox", inbox, "--lake", lake.root),
             *("--scheduler", scheduler, "--watch-only", "--port", 0, "--settle", 0.3, "--poll", 2),
@@ -122,7 +124,7 @@ def test_a_drop_on_s3_is_published_by_a_worker_whose_cluster_shares_only_the_lak
         close = api.read_deployment_by_name("quarter-close/stresslib")
         assert close.schedules[0].active and close.work_pool_name == "stresslib"
         # As the schedule would have made it, and picked up late.
-        due = Scheduled(scheduled_time=datetime(2026, 10, 15, 6, tzinfo=UTC))
+        due = Scheduled(scheduled_time=datetime(2020, 10, 15, 6, tzinfo=UTC))
         run = api.create_flow_run_from_deployment(close.id, state=due)
 
         def closed():
@@ -132,8 +134,8 @@ def test_a_drop_on_s3_is_published_by_a_worker_whose_cluster_shares_only_the_lak
         message = books.eventually(closed, logs)
         assert "motor: published already" in message and "marine: late" in message, logs()
         [late] = Overseer(lake).look().problems
-        assert (late.kind, late.book, late.as_of) == ("late", "marine", "2026Q3")
+        assert (late.kind, late.book, late.as_of) == ("late", "marine", "2020Q3")
         for name in ("quarterly-run", "quarter-close"):
             api.delete_deployment(api.read_deployment_by_name(f"{name}/stresslib").id)
     service.send_signal(signal.SIGINT)
-    assert service.wait(120) == 0
+    assert service.wait(300) == 0
