@@ -10,6 +10,7 @@ from typing import Literal
 import numpy as np
 
 from stresslib.arrays import Floats
+from stresslib.diagnostics import effective_count
 from stresslib.errors import InvalidInput
 from stresslib.estimates import estimates, influence, standard_error
 from stresslib.notebook import Tabular
@@ -99,7 +100,11 @@ def position(
         coverage_error = math.hypot(spread, apart) / requirement
     funds_error = math.hypot(standard_error(scenarios, on_funds), apart)
     # An error that one scenario cannot show is unknown, not zero.
-    known = math.nan if math.isnan(rows.at[basis.measure, "std_error"]) else 1.0
+    weak = rows.at[basis.measure, "status"] == "weak"
+    unbounded = weak and ends_too_soon(
+        effective_count(origin, origin.probabilities), basis.confidence
+    )
+    known = math.nan if unbounded or math.isnan(rows.at[basis.measure, "std_error"]) else 1.0
     return Position(
         requirement=requirement,
         requirement_std_error=known * standard_error(scenarios, on_requirement),
@@ -107,8 +112,16 @@ def position(
         own_funds_std_error=math.nan if own_funds is None else funds_error,
         coverage_ratio=coverage,
         coverage_ratio_std_error=known * coverage_error,
-        weak=rows.at[basis.measure, "status"] == "weak",
+        weak=weak,
     )
+
+
+def ends_too_soon(draws: float, level: float) -> bool:
+    """Whether even the largest of ``draws`` is no upper end for a 95% interval of the VaR.
+
+    All of them fall short of the true VaR with probability ``level ** draws``.
+    """
+    return bool(level**draws > 0.025)
 
 
 def checked_amount(amount: float, what: str) -> float:

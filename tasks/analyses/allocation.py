@@ -267,10 +267,9 @@ def _totals(found: dict[str, Allocation]) -> Table:
     rows = [
         (
             name,
-            *(
-                number(value, one.capital_std_error or _ROUGH)
-                for value in (one.capital, one.total, one.gap)
-            ),
+            number(one.capital, one.capital_std_error),
+            number(one.total, _ROUGH if one.gap else one.capital_std_error),
+            number(one.gap, _ROUGH),
             None if one.theta is None else number(one.theta, digits=6 if one.theta > 0.999 else 3),
             number(one.effective_scenarios, digits=2, weak=one.weak),
         )

@@ -45,7 +45,7 @@ def perform(spec: ImportanceSpec, context: Context) -> Outcome:
         question=f"Which lines move the {subject} most, when each gets the same heavier tail?",
         answer=_answer(context, found),
         results=list(_results(context, found)),
-        tables=list(_tables(found, subject)),
+        tables=list(_tables(context, found, subject)),
         charts=figures,
         cautions=found.cautions,
         method=(
@@ -99,7 +99,7 @@ def _results(context: Context, found: Importance) -> Iterator[Result]:
             yield Result(x, "spearman_correlation", row[stress], point=stress, other_variable=y)
 
 
-def _tables(found: Importance, subject: str) -> Iterator[Table]:
+def _tables(context: Context, found: Importance, subject: str) -> Iterator[Table]:
     lines = list(found.table.iterrows())
     yield Table.of(
         f"The {subject} under each line's stress",
@@ -114,8 +114,8 @@ def _tables(found: Importance, subject: str) -> Iterator[Table]:
             )
             for line, row in lines
         ),
-        f"The baseline is {number(found.baseline, math.nan)} and the benchmark "
-        f"{number(found.benchmark, math.nan)}.",
+        f"The baseline is {amount(context, found.output, found.baseline, math.nan)} and the "
+        f"benchmark {amount(context, found.output, found.benchmark, math.nan)}.",
     )
     yield Table.of(
         "Mean excess ratios",

@@ -66,7 +66,9 @@ def _headline(found: ReverseStress, context: Context, loss: str) -> Point:
     allowed = f", where capital allows {one_in(found.target)}" * too_often
     causes = _causes(found, context)
     text = f"{loss} That is a {one_in(found.probability)} year{allowed}"
-    text += f", and comes mainly from {causes}." if causes else "."
+    if found.effective_scenarios < FEW_IN_TAIL:
+        text += f", seen in only {counted(found.failing_scenarios, 'scenario')}"
+    text += f". Its excess over an average year {causes}." if causes else "."
     return Point(topic="Reverse stress", text=text, alert=too_often)
 
 
@@ -105,15 +107,20 @@ def _year(found: ReverseStress) -> str:
 
 
 def _causes(found: ReverseStress, context: Context) -> str:
-    """The parts with the largest shares. A lone part is the total, and explains nothing."""
-    shares = [(x, part) for x, part in _shares(found, context).items() if part > 0.05][:3]
-    named = [f"{x} ({share(part, digits=2)})" for x, part in shares]
-    return joined(named) if len(context.roles.parts) > 1 else ""
+    """Where the excess comes from. A lone part is the total, and explains nothing."""
+    shares = list(_shares(found, context).items())
+    if len(shares) < 2:
+        return ""
+    largest = shares[:1] + [(x, part) for x, part in shares[1:3] if part > 0.05]
+    named = joined([f"{x} ({share(part, digits=2)})" for x, part in largest])
+    if sum(part for _, part in largest) > 2 / 3:
+        return f"comes mainly from {named}"
+    return f"is spread over the lines, led by {named}"
 
 
 def _drivers(found: ReverseStress, context: Context) -> str:
-    named = _causes(found, context)
-    return named and f"In {_year(found)}, the loss above an average year comes mainly from {named}."
+    causes = _causes(found, context)
+    return causes and f"In {_year(found)}, the loss above an average year {causes}."
 
 
 def _table(found: ReverseStress, context: Context, weak: bool) -> Table:

@@ -12,7 +12,7 @@ from stresslib import InfeasibleStress, InvalidInput
 from stresslib.errors import listing
 from tasks.analyses import Context, analysis
 from tasks.findings import Chart, Outcome, Table
-from tasks.quantities import level_text, number, share
+from tasks.quantities import level_text, movement, number, share
 from tasks.stress_findings import amount, divergence_name
 
 _MOVED = {"up": "raised", "down": "lowered", "both": "raised or lowered"}
@@ -64,13 +64,15 @@ def perform(spec: ShortfallRankingSpec, context: Context) -> Outcome:
 def _answer(context: Context, ranked: Any, output: str, level: float) -> str:
     first, *rest = ranked.head(3).itertuples()
     baseline = context.book.expected_shortfall(output, level)
-    answer = (
-        f'"{first.Index}" matters most: {_MOVED[first.direction]}, it takes the ES from '
-        f"{amount(context, output, baseline, first.std_error)} to "
-        f"{amount(context, output, first.expected_shortfall, first.std_error)}."
+    before, after = (
+        amount(context, output, x, first.std_error) for x in (baseline, first.expected_shortfall)
     )
+    moved = movement(before, after, first.change > 0)
+    answer = f'"{first.Index}" matters most: when it is {_MOVED[first.direction]}, the ES {moved}.'
     following = [
-        f'"{row.Index}" ({number(row.change, row.change_std_error, signed=True)})' for row in rest
+        f'"{row.Index}" ({"up" if row.change > 0 else "down"} by '
+        f"{amount(context, output, abs(row.change), row.change_std_error)})"
+        for row in rest
     ]
     if rest:
         answer += f" Then {'come' if rest[1:] else 'comes'} {' and '.join(following)}."

@@ -48,6 +48,11 @@ class Dossier(Side):
         row = self.total(analysis, measure)
         return None if row is None else row.value
 
+    def moves(self, stress: str) -> bool:
+        """Whether a stress changed any probability."""
+        size = self.figures.get(stress, "", "divergence")
+        return size is None or size.value != 0
+
     def weak_totals(self, analysis: str) -> str:
         """Which of the total's figures rest on few scenarios, in words. Empty if none does."""
         weak = {

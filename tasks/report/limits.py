@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 from data_contracts.capital import LimitSpec
 from data_contracts.headers import Names
 from data_contracts.manifest import Verdict
 from data_contracts.plan import Plan
 from data_contracts.results import BASELINE, Result
+from stresslib.capital.requirement import ends_too_soon
 from stresslib.errors import listing, suggestion
 from tasks.findings import Cell, Table
 from tasks.quantities import Quantity, number, share
@@ -37,8 +39,18 @@ def judge_limits(
         rows = _candidates(limit, figures, total)
         row = rows[0] if len(rows) == 1 and rows[0].value is not None else None
         remark = "" if row else _why_missing(limit, plan, figures, failures, len(rows))
+        row = row and _within_sample(row, figures)
         judged.append((judge(name, limit, row, remark), _headroom(name, limit, row)))
     return judged
+
+
+def _within_sample(row: Result, figures: Figures) -> Result:
+    """The figure with its interval cut off, if the sample is too small to bound its tail."""
+    size = figures.get(BASELINE, "", "effective_sample_size")
+    in_tail = row.status == "weak" and row.measure in ("value_at_risk", "expected_shortfall")
+    if in_tail and row.level and size and ends_too_soon(size.value or 0, row.level):
+        return replace(row, upper=row.value)
+    return row
 
 
 def judge(name: str, limit: LimitSpec, row: Result | None, remark: str = "") -> Verdict:

@@ -8,7 +8,7 @@ from data_contracts.manifest import Performed
 from data_contracts.results import BASELINE, Z95, Result
 from tasks.analyses import money
 from tasks.findings import Cell, Chart, Table
-from tasks.quantities import Quantity, movement
+from tasks.quantities import Quantity, movement, share
 from tasks.report.capital import reading
 from tasks.report.dossier import Dossier
 from tasks.report.figures import (
@@ -73,6 +73,9 @@ def baseline_section(dossier: Dossier, measured: Section) -> Section:
 
 def stress_section(dossier: Dossier, stress: Performed, own: Section, measured: Section) -> Section:
     """The analysis's own section, with the sentences, charts and tables of any stress."""
+    if not dossier.moves(stress.name):
+        # No probability changed, so every chart and table would only repeat the baseline's.
+        return own
     ranked = dossier.drivers(stress.name)
     adverse = stress.name in dossier.adverse()
     said = (
@@ -130,6 +133,8 @@ def driven_by(dossier: Dossier, name: str) -> str:
     """The strongest drivers, leaving out any that sampling error could explain."""
     ranked = dossier.drivers(name)
     clear = [row for row in ranked if abs(row.value or 0) > Z95 * (row.std_error or 0)][:3]
+    # Among many variables some clear their error by chance, and would dilute the real ones.
+    clear = [row for row in clear if abs(row.value or 0) >= abs(clear[0].value or 0) / 10]
     if not clear:
         return "No variable stands out from sampling error as a driver." if ranked else ""
     named = joined([f"{row.variable} ({sensitivity(row, places=2)})" for row in clear])
@@ -138,7 +143,26 @@ def driven_by(dossier: Dossier, name: str) -> str:
     gamma = dossier.figures.get(name, clear[0].variable, "gamma")
     downward = gamma is not None and (gamma.value or 0) * (clear[0].value or 0) < 0
     sense = " The stress is downward, so a positive figure means a fall." * downward
-    return f"Its strongest {lead} {named}, on a scale from −1 to 1.{sense}"
+    largest = _largest_move(dossier, name, {row.variable for row in clear})
+    return f"Its strongest {lead} {named}, on a scale from −1 to 1.{sense}{largest}"
+
+
+def _largest_move(dossier: Dossier, name: str, named: set[str]) -> str:
+    """A sensitivity is blind to size, so the part that moves most in amount may be another."""
+
+    def move(x: str) -> float:
+        before, after = (dossier.figures.get(side, x, "mean") for side in (BASELINE, name))
+        return (after.value or 0) - (before.value or 0) if before and after else 0.0
+
+    book = dossier.contents.scenarios
+    whole, usual = move(book.total), dossier.total(BASELINE, "sd")
+    if len(book.parts) < 2 or abs(whole) <= 1e-6 * ((usual and usual.value) or 0):
+        return ""
+    part = max(book.parts, key=lambda x: move(x) / whole)
+    if part in named:
+        return ""
+    portion = share(move(part) / whole, digits=2)
+    return f" In amount {part} leads, with {portion} of the move in the mean."
 
 
 def _change(before: Result | None, after: Result | None) -> Cell:
@@ -175,7 +199,9 @@ def _variables(dossier: Dossier, stress: Performed, ranked: list[Result]) -> Tab
         "Drivers, strongest first" if ranked else "The other variables",
         ["Variable", "Baseline mean", "Stressed mean", *map(str.capitalize, measures)],
         rows,
-        _SENSITIVITIES if ranked and name == next(iter(dossier.stresses())) else "",
+        _SENSITIVITIES
+        if ranked and name == next(filter(dossier.moves, dossier.stresses()))
+        else "",
     )
 
 

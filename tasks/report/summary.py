@@ -114,7 +114,12 @@ def _worst_stress(dossier: Dossier) -> list[Point]:
     name, title = ranked[0].name, ranked[0].title
     measure, close = dossier.severity_measure, ""
     if dossier.worst() is None:
-        lead = f"No stress leaves capital worse off than the baseline. The nearest is “{title}”."
+        harm = (
+            "lowers coverage"
+            if measure == "coverage_ratio"
+            else f"raises the {dossier.risk_measure}"
+        )
+        lead = f"No stress {harm}. The nearest is “{title}”."
     elif len(ranked) == 1:
         lead = f"The one stress is “{title}”."
     else:

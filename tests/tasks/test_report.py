@@ -237,7 +237,7 @@ def test_a_favourable_stress_of_profits_is_called_so_and_limits_find_their_figur
         limits=limits,
         analyses={"down": var_to(800)},
     )
-    assert "No stress leaves capital worse off" in text and "worst stress" not in text
+    assert "No stress lowers coverage" in text and "worst stress" not in text
     assert "profits shown as negative losses" in text
     verdicts = {verdict.limit: verdict for verdict in summary.manifest.limits}
     outcomes = [verdicts[name].outcome for name in limits]
@@ -297,3 +297,38 @@ def test_without_own_funds_the_worst_stress_is_named_with_the_figure_that_ranks_
     text, _ = first_screen(tmp_path, np.arange(1, 1001), capital={"level": 0.9}, analyses=analyses)
     assert "“severe” hurts most: the 90% VaR rises from 900 to 981." in text
     assert "“mild”" not in text.split("Change")[0]
+
+
+def test_a_sample_too_small_to_bound_its_tail_passes_no_limit_on_it(tmp_path):
+    # All of 300 draws fall short of the 99.5% VaR in 22% of samples, and of the 90% VaR in none.
+    limits = {
+        "cover": {"measure": "coverage_ratio", "at_least": 1},
+        "far": {"measure": "VaR", "level": 0.995, "at_most": 400},
+        "near": {"measure": "VaR", "level": 0.9, "at_most": 400},
+    }
+    _, summary = first_screen(
+        tmp_path,
+        np.arange(1, 301),
+        capital={"own_funds": {"2026Q4": 200}},
+        limits=limits,
+        analyses={"stability": {"kind": "stability"}},
+    )
+    outcomes = [verdict.outcome for verdict in summary.manifest.limits]
+    assert outcomes == ["too close to call", "too close to call", "passed"]
+    assert "The sample of 300 scenarios cannot tell" in (tmp_path / "report.html").read_text()
+
+
+def test_a_large_part_is_named_beside_small_ones_that_follow_the_stress_more_closely(tmp_path):
+    rng = np.random.default_rng(1)
+    factor, noise = rng.normal(size=(2, 5000))
+    parts = {name: factor + rng.normal(0, 0.1, 5000) for name in "abc"}
+    parts["large"] = 97 * factor + 200 * noise
+    pd.DataFrame({**parts, "factor": factor}).to_csv(tmp_path / "lines.csv", index=False)
+    view = {"measure": "mean", "column": "factor", "to": 0.5}
+    text, _ = first_screen(
+        tmp_path,
+        [],
+        drop={"path": "lines.csv", "parts": list(parts)},
+        analyses={"up": {"kind": "stress", "views": [view]}},
+    )
+    assert "In amount large leads, with 97% of the move in the mean." in text
