@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 from typing import Any
 
 from cycler import cycler
@@ -26,11 +27,20 @@ WIDTH = 6.8
 HALF_WIDTH = 3.35
 
 
+class _Shown(Figure):
+    """A notebook draws plain figures only once pyplot has been used, and this one always."""
+
+    def _repr_png_(self) -> bytes:
+        picture = io.BytesIO()
+        self.savefig(picture, format="png")
+        return picture.getvalue()
+
+
 def new_figure(
     rows: int = 1, columns: int = 1, *, height: float = 3.0, width: float = WIDTH, **subplots: Any
 ) -> tuple[Figure, Any]:
     """A figure as wide as the report's text, and its axes as ``Figure.subplots`` returns them."""
-    figure = Figure(figsize=(width, height), layout="constrained")
+    figure = _Shown(figsize=(width, height), layout="constrained")
     axes = figure.subplots(rows, columns, **subplots)
     for panel in figure.axes:
         panel.set_prop_cycle(cycler(color=PALETTE))

@@ -59,13 +59,17 @@ class _Sheet:
 
     def __init__(self, book: Any, styles: _Styles, name: str) -> None:
         self.sheet = book.add_worksheet(re.sub(r"[\[\]:*?/\\']", " ", name)[:31].strip())
-        self.sheet.set_column(0, 0, _FIRST_WIDTH)
-        self.sheet.set_column(1, 40, _WIDTH)
+        self._set_width(_WIDTH)
         self.sheet.hide_gridlines(2)
         self.sheet.set_landscape()
         self.sheet.set_paper(9)
         self.sheet.fit_to_pages(1, 0)
         self.styles, self.row = styles, 0
+
+    def _set_width(self, width: int) -> None:
+        self.width = width
+        self.sheet.set_column(0, 0, _FIRST_WIDTH)
+        self.sheet.set_column(1, 40, width)
 
     def heading(self, text: str, size: int = 11) -> None:
         self.sheet.write_string(self.row, 0, text, self.styles(bold=True, font_size=size))
@@ -112,6 +116,9 @@ class _Sheet:
     def _cell(self, place: int, cell: Cell, *, last: bool) -> None:
         if isinstance(cell, Quantity) and cell.value is not None and math.isfinite(cell.value):
             self.sheet.write_number(self.row, place, cell.value, self.styles.of(cell))
+            # A number that is too wide for its column shows as ####.
+            if (needed := min(len(str(cell)) + 3, _FIRST_WIDTH)) > self.width:
+                self._set_width(needed)
         elif cell is not None:
             style = self.styles(text_wrap=not last, indent=min(place, 1))
             self.sheet.write_string(self.row, place, str(cell), style)
@@ -119,6 +126,8 @@ class _Sheet:
 
 def _margin(cell: Cell) -> Quantity | None:
     if not isinstance(cell, Quantity) or not cell.std_error:
+        return None
+    if cell.std_error <= 1e-9 * abs(cell.value or 0):
         return None
     return cell.model_copy(update={"value": Z95 * cell.std_error, "signed": False, "status": "ok"})
 

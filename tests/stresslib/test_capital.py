@@ -123,3 +123,8 @@ def test_a_part_with_hardly_a_cluster_in_its_tail_claims_no_precision():
     # Five clusters beyond the 99.5% VaR take 1,000 clusters, which is 10,000 rows.
     assert list(path["std_error"].notna()) == list(path["scenarios"] >= 10_000)
     assert path["scenarios"].min() < 10_000
+
+
+def test_a_chart_draws_itself_in_a_notebook_that_never_imported_pyplot():
+    figure = sl.charts.distribution(sl.Scenarios({"total": np.arange(100.0)}), "total")
+    assert figure._repr_png_().startswith(b"\x89PNG")

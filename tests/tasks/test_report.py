@@ -166,6 +166,7 @@ def test_the_workbook_has_real_numbers_and_no_formula(awkward):
         pytest.approx(total.mean(), rel=1e-14),
         "#,##0",
     )
+    assert book["1 Capital"].column_dimensions["B"].width >= len(f"{total.max():,.0f}†") + 1
     assert book["All results"].max_row == len(summary.results) + 1
 
 
