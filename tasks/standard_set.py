@@ -36,6 +36,7 @@ def standard_set(plan: Plan, book: Scenarios, roles: Roles) -> dict[str, Analysi
                 "kind": "allocation",
                 "title": "The tail by line",
                 "methods": ["euler"],
+                "level": plan.capital.confidence,
             }
     if plan.capital.own_funds:
         wanted["reverse"] = {"kind": "reverse_stress", "title": "Reverse stress test"}

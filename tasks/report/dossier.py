@@ -7,7 +7,7 @@ from functools import cached_property
 
 from data_contracts.manifest import Performed
 from data_contracts.plan import Plan
-from data_contracts.results import BASELINE, Z95, Result
+from data_contracts.results import BASELINE, Result
 from tasks.analyses import money
 from tasks.folder import Folder
 from tasks.quantities import level_text
@@ -87,11 +87,10 @@ class Dossier(Side):
         ratios = (self.value(x, "coverage_ratio") or 0 for x in (BASELINE, *self.adverse()))
         return "coverage_ratio" if min(ratios) > 0 else self.contents.capital_measure
 
-    def is_close(self, one: str, other: str) -> bool:
-        """Whether two stresses differ in severity by less than the wider of their margins."""
-        rows = (self.total(name, self.severity_measure) for name in (one, other))
-        margin = Z95 * max((row and row.std_error) or 0 for row in rows)
-        return abs(self._severity(one) - self._severity(other)) <= margin
+    def is_close(self, one: str, worst: str) -> bool:
+        """Whether a stress does nine tenths of the harm that the worst one does."""
+        usual = self._severity(BASELINE)
+        return self._severity(one) - usual >= 0.9 * (self._severity(worst) - usual)
 
     def _severity(self, analysis: str) -> float:
         value = self.value(analysis, self.severity_measure) or 0

@@ -94,41 +94,34 @@ def written(figure: Quantity, in_millions: bool = False, least: float = MILLION)
 
 
 def _column(header: str, cells: list[Cell], in_millions: bool) -> Column:
-    sizes = [abs(cell.value or 0) for cell in cells if isinstance(cell, Quantity)]
-    in_millions = in_millions and max(sizes, default=0) >= MILLION
-
-    places = max((_places(str(cell)) for cell in cells if isinstance(cell, Quantity)), default=0)
+    figures = [cell for cell in cells if isinstance(cell, Quantity)]
+    in_millions = in_millions and any(abs(figure.value or 0) >= MILLION for figure in figures)
+    places = max((_places(str(figure)) for figure in figures), default=0)
+    estimates = any(figure.std_error for figure in figures)
 
     def write(cell: Cell) -> Written:
         if cell is None:
             return Written("–")
         if isinstance(cell, Quantity):
             # Beside 57.8m, 0.68m is easier to weigh than 680,000.
-            return written(_lined_up(cell, places), in_millions, MILLION / 100)
+            return written(_lined_up(cell, places, estimates=estimates), in_millions, MILLION / 100)
         if header.startswith(_VERDICT_HEADERS) and cell in _VERDICTS:
             return Written(cell, look=f"verdict {_VERDICTS[cell]}")
         breaks = max(map(len, cell.split()), default=0) > _LONG_WORD
         return Written(cell, look="long" if breaks else "text" + " brief" * (len(cell) <= _BRIEF))
 
-    return Column(header, bool(sizes), [write(cell) for cell in cells])
+    return Column(header, bool(figures), [write(cell) for cell in cells])
 
 
 def _places(text: str) -> int:
     return len(text.rstrip("%").partition(".")[2]) if "e" not in text else 0
 
 
-def _lined_up(figure: Quantity, places: int) -> Quantity:
+def _lined_up(figure: Quantity, places: int, *, estimates: bool) -> Quantity:
     """Keep the trailing zeros that line a figure up with its column: 0.200 beside 0.203."""
-    whole = figure.value is None or float(figure.value).is_integer()
-    if (
-        figure.std_error
-        or figure.places is not None
-        or figure.decimals < 1
-        or (whole and places > 1)
-    ):
+    if figure.std_error or figure.places is not None or figure.decimals < 1 or "e" in str(figure):
         return figure
-    return (
-        figure.model_copy(update={"places": min(figure.decimals, places)})
-        if "e" not in str(figure)
-        else figure
-    )
+    # A count, or a given amount among estimates, reads better whole.
+    if float(figure.value or 0).is_integer() and (places > 1 or estimates):
+        return figure
+    return figure.model_copy(update={"places": min(figure.decimals, places)})

@@ -294,10 +294,10 @@ def test_the_first_screen_tells_of_findings_that_are_not_ranked_as_stresses(tmp_
 
 
 def test_without_own_funds_the_worst_stress_is_named_with_the_figure_that_ranks_it(tmp_path):
-    analyses = {"mild": var_to(910), "near": var_to(980), "severe": var_to(980.5 + 1)}
+    analyses = {"mild": var_to(910), "near": var_to(980), "severe": var_to(981)}
     text, _ = first_screen(tmp_path, np.arange(1, 1001), capital={"level": 0.9}, analyses=analyses)
     assert "“severe” hurts most: the 90% VaR rises from 900 to 981." in text
-    assert "“mild”" not in text.split("Change")[0]
+    assert "“near” comes close." in text
 
 
 def test_a_sample_too_small_to_bound_its_tail_passes_no_limit_on_it(tmp_path):
