@@ -5,13 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
 from stresslib.arrays import Flags, Floats
+from stresslib.long_tails import LONG, tail_index
 from stresslib.scenarios import Scenarios
-from stresslib.views import ES, Probability, VaR, View, figure, percent
+from stresslib.views import ES, SD, Correlation, Mean, Probability, VaR, View, figure, percent
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -23,7 +24,9 @@ __all__ = ["Diagnostics", "Outcome", "TailSupport"]
 #: Figures are weak that rest on fewer effective scenarios than this: in all, and in a tail.
 FEW = 100
 FEW_IN_TAIL = 30
-_FEW_MOVERS = 10
+FEW_MOVERS = 10
+# A mean's variance grows by about Σp(w − 1)². From here, a fifth of it is owed to the change.
+_LARGE_CHANGE = 0.25
 
 
 @dataclass(frozen=True)
@@ -84,6 +87,8 @@ class Diagnostics:
     #: The baseline probability of the scenarios that now have none.
     excluded_probability: float
     tails: tuple[TailSupport, ...]
+    #: The tail index of the terms of the moments that set the weights; see ``long_tails``.
+    tail_index: float
 
     def to_frame(self) -> pd.DataFrame:
         """Asked against achieved: a row for each view."""
@@ -117,6 +122,32 @@ def tail_count(book: Scenarios, x: str, var: float) -> float:
     return effective_count(book, q, values > var) or effective_count(book, q, values == var)
 
 
+def spread_of_change(tail: Stressed) -> tuple[float, float]:
+    """The effective number of scenarios that carry Σp(w − 1)², infinite if none, and that sum."""
+    moves = np.abs((tail.probabilities - tail.baseline.probabilities) * (tail.weights - 1))
+    count = effective_count(tail, moves) if tail.divergence > 0 else 0.0
+    return count or math.inf, float(moves.sum())
+
+
+def is_unsteady(book: Scenarios) -> bool:
+    """Whether every figure is weak, because the probabilities themselves are.
+
+    They may rest on few scenarios, owe much of their variance to a handful, or have been solved
+    for on a long tail. A stress inherits the last two from one that it was built on.
+    """
+    if effective_count(book, book.probabilities) < FEW:
+        return True
+    while (baseline := getattr(book, "baseline", None)) is not None:
+        tail, book = cast("Stressed", book), baseline
+        movers, change = spread_of_change(tail)
+        solved = bool(tail.views) or tail.objective is not None
+        if (movers < FEW_MOVERS and change > _LARGE_CHANGE) or (
+            solved and tail.diagnostics.tail_index > LONG
+        ):
+            return True
+    return False
+
+
 def diagnose(tail: Stressed, levels: tuple[float, ...]) -> Diagnostics:
     """The diagnostics of any stress, with the tails at ``levels`` of the variables it was about."""
     p, support = tail.baseline.probabilities, tail.baseline.support
@@ -139,7 +170,32 @@ def diagnose(tail: Stressed, levels: tuple[float, ...]) -> Diagnostics:
         largest_probability=float(tail.probabilities.max()),
         excluded_probability=float(p[tail.probabilities == 0].sum()),
         tails=tuple(tails),
+        tail_index=_leaning(tail)[0],
     )
+
+
+def _leaning(tail: Stressed) -> tuple[float, str]:
+    """The longest tail among the moments that the weights were solved for, and its variable.
+
+    The multipliers inherit such a moment's error, and pass it on to every figure of the stress.
+    """
+    binding = [outcome.view for outcome in tail.outcomes if outcome.binding]
+    if tail.objective is not None:
+        binding.append(Mean(tail.objective, to=0))
+
+    def scores(x: str) -> Floats:
+        return (tail[x] - tail.mean(x)) / (tail.sd(x) or 1.0)
+
+    found = [(0.0, "")]
+    for view in binding if tail.divergence > 0 else ():
+        if isinstance(view, Mean | SD | ES | Correlation):
+            terms = scores(view.x)
+            if isinstance(view, SD | Correlation):
+                terms *= scores(view.y) if isinstance(view, Correlation) else terms
+            elif isinstance(view, ES):
+                terms *= terms > 0
+            found.append((tail_index(tail, tail.probabilities * terms), view.x))
+    return max(found)
 
 
 def cautions_about(tail: Stressed) -> Iterator[str]:
@@ -152,13 +208,19 @@ def cautions_about(tail: Stressed) -> Iterator[str]:
             f"{len(tail):,}. Its figures are weakly supported. Ease the stress, or simulate more."
         )
     elif tail.divergence > 0:
-        moves = np.abs((q - tail.baseline.probabilities) * (tail.weights - 1))
-        movers = effective_count(tail, moves)
-        if 0 < movers < _FEW_MOVERS:
+        if (movers := spread_of_change(tail)[0]) < FEW_MOVERS:
             yield (
                 f"The change rests on too few scenarios: {_count(movers)} in effect, one of which "
                 f"is made {tail.weights.max():,.3g} times as likely. Another simulation "
                 "could give a very different answer. Ease the stress, or simulate more."
+            )
+        elif (leaning := _leaning(tail))[0] > LONG:
+            gentler = "" if tail.divergence_name == "chi2" else "chi-squared or "
+            yield (
+                f'The stress leans on the far end of a long tail in "{leaning[1]}" (tail index '
+                f"{leaning[0]:.2f}). Its figures are weak. Another simulation could move them by "
+                f"more than their standard errors say. Ease the stress, or use {gentler}a view on "
+                "a VaR."
             )
     for outcome in tail.outcomes:
         view = outcome.view

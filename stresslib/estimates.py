@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from stresslib.diagnostics import FEW, FEW_IN_TAIL, effective_count, tail_count
+from stresslib.diagnostics import FEW_IN_TAIL, effective_count, is_unsteady, tail_count
 from stresslib.influence import (
     Z,
     influence,
@@ -20,6 +20,7 @@ from stresslib.influence import (
     standard_error,
     var_interval,
 )
+from stresslib.long_tails import long_measures
 from stresslib.quick_errors import QuickErrors
 from stresslib.scenarios import LEVELS, Scenarios
 from stresslib.statistics import Distribution, checked_level
@@ -51,8 +52,9 @@ def estimates(
     """Mean, SD, VaR and ES of each column, with a standard error and a 95% interval.
 
     The columns are variable, measure, level, value, std_error, lower, upper and status. The status
-    is ``imposed`` for a figure that a view sets, ``weak`` for one that rests on too few scenarios,
-    and otherwise ``ok``. The levels are by default 0.9, 0.95, 0.99, 0.995 and those of the views.
+    is ``imposed`` for a figure that a view sets, ``weak`` for one that rests on too few scenarios
+    or on too long a tail for its error to be trusted, and otherwise ``ok``. The levels are by
+    default 0.9, 0.95, 0.99, 0.995 and those of the views.
     """
     import pandas as pd
 
@@ -61,9 +63,9 @@ def estimates(
         levels = sorted({*LEVELS, *(scenarios.levels if isinstance(scenarios, Stressed) else ())})
     levels = [checked_level(level) for level in levels]
     overall = effective_count(scenarios, scenarios.probabilities)
-    quick = QuickErrors.of(scenarios)
+    quick, unsteady = QuickErrors.of(scenarios), is_unsteady(scenarios)
     columns = scenarios.chosen(columns)
-    rows = [row for x in columns for row in _rows(scenarios, x, levels, overall, quick)]
+    rows = [row for x in columns for row in _rows(scenarios, x, levels, overall, unsteady, quick)]
     return pd.DataFrame(rows, columns=list(_Row._fields))
 
 
@@ -75,9 +77,15 @@ def _imposed(book: Scenarios) -> set[tuple[str, str, float | None]]:
 
 
 def _rows(
-    book: Scenarios, x: str, levels: Sequence[float], overall: float, quick: QuickErrors | None
+    book: Scenarios,
+    x: str,
+    levels: Sequence[float],
+    overall: float,
+    unsteady: bool,
+    quick: QuickErrors | None,
 ) -> Iterator[_Row]:
     imposed, mean, sd = _imposed(book), book.mean(x), book.sd(x)
+    long = set() if unsteady else long_measures(book, x)
 
     def row(
         measure: str,
@@ -87,7 +95,7 @@ def _rows(
         support: float = math.inf,
         interval: Sequence[float] = (),
     ) -> _Row:
-        status = "weak" if overall < FEW or support < FEW_IN_TAIL else "ok"
+        status = "weak" if unsteady or support < FEW_IN_TAIL or measure in long else "ok"
         if (x, measure, level) in imposed:
             # What a view sets to a number has no error, though rounding leaves a trace.
             status, error = "imposed", 0.0 if error < 1e-9 * sd else error

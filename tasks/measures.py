@@ -10,7 +10,7 @@ from data_contracts.plan import Plan
 from data_contracts.results import AMOUNT, Result, Status
 from stresslib import Scenarios, Stressed, sensitivity
 from stresslib.capital import position
-from stresslib.diagnostics import FEW, FEW_IN_TAIL, effective_count
+from stresslib.diagnostics import FEW_IN_TAIL, effective_count, is_unsteady
 from stresslib.estimates import estimates, standard_error
 from stresslib.influence import of_mean
 from tasks.findings import Chart
@@ -31,7 +31,7 @@ def column_results(
         return results
     if output is None and scenarios.output is None:
         output = roles.total
-    status = _status(effective_count(scenarios, scenarios.probabilities) < FEW)
+    unsteady = is_unsteady(scenarios)
     found = sensitivity.measures(scenarios, columns)
     # No other stress is as severe as one that is infinitely far, so it has nothing to compare with.
     if math.isfinite(scenarios.divergence):
@@ -43,11 +43,11 @@ def column_results(
             row[measure],
             std_error=row.get(f"{measure}_std_error"),
             unit=units[x] if measure == "wasserstein" else "",
-            status=status,
+            status=_status(row["weak"] if measure in ("reverse", "forward") else unsteady),
         )
         for x, row in found.to_dict("index").items()
         for measure in row
-        if not measure.endswith("_std_error")
+        if not measure.endswith(("_std_error", "weak"))
     ]
 
 
@@ -71,7 +71,7 @@ def total_results(scenarios: Scenarios, book: Scenarios, total: str, plan: Plan)
             chance,
             level,
             error,
-            status=_status(few and chance > 0),
+            status=_status((few and chance > 0) or is_unsteady(scenarios)),
         ),
         Result("", "effective_sample_size", scenarios.effective_sample_size, unit="scenarios"),
     ]

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING
 
 from data_contracts.results import Result, Status
 from stresslib import Scenarios
-from stresslib.diagnostics import FEW_IN_TAIL
 from stresslib.estimates import estimates
 from tasks.analyses import Context
 from tasks.findings import Cell, Chart, Point, Table
@@ -127,8 +126,8 @@ def _statistics(model: Scenarios | ShiftedMixture, x: str, level: float) -> dict
         rows = estimates(model, x, [level]).to_dict("records")
         return {row["measure"]: Result(**row) for row in rows if row["measure"] != "sd"}
     figures = {"mean": Result(x, "mean", model.mean(), std_error=model.standard_error("mean"))}
-    status: Status = "weak" if model.tail_support(level) < FEW_IN_TAIL else "ok"
     for measure in ("value_at_risk", "expected_shortfall"):
+        status: Status = "weak" if model.is_weak(measure, level) else "ok"
         value, error = getattr(model, measure)(level), model.standard_error(measure, level)
         figures[measure] = Result(x, measure, value, level, error, status=status)
     return figures

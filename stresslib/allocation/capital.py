@@ -13,6 +13,7 @@ from stresslib import influence
 from stresslib.allocation.portfolio import CapitalGoal, Portfolio
 from stresslib.diagnostics import FEW, FEW_IN_TAIL, effective_count
 from stresslib.errors import InvalidInput, listing
+from stresslib.long_tails import long_measures
 from stresslib.mechanisms.calibration import trial
 from stresslib.mechanisms.ranks import Factors
 from stresslib.mechanisms.result import RankStress
@@ -35,6 +36,7 @@ class Allocation:
         stressed: The stress under which each line's mean is its allocation.
         theta: The mechanism's parameter. None for Euler.
         effective_scenarios: How many independent scenarios the allocation rests on, in effect.
+        long_tailed: The lines whose tails are so long that their standard errors are too small.
     """
 
     method: str
@@ -46,6 +48,7 @@ class Allocation:
     stressed: Stressed
     theta: float | None
     effective_scenarios: float
+    long_tailed: tuple[str, ...]
     cautions: tuple[str, ...]
 
     @property
@@ -177,6 +180,10 @@ def tabulated(
     table["diversification"] = table["stand_alone"] - table["allocated"]
     capital = portfolio.capital
     error = influence.standard_error(book, portfolio.capital_influence())
+    # The band around a VaR leaves out the far tail.
+    banded = method == "euler" and portfolio.measure == "value_at_risk"
+    lines = () if banded else portfolio.lines
+    long_tailed = tuple(x for x in lines if "expected_shortfall" in long_measures(book, x))
     facts = (
         method,
         portfolio.measure,
@@ -187,6 +194,7 @@ def tabulated(
         stressed,
         theta,
         count,
+        long_tailed,
     )
     plain = Allocation(*facts, ())
     return Allocation(*facts, tuple(_cautions(plain, portfolio, calibrated)))
@@ -204,6 +212,11 @@ def _cautions(allocation: Allocation, portfolio: Portfolio, calibrated: bool) ->
             f"The {name} weights rest on about {count:.0f} scenario{'s' * (count >= 1.5)} out of "
             f"{len(portfolio.book):,}, so another simulation could share the capital quite "
             "differently. Use a lower level, or simulate more."
+        )
+    if allocation.long_tailed:
+        yield (
+            f"The {name} allocation to {listing(allocation.long_tailed, 5)} leans on the far end "
+            "of a long tail. Another simulation could move it by more than its standard error says."
         )
     if calibrated and allocation.gap > 0:
         yield (

@@ -16,6 +16,7 @@ from stresslib.arrays import Flags, Floats
 from stresslib.capital.requirement import Basis, Position, checked_amount
 from stresslib.diagnostics import FEW_IN_TAIL, effective_count
 from stresslib.errors import InvalidInput
+from stresslib.long_tails import long_measures
 from stresslib.regulatory.prescribed import Prescribed, Scenario, listed
 from stresslib.scenarios import LEVELS, Scenarios
 from stresslib.statistics import Distribution, checked_level, reached_at
@@ -100,8 +101,13 @@ class ShiftedMixture:
             own_funds_std_error=math.nan if own_funds is None else error(on_funds),
             coverage_ratio=funds / divisor,
             coverage_ratio_std_error=error(on_funds - funds / divisor * on_requirement) / divisor,
-            weak=self.tail_support(level) < FEW_IN_TAIL,
+            weak=self.is_weak(basis.measure, level),
         )
+
+    def is_weak(self, measure: Measure, level: float | None = None) -> bool:
+        """Whether a figure rests on too few scenarios, or on too long a tail for its error."""
+        few = level is not None and self.tail_support(level) < FEW_IN_TAIL
+        return few or measure in long_measures(self.baseline, self.variable)
 
     def tail_support(self, level: float) -> float:
         """The effective number of simulated years behind the tail, each counted once."""

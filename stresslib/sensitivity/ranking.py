@@ -15,6 +15,7 @@ from stresslib.diagnostics import FEW_IN_TAIL, tail_count
 from stresslib.divergences import Divergence, named
 from stresslib.errors import InfeasibleStress, InvalidInput, listing, suggestion
 from stresslib.influence import influence, standard_error
+from stresslib.long_tails import long_measures
 from stresslib.parallel import Progress, spread
 from stresslib.scenarios import Scenarios
 from stresslib.statistics import checked_level
@@ -82,7 +83,7 @@ def shortfall_ranking(
 
     A row holds the ``direction`` kept, the output's statistics under it, the ``change`` in its ES,
     the standard errors of both, and the ``rank``. ``weak`` marks a stress that rests on too few
-    scenarios, and ``note`` explains that, or a move that reweighting cannot make.
+    scenarios or too long a tail, and ``note`` explains that, or a move that cannot be made.
     """
     size = budget if by is None else by
     if size is None or (budget is not None and by is not None) or not 0 < size < math.inf:
@@ -153,6 +154,9 @@ class _Study:
             influence(side, self.output, "expected_shortfall", self.level)
             for side in (self.book, model)
         )
+        long = "expected_shortfall" in long_measures(model, self.output)
+        if long and not model.cautions:
+            notes.append("The ES leans on the far end of a long tail, so its error is too small.")
         return _Outcome(
             direction=way,
             mean=model.mean(self.output),
@@ -164,6 +168,6 @@ class _Study:
             change_std_error=known * standard_error(model, after - before),
             divergence=model.divergence,
             effective_sample_size=model.effective_sample_size,
-            weak=bool(model.cautions) or support < FEW_IN_TAIL,
+            weak=bool(model.cautions) or support < FEW_IN_TAIL or long,
             note=" ".join([*notes, *model.cautions]),
         )

@@ -10,7 +10,9 @@ import numpy as np
 
 from stresslib import influence
 from stresslib.arrays import Flags, Floats
+from stresslib.diagnostics import FEW_MOVERS, is_unsteady, spread_of_change
 from stresslib.errors import InvalidInput
+from stresslib.long_tails import LONG, tail_index
 from stresslib.solver import most_adverse
 from stresslib.solver.dual import pseudo_inverse
 from stresslib.stressed import Checked, Stressed
@@ -36,7 +38,8 @@ def reverse_forward(
 
     A lone view or a worst case supplies the output: for a VaR view, the event of exceeding it.
     Otherwise ``output`` names it. The largest shifts are sought in the ``direction`` in which the
-    stress moved the output, unless one is given. ``errors`` adds a standard error for each.
+    stress moved the output, unless one is given. ``errors`` adds a standard error for each, and
+    ``weak``, which is true where few scenarios or a long tail make those errors too small.
     """
     import pandas as pd
 
@@ -52,10 +55,11 @@ def reverse_forward(
             'one. Name it, as in output="total".'
         )
     chosen = stressed.chosen(columns)
-    names = ["reverse", "forward", *(["reverse_std_error", "forward_std_error"] if errors else [])]
+    names = ["reverse", "forward", *["reverse_std_error", "forward_std_error", "weak"] * errors]
     comparison = _Comparison(stressed, y, output is None, direction, errors)
     rows = [comparison.of(stressed[x]) for x in chosen]
-    return pd.DataFrame(rows, index=pd.Index(chosen, name="variable"), columns=names, dtype=float)
+    table = pd.DataFrame(rows, index=pd.Index(chosen, name="variable"), columns=names, dtype=float)
+    return table.astype({"weak": bool}) if errors else table
 
 
 class _Comparison:
@@ -82,6 +86,11 @@ class _Comparison:
         binary = own_output and bool(tail.views) and bool(((y == 0) | (y == 1)).all())
         self.most, price = self._worst(y == (self.sign > 0) if binary else self.sign * self.y)
         self.largest = self._shift(self.most, self.y)
+        self.weak = errors and (
+            is_unsteady(tail)
+            or spread_of_change(tail)[0] < FEW_MOVERS
+            or self._is_long(self.most, self.y)
+        )
         if errors and self.largest != 0:
             self.budget = influence.of_divergence(tail)
             self.crossing = tail.response.crossing if own_output else None
@@ -93,7 +102,7 @@ class _Comparison:
         worst, price = self._worst(z if self.sign > 0 else -z)
         largest = self._shift(worst, z)
         if largest == 0:
-            return [0.0] * (4 if self.errors else 2)
+            return [0.0] * (5 if self.errors else 2)
         # Rounding alone can put a ratio that is exactly 1 above it.
         reverse = _capped(float(self.change @ z) / largest)
         forward = _capped(self._shift(worst, self.y) / self.largest) if self.largest else 0.0
@@ -101,6 +110,7 @@ class _Comparison:
             return [reverse, forward]
         if self.largest == 0:
             self.budget = influence.of_divergence(self.tail)
+        weak = self.weak or self._is_long(worst, z)
         # Each influence is built in place, because a wide book pays for every pass.
         extreme = self._extreme(worst, price, z, None)
         if self.largest != 0:
@@ -117,7 +127,14 @@ class _Comparison:
             reverse,
             forward,
             *(influence.standard_error(self.book, c) for c in (moved, carried)),
+            weak,
         ]
+
+    def _is_long(self, worst: Stressed, centred: Floats) -> bool:
+        """A worst case can lean on a column's tail even where the stress itself is gentle."""
+        terms = worst.probabilities - self.book.probabilities
+        terms *= centred
+        return tail_index(worst, terms) > LONG
 
     def _worst(self, values: Floats | Flags) -> tuple[Stressed, float]:
         """The worst case of ``values``, and the divergence that a unit more of its shift costs."""

@@ -163,7 +163,8 @@ def _results(context: Context, one: Allocation, point: str) -> Iterator[Result]:
 
     def row(x: str, measure: str, value: float, error: float | None = None) -> Result:
         unit = "" if measure == "allocated_share" else AMOUNT
-        return Result(x, measure, value, one.level, error, unit=unit, status=status, point=point)
+        own: Status = "weak" if x in one.long_tailed else status
+        return Result(x, measure, value, one.level, error, unit=unit, status=own, point=point)
 
     for line, figures in one.table.iterrows():
         yield row(line, "allocated_capital", figures["allocated"], figures["std_error"])

@@ -74,7 +74,7 @@ def test_errors_of_sensitivities_are_those_of_the_infinitesimal_jackknife(name):
 
     def table(p, **options):
         tail = SMOOTH[name](sl.Scenarios(data, p))
-        return sl.sensitivity.reverse_forward(tail, "b ** 3", "a", **options).iloc[0].to_numpy()
+        return sl.sensitivity.reverse_forward(tail, "b ** 3", "a", **options).to_numpy(float)[0, :4]
 
     found = table(np.ones(n), errors=True)
     slopes = np.array([(table(1 + h * row) - found[:2]) / h for row in np.eye(n)])
@@ -175,7 +175,7 @@ def test_the_error_of_a_sensitivity_holds_up_when_the_stress_is_mild():
     found = []
     for seed in range(100):
         tail = sl.stress(portfolio(2000, seed), sl.VaR("total", 0.8, by=0.01), divergence="chi2")
-        found.append(sl.sensitivity.reverse_forward(tail, "b", errors=True).to_numpy()[0])
+        found.append(sl.sensitivity.reverse_forward(tail, "b", errors=True).to_numpy(float)[0, :4])
     assert np.mean(found, axis=0)[2:] == pytest.approx(np.std(found, axis=0)[:2], rel=0.2)
 
 
@@ -194,8 +194,8 @@ def test_95_percent_intervals_cover_the_truth_90_to_98_percent_of_the_time(name)
         tail = STUDY[name](book)
         rows = estimates(tail, ["total", "b"], [0.95])[["value", "lower", "upper"]].to_numpy()
         output = "total" if tail.output is None else None
-        found = sl.sensitivity.reverse_forward(tail, "b", output, errors=True).to_numpy()
-        value, error = found.reshape(2, 2)
+        found = sl.sensitivity.reverse_forward(tail, "b", output, errors=True)
+        value, error = found.to_numpy(float)[0, :4].reshape(2, 2)
         return np.vstack([rows, np.transpose([value, value - 1.96 * error, value + 1.96 * error])])
 
     # The truth's own error is a tenth of a replicate's.

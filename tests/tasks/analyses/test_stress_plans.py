@@ -3,6 +3,7 @@
 import html
 import math
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -83,3 +84,21 @@ def test_a_bad_stress_is_a_bad_plan(tmp_path, keys, words):
     (tmp_path / "plan.yaml").write_text(f"{HEAD}  one: {{kind: stress, {keys}}}\n")
     with pytest.raises(BadPlan, match=words):
         read_plan(tmp_path / "plan.yaml")
+
+
+def test_a_kl_stress_of_a_lognormal_tail_is_weak_in_the_lake_and_says_why(tmp_path):
+    rng = np.random.default_rng(1)
+    storm, motor = rng.lognormal(3, 0.7, 20_000), rng.gamma(20, 1, 20_000)
+    pd.DataFrame({"motor": motor, "total": storm + motor}).to_csv(
+        tmp_path / "drop.csv", index=False
+    )
+    (tmp_path / "plan.yaml").write_text(
+        HEAD + "  mean: {kind: stress, views: [{measure: mean, by: 0.2}]}\n"
+        "  var: {kind: stress, views: [{measure: VaR, level: 0.9, by: 0.05}]}\n"
+    )
+    preview(tmp_path / "plan.yaml", out=tmp_path / "out")
+    results = pd.read_parquet(tmp_path / "out/results.parquet")
+    motor = results.query("variable == 'motor' and measure in ('mean', 'reverse', 'forward')")
+    statuses = motor.groupby("analysis")["status"].agg(set).to_dict()
+    assert statuses == {"baseline": {"ok"}, "mean": {"weak"}, "var": {"ok"}}
+    assert "Another simulation could" in (tmp_path / "out/report.html").read_text()

@@ -1,0 +1,76 @@
+"""Whether a figure leans on a tail so long that its standard error cannot be trusted.
+
+A figure is a sum over scenarios. If its terms have a Pareto tail of index k, their variance is
+finite only for k < 1/2. Beyond that, a sample that happens to lack the rare large terms gives both
+a low figure and a small error. Such a sample looks well spread, so counting the scenarios that
+carry the variance would pass it. The index is an average of logarithms, which shows the danger
+whether or not the very largest terms were drawn.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from stresslib.arrays import Floats
+from stresslib.scenarios import Scenarios
+
+#: The index from which 95% intervals hold the truth under about 90% of the time, as measured by
+#: ``benchmarks/long_tails.py``. An ES has only the tail's terms, so it gives way sooner.
+LONG = 0.65
+LONG_FOR_SHORTFALL = 0.5
+
+_STRIDE = 16
+_BLOCK = 30
+
+
+def tail_index(book: Scenarios, terms: Floats) -> float:
+    """Hill's estimate of k from the √n largest of ``terms``, by size. A cluster is one term."""
+    masses = book.probabilities
+    if book.cluster is not None:
+        masses, terms = (np.asarray(np.bincount(book.cluster, a), float) for a in (masses, terms))
+    live = book.cluster is None and book.support is None
+    count = math.isqrt(len(masses) if live else int(np.count_nonzero(masses)))
+    top = np.sort(_largest(np.abs(terms), count + 1))
+    index = _hill(top)
+    if index > LONG_FOR_SHORTFALL:
+        # A VaR stress lifts a block of scenarios alike. The step down from that block is no tail,
+        # so look within it too.
+        block = int(np.count_nonzero(masses > masses.max() / 2))
+        if block >= _BLOCK:
+            return min(index, _hill(top[-max(block // 6, _BLOCK // 2) - 1 :]))
+    return index
+
+
+def long_measures(book: Scenarios, x: str) -> set[str]:
+    """Which of the ``mean``, ``sd`` and ``expected_shortfall`` of ``x`` lean on too long a tail."""
+    scores = book[x] - book.mean(x)
+    scores *= 1 / (book.sd(x) or 1.0)
+    terms = book.probabilities * scores
+    for_sd = tail_index(book, np.multiply(terms, scores, out=scores))
+    if for_sd <= LONG_FOR_SHORTFALL:
+        # The squares have the longest tail of the three, so most columns are done here.
+        return set()
+    found = {
+        "sd": for_sd > LONG,
+        "mean": tail_index(book, terms) > LONG,
+        "expected_shortfall": tail_index(book, np.maximum(terms, 0)) > LONG_FOR_SHORTFALL,
+    }
+    return {measure for measure, long in found.items() if long}
+
+
+def _hill(ascending: Floats) -> float:
+    # The least of them may be the level that all ordinary years share, as in a line of rare losses.
+    logs = np.log(ascending[ascending > ascending[0] * (1 + 1e-9)])
+    return float((logs[1:] - logs[0]).mean()) if len(logs) > 1 else 0.0
+
+
+def _largest(sizes: Floats, count: int) -> Floats:
+    if count > 100:
+        # A cut from some of the rows, meant to keep four times enough, spares most of the work.
+        place = -4 * count // _STRIDE
+        cut = np.partition(sizes[::_STRIDE], place)[place]
+        if len(above := sizes[sizes >= cut]) >= count:
+            sizes = above
+    return np.partition(sizes, -count)[-count:] if count < len(sizes) else sizes
