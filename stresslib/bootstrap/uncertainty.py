@@ -6,7 +6,7 @@ import html
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal, TypeAlias
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import numpy as np
 
@@ -144,7 +144,7 @@ class Uncertainty:
 
         values = self.sensitivities(measure)
         mean, sd = values.mean(), values.std()
-        rank = mean.abs().rank(ascending=False, method="min").astype(int)
+        rank = _sizes(mean).rank(ascending=False, method="min").astype(int)
         table = {
             "reference": self.reference[measure],
             "mean": mean,
@@ -159,7 +159,7 @@ class Uncertainty:
 
     def ranks(self, measure: Measure = "reverse") -> pd.DataFrame:
         """Each variable's rank in each replicate, from 1. Equal values share the better rank."""
-        sizes = self.sensitivities(measure).abs()
+        sizes = _sizes(self.sensitivities(measure))
         return sizes.rank(axis=1, ascending=False, method="min").astype(int)
 
     def rank_frequencies(self, measure: Measure = "reverse") -> pd.DataFrame:
@@ -176,7 +176,7 @@ class Uncertainty:
 
         It is 1 when all agree, about 0 when the order is chance, and NaN with nothing to order.
         """
-        sizes = self.sensitivities(measure).abs()
+        sizes = _sizes(self.sensitivities(measure))
         ranks = sizes.rank(axis=1).to_numpy()
         centred = ranks - ranks.mean(axis=1, keepdims=True)
         lengths = np.linalg.norm(centred, axis=1)
@@ -187,6 +187,11 @@ class Uncertainty:
         # The sum over all pairs is the squared length of the sum, less each with itself.
         pairs = float(np.sum(directions.sum(axis=0) ** 2)) - count
         return min(pairs / (count * (count - 1)), 1.0)
+
+
+def _sizes(sensitivities: Any) -> Any:
+    """Rounding must not part variables that move alike, such as a line and a quota share of it."""
+    return sensitivities.abs().round(8)
 
 
 def gathered(

@@ -229,3 +229,14 @@ SMALL = {"m": 9, "n": 100, "replicates": 2, "rng": 1}
 def test_bad_input_is_explained(call, message):
     with pytest.raises(sl.InvalidInput, match=message):
         call()
+
+
+def test_a_line_and_a_quota_share_of_it_share_their_rank_in_every_replicate():
+    gross, other = np.random.default_rng(1).gamma(4, [[3], [1]], (2, 500))
+    book = sl.Scenarios(
+        {"gross": gross, "net": 0.3 * gross, "other": other, "total": gross + other}
+    )
+    result = resample(book, sl.Mean("total", by=0.1), replicates=20, rng=1)
+    assert result.summary()["rank"].tolist() == [1, 1, 3]
+    assert result.summary()["rank_frequency"].tolist() == [1, 1, 1]
+    assert result.rank_correlation() == pytest.approx(1)
