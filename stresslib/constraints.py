@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stresslib.arrays import Floats
+from stresslib.arrays import Floats, blocks
 from stresslib.errors import InvalidInput
 from stresslib.scenarios import Scenarios
 from stresslib.solver import Constraint, Unreachable
@@ -252,4 +252,5 @@ def _resolution(low: float, high: float) -> float:
 
 
 def _last_at_or_below(values: Floats, limit: float) -> float:
-    return float(np.where(values <= limit, values, -math.inf).max())
+    parts = (values[part] for part in blocks(len(values)))
+    return float(max(np.where(x <= limit, x, -math.inf).max() for x in parts))

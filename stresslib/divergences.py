@@ -121,7 +121,10 @@ class _ChiSquared(Divergence):
         return 2 * (w - 1)
 
     def inverse(self, u: Floats) -> tuple[Floats, Floats]:
-        return np.maximum(u, 0) * 0.5, np.multiply(u > 0, 0.5, dtype=np.float64)
+        w, growth = np.maximum(u, 0), (u > 0).astype(u.dtype)
+        w *= 0.5
+        growth *= 0.5
+        return w, growth
 
     def cost_from_means(self, mean_ws: float, mean_w: float) -> float:
         return float(mean_ws / 2 - (mean_w - 1))

@@ -16,7 +16,7 @@ from stresslib import expressions
 from stresslib.arrays import Flags, Floats, Indices, Seed, blocks, frozen, normalised, running_sum
 from stresslib.columns import Columns, Ordering
 from stresslib.errors import InvalidInput, UnknownColumn, listing
-from stresslib.statistics import Distribution, checked_level, reached_at
+from stresslib.statistics import Distribution, checked_level, order_statistic, reached_at
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -51,14 +51,11 @@ class Scenarios:
             cluster = named[cluster] if isinstance(cluster, str) else cluster
             data = Columns.of({name: x for name, x in named.items() if name not in taken})
         self._data: Columns = data
-        self._probabilities = (
-            frozen(np.full(data.size, 1 / data.size))
-            if probabilities is None
-            else normalised(probabilities, data.size)
-        )
-        self._cluster = None if cluster is None else _cluster_codes(cluster, data.size)
         if probabilities is None:
             self.support, self.equally_likely = None, True
+        else:
+            self._probabilities = normalised(probabilities, data.size)
+        self._cluster = None if cluster is None else _cluster_codes(cluster, data.size)
         # Expressions need a value on these rows only. A stress keeps its baseline's.
         self._domain: Flags | None = None if probabilities is None else self.support
 
@@ -69,6 +66,11 @@ class Scenarios:
     @property
     def probabilities(self) -> Floats:
         return self._probabilities
+
+    @functools.cached_property
+    def _probabilities(self) -> Floats:
+        """Equal ones are written out only when they are asked for."""
+        return frozen(np.full(len(self), 1 / len(self)))
 
     @property
     def cluster(self) -> Indices | None:
@@ -82,7 +84,8 @@ class Scenarios:
 
     @functools.cached_property
     def equally_likely(self) -> bool:
-        return bool(self._probabilities.min() == self._probabilities.max())
+        p = self._probabilities
+        return bool(p[0] == p[-1] and p.min() == p.max())
 
     @property
     def effective_sample_size(self) -> float:
@@ -133,9 +136,17 @@ class Scenarios:
         return min(float(self._probabilities[self.event(event)].sum()), 1.0)
 
     def mean(self, x: str) -> float:
-        values, probabilities = self._live(x)
+        values = self[x]
+        # Over many values that vary widely, the rounding of one sum is nothing beside their spread.
+        many = len(values) >= 1 << 16
+        if many and self.equally_likely and _vary_widely(values[:256]):
+            return float(values.sum() / len(values))
+        p = self._probabilities
+        rough = math.fsum(p[part] @ values[part] for part in blocks(len(values)))
+        if many and _vary_widely(values[:256][p[:256] > 1e-3 / len(p)]):
+            return rough
         # The second pass removes the first's rounding, so a constant's mean is that constant.
-        rough = probabilities @ values
+        values, probabilities = self._live(x)
         rest = (probabilities[part] @ (values[part] - rough) for part in blocks(len(values)))
         return float(rough + sum(rest))
 
@@ -182,7 +193,7 @@ class Scenarios:
         values = self[x]
         if self.equally_likely and not self._data.is_sorted(x):
             rank = max(math.ceil(float(reached_at(level)) * len(self)), 1) - 1
-            return float(np.partition(values, rank)[rank])
+            return order_statistic(values, rank)
         return float(self.distribution(x).quantile(level))
 
     def expected_shortfall(self, x: str, level: float) -> float:
@@ -297,6 +308,10 @@ class Scenarios:
         divisor = float(probabilities @ squares) ** (power / 2)
         moment = probabilities @ (squares * (deviations if power == 3 else squares))
         return float(moment / divisor) if divisor > 0 else math.nan
+
+
+def _vary_widely(values: Floats) -> bool:
+    return len(values) > 0 and bool(1e-3 * np.abs(values).max() < np.ptp(values) < 1e100)
 
 
 def _by_name(data: Any) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import numbers
 from dataclasses import dataclass
 
@@ -73,3 +74,19 @@ class Distribution:
         at = int(self.position(level))
         excess = self.masses[at:] @ (self.values[at:] - self.values[at])
         return float(self.values[at] + excess / (1 - level))
+
+
+def order_statistic(values: Floats, rank: int) -> float:
+    """The value that a sort would put at ``rank``, counting from 0.
+
+    A subsample says where the upper tail begins, so that only the tail need be partitioned.
+    """
+    size = len(values)
+    if size >= 1 << 16 and rank > 0.75 * size:
+        few = np.sort(values[:: size >> 11])
+        at = rank / size * len(few)
+        cut = few[int(at - 4 * math.sqrt(len(few) - at) - 4)]
+        tail = values[np.flatnonzero(values >= cut)]
+        if (below := size - len(tail)) <= rank:
+            values, rank = tail, rank - below
+    return float(np.partition(values, rank)[rank])

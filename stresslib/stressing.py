@@ -254,7 +254,8 @@ def _require_met(tail: Stressed, view: View, achieved: float, low: float, high: 
 
 def _sd_at_least(book: Scenarios, x: str, enough: float) -> float:
     """The SD of ``x``, or a lower bound on it from a few rows if that is ``enough``."""
-    p, values = book.probabilities[:4096], book[x][:4096]
+    values = book[x][:4096]
+    p = np.full(len(values), 1 / len(book)) if book.equally_likely else book.probabilities[:4096]
     if p.sum() > 0 and abs(values).max() < 1e150:
         bound = math.sqrt(p @ (values - p @ values / p.sum()) ** 2)
         if bound >= enough:

@@ -17,13 +17,16 @@ from stresslib.arrays import Flags, Floats
 from stresslib.divergences import Divergence
 from stresslib.errors import SolverFailure
 from stresslib.scenarios import Scenarios
-from stresslib.solver.dual import AIM, START, Dual, least_divergence, pseudo_inverse
+from stresslib.solver.dual import AIM, Dual, pseudo_inverse
+from stresslib.solver.nearest import least_divergence
 from stresslib.solver.problem import Constraint, Problem, Solution, Unreachable
 from stresslib.solver.reach import highest
+from stresslib.solver.start import START, start
 
 # At first the target is corrected after every step that leaves no more than a rough miss.
 _QUICK_STEPS = 8
 _ROUGH = 0.02
+_ROUGH_START = 0.3
 # Beyond this divergence for one SD of the mean, the mean's last digits matter to the budget.
 _STEEP = 1e3
 
@@ -53,13 +56,13 @@ def most_adverse(
             raise Unreachable
         lowest, top = float(dual.point.moments[-1]), highest(problem)[0]
     else:
-        lowest, top = 0.0, float(problem.at_floor()[-1] + (1 - floor) * problem.top[-1])
+        lowest, top = 0.0, float(problem.at_floor()[-1] + (1 - floor) * problem.last_top)
     if budget == 0 or top - lowest <= 1e-11:
         solution = dual.solution(book, cost_of(dual.point.moments[-1]))
         solution.multipliers[-1] = math.inf if constraints and budget > 0 else 0
         return solution
     if not constraints:
-        dual.start(lambda small: _spend(small, budget, 0.0, small.problem.top[-1] * (1 - floor)))
+        start(dual, lambda guide: _spend(guide, budget, 0.0, guide.problem.last_top * (1 - floor)))
     found: list[Solution] = []
 
     def top_is_affordable() -> bool:
@@ -100,6 +103,8 @@ def _spend(
         gap = budget - spent
         target = _predicted(dual, gap)
         if top_is_affordable is None and max(dual.miss(), abs(gap) / budget) < START:
+            if low < target < high:
+                dual.low[-1] = dual.high[-1] = target
             return
         if settled:
             if abs(gap) <= 5e-11 * budget:
@@ -123,13 +128,13 @@ def _spend(
         slow = count > _QUICK_STEPS and abs(gap) > 0.5 * abs(last_gap)
         if slow or not low < target < high:
             # Only a settled solution narrows the bracket. Until then, go half way to its end.
-            start = min(max(aimed, low), high)
-            target = (low + high) / 2 if settled else (start + (high if gap > 0 else low)) / 2
+            last = min(max(aimed, low), high)
+            target = (low + high) / 2 if settled else (last + (high if gap > 0 else low)) / 2
         last_gap = math.inf if slow else gap
         dual.low[-1] = dual.high[-1] = aimed = target
         if count < _QUICK_STEPS:
             dual.step()
-            if dual.miss() > _ROUGH:
+            if dual.miss() > (_ROUGH if top_is_affordable else _ROUGH_START):
                 dual.run(until=_ROUGH)
         elif top_is_affordable is None:
             return
@@ -175,6 +180,14 @@ def _predicted(dual: Dual, gap: float) -> float:
     moments = dual.point.moments
     gap -= float(dual.multipliers[:-1] @ (targets - moments)[:-1])
     slope = float(dual.multipliers[-1])
-    bend = max(float(pseudo_inverse(dual.point.hessian[np.ix_(pressing, pressing)])[-1, -1]), 0.0)
+    bend = _last_of_inverse(dual.point.hessian[pressing][:, pressing])
     divisor = slope + math.sqrt(max(slope * slope + 2 * bend * gap, 0.0))
     return float(moments[-1]) + (2 * gap / divisor if divisor > 0 else math.copysign(0.1, gap))
+
+
+def _last_of_inverse(hessian: Floats) -> float:
+    if len(hessian) == 2:
+        (total, mixed), (_, own) = hessian.tolist()
+        if total > 0 and (spread := own - mixed * mixed / total) > 1e-6 * own:
+            return float(1 / spread)
+    return max(float(pseudo_inverse(hessian)[-1, -1]), 0.0)

@@ -8,7 +8,6 @@ The answer is w = g(λ·a) for a few multipliers λ, whatever the divergence (Ma
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -16,44 +15,28 @@ from stresslib.arrays import Flags, Floats
 from stresslib.divergences import Divergence
 from stresslib.errors import SolverFailure
 from stresslib.scenarios import Scenarios
-from stresslib.solver.problem import MARGIN, Constraint, Problem, Solution, Unreachable
+from stresslib.solver.problem import MARGIN, Problem, Solution, Unreachable
 from stresslib.solver.reach import require_feasible
 from stresslib.solver.sweep import Point, Sweep
 
 # Misses are in SDs. The solver aims for the first, and settles for the second if rounding stops it.
 AIM = 5e-12
 _ENOUGH = 4e-10
-_LAST_DIGITS = 4e-15
-# A subsample's answer is only a start, and need not be exact.
-START = 1e-5
+LAST_DIGITS = 4e-15
 _STEPS = 600
-_THINNED_SIZE = 1 << 14
-
-
-def least_divergence(
-    book: Scenarios, constraints: Sequence[Constraint], divergence: Divergence, floor: float
-) -> Solution:
-    """The probabilities nearest to the book's that meet the constraints."""
-    dual = Dual(Problem.of(book, constraints, floor), divergence)
-    dual.start(lambda small: small.run(patience=12, until=START))
-    dual.run()
-    # A small SD magnifies a miss in the variance, so take the last digits where they come cheap.
-    if len(dual.problem.masses) < _THINNED_SIZE and _LAST_DIGITS < dual.miss() <= AIM:
-        dual.step()
-        dual.run()
-    return dual.solution(book, dual.cost())
+_JAMMED = 100
 
 
 class Dual:
     """The multipliers of a problem, and the steps that improve them."""
 
-    def __init__(self, problem: Problem, divergence: Divergence) -> None:
+    def __init__(self, problem: Problem, divergence: Divergence, *, rough: bool = False) -> None:
         if problem.floored_mass > 0 and problem.floor == 0 and not divergence.allows_zero:
             raise Unreachable
-        self.problem, self.divergence = problem, divergence
+        self.problem, self.divergence, self.rough = problem, divergence, rough
         self.low, self.high = problem.low.copy(), problem.high.copy()
-        self.multipliers = np.zeros(len(problem.rows))
-        self._sweep = Sweep(problem, divergence)
+        self.multipliers = np.zeros(len(problem.low))
+        self._sweep = Sweep(problem, divergence, rough=rough)
         self._point: Point | None = None
         self._steps = 0
         self._holds_last = False
@@ -68,9 +51,10 @@ class Dual:
     def cost(self) -> float:
         """The divergence of the present weights."""
         problem, moments = self.problem, self.point.moments
-        if self._sweep.is_large and problem.floor == 0 and np.abs(self.multipliers).sum() < 100:
+        mild = problem.floor == 0 and np.abs(self.multipliers).sum() < 100
+        if self.rough or (self._sweep.is_large and mild):
             quick = self.divergence.cost_from_means(float(self.multipliers @ moments), moments[0])
-            if quick is not None and quick > 1e-4:
+            if quick is not None and (quick > 1e-4 or self.rough):
                 return quick
         return self._sweep.cost()
 
@@ -85,34 +69,21 @@ class Dual:
             probabilities /= probabilities.sum()
         return Solution(probabilities, multipliers[1:], cost)
 
-    def start(self, solve: Callable[[Dual], object]) -> None:
-        """On a large problem, take the first step towards the answer that a subsample gives."""
-        problem = self.problem
-        stride = (len(problem.masses) - problem.merged) // _THINNED_SIZE
-        if stride < 4 or problem.floored_mass > 0:
-            return
-        small = Dual(problem.thinned(max(stride, 8) | 1), self.divergence)
-        try:
-            solve(small)
-        except (Unreachable, SolverFailure):
-            return  # A subsample reaches less far than the sample, so this proves nothing.
-        self.low, self.high = small.low, small.high
-        self._restart(small.multipliers)
-
     def run(self, patience: int = _STEPS, until: float = AIM) -> None:
         """Step until the constraints are met. Raises ``Unreachable`` only with a proof."""
         self._converge(patience, until)
         for _ in range(2):
-            if until > AIM or self._farthest <= 1e5 * np.abs(self.multipliers).sum():
+            if until > AIM or not self._strayed():
                 return
-            # The rounding of a far excursion is still in u, and would pass for the optimum.
-            self._restart(self.multipliers)
+            self.restart(self.multipliers)
             self._converge(patience, until)
 
     def hold_last(self, multiplier: float) -> None:
         """Give the last row this multiplier in place of a target, and solve for the others."""
         self._holds_last = True
         self.low[-1], self.high[-1] = -math.inf, math.inf
+        if self._strayed():
+            self.restart(0 * self.multipliers)
         for _ in range(200):
             hessian, step = self.point.hessian, np.zeros(len(self.multipliers))
             step[-1] = multiplier - self.multipliers[-1]
@@ -130,14 +101,18 @@ class Dual:
             if length == 1:
                 return
 
-    def _restart(self, step: Floats) -> None:
+    def _strayed(self) -> bool:
+        """Whether the rounding of a far excursion is still in u, and would pass for the optimum."""
+        return bool(self._farthest > 1e5 * np.abs(self.multipliers).sum())
+
+    def restart(self, step: Floats, known: Floats | None = None) -> None:
         """Go back to the baseline, and from there towards the multipliers ``step``."""
         self.multipliers, self._point, self._farthest = 0 * step, None, 0.0
         self._sweep.reset()
         targets = np.where(step > 0, self.low, np.where(step < 0, self.high, 0))
         # A whole problem's rows are centred, so its moments at the baseline need no pass.
         moments = self.point.moments if self.problem.floored_mass > 0 else np.eye(len(step))[0]
-        self._search(step, targets, moments, 1.0)
+        self._search(step, targets, moments, 1.0, known)
 
     def _converge(self, patience: int, until: float) -> None:
         best, idle, tested = math.inf, 0, False
@@ -152,6 +127,9 @@ class Dual:
             if count == 25:
                 require_feasible(self.problem)
                 tested = True
+            if count == _JAMMED and self.divergence.pole < math.inf and not self._holds_last:
+                self._follow_barrier()
+                best = math.inf
             if not self.step():
                 break
         if self._near_enough():
@@ -163,6 +141,21 @@ class Dual:
             f'"{self.divergence.name}", although they may be within reach. Try a milder '
             'view, or "kl" or "chi2", and please report this as a fault.'
         )
+
+    def _follow_barrier(self) -> None:
+        """Start again, along the central path of an interior-point method.
+
+        A scenario of little probability gives no warning of its pole, so steps run into one after
+        another. A barrier that is the same for all keeps them off, and is lowered until it can
+        add no more than 1e-9 to the divergence.
+        """
+        self.restart(0 * self.multipliers)
+        for power in range(4, 19):
+            self._sweep.barrier = 10 ** (-power / 2)
+            self._point = None
+            for _ in range(100):
+                if self.miss() < 1e-3 or not self.step():
+                    break
 
     def active(self) -> tuple[Flags, Floats, Floats]:
         """The rows that press on a bound, the side (+1 below, −1 above, 0 both), and the bound."""
@@ -184,6 +177,17 @@ class Dual:
 
     def step(self) -> bool:
         """Take one Newton step. False if none helps."""
+        step, targets, room = self.direction()
+        # The last step of an easy problem is too short to change the Hessian.
+        last = self._sweep.is_large and self._steps < 5 and np.abs(step).sum() < 1e-5
+        known = self.point.hessian if last and self.miss() < 1e-6 else None
+        length = self._search(step, targets, self.point.moments, float(room.min()), known)
+        self.multipliers[room <= length] = 0
+        self._steps += 1
+        return length > 0
+
+    def direction(self) -> tuple[Floats, Floats, Floats]:
+        """Newton's step, the targets that it aims at, and how much of it each row has room for."""
         pressing, side, targets = self.active()
         gaps = targets - self.point.moments
         while True:
@@ -197,10 +201,7 @@ class Dual:
         falling = step * side < 0
         room = np.full(len(step), math.inf)
         room[falling] = -self.multipliers[falling] / step[falling]
-        length = self._search(step, targets, self.point.moments, float(room.min()))
-        self.multipliers[room <= length] = 0
-        self._steps += 1
-        return length > 0
+        return step, targets, room
 
     def _near_enough(self) -> bool:
         targets = self.active()[2]
@@ -209,7 +210,7 @@ class Dual:
 
     def _newton(self, pressing: Flags, gaps: Floats, targets: Floats) -> Floats:
         """Solve Hessian × step = gaps on the pressing rows, which may be dependent."""
-        hessian = self.point.hessian[np.ix_(pressing, pressing)]
+        hessian = self.point.hessian[pressing][:, pressing]
         scale = np.sqrt(np.diag(hessian))
         scale = np.maximum(scale, 1e-12 * scale.max()) if scale.max() > 1e-100 else scale * 0 + 1
         strengths, axes = np.linalg.eigh(hessian / np.outer(scale, scale))
@@ -222,16 +223,19 @@ class Dual:
         costly = along * along > 1e-9 * strengths
         along[(strengths < 1e-7) & ((share <= 1e-3) | (costly & (share <= 1)))] = 0
         step = np.zeros(len(gaps))
-        if (np.abs(axes @ along) * scale > _LAST_DIGITS / 2).any():
+        if (np.abs(axes @ along) * scale > LAST_DIGITS / 2).any():
             step[pressing] = (
                 axes @ (along / np.maximum(strengths, 1e-26 if hessian.any() else 1)) / scale
             )
         return step
 
-    def _search(self, step: Floats, targets: Floats, moments: Floats, limit: float) -> float:
+    def _search(
+        self, step: Floats, targets: Floats, moments: Floats, limit: float, known: Floats | None
+    ) -> float:
         """Move along ``step`` until the dual has about levelled off. Returns the length taken.
 
         Only the dual's slope is used. Its value would be a small difference of large numbers.
+        A ``known`` Hessian serves for the end of the whole step.
         """
         initial = float(step @ (targets - moments))
         if not 0 < initial < math.inf:
@@ -240,11 +244,8 @@ class Dual:
         overshoot = 0.25 if self._steps < 30 else 0.01
         short, short_left, long, long_left = 0.0, 1.0, math.inf, -math.inf
         length, cut = min(1.0, limit), 0.1
-        # The last step of an easy problem is too short to change the Hessian.
-        last = self._sweep.is_large and 0 < self._steps < 5 and np.abs(step).sum() < 1e-6
-        known = self.point.hessian if last and self.miss() < 1e-6 else None
         for trial in range(100):
-            point = self._sweep.evaluate(length * step, known)
+            point = self._sweep.evaluate(length * step, known if trial == 0 else None)
             with np.errstate(all="ignore"):
                 left = float(step @ (targets - point.moments)) / initial
             if not (math.isfinite(left) and np.isfinite(point.hessian).all()):

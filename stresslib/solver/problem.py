@@ -10,6 +10,7 @@ import numpy as np
 
 from stresslib.arrays import Flags, Floats, Indices
 from stresslib.scenarios import Scenarios
+from stresslib.solver.scores import Scores, Standard
 
 _ROUNDING = 1e-14
 _FAR = 3.5
@@ -58,7 +59,7 @@ class Problem:
     and ``offset`` holds what they add.
     """
 
-    rows: Floats
+    scores: Scores
     masses: Floats
     low: Floats
     high: Floats
@@ -67,9 +68,6 @@ class Problem:
     offset: Floats
     centres: Floats
     scales: Floats
-    #: The least and the largest entry of each row.
-    bottom: Floats
-    top: Floats
     #: +1 or −1 for a row whose bound lay at its top or its bottom, else 0.
     forced: Floats
     #: The baseline probability of the atoms left out.
@@ -89,17 +87,15 @@ class Problem:
             values, masses = [row[kept] for row in values], masses[kept]
             merged = int(kept[:merged].sum())
         size = len(constraints) + 1
-        rows = np.empty((size, len(masses)))
-        rows[0] = 1
-        centres, scales, bottom, top = np.zeros(size), np.ones(size), np.ones(size), np.ones(size)
         equal = atom_of is None and book.equally_likely
-        for j, row in enumerate(values, start=1):
-            centres[j], scales[j], bottom[j], top[j] = _standardise(row, masses, equal, rows[j])
+        variables = [Standard.of(row, None if equal else masses) for row in values]
+        centres = np.array([0, *(x.centre for x in variables)], dtype=np.float64)
+        scales = np.array([1, *(x.scale for x in variables)], dtype=np.float64)
         with np.errstate(over="ignore"):
             low = (np.array([1, *(c.low for c in constraints)]) - centres) / scales
             high = (np.array([1, *(c.high for c in constraints)]) - centres) / scales
         problem = cls(
-            rows=rows,
+            scores=Scores(variables, len(masses)),
             masses=masses,
             low=low,
             high=high,
@@ -108,8 +104,6 @@ class Problem:
             offset=np.zeros(size),
             centres=centres,
             scales=scales,
-            bottom=bottom,
-            top=top,
             forced=np.zeros(size),
             atom_of=atom_of,
             kept=kept,
@@ -117,6 +111,15 @@ class Problem:
             equal_masses=equal,
         )
         return problem._reduced()
+
+    @property
+    def rows(self) -> Floats:
+        return self.scores.whole
+
+    @property
+    def last_top(self) -> float:
+        """The largest entry of the last row."""
+        return self.scores.variables[-1].top
 
     def at_floor(self) -> Floats:
         """The moments with every weight on the floor, before the other 1 − floor is placed."""
@@ -150,17 +153,14 @@ class Problem:
             weights = every
         if self.atom_of is not None:
             weights = weights[self.atom_of]
-        weights *= book.probabilities[0] if book.equally_likely else book.probabilities
+        weights *= 1 / len(book) if book.equally_likely else book.probabilities
         return weights
 
     def _reduced(self) -> Problem:
         """Refuse a bound beyond its row's range. Settle exactly one that lies at the end of it."""
         start = self.at_floor()
-        for j in range(1, len(self.rows)):
-            for side, bound, end in (
-                (1, self.low[j], self.top[j]),
-                (-1, self.high[j], self.bottom[j]),
-            ):
+        for j, x in enumerate(self.scores.variables, start=1):
+            for side, bound, end in ((1, self.low[j], x.top), (-1, self.high[j], x.bottom)):
                 rounding = _ROUNDING * (1 + abs(end))
                 beyond = side * (bound - start[j] - (1 - self.floor) * end)
                 if beyond > MARGIN + rounding + self.resolution[j]:
@@ -181,16 +181,14 @@ class Problem:
         if self.kept is not None:
             kept = self.kept.copy()
             kept[self.kept] = stays
-        rows, gone = self.rows[:, stays], self.masses * ~stays
+        gone = self.masses * ~stays
         return replace(
             self,
-            rows=rows,
+            scores=Scores.holding(self.rows[:, stays]),
             masses=self.masses[stays],
             low=low,
             high=high,
             offset=self.offset + self.floor * (self.rows @ gone),
-            bottom=rows.min(axis=1),
-            top=rows.max(axis=1),
             forced=forced,
             floored_mass=self.floored_mass + float(gone.sum()),
             kept=kept,
@@ -202,50 +200,17 @@ class Problem:
 
         It has every ``stride``-th column, and all that are merged or far out, which steer a tilt.
         """
-        whole = np.zeros(len(self.masses), dtype=np.bool_)
+        whole = self.scores.beyond(_FAR)
         whole[: self.merged] = True
-        for row, bottom, top in zip(self.rows, self.bottom, self.top, strict=True):
-            if top > 2 * _FAR:
-                whole |= row > _FAR
-            if bottom < -2 * _FAR:
-                whole |= row < -_FAR
         head = np.flatnonzero(whole)
         tail = np.flatnonzero(~whole[::stride]) * stride
         share = (1 - self.masses[head].sum()) / (self.masses[tail].sum() or 1)
         masses = np.concatenate([self.masses[head], self.masses[tail] * max(share, 1)])
         masses /= masses.sum()
-        rows = self.rows.take(np.concatenate([head, tail]), axis=1)
-        least, largest = np.ones(len(rows)), np.ones(len(rows))
-        for j in range(1, len(rows)):
-            least[j], largest[j] = _standardise(rows[j], masses, False, rows[j])[2:]
-        return replace(
-            self, rows=rows, masses=masses, bottom=least, top=largest, equal_masses=False
-        )
-
-
-def _standardise(
-    values: Floats | Flags, masses: Floats, equal: bool, out: Floats
-) -> tuple[float, float, float, float]:
-    """Write the standard scores to ``out``. Return the mean, the SD, and the scores' range."""
-    least, largest = float(values.min()), float(values.max())
-    if least == largest:
-        out[:] = 0
-        return least, 1.0, 0.0, 0.0
-    centre = float(masses[0] * values.sum() if equal and largest < 1e200 else masses @ values)
-    np.subtract(values, centre, out=out)
-    # Squares of the very large or the very small would leave the range of floating point.
-    unit = 1.0 if 1e-100 < largest - least < 1e100 else largest - least
-    if unit != 1:
-        out /= unit
-    sd = math.sqrt(masses[0] * (out @ out) if equal else masses @ (out * out))
-    sd = max(sd, 1e-50 * (largest - least) / unit)
-    out *= 1 / sd
-    return (
-        centre,
-        sd * unit,
-        (least - centre) / unit * (1 / sd),
-        (largest - centre) / unit * (1 / sd),
-    )
+        rows = self.scores.take(np.concatenate([head, tail]))
+        scores = Scores([Standard.of(row, masses) for row in rows[1:]], len(masses))
+        scores.keep()
+        return replace(self, scores=scores, masses=masses, equal_masses=False)
 
 
 def _atoms(
@@ -257,11 +222,12 @@ def _atoms(
     Returns each constraint's values on the atoms, their masses, each scenario's atom, and the
     number of cells, which come first.
     """
-    p = book.probabilities
+    size = len(book)
     amounts = [c for c in constraints if c.values.dtype != np.bool_]
     if not all(c.sparse for c in amounts):
-        return [c.values for c in constraints], p, None, 0
-    atom_of = np.zeros(len(p), dtype=np.intp)
+        masses = np.broadcast_to(1 / size, size) if book.equally_likely else book.probabilities
+        return [c.values for c in constraints], masses, None, 0
+    atom_of = np.zeros(size, dtype=np.intp)
     cells = np.zeros((len(constraints), 1))
     for j, constraint in enumerate(constraints):
         if constraint.values.dtype == np.bool_:
@@ -278,8 +244,9 @@ def _atoms(
     atom_of[apart] = np.arange(count, count + len(apart))
     atoms = count + len(apart)
     if book.equally_likely:
-        masses = np.bincount(atom_of, minlength=atoms) / len(p)
+        masses = np.bincount(atom_of, minlength=atoms) / size
     else:
+        p = book.probabilities
         # A running sum of a million terms drifts. Multiples of 2⁻⁵² add up exactly.
         coarse = (p + 1) - 1
         masses = np.sum(

@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from stresslib.arrays import Flags, Floats
-from stresslib.divergences import Divergence
+from stresslib.arrays import Flags, Floats, blocks
+from stresslib.divergences import KL, Divergence
 from stresslib.solver.problem import Problem
 
 _LARGE = 1 << 13
 _EASY_STEPS = 6
+# Up to this change in u, three terms of the series give exp to the last digit.
+_NUDGE = 1e-4
 
 
 @dataclass(frozen=True)
@@ -30,28 +32,34 @@ class Sweep:
     Near a pole or a kink of g, the sum λ·a cancels to nothing. So u is stored and each step is
     added to it, which keeps every digit. A large problem saves that memory for its first few steps,
     which are all that an easy one takes.
+
+    A ``rough`` sweep works in single precision, at twice the speed or more, and keeps no weights.
     """
 
-    def __init__(self, problem: Problem, divergence: Divergence) -> None:
-        self.problem, self.divergence = problem, divergence
-        rows, columns = problem.rows.shape
+    def __init__(self, problem: Problem, divergence: Divergence, *, rough: bool = False) -> None:
+        self.problem, self.divergence, self.rough = problem, divergence, rough
+        columns = problem.scores.shape[1]
         self.is_large = columns >= _LARGE
-        self.weights = np.empty(columns)
-        self._block = 1 << 14 if rows <= 4 else 1 << 12
+        self.weights = np.empty(0 if rough else columns)
+        self._blocks = blocks(columns)
+        #: The strength of a logarithmic barrier at the pole, and the most that it adds to the cost.
+        self.barrier = 0.0
+        self._passes = 0
         self.reset()
 
     def reset(self) -> None:
         self._stored: Floats | None = None
-        self._pending = np.zeros(len(self.problem.rows))
+        self._pending = np.zeros(len(self.problem.low))
         self._advances = 0
+        self._evaluated_at: Floats | None = None
 
     def advance(self, step: Floats) -> None:
         self._advances += 1
-        if self.is_large and self._advances <= _EASY_STEPS:
+        if self.rough or (self.is_large and self._advances <= _EASY_STEPS):
             self._pending += step
             return
         stored = np.empty(len(self.weights)) if self._stored is None else self._stored
-        for block in self._blocks():
+        for block in self._blocks:
             stored[block] = self._u(block, step)
         self._stored, self._pending = stored, 0 * step
 
@@ -61,18 +69,33 @@ class Sweep:
         The Hessian is not worked out again if one is ``known`` that will do.
         """
         problem, pole, size = self.problem, self.divergence.pole, len(step)
+        self._passes += 1
+        if not self.is_large or self._passes > _EASY_STEPS:
+            problem.scores.keep()
+        precision: type[Any] = np.float32 if self.rough else np.float64
+        factors, pieces = problem.scores.in_blocks(self._blocks[0].stop, precision)
+        total = self._pending + step
+        nudge = self._nudge_to(total)
+        reach = math.inf if nudge is None else problem.scores.reach(nudge)
         moments, hessian = np.zeros(size), np.zeros((size, size))
         with np.errstate(all="ignore"):
-            for block in self._blocks():
-                u, rows = self._u(block, step), problem.rows[:, block]
+            slopes = ((total if nudge is None else nudge) * factors).astype(precision)
+            for block, rows in zip(self._blocks, pieces, strict=True):
+                u = self._combined(block, rows, slopes)
                 if pole < math.inf and u.max() >= pole:
                     return Point(moments * math.nan, hessian)
-                weights, growth = self.divergence.weights(u, problem.floor)
-                self.weights[block] = weights
+                if nudge is not None:
+                    weights = growth = self.weights[block]
+                    weights *= _short_exp(u, reach)
+                else:
+                    weights, growth = self._weights(block, u)
+                    if not self.rough:
+                        self.weights[block] = weights
                 same = growth is weights
                 if not problem.equal_masses:
-                    growth = growth * problem.masses[block]
-                    weights = growth if same else weights * problem.masses[block]
+                    masses = problem.masses[block].astype(precision, copy=False)
+                    growth = growth * masses
+                    weights = growth if same else weights * masses
                 if known is not None:
                     moments += rows @ weights
                     continue
@@ -80,25 +103,27 @@ class Sweep:
                 hessian += curvature
                 moments += curvature[0] if same else rows @ weights
             mass = problem.masses[0] if problem.equal_masses else 1.0
+            hessian *= mass * np.outer(factors, factors)
             return Point(
-                problem.offset + mass * moments, mass * hessian if known is None else known
+                problem.offset + mass * factors * moments, hessian if known is None else known
             )
 
     def cost(self) -> float:
         """The divergence of the weights."""
         problem, cost = self.problem, self.divergence.cost
-        total = sum(cost(problem.masses[block], self.weights[block]) for block in self._blocks())
+        total = sum(cost(problem.masses[block], self.weights[block]) for block in self._blocks)
         if problem.floored_mass > 0:
             total += cost(np.array([problem.floored_mass]), np.array([problem.floor]))
         return total
 
     def distance_to_pole(self, step: Floats) -> float:
         """The multiple of ``step`` at which the first weight becomes infinite."""
-        pole, rows = self.divergence.pole, self.problem.rows
+        pole = self.divergence.pole
         if pole == math.inf:
             return math.inf
+        rows = self.problem.rows
         with np.errstate(all="ignore"):
-            speeds = (step @ rows[:, b] / (pole - self._u(b, 0 * step)) for b in self._blocks())
+            speeds = (step @ rows[:, b] / (pole - self._u(b, 0 * step)) for b in self._blocks)
             fastest = max(float(speed.max()) for speed in speeds)
         return 1 / fastest if fastest > 0 else math.inf
 
@@ -106,40 +131,67 @@ class Sweep:
         """The Hessian's eigenvalues and axes from its square root, which has twice the digits."""
         problem, still = self.problem, 0 * self._pending
         triangle = np.zeros((len(scale), len(scale)))
-        for block in self._blocks():
+        for block in self._blocks:
             with np.errstate(all="ignore"):
-                growth = self.divergence.weights(self._u(block, still), problem.floor)[1]
+                growth = self._weights(block, self._u(block, still))[1]
             root = problem.rows[pressing, block] * np.sqrt(growth * problem.masses[block])
             triangle = np.asarray(np.linalg.qr(np.vstack([triangle, root.T / scale]), mode="r"))
         _, roots, axes = np.linalg.svd(triangle)
         return np.square(roots), axes.T
 
+    def _weights(self, block: slice, u: Floats) -> tuple[Floats, Floats]:
+        weights, growth = self.divergence.weights(u, self.problem.floor)
+        if self.barrier == 0:
+            return weights, growth
+        gaps = self.divergence.pole - u
+        extra = self.barrier / len(self.weights) / self.problem.masses[block] / gaps
+        return weights + extra, growth + extra / gaps
+
+    def _nudge_to(self, total: Floats) -> Floats | None:
+        """The way from the last evaluation, if KL's weights can be had from those without exp."""
+        last, self._evaluated_at = self._evaluated_at, total
+        plain = self.is_large and not self.rough and self._stored is None
+        if last is None or not plain or self.divergence != KL or self.problem.floor > 0:
+            return None
+        return total - last if self.problem.scores.reach(total - last) <= _NUDGE else None
+
     def _u(self, block: slice, step: Floats) -> Floats:
-        total, rows = self._pending + step, self.problem.rows
-        u: Floats = total[1] * rows[1, block] if len(total) == 2 else total[1:] @ rows[1:, block]
+        return self._combined(block, self.problem.rows[:, block], self._pending + step)
+
+    def _combined(self, block: slice, rows: Floats, slopes: Floats) -> Floats:
+        u: Floats = slopes[1] * rows[1] if len(slopes) == 2 else slopes[1:] @ rows[1:]
         if self._stored is None:
-            u += total[0] + self.divergence.origin
+            u += slopes[0] + self.divergence.origin
         else:
-            u += total[0]
+            u += slopes[0]
             u += self._stored[block]
         return u
 
-    def _blocks(self) -> Iterator[slice]:
-        return (slice(at, at + self._block) for at in range(0, len(self.weights), self._block))
+
+def _short_exp(u: Floats, reach: float) -> Floats:
+    """exp of numbers within ``reach`` of zero, to the last digit. It may overwrite them."""
+    if reach > 1e-8:
+        u *= (u * (1 / 6) + 0.5) * u + 1 if reach > 5e-6 else 0.5 * u + 1
+    u += 1
+    return u
 
 
 def _gram(rows: Floats, weights: Floats) -> Floats:
-    """Σ w a aᵀ, for rows whose first is all ones."""
-    if len(rows) > 4:
-        # A matrix times its own transpose takes half the work.
+    """Σ w a aᵀ, for rows whose first is all ones.
+
+    BLAS is slow at so flat a matrix product, and quicker at a row at a time.
+    """
+    size = len(rows)
+    if size > 16:
         root = rows * np.sqrt(weights)
         return root @ root.T
-    # For a few rows, dot products are several times faster than a matrix product.
-    gram = np.empty((len(rows), len(rows)))
-    gram[0, 0] = weights.sum()
-    for j in range(1, len(rows)):
+    gram = np.empty((size, size))
+    gram[0, 0] = weights @ rows[0]
+    for j in range(1, size):
         weighted = rows[j] * weights
-        gram[0, j] = gram[j, 0] = weights @ rows[j]
-        for k in range(1, j + 1):
-            gram[j, k] = gram[k, j] = weighted @ rows[k]
+        if size > 4:
+            gram[j, : j + 1] = gram[: j + 1, j] = rows[: j + 1] @ weighted
+        else:
+            for k in range(j + 1):
+                gram[j, k] = gram[k, j] = weighted @ rows[k]
     return gram
