@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -23,9 +24,17 @@ def varied(model: ModelSpec, changes: Mapping[str, Any]) -> ModelSpec:
                 f'"{key}" is not a key of a {model.kind} model that can be varied.'
                 f"{suggestion(key, allowed)} Allowed are {listing(allowed)}"
             )
+    keys = model.model_dump(exclude_unset=True) | dict(changes)
     try:
-        return type(model).model_validate(model.model_dump(exclude_unset=True) | dict(changes))
+        return type(model).model_validate(keys)
     except ValidationError as error:
         first = error.errors()[0]
         where = "".join(f"`{key}`: " for key in first["loc"][:1])
-        raise InvalidInput(where + first["msg"].removeprefix("Value error, ")) from None
+        message = where + first["msg"].removeprefix("Value error, ")
+    for key in keys:
+        # The key that clashes may be one that the variant inherits and never wrote.
+        if key not in changes and key not in fixed:
+            with contextlib.suppress(ValidationError):
+                type(model).model_validate(keys | {key: None})
+                message += f" The model's `{key}` is inherited: add `{key}: null` to remove it."
+    raise InvalidInput(message)

@@ -176,6 +176,12 @@ def uncertainty(keys):
         (VOLUMES + uncertainty("stress: nothing"), "not a stress of this plan"),
         (VOLUMES + uncertainty("variants: {v: {model: {copla: t}}}"), 'variant "v".*mean "copula"'),
         (VOLUMES + uncertainty("variants: {v: {model: {copula: t}}}"), "needs df"),
+        (
+            VOLUMES
+            + "model: {kind: solvency2, copula: t, df: 4}\n"
+            + uncertainty("variants: {v: {model: {copula: gaussian}}}"),
+            "add `df: null`",
+        ),
         (VOLUMES + uncertainty("method: resample, scenarios: 10"), "takes no"),
         (uncertainty("method: reweight"), "use `method: resample`"),
         ("analyses: {f: {kind: standard_formula}}", "layout: volumes"),
