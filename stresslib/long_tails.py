@@ -32,7 +32,7 @@ def tail_index(book: Scenarios, terms: Floats) -> float:
         masses, terms = (np.asarray(np.bincount(book.cluster, a), float) for a in (masses, terms))
     live = book.cluster is None and book.support is None
     count = math.isqrt(len(masses) if live else int(np.count_nonzero(masses)))
-    top = np.sort(_largest(np.abs(terms), count + 1))
+    top = np.sort(_largest(terms, count + 1))
     index = _hill(top)
     if index > LONG_FOR_SHORTFALL:
         # A VaR stress lifts a block of scenarios alike. The step down from that block is no tail,
@@ -45,10 +45,9 @@ def tail_index(book: Scenarios, terms: Floats) -> float:
 
 def long_measures(book: Scenarios, x: str) -> set[str]:
     """Which of the ``mean``, ``sd`` and ``expected_shortfall`` of ``x`` lean on too long a tail."""
-    scores = book[x] - book.mean(x)
-    scores *= 1 / (book.sd(x) or 1.0)
-    terms = book.probabilities * scores
-    for_sd = tail_index(book, np.multiply(terms, scores, out=scores))
+    centred = book[x] - book.mean(x)
+    terms = book.probabilities * centred
+    for_sd = tail_index(book, np.multiply(terms, centred, out=centred))
     if for_sd <= LONG_FOR_SHORTFALL:
         # The squares have the longest tail of the three, so most columns are done here.
         return set()
@@ -66,11 +65,12 @@ def _hill(ascending: Floats) -> float:
     return float((logs[1:] - logs[0]).mean()) if len(logs) > 1 else 0.0
 
 
-def _largest(sizes: Floats, count: int) -> Floats:
+def _largest(terms: Floats, count: int) -> Floats:
     if count > 100:
         # A cut from some of the rows, meant to keep four times enough, spares most of the work.
         place = -4 * count // _STRIDE
-        cut = np.partition(sizes[::_STRIDE], place)[place]
-        if len(above := sizes[sizes >= cut]) >= count:
-            sizes = above
+        cut = np.partition(np.abs(terms[::_STRIDE]), place)[place]
+        if len(beyond := terms[(terms >= cut) | (terms <= -cut)]) >= count:
+            terms = beyond
+    sizes = np.abs(terms)
     return np.partition(sizes, -count)[-count:] if count < len(sizes) else sizes
