@@ -4,5 +4,5 @@ import os
 
 import tasks  # noqa: F401  (it switches off telemetry before any library is loaded)
 
-# A new embedded server builds its database first, which takes longer than Prefect's 20 seconds.
+# For a flow called from Python. Its server builds a database first, which takes over 20 seconds.
 os.environ.setdefault("PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS", "180")

@@ -20,6 +20,7 @@ app = App(
     ),
     version=lambda: importlib.metadata.version("stresslib"),
     default_parameter=Parameter(negative=()),
+    suppress_keyboard_interrupt=False,
     result_action="return_value",
 )
 for _module in import_modules("flows.commands"):

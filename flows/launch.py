@@ -5,16 +5,15 @@ from __future__ import annotations
 import contextlib
 import importlib
 import os
+import signal
 import threading
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
-from urllib.parse import urlsplit
 from uuid import UUID
 
-from stresslib.errors import StressError
 from tasks.crew import Crew, Observer, dask_crew
 from tasks.imports import lasting
 from tasks.intake import Request
@@ -22,10 +21,6 @@ from tasks.lake import Lake
 from tasks.publish import Summary
 
 _HISTORY_SECONDS = 60
-
-
-class ServerUnavailable(StressError):
-    """Prefect's server cannot be used."""
 
 
 @dataclass(frozen=True)
@@ -63,52 +58,77 @@ def launcher(lake: Lake, scheduler: str | None, observer: Observer) -> Iterator[
     os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
     os.environ.setdefault("PREFECT_SERVER_LOGGING_LEVEL", "CRITICAL")
     observer("start", 0, 1)
-    with dask_crew(scheduler) as crew:
+    with _interruptible(), contextlib.ExitStack() as stack:
+        crew = stack.enter_context(dask_crew(scheduler))
         with lasting():
-            _connect()
+            _connect(stack)
+        stack.callback(_drain)
         observer("start", 1, 1)
         yield Launcher(lake, crew.watched_by(observer), scheduler)
 
 
-def _connect() -> None:
-    """Reach the server, which starts the embedded one if none is configured."""
+@contextlib.contextmanager
+def _interruptible() -> Iterator[None]:
+    """Ctrl-C, or a batch system's SIGTERM, leaves this block as a KeyboardInterrupt."""
+    asked = False
+
+    def interrupt(*_: object) -> None:
+        nonlocal asked
+        asked = True
+        raise KeyboardInterrupt
+
+    with contextlib.ExitStack() as stack:
+        for number in (signal.SIGINT, signal.SIGTERM):
+            ours = threading.current_thread() is threading.main_thread()
+            if ours and signal.getsignal(number) != signal.SIG_IGN:
+                stack.callback(signal.signal, number, signal.signal(number, interrupt))
+        try:
+            yield
+        except Exception:
+            # Between two tasks, Prefect turns an interruption into an error of its own.
+            if asked:
+                raise KeyboardInterrupt from None
+            raise
+
+
+def _connect(stack: contextlib.ExitStack) -> None:
+    """Reach the configured server, or start the embedded one for the life of ``stack``."""
     from prefect import get_client
     from prefect.settings import get_current_settings
+
+    from flows.service.prefect_server import check_server, embedded_server
 
     url = get_current_settings().api.url
     # Its import takes seconds, which the wait for the server hides.
     validator = threading.Thread(target=importlib.import_module, args=["great_expectations"])
     validator.start()
     try:
-        with get_client(sync_client=True) as client:
-            fault = client.api_healthcheck()
-    except (RuntimeError, ValueError) as error:
-        fault = error
+        if url:
+            with get_client(sync_client=True) as client:
+                check_server(client, url)
+        else:
+            stack.enter_context(embedded_server())
     finally:
         validator.join()
-    if fault is not None and url is None:
-        raise ServerUnavailable(
-            f"Prefect's embedded server did not start ({fault}). Set PREFECT_HOME to an empty "
-            "folder, or PREFECT_API_URL to a running server."
-        )
-    if fault is not None:
-        raise ServerUnavailable(
-            f"No Prefect server answers at {urlsplit(str(url)).netloc.rpartition('@')[2]}. Correct "
-            "PREFECT_API_URL, or unset it to use the embedded server."
-        )
+
+
+def _drain() -> None:
+    """Send what is queued for the server, while it is still there."""
+    from prefect.events.worker import EventsWorker
+    from prefect.logging.handlers import APILogWorker
+
+    EventsWorker.drain_all()
+    APILogWorker.drain_all()
 
 
 def _await_history(flow_run_id: UUID | None) -> None:
     """Tasks reach the history a moment late, and an embedded server would exit without them."""
     from prefect import get_client
     from prefect.client.schemas.filters import FlowRunFilter, FlowRunFilterId
-    from prefect.events.worker import EventsWorker
-    from prefect.logging.handlers import APILogWorker
 
     from tasks.orchestrated import tasks_begun
 
-    EventsWorker.drain_all()
-    APILogWorker.drain_all()
+    _drain()
     if flow_run_id is None:
         return
     expected = tasks_begun.pop(flow_run_id, set())

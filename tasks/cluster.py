@@ -4,8 +4,11 @@ from __future__ import annotations
 
 import contextlib
 import logging
+import signal
+import threading
 from collections.abc import Iterator
 from concurrent.futures import CancelledError, Executor
+from multiprocessing import resource_tracker
 from typing import Any
 
 from stresslib.errors import StressError
@@ -38,6 +41,7 @@ def dask_executor(
     import dask
     from dask.system import CPU_COUNT
     from distributed import Client, LocalCluster
+    from distributed.gc import disable_gc_diagnosis
 
     with contextlib.ExitStack() as stack:
         stack.enter_context(dask.config.set(_SETTINGS))
@@ -45,6 +49,7 @@ def dask_executor(
         logging.getLogger("distributed.client").setLevel(logging.CRITICAL)
         if scheduler is None:
             stack.enter_context(dask.config.set(_LOCAL_SETTINGS))
+            _shield_from_ctrl_c()
             cluster = LocalCluster(
                 n_workers=workers or min(CPU_COUNT, _MOST_LOCAL_WORKERS),
                 threads_per_worker=1,
@@ -59,6 +64,8 @@ def dask_executor(
                 preload=["tasks.warm_worker"],
             )
             stack.enter_context(cluster)
+            # Its callback runs after each collection, and would swallow a Ctrl-C that came in one.
+            disable_gc_diagnosis(force=True)
         try:
             client = Client(scheduler or cluster, timeout=_CONNECT_SECONDS, set_as_default=False)
         except (OSError, ValueError) as error:
@@ -71,6 +78,14 @@ def dask_executor(
         if scheduler is not None:
             _check_workers(client, executor, scheduler)
         yield executor
+
+
+def _shield_from_ctrl_c() -> None:
+    """Workers inherit this thread's signal mask. They are then ended in order, and in silence."""
+    if hasattr(signal, "pthread_sigmask") and threading.current_thread() != threading.main_thread():
+        # Started later, it would lift the mask.
+        resource_tracker.ensure_running()
+        signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
 
 
 @contextlib.contextmanager

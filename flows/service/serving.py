@@ -26,11 +26,11 @@ from flows.inbox.arrivals import Settling
 from flows.inbox.books import Shelf
 from flows.inbox.events import DropEvents
 from flows.inbox.watcher import Watch, Watcher
-from flows.launch import ServerUnavailable
 from flows.liveness import bury_dead, tell_of_crashes
 from flows.names import CLOSING_FLOW, RUN_FLOW
 from flows.service import preflight
 from flows.service.children import Child
+from flows.service.prefect_server import accepts, bypass_proxy, check_server, inherited_settings
 from flows.service.settings import Settings
 from stresslib.errors import InvalidInput, StressError
 from tasks.faults import explained, without_secrets
@@ -184,13 +184,10 @@ class _Service:
 def _prefect(
     settings: Settings, password: str | None, folder: Path, stop: threading.Event
 ) -> Iterator[_Prefect]:
-    configured = get_current_settings()
-    # Children work in another folder, where they would not find settings that lie in this one.
-    shared = configured.to_environment_variables(exclude_unset=True)
-    shared["PREFECT_HOME"] = str(configured.home.absolute())
+    configured, shared = get_current_settings(), inherited_settings()
     if configured.api.url:
         with get_client(sync_client=True) as client:
-            _check_server(client, configured.api.url)
+            check_server(client, configured.api.url)
             ui = without_secrets(configured.ui_url or "")
             yield _Prefect(client, shared, lambda host: ui)
         return
@@ -200,9 +197,7 @@ def _prefect(
         port = probe.getsockname()[1]
     here = _ANY_ADDRESS.get(settings.host, settings.host)
     origin = _address(here, port)
-    # A company's proxy could not reach our server.
-    direct = filter(None, [os.environ.get("no_proxy") or os.environ.get("NO_PROXY"), here])
-    os.environ["no_proxy"] = ",".join(direct) if os.environ.get("no_proxy") != "*" else "*"
+    bypass_proxy(here)
     given = configured.server.api.auth_string
     secret = f"{USER}:{password}" if password else given and given.get_secret_value()
     reach = shared | {"PREFECT_API_URL": f"{origin}/api"}
@@ -220,27 +215,11 @@ def _prefect(
     try:
         server.start()
         with SyncPrefectClient(f"{origin}/api", auth_string=secret or None) as client:
-            _await(lambda: _accepts(settings.host, port), server, stop)
-            _check_server(client, origin)
+            _await(lambda: accepts(here, port), server, stop)
+            check_server(client, origin)
             yield _Prefect(client, reach, lambda host: _address(host, port), server)
     finally:
         server.stop()
-
-
-def _accepts(host: str, port: int) -> bool:
-    with socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET) as probe:
-        return probe.connect_ex((_ANY_ADDRESS.get(host, host), port)) == 0
-
-
-def _check_server(client: SyncPrefectClient, url: str) -> None:
-    try:
-        # The health check would answer without the password.
-        client.read_flows(limit=1)
-    except Exception as error:
-        raise ServerUnavailable(
-            f"No Prefect server lets us in at {without_secrets(url)} ({type(error).__name__}). "
-            "Correct PREFECT_API_URL and PREFECT_API_AUTH_STRING, or unset them to start a server."
-        ) from None
 
 
 def _await(ready: Callable[[], bool], child: Child, stop: threading.Event) -> None:

@@ -96,6 +96,7 @@ def start(tmp_path):
                 stdin=subprocess.DEVNULL,
                 stdout=log,
                 stderr=log,
+                process_group=0,
             )
         process.log = path.read_text
         started.append(process)

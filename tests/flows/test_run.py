@@ -2,6 +2,7 @@
 
 import json
 import os
+import signal
 import sqlite3
 import subprocess
 import sys
@@ -9,6 +10,8 @@ import sys
 import duckdb
 import httpx
 import pytest
+
+from tests.flows import books
 
 CREDIT = """\
 book: credit
@@ -27,6 +30,15 @@ drop: {path: drop.csv}
 analyses:
   up: {kind: stress, views: [{measure: mean, to: 2.5}]}
   far: {kind: stress, views: [{measure: mean, to: 4}]}
+"""
+ENDLESS = """
+import time
+
+class Model:
+    def simulate(self, n, rng):
+        open("begun", "w").close()
+        while True:
+            time.sleep(0.1)
 """
 STEPS = {"ingest", "validate", "reweight", "sensitivity", "report", "publish"}
 
@@ -86,12 +98,34 @@ def test_a_given_server_records_a_refusal_and_a_run_with_a_failed_analysis(
     assert [run["state_type"] for run in runs] == ["FAILED", "COMPLETED"]
 
 
+def test_ctrl_c_ends_a_run_in_one_line_and_leaves_no_process(start, tmp_path):
+    (tmp_path / "model.py").write_text(ENDLESS)
+    (tmp_path / "plan.yaml").write_text(
+        "book: own\nas_of: 2026Q4\nmodel: {kind: python, execute: model.py, scenarios: 1000}\n"
+    )
+    # A proxy that nothing listens on, as a company's is for our own server.
+    proxy = f"http://127.0.0.1:{books.free_port()}"
+    # The tests may themselves have been started with Ctrl-C ignored.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    run = start("stresslib", "run", "plan.yaml", PREFECT_HOME="prefect", http_proxy=proxy)
+    signal.signal(signal.SIGINT, before)
+    books.eventually(lambda: (tmp_path / "begun").exists() or run.poll(), run.log)
+    os.killpg(run.pid, signal.SIGINT)
+    assert run.wait(300) == 1
+    said = [line for line in run.log().splitlines() if not line.endswith("...")]
+    assert said == ["Interrupted. The lake holds whole runs only."]
+    books.eventually(lambda: not books.started_with(str(tmp_path)))
+    history = sqlite3.connect(tmp_path / "prefect/prefect.db")
+    assert history.execute("select state_type from flow_run").fetchall() == [("CRASHED",)]
+    history.close()
+
+
 def test_a_server_that_does_not_answer_is_named(command, tmp_path):
     (tmp_path / "plan.yaml").write_text(SMALL)
     (tmp_path / "drop.csv").write_text("total\n1\n2\n3\n")
     ended = command("run", "plan.yaml", cwd=tmp_path, PREFECT_API_URL="http://127.0.0.1:9/api")
     assert ended.returncode == 1
-    assert "No Prefect server answers at 127.0.0.1:9" in ended.stderr
+    assert "No Prefect server lets us in at http://127.0.0.1:9" in ended.stderr
     assert "Traceback" not in ended.stderr
 
 
