@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import os
 import sys
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -61,7 +62,13 @@ def say(text: str, *, error: bool = False) -> None:
     """Print text that may hold a user's names, with no markup and no control characters."""
     stream = sys.stderr if error else sys.stdout
     encoding = stream.encoding or "utf-8"
-    print(_printable(text).encode(encoding, "replace").decode(encoding), file=stream, flush=True)
+    shown = _printable(text).encode(encoding, "replace").decode(encoding)
+    try:
+        print(shown, file=stream, flush=True)
+    except BrokenPipeError:
+        # The reader has had enough, as `head` does. The command still ends with its own status.
+        with open(os.devnull, "w") as nowhere:
+            os.dup2(nowhere.fileno(), stream.fileno())
 
 
 def _printable(text: str) -> str:

@@ -67,7 +67,7 @@ def runs(*, lake: str = "lake", book: str | None = None, json: bool = False) -> 
         for run in manifests
     ]
     if json:
-        print(dumps(listed, indent=2))
+        say(dumps(listed, indent=2))
     elif rows:
         headers = ["Book", "Quarter", "Run", "Published (UTC)", "Requirement", "Coverage"]
         headers += [*["Formula SCR"] * has_scr, "Unit", "State"]

@@ -63,8 +63,9 @@ def init(
 def schema() -> int:
     """Print the plan's JSON Schema, for an editor to check and complete plans with."""
     from data_contracts import plan_schema
+    from flows.terminal import say
 
-    print(json.dumps(plan_schema(), indent=2))
+    say(json.dumps(plan_schema(), indent=2))
     return 0
 
 

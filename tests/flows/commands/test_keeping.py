@@ -2,6 +2,7 @@
 
 import io
 import json
+import os
 from dataclasses import replace
 
 import pyarrow.parquet as pq
@@ -56,6 +57,15 @@ def test_runs_lists_the_lake_and_what_is_open_until_it_is_dismissed(
     for command in (["runs"], ["compare", "a", "b"]):
         status, said = stresslib(Lake.at(tmp_path / "mistyped"), *command)
         assert status == 2 and "There is no lake" in said
+
+
+def test_output_that_nobody_reads_any_more_changes_no_status(lake, monkeypatch, capsys):
+    reading, writing = os.pipe()
+    os.close(reading)
+    with open(writing, "w") as closed, monkeypatch.context() as patch:
+        patch.setattr("sys.stdout", closed)
+        assert main(["verify", "motor/2026Q3", "--checksums-only", "--lake", lake.root.url]) == 0
+    assert capsys.readouterr().err == ""
 
 
 def test_runs_names_a_lost_manifest_and_lists_the_other_runs(stresslib, lake):
