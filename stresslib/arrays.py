@@ -84,9 +84,9 @@ def normalised(values: Any, size: int, what: str = "probabilities") -> Floats:
     return frozen(scaled)
 
 
-def blocks(size: int) -> list[slice]:
+def blocks(size: int, rows: int = _IN_CACHE) -> list[slice]:
     """Consecutive rows, few enough that the temporary arrays stay in the processor's cache."""
-    return [slice(at, at + _IN_CACHE) for at in range(0, size, _IN_CACHE)]
+    return [slice(at, at + rows) for at in range(0, size, rows)]
 
 
 def running_sum(values: Floats) -> Floats:

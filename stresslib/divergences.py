@@ -121,10 +121,10 @@ class _ChiSquared(Divergence):
         return 2 * (w - 1)
 
     def inverse(self, u: Floats) -> tuple[Floats, Floats]:
-        w, growth = np.maximum(u, 0), (u > 0).astype(u.dtype)
-        w *= 0.5
+        growth = (u > 0).astype(u.dtype)
         growth *= 0.5
-        return w, growth
+        w = u * growth
+        return np.abs(w, out=w), growth  # abs only takes the sign off a zero
 
     def cost_from_means(self, mean_ws: float, mean_w: float) -> float:
         return float(mean_ws / 2 - (mean_w - 1))

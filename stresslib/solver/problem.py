@@ -13,7 +13,8 @@ from stresslib.scenarios import Scenarios
 from stresslib.solver.scores import Scores, Standard
 
 _ROUNDING = 1e-14
-_FAR = 3.5
+# Beyond this many SDs, a subsample keeps every scenario. Many rows would add up to too many.
+_FAR, _FARTHER = 3.5, 5.0
 # A constraint that is missed by less than this many SDs is not called out of reach.
 MARGIN = 2e-11
 
@@ -200,7 +201,7 @@ class Problem:
 
         It has every ``stride``-th column, and all that are merged or far out, which steer a tilt.
         """
-        whole = self.scores.beyond(_FAR)
+        whole = self.scores.beyond(_FAR if len(self.low) <= 4 else _FARTHER)
         whole[: self.merged] = True
         head = np.flatnonzero(whole)
         tail = np.flatnonzero(~whole[::stride]) * stride

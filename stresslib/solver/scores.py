@@ -91,7 +91,8 @@ class Scores:
             return np.ones(rows), (self.whole[:, part] for part in parts)
 
         def centred() -> Iterator[Floats]:
-            scratch = np.ones((rows, width), dtype=precision)
+            scratch = np.empty((rows, width), dtype=precision)
+            scratch[0] = 1
             for part in parts:
                 block = scratch[:, : columns - part.start]
                 for x, row in zip(self.variables, block[1:], strict=True):

@@ -41,7 +41,7 @@ class Sweep:
         columns = problem.scores.shape[1]
         self.is_large = columns >= _LARGE
         self.weights = np.empty(0 if rough else columns)
-        self._blocks = blocks(columns)
+        self._blocks = blocks(columns, 1 << 15 if rough else 1 << 14)
         #: The strength of a logarithmic barrier at the pole, and the most that it adds to the cost.
         self.barrier = 0.0
         self._passes = 0
@@ -97,11 +97,11 @@ class Sweep:
                     growth = growth * masses
                     weights = growth if same else weights * masses
                 if known is not None:
-                    moments += rows @ weights
+                    moments += _sums(rows, weights)
                     continue
                 curvature = _gram(rows, growth)
                 hessian += curvature
-                moments += curvature[0] if same else rows @ weights
+                moments += curvature[0] if same else _sums(rows, weights)
             mass = problem.masses[0] if problem.equal_masses else 1.0
             hessian *= mass * np.outer(factors, factors)
             return Point(
@@ -176,6 +176,11 @@ def _short_exp(u: Floats, reach: float) -> Floats:
     return u
 
 
+def _sums(rows: Floats, weights: Floats) -> Floats:
+    """Σ w a. For a few rows, dot products are quicker than a matrix product."""
+    return rows @ weights if len(rows) > 4 else np.array([weights.dot(row) for row in rows])
+
+
 def _gram(rows: Floats, weights: Floats) -> Floats:
     """Σ w a aᵀ, for rows whose first is all ones.
 
@@ -186,12 +191,12 @@ def _gram(rows: Floats, weights: Floats) -> Floats:
         root = rows * np.sqrt(weights)
         return root @ root.T
     gram = np.empty((size, size))
-    gram[0, 0] = weights @ rows[0]
+    gram[0, 0] = weights.dot(rows[0])
     for j in range(1, size):
         weighted = rows[j] * weights
         if size > 4:
             gram[j, : j + 1] = gram[: j + 1, j] = rows[: j + 1] @ weighted
         else:
             for k in range(j + 1):
-                gram[j, k] = gram[k, j] = weighted @ rows[k]
+                gram[j, k] = gram[k, j] = weighted.dot(rows[k])
     return gram
