@@ -117,13 +117,19 @@ def code_page(sample: bytes, expected: Sequence[str] = ()) -> CodePage:
 def decode_text(data: bytes) -> str:
     """The text of a plan as any editor saves it: UTF-8 or UTF-16, or a Windows code page.
 
-    Line endings become ``\\n``. A column's name under a wrongly chosen code page matches nothing
-    in the drop, so that a guess here cannot change a number.
+    Line endings become ``\\n``. A code page that the words leave in doubt is refused: a wrong
+    guess would misspell the titles in a report.
     """
     marked = marked_encoding(data)
     text = _decoded(data, marked or "utf-8")
     if text is None and marked is None and b"\0" not in data:
-        text = _decoded(data, code_page(data).name)
+        page = code_page(data)
+        if not page.sure:
+            line = data.decode(errors="replace").split("\ufffd")[0].count("\n") + 1
+            raise BadPlan(
+                f"Line {line} is not UTF-8, and its encoding is in doubt. Save it again as UTF-8."
+            )
+        text = _decoded(data, page.name)
     if text is None or "\0" in text:
         raise BadPlan("The plan is not readable text, or is cut off. Save it again as UTF-8.")
     return re.sub(r"\r\n?", "\n", text.lstrip("\ufeff").removesuffix("\x1a"))

@@ -172,6 +172,14 @@ def test_plans_saved_on_windows(encoding):
     assert decode_text(plan.replace("\n", "\r\n").encode(encoding)) == plan
 
 
+@pytest.mark.parametrize(
+    "title", ["汽车保险".encode("gbk"), "Schäden ".encode() + b"\xe9t\xe9"], ids=["gbk", "mixed"]
+)
+def test_a_plan_whose_encoding_is_in_doubt_is_not_guessed_at(title):
+    with pytest.raises(BadPlan, match=r"Line 2 is not UTF-8.*Save it again as UTF-8"):
+        decode_text(b"book: motor\ntitle: " + title + b"\n")
+
+
 def test_a_binary_plan():
     with pytest.raises(BadPlan, match="UTF-8"):
         decode_text(b"PK\x03\x04\0\0\xff\xfe\x81")
