@@ -26,4 +26,4 @@ def brief_table(manifest: Manifest) -> Table:
     unit = f", in {manifest.unit}" if manifest.unit else ""
     title = f"{manifest.book} {manifest.as_of}".strip() + f": {manifest.scenarios.total}{unit}"
     weak = any(line.weak for line in manifest.headlines)
-    return Table.of(title, headers, rows, "† rests on few scenarios" if weak else "")
+    return Table.of(title, headers, rows, "† rests on few scenarios or a long tail" if weak else "")

@@ -13,7 +13,7 @@ from tasks.sections import Section
 LEGEND = (
     "± gives the half-width of a 95% interval for sampling error, and figures are rounded to what "
     "that error supports. * marks a figure that the stress imposes, and † one that rests on few "
-    "scenarios."
+    "scenarios, or on a tail too long for its error to be trusted."
 )
 
 

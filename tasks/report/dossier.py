@@ -54,7 +54,7 @@ class Dossier(Side):
         return size is None or size.value != 0
 
     def weak_totals(self, analysis: str) -> str:
-        """Which of the total's figures rest on few scenarios, in words. Empty if none does."""
+        """Which of the total's figures are weak, in words. Empty if none does."""
         weak = {
             (row.measure, row.level or 0)
             for measure in ("mean", "value_at_risk", "expected_shortfall", "capital_requirement")

@@ -87,7 +87,7 @@ def judge(name: str, limit: LimitSpec, row: Result | None, remark: str = "") -> 
         side = "within" if least <= row.value <= most else "beyond"
         remark = f"The estimate is {side} the limit, but its 95% interval spans it."
     if row.status == "weak":
-        remark = f"{remark} The figure rests on few scenarios.".strip()
+        remark = f"{remark} The figure rests on few scenarios or a long tail.".strip()
     found = {"outcome": outcome, "value": row.value, "std_error": row.std_error, "remark": remark}
     return verdict.model_copy(update=found)
 

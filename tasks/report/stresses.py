@@ -103,7 +103,12 @@ def stress_section(dossier: Dossier, stress: Performed, own: Section, measured: 
 
 def _thin_tail(dossier: Dossier, name: str) -> tuple[str, ...]:
     weak = dossier.weak_totals(name)
-    return (f"Too few scenarios support {weak}. Simulate more years.",) if weak else ()
+    if not weak:
+        return ()
+    return (
+        f"Too few scenarios support {weak}. Simulate more years. If the mark † stays, the tail is "
+        "too long for this stress: read the figures as rough.",
+    )
 
 
 def impact(dossier: Dossier, name: str) -> str:

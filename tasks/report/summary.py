@@ -153,7 +153,9 @@ def _support(dossier: Dossier, analyses: Sequence[Section]) -> Point:
     if base:
         said.append(f"Even in the baseline, too few scenarios support {base}.")
     if titles:
-        said.append(f"Some figures of {joined(titles)} rest on few scenarios (marked †).")
+        said.append(
+            f"Some figures of {joined(titles)} rest on few scenarios or a long tail (marked †)."
+        )
     if weak and not said:
         said.append("The total's figures rest on enough scenarios. Some others do not (marked †).")
     if cautioned:
