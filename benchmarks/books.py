@@ -57,9 +57,9 @@ def line_stresses(count=10):
     return dict(every[:count])
 
 
-def write_plan(path, drop, analyses):
+def write_plan(path, drop, analyses, **more):
     plan = {"book": "bench", "as_of": "2026Q4", "drop": drop, "analyses": analyses}
-    path.write_text(json.dumps(plan))
+    path.write_text(json.dumps(plan | more))
     return path
 
 

@@ -156,6 +156,27 @@ def wide(rows=500_000, columns=1_000):
     ]
 
 
+def many_replicates(replicates=10_000):
+    """What a long bootstrap costs the lake and the report. Small replicates keep it quick."""
+    volumes = Path(__file__).parents[1] / "examples/solvency2/volumes.csv"
+    view = {"measure": "value_at_risk", "level": 0.95, "by": 0.10}
+    spread = {"kind": "parameter_uncertainty", "stress": "var", "m": 20, "replicates": replicates}
+    analyses = {"var": {"kind": "stress", "divergence": "chi2", "views": [view]}, "spread": spread}
+    drop = {"path": str(volumes), "layout": "volumes"}
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        model = {"kind": "solvency2", "scenarios": 5_000}
+        write_plan(folder / "plan.yaml", drop, analyses, model=model)
+        run = _watch([*STRESSLIB, "run", "plan.yaml", "--lake", "lake"], folder)
+        steps = _published(folder / "lake")[1]
+        (kept,) = (folder / "lake").rglob("*replicates.parquet")
+        assert pq.read_metadata(kept).num_rows == replicates
+        sizes = [file.stat().st_size for file in (folder / "lake").rglob("*") if file.is_file()]
+        stored = f"{len(sizes)} files of {sum(sizes) / 1e6:.1f} MB in the lake"
+        stored += f", {kept.stat().st_size / 1e6:.1f} MB of it the replicates"
+    return [f"{replicates:,} replicates in {duration(run.seconds)}: {steps}", stored, run.memory()]
+
+
 def demo():
     with tempfile.TemporaryDirectory() as scratch:
         run = _watch([*STRESSLIB, "demo"], Path(scratch))
@@ -163,4 +184,4 @@ def demo():
 
 
 PEERS = {"run": credit}
-LARGE = {"demo": demo, "wide": wide}
+LARGE = {"demo": demo, "wide": wide, "lake": many_replicates}
