@@ -54,8 +54,7 @@ def test_it_is_listed_compared_and_shown(kept):
 
 
 def test_its_stored_plan_still_gives_its_headline_figures(kept):
-    # A view is met to 1e-9 of an SD, so two right solvers may differ by a few times that.
-    again = verification.recompute(kept, kept.history()[-1], Crew(), 1e-7)
+    again = verification.recompute(kept, kept.history()[-1], Crew(), 1e-9)
     assert again.figures > 0
     assert not [line for line in again.differences if line.startswith(("manifest", "analyses/"))]
 
