@@ -55,7 +55,7 @@ def test_it_is_listed_compared_and_shown(kept):
 
 def test_its_stored_plan_still_gives_its_headline_figures(kept):
     again = verification.recompute(kept, kept.history()[-1], Crew(), 1e-9)
-    assert again.figures > 0
+    assert again.identical > 0
     assert not [line for line in again.differences if line.startswith(("manifest", "analyses/"))]
 
 
