@@ -49,6 +49,7 @@ class ViewSpec(Spec):
     level: Level | None = Field(None, description="The level of a VaR or an ES, such as 0.995.")
     to: Number | None = Field(None, description="The value that the statistic takes.")
     by: Number | None = Field(None, description="Its change from the baseline: 0.1 is +10%.")
+    plus: Number | None = Field(None, description="Its change as an amount: 0.02 adds 0.02.")
     at_least: Number | None = Field(None, description="A lower bound on it.")
     at_most: Number | None = Field(None, description="An upper bound on it.")
     at: Number | None = Field(None, description="For a loss process, the time at which it holds.")
@@ -71,7 +72,7 @@ class ViewSpec(Spec):
         kind, keys = _VIEWS[self.measure]
         given = [getattr(self, key) for key in keys]
         arguments = [total if x is None else str(x) if isinstance(x, str) else x for x in given]
-        targets = {key: getattr(self, key) for key in ("to", "by", "at_least", "at_most", "at")}
+        targets = self.model_dump(include={"to", "by", "plus", "at_least", "at_most", "at"})
         view: views.View = kind(*arguments, **targets)
         return view
 

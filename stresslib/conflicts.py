@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -88,7 +87,7 @@ def _reachable(
         return _by_bisection(book, view, others, feasible)
     least = 0.0 if isinstance(view, SD | Probability) else -1.0
     least = span(book, view.x)[0] if isinstance(view, Mean | ES) else least
-    translation = Translation(book, [*others, _bounded(view, at_least=least)])
+    translation = Translation(book, [*others, view.bounded(at_least=least)])
     (term,) = (t for t in translation.terms if t.view == len(others))
     translation.terms = [t for t in translation.terms if t is not term]
 
@@ -124,7 +123,7 @@ def _by_bisection(book: Scenarios, view: View, others: list[View], feasible: _Fe
 
     def furthest(side: str, path: Sequence[float]) -> float:
         def reaches(at: int) -> bool:
-            return feasible([*others, _bounded(view, **{side: path[at]})])
+            return feasible([*others, view.bounded(**{side: path[at]})])
 
         good, bad = 0, len(path) - 1
         if reaches(bad):
@@ -135,10 +134,6 @@ def _by_bisection(book: Scenarios, view: View, others: list[View], feasible: _Fe
         return path[good]
 
     return furthest("at_most", values[::-1].tolist()), furthest("at_least", values.tolist())
-
-
-def _bounded(view: View, at_least: float | None = None, at_most: float | None = None) -> View:
-    return replace(view, to=None, by=None, at_least=at_least, at_most=at_most)
 
 
 def _message(
@@ -175,7 +170,7 @@ def _message(
 
 
 def _asked(book: Scenarios, view: View) -> str:
-    if view.by is None:
+    if not view.is_change:
         return view.describe()
     return f"{view.describe()}, which is {figure(view.interval(statistic(book, view))[0])}"
 
@@ -190,4 +185,6 @@ def _range(book: Scenarios, view: View, reachable: Range, searched: bool) -> str
     if view.by is not None and baseline != 0:
         down, up = (100 * (end - baseline) / abs(baseline) for end in reachable)
         text += f" (a change of {down:+.4g}% to {up:+.4g}%)"
+    elif view.plus is not None:
+        text += f" (a change of {low - baseline:+,.4g} to {high - baseline:+,.4g})"
     return text

@@ -110,9 +110,7 @@ class Translation:
     def follows(self, at: int) -> Follows:
         """How the target of a view moves with its own baseline."""
         view = self.views[at]
-        if view.by is None:
-            return ()
-        return ((1 + view.by * math.copysign(1, self.baselines[at]), view),)
+        return ((view.slope(self.baselines[at]), view),) if view.is_change else ()
 
     def pinned_by(self, view: ES) -> int | None:
         """The VaR view, if any, that fixes the threshold of an ES view."""

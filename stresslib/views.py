@@ -1,14 +1,14 @@
 """Views: what a stress is asked to make true.
 
-A view is a plain record. It names a statistic and gives it a value (``to``), a change relative to
-the baseline (``by``), or bounds (``at_least``, ``at_most``). It knows nothing of any one model, so
-the same view can stress a set of scenarios or a loss process.
+A view is a plain record. It names a statistic and gives it a value (``to``), a change from the
+baseline as a share (``by``) or as an amount (``plus``), or bounds (``at_least``, ``at_most``). It
+knows nothing of any one model, so the same view can stress a set of scenarios or a loss process.
 """
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from numbers import Real
-from typing import ClassVar
+from typing import ClassVar, Self
 
 from stresslib.errors import InvalidInput
 
@@ -28,13 +28,15 @@ def percent(share: float) -> str:
 class View:
     """The part common to every view: its target.
 
-    Give ``to``, or ``by``, or one or both of ``at_least`` and ``at_most``. ``by`` is a share of the
-    baseline's absolute value, so a positive ``by`` is always upward. ``at`` is the time at which a
-    view on a loss process holds; a set of scenarios has no time.
+    Give ``to``, ``by`` or ``plus``, or one or both of ``at_least`` and ``at_most``. ``by`` is a
+    share of the baseline's absolute value, so a positive ``by`` is always upward. ``plus`` is added
+    to the baseline's value. ``at`` is the time at which a view on a loss process holds; a set of
+    scenarios has no time.
     """
 
     to: float | None = None
     by: float | None = None
+    plus: float | None = None
     at_least: float | None = None
     at_most: float | None = None
     at: float | None = None
@@ -62,12 +64,12 @@ class View:
         self._check_target()
 
     def _check_target(self) -> None:
-        given = (self.to is not None) + (self.by is not None) + self.is_bound
+        given = sum(x is not None for x in (self.to, self.by, self.plus)) + self.is_bound
         if given != 1:
             raise InvalidInput(
                 f"The view on {self.subject} has {'no target' if not given else 'several targets'}."
-                " Give one of to= (a value), by= (a relative change, 0.1 for +10%), or at_least="
-                " and/or at_most=."
+                " Give one of to= (a value), by= (a relative change, 0.1 for +10%), plus= (an "
+                "amount to add), or at_least= and/or at_most=."
             )
         if self.at_least is not None and self.at_most is not None and self.at_least > self.at_most:
             raise InvalidInput(
@@ -103,18 +105,36 @@ class View:
         """Whether the view is an inequality."""
         return self.at_least is not None or self.at_most is not None
 
+    @property
+    def is_change(self) -> bool:
+        """Whether the target is measured from the baseline, and so shares its sampling error."""
+        return self.by is not None or self.plus is not None
+
+    def slope(self, baseline: float) -> float:
+        """How far the target moves when the statistic's baseline value moves by one."""
+        if self.by is not None:
+            return 1 + self.by * math.copysign(1, baseline)
+        return float(self.is_change)
+
+    def bounded(self, at_least: float | None = None, at_most: float | None = None) -> Self:
+        """The view on the same statistic, with these bounds in place of its target."""
+        return replace(self, to=None, by=None, plus=None, at_least=at_least, at_most=at_most)
+
     def interval(self, baseline: float) -> tuple[float, float]:
         """The least and the greatest value allowed, given the statistic's baseline value.
 
-        The two are equal for ``to`` and ``by``. A missing bound is infinite.
+        The two are equal for ``to``, ``by`` and ``plus``. A missing bound is infinite.
         """
         if self.to is not None:
             return self.to, self.to
+        if self.plus is not None:
+            return baseline + self.plus, baseline + self.plus
         if self.by is not None:
             if baseline == 0:
                 raise InvalidInput(
                     f"The view asks to move {self.subject} by {percent(self.by)}, but its baseline "
-                    "is zero, and any share of zero is zero. Give a value with to=."
+                    "is zero, and any share of zero is zero. Give a value with to=, or an amount "
+                    "to add with plus=."
                 )
             target = baseline + self.by * abs(baseline)
             return target, target
@@ -127,9 +147,11 @@ class View:
         """The view in words, such as ``the 99.5% VaR of "total" up by 10%``."""
         if self.to is not None:
             target = f"set to {figure(self.to)}"
-        elif self.by is not None:
-            move = f"{'up' if self.by > 0 else 'down'} by {percent(abs(self.by))}"
-            target = move if self.by else "held at its baseline"
+        elif self.is_change:
+            change = self.by or self.plus or 0.0
+            size = percent(abs(change)) if self.by else figure(abs(change))
+            move = f"{'up' if change > 0 else 'down'} by {size}"
+            target = move if change else "held at its baseline"
         elif self.at_least is not None and self.at_most is not None:
             target = f"between {figure(self.at_least)} and {figure(self.at_most)}"
         elif self.at_least is not None:

@@ -94,7 +94,7 @@ def results(context: Context, tail: Stressed) -> Iterator[Result]:
                 view.measure,
                 outcome.achieved,
                 level,
-                std_error=0.0 if outcome.binding and view.by is None else error,
+                std_error=0.0 if outcome.binding and not view.is_change else error,
                 status="imposed" if outcome.binding else "ok",
                 other_variable=other,
             )

@@ -96,9 +96,9 @@ class Target(Goal):
 
     def aim_influence(self, book: Scenarios) -> Floats:
         """A relative target follows the baseline's figure; any other is a plain number."""
-        if self.view.by is None:
+        if not self.view.is_change:
             return np.zeros(len(book))
-        return influence.of_view(book, self.view) * (self.aim / self._start)
+        return influence.of_view(book, self.view) * self.view.slope(self._start)
 
     def describe(self) -> str:
         return f"{figure(self.aim)} as {self.view.subject}"

@@ -10,6 +10,7 @@ import stresslib as sl
     [
         (lambda: sl.Mean("x"), "no target"),
         (lambda: sl.Mean("x", to=1, by=0.1), "several targets"),
+        (lambda: sl.Mean("x", plus=1, by=0.1), "several targets"),
         (lambda: sl.Mean("x", to=1, at_most=2), "several targets"),
         (lambda: sl.Mean("x", at_least=2, at_most=1), "Swap them"),
         (lambda: sl.Mean("x", to=float("nan")), "finite"),
@@ -31,6 +32,12 @@ def test_a_bad_view_is_refused_with_its_rule(make, words):
 
 def test_a_positive_by_is_upward_from_a_negative_baseline():
     assert sl.Mean("x", by=0.25).interval(-8) == (-6, -6)
+
+
+def test_plus_adds_an_amount_even_to_a_baseline_of_zero():
+    view = sl.Mean("x", plus=-0.02)
+    assert view.interval(0) == (-0.02, -0.02)
+    assert view.describe() == 'the mean of "x" down by 0.02'
 
 
 def test_views_read_as_words_and_as_code():
