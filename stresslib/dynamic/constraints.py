@@ -19,6 +19,9 @@ from stresslib.dynamic.parameters import brief
 from stresslib.errors import InvalidInput, listing
 from stresslib.views import ES, SD, Mean, Probability, VaR, View
 
+#: Amounts within this share of each other are equal, as three claims of 0.7 and 2.1 are.
+ROUNDING = 1e-13
+
 
 @dataclass(frozen=True)
 class Feature:
@@ -33,9 +36,9 @@ class Feature:
             amounts = loss
             loss = expressions.parse(self.text).evaluate(lambda _: amounts, len(amounts))
         if self.form == "at_most":
-            return (loss <= self.pivot).astype(np.float64)
+            return (loss <= self.pivot + ROUNDING * abs(self.pivot)).astype(np.float64)
         if self.form == "below":
-            return (loss < self.pivot).astype(np.float64)
+            return (loss < self.pivot - ROUNDING * abs(self.pivot)).astype(np.float64)
         if self.form == "excess":
             return np.maximum(loss - self.pivot, 0)
         with np.errstate(over="ignore"):

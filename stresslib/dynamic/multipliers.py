@@ -62,8 +62,14 @@ class DualProblem:
         for _ in range(10 + 4 * len(eta)):
             targets = np.where(side > 0, self.high, np.where(side < 0, self.low, 0.0))
             eta, posterior = self._newton(eta, side != 0, targets)
-            means = self._means(posterior)
             wrong = np.where(fixed, 0.0, -side * eta)
+            if posterior is None:
+                # The bounds cannot all bind at once, but may all hold if one of them is let go.
+                if wrong.max(initial=0) <= 0:
+                    raise BeyondLattice
+                side[wrong.argmax()], eta = 0, np.zeros(len(eta))
+                continue
+            means = self._means(posterior)
             breach = np.where(side == 0, np.maximum(means - self.high, self.low - means), 0.0)
             if wrong.max(initial=0) > 0:
                 side[wrong.argmax()] = eta[wrong.argmax()] = 0
@@ -113,7 +119,8 @@ class DualProblem:
 
     def _newton(
         self, eta: Floats, binding: np.ndarray, targets: Floats
-    ) -> tuple[Floats, Posterior]:
+    ) -> tuple[Floats, Posterior | None]:
+        """Meet the binding targets. If nothing does, say only where the multipliers ran to."""
         active: list[int] = np.flatnonzero(binding).tolist()
         # No measure on the lattice is further from the baseline than its least likely path.
         increments = [
@@ -131,7 +138,7 @@ class DualProblem:
                 return eta, posterior
             value = posterior.log_mean_weight + eta @ targets
             if -value > farthest:
-                raise BeyondLattice
+                return eta, None
             curvature, axes = np.linalg.eigh(self._covariance(eta, posterior, active))
             slope = axes.T @ gradient
             # Along a flat direction, as when two views say the same, the radius bounds the step.
@@ -152,6 +159,4 @@ class DualProblem:
                 return eta, posterior
             eta, posterior = eta + length * step, trial
             radius = 2 * radius if length == 1 else max(length * np.abs(step).max(), 1e-6)
-        if residual < _ENOUGH:
-            return eta, posterior
-        raise BeyondLattice
+        return eta, posterior if residual < _ENOUGH else None

@@ -7,19 +7,26 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize
 
 from stresslib.dynamic.chain import Chain, Marginal, Stage
 from stresslib.dynamic.constraints import Constraint, Density, Feature
 from stresslib.dynamic.lattice import Lattice
 from stresslib.dynamic.multipliers import BeyondLattice, Dual, DualProblem
+from stresslib.dynamic.pivots import PivotSearch, Trial
+from stresslib.dynamic.quantiles import Support, just_under
 from stresslib.errors import InvalidInput, SolverFailure
 from stresslib.views import ES, SD, Mean, VaR, View, figure
+
+_UNBOUNDED = (-math.inf, math.inf)
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """A view's statistic before and after the stress, and the range that it was asked to lie in."""
+    """A view's statistic before and after the stress, and the range that it was asked to lie in.
+
+    Where a VaR is set by lifting the whole tail above it, ``atom_share`` is the unstressed
+    P(X = VaR | X ≥ VaR): the part of the tail that a bound would have counted too.
+    """
 
     view: View
     time: float
@@ -27,6 +34,7 @@ class Outcome:
     asked: tuple[float, float]
     achieved: float
     scale: float
+    atom_share: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -70,6 +78,7 @@ class _Solver:
         plain = (lattice.motion.column, "total")
         self.texts = [None if view.variable in plain else view.variable for view in views]
         self.baseline = {time: self._unstressed(time) for time in set(times)}
+        self.support = {time: Support(lattice, time, law) for time, law in self.baseline.items()}
         self.before = [self._statistic(i, self.baseline[time]) for i, time in enumerate(times)]
         self.asked = [self._asked(i) for i in range(len(views))]
         # A bound joins once it is seen to be broken, and then on the broken side only.
@@ -80,23 +89,22 @@ class _Solver:
         }
 
     def run(self) -> Solution:
-        for _ in range(2 * len(self.views) + 1):
+        for _ in range(3 * len(self.views) + 1):
             constraints, chain, dual = self._with_free_shortfalls()
             after = _marginals(chain, dual)
             achieved = [self._statistic(i, after[time]) for i, time in enumerate(self.times)]
+            lifted = set()
             for one, eta in zip(constraints, dual.multipliers, strict=True):
-                if eta and one.feature.form == "at_most" and not self.lattice.is_exact:
-                    achieved[one.view] = self._last_possible(one.time, one.feature.pivot)
-            broken = {}
-            for i, (value, (low, high)) in enumerate(zip(achieved, self.asked, strict=True)):
-                slack = 1e-9 * self._scale(i)
-                side = (low, math.inf) if value < low - slack else (-math.inf, high)
-                inside = low - slack <= value <= high + slack
-                if self.views[i].is_bound and not inside and self.imposed.get(i) != side:
-                    broken[i] = side
-            if not broken:
+                if isinstance(self.views[one.view], VaR):
+                    achieved[one.view] = self._value_at_risk(one, eta, achieved[one.view])
+                    if eta > 0 and one.low == one.high:
+                        lifted.add(one.view)
+            if not (broken := self._broken_bounds(achieved) or self._drifted_means(after)):
                 break
             self.imposed |= broken
+        else:
+            # Meeting either end breaks the other: the loss takes no value between them.
+            raise BeyondLattice(min(broken))
         density = Density(
             tuple(constraints),
             tuple(dual.multipliers.tolist()),
@@ -104,19 +112,49 @@ class _Solver:
             self.lattice.is_exact,
         )
         outcomes = tuple(
-            Outcome(view, self.times[i], self.before[i], self.asked[i], achieved[i], self._scale(i))
-            for i, view in enumerate(self.views)
+            Outcome(
+                view,
+                time,
+                self.before[i],
+                self.asked[i],
+                achieved[i],
+                self._scale(i),
+                self.support[time].atom_share(achieved[i]) if i in lifted else 0.0,
+            )
+            for i, (view, time) in enumerate(zip(self.views, self.times, strict=True))
         )
         return Solution(self.lattice, density, dual.divergence, outcomes)
 
-    def _last_possible(self, time: float, threshold: float) -> float:
-        """The VaR when the level is put on ``threshold``: the largest possible loss up to it.
+    def _value_at_risk(self, constraint: Constraint, eta: float, on_lattice: float) -> float:
+        """The VaR that a constraint achieves, free of the lattice's blur around its threshold."""
+        (low, high), feature = self.imposed[constraint.view], constraint.feature
+        if self.lattice.is_exact:
+            return on_lattice
+        if feature.form == "below" and low < high:
+            return max(on_lattice, low)
+        if eta and feature.form == "at_most":
+            return min(self.support[constraint.time].last_possible(feature.pivot), high)
+        return on_lattice
 
-        The stressed distribution cannot say, since a strong stress leaves next to nothing there.
-        """
-        amounts = self.lattice.amounts()[self.lattice.increment(time) > -np.inf]
-        last = float(amounts[amounts <= threshold].max(initial=amounts[0]))
-        return threshold if threshold - last < self.lattice.step else last
+    def _broken_bounds(self, achieved: Sequence[float]) -> dict[int, tuple[float, float]]:
+        broken = {}
+        for i, (value, (low, high)) in enumerate(zip(achieved, self.asked, strict=True)):
+            slack = 1e-9 * self._scale(i)
+            side = (low, math.inf) if value < low - slack else (-math.inf, high)
+            inside = low - slack <= value <= high + slack
+            if self.views[i].is_bound and not inside and self.imposed.get(i) != side:
+                broken[i] = side
+        return broken
+
+    def _drifted_means(self, after: dict[float, Marginal]) -> dict[int, tuple[float, float]]:
+        """An SD view holds its mean even while its own bounds are slack."""
+        return {
+            i: _UNBOUNDED
+            for i, (view, time) in enumerate(zip(self.views, self.times, strict=True))
+            if isinstance(view, SD)
+            and i not in self.imposed
+            and abs(self._moments(i, after[time])[0] - self._held_mean(i)) > 1e-7 * self._scale(i)
+        }
 
     def _features_at(self, time: float) -> list[Feature]:
         pairs = zip(self.texts, self.times, strict=True)
@@ -166,67 +204,87 @@ class _Solver:
         ]
         return max([spread, *moves] if self.texts[i] else [spread]) or 1.0
 
+    def _alike(self, i: int, kind: type[View]) -> list[int]:
+        """The views of a kind that have the time, level and expression of view ``i``."""
+        return [
+            j
+            for j, other in enumerate(self.views)
+            if isinstance(other, kind)
+            and getattr(other, "level", None) == getattr(self.views[i], "level", None)
+            and (self.times[j], self.texts[j]) == (self.times[i], self.texts[i])
+        ]
+
     def _partner(self, i: int, kind: type[View]) -> int | None:
-        """The view of another kind that fixes a value at the same time, level and expression."""
-        for j, other in enumerate(self.views):
-            levels = getattr(other, "level", None) == getattr(self.views[i], "level", None)
-            same = levels and (self.times[j], self.texts[j]) == (self.times[i], self.texts[i])
-            if same and isinstance(other, kind) and not other.is_bound:
-                return j
-        return None
+        """The first of those that fixes a value."""
+        return next((j for j in self._alike(i, kind) if not self.views[j].is_bound), None)
+
+    def _is_unchanged(self, i: int) -> bool:
+        return self.views[i].is_change and self.asked[i][0] == self.before[i]
 
     def _threshold(self, i: int) -> float:
         """The VaR that view ``i`` achieves: on an exact lattice, the nearest possible loss."""
         low, high = self.imposed[i]
-        target = _finite_end((low, high))
-        if not self.lattice.is_exact:
-            return target
-        values, slack = self.baseline[self.times[i]].values, 1e-9 * self.lattice.step
-        upward = high == math.inf
-        possible = values[values >= target - slack] if upward else values[values <= target + slack]
-        if not len(possible):
+        var = self.support[self.times[i]].nearest(_finite_end((low, high)), upward=high == math.inf)
+        if var is None:
             raise BeyondLattice(i)
-        return float(possible[0 if upward else -1])
+        return var
+
+    def _held_mean(self, i: int) -> float:
+        """The mean nearest to the baseline's that the views on it allow."""
+        mean = self._moments(i, self.baseline[self.times[i]])[0]
+        for j in self._alike(i, Mean):
+            mean = min(max(mean, self.asked[j][0]), self.asked[j][1])
+        return mean
+
+    def _holder(self, i: int) -> int | None:
+        """The SD view that holds the mean of view ``i``'s variable, if that takes one."""
+        if self._partner(i, Mean) is not None:
+            return None
+        return next((j for j in self._alike(i, SD) if j in self.imposed), None)
 
     def _constraints(self, i: int) -> list[Constraint]:
         view, time, text, (low, high) = self.views[i], self.times[i], self.texts[i], self.imposed[i]
         if isinstance(view, VaR):
-            var, level, law = self._threshold(i), view.level, self.baseline[time]
-            at_most = Feature(None, "at_most", var)
-            if var == self.before[i] and low == high:
-                if law.masses[(law.values == var) & (law.widths == 0)].any():
-                    return [
-                        Constraint(i, time, at_most, level, math.inf, 1.0),
-                        Constraint(
-                            i, time, Feature(None, "below", var), -math.inf, level - 1e-8, 1.0
-                        ),
-                    ]
-                # Hold the baseline's own mass, so that a change of nothing has no multiplier.
-                level = self._mass(at_most, time)
-            bounds = (
-                -math.inf if high == math.inf else level,
-                math.inf if low == -math.inf else level,
-            )
-            return [Constraint(i, time, at_most, *bounds, 1.0)]
+            return self._on_quantile(i, view.level)
         scale = self._scale(i)
         if isinstance(view, ES):
             partner = self._partner(i, VaR)
             var = self.pivots[i] if partner is None else self._threshold(partner)
             low, high = ((end - var) * (1 - view.level) for end in (low, high))
-            if partner is not None and self.views[partner].by == view.by == 0:
+            if partner is not None and self._is_unchanged(partner) and self._is_unchanged(i):
                 low = high = self._mass(Feature(None, "excess", var), time)
             return [Constraint(i, time, Feature(None, "excess", var), low, high, scale)]
         if isinstance(view, SD):
-            partner = self._partner(i, Mean)
-            mean = self._moments(i, self.baseline[time])[0]
-            for j, other in enumerate(self.views):
-                if isinstance(other, Mean) and (self.times[j], self.texts[j]) == (time, text):
-                    mean = min(max(mean, self.asked[j][0]), self.asked[j][1])
-            squared = Feature(text, "squared", mean)
-            found = [Constraint(i, time, squared, low * abs(low), high * abs(high), scale**2)]
-            held = Constraint(i, time, Feature(text), mean, mean, scale)
-            return [*found, held] if partner is None else found
+            mean, found = self._held_mean(i), []
+            if (low, high) != _UNBOUNDED:
+                bounds = low * abs(low), high * abs(high)
+                found.append(Constraint(i, time, Feature(text, "squared", mean), *bounds, scale**2))
+            if self._holder(i) == i:
+                # A bound that sets the mean owns its multiplier: the divergence moves with it.
+                owner = next((j for j in self._alike(i, Mean) if mean in self.asked[j]), i)
+                found.append(Constraint(owner, time, Feature(text), mean, mean, scale))
+            return found
+        held = isinstance(view, Mean) and self._holder(i) is not None
+        if held and low <= self._held_mean(i) <= high:
+            return []
         return [Constraint(i, time, Feature(text), low, high, scale)]
+
+    def _on_quantile(self, i: int, level: float) -> list[Constraint]:
+        time, (low, high), var = self.times[i], self.imposed[i], self._threshold(i)
+        support, at_most = self.support[time], Feature(None, "at_most", var)
+        no_higher = Constraint(i, time, support.at_most(var), level, math.inf, 1.0)
+        no_lower = Constraint(i, time, support.below(var), -math.inf, just_under(level), 1.0)
+        if low == -math.inf:
+            return [no_higher]
+        if high == math.inf:
+            smooth = support.is_smooth(var)
+            return [Constraint(i, time, at_most, -math.inf, level, 1.0) if smooth else no_lower]
+        if var == self.before[i]:
+            if support.on_node(var):
+                return [no_higher, no_lower]
+            # Hold the baseline's own mass, so that a change of nothing has no multiplier.
+            level = self._mass(at_most, time)
+        return [Constraint(i, time, at_most, level, level, 1.0)]
 
     def _mass(self, feature: Feature, time: float) -> float:
         stage = Stage.at(self.lattice, time, [feature], elapsed=time)
@@ -235,6 +293,7 @@ class _Solver:
 
     def _linear(self) -> tuple[list[Constraint], Chain, Dual]:
         constraints = [one for i in sorted(self.imposed) for one in self._constraints(i)]
+        constraints.sort(key=lambda one: one.view)
         stages = []
         for time in sorted(self.baseline):
             features = [one.feature for one in constraints if one.time == time]
@@ -273,32 +332,27 @@ class _Solver:
 
     def _settle(self, i: int, level: float, stride: float) -> float:
         """Move the pivot of ES view ``i`` to where it equals the stressed VaR. Says how far."""
-        time, first = self.times[i], self.pivots[i]
-        lowest, target = self.baseline[time].values[0], _finite_end(self.imposed[i])
-        seen: dict[float, float] = {}
+        time, first, bounds = self.times[i], self.pivots[i], self.imposed[i]
 
-        def surplus(pivot: float) -> float:
-            if pivot not in seen:
-                self.pivots[i] = pivot
-                seen[pivot] = _marginals(*self._linear()[1:])[time].value_at_risk(level) - pivot
-            return seen[pivot]
+        def trial(pivot: float) -> Trial:
+            self.pivots[i] = pivot
+            _, chain, dual = self._linear()
+            var = _marginals(chain, dual)[time].value_at_risk(level)
+            return Trial(var, dual.divergence, self.start[i, "excess"])
 
-        here = there = min(first, target - 1e-9 * (target - lowest))
-        stride *= self._scale(i)
-        for _ in range(60):
-            if abs(surplus(there)) <= 1e-4 * self.lattice.step:
-                break
-            if surplus(here) * surplus(there) < 0:
-                there = optimize.brentq(surplus, here, there, xtol=1e-4 * self.lattice.step)
-                break
-            here, stride = there, stride * 3
-            upward = surplus(here) > 0
-            there = (
-                min(here + stride, (here + target) / 2) if upward else max(here - stride, lowest)
-            )
-        else:
-            raise BeyondLattice(i)
-        self.pivots[i] = there
+        search = PivotSearch(
+            i, trial, self.support[time], _finite_end(bounds), is_floor=bounds[1] == math.inf
+        )
+        try:
+            there = search.settle(first, stride * self._scale(i))
+        except BeyondLattice:
+            pinned = any(isinstance(self.views[j], VaR) for j in self.imposed)
+            if not pinned or (start := search.feasible_start()) is None:
+                raise
+            there = search.settle(start, 1e-2 * self._scale(i), retreats=8)
+        multipliers = self.start
+        self.pivots[i] = there = search.cheapest_atom(there)
+        self.start = multipliers
         return abs(there - first)
 
 

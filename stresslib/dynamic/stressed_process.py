@@ -37,6 +37,8 @@ if TYPE_CHECKING:
 
 #: A grid error above this earns a caution.
 NOTABLE_ERROR = 1e-3
+#: So does a VaR that is set on an atom with this share of the tail that starts there.
+HEAVY_ATOM = 0.1
 
 
 @dataclass(frozen=True)
@@ -116,6 +118,13 @@ class StressedProcess:
                 found.append(
                     f"{figure(asked)} was asked for {one.view.subject}, and {figure(one.achieved)} "
                     "achieved: the loss cannot take the values between."
+                )
+            if one.atom_share >= HEAVY_ATOM:
+                found.append(
+                    f"The target for {one.view.subject} puts the whole tail above "
+                    f"{figure(one.achieved)}, although the loss is exactly that in "
+                    f"{one.atom_share:.0%} of the unstressed outcomes that reach it. A view with "
+                    f"at_least={one.achieved:.12g} gives the least stress that has this VaR."
                 )
         if self.grid.error > NOTABLE_ERROR:
             found.append(f"The grid resolves this stress only to about {self.grid.error:.2%}.")

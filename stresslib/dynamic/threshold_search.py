@@ -8,15 +8,15 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from concurrent.futures import Executor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
 from scipy import fft, optimize
 
 from stresslib.arrays import Floats, Seed
+from stresslib.dynamic.constraints import ROUNDING
 from stresslib.dynamic.jumps import project
-from stresslib.dynamic.lattice import Lattice
 from stresslib.dynamic.parameters import count, positive, time_within
 from stresslib.dynamic.paths import Paths
 from stresslib.dynamic.process import CompoundPoisson
@@ -31,6 +31,7 @@ from stresslib.scenarios import Scenarios
 from stresslib.views import ES, Mean, Probability, VaR, View, figure
 
 Measure = Literal["value_at_risk", "expected_shortfall", "mean"]
+_Statistic = Callable[[Floats, Floats, float], float]
 
 _SECTIONS = 20
 _CLAIMS = 20_000_000
@@ -57,9 +58,9 @@ class WhatIf(Tabular):
 class WhatIfSearch:
     """Searches that share a target and a time, and so one set of paths.
 
-    ``target`` is a Mean, VaR or ES view whose ``to``, ``by`` or ``at_least`` is the threshold.
-    Only the change that a stress makes up to time ``at`` is simulated. The baseline and the rest
-    of the year come from the lattice, which removes most of the sampling error.
+    ``target`` is a Mean, VaR or ES view whose ``to``, ``by``, ``plus`` or ``at_least`` is the
+    threshold. Only the change that a stress makes up to time ``at`` is simulated. The baseline and
+    the rest of the year come from the lattice, which removes most of the sampling error.
     """
 
     def __init__(
@@ -74,7 +75,7 @@ class WhatIfSearch:
     ) -> None:
         if not isinstance(target, Mean | VaR | ES) or target.at_most is not None:
             raise InvalidInput(
-                "The target of a what-if search is a Mean, VaR or ES view with to=, by= or "
+                "The target of a what-if search is a Mean, VaR or ES view with to=, by=, plus= or "
                 f'at_least=, such as VaR("total", 0.9, by=0.05), not {target!r}.'
             )
         self.process, self.target, self.executor = process, target, executor
@@ -82,7 +83,7 @@ class WhatIfSearch:
         self.at = time_within(
             positive(at, "The time of the stress"), process.horizon, "The time of the stress"
         )
-        idle = replace(target, to=None, by=None, at_least=None, at_most=1e300)
+        idle = target.bounded(at_most=1e300)
         unstressed = process.stress(idle).outcomes[0]
         self.baseline, self.end = unstressed.baseline, unstressed.time
         if self.at > self.end:
@@ -91,6 +92,7 @@ class WhatIfSearch:
                 "Choose an earlier time for the stress."
             )
         self.threshold = target.interval(self.baseline)[0]
+        self._enough = self.threshold - ROUNDING * abs(self.threshold)
         beyond = Probability(f"{quoted(self.column)} > {self.threshold!r}", at_most=1, at=target.at)
         self._lattice = process.stress(idle, beyond, tolerance=1e-4)._kernel.base
         expected = process.intensity * self.at
@@ -110,7 +112,7 @@ class WhatIfSearch:
             return _view(measure, line, level, by, self.at)
 
         tried, by, error = {0.0: self.baseline}, 0.0, 0.0
-        if self.baseline < self.threshold:
+        if self.baseline < self._enough:
             low, high, widest = self._bracket(view, tried)
 
             def stress(rise: float) -> StressedProcess:
@@ -120,15 +122,24 @@ class WhatIfSearch:
 
             def surplus(rise: float) -> float:
                 if rise not in tried:
-                    tried[rise] = self._under(stress(rise))[0]
-                return tried[rise] - self.threshold
+                    tried[rise] = self._under(stress(rise), self._statistic)[0]
+                # A VaR rests on an atom over a range of rises, and only the first is the root.
+                met = self._enough <= tried[rise] <= self.threshold
+                return self._lattice.step if met else tried[rise] - self.threshold
 
             root = optimize.brentq(surplus, low, high, xtol=1e-4 * high)
             surplus(min(root + 2e-4 * high, high))
-            by = min(rise for rise, value in tried.items() if value >= self.threshold)
+            by = min(rise for rise, value in tried.items() if value >= self._enough)
             below, above = 0.95 * by, min(1.05 * by, high)
-            slope = (surplus(above) - surplus(below)) / (above - below)
-            error = self._under(stress(by), sections=True)[1] / slope if slope > 0 else math.nan
+            climb, statistic = surplus(above) - surplus(below), self._statistic
+            if isinstance(self.target, VaR) and self._is_atom(tried[by]):
+                # Such a VaR has no slope, but the chance of reaching it has.
+                statistic = self._chance
+                less, more = (self._under(stress(rise), statistic)[0] for rise in (below, above))
+                climb = more - less
+            slope, error = climb / (above - below), math.nan
+            if slope > 0:
+                error = self._under(stress(by), statistic, sections=True)[1] / slope
         final, curve = self.process.stress(view(by)), tuple(sorted(tried.items()))
         return WhatIf(by, error, final, self.baseline, self.threshold, tried[by], curve)
 
@@ -145,8 +156,8 @@ class WhatIfSearch:
                 if not low:
                     raise
                 raise self._unreachable(own.view, tried) from None
-            tried[high] = self._under(stressed)[0]
-            if tried[high] >= self.threshold:
+            tried[high] = self._under(stressed, self._statistic)[0]
+            if tried[high] >= self._enough:
                 return low, high, stressed
             if high > _LARGEST_RISE or stressed.divergence > _LARGEST_DIVERGENCE:
                 raise self._unreachable(own.view, tried)
@@ -160,8 +171,10 @@ class WhatIfSearch:
             "the outcomes beyond its level: choose a lower level or threshold, or another line."
         )
 
-    def _under(self, stressed: StressedProcess, *, sections: bool = False) -> tuple[float, float]:
-        """The target's measure under a stress, and if asked its standard error."""
+    def _under(
+        self, stressed: StressedProcess, statistic: _Statistic, *, sections: bool = False
+    ) -> tuple[float, float]:
+        """A statistic of the target's variable under a stress, and if asked its standard error."""
         early: Scenarios = self._early
         density = stressed.density(early)
         weights: Floats | None = density
@@ -171,16 +184,19 @@ class WhatIfSearch:
             early, weights = paths.at(self.at), None
         losses = early[self.column]
         if not sections:
-            return self._measure(losses, weights), math.nan
+            return statistic(*self._law(losses, weights)), math.nan
         parts = [
-            self._measure(
-                losses[part::_SECTIONS], None if weights is None else weights[part::_SECTIONS]
+            statistic(
+                *self._law(
+                    losses[part::_SECTIONS], None if weights is None else weights[part::_SECTIONS]
+                )
             )
             for part in range(_SECTIONS)
         ]
         return float(np.mean(parts)), float(np.std(parts, ddof=1) / math.sqrt(_SECTIONS))
 
-    def _measure(self, losses: Floats, weights: Floats | None) -> float:
+    def _law(self, losses: Floats, weights: Floats | None) -> tuple[Floats, Floats, float]:
+        """Values and masses at the target's time, and the mean of what lies beyond the lattice."""
         lattice = self._lattice
         shares = np.full(len(losses), 1 / len(losses))
         if weights is not None:
@@ -195,21 +211,24 @@ class WhatIfSearch:
         masses[first + lattice.low - low :][: len(later)] = later
         if weights is not None:
             masses[lattice.low - low :][: lattice.size] += np.exp(lattice.increment(self.end))
-        return self._statistic(lattice, low, masses, float(shares @ (losses - inside)))
+        values = (low + np.arange(len(masses), dtype=np.float64)) * lattice.step
+        return values, masses, float(shares @ (losses - inside))
 
-    def _statistic(self, lattice: Lattice, low: int, masses: Floats, overflow: float) -> float:
-        values = (low + np.arange(len(masses))) * lattice.step
+    def _is_atom(self, value: float) -> bool:
+        unit = self._lattice.period * self._lattice.step
+        return not value or bool(unit and abs(math.remainder(value, unit)) <= ROUNDING * abs(value))
+
+    def _chance(self, values: Floats, masses: Floats, overflow: float) -> float:
+        return float(masses[values >= self._enough].sum())
+
+    def _statistic(self, values: Floats, masses: Floats, overflow: float) -> float:
         if not isinstance(self.target, VaR | ES):
             return float(values @ masses) + overflow
         level, cumulative = self.target.level, np.cumsum(masses)
         at = int(np.argmax(cumulative >= level))
         var = float(values[at])
-        if (
-            not lattice.is_exact
-            and var
-            and not (lattice.period and (at + low) % lattice.period == 0)
-        ):
-            var += (0.5 - (cumulative[at] - level) / masses[at]) * lattice.step
+        if not self._is_atom(var):
+            var += (0.5 - (cumulative[at] - level) / masses[at]) * self._lattice.step
         if isinstance(self.target, VaR):
             return var
         return var + (float(masses @ np.maximum(values - var, 0)) + overflow) / (1 - level)
