@@ -31,7 +31,7 @@ class WhatIfSpec(AnalysisSpec):
         (), max_length=12, description="Its levels, each searched in turn. Default: 0.5 and 0.8."
     )
     target: ViewSpec = Field(
-        description="The portfolio's mean, VaR or ES, with the threshold as `to` or `by`."
+        description="The portfolio's mean, VaR or ES, with the threshold as `to`, `by` or `plus`."
     )
     paths: Whole | None = Field(
         None, ge=200, le=MAX_SCENARIOS, description="Default: a million, or fewer for many claims."
@@ -41,7 +41,7 @@ class WhatIfSpec(AnalysisSpec):
     def _keys_agree(self) -> Self:
         if self.target.measure not in _MEASURES or self.target.at_most is not None:
             raise ValueError(
-                "the `target` is a mean, a VaR or an ES, with `to`, `by` or `at_least`"
+                "the `target` is a mean, a VaR or an ES, with `to`, `by`, `plus` or `at_least`"
             )
         if self.measure == "mean" and self.levels:
             raise ValueError("a mean has no `levels`: remove them")

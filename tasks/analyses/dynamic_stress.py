@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -21,6 +22,8 @@ if TYPE_CHECKING:
     from stresslib.dynamic import Paths, StressedProcess
 
 _CLAIMS = 10_000_000
+# A VaR of the scenarios stands for the exact one if it is within this many SDs of it.
+_NEAR = 0.1
 
 
 @analysis(DynamicStressSpec, spreads=True)
@@ -57,7 +60,7 @@ def perform(spec: DynamicStressSpec, context: Context) -> Outcome:
         results=[result for part in parts for result in part.results],
         tables=[table for part in parts for table in part.tables],
         charts=_charts(stressed, spill, period, spec.forecast.level or level, charting),
-        cautions=stressed.cautions,
+        cautions=[*stressed.cautions, *_missed_values_at_risk(stressed, under, context)],
         method=(
             "The stressed process is the one of least Kullback-Leibler divergence "
             f"({stressed.divergence:.4g}) that meets the views (Kroell, Pesenti and Jaimungal, "
@@ -93,7 +96,7 @@ def _at_horizon(stressed: StressedProcess, paths: Paths, context: Context) -> Sc
             replace(
                 one.view,
                 at=None,
-                **({} if one.view.by is None else {"by": None, "to": one.asked[0]}),
+                **({"by": None, "plus": None, "to": one.asked[0]} if one.view.is_change else {}),
             )
             for one in stressed.outcomes
         ]
@@ -103,8 +106,24 @@ def _at_horizon(stressed: StressedProcess, paths: Paths, context: Context) -> Sc
             return paths
         pairs = zip(tail.outcomes, stressed.outcomes, strict=True)
         gaps = [abs(a.achieved - b.achieved) / b.scale for a, b in pairs if isinstance(b.view, VaR)]
-        return tail if max(gaps, default=0) < 0.1 else paths
+        return tail if max(gaps, default=0) < _NEAR else paths
     return Stressed(book, stressed.density(whole))
+
+
+def _missed_values_at_risk(
+    stressed: StressedProcess, under: Scenarios, context: Context
+) -> Iterator[str]:
+    """A stress leaves the level at the very edge of a gap, and a sample falls on either side."""
+    for one in stressed.outcomes:
+        if isinstance(one.view, VaR) and one.time == stressed.baseline.horizon:
+            sampled = under.value_at_risk(one.view.x, one.view.level)
+            if abs(sampled - one.achieved) >= _NEAR * one.scale:
+                yield (
+                    f"In the stressed scenarios {one.view.subject} is {context.money(sampled)}, "
+                    f"but its exact value is {context.money(one.achieved)}: few outcomes lie "
+                    "between the two, so sampling error carries it across. Rely on the exact "
+                    "value, not on the scenarios' VaR or on capital at that level."
+                )
 
 
 def _charts(

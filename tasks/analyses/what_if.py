@@ -60,7 +60,7 @@ def perform(spec: WhatIfSpec, context: Context) -> Outcome:
         + " Of the levels tried, that is the most plausible."
         * (len(found) > 1)
     )
-    if search.baseline >= search.threshold:
+    if not nearest.by:
         answer = f"No stress is needed: {target.subject} is already {baseline}."
     headers = (f"Measure of {line}", "Rise needed", "Unstressed", "Stressed", "Divergence")
     return Outcome(

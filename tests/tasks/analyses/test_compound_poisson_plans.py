@@ -110,3 +110,47 @@ def test_bad_plans(tmp_path, plan, message):
     (tmp_path / "plan.yaml").write_text(HEAD + plan)
     with pytest.raises(BadPlan, match=message):
         read_plan(tmp_path / "plan.yaml")
+
+
+def test_plus_adds_to_the_models_own_baseline(tmp_path):
+    summary, rows = run(
+        tmp_path,
+        MODEL
+        + """
+analyses:
+  more: {kind: dynamic_stress, paths: 500, views: [{measure: mean, plus: 1}]}
+  early:
+    {kind: what_if, line: total, at: 0.25, measure: mean, paths: 50000,
+     target: {measure: mean, plus: 0.5}}
+""",
+    )
+    assert summary.failures == {}
+    assert rows["more", "", "total", "mean", None] == pytest.approx(11, rel=1e-6)
+    assert rows["early", "", "total", "required_rise", None] == pytest.approx(0.2, abs=0.01)
+
+
+def test_scenarios_whose_var_falls_short_of_an_atom_say_so(tmp_path):
+    """The scenarios' share at 30 is 10% give or take their error, so their VaR is 20 or 30."""
+    summary, rows = run(
+        tmp_path,
+        """
+model:
+  kind: compound_poisson
+  intensity: 1
+  severity: {distribution: empirical, claims: [10, 10]}
+  scenarios: 20000
+analyses:
+  up:
+    kind: dynamic_stress
+    paths: 500
+    views:
+      - {measure: VaR, level: 0.9, at_least: 30}
+      - {measure: mean, at: 0.5, at_least: 1}
+""",
+    )
+    assert summary.failures == {}
+    assert rows["up", "view 1", "total", "achieved", 0.9] == 30
+    assert rows["up", "process", "", "divergence", None] == pytest.approx(0.00245, abs=5e-6)
+    report = next((tmp_path / "out").rglob("*.html")).read_text()
+    short = rows["up", "", "total", "value_at_risk", 0.9] < 30
+    assert ("sampling error carries it across" in report) == short
