@@ -15,6 +15,7 @@ from stresslib.constraints import statistic
 from stresslib.divergences import Divergence, named
 from stresslib.errors import InfeasibleStress, InvalidInput, SolverFailure
 from stresslib.mechanisms.family import Family, checked_parameter
+from stresslib.mechanisms.ranks import is_sample, possible
 from stresslib.scenarios import Scenarios
 from stresslib.stressed import Checked, Stressed
 from stresslib.views import Correlation, Probability, VaR, View, figure
@@ -105,22 +106,30 @@ class Target(Goal):
 
 
 class QuantileTarget(Target):
-    """A VaR moves in steps, so the equation is Q(X ≤ v) = level, as it is for a VaR view."""
+    """A VaR moves in steps, so the equation is Q(X ≤ v) = level, as it is for a VaR view.
+
+    A lower bound that lands on an atom is met sooner, once Q(X < v) is just under the level.
+    """
 
     def __init__(self, book: Scenarios, view: VaR) -> None:
         super().__init__(book, view)
         self._x, self._level, self.tolerance = view.x, view.level, 1e-11
         values = book.distribution(view.x).values
         rounding = 4 * math.ulp(self.aim)
-        if view.is_bound and self.aim > self._start:
+        if is_floor := view.is_bound and self.aim > self._start:
             at = int(np.searchsorted(values, self.aim - rounding))
         else:
             at = int(np.searchsorted(values, self.aim + rounding, side="right")) - 1
         self._threshold = float(values[at]) if 0 <= at < len(values) else self.aim
         self._in_sample = values[0] <= self.aim <= values[-1]
+        self._beyond, self._margin = book[view.x] > self._threshold, 0.0
+        rows = np.count_nonzero(possible(book, book[view.x]) == self._threshold)
+        if is_floor and (rows > 1 or not is_sample(book)):
+            self._beyond = book[view.x] >= self._threshold
+            self._margin = min(1e-8, 1e-2 * view.level, 1e-2 * (1 - view.level))
 
     def gap(self, stressed: Stressed) -> float:
-        return self._level - float(stressed.probabilities @ (stressed[self._x] <= self._threshold))
+        return self._level - self._margin - float(stressed.probabilities @ ~self._beyond)
 
     def is_met(self, baseline: Stressed) -> bool:
         return bool(self._in_sample and self._threshold == self._start)
@@ -129,7 +138,7 @@ class QuantileTarget(Target):
         reach = min(self._level, 1 - self._level) / 4
         width = np.ptp(stressed.quantile(self._x, [self._level - reach, self._level + reach]))
         density = float(2 * reach / width) if width else 0.0
-        beyond = influence.of_mean(stressed, stressed[self._x] > self._threshold)
+        beyond = influence.of_mean(stressed, self._beyond)
         return beyond - density * self.aim_influence(stressed.baseline)
 
 

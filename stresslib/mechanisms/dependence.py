@@ -20,7 +20,7 @@ from stresslib.mechanisms.calibration import goal_of
 from stresslib.mechanisms.family import Family, checked_parameter
 from stresslib.mechanisms.kendall_core import KendallCore
 from stresslib.mechanisms.normal_scores import NormalScores
-from stresslib.mechanisms.ranks import Factors, PerFactor, Ranks, possible
+from stresslib.mechanisms.ranks import Column, Factors, PerFactor, possible
 from stresslib.mechanisms.result import RankStress
 from stresslib.scenarios import Scenarios
 from stresslib.views import View
@@ -28,6 +28,8 @@ from stresslib.views import View
 DEGENERATE_SHARE = 0.1
 # A covariance or an induced dependence that is further than this from its aim draws a caution.
 MATERIAL_MISS = 0.05
+# So do cells that leave a log weight open by more than this, in mean square.
+MATERIAL_BLUR = 0.01
 
 
 def kendall(
@@ -107,9 +109,18 @@ def gaussian(
     return RankStress(family, 1.0 if theta is None and goal is None else theta, goal)
 
 
-def _facing(factors: Factors, dual: bool) -> list[Ranks]:
+def _facing(factors: Factors, dual: bool) -> list[Column]:
     """A dual core is the ordinary one of minus the columns."""
     return [ranks.reversed() if dual else ranks for ranks in factors]
+
+
+def _approximate(family: Family, blur: float) -> list[str]:
+    if blur <= MATERIAL_BLUR:
+        return []
+    return [
+        f"The {family.name} is approximate on this table: its weight varies within a row's range "
+        "of ranks, and has no exact mean there. Spearman's core and a frailty are exact on a table."
+    ]
 
 
 class _Kendall(Family):
@@ -128,13 +139,17 @@ class _Kendall(Family):
         return self._core.log_factor(-theta if self._dual else theta)
 
     def cautions(self, theta: float) -> list[str]:
-        alone = self._core.share_alone(-theta if self._dual else theta)
+        exponent = -theta if self._dual else theta
+        alone = self._core.share_alone(exponent)
+        q = possible(self.factors.book, self.probabilities(theta))
+        found = _approximate(self, self._core.blur(exponent, q))
         if alone <= DEGENERATE_SHARE or len(self.factors) == 1:
-            return []
+            return found
         return [
+            *found,
             f"Kendall's core is degenerate in these {len(self.factors):,} dimensions: in "
             f"{alone:.0%} of scenarios it counts only the scenario itself, so they all get the "
-            "same weight however extreme they are. Use fewer columns, or Spearman's core."
+            "same weight however extreme they are. Use fewer columns, or Spearman's core.",
         ]
 
 
@@ -229,12 +244,14 @@ class _Gaussian(Family):
         k = np.abs(sd / aimed_sd - 1).argmax()
         if abs(sd[k] / aimed_sd[k] - 1) > MATERIAL_MISS:
             misses.append(f'the volatility of "{names[k]}" is {sd[k]:.2f}, not {aimed_sd[k]:.2f}')
+        found = _approximate(self, self._scores.blur(self._scores.tilt(aim), q))
         if not misses:
-            return []
+            return found
         return [
+            *found,
             f"The covariance stress misses its target: in normal scores {' and '.join(misses)}. "
             "The columns have ties or a copula that is not Gaussian, or the target lies beyond "
-            "what this sample can show."
+            "what this sample can show.",
         ]
 
     def _covariance(self, theta: float) -> Floats:

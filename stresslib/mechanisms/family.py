@@ -12,7 +12,7 @@ import numpy as np
 
 from stresslib.arrays import Floats
 from stresslib.errors import InfeasibleStress, InvalidInput
-from stresslib.mechanisms.ranks import Factors, Ranks
+from stresslib.mechanisms.ranks import Column, Factors
 
 
 class Family(ABC):
@@ -30,7 +30,7 @@ class Family(ABC):
     def log_weights(self, theta: float) -> Floats:
         """The logarithm of each possible scenario's weight, up to a constant."""
 
-    def log_slopes(self, theta: float) -> Iterator[tuple[Ranks, Floats]]:
+    def log_slopes(self, theta: float) -> Iterator[tuple[Column, Floats]]:
         """For each factor, its ranks and the derivative of ln(weight) in them."""
         raise NotImplementedError
 

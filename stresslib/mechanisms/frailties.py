@@ -6,7 +6,7 @@ Millossovich, Tsanakas and Wang (2024), Example 6 and Proposition 10.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,11 +14,16 @@ from scipy import special, stats
 
 from stresslib.arrays import Floats
 from stresslib.errors import InvalidInput
-from stresslib.mechanisms.ranks import Ranks
+from stresslib.mechanisms.cells import Cells
+from stresslib.mechanisms.ranks import Column, Ranks
 
 _MOST_ATOMS = 2_000
 # The integrand is dropped where it is below exp(−_DEPTH) of its peak.
 _DEPTH = 22.0
+# Values of ln t beyond this act as 0 or infinity.
+_REACH = 45.0
+# Over cells narrower than this in ln S, the weight at their middle is their mean to six digits.
+_NARROW = 1e-3
 _QUANTILES = (1e-8, 1e-4, 0.02, 0.5, 0.98, 1 - 1e-4, 1 - 1e-8)
 
 
@@ -36,23 +41,37 @@ def largest_tau(kept: float) -> float:
     return min(0.99, 1 / (1 - math.log(kept) / 250))
 
 
-def gamma_log_weights(columns: Sequence[Ranks], shape: float, scale: float) -> Floats:
+def gamma_log_weights(columns: Sequence[Column], shape: float, scale: float) -> Floats:
     """Γ(a + d) / Γ(a) · bᵈ · S⁻¹ · (1 − b ln S)^−(a + d), in logarithms."""
-    if any(column.tied for column in columns):
+    if any(isinstance(column, Ranks) and column.tied for column in columns):
         return log_weights(columns, stats.gamma(shape, scale=scale))
     d, depth = len(columns), _depth(columns)
     constant = special.gammaln(shape + d) - special.gammaln(shape) + d * math.log(scale)
-    return np.asarray(constant + depth - (shape + d) * np.log1p(scale * depth))
+    logs = np.asarray(constant + depth - (shape + d) * np.log1p(scale * depth))
+    if cells := [column for column in columns if isinstance(column, Cells)]:
+        width = -sum(one.log_ends[1][one.place] for one in cells)
+        wide = width * np.maximum((shape + d) / (1 / scale + depth), 1) > _NARROW
+        few = [one.of_rows(wide) for one in cells]
+        logs[wide] = log_weights(few, stats.gamma(shape, scale=scale))
+    return logs
 
 
-def log_weights(columns: Sequence[Ranks], frailty: Any) -> Floats:
+def log_weights(columns: Sequence[Column], frailty: Any) -> Floats:
     """The integral by quadrature. For each t it is a product, so the mean over ties is exact."""
-    logs = [np.log(column.below) for column in columns]
+    powers = [_log_powers(column) for column in columns]
     total = np.full(len(columns[0].place), -np.inf)
-    for t, log_mass in zip(*_nodes(frailty, logs), strict=True):
-        term = sum(c.log_mean((t - 1) * log) for c, log in zip(columns, logs, strict=True))
+    for t, log_mass in zip(*_nodes(frailty, columns), strict=True):
+        term = sum(power(t) for power in powers)
         np.logaddexp(total, term + len(columns) * math.log(t) + log_mass, out=total)
     return total
+
+
+def _log_powers(column: Column) -> Callable[[float], Floats]:
+    """For any t, ln of each scenario's mean of u^(t − 1)."""
+    if isinstance(column, Cells):
+        return lambda t: column.log_power(t)[column.place]
+    logs = np.log(column.below)
+    return lambda t: column.log_mean((t - 1) * logs)
 
 
 def check_distribution(frailty: Any) -> None:
@@ -69,22 +88,32 @@ def check_distribution(frailty: Any) -> None:
         )
 
 
-def _depth(columns: Sequence[Ranks]) -> Floats:
+def _ranks(column: Column) -> Floats:
+    return column.middle[0] if isinstance(column, Cells) else column.below
+
+
+def _depth(columns: Sequence[Column]) -> Floats:
     """−ln S."""
-    return np.asarray(sum(-np.log(column.below)[column.place] for column in columns))
+    return np.asarray(sum(-np.log(_ranks(column))[column.place] for column in columns))
 
 
-def _nodes(frailty: Any, logs: Sequence[Floats]) -> tuple[Floats, Floats]:
+def _nodes(frailty: Any, columns: Sequence[Column]) -> tuple[Floats, Floats]:
     """Values of t and the logarithms of their masses under the frailty."""
     if hasattr(frailty, "pmf"):
         return _atoms(frailty)
-    d = len(logs)
+    d, logs = len(columns), [np.log(_ranks(column)) for column in columns]
     depths = [max(-sum(log[-1] for log in logs), 1e-16), -sum(log[0] for log in logs)]
+    powers, is_table = [d + 1, d + 1], isinstance(columns[0], Cells)
+    if is_table:
+        # A cell that starts at 0 keeps its mass as t falls, and one that ends at 1 as t grows.
+        depths, powers = [0, depths[1], depths[1]], [d + 1, d + 1, 1]
     quantiles = np.log(np.maximum(frailty.ppf(_QUANTILES), 1e-300))
     with np.errstate(divide="ignore"):
-        low, high = np.clip(np.log(frailty.support()), -45, 45)
+        low, high = np.clip(np.log(frailty.support()), -_REACH, _REACH)
     probe = np.unique(np.clip(np.append(np.linspace(low, high, 901), quantiles), low, high))
-    height = frailty.logpdf(np.exp(probe)) + (d + 1) * probe - np.outer(depths, np.exp(probe))
+    height = (
+        frailty.logpdf(np.exp(probe)) + np.outer(powers, probe) - np.outer(depths, np.exp(probe))
+    )
     height[~np.isfinite(height)] = -np.inf
     matter = np.flatnonzero((height > height.max(axis=1, keepdims=True) - _DEPTH).any(axis=0))
     low, high = probe[max(matter[0] - 1, 0)], probe[min(matter[-1] + 1, len(probe) - 1)]
@@ -94,7 +123,14 @@ def _nodes(frailty: Any, logs: Sequence[Floats]) -> tuple[Floats, Floats]:
     points, masses = np.polynomial.legendre.leggauss(7)
     halves = np.diff(edges)[:, None] / 2
     log_t = (edges[:-1, None] + halves * (1 + points)).ravel()
-    return np.exp(log_t), np.log(halves * masses).ravel() + log_t + frailty.logpdf(np.exp(log_t))
+    t = np.exp(log_t)
+    log_masses = np.log(halves * masses).ravel() + log_t + frailty.logpdf(t)
+    if not is_table:
+        return t, log_masses
+    ends = np.exp([low, high])
+    with np.errstate(divide="ignore"):
+        beyond = np.log([frailty.cdf(ends[0]), frailty.sf(ends[1])])
+    return np.append(t, ends), np.append(log_masses, beyond)
 
 
 def _atoms(frailty: Any) -> tuple[Floats, Floats]:

@@ -7,11 +7,11 @@ Wang, 2024, Example 7).
 from __future__ import annotations
 
 import numpy as np
-from scipy import special
 
 from stresslib.arrays import Floats
 from stresslib.errors import InvalidInput, listing
-from stresslib.mechanisms.ranks import Factors, Ranks
+from stresslib.mechanisms.cells import Cells, normal_score
+from stresslib.mechanisms.ranks import Column, Factors, Ranks
 
 
 class NormalScores:
@@ -19,14 +19,14 @@ class NormalScores:
 
     def __init__(self, factors: Factors) -> None:
         self._columns = [(column, _scores(column)) for column in factors]
-        constant = [n for n, c in zip(factors.names, factors, strict=True) if len(c.counts) == 1]
+        self._is_table = isinstance(self._columns[0][0], Cells)
+        constant = [n for n, c in zip(factors.names, factors, strict=True) if c.distinct == 1]
         if constant:
             raise InvalidInput(
                 f"{listing(constant)} takes one value only, so its covariance cannot be "
                 "stressed. Leave it out."
             )
-        zero = np.zeros((len(factors), len(factors)))
-        self._sd, self.correlation = self._moments(zero, factors.probabilities)
+        self._sd, self.correlation = self._moments(np.zeros(len(factors)), factors.probabilities)
         eigenvalues, vectors = np.linalg.eigh(self.correlation)
         if eigenvalues[0] < 1e-9:
             involved = [n for n, v in zip(factors.names, vectors[:, 0], strict=True) if v**2 > 0.01]
@@ -41,28 +41,53 @@ class NormalScores:
 
     def log_weights(self, tilt: Floats) -> Floats:
         """Squares take the factor's mean over ties; cross terms take the mean score."""
-        squares, means, _ = self._within_ties(tilt)
-        cross = tilt - np.diag(np.diag(tilt))
+        diagonal = self._diagonal(tilt)
+        squares, means, _ = self._within_ties(diagonal)
+        cross = tilt - np.diag(diagonal)
         return np.asarray(squares - np.einsum("in,in->n", cross @ means, means) / 2)
 
     def achieved(self, tilt: Floats, probabilities: Floats) -> tuple[Floats, Floats]:
         """Volatilities, relative to the baseline, and correlations under ``probabilities``."""
-        sd, correlation = self._moments(tilt, probabilities)
+        sd, correlation = self._moments(self._diagonal(tilt), probabilities)
         return sd / self._sd, correlation
 
-    def _moments(self, tilt: Floats, probabilities: Floats) -> tuple[Floats, Floats]:
-        _, means, variances = self._within_ties(tilt)
+    def blur(self, tilt: Floats, probabilities: Floats) -> float:
+        """The mean variance, within a table's cells, of the part of the log weight that is taken at
+        the mean score. The weights are exact where it is zero."""
+        if not self._is_table:
+            return 0.0
+        diagonal = self._diagonal(tilt)
+        _, means, variances = self._within_ties(diagonal)
+        cross = tilt - np.diag(diagonal)
+        linear = ((cross @ means) ** 2 * variances).sum(axis=0)
+        return float((linear + ((cross**2 @ variances) * variances).sum(axis=0)) @ probabilities)
+
+    def _diagonal(self, tilt: Floats) -> Floats:
+        """The part of A that is averaged over ties. An outermost cell is unbounded, and the mean
+        of A's own diagonal over it can be infinite, so cells take the change in each variance."""
+        if not self._is_table:
+            return np.diag(tilt)
+        return 1 / np.diag(np.linalg.inv(tilt + np.linalg.inv(self.correlation))) - 1
+
+    def _moments(self, diagonal: Floats, probabilities: Floats) -> tuple[Floats, Floats]:
+        _, means, variances = self._within_ties(diagonal)
         means -= (means @ probabilities)[:, None]
         covariance = (means * probabilities) @ means.T + np.diag(variances @ probabilities)
         sd = np.sqrt(np.maximum(np.diag(covariance), 1e-300))
         return sd, covariance / np.outer(sd, sd)
 
-    def _within_ties(self, tilt: Floats) -> tuple[Floats, Floats, Floats]:
+    def _within_ties(self, diagonal: Floats) -> tuple[Floats, Floats, Floats]:
         """The log of Πᵢ exp(−AᵢᵢZᵢ² / 2), and each score's mean and variance under that factor."""
-        means, variances = np.empty((2, len(tilt), len(self._columns[0][0].place)))
+        means, variances = np.empty((2, len(diagonal), len(self._columns[0][0].place)))
         total = np.zeros(means.shape[1])
         for i, (column, z) in enumerate(self._columns):
-            logs = -tilt[i, i] * z**2 / 2
+            if isinstance(column, Cells):
+                logs, means[i], variances[i] = (
+                    by_cell[column.place] for by_cell in column.normal_moments(1 + diagonal[i])
+                )
+                total += logs
+                continue
+            logs = -diagonal[i] * z**2 / 2
             peaks = column.spread(np.maximum.reduceat(logs, column.starts))
             factor = np.exp(logs - peaks)
             size = column.mean(factor)
@@ -72,6 +97,6 @@ class NormalScores:
         return total, means, variances
 
 
-def _scores(column: Ranks) -> Floats:
-    nearer = special.ndtri(np.minimum(column.below, column.above))
-    return np.asarray(np.where(column.below < column.above, nearer, -nearer))
+def _scores(column: Column) -> Floats:
+    """The score of each slot. Cells have none."""
+    return normal_score(column.below, column.above) if isinstance(column, Ranks) else np.empty(0)

@@ -1,10 +1,10 @@
-"""Where each scenario stands in a column: rank / (n + 1), with ties and unequal probabilities.
+"""Where each scenario stands in a column: in slots for a sample, in cells for a weighted table.
 
-Each distinct value, of mass m and with mass a below it, is cut into k slots of width c = m / k.
-Slot j stands at (a + j·c) / (1 + c), and the value's scenarios share the mean of a factor over its
-slots. k is the number of those scenarios, or the whole part of n·m if that is more, so one heavy
-row is treated like the many tied rows that it stands for. With equal probabilities the slots are
-exactly rank / (n + 1) (Millossovich, Tsanakas and Wang, 2024, Appendices A and D).
+Equally likely scenarios stand at rank / (n + 1) (Millossovich, Tsanakas and Wang, 2024, Appendix
+D), and a stress of them keeps to that rule. Each distinct value, of mass m and with mass a below
+it, is cut into k slots of width c = m / k. Slot j stands at (a + j·c) / (1 + c), and the value's
+scenarios share the mean of a factor over its slots. k is the number of those scenarios, or the
+whole part of n·m if that is more, so one heavy row acts like the many tied rows that it stands for.
 
 Arrays here have an entry for each scenario of positive probability only.
 """
@@ -21,14 +21,40 @@ from numpy.typing import NDArray
 
 from stresslib.arrays import Floats, Indices, running_sum
 from stresslib.errors import InvalidInput, listing
+from stresslib.mechanisms.cells import Cells
 from stresslib.scenarios import Scenarios
-from stresslib.stressed import require_scenarios
+from stresslib.stressed import Stressed, require_scenarios
 
 _Option = TypeVar("_Option")
 PerFactor: TypeAlias = _Option | Sequence[_Option] | Mapping[str, _Option]
 
 # Ranks take about 40 bytes a cell. Beyond this many cells they are found again when needed.
 _MOST_CELLS_KEPT = 5_000_000
+# Probabilities this near each other are equal ones, rounded.
+_EQUAL = 1e-6
+# A stress of fewer equally likely rows than this is a table, not a sample.
+_SHORT = 1_000
+
+
+def is_sample(book: Scenarios) -> bool:
+    """Whether the scenarios are equally likely, or a stress of many that are.
+
+    Such a stress keeps its baseline's rule, or the change of rule would pass for its effect.
+    """
+    p = possible(book, book.probabilities)
+    if p.max() <= p.min() * (1 + _EQUAL):
+        return True
+    return isinstance(book, Stressed) and len(book) >= _SHORT and is_sample(book.baseline)
+
+
+def _places(book: Scenarios, x: str) -> Indices:
+    """The number of each possible scenario's value among the distinct ones, from zero."""
+    ordering = book.ordering(x)
+    place = ordering.to_rows(np.arange(len(ordering.distinct), dtype=float)).astype(np.intp)
+    if book.support is not None:
+        place = place[book.support]
+        place = (np.cumsum(np.bincount(place) > 0) - 1)[place]
+    return place
 
 
 def slot_counts(rows: Indices, masses: Floats) -> Indices:
@@ -53,11 +79,7 @@ class Ranks:
 
     @classmethod
     def of(cls, book: Scenarios, x: str) -> Ranks:
-        ordering = book.ordering(x)
-        place = ordering.to_rows(np.arange(len(ordering.distinct), dtype=float)).astype(np.intp)
-        if book.support is not None:
-            place = place[book.support]
-            place = (np.cumsum(np.bincount(place) > 0) - 1)[place]
+        place = _places(book, x)
         p, counts = possible(book, book.probabilities), np.bincount(place)
         if p.min() == p.max():
             below = np.arange(1, len(p) + 1) / (len(p) + 1)
@@ -69,6 +91,10 @@ class Ranks:
         return cls(
             place, np.cumsum(counts) - counts, counts, below / (1 + widths), above / (1 + widths)
         )
+
+    @property
+    def distinct(self) -> int:
+        return len(self.counts)
 
     @property
     def tied(self) -> bool:
@@ -104,6 +130,17 @@ class Ranks:
         return means[self.place]
 
 
+Column: TypeAlias = Ranks | Cells
+
+
+def column_of(book: Scenarios, x: str) -> Column:
+    if is_sample(book):
+        return Ranks.of(book, x)
+    place = _places(book, x)
+    masses = np.bincount(place, possible(book, book.probabilities))
+    return Cells.of(place, np.asarray(masses, dtype=np.float64))
+
+
 class Factors:
     """The ranks of the columns that a mechanism stresses, reversed for those that go down."""
 
@@ -117,16 +154,16 @@ class Factors:
         for one in self.directions:
             if not isinstance(one, str) or one not in ("up", "down"):
                 raise InvalidInput(f'A direction must be "up" or "down", not {one!r}.')
-        self._kept: dict[str, Ranks] = {}
+        self._kept: dict[str, Column] = {}
 
     def __len__(self) -> int:
         return len(self.names)
 
-    def __iter__(self) -> Iterator[Ranks]:
+    def __iter__(self) -> Iterator[Column]:
         for name, direction in zip(self.names, self.directions, strict=True):
             ranks = self._kept.get(name)
             if ranks is None:
-                ranks = Ranks.of(self.book, name)
+                ranks = column_of(self.book, name)
                 ranks = ranks if direction == "up" else ranks.reversed()
             if len(self._kept) * len(self.book) < _MOST_CELLS_KEPT:
                 self._kept[name] = ranks

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -12,8 +13,9 @@ import numpy as np
 from stresslib.arrays import Floats
 from stresslib.errors import InvalidInput
 from stresslib.mechanisms.calibration import Goal, QuantileTarget, calibrate, trial
+from stresslib.mechanisms.cells import Cells
 from stresslib.mechanisms.family import Family
-from stresslib.mechanisms.ranks import possible
+from stresslib.mechanisms.ranks import Column, Factors, possible
 from stresslib.response import RankEffect, Response
 from stresslib.stressed import Checked, Stressed
 
@@ -86,6 +88,17 @@ def _hill(values: Floats) -> float:
     return float((top[1:] - top[0]).sum() / max(count, 1))
 
 
+def _effects(factors: Factors, ranks: Column, slopes: Floats) -> Iterator[RankEffect]:
+    """A slope acts on every row below its own, so that of a cell very near 1 would drown the rest
+    in rounding. It is stated instead as the opposite effect on the rows above."""
+    if isinstance(ranks, Cells):
+        far = factors.everywhere((ranks.over + ranks.masses)[ranks.place] < 1e-9)
+        if far.any():
+            yield RankEffect(factors.everywhere(ranks.reversed().place), np.where(far, -slopes, 0))
+            slopes = np.where(far, 0, slopes)
+    yield RankEffect(factors.everywhere(ranks.place), slopes)
+
+
 def _response(family: Family, theta: float, goal: Goal | None, stressed: Stressed) -> Response:
     """The ranks come from the sample, and so does a calibrated θ (the delta method)."""
     if theta == 0:
@@ -93,8 +106,9 @@ def _response(family: Family, theta: float, goal: Goal | None, stressed: Stresse
     factors, book, q = family.factors, stressed.baseline, stressed.probabilities
     fixed = Response(
         ranks=tuple(
-            RankEffect(factors.everywhere(ranks.place), q * factors.everywhere(slopes))
+            effect
             for ranks, slopes in family.log_slopes(theta)
+            for effect in _effects(factors, ranks, q * factors.everywhere(slopes))
         )
     )
     if goal is None:

@@ -12,7 +12,7 @@ from stresslib.divergences import Divergence
 from stresslib.errors import InvalidInput
 from stresslib.mechanisms.calibration import Goal, goal_of
 from stresslib.mechanisms.family import Family, checked_parameter
-from stresslib.mechanisms.ranks import Factors, PerFactor, Ranks
+from stresslib.mechanisms.ranks import Column, Factors, PerFactor, is_sample
 from stresslib.mechanisms.result import RankStress
 from stresslib.mechanisms.shapes import Density, Shape, shape_of
 from stresslib.scenarios import Scenarios
@@ -166,7 +166,20 @@ class Separable(Family):
         pairs = zip(self.shapes, self._thetas(theta), strict=True)
         return max((t for shape, t in pairs if shape.limit == 1), default=0.0)
 
-    def terms(self, theta: float) -> Iterator[tuple[Shape, Ranks, float]]:
+    def cautions(self, theta: float) -> list[str]:
+        if theta == 0 or is_sample(self.factors.book):
+            return []
+        return [
+            f'The density of "{name}" grows too steeply towards 0 or 1 to be integrated to the '
+            "end, so the outermost value gets too little weight. Use a named shape, or a bounded "
+            "density."
+            for name, shape, t in zip(
+                self.factors.names, self.shapes, self._thetas(theta), strict=True
+            )
+            if t and shape.is_cut_off(t)
+        ]
+
+    def terms(self, theta: float) -> Iterator[tuple[Shape, Column, float]]:
         return zip(self.shapes, self.factors, self._thetas(theta), strict=True)
 
     def _thetas(self, theta: float) -> list[float]:
@@ -177,7 +190,7 @@ class Product(Separable):
     def log_weights(self, theta: float) -> Floats:
         return np.asarray(sum(shape.log_factor(ranks, t) for shape, ranks, t in self.terms(theta)))
 
-    def log_slopes(self, theta: float) -> Iterator[tuple[Ranks, Floats]]:
+    def log_slopes(self, theta: float) -> Iterator[tuple[Column, Floats]]:
         return ((ranks, shape.log_slope(ranks, t)) for shape, ranks, t in self.terms(theta))
 
 
@@ -192,12 +205,12 @@ class Mixture(Separable):
         with np.errstate(divide="ignore"):
             return np.log(sum(part for _, _, _, part in self._parts(theta)))
 
-    def log_slopes(self, theta: float) -> Iterator[tuple[Ranks, Floats]]:
+    def log_slopes(self, theta: float) -> Iterator[tuple[Column, Floats]]:
         whole = np.maximum(sum(part for _, _, _, part in self._parts(theta)), 1e-300)
         for shape, ranks, t, part in self._parts(theta):
             yield ranks, shape.log_slope(ranks, t) * (part / whole)
 
-    def _parts(self, theta: float) -> Iterator[tuple[Shape, Ranks, float, Floats]]:
+    def _parts(self, theta: float) -> Iterator[tuple[Shape, Column, float, Floats]]:
         """Each factor's λ g(U). g is given mean 1 in the sample, so that λ is its true share."""
         p = self.factors.probabilities
         for share, (shape, ranks, t) in zip(self._shares, self.terms(theta), strict=True):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -12,7 +13,9 @@ from numpy.typing import ArrayLike
 
 from stresslib.arrays import Floats
 from stresslib.errors import InvalidInput, listing, suggestion
-from stresslib.mechanisms.ranks import Ranks
+from stresslib.mechanisms.cells import Cells
+from stresslib.mechanisms.quadrature import Quadrature
+from stresslib.mechanisms.ranks import Column
 
 Density: TypeAlias = Callable[[Floats], ArrayLike]
 Curve: TypeAlias = Callable[[Floats, Floats], Floats]
@@ -23,27 +26,41 @@ class Shape:
     """g(u) ∝ exp(θ · ``exponent``(u, 1 − u)), for θ between 0 and ``limit``.
 
     ``slope`` is the exponent's derivative in u, which standard errors need. A user's has none.
+    ``over_cells`` gives, for a θ, the logarithm of that exponential's mean over each cell.
     """
 
     name: str
     exponent: Curve
     slope: Curve | None
     limit: float
+    over_cells: Callable[[Cells, float], Floats]
     density: Density | None = None
 
-    def log_factor(self, ranks: Ranks, theta: float) -> Floats:
+    def log_factor(self, ranks: Column, theta: float) -> Floats:
         """The logarithm of each scenario's factor, up to a constant."""
         if theta == 0:
             return np.zeros(len(ranks.place))
+        if isinstance(ranks, Cells):
+            return self.over_cells(ranks, theta)[ranks.place]
         return ranks.log_mean(theta * self.exponent(ranks.below, ranks.above))
 
-    def log_slope(self, ranks: Ranks, theta: float) -> Floats:
+    def is_cut_off(self, theta: float) -> bool:
+        """Whether a user's density has a notable part too near 0 or 1 to be integrated."""
+        if self.density is None:
+            return False
+        masses = np.array([1e-15, 1 - 2e-15, 1e-15])
+        logs = self.over_cells(Cells.of(np.arange(3), masses), theta) + np.log(masses)
+        return bool(np.logaddexp(logs[0], logs[2]) > logs[1] + math.log(1e-4))
+
+    def log_slope(self, ranks: Column, theta: float) -> Floats:
         """The derivative of ``log_factor`` in each scenario's mid-rank.
 
         A tie has two ends, which move the factor by different amounts. Each end counts by the mass
         that lies beyond it, so that the slope is exact for an atom at the top or at the bottom.
         """
         assert self.slope is not None
+        if isinstance(ranks, Cells):
+            return self._cell_slopes(ranks, theta)[ranks.place]
         slopes = theta * self.slope(ranks.below, ranks.above)
         if not ranks.tied:
             return slopes[ranks.place]
@@ -57,6 +74,21 @@ class Shape:
         leverage = 2 * (upper * height + (1 - upper) * (1 - height))
         return ranks.mean(factors * slopes * leverage) / ranks.mean(factors)
 
+    def _cell_slopes(self, cells: Cells, theta: float) -> Floats:
+        """With ḡ the mean of g from a to b, ∂ ln ḡ / ∂b = (g(b) / ḡ − 1) / (b − a)."""
+        assert self.slope is not None
+        under, masses, over = cells.under, cells.masses, cells.over
+        if theta == 0 or cells.distinct == 1:
+            return np.zeros(cells.distinct)
+        logs = self.over_cells(cells, theta)
+        with np.errstate(all="ignore"):
+            at_a = -np.expm1(theta * self.exponent(under, masses + over) - logs)
+            at_b = np.expm1(theta * self.exponent(under + masses, over) - logs)
+            ends = np.where(under > 0, under * at_a, 0) + np.where(over > 0, over * at_b, 0)
+            wide = 2 * ends / (under + over) / masses
+            slopes = np.where(cells.narrow(), theta * self.slope(*cells.middle), wide)
+        return np.clip(slopes, -1e300, 1e300)
+
     def __reduce__(self) -> tuple[Any, ...]:
         # Lambdas cannot be pickled, so a shape travels as its name or its density.
         return shape_of, (self.density or next(k for k in SHAPES if SHAPES[k] is self),)
@@ -65,20 +97,39 @@ class Shape:
 # Millossovich, Tsanakas and Wang (2024): Example 1, equations (6) and (8), and section 4.5.
 SHAPES = {
     "proportional_hazards": Shape(
-        "proportional hazards", lambda u, v: -np.log(v), lambda u, v: 1 / v, 1
+        "proportional hazards",
+        lambda u, v: -np.log(v),
+        lambda u, v: 1 / v,
+        1,
+        lambda cells, theta: cells.mirrored().log_power(1 - theta),
     ),
-    "power": Shape("power", lambda u, v: np.log(u), lambda u, v: 1 / u, math.inf),
+    "power": Shape(
+        "power",
+        lambda u, v: np.log(u),
+        lambda u, v: 1 / u,
+        math.inf,
+        lambda cells, theta: cells.log_power(1 + theta),
+    ),
     "two_tailed": Shape(
         "two-tailed",
         lambda u, v: -np.log(np.minimum(u, v)),
         lambda u, v: np.sign(u - v) / np.minimum(u, v),
         1,
+        lambda cells, theta: cells.log_folded_power(1 - theta),
     ),
     "quantile_spreading": Shape(
-        "quantile-spreading", lambda u, v: -np.log(u * v), lambda u, v: 1 / v - 1 / u, 1
+        "quantile-spreading",
+        lambda u, v: -np.log(u * v),
+        lambda u, v: 1 / v - 1 / u,
+        1,
+        lambda cells, theta: cells.log_beta(1 - theta),
     ),
     "quantile_shrinking": Shape(
-        "quantile-shrinking", lambda u, v: np.log(u * v), lambda u, v: 1 / u - 1 / v, math.inf
+        "quantile-shrinking",
+        lambda u, v: np.log(u * v),
+        lambda u, v: 1 / u - 1 / v,
+        math.inf,
+        lambda cells, theta: cells.log_beta(1 + theta),
     ),
 }
 
@@ -86,7 +137,9 @@ SHAPES = {
 def shape_of(shape: str | Density) -> Shape:
     """The shape with this name, or the one made from a user's density."""
     if callable(shape):
-        return Shape("own density", lambda u, v: _log_density(shape, u), None, math.inf, shape)
+        logs = functools.partial(_log_density, shape)
+        means = Quadrature(logs).log_means
+        return Shape("own density", lambda u, v: logs(u), None, math.inf, means, shape)
     if not isinstance(shape, str) or shape not in SHAPES:
         raise InvalidInput(
             f"There is no shape {shape!r}.{suggestion(str(shape), SHAPES)} Use one of "
