@@ -8,19 +8,26 @@ from typing import Literal, TypeAlias
 from pydantic import JsonValue
 
 from data_contracts.records import Record, Staged, Validation
+from data_contracts.results import Status
 
 FORMAT = 1
 """The version of the lake's layout. Raise it only together with a reader for the older ones."""
+
+REVISION = 2
+"""The version of the methods. Raise it with any correction to a figure that has been published,
+and say in ``tasks/corrections.py`` which figures of earlier runs it may change."""
 
 
 class Identity(Record):
     """Which run this is, and of what.
 
     ``checksum`` is the SHA-256 of the drop, if there is one. ``resumed`` names the steps that were
-    taken over from an earlier attempt, and ``started_at`` is then that attempt's.
+    taken over from an earlier attempt, and ``started_at`` is then that attempt's. The first
+    ``revision`` of the methods did not state itself.
     """
 
     format: int = FORMAT
+    revision: int = 1
     book: str
     as_of: str
     run_id: str
@@ -38,6 +45,8 @@ class Performed(Record):
     """One analysis. Its files are in ``analyses/<folder>``.
 
     ``stress`` says whether it left weights on the book's scenarios, or scenarios of its own.
+    ``targets`` are the columns that it stressed directly, and ``on_spread`` says that it is about
+    their spread and not their level.
     """
 
     name: str
@@ -48,6 +57,8 @@ class Performed(Record):
     stress: Literal["weights", "scenarios"] | None = None
     output: str | None = None
     levels: tuple[float, ...] = ()
+    targets: tuple[str, ...] = ()
+    on_spread: bool = False
     definition: dict[str, JsonValue] = {}
 
 
@@ -61,21 +72,42 @@ class Verdict(Record):
     at_most: float | None = None
     value: float | None = None
     std_error: float | None = None
+    lower: float | None = None
+    upper: float | None = None
+    status: Status = "ok"
     is_share: bool = False
     remark: str = ""
 
 
+class Support(Record):
+    """A figure's sampling error, its 95% interval and its status, as in the results."""
+
+    std_error: float | None = None
+    lower: float | None = None
+    upper: float | None = None
+    status: Status = "ok"
+
+
+Effect: TypeAlias = Literal["withheld", "slight", "favourable"]
+
+
 class Headline(Record):
-    """The total's main figures under the baseline or one stress, at the capital's level."""
+    """The total's main figures under the baseline or one stress, at the capital's level.
+
+    A withheld figure is None. ``support`` is by the figure's name here, and ``weak`` says that any
+    of them is weak or withheld. ``effect`` marks a stress that does not do what a stress is for.
+    """
 
     analysis: str
     mean: float
-    value_at_risk: float
-    expected_shortfall: float
-    requirement: float
+    value_at_risk: float | None
+    expected_shortfall: float | None
+    requirement: float | None
     own_funds: float | None = None
     coverage_ratio: float | None = None
     weak: bool = False
+    support: dict[str, Support] = {}
+    effect: Effect | None = None
 
 
 class Contents(Record):

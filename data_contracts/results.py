@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from datetime import datetime
 from typing import Any, Literal, TypeAlias
 
 import pyarrow as pa
+
+from stresslib.intervals import Estimate
 
 BASELINE = "baseline"
 RESERVED_ANALYSES = (BASELINE, "model", "limits")
@@ -17,7 +19,7 @@ AMOUNT = "amount"
 
 Z95 = 1.959963984540054
 
-Status: TypeAlias = Literal["ok", "imposed", "weak", "failed"]
+Status: TypeAlias = Literal["ok", "imposed", "weak", "withheld", "failed"]
 Key: TypeAlias = tuple[str, str, str, str, str, float | None]
 
 SCHEMA = pa.schema(
@@ -59,6 +61,19 @@ class Result:
         if unbounded and self.value is not None and self.std_error is not None:
             object.__setattr__(self, "lower", self.value - Z95 * self.std_error)
             object.__setattr__(self, "upper", self.value + Z95 * self.std_error)
+
+    @classmethod
+    def of(
+        cls, variable: str, measure: str, found: Estimate, level: float | None = None, **keys: str
+    ) -> Result:
+        """The row of an estimate. ``keys`` are its unit, point and other variable."""
+        return cls(variable, measure, level=level, **found._asdict(), **keys)  # type: ignore[arg-type]
+
+    def supported(self) -> Result:
+        """The row as it is published, where a withheld figure has no value."""
+        if self.status != "withheld":
+            return self
+        return replace(self, value=None, std_error=None, lower=None, upper=None)
 
     @property
     def key(self) -> Key:

@@ -19,6 +19,7 @@ from data_contracts.records import Validation
 from tasks.faults import explained
 from tasks.findings import Table
 from tasks.publish import Summary
+from tasks.quantities import Quantity
 from tasks.report.brief import brief_table
 
 _SECONDS_BETWEEN_UPDATES = 2
@@ -83,7 +84,10 @@ def _markdown(table: Table) -> str:
     rows = [
         [_text(header) for header in table.headers],
         ["---"] * len(table.headers),
-        *([_text(f"{c or ''}{getattr(c, 'flag', '')}") for c in row] for row in table.rows),
+        *(
+            [_text(c.in_full() if isinstance(c, Quantity) else c or "") for c in row]
+            for row in table.rows
+        ),
     ]
     grid = "\n".join(f"| {' | '.join(row)} |" for row in rows)
     return f"### {_text(table.title)}\n\n{grid}\n\n{_text(table.note)}".strip()

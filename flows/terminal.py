@@ -125,7 +125,7 @@ def show(table: Table, most_rows: int | None = _MOST_ROWS) -> None:
         is_text = all(row[place] is None or isinstance(row[place], str) for row in table.rows)
         grid.add_column(Text(header), justify="left" if is_text else "right", overflow="fold")
     for row in table.rows[:most_rows]:
-        cells = ("" if c is None else f"{c}{getattr(c, 'flag', '')}" for c in row)
+        cells = ("" if c is None else c if isinstance(c, str) else c.in_full() for c in row)
         grid.add_row(*(Text(_printable(cell)) for cell in cells))
     console = Console(width=None if sys.stdout.isatty() else 200)
     with console.capture() as captured:
@@ -155,8 +155,11 @@ def report_run(summary: Summary, *, quiet: bool = False) -> int:
 
 
 def _needing_attention(summary: Summary) -> Iterable[str]:
+    from tasks.report.brief import misfires
+
     manifest = summary.manifest
     yield from (f"Warning: {warning}" for warning in manifest.validation.warnings)
+    yield from misfires(manifest)
     for verdict in manifest.limits:
         if verdict.outcome != "passed":
             yield f'Limit "{verdict.limit}": {verdict.outcome}. {verdict.remark}'.strip()

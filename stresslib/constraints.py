@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,6 +16,8 @@ from stresslib.views import ES, SD, Correlation, Mean, Probability, VaR, View
 
 #: A statistic moves by the sum of each factor times the move in that view's baseline value.
 Follows = tuple[tuple[float, View], ...]
+#: The mean or the SD of a variable.
+Moment = tuple[type[Mean | SD], str]
 
 
 def statistic(book: Scenarios, view: View) -> float:
@@ -53,8 +55,8 @@ class Term:
     shift: float = 0.0
     #: How the bounds move with baseline statistics, for standard errors.
     follows: Follows = ()
-    #: A stronger constraint, to use in this one's place if it binds and the views allow.
-    firmer: Constraint | None = None
+    #: The lower moment that it holds, if it serves no view.
+    holds: Moment | None = None
 
 
 @dataclass(frozen=True)
@@ -82,7 +84,7 @@ class Translation:
 
     A guard keeps a VaR from slipping below its value. It is a strict inequality, so it joins the
     terms only when a solution breaks it. ``thresholds`` holds the value v of each VaR view that is
-    an equality.
+    an equality. ``setters`` names the view, if any, whose target a held moment is held at.
     """
 
     def __init__(self, book: Scenarios, views: Sequence[View]) -> None:
@@ -93,7 +95,8 @@ class Translation:
         self.guards: list[Term] = []
         self.shortfalls: list[Shortfall] = []
         self.thresholds: dict[int, float] = {}
-        self._held: dict[tuple[type[Mean | SD], str], tuple[float, Follows]] = {}
+        self.setters: dict[Moment, int] = {}
+        self._held: dict[Moment, tuple[float, Follows]] = {}
         translators: dict[type, Callable[..., None]] = {
             VaR: self._value_at_risk,  # first, because an ES view starts from its threshold
             ES: self._expected_shortfall,
@@ -127,15 +130,18 @@ class Translation:
             fixed = [at for at in own if not self.views[at].is_bound]
             if fixed:
                 self._held[kind, x] = self.intervals[fixed[0]][0], self.follows(fixed[0])
+                self.setters[kind, x] = fixed[0]
             else:
                 marker = kind(x, by=0)
                 value = baseline = statistic(self.book, marker)
                 for at in own:
-                    value = min(max(value, self.intervals[at][0]), self.intervals[at][1])
+                    low, high = self.intervals[at]
+                    if not low <= value <= high or low == high:
+                        value, self.setters[kind, x] = min(max(value, low), high), at
                 follows: Follows = ((1.0, marker),) if value == baseline else ()
                 self._held[kind, x] = value, follows
                 build = self._mean_term if kind is Mean else self._sd_term
-                self.terms.append(build(None, x, value, value, follows))
+                self.terms.append(replace(build(None, x, value, value, follows), holds=(kind, x)))
         return self._held[kind, x]
 
     def held_views(self) -> tuple[View, ...]:
@@ -214,10 +220,10 @@ class Translation:
         if high + slack < least or low - slack > largest:
             raise Unreachable
 
-        def guard(v: float, firmer: Constraint | None = None) -> None:
+        def guard(v: float) -> None:
             if v > least:
                 margin = min(1e-8, 1e-2 * view.level, 1e-2 * tail)
-                self.guards.append(Term(Constraint(values >= v, tail + margin), at, firmer=firmer))
+                self.guards.append(Term(Constraint(values >= v, tail + margin), at))
 
         if not view.is_bound:
             v = self.thresholds[at] = _last_at_or_below(live, high + slack)
@@ -228,8 +234,7 @@ class Translation:
         if high < largest:
             self.terms.append(Term(Constraint(values > high + slack, high=tail), at))
         if low > least:
-            v = -_last_at_or_below(-live, slack - low)
-            guard(v, Constraint(values > v, low=tail) if v > baseline else None)
+            guard(-_last_at_or_below(-live, slack - low))
 
     def _expected_shortfall(self, at: int, view: ES) -> None:
         low, high = self.intervals[at]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, cast
 
@@ -12,7 +11,7 @@ import numpy as np
 from stresslib.arrays import Flags, Floats
 from stresslib.long_tails import LONG, tail_index
 from stresslib.scenarios import Scenarios
-from stresslib.views import ES, SD, Correlation, Mean, Probability, VaR, View, figure, percent
+from stresslib.views import ES, SD, Correlation, Mean, Probability, VaR, View
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -27,6 +26,7 @@ FEW_IN_TAIL = 30
 FEW_MOVERS = 10
 # A mean's variance grows by about Σp(w − 1)². From here, a fifth of it is owed to the change.
 _LARGE_CHANGE = 0.25
+_ABOUT_ONE = 1.99
 
 
 @dataclass(frozen=True)
@@ -132,20 +132,53 @@ def spread_of_change(tail: Stressed) -> tuple[float, float]:
 def is_unsteady(book: Scenarios) -> bool:
     """Whether every figure is weak, because the probabilities themselves are.
 
-    They may rest on few scenarios, owe much of their variance to a handful, or have been solved
-    for on a long tail. A stress inherits the last two from one that it was built on.
+    They may rest on few scenarios, owe much of their variance to a handful, have been solved for
+    on a long tail, or be importance weights with a long tail of their own. A stress inherits all
+    of these from the book that it was built on, whose errors it carries.
     """
     if effective_count(book, book.probabilities) < FEW:
         return True
-    while (baseline := getattr(book, "baseline", None)) is not None:
-        tail, book = cast("Stressed", book), baseline
-        movers, change = spread_of_change(tail)
-        solved = bool(tail.views) or tail.objective is not None
-        if (movers < FEW_MOVERS and change > _LARGE_CHANGE) or (
-            solved and tail.diagnostics.tail_index > LONG
-        ):
-            return True
-    return False
+    if (baseline := getattr(book, "baseline", None)) is None:
+        return not book.equally_likely and tail_index(book, book.probabilities) > LONG
+    tail = cast("Stressed", book)
+    movers, change = spread_of_change(tail)
+    solved = bool(tail.views) or tail.objective is not None
+    return (
+        (movers < FEW_MOVERS and change > _LARGE_CHANGE)
+        or (solved and tail.diagnostics.tail_index > LONG)
+        or is_unsteady(baseline)
+    )
+
+
+def rests_on_one(book: Scenarios, x: str, level: float) -> bool:
+    """Whether a stress has put the tail of ``x`` beyond ``level`` on about one scenario.
+
+    The VaR and the ES are then that scenario's value, whatever was asked. Either fewer than two
+    scenarios carry the tail in effect, or the one at the VaR alone is as likely as the whole tail.
+    """
+    root, q, tail = book, book.probabilities, 1 - level
+    while (baseline := getattr(root, "baseline", None)) is not None:
+        root = baseline
+    if root is book or _by_draw(book, q).max() <= tail / 2:
+        return False
+    values, var = book[x], book.value_at_risk(x, level)
+    at_var, beyond = q * (values == var), q * (values > var)
+    in_tail = _by_draw(book, beyond + at_var * max(tail - beyond.sum(), 0) / at_var.sum())
+    alone = _by_draw(book, at_var)
+    if in_tail.sum() ** 2 < _ABOUT_ONE * (in_tail @ in_tail):
+        draw = in_tail.argmax()
+    elif alone.max() >= max(tail, 0.75 * alone.sum()) and tail_count(book, x, var) < FEW_IN_TAIL:
+        draw = alone.argmax()
+    else:
+        return False
+    before = _by_draw(book, root.probabilities)[draw]
+    # In a short table of probabilities, a row may always have been the whole tail.
+    is_table = before >= tail / 2 and not root.equally_likely
+    return bool(_by_draw(book, q)[draw] >= 2 * before and not is_table)
+
+
+def _by_draw(book: Scenarios, amounts: Floats) -> Floats:
+    return amounts if book.cluster is None else np.asarray(np.bincount(book.cluster, amounts))
 
 
 def diagnose(tail: Stressed, levels: tuple[float, ...]) -> Diagnostics:
@@ -170,11 +203,11 @@ def diagnose(tail: Stressed, levels: tuple[float, ...]) -> Diagnostics:
         largest_probability=float(tail.probabilities.max()),
         excluded_probability=float(p[tail.probabilities == 0].sum()),
         tails=tuple(tails),
-        tail_index=_leaning(tail)[0],
+        tail_index=leaning(tail)[0],
     )
 
 
-def _leaning(tail: Stressed) -> tuple[float, str]:
+def leaning(tail: Stressed) -> tuple[float, str]:
     """The longest tail among the moments that the weights were solved for, and its variable.
 
     The multipliers inherit such a moment's error, and pass it on to every figure of the stress.
@@ -196,65 +229,3 @@ def _leaning(tail: Stressed) -> tuple[float, str]:
                 terms *= terms > 0
             found.append((tail_index(tail, tail.probabilities * terms), view.x))
     return max(found)
-
-
-def cautions_about(tail: Stressed) -> Iterator[str]:
-    """Plain sentences on whatever makes the figures of a stress less than they seem."""
-    q = tail.probabilities
-    overall = effective_count(tail, q)
-    if overall < FEW:
-        yield (
-            f"The stress rests on too few scenarios: {_count(overall)} in effect, out of "
-            f"{len(tail):,}. Its figures are weakly supported. Ease the stress, or simulate more."
-        )
-    elif tail.divergence > 0:
-        if (movers := spread_of_change(tail)[0]) < FEW_MOVERS:
-            yield (
-                f"The change rests on too few scenarios: {_count(movers)} in effect, one of which "
-                f"is made {tail.weights.max():,.3g} times as likely. Another simulation "
-                "could give a very different answer. Ease the stress, or simulate more."
-            )
-        elif (leaning := _leaning(tail))[0] > LONG:
-            gentler = "" if tail.divergence_name == "chi2" else "chi-squared or "
-            yield (
-                f'The stress leans on the far end of a long tail in "{leaning[1]}" (tail index '
-                f"{leaning[0]:.2f}). Its figures are weak. Another simulation could move them by "
-                f"more than their standard errors say. Ease the stress, or use {gentler}a view on "
-                "a VaR."
-            )
-    for outcome in tail.outcomes:
-        view = outcome.view
-        if outcome.material_gap:
-            yield (
-                f"The view asked for {figure(outcome.asked)} as {view.subject} and achieved "
-                f"{figure(outcome.achieved)}. A VaR is always a scenario's value, and the sample "
-                "has none in between."
-            )
-        if overall >= FEW:
-            yield from _thin(tail, outcome)
-
-
-def _thin(tail: Stressed, outcome: Outcome) -> Iterator[str]:
-    view = outcome.view
-    if isinstance(view, VaR | ES):
-        var = outcome.achieved if isinstance(view, VaR) else tail.value_at_risk(view.x, view.level)
-        count, where = (
-            tail_count(tail, view.x, var),
-            f'beyond the {percent(view.level)} VaR of "{view.x}"',
-        )
-    elif isinstance(view, Probability) and outcome.binding and 0 < outcome.achieved < 1:
-        event = tail.event(view.event)
-        inside, outside = (effective_count(tail, tail.probabilities, e) for e in (event, ~event))
-        count = min(inside, outside)
-        where = f'{"in" if inside <= outside else "outside"} the event "{view.event}"'
-    else:
-        return
-    if count < FEW_IN_TAIL:
-        yield (
-            f"The stress rests on too few scenarios: {_count(count)} in effect {where}. Figures "
-            "about that part are weakly supported. Ease the stress, or simulate more."
-        )
-
-
-def _count(scenarios: float) -> str:
-    return f"{scenarios:.2g}" if scenarios < 10 else f"{scenarios:.0f}"

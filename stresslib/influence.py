@@ -16,7 +16,7 @@ from stresslib.arrays import Flags, Floats, blocks
 from stresslib.errors import InvalidInput, listing
 from stresslib.scenarios import Scenarios
 from stresslib.statistics import Distribution, checked_level
-from stresslib.stressed import Stressed
+from stresslib.stressed import Stressed, origin
 from stresslib.views import ES, Correlation, VaR, View
 
 #: The normal quantile of a 95% interval.
@@ -48,16 +48,21 @@ def standard_error(book: Scenarios, contributions: Floats) -> float:
 
     It is NaN where there is only one independent draw, or the maker of a stress withheld it.
     """
-    root = book
-    while isinstance(root, Stressed):
-        root = root.baseline
+    return error_and_skew(book, contributions)[0]
+
+
+def error_and_skew(book: Scenarios, contributions: Floats) -> tuple[float, float]:
+    """The standard error, and the skewness Σe³ / (Σe²)^1.5 of the figure across simulations."""
+    root = origin(book)
     draws = len(root) if root.support is None else int(root.support.sum())
     if root.cluster is not None:
         draws = int(np.count_nonzero(np.bincount(root.cluster, root.probabilities)))
         contributions = np.asarray(np.bincount(root.cluster, contributions), dtype=np.float64)
     if draws < 2:
-        return math.nan
-    return math.sqrt(draws / (draws - 1) * (contributions @ contributions))
+        return math.nan, 0.0
+    squares = contributions @ contributions
+    scaled = contributions / math.sqrt(squares) if 0 < squares < math.inf else np.zeros(1)
+    return math.sqrt(draws / (draws - 1) * squares), float((scaled * scaled) @ scaled)
 
 
 def of_mean(book: Scenarios, values: Floats | Flags) -> Floats:
@@ -119,7 +124,7 @@ def of_var(book: Scenarios, x: str, law: Distribution, level: float) -> tuple[Fl
     draws = q[atom] if book.cluster is None else np.bincount(book.cluster[atom], q[atom])
     found = var_interval(law, level, standard_error(book, contributions), np.asarray(draws, float))
     if found is None:
-        return _of_nearest(book, x, law, at)
+        return _of_nearest(book, x, law, level)
     contributions *= found[0]
     return contributions, found[1], found[2]
 
@@ -148,13 +153,19 @@ def var_interval(
     return (upper - lower) / (2 * reach + step), lower, upper
 
 
-def _of_nearest(book: Scenarios, x: str, law: Distribution, at: int) -> tuple[Floats, float, float]:
+def _of_nearest(
+    book: Scenarios, x: str, law: Distribution, level: float
+) -> tuple[Floats, float, float]:
     """Where a view pins the probability, the VaR is whichever scenario fell nearest to its edge.
 
     Its error is then the spacing of the scenarios there, and is put on the VaR's row and the next.
     """
+    at = int(law.position(level))
     first, last = max(at - 1, 0), min(at + 1, len(law.values) - 1)
     lower, upper = float(law.values[first]), float(law.values[last])
+    if first < at < last and level - law.cumulative[first] < 2e-8:
+        # It is the first scenario inside the view's event, so a gap under that event is no error.
+        lower = max(lower, float(2 * law.values[at] - law.values[at : at + 6][-1]))
     contributions = np.zeros(len(book))
     for end, sign in ((at, 1), (last if last > at else first, -1)):
         row = np.argmax(book.probabilities * (book[x] == law.values[end]))

@@ -17,9 +17,14 @@ from stresslib.arrays import Floats
 from stresslib.scenarios import Scenarios
 
 #: The index from which 95% intervals hold the truth under about 90% of the time, as measured by
-#: ``benchmarks/long_tails.py``. An ES has only the tail's terms, so it gives way sooner.
+#: ``benchmarks/long_tails.py``. An SD's terms are skewed, and an ES has only the tail's, so they
+#: give way sooner.
 LONG = 0.65
+LONG_FOR_SD = 0.55
 LONG_FOR_SHORTFALL = 0.5
+# On fewer draws than this the index is so rough that a long tail often passes for a shorter one.
+# The limits are then lowered, as they are for a change, which is all in the far end of the tail.
+_ROUGH_BELOW, _ALLOWANCE = 4_000, 0.75
 
 _STRIDE = 16
 _BLOCK = 30
@@ -30,9 +35,7 @@ def tail_index(book: Scenarios, terms: Floats) -> float:
     masses = book.probabilities
     if book.cluster is not None:
         masses, terms = (np.asarray(np.bincount(book.cluster, a), float) for a in (masses, terms))
-    live = book.cluster is None and book.support is None
-    count = math.isqrt(len(masses) if live else int(np.count_nonzero(masses)))
-    top = np.sort(_largest(terms, count + 1))
+    top = np.sort(_largest(terms, math.isqrt(_draws(book)) + 1))
     index = _hill(top)
     if index > LONG_FOR_SHORTFALL:
         # A VaR stress lifts a block of scenarios alike. The step down from that block is no tail,
@@ -43,20 +46,36 @@ def tail_index(book: Scenarios, terms: Floats) -> float:
     return index
 
 
-def long_measures(book: Scenarios, x: str) -> set[str]:
-    """Which of the ``mean``, ``sd`` and ``expected_shortfall`` of ``x`` lean on too long a tail."""
+def long_measures(book: Scenarios, x: str, masses: Floats | None = None) -> set[str]:
+    """Which of the ``mean``, ``sd`` and ``expected_shortfall`` of ``x`` lean on too long a tail.
+
+    For their changes under a stress, ``masses`` is the change in each probability.
+    """
     centred = book[x] - book.mean(x)
-    terms = book.probabilities * centred
+    terms = (book.probabilities if masses is None else np.abs(masses)) * centred
+    is_rough = masses is not None or _draws(book) < _ROUGH_BELOW
+    allowed = _ALLOWANCE if is_rough else 1.0
     for_sd = tail_index(book, np.multiply(terms, centred, out=centred))
-    if for_sd <= LONG_FOR_SHORTFALL:
+    if for_sd <= allowed * LONG_FOR_SHORTFALL:
         # The squares have the longest tail of the three, so most columns are done here.
         return set()
+    for_shortfall = tail_index(book, np.maximum(terms, 0))
+    if masses is None and (baseline := getattr(book, "baseline", None)) is not None:
+        # Weights that rise with the loss lengthen the tail further than the sample has yet shown.
+        before = baseline.probabilities * np.maximum(book[x] - book.mean(x), 0)
+        for_shortfall += max(for_shortfall - tail_index(baseline, before), 0)
     found = {
-        "sd": for_sd > LONG,
-        "mean": tail_index(book, terms) > LONG,
-        "expected_shortfall": tail_index(book, np.maximum(terms, 0)) > LONG_FOR_SHORTFALL,
+        "sd": for_sd > allowed * LONG_FOR_SD,
+        "mean": tail_index(book, terms) > (LONG if masses is None else allowed * LONG),
+        "expected_shortfall": for_shortfall > allowed * LONG_FOR_SHORTFALL,
     }
     return {measure for measure, long in found.items() if long}
+
+
+def _draws(book: Scenarios) -> int:
+    if book.cluster is not None:
+        return int(np.count_nonzero(np.bincount(book.cluster, book.probabilities)))
+    return len(book) if book.support is None else int(book.support.sum())
 
 
 def _hill(ascending: Floats) -> float:

@@ -48,20 +48,12 @@ class _Node:
 
 def search(translation: Translation, solve: Solve) -> Found:
     """The cheapest solution that meets every view. Raises ``Unreachable`` if there is none."""
-    found = _Search(translation, solve, translation.terms).run()
-    pairs = zip(found.terms, found.solution.multipliers, strict=False)
-    firmer = [Term(t.firmer, t.view) for t, price in pairs if t.firmer is not None and price != 0]
-    if not firmer:
-        return found
-    try:
-        return _Search(translation, solve, [*translation.terms, *firmer]).run()
-    except Unreachable:
-        return found
+    return _Search(translation, solve).run()
 
 
 class _Search:
-    def __init__(self, translation: Translation, solve: Solve, terms: Sequence[Term]) -> None:
-        self.translation, self.solve, self.terms = translation, solve, tuple(terms)
+    def __init__(self, translation: Translation, solve: Solve) -> None:
+        self.translation, self.solve, self.terms = translation, solve, tuple(translation.terms)
         self.book, self.shortfalls = translation.book, translation.shortfalls
         self.scales = [self.book.sd(shortfall.x) for shortfall in self.shortfalls]
 

@@ -11,8 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stresslib.arrays import Floats, frozen, normalised
+from stresslib.cautions import misreadings, weaknesses
 from stresslib.constraints import statistic
-from stresslib.diagnostics import Diagnostics, Outcome, cautions_about, diagnose
+from stresslib.diagnostics import Diagnostics, Outcome, diagnose
 from stresslib.divergences import Divergence, named
 from stresslib.errors import InvalidInput
 from stresslib.response import Response
@@ -111,10 +112,16 @@ class Stressed(Scenarios):
 
     @functools.cached_property
     def cautions(self) -> tuple[str, ...]:
-        """Plain sentences on what weakens the result. Empty when nothing does."""
+        """Plain sentences on what weakens the result, or may not be what was meant."""
         withheld = self._response.withheld if isinstance(self._response, Response) else None
-        found = (*self._remarks, *cautions_about(self), *([withheld] if withheld else []))
-        return tuple(dict.fromkeys(found))
+        found = (*self._remarks, *weaknesses(self), *([withheld] if withheld else []))
+        return tuple(dict.fromkeys((*found, *misreadings(self))))
+
+    @property
+    def doubts(self) -> tuple[str, ...]:
+        """Those of the cautions that weaken the figures."""
+        wording = set(misreadings(self))
+        return tuple(text for text in self.cautions if text not in wording)
 
     @functools.cached_property
     def response(self) -> Response:
@@ -131,7 +138,11 @@ class Stressed(Scenarios):
         view = self.views[0]
         values = self[view.variable]
         if isinstance(view, VaR):
-            return (values > self.outcomes[0].achieved).astype(np.float64)
+            outcome = self.outcomes[0]
+            # A bound that raises a VaR lifts the scenarios at it too.
+            lifted = view.is_bound and outcome.achieved > outcome.baseline
+            beyond = values >= outcome.achieved if lifted else values > outcome.achieved
+            return beyond.astype(np.float64)
         if isinstance(view, SD | Correlation):
             other = view.y if isinstance(view, Correlation) else view.x
             return (values - self.mean(view.x)) * (self[other] - self.mean(other))
@@ -161,6 +172,13 @@ class Checked:
 
     def __init__(self, values: Floats) -> None:
         self.values = values
+
+
+def origin(book: Scenarios) -> Scenarios:
+    """The simulation that a book goes back to, through every stress."""
+    while isinstance(book, Stressed):
+        book = book.baseline
+    return book
 
 
 def require_scenarios(book: object) -> None:

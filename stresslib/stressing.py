@@ -10,13 +10,14 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from stresslib import influence
 from stresslib.conflicts import explained
 from stresslib.constraints import Translation, statistic
 from stresslib.diagnostics import Outcome
 from stresslib.divergences import Divergence, named
 from stresslib.errors import InfeasibleStress, InvalidInput, SolverFailure
+from stresslib.estimator import Estimator
 from stresslib.linearisation import linearised
+from stresslib.multipliers import multipliers
 from stresslib.scenarios import Scenarios
 from stresslib.search import Found, search
 from stresslib.solver import Unreachable, least_divergence, most_adverse
@@ -122,7 +123,8 @@ def worst_case_curve(
     """The worst-case mean of ``x`` against the budget: a row for each of ``budgets``.
 
     The columns are ``mean``, its ``std_error``, the ``divergence`` that was spent, the
-    ``effective_sample_size``, and ``weak``, which is true where the result has cautions.
+    ``effective_sample_size``, ``weak``, which is true where few scenarios or a long tail weaken
+    the result, and the ``lower`` and ``upper`` ends of the mean's 95% interval.
     """
     import pandas as pd
 
@@ -133,10 +135,10 @@ def worst_case_curve(
         tail = worst_case(
             book, x, *views, budget=budget, divergence=divergence, direction=direction, floor=floor
         )
-        error = influence.standard_error(tail, influence.influence(tail, x))
-        size = tail.effective_sample_size
-        rows.append((tail.mean(x), error, tail.divergence, size, bool(tail.cautions)))
-    columns = ["mean", "std_error", "divergence", "effective_sample_size", "weak"]
+        mean = Estimator(tail).estimates(x, [])["mean", None]
+        weak = bool(tail.doubts) or mean.status == "weak"
+        rows.append((*mean[:2], tail.divergence, tail.effective_sample_size, weak, *mean[2:4]))
+    columns = ["mean", "std_error", "divergence", "effective_sample_size", "weak", "lower", "upper"]
     return pd.DataFrame(rows, index=pd.Index(budgets, dtype=float, name="budget"), columns=columns)
 
 
@@ -207,12 +209,10 @@ def _verified(
         response=functools.partial(linearised, translation, found),
     )
     outcomes = []
-    for at, view in enumerate(translation.views):
-        achieved = _achieved(translation, at, tail)
-        prices = zip(found.terms, found.solution.multipliers.tolist(), strict=False)
-        multiplier = sum((price for term, price in prices if term.view == at), 0.0)
-        multiplier *= 2 * achieved if isinstance(view, SD) and math.isfinite(multiplier) else 1
-        outcomes.append(Outcome.of(view, translation.baselines[at], achieved, multiplier))
+    figures = [_achieved(translation, at, tail) for at in range(len(translation.views))]
+    slopes = multipliers(translation, found, figures)
+    for at, (view, achieved) in enumerate(zip(translation.views, figures, strict=True)):
+        outcomes.append(Outcome.of(view, translation.baselines[at], achieved, slopes[at]))
         v = translation.thresholds.get(at)
         _require_met(tail, view, achieved, *(translation.intervals[at] if v is None else (v, v)))
     tail.outcomes, tail.held = tuple(outcomes), translation.held_views()

@@ -224,6 +224,7 @@ class VaR(_OnTail):
     """A view on the value at risk of ``x``.
 
     A target q achieves v, the largest scenario value not above q, by setting Q(X ≤ v) to the level.
+    A bound asks only that the VaR be within it, which can take far less.
     """
 
     measure = "value_at_risk"

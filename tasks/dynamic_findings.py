@@ -16,7 +16,6 @@ from stresslib.dynamic import Paths, StressedProcess
 from tasks.analyses import Context
 from tasks.findings import Table
 from tasks.quantities import Quantity, level_text, movement, number, one_in, share
-from tasks.stress_findings import amount
 
 _MOST_SPELT_OUT = 3
 
@@ -60,7 +59,7 @@ def views(context: Context, stressed: StressedProcess, paths: Paths) -> Part:
             (f"T{view.describe()[1:]}", *shown, _on_paths(view, one.time, one.achieved, paths))
         )
         before, after = (
-            str(share(x)) if chance else amount(context, view.variable, x)
+            str(share(x)) if chance else context.amount(view.variable, x)
             for x in (one.baseline, one.achieved)
         )
         when = "" if one.time == stressed.baseline.horizon else f" at time {one.time:g}"

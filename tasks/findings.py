@@ -76,6 +76,8 @@ class Outcome:
             paths, get the same but for the sensitivities.
         output: What forward sensitivities are measured on, if not a lone view's or the total.
         files: DataFrames to store beside the report, by a name ending in .csv or .parquet.
+        targets: What was stressed directly, as columns or expressions, if the stress's views do
+            not say. Those columns are never named as its drivers.
         headline: What the first screen must say of it, beyond the capital under its stress.
         own_cautions_only: Leave out the stress's cautions, whose remedies do not apply.
     """
@@ -92,3 +94,4 @@ class Outcome:
     files: Mapping[str, Any] = field(default_factory=dict)
     headline: Point | None = None
     own_cautions_only: bool = False
+    targets: Sequence[str] = ()

@@ -13,7 +13,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from data_contracts.errors import BadPlan, DropRefused
 from data_contracts.limits import MAX_FILE_BYTES, MAX_PART_FILES
-from data_contracts.manifest import Identity
+from data_contracts.manifest import REVISION, Identity
 from data_contracts.plan import Plan
 from data_contracts.plan_reading import parse_plan, plan_text
 from data_contracts.spec import Quarter
@@ -111,6 +111,7 @@ class Request:
         supersedes = None if current is None else current.run_id
         now = datetime.now(UTC)
         return Identity(
+            revision=REVISION,
             book=self.plan.book,
             as_of=self.plan.as_of or "",
             # The letter keeps a reader that guesses types from taking an id for a number.

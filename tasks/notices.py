@@ -18,7 +18,7 @@ from tasks.faults import explained, without_secrets
 from tasks.folder import Folder
 from tasks.lake import Lake, read_record
 from tasks.provenance import digest
-from tasks.quantities import number, share
+from tasks.report.limits import bound_words, verdict_figure
 
 WEBHOOK = "STRESSLIB_WEBHOOK_URL"
 _WEBHOOK_SECONDS = 10
@@ -79,10 +79,7 @@ def breaches(manifest: Manifest) -> list[str]:
     lines = []
     for verdict in manifest.limits:
         if verdict.outcome == "breached":
-            shown = share if verdict.is_share else number
-            bounds = {"at least": verdict.at_least, "at most": verdict.at_most}
-            limit = " and ".join(f"{k} {shown(v)}" for k, v in bounds.items() if v is not None)
-            value = shown(verdict.value, verdict.std_error)
+            value, limit = verdict_figure(verdict).in_full(), bound_words(verdict)
             lines.append(f'"{verdict.limit}": {verdict.figure} is {value}, and must be {limit}.')
     return lines
 

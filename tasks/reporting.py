@@ -4,19 +4,21 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from data_contracts.manifest import Contents, Headline, Performed
+from data_contracts.manifest import Contents, Performed
 from data_contracts.records import Staged, Validation
 from data_contracts.results import AMOUNT, BASELINE, Result
 from tasks.crew import Crew
 from tasks.lake import RESULTS, Commit, Lake, read_results, write_results
+from tasks.report.brief import headlines
 from tasks.report.capital import capital_section
-from tasks.report.changes import Comparison, Side
+from tasks.report.changes import Comparison
 from tasks.report.document import Document
 from tasks.report.dossier import Dossier
 from tasks.report.figures import Figures, counted
 from tasks.report.limits import judge_limits, limits_section
 from tasks.report.page import render_page
 from tasks.report.provenance import provenance_section, quality_section
+from tasks.report.side import Side
 from tasks.report.stresses import baseline_section, stress_section
 from tasks.report.summary import points, tiles
 from tasks.report.workbook import write_workbook
@@ -40,11 +42,11 @@ def write_report(run: Run, crew: Crew) -> Contents:
         validation=run.record("validate", Validation) if dropped else Validation(),
         analyses=analyses,
     )
-    side = Side(run.identity, contents, Figures(_gather(run, analyses)))
+    side = Side(run.identity, contents, Figures(row.supported() for row in gathered(run)))
     judged = judge_limits(plan, side.figures, contents.scenarios.total, contents.failures)
     found = {
         "limits": tuple(verdict for verdict, _ in judged),
-        "headlines": tuple(_headline(side, name) for name in (BASELINE, *side.stresses())),
+        "headlines": headlines(side),
     }
     formula = {
         measure: row.value
@@ -53,7 +55,8 @@ def write_report(run: Run, crew: Crew) -> Contents:
     }
     contents = contents.model_copy(update=found | formula)
     results = side.figures.results + [row for _, row in judged]
-    document = _document(run, Dossier(run.identity, contents, side.figures, plan, run.folder))
+    dossier = Dossier(run.identity, contents, side.figures, plan, run.folder, run.profits())
+    document = _document(run, dossier)
     run.folder.write("report.html", render_page(document))
     with run.folder.writing("report.xlsx") as stream:
         write_workbook(stream, document, results)
@@ -66,11 +69,14 @@ def published_side(lake: Lake, commit: Commit) -> Side:
     return Side(manifest, manifest, Figures(lake.results(commit)))
 
 
-def _gather(run: Run, analyses: tuple[Performed, ...]) -> list[Result]:
-    """One row for each figure. A failed analysis has one row, which says so, and no figures."""
+def gathered(run: Run) -> list[Result]:
+    """One row for each figure, in which those that will be withheld still have their values.
+
+    A failed analysis has one row, which says so, and no figures.
+    """
     standard = measured_results(run)
     rows = standard[BASELINE]
-    for one in analyses:
+    for one in run.record("sensitivity", Measured).analyses:
         if one.failure is None:
             rows += standard[one.name] + read_results(run.work("reweight") / one.folder)
         else:
@@ -80,15 +86,6 @@ def _gather(run: Run, analyses: tuple[Performed, ...]) -> list[Result]:
     unit = run.plan.amount_unit or AMOUNT
     unique = (row for row in rows if first[row.key] is row)
     return [replace(row, unit=unit) if row.unit == AMOUNT else row for row in unique]
-
-
-def _headline(side: Side, name: str) -> Headline:
-    fields = {"requirement": "capital_requirement"}
-    wanted = [key for key in Headline.model_fields if key not in ("analysis", "weak")]
-    rows = {key: side.total(name, fields.get(key, key)) for key in wanted}
-    weak = any(row.status == "weak" for row in rows.values() if row)
-    values = {key: row and row.value for key, row in rows.items()}
-    return Headline.model_validate({"analysis": name, "weak": weak, **values})
 
 
 def _document(run: Run, dossier: Dossier) -> Document:

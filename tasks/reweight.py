@@ -16,6 +16,7 @@ from tasks.analyses import Context, performer
 from tasks.crew import Crew
 from tasks.findings import Outcome
 from tasks.lake import RESULTS, write_results
+from tasks.report.drivers import aim_of
 from tasks.run import Run
 from tasks.sections import keep, keep_weights, slug
 from tasks.simulate import stage
@@ -40,7 +41,9 @@ class _Job:
 
 def reweight(run: Run, crew: Crew) -> Analysed:
     plan = run.plan
-    standard = standard_set(plan, run.book(), run.roles()) if plan.analyses is None else None
+    standard = None
+    if plan.analyses is None:
+        standard = standard_set(plan, run.book(), run.roles(), run.identity.revision)
     specs = plan.analyses or standard or {}
     names = [MODEL] * (plan.model is not None) + list(specs)
     jobs = [_Job(run, place, name, standard) for place, name in enumerate(names, 1)]
@@ -67,6 +70,7 @@ def _perform(
         lambda model: run.build(model).model,
         executor,
         progress,
+        run.profits(),
     )
     spec = (plan.analyses or {}).get(job.name)
     source = spec or plan.model
@@ -116,4 +120,4 @@ def _store(run: Run, performed: Performed, outcome: Outcome, context: Context) -
         work.write("staged.json", staged.model_dump_json())
         kind, levels = "scenarios", own_levels
     update = {"stress": kind, "levels": tuple(sorted(levels)), "output": outcome.output}
-    return performed.model_copy(update=update)
+    return performed.model_copy(update=update | aim_of(stressed, outcome.targets))

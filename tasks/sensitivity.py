@@ -86,14 +86,14 @@ def _measure(unit: _Unit) -> dict[str, str]:
 
 def _measure_stress(unit: _Unit, entry: Performed, book: Scenarios) -> list[Result]:
     run, plan, roles = unit.run, unit.run.plan, unit.run.roles()
-    scenarios = _load(run, entry, book)
+    scenarios = load_stress(run, entry, book)
     limited = {x.level for x in plan.limits.values() if x.analysis == entry.name and x.level}
     # The baseline is given at every stress's levels, so that each figure has one to stand beside.
     entries = run.record("reweight", Analysed).analyses if entry.name == BASELINE else [entry]
     viewed = {level for one in entries for level in one.levels}
     levels = sorted({*plan.levels, plan.capital.confidence, *limited, *viewed})
     columns = [x for x in unit.columns if x in scenarios]
-    results = column_results(scenarios, columns, levels, roles, entry.output)
+    results = column_results(scenarios, book, columns, levels, roles, entry.output)
     if roles.total in unit.columns:
         results += total_results(scenarios, book, roles.total, plan)
         published = run.folder / f"analyses/{entry.folder}"
@@ -106,7 +106,8 @@ def _measure_stress(unit: _Unit, entry: Performed, book: Scenarios) -> list[Resu
     return results
 
 
-def _load(run: Run, entry: Performed, book: Scenarios) -> Scenarios:
+def load_stress(run: Run, entry: Performed, book: Scenarios) -> Scenarios:
+    """What an analysis left to be measured, or else the book."""
     work = run.work("reweight") / entry.folder
     if entry.stress == "scenarios":
         return read_staged(work, Staged.model_validate_json(work.read("staged.json")))

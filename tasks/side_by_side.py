@@ -6,13 +6,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
-from data_contracts.results import Result, Status
+from data_contracts.results import Result
 from stresslib import Scenarios
-from stresslib.estimates import estimates
+from stresslib.capital.requirement import capital
+from stresslib.estimator import Estimator
 from tasks.analyses import Context
 from tasks.findings import Cell, Chart, Point, Table
-from tasks.quantities import Quantity, level_text, movement, number, share
-from tasks.stress_findings import amount
+from tasks.measures import capital_results
+from tasks.quantities import estimated, level_text, marked, movement
+from tasks.report.figures import quantity
 
 if TYPE_CHECKING:
     from stresslib.regulatory import ShiftedMixture
@@ -57,9 +59,11 @@ class SideBySide:
 
     def shortfall(self, point: str) -> str:
         row = self.figures[point]["expected_shortfall"]
-        return amount(self.context, self.x, row.value or 0.0, row.std_error)
+        return self.context.amount(self.x, estimated(row))
 
     def shortfall_move(self, point: str) -> str:
+        if self.figures[point]["expected_shortfall"].status == "withheld":
+            return "is withheld, for the whole tail would rest on about one scenario"
         before, after = (
             self.figures[p]["expected_shortfall"].value or 0 for p in (BASELINE, point)
         )
@@ -70,13 +74,13 @@ class SideBySide:
         if "capital_requirement" not in self.figures.get(SWISS, {}):
             return None
         was, now = (self.figures[point]["capital_requirement"] for point in (BASELINE, SWISS))
-        amounts = [self.context.money(row.value or 0, row.std_error) for row in (was, now)]
+        amounts = [self.context.money(estimated(row)) for row in (was, now)]
         moved = movement(amounts[0], amounts[1], (now.value or 0) > (was.value or 0))
         text = f"With scenarios added as in the Swiss Solvency Test, the requirement {moved}"
         ratio, short = self.figures[SWISS].get("coverage_ratio"), False
         if ratio is not None and ratio.value is not None:
             short = ratio.value < 1
-            text += f", and coverage is {_cell(ratio)}"
+            text += f", and coverage is {marked(estimated(ratio, percent=True))}"
         return Point(topic="Added losses", text=f"{text}.", alert=short)
 
     def table(self) -> Table:
@@ -91,7 +95,7 @@ class SideBySide:
                 f"{' less the mean' if basis.less_mean else ''}, as everywhere in this report."
             )
         rows: list[list[Cell]] = [
-            [_TITLES[p], *map(_cell, found.values())] for p, found in self.figures.items()
+            [_TITLES[p], *map(quantity, found.values())] for p, found in self.figures.items()
         ]
         return Table.of(f'"{self.x}" under each model', headers, rows, note)
 
@@ -116,37 +120,20 @@ def axis_title(context: Context, x: str) -> str:
     return f"{x} ({unit})" if unit else x
 
 
-def _cell(row: Result) -> Quantity:
-    shown = share if row.measure == "coverage_ratio" else number
-    return shown(row.value, row.std_error, weak=row.status == "weak")
-
-
 def _statistics(model: Scenarios | ShiftedMixture, x: str, level: float) -> dict[str, Result]:
+    wanted = (("mean", None), ("value_at_risk", level), ("expected_shortfall", level))
     if isinstance(model, Scenarios):
-        rows = estimates(model, x, [level]).to_dict("records")
-        return {row["measure"]: Result(**row) for row in rows if row["measure"] != "sd"}
-    figures = {"mean": Result(x, "mean", model.mean(), std_error=model.standard_error("mean"))}
-    for measure in ("value_at_risk", "expected_shortfall"):
-        status: Status = "weak" if model.is_weak(measure, level) else "ok"
-        value, error = getattr(model, measure)(level), model.standard_error(measure, level)
-        figures[measure] = Result(x, measure, value, level, error, status=status)
-    return figures
+        found = Estimator(model).estimates(x, [level])
+    else:
+        found = {key: model.figure(*key).estimate() for key in wanted}
+    return {key[0]: Result.of(x, key[0], found[key], key[1]) for key in wanted}
 
 
 def _capital(context: Context, model: Scenarios | ShiftedMixture, x: str) -> dict[str, Result]:
-    from stresslib.capital import Basis, position
-
-    plan, level = context.plan, context.plan.capital.confidence
-    basis = Basis(plan.capital.measure, level, plan.capital.less_mean)
+    funds, basis = context.plan.own_funds, context.plan.capital.basis
     if isinstance(model, Scenarios):
-        found = position(model, x, own_funds=plan.own_funds, basis=basis)
+        found = capital(model, x, funds, basis)
     else:
-        found = model.position(own_funds=plan.own_funds, basis=basis)
-    figures = {"capital_requirement": (found.requirement, found.requirement_std_error)}
-    if plan.own_funds is not None:
-        figures["coverage_ratio"] = (found.coverage_ratio, found.coverage_ratio_std_error)
-    status: Status = "weak" if found.weak else "ok"
-    return {
-        measure: Result(x, measure, value, level, error, status=status)
-        for measure, (value, error) in figures.items()
-    }
+        found = model.capital(funds, basis)
+    rows = capital_results(x, found.estimates(), basis.confidence)
+    return {row.measure: row for row in rows if row.measure != "own_funds"}

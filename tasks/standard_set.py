@@ -8,6 +8,8 @@ from typing import Any
 from pydantic import TypeAdapter
 
 from data_contracts.analyses import AnalysisSpec, Roles
+from data_contracts.capital import CapitalSpec
+from data_contracts.manifest import REVISION
 from data_contracts.plan import AnyAnalysis, Plan
 from stresslib import Scenarios
 from stresslib.diagnostics import FEW_IN_TAIL, effective_count
@@ -19,7 +21,10 @@ _LOWER_LEVELS = (0.99, 0.95, 0.9, 0.75)
 _WORST_CASE_BUDGET = 0.1
 
 
-def standard_set(plan: Plan, book: Scenarios, roles: Roles) -> dict[str, AnalysisSpec]:
+def standard_set(
+    plan: Plan, book: Scenarios, roles: Roles, revision: int = REVISION
+) -> dict[str, AnalysisSpec]:
+    """The set of an earlier ``revision`` is for repeating a run of that time."""
     total = roles.total
     wanted: dict[str, dict[str, Any] | None] = {}
     if book.sd(total) > 0:
@@ -32,18 +37,21 @@ def standard_set(plan: Plan, book: Scenarios, roles: Roles) -> dict[str, Analysi
             "divergence": "chi2",
         }
         if len(roles.parts) > 1:
-            wanted["allocation"] = {
-                "kind": "allocation",
-                "title": "The tail by line",
-                "methods": ["euler"],
-                "level": plan.capital.confidence,
-            }
+            wanted["allocation"] = _allocation(plan.capital, revision)
     if plan.capital.own_funds:
         wanted["reverse"] = {"kind": "reverse_stress", "title": "Reverse stress test"}
     wanted["stability"] = {"kind": "stability", "title": "Stability of the capital figure"}
     specs: TypeAdapter[AnalysisSpec] = TypeAdapter(AnyAnalysis)
     found = {name: specs.validate_python(keys) for name, keys in wanted.items() if keys}
     return (plan.model.standard_analyses() if plan.model else {}) | found
+
+
+def _allocation(capital: CapitalSpec, revision: int) -> dict[str, Any]:
+    euler = {"kind": "allocation", "methods": ["euler"], "level": capital.confidence}
+    if revision == 1:
+        return euler | {"title": "The tail by line"}
+    basis = {"measure": capital.measure, "less_mean": capital.less_mean}
+    return euler | basis | {"title": "The requirement by line"}
 
 
 def _stress(title: str, **view: object) -> dict[str, Any]:

@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Iterator
 
 from data_contracts.results import Result
-from stresslib import ES, Correlation, Probability, Stressed, VaR, View, influence
-from stresslib.diagnostics import FEW_IN_TAIL
+from stresslib import ES, SD, Correlation, Probability, Scenarios, Stressed, VaR, View, influence
+from stresslib.diagnostics import FEW_IN_TAIL, effective_count, is_unsteady
 from stresslib.diagnostics import Outcome as ViewOutcome
+from stresslib.estimator import Estimator
+from stresslib.intervals import Estimate, Figure, Status, probability
 from tasks.analyses import Context
-from tasks.findings import Table
-from tasks.quantities import Quantity, level_text, movement, number, share
+from tasks.findings import Cell, Table
+from tasks.moves import move, reversed_in, told
+from tasks.quantities import Quantity, estimated, level_text, marked, number, share
 
 _DIVERGENCES = {
     "kl": "Kullback-Leibler",
@@ -31,33 +35,61 @@ def divergence_name(key: str) -> str:
     return f"{_DIVERGENCES.get(key, key)} divergence"
 
 
-def amount(context: Context, x: str, value: float, std_error: float | None = None) -> str:
-    """A value of ``x`` for a sentence, as money if it is the total or a part."""
-    return context.money(value, std_error) if context.unit(x) else str(number(value, std_error))
-
-
-def moved(context: Context, outcome: ViewOutcome) -> str:
-    """One sentence on what became of a view."""
-    view = outcome.view
-
-    def shown(value: float, error: float | None) -> str:
-        if isinstance(view, Probability | Correlation):
-            return str(_quantity(view, value))
-        return amount(context, view.variable, value, error)
-
-    book, pair = context.book, (outcome.baseline, outcome.achieved)
-    error = influence.standard_error(book, influence.of_view(book, view))
-    before, after = (shown(value, error) for value in pair)
-    # The move is imposed, so it is real even where sampling error would round it away.
-    if before == after and not math.isclose(*pair):
-        before, after = (shown(value, None) for value in pair)
-    slack = "" if outcome.binding or before == after else ", inside its bound"
+def moved(context: Context, tail: Stressed, outcome: ViewOutcome) -> str:
+    """What became of a view, in a sentence or two."""
+    view, (before, after) = outcome.view, _figures(tail, outcome)
     subject = view.subject[0].upper() + view.subject[1:]
-    return f"{subject} {movement(before, after, pair[1] > pair[0])}{slack}."
+    if not outcome.binding:
+        subject += ", whose bound does not bind,"
+    if isinstance(view, Probability | Correlation):
+        variables = (view.x, view.y) if isinstance(view, Correlation) else (view.event,)
+        said = f"{subject} {told(before, after, marked)}. {reversed_in(context, *variables)}"
+        return said.strip()
+    if isinstance(view, SD):
+        return f"{subject} {told(before, after, functools.partial(context.amount, view.variable))}."
+    return f"{subject} {move(context, view.variable, before, after)}"
+
+
+def mean_moved(context: Context, tail: Stressed, x: str) -> str:
+    """What a stress does to the mean of ``x``, to follow ``The mean of x``."""
+    means = (Estimator(side).estimates(x, [])["mean", None] for side in (tail.baseline, tail))
+    return move(context, x, *map(estimated, means))
+
+
+def estimate_of(book: Scenarios, view: View, value: float) -> Estimate:
+    """The figure that a view is about, which is ``value`` in this book."""
+    if not isinstance(view, Probability | Correlation):
+        level = view.level if isinstance(view, VaR | ES) else None
+        found = Estimator(book).estimates(view.variable, [level] if level else [])
+        return found[view.measure, level]._replace(value=value)
+    rows = influence.of_view(book, view)
+    status: Status = "weak" if is_unsteady(book) else "ok"
+    if isinstance(view, Correlation):
+        return Figure.of(book, value, rows, status).estimate()
+    event = book.event(view.event)
+    if 0 < min(effective_count(book, book.probabilities, e) for e in (event, ~event)) < FEW_IN_TAIL:
+        status = "weak"
+    return probability(book, value, rows, status)
+
+
+def _achieved(tail: Stressed, outcome: ViewOutcome) -> Estimate:
+    found = estimate_of(tail, outcome.view, outcome.achieved)
+    if not outcome.binding:
+        return found
+    if outcome.view.is_change:
+        return found._replace(status="imposed")
+    return Estimate(found.value, 0.0, found.value, found.value, "imposed")
+
+
+def _figures(tail: Stressed, outcome: ViewOutcome) -> tuple[Quantity, Quantity]:
+    """A view's figure in the baseline and under the stress."""
+    percent = isinstance(outcome.view, Probability)
+    before = estimate_of(tail.baseline, outcome.view, outcome.baseline)
+    return estimated(before, percent=percent), estimated(_achieved(tail, outcome), percent=percent)
 
 
 def tables(tail: Stressed) -> list[Table]:
-    return [*([_views_table(tail)] if tail.views else []), _support_table(tail)]
+    return [*([_views_table(tail)] if tail.views else []), support_table(tail)]
 
 
 def results(context: Context, tail: Stressed) -> Iterator[Result]:
@@ -88,16 +120,8 @@ def results(context: Context, tail: Stressed) -> Iterator[Result]:
         # The usual figures of every column are published anyway.
         if (pure or view.variable not in tail) and view.subject not in written:
             written.add(view.subject)
-            error = influence.standard_error(tail, influence.of_view(tail, view))
-            yield Result(
-                view.variable,
-                view.measure,
-                outcome.achieved,
-                level,
-                std_error=0.0 if outcome.binding and not view.is_change else error,
-                status="imposed" if outcome.binding else "ok",
-                other_variable=other,
-            )
+            found = _achieved(tail, outcome)
+            yield Result.of(view.variable, view.measure, found, level, other_variable=other)
     yield Result("", "largest_weight", diagnostics.largest_weight)
     for support in diagnostics.tails:
         weak = support.scenarios < FEW_IN_TAIL
@@ -110,22 +134,15 @@ def results(context: Context, tail: Stressed) -> Iterator[Result]:
         )
 
 
-def _quantity(view: View, value: float) -> Quantity:
-    if isinstance(view, Probability):
-        return share(value, digits=4)
-    return number(value, digits=3 if isinstance(view, Correlation) else 6)
-
-
 def _views_table(tail: Stressed) -> Table:
-    rows = []
+    rows: list[list[Cell]] = []
     for outcome in tail.outcomes:
-        view, text = outcome.view, outcome.view.describe().removeprefix("the ")
-        figures = (outcome.baseline, outcome.asked, outcome.achieved)
+        text = outcome.view.describe().removeprefix("the ")
+        before, after = _figures(tail, outcome)
+        asked = Quantity(value=outcome.asked, percent=after.percent)
         state = "material gap" if outcome.material_gap else "binds" if outcome.binding else "slack"
         price = number(outcome.multiplier, digits=3) if not math.isinf(outcome.multiplier) else "∞"
-        rows.append(
-            [text[0].upper() + text[1:], *(_quantity(view, x) for x in figures), state, price]
-        )
+        rows.append([text[0].upper() + text[1:], before, asked, after, state, price])
     notes = ["The multiplier is the extra divergence that one more unit of the target would cost."]
     if any(isinstance(view, VaR) for view in tail.views):
         notes.append(
@@ -138,7 +155,7 @@ def _views_table(tail: Stressed) -> Table:
     return Table.of("Asked and achieved", headers, rows, " ".join(notes))
 
 
-def _support_table(tail: Stressed) -> Table:
+def support_table(tail: Stressed) -> Table:
     found = tail.diagnostics
     words = divergence_words(tail)
     rows: list[tuple[str, Quantity]] = [

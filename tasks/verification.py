@@ -4,22 +4,29 @@ from __future__ import annotations
 
 import math
 import tempfile
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from data_contracts.manifest import Contents, Identity, Manifest
+from data_contracts.manifest import Contents, Headline, Identity, Manifest, Verdict
 from data_contracts.models.own_model import OwnModelSpec
 from data_contracts.results import Key, Result
 from data_contracts.spec import find_all
 from stresslib.errors import StressError
+from tasks.corrections import LIMIT, Corrections
 from tasks.crew import Crew
 from tasks.folder import Folder
 from tasks.intake import Source
 from tasks.lake import MANIFEST, RESULTS, WORK, Commit, Lake, read_results
 from tasks.provenance import code_version, file_checksum
+from tasks.report.brief import headlines
+from tasks.report.figures import Figures
+from tasks.report.limits import judge_limits
+from tasks.report.side import Side
+from tasks.reporting import gathered
 from tasks.run import Run
 from tasks.staged import read_frame
 from tasks.steps import steps_of
@@ -32,12 +39,17 @@ _NOISE = 1e-12
 
 @dataclass(frozen=True)
 class Recomputed:
-    """``identical`` counts figures equal to the last bit, ``added`` those of a later version."""
+    """``identical`` counts figures equal to the last bit, ``added`` those of a later version.
+
+    ``corrections`` lists, by its reason, each difference that a later version makes on purpose.
+    """
 
     figures: int = 0
     identical: int = 0
     added: int = 0
     differences: tuple[str, ...] = ()
+    corrections: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    corrected: int = 0
 
 
 def damage(lake: Lake, commit: Commit) -> dict[str, str]:
@@ -81,66 +93,129 @@ def recompute(lake: Lake, commit: Commit, crew: Crew, tolerance: float) -> Recom
                 step.perform(run, crew)
         except StressError as error:
             return Recomputed(differences=(f"The run cannot be repeated. {error}",))
-        old = {row.key: row for row in lake.results(commit)}
-        new = {row.key: row for row in read_results(run.work("report"))}
-        differences = [
-            *_changed_figures(old, new, tolerance),
-            *_changed_summary(manifest, run.record("report", Contents), tolerance),
-            *_changed_weights(manifest, stored, run.folder, tolerance),
-        ]
-    added = [key for key in new if key not in old]
-    if manifest.code_version == code_version():
-        differences += [f"{_named(key)}: computed now, but not published" for key in added]
-    identical = sum(row == new.get(key) for key, row in old.items())
-    return Recomputed(len(old), identical, len(added), tuple(differences))
+        comparison = _Comparison(manifest, stored, lake.results(commit), run, tolerance)
+        return comparison.result()
 
 
-def _changed_figures(
-    old: dict[Key, Result], new: dict[Key, Result], tolerance: float
-) -> Iterator[str]:
-    for key, row in old.items():
-        if key not in new:
-            yield f"{_named(key)}: published, but not computed now"
-            continue
-        for field in _FIELDS:
-            was, now = getattr(row, field), getattr(new[key], field)
-            if not _agree(was, now, tolerance):
-                yield f"{_named(key)}: {field} was published as {was!r}, and is now {now!r}"
-                break
+class _Comparison:
+    """A published run beside its repetition."""
 
-
-def _changed_summary(manifest: Manifest, now: Contents, tolerance: float) -> Iterator[str]:
-    """The manifest has no checksum of its own, and the dashboard quotes these."""
-
-    def summary(contents: Contents) -> dict[str, Any]:
-        return {
-            f"{line.analysis}, {field}": value
-            for line in contents.headlines
-            for field, value in line
-        } | {f"limit {verdict.limit}": verdict.outcome for verdict in contents.limits}
-
-    again = summary(now)
-    for name, was in summary(manifest).items():
-        if not _agree(was, again.get(name), tolerance):
-            yield f"{MANIFEST}, {name}: it says {was!r}, and is now {again.get(name)!r}"
-
-
-def _changed_weights(
-    manifest: Manifest, stored: Folder, again: Folder, tolerance: float
-) -> Iterator[str]:
-    for name in manifest.files:
-        if name.split("/")[::2] != ["analyses", "weights.parquet"]:
-            continue
-        if not again.exists(name):
-            yield f"{name}: published, but not computed now"
-            continue
-        was, now = (
-            np.asarray(read_frame(folder, name.removesuffix(".parquet"))["weight"])
-            for folder in (stored, again)
+    def __init__(
+        self, manifest: Manifest, stored: Folder, rows: list[Result], run: Run, tolerance: float
+    ) -> None:
+        self.manifest, self.stored, self.run, self.tolerance = manifest, stored, run, tolerance
+        self.old = {row.key: row for row in rows}
+        self.new = {row.key: row for row in read_results(run.work("report"))}
+        self.earlier = (
+            Corrections(run, stored, self.old, tolerance) if manifest.revision == 1 else None
         )
-        # Weights have mean 1, which gives the tolerance a scale for those near zero.
-        if was.shape != now.shape or not np.allclose(was, now, rtol=tolerance, atol=tolerance):
-            yield f"{name}: the weights differ"
+        self.differences: list[str] = []
+        self.corrections: dict[str, list[str]] = defaultdict(list)
+        self.corrected: set[Key] = set()
+
+    def result(self) -> Recomputed:
+        now = self.run.record("report", Contents)
+        if self.earlier is None:
+            self._compare_figures(self.new)
+            self._compare_summary(now.headlines, now.limits)
+        else:
+            self._compare_earlier(self.earlier, now)
+        self._compare_weights()
+        added = [key for key in self.new if key not in self.old]
+        if self.manifest.code_version == code_version():
+            self.differences += [f"{_named(key)}: computed now, but not published" for key in added]
+        return Recomputed(
+            figures=len(self.old),
+            identical=sum(row == self.new.get(key) for key, row in self.old.items()),
+            added=len(added),
+            differences=tuple(self.differences),
+            corrections=dict(self.corrections),
+            corrected=len(self.corrected),
+        )
+
+    def _compare_earlier(self, earlier: Corrections, now: Contents) -> None:
+        """Its limits and headlines are held to its own figures, and those to today's."""
+        manifest, figures = self.manifest, Figures(self.old.values())
+        judged = judge_limits(self.run.plan, figures, manifest.scenarios.total, manifest.failures)
+        # A figure that is now withheld is still computed, so its value can be checked.
+        rows = [*gathered(self.run), *(row for _, row in judged)]
+        self._compare_figures({row.key: row for row in rows})
+        side = Side(manifest, manifest, figures)
+        self._compare_summary(headlines(side), [verdict for verdict, _ in judged])
+        outcomes = {verdict.limit: verdict.outcome for verdict in now.limits}
+        for was in manifest.limits:
+            if outcomes.get(was.limit, was.outcome) != was.outcome:
+                change = f"it was {was.outcome}, and is now {outcomes[was.limit]}"
+                self.corrections[LIMIT].append(f"limit {was.limit}: {change}")
+        self.corrections |= {note: [] for note in earlier.notes()}
+
+    def _compare_figures(self, expected: dict[Key, Result]) -> None:
+        for key, was in self.old.items():
+            now = expected.get(key)
+            fields = [
+                name
+                for name in _FIELDS
+                if now is None or not _agree(getattr(was, name), getattr(now, name), self.tolerance)
+            ]
+            if not fields:
+                continue
+            reasons = self.earlier and self.earlier.reasons(was, now, fields)
+            if not reasons:
+                self.differences.append(_told(was, now, fields[0]))
+                continue
+            self.corrected.add(key)
+            for reason, name in reasons.items():
+                self.corrections[reason].append(_told(was, now, name))
+
+    def _compare_summary(self, lines: Sequence[Headline], limits: Sequence[Verdict]) -> None:
+        """The manifest has no checksum of its own, and the dashboard quotes these."""
+        again = _summary(lines, limits, everything=True)
+        for name, was in _summary(self.manifest.headlines, self.manifest.limits).items():
+            if not _agree(was, again.get(name), self.tolerance):
+                change = f"it says {was!r}, and is now {again.get(name)!r}"
+                self.differences.append(f"{MANIFEST}, {name}: {change}")
+
+    def _compare_weights(self) -> None:
+        for one in self.manifest.analyses:
+            name = f"analyses/{one.folder}/weights.parquet"
+            if name not in self.manifest.files:
+                continue
+            if not self.run.folder.exists(name):
+                if not (self.earlier and self.earlier.of_stress(one.name)):
+                    self.differences.append(f"{name}: published, but not computed now")
+                continue
+            was, now = (
+                np.asarray(read_frame(folder, name.removesuffix(".parquet"))["weight"])
+                for folder in (self.stored, self.run.folder)
+            )
+            # Weights have mean 1, which gives the tolerance a scale for those near zero.
+            if was.shape == now.shape and (
+                np.allclose(was, now, rtol=self.tolerance, atol=self.tolerance)
+                or (self.earlier and self.earlier.allows_weights(one.name, was, now))
+            ):
+                continue
+            self.differences.append(f"{name}: the weights differ")
+
+
+def _summary(
+    lines: Sequence[Headline], limits: Sequence[Verdict], *, everything: bool = False
+) -> dict[str, Any]:
+    """What a manifest says of its figures, leaving out any keys that were added after it."""
+    found = {f"limit {verdict.limit}": verdict.outcome for verdict in limits}
+    for line in lines:
+        said = line.model_dump(exclude_unset=not everything)
+        for figure, support in said.pop("support", {}).items():
+            said |= {f"{figure} {name}": value for name, value in support.items()}
+        found |= {f"{line.analysis}, {name}": value for name, value in said.items()}
+    return found
+
+
+def _told(was: Result, now: Result | None, name: str) -> str:
+    if now is None:
+        return f"{_named(was.key)}: published, but not computed now"
+    then, today = getattr(was, name), getattr(now.supported(), name)
+    today = "withheld" if now.status == "withheld" else repr(today)
+    return f"{_named(was.key)}: {name} was published as {then!r}, and is now {today}"
 
 
 def _agree(was: object, now: object, tolerance: float) -> bool:

@@ -42,6 +42,7 @@ class AllocationSpec(Allocating):
     """Each line's share of the portfolio's capital, beside its stand-alone capital."""
 
     kind: Literal["allocation"]
+    less_mean: bool = Field(False, description="Take each mean off, as a requirement does.")
 
 
 class LayerSpec(Spec):

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from json import dumps
 
 _MOST_DIFFERENCES = 50
+_MOST_EXAMPLES = 3
 
 
 def runs(*, lake: str = "lake", book: str | None = None, json: bool = False) -> int:
@@ -20,7 +22,8 @@ def runs(*, lake: str = "lake", book: str | None = None, json: bool = False) -> 
     from tasks.findings import Table
     from tasks.lake import Lake, UnreadableLake
     from tasks.overview import Overseer
-    from tasks.quantities import number, share
+    from tasks.quantities import number
+    from tasks.report.brief import headline_figure
 
     store = Lake.existing(lake)
     overview = Overseer(store).look()
@@ -54,8 +57,7 @@ def runs(*, lake: str = "lake", book: str | None = None, json: bool = False) -> 
     rows = [
         [
             *(run.book, run.as_of, run.run_id, f"{run.published_at:%Y-%m-%d %H:%M}"),
-            number(run.headlines[0].requirement, weak=run.headlines[0].weak),
-            share(run.headlines[0].coverage_ratio, weak=run.headlines[0].weak),
+            *(headline_figure(run.headlines[0], x) for x in ("requirement", "coverage_ratio")),
             *[None if run.scr is None else number(run.scr)] * has_scr,
             run.unit,
             ", ".join(
@@ -93,7 +95,8 @@ def verify(
 ) -> int:
     """Check a run's checksums, and compute it again from its stored drop and plan.
 
-    Exits with 1 if anything differs.
+    Exits with 1 if anything differs. What a later version corrects on purpose is listed, and is no
+    failure.
 
     Args:
         run_id: A run's id, the start of one, or BOOK/QUARTER for that quarter's current run.
@@ -136,11 +139,15 @@ def verify(
                 say(f"Note: it was made with {name} {then[name]}, and this is {version}.")
         with progress() as observer:
             again = verification.recompute(store, commit, Crew(observer=observer), tolerance)
+        _list_corrections(again.corrections)
         _list(again.differences)
         differs = differs or bool(again.differences)
         if not again.differences:
             same = f"{again.identical:,} of them to the last bit"
-            say(f"All {again.figures:,} figures were computed again and agree, {same}.")
+            agree = "and agree"
+            if again.corrected:
+                agree = f"and, but for the {again.corrected:,} corrected, agree"
+            say(f"All {again.figures:,} figures were computed again {agree}, {same}.")
         if again.added and not again.differences:
             say(f"This version gives {again.added:,} more, which the run never had.")
     say("NOT verified." if differs else "Intact." if checksums_only else "Verified.")
@@ -207,6 +214,20 @@ def _list(lines: list[str] | tuple[str, ...]) -> None:
         say(f"Differs: {line}")
     if len(lines) > _MOST_DIFFERENCES:
         say(f"... and {len(lines) - _MOST_DIFFERENCES:,} more.")
+
+
+def _list_corrections(corrections: Mapping[str, Sequence[str]]) -> None:
+    from flows.terminal import say
+
+    for reason, lines in corrections.items():
+        say(f"Corrected since: {reason}.")
+        # Changed values matter most, and a changed interval is only ever one of hundreds.
+        values = [line for line in lines if ": value " in line or line.startswith("limit ")]
+        shown = values[:_MOST_DIFFERENCES] or lines[:_MOST_EXAMPLES]
+        for line in shown:
+            say(f"  {line}")
+        if len(lines) > len(shown):
+            say(f"  ... and {len(lines) - len(shown):,} more.")
 
 
 COMMANDS = (runs, verify, clean, dismiss)

@@ -18,6 +18,7 @@ from tasks.lake import Lake
 from tasks.notices import breaches
 from tasks.overview import BookRuns, Overview
 from tasks.quantities import number, share
+from tasks.report.brief import headline_figure
 from tasks.report.figures import counted, measure_words
 from tasks.report.page import templates
 from tasks.sections import draw
@@ -122,7 +123,9 @@ def _capital_chart(book: BookRuns) -> str:
 
 
 @functools.lru_cache(maxsize=256)
-def _drawn(book: str, points: tuple[tuple[str, float, float | None, float | None], ...]) -> str:
+def _drawn(
+    book: str, points: tuple[tuple[str, float | None, float | None, float | None], ...]
+) -> str:
     quarters, *series = zip(*points, strict=True)
     # A quarter with no run leaves a gap.
     places = [4 * int(quarter[:4]) + int(quarter[-1]) for quarter in quarters]
@@ -155,6 +158,7 @@ def _templates() -> jinja2.Environment:
     environment = report.overlay(loader=jinja2.ChoiceLoader([own, report.loader]))
     environment.globals = dict(report.globals) | {
         "number": number,
+        "headline_figure": headline_figure,
         "share": share,
         "counted": counted,
         "limits": _limits,

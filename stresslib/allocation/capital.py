@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import html
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from stresslib import influence
 from stresslib.allocation.portfolio import CapitalGoal, Portfolio
-from stresslib.diagnostics import FEW, FEW_IN_TAIL, effective_count
+from stresslib.diagnostics import FEW, FEW_IN_TAIL, effective_count, is_unsteady
 from stresslib.errors import InvalidInput, listing
+from stresslib.intervals import Estimate, Figure
 from stresslib.long_tails import long_measures
 from stresslib.mechanisms.calibration import trial
 from stresslib.mechanisms.ranks import Factors
@@ -29,14 +30,17 @@ class Allocation:
     """Capital shared among lines.
 
     Attributes:
-        capital: The ``measure`` of the lines' sum at ``level``, with no mean taken off.
+        capital: The ``measure`` of the lines' sum at ``level``, less its mean if ``less_mean``.
         table: A row for each line: ``mean``, ``allocated``, its ``std_error``, its ``share`` of
-            the total, ``stand_alone`` capital, and ``diversification``, which is stand-alone less
-            allocated: a credit if positive, an aggregation penalty if negative.
-        stressed: The stress under which each line's mean is its allocation.
+            the total, ``stand_alone`` capital, ``diversification``, which is stand-alone less
+            allocated: a credit if positive, an aggregation penalty if negative, and the ``lower``
+            and ``upper`` ends of the allocation's 95% interval.
+        stressed: The stress under which each line's mean is its allocation, before any baseline
+            mean is taken off.
         theta: The mechanism's parameter. None for Euler.
         effective_scenarios: How many independent scenarios the allocation rests on, in effect.
         long_tailed: The lines whose tails are so long that their standard errors are too small.
+        capital_estimate: The capital with its interval and its status.
     """
 
     method: str
@@ -50,6 +54,8 @@ class Allocation:
     effective_scenarios: float
     long_tailed: tuple[str, ...]
     cautions: tuple[str, ...]
+    less_mean: bool = False
+    capital_estimate: Estimate | None = None
 
     @property
     def total(self) -> float:
@@ -65,7 +71,8 @@ class Allocation:
     @property
     def weak(self) -> bool:
         """Whether it rests on too few scenarios to be relied on."""
-        return self.effective_scenarios < (FEW_IN_TAIL if self.method == "euler" else FEW) - 1e-6
+        least = FEW_IN_TAIL if self.method == "euler" else FEW
+        return self.effective_scenarios < least - 1e-6 or is_unsteady(self.stressed.baseline)
 
     def _repr_html_(self) -> str:
         lines = (
@@ -83,6 +90,7 @@ def euler(
     level: float = 0.995,
     measure: str = "expected_shortfall",
     window: float | None = None,
+    less_mean: bool = False,
 ) -> Allocation:
     """Each line's mean in the years that make up the portfolio's ES or VaR (Tasche, 2004).
 
@@ -90,10 +98,11 @@ def euler(
     E[line | total = VaR] would rest on one scenario, so for VaR the mean is taken over a band of
     the total's quantiles, of probability ``window``, placed so that the lines add up to the VaR.
     ``window=0`` uses the scenarios at the VaR alone. Stand-alone capital is the line's own measure.
+    With ``less_mean``, every amount has its mean taken off, so the lines share a requirement.
     """
     if window is not None and measure == "expected_shortfall":
         raise InvalidInput('An ES needs no window. Drop it, or give measure="value_at_risk".')
-    portfolio = Portfolio(book, lines, measure, level)
+    portfolio = Portfolio(book, lines, measure, level, less_mean)
     return tabulated("euler", portfolio, portfolio.euler(window), None)
 
 
@@ -165,39 +174,41 @@ def tabulated(
             alone = portfolio.risk(book, line)
         else:
             alone = trial(spearman_family(Factors(book, line), True), theta).mean(line)
-        error = influence.standard_error(book, influence.of_mean(stressed, book[line]))
-        rows.append((book.mean(line), stressed.mean(line), error, alone))
+        values, mean = book[line], book.mean(line)
+        figure = Figure.of(book, stressed.mean(line), influence.of_mean(stressed, values))
+        found = portfolio.on_basis(figure, values).estimate()
+        rows.append((mean, *found[:2], alone - mean if portfolio.less_mean else alone, *found[2:4]))
     table = pd.DataFrame(
         rows,
         index=pd.Index(portfolio.lines, name="line"),
-        columns=["mean", "allocated", "std_error", "stand_alone"],
+        columns=["mean", "allocated", "std_error", "stand_alone", "lower", "upper"],
     )
     count, total = effective_count(book, stressed.probabilities), float(table["allocated"].sum())
     if count < 1.5:
         # One scenario shows no spread, which is not the same as having none.
-        table["std_error"] = np.nan
+        table[["std_error", "lower", "upper"]] = np.nan
     table.insert(3, "share", table["allocated"] / total if total else np.nan)
-    table["diversification"] = table["stand_alone"] - table["allocated"]
-    capital = portfolio.capital
-    error = influence.standard_error(book, portfolio.capital_influence())
+    table.insert(5, "diversification", table["stand_alone"] - table["allocated"])
+    capital = portfolio.capital_estimate()
     # The band around a VaR leaves out the far tail.
     banded = method == "euler" and portfolio.measure == "value_at_risk"
     lines = () if banded else portfolio.lines
-    long_tailed = tuple(x for x in lines if "expected_shortfall" in long_measures(book, x))
-    facts = (
-        method,
-        portfolio.measure,
-        portfolio.level,
-        capital,
-        error,
-        table,
-        stressed,
-        theta,
-        count,
-        long_tailed,
+    plain = Allocation(
+        method=method,
+        measure=portfolio.measure,
+        level=portfolio.level,
+        capital=capital.value,
+        capital_std_error=capital.std_error,
+        table=table,
+        stressed=stressed,
+        theta=theta,
+        effective_scenarios=count,
+        long_tailed=tuple(x for x in lines if "expected_shortfall" in long_measures(book, x)),
+        cautions=(),
+        less_mean=portfolio.less_mean,
+        capital_estimate=capital,
     )
-    plain = Allocation(*facts, ())
-    return Allocation(*facts, tuple(_cautions(plain, portfolio, calibrated)))
+    return replace(plain, cautions=tuple(_cautions(plain, portfolio, calibrated)))
 
 
 def _cautions(allocation: Allocation, portfolio: Portfolio, calibrated: bool) -> Iterable[str]:
@@ -207,7 +218,9 @@ def _cautions(allocation: Allocation, portfolio: Portfolio, calibrated: bool) ->
             f'"{line}" is the sum of the other lines, so the capital counts them twice. If it is '
             "their total, leave it out."
         )
-    if allocation.weak:
+    if is_unsteady(portfolio.book):
+        yield "Few scenarios hold most of the probability, so every share is weakly supported."
+    elif allocation.weak:
         yield (
             f"The {name} weights rest on about {count:.0f} scenario{'s' * (count >= 1.5)} out of "
             f"{len(portfolio.book):,}, so another simulation could share the capital quite "

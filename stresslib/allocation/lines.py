@@ -9,18 +9,20 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from stresslib import influence, mechanisms
+from stresslib import mechanisms
 from stresslib.allocation.capital import single
 from stresslib.allocation.portfolio import checked_measure
 from stresslib.diagnostics import FEW_IN_TAIL, tail_count
 from stresslib.errors import listing
+from stresslib.estimator import Estimator
+from stresslib.long_tails import long_measures
 from stresslib.mechanisms.ranks import distinct_columns
 from stresslib.scenarios import Scenarios
 from stresslib.statistics import checked_level
 from stresslib.stressed import Stressed
 from stresslib.views import percent
 
-_MOST_CORRELATED = 30
+MOST_CORRELATED = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,10 +33,12 @@ class Importance:
         baseline: The figure with no stress.
         benchmark: The figure under ``mixture``, the equal mixture of the lines' stresses.
         table: A row for each line, largest first. ``stressed`` is the figure under its own stress,
-            with its ``std_error`` and the effective ``tail_scenarios`` behind it; ``important``
+            with its ``std_error``, its interval from ``lower`` to ``upper``, its ``status`` as in
+            ``estimates`` and the effective ``tail_scenarios`` behind it; ``important``
             says whether it beats the benchmark. ``excess_baseline``, ``excess_mixture`` and
             ``excess_own`` are the line's mean excess ratios over ``threshold``, the last of them
-            resting on ``excess_scenarios``.
+            resting on ``excess_scenarios``. ``long_tailed`` says that the line's own tail is too
+            long for those to be relied on.
         correlations: Spearman's correlation of each pair of the first 30 lines: ``baseline``,
             ``mixture`` and ``change``.
     """
@@ -54,13 +58,21 @@ class Importance:
         """Plain sentences on what weakens the ranking. Empty when nothing does."""
         counts = self.table["tail_scenarios"]
         thin = counts[counts < FEW_IN_TAIL]
-        if thin.empty:
-            return ()
-        return (
-            f"Under the own stress of {listing(thin.index, 5)}, the {percent(self.level)} tail of "
-            f'"{self.output}" rests on as few as {thin.min():.0f} scenarios in effect, so lines '
-            "near the benchmark could change sides. Lower theta or the level, or simulate more.",
-        )
+        long = self.table.index[(self.table["status"] != "ok") & (counts >= FEW_IN_TAIL)]
+        tail = f'the {percent(self.level)} tail of "{self.output}"'
+        found = []
+        if not thin.empty:
+            found.append(
+                f"Under the own stress of {listing(thin.index, 5)}, {tail} rests on as few as "
+                f"{thin.min():.0f} scenarios in effect, so lines near the benchmark could change "
+                "sides. Lower theta or the level, or simulate more."
+            )
+        if not long.empty:
+            found.append(
+                f"Under the own stress of {listing(long, 5)}, {tail} leans on a long tail or on a "
+                "few heavy scenarios. Another simulation could move it by more than its error says."
+            )
+        return tuple(found)
 
     def _repr_html_(self) -> str:
         lines = (f"Baseline {self.baseline:,.6g}, benchmark {self.benchmark:,.6g}", *self.cautions)
@@ -93,12 +105,10 @@ def importance(
     benchmark, rows = risk(mixture), {}
     for line in names:
         own, threshold = mechanisms.marginal(book, line, theta), book.value_at_risk(line, level)
-        stressed = risk(own)
+        stressed, found = risk(own), Estimator(own).estimates(output, [level])[measure, level]
         rows[line] = {
             "stressed": stressed,
-            "std_error": influence.standard_error(
-                book, influence.influence(own, output, measure, level)
-            ),
+            "std_error": found.std_error,
             "tail_scenarios": tail_count(own, output, own.value_at_risk(output, level)),
             "important": stressed > benchmark + 1e-12 * abs(benchmark),
             "threshold": threshold,
@@ -106,10 +116,14 @@ def importance(
             "excess_mixture": _excess_ratio(mixture, line, threshold),
             "excess_own": _excess_ratio(own, line, threshold),
             "excess_scenarios": tail_count(own, line, threshold),
+            "lower": found.lower,
+            "upper": found.upper,
+            "status": found.status,
+            "long_tailed": "expected_shortfall" in long_measures(own, line),
         }
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("line")
     table = table.sort_index().sort_values("stressed", ascending=False, kind="stable")
-    pairs = _correlations(mixture, list(table.index[:_MOST_CORRELATED]))
+    pairs = _correlations(mixture, list(table.index[:MOST_CORRELATED]))
     return Importance(output, measure, level, theta, baseline, benchmark, mixture, table, pairs)
 
 

@@ -12,8 +12,10 @@ from scipy import optimize
 
 from stresslib import influence
 from stresslib.arrays import Floats
-from stresslib.diagnostics import effective_count
+from stresslib.diagnostics import effective_count, is_unsteady
 from stresslib.errors import InvalidInput
+from stresslib.estimator import Estimator
+from stresslib.intervals import Estimate, Figure
 from stresslib.mechanisms.calibration import Goal
 from stresslib.mechanisms.ranks import distinct_columns
 from stresslib.response import Response
@@ -34,10 +36,20 @@ def checked_measure(measure: str) -> str:
 
 
 class Portfolio:
-    """The sum of ``lines``, and its ``capital``: a risk measure, with no mean taken off."""
+    """The sum of ``lines``, and its ``capital``: a risk measure, with no mean taken off.
 
-    def __init__(self, book: Scenarios, lines: Iterable[str], measure: str, level: float) -> None:
-        self.book, self.lines = book, distinct_columns(book, lines)
+    ``less_mean`` asks for each amount that is allocated to be given less its baseline mean.
+    """
+
+    def __init__(
+        self,
+        book: Scenarios,
+        lines: Iterable[str],
+        measure: str,
+        level: float,
+        less_mean: bool = False,
+    ) -> None:
+        self.book, self.lines, self.less_mean = book, distinct_columns(book, lines), less_mean
         self.measure, self.level = checked_measure(measure), checked_level(level)
         self.losses = _summed(book, self.lines)
         self._sum = Scenarios({"total": self.losses}, book.probabilities)
@@ -63,6 +75,23 @@ class Portfolio:
 
     def risk(self, book: Scenarios, x: str) -> float:
         return float(getattr(book, self.measure)(x, self.level))
+
+    def on_basis(self, figure: Figure, values: Floats) -> Figure:
+        """``figure``, less the mean of ``values`` if the mean is taken off."""
+        if not self.less_mean:
+            return figure
+        mean = float(self.book.probabilities @ values)
+        return figure - Figure.of(self.book, mean, influence.of_mean(self.book, values))
+
+    def capital_estimate(self) -> Estimate:
+        """What there is to allocate."""
+        whole = Scenarios({"total": self.losses}, self.book.probabilities, self.book.cluster)
+        alone = Estimator(whole).estimates("total", [self.level])[self.measure, self.level]
+        status = "weak" if is_unsteady(self.book) else alone.status
+        figure = Figure.of(self.book, self.capital, self.capital_influence(), status)
+        if self.measure == "value_at_risk":
+            figure = figure.spanning(alone.lower, alone.upper)
+        return self.on_basis(figure, self.losses).estimate()
 
     def capital_influence(self) -> Floats:
         level = self.level

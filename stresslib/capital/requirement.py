@@ -4,21 +4,23 @@ from __future__ import annotations
 
 import math
 import numbers
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
-from stresslib.arrays import Floats
 from stresslib.diagnostics import effective_count
 from stresslib.errors import InvalidInput
-from stresslib.estimates import estimates, influence, standard_error
+from stresslib.estimator import Estimator
+from stresslib.influence import influence
+from stresslib.intervals import Estimate, Figure, ratio
 from stresslib.notebook import Tabular
 from stresslib.scenarios import Scenarios
 from stresslib.statistics import checked_level
-from stresslib.stressed import Stressed
+from stresslib.stressed import origin, require_scenarios
 
 _DEFAULT_LEVELS = {"value_at_risk": 0.995, "expected_shortfall": 0.99}
+_UNDEFINED = Estimate(math.nan, math.nan, math.nan, math.nan)
 
 
 @dataclass(frozen=True)
@@ -50,7 +52,8 @@ class Position(Tabular):
     """Each figure with its standard error. ``weak`` means that few scenarios support them.
 
     Own funds and coverage are NaN when no own funds were given, and coverage is NaN too when the
-    requirement is not positive.
+    requirement is not positive. The requirement and coverage are NaN and ``withheld`` when a stress
+    has put the whole tail on about one scenario. Each ``_interval`` is a 95% interval.
     """
 
     requirement: float
@@ -60,6 +63,62 @@ class Position(Tabular):
     coverage_ratio: float
     coverage_ratio_std_error: float
     weak: bool
+    withheld: bool = False
+    requirement_interval: tuple[float, float] = (math.nan, math.nan)
+    coverage_ratio_interval: tuple[float, float] = (math.nan, math.nan)
+
+
+@dataclass(frozen=True)
+class Capital:
+    """The requirement and the own funds, if any, as figures that others can be worked out from."""
+
+    requirement: Figure
+    own_funds: Figure | None
+
+    @classmethod
+    def of(
+        cls, risk: Figure, mean: Figure, usual_mean: Figure, own_funds: float | None, basis: Basis
+    ) -> Capital:
+        """From the risk measure and the mean of the total, and its mean with no stress."""
+        funds = None if own_funds is None else Figure(checked_amount(own_funds, "Own funds"), {})
+        if not basis.less_mean:
+            return cls(risk, funds)
+        if funds is not None and usual_mean is not mean:
+            funds -= mean - usual_mean
+        return cls(risk - mean, funds)
+
+    def estimates(self) -> dict[str, Estimate]:
+        """By their names in the lake. Coverage is NaN unless the requirement is positive."""
+        required, funds = self.requirement, self.own_funds
+        found = {"capital_requirement": required.estimate()}
+        if funds is not None:
+            undefined = _UNDEFINED._replace(status=required.status)
+            found["own_funds"] = funds.estimate()
+            found["coverage_ratio"] = ratio(funds, required) if required.value > 0 else undefined
+        return found
+
+    def changes_from(self, before: Capital) -> dict[str, Estimate]:
+        found = {"capital_requirement": self.requirement - before.requirement}
+        if self.own_funds and before.own_funds:
+            found["own_funds"] = self.own_funds - before.own_funds
+            if min(self.requirement.value, before.requirement.value) > 0:
+                was = before.own_funds / before.requirement
+                found["coverage_ratio"] = self.own_funds / self.requirement - was
+        return {name: figure.estimate() for name, figure in found.items()}
+
+    def position(self) -> Position:
+        found = {name: estimate.supported() for name, estimate in self.estimates().items()}
+        required = found["capital_requirement"]
+        funds, covered = (found.get(name, _UNDEFINED) for name in ("own_funds", "coverage_ratio"))
+        return Position(
+            *required[:2],
+            *funds[:2],
+            *covered[:2],
+            weak=required.status != "ok",
+            withheld=required.status == "withheld",
+            requirement_interval=required[2:4],
+            coverage_ratio_interval=covered[2:4],
+        )
 
 
 def position(
@@ -75,45 +134,28 @@ def position(
     ``own_funds`` are those of the unstressed model. Under a stress they fall by the rise in the
     mean over it. ``baseline`` names that model for scenarios that were simulated apart from it.
     """
-    basis, origin = basis or Basis(), _origin(scenarios)
-    baseline = origin if baseline is None else baseline
-    rows = estimates(scenarios, total, [basis.confidence]).set_index("measure")
-    requirement = float(rows.at[basis.measure, "value"])
-    on_requirement = influence(scenarios, total, basis.measure, basis.confidence)
-    funds = math.nan if own_funds is None else checked_amount(own_funds, "Own funds")
-    on_funds: Floats = np.zeros(len(scenarios))
-    apart = 0.0
-    if basis.less_mean:
-        mean, on_mean = scenarios.mean(total), influence(scenarios, total)
-        requirement -= mean
-        on_requirement = on_requirement - on_mean
-        funds -= mean - baseline.mean(total)
-        # Errors on the same rows largely cancel. Those of another sample add in quadrature.
-        if _origin(baseline) is origin:
-            on_funds = influence(baseline, total) - on_mean
-        else:
-            on_funds, apart = -on_mean, standard_error(baseline, influence(baseline, total))
-    coverage = coverage_error = math.nan
-    if own_funds is not None and requirement > 0:
-        coverage = funds / requirement
-        spread = standard_error(scenarios, on_funds - coverage * on_requirement)
-        coverage_error = math.hypot(spread, apart) / requirement
-    funds_error = math.hypot(standard_error(scenarios, on_funds), apart)
-    # An error that one scenario cannot show is unknown, not zero.
-    weak = rows.at[basis.measure, "status"] == "weak"
-    unbounded = weak and ends_too_soon(
-        effective_count(origin, origin.probabilities), basis.confidence
-    )
-    known = math.nan if unbounded or math.isnan(rows.at[basis.measure, "std_error"]) else 1.0
-    return Position(
-        requirement=requirement,
-        requirement_std_error=known * standard_error(scenarios, on_requirement),
-        own_funds=funds,
-        own_funds_std_error=math.nan if own_funds is None else funds_error,
-        coverage_ratio=coverage,
-        coverage_ratio_std_error=known * coverage_error,
-        weak=weak,
-    )
+    return capital(scenarios, total, own_funds, basis or Basis(), baseline).position()
+
+
+def capital(
+    scenarios: Scenarios,
+    total: str,
+    own_funds: float | None,
+    basis: Basis,
+    baseline: Scenarios | None = None,
+) -> Capital:
+    """The figures behind ``position``."""
+    require_scenarios(scenarios)
+    root, level = origin(scenarios), basis.confidence
+    usual = root if baseline is None else baseline
+    figures = dict(Estimator(scenarios).figures(total, [level]))
+    risk, mean = figures[basis.measure, level], figures["mean", None]
+    if risk.status == "weak" and ends_too_soon(effective_count(root, root.probabilities), level):
+        risk = replace(risk, influences={root: np.full(len(root), math.nan)})
+    if usual is scenarios:
+        return Capital.of(risk, mean, mean, own_funds, basis)
+    usual_mean = Figure.of(usual, usual.mean(total), influence(usual, total))
+    return Capital.of(risk, mean, usual_mean, own_funds, basis)
 
 
 def ends_too_soon(draws: float, level: float) -> bool:
@@ -132,9 +174,3 @@ def checked_amount(amount: float, what: str) -> float:
     ):
         raise InvalidInput(f"{what} must be a finite number, not {amount!r}.")
     return float(amount)
-
-
-def _origin(scenarios: Scenarios) -> Scenarios:
-    while isinstance(scenarios, Stressed):
-        scenarios = scenarios.baseline
-    return scenarios

@@ -16,8 +16,10 @@ from stresslib.divergences import Divergence
 from stresslib.errors import InvalidInput
 from stresslib.expressions import quoted
 from stresslib.influence import influence, of_mean, standard_error
+from stresslib.intervals import Figure
 from stresslib.notebook import Tabular
 from stresslib.scenarios import Scenarios
+from stresslib.statistics import reached_at
 from stresslib.stressed import Stressed
 from stresslib.stressing import stress
 from stresslib.views import Probability
@@ -25,7 +27,7 @@ from stresslib.views import Probability
 if TYPE_CHECKING:
     import pandas as pd
 
-_WORST_YEARS = 10
+WORST_YEARS = 10
 
 
 @dataclass(frozen=True)
@@ -37,9 +39,9 @@ class ReverseStress(Tabular):
     ``stressed`` is None when none does.
 
     ``failing_year`` has a row for each variable: its ``baseline`` mean, its mean in a ``failing``
-    year with that mean's ``std_error``, its ``median`` there, and the share of all years in which
-    the variable is below that median (``percentile``). Beyond the sample it describes the ten
-    worst years instead.
+    year with that mean's ``std_error`` and its interval from ``lower`` to ``upper``, its ``median``
+    there, and the share of all years in which the variable is below that median (``percentile``),
+    where years that tie with it count half. Beyond the sample it describes the ten worst years.
     """
 
     threshold: float
@@ -72,8 +74,9 @@ def reverse_stress(
     """The least stress that makes a failing year as likely as the capital level allows.
 
     A year fails when ``total`` reaches ``threshold``. From ``own_funds`` that is the mean loss plus
-    own funds, or own funds alone if the basis does not deduct the mean. A book that fails that
-    often already comes back unchanged. The threshold is taken as known, without sampling error.
+    own funds, or own funds alone if the basis does not deduct the mean. The stressed VaR at that
+    level is a failing year. A book that fails more often already comes back unchanged. The
+    threshold is taken as known, without sampling error.
     """
     basis = basis or Basis()
     if threshold is not None and own_funds is None:
@@ -93,7 +96,9 @@ def reverse_stress(
     described = failing if failing.any() else live & _worst_years(book[total], losses)
     stressed = None
     if failing.any():
-        stressed = stress(book, Probability(event, at_least=target), divergence=divergence)
+        # At exactly the target the VaR would be the largest loss that is not a failure.
+        enough = target + 4 * (basis.confidence - float(reached_at(basis.confidence)))
+        stressed = stress(book, Probability(event, at_least=enough), divergence=divergence)
     return ReverseStress(
         threshold=threshold,
         largest_loss=float(losses[-1]),
@@ -111,8 +116,8 @@ def reverse_stress(
 
 def _worst_years(values: Floats, ordered: Floats) -> Flags:
     """The ten worst years. Years tied across tenth place are left out, unless none is worse."""
-    tenth = ordered[-_WORST_YEARS:][0]
-    is_split = len(ordered) > _WORST_YEARS and ordered[-_WORST_YEARS - 1] == tenth < ordered[-1]
+    tenth = ordered[-WORST_YEARS:][0]
+    is_split = len(ordered) > WORST_YEARS and ordered[-WORST_YEARS - 1] == tenth < ordered[-1]
     worst: Flags = values > tenth if is_split else values >= tenth
     return worst
 
@@ -146,11 +151,13 @@ def _typical_year(book: Scenarios, rows: Flags, columns: list[str]) -> pd.DataFr
     for x in columns:
         among = Scenarios({x: book[x][rows]}, book.probabilities[rows])
         mean, median = among.mean(x), among.value_at_risk(x, 0.5)
-        error = standard_error(book, of_mean(book, rows * (book[x] - mean) / chance))
-        below = float(book.probabilities[book[x] < median].sum())
-        found.append((book.mean(x), mean, error if enough else math.nan, median, below))
+        moves = of_mean(book, rows * (book[x] - mean) / chance) * (1 if enough else math.nan)
+        _, error, lower, upper, _ = Figure.of(book, mean, moves).estimate()
+        tied = book.probabilities[book[x] == median]
+        below = float(book.probabilities[book[x] < median].sum() + (tied.sum() - tied.max()) / 2)
+        found.append((book.mean(x), mean, error, median, below, lower, upper))
     return pd.DataFrame(
         found,
         index=pd.Index(columns, name="variable"),
-        columns=["baseline", "failing", "std_error", "median", "percentile"],
+        columns=["baseline", "failing", "std_error", "median", "percentile", "lower", "upper"],
     )

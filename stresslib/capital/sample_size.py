@@ -28,8 +28,8 @@ class Stability(Tabular):
     """``precision`` and ``achieved`` are half a 95% interval, as a share of the requirement.
 
     ``scenarios_needed`` is None where the sample cannot tell: the requirement is zero, or its
-    error is unknown. ``path`` has the ``requirement``, its ``std_error`` and whether it is
-    ``weak``, for a growing number of ``scenarios``.
+    error is unknown. ``path`` has the ``requirement``, its ``std_error``, whether it is ``weak``,
+    and the ``lower`` and ``upper`` ends of its interval, for a growing number of ``scenarios``.
     """
 
     requirement: float
@@ -79,8 +79,9 @@ def stability(
             # With hardly a cluster in its tail, a part would claim a precision that it lacks.
             shows_error = size == sizes[-1] or size * (1 - basis.confidence) >= _LEAST_IN_TAIL
             error = found.requirement_std_error if shows_error else math.nan
-            rows.append((len(picked), found.requirement, error, found.weak))
-    scenarios, requirement, error, weak = rows[-1]
+            interval = found.requirement_interval if shows_error else (math.nan, math.nan)
+            rows.append((len(picked), found.requirement, error, found.weak, *interval))
+    scenarios, requirement, error, weak, *_ = rows[-1]
     achieved = Z * error / abs(requirement) if requirement else math.nan
     needed = scenarios * (achieved / precision) ** 2
     return Stability(
@@ -91,5 +92,7 @@ def stability(
         achieved=achieved,
         scenarios_needed=max(math.ceil(needed), 1) if math.isfinite(needed) else None,
         weak=weak,
-        path=pd.DataFrame(rows, columns=["scenarios", "requirement", "std_error", "weak"]),
+        path=pd.DataFrame(
+            rows, columns=["scenarios", "requirement", "std_error", "weak", "lower", "upper"]
+        ),
     )

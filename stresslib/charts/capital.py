@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
+from stresslib.arrays import Floats
 from stresslib.charts import style
 
 if TYPE_CHECKING:
@@ -21,13 +22,16 @@ def capital_by_stress(
     measure: str = "Capital requirement",
     unit: str = "",
 ) -> Figure:
-    """Bars of the columns ``value`` and ``std_error``, by name. The first row is the baseline."""
+    """Bars of the columns ``value`` and ``std_error``, by name. The first row is the baseline.
+
+    Columns ``lower`` and ``upper``, if there are any, give the intervals.
+    """
     figure, panel = style.new_figure(height=0.75 + 0.27 * len(table))
     places = np.arange(len(table))
     panel.barh(
         places,
         table["value"],
-        xerr=1.96 * table["std_error"].astype(float).fillna(0),
+        xerr=np.nan_to_num(_sides(table, "value")),
         height=0.62,
         color=[style.BASELINE] + [style.BLUE] * (len(table) - 1),
         error_kw={"ecolor": style.INK, "linewidth": 1},
@@ -48,11 +52,11 @@ def capital_by_stress(
 def convergence(path: pd.DataFrame, *, unit: str = "") -> Figure:
     """The ``path`` of ``stresslib.capital.stability``: the requirement on growing samples."""
     figure, panel = style.new_figure(height=2.7)
-    sizes, values, margin = path["scenarios"], path["requirement"], 1.96 * path["std_error"]
+    sizes, values, sides = path["scenarios"], path["requirement"], _sides(path, "requirement")
     band = {"color": style.SKY, "alpha": 0.3, "linewidth": 0}
-    panel.fill_between(sizes, values - margin, values + margin, label="95% interval", **band)
+    panel.fill_between(sizes, values - sides[0], values + sides[1], label="95% interval", **band)
     panel.plot(sizes, values, marker="o", markersize=3.5, color=style.BLUE, label="Requirement")
-    panel.errorbar(sizes.iloc[-1], values.iloc[-1], margin.iloc[-1], color=style.BLUE, capsize=3)
+    panel.errorbar(sizes.iloc[-1], values.iloc[-1], sides[:, -1:], color=style.BLUE, capsize=3)
     panel.axhline(
         values.iloc[-1], color=style.GREY, linestyle="--", linewidth=1, label="All scenarios"
     )
@@ -63,6 +67,14 @@ def convergence(path: pd.DataFrame, *, unit: str = "") -> Figure:
     style.amounts(panel.yaxis)
     style.legend(figure)
     return figure
+
+
+def _sides(table: pd.DataFrame, column: str) -> Floats:
+    """How far each 95% interval reaches below its figure, and how far above."""
+    if "lower" not in table:
+        return np.tile(1.96 * table["std_error"].to_numpy(float), (2, 1))
+    value, lower, upper = table[[column, "lower", "upper"]].to_numpy(float).T
+    return np.maximum([value - lower, upper - value], 0)
 
 
 def failing_year(

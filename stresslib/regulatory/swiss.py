@@ -13,9 +13,10 @@ import numpy as np
 
 from stresslib import influence
 from stresslib.arrays import Flags, Floats
-from stresslib.capital.requirement import Basis, Position, checked_amount
-from stresslib.diagnostics import FEW_IN_TAIL, effective_count
+from stresslib.capital.requirement import Basis, Capital, Position
+from stresslib.diagnostics import FEW_IN_TAIL, effective_count, is_unsteady
 from stresslib.errors import InvalidInput
+from stresslib.intervals import Figure, Span
 from stresslib.long_tails import long_measures
 from stresslib.regulatory.prescribed import Prescribed, Scenario, listed
 from stresslib.scenarios import LEVELS, Scenarios
@@ -82,32 +83,29 @@ class ShiftedMixture:
 
     def position(self, *, own_funds: float | None = None, basis: Basis | None = None) -> Position:
         """The capital requirement and its coverage, by the rules of ``capital.position``."""
-        basis = basis or Basis()
-        level, book = basis.confidence, self.baseline
-        requirement = getattr(self, basis.measure)(level)
-        on_requirement, on_funds = self.influence(basis.measure, level), np.zeros(len(book))
-        funds = math.nan if own_funds is None else checked_amount(own_funds, "Own funds")
-        if basis.less_mean:
-            on_mean = self.influence("mean")
-            requirement, on_requirement = requirement - self.mean(), on_requirement - on_mean
-            funds -= float(self._chances @ self._shifts)
-            on_funds += influence.influence(book, self.variable) - on_mean
-        divisor = requirement if requirement > 0 else math.nan
-        error = functools.partial(influence.standard_error, book)
-        return Position(
-            requirement=requirement,
-            requirement_std_error=error(on_requirement),
-            own_funds=funds,
-            own_funds_std_error=math.nan if own_funds is None else error(on_funds),
-            coverage_ratio=funds / divisor,
-            coverage_ratio_std_error=error(on_funds - funds / divisor * on_requirement) / divisor,
-            weak=self.is_weak(basis.measure, level),
+        return self.capital(own_funds, basis or Basis()).position()
+
+    def capital(self, own_funds: float | None, basis: Basis) -> Capital:
+        """The figures behind ``position``."""
+        book, x = self.baseline, self.variable
+        usual = Figure.of(book, book.mean(x), influence.influence(book, x))
+        risk = self.figure(basis.measure, basis.confidence)
+        return Capital.of(risk, self.figure("mean"), usual, own_funds, basis)
+
+    def figure(self, measure: Measure, level: float | None = None) -> Figure:
+        """A figure with its influence and its status, from which ``estimate`` gives an interval."""
+        rows = self.influence(measure, level)
+        value = self.mean() if measure == "mean" else getattr(self, measure)(level)
+        found = Figure.of(
+            self.baseline, value, rows, "weak" if self.is_weak(measure, level) else "ok"
         )
+        return replace(found, span=Span()) if measure == "value_at_risk" else found
 
     def is_weak(self, measure: Measure, level: float | None = None) -> bool:
         """Whether a figure rests on too few scenarios, or on too long a tail for its error."""
         few = level is not None and self.tail_support(level) < FEW_IN_TAIL
-        return few or measure in long_measures(self.baseline, self.variable)
+        book = self.baseline
+        return few or is_unsteady(book) or measure in long_measures(book, self.variable)
 
     def tail_support(self, level: float) -> float:
         """The effective number of simulated years behind the tail, each counted once."""

@@ -11,11 +11,9 @@ from typing import Literal
 
 import pandas as pd
 
-from stresslib.diagnostics import FEW_IN_TAIL, tail_count
 from stresslib.divergences import Divergence, named
 from stresslib.errors import InfeasibleStress, InvalidInput, listing, suggestion
-from stresslib.influence import influence, standard_error
-from stresslib.long_tails import long_measures
+from stresslib.estimator import Estimator
 from stresslib.parallel import Progress, spread
 from stresslib.scenarios import Scenarios
 from stresslib.statistics import checked_level
@@ -60,6 +58,11 @@ class _Outcome:
     effective_sample_size: float = math.nan
     weak: bool = False
     note: str = ""
+    withheld: bool = False
+    lower: float = math.nan
+    upper: float = math.nan
+    change_lower: float = math.nan
+    change_upper: float = math.nan
 
 
 def shortfall_ranking(
@@ -82,8 +85,10 @@ def shortfall_ranking(
     kept, so that an input which hurts by falling is not ranked last.
 
     A row holds the ``direction`` kept, the output's statistics under it, the ``change`` in its ES,
-    the standard errors of both, and the ``rank``. ``weak`` marks a stress that rests on too few
-    scenarios or too long a tail, and ``note`` explains that, or a move that cannot be made.
+    the standard errors and 95% intervals of both, and the ``rank``. ``weak`` marks a stress that
+    rests on too few scenarios or too long a tail. ``withheld`` marks one that puts the tail on
+    about one scenario, whose ES is then only that scenario's value. ``note`` explains either, or a
+    move that cannot be made.
     """
     size = budget if by is None else by
     if size is None or (budget is not None and by is not None) or not 0 < size < math.inf:
@@ -146,28 +151,29 @@ class _Study:
         shortfalls = {w: s.expected_shortfall(self.output, self.level) for w, s in found.items()}
         way = max(shortfalls, key=shortfalls.__getitem__)
         model = found[way]
-        var = model.value_at_risk(self.output, self.level)
-        support = tail_count(model, self.output, var)
-        # One scenario shows no spread, which is not the same as having none.
-        known = math.nan if support < 1.5 else 1.0
-        before, after = (
-            influence(side, self.output, "expected_shortfall", self.level)
-            for side in (self.book, model)
-        )
-        long = "expected_shortfall" in long_measures(model, self.output)
-        if long and not model.cautions:
-            notes.append("The ES leans on the far end of a long tail, so its error is too small.")
+        estimator, es = Estimator(model), ("expected_shortfall", self.level)
+        figures = estimator.estimates(self.output, [self.level])
+        shortfall, change = figures[es], estimator.changes(self.output, [self.level])[es]
+        if shortfall.status == "withheld":
+            notes.append("Its stress puts the whole tail on about one scenario.")
+        elif change.status != "ok" and not model.doubts:
+            notes.append("The ES rests on few scenarios or a long tail, so its error is too small.")
         return _Outcome(
             direction=way,
             mean=model.mean(self.output),
             sd=model.sd(self.output),
-            value_at_risk=var,
+            value_at_risk=figures["value_at_risk", self.level].value,
             expected_shortfall=shortfalls[way],
             change=shortfalls[way] - self.baseline,
-            std_error=known * standard_error(model, after),
-            change_std_error=known * standard_error(model, after - before),
+            std_error=shortfall.std_error,
+            change_std_error=change.std_error,
             divergence=model.divergence,
             effective_sample_size=model.effective_sample_size,
-            weak=bool(model.cautions) or support < FEW_IN_TAIL or long,
-            note=" ".join([*notes, *model.cautions]),
+            weak=bool(model.doubts) or change.status != "ok",
+            note=" ".join([*notes, *model.doubts]),
+            withheld=shortfall.status == "withheld",
+            lower=shortfall.lower,
+            upper=shortfall.upper,
+            change_lower=change.lower,
+            change_upper=change.upper,
         )

@@ -18,7 +18,7 @@ from data_contracts.results import AMOUNT
 from stresslib import Scenarios
 from stresslib.parallel import Progress
 from tasks.findings import Outcome
-from tasks.quantities import MILLION, number
+from tasks.quantities import MILLION, Quantity, marked, number
 
 if TYPE_CHECKING:
     from data_contracts.plan import Plan
@@ -30,7 +30,8 @@ _Perform = TypeVar("_Perform", bound=Callable[[Any, "Context"], Outcome])
 class Context:
     """What an analysis may use. ``executor`` and ``progress`` are given only if it ``spreads``.
 
-    ``model_from`` builds the library's model for any spec, from this run's drop.
+    ``model_from`` builds the library's model for any spec, from this run's drop. ``profits`` are
+    the columns whose sign was reversed on reading.
     """
 
     name: str
@@ -40,6 +41,7 @@ class Context:
     model_from: Callable[[ModelSpec], Any]
     executor: Executor | None = None
     progress: Progress | None = None
+    profits: tuple[str, ...] = ()
 
     @functools.cached_property
     def model(self) -> Any:
@@ -55,9 +57,14 @@ class Context:
         """The unit of a variable's mean, for the lake. A risk factor's is not known."""
         return AMOUNT if variable == self.roles.total or variable in self.roles.parts else ""
 
-    def money(self, value: float, std_error: float | None = None) -> str:
+    def money(self, value: float | Quantity, std_error: float | None = None) -> str:
         """An amount for a sentence, with the plan's currency and unit."""
-        return money(self.plan, value, std_error)
+        return money(self.plan, value if isinstance(value, Quantity) else number(value, std_error))
+
+    def amount(self, x: str, value: float | Quantity, std_error: float | None = None) -> str:
+        """A value of ``x`` for a sentence, as money if it is the total or a part."""
+        figure = value if isinstance(value, Quantity) else number(value, std_error)
+        return self.money(figure) if self.unit(x) else marked(figure)
 
 
 @dataclass(frozen=True)
@@ -92,14 +99,15 @@ def named_seed(seed: int, name: str) -> np.random.SeedSequence:
     return np.random.SeedSequence(seed, spawn_key=(int.from_bytes(digest[:8], "big"),))
 
 
-def money(plan: Plan, value: float, std_error: float | None = None) -> str:
-    """``EUR 170 thousand`` or ``EUR 2.17 million``, from the currency and the unit thousands."""
-    unit, figure = plan.unit, number(value, std_error)
-    if unit is None and abs(value) >= MILLION:
-        unit, figure = "million", figure.in_millions()
-    elif unit == "thousands" and abs(value) >= 1000:
-        error = None if std_error is None else std_error / 1000
-        unit, figure = "million", number(value / 1000, error)
+def money(plan: Plan, figure: Quantity) -> str:
+    """``EUR 170 thousand`` or ``EUR 2.174 million``, from the currency and the unit thousands."""
+    unit, size = plan.unit, abs(figure.rounded)
+    if figure.value is None:
+        return str(figure)
+    if unit is None and size >= MILLION:
+        unit, figure = "million", figure.divided(6)
+    elif unit == "thousands" and size >= 1000:
+        unit, figure = "million", figure.divided(3)
     elif unit in ("thousands", "millions", "billions"):
         unit = unit[:-1]
-    return " ".join(word for word in (plan.currency, str(figure), unit) if word)
+    return " ".join(word for word in (plan.currency, str(figure), unit) if word) + figure.warning

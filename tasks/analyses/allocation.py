@@ -10,19 +10,29 @@ import pandas as pd
 
 from data_contracts.analyses.allocation import Allocating, AllocationSpec, ReinsuranceSpec
 from data_contracts.analyses.mechanism import lines_or_parts
-from data_contracts.results import AMOUNT, Result, Status
+from data_contracts.results import AMOUNT, Z95, Result, Status
 from stresslib import allocation, influence
 from stresslib.allocation.capital import METHODS, allocate
 from stresslib.allocation.portfolio import MEASURES, Portfolio
+from stresslib.errors import listing
+from stresslib.intervals import Estimate, Figure
 from tasks.analyses import Context, analysis
-from tasks.findings import Chart, Outcome, Table
-from tasks.quantities import Quantity, level_text, movement, number, share
+from tasks.findings import Cell, Chart, Outcome, Table
+from tasks.quantities import (
+    Quantity,
+    adding_up,
+    difference,
+    estimated,
+    level_text,
+    movement,
+    number,
+    share,
+)
+from tasks.report.drivers import is_clear
 
 if TYPE_CHECKING:
     from stresslib.allocation import Allocation, WhatIf
 
-# The error of a figure that is sampled, but whose error is not estimated.
-_ROUGH = math.nan
 _HOW = {
     "euler": "Euler's allocation is each line's mean in the years that make up the portfolio's "
     "{measure} (Tasche, 2004).",
@@ -38,9 +48,9 @@ def perform_allocation(spec: AllocationSpec, context: Context) -> Outcome:
     from stresslib.charts import allocation as charts
 
     lines = lines_or_parts(spec.lines, context.roles, "lines")
-    portfolio = Portfolio(context.book, lines, spec.measure, spec.level)
+    portfolio = Portfolio(context.book, lines, spec.measure, spec.level, spec.less_mean)
     found = [allocate(method, portfolio, spec.theta) for method in spec.methods]
-    capital = context.money(portfolio.capital, found[0].capital_std_error)
+    capital = context.money(_capital(found[0]))
     data = pd.concat({one.method: one.table for one in found}, names=["method"]).reset_index()
     totals = _totals({_title(one): one for one in found})
     # Euler's allocation alone has no gap, no θ and nothing to be compared with.
@@ -91,7 +101,7 @@ def perform_reinsurance(spec: ReinsuranceSpec, context: Context) -> Outcome:
     sides = {"gross": what_if.before, "net": what_if.after}
     found = {(m, side): each[m] for m in spec.methods for side, each in sides.items()}
     gross, net = (each[spec.methods[0]] for each in sides.values())
-    was, now = (context.money(one.capital, one.capital_std_error) for one in (gross, net))
+    was, now = (context.money(_capital(one)) for one in (gross, net))
     results = [Result(line, "expected_recovery", what_if.expected_recovery, unit=AMOUNT)]
     results += [r for key, one in found.items() for r in _results(context, one, " ".join(key))]
     moved = movement(was, now, net.capital > gross.capital)
@@ -102,7 +112,7 @@ def perform_reinsurance(spec: ReinsuranceSpec, context: Context) -> Outcome:
         answer=" ".join(
             [
                 f"The portfolio's {_subject(spec)} {moved}, for an expected "
-                f"recovery of {context.money(what_if.expected_recovery, _ROUGH)}.",
+                f"recovery of {context.money(what_if.expected_recovery)}.",
                 *(_moves(context, what_if, method) for method in spec.methods),
             ]
         ),
@@ -150,7 +160,38 @@ def _describe(treaty: allocation.QuotaShare | allocation.Layer, context: Context
 
 
 def _subject(spec: Allocating) -> str:
-    return f"{level_text(spec.level)} {MEASURES[spec.measure]}"
+    measure = f"{level_text(spec.level)} {MEASURES[spec.measure]}"
+    return f"{measure} less the mean" if _less_mean(spec) else measure
+
+
+def _less_mean(spec: Allocating) -> bool:
+    return isinstance(spec, AllocationSpec) and spec.less_mean
+
+
+def _capital(one: Allocation) -> Quantity:
+    assert one.capital_estimate is not None
+    return estimated(one.capital_estimate)
+
+
+def _estimate(one: Allocation, line: str) -> Estimate:
+    value, error, lower, upper = one.table.loc[line, ["allocated", "std_error", "lower", "upper"]]
+    is_weak = one.weak or line in one.long_tailed
+    return Estimate(value, error, lower, upper, "weak" if is_weak else "ok")
+
+
+def _sum(one: Allocation) -> Quantity:
+    return number(one.total, weak=one.weak) if one.gap else _capital(one)
+
+
+def _printed(one: Allocation) -> dict[str, Quantity]:
+    """Each line's allocation, rounded so that they add up to their sum as it is printed."""
+    parts = [estimated(_estimate(one, line)) for line in one.table.index]
+    return dict(zip(one.table.index, adding_up(parts, _sum(one)), strict=True))
+
+
+def _shares(one: Allocation) -> dict[str, Quantity]:
+    shares = adding_up([share(x) for x in one.table["share"]], share(1.0))
+    return dict(zip(one.table.index, shares, strict=True))
 
 
 def _title(one: Allocation) -> str:
@@ -161,20 +202,21 @@ def _title(one: Allocation) -> str:
 def _results(context: Context, one: Allocation, point: str) -> Iterator[Result]:
     status: Status = "weak" if one.weak else "ok"
 
-    def row(x: str, measure: str, value: float, error: float | None = None) -> Result:
+    def row(x: str, measure: str, value: float) -> Result:
         unit = "" if measure == "allocated_share" else AMOUNT
         own: Status = "weak" if x in one.long_tailed else status
-        return Result(x, measure, value, one.level, error, unit=unit, status=own, point=point)
+        return Result(x, measure, value, one.level, unit=unit, status=own, point=point)
 
     for line, figures in one.table.iterrows():
-        yield row(line, "allocated_capital", figures["allocated"], figures["std_error"])
+        found = _estimate(one, line)
+        yield Result.of(line, "allocated_capital", found, one.level, unit=AMOUNT, point=point)
         yield row(line, "allocated_share", figures["share"])
         yield row(line, "stand_alone_capital", figures["stand_alone"])
         yield row(line, "diversification", figures["diversification"])
     whole = context.roles.total if set(one.table.index) == set(context.roles.parts) else ""
-    error = one.capital_std_error
-    yield Result(
-        whole, "capital_to_allocate", one.capital, one.level, error, unit=AMOUNT, point=point
+    assert one.capital_estimate is not None
+    yield Result.of(
+        whole, "capital_to_allocate", one.capital_estimate, one.level, unit=AMOUNT, point=point
     )
     yield row(whole, "allocated_in_all", one.total)
     yield row(whole, "unallocated_capital", one.gap)
@@ -185,92 +227,96 @@ def _results(context: Context, one: Allocation, point: str) -> Iterator[Result]:
 
 def _sentence(context: Context, one: Allocation) -> str:
     line = one.table["allocated"].idxmax()
-    part = share(one.table.at[line, "share"], digits=2)
+    part = _shares(one)[line]
     text = (
         f'The {METHODS[one.method]} allocation gives most to "{line}" ({part} of what it allocates)'
     )
     if one.gap:
-        size = context.money(abs(one.gap), one.capital_std_error)
+        size = context.money(abs(difference(_sum(one), _capital(one)).rounded) or abs(one.gap))
         text += f", and leaves {size} unallocated" if one.gap > 0 else f", and is {size} too large"
+    if rivals := _rivals(one, line):
+        text += f", though {listing(rivals, 3)} could lead within sampling error"
     if one.weak:
         count = round(one.effective_scenarios)
-        text += f", but rests on about {count} scenario{'s' * (count != 1)}"
+        text += f". It rests on about {count} scenario{'s' * (count != 1)}"
     return text + "."
+
+
+def _rivals(one: Allocation, leader: str) -> list[str]:
+    """The lines that sampling error could put ahead. Shares of one sum err in opposite ways."""
+    allocated, errors = one.table["allocated"], one.table["std_error"]
+    close = allocated[leader] - allocated < Z95 * (errors + errors[leader])
+    return [line for line in allocated[close].sort_values(ascending=False).index if line != leader]
 
 
 def _moves(context: Context, what_if: WhatIf, method: str) -> str:
     table = what_if.table.loc[method]
-    old, new = (_allocated(side[method], what_if.line) for side in (what_if.before, what_if.after))
-    amounts = [context.money(x.value or 0, x.std_error or _ROUGH) for x in (old, new)]
+    old, new = (_printed(side[method]) for side in (what_if.before, what_if.after))
+    amounts = [context.money(side[what_if.line]) for side in (old, new)]
     moved = movement(amounts[0], amounts[1], table.at[what_if.line, "change"] > 0)
     text = f'The {METHODS[method]} allocation of "{what_if.line}" {moved}'
     others = table.drop(what_if.line)["change"]
     others = others[others.abs() > 1e-9 * table["before"].abs().sum()]
     if others.empty:
         return f"{text}, and no other line moves."
+    others = others[[is_clear(_change(what_if, method, x), len(others)) for x in others.index]]
+    if others.empty:
+        return f"{text}, and no other line moves by more than sampling error."
     line = others.idxmax() if others.max() > 0 else others.idxmin()
     verb = "rises" if others[line] > 0 else "falls"
-    size = context.money(abs(others[line]), _change_error(what_if, method, line))
+    size = context.money(abs(difference(old[line], new[line]).rounded) or abs(others[line]))
     return f'{text}, while "{line}", which bought no cover, {verb} by {size}.'
 
 
-def _change_error(what_if: WhatIf, method: str, line: str) -> float:
+def _change(what_if: WhatIf, method: str, line: str) -> Estimate:
     """Gross and net come from the same scenarios, so their errors partly cancel."""
     old, new = (side[method].stressed for side in (what_if.before, what_if.after))
-    change = influence.of_mean(new, new[line]) - influence.of_mean(old, old[line])
-    return influence.standard_error(old, change)
-
-
-def _allocated(one: Allocation, line: str) -> Quantity:
-    value, error = one.table.loc[line, ["allocated", "std_error"]]
-    return number(value, error, weak=one.weak)
+    moves = influence.of_mean(new, new[line]) - influence.of_mean(old, old[line])
+    return Figure.of(old, new.mean(line) - old.mean(line), moves).estimate()
 
 
 def _by_line(one: Allocation) -> Table:
-    rows = [
-        (
-            line,
-            _allocated(one, line),
-            share(figures["share"]),
-            number(figures["stand_alone"], _ROUGH),
-            number(figures["diversification"], _ROUGH, signed=True, weak=one.weak),
-        )
-        for line, figures in one.table.sort_values("allocated", ascending=False).iterrows()
-    ]
+    allocated, shares, whole = _printed(one), _shares(one), _sum(one)
+    places = {"places": whole.decimals}
+    rows: list[list[Cell]] = []
+    for line in one.table.sort_values("allocated", ascending=False).index:
+        own = number(one.table.at[line, "stand_alone"]).model_copy(update=places)
+        rows.append([line, allocated[line], shares[line], own, difference(allocated[line], own)])
+    apart = Quantity(
+        value=one.table["stand_alone"].sum(),
+        printed=sum(row[3].rounded for row in rows if isinstance(row[3], Quantity)),
+        places=whole.decimals,
+    )
+    # It comes first, because the page cuts a long table short.
+    rows.insert(0, ["All lines", whole, share(1.0), apart, difference(whole, apart)])
     alone = f"own {MEASURES[one.measure]}" if one.theta is None else "mean under its own stress"
     note = (
         f"Stand-alone capital is the line's {alone}. Stand-alone less allocated is a "
-        "diversification credit (+) or an aggregation penalty (−)."
+        "diversification credit (+) or an aggregation penalty (−). Figures are rounded so that "
+        "they add up."
     )
     headers = ("Line", "Allocated", "Share", "Stand-alone", "Credit or penalty")
     return Table.of(f"{_title(one)} allocation", headers, rows, note)
 
 
 def _changes(what_if: WhatIf, method: str) -> Table:
-    old, new, change = (
-        what_if.before[method],
-        what_if.after[method],
-        what_if.table.loc[method]["change"],
-    )
-    rows = [
-        (
-            line,
-            _allocated(old, line),
-            _allocated(new, line),
-            number(change[line], _change_error(what_if, method, line), signed=True),
-        )
-        for line in change.abs().sort_values(ascending=False, kind="stable").index
-    ]
-    return Table.of(f"{_title(old)} allocation", ("Line", "Gross", "Net", "Change"), rows)
+    sides = what_if.before[method], what_if.after[method]
+    (old, new), (gross, net) = map(_printed, sides), map(_sum, sides)
+    change = what_if.table.loc[method]["change"]
+    rows = [("All lines", gross, net, difference(gross, net))]
+    for x in change.abs().sort_values(ascending=False, kind="stable").index:
+        moved = difference(old[x], new[x], estimated(_change(what_if, method, x)))
+        rows.append((x, old[x], new[x], moved))
+    return Table.of(f"{_title(sides[0])} allocation", ("Line", "Gross", "Net", "Change"), rows)
 
 
 def _totals(found: dict[str, Allocation]) -> Table:
     rows = [
         (
             name,
-            number(one.capital, one.capital_std_error),
-            number(one.total, _ROUGH if one.gap else one.capital_std_error),
-            number(one.gap, _ROUGH),
+            _capital(one),
+            _sum(one),
+            difference(_sum(one), _capital(one)),
             None if one.theta is None else number(one.theta, digits=6 if one.theta > 0.999 else 3),
             number(one.effective_scenarios, digits=2, weak=one.weak),
         )
@@ -282,7 +328,8 @@ def _totals(found: dict[str, Allocation]) -> Table:
 
 
 def _method(spec: Allocating, found: Iterable[Allocation]) -> str:
-    sentences = [f"Capital is the {_subject(spec)} of the lines' sum, with no mean taken off."]
+    no_mean = "" if _less_mean(spec) else ", with no mean taken off"
+    sentences = [f"Capital is the {_subject(spec)} of the lines' sum{no_mean}."]
     sentences += [_HOW[method].format(measure=MEASURES[spec.measure]) for method in spec.methods]
     if spec.methods != ("euler",):
         fixed = "is set by the plan" if spec.theta else "is calibrated to the capital"

@@ -10,6 +10,7 @@ from data_contracts.results import Result, Status
 from tasks import stress_findings
 from tasks.analyses import Context, analysis
 from tasks.findings import Cell, Outcome, Point, Table
+from tasks.moves import in_own_sign
 from tasks.quantities import level_text, number, one_in, share
 from tasks.side_by_side import AGGREGATED, BASELINE, SideBySide
 
@@ -22,20 +23,26 @@ def perform(spec: BacktestSpec, context: Context) -> Outcome:
     x, test = str(spec.column or context.roles.total), spec.test(context.book, context.roles)
     tail = test.aggregated if test.rejected else None
     sides = SideBySide.of(context, x, spec.level, {} if tail is None else {AGGREGATED: tail})
-    loss = stress_findings.amount(context, x, spec.observed)
+    loss = context.amount(x, spec.observed)
     among = f", the largest in {spec.years} years," if spec.years > 1 else ""
     longest = 1.5 * test.return_period if test.probability else len(context.book)
     results, tables = [*_results(x, test), *sides.results()], [_table(test), sides.table()]
     if tail is not None:
         results += stress_findings.results(context, tail)
-        tables.append(stress_findings.tables(tail)[-1])
+        tables.append(stress_findings.support_table(tail))
+    own_sign = in_own_sign(context, x, spec.observed)
+    cautions = [] if test.conclusive else [_too_close(test)]
+    headline = _headline(test, f'The observed "{x}" of {loss}{among}')
+    if doubt := _doubt_of_sign(context, x, spec.observed):
+        cautions.append(doubt)
+        headline = Point(topic=headline.topic, text=f"{headline.text} {doubt}", alert=True)
     return Outcome(
         question=f'Does an observed "{x}" of {loss}{among} reject the model?',
-        answer=_answer(spec, test, sides),
+        answer=f"{_answer(spec, test, sides)} {own_sign}".strip(),
         results=results,
         tables=tables,
         charts=[sides.chart(longest=min(longest, 1e7), observed=spec.observed)],
-        cautions=[] if test.conclusive else [_too_close(test)],
+        cautions=cautions,
         method=(
             "The model is rejected if the chance of so large a loss in the years observed is below "
             f"{level_text(spec.significance)}. Aggregation then scales up the years with that loss "
@@ -44,8 +51,23 @@ def perform(spec: BacktestSpec, context: Context) -> Outcome:
         ),
         stressed=tail,
         output=x,
-        headline=_headline(test, f'The observed "{x}" of {loss}{among}'),
+        headline=headline,
     )
+
+
+def _doubt_of_sign(context: Context, x: str, observed: float) -> str:
+    """A result copied from a column of profits has the wrong sign, and passes for a good year."""
+    if x in context.profits and observed < 0:
+        return (
+            f"A plan gives losses as positive, so this was read as a profit of "
+            f"{context.amount(x, -observed)}. If it was a loss, write observed: {-observed:.12g}."
+        )
+    if observed < context.book.value_at_risk(x, 0.5):
+        return (
+            "It is better than most simulated years, and the test only looks for a year that is "
+            "too bad. Check its sign and its unit: large is bad."
+        )
+    return ""
 
 
 def _headline(test: Backtest, observed: str) -> Point:
@@ -65,7 +87,7 @@ def _answer(spec: BacktestSpec, test: Backtest, sides: SideBySide) -> str:
         return (
             f"{verdict}, {significance}. The loss is beyond the sample: the largest of the "
             f"{len(sides.context.book):,} scenarios is "
-            f"{stress_findings.amount(sides.context, sides.x, largest)}. Reweighting cannot reach "
+            f"{sides.context.amount(sides.x, largest)}. Reweighting cannot reach "
             "it, so there is no aggregated capital. Simulate more, or revise the model."
         )
     rarity = f"The model makes it a {one_in(test.probability)} year"

@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-import itertools
-import math
 from typing import Any
 
 from data_contracts.analyses.correlations import CorrelationsSpec
-from data_contracts.results import Result
 from stresslib import InvalidInput, Scenarios, Stressed
-from stresslib.diagnostics import FEW, effective_count
 from stresslib.errors import listing
+from tasks import correlation_findings
 from tasks.analyses import Context, analysis
-from tasks.findings import Cell, Chart, Outcome, Table
-from tasks.quantities import Quantity, number
+from tasks.correlation_findings import Pair
+from tasks.findings import Chart, Outcome
+from tasks.quantities import marked
 
 _BY_DEFAULT = 12
 # Pearson's has the name of the view that sets it.
@@ -33,31 +31,18 @@ def perform(spec: CorrelationsSpec, context: Context) -> Outcome:
     models: dict[str, Scenarios] = {"baseline": book}
     if spec.stress is not None:
         models["stressed"] = context.plan.reweighting(spec.stress).apply(book, roles)
-    methods = list(dict.fromkeys(spec.methods))
-    found = {
-        method: {point: model.correlations(columns, method) for point, model in models.items()}
+    methods, last = list(dict.fromkeys(spec.methods)), list(models.values())[-1]
+    pairs = {
+        method: correlation_findings.pairs_of(last, columns, method, change=last is not book)
         for method in methods
     }
-    counts = {point: effective_count(m, m.probabilities) for point, m in models.items()}
-    pairs = _by_interest(found[methods[0]], columns)
+    found = {method: _matrices(pairs[method], columns, list(models)) for method in methods}
     results = [
-        Result(
-            x,
-            _MEASURES[method],
-            matrix.at[x, y],
-            point=point,
-            other_variable=y,
-            status="weak" if counts[point] < FEW else "ok",
-        )
-        for method, matrices in found.items()
-        for point, matrix in matrices.items()
-        for x, y in itertools.combinations(columns, 2)
+        row
+        for method in methods
+        for row in correlation_findings.results(pairs[method], _MEASURES[method], "stressed")
     ]
-    noise = number(min(2 / math.sqrt(min(counts.values())), 1), digits=1)
-    notes = [
-        "Ranks are taken under each model's own probabilities, and ties share a rank. Sampling "
-        f"error alone gives unrelated columns a correlation of up to about {noise}."
-    ]
+    notes = ["Ranks are taken under each model's own probabilities, and ties share a rank."]
     if spec.columns is None and len(every) > len(chosen):
         notes.append(f"These are the first {len(chosen)} of {len(every):,} columns.")
     if constant := [x for x in chosen if x not in columns]:
@@ -76,46 +61,33 @@ def perform(spec: CorrelationsSpec, context: Context) -> Outcome:
             if spec.stress is None
             else f'How does the stress "{spec.stress}" change the way that columns move together?'
         ),
-        answer=_answer(methods[0], found[methods[0]], *pairs[0]),
+        answer=_answer(methods[0], pairs[methods[0]]),
         results=results,
-        tables=[_table(method, matrices, columns) for method, matrices in found.items()],
+        tables=[
+            correlation_findings.table(f"{method.title()} correlation of each pair", pairs[method])
+            for method in methods
+        ],
         charts=charts,
         cautions=stressed.cautions if isinstance(stressed, Stressed) else (),
         method=" ".join(notes),
     )
 
 
-def _by_interest(matrices: dict[str, Any], columns: list[str]) -> list[tuple[str, str]]:
-    """The pairs, largest change first, or strongest first if there is no stress."""
-    baseline = matrices["baseline"]
-    size = (
-        (matrices["stressed"] - baseline if "stressed" in matrices else baseline).abs().fillna(-1)
-    )
-    return sorted(itertools.combinations(columns, 2), key=lambda pair: -size.at[pair])
+def _matrices(pairs: list[Pair], columns: list[str], points: list[str]) -> dict[str, Any]:
+    import pandas as pd
+
+    matrices = {point: pd.DataFrame(1.0, index=columns, columns=columns) for point in points}
+    for pair in pairs:
+        for matrix, found in zip(matrices.values(), pair.figures, strict=False):
+            matrix.at[pair.x, pair.y] = matrix.at[pair.y, pair.x] = found.value
+    return matrices
 
 
-def _shown(value: float, *, signed: bool = False) -> Quantity:
-    """Three decimals, whatever the size."""
-    return number(value, signed=signed).model_copy(update={"places": 3})
-
-
-def _answer(method: str, matrices: dict[str, Any], x: str, y: str) -> str:
-    before, name = matrices["baseline"].at[x, y], f"{method.title()} correlation"
-    if "stressed" not in matrices:
-        return f'The strongest {name} is {_shown(before)}, between "{x}" and "{y}".'
-    after = matrices["stressed"].at[x, y]
-    if math.isnan(after):
-        return "Under the stress no two of the columns vary, so they have no correlation."
-    if str(_shown(before)) == str(_shown(after)):
-        return f"No {name} changes by as much as 0.001."
-    return f'The {name} of "{x}" and "{y}" changes most, from {_shown(before)} to {_shown(after)}.'
-
-
-def _table(method: str, matrices: dict[str, Any], columns: list[str]) -> Table:
-    rows: list[list[Cell]] = []
-    for x, y in _by_interest(matrices, columns):
-        values = [matrix.at[x, y] for matrix in matrices.values()]
-        change = [_shown(after - values[0], signed=True) for after in values[1:]]
-        rows.append([x, y, *map(_shown, values), *change])
-    headers = ["Column", "With", *(["Baseline", "Stressed", "Change"][: len(rows[0]) - 2])]
-    return Table.of(f"{method.title()} correlation of each pair", headers, rows)
+def _answer(method: str, pairs: list[Pair]) -> str:
+    name = f"{method.title()} correlation"
+    if pairs[0].figures[1:]:
+        unknown = "The sample cannot show which correlations the stress changes."
+        return correlation_findings.largest_change(pairs, name) or unknown
+    if (pair := correlation_findings.clearest(pairs)) is None:
+        return f"No {name} stands out from sampling error."
+    return f'The strongest {name} is {marked(pair.cells()[0])}, between "{pair.x}" and "{pair.y}".'

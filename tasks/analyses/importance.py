@@ -4,19 +4,25 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
 
 from data_contracts.analyses.importance import ImportanceSpec
 from data_contracts.analyses.mechanism import lines_or_parts
-from data_contracts.results import Result, Status
-from stresslib import allocation, influence
+from data_contracts.results import Result
+from stresslib import allocation
 from stresslib.allocation import Importance
+from stresslib.allocation.lines import MOST_CORRELATED
 from stresslib.allocation.portfolio import MEASURES
-from stresslib.diagnostics import FEW_IN_TAIL, tail_count
+from stresslib.diagnostics import FEW_IN_TAIL
+from stresslib.errors import listing
+from stresslib.estimator import Estimator
+from stresslib.intervals import Estimate, least_supported
+from tasks import correlation_findings
 from tasks.analyses import Context, analysis
 from tasks.findings import Chart, Outcome, Table
-from tasks.quantities import level_text, movement, number, share
+from tasks.quantities import difference, estimated, level_text, movement, number, share
 from tasks.report.figures import joined
-from tasks.stress_findings import amount
 
 _STRESSES = ("baseline", "mixture", "own")
 
@@ -35,17 +41,46 @@ def perform(spec: ImportanceSpec, context: Context) -> Outcome:
         measure=spec.measure,
     )
     subject = f'{level_text(spec.level)} {MEASURES[spec.measure]} of "{output}"'
-    figures = [Chart("Each line's own stress", charts.importance(found), found.table.reset_index())]
+    usual, benchmark = (
+        Estimator(book).estimates(output, [spec.level])[spec.measure, spec.level]
+        for book in (context.book, found.mixture)
+    )
+    correlated = list(found.table.index[:MOST_CORRELATED])
+    pairs = correlation_findings.pairs_of(found.mixture, correlated, "spearman", change=True)
+    tables = list(_tables(context, found, subject, usual, benchmark))
+    if defined := [pair for pair in pairs if not math.isnan(pair.figures[-1].value)]:
+        note = (
+            f"Of the {MOST_CORRELATED} most important lines."
+            if found.table[MOST_CORRELATED:].size
+            else ""
+        )
+        tables.append(
+            correlation_findings.table("Spearman rank correlations", defined, "Mixture", note)
+        )
+    figures = []
+    shown = replace(found, table=found.table[found.table["status"] != "withheld"])
+    if len(shown.table) and benchmark.status != "withheld":
+        figures.append(
+            Chart("Each line's own stress", charts.importance(shown), shown.table.reset_index())
+        )
     if found.table["excess_own"].notna().any():
         figures.append(Chart("Mean excess ratios", charts.mean_excess_ratios(found)))
     if found.correlations["change"].notna().any():
-        pairs = found.correlations.reset_index()
-        figures.append(Chart("Rank correlations", charts.correlation_changes(found), pairs))
+        data = found.correlations.reset_index()
+        figures.append(Chart("Rank correlations", charts.correlation_changes(found), data))
     return Outcome(
         question=f"Which lines move the {subject} most, when each gets the same heavier tail?",
-        answer=_answer(context, found),
-        results=list(_results(context, found)),
-        tables=list(_tables(context, found, subject)),
+        answer=" ".join(
+            [
+                _answer(context, found, usual, benchmark),
+                correlation_findings.largest_change(defined, "rank correlation"),
+            ]
+        ).strip(),
+        results=[
+            *_results(context, found, benchmark),
+            *correlation_findings.results(pairs, "spearman_correlation", "mixture"),
+        ],
+        tables=tables,
         charts=figures,
         cautions=found.cautions,
         method=(
@@ -57,65 +92,84 @@ def perform(spec: ImportanceSpec, context: Context) -> Outcome:
     )
 
 
-def _answer(context: Context, found: Importance) -> str:
-    table = found.table
-    figures = (found.baseline, found.benchmark, table["stressed"].iloc[0])
-    baseline, benchmark, top = (amount(context, found.output, x, math.nan) for x in figures)
-    above = table.index[table["important"]]
-    named = joined([f'"{line}"' for line in above], 6)
-    moved = movement(baseline, benchmark, found.benchmark > found.baseline)
-    verdict = f"{named} {'is' if len(above) == 1 else 'are'}" if len(above) else "no line is"
-    text = (
-        f'Stressing "{table.index[0]}" gives the most, {top}. Under the mixture of all the '
-        f"stresses the figure {moved}, and {verdict} above that benchmark."
-    )
-    changes = found.correlations["change"].dropna().abs()
-    if changes.empty:
-        return text
-    return f"{text} The mixture changes no rank correlation shown by more than {changes.max():.3f}."
+def _own(row: Any) -> Estimate:
+    return Estimate(row["stressed"], row["std_error"], row["lower"], row["upper"], row["status"])
 
 
-def _results(context: Context, found: Importance) -> Iterator[Result]:
-    output, measure, level, mixture = found.output, found.measure, found.level, found.mixture
+def _answer(context: Context, found: Importance, usual: Estimate, benchmark: Estimate) -> str:
+    def words(figure: Estimate) -> str:
+        return context.amount(found.output, estimated(figure))
 
-    def figure(name: str, point: str, value: float, error: float, count: float) -> Result:
-        status: Status = "weak" if count < FEW_IN_TAIL else "ok"
-        unit = context.unit(output)
-        return Result(output, name, value, level, error, unit=unit, status=status, point=point)
+    table, said = found.table[found.table["status"] != "withheld"], []
+    if len(withheld := found.table.index.difference(table.index, sort=False)):
+        said.append(
+            f"The figure under {listing(withheld, 5)} is withheld: the stress puts the whole tail "
+            "on about one scenario. Lower theta or the level, or simulate more."
+        )
+    if len(table):
+        lead = "Of the others, stressing" if said else "Stressing"
+        said.append(f'{lead} "{table.index[0]}" gives the most, {words(_own(table.iloc[0]))}.')
+    if benchmark.status == "withheld":
+        return " ".join([*said, "The benchmark is withheld too."])
+    moved = movement(words(usual), words(benchmark), benchmark.value > usual.value)
+    said.append(f"Under the mixture of all the stresses the figure {moved}.")
+    above = table[table["important"]]
+    # Lines that are within their error of the benchmark could as well be under it.
+    unsure = above["lower"] <= benchmark.value
+    for lines, how in ((above.index[~unsure], "above"), (above.index[unsure], "too close to")):
+        if len(lines):
+            verb = "is" if len(lines) == 1 else "are"
+            named = joined([f'"{line}"' for line in lines], 6)
+            said.append(
+                f"{named} {verb} {how} that benchmark{'' if how == 'above' else ' to call'}."
+            )
+    if above.empty and len(table):
+        said.append(f"No {'other ' if len(withheld) else ''}line is above that benchmark.")
+    return " ".join(said)
 
-    error = influence.standard_error(mixture, influence.influence(mixture, output, measure, level))
-    count = tail_count(mixture, output, mixture.value_at_risk(output, level))
-    yield figure("benchmark", "", found.benchmark, error, count)
+
+def _is_rough(row: Any) -> bool:
+    """Whether a line's mean excess ratios are weakly supported."""
+    return bool(row["excess_scenarios"] < FEW_IN_TAIL or row["long_tailed"])
+
+
+def _results(context: Context, found: Importance, benchmark: Estimate) -> Iterator[Result]:
+    output, level, unit = found.output, found.level, context.unit(found.output)
+    yield Result.of(output, "benchmark", benchmark, level, unit=unit)
     yield Result("", "theta", found.theta)
     for line, row in found.table.iterrows():
-        yield figure(measure, line, row["stressed"], row["std_error"], row["tail_scenarios"])
-        yield Result(line, "above_benchmark", float(row["important"]), level)
+        yield Result.of(output, found.measure, _own(row), level, unit=unit, point=line)
+        status = least_supported(row["status"], benchmark.status)
+        yield Result(line, "above_benchmark", float(row["important"]), level, status=status)
+        status = "weak" if _is_rough(row) else "ok"
         for stress in _STRESSES:
             ratio = row[f"excess_{stress}"]
-            status: Status = "weak" if row["excess_scenarios"] < FEW_IN_TAIL else "ok"
             yield Result(line, "mean_excess_ratio", ratio, level, point=stress, status=status)
-    for (x, y), row in found.correlations.iterrows():
-        for stress in _STRESSES[:2]:
-            yield Result(x, "spearman_correlation", row[stress], point=stress, other_variable=y)
 
 
-def _tables(context: Context, found: Importance, subject: str) -> Iterator[Table]:
+def _tables(
+    context: Context, found: Importance, subject: str, usual: Estimate, benchmark: Estimate
+) -> Iterator[Table]:
     lines = list(found.table.iterrows())
+    before, mixed = (context.amount(found.output, estimated(x)) for x in (usual, benchmark))
     yield Table.of(
         f"The {subject} under each line's stress",
         ("Line", "Under its stress", "Change", "Above the benchmark", "Scenarios in the tail"),
         (
             (
                 line,
-                number(row["stressed"], row["std_error"], weak=row["tail_scenarios"] < FEW_IN_TAIL),
-                number(row["stressed"] - found.baseline, math.nan, signed=True),
-                "yes" if row["important"] else "no",
+                estimated(_own(row)),
+                difference(estimated(usual), estimated(_own(row))),
+                None
+                if "withheld" in (row["status"], benchmark.status)
+                else "yes"
+                if row["important"]
+                else "no",
                 number(row["tail_scenarios"], digits=2),
             )
             for line, row in lines
         ),
-        f"The baseline is {amount(context, found.output, found.baseline, math.nan)} and the "
-        f"benchmark {amount(context, found.output, found.benchmark, math.nan)}.",
+        f"The baseline is {before} and the benchmark {mixed}.",
     )
     yield Table.of(
         "Mean excess ratios",
@@ -123,22 +177,11 @@ def _tables(context: Context, found: Importance, subject: str) -> Iterator[Table
         (
             (
                 line,
-                number(row["threshold"], math.nan),
-                *(
-                    share(row[f"excess_{s}"], weak=row["excess_scenarios"] < FEW_IN_TAIL)
-                    for s in _STRESSES
-                ),
+                number(row["threshold"]),
+                *(share(row[f"excess_{s}"], weak=_is_rough(row)) for s in _STRESSES),
             )
             for line, row in lines
         ),
         f"By how much a line exceeds its baseline {level_text(found.level)} VaR, when it does. "
         "There is none if that VaR is not positive, or is never exceeded.",
     )
-    pairs = found.correlations.dropna().sort_values("change", key=abs, ascending=False).round(3)
-    if len(pairs):
-        yield Table.of(
-            "Spearman's rank correlations",
-            ("Line", "With", "Baseline", "Mixture", "Change"),
-            ((x, y, a, b, number(c, signed=True)) for (x, y), a, b, c in pairs.itertuples()),
-            "Of the 30 most important lines." if len(lines) > 30 else "",
-        )

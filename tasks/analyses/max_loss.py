@@ -16,11 +16,12 @@ from stresslib.diagnostics import FEW_IN_TAIL, effective_count
 from stresslib.errors import listing
 from stresslib.estimates import influence, standard_error
 from tasks.analyses import Context, analysis
+from tasks.analyses.worst_case import on_curve
 from tasks.findings import Cell, Chart, Outcome, Table
-from tasks.quantities import number, share
+from tasks.moves import reversed_in
+from tasks.quantities import estimated, share
 from tasks.report.figures import joined
 from tasks.side_by_side import axis_title
-from tasks.stress_findings import amount
 
 if TYPE_CHECKING:
     from stresslib.maxloss import Prior
@@ -60,13 +61,9 @@ def max_loss(spec: MaxLossSpec, context: Context) -> Outcome:
     if "scenarios" in priors:
         sampled = worst_case_curve(book, x, budgets=[k**2 / 2 for k in radii])
         for k, row in zip(radii, sampled.itertuples(), strict=True):
-            found["scenarios", k] = replace(
-                found["scenarios", k], std_error=row.std_error, status="weak" if row.weak else "ok"
-            )
-    worst = {
-        (family, k): number(r.value, r.std_error, weak=r.status == "weak")
-        for (family, k), r in found.items()
-    }
+            mean = on_curve(row)._replace(value=found["scenarios", k].value or 0.0)
+            found["scenarios", k] = replace(found["scenarios", k], **mean._asdict())
+    worst = {key: estimated(row) for key, row in found.items()}
     table = Table.of(
         f'MaxLoss of "{x}"',
         ["Radius", "Budget", *(_PRIORS[family][0] for family in priors)],
@@ -105,18 +102,18 @@ def max_loss(spec: MaxLossSpec, context: Context) -> Outcome:
 
 def _answer(context: Context, x: str, radius: float, found: dict[str, Result]) -> str:
     reached = [
-        f"{amount(context, x, row.value, row.std_error)} under {_PRIORS[family][1]}"
+        f"{context.amount(x, estimated(row))} under {_PRIORS[family][1]}"
         for family, row in found.items()
         if row.value is not None and math.isfinite(row.value)
     ]
-    sentences = [f"In the scenarios the mean is {amount(context, x, context.book.mean(x))}."]
+    sentences = [f"In the scenarios the mean is {context.amount(x, context.book.mean(x))}."]
     if reached:
         sentences.append(
             f"At a radius of {radius:g} it could reach {joined(reached, len(reached))}."
         )
     if "lognormal" in found:
         sentences.append("Under a lognormal prior it has no limit, at any radius.")
-    return " ".join(sentences)
+    return " ".join([*sentences, reversed_in(context, x)]).strip()
 
 
 def _prior(family: str, spec: MaxLossSpec, book: Scenarios, x: str) -> Prior:

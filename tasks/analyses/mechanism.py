@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 from typing import TYPE_CHECKING
 
 from data_contracts.analyses.mechanism import MechanismSpec
 from data_contracts.results import Result
 from stresslib.errors import listing
-from tasks import stress_findings
+from tasks import correlation_findings, stress_findings
 from tasks.analyses import Context, analysis
 from tasks.findings import Chart, Outcome, Table
-from tasks.quantities import movement, number
+from tasks.moves import reversed_in
+from tasks.quantities import number
 
 if TYPE_CHECKING:
     from stresslib.mechanisms.result import RankStress
@@ -37,14 +37,15 @@ def perform(spec: MechanismSpec, context: Context) -> Outcome:
     results = [Result(x, parameter, v) for x, v in by_column.items() if not math.isnan(v)]
     results += stress_findings.results(context, tail)
     sentences = [_strength(spec, tail)]
-    sentences += [stress_findings.moved(context, outcome) for outcome in tail.outcomes]
+    sentences += [stress_findings.moved(context, tail, outcome) for outcome in tail.outcomes]
     # The table of views is left out: a calibration has no multiplier to put in it.
-    tables = stress_findings.tables(tail)[-1:]
+    tables = [stress_findings.support_table(tail)]
     if len(tail.factors) > 1:
         pairs, table, sentence = _dependence(tail, "kendall" if parameter == "tau" else "spearman")
         results += pairs
         tables.append(table)
         sentences.append(sentence)
+    sentences.append(reversed_in(context, *tail.factors))
     errors = "" if tail.response.withheld else " Standard errors allow for the ranks being sampled."
     return Outcome(
         question=f"What happens under the {tail.describe()}?",
@@ -58,6 +59,7 @@ def perform(spec: MechanismSpec, context: Context) -> Outcome:
             f"scenarios share their weight.{errors}"
         ),
         stressed=tail,
+        targets=tail.factors,
         output=None if spec.output is None else str(spec.output),
     )
 
@@ -79,29 +81,15 @@ def _strength(spec: MechanismSpec, tail: RankStress) -> str:
 
 def _dependence(tail: RankStress, method: str) -> tuple[list[Result], Table, str]:
     columns = tail.factors[:_MOST_CORRELATED]
-    before, after = (book.correlations(columns, method=method) for book in (tail.baseline, tail))
-    pairs = [(x, y, before.at[x, y], after.at[x, y]) for x, y in itertools.combinations(columns, 2)]
-    pairs = sorted(
-        (p for p in pairs if not math.isnan(p[2] + p[3])), key=lambda p: -abs(p[3] - p[2])
-    )
-    results = [
-        Result(x, f"{method}_correlation", value, point=point, other_variable=y)
-        for x, y, *values in pairs
-        for point, value in zip(("baseline", ""), values, strict=True)
-    ]
-    name = f"{method.title()}'s rank correlation"
-    rows = [
-        (x, y, round(a, 3), round(b, 3), number(round(b - a, 3), signed=True))
-        for x, y, a, b in pairs
-    ]
+    pairs = correlation_findings.pairs_of(tail, columns, method, change=True)
+    pairs = [pair for pair in pairs if not math.isnan(pair.figures[-1].value)]
+    name = f"{method.title()} rank correlation"
     note = f"The first {_MOST_CORRELATED} columns." if len(tail.factors) > len(columns) else ""
-    table = Table.of(name, ("Column", "With", "Baseline", "Stressed", "Change"), rows, note)
-    if not pairs or abs(pairs[0][3] - pairs[0][2]) < 0.01:
-        return results, table, ""
-    x, y, a, b = pairs[0]
-    most = " moves most: it" if len(pairs) > 1 else ""
-    moved = movement(number(round(a, 2)), number(round(b, 2)), b > a)
-    return results, table, f'{name} of "{x}" and "{y}"{most} {moved}.'
+    return (
+        list(correlation_findings.results(pairs, f"{method}_correlation", "")),
+        correlation_findings.table(f"{name}s", pairs, note=note),
+        correlation_findings.largest_change(pairs, name),
+    )
 
 
 def _charts(spec: MechanismSpec, tail: RankStress) -> list[Chart]:

@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from data_contracts.analyses.regulatory import ScenarioAggregationSpec, SwissSolvencyTestSpec
 from data_contracts.results import Result
 from stresslib import InvalidInput, Stressed
 from stresslib.diagnostics import FEW_IN_TAIL, effective_count
-from stresslib.estimates import influence, standard_error
+from stresslib.intervals import Estimate
 from tasks import stress_findings
 from tasks.analyses import Context, analysis
 from tasks.findings import Outcome, Table
+from tasks.moves import reversed_in
 from tasks.quantities import level_text, number, share
 from tasks.report.figures import joined
 from tasks.side_by_side import AGGREGATED, BASELINE, SWISS, SideBySide
@@ -56,9 +57,9 @@ def aggregation(spec: ScenarioAggregationSpec, context: Context) -> Outcome:
         question="What is the capital once each prescribed scenario has at least its probability?",
         answer=left_out + _answer(sides, tail, scenarios),
         results=[*results, *diagnostics],
-        tables=[*tables, stress_findings.tables(tail)[-1]],
+        tables=[*tables, stress_findings.support_table(tail)],
         charts=[sides.chart()],
-        cautions=cautions,
+        cautions=[*cautions, *_of_sign(context, scenarios)],
         method=(
             "Aggregation meets every minimum with the least "
             f"{stress_findings.divergence_words(tail)} from the model, by scaling it on each "
@@ -87,7 +88,7 @@ def swiss_solvency_test(spec: SwissSolvencyTestSpec, context: Context) -> Outcom
         results=[*sides.results(), *_impacts(context, mixture)],
         tables=[sides.table(), _impact_table(mixture)],
         charts=[sides.chart()],
-        cautions=list(_doubts(mixture)),
+        cautions=[*_doubts(mixture), *_of_sign(context, mixture.scenarios)],
         method=f"{_SWISS_METHOD} The formula is that of Cambou and Filipović (2013, section 3).",
         headline=sides.swiss_headline(),
     )
@@ -117,15 +118,10 @@ def _probabilities(tail: Stressed, scenarios: list[Scenario]) -> Iterator[Result
             (AGGREGATED, tail, outcome.achieved),
         ):
             imposed = model is tail and outcome.binding
-            error = standard_error(model, influence(model, outcome.view.variable, "probability"))
-            yield Result(
-                scenario.name,
-                "probability",
-                value,
-                std_error=0.0 if imposed else error,
-                status="imposed" if imposed else "ok",
-                point=point,
-            )
+            found = stress_findings.estimate_of(model, outcome.view, value)
+            if imposed:
+                found = Estimate(value, 0.0, value, value, "imposed")
+            yield Result.of(scenario.name, "probability", found, point=point)
 
 
 def _scenario_table(tail: Stressed, scenarios: list[Scenario]) -> Table:
@@ -175,6 +171,11 @@ def _impact_table(mixture: ShiftedMixture) -> Table:
     note = "An event that lowers the loss has an impact of zero." if spared else ""
     headers = ("Scenario", "Probability", "Impact", "Source of the impact")
     return Table.of("The impacts in the Swiss Solvency Test's method", headers, rows, note)
+
+
+def _of_sign(context: Context, scenarios: Sequence[Scenario]) -> Iterator[str]:
+    if note := reversed_in(context, *(s.event for s in scenarios if s.event is not None)):
+        yield f"The events are read on losses. {note}"
 
 
 def _doubts(mixture: ShiftedMixture) -> Iterator[str]:

@@ -5,12 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from data_contracts.analyses.resample import ResampleSpec
-from data_contracts.results import Result
+from data_contracts.results import Result, Status
 from stresslib import InvalidInput, Scenarios, Stressed
-from stresslib.diagnostics import FEW_IN_TAIL
+from stresslib.diagnostics import FEW_IN_TAIL, rests_on_one
 from tasks.analyses import Context, analysis
 from tasks.findings import Outcome, Table
-from tasks.quantities import level_text, number, share
+from tasks.quantities import difference, estimated, level_text
 
 # The rows are held in memory whole: this many are 400 MB.
 _MOST_VALUES = 50_000_000
@@ -42,7 +42,7 @@ def perform(spec: ResampleSpec, context: Context) -> Outcome:
     if size * (1 - (level := max(context.plan.levels))) < FEW_IN_TAIL:
         cautions.append(f"{size:,} rows are too few for figures at {level_text(level)}. Draw more.")
     subject = "the model" if spec.stress is None else f'the stress "{spec.stress}"'
-    flipped = context.plan.drop is not None and context.plan.drop.sign == "profit"
+    flipped = bool(context.profits)
     return Outcome(
         question=f"What is {subject} as equally likely rows, for tools that take no weights?",
         answer=(
@@ -72,11 +72,13 @@ def _compared(context: Context, model: Scenarios, drawn: Scenarios) -> tuple[lis
     for title, measure, level in figures:
         arguments = (total,) if level is None else (total, level)
         before, after = (getattr(side, measure)(*arguments) for side in sides.values())
-        for point, value in zip(sides, (before, after), strict=True):
-            results.append(
-                Result(total, measure, value, level, unit=context.unit(total), point=point)
-            )
-        gap = share((after - before) / abs(before), signed=True, digits=2) if before else None
-        rows.append((title, number(before), number(after), gap))
+        status: Status = "withheld" if level and rests_on_one(model, total, level) else "ok"
+        pair = [
+            Result(total, measure, x, level, unit=context.unit(total), status=status, point=point)
+            for point, x in zip(sides, (before, after), strict=True)
+        ]
+        results += pair
+        was, now = map(estimated, pair)
+        rows.append((title, was, now, difference(was, now)))
     headers = ("Figure", "With weights", "In the file", "Difference")
     return results, Table.of(f'What the draw does to "{total}"', headers, rows)

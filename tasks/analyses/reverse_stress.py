@@ -5,10 +5,15 @@ from __future__ import annotations
 from data_contracts.analyses.reverse_stress import ReverseStressSpec
 from data_contracts.results import AMOUNT, Result, Status
 from stresslib.capital import ReverseStress, reverse_stress
+from stresslib.capital.reverse import WORST_YEARS
 from stresslib.diagnostics import FEW_IN_TAIL
+from stresslib.estimates import influence, standard_error
+from stresslib.intervals import Estimate
 from tasks.analyses import Context, analysis
 from tasks.findings import Cell, Chart, Outcome, Point, Table
-from tasks.quantities import number, one_in, share
+from tasks.moves import in_own_sign
+from tasks.quantities import Quantity, adding_up, estimated, number, one_in, share
+from tasks.report.drivers import is_clear
 from tasks.report.figures import counted, joined
 
 _METHOD = (
@@ -17,8 +22,8 @@ _METHOD = (
     "is Clopper and Pearson's (1934), and takes the failing loss as known."
 )
 _BY_DESIGN = (
-    " The stressed VaR is the largest loss that falls short of it, so coverage under this stress "
-    "is near 100% by design."
+    "The stressed VaR is the least loss among the failing years, so coverage under this stress is "
+    "at most 100% by design, and well under it if the losses leave a gap there."
 )
 
 
@@ -43,7 +48,9 @@ def perform(spec: ReverseStressSpec, context: Context) -> Outcome:
     weak = found.effective_scenarios < FEW_IN_TAIL
     by_var = spec.threshold is None and plan.capital.measure == "value_at_risk"
     to_the_brink = by_var and found.probability < found.target
+    method = f"{_METHOD} {_BY_DESIGN}" if to_the_brink else _METHOD
     loss = f"A loss of {context.money(found.threshold)} or more {failure}."
+    loss = f"{loss} {in_own_sign(context, context.roles.total, found.threshold)}".strip()
     return Outcome(
         question,
         " ".join(filter(None, [loss, _likelihood(found, context), _drivers(found, context)])),
@@ -52,7 +59,7 @@ def perform(spec: ReverseStressSpec, context: Context) -> Outcome:
         charts=[_chart(found, context)],
         cautions=_cautions(found) if weak else (),
         own_cautions_only=weak,
-        method="" if found.beyond_sample else _METHOD + _BY_DESIGN * to_the_brink,
+        method="" if found.beyond_sample else method,
         stressed=found.stressed,
         headline=_headline(found, context, loss),
     )
@@ -84,7 +91,7 @@ def _likelihood(found: ReverseStress, context: Context) -> str:
         f"{one_in(found.upper)} to {one_in(found.lower)}), seen in "
         f"{counted(found.failing_scenarios, 'scenario')}."
     )
-    if found.probability >= found.target:
+    if found.probability >= found.target * (1 - 1e-9):
         return (
             f"{said} That is already as often as the {one_in(found.target)} that the capital level "
             "allows, or more, so no stress is needed."
@@ -108,14 +115,32 @@ def _year(found: ReverseStress) -> str:
 
 def _causes(found: ReverseStress, context: Context) -> str:
     """Where the excess comes from. A lone part is the total, and explains nothing."""
-    shares = list(_shares(found, context).items())
+    shares = _shares(found, context)
     if len(shares) < 2:
         return ""
-    largest = shares[:1] + [(x, part) for x, part in shares[1:3] if part > 0.05]
-    named = joined([f"{x} ({share(part, digits=2)})" for x, part in largest])
+    clear = [(x, part) for x, part in shares.items() if part > 0 and _stands_out(found, x, shares)]
+    if not clear:
+        return "cannot be laid to any one line on so few years"
+    largest = clear[:1] + [(x, part) for x, part in clear[1:3] if part > 0.05]
+    printed = _printed(shares)
+    named = joined([f"{x} ({printed[x]})" for x, _ in largest])
     if sum(part for _, part in largest) > 2 / 3:
         return f"comes mainly from {named}"
-    return f"is spread over the lines, led by {named}"
+    if largest[0][0] == next(iter(shares)):
+        return f"is spread over the lines, led by {named}"
+    return f"comes in part from {named}, and the rest cannot be placed on so few years"
+
+
+def _stands_out(found: ReverseStress, x: str, shares: dict[str, float]) -> bool:
+    """Whether a line is worse in the failing years by more than the error of so few."""
+    year = found.failing_year.loc[x]
+    excess = Result(x, "", year["failing"] - year["baseline"], std_error=year["std_error"])
+    return is_clear(excess, len(shares), found.effective_scenarios or WORST_YEARS)
+
+
+def _printed(shares: dict[str, float]) -> dict[str, Quantity]:
+    parts = [share(part) for part in shares.values()]
+    return dict(zip(shares, adding_up(parts, share(sum(shares.values()))), strict=True))
 
 
 def _drivers(found: ReverseStress, context: Context) -> str:
@@ -125,14 +150,19 @@ def _drivers(found: ReverseStress, context: Context) -> str:
 
 def _table(found: ReverseStress, context: Context, weak: bool) -> Table:
     year, shares, roles = found.failing_year, _shares(found, context), context.roles
-    factors = (year.loc[list(roles.factors), "percentile"] - 0.5).abs().sort_values(ascending=False)
+    # A constant is no more extreme in a failing year than in any other.
+    varying = [x for x in roles.factors if context.book.sd(x) > 0]
+    factors = (year.loc[varying, "percentile"] - 0.5).abs().sort_values(ascending=False)
+    printed, means = _printed(shares), {row.variable: row for row in _means(found, context, weak)}
     rows: list[list[Cell]] = [
         [
             x,
-            number(year.at[x, "baseline"], digits=3),
-            number(year.at[x, "failing"], year.at[x, "std_error"], weak=weak),
-            *([share(shares[x], digits=2) if x in shares else None] if shares else []),
-            number(year.at[x, "median"], digits=3),
+            number(
+                year.at[x, "baseline"], standard_error(context.book, influence(context.book, x))
+            ),
+            estimated(means[x]),
+            *([printed.get(x)] if shares else []),
+            number(year.at[x, "median"], weak=weak),
             share(year.at[x, "percentile"], digits=5 if year.at[x, "percentile"] > 0.999 else 3),
         ]
         for x in (roles.total, *(shares or roles.parts), *factors.index)
@@ -141,7 +171,10 @@ def _table(found: ReverseStress, context: Context, weak: bool) -> Table:
     headers = ["Variable", "Mean in all years", f"Mean in {which}"]
     headers += ["Share of the excess"] * bool(shares) + [f"Median in {which}", "Its percentile"]
     title = "The worst simulated years" if found.beyond_sample else "A typical failing year"
-    note = "The percentile is the share of all years in which the variable is below that median."
+    note = (
+        "The percentile is the share of all years in which the variable is below that median, "
+        "counting ties as half."
+    )
     return Table.of(title, headers, rows, note)
 
 
@@ -174,10 +207,21 @@ def _results(found: ReverseStress, context: Context, status: Status) -> list[Res
         Result(total, "ruin_probability", found.probability, None, *interval, status=status),
         Result(total, "failing_scenarios", found.failing_scenarios, unit="scenarios"),
     ]
-    point = "worst years" if found.beyond_sample else "failing year"
-    for x, year in found.failing_year.iterrows():
-        mean = (year["failing"], None, year["std_error"])
-        rows.append(Result(x, "mean", *mean, unit=context.unit(x), status=status, point=point))
+    rows += _means(found, context, status == "weak")
     for x, part in _shares(found, context).items():
-        rows.append(Result(x, "share_of_excess", part, status=status, point=point))
+        rows.append(Result(x, "share_of_excess", part, status=status, point=_point(found)))
     return rows
+
+
+def _point(found: ReverseStress) -> str:
+    return "worst years" if found.beyond_sample else "failing year"
+
+
+def _means(found: ReverseStress, context: Context, weak: bool) -> list[Result]:
+    year, point = found.failing_year[["failing", "std_error", "lower", "upper"]], _point(found)
+    means = {
+        x: Estimate(*row)._replace(status="weak" if weak else "ok") for x, row in year.iterrows()
+    }
+    return [
+        Result.of(x, "mean", mean, unit=context.unit(x), point=point) for x, mean in means.items()
+    ]

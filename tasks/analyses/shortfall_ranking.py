@@ -7,13 +7,17 @@ from collections.abc import Iterator
 from typing import Any
 
 from data_contracts.analyses.shortfall_ranking import ShortfallRankingSpec
-from data_contracts.results import Z95, Result, Status
+from data_contracts.results import Z95, Result
 from stresslib import InfeasibleStress, InvalidInput
 from stresslib.errors import listing
+from stresslib.estimator import Estimator
+from stresslib.intervals import Estimate, Status
 from tasks.analyses import Context, analysis
 from tasks.findings import Chart, Outcome, Table
-from tasks.quantities import level_text, movement, number, share
-from tasks.stress_findings import amount, divergence_name
+from tasks.moves import move, reversed_in
+from tasks.quantities import WITHHELD, Quantity, difference, estimated, level_text, number, share
+from tasks.report.drivers import is_clear
+from tasks.stress_findings import divergence_name
 
 _MOVED = {"up": "raised", "down": "lowered", "both": "raised or lowered"}
 
@@ -47,12 +51,15 @@ def perform(spec: ShortfallRankingSpec, context: Context) -> Outcome:
     moved = _MOVED[spec.direction]
     both = " Both directions are tried, and the worse counts." if spec.direction == "both" else ""
     subject = f'the {level_text(spec.level)} ES of "{output}"'
+    baseline = Estimator(context.book).estimates(output, [spec.level])
+    usual = estimated(baseline["expected_shortfall", spec.level])
+    title, shown = f"The change in {subject}, by input", ranked[~ranked["withheld"]]
     return Outcome(
         question=f"Which input moves {subject} most when its mean is {moved} {size}?",
-        answer=_answer(context, ranked, output, spec.level),
+        answer=_answer(context, ranked, output, usual),
         results=list(_results(context, ranked, output, spec)),
-        tables=[_table(table, output, spec.level)],
-        charts=[Chart(f"The change in {subject}, by input", shortfall_changes(table), ranked)],
+        tables=[_table(table, output, spec.level, usual)],
+        charts=[Chart(title, shortfall_changes(shown), shown)] if len(shown) else [],
         cautions=list(_cautions(table)),
         method=(
             f"Each input is stressed alone, under the {divergence_name(spec.divergence)}. The "
@@ -61,25 +68,43 @@ def perform(spec: ShortfallRankingSpec, context: Context) -> Outcome:
     )
 
 
-def _answer(context: Context, ranked: Any, output: str, level: float) -> str:
-    first, *rest = ranked.head(3).itertuples()
-    baseline = context.book.expected_shortfall(output, level)
-    before, after = (
-        amount(context, output, x, first.std_error) for x in (baseline, first.expected_shortfall)
+def _figures(row: Any) -> tuple[Estimate, Estimate]:
+    """The ES under an input's stress, and its change."""
+    status: Status = "withheld" if row.withheld else "weak" if row.weak else "ok"
+    return (
+        Estimate(row.expected_shortfall, row.std_error, row.lower, row.upper, status),
+        Estimate(row.change, row.change_std_error, row.change_lower, row.change_upper, status),
     )
-    moved = movement(before, after, first.change > 0)
-    answer = f'"{first.Index}" matters most: when it is {_MOVED[first.direction]}, the ES {moved}.'
-    following = [
-        f'"{row.Index}" ({"up" if row.change > 0 else "down"} by '
-        f"{amount(context, output, abs(row.change), row.change_std_error)})"
-        for row in rest
-    ]
+
+
+def _answer(context: Context, ranked: Any, output: str, usual: Quantity) -> str:
+    said = []
+    if len(withheld := ranked.index[ranked["withheld"]]):
+        said.append(f"The sample cannot rank {listing(withheld, 5)}, which may well matter most.")
+    rows = [row for row in ranked.itertuples() if not row.withheld]
+    clear = [row for row in rows if is_clear(_figures(row)[1], len(rows))]
+    if not clear:
+        return " ".join(
+            [*said, "No input moves the ES by more than sampling error."] if rows else said
+        )
+    first, *rest = clear[:3]
+    moved = move(context, output, usual, estimated(_figures(first)[0]))
+    leads = "Of the others, " if said else ""
+    said.append(
+        f'{leads}"{first.Index}" matters most: when it is {_MOVED[first.direction]}, the ES {moved}'
+    )
+    following = [f'"{row.Index}" ({context.amount(output, _change(row, usual))})' for row in rest]
     if rest:
-        answer += f" Then {'come' if rest[1:] else 'comes'} {' and '.join(following)}."
+        said.append(f"Then {'come' if rest[1:] else 'comes'} {' and '.join(following)}.")
         margin = Z95 * math.hypot(first.change_std_error, rest[0].change_std_error)
         if abs(first.change) - abs(rest[0].change) < margin:
-            answer += " The first two are close enough for sampling error to swap them."
-    return answer
+            said.append("The first two are close enough for sampling error to swap them.")
+    inputs = [row.Index for row in (first, *rest)]
+    return " ".join([*said, reversed_in(context, *inputs)]).strip()
+
+
+def _change(row: Any, usual: Quantity) -> Quantity:
+    return difference(usual, *map(estimated, _figures(row)))
 
 
 def _results(
@@ -87,34 +112,34 @@ def _results(
 ) -> Iterator[Result]:
     money, level = context.unit(output), spec.level
     for row in ranked.itertuples():
+        es, change = _figures(row)
         status: Status = "weak" if row.weak else "ok"
-        for variable, measure, value, at, error, unit in (
-            (output, "mean", row.mean, None, None, money),
-            (output, "sd", row.sd, None, None, money),
-            (output, "value_at_risk", row.value_at_risk, level, None, money),
-            (output, "expected_shortfall", row.expected_shortfall, level, row.std_error, money),
-            (output, "expected_shortfall_change", row.change, level, row.change_std_error, money),
-            (row.Index, "rank", row.rank, None, None, ""),
-            (row.Index, "direction", 1 if row.direction == "up" else -1, None, None, ""),
-            ("", "divergence", row.divergence, None, None, spec.divergence),
-            ("", "effective_sample_size", row.effective_sample_size, None, None, "scenarios"),
+        for measure, found in (("expected_shortfall", es), ("expected_shortfall_change", change)):
+            yield Result.of(output, measure, found, level, unit=money, point=row.Index)
+        for variable, measure, value, at, unit in (
+            (output, "mean", row.mean, None, money),
+            (output, "sd", row.sd, None, money),
+            (output, "value_at_risk", row.value_at_risk, level, money),
+            (row.Index, "rank", row.rank, None, ""),
+            (row.Index, "direction", 1 if row.direction == "up" else -1, None, ""),
+            ("", "divergence", row.divergence, None, spec.divergence),
+            ("", "effective_sample_size", row.effective_sample_size, None, "scenarios"),
         ):
-            yield Result(
-                variable, measure, value, at, error, unit=unit, status=status, point=row.Index
-            )
+            own = es.status if measure in ("value_at_risk", "rank") else status
+            yield Result(variable, measure, value, at, unit=unit, status=own, point=row.Index)
 
 
-def _table(table: Any, output: str, level: float) -> Table:
+def _table(table: Any, output: str, level: float, usual: Quantity) -> Table:
     rows = [
         (
             row.Index,
-            int(row.rank) if row.direction else None,
+            int(row.rank) if row.direction and not row.withheld else None,
             _MOVED.get(row.direction, "cannot move"),
-            number(row.mean),
-            number(row.sd),
-            number(row.value_at_risk, weak=row.weak),
-            number(row.expected_shortfall, row.std_error, weak=row.weak),
-            number(row.change, row.change_std_error, signed=True, weak=row.weak),
+            number(row.mean, weak=row.weak),
+            number(row.sd, weak=row.weak),
+            WITHHELD if row.withheld else number(row.value_at_risk, weak=row.weak),
+            estimated(_figures(row)[0]),
+            _change(row, usual),
         )
         for row in table.itertuples()
     ]
@@ -125,7 +150,7 @@ def _table(table: Any, output: str, level: float) -> Table:
 
 def _cautions(table: Any) -> Iterator[str]:
     if len(weak := table.index[table["weak"]]):
-        yield f"The figures for {listing(weak, 5)} rest on too few scenarios."
+        yield f"The figures for {listing(weak, 5)} rest on few scenarios or a long tail."
     if len(noted := table[(table["note"] != "") & ~table["weak"]]):
         yield (
             f"Not every move could be made for {listing(noted.index, 5)}. "

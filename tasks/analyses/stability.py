@@ -9,7 +9,7 @@ from data_contracts.results import AMOUNT, Z95, Result
 from stresslib.capital import Stability, stability
 from tasks.analyses import Context, analysis
 from tasks.findings import Chart, Outcome, Table
-from tasks.quantities import number, share
+from tasks.quantities import estimated, share
 
 
 @analysis(StabilitySpec)
@@ -28,6 +28,8 @@ def perform(spec: StabilitySpec, context: Context) -> Outcome:
             row.requirement,
             capital.confidence,
             row.std_error,
+            row.lower,
+            row.upper,
             unit=AMOUNT,
             status="weak" if row.weak else "ok",
             point=f"{row.scenarios} scenarios",
@@ -39,12 +41,12 @@ def perform(spec: StabilitySpec, context: Context) -> Outcome:
     rows = [
         [
             row.scenarios,
-            number(row.requirement, row.std_error, weak=row.weak),
+            estimated(result),
             share(Z95 * row.std_error / abs(row.requirement), digits=2)
             if row.requirement
             else None,
         ]
-        for row in path[::-2][::-1]
+        for row, result in list(zip(path, results, strict=False))[::-2][::-1]
     ]
     figure = convergence(found.path, unit=context.plan.amount_unit)
     unknown = any(math.isnan(row.std_error) for row in path)

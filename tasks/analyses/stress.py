@@ -14,7 +14,9 @@ _MOST_SPELT_OUT = 4
 def perform(spec: StressSpec, context: Context) -> Outcome:
     tail = spec.apply(context.book, context.roles)
     asked = [view.describe() for view in tail.views]
-    sentences = [stress_findings.moved(context, outcome) for outcome in tail.outcomes]
+    sentences = [
+        stress_findings.moved(context, tail, outcome) for outcome in tail.outcomes[:_MOST_SPELT_OUT]
+    ]
     if len(asked) > _MOST_SPELT_OUT:
         rest = len(asked) - _MOST_SPELT_OUT + 1
         asked = [*asked[: _MOST_SPELT_OUT - 1], f"{rest} more views"]

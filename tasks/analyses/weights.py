@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from data_contracts.analyses.weights import WeightsSpec
 from stresslib.errors import listing
-from stresslib.estimates import influence, standard_error
 from tasks import stress_findings
 from tasks.analyses import Context, analysis
 from tasks.findings import Outcome
-from tasks.quantities import movement, number
+from tasks.moves import reversed_in
+from tasks.quantities import number
 
 
 @analysis(WeightsSpec)
@@ -26,16 +26,14 @@ def perform(spec: WeightsSpec, context: Context) -> Outcome:
                 f"The {spec.meaning} were matched to the scenarios by their order alone. Add "
                 f'"{total}" to the file, and the match will be checked.'
             )
-    before, after = (
-        context.money(model.mean(total), standard_error(model, influence(model, total)))
-        for model in (book, tail)
-    )
-    moved = movement(before, after, tail.mean(total) > book.mean(total))
+    if file is None and (note := reversed_in(context, str(spec.column))):
+        cautions.append(f"The {spec.meaning} are worked out on losses. {note}")
+    moved = stress_findings.mean_moved(context, tail, total)
     verb = "multiply" if spec.meaning == "weights" else "replace"
     return Outcome(
         question=f"What does the model show under the {spec.meaning} {source}?",
         answer=(
-            f'The mean of "{total}" {moved}, at a '
+            f'The mean of "{total}" {moved} That is at a '
             f"{stress_findings.divergence_words(tail)} of {number(tail.divergence, digits=3)}."
         ),
         results=list(stress_findings.results(context, tail)),
@@ -46,4 +44,5 @@ def perform(spec: WeightsSpec, context: Context) -> Outcome:
             f"one.{lined_up} Standard errors take them as given, not as fitted to these scenarios."
         ),
         stressed=tail,
+        targets=[] if spec.column is None or file is not None else [str(spec.column)],
     )

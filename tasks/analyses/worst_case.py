@@ -6,12 +6,14 @@ from typing import Any
 
 from data_contracts.analyses.worst_case import WorstCaseSpec
 from data_contracts.results import Result
-from stresslib import Stressed, estimates, stress, worst_case_curve
+from stresslib import Stressed, stress, worst_case_curve
 from stresslib.charts.worst_case import against_budget
+from stresslib.estimator import Estimator
+from stresslib.intervals import Estimate, Status
 from tasks import stress_findings
 from tasks.analyses import Context, analysis
 from tasks.findings import Chart, Outcome, Table
-from tasks.quantities import number, share
+from tasks.quantities import Quantity, difference, estimated, exactly, number
 
 # The mean grows like the root of the budget, so the default points crowd towards zero.
 _SHARES_OF_BUDGET = (0, 0.02, 0.1, 0.25, 0.5, 1, 1.5, 2)
@@ -22,32 +24,17 @@ def perform(spec: WorstCaseSpec, context: Context) -> Outcome:
     book, tail = context.book, spec.apply(context.book, context.roles)
     x, words = str(spec.column or context.roles.total), stress_findings.divergence_words(tail)
     curve, left_out = _curve(spec, tail, x)
-    baseline, mean = book.mean(x), tail.mean(x)
-    error = estimates.standard_error(tail, estimates.influence(tail, x))
-    usual_error = estimates.standard_error(book, estimates.influence(book, x))
-    end, way = ("large", "rise") if spec.direction == "up" else ("small", "fall")
-    change = f" ({share((mean - baseline) / abs(baseline), signed=True)})" if baseline else ""
-    way = way if (mean >= baseline) == (spec.direction == "up") else "move"
-    before = stress_findings.amount(context, x, baseline, usual_error)
-    after = stress_findings.amount(context, x, mean, error)
-    span = f"from {before} to {after}" if before != after else f"only slightly from {before}"
-    answer = f'The mean of "{x}" could {way} {span}{change}.'
+    usual = estimated(Estimator(book).estimates(x, [])["mean", None])
+    end = "large" if spec.direction == "up" else "small"
+    answer = f'At most, the mean of "{x}" {stress_findings.mean_moved(context, tail, x)}'
     if tail.divergence < spec.budget * (1 - 1e-6):
         answer += f" No more is possible, and it takes a divergence of {number(tail.divergence)}."
     keeping = f", with {' and '.join(v.describe() for v in tail.views)}" if tail.views else ""
     rows = [
-        Result(
-            x,
-            "mean",
-            point.mean,
-            std_error=point.std_error,
-            unit=context.unit(x),
-            status="weak" if point.weak else "ok",
-            point=f"{point.Index:.12g}",
-        )
+        Result.of(x, "mean", on_curve(point), unit=context.unit(x), point=f"{point.Index:.12g}")
         for point in curve.itertuples()
     ]
-    figure = against_budget(curve, x, baseline=baseline, chosen=spec.budget, divergence=words)
+    figure = against_budget(curve, x, baseline=book.mean(x), chosen=spec.budget, divergence=words)
     return Outcome(
         question=(
             f'How {end} could the mean of "{x}" be if the {words} from the model may be up to '
@@ -55,7 +42,7 @@ def perform(spec: WorstCaseSpec, context: Context) -> Outcome:
         ),
         answer=answer,
         results=[*rows, *stress_findings.results(context, tail)],
-        tables=[_table(curve, x, baseline, left_out), *stress_findings.tables(tail)],
+        tables=[_table(curve, x, usual, left_out), *stress_findings.tables(tail)],
         charts=[
             Chart(f'The worst-case mean of "{x}" against the budget', figure, curve.reset_index())
         ],
@@ -66,6 +53,12 @@ def perform(spec: WorstCaseSpec, context: Context) -> Outcome:
         ),
         stressed=tail,
     )
+
+
+def on_curve(point: Any) -> Estimate:
+    """The mean in a row of ``worst_case_curve``."""
+    status: Status = "weak" if point.weak else "ok"
+    return Estimate(point.mean, point.std_error, point.lower, point.upper, status)
 
 
 def _curve(spec: WorstCaseSpec, tail: Stressed, x: str) -> tuple[Any, str]:
@@ -90,12 +83,12 @@ def _curve(spec: WorstCaseSpec, tail: Stressed, x: str) -> tuple[Any, str]:
     return curve, note
 
 
-def _table(curve: Any, x: str, baseline: float, left_out: str) -> Table:
+def _table(curve: Any, x: str, usual: Quantity, left_out: str) -> Table:
     rows = [
         (
-            number(point.Index),
-            number(point.mean, point.std_error, weak=point.weak),
-            share((point.mean - baseline) / abs(baseline), signed=True) if baseline else None,
+            exactly(point.Index),
+            estimated(on_curve(point)),
+            difference(usual, estimated(on_curve(point))),
             number(point.effective_sample_size, digits=2),
         )
         for point in curve.itertuples()

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from data_contracts.results import BASELINE
 from tasks.findings import Cell, Chart, Table
-from tasks.quantities import one_in
+from tasks.quantities import Quantity, estimated, marked, one_in
 from tasks.report.dossier import Dossier
 from tasks.report.figures import quantity
 from tasks.sections import Section, draw
@@ -27,7 +27,8 @@ def position(dossier: Dossier) -> str:
     if coverage.value <= 0:
         return f"{said} Own funds are {funds}, so they cover none of it."
     short = ", so they fall short" if coverage.value < 1 else ""
-    return f"{said} Own funds of {funds} cover {quantity(coverage)} of it{short}."
+    ratio = marked(estimated(coverage, percent=True))
+    return f"{said} Own funds of {funds} cover {ratio} of it{short}."
 
 
 def reading(dossier: Dossier, analysis: str) -> str:
@@ -36,9 +37,16 @@ def reading(dossier: Dossier, analysis: str) -> str:
     if not before or after is None:
         return ""
     if not after:
-        return f"a {one_in(before)} year no longer occurs"
+        return f"no simulated {one_in(before)} year keeps any probability"
     verb = "stays" if one_in(before) == one_in(after) else "becomes"
-    return f"a {one_in(before)} year {verb} {one_in(after)}"
+    return f"a {one_in(before)} year {verb} {_bad_year(dossier, analysis)}"
+
+
+def _bad_year(dossier: Dossier, analysis: str) -> str:
+    chance = quantity(dossier.total(analysis, "exceedance_probability")) or Quantity(value=None)
+    if chance.value is None:
+        return str(chance)
+    return f"{one_in(chance.value)}{chance.warning}" if chance.value else "not seen"
 
 
 def capital_section(dossier: Dossier) -> Section:
@@ -51,12 +59,14 @@ def capital_section(dossier: Dossier) -> Section:
         headers |= {"own_funds": "Own funds", "coverage_ratio": "Coverage"}
     rows: list[list[Cell]] = []
     for name, title in titles.items():
-        chance = dossier.value(name, "exceedance_probability")
         figures = [quantity(dossier.total(name, measure)) for measure in headers]
-        rows.append([title, *figures, None if chance is None else one_in(chance)])
+        rows.append([title, *figures, _bad_year(dossier, name)])
     bad_year = dossier.money(dossier.total(BASELINE, "value_at_risk"))
     note = f"A bad year is one worse than the baseline's {dossier.level} VaR, {bad_year}."
-    note += " A reverse stress test is built to fail, so it is not ranked." * bool(others)
+    if any(one.kind == "reverse_stress" for one in others):
+        note += " A reverse stress test is built to fail, so it is not ranked."
+    if any(dossier.is_withheld(one.name) for one in others):
+        note += " A figure is withheld where the stress puts the whole tail on about one scenario."
     table = Table.of(
         "Capital under each stress",
         ["Stress", *headers.values(), "Bad year"],
@@ -82,8 +92,11 @@ def _chart(dossier: Dossier, titles: dict[str, str]) -> Chart:
     measure = dossier.severity_measure
     covered = measure == "coverage_ratio"
     rows = [(title, dossier.total(name, measure)) for name, title in titles.items()]
-    known = [(t, r.value, r.std_error) for t, r in rows if r and r.value is not None][:_MOST_BARS]
-    data = pd.DataFrame(known, columns=["stress", "value", "std_error"]).set_index("stress")
+    known = [
+        (t, r.value, r.std_error, r.lower, r.upper) for t, r in rows if r and r.value is not None
+    ]
+    columns = ["stress", "value", "std_error", "lower", "upper"]
+    data = pd.DataFrame(known[:_MOST_BARS], columns=columns).set_index("stress")
     figure = capital_by_stress(
         data, coverage=covered, measure=dossier.risk_measure, unit=dossier.contents.unit
     )

@@ -5,52 +5,26 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
+from data_contracts.analyses.allocation import AllocationSpec
 from data_contracts.headers import Names
-from data_contracts.manifest import Contents, Identity, Performed, Verdict
+from data_contracts.manifest import Performed, Verdict
 from data_contracts.results import BASELINE, Z95, Result
 from tasks.findings import Cell, Table
-from tasks.quantities import Quantity, movement, number, share
+from tasks.quantities import Quantity, difference, marked, movement, number, share
+from tasks.report import drivers
 from tasks.report.figures import (
-    Figures,
     is_share,
     joined,
     measure_words,
     quantity,
-    sensitivity,
     sentence_case,
 )
 from tasks.report.limits import verdict_figure
+from tasks.report.side import Side
 from tasks.sections import Section
 
 WITHIN, BEYOND = "Within sampling error", "Beyond sampling error"
 _DRIVERS = 3
-
-
-@dataclass(frozen=True)
-class Side:
-    """One of the two runs."""
-
-    identity: Identity
-    contents: Contents
-    figures: Figures
-
-    def total(self, analysis: str, measure: str) -> Result | None:
-        has_level = measure not in ("mean", "sd", "own_funds")
-        level = self.contents.capital_level if has_level else None
-        return self.figures.get(analysis, self.contents.scenarios.total, measure, level)
-
-    def money(self, row: Result | None) -> str:
-        return f"{quantity(row)} {self.contents.unit}".strip()
-
-    def stresses(self) -> dict[str, Performed]:
-        return {a.name: a for a in self.contents.analyses if a.stress and a.failure is None}
-
-    def adverse(self) -> dict[str, Performed]:
-        """The stresses but for a reverse stress test, which is built to exhaust own funds."""
-        return {name: a for name, a in self.stresses().items() if a.kind != "reverse_stress"}
-
-    def drivers(self, analysis: str) -> list[Result]:
-        return self.figures.drivers(analysis, self.contents.scenarios)
 
 
 @dataclass(frozen=True)
@@ -77,9 +51,8 @@ class Move:
 
     @property
     def change(self) -> Quantity:
-        difference = 0.0 if self.reading == "Unchanged" else self.after - self.before
         error = None if self.same_sample else self.std_error
-        return (share if self.percent else number)(difference, error, signed=True)
+        return (share if self.percent else number)(self.after - self.before, error)
 
 
 def _is_redrawn(one: Verdict, two: Verdict) -> bool:
@@ -88,11 +61,19 @@ def _is_redrawn(one: Verdict, two: Verdict) -> bool:
     return named or (one.at_least, one.at_most) != (two.at_least, two.at_most)
 
 
-def _overtaken(variable: str, ranked: list[Result]) -> bool:
+def _basis(allocation: Performed) -> str:
+    """What an allocation shares out. Its definition leaves out the defaults."""
+    keys = {name: field.default for name, field in AllocationSpec.model_fields.items()}
+    keys |= allocation.definition
+    words = measure_words(keys["measure"], keys["level"])
+    return f"{words} less the mean" if keys["less_mean"] else words
+
+
+def _overtaken(variable: str, first: Result, ranked: list[Result]) -> bool:
     """Whether ``variable`` has lost first place by more than sampling error could explain."""
-    first, rival = ranked[0], next((row for row in ranked if row.variable == variable), None)
+    rival = next((row for row in ranked if row.variable == variable), None)
     if rival is None:
-        return True
+        return False
     lead = abs(first.value or 0) - abs(rival.value or 0)
     return lead > Z95 * math.hypot(first.std_error or 0, rival.std_error or 0)
 
@@ -151,9 +132,11 @@ class Comparison:
         if turned:
             said.append(f"Limits that moved: {joined(turned)}.")
         for name, stress in self._common_stresses().items():
-            was, now = self.before.drivers(name), self.after.drivers(name)
+            was, now = (drivers.clear(side, name) for side in (self.before, self.after))
             alike = stress.definition == self.before.adverse()[name].definition
-            if alike and was and now and _overtaken(was[0].variable, now):
+            if not (alike and was and now and was[0].measure == now[0].measure):
+                continue
+            if _overtaken(was[0].variable, now[0], drivers.ranked(self.after, name)):
                 said.append(
                     f"Under “{stress.title}” the strongest driver is now {now[0].variable}, "
                     f"not {was[0].variable}."
@@ -161,7 +144,7 @@ class Comparison:
                 break
         if self._unlike():
             said.append("The two runs are not like for like: " + self._unlike()[0])
-        return " ".join(filter(None, said))
+        return " ".join(filter(None, [*said, *self._rebased()]))
 
     def _sentence(self, measure: str) -> str:
         rows = self.before.total(BASELINE, measure), self.after.total(BASELINE, measure)
@@ -172,7 +155,7 @@ class Comparison:
         if move.reading == "Unchanged":
             return sentence_case(f"{subject} is unchanged since {self.names[0]}.")
         if move.percent:
-            was, now = (str(quantity(row)) for row in rows)
+            was, now = (marked(figure) for row in rows if (figure := quantity(row)))
         else:
             # Only the later run's plan is at hand to word amounts, and it suits only its own unit.
             alike = self.before.contents.unit == self.after.contents.unit
@@ -186,8 +169,12 @@ class Comparison:
 
     def _cells(self, before: Result | None, after: Result | None) -> list[Cell]:
         move = self.move(before, after)
-        shown: list[Cell] = [quantity(before), quantity(after)]
-        return shown + ([move.change, move.reading] if move else [None, "In one run only"])
+        was, now = quantity(before), quantity(after)
+        if was is None or now is None:
+            return [was, now, None, "In one run only"]
+        if move is None:
+            return [was, now, None, "Cannot be compared"]
+        return [was, now, difference(was, now, move.change), move.reading]
 
     def _common_stresses(self) -> dict[str, Performed]:
         return {n: a for n, a in self.after.adverse().items() if n in self.before.adverse()}
@@ -238,16 +225,37 @@ class Comparison:
     def _drivers(self) -> Table:
         rows: list[list[Cell]] = []
         for name, stress in self._common_stresses().items():
-            was, now = ({r.variable: r for r in s.drivers(name)} for s in (self.before, self.after))
-            for variable in dict.fromkeys([*list(now)[:_DRIVERS], *list(was)[:1]]):
+            sides = self.before, self.after
+            was, now = ({row.variable: row for row in drivers.ranked(s, name)} for s in sides)
+            if len({row.measure for row in (*was.values(), *now.values())}) > 1:
+                was = {}
+            named = [
+                *drivers.clear(self.after, name)[:_DRIVERS],
+                *(drivers.clear(self.before, name)[:1] if was else ()),
+            ]
+            for variable in dict.fromkeys(row.variable for row in named):
                 ranks = [
                     str(list(s).index(variable) + 1) if variable in s else "–" for s in (was, now)
                 ]
                 pair = was.get(variable), now.get(variable)
-                shown, reading = map(sensitivity, pair), self._cells(*pair)[-1]
+                shown, reading = map(drivers.strength, pair), self._cells(*pair)[-1]
                 rows.append([stress.title, variable, " → ".join(ranks), *shown, reading])
         headers = ["Stress", "Driver", "Rank", *self.names, "Reading"]
-        return Table.of("Strongest drivers, by reverse sensitivity", headers, rows)
+        note = "A number is a reverse sensitivity, and a percentage the change in an SD."
+        return Table.of("Strongest drivers", headers, rows, note)
+
+    def _rebased(self) -> list[str]:
+        """A sentence for each allocation that shares out something else than it did."""
+        was, now = (
+            {one.name: one for one in side.contents.analyses if one.kind == "allocation"}
+            for side in (self.before, self.after)
+        )
+        return [
+            f"“{one.title}” changed its basis from the {_basis(was[name])} to the {_basis(one)}, "
+            "so its shares cannot be compared."
+            for name, one in now.items()
+            if _basis(was.get(name, one)) != _basis(one)
+        ]
 
     def _unlike(self) -> list[str]:
         one, two = self.before.contents, self.after.contents

@@ -4,15 +4,13 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from data_contracts.results import Z95
 from tasks.findings import Point
-from tasks.quantities import Quantity
 from tasks.report.summary import Tile
 from tasks.sections import Section
 
 LEGEND = (
-    "± gives the half-width of a 95% interval for sampling error, and figures are rounded to what "
-    "that error supports. * marks a figure that the stress imposes, and † one that rests on few "
+    "± gives the half-width of a 95% interval for sampling error, and +/− the two sides of one "
+    "that is skewed. * marks a figure that the stress imposes, and † one that rests on few "
     "scenarios, or on a tail too long for its error to be trusted."
 )
 
@@ -33,16 +31,3 @@ class Document:
         """What a printed page says of its origin: the title, the quarter and the run."""
         first, *_, last = self.subtitle.split(" · ")
         return f"{self.title[:60]} · {first} · {last}"
-
-
-def margin(figure: Quantity) -> str:
-    """``± 40``, to the figure's last shown place. Empty if it has no error or that rounds to 0."""
-    if figure.value is None or not figure.std_error:
-        return ""
-    scale = 100 if figure.percent else 1
-    half = round(Z95 * figure.std_error * scale, figure.decimals)
-    if not half:
-        return ""
-    places = max(figure.decimals, 0)
-    shown = Quantity(value=half / scale, percent=figure.percent, digits=3, places=places)
-    return f"± {shown}"

@@ -11,8 +11,8 @@ from data_contracts.results import BASELINE, Result
 from tasks.analyses import money
 from tasks.folder import Folder
 from tasks.quantities import level_text
-from tasks.report.changes import Side
-from tasks.report.figures import error_of, measure_words
+from tasks.report.figures import measure_words, quantity
+from tasks.report.side import Side
 
 
 @dataclass(frozen=True)
@@ -21,6 +21,7 @@ class Dossier(Side):
 
     plan: Plan
     folder: Folder
+    profits: tuple[str, ...] = ()
 
     @property
     def risk_measure(self) -> str:
@@ -37,16 +38,13 @@ class Dossier(Side):
 
     @property
     def holds_profits(self) -> bool:
-        return self.plan.drop is not None and self.plan.drop.sign == "profit"
+        return bool(self.profits)
 
     def money(self, row: Result | None) -> str:
-        if row is None or row.value is None:
+        figure = quantity(row)
+        if figure is None or figure.value is None:
             return "an undefined amount"
-        return money(self.plan, row.value, error_of(row))
-
-    def value(self, analysis: str, measure: str) -> float | None:
-        row = self.total(analysis, measure)
-        return None if row is None else row.value
+        return money(self.plan, figure)
 
     def moves(self, stress: str) -> bool:
         """Whether a stress changed any probability."""
@@ -59,7 +57,8 @@ class Dossier(Side):
             (row.measure, row.level or 0)
             for measure in ("mean", "value_at_risk", "expected_shortfall", "capital_requirement")
             for row in self.figures.of(analysis, measure)
-            if (row.variable, row.point, row.status) == (self.contents.scenarios.total, "", "weak")
+            if (row.variable, row.point) == (self.contents.scenarios.total, "")
+            and row.status in ("weak", "withheld")
         }
         if not weak or ("mean", 0) in weak:
             return "the total's mean, let alone its tail" if weak else ""
@@ -73,8 +72,8 @@ class Dossier(Side):
         return None if funds is None or required is None else funds - required
 
     def by_severity(self) -> list[Performed]:
-        """The adverse stresses, worst first."""
-        return sorted(self.adverse().values(), key=lambda one: -self._severity(one.name))
+        """The adverse stresses whose capital is known, worst first."""
+        return sorted(self._measured(), key=lambda one: -self._severity(one.name))
 
     def worst(self) -> Performed | None:
         """The stress that hurts most, unless none is worse than the baseline."""
@@ -84,13 +83,17 @@ class Dossier(Side):
     @cached_property
     def severity_measure(self) -> str:
         """Coverage while every ratio is positive. Else the risk measure, as for the surplus."""
-        ratios = (self.value(x, "coverage_ratio") or 0 for x in (BASELINE, *self.adverse()))
+        names = (BASELINE, *(one.name for one in self._measured()))
+        ratios = (self.value(x, "coverage_ratio") or 0 for x in names)
         return "coverage_ratio" if min(ratios) > 0 else self.contents.capital_measure
 
     def is_close(self, one: str, worst: str) -> bool:
         """Whether a stress does nine tenths of the harm that the worst one does."""
         usual = self._severity(BASELINE)
         return self._severity(one) - usual >= 0.9 * (self._severity(worst) - usual)
+
+    def _measured(self) -> list[Performed]:
+        return [one for name, one in self.adverse().items() if not self.is_withheld(name)]
 
     def _severity(self, analysis: str) -> float:
         value = self.value(analysis, self.severity_measure) or 0

@@ -6,10 +6,8 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
-from data_contracts.records import Staged
 from data_contracts.results import Result
-from data_contracts.years import LARGEST_EVENT
-from tasks.quantities import Quantity, level_text, number, share
+from tasks.quantities import Quantity, estimated, level_text
 
 _WORDS = {
     "sd": "SD",
@@ -64,37 +62,26 @@ class Figures:
     def measures(self, analysis: str) -> list[str]:
         return [measure for name, measure in self._by_measure if name == analysis]
 
-    def drivers(self, analysis: str, book: Staged) -> list[Result]:
-        """Reverse sensitivities by their size, so that a strong negative driver is not last.
 
-        A lone part and a year's largest event only restate the total, and so explain nothing.
-        """
-        echoes = {book.total, LARGEST_EVENT, *(book.parts if len(book.parts) == 1 else ())}
-        rows = [r for r in self.of(analysis, "reverse") if r.variable not in echoes and not r.point]
-        return sorted(rows, key=lambda row: -abs(row.value or 0))
+def quantity(row: Result | None) -> Quantity | None:
+    return None if row is None else estimated(row, percent=is_share(row.measure))
 
 
-def quantity(row: Result | None, *, digits: int | None = None) -> Quantity | None:
-    if row is None:
-        return None
-    shown = (share if is_share(row.measure) else number)(row.value, error_of(row))
-    return shown.model_copy(update={"status": row.status, "digits": digits or shown.digits})
-
-
-def sensitivity(row: Result | None, places: int = 3) -> Quantity | None:
-    if row is None or row.value is None or row.measure == "wasserstein":
-        return quantity(row, digits=3)
-    # These lie between −1 and 1, where a fourth decimal says nothing.
-    return Quantity(value=row.value, std_error=row.std_error, places=places, status=row.status)
+def sensitivity(row: Result | None) -> Quantity | None:
+    if row is None or row.measure == "wasserstein":
+        return quantity(row)
+    # These lie between about −1 and 1, where a fourth decimal says nothing.
+    return estimated(row, places=3)
 
 
 def error_of(row: Result) -> float | None:
     """NaN for an estimate whose error is not known, and None for a figure that has none."""
-    return math.nan if row.std_error is None and row.measure in _ESTIMATES else row.std_error
+    is_estimate = row.measure in _ESTIMATES or row.measure.endswith("_change")
+    return math.nan if row.std_error is None and is_estimate else row.std_error
 
 
 def is_share(measure: str) -> bool:
-    return measure in _SHARES
+    return measure.removesuffix("_change") in _SHARES
 
 
 def measure_words(measure: str, level: float | None = None) -> str:

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 from tasks.findings import Cell, Table
 from tasks.quantities import MILLION, Quantity
-from tasks.report.document import margin
 
 _PAGE_CHARACTERS = 112
 _LONG_WORD = 18
@@ -87,10 +86,10 @@ def lay_out(table: Table, in_millions: bool = False) -> Grid:
 
 
 def written(figure: Quantity, in_millions: bool = False, least: float = MILLION) -> Written:
-    if not in_millions or figure.percent or not least <= abs(figure.value or 0) < 1e18:
-        return Written(f"{figure}{figure.flag}", margin(figure))
-    scaled = figure.in_millions()
-    return Written(f"{scaled}m{figure.flag}", margin(scaled) and f"{margin(scaled)}m")
+    if not in_millions or figure.percent or not least <= abs(figure.rounded) < 1e18:
+        return Written(f"{figure}{figure.flag}", figure.margin())
+    scaled = figure.divided(6)
+    return Written(f"{scaled}m{figure.flag}", scaled.margin("m"))
 
 
 def _column(header: str, cells: list[Cell], in_millions: bool) -> Column:

@@ -14,7 +14,7 @@ from data_contracts.results import BASELINE, Result
 from stresslib.capital.requirement import ends_too_soon
 from stresslib.errors import listing, suggestion
 from tasks.findings import Cell, Table
-from tasks.quantities import Quantity, number, share
+from tasks.quantities import Quantity, estimated, exactly, marked
 from tasks.report.figures import (
     Figures,
     error_of,
@@ -37,8 +37,13 @@ def judge_limits(
     judged = []
     for name, limit in plan.limits.items():
         rows = _candidates(limit, figures, total)
-        row = rows[0] if len(rows) == 1 and rows[0].value is not None else None
-        remark = "" if row else _why_missing(limit, plan, figures, failures, len(rows))
+        row = rows[0] if len(rows) == 1 else None
+        if row and row.status == "withheld":
+            remark = "Its figure is withheld: the stress puts the tail on about one scenario."
+        elif row and row.value is not None:
+            remark = ""
+        else:
+            row, remark = None, _why_missing(limit, plan, figures, failures, len(rows))
         row = row and _within_sample(row, figures)
         judged.append((judge(name, limit, row, remark), _headroom(name, limit, row)))
     return judged
@@ -66,6 +71,7 @@ def judge(name: str, limit: LimitSpec, row: Result | None, remark: str = "") -> 
         at_most=limit.at_most,
         is_share=is_share(limit.measure),
         remark=remark,
+        status=row.status if row else "ok",
     )
     if row is None or row.value is None:
         return verdict
@@ -88,8 +94,8 @@ def judge(name: str, limit: LimitSpec, row: Result | None, remark: str = "") -> 
         remark = f"The estimate is {side} the limit, but its 95% interval spans it."
     if row.status == "weak":
         remark = f"{remark} The figure rests on few scenarios or a long tail.".strip()
-    found = {"outcome": outcome, "value": row.value, "std_error": row.std_error, "remark": remark}
-    return verdict.model_copy(update=found)
+    found = {name: getattr(row, name) for name in ("value", "std_error", "lower", "upper")}
+    return verdict.model_copy(update=found | {"outcome": outcome, "remark": remark})
 
 
 def _is_unbounded(row: Result) -> bool:
@@ -144,6 +150,8 @@ def _why_missing(
 
 def _headroom(name: str, limit: LimitSpec, row: Result | None) -> Result:
     where = {"analysis": "limits", "point": name}
+    if row is not None and row.status == "withheld":
+        return replace(row, measure="headroom", other_variable="", point=name, analysis="limits")
     if row is None or row.value is None:
         return Result(limit.variable or "", "headroom", None, status="failed", **where)  # type: ignore[arg-type]
     sides = [(1, limit.at_least), (-1, limit.at_most)]
@@ -192,24 +200,31 @@ def standing(verdicts: Sequence[Verdict]) -> str:
 def _cited(verdict: Verdict) -> str:
     if verdict.value is None:
         return f"“{verdict.limit}”"
-    figure = verdict_figure(verdict)
-    return f"“{verdict.limit}” ({figure}, where the limit is {_bound(verdict)})"
+    figure = marked(verdict_figure(verdict))
+    return f"“{verdict.limit}” ({figure}, where the limit is {bound_words(verdict)})"
 
 
-def _bound(verdict: Verdict) -> str:
-    shown = share if verdict.is_share else number
+def bound_words(verdict: Verdict) -> str:
     sides = (("at least", verdict.at_least), ("at most", verdict.at_most))
-    return " and ".join(f"{w} {shown(x, digits=9)}" for w, x in sides if x is not None)
+    given = [(words, x) for words, x in sides if x is not None]
+    return " and ".join(f"{words} {exactly(x, percent=verdict.is_share)}" for words, x in given)
 
 
 def verdict_figure(verdict: Verdict) -> Quantity:
-    return (share if verdict.is_share else number)(verdict.value, verdict.std_error, digits=5)
+    """As everywhere, unless a figure that is surely beyond its limit would round to within it."""
+    figure = estimated(verdict, percent=verdict.is_share)
+    least = -math.inf if verdict.at_least is None else verdict.at_least
+    most = math.inf if verdict.at_most is None else verdict.at_most
+    while verdict.outcome == "breached" and least <= figure.rounded <= most and figure.digits < 12:
+        figure = figure.model_copy(update={"digits": figure.digits + 1})
+    return figure
 
 
 def limits_section(verdicts: Sequence[Verdict]) -> Section:
     ordered = sorted(verdicts, key=lambda verdict: _SEVERITY.index(verdict.outcome))
     rows: list[list[Cell]] = [
-        [v.limit, sentence_case(v.outcome), verdict_figure(v), _bound(v), v.figure] for v in ordered
+        [v.limit, sentence_case(v.outcome), verdict_figure(v), bound_words(v), v.figure]
+        for v in ordered
     ]
     return Section(
         title="Limits",

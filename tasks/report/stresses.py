@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-import math
-
 from data_contracts.manifest import Performed
 from data_contracts.results import BASELINE, Z95, Result
 from tasks.analyses import money
 from tasks.findings import Cell, Chart, Table
-from tasks.quantities import Quantity, movement, share
+from tasks.quantities import Quantity, difference, marked, movement, number
+from tasks.report import drivers
 from tasks.report.capital import reading
 from tasks.report.dossier import Dossier
 from tasks.report.figures import (
     counted,
     is_share,
-    joined,
     measure_words,
     quantity,
     sensitivity,
@@ -22,6 +20,10 @@ from tasks.report.figures import (
 )
 from tasks.sections import Picture, Section, draw
 
+WHAT_WOULD_ANSWER = (
+    "Reweighting cannot go beyond the simulated years. To answer the question, run the capital "
+    "model with the amounts themselves changed, simulate many more years, or ask for less."
+)
 _TAIL = ("value_at_risk", "expected_shortfall")
 _SENSITIVITIES = (
     "Reverse: the shift in a variable's mean, over the largest that an equally severe stress could "
@@ -73,20 +75,20 @@ def baseline_section(dossier: Dossier, measured: Section) -> Section:
 
 def stress_section(dossier: Dossier, stress: Performed, own: Section, measured: Section) -> Section:
     """The analysis's own section, with the sentences, charts and tables of any stress."""
-    if not dossier.moves(stress.name):
+    name = stress.name
+    cautions = (*filter(None, [effect_caution(dossier, name)]), *own.cautions)
+    if not dossier.moves(name):
         # No probability changed, so every chart and table would only repeat the baseline's.
-        return own
-    ranked = dossier.drivers(stress.name)
-    adverse = stress.name in dossier.adverse()
-    said = (
-        [own.answer, impact(dossier, stress.name), driven_by(dossier, stress.name)]
-        if adverse
-        else [own.answer]
-    )
-    pictures = [
-        *measured.pictures,
-        *([_drivers_picture(dossier, stress, ranked)] if ranked else []),
-    ]
+        return own.model_copy(update={"cautions": cautions})
+    said = [own.answer]
+    if name in dossier.adverse():
+        said += [impact(dossier, name), drivers.driven_by(dossier, name)]
+    # What rests on one scenario makes no better a chart or a ranking than it does a figure.
+    withheld = dossier.is_withheld(name)
+    ranked = [] if withheld else drivers.ranked(dossier, name)
+    pictures = [] if withheld else list(measured.pictures)
+    if ranked and ranked[0].measure == "reverse":
+        pictures.append(_drivers_picture(dossier, stress, ranked))
     tables = [_beside_baseline(dossier, stress), _variables(dossier, stress, ranked)]
     tables = [table for table in tables if table.rows]
     # An analysis with charts of its own leads with those. A plain stress leads with its effect.
@@ -96,9 +98,36 @@ def stress_section(dossier: Dossier, stress: Performed, own: Section, measured: 
             "answer": " ".join(filter(None, said)),
             "pictures": (*own.pictures, *pictures),
             "tables": (*own.tables, *tables) if leads else (*tables, *own.tables),
-            "cautions": own.cautions or _thin_tail(dossier, stress.name),
+            "cautions": cautions
+            if own.cautions or withheld
+            else (*cautions, *_thin_tail(dossier, name)),
         }
     )
+
+
+def effect_caution(dossier: Dossier, name: str) -> str:
+    """What to make of a stress that does not do what a stress is for."""
+    effect = dossier.effect(name)
+    if effect == "withheld":
+        return (
+            f"Its {dossier.risk_measure} and its capital are withheld. The stress puts the whole "
+            "tail on about one simulated year, so they would be that year's loss whatever was "
+            f"asked. {WHAT_WOULD_ANSWER}"
+        )
+    if effect == "slight":
+        return (
+            "This stress changes next to nothing: no figure of the total moves by a twentieth of "
+            "its SD. Check that it asks for what you meant. A view's by is a share of the "
+            "baseline, and its plus an amount."
+        )
+    if effect == "favourable":
+        covered = min(dossier.value(x, "coverage_ratio") or 0 for x in (BASELINE, name)) > 0
+        gain = "improves coverage" if covered else f"lowers the {dossier.risk_measure}"
+        sign = "Large is bad in a plan"
+        if dossier.holds_profits:
+            sign += ", even for the columns that the file gives as profits"
+        return f"This stress {gain}. {sign}, so check its direction."
+    return ""
 
 
 def _thin_tail(dossier: Dossier, name: str) -> tuple[str, ...]:
@@ -107,12 +136,14 @@ def _thin_tail(dossier: Dossier, name: str) -> tuple[str, ...]:
         return ()
     return (
         f"Too few scenarios support {weak}. Simulate more years. If the mark † stays, the tail is "
-        "too long for this stress: read the figures as rough.",
+        "too long for its errors to hold: read the figures as rough.",
     )
 
 
 def impact(dossier: Dossier, name: str) -> str:
     """What a stress does to the frequency of a bad year, the requirement and its coverage."""
+    if dossier.is_withheld(name):
+        return "The sample cannot say what this does to the requirement, which is withheld."
     often = reading(dossier, name)
     said = f"the requirement {move_of(dossier, name, 'capital_requirement')}"
     before, after = (dossier.value(x, "coverage_ratio") or 0 for x in (BASELINE, name))
@@ -120,100 +151,97 @@ def impact(dossier: Dossier, name: str) -> str:
     if before > 0 and after > 0:
         said += f", and coverage {move_of(dossier, name, 'coverage_ratio')}"
     elif after > 0:
-        said += f", and coverage is {quantity(dossier.total(name, 'coverage_ratio'))}"
+        said += f", and coverage is {_words(dossier, name, 'coverage_ratio')}"
     elif surplus is not None and surplus < 0:
-        said += f", and own funds fall short of it by {money(dossier.plan, -surplus, math.nan)}"
+        said += f", and own funds fall short of it by {money(dossier.plan, number(-surplus))}"
     return f"Under this stress {often}; {said}." if often else f"Under this stress {said}."
 
 
 def move_of(dossier: Dossier, name: str, measure: str) -> str:
     """How a figure of the total moves from the baseline to a stress."""
-    words = quantity if is_share(measure) else dossier.money
     before, after = (dossier.value(x, measure) or 0 for x in (BASELINE, name))
-    was, now = (words(dossier.total(x, measure)) for x in (BASELINE, name))
+    was, now = (_words(dossier, x, measure) for x in (BASELINE, name))
     return movement(was, now, after > before)
 
 
-def driven_by(dossier: Dossier, name: str) -> str:
-    """The strongest drivers, leaving out any that sampling error could explain."""
-    ranked = dossier.drivers(name)
-    clear = [row for row in ranked if abs(row.value or 0) > Z95 * (row.std_error or 0)][:3]
-    # Among many variables some clear their error by chance, and would dilute the real ones.
-    clear = [row for row in clear if abs(row.value or 0) >= abs(clear[0].value or 0) / 10]
-    if not clear:
-        return "No variable stands out from sampling error as a driver." if ranked else ""
-    named = joined([f"{row.variable} ({sensitivity(row, places=2)})" for row in clear])
-    lead = "driver is" if len(clear) == 1 else "drivers are"
-    # Reverse sensitivity is signed by the stress's direction, and gamma by the variable's own move.
-    gamma = dossier.figures.get(name, clear[0].variable, "gamma")
-    downward = gamma is not None and (gamma.value or 0) * (clear[0].value or 0) < 0
-    sense = " The stress is downward, so a positive figure means a fall." * downward
-    largest = _largest_move(dossier, name, {row.variable for row in clear})
-    return f"Its strongest {lead} {named}, on a scale from −1 to 1.{sense}{largest}"
+def _words(dossier: Dossier, name: str, measure: str) -> str:
+    row = dossier.total(name, measure)
+    figure = quantity(row)
+    return marked(figure) if figure and is_share(measure) else dossier.money(row)
 
 
-def _largest_move(dossier: Dossier, name: str, named: set[str]) -> str:
-    """A sensitivity is blind to size, so the part that moves most in amount may be another."""
-
-    def move(x: str) -> float:
-        before, after = (dossier.figures.get(side, x, "mean") for side in (BASELINE, name))
-        return (after.value or 0) - (before.value or 0) if before and after else 0.0
-
-    book = dossier.contents.scenarios
-    whole, usual = move(book.total), dossier.total(BASELINE, "sd")
-    if len(book.parts) < 2 or abs(whole) <= 1e-6 * ((usual and usual.value) or 0):
-        return ""
-    part = max(book.parts, key=lambda x: move(x) / whole)
-    if part in named:
-        return ""
-    portion = share(move(part) / whole, digits=2)
-    return f" In amount {part} leads, with {portion} of the move in the mean."
+def _moved(dossier: Dossier, name: str, x: str, measure: str, level: float | None) -> list[Cell]:
+    """A figure in the baseline and under the stress, and its change."""
+    figures = dossier.figures
+    before, after = (quantity(figures.get(side, x, measure, level)) for side in (BASELINE, name))
+    change = quantity(figures.get(name, x, f"{measure}_change", level))
+    return [before, after, before and after and difference(before, after, change)]
 
 
-def _change(before: Result | None, after: Result | None) -> Cell:
-    if before is None or after is None or not before.value or after.value is None:
+def _relative(before: Cell, after: Cell) -> Cell:
+    if not (isinstance(before, Quantity) and isinstance(after, Quantity)):
         return None
     # A change relative to a figure that is lost in its own error would be noise.
-    if abs(before.value) < Z95 * (before.std_error or 0):
+    if after.value is None or abs(before.value or 0) <= Z95 * (before.std_error or 0):
         return None
-    change = (after.value - before.value) / abs(before.value)
+    change = (after.value - (before.value or 0)) / abs(before.value or 1)
     return Quantity(value=change, percent=True, signed=True, places=1)
 
 
 def _beside_baseline(dossier: Dossier, stress: Performed) -> Table:
-    total, figures = dossier.contents.scenarios.total, dossier.figures
+    total = dossier.contents.scenarios.total
     levels = sorted({*dossier.plan.levels, *stress.levels, dossier.contents.capital_level})
     rows = []
     for measure in [("mean", None), ("sd", None), *((m, level) for m in _TAIL for level in levels)]:
-        pair = [figures.get(name, total, *measure) for name in (BASELINE, stress.name)]
-        rows.append([sentence_case(measure_words(*measure)), *map(quantity, pair), _change(*pair)])
-    headers = ["Measure", "Baseline", "Stressed", "Change"]
+        cells = _moved(dossier, stress.name, total, *measure)
+        rows.append([sentence_case(measure_words(*measure)), *cells, _relative(*cells[:2])])
+    headers = ["Measure", "Baseline", "Stressed", "Change", "Relative"]
     return Table.of(f"Baseline beside stressed: {total}", headers, rows, dossier.amounts_note)
 
 
 def _variables(dossier: Dossier, stress: Performed, ranked: list[Result]) -> Table:
     figures, name, total = dossier.figures, stress.name, dossier.contents.scenarios.total
-    measures = ["reverse", "forward", "gamma", "kolmogorov", "wasserstein"] if ranked else []
-    means = [row for row in figures.of(name, "mean") if row.variable != total and not row.point]
-    rows = []
-    for x in [row.variable for row in ranked or means]:
-        pair = [figures.get(side, x, "mean") for side in (BASELINE, name)]
-        sensitivities = [sensitivity(figures.get(name, x, measure)) for measure in measures]
-        rows.append([x, *map(quantity, pair), *sensitivities])
-    return Table.of(
-        "Drivers, strongest first" if ranked else "The other variables",
-        ["Variable", "Baseline mean", "Stressed mean", *map(str.capitalize, measures)],
-        rows,
-        _SENSITIVITIES
-        if ranked and name == next(filter(dossier.moves, dossier.stresses()))
-        else "",
-    )
+    title = "The other variables, strongest driver first"
+    if ranked and ranked[0].measure == drivers.RELATIVE_SD:
+        spreads: list[list[Cell]] = [
+            [
+                row.variable,
+                *_moved(dossier, name, row.variable, "sd", None)[:2],
+                drivers.strength(row),
+            ]
+            for row in ranked
+        ]
+        return Table.of(title, ["Variable", "Baseline SD", "Stressed SD", "Change"], spreads)
+    if not ranked:
+        others = [
+            r.variable for r in figures.of(name, "mean") if r.variable != total and not r.point
+        ]
+        means = [[x, *_moved(dossier, name, x, "mean", None)] for x in others]
+        headers = ["Variable", "Baseline mean", "Stressed mean", "Change"]
+        return Table.of("The other variables", headers, means)
+    measures = ["reverse", "forward", "gamma", "kolmogorov", "wasserstein"]
+    rows = [
+        [
+            row.variable,
+            *_moved(dossier, name, row.variable, "mean", None)[:2],
+            *(sensitivity(figures.get(name, row.variable, measure)) for measure in measures),
+        ]
+        for row in ranked
+    ]
+    headers = ["Variable", "Baseline mean", "Stressed mean", *map(str.capitalize, measures)]
+    return Table.of(title, headers, rows, _SENSITIVITIES if _is_first(dossier, name) else "")
+
+
+def _is_first(dossier: Dossier, name: str) -> bool:
+    """Whether it is the first stress whose table has the sensitivities, and so explains them."""
+    shown = (x for x in dossier.stresses() if dossier.moves(x) and not dossier.is_withheld(x))
+    return name == next(x for x in shown if not drivers.on_spread(dossier, x))
 
 
 def _drivers_picture(dossier: Dossier, stress: Performed, ranked: list[Result]) -> Picture:
     import pandas as pd
 
-    from stresslib.charts import drivers
+    from stresslib import charts
 
     forward = {row.variable: row.value for row in dossier.figures.of(stress.name, "forward")}
     data = pd.DataFrame(
@@ -222,5 +250,5 @@ def _drivers_picture(dossier: Dossier, stress: Performed, ranked: list[Result]) 
         columns=["reverse", "reverse_std_error", "forward"],
         dtype=float,
     )
-    chart = Chart("The strongest drivers, with 95% intervals", drivers(data), data)
+    chart = Chart("The strongest drivers, with 95% intervals", charts.drivers(data), data)
     return draw(chart, dossier.folder / f"analyses/{stress.folder}", "drivers")

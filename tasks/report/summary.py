@@ -12,10 +12,13 @@ from tasks.quantities import Quantity, number, share
 from tasks.report.capital import position
 from tasks.report.changes import Comparison
 from tasks.report.dossier import Dossier
+from tasks.report.drivers import driven_by
 from tasks.report.figures import counted, joined, quantity, sentence_case
 from tasks.report.limits import standing
-from tasks.report.stresses import driven_by, impact, move_of
+from tasks.report.stresses import WHAT_WOULD_ANSWER, impact, move_of
 from tasks.sections import Section
+
+_MOST_WARNINGS = 6
 
 
 @dataclass(frozen=True)
@@ -71,6 +74,7 @@ def points(
         *(one.headline or Point(topic="Model", text=one.answer) for one in model if one.answer),
         Point(topic="Capital", text=position(dossier), alert=short),
         *_worst_stress(dossier),
+        *_misfires(dossier),
         *_headlines(others),
         Point(topic="Change", text=change.sentences() if change else _NOTHING_EARLIER[published]),
         _support(dossier, analyses),
@@ -83,7 +87,10 @@ def points(
         found.insert(0, Point(topic="Incomplete", text=text, alert=True))
     warnings = contents.validation.warnings
     if warnings:
-        text = f"The drop was accepted with {counted(len(warnings), 'warning')}. {warnings[0]}"
+        text = f"The drop was accepted with {counted(len(warnings), 'warning')}. "
+        text += " ".join(warnings[:_MOST_WARNINGS])
+        if warnings[_MOST_WARNINGS:]:
+            text += " The rest are under Data quality."
         found.append(Point(topic="Data", text=text, alert=True))
     return found
 
@@ -109,21 +116,24 @@ def _headlines(analyses: Sequence[Section]) -> Iterator[Point]:
 
 def _worst_stress(dossier: Dossier) -> list[Point]:
     ranked = dossier.by_severity()
+    if not ranked and dossier.adverse():
+        return []
     if not ranked:
         return [Point(topic="Worst stress", text="No stress that reweights the scenarios was run.")]
     name, title = ranked[0].name, ranked[0].title
     measure, close = dossier.severity_measure, ""
+    measured = " that could be measured" if len(ranked) < len(dossier.adverse()) else ""
     if dossier.worst() is None:
         harm = (
             "lowers coverage"
             if measure == "coverage_ratio"
             else f"raises the {dossier.risk_measure}"
         )
-        lead = f"No stress {harm}. The nearest is “{title}”."
+        lead = f"No stress{measured} {harm}. The nearest is “{title}”."
     elif len(ranked) == 1:
-        lead = f"The one stress is “{title}”."
+        lead = f"The one stress{measured} is “{title}”."
     else:
-        lead = f"Of {len(ranked):,} stresses, “{title}” hurts most"
+        lead = f"Of {len(ranked):,} stresses{measured}, “{title}” hurts most"
         # Another stress may raise the requirement more, as that leaves out the rise in the mean.
         by = f": the {dossier.risk_measure} {move_of(dossier, name, measure)}."
         lead += "." if measure == "coverage_ratio" else by
@@ -136,19 +146,45 @@ def _worst_stress(dossier: Dossier) -> list[Point]:
     return found + ([Point(topic="Drivers", text=drivers)] if drivers else [])
 
 
+def _misfires(dossier: Dossier) -> Iterator[Point]:
+    """The stresses that the sample cannot answer, and those that may not say what was meant."""
+    titles = defaultdict(list)
+    for name, stress in dossier.adverse().items():
+        titles[dossier.effect(name)].append(f"“{stress.title}”")
+    if withheld := titles["withheld"]:
+        text = (
+            f"The sample cannot give the capital under {joined(withheld, 6)}: the whole tail would "
+            f"rest on about one simulated year. {WHAT_WOULD_ANSWER}"
+        )
+        yield Point(topic="Withheld", text=text, alert=True)
+    said = []
+    if slight := titles["slight"]:
+        said.append(f"{joined(slight, 6)} {'change' if slight[1:] else 'changes'} next to nothing.")
+    if good := titles["favourable"]:
+        said.append(
+            f"{joined(good, 6)} {'make' if good[1:] else 'makes'} things better, not worse."
+        )
+    if said:
+        text = " ".join([*said, "Check that the plan asks for what was meant."])
+        yield Point(topic="Wording", text=text, alert=True)
+
+
 def _support(dossier: Dossier, analyses: Sequence[Section]) -> Point:
     """Which figures are weakly supported, and which sections have something to beware of."""
     base = dossier.weak_totals(BASELINE)
     stresses = dossier.stresses()
-    weak = {row.analysis for row in dossier.figures.results if row.status == "weak"}
     # The early points of a convergence path are weak by design.
     titles = [
         f"“{one.title}”"
-        for one in dossier.contents.analyses
-        if (dossier.weak_totals(one.name) if one.name in stresses else one.name in weak)
+        for one, section in zip(dossier.contents.analyses, analyses, strict=True)
+        if (dossier.weak_totals(one.name) if one.name in stresses else _shows_weak(section))
         and one.kind != "stability"
+        and not dossier.is_withheld(one.name)
     ]
-    cautioned = [f"“{s.title}”" for s in analyses if s.cautions and f"“{s.title}”" not in titles]
+    named = {f"“{one.title}”" for name, one in stresses.items() if dossier.effect(name)}
+    cautioned = [f"“{s.title}”" for s in analyses if s.cautions]
+    cautioned = [title for title in cautioned if title not in {*titles, *named}]
+    weak = any(row.status == "weak" for row in dossier.figures.results)
     said = []
     if base:
         said.append(f"Even in the baseline, too few scenarios support {base}.")
@@ -157,8 +193,15 @@ def _support(dossier: Dossier, analyses: Sequence[Section]) -> Point:
             f"Some figures of {joined(titles)} rest on few scenarios or a long tail (marked †)."
         )
     if weak and not said:
-        said.append("The total's figures rest on enough scenarios. Some others do not (marked †).")
+        said.append(
+            "The total's main figures rest on enough scenarios. Any that do not are marked †."
+        )
     if cautioned:
         said.append(f"Read the cautions under {joined(cautioned)}.")
     text = " ".join(said) or "No figure is flagged as resting on too few scenarios."
     return Point(topic="Support", text=sentence_case(text), alert=bool(base or titles))
+
+
+def _shows_weak(section: Section) -> bool:
+    cells = (cell for table in section.tables for row in table.rows for cell in row)
+    return any(isinstance(cell, Quantity) and cell.warning for cell in cells)

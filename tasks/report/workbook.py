@@ -10,7 +10,7 @@ from typing import IO, Any
 
 import xlsxwriter
 
-from data_contracts.results import Z95, Result
+from data_contracts.results import Result
 from tasks.findings import Cell, Table
 from tasks.quantities import Quantity
 from tasks.report.document import LEGEND, Document
@@ -69,7 +69,7 @@ class _Sheet:
     def _set_width(self, width: int) -> None:
         self.width = width
         self.sheet.set_column(0, 0, _FIRST_WIDTH)
-        self.sheet.set_column(1, 40, width)
+        self.sheet.set_column(1, 60, width)
 
     def heading(self, text: str, size: int = 11) -> None:
         self.sheet.write_string(self.row, 0, text, self.styles(bold=True, font_size=size))
@@ -91,11 +91,11 @@ class _Sheet:
         self.heading(table.title)
         columns = [[row[place] for row in table.rows] for place in range(len(table.headers))]
         figures = [[cell for cell in column if isinstance(cell, Quantity)] for column in columns]
-        has_margin = [any(figure.std_error for figure in column) for column in figures]
+        has_margin = [any(figure.interval for figure in column) for column in figures]
         headers = [
             (name, bool(column))
             for header, column, margin in zip(table.headers, figures, has_margin, strict=True)
-            for name in (header, "± (95%)")[: 1 + margin]
+            for name in ((header, "95% from", "to") if margin else (header,))
         ]
         for place, (name, numeric) in enumerate(headers):
             style = self.styles(
@@ -106,7 +106,9 @@ class _Sheet:
             self.row += 1
             pairs = zip(row, has_margin, strict=True)
             cells = [
-                shown for cell, margin in pairs for shown in (cell, _margin(cell))[: 1 + margin]
+                shown
+                for cell, margin in pairs
+                for shown in ((cell, *_ends(cell)) if margin else (cell,))
             ]
             for place, cell in enumerate(cells):
                 self._cell(place, cell, last=place == len(cells) - 1)
@@ -124,12 +126,11 @@ class _Sheet:
             self.sheet.write_string(self.row, place, str(cell), style)
 
 
-def _margin(cell: Cell) -> Quantity | None:
-    if not isinstance(cell, Quantity) or not cell.std_error:
-        return None
-    if cell.std_error <= 1e-9 * abs(cell.value or 0):
-        return None
-    return cell.model_copy(update={"value": Z95 * cell.std_error, "signed": False, "status": "ok"})
+def _ends(cell: Cell) -> list[Quantity | None]:
+    if not isinstance(cell, Quantity) or cell.interval is None:
+        return [None, None]
+    plain = {"printed": None, "places": cell.decimals, "status": "ok"}
+    return [cell.model_copy(update=plain | {"value": end}) for end in cell.interval]
 
 
 def _summary(sheet: _Sheet, document: Document) -> None:

@@ -144,7 +144,8 @@ def test_a_constant_has_no_error_and_one_scenario_has_an_unknown_one():
     book = sl.Scenarios({"x": range(1000), "one": np.ones(1000)})
     assert estimates(sl.stress(book, sl.Mean("x", by=0.1)), "one")["std_error"].max() < 1e-15
     top = estimates(sl.worst_case(book, "x", budget=99), "x")
-    assert top["std_error"].isna().all() and set(top["status"]) == {"weak"}
+    assert top["std_error"].isna().all() and top["value"][2:].isna().all()
+    assert top["status"].tolist() == ["weak"] * 2 + ["withheld"] * 8
     assert estimates(sl.Scenarios({"x": [1.0]}))["std_error"].isna().all()
 
 

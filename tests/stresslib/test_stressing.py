@@ -209,7 +209,7 @@ def test_a_var_keeps_its_scenario_when_chi_squared_would_drop_it():
 def test_a_bound_on_var_holds_for_the_value_achieved():
     book = of(range(0, 100, 10))
     up = sl.stress(book, sl.VaR("x", 0.5, at_least=55))
-    assert up.value_at_risk("x", 0.5) == 60 and up.cdf("x", 60) == pytest.approx(0.5)
+    assert up.value_at_risk("x", 0.5) == 60 and up.cdf("x", 50) == pytest.approx(0.5)
     assert sl.stress(book, sl.VaR("x", 0.5, at_most=25)).value_at_risk("x", 0.5) == 20
     for view in (sl.VaR("x", 0.5, at_least=85), sl.VaR("x", 0.5, to=90)):
         assert sl.stress(book, view).value_at_risk("x", 0.5) == 90

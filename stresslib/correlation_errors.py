@@ -1,0 +1,123 @@
+"""Intervals for correlations, and for their changes under a stress.
+
+A rank correlation's influence has a second term beside that of a plain mean: more probability on a
+row also raises the rank of every row above it.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from stresslib.arrays import Floats, Indices
+from stresslib.diagnostics import FEW_IN_TAIL, effective_count, is_unsteady
+from stresslib.influence import of_mean
+from stresslib.intervals import Estimate, Figure, Status
+from stresslib.long_tails import long_measures
+from stresslib.scenarios import Scenarios
+from stresslib.stressed import Stressed
+
+# Columns whose scores are kept at once. Pairs come in order, so a few go a long way.
+_KEPT = 32
+_UNDEFINED = Estimate(math.nan, math.nan, math.nan, math.nan)
+
+
+class CorrelationEstimator:
+    """The correlations of some columns of one book, by one method."""
+
+    def __init__(self, book: Scenarios, columns: Sequence[str], method: str) -> None:
+        self.book, self.method = book, method
+        self.columns = list(dict.fromkeys(columns))
+        self.matrix = book.correlations(self.columns, method)
+        self._unsteady = is_unsteady(book)
+        self._scores = functools.lru_cache(_KEPT)(self._scores_of)
+        self._places = functools.lru_cache(_KEPT)(self._places_of)
+        self._is_weak = functools.cache(self._is_weak_column)
+
+    @functools.cached_property
+    def baseline(self) -> CorrelationEstimator:
+        assert isinstance(self.book, Stressed)
+        return CorrelationEstimator(self.book.baseline, self.columns, self.method)
+
+    def estimate(self, x: str, y: str) -> Estimate:
+        return _UNDEFINED if math.isnan(self.matrix.at[x, y]) else _bounded(self._figure(x, y))
+
+    def compared(self, x: str, y: str) -> tuple[Estimate, Estimate, Estimate]:
+        """The correlation in the baseline and under the stress, and its change."""
+        if math.isnan(self.matrix.at[x, y] + self.baseline.matrix.at[x, y]):
+            return self.baseline.estimate(x, y), self.estimate(x, y), _UNDEFINED
+        before, after = self.baseline._figure(x, y), self._figure(x, y)
+        return _bounded(before), _bounded(after), (after - before).estimate()
+
+    def change(self, x: str, y: str) -> Estimate:
+        return self.compared(x, y)[2]
+
+    def _figure(self, x: str, y: str) -> Figure:
+        r = float(self.matrix.at[x, y])
+        if isinstance(self.book, Stressed) and self.book.response.withheld:
+            unknown = np.full(len(self.book), math.nan)
+            return Figure.of(self.book, r, unknown, "weak" if self._unsteady else "ok")
+        effects = (
+            self._of_kendall(x, y, r) if self.method == "kendall" else self._of_cosine(x, y, r)
+        )
+        status: Status = "weak" if self._unsteady or self._is_weak(x) or self._is_weak(y) else "ok"
+        return Figure.of(self.book, r, of_mean(self.book, effects), status)
+
+    def _is_weak_column(self, x: str) -> bool:
+        """Few scenarios may differ from the commonest value, or Pearson's may lack its moments."""
+        book, law = self.book, self.book.distribution(x)
+        unusual = book[x] != law.values[law.masses.argmax()]
+        if effective_count(book, book.probabilities, unusual) < FEW_IN_TAIL:
+            return True
+        return self.method == "pearson" and "sd" in long_measures(book, x)
+
+    def _of_cosine(self, x: str, y: str, r: float) -> Floats:
+        (a, sd_a), (b, sd_b) = self._scores(x), self._scores(y)
+        effects = a * b - r * (a * a + b * b) / 2
+        if self.method == "spearman":
+            q = self.book.probabilities
+            for column, slopes in ((x, (b - r * a) / sd_a), (y, (a - r * b) / sd_b)):
+                pulls = np.bincount(self._places(column), q * slopes)
+                effects += (np.cumsum(pulls[::-1])[::-1] - pulls / 2)[self._places(column)]
+        return effects
+
+    def _of_kendall(self, x: str, y: str, tau: float) -> Floats:
+        from stresslib.mechanisms.dominance import dominated_mass
+
+        q, a, b = self.book.probabilities, self._places(x), self._places(y)
+        crossed = (np.array(pair, np.int32) for pair in ((a, b.max() - b), (a.max() - a, b)))
+        discordant = sum(dominated_mass(ranks, q, strict=True) for ranks in crossed)
+        cell = np.unique(a * (b.max() + 1) + b, return_inverse=True)[1]
+        apart_a, apart_b, apart = (1 - np.bincount(c, q)[c] for c in (a, b, cell))
+        signs = apart_a + apart_b - apart - 2 * discordant
+        untied_a, untied_b = q @ apart_a, q @ apart_b
+        ties = tau * (apart_a / untied_a + apart_b / untied_b)
+        return np.asarray(2 * signs / math.sqrt(untied_a * untied_b) - ties)
+
+    def _scores_of(self, x: str) -> tuple[Floats, float]:
+        """The values, or the mid-ranks, in SDs from their mean, and that SD."""
+        book, q = self.book, self.book.probabilities
+        if self.method == "pearson":
+            sd = book.sd(x)
+            return np.where(q > 0, book[x] - book.mean(x), 0) / sd, sd
+        masses = np.bincount(self._places(x), q)
+        centred = (np.cumsum(masses) - masses / 2 - 0.5)[self._places(x)]
+        sd = math.sqrt(q @ np.square(centred))
+        return centred / sd, sd
+
+    def _places_of(self, x: str) -> Indices:
+        ordering = self.book.ordering(x)
+        return ordering.to_rows(np.arange(len(ordering.distinct), dtype=float)).astype(np.intp)
+
+
+def _bounded(correlation: Figure) -> Estimate:
+    """The interval is taken through Fisher's z = artanh(r), so that it stays within ±1."""
+    found = correlation.estimate()
+    r = found.value
+    if found.std_error < 1e-9 or abs(r) > 1 - 1e-12:
+        return Estimate(r, 0.0, r, r, found.status)
+    lower, upper = (math.tanh(math.atanh(r) + (end - r) / (1 - r * r)) for end in found[2:4])
+    return found._replace(lower=lower, upper=upper)

@@ -1,0 +1,148 @@
+"""From influences to 95% intervals, for a figure and for the differences and ratios of figures."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple, TypeAlias
+
+import numpy as np
+
+from stresslib.arrays import Floats
+from stresslib.influence import Z, error_and_skew
+from stresslib.scenarios import Scenarios
+from stresslib.stressed import origin
+
+Status: TypeAlias = Literal["ok", "imposed", "weak", "withheld"]
+
+# Hall's transformation is right to first order in the skewness, and the sample's own skewness is
+# too low just when its figure is. This multiple of its square makes up the rest, as measured by
+# ``benchmarks/interval_coverage.py``.
+_SECOND_ORDER = 1.5
+
+
+class Estimate(NamedTuple):
+    """A figure with its standard error, its 95% interval, and how far the sample supports it."""
+
+    value: float
+    std_error: float
+    lower: float
+    upper: float
+    status: Status = "ok"
+
+    def supported(self) -> Estimate:
+        """Itself, or NaNs if it is withheld."""
+        if self.status != "withheld":
+            return self
+        return Estimate(math.nan, math.nan, math.nan, math.nan, self.status)
+
+
+def skewed_interval(value: float, error: float, skew: float) -> tuple[float, float]:
+    """The 95% interval of a figure whose sampling distribution has the skewness ``skew``.
+
+    A sample that lacks the rare large values gives both a low figure and a small error, so
+    T = (figure − truth) / error is not normal. T + κT²/3 + κ²T³/27 + κ/6 nearly is, and it can be
+    inverted (Hall, 1992).
+    """
+    z = Z + _SECOND_ORDER * skew**2
+
+    def studentised(normal: float) -> float:
+        root = float(np.cbrt(1 + skew * (normal - skew / 6)))
+        # This is 3 (root − 1) / κ, in a form that holds as κ goes to zero.
+        return 3 * (normal - skew / 6) / (root * root + root + 1)
+
+    return value - error * studentised(z), value - error * studentised(-z)
+
+
+def least_supported(*statuses: Status) -> Status:
+    """The status of a figure that is worked out from others."""
+    return "withheld" if "withheld" in statuses else "weak" if "weak" in statuses else "ok"
+
+
+class Span(NamedTuple):
+    """An interval between order statistics: its centre less the figure, and its reach in errors."""
+
+    offset: float = 0.0
+    reach: float = Z
+
+
+@dataclass(frozen=True)
+class Figure:
+    """A figure with its influence on each simulation that it draws on, so that figures combine.
+
+    Errors on the same rows largely cancel in a difference. Those of separate simulations add in
+    quadrature. A figure that rests on a VaR has a ``span``, which stands in for the skewness.
+    """
+
+    value: float
+    influences: Mapping[Scenarios, Floats]
+    status: Status = "ok"
+    span: Span | None = None
+
+    @classmethod
+    def of(cls, book: Scenarios, value: float, influence: Floats, status: Status = "ok") -> Figure:
+        return cls(value, {origin(book): influence}, status)
+
+    def estimate(self) -> Estimate:
+        parts = [error_and_skew(book, rows) for book, rows in self.influences.items()]
+        error = math.hypot(*(error for error, _ in parts))
+        if self.span is not None:
+            half = self.span.reach * error
+            centre = self.value + min(max(self.span.offset, -half), half)
+            lower, upper = centre - half, centre + half
+        else:
+            skew = sum(k * (part / error) ** 3 for part, k in parts) if error > 0 else 0.0
+            lower, upper = skewed_interval(self.value, error, skew)
+        return Estimate(self.value, error, lower, upper, self.status)
+
+    def spanning(self, lower: float, upper: float) -> Figure:
+        """The same figure, with this as its interval."""
+        error = self.estimate().std_error
+        if not error > 0:
+            return self
+        span = Span((lower + upper) / 2 - self.value, (upper - lower) / 2 / error)
+        return replace(self, span=span)
+
+    def __sub__(self, other: Figure) -> Figure:
+        span = self.span or (other.span and Span(-other.span.offset, other.span.reach))
+        if self.span and other.span:
+            # Two quantiles of one sample lean the same way, and so their difference does not.
+            span = Span()
+        status = least_supported(self.status, other.status)
+        return Figure(self.value - other.value, self._plus(-1.0, other), status, span)
+
+    def __truediv__(self, other: Figure) -> Figure:
+        """To first order. ``ratio`` gives a better interval where the divisor is uncertain."""
+        value, span = self.value / other.value, self.span or other.span
+        if span:
+            offset = (self.span or Span()).offset - value * (other.span or Span()).offset
+            span = Span(offset / other.value, span.reach)
+        influences = {book: rows / other.value for book, rows in self._plus(-value, other).items()}
+        return Figure(value, influences, least_supported(self.status, other.status), span)
+
+    def _plus(self, factor: float, other: Figure) -> dict[Scenarios, Floats]:
+        influences = dict(self.influences)
+        for book, rows in other.influences.items():
+            influences[book] = influences.get(book, 0.0) + factor * rows
+        return influences
+
+
+def probability(book: Scenarios, chance: float, influence: Floats, status: Status) -> Estimate:
+    """A probability's estimate, whose interval stays within 0 and 1."""
+    found = Figure.of(book, chance, influence, status).estimate()
+    return found._replace(lower=max(found.lower, 0.0), upper=min(found.upper, 1.0))
+
+
+def ratio(top: Figure, bottom: Figure) -> Estimate:
+    """``top`` over a positive ``bottom``, with the interval found for its reciprocal and inverted.
+
+    So a fixed amount over a figure has exactly that figure's interval, turned over.
+    """
+    plain, above = (top / bottom).estimate(), top.estimate()
+    if not above.value > 10 * above.std_error:
+        return plain
+    inverse = (bottom / top).estimate()
+    if not inverse.lower > 0:
+        return plain
+    return plain._replace(lower=1 / inverse.upper, upper=1 / inverse.lower)
