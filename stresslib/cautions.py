@@ -45,7 +45,7 @@ def weaknesses(tail: Stressed) -> Iterator[str]:
         if (movers := spread_of_change(tail)[0]) < FEW_MOVERS:
             yield (
                 f"The change rests on too few scenarios: {_count(movers)} in effect, one of which "
-                f"is made {tail.weights.max():,.3g} times as likely. Another simulation "
+                f"is made {_count(tail.weights.max())} times as likely. Another simulation "
                 "could give a very different answer. Ease the stress, or simulate more."
             )
         elif (longest := leaning(tail))[0] > LONG:
@@ -136,4 +136,4 @@ def _thin(tail: Stressed, outcome: Outcome) -> Iterator[str]:
 
 
 def _count(scenarios: float) -> str:
-    return f"{scenarios:.2g}" if scenarios < 10 else f"{scenarios:.0f}"
+    return f"{scenarios:.2g}" if scenarios < 10 else f"{scenarios:,.0f}"

@@ -19,7 +19,7 @@ Status: TypeAlias = Literal["ok", "imposed", "weak", "withheld"]
 # Hall's transformation is right to first order in the skewness, and the sample's own skewness is
 # too low just when its figure is. This multiple of its square makes up the rest, as measured by
 # ``benchmarks/interval_coverage.py``.
-_SECOND_ORDER = 1.5
+_SECOND_ORDER = 0.75
 
 
 class Estimate(NamedTuple):

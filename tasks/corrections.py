@@ -19,6 +19,7 @@ from data_contracts.results import Z95, Key, Result
 from data_contracts.spec import find_all
 from data_contracts.views import ViewSpec
 from stresslib import SD, Correlation, Mean, Scenarios, Stressed
+from stresslib.mechanisms.ranks import is_sample
 from stresslib.stressed import Checked
 from tasks.folder import Folder
 from tasks.measures import column_results, total_results
@@ -34,6 +35,7 @@ MULTIPLIER = "A multiplier allows for the moments that are held beside it"
 VAR_BOUND = "A floor on a VaR is met with the least divergence"
 REVERSE = "The reverse stress test's VaR reaches the failing years"
 MECHANISM = "A mechanism on unequal probabilities gives the distribution's exact value"
+PROCESS = "A loss process meets its bounds with the least divergence, also on an atom or in a gap"
 LIMIT = "Limits are judged on the corrected figures"
 ALLOCATION = (
     "The standard set now shares out the requirement. This run shared out the ES, and was checked "
@@ -119,18 +121,22 @@ class Corrections:
     def _stresses(self) -> dict[str, str]:
         found = {name: self._of_method(one) for name, one in self._performed.items()}
         for name, spec in (self.run.plan.analyses or {}).items():
-            if isinstance(source := getattr(spec, "stress", None), str):
-                found[name] = found[name] or found.get(source)
+            for part in (spec, *getattr(spec, "variants", {}).values()):
+                found[name] = found[name] or found.get(getattr(part, "stress", None) or "")
         return {name: reason for name, reason in found.items() if reason}
 
     def _of_method(self, one: Performed) -> str | None:
         spec: AnalysisSpec | None = (self.run.plan.analyses or {}).get(one.name)
         if one.kind == "reverse_stress":
             return REVERSE
-        if one.kind in _BY_MECHANISM and not self._book.equally_likely:
+        if one.kind in _BY_MECHANISM and not is_sample(self._book):
             return MECHANISM
-        views = find_all(spec, ViewSpec)
+        views = list(find_all(spec, ViewSpec))
+        if one.kind in ("dynamic_stress", "what_if") and self._is_uneven(one, views):
+            return PROCESS
         if not any(v.measure == "value_at_risk" and v.at_least is not None for v in views):
+            return None
+        if one.kind in ("dynamic_stress", "what_if"):
             return None
         if one.kind == "stress" and isinstance(tail := self._stress(one.name), Stressed):
             floors = (o for o in tail.outcomes if o.view.measure == "value_at_risk")
@@ -141,11 +147,32 @@ class Corrections:
             )
         return VAR_BOUND
 
+    def _is_uneven(self, one: Performed, views: list[ViewSpec]) -> bool:
+        """Whether a process's views meet an atom or a gap of the loss, or a bound beside an SD."""
+        measures = {view.measure for view in views}
+        bounds = [v for v in views if v.at_least is not None or v.at_most is not None]
+        if "sd" in measures and any(view.measure in ("mean", "sd") for view in bounds):
+            return True
+        floors = [view for view in bounds if view.measure == "value_at_risk"]
+        is_free_es = "expected_shortfall" in measures and one.kind == "dynamic_stress"
+        is_searched = "value_at_risk" in measures and one.kind == "what_if"
+        if not (floors or is_free_es or is_searched) or self.run.plan.model is None:
+            return False
+        claims = self.run.build(self.run.plan.model).model.claims
+        has_atoms = any(claims.jumps(line).atoms[0].any() for line in claims.lines)
+        rows = [row for row in self.published.values() if row.analysis == one.name]
+        achieved, asked = ([r.value for r in rows if r.measure == m] for m in ("achieved", "asked"))
+        in_gap = bool(floors) and not np.allclose(achieved, asked, rtol=1e-6)  # type: ignore[arg-type]
+        at_zero = any(0 in (view.at_least, view.at_most, view.to) for view in views)
+        return has_atoms or in_gap or at_zero
+
     def _rests_on_stress(self, row: Result) -> bool:
         if self.of_stress(row.analysis) == REVERSE:
             return row.key in self._from_weights(row.analysis)
         is_euler = row.point.startswith("euler") or row.measure == "capital_to_allocate"
-        return not (row.point == "baseline" or row.measure in ("asked", "unstressed") or is_euler)
+        if row.measure == "asked":
+            return self.of_stress(row.analysis) == PROCESS
+        return not (row.point == "baseline" or row.measure in ("unstressed", "time") or is_euler)
 
     def _suits_its_weights(self, row: Result) -> bool:
         """Whether it is what the published weights give, if it is a figure that they give."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,7 +16,8 @@ from stresslib.charts.dynamic import telling_state
 from stresslib.dynamic import Paths, StressedProcess
 from tasks.analyses import Context
 from tasks.findings import Table
-from tasks.quantities import Quantity, level_text, movement, number, one_in, share
+from tasks.moves import told
+from tasks.quantities import Quantity, level_text, marked, movement, number, one_in, share
 
 _MOST_SPELT_OUT = 3
 
@@ -51,19 +53,18 @@ def views(context: Context, stressed: StressedProcess, paths: Paths) -> Part:
         ):
             results.append(Result(view.variable, measure, value, level, unit=unit, point=point))
         results.append(Result(view.variable, "time", one.time, level, point=point))
-        shown = [
-            share(x, digits=4) if chance else number(x, digits=6)
-            for x in (one.baseline, one.achieved)
-        ]
+        before, after = (share(x) if chance else number(x) for x in (one.baseline, one.achieved))
         rows.append(
-            (f"T{view.describe()[1:]}", *shown, _on_paths(view, one.time, one.achieved, paths))
+            (
+                f"T{view.describe()[1:]}",
+                before,
+                after,
+                _on_paths(view, one.time, one.achieved, paths),
+            )
         )
-        before, after = (
-            str(share(x)) if chance else context.amount(view.variable, x)
-            for x in (one.baseline, one.achieved)
-        )
+        words = marked if chance else functools.partial(context.amount, view.variable)
         when = "" if one.time == stressed.baseline.horizon else f" at time {one.time:g}"
-        move = movement(before, after, one.achieved > one.baseline)
+        move = told(before, after, words)
         sentences.append(f"T{view.subject[1:]}{when} {move}.")
     constraints = stressed.constraints()
     for place, row in enumerate(constraints.itertuples(), start=1):
@@ -98,7 +99,9 @@ def _on_paths(view: View, time: float, achieved: float, paths: Paths) -> Quantit
     if isinstance(view, VaR):
         # A strong stress leaves few paths near the VaR, so the share is the sharper check.
         error = math.sqrt(view.level * (1 - view.level)) / root
-        return f"{share(book.cdf(view.x, achieved), error, digits=5)} at or below it"
+        if view.at_least is not None:
+            return f"{share(float((values >= achieved).mean()), error).in_full()} reach it"
+        return f"{share(book.cdf(view.x, achieved), error).in_full()} at or below it"
     if isinstance(view, ES):
         excess = np.maximum(values - book.value_at_risk(view.x, view.level), 0) / (1 - view.level)
         return number(book.expected_shortfall(view.x, view.level), float(excess.std()) / root)
@@ -115,9 +118,8 @@ def _return_period(stressed: StressedProcess) -> list[str]:
     if others or not isinstance(view, VaR) or len(multipliers) != 1 or not 0 < multipliers[0] < 16:
         return []
     chance = 1 / (1 + math.exp(multipliers[0]) * view.level / (1 - view.level))
-    return [
-        f"A loss above that is {one_in(chance)} in the model, and becomes {one_in(1 - view.level)}."
-    ]
+    loss = "A loss above that" if view.at_least is None else "A loss of that or more"
+    return [f"{loss} is {one_in(chance)} in the model, and becomes {one_in(1 - view.level)}."]
 
 
 def moments(

@@ -40,11 +40,11 @@ def move(context: Context, x: str, before: Quantity, after: Quantity) -> str:
     return f"{said} That is as a loss. In the file's own sign, where large is good, it {in_file}."
 
 
-def in_own_sign(context: Context, x: str, loss: float) -> str:
+def in_own_sign(context: Context, x: str, loss: float, what: str = "that") -> str:
     """A sentence that gives one amount of ``x`` as the file would, if that differs."""
     if x not in context.profits:
         return reversed_in(context, x)
-    return f'In the file\'s own sign that is a "{x}" of {context.amount(x, -loss + 0.0)}.'
+    return f'In the file\'s own sign {what} is a "{x}" of {context.amount(x, -loss + 0.0)}.'
 
 
 def reversed_in(context: Context, *variables: str) -> str:

@@ -190,6 +190,12 @@ def difference(before: Quantity, after: Quantity, change: Quantity | None = None
         withheld = "withheld" in (before.status, after.status)
         return Quantity(value=None, status="withheld" if withheld else "ok")
     places = max((x.decimals for x in (before, after) if x.rounded), default=after.decimals)
+    # From 0.44 to 180 is up by 180, not by 179.56.
+    gap = after.model_copy(
+        update={"value": after.rounded - before.rounded, "std_error": None, "places": None}
+    )
+    if gap.value:
+        places = min(places, max(gap.decimals, min(before.decimals, after.decimals)))
     shown = {
         "value": after.value - before.value,
         "printed": after.rounded - before.rounded,

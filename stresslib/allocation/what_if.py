@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import pandas as pd
 
@@ -94,4 +95,14 @@ def _net_book(gross: Portfolio, line: str, treaty: QuotaShare | Layer) -> Scenar
     book = gross.book
     lines = {name: book[name] for name in gross.lines} | {line: treaty.net(book[line])}
     total = {} if "total" in lines else {"total": sum(lines.values())}
-    return Scenarios(lines | total, book.probabilities, book.cluster)
+    return _on_rows_of(book, lines | total)
+
+
+def _on_rows_of(book: Scenarios, columns: dict[str, Any]) -> Scenarios:
+    """A stress stays a stress, so that its errors and the rule for its ranks carry over."""
+    if not isinstance(book, Stressed):
+        return Scenarios(columns, book.probabilities, book.cluster)
+    # The views are on columns that are now gone or net.
+    response = replace(book.response, thresholds=())
+    baseline = _on_rows_of(book.baseline, columns)
+    return Stressed(baseline, Checked(book.probabilities), response=response)

@@ -227,10 +227,10 @@ def _results(context: Context, one: Allocation, point: str) -> Iterator[Result]:
 
 def _sentence(context: Context, one: Allocation) -> str:
     line = one.table["allocated"].idxmax()
-    part = _shares(one)[line]
-    text = (
-        f'The {METHODS[one.method]} allocation gives most to "{line}" ({part} of what it allocates)'
-    )
+    amount, part = context.money(_printed(one)[line]), _shares(one)[line]
+    # Beside lines that are allocated less than nothing, a share can be anything.
+    amount += f", {part} of what it allocates" if 0 < part.rounded <= 1 else ""
+    text = f'The {METHODS[one.method]} allocation gives most to "{line}" ({amount})'
     if one.gap:
         size = context.money(abs(difference(_sum(one), _capital(one)).rounded) or abs(one.gap))
         text += f", and leaves {size} unallocated" if one.gap > 0 else f", and is {size} too large"

@@ -30,7 +30,7 @@ def perform(spec: BacktestSpec, context: Context) -> Outcome:
     if tail is not None:
         results += stress_findings.results(context, tail)
         tables.append(stress_findings.support_table(tail))
-    own_sign = in_own_sign(context, x, spec.observed)
+    own_sign = in_own_sign(context, x, spec.observed, "the observed loss")
     cautions = [] if test.conclusive else [_too_close(test)]
     headline = _headline(test, f'The observed "{x}" of {loss}{among}')
     if doubt := _doubt_of_sign(context, x, spec.observed):

@@ -123,6 +123,8 @@ def _answer(context: Context, found: Importance, usual: Estimate, benchmark: Est
             said.append(
                 f"{named} {verb} {how} that benchmark{'' if how == 'above' else ' to call'}."
             )
+    if len(above) and above["lower"].isna().any():
+        said.append("The errors of these figures are not known, so the order is only a guide.")
     if above.empty and len(table):
         said.append(f"No {'other ' if len(withheld) else ''}line is above that benchmark.")
     return " ".join(said)

@@ -84,9 +84,8 @@ def _answer(context: Context, ranked: Any, output: str, usual: Quantity) -> str:
     rows = [row for row in ranked.itertuples() if not row.withheld]
     clear = [row for row in rows if is_clear(_figures(row)[1], len(rows))]
     if not clear:
-        return " ".join(
-            [*said, "No input moves the ES by more than sampling error."] if rows else said
-        )
+        none = f"No {'other ' if said else ''}input moves the ES by more than sampling error."
+        return " ".join([*said, none] if rows else said)
     first, *rest = clear[:3]
     moved = move(context, output, usual, estimated(_figures(first)[0]))
     leads = "Of the others, " if said else ""

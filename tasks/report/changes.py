@@ -273,6 +273,11 @@ class Comparison:
 
     def _cautions(self) -> list[str]:
         found = [sentence_case(text) for text in self._unlike()]
+        if self.before.identity.revision != self.after.identity.revision:
+            found.append(
+                "Some methods were corrected between the two runs, which can move an interval, a "
+                "verdict or a stress. `stresslib verify` lists what that does to the older run."
+            )
         was, now = self.before.adverse(), self.after.adverse()
         redefined = [
             f"“{a.title}”" for n, a in now.items() if was.get(n, a).definition != a.definition

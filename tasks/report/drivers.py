@@ -20,6 +20,8 @@ _FALSE_ALARMS = 0.01
 _IF_WEAK = 1.5
 _MOST_NAMED = 3
 RELATIVE_SD = "relative_sd_change"
+# A driver is at least this strong, and a tenth as strong as the first.
+_LEAST = {"reverse": 0.02, RELATIVE_SD: 0.005}
 
 
 def aim_of(stressed: Scenarios, also: Sequence[str]) -> dict[str, object]:
@@ -108,12 +110,12 @@ def is_clear(row: Estimated | None, among: int = 1, draws: float = math.inf) -> 
 
 def clear(side: Side, name: str) -> list[Result]:
     """The drivers that may be named, strongest first."""
-    if side.is_withheld(name):
-        return []
     rows = ranked(side, name)
-    found = [row for row in rows if is_clear(row, len(rows))]
-    # One a tenth as strong as the first would only dilute it.
-    return [row for row in found if abs(row.value or 0) >= abs(found[0].value or 0) / 10]
+    if not rows or side.is_withheld(name):
+        return []
+    # A rare event that none of the moved years has shows a tiny move with a tinier error.
+    least = max(_LEAST[rows[0].measure], abs(rows[0].value or 0) / 10)
+    return [row for row in rows if abs(row.value or 0) >= least and is_clear(row, len(rows))]
 
 
 def strength(row: Result | None) -> Quantity | None:
@@ -135,8 +137,10 @@ def driven_by(side: Side, name: str) -> str:
         return f"No {other}variable stands out from sampling error as a driver."
     listed = joined([f"{row.variable} ({marked(x)})" for row in named if (x := strength(row))])
     lead = f"Its strongest {other}{'driver is' if len(named) == 1 else 'drivers are'} {listed}"
+    if named[0].variable != rows[0].variable:
+        lead = f"Among those clear of sampling error, i{lead[1:]}"
     if named[0].measure == RELATIVE_SD:
-        return f"{lead}, by the change in their SD." if named[1:] else f"{lead}, by its SD."
+        return f"{lead}, by the change in {'their' if named[1:] else 'its'} SD."
     said = [f"{lead}, on a scale from −1 to 1."]
     # Reverse sensitivity is signed by the stress's direction, and gamma by the variable's own move.
     gamma = side.figures.get(name, named[0].variable, "gamma")

@@ -90,6 +90,10 @@ def stress_section(dossier: Dossier, stress: Performed, own: Section, measured: 
     if ranked and ranked[0].measure == "reverse":
         pictures.append(_drivers_picture(dossier, stress, ranked))
     tables = [_beside_baseline(dossier, stress), _variables(dossier, stress, ranked)]
+    if ranked and stress.kind != "stress":
+        # A stress by views shows its own variables beside what was asked of them.
+        direct = [x for x in stress.targets if x != dossier.contents.scenarios.total]
+        tables.insert(1, _means(dossier, name, "The stressed variables", direct))
     tables = [table for table in tables if table.rows]
     # An analysis with charts of its own leads with those. A plain stress leads with its effect.
     leads = bool(own.pictures)
@@ -216,9 +220,7 @@ def _variables(dossier: Dossier, stress: Performed, ranked: list[Result]) -> Tab
         others = [
             r.variable for r in figures.of(name, "mean") if r.variable != total and not r.point
         ]
-        means = [[x, *_moved(dossier, name, x, "mean", None)] for x in others]
-        headers = ["Variable", "Baseline mean", "Stressed mean", "Change"]
-        return Table.of("The other variables", headers, means)
+        return _means(dossier, name, "The other variables", others)
     measures = ["reverse", "forward", "gamma", "kolmogorov", "wasserstein"]
     rows = [
         [
@@ -230,6 +232,11 @@ def _variables(dossier: Dossier, stress: Performed, ranked: list[Result]) -> Tab
     ]
     headers = ["Variable", "Baseline mean", "Stressed mean", *map(str.capitalize, measures)]
     return Table.of(title, headers, rows, _SENSITIVITIES if _is_first(dossier, name) else "")
+
+
+def _means(dossier: Dossier, name: str, title: str, variables: list[str]) -> Table:
+    rows = [[x, *_moved(dossier, name, x, "mean", None)] for x in variables]
+    return Table.of(title, ["Variable", "Baseline mean", "Stressed mean", "Change"], rows)
 
 
 def _is_first(dossier: Dossier, name: str) -> bool:

@@ -36,6 +36,8 @@ def tiles(dossier: Dossier) -> list[Tile]:
         figure = quantity(dossier.total(analysis, measure))
         return Tile(label, figure, "" if figure.percent else unit) if figure else None
 
+    withheld = any(dossier.is_withheld(name) for name in dossier.adverse())
+    of_worst = "worst measured stress" if withheld else "worst stress"
     funds = tile("Own funds", BASELINE, "own_funds")
     if contents.scr is not None:
         # For a firm with no internal model the formula is what counts, so it comes first.
@@ -50,14 +52,14 @@ def tiles(dossier: Dossier) -> list[Tile]:
             tile("Capital requirement", BASELINE, "capital_requirement"),
             funds,
             tile("Coverage", BASELINE, "coverage_ratio"),
-            tile("Coverage, worst stress", worst, "coverage_ratio"),
+            tile(f"Coverage, {of_worst}", worst, "coverage_ratio"),
         ]
     else:
         found = [
             tile("Capital requirement", BASELINE, "capital_requirement"),
             tile("Mean", BASELINE, "mean"),
             tile(dossier.risk_measure, BASELINE, contents.capital_measure),
-            tile(f"{dossier.risk_measure}, worst stress", worst, contents.capital_measure),
+            tile(f"{dossier.risk_measure}, {of_worst}", worst, contents.capital_measure),
         ]
     return [one for one in found if one is not None]
 

@@ -65,6 +65,28 @@ def test_the_reverse_stress_makes_ruin_as_likely_as_the_capital_level():
     )
 
 
+@pytest.mark.parametrize("basis", [Basis(), Basis(less_mean=False), Basis(level=0.999)])
+def test_the_reverse_stress_reaches_the_failing_years_across_a_gap(basis):
+    years = stats.norm(100, 10).ppf((np.arange(50_000) + 0.5) / 50_000)
+    years[250 :: 500 if basis.level is None else 2500] += 300
+    book = sl.Scenarios({"total": years})
+    found = reverse_stress(book, "total", own_funds=200, basis=basis)
+    under = position(found.stressed, "total", own_funds=200, basis=basis)
+    least = years[years > 300].min()
+    assert found.stressed.value_at_risk("total", basis.confidence) == least
+    assert 0.5 < under.coverage_ratio < 0.76
+    # The gap of about 240 below the failing years is no part of the error.
+    assert under.requirement_std_error < 24
+
+
+def test_a_constant_is_at_no_extreme_in_a_failing_year():
+    book = BOOK.with_columns({"one": np.ones(1000), "rare": np.arange(1000) == 3})
+    percentiles = reverse_stress(book, "total", threshold=990).failing_year["percentile"]
+    assert percentiles[["one", "rare", "half"]].tolist() == pytest.approx(
+        [0.5, 0.5, 0.994], abs=1e-3
+    )
+
+
 def test_a_book_that_fails_often_enough_already_is_not_stressed():
     assert reverse_stress(BOOK, "total", threshold=900).stressed.divergence == 0
 

@@ -6,6 +6,7 @@ import pytest
 import stresslib as sl
 from stresslib.columns import Ordering
 from stresslib.estimates import estimates, influence, standard_error
+from stresslib.intervals import Figure
 
 STRESSES = {
     "none": lambda book: book,
@@ -28,6 +29,11 @@ def test_errors_are_those_of_the_influences(name, weighted):
         level = None if np.isnan(row.level) else row.level
         expected = standard_error(book, influence(book, row.variable, row.measure, level))
         assert row.std_error == pytest.approx(expected, rel=1e-8, abs=1e-8), row
+        if row.measure != "value_at_risk" and row.std_error > 1e-6:
+            plain = Figure.of(book, row.value, influence(book, row.variable, row.measure, level))
+            ends = np.array(plain.estimate()[2:4]) - row.value
+            found = [row.lower - row.value, row.upper - row.value]
+            assert found == pytest.approx(ends, rel=1e-5), row
 
 
 @pytest.mark.parametrize("close", [0, 300, 40_000])

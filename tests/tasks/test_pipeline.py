@@ -187,8 +187,8 @@ def test_the_next_quarter_is_compared_with_the_last_and_so_are_any_two_runs(home
     assert main(["compare", first.run_id[:8], "small/2026Q4"]) == 0
     printed = capsys.readouterr().out
     for text in (printed, second.folder.read("report.html").decode()):
-        # Coverage is 600 / 494.5, and then 400 / 494.5.
-        assert "fell from 121% to 81%, which is beyond sampling error" in text
+        # Coverage is 600 / 494.5, and then 400 / 494.5, with five years in the tail.
+        assert "fell from 121%† to 80.9%†, which is beyond sampling error" in text
         assert "“floor” from passed to breached" in text
     (mean,) = [line for line in printed.splitlines() if line.startswith("Mean")]
     assert mean.endswith("Within sampling error")

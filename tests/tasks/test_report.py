@@ -13,12 +13,12 @@ from data_contracts.capital import LimitSpec
 from data_contracts.results import Result
 from tasks.findings import Table
 from tasks.preview import preview
-from tasks.quantities import number, one_in, share
-from tasks.report.changes import Comparison, Side
-from tasks.report.document import margin
+from tasks.quantities import Quantity, adding_up, difference, number, one_in, share
+from tasks.report.changes import Comparison
 from tasks.report.figures import Figures
 from tasks.report.grid import lay_out
 from tasks.report.limits import judge
+from tasks.report.side import Side
 
 NAMES = [
     "<script>alert(1)</script>",
@@ -35,19 +35,36 @@ TOTAL = "../<b>net</b> & `gross`"
     ("figure", "shown", "half_width"),
     [
         (number(2173.75), "2,174", ""),
-        (number(2913.125, 23), "2,910", "± 50"),
-        (number(589_727_203.94, 2.1e7), "590,000,000", "± 40,000,000"),
+        (number(2913.125, 23), "2,913", "± 45"),
+        (number(366.2, 11, weak=True), "366", "± 22"),
+        (number(589_727_203.94, 2.1e7), "590,000,000", "± 41,000,000"),
         (number(0.000416573, 2e-6), "0.000417", "± 0.000004"),
-        (number(1.5e-9), "1.500e−09", ""),
-        (number(-0.004, 0.2), "0.0", "± 0.4"),
+        (number(1.5e-9), "1.50e−09", ""),
+        (number(-0.00004, 0.2), "0.000", "± 0.39"),
         (number(-12.34, 0.5, signed=True), "−12.3", "± 1.0"),
+        (number(292.6, 0.2), "293", "± 0.4"),
         (number(10, signed=True), "+10", ""),
+        (number(1_234_567), "1,234,567", ""),
         (share(1.7364, 0.021), "174%", "± 4%"),
+        (Quantity(value=356, std_error=10, lower=339, upper=382), "356", "+26/−17"),
         (number(float("nan")), "–", ""),
     ],
 )
-def test_a_figure_is_rounded_to_what_its_error_supports(figure, shown, half_width):
-    assert (str(figure), margin(figure)) == (shown, half_width)
+def test_a_figure_is_rounded_by_its_size_with_its_error_beside_it(figure, shown, half_width):
+    assert (str(figure), figure.margin()) == (shown, half_width)
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "change"),
+    [(54.94, 55.06, "+0.2"), (292.4, 292.6, "+1"), (99.51, 101.4, "+1.5"), (0.442, 180.0, "+180")],
+)
+def test_a_change_is_the_difference_of_what_is_printed(before, after, change):
+    assert str(difference(number(before, 5), number(after, 5))) == change
+
+
+def test_parts_are_printed_so_that_they_add_up():
+    parts = [number(x) for x in (100.4, 100.3, 100.45, -0.95)]
+    assert [str(x) for x in adding_up(parts, number(300.2))] == ["100", "100", "101", "−1"]
 
 
 def test_a_probability_reads_as_a_return_period():

@@ -122,13 +122,13 @@ def test_verify_finds_an_edited_results_file_and_an_edited_manifest(stresslib, l
 def test_verify_reports_a_figure_that_the_code_now_computes_differently(
     stresslib, lake, monkeypatch
 ):
-    gather = reporting._gather
+    gather = reporting.gathered
 
     def slightly_off(*arguments):
         rows = gather(*arguments)
         return [replace(r, value=r.value * (1 + 1e-8)) if r.measure == "sd" else r for r in rows]
 
-    monkeypatch.setattr(reporting, "_gather", slightly_off)
+    monkeypatch.setattr(reporting, "gathered", slightly_off)
     status, said = stresslib(lake, "verify", "motor/2026Q3")
     assert status == 1 and "match their checksums" in said
     # The SD of 1 to n is the root of (n² − 1) / 12.

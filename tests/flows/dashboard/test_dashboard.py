@@ -2,6 +2,7 @@
 
 import http.client
 import json
+import re
 import socket
 import subprocess
 from contextlib import ExitStack
@@ -73,9 +74,11 @@ def test_the_page_shows_the_lake_and_leads_to_its_reports(served, troubled, brow
     assert AWKWARD in attention and AWKWARD in page.inner_text("#inbox")
     assert page.locator("script").count() == 0
     latest = page.locator("#latest tbody tr").first.locator("td").all_inner_texts()
-    assert latest[:6] == ["motor", "2026Q4", "799", "62.6%", "1 breached", "EUR"]
+    figures = [cell.partition("\n")[0] for cell in latest[:6]]
+    assert figures == ["motor", "2026Q4", "799", "62.6%", "1 breached", "EUR"]
+    assert "±" in latest[2]
     assert latest[7].endswith((" s", " min"))
-    assert "399.5" in page.inner_text("#book-motor table")
+    assert re.search(r"2026Q3\s+(399|400)\b", page.inner_text("#book-motor table"))
     assert {"2026Q3", "2026Q4", "Own funds"} <= set(page.locator("svg text").all_text_contents())
     for width in (1280, 360):
         page.set_viewport_size({"width": width, "height": 800})

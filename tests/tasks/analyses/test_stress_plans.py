@@ -54,7 +54,7 @@ def test_a_stress_publishes_asked_achieved_and_what_it_rests_on(run):
     assert value(tail, measure="probability", status="ok") == pytest.approx(0.1 + 0.9 * 450 / 950)
     assert value(tail, measure="largest_weight") == pytest.approx(2)
     assert value(tail, measure="effective_scenarios_beyond", level=0.9) == pytest.approx(50)
-    assert 'The 90% VaR of "total" rises from 900 to 950.' in run[1]
+    assert 'The 90% VaR of "total" rises from 900 to 950, by 50.' in run[1]
 
 
 def test_a_worst_case_publishes_its_curve(run):
