@@ -1,8 +1,8 @@
 """How often does the 95% interval of a figure marked ``ok`` hold the truth? A seeded study.
 
 Run with ``python -m benchmarks.interval_coverage [SIMULATIONS [SCENARIOS]]``. It takes about a
-quarter of an hour. Each book is two lines of one distribution, joined by a Gaussian copula with ρ = 0.3. The
-truth is the mean of the figure over eight simulations of a million scenarios.
+quarter of an hour. Each book is two lines of one distribution, joined by a Gaussian copula with
+ρ = 0.3. The truth is the mean of the figure over eight simulations of a million scenarios.
 """
 
 import sys

@@ -20,6 +20,9 @@ Status: TypeAlias = Literal["ok", "imposed", "weak", "withheld"]
 # too low just when its figure is. This multiple of its square makes up the rest, as measured by
 # ``benchmarks/interval_coverage.py``.
 _SECOND_ORDER = 0.75
+# Past a skewness of 0.4 the inverse runs away to nine errors. That is when the sample has a very
+# large value, and so is too high if anything. Stopping at this many loses no coverage.
+_FURTHEST = 4.0
 
 
 class Estimate(NamedTuple):
@@ -50,7 +53,8 @@ def skewed_interval(value: float, error: float, skew: float) -> tuple[float, flo
     def studentised(normal: float) -> float:
         root = float(np.cbrt(1 + skew * (normal - skew / 6)))
         # This is 3 (root − 1) / κ, in a form that holds as κ goes to zero.
-        return 3 * (normal - skew / 6) / (root * root + root + 1)
+        reach = 3 * (normal - skew / 6) / (root * root + root + 1)
+        return min(max(reach, -_FURTHEST), _FURTHEST)
 
     return value - error * studentised(z), value - error * studentised(-z)
 

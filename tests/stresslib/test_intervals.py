@@ -31,7 +31,8 @@ def test_the_interval_inverts_hall_s_transformation(skew):
         )
 
     z = stats.norm.ppf(0.975) + 0.75 * skew**2
-    assert skewed_interval(7, 2, skew) == pytest.approx((7 - 2 * solved(z), 7 - 2 * solved(-z)))
+    expected = (7 - 2 * solved(z), 7 - 2 * max(solved(-z), -4))
+    assert skewed_interval(7, 2, skew) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("name", LAWS)
