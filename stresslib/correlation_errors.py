@@ -85,14 +85,13 @@ class CorrelationEstimator:
         return effects
 
     def _of_kendall(self, x: str, y: str, tau: float) -> Floats:
-        from stresslib.mechanisms.dominance import dominated_mass
-
         q, a, b = self.book.probabilities, self._places(x), self._places(y)
-        crossed = (np.array(pair, np.int32) for pair in ((a, b.max() - b), (a.max() - a, b)))
-        discordant = sum(dominated_mass(ranks, q, strict=True) for ranks in crossed)
-        cell = np.unique(a * (b.max() + 1) + b, return_inverse=True)[1]
-        apart_a, apart_b, apart = (1 - np.bincount(c, q)[c] for c in (a, b, cell))
-        signs = apart_a + apart_b - apart - 2 * discordant
+        width = int(b.max()) + 1
+        cells, cell = np.unique(a * width + b, return_inverse=True)
+        masses = np.asarray(np.bincount(cell, q), dtype=np.float64)
+        apart_a, apart_b = (1 - np.bincount(places, q)[places] for places in (a, b))
+        # Each row's E[sgn(x − X) sgn(y − Y)] is the mass untied with it, less twice the discordant.
+        signs = apart_a + apart_b - (1 - masses + 2 * _discordant_with(cells % width, masses))[cell]
         untied_a, untied_b = q @ apart_a, q @ apart_b
         ties = tau * (apart_a / untied_a + apart_b / untied_b)
         return np.asarray(2 * signs / math.sqrt(untied_a * untied_b) - ties)
@@ -121,3 +120,24 @@ def _bounded(correlation: Figure) -> Estimate:
         return Estimate(r, 0.0, r, r, found.status)
     lower, upper = (math.tanh(math.atanh(r) + (end - r) / (1 - r * r)) for end in found[2:4])
     return found._replace(lower=lower, upper=upper)
+
+
+def _discordant_with(ranks: Indices, masses: Floats) -> Floats:
+    """For each row, the mass of earlier rows of higher rank and of later rows of lower rank.
+
+    As for the sum in ``correlations``, a pair is counted at the highest bit where its ranks differ.
+    """
+    rows, found = np.arange(len(ranks)), np.zeros(len(ranks))
+    for bit in reversed(range(int(ranks.max()).bit_length())):
+        is_high = (ranks & (1 << bit)).astype(bool)
+        prefix = ranks >> (bit + 1)
+        edges = np.concatenate([[0], np.flatnonzero(prefix[1:] != prefix[:-1]) + 1, [len(ranks)]])
+        high, low = (np.append(0, np.cumsum(masses * side)) for side in (is_high, ~is_high))
+        high_before = high[:-1] - np.repeat(high[edges[:-1]], np.diff(edges))
+        low_after = np.repeat(low[edges[1:]], np.diff(edges)) - low[1:]
+        found += np.where(is_high, low_after, high_before)
+        order = np.concatenate([np.flatnonzero(~is_high), np.flatnonzero(is_high)])
+        ranks, masses, rows, found = ranks[order], masses[order], rows[order], found[order]
+    in_first_order = np.empty(len(found))
+    in_first_order[rows] = found
+    return in_first_order
