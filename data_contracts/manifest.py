@@ -46,7 +46,7 @@ class Performed(Record):
 
     ``stress`` says whether it left weights on the book's scenarios, or scenarios of its own.
     ``targets`` are the columns that it stressed directly, and ``on_spread`` says that it is about
-    their spread and not their level.
+    their spread and not their level. ``movers`` is how many scenarios carry its change, in effect.
     """
 
     name: str
@@ -59,6 +59,7 @@ class Performed(Record):
     levels: tuple[float, ...] = ()
     targets: tuple[str, ...] = ()
     on_spread: bool = False
+    movers: float | None = None
     definition: dict[str, JsonValue] = {}
 
 

@@ -14,6 +14,7 @@ from stresslib.diagnostics import (
     Outcome,
     effective_count,
     leaning,
+    rests_on_one,
     spread_of_change,
     tail_count,
 )
@@ -55,6 +56,13 @@ def weaknesses(tail: Stressed) -> Iterator[str]:
                 f"{longest[0]:.2f}). Its figures are weak. Another simulation could move them by "
                 f"more than their standard errors say. Ease the stress, or use {gentler}a view on "
                 "a VaR."
+            )
+    for x in dict.fromkeys(one.x for one in tail.diagnostics.tails):
+        levels = (one.level for one in tail.diagnostics.tails if one.x == x)
+        if level := next((level for level in levels if rests_on_one(tail, x, level)), None):
+            yield (
+                f'The tail of "{x}" beyond {percent(level)} rests on about one scenario, so its '
+                "figures are withheld. Ask for less, or change the amounts in the model itself."
             )
     for outcome in tail.outcomes:
         view = outcome.view

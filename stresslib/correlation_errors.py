@@ -59,7 +59,7 @@ class CorrelationEstimator:
         r = float(self.matrix.at[x, y])
         if isinstance(self.book, Stressed) and self.book.response.withheld:
             unknown = np.full(len(self.book), math.nan)
-            return Figure.of(self.book, r, unknown, "weak" if self._unsteady else "ok")
+            return Figure.of(self.book, r, unknown, "weak")
         effects = (
             self._of_kendall(x, y, r) if self.method == "kendall" else self._of_cosine(x, y, r)
         )

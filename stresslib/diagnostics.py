@@ -133,8 +133,8 @@ def is_unsteady(book: Scenarios) -> bool:
     """Whether every figure is weak, because the probabilities themselves are.
 
     They may rest on few scenarios, owe much of their variance to a handful, have been solved for
-    on a long tail, or be importance weights with a long tail of their own. A stress inherits all
-    of these from the book that it was built on, whose errors it carries.
+    on a long tail, or be importance weights with a long tail of their own. Or their errors may not
+    be known at all. A stress inherits all this from the book that it was built on.
     """
     if effective_count(book, book.probabilities) < FEW:
         return True
@@ -146,6 +146,7 @@ def is_unsteady(book: Scenarios) -> bool:
     return (
         (movers < FEW_MOVERS and change > _LARGE_CHANGE)
         or (solved and tail.diagnostics.tail_index > LONG)
+        or tail.response.withheld is not None
         or is_unsteady(baseline)
     )
 
@@ -172,8 +173,8 @@ def rests_on_one(book: Scenarios, x: str, level: float) -> bool:
     else:
         return False
     before = _by_draw(book, root.probabilities)[draw]
-    # In a short table of probabilities, a row may always have been the whole tail.
-    is_table = before >= tail / 2 and not root.equally_likely
+    # The rows of a table of probabilities are outcomes, not draws, and one may well be a tail.
+    is_table = (before >= tail / 2 or len(root) < FEW) and not root.equally_likely
     return bool(_by_draw(book, q)[draw] >= 2 * before and not is_table)
 
 

@@ -33,7 +33,6 @@ from stresslib.quick_errors import QuickErrors
 from stresslib.scenarios import Scenarios
 from stresslib.statistics import Distribution
 from stresslib.stressed import Stressed, origin
-from stresslib.views import ES, VaR
 
 #: A measure and its level, if it has one.
 Measure: TypeAlias = tuple[str, float | None]
@@ -47,12 +46,9 @@ class Estimator:
     def __init__(self, book: Scenarios) -> None:
         self.book, self.unsteady = book, is_unsteady(book)
         self._overall = effective_count(book, book.probabilities)
-        self._imposed: set[tuple[str, str, float | None]] = set()
-        if isinstance(book, Stressed):
-            views = [*(outcome.view for outcome in book.outcomes if outcome.binding), *book.held]
-            self._imposed = {
-                (v.variable, v.measure, v.level if isinstance(v, VaR | ES) else None) for v in views
-            }
+
+    def _is_imposed(self, x: str, measure: Measure) -> bool:
+        return isinstance(self.book, Stressed) and self.book.imposes(x, *measure)
 
     @functools.cached_property
     def _quick(self) -> QuickErrors | None:
@@ -61,7 +57,7 @@ class Estimator:
     def estimates(self, x: str, levels: Sequence[float]) -> dict[Measure, Estimate]:
         """The mean and the SD of ``x``, then its VaR at each level, then its ES."""
         book = self.book
-        mean, sd, law = book.mean(x), book.sd(x), book.distribution(x)
+        mean, sd = book.mean(x), book.sd(x)
         long = set() if self.unsteady else long_measures(book, x)
         found = {}
 
@@ -74,7 +70,7 @@ class Estimator:
         ) -> None:
             (name, level), (error, skew) = measure, spread
             status: Status = "ok"
-            if (x, name, level) in self._imposed:
+            if self._is_imposed(x, measure):
                 # What a view sets to a number has no error, though rounding leaves a trace.
                 status, error = "imposed", 0.0 if error < 1e-9 * sd else error
             elif level is not None and rests_on_one(book, x, level):
@@ -89,15 +85,15 @@ class Estimator:
             found[measure] = Estimate(value, error, lower, upper, status)
 
         if self._quick is None or not levels or not 1e-100 < sd < 1e100:
-            errors = _Errors(book, x, law)
+            errors = _Errors(book, x)
         else:
-            errors = _SortedErrors(book, x, law, self._quick, min(levels))
+            errors = _SortedErrors(book, x, self._quick, min(levels))
         for_mean, for_sd = errors.of_moments(mean, sd)
         add(("mean", None), mean, for_mean)
         add(("sd", None), sd, for_sd)
         tails = []
         for level in levels:
-            var = float(law.quantile(level))
+            var = float(errors.law.quantile(level))
             error, *interval = errors.of_var(level)
             beyond = errors.count_beyond(var)
             # A VaR deep inside an atom is well known however few scenarios lie beyond it.
@@ -106,7 +102,7 @@ class Estimator:
             add(("value_at_risk", level), var, (error, 0.0), around, interval)
             tails.append((level, var, beyond))
         for level, var, beyond in tails:
-            es = law.expected_shortfall(level)
+            es = errors.law.expected_shortfall(level)
             add(("expected_shortfall", level), es, errors.of_shortfall(var, level), beyond)
         return found
 
@@ -142,7 +138,7 @@ class Estimator:
         found = {}
         for (measure, was), (_, now) in zip(before, after, strict=True):
             change = (now - was).estimate()
-            if (x, *measure) in self._imposed and change.std_error <= 1e-9 * baseline.sd(x):
+            if self._is_imposed(x, measure) and change.std_error <= 1e-9 * baseline.sd(x):
                 change = Estimate(change.value, 0.0, change.value, change.value, "imposed")
             elif self.unsteady or measure[0] in long:
                 change = change._replace(status=least_supported(change.status, "weak"))
@@ -165,8 +161,12 @@ def _moments(book: Scenarios, x: str) -> Iterator[tuple[Measure, Figure]]:
 class _Errors:
     """The errors of one column's figures, from their influences. This serves every book."""
 
-    def __init__(self, book: Scenarios, x: str, law: Distribution) -> None:
-        self.book, self.x, self.law = book, x, law
+    def __init__(self, book: Scenarios, x: str) -> None:
+        self.book, self.x = book, x
+
+    @functools.cached_property
+    def law(self) -> Distribution:
+        return self.book.distribution(self.x)
 
     def of_moments(self, mean: float, sd: float) -> tuple[_Spread, _Spread]:
         book, x = self.book, self.x
@@ -187,11 +187,9 @@ class _Errors:
 class _SortedErrors(_Errors):
     """The same, from the rows at or above the lowest VaR alone wherever that is accurate."""
 
-    def __init__(
-        self, book: Scenarios, x: str, law: Distribution, quick: QuickErrors, lowest: float
-    ) -> None:
-        super().__init__(book, x, law)
-        rows, self.values = book.ordering(x).upwards_of(float(law.quantile(lowest)))
+    def __init__(self, book: Scenarios, x: str, quick: QuickErrors, lowest: float) -> None:
+        super().__init__(book, x)
+        rows, self.values = book.ordering(x).upwards_of(float(self.law.quantile(lowest)))
         self.whole, self.tail = quick, quick.on(rows)
 
     def of_moments(self, mean: float, sd: float) -> tuple[_Spread, _Spread]:

@@ -65,10 +65,13 @@ def least_supported(*statuses: Status) -> Status:
 
 
 class Span(NamedTuple):
-    """An interval between order statistics: its centre less the figure, and its reach in errors."""
+    """How an interval between order statistics departs from the figure ± 1.96 errors."""
 
     offset: float = 0.0
-    reach: float = Z
+    wider: float = 0.0
+
+    def times(self, factor: float) -> Span:
+        return Span(self.offset * factor, self.wider * abs(factor))
 
 
 @dataclass(frozen=True)
@@ -92,7 +95,7 @@ class Figure:
         parts = [error_and_skew(book, rows) for book, rows in self.influences.items()]
         error = math.hypot(*(error for error, _ in parts))
         if self.span is not None:
-            half = self.span.reach * error
+            half = max(Z * error + self.span.wider, 0.0)
             centre = self.value + min(max(self.span.offset, -half), half)
             lower, upper = centre - half, centre + half
         else:
@@ -103,13 +106,11 @@ class Figure:
     def spanning(self, lower: float, upper: float) -> Figure:
         """The same figure, with this as its interval."""
         error = self.estimate().std_error
-        if not error > 0:
-            return self
-        span = Span((lower + upper) / 2 - self.value, (upper - lower) / 2 / error)
+        span = Span((lower + upper) / 2 - self.value, (upper - lower) / 2 - Z * error)
         return replace(self, span=span)
 
     def __sub__(self, other: Figure) -> Figure:
-        span = self.span or (other.span and Span(-other.span.offset, other.span.reach))
+        span = self.span or (other.span and other.span.times(-1))
         if self.span and other.span:
             # Two quantiles of one sample lean the same way, and so their difference does not.
             span = Span()
@@ -118,10 +119,9 @@ class Figure:
 
     def __truediv__(self, other: Figure) -> Figure:
         """To first order. ``ratio`` gives a better interval where the divisor is uncertain."""
-        value, span = self.value / other.value, self.span or other.span
-        if span:
-            offset = (self.span or Span()).offset - value * (other.span or Span()).offset
-            span = Span(offset / other.value, span.reach)
+        value = self.value / other.value
+        span = other.span.times(-value) if other.span else self.span
+        span = span and span.times(1 / other.value)
         influences = {book: rows / other.value for book, rows in self._plus(-value, other).items()}
         return Figure(value, influences, least_supported(self.status, other.status), span)
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import math
 from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING
@@ -13,7 +14,7 @@ from numpy.typing import ArrayLike
 from stresslib.arrays import Floats, frozen, normalised
 from stresslib.cautions import misreadings, weaknesses
 from stresslib.constraints import statistic
-from stresslib.diagnostics import Diagnostics, Outcome, diagnose
+from stresslib.diagnostics import Diagnostics, Outcome, diagnose, rests_on_one
 from stresslib.divergences import Divergence, named
 from stresslib.errors import InvalidInput
 from stresslib.response import Response
@@ -148,12 +149,21 @@ class Stressed(Scenarios):
             return (values - self.mean(view.x)) * (self[other] - self.mean(other))
         return values
 
+    def imposes(self, x: str, measure: str, level: float | None = None) -> bool:
+        """Whether a view that binds, or a moment that is held, sets this figure."""
+        views = [*(outcome.view for outcome in self.outcomes if outcome.binding), *self.held]
+        return any(
+            (view.variable, view.measure, getattr(view, "level", None)) == (x, measure, level)
+            for view in views
+        )
+
     def summary(
         self, columns: Iterable[str] | None = None, levels: Sequence[float] | None = None
     ) -> pd.DataFrame:
         """Baseline beside stressed: a row for each column and measure.
 
-        The levels are by default 0.9, 0.95, 0.99, 0.995 and those of the views.
+        The levels are by default 0.9, 0.95, 0.99, 0.995 and those of the views. A VaR or an ES is
+        NaN where the stress has put the whole tail on about one scenario.
         """
         import pandas as pd
 
@@ -163,6 +173,11 @@ class Stressed(Scenarios):
         table = pd.DataFrame(
             {side: Scenarios.summary(book, columns, levels).stack() for side, book in sides.items()}
         )
+        for x, level in itertools.product(columns, levels):
+            if rests_on_one(self, x, level):
+                for kind in (VaR, ES):
+                    if not self.imposes(x, kind.measure, level):
+                        table.loc[(x, f"{kind.measure} {level:g}"), "stressed"] = math.nan
         table["change"] = table["stressed"] - table["baseline"]
         return table.rename_axis(["variable", "measure"])
 

@@ -17,7 +17,7 @@ import pyarrow.parquet as pq
 
 from data_contracts.manifest import FORMAT, Identity, Manifest, Refusal
 from data_contracts.records import Record
-from data_contracts.results import Result, from_table, to_table
+from data_contracts.results import BASELINE, Result, from_table, to_table
 from stresslib.errors import InvalidInput, StressError
 from tasks.folder import Folder
 
@@ -109,6 +109,12 @@ class Lake:
 
     def results(self, commit: Commit) -> list[Result]:
         return read_results(self._quarter(commit.book, commit.as_of), f"{commit.run_id}.parquet")
+
+    def baseline_results(self, commit: Commit, variable: str) -> list[Result]:
+        """One variable's rows with no stress, without building all the rest."""
+        with self._quarter(commit.book, commit.as_of).reading(f"{commit.run_id}.parquet") as stream:
+            wanted = [("analysis", "=", BASELINE), ("variable", "=", variable)]
+            return from_table(pq.read_table(stream, filters=wanted, use_threads=False))
 
     def commit(self, run: Identity) -> Commit:
         """Publish the attempt. If a rival got there first, the commit names that attempt."""

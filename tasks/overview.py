@@ -8,10 +8,14 @@ from datetime import datetime
 from typing import Any, Literal, TypeVar, cast
 
 from data_contracts.manifest import Manifest, Notice, Refusal
+from data_contracts.results import BASELINE
 from tasks.faults import explained
 from tasks.folder import Entry, Folder
 from tasks.lake import Commit, Lake, UnreadableLake, is_results_file, read_commit, read_record
 from tasks.notices import Noticeboard
+from tasks.report.brief import headline
+from tasks.report.figures import Figures
+from tasks.report.side import Side
 
 _Read = TypeVar("_Read")
 
@@ -50,6 +54,16 @@ class Overview:
     damage: tuple[str, ...] = ()
 
 
+def shown_manifest(lake: Lake, commit: Commit) -> Manifest:
+    """A run's manifest. The earliest kept no errors, so the baseline's come from its results."""
+    manifest = lake.manifest(commit)
+    if manifest.revision > 1:
+        return manifest
+    figures = Figures(lake.baseline_results(commit, manifest.scenarios.total))
+    baseline = headline(Side(manifest, manifest, figures), BASELINE)
+    return manifest.model_copy(update={"headlines": (baseline, *manifest.headlines[1:])})
+
+
 class Overseer:
     """Looks at a lake again and again, and reads a file only if it is new or has changed."""
 
@@ -66,7 +80,7 @@ class Overseer:
         manifests = []
         for commit in current.values():
             try:
-                manifests.append(self._manifests.get(commit) or self.lake.manifest(commit))
+                manifests.append(self._manifests.get(commit) or shown_manifest(self.lake, commit))
                 self._manifests[commit] = manifests[-1]
             except UnreadableLake as error:
                 damage.append(explained(error))

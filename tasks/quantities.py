@@ -14,6 +14,7 @@ WITHHELD = "withheld"
 _FLAGS = {"weak": "†", "imposed": "*"}
 # An interval is written as ± its longer side, unless the shorter is under this share of that.
 _EVEN = 0.8
+_DUST = 1e-13
 
 
 class Estimated(Protocol):
@@ -56,7 +57,8 @@ class Quantity(Record):
         if self.places is not None:
             return self.places
         # A figure that is lost in its error is given no more finely than that error.
-        size = max(abs(self.value or 0), Z95 * (self.std_error or 0)) * self._scale
+        error = Z95 * (self.std_error or 0) if self.interval else 0.0
+        size = max(abs(self.value or 0), error) * self._scale
         if not 0 < size < math.inf:
             return 0
         coarsest = -6 if size >= MILLION else 0
@@ -81,11 +83,12 @@ class Quantity(Record):
     def interval(self) -> tuple[float, float] | None:
         """The 95% interval, unless there is no error or it is not known."""
         value, error = self.value, self.std_error
-        if value is None or not error or not 1e-9 * abs(value) < error < math.inf:
+        if value is None or error is None:
             return None
-        if self.lower is None or self.upper is None:
-            return value - Z95 * error, value + Z95 * error
-        return self.lower, self.upper
+        lower = value - Z95 * error if self.lower is None else self.lower
+        upper = value + Z95 * error if self.upper is None else self.upper
+        # A constant's error is not quite zero, for rounding.
+        return (lower, upper) if max(1e-9 * abs(value), _DUST) < upper - lower < math.inf else None
 
     def margin(self, suffix: str = "") -> str:
         """``± 12``, or ``+19/−11`` for a skewed interval. It has at least one digit."""
@@ -134,7 +137,7 @@ class Quantity(Record):
             text = f"{size:.{places}e}".replace("-", "−")
         else:
             text = f"{size:,.{min(max(self.decimals, 0), 12)}f}"
-            if "." in text and not self.std_error and self.places is None:
+            if "." in text and not self.interval and self.places is None:
                 text = text.rstrip("0").rstrip(".")
         return f"{sign}{text}{'%' if self.percent else ''}"
 

@@ -96,8 +96,12 @@ def _measure_stress(unit: _Unit, entry: Performed, book: Scenarios) -> list[Resu
     results = column_results(scenarios, book, columns, levels, roles, entry.output)
     if roles.total in unit.columns:
         results += total_results(scenarios, book, roles.total, plan)
+        withheld = any(
+            r.measure == "capital_requirement" and r.status == "withheld" for r in results
+        )
         published = run.folder / f"analyses/{entry.folder}"
-        charts = total_charts(scenarios, book, roles.total, plan.amount_unit)
+        # What rests on one scenario makes no better a chart than it does a figure.
+        charts = [] if withheld else total_charts(scenarios, book, roles.total, plan.amount_unit)
         section = Section(
             title=entry.title,
             pictures=tuple(draw(chart, published, "total") for chart in charts),

@@ -104,7 +104,11 @@ class SideBySide:
 
         period = 1 / (1 - self.level)
         longest = max(min(len(self.context.book) / 10, 10 * period), 2 * period, longest)
-        named = {_TITLES[point]: model for point, model in self.models.items()}
+        named = {
+            _TITLES[point]: model
+            for point, model in self.models.items()
+            if self.figures[point]["value_at_risk"].status != "withheld"
+        }
         losses = losses_by_return_period(named, self.x, longest)
         figure = return_period_curves(
             losses, axis_title(self.context, self.x), period=period, observed=observed

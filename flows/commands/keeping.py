@@ -21,7 +21,7 @@ def runs(*, lake: str = "lake", book: str | None = None, json: bool = False) -> 
     from tasks.faults import explained
     from tasks.findings import Table
     from tasks.lake import Lake, UnreadableLake
-    from tasks.overview import Overseer
+    from tasks.overview import Overseer, shown_manifest
     from tasks.quantities import number
     from tasks.report.brief import headline_figure
 
@@ -32,7 +32,7 @@ def runs(*, lake: str = "lake", book: str | None = None, json: bool = False) -> 
     manifests, damage = [], list(overview.damage)
     for commit in commits:
         try:
-            manifests.append(store.manifest(commit))
+            manifests.append(shown_manifest(store, commit))
         except UnreadableLake as error:
             damage.append(explained(error))
     listed = [

@@ -99,7 +99,7 @@ def _net_book(gross: Portfolio, line: str, treaty: QuotaShare | Layer) -> Scenar
 
 
 def _on_rows_of(book: Scenarios, columns: dict[str, Any]) -> Scenarios:
-    """A stress stays a stress, so that its errors and the rule for its ranks carry over."""
+    """A stress stays a stress, so that its errors carry over."""
     if not isinstance(book, Stressed):
         return Scenarios(columns, book.probabilities, book.cluster)
     # The views are on columns that are now gone or net.

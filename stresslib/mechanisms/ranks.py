@@ -1,7 +1,7 @@
 """Where each scenario stands in a column: in slots for a sample, in cells for a weighted table.
 
 Equally likely scenarios stand at rank / (n + 1) (Millossovich, Tsanakas and Wang, 2024, Appendix
-D), and a stress of them keeps to that rule. Each distinct value, of mass m and with mass a below
+D), and a long weighted sample keeps to that rule. Each distinct value, of mass m with mass a below
 it, is cut into k slots of width c = m / k. Slot j stands at (a + j·c) / (1 + c), and the value's
 scenarios share the mean of a factor over its slots. k is the number of those scenarios, or the
 whole part of n·m if that is more, so one heavy row acts like the many tied rows that it stands for.
@@ -32,19 +32,23 @@ PerFactor: TypeAlias = _Option | Sequence[_Option] | Mapping[str, _Option]
 _MOST_CELLS_KEPT = 5_000_000
 # Probabilities this near each other are equal ones, rounded.
 _EQUAL = 1e-6
-# A stress of fewer equally likely rows than this is a table, not a sample.
+# Fewer rows than this, with unequal probabilities, are a table and not a sample.
 _SHORT = 1_000
+# So are any with a row this light beside the average, such as a distribution on a fine grid.
+_LIGHT = 1e-3
 
 
 def is_sample(book: Scenarios) -> bool:
-    """Whether the scenarios are equally likely, or a stress of many that are.
+    """Whether the scenarios are equally likely, or many and not far from it, or a stress of those.
 
-    Such a stress keeps its baseline's rule, or the change of rule would pass for its effect.
+    If the slightest unevenness changed the rule, that change would pass for its effect.
     """
     p = possible(book, book.probabilities)
     if p.max() <= p.min() * (1 + _EQUAL):
         return True
-    return isinstance(book, Stressed) and len(book) >= _SHORT and is_sample(book.baseline)
+    if len(book) < _SHORT:
+        return False
+    return p.min() * len(p) >= _LIGHT or (isinstance(book, Stressed) and is_sample(book.baseline))
 
 
 def _places(book: Scenarios, x: str) -> Indices:

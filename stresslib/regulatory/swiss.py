@@ -99,7 +99,10 @@ class ShiftedMixture:
         found = Figure.of(
             self.baseline, value, rows, "weak" if self.is_weak(measure, level) else "ok"
         )
-        return replace(found, span=Span()) if measure == "value_at_risk" else found
+        if measure != "value_at_risk" or level is None:
+            return found
+        _, low, high = self._around_var(level)
+        return replace(found, span=Span((low + high) / 2 - value))
 
     def is_weak(self, measure: Measure, level: float | None = None) -> bool:
         """Whether a figure rests on too few scenarios, or on too long a tail for its error."""
@@ -145,19 +148,26 @@ class ShiftedMixture:
             slopes += max(1 - level - slopes.sum(), 0) * at_var / at_var.sum()
             slopes /= 1 - level
         else:
-            # The error of the probability at the VaR, read through the quantiles (Woodruff, 1952).
-            var = self.value_at_risk(level)
-            direct = influence.of_mean(self.baseline, self._mixed(lambda loss: loss > var))
-            reach = influence.Z * influence.standard_error(self.baseline, direct)
-            ends = np.clip([level - reach, level + reach], 1e-12, 1 - 1e-12)
-            low, high = map(self.value_at_risk, ends) if reach > 0 else (var, var)
-            direct *= (high - low) / (2 * reach) if reach > 0 else reach
+            direct, low, high = self._around_var(level)
             slopes = self._mass_between(low, high)
             slopes /= slopes.sum()
         for scenario, rule, slope in zip(self.scenarios, self.rules, slopes[1:], strict=True):
             if rule is not None and scenario.impact:
                 direct += slope * self._influence_of_impact(scenario, rule)
         return direct
+
+    def _around_var(self, level: float) -> tuple[Floats, float, float]:
+        """A VaR's influence at given impacts, and its interval.
+
+        Both come from the error of the probability there, through the quantiles (Woodruff, 1952).
+        """
+        var = self.value_at_risk(level)
+        direct = influence.of_mean(self.baseline, self._mixed(lambda loss: loss > var))
+        reach = influence.Z * influence.standard_error(self.baseline, direct)
+        ends = np.clip([level - reach, level + reach], 1e-12, 1 - 1e-12)
+        low, high = map(self.value_at_risk, ends) if reach > 0 else (var, var)
+        direct *= (high - low) / (2 * reach) if reach > 0 else reach
+        return direct, low, high
 
     def _mixed(self, payoff: Callable[[Floats], Floats | Flags]) -> Floats:
         """Each simulated year's payoff, averaged over its shifted copies."""

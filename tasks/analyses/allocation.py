@@ -175,7 +175,7 @@ def _capital(one: Allocation) -> Quantity:
 
 def _estimate(one: Allocation, line: str) -> Estimate:
     value, error, lower, upper = one.table.loc[line, ["allocated", "std_error", "lower", "upper"]]
-    is_weak = one.weak or line in one.long_tailed
+    is_weak = one.weak or line in one.long_tailed or math.isnan(error)
     return Estimate(value, error, lower, upper, "weak" if is_weak else "ok")
 
 
@@ -290,6 +290,7 @@ def _by_line(one: Allocation) -> Table:
     # It comes first, because the page cuts a long table short.
     rows.insert(0, ["All lines", whole, share(1.0), apart, difference(whole, apart)])
     alone = f"own {MEASURES[one.measure]}" if one.theta is None else "mean under its own stress"
+    alone += ", less its mean, as is its allocation" if one.less_mean else ""
     note = (
         f"Stand-alone capital is the line's {alone}. Stand-alone less allocated is a "
         "diversification credit (+) or an aggregation penalty (−). Figures are rounded so that "
@@ -331,6 +332,8 @@ def _method(spec: Allocating, found: Iterable[Allocation]) -> str:
     no_mean = "" if _less_mean(spec) else ", with no mean taken off"
     sentences = [f"Capital is the {_subject(spec)} of the lines' sum{no_mean}."]
     sentences += [_HOW[method].format(measure=MEASURES[spec.measure]) for method in spec.methods]
+    if _less_mean(spec):
+        sentences.append("Each line's mean in all years is then taken off.")
     if spec.methods != ("euler",):
         fixed = "is set by the plan" if spec.theta else "is calibrated to the capital"
         sentences.append(f"The strength θ {fixed} (Millossovich, Tsanakas and Wang, 2024).")

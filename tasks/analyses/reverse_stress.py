@@ -7,7 +7,7 @@ from data_contracts.results import AMOUNT, Result, Status
 from stresslib.capital import ReverseStress, reverse_stress
 from stresslib.capital.reverse import WORST_YEARS
 from stresslib.diagnostics import FEW_IN_TAIL
-from stresslib.estimates import influence, standard_error
+from stresslib.estimator import Estimator
 from stresslib.intervals import Estimate
 from tasks.analyses import Context, analysis
 from tasks.findings import Cell, Chart, Outcome, Point, Table
@@ -154,12 +154,11 @@ def _table(found: ReverseStress, context: Context, weak: bool) -> Table:
     varying = [x for x in roles.factors if context.book.sd(x) > 0]
     factors = (year.loc[varying, "percentile"] - 0.5).abs().sort_values(ascending=False)
     printed, means = _printed(shares), {row.variable: row for row in _means(found, context, weak)}
+    usual = Estimator(context.book)
     rows: list[list[Cell]] = [
         [
             x,
-            number(
-                year.at[x, "baseline"], standard_error(context.book, influence(context.book, x))
-            ),
+            estimated(usual.estimates(x, [])["mean", None]),
             estimated(means[x]),
             *([printed.get(x)] if shares else []),
             number(year.at[x, "median"], weak=weak),

@@ -11,14 +11,17 @@ from tasks.report.side import Side
 
 _AMOUNTS = ("mean", "value_at_risk", "expected_shortfall", "requirement")
 FIGURES = (*_AMOUNTS, "own_funds", "coverage_ratio")
-_EFFECTS: dict[Effect, str] = {"slight": "changes next to nothing", "favourable": "is favourable"}
+_EFFECTS: dict[Effect, str] = {
+    "slight": "changes next to nothing",
+    "favourable": "improves on the baseline",
+}
 
 
 def headlines(side: Side) -> tuple[Headline, ...]:
-    return tuple(_headline(side, name) for name in (BASELINE, *side.stresses()))
+    return tuple(headline(side, name) for name in (BASELINE, *side.stresses()))
 
 
-def _headline(side: Side, name: str) -> Headline:
+def headline(side: Side, name: str) -> Headline:
     measures = {key: key for key in FIGURES} | {"requirement": "capital_requirement"}
     rows = {key: row for key, measure in measures.items() if (row := side.total(name, measure))}
     return Headline(
@@ -31,8 +34,8 @@ def _headline(side: Side, name: str) -> Headline:
 
 
 def headline_figure(line: Headline, name: str) -> Quantity:
-    """One of ``FIGURES``, as its report gives it. The earliest runs kept one mark for a line."""
-    support = line.support.get(name) or Support(status="weak" if line.weak else "ok")
+    """One of ``FIGURES``, as its report gives it."""
+    support = line.support.get(name) or Support()
     row = Result("", name, getattr(line, name), **dict(support))
     return estimated(row, percent=name == "coverage_ratio")
 

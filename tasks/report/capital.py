@@ -63,6 +63,8 @@ def capital_section(dossier: Dossier) -> Section:
         rows.append([title, *figures, _bad_year(dossier, name)])
     bad_year = dossier.money(dossier.total(BASELINE, "value_at_risk"))
     note = f"A bad year is one worse than the baseline's {dossier.level} VaR, {bad_year}."
+    if dossier.contents.capital_less_mean:
+        note += " A difference can be out by one in its last place, for rounding."
     if any(one.kind == "reverse_stress" for one in others):
         note += " A reverse stress test is built to fail, so it is not ranked."
     if any(dossier.is_withheld(one.name) for one in others):

@@ -11,7 +11,7 @@ from tasks.sections import Section
 LEGEND = (
     "± gives the half-width of a 95% interval for sampling error, and +/− the two sides of one "
     "that is skewed. * marks a figure that the stress imposes, and † one that rests on few "
-    "scenarios, or on a tail too long for its error to be trusted."
+    "scenarios, or whose error cannot be trusted, as on a long tail."
 )
 
 

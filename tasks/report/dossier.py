@@ -61,10 +61,10 @@ class Dossier(Side):
             and row.status in ("weak", "withheld")
         }
         if not weak or ("mean", 0) in weak:
-            return "the total's mean, let alone its tail" if weak else ""
+            return "the total, its mean among them" if weak else ""
         tail = f"the total's tail from the {level_text(min(level for _, level in weak))} level up"
         capital = ("capital_requirement", self.contents.capital_level) in weak
-        return tail + ", and so the capital requirement" * capital
+        return tail + ", the capital requirement among them" * capital
 
     def surplus(self, analysis: str) -> float | None:
         """Own funds less the requirement, which keeps its meaning where their ratio does not."""

@@ -10,6 +10,7 @@ from scipy.special import stdtrit
 from data_contracts.results import BASELINE, Result
 from data_contracts.years import LARGEST_EVENT
 from stresslib import SD, Correlation, Mean, Scenarios, Stressed, expressions
+from stresslib.diagnostics import FEW_MOVERS, spread_of_change
 from tasks.quantities import Estimated, Quantity, estimated, marked, share
 from tasks.report.figures import joined, sensitivity
 from tasks.report.side import Side
@@ -25,7 +26,7 @@ _LEAST = {"reverse": 0.02, RELATIVE_SD: 0.005}
 
 
 def aim_of(stressed: Scenarios, also: Sequence[str]) -> dict[str, object]:
-    """The ``targets`` and ``on_spread`` of a stress's record."""
+    """The ``targets``, ``on_spread`` and ``movers`` of a stress's record."""
     if not isinstance(stressed, Stressed):
         return {}
     # A view that holds its figure, or does not bind, stresses nothing.
@@ -38,7 +39,12 @@ def aim_of(stressed: Scenarios, also: Sequence[str]) -> dict[str, object]:
     )
     on_spread = holds_mean or any(isinstance(view, SD | Correlation) for view in views)
     on_level = stressed.objective is not None or any(isinstance(view, Mean) for view in views)
-    return {"targets": tuple(dict.fromkeys(targets)), "on_spread": on_spread and not on_level}
+    movers = spread_of_change(stressed)[0]
+    return {
+        "targets": tuple(dict.fromkeys(targets)),
+        "on_spread": on_spread and not on_level,
+        "movers": movers if math.isfinite(movers) else None,
+    }
 
 
 def _stressed_columns(book: Scenarios, x: str) -> tuple[str, ...]:
@@ -111,11 +117,14 @@ def is_clear(row: Estimated | None, among: int = 1, draws: float = math.inf) -> 
 def clear(side: Side, name: str) -> list[Result]:
     """The drivers that may be named, strongest first."""
     rows = ranked(side, name)
-    if not rows or side.is_withheld(name):
+    movers = side.stresses()[name].movers or math.inf
+    if not rows or side.is_withheld(name) or movers < FEW_MOVERS:
         return []
     # A rare event that none of the moved years has shows a tiny move with a tinier error.
     least = max(_LEAST[rows[0].measure], abs(rows[0].value or 0) / 10)
-    return [row for row in rows if abs(row.value or 0) >= least and is_clear(row, len(rows))]
+    return [
+        row for row in rows if abs(row.value or 0) >= least and is_clear(row, len(rows), movers)
+    ]
 
 
 def strength(row: Result | None) -> Quantity | None:
@@ -133,6 +142,8 @@ def driven_by(side: Side, name: str) -> str:
     other = "other " if targets(side, name) - {side.contents.scenarios.total} else ""
     if all(row.std_error is None for row in rows if row.value):
         return "The sampling error of its sensitivities is not known, so no driver is named."
+    if (side.stresses()[name].movers or math.inf) < FEW_MOVERS:
+        return "The change rests on too few scenarios for any driver to be named."
     if not named:
         return f"No {other}variable stands out from sampling error as a driver."
     listed = joined([f"{row.variable} ({marked(x)})" for row in named if (x := strength(row))])

@@ -56,12 +56,16 @@ class Side:
             return None
         if self.is_slight(analysis):
             return None if stress.kind in _MINIMAL_KINDS else "slight"
-        before, after = (self.value(x, "coverage_ratio") or 0 for x in (BASELINE, analysis))
-        if min(before, after) > 0:
-            return "favourable" if after > before else None
-        risk = self.contents.capital_measure
-        before, after = (self.value(x, risk) or 0 for x in (BASELINE, analysis))
-        return "favourable" if after < before else None
+        # Only a gain that shows in the printed figures counts.
+        measure = "coverage_ratio" if self.is_covered(analysis) else self.contents.capital_measure
+        figures = (quantity(self.total(x, measure)) for x in (BASELINE, analysis))
+        before, after = (figure.rounded if figure else 0.0 for figure in figures)
+        gains = after > before if measure == "coverage_ratio" else after < before
+        return "favourable" if gains else None
+
+    def is_covered(self, analysis: str) -> bool:
+        """Whether coverage is positive both before and under a stress, and so can be compared."""
+        return min(self.value(x, "coverage_ratio") or 0 for x in (BASELINE, analysis)) > 0
 
     def is_slight(self, analysis: str) -> bool:
         total, allowed = self.contents.scenarios.total, _SLIGHT * (self.value(BASELINE, "sd") or 0)

@@ -83,10 +83,9 @@ def stress_section(dossier: Dossier, stress: Performed, own: Section, measured: 
     said = [own.answer]
     if name in dossier.adverse():
         said += [impact(dossier, name), drivers.driven_by(dossier, name)]
-    # What rests on one scenario makes no better a chart or a ranking than it does a figure.
     withheld = dossier.is_withheld(name)
     ranked = [] if withheld else drivers.ranked(dossier, name)
-    pictures = [] if withheld else list(measured.pictures)
+    pictures = list(measured.pictures)
     if ranked and ranked[0].measure == "reverse":
         pictures.append(_drivers_picture(dossier, stress, ranked))
     tables = [_beside_baseline(dossier, stress), _variables(dossier, stress, ranked)]
@@ -125,8 +124,17 @@ def effect_caution(dossier: Dossier, name: str) -> str:
             "baseline, and its plus an amount."
         )
     if effect == "favourable":
-        covered = min(dossier.value(x, "coverage_ratio") or 0 for x in (BASELINE, name)) > 0
+        covered = dossier.is_covered(name)
         gain = "improves coverage" if covered else f"lowers the {dossier.risk_measure}"
+        if (
+            covered
+            and (dossier.value(name, "mean_change") or 0) > 0
+            and dossier.contents.capital_less_mean
+        ):
+            return (
+                f"This stress {gain} although the mean loss rises, because the requirement is "
+                "measured from that mean. It says little about the tail."
+            )
         sign = "Large is bad in a plan"
         if dossier.holds_profits:
             sign += ", even for the columns that the file gives as profits"
@@ -139,8 +147,8 @@ def _thin_tail(dossier: Dossier, name: str) -> tuple[str, ...]:
     if not weak:
         return ()
     return (
-        f"Too few scenarios support {weak}. Simulate more years. If the mark † stays, the tail is "
-        "too long for its errors to hold: read the figures as rough.",
+        f"Few scenarios or a long tail weaken some figures of {weak} (marked †). Simulate more "
+        "years. If the mark stays, the tail is too long for its errors: read them as rough.",
     )
 
 

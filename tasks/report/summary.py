@@ -163,9 +163,8 @@ def _misfires(dossier: Dossier) -> Iterator[Point]:
     if slight := titles["slight"]:
         said.append(f"{joined(slight, 6)} {'change' if slight[1:] else 'changes'} next to nothing.")
     if good := titles["favourable"]:
-        said.append(
-            f"{joined(good, 6)} {'make' if good[1:] else 'makes'} things better, not worse."
-        )
+        gain = "coverage is better" if dossier.is_covered(BASELINE) else "the tail is lighter"
+        said.append(f"Under {joined(good, 6)} {gain} than in the baseline.")
     if said:
         text = " ".join([*said, "Check that the plan asks for what was meant."])
         yield Point(topic="Wording", text=text, alert=True)
@@ -189,7 +188,9 @@ def _support(dossier: Dossier, analyses: Sequence[Section]) -> Point:
     weak = any(row.status == "weak" for row in dossier.figures.results)
     said = []
     if base:
-        said.append(f"Even in the baseline, too few scenarios support {base}.")
+        said.append(
+            f"Even in the baseline, few scenarios or a long tail weaken some figures of {base}."
+        )
     if titles:
         said.append(
             f"Some figures of {joined(titles)} rest on few scenarios or a long tail (marked †)."

@@ -48,7 +48,7 @@ class _Styles:
     def of(self, figure: Quantity) -> Any:
         places = max(figure.decimals, 0)
         digits = "0.00E+00" if places > 9 else "#,##0" + ("." + "0" * places if places else "")
-        if places and not figure.std_error and "." not in str(figure):
+        if places and not figure.interval and "." not in str(figure):
             digits = "#,##0"
         shape = digits + ("%" if figure.percent else "") + (figure.flag and f'"{figure.flag}"')
         return self(num_format=f"+{shape};-{shape};{shape}" if figure.signed else shape)

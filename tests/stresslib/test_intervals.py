@@ -219,3 +219,23 @@ def test_a_share_of_a_small_mean_is_queried(mean, sd, by, words):
     tail = sl.stress(book, sl.Mean("x", by=by))
     assert [words in text and "plus" in text for text in tail.cautions] == ([True] if words else [])
     assert tail.doubts == ()
+
+
+def test_a_summary_leaves_out_what_is_withheld_and_a_caution_says_why():
+    tail = sl.stress(BOOK, sl.Mean("x", plus=30))
+    stressed = tail.summary()["stressed"]["x"]
+    assert np.isnan(stressed["value_at_risk 0.995"]) and stressed["mean"] == pytest.approx(130)
+    assert any("withheld" in text for text in tail.cautions)
+
+
+def test_capital_on_a_pinned_var_of_tied_data_has_an_interval_within_the_next_values():
+    book = sl.Scenarios({"x": 10.0 * np.random.default_rng(1).poisson(3, 20_000)})
+    tail = sl.capital.reverse_stress(book, "x", threshold=95).stressed
+    lower, upper = sl.capital.position(tail, "x").requirement_interval
+    assert 89 < lower + tail.mean("x") <= 100 <= upper + tail.mean("x") < 111
+
+
+def test_a_figure_whose_error_is_unknown_is_not_marked_ok():
+    tail = sl.mechanisms.marginal(BOOK, "x", 0.6)
+    table = estimates(tail, "x", [0.5])
+    assert table["std_error"].isna().all() and set(table["status"]) == {"weak"}

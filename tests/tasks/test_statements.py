@@ -185,11 +185,12 @@ def test_none_of_many_unrelated_variables_is_named_as_a_driver(tmp_path):
         "mean": stress(measure="mean", column="rate", plus=1),
         "spread": stress(measure="SD", column="rate", by=0.3),
         "event": stress(measure="probability", event="rate > 2", to=0.3),
+        "one-year": stress(measure="probability", event=f"rate >= {data['rate'].max()}", to=0.004),
         "reverse": {"kind": "reverse_stress", "threshold": 450},
         "pairs": {"kind": "correlations", "columns": list(data)[:12]},
     }
     report = report_of(tmp_path, data, analyses, parts=list(data)[:40])
-    for name in ("mean", "spread", "event"):
+    for name in ("mean", "spread", "event", "one-year"):
         assert not re.search("strongest|leads", report.said(name)), name
     assert "No other variable stands out" in report.said("event")
     assert "No Pearson correlation stands out" in report.said("pairs")
@@ -209,7 +210,7 @@ def test_moves_of_a_profit_are_said_in_its_own_sign_and_a_wrong_sign_is_queried(
     assert "improves coverage" in report.said("down")
     assert "it falls from 200 to 180, by 20" in report.said("worse")
     assert "improves" not in report.said("worse")
-    assert "“down” makes things better" in report.first_screen
+    assert "Under “down” coverage is better than in the baseline" in report.first_screen
     assert "read as a profit of 50. If it was a loss, write observed: 50." in report.first_screen
     assert main(["preview", str(tmp_path / "plan.yaml"), "--out", str(tmp_path)]) == 0
-    assert 'The stress "down" is favourable' in capsys.readouterr().err
+    assert 'The stress "down" improves on the baseline' in capsys.readouterr().err

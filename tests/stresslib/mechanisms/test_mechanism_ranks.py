@@ -118,11 +118,10 @@ def test_importance_sampling_reaches_the_limit_that_equal_probabilities_miss():
     assert m.marginal(book_of([x], np.exp(-x)), "a", 0.5).mean("a") == pytest.approx(2, abs=3e-3)
 
 
-def test_one_heavy_row_of_a_stressed_sample_acts_like_the_tied_rows_it_stands_for():
+def test_one_heavy_row_acts_like_the_tied_rows_it_stands_for():
     losses = np.arange(1.0, 2001)
     long = m.marginal(book_of([np.append(np.zeros(8000), losses)]), "a", 0.3)
-    lumped = sl.reweight(book_of([np.append(0, losses)]), [8000] + [1] * 2000)
-    short = m.marginal(lumped, "a", 0.3)
+    short = m.marginal(book_of([np.append(0, losses)], [8000] + [1] * 2000), "a", 0.3)
     assert short.mean("a") == pytest.approx(long.mean("a"), rel=1e-3)
 
 

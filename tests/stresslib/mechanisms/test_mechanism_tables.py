@@ -159,6 +159,8 @@ def test_equal_probabilities_and_a_slight_stress_of_them_keep_the_papers_ranks()
     assert (m.marginal(sl.Scenarios(x, [0.3] * 2000), "a", 0.5).probabilities == plain).all()
     after = m.marginal(m.marginal(sl.Scenarios(x), "a", 1e-5), "a", 0.5)
     assert after.probabilities == pytest.approx(plain, rel=1e-3)
+    uneven = sl.Scenarios(x, np.random.default_rng(1).uniform(0.99, 1.01, 2000))
+    assert m.marginal(uneven, "a", 0.5).probabilities == pytest.approx(plain, rel=0.02)
 
 
 def oversampled(rng, tied):
