@@ -50,7 +50,7 @@ class CorrelationEstimator:
         if math.isnan(self.matrix.at[x, y] + self.baseline.matrix.at[x, y]):
             return self.baseline.estimate(x, y), self.estimate(x, y), _UNDEFINED
         before, after = self.baseline._figure(x, y), self._figure(x, y)
-        return _bounded(before), _bounded(after), (after - before).estimate()
+        return _bounded(before), _bounded(after), after.change_from(before)
 
     def change(self, x: str, y: str) -> Estimate:
         return self.compared(x, y)[2]

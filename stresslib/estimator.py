@@ -137,7 +137,7 @@ class Estimator:
             before, after = _moments(baseline, x), _moments(book, x)
         found = {}
         for (measure, was), (_, now) in zip(before, after, strict=True):
-            change = (now - was).estimate()
+            change = now.change_from(was)
             if self._is_imposed(x, measure) and change.std_error <= 1e-9 * baseline.sd(x):
                 change = Estimate(change.value, 0.0, change.value, change.value, "imposed")
             elif self.unsteady or measure[0] in long:

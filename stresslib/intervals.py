@@ -20,6 +20,8 @@ Status: TypeAlias = Literal["ok", "imposed", "weak", "withheld"]
 # too low just when its figure is. This multiple of its square makes up the rest, as measured by
 # ``benchmarks/interval_coverage.py``.
 _SECOND_ORDER = 0.75
+# A change under a stress lies further out in the tail than either figure, and needs more.
+_SECOND_ORDER_OF_CHANGE = 3.0
 # Past a skewness of 0.4 the inverse runs away to nine errors. That is when the sample has a very
 # large value, and so is too high if anything. Stopping at this many loses no coverage.
 _FURTHEST = 4.0
@@ -41,14 +43,16 @@ class Estimate(NamedTuple):
         return Estimate(math.nan, math.nan, math.nan, math.nan, self.status)
 
 
-def skewed_interval(value: float, error: float, skew: float) -> tuple[float, float]:
+def skewed_interval(
+    value: float, error: float, skew: float, second_order: float = _SECOND_ORDER
+) -> tuple[float, float]:
     """The 95% interval of a figure whose sampling distribution has the skewness ``skew``.
 
     A sample that lacks the rare large values gives both a low figure and a small error, so
     T = (figure − truth) / error is not normal. T + κT²/3 + κ²T³/27 + κ/6 nearly is, and it can be
     inverted (Hall, 1992).
     """
-    z = Z + _SECOND_ORDER * skew**2
+    z = Z + second_order * skew**2
 
     def studentised(normal: float) -> float:
         root = float(np.cbrt(1 + skew * (normal - skew / 6)))
@@ -91,7 +95,7 @@ class Figure:
     def of(cls, book: Scenarios, value: float, influence: Floats, status: Status = "ok") -> Figure:
         return cls(value, {origin(book): influence}, status)
 
-    def estimate(self) -> Estimate:
+    def estimate(self, second_order: float = _SECOND_ORDER) -> Estimate:
         parts = [error_and_skew(book, rows) for book, rows in self.influences.items()]
         error = math.hypot(*(error for error, _ in parts))
         if self.span is not None:
@@ -100,8 +104,11 @@ class Figure:
             lower, upper = centre - half, centre + half
         else:
             skew = sum(k * (part / error) ** 3 for part, k in parts) if error > 0 else 0.0
-            lower, upper = skewed_interval(self.value, error, skew)
+            lower, upper = skewed_interval(self.value, error, skew, second_order)
         return Estimate(self.value, error, lower, upper, self.status)
+
+    def change_from(self, before: Figure) -> Estimate:
+        return (self - before).estimate(_SECOND_ORDER_OF_CHANGE)
 
     def spanning(self, lower: float, upper: float) -> Figure:
         """The same figure, with this as its interval."""

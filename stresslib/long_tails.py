@@ -23,7 +23,6 @@ LONG = 0.65
 LONG_FOR_SD = 0.55
 LONG_FOR_SHORTFALL = 0.5
 # On fewer draws than this the index is so rough that a long tail often passes for a shorter one.
-# The limits are then lowered, as they are for a change, which is all in the far end of the tail.
 _ROUGH_BELOW, _ALLOWANCE = 4_000, 0.75
 
 _STRIDE = 16
@@ -52,22 +51,26 @@ def long_measures(book: Scenarios, x: str, masses: Floats | None = None) -> set[
     For their changes under a stress, ``masses`` is the change in each probability.
     """
     centred = book[x] - book.mean(x)
-    terms = (book.probabilities if masses is None else np.abs(masses)) * centred
-    is_rough = masses is not None or _draws(book) < _ROUGH_BELOW
-    allowed = _ALLOWANCE if is_rough else 1.0
-    for_sd = tail_index(book, np.multiply(terms, centred, out=centred))
+    weights = book.probabilities if masses is None else np.abs(masses)
+    baseline: Scenarios | None = getattr(book, "baseline", None)
+
+    def index(sizes: Floats, *, trend: bool = masses is not None) -> float:
+        found = tail_index(book, weights * sizes)
+        if not trend or baseline is None:
+            return found
+        # Weights that rise with the loss lengthen the tail further than the sample has yet shown.
+        return found + max(found - tail_index(baseline, baseline.probabilities * sizes), 0)
+
+    allowed = 1.0 if _draws(book) >= _ROUGH_BELOW else _ALLOWANCE
+    for_sd = index(centred * centred)
     if for_sd <= allowed * LONG_FOR_SHORTFALL:
         # The squares have the longest tail of the three, so most columns are done here.
         return set()
-    for_shortfall = tail_index(book, np.maximum(terms, 0))
-    if masses is None and (baseline := getattr(book, "baseline", None)) is not None:
-        # Weights that rise with the loss lengthen the tail further than the sample has yet shown.
-        before = baseline.probabilities * np.maximum(book[x] - book.mean(x), 0)
-        for_shortfall += max(for_shortfall - tail_index(baseline, before), 0)
     found = {
         "sd": for_sd > allowed * LONG_FOR_SD,
-        "mean": tail_index(book, terms) > (LONG if masses is None else allowed * LONG),
-        "expected_shortfall": for_shortfall > allowed * LONG_FOR_SHORTFALL,
+        "mean": index(centred) > LONG,
+        "expected_shortfall": index(np.maximum(centred, 0), trend=True)
+        > allowed * LONG_FOR_SHORTFALL,
     }
     return {measure for measure, long in found.items() if long}
 

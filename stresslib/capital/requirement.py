@@ -98,13 +98,13 @@ class Capital:
         return found
 
     def changes_from(self, before: Capital) -> dict[str, Estimate]:
-        found = {"capital_requirement": self.requirement - before.requirement}
+        found = {"capital_requirement": self.requirement.change_from(before.requirement)}
         if self.own_funds and before.own_funds:
-            found["own_funds"] = self.own_funds - before.own_funds
+            found["own_funds"] = self.own_funds.change_from(before.own_funds)
             if min(self.requirement.value, before.requirement.value) > 0:
                 was = before.own_funds / before.requirement
-                found["coverage_ratio"] = self.own_funds / self.requirement - was
-        return {name: figure.estimate() for name, figure in found.items()}
+                found["coverage_ratio"] = (self.own_funds / self.requirement).change_from(was)
+        return found
 
     def position(self) -> Position:
         found = {name: estimate.supported() for name, estimate in self.estimates().items()}
