@@ -115,7 +115,15 @@ class Block:
     kept: NDArray[np.int64] | range | None = None
     """The store's rows that are data, if not all are."""
     index_columns: tuple[str, ...] = ()
+    unnamed: tuple[int, ...] = ()
+    """The positions in the store that no header names."""
+    levels: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    """For each column that several rows name, its cell in each."""
+    merged: Mapping[int, NDArray[np.int64]] = field(default_factory=dict)
+    """For each position with cells merged downwards, the store's row that every row shows."""
     notes: tuple[str, ...] = ()
+    cautions: tuple[str, ...] = ()
+    """What was skipped, and could have changed a figure."""
     sheet: bool = False
     comma_separated: bool = False
     decimal: str | None = None
@@ -141,13 +149,19 @@ class Block:
         held = pa.string() if name in self.constants else self.store.type(self.positions[name])
         return held.value_type if pa.types.is_dictionary(held) else held
 
-    def cells(self, name: str, *, written: bool = False) -> Cells:
-        """A column's data rows; with ``written``, as the file spells them where it does."""
+    def cells(self, name: str, *, written: bool = False, shared: bool = False) -> Cells:
+        """A column's data rows.
+
+        With ``written`` they are as the file spells them, where it does. With ``shared``, a merged
+        cell's value is in each of its rows, and not only in the first.
+        """
         if name in self.constants:
             return Cells(text=pa.repeat(pa.scalar(self.constants[name], "large_string"), self.rows))
         held = self.type(name)
         reread = self.as_written if written and is_number(held) else None
         column = (reread or self.store.column)(self.positions[name])
+        if shared and self.positions[name] in self.merged:
+            column = column.take(self.merged[self.positions[name]])
         if isinstance(self.kept, range):
             column = column.slice(self.kept.start, len(self.kept))
         elif self.kept is not None:
@@ -166,6 +180,13 @@ class Block:
                 f"{self.place}, column {quoted(name)} holds {quoted(held)}, not plain values. "
                 "Export one number or label to each cell."
             ) from None
+
+    def covered_rows(self, name: str) -> NDArray[np.intp]:
+        """The rows in which a column's cell is part of a merged one above it."""
+        if (shown := self.merged.get(self.positions.get(name, -1))) is None:
+            return np.arange(0)
+        kept = np.arange(len(shown)) if self.kept is None else np.asarray(self.kept)
+        return np.flatnonzero(shown[kept] != kept)
 
     def kind(self, name: str) -> Kind:
         held = self.type(name)

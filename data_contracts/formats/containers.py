@@ -7,12 +7,13 @@ import os
 import re
 import zipfile
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
 from data_contracts import limits
 from data_contracts.errors import DropRefused
+from data_contracts.formats import opendocument
 from data_contracts.formats.sheets import password_refusal
 from data_contracts.formats.stores import Scratch, refusing_damage
 from data_contracts.formats.wording import listed, quoted, size
@@ -42,11 +43,14 @@ _NOT_TABLES = {
 }
 _OPENERS: dict[str, Any] = {"gzip": gzip.open, "bzip2": bz2.open, "xz": lzma.open}
 _TABLE_NAME = re.compile(
-    r".*\.(csv|tsv|tab|psv|txt|dat|parquet|parq|pq|arrows?|feather|ipc|xls[xmb]?|gz|bz2|xz|zip)"
+    r".*\.(csv|tsv|tab|psv|txt|dat|parquet|parq|pq|arrows?|feather|ipc|xls[xmb]?|ods|gz|bz2|xz|zip)"
     r"|[^.]*\d[^.]*",
     re.IGNORECASE,
 )
 _COMPANION = re.compile(r"[._]|~\$|readme|licen[cs]e|thumbs\.db", re.IGNORECASE)
+_DOCUMENT = re.compile(
+    r".*\.(pdf|docx?|md|log|json|ya?ml|xml|html?|png|jpe?g|crc|md5|sha\d+)", re.I
+)
 _UNFINISHED = (".tmp", ".part", ".partial", ".crdownload", ".filepart")
 _DEEPEST = 3
 
@@ -63,6 +67,14 @@ class File:
     """The names and values of the folders called ``name=value`` in which it lies."""
 
 
+@dataclass
+class Remarks:
+    """What was passed over: ``cautions`` if it could have changed a figure, else ``notes``."""
+
+    notes: list[str] = field(default_factory=list)
+    cautions: list[str] = field(default_factory=list)
+
+
 def _form(path: Path, place: str) -> str:
     with path.open("rb") as raw:
         head = raw.read(512)
@@ -74,7 +86,7 @@ def _form(path: Path, place: str) -> str:
     if what or head[257:262] == b"ustar":
         raise DropRefused(
             f"{place} is {what or 'a tar archive'}, a binary file that is not read as a table. "
-            "Give CSV (plain, gzip or zip), Parquet, Arrow, xlsx, xlsb or xls."
+            "Give CSV (plain, gzip or zip), Parquet, Arrow, xlsx, xlsb, xls or ods."
         )
     if head.startswith(b"PAR1") and (len(head) == 4 or not head[4:5].isalnum()):
         return "text" if head[4:5] in (b",", b";", b"\t", b"|", b"_", b" ") else "parquet"
@@ -117,7 +129,7 @@ def _natural(name: str) -> list[tuple[int, str]]:
     return [(len(p), p) if p.isdigit() else (0, p) for p in re.split(r"0*(\d+)", name)]
 
 
-def _parts(names: Sequence[str], place: str, notes: list[str]) -> list[str]:
+def _parts(names: Sequence[str], place: str, remarks: Remarks) -> list[str]:
     """Which of a folder's or an archive's files are parts of the table, in order."""
     shown = [n for n in names if not any(p[:1] in "._" for p in PurePosixPath(n).parts)]
     shown = shown or [n for n in names if not PurePosixPath(n).name.startswith((".", "_"))]
@@ -128,13 +140,20 @@ def _parts(names: Sequence[str], place: str, notes: list[str]) -> list[str]:
         )
     own = [name for name in shown if not _COMPANION.match(PurePosixPath(name).name)]
     parts = [name for name in own if _TABLE_NAME.fullmatch(PurePosixPath(name).name)]
+    # A spreadsheet beside other tables is someone's working copy, and no part.
+    parts = [name for name in parts if not name.lower().endswith(".ods")] or parts
     parts = parts or (own if len(own) == 1 else [])
     if not parts:
         raise DropRefused(
             f"{place} is empty: it holds no CSV, Parquet, Arrow or Excel file. Check the path."
         )
     if others := sorted(set(shown) - set(parts)):
-        notes.append(f"Ignored {listed(others)} in {place}.")
+        remarks.notes.append(f"Ignored {listed(others)} in {place}.")
+    if unknown := [name for name in others if name in own and not _DOCUMENT.fullmatch(name)]:
+        remarks.cautions.append(
+            f"{place} also holds {listed(unknown)}, which was not read. If it is a part of the "
+            "table, name it like the others. If not, move it out."
+        )
     return sorted(parts, key=lambda name: (_natural(name), name))
 
 
@@ -155,12 +174,12 @@ def _printable(name: str) -> str:
     return quoted(name, 200)[1:-1]
 
 
-def files_of(path: Path, scratch: Scratch, notes: list[str]) -> Iterator[File]:
-    """The files that make up the drop at ``path``. What is passed over is added to ``notes``."""
+def files_of(path: Path, scratch: Scratch, remarks: Remarks) -> Iterator[File]:
+    """The files that make up the drop at ``path``. What is passed over is added to ``remarks``."""
     place = _printable(path.absolute().name)
     if path.is_file():
         _check_size(place, path.stat().st_size)
-        yield from _opened(File(path, place, ""), scratch, notes, 0)
+        yield from _opened(File(path, place, ""), scratch, remarks, 0)
         return
     if not path.is_dir():
         raise DropRefused(f"There is no file or folder {quoted(path, 300)}. Check the path.")
@@ -172,17 +191,17 @@ def files_of(path: Path, scratch: Scratch, notes: list[str]) -> Iterator[File]:
     for folder, _, files in os.walk(path, onerror=fail, followlinks=True):
         names += [(Path(folder) / name).relative_to(path).as_posix() for name in files]
         _check_count(place, len(names) // 2)  # Spark writes a checksum beside each part
-    parts = _parts(names, place, notes)
+    parts = _parts(names, place, remarks)
     _check_count(place, len(parts))
     if odd := [name for name in parts if not (path / name).is_file()]:
         raise DropRefused(f"{place} holds {listed(odd)}, which is not a file. Remove it.")
     _check_size(place, sum((path / name).stat().st_size for name in parts))
     for name in parts:
         part = File(path / name, f"{place}/{_printable(name)}", "", _partitions(name))
-        yield from _opened(part, scratch, notes, 0)
+        yield from _opened(part, scratch, remarks, 0)
 
 
-def _opened(file: File, scratch: Scratch, notes: list[str], depth: int) -> Iterator[File]:
+def _opened(file: File, scratch: Scratch, remarks: Remarks, depth: int) -> Iterator[File]:
     form = _form(file.path, file.place)
     if form == "xls":
         _check_workbook(file.place, file.path.stat().st_size)
@@ -194,7 +213,7 @@ def _opened(file: File, scratch: Scratch, notes: list[str], depth: int) -> Itera
             f"{file.place} is packed more than {_DEEPEST} times over. Give it unpacked."
         )
     if form == "zip":
-        inside = _unzip(file, scratch, notes)
+        inside = _unzip(file, scratch, remarks)
     else:
         with (
             refusing_damage(file.place, f"{form} file"),
@@ -204,7 +223,7 @@ def _opened(file: File, scratch: Scratch, notes: list[str], depth: int) -> Itera
             copy = _unpack(stream, raw, file.place, scratch)
         inside = [File(copy, file.place, "", file.partitions)]
     for member in inside:
-        yield from [member] if member.form else _opened(member, scratch, notes, depth + 1)
+        yield from [member] if member.form else _opened(member, scratch, remarks, depth + 1)
 
 
 def _unpack(stream: IO[bytes], raw: IO[bytes] | None, place: str, scratch: Scratch) -> Path:
@@ -218,8 +237,8 @@ def _unpack(stream: IO[bytes], raw: IO[bytes] | None, place: str, scratch: Scrat
     return copy
 
 
-def _unzip(file: File, scratch: Scratch, notes: list[str]) -> list[File]:
-    form = "workbook" if re.search(r"\.xls[xmb]$", file.place, re.IGNORECASE) else "zip file"
+def _unzip(file: File, scratch: Scratch, remarks: Remarks) -> list[File]:
+    form = "workbook" if re.search(r"\.(xls[xmb]|ods)$", file.place, re.IGNORECASE) else "zip file"
     with refusing_damage(file.place, form), zipfile.ZipFile(file.path) as archive:
         entries = [entry for entry in archive.infolist() if not entry.is_dir()]
         _check_count(file.place, len(entries) // 2)
@@ -231,17 +250,22 @@ def _unzip(file: File, scratch: Scratch, notes: list[str]) -> list[File]:
         names = {entry.filename.replace("\\", "/"): entry for entry in entries}
         if len(names) < len(entries):
             raise ValueError("two of its files have one name")
-        for main_part in ("xl/workbook.xml", "xl/workbook.bin"):
+        main_parts = ["xl/workbook.xml", "xl/workbook.bin"]
+        if "mimetype" in names:
+            with archive.open(names["mimetype"]) as stream:
+                if stream.read(len(opendocument.MEDIA_TYPE)) == opendocument.MEDIA_TYPE:
+                    main_parts.append(opendocument.MAIN_PART)
+        for main_part in main_parts:
             if main_part in names:
                 _check_workbook(file.place, declared)
                 return [File(file.path, file.place, main_part, file.partitions)]
         if "mimetype" in names or "[Content_Types].xml" in names:
             raise DropRefused(
-                f"{file.place} is an office document, but not an Excel workbook. "
-                "Save the table as xlsx or CSV."
+                f"{file.place} is an office document, but not a workbook that can be read. "
+                "Save the table as xlsx, ods or CSV."
             )
         members = []
-        for name in _parts(list(names), file.place, notes):
+        for name in _parts(list(names), file.place, remarks):
             with archive.open(names[name]) as stream:
                 copy = _unpack(stream, None, file.place, scratch)
             place = f"{file.place}/{_printable(name)}"

@@ -24,7 +24,7 @@ from data_contracts.errors import DropRefused
 from data_contracts.formats import stores
 from data_contracts.formats.block import Block
 from data_contracts.formats.dialect import Dialect, records, sniff
-from data_contracts.formats.header import HEAD_ROWS, is_value, unnamed_note
+from data_contracts.formats.header import HEAD_ROWS, is_value
 from data_contracts.formats.margins import ragged_refusal, without_blank_rows
 from data_contracts.formats.numerals import text_bytes
 from data_contracts.formats.options import FormatOptions
@@ -153,7 +153,7 @@ def _read_utf8(
     body = _Body(Unchanged(path, place), start, length, dialect, line_bytes)
     if length / line_bytes > limits.MAX_ROWS:
         _count_lines(path, place, dialect.header_lines)
-    block = _without_unnamed(_parse(path, body, scratch), dialect)
+    block = _with_overflow(_parse(path, body, scratch), dialect)
     # This is how pandas writes a missing value in a lone column.
     block = without_blank_rows(block, ends_in_a_blank_cell=tail.rstrip().endswith(b'\n""'))
     return _checked_end(block, dialect, tail.removesuffix(b"\x1a"), options)
@@ -188,7 +188,10 @@ def _parse(path: Path, body: _Body, scratch: Scratch) -> Block:
         positions=dialect.header.positions,
         lines=range(0),
         index_columns=dialect.header.index_columns,
+        unnamed=tuple(sorted({*range(dialect.width)} - {*dialect.header.positions.values()})),
+        levels=dialect.header.levels,
         notes=dialect.notes,
+        cautions=dialect.header.cautions,
         comma_separated=dialect.delimiter == ",",
         decimal=dialect.decimal,
     )
@@ -300,22 +303,17 @@ def _lines_of_rows(store: Store, dialect: Dialect, place: str) -> NDArray[np.int
     return lines
 
 
-def _without_unnamed(block: Block, dialect: Dialect) -> Block:
-    """Note the cells under no name, and refuse those that a stray delimiter may have pushed."""
-    named = set(block.positions.values())
-    others = {str(at): at for at in range(dialect.width) if at not in named}
-    unnamed = replace(block, positions=others)
-    used, ragged = [], dict(block.ragged)
-    for name, position in others.items():
-        rows = np.flatnonzero(unnamed.cells(name).filled())
-        if len(rows) and position == max(named) + 1:
-            reason = _ragged([""] * (position + 1), position, dialect.delimiter)
-            for row in rows[:_MOST_RAGGED]:
-                ragged.setdefault(int(block.lines[row]), reason)
-        elif len(rows):
-            used.append(position)
-    notes = (*block.notes, *unnamed_note(used))
-    return replace(block, notes=notes, ragged=dict(sorted(ragged.items())))
+def _with_overflow(block: Block, dialect: Dialect) -> Block:
+    """Mark the lines with a cell right after the last column, where a stray delimiter puts one."""
+    position = max(block.positions.values()) + 1
+    if position not in block.unnamed:
+        return block
+    ragged = dict(block.ragged)
+    reason = _ragged([""] * (position + 1), position, dialect.delimiter)
+    filled = replace(block, positions={"": position}).cells("").filled()
+    for row in np.flatnonzero(filled)[:_MOST_RAGGED]:
+        ragged.setdefault(int(block.lines[row]), reason)
+    return replace(block, ragged=dict(sorted(ragged.items())))
 
 
 def _checked_end(block: Block, dialect: Dialect, tail: bytes, options: FormatOptions) -> Block:

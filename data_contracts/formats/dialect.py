@@ -16,6 +16,7 @@ from data_contracts.formats.header import (
     matches,
     read_header,
 )
+from data_contracts.formats.header_rows import HeaderRows
 from data_contracts.formats.options import FormatOptions
 from data_contracts.formats.spelling import spelling_like
 from data_contracts.formats.stores import check_shape
@@ -138,7 +139,9 @@ def sniff(
     body = [fields for _, _, fields in below]
     if body and _has_row_names(grid[at], body[:20], lines[below[0][0] - 1], delimiter):
         grid[at] = ["", *grid[at]]
-    header = header_of(grid, at, f"{place}, line {starts[at]:,}", "line")
+    rows = HeaderRows(grid, at, expected=expected)
+    header = header_of(grid, rows, f"{place}, line {starts[at]:,}", "line")
+    body = [fields for fields in grid[rows.bottom + 1 :] if "".join(fields).strip()]
     named = max(header.positions.values()) + 1
     width = _usual_width(body)
     if width < named or (width > len(grid[at]) and any("".join(r[named:]).strip() for r in body)):
@@ -160,7 +163,7 @@ def sniff(
     return Dialect(
         delimiter=delimiter,
         header=header,
-        header_lines=parsed[at][1],
+        header_lines=parsed[rows.bottom][1],
         width=width,
         decimal=decimal,
         plain=frozenset() if mark is None else _plain_columns(columns, mark),

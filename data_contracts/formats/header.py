@@ -3,20 +3,20 @@
 import re
 import unicodedata
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 from data_contracts.errors import DropRefused
 from data_contracts.formats.dates import reading
 from data_contracts.formats.encodings import folded
+from data_contracts.formats.header_rows import Grid, HeaderRows, names_of
 from data_contracts.formats.spelling import spelling_like, stands_for_missing
 from data_contracts.formats.stores import check_shape
-from data_contracts.formats.wording import column_letters, counted, listed, quoted
+from data_contracts.formats.units import is_unit
+from data_contracts.formats.wording import counted, listed, quoted
 
 HEAD_ROWS = 200
 """How many rows are looked at to find the header."""
-
-Grid = Sequence[Sequence[str]]
 
 # What pandas and R call an unnamed index once they have read it and written it out again.
 _INDEX_NAME = re.compile(r"Unnamed: 0(\.\d+)?|__index_level_\d+__|\.\.\.1|row\.names")
@@ -110,24 +110,24 @@ def find_header(grid: Grid, expected: Sequence[str]) -> int | None:
                 best, data_since = candidate, 0
         elif is_data and used <= row.keys():
             data_above, data_since = data_above + 1, data_since + 1
-    return None if best is None else _above_its_units(filled, best.at, len(used))
+    return None if best is None else _above_its_units(filled, best, len(used))
 
 
 def _mostly(column: int, rows: Sequence[dict[int, str] | set[int]], body: list[int]) -> bool:
     return 2 * sum(column in rows[at] for at in body) >= len(body)
 
 
-UNIT = re.compile(
-    r"[\[(].{1,20}[\])]|(?:in )?(?:[kmMT]|mio\.?|mn|bn)? ?"
-    r"(?:[$€£¥%]|EUR|USD|GBP|CHF|JPY|CAD|AUD|SEK|NOK|DKK|thousands|millions|years?|units?|no\.?|#)"
-    r" ?(?:[kmM]|mn|bn|['’]?000s?|thousands?|millions?)?|['’]000s?"
-)
-"""A cell of a row of units under the header."""
-
-
-def _above_its_units(filled: list[dict[int, str]], at: int, width: int) -> int:
-    only_units = all(UNIT.fullmatch(cell) for cell in filled[at].values())
-    return at - 1 if only_units and at and len(filled[at - 1]) >= max(width, 2) else at
+def _above_its_units(filled: list[dict[int, str]], best: _Candidate, width: int) -> int:
+    at, row = best.at, filled[best.at]
+    units = {c for c, cell in row.items() if is_unit(cell)}
+    if not at or not units:
+        return at
+    above = filled[at - 1]
+    if len(units) == len(row) and len(above) >= max(width, 2):
+        return at - 1
+    # Beside the units there may be other words, such as "id" or "count".
+    are_named = units <= above.keys() and not any(map(is_value, above.values()))
+    return at - 1 if are_named and 2 * len(units) >= len(row) and not best.hits else at
 
 
 @dataclass(frozen=True)
@@ -137,6 +137,14 @@ class Header:
     positions: dict[str, int]
     index_columns: tuple[str, ...]
     notes: tuple[str, ...]
+    cautions: tuple[str, ...] = ()
+    levels: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    """For each column that several rows name, its cell in each."""
+
+
+def _tidy(cell: str) -> str:
+    name = unicodedata.normalize("NFC", re.sub(r"\s*[\r\n]\s*", " ", cell))
+    return name.strip().strip("\ufeff\u200b").strip()
 
 
 def name_columns(cells: Sequence[str], where: str, *, index_at: int | None = None) -> Header:
@@ -144,10 +152,7 @@ def name_columns(cells: Sequence[str], where: str, *, index_at: int | None = Non
     positions: dict[str, int] = {}
     indexes = []
     for at, cell in enumerate(cells):
-        name = unicodedata.normalize("NFC", re.sub(r"\s*[\r\n]\s*", " ", cell))
-        name = name.strip().strip("\ufeff\u200b").strip()
-        if at == index_at:
-            name = "(index)"
+        name = "(index)" if at == index_at else _tidy(cell)
         if name in positions:
             raise DropRefused(
                 f"{where}: the header has a duplicate name, {quoted(name)}, in columns "
@@ -190,21 +195,36 @@ def read_header(
     return at
 
 
-def header_of(grid: Grid, at: int, where: str, unit: str) -> Header:
-    """The columns that row ``at`` names, with a note of what lies above it."""
-    cells = grid[at]
+def header_of(grid: Grid, rows: HeaderRows, where: str, unit: str) -> Header:
+    """The columns that ``rows`` name, with a note of what lies above them."""
+    cells = names_of(rows.levels)
     first = next(c for c, cell in enumerate(cells) if cell.strip())
-    below = [row for row in grid[at + 1 :] if "".join(row).strip()]
-    beside = sum(bool("".join(row[first - 1 : first]).strip()) for row in below) if first else 0
-    header = name_columns(cells, where, index_at=first - 1 if 2 * beside > len(below) else None)
-    titles = [" ".join(filter(None, map(str.strip, row))) for row in grid[:at]]
-    if titles := [title for title in titles if title]:
-        note = f"Skipped {counted(len(titles), unit)} above the header: {listed(titles, 3)}."
-        return Header(header.positions, header.index_columns, (note, *header.notes))
-    return header
+    below = [row for row in grid[rows.bottom + 1 :] if "".join(row).strip()]
+    beside = [cell for row in below for cell in row[first - 1 : first] if first and cell.strip()]
+    # Fractions are no index, but probabilities or losses that have lost their name.
+    fractions = sum(bool(re.fullmatch(r"-?\d*[.,]\d*[1-9]\d*|.*\d ?%", cell)) for cell in beside)
+    is_index = 2 * len(beside) > len(below) and 2 * fractions <= len(beside)
+    header = name_columns(cells, where, index_at=first - 1 if is_index else None)
+    levels = {
+        name: tuple(map(_tidy, rows.levels[at]))
+        for name, at in header.positions.items()
+        if len(rows.levels[at]) > 1
+    }
+    notes, cautions = [], []
+    above = [row for row in grid[: rows.top] if "".join(row).strip()]
+    if titles := [" ".join(filter(None, map(str.strip, row))) for row in above]:
+        notes.append(f"Skipped {counted(len(titles), unit)} above the header: {listed(titles, 3)}.")
+    if rows.top < rows.bottom:
+        notes.append(f"Read the names from {counted(rows.bottom - rows.top + 1, unit)} of header.")
+    numeric = [c for c, cell in enumerate(below[-1] if below else ()) if is_value(cell)]
+    if like_data := [t for t, row in zip(titles, above, strict=True) if _is_data(row, numeric)]:
+        cautions.append(
+            f"{where}: {counted(len(like_data), unit)} of numbers above this header, such as "
+            f"{quoted(like_data[0])}, were not read. If they are data, move them under the header."
+        )
+    return replace(header, notes=(*notes, *header.notes), cautions=tuple(cautions), levels=levels)
 
 
-def unnamed_note(positions: Sequence[int]) -> list[str]:
-    """The note for cells that lie under no name."""
-    letters = [column_letters(position) for position in sorted(positions)]
-    return [f"Ignored the cells under no header, in column {listed(letters)}."] if letters else []
+def _is_data(row: Sequence[str], numeric: Sequence[int]) -> bool:
+    """Whether a row has a number wherever the data do. One alone is a setting, such as a seed."""
+    return len(numeric) > 1 and all(c < len(row) and is_value(row[c]) for c in numeric)

@@ -1,14 +1,18 @@
 """The rows of a table that are not data: blank rows, units, totals, statistics and footnotes."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from data_contracts.errors import DropRefused
+from data_contracts.formats import units
+from data_contracts.formats.aggregates import Column, in_most, in_several, set_aside
 from data_contracts.formats.block import Block, is_number
-from data_contracts.formats.header import UNIT, is_value
-from data_contracts.formats.probes import DASHES, WINDOW, Probe, probes_of
+from data_contracts.formats.header import is_value
+from data_contracts.formats.probes import DASHES, WINDOW, Probe, amount_probes, probes_of
 from data_contracts.formats.spelling import stands_for_missing
 from data_contracts.formats.wording import counted, listed, more_like_it, quoted
 
@@ -56,6 +60,7 @@ def _run(rows: range, *tests: Callable[[int], str | None]) -> list[str]:
 class _Margins:
     def __init__(self, block: Block, probes: list[Probe], decimal: str | None) -> None:
         self._block, self._probes, self._decimal = block, probes, decimal
+        self._values: list[NDArray[np.float64]] | None = None
 
     def _filled(self, row: int) -> list[tuple[Probe, str]]:
         return [(probe, cell) for probe in self._probes if (cell := probe.cell(row))]
@@ -91,9 +96,13 @@ class _Margins:
 
     def _units(self, row: int) -> str | None:
         """The first cell of a row of units, or of a rule, right under the header."""
-        cells = [cell for _, cell in self._filled(row)]
+        filled = self._filled(row)
+        cells = [cell for _, cell in filled]
         marks = [cell for cell in cells if not DASHES.fullmatch(cell)]
-        if row or not cells or not all(UNIT.fullmatch(c) and not is_value(c) for c in marks):
+        words = [cell for cell in marks if not units.is_unit(cell)]
+        # Beside a unit of money over numbers there may be other words, such as "id" or "count".
+        has_money = any(probe.holds_values and units.money_unit(cell) for probe, cell in filled)
+        if row or not cells or any(map(is_value, words)) or (words and not has_money):
             return None
         if marks or any(len(cell) > 1 for cell in cells) or self._label(row):
             return cells[0]
@@ -115,30 +124,54 @@ class _Margins:
         odd = not is_value(cell) or _LEVEL.fullmatch(cell)
         return cell if odd and self._probes[0].counts_rows else None
 
+    def has_numbers(self, row: int) -> bool:
+        cells = (cell for _, cell in self._filled(row))
+        return any(is_value(c) and not DASHES.fullmatch(c) and not units.is_unit(c) for c in cells)
+
+    def _set_aside(self, rows: range) -> dict[int, list[Column]]:
+        """The columns of amounts along ``rows``, by how many of the last are set aside."""
+        if self._values is None:
+            usable = amount_probes(self._probes, self._block)
+            # Converting text is slow, so that past the third column only numbers are taken.
+            usable = [p for at, p in enumerate(usable) if at < 3 or self._block.rows < 10_000]
+            self._values = [probe.numbers(self._decimal) for probe in usable]
+        first = min(rows[0], rows[-1]) if rows else 0
+        found: dict[int, list[Column]] = {}
+        for values in self._values:
+            along = values[first : first + len(rows)][:: rows.step]
+            for count, column in set_aside(along, _MOST_STATISTICS).items():
+                found.setdefault(count, []).append(column)
+        return found
+
     def _unlabelled(self, rows: range) -> list[str]:
         """Name the last of ``rows``, from the end, if they are the sums or means of the rest."""
         side = "above" if rows.step > 0 else "below"
-        usable = [
-            probe
-            for probe in self._probes
-            if probe.holds_values
-            and not probe.counts_rows
-            and probe.name not in self._block.index_columns
-        ]
-        usable.sort(key=lambda probe: probe.is_text)
-        columns = [probe.aggregates(rows, self._decimal) for probe in usable[:3]]
-        for count in (2, 1):
-            varying = [column[count] for column in columns if count in column]
+        columns = self._set_aside(rows)
+        for count in (n for n in (2, 1) if n in columns):
             names = []
-            for at, row in enumerate(rows[-count:] if varying else ()):
+            for at, row in enumerate(rows[-count:]):
                 first = self._probes[0].cell(row)
                 hinted = not first or (self._probes[0].holds_values and not is_value(first))
                 hinted |= rows.step > 0 and self._set_apart(rows[-count])
-                votes = [column.reading(at, hinted=hinted) for column in varying]
-                names += [name for name in ("sum", "mean") if 2 * votes.count(name) > len(votes)]
-            if len(names) == count:
+                name = in_several(columns[count], at)
+                if not name and (rows.step > 0 or len(rows) > _MOST_STATISTICS):
+                    name = in_most(columns[count][:3], at, hinted=hinted)
+                names.append(name)
+            if all(names):
                 return [f"the {name} of the rows {side}" for name in reversed(names)]
         return []
+
+    def refuse_statistics(self, rows: range) -> None:
+        """Refuse last ``rows`` of which one is the sum or mean of the rest, and others are not."""
+        for count, columns in self._set_aside(rows).items():
+            for at, row in enumerate(rows[-count:] if count > 1 else ()):
+                if name := in_several(columns, at, tries=_MOST_STATISTICS * count):
+                    end, remedy = ("last", f", or {_REMEDY}") if rows.step > 0 else ("first", "")
+                    raise DropRefused(
+                        f"{self._block.locate(row)} equals the {name} of the data in several "
+                        f"columns, so the {end} {count} rows look like statistics. Remove or label "
+                        f"them{remedy}. If all are data, set footer_rows: 0 in the plan."
+                    )
 
     def above(self) -> list[str]:
         """What to call each row above the data."""
@@ -146,7 +179,7 @@ class _Margins:
 
     def unlabelled_above(self, rows: range) -> list[str]:
         """What to call the first of ``rows``, if they are the sums or means of those below."""
-        return self._unlabelled(rows[::-1]) if len(rows) > _MOST_STATISTICS else []
+        return self._unlabelled(rows[::-1])
 
     def _refuse_loose_end(self, rows: range) -> None:
         """Refuse a few rows of bare numbers under the table's only gap: statistics, most likely."""
@@ -206,6 +239,19 @@ def without_margins(block: Block, footer_rows: int | None, decimal: str | None) 
     if probes:
         top += margins.unlabelled_above(range(start, stop))
         start = len(top)
+        if footer_rows is None:
+            margins.refuse_statistics(range(start, stop))
+        margins.refuse_statistics(range(start, stop)[::-1])
+    skipped = dict(enumerate(top))
+    if footer_rows is None:
+        skipped |= dict(enumerate(reversed(bottom), stop))
+    cautions = _unit_cautions(block) if top and not margins.has_numbers(0) else []
+    if rows := [row for row in skipped if margins.has_numbers(row)]:
+        caution = summaries_skipped(block, rows, [skipped[row] for row in rows])
+        if rows[0] >= stop:
+            caution += f" To confirm it, set footer_rows: {len(bottom)} in the plan."
+        cautions.append(caution)
+    block = replace(block, cautions=(*block.cautions, *cautions))
     notes = [
         f"Skipped {counted(len(names), block.unit)} {side} the data, from {block.unit} "
         f"{block.lines[row]:,}: {listed(list(dict.fromkeys(names)))}."
@@ -215,6 +261,27 @@ def without_margins(block: Block, footer_rows: int | None, decimal: str | None) 
     block = block.keep(range(start, stop), *notes) if notes else block
     _refuse_ragged(block)
     return block
+
+
+def summaries_skipped(block: Block, rows: Sequence[int], names: Sequence[str]) -> str:
+    """The warning for rows of numbers that were taken for summaries."""
+    return (
+        f"{block.locate(rows[0])}: skipped {counted(len(rows), block.unit)} of numbers as "
+        f"summaries and not data: {listed(list(dict.fromkeys(names)))}."
+    )
+
+
+def _unit_cautions(block: Block) -> list[str]:
+    """A warning if the first row gives the columns different units of money."""
+    texts = filter(block.is_text, block.positions)
+    cells = [block.cells(name).strings(range(1))[0] for name in texts]
+    if not units.differ(cells):
+        return []
+    return [
+        f"{block.locate(0)}: the columns have different units, "
+        f"{listed(list(dict.fromkeys(filter(units.money_unit, cells))))}, and nothing is "
+        "converted. Give all amounts that are added up or compared in one unit."
+    ]
 
 
 def _refuse_ragged(block: Block) -> None:

@@ -2,7 +2,6 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -22,11 +21,11 @@ _TOTALS = (
     r"(?:gesamt|zwischen)?summe|gesamt(?:ergebnis)?|insgesamt|somme|somma|summa|suma|soma|som|"
     r"razem|celkem|toplam|итого|всего|合計|合计|总计"
 )
+_MEANS = r"mean|average|avg|mittelwert|durchschnitt|moyenne|m[ée]dia|promedio|gemiddelde"
 _STATISTICS = (
-    r"mean|average|avg|expected(?: value| loss)?|median|std|st\.? ?dev|std\.? ?dev|s\.?d|"
+    rf"{_MEANS}|expected(?: value| loss)?|median|std|st\.? ?dev|std\.? ?dev|s\.?d|"
     r"standard (?:deviation|error)|variance|min|minimum|max|maximum|count|skew(?:ness)?|kurtosis|"
-    r"mittelwert|durchschnitt|standardabweichung|moyenne|[ée]cart[ -]type|m[ée]dia|promedio|"
-    r"gemiddelde"
+    r"standardabweichung|[ée]cart[ -]type"
 )
 _RISK = r"[tc]?var|es|aal|cv|cov|percentile|quantile|all|overall|[pq]\d[\d.,]*|1 ?in ?\d+"
 # Among names, only these exact words mark a summary: "ES-12" and "Mean reversion" are names.
@@ -37,37 +36,9 @@ _EXACT = (
 _SUMMARY = re.compile(_EXACT, re.IGNORECASE)
 # Among numbers, any cell with one of the words in it does.
 _ANYWHERE = rf"(?:^|[\s*(_-])(?:{_TOTALS}|{_STATISTICS}|{_RISK})(?:$|[\s\d*:.(_@-])"
-_SUMMARY_AMONG_NUMBERS = re.compile(_ANYWHERE, re.IGNORECASE)
+SUMMARY_AMONG_NUMBERS = re.compile(_ANYWHERE, re.IGNORECASE)
+TOTAL_OR_MEAN = re.compile(rf"(?:{_TOTALS}|{_MEANS})[\s:.]*", re.IGNORECASE)
 DASHES = re.compile(r"[-–—=_]+")
-
-
-@dataclass(frozen=True)
-class Aggregate:
-    """A column's last values, and what the values above them come to."""
-
-    last: tuple[float, ...]
-    total: float
-    mean: float
-    low: float
-    high: float
-    rows: int
-    nonzero: int
-    repeats: tuple[bool, ...]
-    """Whether each of ``last`` also occurs above."""
-
-    def reading(self, at: int, *, hinted: bool) -> str | None:
-        """Whether ``last[at]`` is the ``sum`` or the ``mean``. A hint lowers the proof needed."""
-        value = self.last[at]
-        rounding = 10.0 ** -next((d for d in range(12) if round(value, d) == value), 12)
-        slack = min(rounding * self.rows**0.5, 1e-4 * abs(self.total)) + 1e-9 * abs(self.total)
-        far_out = self.nonzero >= 10 and abs(self.total) > 2.5 * max(self.high, -self.low)
-        if abs(value - self.total) <= slack and (hinted or far_out):
-            return "sum"
-        if abs(value - self.mean) > rounding + 1e-12 * abs(self.mean):
-            return None
-        spread = self.high - self.low
-        precise = rounding < 1e-9 * spread and abs(value) > 1e6 * rounding and not self.repeats[at]
-        return "mean" if precise or (hinted and rounding < 1e-2 * spread) else None
 
 
 class Probe:
@@ -139,13 +110,14 @@ class Probe:
             return leads and bool("%" in cell or DASHES.fullmatch(cell)) and self.counts_rows
         if not any(c for c in self._sample if c != cell) and not leads:
             return False  # a remark in a column that is otherwise empty
-        return bool(_SUMMARY_AMONG_NUMBERS.search(cell))
+        return bool(SUMMARY_AMONG_NUMBERS.search(cell))
 
     def _occurs_once(self, cell: str) -> bool:
         text = pc.utf8_trim_whitespace(self._block.cells(self.name).text)
         return bool(pc.sum(pc.equal(text, cell)).as_py() == 1)
 
-    def _numbers(self, decimal: str | None) -> NDArray[np.float64]:
+    def numbers(self, decimal: str | None) -> NDArray[np.float64]:
+        """The column's values, with NaN for any cell that is none."""
         cells = self._block.cells(self.name)
         typed = None if cells.typed is None else cells.typed.cast("float64", safe=False).to_numpy()
         if cells.text is None:
@@ -157,21 +129,15 @@ class Probe:
             values = numerals.values(decimal or numerals.shown_mark() or mark or ".")
         return values if typed is None else np.where(np.isnan(typed), values, typed)
 
-    def aggregates(self, rows: range, decimal: str | None) -> dict[int, Aggregate]:
-        """By how many last ``rows`` are set aside, one or two. Only where the column varies."""
-        first, found = min(rows[0], rows[-1]) if rows else 0, {}
-        values = self._numbers(decimal)[first : first + len(rows)][:: rows.step]
-        for count in (1, 2)[: max(len(values) - 3, 0)]:
-            above, last = values[:-count], values[-count:].tolist()
-            with np.errstate(all="ignore"):
-                total, low, high = float(above.sum()), float(above.min()), float(above.max())
-            if np.isfinite([total, *last]).all() and low < high:
-                repeats = tuple(value in above for value in last)
-                nonzero, mean = int(np.count_nonzero(above != 0)), total / len(above)
-                found[count] = Aggregate(
-                    tuple(last), total, mean, low, high, len(above), nonzero, repeats
-                )
-        return found
+
+def amount_probes(probes: list[Probe], block: Block) -> list[Probe]:
+    """Those that a summary would add up, with the quickest to convert first."""
+    usable = [
+        probe
+        for probe in probes
+        if probe.holds_values and not probe.counts_rows and probe.name not in block.index_columns
+    ]
+    return sorted(usable, key=lambda probe: probe.is_text)
 
 
 def probes_of(block: Block) -> list[Probe]:

@@ -9,9 +9,10 @@ from itertools import pairwise
 from pathlib import Path
 
 from data_contracts.errors import DropRefused
+from data_contracts.formats.asides import without_asides
 from data_contracts.formats.block import Block
 from data_contracts.formats.columnar import read_arrow, read_arrow_stream, read_parquet
-from data_contracts.formats.containers import File, files_of
+from data_contracts.formats.containers import File, Remarks, files_of
 from data_contracts.formats.delimited import read_delimited
 from data_contracts.formats.encodings import folded
 from data_contracts.formats.margins import without_margins
@@ -21,6 +22,8 @@ from data_contracts.formats.stores import Scratch, check_shape, refusing_damage
 from data_contracts.formats.table import Table
 from data_contracts.formats.wording import counted, listed, quoted
 from data_contracts.formats.workbooks import read_workbook
+
+_MOST_CAUTIONS = 5
 
 
 def read_table(
@@ -35,13 +38,14 @@ def read_table(
     the code page, and need not all be there. Raises ``DropRefused`` if the file cannot be used.
     """
     path, options, scratch = Path(path), options or FormatOptions(), Scratch()
-    notes: list[str] = []
+    remarks = Remarks()
     files: list[File] = []
     blocks: list[Block] = []
     rows = 0
     try:
-        for file in files_of(path, scratch, notes):
+        for file in files_of(path, scratch, remarks):
             block = _read_file(file, options, expected, scratch)
+            block = without_asides(block, options.footer_rows, options.decimal)
             block = without_margins(block, options.footer_rows, options.decimal)
             constants = {key: value for key, value in file.partitions if key not in block.positions}
             files.append(file)
@@ -60,8 +64,10 @@ def read_table(
             f"{name} is empty: it has the header {listed(blocks[0].names)} but no rows of data. "
             "Export the table again."
         )
-    notes += blocks[0].notes if len(blocks) == 1 else _notes_of_parts(blocks)
-    return Table(name, [block for block in blocks if block.rows], options, notes, scratch)
+    notes = [*remarks.notes, *(blocks[0].notes if len(blocks) == 1 else _notes_of_parts(blocks))]
+    notes += _gap_in_parts(name, blocks)
+    cautions = [*remarks.cautions, *_cautions_of_parts(name, blocks)]
+    return Table(name, [b for b in blocks if b.rows], options, notes, scratch, cautions)
 
 
 def _read_file(
@@ -76,8 +82,10 @@ def _read_file(
             return read_arrow(file.path, file.place)
         case "arrow stream":
             return read_arrow_stream(file.path, file.place, scratch)
-    legacy = file.form == "xls"
-    opened = open_legacy(file.path, file.place) if legacy else open_zipped(file.path, file.form)
+        case "xls":
+            opened = open_legacy(file.path, file.place)
+        case main_part:
+            opened = open_zipped(file.path, main_part, file.place)
     with refusing_damage(file.place, "workbook"), opened as book:
         return read_workbook(book, file.place, options, expected)
 
@@ -128,14 +136,29 @@ def _refuse_copies(files: Sequence[File], blocks: Sequence[Block]) -> None:
         namesakes.append(file)
 
 
+def _cautions_of_parts(name: str, blocks: Sequence[Block]) -> list[str]:
+    cautions = [caution for block in blocks for caution in block.cautions]
+    if len(cautions) > _MOST_CAUTIONS:
+        cautions[_MOST_CAUTIONS:] = [
+            f"{name} has {counted(len(cautions) - _MOST_CAUTIONS, 'more warning')} about cells "
+            "that were skipped."
+        ]
+    return cautions + _gap_in_parts(name, blocks)
+
+
+def _gap_in_parts(name: str, blocks: Sequence[Block]) -> list[str]:
+    serials = [re.findall(r"part\D?(\d{1,9})", block.place, re.IGNORECASE) for block in blocks]
+    numbers = sorted({int(found[-1]) for found in serials}) if all(serials) else []
+    gaps = [a + 1 for a, b in pairwise(numbers) if b > a + 1]
+    return [
+        f"{name}: the numbering of the parts skips {gap}. Check that none is missing."
+        for gap in gaps[:1]
+    ]
+
+
 def _notes_of_parts(blocks: Sequence[Block]) -> list[str]:
     places = [block.place for block in blocks]
     notes = [f"Joined {counted(len(blocks), 'part file')} in this order: {listed(places, 4)}."]
-    serials = [re.findall(r"part\D?(\d{1,9})", place, re.IGNORECASE) for place in places]
-    if all(serials):
-        numbers = sorted({int(found[-1]) for found in serials})
-        if gaps := [a + 1 for a, b in pairwise(numbers) if b > a + 1]:
-            notes.append(f"The numbering of the parts skips {gaps[0]}: check that none is missing.")
     if blocks[0].constants:
         notes.append(
             f"Took the column {listed(list(blocks[0].constants))} from the folders' names."

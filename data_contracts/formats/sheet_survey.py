@@ -15,6 +15,7 @@ from xml.etree import ElementTree
 
 from data_contracts import limits
 from data_contracts.errors import DropRefused
+from data_contracts.formats.header_rows import Merge
 from data_contracts.formats.numerals import UNCALCULATED
 from data_contracts.formats.wording import quoted
 
@@ -41,7 +42,7 @@ _REFERENCE = re.compile(rb"""\sr=["']([A-Z]{1,3})(\d{1,9})""")
 _VALUE = re.compile(rb"<(?:\w+:)?v>([^<]+)<")
 
 # Record types of the binary format, [MS-XLSB] section 2.3.
-_ROW, _ERROR_CELL, _ERROR_FORMULA, _END_OF_SHEET, _SHEET = 0, 3, 11, 130, 156
+_ROW, _ERROR_CELL, _ERROR_FORMULA, _END_OF_SHEET, _SHEET, _MERGE = 0, 3, 11, 130, 156, 176
 _VALUE_CELLS = range(2, 12)
 
 
@@ -55,6 +56,8 @@ class Survey:
     cells: int = 0
     faults: dict[int, dict[int, str]] = field(default_factory=dict)
     """By row and then column, both counted from 0."""
+    merges: list[Merge] = field(default_factory=list)
+    """Those that calamine does not give: it has them only for xlsx."""
     _count: int = 0
 
     def fault(self, row: int, column: int, text: str) -> None:
@@ -71,7 +74,7 @@ class Survey:
             raise DropRefused(
                 f"{self.place} uses at least {self.rows:,} rows by {self.columns:,} columns; the "
                 f"limit for a sheet is {limits.MAX_SHEET_CELLS:,} cells. Clear any stray cells, "
-                "name another sheet in the plan, or export the table as CSV or Parquet."
+                "set sheet in the plan to another, or export the table as CSV or Parquet."
             )
 
 
@@ -152,6 +155,9 @@ def _survey_binary(part: IO[bytes], survey: Survey) -> None:
             survey.cells += 1
             if kind in (_ERROR_CELL, _ERROR_FORMULA):
                 survey.fault(row, column, ERROR_CODES.get(content[8], "#ERROR!"))
+        elif kind == _MERGE:
+            top, bottom, left, right = struct.unpack_from("<4I", content)
+            survey.merges.append(Merge(top, left, bottom, right))
         ended |= kind == _END_OF_SHEET
     if not ended:
         raise ValueError("the sheet has no end")

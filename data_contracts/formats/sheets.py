@@ -2,15 +2,26 @@
 
 import io
 import zipfile
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cached_property, partial
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from data_contracts.errors import DropRefused
-from data_contracts.formats.sheet_survey import ERROR_CODES, survey_sheet
+from data_contracts.formats import opendocument
+from data_contracts.formats.header_rows import Merge
+from data_contracts.formats.sheet_survey import ERROR_CODES, Survey, survey_sheet
 
 Row = list[Any]
+
+
+class Loaded(NamedTuple):
+    """A sheet's used rows and columns, and its rows from A1 on. A blank cell is ``""``."""
+
+    size: tuple[int, int]
+    rows: Iterator[Row]
+    merges: list[Merge]
 
 
 class Workbook(Protocol):
@@ -21,8 +32,7 @@ class Workbook(Protocol):
     size: tuple[int, int]
     """The most rows and columns that a sheet of this format can have."""
 
-    def load(self, sheet: str, place: str) -> tuple[tuple[int, int], Iterator[Row]]:
-        """A sheet's used rows and columns, and its rows from A1 on. A blank cell is ``""``."""
+    def load(self, sheet: str, place: str) -> Loaded: ...
 
 
 def password_refusal(place: str) -> DropRefused:
@@ -32,18 +42,18 @@ def password_refusal(place: str) -> DropRefused:
 class _Zipped:
     size = 1_048_576, 16_384
 
-    def __init__(self, book: Any, archive: zipfile.ZipFile, main_part: str) -> None:
+    def __init__(self, book: Any, survey: Callable[[str, str], Survey]) -> None:
         from python_calamine import SheetTypeEnum, SheetVisibleEnum
 
-        self._book, self._archive, self._main_part = book, archive, main_part
+        self._book, self._survey = book, survey
         self.sheets = {
             sheet.name: sheet.visible == SheetVisibleEnum.Visible
             for sheet in book.sheets_metadata
             if sheet.typ == SheetTypeEnum.WorkSheet
         }
 
-    def load(self, sheet: str, place: str) -> tuple[tuple[int, int], Iterator[Row]]:
-        survey = survey_sheet(self._archive, self._main_part, sheet, place)
+    def load(self, sheet: str, place: str) -> Loaded:
+        survey = self._survey(sheet, place)
         loaded = self._book.get_sheet_by_name(sheet)
         last_row, last_column = loaded.end or (-1, -1)
         height = max(last_row, max(survey.faults, default=-1)) + 1
@@ -60,30 +70,63 @@ class _Zipped:
                     row[column] = text
                 yield row
 
-        return (height, width), rows()
+        merges = [Merge(*first, *last) for first, last in loaded.merged_cell_ranges or ()]
+        return Loaded((height, width), rows(), merges or survey.merges)
 
 
 @contextmanager
-def open_zipped(path: Path, main_part: str) -> Iterator[Workbook]:
-    """Open an xlsx, xlsm or xlsb workbook, whatever the file is called."""
+def open_zipped(path: Path, main_part: str, place: str) -> Iterator[Workbook]:
+    """Open an xlsx, xlsm, xlsb or ods workbook, whatever the file is called."""
     from python_calamine import CalamineWorkbook
 
     with zipfile.ZipFile(path) as archive, path.open("rb") as raw:
         # Calamine does not check the parts' checksums, and a flipped bit can be another number.
         if (damaged := archive.testzip()) is not None:
             raise ValueError(f"{damaged} fails its checksum")
+        surveys = None
+        if main_part == opendocument.MAIN_PART:
+            manifest = [name for name in archive.namelist() if name == "META-INF/manifest.xml"]
+            if any(b"encryption-data" in archive.read(name) for name in manifest):
+                raise password_refusal(place)
+            surveys = opendocument.survey_sheets(archive, place)
         with CalamineWorkbook.from_filelike(raw) as book:
-            yield _Zipped(book, archive, main_part)
+            if surveys is None:
+                yield _Zipped(book, partial(survey_sheet, archive, main_part))
+            else:
+                yield _Zipped(book, lambda sheet, _: surveys[sheet])
 
 
 class _Legacy:
     size = 65_536, 256
 
-    def __init__(self, book: Any) -> None:
-        self._book = book
+    def __init__(self, book: Any, data: bytes) -> None:
+        self._book, self._data = book, data
         self.sheets = {sheet.name: sheet.visibility == 0 for sheet in book.sheets()}
 
-    def load(self, sheet: str, place: str) -> tuple[tuple[int, int], Iterator[Row]]:
+    @cached_property
+    def _merges(self) -> dict[str, list[Merge]]:
+        """xlrd gives them only with the formats, and then counts formatted blanks as used."""
+        import xlrd
+
+        # Formats that it cannot read must not cost the values.
+        with (
+            suppress(Exception),
+            xlrd.open_workbook(
+                file_contents=self._data,
+                logfile=io.StringIO(),
+                formatting_info=True,
+                ragged_rows=True,
+            ) as book,
+        ):
+            return {
+                sheet.name: [
+                    Merge(r, c, end - 1, stop - 1) for r, end, c, stop in sheet.merged_cells
+                ]
+                for sheet in book.sheets()
+            }
+        return {}
+
+    def load(self, sheet: str, place: str) -> Loaded:
         import xlrd
 
         loaded = self._book.sheet_by_name(sheet)
@@ -99,7 +142,7 @@ class _Legacy:
             list(map(value, loaded.row_types(at), loaded.row_values(at)))
             for at in range(loaded.nrows)
         )
-        return (loaded.nrows, loaded.ncols), rows
+        return Loaded((loaded.nrows, loaded.ncols), rows, self._merges.get(sheet, []))
 
 
 @contextmanager
@@ -118,4 +161,4 @@ def open_legacy(path: Path, place: str) -> Iterator[Workbook]:
             raise password_refusal(place) from None
         raise
     with book:
-        yield _Legacy(book)
+        yield _Legacy(book, data)

@@ -9,13 +9,13 @@ EXCEL_ERROR = re.compile(
 )
 _MISSING = re.compile(r"n[./]?a\.?|<na>|nan|nat|null|none|nil|missing|tb[cd]|error|\?+|\.", re.I)
 
-_CURRENCY = (
+CURRENCY = (
     r"(?:US|CA|AU|NZ|HK|[ACRS])?\$|[€£¥￥₹₩₽₺₪฿]|S?Fr\.?|kr\.?|zł|Kč|Ft|"
     r"USD|EUR|GBP|CHF|JPY|CNY|RMB|CAD|AUD|NZD|HKD|SGD|SEK|NOK|DKK|ISK|PLN|CZK|HUF|RON|BGN|TRY|"
     r"ZAR|INR|BRL|MXN|BMD|KRW|ILS|AED|SAR"
 )
 _MINUS = "-−–‒—"
-_AFFIX = re.compile(rf"{_CURRENCY}|[{_MINUS}+()%]")
+_AFFIX = re.compile(rf"{CURRENCY}|[{_MINUS}+()%]")
 _GROUPERS = " \u00a0\u202f\u2009'’"
 _NUMBER = re.compile(
     rf"""(?P<before>\s*(?:'|=")?(?:\s|{_AFFIX.pattern})*)"""
@@ -23,7 +23,7 @@ _NUMBER = re.compile(
     r"(?:(?:[eE]|[dD](?=[+-]))(?P<exponent>[+-]?[0-9]+))?"
     rf"""(?P<after>(?:\s|{_AFFIX.pattern})*"?\s*)"""
 )
-_DASH = re.compile(rf"(?:(?:{_CURRENCY})\s*)?[{_MINUS}](?:\s*(?:{_CURRENCY}|%))?")
+_DASH = re.compile(rf"(?:(?:{CURRENCY})\s*)?[{_MINUS}](?:\s*(?:{CURRENCY}|%))?")
 _NOT_FINITE = re.compile(r"[+-]?(?:inf|infinity|nan)", re.IGNORECASE | re.ASCII)
 _EITHER_WAY = re.compile(r"[1-9][0-9]{0,2}[.,][0-9]{3}")
 _LONGEST = 400

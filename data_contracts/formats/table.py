@@ -34,8 +34,13 @@ class Table:
         options: FormatOptions,
         notes: Sequence[str],
         scratch: Scratch,
+        cautions: Sequence[str] = (),
     ) -> None:
         self.name = name
+        self.cautions = tuple(cautions)
+        """What was skipped, and could have changed a figure."""
+        self.files = {block.place: block.rows for block in blocks}
+        """Each part file's rows, in order."""
         self.columns: tuple[str, ...] = blocks[0].names
         self.index_columns: tuple[str, ...] = blocks[0].index_columns
         """R's and pandas' unnamed index, which is among ``columns``."""
@@ -52,6 +57,11 @@ class Table:
         self._alike: dict[str, list[str]] = {}
         for column in self.columns:
             self._alike.setdefault(folded(column), []).append(column)
+        # Under several rows of header, a column also goes by its lowest cell and by them all.
+        own = set(self._alike)
+        for column, cells in blocks[0].levels.items():
+            for alias in {folded(cells[-1]), folded(" ".join(cells))} - own:
+                self._alike.setdefault(alias, []).append(column)
 
     def __repr__(self) -> str:
         return f"<Table {self.name}: {self.rows:,} rows, {len(self.columns):,} columns>"
@@ -66,6 +76,14 @@ class Table:
             if f"Read {what}." not in self._notes
         ]
         return (*self._notes, *inferred)
+
+    def only(self, rows: NDArray[np.bool_], note: str, cautions: Sequence[str] = ()) -> "Table":
+        """The table with only the marked ``rows``, which keep their places in the file."""
+        ends = np.cumsum([block.rows for block in self._blocks])
+        marks = zip(self._blocks, np.split(rows, ends[:-1]), strict=True)
+        blocks = [block.keep(np.flatnonzero(kept)) for block, kept in marks if kept.any()]
+        notes, cautions = (*self._notes, note), (*self.cautions, *cautions)
+        return Table(self.name, blocks, self._options, notes, self._scratch, cautions)
 
     def locate(self, row: int) -> str:
         """Name a row as the user sees it: ``claims.csv, line 1,204``."""
@@ -130,10 +148,22 @@ class Table:
             self._kinds[column] = next(kind for kind in order if kind in kinds)
         return self._kinds[column]
 
-    def numbers(self, column: str) -> NDArray[np.float64]:
-        """The column's values. A blank is NaN; any other cell that is no number is refused."""
+    def numbers(self, column: str, *, shared: bool = False) -> NDArray[np.float64]:
+        """The column's values. A blank is NaN; any other cell that is no number is refused.
+
+        A cell that is merged over rows is refused too, unless it is ``shared`` by them, as a year
+        or its weight is. An amount would count several times.
+        """
         column = self._column(column)
-        parts = [self._numbers(at, column, b.cells(column)) for at, b in self._parts(column)]
+        parts = []
+        for at, block in self._parts(column):
+            if not shared and len(covered := block.covered_rows(column)):
+                raise DropRefused(
+                    f"{block.locate(covered[0], column)}: the cell is merged with the one above, "
+                    "so its amount may count once or in every row. Unmerge it, and give each row "
+                    "its own."
+                )
+            parts.append(self._numbers(at, column, block.cells(column, shared=shared)))
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
     def _numbers(self, at: int, column: str, cells: Cells) -> NDArray[np.float64]:
@@ -192,7 +222,7 @@ class Table:
         return cast("Labels", np.concatenate(parts))
 
     def _labels(self, at: int, block: Block, column: str) -> Labels:
-        cells = block.cells(column, written=True)
+        cells = block.cells(column, written=True, shared=True)
         if cells.text is None and is_number(block.type(column)) and cells.filled().all():
             with suppress(pa.ArrowException):
                 return np.asarray(pc.cast(cells.typed, pa.int64()).to_numpy())
@@ -228,7 +258,7 @@ class Table:
         column = self._column(column)
         parts: list[tuple[Block, DateCells | NDArray[np.datetime64]]] = []
         for _, block in self._parts(column):
-            cells = block.cells(column, written=True)
+            cells = block.cells(column, written=True, shared=True)
             if cells.typed is not None and is_date(cells.typed.type):
                 zoned = getattr(cells.typed.type, "tz", None)
                 local = pc.local_timestamp(cells.typed) if zoned else cells.typed

@@ -40,7 +40,7 @@ def _check_text(head: bytes, place: str) -> None:
     if controls > len(head) / 100 or b"\0" in head.partition(b"\n")[0] or b"\0" * 512 in head:
         raise DropRefused(
             f"{place} is a binary file, or a damaged one, not a table in a known format. "
-            "Export it as CSV, Parquet, Arrow, xlsx, xlsb or xls."
+            "Export it as CSV, Parquet, Arrow, xlsx, xlsb, xls or ods."
         )
     if _MARKUP.match(head.removeprefix(codecs.BOM_UTF8)):
         raise DropRefused(

@@ -5,7 +5,9 @@ from dataclasses import dataclass, replace
 from datetime import date
 from itertools import chain, islice
 
+import numpy as np
 import pyarrow as pa
+from numpy.typing import NDArray
 
 from data_contracts.errors import DropRefused
 from data_contracts.formats.block import MIXED, Block, number_text
@@ -17,8 +19,8 @@ from data_contracts.formats.header import (
     is_value,
     matches,
     read_header,
-    unnamed_note,
 )
+from data_contracts.formats.header_rows import HeaderRows, Merge
 from data_contracts.formats.margins import without_blank_rows
 from data_contracts.formats.options import FormatOptions
 from data_contracts.formats.sheets import Row, Workbook
@@ -41,14 +43,16 @@ class _Sheet:
     size: tuple[int, int]
     head: list[Row]
     rest: Iterator[Row]
+    merges: list[Merge]
+    rivals: tuple[str, ...] = ()
+    """Other sheets with a table as long, which has some of the plan's columns."""
 
     @classmethod
     def load(cls, book: Workbook, name: str, file: str, options: FormatOptions) -> "_Sheet":
         place = f"{file}, sheet {quoted(name)}"
-        size, rows = book.load(name, place)
-        return cls(
-            name, place, size, list(islice(rows, HEAD_ROWS + (options.header_row or 0))), rows
-        )
+        size, rows, merges = book.load(name, place)
+        head = list(islice(rows, HEAD_ROWS + (options.header_row or 0)))
+        return cls(name, place, size, head, rows, merges)
 
     def grid(self) -> list[list[str]]:
         return [list(map(_text, row)) for row in self.head]
@@ -62,7 +66,8 @@ class _Sheet:
         at = options.header_row - 1 if options.header_row else find_header(grid, expected)
         if at is None or at >= len(grid):
             return set() if len(with_values) > 20 else None
-        return matches(grid[at], expected)
+        levels = HeaderRows(grid, at, self.merges, expected).levels
+        return matches([name for c in levels for name in (*c[-1:], " ".join(c))], expected)
 
 
 def _named_sheet(book: Workbook, place: str, wanted: str | int) -> str:
@@ -109,9 +114,16 @@ def _find_sheet(
             f"{place} has several sheets that could hold the table: {listed(list(tables), 20)}. "
             "Set sheet under drop in the plan to the one to read."
         )
-    if not chosen or chosen[0] == largest.name:
+    if not chosen:
         return largest
-    return _Sheet.load(book, chosen[0], place, options)
+    name = chosen[0]
+    rivals = [
+        other
+        for other, (found, rows) in tables.items()
+        if other != name and found and 2 * rows > tables[name][1]
+    ]
+    sheet = largest if name == largest.name else _Sheet.load(book, name, place, options)
+    return replace(sheet, rivals=tuple(rivals))
 
 
 def _column(cells: Sequence[object]) -> pa.Array:
@@ -140,6 +152,17 @@ def _store(rows: Iterator[Row], width: int) -> MemoryStore:
     return MemoryStore(pa.table(columns, names=[str(at) for at in range(width)]))
 
 
+def _merged_down(merges: Sequence[Merge], first: int, rows: int) -> dict[int, NDArray[np.int64]]:
+    """As ``Block.merged``, for ``rows`` that start at the sheet's row ``first``."""
+    shown: dict[int, NDArray[np.int64]] = {}
+    for merge in merges:
+        if first <= merge.top < merge.bottom:
+            if merge.left not in shown:
+                shown[merge.left] = np.arange(rows)
+            shown[merge.left][merge.top - first : merge.bottom - first + 1] = merge.top - first
+    return shown
+
+
 def read_workbook(
     book: Workbook, place: str, options: FormatOptions, expected: Sequence[str]
 ) -> Block:
@@ -158,27 +181,32 @@ def read_workbook(
     grid = sheet.grid()
     lines = range(1, len(grid) + 1)
     at = read_header(grid, lines, sheet.place, "row", options.header_row, expected)
-    header = header_of(grid, at, f"{sheet.place}, row {at + 1:,}", "row")
-    store = _store(chain(sheet.head[at + 1 :], sheet.rest), sheet.size[1])
+    rows = HeaderRows(grid, at, sheet.merges, expected)
+    header = header_of(grid, rows, f"{sheet.place}, row {at + 1:,}", "row")
+    first = rows.bottom + 1
+    store = _store(chain(sheet.head[first:], sheet.rest), sheet.size[1])
     others = [name for name in book.sheets if name != sheet.name]
     notes = list(header.notes)
     if others and options.sheet is None:
         notes.insert(0, f"Read the sheet {quoted(sheet.name)}, and not {listed(others)}.")
-    named = set(header.positions.values())
-    notes += unnamed_note(
-        [
-            c
-            for c in range(sheet.size[1])
-            if c not in named and store.column(c).null_count < store.rows
-        ]
-    )
+    cautions = list(header.cautions)
+    if sheet.rivals:
+        cautions.append(
+            f"{sheet.place} was read, but {listed(sheet.rivals)} has some of the plan's columns "
+            "too. Set sheet under drop in the plan to confirm the choice."
+        )
     block = Block(
         place=sheet.place,
         unit="row",
         store=store,
         positions=header.positions,
-        lines=range(at + 2, at + 2 + store.rows),
+        lines=range(first + 1, first + 1 + store.rows),
         index_columns=header.index_columns,
+        unnamed=tuple(sorted({*range(sheet.size[1])} - {*header.positions.values()})),
+        levels=header.levels,
+        merged=_merged_down(sheet.merges, first, store.rows),
+        notes=tuple(notes),
+        cautions=tuple(cautions),
         sheet=True,
     )
-    return without_blank_rows(replace(block, notes=tuple(notes)))
+    return without_blank_rows(block)
