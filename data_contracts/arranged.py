@@ -34,7 +34,8 @@ class Arranged:
         locator: Where each row lies in the file. None if rows were summed or turned.
         source: The file's own rows, where those differ from these. Its rules are run first.
         probability, scenario, cluster: The keys of ``held`` that serve as each.
-        flipped: Whether the total and the parts have the opposite sign to the file's.
+        profits: The variables that have the opposite sign to the file's.
+        headers: The file's own name for each column that goes by another here.
     """
 
     name: str
@@ -52,7 +53,8 @@ class Arranged:
     probability: str | None = None
     scenario: str | None = None
     cluster: str | None = None
-    flipped: bool = False
+    profits: tuple[str, ...] = ()
+    headers: Mapping[str, str] = field(default_factory=dict)
 
     @classmethod
     def model_input(
@@ -60,6 +62,7 @@ class Arranged:
         table: Table,
         columns: Mapping[str, NDArray[Any]],
         *,
+        headers: Mapping[str, str],
         rules: Iterable[Rule] = (),
         notes: Iterable[str] = (),
         cautions: Iterable[str] = (),
@@ -73,6 +76,7 @@ class Arranged:
             notes=tuple(notes),
             cautions=tuple(cautions),
             locator=table.locator,
+            headers=headers,
         )
 
     @property
@@ -92,7 +96,7 @@ class Arranged:
 
     def as_filed(self, column: str, value: float) -> float:
         """A value of ``column`` with the sign that the user sees in the file."""
-        return 0 - value if self.flipped and column in (self.total, *self.parts) else value
+        return 0 - value if column in self.profits else value
 
     def locate(self, row: int) -> str:
         if self.locator is not None:
@@ -102,7 +106,7 @@ class Arranged:
 
     def fault(self, rows: Rows, column: str, what: str, *, count: int | None = None) -> str:
         """Say ``what`` is wrong in the first of ``rows``, and where the next few are."""
-        return fault(self.locate, rows, column, what, count=count)
+        return fault(self.locate, rows, self.headers.get(column, column), what, count=count)
 
 
 def fault(
@@ -117,6 +121,11 @@ def fault(
     places = "; ".join(place.removeprefix(file) for place in others)
     count = count or len(rows)
     return f"{sentence} ({count - 1:,} more like it: {places}{'; ...' * (count > 5)})."
+
+
+def amount(value: float) -> str:
+    """A figure in a sentence: to the cent, or to five digits if it is small."""
+    return f"{value:,.2f}" if 100 <= abs(value) < 1e18 else f"{value + 0.0:.5g}"
 
 
 def shown(value: object) -> str:

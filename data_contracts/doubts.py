@@ -2,79 +2,72 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Collection
-
 import numpy as np
 
+from data_contracts.arranged import Arranged
 from data_contracts.errors import DropRefused
+from data_contracts.evidence import Evidence, Key
 from data_contracts.formats import Table
-from data_contracts.headers import PLACES, SAMPLE, YEAR, Survey, folded
+from data_contracts.headers import PLACES, YEAR, Survey, folded, readable_labels
 from data_contracts.keys import Labels, codes_of, joint_codes
+from data_contracts.layouts import Layout, Strength, weighed
 from data_contracts.weighting import is_cumulative
 from stresslib.errors import listing
 
-_VIEW_HEADER = re.compile(r"(fin|financial|loss)?perspective(code)?|perspcode|grossnet")
-_VIEW = re.compile(
-    r"(gross|net|ceded|groundup|insured|retained|brutto|netto|brut|gul?|gr|il|ri|rl)"
-    r"(loss|losses|of.*|precat|postcat)?"
-)
-_WHOLE = re.compile(r"(grand|sub)?totale?|all|(all|total)(lines|lobs|perils|regions)|gesamt|summe")
-_MOST_LABELS = 1000
 _MOST_COLUMNS = 20
 _FEWEST_TO_TELL = 10
 _LONGEST_CURVE = 200
 
 
-def refuse_overlaps(table: Table, survey: Survey, used: Collection[str | None]) -> None:
-    """Refuse rows that give the same loss twice: gross beside net, or a total beside its pieces."""
-    for name in [name for name in survey.texts if name not in used][:_MOST_COLUMNS]:
-        if table.kind(name) != "text" or (column := _labels(table, name)) is None:
-            continue
-        codes, labels = codes_of(column)
-        if not 1 < len(labels) <= _MOST_LABELS:
-            continue
-        # A label that occurs once is a scenario's name, or a margin that the plan chose to keep.
-        repeated = [str(label) for label in labels[np.bincount(codes) > 1]]
-        views = [label for label in repeated if _VIEW.fullmatch(folded(label))]
-        wholes = [label for label in repeated if _WHOLE.fullmatch(folded(label))]
-        # GR and IL are also countries, so a few matches among many labels say nothing.
-        if _VIEW_HEADER.fullmatch(folded(name)) or 2 * len(views) > max(len(labels), 2):
-            first, what = labels[1], f"{listing(map(str, labels), 5)} look like views of one loss"
-        elif wholes:
-            first, what = wholes[0], f'the rows marked "{wholes[0]}" look like totals of the others'
-        else:
-            continue
+def refuse_event_loss_table(evidence: Evidence) -> None:
+    """Its rows are neither years nor claims, and each counts by its rate."""
+    if (rates := evidence.rates) is not None and rates.certain:
         raise DropRefused(
-            f'{table.locate(int(np.argmax(column == first)))}, column "{name}": {what}, which '
-            "must not be pooled or added up. Export one kind of row, or read each as a variable "
-            "with `columns: {variable: ..., value: ...}` and name one as `total`. If the rows are "
-            "separate losses all the same, list the column under `ignore`."
+            f"{evidence.table.name} is an event loss table: one row for each possible event, with "
+            f'how often it happens in "{rates.column}" ({rates.values.sum():,.4g} events a year '
+            "in all). Such tables are not read, since their rows are not simulated years. Export "
+            "the model's year or period loss table instead. If each row is a simulated year all "
+            f'the same, list "{rates.column}" under `ignore`.'
         )
 
 
-def _labels(table: Table, name: str) -> Labels | None:
-    """None for a column that cannot be read, which is no fault while nothing uses it."""
-    try:
-        return table.labels(name)
-    except DropRefused:
-        return None
-
-
-def refuse_samples(table: Table, survey: Survey, year: str, event: str | None) -> None:
-    """Refuse events that are listed once for each sample, since summing would multiply them."""
-    for name in survey.headed(SAMPLE):
-        keys = [table.labels(key) for key in (year, event) if key is not None]
-        samples = table.labels(name)
-        if len(codes_of(samples)[1]) == table.rows:
-            continue
-        if joint_codes([*keys, samples]).max() > joint_codes(keys).max():
-            raise DropRefused(
-                f'{table.name}, column "{name}": a year has rows of several samples, which must '
-                "not be added up. Set `layout: ord`, with `periods` and `columns: {period: ..., "
-                "sample: ..., value: ...}`. If the rows are separate losses all the same, list "
-                "the column under `ignore`."
+def layout_cautions(evidence: Evidence, layout: Layout, drop: Arranged) -> list[str]:
+    """What the file says against the layout that the plan reads it in."""
+    name, cautions = evidence.table.name, []
+    readings = weighed(evidence)
+    own = next(support.strength for each, support in readings if each is layout)
+    for rival, support in readings:
+        # The rules see to it that no scenario's id repeats.
+        is_checked = support.column == drop.scenario and rival.name == "events"
+        if (
+            rival.name not in layout.covers
+            and not is_checked
+            and support.strength - own >= Strength.LIKELY
+        ):
+            cautions.append(
+                f"{name} was read with {layout.summary}, but {support.reason}. If it has "
+                f"{rival.summary}, set `layout: {rival.name}`. If the plan is right, list "
+                f'"{support.column}" under `ignore`.'
             )
+            break
+    if layout.name == "scenarios" and (rates := evidence.rates) is not None:
+        cautions.append(
+            f'{name}, column "{rates.column}" may give the annual rate of each row. Then this is '
+            "an event loss table, whose rows are not simulated years, and the figures are wrong. "
+            "If it is a risk factor, list it under `factors` or `ignore`."
+        )
+    is_pooled = layout.name == "events" or (layout.name == "scenarios" and drop.scenario is None)
+    if is_pooled and (steps := evidence.steps) is not None:
+        cautions.append(
+            f'{name}, column "{steps.column}": {time_steps(steps)}, and all were counted '
+            f"together. Keep one, as with `where: {{{steps.column}: {steps.labels[-1]}}}`. If "
+            "they are separate losses, list the column under `ignore`."
+        )
+    return cautions
+
+
+def time_steps(steps: Key) -> str:
+    return f"each simulation has rows for {listing(steps.labels, 5)}, which look like time steps"
 
 
 def refuse_curve(table: Table, survey: Survey) -> None:
@@ -137,7 +130,7 @@ def grid_columns(table: Table, survey: Survey, scenario: str) -> tuple[str, ...]
         return ()
     row, ids = codes_of(table.labels(scenario))
     for name in texts[:_MOST_COLUMNS] if len(ids) < table.rows else ():
-        if (column := _labels(table, name)) is None:
+        if (column := readable_labels(table, name)) is None:
             continue
         codes, labels = codes_of(column)
         if len(ids) * len(labels) == table.rows == joint_codes([row, codes]).max() + 1:

@@ -2,30 +2,62 @@
 
 from __future__ import annotations
 
-import json
 import os
 import re
-import textwrap
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 from datetime import date
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from pydantic import BaseModel
 
+from data_contracts.arranged import Arranged, amount
+from data_contracts.doubts import refuse_event_loss_table
+from data_contracts.draft_text import as_yaml, comment, examples, printable, questions_in, rendered
 from data_contracts.drop import DropSpec
-from data_contracts.errors import DropRefused
+from data_contracts.errors import BadPlan, DropRefused
+from data_contracts.evidence import Evidence
 from data_contracts.formats import FormatOptions, Table
-from data_contracts.layouts import Layout, Suggestion, layout_named, layout_names
+from data_contracts.formats.wording import counted
+from data_contracts.layouts import Layout, Strength, Suggestion, Support, layout_named, weighed
 from data_contracts.plan_reading import parse_plan
 from data_contracts.reading import arrange, enforce, read_drop, spec_of
+from data_contracts.selection import selected
 
 _QUARTER = re.compile(r"(?<!\d)(20\d\d)[ _-]?Q([1-4])(?!\d)|Q([1-4])[ _-]?(20\d\d)(?!\d)", re.I)
-_PLAIN = re.compile(r"[A-Za-z_][A-Za-z0-9_./-]*")
-_YAML_WORDS = frozenset({"y", "n", "yes", "no", "on", "off", "true", "false", "null"})
-_WIDTH = 100
-_COMMENT_AT = 32
+_ELSEWHERE = {"less_mean": "capital.less_mean", "years": "model.years"}
+
+
+@dataclass(frozen=True)
+class Draft:
+    """A plan's ``text``, and what its reader must be told of it.
+
+    Attributes:
+        reading: What one row is taken to be, and what follows from that.
+        checks: The guesses that it marks CHECK under ``drop``.
+        warnings: What a run of it will warn of, and ``refusals`` why it would refuse the file.
+    """
+
+    text: str
+    reading: tuple[str, ...]
+    checks: tuple[str, ...]
+    warnings: tuple[str, ...]
+    refusals: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class _Reading:
+    """The table in one layout: the plan's lines by key, and what a trial of them gave."""
+
+    layout: Layout
+    support: Support
+    lines: dict[str, Suggestion]
+    outcome: str = ""
+    warnings: tuple[str, ...] = ()
+    refusals: tuple[str, ...] = ()
 
 
 def draft_plan(
@@ -36,85 +68,224 @@ def draft_plan(
     as_of: str | None = None,
     **options: Any,
 ) -> str:
-    """The YAML of a plan for ``drop``, to be saved at ``plan_path``.
+    """The YAML of a plan for ``drop``, to be saved at ``plan_path``. See ``draft``."""
+    return draft(drop, plan_path, book=book, as_of=as_of, **options).text
 
-    ``options`` are ``drop`` keys that the user has already settled. A key that the file cannot
-    tell is left empty, with a comment that starts ASK. A guess has a comment with CHECK.
+
+def draft(
+    drop: Path,
+    plan_path: Path,
+    *,
+    book: str | None = None,
+    as_of: str | None = None,
+    **options: Any,
+) -> Draft:
+    """A plan for ``drop``, to be saved at ``plan_path``.
+
+    ``options`` are what the user has already settled: ``drop`` keys, ``less_mean`` and ``years``.
+    A key that the file cannot tell is left empty, with a comment that starts ASK, and the plan
+    does not run until it is filled in. A guess has a comment with CHECK.
     """
     options = {key: value for key, value in options.items() if value is not None}
+    others = {_ELSEWHERE[key]: options.pop(key) for key in _ELSEWHERE if key in options}
     opening = _opening_spec(options)
     table = read_drop(drop, opening)
-    layout, found = _recognised(table, opening, options.get("layout"))
-    settled = spec_of(options | {"layout": layout.name})
-    lines = {line.key: line for line in found}
-    for key in options.keys() - {"layout", "path"}:
-        lines[key] = Suggestion(key, _plain(getattr(settled, key), plan_path), "as you gave it")
-    ordered = sorted(lines.values(), key=_place_in_schema)
+    evidence = Evidence(table, opening)
+    refuse_event_loss_table(evidence)
+    chosen, *rivals = _readings(evidence, options, others, plan_path)
+    lines = chosen.lines
     head = [
         Suggestion("book", book or _book_name(drop), "names the book in the lake"),
         Suggestion("as_of", as_of, "the quarter") if as_of else _quarter(drop),
     ]
     source = [
         Suggestion("path", _relative(drop, plan_path), "the drop; --drop overrides it"),
-        Suggestion("layout", layout.name, layout.summary),
+        _layout_line(chosen, rivals),
     ]
-    body = [line for line in ordered if not line.key.startswith("model.")]
-    model = [line for line in ordered if line.key.startswith("model.")]
-    total = lines["total"].value if "total" in lines else None
+    ordered = sorted(lines.values(), key=_place_in_schema)
+    reading = _in_words(table, chosen)
     text = [
-        *_comment(f"A stress-testing plan for {table.name}, which has {table.rows:,} rows."),
-        *_comment("Answer any line marked ASK, read any marked CHECK, then: stresslib preview"),
-        *_rendered(head, ""),
+        *comment(f"A stress-testing plan for {table.name}."),
+        *(f"# {printable(sentence)}" for sentence in reading),
+        *comment("Answer any line marked ASK, read any marked CHECK, then: stresslib preview"),
+        *rendered(head, ""),
         "# currency: EUR",
         "# unit: thousands",
         "",
         "drop:",
-        *_rendered(source + body, "  "),
+        *rendered([*source, *(line for line in ordered if "." not in line.key)], "  "),
     ]
-    if model:
-        text += ["", "model:", *_rendered(model, "  ")]
-    quarter = head[1].value
-    text += ["", *_examples(str(total or settled.total), str(quarter))]
+    for section in ("model", "capital"):
+        if own := [line for line in ordered if line.key.startswith(f"{section}.")]:
+            text += ["", f"{section}:", *rendered(own, "  ")]
+    total = lines["total"].value if "total" in lines and chosen.layout.model is None else None
+    text += examples(
+        str(total or "total"), str(head[1].value), has_capital="capital.less_mean" in lines
+    )
+    if chosen.refusals:
+        said = ["CHECK: as they stand, this plan refuses the file.", *chosen.refusals]
+        text[:0] = [*(line for reason in said for line in comment(reason)), "#"]
     plan = "\n".join(text) + "\n"
-    if open_questions(plan):
-        # The rest cannot be checked until it is answered, but the book and the quarter can.
-        parse_plan("\n".join(_rendered(head, "")))
-        return plan
-    return "".join(f"{line}\n" for line in _objections(plan, plan_path, table)) + plan
+    parse_plan(plan, name=plan_path.name, folder=plan_path.parent)
+    checks = [
+        f"{line.key}: {_brief(line.value)} ({line.comment.partition('CHECK: ')[2]})"
+        for line in ordered
+        if "CHECK: " in line.comment
+    ]
+    return Draft(plan, reading, tuple(checks), chosen.warnings, chosen.refusals)
 
 
 def open_questions(plan: str) -> list[str]:
     """What a drafted plan still asks, each as ``key: question``."""
-    joined = re.sub(rf"\n {{{_COMMENT_AT}}}# ", " ", plan)
-    return [f"{key}: {ask}" for key, ask in re.findall(r"(?m)^ *(\w+): +# ASK: (.*)$", joined)]
+    return [str(question) for question in questions_in(plan)]
 
 
 def _opening_spec(options: dict[str, Any]) -> DropSpec:
     """The options, less those that only make sense once the layout is known."""
     if "layout" in options:
         return spec_of(options)
-    general = {"total", "ignore", *FormatOptions.model_fields, *layout_named("scenarios").keys}
-    later = DropSpec.model_fields.keys() - general
+    general = {"total", "ignore", "where", *FormatOptions.model_fields}
+    later = DropSpec.model_fields.keys() - general - layout_named("scenarios").keys
     return spec_of({key: value for key, value in options.items() if key not in later})
 
 
-def _recognised(table: Table, spec: DropSpec, given: str | None) -> tuple[Layout, list[Suggestion]]:
-    layouts = [layout_named(name) for name in ([given] if given else layout_names())]
-    for layout in sorted(layouts, key=lambda layout: -layout.precedence):
-        if (found := layout.suggest(table, spec)) is not None:
-            return layout, found
-    return layouts[0], []
+def _readings(
+    evidence: Evidence, options: dict[str, Any], others: dict[str, Any], plan_path: Path
+) -> list[_Reading]:
+    """The reading with the most support, then any other that comes near it."""
+    ranked = weighed(evidence)
+    if "layout" in options:
+        ranked = [each for each in ranked if each[0].name == options["layout"]]
+    best = ranked[0][1].strength
+    near = [
+        (layout, support)
+        for layout, support in ranked[1:]
+        if best > Strength.NONE
+        and best - support.strength <= 1
+        and (support.strength > Strength.NONE or layout.name == "scenarios")
+        and ranked[0][0].name not in ("ord", "volumes")
+    ]
+    # A count of simulated years, given with a table that may be of claims, says that it is not.
+    candidates = [ranked[0], *near]
+    suited = [each for each in candidates if _takes(each[0], [*options, *others])]
+    first, *rest = suited or candidates[:1]
+    found = [_tried(*first, evidence, options, others, plan_path)]
+    for layout, support in rest:
+        try:
+            found.append(_tried(layout, support, evidence, options, others, plan_path))
+        except DropRefused:
+            found.append(_Reading(layout, support, {}))
+    return found
 
 
-def _objections(plan: str, plan_path: Path, table: Table) -> list[str]:
-    """Comments that say why the plan would refuse the file that it was written for."""
-    spec = parse_plan(plan, name=plan_path.name, folder=plan_path.parent).drop or DropSpec()
+def _takes(layout: Layout, keys: Iterable[str]) -> bool:
+    own = {*layout.keys, *(["model.years"] if layout.name == "claims" else [])}
+    return own.issuperset({"scenarios", "periods", "samples", "sign", "model.years"} & {*keys})
+
+
+def _tried(
+    layout: Layout,
+    support: Support,
+    evidence: Evidence,
+    options: dict[str, Any],
+    others: dict[str, Any],
+    plan_path: Path,
+) -> _Reading:
+    """The lines for one layout, and what they give with each question answered as assumed."""
+    table, given = evidence.table, options | {"layout": layout.name}
+    if "model.years" in others and layout.name != "claims":
+        raise BadPlan(
+            f"--years is for a listing of claims, but {table.name} has {layout.summary}. Give the "
+            "number of simulated years with --scenarios, or pass --layout claims."
+        )
+    settled = spec_of(given)
+    lines = _merged(layout.suggest(evidence))
+    for key in options.keys() - {"layout", "path"}:
+        line = Suggestion(key, _plain(getattr(settled, key), plan_path), "as you gave it")
+        lines = _merged([*lines.values(), line])
+    lines |= {key: Suggestion(key, value, "as you gave it") for key, value in others.items()}
+    if "profits" in lines and "profits" not in options:
+        lines.pop("sign", None)
+    reading = _Reading(layout, support, lines)
+    asked = {
+        key: line.assumed for key, line in lines.items() if line.value is None and "." not in key
+    }
+    if None in asked.values():
+        return reading
+    keys = {key: line.value for key, line in lines.items() if "." not in key} | asked
+    keys |= {
+        key: value
+        for key, value in given.items()
+        if isinstance(value, Path) or key in ("layout", "checks")
+    }
+    spec = spec_of(keys)
     try:
-        enforce(arrange(table, spec))
+        drop = arrange(selected(table, spec.where) if "where" in asked else table, spec)
+        warnings = tuple(enforce(drop))
     except DropRefused as refusal:
-        said = ["CHECK: as they stand, this plan refuses the file.", *refusal.reasons[:3]]
-        return [*(line for reason in said for line in _comment(reason)), "#"]
-    return []
+        return replace(reading, refusals=refusal.reasons[:3])
+    outcome = (layout.outcome or _annual_mean)(drop, others.get("model.years"))
+    if asked and outcome:
+        answers = " and ".join(f"`{key}: {_brief(value)}`" for key, value in asked.items())
+        outcome = f"with {answers}, {outcome}"
+    return replace(reading, outcome=outcome, warnings=warnings)
+
+
+def _merged(lines: Iterable[Suggestion]) -> dict[str, Suggestion]:
+    """The lines by key. A later one replaces an earlier, but lists of columns are joined."""
+    found: dict[str, Suggestion] = {}
+    for line in lines:
+        earlier = found.get(line.key)
+        if earlier is not None and line.key in ("ignore", "factors", "columns") and line.value:
+            old: Any = earlier.value or type(line.value)()
+            new: Any = line.value
+            joined = {**old, **new} if isinstance(new, Mapping) else list(dict.fromkeys(old + new))
+            why = "; ".join(
+                dict.fromkeys([earlier.comment, line.comment] if old else [line.comment])
+            )
+            line = Suggestion(line.key, joined, why)
+        found[line.key] = line
+    return found
+
+
+def _annual_mean(drop: Arranged, years: float | None) -> str:
+    with np.errstate(all="ignore"):
+        mean = float(np.average(drop[drop.total], weights=drop.probabilities))
+    what = "the total" if drop.total == "total" else f'"{drop.total}"'
+    if drop.total in drop.profits:
+        what += ", taken as a loss,"
+    return f"the annual mean of {what} is {amount(mean)} in {counted(drop.rows, 'scenario')}"
+
+
+def _brief(value: object) -> str:
+    if isinstance(value, list) and len(value) > 8:
+        return f"{as_yaml(value[:6])[:-1]} and {len(value) - 6:,} more]"
+    return as_yaml(value)
+
+
+def _in_words(table: Table, reading: _Reading) -> tuple[str, ...]:
+    because = f", since {reading.support.reason}" if reading.support.reason else ""
+    said = [
+        f"The file has {counted(table.rows, 'row')}, read as {reading.layout.summary}{because}."
+    ]
+    if reading.outcome:
+        said.append(f"{reading.outcome[0].upper()}{reading.outcome[1:]}.")
+    return tuple(said)
+
+
+def _layout_line(chosen: _Reading, rivals: list[_Reading]) -> Suggestion:
+    name = chosen.layout.name
+    if not rivals:
+        return Suggestion("layout", name, chosen.layout.summary)
+
+    def option(reading: _Reading) -> str:
+        follows = f" ({reading.outcome})" if reading.outcome else ""
+        return f"If the file has {reading.layout.summary}{follows}"
+
+    others = [f"{option(rival)}, start again with --layout {rival.layout.name}" for rival in rivals]
+    return Suggestion(
+        "layout", None, ". ".join([f"what is one row? {option(chosen)}, write {name}", *others])
+    )
 
 
 def _place_in_schema(line: Suggestion) -> int:
@@ -152,57 +323,3 @@ def _plain(value: object, plan_path: Path) -> object:
     if isinstance(value, BaseModel):
         return {key: _plain(each, plan_path) for key, each in value if each is not None}
     return [_plain(each, plan_path) for each in value] if isinstance(value, tuple) else value
-
-
-def _yaml(value: object) -> str:
-    """One value on one line. Text is quoted unless no YAML reader could take it for more."""
-    if isinstance(value, Mapping):
-        return "{" + ", ".join(f"{_yaml(k)}: {_yaml(v)}" for k, v in value.items()) + "}"
-    if isinstance(value, list | tuple):
-        return "[" + ", ".join(map(_yaml, value)) + "]"
-    if not isinstance(value, str):
-        return json.dumps(value)
-    is_plain = _PLAIN.fullmatch(value) or re.fullmatch(r"\d{4}Q\d", value)
-    if is_plain and value.lower() not in _YAML_WORDS:
-        return value
-    quoted = json.dumps(value, ensure_ascii=False)
-    return "".join(c if c.isprintable() else f"\\U{ord(c):08x}" for c in quoted)
-
-
-def _comment(text: str, indent: str = "") -> list[str]:
-    printable = "".join(c if c.isprintable() else " " for c in text)
-    lines = textwrap.wrap(printable, _WIDTH - len(indent) - 2, break_on_hyphens=False)
-    return [f"{indent}# {line}" for line in lines]
-
-
-def _rendered(lines: Sequence[Suggestion], indent: str) -> list[str]:
-    text: list[str] = []
-    for line in lines:
-        key = f"{indent}{line.key.removeprefix('model.')}:"
-        entry = key if line.value is None else f"{key} {_yaml(line.value)}"
-        remark = f"ASK: {line.comment}" if line.value is None else line.comment
-        if len(entry) < _COMMENT_AT:
-            first, *rest = _comment(remark, " " * _COMMENT_AT) or [""]
-            text += [(entry.ljust(_COMMENT_AT) + first.lstrip()).rstrip(), *rest]
-            continue
-        text += _comment(remark[:1].upper() + remark[1:], indent)
-        if len(entry) > _WIDTH and isinstance(line.value, list):
-            text += [key, *(f"{indent}  - {_yaml(each)}" for each in line.value)]
-        else:
-            text.append(entry)
-    return text
-
-
-def _examples(total: str, quarter: str) -> list[str]:
-    return [
-        "# With own funds, in the drop's unit, the report shows how well capital is covered.",
-        "# capital:",
-        f"#   own_funds: {{{quarter}: 1000000}}",
-        "",
-        "# A standard set of analyses runs unless you choose your own, like this.",
-        "# analyses:",
-        "#   tail-up:",
-        "#     kind: stress",
-        "#     views:",
-        f"#       - {{measure: value_at_risk, column: {_yaml(total)}, level: 0.99, by: 0.10}}",
-    ]

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+from datetime import date
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import ConfigDict, Field, field_validator, model_validator
+from pydantic import BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
 from data_contracts.checks.declared import Changes, DeclaredCheck
 from data_contracts.formats import FormatOptions
@@ -17,9 +18,25 @@ ColumnName = Annotated[str, Field(min_length=1)]
 Count = Annotated[int, Field(ge=1, le=MAX_SCENARIOS)]
 
 _KEYS_OF_EVERY_LAYOUT = frozenset(
-    {"path", "layout", "total", "columns", "ignore", "checks", "changes"}
+    {"path", "layout", "total", "columns", "ignore", "where", "checks", "changes"}
     | FormatOptions.model_fields.keys()
 )
+
+
+def _as_labels(given: object) -> object:
+    """One value or several, each as a file would spell it."""
+    values = given if isinstance(given, list | tuple) else [given]
+    if any(value is None for value in values):
+        raise ValueError("give the value of the rows to keep, or a list of values")
+    return [str(value) if isinstance(value, int | float | date) else value for value in values]
+
+
+_Value = str | float | bool
+Wanted = Annotated[
+    tuple[str, ...],
+    Field(min_length=1),
+    BeforeValidator(_as_labels, json_schema_input_type=_Value | list[_Value]),
+]
 
 
 def _list_layouts(schema: dict[str, Any]) -> None:
@@ -47,6 +64,10 @@ class DropSpec(FormatOptions):
         (), description="Risk factors that must be there, and are kept even if they look like ids."
     )
     ignore: tuple[ColumnName, ...] = Field((), description="Columns to leave unread.")
+    where: dict[ColumnName, Wanted] = Field(
+        default_factory=dict,
+        description="Keeps the rows with these values, as in {Catalog: Stochastic, Time: [1, 2]}.",
+    )
     probability: ColumnName | None = Field(
         None, description="The column of probabilities or weights. Equal by default."
     )
@@ -76,6 +97,13 @@ class DropSpec(FormatOptions):
     )
     sign: Literal["loss", "profit"] = Field(
         "loss", description="What a positive amount is. `profit` flips the total and the parts."
+    )
+    profits: tuple[ColumnName, ...] = Field(
+        (), description="The columns in which large is good, and so are flipped. * fits any text."
+    )
+    numbering: Literal["segments", "lines_of_business"] | None = Field(
+        None,
+        description="What the numbers of `volumes` are: Annex II's segments or Annex I's lines.",
     )
     tolerance: float | None = Field(
         None,

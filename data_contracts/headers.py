@@ -6,13 +6,14 @@ import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from data_contracts.errors import DropRefused
 from data_contracts.formats import Table
-from data_contracts.keys import is_whole
+from data_contracts.keys import Labels, is_whole
 from stresslib.arrays import Floats
 from stresslib.errors import listing, suggestion
 
@@ -63,6 +64,34 @@ VARIABLE = (
     "item",
 )
 VALUE = ("value", "amount", "loss", "result")
+LOSS_WORDS = frozenset({"loss", "losses", "claims", "deficit", "verlust", "schaden", "perte"})
+VIEW_WORDS = frozenset(
+    {"gross", "net", "ceded", "ground", "insured", "retained", "brutto", "netto", "brut", "nette"}
+    | {"gu", "gr"}
+)
+
+_AMOUNT = re.compile(
+    r"loss(es)?|claims?|amount|amt|costs?|paid|incurred|ultimate|size|severity|damages?|payment|"
+    r"\w*(verlust|betrag|aufwand|hohe|zahlung|bedrag)|schaden|pertes?|montant|cout|charge|"
+    r"importe?|importo|coste?o?|perdidas?|schade"
+)
+_REFERENCE = re.compile(
+    r"no|nr|num|nbr|numb?e?r|n[uo]mero|\w*nummer|id|ref|reference|code|zip|postcode|plz"
+)
+_REFERRED = re.compile(
+    r"(polic[ey]|polizz[ae]|poliza|polis|contra[ct]+|vertrags?|account)(no|nr|id)?"
+)
+_MEASURE = re.compile(
+    r"exposure|exposed|tiv|age|alter|count|nb|anzahl|magnitude|latitude|longitude|lat|lon|speed|"
+    r"sd|std|stdev|stddev|sdev|deductible|limit|quarter|month|day|delay|lag|year"
+)
+_DIVISION = re.compile(
+    r"(sub)?perils?|hazard|cause|\w*gefahr|ursache|peligro|(sub)?regione?|country|state|county|"
+    r"province|zone|cresta|territory|area|basin|city|location|geo\w*|land|bundesland|pays|pais|"
+    r"line|lob|segment|class|branche?|sparte|ramo|product|cover|coverage|garantie|occupancy|"
+    r"entity|company|gesellschaft|division|unit|portfolio|account|policy|contract|treaty|cedant|"
+    r"cedent|layer|risk|summary"
+)
 
 _ID_ENDING = re.compile(
     r"(?:^|[\W_])(?i:id|key|code|date|datum|seed)$|[a-z](?:ID|Id|Key|Code|Date)$"
@@ -70,15 +99,68 @@ _ID_ENDING = re.compile(
 _FEWEST_TO_COUNT = 10
 
 
+@lru_cache(maxsize=2**16)
 def folded(header: str) -> str:
     """A header without its case, accents, spaces and punctuation."""
     plain = unicodedata.normalize("NFKD", header).casefold()
     return "".join(letter for letter in plain if letter.isalnum())
 
 
-def words(header: str) -> list[str]:
+@lru_cache(maxsize=2**16)
+def words(header: str) -> tuple[str, ...]:
     """The folded words of ``Net_income``, ``NetIncome`` or ``net income``."""
-    return [folded(word) for word in re.split(r"[\W_]+|(?<=[a-z])(?=[A-Z])", header) if word]
+    return tuple(folded(word) for word in re.split(r"[\W_]+|(?<=[a-z])(?=[A-Z])", header) if word)
+
+
+def has_word(header: str, pattern: re.Pattern[str]) -> bool:
+    return any(map(pattern.fullmatch, words(header)))
+
+
+def says_loss(header: str) -> bool:
+    """Whether the header is that of an amount lost, such as ``NormCost2014``, and not of its id."""
+    plain = re.sub(r"\d+", " ", header)
+    return has_word(plain, _AMOUNT) and not has_word(plain, _REFERENCE)
+
+
+def divides_a_loss(header: str) -> bool:
+    """Whether the header is that of a peril, a region, a line or the like."""
+    return has_word(header, _DIVISION) or bool(
+        _DIVISION.fullmatch(folded(header).removesuffix("id"))
+    )
+
+
+def is_reference(header: str, values: Floats) -> bool:
+    """Whether these are numbers such as a policy's, which name a thing and measure nothing."""
+    if says_loss(header) or not is_whole(values[:64]) or not is_whole(values):
+        return False
+    last = words(header)[-1:]
+    return "#" in header or any(_REFERENCE.fullmatch(w) or _REFERRED.fullmatch(w) for w in last)
+
+
+def is_no_amount(header: str, values: Floats) -> bool:
+    """Whether the column is a reference, or measures something else than a loss, such as an age."""
+    last = words(header)[-1:]
+    is_measure = has_word(header, _MEASURE) and not any(map(_AMOUNT.fullmatch, last))
+    is_spread = (
+        has_word(header, re.compile("sd|std|stdev|stddev")) or folded(header) == "suminsured"
+    )
+    return is_measure or is_spread or is_reference(header, values)
+
+
+def readable(table: Table, column: str) -> Floats | None:
+    """None for a column that is not all numbers and gaps, which is no fault while nothing uses it."""
+    try:
+        return table.numbers(column, shared=True) if table.kind(column) == "number" else None
+    except DropRefused:
+        return None
+
+
+def readable_labels(table: Table, column: str) -> Labels | None:
+    """As ``readable``, for labels."""
+    try:
+        return table.labels(column)
+    except DropRefused:
+        return None
 
 
 class Names:
@@ -167,6 +249,7 @@ class Survey:
         """Sort the columns. Whole numbers under a header in ``labels`` are ids too."""
         named = {table.find(name) for _, name in spec.named_columns()}
         ignored = {table.find(name) for name in spec.ignore}
+        chosen = {table.find(name) for name in spec.where}
         headers = {*SIMULATION, *YEAR, *SERIAL, *numbered("event"), *labels}
         # A counter is written at an edge, and looking there spares a wide file a second reading.
         edges = {*table.columns[:3], table.columns[-1]}
@@ -180,12 +263,14 @@ class Survey:
                 survey.ids.append(name)
             elif table.kind(name) != "number":
                 survey.texts.append(name)
-            elif folded(name) in PLACES or (
-                (folded(name) in headers or _ID_ENDING.search(name)) and _are_ids(table, name)
+            elif (
+                name in chosen
+                or folded(name) in PLACES
+                or ((folded(name) in headers or _ID_ENDING.search(name)) and _are_ids(table, name))
             ):
                 survey.ids.append(name)
             else:
-                counts = name in edges and _counts_rows(table.numbers(name))
+                counts = name in edges and _counts_rows(readable(table, name))
                 (survey.ids if counts else survey.numbers).append(name)
         return survey
 
@@ -206,16 +291,21 @@ class Survey:
 
 
 def _are_ids(table: Table, name: str) -> bool:
-    values = table.numbers(name)
+    if (values := readable(table, name)) is None:
+        # A placeholder such as None stands among the ids.
+        labels = readable_labels(table, name)
+        return labels is not None and not any(
+            re.search(r"\d[.,]\d*[1-9]", x) for x in labels[:1000]
+        )
     if folded(name) in ("n", "i", "index", "number", "num"):
         # These also name counts and market indices, which repeat where an id does not.
         return is_whole(values) and len(np.unique(values)) == len(values)
     return bool(np.isfinite(values).any()) and not (np.abs(np.modf(values)[0]) > 0).any()
 
 
-def _counts_rows(values: Floats) -> bool:
+def _counts_rows(values: Floats | None) -> bool:
     """Whether these are consecutive whole numbers, even if the rows were sorted since."""
-    if len(values) < _FEWEST_TO_COUNT or not is_whole(values[:64]):
+    if values is None or len(values) < _FEWEST_TO_COUNT or not is_whole(values[:64]):
         return False
     if float(values.max()) - float(values.min()) != len(values) - 1:
         return False

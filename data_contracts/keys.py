@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 from data_contracts.arranged import fault, shown
 from data_contracts.errors import DropRefused
 from data_contracts.formats import Table
+from data_contracts.formats.encodings import folded
+from data_contracts.formats.spelling import stands_for_missing
 from stresslib.arrays import Flags, Floats, Indices
 
 Labels = NDArray[Any]
@@ -24,6 +26,23 @@ def codes_of(labels: Labels) -> tuple[Indices, Labels]:
     encoded = pa.array(labels).dictionary_encode(null_encoding="encode")
     distinct = encoded.dictionary.to_numpy(zero_copy_only=False)
     return encoded.indices.to_numpy().astype(np.intp), distinct
+
+
+def spelt_alike(labels: Labels) -> tuple[Indices, list[str]]:
+    """As ``codes_of``, where labels that differ only in case or spacing are the first of them."""
+    codes, distinct = codes_of(labels)
+    merged = codes_of(np.array([folded(str(label)) for label in distinct], dtype=object))[0]
+    return merged[codes], [
+        str(label) for label in distinct[np.unique(merged, return_index=True)[1]]
+    ]
+
+
+def placeholders(labels: Labels) -> Flags:
+    """The rows that have a blank, a dash or a word such as None in place of a label."""
+    if labels.dtype.kind != "O":
+        return np.zeros(len(labels), dtype=bool)
+    codes, distinct = codes_of(labels)
+    return np.array([x in ("", "-", "–") or stands_for_missing(x) for x in distinct])[codes]
 
 
 def joint_codes(columns: Sequence[Labels]) -> Indices:
@@ -64,7 +83,7 @@ def read_labels(table: Table, column: str, meaning: str) -> Labels:
         return labels
     refuse_rows(table, labels == "", column, "the cell is blank", f"Every row needs its {meaning}.")
     if table.kind(column) == "number":
-        values = table.numbers(column)
+        values = table.numbers(column, shared=True)
         refuse_rows(table, ~np.isfinite(values), column, f"{{}} is no {meaning}", "Correct it.")
         if is_whole(values):
             return values.astype(np.int64)
@@ -75,7 +94,7 @@ def read_whole(table: Table, column: str, meaning: str) -> NDArray[np.int64]:
     """A column that must hold whole numbers."""
     labels = read_labels(table, column, meaning)
     if labels.dtype.kind == "O":
-        values = table.numbers(column)
+        values = table.numbers(column, shared=True)
         broken = ~(np.abs(values) <= _EXACT_INTEGERS) | (values != np.rint(values))
         refuse_rows(table, broken, column, "{} is not a whole number", f"A {meaning} must be one.")
         return values.astype(np.int64)

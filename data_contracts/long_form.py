@@ -15,7 +15,7 @@ from data_contracts.checks.rules import Finite
 from data_contracts.errors import DropRefused
 from data_contracts.formats import Table
 from data_contracts.headers import Names
-from data_contracts.keys import codes_of, read_labels
+from data_contracts.keys import placeholders, read_labels, spelt_alike
 from data_contracts.limits import MAX_COLUMNS
 from stresslib.arrays import Floats, Indices
 
@@ -32,19 +32,24 @@ class LongTable:
     values: Floats
 
     @classmethod
-    def read(cls, table: Table, variable: str, value: str) -> LongTable:
-        """Spellings of a variable that differ only in case or spacing are one variable."""
-        codes, labels = codes_of(read_labels(table, variable, "variable"))
-        if len(labels) > MAX_COLUMNS:
+    def read(cls, table: Table, variable: str, value: str, *, quiet: bool = False) -> LongTable:
+        """Spellings of a variable that differ only in case or spacing are one variable.
+
+        With ``quiet``, a row of no loss may stand for a year with no event, and name no variable.
+        """
+        values, labels = table.numbers(value), table.labels(variable)
+        idle = (labels == "") & (values == 0) if quiet else np.zeros(table.rows, dtype=bool)
+        if idle.any() and not idle.all() and not placeholders(labels[~idle]).any():
+            labels = np.where(idle, labels[~idle][0], labels)
+        else:
+            labels = read_labels(table, variable, "variable")
+        codes, names = spelt_alike(labels)
+        if len(names) > MAX_COLUMNS:
             raise DropRefused(
-                f'{table.name}, column "{variable}" names {len(labels):,} variables, past the '
+                f'{table.name}, column "{variable}" names {len(names):,} variables, past the '
                 f"limit of {MAX_COLUMNS:,}. Check that it is the right column."
             )
-        merged = codes_of(np.array([Names.key(str(label)) for label in labels], dtype=object))[0]
-        first = np.unique(merged, return_index=True)[1]
-        return cls(
-            tuple(str(label) for label in labels[first]), merged[codes], table.numbers(value)
-        )
+        return cls(tuple(names), codes, values)
 
     def rows_of(self, name: str) -> Indices:
         return self._rows[name]
@@ -79,7 +84,10 @@ class LongTable:
         spec = amounts.spec
         counted = spec.parts if amounts.is_summed else (spec.total,)
         values = self.values_of(amounts.headers[n] for n in counted if n in amounts.headers)
-        return 0.0 - values if spec.sign == "profit" else values
+        gains = {amounts.headers.get(name) for name in amounts.profits}
+        return np.where(
+            np.array([n in gains for n in self.names])[self.variable], 0.0 - values, values
+        )
 
 
 def source_rows(table: Table, value: str, values: Floats) -> Arranged:

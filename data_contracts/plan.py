@@ -14,6 +14,7 @@ from data_contracts.drop import DropSpec
 from data_contracts.headers import Names
 from data_contracts.layouts import layout_named
 from data_contracts.models import ModelSpec
+from data_contracts.plan_yaml import MAX_ANALYSES
 from data_contracts.respelling import respelt, with_variables
 from data_contracts.results import BASELINE, RESERVED_ANALYSES
 from data_contracts.spec import (
@@ -76,7 +77,9 @@ class Plan(Spec):
         default_factory=dict, description="Bounds on published figures, by name."
     )
     analyses: dict[Name, AnyAnalysis] | None = Field(
-        None, max_length=500, description="The analyses, by name. Without it a standard set runs."
+        None,
+        max_length=MAX_ANALYSES,
+        description="The analyses, by name. Without it a standard set runs.",
     )
 
     @model_validator(mode="before")

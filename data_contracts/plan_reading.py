@@ -11,6 +11,7 @@ from typing import Any
 from pydantic import ValidationError
 from pydantic.json_schema import GenerateJsonSchema
 
+from data_contracts.draft_text import questions_in
 from data_contracts.errors import BadPlan
 from data_contracts.formats import decode_text
 from data_contracts.plan import Misplaced, Plan
@@ -19,13 +20,42 @@ from data_contracts.spec import MEASURE_ALIASES
 from stresslib.errors import StressError, suggestion
 
 _MOST_FAULTS = 10
+# Reading the drop asks for these itself, unless another key has settled them.
+_COUNTS = ("scenarios", "periods", "samples")
 _BOUNDS = {"gt": "exclusiveMinimum", "ge": "minimum", "lt": "exclusiveMaximum", "le": "maximum"}
 
 
 def read_plan(path: str | os.PathLike[str]) -> Plan:
     """The checked plan in a YAML file, or ``BadPlan`` naming each key, its line and the remedy."""
     path = Path(path)
-    return parse_plan(plan_text(path), name=path.name, folder=path.parent)
+    return answered_plan(plan_text(path), path)
+
+
+def answered_plan(text: str, path: Path) -> Plan:
+    """The plan in ``text``, read from ``path``, unless it leaves open what `init` asked."""
+    plan = parse_plan(text, name=path.name, folder=path.parent)
+    asked = questions_in(text)
+    if any(question.key not in _COUNTS for question in asked):
+        document = Document.parse(text, path.name)
+        if unanswered := _unanswered(document, text):
+            faults = (
+                f"{path.name}, line {document.lines[keys]}, {'.'.join(map(str, keys))} is still to "
+                f"be answered: {question.rstrip('.')}{'' if question.endswith('?') else '.'}"
+                for keys, question in unanswered.items()
+            )
+            raise BadPlan("\n".join(faults))
+    return plan
+
+
+def _unanswered(document: Document, text: str) -> dict[Keys, str]:
+    """The keys that have an ASK and no value, with their questions."""
+    asked = {question.line: question.text for question in questions_in(text)}
+    return {
+        keys: asked[line]
+        for keys, line in document.lines.items()
+        if line in asked and len(keys) == 2 and isinstance(section := document.data[keys[0]], dict)
+        if section.get(keys[1], "") is None
+    }
 
 
 def plan_text(path: Path) -> str:
@@ -49,12 +79,21 @@ def plan_text(path: Path) -> str:
 
 
 def parse_plan(text: str, *, name: str = "plan", folder: Path = Path()) -> Plan:
-    """As ``read_plan``, for text. The files that it names are looked for in ``folder``."""
+    """As ``read_plan``, for text. The files that it names are looked for in ``folder``.
+
+    A key that `init` asked for and that is still empty counts as absent, so a draft can be checked.
+    """
     document = Document.parse(text, name)
     if not isinstance(document.data, dict):
         raise document.fault(
             1, "a plan is a list of keys, such as `book: motor`. `stresslib init DROP` writes one"
         )
+    if ("drop", "layout") in (unanswered := _unanswered(document, text)):
+        # What the other keys may be depends on it.
+        kept = {key: value for key, value in document.data.items() if key not in ("drop", "model")}
+        document.data, unanswered = kept, {keys: "" for keys in unanswered if keys[0] in kept}
+    for section, key in unanswered:
+        del document.data[section][key]
     try:
         return Plan.model_validate(document.data, context={"folder": folder})
     except ValidationError as error:

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, Self, TypeAlias
 
-from ruamel.yaml import YAML, events, nodes
+import yaml
+from ruamel.yaml import YAML, nodes
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
 
 from data_contracts.errors import BadPlan
@@ -15,6 +17,7 @@ from data_contracts.spec import PLAIN_NUMBERS
 MAX_PLAN_BYTES = 2**20
 MAX_PLAN_DEPTH = 20
 MAX_PLAN_VALUES = 100_000
+MAX_ANALYSES = 500
 
 Keys: TypeAlias = tuple[str | int, ...]
 
@@ -36,10 +39,13 @@ class Document:
     def parse(cls, text: str, name: str) -> Document:
         document = cls(name)
         # Text pasted from a web page or Word has no-break spaces where YAML needs plain ones.
-        text = _LAYOUT_SPACES.sub(lambda spaces: " " * len(spaces[0]), text)
+        if "\u00a0" in text:
+            text = _LAYOUT_SPACES.sub(lambda spaces: " " * len(spaces[0]), text)
         try:
-            document._check_nesting(text)
+            document._check_size(text)
             root = YAML(typ="safe", pure=True).compose(text)
+        except BadPlan:
+            raise
         except MarkedYAMLError as error:
             mark = error.problem_mark or error.context_mark
             raise document.fault(mark.line + 1 if mark else 1, _not_yaml(error)) from None
@@ -52,13 +58,41 @@ class Document:
     def fault(self, line: int, problem: str) -> BadPlan:
         return BadPlan(f"{self.name}, line {line}: {problem.rstrip('.')}.")
 
-    def _check_nesting(self, text: str) -> None:
-        depth = 0
-        for event in YAML(typ="safe", pure=True).parse(text):
-            depth += isinstance(event, events.CollectionStartEvent)
-            depth -= isinstance(event, events.CollectionEndEvent)
-            if depth > MAX_PLAN_DEPTH:
+    def _check_size(self, text: str) -> None:
+        """Refuse a plan past the limits before it is built, which takes fifty times as long."""
+        try:
+            self._count(yaml.parse(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader)))
+        except (yaml.YAMLError, UnicodeError):
+            # libyaml reads YAML 1.1, so it does not get to say what is valid.
+            self._count(YAML(typ="safe", pure=True).parse(text))
+
+    def _count(self, events: Iterable[Any]) -> None:
+        """Go through the events of either parser, whose classes have the same names."""
+        values, section = 0, None
+        # For each collection that is open, whether it is a mapping, and its keys and values so far.
+        are_mappings: list[bool] = []
+        items: list[int] = []
+        for event in events:
+            kind = type(event).__name__
+            if kind in ("MappingEndEvent", "SequenceEndEvent"):
+                del are_mappings[-1], items[-1]
+            if kind not in ("ScalarEvent", "AliasEvent", "MappingStartEvent", "SequenceStartEvent"):
+                continue
+            is_key = bool(items) and are_mappings[-1] and items[-1] % 2 == 0
+            if is_key and len(items) == 1:
+                section = getattr(event, "value", None)
+            if items:
+                items[-1] += 1
+            values += not is_key
+            if kind.endswith("StartEvent"):
+                are_mappings.append(kind == "MappingStartEvent")
+                items.append(0)
+            if len(items) > MAX_PLAN_DEPTH:
                 raise self.fault(event.start_mark.line + 1, _TOO_DEEP)
+            if values > MAX_PLAN_VALUES:
+                raise self.fault(event.start_mark.line + 1, _TOO_LARGE)
+            if section == "analyses" and len(items) == 2 and items[1] > 2 * MAX_ANALYSES:
+                raise self.fault(event.start_mark.line + 1, _TOO_MANY)
 
     def _plain(self, node: Any, keys: Keys) -> Any:
         line = self.lines.setdefault(keys, node.start_mark.line + 1)
@@ -66,7 +100,7 @@ class Document:
         if len(keys) > MAX_PLAN_DEPTH:
             raise self.fault(line, _TOO_DEEP)
         if len(self.lines) > MAX_PLAN_VALUES:
-            raise self.fault(line, f"a plan may hold {MAX_PLAN_VALUES:,} values at most")
+            raise self.fault(line, _TOO_LARGE)
         if isinstance(node, nodes.SequenceNode):
             return [self._plain(item, (*keys, place)) for place, item in enumerate(node.value)]
         if isinstance(node, nodes.MappingNode):
@@ -103,7 +137,11 @@ class Document:
             raise self.fault(line, f'`{key}` has no value. Put a comma in quotes: {key}: ","')
 
 
-_TOO_DEEP = f"a plan may be nested {MAX_PLAN_DEPTH} deep at most"
+_TOO_DEEP = (
+    f"a plan may be nested {MAX_PLAN_DEPTH} deep at most. Check the brackets and indentation"
+)
+_TOO_LARGE = f"a plan may hold {MAX_PLAN_VALUES:,} values at most. Shorten its lists"
+_TOO_MANY = f"`analyses` may hold {MAX_ANALYSES} at most. Share them among several plans"
 
 
 class _Decimal(float):

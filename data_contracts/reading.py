@@ -14,11 +14,14 @@ from pydantic import ValidationError
 from data_contracts.arranged import Arranged
 from data_contracts.checks.planned import with_planned_checks
 from data_contracts.checks.rules import Present
+from data_contracts.doubts import layout_cautions, refuse_event_loss_table
 from data_contracts.drop import DropSpec
 from data_contracts.errors import BadPlan, DropRefused
+from data_contracts.evidence import Evidence
 from data_contracts.formats import Table, read_table
 from data_contracts.headers import PROBABILITY, Names, folded
 from data_contracts.layouts import layout_named
+from data_contracts.selection import selected
 from data_contracts.weighting import is_hinted
 from data_contracts.years import LARGEST_EVENT
 from stresslib import expressions
@@ -32,8 +35,8 @@ __all__ = ["DropWarning", "read_scenarios"]
 MOST_REASONS = 20
 
 _UNREAD = (
-    "Correct the name, or send a file with the column. A column that looks like an id is read "
-    "only if `factors` lists it."
+    "Correct the name, or send a file with the column. A column that looks like an id, or has gaps, "
+    "is read only if `factors` lists it."
 )
 
 
@@ -92,8 +95,9 @@ def spec_of(options: dict[str, Any]) -> DropSpec:
 
 
 def read_drop(path: Path, spec: DropSpec) -> Table:
-    """The file's table. The plan's names help to tell its header from any titles above it."""
-    return read_table(path, spec, expected=[name for _, name in spec.named_columns()])
+    """The rows that the plan keeps. Its names help to tell the header from any titles above it."""
+    expected = [*(name for _, name in spec.named_columns()), *spec.where]
+    return selected(read_table(path, spec, expected=expected), spec.where)
 
 
 def arrange(table: Table, spec: DropSpec, wanted: Sequence[str] = ()) -> Arranged:
@@ -104,6 +108,9 @@ def arrange(table: Table, spec: DropSpec, wanted: Sequence[str] = ()) -> Arrange
     layout = layout_named(spec.layout)
     if "factors" in layout.keys and (stressing := _weights_wanted(table, spec, wanted)):
         spec = spec.model_copy(update={"factors": (*spec.factors, *stressing)})
+    evidence = Evidence(table, spec)
+    if layout.name not in ("ord", "volumes"):
+        refuse_event_loss_table(evidence)
     drop = layout.arrange(table, spec)
     if wanted and layout.model is None:
         names = _columns_in(wanted, drop)
@@ -117,7 +124,8 @@ def arrange(table: Table, spec: DropSpec, wanted: Sequence[str] = ()) -> Arrange
             remedy = next(filter(None, map(_syntax_fault, absent)), _UNREAD)
             rule = Present(columns=tuple(further), key="analyses", variables=True, remedy=remedy)
             drop = replace(drop, rules=(*drop.rules, rule))
-    return with_planned_checks(drop, table, spec)
+    cautions = (*table.cautions, *layout_cautions(evidence, layout, drop), *drop.cautions)
+    return with_planned_checks(replace(drop, cautions=cautions), table, spec)
 
 
 def _weights_wanted(table: Table, spec: DropSpec, wanted: Sequence[str]) -> list[str]:

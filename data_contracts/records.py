@@ -16,13 +16,15 @@ class Record(BaseModel):
 class Staged(Record):
     """A table that lies ready in a run's folder: scenarios, or the input of a ``model`` kind.
 
-    ``columns`` are its variables. ``notes`` say what was skipped or inferred on the way in.
+    ``columns`` are its variables, and ``profits`` those whose sign was reversed on reading.
+    ``notes`` say what was skipped or inferred on the way in.
     """
 
     rows: int
     columns: tuple[str, ...]
     total: str
     parts: tuple[str, ...] = ()
+    profits: tuple[str, ...] = ()
     weighted: bool = False
     clustered: bool = False
     model: str | None = None

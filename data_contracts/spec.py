@@ -11,7 +11,8 @@ from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
 from data_contracts.discovery import import_modules
-from stresslib.expressions import MAX_LENGTH
+from stresslib.errors import InvalidInput
+from stresslib.expressions import MAX_DEPTH, MAX_LENGTH, ExpressionTooLarge, parse
 from stresslib.statistics import checked_level
 
 _Found = TypeVar("_Found")
@@ -36,6 +37,17 @@ class NamedVariable(str):
     """Text that names a column or an expression, marked so that the drop can be checked for it."""
 
     __slots__ = ()
+
+
+def _variable(text: str) -> NamedVariable:
+    """Only the drop can say whether other faulty text is a column, but the limits are the plan's."""
+    try:
+        if len(text) > MAX_DEPTH:
+            parse(text)
+    except InvalidInput as error:
+        if isinstance(error, ExpressionTooLarge):
+            raise
+    return NamedVariable(text)
 
 
 def _plain_number(value: object) -> object:
@@ -84,7 +96,7 @@ Whole = Annotated[int, BeforeValidator(plain_count)]
 Level = Annotated[Number, AfterValidator(checked_level)]
 Quarter = Annotated[str, BeforeValidator(_quarter)]
 Name = Annotated[str, Field(max_length=120), AfterValidator(_one_line)]
-Variable = Annotated[str, Field(min_length=1, max_length=MAX_LENGTH), AfterValidator(NamedVariable)]
+Variable = Annotated[str, Field(min_length=1, max_length=MAX_LENGTH), AfterValidator(_variable)]
 RiskMeasure = Annotated[
     Literal["value_at_risk", "expected_shortfall"], BeforeValidator(canonical_measure)
 ]

@@ -8,7 +8,7 @@ import numpy as np
 
 from data_contracts.errors import DropRefused
 from data_contracts.formats import Table
-from data_contracts.headers import PROBABILITY, Survey, folded, words
+from data_contracts.headers import PROBABILITY, Survey, folded, readable, words
 from stresslib.arrays import Floats
 
 _WEIGHT = re.compile(r"w|wg?ts?|weights?|\w*gewicht|poids")
@@ -25,7 +25,7 @@ def candidates(table: Table, survey: Survey) -> list[str]:
         name
         for name in survey.numbers
         if folded(name) in PROBABILITY
-        or ((is_hinted(name) or name in edges) and _are_weights(name, table.numbers(name)))
+        or ((is_hinted(name) or name in edges) and _are_weights(name, readable(table, name)))
     ]
 
 
@@ -63,9 +63,11 @@ def is_hinted(header: str) -> bool:
     return any(_HINT.fullmatch(word) for word in words(header))
 
 
-def _are_weights(header: str, values: Floats) -> bool:
+def _are_weights(header: str, values: Floats | None) -> bool:
     """Unequal, and adding up to 1. With a hint also to 100, or averaging 1 like a density."""
-    if len(values) < _FEWEST_TO_TELL or not 0 <= values.min() < values.max() < 1e100:
+    if values is None or len(values) < _FEWEST_TO_TELL:
+        return False
+    if not 0 <= values.min() < values.max() < 1e100:
         return False
     mass = float(values.sum())
     if not is_hinted(header):

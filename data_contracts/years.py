@@ -102,7 +102,7 @@ class Years:
         """Each year's weight, or None if all are equal, and notes on how they were found."""
         stated = None
         if column is not None:
-            values = table.numbers(column)
+            values = table.numbers(column, shared=True)
             bad = ~(np.isfinite(values) & (values >= 0))
             refuse_rows(table, bad, column, "{} is no weight", "Each must be zero or more.")
             stated = one_for_each(table, column, values, self.of_row, self.count, "year")
@@ -173,7 +173,7 @@ class Years:
         return np.roll(weights[np.argsort(numbers)], int(numbers.min()) - self.first)
 
     def _check_agreement(self, table: Table, column: str, listed: Floats, file: Path) -> None:
-        stated = table.numbers(column)
+        stated = table.numbers(column, shared=True)
         misses = [
             np.abs(stated - weights[self.of_row]) > _WEIGHT_ROUNDING + _SINGLE * stated
             for weights in (listed, listed / listed.sum())
@@ -268,7 +268,7 @@ def annual(
         source=source,
         total=spec.total,
         parts=amounts.spec.parts,
-        flipped=spec.sign == "profit",
+        profits=tuple(amounts.profits),
     )
     if weights is None:
         return drop

@@ -78,6 +78,10 @@ _ALLOWED = (
 )
 
 
+class ExpressionTooLarge(InvalidInput):
+    """An expression is past a limit, whatever its columns may be."""
+
+
 @dataclass(frozen=True)
 class Expression:
     """A checked expression. ``names`` are the columns that it reads."""
@@ -96,7 +100,7 @@ class Expression:
 def parse(text: str) -> Expression:
     """Check ``text`` against the allowed operations, or raise ``InvalidInput``."""
     if len(text) > MAX_LENGTH:
-        raise InvalidInput(
+        raise ExpressionTooLarge(
             f"An expression has {len(text):,} characters, and the limit is {MAX_LENGTH:,}. "
             "Add it to the data as a column."
         )
@@ -131,6 +135,13 @@ class _Parser:
             hints.append("Write equality as ==.")
         return InvalidInput(" ".join([f'The expression "{shown}" {problem}.', *hints, _ALLOWED]))
 
+    def _too_deep(self) -> ExpressionTooLarge:
+        return ExpressionTooLarge(
+            f'The expression "{self.text[:60]}…" is nested more than {MAX_DEPTH} deep, where each '
+            "term of a sum is a level. Group the terms in brackets, as in (a + b) + (c + d), or "
+            "add it to the data as a column."
+        )
+
     def parse(self) -> Expression:
         # Python would drop the rest of the line as a comment, and read "Line #2" as "Line".
         if "#" in self.source:
@@ -139,14 +150,18 @@ class _Parser:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
                 tree = ast.parse(self.source, mode="eval").body
-        except (SyntaxError, ValueError, RecursionError, MemoryError):
+        except (RecursionError, MemoryError):
+            raise self._too_deep() from None
+        except (SyntaxError, ValueError) as error:
+            if "too many nested" in str(error):
+                raise self._too_deep() from None
             raise self._refuse("cannot be read") from None
         term = self._term(tree, 0)
         return Expression(tuple(self.names), _is_condition(tree), term)
 
     def _term(self, node: ast.expr, depth: int) -> _Term:
         if depth > MAX_DEPTH:
-            raise self._refuse(f"is nested more than {MAX_DEPTH} deep")
+            raise self._too_deep()
         match node:
             case ast.Constant(value=int() | float() as number) if not isinstance(number, bool):
                 if not abs(number) <= 1e308:

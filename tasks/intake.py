@@ -15,7 +15,7 @@ from data_contracts.errors import BadPlan, DropRefused
 from data_contracts.limits import MAX_FILE_BYTES, MAX_PART_FILES
 from data_contracts.manifest import Identity
 from data_contracts.plan import Plan
-from data_contracts.plan_reading import parse_plan, plan_text
+from data_contracts.plan_reading import answered_plan, plan_text
 from data_contracts.spec import Quarter
 from stresslib.errors import StressError
 from tasks.folder import Folder, is_partial
@@ -90,7 +90,7 @@ class Request:
         """Read the plan at ``path``. ``drop`` and ``as_of`` stand in for its own."""
         path = Path(path)
         text = plan_text(path)
-        plan = parse_plan(text, name=path.name, folder=path.parent)
+        plan = answered_plan(text, path)
         source = _source(plan, path, drop)
         quarter = plan.as_of if as_of is None else checked_quarter(as_of)
         return cls(resolved(plan, quarter), text, source)

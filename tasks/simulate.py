@@ -6,11 +6,14 @@ from data_contracts.errors import BadPlan
 from data_contracts.records import Staged
 from stresslib import Scenarios
 from stresslib.errors import InvalidInput
+from tasks import memory
 from tasks.analyses import named_seed
 from tasks.crew import Crew
 from tasks.folder import Folder
 from tasks.run import Run
 from tasks.staged import write_scenarios
+
+_TRIAL = 100
 
 
 def simulate(run: Run, crew: Crew) -> Staged:
@@ -18,7 +21,12 @@ def simulate(run: Run, crew: Crew) -> Staged:
     assert spec is not None
     try:
         built = run.build(spec)
+        if memory.is_large(run.plan):
+            trial = built.simulate(_TRIAL, named_seed(run.plan.seed, "model"), None)
+            memory.check_model(run.plan, built.model, len(trial.columns))
         book = built.simulate(spec.scenarios, named_seed(run.plan.seed, "model"), crew.executor)
+    except BadPlan:
+        raise
     except InvalidInput as error:
         raise BadPlan(f"The plan's {spec.kind} model cannot be simulated. {error}") from None
     if built.total not in book:

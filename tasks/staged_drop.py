@@ -36,7 +36,8 @@ class _Contract(Record):
     probability: str | None
     scenario: str | None
     cluster: str | None
-    flipped: bool
+    profits: tuple[str, ...]
+    headers: dict[str, str]
 
 
 @dataclass(frozen=True)
@@ -70,6 +71,7 @@ def write_drop(folder: Folder, drop: Arranged, *, model: str | None = None) -> S
         columns=drop.variables if model is None else tuple(drop.held),
         total=drop.total,
         parts=drop.parts,
+        profits=drop.profits,
         weighted=drop.probability is not None,
         clustered=drop.cluster is not None,
         model=model,

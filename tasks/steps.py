@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from data_contracts.errors import DropRefused
 from data_contracts.plan import Plan
 from data_contracts.records import Record
+from tasks import memory
 from tasks.crew import Crew
 from tasks.drops import ingest_drop, quarantine, validate_drop
 from tasks.provenance import digest, library_versions
@@ -45,8 +46,14 @@ class Step:
             return
         crew.observer(self.name, 0, 1)
         basis, started = self.basis(run), time.perf_counter()
+        if self.name == steps_of(run.plan)[0].name:
+            memory.check_scenarios(run.plan)
         try:
             record = self.function(run, crew)
+        except MemoryError:
+            if (error := memory.exhausted(run.plan)) is None:
+                raise
+            raise error from None
         except DropRefused as refused:
             quarantine(run, refused)
             raise

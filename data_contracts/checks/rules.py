@@ -19,6 +19,7 @@ from data_contracts.checks.declared import Action
 from data_contracts.checks.rounding import Balance
 from data_contracts.checks.suite_file import Expectation
 from data_contracts.keys import codes_of
+from data_contracts.signs import says_result, signed_sum
 from stresslib.errors import listing, suggestion
 
 Frame = Mapping[str, NDArray[Any]]
@@ -180,8 +181,9 @@ class Between(_ColumnRule):
         if not len(rows):
             return None
         value = float(values[rows[0]])
-        flipped = " (after `sign: profit`)" if drop.as_filed(self.column, value) != value else ""
-        what = f"{shown(value)}{flipped} breaks the rule that {self.title}"
+        flipped = " (with its sign reversed)" if drop.as_filed(self.column, value) != value else ""
+        rule = self.title.replace(self.column, drop.headers.get(self.column, self.column), 1)
+        what = f"{shown(value)}{flipped} breaks the rule that {rule}"
         return self._advise(drop.fault(rows, self.column, what), "Correct the value or the bound.")
 
     def seen(self, drop: Arranged, frame: Frame) -> str:
@@ -274,6 +276,8 @@ class AddsUp(BaseRule):
     parts: tuple[str, ...]
     tolerance: float | None = None
     terms: int = 1
+    signed: bool = True
+    """Whether the layout takes `profits`."""
 
     def frame(self, drop: Arranged) -> Frame:
         found = Balance.of(
@@ -295,10 +299,49 @@ class AddsUp(BaseRule):
             f"the total is {shown(total)} but its parts, {listing(self.parts, 6)}, add up to "
             f"{shown(summed)}, and {allows} a gap of only {frame['most'][rows[0]]:,.2g}"
         )
+        if advice := self._other_signs(drop):
+            return f"{drop.fault(rows, self.total, what)} {advice}"
         return self._advise(
             drop.fault(rows, self.total, what),
             f"The widest gap is {frame['gap'].max():,.6g}. Correct the file or `parts`, or set "
             "`tolerance` if the file is rounded that coarsely.",
+        )
+
+    def _other_signs(self, drop: Arranged) -> str | None:
+        """The advice for parts that add up once some of them are subtracted."""
+
+        def as_filed(name: str) -> NDArray[Any]:
+            return -drop.load(name) if name in drop.profits else drop.load(name)
+
+        rounding = {"tolerance": self.tolerance, "terms": self.terms}
+        if (found := signed_sum(as_filed, self.total, self.parts, **rounding)) is None:
+            return None
+        if not (less := found[1]):
+            return self._same_signs(drop)
+        if not self.signed:
+            return (
+                f"They add up in every row with {listing(less)} subtracted. Write those amounts as "
+                "negative, or name only the total and no `parts`."
+            )
+        others = [self.total, *(name for name in self.parts if name not in less)]
+        choices = [
+            f'If large is {what} in "{self.total}", write `profits: [{listing(names, 50)}]`'
+            for what, names in (("bad", less), ("good", others))
+        ]
+        if says_result(self.total) or self.total in drop.profits:
+            choices.reverse()
+        instead = ", and no `sign`" if drop.profits else ""
+        return (
+            f"They add up in every row if {listing(less, 6)} {'are' if less[1:] else 'is'} "
+            f"subtracted. {choices[0]}{instead}. {choices[1]}{instead}."
+        )
+
+    def _same_signs(self, drop: Arranged) -> str | None:
+        if len({name in drop.profits for name in (self.total, *self.parts)}) == 1:
+            return None
+        return (
+            "They add up with the file's own signs, so `profits` must list the total and all of "
+            "its parts, or none of them."
         )
 
     def seen(self, drop: Arranged, frame: Frame) -> str:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from enum import IntEnum
 from functools import cache
 from typing import TYPE_CHECKING
 
@@ -12,6 +13,7 @@ from data_contracts.discovery import import_modules
 if TYPE_CHECKING:
     from data_contracts.arranged import Arranged
     from data_contracts.drop import DropSpec
+    from data_contracts.evidence import Evidence
     from data_contracts.formats import Table
 
 
@@ -19,12 +21,31 @@ if TYPE_CHECKING:
 class Suggestion:
     """One line that ``stresslib init`` writes under ``drop``.
 
-    A ``value`` of None means that the file cannot tell, and ``comment`` then asks for it.
+    A ``value`` of None means that the file cannot tell, and ``comment`` then asks for it. The
+    answer that is ``assumed`` serves only to show what would follow from it. A ``key`` of another
+    section is written like ``model.kind``.
     """
 
     key: str
     value: object
     comment: str
+    assumed: object = None
+
+
+class Strength(IntEnum):
+    NONE = 0
+    PLAUSIBLE = 1
+    LIKELY = 2
+    CERTAIN = 3
+
+
+@dataclass(frozen=True)
+class Support:
+    """How strongly a table speaks for a layout, why, and by which of its columns."""
+
+    strength: Strength = Strength.NONE
+    reason: str = ""
+    column: str = ""
 
 
 @dataclass(frozen=True)
@@ -38,16 +59,22 @@ class Layout:
         roles: The layout's own columns, each with the headers it usually goes by. The plan's
             ``columns`` key gives any other header.
         keys: The ``drop`` keys that it reads, beyond those of every layout.
-        suggest: The plan's keys for a table in this layout, or None for any other table.
+        weigh: How strongly the evidence says that a table is in this layout.
+        suggest: The plan's keys for a table that is taken to be in it.
+        covers: Other layouts whose tables it reads rightly too, so that they do not contradict it.
+        outcome: What follows from a model's input, in words, given the model's ``years`` if any.
         model: The kind of model that reads the table by default. None if it holds scenarios.
-        precedence: Where several layouts recognise a table, the highest wins.
+        precedence: Where several layouts have as much support, the highest wins.
     """
 
     name: str
     summary: str
     arrange: Callable[[Table, DropSpec], Arranged]
     roles: Mapping[str, tuple[str, ...]]
-    suggest: Callable[[Table, DropSpec], list[Suggestion] | None]
+    weigh: Callable[[Evidence], Support]
+    suggest: Callable[[Evidence], list[Suggestion]]
+    covers: frozenset[str] = frozenset()
+    outcome: Callable[[Arranged, float | None], str] | None = None
     keys: frozenset[str] = frozenset()
     model: str | None = None
     precedence: int = 50
@@ -63,6 +90,20 @@ def _layouts() -> dict[str, Layout]:
 def layout_names() -> list[str]:
     """The names that a plan's ``layout`` may take."""
     return sorted(_layouts())
+
+
+def weighed(evidence: Evidence) -> list[tuple[Layout, Support]]:
+    """Every layout with its support, the best first. With none for any, that is the default."""
+    found = [(layout, layout.weigh(evidence)) for layout in _layouts().values()]
+
+    def rank(each: tuple[Layout, Support]) -> tuple[int, int]:
+        layout, support = each
+        return (
+            support.strength,
+            layout.precedence if support.strength else layout.name == "scenarios",
+        )
+
+    return sorted(found, key=rank, reverse=True)
 
 
 def layout_named(name: str) -> Layout:

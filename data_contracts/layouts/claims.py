@@ -5,28 +5,38 @@ Either a column for each line, or the long form: the columns ``line`` and ``amou
 
 from __future__ import annotations
 
+import re
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from data_contracts.arranged import Arranged
+from data_contracts.amounts import reference_cautions
+from data_contracts.arranged import Arranged, amount
 from data_contracts.checks.rules import AddsUp, Between, Finite, Rule
+from data_contracts.claim_rows import claims_of
 from data_contracts.errors import DropRefused
+from data_contracts.evidence import Evidence
 from data_contracts.formats import Table
 from data_contracts.headers import (
-    SIMULATION,
+    CALENDAR,
     Survey,
+    has_word,
+    is_no_amount,
     named_column,
     numbered,
+    readable,
     required_role_column,
     role_column,
+    says_loss,
 )
-from data_contracts.keys import refuse_rows
-from data_contracts.layouts import Layout, Suggestion
-from data_contracts.sums import find_sums
-from stresslib.errors import listing
+from data_contracts.keys import is_whole, refuse_rows, spelt_alike
+from data_contracts.layouts import Layout, Strength, Suggestion, Support
+from data_contracts.pooling import labels_of, pooling_cautions, suggest_where
+from data_contracts.sums import find_sums, is_headed_total
+from stresslib.errors import InvalidInput, listing
 
 if TYPE_CHECKING:
     from data_contracts.drop import DropSpec
@@ -44,6 +54,8 @@ ROLES = {
 DATE, TOTAL = "(date)", "total"
 LINE, EVENT = "(line)", "(event)"
 MOST_LINES = 50
+_OF_ONE_CLAIM = re.compile(r"claim|paid|incurred|severity|schaden(hohe|betrag|aufwand)|sinistre")
+_FEWEST_TO_TELL = 30
 _NEGATIVE = "Check that it is a recovery, and not a wrong sign: it is used as it is."
 
 
@@ -69,7 +81,10 @@ def arrange(table: Table, spec: DropSpec) -> Arranged:
         table.rows,
         variables=tuple(headers),
         load=dict(columns).__getitem__,
-        rules=(AddsUp(total=TOTAL, parts=tuple(parts), tolerance=spec.tolerance),) if parts else (),
+        rules=(AddsUp(total=TOTAL, parts=tuple(parts), tolerance=spec.tolerance, signed=False),)
+        if parts
+        else (),
+        headers=headers,
         locator=table.locator,
         parts=tuple(parts),
     )
@@ -79,13 +94,23 @@ def arrange(table: Table, spec: DropSpec) -> Arranged:
     if line is not None:
         columns[LINE] = _lines(table, line)
         notes.append(f'Each "{line}" was read as a line, and "{total}" as the amount.')
+    cautions = reference_cautions(table.name, headers.values(), table.numbers)
+    claim = np.arange(table.rows)
     if event is not None:
-        columns[EVENT] = _labels(table, event, "Give every row its claim, or `ignore` the column.")
-        notes.append(f'Rows that share a "{event}" were added up to one claim.')
+        claims = claims_of(table, event, date, columns.get(DATE), columns.get(LINE))
+        columns[EVENT] = claim = claims.labels
+        if claims.caution and (claims.separated or "event" not in spec.columns):
+            cautions.append(claims.caution)
+        if not claims.separated:
+            notes.append(f'Rows that share a "{event}" were added up to one claim.')
+    labels = labels_of(table, spec, (*headers.values(), date, line, event))
+    cautions += pooling_cautions(table, labels, within=claim)
     used = {*headers.values(), date, line, event, *(table.find(name) for name in spec.ignore)}
     if unused := [name for name in table.columns if name not in used]:
         notes.append(f"Skipped, as no line (`parts` names the lines): {listing(unused, 50)}.")
-    listed = Arranged.model_input(table, columns, rules=rules, notes=notes)
+    listed = Arranged.model_input(
+        table, columns, headers=headers, rules=rules, notes=notes, cautions=cautions
+    )
     # The sum is checked on the amounts as the file has them, once all of them are numbers.
     summable = parts and total and all(np.isfinite(columns[name]).all() for name in headers)
     return replace(listed, source=amounts) if summable else listed
@@ -108,7 +133,13 @@ def _parts(
     if not parts and total is not None:
         numbers = [name for name in Survey.of(table, spec).numbers if name not in (date, total)]
         if len(numbers) <= MOST_LINES:
-            parts = {x: x for x in find_sums([*numbers, total], table.numbers).get(total, ())}
+            numbers = [name for name in numbers if readable(table, name) is not None]
+            parts = {
+                x: x
+                for x in find_sums([*numbers, total], partial(table.numbers, shared=True)).get(
+                    total, ()
+                )
+            }
         if parts:
             notes.append(f'{listing(parts)} add up to "{total}", so they were read as its lines.')
     _refuse_names(table, list(parts))
@@ -125,15 +156,12 @@ def _refuse_names(table: Table, lines: list[str]) -> None:
         raise DropRefused(f'{table.name}: a line cannot be called "{taken[0]}". Rename it.')
 
 
-def _labels(table: Table, column: str, remedy: str) -> NDArray[Any]:
-    labels = np.array([str(label) for label in table.labels(column).tolist()], dtype=object)
-    refuse_rows(table, labels == "", column, "the cell is blank", remedy)
-    return labels
-
-
 def _lines(table: Table, column: str) -> NDArray[Any]:
-    labels = _labels(table, column, "Name the claim's line.")
-    _refuse_names(table, list(dict.fromkeys(labels.tolist())))
+    codes, names = spelt_alike(table.labels(column))
+    labels = np.array(names, dtype=object)[codes]
+    remedy = "Name the claim's line, or list the column under `ignore`."
+    refuse_rows(table, labels == "", column, "the cell is blank", remedy)
+    _refuse_names(table, names)
     return labels
 
 
@@ -142,7 +170,7 @@ def _dates(table: Table, column: str) -> NDArray[Any]:
         "Give every claim its date or year, or `ignore` the column and set the model's `years`."
     )
     if table.kind(column) == "number":
-        years = table.numbers(column)
+        years = table.numbers(column, shared=True)
         refuse_rows(table, np.isnan(years), column, "the cell is blank", remedy)
         if np.median(years) < 3000:
             odd = (years % 1 != 0) | (years < 0) | (years >= 3000)
@@ -153,29 +181,145 @@ def _dates(table: Table, column: str) -> NDArray[Any]:
     return dates
 
 
-def suggest(table: Table, spec: DropSpec) -> list[Suggestion] | None:
-    try:
-        date = role_column(table, spec, ROLES, "date")
-        survey = Survey.of(table, spec)
-        if date is None or table.kind(date) != "date" or survey.headed(SIMULATION):
-            return None
-        # One date on every row is when a model was run, not when claims happened.
-        if spec.layout != "claims" and len(np.unique(table.dates(date))) <= 2:
-            return None
-        total = _total_column(table, spec)
-        parts = list(_parts(table, spec, date, total)[0])
-    except DropRefused:
-        return None
-    if total is None and not survey.numbers:
-        return None
-    lines = [Suggestion("parts", parts, "the lines that one claim can hit")] * bool(parts)
+def weigh(evidence: Evidence) -> Support:
+    table, years = evidence.table, evidence.period
+    if evidence.simulation is not None:
+        return Support()
+    for dating in evidence.datings[:1]:
+        times = dating.years[np.isfinite(dating.years)]
+        calendar = np.unique(np.floor(times))
+        # A row for each calendar year is that year's loss.
+        if len(times) < 1.5 * len(calendar):
+            return Support()
+        # A model dates its events within one nominal year, or far beyond today.
+        is_nominal = years is not None and (np.ptp(times) <= 1 or not dating.is_past)
+        if years is not None and is_nominal and len(years.labels) > 12:
+            return Support(Strength.NONE if years.by_header else Strength.PLAUSIBLE)
+        reason = (
+            f'"{dating.column}" seems to say when each happened, and no column numbers simulations'
+        )
+        is_sure = dating.by_header and dating.is_past and not dating.is_regular
+        return Support(Strength.LIKELY if is_sure else Strength.PLAUSIBLE, reason, dating.column)
+    ids = evidence.claim or evidence.event
+    if years is not None or (ids and evidence.rates):
+        return Support()
+    if ids is not None and ids != evidence.spec.scenario:
+        return Support(Strength.LIKELY, f'"{ids}" names claims or events, and no years', ids)
+    losses = [name for name in table.columns if says_loss(name)]
+    if table.rows < _FEWEST_TO_TELL or not losses or any(map(is_headed_total, table.columns)):
+        return Support()
+    if headed := [name for name in losses if has_word(name, _OF_ONE_CLAIM)]:
+        return Support(Strength.PLAUSIBLE, f'"{headed[0]}" is headed like one claim', headed[0])
+    # Years are simulated in round numbers, or in powers of two.
+    is_round = table.rows % 10 == 0 or table.rows % 100 in (1, 99) or table.rows.bit_count() == 1
+    if len(losses) == 1 and not is_round:
+        return Support(Strength.PLAUSIBLE, "that is an odd number of years to simulate", losses[0])
+    return Support()
+
+
+def suggest(evidence: Evidence) -> list[Suggestion]:
+    table, spec = evidence.table, evidence.spec
+    lines, columns = [], {}
+    date = role_column(table, spec, ROLES, "date")
+    if date is None and evidence.datings:
+        columns["date"] = date = evidence.datings[0].column
+    total = _total_column(table, spec)
     if total is None:
-        lines = [Suggestion("parts", survey.numbers, "CHECK: what a claim costs each line")]
-    return [
-        *lines,
+        lines += _suggest_amounts(table, spec, date)
+    elif parts := list(_parts(table, spec, date, total)[0]):
+        lines.append(Suggestion("parts", parts, "the lines that one claim can hit"))
+    if columns:
+        lines.append(Suggestion("columns", columns, "CHECK: when each claim happened"))
+    event, line = (role_column(table, spec, ROLES, role) for role in ("event", "line"))
+    if (
+        event is not None
+        and date is not None
+        and line is None
+        and _are_separate(table, event, date)
+    ):
+        why = "describes the claims; rows that share a name lie far apart, and are not added up"
+        lines.append(Suggestion("ignore", [event], why))
+    lines += suggest_where(labels_of(table, spec, (total, date, line, event)))
+    lines += [
         Suggestion("model.kind", "compound_poisson", "fitted from the claims"),
         Suggestion("model.severity", "empirical", "or gamma, lognormal, pareto_tail, ..."),
     ]
+    if date is None:
+        ask = (
+            f"how many years do the {table.rows:,} claims cover? They have no dates. If each row "
+            "is a simulated year instead, start again with --layout scenarios"
+        )
+        lines.append(Suggestion("model.years", None, ask))
+    return lines
+
+
+def _are_separate(table: Table, event: str, date: str) -> bool:
+    """Whether every row is a claim by itself, though some share their ``event``."""
+    try:
+        claims = claims_of(table, event, date, _dates(table, date), None)
+    except DropRefused:
+        return False
+    return claims.separated and len(set(claims.labels)) == table.rows
+
+
+def _suggest_amounts(table: Table, spec: DropSpec, date: str | None) -> list[Suggestion]:
+    """The total or the parts of a listing in which no column has a usual header for them."""
+    names = [n for n in Survey.of(table, spec, labels=CALENDAR).numbers if n != date]
+    values = {n: v for n in names[: 2 * MOST_LINES] if (v := readable(table, n)) is not None}
+    names = [name for name in values if not is_no_amount(name, values[name])]
+    if sums := find_sums(names, values.__getitem__):
+        total = max(sums, key=lambda name: len(sums[name]))
+        return [
+            Suggestion("total", total, "what a claim costs"),
+            Suggestion("parts", list(sums[total]), "the lines that one claim can hit"),
+        ]
+    # Ages, classes and counts are small whole numbers, and references long ones of one length.
+    likely = [name for name in names if says_loss(name)] or [
+        name for name in names if not _are_codes(values[name])
+    ]
+    if len(likely) == 1:
+        why = "what a claim costs" if says_loss(likely[0]) else "CHECK: what a claim costs"
+        return [Suggestion("total", likely[0], why)]
+    are_sound = all(np.isfinite(values[name]).all() for name in likely)
+    if likely and are_sound and not any(map(says_loss, likely)):
+        return [
+            Suggestion("parts", likely, "CHECK: what a claim costs each line; they are added up")
+        ]
+    ask = (
+        f"which of {listing(likely or names or table.columns)} is what a claim costs? If several "
+        "are its lines and add up to that, replace this line by `parts` and list them"
+    )
+    return [Suggestion("total", None, ask)]
+
+
+def _are_codes(values: NDArray[np.float64]) -> bool:
+    values = values[np.isfinite(values)]
+    if not len(values) or not is_whole(values):
+        return not len(values)
+    is_one_length = values.min() >= 10_000 and len(f"{values.min():.0f}") == len(
+        f"{values.max():.0f}"
+    )
+    return bool(values.max() <= 120 or is_one_length)
+
+
+def outcome(drop: Arranged, years: float | None) -> str:
+    # Layouts load with every plan, and the model's package needs SciPy.
+    from stresslib.dynamic.listing import Listing
+
+    lines = [TOTAL] if TOTAL in drop.held else list(drop.headers)
+    amounts = np.sum([drop[name] for name in lines], axis=0)
+    what = listing((drop.headers[name] for name in lines), 5)
+    try:
+        span = Listing.of(amounts, drop.held.get(DATE), years, None, None).years
+    except InvalidInput:
+        return (
+            f"the annual mean is the sum of {what}, {amount(amounts.sum())}, over the years covered"
+        )
+    claims = len(set(drop[EVENT])) if EVENT in drop.held else drop.rows
+    return (
+        f"the {claims:,} claims cover {span:.4g} years, so the annual mean of {what} is "
+        f"{amount(amounts.sum() / span)}"
+    )
 
 
 LAYOUT = Layout(
@@ -183,7 +327,9 @@ LAYOUT = Layout(
     summary="one row for each past claim",
     arrange=arrange,
     roles=ROLES,
+    weigh=weigh,
     suggest=suggest,
+    outcome=outcome,
     keys=frozenset({"parts", "tolerance"}),
     model="compound_poisson",
     precedence=40,

@@ -10,8 +10,9 @@ import numpy as np
 from data_contracts.amounts import Amounts
 from data_contracts.arranged import Arranged, fault
 from data_contracts.checks.rules import Finite, Rule
-from data_contracts.doubts import absent_ids, grid_columns, is_year, refuse_overlaps, refuse_samples
+from data_contracts.doubts import absent_ids, grid_columns, is_year
 from data_contracts.errors import DropRefused
+from data_contracts.evidence import Evidence
 from data_contracts.formats import Table
 from data_contracts.headers import (
     CALENDAR,
@@ -24,14 +25,24 @@ from data_contracts.headers import (
     Survey,
     folded,
     named_column,
+    readable,
+    readable_labels,
     refuse_oasis,
     required_role_column,
     role_column,
 )
-from data_contracts.keys import codes_of, joint_codes, read_labels
-from data_contracts.layouts import Layout, Suggestion
+from data_contracts.keys import codes_of, joint_codes, placeholders, read_labels
+from data_contracts.layouts import Layout, Strength, Suggestion, Support
 from data_contracts.long_form import LongTable, source_rows
-from data_contracts.sums import suggest_total
+from data_contracts.pooling import (
+    labels_of,
+    pooling_cautions,
+    refuse_overlaps,
+    refuse_restatements,
+    refuse_samples,
+    suggest_where,
+)
+from data_contracts.totals import suggest_total
 from data_contracts.weighting import candidates, is_hinted
 from data_contracts.years import Years, annual, largest_events, occurrences, read_period_weights
 from stresslib.arrays import Floats, Indices
@@ -41,6 +52,7 @@ if TYPE_CHECKING:
     from data_contracts.drop import DropSpec
 
 ROLES = {"event": (*EVENT, "id"), "variable": VARIABLE, "value": VALUE}
+_MANY_YEARS = 50
 
 
 def arrange(table: Table, spec: DropSpec) -> Arranged:
@@ -58,8 +70,9 @@ def arrange(table: Table, spec: DropSpec) -> Arranged:
     long_columns = _long_columns(table, spec)
     refuse_overlaps(table, survey, (year, event, *long_columns))
     refuse_samples(table, survey, year, event)
+    cautions = years.cautions(table.name)
     if long_columns:
-        long = LongTable.read(table, *long_columns)
+        long = LongTable.read(table, *long_columns, quiet=True)
         amounts = long.amounts(spec, years.of_row, years.count)
         source = source_rows(table, long_columns[1], long.values_of(amounts.headers.values()))
         soundness = amounts.soundness(terms=int(np.bincount(years.of_row).max()))
@@ -68,6 +81,12 @@ def arrange(table: Table, spec: DropSpec) -> Arranged:
         if unused := [name for name in others if name not in long_columns]:
             notes.append(f"Skipped, as no part of the long form: {listing(unused, 50)}.")
     else:
+        if gaps := [name for name in others if not _is_sound(table, name)]:
+            others = [name for name in others if name not in gaps]
+            cautions.append(
+                f"{table.name}: skipped {listing(gaps)}, for gaps or text among the numbers. No "
+                "loss is changed by that. List such a column under `ignore`, or fill it in."
+            )
         by_event = Amounts.of(spec, table.columns, table.find, table.numbers, others)
         source = _event_rows(table, by_event)
         amounts = replace(by_event, read=lambda name: _summed(years, table.numbers(name)))
@@ -75,7 +94,10 @@ def arrange(table: Table, spec: DropSpec) -> Arranged:
         losses = np.broadcast_to(by_event(spec.total) if by_event.has_total else 0.0, table.rows)
         if summed := [name for name in others if name in amounts.variables]:
             notes.append(f"Summed over each year's events as risk factors: {listing(summed, 50)}.")
-    largest, cautions = None, years.cautions(table.name)
+    refuse_restatements(table, years.of_row, losses)
+    labels = labels_of(table, spec, (year, event, *long_columns), losses != 0)
+    cautions += pooling_cautions(table, labels)
+    largest = None
     if event is not None or not long_columns:
         events, repeats = _events(table, survey, years, event, long_columns[:1])
         if event is not None and len(repeats):
@@ -104,6 +126,13 @@ def arrange(table: Table, spec: DropSpec) -> Arranged:
     )
 
 
+def _is_sound(table: Table, column: str) -> bool:
+    try:
+        return not np.isnan(table.numbers(column)).any()
+    except DropRefused:
+        return False
+
+
 def _summed(years: Years, values: Floats) -> Floats:
     return np.bincount(years.of_row, values, years.count).astype(np.float64, copy=False)
 
@@ -120,7 +149,7 @@ def _event_rows(table: Table, amounts: Amounts) -> Arranged:
         locator=table.locator,
         total=amounts.spec.total,
         parts=amounts.spec.parts,
-        flipped=amounts.spec.sign == "profit",
+        profits=tuple(amounts.profits),
     )
 
 
@@ -142,7 +171,9 @@ def _year_column(table: Table, spec: DropSpec, survey: Survey) -> str:
 def _weight_columns(table: Table, survey: Survey, row: Indices) -> list[str]:
     """Headed as weights, or hinting at it and giving each year one share of a whole."""
 
-    def are_shares(values: Floats) -> bool:
+    def are_shares(values: Floats | None) -> bool:
+        if values is None:
+            return False
         by_year = np.zeros(row.max() + 1)
         by_year[row] = values
         varies = 0 <= values.min() < values.max() <= 1
@@ -151,7 +182,7 @@ def _weight_columns(table: Table, survey: Survey, row: Indices) -> list[str]:
     return [
         name
         for name in survey.numbers
-        if folded(name) in PROBABILITY or (is_hinted(name) and are_shares(table.numbers(name)))
+        if folded(name) in PROBABILITY or (is_hinted(name) and are_shares(readable(table, name)))
     ]
 
 
@@ -192,81 +223,117 @@ def _events(
     """As ``occurrences``. Rows of one event and date that differ in a label are pieces of it."""
     if event is None:
         return np.arange(table.rows), np.arange(0)
-    labels = [name for name in survey.ids + survey.texts if name != event]
+    others = {n: readable_labels(table, n) for n in (*variable, *survey.ids, *survey.texts)}
+    labels = {name: each for name, each in others.items() if each is not None and name != event}
     dates = [name for name in labels if folded(name) in CALENDAR or table.kind(name) == "date"]
-    same = joint_codes(
-        [years.of_row, read_labels(table, event, "event"), *map(table.labels, dates)]
-    )
+    ids = table.labels(event)
+    # A row with a placeholder for its id, as a quiet year has, is an event by itself.
+    own = np.where(placeholders(ids), np.arange(table.rows), -1)
+    same = joint_codes([years.of_row, ids, own, *(labels[name] for name in dates)])
     if same.max() + 1 == table.rows:
         return same, np.arange(0)
-    pieces = [table.labels(name) for name in (*variable, *labels) if name not in dates]
+    pieces = [each for name, each in labels.items() if name not in dates]
     # A row number differs in every row, and so tells nothing.
     return occurrences([same], [piece for piece in pieces if len(codes_of(piece)[1]) < table.rows])
 
 
-def suggest(table: Table, spec: DropSpec) -> list[Suggestion] | None:
+def weigh(evidence: Evidence) -> Support:
+    table, years = evidence.table, evidence.period
+    if years is None or evidence.steps is not None:
+        return Support()
+    survey = Survey.of(table, evidence.spec, labels=(*CALENDAR, *EVENT))
+    year, counts = years.column, np.bincount(years.codes)
+    event = evidence.event or evidence.claim
+    if not years.repeats and event is None:
+        is_weighted = evidence.spec.probability is not None or bool(candidates(table, survey))
+        is_declared = evidence.spec.layout == "scenarios" and evidence.spec.scenarios == table.rows
+        if is_year(year) and not is_weighted and not is_declared and absent_ids(years.labels):
+            return Support(Strength.CERTAIN, f'some years of "{year}" have no row', year)
+        return Support()
+    if event is None and _is_long_form(table, evidence.spec, survey, years.codes, year):
+        return Support()
+    reason = (
+        f'"{year}" seems to number simulated years: it has {len(counts):,} values, with up to '
+        f"{counts.max():,} rows each"
+    )
+    if evidence.simulation is not None:
+        return Support(Strength.CERTAIN, reason, year)
+    # A period that rises with the dates is a month or a quarter of the calendar.
+    for dating in evidence.datings[:1]:
+        order = np.argsort(dating.years, kind="stable")
+        runs = np.count_nonzero(np.diff(years.codes[order])) + 1
+        if dating.is_past and runs <= len(counts) + 1:
+            return Support()
+    are_many = len(counts) >= _MANY_YEARS
+    if not years.by_header:
+        return Support(Strength.LIKELY if event and are_many else Strength.PLAUSIBLE, reason, year)
+    if evidence.event and are_many:
+        return Support(Strength.CERTAIN, reason, year)
+    is_likely = event is not None or len(counts) > table.rows / 20 or are_many
+    return Support(Strength.LIKELY if is_likely else Strength.PLAUSIBLE, reason, year)
+
+
+def _is_long_form(table: Table, spec: DropSpec, survey: Survey, row: Indices, year: str) -> bool:
+    """Whether a year's rows are just its variables, each of them once."""
+    if spec.layout not in ("scenarios", "events"):
+        return False
+    if not (columns := _long_columns(table, spec) or grid_columns(table, survey, year)):
+        return False
+    variable, names = codes_of(table.labels(columns[0]))
+    return bool(
+        joint_codes([row, variable]).max() + 1 == table.rows == (row.max() + 1) * len(names)
+    )
+
+
+def suggest(evidence: Evidence) -> list[Suggestion]:
+    table, spec = evidence.table, evidence.spec
     survey = Survey.of(table, spec, labels=(*CALENDAR, *EVENT))
     found = _year_columns(table, survey)
+    if evidence.period is not None:
+        found = list(dict.fromkeys([evidence.period.column, *found]))
     year = table.find(spec.scenario) if spec.scenario else next(iter(found), None)
     if year is None:
-        return None
+        ask = f"which of {listing(table.columns)} is the simulated year that each event is in?"
+        return [Suggestion("scenario", None, ask)]
     labels = read_labels(table, year, "year")
     row, distinct = codes_of(labels)
-    event = _event_column(table, spec, survey)
     long_columns = _long_columns(table, spec)
-    if spec.layout != "events":
-        grid = long_columns or grid_columns(table, survey, year)
-        is_weighted = spec.probability is not None or bool(candidates(table, survey))
-        has_gaps = is_year(year) and not is_weighted and absent_ids(distinct) > 0
-        if len(distinct) == 1 or not (has_gaps or _are_events(table, row, year, event, grid)):
-            return None
     rivals = f". CHECK: it could also be {listing(found[1:])}" if found[1:] else ""
-    counts = np.bincount(row)
-    if len(counts) >= 10 and counts.min() == counts.max() > 1:
-        rivals += (
-            f". CHECK: each has exactly {counts[0]:,} rows, which are added up. If they are time "
-            "steps or versions of one loss, export only one"
+    last, least = "", len(distinct)
+    if labels.dtype.kind != "O":
+        last = f", numbered up to {labels.max():,}"
+        least = (
+            int(labels.max() - (labels.min() if labels.min() > 1800 else min(labels.min(), 1))) + 1
         )
-    last = "" if labels.dtype.kind == "O" else f", numbered up to {labels.max():,}"
-    lines = [
-        Suggestion("scenario", year, f"the simulated year that each event is in{rivals}"),
-        Suggestion(
-            "scenarios",
-            None,
-            f"how many years were simulated? Those with no event are absent; "
-            f"the file has {len(distinct):,}{last}",
-        ),
-    ]
+    ask = (
+        "how many years were simulated? Those with no event are absent; the file has "
+        f"{len(distinct):,}{last}"
+    )
+    lines = [Suggestion("scenario", year, f"the simulated year that each event is in{rivals}")]
+    event = _event_column(table, spec, survey)
+    if event is None and evidence.event is not None:
+        event = evidence.event
+        lines.append(Suggestion("columns", {"event": event}, "the file's own headers"))
+    lines += suggest_where(labels_of(table, spec, (year, event, *long_columns)))
     weights = _weight_columns(table, survey, row)
     if weights:
-        values = table.numbers(weights[0])
+        values = table.numbers(weights[0], shared=True)
+        if 1 >= values.min() == values.max() > 1e-9:
+            least = max(least, round(1 / values[0]))
+            ask += f", and its weights suggest {1 / values[0]:,.0f}"
         if joint_codes([row, values]).max() + 1 == len(distinct):
             lines.append(Suggestion("probability", weights[0], "CHECK: the weight of each year"))
         else:
             lines.append(Suggestion("ignore", weights, "differs within a year, so no weight of it"))
+    lines.append(Suggestion("scenarios", None, ask, assumed=least))
     if long_columns:
         columns = dict(zip(("variable", "value"), long_columns, strict=True))
         lines.append(Suggestion("columns", columns, "a row for each event and variable"))
-        amounts = LongTable.read(table, *long_columns).amounts(spec, row, len(distinct))
+        amounts = LongTable.read(table, *long_columns, quiet=True).amounts(spec, row, len(distinct))
     else:
-        others = [name for name in survey.numbers if name not in weights]
+        others = [name for name in survey.numbers if name not in (*weights, year, event)]
         amounts = Amounts.of(spec, table.columns, table.find, table.numbers, others)
     return lines + suggest_total(amounts)
-
-
-def _are_events(
-    table: Table, row: Indices, year: str, event: str | None, long_columns: tuple[str, ...]
-) -> bool:
-    """Whether a year has several rows that are not just its variables, or events have ids."""
-    if event is not None and folded(event) in EVENT:
-        return True
-    counts = np.bincount(row)
-    if long_columns:
-        variable, names = codes_of(table.labels(long_columns[0]))
-        is_grid = joint_codes([row, variable]).max() + 1 == table.rows == len(counts) * len(names)
-        return not is_grid
-    is_simulated = folded(year) in SIMULATION or len(counts) > table.rows / 20
-    return is_simulated and bool(counts.max() > 1)
 
 
 LAYOUT = Layout(
@@ -274,10 +341,12 @@ LAYOUT = Layout(
     summary="one row for each event, summed into simulated years",
     arrange=arrange,
     roles=ROLES,
+    weigh=weigh,
     suggest=suggest,
+    covers=frozenset({"scenarios", "claims"}),
     keys=frozenset(
         {"parts", "factors", "probability", "scenario", "scenarios", "period_weights"}
-        | {"sign", "tolerance"}
+        | {"sign", "profits", "tolerance"}
     ),
-    precedence=40,
+    precedence=20,
 )

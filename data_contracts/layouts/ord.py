@@ -6,6 +6,7 @@ the period is the cluster.
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -13,6 +14,7 @@ import numpy as np
 
 from data_contracts.arranged import Arranged, fault
 from data_contracts.errors import DropRefused
+from data_contracts.evidence import Evidence
 from data_contracts.formats import Table
 from data_contracts.headers import (
     CALENDAR,
@@ -20,13 +22,15 @@ from data_contracts.headers import (
     folded,
     is_oasis,
     named_column,
+    readable,
     required_role_column,
     role_column,
 )
 from data_contracts.keys import codes_of, read_labels, read_whole, refuse_rows
-from data_contracts.layouts import Layout, Suggestion
+from data_contracts.layouts import Layout, Strength, Suggestion, Support
 from data_contracts.limits import MAX_COLUMNS, MAX_SCENARIOS
 from data_contracts.long_form import LongTable, source_rows
+from data_contracts.pooling import labels_of, pooling_cautions, refuse_restatements, suggest_where
 from data_contracts.years import (
     Years,
     annual,
@@ -35,7 +39,7 @@ from data_contracts.years import (
     read_period_weights,
     unused_name,
 )
-from stresslib.arrays import Flags, Indices
+from stresslib.arrays import Flags, Floats, Indices
 from stresslib.errors import listing
 
 if TYPE_CHECKING:
@@ -55,6 +59,9 @@ _TYPES = {"analytical": 1, "sampled": 2}
 _DATE_PARTS = (*CALENDAR, "year", "occyear", "occmonth", "occday", "occdateid")
 # With this many rows in every sample, a further sample with no loss at all is not credible.
 _ROWS_TO_COUNT_SAMPLES = 20
+
+_MOST_SETS = 10
+_SUMMARY_SET = re.compile(r"(?i)(?<![a-z])(gul|il|ri|rl)_S\d+(?=_[^/]*$)")
 
 _OTHER_TABLES = {
     "quantile": "quantiles of single events (qplt or qelt), which cannot be added up into years",
@@ -80,6 +87,7 @@ def arrange(table: Table, spec: DropSpec) -> Arranged:
     samples = _samples(table, spec, value)
     labels = read_whole(table, period, "period")
     years = Years.of(table, period, labels, _periods(spec), "periods")
+    long_periods = _long_periods(table, spec, period, years)
     count = years.count * samples.count
     if count > MAX_SCENARIOS or spec.scenarios not in (None, count):
         rule = "`scenarios` declares" if count <= MAX_SCENARIOS else "the limit is"
@@ -91,7 +99,8 @@ def arrange(table: Table, spec: DropSpec) -> Arranged:
     weights, notes = years.weights(table, _weight_column(table, spec), spec.period_weights)
 
     kept, losses = samples.kept, table.numbers(value)
-    scenario = (years.of_row * samples.count + samples.of_row)[kept]
+    of_row = years.of_row * samples.count + samples.of_row
+    scenario = of_row[kept]
     names, summary = _summaries(table, spec)
     long = LongTable(names, summary[kept], losses[kept])
     amounts = long.amounts(spec, scenario, count)
@@ -100,6 +109,8 @@ def arrange(table: Table, spec: DropSpec) -> Arranged:
         summaries = [name for name in amounts.headers if name not in spec.factors]
         parts = () if amounts.has_total else tuple(summaries)
         amounts = replace(amounts, spec=spec.model_copy(update={"parts": parts}))
+    counted = np.zeros(table.rows)
+    counted[kept] = long.losses(amounts)
     largest = None
     if event := role_column(table, spec, ROLES, "event"):
         dates = [name for name in table.columns if folded(name) in _DATE_PARTS]
@@ -109,10 +120,17 @@ def arrange(table: Table, spec: DropSpec) -> Arranged:
             what = "the period, event, date, summary and sample are those of an earlier row"
             raise DropRefused(
                 f"{fault(table.locate, np.flatnonzero(kept)[repeats], event, what)} Send one "
-                "table, of one view: ground-up and insured losses must not be added up."
+                "table, of one view and one summary set: the same loss must not be added twice."
             )
-        largest = largest_events(events, scenario, long.losses(amounts), count)
-    cautions = years.cautions(table.name) + _summary_cautions(table, spec, long)
+        largest = largest_events(events, scenario, counted[kept], count)
+    _refuse_several_sets(table, years)
+    # Two summary sets that were joined in one file start the periods again, and both from id 1.
+    restarts = np.flatnonzero(np.diff(years.of_row) < 0) + 1
+    is_joined = 0 < len(restarts) <= _MOST_SETS and summary[0] in summary[restarts[0] :]
+    refuse_restatements(table, of_row, counted, restarts.tolist() if is_joined else ())
+    _refuse_whole_among_parts(table, long, counted[kept], scenario)
+    cautions = years.cautions(table.name) + _summary_cautions(table, spec, long) + long_periods
+    cautions += pooling_cautions(table, labels_of(table, spec, _read(table, spec), counted != 0))
     if samples.are_means:
         cautions.append(
             f"{table.name} was read as each event's mean loss, which leaves out how the loss "
@@ -148,6 +166,70 @@ def _refuse_other_tables(table: Table, spec: DropSpec) -> None:
         raise DropRefused(
             f"{table.name} has {held}. Send the sample period loss table (splt) instead."
         )
+
+
+def _refuse_several_sets(table: Table, years: Years) -> None:
+    """Refuse files that Oasis's names show to be other views or summary sets of the same periods."""
+    sets: dict[str, tuple[str, Indices]] = {}
+    ends = np.cumsum(list(table.files.values()))[:-1]
+    for file, periods in zip(table.files, np.split(years.of_row, ends), strict=True):
+        if (named := _SUMMARY_SET.search(file)) is None:
+            continue
+        for name, (other, theirs) in sets.items():
+            if name != named[0].lower() and np.isin(periods, theirs).mean() > 0.5:
+                raise DropRefused(
+                    f"{other} and {file} are different views or summary sets of the same periods, "
+                    "so together they would count a loss twice. Give the path of one of them."
+                )
+        sets.setdefault(named[0].lower(), (file, periods))
+
+
+def _long_periods(table: Table, spec: DropSpec, period: str, years: Years) -> list[str]:
+    """Refuse a period whose events lie over a year apart, or warn if they only may."""
+    settled = {period, *map(table.find, spec.ignore)}
+    parts = {folded(n).removeprefix("occ"): n for n in table.columns if n not in settled}
+    found = {p: readable(table, parts[p]) for p in ("year", "month", "day") if p in parts}
+    if (times := found.get("year")) is None:
+        return []
+    for part, length in (("month", 12), ("day", 372)):
+        if (values := found.get(part)) is not None:
+            times = times + values / length
+    order = np.lexsort((times, years.of_row))
+    starts = np.flatnonzero(np.diff(years.of_row[order], prepend=-1))
+    spans = np.fmax.reduceat(times[order], starts) - times[order][starts]
+    if not (spans >= 1).any():
+        return []
+    column, row = parts["year"], int(order[starts[np.nanargmax(spans)]])
+    said = (
+        f'{table.locate(row)}, column "{column}": the events of period {table.labels(period)[row]} '
+        f"lie {np.nanmax(spans):,.3g} years apart, so a period's loss is not one year's. Export "
+        f"periods of one year, or keep one year of each, as with `where: {{{column}: 1}}` if they "
+        f'are counted within the period. If the longer horizon is meant, list "{column}" under '
+        "`ignore`."
+    )
+    # Without months, one year from July to June has two numbers too.
+    if np.nanmax(spans) > 1 or "month" in found:
+        raise DropRefused(said)
+    return [said]
+
+
+def _refuse_whole_among_parts(
+    table: Table, long: LongTable, losses: Floats, scenario: Indices
+) -> None:
+    """Refuse a summary that is all the others again, as when two summary sets are joined."""
+    sums = np.bincount(long.variable, np.nan_to_num(losses, posinf=0, neginf=0))
+    largest = int(sums.argmax())
+    if np.count_nonzero(sums) < 3:
+        return
+    with np.errstate(all="ignore"):
+        gaps = np.bincount(scenario, np.where(long.variable == largest, losses, -losses))
+        if not np.abs(gaps).sum() < 1e-3 * sums[largest]:
+            return
+    raise DropRefused(
+        f'{table.name}: in every scenario "{long.names[largest]}" is the sum of the other '
+        "summaries, so adding them all would count each loss twice. List it under `ignore`, or "
+        "name it as `total`."
+    )
 
 
 def _periods(spec: DropSpec) -> int | None:
@@ -269,15 +351,24 @@ def _summary_cautions(table: Table, spec: DropSpec, long: LongTable) -> list[str
     return cautions
 
 
+def _read(table: Table, spec: DropSpec) -> set[str | None]:
+    return {role_column(table, spec, ROLES, role) for role in ROLES} | {_weight_column(table, spec)}
+
+
 def _unread(table: Table, spec: DropSpec) -> list[str]:
-    read = {role_column(table, spec, ROLES, role) for role in ROLES} | {_weight_column(table, spec)}
+    read = _read(table, spec)
     unread = [name for name in table.columns if name not in read]
     return [f"Not read as variables: {listing(unread, 50)}."] if unread else []
 
 
-def suggest(table: Table, spec: DropSpec) -> list[Suggestion] | None:
-    if spec.layout != "ord" and not is_oasis(table):
-        return None
+def weigh(evidence: Evidence) -> Support:
+    if not is_oasis(evidence.table):
+        return Support()
+    return Support(Strength.CERTAIN, "it has the columns of an Oasis table", "SummaryId")
+
+
+def suggest(evidence: Evidence) -> list[Suggestion]:
+    table, spec = evidence.table, evidence.spec
     _refuse_other_tables(table, spec)
     periods = read_whole(table, required_role_column(table, spec, ROLES, "period"), "period")
     ask = (
@@ -286,16 +377,19 @@ def suggest(table: Table, spec: DropSpec) -> list[Suggestion] | None:
     )
     weight = _weight_column(table, spec)
     weights = table.numbers(weight) if weight else np.zeros(1)
+    least = int(periods.max())
     if 1 >= weights.min() == weights.max() >= 1 / MAX_SCENARIOS:
         ask += f", and its rounded weights suggest about {1 / weights[0]:,.0f}"
-    lines = [] if spec.period_weights else [Suggestion("periods", None, ask)]
+        least = max(least, round(1 / weights[0]))
+    lines = [] if spec.period_weights else [Suggestion("periods", None, ask, assumed=least)]
+    lines += suggest_where(labels_of(table, spec, _read(table, spec)))
     if column := role_column(table, spec, ROLES, "sample"):
         ids = read_whole(table, column, "sample")
         if (evident := _evident_samples(ids)) is not None:
             lines.append(Suggestion("samples", evident, f'the highest "{column}"'))
         elif ids.max() > 0:
             ask = f"how many samples were drawn? The file's highest is {ids.max():,}"
-            lines.append(Suggestion("samples", None, ask))
+            lines.append(Suggestion("samples", None, ask, assumed=int(ids.max())))
     elif column := role_column(table, spec, ROLES, "sample_type"):
         has_sampled = _TYPES["sampled"] in read_whole(table, column, "type")
         why = "which mean to read: sampled or analytical. Means understate the tail"
@@ -312,10 +406,12 @@ LAYOUT = Layout(
     summary="an Oasis period loss table, summed into a scenario for each period and sample",
     arrange=arrange,
     roles=ROLES,
+    weigh=weigh,
     suggest=suggest,
+    covers=frozenset({"scenarios", "events", "claims"}),
     keys=frozenset(
         {"periods", "samples", "scenarios", "sample_type", "summaries", "period_weights"}
-        | {"parts", "factors", "probability", "sign", "tolerance"}
+        | {"parts", "factors", "probability", "sign", "profits", "tolerance"}
     ),
     precedence=90,
 )

@@ -10,8 +10,16 @@ import numpy as np
 from data_contracts.amounts import Amounts
 from data_contracts.arranged import Arranged, shown
 from data_contracts.checks.rules import Finite, Probabilities, RowCount, Rule, Unique
-from data_contracts.doubts import grid_columns, id_cautions, refuse_curve, refuse_overlaps
+from data_contracts.doubts import (
+    absent_ids,
+    grid_columns,
+    id_cautions,
+    is_year,
+    refuse_curve,
+    time_steps,
+)
 from data_contracts.errors import DropRefused
+from data_contracts.evidence import Evidence
 from data_contracts.formats import Table
 from data_contracts.headers import (
     EVENT,
@@ -36,9 +44,10 @@ from data_contracts.keys import (
     read_labels,
     refuse_rows,
 )
-from data_contracts.layouts import Layout, Suggestion
+from data_contracts.layouts import Layout, Strength, Suggestion, Support
 from data_contracts.long_form import LongTable, source_rows
-from data_contracts.sums import suggest_total
+from data_contracts.pooling import labels_of, pooling_cautions, refuse_overlaps, suggest_where
+from data_contracts.totals import suggest_total
 from data_contracts.weighting import candidates, is_cumulative, probability_column
 from stresslib.arrays import Indices
 from stresslib.errors import listing
@@ -50,8 +59,9 @@ ROLES = {"variable": VARIABLE, "value": VALUE}
 
 _REPEATED_ID = (
     "Layout scenarios has one row for each. If rows are events, set `layout: events`; if they are "
-    "variables, name `columns: {variable: ..., value: ...}`; if they are separate scenarios all "
-    "the same, name the column as `cluster` or list it under `ignore`."
+    "time steps, keep one with `where`; if they are variables, name `columns: {variable: ..., "
+    "value: ...}`; if they are separate scenarios all the same, name the column as `cluster` or "
+    "list it under `ignore`."
 )
 
 
@@ -72,7 +82,7 @@ def arrange(table: Table, spec: DropSpec) -> Arranged:
     if cluster is not None:
         held[cluster] = read_labels(table, cluster, "cluster")
     if probability is not None:
-        held[probability] = table.numbers(probability)
+        held[probability] = table.numbers(probability, shared=True)
     rows = Arranged(
         table.name,
         table.rows,
@@ -98,6 +108,8 @@ def arrange(table: Table, spec: DropSpec) -> Arranged:
     else:
         amounts = Amounts.of(spec, table.columns, table.find, table.numbers, others)
     cautions = amounts.cautions(table.name)
+    labels = labels_of(table, spec, (scenario, *long_columns))
+    cautions += pooling_cautions(table, [label for label in labels if label.is_alternative])
     if scenario not in (None, cluster) and spec.scenarios is None and probability is None:
         cautions += id_cautions(table, str(scenario), rows[str(scenario)])
     rules = amounts.presence() + amounts.soundness() + _row_rules(spec, rows)
@@ -110,7 +122,7 @@ def arrange(table: Table, spec: DropSpec) -> Arranged:
         cautions=tuple(cautions),
         total=spec.total,
         parts=spec.parts,
-        flipped=spec.sign == "profit",
+        profits=tuple(amounts.profits),
     )
 
 
@@ -194,7 +206,8 @@ def _turned(
         earlier_alike(codes_of(row * len(long.names) + long.variable)[0]) > 0,
         variable,
         "{} is given again for the same scenario",
-        "Remove the repeat. If rows are events to be added up, set `layout: events`.",
+        "Remove the repeat, or keep one time step or version with `where`. If rows are events to "
+        "be added up, set `layout: events`.",
     )
     amounts = long.amounts(spec, row, len(ids))
     for variable_name, name in amounts.headers.items():
@@ -224,10 +237,50 @@ def _turned(
     return replace(rows, rows=len(ids), held=held, locator=None, source=source), amounts
 
 
-def suggest(table: Table, spec: DropSpec) -> list[Suggestion]:
+def weigh(evidence: Evidence) -> Support:
+    ids, steps = evidence.period, evidence.steps
+    if ids is not None and steps is not None:
+        return Support(Strength.CERTAIN, f'in "{steps.column}" {time_steps(steps)}', ids.column)
+    if ids is not None and ids.by_header and not ids.repeats and not evidence.event:
+        has_gaps = absent_ids(ids.labels) > 0
+        if has_gaps and is_year(ids.column):
+            return Support()
+        is_whole = evidence.simulation is not None and not has_gaps
+        reason = f'"{ids.column}" gives each row a number of its own'
+        return Support(Strength.CERTAIN if is_whole else Strength.LIKELY, reason, ids.column)
+    return Support()
+
+
+def suggest(evidence: Evidence) -> list[Suggestion]:
+    table, spec = evidence.table, evidence.spec
     survey = Survey.of(table, spec)
+    scenario = _scenario_column(table, spec, survey)
     lines = []
-    if scenario := _scenario_column(table, spec, survey):
+    if (steps := evidence.steps) is not None and evidence.period is not None:
+        scenario = evidence.period.column
+        # Step 0, or one that is written once, is where the paths start.
+        counts = np.bincount(steps.codes)
+        found = zip(steps.labels.tolist(), counts, strict=True)
+        first = next((x for x, n in found if n > 1 and str(x) != "0"), str(steps.labels[0]))
+        ask = (
+            f'which time step is the one-year horizon? In "{steps.column}" {time_steps(steps)}, '
+            f"and must not be added up. Write one, as in {{{steps.column}: {first}}}. If they "
+            "are separate losses of one year, start again with --layout events"
+        )
+        lines.append(Suggestion("where", None, ask, assumed={steps.column: first}))
+    elif (rates := evidence.rates) is not None:
+        ask = (
+            f'is "{rates.column}" a risk factor? Then write [{rates.column}]. If it is the annual '
+            "rate of each row, this is an event loss table, which is not read: export the model's "
+            "year loss table instead"
+        )
+        lines.append(Suggestion("factors", None, ask, assumed=[rates.column]))
+        spec = spec.model_copy(update={"factors": (*spec.factors, rates.column)})
+        survey = Survey.of(table, spec)
+    long_columns = _long_columns(table, spec, survey, scenario) if scenario else ()
+    if steps is None:
+        lines += suggest_where(labels_of(table, spec, (scenario, *long_columns)))
+    if scenario:
         lines.append(Suggestion("scenario", scenario, "numbers the scenarios; never stressed"))
     weights = candidates(table, survey)
     if places := [name for name in weights if is_cumulative(table.numbers(name))]:
@@ -240,13 +293,17 @@ def suggest(table: Table, spec: DropSpec) -> list[Suggestion]:
     if spec.probability is None and weights:
         lines.append(Suggestion("factors", weights, "CHECK: risk factors, not probabilities"))
         spec = spec.model_copy(update={"factors": (*spec.factors, *weights)})
-    if scenario is not None and (long_columns := _long_columns(table, spec, survey, scenario)):
+    if scenario is not None and long_columns:
         columns = dict(zip(ROLES, long_columns, strict=True))
         lines.append(Suggestion("columns", columns, "the long form: a row for each variable"))
         row, ids = _scenario_rows(read_labels(table, scenario, "scenario"))
         amounts = LongTable.read(table, *long_columns).amounts(spec, row, len(ids))
     else:
-        others = [name for name in survey.numbers if name not in (*usable, *places)]
+        others = [
+            name
+            for name in survey.numbers
+            if name not in (*usable, *places, scenario, steps and steps.column)
+        ]
         amounts = Amounts.of(spec, table.columns, table.find, table.numbers, others)
     return lines + suggest_total(amounts)
 
@@ -256,9 +313,11 @@ LAYOUT = Layout(
     summary="one row for each simulation",
     arrange=arrange,
     roles=ROLES,
+    weigh=weigh,
     suggest=suggest,
     keys=frozenset(
-        {"parts", "factors", "probability", "scenario", "cluster", "scenarios", "sign", "tolerance"}
+        {"parts", "factors", "probability", "scenario", "cluster", "scenarios"}
+        | {"sign", "profits", "tolerance"}
     ),
-    precedence=0,
+    precedence=30,
 )

@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from data_contracts.arranged import Arranged
+from data_contracts.arranged import Arranged, amount
 from data_contracts.checks.rules import Between, Finite, Rule
 from data_contracts.errors import DropRefused
+from data_contracts.evidence import Evidence
 from data_contracts.formats import Table
-from data_contracts.headers import folded, required_role_column, role_column
-from data_contracts.keys import Labels
-from data_contracts.layouts import Layout, Suggestion
+from data_contracts.headers import folded, readable_labels, required_role_column, role_column
+from data_contracts.keys import Labels, joint_codes
+from data_contracts.layouts import Layout, Strength, Suggestion, Support
+from data_contracts.pooling import labels_of, pooling_cautions, suggest_where
 from stresslib.errors import InvalidInput, listing
 
 if TYPE_CHECKING:
@@ -29,21 +33,26 @@ ROLES = {
     "future_existing": ("future existing", "fp existing"),
     "future_new": ("future new", "fp future"),
 }
+_SEGMENTS, _LINES = "segments", "lines_of_business"
 _MOST_FAULTS = 10
 _NOT_NEGATIVE = "Correct the sign, or write 0 where reinsurance recoverables exceed the provision."
 
 
 def arrange(table: Table, spec: DropSpec) -> Arranged:
     # Layouts load with every plan, and the model's package needs SciPy.
-    from stresslib.solvency2.regulation import region_named, segment_named
+    from stresslib.solvency2.regulation import region_named
     from stresslib.solvency2.volumes import AMOUNTS, column_role, read_volumes
 
     headers = _headers(table, spec)
     amounts = {role: table.numbers(headers[role]) for role in AMOUNTS if role in headers}
     faults: list[str] = []
-    names = {
-        "segment": _official(table, headers["segment"], lambda x: segment_named(x).key, faults)
-    }
+    column = headers["segment"]
+    numbering, is_sure = _numbering(table, spec, column)
+    if numbering is None:
+        raise DropRefused(
+            f'{table.name}, column "{column}": {_which_numbering(table, column)}. Set `numbering` under `drop` to say which.'
+        )
+    names = {"segment": _official(table, column, partial(_segment, numbering), faults)}
     if "region" in headers:
         names["region"] = _official(
             table, headers["region"], lambda x: region_named(x) if str(x).strip() else "", faults
@@ -68,17 +77,74 @@ def arrange(table: Table, spec: DropSpec) -> Arranged:
         rules.append(Between(column=role, at_least=0, remedy=_NOT_NEGATIVE))
     notes = [f'"{name}" was read as {role}.' for role, name in headers.items() if name != role]
     doubtful = [name for name in unused if any(x in folded(name) for x in ("prem", "reserv"))]
+    cautions = [
+        f'Column "{name}" looks like a volume, but plays no part in the requirement. Name it '
+        "under `columns` if it should, else under `ignore`."
+        for name in doubtful
+    ]
+    if not is_sure:
+        cautions.append(
+            f'{table.name}, column "{column}": {_which_numbering(table, column)}. They were read '
+            "as segments. Set `numbering` under `drop` to say which."
+        )
+    if numbering == _LINES:
+        notes.append(f'The numbers in "{column}" were read as the lines of business of Annex I.')
+    if unused:
+        notes.append(f"Skipped, as no volume: {listing(unused, 50)}.")
+    cells = joint_codes(list(names.values()))
+    if cells.max() + 1 < table.rows:
+        labels = labels_of(table, spec, headers.values(), periods=True)
+        cautions += pooling_cautions(table, labels, within=cells)
     return Arranged.model_input(
-        table,
-        columns,
-        rules=rules,
-        notes=notes + [f"Skipped, as no volume: {listing(unused, 50)}."] * bool(unused),
-        cautions=[
-            f'Column "{name}" looks like a volume, but plays no part in the requirement. Name it '
-            "under `columns` if it should, else under `ignore`."
-            for name in doubtful
-        ],
+        table, columns, headers=headers, rules=rules, notes=notes, cautions=cautions
     )
+
+
+def _number(label: object) -> int | None:
+    text = str(label).strip().removesuffix(".0")
+    return int(text) if text.isascii() and text.isdigit() and len(text) < 9 else None
+
+
+def _segment(numbering: str, label: object) -> str:
+    from stresslib.solvency2.regulation import segment_named, segment_of_line
+
+    if numbering == _LINES and (number := _number(label)) is not None:
+        return segment_of_line(number).key
+    return segment_named(label).key
+
+
+def _numbering(table: Table, spec: DropSpec, column: str) -> tuple[str | None, bool]:
+    """What the numbers of ``column`` are, and whether that is beyond doubt.
+
+    The lines of business 4 to 12 are the segments 1 to 9, so that most numbers could be either.
+    """
+    labels = table.labels(column).tolist()
+    numbers = [number for number in map(_number, labels) if number is not None]
+    if spec.numbering is not None or not numbers or "segment" in folded(column):
+        return spec.numbering or _SEGMENTS, True
+    if max(numbers) > 12:
+        return _LINES, True
+    for other in (name for name in table.columns if table.kind(name) == "text" and name != column):
+        if (names := readable_labels(table, other)) is None:
+            continue
+        for numbering in (_SEGMENTS, _LINES):
+            with suppress(InvalidInput):
+                pairs = zip(labels, names, strict=True)
+                if all(_segment(numbering, a) == _segment(numbering, b) for a, b in pairs):
+                    return numbering, True
+    # Lines 1 to 3 are health business, and a column with names in it is no extract of a template.
+    return (_SEGMENTS if min(numbers) < 4 or len(numbers) < len(labels) else None), False
+
+
+def _which_numbering(table: Table, column: str) -> str:
+    numbers = sorted({n for n in map(_number, table.labels(column).tolist()) if n is not None})
+    said = (
+        f"the numbers {', '.join(map(str, numbers))} may be Annex I's `lines_of_business`, as in "
+        "the reporting templates, or Annex II's `segments`"
+    )
+    for number in [number for number in numbers if number >= 4][:1]:
+        said += f": line {number} is {_segment(_LINES, number)}, but segment {number} is {_segment(_SEGMENTS, number)}"
+    return said
 
 
 def _headers(table: Table, spec: DropSpec) -> dict[str, str]:
@@ -105,12 +171,38 @@ def _official(table: Table, column: str, name: Callable[[Any], str], faults: lis
     return np.array([official.get(label, "") for label in labels], dtype=object)
 
 
-def suggest(table: Table, spec: DropSpec) -> list[Suggestion] | None:
+def weigh(evidence: Evidence) -> Support:
     try:
-        _headers(table, spec)
+        segment = _headers(evidence.table, evidence.spec)["segment"]
     except DropRefused:
-        return None
+        return Support()
+    if evidence.simulation is not None:
+        return Support()
+    return Support(Strength.CERTAIN, "it has a premium and a reserve for each", segment)
+
+
+def outcome(drop: Arranged, years: float | None) -> str:
+    from stresslib.solvency2 import standard_formula
+
+    formula = standard_formula(dict(drop.held))
+    return (
+        f"the annual mean is the volume, {amount(formula.volume)}, and the standard formula's SCR "
+        f"is {amount(formula.scr)}"
+    )
+
+
+def suggest(evidence: Evidence) -> list[Suggestion]:
+    table, spec = evidence.table, evidence.spec
+    headers = _headers(table, spec)
+    numbering, is_sure = _numbering(table, spec, headers["segment"])
+    lines = suggest_where(labels_of(table, spec, headers.values(), periods=True))
+    if not is_sure:
+        ask = f'what is in "{headers["segment"]}"? Write which: {_which_numbering(table, headers["segment"])}'
+        lines.append(Suggestion("numbering", None, ask, assumed=numbering or _LINES))
+    elif numbering == _LINES:
+        lines.append(Suggestion("numbering", numbering, "the numbers are those of Annex I"))
     return [
+        *lines,
         Suggestion("model.kind", "solvency2", "the standard formula, and a model behind it"),
         Suggestion("model.marginal", "lognormal", "or inverse_gamma, which has a heavier tail"),
         Suggestion("model.copula", "gaussian", "or t, with df"),
@@ -122,6 +214,10 @@ LAYOUT = Layout(
     summary="one row for each Solvency II segment, or segment and region",
     arrange=arrange,
     roles=ROLES,
+    weigh=weigh,
     suggest=suggest,
+    covers=frozenset({"scenarios", "events", "claims"}),
+    outcome=outcome,
+    keys=frozenset({"numbering"}),
     model="solvency2",
 )

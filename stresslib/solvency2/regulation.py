@@ -139,6 +139,22 @@ def segment_named(name: object) -> Segment:
     )
 
 
+def segment_of_line(number: int) -> Segment:
+    """The segment of a line of business, numbered as in Annex I and the reporting templates.
+
+    Lines 4 to 12 are direct business, 16 to 24 its proportional reinsurance, and 26 to 28
+    non-proportional reinsurance.
+    """
+    for first, last, segment in ((4, 12, 1), (16, 24, 1), (26, 28, 10)):
+        if first <= number <= last:
+            return SEGMENTS[number - first + segment - 1]
+    what = "health or life business" if 1 <= number <= 36 else "not in Annex I"
+    raise InvalidInput(
+        f"line of business {number} is {what}, and so in no non-life segment. Those are the lines "
+        "4 to 12, 16 to 24 and 26 to 28. Leave the row out."
+    )
+
+
 def region_named(name: object) -> str:
     """The official name of the region with this number or name."""
     if plain(name) in _REGIONS:

@@ -6,6 +6,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from data_contracts.errors import DropRefused
+from data_contracts.headers import Names
 from data_contracts.layouts.claims import DATE, EVENT, LINE, TOTAL
 from data_contracts.models.compound_poisson import CompoundPoissonSpec, SeveritySpec
 from stresslib.errors import InvalidInput, listing, suggestion
@@ -40,13 +41,15 @@ def _fitted(spec: CompoundPoissonSpec, drop: Input) -> CompoundPoisson:
 
     claims, dates = _by_claim(drop.table.to_pandas())
     lines = list(claims.columns)
+    known = Names(lines)
     for name in spec.lines:
-        if name not in lines:
+        if known.find(name) is None:
             raise InvalidInput(
                 f'`lines` has "{name}", which is no line of the claims.{suggestion(name, lines)} '
                 f"They have {listing(lines)}."
             )
-    chosen = {line: spec.lines.get(line, spec.severity or SeveritySpec()) for line in lines}
+    given = {known.find(name): severity for name, severity in spec.lines.items()}
+    chosen = {line: given.get(line, spec.severity or SeveritySpec()) for line in lines}
     try:
         return fit_claims(
             claims,

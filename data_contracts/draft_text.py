@@ -1,0 +1,97 @@
+"""A drafted plan as commented YAML, and the questions that such a text still asks."""
+
+from __future__ import annotations
+
+import json
+import re
+import textwrap
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from data_contracts.layouts import Suggestion
+
+_PLAIN = re.compile(r"[A-Za-z_][A-Za-z0-9_./-]*")
+_YAML_WORDS = frozenset({"y", "n", "yes", "no", "on", "off", "true", "false", "null"})
+_WIDTH = 100
+_COMMENT_AT = 32
+_ASK = re.compile(rf"(?m)^ *(\w+): +# ASK: (.*(?:\n {{{_COMMENT_AT}}}# .*)*)")
+
+
+@dataclass(frozen=True)
+class Question:
+    """A key that is still empty under its ASK, on a ``line`` counted from 1."""
+
+    line: int
+    key: str
+    text: str
+
+    def __str__(self) -> str:
+        return f"{self.key}: {self.text}"
+
+
+def questions_in(plan: str) -> list[Question]:
+    found, line, start = [], 1, 0
+    for ask in _ASK.finditer(plan) if "# ASK: " in plan else ():
+        line, start = line + plan.count("\n", start, ask.start()), ask.start()
+        found.append(Question(line, ask[1], re.sub(r"\r?\n +# ", " ", ask[2]).strip()))
+    return found
+
+
+def as_yaml(value: object) -> str:
+    """One value on one line. Text is quoted unless no YAML reader could take it for more."""
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{as_yaml(k)}: {as_yaml(v)}" for k, v in value.items()) + "}"
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(as_yaml, value)) + "]"
+    if not isinstance(value, str):
+        return json.dumps(value)
+    is_plain = _PLAIN.fullmatch(value) or re.fullmatch(r"\d{4}Q\d", value)
+    if is_plain and value.lower() not in _YAML_WORDS:
+        return value
+    quoted = json.dumps(value, ensure_ascii=False)
+    return "".join(c if c.isprintable() else f"\\U{ord(c):08x}" for c in quoted)
+
+
+def printable(text: str) -> str:
+    return "".join(c if c.isprintable() else " " for c in text)
+
+
+def comment(text: str, indent: str = "") -> list[str]:
+    lines = textwrap.wrap(
+        printable(text), _WIDTH - len(indent) - 2, break_on_hyphens=False, break_long_words=False
+    )
+    return [f"{indent}# {line}" for line in lines]
+
+
+def rendered(lines: Sequence[Suggestion], indent: str) -> list[str]:
+    text: list[str] = []
+    for line in lines:
+        key = f"{indent}{line.key.rpartition('.')[2]}:"
+        entry = key if line.value is None else f"{key} {as_yaml(line.value)}"
+        remark = f"ASK: {line.comment}" if line.value is None else line.comment
+        if len(entry) < _COMMENT_AT:
+            first, *rest = comment(remark, " " * _COMMENT_AT) or [""]
+            text += [(entry.ljust(_COMMENT_AT) + first.lstrip()).rstrip(), *rest]
+            continue
+        text += comment(remark[:1].upper() + remark[1:], indent)
+        if len(entry) > _WIDTH and isinstance(line.value, list):
+            text += [key, *(f"{indent}  - {as_yaml(each)}" for each in line.value)]
+        else:
+            text.append(entry)
+    return text
+
+
+def examples(total: str, quarter: str, *, has_capital: bool) -> list[str]:
+    """Comments to try. With ``has_capital`` they carry on the section that stands above them."""
+    funds = f"own_funds: {{{quarter}: 1000000}}"
+    why = "# With own funds, in the drop's unit, the report shows how well capital is covered."
+    return [
+        *([f"  {why}", f"  # {funds}"] if has_capital else ["", why, "# capital:", f"#   {funds}"]),
+        "",
+        "# A standard set of analyses runs unless you choose your own, like this.",
+        "# analyses:",
+        "#   tail-up:",
+        "#     kind: stress",
+        "#     views:",
+        f"#       - {{measure: value_at_risk, column: {as_yaml(total)}, level: 0.99, by: 0.10}}",
+    ]

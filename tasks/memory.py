@@ -1,0 +1,114 @@
+"""Refusing a count that this machine cannot hold, before the work and by the name of its key."""
+
+from __future__ import annotations
+
+import contextlib
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import psutil
+
+from data_contracts.analyses.parameter_uncertainty import ParameterUncertaintySpec
+from data_contracts.errors import BadPlan
+from data_contracts.formats.wording import size
+from data_contracts.plan import Plan
+from stresslib import Scenarios
+
+# The least that a run needs, as measured, so that nothing is refused that would have run. Measuring
+# takes this many arrays of the scenarios' length, and fitting this many copies of the observations.
+_WORKING_ARRAYS = 7
+_FITTING_COPIES = 2
+# Smaller counts fit wherever the product starts at all, and are not worth a trial of the model.
+_FEW = 1_000_000
+_TRIAL = 100
+_CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+def room() -> int:
+    """The bytes that this process may still take, by the machine's size and any limit set on it."""
+    process = psutil.Process()
+    used = process.memory_info()
+    rooms = [psutil.virtual_memory().total + psutil.swap_memory().total - used.rss]
+    for file in _CGROUP_LIMITS:
+        with contextlib.suppress(OSError, ValueError):
+            rooms.append(int(Path(file).read_text()) - used.rss)
+    if hasattr(psutil, "RLIMIT_AS") and (limit := process.rlimit(psutil.RLIMIT_AS)[0]) > 0:
+        rooms.append(limit - used.vms)
+    return max(int(min(rooms)), 0)
+
+
+def require(key: str, count: int, bytes_each: float) -> None:
+    """Refuse the ``count`` under the plan's ``key`` if that many do not fit."""
+    if count > _FEW and count * bytes_each > (left := room()):
+        raise BadPlan(
+            f"`{key}` is {count:,}, which needs at least {size(count * bytes_each)} of memory, but "
+            f"only {size(left)} can be had here. Lower it to well under "
+            f"{int(float(f'{left / bytes_each:.2g}')):,}, or run on a larger machine."
+        )
+
+
+def check_scenarios(plan: Plan) -> None:
+    """Refuse more scenarios than can be measured, however few their columns."""
+    for key, count in _scenario_counts(plan).items():
+        require(key, count, 8 * _WORKING_ARRAYS)
+
+
+def check_model(plan: Plan, model: Any, columns: int) -> None:
+    """Refuse more scenarios of ``columns``, or observations, than ``model`` can hold at once."""
+    assert plan.model is not None
+    require("model.scenarios", plan.model.scenarios, 8 * (columns + 1))
+    for key, count in _bootstrap_counts(plan).items():
+        if count > _FEW and key.endswith(".m"):
+            require(key, count, _FITTING_COPIES * _bytes_observed(model, columns))
+        else:
+            require(key, count, 8 * (columns + _WORKING_ARRAYS))
+
+
+def is_large(plan: Plan) -> bool:
+    return any(n > _FEW for n in (_scenario_counts(plan) | _bootstrap_counts(plan)).values())
+
+
+def exhausted(plan: Plan) -> BadPlan | None:
+    """The error for a run that ran out of memory all the same, if a count of the plan is to blame."""
+    counts = _scenario_counts(plan) | _bootstrap_counts(plan, resampling=True)
+    if not (large := [f"`{key}` is {count:,}" for key, count in counts.items() if count > _FEW]):
+        return None
+    return BadPlan(
+        f"The run needs more memory than can be had here, since {' and '.join(large)}. Lower "
+        "that, or run on a larger machine."
+    )
+
+
+def _scenario_counts(plan: Plan) -> dict[str, int]:
+    if plan.model is not None:
+        return {"model.scenarios": plan.model.scenarios}
+    if plan.drop is not None and plan.drop.periods is not None:
+        key = "drop.periods` times `samples" if plan.drop.samples else "drop.periods"
+        return {key: plan.drop.periods * (plan.drop.samples or 1)}
+    return {"drop.scenarios": plan.drop.scenarios} if plan.drop and plan.drop.scenarios else {}
+
+
+def _bootstrap_counts(plan: Plan, *, resampling: bool = False) -> dict[str, int]:
+    counts = {}
+    for name, spec in (plan.analyses or {}).items():
+        settings = spec.settings(plan) if isinstance(spec, ParameterUncertaintySpec) else []
+        for at, setting in enumerate(settings):
+            key = f"analyses.{name}" + (f".variants.{setting.name}" if at else "")
+            if setting.m and (resampling or setting.method != "resample"):
+                counts[f"{key}.m"] = max(setting.m)
+            if plan.model and setting.scenarios not in (None, plan.model.scenarios):
+                counts[f"{key}.scenarios"] = setting.scenarios or 0
+    return counts
+
+
+def _bytes_observed(model: Any, columns: int) -> float:
+    """The size of one observation: a year's factors, its claims, or else its scenario."""
+    observed = (
+        model.observe(_TRIAL, rng=np.random.default_rng(0)) if hasattr(model, "observe") else None
+    )
+    if isinstance(observed, Scenarios):
+        return 8.0 * len(observed.columns)
+    if hasattr(observed, "amounts"):
+        return float(observed.amounts.nbytes) / _TRIAL
+    return 8.0 * columns
