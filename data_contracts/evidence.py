@@ -44,7 +44,7 @@ _STEP = re.compile(
     r"quarter|quartal|qtr|trimestre|week|tenor|term|maturity"
 )
 _EVENT = re.compile(
-    r"(event|ereignis|evenement|evento|evt|storm|occurrence)s?(id|no|nr|num\w*|code|key|ref|name)?"
+    r"(event|ereignis|evenement|evento|evt|occurrence)(id|no|nr|num\w*|code|key|ref|name)?"
 )
 _CLAIM = numbered("claim", "schaden", "sinistre", "siniestro", "sinistro", "schade")
 _RATE = re.compile(r"\w*rate|freq\w*|lambda|\w*haufigkeit|taux|tasa|frecuencia|intensity")
@@ -101,6 +101,14 @@ class Rates:
     column: str
     values: Floats
     certain: bool
+
+
+def rises_with(period: Key, dating: Dating) -> bool:
+    """Whether each period is one stretch of past dates, as a calendar month is."""
+    order = np.argsort(dating.years, kind="stable")
+    return dating.is_past and int(np.count_nonzero(np.diff(period.codes[order]))) <= len(
+        period.labels
+    )
 
 
 class Evidence:
@@ -164,7 +172,7 @@ class Evidence:
                 is_plain = len(words(name)) == 1 or folded(name).startswith(("year", "period"))
                 if key := self._key(name, by_header=is_plain):
                     return key
-        for name in self._open[:3] if len(self._open) > 1 else ():
+        for name in self._open[:3] if len(self.table.columns) > 1 else ():
             values = None if name in headed or says_loss(name) else self._whole(name)
             counts = values is not None and 0 <= 10 * values.min() <= values.max()
             if values is not None and counts and (np.diff(values) >= 0).all():

@@ -148,7 +148,7 @@ def is_no_amount(header: str, values: Floats) -> bool:
 
 
 def readable(table: Table, column: str) -> Floats | None:
-    """None for a column that is not all numbers and gaps, which is no fault while nothing uses it."""
+    """None for a column with text in it, which is no fault while nothing uses it."""
     try:
         return table.numbers(column, shared=True) if table.kind(column) == "number" else None
     except DropRefused:

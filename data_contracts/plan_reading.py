@@ -13,11 +13,10 @@ from pydantic.json_schema import GenerateJsonSchema
 
 from data_contracts.draft_text import questions_in
 from data_contracts.errors import BadPlan
-from data_contracts.formats import decode_text
 from data_contracts.plan import Misplaced, Plan
-from data_contracts.plan_yaml import MAX_PLAN_BYTES, Document, Keys
+from data_contracts.plan_yaml import Document, Keys, plan_text
 from data_contracts.spec import MEASURE_ALIASES
-from stresslib.errors import StressError, suggestion
+from stresslib.errors import suggestion
 
 _MOST_FAULTS = 10
 # Reading the drop asks for these itself, unless another key has settled them.
@@ -56,26 +55,6 @@ def _unanswered(document: Document, text: str) -> dict[Keys, str]:
         if line in asked and len(keys) == 2 and isinstance(section := document.data[keys[0]], dict)
         if section.get(keys[1], "") is None
     }
-
-
-def plan_text(path: Path) -> str:
-    try:
-        with path.open("rb") as stream:
-            content = stream.read(MAX_PLAN_BYTES + 1)
-    except OSError as error:
-        raise BadPlan(
-            f"The plan {path} cannot be opened: {error.strerror}. "
-            "`stresslib init DROP` writes a plan for a file."
-        ) from None
-    if len(content) > MAX_PLAN_BYTES:
-        raise BadPlan(
-            f"{path.name} is larger than the {MAX_PLAN_BYTES:,} bytes that a plan may have. "
-            "If it is a drop, `stresslib init DROP` writes a plan for it."
-        )
-    try:
-        return decode_text(content)
-    except (StressError, UnicodeError) as error:
-        raise BadPlan(f"{path.name} is not a plan in YAML text: {error}") from None
 
 
 def parse_plan(text: str, *, name: str = "plan", folder: Path = Path()) -> Plan:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, Self, TypeAlias
 
 import yaml
@@ -13,6 +14,7 @@ from ruamel.yaml.error import MarkedYAMLError, YAMLError
 
 from data_contracts.errors import BadPlan
 from data_contracts.spec import PLAIN_NUMBERS
+from stresslib.errors import StressError
 
 MAX_PLAN_BYTES = 2**20
 MAX_PLAN_DEPTH = 20
@@ -25,6 +27,40 @@ _INTEGER = re.compile(r"[-+]?(0|[1-9][0-9_]{0,40})")
 _DECIMAL = re.compile(r"[-+]?([0-9][0-9_]*\.[0-9]*|\.[0-9]+|[0-9]+(?=[eE]))([eE][-+]?[0-9]+)?")
 _LAYOUT_SPACES = re.compile(r"(?m)(?:^|(?<=[:,-]))[ \u00a0]+")
 _WORDS = {"true": True, "false": False, "null": None, "~": None, "": None}
+
+
+def _content(path: Path) -> bytes:
+    try:
+        with path.open("rb") as stream:
+            content = stream.read(MAX_PLAN_BYTES + 1)
+    except OSError as error:
+        raise BadPlan(
+            f"The plan {path} cannot be opened: {error.strerror}. "
+            "`stresslib init DROP` writes a plan for a file."
+        ) from None
+    if len(content) > MAX_PLAN_BYTES:
+        raise BadPlan(
+            f"{path.name} is larger than the {MAX_PLAN_BYTES:,} bytes that a plan may have. "
+            "If it is a drop, `stresslib init DROP` writes a plan for it."
+        )
+    return content
+
+
+def plan_text(path: Path) -> str:
+    # The readers of tables load with it, which `refuse_oversized` must not wait for.
+    from data_contracts.formats import decode_text
+
+    content = _content(path)
+    try:
+        return decode_text(content)
+    except (StressError, UnicodeError) as error:
+        raise BadPlan(f"{path.name} is not a plan in YAML text: {error}") from None
+
+
+def refuse_oversized(path: Path) -> None:
+    """Refuse a plan that is past the limits, before the rest of the product is loaded."""
+    text = _content(path).decode(errors="replace")
+    Document(path.name).passes_quick_count(text)
 
 
 @dataclass
@@ -42,7 +78,8 @@ class Document:
         if "\u00a0" in text:
             text = _LAYOUT_SPACES.sub(lambda spaces: " " * len(spaces[0]), text)
         try:
-            document._check_size(text)
+            if not document.passes_quick_count(text):
+                document._count(YAML(typ="safe", pure=True).parse(text))
             root = YAML(typ="safe", pure=True).compose(text)
         except BadPlan:
             raise
@@ -58,16 +95,21 @@ class Document:
     def fault(self, line: int, problem: str) -> BadPlan:
         return BadPlan(f"{self.name}, line {line}: {problem.rstrip('.')}.")
 
-    def _check_size(self, text: str) -> None:
-        """Refuse a plan past the limits before it is built, which takes fifty times as long."""
+    def passes_quick_count(self, text: str) -> bool:
+        """Refuse a plan past the limits before it is built, which takes fifty times as long.
+
+        False if libyaml cannot tell. It reads YAML 1.1, so it does not get to say what is valid.
+        """
         try:
             self._count(yaml.parse(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader)))
-        except (yaml.YAMLError, UnicodeError):
-            # libyaml reads YAML 1.1, so it does not get to say what is valid.
-            self._count(YAML(typ="safe", pure=True).parse(text))
+        except (yaml.YAMLError, UnicodeError) as error:
+            if "nesting depth" in str(error) and (mark := getattr(error, "problem_mark", None)):
+                raise self.fault(mark.line + 1, _TOO_DEEP) from None
+            return False
+        return True
 
     def _count(self, events: Iterable[Any]) -> None:
-        """Go through the events of either parser, whose classes have the same names."""
+        """Refuse too many events of either parser. Their classes have the same names."""
         values, section = 0, None
         # For each collection that is open, whether it is a mapping, and its keys and values so far.
         are_mappings: list[bool] = []

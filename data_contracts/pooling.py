@@ -43,9 +43,11 @@ _SIMULATED = re.compile(r"stc|sto|stoch\w*|stocast\w*|estocast\w*|simul\w*|proba
 _NOT_SIMULATED = re.compile(r"det|determin\w*|hist?|histor\w*|storico|rds|eds|realistic\w*")
 # Each value of such a column is one account of the whole loss, and no piece of it.
 _ALTERNATIVE = re.compile(
-    r"[ck]atalog\w*|version|vendor|model+|run|lauf|view|sicht|basis|perspective|variante?|"
-    r"analysis|climate|currency|ccy|wahrung|devise|valuation|stichtag|development|dev|vintage"
+    r"[ck]atalog\w*|version|vendor|view|sicht|basis|perspective|currency|ccy|wahrung|devise|"
+    r"valuation|stichtag|development"
 )
+# So are these where rows are added up. Elsewhere they may be batches, or makes of car.
+_RERUN = re.compile(rf"{_ALTERNATIVE.pattern}|model+e?|run|lauf|variante?|analysis|climate|dev")
 _DESCRIPTION = re.compile(r"name|description|desc|comments?|remarks?|notes?|bezeichnung")
 _TIMES = (*CALENDAR, "quarter", "week", "season", "monat", "tag", "mois", "jour")
 _PIECE = re.compile(
@@ -109,7 +111,7 @@ class Label:
     @property
     def divides(self) -> bool:
         """Whether each kind is plainly a piece of the loss, as a peril or a region is."""
-        if self.is_alternative:
+        if self.is_alternative or has_word(self.column, _RERUN):
             return False
         pieces = sum(bool(_PIECE.fullmatch(folded(kind))) for kind in self.kinds)
         describes = has_word(self.column, _DESCRIPTION)
@@ -152,10 +154,7 @@ def labels_of(
         name
         for name in names
         if table.kind(name) == "number"
-        and (
-            has_word(name, _ALTERNATIVE)
-            or {*words(name)[-1:]} & {"id", "code", "type", "flag", "set"}
-        )
+        and (has_word(name, _RERUN) or {*words(name)[-1:]} & {"id", "code", "type", "flag", "set"})
     ]
     for name in [*texts[:_MOST_COLUMNS], *coded[:_MOST_COLUMNS]]:
         values = readable(table, name)
@@ -246,7 +245,7 @@ def refuse_restatements(
         present, position = np.unique(year[rows], return_inverse=True)
         if len(present) < 3:
             continue
-        annual = np.bincount(position, losses[rows])
+        annual = np.bincount(position, losses[rows]).astype(np.float64)
         alike = seen.setdefault(present.tobytes(), [])
         for other, theirs in alike:
             with np.errstate(all="ignore"):

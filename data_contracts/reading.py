@@ -35,8 +35,8 @@ __all__ = ["DropWarning", "read_scenarios"]
 MOST_REASONS = 20
 
 _UNREAD = (
-    "Correct the name, or send a file with the column. A column that looks like an id, or has gaps, "
-    "is read only if `factors` lists it."
+    "Correct the name, or send a file with the column. A column that looks like an id, or has "
+    "gaps, is read only if `factors` lists it."
 )
 
 

@@ -40,7 +40,7 @@ class NamedVariable(str):
 
 
 def _variable(text: str) -> NamedVariable:
-    """Only the drop can say whether other faulty text is a column, but the limits are the plan's."""
+    """Other faulty text may yet be a column of the drop, but the limits are the plan's."""
     try:
         if len(text) > MAX_DEPTH:
             parse(text)

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from data_contracts.checks.rounding import Balance
 from data_contracts.headers import folded
 from data_contracts.signs import Load, adds_up, sample_rows
 
@@ -73,9 +74,12 @@ def _sum_of_many(names: Sequence[str], load: Load) -> dict[str, tuple[str, ...]]
     largest = max(names, key=lambda name: float(np.abs(np.nan_to_num(load(name))).max()))
     for total in dict.fromkeys([*[name for name in names if is_headed_total(name)][:3], largest]):
         others = [name for name in names if name != total]
-        for parts in (others, *([n for n in others if stems[n] == stem] for stem in families)):
-            if len(parts) > 1 and adds_up(load, total, parts):
-                return {total: tuple(parts)}
+        choices = [others, *([n for n in others if stems[n] == stem] for stem in families)]
+        balances = [(Balance.of(load, total, parts), parts) for parts in choices if len(parts) > 1]
+        # So many roundings can hide a small factor, so the nearest sum is taken.
+        balance, parts = min(balances, key=lambda each: float(each[0].gap.sum()))
+        if (balance.gap <= balance.allowed).all():
+            return {total: tuple(parts)}
     return {}
 
 

@@ -65,7 +65,8 @@ def suggest_total(amounts: Amounts) -> list[Suggestion]:
     parts = list(sums.get(total, ()))
     nets = [name for name in losses if _NET.intersection(words(name))]
     if nets and _GROSS.intersection(words(total)) and spec.total != total:
-        ask = f"is the loss to stress gross or net of reinsurance? Write one of {listing([total, *nets], 6)}"
+        views = listing([total, *nets], 6)
+        ask = f"is the loss to stress gross or net of reinsurance? Write one of {views}"
         return [Suggestion("total", None, ask)]
     lines = [_total(total, candidates, sums, amounts)]
     signed = None

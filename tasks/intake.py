@@ -15,7 +15,8 @@ from data_contracts.errors import BadPlan, DropRefused
 from data_contracts.limits import MAX_FILE_BYTES, MAX_PART_FILES
 from data_contracts.manifest import Identity
 from data_contracts.plan import Plan
-from data_contracts.plan_reading import answered_plan, plan_text
+from data_contracts.plan_reading import answered_plan
+from data_contracts.plan_yaml import plan_text
 from data_contracts.spec import Quarter
 from stresslib.errors import StressError
 from tasks.folder import Folder, is_partial

@@ -16,9 +16,13 @@ from data_contracts.plan import Plan
 from stresslib import Scenarios
 
 # The least that a run needs, as measured, so that nothing is refused that would have run. Measuring
-# takes this many arrays of the scenarios' length, and fitting this many copies of the observations.
-_WORKING_ARRAYS = 7
+# one column takes this many arrays of its length, or more if most years have no loss, and fitting
+# takes this many copies of the observations.
+_WORKING_ARRAYS = 9
+_WORKING_ARRAYS_OF_EVENTS = 14
 _FITTING_COPIES = 2
+# The libraries that load later, and the threads that they start, reserve at least this.
+_ADDRESSES_TO_COME = 2**29
 # Smaller counts fit wherever the product starts at all, and are not worth a trial of the model.
 _FEW = 1_000_000
 _TRIAL = 100
@@ -34,7 +38,7 @@ def room() -> int:
         with contextlib.suppress(OSError, ValueError):
             rooms.append(int(Path(file).read_text()) - used.rss)
     if hasattr(psutil, "RLIMIT_AS") and (limit := process.rlimit(psutil.RLIMIT_AS)[0]) > 0:
-        rooms.append(limit - used.vms)
+        rooms.append(limit - used.vms - _ADDRESSES_TO_COME)
     return max(int(min(rooms)), 0)
 
 
@@ -43,26 +47,29 @@ def require(key: str, count: int, bytes_each: float) -> None:
     if count > _FEW and count * bytes_each > (left := room()):
         raise BadPlan(
             f"`{key}` is {count:,}, which needs at least {size(count * bytes_each)} of memory, but "
-            f"only {size(left)} can be had here. Lower it to well under "
-            f"{int(float(f'{left / bytes_each:.2g}')):,}, or run on a larger machine."
+            f"only {size(left)} can be had here. Lower it to about "
+            f"{int(float(f'{left / bytes_each / 2:.1g}')):,}, or run on a larger machine."
         )
 
 
 def check_scenarios(plan: Plan) -> None:
     """Refuse more scenarios than can be measured, however few their columns."""
+    of_events = plan.drop is not None and plan.drop.layout in ("events", "ord")
     for key, count in _scenario_counts(plan).items():
-        require(key, count, 8 * _WORKING_ARRAYS)
+        require(key, count, 8 * (_WORKING_ARRAYS_OF_EVENTS if of_events else _WORKING_ARRAYS))
 
 
 def check_model(plan: Plan, model: Any, columns: int) -> None:
     """Refuse more scenarios of ``columns``, or observations, than ``model`` can hold at once."""
     assert plan.model is not None
-    require("model.scenarios", plan.model.scenarios, 8 * (columns + 1))
+    # Simulating holds every column, and measuring a few of them.
+    arrays = max(columns + 1, _WORKING_ARRAYS + min(columns - 1, 3))
+    require("model.scenarios", plan.model.scenarios, 8 * arrays)
     for key, count in _bootstrap_counts(plan).items():
         if count > _FEW and key.endswith(".m"):
             require(key, count, _FITTING_COPIES * _bytes_observed(model, columns))
         else:
-            require(key, count, 8 * (columns + _WORKING_ARRAYS))
+            require(key, count, 8 * arrays)
 
 
 def is_large(plan: Plan) -> bool:
@@ -70,7 +77,7 @@ def is_large(plan: Plan) -> bool:
 
 
 def exhausted(plan: Plan) -> BadPlan | None:
-    """The error for a run that ran out of memory all the same, if a count of the plan is to blame."""
+    """The error for a run that ran out of memory all the same, if a count is to blame."""
     counts = _scenario_counts(plan) | _bootstrap_counts(plan, resampling=True)
     if not (large := [f"`{key}` is {count:,}" for key, count in counts.items() if count > _FEW]):
         return None
@@ -104,7 +111,7 @@ def _bootstrap_counts(plan: Plan, *, resampling: bool = False) -> dict[str, int]
 
 def _bytes_observed(model: Any, columns: int) -> float:
     """The size of one observation: a year's factors, its claims, or else its scenario."""
-    observed = (
+    observed: Any = (
         model.observe(_TRIAL, rng=np.random.default_rng(0)) if hasattr(model, "observe") else None
     )
     if isinstance(observed, Scenarios):

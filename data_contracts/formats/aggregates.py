@@ -57,7 +57,7 @@ class Column:
         value, (low, high) = self.last[at], self.bounds
         if match.name == "sum":
             far_out = abs(self.total) > 2.5 * max(high, -low)
-            return hinted or (far_out and np.count_nonzero(self.body) >= 10)
+            return hinted or (far_out and int(np.count_nonzero(self.body)) >= 10)
         rounding = 10.0 ** -_decimals(value)
         precise = rounding < 1e-9 * (high - low) and abs(value) > 1e6 * rounding
         return (precise and value not in self.body) or (hinted and rounding < 1e-2 * (high - low))

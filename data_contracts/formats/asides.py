@@ -37,7 +37,7 @@ def without_asides(block: Block, footer_rows: int | None, decimal: str | None) -
         texts = dict(zip(ends.tolist(), cells.strings(ends), strict=True))
         numbers = {row for row, text in texts.items() if is_value(text)}
         beside_numbers |= numbers
-        if 2 * len(numbers) > len(texts) and len(rows) >= min(block.rows / 2, _FEWEST_FOR_A_COLUMN):
+        if 2 * len(numbers) > len(texts) and len(rows) > min(block.rows / 2, _FEWEST_FOR_A_COLUMN):
             cautions.append(
                 f"{block.locate(min(numbers))}: column {letter} has no header, so its "
                 f"{counted(len(rows), 'value')}, such as {quoted(texts[min(numbers)])}, were "

@@ -123,7 +123,8 @@ def _above_its_units(filled: list[dict[int, str]], best: _Candidate, width: int)
     if not at or not units:
         return at
     above = filled[at - 1]
-    if len(units) == len(row) and len(above) >= max(width, 2):
+    repeats = len(set(row.values())) < len(row)
+    if len(units) == len(row) and len(above) >= (1 if repeats else max(width, 2)):
         return at - 1
     # Beside the units there may be other words, such as "id" or "count".
     are_named = units <= above.keys() and not any(map(is_value, above.values()))

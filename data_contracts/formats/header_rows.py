@@ -89,19 +89,21 @@ class HeaderRows:
         return named, _repeats(names_of(then)) < _repeats(names_of(now)) or found[1] > found[0]
 
     def _goes_up(self) -> bool:
-        if not self.top or not any(row := self._row(self.top - 1)):
-            return False
-        filled = [c for c, cell in enumerate(row) if cell]
-        if any(spelling_like(row[c]) and not row[c].isdigit() for c in filled):
-            return False
-        named, sharper = self._gains(self.top - 1, self.bottom)
-        is_merged = any(m.top == self.top - 1 < m.bottom for m in self._merges)
-        # A title stands alone at the left, over what may be a row index.
-        is_title = len(filled) == 1 and filled[0] <= min(self._used, default=0) and not is_merged
-        if is_title or not (named or sharper):
-            return False
-        self.top -= 1
-        return True
+        """Take in the nearest row above that helps, with any between, up to a blank or a title."""
+        for top in range(self.top - 1, max(self.bottom - _MOST_ROWS, -1), -1):
+            row = self._row(top)
+            filled = [c for c, cell in enumerate(row) if cell]
+            if not filled or any(spelling_like(row[c]) and not row[c].isdigit() for c in filled):
+                return False
+            # A title stands alone at the left, over what may be a row index.
+            is_merged = any(merge.top == top < merge.bottom for merge in self._merges)
+            if filled[-1] <= min(self._used, default=0) and not is_merged:
+                return False
+            named, sharper = self._gains(top, self.bottom)
+            if sharper or (named and (top == self.top - 1 or is_merged or len(named) > 1)):
+                self.top = top
+                return True
+        return False
 
     def _goes_down(self) -> bool:
         if self.bottom + 2 >= len(self._grid):

@@ -277,9 +277,9 @@ def _unit_cautions(block: Block) -> list[str]:
     cells = [block.cells(name).strings(range(1))[0] for name in texts]
     if not units.differ(cells):
         return []
+    money = [cell for cell in dict.fromkeys(cells) if units.money_unit(cell)]
     return [
-        f"{block.locate(0)}: the columns have different units, "
-        f"{listed(list(dict.fromkeys(filter(units.money_unit, cells))))}, and nothing is "
+        f"{block.locate(0)}: the columns have different units, {listed(money)}, and nothing is "
         "converted. Give all amounts that are added up or compared in one unit."
     ]
 

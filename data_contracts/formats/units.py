@@ -12,9 +12,9 @@ _CODES = (
     "PAB|PEN|PGK|PHP|PKR|PYG|QAR|RSD|RUB|RWF|THB|TND|TTD|TWD|TZS|UAH|UGX|UYU|UZS|VND|XAF|XCD|XOF|ZMW"
 )
 _MONEY = rf"{CURRENCY}|{_CODES}|(?i:euros?|dollars?|pounds?|francs?|franken|kron[eo]r|rand|yen)"
+_THOUSANDS = r"thousands?|tausend|tsd|tys|milliers?|miles|migliaia|duizend"
 _SCALES = {
-    10
-    ** 3: r"thousands?|tausend|tsd|tys|milliers?|miles|migliaia|duizend|['’`]?000['’]?s?|1[.,' ]?000",
+    10**3: _THOUSANDS + r"|['’`]?000['’]?s?|1[.,' ]?000",
     10**6: r"millions?|millionen|millones|milioni|miljoen|mio|mill?|mln|mn|mm",
     10**9: r"billions?|milliarden|milliards?|miliardi|mrd|mld|bn",
 }

@@ -18,7 +18,7 @@ from data_contracts.arranged import Arranged, amount
 from data_contracts.checks.rules import AddsUp, Between, Finite, Rule
 from data_contracts.claim_rows import claims_of
 from data_contracts.errors import DropRefused
-from data_contracts.evidence import Evidence
+from data_contracts.evidence import Evidence, rises_with
 from data_contracts.formats import Table
 from data_contracts.headers import (
     CALENDAR,
@@ -193,6 +193,12 @@ def weigh(evidence: Evidence) -> Support:
             return Support()
         # A model dates its events within one nominal year, or far beyond today.
         is_nominal = years is not None and (np.ptp(times) <= 1 or not dating.is_past)
+        is_nominal |= bool(
+            years
+            and evidence.event
+            and len(years.labels) > 2 * len(calendar) + 50
+            and not rises_with(years, dating)
+        )
         if years is not None and is_nominal and len(years.labels) > 12:
             return Support(Strength.NONE if years.by_header else Strength.PLAUSIBLE)
         reason = (

@@ -12,7 +12,7 @@ from data_contracts.arranged import Arranged, fault
 from data_contracts.checks.rules import Finite, Rule
 from data_contracts.doubts import absent_ids, grid_columns, is_year
 from data_contracts.errors import DropRefused
-from data_contracts.evidence import Evidence
+from data_contracts.evidence import Evidence, rises_with
 from data_contracts.formats import Table
 from data_contracts.headers import (
     CALENDAR,
@@ -243,7 +243,7 @@ def weigh(evidence: Evidence) -> Support:
         return Support()
     survey = Survey.of(table, evidence.spec, labels=(*CALENDAR, *EVENT))
     year, counts = years.column, np.bincount(years.codes)
-    event = evidence.event or evidence.claim
+    event = evidence.event or (evidence.claim if years.repeats else None)
     if not years.repeats and event is None:
         is_weighted = evidence.spec.probability is not None or bool(candidates(table, survey))
         is_declared = evidence.spec.layout == "scenarios" and evidence.spec.scenarios == table.rows
@@ -258,12 +258,8 @@ def weigh(evidence: Evidence) -> Support:
     )
     if evidence.simulation is not None:
         return Support(Strength.CERTAIN, reason, year)
-    # A period that rises with the dates is a month or a quarter of the calendar.
-    for dating in evidence.datings[:1]:
-        order = np.argsort(dating.years, kind="stable")
-        runs = np.count_nonzero(np.diff(years.codes[order])) + 1
-        if dating.is_past and runs <= len(counts) + 1:
-            return Support()
+    if any(rises_with(years, dating) for dating in evidence.datings[:1]):
+        return Support()
     are_many = len(counts) >= _MANY_YEARS
     if not years.by_header:
         return Support(Strength.LIKELY if event and are_many else Strength.PLAUSIBLE, reason, year)

@@ -169,7 +169,7 @@ def _refuse_other_tables(table: Table, spec: DropSpec) -> None:
 
 
 def _refuse_several_sets(table: Table, years: Years) -> None:
-    """Refuse files that Oasis's names show to be other views or summary sets of the same periods."""
+    """Refuse files that are named as several views or summary sets of the same periods."""
     sets: dict[str, tuple[str, Indices]] = {}
     ends = np.cumsum(list(table.files.values()))[:-1]
     for file, periods in zip(table.files, np.split(years.of_row, ends), strict=True):
@@ -188,7 +188,9 @@ def _long_periods(table: Table, spec: DropSpec, period: str, years: Years) -> li
     """Refuse a period whose events lie over a year apart, or warn if they only may."""
     settled = {period, *map(table.find, spec.ignore)}
     parts = {folded(n).removeprefix("occ"): n for n in table.columns if n not in settled}
-    found = {p: readable(table, parts[p]) for p in ("year", "month", "day") if p in parts}
+    found: dict[str, Floats | None] = {
+        p: readable(table, parts[p]) for p in ("year", "month", "day") if p in parts
+    }
     if (times := found.get("year")) is None:
         return []
     for part, length in (("month", 12), ("day", 372)):

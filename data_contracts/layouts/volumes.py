@@ -50,7 +50,8 @@ def arrange(table: Table, spec: DropSpec) -> Arranged:
     numbering, is_sure = _numbering(table, spec, column)
     if numbering is None:
         raise DropRefused(
-            f'{table.name}, column "{column}": {_which_numbering(table, column)}. Set `numbering` under `drop` to say which.'
+            f'{table.name}, column "{column}": {_which_numbering(table, column)}. Set '
+            "`numbering` under `drop` to say which."
         )
     names = {"segment": _official(table, column, partial(_segment, numbering), faults)}
     if "region" in headers:
@@ -143,7 +144,8 @@ def _which_numbering(table: Table, column: str) -> str:
         "the reporting templates, or Annex II's `segments`"
     )
     for number in [number for number in numbers if number >= 4][:1]:
-        said += f": line {number} is {_segment(_LINES, number)}, but segment {number} is {_segment(_SEGMENTS, number)}"
+        line, segment = (_segment(numbering, number) for numbering in (_LINES, _SEGMENTS))
+        said += f": line {number} is {line}, but segment {number} is {segment}"
     return said
 
 
@@ -194,10 +196,11 @@ def outcome(drop: Arranged, years: float | None) -> str:
 def suggest(evidence: Evidence) -> list[Suggestion]:
     table, spec = evidence.table, evidence.spec
     headers = _headers(table, spec)
-    numbering, is_sure = _numbering(table, spec, headers["segment"])
+    column = headers["segment"]
+    numbering, is_sure = _numbering(table, spec, column)
     lines = suggest_where(labels_of(table, spec, headers.values(), periods=True))
     if not is_sure:
-        ask = f'what is in "{headers["segment"]}"? Write which: {_which_numbering(table, headers["segment"])}'
+        ask = f'what is in "{column}"? Write which: {_which_numbering(table, column)}'
         lines.append(Suggestion("numbering", None, ask, assumed=numbering or _LINES))
     elif numbering == _LINES:
         lines.append(Suggestion("numbering", numbering, "the numbers are those of Annex I"))

@@ -24,12 +24,15 @@ def run(
         scheduler: The address of a Dask scheduler. Without it, this machine's cores are used.
         json: Print only the run's id, status and report, as JSON.
     """
+    from data_contracts.plan_yaml import refuse_oversized
     from flows import terminal
-    from flows.launch import launcher
-    from tasks.intake import Request
-    from tasks.lake import Lake
 
     try:
+        refuse_oversized(plan)
+        from flows.launch import launcher
+        from tasks.intake import Request
+        from tasks.lake import Lake
+
         # A bad plan is answered now, not after the server has started.
         quarter = Request.of(plan, drop, as_of).quarter
         with terminal.progress() as observer, launcher(Lake.at(lake), scheduler, observer) as runs:
@@ -60,6 +63,9 @@ def preview(
         as_of: The quarter, such as 2026Q4, in place of the plan's own.
         out: The folder for report.html, report.xlsx and results.parquet.
     """
+    from data_contracts.plan_yaml import refuse_oversized
+
+    refuse_oversized(plan)
     from flows import terminal
     from tasks.crew import Crew
     from tasks.preview import preview

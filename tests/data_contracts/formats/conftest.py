@@ -2,6 +2,7 @@ import io
 import struct
 import zipfile
 from datetime import date
+from xml.sax.saxutils import escape
 
 import pytest
 
@@ -11,13 +12,15 @@ from data_contracts.formats import FormatOptions, read_table
 ERRORS = {"#DIV/0!": 0x07, "#VALUE!": 0x0F, "#REF!": 0x17, "#N/A": 0x2A}
 
 
-def xlsx(sheets):
+def xlsx(sheets, merges=()):
     import xlsxwriter
 
     out = io.BytesIO()
     with xlsxwriter.Workbook(out, {"in_memory": True, "default_date_format": "dd/mm/yyyy"}) as book:
         for name, rows in sheets.items():
             sheet = book.add_worksheet(name)
+            for merge in merges:
+                sheet.merge_range(*merge, None)
             for r, c, cell in cells_of(rows):
                 if cell in ERRORS:
                     sheet.write_formula(r, c, "=1/0", None, cell)
@@ -26,12 +29,14 @@ def xlsx(sheets):
     return out.getvalue()
 
 
-def xls(sheets):
+def xls(sheets, merges=()):
     import xlwt
 
     book, out = xlwt.Workbook(), io.BytesIO()
     for name, rows in sheets.items():
-        sheet = book.add_sheet(name)
+        sheet = book.add_sheet(name, cell_overwrite_ok=True)
+        for top, left, bottom, right in merges:
+            sheet.merge(top, bottom, left, right)
         for r, c, cell in cells_of(rows):
             if cell in ERRORS:
                 sheet.row(r).set_cell_error(c, ERRORS[cell])
@@ -62,7 +67,7 @@ def wide(text):
     return struct.pack("<I", len(text)) + text.encode("utf-16-le")
 
 
-def xlsb(sheets):
+def xlsb(sheets, merges=()):
     """The least that [MS-XLSB] asks of a workbook, with shared strings as Excel writes them."""
     strings, parts = {}, {}
     book = record(131) + record(153, struct.pack("<II", 0, 0) + wide("")) + record(143)
@@ -87,8 +92,9 @@ def xlsb(sheets):
                 data += record(5, head + struct.pack("<d", number))
         last = [max((cell[k] for cell in cells), default=0) for k in (0, 1)]
         extent = record(148, struct.pack("<IIII", 0, last[0], 0, last[1]))
+        merged = b"".join(record(176, struct.pack("<4I", t, b, le, r)) for t, le, b, r in merges)
         parts[f"xl/worksheets/s{n}.bin"] = (
-            record(129) + extent + record(145) + data + record(146) + record(130)
+            record(129) + extent + record(145) + data + record(146) + merged + record(130)
         )
     parts["xl/workbook.bin"] = book + record(144) + record(157, bytes(26)) + record(132)
     parts["xl/sharedStrings.bin"] = (
@@ -105,6 +111,52 @@ def xlsb(sheets):
         f'<Relationship Id="rId1" Type="{OFFICE}/officeDocument" Target="xl/workbook.bin"/>'
     )
     return zipped(parts)
+
+
+def ods(sheets, merges=()):
+    """A spreadsheet as LibreOffice writes it, with its long runs of empty cells and rows."""
+    spans = {(t, le): (b - t + 1, r - le + 1) for t, le, b, r in merges}
+    covered = {(y, x) for t, le, b, r in merges for y in range(t, b + 1) for x in range(le, r + 1)}
+
+    def cell(place, value):
+        if place in covered and place not in spans:
+            return "<table:covered-table-cell/>"
+        if value is None:
+            return "<table:table-cell/>"
+        if value in ERRORS:
+            kind = 'table:formula="of:=1/0" office:value-type="string" office:string-value=""'
+            kind += ' calcext:value-type="error"'
+        elif isinstance(value, date):
+            kind = f'office:value-type="date" office:date-value="{value}"'
+        elif isinstance(value, str):
+            kind = 'office:value-type="string"'
+        else:
+            kind = f'office:value-type="float" office:value="{value}"'
+        if place in spans:
+            down, across = spans[place]
+            kind += f' table:number-rows-spanned="{down}" table:number-columns-spanned="{across}"'
+        return f"<table:table-cell {kind}><text:p>{escape(str(value))}</text:p></table:table-cell>"
+
+    rest = '<table:table-cell table:number-columns-repeated="1000"/></table:table-row>'
+    body = ""
+    for name, rows in sheets.items():
+        body += f'<table:table table:name="{name}">'
+        for r, row in enumerate(rows):
+            body += "<table:table-row>" + "".join(cell((r, c), x) for c, x in enumerate(row)) + rest
+        body += f'<table:table-row table:number-rows-repeated="1000000">{rest}</table:table>'
+    oasis = "urn:oasis:names:tc:opendocument:xmlns"
+    spaces = " ".join(f'xmlns:{x}="{oasis}:{x}:1.0"' for x in ("office", "table", "text"))
+    spaces += (
+        ' xmlns:calcext="urn:org:documentfoundation:names:experimental:calc:xmlns:calcext:1.0"'
+    )
+    return zipped(
+        {
+            "mimetype": "application/vnd.oasis.opendocument.spreadsheet",
+            "META-INF/manifest.xml": f'<manifest:manifest xmlns:manifest="{oasis}:manifest:1.0"/>',
+            "content.xml": f"<office:document-content {spaces}><office:body><office:spreadsheet>"
+            f"{body}</office:spreadsheet></office:body></office:document-content>",
+        }
+    )
 
 
 OFFICE = "http://schemas.openxmlformats.org/officeDocument/2006/relationships"
@@ -125,7 +177,7 @@ def zipped(members):
 class Drops:
     """Saves content as a file, or a dict of contents as a folder, and reads it."""
 
-    xlsx, xls, xlsb, zipped = map(staticmethod, (xlsx, xls, xlsb, zipped))
+    xlsx, xls, xlsb, ods, zipped = map(staticmethod, (xlsx, xls, xlsb, ods, zipped))
 
     def __init__(self, folder):
         self.folder, self.count = folder, 0

@@ -58,3 +58,53 @@ def test_faults_are_named(fit, text, message):
 def test_unnamed_columns_are_never_added_up(fit):
     with pytest.raises(DropRefused, match="`parts`"):
         fit("Date,Fire,Theft\n2024-03-01,1,2\n")
+
+
+def warnings_of(tmp_path, **options):
+    spec = reading.spec_of({"layout": "claims", **options})
+    return reading.enforce(reading.arrange(reading.read_drop(tmp_path / "claims.csv", spec), spec))
+
+
+def listing(header, rows):
+    return header + "\n" + "".join(f"{when},{label},10\n" for when, label in rows)
+
+
+STORMS = [("2021-05-01", "Hagel"), ("2021-05-03", "Hagel"), ("2023-11-01", "Hagel")]
+RESTARTED = [("2021-03-01", 1), ("2021-09-01", 2), ("2023-03-01", 1), ("2023-09-01", 2)]
+
+
+@pytest.mark.parametrize(
+    ("header", "rows", "claims", "warning"),
+    [
+        ("date,Event,loss", STORMS, 3, "names no one claim"),
+        ("year,Event,loss", [(2021, "Storm"), (2021, "Storm"), (2022, "Storm")], 3, "no one claim"),
+        ("date of loss,Claim No,loss", RESTARTED, 4, "names no one claim"),
+        ("date,Claim No,loss", RESTARTED, 2, "right for payments on one claim"),
+        ("date,Event,loss", [*STORMS[:2], ("2023-11-01", "Ciaran")], 2, None),
+        ("date,Claim No,loss", [("2021-03-01", 1), ("2021-09-01", 1), ("2023-03-01", 2)], 2, None),
+        (
+            "date,Event Id,loss",
+            [("2021-03-01", "NA"), ("2022-01-01", ""), ("2023-01-01", "NA")],
+            3,
+            None,
+        ),
+    ],
+)
+def test_rows_are_one_claim_only_if_their_dates_allow(fit, tmp_path, header, rows, claims, warning):
+    process = fit(listing(header, rows), {"years": 4})
+    assert (process.intensity, process.mean("total")) == (
+        claims / 4,
+        pytest.approx(2.5 * len(rows)),
+    )
+    assert [warning in said for said in warnings_of(tmp_path)] == ([True] if warning else [])
+
+
+def test_a_line_is_one_in_any_case_or_spacing(fit):
+    text = "year,line,amount\n2024,BUILDING,1\n2024,Building ,2\n2025,Contents,4\n2025,building,5\n"
+    process = fit(text, {"lines": {"Building": {"limit": 4}}})
+    assert (process.columns, process.mean("BUILDING")) == (["BUILDING", "Contents", "total"], 3.5)
+
+
+def test_a_fault_is_named_by_the_files_own_header(fit):
+    with pytest.raises(DropRefused, match='line 3, column "Amount": the cell is blank'):
+        fit("year,Amount\n2024,1\n2025,\n2025,3\n")

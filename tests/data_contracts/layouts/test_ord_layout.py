@@ -192,3 +192,53 @@ def test_two_views_in_one_folder_are_not_added_up(oasis, tmp_path):
         (tmp_path / name).write_bytes((oasis / name).read_bytes())
     with pytest.raises(DropRefused, match="il_S1_splt.csv, line 3.*one view"):
         read(tmp_path)
+
+
+def finer(table, ids):
+    """The same losses shared among several summaries."""
+    shares = np.arange(1, len(ids) + 1) / (len(ids) * (len(ids) + 1) / 2)
+    pieces = [
+        table.assign(SummaryId=k, Loss=(table.Loss * s).round(2))
+        for k, s in zip(ids, shares, strict=True)
+    ]
+    return pd.concat(pieces).sort_index(kind="stable")
+
+
+@pytest.mark.parametrize(
+    ("names", "ids"),
+    [
+        (("gul_S1_splt.csv", "gul_S2_splt.csv"), range(1, 13)),
+        (("portfolio.csv", "by_line.csv"), range(1, 13)),
+        (("portfolio.csv", "by_line.csv"), (2, 3)),
+        (("joined.csv",), range(1, 13)),
+        (("joined.csv",), (2, 3)),
+    ],
+)
+def test_two_summary_sets_are_not_added_up(oasis, tmp_path, names, ids):
+    coarse = pd.read_csv(oasis / "gul_S1_splt.csv")
+    tables = [coarse, finer(coarse, ids)]
+    for name, table in zip(names, tables if names[1:] else [pd.concat(tables)], strict=True):
+        table.to_csv(tmp_path / name, index=False)
+    with pytest.raises(DropRefused, match="twice"):
+        read_scenarios(tmp_path, layout="ord", periods=1000)
+
+
+@pytest.mark.parametrize("by", ["SummaryId", "SampleId", "half"])
+def test_one_summary_set_in_several_files_is_read(oasis, tmp_path, by):
+    table = finer(pd.read_csv(oasis / "gul_S1_splt.csv"), (1, 2, 3, 4))
+    for key, part in table.groupby(table.Period > 500 if by == "half" else by):
+        part.to_csv(tmp_path / f"gul_S1_splt_{key}.csv", index=False)
+    book = read_scenarios(tmp_path, layout="ord", periods=1000)
+    assert book.mean("total") == pytest.approx(232_122.91, abs=0.01)
+
+
+def test_periods_longer_than_a_year_are_refused(tmp_path):
+    rows = "Period,EventId,Year,Month,SummaryId,SampleId,Loss\n1,1,1,9,1,1,10\n1,2,2,{},1,1,20\n"
+    options = {"layout": "ord", "periods": 2, "samples": 1}
+    (path := tmp_path / "splt.csv").write_text(rows.format(3))
+    assert read_scenarios(path, **options).mean("total") == 15
+    path.write_text(rows.format(12))
+    with pytest.raises(DropRefused, match="period 1 lie 1.25 years apart"):
+        read_scenarios(path, **options)
+    assert read_scenarios(path, **options, where={"Year": 1}).mean("total") == 5
+    assert read_scenarios(path, **options, ignore=["Year"]).mean("total") == 15

@@ -62,3 +62,38 @@ def test_init_recognises_volumes(tmp_path):
     (path := tmp_path / "volumes.csv").write_text(HEAD + "1,1,1,1\n2,1,4,3\n")
     plan = parse_plan(draft_plan(path, tmp_path / "plan.yaml"), folder=tmp_path)
     assert (plan.drop.layout, plan.model.kind) == ("volumes", "solvency2")
+
+
+def by_code(header, codes):
+    return f"{header},premium,reserve\n" + "".join(f"{code},1,2\n" for code in codes)
+
+
+# Annex I of Delegated Regulation (EU) 2015/35.
+LINES = {4: "motor_liability", 5: "other_motor", 7: "fire_property", 8: "general_liability"}
+REINSURED = {16: "motor_liability", 24: "miscellaneous", 26: "np_casualty", 28: "np_property"}
+
+
+@pytest.mark.parametrize("header", ["LoB", "Line of business", "Geschäftsbereich"])
+def test_numbers_that_may_be_lines_of_business_are_asked_about(read, header):
+    text, columns = by_code(header, LINES), {"segment": header}
+    with pytest.raises(DropRefused, match="line 4 is motor_liability, but segment 4 is fire_prop"):
+        read(text, columns=columns)
+    as_lines = read(text, columns=columns, numbering="lines_of_business")
+    assert as_lines["segment"].tolist() == list(LINES.values())
+    assert read(text, columns=columns, numbering="segments")["segment"][0] == "fire_property"
+
+
+def test_numbers_that_settle_their_own_meaning(read):
+    lines = LINES | REINSURED
+    assert read(by_code("LoB", lines))["segment"].tolist() == list(lines.values())
+    named = read(by_code("LoB,Name", [f"{code},{name}" for code, name in LINES.items()]))
+    assert (named["segment"].tolist(), named.cautions) == (list(LINES.values()), ())
+    assert read(by_code("Segment", LINES)).cautions == ()
+    assert "were read as segments" in read(by_code("LoB", [1, 4])).cautions[0]
+    with pytest.raises(DropRefused, match="line 2.*line of business 2 is health"):
+        read(by_code("LoB", [2, 16]))
+
+
+def test_a_fault_is_named_by_the_files_own_header(read):
+    with pytest.raises(DropRefused, match='column "Net premium": the cell is blank'):
+        read("segment,Net premium,reserve\n1,1,1\n2,,1\n")

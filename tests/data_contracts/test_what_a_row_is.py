@@ -1,0 +1,327 @@
+"""Each kind of table, under other headers: what `init` takes a row for, and what a plan is told."""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from data_contracts import BadPlan, DropRefused, read_plan
+from data_contracts.draft import draft
+from data_contracts.draft_text import questions_in
+from data_contracts.reading import arrange, enforce, read_drop, spec_of
+
+N = 240
+RNG = np.random.default_rng(1)
+LOSS = RNG.lognormal(5, 1, N).round(2)
+OTHER = RNG.lognormal(4, 1, N).round(2)
+DAYS = pd.Timestamp("2011-01-01") + pd.to_timedelta(np.sort(RNG.integers(0, 3652, N)), unit="D")
+PERIOD = np.sort(RNG.integers(1, 201, N))
+EVENT = RNG.permutation(9000)[:N] + 1000
+RATE = RNG.lognormal(-7, 1.5, N).round(8)
+AGE = RNG.integers(18, 90, N)
+SIM = np.arange(1, N + 1)
+EVENTS = {"Year": PERIOD, "EventId": EVENT, "Loss": LOSS}
+AS_EVENTS = {"layout": "events", "scenarios": 200, "total": "Loss"}
+
+
+class Desk:
+    def __init__(self, folder):
+        self.path, self.plan = folder / "drop.csv", folder / "plan.yaml"
+
+    def save(self, table):
+        pd.DataFrame(table).to_csv(self.path, index=False)
+
+    def init(self, table, **options):
+        """The draft, and the keys that it asks for."""
+        self.save(table)
+        drafted = draft(self.path, self.plan, **options)
+        self.plan.write_text(drafted.text)
+        return drafted, [question.key for question in questions_in(drafted.text)]
+
+    def read(self, table, **options):
+        """The drop, and its warnings."""
+        self.save(table)
+        spec = spec_of(options)
+        drop = arrange(read_drop(self.path, spec), spec)
+        return drop, enforce(drop)
+
+
+@pytest.fixture
+def desk(tmp_path):
+    return Desk(tmp_path)
+
+
+def mean_of(drafted):
+    figure = re.search(r"annual mean of .* is (-?[\d,.]*\d)", drafted.reading[1])[1]
+    return pytest.approx(float(figure.replace(",", "")), rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        {"Schadenjahr": DAYS.year, "Schadenhöhe": LOSS},
+        {"Montant": LOSS[::-1], "Exercice": DAYS.year[::-1]},
+        {"AY": DAYS.year, "Policy No": EVENT * 1001, "Paid": LOSS, "Age": AGE},
+        {"Fecha": DAYS.strftime("%d/%m/%Y"), "Poliza": EVENT, "Importe": LOSS},
+        {"OCC_DT": DAYS.strftime("%d%b%Y").str.upper(), "POLNUM": EVENT + 700_000, "X": LOSS},
+        {"LossDate": DAYS.strftime("%Y%m%d"), "ClaimId": EVENT, "Incurred": LOSS},
+        {"Date": DAYS, "Period": DAYS.year - 2010, "Loss": LOSS},
+        {"Year": DAYS.year, "Event": RNG.choice(["Storm", "Flood"], N), "Cost": LOSS},
+        {"Date": DAYS, "Age": np.where(AGE > 80, "unknown", AGE), "Amount": LOSS},
+    ],
+    ids=lambda table: "-".join(table),
+)
+def test_a_listing_of_claims(desk, table):
+    drafted, asked = desk.init(table)
+    assert (read_plan(desk.plan).drop.layout, asked, drafted.warnings) == ("claims", [], ())
+    assert "each past claim" in drafted.reading[0] and mean_of(drafted) == LOSS.sum() / 10
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        {"Periode": PERIOD, "Ereignis": EVENT, "Schaden": LOSS},
+        {"Trial_Yr": PERIOD, "Date": DAYS, "Loss": LOSS},
+        {
+            "Loss": LOSS,
+            "LossDate": DAYS.map(lambda d: d.replace(year=2020)),
+            "Period": PERIOD[::-1],
+        },
+        {"Period": RNG.permutation(PERIOD), "EventId": EVENT, "Date": DAYS, "Loss": LOSS},
+        {"k": PERIOD, "EventId": EVENT, "Loss": LOSS},
+        EVENTS | {"Rate": RATE},
+        EVENTS | {"Exposure": OTHER * 1e3, "Magnitude": np.where(AGE > 50, "NA", AGE / 10)},
+        EVENTS | {"Peril": RNG.choice(["WS", "EQ"], N), "Typ": RNG.choice(["Sturm", "Hagel"], N)},
+    ],
+    ids=lambda table: "-".join(table),
+)
+def test_a_table_of_simulated_events(desk, table):
+    assert desk.init(table)[1] == ["scenarios"]
+    drafted, asked = desk.init(table, scenarios=200)
+    assert (read_plan(desk.plan).drop.layout, asked, drafted.warnings) == ("events", [], ())
+    assert mean_of(drafted) == LOSS.sum() / 200
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        {"total": LOSS},
+        {"Loss": LOSS},
+        {"Sim": SIM, "Date": DAYS, "total": LOSS},
+        {"Sim": SIM, "Rate": RATE, "total": LOSS},
+        {"id": SIM, "rate": RNG.normal(0.03, 0.005, N), "total": LOSS},
+        {"Year": SIM + 1780, "total": LOSS},
+        {"Year": SIM, "total": LOSS, "storms": np.sort(RNG.poisson(2, N))},
+        {"Run": SIM % 4, "total": LOSS, "Valuation date": "2026-09-30"},
+        {"One year loss": LOSS, "PolicyNumber": EVENT},
+    ],
+    ids=lambda table: "-".join(table),
+)
+def test_simulated_years_raise_no_question(desk, table):
+    drafted, asked = desk.init(table)
+    assert (read_plan(desk.plan).drop.layout, asked, drafted.warnings) == ("scenarios", [], ())
+    assert mean_of(drafted) == LOSS.mean()
+
+
+@pytest.mark.parametrize(
+    ("table", "key"),
+    [
+        ({"Claim amount": LOSS, "Age": AGE}, "layout"),
+        ({"Loss": LOSS[:217]}, "layout"),
+        ({"ClaimNo": EVENT, "Amount": LOSS}, "years"),
+        ({"EventId": EVENT, "Loss": LOSS}, "years"),
+        ({"vuosi": DAYS.year, "total": LOSS}, "layout"),
+        ({"k": PERIOD, "total": LOSS}, "layout"),
+        ({"Date": pd.date_range("2001-01-01", periods=N, freq="MS"), "Loss": LOSS}, "layout"),
+        ({"id": EVENT, "Frequency": RATE, "Loss": LOSS}, "factors"),
+        ({"Date": DAYS, "Paid": OTHER, "Incurred cost": LOSS}, "total"),
+        ({"Sim": SIM, "Gross": LOSS + OTHER, "Ceded": OTHER, "Net": LOSS}, "total"),
+        ({"Year": PERIOD, "GrossLoss": LOSS + OTHER, "NetLoss": LOSS}, "total"),
+        (EVENTS | {"Katalog": SIM % 2}, "where"),
+    ],
+)
+def test_a_plan_does_not_run_while_its_reading_is_in_doubt(desk, table, key):
+    assert key in desk.init(table)[1]
+    with pytest.raises(BadPlan, match=rf"line \d+, \w+\.{key} is still to be answered"):
+        read_plan(desk.plan)
+
+
+def test_each_plausible_reading_is_shown_with_its_mean(desk):
+    drafted, _ = desk.init({"vuosi": DAYS.year, "total": LOSS})
+    (question,) = questions_in(drafted.text)
+    assert f"{LOSS.sum() / 10:,.2f}" in question.text and f"{LOSS.mean():,.2f}" in question.text
+    desk.plan.write_text(drafted.text.replace("layout:       ", "layout: claims"))
+    assert read_plan(desk.plan).drop.columns == {"date": "vuosi"}
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        {"Ereignis-Nr": EVENT, "Eintrittsrate": RATE, "Schaden": LOSS},
+        {"ID": EVENT, "RATE": RATE, "PERSPVALUE": LOSS, "STDDEVI": OTHER},
+        {"Loss": LOSS, "Annual Probability": RATE, "Event": EVENT},
+        {"EventId": EVENT, "ReturnPeriod": 1 / RATE, "Loss": LOSS},
+        {"event_id": np.repeat(EVENT[:120], 2), "lambda": np.repeat(RATE[:120], 2), "total": LOSS},
+    ],
+    ids=lambda table: "-".join(table),
+)
+def test_an_event_loss_table_is_refused_by_name(desk, table):
+    with pytest.raises(DropRefused, match="is an event loss table"):
+        desk.init(table)
+    for layout in ("scenarios", "events", "claims"):
+        with pytest.raises(DropRefused, match="is an event loss table"):
+            desk.read(table, layout=layout)
+
+
+@pytest.mark.parametrize(
+    ("table", "options", "warning", "column"),
+    [
+        ({"Jahr": DAYS.year, "total": LOSS}, {}, "`layout: claims`", "Jahr"),
+        ({"Date": DAYS, "total": LOSS}, {}, "`layout: claims`", "Date"),
+        ({"Periode": PERIOD, "total": LOSS}, {}, "`layout: events`", "Periode"),
+        ({"Freq": RATE, "total": LOSS}, {}, "event loss table", "Freq"),
+        (EVENTS, {"layout": "claims", "columns": {"event": "EventId"}}, "`layout: events`", "Year"),
+        (
+            {"Sim": SIM, "Date": DAYS, "Loss": LOSS},
+            {"layout": "claims"},
+            "layout: scenarios",
+            "Sim",
+        ),
+        (EVENTS | {"Source": RNG.choice(["A", "B"], N)}, AS_EVENTS, "where: {Source: ", "Source"),
+        (EVENTS | {"ModelVersion": 18 + SIM % 2}, AS_EVENTS, "alternatives", "ModelVersion"),
+        (EVENTS | {"Währung": RNG.choice(["EUR", "CHF"], N)}, AS_EVENTS, "together", "Währung"),
+        (
+            {"Date": DAYS, "Basis": RNG.choice(["Gross", "Net"], N), "Loss": LOSS},
+            {"layout": "claims"},
+            '"Net"',
+            "Basis",
+        ),
+        ({"Sim": SIM, "total": LOSS, "Vendor": RNG.choice(["X", "Y"], N)}, {}, "where", "Vendor"),
+    ],
+)
+def test_a_plan_that_the_file_contradicts_is_warned(desk, table, options, warning, column):
+    (said,) = desk.read(table, **options)[1]
+    assert warning in said and f'"{column}"' in said
+    assert desk.read(table, **options, ignore=[column])[1] == []
+
+
+@pytest.mark.parametrize(
+    ("path", "step", "steps"),
+    [
+        ("Pfad", "Zeitschritt", [0, 1, 2, 3]),
+        ("Trial", "Year", [2026, 2027, 2028, 2029]),
+        ("Scenario", "h", [0.25, 0.5, 0.75, 1.0]),
+        ("Sim", "Date", ["2026-12-31", "2027-12-31", "2028-12-31", "2029-12-31"]),
+        ("Sim", "Timestep", ["t0", "t1", "t2", "t3"]),
+    ],
+)
+def test_time_steps_are_not_added_up(desk, path, step, steps):
+    table = {step: np.repeat(steps, 60), path: np.tile(SIM[:60], 4), "Loss": LOSS}
+    assert desk.init(table)[1] == ["where"]
+    drafted, asked = desk.init(table, where={step: steps[3]})
+    assert (asked, drafted.warnings, mean_of(drafted)) == ([], (), LOSS[180:].mean())
+    warnings = desk.read(table, **AS_EVENTS | {"scenarios": 60, "scenario": path})[1]
+    assert "look like time steps" in warnings[0]
+
+
+@pytest.mark.parametrize("kinds", [("Stochastic", "Historical"), ("stochastisch", "RDS")])
+def test_catalogues_are_chosen_with_where(desk, kinds):
+    table = EVENTS | {"Set": np.where(SIM < N, *kinds)}
+    with pytest.raises(DropRefused, match=f"line 241.*separate catalogues.*Set: {kinds[0]}"):
+        desk.read(table, **AS_EVENTS)
+    drop, warnings = desk.read(table, **AS_EVENTS, where={"set": kinds[0].upper()})
+    assert (drop["Loss"].sum(), warnings) == (pytest.approx(LOSS[:-1].sum()), [])
+
+
+def test_where_takes_lists_and_keeps_the_lines_of_the_file(desk):
+    table = {"Kind": SIM % 3, "Flag": SIM % 2 == 0, "total": np.where(SIM == 8, np.nan, LOSS)}
+    drop, warnings = desk.read(table, where={"Kind": [0, 1.0, 7], "Flag": True})
+    assert drop["total"].tolist() == LOSS[(SIM % 3 < 2) & (SIM % 2 == 0)].tolist()
+    assert drop.variables == ("total",) and 'no row has "7"' in warnings[0]
+    with pytest.raises(DropRefused, match='line 9, column "total"'):
+        desk.read(table, where={"Kind": 2})
+    with pytest.raises(DropRefused, match='no row has "5", which `where` asks for. It has "1"'):
+        desk.read(table, where={"Kind": 5})
+    with pytest.raises(DropRefused, match='no column "Sort", which `where`'):
+        desk.read(table, where={"Sort": 5})
+
+
+def test_where_serves_a_models_input(desk):
+    volumes = {"Year": [2025, 2026], "segment": 1, "premium": [5, 7], "reserve": 1}
+    assert '"2025" (1), "2026" (1)' in desk.read(volumes, layout="volumes")[1][0]
+    drop, warnings = desk.read(volumes, layout="volumes", where={"Year": 2026})
+    assert (drop["premium"].tolist(), warnings) == ([7], [])
+
+
+@pytest.mark.parametrize("placeholder", ["None", "NA", "", "-", "NULL", "no event", "-1"])
+def test_a_quiet_year_may_have_any_placeholder(desk, placeholder):
+    quiet = {"Year": [201, 202], "EventId": placeholder, "Loss": 0.0, "Set": placeholder}
+    table = pd.concat([pd.DataFrame(EVENTS | {"Set": "A"}), pd.DataFrame(quiet)])
+    drafted, _ = desk.init(table, scenarios=202)
+    assert (drafted.warnings, mean_of(drafted)) == ((), LOSS.sum() / 202)
+    assert (
+        desk.read(table, **AS_EVENTS | {"scenarios": 202})[0]["largest_event"].max() == LOSS.max()
+    )
+
+
+def test_a_gap_in_a_column_that_is_no_loss(desk):
+    gaps = {"Wind": np.where(AGE > 80, "calm", AGE / 3), "Depth": np.where(AGE > 60, np.nan, OTHER)}
+    drop, (warning,) = desk.read(EVENTS | gaps, **AS_EVENTS)
+    assert drop.variables == ("Loss", "largest_event") and '"Wind", "Depth"' in warning
+    drafted, _ = desk.init(gaps | {"total": LOSS})
+    assert (read_plan(desk.plan).drop.ignore, mean_of(drafted)) == (("Wind", "Depth"), LOSS.mean())
+
+
+@pytest.mark.parametrize("header", ["Group_Result", "Jahresergebnis", "Résultat net", "NetResult"])
+def test_a_result_is_asked_about(desk, header):
+    table = {"Sim": SIM, header: 300 - LOSS}
+    assert desk.init(table)[1] == ["sign", "less_mean"]
+    drafted, asked = desk.init(table, sign="profit", less_mean=False)
+    assert (asked, mean_of(drafted)) == ([], LOSS.mean() - 300)
+    assert not read_plan(desk.plan).capital.less_mean
+    assert "headed like a result" in desk.read(table, total=header)[1][0]
+    assert desk.read(table, total=header, sign="loss")[1] == []
+
+
+ACCOUNT = {"DE_Income": 500, "FR_Income": 200, "motor": LOSS, "fire": OTHER}
+ACCOUNT["Result"] = (700 - LOSS - OTHER).round(2)
+PARTS = {"total": "Result", "parts": list(ACCOUNT)[:4]}
+
+
+@pytest.mark.parametrize("options", [{}, {"sign": "profit"}, {"profits": ["Result"]}])
+def test_parts_that_add_up_with_other_signs_get_that_advice(desk, options):
+    advice = 'large is good in "Result", write `profits: ["Result", "DE_Income", "FR_Income"]`'
+    with pytest.raises(DropRefused, match=re.escape(advice)):
+        desk.read(ACCOUNT, **PARTS, **options)
+
+
+def test_profits_are_flipped_by_name_or_pattern(desk):
+    drop, warnings = desk.read(ACCOUNT, **PARTS, profits=["result", "*_income"])
+    assert (drop.profits, warnings) == (("DE_Income", "FR_Income", "Result"), [])
+    np.testing.assert_allclose(drop["Result"], LOSS + OTHER - 700)
+    with pytest.raises(DropRefused, match=r'no column "\*_Revenue", which `profits`'):
+        desk.read(ACCOUNT, total="Result", profits=["*_Revenue"])
+    assert desk.init(ACCOUNT)[1] == ["profits", "less_mean"]
+    assert mean_of(desk.init(ACCOUNT, sign="profit")[0]) == (LOSS + OTHER).mean() - 700
+
+
+def test_profits_in_the_long_form_of_events(desk):
+    table = {"Year": 1, "Event": [7, 7, 8], "Line": ["fire", "RI", "fire"], "Value": [10, 9, 4]}
+    drop, _ = desk.read(table, layout="events", scenarios=2, parts=["fire", "RI"], profits=["RI"])
+    assert (drop["total"].tolist(), drop["largest_event"].tolist()) == ([5, 0], [4, 0])
+
+
+def test_a_policy_number_among_the_parts_is_warned_of(desk):
+    table = {"Date": DAYS, "Policy Number": EVENT, "fire": LOSS}
+    for options in ({"layout": "claims"}, {"ignore": ["Date"]}):
+        (warning,) = desk.read(table, parts=["Policy Number", "fire"], **options)[1]
+        assert '"Policy Number" looks like a reference number' in warning
+
+
+def test_init_finds_the_total_of_a_very_wide_file(desk):
+    values = RNG.gamma(2, 5, (10, 2100)).round(2)
+    table = pd.DataFrame(values).add_prefix("c").assign(rate=0.03, all=values.sum(axis=1).round(2))
+    desk.init(table)
+    drop = read_plan(desk.plan).drop
+    assert (drop.total, len(drop.parts)) == ("all", 2100)
