@@ -32,8 +32,8 @@ def refuse_event_loss_table(evidence: Evidence) -> None:
 
 
 def layout_cautions(evidence: Evidence, layout: Layout, drop: Arranged) -> list[str]:
-    """What the file says against the layout that the plan reads it in."""
-    name, cautions = evidence.table.name, []
+    """What the file says against the layout that the plan reads it in, then the drop's own."""
+    name, cautions, others = evidence.table.name, [], list(drop.cautions)
     readings = weighed(evidence)
     own = next(support.strength for each, support in readings if each is layout)
     for rival, support in readings:
@@ -58,12 +58,14 @@ def layout_cautions(evidence: Evidence, layout: Layout, drop: Arranged) -> list[
         )
     is_pooled = layout.name == "events" or (layout.name == "scenarios" and drop.scenario is None)
     if is_pooled and (steps := evidence.steps) is not None:
+        place = f'{name}, column "{steps.column}":'
+        others = [caution for caution in others if not caution.startswith(place)]
         cautions.append(
-            f'{name}, column "{steps.column}": {time_steps(steps)}, and all were counted '
+            f"{place} {time_steps(steps)}, and all were counted "
             f"together. Keep one, as with `where: {{{steps.column}: {steps.labels[-1]}}}`. If "
             "they are separate losses, list the column under `ignore`."
         )
-    return cautions
+    return cautions + others
 
 
 def time_steps(steps: Key) -> str:

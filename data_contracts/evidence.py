@@ -53,6 +53,7 @@ _OTHER_RATE = re.compile(
     r"growth|unemployment|mortality|premium|zins\w*"
 )
 _BESIDE_A_RATE = re.compile(r"(std|sd|stdev|sdev)\w*|exp|expvalue|\w*exposure\w*|perspvalue")
+_CHANCE = re.compile(r"prob|wahrsch|returnperiod|wiederkehr|^rp$")
 _EDGE = 8
 _MOST_OF_A_KIND = 20
 _MOST_STEPS = 2000
@@ -185,7 +186,12 @@ class Evidence:
     @cached_property
     def event(self) -> str | None:
         """The column whose header says that it names events."""
-        return next((name for name in self._open if _EVENT.fullmatch(folded(name))), None)
+        name = next((name for name in self._open if _EVENT.fullmatch(folded(name))), None)
+        if name is None or (self.period is not None and self.period.repeats):
+            return name
+        # A flag or a kind of event, beside one row for each year, names none.
+        key, rows = self._key(name), self.table.rows
+        return name if key and len(key.labels) >= min(rows, max(5, rows / 50)) else None
 
     @cached_property
     def claim(self) -> str | None:
@@ -267,38 +273,54 @@ class Evidence:
     @cached_property
     def rates(self) -> Rates | None:
         """The column of annual rates, in a table that has no years for its events to fall in."""
-        is_dated = any(each.by_header for each in self.datings)
-        if is_dated or (self.period and self.period.by_header) or self.claim:
+        years = self.period if self.period and self.period.by_header else None
+        if (years and years.repeats) or self.claim or any(x.by_header for x in self.datings):
             return None
-        rated = [name for name in self._headed(_RATE) if not has_word(name, _OTHER_RATE)]
-        chances = [
-            name
-            for name in self._open
-            if re.search("prob|wahrsch|returnperiod|wiederkehr", folded(name))
-            or folded(name) == "rp"
-        ]
-        has_spread = any(_BESIDE_A_RATE.fullmatch(folded(name)) for name in self.table.columns)
-        for name in [*rated, *(chances + self._edges if self.event else ())]:
-            values = readable(self.table, name)
-            if values is None or name == self.event or not np.nanmin(values, initial=1) >= 0:
+        for name in self._headed(_RATE):
+            if has_word(name, _OTHER_RATE) or (values := self._positive(name)) is None:
                 continue
-            values = values[values > 0]
-            if len(values) < 2 or not values.max() < 1e100:
-                continue
+            beside = [x for x in self.table.columns if _BESIDE_A_RATE.fullmatch(folded(x))]
             # The rates of events span orders of magnitude, as interest rates do not.
-            is_wide = values.std() > 0.8 * values.mean()
-            if name in rated:
-                is_few = len(self.table.columns) <= 4 and any(map(says_loss, self.table.columns))
-                if (
-                    self.event
-                    or has_spread
-                    or (values.max() < 10 and not is_whole(values) and (is_wide or is_few))
-                ):
-                    return Rates(name, values, certain=bool(self.event or has_spread))
-            elif abs(values.sum() - 1) > 1e-3 and abs(values.sum() - 100) > 0.1:
-                if name in chances:
-                    is_named = folded(name) in PROBABILITY and self.spec.probability is not None
-                    return Rates(name, 1 / values if values.min() >= 1 else values, not is_named)
-                if is_wide and values.max() < 1:
+            variation = values.std() / values.mean()
+            if years is not None:
+                if variation > 1.5 and values.max() < 1:
                     return Rates(name, values, certain=False)
+            elif self.event or len(beside) > 1:
+                return Rates(name, values, certain=True)
+            elif values.max() < 10 and not is_whole(values):
+                is_bare = len(self.table.columns) <= 4 and any(map(says_loss, self.table.columns))
+                if variation > 0.8 or is_bare:
+                    return Rates(name, values, certain=False)
+        return self._chances() if self.event and years is None else None
+
+    def _chances(self) -> Rates | None:
+        """Beside events: probabilities that do not add up to 1, return periods, or the like."""
+        headed = [name for name in self._open if _CHANCE.search(folded(name))]
+        for name in [*headed, *self._edges]:
+            values = None if name == self.event else self._positive(name)
+            if values is None or _is_a_whole(values):
+                continue
+            if name in headed:
+                is_named = folded(name) in PROBABILITY and self.spec.probability is not None
+                return Rates(name, 1 / values if values.min() >= 1 else values, not is_named)
+            if values.std() > 0.8 * values.mean() and values.max() < 1:
+                return Rates(name, values, certain=False)
         return None
+
+    @cached_property
+    def is_weighted(self) -> bool:
+        """Whether a column shares a probability of 1 among the rows, as it does among scenarios."""
+        headed = (name for name in self._open if folded(name) in PROBABILITY)
+        return any(x is not None and _is_a_whole(x) for x in map(self._positive, headed))
+
+    def _positive(self, name: str) -> Floats | None:
+        """The values above zero of a column that has none below."""
+        values = readable(self.table, name)
+        if values is None or (values < 0).any():
+            return None
+        values = values[values > 0]
+        return values if len(values) > 1 and 1e-100 < values.max() < 1e100 else None
+
+
+def _is_a_whole(shares: Floats) -> bool:
+    return bool(abs(shares.sum() - 1) < 1e-3 or abs(shares.sum() - 100) < 0.1)

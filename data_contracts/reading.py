@@ -124,7 +124,7 @@ def arrange(table: Table, spec: DropSpec, wanted: Sequence[str] = ()) -> Arrange
             remedy = next(filter(None, map(_syntax_fault, absent)), _UNREAD)
             rule = Present(columns=tuple(further), key="analyses", variables=True, remedy=remedy)
             drop = replace(drop, rules=(*drop.rules, rule))
-    cautions = (*table.cautions, *layout_cautions(evidence, layout, drop), *drop.cautions)
+    cautions = (*table.cautions, *layout_cautions(evidence, layout, drop))
     return with_planned_checks(replace(drop, cautions=cautions), table, spec)
 
 

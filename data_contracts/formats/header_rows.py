@@ -35,6 +35,15 @@ def _repeats(names: Sequence[str]) -> int:
     return sum(count - 1 for name, count in Counter(names).items() if name)
 
 
+def _is_mere_unit(cell: str) -> bool:
+    """Unlike "year" or "EUR", which may well be names."""
+    return is_unit(cell) and not cell.rstrip(".").isalpha()
+
+
+def _is_named(cells: Sequence[str]) -> bool:
+    return not all(map(_is_mere_unit, cells))
+
+
 class HeaderRows:
     """The rows around ``at`` that name the columns together with it."""
 
@@ -76,12 +85,21 @@ class HeaderRows:
                 if not cells[c] and heads_both and all(r[c] == r[c - 1] for r in spread):
                     cells[c] = cells[c - 1]
             spread.append(cells)
-        return [tuple(dict.fromkeys(filter(None, c))) for c in zip(*spread, rows[-1], strict=False)]
+        lowest = list(rows[-1])
+        # Under a name that heads no other column, a unit is no name.
+        for c, above in enumerate(rows[-2] if len(rows) > 1 else ()):
+            if above and _is_mere_unit(lowest[c]) and spread[-1].count(above) == 1:
+                lowest[c] = ""
+        return [tuple(dict.fromkeys(filter(None, c))) for c in zip(*spread, lowest, strict=True)]
 
     def _gains(self, top: int, bottom: int) -> tuple[set[int], bool]:
         """The columns of data that more rows would name, and whether they tell others apart."""
         now, then = self._levels(self.top, self.bottom), self._levels(top, bottom)
-        named = {c for c in self._used if c < self._width and then[c] and not now[c]}
+        named = {
+            c
+            for c in self._used
+            if c < self._width and _is_named(then[c]) and not _is_named(now[c])
+        }
         found = [
             len(self._wanted & {folded(x) for c in levels for x in (*c[-1:], " ".join(c))})
             for levels in (now, then)
@@ -100,6 +118,9 @@ class HeaderRows:
             if filled[-1] <= min(self._used, default=0) and not is_merged:
                 return False
             named, sharper = self._gains(top, self.bottom)
+            # So does a setting, such as "Year, 2026".
+            if filled == [0, 1] and named == {0} and row[1][:1].isdigit() and not is_merged:
+                named = set()
             if sharper or (named and (top == self.top - 1 or is_merged or len(named) > 1)):
                 self.top = top
                 return True
@@ -117,9 +138,9 @@ class HeaderRows:
             words += years
         if not words or len(words) < len(over_numbers) or any(map(stands_for_missing, words)):
             return False
-        if 2 * sum(map(is_unit, words)) >= len(words):
-            return False
         named, sharper = self._gains(self.top, self.bottom + 1)
+        if 2 * sum(map(is_unit, words)) >= len(words):
+            named, sharper = {c for c in named if not is_unit(row[c])}, False
         if not (named - {min(self._used)} or sharper):
             return False
         self.bottom += 1

@@ -183,7 +183,7 @@ def _dates(table: Table, column: str) -> NDArray[Any]:
 
 def weigh(evidence: Evidence) -> Support:
     table, years = evidence.table, evidence.period
-    if evidence.simulation is not None:
+    if evidence.simulation is not None or evidence.is_weighted:
         return Support()
     for dating in evidence.datings[:1]:
         times = dating.years[np.isfinite(dating.years)]

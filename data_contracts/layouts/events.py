@@ -35,6 +35,7 @@ from data_contracts.keys import codes_of, joint_codes, placeholders, read_labels
 from data_contracts.layouts import Layout, Strength, Suggestion, Support
 from data_contracts.long_form import LongTable, source_rows
 from data_contracts.pooling import (
+    Label,
     labels_of,
     pooling_cautions,
     refuse_overlaps,
@@ -97,6 +98,11 @@ def arrange(table: Table, spec: DropSpec) -> Arranged:
     refuse_restatements(table, years.of_row, losses)
     labels = labels_of(table, spec, (year, event, *long_columns), losses != 0)
     cautions += pooling_cautions(table, labels)
+    # A second count of years within the first makes a scenario longer than one year.
+    named = (year, *map(table.find, spec.where))
+    inner = [name for name in survey.headed(YEAR) if name not in named]
+    inner_labels = filter(None, (Label.of(table, name, losses != 0) for name in inner))
+    cautions += pooling_cautions(table, inner_labels, within=years.of_row)
     largest = None
     if event is not None or not long_columns:
         events, repeats = _events(table, survey, years, event, long_columns[:1])

@@ -122,14 +122,14 @@ def test_init_names_the_flag_for_a_sheet(shared, stresslib):
     assert status == 3 and "--sheet" in said and "in the plan" not in said
 
 
-LONG_SUM = " + ".join(["a"] * 251)
+VIEW = "{measure: mean, column: " + " + ".join(["a"] * 251) + ", by: 1}"
 
 
 @pytest.mark.parametrize(
     ("plan", "cause"),
     [
         (
-            f"analyses: {{s: {{kind: stress, views: [{{measure: mean, column: {LONG_SUM}, by: 1}}]}}}}",
+            f"analyses: {{s: {{kind: stress, views: [{VIEW}]}}}}",
             "views[1].column: The expression",
         ),
         ("title: " + "[" * 30 + "]" * 30, "line 2: a plan may be nested 20 deep"),

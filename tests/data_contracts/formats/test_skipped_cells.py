@@ -50,6 +50,8 @@ def test_repeated_names_are_told_apart_by_the_row_above(drops, form):
         ("Title\n\nSim,Losses,,Total\n,motor,fire,\n,EUR m,EUR m,EUR m", "Sim motor fire Total"),
         ("Sim,Losses,,Total\n,2026,2027,", "Sim 2026 2027 Total"),
         ("Capital model,,,\nSim,motor,fire,Total", "Sim motor fire Total"),
+        ("Year,2026,,\n,Year,fire,Total", "(index) Year fire Total"),
+        ("Sim,Weight,Losses,\nno,%,fire,all", "no Weight fire all"),
         ("Capital model,,,\n,motor,fire,Total", "(index) motor fire Total"),
         ("Sim,DE,,FR\n,Net,,Net\n,a,b,a", "Sim DE_Net_a DE_Net_b FR_Net_a"),
     ],
