@@ -16,7 +16,7 @@ Load = Callable[[str], Floats]
 
 _SAMPLE_ROWS = 2000
 _MOST_FITTED = 500
-_MOST_CONSTANTS = 6
+_MOST_TRIED = 6
 _FEWEST_FOR_A_TAIL = 100
 _PROFIT_WORD = re.compile(
     r"profits?|pnl|gains?|surplus|income|earnings|nav|equity|\w*gewinn|\w*uberschuss|eigenmittel|"
@@ -92,21 +92,23 @@ def signed_sum(
         return None
     sample = sample_rows([total, *among], load)
     target, sample = sample[:, 0], sample[:, 1:]
-    varies = np.ptp(sample, axis=0) > 0
-    constants = np.flatnonzero(~varies & (sample[0] != 0))
-    if len(sample) < varies.sum() + 3 or len(constants) > 2 * _MOST_CONSTANTS:
+    fitted = np.ptp(sample, axis=0) > 0
+    # Least squares cannot tell constants apart, nor anything in a few rows: those are tried.
+    fitted &= len(sample) >= fitted.sum() + 3
+    tried = np.flatnonzero(~fitted & sample.any(axis=0))
+    if len(sample) < 3 or len(tried) > 2 * _MOST_TRIED:
         return None
-    # Constants, such as premiums, cannot be told apart by least squares, and are tried in turn.
-    centred = sample[:, varies] - sample[:, varies].mean(axis=0)
-    scale = np.abs(centred).max(axis=0, initial=1e-300)
     signs = np.zeros(len(among))
-    with np.errstate(all="ignore"):
-        slopes = np.linalg.lstsq(centred / scale, target - target.mean(), rcond=1e-9)[0] / scale
-    signs[varies] = np.where(np.abs(np.abs(slopes) - 1) < 0.25, np.sign(slopes), 0)
-    choices = (1, -1, 0) if len(constants) <= _MOST_CONSTANTS else (1, -1)
-    tried = np.array(list(itertools.product(choices, repeat=len(constants))))
-    misses = np.abs(tried @ sample[0, constants] - (target - sample @ signs).mean())
-    signs[constants] = tried[misses.argmin()]
+    if fitted.any():
+        centred = sample[:, fitted] - sample[:, fitted].mean(axis=0)
+        scale = np.abs(centred).max(axis=0, initial=1e-300)
+        with np.errstate(all="ignore"):
+            slopes = np.linalg.lstsq(centred / scale, target - target.mean(), rcond=1e-9)[0] / scale
+        signs[fitted] = np.where(np.abs(np.abs(slopes) - 1) < 0.25, np.sign(slopes), 0)
+    choices = (1, -1, 0) if len(tried) <= _MOST_TRIED else (1, -1)
+    options = np.array(list(itertools.product(choices, repeat=len(tried))))
+    misses = np.abs(options @ sample[:20, tried].T - (target - sample @ signs)[:20]).sum(axis=1)
+    signs[tried] = options[misses.argmin()]
     parts = [name for name, sign in zip(among, signs, strict=True) if sign]
     less = [name for name, sign in zip(among, signs, strict=True) if sign < 0]
     return (parts, less) if parts and adds_up(load, total, parts, less, **rounding) else None

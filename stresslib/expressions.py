@@ -137,9 +137,9 @@ class _Parser:
 
     def _too_deep(self) -> ExpressionTooLarge:
         return ExpressionTooLarge(
-            f'The expression "{self.text[:60]}…" is nested more than {MAX_DEPTH} deep, where each '
-            "term of a sum is a level. Group the terms in brackets, as in (a + b) + (c + d), or "
-            "add it to the data as a column."
+            f'The expression "{self.text[:60]}…" cannot be read: it is nested more than '
+            f"{MAX_DEPTH} deep, where each term of a sum is a level. Group the terms in brackets, "
+            "as in (a + b) + (c + d), or add it to the data as a column."
         )
 
     def parse(self) -> Expression:

@@ -1,5 +1,6 @@
 """Cells that lie under no header: remarks, a column without a name, or the labels of summaries."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -21,6 +22,7 @@ from data_contracts.formats.wording import column_letters, counted, listed, quot
 
 # Fewer numbers than this, in under half of the rows, are a calculation beside the table.
 _FEWEST_FOR_A_COLUMN = 30
+_LEVEL = re.compile(r"9\d([.,]\d+)? ?%|0[.,]9\d{0,3}|1\W*(in|:)\W*\d+.*", re.IGNORECASE)
 
 
 def without_asides(block: Block, footer_rows: int | None, decimal: str | None) -> Block:
@@ -36,6 +38,9 @@ def without_asides(block: Block, footer_rows: int | None, decimal: str | None) -
         ends = np.union1d(rows[:WINDOW], rows[-WINDOW:])
         texts = dict(zip(ends.tolist(), cells.strings(ends), strict=True))
         numbers = {row for row, text in texts.items() if is_value(text)}
+        # Left of the table, a percentile's level is a label too.
+        if aside.positions[letter] < min(block.positions.values()) and 2 * len(rows) <= block.rows:
+            numbers = {row for row in numbers if not _LEVEL.fullmatch(texts[row])}
         beside_numbers |= numbers
         if 2 * len(numbers) > len(texts) and len(rows) > min(block.rows / 2, _FEWEST_FOR_A_COLUMN):
             cautions.append(
@@ -53,7 +58,15 @@ def without_asides(block: Block, footer_rows: int | None, decimal: str | None) -
         return block
     end = block.rows - (footer_rows or 0)
     labels = {r: labels[r] for r in sorted(labels) if r not in beside_numbers and r < end}
-    if not (summaries := _summaries(block, labels, end, decimal)):
+    summaries, doubted = _summaries(block, labels, end, decimal)
+    if doubted:
+        caution = (
+            f"{block.locate(doubted[0])}: the row is marked {quoted(labels[doubted[0]])} in a "
+            "column with no header, and was read as data. Remove it if it is a summary, or give "
+            "the column a header."
+        )
+        block = replace(block, cautions=(*block.cautions, caution))
+    if not summaries:
         return block
     lines = {int(block.lines[row]) for row in summaries}
     caution = summaries_skipped(block, summaries, [labels[row] for row in summaries])
@@ -65,10 +78,15 @@ def without_asides(block: Block, footer_rows: int | None, decimal: str | None) -
     return without_blank_rows(block.keep(np.delete(np.arange(block.rows), summaries)))
 
 
-def _summaries(block: Block, labels: dict[int, str], end: int, decimal: str | None) -> list[int]:
-    """The labelled rows that are summaries. A label on a row with a running id is a remark."""
+def _summaries(
+    block: Block, labels: dict[int, str], end: int, decimal: str | None
+) -> tuple[list[int], list[int]]:
+    """The labelled rows that are summaries, and those that only lie where a summary would.
+
+    A label on a row with a running id is a remark.
+    """
     if not labels or not (probes := probes_of(block)):
-        return []
+        return [], []
     first = probes[0]
     rows = [
         row
@@ -78,11 +96,12 @@ def _summaries(block: Block, labels: dict[int, str], end: int, decimal: str | No
         and (first.holds_values or not first.cell(row))
     ]
     if not rows or len(rows) == end:
-        return []
+        return [], []
     found: list[int] = []
+    doubted: list[int] = []
     for run in np.split(np.array(rows), np.flatnonzero(np.diff(rows) > 1) + 1):
         names = [labels[row] for row in run]
-        known = [row for row in run.tolist() if SUMMARY_AMONG_NUMBERS.search(labels[row])]
+        known = [row for row in run.tolist() if _is_known(labels[row])]
         at_edge = run[0] == 0 or run[-1] == end - 1
         is_table = 2 * len(known) > len(run) or (at_edge and _add_up(block, run, end, decimal))
         if is_table and (at_edge or any(map(TOTAL_OR_MEAN.fullmatch, names))):
@@ -93,7 +112,13 @@ def _summaries(block: Block, labels: dict[int, str], end: int, decimal: str | No
                 "header, may label the row as a summary. Remove the row if it is one, or set "
                 "footer_rows: 0 in the plan if all rows are data."
             )
-    return found
+        elif at_edge:
+            doubted += run.tolist()
+    return found, doubted
+
+
+def _is_known(label: str) -> bool:
+    return bool(SUMMARY_AMONG_NUMBERS.search(label) or _LEVEL.fullmatch(label))
 
 
 def _add_up(block: Block, run: NDArray[np.int64], end: int, decimal: str | None) -> bool:

@@ -6,7 +6,6 @@ the period is the cluster.
 
 from __future__ import annotations
 
-import re
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -22,12 +21,16 @@ from data_contracts.headers import (
     folded,
     is_oasis,
     named_column,
-    readable,
     required_role_column,
     role_column,
 )
 from data_contracts.keys import codes_of, read_labels, read_whole, refuse_rows
 from data_contracts.layouts import Layout, Strength, Suggestion, Support
+from data_contracts.layouts.ord_doubts import (
+    period_cautions,
+    refuse_several_sets,
+    refuse_whole_among_parts,
+)
 from data_contracts.limits import MAX_COLUMNS, MAX_SCENARIOS
 from data_contracts.long_form import LongTable, source_rows
 from data_contracts.pooling import labels_of, pooling_cautions, refuse_restatements, suggest_where
@@ -39,7 +42,7 @@ from data_contracts.years import (
     read_period_weights,
     unused_name,
 )
-from stresslib.arrays import Flags, Floats, Indices
+from stresslib.arrays import Flags, Indices
 from stresslib.errors import listing
 
 if TYPE_CHECKING:
@@ -61,7 +64,6 @@ _DATE_PARTS = (*CALENDAR, "year", "occyear", "occmonth", "occday", "occdateid")
 _ROWS_TO_COUNT_SAMPLES = 20
 
 _MOST_SETS = 10
-_SUMMARY_SET = re.compile(r"(?i)(?<![a-z])(gul|il|ri|rl)_S\d+(?=_[^/]*$)")
 
 _OTHER_TABLES = {
     "quantile": "quantiles of single events (qplt or qelt), which cannot be added up into years",
@@ -87,7 +89,7 @@ def arrange(table: Table, spec: DropSpec) -> Arranged:
     samples = _samples(table, spec, value)
     labels = read_whole(table, period, "period")
     years = Years.of(table, period, labels, _periods(spec), "periods")
-    long_periods = _long_periods(table, spec, period, years)
+    long_periods = period_cautions(table, spec, period, years)
     count = years.count * samples.count
     if count > MAX_SCENARIOS or spec.scenarios not in (None, count):
         rule = "`scenarios` declares" if count <= MAX_SCENARIOS else "the limit is"
@@ -123,12 +125,12 @@ def arrange(table: Table, spec: DropSpec) -> Arranged:
                 "table, of one view and one summary set: the same loss must not be added twice."
             )
         largest = largest_events(events, scenario, counted[kept], count)
-    _refuse_several_sets(table, years)
+    refuse_several_sets(table, years)
     # Two summary sets that were joined in one file start the periods again, and both from id 1.
     restarts = np.flatnonzero(np.diff(years.of_row) < 0) + 1
     is_joined = 0 < len(restarts) <= _MOST_SETS and summary[0] in summary[restarts[0] :]
     refuse_restatements(table, of_row, counted, restarts.tolist() if is_joined else ())
-    _refuse_whole_among_parts(table, long, counted[kept], scenario)
+    refuse_whole_among_parts(table, long, counted[kept], scenario)
     cautions = years.cautions(table.name) + _summary_cautions(table, spec, long) + long_periods
     cautions += pooling_cautions(table, labels_of(table, spec, _read(table, spec), counted != 0))
     if samples.are_means:
@@ -166,72 +168,6 @@ def _refuse_other_tables(table: Table, spec: DropSpec) -> None:
         raise DropRefused(
             f"{table.name} has {held}. Send the sample period loss table (splt) instead."
         )
-
-
-def _refuse_several_sets(table: Table, years: Years) -> None:
-    """Refuse files that are named as several views or summary sets of the same periods."""
-    sets: dict[str, tuple[str, Indices]] = {}
-    ends = np.cumsum(list(table.files.values()))[:-1]
-    for file, periods in zip(table.files, np.split(years.of_row, ends), strict=True):
-        if (named := _SUMMARY_SET.search(file)) is None:
-            continue
-        for name, (other, theirs) in sets.items():
-            if name != named[0].lower() and np.isin(periods, theirs).mean() > 0.5:
-                raise DropRefused(
-                    f"{other} and {file} are different views or summary sets of the same periods, "
-                    "so together they would count a loss twice. Give the path of one of them."
-                )
-        sets.setdefault(named[0].lower(), (file, periods))
-
-
-def _long_periods(table: Table, spec: DropSpec, period: str, years: Years) -> list[str]:
-    """Refuse a period whose events lie over a year apart, or warn if they only may."""
-    settled = {period, *map(table.find, spec.ignore)}
-    parts = {folded(n).removeprefix("occ"): n for n in table.columns if n not in settled}
-    found: dict[str, Floats | None] = {
-        p: readable(table, parts[p]) for p in ("year", "month", "day") if p in parts
-    }
-    if (times := found.get("year")) is None:
-        return []
-    for part, length in (("month", 12), ("day", 372)):
-        if (values := found.get(part)) is not None:
-            times = times + values / length
-    order = np.lexsort((times, years.of_row))
-    starts = np.flatnonzero(np.diff(years.of_row[order], prepend=-1))
-    spans = np.fmax.reduceat(times[order], starts) - times[order][starts]
-    if not (spans >= 1).any():
-        return []
-    column, row = parts["year"], int(order[starts[np.nanargmax(spans)]])
-    said = (
-        f'{table.locate(row)}, column "{column}": the events of period {table.labels(period)[row]} '
-        f"lie {np.nanmax(spans):,.3g} years apart, so a period's loss is not one year's. Export "
-        f"periods of one year, or keep one year of each, as with `where: {{{column}: 1}}` if they "
-        f'are counted within the period. If the longer horizon is meant, list "{column}" under '
-        "`ignore`."
-    )
-    # Without months, one year from July to June has two numbers too.
-    if np.nanmax(spans) > 1 or "month" in found:
-        raise DropRefused(said)
-    return [said]
-
-
-def _refuse_whole_among_parts(
-    table: Table, long: LongTable, losses: Floats, scenario: Indices
-) -> None:
-    """Refuse a summary that is all the others again, as when two summary sets are joined."""
-    sums = np.bincount(long.variable, np.nan_to_num(losses, posinf=0, neginf=0))
-    largest = int(sums.argmax())
-    if np.count_nonzero(sums) < 3:
-        return
-    with np.errstate(all="ignore"):
-        gaps = np.bincount(scenario, np.where(long.variable == largest, losses, -losses))
-        if not np.abs(gaps).sum() < 1e-3 * sums[largest]:
-            return
-    raise DropRefused(
-        f'{table.name}: in every scenario "{long.names[largest]}" is the sum of the other '
-        "summaries, so adding them all would count each loss twice. List it under `ignore`, or "
-        "name it as `total`."
-    )
 
 
 def _periods(spec: DropSpec) -> int | None:

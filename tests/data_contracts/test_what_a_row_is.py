@@ -300,6 +300,12 @@ def test_parts_that_add_up_with_other_signs_get_that_advice(desk, options):
         desk.read(ACCOUNT, **PARTS, **options)
 
 
+def test_a_few_rows_are_enough_for_that_advice(desk):
+    table = {"Gross": [10, 25, 70], "Ceded": [1, 7, 30], "Net": [9, 18, 40]}
+    with pytest.raises(DropRefused, match=re.escape('bad in "Net", write `profits: ["Ceded"]`')):
+        desk.read(table, total="Net", parts=["Gross", "Ceded"])
+
+
 def test_profits_are_flipped_by_name_or_pattern(desk):
     drop, warnings = desk.read(ACCOUNT, **PARTS, profits=["result", "*_income"])
     assert (drop.profits, warnings) == (("DE_Income", "FR_Income", "Result"), [])

@@ -110,6 +110,7 @@ FINNISH = [["Yhteensä", 845, None], ["Suurin", 700, None]]
         [LEFT[0], *DATA, RIGHT[1]],
         DATA + FINNISH,
         [*DATA, ["VaR 99.5%", 700, None]],
+        [*DATA, [0.995, 700, None], ["1-in-250", 700, None]],
     ],
 )
 def test_summaries_labelled_under_no_header(drops, form, rows):
@@ -123,7 +124,7 @@ def test_summaries_labelled_under_no_header(drops, form, rows):
     [
         {0: [None, "Mean", 299.75], 1: [None, "Max", 1000]},
         {0: [None, "Mean"], 1: [None, 299.75]},
-        {3: [None, "worst year"]},
+        {2: [None, "bad year"]},
     ],
 )
 @pytest.mark.parametrize("first", [0, 1])
@@ -191,6 +192,7 @@ def test_an_amount_is_no_unit_and_units_that_differ_are_warned_of(drops):
     ("text", "warning"),
     [
         (",a\n0.9,10\n0.06,25\n0.04,70\n", 'column A has no header.*"0.9"'),
+        (",a\n,10\n,25\n,70\nSCR,35\n", 'line 5: the row is marked "SCR".*read as data'),
         ("a,,b\n1,5,10\n2,6,25\n4,7,70\n", "column B has no header"),
         ("1.5,2.5\na,b\n1.5,10.5\n2.5,25.5\n4.5,70.5\n", "above this header"),
         ("sim,a\n1,10\n2,25\n3,70\nTotal,105\n", '"Total". To confirm it, set footer_rows: 1'),
