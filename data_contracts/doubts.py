@@ -34,16 +34,12 @@ def refuse_event_loss_table(evidence: Evidence) -> None:
 def layout_cautions(evidence: Evidence, layout: Layout, drop: Arranged) -> list[str]:
     """What the file says against the layout that the plan reads it in, then the drop's own."""
     name, cautions, others = evidence.table.name, [], list(drop.cautions)
-    readings = weighed(evidence)
-    own = next(support.strength for each, support in readings if each is layout)
-    for rival, support in readings:
+    for rival, support in weighed(evidence, but={layout.name, *layout.covers}):
         # The rules see to it that no scenario's id repeats.
         is_checked = support.column == drop.scenario and rival.name == "events"
-        if (
-            rival.name not in layout.covers
-            and not is_checked
-            and support.strength - own >= Strength.LIKELY
-        ):
+        if support.strength < Strength.LIKELY or is_checked:
+            continue
+        if support.strength - layout.weigh(evidence).strength >= Strength.LIKELY:
             cautions.append(
                 f"{name} was read with {layout.summary}, but {support.reason}. If it has "
                 f"{rival.summary}, set `layout: {rival.name}`. If the plan is right, list "

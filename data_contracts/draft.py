@@ -37,7 +37,7 @@ class Draft:
 
     Attributes:
         reading: What one row is taken to be, and what follows from that.
-        checks: The guesses that it marks CHECK under ``drop``.
+        checks: The guesses that it marks CHECK, but for the quarter.
         warnings: What a run of it will warn of, and ``refusals`` why it would refuse the file.
     """
 
@@ -168,6 +168,9 @@ def _readings(
     # A count of simulated years, given with a table that may be of claims, says that it is not.
     candidates = [ranked[0], *near]
     suited = [each for each in candidates if _takes(each[0], [*options, *others])]
+    if not suited and "scenarios" in options and "layout" not in options:
+        name = "scenarios" if options["scenarios"] == evidence.table.rows else "events"
+        suited = [(layout_named(name), Support())]
     first, *rest = suited or candidates[:1]
     found = [_tried(*first, evidence, options, others, plan_path)]
     for layout, support in rest:

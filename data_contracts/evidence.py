@@ -144,9 +144,12 @@ class Evidence:
         return values if len(values) and is_whole(values) else None
 
     def _key(self, name: str, *, by_header: bool = True) -> Key | None:
-        if self.table.kind(name) == "number" and self._whole(name) is None:
-            return None
         labels = readable_labels(self.table, name)
+        is_odd = (
+            labels is not None and labels.dtype.kind == "O" and self.table.kind(name) == "number"
+        )
+        if is_odd and self._whole(name) is None:
+            return None
         key = None if labels is None else Key(name, *codes_of(labels), by_header)
         return key if key and len(key.labels) > 1 else None
 
@@ -242,6 +245,9 @@ class Evidence:
         """The column of which every simulation has the same few values, as it has time steps."""
         ids = self.period
         if ids is None or 2 * len(ids.labels) > self.table.rows + 1 or len(ids.labels) < 3:
+            return None
+        # Most paths have the same number of rows, unlike years of events.
+        if 2 * np.bincount(np.bincount(ids.codes)).max() < len(ids.labels):
             return None
         timed = self._headed(_STEP, _YEAR, _PERIOD, _DATE)
         others = [name for name in self._edges if self.table.kind(name) != "text"]

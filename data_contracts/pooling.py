@@ -76,9 +76,11 @@ class Label:
         """None unless the ``rows`` that count are of several kinds. A gap is of no kind."""
         if (labels := readable_labels(table, column)) is None:
             return None
-        if not 1 < len(codes_of(labels)[1]) <= _MOST_LABELS:
+        codes, spelt = codes_of(labels)
+        if not 1 < len(spelt) <= _MOST_LABELS:
             return None
-        codes, names = spelt_alike(labels)
+        merged, names = spelt_alike(spelt)
+        codes = merged[codes]
         counts = np.bincount(codes if rows is None else codes[rows], minlength=len(names))
         order = [k for k in np.argsort(-counts, kind="stable") if counts[k]]
         order = [k for k in order if names[k] and not stands_for_missing(names[k])]

@@ -22,6 +22,7 @@ from data_contracts.sums import find_sums, is_headed_total
 from stresslib.arrays import Floats
 from stresslib.errors import listing
 
+_FEWEST_FOR_A_MEAN = 100
 _GROSS, _NET = frozenset({"gross", "brutto", "brut"}), frozenset({"net", "netto", "nette"})
 _LESS_MEAN = Suggestion(
     "capital.less_mean",
@@ -68,7 +69,11 @@ def suggest_total(amounts: Amounts) -> list[Suggestion]:
         views = listing([total, *nets], 6)
         ask = f"is the loss to stress gross or net of reinsurance? Write one of {views}"
         return [Suggestion("total", None, ask)]
-    lines = [_total(total, candidates, sums, amounts)]
+    rivals = _rivals(total, candidates, sums, load)
+    if any(name in candidates for name in rivals):
+        return [_which_total([total, *rivals])]
+    also = f". CHECK: it could also be {listing(rivals, 5)}" if rivals else ""
+    lines = [Suggestion("total", amounts.headers[total], f"the amount that is stressed{also}")]
     signed = None
     if not parts and total in sound:
         signed = signed_sum(load, total, [n for n in names if n in sound and n != total])
@@ -130,32 +135,34 @@ def _without_a_total(names: list[str]) -> list[Suggestion]:
     if not names:
         return [Suggestion("total", None, "which column holds the total loss?")]
     if _views(names) or any(map(says_income, names)) or sum(map(_is_outcome, names)) > 1:
-        ask = (
-            f"which of {listing(names)} is the total loss? They do not look like pieces of one. If "
-            "some add up to it, replace this line by `parts` and list them"
-        )
-        return [Suggestion("total", None, ask)]
+        return [_which_total(names)]
     why = "CHECK: the file has no total. Keep here only the losses that add up to it"
     return [Suggestion("parts", names, why)]
 
 
-def _total(
-    total: str, candidates: list[str], sums: dict[str, tuple[str, ...]], amounts: Amounts
-) -> Suggestion:
+def _which_total(names: Sequence[str]) -> Suggestion:
+    ask = (
+        f"which of {listing(names)} is the total loss? If some of them add up to it, replace this "
+        "line by `parts` and list them"
+    )
+    return Suggestion("total", None, ask)
+
+
+def _rivals(
+    total: str, candidates: list[str], sums: dict[str, tuple[str, ...]], load: Load
+) -> list[str]:
     def size(name: str) -> float:
         with np.errstate(all="ignore"):
-            return float(np.abs(amounts.read(amounts.headers[name])).mean())
+            return float(np.abs(load(name)).mean())
 
     # A subtotal is no rival of the total that it is in, and nor is a sum far smaller.
     own = {*sums.get(total, ())}
-    rivals = [
+    return [
         name
         for name in dict.fromkeys([*candidates, *sums])
         if name not in (total, *own)
         and (name not in sums or (not own.issuperset(sums[name]) and 2 * size(name) > size(total)))
     ]
-    also = f". CHECK: it could also be {listing(rivals, 5)}" if rivals else ""
-    return Suggestion("total", amounts.headers[total], f"the amount that is stressed{also}")
 
 
 def _profits(total: str, parts: list[str], less: list[str], amounts: Amounts) -> list[Suggestion]:
@@ -196,6 +203,9 @@ def _sign(header: str, values: Floats) -> list[Suggestion]:
         return [Suggestion("sign", "loss", why)]
     elif low_tail:
         why = "its long tail is at the low end"
+    elif len(finite) >= _FEWEST_FOR_A_MEAN and np.quantile(finite, 0.7) < 0 < finite.max():
+        why = "CHECK: most years are gains. If the total is the year's result, write false"
+        return [Suggestion("capital.less_mean", True, why)]
     else:
         return []
     ask = (

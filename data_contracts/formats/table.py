@@ -58,10 +58,11 @@ class Table:
         for column in self.columns:
             self._alike.setdefault(folded(column), []).append(column)
         # Under several rows of header, a column also goes by its lowest cell and by them all.
-        own = set(self._alike)
+        aliases: dict[str, list[str]] = {}
         for column, cells in blocks[0].levels.items():
-            for alias in {folded(cells[-1]), folded(" ".join(cells))} - own:
-                self._alike.setdefault(alias, []).append(column)
+            for alias in {folded(cells[-1]), folded(" ".join(cells))}:
+                aliases.setdefault(alias, []).append(column)
+        self._alike = {key: one for key, one in aliases.items() if len(one) == 1} | self._alike
 
     def __repr__(self) -> str:
         return f"<Table {self.name}: {self.rows:,} rows, {len(self.columns):,} columns>"

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import cache
@@ -92,9 +92,11 @@ def layout_names() -> list[str]:
     return sorted(_layouts())
 
 
-def weighed(evidence: Evidence) -> list[tuple[Layout, Support]]:
+def weighed(evidence: Evidence, but: Collection[str] = ()) -> list[tuple[Layout, Support]]:
     """Every layout with its support, the best first. With none for any, that is the default."""
-    found = [(layout, layout.weigh(evidence)) for layout in _layouts().values()]
+    found = [
+        (layout, layout.weigh(evidence)) for layout in _layouts().values() if layout.name not in but
+    ]
 
     def rank(each: tuple[Layout, Support]) -> tuple[int, int]:
         layout, support = each

@@ -234,8 +234,9 @@ def _events(
     dates = [name for name in labels if folded(name) in CALENDAR or table.kind(name) == "date"]
     ids = table.labels(event)
     # A row with a placeholder for its id, as a quiet year has, is an event by itself.
-    own = np.where(placeholders(ids), np.arange(table.rows), -1)
-    same = joint_codes([years.of_row, ids, own, *(labels[name] for name in dates)])
+    lone = placeholders(ids)
+    own = [np.where(lone, np.arange(table.rows), -1)] if lone.any() else []
+    same = joint_codes([years.of_row, ids, *own, *(labels[name] for name in dates)])
     if same.max() + 1 == table.rows:
         return same, np.arange(0)
     pieces = [each for name, each in labels.items() if name not in dates]

@@ -150,6 +150,21 @@ def test_a_plan_does_not_run_while_its_reading_is_in_doubt(desk, table, key):
         read_plan(desk.plan)
 
 
+def test_two_totals_and_no_grand_total_are_asked_about(desk):
+    lines = {"Motor": LOSS, "Fire": OTHER, "Total": LOSS + OTHER}
+    table = {("DE", k): x for k, x in lines.items()} | {
+        ("FR", k): x[::-1] for k, x in lines.items()
+    }
+    assert desk.init(table)[1] == ["total"]
+    drop, _ = desk.read(table, parts=["DE Total", "FR Total"])
+    assert drop["total"].sum() == pytest.approx(2 * (LOSS + OTHER).sum())
+
+
+def test_a_count_of_years_makes_a_history_a_table_of_events(desk):
+    drafted, asked = desk.init({"Year": DAYS.year, "EventId": EVENT, "Loss": LOSS}, scenarios=12)
+    assert (asked, mean_of(drafted)) == ([], LOSS.sum() / 12)
+
+
 def test_each_plausible_reading_is_shown_with_its_mean(desk):
     drafted, _ = desk.init({"vuosi": DAYS.year, "total": LOSS})
     (question,) = questions_in(drafted.text)
@@ -286,6 +301,11 @@ def test_a_result_is_asked_about(desk, header):
     assert not read_plan(desk.plan).capital.less_mean
     assert "headed like a result" in desk.read(table, total=header)[1][0]
     assert desk.read(table, total=header, sign="loss")[1] == []
+
+
+def test_a_loss_that_is_mostly_a_gain_may_be_a_result(desk):
+    drafted, asked = desk.init({"Loss": LOSS - 600})
+    assert asked == [] and drafted.checks[0].startswith("capital.less_mean: true")
 
 
 ACCOUNT = {"DE_Income": 500, "FR_Income": 200, "motor": LOSS, "fire": OTHER}

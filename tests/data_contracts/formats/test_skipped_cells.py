@@ -37,8 +37,7 @@ def test_repeated_names_are_told_apart_by_the_row_above(drops, form):
     assert (table.columns, table.cautions) == (names, ())
     assert table.numbers("süd_ag_sach").tolist() == [10, 14, 84, 600]
     assert table.locate(0).endswith(" 4")
-    with pytest.raises(DropRefused, match='"Kfz" is ambiguous.*"Nord AG Kfz", "Süd AG Kfz"'):
-        table.find("Kfz")
+    assert table.find("Kfz") is None
 
 
 @pytest.mark.parametrize(
