@@ -24,10 +24,12 @@ from data_contracts.formats import FormatOptions, Table
 from data_contracts.formats.wording import counted
 from data_contracts.layouts import Layout, Strength, Suggestion, Support, layout_named, weighed
 from data_contracts.plan_reading import parse_plan
+from data_contracts.plan_yaml import MAX_PLAN_BYTES
 from data_contracts.reading import arrange, enforce, read_drop, spec_of
 from data_contracts.selection import selected
 
 _QUARTER = re.compile(r"(?<!\d)(20\d\d)[ _-]?Q([1-4])(?!\d)|Q([1-4])[ _-]?(20\d\d)(?!\d)", re.I)
+_ROOM_FOR_PARTS = 0.9 * MAX_PLAN_BYTES
 _ELSEWHERE = {"less_mean": "capital.less_mean", "years": "model.years"}
 
 
@@ -209,6 +211,10 @@ def _tried(
     lines |= {key: Suggestion(key, value, "as you gave it") for key, value in others.items()}
     if "profits" in lines and "profits" not in options:
         lines.pop("sign", None)
+    if "parts" in lines and _size(lines["parts"]) > _ROOM_FOR_PARTS:
+        del lines["parts"]
+        ask = "which column holds the total loss? The file has too many parts for a plan to list"
+        lines.setdefault("total", Suggestion("total", None, ask))
     reading = _Reading(layout, support, lines)
     asked = {
         key: line.assumed for key, line in lines.items() if line.value is None and "." not in key
@@ -232,6 +238,10 @@ def _tried(
         answers = " and ".join(f"`{key}: {_brief(value)}`" for key, value in asked.items())
         outcome = f"with {answers}, {outcome}"
     return replace(reading, outcome=outcome, warnings=warnings)
+
+
+def _size(line: Suggestion) -> int:
+    return len("\n".join(rendered([line], "  ")).encode())
 
 
 def _merged(lines: Iterable[Suggestion]) -> dict[str, Suggestion]:

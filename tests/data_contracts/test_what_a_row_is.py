@@ -355,3 +355,7 @@ def test_init_finds_the_total_of_a_very_wide_file(desk):
     desk.init(table)
     drop = read_plan(desk.plan).drop
     assert (drop.total, len(drop.parts)) == ("all", 2100)
+    # A plan could not hold these names, and does without its parts.
+    desk.init(table.rename(columns=lambda name: name.replace("c", "c" * 480)))
+    drop = read_plan(desk.plan).drop
+    assert (drop.total, drop.parts) == ("all", ())

@@ -163,3 +163,15 @@ def test_a_count_that_memory_cannot_hold_is_refused_by_its_key(stresslib, monkey
     Path("plan.yaml").write_text(f"book: b\n{plan}\n")
     status, said = stresslib("preview", "plan.yaml")
     assert status == 2 and f"`{key}` is 50,000,000" in said and "Stressing" not in said
+
+
+def test_running_out_of_memory_later_names_the_key_too(stresslib, monkeypatch):
+    def exhaust(*arguments):
+        raise MemoryError
+
+    monkeypatch.setattr(memory, "check_model", exhaust)
+    Path("plan.yaml").write_text(
+        "book: b\nmodel: {kind: reinsurance_example, scenarios: 2000000}\n"
+    )
+    status, said = stresslib("preview", "plan.yaml")
+    assert status == 2 and "`model.scenarios` is 2,000,000" in said and "Unexpected" not in said
