@@ -3,18 +3,23 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, Self, TypeAlias
 
-from ruamel.yaml import YAML, events, nodes
+import yaml
+from ruamel.yaml import YAML, nodes
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
 
 from data_contracts.errors import BadPlan
 from data_contracts.spec import PLAIN_NUMBERS
+from stresslib.errors import StressError
 
 MAX_PLAN_BYTES = 2**20
 MAX_PLAN_DEPTH = 20
 MAX_PLAN_VALUES = 100_000
+MAX_ANALYSES = 500
 
 Keys: TypeAlias = tuple[str | int, ...]
 
@@ -22,6 +27,40 @@ _INTEGER = re.compile(r"[-+]?(0|[1-9][0-9_]{0,40})")
 _DECIMAL = re.compile(r"[-+]?([0-9][0-9_]*\.[0-9]*|\.[0-9]+|[0-9]+(?=[eE]))([eE][-+]?[0-9]+)?")
 _LAYOUT_SPACES = re.compile(r"(?m)(?:^|(?<=[:,-]))[ \u00a0]+")
 _WORDS = {"true": True, "false": False, "null": None, "~": None, "": None}
+
+
+def _content(path: Path) -> bytes:
+    try:
+        with path.open("rb") as stream:
+            content = stream.read(MAX_PLAN_BYTES + 1)
+    except OSError as error:
+        raise BadPlan(
+            f"The plan {path} cannot be opened: {error.strerror}. "
+            "`stresslib init DROP` writes a plan for a file."
+        ) from None
+    if len(content) > MAX_PLAN_BYTES:
+        raise BadPlan(
+            f"{path.name} is larger than the {MAX_PLAN_BYTES:,} bytes that a plan may have. "
+            "If it is a drop, `stresslib init DROP` writes a plan for it."
+        )
+    return content
+
+
+def plan_text(path: Path) -> str:
+    # The readers of tables load with it, which `refuse_oversized` must not wait for.
+    from data_contracts.formats import decode_text
+
+    content = _content(path)
+    try:
+        return decode_text(content)
+    except (StressError, UnicodeError) as error:
+        raise BadPlan(f"{path.name} is not a plan in YAML text: {error}") from None
+
+
+def refuse_oversized(path: Path) -> None:
+    """Refuse a plan that is past the limits, before the rest of the product is loaded."""
+    text = _content(path).decode(errors="replace")
+    Document(path.name).passes_quick_count(text)
 
 
 @dataclass
@@ -36,10 +75,14 @@ class Document:
     def parse(cls, text: str, name: str) -> Document:
         document = cls(name)
         # Text pasted from a web page or Word has no-break spaces where YAML needs plain ones.
-        text = _LAYOUT_SPACES.sub(lambda spaces: " " * len(spaces[0]), text)
+        if "\u00a0" in text:
+            text = _LAYOUT_SPACES.sub(lambda spaces: " " * len(spaces[0]), text)
         try:
-            document._check_nesting(text)
+            if not document.passes_quick_count(text):
+                document._count(YAML(typ="safe", pure=True).parse(text))
             root = YAML(typ="safe", pure=True).compose(text)
+        except BadPlan:
+            raise
         except MarkedYAMLError as error:
             mark = error.problem_mark or error.context_mark
             raise document.fault(mark.line + 1 if mark else 1, _not_yaml(error)) from None
@@ -52,13 +95,46 @@ class Document:
     def fault(self, line: int, problem: str) -> BadPlan:
         return BadPlan(f"{self.name}, line {line}: {problem.rstrip('.')}.")
 
-    def _check_nesting(self, text: str) -> None:
-        depth = 0
-        for event in YAML(typ="safe", pure=True).parse(text):
-            depth += isinstance(event, events.CollectionStartEvent)
-            depth -= isinstance(event, events.CollectionEndEvent)
-            if depth > MAX_PLAN_DEPTH:
+    def passes_quick_count(self, text: str) -> bool:
+        """Refuse a plan past the limits before it is built, which takes fifty times as long.
+
+        False if libyaml cannot tell. It reads YAML 1.1, so it does not get to say what is valid.
+        """
+        try:
+            self._count(yaml.parse(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader)))
+        except (yaml.YAMLError, UnicodeError) as error:
+            if "nesting depth" in str(error) and (mark := getattr(error, "problem_mark", None)):
+                raise self.fault(mark.line + 1, _TOO_DEEP) from None
+            return False
+        return True
+
+    def _count(self, events: Iterable[Any]) -> None:
+        """Refuse too many events of either parser. Their classes have the same names."""
+        values, section = 0, None
+        # For each collection that is open, whether it is a mapping, and its keys and values so far.
+        are_mappings: list[bool] = []
+        items: list[int] = []
+        for event in events:
+            kind = type(event).__name__
+            if kind in ("MappingEndEvent", "SequenceEndEvent"):
+                del are_mappings[-1], items[-1]
+            if kind not in ("ScalarEvent", "AliasEvent", "MappingStartEvent", "SequenceStartEvent"):
+                continue
+            is_key = bool(items) and are_mappings[-1] and items[-1] % 2 == 0
+            if is_key and len(items) == 1:
+                section = getattr(event, "value", None)
+            if items:
+                items[-1] += 1
+            values += not is_key
+            if kind.endswith("StartEvent"):
+                are_mappings.append(kind == "MappingStartEvent")
+                items.append(0)
+            if len(items) > MAX_PLAN_DEPTH:
                 raise self.fault(event.start_mark.line + 1, _TOO_DEEP)
+            if values > MAX_PLAN_VALUES:
+                raise self.fault(event.start_mark.line + 1, _TOO_LARGE)
+            if section == "analyses" and len(items) == 2 and items[1] > 2 * MAX_ANALYSES:
+                raise self.fault(event.start_mark.line + 1, _TOO_MANY)
 
     def _plain(self, node: Any, keys: Keys) -> Any:
         line = self.lines.setdefault(keys, node.start_mark.line + 1)
@@ -66,7 +142,7 @@ class Document:
         if len(keys) > MAX_PLAN_DEPTH:
             raise self.fault(line, _TOO_DEEP)
         if len(self.lines) > MAX_PLAN_VALUES:
-            raise self.fault(line, f"a plan may hold {MAX_PLAN_VALUES:,} values at most")
+            raise self.fault(line, _TOO_LARGE)
         if isinstance(node, nodes.SequenceNode):
             return [self._plain(item, (*keys, place)) for place, item in enumerate(node.value)]
         if isinstance(node, nodes.MappingNode):
@@ -103,7 +179,11 @@ class Document:
             raise self.fault(line, f'`{key}` has no value. Put a comma in quotes: {key}: ","')
 
 
-_TOO_DEEP = f"a plan may be nested {MAX_PLAN_DEPTH} deep at most"
+_TOO_DEEP = (
+    f"a plan may be nested {MAX_PLAN_DEPTH} deep at most. Check the brackets and indentation"
+)
+_TOO_LARGE = f"a plan may hold {MAX_PLAN_VALUES:,} values at most. Shorten its lists"
+_TOO_MANY = f"`analyses` may hold {MAX_ANALYSES} at most. Share them among several plans"
 
 
 class _Decimal(float):
