@@ -29,7 +29,7 @@ from tasks.staged import read_frame
 
 INTERVAL = "Intervals allow for skewness"
 NEW_ERROR = "Correlations have standard errors"
-WEAK = "The marks of weak figures are stricter"
+WEAK = "Weak figures are marked by one rule everywhere"
 WITHHELD = "A tail that a stress puts on about one scenario is withheld"
 MULTIPLIER = "A multiplier allows for the moments that are held beside it"
 VAR_BOUND = "A floor on a VaR is met with the least divergence"
@@ -92,6 +92,10 @@ class Corrections:
         return [ALLOCATION] if is_standard else []
 
     def _of_field(self, field: str, was: Result, now: Result) -> str | None:
+        # The Solvency II model stated its requirement a second time, by a rule of its own.
+        is_restated = was.measure == "value_at_risk_less_mean" and was.status == "weak"
+        if is_restated and (field == "status" or (field != "value" and now.std_error is None)):
+            return WEAK
         if field == "status" and was.status in ("ok", "weak"):
             kind = self._performed[was.analysis].kind if was.analysis in self._performed else ""
             if now.status == "withheld":

@@ -55,7 +55,7 @@ def write_report(run: Run, crew: Crew) -> Contents:
     }
     contents = contents.model_copy(update=found | formula)
     results = side.figures.results + [row for _, row in judged]
-    dossier = Dossier(run.identity, contents, side.figures, plan, run.folder, run.profits())
+    dossier = Dossier(run.identity, contents, side.figures, plan, run.folder)
     document = _document(run, dossier)
     run.folder.write("report.html", render_page(document))
     with run.folder.writing("report.xlsx") as stream:

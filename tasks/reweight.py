@@ -70,7 +70,7 @@ def _perform(
         lambda model: run.build(model).model,
         executor,
         progress,
-        run.profits(),
+        run.staged().profits,
     )
     spec = (plan.analyses or {}).get(job.name)
     source = spec or plan.model

@@ -104,10 +104,6 @@ class Run:
         staged = self.staged()
         return Roles(staged.total, staged.parts, staged.factors)
 
-    def profits(self) -> tuple[str, ...]:
-        staged, drop = self.staged(), self.plan.drop
-        return (staged.total, *staged.parts) if drop and drop.sign == "profit" else ()
-
     def build(self, spec: ModelSpec) -> Built:
         """A model from this run's drop, or from no drop if the plan has none."""
         if self.plan.drop is None:

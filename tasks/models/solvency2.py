@@ -8,10 +8,12 @@ from data_contracts.models.solvency2 import Solvency2Spec
 from data_contracts.results import AMOUNT, Result
 from tasks.findings import Chart, Outcome, Table
 from tasks.models import Built, Input, model
-from tasks.quantities import number, share
+from tasks.quantities import Quantity, estimated, share
 
 if TYPE_CHECKING:
-    from tasks.analyses import Context
+    from stresslib.capital.requirement import Basis, capital
+from stresslib.intervals import Estimate
+from tasks.analyses import Context
 
 # With fewer scenarios than this beyond the VaR, it moves by several per cent from seed to seed.
 _FEW_BEYOND = 100
@@ -35,38 +37,31 @@ def build(spec: Solvency2Spec, drop: Input | None) -> Built:
 
 def describe(context: Context) -> Outcome:
     from stresslib.charts.solvency2 import formula_against_model
-    from stresslib.estimates import influence, standard_error
     from stresslib.solvency2.regulation import CAPITAL_LEVEL
 
     built, book = context.model, context.book
     formula = built.standard_formula()
 
-    def less_mean(x: str) -> tuple[float, float]:
-        moves = influence(book, x, "value_at_risk", CAPITAL_LEVEL) - influence(book, x)
-        return book.value_at_risk(x, CAPITAL_LEVEL) - book.mean(x), standard_error(book, moves)
+    def less_mean(x: str) -> Estimate:
+        return capital(book, x, None, Basis(level=CAPITAL_LEVEL)).requirement.estimate()
 
-    (capital, error), sd = less_mean("total"), book.sd("total")
-    gap = capital / formula.scr - 1
-    weak = len(book) * (1 - CAPITAL_LEVEL) < _FEW_BEYOND
+    def beside(found: Estimate, scr: float) -> Quantity:
+        return share(found.value / scr - 1, found.std_error / scr, signed=True)
+
+    required, sd = less_mean("total"), book.sd("total")
+    gap = required.value / formula.scr - 1
+    few = len(book) * (1 - CAPITAL_LEVEL) < _FEW_BEYOND
     copula = "a Gaussian copula" if built.df is None else f"a t copula (df = {built.df:g})"
     families = f"{built.marginal.replace('_', '-')} factors and {copula}"
     alone = formula.segments["standalone"].sort_values(ascending=False)
     rows = [
-        (x, scr, number(value, margin), share(value / scr - 1, margin / scr, signed=True))
+        (x, scr, estimated(found), beside(found, scr))
         for x, scr in {"total": formula.scr, **alone}.items()
-        for value, margin in [less_mean(x)]
+        for found in [less_mean(x)]
     ]
     results = [
         Result("total", "scr", formula.scr, unit=AMOUNT),
-        Result(
-            "total",
-            "value_at_risk_less_mean",
-            capital,
-            CAPITAL_LEVEL,
-            error,
-            unit=AMOUNT,
-            status="weak" if weak else "ok",
-        ),
+        Result.of("total", "value_at_risk_less_mean", required, CAPITAL_LEVEL, unit=AMOUNT),
     ]
     # The report opens with the simulated requirement, which a reader could take for the SCR.
     not_the_scr = (
@@ -77,7 +72,7 @@ def describe(context: Context) -> Outcome:
         results.append(Result("total", "scr_coverage_ratio", funds / formula.scr))
         not_the_scr += f", and own funds cover {share(funds / formula.scr)} of it"
     cautions = [f"{not_the_scr}.", *formula.notes]
-    if weak:
+    if few:
         cautions.append(
             f"Only {len(book) * (1 - CAPITAL_LEVEL):.0f} scenarios lie beyond the 99.5% VaR. "
             "Raise the model's `scenarios` to 100,000 or more."
@@ -87,9 +82,9 @@ def describe(context: Context) -> Outcome:
         answer=(
             f"The standard formula's SCR for premium and reserve risk is "
             f"{context.money(formula.scr)}. With {families}, the 99.5% VaR less the mean is "
-            f"{context.money(capital, error)}, which is {share(abs(gap), error / formula.scr)} "
+            f"{context.money(estimated(required))}, which is {share(abs(gap))} "
             f"{'more' if gap > 0 else 'less'}. The formula holds three standard deviations; the "
-            f"model's 1-in-200 loss lies {capital / sd:.1f} of its own above the mean."
+            f"model's 1-in-200 loss lies {required.value / sd:.1f} of its own above the mean."
         ),
         results=results,
         tables=[

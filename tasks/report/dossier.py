@@ -21,7 +21,6 @@ class Dossier(Side):
 
     plan: Plan
     folder: Folder
-    profits: tuple[str, ...] = ()
 
     @property
     def risk_measure(self) -> str:
@@ -38,7 +37,7 @@ class Dossier(Side):
 
     @property
     def holds_profits(self) -> bool:
-        return bool(self.profits)
+        return bool(self.contents.scenarios.profits)
 
     def money(self, row: Result | None) -> str:
         figure = quantity(row)

@@ -13,6 +13,7 @@ from tasks.report.dossier import Dossier
 from tasks.report.figures import (
     counted,
     is_share,
+    joined,
     measure_words,
     quantity,
     sensitivity,
@@ -50,18 +51,22 @@ def baseline_section(dossier: Dossier, measured: Section) -> Section:
     mean, var, es = (dossier.money(dossier.total(BASELINE, m)) for m in ("mean", *_TAIL))
     note = dossier.amounts_note and f"The total and its parts are in {dossier.contents.unit}."
     subject = "the total" if book.total.lower() == "total" else f"the total, {book.total},"
+    said = [
+        f"Over {counted(book.rows, 'scenario')}, {subject} has a mean of {mean}. Its "
+        f"{dossier.level} VaR is {var}, and its ES at that level is {es}."
+    ]
+    if book.profits:
+        said.append(f"The drop holds {joined(book.profits)} as profits, so the sign is reversed.")
+    if book.clustered:
+        said.append(
+            "The scenarios come in groups that share their events, so they count for fewer "
+            "independent years."
+        )
     return measured.model_copy(
         update={
             "title": "The baseline",
             "question": "What does the model say before any stress?",
-            "answer": (
-                f"Over {counted(book.rows, 'scenario')}, {subject} has a mean of {mean}. Its "
-                f"{dossier.level} VaR is {var}, and its ES at that level is {es}."
-                + " The drop holds profits, so the total and its parts have their sign reversed."
-                * dossier.holds_profits
-                + " The scenarios come in groups that share their events, so they count for fewer "
-                "independent years." * book.clustered
-            ),
+            "answer": " ".join(said),
             "tables": (Table.of("Every variable", headers, rows, note),),
             "cautions": _thin_tail(dossier, BASELINE),
             "method": (
