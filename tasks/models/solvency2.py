@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING
 
 from data_contracts.models.solvency2 import Solvency2Spec
 from data_contracts.results import AMOUNT, Result
+from stresslib.capital.requirement import Basis, capital
+from stresslib.intervals import Estimate
 from tasks.findings import Chart, Outcome, Table
 from tasks.models import Built, Input, model
 from tasks.quantities import Quantity, estimated, share
 
 if TYPE_CHECKING:
-    from stresslib.capital.requirement import Basis, capital
-from stresslib.intervals import Estimate
-from tasks.analyses import Context
+    from tasks.analyses import Context
 
 # With fewer scenarios than this beyond the VaR, it moves by several per cent from seed to seed.
 _FEW_BEYOND = 100
