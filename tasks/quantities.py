@@ -67,8 +67,9 @@ class Quantity(Record):
     @property
     def rounded(self) -> float:
         """The number that is printed."""
-        value = self.value if self.printed is None else self.printed
-        return round((value or 0) * self._scale, self.decimals) / self._scale
+        value = (self.value if self.printed is None else self.printed) or 0.0
+        # A half goes away from zero, as it does in a spreadsheet.
+        return round(value * self._scale * (1 + 1e-15), self.decimals) / self._scale
 
     @property
     def flag(self) -> str:

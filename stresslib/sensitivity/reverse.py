@@ -12,7 +12,7 @@ from stresslib import influence
 from stresslib.arrays import Flags, Floats
 from stresslib.diagnostics import FEW_MOVERS, is_unsteady, spread_of_change
 from stresslib.errors import InvalidInput
-from stresslib.long_tails import LONG, tail_index
+from stresslib.long_tails import LONG_FOR_SD, tail_index
 from stresslib.solver import most_adverse
 from stresslib.solver.dual import pseudo_inverse
 from stresslib.stressed import Checked, Stressed
@@ -134,7 +134,7 @@ class _Comparison:
         """A worst case can lean on a column's tail even where the stress itself is gentle."""
         terms = worst.probabilities - self.book.probabilities
         terms *= centred
-        return tail_index(worst, terms) > LONG
+        return tail_index(worst, terms) > LONG_FOR_SD
 
     def _worst(self, values: Floats | Flags) -> tuple[Stressed, float]:
         """The worst case of ``values``, and the divergence that a unit more of its shift costs."""

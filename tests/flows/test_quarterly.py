@@ -85,7 +85,7 @@ def test_a_passing_fault_is_retried_and_the_run_shows_its_figures_and_its_breach
 
     shown = artifacts(client, flow_run)
     assert shown["progress"] == 100
-    assert "| baseline | 500.5 | 900" in shown["motor-2026q4-headlines"]
+    assert "| baseline | 501 ± 18 | 900" in shown["motor-2026q4-headlines"]
     assert f"{commit.run_id}, published" in shown["motor-2026q4-headlines"]
     assert r"\[a\](b) \| \<c\>.csv" in shown["motor-2026q4-validation"]
     assert "| passed |" in shown["motor-2026q4-validation"]

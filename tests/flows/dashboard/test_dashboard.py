@@ -78,7 +78,7 @@ def test_the_page_shows_the_lake_and_leads_to_its_reports(served, troubled, brow
     assert figures == ["motor", "2026Q4", "799", "62.6%", "1 breached", "EUR"]
     assert "±" in latest[2]
     assert latest[7].endswith((" s", " min"))
-    assert re.search(r"2026Q3\s+(399|400)\b", page.inner_text("#book-motor table"))
+    assert re.search(r"2026Q3\s+400\b", page.inner_text("#book-motor table"))
     assert {"2026Q3", "2026Q4", "Own funds"} <= set(page.locator("svg text").all_text_contents())
     for width in (1280, 360):
         page.set_viewport_size({"width": width, "height": 800})
