@@ -36,13 +36,14 @@ def perform(spec: AllocationSpec, context: Context) -> Outcome:
     capital = context.money(findings.capital_of(found[0]))
     data = pd.concat({one.method: one.table for one in found}, names=["method"]).reset_index()
     totals = findings.totals_table({findings.title(one): one for one in found})
+    subject = findings.subject(spec)
     # Euler's allocation alone has no gap, no θ and nothing to be compared with.
     plain = spec.methods == ("euler",) and not found[0].gap
     return Outcome(
-        question=f"How should the {findings.subject(spec)} of {len(lines):,} lines be shared among them?",
+        question=f"How should the {subject} of {len(lines):,} lines be shared among them?",
         answer=" ".join(
             [
-                f"The {findings.subject(spec)} to share is {capital}.",
+                f"The {subject} to share is {capital}.",
                 *(_sentence(context, one) for one in found),
             ]
         ),

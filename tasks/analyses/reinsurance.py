@@ -78,7 +78,8 @@ def perform(spec: ReinsuranceSpec, context: Context) -> Outcome:
         ],
         cautions=[text for one in found.values() for text in one.cautions],
         method=(
-            f"{findings.method_words(spec, what_if.before.values())} After the treaty, Euler's weights follow "
+            f"{findings.method_words(spec, what_if.before.values())} "
+            "After the treaty, Euler's weights follow "
             f"the net portfolio's tail, and a mechanism's are {held}. The treaty applies to the "
             "line's annual loss, and no premium is charged."
         ),
