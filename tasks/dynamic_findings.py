@@ -11,13 +11,24 @@ import numpy as np
 import pandas as pd
 
 from data_contracts.results import AMOUNT, Result
-from stresslib import ES, Probability, VaR, View
+from stresslib import ES, Probability, Scenarios, VaR, View
 from stresslib.charts.dynamic import telling_state
+from stresslib.correlation_errors import CorrelationEstimator
 from stresslib.dynamic import Paths, StressedProcess
 from tasks.analyses import Context
 from tasks.findings import Table
 from tasks.moves import told
-from tasks.quantities import Quantity, level_text, marked, movement, number, one_in, share
+from tasks.quantities import (
+    Quantity,
+    estimated,
+    level_text,
+    marked,
+    movement,
+    number,
+    one_in,
+    share,
+)
+from tasks.report.drivers import is_clear
 
 _MOST_SPELT_OUT = 3
 
@@ -220,7 +231,7 @@ def dynamics(context: Context, stressed: StressedProcess, found: Moments) -> Par
 
 
 def spill_over(
-    context: Context, stressed: StressedProcess, spill: pd.DataFrame, level: float
+    context: Context, stressed: StressedProcess, under: Scenarios, spill: pd.DataFrame, level: float
 ) -> Part:
     def change(line: str, measure: str) -> Quantity:
         row = spill.loc[line, measure]
@@ -239,13 +250,14 @@ def spill_over(
                     point="process",
                 )
             )
-        ranks = [None, None]
+        ranks: list[Quantity | None] = [None, None]
         if line != stressed.column:
-            row = spill.loc[line, "spearman"]
-            ranks = [round(row["baseline"], 3), round(row["stressed"], 3)]
-            for point, side in (("unstressed", "baseline"), ("", "stressed")):
+            pair = stressed.column, line
+            for at, (point, book) in enumerate((("unstressed", context.book), ("", under))):
+                found = CorrelationEstimator(book, pair, "spearman").estimate(*pair)
+                ranks[at] = estimated(found, places=3)
                 results.append(
-                    Result(stressed.column, "spearman", row[side], other_variable=line, point=point)
+                    Result.of(pair[0], "spearman", found, other_variable=line, point=point)
                 )
         measures = ("claims", "mean", "value_at_risk", "expected_shortfall")
         rows.append((line, *(change(line, measure) for measure in measures), *ranks))
@@ -258,11 +270,14 @@ def spill_over(
         return Part([f"The expected number of claims {moved}."], results, [])
     others.sort(key=lambda line: -abs(change(line, "expected_shortfall").value or 0))
     tail = level_text(level)
-    sentences = [
-        f'On "{line}" the mean moves by {change(line, "mean")} and the {tail} ES by '
-        f"{change(line, 'expected_shortfall')}."
-        for line in others[:_MOST_SPELT_OUT]
-    ]
+    sentences = []
+    for line in others[:_MOST_SPELT_OUT]:
+        shortfall = change(line, "expected_shortfall")
+        # Its error comes from ten sections of the paths.
+        size = shortfall if is_clear(shortfall, len(others), 10) else "no more than sampling error"
+        sentences.append(
+            f'On "{line}" the mean moves by {change(line, "mean")} and the {tail} ES by {size}.'
+        )
     table = Table.of(
         "The spill-over: changes at the horizon",
         (

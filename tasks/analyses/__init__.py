@@ -104,10 +104,11 @@ def money(plan: Plan, figure: Quantity) -> str:
     unit, size = plan.unit, abs(figure.rounded)
     if figure.value is None:
         return str(figure)
-    if unit is None and size >= MILLION:
-        unit, figure = "million", figure.divided(6)
-    elif unit == "thousands" and size >= 1000:
-        unit, figure = "million", figure.divided(3)
+    text = str(figure)
+    if (unit is None and size >= MILLION) or (unit == "thousands" and size >= 1000):
+        unit, text = "million", str(figure.divided(6 if unit is None else 3))
+        # Some would read 12.000 million as twelve thousand million.
+        text = text.rstrip("0").rstrip(".") if "." in text and "e" not in text else text
     elif unit in ("thousands", "millions", "billions"):
         unit = unit[:-1]
-    return " ".join(word for word in (plan.currency, str(figure), unit) if word) + figure.warning
+    return " ".join(word for word in (plan.currency, text, unit) if word) + figure.warning

@@ -49,7 +49,7 @@ def perform(spec: DynamicStressSpec, context: Context) -> Outcome:
     parts = [
         findings.views(context, stressed, paths),
         findings.dynamics(context, stressed, moments),
-        findings.spill_over(context, stressed, spill, level),
+        findings.spill_over(context, stressed, under, spill, level),
     ]
     asked = [view.describe() for view in stressed.views]
     listed = asked[0] if len(asked) == 1 else f"{', '.join(asked[:-1])} and {asked[-1]}"
