@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from data_contracts.checks.rounding import Balance
-from data_contracts.headers import LOSS_WORDS, has_word, words
+from data_contracts.headers import LOSS_WORDS, has_word, says_loss, words
 from stresslib.arrays import Floats
 
 Load = Callable[[str], Floats]
@@ -30,8 +30,9 @@ _RESULT_WORD = re.compile(
     r"results?|\w*ergebnis|\w*resultats?|resultaat|resultados?|risultato|wynik"
 )
 _INCOME_WORD = re.compile(
-    r"premiums?|income|revenues?|\w*pramien?|\w*beitrage?|primes?|primas?|premi"
+    r"premiums?|income|revenues?|\w*pramien?|\w*beitrage?|primes?|primas?|premi|[gn][ew]p"
 )
+_COST_WORD = re.compile(r"expenses?|commissions?|tax(es)?|\w*kosten|frais|gastos|spese")
 
 
 def says_profit(header: str) -> bool:
@@ -52,6 +53,17 @@ def says_result(header: str) -> bool:
 def says_income(header: str) -> bool:
     """Whether the header is that of premiums or the like, and of no risk or loss on them."""
     return has_word(header, _INCOME_WORD) and not {"risk", *LOSS_WORDS} & set(words(header))
+
+
+def says_cost(header: str) -> bool:
+    """Whether the header is that of claims, expenses or the like, which come off a result."""
+    return (says_loss(header) or has_word(header, _COST_WORD)) and not says_profit(header)
+
+
+def takes_both_signs(values: Floats) -> bool:
+    """Whether each sign is too common to be a few recoveries or corrections."""
+    rarer = min(np.count_nonzero(values < 0), np.count_nonzero(values > 0))
+    return bool(rarer >= max(2, len(values) / 100))
 
 
 def has_long_low_tail(values: Floats) -> bool:

@@ -13,10 +13,12 @@ from data_contracts.layouts import Suggestion
 from data_contracts.signs import (
     Load,
     has_long_low_tail,
+    says_cost,
     says_income,
     says_profit,
     says_result,
     signed_sum,
+    takes_both_signs,
 )
 from data_contracts.sums import find_sums, is_headed_total
 from stresslib.arrays import Floats
@@ -73,14 +75,25 @@ def suggest_total(amounts: Amounts) -> list[Suggestion]:
     if any(name in candidates for name in rivals):
         return [_which_total([total, *rivals])]
     also = f". CHECK: it could also be {listing(rivals, 5)}" if rivals else ""
-    lines = [Suggestion("total", amounts.headers[total], f"the amount that is stressed{also}")]
     signed = None
     if not parts and total in sound:
         signed = signed_sum(load, total, [n for n in names if n in sound and n != total])
         # Claims are premium less profit, which makes neither a part of them.
         if signed and (len(signed[0]) < 2 or any(map(_is_outcome, signed[0])) or not signed[1]):
             signed = None
+        if signed and says_cost(total) and any(map(says_income, {*signed[0]} - {*signed[1]})):
+            # Income adds to no loss, so another column is the balance of this sum.
+            account = [name for name in names if name in (total, *signed[0])]
+            rest = [name for name in account if not says_income(name) and not says_cost(name)]
+            if spec.total == total:
+                signed = None
+            elif len(rest) == 1:
+                total = rest[0]
+                signed = signed_sum(load, total, [name for name in account if name != total])
+            else:
+                return [_which_total(account)]
         parts = signed[0] if signed else []
+    lines = [Suggestion("total", amounts.headers[total], f"the amount that is stressed{also}")]
     if parts:
         why = "these add up to it in every row; other numbers are risk factors"
         lines.append(Suggestion("parts", parts, why))
@@ -98,6 +111,8 @@ def _is_outcome(name: str) -> bool:
 
 def _is_income(name: str, parts: Sequence[str], load: Load) -> bool:
     if "premium" in folded(name) and not says_loss(name):
+        return True
+    if says_income(name) and any(map(says_cost, parts)):
         return True
     return any(map(_is_outcome, parts)) and (says_income(name) or not np.ptp(load(name)) > 0)
 
@@ -166,23 +181,27 @@ def _rivals(
 
 
 def _profits(total: str, parts: list[str], less: list[str], amounts: Amounts) -> list[Suggestion]:
-    """For a total that is some of its parts less the others."""
-    if not says_result(total) and amounts.spec.sign == "loss":
-        why = "CHECK: the total is the other parts less these, so large is good in them"
-        return [
-            Suggestion("profits", less, why),
-            *([_LESS_MEAN] if any(map(says_income, less)) else []),
-        ]
-    with_total = [total, *(name for name in parts if name not in less)]
+    """For a total that is some of its parts less the others. The sum holds with either sign."""
+    added = [name for name in parts if name not in less]
+    as_profit = [total, *added]
+    is_result = says_result(total) or any(map(says_income, parts))
     if "sign" in amounts.spec.model_fields_set:
-        chosen = with_total if amounts.spec.sign == "profit" else less
-        return [Suggestion("profits", chosen, "large is good in these"), _LESS_MEAN]
-    ask = (
-        f'is large good in "{total}"? It looks like a result, and its parts add up only with '
-        f"mixed signs. If so, write [{listing(with_total, len(parts) + 1)}]. If large is bad, "
-        f"write [{listing(less, len(parts))}]"
-    )
-    return [Suggestion("profits", None, ask, assumed=with_total), _LESS_MEAN]
+        is_profit = amounts.spec.sign == "profit"
+        line = Suggestion("profits", as_profit if is_profit else less, "large is good in these")
+        return [line, _LESS_MEAN] if is_result or is_profit else [line]
+    lean = _goodness(as_profit) - _goodness(less)
+    if_good = f"If large is good, write [{listing(as_profit, len(as_profit))}]"
+    if_bad = f"If large is bad, write [{listing(less, len(less))}]"
+    hint = f" The headers suggest a {'profit' if lean > 0 else 'loss'}." if lean else ""
+    answers = [if_good, if_bad] if lean > 0 else [if_bad, if_good]
+    ask = f'is large good in "{total}"? Its parts add up only with mixed signs.{hint} '
+    line = Suggestion("profits", None, ask + ". ".join(answers), as_profit if lean > 0 else less)
+    return [line, _LESS_MEAN] if is_result or lean >= 0 else [line]
+
+
+def _goodness(names: Sequence[str]) -> int:
+    """How many more of the headers say that large is good than that it is bad."""
+    return sum((says_income(name) or says_result(name)) - says_cost(name) for name in names)
 
 
 def _sign(header: str, values: Floats) -> list[Suggestion]:
@@ -203,6 +222,8 @@ def _sign(header: str, values: Floats) -> list[Suggestion]:
         return [Suggestion("sign", "loss", why)]
     elif low_tail:
         why = "its long tail is at the low end"
+    elif takes_both_signs(finite) and not says_loss(header):
+        why = "its header does not say which sign is the loss"
     elif len(finite) >= _FEWEST_FOR_A_MEAN and np.quantile(finite, 0.7) < 0 < finite.max():
         why = "CHECK: most years are gains. If the total is the year's result, write false"
         return [Suggestion("capital.less_mean", True, why)]
