@@ -72,11 +72,12 @@ class _Margins:
 
     def _label(self, row: int) -> str | None:
         """The word that marks a row as a total or a statistic."""
-        leads = True
+        leads, keyed = True, False
         for probe, cell in self._filled(row):
-            if probe.marks_summary(cell, leads=leads):
+            if probe.marks_summary(cell, leads=leads, keyed=keyed):
                 return cell
             leads &= probe.name in self._block.index_columns
+            keyed |= not leads and probe.is_key(row)
         return None
 
     def _remark(self, row: int) -> str | None:
@@ -101,7 +102,9 @@ class _Margins:
         marks = [cell for cell in cells if not DASHES.fullmatch(cell)]
         words = [cell for cell in marks if not units.is_unit(cell)]
         # Beside a unit of money over numbers there may be other words, such as "id" or "count".
-        has_money = any(probe.holds_values and units.money_unit(cell) for probe, cell in filled)
+        has_money = any(probe.holds_values and units.names_money(cell) for probe, cell in filled)
+        if not row and self._is_in_thousands():
+            return "000"
         if row or not cells or any(map(is_value, words)) or (words and not has_money):
             return None
         if marks or any(len(cell) > 1 for cell in cells) or self._label(row):
@@ -116,6 +119,18 @@ class _Margins:
             "a row of units. Remove the row, or set footer_rows: 0 in the plan if it is data."
         )
 
+    def _is_in_thousands(self) -> bool:
+        """Whether the first row is all "000", in columns that pad no number with zeros."""
+        filled = self._filled(0)
+        if not filled or any(cell not in ("0", "000") for _, cell in filled):
+            return False
+        head = range(min(self._block.rows, WINDOW))
+        columns = (self._block.cells(p.name, written=True).strings(head) for p, _ in filled)
+        return all(
+            first == "000" and not any(re.match(r"0\d", cell) for cell in rest)
+            for first, *rest in columns
+        )
+
     def _out_of_sequence(self, row: int) -> str | None:
         """A word, or a level such as 0.995, where the first column should go on counting."""
         cell = self._probes[0].cell(row)
@@ -125,6 +140,8 @@ class _Margins:
         return cell if odd and self._probes[0].counts_rows else None
 
     def has_numbers(self, row: int) -> bool:
+        if not row and self._is_in_thousands():
+            return False
         cells = (cell for _, cell in self._filled(row))
         return any(is_value(c) and not DASHES.fullmatch(c) and not units.is_unit(c) for c in cells)
 

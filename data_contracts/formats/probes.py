@@ -37,6 +37,7 @@ _SUMMARY = re.compile(_EXACT, re.IGNORECASE)
 # Among numbers, any cell with one of the words in it does.
 _ANYWHERE = rf"(?:^|[\s*(_-])(?:{_TOTALS}|{_STATISTICS}|{_RISK})(?:$|[\s\d*:.(_@-])"
 SUMMARY_AMONG_NUMBERS = re.compile(_ANYWHERE, re.IGNORECASE)
+_RISK_LABEL = re.compile(rf"(?:[\d.,%]+(?:th)? ?)?(?:{_RISK})[\s\d.,%()@:]*", re.IGNORECASE)
 TOTAL_OR_MEAN = re.compile(rf"(?:{_TOTALS}|{_MEANS})[\s:.]*", re.IGNORECASE)
 DASHES = re.compile(r"[-–—=_]+")
 
@@ -98,18 +99,31 @@ class Probe:
         pattern = _ANYWHERE if self.holds_values else rf"^\s*(?:{_TOTALS})[\s:]*$"
         return self.rows_like(pattern + (rf"|^\s*{DASHES.pattern}\s*$" * self.counts_rows))
 
-    def marks_summary(self, cell: str, *, leads: bool) -> bool:
-        """Whether ``cell`` labels a summary. It ``leads`` if nothing stands to its left."""
+    def is_key(self, row: int) -> bool:
+        """Whether the cell is an id, a date or a name like those around it, and no amount."""
+        cell = self.cell(row)
+        if not cell or (self.counts_rows and cell.isdigit()):
+            return bool(cell)
+        beside = [self.cell(at) for at in (row - 1, row + 1) if 0 <= at < self._block.rows]
+        return kind_of([cell]) != "number" or (cell.isdigit() and cell in beside)
+
+    def marks_summary(self, cell: str, *, leads: bool, keyed: bool) -> bool:
+        """Whether ``cell`` labels a summary.
+
+        It ``leads`` if nothing stands to its left, and is ``keyed`` if the row has an id there.
+        """
         if not self.is_text or not cell or stands_for_missing(cell):
             return False
         if not self.holds_values:
             return bool(_SUMMARY.fullmatch(cell)) and (
-                self.holds_ids or (leads and self._occurs_once(cell))
+                self.holds_ids or ((leads or not keyed) and self._occurs_once(cell))
             )
         if is_value(cell) or DASHES.fullmatch(cell):  # a percentile's level or a rule, among ids
             return leads and bool("%" in cell or DASHES.fullmatch(cell)) and self.counts_rows
         if not any(c for c in self._sample if c != cell) and not leads:
-            return False  # a remark in a column that is otherwise empty
+            # A column that is otherwise empty holds remarks, such as "max loss year", and labels.
+            is_label = _SUMMARY.fullmatch(cell) or _RISK_LABEL.fullmatch(cell)
+            return bool(is_label) and not keyed
         return bool(SUMMARY_AMONG_NUMBERS.search(cell))
 
     def _occurs_once(self, cell: str) -> bool:

@@ -149,6 +149,11 @@ class Table:
             self._kinds[column] = next(kind for kind in order if kind in kinds)
         return self._kinds[column]
 
+    def has_text(self, column: str) -> bool:
+        """Whether the column is held as text, so that reading it as numbers could be refused."""
+        column = self._column(column)
+        return any(column in block.positions and block.is_text(column) for block in self._blocks)
+
     def numbers(self, column: str, *, shared: bool = False) -> NDArray[np.float64]:
         """The column's values. A blank is NaN; any other cell that is no number is refused.
 

@@ -11,10 +11,13 @@ _CODES = (
     "IDR|IQD|IRR|JMD|JOD|KES|KWD|KYD|KZT|LBP|LKR|MAD|MDL|MKD|MNT|MOP|MUR|MYR|MZN|NAD|NGN|NPR|OMR|"
     "PAB|PEN|PGK|PHP|PKR|PYG|QAR|RSD|RUB|RWF|THB|TND|TTD|TWD|TZS|UAH|UGX|UYU|UZS|VND|XAF|XCD|XOF|ZMW"
 )
-_MONEY = rf"{CURRENCY}|{_CODES}|(?i:euros?|dollars?|pounds?|francs?|franken|kron[eo]r|rand|yen)"
+_NAMES = r"euros?|dollars?|pounds?|rupees?|rs\.?|francs?|franken|kron[eo]r|rand|yen"
+_MONEY = rf"{CURRENCY}|{_CODES}|(?i:{_NAMES})"
 _THOUSANDS = r"thousands?|tausend|tsd|tys|milliers?|miles|migliaia|duizend"
 _SCALES = {
     10**3: _THOUSANDS + r"|['’`]?000['’]?s?|1[.,' ]?000",
+    10**5: r"lakhs?|lacs?",
+    10**7: r"crores?",
     10**6: r"millions?|millionen|millones|milioni|miljoen|mio|mill?|mln|mn|mm",
     10**9: r"billions?|milliarden|milliards?|miliardi|mrd|mld|bn",
 }
@@ -45,6 +48,14 @@ def money_unit(cell: str) -> tuple[str, int] | None:
         return None
     scales = (scale for scale, words in _SCALES.items() if re.fullmatch(words, word))
     return found["money"] or "", next(scales, _LETTERS.get(word[-1:], 1))
+
+
+def names_money(cell: str) -> bool:
+    """Whether a cell is a unit of money, even if its scale is a word that is not known."""
+    word = r"[^\W\d]{1,12}\.?"
+    return bool(
+        money_unit(cell) or re.fullmatch(rf"(?:{CURRENCY}) {word}|{word} (?:{CURRENCY})", cell)
+    )
 
 
 def is_unit(cell: str) -> bool:
