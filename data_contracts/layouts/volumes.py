@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
@@ -14,7 +15,7 @@ from data_contracts.checks.rules import Between, Finite, Rule
 from data_contracts.errors import DropRefused
 from data_contracts.evidence import Evidence
 from data_contracts.formats import Table
-from data_contracts.headers import folded, readable_labels, required_role_column, role_column
+from data_contracts.headers import folded, readable_labels, required_role_column, role_column, words
 from data_contracts.keys import Labels, joint_codes
 from data_contracts.layouts import Layout, Strength, Suggestion, Support
 from data_contracts.pooling import labels_of, pooling_cautions, suggest_where
@@ -34,6 +35,9 @@ ROLES = {
     "future_new": ("future new", "fp future"),
 }
 _SEGMENTS, _LINES = "segments", "lines_of_business"
+_SAYS_LINES = re.compile(
+    r"\b(sii|s2)?(lo ?bs?|lines?)(id|no|nr|code)?\b|of ?business|geschaftsbereich|ligne|linea"
+)
 _MOST_FAULTS = 10
 _NOT_NEGATIVE = "Correct the sign, or write 0 where reinsurance recoverables exceed the provision."
 
@@ -121,7 +125,12 @@ def _numbering(table: Table, spec: DropSpec, column: str) -> tuple[str | None, b
     """
     labels = table.labels(column).tolist()
     numbers = [number for number in map(_number, labels) if number is not None]
-    if spec.numbering is not None or not numbers or "segment" in folded(column):
+    says_lines = bool(_SAYS_LINES.search(" ".join(words(column))))
+    if (
+        spec.numbering is not None
+        or not numbers
+        or ("segment" in folded(column) and not says_lines)
+    ):
         return spec.numbering or _SEGMENTS, True
     if max(numbers) > 12:
         return _LINES, True
@@ -134,7 +143,8 @@ def _numbering(table: Table, spec: DropSpec, column: str) -> tuple[str | None, b
                 if all(_segment(numbering, a) == _segment(numbering, b) for a, b in pairs):
                     return numbering, True
     # Lines 1 to 3 are health business, and a column with names in it is no extract of a template.
-    return (_SEGMENTS if min(numbers) < 4 or len(numbers) < len(labels) else None), False
+    may_be_lines = says_lines and min(numbers) >= 4 and len(numbers) == len(labels)
+    return (None if may_be_lines else _SEGMENTS), False
 
 
 def _which_numbering(table: Table, column: str) -> str:

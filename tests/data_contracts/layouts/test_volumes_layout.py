@@ -73,7 +73,7 @@ LINES = {4: "motor_liability", 5: "other_motor", 7: "fire_property", 8: "general
 REINSURED = {16: "motor_liability", 24: "miscellaneous", 26: "np_casualty", 28: "np_property"}
 
 
-@pytest.mark.parametrize("header", ["LoB", "Line of business", "Geschäftsbereich"])
+@pytest.mark.parametrize("header", ["LoB", "Line of business", "Geschäftsbereich", "LoB segment"])
 def test_numbers_that_may_be_lines_of_business_are_asked_about(read, header):
     text, columns = by_code(header, LINES), {"segment": header}
     with pytest.raises(DropRefused, match="line 4 is motor_liability, but segment 4 is fire_prop"):
@@ -92,6 +92,11 @@ def test_numbers_that_settle_their_own_meaning(read):
     assert "were read as segments" in read(by_code("LoB", [1, 4])).cautions[0]
     with pytest.raises(DropRefused, match="line 2.*line of business 2 is health"):
         read(by_code("LoB", [2, 16]))
+
+
+def test_numbers_under_another_header_are_segments_with_a_warning(read):
+    drop = read(by_code("Class", LINES), columns={"segment": "Class"})
+    assert drop["segment"][0] == "fire_property" and "were read as segments" in drop.cautions[0]
 
 
 def test_a_fault_is_named_by_the_files_own_header(read):
