@@ -20,6 +20,10 @@ MAX_PLAN_BYTES = 2**20
 MAX_PLAN_DEPTH = 20
 MAX_PLAN_VALUES = 100_000
 MAX_ANALYSES = 500
+#: The most that a list under each of these keys may hold, whichever analysis it belongs to.
+MAX_LIST_LENGTHS = {"levels": 50, "radii": 50, "budgets": 100, "states": 100, "m": 20}
+# A shorter list is soon built, and the plan's own check then gives its exact limit.
+_SLOW_TO_BUILD = 500
 
 Keys: TypeAlias = tuple[str | int, ...]
 
@@ -114,10 +118,13 @@ class Document:
         # For each collection that is open, whether it is a mapping, and its keys and values so far.
         are_mappings: list[bool] = []
         items: list[int] = []
+        # The key that each stands under, and the one last read.
+        keys: list[str | None] = []
+        key = None
         for event in events:
             kind = type(event).__name__
             if kind in ("MappingEndEvent", "SequenceEndEvent"):
-                del are_mappings[-1], items[-1]
+                del are_mappings[-1], items[-1], keys[-1]
             if kind not in ("ScalarEvent", "AliasEvent", "MappingStartEvent", "SequenceStartEvent"):
                 continue
             is_key = bool(items) and are_mappings[-1] and items[-1] % 2 == 0
@@ -129,12 +136,19 @@ class Document:
             if kind.endswith("StartEvent"):
                 are_mappings.append(kind == "MappingStartEvent")
                 items.append(0)
+                keys.append(key)
+            key = getattr(event, "value", None) if is_key else None
             if len(items) > MAX_PLAN_DEPTH:
                 raise self.fault(event.start_mark.line + 1, _TOO_DEEP)
             if values > MAX_PLAN_VALUES:
                 raise self.fault(event.start_mark.line + 1, _TOO_LARGE)
             if section == "analyses" and len(items) == 2 and items[1] > 2 * MAX_ANALYSES:
                 raise self.fault(event.start_mark.line + 1, _TOO_MANY)
+            is_long = bool(items) and not are_mappings[-1] and items[-1] > _SLOW_TO_BUILD
+            if is_long and section in ("levels", "analyses") and keys[-1] in MAX_LIST_LENGTHS:
+                most = MAX_LIST_LENGTHS[str(keys[-1])]
+                problem = f"`{keys[-1]}` may hold {most} values at most. Shorten the list"
+                raise self.fault(event.start_mark.line + 1, problem)
 
     def _plain(self, node: Any, keys: Keys) -> Any:
         line = self.lines.setdefault(keys, node.start_mark.line + 1)

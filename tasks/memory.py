@@ -26,6 +26,8 @@ _ADDRESSES_TO_COME = 2**29
 # Smaller counts fit wherever the product starts at all, and are not worth a trial of the model.
 _FEW = 1_000_000
 _TRIAL = 100
+# Stresses take several times what measuring does, and libraries load after the check.
+_SHARE_ADVISED = 0.25
 _CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
@@ -48,12 +50,22 @@ def require(key: str, count: int, bytes_each: float) -> None:
         raise BadPlan(
             f"`{key}` is {count:,}, which needs at least {size(count * bytes_each)} of memory, but "
             f"only {size(left)} can be had here. Lower it to about "
-            f"{int(float(f'{left / bytes_each / 2:.1g}')):,}, or run on a larger machine."
+            f"{_advised(left / bytes_each):,}, or run on a larger machine."
         )
+
+
+def _advised(most: float) -> int:
+    """A round count that leaves room for the analyses, where ``most`` would only just be held."""
+    count = max(int(most * _SHARE_ADVISED), 1)
+    unit: int = 10 ** (len(str(count)) - 1)
+    return count // unit * unit
 
 
 def check_scenarios(plan: Plan) -> None:
     """Refuse more scenarios than can be measured, however few their columns."""
+    # What a model can hold is known only with its columns, and advice before that would not last.
+    if plan.model is not None:
+        return
     of_events = plan.drop is not None and plan.drop.layout in ("events", "ord")
     for key, count in _scenario_counts(plan).items():
         require(key, count, 8 * (_WORKING_ARRAYS_OF_EVENTS if of_events else _WORKING_ARRAYS))

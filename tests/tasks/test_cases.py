@@ -1,5 +1,6 @@
 """The small cases in ../shared, through the commands. Expected values are their READMEs'."""
 
+import re
 import runpy
 from pathlib import Path
 
@@ -134,7 +135,7 @@ VIEW = "{measure: mean, column: " + " + ".join(["a"] * 251) + ", by: 1}"
         ),
         ("title: " + "[" * 30 + "]" * 30, "line 2: a plan may be nested 20 deep"),
         ("title: " + "[" * 5000 + "]" * 5000, "line 2: a plan may be nested 20 deep"),
-        ("levels: [" + "1," * 100_001 + "]", "100,000 values at most"),
+        ("title: [" + "1," * 100_001 + "]", "100,000 values at most"),
         ("analyses:\n" + "".join(f"  a{n}: {{kind: x}}\n" for n in range(501)), "500 at most"),
     ],
     ids=["expression", "deep", "deeper", "values", "analyses"],
@@ -163,6 +164,21 @@ def test_a_count_that_memory_cannot_hold_is_refused_by_its_key(stresslib, monkey
     Path("plan.yaml").write_text(f"book: b\n{plan}\n")
     status, said = stresslib("preview", "plan.yaml")
     assert status == 2 and f"`{key}` is 50,000,000" in said and "Stressing" not in said
+
+
+def test_the_count_that_is_advised_is_not_refused_in_turn(stresslib, monkeypatch):
+    # Loading the model takes some of the room that there was at the start.
+    monkeypatch.setattr(memory, "room", lambda: 2**26 if Path("built").exists() else 2**31)
+    check = memory.check_model
+    monkeypatch.setattr(
+        memory, "check_model", lambda *given: (Path("built").touch(), check(*given))
+    )
+    plan = "book: b\nmodel: {{kind: reinsurance_example, scenarios: {}}}\nanalyses: {{}}\n"
+    Path("plan.yaml").write_text(plan.format(50_000_000))
+    advised = re.search(r"about ([\d,]+\d)", stresslib("preview", "plan.yaml")[1])[1]
+    assert int(advised.replace(",", "")) < 1_000_000
+    Path("plan.yaml").write_text(plan.format(advised.replace(",", "")))
+    assert stresslib("preview", "plan.yaml")[0] == 0
 
 
 def test_running_out_of_memory_later_names_the_key_too(stresslib, monkeypatch):
