@@ -5,13 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from data_contracts.arranged import Arranged
+from data_contracts.draft_text import as_yaml
 from data_contracts.errors import DropRefused
-from data_contracts.evidence import Evidence, Key
+from data_contracts.evidence import Evidence, Key, Rates
 from data_contracts.formats import Table
 from data_contracts.headers import PLACES, YEAR, Survey, folded, readable_labels
 from data_contracts.keys import Labels, codes_of, joint_codes
-from data_contracts.layouts import Layout, Strength, weighed
-from data_contracts.weighting import is_cumulative
+from data_contracts.layouts import Layout, Strength, Suggestion, weighed
+from data_contracts.weighting import is_cumulative, is_hinted
 from stresslib.errors import listing
 
 _MOST_COLUMNS = 20
@@ -31,6 +32,20 @@ def refuse_event_loss_table(evidence: Evidence) -> None:
         )
 
 
+def rate_question(rates: Rates, key: str, otherwise: str) -> Suggestion:
+    """Ask whether a column gives annual rates. If not, it goes under ``key``."""
+    ask = (
+        f'is "{rates.column}" {otherwise}? Then write [{as_yaml(rates.column)}]. If it says how '
+        "often each row happens, this is an event loss table, which is not read: export the "
+        "model's year loss table instead"
+    )
+    if key == "factors" and is_hinted(rates.column):
+        ask += (
+            f". If it weights simulated years, replace this line by `probability: {rates.column}`"
+        )
+    return Suggestion(key, None, ask, assumed=[rates.column])
+
+
 def layout_cautions(evidence: Evidence, layout: Layout, drop: Arranged) -> list[str]:
     """What the file says against the layout that the plan reads it in, then the drop's own."""
     name, cautions, others = evidence.table.name, [], list(drop.cautions)
@@ -46,11 +61,11 @@ def layout_cautions(evidence: Evidence, layout: Layout, drop: Arranged) -> list[
                 f'"{support.column}" under `ignore`.'
             )
             break
-    if layout.name == "scenarios" and (rates := evidence.rates) is not None:
+    if layout.name not in ("ord", "volumes") and (rates := evidence.rates) is not None:
         cautions.append(
             f'{name}, column "{rates.column}" may give the annual rate of each row. Then this is '
-            "an event loss table, whose rows are not simulated years, and the figures are wrong. "
-            "If it is a risk factor, list it under `factors` or `ignore`."
+            "an event loss table, whose rows are not years or claims, and the figures are wrong. "
+            f"If it is no such rate, list it under {'`factors` or ' * (not layout.model)}`ignore`."
         )
     is_pooled = layout.name == "events" or (layout.name == "scenarios" and drop.scenario is None)
     if is_pooled and (steps := evidence.steps) is not None:

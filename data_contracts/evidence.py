@@ -9,9 +9,11 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
 from data_contracts.errors import DropRefused
 from data_contracts.formats import Table
+from data_contracts.formats.dates import reading
 from data_contracts.headers import (
     EVENT,
     PROBABILITY,
@@ -26,6 +28,7 @@ from data_contracts.headers import (
     words,
 )
 from data_contracts.keys import codes_of, is_whole, joint_codes
+from data_contracts.periods import period_starts
 from stresslib.arrays import Floats, Indices
 
 if TYPE_CHECKING:
@@ -53,7 +56,13 @@ _OTHER_RATE = re.compile(
     r"growth|unemployment|mortality|premium|zins\w*"
 )
 _BESIDE_A_RATE = re.compile(r"(std|sd|stdev|sdev)\w*|exp|expvalue|\w*exposure\w*|perspvalue")
-_CHANCE = re.compile(r"prob|wahrsch|returnperiod|wiederkehr|^rp$")
+_CHANCE = re.compile(r"prob|wahrsch|returnper|recurrence|wiederkehr|^(rp|ari)(years|yrs)?$")
+_OF_A_RATE = re.compile(
+    rf"{_RATE.pattern}|prob\w*|\w*wahrsch\w*|return\w*|period|recurrence|interval|wiederkehr\w*|"
+    r"rp|ari|annual\w*|event|occurrence|mean|of|per|years?"
+)
+_FEWEST_YEARS = 100
+_FEWEST_CLAIMS = 30
 _EDGE = 8
 _MOST_OF_A_KIND = 20
 _MOST_STEPS = 2000
@@ -158,9 +167,15 @@ class Evidence:
         """The column whose header says that it numbers simulations."""
         names = [name for name in self._open if folded(name) in (*SIMULATION, *_PATH)]
         names += [n for n in self._headed(_SIMULATED) if has_word(n, _YEAR) or has_word(n, _PERIOD)]
-        keys = filter(None, map(self._key, names))
+        keys = (key for key in map(self._key, names) if key and not self._names_causes(key))
         # A few runs, each of many rows, are batches or versions.
         return next((k for k in keys if folded(k.column) not in _PATH or len(k.labels) > 9), None)
+
+    def _names_causes(self, key: Key) -> bool:
+        """Whether these "scenarios" are a few words, such as Fire and Theft, beside past dates."""
+        are_few = key.repeats and len(key.labels) <= _MOST_OF_A_KIND
+        are_words = are_few and not any(re.search(r"\d", str(label)) for label in key.labels)
+        return are_words and any(each.by_header and each.is_past for each in self.datings)
 
     @cached_property
     def period(self) -> Key | None:
@@ -172,6 +187,7 @@ class Evidence:
             values = self._whole(name)
             is_past = values is not None and Dating(name, values, True).is_past
             is_month = values is not None and values.min() > 190_000
+            is_past |= values is None and (x := self._periods(name, True)) is not None and x.is_past
             if self.table.kind(name) != "date" and not is_past and not is_month:
                 is_plain = len(words(name)) == 1 or folded(name).startswith(("year", "period"))
                 if key := self._key(name, by_header=is_plain):
@@ -223,22 +239,43 @@ class Evidence:
                 days = self.table.dates(name).astype("datetime64[D]")
             except DropRefused:
                 # Dates that cannot be read are dates all the same, and reading them will say why.
-                key = self._key(name)
-                return Dating(name, 2000 + key.codes**0.5 % 9, True) if key else None
+                days = self._rough_days(name)
             years = np.where(np.isnat(days), np.nan, 1970 + days.astype(float) / 365.25)
             # One date on every row is when a model was run, not when losses happened.
-            return Dating(name, years, True) if len(np.unique(days)) > 2 else None
+            return Dating(name, years, True) if _vary(years) else None
+        if self.table.kind(name) == "text":
+            return self._periods(name, True)
         whole = None if says_loss(name) and not by_header else self._whole(name)
         if whole is None or (low := whole.min()) == (high := whole.max()):
             return None
         values = self.table.numbers(name, shared=True)
         if low > 1800 and high < 2200:
             return Dating(name, values, by_header)
+        if low > 190_000 and high < 210_000:
+            return self._periods(name, by_header or has_word(name, _STEP))
+        # Simulated years are counted from 1, so these may be a listing's, without their century.
+        is_recent = low >= 5 and high <= date.today().year % 100 and len(whole) >= _FEWEST_CLAIMS
+        if is_recent and has_word(name, _YEAR):
+            return Dating(name, 2000 + values, False)
         if has_word(name, _DATE) and low > 18_000_000 and high < 22_000_000:
             return Dating(name, values / 10_000, True)
         if has_word(name, _DATE) and low > 10_000 and high < 80_000:
             return Dating(name, 1900 + values / 365.25, True)
         return None
+
+    def _periods(self, name: str, by_header: bool) -> Dating | None:
+        labels = readable_labels(self.table, name)
+        starts = None if labels is None else period_starts(labels)
+        return Dating(name, starts, by_header) if starts is not None and _vary(starts) else None
+
+    def _rough_days(self, name: str) -> NDArray[np.datetime64]:
+        """Each cell's date, with NaT where it is none, in the order that suits more of them."""
+        if (labels := readable_labels(self.table, name)) is None:
+            return np.full(self.table.rows, "NaT", "datetime64[D]")
+        codes, cells = codes_of(labels)
+        found = (reading(str(cell)) for cell in cells)
+        days = np.array([each.dates if each else (None, None) for each in found], "datetime64[D]")
+        return np.asarray(days[codes, np.isnat(days).sum(axis=0).argmin()])
 
     @cached_property
     def steps(self) -> Key | None:
@@ -280,36 +317,75 @@ class Evidence:
     def rates(self) -> Rates | None:
         """The column of annual rates, in a table that has no years for its events to fall in."""
         years = self.period if self.period and self.period.by_header else None
-        if (years and years.repeats) or self.claim or any(x.by_header for x in self.datings):
+        if (years and years.repeats) or self.claim:
             return None
-        for name in self._headed(_RATE):
-            if has_word(name, _OTHER_RATE) or (values := self._positive(name)) is None:
+        # A catalogue may date its events, as a listing dates its claims.
+        is_dated = any(each.by_header for each in self.datings)
+        if self.spec.layout == "events" and (is_dated or self._repeats(self.spec.scenario)):
+            return None
+        is_of_events = bool(self.event) and years is None
+        for name in self._rivals_of_factors(self._headed(_RATE), is_of_events):
+            if (values := self._positive(name)) is None:
                 continue
             beside = [x for x in self.table.columns if _BESIDE_A_RATE.fullmatch(folded(x))]
             # The rates of events span orders of magnitude, as interest rates do not.
             variation = values.std() / values.mean()
             if years is not None:
-                if variation > 1.5 and values.max() < 1:
+                if variation > 1.5 and values.max() < 1 and not is_dated:
                     return Rates(name, values, certain=False)
+            elif is_dated:
+                is_spread = variation > 0.8 and values.max() < 1
+                if is_spread or (self.event and values.max() < 1):
+                    return Rates(name, values, certain=bool(is_spread and self.event))
             elif self.event or len(beside) > 1:
-                return Rates(name, values, certain=True)
+                if (certain := self._are_rates(values)) or self.event or not self.spec.parts:
+                    return Rates(name, values, certain)
             elif values.max() < 10 and not is_whole(values):
                 is_bare = len(self.table.columns) <= 4 and any(map(says_loss, self.table.columns))
                 if variation > 0.8 or is_bare:
                     return Rates(name, values, certain=False)
-        return self._chances() if self.event and years is None else None
+        return self._chances(is_of_events, is_dated) if is_of_events or not is_dated else None
 
-    def _chances(self) -> Rates | None:
-        """Beside events: probabilities that do not add up to 1, return periods, or the like."""
-        headed = [name for name in self._open if _CHANCE.search(folded(name))]
-        for name in [*headed, *self._edges]:
+    def _repeats(self, name: str | None) -> bool:
+        column = self.table.find(name) if name else None
+        return bool(column and column != self.event and (key := self._key(column)) and key.repeats)
+
+    def _rivals_of_factors(self, names: list[str], is_of_events: bool) -> list[str]:
+        """Less the rates of something else. Beside a book's parts, "claim frequency" is one."""
+        is_book = bool(self.spec.parts) and not is_of_events
+        return [
+            name
+            for name in names
+            if not has_word(name, _OTHER_RATE)
+            and not (is_book and not all(map(_OF_A_RATE.fullmatch, words(name))))
+        ]
+
+    def _are_rates(self, values: Floats) -> bool:
+        """Whether the values bear out the headers of an event loss table, as a factor's do not."""
+        if values.std() > 0.5 * values.mean():
+            return True
+        is_odd = self.table.rows < _FEWEST_YEARS or values.min() == values.max()
+        return bool(is_odd and not self.spec.parts)
+
+    def _chances(self, is_of_events: bool, is_dated: bool) -> Rates | None:
+        """Probabilities that do not add up to 1, or return periods. Beside events, the like too."""
+        headed = [name for name in self._open if _CHANCE.search(folded(name))][:_MOST_OF_A_KIND]
+        headed = self._rivals_of_factors(headed, is_of_events)
+        for name in [*headed, *(self._edges if is_of_events and not is_dated else ())]:
             values = None if name == self.event else self._positive(name)
             if values is None or _is_a_whole(values):
                 continue
             if name in headed:
-                is_named = folded(name) in PROBABILITY and self.spec.probability is not None
-                return Rates(name, 1 / values if values.min() >= 1 else values, not is_named)
-            if values.std() > 0.8 * values.mean() and values.max() < 1:
+                rates = 1 / values if values.min() >= 1 else values
+                named = self.spec.probability
+                is_named = named is not None and self.table.find(named) == name
+                if is_of_events:
+                    return Rates(name, rates, not is_named and self._are_rates(rates))
+                # The rows' places in the sample lie around a half, and are no rates.
+                is_place = np.median(rates) > 0.4 and rates.max() <= 1 and np.ptp(rates) > 0.5
+                if not is_named and not is_place:
+                    return Rates(name, rates, certain=False)
+            elif values.std() > 0.8 * values.mean() and values.max() < 1:
                 return Rates(name, values, certain=False)
         return None
 
@@ -326,6 +402,10 @@ class Evidence:
             return None
         values = values[values > 0]
         return values if len(values) > 1 and 1e-100 < values.max() < 1e100 else None
+
+
+def _vary(years: Floats) -> bool:
+    return len(np.unique(years[np.isfinite(years)])) > 2
 
 
 def _is_a_whole(shares: Floats) -> bool:

@@ -90,7 +90,7 @@ _DIVISION = re.compile(
     r"province|zone|cresta|territory|area|basin|city|location|geo\w*|land|bundesland|pays|pais|"
     r"line|lob|segment|class|branche?|sparte|ramo|product|cover|coverage|garantie|occupancy|"
     r"entity|company|gesellschaft|division|unit|portfolio|account|policy|contract|treaty|cedant|"
-    r"cedent|layer|risk|summary"
+    r"cedent|layer|risk|summary|business|sector|industry|landfall|continent|site"
 )
 
 _ID_ENDING = re.compile(

@@ -49,15 +49,25 @@ _ALTERNATIVE = re.compile(
 # So are these where rows are added up. Elsewhere they may be batches, or makes of car.
 _RERUN = re.compile(rf"{_ALTERNATIVE.pattern}|model+e?|run|lauf|variante?|analysis|climate|dev")
 _DESCRIPTION = re.compile(r"name|description|desc|comments?|remarks?|notes?|bezeichnung")
+_SET = re.compile(r"sets?|scenario|szenario")
+# Words that say nothing of what a label is, as in "Peril group code".
+_FILLER = re.compile(rf"{_DESCRIPTION.pattern}|id|code|key|no|number|type|group|category|\d+")
+# Such a label is one account of the whole loss, under any header.
+_ACCOUNT = re.compile(
+    rf"{_NOT_SIMULATED.pattern}|mean|median|stdd?ev|baseline|rcp\d*|ssp\d*|proposed|"
+    r"(before|after|pre|post)(ri|reinsurance)|(near|medium)term"
+)
 _TIMES = (*CALENDAR, "quarter", "week", "season", "monat", "tag", "mois", "jour")
 _PIECE = re.compile(
     r"(wind|hail|winter|thunder)?storms?|wind|hail|floods?|(earth)?quakes?|hurricanes?|typhoons?|"
     r"(tropical)?cyclones?|tornado(es)?|(wild|bush)?fires?|freeze|surge|terror\w*|eq|ws|fl|tc|scs|"
     r"sturm|hagel|flut|hochwasser|erdbeben|feuer|tempete|grele|inondation|seisme|motor|property|"
     r"liability|marine|aviation|casualty|buildings?|contents|attritional|large|cat|"
-    r"(north|south)?(east|west)?|europe|asia|residential|commercial|industrial"
+    r"(north|south)?(east|west)?|europe|asia|residential|commercial|industrial|"
+    r"household|sme|agri\w*|theft|water|subsidence|lightning|cyber"
 )
 _MOST_LABELS = 1000
+_MOST_ALTERNATIVES = 10
 _MOST_COLUMNS = 20
 
 
@@ -72,8 +82,13 @@ class Label:
     is_period: bool = False
 
     @classmethod
-    def of(cls, table: Table, column: str, rows: Flags | None = None) -> Label | None:
-        """None unless the ``rows`` that count are of several kinds. A gap is of no kind."""
+    def of(
+        cls, table: Table, column: str, rows: Flags | None = None, *, gaps: bool = False
+    ) -> Label | None:
+        """None unless the ``rows`` that count are of several kinds.
+
+        A gap is of no kind, but with ``gaps`` it is the other kind where only one is marked.
+        """
         if (labels := readable_labels(table, column)) is None:
             return None
         codes, spelt = codes_of(labels)
@@ -83,7 +98,10 @@ class Label:
         codes = merged[codes]
         counts = np.bincount(codes if rows is None else codes[rows], minlength=len(names))
         order = [k for k in np.argsort(-counts, kind="stable") if counts[k]]
-        order = [k for k in order if names[k] and not stands_for_missing(names[k])]
+        marked = [k for k in order if not _is_gap(names[k])]
+        if gaps and len(marked) == 1:
+            marked += [k for k in order if _is_gap(names[k])][:1]
+        order = [k for k in order if k in marked]
         if len(order) < 2:
             return None
         ranks = np.full(len(names), -1)
@@ -96,6 +114,8 @@ class Label:
         # A label that occurs once is a scenario's name, or a margin that the plan chose to keep.
         repeated = [kind for kind, count in zip(self.kinds, self.counts, strict=True) if count > 1]
         views = [kind for kind in repeated if _VIEW.fullmatch(folded(kind))]
+        if any(map(_is_gap, self.kinds)):
+            return None
         # GR and IL are also countries, so a few matches among many labels say nothing.
         if _VIEW_HEADER.fullmatch(folded(self.column)) or 2 * len(views) > max(len(self.kinds), 2):
             return self.kinds[1], f"{listing(self.kinds, 5)} look like views of one loss"
@@ -108,7 +128,11 @@ class Label:
 
     @property
     def is_alternative(self) -> bool:
-        return self.is_period or self.overlap is not None or has_word(self.column, _ALTERNATIVE)
+        if self.is_period or self.overlap is not None or has_word(self.column, _ALTERNATIVE):
+            return True
+        accounts = sum(bool(_ACCOUNT.fullmatch(folded(kind))) for kind in self.kinds)
+        is_flag = len(self.kinds) == 2 and _names_a_catalogue(self.column)
+        return is_flag or 3 * accounts >= len(self.kinds)
 
     @property
     def divides(self) -> bool:
@@ -116,8 +140,19 @@ class Label:
         if self.is_alternative or has_word(self.column, _RERUN):
             return False
         pieces = sum(bool(_PIECE.fullmatch(folded(kind))) for kind in self.kinds)
-        describes = has_word(self.column, _DESCRIPTION)
-        return divides_a_loss(self.column) or describes or 2 * pieces > len(self.kinds)
+        # The last word says what a label is: a "Risk measure" is no risk.
+        telling = [word for word in words(self.column) if not _FILLER.fullmatch(word)]
+        subject = telling[max(telling.index("of") - 1, 0)] if "of" in telling else ""
+        subject = subject or "".join(telling[-1:])
+        is_division = divides_a_loss(subject) or divides_a_loss("".join(telling))
+        return is_division or self._describes(subject) or 2 * pieces > len(self.kinds)
+
+    def _describes(self, subject: str) -> bool:
+        """Whether these are events' names or remarks. A few names that all rows share are sets."""
+        if not has_word(self.column, _DESCRIPTION) or _SET.fullmatch(subject):
+            return False
+        are_many = len(self.kinds) > _MOST_ALTERNATIVES
+        return are_many or subject in ("event", "storm") or any(map(_is_gap, self.kinds))
 
     @property
     def tally(self) -> str:
@@ -126,7 +161,27 @@ class Label:
 
     @property
     def choice(self) -> str:
-        return f"`where: {{{self.column}: {self.kinds[0]}}}`"
+        return f"`where: {{{self.condition}}}`"
+
+    @property
+    def condition(self) -> str:
+        return f"{self.column}: {self.kinds[0] or repr('')}"
+
+
+def _is_gap(kind: str) -> bool:
+    return kind in ("", "-", "–") or stands_for_missing(kind)
+
+
+def _names_a_catalogue(header: str) -> bool:
+    return has_word(header, _NOT_SIMULATED) or has_word(header, _SIMULATED)
+
+
+def _is_flag(table: Table, name: str) -> bool:
+    """Whether the column is headed like IsHistorical, and holds 0 and 1."""
+    if words(name)[:1] != ("is",) and not _names_a_catalogue(name):
+        return False
+    values = readable(table, name)
+    return values is not None and bool(np.isin(values[np.isfinite(values)], (0, 1)).all())
 
 
 def labels_of(
@@ -158,11 +213,12 @@ def labels_of(
         if table.kind(name) == "number"
         and (has_word(name, _RERUN) or {*words(name)[-1:]} & {"id", "code", "type", "flag", "set"})
     ]
-    for name in [*texts[:_MOST_COLUMNS], *coded[:_MOST_COLUMNS]]:
+    flags = [name for name in names if _is_flag(table, name) and name not in coded]
+    for name in [*texts[:_MOST_COLUMNS], *coded[:_MOST_COLUMNS], *flags[:_MOST_COLUMNS]]:
         values = readable(table, name)
         if values is not None and not is_whole(values) and len(np.unique(values)) > 5:
             continue
-        label = Label.of(table, name, rows)
+        label = Label.of(table, name, rows, gaps=True)
         # One that is new in most rows describes each, and sorts none.
         if label and (2 * len(label.kinds) <= sum(label.counts) or label.overlap):
             yield label
@@ -206,13 +262,46 @@ def pooling_cautions(
     ]
 
 
+def part_file_cautions(table: Table, year: Indices | None = None) -> list[str]:
+    """A folder's file names are labels too. Judge them as those of a column are judged.
+
+    Without ``year``, no rows are added up, and only names of alternatives are in doubt.
+    """
+    stems = [words(re.split(r"[/\\]", file)[-1].partition(".")[0]) for file in table.files]
+    shared = set(stems[0]).intersection(*stems)
+    # Serial numbers and hashes tell nothing.
+    own = [
+        [w for w in stem if w not in shared and (w.isalpha() or _ACCOUNT.fullmatch(w))]
+        for stem in stems
+    ]
+    file_kind, kinds = codes_of(np.array([" ".join(each) for each in own], dtype=object))
+    if len(kinds) < 2:
+        return []
+    codes = np.repeat(file_kind, list(table.files.values()))
+    label = Label("", codes, kinds.tolist(), np.bincount(codes).tolist())
+    are_rivals = label.is_alternative or any(_ACCOUNT.fullmatch(w) for each in own for w in each)
+    are_added = year is not None and joint_codes([year, codes]).max() > joint_codes([year]).max()
+    if not are_rivals and (label.divides or not are_added):
+        return []
+    said = f"{table.name}: the files {listing(table.files, 5)}"
+    remedy = (
+        "give the path of one. If they are separate losses, name them part-1, part-2 and so on."
+    )
+    if label.overlap is not None:
+        raise DropRefused(
+            f"{said} must not be pooled or added up, since {label.overlap[1]}. To keep one kind, "
+            f"{remedy}"
+        )
+    return [f"{said} were counted together. If they are alternatives, {remedy}"]
+
+
 def suggest_where(labels: Iterable[Label]) -> list[Suggestion]:
     """The question that labels raise whose kinds look like alternatives."""
     if not (doubted := [label for label in labels if label.is_alternative]):
         return []
     found = "; ".join(f'"{label.column}" has rows of {label.tally}' for label in doubted)
     chosen = {label.column: label.kinds[0] for label in doubted}
-    example = ", ".join(f"{column}: {kind}" for column, kind in chosen.items())
+    example = ", ".join(label.condition for label in doubted)
     ask = (
         f"which rows belong together? {found}. Write those to keep, as in {{{example}}}. If all "
         "are separate losses, delete this line and list the column under `ignore`"

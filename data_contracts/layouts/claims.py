@@ -17,6 +17,7 @@ from data_contracts.amounts import reference_cautions
 from data_contracts.arranged import Arranged, amount
 from data_contracts.checks.rules import AddsUp, Between, Finite, Rule
 from data_contracts.claim_rows import claims_of
+from data_contracts.doubts import rate_question
 from data_contracts.errors import DropRefused
 from data_contracts.evidence import Evidence, rises_with
 from data_contracts.formats import Table
@@ -28,14 +29,18 @@ from data_contracts.headers import (
     named_column,
     numbered,
     readable,
+    readable_labels,
     required_role_column,
     role_column,
     says_loss,
 )
-from data_contracts.keys import is_whole, refuse_rows, spelt_alike
+from data_contracts.keys import codes_of, is_whole, refuse_rows, spelt_alike
 from data_contracts.layouts import Layout, Strength, Suggestion, Support
+from data_contracts.periods import period_dates, period_starts
 from data_contracts.pooling import labels_of, pooling_cautions, suggest_where
+from data_contracts.subtotals import subtotal_cautions
 from data_contracts.sums import find_sums, is_headed_total
+from stresslib.arrays import Indices
 from stresslib.errors import InvalidInput, listing
 
 if TYPE_CHECKING:
@@ -95,6 +100,8 @@ def arrange(table: Table, spec: DropSpec) -> Arranged:
         columns[LINE] = _lines(table, line)
         notes.append(f'Each "{line}" was read as a line, and "{total}" as the amount.')
     cautions = reference_cautions(table.name, headers.values(), table.numbers)
+    losses = columns[TOTAL] if total else np.sum([columns[name] for name in parts], axis=0)
+    cautions += subtotal_cautions(table, spec, losses, _years(columns.get(DATE)), [line, event])
     claim = np.arange(table.rows)
     if event is not None:
         claims = claims_of(table, event, date, columns.get(DATE), columns.get(LINE))
@@ -176,9 +183,20 @@ def _dates(table: Table, column: str) -> NDArray[Any]:
             odd = (years % 1 != 0) | (years < 0) | (years >= 3000)
             refuse_rows(table, odd, column, "{} is not a year", remedy)
             return years
+    labels = None if table.kind(column) == "date" else readable_labels(table, column)
+    if labels is not None and (starts := period_starts(labels)) is not None:
+        refuse_rows(table, np.isnan(starts), column, "{} is not a date", remedy)
+        return starts if is_whole(starts) else period_dates(starts)
     dates = table.dates(column)
     refuse_rows(table, np.isnat(dates), column, "the cell is blank", remedy)
     return dates
+
+
+def _years(dates: NDArray[Any] | None) -> Indices | None:
+    if dates is None:
+        return None
+    years = dates if dates.dtype.kind == "f" else dates.astype("datetime64[Y]")
+    return codes_of(years.astype(np.int64))[0]
 
 
 def weigh(evidence: Evidence) -> Support:
@@ -246,6 +264,8 @@ def suggest(evidence: Evidence) -> list[Suggestion]:
         why = "describes the claims; rows that share a name lie far apart, and are not added up"
         lines.append(Suggestion("ignore", [event], why))
     lines += suggest_where(labels_of(table, spec, (total, date, line, event)))
+    if (rates := evidence.rates) is not None:
+        lines.append(rate_question(rates, "ignore", "no rate of events"))
     lines += [
         Suggestion("model.kind", "compound_poisson", "fitted from the claims"),
         Suggestion("model.severity", "empirical", "or gamma, lognormal, pareto_tail, ..."),

@@ -30,6 +30,7 @@ from data_contracts.headers import (
     refuse_oasis,
     required_role_column,
     role_column,
+    says_loss,
 )
 from data_contracts.keys import codes_of, joint_codes, placeholders, read_labels
 from data_contracts.layouts import Layout, Strength, Suggestion, Support
@@ -37,16 +38,18 @@ from data_contracts.long_form import LongTable, source_rows
 from data_contracts.pooling import (
     Label,
     labels_of,
+    part_file_cautions,
     pooling_cautions,
     refuse_overlaps,
     refuse_restatements,
     refuse_samples,
     suggest_where,
 )
+from data_contracts.subtotals import subtotal_cautions
 from data_contracts.totals import suggest_total
 from data_contracts.weighting import candidates, is_hinted
 from data_contracts.years import Years, annual, largest_events, occurrences, read_period_weights
-from stresslib.arrays import Floats, Indices
+from stresslib.arrays import Flags, Floats, Indices
 from stresslib.errors import listing
 
 if TYPE_CHECKING:
@@ -54,6 +57,7 @@ if TYPE_CHECKING:
 
 ROLES = {"event": (*EVENT, "id"), "variable": VARIABLE, "value": VALUE}
 _MANY_YEARS = 50
+_MANY_COLUMNS = 20
 
 
 def arrange(table: Table, spec: DropSpec) -> Arranged:
@@ -96,8 +100,9 @@ def arrange(table: Table, spec: DropSpec) -> Arranged:
         if summed := [name for name in others if name in amounts.variables]:
             notes.append(f"Summed over each year's events as risk factors: {listing(summed, 50)}.")
     refuse_restatements(table, years.of_row, losses)
+    cautions += subtotal_cautions(table, spec, losses, years.of_row, [event])
     labels = labels_of(table, spec, (year, event, *long_columns), losses != 0)
-    cautions += pooling_cautions(table, labels)
+    cautions += pooling_cautions(table, labels) + part_file_cautions(table, years.of_row)
     # A second count of years within the first makes a scenario longer than one year.
     named = (year, *map(table.find, spec.where))
     inner = [name for name in survey.headed(YEAR) if name not in named]
@@ -265,7 +270,7 @@ def weigh(evidence: Evidence) -> Support:
     )
     if evidence.simulation is not None:
         return Support(Strength.CERTAIN, reason, year)
-    if any(rises_with(years, dating) for dating in evidence.datings[:1]):
+    if any(x.column != year and rises_with(years, x) for x in evidence.datings[:1]):
         return Support()
     are_many = len(counts) >= _MANY_YEARS
     if not years.by_header:
@@ -286,6 +291,13 @@ def _is_long_form(table: Table, spec: DropSpec, survey: Survey, row: Indices, ye
     return bool(
         joint_codes([row, variable]).max() + 1 == table.rows == (row.max() + 1) * len(names)
     )
+
+
+def _rows_of_loss(table: Table, survey: Survey) -> Flags | None:
+    """All but the rows that stand for quiet years, before it is known which column is the total."""
+    names = [name for name in survey.numbers if says_loss(name)] or survey.numbers
+    found = [x != 0 for name in names[:_MANY_COLUMNS] if (x := readable(table, name)) is not None]
+    return np.logical_or.reduce(found) if found else None
 
 
 def suggest(evidence: Evidence) -> list[Suggestion]:
@@ -312,12 +324,16 @@ def suggest(evidence: Evidence) -> list[Suggestion]:
         "how many years were simulated? Those with no event are absent; the file has "
         f"{len(distinct):,}{last}"
     )
+    if len(distinct) < _MANY_YEARS and evidence.simulation is None:
+        ask += ". If the rows are past claims, start again with --layout claims"
     lines = [Suggestion("scenario", year, f"the simulated year that each event is in{rivals}")]
     event = _event_column(table, spec, survey)
     if event is None and evidence.event is not None:
         event = evidence.event
         lines.append(Suggestion("columns", {"event": event}, "the file's own headers"))
-    lines += suggest_where(labels_of(table, spec, (year, event, *long_columns)))
+    lines += suggest_where(
+        labels_of(table, spec, (year, event, *long_columns), _rows_of_loss(table, survey))
+    )
     weights = _weight_columns(table, survey, row)
     if weights:
         values = table.numbers(weights[0], shared=True)

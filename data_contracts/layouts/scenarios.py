@@ -15,6 +15,7 @@ from data_contracts.doubts import (
     grid_columns,
     id_cautions,
     is_year,
+    rate_question,
     refuse_curve,
     time_steps,
 )
@@ -46,9 +47,15 @@ from data_contracts.keys import (
 )
 from data_contracts.layouts import Layout, Strength, Suggestion, Support
 from data_contracts.long_form import LongTable, source_rows
-from data_contracts.pooling import labels_of, pooling_cautions, refuse_overlaps, suggest_where
+from data_contracts.pooling import (
+    labels_of,
+    part_file_cautions,
+    pooling_cautions,
+    refuse_overlaps,
+    suggest_where,
+)
 from data_contracts.totals import suggest_total
-from data_contracts.weighting import candidates, is_cumulative, probability_column
+from data_contracts.weighting import candidates, is_cumulative, is_hinted, probability_column
 from stresslib.arrays import Indices
 from stresslib.errors import listing
 
@@ -100,16 +107,19 @@ def arrange(table: Table, spec: DropSpec) -> Arranged:
         notes.append(f'"{probability}" was read as the scenarios\' probabilities.')
     long_columns = _long_columns(table, spec, survey, scenario)
     refuse_overlaps(table, survey, (scenario, *long_columns))
+    cautions: list[str] = []
     if long_columns:
         rows, amounts = _turned(table, spec, rows, *long_columns)
         notes.append(f'Long form: each "{long_columns[0]}" was read as a variable.')
         if unused := [name for name in others if name not in long_columns]:
             notes.append(f"Skipped, as no part of the long form: {listing(unused, 50)}.")
     else:
+        others, cautions = _readable_factors(table, spec, others)
         amounts = Amounts.of(spec, table.columns, table.find, table.numbers, others)
-    cautions = amounts.cautions(table.name)
+    cautions += amounts.cautions(table.name)
     labels = labels_of(table, spec, (scenario, *long_columns))
     cautions += pooling_cautions(table, [label for label in labels if label.is_alternative])
+    cautions += part_file_cautions(table)
     if scenario not in (None, cluster) and spec.scenarios is None and probability is None:
         cautions += id_cautions(table, str(scenario), rows[str(scenario)])
     rules = amounts.presence() + amounts.soundness() + _row_rules(spec, rows)
@@ -124,6 +134,32 @@ def arrange(table: Table, spec: DropSpec) -> Arranged:
         parts=spec.parts,
         profits=tuple(amounts.profits),
     )
+
+
+def _readable_factors(
+    table: Table, spec: DropSpec, names: list[str]
+) -> tuple[list[str], list[str]]:
+    """The unnamed columns that have no text among their numbers, and a warning of the others.
+
+    One that could be the loss or the probabilities is refused instead.
+    """
+    names_the_loss = bool(spec.parts) or "total" in spec.model_fields_set
+    faults = {}
+    for name in filter(table.has_text, names):
+        try:
+            table.numbers(name)
+        except DropRefused as refusal:
+            if not names_the_loss or is_hinted(name):
+                raise DropRefused(
+                    f'{refusal} If it plays no part, list "{name}" under `ignore`.'
+                ) from None
+            faults[name] = str(refusal).removesuffix(" Correct the file.")
+    cautions = [
+        f"{fault} Skipped as risk factors for such cells: {listing(faults)}. No loss is changed by "
+        "that. To confirm it, list them under `ignore`."
+        for fault in list(faults.values())[:1]
+    ]
+    return [name for name in names if name not in faults], cautions
 
 
 def _row_rules(spec: DropSpec, rows: Arranged) -> list[Rule]:
@@ -269,12 +305,7 @@ def suggest(evidence: Evidence) -> list[Suggestion]:
         )
         lines.append(Suggestion("where", None, ask, assumed={steps.column: first}))
     elif (rates := evidence.rates) is not None:
-        ask = (
-            f'is "{rates.column}" a risk factor? Then write [{rates.column}]. If it is the annual '
-            "rate of each row, this is an event loss table, which is not read: export the model's "
-            "year loss table instead"
-        )
-        lines.append(Suggestion("factors", None, ask, assumed=[rates.column]))
+        lines.append(rate_question(rates, "factors", "a risk factor"))
         spec = spec.model_copy(update={"factors": (*spec.factors, rates.column)})
         survey = Survey.of(table, spec)
     long_columns = _long_columns(table, spec, survey, scenario) if scenario else ()

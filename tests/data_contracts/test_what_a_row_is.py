@@ -359,3 +359,226 @@ def test_init_finds_the_total_of_a_very_wide_file(desk):
     desk.init(table.rename(columns=lambda name: name.replace("c", "c" * 480)))
     drop = read_plan(desk.plan).drop
     assert (drop.total, drop.parts) == ("all", ())
+
+
+PREMIUM = (900 + AGE).astype(float)
+BOOK = {"motor": LOSS, "fire": OTHER, "total": (LOSS + OTHER).round(2)}
+BY_PARTS = {"parts": ["motor", "fire"]}
+INTEREST = (0.02 + AGE / 1e4).round(4)
+
+
+@pytest.mark.parametrize(
+    ("income", "total"), [("premium", "Total"), ("premium", "Net"), ("Revenue", "Saldo")]
+)
+def test_a_sum_of_mixed_signs_is_asked_about(desk, income, total):
+    table = {"sim": SIM, income: PREMIUM, "claims": LOSS, "expenses": OTHER}
+    table[total] = (PREMIUM - LOSS - OTHER).round(2)
+    drafted, asked = desk.init(table)
+    assert asked == ["profits", "less_mean"] and "suggest a profit" in str(
+        questions_in(drafted.text)
+    )
+    assert mean_of(drafted) == (LOSS + OTHER - PREMIUM).mean()
+
+
+def test_the_headers_may_suggest_that_a_mixed_sum_is_a_loss(desk):
+    total = (LOSS + OTHER - PREMIUM).round(2)
+    drafted, asked = desk.init({"premium": PREMIUM, "claims": LOSS, "tax": OTHER, "Total": total})
+    assert (asked, mean_of(drafted)) == (["profits", "less_mean"], total.mean())
+
+
+@pytest.mark.parametrize("header", ["PBT", "Margin", "Change in BOF"])
+def test_a_total_of_both_signs_is_asked_about(desk, header):
+    assert desk.init({"sim": SIM, header: AGE - 25.5})[1] == ["sign", "less_mean"]
+    assert desk.init({"sim": SIM, "Loss": AGE - 25.5})[1] == []
+
+
+@pytest.mark.parametrize(
+    ("column", "kept", "other"),
+    [
+        ("EventSetName", "50K", "10K"),
+        ("Scenario Name", "Baseline", "RCP8.5"),
+        ("Loss Description", "Before RI", "After RI"),
+        ("Risk Measure", "first", "second"),
+        ("Risk", "Mean", "SD"),
+        ("IsHistorical", "0", "1"),
+        ("Catalog", "", "Historical"),
+    ],
+)
+def test_alternatives_are_never_pooled_in_silence(desk, column, kept, other):
+    table = EVENTS | {column: np.where(SIM <= 230, kept, other)}
+    (warning,) = desk.read(table, **AS_EVENTS)[1]
+    assert f"where: {{{column}: {kept or repr('')}}}" in warning
+    drop, _ = desk.read(table, **AS_EVENTS, where={column: kept})
+    assert drop["Loss"].sum() == pytest.approx(LOSS[:230].sum())
+
+
+@pytest.mark.parametrize(
+    ("column", "kinds"),
+    [
+        ("Landfall", ["FL", "TX", "LA"]),
+        ("Business", ["Household", "SME", "Agri"]),
+        ("Line of business name", ["A", "B"]),
+        ("Event name", ["Lothar", "Kyrill"]),
+        ("Comment", ["", "checked"]),
+    ],
+)
+def test_labels_that_divide_a_loss_are_added_up(desk, column, kinds):
+    assert desk.read(EVENTS | {column: np.resize(kinds, N)}, **AS_EVENTS)[1] == []
+
+
+def test_the_names_of_a_folders_files_are_labels(tmp_path):
+    def read(*names):
+        (folder := tmp_path / names[0]).mkdir()
+        for at, name in enumerate(names):
+            pd.DataFrame(EVENTS)[at::2].to_csv(folder / f"ylt_{name}.csv", index=False)
+        spec = spec_of(AS_EVENTS)
+        return enforce(arrange(read_drop(folder, spec), spec))
+
+    with pytest.raises(DropRefused, match="separate catalogues"):
+        read("stochastic", "historical")
+    assert "counted together" in read("air", "rms")[0]
+    assert read("wind", "flood") == read("part-1", "part-2") == []
+
+
+@pytest.mark.parametrize("labels", [("Total", "Max"), ("VaR 99.5%", "1 in 200")])
+def test_summaries_labelled_right_of_the_numbers_are_skipped(desk, labels):
+    table = {"total": [*LOSS, *LOSS, 9e4, 8e4], "label": [""] * 2 * N + [*labels]}
+    drop, (warning,) = desk.read(table)
+    assert drop["total"].tolist() == [*LOSS, *LOSS] and labels[0] in warning
+
+
+def test_a_remark_right_of_the_numbers_is_no_summary(desk):
+    drop, warnings = desk.read({"total": LOSS, "note": np.where(SIM == 9, "max loss year", "")})
+    assert (drop.rows, warnings) == (N, [])
+
+
+def with_subtotals(table, by, **marks):
+    rows = pd.DataFrame(table)
+    sums = rows.groupby(by, as_index=False).Loss.sum().round(2).assign(**marks)
+    return pd.concat([rows, sums]).sort_values(by, kind="stable")
+
+
+@pytest.mark.parametrize("label", ["Subtotal", "2015 Total", "Fire"])
+def test_yearly_subtotals_among_claims_are_refused(desk, label):
+    table = with_subtotals({"Year": DAYS.year, "Line": "Fire", "Loss": LOSS}, "Year", Line=label)
+    first = np.count_nonzero(DAYS.year == 2011) + 2
+    with pytest.raises(DropRefused, match=rf"line {first}\b.*subtotal.*`where`"):
+        desk.read(table, layout="claims")
+    assert desk.read(table, layout="claims", footer_rows=0)[0].rows == N + 10
+
+
+def test_subtotals_with_no_event_are_refused_but_other_losses_with_none_are_read(desk):
+    table = with_subtotals(EVENTS, "Year", EventId="")
+    with pytest.raises(DropRefused, match='"EventId": a blank marks a subtotal'):
+        desk.read(table, **AS_EVENTS)
+    attritional = with_subtotals(EVENTS, "Year", EventId="", Loss=7.0)
+    drop, warnings = desk.read(attritional, **AS_EVENTS)
+    assert (drop["Loss"].sum(), warnings) == (pytest.approx(LOSS.sum() + 7 * len({*PERIOD})), [])
+
+
+def test_a_line_that_is_only_called_a_summary_is_warned_of(desk):
+    table = {"Year": DAYS.year, "Line": np.where(SIM % 50, "Fire", "Average"), "Loss": LOSS}
+    assert '"Average" may label a summary' in desk.read(table, layout="claims")[1][0]
+
+
+@pytest.mark.parametrize("dates", [{"EventDate": DAYS}, {"Year": DAYS.year}])
+def test_an_event_loss_table_may_date_its_events(desk, dates):
+    table = {"EventID": EVENT, **dates, "Rate": RATE, "Loss": LOSS}
+    with pytest.raises(DropRefused, match="is an event loss table"):
+        desk.init(table)
+    assert "ignore" in desk.init(table | {"Rate": 0.001})[1]
+
+
+@pytest.mark.parametrize(
+    ("column", "values"),
+    [("Annual probability", RATE), ("Prob", RATE), ("Return Period", 1 / RATE), ("ARI", 1 / RATE)],
+)
+def test_chances_are_evidence_with_no_event_header(desk, column, values):
+    assert desk.init({"Scenario": SIM, column: values, "Loss": LOSS})[1] == ["factors"]
+
+
+def test_a_rows_place_in_the_sample_is_no_chance(desk):
+    table = {"Sim": SIM, "Return period": (N / SIM).round(1), "Loss": np.sort(LOSS)[::-1]}
+    assert desk.init(table)[1] == []
+
+
+@pytest.mark.parametrize(
+    ("factors", "warnings"),
+    [
+        ({"rate": INTEREST, "exposure": PREMIUM, "exposure_fire": PREMIUM[::-1]}, 0),
+        ({"claim_frequency": RATE}, 0),
+        ({"EventID": EVENT, "Rate": INTEREST}, 1),
+        ({"Frequency": RATE}, 1),
+    ],
+)
+def test_a_book_with_a_rate_among_its_factors_runs(desk, factors, warnings):
+    drop, said = desk.read(BOOK | factors, **BY_PARTS)
+    assert (drop["total"].tolist(), len(said)) == (BOOK["total"].tolist(), warnings)
+
+
+@pytest.mark.parametrize(
+    "dates",
+    [
+        *(DAYS.strftime(form) for form in ("%Y-%m", "%Y%m", "%m/%Y", "%b-%y", "FY%Y", "FY%y")),
+        [f"{day.year}Q{day.quarter}" for day in DAYS],
+        [f"Q{day.quarter} {day.year}" for day in DAYS],
+        [f"{year}-{year - 1999}" for year in DAYS.year],
+        [f"{year}/{year - 1999}" for year in DAYS.year],
+    ],
+    ids=lambda dates: dates[0],
+)
+def test_claims_may_be_dated_by_month_quarter_or_financial_year(desk, dates):
+    drafted, asked = desk.init({"Period": dates, "Loss": LOSS})
+    assert (asked, mean_of(drafted)) == ([], LOSS.sum() / 10)
+
+
+@pytest.mark.parametrize("periods", [["Q1", "Q2", "Q3", "Q4"], [f"-{m:02}" for m in range(1, 13)]])
+def test_a_busy_listing_covers_the_whole_of_its_last_period(desk, periods):
+    dates = np.repeat([f"{year}{period}" for year in (2020, 2021) for period in periods], 500)
+    drafted, _ = desk.init({"Period": dates, "Loss": 2.5}, layout="claims")
+    assert mean_of(drafted) == 2.5 * len(dates) / 2
+
+
+def test_years_of_two_digits_may_be_those_of_claims(desk):
+    drafted, _ = desk.init({"Year": DAYS.year - 2000, "Loss": LOSS})
+    assert "write claims" in questions_in(drafted.text)[0].text
+    assert mean_of(drafted) == LOSS.sum() / 10
+
+
+def test_a_claims_scenario_may_be_its_cause(desk):
+    table = {"date": DAYS, "amount": LOSS, "Scenario": np.resize(["Fire", "Theft", "Water"], N)}
+    assert desk.read(table, layout="claims")[1] == []
+
+
+def test_a_nominal_date_with_gaps_leaves_events_as_events(desk):
+    quiet = {"Year": [201, 202], "EventId": "NULL", "Loss": 0.0, "Date": "NULL"}
+    table = pd.concat([pd.DataFrame(EVENTS | {"Date": "2027-03-04"}), pd.DataFrame(quiet)])
+    drafted, asked = desk.init(table)
+    assert (asked, mean_of(drafted)) == (["scenarios"], LOSS.sum() / 202)
+
+
+def test_text_in_a_factor_that_the_plan_does_not_name(desk):
+    cells = np.where(SIM == 6, "NA", INTEREST)
+    drop, (warning,) = desk.read(BOOK | {"cpi": cells}, **BY_PARTS)
+    assert drop.variables == tuple(BOOK) and 'line 7, column "cpi"' in warning
+    for column, options in (("cpi", {}), ("w", BY_PARTS)):
+        with pytest.raises(DropRefused, match=f'line 7.*list "{column}" under `ignore`'):
+            desk.read(BOOK | {column: cells}, **options)
+    with pytest.raises(DropRefused, match='line 7, column "cpi"'):
+        desk.read(BOOK | {"cpi": cells}, **BY_PARTS, factors=["cpi"])
+
+
+@pytest.mark.parametrize("unit", ["000", "₹ crore", "Rs lakh", "JPY oku"])
+def test_rows_of_units(desk, unit):
+    table = {"sim": ["", *SIM]} | {name: [unit, *values] for name, values in BOOK.items()}
+    drop, warnings = desk.read(table, **BY_PARTS)
+    assert (drop["motor"].tolist(), warnings) == (LOSS.tolist(), [])
+
+
+def test_a_padded_zero_is_no_unit(desk):
+    assert desk.read({"total": ["000", "012", "130", "007"]})[0]["total"].tolist() == [
+        0,
+        12,
+        130,
+        7,
+    ]
