@@ -222,6 +222,10 @@ def _sign(header: str, values: Floats) -> list[Suggestion]:
         return [Suggestion("sign", "loss", why)]
     elif low_tail:
         why = "its long tail is at the low end"
+    elif takes_both_signs(finite) and header.casefold() == "total":
+        # This is the product's own name for the loss, so it is taken at its word.
+        why = "CHECK: it takes both signs, and large is read as bad. If it is good, write profit"
+        return [Suggestion("sign", "loss", why)]
     elif takes_both_signs(finite) and not says_loss(header):
         why = "its header does not say which sign is the loss"
     elif len(finite) >= _FEWEST_FOR_A_MEAN and np.quantile(finite, 0.7) < 0 < finite.max():
