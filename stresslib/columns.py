@@ -73,6 +73,10 @@ class Ordering:
         counts = np.diff(self.ends[at:], prepend=start - 1)
         return self.order[start:], np.repeat(self.distinct[at:], counts)
 
+    def places(self) -> Indices:
+        """Each row's place among the distinct values, from zero."""
+        return self.to_rows(np.arange(len(self.distinct), dtype=np.float64)).astype(np.intp)
+
     def to_rows(self, per_value: Floats) -> Floats:
         """Give each row the entry of ``per_value`` that belongs to its distinct value."""
         rows = np.empty(len(self.order))

@@ -14,15 +14,14 @@ import numpy as np
 
 from stresslib.arrays import Floats, Indices
 from stresslib.diagnostics import FEW_IN_TAIL, effective_count, is_unsteady
-from stresslib.influence import of_mean
-from stresslib.intervals import Estimate, Figure, Status
+from stresslib.influence import of_mean, through_ranks
+from stresslib.intervals import UNDEFINED, Estimate, Figure, Status
 from stresslib.long_tails import long_measures
 from stresslib.scenarios import Scenarios
 from stresslib.stressed import Stressed
 
 # Columns whose scores are kept at once. Pairs come in order, so a few go a long way.
 _KEPT = 32
-_UNDEFINED = Estimate(math.nan, math.nan, math.nan, math.nan)
 
 
 class CorrelationEstimator:
@@ -34,7 +33,7 @@ class CorrelationEstimator:
         self.matrix = book.correlations(self.columns, method)
         self._unsteady = is_unsteady(book)
         self._scores = functools.lru_cache(_KEPT)(self._scores_of)
-        self._places = functools.lru_cache(_KEPT)(self._places_of)
+        self._places = functools.lru_cache(_KEPT)(lambda x: book.ordering(x).places())
         self._is_weak = functools.cache(self._is_weak_column)
 
     @functools.cached_property
@@ -43,12 +42,12 @@ class CorrelationEstimator:
         return CorrelationEstimator(self.book.baseline, self.columns, self.method)
 
     def estimate(self, x: str, y: str) -> Estimate:
-        return _UNDEFINED if math.isnan(self.matrix.at[x, y]) else _bounded(self._figure(x, y))
+        return UNDEFINED if math.isnan(self.matrix.at[x, y]) else _bounded(self._figure(x, y))
 
     def compared(self, x: str, y: str) -> tuple[Estimate, Estimate, Estimate]:
         """The correlation in the baseline and under the stress, and its change."""
         if math.isnan(self.matrix.at[x, y] + self.baseline.matrix.at[x, y]):
-            return self.baseline.estimate(x, y), self.estimate(x, y), _UNDEFINED
+            return self.baseline.estimate(x, y), self.estimate(x, y), UNDEFINED
         before, after = self.baseline._figure(x, y), self._figure(x, y)
         return _bounded(before), _bounded(after), after.change_from(before)
 
@@ -80,8 +79,7 @@ class CorrelationEstimator:
         if self.method == "spearman":
             q = self.book.probabilities
             for column, slopes in ((x, (b - r * a) / sd_a), (y, (a - r * b) / sd_b)):
-                pulls = np.bincount(self._places(column), q * slopes)
-                effects += (np.cumsum(pulls[::-1])[::-1] - pulls / 2)[self._places(column)]
+                effects += through_ranks(self._places(column), q * slopes)
         return effects
 
     def _of_kendall(self, x: str, y: str, tau: float) -> Floats:
@@ -106,10 +104,6 @@ class CorrelationEstimator:
         centred = (np.cumsum(masses) - masses / 2 - 0.5)[self._places(x)]
         sd = math.sqrt(q @ np.square(centred))
         return centred / sd, sd
-
-    def _places_of(self, x: str) -> Indices:
-        ordering = self.book.ordering(x)
-        return ordering.to_rows(np.arange(len(ordering.distinct), dtype=float)).astype(np.intp)
 
 
 def _bounded(correlation: Figure) -> Estimate:

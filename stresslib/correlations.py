@@ -78,9 +78,7 @@ def _values(book: Scenarios, x: str) -> Floats:
 
 def _ranks(book: Scenarios, x: str) -> Ranks:
     """Each possible scenario's place among the distinct values of ``x``."""
-    ordering = book.ordering(x)
-    places = ordering.to_rows(np.arange(len(ordering.distinct), dtype=np.float64))
-    return places[_possible(book)].astype(np.int64)
+    return book.ordering(x).places()[_possible(book)].astype(np.int64)
 
 
 def _totals(ranks: Ranks, mass: Floats) -> Floats:

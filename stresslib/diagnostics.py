@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, cast
 import numpy as np
 
 from stresslib.arrays import Flags, Floats
+from stresslib.draws import by_draw
 from stresslib.long_tails import LONG, tail_index
 from stresslib.scenarios import Scenarios
 from stresslib.views import ES, SD, Correlation, Mean, Probability, VaR, View
@@ -160,26 +161,22 @@ def rests_on_one(book: Scenarios, x: str, level: float) -> bool:
     root, q, tail = book, book.probabilities, 1 - level
     while (baseline := getattr(root, "baseline", None)) is not None:
         root = baseline
-    if root is book or _by_draw(book, q).max() <= tail / 2:
+    if root is book or by_draw(book, q).max() <= tail / 2:
         return False
     values, var = book[x], book.value_at_risk(x, level)
     at_var, beyond = q * (values == var), q * (values > var)
-    in_tail = _by_draw(book, beyond + at_var * max(tail - beyond.sum(), 0) / at_var.sum())
-    alone = _by_draw(book, at_var)
+    in_tail = by_draw(book, beyond + at_var * max(tail - beyond.sum(), 0) / at_var.sum())
+    alone = by_draw(book, at_var)
     if in_tail.sum() ** 2 < _ABOUT_ONE * (in_tail @ in_tail):
         draw = in_tail.argmax()
     elif alone.max() >= max(tail, 0.75 * alone.sum()) and tail_count(book, x, var) < FEW_IN_TAIL:
         draw = alone.argmax()
     else:
         return False
-    before = _by_draw(book, root.probabilities)[draw]
+    before = by_draw(book, root.probabilities)[draw]
     # The rows of a table of probabilities are outcomes, not draws, and one may well be a tail.
     is_table = (before >= tail / 2 or len(root) < FEW) and not root.equally_likely
-    return bool(_by_draw(book, q)[draw] >= 2 * before and not is_table)
-
-
-def _by_draw(book: Scenarios, amounts: Floats) -> Floats:
-    return amounts if book.cluster is None else np.asarray(np.bincount(book.cluster, amounts))
+    return bool(by_draw(book, q)[draw] >= 2 * before and not is_table)
 
 
 def diagnose(tail: Stressed, levels: tuple[float, ...]) -> Diagnostics:

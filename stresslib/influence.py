@@ -12,7 +12,8 @@ import math
 
 import numpy as np
 
-from stresslib.arrays import Flags, Floats, blocks
+from stresslib.arrays import Flags, Floats, Indices, blocks
+from stresslib.draws import by_draw, count_draws
 from stresslib.errors import InvalidInput, listing
 from stresslib.scenarios import Scenarios
 from stresslib.statistics import Distribution, checked_level
@@ -54,10 +55,7 @@ def standard_error(book: Scenarios, contributions: Floats) -> float:
 def error_and_skew(book: Scenarios, contributions: Floats) -> tuple[float, float]:
     """The standard error, and the skewness Σe³ / (Σe²)^1.5 of the figure across simulations."""
     root = origin(book)
-    draws = len(root) if root.support is None else int(root.support.sum())
-    if root.cluster is not None:
-        draws = int(np.count_nonzero(np.bincount(root.cluster, root.probabilities)))
-        contributions = np.asarray(np.bincount(root.cluster, contributions), dtype=np.float64)
+    draws, contributions = count_draws(root), by_draw(root, contributions)
     if draws < 2:
         return math.nan, 0.0
     squares = contributions @ contributions
@@ -76,15 +74,22 @@ def of_mean(book: Scenarios, values: Floats | Flags) -> Floats:
         return np.full(len(book), math.nan)
     direct = book.weights * centred
     for effect in response.ranks:
-        # More mass on a row raises the rank of every row above it, and of its ties by half.
-        pulls = np.bincount(effect.ranks, effect.slopes * centred)
-        direct += (np.cumsum(pulls[::-1])[::-1] - pulls / 2)[effect.ranks]
+        direct += through_ranks(effect.ranks, effect.slopes * centred)
     contributions = of_mean(book.baseline, direct)
     if response.shifts is not None and response.influences is not None:
         pulls = np.array([shift @ centred for shift in response.shifts])
         for part in blocks(len(book)):
             contributions[part] += pulls @ response.influences[:, part]
     return contributions
+
+
+def through_ranks(ranks: Indices, slopes: Floats) -> Floats:
+    """What each row's mass does to a figure that has these ``slopes`` in the rows' mid-ranks.
+
+    More mass on a row raises the rank of every row above it, and of its ties by half.
+    """
+    pulls = np.bincount(ranks, slopes)
+    return np.asarray((np.cumsum(pulls[::-1])[::-1] - pulls / 2)[ranks])
 
 
 def of_sd(book: Scenarios, x: str, mean: float, sd: float) -> Floats:

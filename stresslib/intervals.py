@@ -38,9 +38,10 @@ class Estimate(NamedTuple):
 
     def supported(self) -> Estimate:
         """Itself, or NaNs if it is withheld."""
-        if self.status != "withheld":
-            return self
-        return Estimate(math.nan, math.nan, math.nan, math.nan, self.status)
+        return UNDEFINED._replace(status=self.status) if self.status == "withheld" else self
+
+
+UNDEFINED = Estimate(math.nan, math.nan, math.nan, math.nan)
 
 
 def skewed_interval(

@@ -14,6 +14,7 @@ import math
 import numpy as np
 
 from stresslib.arrays import Floats
+from stresslib.draws import by_draw, count_draws
 from stresslib.scenarios import Scenarios
 
 #: The index from which 95% intervals hold the truth under about 90% of the time, as measured by
@@ -31,10 +32,8 @@ _BLOCK = 30
 
 def tail_index(book: Scenarios, terms: Floats) -> float:
     """Hill's estimate of k from the √n largest of ``terms``, by size. A cluster is one term."""
-    masses = book.probabilities
-    if book.cluster is not None:
-        masses, terms = (np.asarray(np.bincount(book.cluster, a), float) for a in (masses, terms))
-    top = np.sort(_largest(terms, math.isqrt(_draws(book)) + 1))
+    masses, terms = by_draw(book, book.probabilities), by_draw(book, terms)
+    top = np.sort(_largest(terms, math.isqrt(count_draws(book)) + 1))
     index = _hill(top)
     if index > LONG_FOR_SHORTFALL:
         # A VaR stress lifts a block of scenarios alike. The step down from that block is no tail,
@@ -61,7 +60,7 @@ def long_measures(book: Scenarios, x: str, masses: Floats | None = None) -> set[
         # Weights that rise with the loss lengthen the tail further than the sample has yet shown.
         return found + max(found - tail_index(baseline, baseline.probabilities * sizes), 0)
 
-    allowed = 1.0 if _draws(book) >= _ROUGH_BELOW else _ALLOWANCE
+    allowed = 1.0 if count_draws(book) >= _ROUGH_BELOW else _ALLOWANCE
     for_sd = index(centred * centred)
     if for_sd <= allowed * LONG_FOR_SHORTFALL:
         # The squares have the longest tail of the three, so most columns are done here.
@@ -73,12 +72,6 @@ def long_measures(book: Scenarios, x: str, masses: Floats | None = None) -> set[
         > allowed * LONG_FOR_SHORTFALL,
     }
     return {measure for measure, long in found.items() if long}
-
-
-def _draws(book: Scenarios) -> int:
-    if book.cluster is not None:
-        return int(np.count_nonzero(np.bincount(book.cluster, book.probabilities)))
-    return len(book) if book.support is None else int(book.support.sum())
 
 
 def _hill(ascending: Floats) -> float:

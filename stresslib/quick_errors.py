@@ -14,6 +14,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from stresslib.arrays import Floats, Indices, blocks
+from stresslib.draws import count_draws
 from stresslib.scenarios import Scenarios
 from stresslib.stressed import Stressed
 
@@ -49,7 +50,7 @@ class QuickErrors:
                 return None
             if response.shifts is not None and response.influences is not None:
                 shifts, influences = response.shifts, response.influences
-        draws = len(root) if root.support is None else int(root.support.sum())
+        draws = count_draws(root)
         if root.cluster is not None or draws < 2 or len(influences) > _MOST_PARAMETERS:
             return None
         sums = float(q @ q), shifts.sum(axis=1), influences @ q, influences @ influences.T

@@ -136,11 +136,9 @@ class Corrections:
         if one.kind in _BY_MECHANISM and not is_sample(self._book):
             return MECHANISM
         views = list(find_all(spec, ViewSpec))
-        if one.kind in ("dynamic_stress", "what_if") and self._is_uneven(one, views):
-            return PROCESS
-        if not any(v.measure == "value_at_risk" and v.at_least is not None for v in views):
-            return None
         if one.kind in ("dynamic_stress", "what_if"):
+            return PROCESS if self._is_uneven(one, views) else None
+        if not any(v.measure == "value_at_risk" and v.at_least is not None for v in views):
             return None
         if one.kind == "stress" and isinstance(tail := self._stress(one.name), Stressed):
             floors = (o for o in tail.outcomes if o.view.measure == "value_at_risk")

@@ -109,13 +109,14 @@ def _exceedance(
     scenarios: Scenarios, book: Scenarios, total: str, level: float, of_tail: intervals.Status
 ) -> Estimate:
     """The chance of a year worse than the baseline's VaR, which is taken as a known amount."""
-    q, bad_year = scenarios.probabilities, scenarios[total] > book.value_at_risk(total, level)
+    var = book.value_at_risk(total, level)
+    q, bad_year = scenarios.probabilities, scenarios[total] > var
     chance = float(q[bad_year].sum())
     few = effective_count(scenarios, q, bad_year) < FEW_IN_TAIL
     status: intervals.Status = _status((few and chance > 0) or is_unsteady(scenarios))
     # Among so few scenarios, no bad year might well be seen even if none had become rarer.
     unseen = chance == 0 and ends_too_soon(effective_count(scenarios, q), level)
-    had_some = book.probabilities @ (book[total] > book.value_at_risk(total, level)) > 0
+    had_some = book.probabilities @ (book[total] > var) > 0
     if of_tail == "withheld" or (unseen and had_some):
         status = "withheld"
     return probability(scenarios, chance, of_mean(scenarios, bad_year), status)

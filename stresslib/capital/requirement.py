@@ -13,14 +13,13 @@ from stresslib.diagnostics import effective_count
 from stresslib.errors import InvalidInput
 from stresslib.estimator import Estimator
 from stresslib.influence import influence
-from stresslib.intervals import Estimate, Figure, ratio
+from stresslib.intervals import UNDEFINED, Estimate, Figure, ratio
 from stresslib.notebook import Tabular
 from stresslib.scenarios import Scenarios
 from stresslib.statistics import checked_level
 from stresslib.stressed import origin, require_scenarios
 
 _DEFAULT_LEVELS = {"value_at_risk": 0.995, "expected_shortfall": 0.99}
-_UNDEFINED = Estimate(math.nan, math.nan, math.nan, math.nan)
 
 
 @dataclass(frozen=True)
@@ -92,7 +91,7 @@ class Capital:
         required, funds = self.requirement, self.own_funds
         found = {"capital_requirement": required.estimate()}
         if funds is not None:
-            undefined = _UNDEFINED._replace(status=required.status)
+            undefined = UNDEFINED._replace(status=required.status)
             found["own_funds"] = funds.estimate()
             found["coverage_ratio"] = ratio(funds, required) if required.value > 0 else undefined
         return found
@@ -109,7 +108,7 @@ class Capital:
     def position(self) -> Position:
         found = {name: estimate.supported() for name, estimate in self.estimates().items()}
         required = found["capital_requirement"]
-        funds, covered = (found.get(name, _UNDEFINED) for name in ("own_funds", "coverage_ratio"))
+        funds, covered = (found.get(name, UNDEFINED) for name in ("own_funds", "coverage_ratio"))
         return Position(
             *required[:2],
             *funds[:2],

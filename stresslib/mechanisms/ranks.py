@@ -53,8 +53,7 @@ def is_sample(book: Scenarios) -> bool:
 
 def _places(book: Scenarios, x: str) -> Indices:
     """The number of each possible scenario's value among the distinct ones, from zero."""
-    ordering = book.ordering(x)
-    place = ordering.to_rows(np.arange(len(ordering.distinct), dtype=float)).astype(np.intp)
+    place = book.ordering(x).places()
     if book.support is not None:
         place = place[book.support]
         place = (np.cumsum(np.bincount(place) > 0) - 1)[place]
