@@ -22,7 +22,7 @@ def _no_variables(name: str) -> Floats:
 
 
 @dataclass(frozen=True)
-class Arranged:
+class DropData:
     """Scenarios, a model's input, or the rows of the file that either was made from.
 
     Attributes:
@@ -47,7 +47,7 @@ class Arranged:
     notes: tuple[str, ...] = ()
     cautions: tuple[str, ...] = ()
     locator: Locator | None = None
-    source: Arranged | None = None
+    source: DropData | None = None
     total: str = "total"
     parts: tuple[str, ...] = ()
     probability: str | None = None
@@ -66,7 +66,7 @@ class Arranged:
         rules: Iterable[Rule] = (),
         notes: Iterable[str] = (),
         cautions: Iterable[str] = (),
-    ) -> Arranged:
+    ) -> DropData:
         """Typed ``columns`` for a model to read, row for row with ``table``."""
         return cls(
             table.name,

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from data_contracts.arranged import Arranged
+from data_contracts.arranged import DropData
 from data_contracts.draft_text import as_yaml
 from data_contracts.errors import DropRefused
 from data_contracts.evidence import Evidence, Key, Rates
 from data_contracts.formats import Table
-from data_contracts.headers import PLACES, YEAR, Survey, folded, readable_labels
+from data_contracts.headers import PLACES, YEAR, OpenColumns, folded, readable_labels
 from data_contracts.keys import Labels, codes_of, joint_codes
 from data_contracts.layouts import Layout, Strength, Suggestion, weighed
 from data_contracts.weighting import is_cumulative, is_hinted
@@ -46,7 +46,7 @@ def rate_question(rates: Rates, key: str, otherwise: str) -> Suggestion:
     return Suggestion(key, None, ask, assumed=[rates.column])
 
 
-def layout_cautions(evidence: Evidence, layout: Layout, drop: Arranged) -> list[str]:
+def layout_cautions(evidence: Evidence, layout: Layout, drop: DropData) -> list[str]:
     """What the file says against the layout that the plan reads it in, then the drop's own."""
     name, cautions, others = evidence.table.name, [], list(drop.cautions)
     for rival, support in weighed(evidence, but={layout.name, *layout.covers}):
@@ -83,7 +83,7 @@ def time_steps(steps: Key) -> str:
     return f"each simulation has rows for {listing(steps.labels, 5)}, which look like time steps"
 
 
-def refuse_curve(table: Table, survey: Survey) -> None:
+def refuse_curve(table: Table, survey: OpenColumns) -> None:
     """Refuse a few points of an exceedance curve, which are not equally likely years."""
     for name in survey.headed(PLACES) if 2 < table.rows <= _LONGEST_CURVE else ():
         if table.kind(name) != "number" or folded(name) == "rank":
@@ -136,7 +136,7 @@ def is_year(header: str) -> bool:
     return folded(header) in YEAR or "year" in folded(header)
 
 
-def grid_columns(table: Table, survey: Survey, scenario: str) -> tuple[str, ...]:
+def grid_columns(table: Table, survey: OpenColumns, scenario: str) -> tuple[str, ...]:
     """The label and the number of a table that gives each scenario each label exactly once."""
     texts = [name for name in survey.texts if name != scenario and table.kind(name) == "text"]
     if len(survey.numbers) != 1 or not texts:

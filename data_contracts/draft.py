@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel
 
-from data_contracts.arranged import Arranged, amount
+from data_contracts.arranged import DropData, amount
 from data_contracts.doubts import refuse_event_loss_table
 from data_contracts.draft_text import as_yaml, comment, examples, printable, questions_in, rendered
 from data_contracts.drop import DropSpec
@@ -22,7 +22,14 @@ from data_contracts.errors import BadPlan, DropRefused
 from data_contracts.evidence import Evidence
 from data_contracts.formats import FormatOptions, Table
 from data_contracts.formats.wording import counted
-from data_contracts.layouts import Layout, Strength, Suggestion, Support, layout_named, weighed
+from data_contracts.layouts import (
+    Layout,
+    LayoutSupport,
+    Strength,
+    Suggestion,
+    layout_named,
+    weighed,
+)
 from data_contracts.plan_reading import parse_plan
 from data_contracts.plan_yaml import MAX_PLAN_BYTES
 from data_contracts.reading import arrange, enforce, read_drop, spec_of
@@ -55,7 +62,7 @@ class _Reading:
     """The table in one layout: the plan's lines by key, and what a trial of them gave."""
 
     layout: Layout
-    support: Support
+    support: LayoutSupport
     lines: dict[str, Suggestion]
     outcome: str = ""
     warnings: tuple[str, ...] = ()
@@ -172,7 +179,7 @@ def _readings(
     suited = [each for each in candidates if _takes(each[0], [*options, *others])]
     if not suited and "scenarios" in options and "layout" not in options:
         name = "scenarios" if options["scenarios"] == evidence.table.rows else "events"
-        suited = [(layout_named(name), Support())]
+        suited = [(layout_named(name), LayoutSupport())]
     first, *rest = suited or candidates[:1]
     found = [_tried(*first, evidence, options, others, plan_path)]
     for layout, support in rest:
@@ -190,7 +197,7 @@ def _takes(layout: Layout, keys: Iterable[str]) -> bool:
 
 def _tried(
     layout: Layout,
-    support: Support,
+    support: LayoutSupport,
     evidence: Evidence,
     options: dict[str, Any],
     others: dict[str, Any],
@@ -261,7 +268,7 @@ def _merged(lines: Iterable[Suggestion]) -> dict[str, Suggestion]:
     return found
 
 
-def _annual_mean(drop: Arranged, years: float | None) -> str:
+def _annual_mean(drop: DropData, years: float | None) -> str:
     with np.errstate(all="ignore"):
         mean = float(np.average(drop[drop.total], weights=drop.probabilities))
     what = "the total" if drop.total == "total" else f'"{drop.total}"'

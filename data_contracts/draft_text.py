@@ -18,7 +18,7 @@ _ASK = re.compile(rf"(?m)^ *(\w+): +# ASK: (.*(?:\n {{{_COMMENT_AT}}}# .*)*)")
 
 
 @dataclass(frozen=True)
-class Question:
+class OpenQuestion:
     """A key that is still empty under its ASK, on a ``line`` counted from 1."""
 
     line: int
@@ -29,11 +29,11 @@ class Question:
         return f"{self.key}: {self.text}"
 
 
-def questions_in(plan: str) -> list[Question]:
+def questions_in(plan: str) -> list[OpenQuestion]:
     found, line, start = [], 1, 0
     for ask in _ASK.finditer(plan) if "# ASK: " in plan else ():
         line, start = line + plan.count("\n", start, ask.start()), ask.start()
-        found.append(Question(line, ask[1], re.sub(r"\r?\n +# ", " ", ask[2]).strip()))
+        found.append(OpenQuestion(line, ask[1], re.sub(r"\r?\n +# ", " ", ask[2]).strip()))
     return found
 
 

@@ -236,7 +236,7 @@ def refuse_oasis(table: Table) -> None:
 
 
 @dataclass
-class Survey:
+class OpenColumns:
     """The columns of a table that the plan leaves open, sorted by what they hold."""
 
     numbers: list[str] = field(default_factory=list)
@@ -245,7 +245,7 @@ class Survey:
     ignored: list[str] = field(default_factory=list)
 
     @classmethod
-    def of(cls, table: Table, spec: DropSpec, *, labels: Sequence[str] = ()) -> Survey:
+    def of(cls, table: Table, spec: DropSpec, *, labels: Sequence[str] = ()) -> OpenColumns:
         """Sort the columns. Whole numbers under a header in ``labels`` are ids too."""
         named = {table.find(name) for _, name in spec.named_columns()}
         ignored = {table.find(name) for name in spec.ignore}

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from data_contracts.amounts import Amounts
-from data_contracts.arranged import Arranged
+from data_contracts.arranged import DropData
 from data_contracts.checks.rules import Finite
 from data_contracts.errors import DropRefused
 from data_contracts.formats import Table
@@ -90,9 +90,9 @@ class LongTable:
         )
 
 
-def source_rows(table: Table, value: str, values: Floats) -> Arranged:
+def source_rows(table: Table, value: str, values: Floats) -> DropData:
     """The file's rows, so that a bad value is named by its line and not by its scenario."""
-    return Arranged(
+    return DropData(
         table.name,
         table.rows,
         held={value: values},

@@ -7,7 +7,7 @@ from typing import Literal, TypeAlias
 
 from pydantic import JsonValue
 
-from data_contracts.records import Record, Staged, Validation
+from data_contracts.records import BookRecord, Record, Validation
 from data_contracts.results import Status
 
 FORMAT = 1
@@ -41,7 +41,7 @@ class Identity(Record):
     resumed: tuple[str, ...] = ()
 
 
-class Performed(Record):
+class AnalysisRecord(Record):
     """One analysis. Its files are in ``analyses/<folder>``.
 
     ``stress`` says whether it left weights on the book's scenarios, or scenarios of its own.
@@ -63,7 +63,7 @@ class Performed(Record):
     definition: dict[str, JsonValue] = {}
 
 
-class Verdict(Record):
+class LimitVerdict(Record):
     """How one limit stands. ``unknown`` means that its figure was not produced."""
 
     limit: str
@@ -80,7 +80,7 @@ class Verdict(Record):
     remark: str = ""
 
 
-class Support(Record):
+class Precision(Record):
     """A figure's sampling error, its 95% interval and its status, as in the results."""
 
     std_error: float | None = None
@@ -107,7 +107,7 @@ class Headline(Record):
     own_funds: float | None = None
     coverage_ratio: float | None = None
     weak: bool = False
-    support: dict[str, Support] = {}
+    support: dict[str, Precision] = {}
     effect: Effect | None = None
 
 
@@ -122,12 +122,12 @@ class Contents(Record):
     capital_measure: str
     capital_level: float
     capital_less_mean: bool
-    drop: Staged | None = None
-    scenarios: Staged
+    drop: BookRecord | None = None
+    scenarios: BookRecord
     validation: Validation = Validation()
-    analyses: tuple[Performed, ...] = ()
+    analyses: tuple[AnalysisRecord, ...] = ()
     headlines: tuple[Headline, ...] = ()
-    limits: tuple[Verdict, ...] = ()
+    limits: tuple[LimitVerdict, ...] = ()
     scr: float | None = None
     scr_coverage_ratio: float | None = None
 

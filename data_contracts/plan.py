@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from data_contracts.analyses import AnalysisSpec, Reweighting
+from data_contracts.analyses import AnalysisSpec, ReweightingSpec
 from data_contracts.capital import CapitalSpec, LimitSpec
 from data_contracts.drop import DropSpec
 from data_contracts.headers import Names
@@ -154,9 +154,11 @@ class Plan(Spec):
         analyses = with_variables(self.analyses, lambda text: respelt(text, known))
         return self.model_copy(update={"analyses": analyses})
 
-    def reweighting(self, name: str) -> Reweighting:
+    def reweighting(self, name: str) -> ReweightingSpec:
         """The stress of that name, for an analysis that builds on it."""
-        stresses = {n: a for n, a in (self.analyses or {}).items() if isinstance(a, Reweighting)}
+        stresses = {
+            n: a for n, a in (self.analyses or {}).items() if isinstance(a, ReweightingSpec)
+        }
         if name not in stresses:
             raise ValueError(
                 f'"{name}" is not a stress of this plan.{suggestion(name, stresses)} '

@@ -14,7 +14,7 @@ from pydantic.json_schema import GenerateJsonSchema
 from data_contracts.draft_text import questions_in
 from data_contracts.errors import BadPlan
 from data_contracts.plan import Misplaced, Plan
-from data_contracts.plan_yaml import Document, Keys, plan_text
+from data_contracts.plan_yaml import Keys, PlanDocument, plan_text
 from data_contracts.spec import MEASURE_ALIASES
 from stresslib.errors import suggestion
 
@@ -35,7 +35,7 @@ def answered_plan(text: str, path: Path) -> Plan:
     plan = parse_plan(text, name=path.name, folder=path.parent)
     asked = questions_in(text)
     if any(question.key not in _COUNTS for question in asked):
-        document = Document.parse(text, path.name)
+        document = PlanDocument.parse(text, path.name)
         if unanswered := _unanswered(document, text):
             faults = (
                 f"{path.name}, line {document.lines[keys]}, {'.'.join(map(str, keys))} is still to "
@@ -46,7 +46,7 @@ def answered_plan(text: str, path: Path) -> Plan:
     return plan
 
 
-def _unanswered(document: Document, text: str) -> dict[Keys, str]:
+def _unanswered(document: PlanDocument, text: str) -> dict[Keys, str]:
     """The keys that have an ASK and no value, with their questions."""
     asked = {question.line: question.text for question in questions_in(text)}
     return {
@@ -62,7 +62,7 @@ def parse_plan(text: str, *, name: str = "plan", folder: Path = Path()) -> Plan:
 
     A key that `init` asked for and that is still empty counts as absent, so a draft can be checked.
     """
-    document = Document.parse(text, name)
+    document = PlanDocument.parse(text, name)
     if not isinstance(document.data, dict):
         raise document.fault(
             1, "a plan is a list of keys, such as `book: motor`. `stresslib init DROP` writes one"
@@ -116,7 +116,7 @@ def _causes(error: ValidationError) -> list[Any]:
     return [f for f in faults if f["type"] != "too_short" or f["loc"] not in parents]
 
 
-def _explain(fault: Mapping[str, Any], document: Document) -> str:
+def _explain(fault: Mapping[str, Any], document: PlanDocument) -> str:
     context = fault.get("ctx", {})
     cause = context.get("error")
     location: Keys = (*fault["loc"], *(cause.keys if isinstance(cause, Misplaced) else ()))

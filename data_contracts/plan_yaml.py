@@ -64,11 +64,11 @@ def plan_text(path: Path) -> str:
 def refuse_oversized(path: Path) -> None:
     """Refuse a plan that is past the limits, before the rest of the product is loaded."""
     text = _content(path).decode(errors="replace")
-    Document(path.name).passes_quick_count(text)
+    PlanDocument(path.name).passes_quick_count(text)
 
 
 @dataclass
-class Document:
+class PlanDocument:
     """Only text, numbers, true, false and null are read, so ``no`` and ``007`` stay text."""
 
     name: str
@@ -76,7 +76,7 @@ class Document:
     lines: dict[Keys, int] = field(default_factory=dict)
 
     @classmethod
-    def parse(cls, text: str, name: str) -> Document:
+    def parse(cls, text: str, name: str) -> PlanDocument:
         document = cls(name)
         # Text pasted from a web page or Word has no-break spaces where YAML needs plain ones.
         if "\u00a0" in text:

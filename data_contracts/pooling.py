@@ -17,7 +17,7 @@ from data_contracts.headers import (
     CALENDAR,
     SAMPLE,
     YEAR,
-    Survey,
+    OpenColumns,
     divides_a_loss,
     folded,
     has_word,
@@ -224,7 +224,7 @@ def labels_of(
             yield label
 
 
-def refuse_overlaps(table: Table, survey: Survey, used: Iterable[str | None]) -> None:
+def refuse_overlaps(table: Table, survey: OpenColumns, used: Iterable[str | None]) -> None:
     """Refuse gross beside net, a total beside its pieces, or history beside simulation."""
     spared = set(used)
     for name in [name for name in survey.texts if name not in spared][:_MOST_COLUMNS]:
@@ -309,7 +309,7 @@ def suggest_where(labels: Iterable[Label]) -> list[Suggestion]:
     return [Suggestion("where", None, ask, assumed=chosen)]
 
 
-def refuse_samples(table: Table, survey: Survey, year: str, event: str | None) -> None:
+def refuse_samples(table: Table, survey: OpenColumns, year: str, event: str | None) -> None:
     """Refuse events that are listed once for each sample, since summing would multiply them."""
     for name in survey.headed(SAMPLE):
         keys = [table.labels(key) for key in (year, event) if key is not None]

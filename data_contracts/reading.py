@@ -11,7 +11,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from data_contracts.arranged import Arranged
+from data_contracts.arranged import DropData
 from data_contracts.checks.planned import with_planned_checks
 from data_contracts.checks.rules import Present
 from data_contracts.doubts import layout_cautions, refuse_event_loss_table
@@ -100,7 +100,7 @@ def read_drop(path: Path, spec: DropSpec) -> Table:
     return selected(read_table(path, spec, expected=expected), spec.where)
 
 
-def arrange(table: Table, spec: DropSpec, wanted: Sequence[str] = ()) -> Arranged:
+def arrange(table: Table, spec: DropSpec, wanted: Sequence[str] = ()) -> DropData:
     """The table in its layout, with the built-in rules and the plan's, none of them run yet.
 
     ``wanted`` are the columns, expressions and events that the plan's analyses name.
@@ -135,7 +135,7 @@ def _weights_wanted(table: Table, spec: DropSpec, wanted: Sequence[str]) -> list
     return [name for name in wanted if hinted.find(name) and not named.find(name)]
 
 
-def _columns_in(texts: Sequence[str], drop: Arranged) -> list[str]:
+def _columns_in(texts: Sequence[str], drop: DropData) -> list[str]:
     known = Names(drop.variables)
     names: list[str] = []
     for text in texts:
@@ -155,7 +155,7 @@ def _syntax_fault(text: str) -> str | None:
     return None
 
 
-def _respelt(names: Sequence[str], drop: Arranged, spec: DropSpec) -> list[str]:
+def _respelt(names: Sequence[str], drop: DropData, spec: DropSpec) -> list[str]:
     """Those of ``names`` that a risk factor's header matches in all but case or spacing."""
     fixed = {spec.total, *drop.parts, *spec.factors, *names, LARGEST_EVENT}
     loose = Names(name for name in drop.variables if name not in fixed)
@@ -163,7 +163,7 @@ def _respelt(names: Sequence[str], drop: Arranged, spec: DropSpec) -> list[str]:
     return [name for header, name in spellings.items() if header is not None]
 
 
-def enforce(drop: Arranged) -> list[str]:
+def enforce(drop: DropData) -> list[str]:
     """Run the rules without Great Expectations: refuse the drop, or return the warnings."""
     warned = enforce(drop.source) if drop.source is not None else []
     refused: list[str] = []

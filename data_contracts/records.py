@@ -13,7 +13,7 @@ class Record(BaseModel):
     model_config = ConfigDict(frozen=True, extra="ignore", ser_json_inf_nan="strings")
 
 
-class Staged(Record):
+class BookRecord(Record):
     """A table that lies ready in a run's folder: scenarios, or the input of a ``model`` kind.
 
     ``columns`` are its variables, and ``profits`` those whose sign was reversed on reading.
@@ -76,5 +76,5 @@ class PreviousDrop(Record):
     as_of: str
     same_quarter: bool
     same_bytes: bool
-    staged: Staged
+    staged: BookRecord
     validation: Validation

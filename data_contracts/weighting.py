@@ -8,7 +8,7 @@ import numpy as np
 
 from data_contracts.errors import DropRefused
 from data_contracts.formats import Table
-from data_contracts.headers import PROBABILITY, Survey, folded, readable, words
+from data_contracts.headers import PROBABILITY, OpenColumns, folded, readable, words
 from stresslib.arrays import Floats
 
 _WEIGHT = re.compile(r"w|wg?ts?|weights?|\w*gewicht|poids")
@@ -17,7 +17,7 @@ _FEWEST_TO_TELL = 10
 _EDGE = 3
 
 
-def candidates(table: Table, survey: Survey) -> list[str]:
+def candidates(table: Table, survey: OpenColumns) -> list[str]:
     """The columns that are headed as probabilities, or whose values give them away."""
     # An unhinted column is looked for only at the edges, which spares a wide file a second reading.
     edges = {*survey.numbers[:_EDGE], *survey.numbers[-_EDGE:]}
@@ -29,7 +29,7 @@ def candidates(table: Table, survey: Survey) -> list[str]:
     ]
 
 
-def probability_column(table: Table, survey: Survey) -> str | None:
+def probability_column(table: Table, survey: OpenColumns) -> str | None:
     """The one column that is headed like probabilities and adds up to one. A doubt is refused."""
     found = candidates(table, survey)
     if not found:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from data_contracts.amounts import Amounts
-from data_contracts.arranged import Arranged, fault, shown
+from data_contracts.arranged import DropData, fault, shown
 from data_contracts.checks.rules import Finite, Probabilities, RowCount, Rule
 from data_contracts.errors import DropRefused
 from data_contracts.formats import FormatOptions, Table, read_table
@@ -234,7 +234,7 @@ def largest_events(event: Indices, scenario: Indices, losses: Floats, count: int
 
 def annual(
     spec: DropSpec,
-    source: Arranged,
+    source: DropData,
     amounts: Amounts,
     count: int,
     *,
@@ -243,7 +243,7 @@ def annual(
     soundness: Sequence[Rule],
     notes: Sequence[str],
     cautions: Sequence[str],
-) -> Arranged:
+) -> DropData:
     """The ``count`` scenarios that ``amounts`` sums the ``source`` rows into."""
     variables = amounts.variables
     if largest is not None:
@@ -257,7 +257,7 @@ def annual(
     def load(name: str) -> Floats:
         return largest if largest is not None and name == LARGEST_EVENT else amounts(name)
 
-    drop = Arranged(
+    drop = DropData(
         source.name,
         count,
         variables,

@@ -17,7 +17,7 @@ from prefect.artifacts import (
 from data_contracts.manifest import Identity
 from data_contracts.records import Validation
 from tasks.faults import explained
-from tasks.findings import Table
+from tasks.findings import ReportTable
 from tasks.publish import Summary
 from tasks.quantities import Quantity
 from tasks.report.brief import brief_table
@@ -55,9 +55,9 @@ def show_summary(summary: Summary) -> None:
     parts = [_markdown(brief_table(manifest))]
     if manifest.limits:
         rows = [[one.limit, one.figure, one.outcome] for one in manifest.limits]
-        parts.append(_markdown(Table.of("Limits", ["Limit", "Figure", "Verdict"], rows)))
+        parts.append(_markdown(ReportTable.of("Limits", ["Limit", "Figure", "Verdict"], rows)))
     if manifest.failures:
-        table = Table.of("Failed analyses", ["Analysis", "Reason"], manifest.failures.items())
+        table = ReportTable.of("Failed analyses", ["Analysis", "Reason"], manifest.failures.items())
         parts.append(_markdown(table))
     parts.append(_text(f"Run {summary.run_id}, {summary.status}. Report: {summary.report}"))
     _show(manifest, "headlines", "\n\n".join(parts))
@@ -70,7 +70,9 @@ def show_validation(run: Identity, validation: Validation, reasons: Sequence[str
     checks = sorted(validation.checks, key=lambda check: check.outcome == "passed")
     rows: list[list[str]] = [[check.check, check.outcome, check.detail] for check in checks]
     rows = rows or [["The file can be read", "refused", reason] for reason in reasons]
-    table = Table.of(f"Validation of {run.drop_name}", ["Check", "Outcome", "What was seen"], rows)
+    table = ReportTable.of(
+        f"Validation of {run.drop_name}", ["Check", "Outcome", "What was seen"], rows
+    )
     _show(run, "validation", _markdown(table))
 
 
@@ -80,7 +82,7 @@ def _show(run: Identity, topic: str, markdown: str) -> None:
         create_markdown_artifact(markdown, key=key, description=topic.capitalize())
 
 
-def _markdown(table: Table) -> str:
+def _markdown(table: ReportTable) -> str:
     rows = [
         [_text(header) for header in table.headers],
         ["---"] * len(table.headers),

@@ -14,9 +14,9 @@ from prefect.runtime import flow_run
 from prefect.states import Completed, Failed
 
 from flows.inbox.arrivals import Arrival, survey
-from flows.inbox.books import Book, Shelf
+from flows.inbox.books import Book, PlanCatalog
 from flows.inbox.ledger import Ledger
-from flows.liveness import alive
+from flows.liveness import heartbeat
 from flows.names import CLOSING_FLOW, quarter_ended, unnamed_book
 from flows.quarterly import quarterly_run
 from stresslib.errors import StressError
@@ -24,7 +24,7 @@ from tasks.faults import explained
 from tasks.folder import Folder
 from tasks.intake import checked_quarter
 from tasks.lake import Lake
-from tasks.notices import Noticeboard, notice
+from tasks.notices import NoticeLog, notice
 
 _MOST_LOOKS = 20
 
@@ -87,7 +87,7 @@ class _Close:
         return (True, "run") if state.is_completed() else (False, state.message or "failed")
 
     def _late(self, book: Book, why: str) -> tuple[bool, str]:
-        Noticeboard(self.lake).post(notice("late", book.name, self.quarter, why, cause=flow_run.id))
+        NoticeLog(self.lake).post(notice("late", book.name, self.quarter, why, cause=flow_run.id))
         return False, f"late. {why}"
 
 
@@ -125,11 +125,11 @@ def quarter_close(
 
     def failed(name: str, reason: str) -> tuple[bool, str]:
         told = notice("failed", name, close.quarter, reason, cause=flow_run.id)
-        Noticeboard(close.lake).post(told)
+        NoticeLog(close.lake).post(told)
         return False, reason
 
-    with alive(close.lake):
-        books, faults = Shelf([Path(plan) for plan in plans]).read()
+    with heartbeat(close.lake):
+        books, faults = PlanCatalog([Path(plan) for plan in plans]).read()
         for path, fault in faults.items():
             outcomes[str(path)] = failed(unnamed_book(path), fault)
         # Late books are told of first, for the others' runs may take hours.

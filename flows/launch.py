@@ -14,9 +14,9 @@ from pathlib import Path
 from typing import Any
 from uuid import UUID
 
-from tasks.crew import Crew, Observer, dask_crew
-from tasks.imports import lasting
-from tasks.intake import Request
+from tasks.crew import Execution, Observer, dask_execution
+from tasks.imports import without_gc
+from tasks.intake import RunRequest
 from tasks.lake import Lake
 from tasks.publish import Summary
 
@@ -28,16 +28,16 @@ class Launcher:
     """Makes runs that share one server and one cluster."""
 
     lake: Lake
-    crew: Crew
+    execution: Execution
     scheduler: str | None
 
     def run(self, plan: Path, drop: str | Path | None = None, as_of: str | None = None) -> Summary:
-        from flows.quarterly import lending, quarterly_run
+        from flows.quarterly import quarterly_run, shared_execution
 
-        request = Request.of(plan, drop, as_of)
+        request = RunRequest.of(plan, drop, as_of)
         named = quarterly_run.with_options(flow_run_name=f"{request.plan.book}-{request.quarter}")
         source = None if request.source is None else str(request.source)
-        with lending(self.crew):
+        with shared_execution(self.execution):
             state = named(
                 str(plan.resolve()),
                 source,
@@ -59,12 +59,12 @@ def launcher(lake: Lake, scheduler: str | None, observer: Observer) -> Iterator[
     os.environ.setdefault("PREFECT_SERVER_LOGGING_LEVEL", "CRITICAL")
     observer("start", 0, 1)
     with _interruptible(), contextlib.ExitStack() as stack:
-        crew = stack.enter_context(dask_crew(scheduler))
-        with lasting():
+        execution = stack.enter_context(dask_execution(scheduler))
+        with without_gc():
             _connect(stack)
         stack.callback(_drain)
         observer("start", 1, 1)
-        yield Launcher(lake, crew.watched_by(observer), scheduler)
+        yield Launcher(lake, execution.watched_by(observer), scheduler)
 
 
 @contextlib.contextmanager

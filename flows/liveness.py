@@ -27,7 +27,7 @@ from prefect.states import Cancelled, Crashed
 from flows.names import CLOSING_FLOW, RUN_FLOW, subject
 from tasks.faults import explained
 from tasks.lake import Lake
-from tasks.notices import Noticeboard, notice
+from tasks.notices import NoticeLog, notice
 
 _PAGE = 100
 _BEAT_SECONDS = 30
@@ -39,7 +39,7 @@ _UNFINISHED = ["PENDING", "RUNNING", "CANCELLING"]
 
 
 @contextlib.contextmanager
-def alive(lake: Lake) -> Iterator[None]:
+def heartbeat(lake: Lake) -> Iterator[None]:
     """Label the current flow run with its process and a heartbeat, and see to any dead runs."""
     run_id, ended = UUID(this_run.id), threading.Event()
 
@@ -59,7 +59,7 @@ def alive(lake: Lake) -> Iterator[None]:
     beat()
     try:
         with get_client(sync_client=True) as client:
-            if bury_dead(client):
+            if mark_crashed(client):
                 tell_of_crashes(client, lake)
     except Exception as error:
         get_run_logger().warning("Dead runs could not be looked for. %s", explained(error))
@@ -72,7 +72,7 @@ def alive(lake: Lake) -> Iterator[None]:
         ended.set()
 
 
-def bury_dead(
+def mark_crashed(
     client: SyncPrefectClient, unserved: frozenset[UUID] = frozenset(), *, stopped: bool = False
 ) -> list[FlowRun]:
     """Mark as crashed the runs whose process has gone, with their tasks.
@@ -91,18 +91,18 @@ def bury_dead(
             client.set_flow_run_state(run.id, ending(message=why), force=True)
             dead.append(run)
     for run in dead:
-        _bury_tasks(client, run)
+        _mark_tasks_crashed(client, run)
     return dead
 
 
 def tell_of_crashes(client: SyncPrefectClient, lake: Lake) -> None:
     """Post a notice for each recent crash of a run on this lake, which could not post its own."""
     since = {"after_": datetime.now(UTC) - _CRASHES_TOLD_FOR}
-    board = Noticeboard(lake)
+    board = NoticeLog(lake)
     for run in our_runs(client, state={"type": {"any_": ["CRASHED"]}}, expected_start_time=since):
         if run.parameters.get("lake") != str(lake.root) or run.state is None:
             continue
-        _bury_tasks(client, run)
+        _mark_tasks_crashed(client, run)
         if "plan" in run.parameters:
             about = subject(run.parameters["plan"], run.parameters.get("as_of"))
         else:
@@ -128,7 +128,7 @@ def our_runs(client: SyncPrefectClient, **where: Any) -> list[FlowRun]:
             return runs
 
 
-def _bury_tasks(client: SyncPrefectClient, run: FlowRun) -> None:
+def _mark_tasks_crashed(client: SyncPrefectClient, run: FlowRun) -> None:
     tasks = client.read_task_runs(
         flow_run_filter=FlowRunFilter.model_validate({"id": {"any_": [run.id]}}),
         task_run_filter=TaskRunFilter.model_validate({"state": {"type": {"any_": _UNFINISHED}}}),

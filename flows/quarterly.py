@@ -15,31 +15,31 @@ from prefect.states import Failed
 from data_contracts.errors import DropRefused
 from data_contracts.manifest import Refusal
 from flows.artifacts import ProgressBar, show_summary, show_validation
-from flows.liveness import alive
+from flows.liveness import heartbeat
 from flows.names import REFUSED, RUN_FLOW, run_name, subject
 from stresslib.errors import StressError
-from tasks.crew import Crew, dask_crew
+from tasks.crew import Execution, dask_execution
 from tasks.faults import explained
 from tasks.intake import DropChanged
 from tasks.lake import Lake, read_record
-from tasks.notices import Noticeboard, notice, notices_of
+from tasks.notices import NoticeLog, notice, notices_of
 from tasks.orchestrated import STEP_TASKS, fingerprint, publish_task
 from tasks.publish import Summary
 from tasks.run import Run
 from tasks.steps import steps_of
 
 # A flow's parameters must be plain data, so a caller's cluster and display cannot be among them.
-_lent: ContextVar[Crew | None] = ContextVar("crew", default=None)
+_shared: ContextVar[Execution | None] = ContextVar("execution", default=None)
 
 
 @contextlib.contextmanager
-def lending(crew: Crew) -> Iterator[None]:
-    """Runs inside this block use ``crew``, and start no cluster of their own."""
-    token = _lent.set(crew)
+def shared_execution(execution: Execution) -> Iterator[None]:
+    """Runs inside this block use ``execution``, and start no cluster of their own."""
+    token = _shared.set(execution)
     try:
         yield
     finally:
-        _lent.reset(token)
+        _shared.reset(token)
 
 
 def _name() -> str:
@@ -70,8 +70,8 @@ def quarterly_run(
     # A trigger's template gives an empty text for whatever its event leaves out.
     drop, as_of, scheduler = drop or None, as_of or None, scheduler or None
     store, began, run = Lake.at(lake), datetime.now(UTC), None
-    board = Noticeboard(store)
-    with alive(store):
+    board = NoticeLog(store)
+    with heartbeat(store):
         try:
             admitted = fingerprint(plan, drop, as_of, store, checksum)
             run = admitted if isinstance(admitted, Run) else None
@@ -96,20 +96,20 @@ def quarterly_run(
 
 
 def _carry_out(run: Run, scheduler: str | None) -> Summary:
-    steps, lent = [step.name for step in steps_of(run.plan)], _lent.get()
+    steps, lent = [step.name for step in steps_of(run.plan)], _shared.get()
     if run.identity.resumed:
         get_run_logger().info("Taken over from an earlier attempt: %s", run.identity.resumed)
-    with dask_crew(scheduler) if lent is None else contextlib.nullcontext(lent) as crew:
-        crew = crew.watched_by(ProgressBar([*steps, "publish"]))
+    with dask_execution(scheduler) if lent is None else contextlib.nullcontext(lent) as execution:
+        execution = execution.watched_by(ProgressBar([*steps, "publish"]))
         for step in steps:
-            run = STEP_TASKS[step](run, crew)
-        crew.observer("publish", 0, 1)
+            run = STEP_TASKS[step](run, execution)
+        execution.observer("publish", 0, 1)
         summary = publish_task(run)
-        crew.observer("publish", 1, 1)
+        execution.observer("publish", 1, 1)
     return summary
 
 
-def _tell(summary: Summary, board: Noticeboard) -> None:
+def _tell(summary: Summary, board: NoticeLog) -> None:
     """Also for an unchanged run, whose publisher may have died before it could."""
     for one in notices_of(summary.manifest):
         board.post(one)

@@ -17,11 +17,11 @@ from rich.text import Text
 
 from data_contracts.errors import DropRefused
 from stresslib.errors import InvalidInput, StressError
-from tasks.faults import explained, is_passing
+from tasks.faults import explained, is_transient
 
 if TYPE_CHECKING:
     from tasks.crew import Observer
-    from tasks.findings import Table
+    from tasks.findings import ReportTable
     from tasks.publish import Summary
 
 _DOING = {
@@ -79,7 +79,7 @@ def report_error(error: Exception) -> int:
     """Say what went wrong, and return the exit status."""
     end = ending(error)
     lines = [end.heading, explained(error)]
-    if isinstance(error, OSError) or is_passing(error):
+    if isinstance(error, OSError) or is_transient(error):
         lines.append("Mend that, and run again.")
     elif not isinstance(error, StressError):
         lines.append("Run again with STRESSLIB_DEBUG=1 to see where it arose.")
@@ -119,7 +119,7 @@ def progress() -> Iterator[Observer]:
         yield observe
 
 
-def show(table: Table, most_rows: int | None = _MOST_ROWS) -> None:
+def show(table: ReportTable, most_rows: int | None = _MOST_ROWS) -> None:
     grid = Grid(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
     for place, header in enumerate(table.headers):
         is_text = all(row[place] is None or isinstance(row[place], str) for row in table.rows)

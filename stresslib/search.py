@@ -48,10 +48,10 @@ class _Node:
 
 def search(translation: Translation, solve: Solve) -> Found:
     """The cheapest solution that meets every view. Raises ``Unreachable`` if there is none."""
-    return _Search(translation, solve).run()
+    return _ViewSearch(translation, solve).run()
 
 
-class _Search:
+class _ViewSearch:
     def __init__(self, translation: Translation, solve: Solve) -> None:
         self.translation, self.solve, self.terms = translation, solve, tuple(translation.terms)
         self.book, self.shortfalls = translation.book, translation.shortfalls

@@ -12,14 +12,14 @@ from stresslib.allocation.capital import METHODS
 from stresslib.allocation.portfolio import MEASURES
 from stresslib.intervals import Estimate
 from tasks.analyses import Context
-from tasks.findings import Table
+from tasks.findings import ReportTable
 from tasks.quantities import (
     Quantity,
     adding_up,
     difference,
     estimated,
-    level_text,
     number,
+    percent_text,
     share,
 )
 
@@ -37,7 +37,7 @@ _HOW = {
 
 
 def subject(spec: Allocating) -> str:
-    measure = f"{level_text(spec.level)} {MEASURES[spec.measure]}"
+    measure = f"{percent_text(spec.level)} {MEASURES[spec.measure]}"
     return f"{measure} less the mean" if _less_mean(spec) else measure
 
 
@@ -102,7 +102,7 @@ def results(context: Context, one: Allocation, point: str) -> Iterator[Result]:
         yield Result("", "theta", one.theta, point=point)
 
 
-def totals_table(found: dict[str, Allocation]) -> Table:
+def totals_table(found: dict[str, Allocation]) -> ReportTable:
     rows = [
         (
             name,
@@ -116,7 +116,7 @@ def totals_table(found: dict[str, Allocation]) -> Table:
     ]
     headers = ("Method", "Capital", "Allocated", "Gap", "θ", "Effective scenarios")
     note = "Each allocation adds up to its own stressed mean. The gap is the capital less that."
-    return Table.of("What each method allocates", headers, rows, note)
+    return ReportTable.of("What each method allocates", headers, rows, note)
 
 
 def method_words(spec: Allocating, found: Iterable[Allocation]) -> str:

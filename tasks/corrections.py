@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from data_contracts.analyses import AnalysisSpec
-from data_contracts.manifest import Performed
+from data_contracts.manifest import AnalysisRecord
 from data_contracts.results import Z95, Key, Result
 from data_contracts.spec import find_all
 from data_contracts.views import ViewSpec
@@ -24,7 +24,7 @@ from stresslib.stressed import Checked
 from tasks.folder import Folder
 from tasks.measures import column_results, total_results
 from tasks.run import Run
-from tasks.sensitivity import Measured, load_stress
+from tasks.sensitivity import SensitivityRecord, load_stress
 from tasks.staged import read_frame
 
 INTERVAL = "Intervals allow for skewness"
@@ -114,8 +114,8 @@ class Corrections:
         return None
 
     @functools.cached_property
-    def _performed(self) -> dict[str, Performed]:
-        return {one.name: one for one in self.run.record("sensitivity", Measured).analyses}
+    def _performed(self) -> dict[str, AnalysisRecord]:
+        return {one.name: one for one in self.run.record("sensitivity", SensitivityRecord).analyses}
 
     @functools.cached_property
     def _book(self) -> Scenarios:
@@ -129,7 +129,7 @@ class Corrections:
                 found[name] = found[name] or found.get(getattr(part, "stress", None) or "")
         return {name: reason for name, reason in found.items() if reason}
 
-    def _of_method(self, one: Performed) -> str | None:
+    def _of_method(self, one: AnalysisRecord) -> str | None:
         spec: AnalysisSpec | None = (self.run.plan.analyses or {}).get(one.name)
         if one.kind == "reverse_stress":
             return REVERSE
@@ -149,7 +149,7 @@ class Corrections:
             )
         return VAR_BOUND
 
-    def _is_uneven(self, one: Performed, views: list[ViewSpec]) -> bool:
+    def _is_uneven(self, one: AnalysisRecord, views: list[ViewSpec]) -> bool:
         """Whether a process's views meet an atom or a gap of the loss, or a bound beside an SD."""
         measures = {view.measure for view in views}
         bounds = [v for v in views if v.at_least is not None or v.at_most is not None]
@@ -201,7 +201,7 @@ class Corrections:
             }
         return self._measured[analysis]
 
-    def _measure(self, one: Performed) -> list[Result]:
+    def _measure(self, one: AnalysisRecord) -> list[Result]:
         name, now = f"analyses/{one.folder}/weights", self._stress(one.name)
         if not (isinstance(now, Stressed) and self.stored.exists(f"{name}.parquet")):
             return []

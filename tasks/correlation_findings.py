@@ -11,7 +11,7 @@ from data_contracts.results import Result
 from stresslib import Scenarios, Stressed
 from stresslib.correlation_errors import CorrelationEstimator
 from stresslib.intervals import Estimate
-from tasks.findings import Cell, Table
+from tasks.findings import Cell, ReportTable
 from tasks.quantities import Quantity, difference, estimated, marked
 from tasks.report.drivers import is_clear
 
@@ -50,10 +50,12 @@ def results(pairs: Sequence[Pair], measure: str, stressed: str) -> Iterator[Resu
             yield Result.of(pair.x, name, found, point=point, other_variable=pair.y)
 
 
-def table(title: str, pairs: Sequence[Pair], stressed: str = "Stressed", note: str = "") -> Table:
+def table(
+    title: str, pairs: Sequence[Pair], stressed: str = "Stressed", note: str = ""
+) -> ReportTable:
     rows: list[list[Cell]] = [[pair.x, pair.y, *pair.cells()] for pair in pairs]
     headers = ["Column", "With", "Baseline", stressed, "Change"]
-    return Table.of(title, headers[: len(rows[0])] if rows else headers, rows, note)
+    return ReportTable.of(title, headers[: len(rows[0])] if rows else headers, rows, note)
 
 
 def clearest(pairs: Sequence[Pair]) -> Pair | None:

@@ -15,7 +15,7 @@ Observer: TypeAlias = Callable[[str, int, int], None]
 """Called with what is being done, the units done and the units in all."""
 
 
-class Crew:
+class Execution:
     """With no executor, all work is done in this process."""
 
     def __init__(
@@ -34,18 +34,18 @@ class Crew:
     def progress(self, what: str) -> Progress:
         return functools.partial(self.observer, what)
 
-    def watched_by(self, observer: Observer) -> Crew:
-        """The same crew, with one more observer."""
+    def watched_by(self, observer: Observer) -> Execution:
+        """The same executor, with one more observer."""
 
         def both(what: str, done: int, total: int) -> None:
             self.observer(what, done, total)
             observer(what, done, total)
 
-        return Crew(self._executor, both)
+        return Execution(self._executor, both)
 
 
 @contextlib.contextmanager
-def dask_crew(scheduler: str | None = None) -> Iterator[Crew]:
-    """A crew on Dask. The cluster starts in the background, while the first steps run."""
+def dask_execution(scheduler: str | None = None) -> Iterator[Execution]:
+    """Execution on Dask. The cluster starts in the background, while the first steps run."""
     with contextlib.ExitStack() as stack, ThreadPoolExecutor(1, "cluster") as starter:
-        yield Crew(starter.submit(stack.enter_context, dask_executor(scheduler)).result)
+        yield Execution(starter.submit(stack.enter_context, dask_executor(scheduler)).result)

@@ -7,29 +7,29 @@ from datetime import UTC, datetime
 
 from data_contracts.errors import DropRefused
 from data_contracts.manifest import Refusal
-from data_contracts.records import PreviousDrop, Staged, Validation
-from tasks.crew import Crew
-from tasks.ingest import ingest
-from tasks.intake import Source
+from data_contracts.records import BookRecord, PreviousDrop, Validation
+from tasks.crew import Execution
+from tasks.ingest import stage_drop
+from tasks.intake import DropSource
 from tasks.run import Run
 from tasks.staged import column_groups
-from tasks.validate import validate
+from tasks.validate import check_drop
 
 
-def ingest_drop(run: Run, crew: Crew) -> Staged:
+def ingest(run: Run, execution: Execution) -> BookRecord:
     plan = run.plan
     assert plan.drop is not None
     with run.folder.local(f"input/{run.identity.drop_name}") as source:
-        staged = ingest(source, plan.drop, run.work("ingest"), wanted=plan.variables())
+        staged = stage_drop(source, plan.drop, run.work("ingest"), wanted=plan.variables())
     return staged.model_copy(update={"checksum": run.identity.checksum})
 
 
-def validate_drop(run: Run, crew: Crew) -> Validation:
-    spec, staged = run.plan.drop, run.record("ingest", Staged)
+def validate(run: Run, execution: Execution) -> Validation:
+    spec, staged = run.plan.drop, run.record("ingest", BookRecord)
     assert spec is not None
     # A narrow drop is checked here, so the cluster can go on starting.
-    executor = crew.executor if len(column_groups(staged)) > 1 else None
-    validation = validate(
+    executor = execution.executor if len(column_groups(staged)) > 1 else None
+    validation = check_drop(
         staged, spec, run.work("ingest"), previous=_previous_drop(run), executor=executor
     )
     if validation.refusals:
@@ -73,7 +73,7 @@ def quarantine(run: Run, refused: DropRefused) -> None:
     kept, checks = run.lake.quarantine(run.identity), run.work("validate")
     for name in ("input", "plan"):
         if run.folder.exists(name):
-            Source(run.folder, name).copy(kept)
+            DropSource(run.folder, name).copy(kept)
     refusal = Refusal(
         **dict(run.identity),
         refused_at=datetime.now(UTC),

@@ -16,16 +16,16 @@ from stresslib.charts.dynamic import telling_state
 from stresslib.correlation_errors import CorrelationEstimator
 from stresslib.dynamic import Paths, StressedProcess
 from tasks.analyses import Context
-from tasks.findings import Table
+from tasks.findings import ReportTable
 from tasks.moves import told
 from tasks.quantities import (
     Quantity,
     estimated,
-    level_text,
     marked,
     movement,
     number,
     one_in,
+    percent_text,
     share,
 )
 from tasks.report.drivers import is_clear
@@ -37,7 +37,7 @@ _MOST_SPELT_OUT = 3
 class Part:
     sentences: list[str]
     results: list[Result]
-    tables: list[Table]
+    tables: list[ReportTable]
 
 
 @dataclass(frozen=True)
@@ -89,12 +89,14 @@ def views(context: Context, stressed: StressedProcess, paths: Paths) -> Part:
         for row in constraints.itertuples()
     ]
     tables = [
-        Table.of("The views", ("View", "Unstressed", "Stressed", "On the stressed paths"), rows)
+        ReportTable.of(
+            "The views", ("View", "Unstressed", "Stressed", "On the stressed paths"), rows
+        )
     ]
     if multipliers:
         note = "The density of the stress is proportional to exp(−Σ multiplier × function)."
         tables.append(
-            Table.of(
+            ReportTable.of(
                 "The multipliers",
                 ("Function of the loss", "At time", "Multiplier"),
                 multipliers,
@@ -213,15 +215,15 @@ def dynamics(context: Context, stressed: StressedProcess, found: Moments) -> Par
         f"With {context.money(tense['loss'])} lost by time {tense['time']:g}, claims arrive at "
         f"{number(tense['intensity'])} a year, against {number(process.intensity)} unstressed."
     )
-    where, tail = ("Time, in years", f"Loss so far on {column}"), level_text(found.level)
+    where, tail = ("Time, in years", f"Loss so far on {column}"), percent_text(found.level)
     tables = [
-        Table.of(
+        ReportTable.of(
             "How claims arrive under the stress",
             (*where, "Claims a year", *(f"Mean claim: {line}" for line in lines[:8])),
             arrivals,
             "A mean is over all claims, those that miss the line included." * (len(lines) > 1),
         ),
-        Table.of(
+        ReportTable.of(
             f"Forecast of the loss on {column} in the next {found.period:g} years",
             (*where, "Mean", f"{tail} VaR", f"{tail} ES"),
             forecasts,
@@ -269,7 +271,7 @@ def spill_over(
         moved = movement(before, after, (after.value or 0) > (before.value or 0))
         return Part([f"The expected number of claims {moved}."], results, [])
     others.sort(key=lambda line: -abs(change(line, "expected_shortfall").value or 0))
-    tail = level_text(level)
+    tail = percent_text(level)
     sentences = []
     for line in others[:_MOST_SPELT_OUT]:
         shortfall = change(line, "expected_shortfall")
@@ -278,7 +280,7 @@ def spill_over(
         sentences.append(
             f'On "{line}" the mean moves by {change(line, "mean")} and the {tail} ES by {size}.'
         )
-    table = Table.of(
+    table = ReportTable.of(
         "The spill-over: changes at the horizon",
         (
             "Line",

@@ -8,7 +8,14 @@ import re
 
 from stresslib.errors import StressError
 
-_LASTING = (errno.ENOSPC, errno.EDQUOT, errno.EROFS, errno.EFBIG, errno.ENAMETOOLONG, errno.EINVAL)
+_PERMANENT = (
+    errno.ENOSPC,
+    errno.EDQUOT,
+    errno.EROFS,
+    errno.EFBIG,
+    errno.ENAMETOOLONG,
+    errno.EINVAL,
+)
 _MISTAKES = (PermissionError, FileNotFoundError, IsADirectoryError, NotADirectoryError)
 # s3fs turns the server's answers into OSErrors, but lets a broken connection through as it is.
 _BROKEN_CONNECTION = {
@@ -21,10 +28,10 @@ _SECRET_NAME = re.compile("PASSWORD|SECRET|TOKEN|API_KEY|ACCESS_KEY|AUTH_STRING|
 _SHORTEST_SECRET = 8
 
 
-def is_passing(error: object) -> bool:
+def is_transient(error: object) -> bool:
     """Whether trying again may help. A refusal, a full disk or a bug would just happen again."""
     if isinstance(error, OSError):
-        return error.errno not in _LASTING and not isinstance(error, _MISTAKES)
+        return error.errno not in _PERMANENT and not isinstance(error, _MISTAKES)
     kinds = {(kind.__module__.partition(".")[0], kind.__name__) for kind in type(error).__mro__}
     return bool(kinds & _BROKEN_CONNECTION)
 
@@ -33,7 +40,7 @@ def explained(error: BaseException) -> str:
     """An error in words that may be stored, logged and sent."""
     if isinstance(error, StressError):
         text = str(error)
-    elif isinstance(error, OSError) or is_passing(error):
+    elif isinstance(error, OSError) or is_transient(error):
         text = f"A file could not be read or written: {error}"
     else:
         text = f"Unexpected {type(error).__name__}: {error}"

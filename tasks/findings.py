@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 Cell: TypeAlias = Quantity | str | None
 
 
-class Table(Record):
+class ReportTable(Record):
     """The page shows a long table's first rows, so put first what matters. The workbook has all."""
 
     title: str
@@ -32,7 +32,7 @@ class Table(Record):
         headers: Iterable[str],
         rows: Iterable[Iterable[Cell | float]],
         note: str = "",
-    ) -> Table:
+    ) -> ReportTable:
         """Cells are text, None, plain numbers, or a ``number`` or a ``share`` with its error."""
         cells = tuple(
             tuple(c if c is None or isinstance(c, str | Quantity) else number(c) for c in row)
@@ -53,7 +53,7 @@ class Chart:
     data: Any = None
 
 
-class Point(Record):
+class KeyPoint(Record):
     """One line of the report's first screen."""
 
     topic: str
@@ -85,13 +85,13 @@ class Outcome:
     question: str
     answer: str
     results: Sequence[Result] = ()
-    tables: Sequence[Table] = ()
+    tables: Sequence[ReportTable] = ()
     charts: Sequence[Chart] = ()
     cautions: Sequence[str] = ()
     method: str = ""
     stressed: Scenarios | None = None
     output: str | None = None
     files: Mapping[str, Any] = field(default_factory=dict)
-    headline: Point | None = None
+    headline: KeyPoint | None = None
     own_cautions_only: bool = False
     targets: Sequence[str] = ()

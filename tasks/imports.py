@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 
 @contextlib.contextmanager
-def lasting() -> Iterator[None]:
+def without_gc() -> Iterator[None]:
     """What is made in this block lives as long as the process, so no collection visits it."""
     collecting = gc.isenabled()
     gc.disable()

@@ -8,12 +8,14 @@ from pathlib import Path
 from data_contracts.drop import DropSpec
 from data_contracts.layouts import layout_named
 from data_contracts.reading import arrange, read_drop
-from data_contracts.records import Staged
+from data_contracts.records import BookRecord
 from tasks.folder import Folder
 from tasks.staged_drop import write_drop
 
 
-def ingest(source: Path, spec: DropSpec, folder: Folder, *, wanted: Sequence[str] = ()) -> Staged:
+def stage_drop(
+    source: Path, spec: DropSpec, folder: Folder, *, wanted: Sequence[str] = ()
+) -> BookRecord:
     """Stage the local file or folder ``source`` in ``folder``, a few columns at a time.
 
     ``wanted`` are the columns, expressions and events that the analyses name. A file that cannot
@@ -25,4 +27,4 @@ def ingest(source: Path, spec: DropSpec, folder: Folder, *, wanted: Sequence[str
     # The table's notes grow as its columns are read, so they come last.
     notes = tuple(dict.fromkeys((*table.notes, *drop.notes)))
     details = {"file": table.name, "layout": spec.layout, "file_rows": table.rows}
-    return Staged.model_validate(staged.model_dump() | {"notes": notes, "details": details})
+    return BookRecord.model_validate(staged.model_dump() | {"notes": notes, "details": details})

@@ -31,14 +31,14 @@ class DropChanged(StressError):
 
 
 @dataclass(frozen=True)
-class Source:
+class DropSource:
     """A drop where it lies: a file, or a folder of part files."""
 
     parent: Folder
     name: str
 
     @classmethod
-    def at(cls, place: str) -> Source:
+    def at(cls, place: str) -> DropSource:
         parent, _, name = Folder.at(place).url.rpartition("/")
         return cls(Folder(parent), name)
 
@@ -66,28 +66,28 @@ class Source:
         parts = [(name.removeprefix(self.name), checksum) for name, checksum in found.items()]
         return found.get(self.name) or digest(parts)
 
-    def copy(self, folder: Folder) -> Source:
+    def copy(self, folder: Folder) -> DropSource:
         for name in self.files():
             with self.parent.reading(name) as original, folder.writing(name) as copy:
                 shutil.copyfileobj(original, copy, 2**22)
-        return Source(folder, self.name)
+        return DropSource(folder, self.name)
 
     def _is_file(self) -> bool:
         return bool(self.parent.filesystem.info(str(self))["type"] == "file")
 
 
 @dataclass(frozen=True)
-class Request:
+class RunRequest:
     """A plan resolved for one quarter and one drop, with the text that it came from."""
 
     plan: Plan
     text: str
-    source: Source | None
+    source: DropSource | None
 
     @classmethod
     def of(
         cls, path: str | Path, drop: str | Path | None = None, as_of: str | None = None
-    ) -> Request:
+    ) -> RunRequest:
         """Read the plan at ``path``. ``drop`` and ``as_of`` stand in for its own."""
         path = Path(path)
         text = plan_text(path)
@@ -155,7 +155,7 @@ def resolved(plan: Plan, quarter: str | None) -> Plan:
     return plan.model_copy(update=update)
 
 
-def admit(request: Request, lake: Lake, checksum: str | None = None) -> Run | Commit:
+def admit(request: RunRequest, lake: Lake, checksum: str | None = None) -> Run | Commit:
     """Begin an attempt, or return the quarter's current run if it has the same fingerprint.
 
     ``checksum`` is what the drop had when it was found to be whole, if anyone looked.
@@ -190,7 +190,7 @@ def checked_quarter(text: str) -> str:
         raise BadPlan(f'"{text}" is not a quarter. Write it like 2026Q4.') from None
 
 
-def _source(plan: Plan, path: Path, drop: str | Path | None) -> Source | None:
+def _source(plan: Plan, path: Path, drop: str | Path | None) -> DropSource | None:
     if plan.drop is None:
         if drop is not None:
             raise BadPlan(f"{path.name} simulates its model and takes no drop. Leave out --drop.")
@@ -201,7 +201,7 @@ def _source(plan: Plan, path: Path, drop: str | Path | None) -> Source | None:
     if drop is None and named and "://" not in named:
         # A plan saved on Windows writes its paths with backslashes.
         named = str(path.parent / Path(named.replace("\\", "/")).expanduser())
-    source = Source.at(str(named if drop is None else drop))
+    source = DropSource.at(str(named if drop is None else drop))
     if not source.name or not source.parent.exists(source.name):
         where = f"{path.name}, drop.path (relative to the plan)" if drop is None else "--drop"
         raise BadPlan(f"{where}: there is no file {source.parent}/{source.name}.")

@@ -85,7 +85,7 @@ def breaches(manifest: Manifest) -> list[str]:
 
 
 @dataclass(frozen=True)
-class Noticeboard:
+class NoticeLog:
     """``notices/book=…/as_of=…/<id>.json``, and an empty ``<id>.sent`` once it is delivered."""
 
     lake: Lake

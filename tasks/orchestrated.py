@@ -13,9 +13,9 @@ from prefect.client.schemas import State
 from prefect.context import TaskRunContext
 
 from tasks.cluster import cluster_faults
-from tasks.crew import Crew
-from tasks.faults import is_passing
-from tasks.intake import Request, admit
+from tasks.crew import Execution
+from tasks.faults import is_transient
+from tasks.intake import RunRequest, admit
 from tasks.lake import Lake
 from tasks.publish import Summary, publish
 from tasks.resume import resume
@@ -26,8 +26,8 @@ _Given = ParamSpec("_Given")
 _Result = TypeVar("_Result")
 
 
-def _is_passing_fault(_task: Any, _run: Any, state: State[Any]) -> bool:
-    return is_passing(state.data)
+def _is_transient_fault(_task: Any, _run: Any, state: State[Any]) -> bool:
+    return is_transient(state.data)
 
 
 tasks_begun: dict[UUID | None, set[UUID]] = {}
@@ -47,7 +47,7 @@ def _step(function: Callable[_Given, _Result]) -> Task[_Given, _Result]:
         persist_result=False,
         retries=3,
         retry_delay_seconds=[1, 5, 25],
-        retry_condition_fn=_is_passing_fault,
+        retry_condition_fn=_is_transient_fault,
     )(noted)
 
 
@@ -55,14 +55,14 @@ def _step(function: Callable[_Given, _Result]) -> Task[_Given, _Result]:
 def fingerprint(
     plan: str, drop: str | None, as_of: str | None, lake: Lake, checksum: str | None = None
 ) -> Run | Summary:
-    admitted = admit(Request.of(plan, drop, as_of), lake, checksum)
+    admitted = admit(RunRequest.of(plan, drop, as_of), lake, checksum)
     return resume(admitted) if isinstance(admitted, Run) else Summary.of(lake, admitted, new=False)
 
 
-def _task_of(step: Step) -> Task[[Run, Crew], Run]:
-    def perform(run: Run, crew: Crew) -> Run:
+def _task_of(step: Step) -> Task[[Run, Execution], Run]:
+    def perform(run: Run, execution: Execution) -> Run:
         with cluster_faults():
-            step.perform(run, crew)
+            step.perform(run, execution)
         return run
 
     return _step(perform).with_options(name=step.name)

@@ -12,16 +12,16 @@ from data_contracts.results import BASELINE
 from tasks.faults import explained
 from tasks.folder import Entry, Folder
 from tasks.lake import Commit, Lake, UnreadableLake, is_results_file, read_commit, read_record
-from tasks.notices import Noticeboard
+from tasks.notices import NoticeLog
 from tasks.report.brief import headline
 from tasks.report.figures import Figures
-from tasks.report.side import Side
+from tasks.report.side import RunFigures
 
 _Read = TypeVar("_Read")
 
 
 @dataclass(frozen=True)
-class Problem:
+class OpenProblem:
     """It stays open until its quarter is published again, or it is dismissed."""
 
     kind: Literal["refused", "failed", "late"]
@@ -50,7 +50,7 @@ class Overview:
 
     commits: tuple[Commit, ...] = ()
     books: tuple[BookRuns, ...] = ()
-    problems: tuple[Problem, ...] = ()
+    problems: tuple[OpenProblem, ...] = ()
     damage: tuple[str, ...] = ()
 
 
@@ -60,11 +60,11 @@ def shown_manifest(lake: Lake, commit: Commit) -> Manifest:
     if manifest.revision > 1:
         return manifest
     figures = Figures(lake.baseline_results(commit, manifest.scenarios.total))
-    baseline = headline(Side(manifest, manifest, figures), BASELINE)
+    baseline = headline(RunFigures(manifest, manifest, figures), BASELINE)
     return manifest.model_copy(update={"headlines": (baseline, *manifest.headlines[1:])})
 
 
-class Overseer:
+class LakeMonitor:
     """Looks at a lake again and again, and reads a file only if it is new or has changed."""
 
     def __init__(self, lake: Lake) -> None:
@@ -97,10 +97,10 @@ class Overseer:
 
     def _open_problems(
         self, current: dict[tuple[str, str], Commit], damage: list[str]
-    ) -> list[Problem]:
+    ) -> list[OpenProblem]:
         # A quarter's latest trouble stands for it: a refused drop is no longer a late one.
         found = sorted(self._problems(damage), key=lambda one: one.at)
-        board, still_open = Noticeboard(self.lake), []
+        board, still_open = NoticeLog(self.lake), []
         for (book, as_of), problem in {(one.book, one.as_of): one for one in found}.items():
             # A run that failed before it knew its quarter is mended by any later one of its book.
             mended = [c for (b, q), c in current.items() if b == book and as_of in (q, "")]
@@ -110,7 +110,7 @@ class Overseer:
                 still_open.append(problem)
         return sorted(still_open, key=lambda one: (one.book, one.as_of))
 
-    def _problems(self, damage: list[str]) -> list[Problem]:
+    def _problems(self, damage: list[str]) -> list[OpenProblem]:
         refusals = self._all(
             "quarantine",
             lambda name: name.split("/")[3:] == ["reasons.json"],
@@ -125,11 +125,11 @@ class Overseer:
         )
         return [
             *(
-                Problem("refused", one.book, one.as_of, one.refused_at, "\n".join(one.reasons))
+                OpenProblem("refused", one.book, one.as_of, one.refused_at, "\n".join(one.reasons))
                 for one in refusals
             ),
             *(
-                Problem(one.kind, one.book, one.as_of, one.at, one.reason)
+                OpenProblem(one.kind, one.book, one.as_of, one.at, one.reason)
                 for one in notices
                 if one.kind in ("refused", "failed", "late")
             ),

@@ -7,9 +7,9 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from stresslib.errors import InvalidInput
-from tasks.crew import Crew
+from tasks.crew import Execution
 from tasks.folder import Folder
-from tasks.intake import Request
+from tasks.intake import RunRequest
 from tasks.lake import RESULTS
 from tasks.publish import Summary, seal
 from tasks.run import Run
@@ -24,10 +24,10 @@ def preview(
     out: str | Path,
     drop: str | Path | None = None,
     as_of: str | None = None,
-    crew: Crew | None = None,
+    crew: Execution | None = None,
 ) -> Summary:
     """Write the reports, the results and any files that analyses export into the folder ``out``."""
-    request, target = Request.of(plan, drop, as_of), Folder.at(out)
+    request, target = RunRequest.of(plan, drop, as_of), Folder.at(out)
     if target.is_local and Path(target.url).is_file():
         raise InvalidInput(f"{target} is a file. Name a folder for the reports.")
     if request.source is not None and str(request.source) in map(target.address, _OUTPUTS):
@@ -35,7 +35,7 @@ def preview(
     with tempfile.TemporaryDirectory(prefix="stresslib-") as scratch:
         run = request.begin(Run(request.identify(), Folder.at(scratch)))
         for step in steps_of(run.plan):
-            step.perform(run, crew or Crew())
+            step.perform(run, crew or Execution())
         manifest = seal(run, datetime.now(UTC))
         for name in manifest.files:
             if name in _OUTPUTS or name.split("/")[::2][:2] == ["analyses", "exports"]:

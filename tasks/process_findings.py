@@ -9,7 +9,7 @@ from stresslib.charts import claims as charts
 from stresslib.dynamic import CompoundPoisson, FittedProcess
 from stresslib.dynamic.fit_check import FitCheck
 from tasks.analyses import Context
-from tasks.findings import Chart, Outcome, Point, Table
+from tasks.findings import Chart, KeyPoint, Outcome, ReportTable
 from tasks.quantities import number, share
 
 
@@ -31,7 +31,9 @@ def describe(process: CompoundPoisson, context: Context) -> Outcome:
             )
     headers = ("Line", "Severity", "Expected claims", "Mean claim", "Expected loss")
     several = len(process.claims.lines) > 1
-    tables = [Table.of("The lines", headers, rows, f"Dependence: {process.claims}." * several)]
+    tables = [
+        ReportTable.of("The lines", headers, rows, f"Dependence: {process.claims}." * several)
+    ]
     span = "years" if process.horizon == 1 else f"periods of {process.horizon:g} years"
     sentences = [
         f"The scenarios are {len(context.book):,} simulated {span} of a compound Poisson process, "
@@ -53,7 +55,7 @@ def describe(process: CompoundPoisson, context: Context) -> Outcome:
         charts=drawn,
         cautions=cautions,
         method=method,
-        headline=Point(
+        headline=KeyPoint(
             topic="Model", text=" ".join(sentences[:2] + cautions[:1]), alert=bool(cautions)
         ),
     )
@@ -96,7 +98,7 @@ def _fit_results(check: FitCheck) -> list[Result]:
     return results
 
 
-def _fit_tables(check: FitCheck) -> list[Table]:
+def _fit_tables(check: FitCheck) -> list[ReportTable]:
     rows = [
         (
             one.line,
@@ -118,13 +120,17 @@ def _fit_tables(check: FitCheck) -> list[Table]:
     shown = 7 if any(one.distance is not None for one in check.lines) else 5
     rows_shown = [row[:shown] for row in rows]
     tables = [
-        Table.of("The claims beside the model", headers[:shown], rows_shown, note * (shown > 5))
+        ReportTable.of(
+            "The claims beside the model", headers[:shown], rows_shown, note * (shown > 5)
+        )
     ]
     if check.pairs:
         pairs = [
             (f"{a} and {b}", round(seen, 3), round(model, 3)) for a, b, seen, model in check.pairs
         ]
-        tables.append(Table.of("Kendall's tau within a claim", ("Lines", "Claims", "Model"), pairs))
+        tables.append(
+            ReportTable.of("Kendall's tau within a claim", ("Lines", "Claims", "Model"), pairs)
+        )
     return tables
 
 

@@ -244,7 +244,7 @@ def movement(before: object, after: object, rises: bool, *, past: bool = False) 
     return f"{up if rises else down} from {before} to {after}"
 
 
-def level_text(level: float) -> str:
+def percent_text(level: float) -> str:
     return f"{100 * level:.10g}%"
 
 

@@ -4,32 +4,32 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from data_contracts.manifest import Contents, Performed
-from data_contracts.records import Staged, Validation
+from data_contracts.manifest import AnalysisRecord, Contents
+from data_contracts.records import BookRecord, Validation
 from data_contracts.results import AMOUNT, BASELINE, Result
-from tasks.crew import Crew
+from tasks.crew import Execution
 from tasks.lake import RESULTS, Commit, Lake, read_results, write_results
 from tasks.report.brief import headlines
 from tasks.report.capital import capital_section
-from tasks.report.changes import Comparison
-from tasks.report.document import Document
-from tasks.report.dossier import Dossier
+from tasks.report.changes import RunComparison
+from tasks.report.document import ReportContent
+from tasks.report.dossier import ReportInput
 from tasks.report.figures import Figures, counted
 from tasks.report.limits import judge_limits, limits_section
 from tasks.report.page import render_page
 from tasks.report.provenance import provenance_section, quality_section
-from tasks.report.side import Side
+from tasks.report.side import RunFigures
 from tasks.report.stresses import baseline_section, stress_section
 from tasks.report.summary import points, tiles
 from tasks.report.workbook import write_workbook
 from tasks.reweight import MODEL
 from tasks.run import Run
 from tasks.sections import Section
-from tasks.sensitivity import BASELINE_ENTRY, Measured, measured_results
+from tasks.sensitivity import BASELINE_ENTRY, SensitivityRecord, measured_results
 
 
-def write_report(run: Run, crew: Crew) -> Contents:
-    plan, analyses = run.plan, run.record("sensitivity", Measured).analyses
+def write_report(run: Run, execution: Execution) -> Contents:
+    plan, analyses = run.plan, run.record("sensitivity", SensitivityRecord).analyses
     dropped = plan.drop is not None
     contents = Contents(
         seed=plan.seed,
@@ -37,12 +37,12 @@ def write_report(run: Run, crew: Crew) -> Contents:
         capital_measure=plan.capital.measure,
         capital_level=plan.capital.confidence,
         capital_less_mean=plan.capital.less_mean,
-        drop=run.record("ingest", Staged) if dropped else None,
+        drop=run.record("ingest", BookRecord) if dropped else None,
         scenarios=run.staged(),
         validation=run.record("validate", Validation) if dropped else Validation(),
         analyses=analyses,
     )
-    side = Side(run.identity, contents, Figures(row.supported() for row in gathered(run)))
+    side = RunFigures(run.identity, contents, Figures(row.supported() for row in gathered(run)))
     judged = judge_limits(plan, side.figures, contents.scenarios.total, contents.failures)
     found = {
         "limits": tuple(verdict for verdict, _ in judged),
@@ -55,8 +55,8 @@ def write_report(run: Run, crew: Crew) -> Contents:
     }
     contents = contents.model_copy(update=found | formula)
     results = side.figures.results + [row for _, row in judged]
-    dossier = Dossier(run.identity, contents, side.figures, plan, run.folder)
-    document = _document(run, dossier)
+    inputs = ReportInput(run.identity, contents, side.figures, plan, run.folder)
+    document = _document(run, inputs)
     run.folder.write("report.html", render_page(document))
     with run.folder.writing("report.xlsx") as stream:
         write_workbook(stream, document, results)
@@ -64,9 +64,9 @@ def write_report(run: Run, crew: Crew) -> Contents:
     return contents
 
 
-def published_side(lake: Lake, commit: Commit) -> Side:
+def published_figures(lake: Lake, commit: Commit) -> RunFigures:
     manifest = lake.manifest(commit)
-    return Side(manifest, manifest, Figures(lake.results(commit)))
+    return RunFigures(manifest, manifest, Figures(lake.results(commit)))
 
 
 def gathered(run: Run) -> list[Result]:
@@ -76,7 +76,7 @@ def gathered(run: Run) -> list[Result]:
     """
     standard = measured_results(run)
     rows = standard[BASELINE]
-    for one in run.record("sensitivity", Measured).analyses:
+    for one in run.record("sensitivity", SensitivityRecord).analyses:
         if one.failure is None:
             rows += standard[one.name] + read_results(run.work("reweight") / one.folder)
         else:
@@ -88,42 +88,44 @@ def gathered(run: Run) -> list[Result]:
     return [replace(row, unit=unit) if row.unit == AMOUNT else row for row in unique]
 
 
-def _document(run: Run, dossier: Dossier) -> Document:
-    def stored(step: str, one: Performed) -> Section:
+def _document(run: Run, inputs: ReportInput) -> ReportContent:
+    def stored(step: str, one: AnalysisRecord) -> Section:
         return Section.model_validate_json(run.work(step).read(f"{one.folder}/section.json"))
 
-    def section(one: Performed) -> Section:
+    def section(one: AnalysisRecord) -> Section:
         if one.failure is not None:
             return Section(title=one.title, failure=one.failure)
         own = stored("reweight", one)
-        return stress_section(dossier, one, own, stored("sensitivity", one)) if one.stress else own
+        return stress_section(inputs, one, own, stored("sensitivity", one)) if one.stress else own
 
-    plan, contents = dossier.plan, dossier.contents
+    plan, contents = inputs.plan, inputs.contents
     earlier = run.lake and run.lake.previous(plan.book, run.identity.as_of)
     change = (
-        Comparison(published_side(run.lake, earlier), dossier) if run.lake and earlier else None
+        RunComparison(published_figures(run.lake, earlier), inputs)
+        if run.lake and earlier
+        else None
     )
     analyses = [section(one) for one in contents.analyses]
     facts = [
         plan.as_of,
         counted(contents.scenarios.rows, "scenario"),
         contents.unit and f"amounts in {contents.unit}",
-        "profits shown as negative losses" if dossier.holds_profits else "",
+        "profits shown as negative losses" if inputs.holds_profits else "",
         f"run {run.identity.run_id}" if run.lake else "preview, not published",
     ]
-    return Document(
+    return ReportContent(
         title=plan.title or plan.book,
         subtitle=" · ".join(filter(None, facts)),
         in_millions=plan.unit is None,
-        tiles=tiles(dossier),
-        points=points(dossier, analyses, change, published=run.lake is not None),
+        tiles=tiles(inputs),
+        points=points(inputs, analyses, change, published=run.lake is not None),
         sections=[
-            capital_section(dossier),
+            capital_section(inputs),
             *([limits_section(contents.limits)] if contents.limits else []),
             *([change.section()] if change else []),
-            baseline_section(dossier, stored("sensitivity", BASELINE_ENTRY)),
+            baseline_section(inputs, stored("sensitivity", BASELINE_ENTRY)),
             *analyses,
-            quality_section(dossier),
-            provenance_section(dossier, published=run.lake is not None),
+            quality_section(inputs),
+            provenance_section(inputs, published=run.lake is not None),
         ],
     )

@@ -8,12 +8,12 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from data_contracts.analyses import AnalysisSpec
-from data_contracts.manifest import Performed
+from data_contracts.manifest import AnalysisRecord
 from data_contracts.records import Record
 from stresslib import Stressed, StressError
 from stresslib.parallel import Progress, spread
 from tasks.analyses import Context, performer
-from tasks.crew import Crew
+from tasks.crew import Execution
 from tasks.findings import Outcome
 from tasks.lake import RESULTS, write_results
 from tasks.report.drivers import aim_of
@@ -25,8 +25,8 @@ from tasks.standard_set import standard_set
 MODEL = "model"
 
 
-class Analysed(Record):
-    analyses: tuple[Performed, ...]
+class ReweightRecord(Record):
+    analyses: tuple[AnalysisRecord, ...]
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class _Job:
     standard: dict[str, AnalysisSpec] | None
 
 
-def reweight(run: Run, crew: Crew) -> Analysed:
+def reweight(run: Run, execution: Execution) -> ReweightRecord:
     plan = run.plan
     standard = None
     if plan.analyses is None:
@@ -50,14 +50,19 @@ def reweight(run: Run, crew: Crew) -> Analysed:
     # An analysis that spreads batches of its own is led from here, so that no worker sits waiting.
     led = [job for job in jobs if job.name != MODEL and performer(specs[job.name]).spreads]
     sent = [job for job in jobs if job not in led]
-    done = spread(_perform, sent, executor=crew.executor, progress=crew.progress("reweight"))
-    done += [_perform(job, crew.executor, crew.progress(f"reweight: {job.name}")) for job in led]
-    return Analysed(analyses=tuple(sorted(done, key=lambda one: names.index(one.name))))
+    done = spread(
+        _perform, sent, executor=execution.executor, progress=execution.progress("reweight")
+    )
+    done += [
+        _perform(job, execution.executor, execution.progress(f"reweight: {job.name}"))
+        for job in led
+    ]
+    return ReweightRecord(analyses=tuple(sorted(done, key=lambda one: names.index(one.name))))
 
 
 def _perform(
     job: _Job, executor: Executor | None = None, progress: Progress | None = None
-) -> Performed:
+) -> AnalysisRecord:
     run = job.run
     plan = run.plan.spelt_for(run.staged().columns)
     if job.standard is not None:
@@ -76,7 +81,7 @@ def _perform(
     source = spec or plan.model
     assert source is not None
     defined = source.model_dump(exclude_defaults=True, exclude={"title"})
-    performed = Performed(
+    performed = AnalysisRecord(
         name=job.name,
         kind=source.kind,
         title="The model" if spec is None else spec.title or job.name,
@@ -97,7 +102,9 @@ def _file_name(value: object) -> str:
     return "/".join(value.parts[-2:]) if isinstance(value, Path) else str(value)
 
 
-def _store(run: Run, performed: Performed, outcome: Outcome, context: Context) -> Performed:
+def _store(
+    run: Run, performed: AnalysisRecord, outcome: Outcome, context: Context
+) -> AnalysisRecord:
     published = run.folder / f"analyses/{performed.folder}"
     work = run.work("reweight") / performed.folder
     stressed = outcome.stressed

@@ -12,11 +12,11 @@ from data_contracts.analyses import Roles
 from data_contracts.manifest import Identity
 from data_contracts.models import ModelSpec
 from data_contracts.plan import Plan
-from data_contracts.records import Record, Staged
+from data_contracts.records import BookRecord, Record
 from stresslib import Scenarios
 from tasks.folder import Folder, is_partial
 from tasks.lake import ATTEMPT, WORK, Lake
-from tasks.models import Built, Input, build_model
+from tasks.models import BuiltModel, ModelInput, build_model
 from tasks.staged import read_frame, read_staged
 from tasks.stored_plan import load_plan
 
@@ -24,7 +24,7 @@ IDENTITY = "identity.json"
 _Record = TypeVar("_Record", bound=Record)
 
 
-class Finished(Record):
+class StepMark(Record):
     """The mark that a step leaves, last of all its ``files``, which are given with their sizes.
 
     ``basis`` is a hash of what the step depended on besides the run's fingerprint.
@@ -68,34 +68,34 @@ class Run:
             and not is_partial(entry.name)
         }
         said = record.model_dump(mode="json")
-        self.mark(step, Finished(seconds=seconds, record=said, basis=basis, files=files))
+        self.mark(step, StepMark(seconds=seconds, record=said, basis=basis, files=files))
 
-    def mark(self, step: str, mark: Finished) -> None:
+    def mark(self, step: str, mark: StepMark) -> None:
         self.work(step).write("finished.json", mark.model_dump_json())
 
-    def finished(self, step: str) -> Finished | None:
+    def finished(self, step: str) -> StepMark | None:
         try:
-            return Finished.model_validate_json(self.work(step).read("finished.json"))
+            return StepMark.model_validate_json(self.work(step).read("finished.json"))
         except (FileNotFoundError, NotADirectoryError, ValueError):
             return None
 
-    def marks(self) -> dict[str, Finished]:
+    def marks(self) -> dict[str, StepMark]:
         """The mark of every finished step."""
         found = {step: self.finished(step) for step in (self.folder / WORK).names()}
         return {step: mark for step, mark in found.items() if mark is not None}
 
     def record(self, step: str, kind: type[_Record]) -> _Record:
         """What an earlier step returned."""
-        mark = Finished.model_validate_json(self.work(step).read("finished.json"))
+        mark = StepMark.model_validate_json(self.work(step).read("finished.json"))
         return kind.model_validate(mark.record)
 
     @property
     def _book_step(self) -> str:
         return "ingest" if self.plan.model is None else "simulate"
 
-    def staged(self) -> Staged:
+    def staged(self) -> BookRecord:
         """What is known of the scenarios that are stressed, whether dropped or simulated."""
-        return self.record(self._book_step, Staged)
+        return self.record(self._book_step, BookRecord)
 
     def book(self) -> Scenarios:
         return read_staged(self.work(self._book_step), self.staged())
@@ -104,9 +104,9 @@ class Run:
         staged = self.staged()
         return Roles(staged.total, staged.parts, staged.factors)
 
-    def build(self, spec: ModelSpec) -> Built:
+    def build(self, spec: ModelSpec) -> BuiltModel:
         """A model from this run's drop, or from no drop if the plan has none."""
         if self.plan.drop is None:
             return build_model(spec, None)
         table = read_frame(self.work("ingest"), "table")
-        return build_model(spec, Input(table, self.record("ingest", Staged)))
+        return build_model(spec, ModelInput(table, self.record("ingest", BookRecord)))

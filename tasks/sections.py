@@ -15,7 +15,7 @@ import pyarrow.parquet as pq
 from data_contracts.records import Record
 from stresslib import Stressed
 from stresslib.portable import to_arrays
-from tasks.findings import Chart, Outcome, Point, Table
+from tasks.findings import Chart, KeyPoint, Outcome, ReportTable
 from tasks.folder import Folder
 
 # matplotlib's settings are global, and a worker may have several threads.
@@ -35,11 +35,11 @@ class Section(Record):
     question: str = ""
     answer: str = ""
     pictures: tuple[Picture, ...] = ()
-    tables: tuple[Table, ...] = ()
+    tables: tuple[ReportTable, ...] = ()
     cautions: tuple[str, ...] = ()
     method: str = ""
     failure: str | None = None
-    headline: Point | None = None
+    headline: KeyPoint | None = None
 
 
 def slug(text: str) -> str:

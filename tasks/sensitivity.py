@@ -8,28 +8,30 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from data_contracts.manifest import Performed
-from data_contracts.records import Record, Staged
+from data_contracts.manifest import AnalysisRecord
+from data_contracts.records import BookRecord, Record
 from data_contracts.results import BASELINE, Result
 from stresslib import Scenarios, StressError
 from stresslib.parallel import spread
 from stresslib.portable import from_arrays
-from tasks.crew import Crew
+from tasks.crew import Execution
 from tasks.lake import read_results, write_results
 from tasks.measures import column_results, total_charts, total_results
-from tasks.reweight import Analysed
+from tasks.reweight import ReweightRecord
 from tasks.run import Run
 from tasks.sections import Section, draw
 from tasks.staged import column_groups, read_staged
 
-BASELINE_ENTRY = Performed(name=BASELINE, kind=BASELINE, title="Baseline", folder="00-baseline")
+BASELINE_ENTRY = AnalysisRecord(
+    name=BASELINE, kind=BASELINE, title="Baseline", folder="00-baseline"
+)
 _ENOUGH_UNITS = 8
 
 
-class Measured(Record):
+class SensitivityRecord(Record):
     """The analyses again. One whose stress could not be measured has now failed."""
 
-    analyses: tuple[Performed, ...]
+    analyses: tuple[AnalysisRecord, ...]
 
 
 @dataclass(frozen=True)
@@ -37,11 +39,11 @@ class _Unit:
     run: Run
     number: int
     columns: tuple[str, ...]
-    stresses: tuple[Performed, ...]
+    stresses: tuple[AnalysisRecord, ...]
 
 
-def measure(run: Run, crew: Crew) -> Measured:
-    analyses = run.record("reweight", Analysed).analyses
+def measure(run: Run, execution: Execution) -> SensitivityRecord:
+    analyses = run.record("reweight", ReweightRecord).analyses
     stresses = (BASELINE_ENTRY, *(one for one in analyses if one.stress))
     groups = column_groups(run.staged())
     # A unit sorts its columns once for all its stresses, which are split only to keep workers busy.
@@ -49,11 +51,11 @@ def measure(run: Run, crew: Crew) -> Measured:
     work = [(group, stresses[share::shares]) for group in groups for share in range(shares)]
     units = [_Unit(run, number, *pair) for number, pair in enumerate(work)]
     outcomes = spread(
-        _measure, units, executor=crew.executor, progress=crew.progress("sensitivity")
+        _measure, units, executor=execution.executor, progress=execution.progress("sensitivity")
     )
     failures = {name: why for failed in reversed(outcomes) for name, why in failed.items()}
     marked = (a.model_copy(update={"failure": failures.get(a.name, a.failure)}) for a in analyses)
-    return Measured(analyses=tuple(marked))
+    return SensitivityRecord(analyses=tuple(marked))
 
 
 def measured_results(run: Run) -> dict[str, list[Result]]:
@@ -84,12 +86,12 @@ def _measure(unit: _Unit) -> dict[str, str]:
     return failures
 
 
-def _measure_stress(unit: _Unit, entry: Performed, book: Scenarios) -> list[Result]:
+def _measure_stress(unit: _Unit, entry: AnalysisRecord, book: Scenarios) -> list[Result]:
     run, plan, roles = unit.run, unit.run.plan, unit.run.roles()
     scenarios = load_stress(run, entry, book)
     limited = {x.level for x in plan.limits.values() if x.analysis == entry.name and x.level}
     # The baseline is given at every stress's levels, so that each figure has one to stand beside.
-    entries = run.record("reweight", Analysed).analyses if entry.name == BASELINE else [entry]
+    entries = run.record("reweight", ReweightRecord).analyses if entry.name == BASELINE else [entry]
     viewed = {level for one in entries for level in one.levels}
     levels = sorted({*plan.levels, plan.capital.confidence, *limited, *viewed})
     columns = [x for x in unit.columns if x in scenarios]
@@ -110,11 +112,11 @@ def _measure_stress(unit: _Unit, entry: Performed, book: Scenarios) -> list[Resu
     return results
 
 
-def load_stress(run: Run, entry: Performed, book: Scenarios) -> Scenarios:
+def load_stress(run: Run, entry: AnalysisRecord, book: Scenarios) -> Scenarios:
     """What an analysis left to be measured, or else the book."""
     work = run.work("reweight") / entry.folder
     if entry.stress == "scenarios":
-        return read_staged(work, Staged.model_validate_json(work.read("staged.json")))
+        return read_staged(work, BookRecord.model_validate_json(work.read("staged.json")))
     if entry.stress == "weights":
         with work.reading("stress.npz") as stream, np.load(stream, allow_pickle=False) as arrays:
             return from_arrays(book, dict(arrays))

@@ -11,9 +11,9 @@ from stresslib import Scenarios
 from stresslib.capital.requirement import capital
 from stresslib.estimator import Estimator
 from tasks.analyses import Context
-from tasks.findings import Cell, Chart, Point, Table
+from tasks.findings import Cell, Chart, KeyPoint, ReportTable
 from tasks.measures import capital_results
-from tasks.quantities import estimated, level_text, marked, movement
+from tasks.quantities import estimated, marked, movement, percent_text
 from tasks.report.figures import quantity
 
 if TYPE_CHECKING:
@@ -25,7 +25,7 @@ _SHORT = {"value_at_risk": "VaR", "expected_shortfall": "ES"}
 
 
 @dataclass(frozen=True)
-class SideBySide:
+class CapitalComparison:
     """For each model, by its point in the lake: the mean, VaR and ES of ``x``, and the capital."""
 
     context: Context
@@ -41,7 +41,7 @@ class SideBySide:
         x: str,
         level: float,
         others: Mapping[str, Scenarios | ShiftedMixture],
-    ) -> SideBySide:
+    ) -> CapitalComparison:
         models = {BASELINE: context.book, **others}
         figures = {}
         for point, model in models.items():
@@ -69,7 +69,7 @@ class SideBySide:
         )
         return movement(self.shortfall(BASELINE), self.shortfall(point), after > before)
 
-    def swiss_headline(self) -> Point | None:
+    def swiss_headline(self) -> KeyPoint | None:
         """Added losses are no reweighting, so the ranking of stresses would leave them out."""
         if "capital_requirement" not in self.figures.get(SWISS, {}):
             return None
@@ -81,23 +81,23 @@ class SideBySide:
         if ratio is not None and ratio.value is not None:
             short = ratio.value < 1
             text += f", and coverage is {marked(estimated(ratio, percent=True))}"
-        return Point(topic="Added losses", text=f"{text}.", alert=short)
+        return KeyPoint(topic="Added losses", text=f"{text}.", alert=short)
 
-    def table(self) -> Table:
-        level, basis = level_text(self.level), self.context.plan.capital
+    def table(self) -> ReportTable:
+        level, basis = percent_text(self.level), self.context.plan.capital
         headers, note = ["Model", "Mean", f"{level} VaR", f"{level} ES"], ""
         if self.x == self.context.roles.total:
             headers.append("Capital requirement")
             if self.context.plan.own_funds is not None:
                 headers.append("Coverage")
             note = (
-                f"The requirement is the {level_text(basis.confidence)} {_SHORT[basis.measure]}"
+                f"The requirement is the {percent_text(basis.confidence)} {_SHORT[basis.measure]}"
                 f"{' less the mean' if basis.less_mean else ''}, as everywhere in this report."
             )
         rows: list[list[Cell]] = [
             [_TITLES[p], *map(quantity, found.values())] for p, found in self.figures.items()
         ]
-        return Table.of(f'"{self.x}" under each model', headers, rows, note)
+        return ReportTable.of(f'"{self.x}" under each model', headers, rows, note)
 
     def chart(self, *, longest: float = 0, observed: float | None = None) -> Chart:
         from stresslib.charts.regulatory import losses_by_return_period, return_period_curves
@@ -114,7 +114,7 @@ class SideBySide:
             losses, axis_title(self.context, self.x), period=period, observed=observed
         )
         title = (
-            f'"{self.x}" by return period. The upright line is the {level_text(self.level)} level'
+            f'"{self.x}" by return period. The upright line is the {percent_text(self.level)} level'
         )
         return Chart(title, figure, losses)
 

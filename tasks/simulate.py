@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from data_contracts.errors import BadPlan
-from data_contracts.records import Staged
+from data_contracts.records import BookRecord
 from stresslib import Scenarios
 from stresslib.errors import InvalidInput
 from tasks import memory
 from tasks.analyses import named_seed
-from tasks.crew import Crew
+from tasks.crew import Execution
 from tasks.folder import Folder
 from tasks.run import Run
 from tasks.staged import write_scenarios
@@ -16,7 +16,7 @@ from tasks.staged import write_scenarios
 _TRIAL = 100
 
 
-def simulate(run: Run, crew: Crew) -> Staged:
+def simulate(run: Run, execution: Execution) -> BookRecord:
     spec = run.plan.model
     assert spec is not None
     try:
@@ -24,7 +24,9 @@ def simulate(run: Run, crew: Crew) -> Staged:
         if memory.is_large(run.plan):
             trial = built.simulate(_TRIAL, named_seed(run.plan.seed, "model"), None)
             memory.check_model(run.plan, built.model, len(trial.columns))
-        book = built.simulate(spec.scenarios, named_seed(run.plan.seed, "model"), crew.executor)
+        book = built.simulate(
+            spec.scenarios, named_seed(run.plan.seed, "model"), execution.executor
+        )
     except BadPlan:
         raise
     except InvalidInput as error:
@@ -34,9 +36,9 @@ def simulate(run: Run, crew: Crew) -> Staged:
     return stage(run.work("simulate"), book, built.total, built.parts)
 
 
-def stage(folder: Folder, book: Scenarios, total: str, parts: tuple[str, ...]) -> Staged:
+def stage(folder: Folder, book: Scenarios, total: str, parts: tuple[str, ...]) -> BookRecord:
     """Store scenarios that were made here, not dropped."""
-    staged = Staged(
+    staged = BookRecord(
         rows=len(book),
         columns=tuple(book.columns),
         total=total,

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from data_contracts.records import Staged
+from data_contracts.records import BookRecord
 from stresslib.arrays import Floats
 from stresslib.columns import Columns
 from stresslib.scenarios import Scenarios
@@ -25,7 +25,7 @@ def group_width(rows: int) -> int:
     return max(1, min(_GROUP_COLUMNS, _GROUP_BYTES // (8 * max(rows, 1))))
 
 
-def column_groups(staged: Staged) -> list[tuple[str, ...]]:
+def column_groups(staged: BookRecord) -> list[tuple[str, ...]]:
     width = group_width(staged.rows)
     return [staged.columns[i : i + width] for i in range(0, len(staged.columns), width)]
 
@@ -43,7 +43,7 @@ def read_frame(folder: Folder, name: str, columns: Sequence[str] | None = None) 
 
 def write_scenarios(
     folder: Folder,
-    staged: Staged,
+    staged: BookRecord,
     column: Callable[[str], Floats],
     probabilities: Floats | None,
     cluster: Any,
@@ -64,7 +64,7 @@ class StagedColumns:
     """Reads what ``write_scenarios`` stored, one unchecked column at a time."""
 
     folder: Folder
-    staged: Staged
+    staged: BookRecord
 
     def __call__(self, name: str) -> Floats:
         group, place = divmod(self.staged.columns.index(name), group_width(self.staged.rows))
@@ -80,7 +80,7 @@ class StagedColumns:
         return np.asarray(read_frame(self.folder, name, [str(place)]).column(0))
 
 
-def read_staged(folder: Folder, staged: Staged) -> Scenarios:
+def read_staged(folder: Folder, staged: BookRecord) -> Scenarios:
     """The stored scenarios. A column is loaded when it is first used."""
     stored = StagedColumns(folder, staged)
     columns = Columns(staged.columns, staged.rows, load=stored)

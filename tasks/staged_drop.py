@@ -9,11 +9,11 @@ from typing import Any
 import pyarrow as pa
 from numpy.typing import NDArray
 
-from data_contracts.arranged import Arranged
+from data_contracts.arranged import DropData
 from data_contracts.checks.rules import Rule
 from data_contracts.formats import Locator
 from data_contracts.keys import codes_of
-from data_contracts.records import Record, Staged
+from data_contracts.records import BookRecord, Record
 from tasks.folder import Folder
 from tasks.staged import StagedColumns, read_frame, write_frame, write_scenarios
 
@@ -22,7 +22,7 @@ _SOURCE = "source-rows"
 
 
 class _Contract(Record):
-    """All of an ``Arranged`` but its values."""
+    """All of an ``DropData`` but its values."""
 
     name: str
     rows: int
@@ -62,11 +62,11 @@ class _Held(Mapping[str, NDArray[Any]]):
         return len(self.names)
 
 
-def write_drop(folder: Folder, drop: Arranged, *, model: str | None = None) -> Staged:
+def write_drop(folder: Folder, drop: DropData, *, model: str | None = None) -> BookRecord:
     """Store ``drop``: as scenarios, or with ``model`` as the frame "table" that it reads."""
     if drop.source is not None:
         write_drop(folder / _SOURCE, drop.source)
-    staged = Staged(
+    staged = BookRecord(
         rows=drop.rows,
         columns=drop.variables if model is None else tuple(drop.held),
         total=drop.total,
@@ -90,12 +90,12 @@ def write_drop(folder: Folder, drop: Arranged, *, model: str | None = None) -> S
     return staged
 
 
-def reopen_drop(folder: Folder) -> Arranged:
+def reopen_drop(folder: Folder) -> DropData:
     """What ``write_drop`` stored, its source rows aside. Values are read on demand."""
     contract = _Contract.model_validate_json(folder.read(_CONTRACT))
-    shape = Staged(rows=contract.rows, columns=contract.variables, total=contract.total)
+    shape = BookRecord(rows=contract.rows, columns=contract.variables, total=contract.total)
     fields: dict[str, Any] = dict(contract) | {"held": _Held(folder, contract.held)}
-    return Arranged(**fields, load=StagedColumns(folder, shape))
+    return DropData(**fields, load=StagedColumns(folder, shape))
 
 
 def stored_parts(folder: Folder) -> list[Folder]:

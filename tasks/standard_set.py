@@ -13,7 +13,7 @@ from data_contracts.manifest import REVISION
 from data_contracts.plan import AnyAnalysis, Plan
 from stresslib import Scenarios
 from stresslib.diagnostics import FEW_IN_TAIL, effective_count
-from tasks.quantities import level_text
+from tasks.quantities import percent_text
 
 _RISES = (0.1, 0.05, 0.02, 0.01)
 _LOWER_LEVELS = (0.99, 0.95, 0.9, 0.75)
@@ -64,7 +64,7 @@ def _mean_up(book: Scenarios, total: str) -> dict[str, Any] | None:
     room = min(0.6 * sd, (book.quantile(total, 1) - mean) / 2)
     for rise in _RISES:
         if 0.01 * sd < rise * abs(mean) < room:
-            return _stress(f"Mean up {level_text(rise)}", measure="mean", by=rise)
+            return _stress(f"Mean up {percent_text(rise)}", measure="mean", by=rise)
     if sd / 4 < room:
         return _stress("Mean up a quarter of an SD", measure="mean", to=mean + sd / 4)
     return None
@@ -81,6 +81,6 @@ def _tail_up(book: Scenarios, total: str, capital_level: float) -> dict[str, Any
         # A VaR is a scenario's value, so one has to lie just under the target.
         reachable = p[(values > var + 0.95 * move) & ~beyond].any()
         if reachable and effective_count(book, p, beyond) >= FEW_IN_TAIL:
-            title = f"{level_text(level)} VaR up {level_text(rise)}"
+            title = f"{percent_text(level)} VaR up {percent_text(rise)}"
             return _stress(title, measure="value_at_risk", level=level, by=rise)
     return None

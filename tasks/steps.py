@@ -10,8 +10,8 @@ from data_contracts.errors import DropRefused
 from data_contracts.plan import Plan
 from data_contracts.records import Record
 from tasks import memory
-from tasks.crew import Crew
-from tasks.drops import ingest_drop, quarantine, validate_drop
+from tasks.crew import Execution
+from tasks.drops import ingest, quarantine, validate
 from tasks.provenance import digest, library_versions
 from tasks.reporting import write_report
 from tasks.reweight import reweight
@@ -25,7 +25,7 @@ class Step:
     """A step reads only the run's folder and the lake, and can be repeated with the same result."""
 
     name: str
-    function: Callable[[Run, Crew], Record]
+    function: Callable[[Run, Execution], Record]
     applies: Callable[[Plan], bool] = lambda plan: True
     reads_history: bool = False
 
@@ -39,17 +39,17 @@ class Step:
         plan = run.folder.read("plan/plan.json").decode()
         return digest(run.identity.drop_name, plan, library_versions(), history)
 
-    def perform(self, run: Run, crew: Crew) -> None:
+    def perform(self, run: Run, execution: Execution) -> None:
         """Do the step, unless it is finished already."""
         if run.finished(self.name) is not None:
-            crew.observer(self.name, 1, 1)
+            execution.observer(self.name, 1, 1)
             return
-        crew.observer(self.name, 0, 1)
+        execution.observer(self.name, 0, 1)
         basis, started = self.basis(run), time.perf_counter()
         if self.name == steps_of(run.plan)[0].name:
             memory.check_scenarios(run.plan)
         try:
-            record = self.function(run, crew)
+            record = self.function(run, execution)
         except MemoryError:
             if (error := memory.exhausted(run.plan)) is None:
                 raise
@@ -58,12 +58,12 @@ class Step:
             quarantine(run, refused)
             raise
         run.finish(self.name, record, time.perf_counter() - started, basis)
-        crew.observer(self.name, 1, 1)
+        execution.observer(self.name, 1, 1)
 
 
 STEPS = (
-    Step("ingest", ingest_drop, lambda plan: plan.drop is not None),
-    Step("validate", validate_drop, lambda plan: plan.drop is not None, reads_history=True),
+    Step("ingest", ingest, lambda plan: plan.drop is not None),
+    Step("validate", validate, lambda plan: plan.drop is not None, reads_history=True),
     Step("simulate", simulate, lambda plan: plan.model is not None),
     Step("reweight", reweight),
     Step("sensitivity", measure),

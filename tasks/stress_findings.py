@@ -13,9 +13,9 @@ from stresslib.diagnostics import Outcome as ViewOutcome
 from stresslib.estimator import Estimator
 from stresslib.intervals import Estimate, Figure, Status, probability
 from tasks.analyses import Context
-from tasks.findings import Cell, Table
+from tasks.findings import Cell, ReportTable
 from tasks.moves import move, reversed_in, told
-from tasks.quantities import Quantity, estimated, level_text, marked, number, share
+from tasks.quantities import Quantity, estimated, marked, number, percent_text, share
 
 _DIVERGENCES = {
     "kl": "Kullback-Leibler",
@@ -88,7 +88,7 @@ def _figures(tail: Stressed, outcome: ViewOutcome) -> tuple[Quantity, Quantity]:
     return estimated(before, percent=percent), estimated(_achieved(tail, outcome), percent=percent)
 
 
-def tables(tail: Stressed) -> list[Table]:
+def tables(tail: Stressed) -> list[ReportTable]:
     return [*([_views_table(tail)] if tail.views else []), support_table(tail)]
 
 
@@ -134,7 +134,7 @@ def results(context: Context, tail: Stressed) -> Iterator[Result]:
         )
 
 
-def _views_table(tail: Stressed) -> Table:
+def _views_table(tail: Stressed) -> ReportTable:
     rows: list[list[Cell]] = []
     for outcome in tail.outcomes:
         text = outcome.view.describe().removeprefix("the ")
@@ -152,10 +152,10 @@ def _views_table(tail: Stressed) -> Table:
     if tail.held:
         notes.append(f"Held in place: {', '.join(view.subject for view in tail.held)}.")
     headers = ("View", "Baseline", "Asked", "Achieved", "State", "Multiplier")
-    return Table.of("Asked and achieved", headers, rows, " ".join(notes))
+    return ReportTable.of("Asked and achieved", headers, rows, " ".join(notes))
 
 
-def support_table(tail: Stressed) -> Table:
+def support_table(tail: Stressed) -> ReportTable:
     found = tail.diagnostics
     words = divergence_words(tail)
     rows: list[tuple[str, Quantity]] = [
@@ -169,9 +169,9 @@ def support_table(tail: Stressed) -> Table:
     for support in found.tails:
         if support.level in (*tail.levels, 0.995):
             name = (
-                f'Effective scenarios beyond the {level_text(support.level)} VaR of "{support.x}"'
+                f'Effective scenarios beyond the {percent_text(support.level)} VaR of "{support.x}"'
             )
             weak = support.scenarios < FEW_IN_TAIL
             rows.append((name, number(support.scenarios, digits=2, weak=weak)))
     note = "A scenario's weight is its stressed probability over its baseline probability."
-    return Table.of("What the stress rests on", ("Diagnostic", "Value"), rows, note)
+    return ReportTable.of("What the stress rests on", ("Diagnostic", "Value"), rows, note)

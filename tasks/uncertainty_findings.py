@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from data_contracts.analyses.parameter_uncertainty import BASE, Setting
 from data_contracts.results import AMOUNT, Result, Status
 from tasks.analyses import Context
-from tasks.findings import Chart, Outcome, Table
+from tasks.findings import Chart, Outcome, ReportTable
 from tasks.quantities import number, share
 
 if TYPE_CHECKING:
@@ -35,7 +35,7 @@ _METHODS = {
 
 
 @dataclass(frozen=True)
-class Point:
+class BootstrapRun:
     """One bootstrap: a variant at one sample size. With no result, ``failure`` says why."""
 
     setting: Setting
@@ -54,7 +54,7 @@ class Point:
         return self.name or BASE
 
 
-def findings(points: Sequence[Point], context: Context, cautions: Sequence[str]) -> Outcome:
+def findings(points: Sequence[BootstrapRun], context: Context, cautions: Sequence[str]) -> Outcome:
     import pandas as pd
 
     done = [(point, point.result) for point in points if point.result is not None]
@@ -93,7 +93,7 @@ def findings(points: Sequence[Point], context: Context, cautions: Sequence[str])
     )
 
 
-def _assumed(point: Point, context: Context) -> Iterator[str]:
+def _assumed(point: BootstrapRun, context: Context) -> Iterator[str]:
     if point.setting.stress is None:
         yield "The stress is the one of least chi-squared divergence."
     if point.setting.method == "resample":
@@ -105,7 +105,7 @@ def _assumed(point: Point, context: Context) -> Iterator[str]:
         yield f"The correlation matrix is {'estimated again too' if estimated else 'held fixed'}."
 
 
-def _answer(point: Point, result: Uncertainty, context: Context) -> Iterator[str]:
+def _answer(point: BootstrapRun, result: Uncertainty, context: Context) -> Iterator[str]:
     table, count = result.summary(), len(result.reverse)
     if point.setting.method == "resample":
         source = f"{count} resamples of the scenarios"
@@ -142,7 +142,7 @@ def _answer(point: Point, result: Uncertainty, context: Context) -> Iterator[str
     )
 
 
-def _comparison(done: Sequence[tuple[Point, Uncertainty]]) -> Iterator[str]:
+def _comparison(done: Sequence[tuple[BootstrapRun, Uncertainty]]) -> Iterator[str]:
     agreement = {point.label: result.rank_correlation() for point, result in done}
     if len(done) < 2 or any(map(math.isnan, agreement.values())):
         return
@@ -164,7 +164,7 @@ def _spread(values: Any) -> tuple[float, float, float, float]:
     return values.mean(), values.std(), values.quantile(0.025), values.quantile(0.975)
 
 
-def _results(point: Point, total: str) -> Iterator[Result]:
+def _results(point: BootstrapRun, total: str) -> Iterator[Result]:
     result, name = point.result, point.name
     if result is None:
         yield Result("", "rank_correlation", None, status="failed", point=name)
@@ -196,8 +196,8 @@ def _results(point: Point, total: str) -> Iterator[Result]:
     yield from (Result("", measure, value, point=name) for measure, value in counts.items())
 
 
-def _sensitivity_table(result: Uncertainty, measure: Measure, under: str) -> Table:
-    return Table.of(
+def _sensitivity_table(result: Uncertainty, measure: Measure, under: str) -> ReportTable:
+    return ReportTable.of(
         f"{measure.capitalize()} sensitivities{under}",
         ("Variable", "Rank", "Holds it in", "As given", "Mean", "2.5%", "97.5%", "CV"),
         [
@@ -215,7 +215,7 @@ def _sensitivity_table(result: Uncertainty, measure: Measure, under: str) -> Tab
     )
 
 
-def _comparison_tables(done: Sequence[tuple[Point, Uncertainty]]) -> list[Table]:
+def _comparison_tables(done: Sequence[tuple[BootstrapRun, Uncertainty]]) -> list[ReportTable]:
     from stresslib.bootstrap import compare
 
     both = compare({point.label: result for point, result in done})
@@ -235,14 +235,14 @@ def _comparison_tables(done: Sequence[tuple[Point, Uncertainty]]) -> list[Table]
     headers = ("Setting", "m", "First", "Rank correlation", "Median CV", "No result", "Repaired")
     means = both.table("mean")
     return [
-        Table.of(
+        ReportTable.of(
             "Stability side by side",
             (*headers, "Least effective size"),
             rows,
             note="No result and Repaired count replicates. The effective sample size is that of "
             "the alternative models, before the stress.",
         ),
-        Table.of(
+        ReportTable.of(
             "Mean reverse sensitivities side by side",
             ("Variable", *means.columns),
             [(x, *(number(mean, digits=3) for mean in means.loc[x])) for x in means.index],
@@ -250,7 +250,7 @@ def _comparison_tables(done: Sequence[tuple[Point, Uncertainty]]) -> list[Table]
     ]
 
 
-def _charts(done: Sequence[tuple[Point, Uncertainty]], under: str) -> list[Chart]:
+def _charts(done: Sequence[tuple[BootstrapRun, Uncertainty]], under: str) -> list[Chart]:
     import pandas as pd
 
     from stresslib.bootstrap import Comparison
@@ -264,7 +264,7 @@ def _charts(done: Sequence[tuple[Point, Uncertainty]], under: str) -> list[Chart
         frequencies = result.rank_frequencies()
         title = f"How stable the ranking is{under}"
         charts.append(Chart(title, draw.rank_stability(result), frequencies))
-    variants: dict[str, dict[int | None, tuple[Point, Uncertainty]]] = {}
+    variants: dict[str, dict[int | None, tuple[BootstrapRun, Uncertainty]]] = {}
     for point, one in done:
         variants.setdefault(point.setting.name, {})[point.m] = point, one
     sweeps = {

@@ -9,13 +9,13 @@ from functools import lru_cache
 
 import numpy as np
 
-from data_contracts.arranged import Arranged
-from data_contracts.checks.changes import Profile, Shape, compare, independent_draws
+from data_contracts.arranged import DropData
+from data_contracts.checks.changes import ColumnProfile, Profile, compare, independent_draws
 from data_contracts.checks.rules import Finite, Rule
 from data_contracts.checks.suites import run_suite
 from data_contracts.drop import DropSpec
 from data_contracts.reading import MOST_REASONS
-from data_contracts.records import CheckResult, PreviousDrop, Staged, Validation
+from data_contracts.records import BookRecord, CheckResult, PreviousDrop, Validation
 from stresslib.arrays import Floats
 from stresslib.parallel import spread
 from tasks.folder import Folder
@@ -35,8 +35,8 @@ class _Batch:
     profiled: tuple[str, ...] = ()
 
 
-def validate(
-    staged: Staged,
+def check_drop(
+    staged: BookRecord,
     spec: DropSpec,
     folder: Folder,
     *,
@@ -45,7 +45,7 @@ def validate(
 ) -> Validation:
     """Every check of the drop that ``ingest`` staged in ``folder``. Failures are not raised."""
     results: list[CheckResult] = []
-    shapes: dict[str, Shape] = {}
+    shapes: dict[str, ColumnProfile] = {}
     for part in stored_parts(folder):
         drop = reopen_drop(part)
         batches = _batches(part, drop, profile=part == folder)
@@ -67,7 +67,7 @@ def validate(
     )
 
 
-def _batches(folder: Folder, drop: Arranged, *, profile: bool) -> list[_Batch]:
+def _batches(folder: Folder, drop: DropData, *, profile: bool) -> list[_Batch]:
     """The rules on single columns in groups that fit in memory, and each other rule alone."""
     finite = [rule for rule in drop.rules if isinstance(rule, Finite)]
     others = [(rule,) for rule in drop.rules if not isinstance(rule, Finite)]
@@ -83,7 +83,7 @@ def _batches(folder: Folder, drop: Arranged, *, profile: bool) -> list[_Batch]:
     return batches
 
 
-def _run(batch: _Batch) -> tuple[list[CheckResult], dict[str, Shape]]:
+def _run(batch: _Batch) -> tuple[list[CheckResult], dict[str, ColumnProfile]]:
     drop = reopen_drop(batch.folder)
     if batch.profiled:
         drop = replace(drop, load=lru_cache(maxsize=len(batch.profiled) + 1)(drop.load))
@@ -92,7 +92,9 @@ def _run(batch: _Batch) -> tuple[list[CheckResult], dict[str, Shape]]:
     if probabilities is not None and not _are_valid(probabilities):
         return results, {}
     columns = ((name, drop[name]) for name in batch.profiled)
-    return results, {n: Shape.of(x, probabilities) for n, x in columns if np.isfinite(x).all()}
+    return results, {
+        n: ColumnProfile.of(x, probabilities) for n, x in columns if np.isfinite(x).all()
+    }
 
 
 def _are_valid(probabilities: Floats) -> bool:

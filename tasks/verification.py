@@ -11,21 +11,21 @@ from typing import Any
 
 import numpy as np
 
-from data_contracts.manifest import Contents, Headline, Identity, Manifest, Verdict
+from data_contracts.manifest import Contents, Headline, Identity, LimitVerdict, Manifest
 from data_contracts.models.own_model import OwnModelSpec
 from data_contracts.results import Key, Result
 from data_contracts.spec import find_all
 from stresslib.errors import StressError
 from tasks.corrections import LIMIT, Corrections
-from tasks.crew import Crew
+from tasks.crew import Execution
 from tasks.folder import Folder
-from tasks.intake import Source
+from tasks.intake import DropSource
 from tasks.lake import MANIFEST, RESULTS, WORK, Commit, Lake, read_results
 from tasks.provenance import code_version, file_checksum
 from tasks.report.brief import headlines
 from tasks.report.figures import Figures
 from tasks.report.limits import judge_limits
-from tasks.report.side import Side
+from tasks.report.side import RunFigures
 from tasks.reporting import gathered
 from tasks.run import Run
 from tasks.staged import read_frame
@@ -68,7 +68,10 @@ def damage(lake: Lake, commit: Commit) -> dict[str, str]:
     if Commit(**dict(manifest)) != commit:
         found[MANIFEST] = "describes another run than the results file does"
     intact = manifest.drop_name and not any(name.startswith("input/") for name in found)
-    if intact and Source(folder / "input", str(manifest.drop_name)).checksum() != manifest.checksum:
+    if (
+        intact
+        and DropSource(folder / "input", str(manifest.drop_name)).checksum() != manifest.checksum
+    ):
         found[f"input/{manifest.drop_name}"] = "is not the drop that the run was made from"
     return found
 
@@ -80,24 +83,24 @@ def files_executed(lake: Lake, commit: Commit) -> list[str]:
     return [stored.address("/".join(model.execute.parts[-3:])) for model in models]
 
 
-def recompute(lake: Lake, commit: Commit, crew: Crew, tolerance: float) -> Recomputed:
+def recompute(lake: Lake, commit: Commit, execution: Execution, tolerance: float) -> Recomputed:
     """Repeat every step on the stored drop and plan, in a temporary folder."""
     manifest, stored = lake.manifest(commit), lake.attempt(commit)
     with tempfile.TemporaryDirectory(prefix="stresslib-") as scratch:
         run = Run(Identity(**dict(manifest)), Folder.at(scratch))
         for name in ("plan", "input"):
             if stored.exists(name):
-                Source(stored, name).copy(run.folder)
+                DropSource(stored, name).copy(run.folder)
         try:
             for step in steps_of(run.plan):
-                step.perform(run, crew)
+                step.perform(run, execution)
         except StressError as error:
             return Recomputed(differences=(f"The run cannot be repeated. {error}",))
-        comparison = _Comparison(manifest, stored, lake.results(commit), run, tolerance)
+        comparison = _Repetition(manifest, stored, lake.results(commit), run, tolerance)
         return comparison.result()
 
 
-class _Comparison:
+class _Repetition:
     """A published run beside its repetition."""
 
     def __init__(
@@ -140,7 +143,7 @@ class _Comparison:
         # A figure that is now withheld is still computed, so its value can be checked.
         rows = [*gathered(self.run), *(row for _, row in judged)]
         self._compare_figures({row.key: row for row in rows})
-        side = Side(manifest, manifest, figures)
+        side = RunFigures(manifest, manifest, figures)
         self._compare_summary(headlines(side), [verdict for verdict, _ in judged])
         outcomes = {verdict.limit: verdict.outcome for verdict in now.limits}
         for was in manifest.limits:
@@ -167,7 +170,7 @@ class _Comparison:
             for reason, name in reasons.items():
                 self.corrections[reason].append(_told(was, now, name))
 
-    def _compare_summary(self, lines: Sequence[Headline], limits: Sequence[Verdict]) -> None:
+    def _compare_summary(self, lines: Sequence[Headline], limits: Sequence[LimitVerdict]) -> None:
         """The manifest has no checksum of its own, and the dashboard quotes these."""
         again = _summary(lines, limits, everything=True)
         for name, was in _summary(self.manifest.headlines, self.manifest.limits).items():
@@ -198,7 +201,7 @@ class _Comparison:
 
 
 def _summary(
-    lines: Sequence[Headline], limits: Sequence[Verdict], *, everything: bool = False
+    lines: Sequence[Headline], limits: Sequence[LimitVerdict], *, everything: bool = False
 ) -> dict[str, Any]:
     """What a manifest says of its figures, leaving out any keys that were added after it."""
     found = {f"limit {verdict.limit}": verdict.outcome for verdict in limits}

@@ -1,8 +1,8 @@
 """Preloaded by local workers, so that their imports overlap the server's start and validation."""
 
-from tasks.imports import lasting
+from tasks.imports import without_gc
 
-with lasting():
+with without_gc():
     import matplotlib.backends.backend_svg  # noqa: F401
 
     import stresslib.charts.stresses  # noqa: F401

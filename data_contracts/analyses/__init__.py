@@ -38,7 +38,7 @@ class AnalysisSpec(Spec):
         """Raise ``ValueError`` if this analysis does not suit the rest of the plan."""
 
 
-class Reweighting(AnalysisSpec):
+class ReweightingSpec(AnalysisSpec):
     """An analysis that comes down to one stress, which other analyses can name and apply again."""
 
     def apply(self, book: Scenarios, roles: Roles) -> Stressed:

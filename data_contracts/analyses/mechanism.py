@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeAlias, Type
 
 from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 
-from data_contracts.analyses import Reweighting, Roles
+from data_contracts.analyses import ReweightingSpec, Roles
 from data_contracts.spec import Level, Number, Spec, Variable
 from data_contracts.views import DivergenceName, StaticView
 from stresslib import InvalidInput, Scenarios, expressions
@@ -89,7 +89,7 @@ class FrailtySpec(Spec):
             ) from None
 
 
-class MechanismSpec(Reweighting):
+class MechanismSpec(ReweightingSpec):
     """Weights from the ranks of some columns, alike for every line and every model."""
 
     kind: Literal["mechanism"]

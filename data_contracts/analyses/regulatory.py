@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Literal, Self
 from pydantic import Field, model_validator
 
 import stresslib as sl
-from data_contracts.analyses import AnalysisSpec, Reweighting, Roles
+from data_contracts.analyses import AnalysisSpec, ReweightingSpec, Roles
 from data_contracts.spec import Level, Name, Number, Spec, Variable, Whole
 from data_contracts.views import DivergenceName
 
@@ -55,7 +55,7 @@ class _Prescribing(AnalysisSpec):
         return math.fsum(scenario.probability for scenario in self.scenarios.values())
 
 
-class ScenarioAggregationSpec(_Prescribing, Reweighting):
+class ScenarioAggregationSpec(_Prescribing, ReweightingSpec):
     """The nearest model that gives each event its probability, beside the Swiss method."""
 
     kind: Literal["scenario_aggregation"]
@@ -92,7 +92,7 @@ class SwissSolvencyTestSpec(_Prescribing):
         return self
 
 
-class BacktestSpec(Reweighting):
+class BacktestSpec(ReweightingSpec):
     """Whether an observed loss rejects the model, and the capital once it is aggregated."""
 
     kind: Literal["backtest"]

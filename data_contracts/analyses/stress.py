@@ -6,13 +6,13 @@ from typing import Literal
 
 from pydantic import Field
 
-from data_contracts.analyses import Reweighting, Roles
+from data_contracts.analyses import ReweightingSpec, Roles
 from data_contracts.spec import Variable
 from data_contracts.views import DivergenceName, Floor, StaticView
 from stresslib import Scenarios, Stressed, stress
 
 
-class StressSpec(Reweighting):
+class StressSpec(ReweightingSpec):
     """The probabilities of least divergence from the model's that meet every view."""
 
     kind: Literal["stress"]

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Literal, Self
 
 from pydantic import Field, model_validator
 
-from data_contracts.analyses import Reweighting, Roles
+from data_contracts.analyses import ReweightingSpec, Roles
 from data_contracts.formats import FormatOptions
 from data_contracts.plan_files import PlanFile
 from data_contracts.spec import Name, Variable
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from stresslib import Scenarios, Stressed
 
 
-class WeightsSpec(Reweighting):
+class WeightsSpec(ReweightingSpec):
     """A stress found elsewhere, such as by another tool."""
 
     kind: Literal["weights"]

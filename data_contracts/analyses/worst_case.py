@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from data_contracts.analyses import Reweighting, Roles
+from data_contracts.analyses import ReweightingSpec, Roles
 from data_contracts.spec import Number, Variable
 from data_contracts.views import DivergenceName, Floor, StaticView
 from stresslib import Scenarios, Stressed, worst_case
@@ -14,7 +14,7 @@ from stresslib import Scenarios, Stressed, worst_case
 Budget = Annotated[Number, Field(ge=0)]
 
 
-class WorstCaseSpec(Reweighting):
+class WorstCaseSpec(ReweightingSpec):
     """The largest mean that a column can have within a divergence of the model."""
 
     kind: Literal["worst_case"]

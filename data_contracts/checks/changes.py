@@ -11,7 +11,7 @@ from pydantic import Field
 
 from data_contracts.checks.declared import ChangeAction, Changes
 from data_contracts.keys import codes_of
-from data_contracts.records import OUTCOMES, CheckResult, PreviousDrop, Record, Staged
+from data_contracts.records import OUTCOMES, BookRecord, CheckResult, PreviousDrop, Record
 from stresslib.arrays import Floats
 from stresslib.errors import listing
 from stresslib.scenarios import Scenarios
@@ -22,7 +22,7 @@ _NOISE = 4  # standard errors
 _MOST_NAMED = 5
 
 
-class Shape(NamedTuple):
+class ColumnProfile(NamedTuple):
     """A column's mean and SD, and its quantiles at 0.5% and 99.5%."""
 
     mean: float
@@ -31,7 +31,7 @@ class Shape(NamedTuple):
     high: float
 
     @classmethod
-    def of(cls, values: Floats, probabilities: Floats | None) -> Shape:
+    def of(cls, values: Floats, probabilities: Floats | None) -> ColumnProfile:
         book = Scenarios({"x": values}, probabilities)
         low, high = (book.value_at_risk("x", level) for level in (1 - TAIL_LEVEL, TAIL_LEVEL))
         return cls(book.mean("x"), book.sd("x"), low, high)
@@ -41,11 +41,11 @@ class Shape(NamedTuple):
         """The root mean square, which a change of unit scales and a change of sign does not."""
         return math.hypot(self.mean, self.sd)
 
-    def scaled(self, factor: float) -> Shape:
+    def scaled(self, factor: float) -> ColumnProfile:
         low, high = sorted((self.low * factor, self.high * factor))
-        return Shape(self.mean * factor, self.sd * abs(factor), low, high)
+        return ColumnProfile(self.mean * factor, self.sd * abs(factor), low, high)
 
-    def distance(self, other: Shape) -> float:
+    def distance(self, other: ColumnProfile) -> float:
         return math.dist(self, other)
 
 
@@ -53,11 +53,11 @@ class Profile(Record):
     """What is kept of a drop for the next to be compared with."""
 
     draws: float = 1
-    shapes: dict[str, Shape] = Field(default_factory=dict)
+    shapes: dict[str, ColumnProfile] = Field(default_factory=dict)
 
 
 def compare(
-    staged: Staged, profile: Profile, previous: PreviousDrop, changes: Changes
+    staged: BookRecord, profile: Profile, previous: PreviousDrop, changes: Changes
 ) -> list[CheckResult]:
     """One result for each kind of change that ``changes`` does not ignore."""
     old = Profile.model_validate(previous.validation.profile)
@@ -109,7 +109,7 @@ def _result(kind: str, action: ChangeAction, text: str | None, then: str) -> Che
     return CheckResult(check=_TITLES[kind], outcome=OUTCOMES[action], detail=text)
 
 
-def _power_of_ten(before: Shape, now: Shape) -> int:
+def _power_of_ten(before: ColumnProfile, now: ColumnProfile) -> int:
     """The power of ten that scales one to the other, or 0 if none comes near."""
     if not before.size or not now.size:
         return 0
@@ -119,7 +119,7 @@ def _power_of_ten(before: Shape, now: Shape) -> int:
     return power if abs(exact - power) < (0.1 if abs(power) == 1 else 0.35) else 0
 
 
-def _is_mirrored(before: Shape, now: Shape) -> bool:
+def _is_mirrored(before: ColumnProfile, now: ColumnProfile) -> bool:
     """Whether, units aside, the column is far nearer to its mirror image than to what it was."""
     if not before.size or not now.size:
         return False
@@ -128,7 +128,9 @@ def _is_mirrored(before: Shape, now: Shape) -> bool:
     return kept > 1 and mirrored < kept / 3
 
 
-def _moves(name: str, before: Shape, now: Shape, threshold: float, noise: float) -> list[str]:
+def _moves(
+    name: str, before: ColumnProfile, now: ColumnProfile, threshold: float, noise: float
+) -> list[str]:
     moves = []
     spread = max(before.sd, now.sd)
     # A figure near zero moves by any share on sampling noise alone.
@@ -149,7 +151,7 @@ def _went(before: float, now: float) -> str:
 
 
 def _unit_text(
-    units: Mapping[str, int], pairs: Mapping[str, tuple[Shape, Shape]], then: str
+    units: Mapping[str, int], pairs: Mapping[str, tuple[ColumnProfile, ColumnProfile]], then: str
 ) -> str | None:
     if not units:
         return None
@@ -164,7 +166,7 @@ def _unit_text(
 
 
 def _sign_text(
-    flipped: Sequence[str], pairs: Mapping[str, tuple[Shape, Shape]], then: str
+    flipped: Sequence[str], pairs: Mapping[str, tuple[ColumnProfile, ColumnProfile]], then: str
 ) -> str | None:
     if not flipped:
         return None

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from data_contracts.arranged import Arranged
+from data_contracts.arranged import DropData
 from data_contracts.checks.declared import BoundsCheck, MinRowsCheck, SuiteCheck
 from data_contracts.checks.rules import Between, Present, RowCount, Rule, UsersOwn
 from data_contracts.checks.suite_file import read_suite
@@ -13,7 +13,7 @@ from data_contracts.formats import Table
 from data_contracts.headers import Names
 
 
-def with_planned_checks(drop: Arranged, table: Table, spec: DropSpec) -> Arranged:
+def with_planned_checks(drop: DropData, table: Table, spec: DropSpec) -> DropData:
     """``drop`` with a rule for each of the plan's checks, and any column that only they read."""
     held = dict(drop.held)
     rules: list[Rule] = []

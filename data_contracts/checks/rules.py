@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field
 
-from data_contracts.arranged import Arranged, shown
+from data_contracts.arranged import DropData, shown
 from data_contracts.checks.declared import Action
 from data_contracts.checks.rounding import Balance
 from data_contracts.checks.suite_file import Expectation
@@ -45,18 +45,18 @@ class BaseRule(BaseModel):
         """The name in the report. Rules that pass under one title make one line there."""
         return self.heading
 
-    def frame(self, drop: Arranged) -> Frame:
+    def frame(self, drop: DropData) -> Frame:
         """The columns that the expectations look at."""
         raise NotImplementedError
 
     def expectations(self) -> list[Expectation]:
         raise NotImplementedError
 
-    def explain(self, drop: Arranged, frame: Frame) -> str | None:
+    def explain(self, drop: DropData, frame: Frame) -> str | None:
         """What is wrong, where, and what to do. None if nothing is."""
         raise NotImplementedError
 
-    def seen(self, drop: Arranged, frame: Frame) -> str:
+    def seen(self, drop: DropData, frame: Frame) -> str:
         """What was found, when the rule holds."""
         return ""
 
@@ -67,7 +67,7 @@ class BaseRule(BaseModel):
 class _ColumnRule(BaseRule):
     column: str
 
-    def frame(self, drop: Arranged) -> Frame:
+    def frame(self, drop: DropData) -> Frame:
         return {self.column: drop[self.column]}
 
 
@@ -84,14 +84,14 @@ class Present(BaseRule):
     among: tuple[str, ...] = ()
     variables: bool = False
 
-    def frame(self, drop: Arranged) -> Frame:
+    def frame(self, drop: DropData) -> Frame:
         return {name: np.empty(0) for name in (drop.variables if self.variables else drop.columns)}
 
     def expectations(self) -> list[Expectation]:
         wanted = list(self.columns)
         return [_expect("table_columns_to_match_set", column_set=wanted, exact_match=False)]
 
-    def explain(self, drop: Arranged, frame: Frame) -> str | None:
+    def explain(self, drop: DropData, frame: Frame) -> str | None:
         missing = [name for name in self.columns if name not in frame]
         if not missing:
             return None
@@ -124,7 +124,7 @@ class Finite(_ColumnRule):
             ),
         ]
 
-    def explain(self, drop: Arranged, frame: Frame) -> str | None:
+    def explain(self, drop: DropData, frame: Frame) -> str | None:
         values = frame[self.column]
         if np.isfinite(values).all():
             return None
@@ -136,7 +136,7 @@ class Finite(_ColumnRule):
         unused = "." if needed else ", or list the column under `ignore`."
         return self._advise(" ".join(faults), usual + unused)
 
-    def seen(self, drop: Arranged, frame: Frame) -> str:
+    def seen(self, drop: DropData, frame: Frame) -> str:
         return "No blank, NaN or infinity."
 
 
@@ -167,7 +167,7 @@ class Between(_ColumnRule):
             )
         ]
 
-    def explain(self, drop: Arranged, frame: Frame) -> str | None:
+    def explain(self, drop: DropData, frame: Frame) -> str | None:
         values = frame[self.column]
         if values.dtype.kind not in "fiu":
             return f'{drop.name}, column "{self.column}" holds no numbers, so it has no bounds.'
@@ -186,7 +186,7 @@ class Between(_ColumnRule):
         what = f"{shown(value)}{flipped} breaks the rule that {rule}"
         return self._advise(drop.fault(rows, self.column, what), "Correct the value or the bound.")
 
-    def seen(self, drop: Arranged, frame: Frame) -> str:
+    def seen(self, drop: DropData, frame: Frame) -> str:
         values = frame[self.column]
         return f"From {np.fmin.reduce(values):,.6g} to {np.fmax.reduce(values):,.6g}."
 
@@ -205,7 +205,7 @@ class OneOf(_ColumnRule):
         allowed = list(self.allowed)
         return [_expect("column_values_to_be_in_set", column=self.column, value_set=allowed)]
 
-    def explain(self, drop: Arranged, frame: Frame) -> str | None:
+    def explain(self, drop: DropData, frame: Frame) -> str | None:
         codes, labels = codes_of(frame[self.column])
         unknown = np.array([label not in self.allowed for label in labels.tolist()])
         rows = np.flatnonzero(unknown[codes])
@@ -229,7 +229,7 @@ class Unique(_ColumnRule):
     def expectations(self) -> list[Expectation]:
         return [_expect("column_values_to_be_unique", column=self.column)]
 
-    def explain(self, drop: Arranged, frame: Frame) -> str | None:
+    def explain(self, drop: DropData, frame: Frame) -> str | None:
         codes, labels = codes_of(frame[self.column])
         if len(labels) == len(codes):
             return None
@@ -252,7 +252,7 @@ class Probabilities(_ColumnRule):
             _expect("column_max_to_be_between", column=self.column, min_value=0, strict_min=True),
         ]
 
-    def explain(self, drop: Arranged, frame: Frame) -> str | None:
+    def explain(self, drop: DropData, frame: Frame) -> str | None:
         values = frame[self.column]
         if len(rows := np.flatnonzero(values < 0)):
             what = f"the probability {shown(values[rows[0]])} is negative"
@@ -262,7 +262,7 @@ class Probabilities(_ColumnRule):
             return self._advise(fault, "Correct them, or list the column under `ignore`.")
         return None
 
-    def seen(self, drop: Arranged, frame: Frame) -> str:
+    def seen(self, drop: DropData, frame: Frame) -> str:
         with np.errstate(all="ignore"):
             return f"They add up to {frame[self.column].sum():,.9g}, and are scaled to 1."
 
@@ -279,7 +279,7 @@ class AddsUp(BaseRule):
     signed: bool = True
     """Whether the layout takes `profits`."""
 
-    def frame(self, drop: Arranged) -> Frame:
+    def frame(self, drop: DropData) -> Frame:
         found = Balance.of(
             drop.load, self.total, self.parts, tolerance=self.tolerance, terms=self.terms
         )
@@ -289,7 +289,7 @@ class AddsUp(BaseRule):
         compared = {"column_A": "most", "column_B": "gap", "or_equal": True}
         return [_expect("column_pair_values_a_to_be_greater_than_b", **compared)]
 
-    def explain(self, drop: Arranged, frame: Frame) -> str | None:
+    def explain(self, drop: DropData, frame: Frame) -> str | None:
         rows = np.flatnonzero(frame["gap"] > frame["most"])
         if not len(rows):
             return None
@@ -307,7 +307,7 @@ class AddsUp(BaseRule):
             "`tolerance` if the file is rounded that coarsely.",
         )
 
-    def _other_signs(self, drop: Arranged) -> str | None:
+    def _other_signs(self, drop: DropData) -> str | None:
         """The advice for parts that add up once some of them are subtracted."""
 
         def as_filed(name: str) -> NDArray[Any]:
@@ -336,7 +336,7 @@ class AddsUp(BaseRule):
             f"subtracted. {choices[0]}{instead}. {choices[1]}{instead}."
         )
 
-    def _same_signs(self, drop: Arranged) -> str | None:
+    def _same_signs(self, drop: DropData) -> str | None:
         if len({name in drop.profits for name in (self.total, *self.parts)}) == 1:
             return None
         return (
@@ -344,7 +344,7 @@ class AddsUp(BaseRule):
             "its parts, or none of them."
         )
 
-    def seen(self, drop: Arranged, frame: Frame) -> str:
+    def seen(self, drop: DropData, frame: Frame) -> str:
         return f"The widest gap is {frame['gap'].max():,.2g}."
 
 
@@ -359,14 +359,14 @@ class RowCount(BaseRule):
     def title(self) -> str:
         return "There are enough rows" if self.or_more else "The scenarios are as many as declared"
 
-    def frame(self, drop: Arranged) -> Frame:
+    def frame(self, drop: DropData) -> Frame:
         return {"row": np.zeros(drop.rows, dtype=np.int8)}
 
     def expectations(self) -> list[Expectation]:
         most = None if self.or_more else self.rows
         return [_expect("table_row_count_to_be_between", min_value=self.rows, max_value=most)]
 
-    def explain(self, drop: Arranged, frame: Frame) -> str | None:
+    def explain(self, drop: DropData, frame: Frame) -> str | None:
         if drop.rows == self.rows or (self.or_more and drop.rows > self.rows):
             return None
         if self.or_more:
@@ -378,7 +378,7 @@ class RowCount(BaseRule):
             "left out, set `layout: events`.",
         )
 
-    def seen(self, drop: Arranged, frame: Frame) -> str:
+    def seen(self, drop: DropData, frame: Frame) -> str:
         return f"{drop.rows:,} rows."
 
 
@@ -394,7 +394,7 @@ class UsersOwn(BaseRule):
     def title(self) -> str:
         return f'The suite "{self.suite}"'
 
-    def frame(self, drop: Arranged) -> Frame:
+    def frame(self, drop: DropData) -> Frame:
         if self.columns:
             return {theirs: drop[ours] for theirs, ours in self.columns.items()}
         if "row_count" in self.expectation.type:
@@ -404,7 +404,7 @@ class UsersOwn(BaseRule):
     def expectations(self) -> list[Expectation]:
         return [self.expectation]
 
-    def explain(self, drop: Arranged, frame: Frame) -> str | None:
+    def explain(self, drop: DropData, frame: Frame) -> str | None:
         # Only Great Expectations knows what an arbitrary expectation means.
         from data_contracts.checks.suites import explain_expectation
 

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
-from data_contracts.arranged import Arranged, shown
+from data_contracts.arranged import DropData, shown
 from data_contracts.checks.rules import Frame, Rule, UsersOwn
 from data_contracts.checks.suite_file import Expectation
 from data_contracts.errors import BadPlan
@@ -27,7 +27,7 @@ _RUN_SETTINGS = ("batch_id", "result_format", "catch_exceptions")
 
 
 @dataclass(frozen=True)
-class Verdict:
+class ExpectationResult:
     """What Great Expectations found for one expectation. ``error`` says why it could not run."""
 
     success: bool
@@ -35,7 +35,7 @@ class Verdict:
     error: str | None
 
 
-def run_suite(drop: Arranged, rules: Sequence[Rule]) -> list[CheckResult]:
+def run_suite(drop: DropData, rules: Sequence[Rule]) -> list[CheckResult]:
     """Validate ``rules``, whose frames must have one length, as one suite: a result for each."""
     frames = [rule.frame(drop) for rule in rules]
     merged = {name: values for frame in frames for name, values in frame.items()}
@@ -65,12 +65,12 @@ def run_suite(drop: Arranged, rules: Sequence[Rule]) -> list[CheckResult]:
     return results
 
 
-def explain_expectation(rule: UsersOwn, drop: Arranged, frame: Frame) -> str | None:
+def explain_expectation(rule: UsersOwn, drop: DropData, frame: Frame) -> str | None:
     """Run one expectation of a user's suite, and say how it fails, if it does."""
     return _explained(rule, drop, validate([rule.expectation], frame, detailed=True)[0])
 
 
-def _explained(rule: UsersOwn, drop: Arranged, verdict: Verdict) -> str | None:
+def _explained(rule: UsersOwn, drop: DropData, verdict: ExpectationResult) -> str | None:
     if verdict.success:
         return None
     expectation = rule.expectation
@@ -94,7 +94,9 @@ def _explained(rule: UsersOwn, drop: Arranged, verdict: Verdict) -> str | None:
     return f"{said} Correct the file or the suite."
 
 
-def validate(expectations: Sequence[Expectation], frame: Frame, *, detailed: bool) -> list[Verdict]:
+def validate(
+    expectations: Sequence[Expectation], frame: Frame, *, detailed: bool
+) -> list[ExpectationResult]:
     """Great Expectations' verdict on each of ``expectations``, in their order."""
     import pandas as pd
 
@@ -117,11 +119,13 @@ def validate(expectations: Sequence[Expectation], frame: Frame, *, detailed: boo
     return [_verdict(by_place[place]) for place in range(len(expectations))]
 
 
-def _verdict(result: Any) -> Verdict:
+def _verdict(result: Any) -> ExpectationResult:
     info = result.exception_info or {}
     raised = [info] if "raised_exception" in info else list(info.values())
     errors = [str(each["exception_message"]) for each in raised if each["raised_exception"]]
-    return Verdict(bool(result.success), dict(result.result or {}), errors[0] if errors else None)
+    return ExpectationResult(
+        bool(result.success), dict(result.result or {}), errors[0] if errors else None
+    )
 
 
 def _built(expectation: Expectation, place: int) -> Any:

@@ -26,7 +26,7 @@ class Match:
     exact: bool
 
 
-class Column:
+class EdgeColumn:
     """A column's values, of which the last ``count`` are set aside."""
 
     def __init__(self, values: NDArray[np.float64], total: float, count: int) -> None:
@@ -77,7 +77,7 @@ class Column:
         return min(float(width) / reach, 1.0) if reach else 1.0
 
 
-def set_aside(values: NDArray[np.float64], most: int) -> dict[int, Column]:
+def set_aside(values: NDArray[np.float64], most: int) -> dict[int, EdgeColumn]:
     """The column with each count of last rows set aside, up to ``most``, that leaves three."""
     counts = range(1, min(most, len(values) - 3) + 1)
     if not counts:
@@ -85,10 +85,10 @@ def set_aside(values: NDArray[np.float64], most: int) -> dict[int, Column]:
     with np.errstate(all="ignore"):
         head = values[: -counts[-1]].sum()
         totals = {n: float(head + values[-counts[-1] : -n].sum()) for n in counts}
-    return {count: Column(values, total, count) for count, total in totals.items()}
+    return {count: EdgeColumn(values, total, count) for count, total in totals.items()}
 
 
-def in_several(columns: Sequence[Column], at: int, *, tries: int = 1) -> str | None:
+def in_several(columns: Sequence[EdgeColumn], at: int, *, tries: int = 1) -> str | None:
     """``sum`` or ``mean``, if row ``at`` is that in several columns, and not by coincidence.
 
     ``tries`` is the number of rows that are put to this test, any of which might pass by chance.
@@ -106,7 +106,7 @@ def in_several(columns: Sequence[Column], at: int, *, tries: int = 1) -> str | N
     return found[0][1].name
 
 
-def in_most(columns: Sequence[Column], at: int, *, hinted: bool) -> str | None:
+def in_most(columns: Sequence[EdgeColumn], at: int, *, hinted: bool) -> str | None:
     """``sum`` or ``mean``, if most of the columns prove it each by itself."""
     matches = [(column, column.match(at)) for column in columns]
     votes = [m.name for column, m in matches if m and column.proves(at, m, hinted=hinted)]

@@ -41,7 +41,7 @@ def number_text(number: float) -> str:
 
 
 @dataclass(frozen=True)
-class Cells:
+class RawColumn:
     """A column. Each cell is in ``typed``, as the file's own number or date, or in ``text``."""
 
     typed: pa.ChunkedArray | None = None
@@ -149,14 +149,16 @@ class Block:
         held = pa.string() if name in self.constants else self.store.type(self.positions[name])
         return held.value_type if pa.types.is_dictionary(held) else held
 
-    def cells(self, name: str, *, written: bool = False, shared: bool = False) -> Cells:
+    def cells(self, name: str, *, written: bool = False, shared: bool = False) -> RawColumn:
         """A column's data rows.
 
         With ``written`` they are as the file spells them, where it does. With ``shared``, a merged
         cell's value is in each of its rows, and not only in the first.
         """
         if name in self.constants:
-            return Cells(text=pa.repeat(pa.scalar(self.constants[name], "large_string"), self.rows))
+            return RawColumn(
+                text=pa.repeat(pa.scalar(self.constants[name], "large_string"), self.rows)
+            )
         held = self.type(name)
         reread = self.as_written if written and is_number(held) else None
         column = (reread or self.store.column)(self.positions[name])
@@ -168,13 +170,13 @@ class Block:
             column = column.take(self.kept)
         if held == MIXED:
             number, text = column.flatten()
-            return Cells(number, text.combine_chunks())
+            return RawColumn(number, text.combine_chunks())
         if pa.types.is_floating(held) and not reread:
-            return Cells(typed=column.cast(pa.float64()))
+            return RawColumn(typed=column.cast(pa.float64()))
         if (is_number(held) or is_date(held)) and not reread:
-            return Cells(typed=column.cast(held))
+            return RawColumn(typed=column.cast(held))
         try:
-            return Cells(text=column.cast(pa.large_string()).combine_chunks())
+            return RawColumn(text=column.cast(pa.large_string()).combine_chunks())
         except pa.ArrowException:
             raise DropRefused(
                 f"{self.place}, column {quoted(name)} holds {quoted(held)}, not plain values. "

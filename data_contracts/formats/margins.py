@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from data_contracts.errors import DropRefused
 from data_contracts.formats import units
-from data_contracts.formats.aggregates import Column, in_most, in_several, set_aside
+from data_contracts.formats.aggregates import EdgeColumn, in_most, in_several, set_aside
 from data_contracts.formats.block import Block, is_number
 from data_contracts.formats.header import is_value
 from data_contracts.formats.probes import DASHES, WINDOW, Probe, amount_probes, probes_of
@@ -145,7 +145,7 @@ class _Margins:
         cells = (cell for _, cell in self._filled(row))
         return any(is_value(c) and not DASHES.fullmatch(c) and not units.is_unit(c) for c in cells)
 
-    def _set_aside(self, rows: range) -> dict[int, list[Column]]:
+    def _set_aside(self, rows: range) -> dict[int, list[EdgeColumn]]:
         """The columns of amounts along ``rows``, by how many of the last are set aside."""
         if self._values is None:
             usable = amount_probes(self._probes, self._block)
@@ -153,7 +153,7 @@ class _Margins:
             usable = [p for at, p in enumerate(usable) if at < 3 or self._block.rows < 10_000]
             self._values = [probe.numbers(self._decimal) for probe in usable]
         first = min(rows[0], rows[-1]) if rows else 0
-        found: dict[int, list[Column]] = {}
+        found: dict[int, list[EdgeColumn]] = {}
         for values in self._values:
             along = values[first : first + len(rows)][:: rows.step]
             for count, column in set_aside(along, _MOST_STATISTICS).items():

@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 
 from data_contracts.formats.header_rows import Merge
 from data_contracts.formats.numerals import UNCALCULATED
-from data_contracts.formats.sheet_survey import Survey
+from data_contracts.formats.sheet_survey import SheetExtent
 from data_contracts.formats.spelling import EXCEL_ERROR
 from data_contracts.formats.wording import quoted
 
@@ -20,16 +20,16 @@ _TYPE = "{urn:oasis:names:tc:opendocument:xmlns:office:1.0}value-type"
 _CALC_TYPE = "{urn:org:documentfoundation:names:experimental:calc:xmlns:calcext:1.0}value-type"
 
 
-def survey_sheets(archive: zipfile.ZipFile, place: str) -> dict[str, Survey]:
+def survey_sheets(archive: zipfile.ZipFile, place: str) -> dict[str, SheetExtent]:
     """Each sheet's survey, by its name."""
-    surveys: dict[str, Survey] = {}
-    survey, row, cells = Survey(place), 0, 0
+    surveys: dict[str, SheetExtent] = {}
+    survey, row, cells = SheetExtent(place), 0, 0
     with archive.open(MAIN_PART) as part:
         for event, element in ElementTree.iterparse(part, ("start", "end")):
             if event == "start" and element.tag == f"{_TABLE}table":
                 name = element.attrib[f"{_TABLE}name"]
                 cells += survey.rows * survey.columns
-                survey, row = Survey(f"{place}, sheet {quoted(name)}"), 0
+                survey, row = SheetExtent(f"{place}, sheet {quoted(name)}"), 0
                 surveys[name] = survey
             elif event == "end" and element.tag == f"{_TABLE}table-row":
                 height = _count(element, "rows-repeated")
@@ -46,7 +46,7 @@ def _count(element: ElementTree.Element, what: str) -> int:
     return max(int(element.get(f"{_TABLE}number-{what}", 1)), 1)
 
 
-def _survey_row(element: ElementTree.Element, rows: range, survey: Survey) -> None:
+def _survey_row(element: ElementTree.Element, rows: range, survey: SheetExtent) -> None:
     column = 0
     for cell in element:
         columns = range(column, column := column + _count(cell, "columns-repeated"))

@@ -47,7 +47,7 @@ _VALUE_CELLS = range(2, 12)
 
 
 @dataclass
-class Survey:
+class SheetExtent:
     """A sheet's last row and column that hold a value, counted from 1, and its faulty cells."""
 
     place: str
@@ -131,9 +131,9 @@ def _sheet_part(archive: zipfile.ZipFile, book: str, sheet: str) -> str:
     return {name.lower(): name for name in archive.namelist()}[target.lower()]
 
 
-def survey_sheet(archive: zipfile.ZipFile, book: str, sheet: str, place: str) -> Survey:
+def survey_sheet(archive: zipfile.ZipFile, book: str, sheet: str, place: str) -> SheetExtent:
     """Survey one sheet of the workbook whose main part is ``book``."""
-    survey = Survey(place)
+    survey = SheetExtent(place)
     with archive.open(_sheet_part(archive, book, sheet)) as part:
         if book.endswith(".bin"):
             _survey_binary(part, survey)
@@ -143,7 +143,7 @@ def survey_sheet(archive: zipfile.ZipFile, book: str, sheet: str, place: str) ->
     return survey
 
 
-def _survey_binary(part: IO[bytes], survey: Survey) -> None:
+def _survey_binary(part: IO[bytes], survey: SheetExtent) -> None:
     row, ended = 0, False
     for kind, content in _records(part):
         if kind == _ROW:
@@ -163,7 +163,7 @@ def _survey_binary(part: IO[bytes], survey: Survey) -> None:
         raise ValueError("the sheet has no end")
 
 
-def _survey_xml(part: IO[bytes], survey: Survey, *, stale: bool) -> None:
+def _survey_xml(part: IO[bytes], survey: SheetExtent, *, stale: bool) -> None:
     def mark(attributes: bytes, text: str) -> None:
         if (cell := _REFERENCE.search(attributes)) is None:
             raise DropRefused(

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, Protocol
 from data_contracts.errors import DropRefused
 from data_contracts.formats import opendocument
 from data_contracts.formats.header_rows import Merge
-from data_contracts.formats.sheet_survey import ERROR_CODES, Survey, survey_sheet
+from data_contracts.formats.sheet_survey import ERROR_CODES, SheetExtent, survey_sheet
 
 Row = list[Any]
 
@@ -42,7 +42,7 @@ def password_refusal(place: str) -> DropRefused:
 class _Zipped:
     size = 1_048_576, 16_384
 
-    def __init__(self, book: Any, survey: Callable[[str, str], Survey]) -> None:
+    def __init__(self, book: Any, survey: Callable[[str, str], SheetExtent]) -> None:
         from python_calamine import SheetTypeEnum, SheetVisibleEnum
 
         self._book, self._survey = book, survey

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from data_contracts.errors import DropRefused
-from data_contracts.formats.block import Block, Cells, Kind, is_date, is_number, kind_of
+from data_contracts.formats.block import Block, Kind, RawColumn, is_date, is_number, kind_of
 from data_contracts.formats.dates import DateCells, from_day_number, reading
 from data_contracts.formats.encodings import folded
 from data_contracts.formats.locator import Locator
@@ -172,7 +172,7 @@ class Table:
             parts.append(self._numbers(at, column, block.cells(column, shared=shared)))
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
-    def _numbers(self, at: int, column: str, cells: Cells) -> NDArray[np.float64]:
+    def _numbers(self, at: int, column: str, cells: RawColumn) -> NDArray[np.float64]:
         block = self._blocks[at]
         with self._naming(block, column):
             typed = None if cells.typed is None else _typed_numbers(cells)
@@ -285,7 +285,7 @@ class Table:
                 dates.append(part)
         return np.concatenate(dates)
 
-    def _date_text(self, column: str, cells: Cells) -> pa.Array:
+    def _date_text(self, column: str, cells: RawColumn) -> pa.Array:
         """The cells as text, with Excel's day numbers spelled out if the plan allows them."""
         text = cells.text if cells.typed is None else pa.array(cells.strings(), pa.large_string())
         encoded = pc.fill_null(text, "").dictionary_encode()
@@ -306,7 +306,7 @@ class Table:
         return pa.array(spelled, pa.large_string()).take(encoded.indices)
 
 
-def _typed_numbers(cells: Cells) -> NDArray[np.float64]:
+def _typed_numbers(cells: RawColumn) -> NDArray[np.float64]:
     typed = cells.typed
     assert typed is not None
     if is_date(typed.type):

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 from data_contracts.discovery import import_modules
 
 if TYPE_CHECKING:
-    from data_contracts.arranged import Arranged
+    from data_contracts.arranged import DropData
     from data_contracts.drop import DropSpec
     from data_contracts.evidence import Evidence
     from data_contracts.formats import Table
@@ -40,7 +40,7 @@ class Strength(IntEnum):
 
 
 @dataclass(frozen=True)
-class Support:
+class LayoutSupport:
     """How strongly a table speaks for a layout, why, and by which of its columns."""
 
     strength: Strength = Strength.NONE
@@ -69,12 +69,12 @@ class Layout:
 
     name: str
     summary: str
-    arrange: Callable[[Table, DropSpec], Arranged]
+    arrange: Callable[[Table, DropSpec], DropData]
     roles: Mapping[str, tuple[str, ...]]
-    weigh: Callable[[Evidence], Support]
+    weigh: Callable[[Evidence], LayoutSupport]
     suggest: Callable[[Evidence], list[Suggestion]]
     covers: frozenset[str] = frozenset()
-    outcome: Callable[[Arranged, float | None], str] | None = None
+    outcome: Callable[[DropData, float | None], str] | None = None
     keys: frozenset[str] = frozenset()
     model: str | None = None
     precedence: int = 50
@@ -92,13 +92,13 @@ def layout_names() -> list[str]:
     return sorted(_layouts())
 
 
-def weighed(evidence: Evidence, but: Collection[str] = ()) -> list[tuple[Layout, Support]]:
+def weighed(evidence: Evidence, but: Collection[str] = ()) -> list[tuple[Layout, LayoutSupport]]:
     """Every layout with its support, the best first. With none for any, that is the default."""
     found = [
         (layout, layout.weigh(evidence)) for layout in _layouts().values() if layout.name not in but
     ]
 
-    def rank(each: tuple[Layout, Support]) -> tuple[int, int]:
+    def rank(each: tuple[Layout, LayoutSupport]) -> tuple[int, int]:
         layout, support = each
         return (
             support.strength,

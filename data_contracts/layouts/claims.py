@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from data_contracts.amounts import reference_cautions
-from data_contracts.arranged import Arranged, amount
+from data_contracts.arranged import DropData, amount
 from data_contracts.checks.rules import AddsUp, Between, Finite, Rule
 from data_contracts.claim_rows import claims_of
 from data_contracts.doubts import rate_question
@@ -23,7 +23,7 @@ from data_contracts.evidence import Evidence, rises_with
 from data_contracts.formats import Table
 from data_contracts.headers import (
     CALENDAR,
-    Survey,
+    OpenColumns,
     has_word,
     is_no_amount,
     named_column,
@@ -35,7 +35,7 @@ from data_contracts.headers import (
     says_loss,
 )
 from data_contracts.keys import codes_of, is_whole, refuse_rows, spelt_alike
-from data_contracts.layouts import Layout, Strength, Suggestion, Support
+from data_contracts.layouts import Layout, LayoutSupport, Strength, Suggestion
 from data_contracts.periods import period_dates, period_starts
 from data_contracts.pooling import labels_of, pooling_cautions, suggest_where
 from data_contracts.subtotals import subtotal_cautions
@@ -64,7 +64,7 @@ _FEWEST_TO_TELL = 30
 _NEGATIVE = "Check that it is a recovery, and not a wrong sign: it is used as it is."
 
 
-def arrange(table: Table, spec: DropSpec) -> Arranged:
+def arrange(table: Table, spec: DropSpec) -> DropData:
     date = role_column(table, spec, ROLES, "date")
     total = _total_column(table, spec)
     parts, notes = _parts(table, spec, date, total)
@@ -81,7 +81,7 @@ def arrange(table: Table, spec: DropSpec) -> Arranged:
     for name in headers:
         rules.append(Finite(column=name, remedy="Write 0 where a claim costs nothing."))
         rules.append(Between(column=name, at_least=0, action="warn", remedy=_NEGATIVE))
-    amounts = Arranged(
+    amounts = DropData(
         table.name,
         table.rows,
         variables=tuple(headers),
@@ -115,7 +115,7 @@ def arrange(table: Table, spec: DropSpec) -> Arranged:
     used = {*headers.values(), date, line, event, *(table.find(name) for name in spec.ignore)}
     if unused := [name for name in table.columns if name not in used]:
         notes.append(f"Skipped, as no line (`parts` names the lines): {listing(unused, 50)}.")
-    listed = Arranged.model_input(
+    listed = DropData.model_input(
         table, columns, headers=headers, rules=rules, notes=notes, cautions=cautions
     )
     # The sum is checked on the amounts as the file has them, once all of them are numbers.
@@ -138,7 +138,9 @@ def _parts(
     """Each line's header: the plan's ``parts``, else the columns proved to add up to the total."""
     parts, notes = {name: named_column(table, name, "parts") for name in spec.parts}, []
     if not parts and total is not None:
-        numbers = [name for name in Survey.of(table, spec).numbers if name not in (date, total)]
+        numbers = [
+            name for name in OpenColumns.of(table, spec).numbers if name not in (date, total)
+        ]
         if len(numbers) <= MOST_LINES:
             numbers = [name for name in numbers if readable(table, name) is not None]
             parts = {
@@ -199,16 +201,16 @@ def _years(dates: NDArray[Any] | None) -> Indices | None:
     return codes_of(years.astype(np.int64))[0]
 
 
-def weigh(evidence: Evidence) -> Support:
+def weigh(evidence: Evidence) -> LayoutSupport:
     table, years = evidence.table, evidence.period
     if evidence.simulation is not None or evidence.is_weighted:
-        return Support()
+        return LayoutSupport()
     for dating in evidence.datings[:1]:
         times = dating.years[np.isfinite(dating.years)]
         calendar = np.unique(np.floor(times))
         # A row for each calendar year is that year's loss.
         if len(times) < 1.5 * len(calendar):
-            return Support()
+            return LayoutSupport()
         # A model dates its events within one nominal year, or far beyond today.
         is_nominal = years is not None and (np.ptp(times) <= 1 or not dating.is_past)
         is_nominal |= bool(
@@ -218,27 +220,33 @@ def weigh(evidence: Evidence) -> Support:
             and not rises_with(years, dating)
         )
         if years is not None and is_nominal and len(years.labels) > 12:
-            return Support(Strength.NONE if years.by_header else Strength.PLAUSIBLE)
+            return LayoutSupport(Strength.NONE if years.by_header else Strength.PLAUSIBLE)
         reason = (
             f'"{dating.column}" seems to say when each happened, and no column numbers simulations'
         )
         is_sure = dating.by_header and dating.is_past and not dating.is_regular
-        return Support(Strength.LIKELY if is_sure else Strength.PLAUSIBLE, reason, dating.column)
+        return LayoutSupport(
+            Strength.LIKELY if is_sure else Strength.PLAUSIBLE, reason, dating.column
+        )
     ids = evidence.claim or evidence.event
     if years is not None or (ids and evidence.rates):
-        return Support()
+        return LayoutSupport()
     if ids is not None and ids != evidence.spec.scenario:
-        return Support(Strength.LIKELY, f'"{ids}" names claims or events, and no years', ids)
+        return LayoutSupport(Strength.LIKELY, f'"{ids}" names claims or events, and no years', ids)
     losses = [name for name in table.columns if says_loss(name)]
     if table.rows < _FEWEST_TO_TELL or not losses or any(map(is_headed_total, table.columns)):
-        return Support()
+        return LayoutSupport()
     if headed := [name for name in losses if has_word(name, _OF_ONE_CLAIM)]:
-        return Support(Strength.PLAUSIBLE, f'"{headed[0]}" is headed like one claim', headed[0])
+        return LayoutSupport(
+            Strength.PLAUSIBLE, f'"{headed[0]}" is headed like one claim', headed[0]
+        )
     # Years are simulated in round numbers, or in powers of two.
     is_round = table.rows % 10 == 0 or table.rows % 100 in (1, 99) or table.rows.bit_count() == 1
     if len(losses) == 1 and not is_round:
-        return Support(Strength.PLAUSIBLE, "that is an odd number of years to simulate", losses[0])
-    return Support()
+        return LayoutSupport(
+            Strength.PLAUSIBLE, "that is an odd number of years to simulate", losses[0]
+        )
+    return LayoutSupport()
 
 
 def suggest(evidence: Evidence) -> list[Suggestion]:
@@ -290,7 +298,7 @@ def _are_separate(table: Table, event: str, date: str) -> bool:
 
 def _suggest_amounts(table: Table, spec: DropSpec, date: str | None) -> list[Suggestion]:
     """The total or the parts of a listing in which no column has a usual header for them."""
-    names = [n for n in Survey.of(table, spec, labels=CALENDAR).numbers if n != date]
+    names = [n for n in OpenColumns.of(table, spec, labels=CALENDAR).numbers if n != date]
     values = {n: v for n in names[: 2 * MOST_LINES] if (v := readable(table, n)) is not None}
     names = [name for name in values if not is_no_amount(name, values[name])]
     if sums := find_sums(names, values.__getitem__):
@@ -328,7 +336,7 @@ def _are_codes(values: NDArray[np.float64]) -> bool:
     return bool(values.max() <= 120 or is_one_length)
 
 
-def outcome(drop: Arranged, years: float | None) -> str:
+def outcome(drop: DropData, years: float | None) -> str:
     # Layouts load with every plan, and the model's package needs SciPy.
     from stresslib.dynamic.listing import Listing
 

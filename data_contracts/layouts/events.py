@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from data_contracts.amounts import Amounts
-from data_contracts.arranged import Arranged, fault
+from data_contracts.arranged import DropData, fault
 from data_contracts.checks.rules import Finite, Rule
 from data_contracts.doubts import absent_ids, grid_columns, is_year
 from data_contracts.errors import DropRefused
@@ -22,7 +22,7 @@ from data_contracts.headers import (
     VALUE,
     VARIABLE,
     YEAR,
-    Survey,
+    OpenColumns,
     folded,
     named_column,
     readable,
@@ -33,7 +33,7 @@ from data_contracts.headers import (
     says_loss,
 )
 from data_contracts.keys import codes_of, joint_codes, placeholders, read_labels
-from data_contracts.layouts import Layout, Strength, Suggestion, Support
+from data_contracts.layouts import Layout, LayoutSupport, Strength, Suggestion
 from data_contracts.long_form import LongTable, source_rows
 from data_contracts.pooling import (
     Label,
@@ -60,9 +60,9 @@ _MANY_YEARS = 50
 _MANY_COLUMNS = 20
 
 
-def arrange(table: Table, spec: DropSpec) -> Arranged:
+def arrange(table: Table, spec: DropSpec) -> DropData:
     refuse_oasis(table)
-    survey = Survey.of(table, spec, labels=(*CALENDAR, *EVENT))
+    survey = OpenColumns.of(table, spec, labels=(*CALENDAR, *EVENT))
     year = _year_column(table, spec, survey)
     count = spec.scenarios
     if count is None and spec.period_weights is not None:
@@ -148,10 +148,10 @@ def _summed(years: Years, values: Floats) -> Floats:
     return np.bincount(years.of_row, values, years.count).astype(np.float64, copy=False)
 
 
-def _event_rows(table: Table, amounts: Amounts) -> Arranged:
+def _event_rows(table: Table, amounts: Amounts) -> DropData:
     """The file's own rows, so that a bad cell is named by its line and not by its year."""
     rules: list[Rule] = [*amounts.presence(), *amounts.soundness()]
-    return Arranged(
+    return DropData(
         table.name,
         table.rows,
         amounts.variables,
@@ -164,12 +164,12 @@ def _event_rows(table: Table, amounts: Amounts) -> Arranged:
     )
 
 
-def _year_columns(table: Table, survey: Survey) -> list[str]:
+def _year_columns(table: Table, survey: OpenColumns) -> list[str]:
     headed = survey.headed((*SIMULATION, *YEAR))
     return [name for name in headed if len(codes_of(table.labels(name))[1]) > 1] or headed
 
 
-def _year_column(table: Table, spec: DropSpec, survey: Survey) -> str:
+def _year_column(table: Table, spec: DropSpec, survey: OpenColumns) -> str:
     if spec.scenario is not None:
         return named_column(table, spec.scenario, "scenario")
     found = _year_columns(table, survey)
@@ -179,7 +179,7 @@ def _year_column(table: Table, spec: DropSpec, survey: Survey) -> str:
     raise DropRefused(f"{table.name}: {which} be the simulated year. Name it with `scenario`.")
 
 
-def _weight_columns(table: Table, survey: Survey, row: Indices) -> list[str]:
+def _weight_columns(table: Table, survey: OpenColumns, row: Indices) -> list[str]:
     """Headed as weights, or hinting at it and giving each year one share of a whole."""
 
     def are_shares(values: Floats | None) -> bool:
@@ -197,7 +197,7 @@ def _weight_columns(table: Table, survey: Survey, row: Indices) -> list[str]:
     ]
 
 
-def _weight_column(table: Table, spec: DropSpec, survey: Survey, row: Indices) -> str | None:
+def _weight_column(table: Table, spec: DropSpec, survey: OpenColumns, row: Indices) -> str | None:
     if spec.probability is not None:
         return named_column(table, spec.probability, "probability")
     headed = _weight_columns(table, survey, row)
@@ -212,7 +212,7 @@ def _weight_column(table: Table, spec: DropSpec, survey: Survey, row: Indices) -
     return None
 
 
-def _event_column(table: Table, spec: DropSpec, survey: Survey) -> str | None:
+def _event_column(table: Table, spec: DropSpec, survey: OpenColumns) -> str | None:
     found = role_column(table, spec, ROLES, "event")
     return found if "event" in spec.columns or found in survey.ids + survey.texts else None
 
@@ -229,7 +229,7 @@ def _long_columns(table: Table, spec: DropSpec) -> tuple[str, ...]:
 
 
 def _events(
-    table: Table, survey: Survey, years: Years, event: str | None, variable: tuple[str, ...]
+    table: Table, survey: OpenColumns, years: Years, event: str | None, variable: tuple[str, ...]
 ) -> tuple[Indices, Indices]:
     """As ``occurrences``. Rows of one event and date that differ in a label are pieces of it."""
     if event is None:
@@ -249,39 +249,43 @@ def _events(
     return occurrences([same], [piece for piece in pieces if len(codes_of(piece)[1]) < table.rows])
 
 
-def weigh(evidence: Evidence) -> Support:
+def weigh(evidence: Evidence) -> LayoutSupport:
     table, years = evidence.table, evidence.period
     if years is None or evidence.steps is not None:
-        return Support()
-    survey = Survey.of(table, evidence.spec, labels=(*CALENDAR, *EVENT))
+        return LayoutSupport()
+    survey = OpenColumns.of(table, evidence.spec, labels=(*CALENDAR, *EVENT))
     year, counts = years.column, np.bincount(years.codes)
     event = evidence.event or (evidence.claim if years.repeats else None)
     if not years.repeats and event is None:
         is_weighted = evidence.spec.probability is not None or bool(candidates(table, survey))
         is_declared = evidence.spec.layout == "scenarios" and evidence.spec.scenarios == table.rows
         if is_year(year) and not is_weighted and not is_declared and absent_ids(years.labels):
-            return Support(Strength.CERTAIN, f'some years of "{year}" have no row', year)
-        return Support()
+            return LayoutSupport(Strength.CERTAIN, f'some years of "{year}" have no row', year)
+        return LayoutSupport()
     if event is None and _is_long_form(table, evidence.spec, survey, years.codes, year):
-        return Support()
+        return LayoutSupport()
     reason = (
         f'"{year}" seems to number simulated years: it has {len(counts):,} values, with up to '
         f"{counts.max():,} rows each"
     )
     if evidence.simulation is not None:
-        return Support(Strength.CERTAIN, reason, year)
+        return LayoutSupport(Strength.CERTAIN, reason, year)
     if any(x.column != year and rises_with(years, x) for x in evidence.datings[:1]):
-        return Support()
+        return LayoutSupport()
     are_many = len(counts) >= _MANY_YEARS
     if not years.by_header:
-        return Support(Strength.LIKELY if event and are_many else Strength.PLAUSIBLE, reason, year)
+        return LayoutSupport(
+            Strength.LIKELY if event and are_many else Strength.PLAUSIBLE, reason, year
+        )
     if evidence.event and are_many:
-        return Support(Strength.CERTAIN, reason, year)
+        return LayoutSupport(Strength.CERTAIN, reason, year)
     is_likely = event is not None or len(counts) > table.rows / 20 or are_many
-    return Support(Strength.LIKELY if is_likely else Strength.PLAUSIBLE, reason, year)
+    return LayoutSupport(Strength.LIKELY if is_likely else Strength.PLAUSIBLE, reason, year)
 
 
-def _is_long_form(table: Table, spec: DropSpec, survey: Survey, row: Indices, year: str) -> bool:
+def _is_long_form(
+    table: Table, spec: DropSpec, survey: OpenColumns, row: Indices, year: str
+) -> bool:
     """Whether a year's rows are just its variables, each of them once."""
     if spec.layout not in ("scenarios", "events"):
         return False
@@ -293,7 +297,7 @@ def _is_long_form(table: Table, spec: DropSpec, survey: Survey, row: Indices, ye
     )
 
 
-def _rows_of_loss(table: Table, survey: Survey) -> Flags | None:
+def _rows_of_loss(table: Table, survey: OpenColumns) -> Flags | None:
     """All but the rows that stand for quiet years, before it is known which column is the total."""
     names = [name for name in survey.numbers if says_loss(name)] or survey.numbers
     found = [x != 0 for name in names[:_MANY_COLUMNS] if (x := readable(table, name)) is not None]
@@ -302,7 +306,7 @@ def _rows_of_loss(table: Table, survey: Survey) -> Flags | None:
 
 def suggest(evidence: Evidence) -> list[Suggestion]:
     table, spec = evidence.table, evidence.spec
-    survey = Survey.of(table, spec, labels=(*CALENDAR, *EVENT))
+    survey = OpenColumns.of(table, spec, labels=(*CALENDAR, *EVENT))
     found = _year_columns(table, survey)
     if evidence.period is not None:
         found = list(dict.fromkeys([evidence.period.column, *found]))

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from data_contracts.arranged import Arranged, fault
+from data_contracts.arranged import DropData, fault
 from data_contracts.errors import DropRefused
 from data_contracts.evidence import Evidence
 from data_contracts.formats import Table
@@ -25,7 +25,7 @@ from data_contracts.headers import (
     role_column,
 )
 from data_contracts.keys import codes_of, read_labels, read_whole, refuse_rows
-from data_contracts.layouts import Layout, Strength, Suggestion, Support
+from data_contracts.layouts import Layout, LayoutSupport, Strength, Suggestion
 from data_contracts.layouts.ord_doubts import (
     period_cautions,
     refuse_several_sets,
@@ -83,7 +83,7 @@ class _Samples:
     are_means: bool
 
 
-def arrange(table: Table, spec: DropSpec) -> Arranged:
+def arrange(table: Table, spec: DropSpec) -> DropData:
     _refuse_other_tables(table, spec)
     period, value = (required_role_column(table, spec, ROLES, role) for role in ("period", "value"))
     samples = _samples(table, spec, value)
@@ -299,10 +299,10 @@ def _unread(table: Table, spec: DropSpec) -> list[str]:
     return [f"Not read as variables: {listing(unread, 50)}."] if unread else []
 
 
-def weigh(evidence: Evidence) -> Support:
+def weigh(evidence: Evidence) -> LayoutSupport:
     if not is_oasis(evidence.table):
-        return Support()
-    return Support(Strength.CERTAIN, "it has the columns of an Oasis table", "SummaryId")
+        return LayoutSupport()
+    return LayoutSupport(Strength.CERTAIN, "it has the columns of an Oasis table", "SummaryId")
 
 
 def suggest(evidence: Evidence) -> list[Suggestion]:

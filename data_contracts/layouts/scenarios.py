@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from data_contracts.amounts import Amounts
-from data_contracts.arranged import Arranged, shown
+from data_contracts.arranged import DropData, shown
 from data_contracts.checks.rules import Finite, Probabilities, RowCount, Rule, Unique
 from data_contracts.doubts import (
     absent_ids,
@@ -30,7 +30,7 @@ from data_contracts.headers import (
     VALUE,
     VARIABLE,
     YEAR,
-    Survey,
+    OpenColumns,
     folded,
     named_column,
     refuse_oasis,
@@ -45,7 +45,7 @@ from data_contracts.keys import (
     read_labels,
     refuse_rows,
 )
-from data_contracts.layouts import Layout, Strength, Suggestion, Support
+from data_contracts.layouts import Layout, LayoutSupport, Strength, Suggestion
 from data_contracts.long_form import LongTable, source_rows
 from data_contracts.pooling import (
     labels_of,
@@ -72,9 +72,9 @@ _REPEATED_ID = (
 )
 
 
-def arrange(table: Table, spec: DropSpec) -> Arranged:
+def arrange(table: Table, spec: DropSpec) -> DropData:
     refuse_oasis(table)
-    survey = Survey.of(table, spec)
+    survey = OpenColumns.of(table, spec)
     scenario = _scenario_column(table, spec, survey)
     if spec.probability is None:
         probability = probability_column(table, survey)
@@ -90,7 +90,7 @@ def arrange(table: Table, spec: DropSpec) -> Arranged:
         held[cluster] = read_labels(table, cluster, "cluster")
     if probability is not None:
         held[probability] = table.numbers(probability, shared=True)
-    rows = Arranged(
+    rows = DropData(
         table.name,
         table.rows,
         held=held,
@@ -162,7 +162,7 @@ def _readable_factors(
     return [name for name in names if name not in faults], cautions
 
 
-def _row_rules(spec: DropSpec, rows: Arranged) -> list[Rule]:
+def _row_rules(spec: DropSpec, rows: DropData) -> list[Rule]:
     rules: list[Rule] = []
     if rows.probability is not None:
         rules += [Finite(column=rows.probability), Probabilities(column=rows.probability)]
@@ -180,7 +180,7 @@ def _row_rules(spec: DropSpec, rows: Arranged) -> list[Rule]:
     return rules
 
 
-def _scenario_column(table: Table, spec: DropSpec, survey: Survey) -> str | None:
+def _scenario_column(table: Table, spec: DropSpec, survey: OpenColumns) -> str | None:
     """The plan's id column, else one whose header claims to number the scenarios."""
     if spec.scenario is not None:
         return named_column(table, spec.scenario, "scenario")
@@ -206,7 +206,7 @@ def _long_columns_by_header(table: Table, spec: DropSpec) -> tuple[str, ...]:
 
 
 def _long_columns(
-    table: Table, spec: DropSpec, survey: Survey, scenario: str | None
+    table: Table, spec: DropSpec, survey: OpenColumns, scenario: str | None
 ) -> tuple[str, ...]:
     """The variable and value columns of a table in the long form. Empty for a wide one."""
     if spec.columns:
@@ -227,8 +227,8 @@ def _scenario_rows(labels: Labels) -> tuple[Indices, Labels]:
 
 
 def _turned(
-    table: Table, spec: DropSpec, rows: Arranged, variable: str, value: str
-) -> tuple[Arranged, Amounts]:
+    table: Table, spec: DropSpec, rows: DropData, variable: str, value: str
+) -> tuple[DropData, Amounts]:
     """One row for each scenario, from a table that has one for each scenario and variable."""
     if rows.scenario is None:
         raise DropRefused(
@@ -273,23 +273,25 @@ def _turned(
     return replace(rows, rows=len(ids), held=held, locator=None, source=source), amounts
 
 
-def weigh(evidence: Evidence) -> Support:
+def weigh(evidence: Evidence) -> LayoutSupport:
     ids, steps = evidence.period, evidence.steps
     if ids is not None and steps is not None:
-        return Support(Strength.CERTAIN, f'in "{steps.column}" {time_steps(steps)}', ids.column)
+        return LayoutSupport(
+            Strength.CERTAIN, f'in "{steps.column}" {time_steps(steps)}', ids.column
+        )
     if ids is not None and ids.by_header and not ids.repeats and not evidence.event:
         has_gaps = absent_ids(ids.labels) > 0
         if has_gaps and is_year(ids.column):
-            return Support()
+            return LayoutSupport()
         is_whole = evidence.simulation is not None and not has_gaps
         reason = f'"{ids.column}" gives each row a number of its own'
-        return Support(Strength.CERTAIN if is_whole else Strength.LIKELY, reason, ids.column)
-    return Support()
+        return LayoutSupport(Strength.CERTAIN if is_whole else Strength.LIKELY, reason, ids.column)
+    return LayoutSupport()
 
 
 def suggest(evidence: Evidence) -> list[Suggestion]:
     table, spec = evidence.table, evidence.spec
-    survey = Survey.of(table, spec)
+    survey = OpenColumns.of(table, spec)
     scenario = _scenario_column(table, spec, survey)
     lines = []
     if (steps := evidence.steps) is not None and evidence.period is not None:
@@ -307,7 +309,7 @@ def suggest(evidence: Evidence) -> list[Suggestion]:
     elif (rates := evidence.rates) is not None:
         lines.append(rate_question(rates, "factors", "a risk factor"))
         spec = spec.model_copy(update={"factors": (*spec.factors, rates.column)})
-        survey = Survey.of(table, spec)
+        survey = OpenColumns.of(table, spec)
     long_columns = _long_columns(table, spec, survey, scenario) if scenario else ()
     if steps is None:
         lines += suggest_where(labels_of(table, spec, (scenario, *long_columns)))

@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from data_contracts.arranged import Arranged, amount
+from data_contracts.arranged import DropData, amount
 from data_contracts.checks.rules import Between, Finite, Rule
 from data_contracts.errors import DropRefused
 from data_contracts.evidence import Evidence
 from data_contracts.formats import Table
 from data_contracts.headers import folded, readable_labels, required_role_column, role_column, words
 from data_contracts.keys import Labels, joint_codes
-from data_contracts.layouts import Layout, Strength, Suggestion, Support
+from data_contracts.layouts import Layout, LayoutSupport, Strength, Suggestion
 from data_contracts.pooling import labels_of, pooling_cautions, suggest_where
 from stresslib.errors import InvalidInput, listing
 
@@ -42,7 +42,7 @@ _MOST_FAULTS = 10
 _NOT_NEGATIVE = "Correct the sign, or write 0 where reinsurance recoverables exceed the provision."
 
 
-def arrange(table: Table, spec: DropSpec) -> Arranged:
+def arrange(table: Table, spec: DropSpec) -> DropData:
     # Layouts load with every plan, and the model's package needs SciPy.
     from stresslib.solvency2.regulation import region_named
     from stresslib.solvency2.volumes import AMOUNTS, column_role, read_volumes
@@ -100,7 +100,7 @@ def arrange(table: Table, spec: DropSpec) -> Arranged:
     if cells.max() + 1 < table.rows:
         labels = labels_of(table, spec, headers.values(), periods=True)
         cautions += pooling_cautions(table, labels, within=cells)
-    return Arranged.model_input(
+    return DropData.model_input(
         table, columns, headers=headers, rules=rules, notes=notes, cautions=cautions
     )
 
@@ -183,17 +183,17 @@ def _official(table: Table, column: str, name: Callable[[Any], str], faults: lis
     return np.array([official.get(label, "") for label in labels], dtype=object)
 
 
-def weigh(evidence: Evidence) -> Support:
+def weigh(evidence: Evidence) -> LayoutSupport:
     try:
         segment = _headers(evidence.table, evidence.spec)["segment"]
     except DropRefused:
-        return Support()
+        return LayoutSupport()
     if evidence.simulation is not None:
-        return Support()
-    return Support(Strength.CERTAIN, "it has a premium and a reserve for each", segment)
+        return LayoutSupport()
+    return LayoutSupport(Strength.CERTAIN, "it has a premium and a reserve for each", segment)
 
 
-def outcome(drop: Arranged, years: float | None) -> str:
+def outcome(drop: DropData, years: float | None) -> str:
     from stresslib.solvency2 import standard_formula
 
     formula = standard_formula(dict(drop.held))

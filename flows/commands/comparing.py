@@ -11,11 +11,13 @@ def compare(before: str, after: str, /, *, lake: str = "lake") -> int:
     """
     from flows.terminal import say, show
     from tasks.lake import Lake
-    from tasks.report.changes import Comparison
-    from tasks.reporting import published_side
+    from tasks.report.changes import RunComparison
+    from tasks.reporting import published_figures
 
     store = Lake.existing(lake)
-    section = Comparison(*(published_side(store, store.find(x)) for x in (before, after))).section()
+    section = RunComparison(
+        *(published_figures(store, store.find(x)) for x in (before, after))
+    ).section()
     say(section.answer)
     for table in section.tables:
         say("")

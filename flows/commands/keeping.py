@@ -19,14 +19,14 @@ def runs(*, lake: str = "lake", book: str | None = None, json: bool = False) -> 
     """
     from flows.terminal import say, show
     from tasks.faults import explained
-    from tasks.findings import Table
+    from tasks.findings import ReportTable
     from tasks.lake import Lake, UnreadableLake
-    from tasks.overview import Overseer, shown_manifest
+    from tasks.overview import LakeMonitor, shown_manifest
     from tasks.quantities import number
     from tasks.report.brief import headline_figure
 
     store = Lake.existing(lake)
-    overview = Overseer(store).look()
+    overview = LakeMonitor(store).look()
     commits = [one for one in overview.commits if book in (None, one.book)]
     current = {(one.book, one.as_of): one.run_id for one in commits}.values()
     manifests, damage = [], list(overview.damage)
@@ -73,7 +73,7 @@ def runs(*, lake: str = "lake", book: str | None = None, json: bool = False) -> 
     elif rows:
         headers = ["Book", "Quarter", "Run", "Published (UTC)", "Requirement", "Coverage"]
         headers += [*["Formula SCR"] * has_scr, "Unit", "State"]
-        show(Table.of("", headers, rows), most_rows=None)
+        show(ReportTable.of("", headers, rows), most_rows=None)
     else:
         say(f"{store.root} has no published run{f' of {book}' if book else ''}.")
     for one in overview.problems:
@@ -109,7 +109,7 @@ def verify(
     from flows.terminal import progress, say
     from stresslib.errors import InvalidInput
     from tasks import verification
-    from tasks.crew import Crew
+    from tasks.crew import Execution
     from tasks.lake import Lake
     from tasks.provenance import code_version, library_versions
 
@@ -138,7 +138,7 @@ def verify(
             if then.get(name, version) != version:
                 say(f"Note: it was made with {name} {then[name]}, and this is {version}.")
         with progress() as observer:
-            again = verification.recompute(store, commit, Crew(observer=observer), tolerance)
+            again = verification.recompute(store, commit, Execution(observer=observer), tolerance)
         _list_corrections(again.corrections)
         _list(again.differences)
         differs = differs or bool(again.differences)
@@ -193,16 +193,16 @@ def dismiss(quarter: str, /, *, lake: str = "lake") -> int:
     from flows.terminal import say
     from stresslib.errors import InvalidInput
     from tasks.lake import Lake
-    from tasks.notices import Noticeboard
-    from tasks.overview import Overseer
+    from tasks.notices import NoticeLog
+    from tasks.overview import LakeMonitor
 
     store = Lake.existing(lake)
-    problems = Overseer(store).look().problems
+    problems = LakeMonitor(store).look().problems
     named = [one for one in problems if quarter in (one.book, f"{one.book}/{one.as_of}")]
     if not named:
         raise InvalidInput(f'Nothing is open for "{quarter}". `stresslib runs` lists what is.')
     for one in named:
-        Noticeboard(store).close(one.book, one.as_of)
+        NoticeLog(store).close(one.book, one.as_of)
         say(f"Dismissed: {one.book} {one.as_of}, {one.kind}.")
     return 0
 

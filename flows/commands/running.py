@@ -30,11 +30,11 @@ def run(
     try:
         refuse_oversized(plan)
         from flows.launch import launcher
-        from tasks.intake import Request
+        from tasks.intake import RunRequest
         from tasks.lake import Lake
 
         # A bad plan is answered now, not after the server has started.
-        quarter = Request.of(plan, drop, as_of).quarter
+        quarter = RunRequest.of(plan, drop, as_of).quarter
         with terminal.progress() as observer, launcher(Lake.at(lake), scheduler, observer) as runs:
             summary = runs.run(plan, drop, quarter)
     except Exception as error:
@@ -67,11 +67,11 @@ def preview(
 
     refuse_oversized(plan)
     from flows import terminal
-    from tasks.crew import Crew
+    from tasks.crew import Execution
     from tasks.preview import preview
 
     with terminal.progress() as observer:
-        summary = preview(plan, out=out, drop=drop, as_of=as_of, crew=Crew(observer=observer))
+        summary = preview(plan, out=out, drop=drop, as_of=as_of, crew=Execution(observer=observer))
     return terminal.report_run(summary)
 
 

@@ -24,7 +24,7 @@ from flows.inbox.watcher import Watch
 from stresslib.errors import InvalidInput
 from tasks.faults import explained
 from tasks.lake import RESULTS, Lake
-from tasks.overview import Overseer, Overview
+from tasks.overview import LakeMonitor, Overview
 
 USER = "stresslib"
 _REPORTS = {
@@ -57,12 +57,12 @@ def dashboard(
     prefect_ui: Callable[[str], str | None] = lambda host: None,
 ) -> Starlette:
     """``prefect_ui`` gives the address of Prefect's pages, from the host that a visitor used."""
-    overseer, looking = Overseer(lake), threading.Lock()
+    monitor, looking = LakeMonitor(lake), threading.Lock()
 
     def look() -> Overview:
         try:
             with looking:
-                return overseer.look()
+                return monitor.look()
         except Exception as error:
             # The page and the metrics are needed most when the lake is out of reach.
             return Overview(damage=(explained(error),))

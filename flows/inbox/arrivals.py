@@ -10,7 +10,7 @@ from datetime import datetime
 
 from stresslib.errors import StressError, listing
 from tasks.folder import Entry, Folder
-from tasks.intake import Source, checked_quarter
+from tasks.intake import DropSource, checked_quarter
 from tasks.provenance import digest
 
 # Browsers, SFTP clients, sync tools, Hadoop and Spark, while they upload.
@@ -41,20 +41,20 @@ class Arrival:
     modified: datetime
     whole: bool
 
-    def source(self, inbox: Folder) -> Source:
+    def source(self, inbox: Folder) -> DropSource:
         quarter, _, name = self.name.partition("/")
-        return Source(inbox / f"{self.book}/{quarter}", name)
+        return DropSource(inbox / f"{self.book}/{quarter}", name)
 
 
 @dataclass(frozen=True)
-class Survey:
+class InboxListing:
     """``arrivals`` by quarter, the oldest first. ``strays`` says why other files will not run."""
 
     arrivals: list[Arrival]
     strays: list[str]
 
 
-def survey(inbox: Folder, books: Collection[str]) -> Survey:
+def survey(inbox: Folder, books: Collection[str]) -> InboxListing:
     drops: dict[tuple[str, ...], list[Entry]] = {}
     for entry in inbox.entries():
         place = tuple(entry.name.split("/")[:3])
@@ -70,7 +70,9 @@ def survey(inbox: Folder, books: Collection[str]) -> Survey:
             strays.append(
                 f"{'/'.join(place)} is not run. {error}".encode(errors="replace").decode()
             )
-    return Survey(sorted(arrivals, key=lambda one: (one.as_of, one.modified, one.name)), strays)
+    return InboxListing(
+        sorted(arrivals, key=lambda one: (one.as_of, one.modified, one.name)), strays
+    )
 
 
 def _arrival(place: tuple[str, ...], files: list[Entry], books: Collection[str]) -> Arrival:
@@ -92,7 +94,7 @@ def _arrival(place: tuple[str, ...], files: list[Entry], books: Collection[str])
     )
 
 
-class Settling:
+class SettleTimer:
     """Times how long things have looked the same, by our own clock: a file's date may be any."""
 
     def __init__(self, seconds: float, clock: Callable[[], float] = time.monotonic) -> None:

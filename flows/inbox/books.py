@@ -35,7 +35,7 @@ class Book:
         return self._digests[quarter]
 
 
-class Shelf:
+class PlanCatalog:
     """Plans, and folders whose .yaml files are plans."""
 
     def __init__(self, places: Sequence[Path]) -> None:

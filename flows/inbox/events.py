@@ -10,7 +10,7 @@ from prefect.client.orchestration import SyncPrefectClient
 from prefect.events import Event
 
 from flows.inbox.books import Book
-from flows.inbox.ledger import Standing, Taken
+from flows.inbox.ledger import LedgerEntry, Standing
 from flows.liveness import our_runs
 from flows.names import DROP_EVENT, REFUSED, run_name
 from tasks.faults import without_secrets
@@ -29,7 +29,7 @@ class DropEvents:
     lake: Lake
     scheduler: str | None = None
 
-    def announce(self, book: Book, drop: str, entry: Taken) -> None:
+    def announce(self, book: Book, drop: str, entry: LedgerEntry) -> None:
         resource = {
             "prefect.resource.id": f"stresslib.drop.{book.name}.{entry.as_of}",
             "prefect.resource.name": f"{book.name}/{entry.name}",
@@ -50,7 +50,7 @@ class DropEvents:
         # emit_event would say nothing if the server were down.
         self.client.request("POST", "/events", json=[event.model_dump(mode="json")])
 
-    def standing(self, entry: Taken) -> Standing | None:
+    def standing(self, entry: LedgerEntry) -> Standing | None:
         runs = our_runs(
             self.client, expected_start_time={"after_": entry.taken_at - _CLOCKS_DIFFER}
         )

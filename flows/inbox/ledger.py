@@ -14,7 +14,7 @@ Standing: TypeAlias = Literal[
 ]
 
 
-class Taken(Record):
+class LedgerEntry(Record):
     """A file, and its last run. ``plan`` is the plan's digest, and ``since`` the last change."""
 
     as_of: str
@@ -35,17 +35,17 @@ class Ledger(Record):
 
     format: int = FORMAT
     book: str
-    taken: tuple[Taken, ...] = ()
+    taken: tuple[LedgerEntry, ...] = ()
 
     @classmethod
     def read(cls, lake: Lake, book: str) -> Ledger:
         name = f"inbox/{book}.json"
         return read_record(lake.root, name, cls) if lake.root.exists(name) else cls(book=book)
 
-    def find(self, name: str) -> Taken | None:
+    def find(self, name: str) -> LedgerEntry | None:
         return next((one for one in self.taken if one.name == name), None)
 
-    def record(self, lake: Lake, entry: Taken, *, arrived: bool = False) -> Ledger:
+    def record(self, lake: Lake, entry: LedgerEntry, *, arrived: bool = False) -> Ledger:
         """Store ``entry`` in its file's place or, if the file has just ``arrived``, at the end."""
         if arrived:
             taken = [*(one for one in self.taken if one.name != entry.name), entry]
@@ -59,6 +59,6 @@ class Ledger(Record):
         lake.root.write(f"inbox/{self.book}.json", ledger.model_dump_json(indent=2))
         return ledger
 
-    def open(self, as_of: str) -> list[Taken]:
+    def open(self, as_of: str) -> list[LedgerEntry]:
         """The quarter's files that a change of plan or another try may still concern."""
         return [one for one in self.taken if one.as_of == as_of and one.state != "superseded"]

@@ -14,30 +14,30 @@ from typing import Protocol
 
 from data_contracts.errors import DropRefused
 from data_contracts.manifest import Manifest
-from flows.inbox.arrivals import Arrival, Settling, survey
-from flows.inbox.books import Book, Shelf
-from flows.inbox.ledger import Ledger, Standing, Taken
+from flows.inbox.arrivals import Arrival, SettleTimer, survey
+from flows.inbox.books import Book, PlanCatalog
+from flows.inbox.ledger import Ledger, LedgerEntry, Standing
 from flows.names import unnamed_book
 from stresslib.errors import StressError
 from tasks.faults import explained
 from tasks.folder import Folder
 from tasks.intake import fingerprint, resolved
 from tasks.lake import Lake
-from tasks.notices import Noticeboard, notice
+from tasks.notices import NoticeLog, notice
 
 _log = logging.getLogger("stresslib")
 
 
 class Dispatcher(Protocol):
-    def announce(self, book: Book, drop: str, entry: Taken) -> None:
+    def announce(self, book: Book, drop: str, entry: LedgerEntry) -> None:
         """Ask for a run of the file at ``drop``, under the entry's ticket."""
 
-    def standing(self, entry: Taken) -> Standing | None:
+    def standing(self, entry: LedgerEntry) -> Standing | None:
         """How the ticket's run stands. None if there is no such run."""
 
 
 @dataclass(frozen=True)
-class Patience:
+class RetryPolicy:
     """``retries`` are the waits before a failed run is tried again."""
 
     lost_event: timedelta = timedelta(minutes=1)
@@ -70,15 +70,15 @@ class Watch:
 class Watcher:
     def __init__(
         self,
-        shelf: Shelf,
+        catalog: PlanCatalog,
         inbox: Folder,
         lake: Lake,
         dispatcher: Dispatcher,
-        settling: Settling,
-        patience: Patience = Patience(),
+        settling: SettleTimer,
+        retry_policy: RetryPolicy = RetryPolicy(),
     ) -> None:
-        self._shelf, self._inbox, self._lake = shelf, inbox, lake
-        self._dispatcher, self._settling, self._patience = dispatcher, settling, patience
+        self._catalog, self._inbox, self._lake = catalog, inbox, lake
+        self._dispatcher, self._settling, self._retry_policy = dispatcher, settling, retry_policy
         self._started = datetime.now(UTC)
         self._first_seen: dict[tuple[str, str], datetime] = {}
         self._faulty_since: dict[str, datetime] = {}
@@ -95,7 +95,7 @@ class Watcher:
         waiting: list[Waiting] = []
         faults = dict(elsewhere or {})
         try:
-            books, unread = self._shelf.read()
+            books, unread = self._catalog.read()
             faults |= {unnamed_book(path): why for path, why in unread.items()}
             if self._inbox.is_local:
                 # A share that is no longer mounted would otherwise pass for an empty inbox.
@@ -141,7 +141,7 @@ class Watcher:
             return ledger
         now = datetime.now(UTC)
         if state is None and (drop := self._place(book, entry, arrivals)):
-            if entry.since >= self._started and now - entry.since < self._patience.lost_event:
+            if entry.since >= self._started and now - entry.since < self._retry_policy.lost_event:
                 return ledger
             return self._announce(book, ledger, drop, entry.model_copy(update={"since": now}))
         _log.info("%s/%s: %s", book.name, entry.name, state or "withdrawn")
@@ -169,7 +169,7 @@ class Watcher:
                     return self._announce(book, ledger, drop, again)
         return ledger
 
-    def _place(self, book: Book, entry: Taken, arrivals: list[Arrival]) -> str | None:
+    def _place(self, book: Book, entry: LedgerEntry, arrivals: list[Arrival]) -> str | None:
         """Where the file is. One that has left the inbox is in the lake, if its run is current."""
         if there := next((one for one in arrivals if one.name == entry.name), None):
             return str(there.source(self._inbox))
@@ -178,7 +178,9 @@ class Watcher:
             return None
         return self._lake.attempt(commit).address(f"input/{run.drop_name}")
 
-    def _take(self, book: Book, ledger: Ledger, arrival: Arrival, known: Taken | None) -> Ledger:
+    def _take(
+        self, book: Book, ledger: Ledger, arrival: Arrival, known: LedgerEntry | None
+    ) -> Ledger:
         try:
             checksum = arrival.source(self._inbox).checksum()
         except DropRefused:
@@ -192,7 +194,7 @@ class Watcher:
             return ledger
         entry = self._entry(book, arrival, checksum)
         if (current := self._published(book, entry)) is not None:
-            Noticeboard(self._lake).close_since(current)
+            NoticeLog(self._lake).close_since(current)
             done = entry.model_copy(update={"state": "published"})
             return ledger.record(self._lake, done, arrived=True)
         # Touching a file that failed asks for another try, in the place that it had.
@@ -201,7 +203,7 @@ class Watcher:
             book, ledger, str(arrival.source(self._inbox)), entry, arrived=not same
         )
 
-    def _next_try(self, book: Book, ledger: Ledger, entry: Taken) -> int:
+    def _next_try(self, book: Book, ledger: Ledger, entry: LedgerEntry) -> int:
         """Which try at the file is due now. 0 if none is."""
         if entry.plan != book.digest(entry.as_of):
             # Editing the plan for this quarter must not restate those that were signed off.
@@ -210,11 +212,11 @@ class Watcher:
             return 0 if closed and same_funds and entry.state == "published" else 1
         if entry.state in ("failed", "cancelled") and entry.since < self._started:
             return 1
-        waits = self._patience.retries[entry.tries - 1 :]
+        waits = self._retry_policy.retries[entry.tries - 1 :]
         due = entry.state == "failed" and waits and datetime.now(UTC) - entry.since >= waits[0]
         return entry.tries + 1 if due else 0
 
-    def _published(self, book: Book, entry: Taken) -> Manifest | None:
+    def _published(self, book: Book, entry: LedgerEntry) -> Manifest | None:
         """The current run, if it has this drop and plan, by whichever version of the code."""
         commit = self._lake.current(book.name, entry.as_of)
         if commit is None:
@@ -223,16 +225,18 @@ class Watcher:
         same = run.fingerprint == fingerprint(entry.checksum, plan, run.code_version)
         return run if same else None
 
-    def _overruled(self, ledger: Ledger, entry: Taken) -> bool:
+    def _overruled(self, ledger: Ledger, entry: LedgerEntry) -> bool:
         """Whether someone has since published another drop by hand, which then stands."""
         commit = self._lake.current(ledger.book, entry.as_of)
         if commit is None or commit.published_at < entry.taken_at:
             return False
         return self._lake.manifest(commit).checksum not in {one.checksum for one in ledger.taken}
 
-    def _entry(self, book: Book, file: Arrival | Taken, checksum: str, tries: int = 1) -> Taken:
+    def _entry(
+        self, book: Book, file: Arrival | LedgerEntry, checksum: str, tries: int = 1
+    ) -> LedgerEntry:
         now = datetime.now(UTC)
-        return Taken(
+        return LedgerEntry(
             as_of=file.as_of,
             name=file.name,
             signature=file.signature,
@@ -246,7 +250,7 @@ class Watcher:
         )
 
     def _announce(
-        self, book: Book, ledger: Ledger, drop: str, entry: Taken, *, arrived: bool = False
+        self, book: Book, ledger: Ledger, drop: str, entry: LedgerEntry, *, arrived: bool = False
     ) -> Ledger:
         # Written first: an event that is lost is sent again, but a forgotten run would be doubled.
         ledger = ledger.record(self._lake, entry, arrived=arrived)
@@ -282,8 +286,8 @@ class Watcher:
         self._faulty_since = {name: self._faulty_since.get(name, now) for name in faults}
         self._told &= set(faults)
         for name, since in self._faulty_since.items():
-            if name not in self._told and now - since >= self._patience.fault:
-                Noticeboard(self._lake).post(notice("stalled", name, "", faults[name], cause=since))
+            if name not in self._told and now - since >= self._retry_policy.fault:
+                NoticeLog(self._lake).post(notice("stalled", name, "", faults[name], cause=since))
                 self._told.add(name)
         names = tuple(book.name for book in books)
         self.watch = Watch(names, tuple(waiting), tuple(strays), lines, now)

@@ -14,7 +14,7 @@ from cronsim import CronSim, CronSimError
 
 from data_contracts.errors import BadPlan
 from flows.dashboard.app import is_loopback
-from flows.inbox.books import Shelf
+from flows.inbox.books import PlanCatalog
 from flows.service.settings import Settings
 from stresslib.errors import InvalidInput, StressError
 from tasks.folder import Folder
@@ -42,7 +42,7 @@ def check(settings: Settings) -> None:
     """Refuse what cannot work, and make each book's folder in an inbox on disk."""
     _check_options(settings)
     webhook()
-    books, faults = Shelf(settings.plans).read()
+    books, faults = PlanCatalog(settings.plans).read()
     if faults:
         raise BadPlan("\n".join(faults.values()))
     inbox, lake = Folder.at(settings.inbox), Lake.at(settings.lake)

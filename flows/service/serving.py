@@ -22,11 +22,11 @@ from prefect.settings import get_current_settings
 from starlette.applications import Starlette
 
 from flows.dashboard.app import USER, dashboard
-from flows.inbox.arrivals import Settling
-from flows.inbox.books import Shelf
+from flows.inbox.arrivals import SettleTimer
+from flows.inbox.books import PlanCatalog
 from flows.inbox.events import DropEvents
 from flows.inbox.watcher import Watch, Watcher
-from flows.liveness import bury_dead, tell_of_crashes
+from flows.liveness import mark_crashed, tell_of_crashes
 from flows.names import CLOSING_FLOW, RUN_FLOW
 from flows.service import preflight
 from flows.service.children import Child
@@ -36,7 +36,7 @@ from stresslib.errors import InvalidInput, StressError
 from tasks.faults import explained, without_secrets
 from tasks.folder import Folder
 from tasks.lake import Lake
-from tasks.notices import Noticeboard
+from tasks.notices import NoticeLog
 
 _CONSOLE_LEVEL = "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL"
 _START_SECONDS = 600
@@ -96,11 +96,11 @@ class _Service:
         quiet = {_CONSOLE_LEVEL: os.environ.get(_CONSOLE_LEVEL, "CRITICAL")}
         self._runner = Child("The runner", arguments, folder, prefect.environment | quiet)
         self._watcher = Watcher(
-            Shelf(settings.plans),
+            PlanCatalog(settings.plans),
             Folder.at(settings.inbox),
             lake,
             DropEvents(prefect.client, settings.name, lake, settings.scheduler),
-            Settling(settings.settle),
+            SettleTimer(settings.settle),
         )
         self._faults: dict[str, str] = {}
 
@@ -131,7 +131,7 @@ class _Service:
             self._guarded("Processes", self._revive)
             if rounds % _ROUNDS_BETWEEN_CHORES == 0:
                 self._guarded("Prefect", self._see_to_dead_runs)
-                self._guarded("Notices", Noticeboard(self._lake).resend)
+                self._guarded("Notices", NoticeLog(self._lake).resend)
             self._watcher.scan(self._faults)
             rounds += 1
             self._stop.wait(self._settings.poll)
@@ -148,7 +148,7 @@ class _Service:
     def _bury_own(self, *, stopped: bool = False) -> None:
         """With our runner down, whatever it had picked up is dead."""
         own = (one.id for one in self._deployments().values() if not one.work_pool_name)
-        bury_dead(self._prefect.client, frozenset(own), stopped=stopped)
+        mark_crashed(self._prefect.client, frozenset(own), stopped=stopped)
 
     def _deployments(self) -> dict[str, DeploymentResponse]:
         found = {}
@@ -159,7 +159,7 @@ class _Service:
         return found
 
     def _see_to_dead_runs(self) -> None:
-        bury_dead(self._prefect.client)
+        mark_crashed(self._prefect.client)
         tell_of_crashes(self._prefect.client, self._lake)
 
     def _revive(self) -> None:

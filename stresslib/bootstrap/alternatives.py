@@ -69,7 +69,7 @@ class Resimulation:
 
 
 @dataclass(frozen=True)
-class Reweighting:
+class ImportanceWeighting:
     """Estimate the model likewise, but weight one set of scenarios by the likelihood ratio."""
 
     model: Model

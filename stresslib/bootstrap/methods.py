@@ -10,14 +10,20 @@ from typing import Any, TypedDict, Unpack
 
 from stresslib.arrays import Seed
 from stresslib.bootstrap.alternatives import (
+    ImportanceWeighting,
     Recipe,
     Resampling,
     Resimulation,
-    Reweighting,
     independent_units,
 )
 from stresslib.bootstrap.protocol import Model, checked_count
-from stresslib.bootstrap.replicates import Batch, Question, Statistic, Stress, run_batch
+from stresslib.bootstrap.replicates import (
+    ReplicateBatch,
+    ReplicateQuery,
+    Statistic,
+    Stress,
+    run_batch,
+)
 from stresslib.bootstrap.uncertainty import DIAGNOSTICS, CollapseWarning, Uncertainty, gathered
 from stresslib.errors import InvalidInput, listing, suggestion
 from stresslib.parallel import Progress, spread, streams
@@ -77,7 +83,7 @@ def reweight(
     few scenarios when ``m`` is small for the number of parameters; the result gives each
     replicate's effective sample size, and a ``CollapseWarning`` is issued when that happens.
     """
-    result = _run(Reweighting(model, m, n), stress, options)
+    result = _run(ImportanceWeighting(model, m, n), stress, options)
     if result.collapse is not None:
         warnings.warn(result.collapse, CollapseWarning, stacklevel=2)
     return result
@@ -114,7 +120,7 @@ def _run(recipe: Recipe, stress: Stress, options: Options, units: int | None = N
     shared, *own = streams(options.get("rng"), replicates + 1)
     seeds = [None, *own]
     batches = [
-        Batch(recipe, question, shared, tuple(seeds[start : start + size]))
+        ReplicateBatch(recipe, question, shared, tuple(seeds[start : start + size]))
         for start in range(0, len(seeds), size)
     ]
     done = spread(
@@ -130,7 +136,7 @@ def _batch_size(recipe: Recipe, replicates: int) -> int:
     return min(math.ceil((replicates + 1) / batches), max(scenarios // recipe.n, 4))
 
 
-def _question(stress: Stress, options: Options) -> Question:
+def _question(stress: Stress, options: Options) -> ReplicateQuery:
     known = list(Options.__annotations__)
     for name in options:
         if name not in known:
@@ -152,11 +158,13 @@ def _question(stress: Stress, options: Options) -> Question:
             raise InvalidInput(
                 "divergence applies to a stress given as views. A stress function chooses its own."
             )
-        return Question(stress, None, columns, output, total, statistics)
+        return ReplicateQuery(stress, None, columns, output, total, statistics)
     views = tuple(stress) if isinstance(stress, Sequence) else (stress,)
     if not views or not all(isinstance(view, View) for view in views):
         raise InvalidInput(
             "The stress must be a view, a list of views, or a function from Scenarios to a "
             f"Stressed, not {stress!r}. One stress cannot be reused: each replicate makes its own."
         )
-    return Question(views, options.get("divergence", "kl"), columns, output, total, statistics)
+    return ReplicateQuery(
+        views, options.get("divergence", "kl"), columns, output, total, statistics
+    )

@@ -22,7 +22,7 @@ Statistic: TypeAlias = Callable[[Scenarios, Stressed], float]
 
 
 @dataclass(frozen=True)
-class Question:
+class ReplicateQuery:
     """What is asked of every alternative model."""
 
     stress: tuple[View, ...] | Callable[[Scenarios], Stressed]
@@ -58,7 +58,7 @@ class Question:
 
 
 @dataclass(frozen=True)
-class Measured:
+class ReplicateFigures:
     """All that is kept of a replicate's stress."""
 
     columns: tuple[str, ...]
@@ -80,33 +80,35 @@ class Failure:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Replicate:
     """A replicate. ``effective_sample_size`` is the alternative model's, before the stress."""
 
-    result: Measured | Failure
+    result: ReplicateFigures | Failure
     repairs: tuple[str, ...] = ()
     effective_sample_size: float = np.nan
 
 
 @dataclass(frozen=True)
-class Batch:
+class ReplicateBatch:
     """A unit of work. A seed of None stands for the model itself, with no estimation."""
 
     recipe: Recipe
-    question: Question
+    question: ReplicateQuery
     shared_seed: np.random.SeedSequence
     seeds: tuple[np.random.SeedSequence | None, ...]
 
 
-def run_batch(batch: Batch) -> list[Outcome]:
+def run_batch(batch: ReplicateBatch) -> list[Replicate]:
     draw = batch.recipe.prepare(batch.shared_seed)
     return [_outcome(draw, seed, batch.question) for seed in batch.seeds]
 
 
-def _outcome(draw: Draw, seed: np.random.SeedSequence | None, question: Question) -> Outcome:
+def _outcome(
+    draw: Draw, seed: np.random.SeedSequence | None, question: ReplicateQuery
+) -> Replicate:
     repairs: tuple[str, ...] = ()
     size = np.nan
-    result: Measured | Failure
+    result: ReplicateFigures | Failure
     try:
         alternative = draw(seed)
         repairs, size = alternative.repairs, alternative.scenarios.effective_sample_size
@@ -118,10 +120,12 @@ def _outcome(draw: Draw, seed: np.random.SeedSequence | None, question: Question
         ):
             raise
         result = Failure(str(error), infeasible=isinstance(error, InfeasibleStress))
-    return Outcome(result, repairs, size)
+    return Replicate(result, repairs, size)
 
 
-def _measured(book: Scenarios, question: Question, *, diagnose: bool) -> Measured | Failure:
+def _measured(
+    book: Scenarios, question: ReplicateQuery, *, diagnose: bool
+) -> ReplicateFigures | Failure:
     columns = question.ranked(book)
     stressed = question.stressed(book)
     if stressed is book or stressed.divergence == 0:
@@ -130,7 +134,7 @@ def _measured(book: Scenarios, question: Question, *, diagnose: bool) -> Measure
     if output is None and stressed.output is None and question.total in book:
         output = question.total
     table = reverse_forward(stressed, columns, output, errors=diagnose)
-    return Measured(
+    return ReplicateFigures(
         columns,
         table["reverse"].to_numpy(dtype=float),
         table["forward"].to_numpy(dtype=float),

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 import numpy as np
 
 from stresslib.bootstrap.alternatives import InvalidBootstrap, Recipe
-from stresslib.bootstrap.replicates import Failure, Measured, Outcome
+from stresslib.bootstrap.replicates import Failure, Replicate, ReplicateFigures
 from stresslib.errors import InfeasibleStress, InvalidInput, SolverFailure
 
 if TYPE_CHECKING:
@@ -197,15 +197,15 @@ def _sizes(sensitivities: Any) -> Any:
 def gathered(
     recipe: Recipe,
     statistics: Sequence[str],
-    reference: Outcome,
-    outcomes: Sequence[Outcome],
+    reference: Replicate,
+    outcomes: Sequence[Replicate],
     units: int | None,
 ) -> Uncertainty:
     """Put the outcomes together. ``units`` counts a resampled book's independent rows."""
     import pandas as pd
 
     results = dict(enumerate((outcome.result for outcome in outcomes), start=1))
-    measured = {number: r for number, r in results.items() if isinstance(r, Measured)}
+    measured = {number: r for number, r in results.items() if isinstance(r, ReplicateFigures)}
     if len(measured) < 2:
         raise _too_few([r for r in results.values() if isinstance(r, Failure)], len(results))
     columns = next(iter(measured.values())).columns
@@ -218,7 +218,7 @@ def gathered(
     reverse = pd.DataFrame([r.reverse for r in measured.values()], index, variables)
     notes = []
     own = pd.DataFrame(np.nan, index=variables, columns=list(MEASURES))
-    if isinstance(reference.result, Measured):
+    if isinstance(reference.result, ReplicateFigures):
         own["reverse"], own["forward"] = reference.result.reverse, reference.result.forward
         notes += [f"Before any estimation or resampling: {x}" for x in reference.result.cautions]
         notes += _noise(recipe, reference.result, reverse)
@@ -245,7 +245,7 @@ def gathered(
     )
 
 
-def _noise(recipe: Recipe, reference: Measured, reverse: pd.DataFrame) -> list[str]:
+def _noise(recipe: Recipe, reference: ReplicateFigures, reverse: pd.DataFrame) -> list[str]:
     """A caution if the spread would be much the same with no parameter uncertainty at all."""
     if recipe.method != "resimulate" or recipe.m is None or reference.reverse_error is None:
         return []
@@ -261,9 +261,9 @@ def _noise(recipe: Recipe, reference: Measured, reverse: pd.DataFrame) -> list[s
     ]
 
 
-def _record(outcome: Outcome, statistics: int) -> tuple[str | float, ...]:
+def _record(outcome: Replicate, statistics: int) -> tuple[str | float, ...]:
     result, model = outcome.result, (" ".join(outcome.repairs), outcome.effective_sample_size)
-    if isinstance(result, Measured):
+    if isinstance(result, ReplicateFigures):
         return ("ok", "", *model, result.divergence, *result.statistics)
     status = "infeasible" if result.infeasible else "failed"
     return (status, result.reason, *model, *[math.nan] * (1 + statistics))

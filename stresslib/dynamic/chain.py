@@ -18,7 +18,7 @@ _MOST_ROUGH = 24
 
 
 @dataclass(frozen=True)
-class Marginal:
+class LossDistribution:
     """A distribution whose ascending ``values`` each spread their mass evenly over a width."""
 
     values: Floats
@@ -109,10 +109,10 @@ class Stage:
             shared[self.rough] = np.logaddexp(shared[self.rough], inside)
         return shared[:size]
 
-    def marginal(self, masses: Floats) -> Marginal:
+    def marginal(self, masses: Floats) -> LossDistribution:
         order = np.argsort(self.values, kind="stable")
         order = order[masses[order] > 0]
-        return Marginal(self.values[order], masses[order], self.widths[order])
+        return LossDistribution(self.values[order], masses[order], self.widths[order])
 
 
 def _rough_nodes(values: Floats) -> Indices:

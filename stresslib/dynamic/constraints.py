@@ -70,7 +70,7 @@ class Feature:
 
 
 @dataclass(frozen=True)
-class Constraint:
+class ProcessConstraint:
     """``low`` ≤ E[feature(loss at ``time``)] ≤ ``high``, on behalf of the view numbered ``view``.
 
     ``scale`` is a typical size of the feature, which makes the numerics free of the currency.
@@ -93,7 +93,7 @@ class Constraint:
 class Density:
     """dQ/dP = exp(−Σ ηᵢ fᵢ(X at tᵢ)) / its mean (Kroell et al., 2023, Corollary 2.5 and (21))."""
 
-    constraints: tuple[Constraint, ...]
+    constraints: tuple[ProcessConstraint, ...]
     multipliers: tuple[float, ...]
     log_mean_weight: float
     #: Whether all claims are multiples of one amount, so that ties with thresholds are real.

@@ -63,7 +63,7 @@ def scipy_family(name: str) -> Any:
 
 
 @dataclass(frozen=True)
-class Family:
+class SeverityFamily:
     """What to fit to one line: ``empirical``, ``pareto_tail`` or a SciPy distribution.
 
     ``threshold`` is where a Pareto tail starts, or where a distribution of positive amounts does.
@@ -74,7 +74,7 @@ class Family:
     limit: float = math.inf
 
     @classmethod
-    def of(cls, severity: Severity) -> Family:
+    def of(cls, severity: Severity) -> SeverityFamily:
         """The family that ``severity`` belongs to."""
         if severity.threshold is not None:
             return cls(PARETO_TAIL, severity.threshold, severity.limit)
@@ -157,17 +157,19 @@ def _single_parameter_pareto(claims: Floats, capped: Flags, threshold: float) ->
 
 
 @dataclass(frozen=True)
-class Estimator:
+class SeverityEstimator:
     """How to estimate the joint severity. ``df`` fixes a t copula's degrees of freedom."""
 
-    families: Mapping[str, Family]
+    families: Mapping[str, SeverityFamily]
     dependence: str
     df: float | None = None
 
     @classmethod
-    def of(cls, claims: JointSeverity) -> Estimator:
+    def of(cls, claims: JointSeverity) -> SeverityEstimator:
         """The estimator for the families that ``claims`` is made of."""
-        families = {line: Family.of(severity) for line, severity in claims.severities.items()}
+        families = {
+            line: SeverityFamily.of(severity) for line, severity in claims.severities.items()
+        }
         if not isinstance(claims, CopulaSeverity):
             return cls(families, MIXTURE if isinstance(claims, IndependentMixture) else EMPIRICAL)
         names = [name for name, kind in COPULAS.items() if type(claims.copula) is kind]

@@ -7,7 +7,13 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from stresslib.dynamic.estimation import COPULAS, EMPIRICAL, MIXTURE, Estimator, Family
+from stresslib.dynamic.estimation import (
+    COPULAS,
+    EMPIRICAL,
+    MIXTURE,
+    SeverityEstimator,
+    SeverityFamily,
+)
 from stresslib.dynamic.fit_check import FitCheck, check_fit
 from stresslib.dynamic.listing import Listing
 from stresslib.dynamic.parameters import positive
@@ -18,7 +24,7 @@ from stresslib.errors import InvalidInput, listing, suggestion
 class FittedProcess(CompoundPoisson):
     """A process that was estimated from ``listing``, with a ``check`` of how well it fits."""
 
-    def __init__(self, observed: Listing, estimator: Estimator, horizon: float) -> None:
+    def __init__(self, observed: Listing, estimator: SeverityEstimator, horizon: float) -> None:
         claims, repairs = estimator.fit(observed)
         super().__init__(len(observed) / observed.years, claims, horizon)
         self.listing, self.repairs, self._estimator = observed, repairs, estimator
@@ -62,7 +68,7 @@ def fit_claims(
         for what, given in {"severity": severity, "threshold": threshold, "limit": limit}.items()
     )
     families = {
-        line: Family(
+        line: SeverityFamily(
             names[line] or EMPIRICAL,
             thresholds[line],
             math.inf if limits[line] is None else positive(limits[line], "The limit on each claim"),
@@ -80,7 +86,7 @@ def fit_claims(
         )
     if df is not None and dependence != "t":
         raise InvalidInput(f"Only the t copula has degrees of freedom, and this is {dependence}.")
-    return FittedProcess(observed, Estimator(families, dependence, df), horizon)
+    return FittedProcess(observed, SeverityEstimator(families, dependence, df), horizon)
 
 
 def _by_line(given: Any, what: str, lines: tuple[str, ...]) -> dict[str, Any]:

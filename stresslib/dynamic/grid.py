@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from stresslib.dynamic import existence
 from stresslib.dynamic.lattice import MOST_NODES, Extent, Lattice, Motion
 from stresslib.dynamic.multipliers import BeyondLattice
-from stresslib.dynamic.solution import Solution, solve
+from stresslib.dynamic.solution import LatticeSolution, solve
 from stresslib.errors import InfeasibleStress, SolverFailure
 from stresslib.notebook import Tabular
 from stresslib.views import ES, VaR, View
@@ -37,11 +37,11 @@ class Grid(Tabular):
 
 def solve_on_grid(
     motion: Motion, views: Sequence[View], times: Sequence[float], tolerance: float
-) -> tuple[Solution, Grid]:
+) -> tuple[LatticeSolution, Grid]:
     for view in views:
         plain = view.variable in (motion.column, "total")
         existence.check_baseline(motion, view, None if plain else view.variable)
-    search = _Search(motion, views, times, tolerance)
+    search = _LatticeSearch(motion, views, times, tolerance)
     try:
         solution, error = search.widen()
         solution, coarseness = search.refine(solution)
@@ -62,7 +62,7 @@ def solve_on_grid(
 
 
 @dataclass(frozen=True)
-class _Search:
+class _LatticeSearch:
     motion: Motion
     views: Sequence[View]
     times: Sequence[float]
@@ -72,13 +72,15 @@ class _Search:
     def words(self) -> str:
         return "; ".join(view.describe() for view in self.views)
 
-    def _solve(self, extent: Extent, step: float, near: Solution | None = None) -> Solution:
+    def _solve(
+        self, extent: Extent, step: float, near: LatticeSolution | None = None
+    ) -> LatticeSolution:
         return solve(Lattice(self.motion, extent, step), self.views, self.times, near)
 
     def _coarse_step(self, extent: Extent) -> float:
         return extent.step(self.motion, extent.fewest_nodes(self.motion))
 
-    def _first(self) -> Solution:
+    def _first(self) -> LatticeSolution:
         levels = [view.level for view in self.views if isinstance(view, VaR | ES)]
         extent = Extent.around(self.motion, 1 - max([0.9, *levels]))
         for _ in range(9):
@@ -88,7 +90,7 @@ class _Search:
                 extent = extent.widened(2).capped_at(self.motion, 2 * extent.cap)
         return self._solve(extent, self._coarse_step(extent))
 
-    def widen(self) -> tuple[Solution, float]:
+    def widen(self) -> tuple[LatticeSolution, float]:
         """A coarse solution whose figures do not move with its extent, and how far they do."""
         solution, obstructed, moves = self._first(), 0, [0.0]
         for _ in range(_WIDENINGS):
@@ -117,7 +119,7 @@ class _Search:
         self.check_existence(solution)
         return solution, sum(moves)
 
-    def refine(self, solution: Solution) -> tuple[Solution, float]:
+    def refine(self, solution: LatticeSolution) -> tuple[LatticeSolution, float]:
         """Halve the step until the figures settle. The error of the finer lattice is a third of
         the last move if the claims are smooth; the whole move is reported, in case they are not."""
         if solution.lattice.is_exact:
@@ -136,7 +138,7 @@ class _Search:
             step /= 2 ** (1 + skipped)
             solution = self._solve(extent, step, finer) if skipped else finer
 
-    def integration_error(self, solution: Solution) -> float:
+    def integration_error(self, solution: LatticeSolution) -> float:
         """For a total under a copula: how far a second integral of the claims moves the figures."""
         if (twin := self.motion.jumps.twin) is None:
             return 0.0
@@ -145,7 +147,7 @@ class _Search:
         )
         return 2 * solution.distance(solve(lattice, self.views, self.times, solution))
 
-    def check_existence(self, solution: Solution) -> None:
+    def check_existence(self, solution: LatticeSolution) -> None:
         if (reason := existence.obstacle(self.motion, solution.density)) is not None:
             raise InfeasibleStress(f"The stress ({self.words}) has no solution: {reason}.")
 
@@ -165,7 +167,7 @@ class _Search:
         )
 
 
-def _hidden_atoms(solution: Solution) -> float:
+def _hidden_atoms(solution: LatticeSolution) -> float:
     """An error that refining cannot show: a threshold on a claim amount that is not on a node."""
     lattice, error = solution.lattice, 0.0
     values, masses = lattice.motion.jumps.atoms

@@ -15,7 +15,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from stresslib.arrays import Flags, Floats, Indices
-from stresslib.dynamic.chain import Chain, Marginal, Stage
+from stresslib.dynamic.chain import Chain, LossDistribution, Stage
 from stresslib.dynamic.constraints import Density
 from stresslib.dynamic.fourier import log_convolve
 from stresslib.dynamic.jumps import gathered, project
@@ -219,7 +219,7 @@ class Kernel:
         logs = [self.density.exponent(stage.time, stage.values) for stage in stages]
         return Chain(lattice, stages, start), logs
 
-    def marginal(self, start: float, loss: float, end: float, level: float) -> Marginal:
+    def marginal(self, start: float, loss: float, end: float, level: float) -> LossDistribution:
         """The stressed loss at ``end``, given ``loss`` at ``start``, good up to its VaR."""
         lattice, motion = self.base, self.base.motion
         if end - start > motion.horizon:

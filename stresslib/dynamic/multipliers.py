@@ -9,7 +9,7 @@ import numpy as np
 
 from stresslib.arrays import Floats
 from stresslib.dynamic.chain import Chain, Posterior
-from stresslib.dynamic.constraints import Constraint
+from stresslib.dynamic.constraints import ProcessConstraint
 from stresslib.errors import SolverFailure
 
 _AIM, _ENOUGH = 2e-12, 1e-8
@@ -23,7 +23,7 @@ class BeyondLattice(Exception):
 
 
 @dataclass(frozen=True)
-class Dual:
+class ProcessDual:
     """The multipliers, and what follows from them."""
 
     multipliers: Floats
@@ -40,7 +40,7 @@ class Dual:
 class DualProblem:
     """Minimise ln E[exp(−Σ ηᵢ (fᵢ − cᵢ))], with each fᵢ in units of its scale."""
 
-    def __init__(self, chain: Chain, constraints: Sequence[Constraint]) -> None:
+    def __init__(self, chain: Chain, constraints: Sequence[ProcessConstraint]) -> None:
         self.chain, self.constraints = chain, constraints
         times = [stage.time for stage in chain.stages]
         self.stage = [times.index(one.time) for one in constraints]
@@ -52,7 +52,7 @@ class DualProblem:
         self.low = np.array([one.low for one in constraints]) / self.scales
         self.high = np.array([one.high for one in constraints]) / self.scales
 
-    def solve(self, start: Mapping[tuple[int, str], float]) -> Dual:
+    def solve(self, start: Mapping[tuple[int, str], float]) -> ProcessDual:
         """Bounds are handled by an active set: a bound binds while its multiplier has its sign."""
         self._check_ranges()
         eta = np.array([start.get(one.key, 0.0) for one in self.constraints]) * self.scales
@@ -77,7 +77,7 @@ class DualProblem:
                 worst = breach.argmax()
                 side[worst] = 1 if means[worst] > self.high[worst] else -1
             else:
-                return Dual(eta / self.scales, means * self.scales, posterior)
+                return ProcessDual(eta / self.scales, means * self.scales, posterior)
         raise SolverFailure("The bounds of the stress did not settle. Give values with to=.")
 
     def _check_ranges(self) -> None:

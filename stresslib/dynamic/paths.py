@@ -16,7 +16,7 @@ from stresslib.arrays import Floats, Seed, frozen
 from stresslib.columns import Columns
 from stresslib.dynamic.lattice import rounded
 from stresslib.dynamic.parameters import TOTAL, count, time_within
-from stresslib.dynamic.sampler import Batch, Owners, Sampler
+from stresslib.dynamic.sampler import Owners, PathBatch, Sampler
 from stresslib.errors import InvalidInput, SolverFailure
 from stresslib.parallel import Progress, spread, streams
 from stresslib.scenarios import Scenarios
@@ -32,7 +32,7 @@ _MOST_TRIES = 1e5
 _Unit = tuple[int, np.random.SeedSequence]
 
 
-def _draw(sampler: Sampler, keep: bool, unit: _Unit) -> Batch:
+def _draw(sampler: Sampler, keep: bool, unit: _Unit) -> PathBatch:
     return sampler.draw(*unit, keep)
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from scipy import optimize
 
 from stresslib.dynamic.multipliers import BeyondLattice
-from stresslib.dynamic.quantiles import Support
+from stresslib.dynamic.quantiles import LossSupport
 
 _CANDIDATES = 12
 # Between atoms that hold less of their tail than this, the choice hardly moves the divergence.
@@ -36,7 +36,7 @@ class PivotSearch:
 
     view: int
     solve: Callable[[float], Trial]
-    support: Support
+    support: LossSupport
     target: float
     is_floor: bool
     _seen: dict[float, Trial] = field(default_factory=dict)

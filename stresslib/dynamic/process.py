@@ -13,7 +13,7 @@ from stresslib.arrays import Floats, Seed
 from stresslib.copulas import Copula
 from stresslib.dynamic.claims import CopulaSeverity, EmpiricalJoint, JointSeverity
 from stresslib.dynamic.constraints import stressed_column
-from stresslib.dynamic.estimation import Estimator, log_likelihoods
+from stresslib.dynamic.estimation import SeverityEstimator, log_likelihoods
 from stresslib.dynamic.grid import solve_on_grid
 from stresslib.dynamic.lattice import Motion
 from stresslib.dynamic.listing import Listing
@@ -48,7 +48,7 @@ class CompoundPoisson:
     sample_size: int | None = None
     minimum_sample_size = 1
     repairs: tuple[str, ...] = ()
-    _estimator: Estimator | None = None
+    _estimator: SeverityEstimator | None = None
 
     def __init__(
         self,
@@ -140,7 +140,7 @@ class CompoundPoisson:
         """A process of the same families, estimated again from what ``observe`` gave."""
         if not isinstance(data, Listing):
             raise InvalidInput("fit takes what observe gives. For your own claims, use fit_claims.")
-        claims, repairs = (self._estimator or Estimator.of(self.claims)).fit(data)
+        claims, repairs = (self._estimator or SeverityEstimator.of(self.claims)).fit(data)
         fitted = CompoundPoisson(len(data) / data.years, claims, self.horizon)
         fitted.repairs = repairs
         return fitted

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from stresslib.dynamic.chain import Marginal
+from stresslib.dynamic.chain import LossDistribution
 from stresslib.dynamic.constraints import ROUNDING, Feature
 from stresslib.dynamic.lattice import Lattice
 
@@ -26,12 +26,12 @@ def just_under(level: float) -> float:
 
 
 @dataclass(frozen=True)
-class Support:
+class LossSupport:
     """The values that the unstressed loss can take at ``time``, where it has the ``law``."""
 
     lattice: Lattice
     time: float
-    law: Marginal
+    law: LossDistribution
 
     def nearest(self, target: float, *, upward: bool) -> float | None:
         """On an exact lattice, the next possible loss, if any. On another, ``target`` itself."""

@@ -35,7 +35,7 @@ class Arrivals:
 
 
 @dataclass(frozen=True)
-class Batch:
+class PathBatch:
     """Paths as the loss added up to each edge (edge, path, line), and perhaps as their claims."""
 
     states: Floats
@@ -59,7 +59,7 @@ class Sampler:
     def claims_per_path(self) -> float:
         return self.intensity * (self.edges[-1] - self.edges[0])
 
-    def draw(self, size: int, seed: np.random.SeedSequence, keep: bool) -> Batch:
+    def draw(self, size: int, seed: np.random.SeedSequence, keep: bool) -> PathBatch:
         rng, done = np.random.default_rng(seed), 0
         states = np.empty((len(self.edges) - 1, size, len(self.claims.lines)))
         counts, kept = np.zeros(size, dtype=np.intp), []
@@ -88,7 +88,7 @@ class Sampler:
                         Arrivals(group.period, paths[rows], group.amounts.take(rows, axis=0))
                     )
             done += len(chosen)
-        return Batch(states, counts, kept if keep else None)
+        return PathBatch(states, counts, kept if keep else None)
 
     def _jumps(self, amounts: Floats) -> Floats:
         clip = self.envelope.clip

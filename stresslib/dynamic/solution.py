@@ -8,12 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stresslib.dynamic.chain import Chain, Marginal, Stage
-from stresslib.dynamic.constraints import Constraint, Density, Feature
+from stresslib.dynamic.chain import Chain, LossDistribution, Stage
+from stresslib.dynamic.constraints import Density, Feature, ProcessConstraint
 from stresslib.dynamic.lattice import Lattice
-from stresslib.dynamic.multipliers import BeyondLattice, Dual, DualProblem
+from stresslib.dynamic.multipliers import BeyondLattice, DualProblem, ProcessDual
 from stresslib.dynamic.pivots import PivotSearch, Trial
-from stresslib.dynamic.quantiles import Support, just_under
+from stresslib.dynamic.quantiles import LossSupport, just_under
 from stresslib.errors import InvalidInput, SolverFailure
 from stresslib.views import ES, SD, Mean, VaR, View, figure
 
@@ -21,7 +21,7 @@ _UNBOUNDED = (-math.inf, math.inf)
 
 
 @dataclass(frozen=True)
-class Outcome:
+class ViewFigures:
     """A view's statistic before and after the stress, and the range that it was asked to lie in.
 
     Where a VaR is set by lifting the whole tail above it, ``atom_share`` is the unstressed
@@ -38,13 +38,13 @@ class Outcome:
 
 
 @dataclass(frozen=True)
-class Solution:
+class LatticeSolution:
     lattice: Lattice
     density: Density
     divergence: float
-    outcomes: tuple[Outcome, ...]
+    outcomes: tuple[ViewFigures, ...]
 
-    def distance(self, other: Solution) -> float:
+    def distance(self, other: LatticeSolution) -> float:
         """The largest difference in any figure, as a share of the figure or of its scale."""
         gaps = [abs(self.divergence - other.divergence) / max(self.divergence, 0.01)]
         for mine, theirs in zip(self.outcomes, other.outcomes, strict=True):
@@ -63,22 +63,31 @@ class Solution:
 
 
 def solve(
-    lattice: Lattice, views: Sequence[View], times: Sequence[float], near: Solution | None = None
-) -> Solution:
+    lattice: Lattice,
+    views: Sequence[View],
+    times: Sequence[float],
+    near: LatticeSolution | None = None,
+) -> LatticeSolution:
     """Solve the stress, starting ``near`` an earlier solution if there is one."""
     return _Solver(lattice, views, times, near).run()
 
 
 class _Solver:
     def __init__(
-        self, lattice: Lattice, views: Sequence[View], times: Sequence[float], near: Solution | None
+        self,
+        lattice: Lattice,
+        views: Sequence[View],
+        times: Sequence[float],
+        near: LatticeSolution | None,
     ) -> None:
         self.lattice, self.views, self.times = lattice, views, times
         self.start = {} if near is None else near.multipliers
         plain = (lattice.motion.column, "total")
         self.texts = [None if view.variable in plain else view.variable for view in views]
         self.baseline = {time: self._unstressed(time) for time in set(times)}
-        self.support = {time: Support(lattice, time, law) for time, law in self.baseline.items()}
+        self.support = {
+            time: LossSupport(lattice, time, law) for time, law in self.baseline.items()
+        }
         self.before = [self._statistic(i, self.baseline[time]) for i, time in enumerate(times)]
         self.asked = [self._asked(i) for i in range(len(views))]
         # A bound joins once it is seen to be broken, and then on the broken side only.
@@ -88,7 +97,7 @@ class _Solver:
             one.view: one.feature.pivot for one in earlier if one.feature.form == "excess"
         }
 
-    def run(self) -> Solution:
+    def run(self) -> LatticeSolution:
         for _ in range(3 * len(self.views) + 1):
             constraints, chain, dual = self._with_free_shortfalls()
             after = _marginals(chain, dual)
@@ -112,7 +121,7 @@ class _Solver:
             self.lattice.is_exact,
         )
         outcomes = tuple(
-            Outcome(
+            ViewFigures(
                 view,
                 time,
                 self.before[i],
@@ -123,9 +132,9 @@ class _Solver:
             )
             for i, (view, time) in enumerate(zip(self.views, self.times, strict=True))
         )
-        return Solution(self.lattice, density, dual.divergence, outcomes)
+        return LatticeSolution(self.lattice, density, dual.divergence, outcomes)
 
-    def _value_at_risk(self, constraint: Constraint, eta: float, on_lattice: float) -> float:
+    def _value_at_risk(self, constraint: ProcessConstraint, eta: float, on_lattice: float) -> float:
         """The VaR that a constraint achieves, free of the lattice's blur around its threshold."""
         (low, high), feature = self.imposed[constraint.view], constraint.feature
         if self.lattice.is_exact:
@@ -146,7 +155,9 @@ class _Solver:
                 broken[i] = side
         return broken
 
-    def _drifted_means(self, after: dict[float, Marginal]) -> dict[int, tuple[float, float]]:
+    def _drifted_means(
+        self, after: dict[float, LossDistribution]
+    ) -> dict[int, tuple[float, float]]:
         """An SD view holds its mean even while its own bounds are slack."""
         return {
             i: _UNBOUNDED
@@ -160,12 +171,12 @@ class _Solver:
         pairs = zip(self.texts, self.times, strict=True)
         return [Feature(text) for text, at in pairs if text and at == time]
 
-    def _unstressed(self, time: float) -> Marginal:
+    def _unstressed(self, time: float) -> LossDistribution:
         stage = Stage.at(self.lattice, time, self._features_at(time), elapsed=time)
         masses = np.exp(self.lattice.increment(time)[stage.nodes] + stage.log_shares)
         return stage.marginal(masses / masses.sum())
 
-    def _moments(self, i: int, law: Marginal) -> tuple[float, float]:
+    def _moments(self, i: int, law: LossDistribution) -> tuple[float, float]:
         values = Feature(self.texts[i])(law.values)
         if not np.isfinite(values).all():
             where = law.values[~np.isfinite(values)][0]
@@ -177,7 +188,7 @@ class _Solver:
         size = float(np.abs(values - mean).max()) or 1.0
         return mean, size * math.sqrt(law.masses @ ((values - mean) / size) ** 2)
 
-    def _statistic(self, i: int, law: Marginal) -> float:
+    def _statistic(self, i: int, law: LossDistribution) -> float:
         view = self.views[i]
         if isinstance(view, VaR):
             return law.value_at_risk(view.level)
@@ -242,7 +253,7 @@ class _Solver:
             return None
         return next((j for j in self._alike(i, SD) if j in self.imposed), None)
 
-    def _constraints(self, i: int) -> list[Constraint]:
+    def _constraints(self, i: int) -> list[ProcessConstraint]:
         view, time, text, (low, high) = self.views[i], self.times[i], self.texts[i], self.imposed[i]
         if isinstance(view, VaR):
             return self._on_quantile(i, view.level)
@@ -253,45 +264,49 @@ class _Solver:
             low, high = ((end - var) * (1 - view.level) for end in (low, high))
             if partner is not None and self._is_unchanged(partner) and self._is_unchanged(i):
                 low = high = self._mass(Feature(None, "excess", var), time)
-            return [Constraint(i, time, Feature(None, "excess", var), low, high, scale)]
+            return [ProcessConstraint(i, time, Feature(None, "excess", var), low, high, scale)]
         if isinstance(view, SD):
             mean, found = self._held_mean(i), []
             if (low, high) != _UNBOUNDED:
                 bounds = low * abs(low), high * abs(high)
-                found.append(Constraint(i, time, Feature(text, "squared", mean), *bounds, scale**2))
+                found.append(
+                    ProcessConstraint(i, time, Feature(text, "squared", mean), *bounds, scale**2)
+                )
             if self._holder(i) == i:
                 # A bound that sets the mean owns its multiplier: the divergence moves with it.
                 owner = next((j for j in self._alike(i, Mean) if mean in self.asked[j]), i)
-                found.append(Constraint(owner, time, Feature(text), mean, mean, scale))
+                found.append(ProcessConstraint(owner, time, Feature(text), mean, mean, scale))
             return found
         held = isinstance(view, Mean) and self._holder(i) is not None
         if held and low <= self._held_mean(i) <= high:
             return []
-        return [Constraint(i, time, Feature(text), low, high, scale)]
+        return [ProcessConstraint(i, time, Feature(text), low, high, scale)]
 
-    def _on_quantile(self, i: int, level: float) -> list[Constraint]:
+    def _on_quantile(self, i: int, level: float) -> list[ProcessConstraint]:
         time, (low, high), var = self.times[i], self.imposed[i], self._threshold(i)
         support, at_most = self.support[time], Feature(None, "at_most", var)
-        no_higher = Constraint(i, time, support.at_most(var), level, math.inf, 1.0)
-        no_lower = Constraint(i, time, support.below(var), -math.inf, just_under(level), 1.0)
+        no_higher = ProcessConstraint(i, time, support.at_most(var), level, math.inf, 1.0)
+        no_lower = ProcessConstraint(i, time, support.below(var), -math.inf, just_under(level), 1.0)
         if low == -math.inf:
             return [no_higher]
         if high == math.inf:
             smooth = support.is_smooth(var)
-            return [Constraint(i, time, at_most, -math.inf, level, 1.0) if smooth else no_lower]
+            return [
+                ProcessConstraint(i, time, at_most, -math.inf, level, 1.0) if smooth else no_lower
+            ]
         if var == self.before[i]:
             if support.on_node(var):
                 return [no_higher, no_lower]
             # Hold the baseline's own mass, so that a change of nothing has no multiplier.
             level = self._mass(at_most, time)
-        return [Constraint(i, time, at_most, level, level, 1.0)]
+        return [ProcessConstraint(i, time, at_most, level, level, 1.0)]
 
     def _mass(self, feature: Feature, time: float) -> float:
         stage = Stage.at(self.lattice, time, [feature], elapsed=time)
         masses = np.exp(self.lattice.increment(time)[stage.nodes] + stage.log_shares)
         return float(masses @ feature(stage.values) / masses.sum())
 
-    def _linear(self) -> tuple[list[Constraint], Chain, Dual]:
+    def _linear(self) -> tuple[list[ProcessConstraint], Chain, ProcessDual]:
         constraints = [one for i in sorted(self.imposed) for one in self._constraints(i)]
         constraints.sort(key=lambda one: one.view)
         stages = []
@@ -306,7 +321,7 @@ class _Solver:
         self.start = dict(zip(keys, dual.multipliers.tolist(), strict=True))
         return constraints, chain, dual
 
-    def _with_free_shortfalls(self) -> tuple[list[Constraint], Chain, Dual]:
+    def _with_free_shortfalls(self) -> tuple[list[ProcessConstraint], Chain, ProcessDual]:
         """An ES with no VaR view is linear once its VaR is known, so search for that VaR."""
         free = {
             i: view.level
@@ -356,7 +371,7 @@ class _Solver:
         return abs(there - first)
 
 
-def _marginals(chain: Chain, dual: Dual) -> dict[float, Marginal]:
+def _marginals(chain: Chain, dual: ProcessDual) -> dict[float, LossDistribution]:
     pairs = zip(chain.stages, dual.posterior.masses, strict=True)
     return {stage.time: stage.marginal(masses) for stage, masses in pairs}
 

@@ -14,14 +14,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stresslib.arrays import Floats, Seed
-from stresslib.dynamic.chain import Marginal
+from stresslib.dynamic.chain import LossDistribution
 from stresslib.dynamic.envelope import envelope
 from stresslib.dynamic.grid import Grid
 from stresslib.dynamic.kernel import Kernel
 from stresslib.dynamic.parameters import finite, positive, time_within
 from stresslib.dynamic.paths import Paths
 from stresslib.dynamic.sampler import Sampler
-from stresslib.dynamic.solution import Solution
+from stresslib.dynamic.solution import LatticeSolution
 from stresslib.errors import InvalidInput
 from stresslib.notebook import Tabular
 from stresslib.parallel import Progress
@@ -57,7 +57,7 @@ class StressedProcess:
     stressed ``column``. At a view's own time they are the limits from just before it.
     """
 
-    def __init__(self, baseline: CompoundPoisson, solution: Solution, grid: Grid) -> None:
+    def __init__(self, baseline: CompoundPoisson, solution: LatticeSolution, grid: Grid) -> None:
         self.baseline, self.grid = baseline, grid
         self.column = solution.lattice.motion.column
         self.divergence = solution.divergence
@@ -221,7 +221,7 @@ class StressedProcess:
         logs = logs[kept]
         return Stressed(claims, np.exp(logs - logs.max()) * (claims.probabilities > 0))
 
-    def _marginal(self, column: str, level: float, at: float | None) -> Marginal:
+    def _marginal(self, column: str, level: float, at: float | None) -> LossDistribution:
         if not self._is_stressed(column):
             raise InvalidInput(
                 f'An exact VaR or ES exists for the stressed variable, "{self.column}", not for '

@@ -56,13 +56,13 @@ def reverse_forward(
         )
     chosen = stressed.chosen(columns)
     names = ["reverse", "forward", *["reverse_std_error", "forward_std_error", "weak"] * errors]
-    comparison = _Comparison(stressed, y, output is None, direction, errors)
+    comparison = _WorstCases(stressed, y, output is None, direction, errors)
     rows = [comparison.of(stressed[x]) for x in chosen]
     table = pd.DataFrame(rows, index=pd.Index(chosen, name="variable"), columns=names, dtype=float)
     return table.astype({"weak": bool}) if errors else table
 
 
-class _Comparison:
+class _WorstCases:
     """A stress beside the worst cases that have its divergence."""
 
     def __init__(

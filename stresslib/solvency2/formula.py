@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Unpack
 
 import numpy as np
 
-from stresslib.solvency2.lines import Assumptions, Portfolio, portfolio
+from stresslib.solvency2.lines import Assumptions, SegmentPortfolio, portfolio
 from stresslib.solvency2.regulation import PREMIUM_RESERVE_CORRELATION
 from stresslib.solvency2.volumes import read_volumes
 
@@ -52,7 +52,7 @@ def standard_formula(volumes: Any, **assumptions: Unpack[Assumptions]) -> Standa
     return formula_of(portfolio(read_volumes(volumes), assumptions, definite=False))
 
 
-def formula_of(book: Portfolio) -> StandardFormula:
+def formula_of(book: SegmentPortfolio) -> StandardFormula:
     import pandas as pd
 
     lines = book.lines

@@ -49,7 +49,7 @@ class Line:
 
 
 @dataclass(frozen=True, eq=False)
-class Portfolio:
+class SegmentPortfolio:
     """The lines, the correlations between them, and what a reviewer should know of both."""
 
     lines: tuple[Line, ...]
@@ -57,7 +57,7 @@ class Portfolio:
     notes: tuple[str, ...]
 
 
-def portfolio(volumes: Volumes, assumptions: Assumptions, *, definite: bool) -> Portfolio:
+def portfolio(volumes: Volumes, assumptions: Assumptions, *, definite: bool) -> SegmentPortfolio:
     """Apply the regulation and the firm's own assumptions to its volumes."""
     net, gross, reserve, cover, diversifies = checked_assumptions(assumptions)
     lines, notes = [], list(volumes.notes)
@@ -86,7 +86,7 @@ def portfolio(volumes: Volumes, assumptions: Assumptions, *, definite: bool) -> 
     if idle := sorted(segment.key for segment in specific - set(present)):
         notes.append(f"A standard deviation is given for {listing(idle)}, with no volume.")
     matrix = between(present, assumptions.get("correlation"), definite=definite)
-    return Portfolio(tuple(lines), matrix, tuple(notes))
+    return SegmentPortfolio(tuple(lines), matrix, tuple(notes))
 
 
 def checked_assumptions(given: Mapping[str, Any]) -> tuple[dict[Segment, Any], ...]:

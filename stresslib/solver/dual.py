@@ -17,7 +17,7 @@ from stresslib.errors import SolverFailure
 from stresslib.scenarios import Scenarios
 from stresslib.solver.problem import MARGIN, Problem, Solution, Unreachable
 from stresslib.solver.reach import require_feasible
-from stresslib.solver.sweep import Point, Sweep
+from stresslib.solver.sweep import DualPoint, Sweep
 
 # Misses are in SDs. The solver aims for the first, and settles for the second if rounding stops it.
 AIM = 5e-12
@@ -37,13 +37,13 @@ class Dual:
         self.low, self.high = problem.low.copy(), problem.high.copy()
         self.multipliers = np.zeros(len(problem.low))
         self._sweep = Sweep(problem, divergence, rough=rough)
-        self._point: Point | None = None
+        self._point: DualPoint | None = None
         self._steps = 0
         self._holds_last = False
         self._farthest = 0.0
 
     @property
-    def point(self) -> Point:
+    def point(self) -> DualPoint:
         if self._point is None:
             self._point = self._sweep.evaluate(np.zeros(len(self.multipliers)))
         return self._point
@@ -69,14 +69,14 @@ class Dual:
             probabilities /= probabilities.sum()
         return Solution(probabilities, multipliers[1:], cost)
 
-    def run(self, patience: int = _STEPS, until: float = AIM) -> None:
+    def run(self, retry_policy: int = _STEPS, until: float = AIM) -> None:
         """Step until the constraints are met. Raises ``Unreachable`` only with a proof."""
-        self._converge(patience, until)
+        self._converge(retry_policy, until)
         for _ in range(2):
             if until > AIM or not self._strayed():
                 return
             self.restart(self.multipliers)
-            self._converge(patience, until)
+            self._converge(retry_policy, until)
 
     def hold_last(self, multiplier: float) -> None:
         """Give the last row this multiplier in place of a target, and solve for the others."""
@@ -114,9 +114,9 @@ class Dual:
         moments = self.point.moments if self.problem.floored_mass > 0 else np.eye(len(step))[0]
         self._search(step, targets, moments, 1.0, known)
 
-    def _converge(self, patience: int, until: float) -> None:
+    def _converge(self, retry_policy: int, until: float) -> None:
         best, idle, tested = math.inf, 0, False
-        for count in range(patience):
+        for count in range(retry_policy):
             miss = self.miss()
             idle = 0 if miss < 0.9 * best else idle + 1
             best = min(best, miss)
@@ -134,7 +134,7 @@ class Dual:
                 break
         if self._near_enough():
             return
-        if patience == _STEPS and not tested:
+        if retry_policy == _STEPS and not tested:
             require_feasible(self.problem)
         raise SolverFailure(
             f"The solver stopped {self.miss():.1e} standard deviations short of the views under "
@@ -275,7 +275,7 @@ class Dual:
                 break
         return self._accept(step, short, self._sweep.evaluate(short * step))
 
-    def _accept(self, step: Floats, length: float, point: Point) -> float:
+    def _accept(self, step: Floats, length: float, point: DualPoint) -> float:
         self._sweep.advance(length * step)
         self._point = point
         self.multipliers += length * step

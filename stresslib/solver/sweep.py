@@ -19,7 +19,7 @@ _NUDGE = 1e-4
 
 
 @dataclass(frozen=True)
-class Point:
+class DualPoint:
     """Σ p w a, and Σ p g′ a aᵀ."""
 
     moments: Floats
@@ -63,7 +63,7 @@ class Sweep:
             stored[block] = self._u(block, step)
         self._stored, self._pending = stored, 0 * step
 
-    def evaluate(self, step: Floats, known: Floats | None = None) -> Point:
+    def evaluate(self, step: Floats, known: Floats | None = None) -> DualPoint:
         """The sums one ``step`` further on. They are not finite if that is past a pole.
 
         The Hessian is not worked out again if one is ``known`` that will do.
@@ -83,7 +83,7 @@ class Sweep:
             for block, rows in zip(self._blocks, pieces, strict=True):
                 u = self._combined(block, rows, slopes)
                 if pole < math.inf and u.max() >= pole:
-                    return Point(moments * math.nan, hessian)
+                    return DualPoint(moments * math.nan, hessian)
                 if nudge is not None:
                     weights = growth = self.weights[block]
                     weights *= _short_exp(u, reach)
@@ -104,7 +104,7 @@ class Sweep:
                 moments += curvature[0] if same else _sums(rows, weights)
             mass = problem.masses[0] if problem.equal_masses else 1.0
             hessian *= mass * np.outer(factors, factors)
-            return Point(
+            return DualPoint(
                 problem.offset + mass * factors * moments, hessian if known is None else known
             )
 

@@ -14,7 +14,7 @@ from stresslib.allocation.portfolio import MEASURES, Portfolio
 from stresslib.errors import listing
 from tasks import allocation_findings as findings
 from tasks.analyses import Context, analysis
-from tasks.findings import Cell, Chart, Outcome, Table
+from tasks.findings import Cell, Chart, Outcome, ReportTable
 from tasks.quantities import (
     Quantity,
     difference,
@@ -92,7 +92,7 @@ def _rivals(one: Allocation, leader: str) -> list[str]:
     return [line for line in allocated[close].sort_values(ascending=False).index if line != leader]
 
 
-def _by_line(one: Allocation) -> Table:
+def _by_line(one: Allocation) -> ReportTable:
     allocated, shares, whole = findings.printed(one), findings.shares_of(one), findings.sum_of(one)
     places = {"places": whole.decimals}
     rows: list[list[Cell]] = []
@@ -114,4 +114,4 @@ def _by_line(one: Allocation) -> Table:
         "they add up."
     )
     headers = ("Line", "Allocated", "Share", "Stand-alone", "Credit or penalty")
-    return Table.of(f"{findings.title(one)} allocation", headers, rows, note)
+    return ReportTable.of(f"{findings.title(one)} allocation", headers, rows, note)

@@ -9,10 +9,10 @@ from data_contracts.analyses.regulatory import BacktestSpec
 from data_contracts.results import Result, Status
 from tasks import stress_findings
 from tasks.analyses import Context, analysis
-from tasks.findings import Cell, Outcome, Point, Table
+from tasks.findings import Cell, KeyPoint, Outcome, ReportTable
 from tasks.moves import in_own_sign
-from tasks.quantities import level_text, number, one_in, share
-from tasks.side_by_side import AGGREGATED, BASELINE, SideBySide
+from tasks.quantities import number, one_in, percent_text, share
+from tasks.side_by_side import AGGREGATED, BASELINE, CapitalComparison
 
 if TYPE_CHECKING:
     from stresslib.regulatory import Backtest
@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 def perform(spec: BacktestSpec, context: Context) -> Outcome:
     x, test = str(spec.column or context.roles.total), spec.test(context.book, context.roles)
     tail = test.aggregated if test.rejected else None
-    sides = SideBySide.of(context, x, spec.level, {} if tail is None else {AGGREGATED: tail})
+    sides = CapitalComparison.of(context, x, spec.level, {} if tail is None else {AGGREGATED: tail})
     loss = context.amount(x, spec.observed)
     among = f", the largest in {spec.years} years," if spec.years > 1 else ""
     longest = 1.5 * test.return_period if test.probability else len(context.book)
@@ -35,7 +35,7 @@ def perform(spec: BacktestSpec, context: Context) -> Outcome:
     headline = _headline(test, f'The observed "{x}" of {loss}{among}')
     if doubt := _doubt_of_sign(context, x, spec.observed):
         cautions.append(doubt)
-        headline = Point(topic=headline.topic, text=f"{headline.text} {doubt}", alert=True)
+        headline = KeyPoint(topic=headline.topic, text=f"{headline.text} {doubt}", alert=True)
     return Outcome(
         question=f'Does an observed "{x}" of {loss}{among} reject the model?',
         answer=f"{_answer(spec, test, sides)} {own_sign}".strip(),
@@ -45,7 +45,7 @@ def perform(spec: BacktestSpec, context: Context) -> Outcome:
         cautions=cautions,
         method=(
             "The model is rejected if the chance of so large a loss in the years observed is below "
-            f"{level_text(spec.significance)}. Aggregation then scales up the years with that loss "
+            f"{percent_text(spec.significance)}. Aggregation then scales up the years with that loss "
             "or more, just enough to pass (Cambou and Filipović, 2013, section 6.1). The interval "
             "is for the simulation's error."
         ),
@@ -70,17 +70,17 @@ def _doubt_of_sign(context: Context, x: str, observed: float) -> str:
     return ""
 
 
-def _headline(test: Backtest, observed: str) -> Point:
+def _headline(test: Backtest, observed: str) -> KeyPoint:
     if test.conclusive:
         verdict = "rejects the model" if test.rejected else "does not reject the model"
     else:
         verdict = "may reject the model: the test is too close to call"
     alert = test.rejected or not test.conclusive
-    return Point(topic="Back-test", text=f"{observed} {verdict}.", alert=alert)
+    return KeyPoint(topic="Back-test", text=f"{observed} {verdict}.", alert=alert)
 
 
-def _answer(spec: BacktestSpec, test: Backtest, sides: SideBySide) -> str:
-    significance = f"at {level_text(spec.significance)} significance"
+def _answer(spec: BacktestSpec, test: Backtest, sides: CapitalComparison) -> str:
+    significance = f"at {percent_text(spec.significance)} significance"
     if test.aggregated is None:
         largest = sides.context.book.quantile(sides.x, 1)
         verdict = "Yes" if test.conclusive else "There are too few scenarios to say"
@@ -91,7 +91,7 @@ def _answer(spec: BacktestSpec, test: Backtest, sides: SideBySide) -> str:
             "it, so there is no aggregated capital. Simulate more, or revise the model."
         )
     rarity = f"The model makes it a {one_in(test.probability)} year"
-    subject = f"the {level_text(spec.level)} ES"
+    subject = f"the {percent_text(spec.level)} ES"
     significance += "" if test.conclusive else ", though it is too close to call"
     if not test.rejected:
         return (
@@ -139,7 +139,7 @@ def _results(x: str, test: Backtest) -> list[Result]:
     ]
 
 
-def _table(test: Backtest) -> Table:
+def _table(test: Backtest) -> ReportTable:
     shortest, longest = _periods(test)
     rows: list[tuple[Cell, ...]] = [
         ("Chance of this loss or more in a year", *map(share, (test.probability, *test.interval))),
@@ -151,4 +151,4 @@ def _table(test: Backtest) -> Table:
     ]
     if test.years > 1:
         rows.append((f"Chance in {test.years} years", share(test.p_value), None, None))
-    return Table.of("The test", ("Figure", "Value", "95% interval from", "to"), rows)
+    return ReportTable.of("The test", ("Figure", "Value", "95% interval from", "to"), rows)

@@ -14,7 +14,7 @@ from stresslib import Scenarios, Stressed, StressError, VaR
 from stresslib.parallel import streams
 from tasks.analyses import Context, analysis, named_seed
 from tasks.findings import Chart, Outcome
-from tasks.quantities import level_text
+from tasks.quantities import percent_text
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -135,7 +135,7 @@ def _charts(
 ) -> list[Chart]:
     from stresslib.charts import dynamic as charts
 
-    tail = level_text(charts.view_level(stressed))
+    tail = percent_text(charts.view_level(stressed))
     drawn = [
         Chart(
             "How fast claims arrive, by the time and the loss so far", charts.intensity(stressed)

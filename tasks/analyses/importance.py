@@ -20,8 +20,8 @@ from stresslib.estimator import Estimator
 from stresslib.intervals import Estimate, least_supported
 from tasks import correlation_findings
 from tasks.analyses import Context, analysis
-from tasks.findings import Chart, Outcome, Table
-from tasks.quantities import difference, estimated, level_text, movement, number, share
+from tasks.findings import Chart, Outcome, ReportTable
+from tasks.quantities import difference, estimated, movement, number, percent_text, share
 from tasks.report.figures import joined
 
 _STRESSES = ("baseline", "mixture", "own")
@@ -40,7 +40,7 @@ def perform(spec: ImportanceSpec, context: Context) -> Outcome:
         level=spec.level,
         measure=spec.measure,
     )
-    subject = f'{level_text(spec.level)} {MEASURES[spec.measure]} of "{output}"'
+    subject = f'{percent_text(spec.level)} {MEASURES[spec.measure]} of "{output}"'
     usual, benchmark = (
         Estimator(book).estimates(output, [spec.level])[spec.measure, spec.level]
         for book in (context.book, found.mixture)
@@ -151,10 +151,10 @@ def _results(context: Context, found: Importance, benchmark: Estimate) -> Iterat
 
 def _tables(
     context: Context, found: Importance, subject: str, usual: Estimate, benchmark: Estimate
-) -> Iterator[Table]:
+) -> Iterator[ReportTable]:
     lines = list(found.table.iterrows())
     before, mixed = (context.amount(found.output, estimated(x)) for x in (usual, benchmark))
-    yield Table.of(
+    yield ReportTable.of(
         f"The {subject} under each line's stress",
         ("Line", "Under its stress", "Change", "Above the benchmark", "Scenarios in the tail"),
         (
@@ -173,7 +173,7 @@ def _tables(
         ),
         f"The baseline is {before} and the benchmark {mixed}.",
     )
-    yield Table.of(
+    yield ReportTable.of(
         "Mean excess ratios",
         ("Line", "Threshold", "Baseline", "Mixture", "Own stress"),
         (
@@ -184,6 +184,6 @@ def _tables(
             )
             for line, row in lines
         ),
-        f"By how much a line exceeds its baseline {level_text(found.level)} VaR, when it does. "
+        f"By how much a line exceeds its baseline {percent_text(found.level)} VaR, when it does. "
         "There is none if that VaR is not positive, or is never exceeded.",
     )

@@ -17,7 +17,7 @@ from stresslib.errors import listing
 from stresslib.estimates import influence, standard_error
 from tasks.analyses import Context, analysis
 from tasks.analyses.worst_case import on_curve
-from tasks.findings import Cell, Chart, Outcome, Table
+from tasks.findings import Cell, Chart, Outcome, ReportTable
 from tasks.moves import reversed_in
 from tasks.quantities import estimated, share
 from tasks.report.figures import joined
@@ -64,7 +64,7 @@ def max_loss(spec: MaxLossSpec, context: Context) -> Outcome:
             mean = on_curve(row)._replace(value=found["scenarios", k].value or 0.0)
             found["scenarios", k] = replace(found["scenarios", k], **mean._asdict())
     worst = {key: estimated(row) for key, row in found.items()}
-    table = Table.of(
+    table = ReportTable.of(
         f'MaxLoss of "{x}"',
         ["Radius", "Budget", *(_PRIORS[family][0] for family in priors)],
         [[k, k**2 / 2, *(worst[family, k] for family in priors)] for k in radii],
@@ -198,7 +198,7 @@ def default_probabilities(spec: DefaultProbabilitiesSpec, context: Context) -> O
         answer=f"At a radius of {max(radii):g}, {', and '.join(moves)}.",
         results=results,
         tables=[
-            Table.of(
+            ReportTable.of(
                 "Worst default probabilities",
                 ["Default", "Estimate", *(f"Radius {k:g}" for k in radii)],
                 rows,

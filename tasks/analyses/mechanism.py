@@ -10,7 +10,7 @@ from data_contracts.results import Result
 from stresslib.errors import listing
 from tasks import correlation_findings, stress_findings
 from tasks.analyses import Context, analysis
-from tasks.findings import Chart, Outcome, Table
+from tasks.findings import Chart, Outcome, ReportTable
 from tasks.moves import reversed_in
 from tasks.quantities import number
 
@@ -79,7 +79,7 @@ def _strength(spec: MechanismSpec, tail: RankStress) -> str:
     return f"Meeting the target takes {value}." if spec.target else f"Its strength is {value}."
 
 
-def _dependence(tail: RankStress, method: str) -> tuple[list[Result], Table, str]:
+def _dependence(tail: RankStress, method: str) -> tuple[list[Result], ReportTable, str]:
     columns = tail.factors[:_MOST_CORRELATED]
     pairs = correlation_findings.pairs_of(tail, columns, method, change=True)
     pairs = [pair for pair in pairs if not math.isnan(pair.figures[-1].value)]

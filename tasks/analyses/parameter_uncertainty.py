@@ -15,7 +15,7 @@ from stresslib.errors import InfeasibleStress, SolverFailure
 from stresslib.parallel import Progress
 from tasks.analyses import Context, analysis
 from tasks.findings import Outcome
-from tasks.uncertainty_findings import CAPITAL, Point, findings
+from tasks.uncertainty_findings import CAPITAL, BootstrapRun, findings
 
 if TYPE_CHECKING:
     from stresslib.bootstrap.methods import Options
@@ -61,11 +61,11 @@ def perform(spec: ParameterUncertaintySpec, context: Context) -> Outcome:
             "progress": _part_of(context.progress, done, len(jobs), spec.replicates),
         }
         try:
-            points.append(Point(setting, m, _bootstrap(setting, model, m, context, options)))
+            points.append(BootstrapRun(setting, m, _bootstrap(setting, model, m, context, options)))
         except (InfeasibleStress, SolverFailure) as error:
             if len(jobs) == 1:
                 raise
-            points.append(Point(setting, m, None, str(error)))
+            points.append(BootstrapRun(setting, m, None, str(error)))
     if all(point.result is None for point in points):
         raise InfeasibleStress(points[0].failure)
     return findings(points, context, cautions)

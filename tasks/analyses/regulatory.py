@@ -12,11 +12,11 @@ from stresslib.diagnostics import FEW_IN_TAIL, effective_count
 from stresslib.intervals import Estimate
 from tasks import stress_findings
 from tasks.analyses import Context, analysis
-from tasks.findings import Outcome, Table
+from tasks.findings import Outcome, ReportTable
 from tasks.moves import reversed_in
-from tasks.quantities import level_text, number, share
+from tasks.quantities import number, percent_text, share
 from tasks.report.figures import joined
-from tasks.side_by_side import AGGREGATED, BASELINE, SWISS, SideBySide
+from tasks.side_by_side import AGGREGATED, BASELINE, SWISS, CapitalComparison
 
 if TYPE_CHECKING:
     from stresslib.regulatory import Scenario, ShiftedMixture
@@ -44,7 +44,7 @@ def aggregation(spec: ScenarioAggregationSpec, context: Context) -> Outcome:
         left_out = ""
     except InvalidInput as error:
         swiss, left_out = {}, f"There is no Swiss figure to compare. {error} "
-    sides = SideBySide.of(context, x, spec.level, {AGGREGATED: tail, **swiss})
+    sides = CapitalComparison.of(context, x, spec.level, {AGGREGATED: tail, **swiss})
     results = [*sides.results(), *_probabilities(tail, scenarios)]
     tables = [sides.table(), _scenario_table(tail, scenarios), _atom_table(tail, scenarios)]
     cautions: list[str] = []
@@ -77,11 +77,11 @@ def swiss_solvency_test(spec: SwissSolvencyTestSpec, context: Context) -> Outcom
 
     x = str(spec.column or context.roles.total)
     mixture = shifted_mixture(context.book, x, spec.prescribed(), impact=spec.impact)
-    sides = SideBySide.of(context, x, spec.level, {SWISS: mixture})
+    sides = CapitalComparison.of(context, x, spec.level, {SWISS: mixture})
     return Outcome(
         question="What is the capital once scenarios are added as in the Swiss Solvency Test?",
         answer=(
-            f'The {level_text(spec.level)} ES of "{x}" {sides.shortfall_move(SWISS)}. '
+            f'The {percent_text(spec.level)} ES of "{x}" {sides.shortfall_move(SWISS)}. '
             f"The chance that a year has one of the scenarios is "
             f"{share(spec.total_probability)}."
         ),
@@ -94,8 +94,10 @@ def swiss_solvency_test(spec: SwissSolvencyTestSpec, context: Context) -> Outcom
     )
 
 
-def _answer(sides: SideBySide, tail: Stressed, scenarios: list[Scenario]) -> str:
-    sentences = [f'The {level_text(sides.level)} ES of "{sides.x}" is {sides.shortfall(BASELINE)}.']
+def _answer(sides: CapitalComparison, tail: Stressed, scenarios: list[Scenario]) -> str:
+    sentences = [
+        f'The {percent_text(sides.level)} ES of "{sides.x}" is {sides.shortfall(BASELINE)}.'
+    ]
     if SWISS in sides.models:
         sentences.append(f"The Swiss Solvency Test's method makes it {sides.shortfall(SWISS)}.")
     if tail.divergence == 0:
@@ -124,7 +126,7 @@ def _probabilities(tail: Stressed, scenarios: list[Scenario]) -> Iterator[Result
             yield Result.of(scenario.name, "probability", found, point=point)
 
 
-def _scenario_table(tail: Stressed, scenarios: list[Scenario]) -> Table:
+def _scenario_table(tail: Stressed, scenarios: list[Scenario]) -> ReportTable:
     rows = [
         (
             scenario.name,
@@ -135,10 +137,10 @@ def _scenario_table(tail: Stressed, scenarios: list[Scenario]) -> Table:
         for scenario, outcome in zip(scenarios, tail.outcomes, strict=True)
     ]
     headers = ("Scenario", "Event", "Baseline", "Minimum", "Aggregated", "State")
-    return Table.of("The probability of each scenario", headers, rows)
+    return ReportTable.of("The probability of each scenario", headers, rows)
 
 
-def _atom_table(tail: Stressed, scenarios: list[Scenario]) -> Table:
+def _atom_table(tail: Stressed, scenarios: list[Scenario]) -> ReportTable:
     from stresslib.regulatory import atoms
 
     rows = [
@@ -152,7 +154,7 @@ def _atom_table(tail: Stressed, scenarios: list[Scenario]) -> Table:
         for atom in atoms(tail, scenarios).itertuples()
     ]
     headers = ("Scenarios that occur", "Simulated years", "Baseline", "Aggregated", "Weight")
-    return Table.of("Each combination of scenarios", headers, rows)
+    return ReportTable.of("Each combination of scenarios", headers, rows)
 
 
 def _impacts(context: Context, mixture: ShiftedMixture) -> list[Result]:
@@ -160,7 +162,7 @@ def _impacts(context: Context, mixture: ShiftedMixture) -> list[Result]:
     return [Result(s.name, "impact", s.impact, unit=unit, point=SWISS) for s in mixture.scenarios]
 
 
-def _impact_table(mixture: ShiftedMixture) -> Table:
+def _impact_table(mixture: ShiftedMixture) -> ReportTable:
     rows = [
         (scenario.name, share(scenario.probability), scenario.impact, _RULES[rule])
         for scenario, rule in zip(mixture.scenarios, mixture.rules, strict=True)
@@ -170,7 +172,7 @@ def _impact_table(mixture: ShiftedMixture) -> Table:
     )
     note = "An event that lowers the loss has an impact of zero." if spared else ""
     headers = ("Scenario", "Probability", "Impact", "Source of the impact")
-    return Table.of("The impacts in the Swiss Solvency Test's method", headers, rows, note)
+    return ReportTable.of("The impacts in the Swiss Solvency Test's method", headers, rows, note)
 
 
 def _of_sign(context: Context, scenarios: Sequence[Scenario]) -> Iterator[str]:

@@ -13,12 +13,12 @@ from stresslib.allocation.capital import METHODS
 from stresslib.intervals import Estimate, Figure
 from tasks import allocation_findings as findings
 from tasks.analyses import Context, analysis
-from tasks.findings import Chart, Outcome, Table
+from tasks.findings import Chart, Outcome, ReportTable
 from tasks.quantities import (
     difference,
     estimated,
-    level_text,
     movement,
+    percent_text,
 )
 from tasks.report.drivers import is_clear
 
@@ -105,7 +105,7 @@ def _describe(treaty: allocation.QuotaShare | allocation.Layer, context: Context
         if math.isinf(treaty.limit)
         else f"{context.money(treaty.limit)} in excess of"
     )
-    return f"{level_text(treaty.share)} of {width} {start}"
+    return f"{percent_text(treaty.share)} of {width} {start}"
 
 
 def _moves(context: Context, what_if: WhatIf, method: str) -> str:
@@ -134,7 +134,7 @@ def _change(what_if: WhatIf, method: str, line: str) -> Estimate:
     return Figure.of(old, new.mean(line) - old.mean(line), moves).estimate()
 
 
-def _changes(what_if: WhatIf, method: str) -> Table:
+def _changes(what_if: WhatIf, method: str) -> ReportTable:
     sides = what_if.before[method], what_if.after[method]
     (old, new), (gross, net) = map(findings.printed, sides), map(findings.sum_of, sides)
     change = what_if.table.loc[method]["change"]
@@ -142,6 +142,6 @@ def _changes(what_if: WhatIf, method: str) -> Table:
     for x in change.abs().sort_values(ascending=False, kind="stable").index:
         moved = difference(old[x], new[x], estimated(_change(what_if, method, x)))
         rows.append((x, old[x], new[x], moved))
-    return Table.of(
+    return ReportTable.of(
         f"{findings.title(sides[0])} allocation", ("Line", "Gross", "Net", "Change"), rows
     )

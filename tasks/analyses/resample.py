@@ -9,8 +9,8 @@ from data_contracts.results import Result, Status
 from stresslib import InvalidInput, Scenarios, Stressed
 from stresslib.diagnostics import FEW_IN_TAIL, rests_on_one
 from tasks.analyses import Context, analysis
-from tasks.findings import Outcome, Table
-from tasks.quantities import difference, estimated, level_text
+from tasks.findings import Outcome, ReportTable
+from tasks.quantities import difference, estimated, percent_text
 
 # The rows are held in memory whole: this many are 400 MB.
 _MOST_VALUES = 50_000_000
@@ -40,7 +40,9 @@ def perform(spec: ResampleSpec, context: Context) -> Outcome:
     results, table = _compared(context, model, Scenarios({total: book[total][rows]}))
     cautions = list(model.cautions) if isinstance(model, Stressed) else []
     if size * (1 - (level := max(context.plan.levels))) < FEW_IN_TAIL:
-        cautions.append(f"{size:,} rows are too few for figures at {level_text(level)}. Draw more.")
+        cautions.append(
+            f"{size:,} rows are too few for figures at {percent_text(level)}. Draw more."
+        )
     subject = "the model" if spec.stress is None else f'the stress "{spec.stress}"'
     flipped = bool(context.profits)
     return Outcome(
@@ -63,11 +65,13 @@ def perform(spec: ResampleSpec, context: Context) -> Outcome:
     )
 
 
-def _compared(context: Context, model: Scenarios, drawn: Scenarios) -> tuple[list[Result], Table]:
+def _compared(
+    context: Context, model: Scenarios, drawn: Scenarios
+) -> tuple[list[Result], ReportTable]:
     total, sides = context.roles.total, {"weighted": model, "resampled": drawn}
     figures: list[tuple[str, str, float | None]] = [("Mean", "mean", None), ("SD", "sd", None)]
     for title, measure in (("VaR", "value_at_risk"), ("ES", "expected_shortfall")):
-        figures += [(f"{level_text(a)} {title}", measure, a) for a in context.plan.levels]
+        figures += [(f"{percent_text(a)} {title}", measure, a) for a in context.plan.levels]
     results, rows = [], []
     for title, measure, level in figures:
         arguments = (total,) if level is None else (total, level)
@@ -81,4 +85,4 @@ def _compared(context: Context, model: Scenarios, drawn: Scenarios) -> tuple[lis
         was, now = map(estimated, pair)
         rows.append((title, was, now, difference(was, now)))
     headers = ("Figure", "With weights", "In the file", "Difference")
-    return results, Table.of(f'What the draw does to "{total}"', headers, rows)
+    return results, ReportTable.of(f'What the draw does to "{total}"', headers, rows)

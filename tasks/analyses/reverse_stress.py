@@ -10,7 +10,7 @@ from stresslib.diagnostics import FEW_IN_TAIL
 from stresslib.estimator import Estimator
 from stresslib.intervals import Estimate
 from tasks.analyses import Context, analysis
-from tasks.findings import Cell, Chart, Outcome, Point, Table
+from tasks.findings import Cell, Chart, KeyPoint, Outcome, ReportTable
 from tasks.moves import in_own_sign
 from tasks.quantities import Quantity, adding_up, estimated, number, one_in, share
 from tasks.report.drivers import is_clear
@@ -65,10 +65,10 @@ def perform(spec: ReverseStressSpec, context: Context) -> Outcome:
     )
 
 
-def _headline(found: ReverseStress, context: Context, loss: str) -> Point:
+def _headline(found: ReverseStress, context: Context, loss: str) -> KeyPoint:
     if found.beyond_sample:
         text = f"{loss} That is beyond the sample: no simulated year is so bad."
-        return Point(topic="Reverse stress", text=text)
+        return KeyPoint(topic="Reverse stress", text=text)
     too_often = found.probability > found.target * (1 + 1e-9)
     allowed = f", where capital allows {one_in(found.target)}" * too_often
     causes = _causes(found, context)
@@ -76,7 +76,7 @@ def _headline(found: ReverseStress, context: Context, loss: str) -> Point:
     if found.effective_scenarios < FEW_IN_TAIL:
         text += f", seen in only {counted(found.failing_scenarios, 'scenario')}"
     text += f". Its excess over an average year {causes}." if causes else "."
-    return Point(topic="Reverse stress", text=text, alert=too_often)
+    return KeyPoint(topic="Reverse stress", text=text, alert=too_often)
 
 
 def _likelihood(found: ReverseStress, context: Context) -> str:
@@ -148,7 +148,7 @@ def _drivers(found: ReverseStress, context: Context) -> str:
     return causes and f"In {_year(found)}, the loss above an average year {causes}."
 
 
-def _table(found: ReverseStress, context: Context, weak: bool) -> Table:
+def _table(found: ReverseStress, context: Context, weak: bool) -> ReportTable:
     year, shares, roles = found.failing_year, _shares(found, context), context.roles
     # A constant is no more extreme in a failing year than in any other.
     varying = [x for x in roles.factors if context.book.sd(x) > 0]
@@ -174,7 +174,7 @@ def _table(found: ReverseStress, context: Context, weak: bool) -> Table:
         "The percentile is the share of all years in which the variable is below that median, "
         "counting ties as half."
     )
-    return Table.of(title, headers, rows, note)
+    return ReportTable.of(title, headers, rows, note)
 
 
 def _chart(found: ReverseStress, context: Context) -> Chart:

@@ -13,9 +13,9 @@ from stresslib.errors import listing
 from stresslib.estimator import Estimator
 from stresslib.intervals import Estimate, Status
 from tasks.analyses import Context, analysis
-from tasks.findings import Chart, Outcome, Table
+from tasks.findings import Chart, Outcome, ReportTable
 from tasks.moves import move, reversed_in
-from tasks.quantities import WITHHELD, Quantity, difference, estimated, level_text, number, share
+from tasks.quantities import WITHHELD, Quantity, difference, estimated, number, percent_text, share
 from tasks.report.drivers import is_clear
 from tasks.stress_findings import divergence_name
 
@@ -50,7 +50,7 @@ def perform(spec: ShortfallRankingSpec, context: Context) -> Outcome:
     size = f"by {share(spec.by)}" if spec.by else f"within a divergence of {spec.budget:g}"
     moved = _MOVED[spec.direction]
     both = " Both directions are tried, and the worse counts." if spec.direction == "both" else ""
-    subject = f'the {level_text(spec.level)} ES of "{output}"'
+    subject = f'the {percent_text(spec.level)} ES of "{output}"'
     baseline = Estimator(context.book).estimates(output, [spec.level])
     usual = estimated(baseline["expected_shortfall", spec.level])
     title, shown = f"The change in {subject}, by input", ranked[~ranked["withheld"]]
@@ -128,7 +128,7 @@ def _results(
             yield Result(variable, measure, value, at, unit=unit, status=own, point=row.Index)
 
 
-def _table(table: Any, output: str, level: float, usual: Quantity) -> Table:
+def _table(table: Any, output: str, level: float, usual: Quantity) -> ReportTable:
     rows = [
         (
             row.Index,
@@ -142,9 +142,9 @@ def _table(table: Any, output: str, level: float, usual: Quantity) -> Table:
         )
         for row in table.itertuples()
     ]
-    at = level_text(level)
+    at = percent_text(level)
     headers = ("Input", "Rank", "Moved", "Mean", "SD", f"{at} VaR", f"{at} ES", "Change in ES")
-    return Table.of(f'"{output}" under the stress of each input', headers, rows)
+    return ReportTable.of(f'"{output}" under the stress of each input', headers, rows)
 
 
 def _cautions(table: Any) -> Iterator[str]:

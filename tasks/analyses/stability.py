@@ -8,7 +8,7 @@ from data_contracts.analyses.stability import StabilitySpec
 from data_contracts.results import AMOUNT, Z95, Result
 from stresslib.capital import Stability, stability
 from tasks.analyses import Context, analysis
-from tasks.findings import Chart, Outcome, Table
+from tasks.findings import Chart, Outcome, ReportTable
 from tasks.quantities import estimated, share
 
 
@@ -56,7 +56,9 @@ def perform(spec: StabilitySpec, context: Context) -> Outcome:
         "Were enough years simulated for the capital requirement to have settled?",
         _answer(found, clustered=context.book.cluster is not None),
         results=results,
-        tables=[Table.of("Convergence", ["Scenarios", "Requirement", "Precision (±)"], rows, note)],
+        tables=[
+            ReportTable.of("Convergence", ["Scenarios", "Requirement", "Precision (±)"], rows, note)
+        ],
         charts=[Chart("The requirement as scenarios are added", figure, found.path)]
         * (len(path) > 1),
         cautions=[few] * found.weak,

@@ -8,7 +8,7 @@ from data_contracts.analyses.standard_formula import StandardFormulaSpec
 from data_contracts.model_variants import varied
 from data_contracts.results import AMOUNT, Result
 from tasks.analyses import Context, analysis
-from tasks.findings import Chart, Outcome, Table
+from tasks.findings import Chart, Outcome, ReportTable
 from tasks.quantities import share
 
 if TYPE_CHECKING:
@@ -87,10 +87,10 @@ def _answer(formula: StandardFormula, context: Context) -> str:
     return text
 
 
-def _tables(formula: StandardFormula) -> list[Table]:
+def _tables(formula: StandardFormula) -> list[ReportTable]:
     lines = list(formula.segments.sort_values("contribution", ascending=False).itertuples())
     return [
-        Table.of(
+        ReportTable.of(
             "The requirement by segment",
             ("Segment", "Volume", "SD", "On its own", "Contribution", "Share"),
             [
@@ -109,7 +109,7 @@ def _tables(formula: StandardFormula) -> list[Table]:
                 ("SCR", formula.volume, share(formula.sigma), formula.scr, formula.scr, share(1)),
             ],
         ),
-        Table.of(
+        ReportTable.of(
             "Volumes and parameters",
             ("Segment", "Premium", "Reserve", "Regional factor", "Premium SD", "Reserve SD"),
             [

@@ -6,8 +6,8 @@ from data_contracts.analyses.what_if import WhatIfSpec
 from data_contracts.results import AMOUNT, Result
 from stresslib import InfeasibleStress
 from tasks.analyses import Context, analysis
-from tasks.findings import Cell, Chart, Outcome, Table
-from tasks.quantities import level_text, number, share
+from tasks.findings import Cell, Chart, Outcome, ReportTable
+from tasks.quantities import number, percent_text, share
 
 _LEVELS = (0.5, 0.8)
 _WORDS = {"mean": "mean", "value_at_risk": "VaR", "expected_shortfall": "ES"}
@@ -31,7 +31,7 @@ def perform(spec: WhatIfSpec, context: Context) -> Outcome:
     found, results, cautions = {}, [], []
     rows: list[tuple[Cell, ...]] = []
     for level in levels:
-        name = f"{'' if level is None else level_text(level)} {_WORDS[spec.measure]}".strip()
+        name = f"{'' if level is None else percent_text(level)} {_WORDS[spec.measure]}".strip()
         try:
             found[name] = one = search.smallest(line, level=level, measure=spec.measure)
         except InfeasibleStress as error:
@@ -70,7 +70,7 @@ def perform(spec: WhatIfSpec, context: Context) -> Outcome:
         ),
         answer=answer,
         results=results,
-        tables=[Table.of(f"The smallest stress at time {spec.at:g}", headers, rows)],
+        tables=[ReportTable.of(f"The smallest stress at time {spec.at:g}", headers, rows)],
         charts=[Chart(f"T{target.subject[1:]}, as the stress grows", charts.what_if(found))],
         cautions=cautions,
         method=(

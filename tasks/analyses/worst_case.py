@@ -12,7 +12,7 @@ from stresslib.estimator import Estimator
 from stresslib.intervals import Estimate, Status
 from tasks import stress_findings
 from tasks.analyses import Context, analysis
-from tasks.findings import Chart, Outcome, Table
+from tasks.findings import Chart, Outcome, ReportTable
 from tasks.quantities import Quantity, difference, estimated, exactly, number
 
 # The mean grows like the root of the budget, so the default points crowd towards zero.
@@ -83,7 +83,7 @@ def _curve(spec: WorstCaseSpec, tail: Stressed, x: str) -> tuple[Any, str]:
     return curve, note
 
 
-def _table(curve: Any, x: str, usual: Quantity, left_out: str) -> Table:
+def _table(curve: Any, x: str, usual: Quantity, left_out: str) -> ReportTable:
     rows = [
         (
             exactly(point.Index),
@@ -95,4 +95,4 @@ def _table(curve: Any, x: str, usual: Quantity, left_out: str) -> Table:
     ]
     headers = ("Budget", "Mean", "Change", "Effective scenarios")
     note = f"A larger budget allows the model to be further wrong.{left_out}"
-    return Table.of(f'The worst-case mean of "{x}" by budget', headers, rows, note)
+    return ReportTable.of(f'The worst-case mean of "{x}" by budget', headers, rows, note)

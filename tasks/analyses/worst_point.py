@@ -12,7 +12,7 @@ from stresslib import Scenarios
 from stresslib.influence import of_mean, standard_error
 from tasks.analyses import Context, analysis
 from tasks.analyses.max_loss import RADIUS
-from tasks.findings import Chart, Outcome, Table
+from tasks.findings import Chart, Outcome, ReportTable
 from tasks.quantities import number, share
 
 
@@ -92,7 +92,7 @@ def _errors(book: Scenarios, factors: Any, radius: float) -> tuple[float, list[l
     return standard_error(book, of_mean(book, loss + radius * loss * scores / 2)), each
 
 
-def _table(factors: Any) -> Table:
+def _table(factors: Any) -> ReportTable:
     rows = [
         (
             row.Index,
@@ -105,4 +105,4 @@ def _table(factors: Any) -> Table:
         for row in factors.itertuples()
     ]
     headers = ("Factor", "Loss per unit", "Mean", "Worst point", "Move in SDs", "Contribution")
-    return Table.of("The worst point", headers, rows)
+    return ReportTable.of("The worst point", headers, rows)

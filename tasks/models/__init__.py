@@ -11,7 +11,7 @@ import numpy as np
 
 from data_contracts.discovery import import_modules
 from data_contracts.models import ModelSpec
-from data_contracts.records import Staged
+from data_contracts.records import BookRecord
 from stresslib import Scenarios
 from tasks.findings import Outcome
 
@@ -20,15 +20,15 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Input:
+class ModelInput:
     """The validated drop of a model: its Arrow table, and what was recorded on reading it."""
 
     table: Any
-    staged: Staged
+    staged: BookRecord
 
 
 @dataclass(frozen=True)
-class Built:
+class BuiltModel:
     """A model ready to run. It is built again, identically, in each process that needs it.
 
     Attributes:
@@ -45,8 +45,8 @@ class Built:
     total: str = "total"
 
 
-_Build = TypeVar("_Build", bound=Callable[[Any, Input | None], Built])
-_BUILDERS: dict[type[ModelSpec], Callable[[Any, Input | None], Built]] = {}
+_Build = TypeVar("_Build", bound=Callable[[Any, ModelInput | None], BuiltModel])
+_BUILDERS: dict[type[ModelSpec], Callable[[Any, ModelInput | None], BuiltModel]] = {}
 
 
 def model(spec: type[ModelSpec]) -> Callable[[_Build], _Build]:
@@ -62,6 +62,6 @@ def model(spec: type[ModelSpec]) -> Callable[[_Build], _Build]:
     return register
 
 
-def build_model(spec: ModelSpec, drop: Input | None) -> Built:
+def build_model(spec: ModelSpec, drop: ModelInput | None) -> BuiltModel:
     import_modules(__name__)
     return _BUILDERS[type(spec)](spec, drop)

@@ -10,7 +10,7 @@ from data_contracts.headers import Names
 from data_contracts.layouts.claims import DATE, EVENT, LINE, TOTAL
 from data_contracts.models.compound_poisson import CompoundPoissonSpec, SeveritySpec
 from stresslib.errors import InvalidInput, listing, suggestion
-from tasks.models import Built, Input, model
+from tasks.models import BuiltModel, ModelInput, model
 
 if TYPE_CHECKING:
     from stresslib.dynamic import CompoundPoisson
@@ -19,10 +19,10 @@ if TYPE_CHECKING:
 
 
 @model(CompoundPoissonSpec)
-def build(spec: CompoundPoissonSpec, drop: Input | None) -> Built:
+def build(spec: CompoundPoissonSpec, drop: ModelInput | None) -> BuiltModel:
     process = spec.by_parameters() if drop is None else _fitted(spec, drop)
     parts = tuple(name for name in process.columns if name != TOTAL)
-    return Built(
+    return BuiltModel(
         process,
         lambda n, seed, executor: process.simulate(n, rng=seed, executor=executor),
         partial(_describe, process),
@@ -36,7 +36,7 @@ def _describe(process: CompoundPoisson, context: Context) -> Outcome:
     return describe(process, context)
 
 
-def _fitted(spec: CompoundPoissonSpec, drop: Input) -> CompoundPoisson:
+def _fitted(spec: CompoundPoissonSpec, drop: ModelInput) -> CompoundPoisson:
     from stresslib.dynamic import fit_claims
 
     claims, dates = _by_claim(drop.table.to_pandas())

@@ -16,8 +16,8 @@ import numpy as np
 from data_contracts.models.own_model import OwnModelSpec
 from stresslib import Scenarios
 from stresslib.errors import InvalidInput, StressError, suggestion
-from tasks.findings import Outcome, Table
-from tasks.models import Built, Input, model
+from tasks.findings import Outcome, ReportTable
+from tasks.models import BuiltModel, ModelInput, model
 
 if TYPE_CHECKING:
     from tasks.analyses import Context
@@ -27,7 +27,7 @@ _ATTRIBUTES = ("minimum_sample_size", "sample_size", "repairs")
 
 
 @dataclass(frozen=True)
-class Source:
+class ModelSource:
     """All that a worker needs to make the model: it cannot import a file that it does not have."""
 
     name: str
@@ -72,7 +72,7 @@ class Source:
 class OwnModel:
     """Stands for the user's model, with just the methods that it has, and pickles as its source."""
 
-    def __init__(self, source: Source, inner: Any) -> None:
+    def __init__(self, source: ModelSource, inner: Any) -> None:
         self._source, self._inner = source, inner
         for name in _METHODS:
             if hasattr(inner, name):
@@ -87,7 +87,7 @@ class OwnModel:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Only the model as given travels. Fitted ones live and die inside a replicate.
-        return Source.load, (self._source,)
+        return ModelSource.load, (self._source,)
 
     def _fit(self, data: Any) -> OwnModel | None:
         fitted = self._source.call(self._inner.fit, data)
@@ -97,8 +97,10 @@ class OwnModel:
 
 
 @model(OwnModelSpec)
-def build(spec: OwnModelSpec, drop: Input | None) -> Built:
-    source = Source(spec.execute.name, spec.execute.read_bytes(), spec.factory, spec.parameters)
+def build(spec: OwnModelSpec, drop: ModelInput | None) -> BuiltModel:
+    source = ModelSource(
+        spec.execute.name, spec.execute.read_bytes(), spec.factory, spec.parameters
+    )
     own: Any = source.load()
 
     def simulate(n: int, seed: np.random.SeedSequence, executor: object) -> Scenarios:
@@ -108,7 +110,7 @@ def build(spec: OwnModelSpec, drop: Input | None) -> Built:
         _check_parts(book, spec)
         return book
 
-    return Built(own, simulate, partial(describe, source), spec.parts, spec.total)
+    return BuiltModel(own, simulate, partial(describe, source), spec.parts, spec.total)
 
 
 def _check_parts(book: Scenarios, spec: OwnModelSpec) -> None:
@@ -123,7 +125,7 @@ def _check_parts(book: Scenarios, spec: OwnModelSpec) -> None:
             )
 
 
-def describe(source: Source, context: Context) -> Outcome:
+def describe(source: ModelSource, context: Context) -> Outcome:
     rows = [(name, str(value)) for name, value in source.parameters.items()]
     return Outcome(
         question="Where do the scenarios come from?",
@@ -131,7 +133,7 @@ def describe(source: Source, context: Context) -> Outcome:
             f"They are {len(context.book):,} simulated years of the model {source.factory} in "
             f"{source.name}."
         ),
-        tables=[Table.of("Its parameters", ("Parameter", "Value"), rows)] if rows else [],
+        tables=[ReportTable.of("Its parameters", ("Parameter", "Value"), rows)] if rows else [],
         method=(
             f"The file was executed as it is stored with this run (SHA-256 {source.checksum}). "
             "Anything that it imports or reads is not recorded."

@@ -5,19 +5,19 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from data_contracts.models.reinsurance_example import ReinsuranceExampleSpec
-from tasks.findings import Outcome, Table
-from tasks.models import Built, Input, model
+from tasks.findings import Outcome, ReportTable
+from tasks.models import BuiltModel, ModelInput, model
 
 if TYPE_CHECKING:
     from tasks.analyses import Context
 
 
 @model(ReinsuranceExampleSpec)
-def build(spec: ReinsuranceExampleSpec, drop: Input | None) -> Built:
+def build(spec: ReinsuranceExampleSpec, drop: ModelInput | None) -> BuiltModel:
     from stresslib.bootstrap import ReinsurancePortfolio
 
     built = ReinsurancePortfolio(**spec.model_dump(exclude={"kind", "scenarios"}))
-    return Built(built, lambda n, seed, executor: built.simulate(n, seed), describe)
+    return BuiltModel(built, lambda n, seed, executor: built.simulate(n, seed), describe)
 
 
 def describe(context: Context) -> Outcome:
@@ -30,7 +30,7 @@ def describe(context: Context) -> Outcome:
             f"{context.money(built.deductible)}, by a reinsurer that pays less in bad years."
         ),
         tables=[
-            Table.of(
+            ReportTable.of(
                 "The risk factors",
                 ("Factor", "Meaning", "Distribution", "Mean", "SD"),
                 [

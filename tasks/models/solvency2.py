@@ -8,8 +8,8 @@ from data_contracts.models.solvency2 import Solvency2Spec
 from data_contracts.results import AMOUNT, Result
 from stresslib.capital.requirement import Basis, capital
 from stresslib.intervals import Estimate
-from tasks.findings import Chart, Outcome, Table
-from tasks.models import Built, Input, model
+from tasks.findings import Chart, Outcome, ReportTable
+from tasks.models import BuiltModel, ModelInput, model
 from tasks.quantities import Quantity, estimated, share
 
 if TYPE_CHECKING:
@@ -20,14 +20,14 @@ _FEW_BEYOND = 100
 
 
 @model(Solvency2Spec)
-def build(spec: Solvency2Spec, drop: Input | None) -> Built:
+def build(spec: Solvency2Spec, drop: ModelInput | None) -> BuiltModel:
     from stresslib.solvency2 import PremiumReserveModel
 
     assert drop is not None
     built = PremiumReserveModel(
         drop.table, marginal=spec.marginal, copula=spec.copula, df=spec.df, **spec.assumptions()
     )
-    return Built(
+    return BuiltModel(
         built,
         simulate=lambda n, seed, executor: built.simulate(n, seed),
         describe=describe,
@@ -88,7 +88,7 @@ def describe(context: Context) -> Outcome:
         ),
         results=results,
         tables=[
-            Table.of(
+            ReportTable.of(
                 "The model beside the formula",
                 ("Segment", "Formula", "99.5% VaR less mean", "Difference"),
                 rows,

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from data_contracts.manifest import Effect, Headline, Manifest, Support
+from data_contracts.manifest import Effect, Headline, Manifest, Precision
 from data_contracts.results import BASELINE, Result
-from tasks.findings import Cell, Table
+from tasks.findings import Cell, ReportTable
 from tasks.quantities import Quantity, estimated, number, share
 from tasks.report.figures import measure_words
-from tasks.report.side import Side
+from tasks.report.side import RunFigures
 
 _AMOUNTS = ("mean", "value_at_risk", "expected_shortfall", "requirement")
 FIGURES = (*_AMOUNTS, "own_funds", "coverage_ratio")
@@ -17,17 +17,17 @@ _EFFECTS: dict[Effect, str] = {
 }
 
 
-def headlines(side: Side) -> tuple[Headline, ...]:
+def headlines(side: RunFigures) -> tuple[Headline, ...]:
     return tuple(headline(side, name) for name in (BASELINE, *side.stresses()))
 
 
-def headline(side: Side, name: str) -> Headline:
+def headline(side: RunFigures, name: str) -> Headline:
     measures = {key: key for key in FIGURES} | {"requirement": "capital_requirement"}
     rows = {key: row for key, measure in measures.items() if (row := side.total(name, measure))}
     return Headline(
         analysis=name,
         weak=any(row.status in ("weak", "withheld") for row in rows.values()),
-        support={key: Support(**vars(row)) for key, row in rows.items()},
+        support={key: Precision(**vars(row)) for key, row in rows.items()},
         effect=side.effect(name),
         **{key: row.value for key, row in rows.items()},
     )
@@ -35,12 +35,12 @@ def headline(side: Side, name: str) -> Headline:
 
 def headline_figure(line: Headline, name: str) -> Quantity:
     """One of ``FIGURES``, as its report gives it."""
-    support = line.support.get(name) or Support()
+    support = line.support.get(name) or Precision()
     row = Result("", name, getattr(line, name), **dict(support))
     return estimated(row, percent=name == "coverage_ratio")
 
 
-def brief_table(manifest: Manifest) -> Table:
+def brief_table(manifest: Manifest) -> ReportTable:
     lines = manifest.headlines
     covered = any(line.coverage_ratio is not None for line in lines)
     tail = [measure_words(m, manifest.capital_level) for m in _AMOUNTS[1:3]]
@@ -60,7 +60,7 @@ def brief_table(manifest: Manifest) -> Table:
     note = "\n".join(text for status, text in notes.items() if status in statuses)
     unit = f", in {manifest.unit}" if manifest.unit else ""
     title = f"{manifest.book} {manifest.as_of}".strip() + f": {manifest.scenarios.total}{unit}"
-    return Table.of(f"{title}, with 95% intervals", headers, rows, note)
+    return ReportTable.of(f"{title}, with 95% intervals", headers, rows, note)
 
 
 def misfires(manifest: Manifest) -> list[str]:

@@ -3,27 +3,27 @@
 from __future__ import annotations
 
 from data_contracts.results import BASELINE
-from tasks.findings import Cell, Chart, Table
+from tasks.findings import Cell, Chart, ReportTable
 from tasks.quantities import Quantity, estimated, marked, one_in
-from tasks.report.dossier import Dossier
+from tasks.report.dossier import ReportInput
 from tasks.report.figures import quantity
 from tasks.sections import Section, draw
 
 _MOST_BARS = 16
 
 
-def position(dossier: Dossier) -> str:
+def position(inputs: ReportInput) -> str:
     """The baseline's requirement and coverage, or why coverage is withheld."""
-    required = dossier.total(BASELINE, "capital_requirement")
-    whose = "The" if dossier.plan.model is None else "On the simulated years, the"
-    said = f"{whose} capital requirement is {dossier.money(required)}."
-    coverage = dossier.total(BASELINE, "coverage_ratio")
-    if dossier.plan.own_funds is None:
-        quarter = dossier.plan.as_of or "this run, which has no quarter"
+    required = inputs.total(BASELINE, "capital_requirement")
+    whose = "The" if inputs.plan.model is None else "On the simulated years, the"
+    said = f"{whose} capital requirement is {inputs.money(required)}."
+    coverage = inputs.total(BASELINE, "coverage_ratio")
+    if inputs.plan.own_funds is None:
+        quarter = inputs.plan.as_of or "this run, which has no quarter"
         return f"{said} Coverage is withheld, because the plan gives no own funds for {quarter}."
     if coverage is None or coverage.value is None:
         return f"{said} Coverage is withheld, because the requirement is not positive."
-    funds = dossier.money(dossier.total(BASELINE, "own_funds"))
+    funds = inputs.money(inputs.total(BASELINE, "own_funds"))
     if coverage.value <= 0:
         return f"{said} Own funds are {funds}, so they cover none of it."
     short = ", so they fall short" if coverage.value < 1 else ""
@@ -31,84 +31,84 @@ def position(dossier: Dossier) -> str:
     return f"{said} Own funds of {funds} cover {ratio} of it{short}."
 
 
-def reading(dossier: Dossier, analysis: str) -> str:
+def reading(inputs: ReportInput, analysis: str) -> str:
     """How often the baseline's bad year now comes: ``a 1-in-200 year becomes 1-in-80``."""
-    before, after = (dossier.value(x, "exceedance_probability") for x in (BASELINE, analysis))
+    before, after = (inputs.value(x, "exceedance_probability") for x in (BASELINE, analysis))
     if not before or after is None:
         return ""
     if not after:
         return f"no simulated {one_in(before)} year keeps any probability"
     verb = "stays" if one_in(before) == one_in(after) else "becomes"
-    return f"a {one_in(before)} year {verb} {_bad_year(dossier, analysis)}"
+    return f"a {one_in(before)} year {verb} {_bad_year(inputs, analysis)}"
 
 
-def _bad_year(dossier: Dossier, analysis: str) -> str:
-    chance = quantity(dossier.total(analysis, "exceedance_probability")) or Quantity(value=None)
+def _bad_year(inputs: ReportInput, analysis: str) -> str:
+    chance = quantity(inputs.total(analysis, "exceedance_probability")) or Quantity(value=None)
     if chance.value is None:
         return str(chance)
     return f"{one_in(chance.value)}{chance.warning}" if chance.value else "not seen"
 
 
-def capital_section(dossier: Dossier) -> Section:
-    ranked = dossier.by_severity()
-    others = [one for one in dossier.stresses().values() if one not in ranked]
+def capital_section(inputs: ReportInput) -> Section:
+    ranked = inputs.by_severity()
+    others = [one for one in inputs.stresses().values() if one not in ranked]
     titles = {BASELINE: "Baseline"} | {one.name: one.title for one in ranked + others}
-    headers = {"mean": "Mean", dossier.contents.capital_measure: dossier.risk_measure}
+    headers = {"mean": "Mean", inputs.contents.capital_measure: inputs.risk_measure}
     headers["capital_requirement"] = "Requirement"
-    if dossier.plan.own_funds is not None:
+    if inputs.plan.own_funds is not None:
         headers |= {"own_funds": "Own funds", "coverage_ratio": "Coverage"}
     rows: list[list[Cell]] = []
     for name, title in titles.items():
-        figures = [quantity(dossier.total(name, measure)) for measure in headers]
-        rows.append([title, *figures, _bad_year(dossier, name)])
-    bad_year = dossier.money(dossier.total(BASELINE, "value_at_risk"))
-    note = f"A bad year is one worse than the baseline's {dossier.level} VaR, {bad_year}."
-    if dossier.contents.capital_less_mean:
+        figures = [quantity(inputs.total(name, measure)) for measure in headers]
+        rows.append([title, *figures, _bad_year(inputs, name)])
+    bad_year = inputs.money(inputs.total(BASELINE, "value_at_risk"))
+    note = f"A bad year is one worse than the baseline's {inputs.level} VaR, {bad_year}."
+    if inputs.contents.capital_less_mean:
         note += " A difference can be out by one in its last place, for rounding."
     if any(one.kind == "reverse_stress" for one in others):
         note += " A reverse stress test is built to fail, so it is not ranked."
-    if any(dossier.is_withheld(one.name) for one in others):
+    if any(inputs.is_withheld(one.name) for one in others):
         note += " A figure is withheld where the stress puts the whole tail on about one scenario."
-    table = Table.of(
+    table = ReportTable.of(
         "Capital under each stress",
         ["Stress", *headers.values(), "Bad year"],
         rows,
-        f"{dossier.amounts_note} {note}".strip(),
+        f"{inputs.amounts_note} {note}".strip(),
     )
-    folder = dossier.folder / "analyses/00-baseline"
+    folder = inputs.folder / "analyses/00-baseline"
     return Section(
         title="Capital",
         question="How much capital does the book need, and how does each stress change that?",
-        answer=position(dossier),
-        pictures=(draw(_chart(dossier, titles), folder, "capital"),) if ranked else (),
+        answer=position(inputs),
+        pictures=(draw(_chart(inputs, titles), folder, "capital"),) if ranked else (),
         tables=(table,),
-        method=_formula(dossier),
+        method=_formula(inputs),
     )
 
 
-def _chart(dossier: Dossier, titles: dict[str, str]) -> Chart:
+def _chart(inputs: ReportInput, titles: dict[str, str]) -> Chart:
     import pandas as pd
 
     from stresslib.charts import capital_by_stress
 
-    measure = dossier.severity_measure
+    measure = inputs.severity_measure
     covered = measure == "coverage_ratio"
-    rows = [(title, dossier.total(name, measure)) for name, title in titles.items()]
+    rows = [(title, inputs.total(name, measure)) for name, title in titles.items()]
     known = [
         (t, r.value, r.std_error, r.lower, r.upper) for t, r in rows if r and r.value is not None
     ]
     columns = ["stress", "value", "std_error", "lower", "upper"]
     data = pd.DataFrame(known[:_MOST_BARS], columns=columns).set_index("stress")
     figure = capital_by_stress(
-        data, coverage=covered, measure=dossier.risk_measure, unit=dossier.contents.unit
+        data, coverage=covered, measure=inputs.risk_measure, unit=inputs.contents.unit
     )
-    what = "Coverage" if covered else f"The {dossier.risk_measure}"
+    what = "Coverage" if covered else f"The {inputs.risk_measure}"
     return Chart(f"{what} under each stress, with 95% intervals", figure, data)
 
 
-def _formula(dossier: Dossier) -> str:
-    measure = f"{dossier.risk_measure} of the total"
-    if not dossier.contents.capital_less_mean:
+def _formula(inputs: ReportInput) -> str:
+    measure = f"{inputs.risk_measure} of the total"
+    if not inputs.contents.capital_less_mean:
         return (
             f"Requirement = {measure}, which is already the fall in own funds. Under a stress it "
             "is taken under the stress, and own funds stay as they are. Coverage = own funds ÷ "

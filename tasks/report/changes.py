@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 from data_contracts.analyses.allocation import AllocationSpec
 from data_contracts.headers import Names
-from data_contracts.manifest import Performed, Verdict
+from data_contracts.manifest import AnalysisRecord, LimitVerdict
 from data_contracts.results import BASELINE, Z95, Result
-from tasks.findings import Cell, Table
+from tasks.findings import Cell, ReportTable
 from tasks.quantities import Quantity, difference, marked, movement, number, share
 from tasks.report import drivers
 from tasks.report.figures import (
@@ -20,7 +20,7 @@ from tasks.report.figures import (
     sentence_case,
 )
 from tasks.report.limits import verdict_figure
-from tasks.report.side import Side
+from tasks.report.side import RunFigures
 from tasks.sections import Section
 
 WITHIN, BEYOND = "Within sampling error", "Beyond sampling error"
@@ -55,13 +55,13 @@ class Move:
         return (share if self.percent else number)(self.after - self.before, error)
 
 
-def _is_redrawn(one: Verdict, two: Verdict) -> bool:
+def _is_redrawn(one: LimitVerdict, two: LimitVerdict) -> bool:
     # A figure that was not found is named less fully, which is no change to the limit.
     named = "unknown" not in (one.outcome, two.outcome) and one.figure != two.figure
     return named or (one.at_least, one.at_most) != (two.at_least, two.at_most)
 
 
-def _basis(allocation: Performed) -> str:
+def _basis(allocation: AnalysisRecord) -> str:
     """What an allocation shares out. Its definition leaves out the defaults."""
     keys = {name: field.default for name, field in AllocationSpec.model_fields.items()}
     keys |= allocation.definition
@@ -78,8 +78,8 @@ def _overtaken(variable: str, first: Result, ranked: list[Result]) -> bool:
     return lead > Z95 * math.hypot(first.std_error or 0, rival.std_error or 0)
 
 
-class Comparison:
-    def __init__(self, before: Side, after: Side) -> None:
+class RunComparison:
+    def __init__(self, before: RunFigures, after: RunFigures) -> None:
         self.before, self.after = before, after
         one, two = before.identity, after.identity
         alike = (one.book, one.as_of) == (two.book, two.as_of)
@@ -176,10 +176,10 @@ class Comparison:
             return [was, now, None, "Cannot be compared"]
         return [was, now, difference(was, now, move.change), move.reading]
 
-    def _common_stresses(self) -> dict[str, Performed]:
+    def _common_stresses(self) -> dict[str, AnalysisRecord]:
         return {n: a for n, a in self.after.adverse().items() if n in self.before.adverse()}
 
-    def _capital(self) -> Table:
+    def _capital(self) -> ReportTable:
         tail = ("value_at_risk", "expected_shortfall", "capital_requirement")
         wanted = [(BASELINE, m, "") for m in ("mean", *tail, "own_funds", "coverage_ratio")]
         for name, stress in self._common_stresses().items():
@@ -192,11 +192,11 @@ class Comparison:
             rows += [[words + under, *self._cells(*pair)]] if any(pair) else []
         unit = self.after.contents.unit
         note = f"Amounts are in {unit}." if unit and unit == self.before.contents.unit else ""
-        return Table.of(
+        return ReportTable.of(
             "Capital and coverage", ["Figure", *self.names, "Change", "Reading"], rows, note
         )
 
-    def _limits(self) -> Table:
+    def _limits(self) -> ReportTable:
         sides = [{v.limit: v for v in side.contents.limits} for side in (self.before, self.after)]
         rows: list[list[Cell]] = []
         for name in sides[1] | sides[0]:
@@ -220,9 +220,9 @@ class Comparison:
                 ]
             )
         headers = ["Limit", self.names[0], "Verdict then", self.names[1], "Verdict now", "Reading"]
-        return Table.of("Limits then and now", headers, rows)
+        return ReportTable.of("Limits then and now", headers, rows)
 
-    def _drivers(self) -> Table:
+    def _drivers(self) -> ReportTable:
         rows: list[list[Cell]] = []
         for name, stress in self._common_stresses().items():
             sides = self.before, self.after
@@ -242,7 +242,7 @@ class Comparison:
                 rows.append([stress.title, variable, " → ".join(ranks), *shown, reading])
         headers = ["Stress", "Driver", "Rank", *self.names, "Reading"]
         note = "A number is a reverse sensitivity, and a percentage the change in an SD."
-        return Table.of("Strongest drivers", headers, rows, note)
+        return ReportTable.of("Strongest drivers", headers, rows, note)
 
     def _rebased(self) -> list[str]:
         """A sentence for each allocation that shares out something else than it did."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from tasks.findings import Point
+from tasks.findings import KeyPoint
 from tasks.report.summary import Tile
 from tasks.sections import Section
 
@@ -16,13 +16,13 @@ LEGEND = (
 
 
 @dataclass(frozen=True)
-class Document:
+class ReportContent:
     """``in_millions`` lets the page write 590m, unless amounts have a unit of their own."""
 
     title: str
     subtitle: str
     tiles: list[Tile]
-    points: list[Point]
+    points: list[KeyPoint]
     sections: list[Section]
     in_millions: bool
 

@@ -5,18 +5,18 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import cached_property
 
-from data_contracts.manifest import Performed
+from data_contracts.manifest import AnalysisRecord
 from data_contracts.plan import Plan
 from data_contracts.results import BASELINE, Result
 from tasks.analyses import money
 from tasks.folder import Folder
-from tasks.quantities import level_text
+from tasks.quantities import percent_text
 from tasks.report.figures import measure_words, quantity
-from tasks.report.side import Side
+from tasks.report.side import RunFigures
 
 
 @dataclass(frozen=True)
-class Dossier(Side):
+class ReportInput(RunFigures):
     """A run with its plan. Chart data is stored under ``folder``."""
 
     plan: Plan
@@ -29,7 +29,7 @@ class Dossier(Side):
 
     @property
     def level(self) -> str:
-        return level_text(self.contents.capital_level)
+        return percent_text(self.contents.capital_level)
 
     @property
     def amounts_note(self) -> str:
@@ -61,7 +61,7 @@ class Dossier(Side):
         }
         if not weak or ("mean", 0) in weak:
             return "the total, its mean among them" if weak else ""
-        tail = f"the total's tail from the {level_text(min(level for _, level in weak))} level up"
+        tail = f"the total's tail from the {percent_text(min(level for _, level in weak))} level up"
         capital = ("capital_requirement", self.contents.capital_level) in weak
         return tail + ", the capital requirement among them" * capital
 
@@ -70,11 +70,11 @@ class Dossier(Side):
         funds, required = (self.value(analysis, m) for m in ("own_funds", "capital_requirement"))
         return None if funds is None or required is None else funds - required
 
-    def by_severity(self) -> list[Performed]:
+    def by_severity(self) -> list[AnalysisRecord]:
         """The adverse stresses whose capital is known, worst first."""
         return sorted(self._measured(), key=lambda one: -self._severity(one.name))
 
-    def worst(self) -> Performed | None:
+    def worst(self) -> AnalysisRecord | None:
         """The stress that hurts most, unless none is worse than the baseline."""
         worst = next(iter(self.by_severity()), None)
         return worst if worst and self._severity(worst.name) > self._severity(BASELINE) else None
@@ -91,7 +91,7 @@ class Dossier(Side):
         usual = self._severity(BASELINE)
         return self._severity(one) - usual >= 0.9 * (self._severity(worst) - usual)
 
-    def _measured(self) -> list[Performed]:
+    def _measured(self) -> list[AnalysisRecord]:
         return [one for name, one in self.adverse().items() if not self.is_withheld(name)]
 
     def _severity(self, analysis: str) -> float:

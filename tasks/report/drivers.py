@@ -13,7 +13,7 @@ from stresslib import SD, Correlation, Mean, Scenarios, Stressed, expressions
 from stresslib.diagnostics import FEW_MOVERS, spread_of_change
 from tasks.quantities import Estimated, Quantity, estimated, marked, share
 from tasks.report.figures import joined, sensitivity
-from tasks.report.side import Side
+from tasks.report.side import RunFigures
 
 #: The chance that noise alone has any driver of a stress named, however many variables there are.
 _FALSE_ALARMS = 0.01
@@ -55,7 +55,7 @@ def _stressed_columns(book: Scenarios, x: str) -> tuple[str, ...]:
     return expression.names if expression.is_condition or len(expression.names) == 1 else ()
 
 
-def ranked(side: Side, name: str) -> list[Result]:
+def ranked(side: RunFigures, name: str) -> list[Result]:
     """The other variables by the size of their move, so that a strong negative one is not last.
 
     That is the reverse sensitivity, or for a stress on the spread the relative change in the SD.
@@ -71,7 +71,7 @@ def ranked(side: Side, name: str) -> list[Result]:
     return sorted(rows, key=lambda row: -abs(row.value or 0))
 
 
-def targets(side: Side, name: str) -> set[str]:
+def targets(side: RunFigures, name: str) -> set[str]:
     # The earliest runs did not record them, but their views say.
     viewed = side.figures.of(name, "asked") if side.identity.revision == 1 else []
     return {
@@ -80,14 +80,14 @@ def targets(side: Side, name: str) -> set[str]:
     }
 
 
-def on_spread(side: Side, name: str) -> bool:
+def on_spread(side: RunFigures, name: str) -> bool:
     """Whether a stress is about the spread, or has moved the total's spread and not its mean."""
     moved = [is_clear(side.total(name, f"{measure}_change")) for measure in ("mean", "sd")]
     is_on_total = targets(side, name) <= {side.contents.scenarios.total}
     return side.stresses()[name].on_spread or (is_on_total and moved == [False, True])
 
 
-def _relative(side: Side, change: Result) -> Result:
+def _relative(side: RunFigures, change: Result) -> Result:
     sd = side.figures.one(BASELINE, change.variable, "sd").value or 0
     numbers = (change.value, change.std_error, change.lower, change.upper)
     value, *error = (x / sd if x is not None and sd > 0 else None for x in numbers)
@@ -114,7 +114,7 @@ def is_clear(row: Estimated | None, among: int = 1, draws: float = math.inf) -> 
     return bool(abs(row.value) > errors * row.std_error * (_IF_WEAK if row.status == "weak" else 1))
 
 
-def clear(side: Side, name: str) -> list[Result]:
+def clear(side: RunFigures, name: str) -> list[Result]:
     """The drivers that may be named, strongest first."""
     rows = ranked(side, name)
     movers = side.stresses()[name].movers or math.inf
@@ -133,7 +133,7 @@ def strength(row: Result | None) -> Quantity | None:
     return sensitivity(row)
 
 
-def driven_by(side: Side, name: str) -> str:
+def driven_by(side: RunFigures, name: str) -> str:
     """The strongest drivers in a sentence or two, or why none is named."""
     rows = ranked(side, name)
     if not rows or side.effect(name) in ("withheld", "slight"):
@@ -161,7 +161,7 @@ def driven_by(side: Side, name: str) -> str:
     return " ".join(said).strip()
 
 
-def _largest_move(side: Side, name: str, known: set[str]) -> str:
+def _largest_move(side: RunFigures, name: str, known: set[str]) -> str:
     """A sensitivity is blind to size, so the part that moves most in amount may be another."""
     parts, whole = side.contents.scenarios.parts, side.total(name, "mean_change")
     if len(parts) < 2 or whole is None or not whole.value or not is_clear(whole):

@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
 from data_contracts.results import Result
-from tasks.quantities import Quantity, estimated, level_text
+from tasks.quantities import Quantity, estimated, percent_text
 
 _WORDS = {
     "sd": "SD",
@@ -87,7 +87,7 @@ def is_share(measure: str) -> bool:
 def measure_words(measure: str, level: float | None = None) -> str:
     words = _WORDS.get(measure, measure.replace("_", " "))
     has_level = level is not None and measure in ("value_at_risk", "expected_shortfall")
-    return f"{level_text(level)} {words}" if has_level and level else words
+    return f"{percent_text(level)} {words}" if has_level and level else words
 
 
 def sentence_case(text: str) -> str:

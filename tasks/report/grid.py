@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from tasks.findings import Cell, Table
+from tasks.findings import Cell, ReportTable
 from tasks.quantities import MILLION, Quantity
 
 _PAGE_CHARACTERS = 112
@@ -23,7 +23,7 @@ _VERDICTS = {
 
 
 @dataclass(frozen=True)
-class Written:
+class PageCell:
     """One cell as text. ``look`` is its class in the style sheet."""
 
     text: str
@@ -32,10 +32,10 @@ class Written:
 
 
 @dataclass(frozen=True)
-class Column:
+class PageColumn:
     header: str
     numeric: bool
-    cells: list[Written]
+    cells: list[PageCell]
 
     @property
     def has_margins(self) -> bool:
@@ -50,10 +50,10 @@ class Column:
 
 
 @dataclass(frozen=True)
-class Grid:
+class PageTable:
     title: str
     note: str
-    columns: list[Column]
+    columns: list[PageColumn]
     rows: int
 
     @property
@@ -68,7 +68,7 @@ class Grid:
         return sum(column.width for column in self.columns) > _PAGE_CHARACTERS
 
 
-def lay_out(table: Table, in_millions: bool = False) -> Grid:
+def lay_out(table: ReportTable, in_millions: bool = False) -> PageTable:
     """Rows of figures are cut short, as the workbook has them all. Verdicts and notes never are."""
     has_figures = any(isinstance(cell, Quantity) for row in table.rows for cell in row)
     judged = any(header.startswith(_VERDICT_HEADERS) for header in table.headers)
@@ -82,34 +82,34 @@ def lay_out(table: Table, in_millions: bool = False) -> Grid:
         _column(header, [row[place] for row in rows], in_millions)
         for place, header in enumerate(table.headers)
     ]
-    return Grid(table.title, note.strip(), columns, len(rows))
+    return PageTable(table.title, note.strip(), columns, len(rows))
 
 
-def written(figure: Quantity, in_millions: bool = False, least: float = MILLION) -> Written:
+def written(figure: Quantity, in_millions: bool = False, least: float = MILLION) -> PageCell:
     if not in_millions or figure.percent or not least <= abs(figure.rounded) < 1e18:
-        return Written(f"{figure}{figure.flag}", figure.margin())
+        return PageCell(f"{figure}{figure.flag}", figure.margin())
     scaled = figure.divided(6)
-    return Written(f"{scaled}m{figure.flag}", scaled.margin("m"))
+    return PageCell(f"{scaled}m{figure.flag}", scaled.margin("m"))
 
 
-def _column(header: str, cells: list[Cell], in_millions: bool) -> Column:
+def _column(header: str, cells: list[Cell], in_millions: bool) -> PageColumn:
     figures = [cell for cell in cells if isinstance(cell, Quantity)]
     in_millions = in_millions and any(abs(figure.value or 0) >= MILLION for figure in figures)
     places = max((_places(str(figure)) for figure in figures), default=0)
     estimates = any(figure.std_error for figure in figures)
 
-    def write(cell: Cell) -> Written:
+    def write(cell: Cell) -> PageCell:
         if cell is None:
-            return Written("–")
+            return PageCell("–")
         if isinstance(cell, Quantity):
             # Beside 57.8m, 0.68m is easier to weigh than 680,000.
             return written(_lined_up(cell, places, estimates=estimates), in_millions, MILLION / 100)
         if header.startswith(_VERDICT_HEADERS) and cell in _VERDICTS:
-            return Written(cell, look=f"verdict {_VERDICTS[cell]}")
+            return PageCell(cell, look=f"verdict {_VERDICTS[cell]}")
         breaks = max(map(len, cell.split()), default=0) > _LONG_WORD
-        return Written(cell, look="long" if breaks else "text" + " brief" * (len(cell) <= _BRIEF))
+        return PageCell(cell, look="long" if breaks else "text" + " brief" * (len(cell) <= _BRIEF))
 
-    return Column(header, bool(figures), [write(cell) for cell in cells])
+    return PageColumn(header, bool(figures), [write(cell) for cell in cells])
 
 
 def _places(text: str) -> int:

@@ -8,12 +8,12 @@ from dataclasses import replace
 
 from data_contracts.capital import LimitSpec
 from data_contracts.headers import Names
-from data_contracts.manifest import Verdict
+from data_contracts.manifest import LimitVerdict
 from data_contracts.plan import Plan
 from data_contracts.results import BASELINE, Result
 from stresslib.capital.requirement import ends_too_soon
 from stresslib.errors import listing, suggestion
-from tasks.findings import Cell, Table
+from tasks.findings import Cell, ReportTable
 from tasks.quantities import Quantity, estimated, exactly, marked
 from tasks.report.figures import (
     Figures,
@@ -32,7 +32,7 @@ _SEVERITY = ("breached", "unknown", "too close to call", "passed")
 
 def judge_limits(
     plan: Plan, figures: Figures, total: str, failures: Mapping[str, str]
-) -> list[tuple[Verdict, Result]]:
+) -> list[tuple[LimitVerdict, Result]]:
     """Each limit's verdict, and its row for the lake: the headroom, negative when exceeded."""
     judged = []
     for name, limit in plan.limits.items():
@@ -58,12 +58,12 @@ def _within_sample(row: Result, figures: Figures) -> Result:
     return row
 
 
-def judge(name: str, limit: LimitSpec, row: Result | None, remark: str = "") -> Verdict:
+def judge(name: str, limit: LimitSpec, row: Result | None, remark: str = "") -> LimitVerdict:
     variable, point = (row.variable, row.point) if row else (limit.variable, limit.point)
     figure = sentence_case(measure_words(limit.measure, limit.level))
     figure += f" of {variable}" if variable and limit.measure != "coverage_ratio" else ""
     figure += f" under {limit.analysis}" if limit.analysis != BASELINE else ""
-    verdict = Verdict(
+    verdict = LimitVerdict(
         limit=name,
         outcome="unknown",
         figure=figure + (f" ({point})" if point else ""),
@@ -176,7 +176,7 @@ def _headroom(name: str, limit: LimitSpec, row: Result | None) -> Result:
     )
 
 
-def standing(verdicts: Sequence[Verdict]) -> str:
+def standing(verdicts: Sequence[LimitVerdict]) -> str:
     """Whether the firm is within its limits, in a sentence or two."""
     if not verdicts:
         return "The plan sets no limits."
@@ -197,20 +197,20 @@ def standing(verdicts: Sequence[Verdict]) -> str:
     return " ".join(said)
 
 
-def _cited(verdict: Verdict) -> str:
+def _cited(verdict: LimitVerdict) -> str:
     if verdict.value is None:
         return f"“{verdict.limit}”"
     figure = marked(verdict_figure(verdict))
     return f"“{verdict.limit}” ({figure}, where the limit is {bound_words(verdict)})"
 
 
-def bound_words(verdict: Verdict) -> str:
+def bound_words(verdict: LimitVerdict) -> str:
     sides = (("at least", verdict.at_least), ("at most", verdict.at_most))
     given = [(words, x) for words, x in sides if x is not None]
     return " and ".join(f"{words} {exactly(x, percent=verdict.is_share)}" for words, x in given)
 
 
-def verdict_figure(verdict: Verdict) -> Quantity:
+def verdict_figure(verdict: LimitVerdict) -> Quantity:
     """As everywhere, unless a figure that is surely beyond its limit would round to within it."""
     figure = estimated(verdict, percent=verdict.is_share)
     least = -math.inf if verdict.at_least is None else verdict.at_least
@@ -220,7 +220,7 @@ def verdict_figure(verdict: Verdict) -> Quantity:
     return figure
 
 
-def limits_section(verdicts: Sequence[Verdict]) -> Section:
+def limits_section(verdicts: Sequence[LimitVerdict]) -> Section:
     ordered = sorted(verdicts, key=lambda verdict: _SEVERITY.index(verdict.outcome))
     rows: list[list[Cell]] = [
         [v.limit, sentence_case(v.outcome), verdict_figure(v), bound_words(v), v.figure]
@@ -230,7 +230,7 @@ def limits_section(verdicts: Sequence[Verdict]) -> Section:
         title="Limits",
         question="Is the book within the limits that the plan set beforehand?",
         answer=standing(verdicts),
-        tables=(Table.of("Limits", ["Limit", "Verdict", "Value", "Bound", "Figure"], rows),),
+        tables=(ReportTable.of("Limits", ["Limit", "Verdict", "Value", "Bound", "Figure"], rows),),
         cautions=tuple(f"“{v.limit}”: {v.remark}" for v in ordered if v.remark),
         method=(
             "A limit passes when its figure's whole 95% interval meets it, and is breached when "

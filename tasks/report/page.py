@@ -7,7 +7,7 @@ import re
 
 import jinja2
 
-from tasks.report.document import LEGEND, Document
+from tasks.report.document import LEGEND, ReportContent
 from tasks.report.grid import lay_out, written
 
 
@@ -35,5 +35,5 @@ def _css_text(text: str) -> str:
     return re.sub(r"[^A-Za-z0-9]", lambda found: f"\\{ord(found[0]):06x}", text)
 
 
-def render_page(document: Document) -> str:
+def render_page(document: ReportContent) -> str:
     return templates().get_template("report.html").render(document=document)

@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from tasks.findings import Table
+from tasks.findings import ReportTable
 from tasks.provenance import library_versions
-from tasks.report.dossier import Dossier
+from tasks.report.dossier import ReportInput
 from tasks.report.figures import counted
 from tasks.sections import Section
 
 
-def quality_section(dossier: Dossier) -> Section:
-    drop, validation = dossier.contents.drop, dossier.contents.validation
+def quality_section(inputs: ReportInput) -> Section:
+    drop, validation = inputs.contents.drop, inputs.contents.validation
     question = "Was the input fit to use?"
     if drop is None:
         answer = "There was no drop. The scenarios were simulated from the plan's parameters."
@@ -19,17 +19,17 @@ def quality_section(dossier: Dossier) -> Section:
     warned = len(validation.warnings)
     outcome = f"{counted(warned, 'warning')}, and the rest passed" if warned else "no warning"
     rows = [[check.check, check.outcome.capitalize(), check.detail] for check in checks]
-    tables = [Table.of("Validation", ["Check", "Outcome", "What was seen"], rows)]
+    tables = [ReportTable.of("Validation", ["Check", "Outcome", "What was seen"], rows)]
     if drop.notes:
         tables.append(
-            Table.of("Skipped or inferred on reading", ["Note"], [[n] for n in drop.notes])
+            ReportTable.of("Skipped or inferred on reading", ["Note"], [[n] for n in drop.notes])
         )
     expectations = sum(check.expectations for check in checks)
     return Section(
         title="Data quality",
         question=question,
         answer=(
-            f"{dossier.identity.drop_name} gave {counted(drop.rows, 'row')} of "
+            f"{inputs.identity.drop_name} gave {counted(drop.rows, 'row')} of "
             f"{counted(len(drop.columns), 'variable')}. Its {counted(len(checks), 'check')} "
             f"raised {outcome}. Great Expectations ran {counted(expectations, 'expectation')}."
         ),
@@ -37,8 +37,8 @@ def quality_section(dossier: Dossier) -> Section:
     )
 
 
-def provenance_section(dossier: Dossier, *, published: bool) -> Section:
-    run = dossier.identity
+def provenance_section(inputs: ReportInput, *, published: bool) -> Section:
+    run = inputs.identity
     facts = {
         "Run": run.run_id if published else "A preview, which is not published",
         "Supersedes": run.supersedes,
@@ -46,7 +46,7 @@ def provenance_section(dossier: Dossier, *, published: bool) -> Section:
         "Drop": run.drop_name,
         "SHA-256 of the drop": run.checksum,
         "Fingerprint": run.fingerprint,
-        "Seed": str(dossier.plan.seed),
+        "Seed": str(inputs.plan.seed),
         "stresslib": run.code_version,
         "Libraries": ", ".join(f"{name} {v}" for name, v in library_versions().items()),
     }
@@ -58,5 +58,7 @@ def provenance_section(dossier: Dossier, *, published: bool) -> Section:
         title="Provenance",
         question="Where did these figures come from?",
         answer=kept if published else "The same drop, plan and code give the same figures.",
-        tables=(Table.of("Provenance", ["Item", "Value"], [f for f in facts.items() if f[1]]),),
+        tables=(
+            ReportTable.of("Provenance", ["Item", "Value"], [f for f in facts.items() if f[1]]),
+        ),
     )

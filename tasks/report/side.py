@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from data_contracts.manifest import Contents, Effect, Identity, Performed
+from data_contracts.manifest import AnalysisRecord, Contents, Effect, Identity
 from data_contracts.results import BASELINE, Result
 from tasks.quantities import marked
 from tasks.report.figures import Figures, quantity
@@ -16,7 +16,7 @@ _MINIMAL_KINDS = ("scenario_aggregation", "backtest")
 
 
 @dataclass(frozen=True)
-class Side:
+class RunFigures:
     """One run, perhaps of two that are compared."""
 
     identity: Identity
@@ -36,10 +36,10 @@ class Side:
         figure = quantity(row)
         return f"{marked(figure)} {self.contents.unit}".strip() if figure else "–"
 
-    def stresses(self) -> dict[str, Performed]:
+    def stresses(self) -> dict[str, AnalysisRecord]:
         return {a.name: a for a in self.contents.analyses if a.stress and a.failure is None}
 
-    def adverse(self) -> dict[str, Performed]:
+    def adverse(self) -> dict[str, AnalysisRecord]:
         """The stresses but for a reverse stress test, which is built to exhaust own funds."""
         return {name: a for name, a in self.stresses().items() if a.kind != "reverse_stress"}
 

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from data_contracts.manifest import Performed
+from data_contracts.manifest import AnalysisRecord
 from data_contracts.results import BASELINE, Z95, Result
 from tasks.analyses import money
-from tasks.findings import Cell, Chart, Table
+from tasks.findings import Cell, Chart, ReportTable
 from tasks.quantities import Quantity, difference, marked, movement, number
 from tasks.report import drivers
 from tasks.report.capital import reading
-from tasks.report.dossier import Dossier
+from tasks.report.dossier import ReportInput
 from tasks.report.figures import (
     counted,
     is_share,
@@ -34,11 +34,11 @@ _SENSITIVITIES = (
 )
 
 
-def baseline_section(dossier: Dossier, measured: Section) -> Section:
+def baseline_section(inputs: ReportInput, measured: Section) -> Section:
     book, figures, level = (
-        dossier.contents.scenarios,
-        dossier.figures,
-        dossier.contents.capital_level,
+        inputs.contents.scenarios,
+        inputs.figures,
+        inputs.contents.capital_level,
     )
     measures = [("mean", None), ("sd", None), *((measure, level) for measure in _TAIL)]
     parts = sorted(book.parts, key=lambda x: -(figures.one(BASELINE, x, "sd").value or 0))
@@ -48,12 +48,12 @@ def baseline_section(dossier: Dossier, measured: Section) -> Section:
         for x, role in (roles | dict.fromkeys(book.factors, "Risk factor")).items()
     ]
     headers = ["Variable", "Role", *(sentence_case(measure_words(*m)) for m in measures)]
-    mean, var, es = (dossier.money(dossier.total(BASELINE, m)) for m in ("mean", *_TAIL))
-    note = dossier.amounts_note and f"The total and its parts are in {dossier.contents.unit}."
+    mean, var, es = (inputs.money(inputs.total(BASELINE, m)) for m in ("mean", *_TAIL))
+    note = inputs.amounts_note and f"The total and its parts are in {inputs.contents.unit}."
     subject = "the total" if book.total.lower() == "total" else f"the total, {book.total},"
     said = [
         f"Over {counted(book.rows, 'scenario')}, {subject} has a mean of {mean}. Its "
-        f"{dossier.level} VaR is {var}, and its ES at that level is {es}."
+        f"{inputs.level} VaR is {var}, and its ES at that level is {es}."
     ]
     if book.profits:
         said.append(f"The drop holds {joined(book.profits)} as profits, so the sign is reversed.")
@@ -67,8 +67,8 @@ def baseline_section(dossier: Dossier, measured: Section) -> Section:
             "title": "The baseline",
             "question": "What does the model say before any stress?",
             "answer": " ".join(said),
-            "tables": (Table.of("Every variable", headers, rows, note),),
-            "cautions": _thin_tail(dossier, BASELINE),
+            "tables": (ReportTable.of("Every variable", headers, rows, note),),
+            "cautions": _thin_tail(inputs, BASELINE),
             "method": (
                 "VaR is the smallest value whose cumulative probability reaches the level, with no "
                 "interpolation. ES is the mean of the outcomes beyond that level. The intervals "
@@ -78,26 +78,28 @@ def baseline_section(dossier: Dossier, measured: Section) -> Section:
     )
 
 
-def stress_section(dossier: Dossier, stress: Performed, own: Section, measured: Section) -> Section:
+def stress_section(
+    inputs: ReportInput, stress: AnalysisRecord, own: Section, measured: Section
+) -> Section:
     """The analysis's own section, with the sentences, charts and tables of any stress."""
     name = stress.name
-    cautions = (*filter(None, [effect_caution(dossier, name)]), *own.cautions)
-    if not dossier.moves(name):
+    cautions = (*filter(None, [effect_caution(inputs, name)]), *own.cautions)
+    if not inputs.moves(name):
         # No probability changed, so every chart and table would only repeat the baseline's.
         return own.model_copy(update={"cautions": cautions})
     said = [own.answer]
-    if name in dossier.adverse():
-        said += [impact(dossier, name), drivers.driven_by(dossier, name)]
-    withheld = dossier.is_withheld(name)
-    ranked = [] if withheld else drivers.ranked(dossier, name)
+    if name in inputs.adverse():
+        said += [impact(inputs, name), drivers.driven_by(inputs, name)]
+    withheld = inputs.is_withheld(name)
+    ranked = [] if withheld else drivers.ranked(inputs, name)
     pictures = list(measured.pictures)
     if ranked and ranked[0].measure == "reverse":
-        pictures.append(_drivers_picture(dossier, stress, ranked))
-    tables = [_beside_baseline(dossier, stress), _variables(dossier, stress, ranked)]
+        pictures.append(_drivers_picture(inputs, stress, ranked))
+    tables = [_beside_baseline(inputs, stress), _variables(inputs, stress, ranked)]
     if ranked and stress.kind != "stress":
         # A stress by views shows its own variables beside what was asked of them.
-        direct = [x for x in stress.targets if x != dossier.contents.scenarios.total]
-        tables.insert(1, _means(dossier, name, "The stressed variables", direct))
+        direct = [x for x in stress.targets if x != inputs.contents.scenarios.total]
+        tables.insert(1, _means(inputs, name, "The stressed variables", direct))
     tables = [table for table in tables if table.rows]
     # An analysis with charts of its own leads with those. A plain stress leads with its effect.
     leads = bool(own.pictures)
@@ -108,17 +110,17 @@ def stress_section(dossier: Dossier, stress: Performed, own: Section, measured: 
             "tables": (*own.tables, *tables) if leads else (*tables, *own.tables),
             "cautions": cautions
             if own.cautions or withheld
-            else (*cautions, *_thin_tail(dossier, name)),
+            else (*cautions, *_thin_tail(inputs, name)),
         }
     )
 
 
-def effect_caution(dossier: Dossier, name: str) -> str:
+def effect_caution(inputs: ReportInput, name: str) -> str:
     """What to make of a stress that does not do what a stress is for."""
-    effect = dossier.effect(name)
+    effect = inputs.effect(name)
     if effect == "withheld":
         return (
-            f"Its {dossier.risk_measure} and its capital are withheld. The stress puts the whole "
+            f"Its {inputs.risk_measure} and its capital are withheld. The stress puts the whole "
             "tail on about one simulated year, so they would be that year's loss whatever was "
             f"asked. {WHAT_WOULD_ANSWER}"
         )
@@ -129,26 +131,26 @@ def effect_caution(dossier: Dossier, name: str) -> str:
             "baseline, and its plus an amount."
         )
     if effect == "favourable":
-        covered = dossier.is_covered(name)
-        gain = "improves coverage" if covered else f"lowers the {dossier.risk_measure}"
+        covered = inputs.is_covered(name)
+        gain = "improves coverage" if covered else f"lowers the {inputs.risk_measure}"
         if (
             covered
-            and (dossier.value(name, "mean_change") or 0) > 0
-            and dossier.contents.capital_less_mean
+            and (inputs.value(name, "mean_change") or 0) > 0
+            and inputs.contents.capital_less_mean
         ):
             return (
                 f"This stress {gain} although the mean loss rises, because the requirement is "
                 "measured from that mean. It says little about the tail."
             )
         sign = "Large is bad in a plan"
-        if dossier.holds_profits:
+        if inputs.holds_profits:
             sign += ", even for the columns that the file gives as profits"
         return f"This stress {gain}. {sign}, so check its direction."
     return ""
 
 
-def _thin_tail(dossier: Dossier, name: str) -> tuple[str, ...]:
-    weak = dossier.weak_totals(name)
+def _thin_tail(inputs: ReportInput, name: str) -> tuple[str, ...]:
+    weak = inputs.weak_totals(name)
     if not weak:
         return ()
     return (
@@ -157,39 +159,39 @@ def _thin_tail(dossier: Dossier, name: str) -> tuple[str, ...]:
     )
 
 
-def impact(dossier: Dossier, name: str) -> str:
+def impact(inputs: ReportInput, name: str) -> str:
     """What a stress does to the frequency of a bad year, the requirement and its coverage."""
-    if dossier.is_withheld(name):
+    if inputs.is_withheld(name):
         return "The sample cannot say what this does to the requirement, which is withheld."
-    often = reading(dossier, name)
-    said = f"the requirement {move_of(dossier, name, 'capital_requirement')}"
-    before, after = (dossier.value(x, "coverage_ratio") or 0 for x in (BASELINE, name))
-    surplus = dossier.surplus(name)
+    often = reading(inputs, name)
+    said = f"the requirement {move_of(inputs, name, 'capital_requirement')}"
+    before, after = (inputs.value(x, "coverage_ratio") or 0 for x in (BASELINE, name))
+    surplus = inputs.surplus(name)
     if before > 0 and after > 0:
-        said += f", and coverage {move_of(dossier, name, 'coverage_ratio')}"
+        said += f", and coverage {move_of(inputs, name, 'coverage_ratio')}"
     elif after > 0:
-        said += f", and coverage is {_words(dossier, name, 'coverage_ratio')}"
+        said += f", and coverage is {_words(inputs, name, 'coverage_ratio')}"
     elif surplus is not None and surplus < 0:
-        said += f", and own funds fall short of it by {money(dossier.plan, number(-surplus))}"
+        said += f", and own funds fall short of it by {money(inputs.plan, number(-surplus))}"
     return f"Under this stress {often}; {said}." if often else f"Under this stress {said}."
 
 
-def move_of(dossier: Dossier, name: str, measure: str) -> str:
+def move_of(inputs: ReportInput, name: str, measure: str) -> str:
     """How a figure of the total moves from the baseline to a stress."""
-    before, after = (dossier.value(x, measure) or 0 for x in (BASELINE, name))
-    was, now = (_words(dossier, x, measure) for x in (BASELINE, name))
+    before, after = (inputs.value(x, measure) or 0 for x in (BASELINE, name))
+    was, now = (_words(inputs, x, measure) for x in (BASELINE, name))
     return movement(was, now, after > before)
 
 
-def _words(dossier: Dossier, name: str, measure: str) -> str:
-    row = dossier.total(name, measure)
+def _words(inputs: ReportInput, name: str, measure: str) -> str:
+    row = inputs.total(name, measure)
     figure = quantity(row)
-    return marked(figure) if figure and is_share(measure) else dossier.money(row)
+    return marked(figure) if figure and is_share(measure) else inputs.money(row)
 
 
-def _moved(dossier: Dossier, name: str, x: str, measure: str, level: float | None) -> list[Cell]:
+def _moved(inputs: ReportInput, name: str, x: str, measure: str, level: float | None) -> list[Cell]:
     """A figure in the baseline and under the stress, and its change."""
-    figures = dossier.figures
+    figures = inputs.figures
     before, after = (quantity(figures.get(side, x, measure, level)) for side in (BASELINE, name))
     change = quantity(figures.get(name, x, f"{measure}_change", level))
     return [before, after, before and after and difference(before, after, change)]
@@ -205,65 +207,65 @@ def _relative(before: Cell, after: Cell) -> Cell:
     return Quantity(value=change, percent=True, signed=True, places=1)
 
 
-def _beside_baseline(dossier: Dossier, stress: Performed) -> Table:
-    total = dossier.contents.scenarios.total
-    levels = sorted({*dossier.plan.levels, *stress.levels, dossier.contents.capital_level})
+def _beside_baseline(inputs: ReportInput, stress: AnalysisRecord) -> ReportTable:
+    total = inputs.contents.scenarios.total
+    levels = sorted({*inputs.plan.levels, *stress.levels, inputs.contents.capital_level})
     rows = []
     for measure in [("mean", None), ("sd", None), *((m, level) for m in _TAIL for level in levels)]:
-        cells = _moved(dossier, stress.name, total, *measure)
+        cells = _moved(inputs, stress.name, total, *measure)
         rows.append([sentence_case(measure_words(*measure)), *cells, _relative(*cells[:2])])
     headers = ["Measure", "Baseline", "Stressed", "Change", "Relative"]
-    return Table.of(f"Baseline beside stressed: {total}", headers, rows, dossier.amounts_note)
+    return ReportTable.of(f"Baseline beside stressed: {total}", headers, rows, inputs.amounts_note)
 
 
-def _variables(dossier: Dossier, stress: Performed, ranked: list[Result]) -> Table:
-    figures, name, total = dossier.figures, stress.name, dossier.contents.scenarios.total
+def _variables(inputs: ReportInput, stress: AnalysisRecord, ranked: list[Result]) -> ReportTable:
+    figures, name, total = inputs.figures, stress.name, inputs.contents.scenarios.total
     title = "The other variables, strongest driver first"
     if ranked and ranked[0].measure == drivers.RELATIVE_SD:
         spreads: list[list[Cell]] = [
             [
                 row.variable,
-                *_moved(dossier, name, row.variable, "sd", None)[:2],
+                *_moved(inputs, name, row.variable, "sd", None)[:2],
                 drivers.strength(row),
             ]
             for row in ranked
         ]
-        return Table.of(title, ["Variable", "Baseline SD", "Stressed SD", "Change"], spreads)
+        return ReportTable.of(title, ["Variable", "Baseline SD", "Stressed SD", "Change"], spreads)
     if not ranked:
         others = [
             r.variable for r in figures.of(name, "mean") if r.variable != total and not r.point
         ]
-        return _means(dossier, name, "The other variables", others)
+        return _means(inputs, name, "The other variables", others)
     measures = ["reverse", "forward", "gamma", "kolmogorov", "wasserstein"]
     rows = [
         [
             row.variable,
-            *_moved(dossier, name, row.variable, "mean", None)[:2],
+            *_moved(inputs, name, row.variable, "mean", None)[:2],
             *(sensitivity(figures.get(name, row.variable, measure)) for measure in measures),
         ]
         for row in ranked
     ]
     headers = ["Variable", "Baseline mean", "Stressed mean", *map(str.capitalize, measures)]
-    return Table.of(title, headers, rows, _SENSITIVITIES if _is_first(dossier, name) else "")
+    return ReportTable.of(title, headers, rows, _SENSITIVITIES if _is_first(inputs, name) else "")
 
 
-def _means(dossier: Dossier, name: str, title: str, variables: list[str]) -> Table:
-    rows = [[x, *_moved(dossier, name, x, "mean", None)] for x in variables]
-    return Table.of(title, ["Variable", "Baseline mean", "Stressed mean", "Change"], rows)
+def _means(inputs: ReportInput, name: str, title: str, variables: list[str]) -> ReportTable:
+    rows = [[x, *_moved(inputs, name, x, "mean", None)] for x in variables]
+    return ReportTable.of(title, ["Variable", "Baseline mean", "Stressed mean", "Change"], rows)
 
 
-def _is_first(dossier: Dossier, name: str) -> bool:
+def _is_first(inputs: ReportInput, name: str) -> bool:
     """Whether it is the first stress whose table has the sensitivities, and so explains them."""
-    shown = (x for x in dossier.stresses() if dossier.moves(x) and not dossier.is_withheld(x))
-    return name == next(x for x in shown if not drivers.on_spread(dossier, x))
+    shown = (x for x in inputs.stresses() if inputs.moves(x) and not inputs.is_withheld(x))
+    return name == next(x for x in shown if not drivers.on_spread(inputs, x))
 
 
-def _drivers_picture(dossier: Dossier, stress: Performed, ranked: list[Result]) -> Picture:
+def _drivers_picture(inputs: ReportInput, stress: AnalysisRecord, ranked: list[Result]) -> Picture:
     import pandas as pd
 
     from stresslib import charts
 
-    forward = {row.variable: row.value for row in dossier.figures.of(stress.name, "forward")}
+    forward = {row.variable: row.value for row in inputs.figures.of(stress.name, "forward")}
     data = pd.DataFrame(
         [(row.value, row.std_error, forward.get(row.variable)) for row in ranked],
         index=pd.Index([row.variable for row in ranked], name="variable"),
@@ -271,4 +273,4 @@ def _drivers_picture(dossier: Dossier, stress: Performed, ranked: list[Result]) 
         dtype=float,
     )
     chart = Chart("The strongest drivers, with 95% intervals", charts.drivers(data), data)
-    return draw(chart, dossier.folder / f"analyses/{stress.folder}", "drivers")
+    return draw(chart, inputs.folder / f"analyses/{stress.folder}", "drivers")

@@ -7,11 +7,11 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from data_contracts.results import BASELINE
-from tasks.findings import Point
+from tasks.findings import KeyPoint
 from tasks.quantities import Quantity, number, share
 from tasks.report.capital import position
-from tasks.report.changes import Comparison
-from tasks.report.dossier import Dossier
+from tasks.report.changes import RunComparison
+from tasks.report.dossier import ReportInput
 from tasks.report.drivers import driven_by
 from tasks.report.figures import counted, joined, quantity, sentence_case
 from tasks.report.limits import standing
@@ -28,15 +28,15 @@ class Tile:
     unit: str = ""
 
 
-def tiles(dossier: Dossier) -> list[Tile]:
-    contents, unit = dossier.contents, dossier.contents.unit
-    worst = stress.name if (stress := dossier.worst()) else ""
+def tiles(inputs: ReportInput) -> list[Tile]:
+    contents, unit = inputs.contents, inputs.contents.unit
+    worst = stress.name if (stress := inputs.worst()) else ""
 
     def tile(label: str, analysis: str, measure: str) -> Tile | None:
-        figure = quantity(dossier.total(analysis, measure))
+        figure = quantity(inputs.total(analysis, measure))
         return Tile(label, figure, "" if figure.percent else unit) if figure else None
 
-    withheld = any(dossier.is_withheld(name) for name in dossier.adverse())
+    withheld = any(inputs.is_withheld(name) for name in inputs.adverse())
     of_worst = "worst measured stress" if withheld else "worst stress"
     funds = tile("Own funds", BASELINE, "own_funds")
     if contents.scr is not None:
@@ -47,7 +47,7 @@ def tiles(dossier: Dossier) -> list[Tile]:
             funds and Tile("SCR coverage", share(contents.scr_coverage_ratio)),
             tile("Model's requirement", BASELINE, "capital_requirement"),
         ]
-    elif dossier.value(BASELINE, "coverage_ratio") is not None:
+    elif inputs.value(BASELINE, "coverage_ratio") is not None:
         found = [
             tile("Capital requirement", BASELINE, "capital_requirement"),
             funds,
@@ -58,42 +58,48 @@ def tiles(dossier: Dossier) -> list[Tile]:
         found = [
             tile("Capital requirement", BASELINE, "capital_requirement"),
             tile("Mean", BASELINE, "mean"),
-            tile(dossier.risk_measure, BASELINE, contents.capital_measure),
-            tile(f"{dossier.risk_measure}, {of_worst}", worst, contents.capital_measure),
+            tile(inputs.risk_measure, BASELINE, contents.capital_measure),
+            tile(f"{inputs.risk_measure}, {of_worst}", worst, contents.capital_measure),
         ]
     return [one for one in found if one is not None]
 
 
 def points(
-    dossier: Dossier, analyses: Sequence[Section], change: Comparison | None, *, published: bool
-) -> list[Point]:
-    contents = dossier.contents
+    inputs: ReportInput,
+    analyses: Sequence[Section],
+    change: RunComparison | None,
+    *,
+    published: bool,
+) -> list[KeyPoint]:
+    contents = inputs.contents
     unmet = any(verdict.outcome != "passed" for verdict in contents.limits)
-    short = (dossier.surplus(BASELINE) or 0) < 0
-    model, others = (analyses[:1], analyses[1:]) if dossier.plan.model else ((), analyses)
+    short = (inputs.surplus(BASELINE) or 0) < 0
+    model, others = (analyses[:1], analyses[1:]) if inputs.plan.model else ((), analyses)
     found = [
-        Point(topic="Limits", text=standing(contents.limits), alert=unmet),
-        *(one.headline or Point(topic="Model", text=one.answer) for one in model if one.answer),
-        Point(topic="Capital", text=position(dossier), alert=short),
-        *_worst_stress(dossier),
-        *_misfires(dossier),
+        KeyPoint(topic="Limits", text=standing(contents.limits), alert=unmet),
+        *(one.headline or KeyPoint(topic="Model", text=one.answer) for one in model if one.answer),
+        KeyPoint(topic="Capital", text=position(inputs), alert=short),
+        *_worst_stress(inputs),
+        *_misfires(inputs),
         *_headlines(others),
-        Point(topic="Change", text=change.sentences() if change else _NOTHING_EARLIER[published]),
-        _support(dossier, analyses),
+        KeyPoint(
+            topic="Change", text=change.sentences() if change else _NOTHING_EARLIER[published]
+        ),
+        _support(inputs, analyses),
     ]
     failed = [f"“{section.title}”" for section in analyses if section.failure]
     if failed:
         count = counted(len(failed), "analysis", "analyses")
         them = "it" if len(failed) == 1 else "them"
         text = f"{count} failed, and no figure here allows for {them}: {joined(failed)}."
-        found.insert(0, Point(topic="Incomplete", text=text, alert=True))
+        found.insert(0, KeyPoint(topic="Incomplete", text=text, alert=True))
     warnings = contents.validation.warnings
     if warnings:
         text = f"The drop was accepted with {counted(len(warnings), 'warning')}. "
         text += " ".join(warnings[:_MOST_WARNINGS])
         if warnings[_MOST_WARNINGS:]:
             text += " The rest are under Data quality."
-        found.append(Point(topic="Data", text=text, alert=True))
+        found.append(KeyPoint(topic="Data", text=text, alert=True))
     return found
 
 
@@ -103,9 +109,9 @@ _NOTHING_EARLIER = {
 }
 
 
-def _headlines(analyses: Sequence[Section]) -> Iterator[Point]:
+def _headlines(analyses: Sequence[Section]) -> Iterator[KeyPoint]:
     """Of several on one topic, the first that is an alert speaks, and names the others."""
-    by_topic: dict[str, list[tuple[str, Point]]] = defaultdict(list)
+    by_topic: dict[str, list[tuple[str, KeyPoint]]] = defaultdict(list)
     for section in analyses:
         if section.headline:
             by_topic[section.headline.topic].append((f"“{section.title}”", section.headline))
@@ -116,20 +122,22 @@ def _headlines(analyses: Sequence[Section]) -> Iterator[Point]:
         yield point.model_copy(update={"text": text})
 
 
-def _worst_stress(dossier: Dossier) -> list[Point]:
-    ranked = dossier.by_severity()
-    if not ranked and dossier.adverse():
+def _worst_stress(inputs: ReportInput) -> list[KeyPoint]:
+    ranked = inputs.by_severity()
+    if not ranked and inputs.adverse():
         return []
     if not ranked:
-        return [Point(topic="Worst stress", text="No stress that reweights the scenarios was run.")]
+        return [
+            KeyPoint(topic="Worst stress", text="No stress that reweights the scenarios was run.")
+        ]
     name, title = ranked[0].name, ranked[0].title
-    measure, close = dossier.severity_measure, ""
-    measured = " that could be measured" if len(ranked) < len(dossier.adverse()) else ""
-    if dossier.worst() is None:
+    measure, close = inputs.severity_measure, ""
+    measured = " that could be measured" if len(ranked) < len(inputs.adverse()) else ""
+    if inputs.worst() is None:
         harm = (
             "lowers coverage"
             if measure == "coverage_ratio"
-            else f"raises the {dossier.risk_measure}"
+            else f"raises the {inputs.risk_measure}"
         )
         lead = f"No stress{measured} {harm}. The nearest is “{title}”."
     elif len(ranked) == 1:
@@ -137,55 +145,55 @@ def _worst_stress(dossier: Dossier) -> list[Point]:
     else:
         lead = f"Of {len(ranked):,} stresses{measured}, “{title}” hurts most"
         # Another stress may raise the requirement more, as that leaves out the rise in the mean.
-        by = f": the {dossier.risk_measure} {move_of(dossier, name, measure)}."
+        by = f": the {inputs.risk_measure} {move_of(inputs, name, measure)}."
         lead += "." if measure == "coverage_ratio" else by
-        rivals = [f"“{one.title}”" for one in ranked[1:] if dossier.is_close(one.name, name)]
+        rivals = [f"“{one.title}”" for one in ranked[1:] if inputs.is_close(one.name, name)]
         if rivals:
             close = f" {joined(rivals)} {'comes' if len(rivals) == 1 else 'come'} close."
-    short, drivers = (dossier.surplus(name) or 0) < 0, driven_by(dossier, name)
-    text = f"{lead} {impact(dossier, name)}{close}"
-    found = [Point(topic="Worst stress", text=text, alert=short)]
-    return found + ([Point(topic="Drivers", text=drivers)] if drivers else [])
+    short, drivers = (inputs.surplus(name) or 0) < 0, driven_by(inputs, name)
+    text = f"{lead} {impact(inputs, name)}{close}"
+    found = [KeyPoint(topic="Worst stress", text=text, alert=short)]
+    return found + ([KeyPoint(topic="Drivers", text=drivers)] if drivers else [])
 
 
-def _misfires(dossier: Dossier) -> Iterator[Point]:
+def _misfires(inputs: ReportInput) -> Iterator[KeyPoint]:
     """The stresses that the sample cannot answer, and those that may not say what was meant."""
     titles = defaultdict(list)
-    for name, stress in dossier.adverse().items():
-        titles[dossier.effect(name)].append(f"“{stress.title}”")
+    for name, stress in inputs.adverse().items():
+        titles[inputs.effect(name)].append(f"“{stress.title}”")
     if withheld := titles["withheld"]:
         text = (
             f"The sample cannot give the capital under {joined(withheld, 6)}: the whole tail would "
             f"rest on about one simulated year. {WHAT_WOULD_ANSWER}"
         )
-        yield Point(topic="Withheld", text=text, alert=True)
+        yield KeyPoint(topic="Withheld", text=text, alert=True)
     said = []
     if slight := titles["slight"]:
         said.append(f"{joined(slight, 6)} {'change' if slight[1:] else 'changes'} next to nothing.")
     if good := titles["favourable"]:
-        gain = "coverage is better" if dossier.is_covered(BASELINE) else "the tail is lighter"
+        gain = "coverage is better" if inputs.is_covered(BASELINE) else "the tail is lighter"
         said.append(f"Under {joined(good, 6)} {gain} than in the baseline.")
     if said:
         text = " ".join([*said, "Check that the plan asks for what was meant."])
-        yield Point(topic="Wording", text=text, alert=True)
+        yield KeyPoint(topic="Wording", text=text, alert=True)
 
 
-def _support(dossier: Dossier, analyses: Sequence[Section]) -> Point:
+def _support(inputs: ReportInput, analyses: Sequence[Section]) -> KeyPoint:
     """Which figures are weakly supported, and which sections have something to beware of."""
-    base = dossier.weak_totals(BASELINE)
-    stresses = dossier.stresses()
+    base = inputs.weak_totals(BASELINE)
+    stresses = inputs.stresses()
     # The early points of a convergence path are weak by design.
     titles = [
         f"“{one.title}”"
-        for one, section in zip(dossier.contents.analyses, analyses, strict=True)
-        if (dossier.weak_totals(one.name) if one.name in stresses else _shows_weak(section))
+        for one, section in zip(inputs.contents.analyses, analyses, strict=True)
+        if (inputs.weak_totals(one.name) if one.name in stresses else _shows_weak(section))
         and one.kind != "stability"
-        and not dossier.is_withheld(one.name)
+        and not inputs.is_withheld(one.name)
     ]
-    named = {f"“{one.title}”" for name, one in stresses.items() if dossier.effect(name)}
+    named = {f"“{one.title}”" for name, one in stresses.items() if inputs.effect(name)}
     cautioned = [f"“{s.title}”" for s in analyses if s.cautions]
     cautioned = [title for title in cautioned if title not in {*titles, *named}]
-    weak = any(row.status == "weak" for row in dossier.figures.results)
+    weak = any(row.status == "weak" for row in inputs.figures.results)
     said = []
     if base:
         said.append(
@@ -202,7 +210,7 @@ def _support(dossier: Dossier, analyses: Sequence[Section]) -> Point:
     if cautioned:
         said.append(f"Read the cautions under {joined(cautioned)}.")
     text = " ".join(said) or "No figure is flagged as resting on too few scenarios."
-    return Point(topic="Support", text=sentence_case(text), alert=bool(base or titles))
+    return KeyPoint(topic="Support", text=sentence_case(text), alert=bool(base or titles))
 
 
 def _shows_weak(section: Section) -> bool:

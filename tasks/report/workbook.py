@@ -11,9 +11,9 @@ from typing import IO, Any
 import xlsxwriter
 
 from data_contracts.results import Result
-from tasks.findings import Cell, Table
+from tasks.findings import Cell, ReportTable
 from tasks.quantities import Quantity
-from tasks.report.document import LEGEND, Document
+from tasks.report.document import LEGEND, ReportContent
 from tasks.sections import Section
 
 _SHEET_ROWS = 1_000_000
@@ -23,12 +23,12 @@ _FIRST_WIDTH = 38
 _KEYS = ("analysis", "point", "variable", "other_variable", "measure")
 
 
-def write_workbook(stream: IO[bytes], document: Document, results: Sequence[Result]) -> None:
+def write_workbook(stream: IO[bytes], document: ReportContent, results: Sequence[Result]) -> None:
     with xlsxwriter.Workbook(stream, {"constant_memory": True}) as book:
         styles = _Styles(book)
-        _summary(_Sheet(book, styles, "Summary"), document)
+        _summary(_SheetWriter(book, styles, "Summary"), document)
         for place, section in enumerate(document.sections, 1):
-            _section(_Sheet(book, styles, f"{place} {section.title}"), section)
+            _section(_SheetWriter(book, styles, f"{place} {section.title}"), section)
         for page, start in enumerate(range(0, len(results), _SHEET_ROWS), 1):
             sheet = book.add_worksheet("All results" + (f" {page}" if page > 1 else ""))
             _all_results(sheet, styles, results[start : start + _SHEET_ROWS])
@@ -54,7 +54,7 @@ class _Styles:
         return self(num_format=f"+{shape};-{shape};{shape}" if figure.signed else shape)
 
 
-class _Sheet:
+class _SheetWriter:
     """Writes from the top down, as a workbook of constant memory demands."""
 
     def __init__(self, book: Any, styles: _Styles, name: str) -> None:
@@ -86,7 +86,7 @@ class _Sheet:
         self.sheet.write_string(self.row, 0, text, style)
         self.row += 1
 
-    def table(self, table: Table) -> None:
+    def table(self, table: ReportTable) -> None:
         self.row += 1
         self.heading(table.title)
         columns = [[row[place] for row in table.rows] for place in range(len(table.headers))]
@@ -133,11 +133,11 @@ def _ends(cell: Cell) -> list[Quantity | None]:
     return [cell.model_copy(update=plain | {"value": end}) for end in cell.interval]
 
 
-def _summary(sheet: _Sheet, document: Document) -> None:
+def _summary(sheet: _SheetWriter, document: ReportContent) -> None:
     sheet.heading(document.title, 15)
     sheet.paragraph(document.subtitle)
     rows: list[list[Cell]] = [[tile.label, tile.figure, tile.unit] for tile in document.tiles]
-    sheet.table(Table.of("Headline figures", ["Figure", "Value", "Unit"], rows))
+    sheet.table(ReportTable.of("Headline figures", ["Figure", "Value", "Unit"], rows))
     for point in document.points:
         sheet.row += 1
         sheet.heading(point.topic)
@@ -146,7 +146,7 @@ def _summary(sheet: _Sheet, document: Document) -> None:
     sheet.paragraph(f"{LEGEND} Here only the display is rounded: each cell holds every digit.")
 
 
-def _section(sheet: _Sheet, section: Section) -> None:
+def _section(sheet: _SheetWriter, section: Section) -> None:
     sheet.heading(section.title, 14)
     failure = section.failure and f"This analysis failed. {section.failure}"
     for text in (section.question, section.answer, failure or ""):

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from data_contracts import BadPlan, plan_schema, read_plan
 from data_contracts.plan_reading import parse_plan
-from data_contracts.plan_yaml import MAX_PLAN_BYTES, Document
+from data_contracts.plan_yaml import MAX_PLAN_BYTES, PlanDocument
 
 PLAN = """\
 book: credit
@@ -100,7 +100,7 @@ def test_a_plan_saved_on_windows_reads_the_same(tmp_path, encoding):
 
 
 def test_the_schema_takes_a_good_plan_and_refuses_an_unknown_key():
-    data = Document.parse(PLAN.replace("value_at_risk", "VaR"), "plan").data
+    data = PlanDocument.parse(PLAN.replace("value_at_risk", "VaR"), "plan").data
     jsonschema.validate(data, plan_schema())
     for fault in ({"bok": 1}, {"seed": -1}):
         with pytest.raises(jsonschema.ValidationError):

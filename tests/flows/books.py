@@ -13,9 +13,9 @@ from pathlib import Path
 
 import psutil
 
-from tasks.crew import Crew
+from tasks.crew import Execution
 from tasks.folder import Folder
-from tasks.intake import Request, admit
+from tasks.intake import RunRequest, admit
 from tasks.publish import Summary, publish
 from tasks.resume import resume
 from tasks.run import Run
@@ -49,14 +49,14 @@ def write_drop(path, scale=1):
     return path
 
 
-def prepare(plan, drop, quarter, lake, crew=None):
+def prepare(plan, drop, quarter, lake, execution=None):
     """The flow's steps without Prefect, up to publishing."""
-    admitted = admit(Request.of(plan, drop, quarter), lake)
+    admitted = admit(RunRequest.of(plan, drop, quarter), lake)
     if not isinstance(admitted, Run):
         return Summary.of(lake, admitted, new=False)
     run = resume(admitted)
     for step in steps_of(run.plan):
-        step.perform(run, crew or Crew())
+        step.perform(run, execution or Execution())
     return run
 
 

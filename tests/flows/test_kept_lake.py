@@ -9,15 +9,15 @@ import pytest
 
 from flows.cli import main
 from flows.dashboard.page import render
-from flows.inbox.arrivals import Settling
-from flows.inbox.books import Shelf
+from flows.inbox.arrivals import SettleTimer
+from flows.inbox.books import PlanCatalog
 from flows.inbox.ledger import Ledger
 from flows.inbox.watcher import Watch, Watcher
 from tasks import verification
-from tasks.crew import Crew
+from tasks.crew import Execution
 from tasks.folder import Folder
 from tasks.lake import Lake
-from tasks.overview import Overseer
+from tasks.overview import LakeMonitor
 from tests.flows import books
 from tests.flows.kept_lake import write
 
@@ -30,7 +30,7 @@ def kept(tmp_path):
 
 
 def test_it_is_listed_compared_and_shown(kept):
-    overview = Overseer(kept).look()
+    overview = LakeMonitor(kept).look()
     first, second = overview.commits
     [latest] = overview.books[0].quarters
     assert (latest.run_id, latest.supersedes) == (second.run_id, first.run_id)
@@ -54,7 +54,7 @@ def test_it_is_listed_compared_and_shown(kept):
 
 
 def test_its_stored_plan_still_gives_its_headline_figures(kept):
-    again = verification.recompute(kept, kept.history()[-1], Crew(), 1e-9)
+    again = verification.recompute(kept, kept.history()[-1], Execution(), 1e-9)
     assert again.identical > 0
     assert not [line for line in again.differences if line.startswith(("manifest", "analyses/"))]
 
@@ -64,7 +64,7 @@ def test_an_upgrade_runs_none_of_its_drops_again(kept, plan, tmp_path):
     plan.write_bytes(kept.attempt(kept.history()[-1]).read("plan/as-written.yaml"))
     for name, text in write.DROPS.items():
         inbox.write(f"motor/{name}", text)
-    watcher = Watcher(Shelf([plan]), inbox, kept, runs, Settling(0))
+    watcher = Watcher(PlanCatalog([plan]), inbox, kept, runs, SettleTimer(0))
     watches = [watcher.scan() for _ in range(3)]
     assert (runs.ended, watches[-1].waiting, watches[-1].faults) == ({}, (), ())
 

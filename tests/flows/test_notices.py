@@ -4,12 +4,12 @@ from datetime import timedelta
 
 from tasks.faults import explained
 from tasks.lake import Lake
-from tasks.notices import Noticeboard, notice, send
+from tasks.notices import NoticeLog, notice, send
 from tests.flows import books
 
 
 def test_a_notice_that_the_webhook_missed_is_sent_later_and_once(store, webhook, caplog):
-    board, late = Noticeboard(Lake(store)), notice("late", "motor", "2026Q4", "<!here>", cause=1)
+    board, late = NoticeLog(Lake(store)), notice("late", "motor", "2026Q4", "<!here>", cause=1)
     webhook.status = 503
     board.post(late)
     assert webhook.received == [] and "status 503" in caplog.text

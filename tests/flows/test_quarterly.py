@@ -18,13 +18,13 @@ from prefect.states import Pending, Running, Scheduled
 from flows import liveness
 from flows.closing import quarter_close
 from flows.inbox.events import DropEvents
-from flows.inbox.ledger import Taken
+from flows.inbox.ledger import LedgerEntry
 from flows.names import quarter_ended
-from flows.quarterly import lending, quarterly_run
-from tasks.crew import Crew
+from flows.quarterly import quarterly_run, shared_execution
+from tasks.crew import Execution
 from tasks.folder import Folder
 from tasks.lake import Lake
-from tasks.overview import Overseer
+from tasks.overview import LakeMonitor
 from tests.flows import books
 
 
@@ -33,7 +33,7 @@ def client(prefect_api):
     with (
         temporary_settings({PREFECT_API_URL: prefect_api}),
         get_client(sync_client=True) as client,
-        lending(Crew()),
+        shared_execution(Execution()),
     ):
         yield client
         APILogWorker.drain_all()
@@ -61,7 +61,7 @@ def tasks(client, flow_run, last):
 
 
 def problems(lake):
-    return [(one.kind, one.book, one.as_of) for one in Overseer(lake).look().problems]
+    return [(one.kind, one.book, one.as_of) for one in LakeMonitor(lake).look().problems]
 
 
 def test_a_passing_fault_is_retried_and_the_run_shows_its_figures_and_its_breach(
@@ -103,7 +103,7 @@ def test_a_refusal_fails_with_its_reason_and_is_not_retried(client, plan, lake, 
     assert flow_run.state.message.startswith("The drop was refused. bad.csv, line 3")
     assert tasks(client, flow_run, "validate")["validate"].run_count == 1
     for ticket, standing in (("t1", "refused"), ("t2", None)):
-        entry = Taken.model_construct(ticket=ticket, taken_at=datetime.now(UTC))
+        entry = LedgerEntry.model_construct(ticket=ticket, taken_at=datetime.now(UTC))
         assert DropEvents(client, "stresslib", lake).standing(entry) == standing
     assert "| refused |" in artifacts(client, flow_run)["motor-2026q4-validation"]
     assert webhook.kinds() == problems(lake) == [("refused", "motor", "2026Q4")]
@@ -116,7 +116,7 @@ def test_a_refusal_fails_with_its_reason_and_is_not_retried(client, plan, lake, 
 def test_a_queued_run_is_named_by_its_book_and_quarter(client, plan, lake):
     given = {"plan": str(plan), "as_of": "2026Q4", "ticket": "queued"}
     queued = client.create_flow_run(quarterly_run, parameters=given, state=Scheduled())
-    entry = Taken.model_construct(ticket="queued", as_of="2026Q4", taken_at=datetime.now(UTC))
+    entry = LedgerEntry.model_construct(ticket="queued", as_of="2026Q4", taken_at=datetime.now(UTC))
     assert DropEvents(client, "stresslib", lake).standing(entry) == "waiting"
     assert client.read_flow_run(queued.id).name == "motor-2026Q4"
 
@@ -174,9 +174,9 @@ def test_dead_runs_are_marked_crashed_and_live_ones_are_left(client, plan, tmp_p
         silent = running(machine="far", process="1@1", beat=time.time() - 301)
         beating = running(machine="far", process="1@1", beat=time.time())
         starting = running(Pending)
-        assert {one.id for one in liveness.bury_dead(client)} == {reused, silent}
+        assert {one.id for one in liveness.mark_crashed(client)} == {reused, silent}
         process.kill()
-    assert [one.id for one in liveness.bury_dead(client)] == [local]
+    assert [one.id for one in liveness.mark_crashed(client)] == [local]
     states = [client.read_flow_run(one).state.name for one in (local, silent, beating, starting)]
     assert states == ["Crashed", "Crashed", "Running", "Pending"]
     for _ in range(2):
@@ -191,6 +191,6 @@ def test_what_a_runner_had_picked_up_ends_with_it(client, stopped, ending):
     deployment = client.create_deployment(client.create_flow(quarterly_run), uuid.uuid4().hex)
     picked = client.create_flow_run_from_deployment(deployment, state=Pending())
     queued = client.create_flow_run_from_deployment(deployment)
-    liveness.bury_dead(client, frozenset([deployment]), stopped=stopped)
+    liveness.mark_crashed(client, frozenset([deployment]), stopped=stopped)
     states = [client.read_flow_run(one.id).state.name for one in (picked, queued)]
     assert states == [ending, "Scheduled"]

@@ -15,10 +15,10 @@ from data_contracts.errors import DropRefused
 from stresslib.errors import StressError
 from tasks import verification
 from tasks.cleaning import leftovers, remove
-from tasks.crew import Crew
-from tasks.faults import is_passing
+from tasks.crew import Execution
+from tasks.faults import is_transient
 from tasks.folder import Folder
-from tasks.intake import DropChanged, Request, admit
+from tasks.intake import DropChanged, RunRequest, admit
 from tasks.lake import Lake
 from tasks.publish import publish
 from tasks.resume import resume
@@ -71,7 +71,7 @@ def test_a_run_killed_at_every_step_in_turn_loses_no_finished_step(store, plan, 
     for done, moment in kills if store.is_local else kills[3:4]:
         kill(moment)
         assert whole_runs(lake) == []
-        following = resume(admit(Request.of(plan, drop, "2026Q4"), lake))
+        following = resume(admit(RunRequest.of(plan, drop, "2026Q4"), lake))
         assert following.identity.resumed == STEPS[: max(done, 0)], moment
         lake.discard(following.identity)
     kill("work/attempt/results.parquet")
@@ -83,7 +83,7 @@ def test_a_run_killed_at_every_step_in_turn_loses_no_finished_step(store, plan, 
     assert (summary.status, summary.manifest.resumed) == ("unchanged", STEPS)
     assert summary.manifest.headlines[0].requirement == pytest.approx(3 * 399.5)
     commit = lake.find(summary.run_id)
-    again = verification.recompute(lake, commit, Crew(), tolerance=0)
+    again = verification.recompute(lake, commit, Execution(), tolerance=0)
     assert not again.differences and again.identical == again.figures > 0
 
     for leftover in leftovers(lake, ANY_AGE):
@@ -131,7 +131,7 @@ def test_a_disk_that_fills_at_any_step_leaves_the_published_runs_as_they_were(
             patch.setattr(Folder, "writing", filling)
             with pytest.raises(OSError, match="No space") as raised:
                 books.run_to_lake(plan, drop, "2026Q4", lake)
-        assert not is_passing(raised.value)
+        assert not is_transient(raised.value)
         assert books.contents(lake.root).items() >= before.items()
         assert whole_runs(lake) == ["2026Q3", "2026Q4"]
     assert books.run_to_lake(plan, drop, "2026Q4", lake).manifest.resumed == STEPS
@@ -188,7 +188,7 @@ def test_a_run_whose_results_file_is_mislaid_is_not_cleaned_away(lake):
 
 def test_a_drop_that_is_not_the_one_announced_is_not_run(plan, drop, tmp_path):
     with pytest.raises(DropChanged):
-        admit(Request.of(plan, drop, "2026Q4"), Lake.at(tmp_path / "lake"), "0" * 64)
+        admit(RunRequest.of(plan, drop, "2026Q4"), Lake.at(tmp_path / "lake"), "0" * 64)
     assert not (tmp_path / "lake").exists()
 
 
@@ -216,4 +216,4 @@ def test_s3_that_does_not_answer_is_a_passing_fault_and_never_an_empty_lake(monk
     for look in (lake.history, lake.refusals, lambda: lake.root.exists("inbox/motor.json")):
         with pytest.raises(Exception, match="connect") as raised:
             look()
-        assert is_passing(raised.value)
+        assert is_transient(raised.value)

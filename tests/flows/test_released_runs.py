@@ -15,7 +15,7 @@ import pytest
 
 from flows.cli import main
 from tasks import corrections, verification
-from tasks.crew import Crew
+from tasks.crew import Execution
 from tasks.lake import Lake
 from tests.conftest import ROOT, require
 from tests.flows import books
@@ -106,7 +106,7 @@ def differences(home, monkeypatch, book, changes):
         (at,) = [at for at, row in enumerate(rows) if row.key == key]
         rows[at] = replace(rows[at], **{field: getattr(rows[at], field) * 1.0001})
     monkeypatch.setattr(Lake, "results", lambda *_: rows)
-    return verification.recompute(lake, commit, Crew(), 1e-9).differences
+    return verification.recompute(lake, commit, Execution(), 1e-9).differences
 
 
 @pytest.mark.parametrize(
@@ -147,7 +147,7 @@ def test_an_edited_verdict_still_fails(home, tmp_path):
     manifest = json.loads(lake.attempt(commit).read("manifest.json"))
     manifest["limits"][0]["outcome"] = "passed"
     lake.attempt(commit).write("manifest.json", json.dumps(manifest))
-    (line,) = verification.recompute(lake, commit, Crew(), 1e-9).differences
+    (line,) = verification.recompute(lake, commit, Execution(), 1e-9).differences
     assert "limit far: it says 'passed'" in line
 
 
@@ -164,5 +164,5 @@ def test_a_new_run_is_excused_nothing_and_is_told_to_have_another_basis(
         for row in new.results
     ]
     monkeypatch.setattr(Lake, "results", lambda *_: rows)
-    again = verification.recompute(lake, lake.find("standard/2026Q4"), Crew(), 1e-9)
+    again = verification.recompute(lake, lake.find("standard/2026Q4"), Execution(), 1e-9)
     assert again.differences and not again.corrections

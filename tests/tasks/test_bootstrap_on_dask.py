@@ -12,7 +12,7 @@ import pytest
 import stresslib as sl
 from stresslib.solvency2 import PremiumReserveModel
 from tasks.cluster import dask_executor
-from tasks.models.own_model import Source
+from tasks.models.own_model import ModelSource
 
 ROOT = Path(__file__).parents[2]
 VOLUMES = {"segment": [1, 4, 5], "premium": [100, 300, 200], "reserve": [200, 150, 600]}
@@ -85,7 +85,7 @@ def test_two_workers_of_an_outside_scheduler_and_then_one_killed_in_mid_run(outs
         # The workers have neither this file nor a module of its name.
         code = (ROOT / "examples/own_model/two_lines.py").read_bytes()
         parameters = {"mean": [1, 2], "covariance": [[0.04, 0], [0, 0.04]]}
-        own = Source("two_lines.py", code, "Model", parameters).load()
+        own = ModelSource("two_lines.py", code, "Model", parameters).load()
         here, there = (
             sl.bootstrap.resimulate(
                 own, sl.Mean("total", by=0.01), m=9, n=500, replicates=2, rng=1, executor=where

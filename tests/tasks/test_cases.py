@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from data_contracts.records import Staged
+from data_contracts.records import BookRecord
 from flows.cli import main
 from tasks import memory
 from tasks.preview import preview
@@ -100,7 +100,7 @@ def test_the_groups_result_is_asked_about(shared, stresslib):
     results = pd.read_parquet("preview/results.parquet")
     (capital,) = results.query("analysis == 'baseline' and measure == 'capital_requirement'").value
     assert (capital, manifest.validation.warnings) == (pytest.approx(292.554, abs=5e-4), ())
-    assert isinstance(manifest.drop, Staged)
+    assert isinstance(manifest.drop, BookRecord)
     assert manifest.drop.profits == ("DE_Result", "FR_Result", "Group_Result")
 
 

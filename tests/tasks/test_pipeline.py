@@ -10,8 +10,8 @@ import pytest
 
 from data_contracts import BadPlan, DropRefused
 from flows.cli import main
-from tasks.crew import Crew
-from tasks.intake import Request, admit
+from tasks.crew import Execution
+from tasks.intake import RunRequest, admit
 from tasks.lake import Lake
 from tasks.preview import preview
 from tasks.publish import publish
@@ -42,11 +42,11 @@ def home(tmp_path, monkeypatch):
 
 def run(home, as_of=None):
     """The summary of a new run, or the commit of the current one."""
-    admitted = admit(Request.of(home / "plan.yaml", None, as_of), Lake.at(home / "lake"))
+    admitted = admit(RunRequest.of(home / "plan.yaml", None, as_of), Lake.at(home / "lake"))
     if not isinstance(admitted, Run):
         return admitted
     for step in steps_of(admitted.plan):
-        step.perform(admitted, Crew())
+        step.perform(admitted, Execution())
     return publish(admitted)
 
 

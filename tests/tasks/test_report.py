@@ -11,14 +11,14 @@ import yaml
 
 from data_contracts.capital import LimitSpec
 from data_contracts.results import Result
-from tasks.findings import Table
+from tasks.findings import ReportTable
 from tasks.preview import preview
 from tasks.quantities import Quantity, adding_up, difference, number, one_in, share
-from tasks.report.changes import Comparison
+from tasks.report.changes import RunComparison
 from tasks.report.figures import Figures
 from tasks.report.grid import lay_out
 from tasks.report.limits import judge
-from tasks.report.side import Side
+from tasks.report.side import RunFigures
 
 NAMES = [
     "<script>alert(1)</script>",
@@ -267,7 +267,7 @@ def test_a_favourable_stress_of_profits_is_called_so_and_limits_find_their_figur
 
 def test_figures_of_one_column_keep_the_zeros_that_line_them_up():
     rows = [[number(x, digits=3), share(y)] for x, y in ((0.2, 0.08), (0.203, 0.112))]
-    columns = lay_out(Table.of("", ["a", "b"], rows)).columns
+    columns = lay_out(ReportTable.of("", ["a", "b"], rows)).columns
     assert [[cell.text for cell in column.cells] for column in columns] == [
         ["0.200", "0.203"],
         ["8.0%", "11.2%"],
@@ -283,9 +283,9 @@ def test_a_move_that_rounds_away_is_not_told_as_a_move(awkward):
             Result(TOTAL, "capital_requirement", requirement, 0.995, 3.5, analysis="baseline"),
             Result(TOTAL, "coverage_ratio", coverage, 0.995, 0.016, analysis="baseline"),
         ]
-        return Side(run, run, Figures(rows))
+        return RunFigures(run, run, Figures(rows))
 
-    assert Comparison(side("2026Q3", 329, 1.491), side("2026Q4", 340, 1.487)).sentences() == (
+    assert RunComparison(side("2026Q3", 329, 1.491), side("2026Q4", 340, 1.487)).sentences() == (
         "Since 2026Q3 the capital requirement rose from 329 US$ to 340 US$, which is beyond "
         "sampling error. The coverage ratio stayed at 149%."
     )

@@ -14,7 +14,7 @@ from flows.cli import main
 from flows.dashboard.page import render
 from flows.inbox.watcher import Watch
 from tasks.lake import Lake
-from tasks.overview import Overseer
+from tasks.overview import LakeMonitor
 from tasks.preview import preview
 from tasks.report.brief import brief_table, misfires
 from tests.flows import books
@@ -147,7 +147,7 @@ def test_the_standard_allocation_shares_out_the_requirement(group_folder, tmp_pa
     assert all(alone - allocated == credit for allocated, _, alone, credit in lines)
     tile = re.search(r"requirement (\d+) ?EUR millions, (\S+ ?\d*)", report.first_screen)
     assert f"{tile[1]} {tile[2]}".strip() in text_of(
-        render(Overseer(lake).look(), Watch(), lake, None)
+        render(LakeMonitor(lake).look(), Watch(), lake, None)
     )
 
 

@@ -14,11 +14,11 @@ from data_contracts.drop import DropSpec
 from data_contracts.errors import BadPlan
 from data_contracts.reading import DropWarning, arrange, read_drop
 from data_contracts.records import PreviousDrop, Validation
-from tasks import validate as validation_step
+from tasks import check_drop as validation_step
 from tasks.folder import Folder
-from tasks.ingest import ingest
+from tasks.ingest import stage_drop
 from tasks.staged import read_staged
-from tasks.validate import validate
+from tasks.validate import check_drop
 
 PARTS = ["motor", "fire"]
 
@@ -42,8 +42,8 @@ def check(tmp_path):
         frame.to_csv(tmp_path / "drop.csv", index=False)
         spec = DropSpec(**({"parts": PARTS, "probability": "p"} | options))
         check.folder = Folder.at(tmp_path / uuid.uuid4().hex)
-        check.staged = ingest(tmp_path / "drop.csv", spec, check.folder, wanted=wanted)
-        return validate(check.staged, spec, check.folder, previous=previous, executor=executor)
+        check.staged = stage_drop(tmp_path / "drop.csv", spec, check.folder, wanted=wanted)
+        return check_drop(check.staged, spec, check.folder, previous=previous, executor=executor)
 
     return check
 
@@ -226,14 +226,16 @@ def previous(tmp_path_factory):
     path = tmp_path_factory.mktemp("previous") / "drop.csv"
     simulated().to_csv(path, index=False)
     spec, folder = DropSpec(parts=PARTS, probability="p"), Folder.at(path.with_name("staged"))
-    staged = ingest(path, spec, folder)
+    staged = stage_drop(path, spec, folder)
     return PreviousDrop(
         run_id="r",
         as_of="2026Q3",
         same_quarter=False,
         same_bytes=False,
         staged=staged,
-        validation=Validation.model_validate_json(validate(staged, spec, folder).model_dump_json()),
+        validation=Validation.model_validate_json(
+            check_drop(staged, spec, folder).model_dump_json()
+        ),
     )
 
 

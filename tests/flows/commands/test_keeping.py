@@ -11,7 +11,7 @@ import pytest
 from flows.cli import main
 from tasks import reporting
 from tasks.lake import Lake
-from tasks.notices import Noticeboard, notice
+from tasks.notices import NoticeLog, notice
 from tests.flows import books
 
 MODEL = """
@@ -40,7 +40,7 @@ def test_runs_lists_the_lake_and_what_is_open_until_it_is_dismissed(
     stresslib, lake, plan, tmp_path
 ):
     books.run_to_lake(plan, books.write_drop(tmp_path / "new.csv"), "2026Q4", lake)
-    Noticeboard(lake).post(notice("late", "marine", "2026Q4", "Nothing came.", cause=1))
+    NoticeLog(lake).post(notice("late", "marine", "2026Q4", "Nothing came.", cause=1))
     listed = json.loads(stresslib(lake, "runs", "--json")[1])
     assert [(one["as_of"], one["current"], one["breached"]) for one in listed] == [
         ("2026Q3", True, []),

@@ -20,7 +20,7 @@ from flows.dashboard.app import dashboard
 from flows.inbox.watcher import Waiting, Watch
 from flows.service.serving import _web_server
 from tasks.lake import Lake
-from tasks.notices import Noticeboard, notice
+from tasks.notices import NoticeLog, notice
 from tests.flows import books
 
 RULES = files("flows.dashboard") / "alerts.yml"
@@ -51,8 +51,8 @@ def troubled(lake, plan, tmp_path):
     (tmp_path / "bad.csv").write_text(f"total\n1\n{AWKWARD}\n3\n")
     with pytest.raises(DropRefused):
         books.run_to_lake(plan, tmp_path / "bad.csv", "2027Q1", lake)
-    Noticeboard(lake).post(notice("late", "marine", "2026Q4", "Nothing came.", cause=1))
-    Noticeboard(lake).post(notice("failed", "home", "2026Q3", "The disk is full.", cause=2))
+    NoticeLog(lake).post(notice("late", "marine", "2026Q4", "Nothing came.", cause=1))
+    NoticeLog(lake).post(notice("failed", "home", "2026Q3", "The disk is full.", cause=2))
     return lake
 
 

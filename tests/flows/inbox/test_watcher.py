@@ -5,14 +5,14 @@ from datetime import date, timedelta
 
 import pytest
 
-from flows.inbox.arrivals import Settling
-from flows.inbox.books import Shelf
-from flows.inbox.watcher import Patience, Watcher
+from flows.inbox.arrivals import SettleTimer
+from flows.inbox.books import PlanCatalog
+from flows.inbox.watcher import RetryPolicy, Watcher
 from flows.names import quarter_ended
 from tasks.folder import Folder
 from tasks.lake import Lake
-from tasks.notices import Noticeboard, notice
-from tasks.overview import Overseer
+from tasks.notices import NoticeLog, notice
+from tasks.overview import LakeMonitor
 from tests.flows import books
 
 NOW = timedelta(0)
@@ -27,10 +27,15 @@ class Desk:
         self.time, self.sent, self.ending, self.down = 0, [], "published", False
         self.restart()
 
-    def restart(self, **patience):
-        settling = Settling(30, lambda: self.time)
+    def restart(self, **retry_policy):
+        settling = SettleTimer(30, lambda: self.time)
         self.watcher = Watcher(
-            Shelf([self.plan.parent]), self.inbox, self.lake, self, settling, Patience(**patience)
+            PlanCatalog([self.plan.parent]),
+            self.inbox,
+            self.lake,
+            self,
+            settling,
+            RetryPolicy(**retry_policy),
         )
 
     def announce(self, book, drop, entry):
@@ -225,11 +230,11 @@ def test_putting_the_published_drop_back_withdraws_a_refused_correction(desk, fi
     desk.ending = "refused"
     desk.inbox.write("motor/2026Q4/drop.csv", "x")
     assert len(desk.look(times=3)) == 1
-    Noticeboard(desk.lake).post(notice("refused", "motor", "2026Q4", "No total.", cause=1))
-    assert len(Overseer(desk.lake).look().problems) == 1
+    NoticeLog(desk.lake).post(notice("refused", "motor", "2026Q4", "No total.", cause=1))
+    assert len(LakeMonitor(desk.lake).look().problems) == 1
     desk.inbox.write("motor/2026Q4/drop.csv", books.losses(2))
     assert desk.look(times=3) == []
-    assert Overseer(desk.lake).look().problems == ()
+    assert LakeMonitor(desk.lake).look().problems == ()
 
 
 def test_a_lake_that_has_vanished_is_a_fault_and_not_a_new_one(desk, tmp_path):

@@ -9,12 +9,12 @@ from pathlib import Path
 
 from data_contracts.errors import DropRefused
 from data_contracts.manifest import FORMAT
-from flows.inbox.arrivals import Settling
-from flows.inbox.books import Shelf
+from flows.inbox.arrivals import SettleTimer
+from flows.inbox.books import PlanCatalog
 from flows.inbox.watcher import Watcher
 from tasks.folder import Folder
 from tasks.lake import Lake
-from tasks.notices import Noticeboard, notice, notices_of
+from tasks.notices import NoticeLog, notice, notices_of
 from tests.flows import books
 
 IMPOSSIBLE = "  far: {kind: stress, views: [{measure: mean, to: 9000}]}\n"
@@ -37,7 +37,7 @@ class InProcess:
             return
         self.ended[entry.ticket] = "published"
         for one in notices_of(summary.manifest):
-            Noticeboard(self.lake).post(one)
+            NoticeLog(self.lake).post(one)
 
     def standing(self, entry):
         return self.ended[entry.ticket]
@@ -48,12 +48,12 @@ def write(target):
     with tempfile.TemporaryDirectory() as scratch:
         plan, inbox = books.write_plan(Path(scratch)), Folder.at(scratch) / "inbox"
         plan.write_text(plan.read_text() + IMPOSSIBLE)
-        watcher = Watcher(Shelf([plan]), inbox, lake, InProcess(lake), Settling(0))
+        watcher = Watcher(PlanCatalog([plan]), inbox, lake, InProcess(lake), SettleTimer(0))
         for name, text in DROPS.items():
             inbox.write(f"motor/{name}", text)
             for _ in range(3):
                 assert not watcher.scan().faults
-    Noticeboard(lake).post(notice("late", "marine", "2026Q4", "Nothing came.", cause="close"))
+    NoticeLog(lake).post(notice("late", "marine", "2026Q4", "Nothing came.", cause="close"))
 
 
 if __name__ == "__main__":

@@ -17,7 +17,7 @@ from flows.service.runner import deployments
 from flows.service.settings import Settings
 from stresslib.errors import InvalidInput
 from tasks.lake import Lake
-from tasks.overview import Overseer
+from tasks.overview import LakeMonitor
 from tests.flows import books
 
 PREFECT_YAML = Path(__file__).parents[3] / "prefect.yaml"
@@ -133,7 +133,7 @@ def test_a_drop_on_s3_is_published_by_a_worker_whose_cluster_shares_only_the_lak
 
         message = books.eventually(closed, logs)
         assert "motor: published already" in message and "marine: late" in message, logs()
-        [late] = Overseer(lake).look().problems
+        [late] = LakeMonitor(lake).look().problems
         assert (late.kind, late.book, late.as_of) == ("late", "marine", "2020Q3")
         for name in ("quarterly-run", "quarter-close"):
             api.delete_deployment(api.read_deployment_by_name(f"{name}/stresslib").id)

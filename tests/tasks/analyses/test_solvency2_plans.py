@@ -10,7 +10,7 @@ from data_contracts.errors import BadPlan
 from data_contracts.plan_reading import parse_plan, read_plan
 from flows.demo_books import solvency2 as demo
 from stresslib.errors import InvalidInput
-from tasks.models.own_model import Source
+from tasks.models.own_model import ModelSource
 from tasks.preview import preview
 
 EXAMPLES = Path(__file__).parents[3] / "examples"
@@ -162,7 +162,7 @@ def test_reading_a_plan_executes_nothing(tmp_path):
 )
 def test_faults_in_a_users_file_are_placed(code, message):
     with pytest.raises(InvalidInput, match=message):
-        Source("mine.py", code.encode(), "Model", {}).load()
+        ModelSource("mine.py", code.encode(), "Model", {}).load()
 
 
 def uncertainty(keys):
