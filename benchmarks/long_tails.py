@@ -12,7 +12,7 @@ import numpy as np
 
 import stresslib as sl
 from stresslib.estimates import estimates
-from stresslib.influence import Z
+from stresslib.estimates.influences import Z
 
 SAMPLES, SIZE = 400, 5_000
 FIGURES = ("mean of the line", "SD", "VaR", "ES", "reverse", "forward")

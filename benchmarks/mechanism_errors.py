@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 import stresslib as sl
-from stresslib.influence import Z, influence, standard_error
+from stresslib.estimates.influences import Z, influence, standard_error
 from stresslib.mechanisms import marginal, mixture, result, spearman
 
 LINES = ["a", "b", "c"]

@@ -59,7 +59,7 @@ def replicate():
 
 
 def two_workers():
-    from tasks.cluster import dask_executor
+    from tasks.runtime.cluster import dask_executor
 
     with dask_executor(workers=1) as one, dask_executor(workers=2) as two:
         for executor in (one, two):

@@ -82,7 +82,7 @@ def _role(process):
 
 def _published(lake):
     """The one run's results, and a line on the seconds of its steps."""
-    from tasks.lake import Lake
+    from tasks.storage.lake import Lake
 
     store = Lake.at(str(lake))
     commit = store.current("bench", "2026Q4")

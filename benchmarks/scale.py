@@ -73,7 +73,7 @@ class _Replaying(Executor):
 
 def scheduler(replicates=10_000):
     """All of a bootstrap that more workers do not shorten."""
-    from tasks.cluster import dask_executor
+    from tasks.runtime.cluster import dask_executor
 
     with dask_executor(workers=2) as executor:
         replaying = _Replaying(executor)

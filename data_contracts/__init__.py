@@ -5,12 +5,12 @@ from __future__ import annotations
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from data_contracts.offline import switch_off_telemetry
+from data_contracts.telemetry import switch_off_telemetry
 
 if TYPE_CHECKING:
     from data_contracts.errors import BadPlan, DropRefused
     from data_contracts.plan import Plan
-    from data_contracts.plan_reading import plan_schema, read_plan
+    from data_contracts.plan.reading import plan_schema, read_plan
     from data_contracts.reading import DropWarning, read_scenarios
 
 __all__ = [
@@ -31,8 +31,8 @@ _HOMES = {
     "DropRefused": "errors",
     "DropWarning": "reading",
     "Plan": "plan",
-    "plan_schema": "plan_reading",
-    "read_plan": "plan_reading",
+    "plan_schema": "plan.reading",
+    "read_plan": "plan.reading",
     "read_scenarios": "reading",
 }
 

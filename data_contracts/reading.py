@@ -11,24 +11,24 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from data_contracts.arranged import DropData
+from data_contracts.checks.drop_data import DropData
 from data_contracts.checks.planned import with_planned_checks
 from data_contracts.checks.rules import Present
-from data_contracts.doubts import layout_cautions, refuse_event_loss_table
-from data_contracts.drop import DropSpec
 from data_contracts.errors import BadPlan, DropRefused
-from data_contracts.evidence import Evidence
 from data_contracts.formats import Table, read_table
-from data_contracts.headers import PROBABILITY, Names, folded
-from data_contracts.layouts import layout_named
-from data_contracts.selection import selected
-from data_contracts.weighting import is_hinted
-from data_contracts.years import LARGEST_EVENT
-from stresslib import expressions
-from stresslib.arrays import frozen
-from stresslib.columns import CACHE_BYTES, Columns
-from stresslib.errors import InvalidInput, suggestion
-from stresslib.scenarios import Scenarios
+from data_contracts.layouts import LAYOUTS
+from data_contracts.layouts.columns.headers import PROBABILITY, Names, folded
+from data_contracts.layouts.columns.selection import selected
+from data_contracts.layouts.columns.weighting import is_hinted
+from data_contracts.layouts.columns.years import LARGEST_EVENT
+from data_contracts.layouts.doubts.evidence import Evidence
+from data_contracts.layouts.doubts.rows import layout_cautions, refuse_event_loss_table
+from data_contracts.layouts.spec import DropSpec
+from stresslib._arrays import frozen
+from stresslib._format import suggestion
+from stresslib.errors import InvalidInput
+from stresslib.scenarios import Scenarios, expressions
+from stresslib.scenarios.columns import CACHE_BYTES, Columns
 
 __all__ = ["DropWarning", "read_scenarios"]
 
@@ -52,7 +52,7 @@ def read_scenarios(path: str | os.PathLike[str], **options: Any) -> Scenarios:
         BadPlan: An option is unknown or wrong. This is also a ``ValueError``.
     """
     spec = spec_of(options)
-    if (model := layout_named(spec.layout).model) is not None:
+    if (model := LAYOUTS[spec.layout].model) is not None:
         raise BadPlan(
             f"A drop of layout {spec.layout} holds no scenarios: it is the input of the {model} "
             "model. Run it through a plan."
@@ -105,7 +105,7 @@ def arrange(table: Table, spec: DropSpec, wanted: Sequence[str] = ()) -> DropDat
 
     ``wanted`` are the columns, expressions and events that the plan's analyses name.
     """
-    layout = layout_named(spec.layout)
+    layout = LAYOUTS[spec.layout]
     if "factors" in layout.keys and (stressing := _weights_wanted(table, spec, wanted)):
         spec = spec.model_copy(update={"factors": (*spec.factors, *stressing)})
     evidence = Evidence(table, spec)

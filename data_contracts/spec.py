@@ -6,17 +6,16 @@ import functools
 import operator
 import re
 from collections.abc import Iterator, Mapping
-from typing import Annotated, Any, Literal, TypeVar, get_args, get_origin
+from pathlib import Path
+from typing import Annotated, Any, Literal, TypeVar, get_args
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
 
-from data_contracts.discovery import import_modules
+from stresslib._checks import checked_level
 from stresslib.errors import InvalidInput
-from stresslib.expressions import MAX_DEPTH, MAX_LENGTH, ExpressionTooLarge, parse
-from stresslib.statistics import checked_level
+from stresslib.scenarios.expressions import MAX_DEPTH, MAX_LENGTH, ExpressionTooLarge, parse
 
 _Found = TypeVar("_Found")
-_Spec = TypeVar("_Spec", bound="Spec")
 
 PLAIN_NUMBERS = "with no thousands separator, and with a point before any decimals"
 MEASURE_ALIASES = {
@@ -115,21 +114,26 @@ def find_all(value: object, kind: type[_Found]) -> Iterator[_Found]:
             yield from find_all(item, kind)
 
 
-def kinds(base: type[_Spec], package: str) -> dict[str, type[_Spec]]:
-    """The subclasses of ``base`` that ``package`` defines, by their ``kind: Literal[...]``."""
-    found = {}
-    for module in import_modules(package):
-        for member in vars(module).values():
-            if isinstance(member, type) and issubclass(member, base):
-                annotation = member.model_fields["kind"].annotation
-                if get_origin(annotation) is Literal:
-                    found[get_args(annotation)[0]] = member
-    return dict(sorted(found.items()))
+def kind_of(spec: type[Spec]) -> str:
+    """The name in a section's ``kind: Literal[...]``."""
+    return str(get_args(spec.model_fields["kind"].annotation)[0])
 
 
-def one_of(base: type[Spec], package: str) -> Any:
-    """The type of a section that may be any of those ``kinds``."""
-    members = list(kinds(base, package).values()) or [base]
-    if len(members) == 1:
-        return members[0]
-    return Annotated[functools.reduce(operator.or_, members), Field(discriminator="kind")]
+def one_of(kinds: Mapping[str, type[Spec]]) -> Any:
+    """The type of a section that may be any of ``kinds``."""
+    return Annotated[functools.reduce(operator.or_, kinds.values()), Field(discriminator="kind")]
+
+
+def _beside_plan(path: Path, info: ValidationInfo) -> Path:
+    folder = Path((info.context or {}).get("folder", "."))
+    try:
+        resolved = (folder / path.expanduser()).resolve()
+        found = resolved.is_file()
+    except (OSError, RuntimeError) as error:
+        raise ValueError(f'"{path}" cannot be opened: {error}') from None
+    if not found:
+        raise ValueError(f'there is no file "{resolved}". Paths are relative to the plan')
+    return resolved
+
+
+PlanFile = Annotated[Path, AfterValidator(_beside_plan)]

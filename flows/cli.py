@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 from cyclopts import App, CycloptsError, Parameter
 
-from data_contracts.discovery import import_modules
+from flows.commands import COMMANDS
 
 app = App(
     name="stresslib",
@@ -23,9 +23,8 @@ app = App(
     suppress_keyboard_interrupt=False,
     result_action="return_value",
 )
-for _module in import_modules("flows.commands"):
-    for _command in _module.COMMANDS:
-        app.command(_command)
+for _command in COMMANDS.values():
+    app.command(_command)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -39,7 +38,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except Exception as error:
         if os.environ.get("STRESSLIB_DEBUG"):
             raise
-        from flows.terminal import report_error
+        from flows.commands._terminal import report_error
 
         return report_error(error)
 

@@ -16,15 +16,15 @@ from prefect.states import Completed, Failed
 from flows.inbox.arrivals import Arrival, survey
 from flows.inbox.books import Book, PlanCatalog
 from flows.inbox.ledger import Ledger
-from flows.liveness import heartbeat
-from flows.names import CLOSING_FLOW, quarter_ended, unnamed_book
+from flows.orchestration.liveness import heartbeat
+from flows.orchestration.names import CLOSING_FLOW, quarter_ended, unnamed_book
 from flows.quarterly import quarterly_run
 from stresslib.errors import StressError
-from tasks.faults import explained
-from tasks.folder import Folder
-from tasks.intake import checked_quarter
-from tasks.lake import Lake
-from tasks.notices import NoticeLog, notice
+from tasks.operations.notices import NoticeLog, notice
+from tasks.runtime.faults import explained
+from tasks.steps.admit import checked_quarter
+from tasks.storage.folder import Folder
+from tasks.storage.lake import Lake
 
 _MOST_LOOKS = 20
 

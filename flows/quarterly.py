@@ -13,20 +13,20 @@ from prefect.runtime import flow_run
 from prefect.states import Failed
 
 from data_contracts.errors import DropRefused
-from data_contracts.manifest import Refusal
-from flows.artifacts import ProgressBar, show_summary, show_validation
-from flows.liveness import heartbeat
-from flows.names import REFUSED, RUN_FLOW, run_name, subject
+from data_contracts.lake.manifest import Refusal
+from flows.orchestration.artifacts import ProgressBar, show_summary, show_validation
+from flows.orchestration.liveness import heartbeat
+from flows.orchestration.names import REFUSED, RUN_FLOW, run_name, subject
 from stresslib.errors import StressError
-from tasks.crew import Execution, dask_execution
-from tasks.faults import explained
-from tasks.intake import DropChanged
-from tasks.lake import Lake, read_record
-from tasks.notices import NoticeLog, notice, notices_of
-from tasks.orchestrated import STEP_TASKS, fingerprint, publish_task
-from tasks.publish import Summary
-from tasks.run import Run
-from tasks.steps import steps_of
+from tasks.operations.notices import NoticeLog, notice, notices_of
+from tasks.prefect_tasks import STEP_TASKS, fingerprint, publish_task
+from tasks.runtime.execution import Execution, dask_execution
+from tasks.runtime.faults import explained
+from tasks.steps.publish import Summary
+from tasks.steps.sequence import steps_of
+from tasks.storage.drop_source import DropChanged
+from tasks.storage.lake import Lake, read_record
+from tasks.storage.run import Run
 
 # A flow's parameters must be plain data, so a caller's cluster and display cannot be among them.
 _shared: ContextVar[Execution | None] = ContextVar("execution", default=None)

@@ -7,10 +7,10 @@ from types import ModuleType
 
 from stresslib.divergences import Alpha, Lp
 from stresslib.errors import InfeasibleStress, InvalidInput, SolverFailure, StressError
-from stresslib.reweighting import reweight
 from stresslib.scenarios import Scenarios
 from stresslib.stressed import Stressed
 from stresslib.stressing import stress, worst_case, worst_case_curve
+from stresslib.stressing.reweighting import reweight
 from stresslib.views import ES, SD, Correlation, Mean, Probability, VaR, View
 
 __version__ = "0.1.0"

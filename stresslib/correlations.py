@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from stresslib.arrays import Flags, Floats
+from stresslib._arrays import Flags, Floats
 from stresslib.errors import InvalidInput
 
 if TYPE_CHECKING:

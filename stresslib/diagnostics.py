@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
-from stresslib.arrays import Flags, Floats
-from stresslib.draws import by_draw
-from stresslib.long_tails import LONG, tail_index
+from stresslib._arrays import Flags, Floats
 from stresslib.scenarios import Scenarios
+from stresslib.scenarios.draws import by_draw
+from stresslib.scenarios.long_tails import LONG, tail_index
 from stresslib.views import ES, SD, Correlation, Mean, Probability, VaR, View
 
 if TYPE_CHECKING:

@@ -15,8 +15,9 @@ from numbers import Real
 
 import numpy as np
 
-from stresslib.arrays import Floats
-from stresslib.errors import InvalidInput, listing, suggestion
+from stresslib._arrays import Floats
+from stresslib._format import listing, suggestion
+from stresslib.errors import InvalidInput
 
 __all__ = ["Alpha", "Divergence", "Lp", "named"]
 

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import difflib
-from collections.abc import Iterable
 from typing import Any
 
 
@@ -36,17 +34,3 @@ class InfeasibleStress(StressError):
 
 class SolverFailure(StressError):
     """A solution may well exist, but it was not found to the promised accuracy."""
-
-
-def listing(names: Iterable[object], most: int = 12) -> str:
-    """Quote names for a message, counting those past ``most``."""
-    quoted = [f'"{name}"' for name in names]
-    rest = f" and {len(quoted) - most:,} more" if len(quoted) > most else ""
-    return ", ".join(quoted[:most]) + rest
-
-
-def suggestion(name: str, known: Iterable[str]) -> str:
-    """`` Did you mean "x"?`` for the known name nearest to ``name``, or nothing if none is near."""
-    by_folded = {candidate.casefold(): candidate for candidate in known}
-    nearest = difflib.get_close_matches(name.casefold()[:200], by_folded, n=1)
-    return f' Did you mean "{by_folded[nearest[0]]}"?' if nearest else ""

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from stresslib.arrays import Floats, Indices
+from stresslib._arrays import Floats, Indices
 
 
 @dataclass(frozen=True)

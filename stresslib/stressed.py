@@ -11,15 +11,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stresslib.arrays import Floats, frozen, normalised
-from stresslib.cautions import misreadings, weaknesses
-from stresslib.constraints import statistic
+from stresslib._arrays import Floats, frozen
+from stresslib._cautions import misreadings, weaknesses
+from stresslib._checks import checked_probabilities
 from stresslib.diagnostics import Diagnostics, Outcome, diagnose, rests_on_one
 from stresslib.divergences import Divergence, named
 from stresslib.errors import InvalidInput
 from stresslib.response import Response
 from stresslib.scenarios import LEVELS, Scenarios
-from stresslib.views import ES, SD, Correlation, VaR, View
+from stresslib.views import ES, SD, Correlation, VaR, View, statistic
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -55,7 +55,7 @@ class Stressed(Scenarios):
         if isinstance(probabilities, Checked):
             self._probabilities = frozen(probabilities.values)
         else:
-            self._probabilities = normalised(probabilities, len(baseline))
+            self._probabilities = checked_probabilities(probabilities, len(baseline))
         if baseline.support is not None and self._probabilities[~baseline.support].any():
             raise InvalidInput("A scenario of probability zero has to stay at zero under a stress.")
         self.baseline = baseline

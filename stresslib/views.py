@@ -10,18 +10,11 @@ from dataclasses import dataclass, fields, replace
 from numbers import Real
 from typing import ClassVar, Self
 
+from stresslib._format import figure, percentage
 from stresslib.errors import InvalidInput
+from stresslib.scenarios import Scenarios
 
 __all__ = ["ES", "SD", "Correlation", "Mean", "Probability", "VaR", "View"]
-
-
-def figure(value: float) -> str:
-    """A number as a message shows it: thousands separated, with digits enough to tell it apart."""
-    return f"{value:,.0f}" if 1e9 <= abs(value) < 1e16 else f"{value + 0.0:,.9g}"
-
-
-def percent(share: float) -> str:
-    return f"{100 * share:.10g}%"
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -132,8 +125,9 @@ class View:
         if self.by is not None:
             if baseline == 0:
                 raise InvalidInput(
-                    f"The view asks to move {self.subject} by {percent(self.by)}, but its baseline "
-                    "is zero, and any share of zero is zero. Give a value with to=, or an amount "
+                    f"The view asks to move {self.subject} by {percentage(self.by)}, but its "
+                    "baseline is zero, and any share of zero is zero. Give a value with to=, or "
+                    "an amount "
                     "to add with plus=."
                 )
             target = baseline + self.by * abs(baseline)
@@ -149,7 +143,7 @@ class View:
             target = f"set to {figure(self.to)}"
         elif self.is_change:
             change = self.by or self.plus or 0.0
-            size = percent(abs(change)) if self.by else figure(abs(change))
+            size = percentage(abs(change)) if self.by else figure(abs(change))
             move = f"{'up' if change > 0 else 'down'} by {size}"
             target = move if change else "held at its baseline"
         elif self.at_least is not None and self.at_most is not None:
@@ -231,7 +225,7 @@ class VaR(_OnTail):
 
     @property
     def subject(self) -> str:
-        return f'the {percent(self.level)} VaR of "{self.x}"'
+        return f'the {percentage(self.level)} VaR of "{self.x}"'
 
 
 @dataclass(frozen=True, repr=False)
@@ -245,7 +239,7 @@ class ES(_OnTail):
 
     @property
     def subject(self) -> str:
-        return f'the {percent(self.level)} ES of "{self.x}"'
+        return f'the {percentage(self.level)} ES of "{self.x}"'
 
 
 @dataclass(frozen=True, repr=False)
@@ -281,3 +275,21 @@ class Correlation(_OnAmount):
     @property
     def subject(self) -> str:
         return f'the correlation of "{self.x}" and "{self.y}"'
+
+
+def statistic(book: Scenarios, view: View) -> float:
+    """The figure that a view is about, in ``book``."""
+    match view:
+        case Mean():
+            return book.mean(view.x)
+        case SD():
+            return book.sd(view.x)
+        case VaR():
+            return book.value_at_risk(view.x, view.level)
+        case ES():
+            return book.expected_shortfall(view.x, view.level)
+        case Probability():
+            return book.probability(view.event)
+        case Correlation():
+            return book.correlation(view.x, view.y)
+    raise InvalidInput(f"{view!r} is not one of Mean, SD, VaR, ES, Probability and Correlation.")

@@ -7,13 +7,13 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from stresslib.errors import InvalidInput
-from tasks.crew import Execution
-from tasks.folder import Folder
-from tasks.intake import RunRequest
-from tasks.lake import RESULTS
-from tasks.publish import Summary, seal
-from tasks.run import Run
-from tasks.steps import steps_of
+from tasks.runtime.execution import Execution
+from tasks.steps.admit import RunRequest
+from tasks.steps.publish import Summary, seal
+from tasks.steps.sequence import steps_of
+from tasks.storage.folder import Folder
+from tasks.storage.lake import RESULTS
+from tasks.storage.run import Run
 
 _OUTPUTS = ("report.html", "report.xlsx", RESULTS)
 

@@ -37,6 +37,8 @@ runpy.run_path(str(ROOT / "tests/guard/sitecustomize.py"))
 
 import flows  # noqa: E402, F401  (the product itself switches off telemetry)
 
+pytest_plugins = ["tests.fixtures"]
+
 settings.register_profile(
     "seeded",
     derandomize=True,

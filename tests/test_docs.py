@@ -7,7 +7,7 @@ import pytest
 
 from data_contracts import plan_schema
 from data_contracts.errors import BadPlan
-from data_contracts.plan_reading import parse_plan
+from data_contracts.plan.reading import parse_plan
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -22,6 +22,7 @@ def pages_with(language):
     return pytest.mark.parametrize("page", found, ids=lambda page: page.name)
 
 
+@pytest.mark.slow
 @pages_with("python")
 def test_the_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

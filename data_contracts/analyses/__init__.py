@@ -1,4 +1,4 @@
-"""The plan's ``analyses``. Each module here adds a kind, by subclassing ``AnalysisSpec``."""
+"""The plan's ``analyses``. Each module here adds a kind to ``ANALYSIS_SPECS``."""
 
 from __future__ import annotations
 
@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 
 from pydantic import Field
 
-from data_contracts.spec import Name, Spec
+from data_contracts.registry import Registry
+from data_contracts.spec import Name, Spec, kind_of
 
 if TYPE_CHECKING:
     from data_contracts.plan import Plan
@@ -43,3 +44,6 @@ class ReweightingSpec(AnalysisSpec):
 
     def apply(self, book: Scenarios, roles: Roles) -> Stressed:
         raise NotImplementedError
+
+
+ANALYSIS_SPECS: Registry[type[AnalysisSpec]] = Registry(__name__, kind_of)

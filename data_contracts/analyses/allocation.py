@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from data_contracts.analyses import AnalysisSpec
+from data_contracts.analyses import ANALYSIS_SPECS, AnalysisSpec
 from data_contracts.spec import Level, Number, RiskMeasure, Spec, Variable
 
 Share = Annotated[Number, Field(gt=0, le=1)]
@@ -38,6 +38,7 @@ class Allocating(AnalysisSpec):
         return self
 
 
+@ANALYSIS_SPECS.add
 class AllocationSpec(Allocating):
     """Each line's share of the portfolio's capital, beside its stand-alone capital."""
 
@@ -62,6 +63,7 @@ class LayerSpec(Spec):
         return self
 
 
+@ANALYSIS_SPECS.add
 class ReinsuranceSpec(Allocating):
     """The allocations before and after reinsuring one line."""
 

@@ -6,13 +6,14 @@ from typing import TYPE_CHECKING, Literal
 
 from pydantic import Field
 
-from data_contracts.analyses import AnalysisSpec
+from data_contracts.analyses import ANALYSIS_SPECS, AnalysisSpec
 from data_contracts.spec import Name, Variable
 
 if TYPE_CHECKING:
     from data_contracts.plan import Plan
 
 
+@ANALYSIS_SPECS.add
 class CorrelationsSpec(AnalysisSpec):
     """The correlations between columns, in the baseline and under one stress of the plan."""
 

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Literal
 
 from pydantic import Field
 
-from data_contracts.analyses import AnalysisSpec
+from data_contracts.analyses import ANALYSIS_SPECS, AnalysisSpec
+from data_contracts.analyses.views import ViewSpec
 from data_contracts.limits import MAX_SCENARIOS
 from data_contracts.models.compound_poisson import CompoundPoissonSpec
 from data_contracts.spec import Level, Number, Spec, Whole
-from data_contracts.views import ViewSpec
 
 if TYPE_CHECKING:
     from data_contracts.plan import Plan
@@ -48,6 +48,7 @@ class ForecastSpec(Spec):
     level: Level | None = Field(None, description="Of its VaR and ES. Default: the views', or 0.9.")
 
 
+@ANALYSIS_SPECS.add
 class DynamicStressSpec(AnalysisSpec):
     """How claims would have to arrive for the views to hold."""
 

@@ -6,10 +6,11 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from data_contracts.analyses import AnalysisSpec
+from data_contracts.analyses import ANALYSIS_SPECS, AnalysisSpec
 from data_contracts.spec import Level, Number, RiskMeasure, Variable
 
 
+@ANALYSIS_SPECS.add
 class ImportanceSpec(AnalysisSpec):
     """Which lines move the output most when each gets the same stress."""
 

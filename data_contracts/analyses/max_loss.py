@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from data_contracts.analyses import AnalysisSpec
+from data_contracts.analyses import ANALYSIS_SPECS, AnalysisSpec
 from data_contracts.spec import Name, Number, Variable
 
 Radius = Annotated[Number, Field(gt=0, le=1000)]
@@ -15,6 +15,7 @@ Family = Literal["scenarios", "normal", "gamma", "inverse_gaussian", "lognormal"
 _RADII = "Plausibility, read like standard deviations: a radius k is a KL budget of k²/2."
 
 
+@ANALYSIS_SPECS.add
 class MaxLossSpec(AnalysisSpec):
     """The largest expected loss within each radius of one or several priors."""
 
@@ -36,6 +37,7 @@ class MaxLossSpec(AnalysisSpec):
         return self
 
 
+@ANALYSIS_SPECS.add
 class WorstPointSpec(AnalysisSpec):
     """The worst point of the Mahalanobis ellipsoid, for a linear loss and normal risk factors."""
 
@@ -48,6 +50,7 @@ class WorstPointSpec(AnalysisSpec):
     radius: Radius = Field(2, description="The Mahalanobis distance of the point from the mean.")
 
 
+@ANALYSIS_SPECS.add
 class DefaultProbabilitiesSpec(AnalysisSpec):
     """The largest probability of each default within each radius of its estimate."""
 

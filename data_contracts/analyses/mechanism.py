@@ -8,12 +8,13 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeAlias, Type
 
 from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 
-from data_contracts.analyses import ReweightingSpec, Roles
+from data_contracts.analyses import ANALYSIS_SPECS, ReweightingSpec, Roles
+from data_contracts.analyses.views import DivergenceName, StaticView
 from data_contracts.spec import Level, Number, Spec, Variable
-from data_contracts.views import DivergenceName, StaticView
-from stresslib import InvalidInput, Scenarios, expressions
-from stresslib.arrays import Floats
-from stresslib.errors import listing
+from stresslib import InvalidInput, Scenarios
+from stresslib._arrays import Floats
+from stresslib._format import listing
+from stresslib.scenarios import expressions
 
 if TYPE_CHECKING:
     from stresslib.mechanisms.result import RankStress
@@ -89,6 +90,7 @@ class FrailtySpec(Spec):
             ) from None
 
 
+@ANALYSIS_SPECS.add
 class MechanismSpec(ReweightingSpec):
     """Weights from the ranks of some columns, alike for every line and every model."""
 

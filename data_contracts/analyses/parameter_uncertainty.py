@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, JsonValue
 
-from data_contracts.analyses import AnalysisSpec
+from data_contracts.analyses import ANALYSIS_SPECS, AnalysisSpec
 from data_contracts.limits import MAX_SCENARIOS
-from data_contracts.model_variants import varied
 from data_contracts.models import ModelSpec
+from data_contracts.models.variants import varied
 from data_contracts.spec import Name, Spec, Variable, Whole, find_all
 
 if TYPE_CHECKING:
@@ -77,6 +77,7 @@ class Setting:
     model: ModelSpec | None
 
 
+@ANALYSIS_SPECS.add
 class ParameterUncertaintySpec(Variant, AnalysisSpec):
     """How far the sensitivities of a stress, and their ranking, can be trusted."""
 

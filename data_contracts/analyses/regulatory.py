@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Literal, Self
 from pydantic import Field, model_validator
 
 import stresslib as sl
-from data_contracts.analyses import AnalysisSpec, ReweightingSpec, Roles
+from data_contracts.analyses import ANALYSIS_SPECS, AnalysisSpec, ReweightingSpec, Roles
+from data_contracts.analyses.views import DivergenceName
 from data_contracts.spec import Level, Name, Number, Spec, Variable, Whole
-from data_contracts.views import DivergenceName
 
 if TYPE_CHECKING:
     from stresslib.regulatory import Backtest, Scenario
@@ -55,6 +55,7 @@ class _Prescribing(AnalysisSpec):
         return math.fsum(scenario.probability for scenario in self.scenarios.values())
 
 
+@ANALYSIS_SPECS.add
 class ScenarioAggregationSpec(_Prescribing, ReweightingSpec):
     """The nearest model that gives each event its probability, beside the Swiss method."""
 
@@ -77,6 +78,7 @@ class ScenarioAggregationSpec(_Prescribing, ReweightingSpec):
         return aggregate(book, self.prescribed(), divergence=self.divergence)
 
 
+@ANALYSIS_SPECS.add
 class SwissSolvencyTestSpec(_Prescribing):
     """The loss plus each scenario's impact, with that scenario's probability."""
 
@@ -92,6 +94,7 @@ class SwissSolvencyTestSpec(_Prescribing):
         return self
 
 
+@ANALYSIS_SPECS.add
 class BacktestSpec(ReweightingSpec):
     """Whether an observed loss rejects the model, and the capital once it is aggregated."""
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Literal
 
 from pydantic import Field
 
-from data_contracts.analyses import AnalysisSpec
+from data_contracts.analyses import ANALYSIS_SPECS, AnalysisSpec
 from data_contracts.limits import MAX_SCENARIOS
 from data_contracts.spec import Name, Variable, Whole
 
@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from data_contracts.plan import Plan
 
 
+@ANALYSIS_SPECS.add
 class ResampleSpec(AnalysisSpec):
     """Draws rows in proportion to their probabilities, and writes them as a file of the run."""
 

@@ -6,10 +6,11 @@ from typing import Literal
 
 from pydantic import Field
 
-from data_contracts.analyses import AnalysisSpec
+from data_contracts.analyses import ANALYSIS_SPECS, AnalysisSpec
 from data_contracts.spec import Number
 
 
+@ANALYSIS_SPECS.add
 class ReverseStressSpec(AnalysisSpec):
     """The most probable way for own funds to be exhausted, or for another loss to be reached."""
 

@@ -6,11 +6,12 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from data_contracts.analyses import AnalysisSpec
+from data_contracts.analyses import ANALYSIS_SPECS, AnalysisSpec
+from data_contracts.analyses.views import DivergenceName
 from data_contracts.spec import Level, Number, Variable
-from data_contracts.views import DivergenceName
 
 
+@ANALYSIS_SPECS.add
 class ShortfallRankingSpec(AnalysisSpec):
     """Stresses the mean of each input alone, and ranks the inputs by the output's ES."""
 

@@ -6,10 +6,11 @@ from typing import Literal
 
 from pydantic import Field
 
-from data_contracts.analyses import AnalysisSpec
+from data_contracts.analyses import ANALYSIS_SPECS, AnalysisSpec
 from data_contracts.spec import Number
 
 
+@ANALYSIS_SPECS.add
 class StabilitySpec(AnalysisSpec):
     """How the capital requirement converges, and how many scenarios a precision needs."""
 

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any, Literal
 
-from data_contracts.analyses import AnalysisSpec
-from data_contracts.model_variants import varied
-from data_contracts.solvency2 import AssumptionsSpec
+from data_contracts.analyses import ANALYSIS_SPECS, AnalysisSpec
+from data_contracts.models.solvency2_assumptions import AssumptionsSpec
+from data_contracts.models.variants import varied
 
 if TYPE_CHECKING:
     from data_contracts.plan import Plan
 
 
+@ANALYSIS_SPECS.add
 class StandardFormulaSpec(AssumptionsSpec, AnalysisSpec):
     """The SCR by segment. An assumption given here replaces the model's, as a what-if."""
 

@@ -6,12 +6,13 @@ from typing import Literal
 
 from pydantic import Field
 
-from data_contracts.analyses import ReweightingSpec, Roles
+from data_contracts.analyses import ANALYSIS_SPECS, ReweightingSpec, Roles
+from data_contracts.analyses.views import DivergenceName, Floor, StaticView
 from data_contracts.spec import Variable
-from data_contracts.views import DivergenceName, Floor, StaticView
 from stresslib import Scenarios, Stressed, stress
 
 
+@ANALYSIS_SPECS.add
 class StressSpec(ReweightingSpec):
     """The probabilities of least divergence from the model's that meet every view."""
 

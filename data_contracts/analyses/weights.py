@@ -6,17 +6,17 @@ from typing import TYPE_CHECKING, Literal, Self
 
 from pydantic import Field, model_validator
 
-from data_contracts.analyses import ReweightingSpec, Roles
+from data_contracts.analyses import ANALYSIS_SPECS, ReweightingSpec, Roles
 from data_contracts.formats import FormatOptions
-from data_contracts.plan_files import PlanFile
-from data_contracts.spec import Name, Variable
-from data_contracts.weight_files import WeightFile, read_weights
-from stresslib.reweighting import reweight
+from data_contracts.formats.weights import WeightFile, read_weights
+from data_contracts.spec import Name, PlanFile, Variable
+from stresslib.stressing.reweighting import reweight
 
 if TYPE_CHECKING:
     from stresslib import Scenarios, Stressed
 
 
+@ANALYSIS_SPECS.add
 class WeightsSpec(ReweightingSpec):
     """A stress found elsewhere, such as by another tool."""
 

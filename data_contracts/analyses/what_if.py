@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from data_contracts.analyses import AnalysisSpec
+from data_contracts.analyses import ANALYSIS_SPECS, AnalysisSpec
 from data_contracts.analyses.dynamic_stress import check_times
+from data_contracts.analyses.views import ViewSpec
 from data_contracts.limits import MAX_SCENARIOS
 from data_contracts.spec import Level, Number, Variable, Whole, canonical_measure
-from data_contracts.views import ViewSpec
 
 if TYPE_CHECKING:
     from data_contracts.plan import Plan
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 _MEASURES = ("mean", "value_at_risk", "expected_shortfall")
 
 
+@ANALYSIS_SPECS.add
 class WhatIfSpec(AnalysisSpec):
     """How far a line's measure at time ``at`` must rise for ``target`` to be reached."""
 

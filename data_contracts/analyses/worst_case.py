@@ -6,14 +6,15 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from data_contracts.analyses import ReweightingSpec, Roles
+from data_contracts.analyses import ANALYSIS_SPECS, ReweightingSpec, Roles
+from data_contracts.analyses.views import DivergenceName, Floor, StaticView
 from data_contracts.spec import Number, Variable
-from data_contracts.views import DivergenceName, Floor, StaticView
 from stresslib import Scenarios, Stressed, worst_case
 
 Budget = Annotated[Number, Field(ge=0)]
 
 
+@ANALYSIS_SPECS.add
 class WorstCaseSpec(ReweightingSpec):
     """The largest mean that a column can have within a divergence of the model."""
 

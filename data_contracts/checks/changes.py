@@ -10,10 +10,10 @@ import numpy as np
 from pydantic import Field
 
 from data_contracts.checks.declared import ChangeAction, Changes
-from data_contracts.keys import codes_of
-from data_contracts.records import OUTCOMES, BookRecord, CheckResult, PreviousDrop, Record
-from stresslib.arrays import Floats
-from stresslib.errors import listing
+from data_contracts.lake.records import OUTCOMES, BookRecord, CheckResult, PreviousDrop, Record
+from data_contracts.layouts.columns.keys import codes_of
+from stresslib._arrays import Floats
+from stresslib._format import brief, listing
 from stresslib.scenarios import Scenarios
 
 TAIL_LEVEL = 0.995
@@ -141,13 +141,9 @@ def _moves(
     return moves
 
 
-def _amount(value: float) -> str:
-    return f"{value:,.0f}" if 1e4 <= abs(value) < 1e15 else f"{value:,.4g}"
-
-
 def _went(before: float, now: float) -> str:
     share = f" ({(now - before) / abs(before):+,.0%})" if before else ""
-    return f"went from {_amount(before)} to {_amount(now)}{share}"
+    return f"went from {brief(before)} to {brief(now)}{share}"
 
 
 def _unit_text(
@@ -160,8 +156,8 @@ def _unit_text(
     alike = [other for other in units if other != name]
     return (
         f'"{name}" is about {10 ** abs(power):,} times {"larger" if power > 0 else "smaller"} than '
-        f"in {then}, as after a change of unit: its mean went from {_amount(before.mean)} to "
-        f"{_amount(now.mean)}.{_also(alike)} Check the unit, and that of own funds and limits."
+        f"in {then}, as after a change of unit: its mean went from {brief(before.mean)} to "
+        f"{brief(now.mean)}.{_also(alike)} Check the unit, and that of own funds and limits."
     )
 
 
@@ -173,8 +169,8 @@ def _sign_text(
     before, now = pairs[flipped[0]]
     return (
         f'The sign of "{flipped[0]}" looks flipped since {then}: it ranged from '
-        f"{_amount(before.low)} to {_amount(before.high)}, and now from {_amount(now.low)} to "
-        f"{_amount(now.high)}.{_also(flipped[1:])} Large values count as bad: check `sign`."
+        f"{brief(before.low)} to {brief(before.high)}, and now from {brief(now.low)} to "
+        f"{brief(now.high)}.{_also(flipped[1:])} Large values count as bad: check `sign`."
     )
 
 

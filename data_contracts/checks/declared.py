@@ -7,8 +7,7 @@ from typing import Annotated, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from data_contracts.checks.suite_file import read_suite
-from data_contracts.plan_files import PlanFile
-from data_contracts.spec import Number, Whole
+from data_contracts.spec import Number, PlanFile, Whole
 
 Action = Literal["refuse", "warn"]
 ChangeAction = Literal["refuse", "warn", "ignore"]

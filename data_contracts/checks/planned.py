@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from data_contracts.arranged import DropData
 from data_contracts.checks.declared import BoundsCheck, MinRowsCheck, SuiteCheck
+from data_contracts.checks.drop_data import DropData
 from data_contracts.checks.rules import Between, Present, RowCount, Rule, UsersOwn
 from data_contracts.checks.suite_file import read_suite
-from data_contracts.drop import DropSpec
 from data_contracts.formats import Table
-from data_contracts.headers import Names
+from data_contracts.layouts.columns.headers import Names
+from data_contracts.layouts.spec import DropSpec
 
 
 def with_planned_checks(drop: DropData, table: Table, spec: DropSpec) -> DropData:

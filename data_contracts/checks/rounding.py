@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stresslib.arrays import Floats
+from stresslib._arrays import Floats
 
 # Models that add in single precision miss by a few parts in ten million.
 _ARITHMETIC = 5e-7

@@ -14,13 +14,13 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field
 
-from data_contracts.arranged import DropData, shown
 from data_contracts.checks.declared import Action
+from data_contracts.checks.drop_data import DropData, shown
 from data_contracts.checks.rounding import Balance
 from data_contracts.checks.suite_file import Expectation
-from data_contracts.keys import codes_of
-from data_contracts.signs import says_result, signed_sum
-from stresslib.errors import listing, suggestion
+from data_contracts.layouts.columns.keys import codes_of
+from data_contracts.layouts.columns.signs import says_result, signed_sum
+from stresslib._format import listing, suggestion
 
 Frame = Mapping[str, NDArray[Any]]
 

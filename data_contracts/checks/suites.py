@@ -13,11 +13,11 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
-from data_contracts.arranged import DropData, shown
+from data_contracts.checks.drop_data import DropData, shown
 from data_contracts.checks.rules import Frame, Rule, UsersOwn
 from data_contracts.checks.suite_file import Expectation
 from data_contracts.errors import BadPlan
-from data_contracts.records import OUTCOMES, CheckResult
+from data_contracts.lake.records import OUTCOMES, CheckResult
 
 # A context holds one active batch, and Dask's workers run several threads.
 _ONE_AT_A_TIME = threading.RLock()

@@ -9,19 +9,20 @@ from itertools import pairwise
 from pathlib import Path
 
 from data_contracts.errors import DropRefused
-from data_contracts.formats.asides import without_asides
-from data_contracts.formats.block import Block
-from data_contracts.formats.columnar import read_arrow, read_arrow_stream, read_parquet
-from data_contracts.formats.containers import File, Remarks, files_of
-from data_contracts.formats.delimited import read_delimited
+from data_contracts.formats.cells.block import Block
+from data_contracts.formats.cells.stores import Scratch, check_shape, refusing_damage
 from data_contracts.formats.encodings import folded
-from data_contracts.formats.margins import without_margins
+from data_contracts.formats.files.columnar import read_arrow, read_arrow_stream, read_parquet
+from data_contracts.formats.files.containers import File, Remarks, files_of
+from data_contracts.formats.files.delimited import read_delimited
+from data_contracts.formats.files.sheets import open_legacy, open_zipped
+from data_contracts.formats.files.workbooks import read_workbook
 from data_contracts.formats.options import FormatOptions
-from data_contracts.formats.sheets import open_legacy, open_zipped
-from data_contracts.formats.stores import Scratch, check_shape, refusing_damage
+from data_contracts.formats.rows.asides import without_asides
+from data_contracts.formats.rows.margins import without_margins
 from data_contracts.formats.table import Table
-from data_contracts.formats.wording import counted, listed, quoted
-from data_contracts.formats.workbooks import read_workbook
+from data_contracts.formats.wording import listed, quoted
+from stresslib._format import counted
 
 _MOST_CAUTIONS = 5
 

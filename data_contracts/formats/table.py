@@ -11,14 +11,14 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from data_contracts.errors import DropRefused
-from data_contracts.formats.block import Block, Kind, RawColumn, is_date, is_number, kind_of
-from data_contracts.formats.dates import DateCells, from_day_number, reading
+from data_contracts.formats.cells.block import Block, Kind, RawColumn, is_date, is_number, kind_of
+from data_contracts.formats.cells.dates import DateCells, from_day_number, reading
+from data_contracts.formats.cells.numerals import BadCell, Numerals, plain_integers, plain_numbers
+from data_contracts.formats.cells.spelling import EXCEL_ERROR, spelling
+from data_contracts.formats.cells.stores import Scratch
 from data_contracts.formats.encodings import folded
 from data_contracts.formats.locator import Locator
-from data_contracts.formats.numerals import BadCell, Numerals, plain_integers, plain_numbers
 from data_contracts.formats.options import FormatOptions
-from data_contracts.formats.spelling import EXCEL_ERROR, spelling
-from data_contracts.formats.stores import Scratch
 from data_contracts.formats.wording import listed, more_like_it, quoted
 
 Labels = NDArray[np.int64] | NDArray[np.object_]

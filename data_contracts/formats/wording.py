@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+from stresslib._format import counted
+
 
 def quoted(text: object, limit: int = 60) -> str:
     """A cell or a name in quotes, on one line, and cut short if it is long."""
@@ -14,11 +16,6 @@ def listed(names: Sequence[object], limit: int = 6) -> str:
     """The first few of ``names``, quoted, and how many are left out."""
     shown = ", ".join(quoted(name) for name in names[:limit])
     return shown + (f" and {len(names) - limit:,} more" if len(names) > limit else "")
-
-
-def counted(count: int, noun: str) -> str:
-    """``1 row``, ``1,200 rows``."""
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def more_like_it(count: int, noun: str = "cell") -> str:

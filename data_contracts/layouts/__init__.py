@@ -1,20 +1,19 @@
-"""What the rows of a drop are. Each module here that defines ``LAYOUT`` adds a layout."""
+"""What the rows of a drop are. Each module here adds a layout to ``LAYOUTS``."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from enum import IntEnum
-from functools import cache
 from typing import TYPE_CHECKING
 
-from data_contracts.discovery import import_modules
+from data_contracts.registry import Registry
 
 if TYPE_CHECKING:
-    from data_contracts.arranged import DropData
-    from data_contracts.drop import DropSpec
-    from data_contracts.evidence import Evidence
+    from data_contracts.checks.drop_data import DropData
     from data_contracts.formats import Table
+    from data_contracts.layouts.doubts.evidence import Evidence
+    from data_contracts.layouts.spec import DropSpec
 
 
 @dataclass(frozen=True)
@@ -80,22 +79,13 @@ class Layout:
     precedence: int = 50
 
 
-@cache
-def _layouts() -> dict[str, Layout]:
-    modules = import_modules(__name__)
-    layouts = [module.LAYOUT for module in modules if hasattr(module, "LAYOUT")]
-    return {layout.name: layout for layout in layouts}
-
-
-def layout_names() -> list[str]:
-    """The names that a plan's ``layout`` may take."""
-    return sorted(_layouts())
+LAYOUTS: Registry[Layout] = Registry(__name__, lambda layout: layout.name)
 
 
 def weighed(evidence: Evidence, but: Collection[str] = ()) -> list[tuple[Layout, LayoutSupport]]:
     """Every layout with its support, the best first. With none for any, that is the default."""
     found = [
-        (layout, layout.weigh(evidence)) for layout in _layouts().values() if layout.name not in but
+        (layout, layout.weigh(evidence)) for layout in LAYOUTS.values() if layout.name not in but
     ]
 
     def rank(each: tuple[Layout, LayoutSupport]) -> tuple[int, int]:
@@ -106,8 +96,3 @@ def weighed(evidence: Evidence, but: Collection[str] = ()) -> list[tuple[Layout,
         )
 
     return sorted(found, key=rank, reverse=True)
-
-
-def layout_named(name: str) -> Layout:
-    """The layout of that name."""
-    return _layouts()[name]

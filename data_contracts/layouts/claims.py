@@ -13,15 +13,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from data_contracts.amounts import reference_cautions
-from data_contracts.arranged import DropData, amount
+from data_contracts.checks.drop_data import DropData
 from data_contracts.checks.rules import AddsUp, Between, Finite, Rule
-from data_contracts.claim_rows import claims_of
-from data_contracts.doubts import rate_question
 from data_contracts.errors import DropRefused
-from data_contracts.evidence import Evidence, rises_with
 from data_contracts.formats import Table
-from data_contracts.headers import (
+from data_contracts.layouts import LAYOUTS, Layout, LayoutSupport, Strength, Suggestion
+from data_contracts.layouts.columns.amounts import reference_cautions
+from data_contracts.layouts.columns.claim_rows import claims_of
+from data_contracts.layouts.columns.headers import (
     CALENDAR,
     OpenColumns,
     has_word,
@@ -34,17 +33,19 @@ from data_contracts.headers import (
     role_column,
     says_loss,
 )
-from data_contracts.keys import codes_of, is_whole, refuse_rows, spelt_alike
-from data_contracts.layouts import Layout, LayoutSupport, Strength, Suggestion
-from data_contracts.periods import period_dates, period_starts
-from data_contracts.pooling import labels_of, pooling_cautions, suggest_where
-from data_contracts.subtotals import subtotal_cautions
-from data_contracts.sums import find_sums, is_headed_total
-from stresslib.arrays import Indices
-from stresslib.errors import InvalidInput, listing
+from data_contracts.layouts.columns.keys import codes_of, is_whole, refuse_rows, spelt_alike
+from data_contracts.layouts.columns.periods import period_dates, period_starts
+from data_contracts.layouts.columns.sums import find_sums, is_headed_total
+from data_contracts.layouts.doubts.evidence import Evidence, rises_with
+from data_contracts.layouts.doubts.pooling import labels_of, pooling_cautions, suggest_where
+from data_contracts.layouts.doubts.rows import rate_question
+from data_contracts.layouts.doubts.subtotals import subtotal_cautions
+from stresslib._arrays import Indices
+from stresslib._format import amount, listing
+from stresslib.errors import InvalidInput
 
 if TYPE_CHECKING:
-    from data_contracts.drop import DropSpec
+    from data_contracts.layouts.spec import DropSpec
 
 ROLES = {
     "date": (
@@ -338,7 +339,7 @@ def _are_codes(values: NDArray[np.float64]) -> bool:
 
 def outcome(drop: DropData, years: float | None) -> str:
     # Layouts load with every plan, and the model's package needs SciPy.
-    from stresslib.dynamic.listing import Listing
+    from stresslib.dynamic.fitting.listing import Listing
 
     lines = [TOTAL] if TOTAL in drop.held else list(drop.headers)
     amounts = np.sum([drop[name] for name in lines], axis=0)
@@ -356,15 +357,17 @@ def outcome(drop: DropData, years: float | None) -> str:
     )
 
 
-LAYOUT = Layout(
-    name="claims",
-    summary="one row for each past claim",
-    arrange=arrange,
-    roles=ROLES,
-    weigh=weigh,
-    suggest=suggest,
-    outcome=outcome,
-    keys=frozenset({"parts", "tolerance"}),
-    model="compound_poisson",
-    precedence=40,
+LAYOUTS.add(
+    Layout(
+        name="claims",
+        summary="one row for each past claim",
+        arrange=arrange,
+        roles=ROLES,
+        weigh=weigh,
+        suggest=suggest,
+        outcome=outcome,
+        keys=frozenset({"parts", "tolerance"}),
+        model="compound_poisson",
+        precedence=40,
+    )
 )

@@ -7,14 +7,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from data_contracts.amounts import Amounts
-from data_contracts.arranged import DropData, fault
+from data_contracts.checks.drop_data import DropData, fault
 from data_contracts.checks.rules import Finite, Rule
-from data_contracts.doubts import absent_ids, grid_columns, is_year
 from data_contracts.errors import DropRefused
-from data_contracts.evidence import Evidence, rises_with
 from data_contracts.formats import Table
-from data_contracts.headers import (
+from data_contracts.layouts import LAYOUTS, Layout, LayoutSupport, Strength, Suggestion
+from data_contracts.layouts.columns.amounts import Amounts
+from data_contracts.layouts.columns.headers import (
     CALENDAR,
     EVENT,
     PROBABILITY,
@@ -32,10 +31,19 @@ from data_contracts.headers import (
     role_column,
     says_loss,
 )
-from data_contracts.keys import codes_of, joint_codes, placeholders, read_labels
-from data_contracts.layouts import Layout, LayoutSupport, Strength, Suggestion
-from data_contracts.long_form import LongTable, source_rows
-from data_contracts.pooling import (
+from data_contracts.layouts.columns.keys import codes_of, joint_codes, placeholders, read_labels
+from data_contracts.layouts.columns.long_form import LongTable, source_rows
+from data_contracts.layouts.columns.totals import suggest_total
+from data_contracts.layouts.columns.weighting import candidates, is_hinted
+from data_contracts.layouts.columns.years import (
+    Years,
+    annual,
+    largest_events,
+    occurrences,
+    read_period_weights,
+)
+from data_contracts.layouts.doubts.evidence import Evidence, rises_with
+from data_contracts.layouts.doubts.pooling import (
     Label,
     labels_of,
     part_file_cautions,
@@ -45,15 +53,13 @@ from data_contracts.pooling import (
     refuse_samples,
     suggest_where,
 )
-from data_contracts.subtotals import subtotal_cautions
-from data_contracts.totals import suggest_total
-from data_contracts.weighting import candidates, is_hinted
-from data_contracts.years import Years, annual, largest_events, occurrences, read_period_weights
-from stresslib.arrays import Flags, Floats, Indices
-from stresslib.errors import listing
+from data_contracts.layouts.doubts.rows import absent_ids, grid_columns, is_year
+from data_contracts.layouts.doubts.subtotals import subtotal_cautions
+from stresslib._arrays import Flags, Floats, Indices
+from stresslib._format import listing
 
 if TYPE_CHECKING:
-    from data_contracts.drop import DropSpec
+    from data_contracts.layouts.spec import DropSpec
 
 ROLES = {"event": (*EVENT, "id"), "variable": VARIABLE, "value": VALUE}
 _MANY_YEARS = 50
@@ -359,17 +365,19 @@ def suggest(evidence: Evidence) -> list[Suggestion]:
     return lines + suggest_total(amounts)
 
 
-LAYOUT = Layout(
-    name="events",
-    summary="one row for each event, summed into simulated years",
-    arrange=arrange,
-    roles=ROLES,
-    weigh=weigh,
-    suggest=suggest,
-    covers=frozenset({"scenarios", "claims"}),
-    keys=frozenset(
-        {"parts", "factors", "probability", "scenario", "scenarios", "period_weights"}
-        | {"sign", "profits", "tolerance"}
-    ),
-    precedence=20,
+LAYOUTS.add(
+    Layout(
+        name="events",
+        summary="one row for each event, summed into simulated years",
+        arrange=arrange,
+        roles=ROLES,
+        weigh=weigh,
+        suggest=suggest,
+        covers=frozenset({"scenarios", "claims"}),
+        keys=frozenset(
+            {"parts", "factors", "probability", "scenario", "scenarios", "period_weights"}
+            | {"sign", "profits", "tolerance"}
+        ),
+        precedence=20,
+    )
 )

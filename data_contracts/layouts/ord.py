@@ -11,11 +11,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from data_contracts.arranged import DropData, fault
+from data_contracts.checks.drop_data import DropData, fault
 from data_contracts.errors import DropRefused
-from data_contracts.evidence import Evidence
 from data_contracts.formats import Table
-from data_contracts.headers import (
+from data_contracts.layouts import LAYOUTS, Layout, LayoutSupport, Strength, Suggestion
+from data_contracts.layouts.columns.headers import (
     CALENDAR,
     Names,
     folded,
@@ -24,17 +24,9 @@ from data_contracts.headers import (
     required_role_column,
     role_column,
 )
-from data_contracts.keys import codes_of, read_labels, read_whole, refuse_rows
-from data_contracts.layouts import Layout, LayoutSupport, Strength, Suggestion
-from data_contracts.layouts.ord_doubts import (
-    period_cautions,
-    refuse_several_sets,
-    refuse_whole_among_parts,
-)
-from data_contracts.limits import MAX_COLUMNS, MAX_SCENARIOS
-from data_contracts.long_form import LongTable, source_rows
-from data_contracts.pooling import labels_of, pooling_cautions, refuse_restatements, suggest_where
-from data_contracts.years import (
+from data_contracts.layouts.columns.keys import codes_of, read_labels, read_whole, refuse_rows
+from data_contracts.layouts.columns.long_form import LongTable, source_rows
+from data_contracts.layouts.columns.years import (
     Years,
     annual,
     largest_events,
@@ -42,11 +34,24 @@ from data_contracts.years import (
     read_period_weights,
     unused_name,
 )
-from stresslib.arrays import Flags, Indices
-from stresslib.errors import listing
+from data_contracts.layouts.doubts.evidence import Evidence
+from data_contracts.layouts.doubts.oasis import (
+    period_cautions,
+    refuse_several_sets,
+    refuse_whole_among_parts,
+)
+from data_contracts.layouts.doubts.pooling import (
+    labels_of,
+    pooling_cautions,
+    refuse_restatements,
+    suggest_where,
+)
+from data_contracts.limits import MAX_COLUMNS, MAX_SCENARIOS
+from stresslib._arrays import Flags, Indices
+from stresslib._format import listing
 
 if TYPE_CHECKING:
-    from data_contracts.drop import DropSpec
+    from data_contracts.layouts.spec import DropSpec
 
 ROLES = {
     "period": ("Period", "period_no"),
@@ -339,17 +344,19 @@ def suggest(evidence: Evidence) -> list[Suggestion]:
     return lines
 
 
-LAYOUT = Layout(
-    name="ord",
-    summary="an Oasis period loss table, summed into a scenario for each period and sample",
-    arrange=arrange,
-    roles=ROLES,
-    weigh=weigh,
-    suggest=suggest,
-    covers=frozenset({"scenarios", "events", "claims"}),
-    keys=frozenset(
-        {"periods", "samples", "scenarios", "sample_type", "summaries", "period_weights"}
-        | {"parts", "factors", "probability", "sign", "profits", "tolerance"}
-    ),
-    precedence=90,
+LAYOUTS.add(
+    Layout(
+        name="ord",
+        summary="an Oasis period loss table, summed into a scenario for each period and sample",
+        arrange=arrange,
+        roles=ROLES,
+        weigh=weigh,
+        suggest=suggest,
+        covers=frozenset({"scenarios", "events", "claims"}),
+        keys=frozenset(
+            {"periods", "samples", "scenarios", "sample_type", "summaries", "period_weights"}
+            | {"parts", "factors", "probability", "sign", "profits", "tolerance"}
+        ),
+        precedence=90,
+    )
 )

@@ -7,22 +7,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from data_contracts.amounts import Amounts
-from data_contracts.arranged import DropData, shown
+from data_contracts.checks.drop_data import DropData, shown
 from data_contracts.checks.rules import Finite, Probabilities, RowCount, Rule, Unique
-from data_contracts.doubts import (
-    absent_ids,
-    grid_columns,
-    id_cautions,
-    is_year,
-    rate_question,
-    refuse_curve,
-    time_steps,
-)
 from data_contracts.errors import DropRefused
-from data_contracts.evidence import Evidence
 from data_contracts.formats import Table
-from data_contracts.headers import (
+from data_contracts.layouts import LAYOUTS, Layout, LayoutSupport, Strength, Suggestion
+from data_contracts.layouts.columns.amounts import Amounts
+from data_contracts.layouts.columns.headers import (
     EVENT,
     PROBABILITY,
     SERIAL,
@@ -37,7 +28,7 @@ from data_contracts.headers import (
     required_role_column,
     role_column,
 )
-from data_contracts.keys import (
+from data_contracts.layouts.columns.keys import (
     Labels,
     codes_of,
     earlier_alike,
@@ -45,22 +36,36 @@ from data_contracts.keys import (
     read_labels,
     refuse_rows,
 )
-from data_contracts.layouts import Layout, LayoutSupport, Strength, Suggestion
-from data_contracts.long_form import LongTable, source_rows
-from data_contracts.pooling import (
+from data_contracts.layouts.columns.long_form import LongTable, source_rows
+from data_contracts.layouts.columns.totals import suggest_total
+from data_contracts.layouts.columns.weighting import (
+    candidates,
+    is_cumulative,
+    is_hinted,
+    probability_column,
+)
+from data_contracts.layouts.doubts.evidence import Evidence
+from data_contracts.layouts.doubts.pooling import (
     labels_of,
     part_file_cautions,
     pooling_cautions,
     refuse_overlaps,
     suggest_where,
 )
-from data_contracts.totals import suggest_total
-from data_contracts.weighting import candidates, is_cumulative, is_hinted, probability_column
-from stresslib.arrays import Indices
-from stresslib.errors import listing
+from data_contracts.layouts.doubts.rows import (
+    absent_ids,
+    grid_columns,
+    id_cautions,
+    is_year,
+    rate_question,
+    refuse_curve,
+    time_steps,
+)
+from stresslib._arrays import Indices
+from stresslib._format import listing
 
 if TYPE_CHECKING:
-    from data_contracts.drop import DropSpec
+    from data_contracts.layouts.spec import DropSpec
 
 ROLES = {"variable": VARIABLE, "value": VALUE}
 
@@ -341,16 +346,18 @@ def suggest(evidence: Evidence) -> list[Suggestion]:
     return lines + suggest_total(amounts)
 
 
-LAYOUT = Layout(
-    name="scenarios",
-    summary="one row for each simulation",
-    arrange=arrange,
-    roles=ROLES,
-    weigh=weigh,
-    suggest=suggest,
-    keys=frozenset(
-        {"parts", "factors", "probability", "scenario", "cluster", "scenarios"}
-        | {"sign", "profits", "tolerance"}
-    ),
-    precedence=30,
+LAYOUTS.add(
+    Layout(
+        name="scenarios",
+        summary="one row for each simulation",
+        arrange=arrange,
+        roles=ROLES,
+        weigh=weigh,
+        suggest=suggest,
+        keys=frozenset(
+            {"parts", "factors", "probability", "scenario", "cluster", "scenarios"}
+            | {"sign", "profits", "tolerance"}
+        ),
+        precedence=30,
+    )
 )

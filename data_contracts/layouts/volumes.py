@@ -10,19 +10,26 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from data_contracts.arranged import DropData, amount
+from data_contracts.checks.drop_data import DropData
 from data_contracts.checks.rules import Between, Finite, Rule
 from data_contracts.errors import DropRefused
-from data_contracts.evidence import Evidence
 from data_contracts.formats import Table
-from data_contracts.headers import folded, readable_labels, required_role_column, role_column, words
-from data_contracts.keys import Labels, joint_codes
-from data_contracts.layouts import Layout, LayoutSupport, Strength, Suggestion
-from data_contracts.pooling import labels_of, pooling_cautions, suggest_where
-from stresslib.errors import InvalidInput, listing
+from data_contracts.layouts import LAYOUTS, Layout, LayoutSupport, Strength, Suggestion
+from data_contracts.layouts.columns.headers import (
+    folded,
+    readable_labels,
+    required_role_column,
+    role_column,
+    words,
+)
+from data_contracts.layouts.columns.keys import Labels, joint_codes
+from data_contracts.layouts.doubts.evidence import Evidence
+from data_contracts.layouts.doubts.pooling import labels_of, pooling_cautions, suggest_where
+from stresslib._format import amount, listing
+from stresslib.errors import InvalidInput
 
 if TYPE_CHECKING:
-    from data_contracts.drop import DropSpec
+    from data_contracts.layouts.spec import DropSpec
 
 ROLES = {
     "segment": ("segment", "sii segment", "solvency ii segment", "line of business", "lob", "line"),
@@ -222,15 +229,17 @@ def suggest(evidence: Evidence) -> list[Suggestion]:
     ]
 
 
-LAYOUT = Layout(
-    name="volumes",
-    summary="one row for each Solvency II segment, or segment and region",
-    arrange=arrange,
-    roles=ROLES,
-    weigh=weigh,
-    suggest=suggest,
-    covers=frozenset({"scenarios", "events", "claims"}),
-    outcome=outcome,
-    keys=frozenset({"numbering"}),
-    model="solvency2",
+LAYOUTS.add(
+    Layout(
+        name="volumes",
+        summary="one row for each Solvency II segment, or segment and region",
+        arrange=arrange,
+        roles=ROLES,
+        weigh=weigh,
+        suggest=suggest,
+        covers=frozenset({"scenarios", "events", "claims"}),
+        outcome=outcome,
+        keys=frozenset({"numbering"}),
+        model="solvency2",
+    )
 )

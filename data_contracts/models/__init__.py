@@ -1,4 +1,4 @@
-"""The plan's ``model``. Each module here adds a kind, by subclassing ``ModelSpec``."""
+"""The plan's ``model``. Each module here adds a kind to ``MODEL_SPECS``."""
 
 from __future__ import annotations
 
@@ -8,7 +8,8 @@ from pydantic import Field
 
 from data_contracts.analyses import AnalysisSpec
 from data_contracts.limits import MAX_SCENARIOS
-from data_contracts.spec import Spec, Whole
+from data_contracts.registry import Registry
+from data_contracts.spec import Spec, Whole, kind_of
 
 
 class ModelSpec(Spec):
@@ -31,3 +32,6 @@ class ModelSpec(Spec):
     def standard_analyses(self) -> dict[str, AnalysisSpec]:
         """What it adds to the standard set, which runs when a plan has no ``analyses``."""
         return {}
+
+
+MODEL_SPECS: Registry[type[ModelSpec]] = Registry(__name__, kind_of)

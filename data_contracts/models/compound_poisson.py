@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from data_contracts.analyses import AnalysisSpec
-from data_contracts.models import ModelSpec
+from data_contracts.models import MODEL_SPECS, ModelSpec
 from data_contracts.spec import Name, Number, Spec
 
 if TYPE_CHECKING:
@@ -48,7 +48,7 @@ class SeveritySpec(Spec):
                 "`share`: remove them, or remove the drop"
             )
         if self.distribution not in _FROM_CLAIMS:
-            from stresslib.dynamic.estimation import scipy_family
+            from stresslib.dynamic.fitting.estimation import scipy_family
 
             if not hasattr(scipy_family(self.distribution), "fit"):
                 raise ValueError(f"{self.distribution} is discrete: fit a continuous distribution")
@@ -88,7 +88,7 @@ class SeveritySpec(Spec):
         )
 
     def _frozen(self) -> Any:
-        from stresslib.dynamic.estimation import scipy_family
+        from stresslib.dynamic.fitting.estimation import scipy_family
 
         family, given = scipy_family(self.distribution), self.parameters
         by_moments = family.name in ("gamma", "lognorm")
@@ -136,7 +136,7 @@ class DependenceSpec(Spec):
                 raise ValueError(f"the {self.copula} copula needs `{key}`")
 
     def build(self, dimension: int) -> Copula:
-        from stresslib.dynamic.estimation import COPULAS
+        from stresslib.dynamic.fitting.estimation import COPULAS
 
         given = {key: getattr(self, key) for key in _PARAMETERS.get(self.copula, ())}
         copula: Copula = COPULAS[self.copula](**given, dimension=dimension)
@@ -153,6 +153,7 @@ def _named(key: str, spec: type[Spec]) -> BeforeValidator:
 AnySeverity = Annotated[SeveritySpec, _named("distribution", SeveritySpec)]
 
 
+@MODEL_SPECS.add
 class CompoundPoissonSpec(ModelSpec):
     """With no drop it is given by its parameters. With a drop of claims they are estimated."""
 

@@ -6,11 +6,11 @@ from typing import Literal
 
 from pydantic import Field, JsonValue
 
-from data_contracts.models import ModelSpec
-from data_contracts.plan_files import PlanFile
-from data_contracts.spec import Name
+from data_contracts.models import MODEL_SPECS, ModelSpec
+from data_contracts.spec import Name, PlanFile
 
 
+@MODEL_SPECS.add
 class OwnModelSpec(ModelSpec):
     """Reading the plan does not execute the file. Running it does, here and on every worker."""
 

@@ -6,10 +6,11 @@ from typing import Literal
 
 from pydantic import Field
 
-from data_contracts.models import ModelSpec
+from data_contracts.models import MODEL_SPECS, ModelSpec
 from data_contracts.spec import Number
 
 
+@MODEL_SPECS.add
 class ReinsuranceExampleSpec(ModelSpec):
     """Two lines under common inflation, with a layer of reinsurance that may not be paid."""
 

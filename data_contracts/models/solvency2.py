@@ -7,11 +7,12 @@ from typing import ClassVar, Literal, Self
 from pydantic import Field, model_validator
 
 from data_contracts.analyses import AnalysisSpec
-from data_contracts.models import ModelSpec
-from data_contracts.solvency2 import AssumptionsSpec
+from data_contracts.models import MODEL_SPECS, ModelSpec
+from data_contracts.models.solvency2_assumptions import AssumptionsSpec
 from data_contracts.spec import Number
 
 
+@MODEL_SPECS.add
 class Solvency2Spec(AssumptionsSpec, ModelSpec):
     """A premium and a reserve factor for each segment of a drop of volumes."""
 

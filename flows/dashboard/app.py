@@ -22,9 +22,9 @@ from flows.dashboard.metrics import exposition
 from flows.dashboard.page import render
 from flows.inbox.watcher import Watch
 from stresslib.errors import InvalidInput
-from tasks.faults import explained
-from tasks.lake import RESULTS, Lake
-from tasks.overview import LakeMonitor, Overview
+from tasks.operations.monitor import LakeMonitor, Overview
+from tasks.runtime.faults import explained
+from tasks.storage.lake import RESULTS, Lake
 
 USER = "stresslib"
 _REPORTS = {

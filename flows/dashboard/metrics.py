@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 from prometheus_client import CollectorRegistry, Gauge, generate_latest
 
 from flows.inbox.watcher import Watch
-from tasks.overview import BookRuns, Overview
+from tasks.operations.monitor import BookRuns, Overview
 
 _QUARTER = ("book", "as_of")
 _GAUGES = {

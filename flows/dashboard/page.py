@@ -9,19 +9,20 @@ from datetime import UTC, datetime
 
 import jinja2
 
-from data_contracts.manifest import Manifest
+from data_contracts.lake.manifest import Manifest
 from flows.inbox.watcher import Watch
+from stresslib._format import counted
 from stresslib.charts import style
 from tasks.findings import Chart
-from tasks.folder import Folder
-from tasks.lake import Lake
-from tasks.notices import breaches
-from tasks.overview import BookRuns, Overview
-from tasks.quantities import number, share
-from tasks.report.brief import headline_figure
-from tasks.report.figures import counted, measure_words
+from tasks.findings.figures import measure_words
+from tasks.findings.quantities import number, share
+from tasks.operations.monitor import BookRuns, Overview
+from tasks.operations.notices import breaches
+from tasks.report.headlines import headline_figure
 from tasks.report.page import templates
-from tasks.sections import draw
+from tasks.storage.folder import Folder
+from tasks.storage.lake import Lake
+from tasks.storage.sections import draw
 
 _QUARTERS_DRAWN = 12
 _MOST_LINES = 4

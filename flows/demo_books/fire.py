@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from flows.demo_books import DemoRun
+from flows.demo_books import DEMO_BOOKS, DemoRun
 
 _PLAN = """\
 # Large fire claims. The drop lists past claims; a loss process is fitted to them and stressed.
@@ -48,6 +48,7 @@ analyses:
 """
 
 
+@DEMO_BOOKS.add
 def write(folder: Path) -> list[DemoRun]:
     from scipy import stats
 

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from flows.demo_books import DemoRun
+from flows.demo_books import DEMO_BOOKS, DemoRun
 
 _YEARS = 50_000
 _PLAN = """\
@@ -61,6 +61,7 @@ analyses:
 """
 
 
+@DEMO_BOOKS.add
 def write(folder: Path) -> list[DemoRun]:
     plan = folder / "plan.yaml"
     plan.write_text(_PLAN, encoding="utf-8")

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from flows.demo_books import DemoRun
+from flows.demo_books import DEMO_BOOKS, DemoRun
 
 _PLAN = """\
 # An insurer with no internal model. It drops its premium and reserve volumes, and gets the
@@ -62,6 +62,7 @@ np_property,Western Europe,22,24,0,1,31
 """
 
 
+@DEMO_BOOKS.add
 def write(folder: Path) -> list[DemoRun]:
     (folder / "drops").mkdir(parents=True, exist_ok=True)
     (folder / "drops" / "volumes-2026Q4.csv").write_text(_VOLUMES, encoding="utf-8")

@@ -8,10 +8,12 @@ from collections.abc import Callable, Collection, Hashable, Mapping
 from dataclasses import dataclass
 from datetime import datetime
 
-from stresslib.errors import StressError, listing
-from tasks.folder import Entry, Folder
-from tasks.intake import DropSource, checked_quarter
-from tasks.provenance import digest
+from stresslib._format import listing
+from stresslib.errors import StressError
+from tasks.runtime.versions import digest
+from tasks.steps.admit import checked_quarter
+from tasks.storage.drop_source import DropSource
+from tasks.storage.folder import Entry, Folder
 
 # Browsers, SFTP clients, sync tools, Hadoop and Spark, while they upload.
 _PARTIAL = re.compile(

@@ -8,11 +8,11 @@ from pathlib import Path
 
 from data_contracts.errors import BadPlan
 from data_contracts.plan import Plan
-from data_contracts.plan_reading import read_plan
+from data_contracts.plan.reading import read_plan
 from data_contracts.spec import find_all
-from tasks.intake import resolved
-from tasks.provenance import digest
-from tasks.stored_plan import written_digest
+from tasks.runtime.versions import digest
+from tasks.steps.admit import resolved
+from tasks.storage.plans import written_digest
 
 
 @dataclass(frozen=True)

@@ -11,10 +11,10 @@ from prefect.events import Event
 
 from flows.inbox.books import Book
 from flows.inbox.ledger import LedgerEntry, Standing
-from flows.liveness import our_runs
-from flows.names import DROP_EVENT, REFUSED, run_name
-from tasks.faults import without_secrets
-from tasks.lake import Lake
+from flows.orchestration.liveness import our_runs
+from flows.orchestration.names import DROP_EVENT, REFUSED, run_name
+from tasks.runtime.faults import without_secrets
+from tasks.storage.lake import Lake
 
 _CLOCKS_DIFFER = timedelta(hours=1)
 _log = logging.getLogger("stresslib")

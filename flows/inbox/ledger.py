@@ -5,9 +5,9 @@ from __future__ import annotations
 from datetime import datetime
 from typing import Literal, TypeAlias
 
-from data_contracts.manifest import FORMAT
-from data_contracts.records import Record
-from tasks.lake import Lake, read_record
+from data_contracts.lake.manifest import FORMAT
+from data_contracts.lake.records import Record
+from tasks.storage.lake import Lake, read_record
 
 Standing: TypeAlias = Literal[
     "waiting", "published", "refused", "failed", "cancelled", "superseded"

@@ -13,17 +13,17 @@ from datetime import UTC, datetime, timedelta
 from typing import Protocol
 
 from data_contracts.errors import DropRefused
-from data_contracts.manifest import Manifest
+from data_contracts.lake.manifest import Manifest
 from flows.inbox.arrivals import Arrival, SettleTimer, survey
 from flows.inbox.books import Book, PlanCatalog
 from flows.inbox.ledger import Ledger, LedgerEntry, Standing
-from flows.names import unnamed_book
+from flows.orchestration.names import unnamed_book
 from stresslib.errors import StressError
-from tasks.faults import explained
-from tasks.folder import Folder
-from tasks.intake import fingerprint, resolved
-from tasks.lake import Lake
-from tasks.notices import NoticeLog, notice
+from tasks.operations.notices import NoticeLog, notice
+from tasks.runtime.faults import explained
+from tasks.steps.admit import fingerprint, resolved
+from tasks.storage.folder import Folder
+from tasks.storage.lake import Lake
 
 _log = logging.getLogger("stresslib")
 

@@ -17,9 +17,9 @@ from flows.dashboard.app import is_loopback
 from flows.inbox.books import PlanCatalog
 from flows.service.settings import Settings
 from stresslib.errors import InvalidInput, StressError
-from tasks.folder import Folder
-from tasks.lake import Lake
-from tasks.notices import webhook
+from tasks.operations.notices import webhook
+from tasks.storage.folder import Folder
+from tasks.storage.lake import Lake
 
 PASSWORD = "STRESSLIB_PASSWORD"
 _SHORTEST_PASSWORD = 8

@@ -13,7 +13,7 @@ from prefect.schedules import Cron
 from prefect.types.entrypoint import EntrypointType
 
 from flows.closing import quarter_close
-from flows.names import DROP_EVENT
+from flows.orchestration.names import DROP_EVENT
 from flows.quarterly import quarterly_run
 from flows.service.settings import Settings
 

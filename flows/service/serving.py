@@ -26,17 +26,17 @@ from flows.inbox.arrivals import SettleTimer
 from flows.inbox.books import PlanCatalog
 from flows.inbox.events import DropEvents
 from flows.inbox.watcher import Watch, Watcher
-from flows.liveness import mark_crashed, tell_of_crashes
-from flows.names import CLOSING_FLOW, RUN_FLOW
+from flows.orchestration.children import Child
+from flows.orchestration.liveness import mark_crashed, tell_of_crashes
+from flows.orchestration.names import CLOSING_FLOW, RUN_FLOW
+from flows.orchestration.server import accepts, bypass_proxy, check_server, inherited_settings
 from flows.service import preflight
-from flows.service.children import Child
-from flows.service.prefect_server import accepts, bypass_proxy, check_server, inherited_settings
 from flows.service.settings import Settings
 from stresslib.errors import InvalidInput, StressError
-from tasks.faults import explained, without_secrets
-from tasks.folder import Folder
-from tasks.lake import Lake
-from tasks.notices import NoticeLog
+from tasks.operations.notices import NoticeLog
+from tasks.runtime.faults import explained, without_secrets
+from tasks.storage.folder import Folder
+from tasks.storage.lake import Lake
 
 _CONSOLE_LEVEL = "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL"
 _START_SECONDS = 600

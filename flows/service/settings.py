@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from data_contracts.records import Record
+from data_contracts.lake.records import Record
 
 
 class Settings(Record):

@@ -9,17 +9,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from stresslib import influence
+from stresslib._format import listing
 from stresslib.allocation.portfolio import CapitalGoal, Portfolio
 from stresslib.diagnostics import FEW, FEW_IN_TAIL, effective_count, is_unsteady
-from stresslib.errors import InvalidInput, listing
-from stresslib.intervals import Estimate, Figure
-from stresslib.long_tails import long_measures
+from stresslib.errors import InvalidInput
+from stresslib.estimates import influences
+from stresslib.estimates.intervals import Estimate, Figure
 from stresslib.mechanisms.calibration import trial
 from stresslib.mechanisms.ranks import Factors
 from stresslib.mechanisms.result import RankStress
 from stresslib.mechanisms.separable import DEFAULT_SHAPE, Mixture, spearman_family
 from stresslib.scenarios import Scenarios
+from stresslib.scenarios.long_tails import long_measures
 from stresslib.stressed import Stressed
 
 METHODS = {"euler": "Euler", "mixture": "mixture", "spearman": "dual Spearman"}
@@ -175,7 +176,7 @@ def tabulated(
         else:
             alone = trial(spearman_family(Factors(book, line), True), theta).mean(line)
         values, mean = book[line], book.mean(line)
-        figure = Figure.of(book, stressed.mean(line), influence.of_mean(stressed, values))
+        figure = Figure.of(book, stressed.mean(line), influences.of_mean(stressed, values))
         found = portfolio.on_basis(figure, values).estimate()
         rows.append((mean, *found[:2], alone - mean if portfolio.less_mean else alone, *found[2:4]))
     table = pd.DataFrame(

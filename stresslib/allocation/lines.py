@@ -10,17 +10,16 @@ from dataclasses import dataclass
 import pandas as pd
 
 from stresslib import mechanisms
+from stresslib._checks import checked_level
+from stresslib._format import listing, percentage
 from stresslib.allocation.capital import single
 from stresslib.allocation.portfolio import checked_measure
 from stresslib.diagnostics import FEW_IN_TAIL, tail_count
-from stresslib.errors import listing
-from stresslib.estimator import Estimator
-from stresslib.long_tails import long_measures
+from stresslib.estimates.estimator import Estimator
 from stresslib.mechanisms.ranks import distinct_columns
 from stresslib.scenarios import Scenarios
-from stresslib.statistics import checked_level
+from stresslib.scenarios.long_tails import long_measures
 from stresslib.stressed import Stressed
-from stresslib.views import percent
 
 MOST_CORRELATED = 30
 
@@ -59,7 +58,7 @@ class Importance:
         counts = self.table["tail_scenarios"]
         thin = counts[counts < FEW_IN_TAIL]
         long = self.table.index[(self.table["status"] != "ok") & (counts >= FEW_IN_TAIL)]
-        tail = f'the {percent(self.level)} tail of "{self.output}"'
+        tail = f'the {percentage(self.level)} tail of "{self.output}"'
         found = []
         if not thin.empty:
             found.append(

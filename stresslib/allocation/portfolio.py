@@ -10,19 +10,19 @@ from numbers import Real
 import numpy as np
 from scipy import optimize
 
-from stresslib import influence
-from stresslib.arrays import Floats
+from stresslib._arrays import Floats
+from stresslib._checks import checked_level
+from stresslib._format import figure, percentage
 from stresslib.diagnostics import effective_count, is_unsteady
 from stresslib.errors import InvalidInput
-from stresslib.estimator import Estimator
-from stresslib.intervals import Estimate, Figure
+from stresslib.estimates.estimator import Estimator
+from stresslib.estimates.influences import exceeding, of_mean, of_var, standard_error
+from stresslib.estimates.intervals import Estimate, Figure
 from stresslib.mechanisms.calibration import Goal
 from stresslib.mechanisms.ranks import distinct_columns
 from stresslib.response import Response
 from stresslib.scenarios import Scenarios
-from stresslib.statistics import checked_level
 from stresslib.stressed import Stressed
-from stresslib.views import figure, percent
 
 MEASURES = {"expected_shortfall": "ES", "value_at_risk": "VaR"}
 
@@ -58,7 +58,7 @@ class Portfolio:
 
     @property
     def subject(self) -> str:
-        return f"{percent(self.level)} {MEASURES[self.measure]}"
+        return f"{percentage(self.level)} {MEASURES[self.measure]}"
 
     @functools.cached_property
     def subtotals(self) -> list[str]:
@@ -81,7 +81,7 @@ class Portfolio:
         if not self.less_mean:
             return figure
         mean = float(self.book.probabilities @ values)
-        return figure - Figure.of(self.book, mean, influence.of_mean(self.book, values))
+        return figure - Figure.of(self.book, mean, of_mean(self.book, values))
 
     def capital_estimate(self) -> Estimate:
         """What there is to allocate."""
@@ -97,25 +97,25 @@ class Portfolio:
         level = self.level
         if self.measure == "expected_shortfall":
             excess = np.maximum(self.losses - self._law.quantile(level), 0)
-            return influence.of_mean(self.book, excess / (1 - level))
-        _, lower, upper = influence.of_var(self._sum, "total", self._law, level)
-        beyond = influence.of_mean(self.book, influence.exceeding(self.losses, self._law, level))
-        reach = 2 * influence.Z * influence.standard_error(self._sum, beyond)
+            return of_mean(self.book, excess / (1 - level))
+        _, lower, upper = of_var(self._sum, "total", self._law, level)
+        beyond = of_mean(self.book, exceeding(self.losses, self._law, level))
+        reach = 2 * influence.Z * standard_error(self._sum, beyond)
         return beyond * ((upper - lower) / reach if reach > 0 else 0.0)
 
     def euler(self, window: float | None) -> Stressed:
         """The probabilities under which each line's mean is its Euler allocation."""
         book, p = self.book, self.book.probabilities
-        beyond = influence.exceeding(self.losses, self._law, self.level)
+        beyond = exceeding(self.losses, self._law, self.level)
         tail, around = p * beyond / (p @ beyond), self._around_var(window)
         if self.measure == "expected_shortfall":
             # A fuller tail raises the VaR, which drops scenarios like those around it.
-            shift, source = -around / (1 - self.level), influence.of_mean(book, beyond)
+            shift, source = -around / (1 - self.level), of_mean(book, beyond)
             return Stressed(book, tail, response=Response(shift[None], source[None]))
         # A higher VaR changes the lines as the step from the VaR to the ES does, in proportion.
         step = float((tail - around) @ self.losses)
         shift = (tail - around) / step if step > 1e-12 * abs(self.capital) else np.zeros(len(p))
-        source = self.capital_influence() - influence.of_mean(Stressed(book, around), self.losses)
+        source = self.capital_influence() - of_mean(Stressed(book, around), self.losses)
         return Stressed(book, around, response=Response(shift[None], source[None]))
 
     def _around_var(self, window: float | None) -> Floats:
@@ -162,7 +162,7 @@ class CapitalGoal(Goal):
         return float(stressed.probabilities @ self._portfolio.losses)
 
     def influence(self, stressed: Stressed) -> Floats:
-        mean = influence.of_mean(stressed, self._portfolio.losses)
+        mean = of_mean(stressed, self._portfolio.losses)
         return mean - self._portfolio.capital_influence()
 
     def describe(self) -> str:

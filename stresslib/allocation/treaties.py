@@ -8,9 +8,9 @@ from numbers import Real
 
 import numpy as np
 
-from stresslib.arrays import Floats
+from stresslib._arrays import Floats
+from stresslib._format import figure, percentage
 from stresslib.errors import InvalidInput
-from stresslib.views import figure, percent
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class QuotaShare:
         return (1 - self.share) * gross
 
     def describe(self) -> str:
-        return f"a {percent(self.share)} quota share"
+        return f"a {percentage(self.share)} quota share"
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,7 @@ class Layer:
         width = (
             "the excess over" if math.isinf(self.limit) else f"{figure(self.limit)} in excess of"
         )
-        return f"{percent(self.share)} of {width} {figure(self.attachment)}"
+        return f"{percentage(self.share)} of {width} {figure(self.attachment)}"
 
 
 def _check_share(share: float) -> None:

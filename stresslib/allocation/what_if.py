@@ -8,10 +8,11 @@ from typing import Any
 
 import pandas as pd
 
+from stresslib._format import listing, suggestion
 from stresslib.allocation.capital import METHODS, Allocation, allocate, tabulated
 from stresslib.allocation.portfolio import Portfolio
 from stresslib.allocation.treaties import Layer, QuotaShare
-from stresslib.errors import InvalidInput, listing, suggestion
+from stresslib.errors import InvalidInput
 from stresslib.scenarios import Scenarios
 from stresslib.stressed import Checked, Stressed
 

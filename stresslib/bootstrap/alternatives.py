@@ -12,10 +12,10 @@ from typing import Any, ClassVar, Protocol, TypeAlias
 
 import numpy as np
 
-from stresslib.arrays import Floats, Indices
+from stresslib._arrays import Floats, Indices
+from stresslib._parallel import streams
 from stresslib.bootstrap.protocol import Model, ModelWithObservations, checked_count
 from stresslib.errors import InvalidInput
-from stresslib.parallel import streams
 from stresslib.scenarios import Scenarios
 from stresslib.stressed import Stressed
 

@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, Literal, Unpack
 
+from stresslib._parallel import streams
 from stresslib.bootstrap.alternatives import Resimulation
 from stresslib.bootstrap.methods import SCENARIOS, Options, resimulate, reweight
 from stresslib.bootstrap.protocol import Model
 from stresslib.bootstrap.replicates import Stress
 from stresslib.bootstrap.uncertainty import Measure, Uncertainty
 from stresslib.errors import InvalidInput
-from stresslib.parallel import streams
 
 if TYPE_CHECKING:
     import pandas as pd

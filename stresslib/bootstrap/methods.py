@@ -8,7 +8,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any, TypedDict, Unpack
 
-from stresslib.arrays import Seed
+from stresslib._arrays import Seed
+from stresslib._format import listing, suggestion
+from stresslib._parallel import Progress, spread, streams
 from stresslib.bootstrap.alternatives import (
     ImportanceWeighting,
     Recipe,
@@ -25,8 +27,7 @@ from stresslib.bootstrap.replicates import (
     run_batch,
 )
 from stresslib.bootstrap.uncertainty import DIAGNOSTICS, CollapseWarning, Uncertainty, gathered
-from stresslib.errors import InvalidInput, listing, suggestion
-from stresslib.parallel import Progress, spread, streams
+from stresslib.errors import InvalidInput
 from stresslib.scenarios import Scenarios
 from stresslib.views import View
 

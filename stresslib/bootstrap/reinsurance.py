@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy import special
 
-from stresslib.arrays import Floats, Seed
+from stresslib._arrays import Floats, Seed
 from stresslib.bootstrap.protocol import checked_count
 from stresslib.copulas import Gaussian
 from stresslib.errors import InvalidInput

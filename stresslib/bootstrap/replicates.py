@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from stresslib.arrays import Floats
+from stresslib._arrays import Floats
 from stresslib.bootstrap.alternatives import Draw, InvalidBootstrap, Recipe
 from stresslib.errors import InfeasibleStress, InvalidInput, StressError
 from stresslib.scenarios import Scenarios

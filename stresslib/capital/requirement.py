@@ -9,14 +9,14 @@ from typing import Literal
 
 import numpy as np
 
+from stresslib._checks import checked_level
+from stresslib._notebook import Tabular
 from stresslib.diagnostics import effective_count
 from stresslib.errors import InvalidInput
-from stresslib.estimator import Estimator
-from stresslib.influence import influence
-from stresslib.intervals import UNDEFINED, Estimate, Figure, ratio
-from stresslib.notebook import Tabular
+from stresslib.estimates.estimator import Estimator
+from stresslib.estimates.influences import influence
+from stresslib.estimates.intervals import UNDEFINED, Estimate, Figure, ratio
 from stresslib.scenarios import Scenarios
-from stresslib.statistics import checked_level
 from stresslib.stressed import origin, require_scenarios
 
 _DEFAULT_LEVELS = {"value_at_risk": 0.995, "expected_shortfall": 0.99}

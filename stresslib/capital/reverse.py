@@ -9,17 +9,17 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from stresslib.arrays import Flags, Floats
+from stresslib._arrays import Flags, Floats
+from stresslib._notebook import Tabular
 from stresslib.capital.requirement import Basis, checked_amount
 from stresslib.diagnostics import effective_count
 from stresslib.divergences import Divergence
 from stresslib.errors import InvalidInput
-from stresslib.expressions import quoted
-from stresslib.influence import influence, of_mean, standard_error
-from stresslib.intervals import Figure
-from stresslib.notebook import Tabular
+from stresslib.estimates.influences import influence, of_mean, standard_error
+from stresslib.estimates.intervals import Figure
 from stresslib.scenarios import Scenarios
-from stresslib.statistics import reached_at
+from stresslib.scenarios.distribution import reached_at
+from stresslib.scenarios.expressions import quoted
 from stresslib.stressed import Stressed
 from stresslib.stressing import stress
 from stresslib.views import Probability

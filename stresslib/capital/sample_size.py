@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from stresslib.arrays import Seed
+from stresslib._arrays import Seed
+from stresslib._notebook import Tabular
 from stresslib.capital.requirement import Basis, checked_amount, position
 from stresslib.errors import InvalidInput
-from stresslib.influence import Z
-from stresslib.notebook import Tabular
+from stresslib.estimates.influences import Z
 from stresslib.scenarios import Scenarios
 from stresslib.stressed import Stressed
 

@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from stresslib._format import percentage
 from stresslib.allocation import Allocation, Importance, WhatIf
 from stresslib.allocation.capital import METHODS
 from stresslib.allocation.portfolio import MEASURES
 from stresslib.charts import style
-from stresslib.views import percent
 
 __all__ = [
     "allocations",
@@ -68,7 +68,9 @@ def importance(result: Importance) -> Figure:
     axes.axvline(result.baseline, color=style.BASELINE, label="Baseline")
     axes.axvline(result.benchmark, color=style.INK, linestyle="--", label="Benchmark (mixture)")
     _name_rows(axes, table.index)
-    subject = f"{percent(result.level)} {MEASURES[result.measure]} of {style.label(result.output)}"
+    subject = (
+        f"{percentage(result.level)} {MEASURES[result.measure]} of {style.label(result.output)}"
+    )
     axes.set_xlabel(f"{subject} under the line's own stress")
     style.amounts(axes.xaxis)
     style.legend(figure)
@@ -81,7 +83,9 @@ def mean_excess_ratios(result: Importance) -> Figure:
     table = 100 * result.table[list(names)].rename(columns=names).dropna().head(_MOST)
     figure, axes = style.new_figure(height=1.1 + 0.45 * len(table))
     _bars(axes, table, ((style.BASELINE, ""), (style.ORANGE, "////"), (style.STRESSED, "....")))
-    axes.set_xlabel(f"Mean excess over the line's {percent(result.level)} VaR, in per cent of it")
+    axes.set_xlabel(
+        f"Mean excess over the line's {percentage(result.level)} VaR, in per cent of it"
+    )
     style.legend(figure)
     return figure
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
-from stresslib.arrays import Floats
+from stresslib._arrays import Floats
 from stresslib.charts import style
 
 if TYPE_CHECKING:

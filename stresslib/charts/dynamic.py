@@ -11,11 +11,12 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
-from stresslib.arrays import Floats, Indices, Seed
+from stresslib._arrays import Floats, Indices, Seed
+from stresslib._format import percentage
+from stresslib._parallel import streams
 from stresslib.charts import style
 from stresslib.errors import SolverFailure
-from stresslib.parallel import streams
-from stresslib.views import ES, VaR, percent
+from stresslib.views import ES, VaR
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -215,9 +216,12 @@ def forecasts(
     ]
     usual = {
         "mean": ("Mean", process.mean(column, at=period)),
-        "value_at_risk": (f"{percent(level)} VaR", process.value_at_risk(column, level, at=period)),
+        "value_at_risk": (
+            f"{percentage(level)} VaR",
+            process.value_at_risk(column, level, at=period),
+        ),
         "expected_shortfall": (
-            f"{percent(level)} ES",
+            f"{percentage(level)} ES",
             process.expected_shortfall(column, level, at=period),
         ),
     }

@@ -10,7 +10,7 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, PercentFormatter
 
-from stresslib.arrays import Floats
+from stresslib._arrays import Floats
 from stresslib.charts import style
 from stresslib.scenarios import Scenarios
 from stresslib.stressed import Stressed

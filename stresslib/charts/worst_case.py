@@ -6,7 +6,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from stresslib.charts import style
-from stresslib.influence import Z
+from stresslib.estimates.influences import Z
 
 __all__ = ["against_budget"]
 

@@ -40,8 +40,3 @@ def time_within(value: object, horizon: float, what: str = "The time") -> float:
             f"{horizon:g}, or give the process a longer horizon."
         )
     return min(time, horizon)
-
-
-def brief(value: float) -> str:
-    """Four digits, or the whole part of a larger amount."""
-    return f"{value:,.0f}" if 1e3 <= abs(value) < 1e16 else f"{value:.4g}"

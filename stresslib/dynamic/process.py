@@ -9,21 +9,22 @@ from typing import Any
 
 import numpy as np
 
-from stresslib.arrays import Floats, Seed
+from stresslib._arrays import Floats, Seed
+from stresslib._format import listing
+from stresslib._parallel import Progress
 from stresslib.copulas import Copula
-from stresslib.dynamic.claims import CopulaSeverity, EmpiricalJoint, JointSeverity
-from stresslib.dynamic.constraints import stressed_column
-from stresslib.dynamic.estimation import SeverityEstimator, log_likelihoods
-from stresslib.dynamic.grid import solve_on_grid
-from stresslib.dynamic.lattice import Motion
-from stresslib.dynamic.listing import Listing
+from stresslib.dynamic.fitting.estimation import SeverityEstimator, log_likelihoods
+from stresslib.dynamic.fitting.listing import Listing
+from stresslib.dynamic.numerics.constraints import stressed_column
+from stresslib.dynamic.numerics.grid import solve_on_grid
+from stresslib.dynamic.numerics.lattice import Motion
 from stresslib.dynamic.parameters import TOTAL, count, positive, time_within
-from stresslib.dynamic.paths import Paths
-from stresslib.dynamic.sampler import Sampler
+from stresslib.dynamic.severities.joint import CopulaSeverity, EmpiricalJoint, JointSeverity
+from stresslib.dynamic.severities.tables import named_columns
+from stresslib.dynamic.simulation.paths import Paths
+from stresslib.dynamic.simulation.sampler import Sampler
 from stresslib.dynamic.stressed_process import StressedProcess
-from stresslib.dynamic.tables import named_columns
-from stresslib.errors import InfeasibleStress, InvalidInput, listing
-from stresslib.parallel import Progress
+from stresslib.errors import InfeasibleStress, InvalidInput
 from stresslib.scenarios import Scenarios
 from stresslib.views import ES, VaR, View
 

@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from stresslib.arrays import Seed
+from stresslib._arrays import Seed
+from stresslib._checks import checked_level
+from stresslib._parallel import streams
 from stresslib.dynamic.stressed_process import StressedProcess
-from stresslib.parallel import streams
 from stresslib.scenarios import Scenarios
-from stresslib.statistics import checked_level
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -13,22 +13,23 @@ from typing import TYPE_CHECKING, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stresslib.arrays import Floats, Seed
-from stresslib.dynamic.chain import LossDistribution
-from stresslib.dynamic.envelope import envelope
-from stresslib.dynamic.grid import Grid
-from stresslib.dynamic.kernel import Kernel
+from stresslib._arrays import Floats, Seed
+from stresslib._checks import checked_level
+from stresslib._format import figure
+from stresslib._notebook import Tabular
+from stresslib._parallel import Progress
+from stresslib.dynamic.numerics.chain import LossDistribution
+from stresslib.dynamic.numerics.grid import Grid
+from stresslib.dynamic.numerics.kernel import Kernel
+from stresslib.dynamic.numerics.solution import LatticeSolution
 from stresslib.dynamic.parameters import finite, positive, time_within
-from stresslib.dynamic.paths import Paths
-from stresslib.dynamic.sampler import Sampler
-from stresslib.dynamic.solution import LatticeSolution
+from stresslib.dynamic.simulation.envelope import envelope
+from stresslib.dynamic.simulation.paths import Paths
+from stresslib.dynamic.simulation.sampler import Sampler
 from stresslib.errors import InvalidInput
-from stresslib.notebook import Tabular
-from stresslib.parallel import Progress
 from stresslib.scenarios import Scenarios
-from stresslib.statistics import checked_level
 from stresslib.stressed import Stressed
-from stresslib.views import VaR, figure
+from stresslib.views import VaR
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -14,21 +14,22 @@ from typing import Literal
 import numpy as np
 from scipy import fft, optimize
 
-from stresslib.arrays import Floats, Seed
-from stresslib.dynamic.constraints import ROUNDING
-from stresslib.dynamic.jumps import project
+from stresslib._arrays import Floats, Seed
+from stresslib._format import figure
+from stresslib._notebook import Tabular
+from stresslib._parallel import streams
+from stresslib.dynamic.numerics.constraints import ROUNDING
+from stresslib.dynamic.numerics.solution import solve
 from stresslib.dynamic.parameters import count, positive, time_within
-from stresslib.dynamic.paths import Paths
 from stresslib.dynamic.process import CompoundPoisson
-from stresslib.dynamic.sampler import Sampler
-from stresslib.dynamic.solution import solve
+from stresslib.dynamic.severities.jumps import project
+from stresslib.dynamic.simulation.paths import Paths
+from stresslib.dynamic.simulation.sampler import Sampler
 from stresslib.dynamic.stressed_process import StressedProcess
 from stresslib.errors import InfeasibleStress, InvalidInput
-from stresslib.expressions import quoted
-from stresslib.notebook import Tabular
-from stresslib.parallel import streams
 from stresslib.scenarios import Scenarios
-from stresslib.views import ES, Mean, Probability, VaR, View, figure
+from stresslib.scenarios.expressions import quoted
+from stresslib.views import ES, Mean, Probability, VaR, View
 
 Measure = Literal["value_at_risk", "expected_shortfall", "mean"]
 _Statistic = Callable[[Floats, Floats, float], float]

@@ -9,16 +9,16 @@ from abc import ABC, abstractmethod
 import numpy as np
 from scipy import optimize
 
-from stresslib import influence
-from stresslib.arrays import Floats
-from stresslib.constraints import statistic
+from stresslib._arrays import Floats
+from stresslib._format import figure
 from stresslib.divergences import Divergence, named
 from stresslib.errors import InfeasibleStress, InvalidInput, SolverFailure
+from stresslib.estimates import influences
 from stresslib.mechanisms.family import Family, checked_parameter
 from stresslib.mechanisms.ranks import is_sample, possible
 from stresslib.scenarios import Scenarios
 from stresslib.stressed import Checked, Stressed
-from stresslib.views import Correlation, Probability, VaR, View, figure
+from stresslib.views import Correlation, Probability, VaR, View, statistic
 
 _BOUNDED = (0.02, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.97)
 _UNBOUNDED = tuple(2.0**power for power in range(-4, 27))
@@ -63,7 +63,7 @@ class Budget(Goal):
         return self._measured(stressed).divergence
 
     def influence(self, stressed: Stressed) -> Floats:
-        return influence.of_divergence(self._measured(stressed))
+        return influences.of_divergence(self._measured(stressed))
 
     def describe(self) -> str:
         return f"a divergence of {figure(self.aim)} ({self._divergence.name})"
@@ -93,13 +93,13 @@ class Target(Goal):
         return statistic(stressed, self.view)
 
     def influence(self, stressed: Stressed) -> Floats:
-        return influence.of_view(stressed, self.view) - self.aim_influence(stressed.baseline)
+        return influences.of_view(stressed, self.view) - self.aim_influence(stressed.baseline)
 
     def aim_influence(self, book: Scenarios) -> Floats:
         """A relative target follows the baseline's figure; any other is a plain number."""
         if not self.view.is_change:
             return np.zeros(len(book))
-        return influence.of_view(book, self.view) * self.view.slope(self._start)
+        return influences.of_view(book, self.view) * self.view.slope(self._start)
 
     def describe(self) -> str:
         return f"{figure(self.aim)} as {self.view.subject}"
@@ -138,7 +138,7 @@ class QuantileTarget(Target):
         reach = min(self._level, 1 - self._level) / 4
         width = np.ptp(stressed.quantile(self._x, [self._level - reach, self._level + reach]))
         density = float(2 * reach / width) if width else 0.0
-        beyond = influence.of_mean(stressed, self._beyond)
+        beyond = influences.of_mean(stressed, self._beyond)
         return beyond - density * self.aim_influence(stressed.baseline)
 
 

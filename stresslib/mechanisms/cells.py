@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from stresslib.arrays import Flags, Floats, Indices, running_sum
+from stresslib._arrays import Flags, Floats, Indices, running_sum
 
 # A cell narrower than this share of its distance from 0 and 1 is better taken at its middle,
 # since the difference of two integrals would cancel.

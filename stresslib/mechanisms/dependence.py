@@ -11,10 +11,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stresslib.arrays import Floats
+from stresslib._arrays import Floats
+from stresslib._format import listing
 from stresslib.copulas.correlation import correlation_matrix
 from stresslib.divergences import Divergence
-from stresslib.errors import InvalidInput, listing
+from stresslib.errors import InvalidInput
 from stresslib.mechanisms import frailties
 from stresslib.mechanisms.calibration import goal_of
 from stresslib.mechanisms.family import Family, checked_parameter

@@ -10,7 +10,7 @@ need no table. Memory grows with the input, never with the number of pairs.
 import numpy as np
 from numpy.typing import NDArray
 
-from stresslib.arrays import Floats, Indices
+from stresslib._arrays import Floats, Indices
 
 Ranks = NDArray[np.int32]
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from stresslib.arrays import Floats
+from stresslib._arrays import Floats
 from stresslib.errors import InfeasibleStress, InvalidInput
 from stresslib.mechanisms.ranks import Column, Factors
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from scipy import special, stats
 
-from stresslib.arrays import Floats
+from stresslib._arrays import Floats
 from stresslib.errors import InvalidInput
 from stresslib.mechanisms.cells import Cells
 from stresslib.mechanisms.ranks import Column, Ranks

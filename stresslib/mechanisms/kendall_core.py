@@ -14,7 +14,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from stresslib.arrays import Floats
+from stresslib._arrays import Floats
 from stresslib.mechanisms.cells import Cells
 from stresslib.mechanisms.dominance import dominated_mass
 from stresslib.mechanisms.ranks import Column, slot_counts

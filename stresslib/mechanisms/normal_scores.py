@@ -8,8 +8,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from stresslib.arrays import Floats
-from stresslib.errors import InvalidInput, listing
+from stresslib._arrays import Floats
+from stresslib._format import listing
+from stresslib.errors import InvalidInput
 from stresslib.mechanisms.cells import Cells, normal_score
 from stresslib.mechanisms.ranks import Column, Factors, Ranks
 

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from stresslib.arrays import Floats
+from stresslib._arrays import Floats
 from stresslib.mechanisms.cells import Cells
 
 # The nearest that a double gets to 1 from below.

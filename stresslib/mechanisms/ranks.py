@@ -19,8 +19,9 @@ from typing import Any, TypeAlias, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from stresslib.arrays import Floats, Indices, running_sum
-from stresslib.errors import InvalidInput, listing
+from stresslib._arrays import Floats, Indices, running_sum
+from stresslib._format import listing
+from stresslib.errors import InvalidInput
 from stresslib.mechanisms.cells import Cells
 from stresslib.scenarios import Scenarios
 from stresslib.stressed import Stressed, require_scenarios

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from stresslib.arrays import Floats
+from stresslib._arrays import Floats
 from stresslib.errors import InvalidInput
 from stresslib.mechanisms.calibration import Goal, QuantileTarget, calibrate, trial
 from stresslib.mechanisms.cells import Cells

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from stresslib.arrays import Floats, normalised
+from stresslib._arrays import Floats
+from stresslib._checks import checked_probabilities
 from stresslib.divergences import Divergence
 from stresslib.errors import InvalidInput
 from stresslib.mechanisms.calibration import Goal, goal_of
@@ -199,7 +200,9 @@ class Mixture(Separable):
         self, factors: Factors, shape: PerFactor[str | Density], weights: PerFactor[float] = 1.0
     ) -> None:
         super().__init__(factors, shape, "mixture")
-        self._shares = normalised(factors.each(weights, "weights"), len(factors), "mixture weights")
+        self._shares = checked_probabilities(
+            factors.each(weights, "weights"), len(factors), "mixture weights"
+        )
 
     def log_weights(self, theta: float) -> Floats:
         with np.errstate(divide="ignore"):

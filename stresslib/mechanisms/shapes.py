@@ -11,8 +11,9 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stresslib.arrays import Floats
-from stresslib.errors import InvalidInput, listing, suggestion
+from stresslib._arrays import Floats
+from stresslib._format import listing, suggestion
+from stresslib.errors import InvalidInput
 from stresslib.mechanisms.cells import Cells
 from stresslib.mechanisms.quadrature import Quadrature
 from stresslib.mechanisms.ranks import Column

@@ -9,12 +9,12 @@ from numbers import Integral, Real
 import numpy as np
 from scipy import special
 
-from stresslib.arrays import Flags
+from stresslib._arrays import Flags
+from stresslib._notebook import Tabular
 from stresslib.errors import InvalidInput
-from stresslib.expressions import quoted
-from stresslib.notebook import Tabular
 from stresslib.regulatory.aggregation import aggregate
 from stresslib.scenarios import Scenarios
+from stresslib.scenarios.expressions import quoted
 from stresslib.stressed import Stressed, require_scenarios
 
 

@@ -9,7 +9,8 @@ from dataclasses import KW_ONLY, dataclass, fields
 from numbers import Real
 from typing import Any, TypeAlias
 
-from stresslib.errors import InvalidInput, listing
+from stresslib._format import listing
+from stresslib.errors import InvalidInput
 
 
 @dataclass(frozen=True)

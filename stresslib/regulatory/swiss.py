@@ -11,16 +11,17 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from stresslib import influence
-from stresslib.arrays import Flags, Floats
+from stresslib._arrays import Flags, Floats
+from stresslib._checks import checked_level
 from stresslib.capital.requirement import Basis, Capital, Position
 from stresslib.diagnostics import FEW_IN_TAIL, effective_count, is_unsteady
 from stresslib.errors import InvalidInput
-from stresslib.intervals import Figure, Span
-from stresslib.long_tails import long_measures
+from stresslib.estimates.influences import influence, of_mean, standard_error
+from stresslib.estimates.intervals import Figure, Span
 from stresslib.regulatory.prescribed import Prescribed, Scenario, listed
 from stresslib.scenarios import LEVELS, Scenarios
-from stresslib.statistics import Distribution, checked_level, reached_at
+from stresslib.scenarios.distribution import Distribution, reached_at
+from stresslib.scenarios.long_tails import long_measures
 from stresslib.stressed import require_scenarios
 
 ImpactRule: TypeAlias = Literal["excess", "conditional_mean"]
@@ -88,7 +89,7 @@ class ShiftedMixture:
     def capital(self, own_funds: float | None, basis: Basis) -> Capital:
         """The figures behind ``position``."""
         book, x = self.baseline, self.variable
-        usual = Figure.of(book, book.mean(x), influence.influence(book, x))
+        usual = Figure.of(book, book.mean(x), influence(book, x))
         risk = self.figure(basis.measure, basis.confidence)
         return Capital.of(risk, self.figure("mean"), usual, own_funds, basis)
 
@@ -128,12 +129,12 @@ class ShiftedMixture:
 
     def standard_error(self, measure: Measure, level: float | None = None) -> float:
         """The Monte Carlo error of a figure, with that of the measured impacts in it."""
-        return influence.standard_error(self.baseline, self.influence(measure, level))
+        return standard_error(self.baseline, self.influence(measure, level))
 
     def influence(self, measure: Measure, level: float | None = None) -> Floats:
         """Each simulated row's contribution to that error, as ``estimates.influence`` gives it."""
         if measure == "mean":
-            direct, slopes = influence.influence(self.baseline, self.variable), self._chances
+            direct, slopes = influence(self.baseline, self.variable), self._chances
         elif measure not in ("value_at_risk", "expected_shortfall") or level is None:
             raise InvalidInput(
                 'Ask for the error of "mean", or of "value_at_risk" or "expected_shortfall" with '
@@ -142,7 +143,7 @@ class ShiftedMixture:
         elif measure == "expected_shortfall":
             var = self.value_at_risk(level)
             excess = self._mixed(lambda loss: np.maximum(loss - var, 0))
-            direct = influence.of_mean(self.baseline, excess / (1 - level))
+            direct = of_mean(self.baseline, excess / (1 - level))
             slopes = self._chances * (1 - self._below(var))
             at_var = self._mass_between(var, var)
             slopes += max(1 - level - slopes.sum(), 0) * at_var / at_var.sum()
@@ -162,8 +163,8 @@ class ShiftedMixture:
         Both come from the error of the probability there, through the quantiles (Woodruff, 1952).
         """
         var = self.value_at_risk(level)
-        direct = influence.of_mean(self.baseline, self._mixed(lambda loss: loss > var))
-        reach = influence.Z * influence.standard_error(self.baseline, direct)
+        direct = of_mean(self.baseline, self._mixed(lambda loss: loss > var))
+        reach = influence.Z * standard_error(self.baseline, direct)
         ends = np.clip([level - reach, level + reach], 1e-12, 1 - 1e-12)
         low, high = map(self.value_at_risk, ends) if reach > 0 else (var, var)
         direct *= (high - low) / (2 * reach) if reach > 0 else reach
@@ -182,7 +183,7 @@ class ShiftedMixture:
         values = book[self.variable] - book.mean(self.variable)
         within = book.event(event) * (values - _mean_given(book, scenario, values))
         within /= book.probability(event)
-        return influence.of_mean(book, within - values if rule == "excess" else within)
+        return of_mean(book, within - values if rule == "excess" else within)
 
     def _below(self, at: float) -> Floats:
         """The probability of ``at`` or less in each shifted copy."""

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from stresslib.arrays import Floats, running_sum
+from stresslib._arrays import Floats, running_sum
 from stresslib.errors import InvalidInput
 from stresslib.stressed import Stressed
 

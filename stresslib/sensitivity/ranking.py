@@ -11,14 +11,16 @@ from typing import Literal
 
 import pandas as pd
 
+from stresslib._checks import checked_level
+from stresslib._format import listing, suggestion
+from stresslib._parallel import Progress, spread
 from stresslib.divergences import Divergence, named
-from stresslib.errors import InfeasibleStress, InvalidInput, listing, suggestion
-from stresslib.estimator import Estimator
-from stresslib.parallel import Progress, spread
+from stresslib.errors import InfeasibleStress, InvalidInput
+from stresslib.estimates.estimator import Estimator
 from stresslib.scenarios import Scenarios
-from stresslib.statistics import checked_level
 from stresslib.stressed import Stressed, require_scenarios
-from stresslib.stressing import Direction, stress, worst_case
+from stresslib.stressing import stress, worst_case
+from stresslib.stressing.questions import Direction
 from stresslib.views import Mean
 
 

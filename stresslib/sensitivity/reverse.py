@@ -8,15 +8,21 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from stresslib import influence
-from stresslib.arrays import Flags, Floats
+from stresslib._arrays import Flags, Floats
 from stresslib.diagnostics import FEW_MOVERS, is_unsteady, spread_of_change
 from stresslib.errors import InvalidInput
-from stresslib.long_tails import LONG_FOR_SD, tail_index
+from stresslib.estimates.influences import (
+    costs_and_slopes,
+    growth,
+    of_divergence,
+    of_mean,
+    standard_error,
+)
+from stresslib.scenarios.long_tails import LONG_FOR_SD, tail_index
 from stresslib.solver import most_adverse
 from stresslib.solver.dual import pseudo_inverse
 from stresslib.stressed import Checked, Stressed
-from stresslib.stressing import Direction, checked_sign
+from stresslib.stressing.questions import Direction, checked_sign
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -92,10 +98,10 @@ class _WorstCases:
             or self._is_long(self.most, self.y)
         )
         if errors and self.largest != 0:
-            self.budget = influence.of_divergence(tail)
+            self.budget = of_divergence(tail)
             self.crossing = tail.response.crossing if own_output else None
             self.largest_influence = self._extreme(self.most, price, self.y, self.crossing)
-            self.largest_influence -= influence.of_mean(self.book, self.y)
+            self.largest_influence -= of_mean(self.book, self.y)
 
     def of(self, values: Floats) -> list[float]:
         z = _centred(values, self.book.probabilities)
@@ -109,7 +115,7 @@ class _WorstCases:
         if not self.errors:
             return [reverse, forward]
         if self.largest == 0:
-            self.budget = influence.of_divergence(self.tail)
+            self.budget = of_divergence(self.tail)
         weak = self.weak or self._is_long(worst, z)
         # Each influence is built in place, because a wide book pays for every pass.
         extreme = self._extreme(worst, price, z, None)
@@ -119,14 +125,14 @@ class _WorstCases:
             carried *= 1 / self.largest
         else:
             carried = np.zeros(len(z))
-        moved = influence.of_mean(self.tail, z)
+        moved = of_mean(self.tail, z)
         moved -= np.multiply(extreme, reverse, out=extreme)
-        moved -= influence.of_mean(self.book, np.multiply(z, 1 - reverse, out=z))
+        moved -= of_mean(self.book, np.multiply(z, 1 - reverse, out=z))
         moved *= 1 / largest
         return [
             reverse,
             forward,
-            *(influence.standard_error(self.book, c) for c in (moved, carried)),
+            *(standard_error(self.book, c) for c in (moved, carried)),
             weak,
         ]
 
@@ -156,10 +162,10 @@ class _WorstCases:
         """The influence of a worst case's mean, by the envelope theorem."""
         if math.isinf(price):
             effect, price = worst.floor * centred, 1.0
-            found = influence.of_mean(self.book, effect)
+            found = of_mean(self.book, effect)
         else:
             effect = _conjugates(worst, price, centred)
-            found = influence.of_mean(self.book, effect)
+            found = of_mean(self.book, effect)
             found += self.budget
             found *= 1 / price
         if crossing is not None:
@@ -170,7 +176,7 @@ class _WorstCases:
 
     def _carried(self, worst: Stressed, z: Floats, target: Floats) -> Floats:
         """The influence of the output's shift, given the influence of the ``target`` of E[z]."""
-        q, growth = worst.probabilities, influence.growth(worst)
+        q, growth = worst.probabilities, growth(worst)
         x, y = z - q @ z, self.y - q @ self.y
         total, level = growth.sum(), growth @ y
         weighted = np.multiply(growth, x, out=growth)
@@ -183,7 +189,7 @@ class _WorstCases:
         x -= intercept
         x *= worst.weights
         x -= y
-        carried = influence.of_mean(self.book, x)
+        carried = of_mean(self.book, x)
         carried += np.multiply(target, slope, out=x)
         if self.crossing is not None:
             crossed = self.crossing @ np.subtract(worst.weights, 1, out=x)
@@ -203,7 +209,7 @@ def _conjugates(worst: Stressed, price: float, centred: Floats) -> Floats:
     if worst.floor == 0 and name in ("kl", "chi2"):
         return w - 1 if name == "kl" else w * w - 1
     # The score is price × value + a constant, which is not f′(w) where the floor holds a weight.
-    costs, slopes = influence.costs_and_slopes(worst)
+    costs, slopes = costs_and_slopes(worst)
     free = worst.probabilities * (w > worst.floor * (1 + 1e-9))
     constant = free @ (slopes - price * centred) / free.sum()
     return np.asarray(w * (price * centred + constant) - costs)

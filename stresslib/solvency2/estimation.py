@@ -6,7 +6,7 @@ import itertools
 
 import numpy as np
 
-from stresslib.arrays import Flags, Floats, Indices
+from stresslib._arrays import Flags, Floats, Indices
 from stresslib.copulas import nearest_correlation
 from stresslib.solvency2.regulation import PREMIUM_RESERVE_CORRELATION
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from stresslib.arrays import Floats
+from stresslib._arrays import Floats
 
 _STEPS = 256  # knots to a unit
 

@@ -10,9 +10,10 @@ from typing import Any, TypedDict
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stresslib.arrays import Floats
+from stresslib._arrays import Floats
+from stresslib._format import listing, suggestion
 from stresslib.copulas.correlation import correlation_matrix
-from stresslib.errors import InvalidInput, listing, suggestion
+from stresslib.errors import InvalidInput
 from stresslib.solvency2.regulation import CORRELATION, SEGMENTS, Segment, segment_named
 from stresslib.solvency2.volumes import Volumes
 

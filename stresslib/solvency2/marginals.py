@@ -14,7 +14,7 @@ from typing import Protocol, Self
 import numpy as np
 from scipy import optimize, special
 
-from stresslib.arrays import Floats
+from stresslib._arrays import Floats
 from stresslib.solvency2.interpolation import Tabulated
 
 #: Beyond this normal score (a probability of 1e-89) the t scores would overflow.

@@ -9,12 +9,13 @@ from typing import TYPE_CHECKING, Any, Literal, Unpack
 
 import numpy as np
 
-from stresslib.arrays import Floats, Seed, frozen
+from stresslib._arrays import Floats, Seed, frozen
+from stresslib._format import listing, suggestion
 from stresslib.bootstrap.protocol import checked_count
-from stresslib.columns import Columns
 from stresslib.copulas import Gaussian, StudentT
-from stresslib.errors import InvalidInput, listing, suggestion
+from stresslib.errors import InvalidInput
 from stresslib.scenarios import Scenarios
+from stresslib.scenarios.columns import Columns
 from stresslib.solvency2.estimation import estimated_correlation
 from stresslib.solvency2.formula import StandardFormula, formula_of
 from stresslib.solvency2.lines import Assumptions, portfolio

@@ -11,7 +11,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from stresslib.arrays import Floats, frozen
+from stresslib._arrays import Floats, frozen
 from stresslib.errors import InvalidInput
 
 _Named = TypeVar("_Named")

@@ -10,7 +10,8 @@ from decimal import Decimal
 from numbers import Real
 from typing import Any
 
-from stresslib.errors import InvalidInput, listing, suggestion
+from stresslib._format import listing, suggestion
+from stresslib.errors import InvalidInput
 from stresslib.solvency2.regulation import Segment, plain, region_named, segment_named
 
 YEARS = ("premium_last", "premium_next")

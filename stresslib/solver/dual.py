@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from stresslib.arrays import Flags, Floats
+from stresslib._arrays import Flags, Floats
 from stresslib.divergences import Divergence
 from stresslib.errors import SolverFailure
 from stresslib.scenarios import Scenarios

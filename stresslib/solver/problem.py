@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stresslib.arrays import Flags, Floats, Indices
+from stresslib._arrays import Flags, Floats, Indices
 from stresslib.scenarios import Scenarios
 from stresslib.solver.scores import Scores, Standard
 

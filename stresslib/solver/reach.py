@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from stresslib.arrays import Floats, Indices
+from stresslib._arrays import Floats, Indices
 from stresslib.errors import SolverFailure
 from stresslib.scenarios import Scenarios
 from stresslib.solver.problem import Constraint, Problem, Solution, Unreachable

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import DTypeLike
 
-from stresslib.arrays import Flags, Floats, Indices, blocks
+from stresslib._arrays import Flags, Floats, Indices, blocks
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from stresslib.arrays import Flags, Floats, blocks
+from stresslib._arrays import Flags, Floats, blocks
 from stresslib.divergences import KL, Divergence
 from stresslib.solver.problem import Problem
 

@@ -2,113 +2,43 @@
 
 from __future__ import annotations
 
-import functools
-import hashlib
 from collections.abc import Callable
-from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
-import numpy as np
-
-from data_contracts.analyses import AnalysisSpec, Roles
-from data_contracts.discovery import import_modules
-from data_contracts.models import ModelSpec
-from data_contracts.results import AMOUNT
-from stresslib import Scenarios
-from stresslib.parallel import Progress
+from data_contracts.analyses import AnalysisSpec
+from data_contracts.registry import Registry
+from data_contracts.spec import kind_of
 from tasks.findings import Outcome
-from tasks.quantities import MILLION, Quantity, marked, number
+from tasks.findings.context import Context
 
-if TYPE_CHECKING:
-    from data_contracts.plan import Plan
-
-_Perform = TypeVar("_Perform", bound=Callable[[Any, "Context"], Outcome])
-
-
-@dataclass(frozen=True)
-class Context:
-    """What an analysis may use. ``executor`` and ``progress`` are given only if it ``spreads``.
-
-    ``model_from`` builds the library's model for any spec, from this run's drop. ``profits`` are
-    the columns whose sign was reversed on reading.
-    """
-
-    name: str
-    plan: Plan
-    book: Scenarios
-    roles: Roles
-    model_from: Callable[[ModelSpec], Any]
-    executor: Executor | None = None
-    progress: Progress | None = None
-    profits: tuple[str, ...] = ()
-
-    @functools.cached_property
-    def model(self) -> Any:
-        """The library's model that simulated the book. None for a drop of scenarios."""
-        return None if self.plan.model is None else self.model_from(self.plan.model)
-
-    @property
-    def seed(self) -> np.random.SeedSequence:
-        """This analysis's own stream. Adding or moving other analyses does not change it."""
-        return named_seed(self.plan.seed, self.name)
-
-    def unit(self, variable: str) -> str:
-        """The unit of a variable's mean, for the lake. A risk factor's is not known."""
-        return AMOUNT if variable == self.roles.total or variable in self.roles.parts else ""
-
-    def money(self, value: float | Quantity, std_error: float | None = None) -> str:
-        """An amount for a sentence, with the plan's currency and unit."""
-        return money(self.plan, value if isinstance(value, Quantity) else number(value, std_error))
-
-    def amount(self, x: str, value: float | Quantity, std_error: float | None = None) -> str:
-        """A value of ``x`` for a sentence, as money if it is the total or a part."""
-        figure = value if isinstance(value, Quantity) else number(value, std_error)
-        return self.money(figure) if self.unit(x) else marked(figure)
+_Perform = TypeVar("_Perform", bound=Callable[[Any, Context], Outcome])
 
 
 @dataclass(frozen=True)
 class Performer:
+    kind: str
     perform: Callable[[Any, Context], Outcome]
     spreads: bool
 
 
-_PERFORMERS: dict[type[AnalysisSpec], Performer] = {}
+PERFORMERS: Registry[Performer] = Registry(__name__, lambda performer: performer.kind)
 
 
 def analysis(spec: type[AnalysisSpec], *, spreads: bool = False) -> Callable[[_Perform], _Perform]:
     """Register the function that performs ``spec``. A ``StressError`` fails that analysis alone.
 
-    It runs on a worker, unless it ``spreads`` batches of its own over ``context.executor``.
+    Args:
+        spec: The section of a plan that the function takes, with a ``Context``.
+        spreads: Whether it spreads batches of its own over ``context.executor``. If not, it runs
+            on a worker.
+
+    Returns:
+        A decorator.
     """
 
     def register(perform: _Perform) -> _Perform:
-        _PERFORMERS[spec] = Performer(perform, spreads)
+        PERFORMERS.add(Performer(kind_of(spec), perform, spreads))
         return perform
 
     return register
-
-
-def performer(spec: AnalysisSpec) -> Performer:
-    import_modules(__name__)
-    return _PERFORMERS[type(spec)]
-
-
-def named_seed(seed: int, name: str) -> np.random.SeedSequence:
-    digest = hashlib.sha256(name.encode()).digest()
-    return np.random.SeedSequence(seed, spawn_key=(int.from_bytes(digest[:8], "big"),))
-
-
-def money(plan: Plan, figure: Quantity) -> str:
-    """``EUR 170 thousand`` or ``EUR 2.174 million``, from the currency and the unit thousands."""
-    unit, size = plan.unit, abs(figure.rounded)
-    if figure.value is None:
-        return str(figure)
-    text = str(figure)
-    if (unit is None and size >= MILLION) or (unit == "thousands" and size >= 1000):
-        unit, text = "million", str(figure.divided(6 if unit is None else 3))
-        # Some would read 12.000 million as twelve thousand million.
-        text = text.rstrip("0").rstrip(".") if "." in text and "e" not in text else text
-    elif unit in ("thousands", "millions", "billions"):
-        unit = unit[:-1]
-    return " ".join(word for word in (plan.currency, text, unit) if word) + figure.warning

@@ -8,19 +8,15 @@ import pandas as pd
 
 from data_contracts.analyses.allocation import AllocationSpec
 from data_contracts.analyses.mechanism import lines_or_parts
-from data_contracts.results import Z95
+from data_contracts.lake.results import Z95
+from stresslib._format import listing
 from stresslib.allocation.capital import METHODS, allocate
 from stresslib.allocation.portfolio import MEASURES, Portfolio
-from stresslib.errors import listing
-from tasks import allocation_findings as findings
-from tasks.analyses import Context, analysis
+from tasks.analyses import analysis
 from tasks.findings import Cell, Chart, Outcome, ReportTable
-from tasks.quantities import (
-    Quantity,
-    difference,
-    number,
-    share,
-)
+from tasks.findings import allocation as findings
+from tasks.findings.context import Context
+from tasks.findings.quantities import Quantity, difference, number, share
 
 if TYPE_CHECKING:
     from stresslib.allocation import Allocation

@@ -6,13 +6,15 @@ import math
 from typing import TYPE_CHECKING
 
 from data_contracts.analyses.regulatory import BacktestSpec
-from data_contracts.results import Result, Status
-from tasks import stress_findings
-from tasks.analyses import Context, analysis
+from data_contracts.lake.results import Result, Status
+from stresslib._format import percentage
+from tasks.analyses import analysis
 from tasks.findings import Cell, KeyPoint, Outcome, ReportTable
-from tasks.moves import in_own_sign
-from tasks.quantities import number, one_in, percent_text, share
-from tasks.side_by_side import AGGREGATED, BASELINE, CapitalComparison
+from tasks.findings import stress as stress_findings
+from tasks.findings.capital_comparison import AGGREGATED, BASELINE, CapitalComparison
+from tasks.findings.context import Context
+from tasks.findings.moves import in_own_sign
+from tasks.findings.quantities import number, one_in, share
 
 if TYPE_CHECKING:
     from stresslib.regulatory import Backtest
@@ -45,7 +47,7 @@ def perform(spec: BacktestSpec, context: Context) -> Outcome:
         cautions=cautions,
         method=(
             "The model is rejected if the chance of so large a loss in the years observed is below "
-            f"{percent_text(spec.significance)}. Aggregation then scales up the years with that loss "
+            f"{percentage(spec.significance)}. Aggregation then scales up the years with that loss "
             "or more, just enough to pass (Cambou and Filipović, 2013, section 6.1). The interval "
             "is for the simulation's error."
         ),
@@ -80,7 +82,7 @@ def _headline(test: Backtest, observed: str) -> KeyPoint:
 
 
 def _answer(spec: BacktestSpec, test: Backtest, sides: CapitalComparison) -> str:
-    significance = f"at {percent_text(spec.significance)} significance"
+    significance = f"at {percentage(spec.significance)} significance"
     if test.aggregated is None:
         largest = sides.context.book.quantile(sides.x, 1)
         verdict = "Yes" if test.conclusive else "There are too few scenarios to say"
@@ -91,7 +93,7 @@ def _answer(spec: BacktestSpec, test: Backtest, sides: CapitalComparison) -> str
             "it, so there is no aggregated capital. Simulate more, or revise the model."
         )
     rarity = f"The model makes it a {one_in(test.probability)} year"
-    subject = f"the {percent_text(spec.level)} ES"
+    subject = f"the {percentage(spec.level)} ES"
     significance += "" if test.conclusive else ", though it is too close to call"
     if not test.rejected:
         return (

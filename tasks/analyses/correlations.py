@@ -6,12 +6,13 @@ from typing import Any
 
 from data_contracts.analyses.correlations import CorrelationsSpec
 from stresslib import InvalidInput, Scenarios, Stressed
-from stresslib.errors import listing
-from tasks import correlation_findings
-from tasks.analyses import Context, analysis
-from tasks.correlation_findings import Pair
+from stresslib._format import listing
+from tasks.analyses import analysis
 from tasks.findings import Chart, Outcome
-from tasks.quantities import marked
+from tasks.findings import correlations as correlation_findings
+from tasks.findings.context import Context
+from tasks.findings.correlations import Pair
+from tasks.findings.quantities import marked
 
 _BY_DEFAULT = 12
 # Pearson's has the name of the view that sets it.

@@ -11,10 +11,11 @@ import numpy as np
 import stresslib as sl
 from data_contracts.analyses.dynamic_stress import DynamicStressSpec
 from stresslib import Scenarios, Stressed, StressError, VaR
-from stresslib.parallel import streams
-from tasks.analyses import Context, analysis, named_seed
+from stresslib._format import percentage
+from stresslib._parallel import streams
+from tasks.analyses import analysis
 from tasks.findings import Chart, Outcome
-from tasks.quantities import percent_text
+from tasks.findings.context import Context, named_seed
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -30,7 +31,7 @@ _NEAR = 0.1
 def perform(spec: DynamicStressSpec, context: Context) -> Outcome:
     from stresslib.charts.dynamic import view_level
     from stresslib.dynamic.spillover import compared
-    from tasks import dynamic_findings as findings
+    from tasks.findings import dynamic as findings
 
     process = context.model
     stressed = process.stress(*(view.view(context.roles.total) for view in spec.views))
@@ -135,7 +136,7 @@ def _charts(
 ) -> list[Chart]:
     from stresslib.charts import dynamic as charts
 
-    tail = percent_text(charts.view_level(stressed))
+    tail = percentage(charts.view_level(stressed))
     drawn = [
         Chart(
             "How fast claims arrive, by the time and the loss so far", charts.intensity(stressed)

@@ -9,20 +9,20 @@ from typing import Any
 
 from data_contracts.analyses.importance import ImportanceSpec
 from data_contracts.analyses.mechanism import lines_or_parts
-from data_contracts.results import Result
+from data_contracts.lake.results import Result
 from stresslib import allocation
+from stresslib._format import joined, listing, percentage
 from stresslib.allocation import Importance
 from stresslib.allocation.lines import MOST_CORRELATED
 from stresslib.allocation.portfolio import MEASURES
 from stresslib.diagnostics import FEW_IN_TAIL
-from stresslib.errors import listing
-from stresslib.estimator import Estimator
-from stresslib.intervals import Estimate, least_supported
-from tasks import correlation_findings
-from tasks.analyses import Context, analysis
+from stresslib.estimates.estimator import Estimator
+from stresslib.estimates.intervals import Estimate, least_supported
+from tasks.analyses import analysis
 from tasks.findings import Chart, Outcome, ReportTable
-from tasks.quantities import difference, estimated, movement, number, percent_text, share
-from tasks.report.figures import joined
+from tasks.findings import correlations as correlation_findings
+from tasks.findings.context import Context
+from tasks.findings.quantities import difference, estimated, movement, number, share
 
 _STRESSES = ("baseline", "mixture", "own")
 
@@ -40,7 +40,7 @@ def perform(spec: ImportanceSpec, context: Context) -> Outcome:
         level=spec.level,
         measure=spec.measure,
     )
-    subject = f'{percent_text(spec.level)} {MEASURES[spec.measure]} of "{output}"'
+    subject = f'{percentage(spec.level)} {MEASURES[spec.measure]} of "{output}"'
     usual, benchmark = (
         Estimator(book).estimates(output, [spec.level])[spec.measure, spec.level]
         for book in (context.book, found.mixture)
@@ -184,6 +184,6 @@ def _tables(
             )
             for line, row in lines
         ),
-        f"By how much a line exceeds its baseline {percent_text(found.level)} VaR, when it does. "
+        f"By how much a line exceeds its baseline {percentage(found.level)} VaR, when it does. "
         "There is none if that VaR is not positive, or is never exceeded.",
     )

@@ -10,18 +10,18 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 
 from data_contracts.analyses.max_loss import DefaultProbabilitiesSpec, MaxLossSpec
-from data_contracts.results import Result
+from data_contracts.lake.results import Result
 from stresslib import InvalidInput, Scenarios, worst_case_curve
+from stresslib._format import joined, listing
 from stresslib.diagnostics import FEW_IN_TAIL, effective_count
-from stresslib.errors import listing
 from stresslib.estimates import influence, standard_error
-from tasks.analyses import Context, analysis
+from tasks.analyses import analysis
 from tasks.analyses.worst_case import on_curve
 from tasks.findings import Cell, Chart, Outcome, ReportTable
-from tasks.moves import reversed_in
-from tasks.quantities import estimated, share
-from tasks.report.figures import joined
-from tasks.side_by_side import axis_title
+from tasks.findings.capital_comparison import axis_title
+from tasks.findings.context import Context
+from tasks.findings.moves import reversed_in
+from tasks.findings.quantities import estimated, share
 
 if TYPE_CHECKING:
     from stresslib.maxloss import Prior

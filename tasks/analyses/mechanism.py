@@ -6,13 +6,15 @@ import math
 from typing import TYPE_CHECKING
 
 from data_contracts.analyses.mechanism import MechanismSpec
-from data_contracts.results import Result
-from stresslib.errors import listing
-from tasks import correlation_findings, stress_findings
-from tasks.analyses import Context, analysis
+from data_contracts.lake.results import Result
+from stresslib._format import listing
+from tasks.analyses import analysis
 from tasks.findings import Chart, Outcome, ReportTable
-from tasks.moves import reversed_in
-from tasks.quantities import number
+from tasks.findings import correlations as correlation_findings
+from tasks.findings import stress as stress_findings
+from tasks.findings.context import Context
+from tasks.findings.moves import reversed_in
+from tasks.findings.quantities import number
 
 if TYPE_CHECKING:
     from stresslib.mechanisms.result import RankStress

@@ -10,12 +10,13 @@ from typing import TYPE_CHECKING, Any
 
 import stresslib as sl
 from data_contracts.analyses.parameter_uncertainty import ParameterUncertaintySpec, Setting
-from data_contracts.capital import CapitalSpec
+from data_contracts.plan.capital import CapitalSpec
+from stresslib._parallel import Progress
 from stresslib.errors import InfeasibleStress, SolverFailure
-from stresslib.parallel import Progress
-from tasks.analyses import Context, analysis
+from tasks.analyses import analysis
 from tasks.findings import Outcome
-from tasks.uncertainty_findings import CAPITAL, BootstrapRun, findings
+from tasks.findings.context import Context
+from tasks.findings.uncertainty import CAPITAL, BootstrapRun, findings
 
 if TYPE_CHECKING:
     from stresslib.bootstrap.methods import Options

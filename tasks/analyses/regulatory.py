@@ -6,17 +6,18 @@ from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
 from data_contracts.analyses.regulatory import ScenarioAggregationSpec, SwissSolvencyTestSpec
-from data_contracts.results import Result
+from data_contracts.lake.results import Result
 from stresslib import InvalidInput, Stressed
+from stresslib._format import joined, percentage
 from stresslib.diagnostics import FEW_IN_TAIL, effective_count
-from stresslib.intervals import Estimate
-from tasks import stress_findings
-from tasks.analyses import Context, analysis
+from stresslib.estimates.intervals import Estimate
+from tasks.analyses import analysis
 from tasks.findings import Outcome, ReportTable
-from tasks.moves import reversed_in
-from tasks.quantities import number, percent_text, share
-from tasks.report.figures import joined
-from tasks.side_by_side import AGGREGATED, BASELINE, SWISS, CapitalComparison
+from tasks.findings import stress as stress_findings
+from tasks.findings.capital_comparison import AGGREGATED, BASELINE, SWISS, CapitalComparison
+from tasks.findings.context import Context
+from tasks.findings.moves import reversed_in
+from tasks.findings.quantities import number, share
 
 if TYPE_CHECKING:
     from stresslib.regulatory import Scenario, ShiftedMixture
@@ -81,7 +82,7 @@ def swiss_solvency_test(spec: SwissSolvencyTestSpec, context: Context) -> Outcom
     return Outcome(
         question="What is the capital once scenarios are added as in the Swiss Solvency Test?",
         answer=(
-            f'The {percent_text(spec.level)} ES of "{x}" {sides.shortfall_move(SWISS)}. '
+            f'The {percentage(spec.level)} ES of "{x}" {sides.shortfall_move(SWISS)}. '
             f"The chance that a year has one of the scenarios is "
             f"{share(spec.total_probability)}."
         ),
@@ -95,9 +96,7 @@ def swiss_solvency_test(spec: SwissSolvencyTestSpec, context: Context) -> Outcom
 
 
 def _answer(sides: CapitalComparison, tail: Stressed, scenarios: list[Scenario]) -> str:
-    sentences = [
-        f'The {percent_text(sides.level)} ES of "{sides.x}" is {sides.shortfall(BASELINE)}.'
-    ]
+    sentences = [f'The {percentage(sides.level)} ES of "{sides.x}" is {sides.shortfall(BASELINE)}.']
     if SWISS in sides.models:
         sentences.append(f"The Swiss Solvency Test's method makes it {sides.shortfall(SWISS)}.")
     if tail.divergence == 0:

@@ -7,20 +7,18 @@ from typing import TYPE_CHECKING
 
 from data_contracts.analyses.allocation import ReinsuranceSpec
 from data_contracts.analyses.mechanism import lines_or_parts
-from data_contracts.results import AMOUNT, Result
-from stresslib import allocation, influence
+from data_contracts.lake.results import AMOUNT, Result
+from stresslib import allocation
+from stresslib._format import percentage
 from stresslib.allocation.capital import METHODS
-from stresslib.intervals import Estimate, Figure
-from tasks import allocation_findings as findings
-from tasks.analyses import Context, analysis
+from stresslib.estimates import influences
+from stresslib.estimates.intervals import Estimate, Figure
+from tasks.analyses import analysis
 from tasks.findings import Chart, Outcome, ReportTable
-from tasks.quantities import (
-    difference,
-    estimated,
-    movement,
-    percent_text,
-)
-from tasks.report.drivers import is_clear
+from tasks.findings import allocation as findings
+from tasks.findings.context import Context
+from tasks.findings.drivers import is_clear
+from tasks.findings.quantities import difference, estimated, movement
 
 if TYPE_CHECKING:
     from stresslib.allocation import WhatIf
@@ -105,7 +103,7 @@ def _describe(treaty: allocation.QuotaShare | allocation.Layer, context: Context
         if math.isinf(treaty.limit)
         else f"{context.money(treaty.limit)} in excess of"
     )
-    return f"{percent_text(treaty.share)} of {width} {start}"
+    return f"{percentage(treaty.share)} of {width} {start}"
 
 
 def _moves(context: Context, what_if: WhatIf, method: str) -> str:
@@ -130,7 +128,7 @@ def _moves(context: Context, what_if: WhatIf, method: str) -> str:
 def _change(what_if: WhatIf, method: str, line: str) -> Estimate:
     """Gross and net come from the same scenarios, so their errors partly cancel."""
     old, new = (side[method].stressed for side in (what_if.before, what_if.after))
-    moves = influence.of_mean(new, new[line]) - influence.of_mean(old, old[line])
+    moves = influences.of_mean(new, new[line]) - influences.of_mean(old, old[line])
     return Figure.of(old, new.mean(line) - old.mean(line), moves).estimate()
 
 

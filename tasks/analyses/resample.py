@@ -5,12 +5,14 @@ from __future__ import annotations
 import numpy as np
 
 from data_contracts.analyses.resample import ResampleSpec
-from data_contracts.results import Result, Status
+from data_contracts.lake.results import Result, Status
 from stresslib import InvalidInput, Scenarios, Stressed
+from stresslib._format import percentage
 from stresslib.diagnostics import FEW_IN_TAIL, rests_on_one
-from tasks.analyses import Context, analysis
+from tasks.analyses import analysis
 from tasks.findings import Outcome, ReportTable
-from tasks.quantities import difference, estimated, percent_text
+from tasks.findings.context import Context
+from tasks.findings.quantities import difference, estimated
 
 # The rows are held in memory whole: this many are 400 MB.
 _MOST_VALUES = 50_000_000
@@ -40,9 +42,7 @@ def perform(spec: ResampleSpec, context: Context) -> Outcome:
     results, table = _compared(context, model, Scenarios({total: book[total][rows]}))
     cautions = list(model.cautions) if isinstance(model, Stressed) else []
     if size * (1 - (level := max(context.plan.levels))) < FEW_IN_TAIL:
-        cautions.append(
-            f"{size:,} rows are too few for figures at {percent_text(level)}. Draw more."
-        )
+        cautions.append(f"{size:,} rows are too few for figures at {percentage(level)}. Draw more.")
     subject = "the model" if spec.stress is None else f'the stress "{spec.stress}"'
     flipped = bool(context.profits)
     return Outcome(
@@ -71,7 +71,7 @@ def _compared(
     total, sides = context.roles.total, {"weighted": model, "resampled": drawn}
     figures: list[tuple[str, str, float | None]] = [("Mean", "mean", None), ("SD", "sd", None)]
     for title, measure in (("VaR", "value_at_risk"), ("ES", "expected_shortfall")):
-        figures += [(f"{percent_text(a)} {title}", measure, a) for a in context.plan.levels]
+        figures += [(f"{percentage(a)} {title}", measure, a) for a in context.plan.levels]
     results, rows = [], []
     for title, measure, level in figures:
         arguments = (total,) if level is None else (total, level)

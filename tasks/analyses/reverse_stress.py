@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 from data_contracts.analyses.reverse_stress import ReverseStressSpec
-from data_contracts.results import AMOUNT, Result, Status
+from data_contracts.lake.results import AMOUNT, Result, Status
+from stresslib._format import counted, joined
 from stresslib.capital import ReverseStress, reverse_stress
 from stresslib.capital.reverse import WORST_YEARS
 from stresslib.diagnostics import FEW_IN_TAIL
-from stresslib.estimator import Estimator
-from stresslib.intervals import Estimate
-from tasks.analyses import Context, analysis
+from stresslib.estimates.estimator import Estimator
+from stresslib.estimates.intervals import Estimate
+from tasks.analyses import analysis
 from tasks.findings import Cell, Chart, KeyPoint, Outcome, ReportTable
-from tasks.moves import in_own_sign
-from tasks.quantities import Quantity, adding_up, estimated, number, one_in, share
-from tasks.report.drivers import is_clear
-from tasks.report.figures import counted, joined
+from tasks.findings.context import Context
+from tasks.findings.drivers import is_clear
+from tasks.findings.moves import in_own_sign
+from tasks.findings.quantities import Quantity, adding_up, estimated, number, one_in, share
 
 _METHOD = (
     "The stress makes every failing year more likely by one factor, and every other year less "

@@ -7,17 +7,18 @@ from collections.abc import Iterator
 from typing import Any
 
 from data_contracts.analyses.shortfall_ranking import ShortfallRankingSpec
-from data_contracts.results import Z95, Result
+from data_contracts.lake.results import Z95, Result
 from stresslib import InfeasibleStress, InvalidInput
-from stresslib.errors import listing
-from stresslib.estimator import Estimator
-from stresslib.intervals import Estimate, Status
-from tasks.analyses import Context, analysis
+from stresslib._format import listing, percentage
+from stresslib.estimates.estimator import Estimator
+from stresslib.estimates.intervals import Estimate, Status
+from tasks.analyses import analysis
 from tasks.findings import Chart, Outcome, ReportTable
-from tasks.moves import move, reversed_in
-from tasks.quantities import WITHHELD, Quantity, difference, estimated, number, percent_text, share
-from tasks.report.drivers import is_clear
-from tasks.stress_findings import divergence_name
+from tasks.findings.context import Context
+from tasks.findings.drivers import is_clear
+from tasks.findings.moves import move, reversed_in
+from tasks.findings.quantities import WITHHELD, Quantity, difference, estimated, number, share
+from tasks.findings.stress import divergence_name
 
 _MOVED = {"up": "raised", "down": "lowered", "both": "raised or lowered"}
 
@@ -50,7 +51,7 @@ def perform(spec: ShortfallRankingSpec, context: Context) -> Outcome:
     size = f"by {share(spec.by)}" if spec.by else f"within a divergence of {spec.budget:g}"
     moved = _MOVED[spec.direction]
     both = " Both directions are tried, and the worse counts." if spec.direction == "both" else ""
-    subject = f'the {percent_text(spec.level)} ES of "{output}"'
+    subject = f'the {percentage(spec.level)} ES of "{output}"'
     baseline = Estimator(context.book).estimates(output, [spec.level])
     usual = estimated(baseline["expected_shortfall", spec.level])
     title, shown = f"The change in {subject}, by input", ranked[~ranked["withheld"]]
@@ -142,7 +143,7 @@ def _table(table: Any, output: str, level: float, usual: Quantity) -> ReportTabl
         )
         for row in table.itertuples()
     ]
-    at = percent_text(level)
+    at = percentage(level)
     headers = ("Input", "Rank", "Moved", "Mean", "SD", f"{at} VaR", f"{at} ES", "Change in ES")
     return ReportTable.of(f'"{output}" under the stress of each input', headers, rows)
 

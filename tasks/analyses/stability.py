@@ -5,11 +5,12 @@ from __future__ import annotations
 import math
 
 from data_contracts.analyses.stability import StabilitySpec
-from data_contracts.results import AMOUNT, Z95, Result
+from data_contracts.lake.results import AMOUNT, Z95, Result
 from stresslib.capital import Stability, stability
-from tasks.analyses import Context, analysis
+from tasks.analyses import analysis
 from tasks.findings import Chart, Outcome, ReportTable
-from tasks.quantities import estimated, share
+from tasks.findings.context import Context
+from tasks.findings.quantities import estimated, share
 
 
 @analysis(StabilitySpec)

@@ -5,11 +5,12 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from data_contracts.analyses.standard_formula import StandardFormulaSpec
-from data_contracts.model_variants import varied
-from data_contracts.results import AMOUNT, Result
-from tasks.analyses import Context, analysis
+from data_contracts.lake.results import AMOUNT, Result
+from data_contracts.models.variants import varied
+from tasks.analyses import analysis
 from tasks.findings import Chart, Outcome, ReportTable
-from tasks.quantities import share
+from tasks.findings.context import Context
+from tasks.findings.quantities import share
 
 if TYPE_CHECKING:
     from stresslib.solvency2 import StandardFormula

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 from data_contracts.analyses.stress import StressSpec
-from tasks import stress_findings
-from tasks.analyses import Context, analysis
+from tasks.analyses import analysis
 from tasks.findings import Outcome
+from tasks.findings import stress as stress_findings
+from tasks.findings.context import Context
 
 _MOST_SPELT_OUT = 4
 

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from data_contracts.analyses.weights import WeightsSpec
-from stresslib.errors import listing
-from tasks import stress_findings
-from tasks.analyses import Context, analysis
+from stresslib._format import listing
+from tasks.analyses import analysis
 from tasks.findings import Outcome
-from tasks.moves import reversed_in
-from tasks.quantities import number
+from tasks.findings import stress as stress_findings
+from tasks.findings.context import Context
+from tasks.findings.moves import reversed_in
+from tasks.findings.quantities import number
 
 
 @analysis(WeightsSpec)

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from data_contracts.analyses.what_if import WhatIfSpec
-from data_contracts.results import AMOUNT, Result
+from data_contracts.lake.results import AMOUNT, Result
 from stresslib import InfeasibleStress
-from tasks.analyses import Context, analysis
+from stresslib._format import percentage
+from tasks.analyses import analysis
 from tasks.findings import Cell, Chart, Outcome, ReportTable
-from tasks.quantities import number, percent_text, share
+from tasks.findings.context import Context
+from tasks.findings.quantities import number, share
 
 _LEVELS = (0.5, 0.8)
 _WORDS = {"mean": "mean", "value_at_risk": "VaR", "expected_shortfall": "ES"}
@@ -31,7 +33,7 @@ def perform(spec: WhatIfSpec, context: Context) -> Outcome:
     found, results, cautions = {}, [], []
     rows: list[tuple[Cell, ...]] = []
     for level in levels:
-        name = f"{'' if level is None else percent_text(level)} {_WORDS[spec.measure]}".strip()
+        name = f"{'' if level is None else percentage(level)} {_WORDS[spec.measure]}".strip()
         try:
             found[name] = one = search.smallest(line, level=level, measure=spec.measure)
         except InfeasibleStress as error:

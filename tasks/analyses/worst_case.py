@@ -5,15 +5,16 @@ from __future__ import annotations
 from typing import Any
 
 from data_contracts.analyses.worst_case import WorstCaseSpec
-from data_contracts.results import Result
+from data_contracts.lake.results import Result
 from stresslib import Stressed, stress, worst_case_curve
 from stresslib.charts.worst_case import against_budget
-from stresslib.estimator import Estimator
-from stresslib.intervals import Estimate, Status
-from tasks import stress_findings
-from tasks.analyses import Context, analysis
+from stresslib.estimates.estimator import Estimator
+from stresslib.estimates.intervals import Estimate, Status
+from tasks.analyses import analysis
 from tasks.findings import Chart, Outcome, ReportTable
-from tasks.quantities import Quantity, difference, estimated, exactly, number
+from tasks.findings import stress as stress_findings
+from tasks.findings.context import Context
+from tasks.findings.quantities import Quantity, difference, estimated, exactly, number
 
 # The mean grows like the root of the budget, so the default points crowd towards zero.
 _SHARES_OF_BUDGET = (0, 0.02, 0.1, 0.25, 0.5, 1, 1.5, 2)

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from data_contracts.analyses.max_loss import WorstPointSpec
-from data_contracts.results import AMOUNT, Result
+from data_contracts.lake.results import AMOUNT, Result
 from stresslib import Scenarios
-from stresslib.influence import of_mean, standard_error
-from tasks.analyses import Context, analysis
+from stresslib.estimates.influences import of_mean, standard_error
+from tasks.analyses import analysis
 from tasks.analyses.max_loss import RADIUS
 from tasks.findings import Chart, Outcome, ReportTable
-from tasks.quantities import number, share
+from tasks.findings.context import Context
+from tasks.findings.quantities import number, share
 
 
 @analysis(WorstPointSpec)

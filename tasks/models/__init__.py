@@ -9,14 +9,17 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
-from data_contracts.discovery import import_modules
+from data_contracts.lake.records import BookRecord
 from data_contracts.models import ModelSpec
-from data_contracts.records import BookRecord
+from data_contracts.registry import Registry
+from data_contracts.spec import kind_of
 from stresslib import Scenarios
 from tasks.findings import Outcome
+from tasks.storage.run import Run
+from tasks.storage.scenarios import read_frame
 
 if TYPE_CHECKING:
-    from tasks.analyses import Context
+    from tasks.findings.context import Context
 
 
 @dataclass(frozen=True)
@@ -46,7 +49,15 @@ class BuiltModel:
 
 
 _Build = TypeVar("_Build", bound=Callable[[Any, ModelInput | None], BuiltModel])
-_BUILDERS: dict[type[ModelSpec], Callable[[Any, ModelInput | None], BuiltModel]] = {}
+
+
+@dataclass(frozen=True)
+class Builder:
+    kind: str
+    build: Callable[[Any, ModelInput | None], BuiltModel]
+
+
+BUILDERS: Registry[Builder] = Registry(__name__, lambda builder: builder.kind)
 
 
 def model(spec: type[ModelSpec]) -> Callable[[_Build], _Build]:
@@ -56,12 +67,15 @@ def model(spec: type[ModelSpec]) -> Callable[[_Build], _Build]:
     """
 
     def register(build: _Build) -> _Build:
-        _BUILDERS[spec] = build
+        BUILDERS.add(Builder(kind_of(spec), build))
         return build
 
     return register
 
 
-def build_model(spec: ModelSpec, drop: ModelInput | None) -> BuiltModel:
-    import_modules(__name__)
-    return _BUILDERS[type(spec)](spec, drop)
+def build_model(spec: ModelSpec, run: Run) -> BuiltModel:
+    """A model from the run's drop, or from no drop if its plan has none."""
+    drop = None
+    if run.plan.drop is not None:
+        drop = ModelInput(read_frame(run.work("ingest"), "table"), run.record("ingest", BookRecord))
+    return BUILDERS[spec.kind].build(spec, drop)

@@ -6,16 +6,17 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from data_contracts.errors import DropRefused
-from data_contracts.headers import Names
 from data_contracts.layouts.claims import DATE, EVENT, LINE, TOTAL
+from data_contracts.layouts.columns.headers import Names
 from data_contracts.models.compound_poisson import CompoundPoissonSpec, SeveritySpec
-from stresslib.errors import InvalidInput, listing, suggestion
+from stresslib._format import listing, suggestion
+from stresslib.errors import InvalidInput
 from tasks.models import BuiltModel, ModelInput, model
 
 if TYPE_CHECKING:
     from stresslib.dynamic import CompoundPoisson
-    from tasks.analyses import Context
     from tasks.findings import Outcome
+    from tasks.findings.context import Context
 
 
 @model(CompoundPoissonSpec)
@@ -31,7 +32,7 @@ def build(spec: CompoundPoissonSpec, drop: ModelInput | None) -> BuiltModel:
 
 
 def _describe(process: CompoundPoisson, context: Context) -> Outcome:
-    from tasks.process_findings import describe
+    from tasks.findings.process import describe
 
     return describe(process, context)
 

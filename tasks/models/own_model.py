@@ -15,12 +15,13 @@ import numpy as np
 
 from data_contracts.models.own_model import OwnModelSpec
 from stresslib import Scenarios
-from stresslib.errors import InvalidInput, StressError, suggestion
+from stresslib._format import suggestion
+from stresslib.errors import InvalidInput, StressError
 from tasks.findings import Outcome, ReportTable
 from tasks.models import BuiltModel, ModelInput, model
 
 if TYPE_CHECKING:
-    from tasks.analyses import Context
+    from tasks.findings.context import Context
 
 _METHODS = ("simulate", "fit", "observe", "aggregate", "log_density", "density")
 _ATTRIBUTES = ("minimum_sample_size", "sample_size", "repairs")

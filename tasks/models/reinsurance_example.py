@@ -9,7 +9,7 @@ from tasks.findings import Outcome, ReportTable
 from tasks.models import BuiltModel, ModelInput, model
 
 if TYPE_CHECKING:
-    from tasks.analyses import Context
+    from tasks.findings.context import Context
 
 
 @model(ReinsuranceExampleSpec)

@@ -4,16 +4,16 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from data_contracts.lake.results import AMOUNT, Result
 from data_contracts.models.solvency2 import Solvency2Spec
-from data_contracts.results import AMOUNT, Result
 from stresslib.capital.requirement import Basis, capital
-from stresslib.intervals import Estimate
+from stresslib.estimates.intervals import Estimate
 from tasks.findings import Chart, Outcome, ReportTable
+from tasks.findings.quantities import Quantity, estimated, share
 from tasks.models import BuiltModel, ModelInput, model
-from tasks.quantities import Quantity, estimated, share
 
 if TYPE_CHECKING:
-    from tasks.analyses import Context
+    from tasks.findings.context import Context
 
 # With fewer scenarios than this beyond the VaR, it moves by several per cent from seed to seed.
 _FEW_BEYOND = 100

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from data_contracts.results import BASELINE
+from data_contracts.lake.results import BASELINE
 from tasks.findings import Cell, Chart, ReportTable
-from tasks.quantities import Quantity, estimated, marked, one_in
-from tasks.report.dossier import ReportInput
-from tasks.report.figures import quantity
-from tasks.sections import Section, draw
+from tasks.findings.figures import quantity
+from tasks.findings.quantities import Quantity, estimated, marked, one_in
+from tasks.report.inputs import ReportInput
+from tasks.storage.sections import Section, draw
 
 _MOST_BARS = 16
 

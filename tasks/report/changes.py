@@ -6,22 +6,16 @@ import math
 from dataclasses import dataclass
 
 from data_contracts.analyses.allocation import AllocationSpec
-from data_contracts.headers import Names
-from data_contracts.manifest import AnalysisRecord, LimitVerdict
-from data_contracts.results import BASELINE, Z95, Result
-from tasks.findings import Cell, ReportTable
-from tasks.quantities import Quantity, difference, marked, movement, number, share
-from tasks.report import drivers
-from tasks.report.figures import (
-    is_share,
-    joined,
-    measure_words,
-    quantity,
-    sentence_case,
-)
+from data_contracts.lake.manifest import AnalysisRecord, LimitVerdict
+from data_contracts.lake.results import BASELINE, Z95, Result
+from data_contracts.layouts.columns.headers import Names
+from stresslib._format import joined, sentence_case
+from tasks.findings import Cell, ReportTable, drivers
+from tasks.findings.figures import is_share, measure_words, quantity
+from tasks.findings.quantities import Quantity, difference, marked, movement, number, share
+from tasks.findings.run_figures import RunFigures
 from tasks.report.limits import verdict_figure
-from tasks.report.side import RunFigures
-from tasks.sections import Section
+from tasks.storage.sections import Section
 
 WITHIN, BEYOND = "Within sampling error", "Beyond sampling error"
 _DRIVERS = 3

@@ -6,24 +6,17 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from data_contracts.capital import LimitSpec
-from data_contracts.headers import Names
-from data_contracts.manifest import LimitVerdict
+from data_contracts.lake.manifest import LimitVerdict
+from data_contracts.lake.results import BASELINE, Result
+from data_contracts.layouts.columns.headers import Names
 from data_contracts.plan import Plan
-from data_contracts.results import BASELINE, Result
+from data_contracts.plan.capital import LimitSpec
+from stresslib._format import joined, listing, sentence_case, suggestion
 from stresslib.capital.requirement import ends_too_soon
-from stresslib.errors import listing, suggestion
 from tasks.findings import Cell, ReportTable
-from tasks.quantities import Quantity, estimated, exactly, marked
-from tasks.report.figures import (
-    Figures,
-    error_of,
-    is_share,
-    joined,
-    measure_words,
-    sentence_case,
-)
-from tasks.sections import Section
+from tasks.findings.figures import Figures, error_of, is_share, measure_words
+from tasks.findings.quantities import Quantity, estimated, exactly, marked
+from tasks.storage.sections import Section
 
 # A figure that a view pins to the limit itself meets it, whatever its last bits.
 _ROUNDING = 1e-9

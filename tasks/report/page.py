@@ -7,8 +7,8 @@ import re
 
 import jinja2
 
-from tasks.report.document import LEGEND, ReportContent
-from tasks.report.grid import lay_out, written
+from tasks.report.content import LEGEND, ReportContent
+from tasks.report.page_tables import lay_out, written
 
 
 @functools.cache

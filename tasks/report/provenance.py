@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
+from stresslib._format import counted
 from tasks.findings import ReportTable
-from tasks.provenance import library_versions
-from tasks.report.dossier import ReportInput
-from tasks.report.figures import counted
-from tasks.sections import Section
+from tasks.report.inputs import ReportInput
+from tasks.runtime.versions import library_versions
+from tasks.storage.sections import Section
 
 
 def quality_section(inputs: ReportInput) -> Section:

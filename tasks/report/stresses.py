@@ -2,24 +2,16 @@
 
 from __future__ import annotations
 
-from data_contracts.manifest import AnalysisRecord
-from data_contracts.results import BASELINE, Z95, Result
-from tasks.analyses import money
-from tasks.findings import Cell, Chart, ReportTable
-from tasks.quantities import Quantity, difference, marked, movement, number
-from tasks.report import drivers
+from data_contracts.lake.manifest import AnalysisRecord
+from data_contracts.lake.results import BASELINE, Z95, Result
+from stresslib._format import counted, joined, sentence_case
+from tasks.findings import Cell, Chart, ReportTable, drivers
+from tasks.findings.context import money
+from tasks.findings.figures import is_share, measure_words, quantity, sensitivity
+from tasks.findings.quantities import Quantity, difference, marked, movement, number
 from tasks.report.capital import reading
-from tasks.report.dossier import ReportInput
-from tasks.report.figures import (
-    counted,
-    is_share,
-    joined,
-    measure_words,
-    quantity,
-    sensitivity,
-    sentence_case,
-)
-from tasks.sections import Picture, Section, draw
+from tasks.report.inputs import ReportInput
+from tasks.storage.sections import Picture, Section, draw
 
 WHAT_WOULD_ANSWER = (
     "Reweighting cannot go beyond the simulated years. To answer the question, run the capital "

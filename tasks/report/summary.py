@@ -6,17 +6,18 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from data_contracts.results import BASELINE
+from data_contracts.lake.results import BASELINE
+from stresslib._format import counted, joined, sentence_case
 from tasks.findings import KeyPoint
-from tasks.quantities import Quantity, number, share
+from tasks.findings.drivers import driven_by
+from tasks.findings.figures import quantity
+from tasks.findings.quantities import Quantity, number, share
 from tasks.report.capital import position
 from tasks.report.changes import RunComparison
-from tasks.report.dossier import ReportInput
-from tasks.report.drivers import driven_by
-from tasks.report.figures import counted, joined, quantity, sentence_case
+from tasks.report.inputs import ReportInput
 from tasks.report.limits import standing
 from tasks.report.stresses import WHAT_WOULD_ANSWER, impact, move_of
-from tasks.sections import Section
+from tasks.storage.sections import Section
 
 _MOST_WARNINGS = 6
 

@@ -10,11 +10,11 @@ from typing import IO, Any
 
 import xlsxwriter
 
-from data_contracts.results import Result
+from data_contracts.lake.results import Result
 from tasks.findings import Cell, ReportTable
-from tasks.quantities import Quantity
-from tasks.report.document import LEGEND, ReportContent
-from tasks.sections import Section
+from tasks.findings.quantities import Quantity
+from tasks.report.content import LEGEND, ReportContent
+from tasks.storage.sections import Section
 
 _SHEET_ROWS = 1_000_000
 _TEXT_COLUMNS = 8

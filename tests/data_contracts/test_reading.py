@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 import stresslib as sl
 from data_contracts import read_scenarios
-from data_contracts.draft import draft_plan
-from data_contracts.drop import DropSpec
+from data_contracts.layouts.spec import DropSpec
+from data_contracts.plan.draft import draft_plan
 from data_contracts.reading import DropWarning
 
 BOUNDS = {"check": "bounds", "column": "a"}
@@ -47,6 +47,7 @@ def test_every_key_is_described_and_survives_a_round_trip():
     assert all(field.description for field in DropSpec.model_fields.values())
 
 
+@pytest.mark.slow
 def test_reading_does_not_import_great_expectations(tmp_path):
     (tmp_path / "a.csv").write_text("total\n1.5\n2.5\n")
     code = (
@@ -88,6 +89,7 @@ def drops(draw):
     return "".join(",".join(row) + "\n" for row in [headers, *rows]), draw(st.sampled_from(options))
 
 
+@pytest.mark.slow
 @settings(max_examples=120)
 @given(drops())
 def test_arbitrary_tables_give_finite_scenarios_or_our_own_error(tmp_path_factory, drop):

@@ -13,13 +13,13 @@ from pathlib import Path
 
 import psutil
 
-from tasks.crew import Execution
-from tasks.folder import Folder
-from tasks.intake import RunRequest, admit
-from tasks.publish import Summary, publish
-from tasks.resume import resume
-from tasks.run import Run
-from tasks.steps import steps_of
+from tasks.runtime.execution import Execution
+from tasks.steps.admit import RunRequest, admit
+from tasks.steps.publish import Summary, publish
+from tasks.steps.resume import resume
+from tasks.steps.sequence import steps_of
+from tasks.storage.folder import Folder
+from tasks.storage.run import Run
 
 PLAN = """\
 book: {book}

@@ -13,13 +13,15 @@ from flows.inbox.arrivals import SettleTimer
 from flows.inbox.books import PlanCatalog
 from flows.inbox.ledger import Ledger
 from flows.inbox.watcher import Watch, Watcher
-from tasks import verification
-from tasks.crew import Execution
-from tasks.folder import Folder
-from tasks.lake import Lake
-from tasks.overview import LakeMonitor
+from tasks.operations import verify as verification
+from tasks.operations.monitor import LakeMonitor
+from tasks.runtime.execution import Execution
+from tasks.storage.folder import Folder
+from tasks.storage.lake import Lake
 from tests.flows import books
 from tests.flows.kept_lake import write
+
+pytestmark = pytest.mark.slow
 
 HERE = Path(__file__).parent
 

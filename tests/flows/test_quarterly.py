@@ -15,17 +15,19 @@ from prefect.logging.handlers import APILogWorker
 from prefect.settings import PREFECT_API_URL, temporary_settings
 from prefect.states import Pending, Running, Scheduled
 
-from flows import liveness
 from flows.closing import quarter_close
 from flows.inbox.events import DropEvents
 from flows.inbox.ledger import LedgerEntry
-from flows.names import quarter_ended
+from flows.orchestration import liveness
+from flows.orchestration.names import quarter_ended
 from flows.quarterly import quarterly_run, shared_execution
-from tasks.crew import Execution
-from tasks.folder import Folder
-from tasks.lake import Lake
-from tasks.overview import LakeMonitor
+from tasks.operations.monitor import LakeMonitor
+from tasks.runtime.execution import Execution
+from tasks.storage.folder import Folder
+from tasks.storage.lake import Lake
 from tests.flows import books
+
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture(scope="module")

@@ -26,6 +26,7 @@ def test_equal_probabilities_give_scipys_figure_under_any_ties(method, digits):
     assert correlation(method, x, y) == pytest.approx(SCIPY[method](x, y).statistic, abs=1e-11)
 
 
+@pytest.mark.slow
 @every_method
 @given(st.lists(st.tuples(st.integers(0, 9), st.integers(-20, 20), st.integers(0, 4)), max_size=30))
 def test_a_probability_counts_like_repeated_rows(method, rows):

@@ -19,6 +19,7 @@ def through_a_file(tail, baseline):
     return from_arrays(baseline, np.load(file, allow_pickle=False))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "make",
     [

@@ -7,10 +7,10 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from data_contracts.records import BookRecord
+from data_contracts.lake.records import BookRecord
 from flows.cli import main
-from tasks import memory
 from tasks.preview import preview
+from tasks.runtime import memory
 
 
 @pytest.fixture
@@ -35,6 +35,7 @@ def without_analyses():
         plan.write("analyses: {}\n")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("case", "total", "mean", "warning"),
     [
@@ -56,6 +57,7 @@ def test_a_cases_plan(shared, stresslib, case, total, mean, warning):
     assert [warning in line for line in warned] == ([True] if warning else [])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("drop", "flags", "words"),
     [
@@ -85,6 +87,7 @@ def test_init_refuses_every_event_loss_table_by_name(shared, stresslib):
     assert [(status, "is an event loss table" in said) for status, said in ends] == [(3, True)] * 5
 
 
+@pytest.mark.slow
 def test_the_groups_result_is_asked_about(shared, stresslib):
     make = runpy.run_path(str(shared / "cases/group/make.py"))
     make["write"](Path(), "2026Q4", seed=4, volume=1.04, reserves=1.08, market=1.1)

@@ -67,12 +67,14 @@ def edited(data, changes):
     return data
 
 
+@pytest.mark.slow
 @settings(max_examples=300)
 @given(texts, st.sampled_from(["utf-8", "utf-16", "cp1252"]), options)
 def test_text(drops, text, encoding, options):
     use(drops, text.encode(encoding, "replace"), **options)
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(st.lists(st.lists(cells, min_size=2, max_size=2), max_size=8), options)
 def test_a_table_of_odd_cells(drops, rows, options):
@@ -119,6 +121,7 @@ def samples(drops):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["csv", "gzip", "zip", "parquet", "arrow", "stream", "xls"])
 @settings(max_examples=40)
 @given(changes=edits)
@@ -126,6 +129,7 @@ def test_damaged_files(drops, samples, form, changes):
     use(drops, edited(samples[form], changes))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["xlsx", "xlsb"])
 @settings(max_examples=60)
 @given(changes=edits, which=st.integers(0, 20))
@@ -136,6 +140,7 @@ def test_workbooks_damaged_before_they_were_zipped(drops, samples, form, changes
     use(drops, drops.zipped(parts | {name: edited(parts[name], changes)}))
 
 
+@pytest.mark.slow
 @settings(max_examples=100)
 @given(
     st.lists(st.integers(-(10**12), 10**12), min_size=1, max_size=9),

@@ -54,6 +54,7 @@ def test_a_flipped_bit_in_a_file_with_checksums(drops, form):
     assert "damaged" in drops.refusal(bytes(data), f"drop.{form}")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("content", "message"),
     [
@@ -147,6 +148,7 @@ def test_formulas_that_were_never_calculated(drops, engine):
     assert "(cell B2): the formula was saved without its value" in drops.refusal(out.getvalue())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("kind", "last"), [("xlsx", 1_048_576), ("xlsb", 1_048_576), ("xls", 65_536)]
 )
@@ -188,6 +190,7 @@ def refusal_and_peak(path):
         tracemalloc.stop()
 
 
+@pytest.mark.slow
 def test_the_real_limits_refuse_in_little_memory(drops):
     huge = drops.save("a,b\n1,2\n")
     with huge.open("r+b") as file:

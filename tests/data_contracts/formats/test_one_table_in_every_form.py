@@ -212,6 +212,7 @@ def check(table):
     assert set(table.columns) - set(table.index_columns) == {table.find(c) for c in FRAME.columns}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("expected", [(), ("total", *NUMERIC)], ids=["no plan", "plan"])
 @pytest.mark.parametrize("form", TEXT_FORMS)
 def test_text(drops, form, expected):
@@ -237,7 +238,7 @@ def test_a_workbook_by_pandas(drops):
 
 @pytest.mark.parametrize("form", ["clean", "accounting", "blank rows", "short total"])
 def test_a_drop_too_large_for_memory(drops, form, monkeypatch):
-    monkeypatch.setattr("data_contracts.formats.stores.MEMORY_BYTES", 1000)
+    monkeypatch.setattr("data_contracts.formats.cells.stores.MEMORY_BYTES", 1000)
     check(drops.read(TEXT_FORMS[form]))
 
 

@@ -227,6 +227,7 @@ def test_the_sheet_is_chosen_only_when_one_can_be_meant(drops):
     assert 'no sheet "Net"' in drops.refusal(book, sheet="Net")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("save", [pd.DataFrame.to_parquet, pd.DataFrame.to_feather])
 def test_columnar_files_are_read_a_column_at_a_time(save, tmp_path):
     import pyarrow as pa
@@ -304,6 +305,7 @@ def ordinary_table(rng):
     return text, plans[rng.integers(4)], columns
 
 
+@pytest.mark.slow
 def test_small_ordinary_tables_lose_no_row_and_gain_none(drops):
     rng = np.random.default_rng(5)
     for _ in range(400):

@@ -154,6 +154,7 @@ def test_statistics_around_such_a_row_are_asked_about(drops):
     assert (table.rows, table.cautions) == (50, ())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("draw", ["poisson", "rare", "twins"])
 def test_coarse_data_do_not_pass_for_their_own_means(drops, draw):
     rng = np.random.default_rng(2)

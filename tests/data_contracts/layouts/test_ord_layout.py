@@ -204,6 +204,7 @@ def finer(table, ids):
     return pd.concat(pieces).sort_index(kind="stable")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("names", "ids"),
     [
@@ -223,6 +224,7 @@ def test_two_summary_sets_are_not_added_up(oasis, tmp_path, names, ids):
         read_scenarios(tmp_path, layout="ord", periods=1000)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("by", ["SummaryId", "SampleId", "half"])
 def test_one_summary_set_in_several_files_is_read(oasis, tmp_path, by):
     table = finer(pd.read_csv(oasis / "gul_S1_splt.csv"), (1, 2, 3, 4))

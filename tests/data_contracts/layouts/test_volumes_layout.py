@@ -1,9 +1,9 @@
 import pytest
 
 from data_contracts import reading
-from data_contracts.draft import draft_plan
 from data_contracts.errors import DropRefused
-from data_contracts.plan_reading import parse_plan
+from data_contracts.plan.draft import draft_plan
+from data_contracts.plan.reading import parse_plan
 
 HEAD = "segment,region,premium,reserve\n"
 
@@ -33,6 +33,7 @@ def test_an_unused_column_that_looks_like_a_volume_is_questioned(read):
     assert read(text, columns={"premium": "Net"}, ignore=["Gross premium"]).cautions == ()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "message"),
     [

@@ -19,8 +19,8 @@ from flows.cli import main
 from flows.dashboard.app import dashboard
 from flows.inbox.watcher import Waiting, Watch
 from flows.service.serving import _web_server
-from tasks.lake import Lake
-from tasks.notices import NoticeLog, notice
+from tasks.operations.notices import NoticeLog, notice
+from tasks.storage.lake import Lake
 from tests.flows import books
 
 RULES = files("flows.dashboard") / "alerts.yml"
@@ -56,6 +56,7 @@ def troubled(lake, plan, tmp_path):
     return lake
 
 
+@pytest.mark.slow
 def test_the_page_shows_the_lake_and_leads_to_its_reports(served, troubled, browser):
     url = str(served(troubled, password="long enough").base_url)
     context = browser.new_context(
@@ -95,6 +96,7 @@ def samples(text):
     return {(s.name.removeprefix("stresslib_"), *s.labels.values()): s.value for s in found}
 
 
+@pytest.mark.slow
 def test_the_metrics_give_the_same_facts_and_fire_the_rules(served, troubled, promtool, tmp_path):
     text = served(troubled).get("metrics").text
     found = samples(text)
@@ -140,6 +142,7 @@ def test_the_metrics_give_the_same_facts_and_fire_the_rules(served, troubled, pr
     passes("test", "rules", str(tmp_path / "test.yml"))
 
 
+@pytest.mark.slow
 def test_a_book_of_volumes_shows_the_standard_formulas_scr(served, tmp_path, capsys):
     lake, plan = Lake.at(tmp_path / "lake"), tmp_path / "plan.yaml"
     (tmp_path / "v.csv").write_text("segment,premium,reserve\nmotor_liability,0,1000\n")
@@ -157,6 +160,7 @@ def test_a_book_of_volumes_shows_the_standard_formulas_scr(served, tmp_path, cap
     assert " 270 " in capsys.readouterr().out
 
 
+@pytest.mark.slow
 def test_the_password_guards_every_page(served, filled, store):
     lake = filled(store / "lake")
     visitor, run_id = served(lake, password="long enough"), lake.history()[0].run_id

@@ -8,11 +8,11 @@ import pytest
 from flows.inbox.arrivals import SettleTimer
 from flows.inbox.books import PlanCatalog
 from flows.inbox.watcher import RetryPolicy, Watcher
-from flows.names import quarter_ended
-from tasks.folder import Folder
-from tasks.lake import Lake
-from tasks.notices import NoticeLog, notice
-from tasks.overview import LakeMonitor
+from flows.orchestration.names import quarter_ended
+from tasks.operations.monitor import LakeMonitor
+from tasks.operations.notices import NoticeLog, notice
+from tasks.storage.folder import Folder
+from tasks.storage.lake import Lake
 from tests.flows import books
 
 NOW = timedelta(0)
@@ -64,6 +64,7 @@ def desk(tmp_path, plan):
     return Desk(Folder.at(tmp_path), plan)
 
 
+@pytest.mark.slow
 def test_a_file_runs_when_it_has_stopped_growing_and_once_for_each_content(store, plan):
     desk, name = Desk(store, plan), "motor/2026Q4/drop [1].csv"
     for rows in range(4):
@@ -199,12 +200,13 @@ def test_an_event_that_was_lost_is_sent_again(desk):
     assert len(desk.look(times=2)) == 2
 
 
+@pytest.mark.slow
 def test_what_is_published_already_is_not_run_nor_is_a_run_by_hand_undone(
     desk, filled, monkeypatch
 ):
     filled(desk.lake.root)
     desk.inbox.write("motor/2026Q4/drop.csv", books.losses(2))
-    monkeypatch.setattr("tasks.intake.code_version", lambda: "9.0.0+later")
+    monkeypatch.setattr("tasks.steps.admit.code_version", lambda: "9.0.0+later")
     assert desk.look(times=3) == []
     by_hand = books.write_drop(desk.plan.parent / "other.csv", 3)
     books.run_to_lake(desk.plan, by_hand, "2026Q4", desk.lake)
@@ -212,6 +214,7 @@ def test_what_is_published_already_is_not_run_nor_is_a_run_by_hand_undone(
     assert desk.look(times=3) == [] and desk.watch.faults == ()
 
 
+@pytest.mark.slow
 def test_a_corrected_plan_runs_the_lakes_copy_of_a_drop_that_was_moved_away(store, plan, filled):
     desk = Desk(store, plan)
     filled(desk.lake.root)

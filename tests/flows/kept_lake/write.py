@@ -8,13 +8,13 @@ import tempfile
 from pathlib import Path
 
 from data_contracts.errors import DropRefused
-from data_contracts.manifest import FORMAT
+from data_contracts.lake.manifest import FORMAT
 from flows.inbox.arrivals import SettleTimer
 from flows.inbox.books import PlanCatalog
 from flows.inbox.watcher import Watcher
-from tasks.folder import Folder
-from tasks.lake import Lake
-from tasks.notices import NoticeLog, notice, notices_of
+from tasks.operations.notices import NoticeLog, notice, notices_of
+from tasks.storage.folder import Folder
+from tasks.storage.lake import Lake
 from tests.flows import books
 
 IMPOSSIBLE = "  far: {kind: stress, views: [{measure: mean, to: 9000}]}\n"

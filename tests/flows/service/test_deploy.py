@@ -12,13 +12,15 @@ from prefect.settings import PREFECT_API_URL, temporary_settings
 from prefect.states import Scheduled
 from ruamel.yaml import YAML
 
-from flows.commands.serving import serve
+from flows.commands.serve import serve
 from flows.service.runner import deployments
 from flows.service.settings import Settings
 from stresslib.errors import InvalidInput
-from tasks.lake import Lake
-from tasks.overview import LakeMonitor
+from tasks.operations.monitor import LakeMonitor
+from tasks.storage.lake import Lake
 from tests.flows import books
+
+pytestmark = pytest.mark.slow
 
 PREFECT_YAML = Path(__file__).parents[3] / "prefect.yaml"
 # The worker may open nothing of the test's but its own folder, and notes each task that it does.

@@ -15,9 +15,9 @@ import psutil
 import pytest
 
 from flows.cli import main
-from flows.service import lifeline
-from flows.service.children import Child
-from tasks.lake import Lake
+from flows.orchestration import lifeline
+from flows.orchestration.children import Child
+from tasks.storage.lake import Lake
 from tests.flows import books
 from tests.flows.books import started_with
 
@@ -33,6 +33,7 @@ def listening(marker):
     return addresses
 
 
+@pytest.mark.slow
 @pytest.mark.timeout(1200)
 def test_a_drop_becomes_a_report_through_a_power_cut_and_the_service_stops_cleanly(
     start, plan, tmp_path, webhook
@@ -110,6 +111,7 @@ def test_a_drop_becomes_a_report_through_a_power_cut_and_the_service_stops_clean
     assert not any(secret in text for text in written for secret in (PASSWORD, "s3cr3t"))
 
 
+@pytest.mark.slow
 def test_a_child_and_its_orphans_end_when_their_owner_is_killed(tmp_path):
     marker = str(tmp_path)
     child = [sys.executable, lifeline.__file__, "sh", "-c", "(sleep 999 &); echo up; sleep 999"]
@@ -130,7 +132,9 @@ def test_a_child_and_its_orphans_end_when_their_owner_is_killed(tmp_path):
 def test_a_child_that_dies_after_every_start_stays_a_fault_in_between(tmp_path, monkeypatch):
     (tmp_path / "part.py").write_text("import time; time.sleep(999)")
     child, now = Child("The part", ["part"], tmp_path, {}), [0]
-    monkeypatch.setattr("flows.service.children.time", SimpleNamespace(monotonic=lambda: now[0]))
+    monkeypatch.setattr(
+        "flows.orchestration.children.time", SimpleNamespace(monotonic=lambda: now[0])
+    )
     try:
         for now[0], restarted, faulty in [
             (0, 1, False),

@@ -101,6 +101,7 @@ def test_a_capital_below_the_mean_is_said_to_be(book):
     assert found.theta == 0 and found.gap < 0 and "below its mean" in found.cautions[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "allocate",
     [
@@ -223,6 +224,7 @@ def test_bad_input_gets_a_clear_error(book, call, message):
         call(book)
 
 
+@pytest.mark.slow
 def test_names_stay_text_in_charts_and_notebooks():
     lines = ["<script>", "Loss ($m) $x^", "_nil"]
     x = np.random.default_rng(4).exponential(size=(3, 400)) * [[1], [2], [0]]

@@ -38,6 +38,7 @@ def exact(m, draws=200_000):
     return sds / np.linalg.norm(sds, axis=1, keepdims=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", [resimulate, reweight])
 def test_the_spread_is_that_of_the_sample_variances(method):
     result = method(Normals(), UP, m=40, n=8_000, replicates=150, divergence="chi2", rng=1)
@@ -54,6 +55,7 @@ def noisy():
     return resimulate(Normals(), UP, m=6, n=2_000, replicates=150, divergence="chi2", rng=2)
 
 
+@pytest.mark.slow
 def test_rank_frequencies_follow_the_exact_law(noisy):
     first = np.bincount(exact(6).argmax(axis=1)) / 200_000
     frequencies = noisy.rank_frequencies()
@@ -98,6 +100,7 @@ def test_collapsed_weights_warn():
     assert result.collapse in result.cautions
 
 
+@pytest.mark.slow
 def test_infeasible_replicates_are_counted_and_reported():
     # A fit to three years often puts the whole sample below a fixed target.
     far = sl.Mean("total", to=309)
@@ -161,6 +164,7 @@ def test_memory_does_not_grow_with_the_replicates():
     assert peak(30) < 1.2 * few
 
 
+@pytest.mark.slow
 def test_resampling_gives_the_standard_error_of_a_correlation_and_respects_clusters():
     book = Normals().simulate(1_000, np.random.default_rng(1))
     copies = {x: np.repeat(book[x], 9) for x in book}
@@ -181,6 +185,7 @@ def test_resampling_keeps_probabilities_and_never_draws_a_row_of_probability_zer
     assert result.replicates["x"].mean() == pytest.approx(0.1, abs=0.004)
 
 
+@pytest.mark.slow
 def test_a_sweep_narrows_with_the_root_of_m_and_matches_single_runs():
     options = {"n": 10_000, "replicates": 40, "divergence": "chi2", "rng": 1}
     swept = sweep(Normals(), UP, m=[80, 5], **options)

@@ -43,6 +43,7 @@ def test_example_3_9_as_printed_belongs_to_a_larger_shortfall(gamma_process):
     assert stressed.intensity(1, [25, Q - 1e-5]) == pytest.approx([5.87, 9.08], abs=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("copula", "expected"),
     [
@@ -73,6 +74,7 @@ def test_example_4_11_leaves_the_other_line_alone():
     assert abs(paths.correlation("a", "b", "spearman")) < 3 / np.sqrt(len(paths))
 
 
+@pytest.mark.slow
 def test_table_2_corrected():
     lines = {"a": GAMMA, "b": stats.expon(scale=0.5)}
     process = CompoundPoisson(5, lines, copula=copulas.StudentT(0.8, df=3))

@@ -13,6 +13,7 @@ from stresslib.dynamic import CompoundPoisson, Severity, what_if
 T, GAMMA = "total", stats.gamma(2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("rate", "unit", "by"), [(0.5, 1, 0.15), (5, 1e9, 0.15), (5, 1e-6, -0.2), (10_000, 1e9, 0.15)]
 )
@@ -28,6 +29,7 @@ def test_a_var_stress_is_the_log_odds_ratio_at_any_intensity_and_unit(series, ra
     assert paths.cdf(T, q * unit) == pytest.approx(0.9, abs=4 * 0.3 / math.sqrt(len(paths)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("rate", "by"), [(0.5, -0.9), (5, 20), (10_000, 0.1)])
 def test_a_mean_stress_is_an_esscher_transform(rate, by):
     stressed = CompoundPoisson(rate, GAMMA).stress(Mean(T, by=by), tolerance=1e-4)
@@ -108,6 +110,7 @@ def test_a_baseline_that_meets_the_views_is_unchanged():
     assert stressed.divergence == 0 and stressed.intensity(0.5, 10) == 5
 
 
+@pytest.mark.slow
 def test_a_tail_with_no_mean_does_not_wrap_around():
     # A sum of n Levy claims is Levy with n squared times the scale.
     n = np.arange(1, 40)
@@ -140,6 +143,7 @@ def test_the_total_of_independent_lines_is_their_convolution():
     assert stressed.multipliers[0] == pytest.approx(0.729529, abs=1e-5)
 
 
+@pytest.mark.slow
 def test_the_total_under_a_copula_lies_within_its_stated_error():
     lines = {"a": stats.norm(3), "b": stats.norm(1)}
     joint = CompoundPoisson(4, lines, copula=copulas.Gaussian(0.5)).stress(VaR(T, 0.95, by=0.2))
@@ -209,6 +213,7 @@ def test_a_limit_or_a_downward_tilt_makes_a_heavy_tail_solvable():
         assert tilted / plain == pytest.approx(1 + by, rel=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("severity", "views", "error", "message"),
     [
@@ -260,6 +265,7 @@ def test_what_if_on_means_has_a_closed_form(gamma_process):
     assert found.by == pytest.approx(0.2, abs=4 * found.std_error) and found.std_error < 0.005
 
 
+@pytest.mark.slow
 def test_what_if_says_when_no_stress_is_enough(gamma_process):
     with pytest.raises(sl.InfeasibleStress, match="No rise in the 99% VaR"):
         what_if(gamma_process, VaR(T, 0.5, by=0.1), line=T, at=0.5, level=0.99, paths=2000, rng=1)

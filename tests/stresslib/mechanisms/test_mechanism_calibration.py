@@ -5,8 +5,8 @@ import pytest
 from scipy import optimize, stats
 
 import stresslib as sl
-from stresslib import influence
 from stresslib import mechanisms as m
+from stresslib.estimates import influences
 
 AB = ["a", "b"]
 FAMILIES = {
@@ -171,7 +171,7 @@ def test_what_weakens_a_result_is_said(book):
 )
 def test_errors_that_would_mislead_are_withheld_with_a_reason(book, stress):
     stressed = stress(book)
-    assert np.isnan(influence.standard_error(stressed, influence.influence(stressed, "a")))
+    assert np.isnan(influences.standard_error(stressed, influences.influence(stressed, "a")))
     assert "No standard errors" in " ".join(stressed.cautions)
 
 
@@ -182,10 +182,11 @@ def test_the_error_of_a_stressed_exponential_mean_is_that_of_an_l_statistic():
         sl.Scenarios({"x": stats.expon.ppf((np.arange(n) + 0.5) / n)}), "x", theta
     )
     variance = ((1 - theta) / theta) ** 2 * (1 / (1 - 2 * theta) - 1 / (1 - theta) ** 2)
-    error = influence.standard_error(stressed, influence.influence(stressed, "x"))
+    error = influences.standard_error(stressed, influences.influence(stressed, "x"))
     assert error == pytest.approx(np.sqrt(variance / n), rel=0.005)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("stress", "tied"),
     [
@@ -206,7 +207,10 @@ def test_standard_errors_match_the_spread_over_fresh_samples(stress, tied):
         )
         figures = (("a",), ("b",), ("total", "expected_shortfall", 0.8))
         errors.append(
-            [influence.standard_error(stressed, influence.influence(stressed, *f)) for f in figures]
+            [
+                influences.standard_error(stressed, influences.influence(stressed, *f))
+                for f in figures
+            ]
         )
     # The SD of 200 values is itself known to 5%.
     assert np.sqrt(np.mean(np.square(errors), axis=0)) == pytest.approx(

@@ -175,6 +175,7 @@ def test_a_product_takes_a_shape_a_direction_and_a_parameter_for_each_factor(ind
     assert idle.cdf("y", POINTS) == pytest.approx(POINTS)
 
 
+@pytest.mark.slow
 def test_section_5_2_gamma_frailty(sampled):
     a, b = frailties.gamma_parameters(0.2, kept=0.25)
     assert (a, b) == pytest.approx((2, (1 - 0.25**-0.5) / np.log(0.25)))

@@ -39,6 +39,7 @@ def book_of(x, probabilities=None):
     return sl.Scenarios(dict(zip(ABC, x, strict=False)), probabilities)
 
 
+@pytest.mark.slow
 @every
 @settings(max_examples=8)
 @given(
@@ -190,6 +191,7 @@ def test_kendall_says_when_the_dimension_has_made_it_degenerate():
         assert any("degenerate" in text for text in cautions) == degenerate
 
 
+@pytest.mark.slow
 def test_kendall_at_100000_by_16_is_right_and_needs_little_memory():
     rng = np.random.default_rng(7)
     x = stats.norm.cdf(rng.normal(size=100_000) + rng.normal(size=(16, 100_000)))

@@ -5,8 +5,8 @@ import pytest
 from scipy import optimize, special, stats
 
 import stresslib as sl
-from stresslib import influence
 from stresslib import mechanisms as m
+from stresslib.estimates import influences
 
 AB = ["a", "b"]
 P, R = np.array([0.6, 0.25, 0.1, 0.05]), np.array([0.2, 0.45, 0.35])
@@ -40,6 +40,7 @@ def test_the_mean_of_a_count_is_the_sum_of_root_survivals(rows):
     assert stressed.mean("a") == pytest.approx(np.sqrt(survival).sum(), rel=1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("direction", ["up", "down"])
 @pytest.mark.parametrize("shape", DISTORTIONS)
 def test_every_shape_distorts_the_distribution_function(shape, direction):
@@ -78,6 +79,7 @@ def test_a_core_distorts_independent_columns_one_by_one(mechanism, dual):
     assert not any("approximate" in text for text in stressed.cautions)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("tau", [0.01, 0.2, 0.6, 0.95])
 @pytest.mark.parametrize("dual", [False, True])
 @pytest.mark.parametrize("long", [False, True])
@@ -172,6 +174,7 @@ def oversampled(rng, tied):
     return sl.Scenarios({"a": a, "b": b}, np.exp(-0.5 * common))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("tied", [False, True])
 @pytest.mark.parametrize(
     "stress",
@@ -187,7 +190,7 @@ def test_standard_errors_match_the_spread_over_importance_samples(stress, tied):
         stressed = stress(oversampled(rng, tied))
         values.append([stressed.mean(x) for x in AB])
         errors.append(
-            [influence.standard_error(stressed, influence.influence(stressed, x)) for x in AB]
+            [influences.standard_error(stressed, influences.influence(stressed, x)) for x in AB]
         )
     # The SD of 200 values is itself known to 5%.
     assert np.sqrt(np.mean(np.square(errors), axis=0)) == pytest.approx(
@@ -198,11 +201,11 @@ def test_standard_errors_match_the_spread_over_importance_samples(stress, tied):
 def test_the_influence_on_an_event_is_exact_and_a_remote_tail_does_not_drown_it():
     stressed = m.marginal(sl.Scenarios({"a": [0, 1]}, [0.9, 0.1]), "a", 2, shape="power")
     # The mean is 1 − (1 − p)³.
-    assert influence.influence(stressed, "a") == pytest.approx(np.array([-1, 1]) * 0.09 * 3 * 0.81)
+    assert influences.influence(stressed, "a") == pytest.approx(np.array([-1, 1]) * 0.09 * 3 * 0.81)
     # On a grid of step h the mean is h Σ S^0.9 and a constant, with S the survival function.
     x = np.arange(50_000) / 100
     book, survival = sl.Scenarios({"a": x}, np.exp(-x)), np.exp(-x[1:])
     pulls = 0.01 * 0.9 * survival**-0.1
     expected = book.probabilities * (np.append(0, np.cumsum(pulls)) - pulls @ survival)
-    found = influence.influence(m.marginal(book, "a", 0.1), "a")
+    found = influences.influence(m.marginal(book, "a", 0.1), "a")
     assert found == pytest.approx(expected, abs=1e-6)

@@ -25,6 +25,7 @@ def test_a_rejected_model_gets_the_shortfall_beyond_the_observed_loss(rarity):
     )
 
 
+@pytest.mark.slow
 def test_a_model_that_passes_keeps_its_capital():
     result = backtest(MODEL, "L", LOSS.isf(0.005), significance=0.004)
     assert not result.rejected

@@ -72,6 +72,7 @@ def test_bad_scenarios_are_refused(scenarios, words):
         shifted_mixture(Scenarios({"x": [1, 2, 3]}), "x", scenarios())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", ["excess", "conditional_mean"])
 def test_standard_errors_match_the_spread_over_fresh_samples(rule):
     rng, values, errors = np.random.default_rng(5), [], []

@@ -27,6 +27,7 @@ def tilted(x, p, targets):
     return probabilities(root(lambda s: x @ probabilities(s) - targets, 0 * targets, tol=1e-14).x)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [1, 6, 17])
 @pytest.mark.parametrize(
     ("unit", "shift"), [(1, 0), (1e-6, 0), (1e12, 0), (1e-150, 0), (1e150, 0), (1, 1e4)]

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import stresslib as sl
-from stresslib.constraints import statistic
+from stresslib.views import statistic
 
 # Each divergence as a cone programme in the weights, from its published formula.
 COSTS = {
@@ -50,6 +50,7 @@ def optimum(book, divergence, constraints, floor=0.0, maximise=None, budget=None
     return problem.solve(solver=cp.CLARABEL)
 
 
+@pytest.mark.slow
 @every_divergence
 @settings(max_examples=6)
 @seeds
@@ -85,6 +86,7 @@ def test_linear_views_and_worst_cases_agree_with_cvxpy(divergence, seed):
     assert worst.mean("c") == pytest.approx(best, abs=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("divergence", ["kl", "chi2", "hellinger"])
 @pytest.mark.parametrize("by", [0.15, -0.2])
 @settings(max_examples=4)
@@ -127,6 +129,7 @@ def test_infeasible_exactly_when_cvxpy_says_so(seed):
         )
 
 
+@pytest.mark.slow
 @every_divergence
 @settings(max_examples=12)
 @seeds
@@ -146,6 +149,7 @@ def test_what_some_model_achieves_is_always_found_and_at_no_greater_cost(diverge
     assert sl.stress(book, *views, divergence=divergence).divergence <= known * (1 + 1e-6)
 
 
+@pytest.mark.slow
 @every_divergence
 @settings(max_examples=8)
 @seeds
@@ -166,6 +170,7 @@ def test_the_two_problems_are_dual_and_a_larger_stress_dominates(divergence, see
         smaller = tail
 
 
+@pytest.mark.slow
 @every_divergence
 @settings(max_examples=6)
 @seeds

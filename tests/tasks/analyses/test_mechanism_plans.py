@@ -10,7 +10,7 @@ from scipy import stats
 import stresslib as sl
 from data_contracts.analyses import Roles
 from data_contracts.errors import BadPlan
-from data_contracts.plan_reading import read_plan
+from data_contracts.plan.reading import read_plan
 from stresslib import mechanisms as m
 from tasks.preview import preview
 
@@ -111,6 +111,7 @@ def test_a_bad_plan_is_refused_before_anything_runs(tmp_path, analysis, message)
         spec_of(tmp_path, f"kind: {analysis}")
 
 
+@pytest.mark.slow
 def test_each_kind_reaches_the_lake_and_an_unreachable_target_fails_alone(tmp_path, frame):
     frame.to_parquet(tmp_path / "drop.parquet")
     summary, rows, page = run(
@@ -138,6 +139,7 @@ analyses:
     assert "no other line moves" in page
 
 
+@pytest.mark.slow
 def test_the_report_says_that_spearman_rests_on_about_five_scenarios(tmp_path, shared):
     _, rows, page = run(
         tmp_path,

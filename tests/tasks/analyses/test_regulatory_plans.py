@@ -70,6 +70,7 @@ def run(tmp_path_factory):
     )
 
 
+@pytest.mark.slow
 def test_an_impossible_scenario_fails_alone_and_every_figure_has_one_row(run):
     assert list(run.failures) == ["never"] and '"quake"' in run.failures["never"]
     assert Counter(r.key for r in run.results).most_common(1)[0][1] == 1

@@ -1,0 +1,1 @@
+"""Keeping a file's cells, and reading them as numbers and dates."""

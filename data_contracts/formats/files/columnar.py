@@ -1,0 +1,104 @@
+"""Parquet and Arrow files, which are served a column at a time."""
+
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.ipc
+
+from data_contracts import limits
+from data_contracts.errors import DropRefused
+from data_contracts.formats.cells.block import Block
+from data_contracts.formats.cells.stores import (
+    ParquetStore,
+    Scratch,
+    Store,
+    Unchanged,
+    check_shape,
+    collect,
+    refusing_damage,
+)
+from data_contracts.formats.rows.header import name_columns
+from data_contracts.formats.wording import size
+
+# What a writer appends to an Arrow stream when it has finished.
+_END_OF_STREAM = b"\xff\xff\xff\xff\0\0\0\0"
+
+
+class _ArrowStore:
+    def __init__(self, path: Path, place: str) -> None:
+        self._file = Unchanged(path, place)
+        with self._file.open() as source:
+            self.schema = pa.ipc.open_file(source).schema
+        check_shape(place, columns=len(self.schema))
+        self.rows = len(self.column(0)) if len(self.schema) else 0
+
+    def type(self, position: int) -> pa.DataType:
+        return self.schema.field(position).type
+
+    def column(self, position: int) -> pa.ChunkedArray:
+        only = pa.ipc.IpcReadOptions(included_fields=[position], use_threads=False)
+        with refusing_damage(self._file.place, "Arrow file"), self._file.open() as source:
+            reader = pa.ipc.open_file(source, options=only)
+            chunks, rows = [], 0
+            for at in range(reader.num_record_batches):
+                batch = reader.get_batch(at)
+                batch.validate(full=True)
+                rows += batch.num_rows
+                check_shape(self._file.place, rows)
+                chunks.append(batch.column(0))
+            return pa.chunked_array(chunks, self.type(position))
+
+
+def _block(place: str, store: Store, schema: pa.Schema) -> Block:
+    names = schema.names
+    header = name_columns(names, place, index_at=0 if len(names) > 1 and not names[0] else None)
+    return Block(
+        place=place,
+        unit="row",
+        store=store,
+        positions=header.positions,
+        lines=range(1, store.rows + 1),
+        index_columns=header.index_columns,
+        notes=header.notes,
+    )
+
+
+def read_parquet(path: Path, place: str) -> Block:
+    """Open a Parquet file, reading only its footer."""
+    with refusing_damage(place, "Parquet file"):
+        store = ParquetStore(path, place)
+        groups = [store.metadata.row_group(at) for at in range(store.metadata.num_row_groups)]
+        check_shape(place, max(store.rows, sum(g.num_rows for g in groups)), len(store.schema))
+        if store.rows != sum(group.num_rows for group in groups) or store.rows < 0:
+            raise ValueError("its counts of rows disagree")
+        unpacked = sum(group.total_byte_size for group in groups)
+        if unpacked > limits.MAX_UNPACKED_BYTES:
+            raise DropRefused(
+                f"{place} unpacks to {size(unpacked)}; the limit is "
+                f"{size(limits.MAX_UNPACKED_BYTES)}. Export only what the plan needs."
+            )
+        return _block(place, store, store.schema)
+
+
+def read_arrow(path: Path, place: str) -> Block:
+    """Open an Arrow file, which is also Feather version 2."""
+    with refusing_damage(place, "Arrow file"):
+        store = _ArrowStore(path, place)
+        return _block(place, store, store.schema)
+
+
+def read_arrow_stream(path: Path, place: str, scratch: Scratch) -> Block:
+    """Read an Arrow stream, which has no index to its columns and so is copied."""
+    with refusing_damage(place, "Arrow stream"), pa.OSFile(str(path)) as source:
+        if source.read_at(8, max(source.size() - 8, 0)) != _END_OF_STREAM:
+            raise ValueError("it has no end marker")
+        source.seek(0)
+        reader = pa.ipc.open_stream(source)
+        check_shape(place, columns=len(reader.schema))
+
+        def checked(batch: pa.RecordBatch) -> pa.Table:
+            batch.validate(full=True)
+            return pa.Table.from_batches([batch])
+
+        store = collect(map(checked, reader), reader.schema, place, scratch)
+        return _block(place, store, reader.schema)

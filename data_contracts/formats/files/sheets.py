@@ -1,0 +1,164 @@
+"""The rows of a workbook's sheets, with their error cells."""
+
+import io
+import zipfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cached_property, partial
+from pathlib import Path
+from typing import Any, NamedTuple, Protocol
+
+from data_contracts.errors import DropRefused
+from data_contracts.formats.files import opendocument
+from data_contracts.formats.files.sheet_survey import ERROR_CODES, SheetExtent, survey_sheet
+from data_contracts.formats.rows.header_rows import Merge
+
+Row = list[Any]
+
+
+class Loaded(NamedTuple):
+    """A sheet's used rows and columns, and its rows from A1 on. A blank cell is ``""``."""
+
+    size: tuple[int, int]
+    rows: Iterator[Row]
+    merges: list[Merge]
+
+
+class Workbook(Protocol):
+    """An open workbook."""
+
+    sheets: dict[str, bool]
+    """Each worksheet's name, and whether it is visible."""
+    size: tuple[int, int]
+    """The most rows and columns that a sheet of this format can have."""
+
+    def load(self, sheet: str, place: str) -> Loaded: ...
+
+
+def password_refusal(place: str) -> DropRefused:
+    return DropRefused(f"{place} is password-protected. Save a copy without the password.")
+
+
+class _Zipped:
+    size = 1_048_576, 16_384
+
+    def __init__(self, book: Any, survey: Callable[[str, str], SheetExtent]) -> None:
+        from python_calamine import SheetTypeEnum, SheetVisibleEnum
+
+        self._book, self._survey = book, survey
+        self.sheets = {
+            sheet.name: sheet.visible == SheetVisibleEnum.Visible
+            for sheet in book.sheets_metadata
+            if sheet.typ == SheetTypeEnum.WorkSheet
+        }
+
+    def load(self, sheet: str, place: str) -> Loaded:
+        survey = self._survey(sheet, place)
+        loaded = self._book.get_sheet_by_name(sheet)
+        last_row, last_column = loaded.end or (-1, -1)
+        height = max(last_row, max(survey.faults, default=-1)) + 1
+        width = max([last_column, *(max(cells) for cells in survey.faults.values())]) + 1
+
+        def rows() -> Iterator[Row]:
+            # Calamine gives the empty rows above its range, but not the empty columns beside it.
+            given = loaded.iter_rows() if loaded.start else iter(())
+            left = [""] * (loaded.start[1] if loaded.start else 0)
+            for at in range(height):
+                row = left + next(given, [])
+                row += [""] * (width - len(row))
+                for column, text in survey.faults.get(at, {}).items():
+                    row[column] = text
+                yield row
+
+        merges = [Merge(*first, *last) for first, last in loaded.merged_cell_ranges or ()]
+        return Loaded((height, width), rows(), merges or survey.merges)
+
+
+@contextmanager
+def open_zipped(path: Path, main_part: str, place: str) -> Iterator[Workbook]:
+    """Open an xlsx, xlsm, xlsb or ods workbook, whatever the file is called."""
+    from python_calamine import CalamineWorkbook
+
+    with zipfile.ZipFile(path) as archive, path.open("rb") as raw:
+        # Calamine does not check the parts' checksums, and a flipped bit can be another number.
+        if (damaged := archive.testzip()) is not None:
+            raise ValueError(f"{damaged} fails its checksum")
+        surveys = None
+        if main_part == opendocument.MAIN_PART:
+            manifest = [name for name in archive.namelist() if name == "META-INF/manifest.xml"]
+            if any(b"encryption-data" in archive.read(name) for name in manifest):
+                raise password_refusal(place)
+            surveys = opendocument.survey_sheets(archive, place)
+        with CalamineWorkbook.from_filelike(raw) as book:
+            if surveys is None:
+                yield _Zipped(book, partial(survey_sheet, archive, main_part))
+            else:
+                yield _Zipped(book, lambda sheet, _: surveys[sheet])
+
+
+class _Legacy:
+    size = 65_536, 256
+
+    def __init__(self, book: Any, data: bytes) -> None:
+        self._book, self._data = book, data
+        self.sheets = {sheet.name: sheet.visibility == 0 for sheet in book.sheets()}
+
+    @cached_property
+    def _merges(self) -> dict[str, list[Merge]]:
+        """xlrd gives them only with the formats, and then counts formatted blanks as used."""
+        import xlrd
+
+        # Formats that it cannot read must not cost the values.
+        with (
+            suppress(Exception),
+            xlrd.open_workbook(
+                file_contents=self._data,
+                logfile=io.StringIO(),
+                formatting_info=True,
+                ragged_rows=True,
+            ) as book,
+        ):
+            return {
+                sheet.name: [
+                    Merge(r, c, end - 1, stop - 1) for r, end, c, stop in sheet.merged_cells
+                ]
+                for sheet in book.sheets()
+            }
+        return {}
+
+    def load(self, sheet: str, place: str) -> Loaded:
+        import xlrd
+
+        loaded = self._book.sheet_by_name(sheet)
+
+        def value(kind: int, cell: Any) -> Any:
+            if kind == xlrd.XL_CELL_ERROR:
+                return ERROR_CODES.get(cell, "#ERROR!")
+            if kind == xlrd.XL_CELL_DATE and 0 <= cell < 2_950_000:
+                return xlrd.xldate_as_datetime(cell, self._book.datemode)
+            return bool(cell) if kind == xlrd.XL_CELL_BOOLEAN else cell
+
+        rows = (
+            list(map(value, loaded.row_types(at), loaded.row_values(at)))
+            for at in range(loaded.nrows)
+        )
+        return Loaded((loaded.nrows, loaded.ncols), rows, self._merges.get(sheet, []))
+
+
+@contextmanager
+def open_legacy(path: Path, place: str) -> Iterator[Workbook]:
+    """Open an xls workbook, with xlrd because calamine gives its error cells as blanks."""
+    import xlrd
+
+    data = path.read_bytes()
+    # An encrypted xlsx is kept in the same kind of container as an xls.
+    if "EncryptedPackage".encode("utf-16-le") in data:
+        raise password_refusal(place)
+    try:
+        book = xlrd.open_workbook(file_contents=data, logfile=io.StringIO())
+    except xlrd.XLRDError as error:
+        if "encrypted" in str(error):
+            raise password_refusal(place) from None
+        raise
+    with book:
+        yield _Legacy(book, data)

@@ -1,0 +1,1 @@
+"""Telling the header, the data and the rows around them apart."""

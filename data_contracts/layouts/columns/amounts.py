@@ -1,0 +1,187 @@
+"""A drop's variables under the plan's names: the total, its parts and the risk factors."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Collection, Iterable, Sequence
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from data_contracts.checks.rules import AddsUp, Finite, Present, Rule
+from data_contracts.errors import BadPlan
+from data_contracts.layouts.columns.headers import Names, folded, is_reference
+from data_contracts.layouts.columns.signs import says_result
+from stresslib._arrays import Floats
+from stresslib._format import listing
+
+if TYPE_CHECKING:
+    from data_contracts.layouts.spec import DropSpec
+
+_TOTALS = ("totalloss", "totallosses", "totalclaims", "grandtotal", "total", "gesamt", "summe")
+_NO_TOTAL = (
+    "Name the total with `total`, or list the columns that add up to it under `parts`; "
+    "`stresslib init` finds them."
+)
+
+
+@dataclass(frozen=True)
+class Amounts:
+    """Reads variables as losses, and sums the total from its parts where the file has none.
+
+    ``headers`` gives the file's name for each variable that it has, and ``read`` reads one.
+    """
+
+    spec: DropSpec
+    headers: dict[str, str]
+    read: Callable[[str], Floats]
+    among: tuple[str, ...]
+
+    @classmethod
+    def of(
+        cls,
+        spec: DropSpec,
+        among: Sequence[str],
+        find: Callable[[str], str | None],
+        read: Callable[[str], Floats],
+        others: Sequence[str],
+    ) -> Amounts:
+        """The plan's variables ``among`` the file's columns, and ``others``, in that order."""
+        names = {name: name for name in others}
+        for name in (spec.total, *spec.parts, *spec.factors):
+            if (header := find(name)) is not None:
+                names[header] = name
+        return cls(spec, {names[h]: h for h in among if h in names}, read, tuple(among))
+
+    @cached_property
+    def is_summed(self) -> bool:
+        found = self.headers
+        return self.spec.total not in found and any(part in found for part in self.spec.parts)
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        return (*self.headers, self.spec.total) if self.is_summed else tuple(self.headers)
+
+    @property
+    def has_total(self) -> bool:
+        return self.spec.total in self.variables
+
+    @cached_property
+    def profits(self) -> dict[str, None]:
+        """The variables whose sign is reversed. A summed total is one if all its parts are."""
+        spec = self.spec
+        listed = {name for pattern in spec.profits for name in _fitting(pattern, self.headers)}
+        if spec.sign == "profit":
+            listed |= {spec.total, *spec.parts}
+        if self.is_summed and listed.issuperset(spec.parts):
+            listed.add(spec.total)
+        return dict.fromkeys(name for name in self.variables if name in listed)
+
+    def __call__(self, name: str) -> Floats:
+        if name not in self.headers:
+            return self._summed
+        values = self.read(self.headers[name])
+        return 0.0 - values if name in self.profits else values
+
+    @cached_property
+    def _summed(self) -> Floats:
+        total = np.zeros(1)
+        for part in self.spec.parts:
+            if part in self.headers:
+                values = self(part)
+                # A bad cell is reported once, in its own column.
+                with np.errstate(over="ignore"):
+                    total = total + np.where(np.isfinite(values), values, 0.0)
+        return total
+
+    def presence(self) -> list[Rule]:
+        """That the plan's variables are there."""
+        spec = self.spec
+        for pattern in spec.profits:
+            is_total = self.is_summed and _fitting(pattern, [spec.total])
+            if is_total and not any(part in self.profits for part in spec.parts):
+                raise BadPlan(
+                    f'`profits` lists "{pattern}", but the file has no such column, and the total '
+                    "is summed from `parts`. List the parts in which large is good."
+                )
+        wanted = {"parts": spec.parts, "factors": spec.factors}
+        rules: list[Rule] = [
+            Present(columns=names, key=key, among=self.among)
+            for key, names in wanted.items()
+            if names
+        ]
+        known = (*self.variables, *self.among)
+        if unknown := tuple(pattern for pattern in spec.profits if not _fitting(pattern, known)):
+            rules.append(Present(columns=unknown, key="profits", among=self.among))
+        if spec.total in self.headers or not spec.parts:
+            total = Present(columns=(spec.total,), key="total", among=self.among, remedy=_NO_TOTAL)
+            rules.insert(0, total)
+        return rules
+
+    def soundness(self, *, terms: int = 1) -> list[Rule]:
+        """That every variable is finite and the parts add up, each cell summing up to ``terms``."""
+        spec = self.spec
+        rules: list[Rule] = [Finite(column=name) for name in self.variables]
+        if spec.parts and all(name in self.headers for name in (spec.total, *spec.parts)):
+            rules.append(
+                AddsUp(total=spec.total, parts=spec.parts, tolerance=spec.tolerance, terms=terms)
+            )
+        return rules
+
+    def cautions(self, file: str) -> list[str]:
+        """Columns whose headers say that they are not what the plan takes them for."""
+        spec = self.spec
+        named = {*spec.parts, *spec.factors}
+        cautions = [
+            f'{file}: "{name}" looks like the total, but was read as a risk factor, and '
+            f'"{spec.total}" was summed from `parts` unchecked. Name it as `total`, or list '
+            "it under `factors` or `ignore`."
+            for name in self.headers
+            if self.is_summed and folded(name) in _TOTALS and name not in named
+        ]
+        is_settled = "sign" in spec.model_fields_set or spec.profits
+        if spec.total in self.headers and not is_settled and says_result(spec.total):
+            cautions.append(
+                f'{file}: "{spec.total}" is headed like a result, but was read as a loss, so its '
+                "largest values count as the worst years. If large is good, set `sign: profit`, "
+                "and check `less_mean` under `capital`. If large is bad, set `sign: loss`."
+            )
+        summed = [name for name in spec.parts if name in self.headers] if self.is_summed else []
+        return cautions + reference_cautions(file, summed, self)
+
+    def notes(self) -> list[str]:
+        spec = self.spec
+        notes = []
+        if self.is_summed:
+            notes.append(f'"{spec.total}" is the sum of {listing(spec.parts)}.')
+        if spec.profits:
+            notes.append(
+                f"These were profits, and are shown as losses: {listing(self.profits, 50)}."
+            )
+        elif spec.sign == "profit":
+            notes.append("The total and its parts were profits, and are shown as losses.")
+        return notes
+
+
+def reference_cautions(file: str, names: Iterable[str], load: Callable[[str], Floats]) -> list[str]:
+    """A warning for each of ``names`` that is added to a loss, and looks like a policy number."""
+    return [
+        f'{file}: "{name}" looks like a reference number, but was counted as an amount. Take it '
+        "out of `parts`, or rename it if it is one."
+        for name in names
+        if is_reference(name, np.zeros(1)) and is_reference(name, load(name))
+    ]
+
+
+def _fitting(pattern: str, names: Collection[str]) -> list[str]:
+    """The name ``pattern``, in any case or spacing, or those that it fits with * for any text."""
+    if pattern in names:
+        return [pattern]
+    if "*" not in pattern:
+        return list(filter(None, [Names(names).find(pattern)]))
+    # Only * is special, since headers hold brackets and question marks.
+    glob = re.sub(r"([?\[])", r"[\1]", " ".join(pattern.casefold().replace("_", " ").split()))
+    return [n for n in names if fnmatchcase(" ".join(n.casefold().replace("_", " ").split()), glob)]

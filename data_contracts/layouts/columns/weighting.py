@@ -1,0 +1,78 @@
+"""Which column, if any, holds the scenarios' probabilities when the plan names none."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+
+from data_contracts.errors import DropRefused
+from data_contracts.formats import Table
+from data_contracts.layouts.columns.headers import PROBABILITY, OpenColumns, folded, readable, words
+from stresslib._arrays import Floats
+
+_WEIGHT = re.compile(r"w|wg?ts?|weights?|\w*gewicht|poids")
+_HINT = re.compile(rf"{_WEIGHT.pattern}|[pq]|pr|prob\w*|\w*wahrscheinlichkeit")
+_FEWEST_TO_TELL = 10
+_EDGE = 3
+
+
+def candidates(table: Table, survey: OpenColumns) -> list[str]:
+    """The columns that are headed as probabilities, or whose values give them away."""
+    # An unhinted column is looked for only at the edges, which spares a wide file a second reading.
+    edges = {*survey.numbers[:_EDGE], *survey.numbers[-_EDGE:]}
+    return [
+        name
+        for name in survey.numbers
+        if folded(name) in PROBABILITY
+        or ((is_hinted(name) or name in edges) and _are_weights(name, readable(table, name)))
+    ]
+
+
+def probability_column(table: Table, survey: OpenColumns) -> str | None:
+    """The one column that is headed like probabilities and adds up to one. A doubt is refused."""
+    found = candidates(table, survey)
+    if not found:
+        return None
+    with np.errstate(all="ignore"):
+        mass = float(table.numbers(found[0]).sum())
+    if len(found) > 1:
+        why = f'but so may "{found[1]}"'
+    elif not abs(mass - 1) < 1e-3:
+        why = f"but it adds up to {mass:,.6g}, not 1"
+    elif folded(found[0]) in PROBABILITY or is_hinted(found[0]):
+        return found[0]
+    else:
+        why = "since it adds up to 1"
+    raise DropRefused(
+        f'{table.name}: column "{found[0]}" may hold the scenarios\' probabilities, {why}. '
+        "Name it as `probability` if it does, else under `factors` or `ignore`."
+    )
+
+
+def is_cumulative(values: Floats) -> bool:
+    """Whether these are the rows' places in the distribution: 1/n, 2/n and so on, in any order."""
+    even = (np.arange(len(values)) + 0.5) / len(values)
+    return len(values) >= _FEWEST_TO_TELL and bool(
+        (np.abs(np.sort(values) - even) < 1 / len(values) + 1e-3).all()
+    )
+
+
+def is_hinted(header: str) -> bool:
+    """A hint alone decides nothing: "Default probability" and "Equity weight" are risk factors."""
+    return any(_HINT.fullmatch(word) for word in words(header))
+
+
+def _are_weights(header: str, values: Floats | None) -> bool:
+    """Unequal, and adding up to 1. With a hint also to 100, or averaging 1 like a density."""
+    if values is None or len(values) < _FEWEST_TO_TELL:
+        return False
+    if not 0 <= values.min() < values.max() < 1e100:
+        return False
+    mass = float(values.sum())
+    if not is_hinted(header):
+        return abs(mass - 1) < 1e-4 and values.max() < 1
+    if abs(mass - 1) < 1e-3 or abs(mass - 100) < 0.01:
+        return True
+    noise = 4 * float(values.std()) / len(values) ** 0.5
+    return any(map(_WEIGHT.fullmatch, words(header))) and abs(mass / len(values) - 1) < noise

@@ -1,0 +1,86 @@
+"""Signs that the rows of an Oasis table do not add up to one year's loss."""
+
+from __future__ import annotations
+
+import re
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from data_contracts.errors import DropRefused
+from data_contracts.formats import Table
+from data_contracts.layouts.columns.headers import folded, readable
+from data_contracts.layouts.columns.long_form import LongTable
+from data_contracts.layouts.columns.years import Years
+from stresslib._arrays import Floats, Indices
+
+if TYPE_CHECKING:
+    from data_contracts.layouts.spec import DropSpec
+
+_SUMMARY_SET = re.compile(r"(?i)(?<![a-z])(gul|il|ri|rl)_S\d+(?=_[^/]*$)")
+
+
+def refuse_several_sets(table: Table, years: Years) -> None:
+    """Refuse files that are named as several views or summary sets of the same periods."""
+    sets: dict[str, tuple[str, Indices]] = {}
+    ends = np.cumsum(list(table.files.values()))[:-1]
+    for file, periods in zip(table.files, np.split(years.of_row, ends), strict=True):
+        if (named := _SUMMARY_SET.search(file)) is None:
+            continue
+        for name, (other, theirs) in sets.items():
+            if name != named[0].lower() and np.isin(periods, theirs).mean() > 0.5:
+                raise DropRefused(
+                    f"{other} and {file} are different views or summary sets of the same periods, "
+                    "so together they would count a loss twice. Give the path of one of them."
+                )
+        sets.setdefault(named[0].lower(), (file, periods))
+
+
+def period_cautions(table: Table, spec: DropSpec, period: str, years: Years) -> list[str]:
+    """Refuse a period whose events lie over a year apart, or warn if they only may."""
+    settled = {period, *map(table.find, spec.ignore)}
+    parts = {folded(n).removeprefix("occ"): n for n in table.columns if n not in settled}
+    found: dict[str, Floats | None] = {
+        p: readable(table, parts[p]) for p in ("year", "month", "day") if p in parts
+    }
+    if (times := found.get("year")) is None:
+        return []
+    for part, length in (("month", 12), ("day", 372)):
+        if (values := found.get(part)) is not None:
+            times = times + values / length
+    order = np.lexsort((times, years.of_row))
+    starts = np.flatnonzero(np.diff(years.of_row[order], prepend=-1))
+    spans = np.fmax.reduceat(times[order], starts) - times[order][starts]
+    if not (spans >= 1).any():
+        return []
+    column, row = parts["year"], int(order[starts[np.nanargmax(spans)]])
+    said = (
+        f'{table.locate(row)}, column "{column}": the events of period {table.labels(period)[row]} '
+        f"lie {np.nanmax(spans):,.3g} years apart, so a period's loss is not one year's. Export "
+        f"periods of one year, or keep one year of each, as with `where: {{{column}: 1}}` if they "
+        f'are counted within the period. If the longer horizon is meant, list "{column}" under '
+        "`ignore`."
+    )
+    # Without months, one year from July to June has two numbers too.
+    if np.nanmax(spans) > 1 or "month" in found:
+        raise DropRefused(said)
+    return [said]
+
+
+def refuse_whole_among_parts(
+    table: Table, long: LongTable, losses: Floats, scenario: Indices
+) -> None:
+    """Refuse a summary that is all the others again, as when two summary sets are joined."""
+    sums = np.bincount(long.variable, np.nan_to_num(losses, posinf=0, neginf=0))
+    largest = int(sums.argmax())
+    if np.count_nonzero(sums) < 3:
+        return
+    with np.errstate(all="ignore"):
+        gaps = np.bincount(scenario, np.where(long.variable == largest, losses, -losses))
+        if not np.abs(gaps).sum() < 1e-3 * sums[largest]:
+            return
+    raise DropRefused(
+        f'{table.name}: in every scenario "{long.names[largest]}" is the sum of the other '
+        "summaries, so adding them all would count each loss twice. List it under `ignore`, or "
+        "name it as `total`."
+    )

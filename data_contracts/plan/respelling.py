@@ -1,0 +1,49 @@
+"""Giving the names in a plan's analyses the spelling of the drop's variables."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from pydantic import BaseModel
+
+from data_contracts.layouts.columns.headers import Names
+from data_contracts.spec import NamedVariable
+from stresslib.errors import InvalidInput
+from stresslib.scenarios import expressions
+
+# A name between backticks, or a bare one that is neither a function nor part of a number.
+_NAME = re.compile(r"`((?:[^`]|``)+)`|(?<![\w.])[^\W\d]\w*+(?!\s*\()")
+
+
+def respelt(text: str, known: Names) -> str:
+    """A column or an expression, with each name as ``known`` spells it."""
+    if (whole := known.find(text)) is not None:
+        return whole
+    try:
+        names = expressions.parse(text).names
+    except InvalidInput:
+        return text
+
+    def spelt(match: re.Match[str]) -> str:
+        name = match[1].replace("``", "`") if match[1] else match[0]
+        found = known.find(name) if name in names else None
+        return match[0] if found in (None, name) else expressions.quoted(str(found))
+
+    return _NAME.sub(spelt, text)
+
+
+def with_variables(value: Any, change: Callable[[str], str]) -> Any:
+    """A section of a plan, with ``change`` applied to each variable that it names at any depth."""
+    if isinstance(value, NamedVariable):
+        return NamedVariable(change(str(value)))
+    if isinstance(value, BaseModel):
+        fields = {key: with_variables(field, change) for key, field in value}
+        changed = {key: field for key, field in fields.items() if field != getattr(value, key)}
+        return value.model_copy(update=changed) if changed else value
+    if isinstance(value, Mapping):
+        return {with_variables(k, change): with_variables(v, change) for k, v in value.items()}
+    if type(value) in (list, tuple):
+        return type(value)(with_variables(item, change) for item in value)
+    return value

@@ -1,0 +1,33 @@
+"""``stresslib clean``."""
+
+from flows.commands import COMMANDS
+
+
+@COMMANDS.add
+def clean(*, lake: str = "lake", older_than: float = 7, dry_run: bool = False) -> int:
+    """Delete old attempts that no result names. Published runs and the quarantine are kept.
+
+    Args:
+        lake: A folder, or s3://bucket/prefix.
+        older_than: For how many days an attempt must not have been written to.
+        dry_run: Only list what would be deleted.
+    """
+    from datetime import timedelta
+
+    from flows.commands._terminal import say
+    from stresslib.errors import InvalidInput
+    from tasks.operations.clean import leftovers, remove
+    from tasks.storage.lake import Lake
+
+    if not 0 <= older_than <= 36500:
+        raise InvalidInput(f"--older-than is {older_than:g}. Give a number of days, such as 7.")
+    store, freed = Lake.existing(lake), []
+    for leftover in leftovers(store, timedelta(days=older_than)):
+        if dry_run or remove(store, leftover):
+            freed.append(leftover.size)
+            say(f"{leftover.name}  {leftover.size / 1e6:,.1f} MB")
+        else:
+            say(f"{leftover.name} is kept: it has begun to publish.")
+    done = "Would delete" if dry_run else "Deleted"
+    say(f"{done} {len(freed):,}, of {sum(freed) / 1e6:,.1f} MB." if freed else "Nothing to delete.")
+    return 0

@@ -1,0 +1,26 @@
+"""``stresslib demo``."""
+
+from pathlib import Path
+
+from flows.commands import COMMANDS
+
+
+@COMMANDS.add
+def demo(folder: Path = Path("stresslib-demo"), /) -> int:
+    """Write example books with generated drops, run them, and say where the reports are.
+
+    Args:
+        folder: Where to put the books and their lake.
+    """
+    from flows.commands import _terminal as terminal
+    from flows.commands._launch import launcher
+    from flows.demo_books import write_books
+    from tasks.storage.lake import Lake
+
+    demo_runs = write_books(folder)
+    with (
+        terminal.progress() as observer,
+        launcher(Lake.at(folder / "lake"), None, observer) as runs,
+    ):
+        summaries = [runs.run(one.plan, one.drop, one.as_of) for one in demo_runs]
+    return max(terminal.report_run(summary) for summary in summaries)

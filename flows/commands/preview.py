@@ -1,0 +1,34 @@
+"""``stresslib preview``."""
+
+from pathlib import Path
+
+from flows.commands import COMMANDS
+
+
+@COMMANDS.add
+def preview(
+    plan: Path,
+    /,
+    *,
+    drop: str | None = None,
+    as_of: str | None = None,
+    out: Path = Path("preview"),
+) -> int:
+    """Make the same report at a desk, with no orchestrator and no lake.
+
+    Args:
+        plan: The book's plan.
+        drop: The file to stress, in place of the plan's own.
+        as_of: The quarter, such as 2026Q4, in place of the plan's own.
+        out: The folder for report.html, report.xlsx and results.parquet.
+    """
+    from data_contracts.plan.yaml_text import refuse_oversized
+
+    refuse_oversized(plan)
+    from flows.commands import _terminal as terminal
+    from tasks.preview import preview
+    from tasks.runtime.execution import Execution
+
+    with terminal.progress() as observer:
+        summary = preview(plan, out=out, drop=drop, as_of=as_of, crew=Execution(observer=observer))
+    return terminal.report_run(summary)

@@ -1,0 +1,79 @@
+"""``stresslib serve``."""
+
+from pathlib import Path
+
+from flows.commands import COMMANDS
+
+
+@COMMANDS.add
+def serve(
+    plans: list[Path],
+    /,
+    *,
+    inbox: str,
+    lake: str = "lake",
+    scheduler: str | None = None,
+    host: str = "127.0.0.1",
+    port: int = 8400,
+    prefect_port: int = 4200,
+    schedule: str = "0 6 15 1,4,7,10 *",
+    timezone: str = "UTC",
+    settle: float = 30,
+    poll: float = 5,
+    at_once: int = 1,
+    name: str = "stresslib",
+    watch_only: bool = False,
+) -> int:
+    """Run every drop that arrives in the inbox, close each quarter, and show the dashboard.
+
+    It starts a Prefect server unless PREFECT_API_URL names one. STRESSLIB_PASSWORD guards the
+    pages, and STRESSLIB_WEBHOOK_URL is told of refusals, failures, late drops and breaches.
+
+    Args:
+        plans: The books' plans, or folders of plans.
+        inbox: A folder, or s3://bucket/prefix, laid out as BOOK/QUARTER/FILE.
+        lake: A folder, or s3://bucket/prefix.
+        scheduler: The address of a Dask scheduler. Without it, this machine's cores are used.
+        host: The address to serve on. Any but loopback needs STRESSLIB_PASSWORD.
+        port: The dashboard's port. 0 takes any free one.
+        prefect_port: The port of Prefect's server. 0 takes any free one.
+        schedule: When the quarter just ended is due, as a cron line.
+        timezone: The schedule's time zone.
+        settle: For how many seconds a file must not have changed before it is taken.
+        poll: The seconds between looks at the inbox.
+        at_once: How many books may run at the same time.
+        name: The deployments' name. Services that share a Prefect server each need their own.
+        watch_only: Leave the runs to your own workers, deployed from prefect.yaml.
+    """
+    import logging
+
+    from flows.commands._terminal import say
+    from flows.service import serving
+    from flows.service.settings import Settings
+    from tasks.storage.folder import Folder
+
+    settings = Settings(
+        name=name,
+        plans=tuple(plan.expanduser().absolute() for plan in plans),
+        inbox=Folder.at(inbox).url,
+        lake=Folder.at(lake).url,
+        scheduler=scheduler,
+        host=host,
+        port=port,
+        prefect_port=prefect_port,
+        schedule=schedule,
+        timezone=timezone,
+        settle=settle,
+        poll=poll,
+        at_once=at_once,
+        watch_only=watch_only,
+    )
+    log, console = logging.getLogger("stresslib"), logging.StreamHandler()
+    console.setFormatter(logging.Formatter("%(asctime)s %(message)s", "%Y-%m-%d %H:%M:%S"))
+    log.handlers, log.propagate = [console], False
+    log.setLevel(logging.INFO)
+    try:
+        serving.serve(settings, say)
+    finally:
+        log.handlers, log.propagate = [], True
+    return 0

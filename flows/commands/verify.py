@@ -1,0 +1,104 @@
+"""``stresslib verify``."""
+
+from collections.abc import Mapping, Sequence
+
+from flows.commands import COMMANDS
+
+_MOST_DIFFERENCES = 50
+
+
+_MOST_EXAMPLES = 3
+
+
+@COMMANDS.add
+def verify(
+    run_id: str,
+    /,
+    *,
+    lake: str = "lake",
+    tolerance: float = 1e-9,
+    checksums_only: bool = False,
+    execute_model: bool = False,
+) -> int:
+    """Check a run's checksums, and compute it again from its stored drop and plan.
+
+    Exits with 1 if anything differs. What a later version corrects on purpose is listed, and is no
+    failure.
+
+    Args:
+        run_id: A run's id, the start of one, or BOOK/QUARTER for that quarter's current run.
+        lake: A folder, or s3://bucket/prefix.
+        tolerance: The relative difference allowed, for the last bits vary between processors.
+        checksums_only: Compute nothing.
+        execute_model: Allow the Python file of a `python` model, as stored in the lake, to be
+            executed with your rights.
+    """
+    from flows.commands._terminal import progress, say
+    from stresslib.errors import InvalidInput
+    from tasks.operations import verify as verification
+    from tasks.runtime.execution import Execution
+    from tasks.runtime.versions import code_version, library_versions
+    from tasks.storage.lake import Lake
+
+    if not 0 <= tolerance < 1:
+        raise InvalidInput(f"--tolerance is {tolerance}. Give a share from 0 to below 1: 1e-9.")
+    store = Lake.existing(lake)
+    commit = store.find(run_id)
+    manifest, damage = store.manifest(commit), verification.damage(store, commit)
+    say(f"Run {commit.run_id}: {commit.book} {commit.as_of}, in {store.attempt(commit)}")
+    _list([f"{name} {fault}." for name, fault in damage.items()])
+    if not damage:
+        say(f"All {len(manifest.files):,} files match their checksums.")
+    differs = bool(damage)
+    if any(name.startswith(("plan/", "input/")) for name in damage):
+        say("Nothing was computed, because the stored drop or plan is not the published one.")
+    elif not checksums_only:
+        if (executed := verification.files_executed(store, commit)) and not execute_model:
+            say(
+                f"Nothing was computed, because that would execute {', '.join(executed)} with your "
+                "rights. Read the file, and then add --execute-model.",
+                error=True,
+            )
+            return 1 if damage else 2
+        then = {"stresslib": manifest.code_version, **manifest.libraries}
+        for name, version in {"stresslib": code_version(), **library_versions()}.items():
+            if then.get(name, version) != version:
+                say(f"Note: it was made with {name} {then[name]}, and this is {version}.")
+        with progress() as observer:
+            again = verification.recompute(store, commit, Execution(observer=observer), tolerance)
+        _list_corrections(again.corrections)
+        _list(again.differences)
+        differs = differs or bool(again.differences)
+        if not again.differences:
+            same = f"{again.identical:,} of them to the last bit"
+            agree = "and agree"
+            if again.corrected:
+                agree = f"and, but for the {again.corrected:,} corrected, agree"
+            say(f"All {again.figures:,} figures were computed again {agree}, {same}.")
+        if again.added and not again.differences:
+            say(f"This version gives {again.added:,} more, which the run never had.")
+    say("NOT verified." if differs else "Intact." if checksums_only else "Verified.")
+    return int(differs)
+
+
+def _list(lines: list[str] | tuple[str, ...]) -> None:
+    from flows.commands._terminal import say
+
+    for line in lines[:_MOST_DIFFERENCES]:
+        say(f"Differs: {line}")
+    if len(lines) > _MOST_DIFFERENCES:
+        say(f"... and {len(lines) - _MOST_DIFFERENCES:,} more.")
+
+
+def _list_corrections(corrections: Mapping[str, Sequence[str]]) -> None:
+    from flows.commands._terminal import say
+
+    for reason, lines in corrections.items():
+        say(f"Corrected since: {reason}.")
+        # Changed values matter most, and a changed interval is only ever one of hundreds.
+        values = [line for line in lines if ": value " in line or line.startswith("limit ")]
+        shown = values[:_MOST_DIFFERENCES] or lines[:_MOST_EXAMPLES]
+        for line in shown:
+            say(f"  {line}")
+        if len(lines) > len(shown):
+            say(f"  ... and {len(lines) - len(shown):,} more.")

@@ -1,0 +1,93 @@
+"""Reaching Prefect's server, and starting the embedded one for a single command."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import secrets
+import socket
+import time
+from collections.abc import Iterator
+
+from prefect.client.orchestration import SyncPrefectClient
+from prefect.settings import (
+    PREFECT_API_AUTH_STRING,
+    PREFECT_API_URL,
+    get_current_settings,
+    temporary_settings,
+)
+
+from flows.orchestration.children import Child
+from stresslib.errors import StressError
+from tasks.runtime.faults import without_secrets
+
+_HOST = "127.0.0.1"
+_START_SECONDS = 600
+
+
+class ServerUnavailable(StressError):
+    """Prefect's server cannot be used."""
+
+
+@contextlib.contextmanager
+def embedded_server() -> Iterator[None]:
+    """Flows inside this block use it. Nothing else knows its password.
+
+    Left to Prefect it would be a plain child, which Ctrl-C ends before the run can record that,
+    and which a killed command leaves behind.
+    """
+    with socket.create_server((_HOST, 0)) as probe:
+        port = probe.getsockname()[1]
+    home, secret = get_current_settings().home.absolute(), f"stresslib:{secrets.token_hex()}"
+    home.mkdir(parents=True, exist_ok=True)
+    arguments = ["uvicorn", "--factory", "prefect.server.api.server:create_app"]
+    arguments += ["--host", _HOST, "--port", str(port), "--log-level", "error"]
+    # As Prefect itself sets them: no pages and no scheduler.
+    own = {"PREFECT__SERVER_EPHEMERAL": "1", "PREFECT__SERVER_FINAL": "1"}
+    own |= {"PREFECT_UI_ENABLED": "0", "PREFECT_SERVER_API_AUTH_STRING": secret}
+    server = Child("Prefect's embedded server", arguments, home, inherited_settings() | own)
+    url = f"http://{_HOST}:{port}/api"
+    bypass_proxy(_HOST)
+    try:
+        server.start()
+        deadline = time.monotonic() + _START_SECONDS
+        while not accepts(_HOST, port):
+            if not server.running or time.monotonic() > deadline:
+                raise ServerUnavailable(
+                    f"{server.title} did not start. Set PREFECT_HOME to an empty folder, or "
+                    "PREFECT_API_URL to a running server."
+                )
+            time.sleep(0.1)
+        with temporary_settings({PREFECT_API_URL: url, PREFECT_API_AUTH_STRING: secret}):
+            yield
+    finally:
+        server.stop()
+
+
+def check_server(client: SyncPrefectClient, url: str) -> None:
+    try:
+        # The health check would answer without the password.
+        client.read_flows(limit=1)
+    except Exception as error:
+        raise ServerUnavailable(
+            f"No Prefect server lets us in at {without_secrets(url)} ({type(error).__name__}). "
+            "Correct PREFECT_API_URL and PREFECT_API_AUTH_STRING, or unset them to start a server."
+        ) from None
+
+
+def inherited_settings() -> dict[str, str]:
+    """Children work in another folder, where they would not find settings that lie in this one."""
+    configured = get_current_settings()
+    shared = configured.to_environment_variables(exclude_unset=True)
+    return shared | {"PREFECT_HOME": str(configured.home.absolute())}
+
+
+def bypass_proxy(host: str) -> None:
+    """A company's proxy could not reach a server of ours."""
+    direct = os.environ.get("no_proxy") or os.environ.get("NO_PROXY")
+    os.environ["no_proxy"] = "*" if direct == "*" else ",".join(filter(None, [direct, host]))
+
+
+def accepts(host: str, port: int) -> bool:
+    with socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET) as probe:
+        return probe.connect_ex((host, port)) == 0

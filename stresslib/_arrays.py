@@ -1,0 +1,45 @@
+"""Array types, and the few operations on arrays that every topic needs."""
+
+from __future__ import annotations
+
+from typing import Any, TypeAlias, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Indices: TypeAlias = NDArray[np.intp]
+Flags: TypeAlias = NDArray[np.bool_]
+Seed: TypeAlias = int | np.random.SeedSequence | np.random.Generator | None
+
+_Array = TypeVar("_Array", bound=NDArray[Any])
+_BLOCK = 1024
+_IN_CACHE = 1 << 14
+
+
+def frozen(array: _Array) -> _Array:
+    """Mark an array of our own read-only, so that it can be shared and cached."""
+    array.flags.writeable = False
+    return array
+
+
+def blocks(size: int, rows: int = _IN_CACHE) -> list[slice]:
+    """Consecutive rows, few enough that the temporary arrays stay in the processor's cache."""
+    return [slice(at, at + rows) for at in range(0, size, rows)]
+
+
+def running_sum(values: Floats) -> Floats:
+    """``cumsum`` in blocks, whose rounding error stays near 1e-13 for any number of terms.
+
+    A plain running sum of a million equal probabilities drifts by 1e-11, enough to move a VaR.
+    """
+    whole = len(values) // _BLOCK * _BLOCK
+    sums = np.empty(len(values))
+    parts = sums[:whole].reshape(-1, _BLOCK)
+    np.cumsum(values[:whole].reshape(-1, _BLOCK), axis=1, out=parts)
+    np.cumsum(values[whole:], out=sums[whole:])
+    if whole:
+        carried = np.cumsum(parts[:, -1])
+        parts[1:] += carried[:-1, None]
+        sums[whole:] += carried[-1]
+    return sums

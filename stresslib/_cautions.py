@@ -1,0 +1,148 @@
+"""What a stress has to say about itself, in plain sentences."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from stresslib._format import figure, percentage
+from stresslib.diagnostics import (
+    FEW,
+    FEW_IN_TAIL,
+    FEW_MOVERS,
+    Outcome,
+    effective_count,
+    leaning,
+    rests_on_one,
+    spread_of_change,
+    tail_count,
+)
+from stresslib.scenarios import Scenarios
+from stresslib.scenarios.long_tails import LONG
+from stresslib.views import ES, Mean, Probability, VaR
+
+if TYPE_CHECKING:
+    from stresslib.stressed import Stressed
+
+# A heavy atom is this many tied scenarios, with this share of the probability that lies beyond it.
+_TIED, _HEAVY = 5, 0.1
+# In SDs: a move that is next to nothing, and a mean of which any share is.
+_SMALL_MOVE, _NEAR_ZERO = 0.1, 0.1
+# A mean below this may well be a rate, whose moves are spoken of in points.
+_RATE = 0.25
+
+
+def weaknesses(tail: Stressed) -> Iterator[str]:
+    """Plain sentences on whatever makes the figures of a stress less than they seem."""
+    q = tail.probabilities
+    overall = effective_count(tail, q)
+    if overall < FEW:
+        yield (
+            f"The stress rests on too few scenarios: {_count(overall)} in effect, out of "
+            f"{len(tail):,}. Its figures are weakly supported. Ease the stress, or simulate more."
+        )
+    elif tail.divergence > 0:
+        if (movers := spread_of_change(tail)[0]) < FEW_MOVERS:
+            yield (
+                f"The change rests on too few scenarios: {_count(movers)} in effect, one of which "
+                f"is made {_count(tail.weights.max())} times as likely. Another simulation "
+                "could give a very different answer. Ease the stress, or simulate more."
+            )
+        elif (longest := leaning(tail))[0] > LONG:
+            gentler = "" if tail.divergence_name == "chi2" else "chi-squared or "
+            yield (
+                f'The stress leans on the far end of a long tail in "{longest[1]}" (tail index '
+                f"{longest[0]:.2f}). Its figures are weak. Another simulation could move them by "
+                f"more than their standard errors say. Ease the stress, or use {gentler}a view on "
+                "a VaR."
+            )
+    for x in dict.fromkeys(one.x for one in tail.diagnostics.tails):
+        levels = (one.level for one in tail.diagnostics.tails if one.x == x)
+        if level := next((level for level in levels if rests_on_one(tail, x, level)), None):
+            yield (
+                f'The tail of "{x}" beyond {percentage(level)} rests on about one scenario, so its '
+                "figures are withheld. Ask for less, or change the amounts in the model itself."
+            )
+    for outcome in tail.outcomes:
+        view = outcome.view
+        if outcome.material_gap:
+            yield (
+                f"The view asked for {figure(outcome.asked)} as {view.subject} and achieved "
+                f"{figure(outcome.achieved)}. A VaR is always a scenario's value, and the sample "
+                "has none in between."
+            )
+        if overall >= FEW:
+            yield from _thin(tail, outcome)
+
+
+def misreadings(tail: Stressed) -> Iterator[str]:
+    """Plain sentences on views that do something other than their words suggest."""
+    if tail.divergence > 0:
+        for outcome in tail.outcomes:
+            if isinstance(outcome.view, VaR) and not outcome.view.is_bound:
+                yield from _heavy_atom(tail.baseline, outcome.view, outcome.achieved)
+            elif isinstance(outcome.view, Mean) and outcome.view.by:
+                yield from _share_of_little(tail.baseline, outcome.view, outcome.baseline)
+
+
+def _heavy_atom(book: Scenarios, view: VaR, var: float) -> Iterator[str]:
+    values, p = book[view.x], book.probabilities
+    tied = p[values == var]
+    mass, beyond, rows = float(tied.sum()), float(p[values > var].sum()), np.count_nonzero(tied)
+    is_atom = rows >= _TIED or (mass >= 0.01 and (rows > 1 or not book.equally_likely))
+    if not is_atom or mass < _HEAVY * beyond:
+        return
+    lands = (
+        f"The view on {view.subject} lands on {figure(var)}, a value that has "
+        f"{100 * mass:.2g}% of the model's probability."
+    )
+    if beyond > 0 and var > book.value_at_risk(view.x, view.level):
+        yield (
+            f"{lands} A target puts the whole tail above that value, which can be far harsher than "
+            f"the VaR needs. For the least stress that gives it, ask for at_least {figure(var)}."
+        )
+    else:
+        yield f"{lands} The VaR stays there however most of those years are weighted."
+
+
+def _share_of_little(book: Scenarios, view: Mean, mean: float) -> Iterator[str]:
+    by, sd = view.by or 0.0, book.sd(view.x)
+    move = by * abs(mean)
+    if abs(move) >= _SMALL_MOVE * sd:
+        return
+    said = f"{percentage(abs(by))} of {view.subject}, {mean:.3g}, is only {abs(move):.2g}"
+    if abs(mean) < _NEAR_ZERO * sd:
+        yield (
+            f"{said}: that mean is near zero beside its SD of {sd:,.3g}. To move it by an amount, "
+            "use plus in place of by."
+        )
+    elif abs(mean) < _RATE:
+        yield f"{said}. If it is a rate that should move by {by:g}, use plus in place of by."
+
+
+def _thin(tail: Stressed, outcome: Outcome) -> Iterator[str]:
+    view = outcome.view
+    if isinstance(view, VaR | ES):
+        var = outcome.achieved if isinstance(view, VaR) else tail.value_at_risk(view.x, view.level)
+        count, where = (
+            tail_count(tail, view.x, var),
+            f'beyond the {percentage(view.level)} VaR of "{view.x}"',
+        )
+    elif isinstance(view, Probability) and outcome.binding and 0 < outcome.achieved < 1:
+        event = tail.event(view.event)
+        inside, outside = (effective_count(tail, tail.probabilities, e) for e in (event, ~event))
+        count = min(inside, outside)
+        where = f'{"in" if inside <= outside else "outside"} the event "{view.event}"'
+    else:
+        return
+    if count < FEW_IN_TAIL:
+        yield (
+            f"The stress rests on too few scenarios: {_count(count)} in effect {where}. Figures "
+            "about that part are weakly supported. Ease the stress, or simulate more."
+        )
+
+
+def _count(scenarios: float) -> str:
+    return f"{scenarios:.2g}" if scenarios < 10 else f"{scenarios:,.0f}"

@@ -1,0 +1,145 @@
+"""The checks of arguments. Each returns the value in the type that the library works in."""
+
+from __future__ import annotations
+
+import contextlib
+import math
+import numbers
+import operator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from stresslib._arrays import Floats, frozen
+from stresslib._format import figure
+from stresslib.errors import InvalidInput
+
+
+def checked_number(
+    value: object,
+    what: str,
+    *,
+    above: float | None = None,
+    at_least: float | None = None,
+    below: float | None = None,
+    at_most: float | None = None,
+    infinite: bool = False,
+    remedy: str = "",
+) -> float:
+    """``value`` as a float within the bounds, or an error that starts with ``what``.
+
+    True, False and NaN are no numbers, and nor is an infinity unless ``infinite`` allows it.
+    """
+    bounds = _Bounds(above, at_least, below, at_most)
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        with contextlib.suppress(OverflowError):
+            number = float(value)
+            if (math.isfinite(number) or (infinite and math.isinf(number))) and bounds.hold(number):
+                return number
+    is_bounded = (above, at_least) != (None, None) and (below, at_most) != (None, None)
+    noun = "a number" if infinite or is_bounded else "a finite number"
+    raise _refusal(what, f"{noun} {bounds}", value, remedy)
+
+
+def checked_count(
+    value: object, what: str, *, at_least: int = 1, at_most: int | None = None, remedy: str = ""
+) -> int:
+    """``value`` as an int within the bounds, or an error that starts with ``what``."""
+    bounds = _Bounds(at_least=at_least, at_most=at_most)
+    if (
+        isinstance(value, numbers.Integral)
+        and not isinstance(value, bool)
+        and bounds.hold(int(value))
+    ):
+        return int(value)
+    raise _refusal(what, f"a whole number {bounds}", value, remedy)
+
+
+def checked_level(level: float) -> float:
+    """``level`` as a float, if it lies strictly between 0 and 1."""
+    is_per_cent = isinstance(level, numbers.Real) and 1 < level < 100
+    remedy = f"For {level:g}% write {level / 100:g}." if is_per_cent else ""
+    return checked_number(level, "A level", above=0, below=1, remedy=remedy)
+
+
+def checked_floats(values: Any, what: str) -> Floats:
+    """A read-only float copy of ``values``, which must be one finite number for each scenario.
+
+    It is a copy because sort orders are cached: a later edit of the caller's array would
+    otherwise change some figures and not others.
+    """
+    if np.ma.is_masked(values):
+        raise InvalidInput(f"{what} has masked values. Fill them in, or remove those scenarios.")
+    try:
+        raw = np.asarray(values)
+    except ValueError as error:
+        raise InvalidInput(f"{what} is not a list of numbers: {error}") from None
+    if raw.ndim != 1:
+        raise InvalidInput(f"{what} has shape {raw.shape}. Give one number for each scenario.")
+    if raw.dtype.kind not in "fiub":
+        for row, cell in enumerate(raw):
+            if raw.dtype.kind != "O" or not isinstance(cell, numbers.Number | np.bool_):
+                raise InvalidInput(
+                    f'{what} holds "{cell}" at position {row:,}, which is not a real number. '
+                    "Convert the column to numbers, or leave it out."
+                )
+    try:
+        array = np.array(raw, dtype=np.float64)
+    except (TypeError, OverflowError) as error:
+        raise InvalidInput(f"{what} is not a list of real numbers: {error}") from None
+    with np.errstate(all="ignore"):
+        # The sum of squares is the quickest pass. Only if it is not finite need each be looked at.
+        suspect = not np.isfinite(array @ array)
+    if suspect and len(bad := np.flatnonzero(~np.isfinite(array))):
+        more = f" ({len(bad) - 1:,} more like it)" if len(bad) > 1 else ""
+        raise InvalidInput(
+            f"{what} is {array[bad[0]]} at position {bad[0]:,}{more}. Every value must be "
+            "finite: correct it, or remove the scenario."
+        )
+    return frozen(array)
+
+
+def checked_probabilities(values: Any, size: int, what: str = "probabilities") -> Floats:
+    """``values`` scaled to add up to one. They must be finite, not negative and not all zero."""
+    array = checked_floats(values, f"The list of {what}")
+    if len(array) != size:
+        raise InvalidInput(
+            f"There are {len(array):,} {what} for {size:,} scenarios. Give one each."
+        )
+    if array.min() < 0:
+        row = int(np.argmax(array < 0))
+        raise InvalidInput(
+            f"The list of {what} is {array[row]:g} at position {row:,}. None may be negative."
+        )
+    largest = array.max()
+    if largest == 0:
+        raise InvalidInput(f"All {what} are zero. At least one must be positive.")
+    # Dividing by the largest first stops the sum from overflowing, and makes equal values equal 1.
+    scaled: Floats = array / largest
+    scaled /= scaled.sum()
+    return frozen(scaled)
+
+
+class _Bounds(NamedTuple):
+    above: float | None = None
+    at_least: float | None = None
+    below: float | None = None
+    at_most: float | None = None
+
+    def hold(self, value: float) -> bool:
+        tests = (operator.gt, operator.ge, operator.lt, operator.le)
+        return all(end is None or test(value, end) for test, end in zip(tests, self, strict=True))
+
+    def __str__(self) -> str:
+        if self.above is not None and self.below is not None:
+            return f"strictly between {figure(self.above)} and {figure(self.below)}"
+        if self.at_least is not None and self.at_most is not None:
+            return f"from {figure(self.at_least)} to {figure(self.at_most)}"
+        words = ("above", "of at least", "below", "of at most")
+        said = [f"{w} {figure(end)}" for w, end in zip(words, self, strict=True) if end is not None]
+        return " and ".join(said).replace("and of", "and")
+
+
+def _refusal(what: str, rule: str, value: object, remedy: str) -> InvalidInput:
+    given = value.item() if isinstance(value, np.generic) else value
+    return InvalidInput(f"{what} must be {rule.strip()}, not {given!r}. {remedy}".strip())

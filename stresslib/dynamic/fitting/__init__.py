@@ -1,0 +1,1 @@
+"""From a listing of claims to an intensity, severities and their dependence."""

@@ -1,0 +1,299 @@
+"""Estimating the parts of a process from claims: each line's severity, and their dependence."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import integrate, optimize
+
+from stresslib import copulas
+from stresslib._arrays import Flags, Floats
+from stresslib._format import suggestion
+from stresslib.dynamic.fitting.listing import Listing
+from stresslib.dynamic.severities.curve import far_out
+from stresslib.dynamic.severities.joint import (
+    CopulaSeverity,
+    EmpiricalJoint,
+    IndependentMixture,
+    JointSeverity,
+)
+from stresslib.dynamic.severities.severity import Severity
+from stresslib.errors import InvalidInput
+
+EMPIRICAL, PARETO_TAIL, MIXTURE = "empirical", "pareto_tail", "mixture"
+COPULAS: dict[str, Any] = {
+    "independent": copulas.Independent,
+    "gaussian": copulas.Gaussian,
+    "t": copulas.StudentT,
+    "gumbel": copulas.Gumbel,
+    "frank": copulas.Frank,
+    "clayton": copulas.Clayton,
+}
+_ALIASES = {
+    "lognormal": "lognorm",
+    "exponential": "expon",
+    "weibull": "weibull_min",
+    "normal": "norm",
+    "generalised_pareto": "genpareto",
+    "inverse_gaussian": "invgauss",
+}
+_FEWEST = 3
+
+
+def scipy_family(name: str) -> Any:
+    """SciPy's distribution of that name, or of a usual other name for it."""
+    from scipy import stats
+
+    known = {
+        key: family
+        for key, family in vars(stats).items()
+        if isinstance(family, stats.rv_continuous | stats.rv_discrete)
+    }
+    if (found := known.get(_ALIASES.get(name.casefold(), name.casefold()))) is None:
+        hint = suggestion(name, [EMPIRICAL, PARETO_TAIL, *_ALIASES, *known])
+        raise InvalidInput(
+            f'"{name}" is no severity.{hint} Use {EMPIRICAL}, {PARETO_TAIL} or the name of a '
+            "SciPy distribution, such as gamma or lognormal."
+        )
+    return found
+
+
+@dataclass(frozen=True)
+class SeverityFamily:
+    """What to fit to one line: ``empirical``, ``pareto_tail`` or a SciPy distribution.
+
+    ``threshold`` is where a Pareto tail starts, or where a distribution of positive amounts does.
+    """
+
+    name: Any = EMPIRICAL
+    threshold: float | None = None
+    limit: float = math.inf
+
+    @classmethod
+    def of(cls, severity: Severity) -> SeverityFamily:
+        """The family that ``severity`` belongs to."""
+        if severity.threshold is not None:
+            return cls(PARETO_TAIL, severity.threshold, severity.limit)
+        if (frozen := severity.distribution) is None:
+            return cls(limit=severity.limit)
+        family = getattr(frozen, "dist", None)
+        if not hasattr(family, "fit"):
+            raise InvalidInput(
+                f"The severity {severity} cannot be estimated from claims. Use one of SciPy's "
+                "classic continuous distributions, such as scipy.stats.gamma(2)."
+            )
+        assert family is not None
+        placed = dict(zip(["loc"], frozen.args[family.numargs :], strict=False)) | frozen.kwds
+        return cls(family, placed.get("loc", 0.0), severity.limit)
+
+    def fit(self, line: str, claims: Floats) -> Severity:
+        limit = None if self.limit == math.inf else self.limit
+        try:
+            if self.name == EMPIRICAL:
+                return Severity(claims, limit=limit)
+            if self.name != PARETO_TAIL:
+                zeros = float(np.mean(claims == 0))
+                return Severity(
+                    self._maximum_likelihood(claims[claims != 0]), limit=limit, zero_share=zeros
+                )
+            if self.threshold is None:
+                raise InvalidInput("A Pareto tail needs a threshold, above which it is fitted.")
+            return Severity.with_pareto_tail(claims, self.threshold, limit=limit)
+        except InvalidInput as error:
+            raise InvalidInput(f'The line "{line}" cannot be fitted. {error}') from None
+
+    def _maximum_likelihood(self, claims: Floats) -> Any:
+        from scipy import stats
+
+        family = scipy_family(self.name) if isinstance(self.name, str) else self.name
+        if not hasattr(family, "fit"):
+            raise InvalidInput(f"{family.name} is discrete. Fit a continuous one, or empirical.")
+        capped = claims == self.limit
+        if len(np.unique(claims[~capped])) < _FEWEST:
+            raise InvalidInput(f"It has fewer than {_FEWEST} different amounts. Use empirical.")
+        if str(self.name).casefold() == "pareto" and self.threshold:
+            return _single_parameter_pareto(claims, capped, self.threshold)
+        anchored = math.isfinite(family.a)
+        start = (self.threshold or 0.0) if anchored else 0.0
+        # In units of a typical claim, so that the optimiser's steps suit any currency.
+        unit = float(np.median(np.abs(claims - start))) or float(np.abs(claims - start).max())
+        data = (claims - start) / unit
+        if anchored and data.min() <= 0:
+            raise InvalidInput(
+                f"Its smallest claim is {claims.min():g}, but {family.name} starts above "
+                f"{start:g}. Lower the threshold, leave such claims out, or use empirical."
+            )
+        fixed = {"floc": 0} if anchored else {}
+        try:
+            with far_out():
+                found = family.fit(data, **fixed)
+                if capped.any():
+                    censored = stats.CensoredData.right_censored(data, capped)
+                    found = family.fit(censored, *found[:-2], scale=found[-1], **fixed)
+                *shapes, loc, scale = (float(value) for value in found)
+                fitted = family(*shapes, loc=start + unit * loc, scale=unit * scale)
+                if np.isfinite(fitted.logpdf(claims[~capped] * (1 + 1e-12))).all():
+                    return fitted
+        except (ValueError, RuntimeError):
+            pass
+        raise InvalidInput(f"The likelihood of {family.name} has no maximum. Try another family.")
+
+
+def _single_parameter_pareto(claims: Floats, capped: Flags, threshold: float) -> Any:
+    """P(Y > y) = (threshold / y)^α. SciPy's Pareto starts at its scale, not at its location."""
+    from scipy import stats
+
+    if not 0 < threshold <= claims.min():
+        raise InvalidInput(
+            f"A Pareto distribution's threshold must be above 0 and at most the smallest claim, "
+            f"{claims.min():g}, not {threshold:g}. For a tail above a body, use {PARETO_TAIL}."
+        )
+    shape = np.count_nonzero(~capped) / np.log(claims / threshold).sum()
+    return stats.pareto(float(shape), scale=threshold)
+
+
+@dataclass(frozen=True)
+class SeverityEstimator:
+    """How to estimate the joint severity. ``df`` fixes a t copula's degrees of freedom."""
+
+    families: Mapping[str, SeverityFamily]
+    dependence: str
+    df: float | None = None
+
+    @classmethod
+    def of(cls, claims: JointSeverity) -> SeverityEstimator:
+        """The estimator for the families that ``claims`` is made of."""
+        families = {
+            line: SeverityFamily.of(severity) for line, severity in claims.severities.items()
+        }
+        if not isinstance(claims, CopulaSeverity):
+            return cls(families, MIXTURE if isinstance(claims, IndependentMixture) else EMPIRICAL)
+        names = [name for name, kind in COPULAS.items() if type(claims.copula) is kind]
+        if not names:
+            raise InvalidInput(f"The copula {claims.copula!r} cannot be estimated from claims.")
+        return cls(families, names[0], getattr(claims.copula, "df", None))
+
+    def fit(self, listing: Listing) -> tuple[JointSeverity, tuple[str, ...]]:
+        """The joint severity, and a sentence for each estimate that had to be mended."""
+        if not len(listing):
+            raise InvalidInput("There is no claim to estimate the severity from.")
+        columns = {line: listing.column(line) for line in listing.lines}
+        if len(columns) > 1 and self.dependence == EMPIRICAL:
+            if any(family.name != EMPIRICAL for family in self.families.values()):
+                raise InvalidInput(
+                    "Empirical dependence takes the claims as they are, so it cannot have fitted "
+                    "severities. Choose a copula, or the empirical severity for every line."
+                )
+            limits = {
+                line: one.limit for line, one in self.families.items() if one.limit < math.inf
+            }
+            return EmpiricalJoint(columns).limited(limits), ()
+        if len(columns) > 1 and self.dependence == MIXTURE:
+            return self._mixture(columns, listing), ()
+        severities = {line: self.families[line].fit(line, x) for line, x in columns.items()}
+        if len(columns) == 1 or self.dependence == "independent":
+            return CopulaSeverity(severities), ()
+        copula, repairs = _copula(self.dependence, self.df, listing.amounts)
+        return CopulaSeverity(severities, copula), repairs
+
+    def _mixture(self, columns: dict[str, Floats], listing: Listing) -> JointSeverity:
+        hits = np.count_nonzero(listing.amounts, axis=1)
+        if hits.max() > 1:
+            raise InvalidInput(
+                f"In a mixture each claim hits one line, but {np.sum(hits > 1):,} of the "
+                f"{len(hits):,} claims hit several. Choose a copula, or empirical dependence."
+            )
+        claims = {line: x[x != 0] for line, x in columns.items()}
+        # Claims that cost nothing still count towards the intensity, so one line carries them.
+        first = listing.lines[0]
+        claims[first] = np.append(claims[first], np.zeros(np.sum(hits == 0)))
+        severities = {line: self.families[line].fit(line, x) for line, x in claims.items()}
+        return IndependentMixture(severities, [len(x) for x in claims.values()])
+
+
+def kendall_matrix(amounts: Floats) -> Floats:
+    """Kendall's tau-b of every pair of columns; 0 where one is constant."""
+    from scipy import stats
+
+    taus = np.eye(amounts.shape[1])
+    for i, j in itertools.combinations(range(len(taus)), 2):
+        with far_out():
+            tau = stats.kendalltau(amounts[:, i], amounts[:, j]).statistic
+        taus[i, j] = taus[j, i] = np.nan_to_num(tau)
+    return taus
+
+
+def _copula(name: str, df: float | None, amounts: Floats) -> tuple[copulas.Copula, tuple[str, ...]]:
+    """The copula whose Kendall's tau is the claims' (Genest and Rivest, 1993)."""
+    taus, size = kendall_matrix(amounts), amounts.shape[1]
+    if name in ("gaussian", "t"):
+        implied = np.sin(np.pi / 2 * taus)
+        matrix = copulas.nearest_correlation(implied)
+        mended = ("The estimated correlation matrix was not positive definite, and was repaired.",)
+        repairs = () if np.allclose(matrix, implied, atol=1e-9) else mended
+        if name == "gaussian":
+            return copulas.Gaussian(matrix), repairs
+        return copulas.StudentT(matrix, df=df or _degrees_of_freedom(matrix, amounts)), repairs
+    found = float(taus[np.triu_indices(size, 1)].mean())
+    least = -0.98 if name == "frank" and size == 2 else 1e-4
+    tau = float(np.clip(found, least, 0.98)) or 1e-4
+    mended = (
+        f"The {name} copula cannot have the claims' Kendall's tau, so the nearest was taken.",
+    )
+    repairs = () if abs(tau - found) < 2e-4 else mended
+    if name == "frank":
+        theta = math.copysign(optimize.brentq(lambda x: _frank_tau(x) - abs(tau), 1e-5, 400), tau)
+    else:
+        theta = (1 if name == "gumbel" else 2 * tau) / (1 - tau)
+    return COPULAS[name](theta, dimension=size), repairs
+
+
+def _frank_tau(theta: float) -> float:
+    if theta < 0.01:
+        return theta / 9
+    debye = integrate.quad(lambda t: t / math.expm1(t), 0, min(theta, 60))[0] / theta
+    return float(1 - 4 / theta * (1 - debye))
+
+
+def _degrees_of_freedom(matrix: Floats, amounts: Floats) -> float:
+    """By the likelihood of the claims' ranks, with the correlations held."""
+    from scipy import stats
+
+    ranks = stats.rankdata(amounts, axis=0) / (len(amounts) + 1)
+    ranks = ranks[:: -(-len(ranks) // 5000)]
+    found = optimize.minimize_scalar(
+        lambda log: -copulas.StudentT(matrix, df=math.exp(log)).log_density(ranks).sum(),
+        bounds=(0, math.log(200)),
+        method="bounded",
+        options={"xatol": 0.01},
+    )
+    return math.exp(found.x)
+
+
+def log_likelihoods(claims: JointSeverity, amounts: Floats) -> Floats:
+    """The log density of each claim, for severities that have one."""
+    severities = list(claims.severities.values())
+    copula = claims.copula if isinstance(claims, CopulaSeverity) else None
+    joined = copula is not None and not isinstance(copula, copulas.Independent)
+    for severity in severities:
+        parametric = severity.distribution is not None and severity.threshold is None
+        if not parametric or (joined and len(severity.atoms()[0])):
+            raise InvalidInput(
+                f"The severity ({severity}) has no density here, so its alternatives cannot be "
+                "had by re-weighting. Re-simulate instead."
+            )
+    logs = np.column_stack(
+        [one.log_density(x) for one, x in zip(severities, amounts.T, strict=True)]
+    )
+    if isinstance(claims, IndependentMixture):
+        hit = np.abs(amounts).argmax(axis=1)
+        return np.asarray(logs[np.arange(len(hit)), hit] + np.log(claims.probabilities)[hit])
+    if copula is None or not joined:
+        return np.asarray(logs.sum(axis=1))
+    levels = np.column_stack([one.cdf(x) for one, x in zip(severities, amounts.T, strict=True)])
+    return np.asarray(logs.sum(axis=1) + copula.log_density(np.clip(levels, 1e-300, 1 - 1e-16)))

@@ -1,0 +1,89 @@
+"""Whether a stress exists at all. A lattice is bounded, so it cannot tell; the far tail can."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from stresslib._arrays import Floats
+from stresslib.dynamic.numerics.constraints import Density, Feature
+from stresslib.dynamic.numerics.lattice import Motion
+from stresslib.errors import InfeasibleStress
+from stresslib.views import ES, SD, Mean, View
+
+_FAR = np.geomspace(1e2, 1e50, 97)
+
+
+def _far_tail(motion: Motion, side: int) -> tuple[Floats, Floats, Floats]:
+    """Far losses, with the log chance of reaching them by one claim, and by very many."""
+    claim = motion.large_claim(1e-3)
+    far = side * claim * _FAR
+    possible = (side * motion.jumps.points[0] > 0).any()
+    crowd = -_FAR * (np.log(_FAR) + 10) if possible else np.full(len(far), -np.inf)
+    return far, motion.jumps.log_tail(far), crowd
+
+
+def _lacks_exponential_moment(far: Floats, single: Floats) -> bool:
+    """Whether −ln P(Y > y) / y is still falling very far out."""
+    known = np.flatnonzero(single > -np.inf)
+    if len(known) < 12:
+        return False
+    rates = -single[known] / np.abs(far[known])
+    return bool(rates[-1] < 0.99 * rates[len(known) // 2])
+
+
+def check_baseline(motion: Motion, view: View, text: str | None) -> None:
+    """Refuse a view on a mean, an SD or an ES that is infinite before any stress."""
+    if not isinstance(view, Mean | SD | ES):
+        return
+    for side in (1,) if isinstance(view, ES) else (1, -1):
+        far, single, crowd = _far_tail(motion, side)
+        tail = np.maximum(single, crowd)
+        with np.errstate(all="ignore"):
+            size = np.log(np.abs(Feature(text)(far))) * (2 if isinstance(view, SD) else 1)
+            terms = (size + tail)[np.isfinite(size) & np.isfinite(tail)]
+        if len(terms) > 12 and terms[-1] > terms[len(terms) // 2] - 1e-6:
+            raise InfeasibleStress(
+                f"The claims have so heavy a tail that {view.subject} is infinite, so it cannot "
+                "be stressed. Put a limit on each claim, or stress a VaR instead."
+            )
+
+
+def obstacle(motion: Motion, density: Density) -> str | None:
+    """Why the weight exp(−Σ η f) has no finite mean, or None if it has one (Proposition 2.6)."""
+    for side in (1, -1):
+        far, single, crowd = _far_tail(motion, side)
+        heavy = _lacks_exponential_moment(far, single)
+        exponent = np.zeros(len(far))
+        # One huge claim before a view's time counts towards that view and every later one.
+        for time in reversed(density.times):
+            with np.errstate(all="ignore"):
+                exponent = np.nan_to_num(exponent + density.exponent(time, far))
+                slopes = exponent / np.abs(far)
+                known = np.flatnonzero(single > -np.inf)
+                by_one = len(known) and (exponent + single)[known[-1]] > 0 and exponent[-1] > 0
+                by_one = by_one and known[-1] > 0 and exponent[known[-1]] > exponent[known[-1] - 1]
+                by_many = exponent[-1] + crowd[-1] > 0
+            linear = slopes[-1] > 0 and math.isclose(slopes[-1], slopes[48], rel_tol=0.5)
+            direction = "an upward" if side > 0 else "a downward"
+            if by_many and not linear:
+                return (
+                    "it needs a weight that grows faster than exponentially in the loss, and no "
+                    "such weight has a finite mean, even with a limit on the claims. Stress a VaR "
+                    "or a probability instead"
+                )
+            if heavy and (by_one or linear):
+                return (
+                    f"it needs {direction} exponential tilt of the claims, and their severity "
+                    "has no exponential moment. Ever rarer and larger claims would meet the views "
+                    "ever more cheaply, so no one model is the most plausible. Put a limit on "
+                    "each claim, or stress a VaR instead"
+                )
+            if by_one:
+                return (
+                    f"it needs {direction} exponential tilt beyond the last for which the "
+                    "severity has an exponential moment. Ask for less, put a limit on each claim, "
+                    "or stress a VaR instead"
+                )
+    return None

@@ -1,0 +1,57 @@
+"""A user's table of claims, as an array of amounts for each line."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from stresslib._arrays import Floats
+from stresslib._checks import checked_floats
+from stresslib._format import listing
+from stresslib.dynamic.parameters import TOTAL
+from stresslib.errors import InvalidInput
+
+
+def named_columns(claims: Any) -> dict[str, Any] | None:
+    """The columns of a DataFrame, an Arrow table, a dict or a list of rows. Otherwise None."""
+    if hasattr(claims, "column_names"):
+        pairs = list(zip(claims.column_names, claims.columns, strict=True))
+    elif isinstance(claims, Mapping) or (hasattr(claims, "columns") and hasattr(claims, "items")):
+        pairs = list(claims.items())
+    elif isinstance(claims, Sequence) and claims and all(isinstance(x, Mapping) for x in claims):
+        names = dict.fromkeys(name for row in claims for name in row)
+        pairs = [(name, [row.get(name) for row in claims]) for name in names]
+    else:
+        return None
+    columns = {str(name): values for name, values in pairs}
+    if len(columns) < len(pairs):
+        raise InvalidInput(
+            f"The claims have two columns of one name, in {listing(n for n, _ in pairs)}. "
+            "Rename one, or leave it out."
+        )
+    return columns
+
+
+def lines_of(columns: Mapping[str, Any]) -> dict[str, Floats]:
+    """The amounts by line. A total beside its lines is left out, or it would count twice."""
+    lines = {name: checked_floats(x, f'The line "{name}"') for name, x in columns.items()}
+    sizes = {len(amounts) for amounts in lines.values()}
+    if len(sizes) != 1 or 0 in sizes:
+        raise InvalidInput(
+            "Give at least one claim, and the same number of amounts on each line, with 0 where "
+            "a claim misses a line."
+        )
+    name = next((name for name in lines if name.strip().casefold() == TOTAL), None)
+    if name is not None and len(lines) > 1:
+        total, parts = lines.pop(name), np.column_stack(list(lines.values()))
+        wrong = np.abs(parts.sum(axis=1) - total) > 1e-3 * np.abs(parts).sum(axis=1)
+        if wrong.any():
+            at = int(wrong.argmax())
+            raise InvalidInput(
+                f'"{name}" is {total[at]:.6g} at position {at:,}, but {listing(lines)} add up to '
+                f"{parts[at].sum():.6g}. The total is always the sum of the lines: give only the "
+                "lines, or rename that column."
+            )
+    return lines

@@ -1,0 +1,1 @@
+"""Drawing exact paths of a process, stressed or not."""

@@ -1,0 +1,149 @@
+"""Sample paths of a loss process."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor
+from numbers import Integral
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from stresslib._arrays import Floats, Seed, frozen
+from stresslib._parallel import Progress, spread, streams
+from stresslib.dynamic.numerics.lattice import rounded
+from stresslib.dynamic.parameters import TOTAL, count, time_within
+from stresslib.dynamic.simulation.sampler import Owners, PathBatch, Sampler
+from stresslib.errors import InvalidInput, SolverFailure
+from stresslib.scenarios import Scenarios
+from stresslib.scenarios.columns import Columns
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_BATCH_CLAIMS = 4_000_000
+_BATCH_PATHS = 125_000
+_KEPT_BYTES = 300 * 2**20
+_MOST_TRIES = 1e5
+
+_Unit = tuple[int, np.random.SeedSequence]
+
+
+def _draw(sampler: Sampler, keep: bool, unit: _Unit) -> PathBatch:
+    return sampler.draw(*unit, keep)
+
+
+class Paths(Scenarios):
+    """Equally likely paths. As scenarios they are the losses at the horizon; ``at`` gives others.
+
+    Every claim has its exact time. When the claims are too many to hold, only the seeds are kept,
+    and a question about a new time draws the same claims again.
+    """
+
+    def __init__(
+        self,
+        sampler: Sampler,
+        n: int,
+        rng: Seed,
+        executor: Executor | None = None,
+        progress: Progress | None = None,
+        rate: Callable[[float, Floats], Floats] | None = None,
+    ) -> None:
+        n = count(n, "The number of paths")
+        if sampler.envelope.cost > _MOST_TRIES:
+            raise SolverFailure(
+                f"Each exact path of this stress would take {sampler.envelope.cost:.0e} tries. "
+                "Put a limit on each claim, or ask for a milder stress."
+            )
+        self._sampler, self._rate, self.horizon = sampler, rate, sampler.edges[-1]
+        size = min(_BATCH_PATHS, math.ceil(_BATCH_CLAIMS / sampler.claims_per_path))
+        self._starts = list(range(0, n, size))
+        sizes = [min(size, n - start) for start in self._starts]
+        self._units = list(zip(sizes, streams(rng, len(sizes)), strict=True))
+        room = n * sampler.claims_per_path * (8 * len(sampler.claims.lines) + 4)
+        if sampler.envelope.slopes.any():
+            # Computed once here, so that it travels with the sampler.
+            _ = sampler.claims.cloud
+        self._batches = spread(
+            functools.partial(_draw, sampler, room <= _KEPT_BYTES),
+            self._units,
+            executor=executor,
+            progress=progress,
+        )
+        #: The number of claims on each path.
+        self.counts = frozen(np.concatenate([batch.counts for batch in self._batches]))
+        super().__init__(self._columns(self._states(np.array([self.horizon]))[0]))
+
+    def _columns(self, states: Floats) -> Columns:
+        claims = self._sampler.claims
+        return Columns.of({name: self._amounts(states, name) for name in claims.columns})
+
+    def _amounts(self, states: Floats, column: str) -> Floats:
+        claims = self._sampler.claims
+        amounts = claims.amounts(states, claims.check(column))
+        discrete = all(severity.is_discrete for severity in claims.severities.values())
+        return rounded(amounts) if discrete else amounts
+
+    def _timed(self, index: int) -> Iterator[tuple[Owners, Floats, Floats]]:
+        """The claims of one batch: their paths, times and amounts."""
+        size, seed = self._units[index]
+        arrivals = self._batches[index].arrivals or self._sampler.draw(size, seed, True).arrivals
+        clock, edges = np.random.default_rng(streams(seed, 1)[0]), self._sampler.edges
+        for group in arrivals or ():
+            end, length = edges[group.period + 1], edges[group.period + 1] - edges[group.period]
+            yield group.paths, end - length * clock.random(len(group.paths)), group.amounts
+
+    def _states(self, times: Floats) -> Floats:
+        """The loss by (time, path, line), for ascending times."""
+        edges, parts = self._sampler.edges, []
+        for index, batch in enumerate(self._batches):
+            if all(time in edges[1:] for time in times):
+                parts.append(batch.states[[edges.index(time) - 1 for time in times]])
+                continue
+            size, lines = batch.states.shape[1:]
+            added = np.zeros(((len(times) + 1) * size, lines))
+            for paths, when, amounts in self._timed(index):
+                cells = np.searchsorted(times, when) * size + paths
+                for line in range(lines):
+                    np.add.at(added[:, line], cells, amounts[:, line])
+            parts.append(np.cumsum(added.reshape(-1, size, lines)[:-1], axis=0))
+        return np.concatenate(parts, axis=1)
+
+    def _times(self, times: ArrayLike) -> Floats:
+        return np.array([time_within(time, self.horizon) for time in np.ravel(times).tolist()])
+
+    def at(self, time: float) -> Scenarios:
+        """The loss up to and including ``time``: a column for each line, and ``total``."""
+        moment = np.array([time_within(time, self.horizon)])
+        return Scenarios(self._columns(self._states(moment)[0]))
+
+    def losses(self, times: ArrayLike, column: str = TOTAL) -> Floats:
+        """The loss on one column: a row for each path, a column for each of ``times``."""
+        distinct, place = np.unique(self._times(times), return_inverse=True)
+        return self._amounts(self._states(distinct), column)[place].T
+
+    def intensity(self, times: ArrayLike) -> Floats:
+        """The intensity along each path: a row for each path, a column for each of ``times``."""
+        moments = self._times(times)
+        if self._rate is None:
+            return np.full((len(self), len(moments)), self._sampler.intensity)
+        losses = self.losses(moments, self._sampler.column)
+        return np.column_stack(list(map(self._rate, moments.tolist(), losses.T)))
+
+    def claims(self, path: int) -> pd.DataFrame:
+        """The claims of one path, counted from 0: a row for each, indexed by its time."""
+        import pandas as pd
+
+        if not isinstance(path, Integral) or not 0 <= path < len(self):
+            raise InvalidInput(f"The paths are numbered from 0 to {len(self) - 1:,}, not {path!r}.")
+        index = int(np.searchsorted(self._starts, path, side="right")) - 1
+        law, own = self._sampler.claims, path - self._starts[index]
+        found = [
+            (when[paths == own], rows[paths == own]) for paths, when, rows in self._timed(index)
+        ]
+        times, amounts = (np.concatenate(part) for part in zip(*found, strict=True))
+        columns = {name: law.amounts(amounts, name) for name in law.columns}
+        return pd.DataFrame(columns, index=pd.Index(times, name="time")).sort_index()

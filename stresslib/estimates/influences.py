@@ -1,0 +1,236 @@
+"""Monte Carlo error by influence functions (the infinitesimal jackknife of Jaeckel, 1972).
+
+A figure's influence is each simulated row's first-order contribution to it: p ∂figure/∂p, with p
+the probabilities that the simulation gave. Contributions add up to zero, and the variance of the
+figure is their sum of squares. Influences of figures on the same rows can be added and scaled like
+the figures themselves, whichever stresses they come from.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from stresslib._arrays import Flags, Floats, Indices, blocks
+from stresslib._checks import checked_level
+from stresslib._format import listing
+from stresslib.errors import InvalidInput
+from stresslib.scenarios import Scenarios
+from stresslib.scenarios.distribution import Distribution
+from stresslib.scenarios.draws import by_draw, count_draws
+from stresslib.stressed import Stressed, origin
+from stresslib.views import ES, Correlation, VaR, View
+
+#: The normal quantile of a 95% interval.
+Z = 1.959963984540054
+_MEASURES = ("mean", "sd", "value_at_risk", "expected_shortfall", "probability")
+
+
+def influence(book: Scenarios, x: str, measure: str = "mean", level: float | None = None) -> Floats:
+    """Each row's contribution to the sampling error of one figure of ``book``.
+
+    ``measure`` is mean, sd, value_at_risk, expected_shortfall, or probability for an event ``x``.
+    """
+    if measure not in _MEASURES:
+        raise InvalidInput(f"{measure!r} is not a measure. Use one of {listing(_MEASURES)}.")
+    if measure in ("mean", "probability"):
+        return of_mean(book, book[x] if measure == "mean" else book.event(x))
+    if measure == "sd":
+        return of_sd(book, x, book.mean(x), book.sd(x))
+    if level is None:
+        raise InvalidInput(f"The {measure} needs a level, such as 0.995.")
+    level = checked_level(level)
+    if measure == "value_at_risk":
+        return of_var(book, x, book.distribution(x), level)[0]
+    return of_shortfall(book, x, book.value_at_risk(x, level), level)
+
+
+def standard_error(book: Scenarios, contributions: Floats) -> float:
+    """The standard error that goes with an influence. The rows of a cluster count as one.
+
+    It is NaN where there is only one independent draw, or the maker of a stress withheld it.
+    """
+    return error_and_skew(book, contributions)[0]
+
+
+def error_and_skew(book: Scenarios, contributions: Floats) -> tuple[float, float]:
+    """The standard error, and the skewness Σe³ / (Σe²)^1.5 of the figure across simulations."""
+    root = origin(book)
+    draws, contributions = count_draws(root), by_draw(root, contributions)
+    if draws < 2:
+        return math.nan, 0.0
+    squares = contributions @ contributions
+    scaled = contributions / math.sqrt(squares) if 0 < squares < math.inf else np.zeros(1)
+    return math.sqrt(draws / (draws - 1) * squares), float((scaled * scaled) @ scaled)
+
+
+def of_mean(book: Scenarios, values: Floats | Flags) -> Floats:
+    """The influence of the mean of ``values``, followed back through every stress in the chain."""
+    centred = values - book.probabilities @ values
+    if not isinstance(book, Stressed):
+        centred *= book.probabilities
+        return centred
+    response = book.response
+    if response.withheld:
+        return np.full(len(book), math.nan)
+    direct = book.weights * centred
+    for effect in response.ranks:
+        direct += through_ranks(effect.ranks, effect.slopes * centred)
+    contributions = of_mean(book.baseline, direct)
+    if response.shifts is not None and response.influences is not None:
+        pulls = np.array([shift @ centred for shift in response.shifts])
+        for part in blocks(len(book)):
+            contributions[part] += pulls @ response.influences[:, part]
+    return contributions
+
+
+def through_ranks(ranks: Indices, slopes: Floats) -> Floats:
+    """What each row's mass does to a figure that has these ``slopes`` in the rows' mid-ranks.
+
+    More mass on a row raises the rank of every row above it, and of its ties by half.
+    """
+    pulls = np.bincount(ranks, slopes)
+    return np.asarray((np.cumsum(pulls[::-1])[::-1] - pulls / 2)[ranks])
+
+
+def of_sd(book: Scenarios, x: str, mean: float, sd: float) -> Floats:
+    if sd == 0:
+        return of_mean(book, np.zeros(len(book)))
+    return of_mean(book, np.square((book[x] - mean) / sd)) * (sd / 2)
+
+
+def of_shortfall(book: Scenarios, x: str, var: float, level: float) -> Floats:
+    """ES is least at the VaR, so the VaR's own error drops out (Manistre and Hancock, 2005)."""
+    excess = book[x] - var
+    contributions = of_mean(book, np.maximum(excess, 0, out=excess))
+    contributions *= 1 / (1 - level)
+    return contributions
+
+
+def of_var(book: Scenarios, x: str, law: Distribution, level: float) -> tuple[Floats, float, float]:
+    """A VaR's influence, and its 95% interval, whose ends are order statistics.
+
+    The interval is that of the probability at the VaR, read through the distribution function
+    (Woodruff, 1952). It needs no density, so it holds on tied data. Its width gives the scale.
+    """
+    at = int(law.position(level))
+    var = float(law.values[at])
+    if isinstance(book, Stressed):
+        response = book.response
+        for row in (row for *key, row in response.thresholds if key == [x, level]):
+            if row is None or response.influences is None:
+                return np.zeros(len(book)), var, var
+            reach = Z * standard_error(book, response.influences[row])
+            first = int(np.searchsorted(law.values, var - reach, side="right")) - 1
+            last = min(int(np.searchsorted(law.values, var + reach)), len(law.values) - 1)
+            return response.influences[row].copy(), law.values[max(first, 0)], law.values[last]
+    beyond, q = exceeding(book[x], law, level), book.probabilities
+    contributions = of_mean(book, beyond)
+    atom = np.flatnonzero(book[x] == var)
+    draws = q[atom] if book.cluster is None else np.bincount(book.cluster[atom], q[atom])
+    found = var_interval(law, level, standard_error(book, contributions), np.asarray(draws, float))
+    if found is None:
+        return _of_nearest(book, x, law, level)
+    contributions *= found[0]
+    return contributions, found[1], found[2]
+
+
+def var_interval(
+    law: Distribution, level: float, error: float, draws: Floats
+) -> tuple[float, float, float] | None:
+    """The VaR's move for a unit of probability, and its interval. None if a view pins it.
+
+    ``error`` is that of the probability beyond the VaR. ``draws`` are the probabilities of the
+    independent draws on its atom.
+    """
+    if math.isnan(error):
+        return error, error, error
+    if error < draws.max() / 4 and np.count_nonzero(draws) <= 3:
+        return None
+    # The rows on the VaR's atom count as if their ties were broken at random, as the binomial does.
+    share = share_of_atom(law, level)
+    reach = Z * math.sqrt(error**2 + (draws @ draws) * share * (1 - share))
+    if reach <= 1e-9 * draws.max():
+        var = float(law.quantile(level))
+        return 0.0, var, var
+    # The upper end of the binomial interval lies one scenario further out.
+    step = min(float(draws.max()), reach)
+    lower, upper = law.quantile([max(level - reach, 0), min(level + reach + step, 1)]).tolist()
+    return (upper - lower) / (2 * reach + step), lower, upper
+
+
+def _of_nearest(
+    book: Scenarios, x: str, law: Distribution, level: float
+) -> tuple[Floats, float, float]:
+    """Where a view pins the probability, the VaR is whichever scenario fell nearest to its edge.
+
+    Its error is then the spacing of the scenarios there, and is put on the VaR's row and the next.
+    """
+    at = int(law.position(level))
+    first, last = max(at - 1, 0), min(at + 1, len(law.values) - 1)
+    lower, upper = float(law.values[first]), float(law.values[last])
+    if first < at < last and level - law.cumulative[first] < 2e-8:
+        # It is the first scenario inside the view's event, so a gap under that event is no error.
+        lower = max(lower, float(2 * law.values[at] - law.values[at : at + 6][-1]))
+    contributions = np.zeros(len(book))
+    for end, sign in ((at, 1), (last if last > at else first, -1)):
+        row = np.argmax(book.probabilities * (book[x] == law.values[end]))
+        contributions[row] += sign * (upper - lower) / max(last - first, 1) / math.sqrt(2)
+    return contributions, lower, upper
+
+
+def exceeding(values: Floats, law: Distribution, level: float) -> Floats:
+    """1 above the VaR, and on its atom the share of that atom which lies in the tail."""
+    at = int(law.position(level))
+    beyond: Floats = (values > law.values[at]).astype(np.float64)
+    beyond[values == law.values[at]] = share_of_atom(law, level)
+    return beyond
+
+
+def share_of_atom(law: Distribution, level: float) -> float:
+    """How much of the probability at the VaR lies in the tail."""
+    at = int(law.position(level))
+    return float(min(max((law.cumulative[at] - level) / law.masses[at], 0), 1))
+
+
+def of_view(book: Scenarios, view: View) -> Floats:
+    """The influence of the figure that a view is about."""
+    if not isinstance(view, Correlation):
+        level = view.level if isinstance(view, VaR | ES) else None
+        return influence(book, view.variable, view.measure, level)
+    a, b = ((book[x] - book.mean(x)) / book.sd(x) for x in (view.x, view.y))
+    return of_mean(book, a * b - book.correlation(view.x, view.y) * (a * a + b * b) / 2)
+
+
+def of_divergence(tail: Stressed) -> Floats:
+    """The influence of E[f(w)]: through the new probabilities, and through the baseline's."""
+    if tail.response.divergence is not None:
+        return tail.response.divergence
+    costs, slopes = costs_and_slopes(tail)
+    return of_mean(tail, slopes) + of_mean(tail.baseline, costs - tail.weights * slopes)
+
+
+def costs_and_slopes(tail: Stressed) -> tuple[Floats, Floats]:
+    """f(w) and f′(w) of each scenario. A scenario with no weight cannot move, so its slope is 0."""
+    weights = tail.weights
+    live = weights if tail.baseline.support is None else np.where(tail.baseline.support, weights, 1)
+    with np.errstate(divide="ignore"):
+        return tail.measured_by.f(live), tail.measured_by.slope(np.where(weights > 0, weights, 1))
+
+
+def growth(tail: Stressed) -> Floats:
+    """How fast each new probability grows with its score s = f′(w). It is 0 on the floor."""
+    divergence, weights = tail.measured_by, tail.weights
+    lifted = tail.floor * (1 + 1e-9)
+    # The two usual divergences need no logarithms, which a wide book would pay for in each column.
+    if divergence.name in ("kl", "chi2"):
+        rates = tail.baseline.probabilities * (weights if divergence.name == "kl" else 0.5)
+        if weights.min() <= lifted:
+            rates *= weights > lifted
+        return rates
+    free = weights > lifted
+    with np.errstate(all="ignore"):
+        scores = divergence.origin + divergence.slope(np.where(free, weights, 1))
+        rates = divergence.inverse(scores)[1]
+    return np.where(free & np.isfinite(rates), rates, 0) * tail.baseline.probabilities

@@ -1,0 +1,160 @@
+"""From influences to 95% intervals, for a figure and for the differences and ratios of figures."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple, TypeAlias
+
+import numpy as np
+
+from stresslib._arrays import Floats
+from stresslib.estimates.influences import Z, error_and_skew
+from stresslib.scenarios import Scenarios
+from stresslib.stressed import origin
+
+Status: TypeAlias = Literal["ok", "imposed", "weak", "withheld"]
+
+# Hall's transformation is right to first order in the skewness, and the sample's own skewness is
+# too low just when its figure is. This multiple of its square makes up the rest, as measured by
+# ``benchmarks/interval_coverage.py``.
+_SECOND_ORDER = 0.75
+# A change under a stress lies further out in the tail than either figure, and needs more.
+_SECOND_ORDER_OF_CHANGE = 3.0
+# Past a skewness of 0.4 the inverse runs away to nine errors. That is when the sample has a very
+# large value, and so is too high if anything. Stopping at this many loses no coverage.
+_FURTHEST = 4.0
+
+
+class Estimate(NamedTuple):
+    """A figure with its standard error, its 95% interval, and how far the sample supports it."""
+
+    value: float
+    std_error: float
+    lower: float
+    upper: float
+    status: Status = "ok"
+
+    def supported(self) -> Estimate:
+        """Itself, or NaNs if it is withheld."""
+        return UNDEFINED._replace(status=self.status) if self.status == "withheld" else self
+
+
+UNDEFINED = Estimate(math.nan, math.nan, math.nan, math.nan)
+
+
+def skewed_interval(
+    value: float, error: float, skew: float, second_order: float = _SECOND_ORDER
+) -> tuple[float, float]:
+    """The 95% interval of a figure whose sampling distribution has the skewness ``skew``.
+
+    A sample that lacks the rare large values gives both a low figure and a small error, so
+    T = (figure − truth) / error is not normal. T + κT²/3 + κ²T³/27 + κ/6 nearly is, and it can be
+    inverted (Hall, 1992).
+    """
+    z = Z + second_order * skew**2
+
+    def studentised(normal: float) -> float:
+        root = float(np.cbrt(1 + skew * (normal - skew / 6)))
+        # This is 3 (root − 1) / κ, in a form that holds as κ goes to zero.
+        reach = 3 * (normal - skew / 6) / (root * root + root + 1)
+        return min(max(reach, -_FURTHEST), _FURTHEST)
+
+    return value - error * studentised(z), value - error * studentised(-z)
+
+
+def least_supported(*statuses: Status) -> Status:
+    """The status of a figure that is worked out from others."""
+    return "withheld" if "withheld" in statuses else "weak" if "weak" in statuses else "ok"
+
+
+class Span(NamedTuple):
+    """How an interval between order statistics departs from the figure ± 1.96 errors."""
+
+    offset: float = 0.0
+    wider: float = 0.0
+
+    def times(self, factor: float) -> Span:
+        return Span(self.offset * factor, self.wider * abs(factor))
+
+
+@dataclass(frozen=True)
+class Figure:
+    """A figure with its influence on each simulation that it draws on, so that figures combine.
+
+    Errors on the same rows largely cancel in a difference. Those of separate simulations add in
+    quadrature. A figure that rests on a VaR has a ``span``, which stands in for the skewness.
+    """
+
+    value: float
+    influences: Mapping[Scenarios, Floats]
+    status: Status = "ok"
+    span: Span | None = None
+
+    @classmethod
+    def of(cls, book: Scenarios, value: float, influence: Floats, status: Status = "ok") -> Figure:
+        return cls(value, {origin(book): influence}, status)
+
+    def estimate(self, second_order: float = _SECOND_ORDER) -> Estimate:
+        parts = [error_and_skew(book, rows) for book, rows in self.influences.items()]
+        error = math.hypot(*(error for error, _ in parts))
+        if self.span is not None:
+            half = max(Z * error + self.span.wider, 0.0)
+            centre = self.value + min(max(self.span.offset, -half), half)
+            lower, upper = centre - half, centre + half
+        else:
+            skew = sum(k * (part / error) ** 3 for part, k in parts) if error > 0 else 0.0
+            lower, upper = skewed_interval(self.value, error, skew, second_order)
+        return Estimate(self.value, error, lower, upper, self.status)
+
+    def change_from(self, before: Figure) -> Estimate:
+        return (self - before).estimate(_SECOND_ORDER_OF_CHANGE)
+
+    def spanning(self, lower: float, upper: float) -> Figure:
+        """The same figure, with this as its interval."""
+        error = self.estimate().std_error
+        span = Span((lower + upper) / 2 - self.value, (upper - lower) / 2 - Z * error)
+        return replace(self, span=span)
+
+    def __sub__(self, other: Figure) -> Figure:
+        span = self.span or (other.span and other.span.times(-1))
+        if self.span and other.span:
+            # Two quantiles of one sample lean the same way, and so their difference does not.
+            span = Span()
+        status = least_supported(self.status, other.status)
+        return Figure(self.value - other.value, self._plus(-1.0, other), status, span)
+
+    def __truediv__(self, other: Figure) -> Figure:
+        """To first order. ``ratio`` gives a better interval where the divisor is uncertain."""
+        value = self.value / other.value
+        span = other.span.times(-value) if other.span else self.span
+        span = span and span.times(1 / other.value)
+        influences = {book: rows / other.value for book, rows in self._plus(-value, other).items()}
+        return Figure(value, influences, least_supported(self.status, other.status), span)
+
+    def _plus(self, factor: float, other: Figure) -> dict[Scenarios, Floats]:
+        influences = dict(self.influences)
+        for book, rows in other.influences.items():
+            influences[book] = influences.get(book, 0.0) + factor * rows
+        return influences
+
+
+def probability(book: Scenarios, chance: float, influence: Floats, status: Status) -> Estimate:
+    """A probability's estimate, whose interval stays within 0 and 1."""
+    found = Figure.of(book, chance, influence, status).estimate()
+    return found._replace(lower=max(found.lower, 0.0), upper=min(found.upper, 1.0))
+
+
+def ratio(top: Figure, bottom: Figure) -> Estimate:
+    """``top`` over a positive ``bottom``, with the interval found for its reciprocal and inverted.
+
+    So a fixed amount over a figure has exactly that figure's interval, turned over.
+    """
+    plain, above = (top / bottom).estimate(), top.estimate()
+    if not above.value > 10 * above.std_error:
+        return plain
+    inverse = (bottom / top).estimate()
+    if not inverse.lower > 0:
+        return plain
+    return plain._replace(lower=1 / inverse.upper, upper=1 / inverse.lower)

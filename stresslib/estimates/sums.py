@@ -1,0 +1,103 @@
+"""Standard errors of means without forming their influences, for wide books and thin tails.
+
+The influence of the mean of h is q (h − μ) + bᵀ I, where I holds the influences of a stress's
+parameters and b = S (h − μ) is their pull on the mean. Its sum of squares expands into sums over
+the rows where h is not zero, and sums over all rows that are the same for every h. So does its sum
+of cubes, which gives the skewness.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from stresslib._arrays import Floats, Indices, blocks
+from stresslib.scenarios import Scenarios
+from stresslib.scenarios.draws import count_draws
+from stresslib.stressed import Stressed
+
+# Below this share of its terms, the expansion has lost too many digits to cancellation.
+_CANCELLED = 1e-5
+# The sums of cubes grow with the cube of the number of parameters.
+_MOST_PARAMETERS = 16
+
+
+@dataclass(frozen=True)
+class QuickErrors:
+    """q, S and I on some rows, with the sums that they have over all rows."""
+
+    probabilities: Floats
+    shifts: Floats
+    influences: Floats
+    squares: float
+    shift_sums: Floats
+    influence_means: Floats
+    gram: Floats
+    #: The sums of the products of every three of the rows q, I₁, I₂ and so on.
+    cubes: Floats
+    draws: int
+
+    @classmethod
+    def of(cls, book: Scenarios) -> QuickErrors | None:
+        """None for clusters, ranks and stresses of stresses, whose influences have other terms."""
+        root, q = book, book.probabilities
+        shifts = influences = np.empty((0, len(book)))
+        if isinstance(book, Stressed):
+            root, response = book.baseline, book.response
+            if isinstance(root, Stressed) or response.ranks or response.withheld:
+                return None
+            if response.shifts is not None and response.influences is not None:
+                shifts, influences = response.shifts, response.influences
+        draws = count_draws(root)
+        if root.cluster is not None or draws < 2 or len(influences) > _MOST_PARAMETERS:
+            return None
+        sums = float(q @ q), shifts.sum(axis=1), influences @ q, influences @ influences.T
+        return cls(q, shifts, influences, *sums, _cubes(q, influences), draws)
+
+    def on(self, rows: Indices) -> QuickErrors:
+        """For values that are given on these rows, in this order."""
+        q, shifts, influences = (
+            array.take(rows, axis=-1, mode="clip")
+            for array in (self.probabilities, self.shifts, self.influences)
+        )
+        return replace(self, probabilities=q, shifts=shifts, influences=influences)
+
+    def of_mean(self, values: Floats) -> tuple[float, float] | None:
+        """The error and skewness of the mean of ``values`` on the last rows held, and 0 elsewhere.
+
+        None where it is nearly zero, as for a figure that a view sets. The influence must decide.
+        """
+        last = slice(len(self.probabilities) - len(values), None)
+        q = self.probabilities[last]
+        weighted = q * values
+        mean = float(weighted.sum())
+        pulls = _dots(self.shifts[:, last], values) - mean * self.shift_sums
+        crossed = _dots(self.influences[:, last], weighted) - mean * self.influence_means
+        own = float(weighted @ weighted) + mean * mean * self.squares
+        variance = own - 2 * mean * float(weighted @ q) + pulls @ (2 * crossed + self.gram @ pulls)
+        size = own + (np.abs(pulls) @ np.sqrt(np.diag(self.gram))) ** 2
+        if not variance > _CANCELLED * size:
+            return None
+        factors = np.append(-mean, pulls) / math.sqrt(variance)
+        # The influence is `common` where h is zero, and each of these rows adds its own term.
+        common = factors[0] * q + factors[1:] @ self.influences[:, last]
+        weighted *= 1 / math.sqrt(variance)
+        added = weighted @ (weighted * weighted + 3 * common * (common + weighted))
+        skew = float(self.cubes @ factors @ factors @ factors + added)
+        return math.sqrt(self.draws / (self.draws - 1) * variance), min(max(skew, -1.0), 1.0)
+
+
+def _cubes(q: Floats, influences: Floats) -> Floats:
+    cubes = np.zeros((len(influences) + 1,) * 3)
+    for part in blocks(len(q)):
+        rows = np.vstack([q[part], influences[:, part]])
+        for row, sums in zip(rows, cubes, strict=True):
+            sums += (rows * row) @ rows.T
+    return cubes
+
+
+def _dots(rows: Floats, values: Floats) -> Floats:
+    """For a few long rows, dot products are faster than a matrix product."""
+    return np.array([row @ values for row in rows])

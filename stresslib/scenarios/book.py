@@ -1,0 +1,344 @@
+"""Simulated outcomes with their probabilities, and every statistic of them."""
+
+from __future__ import annotations
+
+import functools
+import math
+import numbers
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, overload
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from stresslib._arrays import Flags, Floats, Indices, Seed, blocks, frozen, running_sum
+from stresslib._checks import checked_level, checked_probabilities
+from stresslib._format import listing
+from stresslib.errors import InvalidInput, UnknownColumn
+from stresslib.scenarios import expressions
+from stresslib.scenarios.columns import Columns, Ordering
+from stresslib.scenarios.distribution import Distribution, order_statistic, reached_at
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+LEVELS = (0.9, 0.95, 0.99, 0.995)
+
+
+class Scenarios:
+    """A model's output: one row for each simulated year, one column for each variable.
+
+    ``data`` is a DataFrame, an Arrow table or a dict of arrays, all finite numbers.
+    ``probabilities`` are equal unless given, and are normalised. Rows that share a ``cluster``
+    label are not independent draws. Either may be an array, or the name of a column of ``data``,
+    which is then no variable. Wherever a method takes ``x``, it is a column or an expression.
+    """
+
+    def __init__(
+        self,
+        data: Any,
+        probabilities: ArrayLike | str | None = None,
+        cluster: ArrayLike | str | None = None,
+    ) -> None:
+        if not isinstance(data, Columns):
+            named = _by_name(data)
+            taken = [x for x in (probabilities, cluster) if isinstance(x, str)]
+            for name in taken:
+                if name not in named:
+                    raise UnknownColumn(f'There is no column "{name}" among {listing(named)}.')
+            probabilities = (
+                named[probabilities] if isinstance(probabilities, str) else probabilities
+            )
+            cluster = named[cluster] if isinstance(cluster, str) else cluster
+            data = Columns.of({name: x for name, x in named.items() if name not in taken})
+        self._data: Columns = data
+        if probabilities is None:
+            self.support, self.equally_likely = None, True
+        else:
+            self._probabilities = checked_probabilities(probabilities, data.size)
+        self._cluster = None if cluster is None else _cluster_codes(cluster, data.size)
+        # Expressions need a value on these rows only. A stress keeps its baseline's.
+        self._domain: Flags | None = None if probabilities is None else self.support
+
+    @property
+    def columns(self) -> list[str]:
+        return list(self._data.names)
+
+    @property
+    def probabilities(self) -> Floats:
+        return self._probabilities
+
+    @functools.cached_property
+    def _probabilities(self) -> Floats:
+        """Equal ones are written out only when they are asked for."""
+        return frozen(np.full(len(self), 1 / len(self)))
+
+    @property
+    def cluster(self) -> Indices | None:
+        """Each row's cluster, numbered from 0, or None when the rows are independent."""
+        return self._cluster
+
+    @functools.cached_property
+    def support(self) -> Flags | None:
+        """Which rows have a positive probability, or None when all do."""
+        return None if self._probabilities.min() > 0 else frozen(self._probabilities > 0)
+
+    @functools.cached_property
+    def equally_likely(self) -> bool:
+        p = self._probabilities
+        return bool(p[0] == p[-1] and p.min() == p.max())
+
+    @property
+    def effective_sample_size(self) -> float:
+        """How many equally likely scenarios carry as much information: 1 / Σp² (Kish, 1965)."""
+        return float(1 / (self._probabilities @ self._probabilities))
+
+    def __len__(self) -> int:
+        return self._data.size
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._data.names)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._data
+
+    def __getitem__(self, x: str) -> Floats:
+        return self._data.values(x, self._domain)
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__}: {len(self):,} scenarios of {listing(self.columns, 8)}>"
+
+    def _repr_html_(self) -> str:
+        from stresslib._notebook import overview
+
+        return overview(self)
+
+    def event(self, condition: str) -> Flags:
+        """The rows in which ``condition`` holds. A column of zeros and ones is a condition too."""
+        values = self[condition]
+        if condition in self._data:
+            is_event = bool(np.isin(self._live(condition)[0], (0, 1)).all())
+        else:
+            is_event = expressions.parse(condition).is_condition
+        if not is_event:
+            raise InvalidInput(
+                f'"{condition}" is an amount, not an event. Compare it, as in "x > 0".'
+            )
+        return np.equal(values, 1)
+
+    def ordering(self, x: str) -> Ordering:
+        """The sort order and ties of ``x``, found once for a baseline and all its stresses."""
+        return self._data.ordering(x, self._domain)
+
+    def distribution(self, x: str) -> Distribution:
+        return Distribution.of(self.ordering(x), self._probabilities)
+
+    def probability(self, event: str) -> float:
+        return min(float(self._probabilities[self.event(event)].sum()), 1.0)
+
+    def mean(self, x: str) -> float:
+        values = self[x]
+        # Over many values that vary widely, the rounding of one sum is nothing beside their spread.
+        many = len(values) >= 1 << 16
+        if many and self.equally_likely and _vary_widely(values[:256]):
+            return float(values.sum() / len(values))
+        p = self._probabilities
+        rough = math.fsum(p[part] @ values[part] for part in blocks(len(values)))
+        if many and _vary_widely(values[:256][p[:256] > 1e-3 / len(p)]):
+            return rough
+        # The second pass removes the first's rounding, so a constant's mean is that constant.
+        values, probabilities = self._live(x)
+        rest = (probabilities[part] @ (values[part] - rough) for part in blocks(len(values)))
+        return float(rough + sum(rest))
+
+    def sd(self, x: str) -> float:
+        """The standard deviation, with no n − 1 correction."""
+        deviations, probabilities, scale = self._deviations(x)
+        return scale * math.sqrt(probabilities @ np.square(deviations, out=deviations))
+
+    def skewness(self, x: str) -> float:
+        """The third standardised moment. NaN for a constant."""
+        return self._standardised_moment(x, 3)
+
+    def kurtosis(self, x: str, *, excess: bool = True) -> float:
+        """The fourth standardised moment, less the normal's 3 if ``excess``. NaN for a constant."""
+        return self._standardised_moment(x, 4) - (3 if excess else 0)
+
+    @overload
+    def quantile(self, x: str, level: float) -> float: ...
+    @overload
+    def quantile(self, x: str, level: Sequence[float] | Floats) -> Floats: ...
+    def quantile(self, x: str, level: float | Sequence[float] | Floats) -> float | Floats:
+        """The VaR at one level or several. Levels 0 and 1 give the least and the largest value."""
+        for one in np.ravel(level).tolist():
+            if one not in (0, 1):
+                checked_level(one)
+        found = self.distribution(x).quantile(level)
+        return found if np.ndim(level) else float(found)
+
+    @overload
+    def cdf(self, x: str, at: float) -> float: ...
+    @overload
+    def cdf(self, x: str, at: Sequence[float] | Floats) -> Floats: ...
+    def cdf(self, x: str, at: float | Sequence[float] | Floats) -> float | Floats:
+        """The probability that ``x`` is at or below one point, or each of several."""
+        points = np.asarray(at)
+        if points.dtype.kind not in "fiu" or np.isnan(points).any():
+            raise InvalidInput(f"The distribution function is taken at numbers, not at {at!r}.")
+        found = self.distribution(x).cdf(points)
+        return found if points.ndim else float(found)
+
+    def value_at_risk(self, x: str, level: float) -> float:
+        """The smallest value whose cumulative probability reaches ``level``. No interpolation."""
+        level = checked_level(level)
+        values = self[x]
+        if self.equally_likely and not self._data.is_sorted(x):
+            rank = max(math.ceil(float(reached_at(level)) * len(self)), 1) - 1
+            return order_statistic(values, rank)
+        return float(self.distribution(x).quantile(level))
+
+    def expected_shortfall(self, x: str, level: float) -> float:
+        """Mean of the worst ``1 - level`` of outcomes (Acerbi and Tasche, 2002).
+
+        Written as VaR plus the mean excess, which stays exact when scenarios tie at the VaR.
+        """
+        var = self.value_at_risk(x, level)
+        values, probabilities = self._live(x)
+        rows = np.flatnonzero(values > var)
+        return float(var + probabilities[rows] @ (values[rows] - var) / (1 - level))
+
+    def correlation(self, x: str, y: str, method: str = "pearson") -> float:
+        """Pearson's, Spearman's or Kendall's correlation, with ranks under these probabilities."""
+        return float(self.correlations([x, y], method=method).iloc[0, -1])
+
+    def correlations(
+        self, columns: Iterable[str] | None = None, method: str = "pearson"
+    ) -> pd.DataFrame:
+        """The matrix of ``correlation`` between ``columns``, by default all."""
+        from stresslib import correlations
+
+        return correlations.matrix(self, self.chosen(columns), method)
+
+    def summary(
+        self, columns: Iterable[str] | None = None, levels: Sequence[float] = LEVELS
+    ) -> pd.DataFrame:
+        """Mean, SD, skewness, excess kurtosis, VaR and ES: a row for each column."""
+        import pandas as pd
+
+        levels = [checked_level(level) for level in levels]
+        rows = {}
+        for x in self.chosen(columns):
+            law = self.distribution(x)
+            row = {"mean": self.mean(x), "sd": self.sd(x)}
+            row |= {"skewness": self.skewness(x), "kurtosis": self.kurtosis(x)}
+            row |= {f"value_at_risk {a:g}": float(law.quantile(a)) for a in levels}
+            rows[x] = row | {f"expected_shortfall {a:g}": law.expected_shortfall(a) for a in levels}
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("variable")
+
+    def chosen(self, columns: Iterable[str] | None) -> list[str]:
+        """An argument that picks columns, as a list: None picks all, and a string picks one."""
+        if columns is None:
+            return self.columns
+        return [columns] if isinstance(columns, str) else list(columns)
+
+    def to_frame(self, columns: Iterable[str] | None = None) -> pd.DataFrame:
+        """The values as a DataFrame. The probabilities are not in it."""
+        import pandas as pd
+
+        return pd.DataFrame({x: self[x] for x in self.chosen(columns)})
+
+    def with_columns(self, columns: Mapping[str, ArrayLike | str]) -> Scenarios:
+        """The same rows and probabilities with columns added or replaced: arrays or expressions."""
+        more = {name: self[x] if isinstance(x, str) else x for name, x in columns.items()}
+        data = self._data.adding(Columns.of(_by_name(more)))
+        return Scenarios(data, self._probabilities, self._cluster)
+
+    def take(self, rows: ArrayLike, columns: Iterable[str] | None = None) -> Scenarios:
+        """The given rows (positions or a mask), with their probabilities normalised again."""
+        picked = np.arange(len(self))[np.asarray(rows)]
+        return Scenarios(
+            {x: self[x][picked] for x in self.chosen(columns)},
+            self._probabilities[picked],
+            None if self._cluster is None else self._cluster[picked],
+        )
+
+    def resampled_rows(self, size: int | None = None, *, rng: Seed = None) -> Indices:
+        """The positions of the rows that ``resample`` draws."""
+        size = len(self) if size is None else size
+        if not isinstance(size, numbers.Integral) or size < 1:
+            raise InvalidInput(f"The size must be a whole number of at least 1, not {size!r}.")
+        generator = np.random.default_rng(rng)
+        shuffled = generator.permutation(np.flatnonzero(self._probabilities))
+        points = (np.arange(size) + generator.random()) / size
+        found = np.searchsorted(running_sum(self._probabilities[shuffled]), points, side="right")
+        return generator.permutation(shuffled[np.minimum(found, len(shuffled) - 1)])
+
+    def resample(self, size: int | None = None, *, rng: Seed = None) -> Scenarios:
+        """Equally likely rows with this distribution, for tools that take no weights.
+
+        The draw is systematic: a row of probability p appears size × p times, rounded up or down.
+        Copies of a row share a cluster, so standard errors do not count them as new evidence.
+        """
+        rows = self.resampled_rows(size, rng=rng)
+        cluster = rows if self._cluster is None else self._cluster[rows]
+        return Scenarios({x: self[x][rows] for x in self.columns}, cluster=cluster)
+
+    def _live(self, x: str) -> tuple[Floats, Floats]:
+        """Values and probabilities of the rows that count."""
+        if self.support is None:
+            return self[x], self._probabilities
+        return self[x][self.support], self._probabilities[self.support]
+
+    def _deviations(self, x: str) -> tuple[Floats, Floats, float]:
+        """Deviations from the mean in units of the largest, whose powers cannot overflow."""
+        values, probabilities = self._live(x)
+        least, largest = values.min(), values.max()
+        if least == largest:
+            return np.zeros(len(values)), probabilities, 0.0
+        rough = probabilities @ values
+        deviations = values - rough
+        rest = probabilities @ deviations
+        deviations -= rest
+        scale = float(max(largest - rough - rest, -(least - rough - rest)))
+        deviations /= scale
+        return deviations, probabilities, scale
+
+    def _standardised_moment(self, x: str, power: int) -> float:
+        deviations, probabilities, _ = self._deviations(x)
+        squares = deviations * deviations
+        divisor = float(probabilities @ squares) ** (power / 2)
+        moment = probabilities @ (squares * (deviations if power == 3 else squares))
+        return float(moment / divisor) if divisor > 0 else math.nan
+
+
+def _vary_widely(values: Floats) -> bool:
+    return len(values) > 0 and bool(1e-3 * np.abs(values).max() < np.ptp(values) < 1e100)
+
+
+def _by_name(data: Any) -> dict[str, Any]:
+    if hasattr(data, "column_names"):
+        pairs = list(zip(data.column_names, data.columns, strict=True))
+    elif hasattr(data, "items") and not hasattr(data, "dtype"):
+        pairs = list(data.items())
+    else:
+        raise InvalidInput(
+            f"Scenarios need named columns, which a {type(data).__name__} does not have. Give a "
+            'DataFrame, an Arrow table or a dict such as {"total": values}.'
+        )
+    repeated = [name for name, count in Counter(str(n) for n, _ in pairs).items() if count > 1]
+    if repeated:
+        raise InvalidInput(f"More than one column is named {listing(repeated)}. Rename them.")
+    return {str(name): values for name, values in pairs}
+
+
+def _cluster_codes(cluster: ArrayLike, size: int) -> Indices:
+    import pandas as pd
+
+    labels = np.asarray(cluster)
+    if labels.shape != (size,):
+        raise InvalidInput(f"The clusters have shape {labels.shape}. Give {size:,}: one a row.")
+    codes = pd.factorize(labels, sort=labels.dtype.kind != "O")[0]
+    if codes.min() < 0:
+        raise InvalidInput(f"The row at position {codes.argmin():,} has no cluster. Give it one.")
+    return frozen(np.asarray(codes, dtype=np.intp))

@@ -1,0 +1,248 @@
+"""The values of a sample, held by name and shared by a baseline and every stress of it."""
+
+from __future__ import annotations
+
+import threading
+from collections import OrderedDict
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol, TypeVar, cast
+
+import numpy as np
+
+from stresslib._arrays import Flags, Floats, Indices, frozen
+from stresslib._checks import checked_floats
+from stresslib._format import listing, suggestion
+from stresslib.errors import InvalidInput, UnknownColumn
+from stresslib.scenarios import expressions
+
+# Loaded columns and sort orders are kept up to this size, so a wide file needs bounded memory.
+CACHE_BYTES = 400 * 2**20
+_WORTH_PACKING = 1 << 14
+
+
+class _Measurable(Protocol):
+    @property
+    def nbytes(self) -> int: ...
+
+
+_Kept = TypeVar("_Kept", bound=_Measurable)
+
+
+@dataclass(frozen=True)
+class Ordering:
+    """A column in ascending order, with its ties found. It knows nothing of probabilities.
+
+    ``order`` sorts the rows, in no set order among ties. ``distinct`` holds the distinct values,
+    and ``ends`` the position in ``order`` of the last row that has each, or None without ties.
+    """
+
+    order: Indices
+    distinct: Floats
+    ends: Indices | None
+
+    @classmethod
+    def of(cls, values: Floats) -> Ordering:
+        order, ascending = _sorted(values)
+        last = np.append(ascending[1:] != ascending[:-1], True)
+        if last.all():
+            return cls(frozen(order), frozen(ascending), None)
+        return cls(frozen(order), frozen(ascending[last]), frozen(np.flatnonzero(last)))
+
+    @property
+    def tied(self) -> bool:
+        return self.ends is not None
+
+    @property
+    def nbytes(self) -> int:
+        return self.order.nbytes + self.distinct.nbytes * (1 + self.tied)
+
+    def totals(self, amounts: Floats) -> Floats:
+        """The sum of ``amounts`` (one for each row) over the rows of each distinct value."""
+        if len(amounts) != len(self.order):
+            raise ValueError(f"There are {len(amounts):,} amounts for {len(self.order):,} rows.")
+        ascending = amounts.take(self.order, mode="clip")
+        if self.ends is None:
+            return ascending
+        return np.add.reduceat(ascending, np.append(0, self.ends[:-1] + 1))
+
+    def upwards_of(self, least: float) -> tuple[Indices, Floats]:
+        """The rows whose value is at least ``least``, in ascending order, and their values."""
+        at = int(np.searchsorted(self.distinct, least))
+        if self.ends is None:
+            return self.order[at:], self.distinct[at:]
+        start = self.ends[at - 1] + 1 if at else 0
+        counts = np.diff(self.ends[at:], prepend=start - 1)
+        return self.order[start:], np.repeat(self.distinct[at:], counts)
+
+    def places(self) -> Indices:
+        """Each row's place among the distinct values, from zero."""
+        return self.to_rows(np.arange(len(self.distinct), dtype=np.float64)).astype(np.intp)
+
+    def to_rows(self, per_value: Floats) -> Floats:
+        """Give each row the entry of ``per_value`` that belongs to its distinct value."""
+        rows = np.empty(len(self.order))
+        if self.ends is not None:
+            per_value = np.repeat(per_value, np.diff(self.ends, prepend=-1))
+        rows[self.order] = per_value
+        return rows
+
+
+def _sorted(values: Floats) -> tuple[Indices, Floats]:
+    """``argsort`` of finite values, and the values in that order.
+
+    numpy sorts numbers several times faster than it sorts positions. So each row's position is
+    written over the last bits of its value, and the few rows that only those bits tell apart are
+    put right afterwards.
+    """
+    if len(values) < _WORTH_PACKING or values.dtype != np.float64:
+        order = np.argsort(values)
+        return order, values[order]
+    last_bits = (1 << (len(values) - 1).bit_length()) - 1
+    keys = values.view(np.int64) & ~last_bits
+    keys |= np.arange(len(values))
+    keys.sort()
+    # As integers, negative numbers come first but in reverse.
+    negative = keys[: np.searchsorted(keys, 0)]
+    negative[:] = negative[::-1]
+    order = np.bitwise_and(keys, last_bits, out=keys).astype(np.intp, copy=False)
+    ascending = values.take(order, mode="clip")
+    falls = np.flatnonzero(ascending[1:] < ascending[:-1])
+    if len(falls) > len(values) // 32:
+        mended = np.argsort(ascending)
+        return order[mended], ascending[mended]
+    if len(falls):
+        # Rows that share their first bits lie together, so a search finds each such run's ends.
+        first_bits = np.unique(ascending[falls].view(np.int64) & ~last_bits)
+        bounds = first_bits.view(np.float64), (first_bits | last_bits).view(np.float64)
+        starts = np.searchsorted(ascending, np.minimum(*bounds))
+        lengths = np.searchsorted(ascending, np.maximum(*bounds), side="right") - starts
+        runs = np.repeat(starts - (np.cumsum(lengths) - lengths), lengths)
+        places = np.unique(runs + np.arange(len(runs)))
+        mended = places[np.argsort(ascending[places])]
+        order[places], ascending[places] = order[mended], ascending[mended]
+    return order, ascending
+
+
+class Columns:
+    """Named columns of one length. Those not in ``held`` come from ``load`` when asked for."""
+
+    def __init__(
+        self,
+        names: Sequence[str],
+        size: int,
+        *,
+        held: Mapping[str, Floats] | None = None,
+        load: Callable[[str], Any] | None = None,
+    ) -> None:
+        self.names = tuple(names)
+        self.size = size
+        self._known = frozenset(names)
+        self._held = dict(held or {})
+        self._load = load
+        self._cache: OrderedDict[tuple[str, str], _Measurable] = OrderedDict()
+        self._lock = threading.Lock()
+
+    @classmethod
+    def of(cls, data: Any) -> Columns:
+        """Check and copy a dict of arrays."""
+        held = {name: checked_floats(values, f'Column "{name}"') for name, values in data.items()}
+        if not held:
+            raise InvalidInput(
+                "The scenarios have no columns. Give at least one column of numbers."
+            )
+        first, size = next((name, len(values)) for name, values in held.items())
+        for name, values in held.items():
+            if len(values) != size:
+                raise InvalidInput(
+                    f'Column "{name}" has {len(values):,} values but "{first}" has {size:,}. '
+                    "Every column needs one value for each scenario."
+                )
+        if size == 0:
+            raise InvalidInput("There are no scenarios. Give at least one row.")
+        return cls(list(held), size, held=held)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"names": self.names, "size": self.size, "held": self._held, "load": self._load}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        for values in state["held"].values():
+            frozen(values)
+        Columns.__init__(self, **state)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._known
+
+    def adding(self, more: Columns) -> Columns:
+        """These columns and ``more``, which replace any of the same name."""
+        if more.size != self.size:
+            raise InvalidInput(
+                f"The new columns have {more.size:,} values for {self.size:,} scenarios."
+            )
+        names = list(dict.fromkeys(self.names + more.names))
+        held = self._held | {name: more.column(name) for name in more.names}
+        return Columns(names, self.size, held=held, load=self._load)
+
+    def column(self, name: str) -> Floats:
+        if name in self._held:
+            return self._held[name]
+        load = self._load
+        if name not in self._known or load is None:
+            raise self._unknown(name)
+        return self._cached("values", name, lambda: checked_floats(load(name), f'Column "{name}"'))
+
+    def values(self, x: str, support: Flags | None) -> Floats:
+        """A column or an expression, which has to be defined on ``support`` (None: everywhere)."""
+        if not isinstance(x, str):
+            raise InvalidInput(f"Name a column or an expression with text, not with {x!r}.")
+        if x in self._known:
+            return self.column(x)
+        return self._cached("values", x, lambda: self._evaluate(x, support))
+
+    def ordering(self, x: str, support: Flags | None) -> Ordering:
+        values = self.values(x, support)
+        return self._cached("ordering", x, lambda: Ordering.of(values))
+
+    def is_sorted(self, x: str) -> bool:
+        """Whether the ordering of ``x`` is at hand, and so costs nothing."""
+        return ("ordering", x) in self._cache
+
+    def _evaluate(self, x: str, support: Flags | None) -> Floats:
+        try:
+            expression = expressions.parse(x)
+        except InvalidInput as error:
+            if suggestion(x, self.names):
+                raise InvalidInput(f"{self._unknown(x)} {error}") from None
+            raise
+        for name in expression.names:
+            if name not in self._known:
+                raise self._unknown(name)
+        values = expression.evaluate(self.column, self.size)
+        undefined = ~np.isfinite(values)
+        bad = np.flatnonzero(undefined if support is None else undefined & support)
+        if len(bad):
+            raise InvalidInput(
+                f'"{x}" has no finite value in {len(bad):,} scenarios, the first at position '
+                f"{bad[0]:,}. Guard it, as in where(x > 0, log(x), 0)."
+            )
+        values[undefined] = 0.0
+        return frozen(values)
+
+    def _unknown(self, name: str) -> UnknownColumn:
+        return UnknownColumn(
+            f'There is no column "{name[:200]}".{suggestion(name, self.names)} '
+            f"The columns are {listing(self.names)}."
+        )
+
+    def _cached(self, kind: str, x: str, make: Callable[[], _Kept]) -> _Kept:
+        with self._lock:
+            if (kind, x) in self._cache:
+                self._cache.move_to_end((kind, x))
+                return cast(_Kept, self._cache[kind, x])
+        made = make()
+        with self._lock:
+            self._cache[kind, x] = made
+            used = sum(kept.nbytes for kept in self._cache.values())
+            while used > CACHE_BYTES and len(self._cache) > 2:
+                used -= self._cache.popitem(last=False)[1].nbytes
+        return made

@@ -1,0 +1,81 @@
+"""The distribution of one variable, and the rule that reads a quantile from it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from stresslib._arrays import Floats, Indices, running_sum
+from stresslib.scenarios.columns import Ordering
+
+# A VaR stress puts a cumulative probability exactly on its level, so rounding must not decide.
+LEVEL_TOLERANCE = 1e-10
+
+
+def reached_at(levels: ArrayLike) -> Floats:
+    """The cumulative probability that counts as reaching each level."""
+    level = np.asarray(levels, dtype=np.float64)
+    return level - np.minimum(LEVEL_TOLERANCE, 1e-4 * np.minimum(level, 1 - level))
+
+
+@dataclass(frozen=True)
+class Distribution:
+    """The distinct ``values`` of positive probability, ascending, with their probabilities."""
+
+    values: Floats
+    masses: Floats
+    cumulative: Floats
+
+    @classmethod
+    def of(cls, ordering: Ordering, probabilities: Floats) -> Distribution:
+        values, masses = ordering.distinct, ordering.totals(probabilities)
+        if masses.min() == 0:
+            values, masses = values[masses > 0], masses[masses > 0]
+        cumulative = running_sum(masses)
+        cumulative[min(np.searchsorted(cumulative, 1.0), len(masses) - 1) :] = 1.0
+        return cls(values, masses, cumulative)
+
+    def position(self, levels: ArrayLike) -> Indices:
+        """Where in ``values`` the cumulative probability first reaches each level."""
+        found = np.searchsorted(self.cumulative, reached_at(levels))
+        return np.where(np.asarray(levels) == 1, len(self.values) - 1, found)
+
+    def quantile(self, levels: ArrayLike) -> Floats:
+        """The smallest value whose cumulative probability reaches each level. No interpolation."""
+        return self.values[self.position(levels)]
+
+    def cdf(self, points: ArrayLike) -> Floats:
+        """The probability of a value at or below each point."""
+        below = np.searchsorted(self.values, np.asarray(points, dtype=np.float64), side="right")
+        return np.where(below > 0, self.cumulative[below - 1], 0.0)
+
+    def survival(self, points: ArrayLike) -> Floats:
+        """The probability of a value above each point, summed from the top to keep small tails."""
+        below = np.searchsorted(self.values, np.asarray(points, dtype=np.float64), side="right")
+        above = np.append(running_sum(self.masses[::-1])[::-1], 0.0)
+        return np.asarray(np.minimum(above[below], 1.0))
+
+    def expected_shortfall(self, level: float) -> float:
+        """VaR plus the mean excess, which stays exact when scenarios tie at the VaR."""
+        at = int(self.position(level))
+        excess = self.masses[at:] @ (self.values[at:] - self.values[at])
+        return float(self.values[at] + excess / (1 - level))
+
+
+def order_statistic(values: Floats, rank: int) -> float:
+    """The value that a sort would put at ``rank``, counting from 0.
+
+    A subsample says where the upper tail begins, so that only the tail need be partitioned.
+    """
+    size = len(values)
+    if size >= 1 << 16 and rank > 0.75 * size:
+        few = np.sort(values[:: size >> 11])
+        at = rank / size * len(few)
+        cut = few[int(at - 4 * math.sqrt(len(few) - at) - 4)]
+        tail = values[np.flatnonzero(values >= cut)]
+        if (below := size - len(tail)) <= rank:
+            values, rank = tail, rank - below
+    return float(np.partition(values, rank)[rank])

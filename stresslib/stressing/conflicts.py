@@ -1,0 +1,191 @@
+"""Why a set of views cannot be met: which of them conflict, and what could be reached."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from stresslib._format import figure
+from stresslib.divergences import Divergence
+from stresslib.errors import InfeasibleStress, SolverFailure
+from stresslib.scenarios import Scenarios
+from stresslib.solver import Unreachable, extreme, least_divergence
+from stresslib.stressed import Stressed
+from stresslib.stressing.constraints import Translation, span
+from stresslib.stressing.search import search
+from stresslib.views import ES, SD, Correlation, Mean, Probability, VaR, View, statistic
+
+Range = tuple[float, float]
+_Feasible = Callable[[Sequence[View]], bool]
+
+# The range is given for the first of these kinds. No other view's constraint depends on its target.
+_PREFERRED = (Correlation, SD, Probability, Mean, ES, VaR)
+
+
+def explained(
+    book: Scenarios, views: Sequence[View], divergence: Divergence, floor: float
+) -> InfeasibleStress:
+    """The error for views that are proven not to be feasible."""
+
+    def feasible(some: Sequence[View]) -> bool:
+        try:
+            search(Translation(book, some), lambda c: least_divergence(book, c, divergence, floor))
+        except Unreachable:
+            return False
+        except SolverFailure:
+            pass  # Only a proof may put a view on the list.
+        return True
+
+    guilty = _irreducible(list(views), feasible)
+    at = min(range(len(guilty)), key=lambda k: (_preference(guilty[k], guilty), -k))
+    view, others = guilty[at], guilty[:at] + guilty[at + 1 :]
+    try:
+        reachable: Range | None = _reachable(book, view, others, floor, feasible)
+    except (Unreachable, SolverFailure):
+        reachable = None
+    error = InfeasibleStress(_message(book, view, guilty, reachable, divergence, floor))
+    error.views, error.reachable = tuple(guilty), reachable
+    return error
+
+
+def _irreducible(views: list[View], feasible: _Feasible) -> list[View]:
+    """Views that cannot hold together, but could without any one of them (Chinneck, 2008)."""
+    if len(views) == 1:
+        return views
+    for view in views:
+        # Alone, an SD or a correlation would hold its lower moments somewhere else.
+        if not isinstance(view, SD | Correlation) and not feasible([view]):
+            return [view]
+    at = 0
+    while at < len(views) and len(views) > 1:
+        rest = views[:at] + views[at + 1 :]
+        views, at = (views, at + 1) if feasible(rest) else (rest, at)
+    return views
+
+
+def _is_linear(view: View, among: Sequence[View]) -> bool:
+    if not isinstance(view, ES):
+        return not isinstance(view, VaR)
+    pins = [(v.x, v.level) for v in among if isinstance(v, VaR) and not v.is_bound]
+    return (view.x, view.level) in pins
+
+
+def _preference(view: View, among: Sequence[View]) -> int:
+    if isinstance(view, ES) and not _is_linear(view, among):
+        return len(_PREFERRED)
+    return next(k for k, kind in enumerate(_PREFERRED) if isinstance(view, kind))
+
+
+def _reachable(
+    book: Scenarios, view: View, others: list[View], floor: float, feasible: _Feasible
+) -> Range:
+    """The least and the largest value of the view's statistic while the others hold."""
+    if not others and not isinstance(view, SD | Correlation):
+        return _alone(book, view, floor)
+    if not _is_linear(view, others):
+        return _by_bisection(book, view, others, feasible)
+    least = 0.0 if isinstance(view, SD | Probability) else -1.0
+    least = span(book, view.x)[0] if isinstance(view, Mean | ES) else least
+    translation = Translation(book, [*others, view.bounded(at_least=least)])
+    (term,) = (t for t in translation.terms if t.view == len(others))
+    translation.terms = [t for t in translation.terms if t is not term]
+
+    def end(sign: float) -> float:
+        values = sign * term.constraint.values.astype(np.float64)
+        found = search(translation, lambda c: extreme(book, c, values, floor))
+        value = float(term.shift - sign * found.solution.cost)
+        if isinstance(view, SD):
+            return math.sqrt(max(value, 0))
+        return round(value, 12) if isinstance(view, Probability | Correlation) else value
+
+    return end(-1), end(1)
+
+
+def _alone(book: Scenarios, view: View, floor: float) -> Range:
+    """All that the floor leaves free is put on the least value, or on the largest."""
+    least, largest = span(book, view.variable)
+    if floor == 0:
+        return least, largest
+
+    def piled_on(value: float) -> float:
+        pile = book.probabilities * (book[view.variable] == value)
+        q = floor * book.probabilities + (1 - floor) * pile / pile.sum()
+        return statistic(Stressed(book, q), view)
+
+    return piled_on(least), piled_on(largest)
+
+
+def _by_bisection(book: Scenarios, view: View, others: list[View], feasible: _Feasible) -> Range:
+    values = book.distribution(view.variable).values
+    if isinstance(view, ES):
+        values = np.linspace(values[0], values[-1], 1 + 2**14)
+
+    def furthest(side: str, path: Sequence[float]) -> float:
+        def reaches(at: int) -> bool:
+            return feasible([*others, view.bounded(**{side: path[at]})])
+
+        good, bad = 0, len(path) - 1
+        if reaches(bad):
+            return path[bad]
+        while bad - good > 1:
+            middle = (good + bad) // 2
+            good, bad = (middle, bad) if reaches(middle) else (good, middle)
+        return path[good]
+
+    return furthest("at_most", values[::-1].tolist()), furthest("at_least", values.tolist())
+
+
+def _message(
+    book: Scenarios,
+    view: View,
+    guilty: Sequence[View],
+    reachable: Range | None,
+    divergence: Divergence,
+    floor: float,
+) -> str:
+    alone = len(guilty) == 1
+    sample = f"these {len(book):,} scenarios"
+    sample += f" with no weight under {floor:g}" if floor else ""
+    if alone:
+        text = f"The view is out of reach on {sample}: {_asked(book, view)}."
+    else:
+        listed = "; ".join(f"({k}) {_asked(book, v)}" for k, v in enumerate(guilty, start=1))
+        text = f"These views conflict on {sample}: {listed}."
+    if reachable is not None:
+        holding = "" if alone else f"While the other{'s hold' if len(guilty) > 2 else ' holds'}, "
+        searched = not alone and isinstance(view, ES) and not _is_linear(view, guilty)
+        sentence = f"{holding}{view.subject} can only {_range(book, view, reachable, searched)}."
+        text += f" {sentence[0].upper()}{sentence[1:]}"
+    if any(isinstance(v, SD | Correlation) for v in guilty):
+        text += " Lower moments with no view of their own are held at the baseline."
+    if not alone and any(isinstance(v, VaR) and not v.is_bound for v in guilty):
+        text += " A VaR view sets the probability of not exceeding its value to exactly its level."
+    if floor == 0 and not divergence.allows_zero:
+        text += f' The ends need weights of zero, which "{divergence.name}" does not allow.'
+    if not alone:
+        return f"{text} Ease one of them, or drop it."
+    remedy = "lower the floor" if floor else "simulate more"
+    return f"{text} Reweighting cannot go beyond the sample: ask for less, or {remedy}."
+
+
+def _asked(book: Scenarios, view: View) -> str:
+    if not view.is_change:
+        return view.describe()
+    return f"{view.describe()}, which is {figure(view.interval(statistic(book, view))[0])}"
+
+
+def _range(book: Scenarios, view: View, reachable: Range, searched: bool) -> str:
+    low, high = reachable
+    if high - low <= 1e-12 * abs(high):
+        return f"be {figure(high)}"
+    shown = figure if figure(low) != figure(high) else repr
+    text = f"lie between {'about ' if searched else ''}{shown(low)} and {shown(high)}"
+    baseline = statistic(book, view)
+    if view.by is not None and baseline != 0:
+        down, up = (100 * (end - baseline) / abs(baseline) for end in reachable)
+        text += f" (a change of {down:+.4g}% to {up:+.4g}%)"
+    elif view.plus is not None:
+        text += f" (a change of {low - baseline:+,.4g} to {high - baseline:+,.4g})"
+    return text

@@ -1,0 +1,241 @@
+"""From views to linear constraints on the probabilities."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from stresslib._arrays import Floats, blocks
+from stresslib.errors import InvalidInput
+from stresslib.scenarios import Scenarios
+from stresslib.solver import Constraint, Unreachable
+from stresslib.views import ES, SD, Correlation, Mean, Probability, VaR, View, statistic
+
+#: A statistic moves by the sum of each factor times the move in that view's baseline value.
+Follows = tuple[tuple[float, View], ...]
+#: The mean or the SD of a variable.
+Moment = tuple[type[Mean | SD], str]
+
+
+def span(book: Scenarios, x: str) -> tuple[float, float]:
+    """The least and the largest value of ``x`` that has a positive probability."""
+    values = book[x] if book.support is None else book[x][book.support]
+    return float(values.min()), float(values.max())
+
+
+@dataclass(frozen=True)
+class Term:
+    """A constraint, with the view that it serves and how it depends on the sample."""
+
+    constraint: Constraint
+    #: The view's position, or None for a lower moment that is being held.
+    view: int | None
+    #: Turns the constraint's expectation into the view's statistic.
+    shift: float = 0.0
+    #: How the bounds move with baseline statistics, for standard errors.
+    follows: Follows = ()
+    #: The lower moment that it holds, if it serves no view.
+    holds: Moment | None = None
+
+
+@dataclass(frozen=True)
+class Shortfall:
+    """An ES view whose VaR is free, which is no single linear constraint."""
+
+    view: int
+    x: str
+    level: float
+    low: float
+    high: float
+    follows: Follows
+
+    def term(self, book: Scenarios, var: float, start: float, *, upper: bool) -> Term:
+        """One side of the view, on var + E[(X − var) 1{X ≥ start}] / (1 − level)."""
+        values = book[self.x]
+        excess = (values - var) * (values >= start) / (1 - self.level)
+        low, high = (-math.inf, self.high - var) if upper else (self.low - var, math.inf)
+        constraint = Constraint(excess, low, high, 2 * math.ulp(var), sparse=True)
+        return Term(constraint, self.view, var, self.follows)
+
+
+class Translation:
+    """A set of views as ``terms``, ``guards`` and ``shortfalls``.
+
+    A guard keeps a VaR from slipping below its value. It is a strict inequality, so it joins the
+    terms only when a solution breaks it. ``thresholds`` holds the value v of each VaR view that is
+    an equality. ``setters`` names the view, if any, whose target a held moment is held at.
+    """
+
+    def __init__(self, book: Scenarios, views: Sequence[View]) -> None:
+        self.book, self.views = book, tuple(views)
+        self.baselines = [self._baseline(view) for view in views]
+        self.intervals = [view.interval(b) for view, b in zip(views, self.baselines, strict=True)]
+        self.terms: list[Term] = []
+        self.guards: list[Term] = []
+        self.shortfalls: list[Shortfall] = []
+        self.thresholds: dict[int, float] = {}
+        self.setters: dict[Moment, int] = {}
+        self._held: dict[Moment, tuple[float, Follows]] = {}
+        translators: dict[type, Callable[..., None]] = {
+            VaR: self._value_at_risk,  # first, because an ES view starts from its threshold
+            ES: self._expected_shortfall,
+            Mean: self._mean,
+            Probability: self._probability,
+            SD: self._sd,
+            Correlation: self._correlation,
+        }
+        for kind, translate in translators.items():
+            for at, view in enumerate(views):
+                if isinstance(view, kind):
+                    translate(at, view)
+
+    def follows(self, at: int) -> Follows:
+        """How the target of a view moves with its own baseline."""
+        view = self.views[at]
+        return ((view.slope(self.baselines[at]), view),) if view.is_change else ()
+
+    def pinned_by(self, view: ES) -> int | None:
+        """The VaR view, if any, that fixes the threshold of an ES view."""
+        for at in self.thresholds:
+            other = self.views[at]
+            if isinstance(other, VaR) and (other.x, other.level) == (view.x, view.level):
+                return at
+        return None
+
+    def held(self, kind: type[Mean | SD], x: str) -> tuple[float, Follows]:
+        """The value at which a lower moment is held, adding the term that holds it."""
+        if (kind, x) not in self._held:
+            own = [at for at, v in enumerate(self.views) if isinstance(v, kind) and v.x == x]
+            fixed = [at for at in own if not self.views[at].is_bound]
+            if fixed:
+                self._held[kind, x] = self.intervals[fixed[0]][0], self.follows(fixed[0])
+                self.setters[kind, x] = fixed[0]
+            else:
+                marker = kind(x, by=0)
+                value = baseline = statistic(self.book, marker)
+                for at in own:
+                    low, high = self.intervals[at]
+                    if not low <= value <= high or low == high:
+                        value, self.setters[kind, x] = min(max(value, low), high), at
+                follows: Follows = ((1.0, marker),) if value == baseline else ()
+                self._held[kind, x] = value, follows
+                build = self._mean_term if kind is Mean else self._sd_term
+                self.terms.append(replace(build(None, x, value, value, follows), holds=(kind, x)))
+        return self._held[kind, x]
+
+    def held_views(self) -> tuple[View, ...]:
+        """The lower moments that are held and have no equality view of their own."""
+        given = {(type(view), view.variable) for view in self.views if not view.is_bound}
+        return tuple(
+            kind(x, to=value)
+            for (kind, x), (value, _) in self._held.items()
+            if (kind, x) not in given
+        )
+
+    def _baseline(self, view: View) -> float:
+        if not isinstance(view, View):
+            hint = " Write stress(book, *views)." if isinstance(view, list | tuple) else ""
+            raise InvalidInput(f'{view!r} is not a view, such as Mean("total", by=0.1).{hint}')
+        if view.at is not None:
+            raise InvalidInput(
+                f"The view on {view.subject} has at={view.at:g}, but scenarios have no time. "
+                "Leave at= out: it is for the stress of a loss process."
+            )
+        value = statistic(self.book, view)
+        if isinstance(view, Correlation) and math.isnan(value):
+            raise InvalidInput(f"There is no view on {view.subject}: one of the two is constant.")
+        if isinstance(view, Mean) and view.by:
+            # A mean that is zero but for rounding has no share either.
+            least, largest = span(self.book, view.x)
+            if least < 0 < largest and abs(value) < 1e-15 * self.book.sd(view.x):
+                return 0.0
+        return value
+
+    def _mean(self, at: int, view: Mean) -> None:
+        self.terms.append(self._mean_term(at, view.x, *self.intervals[at], self.follows(at)))
+
+    def _mean_term(self, at: int | None, x: str, low: float, high: float, follows: Follows) -> Term:
+        constraint = Constraint(self.book[x], low, high, _resolution(low, high))
+        return Term(constraint, at, follows=follows)
+
+    def _probability(self, at: int, view: Probability) -> None:
+        constraint = Constraint(self.book.event(view.event), *self.intervals[at], 4e-16)
+        self.terms.append(Term(constraint, at, follows=self.follows(at)))
+
+    def _sd(self, at: int, view: SD) -> None:
+        self.terms.append(self._sd_term(at, view.x, *self.intervals[at], self.follows(at)))
+
+    def _sd_term(self, at: int | None, x: str, low: float, high: float, follows: Follows) -> Term:
+        if high < 0:
+            raise Unreachable
+        squares = np.square(self._deviations(x))
+        bounds = (low * low if low >= 0 else -math.inf, high * high)
+        follows = tuple((2 * low * factor, view) for factor, view in follows)
+        return Term(Constraint(squares, *bounds, _resolution(*bounds)), at, follows=follows)
+
+    def _correlation(self, at: int, view: Correlation) -> None:
+        scores, follows = [], self.follows(at)
+        low, high = self.intervals[at]
+        value = min(max(self.baselines[at], low), high)
+        for x in (view.x, view.y):
+            sd, moves = self.held(SD, x)
+            if sd <= 0:
+                raise Unreachable
+            scores.append(self._deviations(x) / sd)
+            follows += tuple((value / sd * factor, source) for factor, source in moves)
+        constraint = Constraint(scores[0] * scores[1], low, high, 1e-15)
+        self.terms.append(Term(constraint, at, follows=follows))
+
+    def _deviations(self, x: str) -> Floats:
+        return self.book[x] - self.held(Mean, x)[0]
+
+    def _value_at_risk(self, at: int, view: VaR) -> None:
+        low, high = self.intervals[at]
+        baseline, values, tail = self.baselines[at], self.book[view.x], 1 - view.level
+        least, largest = span(self.book, view.x)
+        live = values if self.book.support is None else values[self.book.support]
+        # 10% more than 10 is not quite 11, and a change of currency must not move the threshold.
+        slack = min(8 * _resolution(low, high), 1e-9 * (largest - least))
+        if high + slack < least or low - slack > largest:
+            raise Unreachable
+
+        def guard(v: float) -> None:
+            if v > least:
+                margin = min(1e-8, 1e-2 * view.level, 1e-2 * tail)
+                self.guards.append(Term(Constraint(values >= v, tail + margin), at))
+
+        if not view.is_bound:
+            v = self.thresholds[at] = _last_at_or_below(live, high + slack)
+            holds = v in (baseline, largest)
+            self.terms.append(Term(Constraint(values > v, -math.inf if holds else tail, tail), at))
+            guard(v)
+            return
+        if high < largest:
+            self.terms.append(Term(Constraint(values > high + slack, high=tail), at))
+        if low > least:
+            guard(-_last_at_or_below(-live, slack - low))
+
+    def _expected_shortfall(self, at: int, view: ES) -> None:
+        low, high = self.intervals[at]
+        pinned = self.pinned_by(view)
+        if pinned is None:
+            self.shortfalls.append(Shortfall(at, view.x, view.level, low, high, self.follows(at)))
+            return
+        v = self.thresholds[pinned]
+        excess = self.book[view.x] - v
+        np.maximum(excess, 0, out=excess)
+        excess *= 1 / (1 - view.level)
+        constraint = Constraint(excess, low - v, high - v, _resolution(low, high), sparse=True)
+        self.terms.append(Term(constraint, at, v, self.follows(at)))
+
+
+def _resolution(low: float, high: float) -> float:
+    return max((2 * math.ulp(bound) for bound in (low, high) if math.isfinite(bound)), default=0.0)
+
+
+def _last_at_or_below(values: Floats, limit: float) -> float:
+    parts = (values[part] for part in blocks(len(values)))
+    return float(max(np.where(x <= limit, x, -math.inf).max() for x in parts))

@@ -1,0 +1,216 @@
+"""How the solver's weights would change with the sample, to first order.
+
+The multipliers, the thresholds of VaR and ES views and the targets of relative views are all
+estimated from the scenarios that they then reweight. Each satisfies one equation. Differentiating
+those equations together gives every parameter's influence (M-estimation).
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from stresslib._arrays import Flags, Floats, Indices
+from stresslib.diagnostics import effective_count
+from stresslib.estimates.influences import costs_and_slopes, exceeding, growth, of_mean, of_view
+from stresslib.response import Response
+from stresslib.scenarios import Scenarios
+from stresslib.solver.dual import pseudo_inverse
+from stresslib.stressed import Stressed
+from stresslib.stressing.constraints import Follows, Shortfall, Translation
+from stresslib.stressing.search import Found
+from stresslib.views import ES, VaR
+
+
+@dataclass(frozen=True)
+class _Parameter:
+    """An estimated θ, with its equation: ``test`` @ dq (+ dθ, for a threshold) = ``source``."""
+
+    #: ∂q/∂θ, and ∂divergence/∂θ.
+    shift: Floats
+    cost_slope: float
+    test: Floats
+    source: Floats
+    #: For a multiplier, the view that it serves.
+    view: int | None = None
+    #: For a threshold, what each constraint gains as scenarios change sides, beyond the shift.
+    crossed: Floats | None = None
+
+
+def linearised(translation: Translation, found: Found, tail: Stressed) -> Response:
+    """The response of a stress that the solver found."""
+    return _Linearisation(translation, found, tail).response()
+
+
+class _Linearisation:
+    def __init__(self, translation: Translation, found: Found, tail: Stressed) -> None:
+        self.translation, self.tail, self.book = translation, tail, tail.baseline
+        self.growth = growth(tail)
+        self.costs, self.slopes = costs_and_slopes(tail)
+        prices = [price if math.isfinite(price) else 0.0 for price in found.solution.multipliers]
+        self.view_prices = [
+            sum(price for term, price in zip(found.terms, prices, strict=False) if term.view == at)
+            for at in range(len(translation.views))
+        ]
+        # One multiplier for each constraint that binds. A free ES counts once, at its VaR.
+        free = {shortfall.view for shortfall in translation.shortfalls}
+        self.multipliers = [self._multiplier(np.ones(len(tail)), (), None, centre=False)]
+        for term, price in zip(found.terms, prices, strict=False):
+            rule = term.constraint
+            if term.view not in free and (price != 0 or rule.low == rule.high):
+                self.multipliers.append(self._multiplier(rule.values, term.follows, term.view))
+        self.shortfalls = [s for s in translation.shortfalls if self.view_prices[s.view] != 0]
+        for s in self.shortfalls:
+            excess = np.maximum(tail[s.x] - tail.value_at_risk(s.x, s.level), 0) / (1 - s.level)
+            self.multipliers.append(self._multiplier(excess, s.follows, s.view))
+        self.spends = tail.objective is not None and prices[-1] != 0
+        if self.spends:
+            self.multipliers.append(self._multiplier(tail[tail.objective or ""], (), None))
+
+    def response(self) -> Response:
+        parameters = [*self.multipliers, *map(self._free_var, self.shortfalls)]
+        thresholds: list[tuple[str, float, int | None]] = []
+        crossing, views = None, self.translation.views
+        for at, view in enumerate(views):
+            if isinstance(view, VaR) and self.tail.outcomes[at].binding:
+                moves = _target(self.book, self.translation.follows(at))
+                thresholds.append((view.x, view.level, None if moves is None else len(parameters)))
+                if moves is not None:
+                    density = _density(self.book, view.x, self.translation.thresholds[at])
+                    parameters.append(self._moving_var(at, view, density, moves))
+                    crossing = density if len(views) == 1 and self.tail.objective is None else None
+        count = len(self.multipliers)
+        shifts = np.array([parameter.shift for parameter in parameters])
+        cost_slopes = np.array([parameter.cost_slope for parameter in parameters])
+        sources = np.array([parameter.source for parameter in parameters])
+        jacobian = np.array([shifts @ parameter.test for parameter in parameters])
+        for k, parameter in enumerate(parameters[count:], start=count):
+            jacobian[k, k] += 1
+            jacobian[:count, k] += 0 if parameter.crossed is None else parameter.crossed
+        direct_cost = of_mean(self.book, self.costs)
+        if self.spends:
+            # A worst case fixes its divergence, not its mean.
+            row = count - 1
+            size = abs(jacobian[row, row] / cost_slopes[row]) if cost_slopes[row] else 1.0
+            jacobian[row], sources[row] = size * cost_slopes, -size * direct_cost
+        influences = _inverse(jacobian, count) @ sources
+        return Response(
+            shifts=shifts,
+            influences=influences,
+            thresholds=tuple(thresholds),
+            divergence=direct_cost + cost_slopes @ influences,
+            crossing=crossing,
+        )
+
+    def _multiplier(
+        self, values: Floats | Flags, follows: Follows, view: int | None, *, centre: bool = True
+    ) -> _Parameter:
+        """It keeps E_Q[``values``] on a target, which may itself follow the baseline."""
+        test = values.astype(np.float64)
+        for _ in range(2 if centre else 0):
+            test -= self.tail.probabilities @ test
+        scale = float(np.abs(test).max()) or 1.0
+        test /= scale
+        source = -of_mean(self.book, self.tail.weights * test)
+        if (target := _target(self.book, follows)) is not None:
+            source += target / scale
+        shift = self.growth * test
+        return _Parameter(shift, float(shift @ self.slopes), test, source, view)
+
+    def _hinge(self, at: int, x: str, level: float, v: float) -> Floats:
+        """∂q/∂v through an ES constraint, whose mean excess shrinks as v rises."""
+        return np.asarray(-self.view_prices[at] / (1 - level) * self.growth * (self.book[x] > v))
+
+    def _free_var(self, s: Shortfall) -> _Parameter:
+        """It keeps Q(X > v) on its level, so it moves by that probability over the density."""
+        tail, law = self.tail, self.tail.distribution(s.x)
+        beyond = exceeding(tail[s.x], law, s.level)
+        beyond = (beyond - tail.probabilities @ beyond) * _sparsity(tail, s.x, s.level)
+        shift = self._hinge(s.view, s.x, s.level, float(law.quantile(s.level)))
+        source = of_mean(self.book, tail.weights * beyond)
+        return _Parameter(shift, float(shift @ self.slopes), -beyond, source)
+
+    def _moving_var(self, at: int, view: VaR, density: Floats, moves: Floats) -> _Parameter:
+        """A relative VaR view's threshold follows the baseline's, and scenarios change sides.
+
+        Each scenario near it is weighted as if below and as if above, so only the jump is measured.
+        """
+        translation, rows = self.translation, np.flatnonzero(density)
+        pinned = [
+            k
+            for k, other in enumerate(translation.views)
+            if isinstance(other, ES) and translation.pinned_by(other) == at
+        ]
+        own = np.array([multiplier.test[rows] for multiplier in self.multipliers])
+        below, above = own.copy(), own.copy()
+        for j, multiplier in enumerate(self.multipliers):
+            if multiplier.view == at or multiplier.view in pinned:
+                below[j] = multiplier.test.min()
+                above[j] = multiplier.test.max() if multiplier.view == at else below[j]
+        low, high = self._weights_if(rows, own, below, above)
+        shift, near, f = np.zeros(len(density)), density[rows], self.tail.measured_by.f
+        shift[rows] = near * (low - high)
+        crossed = (below * low - above * high) @ near - own @ shift[rows]
+        cost_slope = float(near @ (f(low) - f(high)))
+        for k in pinned:
+            bend = self._hinge(k, view.x, view.level, translation.thresholds[at])
+            shift, cost_slope = shift + bend, cost_slope + float(bend @ self.slopes)
+        return _Parameter(shift, cost_slope, np.zeros(len(shift)), moves, crossed=crossed)
+
+    def _weights_if(self, rows: Indices, own: Floats, *others: Floats) -> list[Floats]:
+        """The weights of ``rows``, were their values in the constraints each of ``others``."""
+        tail, divergence = self.tail, self.tail.measured_by
+        hessian = np.array([[a.shift @ b.test for b in self.multipliers] for a in self.multipliers])
+        prices = pseudo_inverse(hessian) @ [m.cost_slope for m in self.multipliers]
+
+        def weights(values: Floats) -> Floats:
+            scores = np.minimum(prices @ values, self.slopes.max())
+            with np.errstate(all="ignore"):
+                return divergence.weights(divergence.origin + scores, tail.floor)[0]
+
+        # A view at the end of its range holds scenarios on the floor, whatever their score.
+        lifted = tail.floor * (1 + 1e-9)
+        forced = (tail.weights[rows] <= lifted) & (weights(own) > lifted + 1e-6)
+        return [np.where(forced, tail.floor, weights(values)) for values in others]
+
+
+def _inverse(jacobian: Floats, multipliers: int) -> Floats:
+    """The inverse, by blocks: the multipliers may be dependent, and thresholds have other units."""
+    m = multipliers
+    first = pseudo_inverse(jacobian[:m, :m])
+    right, left = first @ jacobian[:m, m:], jacobian[m:, :m] @ first
+    rest = jacobian[m:, m:] - jacobian[m:, :m] @ right
+    try:
+        second = np.linalg.inv(rest)
+    except np.linalg.LinAlgError:
+        second = pseudo_inverse(rest)
+    return np.block([[first + right @ second @ left, -right @ second], [-second @ left, second]])
+
+
+def _target(book: Scenarios, follows: Follows) -> Floats | None:
+    parts = [factor * of_view(book, view) for factor, view in follows]
+    return np.sum(parts, axis=0) if parts else None
+
+
+def _sparsity(tail: Stressed, x: str, level: float) -> float:
+    """One over the stressed density at a quantile, from the order statistics around it."""
+    reach = influence.Z * math.sqrt(level * (1 - level) / effective_count(tail, tail.probabilities))
+    low, high = max(level - reach, 0.0), min(level + reach, 1.0)
+    return float(np.ptp(tail.quantile(x, [low, high])) / (high - low))
+
+
+def _density(book: Scenarios, x: str, v: float) -> Floats:
+    """Row weights that give the density of ``x`` at ``v`` times E[· | X = v]."""
+    law, values, p = book.distribution(x), book[x], book.probabilities
+    share = float(law.cdf(v))
+    nearer, size = min(share, 1 - share), effective_count(book, p)
+    reach = min(nearer, (nearer * size) ** (2 / 3) / size)
+    at = int(np.searchsorted(law.values, v))
+    first, last = law.position([share - reach, min(share + reach, 1.0)])
+    first, last = max(min(first, at - 1), 0), min(max(last, at + 1), len(law.values) - 1)
+    if first == last:
+        return np.zeros(len(p))
+    within = (values > law.values[first]) & (values <= law.values[last])
+    return np.asarray(p * within / (law.values[last] - law.values[first]))

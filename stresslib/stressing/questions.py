@@ -1,0 +1,263 @@
+"""The two questions: the nearest model that meets some views, and the worst within a budget."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Iterable, Sequence
+from numbers import Real
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+
+from stresslib._format import figure
+from stresslib.diagnostics import Outcome
+from stresslib.divergences import Divergence, named
+from stresslib.errors import InfeasibleStress, InvalidInput, SolverFailure
+from stresslib.estimates.estimator import Estimator
+from stresslib.scenarios import Scenarios
+from stresslib.scenarios.distribution import reached_at
+from stresslib.solver import Unreachable, least_divergence, most_adverse
+from stresslib.stressed import Checked, Stressed, require_scenarios
+from stresslib.stressing.conflicts import explained
+from stresslib.stressing.constraints import Translation
+from stresslib.stressing.linearisation import linearised
+from stresslib.stressing.multipliers import multipliers
+from stresslib.stressing.search import Found, search
+from stresslib.views import ES, SD, Correlation, Mean, Probability, VaR, View, statistic
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+Direction = Literal["up", "down"]
+
+#: A result meets its views to this share of the column's SD, or it is not returned.
+TOLERANCE = 1e-9
+
+
+def stress(
+    book: Scenarios, *views: View, divergence: str | Divergence = "kl", floor: float = 0.0
+) -> Stressed:
+    """The probabilities of least divergence from ``book`` that meet every view.
+
+    Minimises E[f(w)] over weights w ≥ ``floor`` with E[w] = 1 (Makam, 2023, Problem II). A book
+    that already meets the views comes back unchanged. Raises ``InfeasibleStress``, with the range
+    that can be reached and the views that conflict, when no probabilities meet them.
+    """
+    require_scenarios(book)
+    cost, floor = named(divergence), _checked_floor(floor)
+    if not views:
+        raise InvalidInput('A stress needs at least one view, such as Mean("total", by=0.1).')
+    try:
+        translation = Translation(book, views)
+        if all(_met_already(translation, at) for at in range(len(views))):
+            return _unchanged(translation, cost, floor)
+        found = search(translation, lambda c: least_divergence(book, c, cost, floor))
+    except Unreachable:
+        raise explained(book, views, cost, floor) from None
+    return _verified(translation, found, cost, floor)
+
+
+def worst_case(
+    book: Scenarios,
+    x: str,
+    *views: View,
+    budget: float,
+    divergence: str | Divergence = "kl",
+    direction: Direction = "up",
+    floor: float = 0.0,
+) -> Stressed:
+    """The probabilities within ``budget`` of ``book`` that give ``x`` its largest mean.
+
+    This is Problem III of Makam (2023), and MaxLoss of Breuer and Csiszár (2009) under KL.
+    ``direction="down"`` seeks the least mean. Any ``views`` hold as well, and are paid for from the
+    same budget. A budget larger than the extreme scenario needs is not spent: the result's
+    ``divergence`` says how much was.
+    """
+    require_scenarios(book)
+    cost, floor = named(divergence), _checked_floor(floor)
+    sign = checked_sign(direction)
+    if isinstance(budget, bool) or not isinstance(budget, Real) or not 0 <= budget < math.inf:
+        raise InvalidInput(f"The budget must be a finite number that is not negative: {budget!r}.")
+    values, budget = book[x] if sign > 0 else -book[x], float(budget)
+    try:
+        translation = Translation(book, views)
+        found = search(translation, lambda c: most_adverse(book, c, values, budget, cost, floor))
+    except Unreachable:
+        needed = stress(book, *views, divergence=cost, floor=floor).divergence
+        error = InfeasibleStress(
+            f'The views alone need a divergence of {figure(needed)} ("{cost.name}"), which is more '
+            f"than the budget of {figure(budget)}: {'; '.join(v.describe() for v in views)}. "
+            "Raise the budget, or ease the views."
+        )
+        error.views, error.reachable = views, (needed, math.inf)
+        raise error from None
+    remarks = []
+    if math.isinf(found.solution.multipliers[-1]):
+        limit = "these scenarios allow" if not views else "these scenarios and the views allow"
+        end = "largest" if sign > 0 else "least"
+        remarks.append(
+            f"The budget of {figure(budget)} is enough for the {end} "
+            f'mean of "{x}" that {limit}. The result shows where the sample ends, not how far the '
+            "model could go."
+        )
+    tail = _verified(translation, found, cost, floor, x, remarks)
+    if tail.divergence > budget + TOLERANCE * max(budget, 1):
+        raise SolverFailure(
+            f'The worst case of "{x}" came out at a divergence of {tail.divergence:.12g}, over its '
+            f'budget of {budget:.12g}. Try "kl" or "chi2", and please report this as a fault.'
+        )
+    return tail
+
+
+def worst_case_curve(
+    book: Scenarios,
+    x: str,
+    *views: View,
+    budgets: Iterable[float],
+    divergence: str | Divergence = "kl",
+    direction: Direction = "up",
+    floor: float = 0.0,
+) -> pd.DataFrame:
+    """The worst-case mean of ``x`` against the budget: a row for each of ``budgets``.
+
+    The columns are ``mean``, its ``std_error``, the ``divergence`` that was spent, the
+    ``effective_sample_size``, ``weak``, which is true where few scenarios or a long tail weaken
+    the result, and the ``lower`` and ``upper`` ends of the mean's 95% interval.
+    """
+    import pandas as pd
+
+    if isinstance(budgets, str) or not isinstance(budgets, Iterable) or not (budgets := [*budgets]):
+        raise InvalidInput("Give the budgets as a list of numbers, such as [0.01, 0.05, 0.1].")
+    rows = []
+    for budget in budgets:
+        tail = worst_case(
+            book, x, *views, budget=budget, divergence=divergence, direction=direction, floor=floor
+        )
+        mean = Estimator(tail).estimates(x, [])["mean", None]
+        weak = bool(tail.doubts) or mean.status == "weak"
+        rows.append((*mean[:2], tail.divergence, tail.effective_sample_size, weak, *mean[2:4]))
+    columns = ["mean", "std_error", "divergence", "effective_sample_size", "weak", "lower", "upper"]
+    return pd.DataFrame(rows, index=pd.Index(budgets, dtype=float, name="budget"), columns=columns)
+
+
+def checked_sign(direction: str) -> int:
+    if direction not in ("up", "down"):
+        raise InvalidInput(f'The direction is "up" or "down", not {direction!r}.')
+    return 1 if direction == "up" else -1
+
+
+def _checked_floor(floor: object) -> float:
+    if isinstance(floor, bool) or not isinstance(floor, Real) or not 0 <= float(floor) < 1:
+        raise InvalidInput(
+            f"The floor is {floor!r}, but weights have mean 1: it must be at least 0 and under 1."
+        )
+    return float(floor)
+
+
+def _met_already(translation: Translation, at: int) -> bool:
+    baseline, (low, high) = translation.baselines[at], translation.intervals[at]
+    if at in translation.thresholds:
+        return translation.thresholds[at] == baseline
+    rounding = 2 * math.ulp(baseline)
+    return low - rounding <= baseline <= high + rounding
+
+
+def _unchanged(
+    translation: Translation,
+    cost: Divergence,
+    floor: float,
+    objective: str | None = None,
+    remarks: Sequence[str] = (),
+) -> Stressed:
+    book, views = translation.book, translation.views
+    tail = Stressed(
+        book,
+        Checked(book.probabilities),
+        divergence=cost,
+        floor=floor,
+        views=views,
+        objective=objective,
+        cautions=remarks,
+    )
+    pairs = zip(views, translation.baselines, strict=True)
+    tail.outcomes = tuple(Outcome.of(view, value, value, 0.0) for view, value in pairs)
+    tail.held = translation.held_views()
+    return tail
+
+
+def _verified(
+    translation: Translation,
+    found: Found,
+    cost: Divergence,
+    floor: float,
+    objective: str | None = None,
+    remarks: Sequence[str] = (),
+) -> Stressed:
+    """The stress, once each view has been measured on it afresh."""
+    if not found.solution.multipliers.any():
+        return _unchanged(translation, cost, floor, objective, remarks)
+    tail = Stressed(
+        translation.book,
+        Checked(found.solution.probabilities),
+        divergence=cost,
+        floor=floor,
+        views=translation.views,
+        objective=objective,
+        cautions=remarks,
+        response=functools.partial(linearised, translation, found),
+    )
+    outcomes = []
+    figures = [_achieved(translation, at, tail) for at in range(len(translation.views))]
+    slopes = multipliers(translation, found, figures)
+    for at, (view, achieved) in enumerate(zip(translation.views, figures, strict=True)):
+        outcomes.append(Outcome.of(view, translation.baselines[at], achieved, slopes[at]))
+        v = translation.thresholds.get(at)
+        _require_met(tail, view, achieved, *(translation.intervals[at] if v is None else (v, v)))
+    tail.outcomes, tail.held = tuple(outcomes), translation.held_views()
+    for view in tail.held:
+        _require_met(tail, view, statistic(tail, view), *view.interval(1.0))
+    return tail
+
+
+def _achieved(translation: Translation, at: int, tail: Stressed) -> float:
+    """A view's statistic under the stress, with no sort where its VaR only needs confirming."""
+    view, q = translation.views[at], tail.probabilities
+    if isinstance(view, VaR) and at in translation.thresholds:
+        v, values = translation.thresholds[at], tail[view.x]
+        reached = 1 - q[np.flatnonzero(values > v)].sum()
+        if reached - q[values == v].sum() < reached_at(view.level) <= reached:
+            return v
+    if isinstance(view, ES) and translation.pinned_by(view) is not None:
+        term = next(term for term in translation.terms if term.view == at)
+        return term.shift + float(q @ term.constraint.values)
+    return statistic(tail, view)
+
+
+def _require_met(tail: Stressed, view: View, achieved: float, low: float, high: float) -> None:
+    miss = max(low - achieved, achieved - high) - 16 * math.ulp(achieved)
+    if miss <= 0:
+        return
+    if isinstance(view, Probability | Correlation):
+        scale = 1.0
+    else:
+        assert isinstance(view, Mean | SD | VaR | ES)
+        scale = _sd_at_least(tail.baseline, view.x, miss / TOLERANCE)
+    if not miss <= TOLERANCE * scale:
+        raise SolverFailure(
+            f"The solver reached {achieved!r} for the view: {view.describe()}. That is not within "
+            f'{TOLERANCE:g} SD. Try a milder view, or "kl" or "chi2", and please report this as a '
+            "fault."
+        )
+
+
+def _sd_at_least(book: Scenarios, x: str, enough: float) -> float:
+    """The SD of ``x``, or a lower bound on it from a few rows if that is ``enough``."""
+    values = book[x][:4096]
+    p = np.full(len(values), 1 / len(book)) if book.equally_likely else book.probabilities[:4096]
+    if p.sum() > 0 and abs(values).max() < 1e150:
+        bound = math.sqrt(p @ (values - p @ values / p.sum()) ** 2)
+        if bound >= enough:
+            return bound
+    return book.sd(x)

@@ -1,0 +1,5 @@
+"""What analyses and reports share to say what was found: outcomes, rounded figures and wording."""
+
+from tasks.findings.outcome import Cell, Chart, KeyPoint, Outcome, ReportTable
+
+__all__ = ["Cell", "Chart", "KeyPoint", "Outcome", "ReportTable"]

@@ -1,0 +1,83 @@
+"""What an analysis is given: the book, the plan, its own seed, and how to write an amount."""
+
+from __future__ import annotations
+
+import functools
+import hashlib
+from collections.abc import Callable
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from data_contracts.analyses import Roles
+from data_contracts.lake.results import AMOUNT
+from data_contracts.models import ModelSpec
+from stresslib import Scenarios
+from stresslib._parallel import Progress
+from tasks.findings.quantities import MILLION, Quantity, marked, number
+
+if TYPE_CHECKING:
+    from data_contracts.plan import Plan
+
+
+@dataclass(frozen=True)
+class Context:
+    """What an analysis may use. ``executor`` and ``progress`` are given only if it ``spreads``.
+
+    ``model_from`` builds the library's model for any spec, from this run's drop. ``profits`` are
+    the columns whose sign was reversed on reading.
+    """
+
+    name: str
+    plan: Plan
+    book: Scenarios
+    roles: Roles
+    model_from: Callable[[ModelSpec], Any]
+    executor: Executor | None = None
+    progress: Progress | None = None
+    profits: tuple[str, ...] = ()
+
+    @functools.cached_property
+    def model(self) -> Any:
+        """The library's model that simulated the book. None for a drop of scenarios."""
+        return None if self.plan.model is None else self.model_from(self.plan.model)
+
+    @property
+    def seed(self) -> np.random.SeedSequence:
+        """This analysis's own stream. Adding or moving other analyses does not change it."""
+        return named_seed(self.plan.seed, self.name)
+
+    def unit(self, variable: str) -> str:
+        """The unit of a variable's mean, for the lake. A risk factor's is not known."""
+        return AMOUNT if variable == self.roles.total or variable in self.roles.parts else ""
+
+    def money(self, value: float | Quantity, std_error: float | None = None) -> str:
+        """An amount for a sentence, with the plan's currency and unit."""
+        return money(self.plan, value if isinstance(value, Quantity) else number(value, std_error))
+
+    def amount(self, x: str, value: float | Quantity, std_error: float | None = None) -> str:
+        """A value of ``x`` for a sentence, as money if it is the total or a part."""
+        figure = value if isinstance(value, Quantity) else number(value, std_error)
+        return self.money(figure) if self.unit(x) else marked(figure)
+
+
+def named_seed(seed: int, name: str) -> np.random.SeedSequence:
+    digest = hashlib.sha256(name.encode()).digest()
+    return np.random.SeedSequence(seed, spawn_key=(int.from_bytes(digest[:8], "big"),))
+
+
+def money(plan: Plan, figure: Quantity) -> str:
+    """``EUR 170 thousand`` or ``EUR 2.174 million``, from the currency and the unit thousands."""
+    unit, size = plan.unit, abs(figure.rounded)
+    if figure.value is None:
+        return str(figure)
+    text = str(figure)
+    if (unit is None and size >= MILLION) or (unit == "thousands" and size >= 1000):
+        unit, text = "million", str(figure.divided(6 if unit is None else 3))
+        # Some would read 12.000 million as twelve thousand million.
+        text = text.rstrip("0").rstrip(".") if "." in text and "e" not in text else text
+    elif unit in ("thousands", "millions", "billions"):
+        unit = unit[:-1]
+    return " ".join(word for word in (plan.currency, text, unit) if word) + figure.warning

@@ -1,0 +1,91 @@
+"""Finding figures among a run's results, and naming them in words."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable
+
+from data_contracts.lake.results import Result
+from stresslib._format import percentage
+from tasks.findings.quantities import Quantity, estimated
+
+_WORDS = {
+    "sd": "SD",
+    "value_at_risk": "VaR",
+    "expected_shortfall": "ES",
+    "reverse": "reverse sensitivity",
+    "forward": "forward sensitivity",
+    "scr": "SCR",
+}
+_ESTIMATES = (
+    "coverage_ratio",
+    "reverse",
+    "forward",
+    "mean",
+    "sd",
+    "value_at_risk",
+    "expected_shortfall",
+    "capital_requirement",
+    "own_funds",
+)
+_SHARES = (
+    "scr_coverage_ratio",
+    "coverage_ratio",
+    "probability",
+    "exceedance_probability",
+    "ruin_probability",
+)
+
+
+class Figures:
+    """A run's results by what they are."""
+
+    def __init__(self, results: Iterable[Result]) -> None:
+        self.results = list(results)
+        self._by_key = {row.key: row for row in self.results}
+        self._by_measure: dict[tuple[str, str], list[Result]] = defaultdict(list)
+        for row in self.results:
+            self._by_measure[row.analysis, row.measure].append(row)
+
+    def get(
+        self, analysis: str, variable: str, measure: str, level: float | None = None
+    ) -> Result | None:
+        return self._by_key.get((analysis, "", variable, "", measure, level))
+
+    def one(self, analysis: str, variable: str, measure: str, level: float | None = None) -> Result:
+        """A figure that every stress has."""
+        return self._by_key[analysis, "", variable, "", measure, level]
+
+    def of(self, analysis: str, measure: str) -> list[Result]:
+        return self._by_measure.get((analysis, measure), [])
+
+    def measures(self, analysis: str) -> list[str]:
+        return [measure for name, measure in self._by_measure if name == analysis]
+
+
+def quantity(row: Result | None) -> Quantity | None:
+    return None if row is None else estimated(row, percent=is_share(row.measure))
+
+
+def sensitivity(row: Result | None) -> Quantity | None:
+    if row is None or row.measure == "wasserstein":
+        return quantity(row)
+    # These lie between about −1 and 1, where a fourth decimal says nothing.
+    return estimated(row, places=3)
+
+
+def error_of(row: Result) -> float | None:
+    """NaN for an estimate whose error is not known, and None for a figure that has none."""
+    is_estimate = row.measure in _ESTIMATES or row.measure.endswith("_change")
+    return math.nan if row.std_error is None and is_estimate else row.std_error
+
+
+def is_share(measure: str) -> bool:
+    return measure.removesuffix("_change") in _SHARES
+
+
+def measure_words(measure: str, level: float | None = None) -> str:
+    words = _WORDS.get(measure, measure.replace("_", " "))
+    has_level = level is not None and measure in ("value_at_risk", "expected_shortfall")
+    return f"{percentage(level)} {words}" if has_level and level else words

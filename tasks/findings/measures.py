@@ -1,0 +1,145 @@
+"""The figures and charts that the baseline and every stress get, whatever made the stress."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+
+from data_contracts.analyses import Roles
+from data_contracts.lake.results import AMOUNT, Result
+from data_contracts.plan import Plan
+from stresslib import Scenarios, Stressed, sensitivity
+from stresslib.capital.requirement import capital, ends_too_soon
+from stresslib.diagnostics import FEW_IN_TAIL, effective_count, is_unsteady
+from stresslib.estimates import intervals
+from stresslib.estimates.estimator import Estimator
+from stresslib.estimates.influences import of_mean
+from stresslib.estimates.intervals import Estimate, probability
+from tasks.findings.outcome import Chart
+
+
+def column_results(
+    scenarios: Scenarios,
+    book: Scenarios,
+    columns: Sequence[str],
+    levels: Sequence[float],
+    roles: Roles,
+    output: str | None = None,
+) -> list[Result]:
+    """Mean, SD, VaR and ES of each column, and under a stress its sensitivities.
+
+    The changes from ``book`` are given for every mean and SD, and for the total's VaR and ES.
+    """
+    units = dict.fromkeys(columns, "") | dict.fromkeys((roles.total, *roles.parts), AMOUNT)
+    estimator = Estimator(scenarios)
+    results = [
+        Result.of(x, measure, found, level, unit=units[x])
+        for x in columns
+        for (measure, level), found in estimator.estimates(x, levels).items()
+    ]
+    if scenarios is not book:
+        results += [
+            Result.of(x, f"{measure}_change", found, level, unit=units[x])
+            for x in columns
+            if x in book
+            for (measure, level), found in estimator.changes(
+                x, levels if x == roles.total else (), book
+            ).items()
+        ]
+    if not isinstance(scenarios, Stressed):
+        return results
+    if output is None and scenarios.output is None:
+        output = roles.total
+    found = sensitivity.measures(scenarios, columns)
+    # No other stress is as severe as one that is infinitely far, so it has nothing to compare with.
+    if math.isfinite(scenarios.divergence):
+        found = found.join(sensitivity.reverse_forward(scenarios, columns, output, errors=True))
+    return results + [
+        Result(
+            x,
+            measure,
+            row[measure],
+            std_error=row.get(f"{measure}_std_error"),
+            unit=units[x] if measure == "wasserstein" else "",
+            status=_status(
+                row["weak"] if measure in ("reverse", "forward") else estimator.unsteady
+            ),
+        )
+        for x, row in found.to_dict("index").items()
+        for measure in row
+        if not measure.endswith(("_std_error", "weak"))
+    ]
+
+
+def total_results(scenarios: Scenarios, book: Scenarios, total: str, plan: Plan) -> list[Result]:
+    """Capital, how often the baseline's bad year comes, and the size of the stress."""
+    level, basis = plan.capital.confidence, plan.capital.basis
+    found = capital(scenarios, total, plan.own_funds, basis, book)
+    results = capital_results(total, found.estimates(), level)
+    if scenarios is not book:
+        changes = found.changes_from(capital(book, total, plan.own_funds, basis))
+        results += capital_results(total, changes, level, "_change")
+    chance = _exceedance(scenarios, book, total, level, found.requirement.status)
+    results += [
+        Result.of(total, "exceedance_probability", chance, level),
+        Result("", "effective_sample_size", scenarios.effective_sample_size, unit="scenarios"),
+    ]
+    if isinstance(scenarios, Stressed):
+        results.append(
+            Result("", "divergence", scenarios.divergence, unit=scenarios.divergence_name)
+        )
+    return results
+
+
+def capital_results(
+    total: str, found: Mapping[str, Estimate], level: float, suffix: str = ""
+) -> list[Result]:
+    return [
+        Result.of(
+            total,
+            measure + suffix,
+            estimate,
+            None if measure == "own_funds" else level,
+            unit="" if measure == "coverage_ratio" else AMOUNT,
+        )
+        for measure, estimate in found.items()
+    ]
+
+
+def _exceedance(
+    scenarios: Scenarios, book: Scenarios, total: str, level: float, of_tail: intervals.Status
+) -> Estimate:
+    """The chance of a year worse than the baseline's VaR, which is taken as a known amount."""
+    var = book.value_at_risk(total, level)
+    q, bad_year = scenarios.probabilities, scenarios[total] > var
+    chance = float(q[bad_year].sum())
+    few = effective_count(scenarios, q, bad_year) < FEW_IN_TAIL
+    status: intervals.Status = _status((few and chance > 0) or is_unsteady(scenarios))
+    # Among so few scenarios, no bad year might well be seen even if none had become rarer.
+    unseen = chance == 0 and ends_too_soon(effective_count(scenarios, q), level)
+    had_some = book.probabilities @ (book[total] > var) > 0
+    if of_tail == "withheld" or (unseen and had_some):
+        status = "withheld"
+    return probability(scenarios, chance, of_mean(scenarios, bad_year), status)
+
+
+def total_charts(scenarios: Scenarios, book: Scenarios, total: str, unit: str) -> list[Chart]:
+    from stresslib.charts import stresses, style
+
+    baseline = None if scenarios is book else book
+    kinds = (
+        ("Distribution of the total", stresses.distribution, stresses.histogram),
+        ("The total by return period", stresses.exceedance, stresses.return_periods),
+    )
+    return [
+        Chart(
+            title,
+            chart(scenarios, total, baseline=baseline, unit=unit, width=style.HALF_WIDTH),
+            data(scenarios, total, baseline),
+        )
+        for title, chart, data in kinds
+    ]
+
+
+def _status(weak: bool) -> intervals.Status:
+    return "weak" if weak else "ok"

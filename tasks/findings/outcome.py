@@ -1,0 +1,97 @@
+"""What an analysis has to say, in a form that the lake, the page and the workbook all take."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+from data_contracts.lake.records import Record
+from data_contracts.lake.results import Result
+from stresslib import Scenarios
+from tasks.findings.quantities import Quantity, number
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Cell: TypeAlias = Quantity | str | None
+
+
+class ReportTable(Record):
+    """The page shows a long table's first rows, so put first what matters. The workbook has all."""
+
+    title: str
+    headers: tuple[str, ...]
+    rows: tuple[tuple[Cell, ...], ...]
+    note: str = ""
+
+    @classmethod
+    def of(
+        cls,
+        title: str,
+        headers: Iterable[str],
+        rows: Iterable[Iterable[Cell | float]],
+        note: str = "",
+    ) -> ReportTable:
+        """Cells are text, None, plain numbers, or a ``number`` or a ``share`` with its error."""
+        cells = tuple(
+            tuple(c if c is None or isinstance(c, str | Quantity) else number(c) for c in row)
+            for row in rows
+        )
+        table = cls(title=title, headers=tuple(headers), rows=cells, note=note)
+        if any(len(row) != len(table.headers) for row in cells):
+            raise ValueError(f'Table "{title}" has a row that does not match its headers.')
+        return table
+
+
+@dataclass(frozen=True)
+class Chart:
+    """A figure and its caption. ``data``, a DataFrame of what it plots, is stored in the lake."""
+
+    title: str
+    figure: Figure
+    data: Any = None
+
+
+class KeyPoint(Record):
+    """One line of the report's first screen."""
+
+    topic: str
+    text: str
+    alert: bool = False
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The result of one analysis.
+
+    Attributes:
+        question: What was asked, as one plain sentence.
+        answer: What was found, in plain sentences built from the figures.
+        results: Its own rows for the lake. ``analysis`` is filled in afterwards.
+        cautions: Reasons to doubt a figure, one sentence each. They reach the first page.
+        method: How it was found and how accurate it is, with the source by author and year.
+        stressed: A stress of the book. It is stored, and gets the statistics, sensitivities,
+            capital and charts that every stress gets. Scenarios of its own, such as stressed
+            paths, get the same but for the sensitivities.
+        output: What forward sensitivities are measured on, if not a lone view's or the total.
+        files: DataFrames to store beside the report, by a name ending in .csv or .parquet.
+        targets: What was stressed directly, as columns or expressions, if the stress's views do
+            not say. Those columns are never named as its drivers.
+        headline: What the first screen must say of it, beyond the capital under its stress.
+        own_cautions_only: Leave out the stress's cautions, whose remedies do not apply.
+    """
+
+    question: str
+    answer: str
+    results: Sequence[Result] = ()
+    tables: Sequence[ReportTable] = ()
+    charts: Sequence[Chart] = ()
+    cautions: Sequence[str] = ()
+    method: str = ""
+    stressed: Scenarios | None = None
+    output: str | None = None
+    files: Mapping[str, Any] = field(default_factory=dict)
+    headline: KeyPoint | None = None
+    own_cautions_only: bool = False
+    targets: Sequence[str] = ()

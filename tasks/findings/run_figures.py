@@ -1,0 +1,78 @@
+"""A run's figures, and what they say of each of its stresses."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from data_contracts.lake.manifest import AnalysisRecord, Contents, Effect, Identity
+from data_contracts.lake.results import BASELINE, Result
+from tasks.findings.figures import Figures, quantity
+from tasks.findings.quantities import marked
+
+# A stress is slight if it moves no figure of the total by this many of the total's SDs.
+_SLIGHT = 0.05
+# These move no more than they must, so that little or nothing is a proper answer.
+_MINIMAL_KINDS = ("scenario_aggregation", "backtest")
+
+
+@dataclass(frozen=True)
+class RunFigures:
+    """One run, perhaps of two that are compared."""
+
+    identity: Identity
+    contents: Contents
+    figures: Figures
+
+    def total(self, analysis: str, measure: str) -> Result | None:
+        has_level = measure.removesuffix("_change") not in ("mean", "sd", "own_funds")
+        level = self.contents.capital_level if has_level else None
+        return self.figures.get(analysis, self.contents.scenarios.total, measure, level)
+
+    def value(self, analysis: str, measure: str) -> float | None:
+        row = self.total(analysis, measure)
+        return None if row is None else row.value
+
+    def money(self, row: Result | None) -> str:
+        figure = quantity(row)
+        return f"{marked(figure)} {self.contents.unit}".strip() if figure else "–"
+
+    def stresses(self) -> dict[str, AnalysisRecord]:
+        return {a.name: a for a in self.contents.analyses if a.stress and a.failure is None}
+
+    def adverse(self) -> dict[str, AnalysisRecord]:
+        """The stresses but for a reverse stress test, which is built to exhaust own funds."""
+        return {name: a for name, a in self.stresses().items() if a.kind != "reverse_stress"}
+
+    def is_withheld(self, analysis: str) -> bool:
+        """Whether the sample cannot support the capital under a stress."""
+        row = self.total(analysis, "capital_requirement")
+        return row is not None and row.status == "withheld"
+
+    def effect(self, analysis: str) -> Effect | None:
+        """How a stress fails to do what a stress is for, if it does."""
+        if self.is_withheld(analysis):
+            return "withheld"
+        if (stress := self.adverse().get(analysis)) is None:
+            return None
+        if self.is_slight(analysis):
+            return None if stress.kind in _MINIMAL_KINDS else "slight"
+        # Only a gain that shows in the printed figures counts.
+        measure = "coverage_ratio" if self.is_covered(analysis) else self.contents.capital_measure
+        figures = (quantity(self.total(x, measure)) for x in (BASELINE, analysis))
+        before, after = (figure.rounded if figure else 0.0 for figure in figures)
+        gains = after > before if measure == "coverage_ratio" else after < before
+        return "favourable" if gains else None
+
+    def is_covered(self, analysis: str) -> bool:
+        """Whether coverage is positive both before and under a stress, and so can be compared."""
+        return min(self.value(x, "coverage_ratio") or 0 for x in (BASELINE, analysis)) > 0
+
+    def is_slight(self, analysis: str) -> bool:
+        total, allowed = self.contents.scenarios.total, _SLIGHT * (self.value(BASELINE, "sd") or 0)
+        moves = [
+            row.value
+            for measure in ("mean", "sd", "value_at_risk", "expected_shortfall")
+            for row in self.figures.of(analysis, f"{measure}_change")
+            if row.variable == total and not row.point
+        ]
+        return bool(moves) and all(x is not None and abs(x) <= allowed for x in moves)

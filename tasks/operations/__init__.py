@@ -1,0 +1,1 @@
+"""Looking after a lake: verifying runs, cleaning, notices and monitoring."""

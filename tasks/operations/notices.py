@@ -1,0 +1,188 @@
+"""What someone must be told. A notice is kept in the lake, and sent to any webhook."""
+
+from __future__ import annotations
+
+import logging
+import os
+import urllib.error
+import urllib.request
+from base64 import b64encode
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from urllib.parse import unquote, urlsplit
+
+from data_contracts.lake.manifest import Manifest, Notice, NoticeKind
+from stresslib.errors import InvalidInput
+from tasks.report.limits import bound_words, verdict_figure
+from tasks.runtime.faults import explained, without_secrets
+from tasks.runtime.versions import digest
+from tasks.storage.folder import Folder
+from tasks.storage.lake import Lake, read_record
+
+WEBHOOK = "STRESSLIB_WEBHOOK_URL"
+_WEBHOOK_SECONDS = 10
+_MOST_CHARACTERS = 3000
+_RESENT_FOR = timedelta(days=3)
+_CLOSED = "closed"
+_HEADINGS: dict[NoticeKind, str] = {
+    "refused": "the drop was refused",
+    "failed": "the run failed",
+    "late": "the drop is late",
+    "breach": "a limit is breached",
+    "analysis_failed": "an analysis failed",
+    "stalled": "drops are not being taken",
+}
+_log = logging.getLogger("stresslib")
+
+
+def notice(
+    kind: NoticeKind,
+    book: str,
+    as_of: str,
+    reason: str,
+    *,
+    cause: object,
+    at: datetime | None = None,
+    run_id: str | None = None,
+) -> Notice:
+    """A notice whose id follows from its ``cause``, so that whoever sees it posts the same one."""
+    reason = without_secrets(reason)
+    reason = reason if len(reason) <= _MOST_CHARACTERS else f"{reason[:_MOST_CHARACTERS]}…"
+    return Notice(
+        id=digest(kind, book, as_of, str(cause))[:16],
+        kind=kind,
+        book=book,
+        as_of=as_of,
+        run_id=run_id,
+        at=at or datetime.now(UTC),
+        reason=reason,
+        text=f"{f'{book} {as_of}'.strip()}: {_HEADINGS[kind]}. {reason}",
+    )
+
+
+def notices_of(manifest: Manifest) -> Iterator[Notice]:
+    """What a published run has to tell: its breached limits and its failed analyses."""
+    reasons: dict[NoticeKind, list[str]] = {
+        "breach": breaches(manifest),
+        "analysis_failed": [f'"{name}": {why}' for name, why in manifest.failures.items()],
+    }
+    for kind, lines in reasons.items():
+        if lines:
+            where = (kind, manifest.book, manifest.as_of, "\n".join(lines))
+            yield notice(
+                *where, cause=manifest.run_id, at=manifest.published_at, run_id=manifest.run_id
+            )
+
+
+def breaches(manifest: Manifest) -> list[str]:
+    lines = []
+    for verdict in manifest.limits:
+        if verdict.outcome == "breached":
+            value, limit = verdict_figure(verdict).in_full(), bound_words(verdict)
+            lines.append(f'"{verdict.limit}": {verdict.figure} is {value}, and must be {limit}.')
+    return lines
+
+
+@dataclass(frozen=True)
+class NoticeLog:
+    """``notices/book=…/as_of=…/<id>.json``, and an empty ``<id>.sent`` once it is delivered."""
+
+    lake: Lake
+
+    def post(self, notice: Notice) -> None:
+        """Keep and send it, once. A lake that cannot be written must not silence the alarm."""
+        folder = self._folder(notice.book, notice.as_of)
+        try:
+            if folder.exists(f"{notice.id}.json"):
+                return
+            folder.write(f"{notice.id}.json", notice.model_dump_json(indent=2))
+        except Exception as error:
+            _log.warning("A notice could not be kept in the lake. %s", explained(error))
+        self._deliver(notice)
+
+    def resend(self, older_than: timedelta = timedelta(minutes=1)) -> None:
+        """Send again what the webhook missed. The newest are left to whoever is posting them."""
+        if not os.environ.get(WEBHOOK):
+            return
+        board, now = self.lake.root / "notices", datetime.now(UTC)
+        written = {entry.name: entry.modified for entry in board.entries()}
+        for name, when in sorted(written.items(), key=lambda item: item[1]):
+            unsent = name.endswith(".json") and f"{name.removesuffix('.json')}.sent" not in written
+            due = unsent and older_than <= now - when <= _RESENT_FOR
+            if due and not self._deliver(read_record(board, name, Notice)):
+                return
+
+    def close(self, book: str, as_of: str) -> None:
+        """Take the quarter's refusals, failures and lateness so far off the dashboard."""
+        self._folder(book, as_of).write(_CLOSED, datetime.now(UTC).isoformat())
+
+    def closed_at(self, book: str, as_of: str) -> datetime | None:
+        try:
+            return datetime.fromisoformat(self._folder(book, as_of).read(_CLOSED).decode())
+        except FileNotFoundError:
+            return None
+
+    def close_since(self, manifest: Manifest) -> None:
+        """The current run was asked for again, so whatever went wrong after it is withdrawn."""
+        folder = self._folder(manifest.book, manifest.as_of)
+        since = self.closed_at(manifest.book, manifest.as_of) or manifest.published_at
+        kept = (read_record(folder, n, Notice) for n in folder.names() if n.endswith(".json"))
+        if any(one.at > max(since, manifest.published_at) for one in kept):
+            self.close(manifest.book, manifest.as_of)
+
+    def _folder(self, book: str, as_of: str) -> Folder:
+        return self.lake.root / f"notices/book={book}/as_of={as_of}"
+
+    def _deliver(self, notice: Notice) -> bool:
+        if not send(notice):
+            return False
+        try:
+            self._folder(notice.book, notice.as_of).write(f"{notice.id}.sent", b"")
+        except Exception as error:
+            _log.warning("A notice was sent, and may be sent again. %s", explained(error))
+        return True
+
+
+def webhook() -> urllib.request.Request | None:
+    """The request to make. The address is a secret, so no message quotes it."""
+    address = os.environ.get(WEBHOOK, "").strip()
+    if not address:
+        return None
+    try:
+        parts = urlsplit(address)
+        usable = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
+    except ValueError:
+        usable = False
+    if not usable:
+        raise InvalidInput(f"{WEBHOOK} is not an http:// or https:// address. Correct or unset it.")
+    user, _, host = parts.netloc.rpartition("@")
+    request = urllib.request.Request(parts._replace(netloc=host).geturl(), method="POST")
+    request.add_header("Content-Type", "application/json")
+    if user:
+        request.add_header("Authorization", f"Basic {b64encode(unquote(user).encode()).decode()}")
+    return request
+
+
+class _NoRedirect(urllib.request.HTTPRedirectHandler):
+    """A redirected POST would arrive as an empty GET, and pass for delivered."""
+
+    def redirect_request(self, *_: object) -> None:
+        return None
+
+
+def send(notice: Notice) -> bool:
+    """Whether the webhook took the notice."""
+    try:
+        if (request := webhook()) is None:
+            return False
+        # Chat tools read <...> in the text as a link or a mention, and it may quote a user's file.
+        plain = notice.model_copy(update={"text": notice.text.translate({60: "‹", 62: "›"})})
+        body = plain.model_dump_json().encode()
+        urllib.request.build_opener(_NoRedirect).open(request, body, _WEBHOOK_SECONDS).close()
+    except Exception as error:
+        why = f"status {error.code}" if isinstance(error, urllib.error.HTTPError) else "no answer"
+        why = str(error) if isinstance(error, InvalidInput) else why
+        _log.warning("The webhook did not take notice %s: %s", notice.id, why)
+        return False
+    return True

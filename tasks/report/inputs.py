@@ -1,0 +1,99 @@
+"""Everything that a report is written from."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from data_contracts.lake.manifest import AnalysisRecord
+from data_contracts.lake.results import BASELINE, Result
+from data_contracts.plan import Plan
+from stresslib._format import percentage
+from tasks.findings.context import money
+from tasks.findings.figures import measure_words, quantity
+from tasks.findings.run_figures import RunFigures
+from tasks.storage.folder import Folder
+
+
+@dataclass(frozen=True)
+class ReportInput(RunFigures):
+    """A run with its plan. Chart data is stored under ``folder``."""
+
+    plan: Plan
+    folder: Folder
+
+    @property
+    def risk_measure(self) -> str:
+        """The capital's measure in words, such as ``99.5% VaR``."""
+        return measure_words(self.contents.capital_measure, self.contents.capital_level)
+
+    @property
+    def level(self) -> str:
+        return percentage(self.contents.capital_level)
+
+    @property
+    def amounts_note(self) -> str:
+        return f"Amounts are in {self.contents.unit}." if self.contents.unit else ""
+
+    @property
+    def holds_profits(self) -> bool:
+        return bool(self.contents.scenarios.profits)
+
+    def money(self, row: Result | None) -> str:
+        figure = quantity(row)
+        if figure is None or figure.value is None:
+            return "an undefined amount"
+        return money(self.plan, figure)
+
+    def moves(self, stress: str) -> bool:
+        """Whether a stress changed any probability."""
+        size = self.figures.get(stress, "", "divergence")
+        return size is None or size.value != 0
+
+    def weak_totals(self, analysis: str) -> str:
+        """Which of the total's figures are weak, in words. Empty if none does."""
+        weak = {
+            (row.measure, row.level or 0)
+            for measure in ("mean", "value_at_risk", "expected_shortfall", "capital_requirement")
+            for row in self.figures.of(analysis, measure)
+            if (row.variable, row.point) == (self.contents.scenarios.total, "")
+            and row.status in ("weak", "withheld")
+        }
+        if not weak or ("mean", 0) in weak:
+            return "the total, its mean among them" if weak else ""
+        tail = f"the total's tail from the {percentage(min(level for _, level in weak))} level up"
+        capital = ("capital_requirement", self.contents.capital_level) in weak
+        return tail + ", the capital requirement among them" * capital
+
+    def surplus(self, analysis: str) -> float | None:
+        """Own funds less the requirement, which keeps its meaning where their ratio does not."""
+        funds, required = (self.value(analysis, m) for m in ("own_funds", "capital_requirement"))
+        return None if funds is None or required is None else funds - required
+
+    def by_severity(self) -> list[AnalysisRecord]:
+        """The adverse stresses whose capital is known, worst first."""
+        return sorted(self._measured(), key=lambda one: -self._severity(one.name))
+
+    def worst(self) -> AnalysisRecord | None:
+        """The stress that hurts most, unless none is worse than the baseline."""
+        worst = next(iter(self.by_severity()), None)
+        return worst if worst and self._severity(worst.name) > self._severity(BASELINE) else None
+
+    @cached_property
+    def severity_measure(self) -> str:
+        """Coverage while every ratio is positive. Else the risk measure, as for the surplus."""
+        names = (BASELINE, *(one.name for one in self._measured()))
+        ratios = (self.value(x, "coverage_ratio") or 0 for x in names)
+        return "coverage_ratio" if min(ratios) > 0 else self.contents.capital_measure
+
+    def is_close(self, one: str, worst: str) -> bool:
+        """Whether a stress does nine tenths of the harm that the worst one does."""
+        usual = self._severity(BASELINE)
+        return self._severity(one) - usual >= 0.9 * (self._severity(worst) - usual)
+
+    def _measured(self) -> list[AnalysisRecord]:
+        return [one for name, one in self.adverse().items() if not self.is_withheld(name)]
+
+    def _severity(self, analysis: str) -> float:
+        value = self.value(analysis, self.severity_measure) or 0
+        return -value if self.severity_measure == "coverage_ratio" else value

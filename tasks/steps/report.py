@@ -1,0 +1,132 @@
+"""The step that gathers a run's results, judges its limits, and writes the reports."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from data_contracts.lake.manifest import AnalysisRecord, Contents
+from data_contracts.lake.records import BookRecord, Validation
+from data_contracts.lake.results import AMOUNT, BASELINE, Result
+from stresslib._format import counted
+from tasks.findings.figures import Figures
+from tasks.findings.run_figures import RunFigures
+from tasks.report.capital import capital_section
+from tasks.report.changes import RunComparison
+from tasks.report.content import ReportContent
+from tasks.report.headlines import headlines
+from tasks.report.inputs import ReportInput
+from tasks.report.limits import judge_limits, limits_section
+from tasks.report.page import render_page
+from tasks.report.provenance import provenance_section, quality_section
+from tasks.report.stresses import baseline_section, stress_section
+from tasks.report.summary import points, tiles
+from tasks.report.workbook import write_workbook
+from tasks.runtime.execution import Execution
+from tasks.steps.reweight import MODEL
+from tasks.steps.sensitivity import BASELINE_ENTRY, SensitivityRecord, measured_results
+from tasks.storage.lake import RESULTS, Commit, Lake, read_results, write_results
+from tasks.storage.run import Run
+from tasks.storage.sections import Section
+
+
+def write_report(run: Run, execution: Execution) -> Contents:
+    plan, analyses = run.plan, run.record("sensitivity", SensitivityRecord).analyses
+    dropped = plan.drop is not None
+    contents = Contents(
+        seed=plan.seed,
+        unit=plan.amount_unit,
+        capital_measure=plan.capital.measure,
+        capital_level=plan.capital.confidence,
+        capital_less_mean=plan.capital.less_mean,
+        drop=run.record("ingest", BookRecord) if dropped else None,
+        scenarios=run.staged(),
+        validation=run.record("validate", Validation) if dropped else Validation(),
+        analyses=analyses,
+    )
+    side = RunFigures(run.identity, contents, Figures(row.supported() for row in gathered(run)))
+    judged = judge_limits(plan, side.figures, contents.scenarios.total, contents.failures)
+    found = {
+        "limits": tuple(verdict for verdict, _ in judged),
+        "headlines": headlines(side),
+    }
+    formula = {
+        measure: row.value
+        for measure in ("scr", "scr_coverage_ratio")
+        if (row := side.figures.get(MODEL, contents.scenarios.total, measure))
+    }
+    contents = contents.model_copy(update=found | formula)
+    results = side.figures.results + [row for _, row in judged]
+    inputs = ReportInput(run.identity, contents, side.figures, plan, run.folder)
+    document = _document(run, inputs)
+    run.folder.write("report.html", render_page(document))
+    with run.folder.writing("report.xlsx") as stream:
+        write_workbook(stream, document, results)
+    write_results(run.work("report"), RESULTS, results)
+    return contents
+
+
+def published_figures(lake: Lake, commit: Commit) -> RunFigures:
+    manifest = lake.manifest(commit)
+    return RunFigures(manifest, manifest, Figures(lake.results(commit)))
+
+
+def gathered(run: Run) -> list[Result]:
+    """One row for each figure, in which those that will be withheld still have their values.
+
+    A failed analysis has one row, which says so, and no figures.
+    """
+    standard = measured_results(run)
+    rows = standard[BASELINE]
+    for one in run.record("sensitivity", SensitivityRecord).analyses:
+        if one.failure is None:
+            rows += standard[one.name] + read_results(run.work("reweight") / one.folder)
+        else:
+            rows.append(Result("", one.kind, None, status="failed", analysis=one.name))
+    # An analysis may state a figure that every stress gets anyway. The table holds it once.
+    first = {row.key: row for row in reversed(rows)}
+    unit = run.plan.amount_unit or AMOUNT
+    unique = (row for row in rows if first[row.key] is row)
+    return [replace(row, unit=unit) if row.unit == AMOUNT else row for row in unique]
+
+
+def _document(run: Run, inputs: ReportInput) -> ReportContent:
+    def stored(step: str, one: AnalysisRecord) -> Section:
+        return Section.model_validate_json(run.work(step).read(f"{one.folder}/section.json"))
+
+    def section(one: AnalysisRecord) -> Section:
+        if one.failure is not None:
+            return Section(title=one.title, failure=one.failure)
+        own = stored("reweight", one)
+        return stress_section(inputs, one, own, stored("sensitivity", one)) if one.stress else own
+
+    plan, contents = inputs.plan, inputs.contents
+    earlier = run.lake and run.lake.previous(plan.book, run.identity.as_of)
+    change = (
+        RunComparison(published_figures(run.lake, earlier), inputs)
+        if run.lake and earlier
+        else None
+    )
+    analyses = [section(one) for one in contents.analyses]
+    facts = [
+        plan.as_of,
+        counted(contents.scenarios.rows, "scenario"),
+        contents.unit and f"amounts in {contents.unit}",
+        "profits shown as negative losses" if inputs.holds_profits else "",
+        f"run {run.identity.run_id}" if run.lake else "preview, not published",
+    ]
+    return ReportContent(
+        title=plan.title or plan.book,
+        subtitle=" · ".join(filter(None, facts)),
+        in_millions=plan.unit is None,
+        tiles=tiles(inputs),
+        points=points(inputs, analyses, change, published=run.lake is not None),
+        sections=[
+            capital_section(inputs),
+            *([limits_section(contents.limits)] if contents.limits else []),
+            *([change.section()] if change else []),
+            baseline_section(inputs, stored("sensitivity", BASELINE_ENTRY)),
+            *analyses,
+            quality_section(inputs),
+            provenance_section(inputs, published=run.lake is not None),
+        ],
+    )

@@ -1,0 +1,132 @@
+"""The step that performs the plan's analyses, each on a worker and each failing alone."""
+
+from __future__ import annotations
+
+import json
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from data_contracts.analyses import AnalysisSpec
+from data_contracts.lake.manifest import AnalysisRecord
+from data_contracts.lake.records import Record
+from stresslib import Stressed, StressError
+from stresslib._parallel import Progress, spread
+from tasks.analyses import PERFORMERS
+from tasks.analyses.standard_set import standard_set
+from tasks.findings import Outcome
+from tasks.findings.context import Context
+from tasks.findings.drivers import aim_of
+from tasks.models import build_model
+from tasks.runtime.execution import Execution
+from tasks.steps.simulate import stage
+from tasks.storage.lake import RESULTS, write_results
+from tasks.storage.run import Run
+from tasks.storage.sections import keep, keep_weights, slug
+
+MODEL = "model"
+
+
+class ReweightRecord(Record):
+    analyses: tuple[AnalysisRecord, ...]
+
+
+@dataclass(frozen=True)
+class _Job:
+    """``standard`` holds the analyses if the plan has none. A worker reads the plan itself."""
+
+    run: Run
+    place: int
+    name: str
+    standard: dict[str, AnalysisSpec] | None
+
+
+def reweight(run: Run, execution: Execution) -> ReweightRecord:
+    plan = run.plan
+    standard = None
+    if plan.analyses is None:
+        standard = standard_set(plan, run.book(), run.roles(), run.identity.revision)
+    specs = plan.analyses or standard or {}
+    names = [MODEL] * (plan.model is not None) + list(specs)
+    jobs = [_Job(run, place, name, standard) for place, name in enumerate(names, 1)]
+    # An analysis that spreads batches of its own is led from here, so that no worker sits waiting.
+    led = [job for job in jobs if job.name != MODEL and PERFORMERS[specs[job.name].kind].spreads]
+    sent = [job for job in jobs if job not in led]
+    done = spread(
+        _perform, sent, executor=execution.executor, progress=execution.progress("reweight")
+    )
+    done += [
+        _perform(job, execution.executor, execution.progress(f"reweight: {job.name}"))
+        for job in led
+    ]
+    return ReweightRecord(analyses=tuple(sorted(done, key=lambda one: names.index(one.name))))
+
+
+def _perform(
+    job: _Job, executor: Executor | None = None, progress: Progress | None = None
+) -> AnalysisRecord:
+    run = job.run
+    plan = run.plan.spelt_for(run.staged().columns)
+    if job.standard is not None:
+        plan = plan.model_copy(update={"analyses": job.standard})
+    context = Context(
+        job.name,
+        plan,
+        run.book(),
+        run.roles(),
+        lambda model: build_model(model, run).model,
+        executor,
+        progress,
+        run.staged().profits,
+    )
+    spec = (plan.analyses or {}).get(job.name)
+    source = spec or plan.model
+    assert source is not None
+    defined = source.model_dump(exclude_defaults=True, exclude={"title"})
+    performed = AnalysisRecord(
+        name=job.name,
+        kind=source.kind,
+        title="The model" if spec is None else spec.title or job.name,
+        folder=f"{job.place:02}-{slug(job.name)}",
+        definition=json.loads(json.dumps(defined, default=_file_name)),
+    )
+    try:
+        if isinstance(source, AnalysisSpec):
+            outcome = PERFORMERS[source.kind].perform(source, context)
+        else:
+            outcome = build_model(source, run).describe(context)
+    except StressError as error:
+        return performed.model_copy(update={"failure": str(error)})
+    return _store(run, performed, outcome, context)
+
+
+def _file_name(value: object) -> str:
+    return "/".join(value.parts[-2:]) if isinstance(value, Path) else str(value)
+
+
+def _store(
+    run: Run, performed: AnalysisRecord, outcome: Outcome, context: Context
+) -> AnalysisRecord:
+    published = run.folder / f"analyses/{performed.folder}"
+    work = run.work("reweight") / performed.folder
+    stressed = outcome.stressed
+    doubts = list(outcome.cautions)
+    if isinstance(stressed, Stressed) and not outcome.own_cautions_only:
+        doubts += stressed.cautions
+    section = keep(
+        replace(outcome, cautions=list(dict.fromkeys(doubts))), performed.title, published
+    )
+    work.write("section.json", section.model_dump_json())
+    write_results(work, RESULTS, [replace(r, analysis=performed.name) for r in outcome.results])
+    if stressed is None:
+        return performed
+    own_levels = {r.level for r in outcome.results if r.level is not None and 0 < r.level < 1}
+    if isinstance(stressed, Stressed) and stressed.baseline is context.book:
+        keep_weights(stressed, published, work)
+        kind, levels = "weights", set(stressed.levels)
+    else:
+        staged = stage(work, stressed, context.roles.total, context.roles.parts)
+        work.write("staged.json", staged.model_dump_json())
+        kind, levels = "scenarios", own_levels
+    update = {"stress": kind, "levels": tuple(sorted(levels)), "output": outcome.output}
+    return performed.model_copy(update=update | aim_of(stressed, outcome.targets))

@@ -1,0 +1,51 @@
+"""The step that turns a model into scenarios, which then serve as a dropped file's would."""
+
+from __future__ import annotations
+
+from data_contracts.errors import BadPlan
+from data_contracts.lake.records import BookRecord
+from stresslib import Scenarios
+from stresslib.errors import InvalidInput
+from tasks.findings.context import named_seed
+from tasks.models import build_model
+from tasks.runtime import memory
+from tasks.runtime.execution import Execution
+from tasks.storage.folder import Folder
+from tasks.storage.run import Run
+from tasks.storage.scenarios import write_scenarios
+
+_TRIAL = 100
+
+
+def simulate(run: Run, execution: Execution) -> BookRecord:
+    spec = run.plan.model
+    assert spec is not None
+    try:
+        built = build_model(spec, run)
+        if memory.is_large(run.plan):
+            trial = built.simulate(_TRIAL, named_seed(run.plan.seed, "model"), None)
+            memory.check_model(run.plan, built.model, len(trial.columns))
+        book = built.simulate(
+            spec.scenarios, named_seed(run.plan.seed, "model"), execution.executor
+        )
+    except BadPlan:
+        raise
+    except InvalidInput as error:
+        raise BadPlan(f"The plan's {spec.kind} model cannot be simulated. {error}") from None
+    if built.total not in book:
+        raise BadPlan(f'The plan\'s {spec.kind} model gives no column "{built.total}".')
+    return stage(run.work("simulate"), book, built.total, built.parts)
+
+
+def stage(folder: Folder, book: Scenarios, total: str, parts: tuple[str, ...]) -> BookRecord:
+    """Store scenarios that were made here, not dropped."""
+    staged = BookRecord(
+        rows=len(book),
+        columns=tuple(book.columns),
+        total=total,
+        parts=tuple(name for name in parts if name in book),
+        weighted=not book.equally_likely,
+        clustered=book.cluster is not None,
+    )
+    write_scenarios(folder, staged, book.__getitem__, book.probabilities, book.cluster)
+    return staged

@@ -1,0 +1,268 @@
+"""A folder on a disk or on S3, behind one small interface."""
+
+from __future__ import annotations
+
+import contextlib
+import errno
+import hashlib
+import os
+import shutil
+import tempfile
+import uuid
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import IO, Any
+from urllib.parse import urlsplit
+
+import fsspec
+
+from stresslib.errors import InvalidInput, StressError
+
+_NO_LINKS = (errno.EPERM, errno.ENOTSUP, errno.ENOSYS, errno.EXDEV)
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A file, named from the folder that listed it. ``stamp`` changes whenever it is written."""
+
+    name: str
+    size: int
+    modified: datetime
+    stamp: str = ""
+
+
+@dataclass(frozen=True)
+class Folder:
+    """An absolute path or an ``s3://`` URL. It is only text, so any process can be handed one."""
+
+    url: str
+
+    @classmethod
+    def at(cls, place: str | os.PathLike[str]) -> Folder:
+        """The folder that a user named."""
+        text = os.fspath(place).removeprefix("file://")
+        if not text.strip():
+            # An unset variable in a script would otherwise mean whatever folder we happen to be in.
+            raise InvalidInput(
+                "An empty name was given for a folder. Name one, or s3://bucket/prefix."
+            )
+        if "://" not in text:
+            return cls(Path(text).expanduser().resolve().as_posix())
+        parts = urlsplit(text)
+        if "@" in parts.netloc or parts.query:
+            raise InvalidInput(
+                "A storage address may not hold a password or a query, which would reach the logs. "
+                "Set AWS_ACCESS_KEY_ID, AWS_SECRET_ACCESS_KEY and AWS_ENDPOINT_URL instead."
+            )
+        if parts.scheme != "s3" or not parts.netloc:
+            raise InvalidInput(f'"{text}" is neither a folder nor s3://bucket/prefix.')
+        return cls(text.rstrip("/"))
+
+    def __str__(self) -> str:
+        return self.url
+
+    def __truediv__(self, name: str) -> Folder:
+        return Folder(self.address(name))
+
+    @property
+    def is_local(self) -> bool:
+        return "://" not in self.url
+
+    @property
+    def filesystem(self) -> Any:
+        if self.is_local:
+            return fsspec.filesystem("file", auto_mkdir=True)
+        try:
+            # Other processes write here too, so a remembered listing would be stale.
+            return fsspec.filesystem("s3", use_listings_cache=False)
+        except ImportError:
+            raise InvalidInput(
+                f'{self.url} needs the S3 extra. In the project folder run: pip install ".[s3]"'
+            ) from None
+
+    def address(self, name: str) -> str:
+        """The full path or URL of ``name``, which may not lead out of this folder."""
+        if "\\" in name or "\0" in name or {"", ".", ".."} & set(name.split("/")):
+            raise InvalidInput(f'"{name}" is not a name inside {self.url}.')
+        return f"{self.url}/{name}"
+
+    def exists(self, name: str) -> bool:
+        try:
+            # The filesystem's own exists() reads any fault as "no", and so would hide a run.
+            self.filesystem.info(self.address(name))
+        except (FileNotFoundError, NotADirectoryError):
+            return False
+        return True
+
+    def names(self) -> list[str]:
+        """The files and folders directly inside, sorted. None if the folder does not exist."""
+        try:
+            found = self.filesystem.ls(self.url, detail=False)
+        except (FileNotFoundError, NotADirectoryError):
+            return []
+        own = self.filesystem._strip_protocol(self.url)
+        return sorted(p.rstrip("/").rsplit("/", 1)[-1] for p in found if p.rstrip("/") != own)
+
+    def entries(self) -> list[Entry]:
+        """Every file at any depth, sorted by name."""
+        if self.is_local:
+            return sorted(_walk(self.url), key=lambda entry: entry.name)
+        own = self.filesystem._strip_protocol(self.url) + "/"
+        found = self.filesystem.find(self.url, detail=True)
+        return [
+            Entry(path.removeprefix(own), info["size"], info["LastModified"], info.get("ETag", ""))
+            for path, info in sorted(found.items())
+            if path.startswith(own) and not path.endswith("/")
+        ]
+
+    def reading(self, name: str) -> IO[bytes]:
+        if self.is_local:
+            return open(self.address(name), "rb")
+        # Columns are read singly, and by default each would fetch the 50 MB that follow it.
+        stream: IO[bytes] = self.filesystem.open(self.address(name), "rb", block_size=2**20)
+        return stream
+
+    def read(self, name: str) -> bytes:
+        return bytes(self.filesystem.cat_file(self.address(name)))
+
+    @contextlib.contextmanager
+    def writing(self, name: str) -> Iterator[IO[bytes]]:
+        """Write a file that appears whole, once the block ends without an error, or not at all."""
+        if not self.is_local:
+            with tempfile.NamedTemporaryFile() as spool:
+                yield spool.file
+                spool.flush()
+                self.filesystem.put_file(spool.name, self.address(name))
+            return
+        target = Path(self.address(name))
+        target.parent.mkdir(parents=True, exist_ok=True)
+        partial = target.with_name(f".{uuid.uuid4().hex}.partial")
+        try:
+            with partial.open("wb") as stream:
+                yield stream
+            _flush(partial)
+            partial.replace(target)
+            _flush(target.parent)
+        finally:
+            partial.unlink(missing_ok=True)
+
+    def write(self, name: str, content: bytes | str) -> None:
+        with self.writing(name) as stream:
+            stream.write(content.encode() if isinstance(content, str) else content)
+
+    def put(self, name: str, source: Path) -> None:
+        """Copy in a local file."""
+        with source.open("rb") as original, self.writing(name) as copy:
+            shutil.copyfileobj(original, copy, 2**20)
+
+    def duplicate(self, name: str, source: Folder) -> None:
+        """Take a file from a folder of the same store, without moving its bytes if that can be."""
+        if not self.is_local:
+            self.filesystem.cp_file(source.address(name), self.address(name))
+            return
+        target = Path(self.address(name))
+        target.parent.mkdir(parents=True, exist_ok=True)
+        target.unlink(missing_ok=True)
+        # Files are replaced and never written over, so two names may share one.
+        os.link(source.address(name), target)
+        _flush(target.parent)
+
+    def create(self, name: str, source: Folder, source_name: str) -> bool:
+        """Make ``name`` from a file of the same store, atomically, unless it exists already."""
+        try:
+            if self.is_local:
+                target = Path(self.address(name))
+                target.parent.mkdir(parents=True, exist_ok=True)
+                os.link(source.address(source_name), target)
+                _flush(target.parent)
+            else:
+                self.filesystem.pipe_file(
+                    self.address(name), source.read(source_name), mode="create"
+                )
+        except FileExistsError:
+            if not self.exists(name):
+                raise
+            return False
+        except OSError as error:
+            if self.is_local and error.errno in _NO_LINKS:
+                raise StressError(
+                    f"{self.url} is on a filesystem that makes no hard links ({error.strerror}), "
+                    "so a run cannot be published atomically. Keep the whole lake on one local "
+                    "disk, on NFS or on S3."
+                ) from None
+            raise
+        return True
+
+    @contextlib.contextmanager
+    def local(self, name: str) -> Iterator[Path]:
+        """A local path to a file or a folder: itself on a disk, else a temporary copy."""
+        if self.is_local:
+            yield Path(self.address(name))
+            return
+        with tempfile.TemporaryDirectory(prefix="stresslib-") as scratch:
+            copy = Path(scratch, name.rsplit("/", 1)[-1])
+            inner = self / name
+            parts = {inner.address(e.name): copy / e.name for e in inner.entries()}
+            for remote, path in (parts or {self.address(name): copy}).items():
+                path.parent.mkdir(parents=True, exist_ok=True)
+                self.filesystem.get_file(remote, str(path))
+            yield copy
+
+    def remove(self, name: str) -> None:
+        """Delete a file, or a folder with all that it holds, if it is there."""
+        with contextlib.suppress(FileNotFoundError):
+            if self.is_local:
+                path = Path(self.address(name))
+                shutil.rmtree(path) if path.is_dir() else path.unlink()
+                return
+            # One by one, because rm() would read * and [ in a user's file name as a pattern.
+            inner = self / name
+            for address in [inner.address(entry.name) for entry in inner.entries()] or [inner.url]:
+                self.filesystem.rm_file(address)
+
+
+def is_partial(name: str) -> bool:
+    """What ``writing`` leaves if it is killed. Whoever comes next writes the file anew."""
+    return os.path.basename(name).startswith(".") and name.endswith(".partial")
+
+
+def _walk(folder: str, prefix: str = "") -> Iterator[Entry]:
+    """fsspec's own walk leaves out in silence whatever it cannot read."""
+    try:
+        with os.scandir(folder) as listing:
+            items = list(listing)
+    except (FileNotFoundError, NotADirectoryError):
+        return
+    for item in items:
+        if item.is_dir():
+            yield from _walk(item.path, f"{prefix}{item.name}/")
+            continue
+        with contextlib.suppress(FileNotFoundError):
+            facts = item.stat()
+            modified = datetime.fromtimestamp(facts.st_mtime, UTC)
+            yield Entry(prefix + item.name, facts.st_size, modified, str(facts.st_ctime_ns))
+
+
+def _flush(path: Path) -> None:
+    """Reach the disk, so that a power cut cannot leave a published run without its files."""
+    if os.name == "nt":
+        return
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+def file_checksum(folder: Folder, name: str) -> str:
+    checksum = hashlib.sha256()
+    with folder.reading(name) as stream:
+        while block := stream.read(2**22):
+            checksum.update(block)
+    return checksum.hexdigest()
+
+
+def checksums(folder: Folder, names: Iterable[str]) -> dict[str, str]:
+    return {name: file_checksum(folder, name) for name in names}

@@ -1,0 +1,103 @@
+"""One attempt at a run: who it is, where it works, and what its finished steps recorded.
+
+A ``Run`` is small and holds no data, so it is all that a step or a worker is handed.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from data_contracts.analyses import Roles
+from data_contracts.lake.manifest import Identity
+from data_contracts.lake.records import BookRecord, Record
+from data_contracts.plan import Plan
+from stresslib import Scenarios
+from tasks.storage.folder import Folder, is_partial
+from tasks.storage.lake import ATTEMPT, WORK, Lake
+from tasks.storage.plans import load_plan
+from tasks.storage.scenarios import read_staged
+
+IDENTITY = "identity.json"
+_Record = TypeVar("_Record", bound=Record)
+
+
+class StepMark(Record):
+    """The mark that a step leaves, last of all its ``files``, which are given with their sizes.
+
+    ``basis`` is a hash of what the step depended on besides the run's fingerprint.
+    """
+
+    seconds: float
+    record: Any
+    basis: str = ""
+    files: dict[str, int] = {}
+
+
+@dataclass(frozen=True)
+class Run:
+    """``lake`` is None in a preview, whose ``folder`` is temporary."""
+
+    identity: Identity
+    folder: Folder
+    lake: Lake | None = None
+
+    @property
+    def plan(self) -> Plan:
+        return load_plan(self.folder / "plan")
+
+    def work(self, step: str) -> Folder:
+        """Where a step keeps what later steps need. It is no part of the published run."""
+        return self.folder / f"{WORK}/{step}"
+
+    def introduce(self) -> None:
+        """Say whose folder this is, for a later attempt that may take over its steps."""
+        self.folder.write(f"{ATTEMPT}/{IDENTITY}", self.identity.model_dump_json())
+
+    def finish(self, step: str, record: Record, seconds: float, basis: str = "") -> None:
+        marks = self.marks()
+        others = {name for one, mark in marks.items() if one != step for name in mark.files}
+        others |= {f"{WORK}/{one}/finished.json" for one in marks}
+        files = {
+            entry.name: entry.size
+            for entry in self.folder.entries()
+            if not entry.name.startswith(("plan/", "input/", f"{ATTEMPT}/"))
+            and entry.name not in others
+            and not is_partial(entry.name)
+        }
+        said = record.model_dump(mode="json")
+        self.mark(step, StepMark(seconds=seconds, record=said, basis=basis, files=files))
+
+    def mark(self, step: str, mark: StepMark) -> None:
+        self.work(step).write("finished.json", mark.model_dump_json())
+
+    def finished(self, step: str) -> StepMark | None:
+        try:
+            return StepMark.model_validate_json(self.work(step).read("finished.json"))
+        except (FileNotFoundError, NotADirectoryError, ValueError):
+            return None
+
+    def marks(self) -> dict[str, StepMark]:
+        """The mark of every finished step."""
+        found = {step: self.finished(step) for step in (self.folder / WORK).names()}
+        return {step: mark for step, mark in found.items() if mark is not None}
+
+    def record(self, step: str, kind: type[_Record]) -> _Record:
+        """What an earlier step returned."""
+        mark = StepMark.model_validate_json(self.work(step).read("finished.json"))
+        return kind.model_validate(mark.record)
+
+    @property
+    def _book_step(self) -> str:
+        return "ingest" if self.plan.model is None else "simulate"
+
+    def staged(self) -> BookRecord:
+        """What is known of the scenarios that are stressed, whether dropped or simulated."""
+        return self.record(self._book_step, BookRecord)
+
+    def book(self) -> Scenarios:
+        return read_staged(self.work(self._book_step), self.staged())
+
+    def roles(self) -> Roles:
+        staged = self.staged()
+        return Roles(staged.total, staged.parts, staged.factors)

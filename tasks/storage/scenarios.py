@@ -1,0 +1,87 @@
+"""Scenarios at rest between steps: written a few columns at a time, and read back on demand."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from data_contracts.lake.records import BookRecord
+from stresslib._arrays import Floats
+from stresslib.scenarios import Scenarios
+from stresslib.scenarios.columns import Columns
+from tasks.storage.folder import Folder
+
+_GROUP_BYTES = 64 * 2**20
+_GROUP_COLUMNS = 50
+
+
+def group_width(rows: int) -> int:
+    """How many columns are stored, validated and measured together."""
+    return max(1, min(_GROUP_COLUMNS, _GROUP_BYTES // (8 * max(rows, 1))))
+
+
+def column_groups(staged: BookRecord) -> list[tuple[str, ...]]:
+    width = group_width(staged.rows)
+    return [staged.columns[i : i + width] for i in range(0, len(staged.columns), width)]
+
+
+def write_frame(folder: Folder, name: str, table: Any) -> None:
+    """Store an Arrow table. Simulated doubles hardly compress, so no time is spent trying."""
+    with folder.writing(f"{name}.parquet") as stream:
+        pq.write_table(table, stream, compression="none", use_dictionary=False)
+
+
+def read_frame(folder: Folder, name: str, columns: Sequence[str] | None = None) -> Any:
+    with folder.reading(f"{name}.parquet") as stream:
+        return pq.ParquetFile(stream).read(columns, use_threads=False)
+
+
+def write_scenarios(
+    folder: Folder,
+    staged: BookRecord,
+    column: Callable[[str], Floats],
+    probabilities: Floats | None,
+    cluster: Any,
+) -> None:
+    """Store ``column(name)`` for each of ``staged.columns``, as it is: nothing is checked here."""
+    for number, group in enumerate(column_groups(staged)):
+        # By position, because Parquet readers take a dot in a name for nesting.
+        table = pa.table({str(place): column(name) for place, name in enumerate(group)})
+        write_frame(folder, f"columns-{number}", table)
+    if staged.weighted:
+        write_frame(folder, "probabilities", pa.table({"0": probabilities}))
+    if staged.clustered:
+        write_frame(folder, "cluster", pa.table({"0": cluster}))
+
+
+@dataclass(frozen=True)
+class StagedColumns:
+    """Reads what ``write_scenarios`` stored, one unchecked column at a time."""
+
+    folder: Folder
+    staged: BookRecord
+
+    def __call__(self, name: str) -> Floats:
+        group, place = divmod(self.staged.columns.index(name), group_width(self.staged.rows))
+        return self._read(f"columns-{group}", place)
+
+    def probabilities(self) -> Floats | None:
+        return self._read("probabilities") if self.staged.weighted else None
+
+    def cluster(self) -> Any:
+        return self._read("cluster") if self.staged.clustered else None
+
+    def _read(self, name: str, place: int = 0) -> Floats:
+        return np.asarray(read_frame(self.folder, name, [str(place)]).column(0))
+
+
+def read_staged(folder: Folder, staged: BookRecord) -> Scenarios:
+    """The stored scenarios. A column is loaded when it is first used."""
+    stored = StagedColumns(folder, staged)
+    columns = Columns(staged.columns, staged.rows, load=stored)
+    return Scenarios(columns, stored.probabilities(), stored.cluster())

@@ -1,9 +1,0 @@
-"""Preloaded by local workers, so that their imports overlap the server's start and validation."""
-
-from tasks.imports import without_gc
-
-with without_gc():
-    import matplotlib.backends.backend_svg  # noqa: F401
-
-    import stresslib.charts.stresses  # noqa: F401
-    import tasks.steps  # noqa: F401
