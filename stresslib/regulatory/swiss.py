@@ -16,7 +16,7 @@ from stresslib._checks import checked_level
 from stresslib.capital.requirement import Basis, Capital, Position
 from stresslib.diagnostics import FEW_IN_TAIL, effective_count, is_unsteady
 from stresslib.errors import InvalidInput
-from stresslib.estimates.influences import influence, of_mean, standard_error
+from stresslib.estimates.influences import Z, influence, of_mean, standard_error
 from stresslib.estimates.intervals import Figure, Span
 from stresslib.regulatory.prescribed import Prescribed, Scenario, listed
 from stresslib.scenarios import LEVELS, Scenarios
@@ -164,7 +164,7 @@ class ShiftedMixture:
         """
         var = self.value_at_risk(level)
         direct = of_mean(self.baseline, self._mixed(lambda loss: loss > var))
-        reach = influence.Z * standard_error(self.baseline, direct)
+        reach = Z * standard_error(self.baseline, direct)
         ends = np.clip([level - reach, level + reach], 1e-12, 1 - 1e-12)
         low, high = map(self.value_at_risk, ends) if reach > 0 else (var, var)
         direct *= (high - low) / (2 * reach) if reach > 0 else reach

@@ -176,10 +176,10 @@ class _WorstCases:
 
     def _carried(self, worst: Stressed, z: Floats, target: Floats) -> Floats:
         """The influence of the output's shift, given the influence of the ``target`` of E[z]."""
-        q, growth = worst.probabilities, growth(worst)
+        q, grown = worst.probabilities, growth(worst)
         x, y = z - q @ z, self.y - q @ self.y
-        total, level = growth.sum(), growth @ y
-        weighted = np.multiply(growth, x, out=growth)
+        total, level = grown.sum(), grown @ y
+        weighted = np.multiply(grown, x, out=grown)
         mixed = weighted.sum()
         gram = np.array([[total, mixed], [mixed, weighted @ x]])
         intercept, slope = pseudo_inverse(gram) @ [level, weighted @ y]

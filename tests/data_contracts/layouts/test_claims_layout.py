@@ -6,7 +6,7 @@ import pytest
 from data_contracts import reading
 from data_contracts.errors import DropRefused
 from data_contracts.models.compound_poisson import CompoundPoissonSpec
-from tasks.models import build_model
+from tasks.models import BUILDERS
 
 WIDE = "Date,Fire,Theft,Total\n2024-03-01,1,2,3\n2025-10-05,4,0,4\n"
 
@@ -19,7 +19,11 @@ def fit(tmp_path):
         drop = reading.arrange(reading.read_drop(path, spec), spec)
         reading.enforce(drop)
         given = CompoundPoissonSpec(kind="compound_poisson", **dict(model))
-        return build_model(given, SimpleNamespace(table=pa.table(dict(drop.held)))).model
+        return (
+            BUILDERS[given.kind]
+            .build(given, SimpleNamespace(table=pa.table(dict(drop.held))))
+            .model
+        )
 
     return fit
 
