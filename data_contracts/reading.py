@@ -16,13 +16,15 @@ from data_contracts.checks.planned import with_planned_checks
 from data_contracts.checks.rules import Present
 from data_contracts.errors import BadPlan, DropRefused
 from data_contracts.formats import Table, read_table
+from data_contracts.formats.names import Names
 from data_contracts.layouts import LAYOUTS
-from data_contracts.layouts.columns.headers import PROBABILITY, Names, folded
+from data_contracts.layouts.columns.headers import PROBABILITY, folded
 from data_contracts.layouts.columns.selection import selected
 from data_contracts.layouts.columns.weighting import is_hinted
 from data_contracts.layouts.columns.years import LARGEST_EVENT
 from data_contracts.layouts.doubts.evidence import Evidence
-from data_contracts.layouts.doubts.rows import layout_cautions, refuse_event_loss_table
+from data_contracts.layouts.doubts.rows import refuse_event_loss_table
+from data_contracts.layouts.rivals import layout_cautions
 from data_contracts.layouts.spec import DropSpec
 from stresslib._arrays import frozen
 from stresslib._format import suggestion
@@ -125,7 +127,7 @@ def arrange(table: Table, spec: DropSpec, wanted: Sequence[str] = ()) -> DropDat
             rule = Present(columns=tuple(further), key="analyses", variables=True, remedy=remedy)
             drop = replace(drop, rules=(*drop.rules, rule))
     cautions = (*table.cautions, *layout_cautions(evidence, layout, drop))
-    return with_planned_checks(replace(drop, cautions=cautions), table, spec)
+    return with_planned_checks(replace(drop, cautions=cautions), table, spec.checks)
 
 
 def _weights_wanted(table: Table, spec: DropSpec, wanted: Sequence[str]) -> list[str]:

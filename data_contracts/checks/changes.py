@@ -10,8 +10,8 @@ import numpy as np
 from pydantic import Field
 
 from data_contracts.checks.declared import ChangeAction, Changes
+from data_contracts.formats.labels import codes_of
 from data_contracts.lake.records import OUTCOMES, BookRecord, CheckResult, PreviousDrop, Record
-from data_contracts.layouts.columns.keys import codes_of
 from stresslib._arrays import Floats
 from stresslib._format import brief, listing
 from stresslib.scenarios import Scenarios

@@ -2,59 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
 
 from numpy.typing import NDArray
 
-from data_contracts.formats import Locator, Table
-from stresslib._arrays import Floats
-
-if TYPE_CHECKING:
-    from data_contracts.checks.rules import Rule
-
-Rows = Sequence[int] | NDArray[Any]
-
-
-def _no_variables(name: str) -> Floats:
-    raise KeyError(name)
+from data_contracts.checks.columns import DropColumns
+from data_contracts.checks.rules import Rule
+from data_contracts.formats import Table
 
 
 @dataclass(frozen=True)
-class DropData:
+class DropData(DropColumns):
     """Scenarios, a model's input, or the rows of the file that either was made from.
 
     Attributes:
-        name: The file's name, for messages.
-        rows: How many rows every column has.
-        variables: The columns of numbers. ``load`` reads one, so that few are in memory at once.
-        held: The other columns, such as ids and probabilities, or all of a model's input.
         notes: What was skipped or inferred. ``cautions`` are doubts, reported as warnings.
-        locator: Where each row lies in the file. None if rows were summed or turned.
-        source: The file's own rows, where those differ from these. Its rules are run first.
-        probability, scenario, cluster: The keys of ``held`` that serve as each.
-        profits: The variables that have the opposite sign to the file's.
-        headers: The file's own name for each column that goes by another here.
+        source: Its rules are run first.
     """
 
-    name: str
-    rows: int
-    variables: tuple[str, ...] = ()
-    load: Callable[[str], Floats] = _no_variables
-    held: Mapping[str, NDArray[Any]] = field(default_factory=dict)
     rules: tuple[Rule, ...] = ()
     notes: tuple[str, ...] = ()
     cautions: tuple[str, ...] = ()
-    locator: Locator | None = None
     source: DropData | None = None
-    total: str = "total"
-    parts: tuple[str, ...] = ()
-    probability: str | None = None
-    scenario: str | None = None
-    cluster: str | None = None
-    profits: tuple[str, ...] = ()
-    headers: Mapping[str, str] = field(default_factory=dict)
 
     @classmethod
     def model_input(
@@ -78,53 +49,3 @@ class DropData:
             locator=table.locator,
             headers=headers,
         )
-
-    @property
-    def columns(self) -> tuple[str, ...]:
-        return (*self.variables, *self.held)
-
-    @property
-    def probabilities(self) -> Floats | None:
-        return None if self.probability is None else self.held[self.probability]
-
-    @property
-    def clusters(self) -> NDArray[Any] | None:
-        return None if self.cluster is None else self.held[self.cluster]
-
-    def __getitem__(self, column: str) -> NDArray[Any]:
-        return self.held[column] if column in self.held else self.load(column)
-
-    def as_filed(self, column: str, value: float) -> float:
-        """A value of ``column`` with the sign that the user sees in the file."""
-        return 0 - value if column in self.profits else value
-
-    def locate(self, row: int) -> str:
-        if self.locator is not None:
-            return self.locator.locate(row)
-        label = row + 1 if self.scenario is None else self.held[self.scenario][row]
-        return f"{self.name}, scenario {label}"
-
-    def fault(self, rows: Rows, column: str, what: str, *, count: int | None = None) -> str:
-        """Say ``what`` is wrong in the first of ``rows``, and where the next few are."""
-        return fault(self.locate, rows, self.headers.get(column, column), what, count=count)
-
-
-def fault(
-    locate: Callable[[int], str], rows: Rows, column: str, what: str, *, count: int | None = None
-) -> str:
-    """``claims.csv, line 7, column "Motor": <what> (2 more like it: line 9; line 12).``"""
-    first, *others = (locate(int(row)) for row in rows[:5])
-    sentence = f'{first}, column "{column}": {what}'
-    if not others:
-        return f"{sentence}."
-    file = first.rpartition(", ")[0] + ", "
-    places = "; ".join(place.removeprefix(file) for place in others)
-    count = count or len(rows)
-    return f"{sentence} ({count - 1:,} more like it: {places}{'; ...' * (count > 5)})."
-
-
-def shown(value: object) -> str:
-    """A cell's value in a message: a number in full, or text in quotes and cut short."""
-    if isinstance(value, str):
-        return f'"{value[:60]}"'
-    return f"{value + 0.0:,.12g}" if isinstance(value, float) else str(value)

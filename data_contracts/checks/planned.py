@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 
-from data_contracts.checks.declared import BoundsCheck, MinRowsCheck, SuiteCheck
+from data_contracts.checks.declared import BoundsCheck, DeclaredCheck, MinRowsCheck, SuiteCheck
 from data_contracts.checks.drop_data import DropData
 from data_contracts.checks.rules import Between, Present, RowCount, Rule, UsersOwn
 from data_contracts.checks.suite_file import read_suite
 from data_contracts.formats import Table
-from data_contracts.layouts.columns.headers import Names
-from data_contracts.layouts.spec import DropSpec
+from data_contracts.formats.names import Names
 
 
-def with_planned_checks(drop: DropData, table: Table, spec: DropSpec) -> DropData:
+def with_planned_checks(drop: DropData, table: Table, checks: Sequence[DeclaredCheck]) -> DropData:
     """``drop`` with a rule for each of the plan's checks, and any column that only they read."""
     held = dict(drop.held)
     rules: list[Rule] = []
@@ -27,7 +27,7 @@ def with_planned_checks(drop: DropData, table: Table, spec: DropSpec) -> DropDat
             held[header] = table.numbers(header) if is_number else table.labels(header)
         return header
 
-    for check in spec.checks:
+    for check in checks:
         if isinstance(check, MinRowsCheck):
             count = RowCount(rows=check.rows, or_more=True, action=check.action)
             if drop.source is None:

@@ -1,30 +1,39 @@
-"""Each rule for a drop, stated once: as Great Expectations runs it, and as a person is told of it.
+"""The rules for a drop. Each is stated once, as its ``expectations`` on its ``frame``.
 
-``expectations`` run on ``frame``. ``explain`` names the column and the rows at fault, and needs no
-Great Expectations, so reading a file in Python gives the pipeline's refusals without the import.
+The pipeline gives those to Great Expectations, and reading a file in Python to ``failing_rows``.
+``describe`` decides nothing: it words the failure, with the place and the remedy.
 """
 
 from __future__ import annotations
 
 import sys
-from collections.abc import Mapping
+from collections.abc import Sequence
 from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field
 
+from data_contracts.checks import gx
+from data_contracts.checks.columns import DropColumns, shown
 from data_contracts.checks.declared import Action
-from data_contracts.checks.drop_data import DropData, shown
+from data_contracts.checks.expectations import Expectation, Frame, failing_rows
 from data_contracts.checks.rounding import Balance
-from data_contracts.checks.suite_file import Expectation
-from data_contracts.layouts.columns.keys import codes_of
-from data_contracts.layouts.columns.signs import says_result, signed_sum
+from data_contracts.checks.signed_sums import signed_sum
+from stresslib._arrays import Indices
 from stresslib._format import listing, suggestion
 
-Frame = Mapping[str, NDArray[Any]]
+Failures = Sequence[Indices | None]
+"""What ``failing_rows`` gives for each of a rule's expectations."""
 
 _LARGEST = sys.float_info.max
+
+
+def _rows(failed: Failures) -> Indices:
+    """The rows that fail a rule's only expectation."""
+    [rows] = failed
+    assert rows is not None
+    return rows
 
 
 def _expect(what: str, **kwargs: Any) -> Expectation:
@@ -45,18 +54,22 @@ class BaseRule(BaseModel):
         """The name in the report. Rules that pass under one title make one line there."""
         return self.heading
 
-    def frame(self, drop: DropData) -> Frame:
+    def frame(self, drop: DropColumns) -> Frame:
         """The columns that the expectations look at."""
         raise NotImplementedError
 
     def expectations(self) -> list[Expectation]:
         raise NotImplementedError
 
-    def explain(self, drop: DropData, frame: Frame) -> str | None:
+    def explain(self, drop: DropColumns, frame: Frame) -> str | None:
         """What is wrong, where, and what to do. None if nothing is."""
+        failed = [failing_rows(expectation, frame) for expectation in self.expectations()]
+        return self.describe(drop, frame, failed) if any(x is not None for x in failed) else None
+
+    def describe(self, drop: DropColumns, frame: Frame, failed: Failures) -> str:
         raise NotImplementedError
 
-    def seen(self, drop: DropData, frame: Frame) -> str:
+    def seen(self, drop: DropColumns, frame: Frame) -> str:
         """What was found, when the rule holds."""
         return ""
 
@@ -67,7 +80,7 @@ class BaseRule(BaseModel):
 class _ColumnRule(BaseRule):
     column: str
 
-    def frame(self, drop: DropData) -> Frame:
+    def frame(self, drop: DropColumns) -> Frame:
         return {self.column: drop[self.column]}
 
 
@@ -84,17 +97,15 @@ class Present(BaseRule):
     among: tuple[str, ...] = ()
     variables: bool = False
 
-    def frame(self, drop: DropData) -> Frame:
+    def frame(self, drop: DropColumns) -> Frame:
         return {name: np.empty(0) for name in (drop.variables if self.variables else drop.columns)}
 
     def expectations(self) -> list[Expectation]:
         wanted = list(self.columns)
         return [_expect("table_columns_to_match_set", column_set=wanted, exact_match=False)]
 
-    def explain(self, drop: DropData, frame: Frame) -> str | None:
+    def describe(self, drop: DropColumns, frame: Frame, failed: Failures) -> str:
         missing = [name for name in self.columns if name not in frame]
-        if not missing:
-            return None
         among = self.among or tuple(frame)
         unclaimed = [name for name in among if name not in self.columns]
         return self._advise(
@@ -124,19 +135,18 @@ class Finite(_ColumnRule):
             ),
         ]
 
-    def explain(self, drop: DropData, frame: Frame) -> str | None:
-        values = frame[self.column]
-        if np.isfinite(values).all():
-            return None
-        kinds = {"the cell is blank or NaN": np.isnan, "the value is infinite": np.isinf}
-        found = {what: np.flatnonzero(test(values)) for what, test in kinds.items()}
-        faults = [drop.fault(rows, self.column, what) for what, rows in found.items() if len(rows)]
+    def describe(self, drop: DropColumns, frame: Frame, failed: Failures) -> str:
+        mistyped, blank, infinite = failed
+        if mistyped is not None:
+            return f'{drop.name}, column "{self.column}" was not read as decimal numbers.'
+        found = {"the cell is blank or NaN": blank, "the value is infinite": infinite}
+        faults = [drop.fault(x, self.column, what) for what, x in found.items() if x is not None]
         usual = "Every cell needs a finite number: write 0 for no loss"
         needed = self.column in (drop.total, drop.probability, *drop.parts) or drop.source
         unused = "." if needed else ", or list the column under `ignore`."
         return self._advise(" ".join(faults), usual + unused)
 
-    def seen(self, drop: DropData, frame: Frame) -> str:
+    def seen(self, drop: DropColumns, frame: Frame) -> str:
         return "No blank, NaN or infinity."
 
 
@@ -167,26 +177,16 @@ class Between(_ColumnRule):
             )
         ]
 
-    def explain(self, drop: DropData, frame: Frame) -> str | None:
-        values = frame[self.column]
-        if values.dtype.kind not in "fiu":
+    def describe(self, drop: DropColumns, frame: Frame, failed: Failures) -> str:
+        if not len(rows := _rows(failed)):
             return f'{drop.name}, column "{self.column}" holds no numbers, so it has no bounds.'
-        beyond = np.less_equal if self.strict else np.less
-        outside = np.zeros(len(values), dtype=bool)
-        if self.at_least is not None:
-            outside |= beyond(values, self.at_least)
-        if self.at_most is not None:
-            outside |= beyond(self.at_most, values)
-        rows = np.flatnonzero(outside)
-        if not len(rows):
-            return None
-        value = float(values[rows[0]])
+        value = float(frame[self.column][rows[0]])
         flipped = " (with its sign reversed)" if drop.as_filed(self.column, value) != value else ""
         rule = self.title.replace(self.column, drop.headers.get(self.column, self.column), 1)
         what = f"{shown(value)}{flipped} breaks the rule that {rule}"
         return self._advise(drop.fault(rows, self.column, what), "Correct the value or the bound.")
 
-    def seen(self, drop: DropData, frame: Frame) -> str:
+    def seen(self, drop: DropColumns, frame: Frame) -> str:
         values = frame[self.column]
         return f"From {np.fmin.reduce(values):,.6g} to {np.fmax.reduce(values):,.6g}."
 
@@ -205,13 +205,9 @@ class OneOf(_ColumnRule):
         allowed = list(self.allowed)
         return [_expect("column_values_to_be_in_set", column=self.column, value_set=allowed)]
 
-    def explain(self, drop: DropData, frame: Frame) -> str | None:
-        codes, labels = codes_of(frame[self.column])
-        unknown = np.array([label not in self.allowed for label in labels.tolist()])
-        rows = np.flatnonzero(unknown[codes])
-        if not len(rows):
-            return None
-        label = labels[codes[rows[0]]]
+    def describe(self, drop: DropColumns, frame: Frame, failed: Failures) -> str:
+        rows = _rows(failed)
+        label = frame[self.column][rows[0]]
         nearest = suggestion(str(label), map(str, self.allowed))
         fault = drop.fault(rows, self.column, f"{shown(label)} is not known") + nearest
         return self._advise(fault, f"Use one of {listing(self.allowed, 30)}.")
@@ -229,14 +225,11 @@ class Unique(_ColumnRule):
     def expectations(self) -> list[Expectation]:
         return [_expect("column_values_to_be_unique", column=self.column)]
 
-    def explain(self, drop: DropData, frame: Frame) -> str | None:
-        codes, labels = codes_of(frame[self.column])
-        if len(labels) == len(codes):
-            return None
-        first = np.unique(codes, return_index=True)[1][codes]
-        rows = np.flatnonzero(first != np.arange(len(codes)))
-        earlier = drop.locate(int(first[rows[0]])).removeprefix(f"{drop.name}, ")
-        what = f"{shown(labels[codes[rows[0]]])} was already used at {earlier}"
+    def describe(self, drop: DropColumns, frame: Frame, failed: Failures) -> str:
+        labels, rows = frame[self.column], _rows(failed)
+        first = int(np.argmax(labels == labels[rows[0]]))
+        earlier = drop.locate(first).removeprefix(f"{drop.name}, ")
+        what = f"{shown(labels[rows[0]])} was already used at {earlier}"
         return self._advise(drop.fault(rows, self.column, what), "Remove the repeated rows.")
 
 
@@ -252,17 +245,14 @@ class Probabilities(_ColumnRule):
             _expect("column_max_to_be_between", column=self.column, min_value=0, strict_min=True),
         ]
 
-    def explain(self, drop: DropData, frame: Frame) -> str | None:
-        values = frame[self.column]
-        if len(rows := np.flatnonzero(values < 0)):
-            what = f"the probability {shown(values[rows[0]])} is negative"
+    def describe(self, drop: DropColumns, frame: Frame, failed: Failures) -> str:
+        if (rows := failed[0]) is not None:
+            what = f"the probability {shown(frame[self.column][rows[0]])} is negative"
             return self._advise(drop.fault(rows, self.column, what), "Each must be zero or more.")
-        if not (values > 0).any():
-            fault = f'{drop.name}, column "{self.column}": no probability is above zero.'
-            return self._advise(fault, "Correct them, or list the column under `ignore`.")
-        return None
+        fault = f'{drop.name}, column "{self.column}": no probability is above zero.'
+        return self._advise(fault, "Correct them, or list the column under `ignore`.")
 
-    def seen(self, drop: DropData, frame: Frame) -> str:
+    def seen(self, drop: DropColumns, frame: Frame) -> str:
         with np.errstate(all="ignore"):
             return f"They add up to {frame[self.column].sum():,.9g}, and are scaled to 1."
 
@@ -278,8 +268,10 @@ class AddsUp(BaseRule):
     terms: int = 1
     signed: bool = True
     """Whether the layout takes `profits`."""
+    is_result: bool = False
+    """Whether the total's header is that of a profit or a result."""
 
-    def frame(self, drop: DropData) -> Frame:
+    def frame(self, drop: DropColumns) -> Frame:
         found = Balance.of(
             drop.load, self.total, self.parts, tolerance=self.tolerance, terms=self.terms
         )
@@ -289,10 +281,8 @@ class AddsUp(BaseRule):
         compared = {"column_A": "most", "column_B": "gap", "or_equal": True}
         return [_expect("column_pair_values_a_to_be_greater_than_b", **compared)]
 
-    def explain(self, drop: DropData, frame: Frame) -> str | None:
-        rows = np.flatnonzero(frame["gap"] > frame["most"])
-        if not len(rows):
-            return None
+    def describe(self, drop: DropColumns, frame: Frame, failed: Failures) -> str:
+        rows = _rows(failed)
         total, summed = (drop.as_filed(self.total, frame[x][rows[0]]) for x in ("total", "sum"))
         allows = "rounding explains" if self.tolerance is None else "`tolerance` allows"
         what = (
@@ -307,7 +297,7 @@ class AddsUp(BaseRule):
             "`tolerance` if the file is rounded that coarsely.",
         )
 
-    def _other_signs(self, drop: DropData) -> str | None:
+    def _other_signs(self, drop: DropColumns) -> str | None:
         """The advice for parts that add up once some of them are subtracted."""
 
         def as_filed(name: str) -> NDArray[Any]:
@@ -328,7 +318,7 @@ class AddsUp(BaseRule):
             f'If large is {what} in "{self.total}", write `profits: [{listing(names, 50)}]`'
             for what, names in (("bad", less), ("good", others))
         ]
-        if says_result(self.total) or self.total in drop.profits:
+        if self.is_result or self.total in drop.profits:
             choices.reverse()
         instead = ", and no `sign`" if drop.profits else ""
         return (
@@ -336,7 +326,7 @@ class AddsUp(BaseRule):
             f"subtracted. {choices[0]}{instead}. {choices[1]}{instead}."
         )
 
-    def _same_signs(self, drop: DropData) -> str | None:
+    def _same_signs(self, drop: DropColumns) -> str | None:
         if len({name in drop.profits for name in (self.total, *self.parts)}) == 1:
             return None
         return (
@@ -344,7 +334,7 @@ class AddsUp(BaseRule):
             "its parts, or none of them."
         )
 
-    def seen(self, drop: DropData, frame: Frame) -> str:
+    def seen(self, drop: DropColumns, frame: Frame) -> str:
         return f"The widest gap is {frame['gap'].max():,.2g}."
 
 
@@ -359,16 +349,14 @@ class RowCount(BaseRule):
     def title(self) -> str:
         return "There are enough rows" if self.or_more else "The scenarios are as many as declared"
 
-    def frame(self, drop: DropData) -> Frame:
+    def frame(self, drop: DropColumns) -> Frame:
         return {"row": np.zeros(drop.rows, dtype=np.int8)}
 
     def expectations(self) -> list[Expectation]:
         most = None if self.or_more else self.rows
         return [_expect("table_row_count_to_be_between", min_value=self.rows, max_value=most)]
 
-    def explain(self, drop: DropData, frame: Frame) -> str | None:
-        if drop.rows == self.rows or (self.or_more and drop.rows > self.rows):
-            return None
+    def describe(self, drop: DropColumns, frame: Frame, failed: Failures) -> str:
         if self.or_more:
             fault = f"{drop.name} has {drop.rows:,} rows, but at least {self.rows:,} are needed."
             return self._advise(fault, "Check that the export is whole.")
@@ -378,7 +366,7 @@ class RowCount(BaseRule):
             "left out, set `layout: events`.",
         )
 
-    def seen(self, drop: DropData, frame: Frame) -> str:
+    def seen(self, drop: DropColumns, frame: Frame) -> str:
         return f"{drop.rows:,} rows."
 
 
@@ -394,7 +382,7 @@ class UsersOwn(BaseRule):
     def title(self) -> str:
         return f'The suite "{self.suite}"'
 
-    def frame(self, drop: DropData) -> Frame:
+    def frame(self, drop: DropColumns) -> Frame:
         if self.columns:
             return {theirs: drop[ours] for theirs, ours in self.columns.items()}
         if "row_count" in self.expectation.type:
@@ -404,11 +392,35 @@ class UsersOwn(BaseRule):
     def expectations(self) -> list[Expectation]:
         return [self.expectation]
 
-    def explain(self, drop: DropData, frame: Frame) -> str | None:
-        # Only Great Expectations knows what an arbitrary expectation means.
-        from data_contracts.checks.suites import explain_expectation
+    def explain(self, drop: DropColumns, frame: Frame) -> str | None:
+        """Only Great Expectations knows what an arbitrary expectation means."""
+        return self.told(drop, gx.validate([self.expectation], frame, detailed=True)[0])
 
-        return explain_expectation(self, drop, frame)
+    def told(self, drop: DropColumns, verdict: gx.ExpectationResult) -> str | None:
+        """Great Expectations' verdict in words. None if it passes."""
+        if verdict.success:
+            return None
+        expectation = self.expectation
+        hidden = ("column", *gx.RUN_SETTINGS)
+        settings = ", ".join(
+            f"{k}={v}" for k, v in expectation.arguments.items() if k not in hidden
+        )
+        what = f'{expectation.type}({settings[:200]}) of the suite "{self.suite}"'
+        column = ", ".join(self.columns.values())
+        place = f'{drop.name}, column "{column}"' if column else drop.name
+        if verdict.error is not None:
+            return f"{place}: {what} could not be run: {verdict.error[:300]}. Correct the suite."
+        found = verdict.result
+        rows = found.get("partial_unexpected_index_list") or []
+        if rows and all(isinstance(row, int) for row in rows):
+            value = shown((found.get("partial_unexpected_list") or ["the value"])[0])
+            count = found.get("unexpected_count", len(rows))
+            said = drop.fault(rows, column, f"{value} fails {what}", count=count)
+        elif "observed_value" in found:
+            said = f"{place} fails {what}: the value found is {str(found['observed_value'])[:200]}."
+        else:
+            said = f"{place} fails {what}."
+        return f"{said} Correct the file or the suite."
 
 
 Rule = Annotated[

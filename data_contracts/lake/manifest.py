@@ -80,7 +80,7 @@ class LimitVerdict(Record):
     remark: str = ""
 
 
-class Precision(Record):
+class FigureInterval(Record):
     """A figure's sampling error, its 95% interval and its status, as in the results."""
 
     std_error: float | None = None
@@ -107,7 +107,7 @@ class Headline(Record):
     own_funds: float | None = None
     coverage_ratio: float | None = None
     weak: bool = False
-    support: dict[str, Precision] = {}
+    support: dict[str, FigureInterval] = {}
     effect: Effect | None = None
 
 

@@ -4,47 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
-from enum import IntEnum
-from typing import TYPE_CHECKING
 
+from data_contracts.checks.drop_data import DropData
+from data_contracts.formats import Table
+from data_contracts.layouts.doubts.evidence import Evidence
+from data_contracts.layouts.options import DropOptions
+from data_contracts.layouts.suggestions import LayoutSupport, Suggestion
 from data_contracts.registry import Registry
-
-if TYPE_CHECKING:
-    from data_contracts.checks.drop_data import DropData
-    from data_contracts.formats import Table
-    from data_contracts.layouts.doubts.evidence import Evidence
-    from data_contracts.layouts.spec import DropSpec
-
-
-@dataclass(frozen=True)
-class Suggestion:
-    """One line that ``stresslib init`` writes under ``drop``.
-
-    A ``value`` of None means that the file cannot tell, and ``comment`` then asks for it. The
-    answer that is ``assumed`` serves only to show what would follow from it. A ``key`` of another
-    section is written like ``model.kind``.
-    """
-
-    key: str
-    value: object
-    comment: str
-    assumed: object = None
-
-
-class Strength(IntEnum):
-    NONE = 0
-    PLAUSIBLE = 1
-    LIKELY = 2
-    CERTAIN = 3
-
-
-@dataclass(frozen=True)
-class LayoutSupport:
-    """How strongly a table speaks for a layout, why, and by which of its columns."""
-
-    strength: Strength = Strength.NONE
-    reason: str = ""
-    column: str = ""
 
 
 @dataclass(frozen=True)
@@ -68,7 +34,7 @@ class Layout:
 
     name: str
     summary: str
-    arrange: Callable[[Table, DropSpec], DropData]
+    arrange: Callable[[Table, DropOptions], DropData]
     roles: Mapping[str, tuple[str, ...]]
     weigh: Callable[[Evidence], LayoutSupport]
     suggest: Callable[[Evidence], list[Suggestion]]

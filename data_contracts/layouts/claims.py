@@ -8,7 +8,7 @@ from __future__ import annotations
 import re
 from dataclasses import replace
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,7 +17,8 @@ from data_contracts.checks.drop_data import DropData
 from data_contracts.checks.rules import AddsUp, Between, Finite, Rule
 from data_contracts.errors import DropRefused
 from data_contracts.formats import Table
-from data_contracts.layouts import LAYOUTS, Layout, LayoutSupport, Strength, Suggestion
+from data_contracts.formats.labels import codes_of, is_whole, spelt_alike
+from data_contracts.layouts import LAYOUTS, Layout
 from data_contracts.layouts.columns.amounts import reference_cautions
 from data_contracts.layouts.columns.claim_rows import claims_of
 from data_contracts.layouts.columns.headers import (
@@ -33,19 +34,18 @@ from data_contracts.layouts.columns.headers import (
     role_column,
     says_loss,
 )
-from data_contracts.layouts.columns.keys import codes_of, is_whole, refuse_rows, spelt_alike
+from data_contracts.layouts.columns.keys import refuse_rows
 from data_contracts.layouts.columns.periods import period_dates, period_starts
 from data_contracts.layouts.columns.sums import find_sums, is_headed_total
 from data_contracts.layouts.doubts.evidence import Evidence, rises_with
 from data_contracts.layouts.doubts.pooling import labels_of, pooling_cautions, suggest_where
 from data_contracts.layouts.doubts.rows import rate_question
 from data_contracts.layouts.doubts.subtotals import subtotal_cautions
+from data_contracts.layouts.options import DropOptions
+from data_contracts.layouts.suggestions import LayoutSupport, Strength, Suggestion
 from stresslib._arrays import Indices
 from stresslib._format import amount, listing
 from stresslib.errors import InvalidInput
-
-if TYPE_CHECKING:
-    from data_contracts.layouts.spec import DropSpec
 
 ROLES = {
     "date": (
@@ -65,7 +65,7 @@ _FEWEST_TO_TELL = 30
 _NEGATIVE = "Check that it is a recovery, and not a wrong sign: it is used as it is."
 
 
-def arrange(table: Table, spec: DropSpec) -> DropData:
+def arrange(table: Table, spec: DropOptions) -> DropData:
     date = role_column(table, spec, ROLES, "date")
     total = _total_column(table, spec)
     parts, notes = _parts(table, spec, date, total)
@@ -124,7 +124,7 @@ def arrange(table: Table, spec: DropSpec) -> DropData:
     return replace(listed, source=amounts) if summable else listed
 
 
-def _total_column(table: Table, spec: DropSpec) -> str | None:
+def _total_column(table: Table, spec: DropOptions) -> str | None:
     if "amount" in spec.columns:
         return required_role_column(table, spec, ROLES, "amount")
     if spec.total != TOTAL and not spec.parts:
@@ -134,7 +134,7 @@ def _total_column(table: Table, spec: DropSpec) -> str | None:
 
 
 def _parts(
-    table: Table, spec: DropSpec, date: str | None, total: str | None
+    table: Table, spec: DropOptions, date: str | None, total: str | None
 ) -> tuple[dict[str, str], list[str]]:
     """Each line's header: the plan's ``parts``, else the columns proved to add up to the total."""
     parts, notes = {name: named_column(table, name, "parts") for name in spec.parts}, []
@@ -297,7 +297,7 @@ def _are_separate(table: Table, event: str, date: str) -> bool:
     return claims.separated and len(set(claims.labels)) == table.rows
 
 
-def _suggest_amounts(table: Table, spec: DropSpec, date: str | None) -> list[Suggestion]:
+def _suggest_amounts(table: Table, spec: DropOptions, date: str | None) -> list[Suggestion]:
     """The total or the parts of a listing in which no column has a usual header for them."""
     names = [n for n in OpenColumns.of(table, spec, labels=CALENDAR).numbers if n != date]
     values = {n: v for n in names[: 2 * MOST_LINES] if (v := readable(table, n)) is not None}

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from data_contracts.checks.drop_data import DropData, fault
+from data_contracts.checks.columns import fault
+from data_contracts.checks.drop_data import DropData
 from data_contracts.checks.rules import Finite, Rule
 from data_contracts.errors import DropRefused
 from data_contracts.formats import Table
-from data_contracts.layouts import LAYOUTS, Layout, LayoutSupport, Strength, Suggestion
+from data_contracts.formats.labels import codes_of, joint_codes, placeholders
+from data_contracts.layouts import LAYOUTS, Layout
 from data_contracts.layouts.columns.amounts import Amounts
 from data_contracts.layouts.columns.headers import (
     CALENDAR,
@@ -31,7 +32,7 @@ from data_contracts.layouts.columns.headers import (
     role_column,
     says_loss,
 )
-from data_contracts.layouts.columns.keys import codes_of, joint_codes, placeholders, read_labels
+from data_contracts.layouts.columns.keys import read_labels
 from data_contracts.layouts.columns.long_form import LongTable, source_rows
 from data_contracts.layouts.columns.totals import suggest_total
 from data_contracts.layouts.columns.weighting import candidates, is_hinted
@@ -55,18 +56,17 @@ from data_contracts.layouts.doubts.pooling import (
 )
 from data_contracts.layouts.doubts.rows import absent_ids, grid_columns, is_year
 from data_contracts.layouts.doubts.subtotals import subtotal_cautions
+from data_contracts.layouts.options import DropOptions
+from data_contracts.layouts.suggestions import LayoutSupport, Strength, Suggestion
 from stresslib._arrays import Flags, Floats, Indices
 from stresslib._format import listing
-
-if TYPE_CHECKING:
-    from data_contracts.layouts.spec import DropSpec
 
 ROLES = {"event": (*EVENT, "id"), "variable": VARIABLE, "value": VALUE}
 _MANY_YEARS = 50
 _MANY_COLUMNS = 20
 
 
-def arrange(table: Table, spec: DropSpec) -> DropData:
+def arrange(table: Table, spec: DropOptions) -> DropData:
     refuse_oasis(table)
     survey = OpenColumns.of(table, spec, labels=(*CALENDAR, *EVENT))
     year = _year_column(table, spec, survey)
@@ -175,7 +175,7 @@ def _year_columns(table: Table, survey: OpenColumns) -> list[str]:
     return [name for name in headed if len(codes_of(table.labels(name))[1]) > 1] or headed
 
 
-def _year_column(table: Table, spec: DropSpec, survey: OpenColumns) -> str:
+def _year_column(table: Table, spec: DropOptions, survey: OpenColumns) -> str:
     if spec.scenario is not None:
         return named_column(table, spec.scenario, "scenario")
     found = _year_columns(table, survey)
@@ -203,7 +203,9 @@ def _weight_columns(table: Table, survey: OpenColumns, row: Indices) -> list[str
     ]
 
 
-def _weight_column(table: Table, spec: DropSpec, survey: OpenColumns, row: Indices) -> str | None:
+def _weight_column(
+    table: Table, spec: DropOptions, survey: OpenColumns, row: Indices
+) -> str | None:
     if spec.probability is not None:
         return named_column(table, spec.probability, "probability")
     headed = _weight_columns(table, survey, row)
@@ -218,12 +220,12 @@ def _weight_column(table: Table, spec: DropSpec, survey: OpenColumns, row: Indic
     return None
 
 
-def _event_column(table: Table, spec: DropSpec, survey: OpenColumns) -> str | None:
+def _event_column(table: Table, spec: DropOptions, survey: OpenColumns) -> str | None:
     found = role_column(table, spec, ROLES, "event")
     return found if "event" in spec.columns or found in survey.ids + survey.texts else None
 
 
-def _long_columns(table: Table, spec: DropSpec) -> tuple[str, ...]:
+def _long_columns(table: Table, spec: DropOptions) -> tuple[str, ...]:
     """The variable and value columns, if the plan's amounts are not columns of the table."""
     roles = ("variable", "value")
     if any(role in spec.columns for role in roles):
@@ -290,7 +292,7 @@ def weigh(evidence: Evidence) -> LayoutSupport:
 
 
 def _is_long_form(
-    table: Table, spec: DropSpec, survey: OpenColumns, row: Indices, year: str
+    table: Table, spec: DropOptions, survey: OpenColumns, row: Indices, year: str
 ) -> bool:
     """Whether a year's rows are just its variables, each of them once."""
     if spec.layout not in ("scenarios", "events"):

@@ -7,24 +7,25 @@ the period is the cluster.
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from data_contracts.checks.drop_data import DropData, fault
+from data_contracts.checks.columns import fault
+from data_contracts.checks.drop_data import DropData
 from data_contracts.errors import DropRefused
 from data_contracts.formats import Table
-from data_contracts.layouts import LAYOUTS, Layout, LayoutSupport, Strength, Suggestion
+from data_contracts.formats.labels import codes_of
+from data_contracts.formats.names import Names
+from data_contracts.layouts import LAYOUTS, Layout
 from data_contracts.layouts.columns.headers import (
     CALENDAR,
-    Names,
     folded,
     is_oasis,
     named_column,
     required_role_column,
     role_column,
 )
-from data_contracts.layouts.columns.keys import codes_of, read_labels, read_whole, refuse_rows
+from data_contracts.layouts.columns.keys import read_labels, read_whole, refuse_rows
 from data_contracts.layouts.columns.long_form import LongTable, source_rows
 from data_contracts.layouts.columns.years import (
     Years,
@@ -46,12 +47,11 @@ from data_contracts.layouts.doubts.pooling import (
     refuse_restatements,
     suggest_where,
 )
+from data_contracts.layouts.options import DropOptions
+from data_contracts.layouts.suggestions import LayoutSupport, Strength, Suggestion
 from data_contracts.limits import MAX_COLUMNS, MAX_SCENARIOS
 from stresslib._arrays import Flags, Indices
 from stresslib._format import listing
-
-if TYPE_CHECKING:
-    from data_contracts.layouts.spec import DropSpec
 
 ROLES = {
     "period": ("Period", "period_no"),
@@ -88,7 +88,7 @@ class _Samples:
     are_means: bool
 
 
-def arrange(table: Table, spec: DropSpec) -> DropData:
+def arrange(table: Table, spec: DropOptions) -> DropData:
     _refuse_other_tables(table, spec)
     period, value = (required_role_column(table, spec, ROLES, role) for role in ("period", "value"))
     samples = _samples(table, spec, value)
@@ -164,7 +164,7 @@ def arrange(table: Table, spec: DropSpec) -> DropData:
     return replace(drop, held={**drop.held, cluster: periods}, cluster=cluster)
 
 
-def _refuse_other_tables(table: Table, spec: DropSpec) -> None:
+def _refuse_other_tables(table: Table, spec: DropOptions) -> None:
     headers = {folded(name) for name in table.columns if name not in spec.ignore}
     held = next((what for header, what in _OTHER_TABLES.items() if header in headers), None)
     if held is None and "summaryid" in headers and not role_column(table, spec, ROLES, "period"):
@@ -175,7 +175,7 @@ def _refuse_other_tables(table: Table, spec: DropSpec) -> None:
         )
 
 
-def _periods(spec: DropSpec) -> int | None:
+def _periods(spec: DropOptions) -> int | None:
     if spec.periods is not None:
         return spec.periods
     if spec.period_weights is not None:
@@ -183,13 +183,13 @@ def _periods(spec: DropSpec) -> int | None:
     return None
 
 
-def _weight_column(table: Table, spec: DropSpec) -> str | None:
+def _weight_column(table: Table, spec: DropOptions) -> str | None:
     if spec.probability is not None:
         return named_column(table, spec.probability, "probability")
     return role_column(table, spec, {"weight": ("PeriodWeight",)}, "weight")
 
 
-def _samples(table: Table, spec: DropSpec, value: str) -> _Samples:
+def _samples(table: Table, spec: DropOptions, value: str) -> _Samples:
     column = role_column(table, spec, ROLES, "sample")
     if column is None:
         return _means(table, spec, value)
@@ -231,7 +231,7 @@ def _evident_samples(ids: Indices) -> int | None:
     return highest if np.bincount(ids[ids > 0])[1:].min() >= _ROWS_TO_COUNT_SAMPLES else None
 
 
-def _means(table: Table, spec: DropSpec, value: str) -> _Samples:
+def _means(table: Table, spec: DropOptions, value: str) -> _Samples:
     """A table with one loss for each event, which may give it in two ways."""
     kept, notes = np.ones(table.rows, dtype=bool), []
     if column := role_column(table, spec, ROLES, "sample_type"):
@@ -258,7 +258,7 @@ def _refuse_if_none(table: Table, kept: Flags, condition: str) -> None:
         raise DropRefused(f"{table.name} has no row in which {condition}. Change `sample_type`.")
 
 
-def _summaries(table: Table, spec: DropSpec) -> tuple[tuple[str, ...], Indices]:
+def _summaries(table: Table, spec: DropOptions) -> tuple[tuple[str, ...], Indices]:
     """The names of the summaries, and each row's position among them."""
     column = role_column(table, spec, ROLES, "summary")
     labels = np.ones(table.rows, np.int64) if column is None else read_labels(table, column, "part")
@@ -277,7 +277,7 @@ def _summaries(table: Table, spec: DropSpec) -> tuple[tuple[str, ...], Indices]:
     return (*names, *lossless), codes
 
 
-def _summary_cautions(table: Table, spec: DropSpec, long: LongTable) -> list[str]:
+def _summary_cautions(table: Table, spec: DropOptions, long: LongTable) -> list[str]:
     """Names in the plan that match nothing, since either fault changes the total."""
     cautions = []
     if lossless := [name for name in spec.summaries.values() if not len(long.rows_of(name))]:
@@ -294,11 +294,11 @@ def _summary_cautions(table: Table, spec: DropSpec, long: LongTable) -> list[str
     return cautions
 
 
-def _read(table: Table, spec: DropSpec) -> set[str | None]:
+def _read(table: Table, spec: DropOptions) -> set[str | None]:
     return {role_column(table, spec, ROLES, role) for role in ROLES} | {_weight_column(table, spec)}
 
 
-def _unread(table: Table, spec: DropSpec) -> list[str]:
+def _unread(table: Table, spec: DropOptions) -> list[str]:
     read = _read(table, spec)
     unread = [name for name in table.columns if name not in read]
     return [f"Not read as variables: {listing(unread, 50)}."] if unread else []

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from data_contracts.checks.drop_data import DropData, shown
+from data_contracts.checks.columns import shown
+from data_contracts.checks.drop_data import DropData
 from data_contracts.checks.rules import Finite, Probabilities, RowCount, Rule, Unique
 from data_contracts.errors import DropRefused
 from data_contracts.formats import Table
-from data_contracts.layouts import LAYOUTS, Layout, LayoutSupport, Strength, Suggestion
+from data_contracts.formats.labels import Labels, codes_of, earlier_alike
+from data_contracts.layouts import LAYOUTS, Layout
 from data_contracts.layouts.columns.amounts import Amounts
 from data_contracts.layouts.columns.headers import (
     EVENT,
@@ -28,14 +29,7 @@ from data_contracts.layouts.columns.headers import (
     required_role_column,
     role_column,
 )
-from data_contracts.layouts.columns.keys import (
-    Labels,
-    codes_of,
-    earlier_alike,
-    one_for_each,
-    read_labels,
-    refuse_rows,
-)
+from data_contracts.layouts.columns.keys import one_for_each, read_labels, refuse_rows
 from data_contracts.layouts.columns.long_form import LongTable, source_rows
 from data_contracts.layouts.columns.totals import suggest_total
 from data_contracts.layouts.columns.weighting import (
@@ -61,11 +55,10 @@ from data_contracts.layouts.doubts.rows import (
     refuse_curve,
     time_steps,
 )
+from data_contracts.layouts.options import DropOptions
+from data_contracts.layouts.suggestions import LayoutSupport, Strength, Suggestion
 from stresslib._arrays import Indices
 from stresslib._format import listing
-
-if TYPE_CHECKING:
-    from data_contracts.layouts.spec import DropSpec
 
 ROLES = {"variable": VARIABLE, "value": VALUE}
 
@@ -77,7 +70,7 @@ _REPEATED_ID = (
 )
 
 
-def arrange(table: Table, spec: DropSpec) -> DropData:
+def arrange(table: Table, spec: DropOptions) -> DropData:
     refuse_oasis(table)
     survey = OpenColumns.of(table, spec)
     scenario = _scenario_column(table, spec, survey)
@@ -142,7 +135,7 @@ def arrange(table: Table, spec: DropSpec) -> DropData:
 
 
 def _readable_factors(
-    table: Table, spec: DropSpec, names: list[str]
+    table: Table, spec: DropOptions, names: list[str]
 ) -> tuple[list[str], list[str]]:
     """The unnamed columns that have no text among their numbers, and a warning of the others.
 
@@ -167,7 +160,7 @@ def _readable_factors(
     return [name for name in names if name not in faults], cautions
 
 
-def _row_rules(spec: DropSpec, rows: DropData) -> list[Rule]:
+def _row_rules(spec: DropOptions, rows: DropData) -> list[Rule]:
     rules: list[Rule] = []
     if rows.probability is not None:
         rules += [Finite(column=rows.probability), Probabilities(column=rows.probability)]
@@ -185,7 +178,7 @@ def _row_rules(spec: DropSpec, rows: DropData) -> list[Rule]:
     return rules
 
 
-def _scenario_column(table: Table, spec: DropSpec, survey: OpenColumns) -> str | None:
+def _scenario_column(table: Table, spec: DropOptions, survey: OpenColumns) -> str | None:
     """The plan's id column, else one whose header claims to number the scenarios."""
     if spec.scenario is not None:
         return named_column(table, spec.scenario, "scenario")
@@ -205,13 +198,13 @@ def _scenario_column(table: Table, spec: DropSpec, survey: OpenColumns) -> str |
     return None
 
 
-def _long_columns_by_header(table: Table, spec: DropSpec) -> tuple[str, ...]:
+def _long_columns_by_header(table: Table, spec: DropOptions) -> tuple[str, ...]:
     found = [role_column(table, spec, ROLES, role) for role in ROLES]
     return () if None in found else tuple(name for name in found if name is not None)
 
 
 def _long_columns(
-    table: Table, spec: DropSpec, survey: OpenColumns, scenario: str | None
+    table: Table, spec: DropOptions, survey: OpenColumns, scenario: str | None
 ) -> tuple[str, ...]:
     """The variable and value columns of a table in the long form. Empty for a wide one."""
     if spec.columns:
@@ -232,7 +225,7 @@ def _scenario_rows(labels: Labels) -> tuple[Indices, Labels]:
 
 
 def _turned(
-    table: Table, spec: DropSpec, rows: DropData, variable: str, value: str
+    table: Table, spec: DropOptions, rows: DropData, variable: str, value: str
 ) -> tuple[DropData, Amounts]:
     """One row for each scenario, from a table that has one for each scenario and variable."""
     if rows.scenario is None:

@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -14,7 +14,8 @@ from data_contracts.checks.drop_data import DropData
 from data_contracts.checks.rules import Between, Finite, Rule
 from data_contracts.errors import DropRefused
 from data_contracts.formats import Table
-from data_contracts.layouts import LAYOUTS, Layout, LayoutSupport, Strength, Suggestion
+from data_contracts.formats.labels import Labels, joint_codes
+from data_contracts.layouts import LAYOUTS, Layout
 from data_contracts.layouts.columns.headers import (
     folded,
     readable_labels,
@@ -22,14 +23,12 @@ from data_contracts.layouts.columns.headers import (
     role_column,
     words,
 )
-from data_contracts.layouts.columns.keys import Labels, joint_codes
 from data_contracts.layouts.doubts.evidence import Evidence
 from data_contracts.layouts.doubts.pooling import labels_of, pooling_cautions, suggest_where
+from data_contracts.layouts.options import DropOptions
+from data_contracts.layouts.suggestions import LayoutSupport, Strength, Suggestion
 from stresslib._format import amount, listing
 from stresslib.errors import InvalidInput
-
-if TYPE_CHECKING:
-    from data_contracts.layouts.spec import DropSpec
 
 ROLES = {
     "segment": ("segment", "sii segment", "solvency ii segment", "line of business", "lob", "line"),
@@ -49,7 +48,7 @@ _MOST_FAULTS = 10
 _NOT_NEGATIVE = "Correct the sign, or write 0 where reinsurance recoverables exceed the provision."
 
 
-def arrange(table: Table, spec: DropSpec) -> DropData:
+def arrange(table: Table, spec: DropOptions) -> DropData:
     # Layouts load with every plan, and the model's package needs SciPy.
     from stresslib.solvency2.regulation import region_named
     from stresslib.solvency2.volumes import AMOUNTS, column_role, read_volumes
@@ -125,7 +124,7 @@ def _segment(numbering: str, label: object) -> str:
     return segment_named(label).key
 
 
-def _numbering(table: Table, spec: DropSpec, column: str) -> tuple[str | None, bool]:
+def _numbering(table: Table, spec: DropOptions, column: str) -> tuple[str | None, bool]:
     """What the numbers of ``column`` are, and whether that is beyond doubt.
 
     The lines of business 4 to 12 are the segments 1 to 9, so that most numbers could be either.
@@ -166,7 +165,7 @@ def _which_numbering(table: Table, column: str) -> str:
     return said
 
 
-def _headers(table: Table, spec: DropSpec) -> dict[str, str]:
+def _headers(table: Table, spec: DropOptions) -> dict[str, str]:
     found = {role: role_column(table, spec, ROLES, role) for role in ROLES}
     by_year = found["premium"] is None and (found["premium_last"] or found["premium_next"])
     premium = ("premium_last", "premium_next") if by_year else ("premium",)

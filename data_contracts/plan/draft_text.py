@@ -2,16 +2,13 @@
 
 from __future__ import annotations
 
-import json
 import re
 import textwrap
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
-from data_contracts.layouts import Suggestion
+from data_contracts.layouts.suggestions import Suggestion, as_yaml
 
-_PLAIN = re.compile(r"[A-Za-z_][A-Za-z0-9_./-]*")
-_YAML_WORDS = frozenset({"y", "n", "yes", "no", "on", "off", "true", "false", "null"})
 _WIDTH = 100
 _COMMENT_AT = 32
 _ASK = re.compile(rf"(?m)^ *(\w+): +# ASK: (.*(?:\n {{{_COMMENT_AT}}}# .*)*)")
@@ -35,21 +32,6 @@ def questions_in(plan: str) -> list[OpenQuestion]:
         line, start = line + plan.count("\n", start, ask.start()), ask.start()
         found.append(OpenQuestion(line, ask[1], re.sub(r"\r?\n +# ", " ", ask[2]).strip()))
     return found
-
-
-def as_yaml(value: object) -> str:
-    """One value on one line. Text is quoted unless no YAML reader could take it for more."""
-    if isinstance(value, Mapping):
-        return "{" + ", ".join(f"{as_yaml(k)}: {as_yaml(v)}" for k, v in value.items()) + "}"
-    if isinstance(value, list | tuple):
-        return "[" + ", ".join(map(as_yaml, value)) + "]"
-    if not isinstance(value, str):
-        return json.dumps(value)
-    is_plain = _PLAIN.fullmatch(value) or re.fullmatch(r"\d{4}Q\d", value)
-    if is_plain and value.lower() not in _YAML_WORDS:
-        return value
-    quoted = json.dumps(value, ensure_ascii=False)
-    return "".join(c if c.isprintable() else f"\\U{ord(c):08x}" for c in quoted)
 
 
 def printable(text: str) -> str:

@@ -8,7 +8,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from data_contracts.layouts.columns.headers import Names
+from data_contracts.formats.names import Names
 from data_contracts.spec import NamedVariable
 from stresslib.errors import InvalidInput
 from stresslib.scenarios import expressions

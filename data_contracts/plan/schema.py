@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from data_contracts.analyses import ANALYSIS_SPECS, AnalysisSpec, ReweightingSpec
+from data_contracts.formats.names import Names
 from data_contracts.lake.results import BASELINE, RESERVED_ANALYSES
 from data_contracts.layouts import LAYOUTS
-from data_contracts.layouts.columns.headers import Names
 from data_contracts.layouts.spec import DropSpec
 from data_contracts.models import MODEL_SPECS, ModelSpec
 from data_contracts.plan.capital import CapitalSpec, LimitSpec

@@ -6,8 +6,8 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from data_contracts.errors import DropRefused
+from data_contracts.formats.names import Names
 from data_contracts.layouts.claims import DATE, EVENT, LINE, TOTAL
-from data_contracts.layouts.columns.headers import Names
 from data_contracts.models.compound_poisson import CompoundPoissonSpec, SeveritySpec
 from stresslib._format import listing, suggestion
 from stresslib.errors import InvalidInput

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from data_contracts.lake.manifest import Effect, Headline, Manifest, Precision
+from data_contracts.lake.manifest import Effect, FigureInterval, Headline, Manifest
 from data_contracts.lake.results import BASELINE, Result
 from tasks.findings import Cell, ReportTable
 from tasks.findings.figures import measure_words
@@ -27,7 +27,7 @@ def headline(side: RunFigures, name: str) -> Headline:
     return Headline(
         analysis=name,
         weak=any(row.status in ("weak", "withheld") for row in rows.values()),
-        support={key: Precision(**vars(row)) for key, row in rows.items()},
+        support={key: FigureInterval(**vars(row)) for key, row in rows.items()},
         effect=side.effect(name),
         **{key: row.value for key, row in rows.items()},
     )
@@ -35,7 +35,7 @@ def headline(side: RunFigures, name: str) -> Headline:
 
 def headline_figure(line: Headline, name: str) -> Quantity:
     """One of ``FIGURES``, as its report gives it."""
-    support = line.support.get(name) or Precision()
+    support = line.support.get(name) or FigureInterval()
     row = Result("", name, getattr(line, name), **dict(support))
     return estimated(row, percent=name == "coverage_ratio")
 

@@ -6,9 +6,9 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
+from data_contracts.formats.names import Names
 from data_contracts.lake.manifest import LimitVerdict
 from data_contracts.lake.results import BASELINE, Result
-from data_contracts.layouts.columns.headers import Names
 from data_contracts.plan import Plan
 from data_contracts.plan.capital import LimitSpec
 from stresslib._format import joined, listing, sentence_case, suggestion

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from data_contracts.checks.drop_data import DropData
 from data_contracts.checks.rules import Rule
 from data_contracts.formats import Locator
+from data_contracts.formats.labels import codes_of
 from data_contracts.lake.records import BookRecord, Record
-from data_contracts.layouts.columns.keys import codes_of
 from tasks.storage.folder import Folder
 from tasks.storage.scenarios import StagedColumns, read_frame, write_frame, write_scenarios
 

@@ -7,19 +7,17 @@ from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from data_contracts.checks.rules import AddsUp, Finite, Present, Rule
 from data_contracts.errors import BadPlan
-from data_contracts.layouts.columns.headers import Names, folded, is_reference
+from data_contracts.formats.names import Names
+from data_contracts.layouts.columns.headers import folded, is_reference
 from data_contracts.layouts.columns.signs import says_result
+from data_contracts.layouts.options import DropOptions
 from stresslib._arrays import Floats
 from stresslib._format import listing
-
-if TYPE_CHECKING:
-    from data_contracts.layouts.spec import DropSpec
 
 _TOTALS = ("totalloss", "totallosses", "totalclaims", "grandtotal", "total", "gesamt", "summe")
 _NO_TOTAL = (
@@ -35,7 +33,7 @@ class Amounts:
     ``headers`` gives the file's name for each variable that it has, and ``read`` reads one.
     """
 
-    spec: DropSpec
+    spec: DropOptions
     headers: dict[str, str]
     read: Callable[[str], Floats]
     among: tuple[str, ...]
@@ -43,7 +41,7 @@ class Amounts:
     @classmethod
     def of(
         cls,
-        spec: DropSpec,
+        spec: DropOptions,
         among: Sequence[str],
         find: Callable[[str], str | None],
         read: Callable[[str], Floats],
@@ -127,7 +125,13 @@ class Amounts:
         rules: list[Rule] = [Finite(column=name) for name in self.variables]
         if spec.parts and all(name in self.headers for name in (spec.total, *spec.parts)):
             rules.append(
-                AddsUp(total=spec.total, parts=spec.parts, tolerance=spec.tolerance, terms=terms)
+                AddsUp(
+                    total=spec.total,
+                    parts=spec.parts,
+                    tolerance=spec.tolerance,
+                    terms=terms,
+                    is_result=says_result(spec.total),
+                )
             )
         return rules
 

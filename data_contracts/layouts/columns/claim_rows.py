@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from data_contracts.formats import Table
+from data_contracts.formats.labels import Labels, codes_of, placeholders
 from data_contracts.layouts.columns.headers import has_word
-from data_contracts.layouts.columns.keys import Labels, codes_of, placeholders
 from data_contracts.layouts.columns.years import occurrences
 
 _OF_LOSS = re.compile(r"loss|accident|occurrence|event|dol|ay|schaden\w*|sinistre|survenance")

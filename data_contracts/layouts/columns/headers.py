@@ -7,18 +7,15 @@ import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from data_contracts.errors import DropRefused
 from data_contracts.formats import Table
-from data_contracts.layouts.columns.keys import Labels, is_whole
+from data_contracts.formats.labels import Labels, is_whole
+from data_contracts.layouts.options import DropOptions
 from stresslib._arrays import Floats
 from stresslib._format import listing, suggestion
-
-if TYPE_CHECKING:
-    from data_contracts.layouts.spec import DropSpec
 
 Roles = Mapping[str, tuple[str, ...]]
 
@@ -163,26 +160,6 @@ def readable_labels(table: Table, column: str) -> Labels | None:
         return None
 
 
-class Names:
-    """Finds a plan's name among some columns, whatever its case or spacing."""
-
-    def __init__(self, names: Iterable[str]) -> None:
-        self._exact = dict.fromkeys(names)
-        self._loose: dict[str, list[str]] = {}
-        for name in self._exact:
-            self._loose.setdefault(self.key(name), []).append(name)
-
-    @staticmethod
-    def key(name: str) -> str:
-        return "".join(name.casefold().replace("_", " ").split())
-
-    def find(self, name: str) -> str | None:
-        if name in self._exact:
-            return name
-        alike = self._loose.get(self.key(name), [])
-        return alike[0] if len(alike) == 1 else None
-
-
 def named_column(table: Table, name: str, key: str) -> str:
     """The table's column for the ``name`` given under ``key``, or a refusal."""
     if (found := table.find(name)) is None:
@@ -194,7 +171,7 @@ def named_column(table: Table, name: str, key: str) -> str:
     return found
 
 
-def role_column(table: Table, spec: DropSpec, roles: Roles, role: str) -> str | None:
+def role_column(table: Table, spec: DropOptions, roles: Roles, role: str) -> str | None:
     """The column that the plan's ``columns`` names for ``role``, else one with a usual header."""
     if role in spec.columns:
         return named_column(table, spec.columns[role], f"columns.{role}")
@@ -212,7 +189,7 @@ def role_column(table: Table, spec: DropSpec, roles: Roles, role: str) -> str | 
     return None
 
 
-def required_role_column(table: Table, spec: DropSpec, roles: Roles, role: str) -> str:
+def required_role_column(table: Table, spec: DropOptions, roles: Roles, role: str) -> str:
     """As ``role_column``, but a table without the column is refused."""
     if (found := role_column(table, spec, roles, role)) is None:
         raise DropRefused(
@@ -245,7 +222,7 @@ class OpenColumns:
     ignored: list[str] = field(default_factory=list)
 
     @classmethod
-    def of(cls, table: Table, spec: DropSpec, *, labels: Sequence[str] = ()) -> OpenColumns:
+    def of(cls, table: Table, spec: DropOptions, *, labels: Sequence[str] = ()) -> OpenColumns:
         """Sort the columns. Whole numbers under a header in ``labels`` are ids too."""
         named = {table.find(name) for _, name in spec.named_columns()}
         ignored = {table.find(name) for name in spec.ignore}

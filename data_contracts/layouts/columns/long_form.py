@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,14 +12,13 @@ from data_contracts.checks.drop_data import DropData
 from data_contracts.checks.rules import Finite
 from data_contracts.errors import DropRefused
 from data_contracts.formats import Table
+from data_contracts.formats.labels import placeholders, spelt_alike
+from data_contracts.formats.names import Names
 from data_contracts.layouts.columns.amounts import Amounts
-from data_contracts.layouts.columns.headers import Names
-from data_contracts.layouts.columns.keys import placeholders, read_labels, spelt_alike
+from data_contracts.layouts.columns.keys import read_labels
+from data_contracts.layouts.options import DropOptions
 from data_contracts.limits import MAX_COLUMNS
 from stresslib._arrays import Floats, Indices
-
-if TYPE_CHECKING:
-    from data_contracts.layouts.spec import DropSpec
 
 
 @dataclass(frozen=True)
@@ -60,7 +58,7 @@ class LongTable:
         order = np.argsort(self.variable, kind="stable")
         return dict(zip(self.names, np.split(order, ends[:-1]), strict=True))
 
-    def amounts(self, spec: DropSpec, group: Indices, count: int) -> Amounts:
+    def amounts(self, spec: DropOptions, group: Indices, count: int) -> Amounts:
         """The plan's variables, each summed into ``count`` groups by the rows' ``group``."""
         names = Names(self.names)
         ignored = {names.find(name) for name in spec.ignore}

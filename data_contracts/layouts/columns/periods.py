@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from data_contracts.formats.cells.dates import reading
-from data_contracts.layouts.columns.keys import Labels, codes_of, placeholders
+from data_contracts.formats.labels import Labels, codes_of, placeholders
 from stresslib._arrays import Floats
 
 _YEAR = r"(?P<year>(?:19|20)\d\d)"

@@ -9,8 +9,9 @@ import numpy as np
 from data_contracts.errors import DropRefused
 from data_contracts.formats import Table
 from data_contracts.formats.cells.dates import reading
-from data_contracts.layouts.columns.headers import Names, named_column, readable
-from data_contracts.layouts.columns.keys import codes_of
+from data_contracts.formats.labels import codes_of
+from data_contracts.formats.names import Names
+from data_contracts.layouts.columns.headers import named_column, readable
 from stresslib._arrays import Flags
 from stresslib._format import listing, suggestion
 

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from data_contracts.checks.rounding import Balance
+from data_contracts.checks.signed_sums import Load, adds_up, sample_rows
 from data_contracts.layouts.columns.headers import folded
-from data_contracts.layouts.columns.signs import Load, adds_up, sample_rows
 
 _MOST_TRIED = 40
 _MOST_LEVELS = 6

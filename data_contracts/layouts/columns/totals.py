@@ -6,8 +6,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from data_contracts.checks.signed_sums import Load, signed_sum
 from data_contracts.errors import DropRefused
-from data_contracts.layouts import Suggestion
 from data_contracts.layouts.columns.amounts import Amounts
 from data_contracts.layouts.columns.headers import (
     LOSS_WORDS,
@@ -18,16 +18,15 @@ from data_contracts.layouts.columns.headers import (
     words,
 )
 from data_contracts.layouts.columns.signs import (
-    Load,
     has_long_low_tail,
     says_cost,
     says_income,
     says_profit,
     says_result,
-    signed_sum,
     takes_both_signs,
 )
 from data_contracts.layouts.columns.sums import find_sums, is_headed_total
+from data_contracts.layouts.suggestions import Suggestion
 from stresslib._arrays import Floats
 from stresslib._format import listing
 

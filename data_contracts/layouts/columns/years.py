@@ -6,30 +6,22 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from data_contracts.checks.drop_data import DropData, fault, shown
+from data_contracts.checks.columns import fault, shown
+from data_contracts.checks.drop_data import DropData
 from data_contracts.checks.rules import Finite, Probabilities, RowCount, Rule
 from data_contracts.errors import DropRefused
 from data_contracts.formats import FormatOptions, Table, read_table
+from data_contracts.formats.labels import Labels, codes_of, earlier_alike, joint_codes
+from data_contracts.formats.names import Names
 from data_contracts.layouts.columns.amounts import Amounts
-from data_contracts.layouts.columns.headers import PROBABILITY, Names, folded
-from data_contracts.layouts.columns.keys import (
-    Labels,
-    codes_of,
-    earlier_alike,
-    joint_codes,
-    one_for_each,
-    read_whole,
-    refuse_rows,
-)
+from data_contracts.layouts.columns.headers import PROBABILITY, folded
+from data_contracts.layouts.columns.keys import one_for_each, read_whole, refuse_rows
+from data_contracts.layouts.options import DropOptions
 from stresslib._arrays import Floats, Indices
 from stresslib._format import listing
-
-if TYPE_CHECKING:
-    from data_contracts.layouts.spec import DropSpec
 
 LARGEST_EVENT = "largest_event"
 
@@ -233,7 +225,7 @@ def largest_events(event: Indices, scenario: Indices, losses: Floats, count: int
 
 
 def annual(
-    spec: DropSpec,
+    spec: DropOptions,
     source: DropData,
     amounts: Amounts,
     count: int,

@@ -6,7 +6,6 @@ import re
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +13,7 @@ from numpy.typing import NDArray
 from data_contracts.errors import DropRefused
 from data_contracts.formats import Table
 from data_contracts.formats.cells.dates import reading
+from data_contracts.formats.labels import codes_of, is_whole, joint_codes
 from data_contracts.layouts.columns.headers import (
     EVENT,
     PROBABILITY,
@@ -27,12 +27,9 @@ from data_contracts.layouts.columns.headers import (
     says_loss,
     words,
 )
-from data_contracts.layouts.columns.keys import codes_of, is_whole, joint_codes
 from data_contracts.layouts.columns.periods import period_starts
+from data_contracts.layouts.options import DropOptions
 from stresslib._arrays import Floats, Indices
-
-if TYPE_CHECKING:
-    from data_contracts.layouts.spec import DropSpec
 
 _SIMULATED = re.compile(r"sims?|simul\w+|trial|iteration|scenario|szenario")
 _PATH = numbered("path", "pfad", "run", "lauf", "draw", "trajectory", "trajectoire")
@@ -124,7 +121,7 @@ def rises_with(period: Key, dating: Dating) -> bool:
 class Evidence:
     """Findings on the columns that the plan leaves open, each worked out when it is asked for."""
 
-    def __init__(self, table: Table, spec: DropSpec) -> None:
+    def __init__(self, table: Table, spec: DropOptions) -> None:
         self.table, self.spec = table, spec
         settled = [spec.total, *spec.parts, *spec.factors, *spec.ignore, *spec.where, spec.cluster]
         settled += [name for role, name in spec.columns.items() if role not in ("date", "event")]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,10 +11,8 @@ from data_contracts.formats import Table
 from data_contracts.layouts.columns.headers import folded, readable
 from data_contracts.layouts.columns.long_form import LongTable
 from data_contracts.layouts.columns.years import Years
+from data_contracts.layouts.options import DropOptions
 from stresslib._arrays import Floats, Indices
-
-if TYPE_CHECKING:
-    from data_contracts.layouts.spec import DropSpec
 
 _SUMMARY_SET = re.compile(r"(?i)(?<![a-z])(gul|il|ri|rl)_S\d+(?=_[^/]*$)")
 
@@ -36,7 +33,7 @@ def refuse_several_sets(table: Table, years: Years) -> None:
         sets.setdefault(named[0].lower(), (file, periods))
 
 
-def period_cautions(table: Table, spec: DropSpec, period: str, years: Years) -> list[str]:
+def period_cautions(table: Table, spec: DropOptions, period: str, years: Years) -> list[str]:
     """Refuse a period whose events lie over a year apart, or warn if they only may."""
     settled = {period, *map(table.find, spec.ignore)}
     parts = {folded(n).removeprefix("occ"): n for n in table.columns if n not in settled}

@@ -6,14 +6,13 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from data_contracts.errors import DropRefused
 from data_contracts.formats import Table
 from data_contracts.formats.cells.spelling import stands_for_missing
-from data_contracts.layouts import Suggestion
+from data_contracts.formats.labels import codes_of, is_whole, joint_codes, spelt_alike
 from data_contracts.layouts.columns.headers import (
     CALENDAR,
     SAMPLE,
@@ -26,12 +25,10 @@ from data_contracts.layouts.columns.headers import (
     readable_labels,
     words,
 )
-from data_contracts.layouts.columns.keys import codes_of, is_whole, joint_codes, spelt_alike
+from data_contracts.layouts.options import DropOptions
+from data_contracts.layouts.suggestions import Suggestion
 from stresslib._arrays import Flags, Floats, Indices
 from stresslib._format import listing
-
-if TYPE_CHECKING:
-    from data_contracts.layouts.spec import DropSpec
 
 _VIEW_HEADER = re.compile(r"(fin|financial|loss)?perspective(code)?|perspcode|grossnet")
 _VIEW = re.compile(
@@ -186,7 +183,7 @@ def _is_flag(table: Table, name: str) -> bool:
 
 def labels_of(
     table: Table,
-    spec: DropSpec,
+    spec: DropOptions,
     used: Iterable[str | None],
     rows: Flags | None = None,
     *,

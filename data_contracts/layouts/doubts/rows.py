@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from data_contracts.checks.drop_data import DropData
 from data_contracts.errors import DropRefused
 from data_contracts.formats import Table
-from data_contracts.layouts import Layout, Strength, Suggestion, weighed
+from data_contracts.formats.labels import Labels, codes_of, joint_codes
 from data_contracts.layouts.columns.headers import (
     PLACES,
     YEAR,
@@ -15,10 +14,9 @@ from data_contracts.layouts.columns.headers import (
     folded,
     readable_labels,
 )
-from data_contracts.layouts.columns.keys import Labels, codes_of, joint_codes
 from data_contracts.layouts.columns.weighting import is_cumulative, is_hinted
 from data_contracts.layouts.doubts.evidence import Evidence, Key, Rates
-from data_contracts.plan.draft_text import as_yaml
+from data_contracts.layouts.suggestions import Suggestion, as_yaml
 from stresslib._format import listing
 
 _MOST_COLUMNS = 20
@@ -50,39 +48,6 @@ def rate_question(rates: Rates, key: str, otherwise: str) -> Suggestion:
             f". If it weights simulated years, replace this line by `probability: {rates.column}`"
         )
     return Suggestion(key, None, ask, assumed=[rates.column])
-
-
-def layout_cautions(evidence: Evidence, layout: Layout, drop: DropData) -> list[str]:
-    """What the file says against the layout that the plan reads it in, then the drop's own."""
-    name, cautions, others = evidence.table.name, [], list(drop.cautions)
-    for rival, support in weighed(evidence, but={layout.name, *layout.covers}):
-        # The rules see to it that no scenario's id repeats.
-        is_checked = support.column == drop.scenario and rival.name == "events"
-        if support.strength < Strength.LIKELY or is_checked:
-            continue
-        if support.strength - layout.weigh(evidence).strength >= Strength.LIKELY:
-            cautions.append(
-                f"{name} was read with {layout.summary}, but {support.reason}. If it has "
-                f"{rival.summary}, set `layout: {rival.name}`. If the plan is right, list "
-                f'"{support.column}" under `ignore`.'
-            )
-            break
-    if layout.name not in ("ord", "volumes") and (rates := evidence.rates) is not None:
-        cautions.append(
-            f'{name}, column "{rates.column}" may give the annual rate of each row. Then this is '
-            "an event loss table, whose rows are not years or claims, and the figures are wrong. "
-            f"If it is no such rate, list it under {'`factors` or ' * (not layout.model)}`ignore`."
-        )
-    is_pooled = layout.name == "events" or (layout.name == "scenarios" and drop.scenario is None)
-    if is_pooled and (steps := evidence.steps) is not None:
-        place = f'{name}, column "{steps.column}":'
-        others = [caution for caution in others if not caution.startswith(place)]
-        cautions.append(
-            f"{place} {time_steps(steps)}, and all were counted "
-            f"together. Keep one, as with `where: {{{steps.column}: {steps.labels[-1]}}}`. If "
-            "they are separate losses, list the column under `ignore`."
-        )
-    return cautions + others
 
 
 def time_steps(steps: Key) -> str:

@@ -4,20 +4,17 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from data_contracts.checks.drop_data import fault, shown
+from data_contracts.checks.columns import fault, shown
 from data_contracts.errors import DropRefused
 from data_contracts.formats import Table
+from data_contracts.formats.labels import codes_of, placeholders
 from data_contracts.formats.rows.probes import TOTAL_OR_MEAN
 from data_contracts.layouts.columns.headers import readable_labels
-from data_contracts.layouts.columns.keys import codes_of, placeholders
+from data_contracts.layouts.options import DropOptions
 from stresslib._arrays import Flags, Floats, Indices
-
-if TYPE_CHECKING:
-    from data_contracts.layouts.spec import DropSpec
 
 _FEWEST_YEARS = 3
 _MOST_COLUMNS = 20
@@ -30,7 +27,7 @@ _REMEDY = (
 
 def subtotal_cautions(
     table: Table,
-    spec: DropSpec,
+    spec: DropOptions,
     losses: Floats,
     year: Indices | None,
     keys: Iterable[str | None],
