@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import importlib
 import pkgutil
 from collections.abc import Callable, Iterator, Mapping
@@ -25,6 +24,7 @@ class Registry(Mapping[str, _Piece], Generic[_Piece]):
     def __init__(self, package: str, name_of: Callable[[_Piece], str]) -> None:
         self._package, self._name_of = package, name_of
         self._added: dict[str, _Piece] = {}
+        self._is_loaded = False
 
     def add(self, piece: _Piece) -> _Piece:
         """Add ``piece`` and return it, so that this serves as a decorator too."""
@@ -34,20 +34,19 @@ class Registry(Mapping[str, _Piece], Generic[_Piece]):
         return piece
 
     def __getitem__(self, name: str) -> _Piece:
-        _import_modules(self._package)
-        return self._added[name]
+        return self._pieces[name]
 
     def __iter__(self) -> Iterator[str]:
-        _import_modules(self._package)
-        return iter(sorted(self._added))
+        return iter(sorted(self._pieces))
 
     def __len__(self) -> int:
-        _import_modules(self._package)
-        return len(self._added)
+        return len(self._pieces)
 
-
-@functools.cache
-def _import_modules(package: str) -> None:
-    for module in pkgutil.iter_modules(importlib.import_module(package).__path__):
-        if not module.name.startswith("_"):
-            importlib.import_module(f"{package}.{module.name}")
+    @property
+    def _pieces(self) -> dict[str, _Piece]:
+        if not self._is_loaded:
+            for module in pkgutil.iter_modules(importlib.import_module(self._package).__path__):
+                if not module.name.startswith("_"):
+                    importlib.import_module(f"{self._package}.{module.name}")
+            self._is_loaded = True
+        return self._added

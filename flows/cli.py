@@ -38,7 +38,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except Exception as error:
         if os.environ.get("STRESSLIB_DEBUG"):
             raise
-        from flows.commands._terminal import report_error
+        from flows.commands._endings import report_error
 
         return report_error(error)
 

@@ -95,7 +95,9 @@ def fault(
     file = first.rpartition(", ")[0] + ", "
     places = "; ".join(place.removeprefix(file) for place in others)
     count = count or len(rows)
-    return f"{sentence} ({count - 1:,} more like it: {places}{'; ...' * (count > 5)})."
+    if count > 5:
+        places += "; ..."
+    return f"{sentence} ({count - 1:,} more like it: {places})."
 
 
 def shown(value: object) -> str:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 import gc
 import logging
-import os
 import threading
 import warnings
 from collections.abc import Iterator, Sequence
@@ -15,6 +14,7 @@ from typing import Any
 
 from data_contracts.checks.expectations import Expectation, Frame
 from data_contracts.errors import BadPlan
+from stresslib._lazy import pd
 
 # A context holds one active batch, and Dask's workers run several threads.
 _ONE_AT_A_TIME = threading.RLock()
@@ -42,8 +42,6 @@ def validate(
     expectations: Sequence[Expectation], frame: Frame, *, detailed: bool
 ) -> list[ExpectationResult]:
     """Great Expectations' verdict on each of ``expectations``, in their order."""
-    import pandas as pd
-
     with _ONE_AT_A_TIME, _quiet():
         if sum(values.nbytes for values in frame.values()) > _WORTH_COLLECTING:
             # Earlier frames linger in reference cycles, too few objects to rouse the collector.
@@ -73,14 +71,13 @@ def _verdict(result: Any) -> ExpectationResult:
 
 
 def _built(expectation: Expectation, place: int) -> Any:
-    from great_expectations.exceptions import GreatExpectationsError
-    from great_expectations.expectations.expectation_configuration import ExpectationConfiguration
-
+    gx = _great_expectations()[0]
+    configure = gx.expectations.expectation_configuration.ExpectationConfiguration
     kwargs = {k: v for k, v in expectation.arguments.items() if k not in RUN_SETTINGS}
     try:
-        configuration = ExpectationConfiguration(expectation.type, kwargs, meta={"place": place})
+        configuration = configure(expectation.type, kwargs, meta={"place": place})
         return configuration.to_domain_obj()
-    except (GreatExpectationsError, ValueError, TypeError, KeyError) as error:
+    except (gx.exceptions.GreatExpectationsError, ValueError, TypeError, KeyError) as error:
         why = " ".join(str(error).split())[:300]
         raise BadPlan(
             f"A suite under `drop.checks` has {expectation.type}, which Great Expectations "
@@ -91,12 +88,10 @@ def _built(expectation: Expectation, place: int) -> Any:
 @cache
 def _great_expectations() -> tuple[Any, Any]:
     """The library, imported on first use since that takes seconds, and a context in memory."""
-    os.environ.setdefault("GX_ANALYTICS_ENABLED", "false")
     import great_expectations as gx
-    from great_expectations.data_context.types.base import ProgressBarsConfig
 
     context = gx.get_context(mode="ephemeral")
-    context.variables.progress_bars = ProgressBarsConfig(globally=False)
+    context.variables.progress_bars = gx.data_context.types.base.ProgressBarsConfig(globally=False)
     return gx, context
 
 

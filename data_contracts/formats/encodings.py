@@ -6,6 +6,8 @@ import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from charset_normalizer import from_bytes
+
 from data_contracts.errors import BadPlan
 
 _MARKS = (
@@ -107,8 +109,6 @@ def code_page(sample: bytes, expected: Sequence[str] = ()) -> CodePage:
     fitting = [page for page in _ALPHABETS if page in texts and _reads_well(texts[page], page)]
     if fitting and (fitting[0] == "cp1252" or len({texts[page] for page in fitting}) == 1):
         return CodePage(fitting[0], sure=True)
-
-    from charset_normalizer import from_bytes  # slow to import, and seldom needed
 
     guess = from_bytes(sample, cp_isolation=fitting or list(texts)).best()
     return CodePage(guess.encoding if guess else next(iter(fitting or texts), "cp1252"), sure=False)

@@ -25,10 +25,11 @@ def layout_cautions(evidence: Evidence, layout: Layout, drop: DropData) -> list[
             )
             break
     if layout.name not in ("ord", "volumes") and (rates := evidence.rates) is not None:
+        keys = "`ignore`" if layout.model else "`factors` or `ignore`"
         cautions.append(
             f'{name}, column "{rates.column}" may give the annual rate of each row. Then this is '
             "an event loss table, whose rows are not years or claims, and the figures are wrong. "
-            f"If it is no such rate, list it under {'`factors` or ' * (not layout.model)}`ignore`."
+            f"If it is no such rate, list it under {keys}."
         )
     is_pooled = layout.name == "events" or (layout.name == "scenarios" and drop.scenario is None)
     if is_pooled and (steps := evidence.steps) is not None:

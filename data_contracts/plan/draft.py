@@ -23,7 +23,7 @@ from data_contracts.layouts.doubts.evidence import Evidence
 from data_contracts.layouts.doubts.rows import refuse_event_loss_table
 from data_contracts.layouts.spec import DropSpec
 from data_contracts.layouts.suggestions import LayoutSupport, Strength, Suggestion, as_yaml
-from data_contracts.plan.draft_text import comment, examples, printable, questions_in, rendered
+from data_contracts.plan.draft_text import comment, examples, printable, rendered
 from data_contracts.plan.reading import parse_plan
 from data_contracts.plan.yaml_text import MAX_PLAN_BYTES
 from data_contracts.reading import arrange, enforce, read_drop, spec_of
@@ -61,18 +61,6 @@ class _Reading:
     outcome: str = ""
     warnings: tuple[str, ...] = ()
     refusals: tuple[str, ...] = ()
-
-
-def draft_plan(
-    drop: Path,
-    plan_path: Path,
-    *,
-    book: str | None = None,
-    as_of: str | None = None,
-    **options: Any,
-) -> str:
-    """The YAML of a plan for ``drop``, to be saved at ``plan_path``. See ``draft``."""
-    return draft(drop, plan_path, book=book, as_of=as_of, **options).text
 
 
 def draft(
@@ -136,11 +124,6 @@ def draft(
         if "CHECK: " in line.comment
     ]
     return Draft(plan, reading, tuple(checks), chosen.warnings, chosen.refusals)
-
-
-def open_questions(plan: str) -> list[str]:
-    """What a drafted plan still asks, each as ``key: question``."""
-    return [str(question) for question in questions_in(plan)]
 
 
 def _opening_spec(options: dict[str, Any]) -> DropSpec:

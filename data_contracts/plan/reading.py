@@ -77,8 +77,9 @@ def parse_plan(text: str, *, name: str = "plan", folder: Path = Path()) -> Plan:
         return Plan.model_validate(document.data, context={"folder": folder})
     except ValidationError as error:
         faults = list(dict.fromkeys(_explain(fault, document) for fault in _causes(error)))
-    more = [f"There are {len(faults) - _MOST_FAULTS:,} more."] * (len(faults) > _MOST_FAULTS)
-    raise BadPlan("\n".join(faults[:_MOST_FAULTS] + more))
+    if len(faults) > _MOST_FAULTS:
+        faults[_MOST_FAULTS:] = [f"There are {len(faults) - _MOST_FAULTS:,} more."]
+    raise BadPlan("\n".join(faults))
 
 
 @functools.cache

@@ -1,12 +1,11 @@
-"""What a person at a terminal sees: progress, a short table, and errors without tracebacks."""
+"""What a person at a terminal sees: text, progress and tables."""
 
 from __future__ import annotations
 
 import contextlib
 import os
 import sys
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from rich import box
@@ -15,14 +14,9 @@ from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeEl
 from rich.table import Table as Grid
 from rich.text import Text
 
-from data_contracts.errors import DropRefused
-from stresslib.errors import InvalidInput, StressError
-from tasks.runtime.faults import explained, is_transient
-
 if TYPE_CHECKING:
     from tasks.findings import ReportTable
     from tasks.runtime.execution import Observer
-    from tasks.steps.publish import Summary
 
 _DOING = {
     "start": "Starting Prefect and Dask",
@@ -35,27 +29,6 @@ _DOING = {
     "publish": "Publishing",
 }
 _MOST_ROWS = 20
-
-
-@dataclass(frozen=True)
-class Ending:
-    """An exit status, its name in ``--json``, and the line that introduces its reasons."""
-
-    status: int
-    name: str
-    heading: str
-
-
-FAILED = Ending(1, "failed", "")
-BAD_USAGE = Ending(2, "bad_plan", "")
-REFUSED = Ending(3, "refused", "The drop was refused, and nothing was published.")
-ANALYSIS_FAILED = Ending(4, "analysis_failed", "")
-
-
-def ending(error: Exception) -> Ending:
-    if isinstance(error, DropRefused):
-        return REFUSED
-    return BAD_USAGE if isinstance(error, InvalidInput) else FAILED
 
 
 def say(text: str, *, error: bool = False) -> None:
@@ -73,18 +46,6 @@ def say(text: str, *, error: bool = False) -> None:
 
 def _printable(text: str) -> str:
     return "".join(c if c.isprintable() or c == "\n" else " " for c in text)
-
-
-def report_error(error: Exception) -> int:
-    """Say what went wrong, and return the exit status."""
-    end = ending(error)
-    lines = [end.heading, explained(error)]
-    if isinstance(error, OSError) or is_transient(error):
-        lines.append("Mend that, and run again.")
-    elif not isinstance(error, StressError):
-        lines.append("Run again with STRESSLIB_DEBUG=1 to see where it arose.")
-    say("\n".join(filter(None, [*lines, *getattr(error, "__notes__", ())])), error=True)
-    return end.status
 
 
 @contextlib.contextmanager
@@ -112,7 +73,8 @@ def progress() -> Iterator[Observer]:
             say(f"{doing}...", error=True)
         last = doing
         count = f"{done}/{total}" if total > 1 else ""
-        bar.reset(shown, description=doing, count=count) if not done else None
+        if not done:
+            bar.reset(shown, description=doing, count=count)
         bar.update(shown, completed=done, total=max(total, done + 1), count=count)
 
     with bar if console.is_terminal else contextlib.nullcontext():
@@ -134,33 +96,3 @@ def show(table: ReportTable, most_rows: int | None = _MOST_ROWS) -> None:
     if most_rows is not None and len(table.rows) > most_rows:
         lines.append(f"... and {len(table.rows) - most_rows:,} more.")
     say("\n".join(filter(None, [*lines, table.note])))
-
-
-def report_run(summary: Summary, *, quiet: bool = False) -> int:
-    """The end of a run: its table, anything that needs attention, and where the report is."""
-    from tasks.report.headlines import brief_table
-
-    if not quiet:
-        say("")
-        show(brief_table(summary.manifest))
-    for line in _needing_attention(summary):
-        say(line, error=True)
-    if not quiet:
-        if summary.status == "unchanged":
-            say(f"Nothing new was published: run {summary.run_id} has this drop, plan and code.")
-        elif summary.status == "published":
-            say(f"Published as run {summary.run_id}.")
-        say(f"Report: {summary.report}")
-    return ANALYSIS_FAILED.status if summary.failures else 0
-
-
-def _needing_attention(summary: Summary) -> Iterable[str]:
-    from tasks.report.headlines import misfires
-
-    manifest = summary.manifest
-    yield from (f"Warning: {warning}" for warning in manifest.validation.warnings)
-    yield from misfires(manifest)
-    for verdict in manifest.limits:
-        if verdict.outcome != "passed":
-            yield f'Limit "{verdict.limit}": {verdict.outcome}. {verdict.remark}'.strip()
-    yield from (f'Analysis "{name}" failed. {why}' for name, why in summary.failures.items())

@@ -1,6 +1,9 @@
 """``stresslib clean``."""
 
+from datetime import timedelta
+
 from flows.commands import COMMANDS
+from flows.commands._terminal import say
 
 
 @COMMANDS.add
@@ -12,9 +15,6 @@ def clean(*, lake: str = "lake", older_than: float = 7, dry_run: bool = False) -
         older_than: For how many days an attempt must not have been written to.
         dry_run: Only list what would be deleted.
     """
-    from datetime import timedelta
-
-    from flows.commands._terminal import say
     from stresslib.errors import InvalidInput
     from tasks.operations.clean import leftovers, remove
     from tasks.storage.lake import Lake

@@ -1,6 +1,7 @@
 """``stresslib compare``."""
 
 from flows.commands import COMMANDS
+from flows.commands._terminal import say, show
 
 
 @COMMANDS.add
@@ -12,7 +13,6 @@ def compare(before: str, after: str, /, *, lake: str = "lake") -> int:
         after: The run to set beside it.
         lake: A folder, or s3://bucket/prefix.
     """
-    from flows.commands._terminal import say, show
     from tasks.report.changes import RunComparison
     from tasks.steps.report import published_figures
     from tasks.storage.lake import Lake

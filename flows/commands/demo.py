@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from flows.commands import COMMANDS
+from flows.commands._terminal import progress
 
 
 @COMMANDS.add
@@ -12,15 +13,15 @@ def demo(folder: Path = Path("stresslib-demo"), /) -> int:
     Args:
         folder: Where to put the books and their lake.
     """
-    from flows.commands import _terminal as terminal
     from flows.commands._launch import launcher
+    from flows.commands._summary import report_run
     from flows.demo_books import write_books
     from tasks.storage.lake import Lake
 
     demo_runs = write_books(folder)
     with (
-        terminal.progress() as observer,
+        progress() as observer,
         launcher(Lake.at(folder / "lake"), None, observer) as runs,
     ):
         summaries = [runs.run(one.plan, one.drop, one.as_of) for one in demo_runs]
-    return max(terminal.report_run(summary) for summary in summaries)
+    return max(report_run(summary) for summary in summaries)

@@ -1,6 +1,7 @@
 """``stresslib dismiss``."""
 
 from flows.commands import COMMANDS
+from flows.commands._terminal import say
 
 
 @COMMANDS.add
@@ -11,7 +12,6 @@ def dismiss(quarter: str, /, *, lake: str = "lake") -> int:
         quarter: BOOK/QUARTER, or BOOK for all of its quarters.
         lake: A folder, or s3://bucket/prefix.
     """
-    from flows.commands._terminal import say
     from stresslib.errors import InvalidInput
     from tasks.operations.monitor import LakeMonitor
     from tasks.operations.notices import NoticeLog

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Literal
 
 from flows.commands import COMMANDS
+from flows.commands._terminal import say
 
 _FORMAT_KEYS = "sheet|delimiter|decimal|encoding|dates|header_row|footer_rows|allow_full_sheet"
 _FLAGS = (
@@ -80,7 +81,6 @@ def init(
     from data_contracts.errors import DropRefused
     from data_contracts.plan.draft import draft
     from data_contracts.plan.draft_text import questions_in
-    from flows.commands._terminal import say
     from stresslib.errors import InvalidInput
     from tasks.steps.admit import checked_quarter
 

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from flows.commands import COMMANDS
+from flows.commands._terminal import progress
 
 
 @COMMANDS.add
@@ -25,10 +26,10 @@ def preview(
     from data_contracts.plan.yaml_text import refuse_oversized
 
     refuse_oversized(plan)
-    from flows.commands import _terminal as terminal
+    from flows.commands._summary import report_run
     from tasks.preview import preview
     from tasks.runtime.execution import Execution
 
-    with terminal.progress() as observer:
+    with progress() as observer:
         summary = preview(plan, out=out, drop=drop, as_of=as_of, crew=Execution(observer=observer))
-    return terminal.report_run(summary)
+    return report_run(summary)

@@ -4,6 +4,7 @@ from json import dumps
 from pathlib import Path
 
 from flows.commands import COMMANDS
+from flows.commands._terminal import progress
 
 
 @COMMANDS.add
@@ -28,23 +29,24 @@ def run(
         json: Print only the run's id, status and report, as JSON.
     """
     from data_contracts.plan.yaml_text import refuse_oversized
-    from flows.commands import _terminal as terminal
+    from flows.commands._endings import ANALYSIS_FAILED, ending
 
     try:
         refuse_oversized(plan)
         from flows.commands._launch import launcher
+        from flows.commands._summary import report_run
         from tasks.steps.admit import RunRequest
         from tasks.storage.lake import Lake
 
         # A bad plan is answered now, not after the server has started.
         quarter = RunRequest.of(plan, drop, as_of).quarter
-        with terminal.progress() as observer, launcher(Lake.at(lake), scheduler, observer) as runs:
+        with progress() as observer, launcher(Lake.at(lake), scheduler, observer) as runs:
             summary = runs.run(plan, drop, quarter)
     except Exception as error:
         if json:
-            print(dumps({"run_id": None, "status": terminal.ending(error).name, "report": None}))
+            print(dumps({"run_id": None, "status": ending(error).name, "report": None}))
         raise
     if json:
-        status = terminal.ANALYSIS_FAILED.name if summary.failures else summary.status
+        status = ANALYSIS_FAILED.name if summary.failures else summary.status
         print(dumps({"run_id": summary.run_id, "status": status, "report": summary.report}))
-    return terminal.report_run(summary, quiet=json)
+    return report_run(summary, quiet=json)

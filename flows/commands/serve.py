@@ -1,8 +1,10 @@
 """``stresslib serve``."""
 
+import logging
 from pathlib import Path
 
 from flows.commands import COMMANDS
+from flows.commands._terminal import say
 
 
 @COMMANDS.add
@@ -45,9 +47,6 @@ def serve(
         name: The deployments' name. Services that share a Prefect server each need their own.
         watch_only: Leave the runs to your own workers, deployed from prefect.yaml.
     """
-    import logging
-
-    from flows.commands._terminal import say
     from flows.service import serving
     from flows.service.settings import Settings
     from tasks.storage.folder import Folder

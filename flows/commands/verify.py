@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 
 from flows.commands import COMMANDS
+from flows.commands._terminal import progress, say
 
 _MOST_DIFFERENCES = 50
 
@@ -33,7 +34,6 @@ def verify(
         execute_model: Allow the Python file of a `python` model, as stored in the lake, to be
             executed with your rights.
     """
-    from flows.commands._terminal import progress, say
     from stresslib.errors import InvalidInput
     from tasks.operations import verify as verification
     from tasks.runtime.execution import Execution
@@ -82,8 +82,6 @@ def verify(
 
 
 def _list(lines: list[str] | tuple[str, ...]) -> None:
-    from flows.commands._terminal import say
-
     for line in lines[:_MOST_DIFFERENCES]:
         say(f"Differs: {line}")
     if len(lines) > _MOST_DIFFERENCES:
@@ -91,8 +89,6 @@ def _list(lines: list[str] | tuple[str, ...]) -> None:
 
 
 def _list_corrections(corrections: Mapping[str, Sequence[str]]) -> None:
-    from flows.commands._terminal import say
-
     for reason, lines in corrections.items():
         say(f"Corrected since: {reason}.")
         # Changed values matter most, and a changed interval is only ever one of hundreds.

@@ -103,8 +103,9 @@ def _limits(run: Manifest) -> tuple[str, str]:
 
 def _basis(run: Manifest) -> str:
     measure = measure_words(run.capital_measure, run.capital_level)
-    less, unit = " less the mean" * run.capital_less_mean, f", in {run.unit}" * bool(run.unit)
-    return f"{measure}{less}{unit}"
+    if run.capital_less_mean:
+        measure += " less the mean"
+    return f"{measure}, in {run.unit}" if run.unit else measure
 
 
 def _duration(seconds: float) -> str:

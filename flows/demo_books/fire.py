@@ -7,8 +7,10 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 import pyarrow.csv
+import scipy
 
 from flows.demo_books import DEMO_BOOKS, DemoRun
+from stresslib.copulas import Gumbel
 
 _PLAN = """\
 # Large fire claims. The drop lists past claims; a loss process is fitted to them and stressed.
@@ -50,16 +52,14 @@ analyses:
 
 @DEMO_BOOKS.add
 def write(folder: Path) -> list[DemoRun]:
-    from scipy import stats
-
-    from stresslib.copulas import Gumbel
-
     rng = np.random.default_rng(1)
     levels = Gumbel(1.8).sample(int(rng.poisson(12 * 10)), rng)
     claims = {
         "date": np.datetime64("2016-01-01") + np.sort(rng.integers(3653, size=len(levels))),
-        "buildings": np.minimum(stats.lognorm(0.8, scale=400).ppf(levels[:, 0]), 5000).round(1),
-        "contents": stats.gamma(1.5, scale=150).ppf(levels[:, 1]).round(1),
+        "buildings": np.minimum(scipy.stats.lognorm(0.8, scale=400).ppf(levels[:, 0]), 5000).round(
+            1
+        ),
+        "contents": scipy.stats.gamma(1.5, scale=150).ppf(levels[:, 1]).round(1),
     }
     (folder / "drops").mkdir()
     pyarrow.csv.write_csv(pa.table(claims), folder / "drops/claims.csv")

@@ -18,6 +18,7 @@ from prefect.settings import (
 )
 
 from flows.orchestration.children import Child
+from flows.orchestration.private import EMBEDDED_SERVER_SETTINGS, SERVER_FACTORY
 from stresslib.errors import StressError
 from tasks.runtime.faults import without_secrets
 
@@ -40,11 +41,12 @@ def embedded_server() -> Iterator[None]:
         port = probe.getsockname()[1]
     home, secret = get_current_settings().home.absolute(), f"stresslib:{secrets.token_hex()}"
     home.mkdir(parents=True, exist_ok=True)
-    arguments = ["uvicorn", "--factory", "prefect.server.api.server:create_app"]
+    arguments = ["uvicorn", "--factory", SERVER_FACTORY]
     arguments += ["--host", _HOST, "--port", str(port), "--log-level", "error"]
-    # As Prefect itself sets them: no pages and no scheduler.
-    own = {"PREFECT__SERVER_EPHEMERAL": "1", "PREFECT__SERVER_FINAL": "1"}
-    own |= {"PREFECT_UI_ENABLED": "0", "PREFECT_SERVER_API_AUTH_STRING": secret}
+    own = EMBEDDED_SERVER_SETTINGS | {
+        "PREFECT_UI_ENABLED": "0",
+        "PREFECT_SERVER_API_AUTH_STRING": secret,
+    }
     server = Child("Prefect's embedded server", arguments, home, inherited_settings() | own)
     url = f"http://{_HOST}:{port}/api"
     bypass_proxy(_HOST)

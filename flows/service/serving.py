@@ -80,7 +80,8 @@ def serve(settings: Settings, say: Callable[[str], None]) -> None:
         say(f"Prefect:   {prefect.ui(host)}")
         say(f"Inbox:     {settings.inbox}/<book>/<quarter>/<file>")
         say(f"Lake:      {lake.root}")
-        say(f'Sign in as "{USER}". ' * bool(password) + "Ready. Ctrl-C stops everything.")
+        ready = "Ready. Ctrl-C stops everything."
+        say(f'Sign in as "{USER}". {ready}' if password else ready)
         service.run()
     say("Stopped.")
 

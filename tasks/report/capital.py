@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from data_contracts.lake.results import BASELINE
+from stresslib._lazy import pd
+from stresslib.charts import capital_by_stress
 from tasks.findings import Cell, Chart, ReportTable
 from tasks.findings.figures import quantity
 from tasks.findings.quantities import Quantity, estimated, marked, one_in
@@ -87,10 +89,6 @@ def capital_section(inputs: ReportInput) -> Section:
 
 
 def _chart(inputs: ReportInput, titles: dict[str, str]) -> Chart:
-    import pandas as pd
-
-    from stresslib.charts import capital_by_stress
-
     measure = inputs.severity_measure
     covered = measure == "coverage_ratio"
     rows = [(title, inputs.total(name, measure)) for name, title in titles.items()]

@@ -49,6 +49,11 @@ class Move:
         return (share if self.percent else number)(self.after - self.before, error)
 
 
+def _turn(before: LimitVerdict, after: LimitVerdict) -> str:
+    said = f"“{after.limit}” from {before.outcome} to {after.outcome}"
+    return f"{said} (the limit itself was changed)" if _is_redrawn(before, after) else said
+
+
 def _is_redrawn(one: LimitVerdict, two: LimitVerdict) -> bool:
     # A figure that was not found is named less fully, which is no change to the limit.
     named = "unknown" not in (one.outcome, two.outcome) and one.figure != two.figure
@@ -118,8 +123,7 @@ class RunComparison:
         said = [self._sentence("capital_requirement"), self._sentence("coverage_ratio")]
         old = {verdict.limit: verdict for verdict in self.before.contents.limits}
         turned = [
-            f"“{v.limit}” from {old[v.limit].outcome} to {v.outcome}"
-            + " (the limit itself was changed)" * _is_redrawn(old[v.limit], v)
+            _turn(old[v.limit], v)
             for v in self.after.contents.limits
             if old.get(v.limit, v).outcome != v.outcome
         ]

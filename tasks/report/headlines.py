@@ -63,7 +63,7 @@ def brief_table(manifest: Manifest) -> ReportTable:
     return ReportTable.of(f"{title}, with 95% intervals", headers, rows, note)
 
 
-def misfires(manifest: Manifest) -> list[str]:
+def wording_warnings(manifest: Manifest) -> list[str]:
     """A line for each stress that may not say what was meant."""
     return [
         f'The stress "{line.analysis}" {_EFFECTS[line.effect]}. Check its wording in the report.'

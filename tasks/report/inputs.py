@@ -62,8 +62,9 @@ class ReportInput(RunFigures):
         if not weak or ("mean", 0) in weak:
             return "the total, its mean among them" if weak else ""
         tail = f"the total's tail from the {percentage(min(level for _, level in weak))} level up"
-        capital = ("capital_requirement", self.contents.capital_level) in weak
-        return tail + ", the capital requirement among them" * capital
+        if ("capital_requirement", self.contents.capital_level) in weak:
+            return f"{tail}, the capital requirement among them"
+        return tail
 
     def surplus(self, analysis: str) -> float | None:
         """Own funds less the requirement, which keeps its meaning where their ratio does not."""

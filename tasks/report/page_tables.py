@@ -106,8 +106,9 @@ def _column(header: str, cells: list[Cell], in_millions: bool) -> PageColumn:
             return written(_lined_up(cell, places, estimates=estimates), in_millions, MILLION / 100)
         if header.startswith(_VERDICT_HEADERS) and cell in _VERDICTS:
             return PageCell(cell, look=f"verdict {_VERDICTS[cell]}")
-        breaks = max(map(len, cell.split()), default=0) > _LONG_WORD
-        return PageCell(cell, look="long" if breaks else "text" + " brief" * (len(cell) <= _BRIEF))
+        if max(map(len, cell.split()), default=0) > _LONG_WORD:
+            return PageCell(cell, look="long")
+        return PageCell(cell, look="text brief" if len(cell) <= _BRIEF else "text")
 
     return PageColumn(header, bool(figures), [write(cell) for cell in cells])
 

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from data_contracts.lake.manifest import AnalysisRecord
 from data_contracts.lake.results import BASELINE, Z95, Result
+from stresslib import charts
 from stresslib._format import counted, joined, sentence_case
+from stresslib._lazy import pd
 from tasks.findings import Cell, Chart, ReportTable, drivers
 from tasks.findings.context import money
 from tasks.findings.figures import is_share, measure_words, quantity, sensitivity
@@ -253,10 +255,6 @@ def _is_first(inputs: ReportInput, name: str) -> bool:
 
 
 def _drivers_picture(inputs: ReportInput, stress: AnalysisRecord, ranked: list[Result]) -> Picture:
-    import pandas as pd
-
-    from stresslib import charts
-
     forward = {row.variable: row.value for row in inputs.figures.of(stress.name, "forward")}
     data = pd.DataFrame(
         [(row.value, row.std_error, forward.get(row.variable)) for row in ranked],

@@ -118,7 +118,9 @@ def _headlines(analyses: Sequence[Section]) -> Iterator[KeyPoint]:
             by_topic[section.headline.topic].append((f"“{section.title}”", section.headline))
     for found in by_topic.values():
         (title, point), *rest = sorted(found, key=lambda one: not one[1].alert)
-        others = joined([name + " (also an alert)" * other.alert for name, other in rest])
+        others = joined(
+            [f"{name} (also an alert)" if other.alert else name for name, other in rest]
+        )
         text = f"{title}: {point.text} See also {others}." if rest else point.text
         yield point.model_copy(update={"text": text})
 

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 import stresslib as sl
 from data_contracts import read_scenarios
 from data_contracts.layouts.spec import DropSpec
-from data_contracts.plan.draft import draft_plan
 from data_contracts.reading import DropWarning
+from tests.data_contracts.drafts import draft_plan
 
 BOUNDS = {"check": "bounds", "column": "a"}
 

@@ -8,6 +8,9 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
+import xlrd
+from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
 from data_contracts.errors import DropRefused
 from data_contracts.formats.files import opendocument
 from data_contracts.formats.files.sheet_survey import ERROR_CODES, SheetExtent, survey_sheet
@@ -43,8 +46,6 @@ class _Zipped:
     size = 1_048_576, 16_384
 
     def __init__(self, book: Any, survey: Callable[[str, str], SheetExtent]) -> None:
-        from python_calamine import SheetTypeEnum, SheetVisibleEnum
-
         self._book, self._survey = book, survey
         self.sheets = {
             sheet.name: sheet.visible == SheetVisibleEnum.Visible
@@ -77,8 +78,6 @@ class _Zipped:
 @contextmanager
 def open_zipped(path: Path, main_part: str, place: str) -> Iterator[Workbook]:
     """Open an xlsx, xlsm, xlsb or ods workbook, whatever the file is called."""
-    from python_calamine import CalamineWorkbook
-
     with zipfile.ZipFile(path) as archive, path.open("rb") as raw:
         # Calamine does not check the parts' checksums, and a flipped bit can be another number.
         if (damaged := archive.testzip()) is not None:
@@ -106,8 +105,6 @@ class _Legacy:
     @cached_property
     def _merges(self) -> dict[str, list[Merge]]:
         """xlrd gives them only with the formats, and then counts formatted blanks as used."""
-        import xlrd
-
         # Formats that it cannot read must not cost the values.
         with (
             suppress(Exception),
@@ -127,8 +124,6 @@ class _Legacy:
         return {}
 
     def load(self, sheet: str, place: str) -> Loaded:
-        import xlrd
-
         loaded = self._book.sheet_by_name(sheet)
 
         def value(kind: int, cell: Any) -> Any:
@@ -148,8 +143,6 @@ class _Legacy:
 @contextmanager
 def open_legacy(path: Path, place: str) -> Iterator[Workbook]:
     """Open an xls workbook, with xlrd because calamine gives its error cells as blanks."""
-    import xlrd
-
     data = path.read_bytes()
     # An encrypted xlsx is kept in the same kind of container as an xls.
     if "EncryptedPackage".encode("utf-16-le") in data:

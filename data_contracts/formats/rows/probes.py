@@ -97,7 +97,9 @@ class Probe:
         if not self.is_text or not (self.holds_values or self.holds_ids):
             return []
         pattern = _ANYWHERE if self.holds_values else rf"^\s*(?:{_TOTALS})[\s:]*$"
-        return self.rows_like(pattern + (rf"|^\s*{DASHES.pattern}\s*$" * self.counts_rows))
+        if self.counts_rows:
+            pattern += rf"|^\s*{DASHES.pattern}\s*$"
+        return self.rows_like(pattern)
 
     def is_key(self, row: int) -> bool:
         """Whether the cell is an id, a date or a name like those around it, and no amount."""

@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
+import scipy
 
 from data_contracts.checks.rounding import Balance
 from data_contracts.checks.signed_sums import Load, adds_up, sample_rows
@@ -26,8 +27,6 @@ def find_sums(names: Sequence[str], load: Load) -> dict[str, tuple[str, ...]]:
     has to hold on every row.
     """
     # Imported here because reading a drop does not need it.
-    from scipy.optimize import nnls
-
     if len(names) < 3:
         return {}
     if len(names) > _MOST_FITTED:
@@ -55,7 +54,9 @@ def find_sums(names: Sequence[str], load: Load) -> dict[str, tuple[str, ...]]:
             if len(others) < 2:
                 continue
             try:
-                weights = nnls(unit[:, others], unit[:, j])[0] * scale[j] / scale[others]
+                weights = (
+                    scipy.optimize.nnls(unit[:, others], unit[:, j])[0] * scale[j] / scale[others]
+                )
             except RuntimeError:
                 continue
             parts = tuple(names[k] for k in live[others[np.abs(weights - 1) < 0.25]])

@@ -2,8 +2,8 @@ import pytest
 
 from data_contracts import reading
 from data_contracts.errors import DropRefused
-from data_contracts.plan.draft import draft_plan
 from data_contracts.plan.reading import parse_plan
+from tests.data_contracts.drafts import draft_plan
 
 HEAD = "segment,region,premium,reserve\n"
 

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 from data_contracts import DropRefused, read_scenarios
-from data_contracts.plan.draft import draft_plan, open_questions
 from data_contracts.plan.reading import parse_plan
+from tests.data_contracts.drafts import draft_plan, open_questions
 
 
 @pytest.fixture

@@ -15,7 +15,7 @@ from flows.dashboard.page import render
 from flows.inbox.watcher import Watch
 from tasks.operations.monitor import LakeMonitor
 from tasks.preview import preview
-from tasks.report.headlines import brief_table, misfires
+from tasks.report.headlines import brief_table, wording_warnings
 from tasks.storage.lake import Lake
 from tests.flows import books
 
@@ -112,7 +112,7 @@ def test_wording_that_does_next_to_nothing_is_said_in_amounts_and_queried(group)
         assert "next to nothing" in group.said(name) and "use plus" in group.said(name)
         assert "driver" not in group.said(name)
     assert "“reserves-by” and “inflation-by” change next to nothing" in group.first_screen
-    assert len(misfires(group.summary.manifest)) == 2
+    assert len(wording_warnings(group.summary.manifest)) == 2
 
 
 def test_the_terminal_has_the_report_s_figures_and_marks(group):

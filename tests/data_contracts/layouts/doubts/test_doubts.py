@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 from data_contracts import DropRefused, DropWarning, read_scenarios
-from data_contracts.plan.draft import draft_plan, open_questions
 from data_contracts.plan.reading import parse_plan
 from data_contracts.reading import arrange, enforce, read_drop, spec_of
+from tests.data_contracts.drafts import draft_plan, open_questions
 
 N = 200
 SHARES = np.arange(1, N + 1) / (N * (N + 1) / 2)

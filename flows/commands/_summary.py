@@ -1,0 +1,41 @@
+"""What the terminal shows at the end of a run."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+from flows.commands._endings import (
+    ANALYSIS_FAILED,
+)
+from tasks.report.headlines import brief_table, wording_warnings
+
+if TYPE_CHECKING:
+    from tasks.steps.publish import Summary
+from flows.commands._terminal import say, show
+
+
+def report_run(summary: Summary, *, quiet: bool = False) -> int:
+    """The end of a run: its table, anything that needs attention, and where the report is."""
+    if not quiet:
+        say("")
+        show(brief_table(summary.manifest))
+    for line in _needing_attention(summary):
+        say(line, error=True)
+    if not quiet:
+        if summary.status == "unchanged":
+            say(f"Nothing new was published: run {summary.run_id} has this drop, plan and code.")
+        elif summary.status == "published":
+            say(f"Published as run {summary.run_id}.")
+        say(f"Report: {summary.report}")
+    return ANALYSIS_FAILED.status if summary.failures else 0
+
+
+def _needing_attention(summary: Summary) -> Iterable[str]:
+    manifest = summary.manifest
+    yield from (f"Warning: {warning}" for warning in manifest.validation.warnings)
+    yield from wording_warnings(manifest)
+    for verdict in manifest.limits:
+        if verdict.outcome != "passed":
+            yield f'Limit "{verdict.limit}": {verdict.outcome}. {verdict.remark}'.strip()
+    yield from (f'Analysis "{name}" failed. {why}' for name, why in summary.failures.items())

@@ -1,0 +1,84 @@
+"""A lake's published runs, as records for a program and as a table for a person."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from data_contracts.lake.manifest import Manifest
+from tasks.findings import Cell, ReportTable
+from tasks.findings.quantities import number
+from tasks.operations.monitor import LakeMonitor, OpenProblem, shown_manifest
+from tasks.report.headlines import headline_figure
+from tasks.runtime.faults import explained
+from tasks.storage.lake import Lake, UnreadableLake
+
+
+@dataclass(frozen=True)
+class RunList:
+    """``current`` holds the ids that nothing supersedes, and ``damage`` what could not be read."""
+
+    lake: Lake
+    runs: list[Manifest]
+    current: set[str]
+    problems: list[OpenProblem]
+    damage: list[str]
+
+    @classmethod
+    def of(cls, place: str, book: str | None = None) -> RunList:
+        lake = Lake.existing(place)
+        overview = LakeMonitor(lake).look()
+        commits = [one for one in overview.commits if book in (None, one.book)]
+        current = {(one.book, one.as_of): one.run_id for one in commits}
+        runs, damage = [], list(overview.damage)
+        for commit in commits:
+            try:
+                runs.append(shown_manifest(lake, commit))
+            except UnreadableLake as error:
+                damage.append(explained(error))
+        problems = [one for one in overview.problems if book in (None, one.book)]
+        return cls(lake, runs, set(current.values()), problems, list(dict.fromkeys(damage)))
+
+    def records(self) -> list[dict[str, object]]:
+        return [
+            {
+                "book": run.book,
+                "as_of": run.as_of,
+                "run_id": run.run_id,
+                "published_at": run.published_at.isoformat(),
+                "current": run.run_id in self.current,
+                "drop": run.drop_name,
+                "requirement": run.headlines[0].requirement,
+                "coverage_ratio": run.headlines[0].coverage_ratio,
+                "scr": run.scr,
+                "unit": run.unit,
+                "breached": [one.limit for one in run.limits if one.outcome == "breached"],
+                "failed": list(run.failures),
+                "report": self.lake.attempt(run).address("report.html"),
+            }
+            for run in self.runs
+        ]
+
+    def table(self) -> ReportTable:
+        rows = [self._cells(run) for run in self.runs]
+        headers = list(rows[0])
+        if all(run.scr is None for run in self.runs):
+            headers.remove("Formula SCR")
+        return ReportTable.of("", headers, [[row[header] for header in headers] for row in rows])
+
+    def _cells(self, run: Manifest) -> dict[str, Cell]:
+        state = "current" if run.run_id in self.current else "superseded"
+        if any(one.outcome == "breached" for one in run.limits):
+            state += ", limit breached"
+        if run.failures:
+            state += ", analysis failed"
+        return {
+            "Book": run.book,
+            "Quarter": run.as_of,
+            "Run": run.run_id,
+            "Published (UTC)": f"{run.published_at:%Y-%m-%d %H:%M}",
+            "Requirement": headline_figure(run.headlines[0], "requirement"),
+            "Coverage": headline_figure(run.headlines[0], "coverage_ratio"),
+            "Formula SCR": None if run.scr is None else number(run.scr),
+            "Unit": run.unit,
+            "State": state,
+        }
