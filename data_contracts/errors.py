@@ -6,7 +6,11 @@ __all__ = ["BadPlan", "DropRefused"]
 
 
 class DropRefused(StressError):
-    """A file cannot be used. Each of ``reasons`` names a place, a fault and a remedy."""
+    """A file cannot be used.
+
+    Attributes:
+        reasons: Each names a place, a fault and a remedy.
+    """
 
     def __init__(self, *reasons: str) -> None:
         # Exceptions are pickled as their class and ``args``, so these must be the reasons.

@@ -47,11 +47,24 @@ class DropWarning(UserWarning):
 
 
 def read_scenarios(path: str | os.PathLike[str], **options: Any) -> Scenarios:
-    """Read a file, or a folder of part files. ``options`` are the keys of a plan's ``drop``.
+    r"""Read a drop and check it, as a run would.
+
+    Args:
+        path: A file, or a folder of part files.
+        **options: The keys of a plan's ``drop``.
+
+    Returns:
+        The scenarios, in which large is bad. Each doubt is given as a ``DropWarning``.
 
     Raises:
         DropRefused: The file cannot be used. Each reason names the place and the remedy.
-        BadPlan: An option is unknown or wrong. This is also a ``ValueError``.
+        BadPlan: An option is unknown or wrong, or the layout holds a model's input.
+        InvalidInput: ``path`` is not a path.
+
+    Example:
+        >>> _ = Path("drop.csv").write_text("motor;fire\n1,5;2\n4,5;8\n")
+        >>> read_scenarios("drop.csv", parts=["motor", "fire"]).mean("total")
+        8.0
     """
     spec = spec_of(options)
     if (model := LAYOUTS[spec.layout].model) is not None:

@@ -28,6 +28,14 @@ for _command in COMMANDS.values():
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command. A fault is put in words, unless STRESSLIB_DEBUG asks for its traceback.
+
+    Args:
+        arguments: The command and its flags. By default, those of this process.
+
+    Returns:
+        The exit status.
+    """
     try:
         return int(app(arguments, exit_on_error=False) or 0)
     except CycloptsError:

@@ -119,6 +119,9 @@ def quarter_close(
         scheduler: The address of a Dask scheduler. Without it, a local cluster is started.
         as_of: Another quarter than the one just ended.
         settle: For how many seconds a file must not have changed.
+
+    Returns:
+        Failed if any book is late, refused or failed, else Completed, with a line for each book.
     """
     close = _Close(_quarter(as_of), Folder.at(inbox), Lake.at(lake), scheduler or None, settle)
     outcomes: dict[str, tuple[bool, str]] = {}

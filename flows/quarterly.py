@@ -66,6 +66,13 @@ def quarterly_run(
         scheduler: The address of a Dask scheduler. Without it, a local cluster is started.
         checksum: The SHA-256 that the drop must have.
         ticket: Set by the inbox watcher, which finds its run by it.
+
+    Returns:
+        The run's ``run_id``, ``status``, ``results`` and ``failures``, and its ``report``'s path.
+
+    Raises:
+        BadPlan: The plan is wrong.
+        DropRefused: The drop cannot be used, and is kept in the lake's quarantine.
     """
     # A trigger's template gives an empty text for whatever its event leaves out.
     drop, as_of, scheduler = drop or None, as_of or None, scheduler or None

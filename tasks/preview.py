@@ -26,7 +26,23 @@ def preview(
     as_of: str | None = None,
     crew: Execution | None = None,
 ) -> Summary:
-    """Write the reports, the results and any files that analyses export into the folder ``out``."""
+    """Write the reports, the results and any files that analyses export into a folder.
+
+    Args:
+        plan: The path of the book's plan.
+        out: The folder.
+        drop: The file to stress, in place of the plan's own.
+        as_of: The quarter, such as 2026Q4, in place of the plan's own.
+        crew: Where the work is done, and who is told how it goes. By default, this process.
+
+    Returns:
+        The run's ``results``, its ``failures`` by analysis, and the path of its ``report``.
+
+    Raises:
+        BadPlan: The plan is wrong.
+        DropRefused: The drop cannot be used.
+        InvalidInput: ``out`` is a file, or the reports would overwrite the drop.
+    """
     request, target = RunRequest.of(plan, drop, as_of), Folder.at(out)
     if target.is_local and Path(target.url).is_file():
         raise InvalidInput(f"{target} is a file. Name a folder for the reports.")

@@ -119,6 +119,15 @@ def decode_text(data: bytes) -> str:
 
     Line endings become ``\\n``. A code page that the words leave in doubt is refused: a wrong
     guess would misspell the titles in a report.
+
+    Args:
+        data: The file's bytes.
+
+    Returns:
+        The text, without any byte order mark.
+
+    Raises:
+        BadPlan: The bytes are not text, or their encoding is in doubt.
     """
     marked = marked_encoding(data)
     text = _decoded(data, marked or "utf-8")

@@ -24,7 +24,11 @@ class Stretch(BaseModel):
 
 
 class Locator(BaseModel):
-    """Names a table's rows as the user sees them. ``model_dump(mode="json")`` stores it."""
+    """Names a table's rows as the user sees them. ``model_dump(mode="json")`` stores it.
+
+    Attributes:
+        stretches: Runs of rows that lie evenly spaced in a file, in the order of the rows.
+    """
 
     model_config = ConfigDict(frozen=True)
 
@@ -39,7 +43,7 @@ class Locator(BaseModel):
 
     @classmethod
     def of(cls, place: str, unit: str, lines: NDArray[np.int64] | range) -> Self:
-        """Describe rows that lie at the rising positions ``lines``."""
+        """Describe rows at the rising ``lines`` of the file ``place``, whose ``unit`` names one."""
         if isinstance(lines, range) or len(lines) < 2:
             first = int(lines[0]) if len(lines) else 1
             return cls(stretches=(Stretch(row=0, place=place, unit=unit, first=first),))
@@ -57,7 +61,7 @@ class Locator(BaseModel):
 
     @classmethod
     def joined(cls, parts: Sequence[tuple["Locator", int]]) -> Self:
-        """Describe several files end to end, given each one's locator and number of rows."""
+        """Describe several files end to end. Each of ``parts`` is a locator and its rows."""
         stretches: list[Stretch] = []
         offset = 0
         for locator, rows in parts:

@@ -35,8 +35,17 @@ def read_table(
 ) -> Table:
     """Read a file, or a folder of part files, whose format is told by its content.
 
-    ``expected`` are the columns that the plan uses. They help to find the header, the sheet and
-    the code page, and need not all be there. Raises ``DropRefused`` if the file cannot be used.
+    Args:
+        path: The file, folder or archive.
+        options: Settles what the file leaves in doubt.
+        expected: The columns that the plan uses. They help to find the header, the sheet and the
+            code page, and need not all be there.
+
+    Returns:
+        Its rows of data, without titles, totals or footnotes.
+
+    Raises:
+        DropRefused: The file cannot be used.
     """
     path, options, scratch = Path(path), options or FormatOptions(), Scratch()
     remarks = Remarks()

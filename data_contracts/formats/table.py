@@ -25,7 +25,18 @@ Labels = NDArray[np.int64] | NDArray[np.object_]
 
 
 class Table:
-    """The data rows of a drop. Rows are counted from 0, and nothing is cached but kinds."""
+    """The data rows of a drop. Rows are counted from 0, and nothing is cached but kinds.
+
+    ``read_table`` makes one. A method refuses the drop if it lacks the ``column`` asked for.
+
+    Args:
+        name: The file's name, for messages.
+        blocks: The cells of each part file.
+        options: How numbers and dates are written, where the plan says.
+        notes: What was skipped or inferred.
+        scratch: The temporary files that the cells lie in.
+        cautions: What was skipped, and could have changed a figure.
+    """
 
     def __init__(
         self,
@@ -38,7 +49,6 @@ class Table:
     ) -> None:
         self.name = name
         self.cautions = tuple(cautions)
-        """What was skipped, and could have changed a figure."""
         self.files = {block.place: block.rows for block in blocks}
         """Each part file's rows, in order."""
         self.columns: tuple[str, ...] = blocks[0].names
@@ -79,7 +89,7 @@ class Table:
         return (*self._notes, *inferred)
 
     def only(self, rows: NDArray[np.bool_], note: str, cautions: Sequence[str] = ()) -> "Table":
-        """The table with only the marked ``rows``, which keep their places in the file."""
+        """Only the marked ``rows``, in their places, with one more ``note`` and ``cautions``."""
         ends = np.cumsum([block.rows for block in self._blocks])
         marks = zip(self._blocks, np.split(rows, ends[:-1]), strict=True)
         blocks = [block.keep(np.flatnonzero(kept)) for block, kept in marks if kept.any()]
@@ -87,7 +97,7 @@ class Table:
         return Table(self.name, blocks, self._options, notes, self._scratch, cautions)
 
     def locate(self, row: int) -> str:
-        """Name a row as the user sees it: ``claims.csv, line 1,204``."""
+        """Name ``row`` as the user sees it: ``claims.csv, line 1,204``."""
         return self.locator.locate(row)
 
     def find(self, name: str) -> str | None:
@@ -141,7 +151,7 @@ class Table:
             self._conventions.setdefault(what, {})[column] = None
 
     def kind(self, column: str) -> Kind:
-        """``number``, ``text``, ``date`` or ``empty``, by what most of the cells are."""
+        """``number``, ``text``, ``date`` or ``empty``, by what most cells of ``column`` are."""
         column = self._column(column)
         if column not in self._kinds:
             kinds = {block.kind(column) for block in self._blocks}
@@ -217,7 +227,7 @@ class Table:
         return self._marks[at]
 
     def labels(self, column: str) -> Labels:
-        """Ids and keys, with nothing lost: int64 if all are whole numbers, else text.
+        """The ids in ``column``, with nothing lost: int64 if all are whole numbers, else text.
 
         ``007`` stays text, and a blank is ``""``.
         """

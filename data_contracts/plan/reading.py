@@ -25,7 +25,23 @@ _BOUNDS = {"gt": "exclusiveMinimum", "ge": "minimum", "lt": "exclusiveMaximum", 
 
 
 def read_plan(path: str | os.PathLike[str]) -> Plan:
-    """The checked plan in a YAML file, or ``BadPlan`` naming each key, its line and the remedy."""
+    r"""Read and check a plan.
+
+    Args:
+        path: A YAML file. The files that it names are looked for beside it.
+
+    Returns:
+        The plan, with every default filled in.
+
+    Raises:
+        BadPlan: The file cannot be read, or is wrong. Each fault has its key, line and remedy.
+
+    Example:
+        >>> _ = Path("plan.yaml").write_text("book: motor\nas_of: Q4 2026\n")
+        >>> plan = read_plan("plan.yaml")
+        >>> plan.as_of, plan.drop.layout
+        ('2026Q4', 'scenarios')
+    """
     path = Path(path)
     return answered_plan(plan_text(path), path)
 
@@ -84,7 +100,11 @@ def parse_plan(text: str, *, name: str = "plan", folder: Path = Path()) -> Plan:
 
 @functools.cache
 def plan_schema() -> dict[str, Any]:
-    """The plan's JSON Schema, which an editor can complete and check a plan with."""
+    """What an editor needs to complete and check a plan.
+
+    Returns:
+        The plan's JSON Schema.
+    """
     schema = Plan.model_json_schema(schema_generator=_EditorSchema)
     return {"$schema": _EditorSchema.schema_dialect, **schema}
 

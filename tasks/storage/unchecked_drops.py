@@ -22,7 +22,7 @@ _SOURCE = "source-rows"
 
 
 class _Contract(Record):
-    """All of an ``DropData`` but its values."""
+    """All of a ``DropData`` but its values."""
 
     name: str
     rows: int
