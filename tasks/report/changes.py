@@ -45,8 +45,8 @@ class Move:
 
     @property
     def change(self) -> Quantity:
-        error = None if self.same_sample else self.std_error
-        return (share if self.percent else number)(self.after - self.before, error)
+        std_error = None if self.same_sample else self.std_error
+        return (share if self.percent else number)(self.after - self.before, std_error)
 
 
 def _turn(before: LimitVerdict, after: LimitVerdict) -> str:
@@ -96,12 +96,12 @@ class RunComparison:
     def move(self, before: Result | None, after: Result | None) -> Move | None:
         if before is None or after is None or before.value is None or after.value is None:
             return None
-        errors = [
+        std_errors = [
             0.0 if row.std_error is None and row.status == "imposed" else row.std_error
             for row in (before, after)
         ]
-        error = None if None in errors else math.hypot(*(e or 0.0 for e in errors))
-        return Move(before.value, after.value, error, is_share(after.measure), self.same_sample)
+        std_error = None if None in std_errors else math.hypot(*(e or 0.0 for e in std_errors))
+        return Move(before.value, after.value, std_error, is_share(after.measure), self.same_sample)
 
     def section(self) -> Section:
         tables = [self._capital(), self._limits(), self._drivers()]
