@@ -7,9 +7,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 
 from stresslib._format import listing
+from stresslib._lazy import pd
 from stresslib.allocation.portfolio import CapitalGoal, Portfolio
 from stresslib.diagnostics import FEW, FEW_IN_TAIL, effective_count, is_unsteady
 from stresslib.errors import InvalidInput

@@ -7,11 +7,10 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-import pandas as pd
-
 from stresslib import mechanisms
 from stresslib._checks import checked_level
 from stresslib._format import listing, percentage
+from stresslib._lazy import pd
 from stresslib.allocation.capital import single
 from stresslib.allocation.portfolio import checked_measure
 from stresslib.diagnostics import FEW_IN_TAIL, tail_count

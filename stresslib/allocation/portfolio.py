@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from numbers import Real
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from stresslib._arrays import Floats
 from stresslib._checks import checked_level
@@ -139,7 +139,7 @@ class Portfolio:
 
         first, last = law.cumulative[at] - window, under[at]
         if first < last and inside(first) @ excess < 0 < inside(last) @ excess:
-            start = optimize.brentq(lambda s: inside(s) @ excess, first, last, xtol=1e-16)
+            start = scipy.optimize.brentq(lambda s: inside(s) @ excess, first, last, xtol=1e-16)
             shares = inside(start) / law.masses
         else:
             shares = (excess == 0).astype(np.float64)

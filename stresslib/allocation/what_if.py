@@ -6,9 +6,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-import pandas as pd
-
 from stresslib._format import listing, suggestion
+from stresslib._lazy import pd
 from stresslib.allocation.capital import METHODS, Allocation, allocate, tabulated
 from stresslib.allocation.portfolio import Portfolio
 from stresslib.allocation.treaties import Layer, QuotaShare

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Iterator, Mapping
-from typing import TYPE_CHECKING, Any, Literal, Unpack
+from typing import Any, Literal, Unpack
 
+from stresslib._lazy import pd
 from stresslib._parallel import streams
 from stresslib.bootstrap.alternatives import Resimulation
 from stresslib.bootstrap.methods import SCENARIOS, Options, resimulate, reweight
@@ -12,9 +13,6 @@ from stresslib.bootstrap.protocol import Model
 from stresslib.bootstrap.replicates import Stress
 from stresslib.bootstrap.uncertainty import Measure, Uncertainty
 from stresslib.errors import InvalidInput
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 class Comparison(Mapping[Any, Uncertainty]):
@@ -57,8 +55,6 @@ class Comparison(Mapping[Any, Uncertainty]):
 
     def table(self, statistic: str = "mean", measure: Measure = "reverse") -> pd.DataFrame:
         """One column of each result's summary: a row for a variable, a column for a result."""
-        import pandas as pd
-
         summaries = {name: result.summary(measure) for name, result in self.items()}
         known = list(next(iter(summaries.values())).columns)
         if statistic not in known:
@@ -68,8 +64,6 @@ class Comparison(Mapping[Any, Uncertainty]):
 
     def stability(self, measure: Measure = "reverse") -> pd.DataFrame:
         """A row for each result: how well its replicates agree, and how many went wrong."""
-        import pandas as pd
-
         rows = {
             name: {
                 "rank_correlation": result.rank_correlation(measure),

@@ -27,15 +27,13 @@ A ``StressError`` raised by ``fit`` or ``simulate`` fails that replicate alone, 
 from __future__ import annotations
 
 from numbers import Integral
-from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from stresslib.errors import InvalidInput
-
-if TYPE_CHECKING:
-    from stresslib.scenarios import Scenarios
+from stresslib.scenarios import Scenarios
 
 
 @runtime_checkable

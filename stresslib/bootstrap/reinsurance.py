@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
-from scipy import special
+import scipy
 
 from stresslib._arrays import Floats, Seed
 from stresslib.bootstrap.protocol import checked_count
@@ -62,7 +62,7 @@ class ReinsurancePortfolio:
         z1, z2, z3 = (law.rvs(n, random_state=generator) for law in self._laws[:3])
         gross = (z1 + z2) * z3
         noise = math.sqrt(1 - self.correlation**2) * generator.standard_normal(n)
-        z4 = self._laws[3].ppf(special.ndtr(self.correlation * self._score(gross) + noise))
+        z4 = self._laws[3].ppf(scipy.special.ndtr(self.correlation * self._score(gross) + noise))
         z4 = np.clip(z4, *_INSIDE)
         recovery = (1 - z4) * np.clip(gross - self.deductible, 0, self.limit)
         return Scenarios({"Z1": z1, "Z2": z2, "Z3": z3, "Z4": z4, "total": gross - recovery})
@@ -83,19 +83,17 @@ class ReinsurancePortfolio:
 
     @functools.cached_property
     def _laws(self) -> tuple[Any, ...]:
-        from scipy import stats
-
         def lognormal(mean: float, sd: float) -> Any:
             variance = math.log1p((sd / mean) ** 2)
-            return stats.lognorm(math.sqrt(variance), scale=mean * math.exp(-variance / 2))
+            return scipy.stats.lognorm(math.sqrt(variance), scale=mean * math.exp(-variance / 2))
 
         (mean, sd), (share, spread) = self.z2, self.z4
         size = share * (1 - share) / spread**2 - 1
         return (
             lognormal(*self.z1),
-            stats.gamma((mean / sd) ** 2, scale=sd**2 / mean),
+            scipy.stats.gamma((mean / sd) ** 2, scale=sd**2 / mean),
             lognormal(*self.z3),
-            stats.beta(share * size, (1 - share) * size),
+            scipy.stats.beta(share * size, (1 - share) * size),
         )
 
     @functools.cached_property
@@ -107,8 +105,8 @@ class ReinsurancePortfolio:
         """
         narrow, wide = sorted(self._laws[:2], key=lambda law: law.std())
         inflation = self._laws[2]
-        nodes, weights = special.roots_hermitenorm(20)
-        at = np.clip(special.ndtr(nodes), *_INSIDE)
+        nodes, weights = scipy.special.roots_hermitenorm(20)
+        at = np.clip(scipy.special.ndtr(nodes), *_INSIDE)
         low, high = ((narrow.ppf(p) + wide.ppf(p)) * inflation.ppf(p) for p in (1e-6, 1 - 1e-9))
         logs = np.linspace(math.log(low), math.log(high), 256)
         gross = np.exp(logs)[:, None, None]
@@ -117,11 +115,11 @@ class ReinsurancePortfolio:
         else:
             given = inflation.cdf(gross / (wide.ppf(at)[:, None] + narrow.ppf(at)))
         below = given @ weights @ weights / weights.sum() ** 2
-        return logs, special.ndtri(np.clip(below, *_INSIDE))
+        return logs, scipy.special.ndtri(np.clip(below, *_INSIDE))
 
     def _score(self, gross: Floats) -> Floats:
         return np.interp(np.log(gross), *self._gross_distribution)
 
     def _scores(self, data: Scenarios) -> Floats:
-        lost = special.ndtri(np.clip(self._laws[3].cdf(data["Z4"]), *_INSIDE))
+        lost = scipy.special.ndtri(np.clip(self._laws[3].cdf(data["Z4"]), *_INSIDE))
         return np.array([self._score((data["Z1"] + data["Z2"]) * data["Z3"]), lost])

@@ -6,16 +6,14 @@ import html
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
+from stresslib._lazy import pd
 from stresslib.bootstrap.alternatives import InvalidBootstrap, Recipe
 from stresslib.bootstrap.replicates import Failure, Replicate, ReplicateFigures
 from stresslib.errors import InfeasibleStress, InvalidInput, SolverFailure
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 Measure: TypeAlias = Literal["reverse", "forward"]
 MEASURES: tuple[Measure, ...] = ("reverse", "forward")
@@ -140,8 +138,6 @@ class Uncertainty:
         ``upper`` their 2.5% and 97.5% points. ``rank`` is that of the mean, and ``rank_frequency``
         the share of replicates that give exactly this rank.
         """
-        import pandas as pd
-
         values = self.sensitivities(measure)
         mean, sd = values.mean(), values.std()
         rank = _sizes(mean).rank(ascending=False, method="min").astype(int)
@@ -164,8 +160,6 @@ class Uncertainty:
 
     def rank_frequencies(self, measure: Measure = "reverse") -> pd.DataFrame:
         """The share of replicates in which each variable (a row) takes each rank (a column)."""
-        import pandas as pd
-
         ranks = self.ranks(measure)
         order, count = self.summary(measure).index, ranks.shape[1]
         shares = [np.bincount(ranks[x] - 1, minlength=count) / len(ranks) for x in order]
@@ -202,8 +196,6 @@ def gathered(
     units: int | None,
 ) -> Uncertainty:
     """Put the outcomes together. ``units`` counts a resampled book's independent rows."""
-    import pandas as pd
-
     results = dict(enumerate((outcome.result for outcome in outcomes), start=1))
     measured = {number: r for number, r in results.items() if isinstance(r, ReplicateFigures)}
     if len(measured) < 2:

@@ -6,10 +6,10 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from matplotlib.figure import Figure
 
 from stresslib._format import percentage
+from stresslib._lazy import pd
 from stresslib.allocation import Allocation, Importance, WhatIf
 from stresslib.allocation.capital import METHODS
 from stresslib.allocation.portfolio import MEASURES

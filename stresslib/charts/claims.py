@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 import numpy as np
+import scipy
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullFormatter
 
 from stresslib.charts import style
+from stresslib.dynamic import FittedProcess, WhatIf
 from stresslib.errors import InvalidInput
-
-if TYPE_CHECKING:
-    from stresslib.dynamic import FittedProcess, WhatIf
 
 __all__ = ["counts", "severity_fit", "what_if"]
 
@@ -22,12 +20,10 @@ _MOST_PANELS = 8
 
 def counts(fitted: FittedProcess) -> Figure:
     """The claims of each period, beside the range in which a Poisson process keeps 95% of them."""
-    from scipy import stats
-
     if (check := fitted.check.counts) is None:
         raise InvalidInput("The claims have no dates, or too short a span, to count by period.")
     figure, axes = style.new_figure(height=2.6)
-    low, high = stats.poisson(check.mean).interval(0.95)
+    low, high = scipy.stats.poisson(check.mean).interval(0.95)
     axes.axhspan(low, high, color=style.BASELINE, alpha=0.18, lw=0, label="Poisson, 95% of periods")
     axes.axhline(check.mean, ls="--", color=style.BASELINE, lw=1)
     axes.plot(check.starts, check.counts, "o-", color=style.BLUE, lw=1, ms=4, label="Observed")

@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 import numpy as np
-import pandas as pd
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 
+from stresslib._lazy import pd
 from stresslib.charts import style
 
 __all__ = ["correlation_matrices"]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import contextlib
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
@@ -13,15 +13,12 @@ from matplotlib.ticker import FuncFormatter
 
 from stresslib._arrays import Floats, Indices, Seed
 from stresslib._format import percentage
+from stresslib._lazy import pd
 from stresslib._parallel import streams
 from stresslib.charts import style
+from stresslib.dynamic import Paths, StressedProcess
 from stresslib.errors import SolverFailure
 from stresslib.views import ES, VaR
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-    from stresslib.dynamic import Paths, StressedProcess
 
 __all__ = ["forecasts", "intensity", "path_fan", "severities", "spill_over"]
 

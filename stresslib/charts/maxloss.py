@@ -5,10 +5,10 @@ from __future__ import annotations
 import itertools
 
 import numpy as np
-import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
+from stresslib._lazy import pd
 from stresslib.charts import style
 from stresslib.maxloss import WorstPoint
 

@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 import numpy as np
-import pandas as pd
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, PercentFormatter
 
 from stresslib._arrays import Floats
+from stresslib._lazy import pd
 from stresslib.charts import style
 from stresslib.scenarios import Scenarios
 from stresslib.stressed import Stressed

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import numpy as np
-import pandas as pd
 from matplotlib.figure import Figure
 
+from stresslib._lazy import pd
 from stresslib.charts import style
 
 __all__ = ["shortfall_changes"]

@@ -6,9 +6,9 @@ import itertools
 from collections.abc import Mapping
 
 import numpy as np
-import pandas as pd
 from matplotlib.figure import Figure
 
+from stresslib._lazy import pd
 from stresslib.charts import style
 from stresslib.regulatory.swiss import ShiftedMixture
 from stresslib.scenarios import Scenarios

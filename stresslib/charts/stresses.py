@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
-import pandas as pd
+from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, NullLocator
 
+from stresslib._lazy import pd
 from stresslib.charts import style
 from stresslib.scenarios import Scenarios
 from stresslib.stressed import Stressed
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _BINS = 40
 _LOOKS: dict[str, dict[str, Any]] = {

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import pandas as pd
 from matplotlib.figure import Figure
 
+from stresslib._lazy import pd
 from stresslib.charts import style
 from stresslib.estimates.influences import Z
 

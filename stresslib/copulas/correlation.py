@@ -1,10 +1,13 @@
-"""Checking a correlation matrix, and repairing one that is not positive definite."""
+"""Correlation matrices: checking one, repairing one, and measuring Kendall's on a sample."""
 
 from __future__ import annotations
 
+import itertools
+import warnings
 from collections.abc import Sequence
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
 
 from stresslib.copulas.base import Floats
@@ -60,6 +63,16 @@ def nearest_correlation(matrix: ArrayLike, *, floor: float = 1e-6) -> Floats:
     repaired: Floats = (definite + definite.T) / (2 * np.outer(scale, scale))
     np.fill_diagonal(repaired, 1.0)
     return repaired
+
+
+def kendall_matrix(rows: Floats) -> Floats:
+    """Kendall's tau-b of every pair of columns; 0 where one is constant."""
+    taus = np.eye(rows.shape[1])
+    for i, j in itertools.combinations(range(len(taus)), 2):
+        with warnings.catch_warnings(action="ignore"):
+            tau = scipy.stats.kendalltau(rows[:, i], rows[:, j]).statistic
+        taus[i, j] = taus[j, i] = np.nan_to_num(tau)
+    return taus
 
 
 def _symmetric_with_unit_diagonal(matrix: ArrayLike, names: Sequence[str] | None) -> Floats:

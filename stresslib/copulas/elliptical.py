@@ -6,8 +6,8 @@ from abc import abstractmethod
 from numbers import Real
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy import linalg, special
 
 from stresslib.copulas.base import Copula, Floats
 from stresslib.copulas.correlation import correlation_matrix
@@ -38,7 +38,9 @@ class Elliptical(Copula):
             )
         super().__init__(len(self.correlation))
         self.cholesky = np.linalg.cholesky(self.correlation)
-        self._whitening = linalg.solve_triangular(self.cholesky, np.eye(self.dimension), lower=True)
+        self._whitening = scipy.linalg.solve_triangular(
+            self.cholesky, np.eye(self.dimension), lower=True
+        )
         self._log_root_determinant = float(np.log(np.diag(self.cholesky)).sum())
 
     def sample_scores(self, n: int, rng: np.random.Generator) -> Floats:
@@ -129,22 +131,20 @@ class Gaussian(Elliptical):
         return f"Gaussian({self._correlation_text()})"
 
     def scores(self, u: Floats) -> Floats:
-        return np.asarray(special.ndtri(u))
+        return np.asarray(scipy.special.ndtri(u))
 
     def probabilities(self, scores: Floats) -> Floats:
-        return np.asarray(special.ndtr(scores))
+        return np.asarray(scipy.special.ndtr(scores))
 
     def log_density_of_scores(self, scores: Floats) -> Floats:
         squares: Floats = np.einsum("ij,ij->j", scores, scores)
         return (squares - self._mahalanobis(scores)) / 2 - self._log_root_determinant
 
     def _wedge(self, h: Floats, a: Floats) -> Floats:
-        return np.asarray(special.owens_t(h, a))
+        return np.asarray(scipy.special.owens_t(h, a))
 
     def _integrate(self, scores: Floats, correlation: Floats) -> float:
-        from scipy import stats  # slow to import, and rarely needed
-
-        return float(stats.multivariate_normal(cov=correlation, seed=0).cdf(scores))
+        return float(scipy.stats.multivariate_normal(cov=correlation, seed=0).cdf(scores))
 
     def _margin(self, indices: list[int]) -> Copula:
         return Gaussian(self.correlation[np.ix_(indices, indices)])
@@ -180,17 +180,17 @@ class StudentT(Elliptical):
         return scores
 
     def scores(self, u: Floats) -> Floats:
-        return np.asarray(special.stdtrit(self.df, u))
+        return np.asarray(scipy.special.stdtrit(self.df, u))
 
     def probabilities(self, scores: Floats) -> Floats:
-        return np.asarray(special.stdtr(self.df, scores))
+        return np.asarray(scipy.special.stdtr(self.df, scores))
 
     def log_density_of_scores(self, scores: Floats) -> Floats:
         df, d = self.df, self.dimension
         constant = (
-            special.gammaln((df + d) / 2)
-            + (d - 1) * special.gammaln(df / 2)
-            - d * special.gammaln((df + 1) / 2)
+            scipy.special.gammaln((df + d) / 2)
+            + (d - 1) * scipy.special.gammaln(df / 2)
+            - d * scipy.special.gammaln((df + 1) / 2)
             - self._log_root_determinant
         )
         joint = (df + d) / 2 * np.log1p(self._mahalanobis(scores) / df)
@@ -202,7 +202,7 @@ class StudentT(Elliptical):
         In s the integrand varies on a scale of 1 whatever h is, so unit panels of a fixed
         Gauss-Legendre rule suffice. Beyond s = 36 it is below rounding.
         """
-        nodes, weights = special.roots_legendre(12)
+        nodes, weights = scipy.special.roots_legendre(12)
         end = np.minimum(np.arcsinh(np.abs(a)), 36.0)
         total = np.zeros(len(h))
         for start in range(int(np.ceil(end.max()))):
@@ -214,9 +214,7 @@ class StudentT(Elliptical):
         return np.asarray(np.sign(a) * total / (2 * np.pi))
 
     def _integrate(self, scores: Floats, correlation: Floats) -> float:
-        from scipy import stats  # slow to import, and rarely needed
-
-        joint = stats.multivariate_t(shape=correlation, df=self.df)
+        joint = scipy.stats.multivariate_t(shape=correlation, df=self.df)
         return float(joint.cdf(scores, maxpts=20_000 * len(scores), random_state=0))
 
     def _margin(self, indices: list[int]) -> Copula:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -17,8 +16,8 @@ from stresslib.dynamic.fitting.estimation import (
 )
 from stresslib.dynamic.fitting.fit_check import FitCheck, check_fit
 from stresslib.dynamic.fitting.listing import Listing
-from stresslib.dynamic.parameters import positive
 from stresslib.dynamic.process import CompoundPoisson
+from stresslib.dynamic.severities.severity import checked_limit
 from stresslib.errors import InvalidInput
 
 
@@ -33,7 +32,7 @@ class FittedProcess(CompoundPoisson):
 
     @functools.cached_property
     def check(self) -> FitCheck:
-        return check_fit(self, self.listing)
+        return check_fit(self.claims, self.listing, self.repairs)
 
 
 def fit_claims(
@@ -70,9 +69,7 @@ def fit_claims(
     )
     families = {
         line: SeverityFamily(
-            names[line] or EMPIRICAL,
-            thresholds[line],
-            math.inf if limits[line] is None else positive(limits[line], "The limit on each claim"),
+            names[line] or EMPIRICAL, thresholds[line], checked_limit(limits[line])
         )
         for line in observed.lines
     }

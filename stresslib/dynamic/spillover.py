@@ -3,18 +3,15 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from stresslib._arrays import Seed
 from stresslib._checks import checked_level
+from stresslib._lazy import pd
 from stresslib._parallel import streams
 from stresslib.dynamic.stressed_process import StressedProcess
 from stresslib.scenarios import Scenarios
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _SECTIONS = 10
 _HEAVIEST_WEIGHT = 30.0
@@ -45,17 +42,14 @@ def compared(
     stressed: StressedProcess, before: Scenarios, after: Scenarios, level: float
 ) -> pd.DataFrame:
     """``spill_over`` from given scenarios. Where they share rows, so do the error's sections."""
-    import pandas as pd
 
     def measures(book: Scenarios, column: str) -> list[float]:
         found = [book.value_at_risk(column, level), book.expected_shortfall(column, level)]
         if column == stressed.column:
             return found
         varies = book.sd(column) > 0 and book.sd(stressed.column) > 0
-        return [
-            *found,
-            book.correlation(stressed.column, column, "spearman") if varies else math.nan,
-        ]
+        spearman = book.correlation(stressed.column, column, "spearman") if varies else math.nan
+        return [*found, spearman]
 
     process = stressed.baseline
     rows: list[tuple[object, ...]] = []
@@ -69,10 +63,10 @@ def compared(
         rows.append((column, "claims", *counts, math.nan))
         rows.append((column, "mean", process.mean(column), stressed.mean(column), math.nan))
         changes = [np.subtract(measures(b, column), measures(a, column)) for a, b in sections]
-        errors = np.std(changes, axis=0) / math.sqrt(max(parts - 1, 1))
+        std_errors = np.std(changes, axis=0) / math.sqrt(max(parts - 1, 1))
         names = ("value_at_risk", "expected_shortfall", "spearman")
         for name, *figures in zip(
-            names, measures(before, column), measures(after, column), errors, strict=False
+            names, measures(before, column), measures(after, column), std_errors, strict=False
         ):
             infinite = name == "expected_shortfall" and math.isinf(process.mean(column))
             rows.append((column, name, *([math.inf, math.inf, math.nan] if infinite else figures)))

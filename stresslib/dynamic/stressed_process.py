@@ -8,36 +8,32 @@ import math
 from collections.abc import Iterator
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, overload
+from typing import overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from stresslib._arrays import Floats, Seed
-from stresslib._checks import checked_level
+from stresslib._checks import checked_level, checked_number
 from stresslib._format import figure
+from stresslib._lazy import pd
 from stresslib._notebook import Tabular
 from stresslib._parallel import Progress
+from stresslib.dynamic.baseline import BaselineProcess
 from stresslib.dynamic.numerics.chain import LossDistribution
 from stresslib.dynamic.numerics.grid import Grid
 from stresslib.dynamic.numerics.kernel import Kernel
 from stresslib.dynamic.numerics.solution import LatticeSolution
-from stresslib.dynamic.parameters import finite, positive, time_within
 from stresslib.dynamic.simulation.envelope import envelope
-from stresslib.dynamic.simulation.paths import Paths
+from stresslib.dynamic.simulation.paths import Paths, checked_time
 from stresslib.dynamic.simulation.sampler import Sampler
 from stresslib.errors import InvalidInput
 from stresslib.scenarios import Scenarios
 from stresslib.stressed import Stressed
 from stresslib.views import VaR
 
-if TYPE_CHECKING:
-    import pandas as pd
-
-    from stresslib.dynamic.process import CompoundPoisson
-
 #: A grid error above this earns a caution.
-NOTABLE_ERROR = 1e-3
+NOTABLE_GRID_ERROR = 1e-3
 #: So does a VaR that is set on an atom with this share of the tail that starts there.
 HEAVY_ATOM = 0.1
 
@@ -58,9 +54,9 @@ class StressedProcess:
     stressed ``column``. At a view's own time they are the limits from just before it.
     """
 
-    def __init__(self, baseline: CompoundPoisson, solution: LatticeSolution, grid: Grid) -> None:
+    def __init__(self, baseline: BaselineProcess, solution: LatticeSolution, grid: Grid) -> None:
         self.baseline, self.grid = baseline, grid
-        self.column = solution.lattice.motion.column
+        self.column = solution.lattice.process.column
         self.divergence = solution.divergence
         self.outcomes = solution.outcomes
         self.views = tuple(outcome.view for outcome in solution.outcomes)
@@ -85,8 +81,6 @@ class StressedProcess:
 
         Amounts in f are rounded for reading. ``summary`` has them in full.
         """
-        import pandas as pd
-
         rows = [
             (self.views[one.view].describe(), one.time, one.feature.written(self.column), eta)
             for one, eta in zip(self._density.constraints, self.multipliers, strict=True)
@@ -95,16 +89,8 @@ class StressedProcess:
 
     def summary(self) -> pd.DataFrame:
         """A row for each view: its statistic at the baseline, as asked, and as achieved."""
-        import pandas as pd
-
         rows = [
-            (
-                one.view.describe(),
-                one.time,
-                one.baseline,
-                np.clip(one.achieved, *one.asked),
-                one.achieved,
-            )
+            (one.view.describe(), one.time, one.baseline, one.nearest_asked, one.achieved)
             for one in self.outcomes
         ]
         return pd.DataFrame(rows, columns=["view", "time", "baseline", "asked", "achieved"])
@@ -114,7 +100,7 @@ class StressedProcess:
         """What a reader should know before relying on the figures."""
         found = []
         for one in self.outcomes:
-            asked = float(np.clip(one.achieved, *one.asked))
+            asked = one.nearest_asked
             if abs(one.achieved - asked) > 1e-3 * max(abs(asked), 1e-3 * one.scale):
                 found.append(
                     f"{figure(asked)} was asked for {one.view.subject}, and {figure(one.achieved)} "
@@ -127,16 +113,14 @@ class StressedProcess:
                     f"{one.atom_share:.0%} of the unstressed outcomes that reach it. A view with "
                     f"at_least={one.achieved:.12g} gives the least stress that has this VaR."
                 )
-        if self.grid.error > NOTABLE_ERROR:
+        if self.grid.error > NOTABLE_GRID_ERROR:
             found.append(f"The grid resolves this stress only to about {self.grid.error:.2%}.")
         return (*found, *self._unresolved_lines())
 
     def _unresolved_lines(self) -> Iterator[str]:
         """An exponential tilt of one line can leave a dependent, heavy-tailed one with no mean."""
-        law, pairs = (
-            self.baseline.claims,
-            zip(self._density.constraints, self.multipliers, strict=True),
-        )
+        law = self.baseline.claims
+        pairs = zip(self._density.constraints, self.multipliers, strict=True)
         if all(one.feature.is_indicator or eta >= 0 for one, eta in pairs):
             return
         for line, severity in law.severities.items():
@@ -152,18 +136,18 @@ class StressedProcess:
                 )
 
     def _time(self, t: object) -> float:
-        return time_within(t, self.baseline.horizon)
+        return checked_time(t, self.baseline.horizon)
 
     def _losses(self, x: ArrayLike) -> Floats:
         losses = np.asarray(x)
         if losses.dtype.kind not in "fiu" or not np.isfinite(losses).all():
             raise InvalidInput(f"The loss so far must be a finite number, not {x!r}.")
-        if (losses < 0).any() and not self._kernel.base.motion.jumps.can_fall:
+        if (losses < 0).any() and not self._kernel.base.process.jumps.can_fall:
             raise InvalidInput(f"The loss so far is {losses.min():g}, but no claim is negative.")
         return losses.astype(np.float64)
 
     def _loss(self, x: object) -> float:
-        return float(self._losses(finite(x, "The loss so far")))
+        return float(self._losses(checked_number(x, "The loss so far")))
 
     @overload
     def intensity(self, t: float, x: float, *, line: str | None = None) -> float: ...
@@ -174,10 +158,9 @@ class StressedProcess:
 
         With ``line``, only the claims that cost that line something are counted.
         """
+        losses = self._losses(x)
         try:
-            times, losses = np.broadcast_arrays(np.asarray(t), self._losses(x))
-        except InvalidInput:
-            raise
+            times, losses = np.broadcast_arrays(np.asarray(t), losses)
         except ValueError:
             raise InvalidInput(
                 f"Times of shape {np.shape(t)} do not pair with losses of shape {np.shape(x)}. "
@@ -212,9 +195,8 @@ class StressedProcess:
         law = self.baseline.claims
         cloud, masses = law.cloud
         jumps = law.amounts(cloud, self.column)
-        logs = np.log(np.maximum(masses, 1e-320)) + self._kernel.log_ratio(
-            self._time(t), self._loss(x), jumps
-        )
+        log_ratios = self._kernel.log_ratio(self._time(t), self._loss(x), jumps)
+        logs = np.log(np.maximum(masses, 1e-320)) + log_ratios
         kept = (masses > 1e-30) | ((masses > 1e-250) & (logs > logs.max() - 40))
         claims = Scenarios(
             {name: law.amounts(cloud[kept], name) for name in law.columns}, masses[kept]
@@ -236,10 +218,10 @@ class StressedProcess:
 
     def _has_mean(self, end: float) -> bool:
         """A tail with no mean keeps none, unless the stress damps it up to ``end``."""
-        motion = self._kernel.base.motion
-        far = np.array([1e30 * motion.large_claim(0.1)])
+        process = self._kernel.base.process
+        far = np.array([1e30 * process.large_claim(0.1)])
         damping = sum(self._density.exponent(t, far)[0] for t in self._density.times if t >= end)
-        return motion.jumps.has_mean or damping < -1e6
+        return process.jumps.has_mean or damping < -1e6
 
     def mean(self, column: str, *, at: float | None = None) -> float:
         """The stressed mean of any column at a time, by default the horizon."""
@@ -266,13 +248,13 @@ class StressedProcess:
         return self._extra[end]
 
     def _end(self, at: float | None) -> float:
-        return self.baseline.horizon if at is None else self._time(positive(at, "The time"))
+        if at is None:
+            return self.baseline.horizon
+        return self._time(checked_number(at, "The time", above=0))
 
     def value_at_risk(self, column: str, level: float, *, at: float | None = None) -> float:
-        var, time = (
-            self._marginal(column, level, at).value_at_risk(level),
-            at or self.baseline.horizon,
-        )
+        var = self._marginal(column, level, at).value_at_risk(level)
+        time = at or self.baseline.horizon
         for one in self.outcomes:
             if isinstance(one.view, VaR) and (one.view.level, one.time) == (level, time):
                 return one.achieved
@@ -299,8 +281,8 @@ class StressedProcess:
         from ``paths`` stressed paths that start in that state.
         """
         start, loss, level = self._time(t), self._loss(x), checked_level(level)
-        end = start + positive(period, "The period")
-        end = time_within(end, self.baseline.horizon, "The end of the forecast")
+        end = start + checked_number(period, "The period", above=0)
+        end = checked_time(end, self.baseline.horizon, "The end of the forecast")
         end = next((at for at in self._density.times if math.isclose(at, end, rel_tol=1e-12)), end)
         if column is None or self._is_stressed(column):
             law = self._kernel.marginal(start, loss, end, level)

@@ -12,18 +12,18 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from scipy import fft, optimize
+import scipy
 
 from stresslib._arrays import Floats, Seed
+from stresslib._checks import checked_count, checked_number
 from stresslib._format import figure
 from stresslib._notebook import Tabular
 from stresslib._parallel import streams
 from stresslib.dynamic.numerics.constraints import ROUNDING
+from stresslib.dynamic.numerics.projection import project
 from stresslib.dynamic.numerics.solution import solve
-from stresslib.dynamic.parameters import count, positive, time_within
 from stresslib.dynamic.process import CompoundPoisson
-from stresslib.dynamic.severities.jumps import project
-from stresslib.dynamic.simulation.paths import Paths
+from stresslib.dynamic.simulation.paths import Paths, checked_time
 from stresslib.dynamic.simulation.sampler import Sampler
 from stresslib.dynamic.stressed_process import StressedProcess
 from stresslib.errors import InfeasibleStress, InvalidInput
@@ -81,9 +81,8 @@ class WhatIfSearch:
             )
         self.process, self.target, self.executor = process, target, executor
         self.column = process.claims.check(target.variable)
-        self.at = time_within(
-            positive(at, "The time of the stress"), process.horizon, "The time of the stress"
-        )
+        what = "The time of the stress"
+        self.at = checked_time(checked_number(at, what, above=0), process.horizon, what)
         idle = target.bounded(at_most=1e300)
         unstressed = process.stress(idle).outcomes[0]
         self.baseline, self.end = unstressed.baseline, unstressed.time
@@ -98,7 +97,8 @@ class WhatIfSearch:
         self._lattice = process.stress(idle, beyond, tolerance=1e-4)._kernel.base
         expected = process.intensity * self.at
         default = int(np.clip(round(_CLAIMS / expected, -3), 4_000, 1_000_000))
-        self.paths = max(count(default if paths is None else paths, "The number of paths"), 200)
+        wanted = default if paths is None else checked_count(paths, "The number of paths")
+        self.paths = max(wanted, 200)
         self._seeds = streams(rng, 2)
         sampler = Sampler(process.claims, process.intensity, (0.0, self.at))
         self._early = Paths(sampler, self.paths, self._seeds[0], executor)
@@ -112,7 +112,7 @@ class WhatIfSearch:
         def view(by: float) -> View:
             return _view(measure, line, level, by, self.at)
 
-        tried, by, error = {0.0: self.baseline}, 0.0, 0.0
+        tried, by, std_error = {0.0: self.baseline}, 0.0, 0.0
         if self.baseline < self._enough:
             low, high, widest = self._bracket(view, tried)
 
@@ -128,7 +128,7 @@ class WhatIfSearch:
                 met = self._enough <= tried[rise] <= self.threshold
                 return self._lattice.step if met else tried[rise] - self.threshold
 
-            root = optimize.brentq(surplus, low, high, xtol=1e-4 * high)
+            root = scipy.optimize.brentq(surplus, low, high, xtol=1e-4 * high)
             surplus(min(root + 2e-4 * high, high))
             by = min(rise for rise, value in tried.items() if value >= self._enough)
             below, above = 0.95 * by, min(1.05 * by, high)
@@ -138,11 +138,11 @@ class WhatIfSearch:
                 statistic = self._chance
                 less, more = (self._under(stress(rise), statistic)[0] for rise in (below, above))
                 climb = more - less
-            slope, error = climb / (above - below), math.nan
+            slope, std_error = climb / (above - below), math.nan
             if slope > 0:
-                error = self._under(stress(by), statistic, sections=True)[1] / slope
+                std_error = self._under(stress(by), statistic, sections=True)[1] / slope
         final, curve = self.process.stress(view(by)), tuple(sorted(tried.items()))
-        return WhatIf(by, error, final, self.baseline, self.threshold, tried[by], curve)
+        return WhatIf(by, std_error, final, self.baseline, self.threshold, tried[by], curve)
 
     def _bracket(
         self, view: Callable[[float], View], tried: dict[float, float]
@@ -186,14 +186,10 @@ class WhatIfSearch:
         losses = early[self.column]
         if not sections:
             return statistic(*self._law(losses, weights)), math.nan
-        parts = [
-            statistic(
-                *self._law(
-                    losses[part::_SECTIONS], None if weights is None else weights[part::_SECTIONS]
-                )
-            )
-            for part in range(_SECTIONS)
-        ]
+        parts = []
+        for part in range(_SECTIONS):
+            own = None if weights is None else weights[part::_SECTIONS]
+            parts.append(statistic(*self._law(losses[part::_SECTIONS], own)))
         return float(np.mean(parts)), float(np.std(parts, ddof=1) / math.sqrt(_SECTIONS))
 
     def _law(self, losses: Floats, weights: Floats | None) -> tuple[Floats, Floats, float]:
@@ -205,8 +201,10 @@ class WhatIfSearch:
         inside = np.clip(losses, lattice.low * lattice.step, lattice.high * lattice.step)
         first, early = project(inside, shares, lattice.step)
         rest, size = np.exp(lattice.increment(self.end - self.at)), len(early) + lattice.size - 1
-        length = fft.next_fast_len(size, real=True)
-        later = fft.irfft(fft.rfft(early, length) * fft.rfft(rest, length), length)[:size]
+        length = scipy.fft.next_fast_len(size, real=True)
+        later = scipy.fft.irfft(
+            scipy.fft.rfft(early, length) * scipy.fft.rfft(rest, length), length
+        )[:size]
         low = min(first, 0) + lattice.low
         masses = np.zeros(2 * lattice.size + 2)
         masses[first + lattice.low - low :][: len(later)] = later

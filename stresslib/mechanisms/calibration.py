@@ -7,7 +7,7 @@ import math
 from abc import ABC, abstractmethod
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from stresslib._arrays import Floats
 from stresslib._format import figure
@@ -183,13 +183,13 @@ def calibrate(family: Family, goal: Goal) -> tuple[float, bool]:
         # The figure may turn round between two points of the grid, beyond the aim.
         at = min(range(len(grid)), key=lambda i: side * gap(grid[i]))
         low, high = grid[max(at - 1, 0)], grid[min(at + 1, len(grid) - 1)]
-        turn = optimize.minimize_scalar(lambda t: side * gap(t), bounds=(low, high)).x
+        turn = scipy.optimize.minimize_scalar(lambda t: side * gap(t), bounds=(low, high)).x
         high = min(grid[at], float(turn), key=lambda theta: side * gap(theta))
         if side * gap(high) > 0:
             if abs(gap(high)) <= goal.tolerance or goal.settles:
                 return high, abs(gap(high)) <= goal.tolerance
             raise InfeasibleStress(_refusal(family, goal, high))
-    theta = float(optimize.brentq(gap, low, high, xtol=1e-15, rtol=1e-14, disp=False))
+    theta = float(scipy.optimize.brentq(gap, low, high, xtol=1e-15, rtol=1e-14, disp=False))
     if abs(gap(theta)) <= goal.tolerance:
         return theta, True
     if theta < 1e-12:

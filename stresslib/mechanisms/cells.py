@@ -10,7 +10,7 @@ import functools
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
+import scipy
 
 from stresslib._arrays import Flags, Floats, Indices, running_sum
 
@@ -94,9 +94,9 @@ class Cells:
         near, masses = np.minimum(self.under, self.over)[wide], self.masses[wide]
         far = np.maximum(self.under, self.over)[wide]
         # Each integral is taken from its own end of (0, 1), where it keeps its digits.
-        upto = special.betainc(t, t, np.minimum(near + masses, far))
-        shares = np.where(near + masses <= far, upto, 1 - upto) - special.betainc(t, t, near)
-        exact = np.log(np.maximum(shares, 1e-300)) + special.betaln(t, t) - np.log(masses)
+        upto = scipy.special.betainc(t, t, np.minimum(near + masses, far))
+        shares = np.where(near + masses <= far, upto, 1 - upto) - scipy.special.betainc(t, t, near)
+        exact = np.log(np.maximum(shares, 1e-300)) + scipy.special.betaln(t, t) - np.log(masses)
         # Where the integral underflows the weight is nothing, and the middle's will do.
         logs[wide] = np.where(shares > 1e-300, exact, logs[wide])
         return np.asarray(logs)
@@ -109,8 +109,8 @@ class Cells:
         wide, root = ~self.narrow(), np.sqrt(precision)
         under, masses, over = self.under[wide], self.masses[wide], self.over[wide]
         near, far = np.minimum(under, over), np.maximum(under, over)
-        a, b = root * special.ndtri(near), root * normal_score(near + masses, far)
-        log_a, log_b = special.log_ndtr(a), special.log_ndtr(b)
+        a, b = root * scipy.special.ndtri(near), root * normal_score(near + masses, far)
+        log_a, log_b = scipy.special.log_ndtr(a), scipy.special.log_ndtr(b)
         log_mass = log_b + np.log(-np.expm1(log_a - log_b))
         at_a, at_b = (np.exp(-(z**2) / 2 - log_mass) / np.sqrt(2 * np.pi) for z in (a, b))
         square = 1 + np.nan_to_num(a) * at_a - np.nan_to_num(b) * at_b
@@ -122,5 +122,5 @@ class Cells:
 
 def normal_score(below: Floats, above: Floats) -> Floats:
     """Φ⁻¹ of the rank with these probabilities below and above it."""
-    nearer = special.ndtri(np.minimum(below, above))
+    nearer = scipy.special.ndtri(np.minimum(below, above))
     return np.asarray(np.where(below < above, nearer, -nearer))

@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
-from scipy import special, stats
+import scipy
 
 from stresslib._arrays import Floats
 from stresslib.errors import InvalidInput
@@ -44,15 +44,15 @@ def largest_tau(kept: float) -> float:
 def gamma_log_weights(columns: Sequence[Column], shape: float, scale: float) -> Floats:
     """Γ(a + d) / Γ(a) · bᵈ · S⁻¹ · (1 − b ln S)^−(a + d), in logarithms."""
     if any(isinstance(column, Ranks) and column.tied for column in columns):
-        return log_weights(columns, stats.gamma(shape, scale=scale))
+        return log_weights(columns, scipy.stats.gamma(shape, scale=scale))
     d, depth = len(columns), _depth(columns)
-    constant = special.gammaln(shape + d) - special.gammaln(shape) + d * math.log(scale)
+    constant = scipy.special.gammaln(shape + d) - scipy.special.gammaln(shape) + d * math.log(scale)
     logs = np.asarray(constant + depth - (shape + d) * np.log1p(scale * depth))
     if cells := [column for column in columns if isinstance(column, Cells)]:
         width = -sum(one.log_ends[1][one.place] for one in cells)
         wide = width * np.maximum((shape + d) / (1 / scale + depth), 1) > _NARROW
         few = [one.of_rows(wide) for one in cells]
-        logs[wide] = log_weights(few, stats.gamma(shape, scale=scale))
+        logs[wide] = log_weights(few, scipy.stats.gamma(shape, scale=scale))
     return logs
 
 

@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-import itertools
-
 import numpy as np
 
 from stresslib._arrays import Flags, Floats, Indices
-from stresslib.copulas import nearest_correlation
+from stresslib.copulas.correlation import kendall_matrix, nearest_correlation
 from stresslib.solvency2.regulation import PREMIUM_RESERVE_CORRELATION
 
 # A repaired matrix keeps this much variance in every direction, so that it has a density.
@@ -44,16 +42,11 @@ def estimated_correlation(
 
 
 def _kendall(factors: Floats) -> Floats:
-    count, size = factors.shape
+    size = factors.shape[1]
     if size <= 500:  # all pairs at once beat a sort for each two factors
         first, second = np.triu_indices(size, 1)
         signs = np.sign(factors[:, first] - factors[:, second])
         agreement = signs @ signs.T
         untied = np.sqrt(np.diag(agreement))
         return np.asarray(agreement / np.outer(untied, untied))
-    from scipy.stats import kendalltau
-
-    tau = np.eye(count)
-    for i, j in itertools.combinations(range(count), 2):
-        tau[i, j] = tau[j, i] = kendalltau(factors[i], factors[j]).statistic
-    return tau
+    return kendall_matrix(factors.T)

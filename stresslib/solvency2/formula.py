@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, Unpack
+from typing import Any, Unpack
 
 import numpy as np
 
+from stresslib._lazy import pd
 from stresslib.solvency2.lines import Assumptions, SegmentPortfolio, portfolio
 from stresslib.solvency2.regulation import PREMIUM_RESERVE_CORRELATION
 from stresslib.solvency2.volumes import read_volumes
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,8 +51,6 @@ def standard_formula(volumes: Any, **assumptions: Unpack[Assumptions]) -> Standa
 
 
 def formula_of(book: SegmentPortfolio) -> StandardFormula:
-    import pandas as pd
-
     lines = book.lines
     premium = np.array([line.premium for line in lines])
     reserve = np.array([line.reserve for line in lines])

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import numpy as np
+import scipy
 
 from stresslib._arrays import Floats
 
@@ -19,11 +20,11 @@ class Tabulated:
     """
 
     def __init__(self, function: Callable[[Floats], Floats], reach: int) -> None:
-        from scipy.interpolate import CubicSpline
-
         self._function, self._reach = function, reach
         steps = np.arange(2.0 * reach * _STEPS + 1)
-        self._coefficients: Floats = CubicSpline(steps, function(steps / _STEPS - reach)).c
+        self._coefficients: Floats = scipy.interpolate.CubicSpline(
+            steps, function(steps / _STEPS - reach)
+        ).c
 
     def __call__(self, x: Floats) -> Floats:
         position = (x + self._reach) * _STEPS

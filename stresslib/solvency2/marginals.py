@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from typing import Protocol, Self
 
 import numpy as np
-from scipy import optimize, special
+import scipy
 
 from stresslib._arrays import Floats
 from stresslib.solvency2.interpolation import Tabulated
@@ -90,8 +90,8 @@ class InverseGamma:
         if gap < 1e-6:
             shape = 0.5 / gap + 1 / 6
         else:
-            shape = optimize.brentq(
-                lambda a: math.log(a) - special.psi(a) - gap, 0.4 / gap, 1 / gap
+            shape = scipy.optimize.brentq(
+                lambda a: math.log(a) - scipy.special.psi(a) - gap, 0.4 / gap, 1 / gap
             )
         return cls(shape, shape / float(np.exp(-logs).mean()))
 
@@ -115,10 +115,10 @@ def _log_gammas(shape: float) -> Tabulated:
     """From X's normal score to the logarithm of the Gamma variable, which falls as X rises."""
 
     def exact(scores: Floats) -> Floats:
-        tail, upper = special.ndtr(-np.abs(scores)), scores > 0
+        tail, upper = scipy.special.ndtr(-np.abs(scores)), scores > 0
         gammas = np.empty_like(tail)
-        gammas[upper] = special.gammaincinv(shape, tail[upper])
-        gammas[~upper] = special.gammainccinv(shape, tail[~upper])
+        gammas[upper] = scipy.special.gammaincinv(shape, tail[upper])
+        gammas[~upper] = scipy.special.gammainccinv(shape, tail[~upper])
         return np.asarray(np.log(gammas))
 
     return Tabulated(exact, reach=5)
@@ -130,8 +130,10 @@ def _gamma_scores(shape: float) -> Tabulated:
 
     def exact(standard: Floats) -> Floats:
         gammas = shape * np.exp(standard / math.sqrt(shape))
-        upper = -special.ndtri(special.gammainc(shape, gammas))
-        scores = np.where(standard < 0, upper, special.ndtri(special.gammaincc(shape, gammas)))
+        upper = -scipy.special.ndtri(scipy.special.gammainc(shape, gammas))
+        scores = np.where(
+            standard < 0, upper, scipy.special.ndtri(scipy.special.gammaincc(shape, gammas))
+        )
         return np.asarray(np.clip(scores, -FARTHEST, FARTHEST))
 
     return Tabulated(exact, reach=4)
@@ -140,8 +142,8 @@ def _gamma_scores(shape: float) -> Tabulated:
 @functools.lru_cache(maxsize=8)
 def _from_t(df: float) -> Tabulated:
     def exact(stretched: Floats) -> Floats:
-        tail = special.stdtr(df, -np.abs(np.sinh(stretched)))
-        return np.asarray(-np.sign(stretched) * special.ndtri(tail))
+        tail = scipy.special.stdtr(df, -np.abs(np.sinh(stretched)))
+        return np.asarray(-np.sign(stretched) * scipy.special.ndtri(tail))
 
     return Tabulated(exact, reach=3 if df > 10 else 8)
 
@@ -149,8 +151,8 @@ def _from_t(df: float) -> Tabulated:
 @functools.lru_cache(maxsize=8)
 def _to_t(df: float) -> Tabulated:
     def exact(scores: Floats) -> Floats:
-        tail = special.ndtr(-np.minimum(np.abs(scores), FARTHEST))
-        return np.asarray(-np.sign(scores) * np.arcsinh(special.stdtrit(df, tail)))
+        tail = scipy.special.ndtr(-np.minimum(np.abs(scores), FARTHEST))
+        return np.asarray(-np.sign(scores) * np.arcsinh(scipy.special.stdtrit(df, tail)))
 
     return Tabulated(exact, reach=6)
 

@@ -5,12 +5,13 @@ from __future__ import annotations
 import copy
 from collections.abc import Iterator
 from numbers import Real
-from typing import TYPE_CHECKING, Any, Literal, Unpack
+from typing import Any, Literal, Unpack
 
 import numpy as np
 
 from stresslib._arrays import Floats, Seed, frozen
 from stresslib._format import listing, suggestion
+from stresslib._lazy import pd
 from stresslib.bootstrap.protocol import checked_count
 from stresslib.copulas import Gaussian, StudentT
 from stresslib.errors import InvalidInput
@@ -22,9 +23,6 @@ from stresslib.solvency2.lines import Assumptions, portfolio
 from stresslib.solvency2.marginals import MARGINALS, normal_scores, t_scores
 from stresslib.solvency2.regulation import PREMIUM_RESERVE_CORRELATION
 from stresslib.solvency2.volumes import read_volumes
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 # Scenarios are made this many at a time, which fits the processor's cache. It shapes the random
 # stream, so changing it changes every seeded result.
@@ -97,8 +95,6 @@ class PremiumReserveModel:
     @property
     def correlation(self) -> pd.DataFrame:
         """The copula's correlation matrix, by factor."""
-        import pandas as pd
-
         return pd.DataFrame(self._copula.correlation, index=self.factors, columns=self.factors)
 
     def standard_formula(self) -> StandardFormula:

@@ -11,6 +11,7 @@ from numbers import Real
 from typing import Any
 
 from stresslib._format import listing, suggestion
+from stresslib._lazy import pd
 from stresslib.errors import InvalidInput
 from stresslib.solvency2.regulation import Segment, plain, region_named, segment_named
 
@@ -145,8 +146,6 @@ def _amount(value: Any) -> float:
 
 
 def _is_blank(value: Any) -> bool:
-    import pandas as pd
-
     return not value.strip() if isinstance(value, str) else pd.isna(value) is True
 
 

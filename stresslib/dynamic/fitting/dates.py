@@ -16,7 +16,7 @@ from stresslib.errors import InvalidInput
 _LAST_YEAR = 3000
 
 
-def stretches(dates: Any, what: str, *, labels: bool = False) -> tuple[Floats, Floats]:
+def date_spans(dates: Any, what: str, *, labels: bool = False) -> tuple[Floats, Floats]:
     """When each day, month, quarter or year starts and ends, as years with a fraction.
 
     With ``labels``, dates that all fall on one day of their year, quarter or month stand for that
@@ -29,7 +29,7 @@ def stretches(dates: Any, what: str, *, labels: bool = False) -> tuple[Floats, F
         )
     if given.dtype.kind in "iuf" or all(isinstance(one, Real) for one in given):
         early = checked_floats(given, what)
-        late = early + bool((early % 1 == 0).all())
+        late = early + 1 if (early % 1 == 0).all() else early
     else:
         first, after = _days(given, what)
         if labels and (after - first).astype(int).max() == 1:

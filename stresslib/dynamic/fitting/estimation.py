@@ -2,26 +2,26 @@
 
 from __future__ import annotations
 
-import itertools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import integrate, optimize
+import scipy
 
 from stresslib import copulas
 from stresslib._arrays import Flags, Floats
 from stresslib._format import suggestion
+from stresslib.dynamic.fitting.dependence import fitted_copula
 from stresslib.dynamic.fitting.listing import Listing
-from stresslib.dynamic.severities.curve import far_out
 from stresslib.dynamic.severities.joint import (
     CopulaSeverity,
     EmpiricalJoint,
     IndependentMixture,
     JointSeverity,
 )
+from stresslib.dynamic.severities.scipy_distribution import without_tail_warnings
 from stresslib.dynamic.severities.severity import Severity
 from stresslib.errors import InvalidInput
 
@@ -47,12 +47,10 @@ _FEWEST = 3
 
 def scipy_family(name: str) -> Any:
     """SciPy's distribution of that name, or of a usual other name for it."""
-    from scipy import stats
-
     known = {
         key: family
-        for key, family in vars(stats).items()
-        if isinstance(family, stats.rv_continuous | stats.rv_discrete)
+        for key, family in vars(scipy.stats).items()
+        if isinstance(family, scipy.stats.rv_continuous | scipy.stats.rv_discrete)
     }
     if (found := known.get(_ALIASES.get(name.casefold(), name.casefold()))) is None:
         hint = suggestion(name, [EMPIRICAL, PARETO_TAIL, *_ALIASES, *known])
@@ -108,8 +106,6 @@ class SeverityFamily:
             raise InvalidInput(f'The line "{line}" cannot be fitted. {error}') from None
 
     def _maximum_likelihood(self, claims: Floats) -> Any:
-        from scipy import stats
-
         family = scipy_family(self.name) if isinstance(self.name, str) else self.name
         if not hasattr(family, "fit"):
             raise InvalidInput(f"{family.name} is discrete. Fit a continuous one, or empirical.")
@@ -130,10 +126,10 @@ class SeverityFamily:
             )
         fixed = {"floc": 0} if anchored else {}
         try:
-            with far_out():
+            with without_tail_warnings():
                 found = family.fit(data, **fixed)
                 if capped.any():
-                    censored = stats.CensoredData.right_censored(data, capped)
+                    censored = scipy.stats.CensoredData.right_censored(data, capped)
                     found = family.fit(censored, *found[:-2], scale=found[-1], **fixed)
                 *shapes, loc, scale = (float(value) for value in found)
                 fitted = family(*shapes, loc=start + unit * loc, scale=unit * scale)
@@ -146,15 +142,13 @@ class SeverityFamily:
 
 def _single_parameter_pareto(claims: Floats, capped: Flags, threshold: float) -> Any:
     """P(Y > y) = (threshold / y)^α. SciPy's Pareto starts at its scale, not at its location."""
-    from scipy import stats
-
     if not 0 < threshold <= claims.min():
         raise InvalidInput(
             f"A Pareto distribution's threshold must be above 0 and at most the smallest claim, "
             f"{claims.min():g}, not {threshold:g}. For a tail above a body, use {PARETO_TAIL}."
         )
     shape = np.count_nonzero(~capped) / np.log(claims / threshold).sum()
-    return stats.pareto(float(shape), scale=threshold)
+    return scipy.stats.pareto(float(shape), scale=threshold)
 
 
 @dataclass(frozen=True)
@@ -198,7 +192,7 @@ class SeverityEstimator:
         severities = {line: self.families[line].fit(line, x) for line, x in columns.items()}
         if len(columns) == 1 or self.dependence == "independent":
             return CopulaSeverity(severities), ()
-        copula, repairs = _copula(self.dependence, self.df, listing.amounts)
+        copula, repairs = fitted_copula(self.dependence, self.df, listing.amounts)
         return CopulaSeverity(severities, copula), repairs
 
     def _mixture(self, columns: dict[str, Floats], listing: Listing) -> JointSeverity:
@@ -214,65 +208,6 @@ class SeverityEstimator:
         claims[first] = np.append(claims[first], np.zeros(np.sum(hits == 0)))
         severities = {line: self.families[line].fit(line, x) for line, x in claims.items()}
         return IndependentMixture(severities, [len(x) for x in claims.values()])
-
-
-def kendall_matrix(amounts: Floats) -> Floats:
-    """Kendall's tau-b of every pair of columns; 0 where one is constant."""
-    from scipy import stats
-
-    taus = np.eye(amounts.shape[1])
-    for i, j in itertools.combinations(range(len(taus)), 2):
-        with far_out():
-            tau = stats.kendalltau(amounts[:, i], amounts[:, j]).statistic
-        taus[i, j] = taus[j, i] = np.nan_to_num(tau)
-    return taus
-
-
-def _copula(name: str, df: float | None, amounts: Floats) -> tuple[copulas.Copula, tuple[str, ...]]:
-    """The copula whose Kendall's tau is the claims' (Genest and Rivest, 1993)."""
-    taus, size = kendall_matrix(amounts), amounts.shape[1]
-    if name in ("gaussian", "t"):
-        implied = np.sin(np.pi / 2 * taus)
-        matrix = copulas.nearest_correlation(implied)
-        mended = ("The estimated correlation matrix was not positive definite, and was repaired.",)
-        repairs = () if np.allclose(matrix, implied, atol=1e-9) else mended
-        if name == "gaussian":
-            return copulas.Gaussian(matrix), repairs
-        return copulas.StudentT(matrix, df=df or _degrees_of_freedom(matrix, amounts)), repairs
-    found = float(taus[np.triu_indices(size, 1)].mean())
-    least = -0.98 if name == "frank" and size == 2 else 1e-4
-    tau = float(np.clip(found, least, 0.98)) or 1e-4
-    mended = (
-        f"The {name} copula cannot have the claims' Kendall's tau, so the nearest was taken.",
-    )
-    repairs = () if abs(tau - found) < 2e-4 else mended
-    if name == "frank":
-        theta = math.copysign(optimize.brentq(lambda x: _frank_tau(x) - abs(tau), 1e-5, 400), tau)
-    else:
-        theta = (1 if name == "gumbel" else 2 * tau) / (1 - tau)
-    return COPULAS[name](theta, dimension=size), repairs
-
-
-def _frank_tau(theta: float) -> float:
-    if theta < 0.01:
-        return theta / 9
-    debye = integrate.quad(lambda t: t / math.expm1(t), 0, min(theta, 60))[0] / theta
-    return float(1 - 4 / theta * (1 - debye))
-
-
-def _degrees_of_freedom(matrix: Floats, amounts: Floats) -> float:
-    """By the likelihood of the claims' ranks, with the correlations held."""
-    from scipy import stats
-
-    ranks = stats.rankdata(amounts, axis=0) / (len(amounts) + 1)
-    ranks = ranks[:: -(-len(ranks) // 5000)]
-    found = optimize.minimize_scalar(
-        lambda log: -copulas.StudentT(matrix, df=math.exp(log)).log_density(ranks).sum(),
-        bounds=(0, math.log(200)),
-        method="bounded",
-        options={"xatol": 0.01},
-    )
-    return math.exp(found.x)
 
 
 def log_likelihoods(claims: JointSeverity, amounts: Floats) -> Floats:

@@ -5,20 +5,16 @@ from __future__ import annotations
 import itertools
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
-from scipy import special
+import scipy
 
 from stresslib._arrays import Floats
 from stresslib._notebook import Tabular
-from stresslib.dynamic.fitting.estimation import kendall_matrix
+from stresslib.copulas.correlation import kendall_matrix
 from stresslib.dynamic.fitting.listing import Listing
-from stresslib.dynamic.severities.joint import EmpiricalJoint, IndependentMixture
+from stresslib.dynamic.severities.joint import EmpiricalJoint, IndependentMixture, JointSeverity
 from stresslib.dynamic.severities.severity import Severity
-
-if TYPE_CHECKING:
-    from stresslib.dynamic.process import CompoundPoisson
 
 _SIGNIFICANCE = 0.05
 _FEWEST_PERIODS = 5
@@ -79,12 +75,12 @@ class FitCheck:
     cautions: tuple[str, ...]
 
 
-def check_fit(process: CompoundPoisson, listing: Listing) -> FitCheck:
+def check_fit(claims: JointSeverity, listing: Listing, repairs: tuple[str, ...]) -> FitCheck:
     counts = _counts(listing)
-    severities = process.claims.severities
+    severities = claims.severities
     lines = tuple(_line(name, severities[name], listing.column(name)) for name in listing.lines)
-    pairs = _pairs(process, listing)
-    cautions = [*_count_cautions(counts), *process.repairs]
+    pairs = _pairs(claims, listing)
+    cautions = [*_count_cautions(counts), *repairs]
     for one in lines:
         if one.distance is not None and one.distance > one.bound:
             cautions.append(
@@ -129,9 +125,9 @@ def _counts(listing: Listing) -> CountCheck | None:
         counts,
         mean,
         variance,
-        float(special.chdtrc(size - 1, (size - 1) * variance / mean)),
+        float(scipy.special.chdtrc(size - 1, (size - 1) * variance / mean)),
         float(centred @ counts / (centred @ centred) / mean),
-        float(2 * special.ndtr(-abs(score))),
+        float(2 * scipy.special.ndtr(-abs(score))),
     )
 
 
@@ -177,13 +173,13 @@ def _line(name: str, severity: Severity, claims: Floats) -> LineCheck:
     return LineCheck(name, observed, fitted, mean, len(tested), float(gaps.max(initial=0)))
 
 
-def _pairs(process: CompoundPoisson, listing: Listing) -> tuple[tuple[str, str, float, float], ...]:
-    if len(listing.lines) < 2 or isinstance(process.claims, IndependentMixture):
+def _pairs(claims: JointSeverity, listing: Listing) -> tuple[tuple[str, str, float, float], ...]:
+    if len(listing.lines) < 2 or isinstance(claims, IndependentMixture):
         return ()
-    limits = [severity.limit for severity in process.claims.severities.values()]
+    limits = [severity.limit for severity in claims.severities.values()]
     seen = fitted = kendall_matrix(np.minimum(listing.amounts, limits))
-    if not isinstance(process.claims, EmpiricalJoint):
-        fitted = kendall_matrix(process.claims.sample(50_000, np.random.default_rng(0)))
+    if not isinstance(claims, EmpiricalJoint):
+        fitted = kendall_matrix(claims.sample(50_000, np.random.default_rng(0)))
     return tuple(
         (listing.lines[i], listing.lines[j], float(seen[i, j]), float(fitted[i, j]))
         for i, j in itertools.combinations(range(len(listing.lines)), 2)

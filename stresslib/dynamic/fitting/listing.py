@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from stresslib._arrays import Floats
+from stresslib._checks import checked_number
 from stresslib._format import listing
-from stresslib.dynamic.fitting.dates import stretches
-from stresslib.dynamic.parameters import TOTAL, positive
-from stresslib.dynamic.severities.tables import lines_of, named_columns
+from stresslib.dynamic.fitting.dates import date_spans
+from stresslib.dynamic.severities.claim_tables import TOTAL, lines_of, named_columns
 from stresslib.errors import InvalidInput
 
 # A quiet start or end of a calendar year is put down to chance up to this many mean gaps.
@@ -51,32 +51,29 @@ class Listing:
         lines, amounts = tuple(columns), np.column_stack(list(columns.values()))
         if years is not None and start is not None and end is not None:
             raise InvalidInput("Give the years that the claims cover, or their start and end.")
-        span = None if years is None else positive(years, "The number of years")
-        first = None if start is None else float(stretches([start], "The start")[0][0])
-        last = None if end is None else float(stretches([end], "The end")[1][0])
-        if span is not None and (first, last) != (None, None):
-            first, last = (
-                (first, first + span) if first is not None else (float(last or 0) - span, last)
-            )
+        span = None if years is None else checked_number(years, "The number of years", above=0)
+        first = None if start is None else float(date_spans([start], "The start")[0][0])
+        last = None if end is None else float(date_spans([end], "The end")[1][0])
+        if span is not None and first is not None:
+            last = first + span
+        elif span is not None and last is not None:
+            first = last - span
         if dates is None:
-            if span is None and (first is None or last is None):
+            if span is not None:
+                return cls(lines, amounts, span)
+            if first is None or last is None:
                 raise InvalidInput(
                     "The claims have no dates, so say how many years they cover, with years."
                 )
-            return cls(
-                lines, amounts, span or positive(float(last or 0) - float(first or 0), "The span")
-            )
-        early, late = stretches(dates, "The dates", labels=start is None and end is None)
+            return cls(lines, amounts, checked_number(last - first, "The span", above=0))
+        early, late = date_spans(dates, "The dates", labels=start is None and end is None)
         if len(early) != len(amounts):
             raise InvalidInput(f"There are {len(early):,} dates for {len(amounts):,} claims.")
         inferred = span is None and (first is None or last is None)
         low, high = _covered(early, late)
         if span is not None and first is None:
-            first = (
-                min(low, float(early.min()))
-                if low + span >= late.max() - 1e-9
-                else float(early.min())
-            )
+            earliest = float(early.min())
+            first = min(low, earliest) if low + span >= late.max() - 1e-9 else earliest
             last = first + span
         first, last = low if first is None else first, high if last is None else last
         times = (early + late) / 2 - first

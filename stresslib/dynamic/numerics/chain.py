@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import logsumexp
+import scipy
 
 from stresslib._arrays import Floats, Indices, running_sum
 from stresslib.dynamic.numerics.lattice import Lattice
@@ -89,7 +89,7 @@ class Stage:
             own[zero] = min(lattice.log_still(elapsed) - lattice.increment(elapsed)[zero], -1e-300)
             shares[row] += np.log(-np.expm1(own[zero]))
             atoms[zero] = True
-            if not lattice.motion.jumps.can_fall:
+            if not lattice.process.jumps.can_fall:
                 offsets[row], widths[row] = (offsets[row] + 1) * 1e-6, 0.0
         return cls(
             time,
@@ -100,12 +100,16 @@ class Stage:
             rough,
         )
 
+    def log_masses(self, lattice: Lattice) -> Floats:
+        """ln of each point's unstressed probability, from a loss of 0 at time 0."""
+        return lattice.increment(self.time)[self.nodes] + self.log_shares
+
     def on_nodes(self, logs: Floats) -> Floats:
         """ln of the mean of exp(``logs``) over each node's points."""
         shared = logs + self.log_shares
         size = len(shared) - _SPLIT * len(self.rough)
         if len(self.rough):
-            inside = logsumexp(shared[size:].reshape(-1, _SPLIT), axis=1)
+            inside = scipy.special.logsumexp(shared[size:].reshape(-1, _SPLIT), axis=1)
             shared[self.rough] = np.logaddexp(shared[self.rough], inside)
         return shared[:size]
 

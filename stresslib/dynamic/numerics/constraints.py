@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,6 +13,7 @@ from stresslib._arrays import Floats
 from stresslib._format import brief, listing
 from stresslib.dynamic.numerics.chain import Function
 from stresslib.dynamic.numerics.lattice import rounded
+from stresslib.dynamic.severities.claim_tables import TOTAL
 from stresslib.dynamic.severities.joint import JointSeverity
 from stresslib.errors import InvalidInput
 from stresslib.scenarios import expressions
@@ -125,8 +125,10 @@ class Density:
                 total -= eta * np.nan_to_num(feature(loss))
         return total
 
-    def exponent_at(self, time: float) -> Function:
-        return functools.partial(self.exponent, time)
+
+def expression_of(view: View, column: str) -> str | None:
+    """The text of a ``Feature`` for the view's variable, when the stress is on ``column``."""
+    return None if view.variable in (column, TOTAL) else view.variable
 
 
 def stressed_column(views: Sequence[View], claims: JointSeverity) -> str:

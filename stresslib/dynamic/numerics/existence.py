@@ -7,21 +7,21 @@ import math
 import numpy as np
 
 from stresslib._arrays import Floats
-from stresslib.dynamic.numerics.constraints import Density, Feature
-from stresslib.dynamic.numerics.lattice import Motion
+from stresslib.dynamic.numerics.constraints import Density, Feature, expression_of
+from stresslib.dynamic.numerics.lattice import JumpProcess
 from stresslib.errors import InfeasibleStress
 from stresslib.views import ES, SD, Mean, View
 
 _FAR = np.geomspace(1e2, 1e50, 97)
 
 
-def _far_tail(motion: Motion, side: int) -> tuple[Floats, Floats, Floats]:
+def _far_tail(process: JumpProcess, side: int) -> tuple[Floats, Floats, Floats]:
     """Far losses, with the log chance of reaching them by one claim, and by very many."""
-    claim = motion.large_claim(1e-3)
+    claim = process.large_claim(1e-3)
     far = side * claim * _FAR
-    possible = (side * motion.jumps.points[0] > 0).any()
+    possible = (side * process.jumps.points[0] > 0).any()
     crowd = -_FAR * (np.log(_FAR) + 10) if possible else np.full(len(far), -np.inf)
-    return far, motion.jumps.log_tail(far), crowd
+    return far, process.jumps.log_tail(far), crowd
 
 
 def _lacks_exponential_moment(far: Floats, single: Floats) -> bool:
@@ -33,15 +33,16 @@ def _lacks_exponential_moment(far: Floats, single: Floats) -> bool:
     return bool(rates[-1] < 0.99 * rates[len(known) // 2])
 
 
-def check_baseline(motion: Motion, view: View, text: str | None) -> None:
+def check_baseline(process: JumpProcess, view: View) -> None:
     """Refuse a view on a mean, an SD or an ES that is infinite before any stress."""
     if not isinstance(view, Mean | SD | ES):
         return
+    feature = Feature(expression_of(view, process.column))
     for side in (1,) if isinstance(view, ES) else (1, -1):
-        far, single, crowd = _far_tail(motion, side)
+        far, single, crowd = _far_tail(process, side)
         tail = np.maximum(single, crowd)
         with np.errstate(all="ignore"):
-            size = np.log(np.abs(Feature(text)(far))) * (2 if isinstance(view, SD) else 1)
+            size = np.log(np.abs(feature(far))) * (2 if isinstance(view, SD) else 1)
             terms = (size + tail)[np.isfinite(size) & np.isfinite(tail)]
         if len(terms) > 12 and terms[-1] > terms[len(terms) // 2] - 1e-6:
             raise InfeasibleStress(
@@ -50,10 +51,10 @@ def check_baseline(motion: Motion, view: View, text: str | None) -> None:
             )
 
 
-def obstacle(motion: Motion, density: Density) -> str | None:
+def obstacle(process: JumpProcess, density: Density) -> str | None:
     """Why the weight exp(−Σ η f) has no finite mean, or None if it has one (Proposition 2.6)."""
     for side in (1, -1):
-        far, single, crowd = _far_tail(motion, side)
+        far, single, crowd = _far_tail(process, side)
         heavy = _lacks_exponential_moment(far, single)
         exponent = np.zeros(len(far))
         # One huge claim before a view's time counts towards that view and every later one.

@@ -11,7 +11,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft, optimize
+import scipy
 
 from stresslib._arrays import Floats
 
@@ -94,14 +94,14 @@ def log_compound(
     for theta in [0.0, *_ladder(plan, 1, high, size, depth), *_ladder(plan, -1, low, size, depth)]:
         tilted = plan.tilted(theta)
         start = math.floor(tilted.reach(_WRAP, -1))
-        length = fft.next_fast_len(math.ceil(tilted.reach(_WRAP, 1)) - start + 2, real=True)
+        length = scipy.fft.next_fast_len(math.ceil(tilted.reach(_WRAP, 1)) - start + 2, real=True)
         lifted = np.exp(log_rates + theta * nodes)
         total = float(lifted.sum())
-        spectrum = fft.rfft(np.bincount(nodes % length, lifted, length)) - total
+        spectrum = scipy.fft.rfft(np.bincount(nodes % length, lifted, length)) - total
         # The chance of no claim is known exactly. Left in, it would set the rounding of the rest.
         none = math.exp(-total)
         rest = none * np.expm1(spectrum + total) if total < 30 else np.exp(spectrum) - none
-        found = fft.irfft(rest, length)
+        found = scipy.fft.irfft(rest, length)
         noise = max(found.max() * _ROUNDING * (1 + total / 4), math.exp(-_WRAP) * min(total, 1))
         found[0] += none
         k = np.arange(max(start, low), min(start + length - 1, high) + 1)
@@ -119,7 +119,8 @@ def _ladder(plan: Cumulants, side: int, end: int, size: int, depth: float) -> li
     while len(thetas) < _MOST_TILTS:
         here = plan.tilted(theta)
         spent = not (side * here.values > 0).any() and here.rates.sum() < 12
-        if spent or side * (end - here.mean) < 3 * here.sd * (end != 0):
+        margin = 3 * here.sd if end else 0.0
+        if spent or side * (end - here.mean) < margin:
             break
         if theta * here.mean - plan(theta) > depth:
             break
@@ -175,8 +176,10 @@ def _convolved(a: Floats, b: Floats, start: int, size: int, thetas: list[float])
             factors.append(np.exp(tilted[seen[0] : seen[-1] + 1] - peak))
             first, shift = first + int(seen[0]), shift + peak
         count = len(factors[0]) + len(factors[1]) - 1
-        length = fft.next_fast_len(count, real=True)
-        found = fft.irfft(fft.rfft(factors[0], length) * fft.rfft(factors[1], length), length)
+        length = scipy.fft.next_fast_len(count, real=True)
+        found = scipy.fft.irfft(
+            scipy.fft.rfft(factors[0], length) * scipy.fft.rfft(factors[1], length), length
+        )
         k = np.arange(max(first, start), min(first + count, start + size))
         if len(k):
             part = slice(k[0] - start, k[-1] - start + 1)
@@ -216,7 +219,7 @@ def concave_pieces(x: Floats, logs: Floats, gap: float, splits: int = 3) -> list
     if len(live) < 3 or splits == 0 or np.ptp(logs[live]) < gap:
         return whole
     widths, rises = np.diff(x[live]), np.diff(logs[live])
-    slopes = optimize.isotonic_regression(rises / widths, weights=widths, increasing=False).x
+    slopes = scipy.optimize.isotonic_regression(rises / widths, weights=widths, increasing=False).x
     below = np.cumsum(slopes * widths - rises)[:-1]
     if below.max() < gap:
         return whole

@@ -8,14 +8,14 @@ from dataclasses import dataclass, replace
 
 from stresslib._notebook import Tabular
 from stresslib.dynamic.numerics import existence
-from stresslib.dynamic.numerics.lattice import MOST_NODES, Extent, Lattice, Motion
+from stresslib.dynamic.numerics.lattice import MOST_NODES, Extent, JumpProcess, Lattice
 from stresslib.dynamic.numerics.multipliers import BeyondLattice
 from stresslib.dynamic.numerics.solution import LatticeSolution, solve
 from stresslib.errors import InfeasibleStress, SolverFailure
 from stresslib.views import ES, VaR, View
 
 #: No result is returned with a larger estimated error.
-WORST_ERROR = 0.05
+WORST_GRID_ERROR = 0.05
 _FEWEST_NODES = 2**15
 _WIDENINGS = 14
 
@@ -36,12 +36,11 @@ class Grid(Tabular):
 
 
 def solve_on_grid(
-    motion: Motion, views: Sequence[View], times: Sequence[float], tolerance: float
+    process: JumpProcess, views: Sequence[View], times: Sequence[float], tolerance: float
 ) -> tuple[LatticeSolution, Grid]:
     for view in views:
-        plain = view.variable in (motion.column, "total")
-        existence.check_baseline(motion, view, None if plain else view.variable)
-    search = _LatticeSearch(motion, views, times, tolerance)
+        existence.check_baseline(process, view)
+    search = _LatticeSearch(process, views, times, tolerance)
     try:
         solution, error = search.widen()
         solution, coarseness = search.refine(solution)
@@ -50,20 +49,19 @@ def solve_on_grid(
         raise search.unreachable(beyond) from None
     search.check_existence(solution)
     lattice = solution.lattice
-    if error > WORST_ERROR:
+    if error > WORST_GRID_ERROR:
         raise SolverFailure(
             f"The stress ({search.words}) could not be resolved: on {lattice.size:,} nodes its "
             f"estimated error is still {error:.1%}. It rests on claims that are too rare or too "
             "widely spread. Put a limit on each claim, or ask for less."
         )
-    return solution, Grid(
-        lattice.size, lattice.step, lattice.extent.low, lattice.extent.high, error
-    )
+    extent = lattice.extent
+    return solution, Grid(lattice.size, lattice.step, extent.low, extent.high, error)
 
 
 @dataclass(frozen=True)
 class _LatticeSearch:
-    motion: Motion
+    process: JumpProcess
     views: Sequence[View]
     times: Sequence[float]
     tolerance: float
@@ -75,49 +73,49 @@ class _LatticeSearch:
     def _solve(
         self, extent: Extent, step: float, near: LatticeSolution | None = None
     ) -> LatticeSolution:
-        return solve(Lattice(self.motion, extent, step), self.views, self.times, near)
+        return solve(Lattice(self.process, extent, step), self.views, self.times, near)
 
     def _coarse_step(self, extent: Extent) -> float:
-        return extent.step(self.motion, extent.fewest_nodes(self.motion))
+        return extent.step(self.process, extent.fewest_nodes(self.process))
 
     def _first(self) -> LatticeSolution:
         levels = [view.level for view in self.views if isinstance(view, VaR | ES)]
-        extent = Extent.around(self.motion, 1 - max([0.9, *levels]))
+        extent = Extent.around(self.process, 1 - max([0.9, *levels]))
         for _ in range(9):
             try:
                 return self._solve(extent, self._coarse_step(extent))
             except BeyondLattice:
-                extent = extent.widened(2).capped_at(self.motion, 2 * extent.cap)
+                extent = extent.widened(2).capped_at(self.process, 2 * extent.cap)
         return self._solve(extent, self._coarse_step(extent))
 
     def widen(self) -> tuple[LatticeSolution, float]:
         """A coarse solution whose figures do not move with its extent, and how far they do."""
-        solution, obstructed, moves = self._first(), 0, [0.0]
+        solution, obstructed = self._first(), 0
         for _ in range(_WIDENINGS):
-            extent, step = solution.lattice.extent, solution.lattice.step
-            blocked = existence.obstacle(self.motion, solution.density) is not None
+            extent = solution.lattice.extent
+            blocked = existence.obstacle(self.process, solution.density) is not None
             # Too low a cap can fake an obstacle, so it has to outlast several doublings.
             obstructed = obstructed + 1 if blocked else 0
             if obstructed > 5:
                 self.check_existence(solution)
-            moves = [math.inf, 0.0]
+            by_cap, by_range = math.inf, 0.0
             if not blocked:
-                wider = [extent.capped_at(self.motion, 2 * extent.cap), extent.widened(1.4)]
-                moves = [
-                    0.0
-                    if index == 0 and not solution.lattice.gathers
-                    else 2 * solution.distance(self._solve(other, step, solution))
-                    for index, other in enumerate(wider)
-                ]
-            if sum(moves) < self.tolerance / 2:
+                by_cap = 0.0
+                if solution.lattice.gathers:
+                    by_cap = self._move(solution, extent.capped_at(self.process, 2 * extent.cap))
+                by_range = self._move(solution, extent.widened(1.4))
+            if by_cap + by_range < self.tolerance / 2:
                 break
-            if moves[1] > self.tolerance / 4:
+            if by_range > self.tolerance / 4:
                 extent = extent.widened(1.4)
-            if moves[0] > self.tolerance / 4:
-                extent = extent.capped_at(self.motion, 2 * extent.cap)
+            if by_cap > self.tolerance / 4:
+                extent = extent.capped_at(self.process, 2 * extent.cap)
             solution = self._solve(extent, self._coarse_step(extent), None if blocked else solution)
         self.check_existence(solution)
-        return solution, sum(moves)
+        return solution, by_cap + by_range
+
+    def _move(self, solution: LatticeSolution, wider: Extent) -> float:
+        return 2 * solution.distance(self._solve(wider, solution.lattice.step, solution))
 
     def refine(self, solution: LatticeSolution) -> tuple[LatticeSolution, float]:
         """Halve the step until the figures settle. The error of the finer lattice is a third of
@@ -126,7 +124,7 @@ class _LatticeSearch:
             return solution, 0.0
         fewest = _FEWEST_NODES if self.tolerance < 1e-3 else 0
         extent, nodes = solution.lattice.extent, max(fewest // 2, solution.lattice.size - 2)
-        step = extent.step(self.motion, nodes)
+        step = extent.step(self.process, nodes)
         solution = self._solve(extent, step, solution)
         while True:
             finer = self._solve(extent, step / 2, solution)
@@ -140,19 +138,19 @@ class _LatticeSearch:
 
     def integration_error(self, solution: LatticeSolution) -> float:
         """For a total under a copula: how far a second integral of the claims moves the figures."""
-        if (twin := self.motion.jumps.twin) is None:
+        if (twin := self.process.jumps.twin) is None:
             return 0.0
         lattice = Lattice(
-            replace(self.motion, jumps=twin), solution.lattice.extent, solution.lattice.step
+            replace(self.process, jumps=twin), solution.lattice.extent, solution.lattice.step
         )
         return 2 * solution.distance(solve(lattice, self.views, self.times, solution))
 
     def check_existence(self, solution: LatticeSolution) -> None:
-        if (reason := existence.obstacle(self.motion, solution.density)) is not None:
+        if (reason := existence.obstacle(self.process, solution.density)) is not None:
             raise InfeasibleStress(f"The stress ({self.words}) has no solution: {reason}.")
 
     def unreachable(self, beyond: BeyondLattice) -> InfeasibleStress:
-        floor = "" if self.motion.jumps.can_fall else "The loss is never below 0. "
+        floor = "" if self.process.jumps.can_fall else "The loss is never below 0. "
         rules = (
             f"{floor}A stress can make no possible outcome impossible, an ES lies above the VaR "
             "at its level, and a loss that only grows cannot be lower later. Ask for a target "
@@ -170,13 +168,13 @@ class _LatticeSearch:
 def _hidden_atoms(solution: LatticeSolution) -> float:
     """An error that refining cannot show: a threshold on a claim amount that is not on a node."""
     lattice, error = solution.lattice, 0.0
-    values, masses = lattice.motion.jumps.atoms
+    values, masses = lattice.process.jumps.atoms
     if lattice.period or not len(values):
         return error
     values, masses = values[values != 0], masses[values != 0]
     for one in solution.density.constraints:
         if one.feature.is_indicator:
             near = one.feature(values - lattice.step) != one.feature(values + lattice.step)
-            alone = lattice.motion.intensity * one.time * math.exp(lattice.log_still(one.time))
+            alone = lattice.process.intensity * one.time * math.exp(lattice.log_still(one.time))
             error += alone * float(masses[near].sum())
     return error

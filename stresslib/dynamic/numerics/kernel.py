@@ -19,7 +19,7 @@ from stresslib.dynamic.numerics.chain import Chain, LossDistribution, Stage
 from stresslib.dynamic.numerics.constraints import Density
 from stresslib.dynamic.numerics.fourier import log_convolve
 from stresslib.dynamic.numerics.lattice import MOST_NODES, Extent, Lattice
-from stresslib.dynamic.severities.jumps import gathered, project
+from stresslib.dynamic.numerics.projection import gathered, project
 from stresslib.errors import SolverFailure
 
 _MOST_WIDENINGS = 4
@@ -55,11 +55,9 @@ class Kernel:
     def coarser(self, nodes: int) -> Kernel:
         """The same kernel on fewer nodes, which is good enough to draw."""
         base = self.base
-        step = max(
-            base.extent.step(base.motion, max(nodes, base.extent.fewest_nodes(base.motion))),
-            base.step,
-        )
-        return Kernel(Lattice(base.motion, self._shallow(base.extent), step), self.density)
+        nodes = max(nodes, base.extent.fewest_nodes(base.process))
+        step = max(base.extent.step(base.process, nodes), base.step)
+        return Kernel(Lattice(base.process, self._shallow(base.extent), step), self.density)
 
     def _shallow(self, extent: Extent) -> Extent:
         """Mild weights lift no small probability into view, so they need no tilted transforms."""
@@ -73,8 +71,9 @@ class Kernel:
         """A lattice on which every state of the base has the base's whole range ahead of it."""
         extent = self.base.extent
         span = extent.high - extent.low
-        wide = replace(extent, low=extent.low - span * (extent.low < 0), high=extent.high + span)
-        return Lattice(self.base.motion, self._shallow(wide), self.base.step)
+        low = extent.low - span if extent.low < 0 else extent.low
+        wide = replace(extent, low=low, high=extent.high + span)
+        return Lattice(self.base.process, self._shallow(wide), self.base.step)
 
     def _next(self, time: float) -> float | None:
         """The first view that still acts at ``time``. At a view's own time, it is that view."""
@@ -91,10 +90,8 @@ class Kernel:
                     self._known = {}
                 later = self._known[next_time, origin] = self._omega(next_time, after, origin)
             ahead = ahead + later.on_nodes
-        still, moves = (
-            lattice.log_still(next_time - time),
-            lattice.increment(next_time - time).copy(),
-        )
+        still = lattice.log_still(next_time - time)
+        moves = lattice.increment(next_time - time).copy()
         left = -np.expm1(min(still - moves[-lattice.low], 0.0))
         moves[-lattice.low] += math.log(left) if left > 1e-12 else -math.inf
         moving = log_convolve(ahead, moves[::-1], lattice.high, lattice.size)
@@ -121,7 +118,7 @@ class Kernel:
             return np.full(len(loss), 1.0 if claims is None else claims[1].sum())
         lattice, rates = self._wide, np.empty(len(loss))
         if claims is None:
-            (first, masses), idle = self.base.jump, lattice.motion.jumps.zero_share
+            (first, masses), idle = self.base.jump, lattice.process.jumps.zero_share
             masses = masses.copy()
             if idle:
                 masses[-first] = max(masses[-first] - idle, 0)
@@ -160,7 +157,7 @@ class Kernel:
     @functools.cached_property
     def _small_claims(self) -> tuple[Floats, Floats] | None:
         """The jumps as points, very fine within a few steps of zero."""
-        points = self.base.motion.jumps.points_between(self.base.step * np.linspace(-2, 2, 4001))
+        points = self.base.process.jumps.points_between(self.base.step * np.linspace(-2, 2, 4001))
         return None if points is None else (points[0][points[1] > 0], points[1][points[1] > 0])
 
     def log_ratio(self, time: float, loss: float, jumps: Floats) -> Floats:
@@ -221,9 +218,9 @@ class Kernel:
 
     def marginal(self, start: float, loss: float, end: float, level: float) -> LossDistribution:
         """The stressed loss at ``end``, given ``loss`` at ``start``, good up to its VaR."""
-        lattice, motion = self.base, self.base.motion
-        if end - start > motion.horizon:
-            longer = replace(motion, horizon=end - start)
+        lattice, process = self.base, self.base.process
+        if end - start > process.horizon:
+            longer = replace(process, horizon=end - start)
             lattice = self._over(lattice.extent.capped_at(longer, lattice.extent.cap))
         widenings = 0
         while True:
@@ -233,7 +230,7 @@ class Kernel:
             index = [stage.time for stage in chain.stages].index(end)
             law = chain.stages[index].marginal(posterior.masses[index])
             extent = lattice.extent
-            beyond = motion.large_claim(1e-7 * (1 - level)) > extent.cap
+            beyond = process.large_claim(1e-7 * (1 - level)) > extent.cap
             if not beyond or law.value_at_risk(level) - loss < 0.8 * extent.cap:
                 # The lattice was sized for the views, and a higher level may lie near its end.
                 sd = math.sqrt(law.masses @ (law.values - law.mean()) ** 2)
@@ -241,12 +238,12 @@ class Kernel:
                 if edge < 3e-6 * (1 - level) or widenings == _MOST_WIDENINGS:
                     return law
                 widenings, extent = widenings + 1, extent.widened(1.4)
-            longer = replace(motion, horizon=max(motion.horizon, end - start))
+            longer = replace(process, horizon=max(process.horizon, end - start))
             lattice = self._over(extent.capped_at(longer, 2 * extent.cap))
 
     def _over(self, extent: Extent) -> Lattice:
-        motion = self.base.motion
-        return Lattice(motion, extent, max(self.base.step, extent.step(motion, MOST_NODES // 2)))
+        process = self.base.process
+        return Lattice(process, extent, max(self.base.step, extent.step(process, MOST_NODES // 2)))
 
 
 def _between(loss: Floats, amounts: Floats, logs: Floats) -> Floats:

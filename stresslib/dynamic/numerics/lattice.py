@@ -10,13 +10,14 @@ import numpy as np
 
 from stresslib._arrays import Flags, Floats
 from stresslib.dynamic.numerics.fourier import Cumulants, log_compound, log_convolve
-from stresslib.dynamic.severities.jumps import Jumps, gathered
+from stresslib.dynamic.numerics.projection import gathered, on_lattice
+from stresslib.dynamic.severities.jumps import Jumps
 
 MOST_NODES = 2**20
 
 
 @dataclass(frozen=True)
-class Motion:
+class JumpProcess:
     """The unstressed process of one variable, up to the last time that matters."""
 
     column: str
@@ -48,31 +49,31 @@ class Extent:
     depth: float = 100.0
 
     @classmethod
-    def around(cls, motion: Motion, tail: float) -> Extent:
+    def around(cls, process: JumpProcess, tail: float) -> Extent:
         """A first guess, for views on the ``tail`` share of outcomes."""
-        claim = motion.large_claim(tail / 10)
-        body = motion.cumulants(claim)
-        cap = min(motion.large_claim(1e-13), 2 * (abs(body.mean) + 3 * body.sd + claim))
-        return cls(0.0, 0.0, cap).capped_at(motion, cap * (1 + 1e-9))
+        claim = process.large_claim(tail / 10)
+        body = process.cumulants(claim)
+        cap = min(process.large_claim(1e-13), 2 * (abs(body.mean) + 3 * body.sd + claim))
+        return cls(0.0, 0.0, cap).capped_at(process, cap * (1 + 1e-9))
 
-    def capped_at(self, motion: Motion, cap: float) -> Extent:
-        cumulants = motion.cumulants(cap)
+    def capped_at(self, process: JumpProcess, cap: float) -> Extent:
+        cumulants = process.cumulants(cap)
         low, high = (cumulants.reach(23, side, running=True) for side in (-1, 1))
         return replace(self, low=min(self.low, low), high=max(self.high, high), cap=cap)
 
     def widened(self, factor: float) -> Extent:
         return Extent(self.low * factor, self.high * factor, self.cap, self.depth * factor**2)
 
-    def fewest_nodes(self, motion: Motion) -> int:
+    def fewest_nodes(self, process: JumpProcess) -> int:
         """Enough nodes to put four in a typical claim, within reason."""
-        cumulants = motion.cumulants(self.cap)
+        cumulants = process.cumulants(self.cap)
         claim = cumulants.sd / math.sqrt(cumulants.rates.sum())
         return int(np.clip(4 * (self.high - self.low) / claim, 2**12, 2**16))
 
-    def step(self, motion: Motion, nodes: int) -> float:
+    def step(self, process: JumpProcess, nodes: int) -> float:
         """A step for about ``nodes`` nodes that puts the claims' atoms on nodes, where it can."""
-        span, unit = self.high - self.low, motion.jumps.unit
-        if unit is not None and motion.jumps.is_discrete and span / unit <= MOST_NODES:
+        span, unit = self.high - self.low, process.jumps.unit
+        if unit is not None and process.jumps.is_discrete and span / unit <= MOST_NODES:
             return unit
         if unit is not None and unit >= span / nodes:
             return unit / math.ceil(unit * nodes / span)
@@ -82,25 +83,25 @@ class Extent:
 class Lattice:
     """The multiples of ``step`` within an extent. A path that leaves it is dropped."""
 
-    def __init__(self, motion: Motion, extent: Extent, step: float) -> None:
-        self.motion, self.extent, self.step = motion, extent, step
+    def __init__(self, process: JumpProcess, extent: Extent, step: float) -> None:
+        self.process, self.extent, self.step = process, extent, step
         self.low, self.high = math.floor(extent.low / step), math.ceil(extent.high / step)
         self.size = self.high - self.low + 1
-        unit = motion.jumps.unit
+        unit = process.jumps.unit
         ratio = 0.0 if unit is None else unit / step
         #: Every ``period``-th node can hold an atom; 0 if the atoms are not on nodes.
         self.period = round(ratio) if abs(ratio - round(ratio)) < 1e-9 * ratio else 0
-        self.is_exact = self.period == 1 and motion.jumps.is_discrete
+        self.is_exact = self.period == 1 and process.jumps.is_discrete
         self._increments: dict[float, Floats] = {}
 
     @functools.cached_property
     def jump(self) -> tuple[int, Floats]:
-        return self.motion.jumps.on_lattice(self.step, self.extent.cap)
+        return on_lattice(self.process.jumps, self.step, self.extent.cap)
 
     @property
     def gathers(self) -> bool:
         """Whether some claims lie beyond the cap."""
-        values = self.motion.jumps.points[0]
+        values = self.process.jumps.points[0]
         return bool(max(values[-1], -values[0]) > self.extent.cap)
 
     def amounts(self, origin: float = 0.0) -> Floats:
@@ -114,12 +115,12 @@ class Lattice:
 
     def log_still(self, duration: float) -> float:
         """ln of the probability that the loss does not move for ``duration``."""
-        return -self.motion.intensity * duration * (1 - self.motion.jumps.zero_share)
+        return -self.process.intensity * duration * (1 - self.process.jumps.zero_share)
 
     def increment(self, duration: float) -> Floats:
         """ln P(the loss grows by each node's amount in ``duration``)."""
         if (known := self._increments.get(duration)) is None:
-            rate = self.motion.intensity * duration
+            rate = self.process.intensity * duration
             known = log_compound(*self.jump, rate, self.low, self.high, self.extent.depth)
             if len(self._increments) >= 12:
                 self._increments.clear()

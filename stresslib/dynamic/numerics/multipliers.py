@@ -83,8 +83,7 @@ class DualProblem:
     def _check_ranges(self) -> None:
         """A target must lie strictly inside what its feature can be (Proposition 2.7)."""
         for i, one in enumerate(self.constraints):
-            stage = self.chain.stages[self.stage[i]]
-            logs = self.chain.lattice.increment(one.time)[stage.nodes] + stage.log_shares
+            logs = self.chain.stages[self.stage[i]].log_masses(self.chain.lattice)
             possible = self.features[i][logs > -np.inf]
             least, most = possible.min(), possible.max()
             holds = self.low[i] <= least and most <= self.high[i]
@@ -112,9 +111,8 @@ class DualProblem:
                 weighted += self.chain.carry(posterior, self._logs(eta), here, lifted)
             for j in active:
                 if self.stage[j] >= here:
-                    covariance[i, j] = covariance[j, i] = (
-                        weighted[self.stage[j] - here] @ centred[j]
-                    )
+                    entry = weighted[self.stage[j] - here] @ centred[j]
+                    covariance[i, j] = covariance[j, i] = entry
         return covariance[np.ix_(active, active)]
 
     def _newton(

@@ -10,11 +10,16 @@ import numpy as np
 
 from stresslib._format import figure
 from stresslib.dynamic.numerics.chain import Chain, LossDistribution, Stage
-from stresslib.dynamic.numerics.constraints import Density, Feature, ProcessConstraint
+from stresslib.dynamic.numerics.constraints import (
+    Density,
+    Feature,
+    ProcessConstraint,
+    expression_of,
+)
 from stresslib.dynamic.numerics.lattice import Lattice
 from stresslib.dynamic.numerics.multipliers import BeyondLattice, DualProblem, ProcessDual
-from stresslib.dynamic.numerics.pivots import PivotSearch, Trial
-from stresslib.dynamic.numerics.quantiles import LossSupport, just_under
+from stresslib.dynamic.numerics.shortfall_pivots import PivotSearch, Trial
+from stresslib.dynamic.numerics.support import LossSupport, just_under
 from stresslib.errors import InvalidInput, SolverFailure
 from stresslib.views import ES, SD, Mean, VaR, View
 
@@ -36,6 +41,10 @@ class ViewFigures:
     achieved: float
     scale: float
     atom_share: float = 0.0
+
+    @property
+    def nearest_asked(self) -> float:
+        return float(np.clip(self.achieved, *self.asked))
 
 
 @dataclass(frozen=True)
@@ -83,8 +92,7 @@ class _Solver:
     ) -> None:
         self.lattice, self.views, self.times = lattice, views, times
         self.start = {} if near is None else near.multipliers
-        plain = (lattice.motion.column, "total")
-        self.texts = [None if view.variable in plain else view.variable for view in views]
+        self.texts = [expression_of(view, lattice.process.column) for view in views]
         self.baseline = {time: self._unstressed(time) for time in set(times)}
         self.support = {
             time: LossSupport(lattice, time, law) for time, law in self.baseline.items()
@@ -172,9 +180,12 @@ class _Solver:
         pairs = zip(self.texts, self.times, strict=True)
         return [Feature(text) for text, at in pairs if text and at == time]
 
+    def _stage(self, time: float, features: Sequence[Feature]) -> Stage:
+        return Stage.at(self.lattice, time, features, elapsed=time)
+
     def _unstressed(self, time: float) -> LossDistribution:
-        stage = Stage.at(self.lattice, time, self._features_at(time), elapsed=time)
-        masses = np.exp(self.lattice.increment(time)[stage.nodes] + stage.log_shares)
+        stage = self._stage(time, self._features_at(time))
+        masses = np.exp(stage.log_masses(self.lattice))
         return stage.marginal(masses / masses.sum())
 
     def _moments(self, i: int, law: LossDistribution) -> tuple[float, float]:
@@ -195,10 +206,11 @@ class _Solver:
             return law.value_at_risk(view.level)
         if isinstance(view, ES):
             return law.expected_shortfall(view.level)
-        return self._moments(i, law)[isinstance(view, SD)]
+        mean, sd = self._moments(i, law)
+        return sd if isinstance(view, SD) else mean
 
     def _asked(self, i: int) -> tuple[float, float]:
-        if self.lattice.motion.jumps.can_fall and self.texts[i] is None:
+        if self.lattice.process.jumps.can_fall and self.texts[i] is None:
             # Gains and losses that cancel leave rounding noise, which is no base for a share.
             spread = self._moments(i, self.baseline[self.times[i]])[1]
             if abs(self.before[i]) < 1e-8 * spread:
@@ -291,10 +303,9 @@ class _Solver:
         if low == -math.inf:
             return [no_higher]
         if high == math.inf:
-            smooth = support.is_smooth(var)
-            return [
-                ProcessConstraint(i, time, at_most, -math.inf, level, 1.0) if smooth else no_lower
-            ]
+            if support.is_smooth(var):
+                return [ProcessConstraint(i, time, at_most, -math.inf, level, 1.0)]
+            return [no_lower]
         if var == self.before[i]:
             if support.on_node(var):
                 return [no_higher, no_lower]
@@ -303,8 +314,8 @@ class _Solver:
         return [ProcessConstraint(i, time, at_most, level, level, 1.0)]
 
     def _mass(self, feature: Feature, time: float) -> float:
-        stage = Stage.at(self.lattice, time, [feature], elapsed=time)
-        masses = np.exp(self.lattice.increment(time)[stage.nodes] + stage.log_shares)
+        stage = self._stage(time, [feature])
+        masses = np.exp(stage.log_masses(self.lattice))
         return float(masses @ feature(stage.values) / masses.sum())
 
     def _linear(self) -> tuple[list[ProcessConstraint], Chain, ProcessDual]:
@@ -313,9 +324,7 @@ class _Solver:
         stages = []
         for time in sorted(self.baseline):
             features = [one.feature for one in constraints if one.time == time]
-            stages.append(
-                Stage.at(self.lattice, time, features + self._features_at(time), elapsed=time)
-            )
+            stages.append(self._stage(time, features + self._features_at(time)))
         chain = Chain(self.lattice, stages)
         dual = DualProblem(chain, constraints).solve(self.start)
         keys = [one.key for one in constraints]

@@ -1,1 +1,1 @@
-"""The size of a claim: on one line, on lines that jump together, and on a lattice."""
+"""The size of a claim: on one line, and on lines that jump together."""

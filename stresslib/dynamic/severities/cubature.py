@@ -10,7 +10,7 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from scipy import special
+import scipy
 
 from stresslib._arrays import Floats
 from stresslib.copulas import Copula
@@ -38,18 +38,20 @@ class _Replay(np.random.Generator):
         return self._next(size)
 
     def random(self, size: Any = None) -> Any:  # type: ignore[override]
-        return special.ndtr(self._next(size))
+        return scipy.special.ndtr(self._next(size))
 
     def standard_exponential(self, size: Any = None) -> Any:  # type: ignore[override]
-        return -special.log_ndtr(self._next(size))
+        return -scipy.special.log_ndtr(self._next(size))
 
     def gumbel(self, size: Any = None) -> Any:  # type: ignore[override]
         return -np.log(self.standard_exponential(size))
 
     def standard_gamma(self, shape: float, size: Any = None) -> Any:  # type: ignore[override]
         grid = np.linspace(-8, 8, 2**13)
-        lower = special.gammaincinv(shape, special.ndtr(grid))
-        table = np.where(grid < 0, lower, special.gammainccinv(shape, special.ndtr(-grid)))
+        lower = scipy.special.gammaincinv(shape, scipy.special.ndtr(grid))
+        table = np.where(
+            grid < 0, lower, scipy.special.gammainccinv(shape, scipy.special.ndtr(-grid))
+        )
         return np.exp(np.interp(self._next(size), grid, np.log(np.maximum(table, 1e-300))))
 
     def chisquare(self, df: float, size: Any = None) -> Any:  # type: ignore[override]
@@ -58,18 +60,16 @@ class _Replay(np.random.Generator):
 
 def weighted_levels(copula: Copula, seed: int) -> tuple[Floats, Floats]:
     """Points in the unit cube with their masses, out to levels within 1e-13 of its faces."""
-    from scipy.stats import qmc
-
     counter = _Replay(np.full((4 * copula.dimension + 8, 1009), 0.1))
     copula.sample(1009, counter)
     size = max(counter.used, 1)
-    sobol = qmc.Sobol(size, bits=50, rng=np.random.default_rng(seed))
+    sobol = scipy.stats.qmc.Sobol(size, bits=50, rng=np.random.default_rng(seed))
     # Each score follows a mixture of the normal distribution and a wider one.
     wide, grid = min(0.9 / size, 0.4), np.linspace(-8, 8, 2**14 + 1)
-    outside = special.ndtr(-8 / _WIDTH)
-    broad = (special.ndtr(grid / _WIDTH) - outside) / (1 - 2 * outside)
+    outside = scipy.special.ndtr(-8 / _WIDTH)
+    broad = (scipy.special.ndtr(grid / _WIDTH) - outside) / (1 - 2 * outside)
     scores = np.interp(
-        sobol.random(_POINTS).T, (1 - wide) * special.ndtr(grid) + wide * broad, grid
+        sobol.random(_POINTS).T, (1 - wide) * scipy.special.ndtr(grid) + wide * broad, grid
     )
     ratios = np.exp((1 - _WIDTH**-2) * scores**2 / 2) / (_WIDTH * (1 - 2 * outside))
     masses = 1 / (1 - wide + wide * ratios)
@@ -78,8 +78,11 @@ def weighted_levels(copula: Copula, seed: int) -> tuple[Floats, Floats]:
 
 def _raked(levels: Floats, masses: Floats) -> tuple[Floats, Floats]:
     edges = np.linspace(-_FARTHEST, _FARTHEST, 151)
-    half = np.diff(special.ndtr(edges[:76]))
-    wanted, bins = np.append(half, half[::-1]), np.searchsorted(special.ndtr(edges), levels.T) - 1
+    half = np.diff(scipy.special.ndtr(edges[:76]))
+    wanted, bins = (
+        np.append(half, half[::-1]),
+        np.searchsorted(scipy.special.ndtr(edges), levels.T) - 1,
+    )
     inside = ((bins >= 0) & (bins < len(wanted))).all(axis=0)
     levels, masses, bins = levels[inside], masses[inside], bins[:, inside]
     for _ in range(15):

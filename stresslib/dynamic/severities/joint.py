@@ -13,11 +13,10 @@ from stresslib._arrays import Floats
 from stresslib._checks import checked_probabilities
 from stresslib._format import listing, suggestion
 from stresslib.copulas import Copula, Independent, StudentT
-from stresslib.dynamic.parameters import TOTAL
+from stresslib.dynamic.severities.claim_tables import TOTAL, lines_of, named_columns
 from stresslib.dynamic.severities.cubature import weighted_levels
 from stresslib.dynamic.severities.jumps import Jumps
 from stresslib.dynamic.severities.severity import Severity
-from stresslib.dynamic.severities.tables import lines_of, named_columns
 from stresslib.errors import InvalidInput, UnknownColumn
 
 

@@ -1,4 +1,4 @@
-"""The jumps of the one variable that a stress is on, and their projection on a lattice."""
+"""The jumps of the one variable that a stress is on."""
 
 from __future__ import annotations
 
@@ -10,10 +10,9 @@ from fractions import Fraction
 import numpy as np
 
 from stresslib._arrays import Floats
-from stresslib.dynamic.numerics.fourier import log_convolve
 from stresslib.dynamic.severities.severity import Severity
 
-Mixture = tuple[tuple[float, Severity], ...]
+Term = tuple[tuple[float, Severity], ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +23,7 @@ class Jumps:
     only a numerical integral: it is a second, independent one, from which the error is judged.
     """
 
-    terms: tuple[Mixture, ...]
+    terms: tuple[Term, ...]
     tails: tuple[Severity, ...]
     twin: Jumps | None = None
 
@@ -51,7 +50,7 @@ class Jumps:
     @functools.cached_property
     def points(self) -> tuple[Floats, Floats]:
         """Every term's values and masses side by side, ascending: enough to judge scales by."""
-        values, masses = _joined([_points(term, np.empty(0)) for term in self.terms])
+        values, masses = concatenated([points_of(term, np.empty(0)) for term in self.terms])
         order = np.argsort(values)
         return values[order], masses[order]
 
@@ -59,7 +58,7 @@ class Jumps:
     def atoms(self) -> tuple[Floats, Floats]:
         """The distinct amounts in any term that have a probability of their own."""
         parts = [(share, *one.atoms()) for term in self.terms for share, one in term]
-        values, masses = _joined([(values, share * masses) for share, values, masses in parts])
+        values, masses = concatenated([(values, share * masses) for share, values, masses in parts])
         distinct, place = np.unique(values, return_inverse=True)
         return distinct, np.bincount(place, masses, len(distinct)).astype(np.float64)
 
@@ -91,68 +90,18 @@ class Jumps:
 
     def points_between(self, edges: Floats) -> tuple[Floats, Floats] | None:
         """The jump's own points, refined at ``edges``. None for a sum, which has no such list."""
-        return (
-            _points(self.terms[0], np.append(edges, self.points[0]))
-            if len(self.terms) == 1
-            else None
-        )
+        if len(self.terms) > 1:
+            return None
+        return points_of(self.terms[0], np.append(edges, self.points[0]))
 
     def log_tail(self, far: Floats) -> Floats:
         return np.asarray(np.max([severity.log_tail(far) for severity in self.tails], axis=0))
 
-    def on_lattice(self, step: float, cap: float) -> tuple[int, Floats]:
-        """The first node and the masses of the jump on multiples of ``step``.
 
-        Claims beyond ``cap`` are gathered at their own mean. One of them carries the loss past
-        every threshold of the stress, so its exact size matters only through that mean.
-        """
-        first, masses = 0, np.ones(1)
-        for term in self.terms:
-            values = self.points[0]
-            low, high = max(values[0], -cap), min(values[-1], cap)
-            edges = np.arange(math.floor(low / step), math.ceil(high / step) + 1) * step
-            start, more = project(*gathered(*_points(term, np.append(edges, cap)), cap), step)
-            first += start
-            if len(masses) == 1:
-                masses = more
-                continue
-            with np.errstate(divide="ignore"):
-                size = len(masses) + len(more) - 1
-                masses = np.exp(log_convolve(np.log(masses), np.log(more), 0, size))
-        return first, masses / masses.sum()
-
-
-def gathered(values: Floats, masses: Floats, cap: float) -> tuple[Floats, Floats]:
-    """The same points, with those beyond ±``cap`` replaced by one at their mean on each side."""
-    inside = np.abs(values) <= cap
-    parts = [(values[inside], masses[inside])]
-    for side in (values > cap, values < -cap):
-        if (mass := masses[side].sum()) > 0:
-            centre = values[side] @ (masses[side] / mass)
-            # With no finite mean there is none to keep, and no view may depend on it.
-            centre = np.sign(centre) * 2 * cap if abs(centre) > 200 * cap else centre
-            parts.append((np.array([centre]), np.array([mass])))
-    return _joined(parts)
-
-
-def project(values: Floats, masses: Floats, step: float) -> tuple[int, Floats]:
-    """Share each mass between its two nearest nodes so that the mean is kept."""
-    place = values / step
-    whole = np.round(place)
-    place = np.where((np.abs(place - whole) < 1e-7) & (whole != 0), whole, place)
-    left = np.floor(place)
-    first = int(left.min())
-    index = (left - first).astype(np.intp)
-    size = int(index.max()) + 2
-    upper = masses * (place - left)
-    shared = np.bincount(index, masses - upper, size) + np.bincount(index + 1, upper, size)
-    return first, shared.astype(np.float64)
-
-
-def _points(term: Mixture, edges: Floats) -> tuple[Floats, Floats]:
+def points_of(term: Term, edges: Floats) -> tuple[Floats, Floats]:
     parts = [(share, *severity.points(edges)) for share, severity in term]
-    return _joined([(values, share * masses) for share, values, masses in parts])
+    return concatenated([(values, share * masses) for share, values, masses in parts])
 
 
-def _joined(parts: list[tuple[Floats, Floats]]) -> tuple[Floats, Floats]:
+def concatenated(parts: list[tuple[Floats, Floats]]) -> tuple[Floats, Floats]:
     return np.concatenate([part[0] for part in parts]), np.concatenate([part[1] for part in parts])

@@ -8,13 +8,13 @@ import math
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
 
 from stresslib._arrays import Flags, Floats
-from stresslib._checks import checked_floats, checked_probabilities
+from stresslib._checks import checked_floats, checked_number, checked_probabilities
 from stresslib._format import brief, figure
-from stresslib.dynamic.parameters import finite, positive
-from stresslib.dynamic.severities.curve import Curve, far_out
+from stresslib.dynamic.severities.scipy_distribution import ScipyDistribution, without_tail_warnings
 from stresslib.errors import InvalidInput
 
 FEWEST_IN_TAIL = 10
@@ -36,16 +36,16 @@ class Severity:
         zero_share: float = 0.0,
         probabilities: ArrayLike | None = None,
     ) -> None:
-        self.limit = math.inf if limit is None else positive(limit, "The limit on each claim")
+        self.limit = checked_limit(limit)
         # A severity is atoms, and above them a continuous curve that has the rest of the mass.
         self._values, self._masses = _NONE, _NONE
-        self._curve: Curve | None = None
+        self._curve: ScipyDistribution | None = None
         self._curve_share = 0.0
-        self._tail: Curve | None = None
+        self._tail: ScipyDistribution | None = None
         #: Where a Pareto tail takes over from the claims, if one does.
         self.threshold: float | None = None
         if hasattr(source, "cdf") and hasattr(source, "support"):
-            self._tail = Curve(source)
+            self._tail = ScipyDistribution(source)
             self._name = str(self._tail)
             if self._tail.is_discrete:
                 self._values, self._masses = self._tail.atoms(self.limit)
@@ -55,19 +55,13 @@ class Severity:
             claims = _claims(source)
             given = np.ones(len(claims)) if probabilities is None else probabilities
             order = np.argsort(claims)
-            self._values, self._masses = (
-                claims[order],
-                checked_probabilities(given, len(claims))[order],
-            )
+            self._values = claims[order]
+            self._masses = checked_probabilities(given, len(claims))[order]
             self._name = f"empirical, {len(claims):,} claims"
-        if finite(zero_share, "The share of zero claims"):
+        if checked_number(zero_share, "The share of zero claims", at_least=0, below=1):
             self._add_zeros(zero_share)
 
     def _add_zeros(self, share: float) -> None:
-        if not 0 <= share < 1:
-            raise InvalidInput(
-                f"The share of zero claims must be from 0 to below 1, not {share:g}."
-            )
         if self.lowest < 0:
             raise InvalidInput(
                 f"The severity {self._name} can be negative, so it cannot have a share of zero "
@@ -93,10 +87,8 @@ class Severity:
         The tail keeps the claims' own share above the threshold. Its ``shape`` and ``scale`` are
         the maximum likelihood estimates, unless both are given.
         """
-        from scipy import stats
-
         values = np.sort(_claims(claims))
-        threshold = finite(threshold, "The threshold")
+        threshold = checked_number(threshold, "The threshold")
         excesses = values[values > threshold] - threshold
         if (shape is None) != (scale is None):
             raise InvalidInput("Give both the shape and the scale of the tail, or neither.")
@@ -109,8 +101,9 @@ class Severity:
         if shape is None or scale is None:
             # A claim that stands exactly at the limit is known only to have reached it.
             shape, scale = pareto_fit(excesses, values[values > threshold] == limit)
-        tail = stats.genpareto(finite(shape, "The shape"), threshold, positive(scale, "The scale"))
-        severity = cls(tail, limit=limit)
+        shape = checked_number(shape, "The shape")
+        scale = checked_number(scale, "The scale", above=0)
+        severity = cls(scipy.stats.genpareto(shape, threshold, scale), limit=limit)
         severity.threshold, severity._values = threshold, values[values <= threshold]
         severity._masses = np.full(len(severity._values), 1 / len(values))
         severity._curve_share = len(excesses) / len(values)
@@ -129,7 +122,7 @@ class Severity:
     def limited(self, limit: float) -> Severity:
         """The same severity with each claim capped at ``limit``."""
         capped = copy.copy(self)
-        capped.limit = min(self.limit, positive(limit, "The limit on each claim"))
+        capped.limit = min(self.limit, checked_number(limit, "The limit on each claim", above=0))
         return capped
 
     @property
@@ -209,7 +202,7 @@ class Severity:
         assert self._tail is not None
         if self._curve is None:
             return self._tail.log_density(claims)
-        with far_out():
+        with without_tail_warnings():
             logs = np.where(
                 claims < self.limit,
                 self._curve.log_density(claims),
@@ -225,7 +218,7 @@ class Severity:
         """ln of the probability of a claim near each far amount, up to a bounded term."""
         if self._tail is None:
             return np.full(len(far), -np.inf)
-        with far_out():
+        with without_tail_warnings():
             logs = self._tail.log_density(far) + np.log(np.abs(far))
         return np.where(np.isfinite(logs) & (far <= self.limit), logs, -np.inf)
 
@@ -241,14 +234,16 @@ class Severity:
         return np.asarray(self._values[np.minimum(index, len(self._values) - 1)])
 
 
+def checked_limit(limit: float | None) -> float:
+    return math.inf if limit is None else checked_number(limit, "The limit on each claim", above=0)
+
+
 def pareto_fit(excesses: Floats, censored: Flags) -> tuple[float, float]:
     """Maximum likelihood shape and scale of a generalised Pareto distribution.
 
     The likelihood is profiled in τ = shape / scale (Grimshaw, 1993). The shape is kept above −1,
     below which the likelihood has no maximum.
     """
-    from scipy import optimize
-
     if len(np.unique(excesses[~censored])) < 2:
         raise InvalidInput(
             "The claims above the threshold are all alike, or at the limit. Lower the threshold."
@@ -264,7 +259,7 @@ def pareto_fit(excesses: Floats, censored: Flags) -> tuple[float, float]:
 
     grid = np.linspace(-12, 30, 169)
     best = grid[np.argmin([deviance(point) for point in grid])]
-    found = optimize.minimize_scalar(
+    found = scipy.optimize.minimize_scalar(
         deviance, bounds=(best - 0.25, best + 0.25), method="bounded", options={"xatol": 1e-10}
     )
     tau = math.expm1(found.x) or 1e-12

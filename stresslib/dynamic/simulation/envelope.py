@@ -12,8 +12,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import optimize
-from scipy.special import logsumexp
+import scipy
 
 from stresslib._arrays import Floats
 from stresslib.dynamic.numerics.fourier import Cumulants, concave_pieces
@@ -42,8 +41,10 @@ class Envelope:
 
     def log_bound(self, sums: Floats) -> Floats:
         if not self.slopes.any():
-            return np.full(sums.shape[1], logsumexp(self.intercepts))
-        return np.asarray(logsumexp(self.intercepts[:, None] + self.slopes @ sums, axis=0))
+            return np.full(sums.shape[1], scipy.special.logsumexp(self.intercepts))
+        return np.asarray(
+            scipy.special.logsumexp(self.intercepts[:, None] + self.slopes @ sums, axis=0)
+        )
 
 
 NO_STRESS = Envelope((), np.zeros(1), np.zeros((1, 0)), math.inf, np.ones(1), 1.0)
@@ -58,14 +59,8 @@ def envelope(kernel: Kernel, start: float, loss: float, jumps: Floats, masses: F
     log_mean = chain.weigh(logs).log_mean_weight
     times = tuple(stage.time for stage in chain.stages)
     peak = sum(float(log.max()) for log in logs)
-    plain = Envelope(
-        times,
-        np.array([peak]),
-        np.zeros((1, len(times))),
-        math.inf,
-        np.ones(1),
-        math.exp(min(peak - log_mean, 700)),
-    )
+    no_slopes, cost = np.zeros((1, len(times))), math.exp(min(peak - log_mean, 700))
+    plain = Envelope(times, np.array([peak]), no_slopes, math.inf, np.ones(1), cost)
     if plain.cost <= _PLAIN:
         return plain
     curves = []
@@ -73,10 +68,10 @@ def envelope(kernel: Kernel, start: float, loss: float, jumps: Floats, masses: F
         x, first = np.unique(stage.values - loss, return_index=True)
         curves.append((x, log[first]))
     rises = [x[1:][np.diff(log) > 0].max(initial=0) for x, log in curves]
-    clip = max(*rises, lattice.motion.large_claim(0.1))
-    if lattice.motion.jumps.can_fall:
+    clip = max(*rises, lattice.process.large_claim(0.1))
+    if lattice.process.jumps.can_fall:
         clip = lattice.extent.high - lattice.extent.low
-    rates = lattice.motion.intensity * np.diff([start, *times])
+    rates = lattice.process.intensity * np.diff([start, *times])
     tilting = _Tilting(np.clip(jumps, -clip, clip), masses, rates, lattice.step)
     splits = max(min(int(math.log2(_MOST_TERMS)) // len(times), 2), 1 if len(times) <= 6 else 0)
     pieces = [
@@ -85,10 +80,12 @@ def envelope(kernel: Kernel, start: float, loss: float, jumps: Floats, masses: F
     ]
     terms = [tilting.cheapest(choice) for choice in itertools.product(*pieces)]
     intercepts, slopes, sizes = (np.array(column) for column in zip(*terms, strict=True))
-    cost = math.exp(min(logsumexp(sizes) - log_mean, 700))
+    cost = math.exp(min(scipy.special.logsumexp(sizes) - log_mean, 700))
     if cost > plain.cost / 1.5:
         return plain
-    return Envelope(times, intercepts, slopes, clip, np.exp(sizes - logsumexp(sizes)), cost)
+    return Envelope(
+        times, intercepts, slopes, clip, np.exp(sizes - scipy.special.logsumexp(sizes)), cost
+    )
 
 
 class _Tilting:
@@ -117,7 +114,9 @@ class _Tilting:
         for spread in (1.0, 0.3):
             simplex = scaled + spread * np.vstack([np.zeros(len(scaled)), np.eye(len(scaled))])
             options = {"initial_simplex": simplex, "xatol": 1e-4, "fatol": 1e-3}
-            scaled = optimize.minimize(log_size, scaled, method="Nelder-Mead", options=options).x
+            scaled = scipy.optimize.minimize(
+                log_size, scaled, method="Nelder-Mead", options=options
+            ).x
         slopes = np.where(np.abs(scaled) < 1e-3, 0.0, scaled * self.unit)
         intercept = self._intercept(curves, slopes)
         growth = sum(

@@ -6,23 +6,20 @@ import functools
 import math
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
-from numbers import Integral
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from stresslib._arrays import Floats, Seed, frozen
+from stresslib._checks import checked_count, checked_number
+from stresslib._lazy import pd
 from stresslib._parallel import Progress, spread, streams
 from stresslib.dynamic.numerics.lattice import rounded
-from stresslib.dynamic.parameters import TOTAL, count, time_within
-from stresslib.dynamic.simulation.sampler import Owners, PathBatch, Sampler
+from stresslib.dynamic.severities.claim_tables import TOTAL
+from stresslib.dynamic.simulation.sampler import PathBatch, PathNumbers, Sampler
 from stresslib.errors import InvalidInput, SolverFailure
 from stresslib.scenarios import Scenarios
 from stresslib.scenarios.columns import Columns
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _BATCH_CLAIMS = 4_000_000
 _BATCH_PATHS = 125_000
@@ -30,6 +27,17 @@ _KEPT_BYTES = 300 * 2**20
 _MOST_TRIES = 1e5
 
 _Unit = tuple[int, np.random.SeedSequence]
+
+
+def checked_time(value: object, horizon: float, what: str = "The time") -> float:
+    """``value`` as a time from 0 to the horizon. A rounding error past the horizon is forgiven."""
+    time = checked_number(value, what, at_least=0)
+    if time > horizon * (1 + 1e-12):
+        raise InvalidInput(
+            f"{what} is {time:g}, beyond the horizon of {horizon:g}. Choose a time up to "
+            f"{horizon:g}, or give the process a longer horizon."
+        )
+    return min(time, horizon)
 
 
 def _draw(sampler: Sampler, keep: bool, unit: _Unit) -> PathBatch:
@@ -52,7 +60,7 @@ class Paths(Scenarios):
         progress: Progress | None = None,
         rate: Callable[[float, Floats], Floats] | None = None,
     ) -> None:
-        n = count(n, "The number of paths")
+        n = checked_count(n, "The number of paths")
         if sampler.envelope.cost > _MOST_TRIES:
             raise SolverFailure(
                 f"Each exact path of this stress would take {sampler.envelope.cost:.0e} tries. "
@@ -75,11 +83,11 @@ class Paths(Scenarios):
         )
         #: The number of claims on each path.
         self.counts = frozen(np.concatenate([batch.counts for batch in self._batches]))
-        super().__init__(self._columns(self._states(np.array([self.horizon]))[0]))
+        super().__init__(self._columns_at(self.horizon))
 
-    def _columns(self, states: Floats) -> Columns:
-        claims = self._sampler.claims
-        return Columns.of({name: self._amounts(states, name) for name in claims.columns})
+    def _columns_at(self, time: float) -> Columns:
+        states, names = self._states(np.array([time]))[0], self._sampler.claims.columns
+        return Columns.of({name: self._amounts(states, name) for name in names})
 
     def _amounts(self, states: Floats, column: str) -> Floats:
         claims = self._sampler.claims
@@ -87,7 +95,7 @@ class Paths(Scenarios):
         discrete = all(severity.is_discrete for severity in claims.severities.values())
         return rounded(amounts) if discrete else amounts
 
-    def _timed(self, index: int) -> Iterator[tuple[Owners, Floats, Floats]]:
+    def _timed(self, index: int) -> Iterator[tuple[PathNumbers, Floats, Floats]]:
         """The claims of one batch: their paths, times and amounts."""
         size, seed = self._units[index]
         arrivals = self._batches[index].arrivals or self._sampler.draw(size, seed, True).arrivals
@@ -113,12 +121,11 @@ class Paths(Scenarios):
         return np.concatenate(parts, axis=1)
 
     def _times(self, times: ArrayLike) -> Floats:
-        return np.array([time_within(time, self.horizon) for time in np.ravel(times).tolist()])
+        return np.array([checked_time(time, self.horizon) for time in np.ravel(times).tolist()])
 
     def at(self, time: float) -> Scenarios:
         """The loss up to and including ``time``: a column for each line, and ``total``."""
-        moment = np.array([time_within(time, self.horizon)])
-        return Scenarios(self._columns(self._states(moment)[0]))
+        return Scenarios(self._columns_at(checked_time(time, self.horizon)))
 
     def losses(self, times: ArrayLike, column: str = TOTAL) -> Floats:
         """The loss on one column: a row for each path, a column for each of ``times``."""
@@ -135,10 +142,7 @@ class Paths(Scenarios):
 
     def claims(self, path: int) -> pd.DataFrame:
         """The claims of one path, counted from 0: a row for each, indexed by its time."""
-        import pandas as pd
-
-        if not isinstance(path, Integral) or not 0 <= path < len(self):
-            raise InvalidInput(f"The paths are numbered from 0 to {len(self) - 1:,}, not {path!r}.")
+        path = checked_count(path, "A path's number", at_least=0, at_most=len(self) - 1)
         index = int(np.searchsorted(self._starts, path, side="right")) - 1
         law, own = self._sampler.claims, path - self._starts[index]
         found = [

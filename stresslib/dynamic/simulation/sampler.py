@@ -16,10 +16,11 @@ from numpy.typing import NDArray
 
 from stresslib._arrays import Floats, Indices
 from stresslib.dynamic.numerics.constraints import Density
+from stresslib.dynamic.severities.claim_tables import TOTAL
 from stresslib.dynamic.severities.joint import JointSeverity
 from stresslib.dynamic.simulation.envelope import NO_STRESS, Envelope
 
-Owners = NDArray[np.signedinteger[Any]]
+PathNumbers = NDArray[np.signedinteger[Any]]
 
 # Claims proposed at once: few enough to stay in the processor's cache.
 _CHUNK = 2**18
@@ -30,7 +31,7 @@ class Arrivals:
     """Claims between two times: the path that each belongs to, and its amount on each line."""
 
     period: int
-    paths: Owners
+    paths: PathNumbers
     amounts: Floats
 
 
@@ -50,7 +51,7 @@ class Sampler:
     claims: JointSeverity
     intensity: float
     edges: tuple[float, ...]
-    column: str = "total"
+    column: str = TOTAL
     loss: float = 0.0
     density: Density | None = None
     envelope: Envelope = NO_STRESS

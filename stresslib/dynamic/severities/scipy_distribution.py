@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from scipy import special
+import scipy
 
 from stresslib._arrays import Floats
 from stresslib._format import brief
@@ -31,21 +31,21 @@ _WORDS = {
 
 
 @contextlib.contextmanager
-def far_out() -> Iterator[None]:
+def without_tail_warnings() -> Iterator[None]:
     """Silence SciPy's complaints about far tails. The callers filter what it returns there."""
     with np.errstate(all="ignore"), warnings.catch_warnings():
         warnings.simplefilter("ignore")
         yield
 
 
-class Curve:
+class ScipyDistribution:
     """One face for SciPy's frozen distributions and for its newer random variables."""
 
     def __init__(self, distribution: Any) -> None:
         self.distribution = distribution
         self._modern = hasattr(distribution, "icdf")
         try:
-            with far_out():
+            with without_tail_warnings():
                 self.low, self.high = (float(end) for end in distribution.support())
                 self.median = float(self._call("ppf", "icdf", 0.5))
         except (TypeError, ValueError, AttributeError):
@@ -80,7 +80,7 @@ class Curve:
         return _WORDS.get(family, family) + (f" ({', '.join(parts)})" if parts else "")
 
     def _call(self, classic: str, modern: str, x: Floats | float) -> Floats:
-        with far_out():
+        with without_tail_warnings():
             method = getattr(self.distribution, modern if self._modern else classic)
             return np.asarray(method(x), dtype=np.float64)
 
@@ -107,8 +107,8 @@ class Curve:
         return np.asarray(self.distribution.rvs(size=n, random_state=rng), dtype=np.float64)
 
     def _exact_quantile(self, odds: Floats) -> Floats:
-        lower = self._call("ppf", "icdf", special.expit(odds[odds <= 0]))
-        return np.append(lower, self._call("isf", "iccdf", special.expit(-odds[odds > 0])))
+        lower = self._call("ppf", "icdf", scipy.special.expit(odds[odds <= 0]))
+        return np.append(lower, self._call("isf", "iccdf", scipy.special.expit(-odds[odds > 0])))
 
     @functools.cached_property
     def _body(self) -> Floats:
@@ -123,7 +123,7 @@ class Curve:
     def knots(self) -> Floats:
         """The body's knots, continued geometrically far into each unbounded tail."""
         growth = np.append(np.geomspace(1, 1e3, 1400), np.geomspace(1e3, 1e60, 2000))
-        with far_out():
+        with without_tail_warnings():
             far = self.median + (self._body[-1] - self.median) * growth[-1]
             if far * self.survival(far) > 1e-12 * abs(self.median):
                 # A tail that only just has a mean keeps part of it further out still.
@@ -134,7 +134,7 @@ class Curve:
 
     @functools.cached_property
     def _quantiles(self) -> Floats:
-        with far_out():
+        with without_tail_warnings():
             odds = np.log(self.cdf(self._body)) - np.log(self.survival(self._body))
         known = np.isfinite(odds)
         even = np.linspace(-_ODDS, _ODDS, _TABLE + 1)
@@ -197,7 +197,7 @@ class Curve:
             )
         elif missing > 1e-13 and values[-1] < self.high and closed_below:
             # The values too rare to list can still hold part of the mean.
-            with far_out():
+            with without_tail_warnings():
                 centre = (float(self.distribution.mean()) - values @ masses) / missing
             if values[-1] < centre < np.inf:
                 values = np.append(values, values[-1] + np.round(centre - values[-1]))

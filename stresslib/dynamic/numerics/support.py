@@ -10,7 +10,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
+import scipy
 
 from stresslib.dynamic.numerics.chain import LossDistribution
 from stresslib.dynamic.numerics.constraints import ROUNDING, Feature
@@ -76,18 +76,18 @@ class LossSupport:
     def _between_nodes(self, value: float) -> tuple[float, float]:
         """The chance of an atom at ``value`` off the nodes, and how far to either side the lattice
         smears it: a step for each claim. It is sought among claims of one size, and pairs."""
-        lattice, motion = self.lattice, self.lattice.motion
-        sizes, shares = motion.jumps.atoms
-        if lattice.period or not value or len(motion.jumps.terms) > 1:
+        lattice, process = self.lattice, self.lattice.process
+        sizes, shares = process.jumps.atoms
+        if lattice.period or not value or len(process.jumps.terms) > 1:
             return 0.0, 0.0
-        sizes, rates = sizes[sizes != 0], motion.intensity * self.time * shares[sizes != 0]
+        sizes, rates = sizes[sizes != 0], process.intensity * self.time * shares[sizes != 0]
         slack, repeats = ROUNDING * abs(value), np.maximum(np.round(value / sizes), 1)
         other = np.minimum(np.searchsorted(sizes, value - sizes - slack), len(sizes) - 1)
         sums = np.append(repeats * sizes, sizes + sizes[other])
         counts = np.append(repeats, np.full(len(sizes), 2))
         logs = lattice.log_still(self.time) + np.append(
-            special.xlogy(repeats, rates) - special.gammaln(repeats + 1),
-            special.xlogy(1, rates * rates[other] * (sizes < sizes[other])),
+            scipy.special.xlogy(repeats, rates) - scipy.special.gammaln(repeats + 1),
+            scipy.special.xlogy(1, rates * rates[other] * (sizes < sizes[other])),
         )
         fits = (np.abs(sums - value) <= slack) & (logs > math.log(_RAREST_ATOM))
         if not fits.any():

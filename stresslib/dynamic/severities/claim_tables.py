@@ -10,8 +10,10 @@ import numpy as np
 from stresslib._arrays import Floats
 from stresslib._checks import checked_floats
 from stresslib._format import listing
-from stresslib.dynamic.parameters import TOTAL
 from stresslib.errors import InvalidInput
+
+#: The column that is the sum of the lines.
+TOTAL = "total"
 
 
 def named_columns(claims: Any) -> dict[str, Any] | None:

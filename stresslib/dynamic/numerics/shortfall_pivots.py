@@ -11,10 +11,10 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from stresslib.dynamic.numerics.multipliers import BeyondLattice
-from stresslib.dynamic.numerics.quantiles import LossSupport
+from stresslib.dynamic.numerics.support import LossSupport
 
 _CANDIDATES = 12
 # Between atoms that hold less of their tail than this, the choice hardly moves the divergence.
@@ -54,7 +54,7 @@ class PivotSearch:
             if abs(self._surplus(there)) <= near or self._is_slack(there):
                 return there
             if self._surplus(here) * self._surplus(there) < 0:
-                return float(optimize.brentq(self._surplus, here, there, xtol=near))
+                return float(scipy.optimize.brentq(self._surplus, here, there, xtol=near))
             here, stride = there, stride * 3
             if self._surplus(here) > 0:
                 there = min(here + stride, (here + self.target) / 2)

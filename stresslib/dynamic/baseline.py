@@ -1,0 +1,88 @@
+"""The loss process before any stress: its moments, its quantiles and its paths."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from concurrent.futures import Executor
+
+from stresslib._arrays import Seed
+from stresslib._checks import checked_number
+from stresslib._parallel import Progress
+from stresslib.dynamic.numerics.constraints import stressed_column
+from stresslib.dynamic.numerics.grid import Grid, solve_on_grid
+from stresslib.dynamic.numerics.lattice import JumpProcess
+from stresslib.dynamic.numerics.solution import LatticeSolution
+from stresslib.dynamic.severities.claim_tables import TOTAL
+from stresslib.dynamic.severities.joint import JointSeverity
+from stresslib.dynamic.simulation.paths import Paths, checked_time
+from stresslib.dynamic.simulation.sampler import Sampler
+from stresslib.errors import InfeasibleStress
+from stresslib.views import ES, VaR, View
+
+TOLERANCE = 2e-5
+
+
+class BaselineProcess:
+    """What a stress starts from and is compared with. ``CompoundPoisson`` checks and builds one."""
+
+    def __init__(self, intensity: float, claims: JointSeverity, horizon: float) -> None:
+        self.intensity, self.claims, self.horizon = intensity, claims, horizon
+
+    @property
+    def columns(self) -> list[str]:
+        """The lines, and ``total``."""
+        return list(self.claims.columns)
+
+    def simulate(
+        self,
+        n: int,
+        *,
+        rng: Seed = None,
+        executor: Executor | None = None,
+        progress: Progress | None = None,
+    ) -> Paths:
+        """``n`` independent paths. They are also the scenarios of the loss at the horizon."""
+        sampler = Sampler(self.claims, self.intensity, (0.0, self.horizon))
+        return Paths(sampler, n, rng, executor, progress)
+
+    def mean(self, column: str, *, at: float | None = None) -> float:
+        """The expected loss by a time, by default the horizon. It may be infinite."""
+        time = self._time(at)
+        lines = self.claims.lines if self.claims.check(column) == TOTAL else (column,)
+        if not all(self.claims.jumps(line).has_mean for line in lines):
+            return math.inf
+        points = [self.claims.jumps(line).points for line in lines]
+        return self.intensity * time * sum(float(values @ masses) for values, masses in points)
+
+    def expected_claims(self, column: str, *, at: float | None = None) -> float:
+        """The mean number of claims that cost a column something, up to a time."""
+        time = self._time(at)
+        return self.intensity * time * (1 - self.claims.jumps(column).zero_share)
+
+    def value_at_risk(self, column: str, level: float, *, at: float | None = None) -> float:
+        """The VaR of the loss by a time, from its distribution and with no simulation."""
+        return self._statistic(VaR(column, level, at_most=1e300, at=at))
+
+    def expected_shortfall(self, column: str, level: float, *, at: float | None = None) -> float:
+        view = ES(column, level, at_most=1e300, at=at)
+        return self._statistic(view) if self.claims.jumps(column).has_mean else math.inf
+
+    def _statistic(self, idle: View) -> float:
+        """The baseline of a view that binds nothing, so that the grid is refined for it."""
+        if not self.claims.jumps(idle.variable).points[0].any():
+            return 0.0
+        return self._solved([idle], TOLERANCE)[0].outcomes[0].baseline
+
+    def _time(self, at: float | None, what: str = "The time") -> float:
+        return self.horizon if at is None else checked_time(at, self.horizon, what)
+
+    def _solved(self, views: Sequence[View], tolerance: float) -> tuple[LatticeSolution, Grid]:
+        column = stressed_column(views, self.claims)
+        times = [self._time(view.at, f"The time of the view on {view.subject}") for view in views]
+        jumps = self.claims.jumps(column)
+        if not jumps.points[0].any():
+            raise InfeasibleStress(f'Every claim on "{column}" is zero, so no stress can move it.')
+        tolerance = checked_number(tolerance, "The tolerance", above=0)
+        process = JumpProcess(column, jumps, self.intensity, max(times))
+        return solve_on_grid(process, views, times, tolerance)
