@@ -8,7 +8,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stresslib._format import listing
+from stresslib._checks import checked_number
+from stresslib._format import counted, listing
 from stresslib._lazy import pd
 from stresslib.allocation.portfolio import CapitalGoal, Portfolio
 from stresslib.diagnostics import FEW, FEW_IN_TAIL, effective_count, is_unsteady
@@ -104,7 +105,7 @@ def euler(
     if window is not None and measure == "expected_shortfall":
         raise InvalidInput('An ES needs no window. Drop it, or give measure="value_at_risk".')
     portfolio = Portfolio(book, lines, measure, level, less_mean)
-    return tabulated("euler", portfolio, portfolio.euler(window), None)
+    return allocation_under("euler", portfolio, portfolio.euler(window), None)
 
 
 def mixture(
@@ -144,24 +145,26 @@ def allocate(method: str, portfolio: Portfolio, theta: float | None) -> Allocati
     if method not in METHODS:
         raise InvalidInput(f"There is no allocation {method!r}. Use one of {listing(METHODS)}.")
     if method == "euler":
-        return tabulated(method, portfolio, portfolio.euler(None), None)
+        return allocation_under(method, portfolio, portfolio.euler(None), None)
     factors = Factors(portfolio.book, portfolio.lines)
     family = (
         Mixture(factors, DEFAULT_SHAPE) if method == "mixture" else spearman_family(factors, True)
     )
     if theta is not None:
-        return tabulated(method, portfolio, RankStress(family, single(theta), None), theta)
+        return allocation_under(
+            method, portfolio, RankStress(family, common_theta(theta), None), theta
+        )
     stressed = RankStress(family, None, CapitalGoal(portfolio))
-    return tabulated(method, portfolio, stressed, single(stressed.theta), calibrated=True)
+    return allocation_under(
+        method, portfolio, stressed, common_theta(stressed.theta), calibrated=True
+    )
 
 
-def single(theta: object) -> float:
-    if isinstance(theta, bool) or not isinstance(theta, int | float | np.floating):
-        raise InvalidInput(f"theta is one number here, the same for every line, not {theta!r}.")
-    return float(theta)
+def common_theta(theta: object) -> float:
+    return checked_number(theta, "theta", remedy="It is one number here, the same for every line.")
 
 
-def tabulated(
+def allocation_under(
     method: str,
     portfolio: Portfolio,
     stressed: Stressed,
@@ -223,7 +226,7 @@ def _cautions(allocation: Allocation, portfolio: Portfolio, calibrated: bool) ->
         yield "Few scenarios hold most of the probability, so every share is weakly supported."
     elif allocation.weak:
         yield (
-            f"The {name} weights rest on about {count:.0f} scenario{'s' * (count >= 1.5)} out of "
+            f"The {name} weights rest on about {counted(round(count), 'scenario')} out of "
             f"{len(portfolio.book):,}, so another simulation could share the capital quite "
             "differently. Use a lower level, or simulate more."
         )

@@ -11,7 +11,7 @@ from stresslib import mechanisms
 from stresslib._checks import checked_level
 from stresslib._format import listing, percentage
 from stresslib._lazy import pd
-from stresslib.allocation.capital import single
+from stresslib.allocation.capital import common_theta
 from stresslib.allocation.portfolio import checked_measure
 from stresslib.diagnostics import FEW_IN_TAIL, tail_count
 from stresslib.estimates.estimator import Estimator
@@ -94,7 +94,7 @@ def importance(
     if t is not positive or nothing exceeds it (Millossovich, Tsanakas and Wang, 2024, section 5.2).
     """
     names, level = distinct_columns(book, lines), checked_level(level)
-    measure, theta = checked_measure(measure), single(theta)
+    measure, theta = checked_measure(measure), common_theta(theta)
 
     def risk(scenarios: Scenarios) -> float:
         return float(getattr(scenarios, measure)(output, level))

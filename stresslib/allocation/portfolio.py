@@ -5,13 +5,12 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Iterable
-from numbers import Real
 
 import numpy as np
 import scipy
 
 from stresslib._arrays import Floats
-from stresslib._checks import checked_level
+from stresslib._checks import checked_level, checked_number
 from stresslib._format import figure, percentage
 from stresslib.diagnostics import effective_count, is_unsteady
 from stresslib.errors import InvalidInput
@@ -125,11 +124,9 @@ class Portfolio:
             # The band narrows with the fifth root of the tail's size, as a kernel's does.
             in_tail = widest * effective_count(self.book, self.book.probabilities)
             window = widest * min(1.0, in_tail**-0.2)
-        elif not isinstance(window, Real) or not 0 <= window <= widest + 1e-12:
-            raise InvalidInput(
-                f"The window is a probability from 0 to {widest:.6g} at this level, not "
-                f"{window!r}. Leave it out to have it chosen."
-            )
+        else:
+            what, remedy = "At this level the window", "Leave it out to have it chosen."
+            checked_number(window, what, at_least=0, at_most=widest + 1e-12, remedy=remedy)
         at = int(law.position(self.level))
         excess, under = law.values - law.values[at], law.cumulative - law.masses
 

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from numbers import Real
 
 import numpy as np
 
 from stresslib._arrays import Floats
+from stresslib._checks import checked_number
 from stresslib._format import figure, percentage
-from stresslib.errors import InvalidInput
 
 
 @dataclass(frozen=True)
@@ -42,13 +41,9 @@ class Layer:
 
     def __post_init__(self) -> None:
         _check_share(self.share)
-        if not isinstance(self.attachment, Real) or not math.isfinite(self.attachment):
-            raise InvalidInput(f"The attachment must be a finite amount, not {self.attachment!r}.")
-        if not isinstance(self.limit, Real) or not self.limit > 0:
-            raise InvalidInput(
-                f"The limit is the layer's width and must be positive, not {self.limit!r}. "
-                "Leave it out for an unlimited layer."
-            )
+        checked_number(self.attachment, "The attachment")
+        remedy = "It is the layer's width. Leave it out for an unlimited layer."
+        checked_number(self.limit, "The limit", above=0, infinite=True, remedy=remedy)
 
     def net(self, gross: Floats) -> Floats:
         # A sum of increasing pieces: gross less recovery could reorder near ties by rounding.
@@ -64,7 +59,4 @@ class Layer:
 
 
 def _check_share(share: float) -> None:
-    if isinstance(share, bool) or not isinstance(share, Real) or not 0 < float(share) <= 1:
-        raise InvalidInput(
-            f"The reinsurer's share must be above 0 and at most 1, not {share!r}. Write 90% as 0.9."
-        )
+    checked_number(share, "The reinsurer's share", above=0, at_most=1, remedy="Write 90% as 0.9.")

@@ -8,7 +8,7 @@ from typing import Any
 
 from stresslib._format import listing, suggestion
 from stresslib._lazy import pd
-from stresslib.allocation.capital import METHODS, Allocation, allocate, tabulated
+from stresslib.allocation.capital import METHODS, Allocation, allocate, allocation_under
 from stresslib.allocation.portfolio import Portfolio
 from stresslib.allocation.treaties import Layer, QuotaShare
 from stresslib.errors import InvalidInput
@@ -85,7 +85,7 @@ def reinsurance(
             after[method] = allocate(method, net, old.theta)
         else:
             q, response = Checked(old.stressed.probabilities), old.stressed.response
-            after[method] = tabulated(
+            after[method] = allocation_under(
                 method, net, Stressed(net.book, q, response=response), old.theta
             )
     return WhatIf(line, treaty, book.mean(line) - net.book.mean(line), net.book, before, after)

@@ -1,6 +1,6 @@
 """Three ways to make a plausible alternative to a model (Makam, 2023, section 3.2.2).
 
-Each is a small picklable recipe. A worker calls ``prepare`` once for a batch, and the function that
+Each is a small picklable scheme. A worker calls ``prepare`` once for a batch, and the function that
 it returns once for each replicate. With no seed that function gives the model itself.
 """
 
@@ -13,8 +13,9 @@ from typing import Any, ClassVar, Protocol, TypeAlias
 import numpy as np
 
 from stresslib._arrays import Floats, Indices
+from stresslib._checks import checked_count
 from stresslib._parallel import streams
-from stresslib.bootstrap.protocol import Model, ModelWithObservations, checked_count
+from stresslib.bootstrap.protocol import Model, ModelWithObservations
 from stresslib.errors import InvalidInput
 from stresslib.scenarios import Scenarios
 from stresslib.stressed import Stressed
@@ -29,7 +30,7 @@ class Alternative:
 Draw: TypeAlias = Callable[[np.random.SeedSequence | None], Alternative]
 
 
-class Recipe(Protocol):
+class Scheme(Protocol):
     method: ClassVar[str]
     #: Whether ``prepare`` is dear, so that batches should be long.
     shares_scenarios: ClassVar[bool]
@@ -98,8 +99,8 @@ class ImportanceWeighting:
         model: Any = self.model
         data = _observed(model, self.n, seed)
         book = data
-        if isinstance(model, ModelWithObservations):
-            book = _as_scenarios(self.model.aggregate(data), model, "aggregate", self.n)  # type: ignore[attr-defined]
+        if isinstance(self.model, ModelWithObservations):
+            book = _as_scenarios(model.aggregate(data), model, "aggregate", self.n)
         reference = _log_density(model, data, self.n)
         if np.isneginf(reference).any():
             raise InvalidInput(
@@ -131,7 +132,7 @@ class Resampling:
     shares_scenarios: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
-        checked_count(self.m, "The number m of rows (or clusters) to draw", least=2)
+        checked_count(self.m, "The number m of rows (or clusters) to draw", at_least=2)
 
     @property
     def n(self) -> int:
@@ -172,9 +173,9 @@ def _check(model: Model, m: int | None, n: int) -> None:
             f"A model is an object with the methods simulate(n, rng) and fit(data); {model!r} is "
             "not. See stresslib.bootstrap.ReinsurancePortfolio for an example."
         )
-    checked_count(n, "The number of scenarios n", least=2)
+    checked_count(n, "The number of scenarios n", at_least=2)
     least = getattr(model, "minimum_sample_size", 2)
-    if m is not None and checked_count(m, "The sample size m", least=0) < least:
+    if m is not None and checked_count(m, "The sample size m", at_least=0) < least:
         raise InvalidInput(
             f"The sample size m = {m} is too small: {type(model).__name__} needs at least {least} "
             "observations to estimate its parameters. Set m to the number of years of experience "

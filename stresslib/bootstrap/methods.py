@@ -9,16 +9,17 @@ from concurrent.futures import Executor
 from typing import Any, TypedDict, Unpack
 
 from stresslib._arrays import Seed
+from stresslib._checks import checked_count
 from stresslib._format import listing, suggestion
 from stresslib._parallel import Progress, spread, streams
 from stresslib.bootstrap.alternatives import (
     ImportanceWeighting,
-    Recipe,
     Resampling,
     Resimulation,
+    Scheme,
     independent_units,
 )
-from stresslib.bootstrap.protocol import Model, checked_count
+from stresslib.bootstrap.protocol import Model
 from stresslib.bootstrap.replicates import (
     ReplicateBatch,
     ReplicateQuery,
@@ -26,7 +27,12 @@ from stresslib.bootstrap.replicates import (
     Stress,
     run_batch,
 )
-from stresslib.bootstrap.uncertainty import DIAGNOSTICS, CollapseWarning, Uncertainty, gathered
+from stresslib.bootstrap.uncertainty import (
+    DIAGNOSTICS,
+    CollapseWarning,
+    Uncertainty,
+    uncertainty_of,
+)
 from stresslib.errors import InvalidInput
 from stresslib.scenarios import Scenarios
 from stresslib.views import View
@@ -113,28 +119,28 @@ def resample(
     return _run(Resampling(book, units if m is None else m), stress, options, units)
 
 
-def _run(recipe: Recipe, stress: Stress, options: Options, units: int | None = None) -> Uncertainty:
+def _run(scheme: Scheme, stress: Stress, options: Options, units: int | None = None) -> Uncertainty:
     question = _question(stress, options)
-    replicates = checked_count(options.get("replicates", REPLICATES), "replicates", least=2)
+    replicates = checked_count(options.get("replicates", REPLICATES), "replicates", at_least=2)
     size = options.get("batch")
-    size = _batch_size(recipe, replicates) if size is None else checked_count(size, "batch")
+    size = _batch_size(scheme, replicates) if size is None else checked_count(size, "batch")
     shared, *own = streams(options.get("rng"), replicates + 1)
     seeds = [None, *own]
     batches = [
-        ReplicateBatch(recipe, question, shared, tuple(seeds[start : start + size]))
+        ReplicateBatch(scheme, question, shared, tuple(seeds[start : start + size]))
         for start in range(0, len(seeds), size)
     ]
     done = spread(
         run_batch, batches, executor=options.get("executor"), progress=options.get("progress")
     )
     reference, *outcomes = (outcome for batch in done for outcome in batch)
-    return gathered(recipe, list(question.statistics), reference, outcomes, units)
+    return uncertainty_of(scheme, list(question.statistics), reference, outcomes, units)
 
 
-def _batch_size(recipe: Recipe, replicates: int) -> int:
+def _batch_size(scheme: Scheme, replicates: int) -> int:
     """Small enough to share out evenly and to lose little with a worker; large enough to pay."""
-    batches, scenarios = (8, 10_000_000) if recipe.shares_scenarios else (32, 2_500_000)
-    return min(math.ceil((replicates + 1) / batches), max(scenarios // recipe.n, 4))
+    batches, scenarios = (8, 10_000_000) if scheme.shares_scenarios else (32, 2_500_000)
+    return min(math.ceil((replicates + 1) / batches), max(scenarios // scheme.n, 4))
 
 
 def _question(stress: Stress, options: Options) -> ReplicateQuery:

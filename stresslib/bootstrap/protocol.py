@@ -26,13 +26,11 @@ A ``StressError`` raised by ``fit`` or ``simulate`` fails that replicate alone, 
 
 from __future__ import annotations
 
-from numbers import Integral
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stresslib.errors import InvalidInput
 from stresslib.scenarios import Scenarios
 
 
@@ -65,10 +63,3 @@ class ModelWithObservations(Model, Protocol):
     def observe(self, m: int, /, *, rng: np.random.Generator) -> Any:
         """Draw ``m`` observations, in the form that ``fit`` takes."""
         ...
-
-
-def checked_count(count: object, what: str, least: int = 1) -> int:
-    """A number of draws as an int, or an error that starts with ``what``."""
-    if isinstance(count, bool) or not isinstance(count, Integral) or int(count) < least:
-        raise InvalidInput(f"{what} must be a whole number of at least {least}, not {count!r}.")
-    return int(count)

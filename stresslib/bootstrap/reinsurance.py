@@ -11,7 +11,7 @@ import numpy as np
 import scipy
 
 from stresslib._arrays import Floats, Seed
-from stresslib.bootstrap.protocol import checked_count
+from stresslib._checks import checked_count, checked_number
 from stresslib.copulas import Gaussian
 from stresslib.errors import InvalidInput
 from stresslib.scenarios import Scenarios
@@ -51,10 +51,9 @@ class ReinsurancePortfolio:
                 f"No share between 0 and 1 has the mean {mean:g} and the SD {sd:g} given for z4: "
                 "its variance must be below mean × (1 − mean)."
             )
-        if not -1 < self.correlation < 1:
-            raise InvalidInput(f"correlation must be between −1 and 1, not {self.correlation}.")
-        if not (self.deductible >= 0 and self.limit >= 0):
-            raise InvalidInput("The deductible and the limit cannot be negative.")
+        checked_number(self.correlation, "The correlation", above=-1, below=1)
+        checked_number(self.deductible, "The deductible", at_least=0, infinite=True)
+        checked_number(self.limit, "The limit", at_least=0, infinite=True)
 
     def simulate(self, n: int, rng: Seed = None) -> Scenarios:
         """``n`` equally likely years, with the columns Z1, Z2, Z3, Z4 and ``total``."""

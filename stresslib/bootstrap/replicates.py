@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from stresslib._arrays import Floats
-from stresslib.bootstrap.alternatives import Draw, InvalidBootstrap, Recipe
+from stresslib.bootstrap.alternatives import Draw, InvalidBootstrap, Scheme
 from stresslib.errors import InfeasibleStress, InvalidInput, StressError
 from stresslib.scenarios import Scenarios
 from stresslib.sensitivity import reverse_forward
@@ -68,7 +68,7 @@ class ReplicateFigures:
     statistics: tuple[float, ...]
     #: These two are found for the model itself only.
     cautions: tuple[str, ...] = ()
-    reverse_error: Floats | None = None
+    reverse_std_error: Floats | None = None
 
 
 @dataclass(frozen=True)
@@ -92,14 +92,14 @@ class Replicate:
 class ReplicateBatch:
     """A unit of work. A seed of None stands for the model itself, with no estimation."""
 
-    recipe: Recipe
+    scheme: Scheme
     question: ReplicateQuery
     shared_seed: np.random.SeedSequence
     seeds: tuple[np.random.SeedSequence | None, ...]
 
 
 def run_batch(batch: ReplicateBatch) -> list[Replicate]:
-    draw = batch.recipe.prepare(batch.shared_seed)
+    draw = batch.scheme.prepare(batch.shared_seed)
     return [_outcome(draw, seed, batch.question) for seed in batch.seeds]
 
 
@@ -115,9 +115,7 @@ def _outcome(
         result = _measured(alternative.scenarios, question, diagnose=seed is None)
     except StressError as error:
         # Bad input on the model itself is a mistake in the question, not a replicate's bad luck.
-        if isinstance(error, InvalidBootstrap) or (
-            seed is None and isinstance(error, InvalidInput)
-        ):
+        if isinstance(error, InvalidInput if seed is None else InvalidBootstrap):
             raise
         result = Failure(str(error), infeasible=isinstance(error, InfeasibleStress))
     return Replicate(result, repairs, size)

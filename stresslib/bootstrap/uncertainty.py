@@ -11,7 +11,7 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 
 from stresslib._lazy import pd
-from stresslib.bootstrap.alternatives import InvalidBootstrap, Recipe
+from stresslib.bootstrap.alternatives import InvalidBootstrap, Scheme
 from stresslib.bootstrap.replicates import Failure, Replicate, ReplicateFigures
 from stresslib.errors import InfeasibleStress, InvalidInput, SolverFailure
 
@@ -188,8 +188,8 @@ def _sizes(sensitivities: Any) -> Any:
     return sensitivities.abs().round(8)
 
 
-def gathered(
-    recipe: Recipe,
+def uncertainty_of(
+    scheme: Scheme,
     statistics: Sequence[str],
     reference: Replicate,
     outcomes: Sequence[Replicate],
@@ -213,7 +213,7 @@ def gathered(
     if isinstance(reference.result, ReplicateFigures):
         own["reverse"], own["forward"] = reference.result.reverse, reference.result.forward
         notes += [f"Before any estimation or resampling: {x}" for x in reference.result.cautions]
-        notes += _noise(recipe, reference.result, reverse)
+        notes += _noise(scheme, reference.result, reverse)
     else:
         notes.append(f"The model itself gives no sensitivities. {reference.result.reason}")
     if units is not None and units < _FEW_CLUSTERS:
@@ -222,9 +222,9 @@ def gathered(
             "few understates the error."
         )
     return Uncertainty(
-        recipe.method,
-        recipe.m,
-        recipe.n,
+        scheme.method,
+        scheme.m,
+        scheme.n,
         reverse=reverse,
         forward=pd.DataFrame([r.forward for r in measured.values()], index, variables),
         reference=own,
@@ -237,18 +237,18 @@ def gathered(
     )
 
 
-def _noise(recipe: Recipe, reference: ReplicateFigures, reverse: pd.DataFrame) -> list[str]:
+def _noise(scheme: Scheme, reference: ReplicateFigures, reverse: pd.DataFrame) -> list[str]:
     """A caution if the spread would be much the same with no parameter uncertainty at all."""
-    if recipe.method != "resimulate" or recipe.m is None or reference.reverse_error is None:
+    if scheme.method != "resimulate" or scheme.m is None or reference.reverse_std_error is None:
         return []
     variance = reverse.var()
-    shares = (reference.reverse_error**2 / variance.where(variance > 1e-20)).dropna()
+    shares = (reference.reverse_std_error**2 / variance.where(variance > 1e-20)).dropna()
     if shares.empty or shares.median() < _NOISY:
         return []
     part = "all" if shares.median() > 0.95 else f"{round(shares.median(), 1):.0%}"
     return [
         f"About {part} of the variance between replicates is the error of simulating only "
-        f"{recipe.n:,} scenarios, so the ranking looks less settled than the parameters make it. "
+        f"{scheme.n:,} scenarios, so the ranking looks less settled than the parameters make it. "
         "Simulate more scenarios in each replicate."
     ]
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from stresslib._format import percentage
+from stresslib._format import percentage, sentence_case
 from stresslib._lazy import pd
 from stresslib.allocation import Allocation, Importance, WhatIf
 from stresslib.allocation.capital import METHODS
@@ -31,8 +31,8 @@ _PAIR = ((style.BASELINE, "////"), (style.STRESSED, ""))
 
 def allocations(results: Iterable[Allocation]) -> Figure:
     """The largest lines' capital by up to three methods, side by side."""
-    table = pd.DataFrame({_title(one.method): one.table["allocated"] for one in results})
-    table = _largest(table)
+    columns = {sentence_case(METHODS[one.method]): one.table["allocated"] for one in results}
+    table = _largest(pd.DataFrame(columns))
     figure, axes = style.new_figure(height=1.1 + len(table) * (0.12 + 0.11 * table.shape[1]))
     _bars(axes, table, _LOOKS)
     axes.set_xlabel("Allocated capital")
@@ -67,11 +67,9 @@ def importance(result: Importance) -> Figure:
     axes.use_sticky_edges = False
     axes.axvline(result.baseline, color=style.BASELINE, label="Baseline")
     axes.axvline(result.benchmark, color=style.INK, linestyle="--", label="Benchmark (mixture)")
-    _name_rows(axes, table.index)
-    subject = (
-        f"{percentage(result.level)} {MEASURES[result.measure]} of {style.label(result.output)}"
-    )
-    axes.set_xlabel(f"{subject} under the line's own stress")
+    style.name_rows(axes, table.index, most=24)
+    measure = f"{percentage(result.level)} {MEASURES[result.measure]}"
+    axes.set_xlabel(f"{measure} of {style.label(result.output)} under the line's own stress")
     style.amounts(axes.xaxis)
     style.legend(figure)
     return figure
@@ -102,10 +100,6 @@ def correlation_changes(result: Importance) -> Figure:
     return figure
 
 
-def _title(method: str) -> str:
-    return METHODS[method][0].upper() + METHODS[method][1:]
-
-
 def _largest(table: pd.DataFrame, first: str | None = None) -> pd.DataFrame:
     sizes = table.abs().max(axis=1)
     sizes[sizes.index == first] = np.inf
@@ -120,7 +114,7 @@ def _panels(tables: Mapping[str, pd.DataFrame], first: str | None = None) -> Fig
     )
     for panel, (method, table) in zip(axes[0], tables.items(), strict=True):
         _bars(panel, table.loc[lines], _PAIR)
-        panel.set_title(_title(method), fontsize=style.FONT_SIZE, color=style.INK)
+        style.title(panel, sentence_case(METHODS[method]))
         panel.set_xlabel("Capital")
         style.amounts(panel.xaxis)
         panel.xaxis.get_major_locator().set_params(nbins=3)
@@ -134,10 +128,4 @@ def _bars(axes: Any, table: pd.DataFrame, looks: Iterable[tuple[str, str]]) -> N
         rows = np.arange(len(table)) + (i + 0.5) * thickness - 0.39
         look = {"color": colour, "hatch": hatch, "edgecolor": "white", "linewidth": 0}
         axes.barh(rows, table[name], thickness, label=name, **look)
-    _name_rows(axes, table.index)
-
-
-def _name_rows(axes: Any, names: pd.Index) -> None:
-    axes.set_yticks(np.arange(len(names)), [style.label(name, 24) for name in names])
-    axes.set_ylim(max(len(names), 1) - 0.5, -0.5)
-    axes.grid(visible=False, axis="y")
+    style.name_rows(axes, table.index, most=24)

@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from itertools import cycle
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from stresslib.bootstrap.comparison import Comparison
@@ -43,7 +42,7 @@ def box_plots(result: Uncertainty, *, most: int = 15) -> Figure:
         axes.plot(own, rows, "D", color=style.VERMILION, ms=3.5, zorder=3, label="Model as given")
         axes.set_xlabel(f"{measure.capitalize()} sensitivity")
         axes.grid(visible=False, axis="y")
-    _name_rows(panels[0], names)
+    style.name_rows(panels[0], names)
     style.legend(figure)
     return figure
 
@@ -62,18 +61,12 @@ def rank_stability(result: Uncertainty, measure: Measure = "reverse", *, most: i
     axes.pcolormesh(across, down, shown, cmap="Blues", vmin=-0.1, vmax=1, ec="white", lw=1)
     for row, column in np.argwhere(shares > 0):
         share = shares[row, column]
-        axes.text(
-            column,
-            row,
-            "<1" if share < 0.005 else f"{100 * share:.0f}",
-            ha="center",
-            va="center",
-            fontsize=style.FONT_SIZE - 1,
-            color="white" if share > 0.6 else style.INK,
-        )
+        text = "<1" if share < 0.005 else f"{100 * share:.0f}"
+        colour = "white" if share > 0.6 else style.INK
+        axes.text(column, row, text, ha="center", va="center", size=style.FONT_SIZE - 1, c=colour)
     axes.set_xticks(range(len(ranks)), ranks)
     axes.set_xlabel(f"Rank by {measure} sensitivity (cells: per cent of replicates)")
-    _name_rows(axes, list(table.index[:most]))
+    style.name_rows(axes, table.index[:most])
     return figure
 
 
@@ -87,9 +80,7 @@ def sweep(sweeps: Comparison | Mapping[str, Comparison], measure: Measure = "rev
             axes.plot(table.index, table[column], marker=marker, ms=4, label=style.label(name))
     sizes = sorted({size for one in named.values() for size in one})
     for axes in panels:
-        axes.set_xscale("log")
-        axes.set_xticks(sizes, [f"{size:,}" for size in sizes])
-        axes.minorticks_off()
+        style.log_x(axes, sizes)
         axes.set_xlabel("Sample size m")
     panels[0].set(ylabel="Mean rank correlation", ylim=(min(panels[0].get_ylim()[0], 0.8), 1.01))
     panels[1].set(ylabel="Median coefficient of variation", ylim=(0, None))
@@ -117,11 +108,6 @@ def variants(comparison: Comparison, measure: Measure = "reverse", *, most: int 
             axes.axhline(row - 0.5, color=style.GRID, linewidth=0.7)
     left.set_xlabel(f"{measure.capitalize()} sensitivity: mean and 95% range")
     right.set(xlabel="Coefficient of variation", xlim=(0, None))
-    _name_rows(left, names)
+    style.name_rows(left, names)
     style.legend(figure, columns=3)
     return figure
-
-
-def _name_rows(axes: Axes, names: list[str]) -> None:
-    axes.set_yticks(range(len(names)), [style.label(name) for name in names])
-    axes.set_ylim(len(names) - 0.5, -0.5)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
+from matplotlib.ticker import LogLocator, NullLocator
 
 from stresslib._arrays import Floats
 from stresslib._lazy import pd
@@ -23,24 +23,21 @@ def capital_by_stress(
     Columns ``lower`` and ``upper``, if there are any, give the intervals.
     """
     figure, panel = style.new_figure(height=0.75 + 0.27 * len(table))
-    places = np.arange(len(table))
     panel.barh(
-        places,
+        np.arange(len(table)),
         table["value"],
         xerr=np.nan_to_num(_sides(table, "value")),
         height=0.62,
         color=[style.BASELINE] + [style.BLUE] * (len(table) - 1),
         error_kw={"ecolor": style.INK, "linewidth": 1},
     )
-    panel.set_yticks(places, [style.label(name) for name in table.index])
-    panel.set_ylim(len(table) - 0.4, -0.6)
-    panel.grid(axis="y", visible=False)
+    style.name_rows(panel, table.index, margin=0.6)
     if coverage:
         panel.axvline(1, color=style.VERMILION, linestyle="--", linewidth=1.3)
         panel.set_xlabel("Own funds over the requirement (the dashed line is 100%)")
         style.percentages(panel.xaxis)
     else:
-        panel.set_xlabel(style.label(measure) + (f" ({style.label(unit)})" if unit else ""))
+        panel.set_xlabel(style.with_unit(style.label(measure), unit))
         style.amounts(panel.xaxis)
     return figure
 
@@ -58,7 +55,7 @@ def convergence(path: pd.DataFrame, *, unit: str = "") -> Figure:
     )
     panel.set(xscale="log", xlabel="Scenarios used", ylabel=style.label(unit) or "Requirement")
     panel.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-    panel.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.0f}"))
+    panel.xaxis.set_major_formatter("{x:,.0f}")
     panel.xaxis.set_minor_locator(NullLocator())
     style.amounts(panel.yaxis)
     style.legend(figure)
@@ -80,13 +77,12 @@ def failing_year(
     top = table.loc[(table["failing"] - table["baseline"]).abs().nlargest(most).index]
     figure, panel = style.new_figure(height=0.95 + 0.36 * len(top))
     places = np.arange(len(top))
-    panel.barh(places - 0.2, top["baseline"], 0.38, color="#b9c1ca", label="An average year")
-    panel.barh(places + 0.2, top["failing"], 0.38, color=style.STRESSED, label=name)
-    panel.set_yticks(places, [style.label(name) for name in top.index])
-    panel.set(
-        ylim=(len(top) - 0.4, -0.6), xlabel="Loss" + (f" ({style.label(unit)})" if unit else "")
+    panel.barh(
+        places - 0.2, top["baseline"], 0.38, color=style.BASELINE_FILL, label="An average year"
     )
-    panel.grid(axis="y", visible=False)
+    panel.barh(places + 0.2, top["failing"], 0.38, color=style.STRESSED, label=name)
+    style.name_rows(panel, top.index, margin=0.6)
+    panel.set_xlabel(style.with_unit("Loss", unit))
     style.amounts(panel.xaxis)
     style.legend(figure)
     return figure

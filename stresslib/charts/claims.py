@@ -38,7 +38,7 @@ def counts(fitted: FittedProcess) -> Figure:
 def severity_fit(fitted: FittedProcess) -> Figure:
     """Each line's claims against the model's quantiles. A good fit follows the diagonal."""
     lines = [one for one in fitted.check.lines if len(one.observed)][:_MOST_PANELS]
-    rows = 1 + (len(lines) > 4)
+    rows = 2 if len(lines) > 4 else 1
     columns = max(-(-len(lines) // rows), 1)
     figure, panels = style.new_figure(rows, columns, height=2.5 * rows, squeeze=False)
     for axes, one in zip(panels.flat, lines, strict=False):

@@ -33,7 +33,7 @@ def correlation_matrices(matrices: Mapping[str, pd.DataFrame]) -> Figure:
         panel.set_xticks(ticks, names, rotation=45, ha="right", rotation_mode="anchor")
         panel.set_yticks(ticks, names)
         panel.set_ylim(size - 0.5, -0.5)
-        panel.set_title(style.label(title), fontsize=style.FONT_SIZE, color=style.INK)
+        style.title(panel, style.label(title))
         panel.tick_params(length=0, labelsize=style.FONT_SIZE - (1 if size <= 12 else 3))
         panel.grid(visible=False)
         panel.spines[:].set_visible(False)

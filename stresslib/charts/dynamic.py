@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
 from stresslib._arrays import Floats, Indices, Seed
-from stresslib._format import percentage
+from stresslib._format import brief, percentage
 from stresslib._lazy import pd
 from stresslib._parallel import streams
 from stresslib.charts import style
@@ -22,7 +22,7 @@ from stresslib.views import ES, VaR
 
 __all__ = ["forecasts", "intensity", "path_fan", "severities", "spill_over"]
 
-_PATH_COLOURS = (style.BLUE, style.GREEN, style.PURPLE)
+_PATHS = (("A usual path", style.BLUE), ("A bad path", style.GREEN), ("A tail path", style.PURPLE))
 _MOST_PANELS, _MOST_BARS = 4, 15
 
 
@@ -38,15 +38,11 @@ def _times(stressed: StressedProcess, count: int) -> Floats:
     return np.unique([*np.linspace(0, horizon, count).round(12).clip(max=horizon), *own, *after])
 
 
-def _mark_targets(axes: Any, stressed: StressedProcess, colour: str) -> None:
+def _mark_targets(axes: Any, stressed: StressedProcess) -> None:
     targets = [(one.time, one.achieved) for one in stressed.outcomes if isinstance(one.view, VaR)]
     if targets:
-        marks = {"color": colour, "mec": "white", "clip_on": False, "zorder": 5}
+        marks = {"color": style.INK, "mec": "white", "clip_on": False, "zorder": 5}
         axes.plot(*zip(*targets, strict=True), "D", label="Stressed VaR", **marks)
-
-
-def _plain(value: float, _: object = None) -> str:
-    return f"{value:,.0f}" if value >= 1000 else f"{value:.4g}"
 
 
 def _signed_percent(value: float, _: object = None) -> str:
@@ -58,11 +54,8 @@ def _bands(changes: Floats) -> tuple[Floats, list[Any]]:
     steps = np.outer(10.0 ** np.arange(-5, 3), [1, 2, 5]).ravel()
     sizes = np.abs(changes[np.isfinite(changes)])
     top = max(int(np.searchsorted(steps, sizes.max(initial=0))), 1)
-    first = int(
-        np.clip(
-            np.searchsorted(steps, np.quantile(sizes, 0.5)) - 1, max(top - 10, 0), max(top - 4, 0)
-        )
-    )
+    below_median = np.searchsorted(steps, np.quantile(sizes, 0.5)) - 1
+    first = int(np.clip(below_median, max(top - 10, 0), max(top - 4, 0)))
     ladder = steps[first : top + 1]
     up = ladder[: np.searchsorted(ladder, np.nanmax(changes)) + 1]
     down = ladder[: np.searchsorted(ladder, -np.nanmin(changes)) + 1]
@@ -94,11 +87,11 @@ def intensity(stressed: StressedProcess) -> Figure:
     filled = axes.contourf(times, losses, changes, bands, colors=colours)
     bar = figure.colorbar(filled, ticks=bands, format=FuncFormatter(_signed_percent))
     bar.ax.tick_params(labelsize=style.FONT_SIZE - 1)
-    bar.set_label(f"Intensity, against {_plain(usual)} unstressed", fontsize=style.FONT_SIZE)
+    bar.set_label(f"Intensity, against {brief(usual)} unstressed", fontsize=style.FONT_SIZE)
     axes.set(xlabel="Time, in years", ylabel=f"Loss so far on {style.label(column)}")
     axes.grid(False)
     style.amounts(axes.yaxis)
-    _mark_targets(axes, stressed, style.INK)
+    _mark_targets(axes, stressed)
     if axes.lines:
         style.legend(figure)
     return figure
@@ -137,34 +130,30 @@ def severities(
         axes.plot(sizes, shown[0], color=style.BASELINE, lw=3, alpha=0.6, label="Unstressed")
         colours = (style.BLUE, style.STRESSED, style.GREEN, style.PURPLE) * len(states)
         for (time, loss), chance, colour in zip(states, shown[1:], colours, strict=False):
-            name = f"At time {time:.3g}, loss so far {_plain(loss)}"
+            name = f"At time {time:.3g}, loss so far {brief(loss)}"
             axes.plot(sizes, chance, color=colour, lw=1.3, label=name)
         axes.set(yscale="log", ylim=(1e-3, 1.2), xlabel=f"Claim on {style.label(line, 20)}")
         style.amounts(axes.xaxis)
-    panels[0, 0].yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{100 * value:g}%"))
+    style.percentages(panels[0, 0].yaxis)
     panels[0, 0].set_ylabel("Chance of a larger claim")
     style.legend(figure, 3)
     return figure
 
 
-def _sample(stressed: StressedProcess, rng: Seed) -> tuple[Paths, Indices, list[str]]:
+def _sample(stressed: StressedProcess, rng: Seed) -> tuple[Paths, Indices]:
     """Stressed paths, and three of them: a middling one, a near miss, and one in the tail."""
     process = stressed.baseline
     size = int(np.clip(3e6 / (process.intensity * process.horizon), 300, 5000))
     paths, level = stressed.simulate(size, rng=streams(rng, 1)[0]), max(view_level(stressed), 0.7)
     order = np.argsort(paths.at(max(one.time for one in stressed.outcomes))[stressed.column])
     ranks = np.array([0.4, level - 0.4 * (1 - level), (1 + level) / 2])
-    return (
-        paths,
-        order[(ranks * (size - 1)).round().astype(np.intp)],
-        ["A usual path", "A bad path", "A tail path"],
-    )
+    return paths, order[(ranks * (size - 1)).round().astype(np.intp)]
 
 
 def path_fan(stressed: StressedProcess, *, rng: Seed = 0) -> Figure:
     """Quantiles of the loss through time, and three stressed paths with their intensities."""
     quick, column, times = stressed._sketch, stressed.column, _times(stressed, 61)
-    paths, chosen, names = _sample(stressed, rng)
+    paths, chosen = _sample(stressed, rng)
     losses = paths.losses(times, column)
     usual = stressed.baseline.simulate(len(paths), rng=streams(rng, 2)[1]).losses(times, column)
     figure, (left, right) = style.new_figure(1, 2, height=3.3)
@@ -175,11 +164,11 @@ def path_fan(stressed: StressedProcess, *, rng: Seed = 0) -> Figure:
     for curve in np.quantile(usual, (0.1, 0.5, 0.9), axis=0):
         left.plot(times, curve, "--", color=style.BASELINE, lw=1, label="Unstressed")
     rates = quick.intensity(times, losses[chosen])
-    for path, rate, name, colour in zip(chosen, rates, names, _PATH_COLOURS, strict=True):
+    for path, rate, (name, colour) in zip(chosen, rates, _PATHS, strict=True):
         left.step(times, losses[path], where="post", color=colour, lw=1.3, label=name)
         right.plot(times, rate, color=colour, lw=1.3)
     right.axhline(stressed.baseline.intensity, ls="--", color=style.BASELINE, lw=1)
-    _mark_targets(left, stressed, style.INK)
+    _mark_targets(left, stressed)
     left.set(xlabel="Time, in years", ylabel=f"Loss on {style.label(column)}")
     right.set(xlabel="Time, in years", ylabel="Intensity along the path")
     for axes in (left, right):
@@ -202,31 +191,25 @@ def forecasts(
     quick, process, column = stressed._sketch, stressed.baseline, stressed.column
     period = process.horizon / 4 if period is None else period
     level = view_level(stressed) if level is None else level
-    quick.forecast(0, 0, period=period, level=level)
+    quick.forecast(0, 0, period=period, level=level)  # refuses a bad period before simulating
     times = np.linspace(0, max(process.horizon - period, 0), 13)
-    paths, chosen, names = _sample(stressed, rng)
+    paths, chosen = _sample(stressed, rng)
+    by_time = paths.losses(times, column)[chosen].T.tolist()
     found = [
         [quick.forecast(time, loss, period=period, level=level) for loss in losses]
-        for time, losses in zip(
-            times.tolist(), paths.losses(times, column)[chosen].T.tolist(), strict=True
-        )
+        for time, losses in zip(times.tolist(), by_time, strict=True)
     ]
+    tail = percentage(level)
     usual = {
         "mean": ("Mean", process.mean(column, at=period)),
-        "value_at_risk": (
-            f"{percentage(level)} VaR",
-            process.value_at_risk(column, level, at=period),
-        ),
-        "expected_shortfall": (
-            f"{percentage(level)} ES",
-            process.expected_shortfall(column, level, at=period),
-        ),
+        "value_at_risk": (f"{tail} VaR", process.value_at_risk(column, level, at=period)),
+        "expected_shortfall": (f"{tail} ES", process.expected_shortfall(column, level, at=period)),
     }
     usual = {measure: shown for measure, shown in usual.items() if np.isfinite(shown[1])}
     figure, panels = style.new_figure(1, len(usual), height=2.8, squeeze=False)
     for axes, (measure, (title, value)) in zip(panels[0], usual.items(), strict=True):
         axes.axhline(value, ls="--", color=style.BASELINE, lw=1, label="Unstressed")
-        for index, (name, colour) in enumerate(zip(names, _PATH_COLOURS, strict=True)):
+        for index, (name, colour) in enumerate(_PATHS):
             curve = [getattr(row[index], measure) for row in found]
             axes.plot(times, curve, ".-", color=colour, lw=1.2, ms=4, label=name)
         axes.set(xlabel="Time of the forecast", ylabel=f"{title}, next {period:.3g} years")
@@ -244,7 +227,7 @@ def spill_over(table: pd.DataFrame) -> Figure:
         "expected_shortfall": "ES",
     }
     size = table["baseline"].abs().where(table["baseline"] != 0)
-    changes, errors = ((table[x] / size).unstack(sort=False) for x in ("change", "std_error"))
+    changes, std_errors = ((table[x] / size).unstack(sort=False) for x in ("change", "std_error"))
     kept = changes["mean"].abs().fillna(0).nlargest(_MOST_BARS).index
     lines = [line for line in changes.index if line in kept]
     figure, axes = style.new_figure(height=1.1 + 0.55 * len(lines))
@@ -254,15 +237,14 @@ def spill_over(table: pd.DataFrame) -> Figure:
             rows + 0.2 * (index - 1.5),
             changes.loc[lines, measure].fillna(0),
             0.18,
-            xerr=1.96 * errors.loc[lines, measure].to_numpy(),
+            xerr=1.96 * std_errors.loc[lines, measure].to_numpy(),
             color=colour,
             label=name,
             error_kw={"lw": 0.8, "ecolor": style.INK},
         )
     axes.axvline(0, color=style.GREY, lw=0.8)
-    axes.set_yticks(rows, [style.label(line) for line in lines])
-    axes.set(xlabel="Change at the horizon, with 95% margins", ylim=(len(lines) - 0.5, -0.5))
+    style.name_rows(axes, lines)
+    axes.set_xlabel("Change at the horizon, with 95% margins")
     style.percentages(axes.xaxis)
-    axes.grid(False, axis="y")
     style.legend(figure)
     return figure

@@ -41,11 +41,9 @@ def worst_moves(point: WorstPoint, most: int = 15) -> Figure:
     rows = np.arange(len(table))
     moves.barh(rows, table["move"], 0.6, color=style.BLUE)
     costs.barh(rows, table["contribution"], 0.6, color=style.STRESSED)
-    moves.set_yticks(rows, [style.label(name) for name in table.index])
-    moves.invert_yaxis()
+    style.name_rows(moves, table.index, margin=None)
     moves.set_xlabel("Move, in standard deviations")
     costs.set_xlabel("Contribution to the extra loss")
     style.amounts(costs.xaxis)
-    for panel in (moves, costs):
-        panel.grid(visible=False, axis="y")
+    costs.grid(visible=False, axis="y")
     return figure

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 import numpy as np
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter, PercentFormatter
+from matplotlib.ticker import LogLocator, NullFormatter, PercentFormatter
 
 from stresslib._arrays import Floats
 from stresslib._lazy import pd
@@ -20,6 +20,7 @@ __all__ = ["joint_ranks", "weights_by_rank"]
 _EDGES = np.array([0, 0.01, 0.025, *np.linspace(0.05, 0.95, 19), 0.975, 0.99, 1])
 _DASHES = ("-", "--", "-.", ":", (0, (6, 1)), (0, (3, 1, 1, 1, 1, 1)))
 _BANDS = 10
+_TIMES = "{x:g}×"
 
 
 def mean_weights(stressed: Stressed, columns: Iterable[str]) -> pd.DataFrame:
@@ -46,7 +47,7 @@ def weights_by_rank(stressed: Stressed, columns: Iterable[str]) -> Figure:
     axes.set(xlabel="Rank in the baseline", ylabel="Times as likely", xlim=(0, 1))
     if table.max(axis=None) > 10 and table.min(axis=None) > 1e-3:
         axes.set_yscale("log")
-        axes.yaxis.set(major_formatter=FuncFormatter(_times), minor_formatter=NullFormatter())
+        axes.yaxis.set(major_formatter=_TIMES, minor_formatter=NullFormatter())
     axes.xaxis.set_major_formatter(PercentFormatter(1))
     style.legend(figure, columns=3 if len(table.columns) > 5 else 5)
     return figure
@@ -64,21 +65,16 @@ def joint_ranks(stressed: Stressed, x: str, y: str) -> Figure:
     for panel, title, grid in zip(panels, ("Baseline", "Stressed"), grids, strict=True):
         shown = np.maximum(grid, 1e-3)
         mesh = panel.pcolormesh(edges, edges, shown, cmap=style.SEQUENTIAL, norm=norm)
-        panel.set_title(title, fontsize=style.FONT_SIZE, color=style.INK)
+        style.title(panel, title)
         panel.set_xlabel(f"Baseline rank of {style.label(x, 20)}")
         panel.xaxis.set_major_formatter(PercentFormatter(1))
         panel.yaxis.set_major_formatter(PercentFormatter(1))
     panels[0].set_ylabel(f"Baseline rank of {style.label(y, 20)}")
-    plain = FuncFormatter(_times)
-    bar = figure.colorbar(mesh, ax=panels, ticks=LogLocator(subs=(1, 2, 5)), format=plain)
+    bar = figure.colorbar(mesh, ax=panels, ticks=LogLocator(subs=(1, 2, 5)), format=_TIMES)
     bar.ax.yaxis.set_minor_formatter(NullFormatter())
     bar.ax.tick_params(labelsize=style.FONT_SIZE)
     bar.set_label("Against independence", fontsize=style.FONT_SIZE, color=style.INK)
     return figure
-
-
-def _times(value: float, _: object) -> str:
-    return f"{value:g}×"
 
 
 def _deciles(book: Scenarios, x: str) -> Floats:

@@ -21,10 +21,8 @@ def shortfall_changes(ranking: pd.DataFrame, most: int = 15) -> Figure:
         if (chosen := (table["direction"] == way).to_numpy()).any():
             changes = table["change"][chosen]
             axes.barh(rows[chosen], changes, 0.6, color=colour, hatch=hatch, label=name)
-    axes.set_yticks(rows, [style.label(name) for name in table.index])
-    axes.invert_yaxis()
+    style.name_rows(axes, table.index, margin=None)
     axes.set_xlabel("Change in the output's ES")
-    axes.grid(visible=False, axis="y")
     style.amounts(axes.xaxis)
     style.legend(figure)
     return figure

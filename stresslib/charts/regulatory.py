@@ -15,12 +15,7 @@ from stresslib.scenarios import Scenarios
 
 __all__ = ["losses_by_return_period", "return_period_curves"]
 
-_LOOKS = (
-    (style.BASELINE, "-"),
-    (style.STRESSED, "--"),
-    (style.BLUE, "-."),
-    (style.GREEN, ":"),
-)
+_LOOKS = ((style.BASELINE, "-"), (style.STRESSED, "--"), (style.BLUE, "-."), (style.GREEN, ":"))
 
 
 def losses_by_return_period(
@@ -49,12 +44,10 @@ def return_period_curves(
         axes.axhline(observed, color=style.INK, linewidth=1, linestyle=":", label="Observed")
     if period is not None:
         axes.axvline(period, color=style.INK, linewidth=0.7)
-    axes.set_xscale("log")
     longest = losses.index.max()
     steps = (1, 2, 5) if longest <= 2000 else (1,)
     ticks = [t for power in range(9) for step in steps if 2 <= (t := step * 10**power) <= longest]
-    axes.set_xticks(ticks, [f"{tick:,}" for tick in ticks])
-    axes.minorticks_off()
+    style.log_x(axes, ticks)
     axes.set(xlabel="Return period, years", ylabel=style.label(x, 48))
     style.amounts(axes.yaxis)
     style.legend(figure)

@@ -20,16 +20,9 @@ def contributions(formula: StandardFormula) -> Figure:
     rows = np.arange(len(table))
     axes.barh(rows, table["standalone"], 0.75, color=style.GRID, ec=style.GREY, label="On its own")
     axes.barh(rows, table["contribution"], 0.45, color=style.BLUE, label="Contribution to the SCR")
+    look = {"textcoords": "offset points", "va": "center", "size": style.FONT_SIZE, "c": style.INK}
     for row, end, share in zip(rows, table["standalone"], table["share"], strict=True):
-        axes.annotate(
-            f"{share:.1%}",
-            (end, row),
-            xytext=(4, 0),
-            textcoords="offset points",
-            va="center",
-            fontsize=style.FONT_SIZE,
-            color=style.INK,
-        )
+        axes.annotate(f"{share:.1%}", (end, row), xytext=(4, 0), **look)
     axes.set_yticks(rows, [style.label(key) for key in table.index])
     axes.set_xlabel("Capital requirement (the label is the share of the SCR)")
     axes.margins(x=0.1)
@@ -49,10 +42,7 @@ def formula_against_model(formula: StandardFormula, book: Scenarios, x: str = "t
     axes.plot(periods, curve, color=style.BLUE, label="Stochastic model")
     axes.plot(period, book.value_at_risk(x, CAPITAL_LEVEL) - mean, "o", color=style.BLUE)
     axes.plot(period, formula.scr, "D", color=style.VERMILION, label="Standard formula SCR")
-    axes.set_xscale("log")
-    ticks = [t for t in (2, 5, 10, 20, 50, 200, 1000, 5000) if t <= periods[-1]]
-    axes.set_xticks(ticks, [f"{tick:,}" for tick in ticks])
-    axes.minorticks_off()
+    style.log_x(axes, [t for t in (2, 5, 10, 20, 50, 200, 1000, 5000) if t <= periods[-1]])
     axes.set(xlabel="Return period, years", ylabel="Loss above the mean")
     style.amounts(axes.yaxis)
     style.legend(figure)

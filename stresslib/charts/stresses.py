@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, NullLocator
 
 from stresslib._lazy import pd
 from stresslib.charts import style
@@ -54,11 +53,11 @@ def distribution(
     bins = histogram(scenarios, x, baseline)
     figure, panel = style.new_figure(height=2.6, width=width)
     edges = np.append(bins["from"], bins["to"].iloc[-1])
-    panel.stairs(bins["Baseline"], edges, fill=True, color="#b9c1ca", label="Baseline")
+    panel.stairs(bins["Baseline"], edges, fill=True, color=style.BASELINE_FILL, label="Baseline")
     if "Stressed" in bins:
         panel.stairs(bins["Stressed"], edges, color=style.STRESSED, linewidth=1.4, label="Stressed")
         style.legend(figure)
-    panel.set(xlabel=_with_unit(x, unit), ylabel="Share of years")
+    panel.set(xlabel=style.with_unit(style.label(x, 22), unit, 18), ylabel="Share of years")
     style.amounts(panel.xaxis)
     style.percentages(panel.yaxis)
     return figure
@@ -86,10 +85,9 @@ def exceedance(
     figure, panel = style.new_figure(height=2.6, width=width)
     for side, curve in curves.items():
         panel.plot(curves.index, curve, linewidth=1.6, label=side, **_LOOKS[side])
-    panel.set(xscale="log", xlabel="Exceeded once in this many years", ylabel=_with_unit(x, unit))
-    panel.set_xticks([t for t in (2, 5, 10, 20, 50, 200, 1000) if t <= curves.index[-1] * 1.001])
-    panel.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.0f}"))
-    panel.xaxis.set_minor_locator(NullLocator())
+    style.log_x(panel, [t for t in (2, 5, 10, 20, 50, 200, 1000) if t <= curves.index[-1] * 1.001])
+    panel.set_xlabel("Exceeded once in this many years")
+    panel.set_ylabel(style.with_unit(style.label(x, 22), unit, 18))
     style.amounts(panel.yaxis)
     if "Stressed" in curves:
         style.legend(figure)
@@ -105,11 +103,11 @@ def drivers(sensitivities: pd.DataFrame, *, most: int = 10) -> Figure:
     top = sensitivities.loc[sensitivities[measure].abs().sort_values(ascending=False).index[:most]]
     figure, panel = style.new_figure(height=0.95 + 0.24 * len(top))
     places = np.arange(len(top))
-    errors = top.get(f"{measure}_std_error")
+    std_errors = top.get(f"{measure}_std_error")
     panel.barh(
         places,
         top[measure],
-        xerr=None if errors is None else 1.96 * errors.fillna(0),
+        xerr=None if std_errors is None else 1.96 * std_errors.fillna(0),
         height=0.62,
         color=style.BLUE,
         error_kw={"ecolor": style.INK, "linewidth": 1},
@@ -119,14 +117,7 @@ def drivers(sensitivities: pd.DataFrame, *, most: int = 10) -> Figure:
         marks = {"marker": "D", "s": 18, "color": style.ORANGE, "edgecolor": style.INK}
         panel.scatter(top["forward"], places, linewidth=0.5, zorder=3, label="Forward", **marks)
     panel.axvline(0, color=style.GREY, linewidth=0.8)
-    panel.set_yticks(places, [style.label(name) for name in top.index])
-    panel.set(
-        ylim=(len(top) - 0.4, -0.6), xlabel="Sensitivity (1 is the most that the stress allows)"
-    )
-    panel.grid(axis="y", visible=False)
+    style.name_rows(panel, top.index, margin=0.6)
+    panel.set_xlabel("Sensitivity (1 is the most that the stress allows)")
     style.legend(figure)
     return figure
-
-
-def _with_unit(x: str, unit: str) -> str:
-    return style.label(x, 22) + (f" ({style.label(unit, 18)})" if unit else "")

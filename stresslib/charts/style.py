@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import io
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 from cycler import cycler
+from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import Formatter, FuncFormatter, MaxNLocator
@@ -21,13 +23,14 @@ BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = PALETTE = (
 )
 INK, GREY, GRID = "#1f2933", "#6b7785", "#e3e7eb"
 BASELINE, STRESSED = GREY, VERMILION
+BASELINE_FILL = "#b9c1ca"
 SEQUENTIAL = "viridis"
 FONT_SIZE = 9
 WIDTH = 6.8
 HALF_WIDTH = 3.35
 
 
-class _Shown(Figure):
+class _NotebookFigure(Figure):
     """A notebook draws plain figures only once pyplot has been used, and this one always."""
 
     def _repr_png_(self) -> bytes:
@@ -40,7 +43,7 @@ def new_figure(
     rows: int = 1, columns: int = 1, *, height: float = 3.0, width: float = WIDTH, **subplots: Any
 ) -> tuple[Figure, Any]:
     """A figure as wide as the report's text, and its axes as ``Figure.subplots`` returns them."""
-    figure = _Shown(figsize=(width, height), layout="constrained")
+    figure = _NotebookFigure(figsize=(width, height), layout="constrained")
     axes = figure.subplots(rows, columns, **subplots)
     for panel in figure.axes:
         panel.set_prop_cycle(cycler(color=PALETTE))
@@ -63,6 +66,34 @@ def label(text: object, most: int = 32) -> str:
     return (" " if plain.startswith("_") else "") + plain.replace("$", r"\$")
 
 
+def with_unit(text: str, unit: str, most: int = 32) -> str:
+    return f"{text} ({label(unit, most)})" if unit else text
+
+
+def title(axes: Axes, text: str) -> None:
+    axes.set_title(text, fontsize=FONT_SIZE, color=INK)
+
+
+def name_rows(
+    axes: Axes, names: Iterable[object], *, most: int = 32, margin: float | None = 0.5
+) -> None:
+    """Name the rows 0, 1, … from the top, with ``margin`` rows of room, or else matplotlib's."""
+    labels = [label(name, most) for name in names]
+    axes.set_yticks(range(len(labels)), labels)
+    axes.grid(visible=False, axis="y")
+    if margin is None:
+        axes.invert_yaxis()
+    else:
+        axes.set_ylim(max(len(labels), 1) - 1 + margin, -margin)
+
+
+def log_x(axes: Axes, ticks: Sequence[int]) -> None:
+    """A logarithmic x axis with these ticks alone, written in full."""
+    axes.set_xscale("log")
+    axes.set_xticks(ticks, [f"{tick:,}" for tick in ticks])
+    axes.minorticks_off()
+
+
 def legend(figure: Figure, columns: int = 4) -> None:
     """One legend above the panels, where it hides no data."""
     entries: dict[str, Any] = {}
@@ -79,7 +110,7 @@ def legend(figure: Figure, columns: int = 4) -> None:
     )
 
 
-class _Amounts(Formatter):
+class _AmountFormatter(Formatter):
     def __init__(self) -> None:
         self.scale, self.suffix = 1.0, ""
 
@@ -94,7 +125,7 @@ class _Amounts(Formatter):
 
 def amounts(axis: Axis) -> None:
     """Write an axis of money as 2,500 or 1.5m, never with an offset or an exponent aside."""
-    axis.set_major_formatter(_Amounts())
+    axis.set_major_formatter(_AmountFormatter())
     if axis.get_scale() == "linear":
         axis.set_major_locator(MaxNLocator(nbins=5, steps=[1, 2, 2.5, 5, 10]))
 

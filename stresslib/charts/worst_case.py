@@ -24,27 +24,13 @@ def against_budget(
     curve = curve.sort_index()
     budgets, means, reach = curve.index, curve["mean"], Z * curve["std_error"].fillna(0)
     axes.plot(budgets, means, color=style.STRESSED, label="Worst case")
-    axes.fill_between(
-        budgets,
-        means - reach,
-        means + reach,
-        color=style.STRESSED,
-        alpha=0.2,
-        lw=0,
-        label="95% interval",
-    )
+    band = {"color": style.STRESSED, "alpha": 0.2, "lw": 0}
+    axes.fill_between(budgets, means - reach, means + reach, label="95% interval", **band)
     weak = curve["weak"].to_numpy(dtype=bool)
     axes.plot(budgets[~weak], means[~weak], "o", color=style.STRESSED, markersize=4)
     if weak.any():
-        axes.plot(
-            budgets[weak],
-            means[weak],
-            "o",
-            color=style.STRESSED,
-            markerfacecolor="white",
-            markersize=5,
-            label="Weak",
-        )
+        hollow = {"color": style.STRESSED, "markerfacecolor": "white", "markersize": 5}
+        axes.plot(budgets[weak], means[weak], "o", label="Weak", **hollow)
     if baseline is not None:
         axes.axhline(baseline, color=style.BASELINE, linestyle="--", linewidth=1, label="Baseline")
     if chosen is not None:

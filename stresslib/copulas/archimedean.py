@@ -7,41 +7,33 @@ dimension. The work is done on logarithms, because strong dependence overflows t
 
 from __future__ import annotations
 
-from numbers import Real
-
 import numpy as np
 from numpy.polynomial import Polynomial
 from numpy.typing import ArrayLike
 
-from stresslib.copulas.base import Copula, Floats
+from stresslib._arrays import Floats
+from stresslib._checks import checked_number
+from stresslib.copulas.base import Copula
 from stresslib.errors import InvalidInput
 
 # Kendall's tau is above 0.99 here in every family, and exp(-theta) is still a normal double.
 _STRONGEST = 500
+_NO_DEPENDENCE = "For no dependence, use the independent copula."
 
 
 class Archimedean(Copula):
     """A copula with one parameter, ``theta``, that treats all risks alike."""
 
-    theta: float
-    _allowed: str
-
     def __init__(self, theta: float, *, dimension: int = 2) -> None:
         super().__init__(dimension)
-        number = isinstance(theta, Real) and not isinstance(theta, bool)
-        if not (number and abs(theta) <= _STRONGEST and self._accepts(theta)):
-            raise InvalidInput(
-                f"The {type(self).__name__} copula of {dimension} risks cannot have theta = "
-                f"{theta!r}: it must be {self._allowed}, and at most {_STRONGEST} in size. For no "
-                "dependence, use the independent copula."
-            )
-        self.theta = float(theta)
+        self.theta = self._checked(theta)
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.theta:g}, dimension={self.dimension})"
 
-    def _accepts(self, theta: float) -> bool:
-        return theta > 0
+    def _checked(self, theta: float) -> float:
+        what = f"The {type(self).__name__} copula's theta"
+        return checked_number(theta, what, above=0, at_most=_STRONGEST, remedy=_NO_DEPENDENCE)
 
     def _margin(self, indices: list[int]) -> Copula:
         return type(self)(self.theta, dimension=len(indices))
@@ -53,10 +45,9 @@ class Archimedean(Copula):
 class Gumbel(Archimedean):
     """ψ(t) = exp(−t^(1/θ)), θ ≥ 1. Large values coincide; Kendall's tau is 1 − 1/θ."""
 
-    _allowed = "at least 1"
-
-    def _accepts(self, theta: float) -> bool:
-        return theta >= 1
+    def _checked(self, theta: float) -> float:
+        what = "The Gumbel copula's theta"
+        return checked_number(theta, what, at_least=1, at_most=_STRONGEST, remedy=_NO_DEPENDENCE)
 
     def _sample(self, n: int, rng: np.random.Generator) -> Floats:
         if self.theta == 1:
@@ -95,8 +86,6 @@ class Gumbel(Archimedean):
 class Clayton(Archimedean):
     """ψ(t) = (1 + t)^(−1/θ), θ > 0. Small values coincide; Kendall's tau is θ / (θ + 2)."""
 
-    _allowed = "above 0"
-
     def _sample(self, n: int, rng: np.random.Generator) -> Floats:
         # Gamma(a) is Gamma(a + 1) × U^(1/a), which does not underflow for a small shape.
         frailty = np.log(rng.standard_gamma(1 / self.theta + 1, (n, 1)))
@@ -127,10 +116,15 @@ class Frank(Archimedean):
     A negative θ is the positive one with the second coordinate turned over.
     """
 
-    _allowed = "above 0 (or below 0, for two risks only)"
-
-    def _accepts(self, theta: float) -> bool:
-        return theta > 0 or (theta < 0 and self.dimension == 2)
+    def _checked(self, theta: float) -> float:
+        what = "The Frank copula's theta"
+        theta = checked_number(theta, what, at_least=-_STRONGEST, at_most=_STRONGEST)
+        if theta == 0 or (theta < 0 and self.dimension != 2):
+            raise InvalidInput(
+                f"The Frank copula of {self.dimension} risks cannot have theta = {theta:g}: it "
+                f"must be above 0 (or below 0, for two risks only). {_NO_DEPENDENCE}"
+            )
+        return theta
 
     def _turned(self, u: Floats) -> Floats:
         return u if self.theta > 0 else np.column_stack([u[:, 0], 1 - u[:, 1]])

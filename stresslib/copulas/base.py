@@ -4,14 +4,13 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from numbers import Integral
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from stresslib._arrays import Floats
+from stresslib._checks import checked_count
 from stresslib.errors import InvalidInput
-
-Floats = NDArray[np.float64]
 
 
 class Copula(ABC):
@@ -20,18 +19,12 @@ class Copula(ABC):
     dimension: int
 
     def __init__(self, dimension: int) -> None:
-        if isinstance(dimension, bool) or not isinstance(dimension, Integral) or dimension < 1:
-            raise InvalidInput(
-                f"A copula's dimension is the number of risks it joins, a whole number of at "
-                f"least 1, not {dimension!r}."
-            )
-        self.dimension = int(dimension)
+        self.dimension = checked_count(dimension, "A copula's dimension, its number of risks,")
 
     def sample(self, n: int, rng: np.random.Generator | int | None = None) -> Floats:
         """Draw an ``(n, dimension)`` array, strictly inside (0, 1) so that quantiles are finite."""
-        if isinstance(n, bool) or not isinstance(n, Integral) or n < 0:
-            raise InvalidInput(f"The number of draws must be a whole number from 0 up, not {n!r}.")
-        draws = self._sample(int(n), np.random.default_rng(rng))
+        n = checked_count(n, "The number of draws", at_least=0)
+        draws = self._sample(n, np.random.default_rng(rng))
         return np.clip(draws, np.finfo(float).tiny, np.nextafter(1.0, 0.0), out=draws)
 
     def cdf(self, u: ArrayLike) -> Floats:

@@ -10,7 +10,8 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from stresslib.copulas.base import Floats
+from stresslib._arrays import Floats, frozen
+from stresslib._checks import checked_number
 from stresslib.errors import InvalidInput
 
 ROUNDING = 1e-10
@@ -33,8 +34,7 @@ def correlation_matrix(
             f"{'contradict each other' if smallest < -ROUNDING else 'leave it no density'}. "
             "Correct them, or repair it with stresslib.copulas.nearest_correlation."
         )
-    values.flags.writeable = False
-    return values
+    return frozen(values)
 
 
 def nearest_correlation(matrix: ArrayLike, *, floor: float = 1e-6) -> Floats:
@@ -43,8 +43,7 @@ def nearest_correlation(matrix: ArrayLike, *, floor: float = 1e-6) -> Floats:
     Closest in the Frobenius norm, by alternating projections with Dykstra's correction
     (Higham, 2002). A matrix that already qualifies comes back unchanged.
     """
-    if not 0 <= floor < 1:
-        raise InvalidInput(f"The floor on the eigenvalues must be from 0 to below 1, not {floor}.")
+    floor = checked_number(floor, "The floor on the eigenvalues", at_least=0, below=1)
     current = _symmetric_with_unit_diagonal(matrix, None)
     if np.linalg.eigvalsh(current)[0] >= floor:
         return current

@@ -9,7 +9,9 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from stresslib.copulas.base import Copula, Floats
+from stresslib._arrays import Floats, blocks
+from stresslib._checks import checked_number
+from stresslib.copulas.base import Copula
 from stresslib.copulas.correlation import correlation_matrix
 from stresslib.errors import InvalidInput
 
@@ -97,9 +99,9 @@ class Elliptical(Copula):
         scores = distinct[places].reshape(u.shape)
         result: Floats = (u[:, 0] + u[:, 1]) / 2
         root = np.sqrt(1 - rho**2)
-        for start in range(0, len(u), _BLOCK):
-            h, k = scores[start : start + _BLOCK].T
-            result[start : start + _BLOCK] -= (
+        for block in blocks(len(u), _BLOCK):
+            h, k = scores[block].T
+            result[block] -= (
                 self._wedge(h, (k - rho * h) / (h * root))
                 + self._wedge(k, (h - rho * k) / (k * root))
                 + 0.5 * (h * k < 0)
@@ -158,18 +160,13 @@ class StudentT(Elliptical):
     integral, good to about 1e-4 and too slow for a grid.
     """
 
-    df: float
-
     def __init__(
         self, correlation: float | ArrayLike, *, df: float, dimension: int | None = None
     ) -> None:
         super().__init__(correlation, dimension)
-        if isinstance(df, bool) or not isinstance(df, Real) or not 0.2 <= float(df) <= 1e6:
-            raise InvalidInput(
-                f"A t copula's degrees of freedom must be from 0.2 to 1,000,000, not {df!r}. "
-                "For infinitely many, use the Gaussian copula."
-            )
-        self.df = float(df)
+        what = "A t copula's degrees of freedom"
+        remedy = "For infinitely many, use the Gaussian copula."
+        self.df = checked_number(df, what, at_least=0.2, at_most=1e6, remedy=remedy)
 
     def __repr__(self) -> str:
         return f"StudentT({self._correlation_text()}, df={self.df:g})"

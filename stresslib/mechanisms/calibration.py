@@ -10,11 +10,12 @@ import numpy as np
 import scipy
 
 from stresslib._arrays import Floats
+from stresslib._checks import checked_number
 from stresslib._format import figure
 from stresslib.divergences import Divergence, named
 from stresslib.errors import InfeasibleStress, InvalidInput, SolverFailure
 from stresslib.estimates import influences
-from stresslib.mechanisms.family import Family, checked_parameter
+from stresslib.mechanisms.family import Family
 from stresslib.mechanisms.ranks import is_sample, possible
 from stresslib.scenarios import Scenarios
 from stresslib.stressed import Checked, Stressed
@@ -55,7 +56,7 @@ class Goal(ABC):
 
 class Budget(Goal):
     def __init__(self, budget: float, divergence: str | Divergence) -> None:
-        self.aim = checked_parameter(budget, math.inf, "The divergence budget")
+        self.aim = checked_number(budget, "The divergence budget", above=0)
         self.tolerance = 1e-9 * self.aim + 1e-16
         self._divergence = named(divergence)
 
@@ -173,8 +174,10 @@ def calibrate(family: Family, goal: Goal) -> tuple[float, bool]:
     if goal.is_met(trial(family, 0)):
         return 0.0, True
     gap = functools.cache(lambda theta: goal.gap(trial(family, theta)))
-    last = family.limit if family.reaches_limit else family.limit * (1 - 1e-6)
-    grid = _UNBOUNDED if math.isinf(last) else (*(x * family.limit for x in _BOUNDED), last)
+    grid = _UNBOUNDED
+    if family.limit is not None:
+        last = family.limit if family.reaches_limit else family.limit * (1 - 1e-6)
+        grid = (*(x * family.limit for x in _BOUNDED), last)
     side, grid = math.copysign(1, gap(0.0)), (0.0, *grid)
     at = next((i for i, theta in enumerate(grid) if side * gap(theta) <= 0), None)
     if at is not None:

@@ -12,13 +12,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stresslib._arrays import Floats
+from stresslib._checks import checked_number
 from stresslib._format import listing
 from stresslib.copulas.correlation import correlation_matrix
 from stresslib.divergences import Divergence
 from stresslib.errors import InvalidInput
 from stresslib.mechanisms import frailties
 from stresslib.mechanisms.calibration import goal_of
-from stresslib.mechanisms.family import Family, checked_parameter
+from stresslib.mechanisms.family import Family
 from stresslib.mechanisms.kendall_core import KendallCore
 from stresslib.mechanisms.normal_scores import NormalScores
 from stresslib.mechanisms.ranks import Column, Factors, PerFactor, possible
@@ -50,7 +51,7 @@ def kendall(
     and K̄ of those at or above it (Millossovich, Tsanakas and Wang, 2024, equation (4)). With many
     columns most scenarios count only themselves; ``cautions`` then calls the core degenerate.
     """
-    family = _Kendall(Factors(book, columns, direction), dual)
+    family = _KendallFamily(Factors(book, columns, direction), dual)
     return RankStress(family, theta, goal_of(book, budget, divergence, target))
 
 
@@ -105,7 +106,7 @@ def gaussian(
     SD. ``theta``, from 0 to 1 and by default 1, is how far the covariance moves to that target.
     The target is met under a Gaussian copula; ``cautions`` says when it is missed.
     """
-    family = _Gaussian(Factors(book, columns), correlation, volatility)
+    family = _CovarianceFamily(Factors(book, columns), correlation, volatility)
     goal = goal_of(book, budget, divergence, target)
     return RankStress(family, 1.0 if theta is None and goal is None else theta, goal)
 
@@ -124,12 +125,12 @@ def _approximate(family: Family, blur: float) -> list[str]:
     ]
 
 
-class _Kendall(Family):
-    no_errors = "the core is counted in the same sample, and its own noise is not estimated"
+class _KendallFamily(Family):
+    why_no_std_errors = "the core is counted in the same sample, and its own noise is not estimated"
 
     def __init__(self, factors: Factors, dual: bool) -> None:
         name = "dual Kendall stress" if dual else "Kendall stress"
-        super().__init__(name, factors, 1 if dual else math.inf)
+        super().__init__(name, factors, 1 if dual else None)
         self._dual = dual
 
     @functools.cached_property
@@ -156,7 +157,7 @@ class _Kendall(Family):
 
 class _Frailty(Family):
     parameter = "tau"
-    no_errors = "a frailty's weights have no finite variance"
+    why_no_std_errors = "a frailty's weights have no finite variance"
 
     def __init__(self, name: str, factors: Factors, limit: float, dual: bool) -> None:
         super().__init__(name, factors, limit)
@@ -183,7 +184,7 @@ class _Frailty(Family):
 
 class _GammaFrailty(_Frailty):
     def __init__(self, factors: Factors, dual: bool, anchor: float) -> None:
-        anchor = checked_parameter(anchor, 1, "The frailty's anchor")
+        anchor = checked_number(anchor, "The frailty's anchor", above=0, below=1)
         self._kept = 1 - anchor if dual else anchor
         super().__init__("Gamma frailty", factors, frailties.largest_tau(self._kept), dual)
 
@@ -207,14 +208,15 @@ class _GivenFrailty(_Frailty):
         return math.nan
 
 
-class _Gaussian(Family):
-    no_errors = "the scores and their correlation come from the same sample"
+class _CovarianceFamily(Family):
+    why_no_std_errors = "the scores and their correlation come from the same sample"
     reaches_limit = True
 
     def __init__(self, factors: Factors, correlation: Any, volatility: PerFactor[float]) -> None:
         super().__init__("Gaussian covariance stress", factors, 1)
+        remedy = "It is a multiple, such as 1.2."
         sd = [
-            checked_parameter(one, 1e6, f'The volatility of "{name}", a multiple such as 1.2,')
+            checked_number(one, f'The volatility of "{name}"', above=0, below=1e6, remedy=remedy)
             for name, one in zip(factors.names, factors.each(volatility, "volatility"), strict=True)
         ]
         if correlation is None and set(sd) == {1}:
@@ -222,9 +224,6 @@ class _Gaussian(Family):
         self._scores = NormalScores(factors)
         aim = self._scores.correlation if correlation is None else _matrix(correlation, factors)
         self._aim = aim * np.outer(sd, sd)
-
-    def checked(self, theta: Any) -> float:
-        return 1.0 if isinstance(theta, Real) and theta == 1 else super().checked(theta)
 
     def log_weights(self, theta: float) -> Floats:
         return self._scores.log_weights(self._scores.tilt(self._covariance(theta)))

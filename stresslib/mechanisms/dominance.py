@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from stresslib._arrays import Floats, Indices
 
-Ranks = NDArray[np.int32]
+Places = NDArray[np.int32]
 
 # A column's table is _BLOCK² / 8 bytes and a batch's sets _BATCH * _BLOCK / 8: both stay in cache.
 _BLOCK = 1024
@@ -21,7 +21,7 @@ _MOST_SETS = 65_536
 _BITS_OF_BYTE = np.unpackbits(np.arange(256, dtype=np.uint8)[None], axis=0, bitorder="little")
 
 
-def dominated_mass(ranks: Ranks, masses: Floats, *, strict: bool = False) -> Floats:
+def dominated_mass(ranks: Places, masses: Floats, *, strict: bool = False) -> Floats:
     """Sum ``masses`` over the rows at or below each row (``strict``: below) in every column.
 
     ``ranks`` has shape (columns, rows) and numbers each column's distinct values from zero.
@@ -33,7 +33,7 @@ def dominated_mass(ranks: Ranks, masses: Floats, *, strict: bool = False) -> Flo
     return _within(ranks, masses, limits)
 
 
-def _within(box: Ranks, masses: Floats | None, limits: Ranks) -> Floats:
+def _within(box: Places, masses: Floats | None, limits: Places) -> Floats:
     """The mass (or number) of the box's rows that are within each column of ``limits``."""
     size = box.shape[1]
     holds_all = (limits >= box.max(axis=1, keepdims=True)).all(axis=0)
@@ -52,7 +52,7 @@ def _within(box: Ranks, masses: Floats | None, limits: Ranks) -> Floats:
     return below
 
 
-def _within_block(block: Ranks, masses: Floats | None, limits: Ranks, rows: Indices) -> Floats:
+def _within_block(block: Places, masses: Floats | None, limits: Places, rows: Indices) -> Floats:
     """As ``_within``, for one block and the given ``rows`` of the limits only."""
     byte_masses = None if masses is None else _byte_masses(masses)
     below = np.empty(len(rows))
@@ -74,7 +74,7 @@ def _within_block(block: Ranks, masses: Floats | None, limits: Ranks, rows: Indi
     return below
 
 
-def _lowest_sets(ranks: Ranks) -> tuple[NDArray[np.uint64], NDArray[np.uint16]]:
+def _lowest_sets(ranks: Places) -> tuple[NDArray[np.uint64], NDArray[np.uint16]]:
     """The bitset of a block's k lowest rows for each k, and the k that goes with each rank."""
     members, k = np.argsort(ranks), np.arange(len(ranks) + 1, dtype=np.uint16)
     table = np.zeros((len(k), _BLOCK // 8), dtype=np.uint8)

@@ -2,28 +2,27 @@
 
 from __future__ import annotations
 
-import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from stresslib._arrays import Floats
-from stresslib.errors import InfeasibleStress, InvalidInput
+from stresslib._checks import checked_number
+from stresslib.errors import InfeasibleStress
 from stresslib.mechanisms.ranks import Column, Factors
 
 
 class Family(ABC):
-    """Weights on some factors for each θ from 0, the baseline, up to ``limit``."""
+    """Weights on some factors for each θ from 0, the baseline, up to ``limit`` if there is one."""
 
     parameter = "theta"
     reaches_limit = False
     #: Why no standard error can be given, for a family with no ``log_slopes``.
-    no_errors = ""
+    why_no_std_errors = ""
 
-    def __init__(self, name: str, factors: Factors, limit: float) -> None:
+    def __init__(self, name: str, factors: Factors, limit: float | None) -> None:
         self.name, self.factors, self.limit = name, factors, limit
 
     @abstractmethod
@@ -47,7 +46,10 @@ class Family(ABC):
 
     def checked(self, theta: Any) -> float:
         """A parameter that a user gave, if it lies in this family's range."""
-        return checked_parameter(theta, self.limit, f"{self.parameter} of the {self.name}")
+        what = f"{self.parameter} of the {self.name}"
+        if self.reaches_limit:
+            return checked_number(theta, what, above=0, at_most=self.limit)
+        return checked_number(theta, what, above=0, below=self.limit)
 
     def probabilities(self, theta: float) -> Floats:
         """The stressed probability of every scenario, the impossible ones included."""
@@ -62,11 +64,3 @@ class Family(ABC):
             )
         masses = np.exp(logs - logs.max())
         return self.factors.everywhere(masses / masses.sum())
-
-
-def checked_parameter(value: Any, limit: float, what: str) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < limit:
-        rule = "above 0" if math.isinf(limit) else f"strictly between 0 and {limit:.4g}"
-        shown = f"{value:g}" if isinstance(value, float) else repr(value)
-        raise InvalidInput(f"{what} is {shown}, but must be a finite number {rule}.")
-    return float(value)

@@ -64,7 +64,7 @@ class RankStress(Stressed):
 def _withheld(family: Family, theta: float, q: Floats) -> Response | None:
     if theta == 0:
         return None
-    factors, reason = family.factors, family.no_errors
+    factors, reason = family.factors, family.why_no_std_errors
     if not reason and len(factors) * len(q) > _MOST_CELLS:
         reason = f"following the ranks of {len(factors):,} columns would take too much memory"
     if not reason and family.tail_index(theta) > 0:

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from stresslib._arrays import Floats
-from stresslib._checks import checked_probabilities
+from stresslib._checks import checked_number, checked_probabilities
 from stresslib.divergences import Divergence
 from stresslib.errors import InvalidInput
 from stresslib.mechanisms.calibration import Goal, goal_of
-from stresslib.mechanisms.family import Family, checked_parameter
+from stresslib.mechanisms.family import Family
 from stresslib.mechanisms.ranks import Column, Factors, PerFactor, is_sample
 from stresslib.mechanisms.result import RankStress
-from stresslib.mechanisms.shapes import Density, Shape, shape_of
+from stresslib.mechanisms.shapes import RankDensity, Shape, shape_of
 from stresslib.scenarios import Scenarios
 from stresslib.views import View
 
@@ -27,7 +27,7 @@ def marginal(
     column: str,
     theta: float | None = None,
     *,
-    shape: str | Density = DEFAULT_SHAPE,
+    shape: str | RankDensity = DEFAULT_SHAPE,
     direction: str = "up",
     budget: float | None = None,
     divergence: str | Divergence = "kl",
@@ -63,7 +63,7 @@ def mixture(
     theta: PerFactor[float] | None = None,
     *,
     weights: PerFactor[float] = 1.0,
-    shape: PerFactor[str | Density] = DEFAULT_SHAPE,
+    shape: PerFactor[str | RankDensity] = DEFAULT_SHAPE,
     direction: PerFactor[str] = "up",
     budget: float | None = None,
     divergence: str | Divergence = "kl",
@@ -83,7 +83,7 @@ def product(
     columns: Iterable[str],
     theta: PerFactor[float] | None = None,
     *,
-    shape: PerFactor[str | Density] = DEFAULT_SHAPE,
+    shape: PerFactor[str | RankDensity] = DEFAULT_SHAPE,
     direction: PerFactor[str] = "up",
     budget: float | None = None,
     divergence: str | Divergence = "kl",
@@ -126,15 +126,20 @@ class Separable(Family):
     """A shape for each factor. Factor i has the parameter θ times its own multiple."""
 
     def __init__(
-        self, factors: Factors, shape: PerFactor[str | Density], name: str, name_shape: bool = True
+        self,
+        factors: Factors,
+        shape: PerFactor[str | RankDensity],
+        name: str,
+        name_shape: bool = True,
     ) -> None:
         self.shapes = [shape_of(one) for one in factors.each(shape, "shape")]
         names = sorted({one.name for one in self.shapes})
         name = f"{' and '.join(names)} {name}" if name_shape else name
-        super().__init__(name, factors, min(one.limit for one in self.shapes))
+        limits = [one.limit for one in self.shapes if one.limit is not None]
+        super().__init__(name, factors, min(limits, default=None))
         self._multiples: list[float] | None = None
         if any(one.slope is None for one in self.shapes):
-            self.no_errors = "the effect of the ranks on a density of your own is not known"
+            self.why_no_std_errors = "the effect of the ranks on a density of your own is not known"
 
     def apply(self, theta: Any, goal: Goal | None) -> RankStress:
         if theta is None and goal is None and all(one.slope is None for one in self.shapes):
@@ -150,7 +155,9 @@ class Separable(Family):
         self._multiples = [
             0.0
             if zero and not all(idle)
-            else checked_parameter(one, shape.limit, f'theta of "{name}" in the {self.name}')
+            else checked_number(
+                one, f'theta of "{name}" in the {self.name}', above=0, below=shape.limit
+            )
             for one, zero, shape, name in zip(
                 thetas, idle, self.shapes, self.factors.names, strict=True
             )
@@ -197,7 +204,7 @@ class Product(Separable):
 
 class Mixture(Separable):
     def __init__(
-        self, factors: Factors, shape: PerFactor[str | Density], weights: PerFactor[float] = 1.0
+        self, factors: Factors, shape: PerFactor[str | RankDensity], weights: PerFactor[float] = 1.0
     ) -> None:
         super().__init__(factors, shape, "mixture")
         self._shares = checked_probabilities(

@@ -18,24 +18,24 @@ from stresslib.mechanisms.cells import Cells
 from stresslib.mechanisms.quadrature import Quadrature
 from stresslib.mechanisms.ranks import Column
 
-Density: TypeAlias = Callable[[Floats], ArrayLike]
-Curve: TypeAlias = Callable[[Floats, Floats], Floats]
+RankDensity: TypeAlias = Callable[[Floats], ArrayLike]
+OfRank: TypeAlias = Callable[[Floats, Floats], Floats]
 
 
 @dataclass(frozen=True)
 class Shape:
-    """g(u) ∝ exp(θ · ``exponent``(u, 1 − u)), for θ between 0 and ``limit``.
+    """g(u) ∝ exp(θ · ``exponent``(u, 1 − u)), for θ above 0 and below ``limit``, if there is one.
 
     ``slope`` is the exponent's derivative in u, which standard errors need. A user's has none.
     ``over_cells`` gives, for a θ, the logarithm of that exponential's mean over each cell.
     """
 
     name: str
-    exponent: Curve
-    slope: Curve | None
-    limit: float
+    exponent: OfRank
+    slope: OfRank | None
+    limit: float | None
     over_cells: Callable[[Cells, float], Floats]
-    density: Density | None = None
+    density: RankDensity | None = None
 
     def log_factor(self, ranks: Column, theta: float) -> Floats:
         """The logarithm of each scenario's factor, up to a constant."""
@@ -67,9 +67,8 @@ class Shape:
             return slopes[ranks.place]
         logs = theta * self.exponent(ranks.below, ranks.above)
         factors = np.exp(logs - ranks.spread(np.maximum.reduceat(logs, ranks.starts)))
-        height = (np.arange(len(logs)) - ranks.spread(ranks.starts) + 0.5) / ranks.spread(
-            ranks.counts
-        )
+        slots = np.arange(len(logs)) - ranks.spread(ranks.starts)
+        height = (slots + 0.5) / ranks.spread(ranks.counts)
         under, over = ranks.below[ranks.starts], ranks.above[ranks.starts + ranks.counts - 1]
         upper = ranks.spread(over / (under + over))
         leverage = 2 * (upper * height + (1 - upper) * (1 - height))
@@ -108,7 +107,7 @@ SHAPES = {
         "power",
         lambda u, v: np.log(u),
         lambda u, v: 1 / u,
-        math.inf,
+        None,
         lambda cells, theta: cells.log_power(1 + theta),
     ),
     "two_tailed": Shape(
@@ -129,18 +128,18 @@ SHAPES = {
         "quantile-shrinking",
         lambda u, v: np.log(u * v),
         lambda u, v: 1 / u - 1 / v,
-        math.inf,
+        None,
         lambda cells, theta: cells.log_beta(1 + theta),
     ),
 }
 
 
-def shape_of(shape: str | Density) -> Shape:
+def shape_of(shape: str | RankDensity) -> Shape:
     """The shape with this name, or the one made from a user's density."""
     if callable(shape):
         logs = functools.partial(_log_density, shape)
         means = Quadrature(logs).log_means
-        return Shape("own density", lambda u, v: logs(u), None, math.inf, means, shape)
+        return Shape("own density", lambda u, v: logs(u), None, None, means, shape)
     if not isinstance(shape, str) or shape not in SHAPES:
         raise InvalidInput(
             f"There is no shape {shape!r}.{suggestion(str(shape), SHAPES)} Use one of "
@@ -149,7 +148,7 @@ def shape_of(shape: str | Density) -> Shape:
     return SHAPES[shape]
 
 
-def _log_density(density: Density, u: Floats) -> Floats:
+def _log_density(density: RankDensity, u: Floats) -> Floats:
     try:
         values = np.broadcast_to(np.asarray(density(u.copy()), dtype=float), u.shape)
     except (TypeError, ValueError) as error:

@@ -12,7 +12,7 @@ from stresslib._arrays import Floats
 _STEPS = 256  # knots to a unit
 
 
-class Tabulated:
+class SplineTable:
     """``function`` as a cubic spline on [−reach, reach], and exactly beyond.
 
     Gamma and t quantiles cost a microsecond each, fifty times the draw that they transform. For

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from numbers import Real
 from typing import Any, TypedDict
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from stresslib._arrays import Floats
+from stresslib._checks import checked_number
 from stresslib._format import listing, suggestion
 from stresslib.copulas.correlation import correlation_matrix
 from stresslib.errors import InvalidInput
@@ -161,9 +161,5 @@ def _checked(option: str, where: str, value: Any) -> float | bool:
         if not isinstance(value, bool | np.bool_):
             raise InvalidInput(f"{option} of {where} must be true or false, not {value!r}.")
         return bool(value)
-    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) <= 1:
-        raise InvalidInput(
-            f"{option} of {where} is {value!r}, but must be above 0 and at most 1. "
-            "Write 8% as 0.08."
-        )
-    return float(value)
+    what = f"{option} of {where}"
+    return checked_number(value, what, above=0, at_most=1, remedy="Write 8% as 0.08.")

@@ -15,7 +15,7 @@ import numpy as np
 import scipy
 
 from stresslib._arrays import Floats
-from stresslib.solvency2.interpolation import Tabulated
+from stresslib.solvency2.interpolation import SplineTable
 
 #: Beyond this normal score (a probability of 1e-89) the t scores would overflow.
 FARTHEST = 20.0
@@ -111,7 +111,7 @@ MARGINALS: dict[str, type[Marginal]] = {"lognormal": Lognormal, "inverse_gamma":
 
 
 @functools.lru_cache(maxsize=64)
-def _log_gammas(shape: float) -> Tabulated:
+def _log_gammas(shape: float) -> SplineTable:
     """From X's normal score to the logarithm of the Gamma variable, which falls as X rises."""
 
     def exact(scores: Floats) -> Floats:
@@ -121,11 +121,11 @@ def _log_gammas(shape: float) -> Tabulated:
         gammas[~upper] = scipy.special.gammainccinv(shape, tail[~upper])
         return np.asarray(np.log(gammas))
 
-    return Tabulated(exact, reach=5)
+    return SplineTable(exact, reach=5)
 
 
 @functools.lru_cache(maxsize=64)
-def _gamma_scores(shape: float) -> Tabulated:
+def _gamma_scores(shape: float) -> SplineTable:
     """From √shape × ln(Gamma variable / shape) to X's normal score."""
 
     def exact(standard: Floats) -> Floats:
@@ -136,25 +136,25 @@ def _gamma_scores(shape: float) -> Tabulated:
         )
         return np.asarray(np.clip(scores, -FARTHEST, FARTHEST))
 
-    return Tabulated(exact, reach=4)
+    return SplineTable(exact, reach=4)
 
 
 @functools.lru_cache(maxsize=8)
-def _from_t(df: float) -> Tabulated:
+def _from_t(df: float) -> SplineTable:
     def exact(stretched: Floats) -> Floats:
         tail = scipy.special.stdtr(df, -np.abs(np.sinh(stretched)))
         return np.asarray(-np.sign(stretched) * scipy.special.ndtri(tail))
 
-    return Tabulated(exact, reach=3 if df > 10 else 8)
+    return SplineTable(exact, reach=3 if df > 10 else 8)
 
 
 @functools.lru_cache(maxsize=8)
-def _to_t(df: float) -> Tabulated:
+def _to_t(df: float) -> SplineTable:
     def exact(scores: Floats) -> Floats:
         tail = scipy.special.ndtr(-np.minimum(np.abs(scores), FARTHEST))
         return np.asarray(-np.sign(scores) * np.arcsinh(scipy.special.stdtrit(df, tail)))
 
-    return Tabulated(exact, reach=6)
+    return SplineTable(exact, reach=6)
 
 
 def normal_scores(t_scores: Floats, df: float) -> Floats:

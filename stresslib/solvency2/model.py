@@ -4,15 +4,14 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Iterator
-from numbers import Real
 from typing import Any, Literal, Unpack
 
 import numpy as np
 
-from stresslib._arrays import Floats, Seed, frozen
+from stresslib._arrays import Floats, Seed, blocks, frozen
+from stresslib._checks import checked_count, checked_number
 from stresslib._format import listing, suggestion
 from stresslib._lazy import pd
-from stresslib.bootstrap.protocol import checked_count
 from stresslib.copulas import Gaussian, StudentT
 from stresslib.errors import InvalidInput
 from stresslib.scenarios import Scenarios
@@ -123,7 +122,7 @@ class PremiumReserveModel:
         """The logarithm of the factors' joint density, for each row of a table of them."""
         factors = self._factors_in(data)
         result = np.zeros(len(factors[0]))
-        for block in _blocks(len(result)):
+        for block in blocks(len(result), _BLOCK):
             scores = np.log([column[block] for column in factors])
             for marginal, row in zip(self._marginals, scores, strict=True):
                 result[block] += marginal.log_density(row)
@@ -170,8 +169,8 @@ class PremiumReserveModel:
 
     def _draws(self, n: int, rng: Seed) -> Iterator[tuple[slice, Floats]]:
         generator = np.random.default_rng(rng)
-        for block in _blocks(n):
-            scores = self._copula.sample_scores(block.stop - block.start, generator)
+        for block in blocks(n, _BLOCK):
+            scores = self._copula.sample_scores(min(_BLOCK, n - block.start), generator)
             if self.df is not None:
                 scores = normal_scores(scores, self.df)
             for marginal, row in zip(self._marginals, scores, strict=True):
@@ -212,17 +211,10 @@ def check_families(marginal: str, copula: str, df: float | None) -> None:
             )
     if copula == "gaussian" and df is not None:
         raise InvalidInput('df belongs to the t copula. Choose the copula "t", or leave df out.')
-    if copula == "t" and (
-        isinstance(df, bool) or not isinstance(df, Real) or not 1 <= float(df) <= 1e6
-    ):
-        raise InvalidInput(
-            f"The t copula needs df, its degrees of freedom, from 1 to 1,000,000, not {df!r}. "
-            "The fewer, the more often extremes coincide; 3 to 10 is usual."
-        )
-
-
-def _blocks(n: int) -> list[slice]:
-    return [slice(start, min(start + _BLOCK, n)) for start in range(0, n, _BLOCK)]
+    if copula == "t":
+        what = "The t copula's df, its degrees of freedom,"
+        remedy = "The fewer, the more often extremes coincide; 3 to 10 is usual."
+        checked_number(df, what, at_least=1, at_most=1e6, remedy=remedy)
 
 
 def _without_copying(names: list[str], columns: list[Floats]) -> Scenarios:

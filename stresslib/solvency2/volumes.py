@@ -7,10 +7,10 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
-from numbers import Real
 from typing import Any
 
-from stresslib._format import listing, suggestion
+from stresslib._checks import checked_number
+from stresslib._format import figure, listing, suggestion
 from stresslib._lazy import pd
 from stresslib.errors import InvalidInput
 from stresslib.solvency2.regulation import Segment, plain, region_named, segment_named
@@ -132,15 +132,11 @@ def _row(columns: Mapping[str, list[Any]], position: int, place: Callable[[int],
 
 
 def _amount(value: Any) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real | Decimal):
-        raise InvalidInput(f"{value!r} is not a number. Give each volume as a number.")
-    amount = float(value)
-    if not math.isfinite(amount):
-        raise InvalidInput(f"the volume is {amount}. Give a finite amount.")
+    amount = checked_number(float(value) if isinstance(value, Decimal) else value, "the volume")
     if amount < 0:
         raise InvalidInput(
-            f"the volume is {amount:,.10g}, but a volume cannot be negative. Correct the sign, or "
-            "write 0 where reinsurance recoverables exceed the provision."
+            f"the volume is {figure(amount, 10)}, but a volume cannot be negative. Correct the "
+            "sign, or write 0 where reinsurance recoverables exceed the provision."
         )
     return amount
 

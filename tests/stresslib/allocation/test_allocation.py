@@ -215,7 +215,7 @@ def test_importance_ranks_lines_against_the_mixture():
         (lambda b: al.reinsurance(b, ABC, "a", 0.5), "QuotaShare or a Layer"),
         (lambda b: al.reinsurance(b, ABC, "a", al.Layer(1), methods=["x"]), "no allocation 'x'"),
         (lambda b: al.QuotaShare(30), "Write 90% as 0.9"),
-        (lambda b: al.Layer(10, 0), "must be positive"),
+        (lambda b: al.Layer(10, 0), "limit must be a number above 0"),
         (lambda b: al.Layer(np.nan), "finite"),
     ],
 )

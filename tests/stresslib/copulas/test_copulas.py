@@ -110,7 +110,7 @@ def test_nearest_correlation_matches_higham_2002():
         (lambda: Gaussian([[1, 0], [0]]), "equal length"),
         (lambda: Gaussian(MATRIX, dimension=2), "3 rows"),
         (lambda: StudentT(0.5, df=0), "degrees of freedom"),
-        (lambda: Gumbel(0.5), "at least 1"),
+        (lambda: Gumbel(0.5), "from 1 to 500"),
         (lambda: Clayton(0), "above 0"),
         (lambda: Frank(-1, dimension=3), "two risks only"),
         (lambda: Frank(1).cdf([0.5, 1.5]), "one is 1.5"),

@@ -247,7 +247,7 @@ def test_refusals(severity, views, error, message):
         (lambda s: s.forecast(0.9, 3, period=0.25), "beyond the horizon"),
         (lambda s: s.simulate(0), "at least 1"),
         (lambda s: s.simulate(5).at(2), "beyond the horizon"),
-        (lambda s: CompoundPoisson(0, GAMMA), "above zero"),
+        (lambda s: CompoundPoisson(0, GAMMA), "above 0"),
         (lambda s: CompoundPoisson(5, stats.gamma), "parameters given"),
         (lambda s: CompoundPoisson(5, stats.gamma(-1)), "outside what SciPy allows"),
         (lambda s: CompoundPoisson(5, GAMMA, copula=copulas.Gumbel(2)), "joins 2 risks"),

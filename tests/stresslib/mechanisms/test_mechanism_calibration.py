@@ -99,14 +99,14 @@ def test_a_goal_out_of_reach_is_refused(book, options, message):
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda b: m.marginal(b, "a", 1), "is 1, but must be .* between 0 and 1"),
+        (lambda b: m.marginal(b, "a", 1), "between 0 and 1, not 1"),
         (lambda b: m.marginal(b, "a", 0), "between 0 and 1"),
-        (lambda b: m.marginal(b, "a", np.nan), "finite"),
+        (lambda b: m.marginal(b, "a", np.nan), "must be a number .* not nan"),
         (lambda b: m.marginal(b, "a", "0.5"), "'0.5'"),
         (lambda b: m.marginal(b, AB, 0.5), "use mixture"),
         (lambda b: m.marginal(b, "a"), "exactly one of theta="),
         (lambda b: m.marginal(b, "a", 0.2, budget=0.1), "exactly one of theta="),
-        (lambda b: m.marginal(b, "a", budget=-1), "budget is -1"),
+        (lambda b: m.marginal(b, "a", budget=-1), "budget must be .* not -1"),
         (lambda b: m.marginal(b, "a", budget=1, target=sl.Mean("a", by=0.1)), "Give one"),
         (lambda b: m.marginal(b, "a", target=3), "one view"),
         (lambda b: m.marginal(b, "a", 0.2, divergence="chi2"), "Give budget="),

@@ -138,7 +138,7 @@ CONTRADICTORY = np.where(np.eye(12), 1, -0.5)
         (rows((1, 1, -5)), {}, 'row 1, column "reserve".*-5.*negative'),
         (rows((1, math.nan, 1)), {}, "blank"),
         (rows((1, math.inf, 1)), {}, "finite"),
-        (rows((1, "n/a", 1)), {}, "not a number"),
+        (rows((1, "n/a", 1)), {}, "must be a finite number, not 'n/a'"),
         (rows((1, 0, 0), (2, 0, 0)), {}, "Every volume is zero"),
         ({"segment": [], "premium": [], "reserve": []}, {}, "no rows"),
         ({"segment": [1], "premium": [1], "reserves": [1]}, {}, 'no column "reserve".*"reserves"'),
