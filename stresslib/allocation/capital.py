@@ -32,7 +32,10 @@ class Allocation:
     """Capital shared among lines.
 
     Attributes:
+        method: ``euler``, ``mixture`` or ``spearman``.
+        measure, level, less_mean: As they were asked for.
         capital: The ``measure`` of the lines' sum at ``level``, less its mean if ``less_mean``.
+        capital_std_error: Its standard error.
         table: A row for each line: ``mean``, ``allocated``, its ``std_error``, its ``share`` of
             the total, ``stand_alone`` capital, ``diversification``, which is stand-alone less
             allocated: a credit if positive, an aggregation penalty if negative, and the ``lower``
@@ -42,6 +45,7 @@ class Allocation:
         theta: The mechanism's parameter. None for Euler.
         effective_scenarios: How many independent scenarios the allocation rests on, in effect.
         long_tailed: The lines whose tails are so long that their standard errors are too small.
+        cautions: Plain sentences on what weakens the allocation.
         capital_estimate: The capital with its interval and its status.
     """
 
@@ -98,9 +102,30 @@ def euler(
 
     For ES, the scenarios tied at the VaR share what is left of the tail, so the result is exact.
     E[line | total = VaR] would rest on one scenario, so for VaR the mean is taken over a band of
-    the total's quantiles, of probability ``window``, placed so that the lines add up to the VaR.
-    ``window=0`` uses the scenarios at the VaR alone. Stand-alone capital is the line's own measure.
-    With ``less_mean``, every amount has its mean taken off, so the lines share a requirement.
+    the total's quantiles, placed so that the lines add up to the VaR. Stand-alone capital is the
+    line's own measure.
+
+    Args:
+        book: The scenarios, stressed or not.
+        lines: The columns whose sum is the portfolio.
+        level: The measure's level, strictly between 0 and 1.
+        measure: ``"expected_shortfall"`` or ``"value_at_risk"``.
+        window: For VaR only, the band's probability: at most ``level`` and 1 − ``level``. By
+            default it narrows as the sample grows. 0 takes the scenarios at the VaR alone.
+        less_mean: Take its mean off every amount, so that the lines share a requirement.
+
+    Returns:
+        The capital, with a row for each line.
+
+    Raises:
+        InvalidInput: If a line is unknown or repeated, or an option is out of range.
+
+    Example:
+        The worse half of these years is the first and the last.
+
+        >>> book = sl.Scenarios({"motor": [1, 2, 3, 10], "fire": [4, 1, 1, 2]})
+        >>> euler(book, ["motor", "fire"], level=0.5).table["allocated"].round(6).to_dict()
+        {'motor': 5.5, 'fire': 3.0}
     """
     if window is not None and measure == "expected_shortfall":
         raise InvalidInput('An ES needs no window. Drop it, or give measure="value_at_risk".')
@@ -118,9 +143,21 @@ def mixture(
 ) -> Allocation:
     """Each line's mean under the equal mixture of the lines' proportional hazards stresses.
 
-    Without ``theta`` it is calibrated so that the lines add up to the capital. A mixture often
-    cannot reach that; it then comes as near as it can, and ``gap`` shows the rest. Stand-alone
-    capital is the line's mean under its own stress, so every line gets a diversification credit.
+    Stand-alone capital is the line's mean under its own stress, so every line gets a
+    diversification credit (Millossovich, Tsanakas and Wang, 2024, section 5.3).
+
+    Args:
+        book, lines, level, measure: As for ``euler``.
+        theta: The strength, strictly between 0 and 1. Without it, it is calibrated so that the
+            lines add up to the capital. A mixture often cannot reach that; it then comes as near
+            as it can, and ``gap`` shows the rest.
+
+    Returns:
+        The capital, with a row for each line.
+
+    Raises:
+        InvalidInput: If a line is unknown or repeated, or an option is out of range.
+        SolverFailure: If the calibration falls short of its accuracy.
     """
     return allocate("mixture", Portfolio(book, lines, measure, level), theta)
 
@@ -133,10 +170,21 @@ def spearman(
     measure: str = "expected_shortfall",
     theta: float | None = None,
 ) -> Allocation:
-    """Each line's mean under the dual Spearman stress, calibrated as for ``mixture``.
+    """Each line's mean under the dual Spearman stress, with weights ∝ (Π (1 − Uᵢ))^−θ.
 
     An independent line gets its stand-alone capital, and one that rises with the others pays an
-    aggregation penalty. At a given ``theta``, no change that keeps a line's ranks moves the others.
+    aggregation penalty. At a given ``theta``, no change that keeps a line's ranks moves the others
+    (Millossovich, Tsanakas and Wang, 2024, section 5.3).
+
+    Args:
+        book, lines, level, measure, theta: As for ``mixture``.
+
+    Returns:
+        The capital, with a row for each line.
+
+    Raises:
+        InvalidInput: If a line is unknown or repeated, or an option is out of range.
+        SolverFailure: If the calibration falls short of its accuracy.
     """
     return allocate("spearman", Portfolio(book, lines, measure, level), theta)
 
@@ -151,13 +199,11 @@ def allocate(method: str, portfolio: Portfolio, theta: float | None) -> Allocati
         Mixture(factors, DEFAULT_SHAPE) if method == "mixture" else spearman_family(factors, True)
     )
     if theta is not None:
-        return allocation_under(
-            method, portfolio, RankStress(family, common_theta(theta), None), theta
-        )
+        given = RankStress(family, common_theta(theta), None)
+        return allocation_under(method, portfolio, given, theta)
     stressed = RankStress(family, None, CapitalGoal(portfolio))
-    return allocation_under(
-        method, portfolio, stressed, common_theta(stressed.theta), calibrated=True
-    )
+    theta = common_theta(stressed.theta)
+    return allocation_under(method, portfolio, stressed, theta, calibrated=True)
 
 
 def common_theta(theta: object) -> float:

@@ -28,8 +28,10 @@ class Importance:
     """The ``measure`` of ``output`` at ``level``, under each line's stress and under the mixture.
 
     Attributes:
+        output, measure, level, theta: As they were asked for.
         baseline: The figure with no stress.
-        benchmark: The figure under ``mixture``, the equal mixture of the lines' stresses.
+        benchmark: The figure under ``mixture``.
+        mixture: The equal mixture of the lines' stresses.
         table: A row for each line, largest first. ``stressed`` is the figure under its own stress,
             with its ``std_error``, its interval from ``lower`` to ``upper``, its ``status`` as in
             ``estimates`` and the effective ``tail_scenarios`` behind it; ``important``
@@ -92,6 +94,26 @@ def importance(
     A line is important if its own stress moves the output more than the mixture of all does. Its
     mean excess ratio is E[X / t − 1 | X > t], with t its baseline VaR at ``level``; that is NaN
     if t is not positive or nothing exceeds it (Millossovich, Tsanakas and Wang, 2024, section 5.2).
+
+    Args:
+        book: The baseline.
+        lines: The columns to stress, one at a time.
+        output: The column or expression that is measured.
+        theta: The strength of each stress, strictly between 0 and 1.
+        level: The measure's level, strictly between 0 and 1.
+        measure: ``"value_at_risk"`` or ``"expected_shortfall"``.
+
+    Returns:
+        The lines in order of their effect, and the benchmark.
+
+    Raises:
+        InvalidInput: If a column is unknown, a line is repeated, or an option is out of range.
+
+    Example:
+        >>> motor, fire = np.random.default_rng(1).exponential([10, 1], (10_000, 2)).T
+        >>> book = sl.Scenarios({"motor": motor, "fire": fire, "total": motor + fire})
+        >>> importance(book, ["motor", "fire"]).table["important"].to_dict()
+        {'motor': True, 'fire': False}
     """
     names, level = distinct_columns(book, lines), checked_level(level)
     measure, theta = checked_measure(measure), common_theta(theta)

@@ -14,7 +14,14 @@ from stresslib._format import figure, percentage
 
 @dataclass(frozen=True)
 class QuotaShare:
-    """The reinsurer takes ``share`` of every outcome."""
+    """The reinsurer takes the same share of every outcome.
+
+    Args:
+        share: The part ceded, above 0 and at most 1.
+
+    Raises:
+        InvalidInput: If it is out of range.
+    """
 
     share: float
 
@@ -22,17 +29,27 @@ class QuotaShare:
         _check_share(self.share)
 
     def net(self, gross: Floats) -> Floats:
+        """What is kept of each ``gross`` loss."""
         return (1 - self.share) * gross
 
     def describe(self) -> str:
+        """The treaty in words."""
         return f"a {percentage(self.share)} quota share"
 
 
 @dataclass(frozen=True)
 class Layer:
-    """The reinsurer takes ``share`` of the part between ``attachment`` and attachment + ``limit``.
+    """The reinsurer pays share × min((loss − attachment)₊, limit).
 
     A scenario is a year, so this is an aggregate cover, not one for each event.
+
+    Args:
+        attachment: The loss at which the cover starts.
+        limit: The layer's width, above 0.
+        share: The part of the layer that is ceded, above 0 and at most 1.
+
+    Raises:
+        InvalidInput: If any of them is out of range.
     """
 
     attachment: float
@@ -46,12 +63,14 @@ class Layer:
         checked_number(self.limit, "The limit", above=0, infinite=True, remedy=remedy)
 
     def net(self, gross: Floats) -> Floats:
+        """What is kept of each ``gross`` loss."""
         # A sum of increasing pieces: gross less recovery could reorder near ties by rounding.
         excess = np.maximum(gross - self.attachment, 0)
         kept = (1 - self.share) * np.minimum(excess, self.limit)
         return np.minimum(gross, self.attachment) + kept + np.maximum(excess - self.limit, 0)
 
     def describe(self) -> str:
+        """The treaty in words."""
         width = (
             "the excess over" if math.isinf(self.limit) else f"{figure(self.limit)} in excess of"
         )

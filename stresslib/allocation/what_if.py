@@ -18,9 +18,14 @@ from stresslib.stressed import Checked, Stressed
 
 @dataclass(frozen=True, eq=False)
 class WhatIf:
-    """Allocations by method, ``before`` and ``after`` the treaty, and the ``net`` scenarios.
+    """The allocations before and after a treaty.
 
-    ``net`` has the lines and their ``total``. Other columns may rest on the gross line, so go.
+    Attributes:
+        line, treaty: As they were asked for.
+        expected_recovery: The fall in the line's mean.
+        net: The lines after the treaty, and their ``total``. Other columns may rest on the gross
+            line, so they are left out.
+        before, after: The allocations by method.
     """
 
     line: str
@@ -59,12 +64,34 @@ def reinsurance(
     theta: float | None = None,
     afresh: bool = False,
 ) -> WhatIf:
-    """Apply ``treaty`` to ``line``, and allocate before and after by each of ``methods``.
+    """Reinsure one line, and allocate the capital before and after.
 
     Euler's weights follow the portfolio's tail, so they are found again and every line moves. A
-    mechanism's weights are held at those of the gross portfolio, so only ``line`` moves. With
-    ``afresh`` they are computed from the net lines at the same θ, which changes nothing unless the
-    treaty makes new ties (Millossovich, Tsanakas and Wang, 2024, section 5.3).
+    mechanism's weights are held at those of the gross portfolio, so only the reinsured line moves
+    (Millossovich, Tsanakas and Wang, 2024, section 5.3).
+
+    Args:
+        book, lines, level, measure: As for ``euler``.
+        line: The one of ``lines`` that is reinsured.
+        treaty: Its cover. No premium is charged.
+        methods: Any of ``"euler"``, ``"mixture"`` and ``"spearman"``.
+        theta: As for ``mixture``. Euler's allocation ignores it.
+        afresh: Compute a mechanism's weights from the net lines, at the same θ. That changes
+            nothing unless the treaty makes new ties.
+
+    Returns:
+        Both allocations by each method, and the net scenarios.
+
+    Raises:
+        InvalidInput: If the line, the treaty or a method is unknown, or as the methods do.
+        SolverFailure: If a calibration falls short of its accuracy.
+
+    Example:
+        >>> book = sl.Scenarios({"motor": [1, 2, 3, 10], "fire": [4, 1, 1, 2]})
+        >>> half = QuotaShare(0.5)
+        >>> ceded = reinsurance(book, book.columns, "motor", half, methods=["euler"], level=0.5)
+        >>> ceded.table.loc["euler", "change"].round(6).to_dict()
+        {'motor': -2.75, 'fire': 0.0}
     """
     gross = Portfolio(book, lines, measure, level)
     if line not in gross.lines:

@@ -16,7 +16,12 @@ from stresslib.errors import InvalidInput
 
 
 class Comparison(Mapping[Any, Uncertainty]):
-    """Results by name, or by m. ``by`` says which."""
+    """A mapping of bootstrap results, as ``compare`` and ``sweep`` return it.
+
+    Args:
+        results: At least one, by name or by sample size.
+        by: What the keys are: ``"variant"`` or ``"m"``.
+    """
 
     def __init__(self, results: Mapping[Any, Uncertainty], by: str = "variant") -> None:
         if not results or not all(isinstance(x, Uncertainty) for x in results.values()):
@@ -54,7 +59,7 @@ class Comparison(Mapping[Any, Uncertainty]):
         )
 
     def table(self, statistic: str = "mean", measure: Measure = "reverse") -> pd.DataFrame:
-        """One column of each result's summary: a row for a variable, a column for a result."""
+        """The column ``statistic`` of each result's summary of ``measure``, side by side."""
         summaries = {name: result.summary(measure) for name, result in self.items()}
         known = list(next(iter(summaries.values())).columns)
         if statistic not in known:
@@ -63,7 +68,7 @@ class Comparison(Mapping[Any, Uncertainty]):
         return pd.concat(columns, axis=1, sort=False).rename_axis(columns=self.by)
 
     def stability(self, measure: Measure = "reverse") -> pd.DataFrame:
-        """A row for each result: how well its replicates agree, and how many went wrong."""
+        """A row for each result: how its replicates agree on ``measure``, and how many fail."""
         rows = {
             name: {
                 "rank_correlation": result.rank_correlation(measure),
@@ -80,7 +85,17 @@ class Comparison(Mapping[Any, Uncertainty]):
 
 
 def compare(results: Mapping[str, Uncertainty]) -> Comparison:
-    """Put named results side by side. Give them one ``rng``, so that they share their luck."""
+    """Put named results side by side.
+
+    Args:
+        results: Bootstraps by name. Run them with one ``rng``, so that they share their luck.
+
+    Returns:
+        The same results, with tables across them.
+
+    Raises:
+        InvalidInput: If there is none, or one is not the result of a bootstrap.
+    """
     return Comparison(results)
 
 
@@ -93,7 +108,20 @@ def sweep(
     method: Literal["resimulate", "reweight"] = "resimulate",
     **options: Unpack[Options],
 ) -> Comparison:
-    """A bootstrap for each sample size in ``m``: how much data would settle the ranking?"""
+    """A bootstrap for each of several sample sizes: how much data would settle the ranking?
+
+    Args:
+        model, stress, n, **options: As for ``resimulate``. All sizes share one seed.
+        m: The sample sizes.
+        method: Which bootstrap to run.
+
+    Returns:
+        The results by ascending sample size.
+
+    Raises:
+        InvalidInput: If the method is unknown or there is no size, or as the method does.
+        InfeasibleStress, SolverFailure: As ``resimulate`` does.
+    """
     if method not in ("resimulate", "reweight"):
         raise InvalidInput(f'The method is "resimulate" or "reweight", not {method!r}.')
     sizes = list(m) if isinstance(m, Iterable) else []

@@ -70,13 +70,32 @@ def resimulate(
 ) -> Uncertainty:
     """Parameter uncertainty by re-simulation (Makam, 2023, section 3.2.2).
 
-    Each replicate draws ``m`` observations from ``model``, fits the model to them, simulates ``n``
-    scenarios of the fit, stresses them, and keeps each column's reverse and forward sensitivity.
-    ``m=None`` fits nothing, which leaves the simulation error alone.
+    Each replicate draws observations from the model, fits the model to them, simulates the fit,
+    stresses those scenarios, and keeps each column's reverse and forward sensitivity.
 
-    ``stress`` is a view, a list of views, or any function from ``Scenarios`` to a ``Stressed``.
-    The options are ``replicates``, ``divergence``, ``columns``, ``output``, ``total``,
-    ``statistics``, ``rng``, ``executor``, ``batch`` and ``progress``.
+    Args:
+        model: An object with ``simulate`` and ``fit``, as ``Model`` describes.
+        stress: A view, a list of views, or any function from ``Scenarios`` to a ``Stressed``.
+        m: The observations behind each fit. None fits nothing, leaving simulation error alone.
+        n: The scenarios in each replicate.
+        **options: ``replicates`` (50), ``divergence``, ``columns``, ``output``, ``total``,
+            ``statistics``, ``rng``, ``executor``, ``batch`` and ``progress``. See ``Options``.
+
+    Returns:
+        The sensitivities in each replicate, with their spread and the stability of their ranks.
+
+    Raises:
+        InvalidInput: If an argument is unknown or out of range, or the model breaks its protocol.
+        InfeasibleStress: If fewer than two replicates succeed, and any was infeasible.
+        SolverFailure: If fewer than two succeed, for other reasons.
+
+    Example:
+        The line with the larger SD drives the total.
+
+        >>> model, stress = sl.bootstrap.ReinsurancePortfolio(), sl.Mean("total", by=0.05)
+        >>> found = resimulate(model, stress, m=200, n=2_000, replicates=5, rng=1)
+        >>> found.reverse.shape, found.summary().index[0]
+        ((5, 4), 'Z1')
     """
     return _run(Resimulation(model, m, n), stress, options)
 
@@ -84,11 +103,21 @@ def resimulate(
 def reweight(
     model: Model, stress: Stress, *, m: int, n: int = SCENARIOS, **options: Unpack[Options]
 ) -> Uncertainty:
-    """As :func:`resimulate`, but on one set of ``n`` scenarios, weighted by a likelihood ratio.
+    """As ``resimulate``, but on one set of scenarios, weighted by a likelihood ratio.
 
-    A replicate's probabilities are f(z | fitted) / f(z | model), normalised. They collapse onto a
-    few scenarios when ``m`` is small for the number of parameters; the result gives each
-    replicate's effective sample size, and a ``CollapseWarning`` is issued when that happens.
+    A replicate's probabilities are f(z | fitted) / f(z | model), normalised (Makam, 2023, section
+    3.2.2). They collapse onto a few scenarios when ``m`` is small for the number of parameters; the
+    result gives each replicate's effective sample size, and a ``CollapseWarning`` is then issued.
+
+    Args:
+        model: As for ``resimulate``, with a density as ``ModelWithDensity`` describes.
+        stress, m, n, **options: As for ``resimulate``, but ``m`` cannot be None.
+
+    Returns:
+        The sensitivities in each replicate, with their spread and the stability of their ranks.
+
+    Raises:
+        InvalidInput, InfeasibleStress, SolverFailure: As ``resimulate`` does.
     """
     result = _run(ImportanceWeighting(model, m, n), stress, options)
     if result.collapse is not None:
@@ -99,11 +128,22 @@ def reweight(
 def resample(
     book: Scenarios, stress: Stress, *, m: int | None = None, **options: Unpack[Options]
 ) -> Uncertainty:
-    """As :func:`resimulate`, for scenarios with no model: draw their rows with replacement.
+    """As ``resimulate``, for scenarios with no model: draw their rows with replacement.
 
-    Rows that share a cluster are drawn together. ``m`` is the number of rows or clusters drawn, by
-    default as many as there are. This measures the error of having only these scenarios. It cannot
-    see the uncertainty in the parameters of the model that made them.
+    This measures the error of having only these scenarios. It cannot see the uncertainty in the
+    parameters of the model that made them.
+
+    Args:
+        book: The scenarios. Rows that share a cluster are drawn together.
+        stress, **options: As for ``resimulate``.
+        m: The number of rows or clusters drawn, by default as many as there are.
+
+    Returns:
+        The sensitivities in each replicate, with their spread and the stability of their ranks.
+
+    Raises:
+        InvalidInput: If an argument is unknown or out of range, or one cluster is all there is.
+        InfeasibleStress, SolverFailure: As ``resimulate`` does.
     """
     if not isinstance(book, Scenarios):
         raise InvalidInput(

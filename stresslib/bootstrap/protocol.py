@@ -39,7 +39,7 @@ class Model(Protocol):
     """A parametric model that can be simulated and estimated again."""
 
     def simulate(self, n: int, /, *, rng: np.random.Generator) -> Scenarios:
-        """Draw ``n`` equally likely scenarios."""
+        """Draw ``n`` equally likely scenarios from ``rng``."""
         ...
 
     def fit(self, data: Any, /) -> Model:
@@ -52,7 +52,7 @@ class ModelWithDensity(Model, Protocol):
     """A model whose alternatives can be had by re-weighting one set of scenarios."""
 
     def log_density(self, data: Any, /) -> ArrayLike:
-        """The log density of each observation, up to terms that no parameter changes."""
+        """The log density of each observation in ``data``, up to terms free of the parameters."""
         ...
 
 
@@ -61,5 +61,5 @@ class ModelWithObservations(Model, Protocol):
     """A model that is estimated from something other than its scenarios."""
 
     def observe(self, m: int, /, *, rng: np.random.Generator) -> Any:
-        """Draw ``m`` observations, in the form that ``fit`` takes."""
+        """Draw ``m`` observations from ``rng``, in the form that ``fit`` takes."""
         ...

@@ -24,10 +24,18 @@ class ReinsurancePortfolio:
     """Two lines, inflation, and a reinsurer that may not pay (Makam, 2023, section 2.4.1).
 
     The gross loss is L = (Z1 + Z2) Z3, and ``total`` = L − (1 − Z4) min((L − deductible)₊, limit).
-    Z1 and Z3 are lognormal, Z2 is Gamma, and Z4, the share of the recovery that is lost, is Beta;
-    each is given by its mean and standard deviation. The first three are independent. Z4 is joined
-    to L by a Gaussian copula with ``correlation``. Z1 is not truncated: the thesis's text says
-    that it is, but its tables come from the whole distribution.
+    The first three factors are independent. Z1 is not truncated: the thesis's text says that it is,
+    but its tables come from the whole distribution.
+
+    Args:
+        z1, z2: The mean and SD of the lognormal line, and of the Gamma line.
+        z3: Those of inflation, which is lognormal.
+        z4: Those of the share of the recovery that is lost, which is Beta.
+        correlation: Of the Gaussian copula that joins Z4 to L, strictly between −1 and 1.
+        deductible, limit: Where the cover starts, and its width.
+
+    Raises:
+        InvalidInput: If any of them is out of range.
     """
 
     z1: tuple[float, float] = (150.0, 35.0)
@@ -56,7 +64,7 @@ class ReinsurancePortfolio:
         checked_number(self.limit, "The limit", at_least=0, infinite=True)
 
     def simulate(self, n: int, rng: Seed = None) -> Scenarios:
-        """``n`` equally likely years, with the columns Z1, Z2, Z3, Z4 and ``total``."""
+        """``n`` equally likely years from ``rng``, with columns Z1, Z2, Z3, Z4 and ``total``."""
         n, generator = checked_count(n, "The number of scenarios"), np.random.default_rng(rng)
         z1, z2, z3 = (law.rvs(n, random_state=generator) for law in self._laws[:3])
         gross = (z1 + z2) * z3
@@ -67,7 +75,7 @@ class ReinsurancePortfolio:
         return Scenarios({"Z1": z1, "Z2": z2, "Z3": z3, "Z4": z4, "total": gross - recovery})
 
     def fit(self, data: Scenarios) -> ReinsurancePortfolio:
-        """The marginals by their moments, then the correlation of the normal scores."""
+        """Estimate the marginals by the moments of ``data``, then the correlation of its scores."""
         z1, z2, z3, z4 = ((data.mean(x), data.sd(x)) for x in ("Z1", "Z2", "Z3", "Z4"))
         marginals = replace(self, z1=z1, z2=z2, z3=z3, z4=z4)
         correlation = np.cov(marginals._scores(data), aweights=data.probabilities)
@@ -75,7 +83,7 @@ class ReinsurancePortfolio:
         return replace(marginals, correlation=float(rho))
 
     def log_density(self, data: Scenarios) -> Floats:
-        """ln of f₁ f₂ f₃ f₄ times the copula's density at (L, Z4)."""
+        """ln of f₁ f₂ f₃ f₄ times the copula's density at (L, Z4), for each row of ``data``."""
         marginals = sum(law.logpdf(data[f"Z{i}"]) for i, law in enumerate(self._laws, start=1))
         joined = Gaussian(self.correlation).log_density_of_scores(self._scores(data))
         return np.asarray(marginals + joined)

@@ -33,13 +33,16 @@ class CollapseWarning(UserWarning):
 class Uncertainty:
     """The sensitivities of one stress in many alternative models.
 
-    ``reverse`` and ``forward`` have a row for each replicate that succeeded and a column for each
-    variable; ``reference`` has both for the model itself. ``replicates`` has a row for *every*
-    replicate: its ``status`` (``ok``, ``infeasible`` or ``failed``) with the ``reason``, any
-    ``repair``, the ``effective_sample_size`` before the stress, the stress's ``divergence``, and
-    the statistics asked for.
-
     Ranks go by size whatever the sign, so that a strong negative driver is not last.
+
+    Attributes:
+        method: ``resimulate``, ``reweight`` or ``resample``.
+        m, n: The sample size, and the number of scenarios in a replicate.
+        reverse, forward: A row for each replicate that succeeded, and a column for each variable.
+        reference: Both sensitivities in the model itself, with a row for each variable.
+        replicates: A row for *every* replicate: its ``status`` (``ok``, ``infeasible`` or
+            ``failed``) with the ``reason``, any ``repair``, the ``effective_sample_size`` before
+            the stress, the stress's ``divergence``, and the statistics asked for.
     """
 
     method: str
@@ -126,13 +129,13 @@ class Uncertainty:
         return (*found, *self._notes)
 
     def sensitivities(self, measure: Measure = "reverse") -> pd.DataFrame:
-        """``reverse`` or ``forward``, by name."""
+        """The table ``reverse`` or ``forward``, whichever ``measure`` names."""
         if measure not in MEASURES:
             raise InvalidInput(f'The measure is "reverse" or "forward", not {measure!r}.')
         return self.reverse if measure == "reverse" else self.forward
 
     def summary(self, measure: Measure = "reverse") -> pd.DataFrame:
-        """A row for each variable, the most important first.
+        """A row for each variable, the most important by ``measure`` first.
 
         ``sd`` is the spread between replicates, ``cv`` that over the mean's size, and ``lower`` and
         ``upper`` their 2.5% and 97.5% points. ``rank`` is that of the mean, and ``rank_frequency``
@@ -154,21 +157,22 @@ class Uncertainty:
         return pd.DataFrame(table).rename_axis("variable").sort_values("rank", kind="stable")
 
     def ranks(self, measure: Measure = "reverse") -> pd.DataFrame:
-        """Each variable's rank in each replicate, from 1. Equal values share the better rank."""
+        """Each variable's rank by ``measure`` in each replicate, from 1. Ties take the better."""
         sizes = _sizes(self.sensitivities(measure))
         return sizes.rank(axis=1, ascending=False, method="min").astype(int)
 
     def rank_frequencies(self, measure: Measure = "reverse") -> pd.DataFrame:
-        """The share of replicates in which each variable (a row) takes each rank (a column)."""
+        """The share of replicates giving each variable (row) each rank by ``measure`` (column)."""
         ranks = self.ranks(measure)
         order, count = self.summary(measure).index, ranks.shape[1]
         shares = [np.bincount(ranks[x] - 1, minlength=count) / len(ranks) for x in order]
         return pd.DataFrame(shares, index=order, columns=pd.RangeIndex(1, count + 1, name="rank"))
 
     def rank_correlation(self, measure: Measure = "reverse") -> float:
-        """The mean Spearman correlation between two replicates' rankings (Makam, section 3.4.6).
+        """The mean Spearman correlation between two replicates' rankings by ``measure``.
 
-        It is 1 when all agree, about 0 when the order is chance, and NaN with nothing to order.
+        It is 1 when all agree, about 0 when the order is chance, and NaN with nothing to order
+        (Makam, 2023, section 3.4.6).
         """
         sizes = _sizes(self.sensitivities(measure))
         ranks = sizes.rank(axis=1).to_numpy()

@@ -30,7 +30,14 @@ _PAIR = ((style.BASELINE, "////"), (style.STRESSED, ""))
 
 
 def allocations(results: Iterable[Allocation]) -> Figure:
-    """The largest lines' capital by up to three methods, side by side."""
+    """The largest lines' capital by up to three methods, side by side.
+
+    Args:
+        results: Allocations of the same lines, one for each method.
+
+    Returns:
+        Bars for the 16 largest lines.
+    """
     columns = {sentence_case(METHODS[one.method]): one.table["allocated"] for one in results}
     table = _largest(pd.DataFrame(columns))
     figure, axes = style.new_figure(height=1.1 + len(table) * (0.12 + 0.11 * table.shape[1]))
@@ -42,20 +49,41 @@ def allocations(results: Iterable[Allocation]) -> Figure:
 
 
 def stand_alone(results: Iterable[Allocation]) -> Figure:
-    """Stand-alone beside allocated capital. The difference is the credit or the penalty."""
+    """Stand-alone beside allocated capital. The difference is the credit or the penalty.
+
+    Args:
+        results: Allocations of the same lines, one for each method.
+
+    Returns:
+        A panel for each method, with the 16 largest lines.
+    """
     names = {"stand_alone": "Stand-alone", "allocated": "Allocated"}
     return _panels({one.method: one.table[list(names)].rename(columns=names) for one in results})
 
 
 def before_and_after(what_if: WhatIf) -> Figure:
-    """Each method's allocations, gross and net of the treaty."""
+    """Each method's allocations, gross and net of the treaty.
+
+    Args:
+        what_if: The result of ``allocation.reinsurance``.
+
+    Returns:
+        A panel for each method, with up to 16 lines, the reinsured one first.
+    """
     names = {"before": "Gross", "after": "Net of reinsurance"}
     table = what_if.table[list(names)].rename(columns=names)
     return _panels({method: table.loc[method] for method in what_if.before}, first=what_if.line)
 
 
 def importance(result: Importance) -> Figure:
-    """The output's figure under each line's own stress, against the mixture as the benchmark."""
+    """The output's figure under each line's own stress, against the mixture as the benchmark.
+
+    Args:
+        result: The result of ``allocation.importance``.
+
+    Returns:
+        Bars from the baseline, for the first 16 lines.
+    """
     table = result.table.head(_MOST)
     figure, axes = style.new_figure(height=1.2 + 0.27 * len(table))
     rows, rise = np.arange(len(table)), table["stressed"].to_numpy() - result.baseline
@@ -76,7 +104,14 @@ def importance(result: Importance) -> Figure:
 
 
 def mean_excess_ratios(result: Importance) -> Figure:
-    """How far each line exceeds its baseline VaR, when it does, as a share of that VaR."""
+    """How far each line exceeds its baseline VaR, when it does, as a share of that VaR.
+
+    Args:
+        result: The result of ``allocation.importance``.
+
+    Returns:
+        Bars for the baseline, the mixture and the own stress of up to 16 lines.
+    """
     names = {"excess_baseline": "Baseline", "excess_mixture": "Mixture", "excess_own": "Own stress"}
     table = 100 * result.table[list(names)].rename(columns=names).dropna().head(_MOST)
     figure, axes = style.new_figure(height=1.1 + 0.45 * len(table))
@@ -89,7 +124,14 @@ def mean_excess_ratios(result: Importance) -> Figure:
 
 
 def correlation_changes(result: Importance) -> Figure:
-    """Each pair's rank correlation under the mixture, against the baseline's."""
+    """Each pair's rank correlation under the mixture, against the baseline's.
+
+    Args:
+        result: The result of ``allocation.importance``.
+
+    Returns:
+        A point for each pair of lines.
+    """
     pairs = result.correlations.dropna()
     figure, axes = style.new_figure()
     axes.axhline(0, color=style.BASELINE, linewidth=0.8)

@@ -1,4 +1,4 @@
-"""Charts of parameter uncertainty. Each shows the ``most`` important variables."""
+"""Charts of parameter uncertainty."""
 
 from __future__ import annotations
 
@@ -18,7 +18,15 @@ _MARKERS = "osD^vP<>X"
 
 
 def box_plots(result: Uncertainty, *, most: int = 15) -> Figure:
-    """The reverse and the forward sensitivities over the replicates."""
+    """The reverse and the forward sensitivities over the replicates.
+
+    Args:
+        result: A bootstrap.
+        most: How many variables to show, the most important first.
+
+    Returns:
+        A panel for each sensitivity, with the model's own value marked.
+    """
     names = list(result.summary().index[:most])
     figure, panels = style.new_figure(1, 2, height=1.2 + 0.27 * len(names), sharey=True)
     rows = np.arange(len(names))
@@ -48,7 +56,16 @@ def box_plots(result: Uncertainty, *, most: int = 15) -> Figure:
 
 
 def rank_stability(result: Uncertainty, measure: Measure = "reverse", *, most: int = 15) -> Figure:
-    """How often each variable takes each rank. A stable ranking is a dark diagonal."""
+    """How often each variable takes each rank. A stable ranking is a dark diagonal.
+
+    Args:
+        result: A bootstrap.
+        measure: Which sensitivity to use.
+        most: How many variables to show, the most important first.
+
+    Returns:
+        A heat map, in per cent of the replicates.
+    """
     table = result.rank_frequencies(measure)
     shares, ranks = table.to_numpy()[:most], [str(rank) for rank in table.columns[:most]]
     if table.shape[1] > most:
@@ -71,7 +88,15 @@ def rank_stability(result: Uncertainty, measure: Measure = "reverse", *, most: i
 
 
 def sweep(sweeps: Comparison | Mapping[str, Comparison], measure: Measure = "reverse") -> Figure:
-    """How the ranking settles and the spread shrinks as m grows: one sweep, or several by name."""
+    """How the ranking settles and the spread shrinks as the sample size m grows.
+
+    Args:
+        sweeps: The result of ``bootstrap.sweep``, or several by name.
+        measure: Which sensitivity to use.
+
+    Returns:
+        The rank correlation and the median coefficient of variation, against m.
+    """
     named = {"": sweeps} if isinstance(sweeps, Comparison) else sweeps
     figure, panels = style.new_figure(1, 2, sharex=True)
     for (name, one), marker in zip(named.items(), cycle(_MARKERS)):
@@ -90,7 +115,16 @@ def sweep(sweeps: Comparison | Mapping[str, Comparison], measure: Measure = "rev
 
 
 def variants(comparison: Comparison, measure: Measure = "reverse", *, most: int = 12) -> Figure:
-    """Each variant's mean sensitivity with its 95% range, and its coefficient of variation."""
+    """Each variant's mean sensitivity with its 95% range, and its coefficient of variation.
+
+    Args:
+        comparison: The result of ``bootstrap.compare``.
+        measure: Which sensitivity to use.
+        most: How many variables to show, the most important first.
+
+    Returns:
+        Two panels, with a row for each variable.
+    """
     names = list(comparison.table("mean", measure).index[:most])
     count = len(comparison)
     height = 1.2 + 0.2 * (count // 3) + max(0.27, 0.075 * count + 0.08) * len(names)

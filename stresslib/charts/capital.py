@@ -18,9 +18,16 @@ def capital_by_stress(
     measure: str = "Capital requirement",
     unit: str = "",
 ) -> Figure:
-    """Bars of the columns ``value`` and ``std_error``, by name. The first row is the baseline.
+    """A capital figure in the baseline and under each stress.
 
-    Columns ``lower`` and ``upper``, if there are any, give the intervals.
+    Args:
+        table: ``value`` and ``std_error`` by name, the baseline first. Columns ``lower`` and
+            ``upper``, if there are any, give the intervals.
+        coverage: Whether the values are own funds over the requirement, to be shown in per cent.
+        measure, unit: The axis's label, for other values.
+
+    Returns:
+        A bar for each row, with its 95% interval.
     """
     figure, panel = style.new_figure(height=0.75 + 0.27 * len(table))
     panel.barh(
@@ -43,7 +50,15 @@ def capital_by_stress(
 
 
 def convergence(path: pd.DataFrame, *, unit: str = "") -> Figure:
-    """The ``path`` of ``stresslib.capital.stability``: the requirement on growing samples."""
+    """How the requirement settles as the sample grows.
+
+    Args:
+        path: The ``path`` of ``capital.stability``.
+        unit: The label of the requirement's axis.
+
+    Returns:
+        The requirement and its 95% interval, against the number of scenarios.
+    """
     figure, panel = style.new_figure(height=2.7)
     sizes, values, sides = path["scenarios"], path["requirement"], _sides(path, "requirement")
     band = {"color": style.SKY, "alpha": 0.3, "linewidth": 0}
@@ -73,7 +88,17 @@ def _sides(table: pd.DataFrame, column: str) -> Floats:
 def failing_year(
     table: pd.DataFrame, *, unit: str = "", name: str = "A failing year", most: int = 10
 ) -> Figure:
-    """Each row's ``baseline`` mean beside its ``failing`` mean, the largest excess first."""
+    """The losses of a failing year, beside those of an average year.
+
+    Args:
+        table: The means ``baseline`` and ``failing``, with a row for each part.
+        unit: The unit of the losses.
+        name: What the legend calls the failing year.
+        most: How many rows to show, the largest difference first.
+
+    Returns:
+        A pair of bars for each row.
+    """
     top = table.loc[(table["failing"] - table["baseline"]).abs().nlargest(most).index]
     figure, panel = style.new_figure(height=0.95 + 0.36 * len(top))
     places = np.arange(len(top))

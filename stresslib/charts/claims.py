@@ -19,7 +19,17 @@ _MOST_PANELS = 8
 
 
 def counts(fitted: FittedProcess) -> Figure:
-    """The claims of each period, beside the range in which a Poisson process keeps 95% of them."""
+    """The claims of each period, beside the range in which a Poisson process keeps 95% of them.
+
+    Args:
+        fitted: The result of ``dynamic.fit_claims``.
+
+    Returns:
+        The counts against time.
+
+    Raises:
+        InvalidInput: If the claims have no dates, or too short a span.
+    """
     if (check := fitted.check.counts) is None:
         raise InvalidInput("The claims have no dates, or too short a span, to count by period.")
     figure, axes = style.new_figure(height=2.6)
@@ -36,7 +46,14 @@ def counts(fitted: FittedProcess) -> Figure:
 
 
 def severity_fit(fitted: FittedProcess) -> Figure:
-    """Each line's claims against the model's quantiles. A good fit follows the diagonal."""
+    """Each line's claims against the model's quantiles. A good fit follows the diagonal.
+
+    Args:
+        fitted: The result of ``dynamic.fit_claims``.
+
+    Returns:
+        A quantile plot for each of the first eight lines with claims.
+    """
     lines = [one for one in fitted.check.lines if len(one.observed)][:_MOST_PANELS]
     rows = 2 if len(lines) > 4 else 1
     columns = max(-(-len(lines) // rows), 1)
@@ -63,7 +80,14 @@ def severity_fit(fitted: FittedProcess) -> Figure:
 
 
 def what_if(searches: Mapping[str, WhatIf]) -> Figure:
-    """The portfolio's measure against the size of the stress, for searches that share a target."""
+    """The portfolio's measure against the size of the stress on a line.
+
+    Args:
+        searches: Results of ``dynamic.what_if`` that share a target, by name.
+
+    Returns:
+        A curve for each search, with its answer marked.
+    """
     figure, axes = style.new_figure(height=3.1)
     for name, found in searches.items():
         (curve,) = axes.plot(*zip(*found.tried, strict=True), lw=1.3, label=style.label(name))

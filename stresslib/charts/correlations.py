@@ -17,7 +17,14 @@ _MOST_NAMED = 25
 
 
 def correlation_matrices(matrices: Mapping[str, pd.DataFrame]) -> Figure:
-    """Matrices over the same columns, side by side under their titles, on one scale of colour."""
+    """Correlation matrices side by side, on one scale of colour.
+
+    Args:
+        matrices: Matrices over the same columns, by title.
+
+    Returns:
+        A heat map for each. Small ones have their numbers written in.
+    """
     size = len(next(iter(matrices.values())))
     figure, axes = style.new_figure(
         1, len(matrices), height=min(1.9 + 0.2 * size, 3.9), squeeze=False, sharey=True

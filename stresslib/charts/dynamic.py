@@ -1,4 +1,4 @@
-"""Charts of a stressed loss process. Each takes the result of ``CompoundPoisson.stress``."""
+"""Charts of a stressed loss process. Their dynamics come from a coarser grid, for speed."""
 
 from __future__ import annotations
 
@@ -69,7 +69,14 @@ def _bands(changes: Floats) -> tuple[Floats, list[Any]]:
 
 
 def intensity(stressed: StressedProcess) -> Figure:
-    """The stressed intensity over time and the loss so far."""
+    """The stressed intensity over time and the loss so far.
+
+    Args:
+        stressed: The result of ``CompoundPoisson.stress``.
+
+    Returns:
+        Contours of the relative change, blank at times that cannot be resolved.
+    """
     quick, column, usual = stressed._sketch, stressed.column, stressed.baseline.intensity
     low, high = (
         quick.value_at_risk(column, level) for level in (1e-3, max(view_level(stressed), 0.95))
@@ -116,7 +123,20 @@ def telling_state(stressed: StressedProcess) -> tuple[float, float]:
 def severities(
     stressed: StressedProcess, states: Sequence[tuple[float, float]] | None = None
 ) -> Figure:
-    """How likely the next claim is to exceed each size, by line, in some (time, loss) states."""
+    """How likely the next claim is to exceed each size, in some states of the process.
+
+    Args:
+        stressed: The result of ``CompoundPoisson.stress``.
+        states: Pairs of a time and the loss so far. By default the start, and a late state in
+            which the claim changes much.
+
+    Returns:
+        A panel for each of up to four lines, the stressed one first.
+
+    Raises:
+        InvalidInput: If a state is impossible.
+        SolverFailure: If one is too rare to resolve.
+    """
     quick, lines = stressed._sketch, list(stressed.baseline.claims.lines)
     lines = sorted(lines, key=lambda line: line != stressed.column)[:_MOST_PANELS]
     states = [(0.0, 0.0), telling_state(stressed)] if states is None else states
@@ -151,7 +171,18 @@ def _sample(stressed: StressedProcess, rng: Seed) -> tuple[Paths, Indices]:
 
 
 def path_fan(stressed: StressedProcess, *, rng: Seed = 0) -> Figure:
-    """Quantiles of the loss through time, and three stressed paths with their intensities."""
+    """Quantiles of the loss through time, and three stressed paths with their intensities.
+
+    Args:
+        stressed: The result of ``CompoundPoisson.stress``.
+        rng: The seed of the paths.
+
+    Returns:
+        A panel of losses, and one of intensities.
+
+    Raises:
+        SolverFailure: If the stress is too extreme to simulate.
+    """
     quick, column, times = stressed._sketch, stressed.column, _times(stressed, 61)
     paths, chosen = _sample(stressed, rng)
     losses = paths.losses(times, column)
@@ -186,7 +217,18 @@ def forecasts(
 ) -> Figure:
     """The next period's mean, VaR and ES along the three paths of ``path_fan``.
 
-    The period is by default a quarter of the horizon.
+    Args:
+        stressed: The result of ``CompoundPoisson.stress``.
+        period: How far ahead to look: by default a quarter of the horizon.
+        level: That of the VaR and the ES: by default the first such view's, or 90%.
+        rng: The seed of the paths.
+
+    Returns:
+        A panel for each measure that is finite.
+
+    Raises:
+        InvalidInput: If ``period`` or ``level`` is out of range.
+        SolverFailure: If the stress is too extreme to simulate.
     """
     quick, process, column = stressed._sketch, stressed.baseline, stressed.column
     period = process.horizon / 4 if period is None else period
@@ -219,7 +261,14 @@ def forecasts(
 
 
 def spill_over(table: pd.DataFrame) -> Figure:
-    """The relative change of each column, from the table of ``dynamic.spill_over``."""
+    """The relative change in each column's claim count, mean, VaR and ES.
+
+    Args:
+        table: The result of ``dynamic.spill_over``.
+
+    Returns:
+        Bars for the 15 columns whose means move most.
+    """
     names = {
         "claims": "Claim count",
         "mean": "Mean",

@@ -18,7 +18,16 @@ _DASHES = ("-", "--", "-.", ":")
 
 
 def against_radius(curves: pd.DataFrame, quantity: str, *, percent: bool = False) -> Figure:
-    """A line for each column of ``curves``, indexed by radius. Infinite ones are left out."""
+    """Worst cases against the radius of plausibility.
+
+    Args:
+        curves: A column for each curve, indexed by radius.
+        quantity: The label of their axis.
+        percent: Whether they are shares, to be shown in per cent.
+
+    Returns:
+        A line for each curve that is finite throughout.
+    """
     figure, axes = style.new_figure()
     finite = curves.loc[:, np.isfinite(curves).all()]
     for (name, curve), dashes in zip(finite.items(), itertools.cycle(_DASHES)):
@@ -34,7 +43,15 @@ def against_radius(curves: pd.DataFrame, quantity: str, *, percent: bool = False
 
 
 def worst_moves(point: WorstPoint, most: int = 15) -> Figure:
-    """How far the factors move to the worst point, and what each move costs, largest cost first."""
+    """How far the factors move to the worst point, and what each move costs.
+
+    Args:
+        point: The result of ``maxloss.worst_point``.
+        most: How many factors to show, the largest cost first.
+
+    Returns:
+        A panel of moves, and one of costs.
+    """
     order = np.argsort(-point.factors["contribution"].abs().to_numpy(), kind="stable")
     table = point.factors.iloc[order[:most]]
     figure, (moves, costs) = style.new_figure(1, 2, height=0.9 + 0.27 * len(table), sharey=True)

@@ -37,7 +37,18 @@ def mean_weights(stressed: Stressed, columns: Iterable[str]) -> pd.DataFrame:
 
 
 def weights_by_rank(stressed: Stressed, columns: Iterable[str]) -> Figure:
-    """How much likelier each band of ranks becomes, for the first six ``columns``."""
+    """How much likelier each band of baseline ranks becomes.
+
+    Args:
+        stressed: Any stress of scenarios.
+        columns: The first six are shown.
+
+    Returns:
+        A line of steps for each column.
+
+    Raises:
+        UnknownColumn: If the scenarios lack a column.
+    """
     table = mean_weights(stressed, stressed.chosen(columns)[: len(_DASHES)])
     figure, axes = style.new_figure()
     for x, colour, dashes in zip(table, style.PALETTE, _DASHES, strict=False):
@@ -54,7 +65,18 @@ def weights_by_rank(stressed: Stressed, columns: Iterable[str]) -> Figure:
 
 
 def joint_ranks(stressed: Stressed, x: str, y: str) -> Figure:
-    """The probability of each pair of baseline deciles, against what independence gives."""
+    """The probability of each pair of baseline deciles, against what independence gives.
+
+    Args:
+        stressed: Any stress of scenarios.
+        x, y: The columns across and up.
+
+    Returns:
+        A heat map of the baseline, and one of the stress.
+
+    Raises:
+        UnknownColumn: If the scenarios lack a column.
+    """
     book = stressed.baseline
     across, up = _deciles(book, x), _deciles(book, y)
     grids = [(up * side.probabilities) @ across.T * _BANDS**2 for side in (book, stressed)]

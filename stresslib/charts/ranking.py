@@ -12,7 +12,15 @@ __all__ = ["shortfall_changes"]
 
 
 def shortfall_changes(ranking: pd.DataFrame, most: int = 15) -> Figure:
-    """The first rows of ``shortfall_ranking`` as bars, told apart by the input's direction."""
+    """How far each input's stress moves the output's ES.
+
+    Args:
+        ranking: The result of ``sensitivity.shortfall_ranking``.
+        most: How many rows to show, from the top.
+
+    Returns:
+        Bars, told apart by the input's direction.
+    """
     table = ranking.dropna(subset="change").head(most)
     figure, axes = style.new_figure(height=1.1 + 0.27 * len(table))
     rows = np.arange(len(table))

@@ -21,7 +21,19 @@ _LOOKS = ((style.BASELINE, "-"), (style.STRESSED, "--"), (style.BLUE, "-."), (st
 def losses_by_return_period(
     models: Mapping[str, Scenarios | ShiftedMixture], x: str, longest: float = 1000
 ) -> pd.DataFrame:
-    """The VaR of ``x`` in each model (a column) at return periods up to ``longest`` (the index)."""
+    """Each model's VaR at the level 1 − 1 / return period.
+
+    Args:
+        models: Scenarios or shifted mixtures, by name.
+        x: The column of the scenarios.
+        longest: The last return period, in years, raised to at least 10.
+
+    Returns:
+        A column for each model, indexed by 60 return periods from 2 years.
+
+    Raises:
+        UnknownColumn: If the scenarios lack a column.
+    """
     periods = np.geomspace(2, max(longest, 10), 60)
     levels = 1 - 1 / periods
     curves = {
@@ -36,7 +48,16 @@ def losses_by_return_period(
 def return_period_curves(
     losses: pd.DataFrame, x: str, *, period: float | None = None, observed: float | None = None
 ) -> Figure:
-    """Plot ``losses_by_return_period``, marking one return period and an observed loss."""
+    """Losses against their return periods.
+
+    Args:
+        losses: The result of ``losses_by_return_period``.
+        x: The label of the losses.
+        period, observed: A return period and a loss to mark.
+
+    Returns:
+        A curve for each model.
+    """
     figure, axes = style.new_figure()
     for (name, curve), (colour, dashes) in zip(losses.items(), itertools.cycle(_LOOKS)):
         axes.plot(curve.index, curve, dashes, color=colour, label=style.label(name))

@@ -14,7 +14,14 @@ __all__ = ["contributions", "formula_against_model"]
 
 
 def contributions(formula: StandardFormula) -> Figure:
-    """Each segment's requirement on its own, and what it adds to the SCR once diversified."""
+    """Each segment's requirement on its own, and what it adds to the SCR once diversified.
+
+    Args:
+        formula: The result of ``solvency2.standard_formula``.
+
+    Returns:
+        Two bars for each segment, labelled with its share of the SCR.
+    """
     table = formula.segments.sort_values("contribution")
     figure, axes = style.new_figure(height=1.1 + 0.27 * len(table))
     rows = np.arange(len(table))
@@ -33,7 +40,18 @@ def contributions(formula: StandardFormula) -> Figure:
 
 
 def formula_against_model(formula: StandardFormula, book: Scenarios, x: str = "total") -> Figure:
-    """The model's VaR less its mean at each return period, with the formula's SCR at 1 in 200."""
+    """The model's VaR less its mean at each return period, with the formula's SCR at 1 in 200.
+
+    Args:
+        formula: The result of ``solvency2.standard_formula``.
+        book, x: The model's scenarios, and their column of the whole loss.
+
+    Returns:
+        A curve, with both figures at 1 in 200 marked.
+
+    Raises:
+        UnknownColumn: If the scenarios lack a column.
+    """
     figure, axes = style.new_figure()
     # Beyond a tenth of the scenarios' count, the curve is noise.
     periods = np.geomspace(2, min(max(len(book) / 10, 250), 10_000), 80)

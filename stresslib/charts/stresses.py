@@ -49,7 +49,21 @@ def distribution(
     unit: str = "",
     width: float = style.WIDTH,
 ) -> Figure:
-    """The histogram of ``x``: under a stress, beside its baseline's."""
+    """A histogram: under a stress, beside its baseline's.
+
+    Args:
+        scenarios: A book, stressed or not.
+        x: A column or an expression.
+        baseline: What to compare it with: by default a stress's own baseline.
+        unit: The unit of ``x``.
+        width: The figure's, in inches.
+
+    Returns:
+        40 equal bins. The lowest 0.1% and the highest 0.5% are left off.
+
+    Raises:
+        UnknownColumn: If the scenarios lack a column.
+    """
     bins = histogram(scenarios, x, baseline)
     figure, panel = style.new_figure(height=2.6, width=width)
     edges = np.append(bins["from"], bins["to"].iloc[-1])
@@ -80,7 +94,17 @@ def exceedance(
     unit: str = "",
     width: float = style.WIDTH,
 ) -> Figure:
-    """The loss against its return period: under a stress, beside its baseline's."""
+    """The loss against its return period: under a stress, beside its baseline's.
+
+    Args:
+        scenarios, x, baseline, unit, width: As for ``distribution``.
+
+    Returns:
+        Curves from 1 year in 2 to 1 in 1,000, or to where only five scenarios lie beyond.
+
+    Raises:
+        UnknownColumn: If the scenarios lack a column.
+    """
     curves = return_periods(scenarios, x, baseline).set_index("return_period")
     figure, panel = style.new_figure(height=2.6, width=width)
     for side, curve in curves.items():
@@ -95,9 +119,14 @@ def exceedance(
 
 
 def drivers(sensitivities: pd.DataFrame, *, most: int = 10) -> Figure:
-    """The strongest rows of ``reverse_forward``, or of any table whose first column ranks them.
+    """The columns that drive a stress.
 
-    Bars show the first column, and its 95% interval if a column ends in ``_std_error``.
+    Args:
+        sensitivities: The result of ``reverse_forward``, or any table whose first column ranks it.
+        most: How many rows to show, the strongest first.
+
+    Returns:
+        Bars of the first column, with 95% intervals if it has its own ``_std_error`` column.
     """
     measure = sensitivities.columns[0]
     top = sensitivities.loc[sensitivities[measure].abs().sort_values(ascending=False).index[:most]]

@@ -19,7 +19,16 @@ def against_budget(
     chosen: float | None = None,
     divergence: str = "divergence",
 ) -> Figure:
-    """The result of ``worst_case_curve`` for ``x``. Weakly supported points are hollow."""
+    """The worst-case mean against the divergence budget.
+
+    Args:
+        curve: The result of ``worst_case_curve``.
+        x, divergence: The names of the variable and of the divergence, for the labels.
+        baseline, chosen: The unstressed mean and a budget, to mark.
+
+    Returns:
+        The curve with its 95% interval. Weakly supported points are hollow.
+    """
     figure, axes = style.new_figure()
     curve = curve.sort_index()
     budgets, means, reach = curve.index, curve["mean"], Z * curve["std_error"].fillna(0)

@@ -43,7 +43,15 @@ class Archimedean(Copula):
 
 
 class Gumbel(Archimedean):
-    """ψ(t) = exp(−t^(1/θ)), θ ≥ 1. Large values coincide; Kendall's tau is 1 − 1/θ."""
+    """ψ(t) = exp(−t^(1/θ)). Large values coincide; Kendall's tau is 1 − 1/θ.
+
+    Args:
+        theta: From 1, which is independence, to 500.
+        dimension: The number of risks.
+
+    Raises:
+        InvalidInput: If either is out of range.
+    """
 
     def _checked(self, theta: float) -> float:
         what = "The Gumbel copula's theta"
@@ -84,7 +92,15 @@ class Gumbel(Archimedean):
 
 
 class Clayton(Archimedean):
-    """ψ(t) = (1 + t)^(−1/θ), θ > 0. Small values coincide; Kendall's tau is θ / (θ + 2)."""
+    """ψ(t) = (1 + t)^(−1/θ). Small values coincide; Kendall's tau is θ / (θ + 2).
+
+    Args:
+        theta: Above 0 and at most 500.
+        dimension: The number of risks.
+
+    Raises:
+        InvalidInput: If either is out of range.
+    """
 
     def _sample(self, n: int, rng: np.random.Generator) -> Floats:
         # Gamma(a) is Gamma(a + 1) × U^(1/a), which does not underflow for a small shape.
@@ -111,9 +127,15 @@ class Clayton(Archimedean):
 
 
 class Frank(Archimedean):
-    """ψ(t) = −ln(1 − (1 − e^−θ) e^−t) / θ. No tail dependence; θ < 0 is allowed for a pair.
+    """ψ(t) = −ln(1 − (1 − e^−θ) e^−t) / θ. It has no tail dependence.
 
-    A negative θ is the positive one with the second coordinate turned over.
+    Args:
+        theta: Above 0 and at most 500. A pair may have a negative one, down to −500, which is the
+            positive one with the second coordinate turned over.
+        dimension: The number of risks.
+
+    Raises:
+        InvalidInput: If either is out of range.
     """
 
     def _checked(self, theta: float) -> float:

@@ -14,7 +14,11 @@ from stresslib.errors import InvalidInput
 
 
 class Copula(ABC):
-    """A joint distribution of ``dimension`` uniform variables."""
+    """A joint distribution of uniform variables.
+
+    Args:
+        dimension: The number of risks that it joins, at least 1.
+    """
 
     dimension: int
 
@@ -22,7 +26,7 @@ class Copula(ABC):
         self.dimension = checked_count(dimension, "A copula's dimension, its number of risks,")
 
     def sample(self, n: int, rng: np.random.Generator | int | None = None) -> Floats:
-        """Draw an ``(n, dimension)`` array, strictly inside (0, 1) so that quantiles are finite."""
+        """``n`` draws from ``rng``, a row each, strictly inside (0, 1) so quantiles are finite."""
         n = checked_count(n, "The number of draws", at_least=0)
         draws = self._sample(n, np.random.default_rng(rng))
         return np.clip(draws, np.finfo(float).tiny, np.nextafter(1.0, 0.0), out=draws)
@@ -39,7 +43,7 @@ class Copula(ABC):
         return np.asarray(upper.reshape(points.shape[:-1]))
 
     def log_density(self, u: ArrayLike) -> Floats:
-        """Logarithm of the density at points of shape ``(..., dimension)`` inside the cube."""
+        """ln of the density at points ``u`` of shape ``(..., dimension)`` inside the cube."""
         points = self._points(u)
         if ((points == 0) | (points == 1)).any():
             raise InvalidInput(
@@ -49,7 +53,7 @@ class Copula(ABC):
         return self._log_density(points.reshape(-1, self.dimension)).reshape(points.shape[:-1])
 
     def margin(self, indices: Sequence[int]) -> Copula:
-        """The copula of the chosen coordinates, counted from 0."""
+        """The copula of the coordinates ``indices``, counted from 0."""
         chosen = list(indices)
         if not chosen or len(set(chosen)) < len(chosen) or set(chosen) - {*range(self.dimension)}:
             raise InvalidInput(
@@ -87,7 +91,11 @@ class Copula(ABC):
 
 
 class Independent(Copula):
-    """No dependence: C(u) = u₁ ⋯ u_d."""
+    """No dependence: C(u) = u₁ ⋯ u_d.
+
+    Args:
+        dimension: The number of risks.
+    """
 
     def __init__(self, dimension: int = 2) -> None:
         super().__init__(dimension)

@@ -38,10 +38,26 @@ def correlation_matrix(
 
 
 def nearest_correlation(matrix: ArrayLike, *, floor: float = 1e-6) -> Floats:
-    """The closest correlation matrix whose eigenvalues are at least ``floor``.
+    """The closest correlation matrix in the Frobenius norm (Higham, 2002).
 
-    Closest in the Frobenius norm, by alternating projections with Dykstra's correction
-    (Higham, 2002). A matrix that already qualifies comes back unchanged.
+    It is found by alternating projections with Dykstra's correction.
+
+    Args:
+        matrix: Symmetric, with ones on the diagonal and entries from −1 to 1.
+        floor: The least eigenvalue allowed, from 0 to below 1.
+
+    Returns:
+        A new array. It equals ``matrix`` if that already qualifies.
+
+    Raises:
+        InvalidInput: If either argument breaks its rule.
+
+    Example:
+        Three risks cannot share a correlation below −1/2.
+
+        >>> opposed = [[1, -0.9, -0.9], [-0.9, 1, -0.9], [-0.9, -0.9, 1]]
+        >>> nearest_correlation(opposed)[0].round(4).tolist()
+        [1.0, -0.5, -0.5]
     """
     floor = checked_number(floor, "The floor on the eigenvalues", at_least=0, below=1)
     current = _symmetric_with_unit_diagonal(matrix, None)

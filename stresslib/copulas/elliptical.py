@@ -46,7 +46,7 @@ class Elliptical(Copula):
         self._log_root_determinant = float(np.log(np.diag(self.cholesky)).sum())
 
     def sample_scores(self, n: int, rng: np.random.Generator) -> Floats:
-        """Draw scores, one row for each coordinate: shape ``(dimension, n)``."""
+        """``n`` draws of the scores from ``rng``, in the shape ``(dimension, n)``."""
         return np.asarray(self.cholesky @ rng.standard_normal((self.dimension, n)))
 
     @abstractmethod
@@ -121,9 +121,21 @@ class Elliptical(Copula):
 class Gaussian(Elliptical):
     """The copula of a multivariate normal distribution. It has no tail dependence.
 
-    ``correlation`` is a matrix, or one number for every pair of ``dimension`` risks (default 2).
-    ``cdf`` is exact to about 1e-14 for a pair. With three or more coordinates below 1 it is a
-    seeded quasi-Monte Carlo integral, good to about 1e-5 and too slow for a grid.
+    ``cdf`` is exact to about 1e-14 for a pair (Owen, 1956). With three or more coordinates below 1
+    it is a seeded quasi-Monte Carlo integral, good to about 1e-5 and too slow for a grid.
+
+    Args:
+        correlation: A positive definite correlation matrix, or one number for every pair.
+        dimension: The number of risks: by default the matrix's, or 2.
+
+    Raises:
+        InvalidInput: If that gives no such matrix, or one of another size.
+
+    Example:
+        Both risks lie below their medians with probability 1/4 + arcsin(ρ) / 2π.
+
+        >>> round(float(Gaussian(0.5).cdf([0.5, 0.5])), 6)
+        0.333333
     """
 
     def __init__(self, correlation: float | ArrayLike, *, dimension: int | None = None) -> None:
@@ -153,11 +165,17 @@ class Gaussian(Elliptical):
 
 
 class StudentT(Elliptical):
-    """The copula of a multivariate t distribution: the lower ``df``, the more extremes coincide.
+    """The copula of a multivariate t distribution.
 
-    ``correlation`` is as for :class:`Gaussian`; ``df`` need not be whole. ``cdf`` is exact to about
-    1e-13 for a pair. With three or more coordinates below 1 it is a seeded quasi-Monte Carlo
-    integral, good to about 1e-4 and too slow for a grid.
+    ``cdf`` is exact to about 1e-13 for a pair. With three or more coordinates below 1 it is a
+    seeded quasi-Monte Carlo integral, good to about 1e-4 and too slow for a grid.
+
+    Args:
+        correlation, dimension: As for ``Gaussian``.
+        df: Degrees of freedom, from 0.2 to 1,000,000. The fewer, the more extremes coincide.
+
+    Raises:
+        InvalidInput: As ``Gaussian`` does, or if ``df`` is out of range.
     """
 
     def __init__(

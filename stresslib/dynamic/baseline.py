@@ -42,12 +42,15 @@ class BaselineProcess:
         executor: Executor | None = None,
         progress: Progress | None = None,
     ) -> Paths:
-        """``n`` independent paths. They are also the scenarios of the loss at the horizon."""
+        """``n`` independent paths from ``rng``. They are also the scenarios at the horizon.
+
+        Batches run on ``executor``, which changes no path. ``progress`` hears how many are done.
+        """
         sampler = Sampler(self.claims, self.intensity, (0.0, self.horizon))
         return Paths(sampler, n, rng, executor, progress)
 
     def mean(self, column: str, *, at: float | None = None) -> float:
-        """The expected loss by a time, by default the horizon. It may be infinite."""
+        """The mean of ``column`` at time ``at``, by default the horizon. It may be infinite."""
         time = self._time(at)
         lines = self.claims.lines if self.claims.check(column) == TOTAL else (column,)
         if not all(self.claims.jumps(line).has_mean for line in lines):
@@ -56,15 +59,16 @@ class BaselineProcess:
         return self.intensity * time * sum(float(values @ masses) for values, masses in points)
 
     def expected_claims(self, column: str, *, at: float | None = None) -> float:
-        """The mean number of claims that cost a column something, up to a time."""
+        """The mean number of claims that cost ``column`` something, up to time ``at``."""
         time = self._time(at)
         return self.intensity * time * (1 - self.claims.jumps(column).zero_share)
 
     def value_at_risk(self, column: str, level: float, *, at: float | None = None) -> float:
-        """The VaR of the loss by a time, from its distribution and with no simulation."""
+        """The VaR of ``column`` at ``level`` and time ``at``, with no simulation."""
         return self._statistic(VaR(column, level, at_most=1e300, at=at))
 
     def expected_shortfall(self, column: str, level: float, *, at: float | None = None) -> float:
+        """The ES of ``column`` at ``level`` and time ``at``, likewise. It may be infinite."""
         view = ES(column, level, at_most=1e300, at=at)
         return self._statistic(view) if self.claims.jumps(column).has_mean else math.inf
 

@@ -22,7 +22,13 @@ from stresslib.errors import InvalidInput
 
 
 class FittedProcess(CompoundPoisson):
-    """A process that was estimated from ``listing``, with a ``check`` of how well it fits."""
+    """A process that was estimated from claims. ``fit_claims`` makes one.
+
+    Args:
+        observed: The claims, kept as ``listing``.
+        estimator: The families to fit, and their dependence.
+        horizon: When the process ends, in years.
+    """
 
     def __init__(self, observed: Listing, estimator: SeverityEstimator, horizon: float) -> None:
         claims, repairs = estimator.fit(observed)
@@ -32,6 +38,7 @@ class FittedProcess(CompoundPoisson):
 
     @functools.cached_property
     def check(self) -> FitCheck:
+        """How well the counts, the severities and their dependence fit, with ``cautions``."""
         return check_fit(self.claims, self.listing, self.repairs)
 
 
@@ -49,18 +56,37 @@ def fit_claims(
     df: float | None = None,
     horizon: float = 1.0,
 ) -> FittedProcess:
-    """Estimate a process, in years, from a list of claims or a table with a column a line.
+    """Estimate a process, with time in years, from past claims.
 
-    The span of the claims is ``years``, or the days from ``start`` to ``end``, or else is read
-    from ``dates``, which may name a column of the table.
+    The intensity is the claims over the years that they cover. Distributions are fitted by maximum
+    likelihood, and a copula by Kendall's tau (Genest and Rivest, 1993).
 
-    ``severity`` is ``empirical``, ``pareto_tail`` (above ``threshold``) or a SciPy
-    distribution's name (starting at ``threshold``, or 0). It, ``threshold`` and ``limit`` take one
-    value for all lines or a dict by line.
+    Args:
+        claims: A list of amounts, or a table with a row for each claim and a column for each line.
+        dates: A date or a year for each claim, or the name of the table's column of them.
+        years: The span of the claims. Without it, ``start`` and ``end`` or ``dates`` give it.
+        start, end: The first and the last day observed.
+        severity: ``empirical``, ``pareto_tail`` or the name of a SciPy distribution. It,
+            ``threshold`` and ``limit`` take one value for all lines or a dict by line.
+        threshold: Where a Pareto tail starts, or a distribution of positive amounts (else at 0).
+        limit: A cap on each claim. A claim that equals it is known only to have reached it.
+        dependence: ``empirical``, ``mixture`` or a copula: ``independent``, ``gaussian``, ``t``,
+            ``gumbel``, ``frank``, ``clayton``. By default it is empirical if the severities are,
+            else a mixture if no claim hits two lines, else Gaussian.
+        df: A t copula's degrees of freedom, which are otherwise estimated.
+        horizon: When the process ends, in years.
 
-    ``dependence`` is ``empirical``, ``mixture`` or a copula: ``independent``, ``gaussian``, ``t``,
-    ``gumbel``, ``frank``, ``clayton``. By default it is empirical if the severities are, else a
-    mixture if no claim hits two lines, else Gaussian.
+    Returns:
+        The process, with a ``check`` of its fit.
+
+    Raises:
+        InvalidInput: If the claims, their span or an option is unusable, or a family cannot be
+            fitted to them.
+
+    Example:
+        >>> process = fit_claims([1, 2, 3, 6], years=2)
+        >>> process.intensity, round(process.mean("total"), 6)
+        (2.0, 6.0)
     """
     observed = Listing.of(claims, dates, years, start, end)
     names, thresholds, limits = (

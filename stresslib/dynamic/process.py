@@ -27,15 +27,31 @@ _MOST_OBSERVED = 5e7
 
 
 class CompoundPoisson(BaselineProcess):
-    """Claims that arrive at a constant ``intensity`` from time 0 to ``horizon``.
+    """Claims that arrive at a constant rate, with independent sizes from one distribution.
 
-    ``severity`` is one of:
+    Args:
+        intensity: The mean number of claims in a unit of time.
+        severity: A SciPy distribution, a list of past claims or a ``Severity``, for one line
+            called ``total``. Or a dict of those, for lines that jump together. Or an
+            ``IndependentMixture``, an ``EmpiricalJoint``, or a DataFrame of claims for the latter.
+        horizon: When the process ends. It starts at 0.
+        copula: What joins the amounts within a claim, for a dict. By default they are independent.
+        limit: A cap on what a claim costs a line: one amount, or a dict of amounts by line.
 
-    - a SciPy distribution, a list of past claims or a ``Severity``: one line, called ``total``;
-    - a dict of those by line: lines that jump together, joined by ``copula`` or else independent;
-    - an ``IndependentMixture``, an ``EmpiricalJoint``, or a DataFrame of claims for the latter.
+    Raises:
+        InvalidInput: If a number is not above 0, the severity or the copula does not fit this
+            description, or over ten million claims are expected.
 
-    ``limit`` caps what a claim costs a line: one amount, or a dict of amounts by line.
+    Example:
+        The process of Kroell, Pesenti and Jaimungal (2023), with its 90% VaR raised by 15%.
+
+        >>> from scipy import stats
+        >>> process = CompoundPoisson(5, stats.gamma(2))
+        >>> round(process.mean("total"), 2), round(process.value_at_risk("total", 0.9), 2)
+        (10.0, 17.36)
+        >>> stressed = process.stress(sl.VaR("total", 0.9, by=0.15))
+        >>> round(stressed.divergence, 4), round(stressed.intensity(0.5, 15), 2)
+        (0.0198, 5.76)
     """
 
     #: For the bootstrap: the horizons of claims behind the parameters, and what fitting mended.
@@ -80,15 +96,25 @@ class CompoundPoisson(BaselineProcess):
         )
 
     def stress(self, *views: View, tolerance: float = TOLERANCE) -> StressedProcess:
-        """The nearest process, in Kullback-Leibler divergence, under which all ``views`` hold.
+        """The nearest process, in Kullback-Leibler divergence, under which all the views hold.
 
-        The views are on one line or on the total, each at the horizon or at its own ``at``. The
-        grid is refined until its estimated relative error is below ``tolerance``, if it can be.
+        Args:
+            *views: Mean, SD, VaR, ES or Probability views, all on one line or all on the total,
+                each at the horizon or at its own ``at``.
+            tolerance: The grid is refined until its relative error is below this, if it can be.
+
+        Returns:
+            The stressed process. Its ``grid`` has the estimated error.
+
+        Raises:
+            InvalidInput: If the views do not fit that description.
+            InfeasibleStress: If they conflict or are out of reach, or the tail is too heavy.
+            SolverFailure: If the search does not settle, or the error stays above 5%.
         """
         return StressedProcess(self, *self._solved(views, tolerance))
 
     def observe(self, m: int, /, *, rng: Seed = None) -> Listing:
-        """The claims of ``m`` horizons in a row, as a listing to ``fit`` a process to."""
+        """The claims of ``m`` horizons in a row, from ``rng``: the ``data`` of other methods."""
         generator = np.random.default_rng(rng)
         years = checked_count(m, "The number of periods") * self.horizon
         if self.intensity * years * len(self.claims.lines) > _MOST_OBSERVED:
@@ -100,7 +126,7 @@ class CompoundPoisson(BaselineProcess):
         return Listing(self.claims.lines, amounts, years, years * generator.random(len(amounts)))
 
     def fit(self, data: Listing, /) -> CompoundPoisson:
-        """A process of the same families, estimated again from what ``observe`` gave."""
+        """A process of the same families, estimated again from the ``data`` of ``observe``."""
         if not isinstance(data, Listing):
             raise InvalidInput("fit takes what observe gives. For your own claims, use fit_claims.")
         claims, repairs = (self._estimator or SeverityEstimator.of(self.claims)).fit(data)
@@ -115,10 +141,10 @@ class CompoundPoisson(BaselineProcess):
         return np.bincount(periods, values, size).astype(np.float64)
 
     def aggregate(self, data: Listing, /) -> Scenarios:
-        """The scenarios that the periods of ``observe`` amount to."""
+        """The scenarios that the periods in ``data`` amount to."""
         return Scenarios({name: self._by_period(data, data.column(name)) for name in self.columns})
 
     def log_density(self, data: Listing, /) -> Floats:
-        """The log likelihood of each period of ``observe``."""
+        """The log likelihood of each period in ``data``."""
         each = math.log(self.intensity) + log_likelihoods(self.claims, data.amounts)
         return self._by_period(data, each) - self.intensity * self.horizon

@@ -26,10 +26,24 @@ def can_reweight(stressed: StressedProcess, unstressed: Scenarios) -> bool:
 def spill_over(
     stressed: StressedProcess, *, level: float = 0.9, paths: int = 200_000, rng: Seed = 0
 ) -> pd.DataFrame:
-    """Each column at the horizon, before and after the stress: a row for each column and measure.
+    """What a stress does to each column at the horizon (Kroell et al., 2023, Example 4.12).
 
     The claim count and the mean are integrals. VaR, ES and the Spearman correlation with the
-    stressed column come from ``paths`` paths, and ``std_error`` is that of their change.
+    stressed column are simulated.
+
+    Args:
+        stressed: The process under its stress.
+        level: The level of the VaR and the ES.
+        paths: How many paths to simulate.
+        rng: Their seed.
+
+    Returns:
+        A row for each column and measure, with ``baseline``, ``stressed``, ``change`` and, where
+        it is simulated, the change's ``std_error``.
+
+    Raises:
+        InvalidInput: If ``level`` or ``paths`` is out of range.
+        SolverFailure: If the stress is too extreme to simulate.
     """
     first, second = streams(rng, 2)
     before = stressed.baseline.simulate(paths, rng=first)

@@ -40,7 +40,11 @@ HEAVY_ATOM = 0.1
 
 @dataclass(frozen=True)
 class Forecast(Tabular):
-    """The mean, VaR and ES of what one period adds to the loss."""
+    """What one period adds to the loss.
+
+    Attributes:
+        mean, value_at_risk, expected_shortfall: Of that addition. The mean and ES may be infinite.
+    """
 
     mean: float
     value_at_risk: float
@@ -50,8 +54,19 @@ class Forecast(Tabular):
 class StressedProcess:
     """The process of least Kullback-Leibler divergence that meets the views.
 
-    Its intensity and severity depend on the time ``t`` and on ``x``, the loss so far on the
-    stressed ``column``. At a view's own time they are the limits from just before it.
+    ``CompoundPoisson.stress`` makes one. Its intensity and severity depend on the time ``t`` and on
+    ``x``, the loss so far on the stressed column (Kroell, Pesenti and Jaimungal, 2023, Theorem
+    2.3). At a view's own time they are the limits from just before it.
+
+    Args:
+        baseline: The process before the stress.
+        solution: The stress as it was solved.
+        grid: The lattice that it was solved on, with its estimated error.
+
+    Attributes:
+        column: The line, or ``total``, that the views are on.
+        divergence: From the baseline, over whole paths.
+        views, outcomes: The views, and each one's statistic before and after.
     """
 
     def __init__(self, baseline: BaselineProcess, solution: LatticeSolution, grid: Grid) -> None:
@@ -181,16 +196,16 @@ class StressedProcess:
         return rates if np.ndim(rates) else float(rates)
 
     def kernel(self, t: float, x: float, y: ArrayLike) -> Floats:
-        """The Girsanov kernel: how many times as frequent a jump of ``y`` becomes."""
+        """The Girsanov kernel: how many times as frequent a jump ``y`` is, at ``t`` and ``x``."""
         jumps = self._losses(y)
         logs = self._kernel.log_ratio(self._time(t), self._loss(x), jumps.ravel())
         return np.exp(logs).reshape(jumps.shape)
 
     def severity(self, t: float, x: float) -> Stressed:
-        """The next claim, as weighted scenarios with a column for each line (Proposition 4.10).
+        """The next claim at time ``t`` and loss ``x``, as weighted scenarios (Proposition 4.10).
 
-        Its ``baseline`` is the unstressed claim. The rows are points of a fine integration rule,
-        not random draws.
+        It has a column for each line, and its ``baseline`` is the unstressed claim. The rows are
+        points of a fine integration rule, not random draws.
         """
         law = self.baseline.claims
         cloud, masses = law.cloud
@@ -224,7 +239,7 @@ class StressedProcess:
         return process.jumps.has_mean or damping < -1e6
 
     def mean(self, column: str, *, at: float | None = None) -> float:
-        """The stressed mean of any column at a time, by default the horizon."""
+        """The stressed mean of any ``column`` at time ``at``, by default the horizon."""
         end, law = self._end(at), self.baseline.claims
         if self._is_stressed(column):
             return self._marginal(column, 0.5, at).mean() if self._has_mean(end) else math.inf
@@ -232,7 +247,7 @@ class StressedProcess:
         return self.baseline.mean(column, at=end) + float(amounts @ self._extra_claims(end))
 
     def expected_claims(self, column: str, *, at: float | None = None) -> float:
-        """The stressed mean number of claims that cost a column something, up to a time."""
+        """The stressed mean number of claims that cost ``column`` something, up to time ``at``."""
         end, law = self._end(at), self.baseline.claims
         hit = law.amounts(law.cloud[0], law.check(column)) != 0
         return self.baseline.expected_claims(column, at=end) + float(hit @ self._extra_claims(end))
@@ -253,6 +268,7 @@ class StressedProcess:
         return self._time(checked_number(at, "The time", above=0))
 
     def value_at_risk(self, column: str, level: float, *, at: float | None = None) -> float:
+        """The VaR at ``level`` and time ``at``. ``column`` must be the stressed one."""
         var = self._marginal(column, level, at).value_at_risk(level)
         time = at or self.baseline.horizon
         for one in self.outcomes:
@@ -261,6 +277,7 @@ class StressedProcess:
         return var
 
     def expected_shortfall(self, column: str, level: float, *, at: float | None = None) -> float:
+        """The ES at ``level`` and time ``at``. ``column`` must be the stressed one."""
         shortfall = self._marginal(column, level, at).expected_shortfall(level)
         return shortfall if self._has_mean(at or self.baseline.horizon) else math.inf
 
@@ -275,10 +292,10 @@ class StressedProcess:
         paths: int = 200_000,
         rng: Seed = 0,
     ) -> Forecast:
-        """What the next ``period`` adds to a column, given the loss ``x`` at time ``t``.
+        """What the next ``period`` adds to ``column``, given the loss ``x`` at time ``t``.
 
-        It is exact for the stressed column, which is the default. Another column's is estimated
-        from ``paths`` stressed paths that start in that state.
+        VaR and ES are at ``level``. All is exact for the stressed column, which is the default.
+        Another column's is estimated from ``paths`` stressed paths, drawn from ``rng``.
         """
         start, loss, level = self._time(t), self._loss(x), checked_level(level)
         end = start + checked_number(period, "The period", above=0)
@@ -320,15 +337,18 @@ class StressedProcess:
         executor: Executor | None = None,
         progress: Progress | None = None,
     ) -> Paths:
-        """``n`` independent paths under the stress, with no time steps and no weights."""
+        """``n`` independent paths under the stress, with no time steps and no weights.
+
+        ``rng``, ``executor`` and ``progress`` are as for the baseline's ``simulate``.
+        """
         return Paths(self._from_start, n, rng, executor, progress, self.intensity)
 
     def density(self, unstressed: Scenarios) -> Floats:
-        """dQ/dP on each path of the baseline. Plain scenarios are taken as the horizon's."""
+        """dQ/dP on each of the ``unstressed`` paths. Plain scenarios count as the horizon's."""
         return np.exp(self._log_density(unstressed))
 
     def reweight(self, unstressed: Scenarios, *, at: float | None = None) -> Stressed:
-        """Paths of the baseline, at the horizon or an earlier time, weighted by the density."""
+        """The ``unstressed`` paths at time ``at``, or the horizon, weighted by the density."""
         logs = self._log_density(unstressed)
         book = unstressed if at is None else self._at(unstressed, self._time(at))
         return Stressed(book, book.probabilities * np.exp(logs - logs.max()))

@@ -41,10 +41,14 @@ _LARGEST_RISE, _LARGEST_DIVERGENCE = 20.0, 10.0
 
 @dataclass(frozen=True)
 class WhatIf(Tabular):
-    """The smallest rise ``by`` in the line's measure that takes the portfolio's to ``threshold``.
+    """The smallest stress on a line that takes the portfolio to a threshold.
 
-    ``std_error`` is the sampling error of ``by``. ``stressed`` is the process under that stress.
-    ``tried`` holds each rise that the search tried, with the portfolio's measure under it.
+    Attributes:
+        by: The rise in the line's measure, as a share. It is 0 if no stress is needed.
+        std_error: The sampling error of ``by``.
+        stressed: The process under that stress.
+        baseline, threshold, achieved: The portfolio's measure unstressed, as asked, and under it.
+        tried: Each rise that the search tried, with the portfolio's measure under it.
     """
 
     by: float
@@ -245,10 +249,28 @@ def what_if(
     rng: Seed = None,
     executor: Executor | None = None,
 ) -> WhatIf:
-    """The smallest rise in a ``measure`` of ``line`` at time ``at`` that meets ``target``.
+    """The smallest rise in a line's measure, early on, that takes the portfolio to a target.
 
     ``what_if(process, VaR("total", 0.9, by=0.05), line="motor", at=0.5, level=0.7)`` asks how far
-    motor's half-year 70% VaR must rise to lift the year's 90% VaR by 5%.
+    motor's half-year 70% VaR must rise to lift the year's 90% VaR by 5% (Kroell, Pesenti and
+    Jaimungal, 2023, Example 4.13).
+
+    Args:
+        process: The baseline.
+        target: A Mean, VaR or ES view with ``to``, ``by``, ``plus`` or ``at_least``.
+        line, at: The line to stress and the time of the stress, no later than the target's.
+        level, measure: The line's measure that rises. A VaR or an ES has a level; a mean has none.
+        paths: How many to simulate, raised to at least 200. By default 4,000 to a million.
+        rng: Their seed.
+        executor: Where they are drawn. It changes no result.
+
+    Returns:
+        The rise, its standard error and the stressed process.
+
+    Raises:
+        InvalidInput: If an argument does not fit this description.
+        InfeasibleStress: If no rise that the search tries reaches the target.
+        SolverFailure: If a stress on the way cannot be resolved or simulated.
     """
     _view(measure, process.claims.check(line), level, 0.0, at)
     search = WhatIfSearch(process, target, at=at, paths=paths, rng=rng, executor=executor)

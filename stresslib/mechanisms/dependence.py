@@ -45,11 +45,22 @@ def kendall(
     divergence: str | Divergence = "kl",
     target: View | None = None,
 ) -> RankStress:
-    """Weights ∝ K^θ with θ > 0, or if ``dual`` K̄^−θ with 0 < θ < 1.
+    """Weights ∝ K^θ with θ > 0 (Millossovich, Tsanakas and Wang, 2024, equation (4)).
 
-    K is the probability of the scenarios at or below this one in every column, itself included,
-    and K̄ of those at or above it (Millossovich, Tsanakas and Wang, 2024, equation (4)). With many
-    columns most scenarios count only themselves; ``cautions`` then calls the core degenerate.
+    K is the probability of the scenarios at or below this one in every column, itself included.
+    With many columns most scenarios count only themselves; ``cautions`` then calls the core
+    degenerate.
+
+    Args:
+        book, theta, budget, divergence, target: As for ``marginal``.
+        columns, direction: As for ``mixture``.
+        dual: Use K̄^−θ with 0 < θ < 1, where K̄ counts the scenarios at or above this one.
+
+    Returns:
+        The stress, with the parameter that was used as ``theta``.
+
+    Raises:
+        InvalidInput, InfeasibleStress, SolverFailure: As ``marginal`` does.
     """
     family = _KendallFamily(Factors(book, columns, direction), dual)
     return RankStress(family, theta, goal_of(book, budget, divergence, target))
@@ -68,12 +79,24 @@ def frailty(
     divergence: str | Divergence = "kl",
     target: View | None = None,
 ) -> RankStress:
-    """Induce dependence, with the weights ∫ tᵈ Sᵗ⁻¹ dG(t) (Example 6 and section 5.2).
+    """Induce dependence between d columns, with the weights ∫ tᵈ Sᵗ⁻¹ dG(t).
 
-    G is the Gamma distribution that gives independent columns a Clayton copula with Kendall's
-    ``tau``, and leaves each one's quantile at the level ``anchor`` where it was. Or G is any
-    positive SciPy ``distribution``, given in place of ``tau``. S is Π (1 − Uᵢ), which joins the
-    upper tails; with ``dual=False`` it is Π Uᵢ, which joins the lower ones.
+    By default G is the Gamma distribution that gives independent columns a Clayton copula
+    (Millossovich, Tsanakas and Wang, 2024, Example 6 and section 5.2).
+
+    Args:
+        book, budget, divergence, target: As for ``marginal``. A budget or a target sets ``tau``.
+        columns, direction: As for ``mixture``, with at least two columns.
+        tau: Kendall's tau of that copula, above 0 and below 0.99 (less for an extreme anchor).
+        anchor: The level at which each column's quantile stays where it was.
+        distribution: Any positive SciPy distribution as G, in place of ``tau``.
+        dual: S is Π (1 − Uᵢ), which joins the upper tails, or if false Π Uᵢ, for the lower ones.
+
+    Returns:
+        The stress, with the parameter that was used as ``theta``.
+
+    Raises:
+        InvalidInput, InfeasibleStress, SolverFailure: As ``marginal`` does.
     """
     factors, goal = Factors(book, columns, direction), goal_of(book, budget, divergence, target)
     if len(factors) < 2:
@@ -99,12 +122,25 @@ def gaussian(
     divergence: str | Divergence = "kl",
     target: View | None = None,
 ) -> RankStress:
-    """Move the covariance of the normal scores Φ⁻¹(Uᵢ) to a target (Example 7).
+    """Move the covariance of the normal scores Z = Φ⁻¹(U) from R to Σ.
 
-    ``correlation`` is one number for every pair, a matrix in the order of ``columns`` or a
-    labelled DataFrame; without it the baseline's is kept. ``volatility`` multiplies each score's
-    SD. ``theta``, from 0 to 1 and by default 1, is how far the covariance moves to that target.
-    The target is met under a Gaussian copula; ``cautions`` says when it is missed.
+    The weights are exp(−Zᵀ(Σ⁻¹ − R⁻¹)Z / 2) (Millossovich, Tsanakas and Wang, 2024, Example 7).
+    They give Σ under a Gaussian copula; ``cautions`` says when it is missed.
+
+    Args:
+        book, budget, divergence, target: As for ``marginal``.
+        columns: The columns or expressions to stress.
+        theta: How far the covariance moves towards Σ: above 0 and at most 1, the default.
+        correlation: Those of Σ: one number for every pair, a matrix in the order of ``columns``
+            or a labelled DataFrame. Without it the baseline's are kept.
+        volatility: A multiple of each score's SD: one for all, a list or a mapping by name.
+
+    Returns:
+        The stress, with the parameter that was used as ``theta``.
+
+    Raises:
+        InvalidInput, InfeasibleStress, SolverFailure: As ``marginal`` does, or if Σ or R is not
+            positive definite.
     """
     family = _CovarianceFamily(Factors(book, columns), correlation, volatility)
     goal = goal_of(book, budget, divergence, target)

@@ -35,6 +35,8 @@ def marginal(
 ) -> RankStress:
     """Stress one column, with the weight g(U) on its rank U. The others follow by dependence.
 
+    See Millossovich, Tsanakas and Wang (2024), Example 1.
+
     ======================== ================= ==========
     ``shape``                g(u) ∝            θ
     ======================== ================= ==========
@@ -46,8 +48,31 @@ def marginal(
     a function f on (0, 1)   f(u)^θ            default 1
     ======================== ================= ==========
 
-    ``direction="down"`` uses g(1 − u). In place of ``theta``, a ``budget`` of ``divergence`` or a
-    view as ``target`` calibrates it (Millossovich, Tsanakas and Wang, 2024, Example 1).
+    Args:
+        book: The baseline.
+        column: A column, or an expression of columns.
+        theta: The strength. Give only one of ``theta``, ``budget`` and ``target``.
+        shape: A row of the table above.
+        direction: ``"up"``, or ``"down"`` for g(1 − u).
+        budget: A divergence to spend: θ is calibrated to it.
+        divergence: How ``budget`` is measured.
+        target: A view to meet: θ is calibrated to it.
+
+    Returns:
+        The stress, with the parameter that was used as ``theta``.
+
+    Raises:
+        InvalidInput: If an argument is unknown or out of range, or the strength is set in no way
+            or in several.
+        InfeasibleStress: If no θ reaches the budget or the target, or no scenario keeps a weight.
+        SolverFailure: If the calibration falls short of its accuracy.
+
+    Example:
+        Three scenarios have the ranks 1/4, 2/4 and 3/4.
+
+        >>> book = sl.Scenarios({"motor": [10, 20, 70]})
+        >>> (6 * marginal(book, "motor", 1, shape="power").probabilities).round(6).tolist()
+        [1.0, 2.0, 3.0]
     """
     if not isinstance(column, str):
         raise InvalidInput(
@@ -69,10 +94,30 @@ def mixture(
     divergence: str | Divergence = "kl",
     target: View | None = None,
 ) -> RankStress:
-    """The average Σ λᵢ gᵢ(Uᵢ) of the columns' ``marginal`` stresses (Example 2).
+    """The average Σ λᵢ gᵢ(Uᵢ) of the columns' ``marginal`` stresses.
 
-    ``weights`` are the λᵢ, equal unless given, and are normalised. They, ``theta``, ``shape`` and
-    ``direction`` are each one for all columns, a list in order, or a mapping by name.
+    See Millossovich, Tsanakas and Wang (2024), Example 2.
+
+    Args:
+        book, budget, divergence, target: As for ``marginal``.
+        columns: The columns or expressions to stress.
+        theta, shape, direction: As for ``marginal``: one for all columns, a list in order, or a
+            mapping by name. A θ of 0 among them leaves that column alone.
+        weights: The λᵢ, given likewise. They are normalised.
+
+    Returns:
+        The stress, with the parameter that was used as ``theta``.
+
+    Raises:
+        InvalidInput, InfeasibleStress, SolverFailure: As ``marginal`` does.
+
+    Example:
+        The two stresses give (1, 2, 3) / 6 and (3, 2, 1) / 6, and are mixed three to one.
+
+        >>> book = sl.Scenarios({"motor": [10, 20, 70], "fire": [9, 5, 1]})
+        >>> mixed = mixture(book, ["motor", "fire"], 1, shape="power", weights=[3, 1])
+        >>> (6 * mixed.probabilities).round(6).tolist()
+        [1.5, 2.0, 2.5]
     """
     family = Mixture(Factors(book, columns, direction), shape, weights)
     return family.apply(theta, goal_of(book, budget, divergence, target))
@@ -89,9 +134,18 @@ def product(
     divergence: str | Divergence = "kl",
     target: View | None = None,
 ) -> RankStress:
-    """All the columns' ``marginal`` stresses at once: weights ∝ Π gᵢ(Uᵢ) (section 4.2).
+    """All the columns' ``marginal`` stresses at once: weights ∝ Π gᵢ(Uᵢ).
 
-    Independent columns stay independent. Options are as for ``mixture``.
+    Independent columns stay independent (Millossovich, Tsanakas and Wang, 2024, section 4.2).
+
+    Args:
+        book, columns, theta, shape, direction, budget, divergence, target: As for ``mixture``.
+
+    Returns:
+        The stress, with the parameter that was used as ``theta``.
+
+    Raises:
+        InvalidInput, InfeasibleStress, SolverFailure: As ``marginal`` does.
     """
     family = Product(Factors(book, columns, direction), shape, "product stress")
     return family.apply(theta, goal_of(book, budget, divergence, target))
@@ -108,9 +162,17 @@ def spearman(
     divergence: str | Divergence = "kl",
     target: View | None = None,
 ) -> RankStress:
-    """Weights ∝ (Π Uᵢ)^θ with θ > 0, or if ``dual`` (Π (1 − Uᵢ))^−θ with 0 < θ < 1.
+    """Weights ∝ (Π Uᵢ)^θ with θ > 0 (Millossovich, Tsanakas and Wang, 2024, equation (4)).
 
-    Equation (4) of Millossovich, Tsanakas and Wang (2024). The dual makes joint tails heavier.
+    Args:
+        book, columns, theta, direction, budget, divergence, target: As for ``mixture``.
+        dual: Use (Π (1 − Uᵢ))^−θ with 0 < θ < 1, which makes joint tails heavier.
+
+    Returns:
+        The stress, with the parameter that was used as ``theta``.
+
+    Raises:
+        InvalidInput, InfeasibleStress, SolverFailure: As ``marginal`` does.
     """
     family = spearman_family(Factors(book, columns, direction), dual)
     return family.apply(theta, goal_of(book, budget, divergence, target))

@@ -15,12 +15,17 @@ from stresslib.solvency2.volumes import read_volumes
 
 @dataclass(frozen=True, eq=False)
 class StandardFormula:
-    """The capital requirement ``scr`` = 3 × ``sigma`` × ``volume``, and where it comes from.
+    """The capital requirement for premium and reserve risk, and where it comes from.
 
-    ``diversification`` is what the correlations between segments take off the sum of their
-    stand-alone requirements. ``geographic_diversification`` is how much higher the SCR would be
-    with each segment in one region. ``segments`` has a row for each segment with volume: its
-    ``contribution`` (Euler's allocation) adds up to the SCR. ``notes`` are for a reviewer.
+    Attributes:
+        scr: 3 × ``sigma`` × ``volume``, in the unit of the volumes.
+        sigma: The combined standard deviation, as a share of ``volume``.
+        volume: The sum of the segments' volumes, after the credit for regions.
+        diversification: What the correlations take off the sum of the stand-alone requirements.
+        geographic_diversification: How much higher the SCR would be with no credit for regions.
+        segments: A row for each segment with volume. Its ``contribution`` (Euler's allocation)
+            adds up to the SCR.
+        notes: What a reviewer should know of the volumes and the assumptions.
     """
 
     scr: float
@@ -39,13 +44,30 @@ class StandardFormula:
 def standard_formula(volumes: Any, **assumptions: Unpack[Assumptions]) -> StandardFormula:
     """The Solvency II capital requirement for non-life premium and reserve risk alone.
 
-    ``volumes`` is a table with the columns ``segment`` (a number, a key or an official name),
-    ``premium``, ``reserve`` and, optionally, ``region``. In place of ``premium`` it may have
-    ``premium_last``, ``premium_next``, ``future_existing`` and ``future_new``.
+    SCR = 3 √(Σ Corrₛₜ σₛVₛ σₜVₜ) over pairs of segments (Delegated Regulation (EU) 2015/35,
+    Articles 115 to 117, with the parameters as amended in 2019).
 
-    The assumptions ``premium_sd``, ``gross_premium_sd``, ``reserve_sd``,
-    ``non_proportional_factor`` and ``geographic_diversification`` each map segments to a value that
-    replaces the regulation's; ``correlation`` replaces its matrix.
+    Args:
+        volumes: A table with the columns ``segment`` (a number, a key or an official name),
+            ``premium``, ``reserve`` and, optionally, ``region``. In place of ``premium`` it may
+            have ``premium_last``, ``premium_next``, ``future_existing`` and ``future_new``.
+        **assumptions: ``premium_sd``, ``gross_premium_sd``, ``reserve_sd``,
+            ``non_proportional_factor`` and ``geographic_diversification`` each map segments to a
+            value that replaces the regulation's; ``correlation`` replaces its matrix.
+
+    Returns:
+        The requirement, with each segment's part in it.
+
+    Raises:
+        InvalidInput: If a column, a cell or an assumption is missing, unknown or out of range, or
+            every volume is zero.
+
+    Example:
+        Other motor has a premium SD of 8%, so a premium of 100 needs 3 × 8.
+
+        >>> volumes = {"segment": ["other_motor"], "premium": [100], "reserve": [0]}
+        >>> round(standard_formula(volumes).scr, 6)
+        24.0
     """
     return formula_of(portfolio(read_volumes(volumes), assumptions, definite=False))
 

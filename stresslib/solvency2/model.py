@@ -33,11 +33,25 @@ class PremiumReserveModel:
 
     The factors have mean 1 and the formula's standard deviations, and g is the formula's credit
     for regions. Their copula has the correlation matrix R ⊗ A, where R is the regulation's and A
-    has 0.5 between premium and reserve. A volume of zero has no factor, and a segment with no
-    volume has no column.
+    has 0.5 between premium and reserve (Makam, 2023, section 3.3). A volume of zero has no factor,
+    and a segment with no volume has no column.
 
-    ``volumes`` and ``assumptions`` are those of :func:`standard_formula`. ``df`` goes with
-    ``copula="t"``. ``estimate_correlation`` makes :meth:`fit` estimate R as well as the marginals.
+    Args:
+        volumes, **assumptions: As for ``standard_formula``.
+        marginal: The family of every factor. The inverse Gamma has the heavier tail.
+        copula: The family of their copula.
+        df: The t copula's degrees of freedom, from 1 to 1,000,000. The Gaussian takes none.
+        estimate_correlation: Whether ``fit`` estimates R as well as the marginals.
+
+    Raises:
+        InvalidInput: As ``standard_formula`` does, or if a family is unknown, ``df`` does not suit
+            the copula, or a given correlation matrix is singular.
+
+    Example:
+        >>> volumes = {"segment": ["other_motor"], "premium": [100], "reserve": [0]}
+        >>> book = PremiumReserveModel(volumes).simulate(100_000, rng=1)
+        >>> round(book.mean("total")), round(book.sd("total"))
+        (100, 8)
     """
 
     #: Two observations fit two parameters exactly, leaving nothing to say how uncertain they are.
@@ -101,25 +115,25 @@ class PremiumReserveModel:
         return formula_of(self._portfolio)
 
     def simulate(self, n: int, rng: Seed = None) -> Scenarios:
-        """``n`` equally likely years: a column for each segment's key, and ``total``."""
+        """``n`` equally likely years from ``rng``: a column by segment's key, and ``total``."""
         losses = np.empty((len(self._loadings), checked_count(n, "The number of scenarios")))
         for block, factors in self._draws(n, rng):
             np.matmul(self._loadings, factors, out=losses[:, block])
         return self._scenarios(losses)
 
     def observe(self, m: int, rng: Seed = None) -> Scenarios:
-        """``m`` years of the factors themselves: what :meth:`fit` and the density take."""
+        """``m`` years of the factors themselves, from ``rng``: the ``data`` of other methods."""
         drawn = np.empty((len(self._marginals), checked_count(m, "The number of observations")))
         for block, factors in self._draws(m, rng):
             drawn[:, block] = factors
         return _without_copying(self.factors, list(drawn))
 
     def aggregate(self, data: Any) -> Scenarios:
-        """The losses in years with these factors."""
+        """The losses in the years whose factors are the rows of ``data``."""
         return self._scenarios(self._loadings @ np.array(self._factors_in(data)))
 
     def log_density(self, data: Any) -> Floats:
-        """The logarithm of the factors' joint density, for each row of a table of them."""
+        """The logarithm of the factors' joint density at each row of ``data``."""
         factors = self._factors_in(data)
         result = np.zeros(len(factors[0]))
         for block in blocks(len(result), _BLOCK):
@@ -133,13 +147,14 @@ class PremiumReserveModel:
         return result
 
     def density(self, data: Any) -> Floats:
-        """The factors' joint density, for each row of a table of them."""
+        """The factors' joint density at each row of ``data``."""
         return np.exp(self.log_density(data))
 
     def fit(self, data: Any) -> PremiumReserveModel:
-        """The model estimated from a table of factors, one equally weighted row for each year.
+        """The model estimated from ``data``, a table of factors with a row for each year.
 
         The marginals are fitted by maximum likelihood. Volumes and degrees of freedom are kept.
+        The years must be at least three, and equally likely.
         """
         logs = np.log(self._factors_in(data))
         if logs.shape[1] < self.minimum_sample_size:

@@ -24,8 +24,12 @@ _WIDENINGS = 14
 class Grid(Tabular):
     """The lattice of losses that a stress was solved on.
 
-    ``error`` estimates the relative error of the multipliers, the divergence and the views'
-    statistics: how far they move when the step is doubled, plus how far when the range is widened.
+    Attributes:
+        nodes, step: The number of losses, and the distance between two.
+        low, high: The range that they cover.
+        error: The estimated relative error of the multipliers, the divergence and the views'
+            statistics: how far they move when the step is doubled, plus how far when the range
+            is widened.
     """
 
     nodes: int

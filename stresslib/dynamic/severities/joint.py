@@ -38,7 +38,7 @@ class JointSeverity(ABC):
 
     @abstractmethod
     def sample(self, n: int, rng: np.random.Generator) -> Floats:
-        """``n`` claims: a row for each, and a column for each line."""
+        """``n`` claims from ``rng``: a row for each, and a column for each line."""
 
     @abstractmethod
     def _with(self, severities: dict[str, Severity]) -> JointSeverity:
@@ -59,6 +59,7 @@ class JointSeverity(ABC):
         return self._cloud()
 
     def check(self, column: str) -> str:
+        """``column``, if it is a line or the total. Otherwise ``UnknownColumn`` is raised."""
         if column not in self.columns:
             raise UnknownColumn(
                 f'The process has no line "{column}". Its columns are {listing(self.columns)}.'
@@ -67,14 +68,14 @@ class JointSeverity(ABC):
         return column
 
     def jumps(self, column: str) -> Jumps:
-        """The distribution of what a claim adds to one line, or to the total."""
+        """The distribution of what a claim adds to ``column``, a line or the total."""
         if self.check(column) not in self._jumps:
             line = self.lines[0] if len(self.lines) == 1 else column
             self._jumps[column] = self._line(line) if line in self.lines else self._total()
         return self._jumps[column]
 
     def amounts(self, claims: Floats, column: str) -> Floats:
-        """One line of ``claims``, or their total. The lines lie along the last axis."""
+        """The ``column`` of ``claims``, a line or the total. The lines lie along the last axis."""
         if len(self.lines) == 1:
             return claims[..., 0]
         if column == TOTAL:
@@ -82,7 +83,7 @@ class JointSeverity(ABC):
         return claims[..., self.lines.index(column)]
 
     def limited(self, limit: float | Mapping[str, float]) -> JointSeverity:
-        """Cap what a claim costs each line: one amount for every line, or amounts by name."""
+        """The same claims capped at ``limit``: one amount for every line, or amounts by name."""
         limits = limit if isinstance(limit, Mapping) else dict.fromkeys(self.lines, limit)
         for line in limits:
             if line not in self.lines:
@@ -166,8 +167,15 @@ class CopulaSeverity(JointSeverity):
 class IndependentMixture(JointSeverity):
     """Each claim hits one line only, so the lines are independent processes.
 
-    ``probabilities`` give each line's share of the claims, by name or in the lines' order, and
-    are normalised. This is Example 4.11 of Kroell, Pesenti and Jaimungal (2023).
+    This is Example 4.11 of Kroell, Pesenti and Jaimungal (2023).
+
+    Args:
+        severities: By line, a ``Severity`` or what one is made from.
+        probabilities: Each line's share of the claims, by name or in the lines' order. They are
+            normalised, and equal by default.
+
+    Raises:
+        InvalidInput: If a severity is unusable, or a line has no positive probability.
     """
 
     def __init__(self, severities: Mapping[str, Any], probabilities: Any = None) -> None:
@@ -219,7 +227,14 @@ class IndependentMixture(JointSeverity):
 
 
 class EmpiricalJoint(JointSeverity):
-    """Past claims as they were: a DataFrame or dict with a row a claim and a column a line."""
+    """Past claims as they were, each equally likely to recur.
+
+    Args:
+        claims: A DataFrame or a dict, with a row for each claim and a column for each line.
+
+    Raises:
+        InvalidInput: If it is no table of finite amounts, or has a total that is not their sum.
+    """
 
     def __init__(self, claims: Any) -> None:
         if (named := named_columns(claims)) is None:

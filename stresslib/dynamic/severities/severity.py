@@ -22,10 +22,22 @@ _NONE = np.empty(0)
 
 
 class Severity:
-    """A claim size distribution: any SciPy distribution, or a list of claims taken as they are.
+    """The distribution of the size of a claim on one line.
 
-    ``limit`` caps each claim. ``zero_share`` is the probability that a claim costs this line
-    nothing, for a line that only some events touch. ``probabilities`` weight a list of claims.
+    Args:
+        source: Any SciPy distribution, or a list of claims taken as they are.
+        limit: A cap on each claim, above 0.
+        zero_share: The probability that a claim costs this line nothing, for a line that only some
+            events touch. It is below 1.
+        probabilities: Weights for a list of claims. They are normalised.
+
+    Raises:
+        InvalidInput: If an argument is out of range, or a source that can be negative has a share
+            of zeros.
+
+    Example:
+        >>> round(Severity([10, 30, 200], limit=50, zero_share=0.5).mean(), 6)
+        15.0
     """
 
     def __init__(
@@ -82,10 +94,11 @@ class Severity:
         scale: float | None = None,
         limit: float | None = None,
     ) -> Severity:
-        """The claims as they are up to ``threshold``, and a generalised Pareto tail above it.
+        """The ``claims`` as they are up to ``threshold``, and a generalised Pareto tail above it.
 
         The tail keeps the claims' own share above the threshold. Its ``shape`` and ``scale`` are
-        the maximum likelihood estimates, unless both are given.
+        the maximum likelihood estimates, unless both are given; estimating takes ten claims above
+        the threshold. ``limit`` caps each claim.
         """
         values = np.sort(_claims(claims))
         threshold = checked_number(threshold, "The threshold")
@@ -132,10 +145,12 @@ class Severity:
 
     @property
     def is_discrete(self) -> bool:
+        """Whether every possible amount has a probability of its own."""
         return self._curve is None or self.limit <= self._curve.low
 
     @property
     def lowest(self) -> float:
+        """The least that a claim can be."""
         curve = math.inf if self._curve is None else self._curve.low
         return float(min(self._values.min(initial=curve), self.limit))
 
@@ -147,6 +162,7 @@ class Severity:
         return all(side[-1] == -np.inf or side[-1] < side[0] - 1e-6 for side in decay)
 
     def mean(self) -> float:
+        """The mean claim, after the limit. It may be infinite."""
         values, masses = self.points()
         return float(values @ masses) if self.has_mean else math.inf
 
@@ -172,6 +188,7 @@ class Severity:
         return np.minimum(claims, self.limit)
 
     def sample(self, n: int, rng: np.random.Generator) -> Floats:
+        """``n`` claims, drawn from ``rng``."""
         if self._curve is not None and not len(self._values):
             claims = self._curve.sample(n, rng)
         else:
@@ -198,7 +215,7 @@ class Severity:
         return np.append(values, centres), np.append(masses, self._curve_share * shares)
 
     def log_density(self, claims: Floats) -> Floats:
-        """For a SciPy severity: the log of its density, or of its mass at zero and at the limit."""
+        """For a SciPy severity: ln of its density at ``claims``, or of its mass at an atom."""
         assert self._tail is not None
         if self._curve is None:
             return self._tail.log_density(claims)
@@ -215,7 +232,7 @@ class Severity:
         return logs
 
     def log_tail(self, far: Floats) -> Floats:
-        """ln of the probability of a claim near each far amount, up to a bounded term."""
+        """ln of the probability of a claim near each ``far`` amount, up to a bounded term."""
         if self._tail is None:
             return np.full(len(far), -np.inf)
         with without_tail_warnings():

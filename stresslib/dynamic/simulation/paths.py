@@ -49,6 +49,14 @@ class Paths(Scenarios):
 
     Every claim has its exact time. When the claims are too many to hold, only the seeds are kept,
     and a question about a new time draws the same claims again.
+
+    Args:
+        sampler: What draws the claims. A process's ``simulate`` supplies it.
+        n, rng, executor, progress: As for ``simulate``.
+        rate: The stressed intensity by time and loss, if there is a stress.
+
+    Attributes:
+        counts: The number of claims on each path.
     """
 
     def __init__(
@@ -81,7 +89,6 @@ class Paths(Scenarios):
             executor=executor,
             progress=progress,
         )
-        #: The number of claims on each path.
         self.counts = frozen(np.concatenate([batch.counts for batch in self._batches]))
         super().__init__(self._columns_at(self.horizon))
 
@@ -141,7 +148,7 @@ class Paths(Scenarios):
         return np.column_stack(list(map(self._rate, moments.tolist(), losses.T)))
 
     def claims(self, path: int) -> pd.DataFrame:
-        """The claims of one path, counted from 0: a row for each, indexed by its time."""
+        """The claims of one ``path``, counted from 0: a row for each, indexed by its time."""
         path = checked_count(path, "A path's number", at_least=0, at_most=len(self) - 1)
         index = int(np.searchsorted(self._starts, path, side="right")) - 1
         law, own = self._sampler.claims, path - self._starts[index]
