@@ -227,7 +227,7 @@ def check_families(marginal: str, copula: str, df: float | None) -> None:
     if copula == "gaussian" and df is not None:
         raise InvalidInput('df belongs to the t copula. Choose the copula "t", or leave df out.')
     if copula == "t":
-        what = "The t copula's df, its degrees of freedom,"
+        what = "The t copula needs df, its degrees of freedom, which"
         remedy = "The fewer, the more often extremes coincide; 3 to 10 is usual."
         checked_number(df, what, at_least=1, at_most=1e6, remedy=remedy)
 

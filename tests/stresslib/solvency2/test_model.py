@@ -116,7 +116,7 @@ def test_a_model_fitted_to_three_years_still_has_a_density_everywhere(family):
     ("call", "message"),
     [
         (lambda m: PremiumReserveModel(VOLUMES, marginal="log-normal"), 'mean "lognormal"'),
-        (lambda m: PremiumReserveModel(VOLUMES, copula="t"), "df, .* not None"),
+        (lambda m: PremiumReserveModel(VOLUMES, copula="t"), "needs df"),
         (lambda m: PremiumReserveModel(VOLUMES, df=4), "belongs to the t copula"),
         (lambda m: PremiumReserveModel(VOLUMES, correlation=np.ones((12, 12))), "not positive def"),
         (lambda m: m.simulate(0), "at least 1"),
