@@ -4,18 +4,24 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from numbers import Real
 
 import numpy as np
 
 from stresslib._arrays import Floats
+from stresslib._checks import checked_number
 from stresslib._format import figure, percentage
-from stresslib.errors import InvalidInput
 
 
 @dataclass(frozen=True)
 class QuotaShare:
-    """The reinsurer takes ``share`` of every outcome."""
+    """The reinsurer takes the same share of every outcome.
+
+    Args:
+        share: The part ceded, above 0 and at most 1.
+
+    Raises:
+        InvalidInput: If it is out of range.
+    """
 
     share: float
 
@@ -23,17 +29,27 @@ class QuotaShare:
         _check_share(self.share)
 
     def net(self, gross: Floats) -> Floats:
+        """What is kept of each ``gross`` loss."""
         return (1 - self.share) * gross
 
     def describe(self) -> str:
+        """The treaty in words."""
         return f"a {percentage(self.share)} quota share"
 
 
 @dataclass(frozen=True)
 class Layer:
-    """The reinsurer takes ``share`` of the part between ``attachment`` and attachment + ``limit``.
+    """The reinsurer pays share × min((loss − attachment)₊, limit).
 
     A scenario is a year, so this is an aggregate cover, not one for each event.
+
+    Args:
+        attachment: The loss at which the cover starts.
+        limit: The layer's width, above 0.
+        share: The part of the layer that is ceded, above 0 and at most 1.
+
+    Raises:
+        InvalidInput: If any of them is out of range.
     """
 
     attachment: float
@@ -42,21 +58,19 @@ class Layer:
 
     def __post_init__(self) -> None:
         _check_share(self.share)
-        if not isinstance(self.attachment, Real) or not math.isfinite(self.attachment):
-            raise InvalidInput(f"The attachment must be a finite amount, not {self.attachment!r}.")
-        if not isinstance(self.limit, Real) or not self.limit > 0:
-            raise InvalidInput(
-                f"The limit is the layer's width and must be positive, not {self.limit!r}. "
-                "Leave it out for an unlimited layer."
-            )
+        checked_number(self.attachment, "The attachment")
+        remedy = "It is the layer's width. Leave it out for an unlimited layer."
+        checked_number(self.limit, "The limit", above=0, infinite=True, remedy=remedy)
 
     def net(self, gross: Floats) -> Floats:
+        """What is kept of each ``gross`` loss."""
         # A sum of increasing pieces: gross less recovery could reorder near ties by rounding.
         excess = np.maximum(gross - self.attachment, 0)
         kept = (1 - self.share) * np.minimum(excess, self.limit)
         return np.minimum(gross, self.attachment) + kept + np.maximum(excess - self.limit, 0)
 
     def describe(self) -> str:
+        """The treaty in words."""
         width = (
             "the excess over" if math.isinf(self.limit) else f"{figure(self.limit)} in excess of"
         )
@@ -64,7 +78,4 @@ class Layer:
 
 
 def _check_share(share: float) -> None:
-    if isinstance(share, bool) or not isinstance(share, Real) or not 0 < float(share) <= 1:
-        raise InvalidInput(
-            f"The reinsurer's share must be above 0 and at most 1, not {share!r}. Write 90% as 0.9."
-        )
+    checked_number(share, "The reinsurer's share", above=0, at_most=1, remedy="Write 90% as 0.9.")

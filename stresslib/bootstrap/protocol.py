@@ -26,16 +26,12 @@ A ``StressError`` raised by ``fit`` or ``simulate`` fails that replicate alone, 
 
 from __future__ import annotations
 
-from numbers import Integral
-from typing import TYPE_CHECKING, Any, Protocol, runtime_checkable
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stresslib.errors import InvalidInput
-
-if TYPE_CHECKING:
-    from stresslib.scenarios import Scenarios
+from stresslib.scenarios import Scenarios
 
 
 @runtime_checkable
@@ -43,7 +39,7 @@ class Model(Protocol):
     """A parametric model that can be simulated and estimated again."""
 
     def simulate(self, n: int, /, *, rng: np.random.Generator) -> Scenarios:
-        """Draw ``n`` equally likely scenarios."""
+        """Draw ``n`` equally likely scenarios from ``rng``."""
         ...
 
     def fit(self, data: Any, /) -> Model:
@@ -56,7 +52,7 @@ class ModelWithDensity(Model, Protocol):
     """A model whose alternatives can be had by re-weighting one set of scenarios."""
 
     def log_density(self, data: Any, /) -> ArrayLike:
-        """The log density of each observation, up to terms that no parameter changes."""
+        """The log density of each observation in ``data``, up to terms free of the parameters."""
         ...
 
 
@@ -65,12 +61,5 @@ class ModelWithObservations(Model, Protocol):
     """A model that is estimated from something other than its scenarios."""
 
     def observe(self, m: int, /, *, rng: np.random.Generator) -> Any:
-        """Draw ``m`` observations, in the form that ``fit`` takes."""
+        """Draw ``m`` observations from ``rng``, in the form that ``fit`` takes."""
         ...
-
-
-def checked_count(count: object, what: str, least: int = 1) -> int:
-    """A number of draws as an int, or an error that starts with ``what``."""
-    if isinstance(count, bool) or not isinstance(count, Integral) or int(count) < least:
-        raise InvalidInput(f"{what} must be a whole number of at least {least}, not {count!r}.")
-    return int(count)

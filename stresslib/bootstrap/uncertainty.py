@@ -6,16 +6,14 @@ import html
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
-from stresslib.bootstrap.alternatives import InvalidBootstrap, Recipe
+from stresslib._lazy import pd
+from stresslib.bootstrap.alternatives import InvalidBootstrap, Scheme
 from stresslib.bootstrap.replicates import Failure, Replicate, ReplicateFigures
 from stresslib.errors import InfeasibleStress, InvalidInput, SolverFailure
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 Measure: TypeAlias = Literal["reverse", "forward"]
 MEASURES: tuple[Measure, ...] = ("reverse", "forward")
@@ -35,13 +33,16 @@ class CollapseWarning(UserWarning):
 class Uncertainty:
     """The sensitivities of one stress in many alternative models.
 
-    ``reverse`` and ``forward`` have a row for each replicate that succeeded and a column for each
-    variable; ``reference`` has both for the model itself. ``replicates`` has a row for *every*
-    replicate: its ``status`` (``ok``, ``infeasible`` or ``failed``) with the ``reason``, any
-    ``repair``, the ``effective_sample_size`` before the stress, the stress's ``divergence``, and
-    the statistics asked for.
-
     Ranks go by size whatever the sign, so that a strong negative driver is not last.
+
+    Attributes:
+        method: ``resimulate``, ``reweight`` or ``resample``.
+        m, n: The sample size, and the number of scenarios in a replicate.
+        reverse, forward: A row for each replicate that succeeded, and a column for each variable.
+        reference: Both sensitivities in the model itself, with a row for each variable.
+        replicates: A row for *every* replicate: its ``status`` (``ok``, ``infeasible`` or
+            ``failed``) with the ``reason``, any ``repair``, the ``effective_sample_size`` before
+            the stress, the stress's ``divergence``, and the statistics asked for.
     """
 
     method: str
@@ -128,20 +129,18 @@ class Uncertainty:
         return (*found, *self._notes)
 
     def sensitivities(self, measure: Measure = "reverse") -> pd.DataFrame:
-        """``reverse`` or ``forward``, by name."""
+        """The table ``reverse`` or ``forward``, whichever ``measure`` names."""
         if measure not in MEASURES:
             raise InvalidInput(f'The measure is "reverse" or "forward", not {measure!r}.')
         return self.reverse if measure == "reverse" else self.forward
 
     def summary(self, measure: Measure = "reverse") -> pd.DataFrame:
-        """A row for each variable, the most important first.
+        """A row for each variable, the most important by ``measure`` first.
 
         ``sd`` is the spread between replicates, ``cv`` that over the mean's size, and ``lower`` and
         ``upper`` their 2.5% and 97.5% points. ``rank`` is that of the mean, and ``rank_frequency``
         the share of replicates that give exactly this rank.
         """
-        import pandas as pd
-
         values = self.sensitivities(measure)
         mean, sd = values.mean(), values.std()
         rank = _sizes(mean).rank(ascending=False, method="min").astype(int)
@@ -158,23 +157,22 @@ class Uncertainty:
         return pd.DataFrame(table).rename_axis("variable").sort_values("rank", kind="stable")
 
     def ranks(self, measure: Measure = "reverse") -> pd.DataFrame:
-        """Each variable's rank in each replicate, from 1. Equal values share the better rank."""
+        """Each variable's rank by ``measure`` in each replicate, from 1. Ties take the better."""
         sizes = _sizes(self.sensitivities(measure))
         return sizes.rank(axis=1, ascending=False, method="min").astype(int)
 
     def rank_frequencies(self, measure: Measure = "reverse") -> pd.DataFrame:
-        """The share of replicates in which each variable (a row) takes each rank (a column)."""
-        import pandas as pd
-
+        """The share of replicates giving each variable (row) each rank by ``measure`` (column)."""
         ranks = self.ranks(measure)
         order, count = self.summary(measure).index, ranks.shape[1]
         shares = [np.bincount(ranks[x] - 1, minlength=count) / len(ranks) for x in order]
         return pd.DataFrame(shares, index=order, columns=pd.RangeIndex(1, count + 1, name="rank"))
 
     def rank_correlation(self, measure: Measure = "reverse") -> float:
-        """The mean Spearman correlation between two replicates' rankings (Makam, section 3.4.6).
+        """The mean Spearman correlation between two replicates' rankings by ``measure``.
 
-        It is 1 when all agree, about 0 when the order is chance, and NaN with nothing to order.
+        It is 1 when all agree, about 0 when the order is chance, and NaN with nothing to order
+        (Makam, 2023, section 3.4.6).
         """
         sizes = _sizes(self.sensitivities(measure))
         ranks = sizes.rank(axis=1).to_numpy()
@@ -194,16 +192,14 @@ def _sizes(sensitivities: Any) -> Any:
     return sensitivities.abs().round(8)
 
 
-def gathered(
-    recipe: Recipe,
+def uncertainty_of(
+    scheme: Scheme,
     statistics: Sequence[str],
     reference: Replicate,
     outcomes: Sequence[Replicate],
     units: int | None,
 ) -> Uncertainty:
     """Put the outcomes together. ``units`` counts a resampled book's independent rows."""
-    import pandas as pd
-
     results = dict(enumerate((outcome.result for outcome in outcomes), start=1))
     measured = {number: r for number, r in results.items() if isinstance(r, ReplicateFigures)}
     if len(measured) < 2:
@@ -221,7 +217,7 @@ def gathered(
     if isinstance(reference.result, ReplicateFigures):
         own["reverse"], own["forward"] = reference.result.reverse, reference.result.forward
         notes += [f"Before any estimation or resampling: {x}" for x in reference.result.cautions]
-        notes += _noise(recipe, reference.result, reverse)
+        notes += _noise(scheme, reference.result, reverse)
     else:
         notes.append(f"The model itself gives no sensitivities. {reference.result.reason}")
     if units is not None and units < _FEW_CLUSTERS:
@@ -230,9 +226,9 @@ def gathered(
             "few understates the error."
         )
     return Uncertainty(
-        recipe.method,
-        recipe.m,
-        recipe.n,
+        scheme.method,
+        scheme.m,
+        scheme.n,
         reverse=reverse,
         forward=pd.DataFrame([r.forward for r in measured.values()], index, variables),
         reference=own,
@@ -245,18 +241,18 @@ def gathered(
     )
 
 
-def _noise(recipe: Recipe, reference: ReplicateFigures, reverse: pd.DataFrame) -> list[str]:
+def _noise(scheme: Scheme, reference: ReplicateFigures, reverse: pd.DataFrame) -> list[str]:
     """A caution if the spread would be much the same with no parameter uncertainty at all."""
-    if recipe.method != "resimulate" or recipe.m is None or reference.reverse_error is None:
+    if scheme.method != "resimulate" or scheme.m is None or reference.reverse_std_error is None:
         return []
     variance = reverse.var()
-    shares = (reference.reverse_error**2 / variance.where(variance > 1e-20)).dropna()
+    shares = (reference.reverse_std_error**2 / variance.where(variance > 1e-20)).dropna()
     if shares.empty or shares.median() < _NOISY:
         return []
     part = "all" if shares.median() > 0.95 else f"{round(shares.median(), 1):.0%}"
     return [
         f"About {part} of the variance between replicates is the error of simulating only "
-        f"{recipe.n:,} scenarios, so the ranking looks less settled than the parameters make it. "
+        f"{scheme.n:,} scenarios, so the ranking looks less settled than the parameters make it. "
         "Simulate more scenarios in each replicate."
     ]
 

@@ -1,4 +1,4 @@
-"""Charts of parameter uncertainty. Each shows the ``most`` important variables."""
+"""Charts of parameter uncertainty."""
 
 from __future__ import annotations
 
@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from itertools import cycle
 
 import numpy as np
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from stresslib.bootstrap.comparison import Comparison
@@ -19,7 +18,15 @@ _MARKERS = "osD^vP<>X"
 
 
 def box_plots(result: Uncertainty, *, most: int = 15) -> Figure:
-    """The reverse and the forward sensitivities over the replicates."""
+    """The reverse and the forward sensitivities over the replicates.
+
+    Args:
+        result: A bootstrap.
+        most: How many variables to show, the most important first.
+
+    Returns:
+        A panel for each sensitivity, with the model's own value marked.
+    """
     names = list(result.summary().index[:most])
     figure, panels = style.new_figure(1, 2, height=1.2 + 0.27 * len(names), sharey=True)
     rows = np.arange(len(names))
@@ -43,13 +50,22 @@ def box_plots(result: Uncertainty, *, most: int = 15) -> Figure:
         axes.plot(own, rows, "D", color=style.VERMILION, ms=3.5, zorder=3, label="Model as given")
         axes.set_xlabel(f"{measure.capitalize()} sensitivity")
         axes.grid(visible=False, axis="y")
-    _name_rows(panels[0], names)
+    style.name_rows(panels[0], names)
     style.legend(figure)
     return figure
 
 
 def rank_stability(result: Uncertainty, measure: Measure = "reverse", *, most: int = 15) -> Figure:
-    """How often each variable takes each rank. A stable ranking is a dark diagonal."""
+    """How often each variable takes each rank. A stable ranking is a dark diagonal.
+
+    Args:
+        result: A bootstrap.
+        measure: Which sensitivity to use.
+        most: How many variables to show, the most important first.
+
+    Returns:
+        A heat map, in per cent of the replicates.
+    """
     table = result.rank_frequencies(measure)
     shares, ranks = table.to_numpy()[:most], [str(rank) for rank in table.columns[:most]]
     if table.shape[1] > most:
@@ -62,23 +78,25 @@ def rank_stability(result: Uncertainty, measure: Measure = "reverse", *, most: i
     axes.pcolormesh(across, down, shown, cmap="Blues", vmin=-0.1, vmax=1, ec="white", lw=1)
     for row, column in np.argwhere(shares > 0):
         share = shares[row, column]
-        axes.text(
-            column,
-            row,
-            "<1" if share < 0.005 else f"{100 * share:.0f}",
-            ha="center",
-            va="center",
-            fontsize=style.FONT_SIZE - 1,
-            color="white" if share > 0.6 else style.INK,
-        )
+        text = "<1" if share < 0.005 else f"{100 * share:.0f}"
+        colour = "white" if share > 0.6 else style.INK
+        axes.text(column, row, text, ha="center", va="center", size=style.FONT_SIZE - 1, c=colour)
     axes.set_xticks(range(len(ranks)), ranks)
     axes.set_xlabel(f"Rank by {measure} sensitivity (cells: per cent of replicates)")
-    _name_rows(axes, list(table.index[:most]))
+    style.name_rows(axes, table.index[:most])
     return figure
 
 
 def sweep(sweeps: Comparison | Mapping[str, Comparison], measure: Measure = "reverse") -> Figure:
-    """How the ranking settles and the spread shrinks as m grows: one sweep, or several by name."""
+    """How the ranking settles and the spread shrinks as the sample size m grows.
+
+    Args:
+        sweeps: The result of ``bootstrap.sweep``, or several by name.
+        measure: Which sensitivity to use.
+
+    Returns:
+        The rank correlation and the median coefficient of variation, against m.
+    """
     named = {"": sweeps} if isinstance(sweeps, Comparison) else sweeps
     figure, panels = style.new_figure(1, 2, sharex=True)
     for (name, one), marker in zip(named.items(), cycle(_MARKERS)):
@@ -87,9 +105,7 @@ def sweep(sweeps: Comparison | Mapping[str, Comparison], measure: Measure = "rev
             axes.plot(table.index, table[column], marker=marker, ms=4, label=style.label(name))
     sizes = sorted({size for one in named.values() for size in one})
     for axes in panels:
-        axes.set_xscale("log")
-        axes.set_xticks(sizes, [f"{size:,}" for size in sizes])
-        axes.minorticks_off()
+        style.log_x(axes, sizes)
         axes.set_xlabel("Sample size m")
     panels[0].set(ylabel="Mean rank correlation", ylim=(min(panels[0].get_ylim()[0], 0.8), 1.01))
     panels[1].set(ylabel="Median coefficient of variation", ylim=(0, None))
@@ -99,7 +115,16 @@ def sweep(sweeps: Comparison | Mapping[str, Comparison], measure: Measure = "rev
 
 
 def variants(comparison: Comparison, measure: Measure = "reverse", *, most: int = 12) -> Figure:
-    """Each variant's mean sensitivity with its 95% range, and its coefficient of variation."""
+    """Each variant's mean sensitivity with its 95% range, and its coefficient of variation.
+
+    Args:
+        comparison: The result of ``bootstrap.compare``.
+        measure: Which sensitivity to use.
+        most: How many variables to show, the most important first.
+
+    Returns:
+        Two panels, with a row for each variable.
+    """
     names = list(comparison.table("mean", measure).index[:most])
     count = len(comparison)
     height = 1.2 + 0.2 * (count // 3) + max(0.27, 0.075 * count + 0.08) * len(names)
@@ -117,11 +142,6 @@ def variants(comparison: Comparison, measure: Measure = "reverse", *, most: int 
             axes.axhline(row - 0.5, color=style.GRID, linewidth=0.7)
     left.set_xlabel(f"{measure.capitalize()} sensitivity: mean and 95% range")
     right.set(xlabel="Coefficient of variation", xlim=(0, None))
-    _name_rows(left, names)
+    style.name_rows(left, names)
     style.legend(figure, columns=3)
     return figure
-
-
-def _name_rows(axes: Axes, names: list[str]) -> None:
-    axes.set_yticks(range(len(names)), [style.label(name) for name in names])
-    axes.set_ylim(len(names) - 0.5, -0.5)

@@ -2,17 +2,13 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
-from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
+from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullLocator
 
 from stresslib._arrays import Floats
+from stresslib._lazy import pd
 from stresslib.charts import style
-
-if TYPE_CHECKING:
-    import pandas as pd
-    from matplotlib.figure import Figure
 
 
 def capital_by_stress(
@@ -22,35 +18,47 @@ def capital_by_stress(
     measure: str = "Capital requirement",
     unit: str = "",
 ) -> Figure:
-    """Bars of the columns ``value`` and ``std_error``, by name. The first row is the baseline.
+    """A capital figure in the baseline and under each stress.
 
-    Columns ``lower`` and ``upper``, if there are any, give the intervals.
+    Args:
+        table: ``value`` and ``std_error`` by name, the baseline first. Columns ``lower`` and
+            ``upper``, if there are any, give the intervals.
+        coverage: Whether the values are own funds over the requirement, to be shown in per cent.
+        measure, unit: The axis's label, for other values.
+
+    Returns:
+        A bar for each row, with its 95% interval.
     """
     figure, panel = style.new_figure(height=0.75 + 0.27 * len(table))
-    places = np.arange(len(table))
     panel.barh(
-        places,
+        np.arange(len(table)),
         table["value"],
         xerr=np.nan_to_num(_sides(table, "value")),
         height=0.62,
         color=[style.BASELINE] + [style.BLUE] * (len(table) - 1),
         error_kw={"ecolor": style.INK, "linewidth": 1},
     )
-    panel.set_yticks(places, [style.label(name) for name in table.index])
-    panel.set_ylim(len(table) - 0.4, -0.6)
-    panel.grid(axis="y", visible=False)
+    style.name_rows(panel, table.index, margin=0.6)
     if coverage:
         panel.axvline(1, color=style.VERMILION, linestyle="--", linewidth=1.3)
         panel.set_xlabel("Own funds over the requirement (the dashed line is 100%)")
         style.percentages(panel.xaxis)
     else:
-        panel.set_xlabel(style.label(measure) + (f" ({style.label(unit)})" if unit else ""))
+        panel.set_xlabel(style.with_unit(style.label(measure), unit))
         style.amounts(panel.xaxis)
     return figure
 
 
 def convergence(path: pd.DataFrame, *, unit: str = "") -> Figure:
-    """The ``path`` of ``stresslib.capital.stability``: the requirement on growing samples."""
+    """How the requirement settles as the sample grows.
+
+    Args:
+        path: The ``path`` of ``capital.stability``.
+        unit: The label of the requirement's axis.
+
+    Returns:
+        The requirement and its 95% interval, against the number of scenarios.
+    """
     figure, panel = style.new_figure(height=2.7)
     sizes, values, sides = path["scenarios"], path["requirement"], _sides(path, "requirement")
     band = {"color": style.SKY, "alpha": 0.3, "linewidth": 0}
@@ -62,7 +70,7 @@ def convergence(path: pd.DataFrame, *, unit: str = "") -> Figure:
     )
     panel.set(xscale="log", xlabel="Scenarios used", ylabel=style.label(unit) or "Requirement")
     panel.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-    panel.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.0f}"))
+    panel.xaxis.set_major_formatter("{x:,.0f}")
     panel.xaxis.set_minor_locator(NullLocator())
     style.amounts(panel.yaxis)
     style.legend(figure)
@@ -80,17 +88,26 @@ def _sides(table: pd.DataFrame, column: str) -> Floats:
 def failing_year(
     table: pd.DataFrame, *, unit: str = "", name: str = "A failing year", most: int = 10
 ) -> Figure:
-    """Each row's ``baseline`` mean beside its ``failing`` mean, the largest excess first."""
+    """The losses of a failing year, beside those of an average year.
+
+    Args:
+        table: The means ``baseline`` and ``failing``, with a row for each part.
+        unit: The unit of the losses.
+        name: What the legend calls the failing year.
+        most: How many rows to show, the largest difference first.
+
+    Returns:
+        A pair of bars for each row.
+    """
     top = table.loc[(table["failing"] - table["baseline"]).abs().nlargest(most).index]
     figure, panel = style.new_figure(height=0.95 + 0.36 * len(top))
     places = np.arange(len(top))
-    panel.barh(places - 0.2, top["baseline"], 0.38, color="#b9c1ca", label="An average year")
-    panel.barh(places + 0.2, top["failing"], 0.38, color=style.STRESSED, label=name)
-    panel.set_yticks(places, [style.label(name) for name in top.index])
-    panel.set(
-        ylim=(len(top) - 0.4, -0.6), xlabel="Loss" + (f" ({style.label(unit)})" if unit else "")
+    panel.barh(
+        places - 0.2, top["baseline"], 0.38, color=style.BASELINE_FILL, label="An average year"
     )
-    panel.grid(axis="y", visible=False)
+    panel.barh(places + 0.2, top["failing"], 0.38, color=style.STRESSED, label=name)
+    style.name_rows(panel, top.index, margin=0.6)
+    panel.set_xlabel(style.with_unit("Loss", unit))
     style.amounts(panel.xaxis)
     style.legend(figure)
     return figure

@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 import numpy as np
-import pandas as pd
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 
+from stresslib._lazy import pd
 from stresslib.charts import style
 
 __all__ = ["correlation_matrices"]
@@ -17,7 +17,14 @@ _MOST_NAMED = 25
 
 
 def correlation_matrices(matrices: Mapping[str, pd.DataFrame]) -> Figure:
-    """Matrices over the same columns, side by side under their titles, on one scale of colour."""
+    """Correlation matrices side by side, on one scale of colour.
+
+    Args:
+        matrices: Matrices over the same columns, by title.
+
+    Returns:
+        A heat map for each. Small ones have their numbers written in.
+    """
     size = len(next(iter(matrices.values())))
     figure, axes = style.new_figure(
         1, len(matrices), height=min(1.9 + 0.2 * size, 3.9), squeeze=False, sharey=True
@@ -33,7 +40,7 @@ def correlation_matrices(matrices: Mapping[str, pd.DataFrame]) -> Figure:
         panel.set_xticks(ticks, names, rotation=45, ha="right", rotation_mode="anchor")
         panel.set_yticks(ticks, names)
         panel.set_ylim(size - 0.5, -0.5)
-        panel.set_title(style.label(title), fontsize=style.FONT_SIZE, color=style.INK)
+        style.title(panel, style.label(title))
         panel.tick_params(length=0, labelsize=style.FONT_SIZE - (1 if size <= 12 else 3))
         panel.grid(visible=False)
         panel.spines[:].set_visible(False)

@@ -5,10 +5,10 @@ from __future__ import annotations
 import itertools
 
 import numpy as np
-import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
+from stresslib._lazy import pd
 from stresslib.charts import style
 from stresslib.maxloss import WorstPoint
 
@@ -18,7 +18,16 @@ _DASHES = ("-", "--", "-.", ":")
 
 
 def against_radius(curves: pd.DataFrame, quantity: str, *, percent: bool = False) -> Figure:
-    """A line for each column of ``curves``, indexed by radius. Infinite ones are left out."""
+    """Worst cases against the radius of plausibility.
+
+    Args:
+        curves: A column for each curve, indexed by radius.
+        quantity: The label of their axis.
+        percent: Whether they are shares, to be shown in per cent.
+
+    Returns:
+        A line for each curve that is finite throughout.
+    """
     figure, axes = style.new_figure()
     finite = curves.loc[:, np.isfinite(curves).all()]
     for (name, curve), dashes in zip(finite.items(), itertools.cycle(_DASHES)):
@@ -34,18 +43,24 @@ def against_radius(curves: pd.DataFrame, quantity: str, *, percent: bool = False
 
 
 def worst_moves(point: WorstPoint, most: int = 15) -> Figure:
-    """How far the factors move to the worst point, and what each move costs, largest cost first."""
+    """How far the factors move to the worst point, and what each move costs.
+
+    Args:
+        point: The result of ``maxloss.worst_point``.
+        most: How many factors to show, the largest cost first.
+
+    Returns:
+        A panel of moves, and one of costs.
+    """
     order = np.argsort(-point.factors["contribution"].abs().to_numpy(), kind="stable")
     table = point.factors.iloc[order[:most]]
     figure, (moves, costs) = style.new_figure(1, 2, height=0.9 + 0.27 * len(table), sharey=True)
     rows = np.arange(len(table))
     moves.barh(rows, table["move"], 0.6, color=style.BLUE)
     costs.barh(rows, table["contribution"], 0.6, color=style.STRESSED)
-    moves.set_yticks(rows, [style.label(name) for name in table.index])
-    moves.invert_yaxis()
+    style.name_rows(moves, table.index, margin=None)
     moves.set_xlabel("Move, in standard deviations")
     costs.set_xlabel("Contribution to the extra loss")
     style.amounts(costs.xaxis)
-    for panel in (moves, costs):
-        panel.grid(visible=False, axis="y")
+    costs.grid(visible=False, axis="y")
     return figure

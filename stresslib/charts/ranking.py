@@ -3,16 +3,24 @@
 from __future__ import annotations
 
 import numpy as np
-import pandas as pd
 from matplotlib.figure import Figure
 
+from stresslib._lazy import pd
 from stresslib.charts import style
 
 __all__ = ["shortfall_changes"]
 
 
 def shortfall_changes(ranking: pd.DataFrame, most: int = 15) -> Figure:
-    """The first rows of ``shortfall_ranking`` as bars, told apart by the input's direction."""
+    """How far each input's stress moves the output's ES.
+
+    Args:
+        ranking: The result of ``sensitivity.shortfall_ranking``.
+        most: How many rows to show, from the top.
+
+    Returns:
+        Bars, told apart by the input's direction.
+    """
     table = ranking.dropna(subset="change").head(most)
     figure, axes = style.new_figure(height=1.1 + 0.27 * len(table))
     rows = np.arange(len(table))
@@ -21,10 +29,8 @@ def shortfall_changes(ranking: pd.DataFrame, most: int = 15) -> Figure:
         if (chosen := (table["direction"] == way).to_numpy()).any():
             changes = table["change"][chosen]
             axes.barh(rows[chosen], changes, 0.6, color=colour, hatch=hatch, label=name)
-    axes.set_yticks(rows, [style.label(name) for name in table.index])
-    axes.invert_yaxis()
+    style.name_rows(axes, table.index, margin=None)
     axes.set_xlabel("Change in the output's ES")
-    axes.grid(visible=False, axis="y")
     style.amounts(axes.xaxis)
     style.legend(figure)
     return figure

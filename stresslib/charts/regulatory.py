@@ -6,27 +6,34 @@ import itertools
 from collections.abc import Mapping
 
 import numpy as np
-import pandas as pd
 from matplotlib.figure import Figure
 
+from stresslib._lazy import pd
 from stresslib.charts import style
 from stresslib.regulatory.swiss import ShiftedMixture
 from stresslib.scenarios import Scenarios
 
 __all__ = ["losses_by_return_period", "return_period_curves"]
 
-_LOOKS = (
-    (style.BASELINE, "-"),
-    (style.STRESSED, "--"),
-    (style.BLUE, "-."),
-    (style.GREEN, ":"),
-)
+_LOOKS = ((style.BASELINE, "-"), (style.STRESSED, "--"), (style.BLUE, "-."), (style.GREEN, ":"))
 
 
 def losses_by_return_period(
     models: Mapping[str, Scenarios | ShiftedMixture], x: str, longest: float = 1000
 ) -> pd.DataFrame:
-    """The VaR of ``x`` in each model (a column) at return periods up to ``longest`` (the index)."""
+    """Each model's VaR at the level 1 − 1 / return period.
+
+    Args:
+        models: Scenarios or shifted mixtures, by name.
+        x: The column of the scenarios.
+        longest: The last return period, in years, raised to at least 10.
+
+    Returns:
+        A column for each model, indexed by 60 return periods from 2 years.
+
+    Raises:
+        UnknownColumn: If the scenarios lack a column.
+    """
     periods = np.geomspace(2, max(longest, 10), 60)
     levels = 1 - 1 / periods
     curves = {
@@ -41,7 +48,16 @@ def losses_by_return_period(
 def return_period_curves(
     losses: pd.DataFrame, x: str, *, period: float | None = None, observed: float | None = None
 ) -> Figure:
-    """Plot ``losses_by_return_period``, marking one return period and an observed loss."""
+    """Losses against their return periods.
+
+    Args:
+        losses: The result of ``losses_by_return_period``.
+        x: The label of the losses.
+        period, observed: A return period and a loss to mark.
+
+    Returns:
+        A curve for each model.
+    """
     figure, axes = style.new_figure()
     for (name, curve), (colour, dashes) in zip(losses.items(), itertools.cycle(_LOOKS)):
         axes.plot(curve.index, curve, dashes, color=colour, label=style.label(name))
@@ -49,12 +65,10 @@ def return_period_curves(
         axes.axhline(observed, color=style.INK, linewidth=1, linestyle=":", label="Observed")
     if period is not None:
         axes.axvline(period, color=style.INK, linewidth=0.7)
-    axes.set_xscale("log")
     longest = losses.index.max()
     steps = (1, 2, 5) if longest <= 2000 else (1,)
     ticks = [t for power in range(9) for step in steps if 2 <= (t := step * 10**power) <= longest]
-    axes.set_xticks(ticks, [f"{tick:,}" for tick in ticks])
-    axes.minorticks_off()
+    style.log_x(axes, ticks)
     axes.set(xlabel="Return period, years", ylabel=style.label(x, 48))
     style.amounts(axes.yaxis)
     style.legend(figure)

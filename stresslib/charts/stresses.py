@@ -2,18 +2,15 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
-import pandas as pd
-from matplotlib.ticker import FuncFormatter, NullLocator
+from matplotlib.figure import Figure
 
+from stresslib._lazy import pd
 from stresslib.charts import style
 from stresslib.scenarios import Scenarios
 from stresslib.stressed import Stressed
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _BINS = 40
 _LOOKS: dict[str, dict[str, Any]] = {
@@ -52,15 +49,29 @@ def distribution(
     unit: str = "",
     width: float = style.WIDTH,
 ) -> Figure:
-    """The histogram of ``x``: under a stress, beside its baseline's."""
+    """A histogram: under a stress, beside its baseline's.
+
+    Args:
+        scenarios: A book, stressed or not.
+        x: A column or an expression.
+        baseline: What to compare it with: by default a stress's own baseline.
+        unit: The unit of ``x``.
+        width: The figure's, in inches.
+
+    Returns:
+        40 equal bins. The lowest 0.1% and the highest 0.5% are left off.
+
+    Raises:
+        UnknownColumn: If the scenarios lack a column.
+    """
     bins = histogram(scenarios, x, baseline)
     figure, panel = style.new_figure(height=2.6, width=width)
     edges = np.append(bins["from"], bins["to"].iloc[-1])
-    panel.stairs(bins["Baseline"], edges, fill=True, color="#b9c1ca", label="Baseline")
+    panel.stairs(bins["Baseline"], edges, fill=True, color=style.BASELINE_FILL, label="Baseline")
     if "Stressed" in bins:
         panel.stairs(bins["Stressed"], edges, color=style.STRESSED, linewidth=1.4, label="Stressed")
         style.legend(figure)
-    panel.set(xlabel=_with_unit(x, unit), ylabel="Share of years")
+    panel.set(xlabel=style.with_unit(style.label(x, 22), unit, 18), ylabel="Share of years")
     style.amounts(panel.xaxis)
     style.percentages(panel.yaxis)
     return figure
@@ -83,15 +94,24 @@ def exceedance(
     unit: str = "",
     width: float = style.WIDTH,
 ) -> Figure:
-    """The loss against its return period: under a stress, beside its baseline's."""
+    """The loss against its return period: under a stress, beside its baseline's.
+
+    Args:
+        scenarios, x, baseline, unit, width: As for ``distribution``.
+
+    Returns:
+        Curves from 1 year in 2 to 1 in 1,000, or to where only five scenarios lie beyond.
+
+    Raises:
+        UnknownColumn: If the scenarios lack a column.
+    """
     curves = return_periods(scenarios, x, baseline).set_index("return_period")
     figure, panel = style.new_figure(height=2.6, width=width)
     for side, curve in curves.items():
         panel.plot(curves.index, curve, linewidth=1.6, label=side, **_LOOKS[side])
-    panel.set(xscale="log", xlabel="Exceeded once in this many years", ylabel=_with_unit(x, unit))
-    panel.set_xticks([t for t in (2, 5, 10, 20, 50, 200, 1000) if t <= curves.index[-1] * 1.001])
-    panel.xaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.0f}"))
-    panel.xaxis.set_minor_locator(NullLocator())
+    style.log_x(panel, [t for t in (2, 5, 10, 20, 50, 200, 1000) if t <= curves.index[-1] * 1.001])
+    panel.set_xlabel("Exceeded once in this many years")
+    panel.set_ylabel(style.with_unit(style.label(x, 22), unit, 18))
     style.amounts(panel.yaxis)
     if "Stressed" in curves:
         style.legend(figure)
@@ -99,19 +119,24 @@ def exceedance(
 
 
 def drivers(sensitivities: pd.DataFrame, *, most: int = 10) -> Figure:
-    """The strongest rows of ``reverse_forward``, or of any table whose first column ranks them.
+    """The columns that drive a stress.
 
-    Bars show the first column, and its 95% interval if a column ends in ``_std_error``.
+    Args:
+        sensitivities: The result of ``reverse_forward``, or any table whose first column ranks it.
+        most: How many rows to show, the strongest first.
+
+    Returns:
+        Bars of the first column, with 95% intervals if it has its own ``_std_error`` column.
     """
     measure = sensitivities.columns[0]
     top = sensitivities.loc[sensitivities[measure].abs().sort_values(ascending=False).index[:most]]
     figure, panel = style.new_figure(height=0.95 + 0.24 * len(top))
     places = np.arange(len(top))
-    errors = top.get(f"{measure}_std_error")
+    std_errors = top.get(f"{measure}_std_error")
     panel.barh(
         places,
         top[measure],
-        xerr=None if errors is None else 1.96 * errors.fillna(0),
+        xerr=None if std_errors is None else 1.96 * std_errors.fillna(0),
         height=0.62,
         color=style.BLUE,
         error_kw={"ecolor": style.INK, "linewidth": 1},
@@ -121,14 +146,7 @@ def drivers(sensitivities: pd.DataFrame, *, most: int = 10) -> Figure:
         marks = {"marker": "D", "s": 18, "color": style.ORANGE, "edgecolor": style.INK}
         panel.scatter(top["forward"], places, linewidth=0.5, zorder=3, label="Forward", **marks)
     panel.axvline(0, color=style.GREY, linewidth=0.8)
-    panel.set_yticks(places, [style.label(name) for name in top.index])
-    panel.set(
-        ylim=(len(top) - 0.4, -0.6), xlabel="Sensitivity (1 is the most that the stress allows)"
-    )
-    panel.grid(axis="y", visible=False)
+    style.name_rows(panel, top.index, margin=0.6)
+    panel.set_xlabel("Sensitivity (1 is the most that the stress allows)")
     style.legend(figure)
     return figure
-
-
-def _with_unit(x: str, unit: str) -> str:
-    return style.label(x, 22) + (f" ({style.label(unit, 18)})" if unit else "")

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import pandas as pd
 from matplotlib.figure import Figure
 
+from stresslib._lazy import pd
 from stresslib.charts import style
 from stresslib.estimates.influences import Z
 
@@ -19,32 +19,27 @@ def against_budget(
     chosen: float | None = None,
     divergence: str = "divergence",
 ) -> Figure:
-    """The result of ``worst_case_curve`` for ``x``. Weakly supported points are hollow."""
+    """The worst-case mean against the divergence budget.
+
+    Args:
+        curve: The result of ``worst_case_curve``.
+        x, divergence: The names of the variable and of the divergence, for the labels.
+        baseline, chosen: The unstressed mean and a budget, to mark.
+
+    Returns:
+        The curve with its 95% interval. Weakly supported points are hollow.
+    """
     figure, axes = style.new_figure()
     curve = curve.sort_index()
     budgets, means, reach = curve.index, curve["mean"], Z * curve["std_error"].fillna(0)
     axes.plot(budgets, means, color=style.STRESSED, label="Worst case")
-    axes.fill_between(
-        budgets,
-        means - reach,
-        means + reach,
-        color=style.STRESSED,
-        alpha=0.2,
-        lw=0,
-        label="95% interval",
-    )
+    band = {"color": style.STRESSED, "alpha": 0.2, "lw": 0}
+    axes.fill_between(budgets, means - reach, means + reach, label="95% interval", **band)
     weak = curve["weak"].to_numpy(dtype=bool)
     axes.plot(budgets[~weak], means[~weak], "o", color=style.STRESSED, markersize=4)
     if weak.any():
-        axes.plot(
-            budgets[weak],
-            means[weak],
-            "o",
-            color=style.STRESSED,
-            markerfacecolor="white",
-            markersize=5,
-            label="Weak",
-        )
+        hollow = {"color": style.STRESSED, "markerfacecolor": "white", "markersize": 5}
+        axes.plot(budgets[weak], means[weak], "o", label="Weak", **hollow)
     if baseline is not None:
         axes.axhline(baseline, color=style.BASELINE, linestyle="--", linewidth=1, label="Baseline")
     if chosen is not None:

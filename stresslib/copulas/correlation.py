@@ -1,13 +1,17 @@
-"""Checking a correlation matrix, and repairing one that is not positive definite."""
+"""Correlation matrices: checking one, repairing one, and measuring Kendall's on a sample."""
 
 from __future__ import annotations
 
+import itertools
+import warnings
 from collections.abc import Sequence
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
 
-from stresslib.copulas.base import Floats
+from stresslib._arrays import Floats, frozen
+from stresslib._checks import checked_number
 from stresslib.errors import InvalidInput
 
 ROUNDING = 1e-10
@@ -30,18 +34,32 @@ def correlation_matrix(
             f"{'contradict each other' if smallest < -ROUNDING else 'leave it no density'}. "
             "Correct them, or repair it with stresslib.copulas.nearest_correlation."
         )
-    values.flags.writeable = False
-    return values
+    return frozen(values)
 
 
 def nearest_correlation(matrix: ArrayLike, *, floor: float = 1e-6) -> Floats:
-    """The closest correlation matrix whose eigenvalues are at least ``floor``.
+    """The closest correlation matrix in the Frobenius norm (Higham, 2002).
 
-    Closest in the Frobenius norm, by alternating projections with Dykstra's correction
-    (Higham, 2002). A matrix that already qualifies comes back unchanged.
+    It is found by alternating projections with Dykstra's correction.
+
+    Args:
+        matrix: Symmetric, with ones on the diagonal and entries from −1 to 1.
+        floor: The least eigenvalue allowed, from 0 to below 1.
+
+    Returns:
+        A new array. It equals ``matrix`` if that already qualifies.
+
+    Raises:
+        InvalidInput: If either argument breaks its rule.
+
+    Example:
+        Three risks cannot share a correlation below −1/2.
+
+        >>> opposed = [[1, -0.9, -0.9], [-0.9, 1, -0.9], [-0.9, -0.9, 1]]
+        >>> nearest_correlation(opposed)[0].round(4).tolist()
+        [1.0, -0.5, -0.5]
     """
-    if not 0 <= floor < 1:
-        raise InvalidInput(f"The floor on the eigenvalues must be from 0 to below 1, not {floor}.")
+    floor = checked_number(floor, "The floor on the eigenvalues", at_least=0, below=1)
     current = _symmetric_with_unit_diagonal(matrix, None)
     if np.linalg.eigvalsh(current)[0] >= floor:
         return current
@@ -60,6 +78,16 @@ def nearest_correlation(matrix: ArrayLike, *, floor: float = 1e-6) -> Floats:
     repaired: Floats = (definite + definite.T) / (2 * np.outer(scale, scale))
     np.fill_diagonal(repaired, 1.0)
     return repaired
+
+
+def kendall_matrix(rows: Floats) -> Floats:
+    """Kendall's tau-b of every pair of columns; 0 where one is constant."""
+    taus = np.eye(rows.shape[1])
+    for i, j in itertools.combinations(range(len(taus)), 2):
+        with warnings.catch_warnings(action="ignore"):
+            tau = scipy.stats.kendalltau(rows[:, i], rows[:, j]).statistic
+        taus[i, j] = taus[j, i] = np.nan_to_num(tau)
+    return taus
 
 
 def _symmetric_with_unit_diagonal(matrix: ArrayLike, names: Sequence[str] | None) -> Floats:

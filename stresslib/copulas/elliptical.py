@@ -6,10 +6,12 @@ from abc import abstractmethod
 from numbers import Real
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy import linalg, special
 
-from stresslib.copulas.base import Copula, Floats
+from stresslib._arrays import Floats, blocks
+from stresslib._checks import checked_number
+from stresslib.copulas.base import Copula
 from stresslib.copulas.correlation import correlation_matrix
 from stresslib.errors import InvalidInput
 
@@ -38,11 +40,13 @@ class Elliptical(Copula):
             )
         super().__init__(len(self.correlation))
         self.cholesky = np.linalg.cholesky(self.correlation)
-        self._whitening = linalg.solve_triangular(self.cholesky, np.eye(self.dimension), lower=True)
+        self._whitening = scipy.linalg.solve_triangular(
+            self.cholesky, np.eye(self.dimension), lower=True
+        )
         self._log_root_determinant = float(np.log(np.diag(self.cholesky)).sum())
 
     def sample_scores(self, n: int, rng: np.random.Generator) -> Floats:
-        """Draw scores, one row for each coordinate: shape ``(dimension, n)``."""
+        """``n`` draws of the scores from ``rng``, in the shape ``(dimension, n)``."""
         return np.asarray(self.cholesky @ rng.standard_normal((self.dimension, n)))
 
     @abstractmethod
@@ -95,9 +99,9 @@ class Elliptical(Copula):
         scores = distinct[places].reshape(u.shape)
         result: Floats = (u[:, 0] + u[:, 1]) / 2
         root = np.sqrt(1 - rho**2)
-        for start in range(0, len(u), _BLOCK):
-            h, k = scores[start : start + _BLOCK].T
-            result[start : start + _BLOCK] -= (
+        for block in blocks(len(u), _BLOCK):
+            h, k = scores[block].T
+            result[block] -= (
                 self._wedge(h, (k - rho * h) / (h * root))
                 + self._wedge(k, (h - rho * k) / (k * root))
                 + 0.5 * (h * k < 0)
@@ -117,9 +121,21 @@ class Elliptical(Copula):
 class Gaussian(Elliptical):
     """The copula of a multivariate normal distribution. It has no tail dependence.
 
-    ``correlation`` is a matrix, or one number for every pair of ``dimension`` risks (default 2).
-    ``cdf`` is exact to about 1e-14 for a pair. With three or more coordinates below 1 it is a
-    seeded quasi-Monte Carlo integral, good to about 1e-5 and too slow for a grid.
+    ``cdf`` is exact to about 1e-14 for a pair (Owen, 1956). With three or more coordinates below 1
+    it is a seeded quasi-Monte Carlo integral, good to about 1e-5 and too slow for a grid.
+
+    Args:
+        correlation: A positive definite correlation matrix, or one number for every pair.
+        dimension: The number of risks: by default the matrix's, or 2.
+
+    Raises:
+        InvalidInput: If that gives no such matrix, or one of another size.
+
+    Example:
+        Both risks lie below their medians with probability 1/4 + arcsin(ρ) / 2π.
+
+        >>> round(float(Gaussian(0.5).cdf([0.5, 0.5])), 6)
+        0.333333
     """
 
     def __init__(self, correlation: float | ArrayLike, *, dimension: int | None = None) -> None:
@@ -129,47 +145,46 @@ class Gaussian(Elliptical):
         return f"Gaussian({self._correlation_text()})"
 
     def scores(self, u: Floats) -> Floats:
-        return np.asarray(special.ndtri(u))
+        return np.asarray(scipy.special.ndtri(u))
 
     def probabilities(self, scores: Floats) -> Floats:
-        return np.asarray(special.ndtr(scores))
+        return np.asarray(scipy.special.ndtr(scores))
 
     def log_density_of_scores(self, scores: Floats) -> Floats:
         squares: Floats = np.einsum("ij,ij->j", scores, scores)
         return (squares - self._mahalanobis(scores)) / 2 - self._log_root_determinant
 
     def _wedge(self, h: Floats, a: Floats) -> Floats:
-        return np.asarray(special.owens_t(h, a))
+        return np.asarray(scipy.special.owens_t(h, a))
 
     def _integrate(self, scores: Floats, correlation: Floats) -> float:
-        from scipy import stats  # slow to import, and rarely needed
-
-        return float(stats.multivariate_normal(cov=correlation, seed=0).cdf(scores))
+        return float(scipy.stats.multivariate_normal(cov=correlation, seed=0).cdf(scores))
 
     def _margin(self, indices: list[int]) -> Copula:
         return Gaussian(self.correlation[np.ix_(indices, indices)])
 
 
 class StudentT(Elliptical):
-    """The copula of a multivariate t distribution: the lower ``df``, the more extremes coincide.
+    """The copula of a multivariate t distribution.
 
-    ``correlation`` is as for :class:`Gaussian`; ``df`` need not be whole. ``cdf`` is exact to about
-    1e-13 for a pair. With three or more coordinates below 1 it is a seeded quasi-Monte Carlo
-    integral, good to about 1e-4 and too slow for a grid.
+    ``cdf`` is exact to about 1e-13 for a pair. With three or more coordinates below 1 it is a
+    seeded quasi-Monte Carlo integral, good to about 1e-4 and too slow for a grid.
+
+    Args:
+        correlation, dimension: As for ``Gaussian``.
+        df: Degrees of freedom, from 0.2 to 1,000,000. The fewer, the more extremes coincide.
+
+    Raises:
+        InvalidInput: As ``Gaussian`` does, or if ``df`` is out of range.
     """
-
-    df: float
 
     def __init__(
         self, correlation: float | ArrayLike, *, df: float, dimension: int | None = None
     ) -> None:
         super().__init__(correlation, dimension)
-        if isinstance(df, bool) or not isinstance(df, Real) or not 0.2 <= float(df) <= 1e6:
-            raise InvalidInput(
-                f"A t copula's degrees of freedom must be from 0.2 to 1,000,000, not {df!r}. "
-                "For infinitely many, use the Gaussian copula."
-            )
-        self.df = float(df)
+        what = "A t copula's degrees of freedom"
+        remedy = "For infinitely many, use the Gaussian copula."
+        self.df = checked_number(df, what, at_least=0.2, at_most=1e6, remedy=remedy)
 
     def __repr__(self) -> str:
         return f"StudentT({self._correlation_text()}, df={self.df:g})"
@@ -180,17 +195,17 @@ class StudentT(Elliptical):
         return scores
 
     def scores(self, u: Floats) -> Floats:
-        return np.asarray(special.stdtrit(self.df, u))
+        return np.asarray(scipy.special.stdtrit(self.df, u))
 
     def probabilities(self, scores: Floats) -> Floats:
-        return np.asarray(special.stdtr(self.df, scores))
+        return np.asarray(scipy.special.stdtr(self.df, scores))
 
     def log_density_of_scores(self, scores: Floats) -> Floats:
         df, d = self.df, self.dimension
         constant = (
-            special.gammaln((df + d) / 2)
-            + (d - 1) * special.gammaln(df / 2)
-            - d * special.gammaln((df + 1) / 2)
+            scipy.special.gammaln((df + d) / 2)
+            + (d - 1) * scipy.special.gammaln(df / 2)
+            - d * scipy.special.gammaln((df + 1) / 2)
             - self._log_root_determinant
         )
         joint = (df + d) / 2 * np.log1p(self._mahalanobis(scores) / df)
@@ -202,7 +217,7 @@ class StudentT(Elliptical):
         In s the integrand varies on a scale of 1 whatever h is, so unit panels of a fixed
         Gauss-Legendre rule suffice. Beyond s = 36 it is below rounding.
         """
-        nodes, weights = special.roots_legendre(12)
+        nodes, weights = scipy.special.roots_legendre(12)
         end = np.minimum(np.arcsinh(np.abs(a)), 36.0)
         total = np.zeros(len(h))
         for start in range(int(np.ceil(end.max()))):
@@ -214,9 +229,7 @@ class StudentT(Elliptical):
         return np.asarray(np.sign(a) * total / (2 * np.pi))
 
     def _integrate(self, scores: Floats, correlation: Floats) -> float:
-        from scipy import stats  # slow to import, and rarely needed
-
-        joint = stats.multivariate_t(shape=correlation, df=self.df)
+        joint = scipy.stats.multivariate_t(shape=correlation, df=self.df)
         return float(joint.cdf(scores, maxpts=20_000 * len(scores), random_state=0))
 
     def _margin(self, indices: list[int]) -> Copula:

@@ -12,18 +12,18 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from scipy import fft, optimize
+import scipy
 
 from stresslib._arrays import Floats, Seed
+from stresslib._checks import checked_count, checked_number
 from stresslib._format import figure
 from stresslib._notebook import Tabular
 from stresslib._parallel import streams
 from stresslib.dynamic.numerics.constraints import ROUNDING
+from stresslib.dynamic.numerics.projection import project
 from stresslib.dynamic.numerics.solution import solve
-from stresslib.dynamic.parameters import count, positive, time_within
 from stresslib.dynamic.process import CompoundPoisson
-from stresslib.dynamic.severities.jumps import project
-from stresslib.dynamic.simulation.paths import Paths
+from stresslib.dynamic.simulation.paths import Paths, checked_time
 from stresslib.dynamic.simulation.sampler import Sampler
 from stresslib.dynamic.stressed_process import StressedProcess
 from stresslib.errors import InfeasibleStress, InvalidInput
@@ -41,10 +41,14 @@ _LARGEST_RISE, _LARGEST_DIVERGENCE = 20.0, 10.0
 
 @dataclass(frozen=True)
 class WhatIf(Tabular):
-    """The smallest rise ``by`` in the line's measure that takes the portfolio's to ``threshold``.
+    """The smallest stress on a line that takes the portfolio to a threshold.
 
-    ``std_error`` is the sampling error of ``by``. ``stressed`` is the process under that stress.
-    ``tried`` holds each rise that the search tried, with the portfolio's measure under it.
+    Attributes:
+        by: The rise in the line's measure, as a share. It is 0 if no stress is needed.
+        std_error: The sampling error of ``by``.
+        stressed: The process under that stress.
+        baseline, threshold, achieved: The portfolio's measure unstressed, as asked, and under it.
+        tried: Each rise that the search tried, with the portfolio's measure under it.
     """
 
     by: float
@@ -81,9 +85,8 @@ class WhatIfSearch:
             )
         self.process, self.target, self.executor = process, target, executor
         self.column = process.claims.check(target.variable)
-        self.at = time_within(
-            positive(at, "The time of the stress"), process.horizon, "The time of the stress"
-        )
+        what = "The time of the stress"
+        self.at = checked_time(checked_number(at, what, above=0), process.horizon, what)
         idle = target.bounded(at_most=1e300)
         unstressed = process.stress(idle).outcomes[0]
         self.baseline, self.end = unstressed.baseline, unstressed.time
@@ -98,7 +101,8 @@ class WhatIfSearch:
         self._lattice = process.stress(idle, beyond, tolerance=1e-4)._kernel.base
         expected = process.intensity * self.at
         default = int(np.clip(round(_CLAIMS / expected, -3), 4_000, 1_000_000))
-        self.paths = max(count(default if paths is None else paths, "The number of paths"), 200)
+        wanted = default if paths is None else checked_count(paths, "The number of paths")
+        self.paths = max(wanted, 200)
         self._seeds = streams(rng, 2)
         sampler = Sampler(process.claims, process.intensity, (0.0, self.at))
         self._early = Paths(sampler, self.paths, self._seeds[0], executor)
@@ -112,7 +116,7 @@ class WhatIfSearch:
         def view(by: float) -> View:
             return _view(measure, line, level, by, self.at)
 
-        tried, by, error = {0.0: self.baseline}, 0.0, 0.0
+        tried, by, std_error = {0.0: self.baseline}, 0.0, 0.0
         if self.baseline < self._enough:
             low, high, widest = self._bracket(view, tried)
 
@@ -128,7 +132,7 @@ class WhatIfSearch:
                 met = self._enough <= tried[rise] <= self.threshold
                 return self._lattice.step if met else tried[rise] - self.threshold
 
-            root = optimize.brentq(surplus, low, high, xtol=1e-4 * high)
+            root = scipy.optimize.brentq(surplus, low, high, xtol=1e-4 * high)
             surplus(min(root + 2e-4 * high, high))
             by = min(rise for rise, value in tried.items() if value >= self._enough)
             below, above = 0.95 * by, min(1.05 * by, high)
@@ -138,11 +142,11 @@ class WhatIfSearch:
                 statistic = self._chance
                 less, more = (self._under(stress(rise), statistic)[0] for rise in (below, above))
                 climb = more - less
-            slope, error = climb / (above - below), math.nan
+            slope, std_error = climb / (above - below), math.nan
             if slope > 0:
-                error = self._under(stress(by), statistic, sections=True)[1] / slope
+                std_error = self._under(stress(by), statistic, sections=True)[1] / slope
         final, curve = self.process.stress(view(by)), tuple(sorted(tried.items()))
-        return WhatIf(by, error, final, self.baseline, self.threshold, tried[by], curve)
+        return WhatIf(by, std_error, final, self.baseline, self.threshold, tried[by], curve)
 
     def _bracket(
         self, view: Callable[[float], View], tried: dict[float, float]
@@ -186,14 +190,10 @@ class WhatIfSearch:
         losses = early[self.column]
         if not sections:
             return statistic(*self._law(losses, weights)), math.nan
-        parts = [
-            statistic(
-                *self._law(
-                    losses[part::_SECTIONS], None if weights is None else weights[part::_SECTIONS]
-                )
-            )
-            for part in range(_SECTIONS)
-        ]
+        parts = []
+        for part in range(_SECTIONS):
+            own = None if weights is None else weights[part::_SECTIONS]
+            parts.append(statistic(*self._law(losses[part::_SECTIONS], own)))
         return float(np.mean(parts)), float(np.std(parts, ddof=1) / math.sqrt(_SECTIONS))
 
     def _law(self, losses: Floats, weights: Floats | None) -> tuple[Floats, Floats, float]:
@@ -205,8 +205,10 @@ class WhatIfSearch:
         inside = np.clip(losses, lattice.low * lattice.step, lattice.high * lattice.step)
         first, early = project(inside, shares, lattice.step)
         rest, size = np.exp(lattice.increment(self.end - self.at)), len(early) + lattice.size - 1
-        length = fft.next_fast_len(size, real=True)
-        later = fft.irfft(fft.rfft(early, length) * fft.rfft(rest, length), length)[:size]
+        length = scipy.fft.next_fast_len(size, real=True)
+        later = scipy.fft.irfft(
+            scipy.fft.rfft(early, length) * scipy.fft.rfft(rest, length), length
+        )[:size]
         low = min(first, 0) + lattice.low
         masses = np.zeros(2 * lattice.size + 2)
         masses[first + lattice.low - low :][: len(later)] = later
@@ -247,10 +249,28 @@ def what_if(
     rng: Seed = None,
     executor: Executor | None = None,
 ) -> WhatIf:
-    """The smallest rise in a ``measure`` of ``line`` at time ``at`` that meets ``target``.
+    """The smallest rise in a line's measure, early on, that takes the portfolio to a target.
 
     ``what_if(process, VaR("total", 0.9, by=0.05), line="motor", at=0.5, level=0.7)`` asks how far
-    motor's half-year 70% VaR must rise to lift the year's 90% VaR by 5%.
+    motor's half-year 70% VaR must rise to lift the year's 90% VaR by 5% (Kroell, Pesenti and
+    Jaimungal, 2023, Example 4.13).
+
+    Args:
+        process: The baseline.
+        target: A Mean, VaR or ES view with ``to``, ``by``, ``plus`` or ``at_least``.
+        line, at: The line to stress and the time of the stress, no later than the target's.
+        level, measure: The line's measure that rises. A VaR or an ES has a level; a mean has none.
+        paths: How many to simulate, raised to at least 200. By default 4,000 to a million.
+        rng: Their seed.
+        executor: Where they are drawn. It changes no result.
+
+    Returns:
+        The rise, its standard error and the stressed process.
+
+    Raises:
+        InvalidInput: If an argument does not fit this description.
+        InfeasibleStress: If no rise that the search tries reaches the target.
+        SolverFailure: If a stress on the way cannot be resolved or simulated.
     """
     _view(measure, process.claims.check(line), level, 0.0, at)
     search = WhatIfSearch(process, target, at=at, paths=paths, rng=rng, executor=executor)

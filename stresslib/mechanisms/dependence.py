@@ -12,13 +12,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stresslib._arrays import Floats
+from stresslib._checks import checked_number
 from stresslib._format import listing
 from stresslib.copulas.correlation import correlation_matrix
 from stresslib.divergences import Divergence
 from stresslib.errors import InvalidInput
 from stresslib.mechanisms import frailties
 from stresslib.mechanisms.calibration import goal_of
-from stresslib.mechanisms.family import Family, checked_parameter
+from stresslib.mechanisms.family import Family
 from stresslib.mechanisms.kendall_core import KendallCore
 from stresslib.mechanisms.normal_scores import NormalScores
 from stresslib.mechanisms.ranks import Column, Factors, PerFactor, possible
@@ -44,13 +45,24 @@ def kendall(
     divergence: str | Divergence = "kl",
     target: View | None = None,
 ) -> RankStress:
-    """Weights ∝ K^θ with θ > 0, or if ``dual`` K̄^−θ with 0 < θ < 1.
+    """Weights ∝ K^θ with θ > 0 (Millossovich, Tsanakas and Wang, 2024, equation (4)).
 
-    K is the probability of the scenarios at or below this one in every column, itself included,
-    and K̄ of those at or above it (Millossovich, Tsanakas and Wang, 2024, equation (4)). With many
-    columns most scenarios count only themselves; ``cautions`` then calls the core degenerate.
+    K is the probability of the scenarios at or below this one in every column, itself included.
+    With many columns most scenarios count only themselves; ``cautions`` then calls the core
+    degenerate.
+
+    Args:
+        book, theta, budget, divergence, target: As for ``marginal``.
+        columns, direction: As for ``mixture``.
+        dual: Use K̄^−θ with 0 < θ < 1, where K̄ counts the scenarios at or above this one.
+
+    Returns:
+        The stress, with the parameter that was used as ``theta``.
+
+    Raises:
+        InvalidInput, InfeasibleStress, SolverFailure: As ``marginal`` does.
     """
-    family = _Kendall(Factors(book, columns, direction), dual)
+    family = _KendallFamily(Factors(book, columns, direction), dual)
     return RankStress(family, theta, goal_of(book, budget, divergence, target))
 
 
@@ -67,12 +79,24 @@ def frailty(
     divergence: str | Divergence = "kl",
     target: View | None = None,
 ) -> RankStress:
-    """Induce dependence, with the weights ∫ tᵈ Sᵗ⁻¹ dG(t) (Example 6 and section 5.2).
+    """Induce dependence between d columns, with the weights ∫ tᵈ Sᵗ⁻¹ dG(t).
 
-    G is the Gamma distribution that gives independent columns a Clayton copula with Kendall's
-    ``tau``, and leaves each one's quantile at the level ``anchor`` where it was. Or G is any
-    positive SciPy ``distribution``, given in place of ``tau``. S is Π (1 − Uᵢ), which joins the
-    upper tails; with ``dual=False`` it is Π Uᵢ, which joins the lower ones.
+    By default G is the Gamma distribution that gives independent columns a Clayton copula
+    (Millossovich, Tsanakas and Wang, 2024, Example 6 and section 5.2).
+
+    Args:
+        book, budget, divergence, target: As for ``marginal``. A budget or a target sets ``tau``.
+        columns, direction: As for ``mixture``, with at least two columns.
+        tau: Kendall's tau of that copula, above 0 and below 0.99 (less for an extreme anchor).
+        anchor: The level at which each column's quantile stays where it was.
+        distribution: Any positive SciPy distribution as G, in place of ``tau``.
+        dual: S is Π (1 − Uᵢ), which joins the upper tails, or if false Π Uᵢ, for the lower ones.
+
+    Returns:
+        The stress, with the parameter that was used as ``theta``.
+
+    Raises:
+        InvalidInput, InfeasibleStress, SolverFailure: As ``marginal`` does.
     """
     factors, goal = Factors(book, columns, direction), goal_of(book, budget, divergence, target)
     if len(factors) < 2:
@@ -98,14 +122,27 @@ def gaussian(
     divergence: str | Divergence = "kl",
     target: View | None = None,
 ) -> RankStress:
-    """Move the covariance of the normal scores Φ⁻¹(Uᵢ) to a target (Example 7).
+    """Move the covariance of the normal scores Z = Φ⁻¹(U) from R to Σ.
 
-    ``correlation`` is one number for every pair, a matrix in the order of ``columns`` or a
-    labelled DataFrame; without it the baseline's is kept. ``volatility`` multiplies each score's
-    SD. ``theta``, from 0 to 1 and by default 1, is how far the covariance moves to that target.
-    The target is met under a Gaussian copula; ``cautions`` says when it is missed.
+    The weights are exp(−Zᵀ(Σ⁻¹ − R⁻¹)Z / 2) (Millossovich, Tsanakas and Wang, 2024, Example 7).
+    They give Σ under a Gaussian copula; ``cautions`` says when it is missed.
+
+    Args:
+        book, budget, divergence, target: As for ``marginal``.
+        columns: The columns or expressions to stress.
+        theta: How far the covariance moves towards Σ: above 0 and at most 1, the default.
+        correlation: Those of Σ: one number for every pair, a matrix in the order of ``columns``
+            or a labelled DataFrame. Without it the baseline's are kept.
+        volatility: A multiple of each score's SD: one for all, a list or a mapping by name.
+
+    Returns:
+        The stress, with the parameter that was used as ``theta``.
+
+    Raises:
+        InvalidInput, InfeasibleStress, SolverFailure: As ``marginal`` does, or if Σ or R is not
+            positive definite.
     """
-    family = _Gaussian(Factors(book, columns), correlation, volatility)
+    family = _CovarianceFamily(Factors(book, columns), correlation, volatility)
     goal = goal_of(book, budget, divergence, target)
     return RankStress(family, 1.0 if theta is None and goal is None else theta, goal)
 
@@ -124,12 +161,12 @@ def _approximate(family: Family, blur: float) -> list[str]:
     ]
 
 
-class _Kendall(Family):
-    no_errors = "the core is counted in the same sample, and its own noise is not estimated"
+class _KendallFamily(Family):
+    why_no_std_errors = "the core is counted in the same sample, and its own noise is not estimated"
 
     def __init__(self, factors: Factors, dual: bool) -> None:
         name = "dual Kendall stress" if dual else "Kendall stress"
-        super().__init__(name, factors, 1 if dual else math.inf)
+        super().__init__(name, factors, 1 if dual else None)
         self._dual = dual
 
     @functools.cached_property
@@ -156,7 +193,7 @@ class _Kendall(Family):
 
 class _Frailty(Family):
     parameter = "tau"
-    no_errors = "a frailty's weights have no finite variance"
+    why_no_std_errors = "a frailty's weights have no finite variance"
 
     def __init__(self, name: str, factors: Factors, limit: float, dual: bool) -> None:
         super().__init__(name, factors, limit)
@@ -183,7 +220,7 @@ class _Frailty(Family):
 
 class _GammaFrailty(_Frailty):
     def __init__(self, factors: Factors, dual: bool, anchor: float) -> None:
-        anchor = checked_parameter(anchor, 1, "The frailty's anchor")
+        anchor = checked_number(anchor, "The frailty's anchor", above=0, below=1)
         self._kept = 1 - anchor if dual else anchor
         super().__init__("Gamma frailty", factors, frailties.largest_tau(self._kept), dual)
 
@@ -207,14 +244,15 @@ class _GivenFrailty(_Frailty):
         return math.nan
 
 
-class _Gaussian(Family):
-    no_errors = "the scores and their correlation come from the same sample"
+class _CovarianceFamily(Family):
+    why_no_std_errors = "the scores and their correlation come from the same sample"
     reaches_limit = True
 
     def __init__(self, factors: Factors, correlation: Any, volatility: PerFactor[float]) -> None:
         super().__init__("Gaussian covariance stress", factors, 1)
+        remedy = "It is a multiple, such as 1.2."
         sd = [
-            checked_parameter(one, 1e6, f'The volatility of "{name}", a multiple such as 1.2,')
+            checked_number(one, f'The volatility of "{name}"', above=0, below=1e6, remedy=remedy)
             for name, one in zip(factors.names, factors.each(volatility, "volatility"), strict=True)
         ]
         if correlation is None and set(sd) == {1}:
@@ -222,9 +260,6 @@ class _Gaussian(Family):
         self._scores = NormalScores(factors)
         aim = self._scores.correlation if correlation is None else _matrix(correlation, factors)
         self._aim = aim * np.outer(sd, sd)
-
-    def checked(self, theta: Any) -> float:
-        return 1.0 if isinstance(theta, Real) and theta == 1 else super().checked(theta)
 
     def log_weights(self, theta: float) -> Floats:
         return self._scores.log_weights(self._scores.tilt(self._covariance(theta)))

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Iterator
-from numbers import Real
-from typing import TYPE_CHECKING, Any, Literal, Unpack
+from typing import Any, Literal, Unpack
 
 import numpy as np
 
-from stresslib._arrays import Floats, Seed, frozen
+from stresslib._arrays import Floats, Seed, blocks, frozen
+from stresslib._checks import checked_count, checked_number
 from stresslib._format import listing, suggestion
-from stresslib.bootstrap.protocol import checked_count
+from stresslib._lazy import pd
 from stresslib.copulas import Gaussian, StudentT
 from stresslib.errors import InvalidInput
 from stresslib.scenarios import Scenarios
@@ -23,9 +23,6 @@ from stresslib.solvency2.marginals import MARGINALS, normal_scores, t_scores
 from stresslib.solvency2.regulation import PREMIUM_RESERVE_CORRELATION
 from stresslib.solvency2.volumes import read_volumes
 
-if TYPE_CHECKING:
-    import pandas as pd
-
 # Scenarios are made this many at a time, which fits the processor's cache. It shapes the random
 # stream, so changing it changes every seeded result.
 _BLOCK = 4096
@@ -36,11 +33,25 @@ class PremiumReserveModel:
 
     The factors have mean 1 and the formula's standard deviations, and g is the formula's credit
     for regions. Their copula has the correlation matrix R ⊗ A, where R is the regulation's and A
-    has 0.5 between premium and reserve. A volume of zero has no factor, and a segment with no
-    volume has no column.
+    has 0.5 between premium and reserve (Makam, 2023, section 3.3). A volume of zero has no factor,
+    and a segment with no volume has no column.
 
-    ``volumes`` and ``assumptions`` are those of :func:`standard_formula`. ``df`` goes with
-    ``copula="t"``. ``estimate_correlation`` makes :meth:`fit` estimate R as well as the marginals.
+    Args:
+        volumes, **assumptions: As for ``standard_formula``.
+        marginal: The family of every factor. The inverse Gamma has the heavier tail.
+        copula: The family of their copula.
+        df: The t copula's degrees of freedom, from 1 to 1,000,000. The Gaussian takes none.
+        estimate_correlation: Whether ``fit`` estimates R as well as the marginals.
+
+    Raises:
+        InvalidInput: As ``standard_formula`` does, or if a family is unknown, ``df`` does not suit
+            the copula, or a given correlation matrix is singular.
+
+    Example:
+        >>> volumes = {"segment": ["other_motor"], "premium": [100], "reserve": [0]}
+        >>> book = PremiumReserveModel(volumes).simulate(100_000, rng=1)
+        >>> round(book.mean("total")), round(book.sd("total"))
+        (100, 8)
     """
 
     #: Two observations fit two parameters exactly, leaving nothing to say how uncertain they are.
@@ -97,8 +108,6 @@ class PremiumReserveModel:
     @property
     def correlation(self) -> pd.DataFrame:
         """The copula's correlation matrix, by factor."""
-        import pandas as pd
-
         return pd.DataFrame(self._copula.correlation, index=self.factors, columns=self.factors)
 
     def standard_formula(self) -> StandardFormula:
@@ -106,28 +115,28 @@ class PremiumReserveModel:
         return formula_of(self._portfolio)
 
     def simulate(self, n: int, rng: Seed = None) -> Scenarios:
-        """``n`` equally likely years: a column for each segment's key, and ``total``."""
+        """``n`` equally likely years from ``rng``: a column by segment's key, and ``total``."""
         losses = np.empty((len(self._loadings), checked_count(n, "The number of scenarios")))
         for block, factors in self._draws(n, rng):
             np.matmul(self._loadings, factors, out=losses[:, block])
         return self._scenarios(losses)
 
     def observe(self, m: int, rng: Seed = None) -> Scenarios:
-        """``m`` years of the factors themselves: what :meth:`fit` and the density take."""
+        """``m`` years of the factors themselves, from ``rng``: the ``data`` of other methods."""
         drawn = np.empty((len(self._marginals), checked_count(m, "The number of observations")))
         for block, factors in self._draws(m, rng):
             drawn[:, block] = factors
         return _without_copying(self.factors, list(drawn))
 
     def aggregate(self, data: Any) -> Scenarios:
-        """The losses in years with these factors."""
+        """The losses in the years whose factors are the rows of ``data``."""
         return self._scenarios(self._loadings @ np.array(self._factors_in(data)))
 
     def log_density(self, data: Any) -> Floats:
-        """The logarithm of the factors' joint density, for each row of a table of them."""
+        """The logarithm of the factors' joint density at each row of ``data``."""
         factors = self._factors_in(data)
         result = np.zeros(len(factors[0]))
-        for block in _blocks(len(result)):
+        for block in blocks(len(result), _BLOCK):
             scores = np.log([column[block] for column in factors])
             for marginal, row in zip(self._marginals, scores, strict=True):
                 result[block] += marginal.log_density(row)
@@ -138,13 +147,14 @@ class PremiumReserveModel:
         return result
 
     def density(self, data: Any) -> Floats:
-        """The factors' joint density, for each row of a table of them."""
+        """The factors' joint density at each row of ``data``."""
         return np.exp(self.log_density(data))
 
     def fit(self, data: Any) -> PremiumReserveModel:
-        """The model estimated from a table of factors, one equally weighted row for each year.
+        """The model estimated from ``data``, a table of factors with a row for each year.
 
         The marginals are fitted by maximum likelihood. Volumes and degrees of freedom are kept.
+        The years must be at least three, and equally likely.
         """
         logs = np.log(self._factors_in(data))
         if logs.shape[1] < self.minimum_sample_size:
@@ -174,8 +184,8 @@ class PremiumReserveModel:
 
     def _draws(self, n: int, rng: Seed) -> Iterator[tuple[slice, Floats]]:
         generator = np.random.default_rng(rng)
-        for block in _blocks(n):
-            scores = self._copula.sample_scores(block.stop - block.start, generator)
+        for block in blocks(n, _BLOCK):
+            scores = self._copula.sample_scores(min(_BLOCK, n - block.start), generator)
             if self.df is not None:
                 scores = normal_scores(scores, self.df)
             for marginal, row in zip(self._marginals, scores, strict=True):
@@ -216,17 +226,10 @@ def check_families(marginal: str, copula: str, df: float | None) -> None:
             )
     if copula == "gaussian" and df is not None:
         raise InvalidInput('df belongs to the t copula. Choose the copula "t", or leave df out.')
-    if copula == "t" and (
-        isinstance(df, bool) or not isinstance(df, Real) or not 1 <= float(df) <= 1e6
-    ):
-        raise InvalidInput(
-            f"The t copula needs df, its degrees of freedom, from 1 to 1,000,000, not {df!r}. "
-            "The fewer, the more often extremes coincide; 3 to 10 is usual."
-        )
-
-
-def _blocks(n: int) -> list[slice]:
-    return [slice(start, min(start + _BLOCK, n)) for start in range(0, n, _BLOCK)]
+    if copula == "t":
+        what = "The t copula needs df, its degrees of freedom, which"
+        remedy = "The fewer, the more often extremes coincide; 3 to 10 is usual."
+        checked_number(df, what, at_least=1, at_most=1e6, remedy=remedy)
 
 
 def _without_copying(names: list[str], columns: list[Floats]) -> Scenarios:
