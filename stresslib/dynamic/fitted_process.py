@@ -69,6 +69,7 @@ def fit_claims(
         severity: ``empirical``, ``pareto_tail`` or the name of a SciPy distribution. It,
             ``threshold`` and ``limit`` take one value for all lines or a dict by line.
         threshold: Where a Pareto tail starts, or a distribution of positive amounts (else at 0).
+            An empirical severity keeps every claim, whatever the threshold.
         limit: A cap on each claim. A claim that equals it is known only to have reached it.
         dependence: ``empirical``, ``mixture`` or a copula: ``independent``, ``gaussian``, ``t``,
             ``gumbel``, ``frank``, ``clayton``. By default it is empirical if the severities are,

@@ -24,7 +24,8 @@ def fitted_copula(
         repairs = () if np.allclose(matrix, implied, atol=1e-9) else mended
         if name == "gaussian":
             return copulas.Gaussian(matrix), repairs
-        return copulas.StudentT(matrix, df=df or _degrees_of_freedom(matrix, amounts)), repairs
+        df = _degrees_of_freedom(matrix, amounts) if df is None else df
+        return copulas.StudentT(matrix, df=df), repairs
     found = float(taus[np.triu_indices(size, 1)].mean())
     least = -0.98 if name == "frank" and size == 2 else 1e-4
     tau = float(np.clip(found, least, 0.98)) or 1e-4

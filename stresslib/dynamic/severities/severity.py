@@ -32,8 +32,8 @@ class Severity:
         probabilities: Weights for a list of claims. They are normalised.
 
     Raises:
-        InvalidInput: If an argument is out of range, or a source that can be negative has a share
-            of zeros.
+        InvalidInput: If an argument is out of range, a source that can be negative has a share
+            of zeros, or a distribution has ``probabilities``.
 
     Example:
         >>> round(Severity([10, 30, 200], limit=50, zero_share=0.5).mean(), 6)
@@ -57,6 +57,11 @@ class Severity:
         #: Where a Pareto tail takes over from the claims, if one does.
         self.threshold: float | None = None
         if hasattr(source, "cdf") and hasattr(source, "support"):
+            if probabilities is not None:
+                raise InvalidInput(
+                    "A SciPy distribution has its own probabilities. Leave out `probabilities`, "
+                    "or give a list of claims."
+                )
             self._tail = ScipyDistribution(source)
             self._name = str(self._tail)
             if self._tail.is_discrete:

@@ -178,3 +178,11 @@ def test_a_very_heavy_tail_keeps_its_mean():
     # In their joint tail b grows like exp(a / 1.2), so a tilt of a beyond 1/6 leaves b no mean.
     assert "may be infinite" in process.stress(sl.Mean("a", by=1)).cautions[0]
     assert not process.stress(sl.Mean("a", by=-0.1)).cautions
+
+
+def test_an_argument_that_cannot_be_honoured_is_refused_and_not_ignored():
+    with pytest.raises(sl.InvalidInput, match="its own probabilities"):
+        Severity(stats.gamma(2), probabilities=[0.5, 0.5])
+    claims = {"fire": [1, 2, 3, 6, 9], "theft": [2, 1, 5, 4, 8]}
+    with pytest.raises(sl.InvalidInput, match="degrees of freedom .* not 0"):
+        fit_claims(claims, years=2, dependence="t", df=0)
