@@ -17,18 +17,18 @@ _EFFECTS: dict[Effect, str] = {
 }
 
 
-def headlines(side: RunFigures) -> tuple[Headline, ...]:
-    return tuple(headline(side, name) for name in (BASELINE, *side.stresses()))
+def headlines(run: RunFigures) -> tuple[Headline, ...]:
+    return tuple(headline(run, name) for name in (BASELINE, *run.stresses()))
 
 
-def headline(side: RunFigures, name: str) -> Headline:
+def headline(run: RunFigures, name: str) -> Headline:
     measures = {key: key for key in FIGURES} | {"requirement": "capital_requirement"}
-    rows = {key: row for key, measure in measures.items() if (row := side.total(name, measure))}
+    rows = {key: row for key, measure in measures.items() if (row := run.total(name, measure))}
     return Headline(
         analysis=name,
         weak=any(row.status in ("weak", "withheld") for row in rows.values()),
         support={key: FigureInterval(**vars(row)) for key, row in rows.items()},
-        effect=side.effect(name),
+        effect=run.effect(name),
         **{key: row.value for key, row in rows.items()},
     )
 

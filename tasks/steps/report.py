@@ -43,20 +43,20 @@ def write_report(run: Run, execution: Execution) -> Contents:
         validation=run.record("validate", Validation) if dropped else Validation(),
         analyses=analyses,
     )
-    side = RunFigures(run.identity, contents, Figures(row.supported() for row in gathered(run)))
-    judged = judge_limits(plan, side.figures, contents.scenarios.total, contents.failures)
+    measured = RunFigures(run.identity, contents, Figures(row.supported() for row in gathered(run)))
+    judged = judge_limits(plan, measured.figures, contents.scenarios.total, contents.failures)
     found = {
         "limits": tuple(verdict for verdict, _ in judged),
-        "headlines": headlines(side),
+        "headlines": headlines(measured),
     }
     formula = {
         measure: row.value
         for measure in ("scr", "scr_coverage_ratio")
-        if (row := side.figures.get(MODEL, contents.scenarios.total, measure))
+        if (row := measured.figures.get(MODEL, contents.scenarios.total, measure))
     }
     contents = contents.model_copy(update=found | formula)
-    results = side.figures.results + [row for _, row in judged]
-    inputs = ReportInput(run.identity, contents, side.figures, plan, run.folder)
+    results = measured.figures.results + [row for _, row in judged]
+    inputs = ReportInput(run.identity, contents, measured.figures, plan, run.folder)
     document = _document(run, inputs)
     run.folder.write("report.html", render_page(document))
     with run.folder.writing("report.xlsx") as stream:
