@@ -3,16 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 from pydantic import Field
 
+from data_contracts.models import ModelSpec
 from data_contracts.registry import Registry
 from data_contracts.spec import Name, Spec, kind_of
-
-if TYPE_CHECKING:
-    from data_contracts.plan import Plan
-    from stresslib import Scenarios, Stressed
 
 
 @dataclass(frozen=True)
@@ -29,21 +26,34 @@ class Roles:
         return self.parts + self.factors
 
 
+class PlanSections(Protocol):
+    """The parts of a ``Plan`` that an analysis may be checked against."""
+
+    @property
+    def model(self) -> ModelSpec | None: ...
+    def reweighting(self, name: str) -> ReweightingSpec: ...
+
+
 class AnalysisSpec(Spec):
-    """One analysis. A subclass narrows ``kind`` to a ``Literal``, and adds its own keys."""
+    """The keys of one analysis. It declares and checks them, and ``tasks.analyses`` performs it.
+
+    A subclass narrows ``kind`` to a ``Literal``, adds its own keys, and is marked
+    ``@ANALYSIS_SPECS.add``. A key typed ``Variable`` is looked for in the drop, and the contents
+    of one typed ``PlanFile`` enter the run's fingerprint.
+
+    Attributes:
+        kind: The name by which a plan asks for it.
+    """
 
     kind: str
     title: Name | None = Field(None, description="Its heading in the report. Its name by default.")
 
-    def check(self, plan: Plan) -> None:
-        """Raise ``ValueError`` if this analysis does not suit the rest of the plan."""
+    def check(self, plan: PlanSections) -> None:
+        """Raise ``ValueError`` if this analysis does not suit the rest of the ``plan``."""
 
 
 class ReweightingSpec(AnalysisSpec):
     """An analysis that comes down to one stress, which other analyses can name and apply again."""
-
-    def apply(self, book: Scenarios, roles: Roles) -> Stressed:
-        raise NotImplementedError
 
 
 ANALYSIS_SPECS: Registry[type[AnalysisSpec]] = Registry(__name__, kind_of)

@@ -1,41 +1,13 @@
-"""Kinds ``allocation`` and ``reinsurance``: sharing capital among lines."""
+"""Kind ``allocation``: sharing capital among lines."""
 
 from __future__ import annotations
 
-from typing import Annotated, Literal, Self
+from typing import Literal
 
-from pydantic import Field, model_validator
+from pydantic import Field
 
-from data_contracts.analyses import ANALYSIS_SPECS, AnalysisSpec
-from data_contracts.spec import Level, Number, RiskMeasure, Spec, Variable
-
-Share = Annotated[Number, Field(gt=0, le=1)]
-
-
-class Allocating(AnalysisSpec):
-    """The keys that say what is allocated, and how."""
-
-    lines: tuple[Variable, ...] | None = Field(
-        None,
-        min_length=1,
-        description="The lines that add up to the portfolio. Default: the parts.",
-    )
-    measure: RiskMeasure = Field("expected_shortfall", description="The capital's risk measure.")
-    level: Level = Field(0.995, description="Its level.")
-    methods: tuple[Literal["euler", "mixture", "spearman"], ...] = Field(
-        ("euler", "mixture", "spearman"), min_length=1, description="The allocations to show."
-    )
-    theta: Annotated[Number, Field(gt=0, lt=1)] | None = Field(
-        None, description="The mechanisms' strength. Default: calibrated to the capital."
-    )
-
-    @model_validator(mode="after")
-    def _methods_make_sense(self) -> Self:
-        if len(set(self.methods)) < len(self.methods):
-            raise ValueError("list each of `methods` once")
-        if self.theta is not None and self.methods == ("euler",):
-            raise ValueError("Euler's allocation has no `theta`: drop it, or add another method")
-        return self
+from data_contracts.analyses import ANALYSIS_SPECS
+from data_contracts.analyses._allocating import Allocating
 
 
 @ANALYSIS_SPECS.add
@@ -44,41 +16,3 @@ class AllocationSpec(Allocating):
 
     kind: Literal["allocation"]
     less_mean: bool = Field(False, description="Take each mean off, as a requirement does.")
-
-
-class LayerSpec(Spec):
-    """An aggregate excess of loss on the line's annual loss."""
-
-    attachment: Number | None = Field(None, description="Where the layer starts, as an amount.")
-    attachment_level: Level | None = Field(None, description="Or as a quantile of the line: 0.8.")
-    limit: Annotated[Number, Field(gt=0)] | None = Field(
-        None, description="Its width. Default: unlimited."
-    )
-    share: Share = Field(1.0, description="The reinsurer's share of it.")
-
-    @model_validator(mode="after")
-    def _starts_in_one_place(self) -> Self:
-        if (self.attachment is None) == (self.attachment_level is None):
-            raise ValueError("give exactly one of `attachment` and `attachment_level`")
-        return self
-
-
-@ANALYSIS_SPECS.add
-class ReinsuranceSpec(Allocating):
-    """The allocations before and after reinsuring one line."""
-
-    kind: Literal["reinsurance"]
-    line: Variable = Field(description="The line that is reinsured.")
-    quota_share: Share | None = Field(None, description="The share of it that is ceded: 0.3.")
-    layer: LayerSpec | None = Field(None, description="Or a layer of it.")
-    afresh: bool = Field(
-        False, description="Find the mechanisms' weights again, at the same theta."
-    )
-
-    @model_validator(mode="after")
-    def _one_treaty_on_one_of_the_lines(self) -> Self:
-        if (self.quota_share is None) == (self.layer is None):
-            raise ValueError("give exactly one of `quota_share` and `layer`")
-        if self.lines is not None and self.line not in self.lines:
-            raise ValueError(f'`line` is "{self.line}", which is not among `lines`')
-        return self

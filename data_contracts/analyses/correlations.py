@@ -2,15 +2,12 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 from pydantic import Field
 
-from data_contracts.analyses import ANALYSIS_SPECS, AnalysisSpec
+from data_contracts.analyses import ANALYSIS_SPECS, AnalysisSpec, PlanSections
 from data_contracts.spec import Name, Variable
-
-if TYPE_CHECKING:
-    from data_contracts.plan import Plan
 
 
 @ANALYSIS_SPECS.add
@@ -29,7 +26,7 @@ class CorrelationsSpec(AnalysisSpec):
         ("pearson", "spearman"), min_length=1, description="The measures of correlation."
     )
 
-    def check(self, plan: Plan) -> None:
+    def check(self, plan: PlanSections) -> None:
         if self.columns is not None and len(set(self.columns)) < 2:
             raise ValueError("`columns` needs two different columns")
         if self.stress is not None:

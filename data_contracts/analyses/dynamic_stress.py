@@ -2,34 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 from pydantic import Field
 
-from data_contracts.analyses import ANALYSIS_SPECS, AnalysisSpec
+from data_contracts.analyses import ANALYSIS_SPECS, AnalysisSpec, PlanSections
+from data_contracts.analyses._times import check_times
 from data_contracts.analyses.views import ViewSpec
 from data_contracts.limits import MAX_SCENARIOS
-from data_contracts.models.compound_poisson import CompoundPoissonSpec
 from data_contracts.spec import Level, Number, Spec, Whole
-
-if TYPE_CHECKING:
-    from data_contracts.plan import Plan
-
-
-def check_times(plan: Plan, kind: str, times: Iterable[tuple[str, float | None]]) -> None:
-    """Refuse a plan with no loss process, or any of the named ``times`` past its horizon."""
-    if not isinstance(plan.model, CompoundPoissonSpec):
-        raise ValueError(
-            f"a {kind} analysis follows claims through time, so it needs a compound_poisson "
-            "`model`, or a drop with `layout: claims`"
-        )
-    for what, time in times:
-        if time is not None and time > plan.model.horizon * (1 + 1e-12):
-            raise ValueError(
-                f"{what} is {time:g}, beyond the model's horizon of {plan.model.horizon:g}: "
-                "choose an earlier time, or lengthen `horizon`"
-            )
 
 
 class StateSpec(Spec):
@@ -69,7 +50,7 @@ class DynamicStressSpec(AnalysisSpec):
         description="Stressed paths to draw. Default: 100,000, or fewer if claims are very many.",
     )
 
-    def check(self, plan: Plan) -> None:
+    def check(self, plan: PlanSections) -> None:
         if any(view.measure == "correlation" for view in self.views):
             raise ValueError("a loss process takes no correlation view: use `kind: stress`")
         times = [("a view's `at`", view.at) for view in self.views]

@@ -2,22 +2,18 @@
 
 from __future__ import annotations
 
-import functools
 import math
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, TypeAlias, TypeVar
+from typing import Annotated, Any, Literal, Self, TypeAlias, TypeVar
 
+import scipy
 from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 
-from data_contracts.analyses import ANALYSIS_SPECS, ReweightingSpec, Roles
+import stresslib as sl
+from data_contracts.analyses import ANALYSIS_SPECS, ReweightingSpec
 from data_contracts.analyses.views import DivergenceName, StaticView
 from data_contracts.spec import Level, Number, Spec, Variable
-from stresslib import InvalidInput, Scenarios
-from stresslib._arrays import Floats
 from stresslib._format import listing
 from stresslib.scenarios import expressions
-
-if TYPE_CHECKING:
-    from stresslib.mechanisms.result import RankStress
 
 ShapeName: TypeAlias = Literal[
     "proportional_hazards", "power", "two_tailed", "quantile_spreading", "quantile_shrinking"
@@ -47,10 +43,6 @@ _KEYS = {
 }
 
 
-def _density_at(formula: str, u: Floats) -> Floats:
-    return Scenarios({"u": u})[formula]
-
-
 def _in_u(formula: str) -> str:
     others = [name for name in expressions.parse(formula).names if name != "u"]
     if others:
@@ -71,16 +63,12 @@ class FrailtySpec(Spec):
 
     @model_validator(mode="after")
     def _is_a_frailty(self) -> Self:
-        from stresslib.mechanisms.frailties import check_distribution
-
-        check_distribution(self.frozen_distribution())
+        sl.mechanisms.frailties.check_distribution(self.frozen_distribution())
         return self
 
     def frozen_distribution(self) -> Any:
-        from scipy import stats
-
-        family = getattr(stats, self.name, None)
-        if not isinstance(family, stats.rv_continuous | stats.rv_discrete):
+        family = getattr(scipy.stats, self.name, None)
+        if not isinstance(family, scipy.stats.rv_continuous | scipy.stats.rv_discrete):
             raise ValueError(f'scipy.stats has no distribution "{self.name}"; try gamma or lognorm')
         try:
             return family(**self.parameters)
@@ -164,37 +152,12 @@ class MechanismSpec(ReweightingSpec):
             self._check_covariance()
         return self
 
-    def stressed_columns(self, roles: Roles) -> list[str]:
-        return [str(self.column)] if self.column else lines_or_parts(self.columns, roles, "columns")
-
-    def apply(self, book: Scenarios, roles: Roles) -> RankStress:
-        from stresslib import mechanisms
-
-        columns, keys = self.stressed_columns(roles), _KEYS[self.method]
-        options = {key: getattr(self, key) for key in keys if self._given(key) and key != "density"}
-        if "shape" in keys:
-            options["shape"] = self._shapes(columns)
-        if self.distribution is not None:
-            options["distribution"] = self.distribution.frozen_distribution()
-        stressed: RankStress = getattr(mechanisms, self.method)(
-            book,
-            columns[0] if self.method == "marginal" else columns,
-            budget=self.budget,
-            divergence=self.divergence,
-            target=None if self.target is None else self.target.view(roles.total),
-            **options,
-        )
-        return stressed
+    def options(self) -> dict[str, Any]:
+        """The mechanism's own keys, where they differ from their defaults."""
+        return {key: getattr(self, key) for key in _KEYS[self.method] if self._given(key)}
 
     def _given(self, key: str) -> bool:
         return bool(getattr(self, key) != type(self).model_fields[key].default)
-
-    def _shapes(self, columns: list[str]) -> dict[str, Any]:
-        shapes = self.shape if isinstance(self.shape, dict) else dict.fromkeys(columns, self.shape)
-        own = (
-            dict.fromkeys(columns, self.density) if isinstance(self.density, str) else self.density
-        )
-        return shapes | {x: functools.partial(_density_at, f) for x, f in (own or {}).items()}
 
     def _check_theta(self) -> None:
         if self.theta is None:
@@ -220,16 +183,4 @@ class MechanismSpec(ReweightingSpec):
         if self.correlation is None and not self._given("volatility"):
             raise ValueError("gaussian needs `correlation`, `volatility` or both")
         if isinstance(self.correlation, tuple):
-            from stresslib.copulas.correlation import correlation_matrix
-
-            correlation_matrix(self.correlation, names=self.columns)
-
-
-def lines_or_parts(given: tuple[str, ...] | None, roles: Roles, key: str) -> list[str]:
-    """The columns that an analysis lists under ``key``, or else the drop's parts."""
-    if not (given or roles.parts):
-        raise InvalidInput(
-            f"The drop has no parts to fall back on. List `{key}` in this analysis, or `parts` "
-            "under `drop`."
-        )
-    return [str(name) for name in given or roles.parts]
+            sl.copulas.correlation.correlation_matrix(self.correlation, names=self.columns)

@@ -4,18 +4,15 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, JsonValue
 
-from data_contracts.analyses import ANALYSIS_SPECS, AnalysisSpec
+from data_contracts.analyses import ANALYSIS_SPECS, AnalysisSpec, PlanSections
 from data_contracts.limits import MAX_SCENARIOS
 from data_contracts.models import ModelSpec
 from data_contracts.models.variants import varied
 from data_contracts.spec import Name, Spec, Variable, Whole, find_all
-
-if TYPE_CHECKING:
-    from data_contracts.plan import Plan
 
 BASE = "base"
 Method = Literal["resimulate", "reweight", "resample"]
@@ -90,12 +87,12 @@ class ParameterUncertaintySpec(Variant, AnalysisSpec):
         default_factory=dict, max_length=20, description="Others to show beside it, by name."
     )
 
-    def check(self, plan: Plan) -> None:
+    def check(self, plan: PlanSections) -> None:
         if BASE in self.variants:
             raise ValueError(f'the analysis itself is shown as "{BASE}": rename that variant')
         self.settings(plan)
 
-    def settings(self, plan: Plan) -> list[Setting]:
+    def settings(self, plan: PlanSections) -> list[Setting]:
         """The analysis itself, then each variant."""
         settings = []
         for name, variant in ({BASE: Variant()} | self.variants).items():
@@ -106,17 +103,15 @@ class ParameterUncertaintySpec(Variant, AnalysisSpec):
                 raise ValueError(f"{prefix}{error}") from None
         return settings
 
-    def _setting(self, name: str, variant: Variant, plan: Plan) -> Setting:
+    def _setting(self, name: str, variant: Variant, plan: PlanSections) -> Setting:
         usual: Method = "resample" if plan.model is None else "resimulate"
         method = variant.method or self.method or usual
         # m counts rows for resampling and years otherwise, so it is not inherited between them.
         alike = (method == "resample") == ((self.method or usual) == "resample")
         inherited = self.model_dump(include=set(Variant.model_fields) if alike else {"stress"})
         merged = Variant.model_validate(inherited | variant.model_dump(exclude_unset=True))
-        changes, sizes = (
-            inherited.get("model", {}) | variant.model,
-            tuple(sorted({*(merged.m or ())})),
-        )
+        changes = inherited.get("model", {}) | variant.model
+        sizes = tuple(sorted(set(merged.m or ())))
         stress = None if merged.stress is None else plan.reweighting(merged.stress)
         if method == "resample":
             if changes or merged.scenarios or merged.estimate_correlation:
@@ -137,12 +132,8 @@ class ParameterUncertaintySpec(Variant, AnalysisSpec):
                 f'the weights of "{merged.stress}" belong to the rows of one simulation, and '
                 "cannot stress another: use `method: resample`"
             )
+        scenarios = merged.scenarios or plan.model.scenarios
+        model = varied(plan.model, changes) if changes else None
         return Setting(
-            name,
-            merged.stress,
-            method,
-            sizes,
-            merged.scenarios or plan.model.scenarios,
-            bool(merged.estimate_correlation),
-            varied(plan.model, changes) if changes else None,
+            name, merged.stress, method, sizes, scenarios, bool(merged.estimate_correlation), model
         )

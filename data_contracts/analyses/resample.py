@@ -2,16 +2,13 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 from pydantic import Field
 
-from data_contracts.analyses import ANALYSIS_SPECS, AnalysisSpec
+from data_contracts.analyses import ANALYSIS_SPECS, AnalysisSpec, PlanSections
 from data_contracts.limits import MAX_SCENARIOS
 from data_contracts.spec import Name, Variable, Whole
-
-if TYPE_CHECKING:
-    from data_contracts.plan import Plan
 
 
 @ANALYSIS_SPECS.add
@@ -28,6 +25,6 @@ class ResampleSpec(AnalysisSpec):
     )
     format: Literal["csv", "parquet"] = Field("csv", description="The file's format.")
 
-    def check(self, plan: Plan) -> None:
+    def check(self, plan: PlanSections) -> None:
         if self.stress is not None:
             plan.reweighting(self.stress)

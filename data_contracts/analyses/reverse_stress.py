@@ -1,4 +1,4 @@
-"""The plan's ``reverse_stress``."""
+"""Kind ``reverse_stress``: the most probable way to fail."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The plan's ``stability``."""
+"""Kind ``stability``: whether enough years were simulated."""
 
 from __future__ import annotations
 

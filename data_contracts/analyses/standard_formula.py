@@ -2,14 +2,11 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
-from data_contracts.analyses import ANALYSIS_SPECS, AnalysisSpec
+from data_contracts.analyses import ANALYSIS_SPECS, AnalysisSpec, PlanSections
 from data_contracts.models.solvency2_assumptions import AssumptionsSpec
 from data_contracts.models.variants import varied
-
-if TYPE_CHECKING:
-    from data_contracts.plan import Plan
 
 
 @ANALYSIS_SPECS.add
@@ -22,7 +19,7 @@ class StandardFormulaSpec(AssumptionsSpec, AnalysisSpec):
         """The model's keys that it replaces. A null goes back to the regulation."""
         return self.model_dump(include=set(AssumptionsSpec.model_fields), exclude_unset=True)
 
-    def check(self, plan: Plan) -> None:
+    def check(self, plan: PlanSections) -> None:
         if plan.model is None or plan.model.kind != "solvency2":
             raise ValueError("the standard formula needs a drop of volumes: set `layout: volumes`")
         varied(plan.model, self.changes())

@@ -6,10 +6,9 @@ from typing import Literal
 
 from pydantic import Field
 
-from data_contracts.analyses import ANALYSIS_SPECS, ReweightingSpec, Roles
+from data_contracts.analyses import ANALYSIS_SPECS, ReweightingSpec
 from data_contracts.analyses.views import DivergenceName, Floor, StaticView
 from data_contracts.spec import Variable
-from stresslib import Scenarios, Stressed, stress
 
 
 @ANALYSIS_SPECS.add
@@ -23,7 +22,3 @@ class StressSpec(ReweightingSpec):
     output: Variable | None = Field(
         None, description="What forward sensitivities measure. Default: a lone view, or the total."
     )
-
-    def apply(self, book: Scenarios, roles: Roles) -> Stressed:
-        views = [view.view(roles.total) for view in self.views]
-        return stress(book, *views, divergence=self.divergence, floor=self.floor)

@@ -1,4 +1,4 @@
-"""Views and divergences as a plan writes them."""
+"""Views, divergences and radii as a plan writes them."""
 
 from __future__ import annotations
 
@@ -33,6 +33,8 @@ DivergenceName = Annotated[
     BeforeValidator(_divergence_name, json_schema_input_type=str | dict[str, float]),
     Field(description="kl, chi2, hellinger, triangular, le_cam, alpha(a) or lp(p)."),
 ]
+Radius = Annotated[Number, Field(gt=0, le=1000)]
+RADII = "Plausibility, read like standard deviations: a radius k is a KL budget of k²/2."
 Floor = Annotated[Number, Field(ge=0, lt=1, description="The least weight of any scenario.")]
 
 

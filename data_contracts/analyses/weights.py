@@ -2,18 +2,13 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Literal, Self
+from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from data_contracts.analyses import ANALYSIS_SPECS, ReweightingSpec, Roles
+from data_contracts.analyses import ANALYSIS_SPECS, ReweightingSpec
 from data_contracts.formats import FormatOptions
-from data_contracts.formats.weights import WeightFile, read_weights
 from data_contracts.spec import Name, PlanFile, Variable
-from stresslib.stressing.reweighting import reweight
-
-if TYPE_CHECKING:
-    from stresslib import Scenarios, Stressed
 
 
 @ANALYSIS_SPECS.add
@@ -42,18 +37,3 @@ class WeightsSpec(ReweightingSpec):
             if self.file is None and getattr(self, key) is not None:
                 raise ValueError(f"`{key}` belongs with `file`: remove it")
         return self
-
-    def read(self, book: Scenarios) -> WeightFile | None:
-        """The file's weights in the order of the scenarios, if there is a file."""
-        if self.file is None:
-            return None
-        return read_weights(self.file, book, self.file_column, self.match_on, self.file_format)
-
-    def reweighted(self, book: Scenarios, file: WeightFile | None) -> Stressed:
-        given = str(self.column) if file is None else file.values
-        if self.meaning == "weights":
-            return reweight(book, given)
-        return reweight(book, probabilities=given)
-
-    def apply(self, book: Scenarios, roles: Roles) -> Stressed:
-        return self.reweighted(book, self.read(book))

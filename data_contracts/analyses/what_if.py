@@ -2,18 +2,15 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Annotated, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from data_contracts.analyses import ANALYSIS_SPECS, AnalysisSpec
-from data_contracts.analyses.dynamic_stress import check_times
+from data_contracts.analyses import ANALYSIS_SPECS, AnalysisSpec, PlanSections
+from data_contracts.analyses._times import check_times
 from data_contracts.analyses.views import ViewSpec
 from data_contracts.limits import MAX_SCENARIOS
 from data_contracts.spec import Level, Number, Variable, Whole, canonical_measure
-
-if TYPE_CHECKING:
-    from data_contracts.plan import Plan
 
 _MEASURES = ("mean", "value_at_risk", "expected_shortfall")
 
@@ -50,5 +47,5 @@ class WhatIfSpec(AnalysisSpec):
             raise ValueError("the stress comes after its `target`: make `at` the earlier time")
         return self
 
-    def check(self, plan: Plan) -> None:
+    def check(self, plan: PlanSections) -> None:
         check_times(plan, self.kind, [("`at`", self.at), ("the target's `at`", self.target.at)])

@@ -6,10 +6,9 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from data_contracts.analyses import ANALYSIS_SPECS, ReweightingSpec, Roles
+from data_contracts.analyses import ANALYSIS_SPECS, ReweightingSpec
 from data_contracts.analyses.views import DivergenceName, Floor, StaticView
 from data_contracts.spec import Number, Variable
-from stresslib import Scenarios, Stressed, worst_case
 
 Budget = Annotated[Number, Field(ge=0)]
 
@@ -28,14 +27,3 @@ class WorstCaseSpec(ReweightingSpec):
     views: tuple[StaticView, ...] = Field((), description="Views that hold too, within the budget.")
     divergence: DivergenceName = "kl"
     floor: Floor = 0.0
-
-    def apply(self, book: Scenarios, roles: Roles) -> Stressed:
-        return worst_case(
-            book,
-            str(self.column or roles.total),
-            *(view.view(roles.total) for view in self.views),
-            budget=self.budget,
-            divergence=self.divergence,
-            direction=self.direction,
-            floor=self.floor,
-        )

@@ -2,35 +2,37 @@
 
 from __future__ import annotations
 
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from pydantic import Field
 
-from data_contracts.analyses import AnalysisSpec
 from data_contracts.limits import MAX_SCENARIOS
 from data_contracts.registry import Registry
 from data_contracts.spec import Spec, Whole, kind_of
 
 
 class ModelSpec(Spec):
-    """A model that simulates the scenarios. A subclass narrows ``kind`` to a ``Literal``.
+    """The keys of a model that simulates the scenarios. ``tasks.models`` builds it.
 
-    A layout's default model is built with no keys but ``kind``.
+    A subclass narrows ``kind`` to a ``Literal``, adds its own keys, and is marked
+    ``@MODEL_SPECS.add``. A layout's default model is built with no keys but ``kind``.
+
+    Attributes:
+        kind: The name by which a plan asks for it.
+        layouts: The layouts of drop that it reads. None stands for a plan with no drop.
     """
 
     kind: str
     scenarios: Whole = Field(
         100_000, ge=2, le=MAX_SCENARIOS, description="How many scenarios to simulate."
     )
-
-    #: The layouts of drop that it reads. None stands for a plan with no drop.
     layouts: ClassVar[tuple[str | None, ...]] = (None,)
 
     def check(self, layout: str | None) -> None:
-        """Raise ``ValueError`` if its keys do not suit a drop of this layout, or having none."""
+        """Raise ``ValueError`` if its keys do not suit the drop's ``layout``, or having none."""
 
-    def standard_analyses(self) -> dict[str, AnalysisSpec]:
-        """What it adds to the standard set, which runs when a plan has no ``analyses``."""
+    def standard_analyses(self) -> dict[str, Any]:
+        """What it adds to the standard set: by name, each as a plan's keys or as a spec."""
         return {}
 
 

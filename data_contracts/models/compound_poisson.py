@@ -4,17 +4,13 @@ from __future__ import annotations
 
 import datetime
 import math
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from data_contracts.analyses import AnalysisSpec
+import stresslib as sl
 from data_contracts.models import MODEL_SPECS, ModelSpec
 from data_contracts.spec import Name, Number, Spec
-
-if TYPE_CHECKING:
-    from stresslib.copulas import Copula
-    from stresslib.dynamic import CompoundPoisson, Severity
 
 Positive = Annotated[Number, Field(gt=0)]
 _FROM_CLAIMS = ("empirical", "pareto_tail")
@@ -47,11 +43,8 @@ class SeveritySpec(Spec):
                 "a severity is estimated from the drop, so it takes no `parameters`, `claims` or "
                 "`share`: remove them, or remove the drop"
             )
-        if self.distribution not in _FROM_CLAIMS:
-            from stresslib.dynamic.fitting.estimation import scipy_family
-
-            if not hasattr(scipy_family(self.distribution), "fit"):
-                raise ValueError(f"{self.distribution} is discrete: fit a continuous distribution")
+        if self.distribution not in _FROM_CLAIMS and not hasattr(self._family(), "fit"):
+            raise ValueError(f"{self.distribution} is discrete: fit a continuous distribution")
         self._check_threshold(allowed=self.distribution != "empirical")
 
     def _check_threshold(self, allowed: bool) -> None:
@@ -60,15 +53,13 @@ class SeveritySpec(Spec):
         if self.threshold is not None and not allowed:
             raise ValueError(f"a {self.distribution} severity takes no `threshold` here: remove it")
 
-    def build(self, zero_share: float) -> Severity:
-        """The library's severity, from the plan's own numbers."""
-        from stresslib.dynamic import Severity
-
+    def to_severity(self, zero_share: float) -> Any:
+        """The library's ``Severity``, from the plan's own numbers."""
         self._check_threshold(allowed=self.distribution == "pareto_tail")
         if self.distribution not in _FROM_CLAIMS:
             if self.claims:
                 raise ValueError(f"a {self.distribution} severity takes no `claims`: remove them")
-            return Severity(self._frozen(), limit=self.limit, zero_share=zero_share)
+            return sl.dynamic.Severity(self._frozen(), limit=self.limit, zero_share=zero_share)
         if not self.claims:
             raise ValueError(
                 f"with no drop, the {self.distribution} severity needs `claims`: list them, or "
@@ -80,17 +71,18 @@ class SeveritySpec(Spec):
                 f"{self.distribution} takes {' and '.join(sorted(allowed)) or 'no'} parameters"
             )
         if self.threshold is None:
-            return Severity(self.claims, limit=self.limit, zero_share=zero_share)
+            return sl.dynamic.Severity(self.claims, limit=self.limit, zero_share=zero_share)
         if zero_share:
             raise ValueError("pareto_tail takes no `share`: list the zeros among its `claims`")
-        return Severity.with_pareto_tail(
+        return sl.dynamic.Severity.with_pareto_tail(
             self.claims, self.threshold, limit=self.limit, **self.parameters
         )
 
-    def _frozen(self) -> Any:
-        from stresslib.dynamic.fitting.estimation import scipy_family
+    def _family(self) -> Any:
+        return sl.dynamic.fitting.estimation.scipy_family(self.distribution)
 
-        family, given = scipy_family(self.distribution), self.parameters
+    def _frozen(self) -> Any:
+        family, given = self._family(), self.parameters
         by_moments = family.name in ("gamma", "lognorm")
         if by_moments and set(given) == {"mean", "sd"}:
             if min(given.values()) <= 0:
@@ -104,9 +96,10 @@ class SeveritySpec(Spec):
         shapes = (family.shapes or "").replace(",", " ").split()
         optional = ["loc", "scale"] if hasattr(family, "fit") else ["loc"]
         if not set(shapes) <= set(given) <= {*shapes, *optional}:
+            moments = ", or mean and sd" if by_moments else ""
             raise ValueError(
                 f"the `parameters` of {family.name} are {', '.join([*shapes, *optional])} "
-                f"({' and '.join(optional)} may be left out){', or mean and sd' * by_moments}, "
+                f"({' and '.join(optional)} may be left out){moments}, "
                 f"not {', '.join(given) or 'none'}"
             )
         return family(**given)
@@ -135,12 +128,10 @@ class DependenceSpec(Spec):
             if not given and not fitted and key in takes:
                 raise ValueError(f"the {self.copula} copula needs `{key}`")
 
-    def build(self, dimension: int) -> Copula:
-        from stresslib.dynamic.fitting.estimation import COPULAS
-
+    def to_copula(self, dimension: int) -> Any:
+        """The library's copula for that many lines."""
         given = {key: getattr(self, key) for key in _PARAMETERS.get(self.copula, ())}
-        copula: Copula = COPULAS[self.copula](**given, dimension=dimension)
-        return copula
+        return sl.dynamic.fitting.estimation.COPULAS[self.copula](**given, dimension=dimension)
 
 
 def _named(key: str, spec: type[Spec]) -> BeforeValidator:
@@ -187,7 +178,7 @@ class CompoundPoissonSpec(ModelSpec):
         if self.dependence is not None:
             self.dependence.check(fitted=layout is not None)
         if layout is None:
-            self.by_parameters()
+            self.to_process()
             return
         if self.intensity is not None:
             raise ValueError("`intensity` is estimated from the drop: remove it, or the drop")
@@ -201,10 +192,8 @@ class CompoundPoissonSpec(ModelSpec):
                 "empirical too: choose a copula"
             )
 
-    def by_parameters(self) -> CompoundPoisson:
-        """The library's process, for a plan with no drop."""
-        from stresslib.dynamic import CompoundPoisson, EmpiricalJoint, IndependentMixture
-
+    def to_process(self) -> Any:
+        """The ``CompoundPoisson`` that a plan with no drop spells. Making it checks the keys."""
         if self.intensity is None or (self.severity is None) == (not self.lines):
             raise ValueError(
                 "with no drop, give `intensity` and one of `severity` (one line) and `lines`. To "
@@ -222,31 +211,27 @@ class CompoundPoissonSpec(ModelSpec):
             try:
                 if (one.share or 1) > 1:
                     raise ValueError(f"its `share` is {one.share:g}: write 40% as 0.4")
-                severities[name] = one.build(0 if kind == "mixture" else 1 - (one.share or 1))
+                severities[name] = one.to_severity(0 if kind == "mixture" else 1 - (one.share or 1))
             except ValueError as error:
                 raise ValueError(f'line "{name}": {error}' if self.lines else error) from None
         claims: Any = severities
         if kind == "mixture":
             if None in shares or not math.isclose(sum(filter(None, shares)), 1, abs_tol=1e-3):
                 raise ValueError("in a mixture every line needs a `share`, and they add up to 1")
-            claims = IndependentMixture(severities, shares)
+            claims = sl.dynamic.IndependentMixture(severities, shares)
         elif kind == "empirical":
             if any(one.distribution != "empirical" or one.share for one in lines.values()):
                 raise ValueError(
                     "empirical dependence needs only `claims`, row for row, on each line"
                 )
             limits = {name: one.limit for name, one in lines.items() if one.limit}
-            claims = EmpiricalJoint({name: one.claims for name, one in lines.items()}).limited(
-                limits
-            )
+            claims = sl.dynamic.EmpiricalJoint({name: one.claims for name, one in lines.items()})
+            claims = claims.limited(limits)
         joined = self.dependence if kind in _PARAMETERS else None
-        copula = None if joined is None else joined.build(len(lines))
-        return CompoundPoisson(self.intensity, claims, self.horizon, copula=copula)
+        copula = None if joined is None else joined.to_copula(len(lines))
+        return sl.dynamic.CompoundPoisson(self.intensity, claims, self.horizon, copula=copula)
 
-    def standard_analyses(self) -> dict[str, AnalysisSpec]:
-        from data_contracts.analyses.dynamic_stress import DynamicStressSpec
-
+    def standard_analyses(self) -> dict[str, Any]:
         view = {"measure": "value_at_risk", "level": 0.99, "by": 0.1}
         title = "99% VaR up 10%, through the year"
-        given = {"kind": "dynamic_stress", "title": title, "views": [view]}
-        return {"through-time": DynamicStressSpec.model_validate(given)}
+        return {"through-time": {"kind": "dynamic_stress", "title": title, "views": [view]}}

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from typing import ClassVar, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
-from data_contracts.analyses import AnalysisSpec
+import stresslib as sl
 from data_contracts.models import MODEL_SPECS, ModelSpec
 from data_contracts.models.solvency2_assumptions import AssumptionsSpec
 from data_contracts.spec import Number
@@ -28,20 +28,12 @@ class Solvency2Spec(AssumptionsSpec, ModelSpec):
     @model_validator(mode="after")
     def _df_suits_the_copula(self) -> Self:
         if self.copula == "t" or self.df is not None:
-            from stresslib.solvency2.model import check_families
-
-            check_families(self.marginal, self.copula, self.df)
+            sl.solvency2.model.check_families(self.marginal, self.copula, self.df)
         return self
 
-    def standard_analyses(self) -> dict[str, AnalysisSpec]:
-        from data_contracts.analyses.parameter_uncertainty import ParameterUncertaintySpec
-        from data_contracts.analyses.standard_formula import StandardFormulaSpec
-
+    def standard_analyses(self) -> dict[str, Any]:
+        ranking = "How far the ranking of the lines holds"
         return {
-            "standard-formula": StandardFormulaSpec(
-                kind="standard_formula", title="The standard formula"
-            ),
-            "parameter-uncertainty": ParameterUncertaintySpec(
-                kind="parameter_uncertainty", title="How far the ranking of the lines holds"
-            ),
+            "standard-formula": {"kind": "standard_formula", "title": "The standard formula"},
+            "parameter-uncertainty": {"kind": "parameter_uncertainty", "title": ranking},
         }

@@ -17,16 +17,7 @@ from data_contracts.models import MODEL_SPECS, ModelSpec
 from data_contracts.plan.capital import CapitalSpec, LimitSpec
 from data_contracts.plan.respelling import respelt, with_variables
 from data_contracts.plan.yaml_text import MAX_ANALYSES
-from data_contracts.spec import (
-    Level,
-    Name,
-    NamedVariable,
-    Quarter,
-    Spec,
-    Whole,
-    find_all,
-    one_of,
-)
+from data_contracts.spec import Level, Name, NamedVariable, Quarter, Spec, Whole, find_all, one_of
 from stresslib._format import listing, suggestion
 from stresslib.scenarios import LEVELS
 
@@ -56,7 +47,10 @@ def _book_name(name: str) -> str:
 
 
 class Plan(Spec):
-    """What to do with each quarter's drop of one book."""
+    """What to do with each quarter's drop of one book. ``read_plan`` reads one from YAML.
+
+    It cannot be changed, and its sections have been checked against each other.
+    """
 
     book: Annotated[str, AfterValidator(_book_name)] = Field(description="The book's short name.")
     title: Name | None = Field(None, description="The report's heading. The book by default.")
@@ -123,8 +117,8 @@ class Plan(Spec):
                 analysis.check(self)
             except ValueError as error:
                 raise Misplaced(str(error), "analyses", name) from None
+        known = [BASELINE, *(["model"] if self.model else []), *(self.analyses or ())]
         for name, limit in self.limits.items():
-            known = [BASELINE, *(["model"] if self.model else []), *(self.analyses or ())]
             if self.analyses is not None and limit.analysis not in known:
                 raise Misplaced(
                     f'there is no analysis "{limit.analysis}".{suggestion(limit.analysis, known)} '
@@ -154,7 +148,7 @@ class Plan(Spec):
         return self.model_copy(update={"analyses": analyses})
 
     def reweighting(self, name: str) -> ReweightingSpec:
-        """The stress of that name, for an analysis that builds on it."""
+        """The stress called ``name``, for an analysis that builds on it, or ``ValueError``."""
         stresses = {
             n: a for n, a in (self.analyses or {}).items() if isinstance(a, ReweightingSpec)
         }

@@ -1,18 +1,25 @@
-"""Performing the plan's analyses. Each module here registers a function for a kind."""
+"""Performing the plan's analyses. Each kind has a module of its name, and all have one shape.
+
+``perform`` comes first, and joins the three parts that follow it. ``_compute`` calls the library.
+``_rows`` lists what was found for the lake. ``_question``, ``_answer``, ``_tables``, ``_charts``,
+``_cautions`` and ``_method`` present it. A large kind is a package with a module for each part.
+"""
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from data_contracts.analyses import AnalysisSpec
+from data_contracts.analyses import AnalysisSpec, ReweightingSpec, Roles
 from data_contracts.registry import Registry
 from data_contracts.spec import kind_of
-from tasks.findings import Outcome
-from tasks.findings.context import Context
+from stresslib import Scenarios, Stressed
+from tasks.findings import Context, Outcome
 
 _Perform = TypeVar("_Perform", bound=Callable[[Any, Context], Outcome])
+_Apply = TypeVar("_Apply", bound=Callable[[Any, Scenarios, Roles], Stressed])
 
 
 @dataclass(frozen=True)
@@ -22,7 +29,14 @@ class Performer:
     spreads: bool
 
 
+@dataclass(frozen=True)
+class Reweighter:
+    kind: str
+    apply: Callable[..., Stressed]
+
+
 PERFORMERS: Registry[Performer] = Registry(__name__, lambda performer: performer.kind)
+REWEIGHTERS: Registry[Reweighter] = Registry(__name__, lambda reweighter: reweighter.kind)
 
 
 def analysis(spec: type[AnalysisSpec], *, spreads: bool = False) -> Callable[[_Perform], _Perform]:
@@ -42,3 +56,19 @@ def analysis(spec: type[AnalysisSpec], *, spreads: bool = False) -> Callable[[_P
         return perform
 
     return register
+
+
+def reweighting(spec: type[ReweightingSpec]) -> Callable[[_Apply], _Apply]:
+    """Register the function that applies the stress of ``spec`` to any ``book`` with ``roles``."""
+
+    def register(apply: _Apply) -> _Apply:
+        REWEIGHTERS.add(Reweighter(kind_of(spec), apply))
+        return apply
+
+    return register
+
+
+def stress_named(name: str, context: Context) -> Callable[[Scenarios], Stressed]:
+    """The plan's stress of that name, as a function of the scenarios that can go to a worker."""
+    spec = context.plan.reweighting(name)
+    return functools.partial(REWEIGHTERS[spec.kind].apply, spec, roles=context.roles)

@@ -2,94 +2,99 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from collections.abc import Iterator
 
 import pandas as pd
 
 from data_contracts.analyses.allocation import AllocationSpec
-from data_contracts.analyses.mechanism import lines_or_parts
-from data_contracts.lake.results import Z95
+from data_contracts.lake.results import Z95, Result
 from stresslib._format import listing
+from stresslib.allocation import Allocation
 from stresslib.allocation.capital import METHODS, allocate
 from stresslib.allocation.portfolio import MEASURES, Portfolio
+from stresslib.charts import allocation as charts
 from tasks.analyses import analysis
-from tasks.findings import Cell, Chart, Outcome, ReportTable
-from tasks.findings import allocation as findings
-from tasks.findings.context import Context
+from tasks.findings import Cell, Chart, Context, Outcome, ReportTable
+from tasks.findings import allocation as shared
+from tasks.findings.context import lines_or_parts
+from tasks.findings.outcome import paragraph
 from tasks.findings.quantities import Quantity, difference, number, share
-
-if TYPE_CHECKING:
-    from stresslib.allocation import Allocation
 
 
 @analysis(AllocationSpec)
 def perform(spec: AllocationSpec, context: Context) -> Outcome:
-    from stresslib.charts import allocation as charts
-
-    lines = lines_or_parts(spec.lines, context.roles, "lines")
-    portfolio = Portfolio(context.book, lines, spec.measure, spec.level, spec.less_mean)
-    found = [allocate(method, portfolio, spec.theta) for method in spec.methods]
-    capital = context.money(findings.capital_of(found[0]))
-    data = pd.concat({one.method: one.table for one in found}, names=["method"]).reset_index()
-    totals = findings.totals_table({findings.title(one): one for one in found})
-    subject = findings.subject(spec)
-    # Euler's allocation alone has no gap, no θ and nothing to be compared with.
-    plain = spec.methods == ("euler",) and not found[0].gap
+    found = _compute(spec, context)
     return Outcome(
-        question=f"How should the {subject} of {len(lines):,} lines be shared among them?",
-        answer=" ".join(
-            [
-                f"The {subject} to share is {capital}.",
-                *(_sentence(context, one) for one in found),
-            ]
-        ),
-        results=[row for one in found for row in findings.results(context, one, one.method)],
-        tables=[*([] if plain else [totals]), *map(_by_line, found)],
-        charts=[
-            *(
-                []
-                if plain
-                else [Chart("Allocated capital by method", charts.allocations(found), data)]
-            ),
-            Chart(
-                "Stand-alone and allocated capital",
-                charts.stand_alone(found),
-                data if plain else None,
-            ),
-        ],
+        _question(found, spec),
+        _answer(found, spec, context),
+        results=list(_rows(found, context)),
+        tables=list(_tables(found)),
+        charts=list(_charts(found)),
         cautions=[text for one in found for text in one.cautions],
-        method=findings.method_words(spec, found),
+        method=shared.method_words(spec, found),
     )
 
 
-def _sentence(context: Context, one: Allocation) -> str:
+def _compute(spec: AllocationSpec, context: Context) -> list[Allocation]:
+    lines = lines_or_parts(spec.lines, context.roles)
+    portfolio = Portfolio(context.book, lines, spec.measure, spec.level, spec.less_mean)
+    return [allocate(method, portfolio, spec.theta) for method in spec.methods]
+
+
+def _rows(found: list[Allocation], context: Context) -> Iterator[Result]:
+    for one in found:
+        yield from shared.allocation_rows(one, context, one.method)
+
+
+def _question(found: list[Allocation], spec: AllocationSpec) -> str:
+    lines = len(found[0].table)
+    return f"How should the {shared.subject(spec)} of {lines:,} lines be shared among them?"
+
+
+def _answer(found: list[Allocation], spec: AllocationSpec, context: Context) -> str:
+    lead = f"The {shared.subject(spec)} to share is {context.money(shared.capital_of(found[0]))}."
+    return paragraph(lead, *(_sentence(one, context) for one in found))
+
+
+def _sentence(one: Allocation, context: Context) -> str:
     line = one.table["allocated"].idxmax()
-    amount, part = context.money(findings.printed(one)[line]), findings.shares_of(one)[line]
+    amount, part = context.money(shared.printed(one)[line]), shared.shares_of(one)[line]
     # Beside lines that are allocated less than nothing, a share can be anything.
     amount += f", {part} of what it allocates" if 0 < part.rounded <= 1 else ""
     text = f'The {METHODS[one.method]} allocation gives most to "{line}" ({amount})'
     if one.gap:
         size = context.money(
-            abs(difference(findings.sum_of(one), findings.capital_of(one)).rounded) or abs(one.gap)
+            abs(difference(shared.sum_of(one), shared.capital_of(one)).rounded) or abs(one.gap)
         )
         text += f", and leaves {size} unallocated" if one.gap > 0 else f", and is {size} too large"
     if rivals := _rivals(one, line):
         text += f", though {listing(rivals, 3)} could lead within sampling error"
     if one.weak:
         count = round(one.effective_scenarios)
-        text += f". It rests on about {count} scenario{'s' * (count != 1)}"
+        text += f". It rests on about {count} {'scenario' if count == 1 else 'scenarios'}"
     return text + "."
 
 
 def _rivals(one: Allocation, leader: str) -> list[str]:
     """The lines that sampling error could put ahead. Shares of one sum err in opposite ways."""
-    allocated, errors = one.table["allocated"], one.table["std_error"]
-    close = allocated[leader] - allocated < Z95 * (errors + errors[leader])
+    allocated, std_errors = one.table["allocated"], one.table["std_error"]
+    close = allocated[leader] - allocated < Z95 * (std_errors + std_errors[leader])
     return [line for line in allocated[close].sort_values(ascending=False).index if line != leader]
 
 
+def _is_plain(found: list[Allocation]) -> bool:
+    """Euler's allocation alone has no gap, no θ and nothing to be compared with."""
+    return [one.method for one in found] == ["euler"] and not found[0].gap
+
+
+def _tables(found: list[Allocation]) -> Iterator[ReportTable]:
+    if not _is_plain(found):
+        yield shared.totals_table({shared.title(one): one for one in found})
+    yield from map(_by_line, found)
+
+
 def _by_line(one: Allocation) -> ReportTable:
-    allocated, shares, whole = findings.printed(one), findings.shares_of(one), findings.sum_of(one)
+    allocated, shares, whole = shared.printed(one), shared.shares_of(one), shared.sum_of(one)
     places = {"places": whole.decimals}
     rows: list[list[Cell]] = []
     for line in one.table.sort_values("allocated", ascending=False).index:
@@ -110,4 +115,12 @@ def _by_line(one: Allocation) -> ReportTable:
         "they add up."
     )
     headers = ("Line", "Allocated", "Share", "Stand-alone", "Credit or penalty")
-    return ReportTable.of(f"{findings.title(one)} allocation", headers, rows, note)
+    return ReportTable.of(f"{shared.title(one)} allocation", headers, rows, note)
+
+
+def _charts(found: list[Allocation]) -> Iterator[Chart]:
+    data = pd.concat({one.method: one.table for one in found}, names=["method"]).reset_index()
+    if not _is_plain(found):
+        yield Chart("Allocated capital by method", charts.allocations(found), data)
+        data = None
+    yield Chart("Stand-alone and allocated capital", charts.stand_alone(found), data)

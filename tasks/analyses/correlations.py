@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import pandas as pd
 
 from data_contracts.analyses.correlations import CorrelationsSpec
-from stresslib import InvalidInput, Scenarios, Stressed
+from data_contracts.lake.results import Result
+from stresslib import InvalidInput, Stressed
 from stresslib._format import listing
-from tasks.analyses import analysis
-from tasks.findings import Chart, Outcome
-from tasks.findings import correlations as correlation_findings
-from tasks.findings.context import Context
-from tasks.findings.correlations import Pair
+from stresslib.charts.correlations import correlation_matrices
+from tasks.analyses import analysis, stress_named
+from tasks.findings import Chart, Context, Outcome, ReportTable
+from tasks.findings import correlations as shared
 from tasks.findings.quantities import marked
 
 _BY_DEFAULT = 12
@@ -19,76 +22,86 @@ _BY_DEFAULT = 12
 _MEASURES = {"pearson": "correlation", "spearman": "spearman", "kendall": "kendall"}
 
 
+@dataclass(frozen=True)
+class CorrelationsFindings:
+    """``pairs`` are by method. Of the ``chosen`` columns, they hold the ``varying`` ones."""
+
+    chosen: list[str]
+    varying: list[str]
+    pairs: dict[str, list[shared.Pair]]
+    stressed: Stressed | None
+
+
 @analysis(CorrelationsSpec)
 def perform(spec: CorrelationsSpec, context: Context) -> Outcome:
-    from stresslib.charts.correlations import correlation_matrices
-
-    book, roles = context.book, context.roles
-    every = (roles.total, *roles.drivers)
-    chosen = list(dict.fromkeys(map(str, spec.columns or every[:_BY_DEFAULT])))
-    columns = [x for x in chosen if book.sd(x) > 0]
-    if len(columns) < 2:
-        raise InvalidInput(f"Correlations need two columns that vary, but have {listing(chosen)}.")
-    models: dict[str, Scenarios] = {"baseline": book}
-    if spec.stress is not None:
-        models["stressed"] = context.plan.reweighting(spec.stress).apply(book, roles)
-    methods, last = list(dict.fromkeys(spec.methods)), list(models.values())[-1]
-    pairs = {
-        method: correlation_findings.pairs_of(last, columns, method, change=last is not book)
-        for method in methods
-    }
-    found = {method: _matrices(pairs[method], columns, list(models)) for method in methods}
-    results = [
-        row
-        for method in methods
-        for row in correlation_findings.results(pairs[method], _MEASURES[method], "stressed")
-    ]
-    notes = ["Ranks are taken under each model's own probabilities, and ties share a rank."]
-    if spec.columns is None and len(every) > len(chosen):
-        notes.append(f"These are the first {len(chosen)} of {len(every):,} columns.")
-    if constant := [x for x in chosen if x not in columns]:
-        notes.append(f"Left out as constant: {listing(constant)}.")
-    charts = [
-        Chart(
-            f"{method.title()} correlations",
-            correlation_matrices({point.title(): matrix for point, matrix in matrices.items()}),
-        )
-        for method, matrices in found.items()
-    ]
-    stressed = models.get("stressed")
+    found = _compute(spec, context)
     return Outcome(
-        question=(
-            "How closely do the columns move together?"
-            if spec.stress is None
-            else f'How does the stress "{spec.stress}" change the way that columns move together?'
-        ),
-        answer=_answer(methods[0], pairs[methods[0]]),
-        results=results,
-        tables=[
-            correlation_findings.table(f"{method.title()} correlation of each pair", pairs[method])
-            for method in methods
-        ],
-        charts=charts,
-        cautions=stressed.cautions if isinstance(stressed, Stressed) else (),
-        method=" ".join(notes),
+        _question(spec),
+        _answer(found),
+        results=list(_rows(found)),
+        tables=list(_tables(found)),
+        charts=list(_charts(found)),
+        cautions=() if found.stressed is None else found.stressed.cautions,
+        method=_method(found, spec, context),
     )
 
 
-def _matrices(pairs: list[Pair], columns: list[str], points: list[str]) -> dict[str, Any]:
-    import pandas as pd
+def _compute(spec: CorrelationsSpec, context: Context) -> CorrelationsFindings:
+    book, every = context.book, (context.roles.total, *context.roles.drivers)
+    chosen = list(dict.fromkeys(map(str, spec.columns or every[:_BY_DEFAULT])))
+    varying = [x for x in chosen if book.sd(x) > 0]
+    if len(varying) < 2:
+        raise InvalidInput(f"Correlations need two columns that vary, but have {listing(chosen)}.")
+    stressed = None if spec.stress is None else stress_named(spec.stress, context)(book)
+    model = book if stressed is None else stressed
+    pairs: dict[str, list[shared.Pair]] = {
+        method: shared.pairs_of(model, varying, method, change=model is not book)
+        for method in dict.fromkeys(spec.methods)
+    }
+    return CorrelationsFindings(chosen, varying, pairs, stressed)
 
-    matrices = {point: pd.DataFrame(1.0, index=columns, columns=columns) for point in points}
-    for pair in pairs:
-        for matrix, found in zip(matrices.values(), pair.figures, strict=False):
-            matrix.at[pair.x, pair.y] = matrix.at[pair.y, pair.x] = found.value
-    return matrices
+
+def _rows(found: CorrelationsFindings) -> Iterator[Result]:
+    for method, pairs in found.pairs.items():
+        yield from shared.pair_rows(pairs, _MEASURES[method], "stressed")
 
 
-def _answer(method: str, pairs: list[Pair]) -> str:
+def _question(spec: CorrelationsSpec) -> str:
+    if spec.stress is None:
+        return "How closely do the columns move together?"
+    return f'How does the stress "{spec.stress}" change the way that columns move together?'
+
+
+def _answer(found: CorrelationsFindings) -> str:
+    method, pairs = next(iter(found.pairs.items()))
     name = f"{method.title()} correlation"
-    if pairs[0].figures[1:]:
+    if found.stressed is not None:
         unknown = "The sample cannot show which correlations the stress changes."
-        return correlation_findings.largest_change(pairs, name) or unknown
-    if (pair := correlation_findings.clearest(pairs)) is None:
+        return shared.largest_change(pairs, name) or unknown
+    if (pair := shared.clearest(pairs)) is None:
         return f"No {name} stands out from sampling error."
     return f'The strongest {name} is {marked(pair.cells()[0])}, between "{pair.x}" and "{pair.y}".'
+
+
+def _tables(found: CorrelationsFindings) -> Iterator[ReportTable]:
+    for method, pairs in found.pairs.items():
+        yield shared.pair_table(f"{method.title()} correlation of each pair", pairs)
+
+
+def _charts(found: CorrelationsFindings) -> Iterator[Chart]:
+    sides = ["Baseline"] if found.stressed is None else ["Baseline", "Stressed"]
+    for method, pairs in found.pairs.items():
+        matrices = {side: pd.DataFrame(1.0, found.varying, found.varying) for side in sides}
+        for pair in pairs:
+            for matrix, figure in zip(matrices.values(), pair.figures, strict=False):
+                matrix.at[pair.x, pair.y] = matrix.at[pair.y, pair.x] = figure.value
+        yield Chart(f"{method.title()} correlations", correlation_matrices(matrices))
+
+
+def _method(found: CorrelationsFindings, spec: CorrelationsSpec, context: Context) -> str:
+    notes = ["Ranks are taken under each model's own probabilities, and ties share a rank."]
+    if spec.columns is None and (every := 1 + len(context.roles.drivers)) > len(found.chosen):
+        notes.append(f"These are the first {len(found.chosen)} of {every:,} columns.")
+    if constant := [x for x in found.chosen if x not in found.varying]:
+        notes.append(f"Left out as constant: {listing(constant)}.")
+    return " ".join(notes)

@@ -1,32 +1,30 @@
-"""Kinds ``max_loss`` and ``default_probabilities``."""
+"""Kind ``max_loss``."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import replace
-from typing import TYPE_CHECKING, Any, TypeVar
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
-from data_contracts.analyses.max_loss import DefaultProbabilitiesSpec, MaxLossSpec
-from data_contracts.lake.results import Result
+from data_contracts.analyses.max_loss import MaxLossSpec
+from data_contracts.lake.results import Z95, Result
 from stresslib import InvalidInput, Scenarios, worst_case_curve
-from stresslib._format import joined, listing
-from stresslib.diagnostics import FEW_IN_TAIL, effective_count
+from stresslib._format import joined
+from stresslib.charts.maxloss import against_radius
 from stresslib.estimates import influence, standard_error
+from stresslib.estimates.intervals import Estimate
+from stresslib.maxloss import Prior, max_loss
 from tasks.analyses import analysis
-from tasks.analyses.worst_case import on_curve
-from tasks.findings import Cell, Chart, Outcome, ReportTable
-from tasks.findings.capital_comparison import axis_title
-from tasks.findings.context import Context
+from tasks.analyses._radius import RADIUS, curves
+from tasks.findings import Cell, Chart, Context, Outcome, ReportTable
 from tasks.findings.moves import reversed_in
-from tasks.findings.quantities import estimated, share
+from tasks.findings.outcome import paragraph
+from tasks.findings.quantities import estimated
+from tasks.findings.stress import on_curve
 
-if TYPE_CHECKING:
-    from stresslib.maxloss import Prior
-
-RADIUS = "A radius k allows a Kullback-Leibler divergence of k²/2 (Breuer and Csiszár, 2009)."
 # Each prior as a heading, and in a sentence.
 _PRIORS = {
     "scenarios": ("The scenarios", "the scenarios"),
@@ -35,90 +33,60 @@ _PRIORS = {
     "inverse_gaussian": ("Inverse Gaussian", "an inverse Gaussian prior"),
     "lognormal": ("Lognormal", "a lognormal prior"),
 }
-_Subject = TypeVar("_Subject")
-_MOST_CURVES = 8
+_METHOD = (
+    f"{RADIUS} MaxLoss comes from each prior's cumulant generating function. A family has the "
+    "mean and SD of the scenarios, unless the plan gives others. A sample always has a finite "
+    "MaxLoss, but a model with a lognormal or Pareto tail has none."
+)
+
+
+@dataclass(frozen=True)
+class MaxLossFindings:
+    """``worst`` is the MaxLoss of ``x`` by prior, and then by each of the rising ``radii``."""
+
+    x: str
+    mean: float
+    radii: list[float]
+    worst: dict[str, dict[float, Estimate]]
+    curves: pd.DataFrame
 
 
 @analysis(MaxLossSpec)
-def max_loss(spec: MaxLossSpec, context: Context) -> Outcome:
-    from stresslib import maxloss
-    from stresslib.charts.maxloss import against_radius
+def perform(spec: MaxLossSpec, context: Context) -> Outcome:
+    found = _compute(spec, context)
+    return Outcome(
+        f'How far could the mean of "{found.x}" rise if the model is wrong, within each radius?',
+        _answer(found, context),
+        results=list(_rows(found, context)),
+        tables=[_table(found)],
+        charts=list(_charts(found, context)),
+        cautions=list(_cautions(found)),
+        method=_METHOD,
+    )
 
-    book, x, radii = context.book, str(spec.column or context.roles.total), sorted(set(spec.radii))
+
+def _compute(spec: MaxLossSpec, context: Context) -> MaxLossFindings:
+    book, x, radii = context.book, context.column(spec.column), sorted(set(spec.radii))
     priors = {family: _prior(family, spec, book, x) for family in spec.priors}
-    found = {
-        (family, k): Result(
-            x,
-            "max_loss",
-            maxloss.max_loss(prior, radius=k).value,
-            std_error=_error_from_moments(family, spec, book, x, k),
-            unit=context.unit(x),
-            point=f"{family} {k:.12g}",
-        )
-        for family, prior in priors.items()
-        for k in radii
-    }
-    if "scenarios" in priors:
+    worst: dict[str, dict[float, Estimate]] = {family: {} for family in priors}
+    for family, prior in priors.items():
+        for k in radii:
+            value, std_error = _max_loss(prior, k), _std_error(family, spec, book, x, k)
+            margin = Z95 * std_error
+            worst[family][k] = Estimate(value, std_error, value - margin, value + margin)
+    if "scenarios" in worst:
         sampled = worst_case_curve(book, x, budgets=[k**2 / 2 for k in radii])
         for k, row in zip(radii, sampled.itertuples(), strict=True):
-            mean = on_curve(row)._replace(value=found["scenarios", k].value or 0.0)
-            found["scenarios", k] = replace(found["scenarios", k], **mean._asdict())
-    worst = {key: estimated(row) for key, row in found.items()}
-    table = ReportTable.of(
-        f'MaxLoss of "{x}"',
-        ["Radius", "Budget", *(_PRIORS[family][0] for family in priors)],
-        [[k, k**2 / 2, *(worst[family, k] for family in priors)] for k in radii],
-    )
-    curves = _curves(
-        radii[-1],
-        {_PRIORS[family][0]: prior for family, prior in priors.items() if prior.theta_max > 0},
-        lambda prior, k: maxloss.max_loss(prior, radius=k).value,
-    )
-    charts = []
-    if len(curves.columns):
-        figure = against_radius(curves, axis_title(context, x))
-        charts.append(Chart(f'MaxLoss of "{x}" by radius', figure, curves))
-    weak = [k for (_, k), row in found.items() if row.status == "weak"]
-    return Outcome(
-        question=f'How far could the mean of "{x}" rise if the model is wrong, within each radius?',
-        answer=_answer(
-            context, x, radii[-1], {family: found[family, radii[-1]] for family in priors}
-        ),
-        results=list(found.values()),
-        tables=[table],
-        charts=charts,
-        cautions=[
-            f"From a radius of {k:g}, the scenarios' MaxLoss rests on too few of them. It shows "
-            "where the sample ends more than how far the model could go."
-            for k in weak[:1]
-        ],
-        method=(
-            f"{RADIUS} MaxLoss comes from each prior's cumulant generating function. A family has "
-            "the mean and SD of the scenarios, unless the plan gives others. A sample always has "
-            "a finite MaxLoss, but a model with a lognormal or Pareto tail has none."
-        ),
-    )
+            worst["scenarios"][k] = on_curve(row)._replace(value=worst["scenarios"][k].value)
+    finite = {_PRIORS[family][0]: prior for family, prior in priors.items() if prior.theta_max > 0}
+    return MaxLossFindings(x, book.mean(x), radii, worst, curves(radii[-1], finite, _max_loss))
 
 
-def _answer(context: Context, x: str, radius: float, found: dict[str, Result]) -> str:
-    reached = [
-        f"{context.amount(x, estimated(row))} under {_PRIORS[family][1]}"
-        for family, row in found.items()
-        if row.value is not None and math.isfinite(row.value)
-    ]
-    sentences = [f"In the scenarios the mean is {context.amount(x, context.book.mean(x))}."]
-    if reached:
-        sentences.append(
-            f"At a radius of {radius:g} it could reach {joined(reached, len(reached))}."
-        )
-    if "lognormal" in found:
-        sentences.append("Under a lognormal prior it has no limit, at any radius.")
-    return " ".join([*sentences, reversed_in(context, x)]).strip()
+def _max_loss(prior: Prior, radius: float) -> float:
+    return max_loss(prior, radius=radius).value
 
 
 def _prior(family: str, spec: MaxLossSpec, book: Scenarios, x: str) -> Prior:
-    from stresslib.maxloss import Prior
-
     if family == "scenarios":
         return Prior.of(book, x)
     mean = book.mean(x) if spec.mean is None else spec.mean
@@ -130,18 +98,14 @@ def _prior(family: str, spec: MaxLossSpec, book: Scenarios, x: str) -> Prior:
     return prior
 
 
-def _error_from_moments(
-    family: str, spec: MaxLossSpec, book: Scenarios, x: str, radius: float
-) -> float | None:
+def _std_error(family: str, spec: MaxLossSpec, book: Scenarios, x: str, radius: float) -> float:
     """The error that a family's MaxLoss takes from the scenarios' mean and SD (delta method)."""
-    from stresslib.maxloss import max_loss
-
     if family in ("scenarios", "lognormal") or None not in (spec.mean, spec.sd):
-        return None
+        return math.nan
     prior, sd = _prior(family, spec, book, x), spec.sd or book.sd(x)
-    value = max_loss(prior, radius=radius).value
+    value = _max_loss(prior, radius)
     wider = _prior(family, spec.model_copy(update={"sd": sd * (1 + 1e-4)}), book, x)
-    by_sd = (max_loss(wider, radius=radius).value - value) / (1e-4 * sd)
+    by_sd = (_max_loss(wider, radius) - value) / (1e-4 * sd)
     # MaxLoss scales with the currency, so Euler's theorem gives the other slope.
     by_mean = 1.0 if family == "normal" else (value - by_sd * sd) / prior.mean
     contributions = np.zeros(len(book))
@@ -152,66 +116,45 @@ def _error_from_moments(
     return standard_error(book, contributions)
 
 
-def _curves(
-    largest: float, subjects: Mapping[str, _Subject], worst: Callable[[_Subject, float], float]
-) -> Any:
-    """The worst case of each named subject, from no radius to the largest."""
-    import pandas as pd
-
-    radii = pd.Index(np.linspace(0, largest, 21), name="radius")
-    return pd.DataFrame({name: [worst(s, k) for k in radii] for name, s in subjects.items()}, radii)
+def _rows(found: MaxLossFindings, context: Context) -> Iterator[Result]:
+    unit = context.unit(found.x)
+    for family, by_radius in found.worst.items():
+        for k, worst in by_radius.items():
+            yield Result.of(found.x, "max_loss", worst, unit=unit, point=f"{family} {k:.12g}")
 
 
-@analysis(DefaultProbabilitiesSpec)
-def default_probabilities(spec: DefaultProbabilitiesSpec, context: Context) -> Outcome:
-    from stresslib.charts.maxloss import against_radius
-    from stresslib.maxloss import default_probability
+def _answer(found: MaxLossFindings, context: Context) -> str:
+    x, radius = found.x, found.radii[-1]
+    reached = [
+        f"{context.amount(x, estimated(worst[radius]))} under {_PRIORS[family][1]}"
+        for family, worst in found.worst.items()
+        if math.isfinite(worst[radius].value)
+    ]
+    said = [f"In the scenarios the mean is {context.amount(x, found.mean)}."]
+    if reached:
+        said.append(f"At a radius of {radius:g} it could reach {joined(reached, len(reached))}.")
+    if "lognormal" in found.worst:
+        said.append("Under a lognormal prior it has no limit, at any radius.")
+    return paragraph(*said, reversed_in(context, x))
 
-    book, radii = context.book, sorted(set(spec.radii))
-    estimates = spec.probabilities | {n: book.probability(e) for n, e in spec.events.items()}
-    worst = {n: [default_probability(p, radius=k) for k in radii] for n, p in estimates.items()}
-    rare = _rarely_simulated(book, spec.events.items())
-    results = [
-        Result(
-            name,
-            "default_probability",
-            q,
-            point=f"{k:.12g}",
-            status="weak" if name in rare else "ok",
+
+def _table(found: MaxLossFindings) -> ReportTable:
+    headers = ["Radius", "Budget", *(_PRIORS[family][0] for family in found.worst)]
+    rows: list[list[Cell | float]] = [
+        [k, k**2 / 2, *(estimated(worst[k]) for worst in found.worst.values())] for k in found.radii
+    ]
+    return ReportTable.of(f'MaxLoss of "{found.x}"', headers, rows)
+
+
+def _charts(found: MaxLossFindings, context: Context) -> Iterator[Chart]:
+    if len(found.curves.columns):
+        figure = against_radius(found.curves, context.axis_title(found.x))
+        yield Chart(f'MaxLoss of "{found.x}" by radius', figure, found.curves)
+
+
+def _cautions(found: MaxLossFindings) -> Iterator[str]:
+    if weak := [k for k, one in found.worst.get("scenarios", {}).items() if one.status == "weak"]:
+        yield (
+            f"From a radius of {weak[0]:g}, the scenarios' MaxLoss rests on too few of them. It "
+            "shows where the sample ends more than how far the model could go."
         )
-        for name, p in estimates.items()
-        for k, q in zip([0, *radii], [p, *worst[name]], strict=True)
-    ]
-    names = sorted(estimates, key=estimates.__getitem__, reverse=True)
-    rows: list[list[Cell]] = [
-        [name, *map(share, (estimates[name], *worst[name]))] for name in names
-    ]
-    drawn = {name: estimates[name] for name in names[:_MOST_CURVES]}
-    curves = _curves(radii[-1], drawn, lambda p, k: default_probability(p, radius=k))
-    moves = [
-        f'"{name}" could go from {share(estimates[name])} to {share(worst[name][-1])}'
-        for name in dict.fromkeys([names[0], names[-1]])
-    ]
-    figure = against_radius(curves, "Worst default probability", percent=True)
-    return Outcome(
-        question="How likely could each default be if its estimate is wrong, within each radius?",
-        answer=f"At a radius of {max(radii):g}, {', and '.join(moves)}.",
-        results=results,
-        tables=[
-            ReportTable.of(
-                "Worst default probabilities",
-                ["Default", "Estimate", *(f"Radius {k:g}" for k in radii)],
-                rows,
-            )
-        ],
-        charts=[Chart("Worst default probabilities by radius", figure, curves)],
-        cautions=[f"Too few scenarios have the default of {listing(rare, 5)} to estimate it well."]
-        * bool(rare),
-        method=f"{RADIUS} Each default gets the whole budget to itself. An estimate of zero stays "
-        "zero, because no finite divergence makes an impossible event possible.",
-    )
-
-
-def _rarely_simulated(book: Scenarios, events: Iterable[tuple[str, str]]) -> list[str]:
-    p = book.probabilities
-    return [name for name, e in events if effective_count(book, p, book.event(e)) < FEW_IN_TAIL]

@@ -2,22 +2,33 @@
 
 from __future__ import annotations
 
+import functools
 import math
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import Any
 
+from data_contracts.analyses import Roles
 from data_contracts.analyses.mechanism import MechanismSpec
 from data_contracts.lake.results import Result
+from stresslib import Scenarios, mechanisms
+from stresslib._arrays import Floats
 from stresslib._format import listing
-from tasks.analyses import analysis
-from tasks.findings import Chart, Outcome, ReportTable
-from tasks.findings import correlations as correlation_findings
-from tasks.findings import stress as stress_findings
-from tasks.findings.context import Context
+from stresslib.charts import mechanisms as charts
+from stresslib.mechanisms.result import RankStress
+from tasks.analyses import analysis, reweighting
+from tasks.findings import Chart, Context, Outcome, ReportTable, correlations
+from tasks.findings.context import lines_or_parts
 from tasks.findings.moves import reversed_in
+from tasks.findings.outcome import paragraph
 from tasks.findings.quantities import number
-
-if TYPE_CHECKING:
-    from stresslib.mechanisms.result import RankStress
+from tasks.findings.stress import (
+    StressFigures,
+    divergence_name,
+    stress_rows,
+    support_table,
+    view_moved,
+)
 
 _MOST_CORRELATED = 8
 _WEIGHTS = {
@@ -31,80 +42,120 @@ _WEIGHTS = {
 }
 
 
+@dataclass(frozen=True)
+class MechanismFindings:
+    """``pairs`` are the first columns' correlations, by the ``measure`` that suits the stress."""
+
+    stressed: RankStress
+    stress: StressFigures
+    measure: str
+    pairs: list[correlations.Pair]
+
+
 @analysis(MechanismSpec)
 def perform(spec: MechanismSpec, context: Context) -> Outcome:
-    tail = spec.apply(context.book, context.roles)
-    parameter = "tau" if spec.method == "frailty" else "theta"
-    by_column = tail.theta if isinstance(tail.theta, dict) else {"": tail.theta}
-    results = [Result(x, parameter, v) for x, v in by_column.items() if not math.isnan(v)]
-    results += stress_findings.results(context, tail)
-    sentences = [_strength(spec, tail)]
-    sentences += [stress_findings.moved(context, tail, outcome) for outcome in tail.outcomes]
-    # The table of views is left out: a calibration has no multiplier to put in it.
-    tables = [stress_findings.support_table(tail)]
-    if len(tail.factors) > 1:
-        pairs, table, sentence = _dependence(tail, "kendall" if parameter == "tau" else "spearman")
-        results += pairs
-        tables.append(table)
-        sentences.append(sentence)
-    sentences.append(reversed_in(context, *tail.factors))
-    errors = "" if tail.response.withheld else " Standard errors allow for the ranks being sampled."
+    found = _compute(spec, context)
     return Outcome(
-        question=f"What happens under the {tail.describe()}?",
-        answer=" ".join(filter(None, sentences)),
-        results=results,
-        tables=tables,
-        charts=_charts(spec, tail),
-        method=(
-            f"Each scenario's weight is {_WEIGHTS[spec.method]} (Millossovich, Tsanakas and "
-            "Wang, 2024). Only ranks matter, so the stress is the same in any units, and tied "
-            f"scenarios share their weight.{errors}"
-        ),
-        stressed=tail,
-        targets=tail.factors,
+        f"What happens under the {found.stressed.describe()}?",
+        _answer(found, spec, context),
+        results=list(_rows(found, spec, context)),
+        tables=list(_tables(found)),
+        charts=list(_charts(found, spec)),
+        method=_method(found, spec),
+        stressed=found.stressed,
+        targets=found.stressed.factors,
         output=None if spec.output is None else str(spec.output),
     )
 
 
-def _strength(spec: MechanismSpec, tail: RankStress) -> str:
+@reweighting(MechanismSpec)
+def apply(spec: MechanismSpec, book: Scenarios, roles: Roles) -> RankStress:
+    columns = [str(spec.column)] if spec.column else lines_or_parts(spec.columns, roles, "columns")
+    options = spec.options() | {"budget": spec.budget, "divergence": spec.divergence}
+    if spec.method in ("marginal", "mixture", "product"):
+        options.pop("density", None)
+        options["shape"] = _shapes(spec, columns)
+    if spec.distribution is not None:
+        options["distribution"] = spec.distribution.frozen_distribution()
+    if spec.target is not None:
+        options["target"] = spec.target.view(roles.total)
+    mechanism: Callable[..., RankStress] = getattr(mechanisms, spec.method)
+    return mechanism(book, columns[0] if spec.method == "marginal" else columns, **options)
+
+
+def _shapes(spec: MechanismSpec, columns: list[str]) -> dict[str, Any]:
+    shapes = spec.shape if isinstance(spec.shape, dict) else dict.fromkeys(columns, spec.shape)
+    own = dict.fromkeys(columns, spec.density) if isinstance(spec.density, str) else spec.density
+    return shapes | {x: functools.partial(_density_at, f) for x, f in (own or {}).items()}
+
+
+def _density_at(formula: str, u: Floats) -> Floats:
+    return Scenarios({"u": u})[formula]
+
+
+def _compute(spec: MechanismSpec, context: Context) -> MechanismFindings:
+    stressed, pairs = apply(spec, context.book, context.roles), []
+    measure = "kendall" if spec.method == "frailty" else "spearman"
+    if len(columns := stressed.factors[:_MOST_CORRELATED]) > 1:
+        pairs = correlations.defined(correlations.pairs_of(stressed, columns, measure, change=True))
+    return MechanismFindings(stressed, StressFigures.of(stressed), measure, pairs)
+
+
+def _rows(found: MechanismFindings, spec: MechanismSpec, context: Context) -> Iterator[Result]:
+    theta = found.stressed.theta
+    for x, value in (theta if isinstance(theta, dict) else {"": theta}).items():
+        if not math.isnan(value):
+            yield Result(x, "tau" if spec.method == "frailty" else "theta", value)
+    yield from stress_rows(found.stress, context)
+    yield from correlations.pair_rows(found.pairs, f"{found.measure}_correlation", "")
+
+
+def _answer(found: MechanismFindings, spec: MechanismSpec, context: Context) -> str:
+    return paragraph(
+        _strength(found.stressed, spec),
+        *(view_moved(one, context) for one in found.stress.views),
+        correlations.largest_change(found.pairs, f"{found.measure.title()} rank correlation"),
+        reversed_in(context, *found.stressed.factors),
+    )
+
+
+def _strength(tail: RankStress, spec: MechanismSpec) -> str:
     if isinstance(tail.theta, dict):
-        low, high = (number(pick(tail.theta.values()), digits=3) for pick in (min, max))
+        low, high = (number(pick(tail.theta.values())) for pick in (min, max))
         return f"Each column has its own strength θ, from {low} to {high}."
     if spec.distribution is not None:
         return f"The frailty has the distribution {listing([spec.distribution.name])}."
     if tail.theta == 0:
         return "The baseline already meets the target, so no probability had to change."
-    value = f"{'τ' if spec.method == 'frailty' else 'θ'} = {number(tail.theta, digits=3)}"
+    value = f"{'τ' if spec.method == 'frailty' else 'θ'} = {number(tail.theta)}"
     if spec.budget is not None:
-        words = stress_findings.divergence_name(spec.divergence)
-        return f"A {words} of {spec.budget:g} allows {value}."
+        return f"A {divergence_name(spec.divergence)} of {spec.budget:g} allows {value}."
     return f"Meeting the target takes {value}." if spec.target else f"Its strength is {value}."
 
 
-def _dependence(tail: RankStress, method: str) -> tuple[list[Result], ReportTable, str]:
-    columns = tail.factors[:_MOST_CORRELATED]
-    pairs = correlation_findings.pairs_of(tail, columns, method, change=True)
-    pairs = [pair for pair in pairs if not math.isnan(pair.figures[-1].value)]
-    name = f"{method.title()} rank correlation"
-    note = f"The first {_MOST_CORRELATED} columns." if len(tail.factors) > len(columns) else ""
-    return (
-        list(correlation_findings.results(pairs, f"{method}_correlation", "")),
-        correlation_findings.table(f"{name}s", pairs, note=note),
-        correlation_findings.largest_change(pairs, name),
-    )
+def _tables(found: MechanismFindings) -> Iterator[ReportTable]:
+    # The table of views is left out: a calibration has no multiplier to put in it.
+    yield support_table(found.stressed)
+    if (count := len(found.stressed.factors)) > 1:
+        title = f"{found.measure.title()} rank correlations"
+        note = f"The first {_MOST_CORRELATED} columns." if count > _MOST_CORRELATED else ""
+        yield correlations.pair_table(title, found.pairs, note=note)
 
 
-def _charts(spec: MechanismSpec, tail: RankStress) -> list[Chart]:
-    from stresslib.charts import mechanisms
-
-    shown = tail.factors[:6]
-    charts = [
-        Chart(
-            "How much likelier each rank becomes",
-            mechanisms.weights_by_rank(tail, shown),
-            mechanisms.mean_weights(tail, shown).reset_index(allow_duplicates=True),
-        )
-    ]
+def _charts(found: MechanismFindings, spec: MechanismSpec) -> Iterator[Chart]:
+    tail, shown = found.stressed, found.stressed.factors[:6]
+    data = charts.mean_weights(tail, shown).reset_index(allow_duplicates=True)
+    yield Chart("How much likelier each rank becomes", charts.weights_by_rank(tail, shown), data)
     if spec.method in ("frailty", "gaussian") and len(shown) > 1:
-        charts.append(Chart("How the ranks go together", mechanisms.joint_ranks(tail, *shown[:2])))
-    return charts
+        yield Chart("How the ranks go together", charts.joint_ranks(tail, *shown[:2]))
+
+
+def _method(found: MechanismFindings, spec: MechanismSpec) -> str:
+    said = (
+        f"Each scenario's weight is {_WEIGHTS[spec.method]} (Millossovich, Tsanakas and Wang, "
+        "2024). Only ranks matter, so the stress is the same in any units, and tied scenarios "
+        "share their weight."
+    )
+    if not found.stressed.response.withheld:
+        said += " Standard errors allow for the ranks being sampled."
+    return said

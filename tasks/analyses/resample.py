@@ -2,26 +2,54 @@
 
 from __future__ import annotations
 
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+
 import numpy as np
+import pandas as pd
 
 from data_contracts.analyses.resample import ResampleSpec
-from data_contracts.lake.results import Result, Status
+from data_contracts.lake.results import AMOUNT, Result, Status
 from stresslib import InvalidInput, Scenarios, Stressed
-from stresslib._format import percentage
+from stresslib._format import percentage, sentence_case
 from stresslib.diagnostics import FEW_IN_TAIL, rests_on_one
-from tasks.analyses import analysis
-from tasks.findings import Outcome, ReportTable
-from tasks.findings.context import Context
+from tasks.analyses import analysis, stress_named
+from tasks.findings import Context, Outcome, ReportTable
+from tasks.findings.figures import measure_words
 from tasks.findings.quantities import difference, estimated
 
 # The rows are held in memory whole: this many are 400 MB.
 _MOST_VALUES = 50_000_000
 
 
+@dataclass(frozen=True)
+class ResampleFindings:
+    """The last column of ``frame`` counts the scenarios. ``figures`` are the total's, by measure
+    and level: with weights, in the file, and how far the sample supports them."""
+
+    model: Scenarios
+    frame: pd.DataFrame
+    distinct: int
+    figures: list[tuple[str, float | None, float, float, Status]]
+
+
 @analysis(ResampleSpec)
 def perform(spec: ResampleSpec, context: Context) -> Outcome:
-    import pandas as pd
+    found, name = _compute(spec, context), f"resampled.{spec.format}"
+    subject = "the model" if spec.stress is None else f'the stress "{spec.stress}"'
+    return Outcome(
+        f"What is {subject} as equally likely rows, for tools that take no weights?",
+        _answer(found, name, context),
+        results=list(_rows(found, context)),
+        tables=[_table(found, context)],
+        cautions=list(_cautions(found, context)),
+        method=_method(found),
+        files={name: found.frame},
+    )
 
+
+def _compute(spec: ResampleSpec, context: Context) -> ResampleFindings:
     book, total = context.book, context.roles.total
     columns = list(dict.fromkeys(map(str, spec.columns or book.columns)))
     size = spec.size or len(book)
@@ -30,59 +58,63 @@ def perform(spec: ResampleSpec, context: Context) -> Outcome:
             f"{size:,} rows of {len(columns):,} columns are more than the {_MOST_VALUES:,} values "
             "that one file may hold. Lower `size`, or choose `columns`."
         )
-    model = book
-    if spec.stress is not None:
-        model = context.plan.reweighting(spec.stress).apply(book, context.roles)
+    model = book if spec.stress is None else stress_named(spec.stress, context)(book)
     rows = model.resampled_rows(size, rng=context.seed)
     source = "source_row"
     while source in columns:
         source += "_"
     frame = pd.DataFrame({x: book[x][rows] for x in columns} | {source: rows + 1}, copy=False)
-    name, distinct = f"resampled.{spec.format}", len(np.unique(rows))
-    results, table = _compared(context, model, Scenarios({total: book[total][rows]}))
-    cautions = list(model.cautions) if isinstance(model, Stressed) else []
-    if size * (1 - (level := max(context.plan.levels))) < FEW_IN_TAIL:
-        cautions.append(f"{size:,} rows are too few for figures at {percentage(level)}. Draw more.")
-    subject = "the model" if spec.stress is None else f'the stress "{spec.stress}"'
-    flipped = bool(context.profits)
-    return Outcome(
-        question=f"What is {subject} as equally likely rows, for tools that take no weights?",
-        answer=(
-            f"The file {name}, among this analysis's exports, has {size:,} rows drawn from "
-            f"{distinct:,} different scenarios."
-            + " Losses are positive in it, unlike in the drop."
-            * flipped
-        ),
-        results=[*results, Result("", "distinct_scenarios", distinct, unit="scenarios")],
-        tables=[table],
-        cautions=cautions,
-        method=(
-            "The draw is systematic: a scenario of probability p appears size × p times, rounded "
-            f"up or down. The column {source} counts the scenarios from 1. Copies of a scenario "
-            "are not new evidence, so a tool that takes the rows as independent understates errors."
-        ),
-        files={name: frame},
-    )
-
-
-def _compared(
-    context: Context, model: Scenarios, drawn: Scenarios
-) -> tuple[list[Result], ReportTable]:
-    total, sides = context.roles.total, {"weighted": model, "resampled": drawn}
-    figures: list[tuple[str, str, float | None]] = [("Mean", "mean", None), ("SD", "sd", None)]
-    for title, measure in (("VaR", "value_at_risk"), ("ES", "expected_shortfall")):
-        figures += [(f"{percentage(a)} {title}", measure, a) for a in context.plan.levels]
-    results, rows = [], []
-    for title, measure, level in figures:
+    drawn = Scenarios({total: book[total][rows]})
+    wanted: list[tuple[str, float | None]] = [("mean", None), ("sd", None)]
+    wanted += itertools.product(("value_at_risk", "expected_shortfall"), context.plan.levels)
+    figures = []
+    for measure, level in wanted:
         arguments = (total,) if level is None else (total, level)
-        before, after = (getattr(side, measure)(*arguments) for side in sides.values())
+        before, after = (getattr(side, measure)(*arguments) for side in (model, drawn))
         status: Status = "withheld" if level and rests_on_one(model, total, level) else "ok"
-        pair = [
-            Result(total, measure, x, level, unit=context.unit(total), status=status, point=point)
-            for point, x in zip(sides, (before, after), strict=True)
-        ]
-        results += pair
-        was, now = map(estimated, pair)
-        rows.append((title, was, now, difference(was, now)))
+        figures.append((measure, level, before, after, status))
+    return ResampleFindings(model, frame, len(np.unique(rows)), figures)
+
+
+def _rows(found: ResampleFindings, context: Context) -> Iterator[Result]:
+    total = context.roles.total
+    for measure, level, before, after, status in found.figures:
+        for point, value in (("weighted", before), ("resampled", after)):
+            yield Result(total, measure, value, level, unit=AMOUNT, status=status, point=point)
+    yield Result("", "distinct_scenarios", found.distinct, unit="scenarios")
+
+
+def _answer(found: ResampleFindings, name: str, context: Context) -> str:
+    said = (
+        f"The file {name}, among this analysis's exports, has {len(found.frame):,} rows drawn from "
+        f"{found.distinct:,} different scenarios."
+    )
+    if context.profits:
+        said += " Losses are positive in it, unlike in the drop."
+    return said
+
+
+def _table(found: ResampleFindings, context: Context) -> ReportTable:
+    rows = []
+    for measure, level, *values, status in found.figures:
+        was, now = (estimated(Result("", measure, value, status=status)) for value in values)
+        rows.append((sentence_case(measure_words(measure, level)), was, now, difference(was, now)))
     headers = ("Figure", "With weights", "In the file", "Difference")
-    return results, ReportTable.of(f'What the draw does to "{total}"', headers, rows)
+    return ReportTable.of(f'What the draw does to "{context.roles.total}"', headers, rows)
+
+
+def _cautions(found: ResampleFindings, context: Context) -> Iterator[str]:
+    if isinstance(found.model, Stressed):
+        yield from found.model.cautions
+    size, level = len(found.frame), max(context.plan.levels)
+    if size * (1 - level) < FEW_IN_TAIL:
+        yield f"{size:,} rows are too few for figures at {percentage(level)}. Draw more."
+
+
+def _method(found: ResampleFindings) -> str:
+    return (
+        "The draw is systematic: a scenario of probability p appears size × p times, rounded up or "
+        f"down. The column {found.frame.columns[-1]} counts the scenarios from 1. Copies of a "
+        "scenario are not new evidence, so a tool that takes the rows as independent understates "
+        "errors."
+    )

@@ -2,84 +2,107 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any
+
+import pandas as pd
 
 from data_contracts.analyses.shortfall_ranking import ShortfallRankingSpec
 from data_contracts.lake.results import Z95, Result
 from stresslib import InfeasibleStress, InvalidInput
 from stresslib._format import listing, percentage
-from stresslib.estimates.estimator import Estimator
+from stresslib.charts.ranking import shortfall_changes
 from stresslib.estimates.intervals import Estimate, Status
+from stresslib.sensitivity import shortfall_ranking
 from tasks.analyses import analysis
-from tasks.findings import Chart, Outcome, ReportTable
-from tasks.findings.context import Context
+from tasks.findings import Chart, Context, Outcome, ReportTable
 from tasks.findings.drivers import is_clear
+from tasks.findings.measures import estimate, weak_if
 from tasks.findings.moves import move, reversed_in
+from tasks.findings.outcome import paragraph
 from tasks.findings.quantities import WITHHELD, Quantity, difference, estimated, number, share
 from tasks.findings.stress import divergence_name
 
 _MOVED = {"up": "raised", "down": "lowered", "both": "raised or lowered"}
 
 
+@dataclass(frozen=True)
+class RankingFindings:
+    """``table`` has every input, and ``ranked`` those that move. ``usual`` is the baseline's ES."""
+
+    output: str
+    table: pd.DataFrame
+    ranked: pd.DataFrame
+    usual: Estimate
+
+
 @analysis(ShortfallRankingSpec)
 def perform(spec: ShortfallRankingSpec, context: Context) -> Outcome:
-    from stresslib.charts.ranking import shortfall_changes
-    from stresslib.sensitivity import shortfall_ranking
+    found = _compute(spec, context)
+    subject = f'the {percentage(spec.level)} ES of "{found.output}"'
+    return Outcome(
+        _question(subject, spec),
+        _answer(found, context),
+        results=list(_rows(found, spec, context)),
+        tables=[_table(found, spec)],
+        charts=list(_charts(found, subject)),
+        cautions=list(_cautions(found.table)),
+        method=_method(spec),
+    )
 
-    output = str(spec.output or context.roles.total)
+
+def _compute(spec: ShortfallRankingSpec, context: Context) -> RankingFindings:
+    output = context.column(spec.output)
     others = [x for x in context.roles.drivers if x != output]
     inputs = list(dict.fromkeys(map(str, spec.columns or others)))
     if not inputs:
         raise InvalidInput(f'There is nothing to rank: "{output}" has no parts or risk factors.')
-    table = shortfall_ranking(
-        context.book,
-        output,
-        inputs,
-        budget=spec.budget,
-        by=spec.by,
-        level=spec.level,
-        divergence=spec.divergence,
-        direction=spec.direction,
-    )
+    options = spec.model_dump(include={"budget", "by", "level", "divergence", "direction"})
+    table = shortfall_ranking(context.book, output, inputs, **options)
     ranked = table.dropna(subset="rank")
     if ranked.empty:
         raise InfeasibleStress(
             f'No input can be moved. "{table.index[0]}": {table["note"].iloc[0]}'
         )
-    size = f"by {share(spec.by)}" if spec.by else f"within a divergence of {spec.budget:g}"
-    moved = _MOVED[spec.direction]
-    both = " Both directions are tried, and the worse counts." if spec.direction == "both" else ""
-    subject = f'the {percentage(spec.level)} ES of "{output}"'
-    baseline = Estimator(context.book).estimates(output, [spec.level])
-    usual = estimated(baseline["expected_shortfall", spec.level])
-    title, shown = f"The change in {subject}, by input", ranked[~ranked["withheld"]]
-    return Outcome(
-        question=f"Which input moves {subject} most when its mean is {moved} {size}?",
-        answer=_answer(context, ranked, output, usual),
-        results=list(_results(context, ranked, output, spec)),
-        tables=[_table(table, output, spec.level, usual)],
-        charts=[Chart(title, shortfall_changes(shown), shown)] if len(shown) else [],
-        cautions=list(_cautions(table)),
-        method=(
-            f"Each input is stressed alone, under the {divergence_name(spec.divergence)}. The "
-            f"others follow as far as they depend on it (Makam, 2023, section 4.5).{both}"
-        ),
-    )
+    usual = estimate(context.book, output, "expected_shortfall", spec.level)
+    return RankingFindings(output, table, ranked, usual)
 
 
 def _figures(row: Any) -> tuple[Estimate, Estimate]:
     """The ES under an input's stress, and its change."""
-    status: Status = "withheld" if row.withheld else "weak" if row.weak else "ok"
+    status: Status = "withheld" if row.withheld else weak_if(row.weak)
     return (
         Estimate(row.expected_shortfall, row.std_error, row.lower, row.upper, status),
         Estimate(row.change, row.change_std_error, row.change_lower, row.change_upper, status),
     )
 
 
-def _answer(context: Context, ranked: Any, output: str, usual: Quantity) -> str:
-    said = []
+def _rows(found: RankingFindings, spec: ShortfallRankingSpec, context: Context) -> Iterator[Result]:
+    output, unit, level = found.output, context.unit(found.output), spec.level
+    for one in found.ranked.itertuples():
+        x, (es, change) = one.Index, _figures(one)
+        row = functools.partial(Result, point=x, status=weak_if(one.weak))
+        yield Result.of(output, "expected_shortfall", es, level, unit=unit, point=x)
+        yield Result.of(output, "expected_shortfall_change", change, level, unit=unit, point=x)
+        yield row(output, "mean", one.mean, unit=unit)
+        yield row(output, "sd", one.sd, unit=unit)
+        yield row(output, "value_at_risk", one.value_at_risk, level, unit=unit, status=es.status)
+        yield row(x, "rank", one.rank, status=es.status)
+        yield row(x, "direction", 1 if one.direction == "up" else -1)
+        yield row("", "divergence", one.divergence, unit=spec.divergence)
+        yield row("", "effective_sample_size", one.effective_sample_size, unit="scenarios")
+
+
+def _question(subject: str, spec: ShortfallRankingSpec) -> str:
+    size = f"by {share(spec.by)}" if spec.by else f"within a divergence of {spec.budget:g}"
+    return f"Which input moves {subject} most when its mean is {_MOVED[spec.direction]} {size}?"
+
+
+def _answer(found: RankingFindings, context: Context) -> str:
+    ranked, output, usual, said = found.ranked, found.output, estimated(found.usual), []
     if len(withheld := ranked.index[ranked["withheld"]]):
         said.append(f"The sample cannot rank {listing(withheld, 5)}, which may well matter most.")
     rows = [row for row in ranked.itertuples() if not row.withheld]
@@ -99,37 +122,14 @@ def _answer(context: Context, ranked: Any, output: str, usual: Quantity) -> str:
         margin = Z95 * math.hypot(first.change_std_error, rest[0].change_std_error)
         if abs(first.change) - abs(rest[0].change) < margin:
             said.append("The first two are close enough for sampling error to swap them.")
-    inputs = [row.Index for row in (first, *rest)]
-    return " ".join([*said, reversed_in(context, *inputs)]).strip()
+    return paragraph(*said, reversed_in(context, *(row.Index for row in (first, *rest))))
 
 
 def _change(row: Any, usual: Quantity) -> Quantity:
     return difference(usual, *map(estimated, _figures(row)))
 
 
-def _results(
-    context: Context, ranked: Any, output: str, spec: ShortfallRankingSpec
-) -> Iterator[Result]:
-    money, level = context.unit(output), spec.level
-    for row in ranked.itertuples():
-        es, change = _figures(row)
-        status: Status = "weak" if row.weak else "ok"
-        for measure, found in (("expected_shortfall", es), ("expected_shortfall_change", change)):
-            yield Result.of(output, measure, found, level, unit=money, point=row.Index)
-        for variable, measure, value, at, unit in (
-            (output, "mean", row.mean, None, money),
-            (output, "sd", row.sd, None, money),
-            (output, "value_at_risk", row.value_at_risk, level, money),
-            (row.Index, "rank", row.rank, None, ""),
-            (row.Index, "direction", 1 if row.direction == "up" else -1, None, ""),
-            ("", "divergence", row.divergence, None, spec.divergence),
-            ("", "effective_sample_size", row.effective_sample_size, None, "scenarios"),
-        ):
-            own = es.status if measure in ("value_at_risk", "rank") else status
-            yield Result(variable, measure, value, at, unit=unit, status=own, point=row.Index)
-
-
-def _table(table: Any, output: str, level: float, usual: Quantity) -> ReportTable:
+def _table(found: RankingFindings, spec: ShortfallRankingSpec) -> ReportTable:
     rows = [
         (
             row.Index,
@@ -139,16 +139,21 @@ def _table(table: Any, output: str, level: float, usual: Quantity) -> ReportTabl
             number(row.sd, weak=row.weak),
             WITHHELD if row.withheld else number(row.value_at_risk, weak=row.weak),
             estimated(_figures(row)[0]),
-            _change(row, usual),
+            _change(row, estimated(found.usual)),
         )
-        for row in table.itertuples()
+        for row in found.table.itertuples()
     ]
-    at = percentage(level)
+    at = percentage(spec.level)
     headers = ("Input", "Rank", "Moved", "Mean", "SD", f"{at} VaR", f"{at} ES", "Change in ES")
-    return ReportTable.of(f'"{output}" under the stress of each input', headers, rows)
+    return ReportTable.of(f'"{found.output}" under the stress of each input', headers, rows)
 
 
-def _cautions(table: Any) -> Iterator[str]:
+def _charts(found: RankingFindings, subject: str) -> Iterator[Chart]:
+    if len(shown := found.ranked[~found.ranked["withheld"]]):
+        yield Chart(f"The change in {subject}, by input", shortfall_changes(shown), shown)
+
+
+def _cautions(table: pd.DataFrame) -> Iterator[str]:
     if len(weak := table.index[table["weak"]]):
         yield f"The figures for {listing(weak, 5)} rest on few scenarios or a long tail."
     if len(noted := table[(table["note"] != "") & ~table["weak"]]):
@@ -156,3 +161,11 @@ def _cautions(table: Any) -> Iterator[str]:
             f"Not every move could be made for {listing(noted.index, 5)}. "
             f'"{noted.index[0]}": {noted["note"].iloc[0]}'
         )
+
+
+def _method(spec: ShortfallRankingSpec) -> str:
+    both = " Both directions are tried, and the worse counts." if spec.direction == "both" else ""
+    return (
+        f"Each input is stressed alone, under the {divergence_name(spec.divergence)}. The others "
+        f"follow as far as they depend on it (Makam, 2023, section 4.5).{both}"
+    )

@@ -1,74 +1,59 @@
-"""The stability of a plan's capital figure."""
+"""Kind ``stability``."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
+from typing import Any
 
 from data_contracts.analyses.stability import StabilitySpec
 from data_contracts.lake.results import AMOUNT, Z95, Result
 from stresslib.capital import Stability, stability
+from stresslib.charts import convergence
+from stresslib.estimates.intervals import Estimate
 from tasks.analyses import analysis
-from tasks.findings import Chart, Outcome, ReportTable
-from tasks.findings.context import Context
+from tasks.findings import Chart, Context, Outcome, ReportTable
+from tasks.findings.measures import weak_if
 from tasks.findings.quantities import estimated, share
+
+_FEW = "Few scenarios lie beyond the capital level, so even the error is only a rough guide."
+_METHOD = (
+    "Each point adds scenarios, drawn at random, to those of the point before. Sampling error "
+    "falls with the square root of their number: half the error takes four times as many. The "
+    "number needed is itself only an estimate."
+)
 
 
 @analysis(StabilitySpec)
 def perform(spec: StabilitySpec, context: Context) -> Outcome:
-    from stresslib.charts import convergence
-
-    total, capital = context.roles.total, context.plan.capital
-    found = stability(
-        context.book, total, precision=spec.precision, basis=capital.basis, rng=context.seed
-    )
-    path = list(found.path.itertuples(index=False))
-    results = [
-        Result(
-            total,
-            "capital_requirement",
-            row.requirement,
-            capital.confidence,
-            row.std_error,
-            row.lower,
-            row.upper,
-            unit=AMOUNT,
-            status="weak" if row.weak else "ok",
-            point=f"{row.scenarios} scenarios",
-        )
-        for row in path
-    ]
-    results.append(Result(total, "precision", found.achieved))
-    results.append(Result(total, "scenarios_needed", found.scenarios_needed, unit="scenarios"))
-    rows = [
-        [
-            row.scenarios,
-            estimated(result),
-            share(Z95 * row.std_error / abs(row.requirement), digits=2)
-            if row.requirement
-            else None,
-        ]
-        for row, result in list(zip(path, results, strict=False))[::-2][::-1]
-    ]
-    figure = convergence(found.path, unit=context.plan.amount_unit)
-    unknown = any(math.isnan(row.std_error) for row in path)
-    note = "Where too few independent years lie in the tail, no precision is given." * unknown
-    few = "Few scenarios lie beyond the capital level, so even the error is only a rough guide."
+    found = _compute(spec, context)
     return Outcome(
         "Were enough years simulated for the capital requirement to have settled?",
         _answer(found, clustered=context.book.cluster is not None),
-        results=results,
-        tables=[
-            ReportTable.of("Convergence", ["Scenarios", "Requirement", "Precision (±)"], rows, note)
-        ],
-        charts=[Chart("The requirement as scenarios are added", figure, found.path)]
-        * (len(path) > 1),
-        cautions=[few] * found.weak,
-        method=(
-            "Each point adds scenarios, drawn at random, to those of the point before. "
-            "Sampling error falls with the square root of their number: half the error takes four "
-            "times as many. The number needed is itself only an estimate."
-        ),
+        results=list(_rows(found, context)),
+        tables=[_table(found)],
+        charts=list(_charts(found, context)),
+        cautions=[_FEW] if found.weak else [],
+        method=_METHOD,
     )
+
+
+def _compute(spec: StabilitySpec, context: Context) -> Stability:
+    total, basis = context.roles.total, context.plan.capital.basis
+    return stability(context.book, total, precision=spec.precision, basis=basis, rng=context.seed)
+
+
+def _requirement(row: Any) -> Estimate:
+    return Estimate(row.requirement, row.std_error, row.lower, row.upper, weak_if(row.weak))
+
+
+def _rows(found: Stability, context: Context) -> Iterator[Result]:
+    total, level = context.roles.total, context.plan.capital.confidence
+    for row in found.path.itertuples():
+        required, point = _requirement(row), f"{row.scenarios} scenarios"
+        yield Result.of(total, "capital_requirement", required, level, unit=AMOUNT, point=point)
+    yield Result(total, "precision", found.achieved)
+    yield Result(total, "scenarios_needed", found.scenarios_needed, unit="scenarios")
 
 
 def _answer(found: Stability, *, clustered: bool) -> str:
@@ -84,15 +69,34 @@ def _answer(found: Stability, *, clustered: bool) -> str:
         )
     needed = round(found.scenarios_needed, 1 - math.floor(math.log10(found.scenarios_needed)))
     met, wanted = found.achieved <= found.precision, f"±{share(found.precision)}"
-    return (
-        f"{'Yes' if met else 'Not to the precision asked for'}. "
+    said = (
         f"With {found.scenarios:,} scenarios the requirement is known to within "
-        f"±{share(found.achieved, digits=2)}, at 95% confidence. "
-        + (
-            f"That meets the precision of {wanted} that was asked for; about {needed:,} would do."
-            if met
-            else f"A precision of {wanted} would take about {needed:,} scenarios."
-        )
-        + " That counts on more independent periods, not more samples of each."
-        * (clustered and not met)
+        f"±{share(found.achieved, digits=2)}, at 95% confidence."
     )
+    if met:
+        return (
+            f"Yes. {said} That meets the precision of {wanted} that was asked for; about "
+            f"{needed:,} would do."
+        )
+    said += f" A precision of {wanted} would take about {needed:,} scenarios."
+    if clustered:
+        said += " That counts on more independent periods, not more samples of each."
+    return f"Not to the precision asked for. {said}"
+
+
+def _table(found: Stability) -> ReportTable:
+    rows, note = [], ""
+    for row in list(found.path.itertuples())[::-2][::-1]:
+        precision = None
+        if row.requirement:
+            precision = share(Z95 * row.std_error / abs(row.requirement), digits=2)
+        rows.append((row.scenarios, estimated(_requirement(row)), precision))
+    if found.path["std_error"].isna().any():
+        note = "Where too few independent years lie in the tail, no precision is given."
+    return ReportTable.of("Convergence", ["Scenarios", "Requirement", "Precision (±)"], rows, note)
+
+
+def _charts(found: Stability, context: Context) -> Iterator[Chart]:
+    if len(found.path) > 1:
+        figure = convergence(found.path, unit=context.plan.amount_unit)
+        yield Chart("The requirement as scenarios are added", figure, found.path)

@@ -43,8 +43,9 @@ def standard_set(
         wanted["reverse"] = {"kind": "reverse_stress", "title": "Reverse stress test"}
     wanted["stability"] = {"kind": "stability", "title": "Stability of the capital figure"}
     specs: TypeAdapter[AnalysisSpec] = TypeAdapter(AnyAnalysis)
-    found = {name: specs.validate_python(keys) for name, keys in wanted.items() if keys}
-    return (plan.model.standard_analyses() if plan.model else {}) | found
+    wanted = {name: keys for name, keys in wanted.items() if keys}
+    of_model = plan.model.standard_analyses() if plan.model else {}
+    return {name: specs.validate_python(keys) for name, keys in (of_model | wanted).items()}
 
 
 def _allocation(capital: CapitalSpec, revision: int) -> dict[str, Any]:

@@ -2,44 +2,72 @@
 
 from __future__ import annotations
 
+from data_contracts.analyses import Roles
 from data_contracts.analyses.stress import StressSpec
-from tasks.analyses import analysis
-from tasks.findings import Outcome
-from tasks.findings import stress as stress_findings
-from tasks.findings.context import Context
+from stresslib import Scenarios, Stressed, stress
+from stresslib._format import joined
+from tasks.analyses import analysis, reweighting
+from tasks.findings import Context, Outcome
+from tasks.findings.stress import (
+    StressFigures,
+    divergence_name,
+    stress_rows,
+    stress_tables,
+    view_moved,
+)
 
 _MOST_SPELT_OUT = 4
 
 
 @analysis(StressSpec)
 def perform(spec: StressSpec, context: Context) -> Outcome:
-    tail = spec.apply(context.book, context.roles)
-    asked = [view.describe() for view in tail.views]
-    sentences = [
-        stress_findings.moved(context, tail, outcome) for outcome in tail.outcomes[:_MOST_SPELT_OUT]
-    ]
-    if len(asked) > _MOST_SPELT_OUT:
-        rest = len(asked) - _MOST_SPELT_OUT + 1
-        asked = [*asked[: _MOST_SPELT_OUT - 1], f"{rest} more views"]
-        sentences = [*sentences[: _MOST_SPELT_OUT - 1], f"The table shows the other {rest} views."]
-    if tail.held:
-        held = ", ".join(dict.fromkeys(f'"{view.variable}"' for view in tail.held))
-        sentences.append(f"Lower moments of {held} with no view of their own are held in place.")
-    if tail.divergence == 0:
-        sentences.append("No probability had to change.")
-    listed = asked[0] if len(asked) == 1 else f"{', '.join(asked[:-1])} and {asked[-1]}"
-    floor = f", with no weight under {spec.floor:g}" if spec.floor else ""
+    found = StressFigures.of(apply(spec, context.book, context.roles))
     return Outcome(
-        question=f"What is the most plausible way to have {listed}?",
-        answer=" ".join(sentences),
-        results=list(stress_findings.results(context, tail)),
-        tables=stress_findings.tables(tail),
-        method=(
-            "The scenarios keep their values and get new probabilities: those of least "
-            f"{stress_findings.divergence_words(tail)} from the model's that meet the views{floor} "
-            "(Makam, 2023). Standard errors allow for the probabilities having been found on the "
-            "same scenarios."
-        ),
-        stressed=tail,
+        _question(found),
+        _answer(found, context),
+        results=list(stress_rows(found, context)),
+        tables=list(stress_tables(found)),
+        method=_method(spec),
+        stressed=found.stressed,
         output=None if spec.output is None else str(spec.output),
+    )
+
+
+@reweighting(StressSpec)
+def apply(spec: StressSpec, book: Scenarios, roles: Roles) -> Stressed:
+    views = [view.view(roles.total) for view in spec.views]
+    return stress(book, *views, divergence=spec.divergence, floor=spec.floor)
+
+
+def _question(found: StressFigures) -> str:
+    asked = _shortened([view.describe() for view in found.stressed.views], "{} more views")
+    return f"What is the most plausible way to have {joined(asked, len(asked))}?"
+
+
+def _answer(found: StressFigures, context: Context) -> str:
+    moves = [view_moved(one, context) for one in found.views]
+    sentences = _shortened(moves, "The table shows the other {} views.")
+    if found.stressed.held:
+        held = ", ".join(dict.fromkeys(f'"{view.variable}"' for view in found.stressed.held))
+        sentences.append(f"Lower moments of {held} with no view of their own are held in place.")
+    if found.stressed.divergence == 0:
+        sentences.append("No probability had to change.")
+    return " ".join(sentences)
+
+
+def _shortened(texts: list[str], rest: str) -> list[str]:
+    """Of many texts the first few, and then ``rest`` with the count of the others."""
+    if len(texts) <= _MOST_SPELT_OUT:
+        return texts
+    kept = _MOST_SPELT_OUT - 1
+    return [*texts[:kept], rest.format(len(texts) - kept)]
+
+
+def _method(spec: StressSpec) -> str:
+    floor = f", with no weight under {spec.floor:g}" if spec.floor else ""
+    return (
+        "The scenarios keep their values and get new probabilities: those of least "
+        f"{divergence_name(spec.divergence)} from the model's that meet the views{floor} "
+        "(Makam, 2023). Standard errors allow for the probabilities having been found on the "
+        "same scenarios."
     )

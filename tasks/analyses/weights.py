@@ -2,48 +2,94 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from data_contracts.analyses import Roles
 from data_contracts.analyses.weights import WeightsSpec
+from data_contracts.formats.weights import WeightFile, read_weights
+from stresslib import Scenarios, Stressed, reweight
 from stresslib._format import listing
-from tasks.analyses import analysis
-from tasks.findings import Outcome
-from tasks.findings import stress as stress_findings
-from tasks.findings.context import Context
-from tasks.findings.moves import reversed_in
-from tasks.findings.quantities import number
+from stresslib.estimates.intervals import Estimate
+from tasks.analyses import analysis, reweighting
+from tasks.findings import Context, Outcome
+from tasks.findings.moves import move, reversed_in
+from tasks.findings.quantities import estimated, number
+from tasks.findings.stress import StressFigures, divergence_name, means, stress_rows, stress_tables
+
+
+@dataclass(frozen=True)
+class WeightsFindings:
+    stress: StressFigures
+    file: WeightFile | None
+    means: tuple[Estimate, Estimate]
 
 
 @analysis(WeightsSpec)
 def perform(spec: WeightsSpec, context: Context) -> Outcome:
-    book, total = context.book, context.roles.total
-    file = spec.read(book)
-    tail = spec.reweighted(book, file)
-    source, lined_up, cautions = f'"{spec.column}"', "", []
-    if file is not None and spec.file is not None:
-        source = f'in column "{file.column}" of {spec.file.name}'
-        if file.agreeing:
-            lined_up = f" The file's rows agree with the scenarios on {listing(file.agreeing)}."
-        else:
-            cautions.append(
-                f"The {spec.meaning} were matched to the scenarios by their order alone. Add "
-                f'"{total}" to the file, and the match will be checked.'
-            )
-    if file is None and (note := reversed_in(context, str(spec.column))):
-        cautions.append(f"The {spec.meaning} are worked out on losses. {note}")
-    moved = stress_findings.mean_moved(context, tail, total)
-    verb = "multiply" if spec.meaning == "weights" else "replace"
+    found = _compute(spec, context)
     return Outcome(
-        question=f"What does the model show under the {spec.meaning} {source}?",
-        answer=(
-            f'The mean of "{total}" {moved} That is at a '
-            f"{stress_findings.divergence_words(tail)} of {number(tail.divergence, digits=3)}."
-        ),
-        results=list(stress_findings.results(context, tail)),
-        tables=stress_findings.tables(tail),
-        cautions=cautions,
-        method=(
-            f"The {spec.meaning} {verb} the model's probabilities, and are scaled to add up to "
-            f"one.{lined_up} Standard errors take them as given, not as fitted to these scenarios."
-        ),
-        stressed=tail,
-        targets=[] if spec.column is None or file is not None else [str(spec.column)],
+        _question(found, spec),
+        _answer(found, context),
+        results=list(stress_rows(found.stress, context)),
+        tables=list(stress_tables(found.stress)),
+        cautions=list(_cautions(found, spec, context)),
+        method=_method(found, spec),
+        stressed=found.stress.stressed,
+        targets=[] if spec.column is None else [str(spec.column)],
+    )
+
+
+@reweighting(WeightsSpec)
+def apply(spec: WeightsSpec, book: Scenarios, roles: Roles) -> Stressed:
+    return _reweighted(spec, book)[0]
+
+
+def _compute(spec: WeightsSpec, context: Context) -> WeightsFindings:
+    stressed, file = _reweighted(spec, context.book)
+    return WeightsFindings(StressFigures.of(stressed), file, means(stressed, context.roles.total))
+
+
+def _reweighted(spec: WeightsSpec, book: Scenarios) -> tuple[Stressed, WeightFile | None]:
+    file = None
+    if spec.file is not None:
+        file = read_weights(spec.file, book, spec.file_column, spec.match_on, spec.file_format)
+    given = str(spec.column) if file is None else file.values
+    if spec.meaning == "weights":
+        return reweight(book, given), file
+    return reweight(book, probabilities=given), file
+
+
+def _question(found: WeightsFindings, spec: WeightsSpec) -> str:
+    source = f'"{spec.column}"'
+    if found.file is not None and spec.file is not None:
+        source = f'in column "{found.file.column}" of {spec.file.name}'
+    return f"What does the model show under the {spec.meaning} {source}?"
+
+
+def _answer(found: WeightsFindings, context: Context) -> str:
+    total, stressed = context.roles.total, found.stress.stressed
+    return (
+        f'The mean of "{total}" {move(context, total, *map(estimated, found.means))} That is at a '
+        f"{divergence_name(stressed.divergence_name)} of {number(stressed.divergence)}."
+    )
+
+
+def _cautions(found: WeightsFindings, spec: WeightsSpec, context: Context) -> Iterator[str]:
+    if found.file is not None and not found.file.agreeing:
+        yield (
+            f"The {spec.meaning} were matched to the scenarios by their order alone. Add "
+            f'"{context.roles.total}" to the file, and the match will be checked.'
+        )
+    if found.file is None and (note := reversed_in(context, str(spec.column))):
+        yield f"The {spec.meaning} are worked out on losses. {note}"
+
+
+def _method(found: WeightsFindings, spec: WeightsSpec) -> str:
+    verb, lined_up = "multiply" if spec.meaning == "weights" else "replace", ""
+    if found.file is not None and found.file.agreeing:
+        lined_up = f" The file's rows agree with the scenarios on {listing(found.file.agreeing)}."
+    return (
+        f"The {spec.meaning} {verb} the model's probabilities, and are scaled to add up to "
+        f"one.{lined_up} Standard errors take them as given, not as fitted to these scenarios."
     )

@@ -2,98 +2,130 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any
 
+import pandas as pd
+
+from data_contracts.analyses import Roles
 from data_contracts.analyses.worst_case import WorstCaseSpec
 from data_contracts.lake.results import Result
-from stresslib import Stressed, stress, worst_case_curve
+from stresslib import Scenarios, Stressed, stress, worst_case, worst_case_curve
 from stresslib.charts.worst_case import against_budget
-from stresslib.estimates.estimator import Estimator
-from stresslib.estimates.intervals import Estimate, Status
-from tasks.analyses import analysis
-from tasks.findings import Chart, Outcome, ReportTable
-from tasks.findings import stress as stress_findings
-from tasks.findings.context import Context
-from tasks.findings.quantities import Quantity, difference, estimated, exactly, number
+from stresslib.estimates.intervals import Estimate
+from tasks.analyses import analysis, reweighting
+from tasks.findings import Chart, Context, Outcome, ReportTable
+from tasks.findings.moves import move
+from tasks.findings.quantities import difference, estimated, exactly, number
+from tasks.findings.stress import (
+    StressFigures,
+    divergence_name,
+    means,
+    on_curve,
+    stress_rows,
+    stress_tables,
+)
 
 # The mean grows like the root of the budget, so the default points crowd towards zero.
 _SHARES_OF_BUDGET = (0, 0.02, 0.1, 0.25, 0.5, 1, 1.5, 2)
 
 
+@dataclass(frozen=True)
+class WorstCaseFindings:
+    """``views_cost`` is the divergence of the views alone, if some budgets cannot pay for it."""
+
+    x: str
+    stress: StressFigures
+    means: tuple[Estimate, Estimate]
+    curve: pd.DataFrame
+    views_cost: float | None
+
+
 @analysis(WorstCaseSpec)
 def perform(spec: WorstCaseSpec, context: Context) -> Outcome:
-    book, tail = context.book, spec.apply(context.book, context.roles)
-    x, words = str(spec.column or context.roles.total), stress_findings.divergence_words(tail)
-    curve, left_out = _curve(spec, tail, x)
-    usual = estimated(Estimator(book).estimates(x, [])["mean", None])
-    end = "large" if spec.direction == "up" else "small"
-    answer = f'At most, the mean of "{x}" {stress_findings.mean_moved(context, tail, x)}'
-    if tail.divergence < spec.budget * (1 - 1e-6):
-        answer += f" No more is possible, and it takes a divergence of {number(tail.divergence)}."
-    keeping = f", with {' and '.join(v.describe() for v in tail.views)}" if tail.views else ""
-    rows = [
-        Result.of(x, "mean", on_curve(point), unit=context.unit(x), point=f"{point.Index:.12g}")
-        for point in curve.itertuples()
-    ]
-    figure = against_budget(curve, x, baseline=book.mean(x), chosen=spec.budget, divergence=words)
+    found = _compute(spec, context)
     return Outcome(
-        question=(
-            f'How {end} could the mean of "{x}" be if the {words} from the model may be up to '
-            f"{spec.budget:g}{keeping}?"
-        ),
-        answer=answer,
-        results=[*rows, *stress_findings.results(context, tail)],
-        tables=[_table(curve, x, usual, left_out), *stress_findings.tables(tail)],
-        charts=[
-            Chart(f'The worst-case mean of "{x}" against the budget', figure, curve.reset_index())
-        ],
-        method=(
-            f"Of all probabilities on the same scenarios within the budget of {words}, these give "
-            "the most extreme mean (Breuer and Csiszár, 2009; Makam, 2023). They cannot go "
-            "beyond the sample, so a large budget shows the sample's limit, not the model's."
-        ),
-        stressed=tail,
+        _question(found, spec),
+        _answer(found, spec, context),
+        results=[*_rows(found, context), *stress_rows(found.stress, context)],
+        tables=[_table(found), *stress_tables(found.stress)],
+        charts=[_chart(found, spec)],
+        method=_method(spec),
+        stressed=found.stress.stressed,
     )
 
 
-def on_curve(point: Any) -> Estimate:
-    """The mean in a row of ``worst_case_curve``."""
-    status: Status = "weak" if point.weak else "ok"
-    return Estimate(point.mean, point.std_error, point.lower, point.upper, status)
+@reweighting(WorstCaseSpec)
+def apply(spec: WorstCaseSpec, book: Scenarios, roles: Roles) -> Stressed:
+    x, views = str(spec.column or roles.total), [view.view(roles.total) for view in spec.views]
+    return worst_case(book, x, *views, budget=spec.budget, **_options(spec))
 
 
-def _curve(spec: WorstCaseSpec, tail: Stressed, x: str) -> tuple[Any, str]:
-    """The curve, and a note on any budgets too small to pay for the views."""
-    book, divergence, floor = tail.baseline, spec.divergence, spec.floor
+def _options(spec: WorstCaseSpec) -> dict[str, Any]:
+    return spec.model_dump(include={"divergence", "direction", "floor"})
+
+
+def _compute(spec: WorstCaseSpec, context: Context) -> WorstCaseFindings:
+    book, x = context.book, context.column(spec.column)
+    worst = apply(spec, book, context.roles)
     asked = spec.budgets or [float(f"{spec.budget * part:.12g}") for part in _SHARES_OF_BUDGET]
-    budgets, note = sorted({*asked, spec.budget}), ""
-    if tail.views:
-        needed = stress(book, *tail.views, divergence=divergence, floor=floor).divergence
+    budgets, views_cost = sorted({*asked, spec.budget}), None
+    if worst.views:
+        needed = stress(book, *worst.views, divergence=spec.divergence, floor=spec.floor).divergence
         if budgets[0] < needed:
-            note = f" The views alone cost {number(needed)}, so smaller budgets are left out."
+            views_cost = needed
             budgets = [budget for budget in budgets if budget >= min(needed, spec.budget)]
-    curve = worst_case_curve(
-        book,
-        x,
-        *tail.views,
-        budgets=budgets,
-        divergence=divergence,
-        direction=spec.direction,
-        floor=floor,
+    curve = worst_case_curve(book, x, *worst.views, budgets=budgets, **_options(spec))
+    return WorstCaseFindings(x, StressFigures.of(worst), means(worst, x), curve, views_cost)
+
+
+def _rows(found: WorstCaseFindings, context: Context) -> Iterator[Result]:
+    unit = context.unit(found.x)
+    for point in found.curve.itertuples():
+        yield Result.of(found.x, "mean", on_curve(point), unit=unit, point=f"{point.Index:.12g}")
+
+
+def _question(found: WorstCaseFindings, spec: WorstCaseSpec) -> str:
+    end, views = "large" if spec.direction == "up" else "small", found.stress.stressed.views
+    keeping = f", with {' and '.join(view.describe() for view in views)}" if views else ""
+    return (
+        f'How {end} could the mean of "{found.x}" be if the {divergence_name(spec.divergence)} '
+        f"from the model may be up to {spec.budget:g}{keeping}?"
     )
-    return curve, note
 
 
-def _table(curve: Any, x: str, usual: Quantity, left_out: str) -> ReportTable:
-    rows = [
-        (
-            exactly(point.Index),
-            estimated(on_curve(point)),
-            difference(usual, estimated(on_curve(point))),
-            number(point.effective_sample_size, digits=2),
-        )
-        for point in curve.itertuples()
-    ]
+def _answer(found: WorstCaseFindings, spec: WorstCaseSpec, context: Context) -> str:
+    moved = move(context, found.x, *map(estimated, found.means))
+    said = f'At most, the mean of "{found.x}" {moved}'
+    if (spent := found.stress.stressed.divergence) < spec.budget * (1 - 1e-6):
+        said += f" No more is possible, and it takes a divergence of {number(spent)}."
+    return said
+
+
+def _table(found: WorstCaseFindings) -> ReportTable:
+    rows, usual = [], estimated(found.means[0])
+    for point in found.curve.itertuples():
+        mean, size = estimated(on_curve(point)), number(point.effective_sample_size, digits=2)
+        rows.append((exactly(point.Index), mean, difference(usual, mean), size))
     headers = ("Budget", "Mean", "Change", "Effective scenarios")
-    note = f"A larger budget allows the model to be further wrong.{left_out}"
-    return ReportTable.of(f'The worst-case mean of "{x}" by budget', headers, rows, note)
+    note = "A larger budget allows the model to be further wrong."
+    if (cost := found.views_cost) is not None:
+        note += f" The views alone cost {number(cost)}, so smaller budgets are left out."
+    return ReportTable.of(f'The worst-case mean of "{found.x}" by budget', headers, rows, note)
+
+
+def _chart(found: WorstCaseFindings, spec: WorstCaseSpec) -> Chart:
+    x, curve, words = found.x, found.curve, divergence_name(spec.divergence)
+    usual = found.means[0].value
+    figure = against_budget(curve, x, baseline=usual, chosen=spec.budget, divergence=words)
+    return Chart(f'The worst-case mean of "{x}" against the budget', figure, curve.reset_index())
+
+
+def _method(spec: WorstCaseSpec) -> str:
+    return (
+        "Of all probabilities on the same scenarios within the budget of "
+        f"{divergence_name(spec.divergence)}, these give the most extreme mean (Breuer and "
+        "Csiszár, 2009; Makam, 2023). They cannot go beyond the sample, so a large budget shows "
+        "the sample's limit, not the model's."
+    )

@@ -2,29 +2,50 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
+import scipy
 
-from data_contracts.analyses.max_loss import WorstPointSpec
+from data_contracts.analyses.worst_point import WorstPointSpec
 from data_contracts.lake.results import AMOUNT, Result
 from stresslib import Scenarios
+from stresslib.charts.maxloss import worst_moves
 from stresslib.estimates.influences import of_mean, standard_error
+from stresslib.maxloss import WorstPoint, worst_point
 from tasks.analyses import analysis
-from tasks.analyses.max_loss import RADIUS
-from tasks.findings import Chart, Outcome, ReportTable
-from tasks.findings.context import Context
+from tasks.analyses._radius import RADIUS
+from tasks.findings import Chart, Context, Outcome, ReportTable
 from tasks.findings.quantities import number, share
+
+
+@dataclass(frozen=True)
+class WorstPointFindings:
+    """``factors`` are by the size of their contribution. ``inside`` is the ellipsoid's chance."""
+
+    point: WorstPoint
+    std_error: float
+    factors: pd.DataFrame
+    inside: float
 
 
 @analysis(WorstPointSpec)
 def perform(spec: WorstPointSpec, context: Context) -> Outcome:
-    import pandas as pd
-    from scipy import special
+    found = _compute(spec, context)
+    return Outcome(
+        f"What is the worst point within a Mahalanobis distance of {spec.radius:g}?",
+        _answer(found, context),
+        results=list(_rows(found, spec, context)),
+        tables=[_table(found)],
+        charts=[Chart("The moves to the worst point", worst_moves(found.point), found.factors)],
+        method=_method(found),
+    )
 
-    from stresslib.charts.maxloss import worst_moves
-    from stresslib.maxloss import worst_point
 
+def _compute(spec: WorstPointSpec, context: Context) -> WorstPointFindings:
     book, roles = context.book, context.roles
     given = spec.loss_per_unit or dict.fromkeys(roles.parts or (roles.total,), 1.0)
     per_unit = pd.Series({str(x): a for x, a in given.items()})
@@ -33,48 +54,14 @@ def perform(spec: WorstPointSpec, context: Context) -> Outcome:
     mean = pd.Series({x: book.mean(x) for x in per_unit.index})
     point = worst_point(mean, correlations * np.outer(sd, sd), per_unit, radius=spec.radius)
     factors = point.factors.assign(per_unit=per_unit)
-    error, factors[["worst_error", "contribution_error"]] = _errors(book, factors, spec.radius)
+    std_error, each = _std_errors(book, factors, spec.radius)
+    factors[["worst_error", "contribution_error"]] = each
     factors = factors.sort_values("contribution", key=lambda c: -c.abs(), kind="stable")
-    loss = roles.total if spec.loss_per_unit is None else ""
-    results = [Result(loss, "max_loss", point.value, std_error=error, unit=AMOUNT)]
-    for r in factors.itertuples():
-        results += [
-            Result(
-                r.Index, "worst_point", r.worst, None, r.worst_error, unit=context.unit(r.Index)
-            ),
-            Result(
-                r.Index, "contribution", r.contribution, None, r.contribution_error, unit=AMOUNT
-            ),
-        ]
-    answer = "The loss does not vary, so no point is worse than another."
-    if point.excess > 0:
-        answer = (
-            f"The loss there is {context.money(point.value, error)}, which is "
-            f"{context.money(point.excess, error)} above its mean."
-        )
-    if point.excess > 0 and len(factors) > 1:
-        first = next(factors.itertuples())
-        answer += (
-            f' "{first.Index}" counts most, for {share(first.contribution / point.excess)} of '
-            f"that, by moving {number(first.move, signed=True, digits=3)} standard deviations."
-        )
-    inside = special.chdtr(max(np.linalg.matrix_rank(correlations), 1), spec.radius**2)
-    return Outcome(
-        question=f"What is the worst point within a Mahalanobis distance of {spec.radius:g}?",
-        answer=answer,
-        results=results,
-        tables=[_table(factors)],
-        charts=[Chart("The moves to the worst point", worst_moves(point), factors)],
-        method=(
-            "The factors are taken as normal, with the scenarios' means and covariances, and the "
-            "loss as linear in them, so heavy tails are ignored. The ellipsoid holds "
-            f"{share(inside)} of that normal's probability. The point is also the mean of the "
-            f"worst model at this radius. {RADIUS}"
-        ),
-    )
+    inside = scipy.special.chdtr(max(np.linalg.matrix_rank(correlations), 1), spec.radius**2)
+    return WorstPointFindings(point, std_error, factors, inside)
 
 
-def _errors(book: Scenarios, factors: Any, radius: float) -> tuple[float, list[list[float]]]:
+def _std_errors(book: Scenarios, factors: Any, radius: float) -> tuple[float, list[list[float]]]:
     """The standard error of the loss at the point, and of each factor's value and contribution.
 
     A factor moves by k·Cov(X, L) / SD(L), whose influence follows from those of the two moments.
@@ -87,23 +74,57 @@ def _errors(book: Scenarios, factors: Any, radius: float) -> tuple[float, list[l
     each = []
     for row in factors.itertuples():
         centred = book[row.Index] - row.mean
-        move = radius * centred * scores - (row.worst - row.mean) * scores**2 / 2
-        parts = (centred + move, row.per_unit * move)
+        shift = radius * centred * scores - (row.worst - row.mean) * scores**2 / 2
+        parts = (centred + shift, row.per_unit * shift)
         each.append([standard_error(book, of_mean(book, values)) for values in parts])
     return standard_error(book, of_mean(book, loss + radius * loss * scores / 2)), each
 
 
-def _table(factors: Any) -> ReportTable:
+def _rows(found: WorstPointFindings, spec: WorstPointSpec, context: Context) -> Iterator[Result]:
+    loss = context.roles.total if spec.loss_per_unit is None else ""
+    yield Result(loss, "max_loss", found.point.value, std_error=found.std_error, unit=AMOUNT)
+    for row in found.factors.itertuples():
+        x = row.Index
+        yield Result(x, "worst_point", row.worst, None, row.worst_error, unit=context.unit(x))
+        yield Result(x, "contribution", row.contribution, None, row.contribution_error, unit=AMOUNT)
+
+
+def _answer(found: WorstPointFindings, context: Context) -> str:
+    point, first = found.point, next(found.factors.itertuples())
+    if not point.excess > 0:
+        return "The loss does not vary, so no point is worse than another."
+    said = (
+        f"The loss there is {context.money(point.value, found.std_error)}, which is "
+        f"{context.money(point.excess, found.std_error)} above its mean."
+    )
+    if len(found.factors) > 1:
+        said += (
+            f' "{first.Index}" counts most, for {share(first.contribution / point.excess)} of '
+            f"that, by moving {number(first.move, signed=True)} standard deviations."
+        )
+    return said
+
+
+def _table(found: WorstPointFindings) -> ReportTable:
     rows = [
         (
             row.Index,
             row.per_unit,
             row.mean,
             number(row.worst, row.worst_error),
-            number(row.move, signed=True, digits=3),
+            number(row.move, signed=True),
             number(row.contribution, row.contribution_error),
         )
-        for row in factors.itertuples()
+        for row in found.factors.itertuples()
     ]
     headers = ("Factor", "Loss per unit", "Mean", "Worst point", "Move in SDs", "Contribution")
     return ReportTable.of("The worst point", headers, rows)
+
+
+def _method(found: WorstPointFindings) -> str:
+    return (
+        "The factors are taken as normal, with the scenarios' means and covariances, and the loss "
+        f"as linear in them, so heavy tails are ignored. The ellipsoid holds {share(found.inside)} "
+        "of that normal's probability. The point is also the mean of the worst model at this "
+        f"radius. {RADIUS}"
+    )

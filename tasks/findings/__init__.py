@@ -1,5 +1,6 @@
 """What analyses and reports share to say what was found: outcomes, rounded figures and wording."""
 
+from tasks.findings.context import Context
 from tasks.findings.outcome import Cell, Chart, KeyPoint, Outcome, ReportTable
 
-__all__ = ["Cell", "Chart", "KeyPoint", "Outcome", "ReportTable"]
+__all__ = ["Cell", "Chart", "Context", "KeyPoint", "Outcome", "ReportTable"]

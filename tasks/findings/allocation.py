@@ -4,20 +4,19 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING
 
-from data_contracts.analyses.allocation import Allocating, AllocationSpec
-from data_contracts.lake.results import AMOUNT, Result, Status
-from stresslib._format import percentage
+from data_contracts.analyses._allocating import Allocating
+from data_contracts.analyses.allocation import AllocationSpec
+from data_contracts.lake.results import AMOUNT, Result
+from stresslib._format import percentage, sentence_case
+from stresslib.allocation import Allocation
 from stresslib.allocation.capital import METHODS
 from stresslib.allocation.portfolio import MEASURES
 from stresslib.estimates.intervals import Estimate
 from tasks.findings.context import Context
+from tasks.findings.measures import weak_if
 from tasks.findings.outcome import ReportTable
 from tasks.findings.quantities import Quantity, adding_up, difference, estimated, number, share
-
-if TYPE_CHECKING:
-    from stresslib.allocation import Allocation
 
 _HOW = {
     "euler": "Euler's allocation is each line's mean in the years that make up the portfolio's "
@@ -44,9 +43,9 @@ def capital_of(one: Allocation) -> Quantity:
 
 
 def _estimate(one: Allocation, line: str) -> Estimate:
-    value, error, lower, upper = one.table.loc[line, ["allocated", "std_error", "lower", "upper"]]
-    is_weak = one.weak or line in one.long_tailed or math.isnan(error)
-    return Estimate(value, error, lower, upper, "weak" if is_weak else "ok")
+    found = Estimate(*one.table.loc[line, ["allocated", "std_error", "lower", "upper"]])
+    is_weak = one.weak or line in one.long_tailed or math.isnan(found.std_error)
+    return found._replace(status=weak_if(is_weak))
 
 
 def sum_of(one: Allocation) -> Quantity:
@@ -65,16 +64,15 @@ def shares_of(one: Allocation) -> dict[str, Quantity]:
 
 
 def title(one: Allocation) -> str:
-    name = METHODS[one.method]
-    return name[0].upper() + name[1:]
+    return sentence_case(METHODS[one.method])
 
 
-def results(context: Context, one: Allocation, point: str) -> Iterator[Result]:
-    status: Status = "weak" if one.weak else "ok"
+def allocation_rows(one: Allocation, context: Context, point: str) -> Iterator[Result]:
+    status = weak_if(one.weak)
 
     def row(x: str, measure: str, value: float) -> Result:
         unit = "" if measure == "allocated_share" else AMOUNT
-        own: Status = "weak" if x in one.long_tailed else status
+        own = weak_if(one.weak or x in one.long_tailed)
         return Result(x, measure, value, one.level, unit=unit, status=own, point=point)
 
     for line, figures in one.table.iterrows():

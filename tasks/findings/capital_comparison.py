@@ -4,25 +4,24 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TypeAlias
 
 from data_contracts.lake.results import Result
 from stresslib import Scenarios
 from stresslib._format import percentage
 from stresslib.capital.requirement import capital
+from stresslib.charts.regulatory import losses_by_return_period, return_period_curves
 from stresslib.estimates.estimator import Estimator
+from stresslib.regulatory import ShiftedMixture
 from tasks.findings.context import Context
-from tasks.findings.figures import quantity
+from tasks.findings.figures import measure_words, quantity
 from tasks.findings.measures import capital_results
 from tasks.findings.outcome import Cell, Chart, KeyPoint, ReportTable
 from tasks.findings.quantities import estimated, marked, movement
 
-if TYPE_CHECKING:
-    from stresslib.regulatory import ShiftedMixture
-
 BASELINE, AGGREGATED, SWISS = "baseline", "aggregated", "swiss_solvency_test"
 _TITLES = {BASELINE: "Baseline", AGGREGATED: "Aggregated", SWISS: "Swiss Solvency Test"}
-_SHORT = {"value_at_risk": "VaR", "expected_shortfall": "ES"}
+_Model: TypeAlias = Scenarios | ShiftedMixture
 
 
 @dataclass(frozen=True)
@@ -32,16 +31,12 @@ class CapitalComparison:
     context: Context
     x: str
     level: float
-    models: Mapping[str, Scenarios | ShiftedMixture]
+    models: Mapping[str, _Model]
     figures: Mapping[str, Mapping[str, Result]]
 
     @classmethod
     def of(
-        cls,
-        context: Context,
-        x: str,
-        level: float,
-        others: Mapping[str, Scenarios | ShiftedMixture],
+        cls, context: Context, x: str, level: float, others: Mapping[str, _Model]
     ) -> CapitalComparison:
         models = {BASELINE: context.book, **others}
         figures = {}
@@ -55,7 +50,7 @@ class CapitalComparison:
             }
         return cls(context, x, level, models, figures)
 
-    def results(self) -> list[Result]:
+    def rows(self) -> list[Result]:
         return [row for rows in self.figures.values() for row in rows.values()]
 
     def shortfall(self, point: str) -> str:
@@ -92,7 +87,7 @@ class CapitalComparison:
             if self.context.plan.own_funds is not None:
                 headers.append("Coverage")
             note = (
-                f"The requirement is the {percentage(basis.confidence)} {_SHORT[basis.measure]}"
+                f"The requirement is the {measure_words(basis.measure, basis.confidence)}"
                 f"{' less the mean' if basis.less_mean else ''}, as everywhere in this report."
             )
         rows: list[list[Cell]] = [
@@ -101,8 +96,6 @@ class CapitalComparison:
         return ReportTable.of(f'"{self.x}" under each model', headers, rows, note)
 
     def chart(self, *, longest: float = 0, observed: float | None = None) -> Chart:
-        from stresslib.charts.regulatory import losses_by_return_period, return_period_curves
-
         period = 1 / (1 - self.level)
         longest = max(min(len(self.context.book) / 10, 10 * period), 2 * period, longest)
         named = {
@@ -112,7 +105,7 @@ class CapitalComparison:
         }
         losses = losses_by_return_period(named, self.x, longest)
         figure = return_period_curves(
-            losses, axis_title(self.context, self.x), period=period, observed=observed
+            losses, self.context.axis_title(self.x), period=period, observed=observed
         )
         title = (
             f'"{self.x}" by return period. The upright line is the {percentage(self.level)} level'
@@ -120,12 +113,7 @@ class CapitalComparison:
         return Chart(title, figure, losses)
 
 
-def axis_title(context: Context, x: str) -> str:
-    unit = context.plan.amount_unit if context.unit(x) else ""
-    return f"{x} ({unit})" if unit else x
-
-
-def _statistics(model: Scenarios | ShiftedMixture, x: str, level: float) -> dict[str, Result]:
+def _statistics(model: _Model, x: str, level: float) -> dict[str, Result]:
     wanted = (("mean", None), ("value_at_risk", level), ("expected_shortfall", level))
     if isinstance(model, Scenarios):
         found = Estimator(model).estimates(x, [level])
@@ -134,7 +122,7 @@ def _statistics(model: Scenarios | ShiftedMixture, x: str, level: float) -> dict
     return {key[0]: Result.of(x, key[0], found[key], key[1]) for key in wanted}
 
 
-def _capital(context: Context, model: Scenarios | ShiftedMixture, x: str) -> dict[str, Result]:
+def _capital(context: Context, model: _Model, x: str) -> dict[str, Result]:
     funds, basis = context.plan.own_funds, context.plan.capital.basis
     if isinstance(model, Scenarios):
         found = capital(model, x, funds, basis)

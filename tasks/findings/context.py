@@ -14,7 +14,7 @@ import numpy as np
 from data_contracts.analyses import Roles
 from data_contracts.lake.results import AMOUNT
 from data_contracts.models import ModelSpec
-from stresslib import Scenarios
+from stresslib import InvalidInput, Scenarios
 from stresslib._parallel import Progress
 from tasks.findings.quantities import MILLION, Quantity, marked, number
 
@@ -24,10 +24,16 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Context:
-    """What an analysis may use. ``executor`` and ``progress`` are given only if it ``spreads``.
+    """What an analysis, or a model's description, may use.
 
-    ``model_from`` builds the library's model for any spec, from this run's drop. ``profits`` are
-    the columns whose sign was reversed on reading.
+    Attributes:
+        name: The analysis's name in the plan.
+        plan: The plan, with its variables in the drop's spelling.
+        book: The baseline scenarios.
+        roles: Which of their columns are the total, its parts and the risk factors.
+        model_from: Builds the library's model for any spec, from this run's drop.
+        executor, progress: The workers and the progress bar, only if the analysis ``spreads``.
+        profits: The columns whose sign was reversed on reading.
     """
 
     name: str
@@ -49,18 +55,37 @@ class Context:
         """This analysis's own stream. Adding or moving other analyses does not change it."""
         return named_seed(self.plan.seed, self.name)
 
+    def column(self, given: str | None) -> str:
+        """The variable that is ``given``, or else the total."""
+        return str(given or self.roles.total)
+
     def unit(self, variable: str) -> str:
-        """The unit of a variable's mean, for the lake. A risk factor's is not known."""
+        """The unit of the mean of ``variable``, for the lake. A risk factor's is not known."""
         return AMOUNT if variable == self.roles.total or variable in self.roles.parts else ""
 
     def money(self, value: float | Quantity, std_error: float | None = None) -> str:
-        """An amount for a sentence, with the plan's currency and unit."""
+        """``value`` for a sentence, in the plan's currency and unit, rounded for ``std_error``."""
         return money(self.plan, value if isinstance(value, Quantity) else number(value, std_error))
 
-    def amount(self, x: str, value: float | Quantity, std_error: float | None = None) -> str:
-        """A value of ``x`` for a sentence, as money if it is the total or a part."""
-        figure = value if isinstance(value, Quantity) else number(value, std_error)
+    def amount(self, x: str, value: float | Quantity) -> str:
+        """A ``value`` of ``x`` for a sentence, as money if it is the total or a part."""
+        figure = value if isinstance(value, Quantity) else number(value)
         return self.money(figure) if self.unit(x) else marked(figure)
+
+    def axis_title(self, x: str) -> str:
+        """``x``, with the plan's currency and unit if it is money."""
+        unit = self.plan.amount_unit if self.unit(x) else ""
+        return f"{x} ({unit})" if unit else x
+
+
+def lines_or_parts(given: tuple[str, ...] | None, roles: Roles, key: str = "lines") -> list[str]:
+    """The columns that an analysis lists under ``key``, or else the drop's parts."""
+    if not (given or roles.parts):
+        raise InvalidInput(
+            f"The drop has no parts to fall back on. List `{key}` in this analysis, or `parts` "
+            "under `drop`."
+        )
+    return [str(name) for name in given or roles.parts]
 
 
 def named_seed(seed: int, name: str) -> np.random.SeedSequence:

@@ -42,7 +42,12 @@ def pairs_of(book: Scenarios, columns: Sequence[str], method: str, *, change: bo
     return [pairs[k] for k in order]
 
 
-def results(pairs: Sequence[Pair], measure: str, stressed: str) -> Iterator[Result]:
+def defined(pairs: Sequence[Pair]) -> list[Pair]:
+    """Those in which neither column is constant."""
+    return [pair for pair in pairs if not math.isnan(pair.figures[-1].value)]
+
+
+def pair_rows(pairs: Sequence[Pair], measure: str, stressed: str) -> Iterator[Result]:
     """``stressed`` is the point of the correlations under the stress, and of their changes."""
     keys = (("baseline", measure), (stressed, measure), (stressed, f"{measure}_change"))
     for pair in pairs:
@@ -50,7 +55,7 @@ def results(pairs: Sequence[Pair], measure: str, stressed: str) -> Iterator[Resu
             yield Result.of(pair.x, name, found, point=point, other_variable=pair.y)
 
 
-def table(
+def pair_table(
     title: str, pairs: Sequence[Pair], stressed: str = "Stressed", note: str = ""
 ) -> ReportTable:
     rows: list[list[Cell]] = [[pair.x, pair.y, *pair.cells()] for pair in pairs]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from scipy.special import stdtrit
+import scipy
 
 from data_contracts.lake.results import BASELINE, Result
 from data_contracts.layouts.columns.years import LARGEST_EVENT
@@ -92,16 +92,9 @@ def on_spread(side: RunFigures, name: str) -> bool:
 def _relative(side: RunFigures, change: Result) -> Result:
     sd = side.figures.one(BASELINE, change.variable, "sd").value or 0
     numbers = (change.value, change.std_error, change.lower, change.upper)
-    value, *error = (x / sd if x is not None and sd > 0 else None for x in numbers)
+    value, std_error, lower, upper = (x / sd if x is not None and sd > 0 else None for x in numbers)
     return Result(
-        change.variable,
-        RELATIVE_SD,
-        value,
-        None,
-        error[0],
-        error[1],
-        error[2],
-        status=change.status,
+        change.variable, RELATIVE_SD, value, None, std_error, lower, upper, status=change.status
     )
 
 
@@ -112,8 +105,8 @@ def is_clear(row: Estimated | None, among: int = 1, draws: float = math.inf) -> 
     """
     if row is None or not row.value or row.std_error is None or row.status == "withheld":
         return False
-    errors = stdtrit(max(draws - 1, 1), 1 - _FALSE_ALARMS / (2 * among))
-    return bool(abs(row.value) > errors * row.std_error * (_IF_WEAK if row.status == "weak" else 1))
+    t = scipy.special.stdtrit(max(draws - 1, 1), 1 - _FALSE_ALARMS / (2 * among))
+    return bool(abs(row.value) > t * row.std_error * (_IF_WEAK if row.status == "weak" else 1))
 
 
 def clear(side: RunFigures, name: str) -> list[Result]:

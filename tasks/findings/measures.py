@@ -10,12 +10,22 @@ from data_contracts.lake.results import AMOUNT, Result
 from data_contracts.plan import Plan
 from stresslib import Scenarios, Stressed, sensitivity
 from stresslib.capital.requirement import capital, ends_too_soon
+from stresslib.charts import stresses, style
 from stresslib.diagnostics import FEW_IN_TAIL, effective_count, is_unsteady
 from stresslib.estimates import intervals
 from stresslib.estimates.estimator import Estimator
 from stresslib.estimates.influences import of_mean
 from stresslib.estimates.intervals import Estimate, probability
 from tasks.findings.outcome import Chart
+
+
+def estimate(book: Scenarios, x: str, measure: str, level: float | None = None) -> Estimate:
+    """The mean, SD, VaR or ES of ``x``, with its interval."""
+    return Estimator(book).estimates(x, [level] if level else [])[measure, level]
+
+
+def weak_if(weak: bool) -> intervals.Status:
+    return "weak" if weak else "ok"
 
 
 def column_results(
@@ -61,7 +71,7 @@ def column_results(
             row[measure],
             std_error=row.get(f"{measure}_std_error"),
             unit=units[x] if measure == "wasserstein" else "",
-            status=_status(
+            status=weak_if(
                 row["weak"] if measure in ("reverse", "forward") else estimator.unsteady
             ),
         )
@@ -98,11 +108,11 @@ def capital_results(
         Result.of(
             total,
             measure + suffix,
-            estimate,
+            figure,
             None if measure == "own_funds" else level,
             unit="" if measure == "coverage_ratio" else AMOUNT,
         )
-        for measure, estimate in found.items()
+        for measure, figure in found.items()
     ]
 
 
@@ -114,7 +124,7 @@ def _exceedance(
     q, bad_year = scenarios.probabilities, scenarios[total] > var
     chance = float(q[bad_year].sum())
     few = effective_count(scenarios, q, bad_year) < FEW_IN_TAIL
-    status: intervals.Status = _status((few and chance > 0) or is_unsteady(scenarios))
+    status = weak_if((few and chance > 0) or is_unsteady(scenarios))
     # Among so few scenarios, no bad year might well be seen even if none had become rarer.
     unseen = chance == 0 and ends_too_soon(effective_count(scenarios, q), level)
     had_some = book.probabilities @ (book[total] > var) > 0
@@ -124,8 +134,6 @@ def _exceedance(
 
 
 def total_charts(scenarios: Scenarios, book: Scenarios, total: str, unit: str) -> list[Chart]:
-    from stresslib.charts import stresses, style
-
     baseline = None if scenarios is book else book
     kinds = (
         ("Distribution of the total", stresses.distribution, stresses.histogram),
@@ -139,7 +147,3 @@ def total_charts(scenarios: Scenarios, book: Scenarios, total: str, unit: str) -
         )
         for title, chart, data in kinds
     ]
-
-
-def _status(weak: bool) -> intervals.Status:
-    return "weak" if weak else "ok"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable
 
@@ -29,10 +30,7 @@ def told(before: Quantity, after: Quantity, words: Callable[[Quantity], str]) ->
 
 def move(context: Context, x: str, before: Quantity, after: Quantity) -> str:
     """The end of a sentence on an amount of ``x``, and another if the file has the other sign."""
-
-    def words(figure: Quantity) -> str:
-        return context.amount(x, figure)
-
+    words = functools.partial(context.amount, x)
     said = f"{told(before, after, words)}."
     if x not in context.profits or after.value is None:
         return f"{said} {reversed_in(context, x)}".strip()

@@ -18,7 +18,13 @@ Cell: TypeAlias = Quantity | str | None
 
 
 class ReportTable(Record):
-    """The page shows a long table's first rows, so put first what matters. The workbook has all."""
+    """A table for the page and the workbook.
+
+    Attributes:
+        title, note: The text above it, and that below.
+        headers: A heading for each column.
+        rows: The page shows only a long table's first rows, so put first what matters.
+    """
 
     title: str
     headers: tuple[str, ...]
@@ -33,7 +39,11 @@ class ReportTable(Record):
         rows: Iterable[Iterable[Cell | float]],
         note: str = "",
     ) -> ReportTable:
-        """Cells are text, None, plain numbers, or a ``number`` or a ``share`` with its error."""
+        """A table with this ``title`` and ``note``, whose ``rows`` may hold plain numbers too.
+
+        Raises:
+            ValueError: If a row does not have one cell for each of the ``headers``.
+        """
         cells = tuple(
             tuple(c if c is None or isinstance(c, str | Quantity) else number(c) for c in row)
             for row in rows
@@ -46,7 +56,12 @@ class ReportTable(Record):
 
 @dataclass(frozen=True)
 class Chart:
-    """A figure and its caption. ``data``, a DataFrame of what it plots, is stored in the lake."""
+    """A chart for the page.
+
+    Attributes:
+        title, figure: Its caption, and the matplotlib figure.
+        data: A DataFrame of what it plots, which is stored in the lake.
+    """
 
     title: str
     figure: Figure
@@ -54,7 +69,12 @@ class Chart:
 
 
 class KeyPoint(Record):
-    """One line of the report's first screen."""
+    """One line of the report's first screen.
+
+    Attributes:
+        topic, text: A label of a word or two, and the sentences that follow it.
+        alert: Whether it is marked as needing attention.
+    """
 
     topic: str
     text: str
@@ -69,6 +89,7 @@ class Outcome:
         question: What was asked, as one plain sentence.
         answer: What was found, in plain sentences built from the figures.
         results: Its own rows for the lake. ``analysis`` is filled in afterwards.
+        tables, charts: What its section of the report shows, in this order.
         cautions: Reasons to doubt a figure, one sentence each. They reach the first page.
         method: How it was found and how accurate it is, with the source by author and year.
         stressed: A stress of the book. It is stored, and gets the statistics, sensitivities,
@@ -95,3 +116,8 @@ class Outcome:
     headline: KeyPoint | None = None
     own_cautions_only: bool = False
     targets: Sequence[str] = ()
+
+
+def paragraph(*sentences: str | None) -> str:
+    """The sentences that are not empty, one after another."""
+    return " ".join(filter(None, sentences))

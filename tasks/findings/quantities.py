@@ -57,8 +57,8 @@ class Quantity(Record):
         if self.places is not None:
             return self.places
         # A figure that is lost in its error is given no more finely than that error.
-        error = Z95 * (self.std_error or 0) if self.interval else 0.0
-        size = max(abs(self.value or 0), error) * self._scale
+        margin = Z95 * (self.std_error or 0) if self.interval else 0.0
+        size = max(abs(self.value or 0), margin) * self._scale
         if not 0 < size < math.inf:
             return 0
         coarsest = -6 if size >= MILLION else 0
@@ -83,11 +83,11 @@ class Quantity(Record):
     @property
     def interval(self) -> tuple[float, float] | None:
         """The 95% interval, unless there is no error or it is not known."""
-        value, error = self.value, self.std_error
-        if value is None or error is None:
+        value, std_error = self.value, self.std_error
+        if value is None or std_error is None:
             return None
-        lower = value - Z95 * error if self.lower is None else self.lower
-        upper = value + Z95 * error if self.upper is None else self.upper
+        lower = value - Z95 * std_error if self.lower is None else self.lower
+        upper = value + Z95 * std_error if self.upper is None else self.upper
         # A constant's error is not quite zero, for rounding.
         return (lower, upper) if max(1e-9 * abs(value), _DUST) < upper - lower < math.inf else None
 

@@ -4,19 +4,21 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
 
 from data_contracts.lake.results import Result
 from stresslib import ES, SD, Correlation, Probability, Scenarios, Stressed, VaR, View
-from stresslib._format import percentage
+from stresslib._format import percentage, sentence_case
 from stresslib.diagnostics import FEW_IN_TAIL, effective_count, is_unsteady
 from stresslib.diagnostics import Outcome as ViewOutcome
 from stresslib.estimates import influences
-from stresslib.estimates.estimator import Estimator
-from stresslib.estimates.intervals import Estimate, Figure, Status, probability
+from stresslib.estimates.intervals import Estimate, Figure, probability
 from tasks.findings.context import Context
+from tasks.findings.measures import estimate, weak_if
 from tasks.findings.moves import move, reversed_in, told
-from tasks.findings.outcome import Cell, ReportTable
+from tasks.findings.outcome import ReportTable, paragraph
 from tasks.findings.quantities import Quantity, estimated, marked, number, share
 
 _DIVERGENCES = {
@@ -28,44 +30,55 @@ _DIVERGENCES = {
 }
 
 
-def divergence_words(tail: Stressed) -> str:
-    return divergence_name(tail.divergence_name)
+@dataclass(frozen=True)
+class ViewFigures:
+    """The figure that a view is about, in the baseline and under the stress."""
+
+    outcome: ViewOutcome
+    before: Estimate
+    after: Estimate
+
+    def quantities(self) -> tuple[Quantity, Quantity]:
+        percent = isinstance(self.outcome.view, Probability)
+        return estimated(self.before, percent=percent), estimated(self.after, percent=percent)
 
 
-def divergence_name(key: str) -> str:
-    """Such as ``Kullback-Leibler divergence``."""
-    return f"{_DIVERGENCES.get(key, key)} divergence"
+@dataclass(frozen=True)
+class StressFigures:
+    """A solved stress, with the figures of each of its views."""
+
+    stressed: Stressed
+    views: Sequence[ViewFigures]
+
+    @classmethod
+    def of(cls, stressed: Stressed) -> StressFigures:
+        views = []
+        for one in stressed.outcomes:
+            before = _estimate(stressed.baseline, one.view, one.baseline)
+            views.append(ViewFigures(one, before, _achieved(stressed, one)))
+        return cls(stressed, views)
 
 
-def moved(context: Context, tail: Stressed, outcome: ViewOutcome) -> str:
-    """What became of a view, in a sentence or two."""
-    view, (before, after) = outcome.view, _figures(tail, outcome)
-    subject = view.subject[0].upper() + view.subject[1:]
-    if not outcome.binding:
-        subject += ", whose bound does not bind,"
-    if isinstance(view, Probability | Correlation):
-        variables = (view.x, view.y) if isinstance(view, Correlation) else (view.event,)
-        said = f"{subject} {told(before, after, marked)}. {reversed_in(context, *variables)}"
-        return said.strip()
-    if isinstance(view, SD):
-        return f"{subject} {told(before, after, functools.partial(context.amount, view.variable))}."
-    return f"{subject} {move(context, view.variable, before, after)}"
+def means(stressed: Stressed, x: str) -> tuple[Estimate, Estimate]:
+    """The mean of ``x`` in the baseline and under the stress."""
+    return estimate(stressed.baseline, x, "mean"), estimate(stressed, x, "mean")
 
 
-def mean_moved(context: Context, tail: Stressed, x: str) -> str:
-    """What a stress does to the mean of ``x``, to follow ``The mean of x``."""
-    means = (Estimator(side).estimates(x, [])["mean", None] for side in (tail.baseline, tail))
-    return move(context, x, *map(estimated, means))
+def on_curve(point: Any) -> Estimate:
+    """The mean in a row of ``worst_case_curve``."""
+    return Estimate(point.mean, point.std_error, point.lower, point.upper, weak_if(point.weak))
 
 
-def estimate_of(book: Scenarios, view: View, value: float) -> Estimate:
+def level_of(view: View) -> float | None:
+    return view.level if isinstance(view, VaR | ES) else None
+
+
+def _estimate(book: Scenarios, view: View, value: float) -> Estimate:
     """The figure that a view is about, which is ``value`` in this book."""
     if not isinstance(view, Probability | Correlation):
-        level = view.level if isinstance(view, VaR | ES) else None
-        found = Estimator(book).estimates(view.variable, [level] if level else [])
-        return found[view.measure, level]._replace(value=value)
+        return estimate(book, view.variable, view.measure, level_of(view))._replace(value=value)
     rows = influences.of_view(book, view)
-    status: Status = "weak" if is_unsteady(book) else "ok"
+    status = weak_if(is_unsteady(book))
     if isinstance(view, Correlation):
         return Figure.of(book, value, rows, status).estimate()
     event = book.event(view.event)
@@ -75,7 +88,7 @@ def estimate_of(book: Scenarios, view: View, value: float) -> Estimate:
 
 
 def _achieved(tail: Stressed, outcome: ViewOutcome) -> Estimate:
-    found = estimate_of(tail, outcome.view, outcome.achieved)
+    found = _estimate(tail, outcome.view, outcome.achieved)
     if not outcome.binding:
         return found
     if outcome.view.is_change:
@@ -83,68 +96,63 @@ def _achieved(tail: Stressed, outcome: ViewOutcome) -> Estimate:
     return Estimate(found.value, 0.0, found.value, found.value, "imposed")
 
 
-def _figures(tail: Stressed, outcome: ViewOutcome) -> tuple[Quantity, Quantity]:
-    """A view's figure in the baseline and under the stress."""
-    percent = isinstance(outcome.view, Probability)
-    before = estimate_of(tail.baseline, outcome.view, outcome.baseline)
-    return estimated(before, percent=percent), estimated(_achieved(tail, outcome), percent=percent)
-
-
-def tables(tail: Stressed) -> list[ReportTable]:
-    return [*([_views_table(tail)] if tail.views else []), support_table(tail)]
-
-
-def results(context: Context, tail: Stressed) -> Iterator[Result]:
+def stress_rows(found: StressFigures, context: Context) -> Iterator[Result]:
     """Asked, achieved and the multiplier of each view, and the diagnostics of the weights."""
-    diagnostics, written = tail.diagnostics, set()
-    for place, outcome in enumerate(diagnostics.views, start=1):
-        view = outcome.view
-        pure = isinstance(view, Probability | Correlation)
-        unit = "" if pure else context.unit(view.variable)
-        level = view.level if isinstance(view, VaR | ES) else None
+    diagnostics, written = found.stressed.diagnostics, set()
+    for place, one in enumerate(found.views, start=1):
+        outcome, view = one.outcome, one.outcome.view
+        x, level, pure = view.variable, level_of(view), isinstance(view, Probability | Correlation)
         other = view.y if isinstance(view, Correlation) else ""
-        multiplier = outcome.multiplier if math.isfinite(outcome.multiplier) else None
-        for measure, value, its_unit in (
-            ("asked", outcome.asked, unit),
-            ("achieved", outcome.achieved, unit),
-            ("multiplier", multiplier, ""),
-        ):
-            point = f"view {place}"
-            yield Result(
-                view.variable,
-                measure,
-                value,
-                level,
-                unit=its_unit,
-                point=point,
-                other_variable=other,
-            )
+        row = functools.partial(Result, x, level=level, point=f"view {place}", other_variable=other)
+        unit = "" if pure else context.unit(x)
+        yield row("asked", outcome.asked, unit=unit)
+        yield row("achieved", outcome.achieved, unit=unit)
+        yield row("multiplier", outcome.multiplier if math.isfinite(outcome.multiplier) else None)
         # The usual figures of every column are published anyway.
-        if (pure or view.variable not in tail) and view.subject not in written:
+        if (pure or x not in found.stressed) and view.subject not in written:
             written.add(view.subject)
-            found = _achieved(tail, outcome)
-            yield Result.of(view.variable, view.measure, found, level, other_variable=other)
+            yield Result.of(x, view.measure, one.after, level, other_variable=other)
     yield Result("", "largest_weight", diagnostics.largest_weight)
-    for support in diagnostics.tails:
-        weak = support.scenarios < FEW_IN_TAIL
-        yield Result(
-            support.x,
-            "effective_scenarios_beyond",
-            support.scenarios,
-            support.level,
-            status="weak" if weak else "ok",
-        )
+    for tail in diagnostics.tails:
+        count, status = tail.scenarios, weak_if(tail.scenarios < FEW_IN_TAIL)
+        yield Result(tail.x, "effective_scenarios_beyond", count, tail.level, status=status)
 
 
-def _views_table(tail: Stressed) -> ReportTable:
-    rows: list[list[Cell]] = []
-    for outcome in tail.outcomes:
-        text = outcome.view.describe().removeprefix("the ")
-        before, after = _figures(tail, outcome)
+def divergence_name(key: str) -> str:
+    """Such as ``Kullback-Leibler divergence``."""
+    return f"{_DIVERGENCES.get(key, key)} divergence"
+
+
+def view_moved(found: ViewFigures, context: Context) -> str:
+    """What became of a view, in a sentence or two."""
+    view, (before, after) = found.outcome.view, found.quantities()
+    subject = sentence_case(view.subject)
+    if not found.outcome.binding:
+        subject += ", whose bound does not bind,"
+    if isinstance(view, Probability | Correlation):
+        variables = (view.x, view.y) if isinstance(view, Correlation) else (view.event,)
+        said = f"{subject} {told(before, after, marked)}."
+        return paragraph(said, reversed_in(context, *variables))
+    if isinstance(view, SD):
+        return f"{subject} {told(before, after, functools.partial(context.amount, view.variable))}."
+    return f"{subject} {move(context, view.variable, before, after)}"
+
+
+def stress_tables(found: StressFigures) -> Iterator[ReportTable]:
+    if found.views:
+        yield _views_table(found)
+    yield support_table(found.stressed)
+
+
+def _views_table(found: StressFigures) -> ReportTable:
+    rows, tail = [], found.stressed
+    for one in found.views:
+        outcome, (before, after) = one.outcome, one.quantities()
+        text = sentence_case(outcome.view.describe().removeprefix("the "))
         asked = Quantity(value=outcome.asked, percent=after.percent)
         state = "material gap" if outcome.material_gap else "binds" if outcome.binding else "slack"
-        price = number(outcome.multiplier, digits=3) if not math.isinf(outcome.multiplier) else "∞"
-        rows.append([text[0].upper() + text[1:], before, asked, after, state, price])
+        price = "∞" if math.isinf(outcome.multiplier) else number(outcome.multiplier)
+        rows.append((text, before, asked, after, state, price))
     notes = ["The multiplier is the extra divergence that one more unit of the target would cost."]
     if any(isinstance(view, VaR) for view in tail.views):
         notes.append(
@@ -159,12 +167,11 @@ def _views_table(tail: Stressed) -> ReportTable:
 
 def support_table(tail: Stressed) -> ReportTable:
     found = tail.diagnostics
-    words = divergence_words(tail)
     rows: list[tuple[str, Quantity]] = [
-        (words[0].upper() + words[1:], number(found.divergence, digits=3)),
+        (sentence_case(divergence_name(tail.divergence_name)), number(found.divergence)),
         (f"Effective scenarios, of {len(tail):,}", number(found.effective_sample_size, digits=2)),
-        ("Largest weight", number(found.largest_weight, digits=3)),
-        ("Smallest weight", number(found.smallest_weight, digits=3)),
+        ("Largest weight", number(found.largest_weight)),
+        ("Smallest weight", number(found.smallest_weight)),
     ]
     if found.excluded_probability > 0:
         rows.append(("Share of the model given no weight", share(found.excluded_probability)))

@@ -1,11 +1,14 @@
-"""Building the plan's model. Each module here registers a function for a kind."""
+"""Building the plan's model. Each module here registers a function for a kind.
+
+A model's ``describe`` has the shape of an analysis's ``perform``: it computes, lists and presents.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -14,12 +17,9 @@ from data_contracts.models import ModelSpec
 from data_contracts.registry import Registry
 from data_contracts.spec import kind_of
 from stresslib import Scenarios
-from tasks.findings import Outcome
+from tasks.findings import Context, Outcome
 from tasks.storage.run import Run
 from tasks.storage.scenarios import read_frame
-
-if TYPE_CHECKING:
-    from tasks.findings.context import Context
 
 
 @dataclass(frozen=True)
@@ -63,7 +63,14 @@ BUILDERS: Registry[Builder] = Registry(__name__, lambda builder: builder.kind)
 def model(spec: type[ModelSpec]) -> Callable[[_Build], _Build]:
     """Register the function that builds ``spec``, from a drop or from None.
 
-    It raises ``DropRefused`` if the drop is at fault. Any other ``InvalidInput`` is a bad plan.
+    That function raises ``DropRefused`` if the drop is at fault. Any other ``InvalidInput`` is
+    reported as a bad plan.
+
+    Args:
+        spec: The section of a plan that the function takes, with a ``ModelInput`` or None.
+
+    Returns:
+        A decorator, which raises ``ValueError`` if the kind has a builder already.
     """
 
     def register(build: _Build) -> _Build:

@@ -9,19 +9,17 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from types import ModuleType
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from data_contracts.models.own_model import OwnModelSpec
 from stresslib import Scenarios
 from stresslib._format import suggestion
+from stresslib.bootstrap.alternatives import simulated
 from stresslib.errors import InvalidInput, StressError
-from tasks.findings import Outcome, ReportTable
+from tasks.findings import Context, Outcome, ReportTable
 from tasks.models import BuiltModel, ModelInput, model
-
-if TYPE_CHECKING:
-    from tasks.findings.context import Context
 
 _METHODS = ("simulate", "fit", "observe", "aggregate", "log_density", "density")
 _ATTRIBUTES = ("minimum_sample_size", "sample_size", "repairs")
@@ -99,14 +97,11 @@ class OwnModel:
 
 @model(OwnModelSpec)
 def build(spec: OwnModelSpec, drop: ModelInput | None) -> BuiltModel:
-    source = ModelSource(
-        spec.execute.name, spec.execute.read_bytes(), spec.factory, spec.parameters
-    )
+    code = spec.execute.read_bytes()
+    source = ModelSource(spec.execute.name, code, spec.factory, spec.parameters)
     own: Any = source.load()
 
     def simulate(n: int, seed: np.random.SeedSequence, executor: object) -> Scenarios:
-        from stresslib.bootstrap.alternatives import simulated
-
         book = simulated(own, n, seed)
         _check_parts(book, spec)
         return book

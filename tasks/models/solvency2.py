@@ -2,107 +2,124 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 from data_contracts.lake.results import AMOUNT, Result
 from data_contracts.models.solvency2 import Solvency2Spec
 from stresslib.capital.requirement import Basis, capital
+from stresslib.charts.solvency2 import formula_against_model
 from stresslib.estimates.intervals import Estimate
-from tasks.findings import Chart, Outcome, ReportTable
-from tasks.findings.quantities import Quantity, estimated, share
+from stresslib.solvency2 import PremiumReserveModel, StandardFormula
+from stresslib.solvency2.regulation import CAPITAL_LEVEL
+from tasks.findings import Chart, Context, Outcome, ReportTable
+from tasks.findings.quantities import estimated, share
 from tasks.models import BuiltModel, ModelInput, model
-
-if TYPE_CHECKING:
-    from tasks.findings.context import Context
 
 # With fewer scenarios than this beyond the VaR, it moves by several per cent from seed to seed.
 _FEW_BEYOND = 100
 
 
+@dataclass(frozen=True)
+class Solvency2Findings:
+    """``beside`` has the formula's SCR and the model's VaR less the mean, for the total and then
+    each segment alone. ``sds`` is the total's in SDs. ``coverage`` is own funds over the SCR."""
+
+    formula: StandardFormula
+    beside: dict[str, tuple[float, Estimate]]
+    sds: float
+    coverage: float | None
+
+
 @model(Solvency2Spec)
 def build(spec: Solvency2Spec, drop: ModelInput | None) -> BuiltModel:
-    from stresslib.solvency2 import PremiumReserveModel
-
     assert drop is not None
     built = PremiumReserveModel(
         drop.table, marginal=spec.marginal, copula=spec.copula, df=spec.df, **spec.assumptions()
     )
-    return BuiltModel(
-        built,
-        simulate=lambda n, seed, executor: built.simulate(n, seed),
-        describe=describe,
-        parts=tuple(built.segments),
-    )
+    parts = tuple(built.segments)
+    return BuiltModel(built, lambda n, seed, executor: built.simulate(n, seed), describe, parts)
 
 
 def describe(context: Context) -> Outcome:
-    from stresslib.charts.solvency2 import formula_against_model
-    from stresslib.solvency2.regulation import CAPITAL_LEVEL
+    found = _compute(context)
+    figure = formula_against_model(found.formula, context.book)
+    return Outcome(
+        "What is the standard formula's SCR, and does a stochastic model bear it out?",
+        _answer(found, context),
+        results=list(_rows(found)),
+        tables=[_table(found)],
+        charts=[Chart("The model's tail and the SCR", figure)],
+        cautions=list(_cautions(found, context)),
+        method=_method(context),
+    )
 
-    built, book = context.model, context.book
-    formula = built.standard_formula()
 
-    def less_mean(x: str) -> Estimate:
-        return capital(book, x, None, Basis(level=CAPITAL_LEVEL)).requirement.estimate()
-
-    def beside(found: Estimate, scr: float) -> Quantity:
-        return share(found.value / scr - 1, found.std_error / scr, signed=True)
-
-    required, sd = less_mean("total"), book.sd("total")
-    gap = required.value / formula.scr - 1
-    few = len(book) * (1 - CAPITAL_LEVEL) < _FEW_BEYOND
-    copula = "a Gaussian copula" if built.df is None else f"a t copula (df = {built.df:g})"
-    families = f"{built.marginal.replace('_', '-')} factors and {copula}"
+def _compute(context: Context) -> Solvency2Findings:
+    book, funds, formula = context.book, context.plan.own_funds, context.model.standard_formula()
     alone = formula.segments["standalone"].sort_values(ascending=False)
-    rows = [
-        (x, scr, estimated(found), beside(found, scr))
+    beside = {
+        x: (scr, capital(book, x, None, Basis(level=CAPITAL_LEVEL)).requirement.estimate())
         for x, scr in {"total": formula.scr, **alone}.items()
-        for found in [less_mean(x)]
+    }
+    sds = beside["total"][1].value / book.sd("total")
+    return Solvency2Findings(formula, beside, sds, None if funds is None else funds / formula.scr)
+
+
+def _rows(found: Solvency2Findings) -> Iterator[Result]:
+    scr, required = found.beside["total"]
+    yield Result("total", "scr", scr, unit=AMOUNT)
+    yield Result.of("total", "value_at_risk_less_mean", required, CAPITAL_LEVEL, unit=AMOUNT)
+    if found.coverage is not None:
+        yield Result("total", "scr_coverage_ratio", found.coverage)
+
+
+def _answer(found: Solvency2Findings, context: Context) -> str:
+    built, (scr, required) = context.model, found.beside["total"]
+    gap = required.value / scr - 1
+    copula = "a Gaussian copula" if built.df is None else f"a t copula (df = {built.df:g})"
+    return (
+        f"The standard formula's SCR for premium and reserve risk is {context.money(scr)}. With "
+        f"{built.marginal.replace('_', '-')} factors and {copula}, the 99.5% VaR less the mean is "
+        f"{context.money(estimated(required))}, which is {share(abs(gap))} "
+        f"{'more' if gap > 0 else 'less'}. The formula holds three standard deviations; the "
+        f"model's 1-in-200 loss lies {found.sds:.1f} of its own above the mean."
+    )
+
+
+def _table(found: Solvency2Findings) -> ReportTable:
+    rows = [
+        (x, scr, estimated(own), share(own.value / scr - 1, own.std_error / scr, signed=True))
+        for x, (scr, own) in found.beside.items()
     ]
-    results = [
-        Result("total", "scr", formula.scr, unit=AMOUNT),
-        Result.of("total", "value_at_risk_less_mean", required, CAPITAL_LEVEL, unit=AMOUNT),
-    ]
+    headers = ("Segment", "Formula", "99.5% VaR less mean", "Difference")
+    note = "A segment's figures are for it alone, so they do not add up to the total."
+    return ReportTable.of("The model beside the formula", headers, rows, note)
+
+
+def _cautions(found: Solvency2Findings, context: Context) -> Iterator[str]:
     # The report opens with the simulated requirement, which a reader could take for the SCR.
     not_the_scr = (
         "Capital and coverage in this report are measured on the stochastic model. The standard "
-        f"formula's SCR for premium and reserve risk is {context.money(formula.scr)}"
+        f"formula's SCR for premium and reserve risk is {context.money(found.formula.scr)}"
     )
-    if (funds := context.plan.own_funds) is not None:
-        results.append(Result("total", "scr_coverage_ratio", funds / formula.scr))
-        not_the_scr += f", and own funds cover {share(funds / formula.scr)} of it"
-    cautions = [f"{not_the_scr}.", *formula.notes]
-    if few:
-        cautions.append(
-            f"Only {len(book) * (1 - CAPITAL_LEVEL):.0f} scenarios lie beyond the 99.5% VaR. "
-            "Raise the model's `scenarios` to 100,000 or more."
+    if found.coverage is not None:
+        not_the_scr += f", and own funds cover {share(found.coverage)} of it"
+    yield f"{not_the_scr}."
+    yield from found.formula.notes
+    if (beyond := len(context.book) * (1 - CAPITAL_LEVEL)) < _FEW_BEYOND:
+        yield (
+            f"Only {beyond:.0f} scenarios lie beyond the 99.5% VaR. Raise the model's `scenarios` "
+            "to 100,000 or more."
         )
-    return Outcome(
-        question="What is the standard formula's SCR, and does a stochastic model bear it out?",
-        answer=(
-            f"The standard formula's SCR for premium and reserve risk is "
-            f"{context.money(formula.scr)}. With {families}, the 99.5% VaR less the mean is "
-            f"{context.money(estimated(required))}, which is {share(abs(gap))} "
-            f"{'more' if gap > 0 else 'less'}. The formula holds three standard deviations; the "
-            f"model's 1-in-200 loss lies {required.value / sd:.1f} of its own above the mean."
-        ),
-        results=results,
-        tables=[
-            ReportTable.of(
-                "The model beside the formula",
-                ("Segment", "Formula", "99.5% VaR less mean", "Difference"),
-                rows,
-                note="A segment's figures are for it alone, so they do not add up to the total.",
-            )
-        ],
-        charts=[Chart("The model's tail and the SCR", formula_against_model(formula, book))],
-        cautions=cautions,
-        method=(
-            f"Each segment's loss is its premium and its reserve volume times random factors of "
-            f"mean 1, with the formula's standard deviations ({len(built.factors)} factors, "
-            f"{len(book):,} scenarios). Their correlations are the Kronecker product of the "
-            "segments' matrix and 0.5 between premium and reserve (Makam, 2023, section 3.3), so "
-            "segments are somewhat less correlated than in the formula. Neither figure includes "
-            "catastrophe, lapse, market or any other risk."
-        ),
+
+
+def _method(context: Context) -> str:
+    return (
+        "Each segment's loss is its premium and its reserve volume times random factors of mean 1, "
+        f"with the formula's standard deviations ({len(context.model.factors)} factors, "
+        f"{len(context.book):,} scenarios). Their correlations are the Kronecker product of the "
+        "segments' matrix and 0.5 between premium and reserve (Makam, 2023, section 3.3), so "
+        "segments are somewhat less correlated than in the formula. Neither figure includes "
+        "catastrophe, lapse, market or any other risk."
     )

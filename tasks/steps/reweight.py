@@ -14,8 +14,7 @@ from stresslib import Stressed, StressError
 from stresslib._parallel import Progress, spread
 from tasks.analyses import PERFORMERS
 from tasks.analyses.standard_set import standard_set
-from tasks.findings import Outcome
-from tasks.findings.context import Context
+from tasks.findings import Context, Outcome
 from tasks.findings.drivers import aim_of
 from tasks.models import build_model
 from tasks.runtime.execution import Execution
@@ -47,7 +46,7 @@ def reweight(run: Run, execution: Execution) -> ReweightRecord:
     if plan.analyses is None:
         standard = standard_set(plan, run.book(), run.roles(), run.identity.revision)
     specs = plan.analyses or standard or {}
-    names = [MODEL] * (plan.model is not None) + list(specs)
+    names = list(specs) if plan.model is None else [MODEL, *specs]
     jobs = [_Job(run, place, name, standard) for place, name in enumerate(names, 1)]
     # An analysis that spreads batches of its own is led from here, so that no worker sits waiting.
     led = [job for job in jobs if job.name != MODEL and PERFORMERS[specs[job.name].kind].spreads]

@@ -12,6 +12,7 @@ from data_contracts.analyses import Roles
 from data_contracts.errors import BadPlan
 from data_contracts.plan.reading import read_plan
 from stresslib import mechanisms as m
+from tasks.analyses.mechanism import apply
 from tasks.preview import preview
 
 HEAD = "book: b\nas_of: 2026Q4\n"
@@ -77,7 +78,7 @@ def run(folder, plan):
 def test_a_plan_means_what_the_library_call_means(tmp_path, frame, keys, call):
     spec, book = spec_of(tmp_path, f"kind: mechanism, method: {keys}"), sl.Scenarios(frame)
     stored = type(spec).model_validate(json.loads(json.dumps(spec.model_dump(exclude_unset=True))))
-    assert stored.apply(book, Roles("total", ("a", "b"), ())).weights == pytest.approx(
+    assert apply(stored, book, Roles("total", ("a", "b"), ())).weights == pytest.approx(
         call(book).weights
     )
 

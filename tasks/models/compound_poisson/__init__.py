@@ -2,44 +2,33 @@
 
 from __future__ import annotations
 
-from functools import partial
-from typing import TYPE_CHECKING, Any
+import functools
+from typing import Any
 
 from data_contracts.errors import DropRefused
 from data_contracts.layouts.claims import DATE, EVENT, LINE, TOTAL
 from data_contracts.layouts.columns.headers import Names
 from data_contracts.models.compound_poisson import CompoundPoissonSpec, SeveritySpec
+from stresslib import InvalidInput
 from stresslib._format import listing, suggestion
-from stresslib.errors import InvalidInput
+from stresslib.dynamic import CompoundPoisson, fit_claims
 from tasks.models import BuiltModel, ModelInput, model
-
-if TYPE_CHECKING:
-    from stresslib.dynamic import CompoundPoisson
-    from tasks.findings import Outcome
-    from tasks.findings.context import Context
+from tasks.models.compound_poisson.description import describe
 
 
 @model(CompoundPoissonSpec)
 def build(spec: CompoundPoissonSpec, drop: ModelInput | None) -> BuiltModel:
-    process = spec.by_parameters() if drop is None else _fitted(spec, drop)
+    process = spec.to_process() if drop is None else _fitted(spec, drop)
     parts = tuple(name for name in process.columns if name != TOTAL)
     return BuiltModel(
         process,
         lambda n, seed, executor: process.simulate(n, rng=seed, executor=executor),
-        partial(_describe, process),
+        functools.partial(describe, process),
         parts,
     )
 
 
-def _describe(process: CompoundPoisson, context: Context) -> Outcome:
-    from tasks.findings.process import describe
-
-    return describe(process, context)
-
-
 def _fitted(spec: CompoundPoissonSpec, drop: ModelInput) -> CompoundPoisson:
-    from stresslib.dynamic import fit_claims
-
     claims, dates = _by_claim(drop.table.to_pandas())
     lines = list(claims.columns)
     known = Names(lines)

@@ -1,0 +1,23 @@
+"""The check that the analyses of a loss process share."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+from data_contracts.analyses import PlanSections
+from data_contracts.models.compound_poisson import CompoundPoissonSpec
+
+
+def check_times(plan: PlanSections, kind: str, times: Iterable[tuple[str, float | None]]) -> None:
+    """Refuse a plan with no loss process, or any of the named ``times`` past its horizon."""
+    if not isinstance(plan.model, CompoundPoissonSpec):
+        raise ValueError(
+            f"a {kind} analysis follows claims through time, so it needs a compound_poisson "
+            "`model`, or a drop with `layout: claims`"
+        )
+    for what, time in times:
+        if time is not None and time > plan.model.horizon * (1 + 1e-12):
+            raise ValueError(
+                f"{what} is {time:g}, beyond the model's horizon of {plan.model.horizon:g}: "
+                "choose an earlier time, or lengthen `horizon`"
+            )

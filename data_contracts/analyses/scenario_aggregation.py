@@ -1,0 +1,29 @@
+"""Kind ``scenario_aggregation``: a supervisor's scenarios as least probabilities."""
+
+from __future__ import annotations
+
+from typing import Literal, Self
+
+from pydantic import model_validator
+
+from data_contracts.analyses import ANALYSIS_SPECS, ReweightingSpec
+from data_contracts.analyses._prescribing import Prescribing
+from data_contracts.analyses.views import DivergenceName
+
+
+@ANALYSIS_SPECS.add
+class ScenarioAggregationSpec(Prescribing, ReweightingSpec):
+    """The nearest model that gives each event its probability, beside the Swiss method."""
+
+    kind: Literal["scenario_aggregation"]
+    divergence: DivergenceName = "kl"
+
+    @model_validator(mode="after")
+    def _each_is_an_event(self) -> Self:
+        for name, scenario in self.scenarios.items():
+            if scenario.event is None:
+                raise ValueError(
+                    f'scenario "{name}" needs an `event`; for impacts alone, use the kind '
+                    "swiss_solvency_test"
+                )
+        return self

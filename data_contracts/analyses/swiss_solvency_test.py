@@ -1,0 +1,31 @@
+"""Kind ``swiss_solvency_test``: a supervisor's scenarios as added losses."""
+
+from __future__ import annotations
+
+import math
+from typing import Literal, Self
+
+from pydantic import model_validator
+
+from data_contracts.analyses import ANALYSIS_SPECS
+from data_contracts.analyses._prescribing import Prescribing
+
+
+@ANALYSIS_SPECS.add
+class SwissSolvencyTestSpec(Prescribing):
+    """The loss plus each scenario's impact, with that scenario's probability."""
+
+    kind: Literal["swiss_solvency_test"]
+
+    @model_validator(mode="after")
+    def _one_scenario_a_year(self) -> Self:
+        if self.total_probability > 1 + 1e-12:
+            raise ValueError(
+                f"the probabilities add up to {self.total_probability:g}, but at most one scenario "
+                "occurs in a year: they may add up to 1 at most"
+            )
+        return self
+
+    @property
+    def total_probability(self) -> float:
+        return math.fsum(scenario.probability for scenario in self.scenarios.values())

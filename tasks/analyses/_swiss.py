@@ -1,0 +1,77 @@
+"""The Swiss Solvency Test's method, as a kind of its own or beside an aggregation."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from data_contracts.analyses._prescribing import Prescribing
+from data_contracts.lake.results import Result
+from stresslib.diagnostics import FEW_IN_TAIL, effective_count
+from stresslib.regulatory import Scenario, ShiftedMixture, shifted_mixture
+from tasks.findings import Context, ReportTable
+from tasks.findings.capital_comparison import SWISS
+from tasks.findings.moves import reversed_in
+from tasks.findings.quantities import share
+
+METHOD = (
+    "The Swiss Solvency Test adds each scenario's impact to the loss, with the scenario's "
+    "probability and independently of the loss. That raises the ES of any model, however prudent. "
+    "The mixture is computed exactly, with no further simulation."
+)
+_RULES = {
+    None: "stated",
+    "excess": "mean in the event, less the mean",
+    "conditional_mean": "mean in the event",
+}
+
+
+@dataclass(frozen=True)
+class SwissFigures:
+    """``thinly_measured`` has the effective scenarios behind each impact that rests on too few."""
+
+    mixture: ShiftedMixture
+    thinly_measured: dict[str, float]
+
+    @classmethod
+    def of(cls, spec: Prescribing, context: Context) -> SwissFigures:
+        book, x = context.book, context.column(spec.column)
+        mixture = shifted_mixture(book, x, prescribed(spec), impact=spec.impact)
+        counts = {
+            scenario.name: effective_count(book, book.probabilities, book.event(scenario.event))
+            for scenario, rule in zip(mixture.scenarios, mixture.rules, strict=True)
+            if rule is not None and scenario.event is not None
+        }
+        return cls(mixture, {name: n for name, n in counts.items() if n < FEW_IN_TAIL})
+
+
+def prescribed(spec: Prescribing) -> list[Scenario]:
+    return [
+        Scenario(s.event and str(s.event), s.probability, impact=s.impact, name=name)
+        for name, s in spec.scenarios.items()
+    ]
+
+
+def impact_rows(mixture: ShiftedMixture, context: Context) -> list[Result]:
+    unit = context.unit(mixture.variable)
+    return [Result(s.name, "impact", s.impact, unit=unit, point=SWISS) for s in mixture.scenarios]
+
+
+def impact_table(mixture: ShiftedMixture) -> ReportTable:
+    pairs = list(zip(mixture.scenarios, mixture.rules, strict=True))
+    rows = [(s.name, share(s.probability), s.impact, _RULES[rule]) for s, rule in pairs]
+    spared = any(s.impact == 0 for s, rule in pairs if rule)
+    note = "An event that lowers the loss has an impact of zero." if spared else ""
+    headers = ("Scenario", "Probability", "Impact", "Source of the impact")
+    return ReportTable.of("The impacts in the Swiss Solvency Test's method", headers, rows, note)
+
+
+def cautions(found: SwissFigures | None, spec: Prescribing, context: Context) -> Iterator[str]:
+    if found is not None:
+        for name, count in found.thinly_measured.items():
+            yield (
+                f'The impact of "{name}" is measured on too few scenarios: {count:.0f} in effect. '
+                "State it in the plan, or simulate more."
+            )
+    if note := reversed_in(context, *(s.event for s in prescribed(spec) if s.event is not None)):
+        yield f"The events are read on losses. {note}"

@@ -1,0 +1,60 @@
+"""The bootstraps' rows for the lake, and their replicates for the run's files."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Iterator
+
+import pandas as pd
+
+from data_contracts.lake.results import AMOUNT, Result
+from stresslib.bootstrap import Uncertainty
+from tasks.analyses.parameter_uncertainty.compute import (
+    MEASURES,
+    UncertaintyFindings,
+    capital_spread,
+)
+from tasks.findings import Context
+from tasks.findings.measures import weak_if
+
+
+def rows(found: UncertaintyFindings, context: Context) -> Iterator[Result]:
+    for run in found.runs:
+        if run.result is None:
+            yield Result("", "rank_correlation", None, status="failed", point=run.name)
+        else:
+            yield from _of_one(run.result, run.name, context.roles.total)
+
+
+def _of_one(result: Uncertainty, point: str, total: str) -> Iterator[Result]:
+    status = weak_if(bool(result.infeasible or result.failed or result.collapse))
+    row = functools.partial(Result, status=status, point=point)
+    for measure in MEASURES:
+        for x in result.summary(measure).itertuples():
+            yield row(x.Index, measure, x.mean, None, x.sd, x.lower, x.upper)
+            for key in ("reference", "cv", "rank", "rank_frequency"):
+                yield row(x.Index, f"{measure}_{key}", getattr(x, key))
+    yield row("", "rank_correlation", result.rank_correlation())
+    yield row("", "forward_rank_correlation", result.rank_correlation("forward"))
+    mean, sd, lower, upper = capital_spread(result)
+    yield row(total, "replicate_capital", mean, None, sd, lower, upper, unit=AMOUNT)
+    counts = {
+        "sample_size": result.m,
+        "replicates": len(result.replicates),
+        "infeasible_replicates": result.infeasible,
+        "failed_replicates": result.failed,
+        "repaired_replicates": result.repaired,
+        "least_effective_sample_size": result.effective_sample_size.min(),
+        "median_effective_sample_size": result.effective_sample_size.median(),
+    }
+    yield from (Result("", measure, value, point=point) for measure, value in counts.items())
+
+
+def replicates(result: Uncertainty) -> pd.DataFrame:
+    """Every replicate, with its sensitivities if it has any."""
+    both = [result.sensitivities(measure).add_prefix(f"{measure}: ") for measure in MEASURES]
+    return result.replicates.join(both[0]).join(both[1])
+
+
+def replicates_by_point(found: UncertaintyFindings) -> pd.DataFrame:
+    return pd.concat({run.name: replicates(one) for run, one in found.done}, names=["point"])
