@@ -2,7 +2,9 @@
 
 ``perform`` comes first, and joins the three parts that follow it. ``_compute`` calls the library.
 ``_rows`` lists what was found for the lake. ``_question``, ``_answer``, ``_tables``, ``_charts``,
-``_cautions`` and ``_method`` present it. A large kind is a package with a module for each part.
+``_cautions`` and ``_method`` present it. A part that is one expression stands in ``perform``.
+A large kind is a package with a module for each part. No kind imports another: what they share is
+in ``tasks.findings`` or an underscored module.
 """
 
 from __future__ import annotations
@@ -48,7 +50,7 @@ def analysis(spec: type[AnalysisSpec], *, spreads: bool = False) -> Callable[[_P
             on a worker.
 
     Returns:
-        A decorator.
+        A decorator, which raises ``ValueError`` if the kind has a performer already.
     """
 
     def register(perform: _Perform) -> _Perform:

@@ -93,9 +93,10 @@ def _question(found: ReinsuranceFindings, context: Context) -> str:
 def _answer(found: ReinsuranceFindings, spec: ReinsuranceSpec, context: Context) -> str:
     gross, net = (found.allocations[spec.methods[0], side] for side in ("gross", "net"))
     was, now = (context.money(shared.capital_of(one)) for one in (gross, net))
+    moved = movement(was, now, net.capital > gross.capital)
+    recovery = context.money(found.what_if.expected_recovery)
     return paragraph(
-        f"The portfolio's {shared.subject(spec)} {movement(was, now, net.capital > gross.capital)},"
-        f" for an expected recovery of {context.money(found.what_if.expected_recovery)}.",
+        f"The portfolio's {shared.subject(spec)} {moved}, for an expected recovery of {recovery}.",
         *(_moves(found, method, context) for method in spec.methods),
     )
 

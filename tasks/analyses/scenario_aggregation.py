@@ -19,7 +19,7 @@ from tasks.findings.capital_comparison import AGGREGATED, BASELINE, SWISS, Capit
 from tasks.findings.quantities import share
 from tasks.findings.stress import (
     StressFigures,
-    ViewFigures,
+    ViewEstimates,
     divergence_name,
     stress_rows,
     support_table,
@@ -31,7 +31,7 @@ class AggregationFindings:
     """``events`` pairs each scenario with its chances. With no ``swiss``, ``why_not`` says why."""
 
     stress: StressFigures
-    events: list[tuple[Scenario, ViewFigures]]
+    events: list[tuple[Scenario, ViewEstimates]]
     atoms: pd.DataFrame
     sides: CapitalComparison
     swiss: _swiss.SwissFigures | None

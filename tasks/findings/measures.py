@@ -64,21 +64,15 @@ def column_results(
     # No other stress is as severe as one that is infinitely far, so it has nothing to compare with.
     if math.isfinite(scenarios.divergence):
         found = found.join(sensitivity.reverse_forward(scenarios, columns, output, errors=True))
-    return results + [
-        Result(
-            x,
-            measure,
-            row[measure],
-            std_error=row.get(f"{measure}_std_error"),
-            unit=units[x] if measure == "wasserstein" else "",
-            status=weak_if(
-                row["weak"] if measure in ("reverse", "forward") else estimator.unsteady
-            ),
-        )
-        for x, row in found.to_dict("index").items()
-        for measure in row
-        if not measure.endswith(("_std_error", "weak"))
-    ]
+    for x, row in found.to_dict("index").items():
+        for measure, value in row.items():
+            if measure.endswith(("_std_error", "weak")):
+                continue
+            weak = row["weak"] if measure in ("reverse", "forward") else estimator.unsteady
+            unit = units[x] if measure == "wasserstein" else ""
+            std_error, status = row.get(f"{measure}_std_error"), weak_if(weak)
+            results.append(Result(x, measure, value, None, std_error, unit=unit, status=status))
+    return results
 
 
 def total_results(scenarios: Scenarios, book: Scenarios, total: str, plan: Plan) -> list[Result]:
@@ -104,16 +98,12 @@ def total_results(scenarios: Scenarios, book: Scenarios, total: str, plan: Plan)
 def capital_results(
     total: str, found: Mapping[str, Estimate], level: float, suffix: str = ""
 ) -> list[Result]:
-    return [
-        Result.of(
-            total,
-            measure + suffix,
-            figure,
-            None if measure == "own_funds" else level,
-            unit="" if measure == "coverage_ratio" else AMOUNT,
-        )
-        for measure, figure in found.items()
-    ]
+    rows = []
+    for measure, figure in found.items():
+        at = None if measure == "own_funds" else level
+        unit = "" if measure == "coverage_ratio" else AMOUNT
+        rows.append(Result.of(total, measure + suffix, figure, at, unit=unit))
+    return rows
 
 
 def _exceedance(

@@ -31,7 +31,7 @@ _DIVERGENCES = {
 
 
 @dataclass(frozen=True)
-class ViewFigures:
+class ViewEstimates:
     """The figure that a view is about, in the baseline and under the stress."""
 
     outcome: ViewOutcome
@@ -48,14 +48,14 @@ class StressFigures:
     """A solved stress, with the figures of each of its views."""
 
     stressed: Stressed
-    views: Sequence[ViewFigures]
+    views: Sequence[ViewEstimates]
 
     @classmethod
     def of(cls, stressed: Stressed) -> StressFigures:
         views = []
         for one in stressed.outcomes:
             before = _estimate(stressed.baseline, one.view, one.baseline)
-            views.append(ViewFigures(one, before, _achieved(stressed, one)))
+            views.append(ViewEstimates(one, before, _achieved(stressed, one)))
         return cls(stressed, views)
 
 
@@ -123,7 +123,7 @@ def divergence_name(key: str) -> str:
     return f"{_DIVERGENCES.get(key, key)} divergence"
 
 
-def view_moved(found: ViewFigures, context: Context) -> str:
+def view_moved(found: ViewEstimates, context: Context) -> str:
     """What became of a view, in a sentence or two."""
     view, (before, after) = found.outcome.view, found.quantities()
     subject = sentence_case(view.subject)
