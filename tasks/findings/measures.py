@@ -10,12 +10,22 @@ from data_contracts.lake.results import AMOUNT, Result
 from data_contracts.plan import Plan
 from stresslib import Scenarios, Stressed, sensitivity
 from stresslib.capital.requirement import capital, ends_too_soon
+from stresslib.charts import stresses, style
 from stresslib.diagnostics import FEW_IN_TAIL, effective_count, is_unsteady
 from stresslib.estimates import intervals
 from stresslib.estimates.estimator import Estimator
 from stresslib.estimates.influences import of_mean
 from stresslib.estimates.intervals import Estimate, probability
 from tasks.findings.outcome import Chart
+
+
+def estimate(book: Scenarios, x: str, measure: str, level: float | None = None) -> Estimate:
+    """The mean, SD, VaR or ES of ``x``, with its interval."""
+    return Estimator(book).estimates(x, [level] if level else [])[measure, level]
+
+
+def weak_if(weak: bool) -> intervals.Status:
+    return "weak" if weak else "ok"
 
 
 def column_results(
@@ -54,21 +64,15 @@ def column_results(
     # No other stress is as severe as one that is infinitely far, so it has nothing to compare with.
     if math.isfinite(scenarios.divergence):
         found = found.join(sensitivity.reverse_forward(scenarios, columns, output, errors=True))
-    return results + [
-        Result(
-            x,
-            measure,
-            row[measure],
-            std_error=row.get(f"{measure}_std_error"),
-            unit=units[x] if measure == "wasserstein" else "",
-            status=_status(
-                row["weak"] if measure in ("reverse", "forward") else estimator.unsteady
-            ),
-        )
-        for x, row in found.to_dict("index").items()
-        for measure in row
-        if not measure.endswith(("_std_error", "weak"))
-    ]
+    for x, row in found.to_dict("index").items():
+        for measure, value in row.items():
+            if measure.endswith(("_std_error", "weak")):
+                continue
+            weak = row["weak"] if measure in ("reverse", "forward") else estimator.unsteady
+            unit = units[x] if measure == "wasserstein" else ""
+            std_error, status = row.get(f"{measure}_std_error"), weak_if(weak)
+            results.append(Result(x, measure, value, None, std_error, unit=unit, status=status))
+    return results
 
 
 def total_results(scenarios: Scenarios, book: Scenarios, total: str, plan: Plan) -> list[Result]:
@@ -94,16 +98,12 @@ def total_results(scenarios: Scenarios, book: Scenarios, total: str, plan: Plan)
 def capital_results(
     total: str, found: Mapping[str, Estimate], level: float, suffix: str = ""
 ) -> list[Result]:
-    return [
-        Result.of(
-            total,
-            measure + suffix,
-            estimate,
-            None if measure == "own_funds" else level,
-            unit="" if measure == "coverage_ratio" else AMOUNT,
-        )
-        for measure, estimate in found.items()
-    ]
+    rows = []
+    for measure, figure in found.items():
+        at = None if measure == "own_funds" else level
+        unit = "" if measure == "coverage_ratio" else AMOUNT
+        rows.append(Result.of(total, measure + suffix, figure, at, unit=unit))
+    return rows
 
 
 def _exceedance(
@@ -114,7 +114,7 @@ def _exceedance(
     q, bad_year = scenarios.probabilities, scenarios[total] > var
     chance = float(q[bad_year].sum())
     few = effective_count(scenarios, q, bad_year) < FEW_IN_TAIL
-    status: intervals.Status = _status((few and chance > 0) or is_unsteady(scenarios))
+    status = weak_if((few and chance > 0) or is_unsteady(scenarios))
     # Among so few scenarios, no bad year might well be seen even if none had become rarer.
     unseen = chance == 0 and ends_too_soon(effective_count(scenarios, q), level)
     had_some = book.probabilities @ (book[total] > var) > 0
@@ -124,8 +124,6 @@ def _exceedance(
 
 
 def total_charts(scenarios: Scenarios, book: Scenarios, total: str, unit: str) -> list[Chart]:
-    from stresslib.charts import stresses, style
-
     baseline = None if scenarios is book else book
     kinds = (
         ("Distribution of the total", stresses.distribution, stresses.histogram),
@@ -139,7 +137,3 @@ def total_charts(scenarios: Scenarios, book: Scenarios, total: str, unit: str) -
         )
         for title, chart, data in kinds
     ]
-
-
-def _status(weak: bool) -> intervals.Status:
-    return "weak" if weak else "ok"
