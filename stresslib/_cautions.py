@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -12,19 +11,18 @@ from stresslib.diagnostics import (
     FEW,
     FEW_IN_TAIL,
     FEW_MOVERS,
+    Diagnostics,
     Outcome,
     effective_count,
-    leaning,
+    longest_tail,
     rests_on_one,
     spread_of_change,
     tail_count,
 )
 from stresslib.scenarios import Scenarios
 from stresslib.scenarios.long_tails import LONG
+from stresslib.scenarios.reweighted import Reweighted
 from stresslib.views import ES, Mean, Probability, VaR
-
-if TYPE_CHECKING:
-    from stresslib.stressed import Stressed
 
 # A heavy atom is this many tied scenarios, with this share of the probability that lies beyond it.
 _TIED, _HEAVY = 5, 0.1
@@ -34,38 +32,39 @@ _SMALL_MOVE, _NEAR_ZERO = 0.1, 0.1
 _RATE = 0.25
 
 
-def weaknesses(tail: Stressed) -> Iterator[str]:
+def weaknesses(tail: Reweighted, diagnostics: Diagnostics, objective: str | None) -> Iterator[str]:
     """Plain sentences on whatever makes the figures of a stress less than they seem."""
     q = tail.probabilities
     overall = effective_count(tail, q)
     if overall < FEW:
         yield (
-            f"The stress rests on too few scenarios: {_count(overall)} in effect, out of "
+            f"The stress rests on too few scenarios: {figure(overall, 2)} in effect, out of "
             f"{len(tail):,}. Its figures are weakly supported. Ease the stress, or simulate more."
         )
     elif tail.divergence > 0:
         if (movers := spread_of_change(tail)[0]) < FEW_MOVERS:
             yield (
-                f"The change rests on too few scenarios: {_count(movers)} in effect, one of which "
-                f"is made {_count(tail.weights.max())} times as likely. Another simulation "
-                "could give a very different answer. Ease the stress, or simulate more."
+                f"The change rests on too few scenarios: {figure(movers, 2)} in effect, one of "
+                f"which is made {figure(tail.weights.max(), 2)} times as likely. Another "
+                "simulation could give a very different answer. Ease the stress, or simulate more."
             )
-        elif (longest := leaning(tail))[0] > LONG:
+        elif diagnostics.tail_index > LONG:
+            index, x = longest_tail(tail, diagnostics.views, objective)
             gentler = "" if tail.divergence_name == "chi2" else "chi-squared or "
             yield (
-                f'The stress leans on the far end of a long tail in "{longest[1]}" (tail index '
-                f"{longest[0]:.2f}). Its figures are weak. Another simulation could move them by "
+                f'The stress leans on the far end of a long tail in "{x}" (tail index '
+                f"{index:.2f}). Its figures are weak. Another simulation could move them by "
                 f"more than their standard errors say. Ease the stress, or use {gentler}a view on "
                 "a VaR."
             )
-    for x in dict.fromkeys(one.x for one in tail.diagnostics.tails):
-        levels = (one.level for one in tail.diagnostics.tails if one.x == x)
+    for x in dict.fromkeys(one.x for one in diagnostics.tails):
+        levels = (one.level for one in diagnostics.tails if one.x == x)
         if level := next((level for level in levels if rests_on_one(tail, x, level)), None):
             yield (
                 f'The tail of "{x}" beyond {percentage(level)} rests on about one scenario, so its '
                 "figures are withheld. Ask for less, or change the amounts in the model itself."
             )
-    for outcome in tail.outcomes:
+    for outcome in diagnostics.views:
         view = outcome.view
         if outcome.material_gap:
             yield (
@@ -77,10 +76,10 @@ def weaknesses(tail: Stressed) -> Iterator[str]:
             yield from _thin(tail, outcome)
 
 
-def misreadings(tail: Stressed) -> Iterator[str]:
+def misreadings(tail: Reweighted, outcomes: Sequence[Outcome]) -> Iterator[str]:
     """Plain sentences on views that do something other than their words suggest."""
     if tail.divergence > 0:
-        for outcome in tail.outcomes:
+        for outcome in outcomes:
             if isinstance(outcome.view, VaR) and not outcome.view.is_bound:
                 yield from _heavy_atom(tail.baseline, outcome.view, outcome.achieved)
             elif isinstance(outcome.view, Mean) and outcome.view.by:
@@ -122,14 +121,12 @@ def _share_of_little(book: Scenarios, view: Mean, mean: float) -> Iterator[str]:
         yield f"{said}. If it is a rate that should move by {by:g}, use plus in place of by."
 
 
-def _thin(tail: Stressed, outcome: Outcome) -> Iterator[str]:
+def _thin(tail: Reweighted, outcome: Outcome) -> Iterator[str]:
     view = outcome.view
     if isinstance(view, VaR | ES):
         var = outcome.achieved if isinstance(view, VaR) else tail.value_at_risk(view.x, view.level)
-        count, where = (
-            tail_count(tail, view.x, var),
-            f'beyond the {percentage(view.level)} VaR of "{view.x}"',
-        )
+        count = tail_count(tail, view.x, var)
+        where = f'beyond the {percentage(view.level)} VaR of "{view.x}"'
     elif isinstance(view, Probability) and outcome.binding and 0 < outcome.achieved < 1:
         event = tail.event(view.event)
         inside, outside = (effective_count(tail, tail.probabilities, e) for e in (event, ~event))
@@ -139,10 +136,6 @@ def _thin(tail: Stressed, outcome: Outcome) -> Iterator[str]:
         return
     if count < FEW_IN_TAIL:
         yield (
-            f"The stress rests on too few scenarios: {_count(count)} in effect {where}. Figures "
+            f"The stress rests on too few scenarios: {figure(count, 2)} in effect {where}. Figures "
             "about that part are weakly supported. Ease the stress, or simulate more."
         )
-
-
-def _count(scenarios: float) -> str:
-    return f"{scenarios:.2g}" if scenarios < 10 else f"{scenarios:,.0f}"

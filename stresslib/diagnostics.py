@@ -3,21 +3,19 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
-from stresslib._arrays import Flags, Floats
+from stresslib._arrays import Flags, Floats, Indices
+from stresslib._lazy import pd
+from stresslib._notebook import captioned
 from stresslib.scenarios import Scenarios
 from stresslib.scenarios.draws import by_draw
 from stresslib.scenarios.long_tails import LONG, tail_index
+from stresslib.scenarios.reweighted import Reweighted, origin
 from stresslib.views import ES, SD, Correlation, Mean, Probability, VaR, View
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-    from stresslib.stressed import Stressed
 
 __all__ = ["Diagnostics", "Outcome", "TailSupport"]
 
@@ -93,21 +91,20 @@ class Diagnostics:
 
     def to_frame(self) -> pd.DataFrame:
         """Asked against achieved: a row for each view."""
-        import pandas as pd
-
         names = ["baseline", "asked", "achieved", "binding", "multiplier", "material_gap"]
         rows = [[getattr(outcome, name) for name in names] for outcome in self.views]
         index = pd.Index([outcome.view.describe() for outcome in self.views], name="view")
         return pd.DataFrame(rows, index=index, columns=names)
 
     def _repr_html_(self) -> str:
-        return (
-            f"<p>Divergence {self.divergence:.4g} ({self.divergence_name}), effective sample size "
-            f"{self.effective_sample_size:,.0f}, largest weight {self.largest_weight:,.4g}</p>"
-        ) + str(self.to_frame().to_html(float_format="{:,.6g}".format))
+        caption = (
+            f"Divergence {self.divergence:.4g} ({self.divergence_name}), effective sample size "
+            f"{self.effective_sample_size:,.0f}, largest weight {self.largest_weight:,.4g}"
+        )
+        return captioned(self.to_frame(), [caption])
 
 
-def effective_count(book: Scenarios, amounts: Floats, rows: Flags | None = None) -> float:
+def effective_count(book: Scenarios, amounts: Floats, rows: Flags | Indices | None = None) -> float:
     """(Σa)² / Σa² over ``rows``, with the rows of a cluster counted as one (Kish, 1965)."""
     picked = amounts if rows is None else amounts[rows]
     if book.cluster is not None:
@@ -123,7 +120,7 @@ def tail_count(book: Scenarios, x: str, var: float) -> float:
     return effective_count(book, q, values > var) or effective_count(book, q, values == var)
 
 
-def spread_of_change(tail: Stressed) -> tuple[float, float]:
+def spread_of_change(tail: Reweighted) -> tuple[float, float]:
     """The effective number of scenarios that carry Σp(w − 1)², infinite if none, and that sum."""
     moves = np.abs((tail.probabilities - tail.baseline.probabilities) * (tail.weights - 1))
     count = effective_count(tail, moves) if tail.divergence > 0 else 0.0
@@ -134,22 +131,16 @@ def is_unsteady(book: Scenarios) -> bool:
     """Whether every figure is weak, because the probabilities themselves are.
 
     They may rest on few scenarios, owe much of their variance to a handful, have been solved for
-    on a long tail, or be importance weights with a long tail of their own. Or their errors may not
-    be known at all. A stress inherits all this from the book that it was built on.
+    on a long tail, or be importance weights with a long tail of their own. Or their standard errors
+    may not be known at all. A stress inherits all this from the book that it was built on.
     """
     if effective_count(book, book.probabilities) < FEW:
         return True
-    if (baseline := getattr(book, "baseline", None)) is None:
+    if not isinstance(book, Reweighted):
         return not book.equally_likely and tail_index(book, book.probabilities) > LONG
-    tail = cast("Stressed", book)
-    movers, change = spread_of_change(tail)
-    solved = bool(tail.views) or tail.objective is not None
-    return (
-        (movers < FEW_MOVERS and change > _LARGE_CHANGE)
-        or (solved and tail.diagnostics.tail_index > LONG)
-        or tail.response.withheld is not None
-        or is_unsteady(baseline)
-    )
+    movers, change = spread_of_change(book)
+    is_concentrated = movers < FEW_MOVERS and change > _LARGE_CHANGE
+    return is_concentrated or book.is_poorly_fitted or is_unsteady(book.baseline)
 
 
 def rests_on_one(book: Scenarios, x: str, level: float) -> bool:
@@ -158,9 +149,7 @@ def rests_on_one(book: Scenarios, x: str, level: float) -> bool:
     The VaR and the ES are then that scenario's value, whatever was asked. Either fewer than two
     scenarios carry the tail in effect, or the one at the VaR alone is as likely as the whole tail.
     """
-    root, q, tail = book, book.probabilities, 1 - level
-    while (baseline := getattr(root, "baseline", None)) is not None:
-        root = baseline
+    root, q, tail = origin(book), book.probabilities, 1 - level
     if root is book or by_draw(book, q).max() <= tail / 2:
         return False
     values, var = book[x], book.value_at_risk(x, level)
@@ -179,20 +168,26 @@ def rests_on_one(book: Scenarios, x: str, level: float) -> bool:
     return bool(by_draw(book, q)[draw] >= 2 * before and not is_table)
 
 
-def diagnose(tail: Stressed, levels: tuple[float, ...]) -> Diagnostics:
+def diagnose(
+    tail: Reweighted,
+    outcomes: tuple[Outcome, ...],
+    held: tuple[View, ...],
+    objective: str | None,
+    levels: Sequence[float],
+) -> Diagnostics:
     """The diagnostics of any stress, with the tails at ``levels`` of the variables it was about."""
     p, support = tail.baseline.probabilities, tail.baseline.support
     weights = tail.weights if support is None else tail.weights[support]
-    amounts = [view.variable for view in tail.views if not isinstance(view, Probability)]
-    variables = dict.fromkeys(amounts if tail.objective is None else [tail.objective, *amounts])
+    amounts = [one.view.variable for one in outcomes if not isinstance(one.view, Probability)]
+    variables = dict.fromkeys(amounts if objective is None else [objective, *amounts])
     tails = [
         TailSupport(x, level, tail_count(tail, x, float(var)))
         for x in variables
         for level, var in zip(levels, tail.quantile(x, levels), strict=True)
     ]
     return Diagnostics(
-        views=tail.outcomes,
-        held=tail.held,
+        views=outcomes,
+        held=held,
         divergence=tail.divergence,
         divergence_name=tail.divergence_name,
         effective_sample_size=tail.effective_sample_size,
@@ -201,18 +196,20 @@ def diagnose(tail: Stressed, levels: tuple[float, ...]) -> Diagnostics:
         largest_probability=float(tail.probabilities.max()),
         excluded_probability=float(p[tail.probabilities == 0].sum()),
         tails=tuple(tails),
-        tail_index=leaning(tail)[0],
+        tail_index=longest_tail(tail, outcomes, objective)[0],
     )
 
 
-def leaning(tail: Stressed) -> tuple[float, str]:
+def longest_tail(
+    tail: Reweighted, outcomes: Sequence[Outcome], objective: str | None
+) -> tuple[float, str]:
     """The longest tail among the moments that the weights were solved for, and its variable.
 
     The multipliers inherit such a moment's error, and pass it on to every figure of the stress.
     """
-    binding = [outcome.view for outcome in tail.outcomes if outcome.binding]
-    if tail.objective is not None:
-        binding.append(Mean(tail.objective, to=0))
+    binding = [outcome.view for outcome in outcomes if outcome.binding]
+    if objective is not None:
+        binding.append(Mean(objective, to=0))
 
     def scores(x: str) -> Floats:
         return (tail[x] - tail.mean(x)) / (tail.sd(x) or 1.0)

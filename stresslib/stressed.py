@@ -6,26 +6,25 @@ import functools
 import itertools
 import math
 from collections.abc import Callable, Iterable, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stresslib._arrays import Floats, frozen
+from stresslib._arrays import Floats
 from stresslib._cautions import misreadings, weaknesses
 from stresslib._checks import checked_probabilities
+from stresslib._lazy import pd
 from stresslib.diagnostics import Diagnostics, Outcome, diagnose, rests_on_one
 from stresslib.divergences import Divergence, named
 from stresslib.errors import InvalidInput
 from stresslib.response import Response
 from stresslib.scenarios import LEVELS, Scenarios
+from stresslib.scenarios.long_tails import LONG
+from stresslib.scenarios.reweighted import Reweighted
 from stresslib.views import ES, SD, Correlation, VaR, View, statistic
 
-if TYPE_CHECKING:
-    import pandas as pd
 
-
-class Stressed(Scenarios):
+class Stressed(Reweighted):
     """The scenarios of ``baseline`` under other probabilities, which are normalised.
 
     The options are for code that makes a stress. ``divergence`` is the one to report, and ``floor``
@@ -48,50 +47,16 @@ class Stressed(Scenarios):
         response: Response | Callable[[Stressed], Response] | None = None,
     ) -> None:
         require_scenarios(baseline)
-        # The values and their sort orders are shared with the baseline, not copied.
-        self._data = baseline._data
-        self._cluster = baseline._cluster
-        self._domain = baseline._domain
         if isinstance(probabilities, Checked):
-            self._probabilities = frozen(probabilities.values)
+            q = probabilities.values
         else:
-            self._probabilities = checked_probabilities(probabilities, len(baseline))
-        if baseline.support is not None and self._probabilities[~baseline.support].any():
-            raise InvalidInput("A scenario of probability zero has to stay at zero under a stress.")
-        self.baseline = baseline
-        self.measured_by = named(divergence)
-        self.floor = floor
+            q = checked_probabilities(probabilities, len(baseline))
+        super().__init__(baseline, q, named(divergence), floor)
         self.views = tuple(views)
         self.objective = objective
         self.held: tuple[View, ...] = ()
         self._remarks = tuple(cautions)
         self._response = response
-
-    @functools.cached_property
-    def weights(self) -> Floats:
-        """dQ/dP, which has mean 1 under the baseline. It is 0 where the baseline is."""
-        p, support = self.baseline.probabilities, self.baseline.support
-        if support is None:
-            weights = self._probabilities / p
-        else:
-            weights = np.divide(self._probabilities, p, out=np.zeros(len(p)), where=support)
-        if self.floor > 0:
-            # Dividing may leave a weight on the floor one digit under it.
-            np.maximum(weights, self.floor, out=weights, where=weights > 0)
-        return frozen(weights)
-
-    @functools.cached_property
-    def divergence(self) -> float:
-        """The distance from the baseline, in the divergence that was minimised, or else in KL."""
-        live = slice(None) if self.baseline.support is None else self.baseline.support
-        cost = self.measured_by.cost(self.baseline.probabilities[live], self.weights[live])
-        # Normalising the baseline's own probabilities again moves their last digit.
-        return cost if cost > 1e-15 or np.ptp(self.weights[live]) > 1e-14 else 0.0
-
-    @property
-    def divergence_name(self) -> str:
-        """Such as ``"kl"``, ``"chi2"`` or ``"alpha(1.5)"``."""
-        return self.measured_by.name
 
     @property
     def levels(self) -> tuple[float, ...]:
@@ -109,25 +74,32 @@ class Stressed(Scenarios):
     @functools.cached_property
     def diagnostics(self) -> Diagnostics:
         """What each view achieved, the extreme weights, and the scenarios behind each tail."""
-        return diagnose(self, tuple(sorted({*LEVELS, *self.levels})))
+        return diagnose(self, self.outcomes, self.held, self.objective, default_levels(self))
 
     @functools.cached_property
     def cautions(self) -> tuple[str, ...]:
         """Plain sentences on what weakens the result, or may not be what was meant."""
-        withheld = self._response.withheld if isinstance(self._response, Response) else None
-        found = (*self._remarks, *weaknesses(self), *([withheld] if withheld else []))
-        return tuple(dict.fromkeys((*found, *misreadings(self))))
+        found = [*self._remarks, *weaknesses(self, self.diagnostics, self.objective)]
+        if isinstance(self._response, Response) and self._response.withheld:
+            found.append(self._response.withheld)
+        return tuple(dict.fromkeys([*found, *misreadings(self, self.outcomes)]))
 
     @property
     def doubts(self) -> tuple[str, ...]:
         """Those of the cautions that weaken the figures."""
-        wording = set(misreadings(self))
+        wording = set(misreadings(self, self.outcomes))
         return tuple(text for text in self.cautions if text not in wording)
 
     @functools.cached_property
     def response(self) -> Response:
         """How the weights depend on the sample, for standard errors."""
         return self._response(self) if callable(self._response) else self._response or Response()
+
+    @property
+    def is_poorly_fitted(self) -> bool:
+        """Whether the weights were solved for on a long tail, or have no known standard errors."""
+        solved = bool(self.views) or self.objective is not None
+        return (solved and self.diagnostics.tail_index > LONG) or self.response.withheld is not None
 
     @functools.cached_property
     def output(self) -> Floats | None:
@@ -165,10 +137,8 @@ class Stressed(Scenarios):
         The levels are by default 0.9, 0.95, 0.99, 0.995 and those of the views. A VaR or an ES is
         NaN where the stress has put the whole tail on about one scenario.
         """
-        import pandas as pd
-
         columns = self.chosen(columns)
-        levels = sorted({*LEVELS, *self.levels}) if levels is None else levels
+        levels = default_levels(self) if levels is None else levels
         sides = {"baseline": self.baseline, "stressed": self}
         table = pd.DataFrame(
             {side: Scenarios.summary(book, columns, levels).stack() for side, book in sides.items()}
@@ -181,6 +151,9 @@ class Stressed(Scenarios):
         table["change"] = table["stressed"] - table["baseline"]
         return table.rename_axis(["variable", "measure"])
 
+    def _caption(self) -> list[str]:
+        return [*super()._caption(), *self.cautions]
+
 
 class Checked:
     """Probabilities of our own making, known to be valid, to be kept bit for bit and not copied."""
@@ -189,11 +162,9 @@ class Checked:
         self.values = values
 
 
-def origin(book: Scenarios) -> Scenarios:
-    """The simulation that a book goes back to, through every stress."""
-    while isinstance(book, Stressed):
-        book = book.baseline
-    return book
+def default_levels(book: Scenarios) -> list[float]:
+    """The usual levels of a VaR or an ES, and those of a stress's views, ascending."""
+    return sorted({*LEVELS, *(book.levels if isinstance(book, Stressed) else ())})
 
 
 def require_scenarios(book: object) -> None:

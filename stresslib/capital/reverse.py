@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from stresslib._arrays import Flags, Floats
+from stresslib._lazy import pd
 from stresslib._notebook import Tabular
 from stresslib.capital.requirement import Basis, checked_amount
 from stresslib.diagnostics import effective_count
@@ -23,9 +23,6 @@ from stresslib.scenarios.expressions import quoted
 from stresslib.stressed import Stressed
 from stresslib.stressing import stress
 from stresslib.views import Probability
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 WORST_YEARS = 10
 
@@ -143,8 +140,6 @@ def _interval(book: Scenarios, p: float, error: float, effective: float) -> tupl
 
 
 def _typical_year(book: Scenarios, rows: Flags, columns: list[str]) -> pd.DataFrame:
-    import pandas as pd
-
     chance = book.probabilities[rows].sum()
     enough = effective_count(book, book.probabilities, rows) >= 1.5
     found = []

@@ -4,20 +4,17 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from stresslib._arrays import Seed
+from stresslib._lazy import pd
 from stresslib._notebook import Tabular
 from stresslib.capital.requirement import Basis, checked_amount, position
 from stresslib.errors import InvalidInput
 from stresslib.estimates.influences import Z
 from stresslib.scenarios import Scenarios
 from stresslib.stressed import Stressed
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _HALVINGS = 6
 _LEAST_IN_TAIL = 5
@@ -54,8 +51,6 @@ def stability(
 
     The error falls as 1/√n, so n (achieved / precision)² scenarios are needed. Clusters stay whole.
     """
-    import pandas as pd
-
     if isinstance(book, Stressed):
         raise InvalidInput("Stability is a property of the simulation. Pass the baseline.")
     if not 0 < checked_amount(precision, "The precision") < 1:

@@ -32,7 +32,8 @@ from stresslib.estimates.sums import QuickErrors
 from stresslib.scenarios import Scenarios
 from stresslib.scenarios.distribution import Distribution
 from stresslib.scenarios.long_tails import long_measures
-from stresslib.stressed import Stressed, origin
+from stresslib.scenarios.reweighted import origin
+from stresslib.stressed import Stressed
 
 #: A measure and its level, if it has one.
 Measure: TypeAlias = tuple[str, float | None]

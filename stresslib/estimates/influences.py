@@ -19,7 +19,8 @@ from stresslib.errors import InvalidInput
 from stresslib.scenarios import Scenarios
 from stresslib.scenarios.distribution import Distribution
 from stresslib.scenarios.draws import by_draw, count_draws
-from stresslib.stressed import Stressed, origin
+from stresslib.scenarios.reweighted import origin
+from stresslib.stressed import Stressed
 from stresslib.views import ES, Correlation, VaR, View
 
 #: The normal quantile of a 95% interval.

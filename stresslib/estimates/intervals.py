@@ -12,7 +12,7 @@ import numpy as np
 from stresslib._arrays import Floats
 from stresslib.estimates.influences import Z, error_and_skew
 from stresslib.scenarios import Scenarios
-from stresslib.stressed import origin
+from stresslib.scenarios.reweighted import origin
 
 Status: TypeAlias = Literal["ok", "imposed", "weak", "withheld"]
 

@@ -5,18 +5,15 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Callable, Iterable, Sequence
-from typing import TYPE_CHECKING
 
 from stresslib._checks import checked_level
+from stresslib._lazy import pd
 from stresslib.errors import InvalidInput
 from stresslib.estimates.correlation_intervals import CorrelationEstimator
 from stresslib.estimates.estimator import Estimator, Measure
 from stresslib.estimates.intervals import Estimate
-from stresslib.scenarios import LEVELS, Scenarios
-from stresslib.stressed import Stressed, require_scenarios
-
-if TYPE_CHECKING:
-    import pandas as pd
+from stresslib.scenarios import Scenarios
+from stresslib.stressed import Stressed, default_levels, require_scenarios
 
 
 def estimates(
@@ -62,8 +59,6 @@ def correlations(
     The columns are variable, other_variable, value, std_error, lower, upper and status. With
     ``change``, the value is a stress's correlation less its baseline's.
     """
-    import pandas as pd
-
     require_scenarios(scenarios)
     if change and not isinstance(scenarios, Stressed):
         raise InvalidInput("A change is from a stress's baseline. Pass a Stressed.")
@@ -80,11 +75,7 @@ def _table(
     columns: Iterable[str] | None,
     levels: Sequence[float] | None,
 ) -> pd.DataFrame:
-    import pandas as pd
-
-    if levels is None:
-        levels = sorted({*LEVELS, *(book.levels if isinstance(book, Stressed) else ())})
-    levels = [checked_level(level) for level in levels]
+    levels = default_levels(book) if levels is None else [checked_level(one) for one in levels]
     rows = [
         (x, measure, math.nan if level is None else level, *found.supported())
         for x in book.chosen(columns)

@@ -9,10 +9,10 @@ from numbers import Real
 from typing import Literal
 
 import numpy as np
-import pandas as pd
+import scipy
 from numpy.typing import ArrayLike
-from scipy import optimize, special
 
+from stresslib._lazy import pd
 from stresslib._notebook import Tabular
 from stresslib.errors import InvalidInput
 from stresslib.maxloss.priors import Prior
@@ -106,7 +106,7 @@ def _least(bound: Callable[[float], float], prior: Prior) -> float:
     def theta(u: float) -> float:
         if math.isinf(prior.theta_max):
             return math.exp(u)
-        return prior.theta_max * float(special.expit(u))
+        return prior.theta_max * float(scipy.special.expit(u))
 
     centre = prior.mean - prior.origin
     u, here = 0.0, bound(theta(0.0))
@@ -134,7 +134,7 @@ def _least(bound: Callable[[float], float], prior: Prior) -> float:
         if not ahead < here - _ROUNDING * abs(here - centre):
             break
         low, u, here = u, u + step, ahead
-    found = optimize.minimize_scalar(
+    found = scipy.optimize.minimize_scalar(
         lambda offset: min(bound(theta(u + offset)), before),
         bounds=(low - u, step),
         method="bounded",
@@ -256,12 +256,12 @@ def default_probability(
     def overspend(log_ratio: float) -> float:
         # In ln(q/p), so that neither a tiny p nor a tiny budget loses its digits.
         rise = min(p * math.expm1(log_ratio), 1 - p)
-        survivors = float(special.xlog1py(1 - p - rise, -rise / (1 - p)))
+        survivors = float(scipy.special.xlog1py(1 - p - rise, -rise / (1 - p)))
         return (p + rise) * log_ratio + survivors - budget
 
     if overspend(-math.log(p)) <= 0:
         return 1.0
-    return min(p * math.exp(optimize.brentq(overspend, 0, -math.log(p), xtol=1e-15)), 1.0)
+    return min(p * math.exp(scipy.optimize.brentq(overspend, 0, -math.log(p), xtol=1e-15)), 1.0)
 
 
 def _budget(radius: float | None, budget: float | None) -> float:

@@ -6,15 +6,12 @@ import math
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 from numbers import Real
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from stresslib.errors import InvalidInput
+from stresslib.scenarios import Scenarios
 from stresslib.stressed import require_scenarios
-
-if TYPE_CHECKING:
-    from stresslib.scenarios import Scenarios
 
 
 @dataclass(frozen=True)

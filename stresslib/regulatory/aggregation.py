@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import numpy as np
-import pandas as pd
 
+from stresslib._lazy import pd
 from stresslib.divergences import Divergence
 from stresslib.errors import InfeasibleStress, InvalidInput
 from stresslib.regulatory.prescribed import Prescribed, Scenario, listed

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import pandas as pd
-
+from stresslib._lazy import pd
 from stresslib.divergences import Divergence
 from stresslib.regulatory.aggregation import aggregate
 from stresslib.regulatory.prescribed import Prescribed, listed

@@ -13,6 +13,7 @@ import numpy as np
 
 from stresslib._arrays import Flags, Floats
 from stresslib._checks import checked_level
+from stresslib._lazy import pd
 from stresslib.capital.requirement import Basis, Capital, Position
 from stresslib.diagnostics import FEW_IN_TAIL, effective_count, is_unsteady
 from stresslib.errors import InvalidInput
@@ -118,8 +119,6 @@ class ShiftedMixture:
         return effective_count(self.baseline, self.baseline.probabilities * in_tail)
 
     def _repr_html_(self) -> str:
-        import pandas as pd
-
         measures = {
             "value_at_risk": self.value_at_risk,
             "expected_shortfall": self.expected_shortfall,

@@ -4,26 +4,35 @@ from __future__ import annotations
 
 import functools
 import math
-import numbers
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, overload
+from typing import Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stresslib._arrays import Flags, Floats, Indices, Seed, blocks, frozen, running_sum
-from stresslib._checks import checked_level, checked_probabilities
+from stresslib._arrays import Flags, Floats, Indices, Seed, frozen, running_sum
+from stresslib._checks import checked_count, checked_level, checked_probabilities
 from stresslib._format import listing
+from stresslib._lazy import pd
+from stresslib._notebook import captioned
 from stresslib.errors import InvalidInput, UnknownColumn
-from stresslib.scenarios import expressions
+from stresslib.scenarios import correlation_matrices, expressions
 from stresslib.scenarios.columns import Columns, Ordering
-from stresslib.scenarios.distribution import Distribution, order_statistic, reached_at
-
-if TYPE_CHECKING:
-    import pandas as pd
+from stresslib.scenarios.distribution import (
+    Distribution,
+    equally_likely_quantile,
+)
+from stresslib.scenarios.moments import (
+    possible,
+    scaled_deviations,
+    standardised_moment,
+    weighted_mean,
+)
 
 LEVELS = (0.9, 0.95, 0.99, 0.995)
+_METHODS = ("pearson", "spearman", "kendall")
+_MOST_SHOWN = 20
 
 
 class Scenarios:
@@ -110,15 +119,19 @@ class Scenarios:
         return f"<{type(self).__name__}: {len(self):,} scenarios of {listing(self.columns, 8)}>"
 
     def _repr_html_(self) -> str:
-        from stresslib._notebook import overview
+        lines = self._caption()
+        if len(self.columns) > _MOST_SHOWN:
+            lines.append(f"The first {_MOST_SHOWN} columns are shown; summary() gives all.")
+        return captioned(self.summary(self.columns[:_MOST_SHOWN], levels=(0.995,)), lines)
 
-        return overview(self)
+    def _caption(self) -> list[str]:
+        return [repr(self).strip("<>")]
 
     def event(self, condition: str) -> Flags:
         """The rows in which ``condition`` holds. A column of zeros and ones is a condition too."""
         values = self[condition]
         if condition in self._data:
-            is_event = bool(np.isin(self._live(condition)[0], (0, 1)).all())
+            is_event = bool(np.isin(possible(values, self)[0], (0, 1)).all())
         else:
             is_event = expressions.parse(condition).is_condition
         if not is_event:
@@ -138,32 +151,22 @@ class Scenarios:
         return min(float(self._probabilities[self.event(event)].sum()), 1.0)
 
     def mean(self, x: str) -> float:
-        values = self[x]
-        # Over many values that vary widely, the rounding of one sum is nothing beside their spread.
-        many = len(values) >= 1 << 16
-        if many and self.equally_likely and _vary_widely(values[:256]):
-            return float(values.sum() / len(values))
-        p = self._probabilities
-        rough = math.fsum(p[part] @ values[part] for part in blocks(len(values)))
-        if many and _vary_widely(values[:256][p[:256] > 1e-3 / len(p)]):
-            return rough
-        # The second pass removes the first's rounding, so a constant's mean is that constant.
-        values, probabilities = self._live(x)
-        rest = (probabilities[part] @ (values[part] - rough) for part in blocks(len(values)))
-        return float(rough + sum(rest))
+        """The mean of ``x``: Σ p x."""
+        return weighted_mean(self[x], self)
 
     def sd(self, x: str) -> float:
-        """The standard deviation, with no n − 1 correction."""
-        deviations, probabilities, scale = self._deviations(x)
-        return scale * math.sqrt(probabilities @ np.square(deviations, out=deviations))
+        """The standard deviation of ``x``: √Σ p (x − mean)², with no n − 1 correction."""
+        values, p = possible(self[x], self)
+        deviations, unit = scaled_deviations(values, p)
+        return unit * math.sqrt(p @ np.square(deviations, out=deviations))
 
     def skewness(self, x: str) -> float:
         """The third standardised moment. NaN for a constant."""
-        return self._standardised_moment(x, 3)
+        return standardised_moment(*possible(self[x], self), 3)
 
     def kurtosis(self, x: str, *, excess: bool = True) -> float:
         """The fourth standardised moment, less the normal's 3 if ``excess``. NaN for a constant."""
-        return self._standardised_moment(x, 4) - (3 if excess else 0)
+        return standardised_moment(*possible(self[x], self), 4) - (3 if excess else 0)
 
     @overload
     def quantile(self, x: str, level: float) -> float: ...
@@ -190,13 +193,8 @@ class Scenarios:
         return found if points.ndim else float(found)
 
     def value_at_risk(self, x: str, level: float) -> float:
-        """The smallest value whose cumulative probability reaches ``level``. No interpolation."""
-        level = checked_level(level)
-        values = self[x]
-        if self.equally_likely and not self._data.is_sorted(x):
-            rank = max(math.ceil(float(reached_at(level)) * len(self)), 1) - 1
-            return order_statistic(values, rank)
-        return float(self.distribution(x).quantile(level))
+        """The least v for which P(``x`` ≤ v) ≥ ``level``. Nothing is interpolated."""
+        return self._least_reaching(x, checked_level(level))
 
     def expected_shortfall(self, x: str, level: float) -> float:
         """Mean of the worst ``1 - level`` of outcomes (Acerbi and Tasche, 2002).
@@ -204,28 +202,25 @@ class Scenarios:
         Written as VaR plus the mean excess, which stays exact when scenarios tie at the VaR.
         """
         var = self.value_at_risk(x, level)
-        values, probabilities = self._live(x)
-        rows = np.flatnonzero(values > var)
-        return float(var + probabilities[rows] @ (values[rows] - var) / (1 - level))
+        values, p = possible(self[x], self)
+        tail = np.flatnonzero(values > var)
+        return float(var + p[tail] @ (values[tail] - var) / (1 - level))
 
     def correlation(self, x: str, y: str, method: str = "pearson") -> float:
         """Pearson's, Spearman's or Kendall's correlation, with ranks under these probabilities."""
-        return float(self.correlations([x, y], method=method).iloc[0, -1])
+        return float(self._correlation_matrix([x, y], method)[0, 1])
 
     def correlations(
         self, columns: Iterable[str] | None = None, method: str = "pearson"
     ) -> pd.DataFrame:
         """The matrix of ``correlation`` between ``columns``, by default all."""
-        from stresslib import correlations
-
-        return correlations.matrix(self, self.chosen(columns), method)
+        names = self.chosen(columns)
+        return pd.DataFrame(self._correlation_matrix(names, method), index=names, columns=names)
 
     def summary(
         self, columns: Iterable[str] | None = None, levels: Sequence[float] = LEVELS
     ) -> pd.DataFrame:
         """Mean, SD, skewness, excess kurtosis, VaR and ES: a row for each column."""
-        import pandas as pd
-
         levels = [checked_level(level) for level in levels]
         rows = {}
         for x in self.chosen(columns):
@@ -244,8 +239,6 @@ class Scenarios:
 
     def to_frame(self, columns: Iterable[str] | None = None) -> pd.DataFrame:
         """The values as a DataFrame. The probabilities are not in it."""
-        import pandas as pd
-
         return pd.DataFrame({x: self[x] for x in self.chosen(columns)})
 
     def with_columns(self, columns: Mapping[str, ArrayLike | str]) -> Scenarios:
@@ -265,9 +258,7 @@ class Scenarios:
 
     def resampled_rows(self, size: int | None = None, *, rng: Seed = None) -> Indices:
         """The positions of the rows that ``resample`` draws."""
-        size = len(self) if size is None else size
-        if not isinstance(size, numbers.Integral) or size < 1:
-            raise InvalidInput(f"The size must be a whole number of at least 1, not {size!r}.")
+        size = len(self) if size is None else checked_count(size, "The size")
         generator = np.random.default_rng(rng)
         shuffled = generator.permutation(np.flatnonzero(self._probabilities))
         points = (np.arange(size) + generator.random()) / size
@@ -284,36 +275,24 @@ class Scenarios:
         cluster = rows if self._cluster is None else self._cluster[rows]
         return Scenarios({x: self[x][rows] for x in self.columns}, cluster=cluster)
 
-    def _live(self, x: str) -> tuple[Floats, Floats]:
-        """Values and probabilities of the rows that count."""
-        if self.support is None:
-            return self[x], self._probabilities
-        return self[x][self.support], self._probabilities[self.support]
+    def _least_reaching(self, x: str, level: float) -> float:
+        """``distribution(x).quantile(level)``, without a sort where that can be spared."""
+        values = self[x]
+        if self.equally_likely and not self._data.is_sorted(x):
+            return equally_likely_quantile(values, level)
+        return float(self.distribution(x).quantile(level))
 
-    def _deviations(self, x: str) -> tuple[Floats, Floats, float]:
-        """Deviations from the mean in units of the largest, whose powers cannot overflow."""
-        values, probabilities = self._live(x)
-        least, largest = values.min(), values.max()
-        if least == largest:
-            return np.zeros(len(values)), probabilities, 0.0
-        rough = probabilities @ values
-        deviations = values - rough
-        rest = probabilities @ deviations
-        deviations -= rest
-        scale = float(max(largest - rough - rest, -(least - rough - rest)))
-        deviations /= scale
-        return deviations, probabilities, scale
-
-    def _standardised_moment(self, x: str, power: int) -> float:
-        deviations, probabilities, _ = self._deviations(x)
-        squares = deviations * deviations
-        divisor = float(probabilities @ squares) ** (power / 2)
-        moment = probabilities @ (squares * (deviations if power == 3 else squares))
-        return float(moment / divisor) if divisor > 0 else math.nan
-
-
-def _vary_widely(values: Floats) -> bool:
-    return len(values) > 0 and bool(1e-3 * np.abs(values).max() < np.ptp(values) < 1e100)
+    def _correlation_matrix(self, names: Sequence[str], method: str) -> Floats:
+        if method not in _METHODS:
+            raise InvalidInput(f"There is no correlation {method!r}. Use {', '.join(_METHODS)}.")
+        rows = slice(None) if self.support is None else self.support
+        p = self._probabilities[rows]
+        if method == "pearson":
+            return correlation_matrices.pearson((self[x][rows] for x in names), len(names), p)
+        ranks = (self.ordering(x).places()[rows].astype(np.int64) for x in names)
+        if method == "spearman":
+            return correlation_matrices.spearman(ranks, len(names), p)
+        return correlation_matrices.kendall(list(ranks), p)
 
 
 def _by_name(data: Any) -> dict[str, Any]:
@@ -333,8 +312,6 @@ def _by_name(data: Any) -> dict[str, Any]:
 
 
 def _cluster_codes(cluster: ArrayLike, size: int) -> Indices:
-    import pandas as pd
-
     labels = np.asarray(cluster)
     if labels.shape != (size,):
         raise InvalidInput(f"The clusters have shape {labels.shape}. Give {size:,}: one a row.")

@@ -65,12 +65,13 @@ class Distribution:
         return float(self.values[at] + excess / (1 - level))
 
 
-def order_statistic(values: Floats, rank: int) -> float:
-    """The value that a sort would put at ``rank``, counting from 0.
+def equally_likely_quantile(values: Floats, level: float) -> float:
+    """What ``Distribution.quantile`` gives for equally likely ``values``, by a partial sort.
 
     A subsample says where the upper tail begins, so that only the tail need be partitioned.
     """
     size = len(values)
+    rank = max(math.ceil(float(reached_at(level)) * size), 1) - 1
     if size >= 1 << 16 and rank > 0.75 * size:
         few = np.sort(values[:: size >> 11])
         at = rank / size * len(few)

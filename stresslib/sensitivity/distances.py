@@ -3,16 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from stresslib._arrays import Floats, running_sum
+from stresslib._lazy import pd
 from stresslib.errors import InvalidInput
 from stresslib.stressed import Stressed
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 def measures(stressed: Stressed, columns: Iterable[str] | None = None) -> pd.DataFrame:
@@ -22,8 +19,6 @@ def measures(stressed: Stressed, columns: Iterable[str] | None = None) -> pd.Dat
     weights could give: from −1 to 1, and 0 where nothing can shift. Kolmogorov is the largest gap
     between the two distribution functions, and Wasserstein the area between them.
     """
-    import pandas as pd
-
     if not isinstance(stressed, Stressed):
         raise InvalidInput("Sensitivities compare a stress with its baseline. Pass a Stressed.")
     names = stressed.chosen(columns)

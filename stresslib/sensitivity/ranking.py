@@ -9,10 +9,9 @@ from concurrent.futures import Executor
 from dataclasses import asdict, dataclass, fields
 from typing import Literal
 
-import pandas as pd
-
 from stresslib._checks import checked_level
 from stresslib._format import listing, suggestion
+from stresslib._lazy import pd
 from stresslib._parallel import Progress, spread
 from stresslib.divergences import Divergence, named
 from stresslib.errors import InfeasibleStress, InvalidInput

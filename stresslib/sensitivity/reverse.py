@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from stresslib._arrays import Flags, Floats
+from stresslib._lazy import pd
 from stresslib.diagnostics import FEW_MOVERS, is_unsteady, spread_of_change
 from stresslib.errors import InvalidInput
 from stresslib.estimates.influences import (
@@ -23,9 +23,6 @@ from stresslib.solver import most_adverse
 from stresslib.solver.dual import pseudo_inverse
 from stresslib.stressed import Checked, Stressed
 from stresslib.stressing.questions import Direction, checked_sign
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 
 def reverse_forward(
@@ -47,8 +44,6 @@ def reverse_forward(
     stress moved the output, unless one is given. ``errors`` adds a standard error for each, and
     ``weak``, which is true where few scenarios or a long tail make those errors too small.
     """
-    import pandas as pd
-
     if not isinstance(stressed, Stressed):
         raise InvalidInput(
             f"Sensitivities compare a stress with its baseline, and a {type(stressed).__name__} "

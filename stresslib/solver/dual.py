@@ -69,14 +69,14 @@ class Dual:
             probabilities /= probabilities.sum()
         return Solution(probabilities, multipliers[1:], cost)
 
-    def run(self, retry_policy: int = _STEPS, until: float = AIM) -> None:
+    def run(self, max_steps: int = _STEPS, until: float = AIM) -> None:
         """Step until the constraints are met. Raises ``Unreachable`` only with a proof."""
-        self._converge(retry_policy, until)
+        self._converge(max_steps, until)
         for _ in range(2):
             if until > AIM or not self._strayed():
                 return
             self.restart(self.multipliers)
-            self._converge(retry_policy, until)
+            self._converge(max_steps, until)
 
     def hold_last(self, multiplier: float) -> None:
         """Give the last row this multiplier in place of a target, and solve for the others."""
@@ -114,9 +114,9 @@ class Dual:
         moments = self.point.moments if self.problem.floored_mass > 0 else np.eye(len(step))[0]
         self._search(step, targets, moments, 1.0, known)
 
-    def _converge(self, retry_policy: int, until: float) -> None:
+    def _converge(self, max_steps: int, until: float) -> None:
         best, idle, tested = math.inf, 0, False
-        for count in range(retry_policy):
+        for count in range(max_steps):
             miss = self.miss()
             idle = 0 if miss < 0.9 * best else idle + 1
             best = min(best, miss)
@@ -134,7 +134,7 @@ class Dual:
                 break
         if self._near_enough():
             return
-        if retry_policy == _STEPS and not tested:
+        if max_steps == _STEPS and not tested:
             require_feasible(self.problem)
         raise SolverFailure(
             f"The solver stopped {self.miss():.1e} standard deviations short of the views under "

@@ -16,7 +16,7 @@ def least_divergence(
 ) -> Solution:
     """The probabilities nearest to the book's that meet the constraints."""
     dual = Dual(Problem.of(book, constraints, floor), divergence)
-    start(dual, lambda guide: guide.run(retry_policy=12, until=START))
+    start(dual, lambda guide: guide.run(max_steps=12, until=START))
     dual.run()
     # A small SD magnifies a miss in the variance, so take the last digits where they come cheap.
     if len(dual.problem.masses) < THINNED_SIZE and LAST_DIGITS < dual.miss() <= AIM:

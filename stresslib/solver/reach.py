@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
+import scipy
 
 from stresslib._arrays import Floats, Indices
 from stresslib.errors import SolverFailure
@@ -88,8 +89,6 @@ def _restricted(
 
     Returns the share of each column, the largest miss of any bound, and each row's price.
     """
-    from scipy.optimize import linprog
-
     start, spare = problem.at_floor(), 1 - problem.floor
     below = np.flatnonzero(np.isfinite(problem.low))[1:]
     above = np.flatnonzero(np.isfinite(problem.high))[1:]
@@ -98,7 +97,7 @@ def _restricted(
     limits = np.concatenate([(start - problem.low)[below], (problem.high - start)[above]]) / spare
     costs = np.append(0 * block[-1], 1.0) if slack is None else np.append(-block[-1], 0.0)
     for stretch, room in ((_STRETCH, 0.0), (1.0, 0.0), (1.0, 1e-9)):
-        found = linprog(
+        found = scipy.optimize.linprog(
             costs * stretch,
             A_ub=np.column_stack([sides, -np.ones(len(sides))]) * stretch,
             b_ub=limits * stretch,

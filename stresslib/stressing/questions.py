@@ -6,11 +6,12 @@ import functools
 import math
 from collections.abc import Iterable, Sequence
 from numbers import Real
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import numpy as np
 
 from stresslib._format import figure
+from stresslib._lazy import pd
 from stresslib.diagnostics import Outcome
 from stresslib.divergences import Divergence, named
 from stresslib.errors import InfeasibleStress, InvalidInput, SolverFailure
@@ -25,10 +26,6 @@ from stresslib.stressing.linearisation import linearised
 from stresslib.stressing.multipliers import multipliers
 from stresslib.stressing.search import Found, search
 from stresslib.views import ES, SD, Correlation, Mean, Probability, VaR, View, statistic
-
-if TYPE_CHECKING:
-    import pandas as pd
-
 
 Direction = Literal["up", "down"]
 
@@ -126,8 +123,6 @@ def worst_case_curve(
     ``effective_sample_size``, ``weak``, which is true where few scenarios or a long tail weaken
     the result, and the ``lower`` and ``upper`` ends of the mean's 95% interval.
     """
-    import pandas as pd
-
     if isinstance(budgets, str) or not isinstance(budgets, Iterable) or not (budgets := [*budgets]):
         raise InvalidInput("Give the budgets as a list of numbers, such as [0.01, 0.05, 0.1].")
     rows = []
