@@ -58,7 +58,7 @@ def checked_count(
 def checked_level(level: float) -> float:
     """``level`` as a float, if it lies strictly between 0 and 1."""
     is_per_cent = isinstance(level, numbers.Real) and 1 < level < 100
-    remedy = f"For {level:g}% write {level / 100:g}." if is_per_cent else ""
+    remedy = f"For {float(level):g}% write {float(level) / 100:g}." if is_per_cent else ""
     return checked_number(level, "A level", above=0, below=1, remedy=remedy)
 
 

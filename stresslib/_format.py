@@ -51,8 +51,10 @@ def sentence_case(text: str) -> str:
 
 def joined(items: Sequence[str], most: int = 3) -> str:
     """``a, b and c``, or ``a, b, c and 4 more``."""
-    shown = [*items[:most], *([f"{len(items) - most:,} more"] if len(items) > most else [])]
-    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+    shown = list(items[:most])
+    if len(items) > most:
+        shown.append(f"{len(items) - most:,} more")
+    return f"{', '.join(shown[:-1])} and {shown[-1]}" if len(shown) > 1 else "".join(shown)
 
 
 def counted(count: int, noun: str, plural: str = "") -> str:

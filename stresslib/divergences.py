@@ -11,11 +11,11 @@ import math
 import re
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from numbers import Real
 
 import numpy as np
 
 from stresslib._arrays import Floats
+from stresslib._checks import checked_number
 from stresslib._format import listing, suggestion
 from stresslib.errors import InvalidInput
 
@@ -199,7 +199,7 @@ class Alpha(Divergence):
     a: float
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "a", _parameter("Alpha", self.a))
+        object.__setattr__(self, "a", checked_number(self.a, "Alpha's a"))
 
     @property
     def name(self) -> str:
@@ -247,7 +247,7 @@ class Lp(Divergence):
     p: float
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "p", _parameter("Lp", self.p))
+        object.__setattr__(self, "p", checked_number(self.p, "Lp's p"))
         if self.p == 1:
             raise InvalidInput(_NO_L1)
         if self.p < 1:
@@ -305,12 +305,6 @@ def named(divergence: str | Divergence) -> Divergence:
 def _box_cox(w: Floats, power: float) -> Floats:
     """(wᵖ − 1) / p, and its limit ln w, without cancellation."""
     return np.log(w) if power == 0 else np.expm1(power * np.log(w)) / power
-
-
-def _parameter(family: str, value: object) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
-        raise InvalidInput(f"{family} needs a finite number, not {value!r}.")
-    return float(value)
 
 
 def _shortest(value: float) -> str:

@@ -173,3 +173,11 @@ def require_scenarios(book: object) -> None:
             f"A stress starts from Scenarios, not from a {type(book).__name__}. "
             "Wrap the data first: Scenarios(data)."
         )
+
+
+def require_stress(book: object) -> None:
+    if not isinstance(book, Stressed):
+        raise InvalidInput(
+            f"This compares a stress with its baseline, and a {type(book).__name__} has none. "
+            "Pass a Stressed: the result of stress, worst_case or a mechanism."
+        )

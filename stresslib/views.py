@@ -7,9 +7,9 @@ knows nothing of any one model, so the same view can stress a set of scenarios o
 
 import math
 from dataclasses import dataclass, fields, replace
-from numbers import Real
 from typing import ClassVar, Self
 
+from stresslib._checks import checked_number
 from stresslib._format import figure, percentage
 from stresslib.errors import InvalidInput
 from stresslib.scenarios import Scenarios
@@ -49,11 +49,7 @@ class View:
                         f"{kind} needs a column's name or an expression as text, not {value!r}."
                     )
             elif value is not None or field.name == "level":
-                if isinstance(value, bool) or not isinstance(value, Real):
-                    raise InvalidInput(f"{kind}: {field.name} must be a number, not {value!r}.")
-                if not math.isfinite(value):
-                    raise InvalidInput(f"{kind}: {field.name} must be finite, not {value}.")
-                object.__setattr__(self, field.name, float(value))
+                object.__setattr__(self, field.name, checked_number(value, f"{kind}: {field.name}"))
         self._check_target()
 
     def _check_target(self) -> None:
@@ -78,10 +74,8 @@ class View:
                     f"The view on {self.subject} has {name}={figure(value)}, but a "
                     f"{self.measure} {rule}."
                 )
-        if self.at is not None and self.at <= 0:
-            raise InvalidInput(
-                f"The view on {self.subject} has at={figure(self.at)}; a time must be positive."
-            )
+        if self.at is not None:
+            checked_number(self.at, f"The time at= of the view on {self.subject}", above=0)
 
     @property
     def variable(self) -> str:
@@ -127,8 +121,7 @@ class View:
                 raise InvalidInput(
                     f"The view asks to move {self.subject} by {percentage(self.by)}, but its "
                     "baseline is zero, and any share of zero is zero. Give a value with to=, or "
-                    "an amount "
-                    "to add with plus=."
+                    "an amount to add with plus=."
                 )
             target = baseline + self.by * abs(baseline)
             return target, target
@@ -180,11 +173,8 @@ class _OnTail(_OnAmount):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if not 0 < self.level < 1:
-            raise InvalidInput(
-                f'{type(self).__name__} of "{self.x}": the level is {figure(self.level)}, but must '
-                "lie strictly between 0 and 1. Write 99.5% as 0.995."
-            )
+        what = f'{type(self).__name__} of "{self.x}": the level'
+        checked_number(self.level, what, above=0, below=1, remedy="Write 99.5% as 0.995.")
 
 
 @dataclass(frozen=True, repr=False)

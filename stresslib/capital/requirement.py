@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import math
-import numbers
 from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
-from stresslib._checks import checked_level
+from stresslib._checks import checked_level, checked_number
 from stresslib._notebook import Tabular
 from stresslib.diagnostics import effective_count
 from stresslib.errors import InvalidInput
@@ -80,7 +79,7 @@ class Capital:
         cls, risk: Figure, mean: Figure, usual_mean: Figure, own_funds: float | None, basis: Basis
     ) -> Capital:
         """From the risk measure and the mean of the total, and its mean with no stress."""
-        funds = None if own_funds is None else Figure(checked_amount(own_funds, "Own funds"), {})
+        funds = None if own_funds is None else Figure(checked_number(own_funds, "Own funds"), {})
         if not basis.less_mean:
             return cls(risk, funds)
         if funds is not None and usual_mean is not mean:
@@ -164,13 +163,3 @@ def ends_too_soon(draws: float, level: float) -> bool:
     All of them fall short of the true VaR with probability ``level ** draws``.
     """
     return bool(level**draws > 0.025)
-
-
-def checked_amount(amount: float, what: str) -> float:
-    if (
-        isinstance(amount, bool)
-        or not isinstance(amount, numbers.Real)
-        or not math.isfinite(amount)
-    ):
-        raise InvalidInput(f"{what} must be a finite number, not {amount!r}.")
-    return float(amount)

@@ -9,17 +9,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from stresslib._arrays import Flags, Floats
+from stresslib._checks import checked_number
 from stresslib._lazy import pd
 from stresslib._notebook import Tabular
-from stresslib.capital.requirement import Basis, checked_amount
+from stresslib.capital.requirement import Basis
 from stresslib.diagnostics import effective_count
 from stresslib.divergences import Divergence
 from stresslib.errors import InvalidInput
 from stresslib.estimates.influences import influence, of_mean, standard_error
-from stresslib.estimates.intervals import Figure
+from stresslib.estimates.intervals import Figure, binomial_interval
 from stresslib.scenarios import Scenarios
 from stresslib.scenarios.distribution import reached_at
-from stresslib.scenarios.expressions import quoted
+from stresslib.scenarios.expressions import reaching
 from stresslib.stressed import Stressed
 from stresslib.stressing import stress
 from stresslib.views import Probability
@@ -77,18 +78,18 @@ def reverse_stress(
     """
     basis = basis or Basis()
     if threshold is not None and own_funds is None:
-        threshold = checked_amount(threshold, "The threshold")
+        threshold = checked_number(threshold, "The threshold")
     elif own_funds is not None and threshold is None:
-        threshold = checked_amount(own_funds, "Own funds") + basis.less_mean * book.mean(total)
+        usual = book.mean(total) if basis.less_mean else 0.0
+        threshold = checked_number(own_funds, "Own funds") + usual
     else:
         raise InvalidInput("Give one of own_funds= and threshold=: it says what a failing year is.")
     live = book.probabilities > 0
     failing = (book[total] >= threshold) & live
     event = _event(book, total, threshold)
     probability, target = book.probability(event), 1 - basis.confidence
-    error = standard_error(book, influence(book, event, "probability"))
-    effective = effective_count(book, book.probabilities, failing)
-    lower, upper = _interval(book, probability, error, effective)
+    std_error = standard_error(book, influence(book, event, "probability"))
+    lower, upper = _interval(book, probability, std_error)
     losses = np.sort(book[total][live])
     described = failing if failing.any() else live & _worst_years(book[total], losses)
     stressed = None
@@ -100,12 +101,12 @@ def reverse_stress(
         threshold=threshold,
         largest_loss=float(losses[-1]),
         probability=probability,
-        std_error=error if failing.any() else math.nan,
+        std_error=std_error if failing.any() else math.nan,
         lower=lower,
         upper=upper,
         target=target,
         failing_scenarios=int(failing.sum()),
-        effective_scenarios=effective,
+        effective_scenarios=effective_count(book, book.probabilities, failing),
         stressed=stressed,
         failing_year=_typical_year(book, described, book.chosen(columns)),
     )
@@ -124,19 +125,14 @@ def _event(book: Scenarios, total: str, threshold: float) -> str:
     values = book[total]
     rounded = (float(f"{threshold:.{digits}g}") for digits in range(4, 18))
     short = next(x for x in rounded if np.array_equal(values >= x, values >= threshold))
-    return f"{quoted(total) if total in book else f'({total})'} >= {short!r}".removesuffix(".0")
+    return reaching(total, short, book).removesuffix(".0")
 
 
-def _interval(book: Scenarios, p: float, error: float, effective: float) -> tuple[float, float]:
-    """Clopper and Pearson's interval, on an effective number of draws (Korn and Graubard, 1998)."""
-    from scipy.special import betaincinv
-
-    draws = effective_count(book, book.probabilities)
-    if 0 < p < 1 and error > 0 and (book.cluster is not None or not book.equally_likely):
-        draws = p * (1 - p) / error**2
-    hits, misses = p * draws, (1 - p) * draws
-    lower = float(betaincinv(hits, misses + 1, 0.025)) if effective else 0.0
-    return lower, float(betaincinv(hits + 1, misses, 0.975)) if misses > 1e-9 else 1.0
+def _interval(book: Scenarios, p: float, std_error: float) -> tuple[float, float]:
+    """The binomial interval, for as many independent draws as the book is worth."""
+    if 0 < p < 1 and std_error > 0 and (book.cluster is not None or not book.equally_likely):
+        return binomial_interval(p, p * (1 - p) / std_error**2)
+    return binomial_interval(p, effective_count(book, book.probabilities))
 
 
 def _typical_year(book: Scenarios, rows: Flags, columns: list[str]) -> pd.DataFrame:
@@ -146,11 +142,13 @@ def _typical_year(book: Scenarios, rows: Flags, columns: list[str]) -> pd.DataFr
     for x in columns:
         among = Scenarios({x: book[x][rows]}, book.probabilities[rows])
         mean, median = among.mean(x), among.value_at_risk(x, 0.5)
-        moves = of_mean(book, rows * (book[x] - mean) / chance) * (1 if enough else math.nan)
-        _, error, lower, upper, _ = Figure.of(book, mean, moves).estimate()
+        moves = of_mean(book, rows * (book[x] - mean) / chance)
+        if not enough:
+            moves *= math.nan
+        _, std_error, lower, upper, _ = Figure.of(book, mean, moves).estimate()
         tied = book.probabilities[book[x] == median]
         below = float(book.probabilities[book[x] < median].sum() + (tied.sum() - tied.max()) / 2)
-        found.append((book.mean(x), mean, error, median, below, lower, upper))
+        found.append((book.mean(x), mean, std_error, median, below, lower, upper))
     return pd.DataFrame(
         found,
         index=pd.Index(columns, name="variable"),

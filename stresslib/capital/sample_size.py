@@ -8,9 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from stresslib._arrays import Seed
+from stresslib._checks import checked_number
 from stresslib._lazy import pd
 from stresslib._notebook import Tabular
-from stresslib.capital.requirement import Basis, checked_amount, position
+from stresslib.capital.requirement import Basis, position
 from stresslib.errors import InvalidInput
 from stresslib.estimates.influences import Z
 from stresslib.scenarios import Scenarios
@@ -53,10 +54,7 @@ def stability(
     """
     if isinstance(book, Stressed):
         raise InvalidInput("Stability is a property of the simulation. Pass the baseline.")
-    if not 0 < checked_amount(precision, "The precision") < 1:
-        raise InvalidInput(
-            f"The precision is a share between 0 and 1, not {precision}. 1% is 0.01."
-        )
+    checked_number(precision, "The precision", above=0, below=1, remedy="1% is 0.01.")
     basis = basis or Basis()
     live = np.flatnonzero(book.probabilities)
     # Draws are lined up by their values before the shuffle, so the file's row order has no say.
@@ -73,15 +71,15 @@ def stability(
             found = position(book.take(picked, total), total, basis=basis)
             # With hardly a cluster in its tail, a part would claim a precision that it lacks.
             shows_error = size == sizes[-1] or size * (1 - basis.confidence) >= _LEAST_IN_TAIL
-            error = found.requirement_std_error if shows_error else math.nan
+            std_error = found.requirement_std_error if shows_error else math.nan
             interval = found.requirement_interval if shows_error else (math.nan, math.nan)
-            rows.append((len(picked), found.requirement, error, found.weak, *interval))
-    scenarios, requirement, error, weak, *_ = rows[-1]
-    achieved = Z * error / abs(requirement) if requirement else math.nan
+            rows.append((len(picked), found.requirement, std_error, found.weak, *interval))
+    scenarios, requirement, std_error, weak, *_ = rows[-1]
+    achieved = Z * std_error / abs(requirement) if requirement else math.nan
     needed = scenarios * (achieved / precision) ** 2
     return Stability(
         requirement=requirement,
-        std_error=error,
+        std_error=std_error,
         scenarios=scenarios,
         precision=precision,
         achieved=achieved,

@@ -14,7 +14,7 @@ import numpy as np
 
 from stresslib._arrays import Floats, Indices
 from stresslib.diagnostics import FEW_IN_TAIL, effective_count, is_unsteady
-from stresslib.estimates.influences import of_mean, through_ranks
+from stresslib.estimates.influences import correlation_terms, of_mean, through_ranks
 from stresslib.estimates.intervals import UNDEFINED, Estimate, Figure, Status
 from stresslib.scenarios import Scenarios
 from stresslib.scenarios.long_tails import long_measures
@@ -75,7 +75,7 @@ class CorrelationEstimator:
 
     def _of_cosine(self, x: str, y: str, r: float) -> Floats:
         (a, sd_a), (b, sd_b) = self._scores(x), self._scores(y)
-        effects = a * b - r * (a * a + b * b) / 2
+        effects = correlation_terms(a, b, r)
         if self.method == "spearman":
             q = self.book.probabilities
             for column, slopes in ((x, (b - r * a) / sd_a), (y, (a - r * b) / sd_b)):
@@ -119,7 +119,7 @@ def _bounded(correlation: Figure) -> Estimate:
 def _discordant_with(ranks: Indices, masses: Floats) -> Floats:
     """For each row, the mass of earlier rows of higher rank and of later rows of lower rank.
 
-    As for the sum in ``correlations``, a pair is counted at the highest bit where its ranks differ.
+    As for τ itself, a pair is counted at the highest bit where its ranks differ.
     """
     rows, found = np.arange(len(ranks)), np.zeros(len(ranks))
     for bit in reversed(range(int(ranks.max()).bit_length())):

@@ -8,7 +8,10 @@ the figures themselves, whichever stresses they come from.
 
 from __future__ import annotations
 
+import functools
 import math
+from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -27,6 +30,68 @@ from stresslib.views import ES, Correlation, VaR, View
 Z = 1.959963984540054
 _MEASURES = ("mean", "sd", "value_at_risk", "expected_shortfall", "probability")
 
+#: A measure and its level, if it has one.
+Measure: TypeAlias = tuple[str, float | None]
+
+
+class SamplingDistribution(NamedTuple):
+    """How a figure varies across simulations. A VaR's 95% interval stands in for its skewness."""
+
+    std_error: float
+    skew: float = 0.0
+    interval: tuple[float, float] | None = None
+
+
+@dataclass(frozen=True)
+class Variable:
+    """One column or expression of a book: its mean, SD, VaR and ES, and the influence of each."""
+
+    book: Scenarios
+    x: str
+
+    @functools.cached_property
+    def mean(self) -> float:
+        return self.book.mean(self.x)
+
+    @functools.cached_property
+    def sd(self) -> float:
+        return self.book.sd(self.x)
+
+    @functools.cached_property
+    def law(self) -> Distribution:
+        return self.book.distribution(self.x)
+
+    def value(self, measure: str, level: float | None = None) -> float:
+        if level is None:
+            return self.mean if measure == "mean" else self.sd
+        if measure == "value_at_risk":
+            return float(self.law.quantile(level))
+        return self.law.expected_shortfall(level)
+
+    def influence(self, measure: str, level: float | None = None) -> Floats:
+        if level is None:
+            return of_mean(self.book, self.book[self.x]) if measure == "mean" else self._of_sd()
+        if measure == "value_at_risk":
+            return of_var(self.book, self.x, self.law, level)[0]
+        return self._of_shortfall(level)
+
+    def _of_sd(self) -> Floats:
+        """That of the mean squared standard score, times SD / 2."""
+        if self.sd == 0:
+            return of_mean(self.book, np.zeros(len(self.book)))
+        scores = (self.book[self.x] - self.mean) / self.sd
+        return of_mean(self.book, np.square(scores)) * (self.sd / 2)
+
+    def _of_shortfall(self, level: float) -> Floats:
+        """That of the mean excess over the VaR, over 1 − level.
+
+        ES is least at the VaR, so the VaR's own influence drops out (Manistre and Hancock, 2005).
+        """
+        excess = self.book[self.x] - self.value("value_at_risk", level)
+        contributions = of_mean(self.book, np.maximum(excess, 0, out=excess))
+        contributions *= 1 / (1 - level)
+        return contributions
+
 
 def influence(book: Scenarios, x: str, measure: str = "mean", level: float | None = None) -> Floats:
     """Each row's contribution to the sampling error of one figure of ``book``.
@@ -35,16 +100,13 @@ def influence(book: Scenarios, x: str, measure: str = "mean", level: float | Non
     """
     if measure not in _MEASURES:
         raise InvalidInput(f"{measure!r} is not a measure. Use one of {listing(_MEASURES)}.")
-    if measure in ("mean", "probability"):
-        return of_mean(book, book[x] if measure == "mean" else book.event(x))
-    if measure == "sd":
-        return of_sd(book, x, book.mean(x), book.sd(x))
+    if measure == "probability":
+        return of_mean(book, book.event(x))
+    if measure in ("mean", "sd"):
+        return Variable(book, x).influence(measure)
     if level is None:
         raise InvalidInput(f"The {measure} needs a level, such as 0.995.")
-    level = checked_level(level)
-    if measure == "value_at_risk":
-        return of_var(book, x, book.distribution(x), level)[0]
-    return of_shortfall(book, x, book.value_at_risk(x, level), level)
+    return Variable(book, x).influence(measure, checked_level(level))
 
 
 def standard_error(book: Scenarios, contributions: Floats) -> float:
@@ -52,18 +114,23 @@ def standard_error(book: Scenarios, contributions: Floats) -> float:
 
     It is NaN where there is only one independent draw, or the maker of a stress withheld it.
     """
-    return error_and_skew(book, contributions)[0]
+    return std_error_and_skew(book, contributions)[0]
 
 
-def error_and_skew(book: Scenarios, contributions: Floats) -> tuple[float, float]:
+def std_error_and_skew(book: Scenarios, contributions: Floats) -> tuple[float, float]:
     """The standard error, and the skewness Σe³ / (Σe²)^1.5 of the figure across simulations."""
     root = origin(book)
     draws, contributions = count_draws(root), by_draw(root, contributions)
     if draws < 2:
         return math.nan, 0.0
-    squares = contributions @ contributions
+    squares = float(contributions @ contributions)
     scaled = contributions / math.sqrt(squares) if 0 < squares < math.inf else np.zeros(1)
-    return math.sqrt(draws / (draws - 1) * squares), float((scaled * scaled) @ scaled)
+    return std_error_from(squares, draws), float((scaled * scaled) @ scaled)
+
+
+def std_error_from(squares: float, draws: int) -> float:
+    """√(n / (n − 1) × Σe²), for an influence e on n independent draws."""
+    return math.sqrt(draws / (draws - 1) * squares)
 
 
 def of_mean(book: Scenarios, values: Floats | Flags) -> Floats:
@@ -95,20 +162,6 @@ def through_ranks(ranks: Indices, slopes: Floats) -> Floats:
     return np.asarray((np.cumsum(pulls[::-1])[::-1] - pulls / 2)[ranks])
 
 
-def of_sd(book: Scenarios, x: str, mean: float, sd: float) -> Floats:
-    if sd == 0:
-        return of_mean(book, np.zeros(len(book)))
-    return of_mean(book, np.square((book[x] - mean) / sd)) * (sd / 2)
-
-
-def of_shortfall(book: Scenarios, x: str, var: float, level: float) -> Floats:
-    """ES is least at the VaR, so the VaR's own error drops out (Manistre and Hancock, 2005)."""
-    excess = book[x] - var
-    contributions = of_mean(book, np.maximum(excess, 0, out=excess))
-    contributions *= 1 / (1 - level)
-    return contributions
-
-
 def of_var(book: Scenarios, x: str, law: Distribution, level: float) -> tuple[Floats, float, float]:
     """A VaR's influence, and its 95% interval, whose ends are order statistics.
 
@@ -138,20 +191,20 @@ def of_var(book: Scenarios, x: str, law: Distribution, level: float) -> tuple[Fl
 
 
 def var_interval(
-    law: Distribution, level: float, error: float, draws: Floats
+    law: Distribution, level: float, std_error: float, draws: Floats
 ) -> tuple[float, float, float] | None:
     """The VaR's move for a unit of probability, and its interval. None if a view pins it.
 
-    ``error`` is that of the probability beyond the VaR. ``draws`` are the probabilities of the
+    ``std_error`` is that of the probability beyond the VaR. ``draws`` are the probabilities of the
     independent draws on its atom.
     """
-    if math.isnan(error):
-        return error, error, error
-    if error < draws.max() / 4 and np.count_nonzero(draws) <= 3:
+    if math.isnan(std_error):
+        return math.nan, math.nan, math.nan
+    if std_error < draws.max() / 4 and np.count_nonzero(draws) <= 3:
         return None
     # The rows on the VaR's atom count as if their ties were broken at random, as the binomial does.
     share = share_of_atom(law, level)
-    reach = Z * math.sqrt(error**2 + (draws @ draws) * share * (1 - share))
+    reach = Z * math.sqrt(std_error**2 + (draws @ draws) * share * (1 - share))
     if reach <= 1e-9 * draws.max():
         var = float(law.quantile(level))
         return 0.0, var, var
@@ -201,7 +254,12 @@ def of_view(book: Scenarios, view: View) -> Floats:
         level = view.level if isinstance(view, VaR | ES) else None
         return influence(book, view.variable, view.measure, level)
     a, b = ((book[x] - book.mean(x)) / book.sd(x) for x in (view.x, view.y))
-    return of_mean(book, a * b - book.correlation(view.x, view.y) * (a * a + b * b) / 2)
+    return of_mean(book, correlation_terms(a, b, book.correlation(view.x, view.y)))
+
+
+def correlation_terms(a: Floats, b: Floats, r: float) -> Floats:
+    """The terms whose mean has the influence of r, the correlation of standard scores a and b."""
+    return a * b - r * (a * a + b * b) / 2
 
 
 def of_divergence(tail: Stressed) -> Floats:

@@ -8,9 +8,10 @@ from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
+import scipy
 
 from stresslib._arrays import Floats
-from stresslib.estimates.influences import Z, error_and_skew
+from stresslib.estimates.influences import Z, std_error_and_skew
 from stresslib.scenarios import Scenarios
 from stresslib.scenarios.reweighted import origin
 
@@ -45,7 +46,7 @@ UNDEFINED = Estimate(math.nan, math.nan, math.nan, math.nan)
 
 
 def skewed_interval(
-    value: float, error: float, skew: float, second_order: float = _SECOND_ORDER
+    value: float, std_error: float, skew: float, second_order: float = _SECOND_ORDER
 ) -> tuple[float, float]:
     """The 95% interval of a figure whose sampling distribution has the skewness ``skew``.
 
@@ -61,7 +62,7 @@ def skewed_interval(
         reach = 3 * (normal - skew / 6) / (root * root + root + 1)
         return min(max(reach, -_FURTHEST), _FURTHEST)
 
-    return value - error * studentised(z), value - error * studentised(-z)
+    return value - std_error * studentised(z), value - std_error * studentised(-z)
 
 
 def least_supported(*statuses: Status) -> Status:
@@ -97,24 +98,24 @@ class Figure:
         return cls(value, {origin(book): influence}, status)
 
     def estimate(self, second_order: float = _SECOND_ORDER) -> Estimate:
-        parts = [error_and_skew(book, rows) for book, rows in self.influences.items()]
-        error = math.hypot(*(error for error, _ in parts))
+        parts = [std_error_and_skew(book, rows) for book, rows in self.influences.items()]
+        std_error = math.hypot(*(part for part, _ in parts))
         if self.span is not None:
-            half = max(Z * error + self.span.wider, 0.0)
+            half = max(Z * std_error + self.span.wider, 0.0)
             centre = self.value + min(max(self.span.offset, -half), half)
             lower, upper = centre - half, centre + half
         else:
-            skew = sum(k * (part / error) ** 3 for part, k in parts) if error > 0 else 0.0
-            lower, upper = skewed_interval(self.value, error, skew, second_order)
-        return Estimate(self.value, error, lower, upper, self.status)
+            skew = sum(k * (part / std_error) ** 3 for part, k in parts) if std_error > 0 else 0.0
+            lower, upper = skewed_interval(self.value, std_error, skew, second_order)
+        return Estimate(self.value, std_error, lower, upper, self.status)
 
     def change_from(self, before: Figure) -> Estimate:
         return (self - before).estimate(_SECOND_ORDER_OF_CHANGE)
 
     def spanning(self, lower: float, upper: float) -> Figure:
         """The same figure, with this as its interval."""
-        error = self.estimate().std_error
-        span = Span((lower + upper) / 2 - self.value, (upper - lower) / 2 - Z * error)
+        std_error = self.estimate().std_error
+        span = Span((lower + upper) / 2 - self.value, (upper - lower) / 2 - Z * std_error)
         return replace(self, span=span)
 
     def __sub__(self, other: Figure) -> Figure:
@@ -144,6 +145,14 @@ def probability(book: Scenarios, chance: float, influence: Floats, status: Statu
     """A probability's estimate, whose interval stays within 0 and 1."""
     found = Figure.of(book, chance, influence, status).estimate()
     return found._replace(lower=max(found.lower, 0.0), upper=min(found.upper, 1.0))
+
+
+def binomial_interval(chance: float, draws: float) -> tuple[float, float]:
+    """Clopper and Pearson's 95% interval on effective ``draws`` (Korn and Graubard, 1998)."""
+    hits, misses = chance * draws, (1 - chance) * draws
+    lower = float(scipy.special.betaincinv(hits, misses + 1, 0.025)) if hits else 0.0
+    upper = float(scipy.special.betaincinv(hits + 1, misses, 0.975)) if misses > 1e-9 else 1.0
+    return lower, upper
 
 
 def ratio(top: Figure, bottom: Figure) -> Estimate:

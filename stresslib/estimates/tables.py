@@ -8,12 +8,12 @@ from collections.abc import Callable, Iterable, Sequence
 
 from stresslib._checks import checked_level
 from stresslib._lazy import pd
-from stresslib.errors import InvalidInput
 from stresslib.estimates.correlation_intervals import CorrelationEstimator
-from stresslib.estimates.estimator import Estimator, Measure
+from stresslib.estimates.estimator import Estimator
+from stresslib.estimates.influences import Measure
 from stresslib.estimates.intervals import Estimate
 from stresslib.scenarios import Scenarios
-from stresslib.stressed import Stressed, default_levels, require_scenarios
+from stresslib.stressed import Stressed, default_levels, require_scenarios, require_stress
 
 
 def estimates(
@@ -42,8 +42,7 @@ def changes(
 
     The two come from the same scenarios, so a change is often known far better than either.
     """
-    if not isinstance(stressed, Stressed):
-        raise InvalidInput("A change is from a stress's baseline. Pass a Stressed.")
+    require_stress(stressed)
     return _table(Estimator(stressed).changes, stressed, columns, levels)
 
 
@@ -60,8 +59,8 @@ def correlations(
     ``change``, the value is a stress's correlation less its baseline's.
     """
     require_scenarios(scenarios)
-    if change and not isinstance(scenarios, Stressed):
-        raise InvalidInput("A change is from a stress's baseline. Pass a Stressed.")
+    if change:
+        require_stress(scenarios)
     names = scenarios.chosen(columns)
     estimator = CorrelationEstimator(scenarios, names, method)
     estimate = estimator.change if change else estimator.estimate

@@ -5,13 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from numbers import Real
 from typing import Literal
 
 import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
+from stresslib._checks import checked_number
 from stresslib._lazy import pd
 from stresslib._notebook import Tabular
 from stresslib.errors import InvalidInput
@@ -243,13 +243,11 @@ def default_probability(
     is 1 from a budget of −ln p upward. A probability of zero stays zero.
     """
     budget = _budget(radius, budget)
-    p = probability
-    if not (isinstance(p, Real) and 0 <= float(p) <= 1):
-        raise InvalidInput(
-            f"A default probability is a number between 0 and 1, not {p!r}. Write 1% as 0.01."
-        )
+    p = checked_number(
+        probability, "A default probability", at_least=0, at_most=1, remedy="Write 1% as 0.01."
+    )
     if p == 0 or budget == 0:
-        return float(p)
+        return p
     if budget >= -math.log(p):
         return 1.0
 
@@ -265,9 +263,8 @@ def default_probability(
 
 
 def _budget(radius: float | None, budget: float | None) -> float:
-    name, given = ("budget", budget) if radius is None else ("radius", radius)
-    if given is None or (radius is not None and budget is not None):
+    if (radius is None) == (budget is None):
         raise InvalidInput("Give either radius= or budget=. A radius k is a KL budget of k²/2.")
-    if not (isinstance(given, Real) and 0 <= float(given) < math.inf):
-        raise InvalidInput(f"The {name} must be a finite number, zero or more, not {given!r}.")
-    return float(given if radius is None else given**2 / 2)
+    if radius is None:
+        return checked_number(budget, "The budget", at_least=0)
+    return checked_number(radius, "The radius", at_least=0) ** 2 / 2

@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
-from numbers import Real
 
 import numpy as np
 
+from stresslib._checks import checked_number
 from stresslib.errors import InvalidInput
 from stresslib.scenarios import Scenarios
 from stresslib.stressed import require_scenarios
@@ -35,25 +35,18 @@ class Prior:
     def __post_init__(self) -> None:
         if not callable(self.cgf):
             raise InvalidInput(f"A prior's cgf is a function of θ, not {self.cgf!r}.")
-        for name in ("mean", "theta_max", "supremum", "mass_at_supremum", "origin"):
-            if not isinstance(value := getattr(self, name), Real):
-                raise InvalidInput(f"A prior's {name} must be a number, not {value!r}.")
-        if not (math.isfinite(self.mean) and math.isfinite(self.origin)):
-            raise InvalidInput(
-                f"A prior's mean and origin must be finite, not {self.mean!r} and {self.origin!r}."
-            )
-        if not self.theta_max >= 0:
-            raise InvalidInput(f"theta_max must be zero or more, not {self.theta_max!r}.")
+        checked_number(self.mean, "A prior's mean")
+        checked_number(self.origin, "A prior's origin")
+        checked_number(self.theta_max, "A prior's theta_max", at_least=0, infinite=True)
+        checked_number(self.supremum, "A prior's supremum", infinite=True)
+        checked_number(self.mass_at_supremum, "A prior's mass_at_supremum", at_least=0, at_most=1)
         if not self.supremum >= self.mean:
             raise InvalidInput(
                 f"The supremum {self.supremum!r} is below the mean {self.mean!r}. "
                 "It must be the largest loss that can occur."
             )
-        if not 0 <= self.mass_at_supremum <= (1 if math.isfinite(self.supremum) else 0):
-            raise InvalidInput(
-                f"mass_at_supremum is {self.mass_at_supremum!r}. It must be a probability, and "
-                "needs a finite supremum."
-            )
+        if self.mass_at_supremum > 0 and math.isinf(self.supremum):
+            raise InvalidInput("A prior with a mass_at_supremum needs a finite supremum.")
         if math.isfinite(self.supremum) and math.isfinite(self.theta_max):
             raise InvalidInput(
                 f"A loss of at most {self.supremum:g} has theta_max=math.inf, not "
@@ -110,18 +103,20 @@ class Prior:
 
     @classmethod
     def normal(cls, mean: float, sd: float) -> Prior:
-        _require_positive("normal", sd=sd)
+        checked_number(sd, "The sd of a normal prior", above=0)
         return cls(lambda t: (sd * t) ** 2 / 2, mean=mean, theta_max=math.inf, origin=mean)
 
     @classmethod
     def gamma(cls, mean: float, sd: float) -> Prior:
-        _require_positive("gamma", mean=mean, sd=sd)
+        checked_number(mean, "The mean of a gamma prior", above=0)
+        checked_number(sd, "The sd of a gamma prior", above=0)
         shape, rate = (mean / sd) ** 2, mean / sd**2
         return cls(lambda t: -shape * math.log1p(-t / rate), mean=mean, theta_max=rate)
 
     @classmethod
     def inverse_gaussian(cls, mean: float, sd: float) -> Prior:
-        _require_positive("inverse Gaussian", mean=mean, sd=sd)
+        checked_number(mean, "The mean of an inverse Gaussian prior", above=0)
+        checked_number(sd, "The sd of an inverse Gaussian prior", above=0)
         edge = mean / (2 * sd**2)
         return cls(
             lambda t: 2 * mean * t / (1 + math.sqrt(1 - t / edge)), mean=mean, theta_max=edge
@@ -135,7 +130,7 @@ class Prior:
     @classmethod
     def compound_poisson(cls, intensity: float, severity: Prior) -> Prior:
         """The sum of a Poisson number of independent claims: Λ(θ) = λ(E[exp(θX)] − 1)."""
-        _require_positive("compound Poisson", intensity=intensity)
+        checked_number(intensity, "The intensity of a compound Poisson prior", above=0)
         if not isinstance(severity, Prior):
             raise InvalidInput(
                 f"The severity must be a Prior, such as Prior.gamma(mean, sd), not {severity!r}."
@@ -145,11 +140,3 @@ class Prior:
             mean=intensity * severity.mean,
             theta_max=severity.theta_max,
         )
-
-
-def _require_positive(family: str, **parameters: float) -> None:
-    for name, value in parameters.items():
-        if not isinstance(value, Real) or not 0 < value < math.inf:
-            raise InvalidInput(
-                f"The {name} of a {family} prior must be positive and finite, not {value!r}."
-            )

@@ -4,17 +4,17 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from numbers import Integral, Real
 
 import numpy as np
-from scipy import special
+import scipy
 
 from stresslib._arrays import Flags
+from stresslib._checks import checked_count, checked_number
 from stresslib._notebook import Tabular
-from stresslib.errors import InvalidInput
+from stresslib.estimates.intervals import binomial_interval
 from stresslib.regulatory.aggregation import aggregate
 from stresslib.scenarios import Scenarios
-from stresslib.scenarios.expressions import quoted
+from stresslib.scenarios.expressions import reaching
 from stresslib.stressed import Stressed, require_scenarios
 
 
@@ -61,30 +61,25 @@ def backtest(
     same aggregated model.
     """
     require_scenarios(book)
-    if not (isinstance(observed, Real) and math.isfinite(observed)):
-        raise InvalidInput(f"The observed loss must be a finite number, not {observed!r}.")
-    if not (isinstance(significance, Real) and 0 < significance < 0.5):
-        raise InvalidInput(
-            f"The significance must lie between 0 and 0.5, not {significance!r}. For a test at "
-            "99% confidence write 0.01."
-        )
-    if not (isinstance(years, Integral) and years >= 1):
-        raise InvalidInput(f"years must be a whole number of at least 1, not {years!r}.")
+    observed = checked_number(observed, "The observed loss")
+    remedy = "For a test at 99% confidence write 0.01."
+    checked_number(significance, "The significance", above=0, below=0.5, remedy=remedy)
+    years = checked_count(years, "years")
     required = significance if years == 1 else -math.expm1(math.log1p(-significance) / years)
     book[x]  # An unknown name is reported as the user wrote it.
-    event = f"{quoted(x) if x in book else f'({x})'} >= {float(observed)!r}"
+    event = reaching(x, observed, book)
     probability = book.probability(event)
     low, high = _interval(book, book.event(event), probability)
     # Ten scenarios in a thousand are 1%, however their probabilities round when added.
     rejected = probability < required * (1 - 1e-12)
     least = required if rejected else min(required, probability)
     return Backtest(
-        observed=float(observed),
-        years=int(years),
+        observed=observed,
+        years=years,
         probability=probability,
         interval=(low, high),
         return_period=1 / probability if probability else math.inf,
-        p_value=-float(np.expm1(special.xlog1py(years, -probability))),
+        p_value=-float(np.expm1(scipy.special.xlog1py(years, -probability))),
         required=required,
         rejected=rejected,
         conclusive=not low < required <= high,
@@ -93,18 +88,15 @@ def backtest(
 
 
 def _interval(book: Scenarios, rows: Flags, probability: float) -> tuple[float, float]:
-    """Clopper and Pearson's 95% interval, for as many independent draws as the book is worth.
+    """The binomial interval, for as many independent draws as the book is worth.
 
     A simple sample of that size would estimate the probability with the same variance. This allows
     for unequal probabilities and for clusters.
     """
     cluster = np.arange(len(book)) if book.cluster is None else book.cluster
     mass = np.bincount(cluster, book.probabilities)
-    error = np.bincount(cluster, book.probabilities * rows) - probability * mass
-    measurable = 0 < probability < 1 - 1e-12 and error @ error > 1e-24 * probability**2
-    draws = probability * (1 - probability) / (error @ error) if measurable else 1 / (mass @ mass)
-    hits, misses = draws * probability, draws * (1 - probability)
-    return (
-        float(special.betaincinv(hits, misses + 1, 0.025)) if hits else 0.0,
-        float(special.betaincinv(hits + 1, misses, 0.975)) if misses else 1.0,
-    )
+    contributions = np.bincount(cluster, book.probabilities * rows) - probability * mass
+    variance = float(contributions @ contributions)
+    measurable = 0 < probability < 1 - 1e-12 and variance > 1e-24 * probability**2
+    draws = probability * (1 - probability) / variance if measurable else 1 / (mass @ mass)
+    return binomial_interval(probability, float(draws))

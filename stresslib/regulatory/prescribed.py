@@ -6,9 +6,9 @@ import math
 from collections import Counter
 from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, fields
-from numbers import Real
 from typing import Any, TypeAlias
 
+from stresslib._checks import checked_number
 from stresslib._format import listing
 from stresslib.errors import InvalidInput
 
@@ -35,18 +35,11 @@ class Scenario:
                 f'A scenario\'s event must be a condition such as "x > 0", not {self.event!r}.'
             )
         object.__setattr__(self, "name", self.name or self.event)
-        if not (isinstance(self.probability, Real) and 0 <= self.probability <= 1):
-            raise InvalidInput(
-                f'Scenario "{self.name}" needs a probability between 0 and 1, not '
-                f"{self.probability!r}. Write 1% as 0.01."
-            )
-        if self.impact is not None and not (
-            isinstance(self.impact, Real) and 0 <= self.impact < math.inf
-        ):
-            raise InvalidInput(
-                f'Scenario "{self.name}" has the impact {self.impact!r}. An impact is an extra '
-                "loss: give a finite amount, zero or more."
-            )
+        what = f'The probability of scenario "{self.name}"'
+        checked_number(self.probability, what, at_least=0, at_most=1, remedy="Write 1% as 0.01.")
+        if self.impact is not None:
+            what = f'The impact of scenario "{self.name}"'
+            checked_number(self.impact, what, at_least=0, remedy="An impact is an extra loss.")
 
 
 Prescribed: TypeAlias = Mapping[str, float] | Scenario | Iterable[Scenario | Mapping[str, Any]]

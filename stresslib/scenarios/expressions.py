@@ -16,7 +16,7 @@ import keyword
 import math
 import re
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -114,6 +114,11 @@ def quoted(name: str) -> str:
     return name if plain else f"`{name.replace('`', '``')}`"
 
 
+def reaching(x: str, amount: float, columns: Container[str]) -> str:
+    """The condition that ``x``, one of ``columns`` or an expression, is at least ``amount``."""
+    return f"{quoted(x) if x in columns else f'({x})'} >= {amount!r}"
+
+
 class _Parser:
     def __init__(self, text: str) -> None:
         self.text = text
@@ -198,9 +203,8 @@ class _Parser:
         if name not in _FUNCTIONS:
             shown = self.quoted.get(name, name)
             hint = suggestion(shown, _FUNCTIONS).rstrip("?").lower()
-            raise self._refuse(
-                f'calls "{shown}", which is no known function' + (hint and f":{hint}")
-            )
+            problem = f'calls "{shown}", which is no known function'
+            raise self._refuse(f"{problem}:{hint}" if hint else problem)
         function, count = _FUNCTIONS[name]
         if not (count or 2) <= len(arguments) <= (count or math.inf):
             raise self._refuse(

@@ -8,8 +8,7 @@ import numpy as np
 
 from stresslib._arrays import Floats, running_sum
 from stresslib._lazy import pd
-from stresslib.errors import InvalidInput
-from stresslib.stressed import Stressed
+from stresslib.stressed import Stressed, require_stress
 
 
 def measures(stressed: Stressed, columns: Iterable[str] | None = None) -> pd.DataFrame:
@@ -19,8 +18,7 @@ def measures(stressed: Stressed, columns: Iterable[str] | None = None) -> pd.Dat
     weights could give: from −1 to 1, and 0 where nothing can shift. Kolmogorov is the largest gap
     between the two distribution functions, and Wasserstein the area between them.
     """
-    if not isinstance(stressed, Stressed):
-        raise InvalidInput("Sensitivities compare a stress with its baseline. Pass a Stressed.")
+    require_stress(stressed)
     names = stressed.chosen(columns)
     moves = _Moves(stressed)
     return pd.DataFrame(

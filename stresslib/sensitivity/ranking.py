@@ -9,7 +9,7 @@ from concurrent.futures import Executor
 from dataclasses import asdict, dataclass, fields
 from typing import Literal
 
-from stresslib._checks import checked_level
+from stresslib._checks import checked_level, checked_number
 from stresslib._format import listing, suggestion
 from stresslib._lazy import pd
 from stresslib._parallel import Progress, spread
@@ -44,7 +44,7 @@ def ranked(table: pd.DataFrame | pd.Series, by: str | None = None) -> pd.DataFra
 
 
 @dataclass(frozen=True)
-class _Outcome:
+class _RankingRow:
     """The output under the stress of one input."""
 
     direction: str = ""
@@ -91,19 +91,20 @@ def shortfall_ranking(
     about one scenario, whose ES is then only that scenario's value. ``note`` explains either, or a
     move that cannot be made.
     """
-    size = budget if by is None else by
-    if size is None or (budget is not None and by is not None) or not 0 < size < math.inf:
+    if (budget is None) == (by is None):
         raise InvalidInput(
             "Give either budget= (a divergence) or by= (a share of each input's mean), as a "
             f"positive number. They are {budget!r} and {by!r}."
         )
+    name, given = ("budget=", budget) if by is None else ("by=", by)
+    size = checked_number(given, name, above=0)
     if direction not in ("up", "down", "both"):
         raise InvalidInput(f'direction is "up", "down" or "both", not {direction!r}.')
     require_scenarios(book)
     level = checked_level(level)
     baseline = book.expected_shortfall(output, level)
     inputs = [x for x in book.columns if x != output] if columns is None else book.chosen(columns)
-    study = _Study(book, output, level, baseline, named(divergence), size, by is None)
+    study = _InputStresses(book, output, level, baseline, named(divergence), size, by is None)
     ways: tuple[Direction, ...] = ("up", "down") if direction == "both" else (direction,)
     outcomes = spread(
         functools.partial(study.worst, ways), inputs, executor=executor, progress=progress
@@ -111,13 +112,13 @@ def shortfall_ranking(
     table = pd.DataFrame(
         map(asdict, outcomes),
         index=pd.Index(inputs, name="variable"),
-        columns=[field.name for field in fields(_Outcome)],
+        columns=[field.name for field in fields(_RankingRow)],
     )
     return ranked(table.astype({"change": float}), "change")
 
 
 @dataclass(frozen=True)
-class _Study:
+class _InputStresses:
     book: Scenarios
     output: str
     level: float
@@ -134,13 +135,13 @@ class _Study:
         view = Mean(x, by=self.size if way == "up" else -self.size)
         return stress(self.book, view, divergence=self.divergence)
 
-    def worst(self, ways: tuple[Direction, ...], x: str) -> _Outcome:
+    def worst(self, ways: tuple[Direction, ...], x: str) -> _RankingRow:
         if not self.is_budget and abs(self.book.mean(x)) <= 1e-12 * self.book.sd(x):
-            return _Outcome(
+            return _RankingRow(
                 note="Its mean is zero, so it cannot be moved by a share. Use a budget."
             )
         if self.book.sd(x) == 0:
-            return _Outcome(note="It is constant, so no stress can move it.")
+            return _RankingRow(note="It is constant, so no stress can move it.")
         found, notes = {}, []
         for way in ways:
             try:
@@ -148,7 +149,7 @@ class _Study:
             except InfeasibleStress as error:
                 notes.append(str(error))
         if not found:
-            return _Outcome(note=" ".join(notes))
+            return _RankingRow(note=" ".join(notes))
         shortfalls = {w: s.expected_shortfall(self.output, self.level) for w, s in found.items()}
         way = max(shortfalls, key=shortfalls.__getitem__)
         model = found[way]
@@ -159,7 +160,7 @@ class _Study:
             notes.append("Its stress puts the whole tail on about one scenario.")
         elif change.status != "ok" and not model.doubts:
             notes.append("The ES rests on few scenarios or a long tail, so its error is too small.")
-        return _Outcome(
+        return _RankingRow(
             direction=way,
             mean=model.mean(self.output),
             sd=model.sd(self.output),

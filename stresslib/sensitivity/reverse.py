@@ -21,7 +21,7 @@ from stresslib.estimates.influences import (
 from stresslib.scenarios.long_tails import LONG_FOR_SD, tail_index
 from stresslib.solver import most_adverse
 from stresslib.solver.dual import pseudo_inverse
-from stresslib.stressed import Checked, Stressed
+from stresslib.stressed import Checked, Stressed, require_stress
 from stresslib.stressing.questions import Direction, checked_sign
 
 
@@ -44,11 +44,7 @@ def reverse_forward(
     stress moved the output, unless one is given. ``errors`` adds a standard error for each, and
     ``weak``, which is true where few scenarios or a long tail make those errors too small.
     """
-    if not isinstance(stressed, Stressed):
-        raise InvalidInput(
-            f"Sensitivities compare a stress with its baseline, and a {type(stressed).__name__} "
-            "has none. Pass the result of stress, worst_case or a mechanism."
-        )
+    require_stress(stressed)
     y = stressed.output if output is None else stressed[output]
     if y is None:
         raise InvalidInput(
@@ -56,7 +52,9 @@ def reverse_forward(
             'one. Name it, as in output="total".'
         )
     chosen = stressed.chosen(columns)
-    names = ["reverse", "forward", *["reverse_std_error", "forward_std_error", "weak"] * errors]
+    names = ["reverse", "forward"]
+    if errors:
+        names += ["reverse_std_error", "forward_std_error", "weak"]
     comparison = _WorstCases(stressed, y, output is None, direction, errors)
     rows = [comparison.of(stressed[x]) for x in chosen]
     table = pd.DataFrame(rows, index=pd.Index(chosen, name="variable"), columns=names, dtype=float)
@@ -67,9 +65,14 @@ class _WorstCases:
     """A stress beside the worst cases that have its divergence."""
 
     def __init__(
-        self, tail: Stressed, y: Floats, own_output: bool, direction: Direction | None, errors: bool
+        self,
+        tail: Stressed,
+        y: Floats,
+        own_output: bool,
+        direction: Direction | None,
+        with_std_errors: bool,
     ) -> None:
-        self.tail, self.book, self.errors = tail, tail.baseline, errors
+        self.tail, self.book, self.with_std_errors = tail, tail.baseline, with_std_errors
         p = self.book.probabilities
         self.change = tail.probabilities - p
         self.y = _centred(y, p)
@@ -87,12 +90,12 @@ class _WorstCases:
         binary = own_output and bool(tail.views) and bool(((y == 0) | (y == 1)).all())
         self.most, price = self._worst(y == (self.sign > 0) if binary else self.sign * self.y)
         self.largest = self._shift(self.most, self.y)
-        self.weak = errors and (
+        self.weak = with_std_errors and (
             is_unsteady(tail)
             or spread_of_change(tail)[0] < FEW_MOVERS
             or self._is_long(self.most, self.y)
         )
-        if errors and self.largest != 0:
+        if with_std_errors and self.largest != 0:
             self.budget = of_divergence(tail)
             self.crossing = tail.response.crossing if own_output else None
             self.largest_influence = self._extreme(self.most, price, self.y, self.crossing)
@@ -103,11 +106,11 @@ class _WorstCases:
         worst, price = self._worst(z if self.sign > 0 else -z)
         largest = self._shift(worst, z)
         if largest == 0:
-            return [0.0] * (5 if self.errors else 2)
+            return [0.0] * (5 if self.with_std_errors else 2)
         # Rounding alone can put a ratio that is exactly 1 above it.
         reverse = _capped(float(self.change @ z) / largest)
         forward = _capped(self._shift(worst, self.y) / self.largest) if self.largest else 0.0
-        if not self.errors:
+        if not self.with_std_errors:
             return [reverse, forward]
         if self.largest == 0:
             self.budget = of_divergence(self.tail)
@@ -124,12 +127,8 @@ class _WorstCases:
         moved -= np.multiply(extreme, reverse, out=extreme)
         moved -= of_mean(self.book, np.multiply(z, 1 - reverse, out=z))
         moved *= 1 / largest
-        return [
-            reverse,
-            forward,
-            *(standard_error(self.book, c) for c in (moved, carried)),
-            weak,
-        ]
+        std_errors = [standard_error(self.book, rows) for rows in (moved, carried)]
+        return [reverse, forward, *std_errors, weak]
 
     def _is_long(self, worst: Stressed, centred: Floats) -> bool:
         """A worst case can lean on a column's tail even where the stress itself is gentle."""
@@ -143,9 +142,8 @@ class _WorstCases:
         found = most_adverse(self.book, [], values, tail.divergence, tail.measured_by, tail.floor)
         price = float(found.multipliers[-1])
         q = Checked(found.probabilities if price else self.book.probabilities)
-        return Stressed(
-            self.book, q, divergence=tail.measured_by, floor=tail.floor
-        ), self.sign * price
+        worst = Stressed(self.book, q, divergence=tail.measured_by, floor=tail.floor)
+        return worst, self.sign * price
 
     def _shift(self, worst: Stressed, centred: Floats) -> float:
         p = self.book.probabilities

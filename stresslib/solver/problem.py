@@ -10,7 +10,7 @@ import numpy as np
 
 from stresslib._arrays import Flags, Floats, Indices
 from stresslib.scenarios import Scenarios
-from stresslib.solver.scores import Scores, Standard
+from stresslib.solver.scores import Scores, Standardised
 
 _ROUNDING = 1e-14
 # Beyond this many SDs, a subsample keeps every scenario. Many rows would add up to too many.
@@ -89,7 +89,7 @@ class Problem:
             merged = int(kept[:merged].sum())
         size = len(constraints) + 1
         equal = atom_of is None and book.equally_likely
-        variables = [Standard.of(row, None if equal else masses) for row in values]
+        variables = [Standardised.of(row, None if equal else masses) for row in values]
         centres = np.array([0, *(x.centre for x in variables)], dtype=np.float64)
         scales = np.array([1, *(x.scale for x in variables)], dtype=np.float64)
         with np.errstate(over="ignore"):
@@ -209,7 +209,7 @@ class Problem:
         masses = np.concatenate([self.masses[head], self.masses[tail] * max(share, 1)])
         masses /= masses.sum()
         rows = self.scores.take(np.concatenate([head, tail]))
-        scores = Scores([Standard.of(row, masses) for row in rows[1:]], len(masses))
+        scores = Scores([Standardised.of(row, masses) for row in rows[1:]], len(masses))
         scores.keep()
         return replace(self, scores=scores, masses=masses, equal_masses=False)
 

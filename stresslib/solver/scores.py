@@ -13,7 +13,7 @@ from stresslib._arrays import Flags, Floats, Indices, blocks
 
 
 @dataclass(frozen=True)
-class Standard:
+class Standardised:
     """A variable whose scores are (``values`` − ``centre``) / ``unit`` / ``sd``."""
 
     values: Floats | Flags
@@ -25,7 +25,7 @@ class Standard:
     top: float
 
     @classmethod
-    def of(cls, values: Floats | Flags, masses: Floats | None) -> Standard:
+    def of(cls, values: Floats | Flags, masses: Floats | None) -> Standardised:
         """``masses`` add up to one. None makes them equal."""
         least, largest = float(values.min()), float(values.max())
         if least == largest:
@@ -55,14 +55,14 @@ class Scores:
     would. So blocks of it are made as they are needed, until something asks for all of it.
     """
 
-    def __init__(self, variables: Sequence[Standard], columns: int) -> None:
+    def __init__(self, variables: Sequence[Standardised], columns: int) -> None:
         self.variables, self.shape = variables, (len(variables) + 1, columns)
         self._table: Floats | None = None
 
     @classmethod
     def holding(cls, table: Floats) -> Scores:
         """Rows that are scores already."""
-        standards = [Standard(row, 0.0, 1.0, 1.0, row.min(), row.max()) for row in table[1:]]
+        standards = [Standardised(row, 0.0, 1.0, 1.0, row.min(), row.max()) for row in table[1:]]
         scores = cls(standards, table.shape[1])
         scores._table = table
         return scores

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from stresslib._format import figure
+from stresslib._format import figure, sentence_case
 from stresslib.divergences import Divergence
 from stresslib.errors import InfeasibleStress, SolverFailure
 from stresslib.scenarios import Scenarios
@@ -24,7 +24,7 @@ _Feasible = Callable[[Sequence[View]], bool]
 _PREFERRED = (Correlation, SD, Probability, Mean, ES, VaR)
 
 
-def explained(
+def infeasibility(
     book: Scenarios, views: Sequence[View], divergence: Divergence, floor: float
 ) -> InfeasibleStress:
     """The error for views that are proven not to be feasible."""
@@ -38,15 +38,15 @@ def explained(
             pass  # Only a proof may put a view on the list.
         return True
 
-    guilty = _irreducible(list(views), feasible)
-    at = min(range(len(guilty)), key=lambda k: (_preference(guilty[k], guilty), -k))
-    view, others = guilty[at], guilty[:at] + guilty[at + 1 :]
+    conflicting = _irreducible(list(views), feasible)
+    at = min(range(len(conflicting)), key=lambda k: (_preference(conflicting[k], conflicting), -k))
+    view, others = conflicting[at], conflicting[:at] + conflicting[at + 1 :]
     try:
         reachable: Range | None = _reachable(book, view, others, floor, feasible)
     except (Unreachable, SolverFailure):
         reachable = None
-    error = InfeasibleStress(_message(book, view, guilty, reachable, divergence, floor))
-    error.views, error.reachable = tuple(guilty), reachable
+    error = InfeasibleStress(_message(book, view, conflicting, reachable, divergence, floor))
+    error.views, error.reachable = tuple(conflicting), reachable
     return error
 
 
@@ -140,27 +140,29 @@ def _by_bisection(book: Scenarios, view: View, others: list[View], feasible: _Fe
 def _message(
     book: Scenarios,
     view: View,
-    guilty: Sequence[View],
+    conflicting: Sequence[View],
     reachable: Range | None,
     divergence: Divergence,
     floor: float,
 ) -> str:
-    alone = len(guilty) == 1
+    alone = len(conflicting) == 1
     sample = f"these {len(book):,} scenarios"
-    sample += f" with no weight under {floor:g}" if floor else ""
+    if floor:
+        sample += f" with no weight under {floor:g}"
     if alone:
         text = f"The view is out of reach on {sample}: {_asked(book, view)}."
     else:
-        listed = "; ".join(f"({k}) {_asked(book, v)}" for k, v in enumerate(guilty, start=1))
+        listed = "; ".join(f"({k}) {_asked(book, v)}" for k, v in enumerate(conflicting, start=1))
         text = f"These views conflict on {sample}: {listed}."
     if reachable is not None:
-        holding = "" if alone else f"While the other{'s hold' if len(guilty) > 2 else ' holds'}, "
-        searched = not alone and isinstance(view, ES) and not _is_linear(view, guilty)
+        others = "the others hold" if len(conflicting) > 2 else "the other holds"
+        holding = "" if alone else f"While {others}, "
+        searched = not alone and isinstance(view, ES) and not _is_linear(view, conflicting)
         sentence = f"{holding}{view.subject} can only {_range(book, view, reachable, searched)}."
-        text += f" {sentence[0].upper()}{sentence[1:]}"
-    if any(isinstance(v, SD | Correlation) for v in guilty):
+        text += f" {sentence_case(sentence)}"
+    if any(isinstance(v, SD | Correlation) for v in conflicting):
         text += " Lower moments with no view of their own are held at the baseline."
-    if not alone and any(isinstance(v, VaR) and not v.is_bound for v in guilty):
+    if not alone and any(isinstance(v, VaR) and not v.is_bound for v in conflicting):
         text += " A VaR view sets the probability of not exceeding its value to exactly its level."
     if floor == 0 and not divergence.allows_zero:
         text += f' The ends need weights of zero, which "{divergence.name}" does not allow.'

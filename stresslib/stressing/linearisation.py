@@ -20,7 +20,7 @@ from stresslib.scenarios import Scenarios
 from stresslib.solver.dual import pseudo_inverse
 from stresslib.stressed import Stressed
 from stresslib.stressing.constraints import Follows, Shortfall, Translation
-from stresslib.stressing.search import Found
+from stresslib.stressing.search import SearchResult
 from stresslib.views import ES, VaR
 
 
@@ -39,13 +39,13 @@ class _Parameter:
     crossed: Floats | None = None
 
 
-def linearised(translation: Translation, found: Found, tail: Stressed) -> Response:
+def linearised(translation: Translation, found: SearchResult, tail: Stressed) -> Response:
     """The response of a stress that the solver found."""
     return _Linearisation(translation, found, tail).response()
 
 
 class _Linearisation:
-    def __init__(self, translation: Translation, found: Found, tail: Stressed) -> None:
+    def __init__(self, translation: Translation, found: SearchResult, tail: Stressed) -> None:
         self.translation, self.tail, self.book = translation, tail, tail.baseline
         self.growth = growth(tail)
         self.costs, self.slopes = costs_and_slopes(tail)

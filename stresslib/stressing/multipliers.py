@@ -12,11 +12,13 @@ import math
 from collections.abc import Sequence
 
 from stresslib.stressing.constraints import Translation
-from stresslib.stressing.search import Found
+from stresslib.stressing.search import SearchResult
 from stresslib.views import SD, Correlation
 
 
-def multipliers(translation: Translation, found: Found, achieved: Sequence[float]) -> list[float]:
+def multipliers(
+    translation: Translation, found: SearchResult, achieved: Sequence[float]
+) -> list[float]:
     """The rise in divergence for a unit rise in each view's target, given what each achieved."""
     views, setters = translation.views, translation.setters
     slopes = [0.0] * len(views)

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import math
 from collections.abc import Iterable, Sequence
-from numbers import Real
 from typing import Literal
 
 import numpy as np
 
+from stresslib._checks import checked_number
 from stresslib._format import figure
 from stresslib._lazy import pd
 from stresslib.diagnostics import Outcome
@@ -20,11 +21,11 @@ from stresslib.scenarios import Scenarios
 from stresslib.scenarios.distribution import reached_at
 from stresslib.solver import Unreachable, least_divergence, most_adverse
 from stresslib.stressed import Checked, Stressed, require_scenarios
-from stresslib.stressing.conflicts import explained
+from stresslib.stressing.conflicts import infeasibility
 from stresslib.stressing.constraints import Translation
 from stresslib.stressing.linearisation import linearised
 from stresslib.stressing.multipliers import multipliers
-from stresslib.stressing.search import Found, search
+from stresslib.stressing.search import SearchResult, search
 from stresslib.views import ES, SD, Correlation, Mean, Probability, VaR, View, statistic
 
 Direction = Literal["up", "down"]
@@ -49,10 +50,10 @@ def stress(
     try:
         translation = Translation(book, views)
         if all(_met_already(translation, at) for at in range(len(views))):
-            return _unchanged(translation, cost, floor)
+            return _verified(translation, None, cost, floor)
         found = search(translation, lambda c: least_divergence(book, c, cost, floor))
     except Unreachable:
-        raise explained(book, views, cost, floor) from None
+        raise infeasibility(book, views, cost, floor) from None
     return _verified(translation, found, cost, floor)
 
 
@@ -75,9 +76,8 @@ def worst_case(
     require_scenarios(book)
     cost, floor = named(divergence), _checked_floor(floor)
     sign = checked_sign(direction)
-    if isinstance(budget, bool) or not isinstance(budget, Real) or not 0 <= budget < math.inf:
-        raise InvalidInput(f"The budget must be a finite number that is not negative: {budget!r}.")
-    values, budget = book[x] if sign > 0 else -book[x], float(budget)
+    budget = checked_number(budget, "The budget", at_least=0)
+    values = book[x] if sign > 0 else -book[x]
     try:
         translation = Translation(book, views)
         found = search(translation, lambda c: most_adverse(book, c, values, budget, cost, floor))
@@ -143,12 +143,8 @@ def checked_sign(direction: str) -> int:
     return 1 if direction == "up" else -1
 
 
-def _checked_floor(floor: object) -> float:
-    if isinstance(floor, bool) or not isinstance(floor, Real) or not 0 <= float(floor) < 1:
-        raise InvalidInput(
-            f"The floor is {floor!r}, but weights have mean 1: it must be at least 0 and under 1."
-        )
-    return float(floor)
+def _checked_floor(floor: float) -> float:
+    return checked_number(floor, "The floor", at_least=0, below=1, remedy="Weights have mean 1.")
 
 
 def _met_already(translation: Translation, at: int) -> bool:
@@ -159,58 +155,40 @@ def _met_already(translation: Translation, at: int) -> bool:
     return low - rounding <= baseline <= high + rounding
 
 
-def _unchanged(
+def _verified(
     translation: Translation,
+    found: SearchResult | None,
     cost: Divergence,
     floor: float,
     objective: str | None = None,
     remarks: Sequence[str] = (),
 ) -> Stressed:
-    book, views = translation.book, translation.views
-    tail = Stressed(
+    """The stress, once each view has been measured on it afresh. None changes no probability."""
+    book, views, baselines = translation.book, translation.views, translation.baselines
+    stressed = functools.partial(
+        Stressed,
         book,
-        Checked(book.probabilities),
         divergence=cost,
         floor=floor,
         views=views,
         objective=objective,
         cautions=remarks,
     )
-    pairs = zip(views, translation.baselines, strict=True)
-    tail.outcomes = tuple(Outcome.of(view, value, value, 0.0) for view, value in pairs)
-    tail.held = translation.held_views()
-    return tail
-
-
-def _verified(
-    translation: Translation,
-    found: Found,
-    cost: Divergence,
-    floor: float,
-    objective: str | None = None,
-    remarks: Sequence[str] = (),
-) -> Stressed:
-    """The stress, once each view has been measured on it afresh."""
-    if not found.solution.multipliers.any():
-        return _unchanged(translation, cost, floor, objective, remarks)
-    tail = Stressed(
-        translation.book,
-        Checked(found.solution.probabilities),
-        divergence=cost,
-        floor=floor,
-        views=translation.views,
-        objective=objective,
-        cautions=remarks,
-        response=functools.partial(linearised, translation, found),
-    )
-    outcomes = []
-    figures = [_achieved(translation, at, tail) for at in range(len(translation.views))]
-    slopes = multipliers(translation, found, figures)
-    for at, (view, achieved) in enumerate(zip(translation.views, figures, strict=True)):
-        outcomes.append(Outcome.of(view, translation.baselines[at], achieved, slopes[at]))
+    if found is None or not found.solution.multipliers.any():
+        tail = stressed(Checked(book.probabilities))
+        tail.outcomes = tuple(map(Outcome.of, views, baselines, baselines, itertools.repeat(0.0)))
+        tail.held = translation.held_views()
+        return tail
+    response = functools.partial(linearised, translation, found)
+    tail = stressed(Checked(found.solution.probabilities), response=response)
+    achieved = [_achieved(translation, at, tail) for at in range(len(views))]
+    for at, view in enumerate(views):
         v = translation.thresholds.get(at)
-        _require_met(tail, view, achieved, *(translation.intervals[at] if v is None else (v, v)))
-    tail.outcomes, tail.held = tuple(outcomes), translation.held_views()
+        low, high = translation.intervals[at] if v is None else (v, v)
+        _require_met(tail, view, achieved[at], low, high)
+    slopes = multipliers(translation, found, achieved)
+    tail.outcomes = tuple(map(Outcome.of, views, baselines, achieved, slopes))
+    tail.held = translation.held_views()
     for view in tail.held:
         _require_met(tail, view, statistic(tail, view), *view.interval(1.0))
     return tail

@@ -30,7 +30,7 @@ _TOLERANCE = 2e-10
 
 
 @dataclass(frozen=True)
-class Found:
+class SearchResult:
     """A solution, and the terms that its multipliers belong to."""
 
     terms: tuple[Term, ...]
@@ -46,7 +46,7 @@ class _Node:
     ranges: tuple[tuple[int, int, int], ...] = ()
 
 
-def search(translation: Translation, solve: Solve) -> Found:
+def search(translation: Translation, solve: Solve) -> SearchResult:
     """The cheapest solution that meets every view. Raises ``Unreachable`` if there is none."""
     return _ViewSearch(translation, solve).run()
 
@@ -57,8 +57,8 @@ class _ViewSearch:
         self.book, self.shortfalls = translation.book, translation.shortfalls
         self.scales = [self.book.sd(shortfall.x) for shortfall in self.shortfalls]
 
-    def run(self) -> Found:
-        best: Found | None = None
+    def run(self) -> SearchResult:
+        best: SearchResult | None = None
         order = itertools.count()
         waiting = [(-math.inf, next(order), _Node())]
         for _ in range(_NODES):
@@ -76,7 +76,7 @@ class _ViewSearch:
                 continue
             children = self._children(node, solution, bound)
             if not children:
-                best = Found(terms, solution)
+                best = SearchResult(terms, solution)
             for child in children:
                 heapq.heappush(waiting, (solution.cost, next(order), child))
         raise SolverFailure(

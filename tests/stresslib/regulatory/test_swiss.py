@@ -62,7 +62,7 @@ def test_impacts_are_stated_or_measured_and_never_negative():
         (lambda: {"x + 1": 0.1}, "not an event"),
         (dict, "at least one"),
         (lambda: "x > 1", "dict such as"),
-        (lambda: stated((0.1, -3)), "zero or more"),
+        (lambda: stated((0.1, -3)), "of at least 0"),
         (lambda: [Scenario(probability=0.1, name="flood")], "needs an event"),
         (lambda: [Scenario("x > 1", 0.1), Scenario("x > 1", 0.2)], "More than one"),
     ],

@@ -1,4 +1,4 @@
-"""Standard errors of means without forming their influences, for wide books and thin tails.
+"""The fast path of ``standard_errors``, for wide books and thin tails: no influence is formed.
 
 The influence of the mean of h is q (h − μ) + bᵀ I, where I holds the influences of a stress's
 parameters and b = S (h − μ) is their pull on the mean. Its sum of squares expands into sums over
@@ -9,11 +9,21 @@ of cubes, which gives the skewness.
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from stresslib._arrays import Floats, Indices, blocks
+from stresslib.estimates.influences import (
+    Measure,
+    SamplingDistribution,
+    Variable,
+    exceeding,
+    std_error_from,
+    var_interval,
+)
 from stresslib.scenarios import Scenarios
 from stresslib.scenarios.draws import count_draws
 from stresslib.stressed import Stressed
@@ -22,10 +32,60 @@ from stresslib.stressed import Stressed
 _CANCELLED = 1e-5
 # The sums of cubes grow with the cube of the number of parameters.
 _MOST_PARAMETERS = 16
+# Every column of a book needs the same sums over all rows.
+_SUMS: WeakKeyDictionary[Scenarios, _Sums | None] = WeakKeyDictionary()
+
+
+def expanded(variable: Variable, levels: Sequence[float]) -> dict[Measure, SamplingDistribution]:
+    """The sampling distributions that the expansion gives accurately. The rest are left out."""
+    book = variable.book
+    if not levels or not 1e-100 < variable.sd < 1e100:
+        return {}
+    if book not in _SUMS:
+        _SUMS[book] = _Sums.of(book)
+    if (sums := _SUMS[book]) is None:
+        return {}
+    return dict([*_moments(variable, sums), *_tails(variable, sums, levels)])
+
+
+def _moments(variable: Variable, sums: _Sums) -> Iterator[tuple[Measure, SamplingDistribution]]:
+    """The mean and the SD, from the means of the standard scores and of their squares."""
+    sd = variable.sd
+    scores = variable.book[variable.x] - variable.mean
+    scores *= 1 / sd
+    first = sums.of_mean(scores)
+    second = sums.of_mean(np.square(scores, out=scores))
+    if first and second:
+        yield ("mean", None), first._replace(std_error=first.std_error * sd)
+        yield ("sd", None), second._replace(std_error=second.std_error * sd / 2)
+
+
+def _tails(
+    variable: Variable, sums: _Sums, levels: Sequence[float]
+) -> Iterator[tuple[Measure, SamplingDistribution]]:
+    """The VaR and the ES, from the rows at or above the lowest VaR alone."""
+    book, x, law = variable.book, variable.x, variable.law
+    thresholds = book.response.thresholds if isinstance(book, Stressed) else ()
+    set_by_views = {level for name, level, _ in thresholds if name == x}
+    rows = book.ordering(x).rows_above(math.nextafter(float(law.quantile(min(levels))), -math.inf))
+    tail, values = sums.on(rows), book[x][rows]
+    for level in levels:
+        var = float(law.quantile(level))
+        at, above = np.searchsorted(values, var), np.searchsorted(values, var, side="right")
+        if excess := tail.of_mean(values[above:] - var):
+            shortfall = excess._replace(std_error=excess.std_error / (1 - level))
+            yield ("expected_shortfall", level), shortfall
+        if level in set_by_views:
+            continue
+        beyond = tail.of_mean(exceeding(values[at:], law, level))
+        atom = tail.probabilities[at:above]
+        if beyond and (found := var_interval(law, level, beyond.std_error, atom)):
+            std_error = beyond.std_error * found[0]
+            yield ("value_at_risk", level), SamplingDistribution(std_error, interval=found[1:])
 
 
 @dataclass(frozen=True)
-class QuickErrors:
+class _Sums:
     """q, S and I on some rows, with the sums that they have over all rows."""
 
     probabilities: Floats
@@ -40,7 +100,7 @@ class QuickErrors:
     draws: int
 
     @classmethod
-    def of(cls, book: Scenarios) -> QuickErrors | None:
+    def of(cls, book: Scenarios) -> _Sums | None:
         """None for clusters, ranks and stresses of stresses, whose influences have other terms."""
         root, q = book, book.probabilities
         shifts = influences = np.empty((0, len(book)))
@@ -56,7 +116,7 @@ class QuickErrors:
         sums = float(q @ q), shifts.sum(axis=1), influences @ q, influences @ influences.T
         return cls(q, shifts, influences, *sums, _cubes(q, influences), draws)
 
-    def on(self, rows: Indices) -> QuickErrors:
+    def on(self, rows: Indices) -> _Sums:
         """For values that are given on these rows, in this order."""
         q, shifts, influences = (
             array.take(rows, axis=-1, mode="clip")
@@ -64,10 +124,10 @@ class QuickErrors:
         )
         return replace(self, probabilities=q, shifts=shifts, influences=influences)
 
-    def of_mean(self, values: Floats) -> tuple[float, float] | None:
-        """The error and skewness of the mean of ``values`` on the last rows held, and 0 elsewhere.
+    def of_mean(self, values: Floats) -> SamplingDistribution | None:
+        """That of the mean of ``values`` on the last rows held, and 0 elsewhere.
 
-        None where it is nearly zero, as for a figure that a view sets. The influence must decide.
+        None where it hardly varies, as for a figure that a view sets. The influence must decide.
         """
         last = slice(len(self.probabilities) - len(values), None)
         q = self.probabilities[last]
@@ -86,7 +146,9 @@ class QuickErrors:
         weighted *= 1 / math.sqrt(variance)
         added = weighted @ (weighted * weighted + 3 * common * (common + weighted))
         skew = float(self.cubes @ factors @ factors @ factors + added)
-        return math.sqrt(self.draws / (self.draws - 1) * variance), min(max(skew, -1.0), 1.0)
+        return SamplingDistribution(
+            std_error_from(float(variance), self.draws), min(max(skew, -1.0), 1.0)
+        )
 
 
 def _cubes(q: Floats, influences: Floats) -> Floats:
