@@ -28,6 +28,7 @@ def amount(value: float) -> str:
 
 
 def percentage(share: float) -> str:
+    """A share in per cent, to ten digits: 0.995 is ``99.5%``."""
     return f"{100 * share:.10g}%"
 
 
@@ -58,4 +59,5 @@ def joined(items: Sequence[str], most: int = 3) -> str:
 
 
 def counted(count: int, noun: str, plural: str = "") -> str:
+    """``1 row`` or ``2,000 rows``. ``plural`` is for a noun that does not just take an s."""
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"

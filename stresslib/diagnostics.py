@@ -32,9 +32,14 @@ _ABOUT_ONE = 1.99
 class Outcome:
     """What became of one view.
 
-    ``asked`` is the target, or the bound nearest to what was achieved. ``multiplier`` is the rise
-    in divergence for a unit rise in the target; for a VaR, in the probability of exceeding it. It
-    is infinite at the end of what can be reached, and NaN if the solver did not find the weights.
+    Attributes:
+        view: The view.
+        baseline, achieved: Its statistic before and under the stress.
+        asked: Its target, or the bound nearest to what was achieved.
+        binding: False only for a bound that did not have to be enforced.
+        multiplier: The rise in divergence for a unit rise in the target; for a VaR, in the
+            probability of exceeding it. It is infinite at the end of what can be reached, and NaN
+            if the solver did not find the weights.
     """
 
     view: View
@@ -46,6 +51,7 @@ class Outcome:
 
     @classmethod
     def of(cls, view: View, baseline: float, achieved: float, multiplier: float) -> Outcome:
+        """The outcome of ``view``, from its ``baseline``, ``achieved`` and ``multiplier``."""
         low, high = view.interval(baseline)
         asked = low if abs(achieved - low) <= abs(achieved - high) else high
         pressed = math.isclose(asked, achieved) if math.isnan(multiplier) else multiplier != 0
@@ -63,7 +69,12 @@ class Outcome:
 
 @dataclass(frozen=True)
 class TailSupport:
-    """The effective number of scenarios beyond the stressed VaR of ``x`` at ``level``."""
+    """How many scenarios a stressed tail rests on.
+
+    Attributes:
+        x, level: The tail is that of ``x`` beyond its stressed VaR at ``level``.
+        scenarios: Their effective number, (Σq)² / Σq² over the tail (Kish, 1965).
+    """
 
     x: str
     level: float
@@ -72,10 +83,22 @@ class TailSupport:
 
 @dataclass(frozen=True)
 class Diagnostics:
-    """How a stress was met, and how far it leans on few scenarios."""
+    """How a stress was met, and how far it leans on few scenarios.
+
+    Attributes:
+        views: What became of each view.
+        held: The lower moments that SD and correlation views held in place.
+        divergence, divergence_name: The distance from the baseline, and what it is measured in.
+        effective_sample_size: 1 / Σq², for the new probabilities q.
+        largest_weight, smallest_weight: The range of dQ/dP over the baseline's possible rows.
+        largest_probability: The largest q.
+        excluded_probability: The baseline probability of the scenarios that now have none.
+        tails: The support of each tail of the variables that the stress was about.
+        tail_index: Hill's index of the terms of the moments that set the weights. Above 0.65 the
+            standard errors are too small.
+    """
 
     views: tuple[Outcome, ...]
-    #: The lower moments that SD and correlation views held in place.
     held: tuple[View, ...]
     divergence: float
     divergence_name: str
@@ -83,10 +106,8 @@ class Diagnostics:
     largest_weight: float
     smallest_weight: float
     largest_probability: float
-    #: The baseline probability of the scenarios that now have none.
     excluded_probability: float
     tails: tuple[TailSupport, ...]
-    #: The tail index of the terms of the moments that set the weights; see ``long_tails``.
     tail_index: float
 
     def to_frame(self) -> pd.DataFrame:

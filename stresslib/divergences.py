@@ -53,30 +53,30 @@ class Divergence(ABC):
 
     @abstractmethod
     def f(self, w: Floats) -> Floats:
-        """The cost of each weight."""
+        """The cost of each weight ``w``."""
 
     @abstractmethod
     def slope(self, w: Floats) -> Floats:
-        """f′ of each positive weight."""
+        """f′ of each positive weight ``w``."""
 
     @abstractmethod
     def inverse(self, u: Floats) -> tuple[Floats, Floats]:
         """The weight at each u, never negative, and its derivative in u."""
 
     def weights(self, u: Floats, floor: float) -> tuple[Floats, Floats]:
-        """``inverse``, with the weights held at or above ``floor``."""
+        """``inverse`` at ``u``, with the weights held at or above ``floor``."""
         w, growth = self.inverse(u)
         if floor == 0:
             return w, growth
         return np.maximum(w, floor), growth * (w > floor)
 
     def cost(self, masses: Floats, w: Floats) -> float:
-        """Σ p f(w), over scenarios that all have a positive mass."""
+        """Σ p f(``w``), where the probabilities p are ``masses`` and are all positive."""
         with np.errstate(divide="ignore", over="ignore"):
             return float(masses @ self.f(w))
 
     def cost_from_means(self, mean_ws: float, mean_w: float) -> float | None:
-        """E[f(w)] from E[w f′(w)] and E[w], where they determine it. That saves a pass."""
+        """E[f(w)] from ``mean_ws``, E[w f′(w)], and ``mean_w``, E[w], if they determine it."""
         return None
 
     @property
@@ -189,11 +189,24 @@ class _Triangular(Divergence):
 
 @dataclass(frozen=True)
 class Alpha(Divergence):
-    """The α-divergence, (E[wᵃ] − 1) / (a(a − 1)), for any real ``a``.
+    """The α-divergence, (E[wᵃ] − 1) / (a(a − 1)) (Makam, 2023, Table 4.1).
 
     ``Alpha(2)`` is half of chi-squared and ``Alpha(0.5)`` twice Hellinger. The limits are allowed:
-    ``Alpha(1)`` is KL, and ``Alpha(0)`` is −E[ln w]. The larger ``a``, the less a stress leans on
-    extreme scenarios. Above 1 some weights may be zero; at or below 0 none can be.
+    ``Alpha(1)`` is KL, and ``Alpha(0)`` is −E[ln w].
+
+    Args:
+        a: The larger it is, the less a stress leans on extreme scenarios. Above 1 some weights
+            may be zero; at or below 0 none can be.
+
+    Raises:
+        InvalidInput: ``a`` is not a finite number.
+
+    Example:
+        The weights are 0.4 and 1.6, so E[w²] is 1.36.
+
+        >>> book = sl.Scenarios({"loss": [0, 10]})
+        >>> round(sl.stress(book, sl.Mean("loss", to=8), divergence=sl.Alpha(2)).divergence, 6)
+        0.18
     """
 
     a: float
@@ -242,7 +255,21 @@ class Alpha(Divergence):
 
 @dataclass(frozen=True)
 class Lp(Divergence):
-    """E|w − 1|ᵖ, for ``p`` above 1. ``Lp(2)`` is chi-squared."""
+    """The divergence E|w − 1|ᵖ. ``Lp(2)`` is chi-squared.
+
+    Args:
+        p: The power.
+
+    Raises:
+        InvalidInput: ``p`` is not a finite number above 1.
+
+    Example:
+        The weights are 1 ± 0.6.
+
+        >>> book = sl.Scenarios({"loss": [0, 10]})
+        >>> round(sl.stress(book, sl.Mean("loss", to=8), divergence=sl.Lp(3)).divergence, 6)
+        0.216
+    """
 
     p: float
 
@@ -286,7 +313,18 @@ _FAMILY = re.compile(r"(alpha|lp)\(\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s
 
 
 def named(divergence: str | Divergence) -> Divergence:
-    """The divergence that an argument means: ``"kl"``, ``"alpha(1.5)"``, ``Lp(3)`` and so on."""
+    """The divergence that an argument means.
+
+    Args:
+        divergence: ``"kl"``, ``"chi2"``, ``"hellinger"``, ``"triangular"``, ``"le_cam"``, a member
+            of a family such as ``"alpha(1.5)"`` or ``"lp(3)"``, or a ``Divergence``.
+
+    Returns:
+        The divergence, whose ``name`` this function reads back.
+
+    Raises:
+        InvalidInput: It is none of these. Total variation is refused, having no unique answer.
+    """
     if isinstance(divergence, Divergence):
         return divergence
     text = divergence.strip().lower() if isinstance(divergence, str) else ""

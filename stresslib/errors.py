@@ -24,8 +24,9 @@ class UnknownColumn(InvalidInput, KeyError):
 class InfeasibleStress(StressError):
     """No probabilities on these scenarios meet the views.
 
-    ``views`` is a smallest set of them that conflicts, and ``reachable`` the range that a target
-    would have to lie in, where there is one.
+    Attributes:
+        views: Views that conflict, and would not without any one of them.
+        reachable: The range that a target (or the budget) would have to lie in, if it was found.
     """
 
     views: tuple[Any, ...] = ()

@@ -29,7 +29,14 @@ _KINDS = (views.Mean, views.SD, views.VaR, views.ES, views.Probability, views.Co
 
 
 def to_arrays(stressed: Stressed) -> dict[str, NDArray[Any]]:
-    """Everything about a stress but its baseline. ``"probabilities"`` holds the new ones."""
+    """Everything about a stress but its baseline.
+
+    Args:
+        stressed: The stress. Its diagnostics and response are worked out now if they were not.
+
+    Returns:
+        Arrays by name, for ``from_arrays``. ``"probabilities"`` holds the new ones.
+    """
     response, diagnostics = stressed.response, stressed.diagnostics
     record = {
         "format": _FORMAT,
@@ -58,7 +65,19 @@ def to_arrays(stressed: Stressed) -> dict[str, NDArray[Any]]:
 
 
 def from_arrays(baseline: Scenarios, arrays: Mapping[str, NDArray[Any]]) -> Stressed:
-    """The stress that ``to_arrays`` saved, on the same rows as the baseline that it had."""
+    """The stress that ``to_arrays`` saved.
+
+    Args:
+        baseline: The baseline that it had, in the same row order. Only its length is checked.
+        arrays: The result of ``to_arrays``, or of ``np.load`` on a file of it.
+
+    Returns:
+        A stress with the same probabilities, diagnostics, cautions and standard errors.
+
+    Raises:
+        InvalidInput: The arrays are no saved stress, are in another format, or do not fit the
+            baseline.
+    """
     if "record" not in arrays or "probabilities" not in arrays:
         raise InvalidInput("These arrays are not a saved stress. Make them with to_arrays.")
     record = json.loads(arrays["record"].tobytes())

@@ -15,8 +15,10 @@ from stresslib._arrays import Floats, Indices
 class RankEffect:
     """The dependence of the weights on one column's baseline distribution function F.
 
-    ``ranks`` numbers each scenario's distinct value from 0 upwards. ``slopes`` is ∂qᵢ/∂F(xᵢ), the
-    change in a scenario's new probability as its own mid-rank share rises, before normalising.
+    Attributes:
+        ranks: Each scenario's place among the column's distinct values, from 0.
+        slopes: ∂qᵢ/∂F(xᵢ), the change in a scenario's new probability as its own mid-rank share
+            rises, before normalising.
     """
 
     ranks: Indices
@@ -25,21 +27,27 @@ class RankEffect:
 
 @dataclass(frozen=True)
 class Response:
-    """The first-order effect on the new probabilities q of whatever was estimated on the way.
+    """The first-order effect on the new probabilities q of the k parameters θ that were estimated.
 
-    For k estimated parameters θ (multipliers, thresholds, a calibrated strength), ``shifts`` is
-    ∂q/∂θ and ``influences`` is the influence of each θ as ``estimates.influence`` gives it. Both
-    have shape (k, scenarios). Shifts need not add up to zero: normalising is allowed for.
+    They may be multipliers, thresholds or a calibrated strength.
+
+    Attributes:
+        shifts: ∂q/∂θ, of shape (k, scenarios). A row need not add up to zero: normalising is
+            allowed for.
+        influences: The influence of each θ as ``estimates.influence`` gives it, of that shape too.
+        ranks: An effect for each column whose ranks the weights depend on.
+        withheld: Why no standard error can be given, as a sentence. Every one is then NaN.
+        thresholds: (x, level, row of ``influences``) for each VaR that a view sets. One that is
+            set to a number has no row.
+        divergence: The influence of the divergence, where it is known better than shifts imply.
+        crossing: For a lone VaR view that moves with the sample, the baseline density near its
+            threshold.
     """
 
     shifts: Floats | None = None
     influences: Floats | None = None
     ranks: tuple[RankEffect, ...] = ()
-    #: Why no standard error can be given, as a sentence. Every error is then NaN.
     withheld: str | None = None
-    #: (x, level, row of ``influences``) for each VaR that a view sets. A number has no row.
     thresholds: tuple[tuple[str, float, int | None], ...] = ()
-    #: The influence of the divergence, where it is known better than the shifts imply.
     divergence: Floats | None = None
-    #: For a lone VaR view that moves with the sample: the baseline density near its threshold.
     crossing: Floats | None = None

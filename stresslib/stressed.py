@@ -25,13 +25,29 @@ from stresslib.views import ES, SD, Correlation, VaR, View, statistic
 
 
 class Stressed(Reweighted):
-    """The scenarios of ``baseline`` under other probabilities, which are normalised.
+    """The scenarios of a baseline under other probabilities, with all the methods of any book.
 
-    The options are for code that makes a stress. ``divergence`` is the one to report, and ``floor``
-    the least weight that was allowed. ``views`` are those that the probabilities were chosen to
-    meet, and ``objective`` is the variable whose mean they push. ``cautions`` are added to those
-    found here. ``response`` tells standard errors how the weights depend on the sample; it may be a
-    function of this stress, which is called when first needed.
+    ``stress``, ``worst_case`` and ``reweight`` return one. The options are for such makers.
+
+    Args:
+        baseline: The book that is stressed. Its values are shared, not copied.
+        probabilities: One for each row, on any scale.
+        divergence: The divergence to report.
+        floor: The least weight that was allowed.
+        views: The views that the probabilities were chosen to meet.
+        objective: The variable whose mean they push.
+        cautions: Sentences to put before those that are found here.
+        response: How the weights depend on the sample, for standard errors. A function of this
+            stress is called when it is first needed.
+
+    Raises:
+        InvalidInput: ``baseline`` is no ``Scenarios``, the divergence is unknown, or the
+            probabilities are invalid or are positive where the baseline's are zero.
+
+    Example:
+        >>> tail = sl.Stressed(sl.Scenarios({"loss": [0, 10]}), [1, 3], divergence="chi2")
+        >>> tail.weights.round(9).tolist(), round(tail.mean("loss"), 9), round(tail.divergence, 9)
+        ([0.5, 1.5], 7.5, 0.25)
     """
 
     def __init__(
@@ -122,7 +138,7 @@ class Stressed(Reweighted):
         return values
 
     def imposes(self, x: str, measure: str, level: float | None = None) -> bool:
-        """Whether a view that binds, or a moment that is held, sets this figure."""
+        """Whether a binding view or a held moment sets ``measure`` of ``x`` at ``level``."""
         views = [*(outcome.view for outcome in self.outcomes if outcome.binding), *self.held]
         return any(
             (view.variable, view.measure, getattr(view, "level", None)) == (x, measure, level)
@@ -132,10 +148,10 @@ class Stressed(Reweighted):
     def summary(
         self, columns: Iterable[str] | None = None, levels: Sequence[float] | None = None
     ) -> pd.DataFrame:
-        """Baseline beside stressed: a row for each column and measure.
+        """Baseline beside stressed: a row for each of ``columns`` and each measure.
 
-        The levels are by default 0.9, 0.95, 0.99, 0.995 and those of the views. A VaR or an ES is
-        NaN where the stress has put the whole tail on about one scenario.
+        The ``levels`` are by default 0.9, 0.95, 0.99, 0.995 and those of the views. A VaR or an ES
+        is NaN where the stress has put the whole tail on about one scenario.
         """
         columns = self.chosen(columns)
         levels = default_levels(self) if levels is None else levels

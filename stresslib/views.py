@@ -21,10 +21,18 @@ __all__ = ["ES", "SD", "Correlation", "Mean", "Probability", "VaR", "View"]
 class View:
     """The part common to every view: its target.
 
-    Give ``to``, ``by`` or ``plus``, or one or both of ``at_least`` and ``at_most``. ``by`` is a
-    share of the baseline's absolute value, so a positive ``by`` is always upward. ``plus`` is added
-    to the baseline's value. ``at`` is the time at which a view on a loss process holds; a set of
-    scenarios has no time.
+    Give one of ``to``, ``by`` and ``plus``, or one or both of ``at_least`` and ``at_most``.
+
+    Args:
+        to: The statistic's value.
+        by: Its change, as a share of the baseline's absolute value: 0.1 is always 10% upward.
+        plus: Its change, as an amount.
+        at_least, at_most: Its bounds.
+        at: The time at which a view on a loss process holds. A set of scenarios has no time.
+
+    Raises:
+        InvalidInput: There is no target or more than one, or a number is not finite or is outside
+            the range that it can have.
     """
 
     to: float | None = None
@@ -98,13 +106,13 @@ class View:
         return self.by is not None or self.plus is not None
 
     def slope(self, baseline: float) -> float:
-        """How far the target moves when the statistic's baseline value moves by one."""
+        """How far the target moves when the statistic's ``baseline`` value moves by one."""
         if self.by is not None:
             return 1 + self.by * math.copysign(1, baseline)
         return float(self.is_change)
 
     def bounded(self, at_least: float | None = None, at_most: float | None = None) -> Self:
-        """The view on the same statistic, with these bounds in place of its target."""
+        """The view on the same statistic, with ``at_least`` and ``at_most`` as its target."""
         return replace(self, to=None, by=None, plus=None, at_least=at_least, at_most=at_most)
 
     def interval(self, baseline: float) -> tuple[float, float]:
@@ -179,7 +187,16 @@ class _OnTail(_OnAmount):
 
 @dataclass(frozen=True, repr=False)
 class Mean(_OnAmount):
-    """A view on the mean of a column or an expression ``x``."""
+    """A view on a mean. ``View`` describes the target.
+
+    Args:
+        x: A column or an expression.
+
+    Example:
+        >>> tail = sl.stress(sl.Scenarios({"loss": [0, 10]}), sl.Mean("loss", by=0.2))
+        >>> tail.probabilities.round(6).tolist()
+        [0.4, 0.6]
+    """
 
     measure = "mean"
 
@@ -190,9 +207,16 @@ class Mean(_OnAmount):
 
 @dataclass(frozen=True, repr=False)
 class SD(_OnAmount):
-    """A view on the standard deviation of ``x``.
+    """A view on a standard deviation. ``View`` describes the target.
 
-    The mean of ``x`` is held at its own view's target, or else at the baseline.
+    Args:
+        x: A column or an expression. Its mean is held at its own view's target, or else at the
+            baseline.
+
+    Example:
+        >>> tail = sl.stress(sl.Scenarios({"result": [-1, 0, 1]}), sl.SD("result", to=0.5))
+        >>> tail.probabilities.round(6).tolist()
+        [0.125, 0.75, 0.125]
     """
 
     measure = "sd"
@@ -205,10 +229,21 @@ class SD(_OnAmount):
 
 @dataclass(frozen=True, repr=False)
 class VaR(_OnTail):
-    """A view on the value at risk of ``x``.
+    """A view on a value at risk. ``View`` describes the target.
 
     A target q achieves v, the largest scenario value not above q, by setting Q(X ≤ v) to the level.
     A bound asks only that the VaR be within it, which can take far less.
+
+    Args:
+        x: A column or an expression.
+        level: Strictly between 0 and 1.
+
+    Example:
+        >>> tail = sl.stress(sl.Scenarios({"loss": [1, 2, 3, 4]}), sl.VaR("loss", 0.4, to=3.5))
+        >>> tail.value_at_risk("loss", 0.4)
+        3.0
+        >>> round(tail.probability("loss <= 3"), 6)
+        0.4
     """
 
     measure = "value_at_risk"
@@ -220,9 +255,18 @@ class VaR(_OnTail):
 
 @dataclass(frozen=True, repr=False)
 class ES(_OnTail):
-    """A view on the expected shortfall of ``x``.
+    """A view on an expected shortfall. ``View`` describes the target.
 
-    The VaR at the same level is free, unless it has a view of its own.
+    Args:
+        x: A column or an expression.
+        level: Strictly between 0 and 1. The VaR there is free, unless it has a view of its own.
+
+    Example:
+        The worst half averages 8 when four fifths of it is the loss of 10.
+
+        >>> book = sl.Scenarios({"loss": [0, 10]}, probabilities=[0.9, 0.1])
+        >>> sl.stress(book, sl.ES("loss", 0.5, to=8)).probabilities.round(6).tolist()
+        [0.6, 0.4]
     """
 
     measure = "expected_shortfall"
@@ -234,7 +278,16 @@ class ES(_OnTail):
 
 @dataclass(frozen=True, repr=False)
 class Probability(View):
-    """A view on the probability of an event, such as ``"2000 < L <= 2500 and H1 > 0.001"``."""
+    """A view on the probability of an event. ``View`` describes the target.
+
+    Args:
+        event: A condition, such as ``"2000 < L <= 2500 and H1 > 0.001"``.
+
+    Example:
+        >>> book = sl.Scenarios({"loss": [1, 2, 3, 4]})
+        >>> sl.stress(book, sl.Probability("loss > 3", to=0.4)).probabilities.round(6).tolist()
+        [0.2, 0.2, 0.2, 0.4]
+    """
 
     event: str
 
@@ -252,9 +305,16 @@ class Probability(View):
 
 @dataclass(frozen=True, repr=False)
 class Correlation(_OnAmount):
-    """A view on the Pearson correlation of ``x`` and ``y``.
+    """A view on a Pearson correlation. ``View`` describes the target.
 
-    Both means and both SDs are held at their own views' targets, or else at the baseline.
+    Args:
+        x, y: Columns or expressions. Both means and both SDs are held at their own views'
+            targets, or else at the baseline.
+
+    Example:
+        >>> book = sl.Scenarios({"a": [0, 0, 1, 1], "b": [0, 1, 0, 1]})
+        >>> sl.stress(book, sl.Correlation("a", "b", to=0.6)).probabilities.round(6).tolist()
+        [0.4, 0.1, 0.1, 0.4]
     """
 
     y: str

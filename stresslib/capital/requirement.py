@@ -24,9 +24,15 @@ _DEFAULT_LEVELS = {"value_at_risk": 0.995, "expected_shortfall": 0.99}
 
 @dataclass(frozen=True)
 class Basis:
-    """How capital is measured: VaR at 99.5% or ES at 99% unless ``level`` is given, less the mean.
+    """How capital is measured.
 
-    ``less_mean`` is false for a model whose loss is already the change in own funds.
+    Args:
+        measure: ``"value_at_risk"`` or ``"expected_shortfall"``.
+        level: By default 0.995 for the VaR and 0.99 for the ES.
+        less_mean: Deduct the mean. False for a model whose loss is the change in own funds.
+
+    Raises:
+        InvalidInput: The measure is neither of these, or the level is outside (0, 1).
     """
 
     measure: Literal["value_at_risk", "expected_shortfall"] = "value_at_risk"
@@ -48,11 +54,17 @@ class Basis:
 
 @dataclass(frozen=True)
 class Position(Tabular):
-    """Each figure with its standard error. ``weak`` means that few scenarios support them.
+    """The capital requirement and its coverage, each with its standard error.
 
-    Own funds and coverage are NaN when no own funds were given, and coverage is NaN too when the
-    requirement is not positive. The requirement and coverage are NaN and ``withheld`` when a stress
-    has put the whole tail on about one scenario. Each ``_interval`` is a 95% interval.
+    Attributes:
+        requirement, requirement_std_error: In the currency of the total.
+        own_funds, own_funds_std_error: After the stress. NaN when none were given.
+        coverage_ratio, coverage_ratio_std_error: Own funds over the requirement, so 1 is 100%.
+            NaN without own funds, or when the requirement is not positive.
+        weak: Whether few scenarios or a long tail support the requirement.
+        withheld: Whether a stress has put the whole tail on about one scenario. The requirement
+            and coverage are then NaN.
+        requirement_interval, coverage_ratio_interval: 95% intervals.
     """
 
     requirement: float
@@ -110,13 +122,16 @@ class Capital:
         required = found["capital_requirement"]
         funds, covered = (found.get(name, UNDEFINED) for name in ("own_funds", "coverage_ratio"))
         return Position(
-            *required[:2],
-            *funds[:2],
-            *covered[:2],
+            requirement=required.value,
+            requirement_std_error=required.std_error,
+            own_funds=funds.value,
+            own_funds_std_error=funds.std_error,
+            coverage_ratio=covered.value,
+            coverage_ratio_std_error=covered.std_error,
             weak=required.status != "ok",
             withheld=required.status == "withheld",
-            requirement_interval=required[2:4],
-            coverage_ratio_interval=covered[2:4],
+            requirement_interval=(required.lower, required.upper),
+            coverage_ratio_interval=(covered.lower, covered.upper),
         )
 
 
@@ -128,10 +143,27 @@ def position(
     basis: Basis | None = None,
     baseline: Scenarios | None = None,
 ) -> Position:
-    """The requirement ρ(total) − E[total] under ``scenarios``, and its coverage.
+    """The requirement ρ(total) − E[total], or ρ(total) if the basis says so, and its coverage.
 
-    ``own_funds`` are those of the unstressed model. Under a stress they fall by the rise in the
-    mean over it. ``baseline`` names that model for scenarios that were simulated apart from it.
+    Args:
+        scenarios: A baseline or a stress.
+        total: The loss: a column or an expression.
+        own_funds: Those of the unstressed model. If the mean is deducted, they fall under a
+            stress by the rise in the mean.
+        basis: By default the 99.5% VaR less the mean.
+        baseline: The unstressed model, for scenarios that were simulated apart from it.
+
+    Returns:
+        The figures, with their standard errors and intervals.
+
+    Raises:
+        InvalidInput: ``scenarios`` is no book, ``total`` is unknown, or own funds are not a
+            finite number.
+
+    Example:
+        >>> found = position(sl.Scenarios({"loss": np.arange(1, 1001)}), "loss", own_funds=989)
+        >>> round(found.requirement, 6), round(found.coverage_ratio, 6)  # 995 − 500.5
+        (494.5, 2.0)
     """
     return capital(scenarios, total, own_funds, basis or Basis(), baseline).position()
 

@@ -30,16 +30,21 @@ WORST_YEARS = 10
 
 @dataclass(frozen=True)
 class ReverseStress(Tabular):
-    """How likely a loss of ``threshold`` or more is, and what it would take to make it ``target``.
+    """How likely a failing year is, and what it would take to make it as likely as a target.
 
-    ``lower`` and ``upper`` are an exact 95% interval for ``probability``. ``failing_scenarios``
-    counts the rows that reach the threshold, and ``effective_scenarios`` what they are worth.
-    ``stressed`` is None when none does.
-
-    ``failing_year`` has a row for each variable: its ``baseline`` mean, its mean in a ``failing``
-    year with that mean's ``std_error`` and its interval from ``lower`` to ``upper``, its ``median``
-    there, and the share of all years in which the variable is below that median (``percentile``),
-    where years that tie with it count half. Beyond the sample it describes the ten worst years.
+    Attributes:
+        threshold: The loss from which a year fails.
+        largest_loss: The largest in the sample.
+        probability, std_error: The chance of failure, and its standard error (NaN if none fails).
+        lower, upper: Its exact binomial 95% interval (Korn and Graubard, 1998).
+        target: One less the capital level.
+        failing_scenarios, effective_scenarios: The rows that fail, and what they are worth.
+        stressed: The least stress that reaches the target. None when no row fails.
+        failing_year: A row for each variable: its ``baseline`` mean, its mean in a ``failing``
+            year with that mean's ``std_error`` and interval from ``lower`` to ``upper``, its
+            ``median`` there, and the share of all years in which it is below that median
+            (``percentile``), where years that tie with it count half. When no row fails it
+            describes the ten worst years.
     """
 
     threshold: float
@@ -71,10 +76,31 @@ def reverse_stress(
 ) -> ReverseStress:
     """The least stress that makes a failing year as likely as the capital level allows.
 
-    A year fails when ``total`` reaches ``threshold``. From ``own_funds`` that is the mean loss plus
-    own funds, or own funds alone if the basis does not deduct the mean. The stressed VaR at that
-    level is a failing year. A book that fails more often already comes back unchanged. The
-    threshold is taken as known, without sampling error.
+    The stressed VaR at that level is then a failing year. The threshold is taken as known, without
+    sampling error.
+
+    Args:
+        book: The baseline.
+        total: The loss: a column or an expression.
+        own_funds: A year fails when its loss reaches these, plus the mean if the basis deducts it.
+        threshold: The loss from which a year fails, in place of ``own_funds``.
+        basis: By default the 99.5% VaR less the mean.
+        divergence: As for ``stress``.
+        columns: The variables to describe in a failing year, by default all.
+
+    Returns:
+        The chance of failure and the stress. A book that fails more often already is unchanged.
+
+    Raises:
+        InvalidInput: Not exactly one of ``own_funds`` and ``threshold`` is given as a finite
+            number, or a column or the divergence is unknown.
+        SolverFailure: As for ``stress``.
+
+    Example:
+        >>> book = sl.Scenarios({"loss": np.arange(1, 1001)})
+        >>> found = reverse_stress(book, "loss", threshold=1000)
+        >>> round(found.probability, 6), round(found.stressed.probability("loss >= 1000"), 6)
+        (0.001, 0.005)
     """
     basis = basis or Basis()
     if threshold is not None and own_funds is None:

@@ -23,11 +23,17 @@ _LEAST_IN_TAIL = 5
 
 @dataclass(frozen=True)
 class Stability(Tabular):
-    """``precision`` and ``achieved`` are half a 95% interval, as a share of the requirement.
+    """How precisely the simulation gives the capital requirement.
 
-    ``scenarios_needed`` is None where the sample cannot tell: the requirement is zero, or its
-    error is unknown. ``path`` has the ``requirement``, its ``std_error``, whether it is ``weak``,
-    and the ``lower`` and ``upper`` ends of its interval, for a growing number of ``scenarios``.
+    Attributes:
+        requirement, std_error: On the whole sample.
+        scenarios: The number of rows that have a positive probability.
+        precision, achieved: Asked and found: 1.96 standard errors, as a share of the requirement.
+        scenarios_needed: For ``precision``. None where the requirement is zero, or its standard
+            error is unknown.
+        weak: Whether few scenarios or a long tail make the standard error itself unreliable.
+        path: The ``requirement``, its ``std_error``, whether it is ``weak``, and the ``lower``
+            and ``upper`` ends of its interval, for a growing number of ``scenarios``.
     """
 
     requirement: float
@@ -48,9 +54,29 @@ def stability(
     basis: Basis | None = None,
     rng: Seed = 0,
 ) -> Stability:
-    """The requirement on nested random parts of the sample, and the size that ``precision`` needs.
+    """The requirement on nested random parts of the sample, and the size that a precision needs.
 
-    The error falls as 1/√n, so n (achieved / precision)² scenarios are needed. Clusters stay whole.
+    The standard error falls as 1/√n, so n (achieved / precision)² scenarios are needed.
+
+    Args:
+        book: A baseline. Its clusters stay whole.
+        total: The loss: a column or an expression.
+        precision: Half the 95% interval that is wanted, as a share of the requirement.
+        basis: By default the 99.5% VaR less the mean.
+        rng: Seeds the choice of the parts, which affects only the path.
+
+    Returns:
+        The precision achieved, the scenarios needed and the path.
+
+    Raises:
+        InvalidInput: ``book`` is a stress, ``total`` is unknown, or ``precision`` is not in (0, 1).
+
+    Example:
+        The requirement is 9,950 − 5,000.5, and its standard error about the mean's, 2,887 / 100.
+
+        >>> found = stability(sl.Scenarios({"loss": np.arange(1, 10_001)}), "loss")
+        >>> round(found.requirement, 6), round(found.achieved, 3)
+        (4949.5, 0.011)
     """
     if isinstance(book, Stressed):
         raise InvalidInput("Stability is a property of the simulation. Pass the baseline.")

@@ -1,4 +1,9 @@
-"""Figures with their Monte Carlo standard errors, for a baseline or any stress of it."""
+"""Figures with their Monte Carlo standard errors, for a baseline or any stress of it.
+
+``influences`` has the formulas, ``standard_errors`` applies them to a variable, and ``intervals``
+turns the result into 95% intervals. ``estimator`` adds how far the sample supports each figure,
+and ``tables`` lists them. ``expansion`` is a fast path, which only ``standard_errors`` calls.
+"""
 
 from stresslib.estimates.influences import influence, standard_error
 from stresslib.estimates.tables import changes, correlations, estimates

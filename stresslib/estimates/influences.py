@@ -94,9 +94,22 @@ class Variable:
 
 
 def influence(book: Scenarios, x: str, measure: str = "mean", level: float | None = None) -> Floats:
-    """Each row's contribution to the sampling error of one figure of ``book``.
+    """Each row's contribution to the sampling error of one figure (Jaeckel, 1972).
 
-    ``measure`` is mean, sd, value_at_risk, expected_shortfall, or probability for an event ``x``.
+    For a baseline's mean it is p (x − mean). Under a stress it includes the effect of the row on
+    the weights.
+
+    Args:
+        book: A baseline or a stress.
+        x: A column or an expression; for a probability, an event.
+        measure: mean, sd, value_at_risk, expected_shortfall or probability.
+        level: That of a VaR or an ES.
+
+    Returns:
+        One number for each row, in the figure's unit. NaN if standard errors are withheld.
+
+    Raises:
+        InvalidInput: The measure or ``x`` is unknown, or the level is missing or outside (0, 1).
     """
     if measure not in _MEASURES:
         raise InvalidInput(f"{measure!r} is not a measure. Use one of {listing(_MEASURES)}.")
@@ -110,9 +123,21 @@ def influence(book: Scenarios, x: str, measure: str = "mean", level: float | Non
 
 
 def standard_error(book: Scenarios, contributions: Floats) -> float:
-    """The standard error that goes with an influence. The rows of a cluster count as one.
+    """The standard error that goes with an influence e: √(n / (n − 1) × Σe²), over n draws.
 
-    It is NaN where there is only one independent draw, or the maker of a stress withheld it.
+    Args:
+        book: The book that the influence is from. The rows of a cluster are one draw.
+        contributions: An ``influence``, or a linear combination of several on the same rows.
+
+    Returns:
+        NaN where there is only one independent draw, or the maker of a stress withheld it.
+
+    Example:
+        For a mean this is s / √n, here √(5/3) / 2.
+
+        >>> book = sl.Scenarios({"loss": [1, 2, 3, 4]})
+        >>> round(standard_error(book, influence(book, "loss")), 4)
+        0.6455
     """
     return std_error_and_skew(book, contributions)[0]
 

@@ -119,10 +119,10 @@ class Figure:
         return replace(self, span=span)
 
     def __sub__(self, other: Figure) -> Figure:
-        span = self.span or (other.span and other.span.times(-1))
-        if self.span and other.span:
+        span = self.span
+        if other.span:
             # Two quantiles of one sample lean the same way, and so their difference does not.
-            span = Span()
+            span = Span() if self.span else other.span.times(-1)
         status = least_supported(self.status, other.status)
         return Figure(self.value - other.value, self._plus(-1.0, other), status, span)
 
@@ -130,7 +130,7 @@ class Figure:
         """To first order. ``ratio`` gives a better interval where the divisor is uncertain."""
         value = self.value / other.value
         span = other.span.times(-value) if other.span else self.span
-        span = span and span.times(1 / other.value)
+        span = span.times(1 / other.value) if span else None
         influences = {book: rows / other.value for book, rows in self._plus(-value, other).items()}
         return Figure(value, influences, least_supported(self.status, other.status), span)
 

@@ -23,11 +23,32 @@ def estimates(
 ) -> pd.DataFrame:
     """Mean, SD, VaR and ES of each column, with a standard error and a 95% interval.
 
-    The columns are variable, measure, level, value, std_error, lower, upper and status. The status
-    is ``imposed`` for a figure that a view sets, ``weak`` for one that rests on too few scenarios
-    or on too long a tail for its error to be trusted, and otherwise ``ok``. Where a stress puts a
-    whole tail on about one scenario, its VaR and ES are NaN and ``withheld``. The levels are by
-    default 0.9, 0.95, 0.99, 0.995 and those of the views.
+    Standard errors come from ``influence``. A VaR's interval lies between order statistics
+    (Woodruff, 1952), and the others allow for skewness (Hall, 1992).
+
+    Args:
+        scenarios: A baseline or a stress.
+        columns: Columns or expressions, by default all columns.
+        levels: By default 0.9, 0.95, 0.99, 0.995 and those of the views.
+
+    Returns:
+        The columns variable, measure, level, value, std_error, lower, upper and status. The status
+        is ``imposed`` for a figure that a view sets, ``weak`` for one that rests on too few
+        scenarios or too long a tail for its standard error to be trusted, and otherwise ``ok``.
+        Where a stress puts a whole tail on about one scenario, its VaR and ES are NaN and
+        ``withheld``.
+
+    Raises:
+        InvalidInput: ``scenarios`` is no book, a column is unknown, or a level is outside (0, 1).
+
+    Example:
+        >>> table = estimates(sl.Scenarios({"loss": np.arange(1, 1001)}), levels=[0.99])
+        >>> table[["measure", "value", "status"]].round(1)
+                      measure  value status
+        0                mean  500.5     ok
+        1                  sd  288.7     ok
+        2       value_at_risk  990.0   weak
+        3  expected_shortfall  995.5   weak
     """
     require_scenarios(scenarios)
     return _table(Estimator(scenarios).estimates, scenarios, columns, levels)
@@ -38,9 +59,19 @@ def changes(
     columns: Iterable[str] | None = None,
     levels: Sequence[float] | None = None,
 ) -> pd.DataFrame:
-    """As ``estimates``, for each figure of a stress less that of its baseline.
+    """Each figure of a stress less that of its baseline.
 
     The two come from the same scenarios, so a change is often known far better than either.
+
+    Args:
+        stressed: The stress.
+        columns, levels: As for ``estimates``.
+
+    Returns:
+        A table like that of ``estimates``, whose values are the changes.
+
+    Raises:
+        InvalidInput: ``stressed`` is no stress, a column is unknown, or a level is outside (0, 1).
     """
     require_stress(stressed)
     return _table(Estimator(stressed).changes, stressed, columns, levels)
@@ -53,10 +84,21 @@ def correlations(
     *,
     change: bool = False,
 ) -> pd.DataFrame:
-    """Pearson's, Spearman's or Kendall's correlation of each pair of columns, with its interval.
+    """The correlation of each pair of columns, with a standard error and a 95% interval.
 
-    The columns are variable, other_variable, value, std_error, lower, upper and status. With
-    ``change``, the value is a stress's correlation less its baseline's.
+    Args:
+        scenarios: A baseline or a stress.
+        columns: Columns or expressions, by default all columns.
+        method: ``"pearson"``, ``"spearman"`` or ``"kendall"``.
+        change: Give a stress's correlation less its baseline's.
+
+    Returns:
+        The columns variable, other_variable, value, std_error, lower, upper and status. A
+        correlation's interval is taken through Fisher's z, so it stays within ±1.
+
+    Raises:
+        InvalidInput: ``scenarios`` is no book, or no stress although ``change`` is asked for, or
+            the method or a column is unknown.
     """
     require_scenarios(scenarios)
     if change:

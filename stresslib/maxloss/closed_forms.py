@@ -24,11 +24,15 @@ _ROUNDING = 8 * float(np.finfo(float).eps)
 class MaxLoss(Tabular):
     """The largest expected loss within a budget, and the case of the theorem that gives it.
 
-    ``tilted``: the worst model has the density exp(θL − Λ(θ)).
-    ``supremum``: the budget pays for putting all probability on the largest loss; θ is infinite.
-    ``unbounded``: the tail is heavier than exponential, so MaxLoss is infinite; θ is 0.
-    ``unattained``: θ has stopped at ``theta_max``. Models come as close to MaxLoss as one likes,
-    but none reaches it.
+    Attributes:
+        value, mean: The expected loss in the worst model, and in the prior.
+        budget: The KL divergence allowed.
+        theta: The tilt θ, per unit of loss.
+        case: ``tilted``: the worst model has the density exp(θL − Λ(θ)).
+            ``supremum``: the budget pays for putting all probability on the largest loss, and θ is
+            infinite. ``unbounded``: the tail is heavier than exponential, so MaxLoss is infinite
+            and θ is 0. ``unattained``: θ has stopped at ``theta_max``. Models come as close to
+            MaxLoss as one likes, but none reaches it.
     """
 
     value: float
@@ -51,8 +55,11 @@ class MaxLoss(Tabular):
 class WorstPoint(Tabular):
     """The worst point of a Mahalanobis ellipsoid, which is also the mean of the worst model.
 
-    ``factors`` has a row for each risk factor: its ``mean``, its ``worst`` value, the ``move`` in
-    its own standard deviations, and its ``contribution`` to ``excess``.
+    Attributes:
+        value, excess: The loss there, and how far it is above the loss at the mean.
+        radius: The Mahalanobis distance from the mean that was allowed.
+        factors: A row for each risk factor: its ``mean``, its ``worst`` value, the ``move`` in its
+            own standard deviations, and its ``contribution`` to ``excess``.
     """
 
     value: float
@@ -62,11 +69,28 @@ class WorstPoint(Tabular):
 
 
 def max_loss(prior: Prior, *, radius: float | None = None, budget: float | None = None) -> MaxLoss:
-    """MaxLoss of a prior given by its cumulant generating function Λ.
+    """MaxLoss of a prior given by its cumulant generating function Λ (Breuer and Csiszár, 2009).
 
     The paper solves θΛ′(θ) − Λ(θ) = budget and returns Λ′(θ). That equation is the first-order
     condition of min (budget + Λ(θ)) / θ over 0 < θ ≤ ``theta_max``, which has the same value, needs
     no derivative, and stays true in the cases where the equation has no root.
+
+    Args:
+        prior: The distribution of the loss.
+        radius, budget: One of the two, zero or more. A radius k is a KL budget of k²/2.
+
+    Returns:
+        The largest expected loss, with its tilt and its case.
+
+    Raises:
+        InvalidInput: An argument is invalid, or the prior's function turns out not to be finite
+            and convex up to ``theta_max``.
+
+    Example:
+        A normal loss rises by k standard deviations.
+
+        >>> round(max_loss(Prior.normal(100, 10), radius=2).value, 6)
+        120.0
     """
     if not isinstance(prior, Prior):
         raise InvalidInput(
@@ -151,11 +175,28 @@ def worst_point(
     radius: float | None = None,
     budget: float | None = None,
 ) -> WorstPoint:
-    """MaxLoss of the loss a·r when the risk factors r are normal with mean μ and covariance Σ.
+    """MaxLoss of the loss a·r, for normal risk factors r (Breuer and Csiszár, 2009).
 
     The worst model is normal with the same Σ and the mean μ + kΣa / sqrt(aᵀΣa), and it raises the
-    expected loss by k·sqrt(aᵀΣa). ``loss_per_unit`` is a: the paper's exposures l are −a. Labelled
-    arguments are matched by label. Σ may be singular.
+    expected loss by k·sqrt(aᵀΣa). Labelled arguments are matched by label.
+
+    Args:
+        mean: μ, of shape (n,).
+        covariance: Σ, of shape (n, n). It may be singular.
+        loss_per_unit: a, of shape (n,). The paper's exposures l are −a.
+        radius, budget: One of the two, zero or more. A radius k is a KL budget of k²/2.
+
+    Returns:
+        The worst point, with the loss there and each factor's part in it.
+
+    Raises:
+        InvalidInput: Shapes or labels disagree, a value is not finite, Σ is not symmetric and
+            positive semi-definite, or not exactly one valid radius or budget is given.
+
+    Example:
+        >>> found = worst_point([0, 0], [[9, 0], [0, 16]], [1, 1], radius=2)
+        >>> round(found.value, 6), found.factors["worst"].round(6).tolist()
+        (10.0, [3.6, 6.4])
     """
     k = math.sqrt(2 * _budget(radius, budget))
     mean, loss_per_unit = (
@@ -237,10 +278,23 @@ def _standard_deviations(sigma: np.ndarray) -> np.ndarray:
 def default_probability(
     probability: float, *, radius: float | None = None, budget: float | None = None
 ) -> float:
-    """The largest default probability q within the budget of the estimate p.
+    """The largest default probability q within a budget of p (Breuer and Csiszár, 2009).
 
-    It solves q·ln(q/p) + (1 − q)·ln((1 − q)/(1 − p)) = budget, whatever the loss given default, and
-    is 1 from a budget of −ln p upward. A probability of zero stays zero.
+    It solves q·ln(q/p) + (1 − q)·ln((1 − q)/(1 − p)) = budget, whatever the loss given default.
+
+    Args:
+        probability: The estimate p, from 0 to 1.
+        radius, budget: One of the two, zero or more. A radius k is a KL budget of k²/2.
+
+    Returns:
+        q, which is 1 from a budget of −ln p upward. A probability of zero stays zero.
+
+    Raises:
+        InvalidInput: p is no probability, or not exactly one valid radius or budget is given.
+
+    Example:
+        >>> round(default_probability(0.5, budget=0.8 * np.log(1.6) + 0.2 * np.log(0.4)), 6)
+        0.8
     """
     budget = _budget(radius, budget)
     p = checked_number(

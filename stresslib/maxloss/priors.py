@@ -16,12 +16,19 @@ from stresslib.stressed import require_scenarios
 
 @dataclass(frozen=True)
 class Prior:
-    """A loss L given by ``cgf``, the function Λ(θ) = ln E[exp(θ(L − origin))].
+    """A loss L, given by its cumulant generating function.
 
-    ``theta_max`` is the θ up to which Λ is finite: infinity for a bounded or normal loss, 0 for a
-    tail heavier than exponential. It has no default, because many formulas go on returning numbers
-    beyond their pole. A bounded loss may state its ``supremum`` and the probability of it. An
-    ``origin`` near the mean keeps the digits of a loss with a large mean and a small spread.
+    Args:
+        cgf: The function Λ(θ) = ln E[exp(θ(L − origin))].
+        mean: E[L].
+        theta_max: The θ up to which Λ is finite: infinity for a bounded or normal loss, 0 for a
+            tail heavier than exponential. It has no default, because many formulas go on
+            returning numbers beyond their pole.
+        supremum, mass_at_supremum: The largest value of a bounded loss, and its probability.
+        origin: A value near the mean keeps the digits of a large mean with a small spread.
+
+    Raises:
+        InvalidInput: A number is out of range or contradicts another, or Λ(0) is not 0.
     """
 
     cgf: Callable[[float], float]
@@ -59,7 +66,7 @@ class Prior:
             )
 
     def cumulant(self, theta: float) -> float:
-        """Λ(θ), or infinity where the formula overflows or is undefined."""
+        """Λ at ``theta``, or infinity where the formula overflows or is undefined."""
         if theta > self.theta_max:
             return math.inf
         try:
@@ -70,7 +77,7 @@ class Prior:
         return math.inf if isinstance(value, complex) or not math.isfinite(value) else float(value)
 
     def check_convex(self, smaller: float, larger: float) -> None:
-        """Refuse a formula whose Λ(θ)/θ falls between two values of θ, as it does past a pole."""
+        """Refuse a formula whose Λ(θ)/θ falls from ``smaller`` to ``larger``, as past a pole."""
         first, second = self.cumulant(smaller) / smaller, self.cumulant(larger) / larger
         centre = self.mean - self.origin
         rounding = 1e-9 * (abs(first) + abs(centre)) + 1e-12 / smaller
@@ -83,7 +90,7 @@ class Prior:
 
     @classmethod
     def of(cls, book: Scenarios, x: str) -> Prior:
-        """The distribution of a column or expression over the scenarios of a book."""
+        """The distribution of ``x``, a column or an expression, over the scenarios of ``book``."""
         require_scenarios(book)
         law = book.distribution(x)
         values, p = law.values, law.masses
@@ -103,11 +110,13 @@ class Prior:
 
     @classmethod
     def normal(cls, mean: float, sd: float) -> Prior:
+        """A normal loss with this ``mean`` and a positive ``sd``: Λ(θ) = (sd θ)² / 2."""
         checked_number(sd, "The sd of a normal prior", above=0)
         return cls(lambda t: (sd * t) ** 2 / 2, mean=mean, theta_max=math.inf, origin=mean)
 
     @classmethod
     def gamma(cls, mean: float, sd: float) -> Prior:
+        """A gamma loss with a positive ``mean`` and ``sd``: Λ(θ) = −shape ln(1 − θ / rate)."""
         checked_number(mean, "The mean of a gamma prior", above=0)
         checked_number(sd, "The sd of a gamma prior", above=0)
         shape, rate = (mean / sd) ** 2, mean / sd**2
@@ -115,6 +124,7 @@ class Prior:
 
     @classmethod
     def inverse_gaussian(cls, mean: float, sd: float) -> Prior:
+        """An inverse Gaussian loss with a positive ``mean`` and ``sd``."""
         checked_number(mean, "The mean of an inverse Gaussian prior", above=0)
         checked_number(sd, "The sd of an inverse Gaussian prior", above=0)
         edge = mean / (2 * sd**2)
@@ -124,12 +134,12 @@ class Prior:
 
     @classmethod
     def heavy_tailed(cls, mean: float) -> Prior:
-        """Any loss with no exponential moment, such as the lognormal or the Pareto."""
+        """Any loss with this ``mean`` and no exponential moment, such as a lognormal or Pareto."""
         return cls(lambda t: math.inf if t > 0 else 0.0, mean=mean, theta_max=0.0)
 
     @classmethod
     def compound_poisson(cls, intensity: float, severity: Prior) -> Prior:
-        """The sum of a Poisson number of independent claims: Λ(θ) = λ(E[exp(θX)] − 1)."""
+        """A Poisson sum of claims X ~ ``severity``: Λ(θ) = ``intensity`` × (E[exp(θX)] − 1)."""
         checked_number(intensity, "The intensity of a compound Poisson prior", above=0)
         if not isinstance(severity, Prior):
             raise InvalidInput(

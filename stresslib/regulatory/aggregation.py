@@ -17,10 +17,29 @@ from stresslib.views import Probability
 def aggregate(
     book: Scenarios, scenarios: Prescribed, *, divergence: str | Divergence = "kl"
 ) -> Stressed:
-    """The model nearest to ``book`` that gives each scenario at least its probability.
+    """The model nearest to a book that gives each scenario at least its probability.
 
-    The events may overlap. The best weights are constant on each of their atoms (Proposition 4.5),
-    and that is where the solver works. A model that already complies comes back unchanged.
+    The events may overlap. The best weights are constant on each of their atoms (Cambou and
+    Filipović, 2013, Proposition 4.5), and that is where the solver works.
+
+    Args:
+        book: The baseline.
+        scenarios: The least probability of each event, or a list of ``Scenario`` or of their
+            fields as dicts.
+        divergence: As for ``stress``.
+
+    Returns:
+        The stress. A model that already complies keeps its probabilities.
+
+    Raises:
+        InvalidInput: An argument is invalid, or a scenario has no event or shares its name.
+        InfeasibleStress: A scenario occurs in no simulated year, or the scenarios conflict.
+        SolverFailure: As for ``stress``.
+
+    Example:
+        >>> book = sl.Scenarios({"loss": [1, 2, 3, 4]})
+        >>> aggregate(book, {"loss >= 4": 0.4, "loss <= 2": 0.1}).probabilities.round(6).tolist()
+        [0.2, 0.2, 0.2, 0.4]
     """
     require_scenarios(book)
     views = []
@@ -40,10 +59,19 @@ def aggregate(
 
 
 def atoms(stressed: Stressed, scenarios: Prescribed) -> pd.DataFrame:
-    """A row for each combination of the scenarios that occurs, indexed by the tuple of their names.
+    """How an aggregation weights each combination of the scenarios that occurs.
 
-    It has the number of simulated ``scenarios`` in it, its ``baseline`` and ``stressed``
-    probabilities, and their ratio, the ``weight``. The likeliest in the baseline comes first.
+    Args:
+        stressed: The result of ``aggregate``.
+        scenarios: Those that it was given.
+
+    Returns:
+        A row for each combination, indexed by the tuple of its names, the likeliest in the
+        baseline first. It has the number of simulated ``scenarios`` in it, its ``baseline`` and
+        ``stressed`` probabilities, and their ratio, the ``weight``.
+
+    Raises:
+        InvalidInput: A scenario is invalid, or has no event.
     """
     given, p = listed(scenarios), stressed.baseline.probabilities
     possible = p > 0

@@ -23,11 +23,13 @@ class Backtest(Tabular):
     """What an observed loss says of a model.
 
     Attributes:
+        observed, years: The largest loss, and the number of years that it is the largest of.
         probability: The model's chance, in one year, of that loss or a larger one.
         interval: Its 95% interval for the simulation's error.
         return_period: Its inverse, in years. Infinite if no scenario is as large as the loss.
         p_value: The model's chance of at least one such loss in the years observed.
         required: The least ``probability`` that passes.
+        rejected: Whether ``probability`` is below it.
         conclusive: Whether the verdict is the same over the whole of ``interval``.
         aggregated: The nearest model that passes, from which to read the capital. It is unchanged
             if the model passes, and None if no scenario is as large as the loss.
@@ -53,12 +55,29 @@ def backtest(
     significance: float = 0.01,
     years: int = 1,
 ) -> Backtest:
-    """Test the model of the loss ``x`` against ``observed``, the largest of ``years`` losses.
+    """Test a model against an observed loss (Cambou and Filipović, 2013, section 6.1).
 
     With one year this is the paper's test: reject if P(x ≥ observed) < ``significance``. The
     largest of several independent years is expected to be rarer, so the least probability that
-    passes is then 1 − (1 − significance)^(1/years). With one event, every divergence gives the
-    same aggregated model.
+    passes is then 1 − (1 − significance)^(1/years).
+
+    Args:
+        book: The model.
+        x: The loss: a column or an expression.
+        observed: The largest loss of the years observed.
+        significance: Strictly between 0 and 0.5.
+        years: How many were observed.
+
+    Returns:
+        The verdict, and the nearest model that passes, which is the same under every divergence.
+
+    Raises:
+        InvalidInput: ``book`` is no book, ``x`` is unknown, or a number is out of range.
+
+    Example:
+        >>> found = backtest(sl.Scenarios({"loss": np.arange(1, 1001)}), "loss", observed=996)
+        >>> round(found.return_period), found.rejected
+        (200, True)
     """
     require_scenarios(book)
     observed = checked_number(observed, "The observed loss")

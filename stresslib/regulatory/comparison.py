@@ -19,7 +19,20 @@ def compare_capital(
     divergence: str | Divergence = "kl",
     impact: ImpactRule = "excess",
 ) -> pd.DataFrame:
-    """Mean, VaR and ES of ``x``: rows ``baseline``, ``aggregated`` and ``swiss_solvency_test``."""
+    """The figures of a loss under both ways to aggregate scenarios (Cambou and Filipović, 2013).
+
+    Args:
+        book, scenarios, divergence: As for ``aggregate``.
+        x, impact: As for ``shifted_mixture``.
+        level: That of the VaR and the ES.
+
+    Returns:
+        The ``mean``, ``value_at_risk`` and ``expected_shortfall``, in the rows ``baseline``,
+        ``aggregated`` and ``swiss_solvency_test``.
+
+    Raises:
+        InvalidInput, InfeasibleStress, SolverFailure: As for those two functions.
+    """
     given = listed(scenarios)
     aggregated = aggregate(book, given, divergence=divergence)
     mixture = shifted_mixture(book, x, given, impact=impact)

@@ -15,10 +15,18 @@ from stresslib.errors import InvalidInput
 
 @dataclass(frozen=True)
 class Scenario:
-    """An ``event`` to which a model must give at least ``probability``.
+    """An event to which a model must give at least some probability.
 
-    ``impact`` is the extra loss that the event causes. Only the Swiss Solvency Test's method uses
-    it, and that method needs no ``event`` when it is given. ``name`` defaults to the event.
+    Args:
+        event: A condition on the columns. The Swiss Solvency Test's method needs none if it has
+            an impact and a name.
+        probability: From 0 to 1. It is required.
+        impact: The extra loss that the event causes, zero or more. Only that method uses it.
+        name: By default the event.
+
+    Raises:
+        InvalidInput: There is neither an event nor a name and an impact, or a number is missing
+            or out of range.
     """
 
     event: str | None = None

@@ -34,8 +34,12 @@ class ShiftedMixture:
     """The loss L + S, where S is independent of L and is each scenario's impact, or else zero.
 
     Its distribution function is c₀F(x) + Σ cᵢF(x − ℓᵢ). Nothing is simulated and nothing is put
-    on a grid. The losses are new, so this is no ``Stressed``. Each of ``scenarios`` holds the
-    impact that was used, and ``rules`` says how each was measured, or None if it was stated.
+    on a grid. The losses are new, so this is no ``Stressed``. ``shifted_mixture`` makes one.
+
+    Attributes:
+        baseline, variable: The book, and its loss L.
+        scenarios: Each with its probability cᵢ and the impact ℓᵢ that was used.
+        rules: How each impact was measured, or None if it was stated.
     """
 
     baseline: Scenarios
@@ -44,9 +48,11 @@ class ShiftedMixture:
     rules: tuple[ImpactRule | None, ...]
 
     def mean(self) -> float:
+        """E[L] + Σ cᵢℓᵢ."""
         return self.baseline.mean(self.variable) + float(self._chances @ self._shifts)
 
     def sd(self) -> float:
+        """√(Var L + Var S)."""
         spread = self._shifts - self._chances @ self._shifts
         return math.hypot(self.baseline.sd(self.variable), math.sqrt(self._chances @ spread**2))
 
@@ -75,7 +81,7 @@ class ShiftedMixture:
         return best
 
     def expected_shortfall(self, level: float) -> float:
-        """VaR plus the mean excess over it, summed over the shifted copies."""
+        """The VaR at ``level`` plus the mean excess over it, summed over the shifted copies."""
         var = self.value_at_risk(level)
         excess = 0.0
         for chance, shift in zip(self._chances, self._shifts, strict=True):
@@ -84,18 +90,18 @@ class ShiftedMixture:
         return var + float(excess) / (1 - level)
 
     def position(self, *, own_funds: float | None = None, basis: Basis | None = None) -> Position:
-        """The capital requirement and its coverage, by the rules of ``capital.position``."""
+        """The requirement on ``basis`` and its coverage by ``own_funds``, as for a book."""
         return self.capital(own_funds, basis or Basis()).position()
 
     def capital(self, own_funds: float | None, basis: Basis) -> Capital:
-        """The figures behind ``position``."""
+        """The figures behind ``position``, for the same ``own_funds`` and ``basis``."""
         book, x = self.baseline, self.variable
         usual = Figure.of(book, book.mean(x), influence(book, x))
         risk = self.figure(basis.measure, basis.confidence)
         return Capital.of(risk, self.figure("mean"), usual, own_funds, basis)
 
     def figure(self, measure: Measure, level: float | None = None) -> Figure:
-        """A figure with its influence and its status, from which ``estimate`` gives an interval."""
+        """``measure`` at ``level``, with the influence and the status that an estimate needs."""
         rows = self.influence(measure, level)
         value = self.mean() if measure == "mean" else getattr(self, measure)(level)
         found = Figure.of(
@@ -107,13 +113,13 @@ class ShiftedMixture:
         return replace(found, span=Span((low + high) / 2 - value))
 
     def is_weak(self, measure: Measure, level: float | None = None) -> bool:
-        """Whether a figure rests on too few scenarios, or on too long a tail for its error."""
+        """Whether ``measure`` at ``level`` rests on too few scenarios, or on too long a tail."""
         few = level is not None and self.tail_support(level) < FEW_IN_TAIL
         book = self.baseline
         return few or is_unsteady(book) or measure in long_measures(book, self.variable)
 
     def tail_support(self, level: float) -> float:
-        """The effective number of simulated years behind the tail, each counted once."""
+        """The effective number of simulated years in the tail at ``level``, each counted once."""
         var = self.value_at_risk(level)
         in_tail = self._mixed(lambda loss: loss >= var)
         return effective_count(self.baseline, self.baseline.probabilities * in_tail)
@@ -127,11 +133,11 @@ class ShiftedMixture:
         return str(pd.DataFrame(self.scenarios).to_html(index=False) + figures.to_html())
 
     def standard_error(self, measure: Measure, level: float | None = None) -> float:
-        """The Monte Carlo error of a figure, with that of the measured impacts in it."""
+        """The standard error of ``measure`` at ``level``, with that of the measured impacts."""
         return standard_error(self.baseline, self.influence(measure, level))
 
     def influence(self, measure: Measure, level: float | None = None) -> Floats:
-        """Each simulated row's contribution to that error, as ``estimates.influence`` gives it."""
+        """Each row's influence on ``measure`` at ``level``, as in ``estimates.influence``."""
         if measure == "mean":
             direct, slopes = influence(self.baseline, self.variable), self._chances
         elif measure not in ("value_at_risk", "expected_shortfall") or level is None:
@@ -224,11 +230,30 @@ class ShiftedMixture:
 def shifted_mixture(
     book: Scenarios, x: str, scenarios: Prescribed, *, impact: ImpactRule = "excess"
 ) -> ShiftedMixture:
-    """Add scenarios to the loss ``x`` as the Swiss Solvency Test does: at most one a year.
+    """Add scenarios to a loss as the Swiss Solvency Test does: at most one a year.
 
-    A scenario that states no impact gets one from its event S. ``"excess"`` is E[x | S] − E[x].
-    ``"conditional_mean"`` is E[x | S], as in the paper's case study: it counts the mean twice
-    unless that is zero. An event that lowers the loss has an impact of zero.
+    This is section 3 of Cambou and Filipović (2013).
+
+    Args:
+        book: The baseline.
+        x: The loss: a column or an expression.
+        scenarios: As for ``aggregate``. Their probabilities add up to 1 at most.
+        impact: How a scenario that states no impact gets one from its event S. ``"excess"`` is
+            E[x | S] − E[x]. ``"conditional_mean"`` is E[x | S], as in the paper's case study: it
+            counts the mean twice unless that is zero. An impact below zero is taken as zero.
+
+    Returns:
+        The mixture of the loss and its shifted copies.
+
+    Raises:
+        InvalidInput: An argument is invalid, the probabilities add up to more than 1, or an impact
+            is to be measured on an event that occurs in no simulated year.
+
+    Example:
+        >>> storm = Scenario(name="storm", probability=0.1, impact=100)
+        >>> mixture = shifted_mixture(sl.Scenarios({"loss": np.arange(1, 11)}), "loss", [storm])
+        >>> round(mixture.mean(), 6), mixture.value_at_risk(0.95)
+        (15.5, 105.0)
     """
     if impact not in ("excess", "conditional_mean"):
         raise InvalidInput(f'impact is "excess" or "conditional_mean", not {impact!r}.')

@@ -38,10 +38,26 @@ _MOST_SHOWN = 20
 class Scenarios:
     """A model's output: one row for each simulated year, one column for each variable.
 
-    ``data`` is a DataFrame, an Arrow table or a dict of arrays, all finite numbers.
-    ``probabilities`` are equal unless given, and are normalised. Rows that share a ``cluster``
-    label are not independent draws. Either may be an array, or the name of a column of ``data``,
-    which is then no variable. Wherever a method takes ``x``, it is a column or an expression.
+    Wherever a method takes ``x``, it is a column or an expression such as ``"motor + fire"``.
+    An unknown name, an expression that has no finite value in a possible row, and a level outside
+    (0, 1) raise ``InvalidInput``.
+
+    Args:
+        data: A DataFrame, an Arrow table or a dict of arrays, all finite numbers. It is copied.
+        probabilities: One for each row, on any scale. By default they are equal.
+        cluster: A label for each row. Rows that share one are not independent draws. This and
+            ``probabilities`` may name a column of ``data``, which is then no variable.
+
+    Raises:
+        InvalidInput: There are no rows or no named columns, lengths differ, a value is not a
+            finite number, or the probabilities are negative or all zero.
+
+    Example:
+        >>> book = sl.Scenarios({"loss": [10, 20, 30, 100]}, probabilities=[0.4, 0.3, 0.2, 0.1])
+        >>> round(book.mean("loss"), 9), book.value_at_risk("loss", 0.8)
+        (26.0, 30.0)
+        >>> round(book.expected_shortfall("loss", 0.8), 9)
+        65.0
     """
 
     def __init__(
@@ -145,9 +161,11 @@ class Scenarios:
         return self._data.ordering(x, self._domain)
 
     def distribution(self, x: str) -> Distribution:
+        """The distinct values that ``x`` can take, ascending, with their probabilities."""
         return Distribution.of(self.ordering(x), self._probabilities)
 
     def probability(self, event: str) -> float:
+        """The probability of ``event``, a condition such as ``"total > 100"``."""
         return min(float(self._probabilities[self.event(event)].sum()), 1.0)
 
     def mean(self, x: str) -> float:
@@ -161,11 +179,11 @@ class Scenarios:
         return unit * math.sqrt(p @ np.square(deviations, out=deviations))
 
     def skewness(self, x: str) -> float:
-        """The third standardised moment. NaN for a constant."""
+        """The third standardised moment of ``x``. NaN for a constant."""
         return standardised_moment(*possible(self[x], self), 3)
 
     def kurtosis(self, x: str, *, excess: bool = True) -> float:
-        """The fourth standardised moment, less the normal's 3 if ``excess``. NaN for a constant."""
+        """The fourth standardised moment of ``x``, less 3 if ``excess``. NaN for a constant."""
         return standardised_moment(*possible(self[x], self), 4) - (3 if excess else 0)
 
     @overload
@@ -173,7 +191,7 @@ class Scenarios:
     @overload
     def quantile(self, x: str, level: Sequence[float] | Floats) -> Floats: ...
     def quantile(self, x: str, level: float | Sequence[float] | Floats) -> float | Floats:
-        """The VaR at one level or several. Levels 0 and 1 give the least and the largest value."""
+        """The VaR of ``x`` at one ``level`` or several. 0 and 1 give its least and largest."""
         for one in np.ravel(level).tolist():
             if one not in (0, 1):
                 checked_level(one)
@@ -185,7 +203,7 @@ class Scenarios:
     @overload
     def cdf(self, x: str, at: Sequence[float] | Floats) -> Floats: ...
     def cdf(self, x: str, at: float | Sequence[float] | Floats) -> float | Floats:
-        """The probability that ``x`` is at or below one point, or each of several."""
+        """P(``x`` ≤ ``at``), for one point or each of several."""
         points = np.asarray(at)
         if points.dtype.kind not in "fiu" or np.isnan(points).any():
             raise InvalidInput(f"The distribution function is taken at numbers, not at {at!r}.")
@@ -197,7 +215,7 @@ class Scenarios:
         return self._least_reaching(x, checked_level(level))
 
     def expected_shortfall(self, x: str, level: float) -> float:
-        """Mean of the worst ``1 - level`` of outcomes (Acerbi and Tasche, 2002).
+        """The mean of the worst ``1 - level`` of the outcomes of ``x`` (Acerbi and Tasche, 2002).
 
         Written as VaR plus the mean excess, which stays exact when scenarios tie at the VaR.
         """
@@ -207,20 +225,23 @@ class Scenarios:
         return float(var + p[tail] @ (values[tail] - var) / (1 - level))
 
     def correlation(self, x: str, y: str, method: str = "pearson") -> float:
-        """Pearson's, Spearman's or Kendall's correlation, with ranks under these probabilities."""
+        """The correlation of ``x`` and ``y``. ``method`` is pearson, spearman or kendall.
+
+        Ranks are taken under these probabilities. It is NaN if either is constant.
+        """
         return float(self._correlation_matrix([x, y], method)[0, 1])
 
     def correlations(
         self, columns: Iterable[str] | None = None, method: str = "pearson"
     ) -> pd.DataFrame:
-        """The matrix of ``correlation`` between ``columns``, by default all."""
+        """The matrix of ``correlation`` by ``method`` between ``columns``, by default all."""
         names = self.chosen(columns)
         return pd.DataFrame(self._correlation_matrix(names, method), index=names, columns=names)
 
     def summary(
         self, columns: Iterable[str] | None = None, levels: Sequence[float] = LEVELS
     ) -> pd.DataFrame:
-        """Mean, SD, skewness, excess kurtosis, VaR and ES: a row for each column."""
+        """Mean, SD, skewness, excess kurtosis, and VaR and ES at ``levels``, of ``columns``."""
         levels = [checked_level(level) for level in levels]
         rows = {}
         for x in self.chosen(columns):
@@ -232,23 +253,23 @@ class Scenarios:
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("variable")
 
     def chosen(self, columns: Iterable[str] | None) -> list[str]:
-        """An argument that picks columns, as a list: None picks all, and a string picks one."""
+        """An argument ``columns`` as a list: None picks all, and a string picks one."""
         if columns is None:
             return self.columns
         return [columns] if isinstance(columns, str) else list(columns)
 
     def to_frame(self, columns: Iterable[str] | None = None) -> pd.DataFrame:
-        """The values as a DataFrame. The probabilities are not in it."""
+        """The values of ``columns``, by default all. The probabilities are not among them."""
         return pd.DataFrame({x: self[x] for x in self.chosen(columns)})
 
     def with_columns(self, columns: Mapping[str, ArrayLike | str]) -> Scenarios:
-        """The same rows and probabilities with columns added or replaced: arrays or expressions."""
+        """The same rows and probabilities, with ``columns`` (arrays or expressions) set."""
         more = {name: self[x] if isinstance(x, str) else x for name, x in columns.items()}
         data = self._data.adding(Columns.of(_by_name(more)))
         return Scenarios(data, self._probabilities, self._cluster)
 
     def take(self, rows: ArrayLike, columns: Iterable[str] | None = None) -> Scenarios:
-        """The given rows (positions or a mask), with their probabilities normalised again."""
+        """``rows`` (positions or a mask) of ``columns``, with probabilities normalised again."""
         picked = np.arange(len(self))[np.asarray(rows)]
         return Scenarios(
             {x: self[x][picked] for x in self.chosen(columns)},
@@ -257,7 +278,7 @@ class Scenarios:
         )
 
     def resampled_rows(self, size: int | None = None, *, rng: Seed = None) -> Indices:
-        """The positions of the rows that ``resample`` draws."""
+        """The positions of the rows that ``resample`` draws for this ``size`` and ``rng``."""
         size = len(self) if size is None else checked_count(size, "The size")
         generator = np.random.default_rng(rng)
         shuffled = generator.permutation(np.flatnonzero(self._probabilities))
@@ -266,10 +287,11 @@ class Scenarios:
         return generator.permutation(shuffled[np.minimum(found, len(shuffled) - 1)])
 
     def resample(self, size: int | None = None, *, rng: Seed = None) -> Scenarios:
-        """Equally likely rows with this distribution, for tools that take no weights.
+        """``size`` equally likely rows with this distribution, for tools that take no weights.
 
-        The draw is systematic: a row of probability p appears size × p times, rounded up or down.
-        Copies of a row share a cluster, so standard errors do not count them as new evidence.
+        The draw is systematic, seeded by ``rng``: a row of probability p appears size × p times,
+        rounded up or down. Copies of a row share a cluster, so standard errors do not count them
+        as new evidence.
         """
         rows = self.resampled_rows(size, rng=rng)
         cluster = rows if self._cluster is None else self._cluster[rows]

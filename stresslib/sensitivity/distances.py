@@ -1,4 +1,4 @@
-"""How far a stress moves each column (Pesenti, Millossovich and Tsanakas, 2019)."""
+"""The gamma, Kolmogorov and Wasserstein sensitivities."""
 
 from __future__ import annotations
 
@@ -12,11 +12,20 @@ from stresslib.stressed import Stressed, require_stress
 
 
 def measures(stressed: Stressed, columns: Iterable[str] | None = None) -> pd.DataFrame:
-    """Gamma, Kolmogorov and Wasserstein for each of ``columns``, by default all.
+    """How far a stress moves each column (Pesenti, Millossovich and Tsanakas, 2019).
 
-    Gamma is the shift in the mean over the largest shift in that direction that rearranging the
-    weights could give: from −1 to 1, and 0 where nothing can shift. Kolmogorov is the largest gap
-    between the two distribution functions, and Wasserstein the area between them.
+    Args:
+        stressed: The stress.
+        columns: Columns or expressions, by default all columns.
+
+    Returns:
+        A row for each. ``gamma`` is the shift in the mean over the largest shift in that direction
+        that rearranging the weights could give: from −1 to 1, and 0 where nothing can shift.
+        ``kolmogorov`` is the largest gap between the two distribution functions, and
+        ``wasserstein`` the area between them, in the column's unit.
+
+    Raises:
+        InvalidInput: ``stressed`` is no stress, or a column is unknown.
     """
     require_stress(stressed)
     names = stressed.chosen(columns)

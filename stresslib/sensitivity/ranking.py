@@ -24,10 +24,18 @@ from stresslib.views import Mean
 
 
 def ranked(table: pd.DataFrame | pd.Series, by: str | None = None) -> pd.DataFrame:
-    """A table of sensitivities in order of size, with a ``rank`` column. Signs are kept.
+    """A table of sensitivities in order of size: a driver of −0.9 matters as much as one of 0.9.
 
-    A driver of −0.9 matters as much as one of 0.9, so it is the size of the measure ``by`` (by
-    default the first column) that counts. Ties share a rank. Undefined values come last, unranked.
+    Args:
+        table: A row for each input.
+        by: The column to rank by, by default the first that holds numbers.
+
+    Returns:
+        The table, sorted, with its signs kept and a ``rank`` column. Sizes that agree to nine
+        digits share a rank. Undefined values come last, unranked.
+
+    Raises:
+        InvalidInput: The table has no such column of numbers.
     """
     frame = pd.DataFrame(table).drop(columns="rank", errors="ignore")
     measures = list(frame.select_dtypes("number").columns)
@@ -79,17 +87,41 @@ def shortfall_ranking(
     executor: Executor | None = None,
     progress: Progress | None = None,
 ) -> pd.DataFrame:
-    """Rank inputs by the ES of ``output`` when each alone is stressed (Makam, 2023, section 4.5).
+    """Rank inputs by the ES of an output when each alone is stressed (Makam, 2023, section 4.5).
 
-    Each input's mean is moved as far as ``budget`` allows, or else by the share ``by``. The thesis
-    only raises it, which is ``direction="up"``. By default it is also lowered and the worse result
-    kept, so that an input which hurts by falling is not ranked last.
+    Args:
+        book: The baseline.
+        output: A column or an expression.
+        columns: The inputs, by default all other columns.
+        budget: Move each input's mean as far as this divergence allows.
+        by: Or move it by this share.
+        level: That of the output's ES and VaR.
+        divergence: As for ``stress``.
+        direction: The thesis only raises a mean, which is ``"up"``. ``"both"`` also lowers it and
+            keeps the worse result, so that an input which hurts by falling is not ranked last.
+        executor: Runs the inputs in parallel.
+        progress: Called with the number of inputs done and the number in all.
 
-    A row holds the ``direction`` kept, the output's statistics under it, the ``change`` in its ES,
-    the standard errors and 95% intervals of both, and the ``rank``. ``weak`` marks a stress that
-    rests on too few scenarios or too long a tail. ``withheld`` marks one that puts the tail on
-    about one scenario, whose ES is then only that scenario's value. ``note`` explains either, or a
-    move that cannot be made.
+    Returns:
+        A row for each input: the ``direction`` kept, the output's statistics under it, the
+        ``change`` in its ES, the standard errors and 95% intervals of both, and the ``rank``.
+        ``weak`` marks a stress that rests on too few scenarios or too long a tail. ``withheld``
+        marks one that puts the tail on about one scenario, whose ES is then only that scenario's
+        value. ``note`` explains either, or a move that cannot be made.
+
+    Raises:
+        InvalidInput: Not exactly one of ``budget`` and ``by`` is given as a positive number, or
+            another argument is invalid.
+        SolverFailure: As for ``stress``.
+
+    Example:
+        Raising the mean of ``a`` by 20% gives the totals 0, 1, 10 and 11 the probabilities 0.2,
+        0.2, 0.3 and 0.3, and their worst three quarters a mean of 8.6.
+
+        >>> book = sl.Scenarios({"a": [0, 0, 10, 10], "b": [0, 1, 0, 1]})
+        >>> table = shortfall_ranking(book, "a + b", by=0.2, level=0.25)
+        >>> table["expected_shortfall"].round(6).to_dict()
+        {'a': 8.6, 'b': 7.4}
     """
     if (budget is None) == (by is None):
         raise InvalidInput(

@@ -1,4 +1,4 @@
-"""Reverse and forward sensitivities (Makam, 2023, Definition 2.3.1)."""
+"""Reverse and forward sensitivities."""
 
 from __future__ import annotations
 
@@ -33,16 +33,39 @@ def reverse_forward(
     errors: bool = False,
     direction: Direction | None = None,
 ) -> pd.DataFrame:
-    """Reverse and forward sensitivity of each of ``columns``, by default all. Neither exceeds 1.
+    """Reverse and forward sensitivity of each column (Makam, 2023, Definition 2.3.1).
 
     Reverse is the shift in a column's mean under the stress, over the largest shift that the same
     divergence could give it. Forward is the shift in the output when the column is given that
-    largest shift, over the output's own largest shift. Both are 0 where nothing can shift.
+    largest shift, over the output's own largest shift.
 
-    A lone view or a worst case supplies the output: for a VaR view, the event of exceeding it.
-    Otherwise ``output`` names it. The largest shifts are sought in the ``direction`` in which the
-    stress moved the output, unless one is given. ``errors`` adds a standard error for each, and
-    ``weak``, which is true where few scenarios or a long tail make those errors too small.
+    Args:
+        stressed: The stress.
+        columns: Columns or expressions, by default all columns.
+        output: A column or an expression. A lone view or a worst case supplies it by default: for
+            a VaR view, the event of exceeding it.
+        errors: Add a standard error for each, and ``weak``, which is true where few scenarios or
+            a long tail make those too small.
+        direction: Where the largest shifts are sought: by default, the way the output moved.
+
+    Returns:
+        A row for each column. Neither ``reverse`` nor ``forward`` exceeds 1, and both are 0 where
+        nothing can shift.
+
+    Raises:
+        InvalidInput: ``stressed`` is no stress or has an infinite divergence, there is no output,
+            or a column or the direction is unknown.
+        SolverFailure: A largest shift was not found.
+
+    Example:
+        Under chi-squared, while no weight is zero, both are the correlation with the output.
+
+        >>> book = sl.Scenarios({"a": [0, 0, 3, 3], "b": [0, 4, 0, 4]})
+        >>> reverse_forward(sl.stress(book, sl.Mean("a + b", by=0.1), divergence="chi2")).round(6)
+                  reverse  forward
+        variable
+        a             0.6      0.6
+        b             0.8      0.8
     """
     require_stress(stressed)
     y = stressed.output if output is None else stressed[output]

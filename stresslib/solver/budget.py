@@ -39,10 +39,20 @@ def most_adverse(
     divergence: Divergence,
     floor: float,
 ) -> Solution:
-    """The probabilities within ``budget`` that meet the constraints and maximise E[``values``].
+    """The probabilities within a budget that meet constraints and maximise a mean.
 
-    The last multiplier is that of ``values``. It is infinite if the budget is more than the
-    largest mean needs; the answer is then the nearest that has this mean. The cost is −mean.
+    Args:
+        book, constraints, divergence, floor: As for ``least_divergence``.
+        values: Each scenario's value of the variable whose mean is maximised.
+        budget: The most divergence to spend.
+
+    Returns:
+        The solution, whose cost is −mean. Its last multiplier is that of ``values``: infinite if
+        the budget is more than the largest mean needs, when it is the nearest that has this mean.
+
+    Raises:
+        Unreachable: The constraints cannot be met within the budget.
+        SolverFailure: The solver stopped short.
     """
     problem = Problem.of(book, [*constraints, Constraint(values)], floor)
     dual = Dual(problem, divergence)

@@ -27,7 +27,11 @@ class Unreachable(Exception):
 class Constraint:
     """``low`` ≤ E[``values``] ≤ ``high`` under the new probabilities.
 
-    ``resolution`` is the rounding error in the bounds. ``sparse`` says that most values are zero.
+    Attributes:
+        values: A number or a flag for each scenario.
+        low, high: The bounds, which are equal for a target and infinite where there is none.
+        resolution: The rounding error in the bounds.
+        sparse: Whether most values are zero, so that those scenarios can be merged.
     """
 
     values: Floats | Flags
@@ -39,10 +43,13 @@ class Constraint:
 
 @dataclass(frozen=True)
 class Solution:
-    """New probabilities, the ``cost`` that they minimise, and each constraint's multiplier.
+    """What the solver found.
 
-    A multiplier is the rise in divergence for a unit rise in the bound: zero where the bound is
-    slack, and infinite where it lies at the very end of what can be reached.
+    Attributes:
+        probabilities: The new probability of each scenario.
+        multipliers: For each constraint, the rise in divergence for a unit rise in its bound: zero
+            where the bound is slack, and infinite at the very end of what can be reached.
+        cost: What was minimised: the divergence, or minus the mean that was maximised.
     """
 
     probabilities: Floats

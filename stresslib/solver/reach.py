@@ -25,7 +25,19 @@ _STRETCH = 1e3
 def extreme(
     book: Scenarios, constraints: Sequence[Constraint], values: Floats, floor: float
 ) -> Solution:
-    """Probabilities that meet the constraints and give ``values`` their largest mean."""
+    """Probabilities that meet constraints and maximise a mean, at any divergence.
+
+    Args:
+        book, constraints, floor: As for ``least_divergence``.
+        values: Each scenario's value of the variable whose mean is maximised.
+
+    Returns:
+        A vertex of the linear programme. Its cost is −mean, and its multipliers are zero.
+
+    Raises:
+        Unreachable: It is proven that no probabilities meet the constraints.
+        SolverFailure: The programme could not be solved.
+    """
     problem = Problem.of(book, [*constraints, Constraint(values)], floor)
     best, columns, shares = highest(problem)
     weights = np.full(len(problem.masses), floor)

@@ -37,11 +37,31 @@ TOLERANCE = 1e-9
 def stress(
     book: Scenarios, *views: View, divergence: str | Divergence = "kl", floor: float = 0.0
 ) -> Stressed:
-    """The probabilities of least divergence from ``book`` that meet every view.
+    """The probabilities of least divergence from a book that meet every view.
 
-    Minimises E[f(w)] over weights w ≥ ``floor`` with E[w] = 1 (Makam, 2023, Problem II). A book
-    that already meets the views comes back unchanged. Raises ``InfeasibleStress``, with the range
-    that can be reached and the views that conflict, when no probabilities meet them.
+    Minimises E[f(w)] over weights w ≥ ``floor`` with E[w] = 1 (Makam, 2023, Problem II).
+
+    Args:
+        book: The baseline, which may itself be a stress.
+        *views: What is to hold. At least one.
+        divergence: The f, as ``divergences.named`` reads it.
+        floor: The least weight, from 0 to under 1.
+
+    Returns:
+        The stress. A book that already meets the views keeps its probabilities.
+
+    Raises:
+        InvalidInput: An argument is invalid, or a view does not suit this book.
+        InfeasibleStress: No probabilities meet the views. It has the range that can be reached
+            and the views that conflict.
+        SolverFailure: The views were not met to within 1e-9 SD.
+
+    Example:
+        The divergence is 0.2 ln 0.4 + 0.8 ln 1.6.
+
+        >>> tail = sl.stress(sl.Scenarios({"loss": [0, 10]}), sl.Mean("loss", to=8))
+        >>> tail.probabilities.round(6).tolist(), round(tail.divergence, 4)
+        ([0.2, 0.8], 0.1927)
     """
     require_scenarios(book)
     cost, floor = named(divergence), _checked_floor(floor)
@@ -66,12 +86,33 @@ def worst_case(
     direction: Direction = "up",
     floor: float = 0.0,
 ) -> Stressed:
-    """The probabilities within ``budget`` of ``book`` that give ``x`` its largest mean.
+    """The probabilities within a budget of divergence that give a variable its largest mean.
 
     This is Problem III of Makam (2023), and MaxLoss of Breuer and Csiszár (2009) under KL.
-    ``direction="down"`` seeks the least mean. Any ``views`` hold as well, and are paid for from the
-    same budget. A budget larger than the extreme scenario needs is not spent: the result's
-    ``divergence`` says how much was.
+
+    Args:
+        book: The baseline.
+        x: A column or an expression.
+        *views: Views that hold as well, and are paid for from the same budget.
+        budget: The most divergence to spend, zero or more.
+        divergence, floor: As for ``stress``.
+        direction: ``"down"`` seeks the least mean.
+
+    Returns:
+        The stress. A budget larger than the extreme scenario needs is not spent: its
+        ``divergence`` says how much was, and a caution says why.
+
+    Raises:
+        InvalidInput: An argument is invalid, or a view does not suit this book.
+        InfeasibleStress: The views cannot be met, or not within the budget.
+        SolverFailure: The views or the budget were not met to the promised accuracy.
+
+    Example:
+        Under chi-squared the mean rises by SD × √budget, while no weight is zero.
+
+        >>> book = sl.Scenarios({"loss": [0, 10]})
+        >>> round(sl.worst_case(book, "loss", budget=0.36, divergence="chi2").mean("loss"), 6)
+        8.0
     """
     require_scenarios(book)
     cost, floor = named(divergence), _checked_floor(floor)
@@ -117,11 +158,26 @@ def worst_case_curve(
     direction: Direction = "up",
     floor: float = 0.0,
 ) -> pd.DataFrame:
-    """The worst-case mean of ``x`` against the budget: a row for each of ``budgets``.
+    """The worst-case mean of a variable against the budget.
 
-    The columns are ``mean``, its ``std_error``, the ``divergence`` that was spent, the
-    ``effective_sample_size``, ``weak``, which is true where few scenarios or a long tail weaken
-    the result, and the ``lower`` and ``upper`` ends of the mean's 95% interval.
+    Args:
+        book, x, *views, divergence, direction, floor: As for ``worst_case``.
+        budgets: At least one.
+
+    Returns:
+        A row for each budget: the ``mean``, its ``std_error``, the ``divergence`` that was spent,
+        the ``effective_sample_size``, ``weak``, which is true where few scenarios or a long tail
+        weaken the result, and the ``lower`` and ``upper`` ends of the mean's 95% interval.
+
+    Raises:
+        InvalidInput: ``budgets`` is no list of budgets, or as for ``worst_case``.
+        InfeasibleStress, SolverFailure: As for ``worst_case``, at any of the budgets.
+
+    Example:
+        >>> book = sl.Scenarios({"loss": [0, 10]})
+        >>> curve = sl.worst_case_curve(book, "loss", budgets=[0.04, 0.36], divergence="chi2")
+        >>> curve["mean"].round(6).to_dict()
+        {0.04: 6.0, 0.36: 8.0}
     """
     if isinstance(budgets, str) or not isinstance(budgets, Iterable) or not (budgets := [*budgets]):
         raise InvalidInput("Give the budgets as a list of numbers, such as [0.01, 0.05, 0.1].")
@@ -132,7 +188,8 @@ def worst_case_curve(
         )
         mean = Estimator(tail).estimates(x, [])["mean", None]
         weak = bool(tail.doubts) or mean.status == "weak"
-        rows.append((*mean[:2], tail.divergence, tail.effective_sample_size, weak, *mean[2:4]))
+        spent, size = tail.divergence, tail.effective_sample_size
+        rows.append((mean.value, mean.std_error, spent, size, weak, mean.lower, mean.upper))
     columns = ["mean", "std_error", "divergence", "effective_sample_size", "weak", "lower", "upper"]
     return pd.DataFrame(rows, index=pd.Index(budgets, dtype=float, name="budget"), columns=columns)
 

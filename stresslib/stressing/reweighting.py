@@ -17,10 +17,25 @@ def reweight(
     *,
     probabilities: ArrayLike | str | None = None,
 ) -> Stressed:
-    """Stress ``book`` with your own ``weights`` (dQ/dP) or your own ``probabilities`` (Q).
+    """Stress a book with your own weights or your own probabilities.
 
-    Weights multiply the book's probabilities, and probabilities replace them. Either is a column,
-    an expression or one number for each row, in the rows' order and on any scale.
+    Either is a column, an expression or one number for each row in order, on any scale.
+
+    Args:
+        book: The baseline.
+        weights: dQ/dP, which multiplies the book's probabilities.
+        probabilities: Q, which replaces them.
+
+    Returns:
+        The stress, whose divergence is reported in KL.
+
+    Raises:
+        InvalidInput: Both or neither are given; they are negative, not finite, all zero or of the
+            wrong length; or they would give probability to a scenario that has none.
+
+    Example:
+        >>> sl.reweight(sl.Scenarios({"loss": [1, 3]}), "loss").probabilities.round(6).tolist()
+        [0.25, 0.75]
     """
     require_scenarios(book)
     given = weights if probabilities is None else probabilities
