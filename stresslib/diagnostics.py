@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stresslib._arrays import Flags, Floats, Indices
+from stresslib._arrays import Flags, Floats
 from stresslib._lazy import pd
 from stresslib._notebook import captioned
 from stresslib.scenarios import Scenarios
@@ -125,7 +125,7 @@ class Diagnostics:
         return captioned(self.to_frame(), [caption])
 
 
-def effective_count(book: Scenarios, amounts: Floats, rows: Flags | Indices | None = None) -> float:
+def effective_count(book: Scenarios, amounts: Floats, rows: Flags | None = None) -> float:
     """(Σa)² / Σa² over ``rows``, with the rows of a cluster counted as one (Kish, 1965)."""
     picked = amounts if rows is None else amounts[rows]
     if book.cluster is not None:

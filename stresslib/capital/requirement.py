@@ -80,7 +80,7 @@ class Position(Tabular):
 
 
 @dataclass(frozen=True)
-class Capital:
+class CapitalFigures:
     """The requirement and the own funds, if any, as figures that others can be worked out from."""
 
     requirement: Figure
@@ -89,7 +89,7 @@ class Capital:
     @classmethod
     def of(
         cls, risk: Figure, mean: Figure, usual_mean: Figure, own_funds: float | None, basis: Basis
-    ) -> Capital:
+    ) -> CapitalFigures:
         """From the risk measure and the mean of the total, and its mean with no stress."""
         funds = None if own_funds is None else Figure(checked_number(own_funds, "Own funds"), {})
         if not basis.less_mean:
@@ -108,7 +108,7 @@ class Capital:
             found["coverage_ratio"] = ratio(funds, required) if required.value > 0 else undefined
         return found
 
-    def changes_from(self, before: Capital) -> dict[str, Estimate]:
+    def changes_from(self, before: CapitalFigures) -> dict[str, Estimate]:
         found = {"capital_requirement": self.requirement.change_from(before.requirement)}
         if self.own_funds and before.own_funds:
             found["own_funds"] = self.own_funds.change_from(before.own_funds)
@@ -174,7 +174,7 @@ def capital(
     own_funds: float | None,
     basis: Basis,
     baseline: Scenarios | None = None,
-) -> Capital:
+) -> CapitalFigures:
     """The figures behind ``position``."""
     require_scenarios(scenarios)
     root, level = origin(scenarios), basis.confidence
@@ -184,9 +184,9 @@ def capital(
     if risk.status == "weak" and ends_too_soon(effective_count(root, root.probabilities), level):
         risk = replace(risk, influences={root: np.full(len(root), math.nan)})
     if usual is scenarios:
-        return Capital.of(risk, mean, mean, own_funds, basis)
+        return CapitalFigures.of(risk, mean, mean, own_funds, basis)
     usual_mean = Figure.of(usual, usual.mean(total), influence(usual, total))
-    return Capital.of(risk, mean, usual_mean, own_funds, basis)
+    return CapitalFigures.of(risk, mean, usual_mean, own_funds, basis)
 
 
 def ends_too_soon(draws: float, level: float) -> bool:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import math
 from collections.abc import Iterator, Sequence
 
@@ -79,15 +78,11 @@ class Estimator:
         self, variable: Variable, levels: Sequence[float]
     ) -> Iterator[tuple[Measure, Estimate]]:
         long = set() if self.unsteady else long_measures(self.book, variable.x)
-        count_above = functools.cache(functools.partial(_count_above, self.book, variable.x))
-        for measure, sampling in standard_errors(variable, levels).items():
-            (name, level), support = measure, math.inf
-            if level is not None:
-                var = variable.value("value_at_risk", level)
-                # A VaR deep inside an atom is well known however few scenarios lie beyond it.
-                inside = sampling.interval and sampling.interval[0] == sampling.interval[1]
-                support = count_above(math.nextafter(var, -math.inf) if inside else var)
-            status = self._status(variable.x, measure, support < FEW_IN_TAIL or name in long)
+        sampled = standard_errors(variable, levels)
+        supports = _tail_supports(variable, sampled, levels) if levels else {}
+        for measure, sampling in sampled.items():
+            support = supports.get(measure, math.inf)
+            status = self._status(variable.x, measure, support < FEW_IN_TAIL or measure[0] in long)
             yield measure, self._estimate(variable, measure, sampling, status, support)
 
     def _status(self, x: str, measure: Measure, is_weak: bool) -> Status:
@@ -132,7 +127,26 @@ def _moments(book: Scenarios, x: str) -> Iterator[tuple[Measure, Figure]]:
         yield (name, None), Figure.of(book, variable.value(name), variable.influence(name))
 
 
-def _count_above(book: Scenarios, x: str, value: float) -> float:
-    """``tail_count``, which needs no pass over the rows once ``x`` is sorted."""
-    rows = book.ordering(x).rows_above(value)
-    return effective_count(book, book.probabilities, rows) or tail_count(book, x, value)
+def _tail_supports(
+    variable: Variable, sampled: dict[Measure, SamplingDistribution], levels: Sequence[float]
+) -> dict[Measure, float]:
+    """The effective number of scenarios that each VaR and each ES rests on."""
+    book, x = variable.book, variable.x
+    rows, values = book.ordering(x).upwards_of(variable.value("value_at_risk", min(levels)))
+    q = book.probabilities.take(rows, mode="clip")
+
+    def count_above(value: float) -> float:
+        """``tail_count``, from the sorted rows alone if they are independent."""
+        above = q[values.searchsorted(value, side="right") :]
+        count = effective_count(book, above) if book.cluster is None else 0.0
+        return count or tail_count(book, x, value)
+
+    supports: dict[Measure, float] = {}
+    for level in levels:
+        var = variable.value("value_at_risk", level)
+        interval = sampled["value_at_risk", level].interval
+        supports["value_at_risk", level] = supports["expected_shortfall", level] = count_above(var)
+        if interval and interval[0] == interval[1]:
+            # A VaR deep inside an atom is well known however few scenarios lie beyond it.
+            supports["value_at_risk", level] = count_above(math.nextafter(var, -math.inf))
+    return supports

@@ -20,7 +20,7 @@ from stresslib.estimates.influences import (
     Measure,
     SamplingDistribution,
     Variable,
-    exceeding,
+    share_of_atom,
     std_error_from,
     var_interval,
 )
@@ -67,18 +67,19 @@ def _tails(
     book, x, law = variable.book, variable.x, variable.law
     thresholds = book.response.thresholds if isinstance(book, Stressed) else ()
     set_by_views = {level for name, level, _ in thresholds if name == x}
-    rows = book.ordering(x).rows_above(math.nextafter(float(law.quantile(min(levels))), -math.inf))
-    tail, values = sums.on(rows), book[x][rows]
+    rows, values = book.ordering(x).upwards_of(variable.value("value_at_risk", min(levels)))
+    tail = sums.on(rows)
     for level in levels:
-        var = float(law.quantile(level))
-        at, above = np.searchsorted(values, var), np.searchsorted(values, var, side="right")
+        var = variable.value("value_at_risk", level)
+        at, above = values.searchsorted(var), values.searchsorted(var, side="right")
         if excess := tail.of_mean(values[above:] - var):
             shortfall = excess._replace(std_error=excess.std_error / (1 - level))
             yield ("expected_shortfall", level), shortfall
         if level in set_by_views:
             continue
-        beyond = tail.of_mean(exceeding(values[at:], law, level))
-        atom = tail.probabilities[at:above]
+        in_tail = np.ones(len(values) - at)
+        in_tail[: above - at] = share_of_atom(law, level)
+        beyond, atom = tail.of_mean(in_tail), tail.probabilities[at:above]
         if beyond and (found := var_interval(law, level, beyond.std_error, atom)):
             std_error = beyond.std_error * found[0]
             yield ("value_at_risk", level), SamplingDistribution(std_error, interval=found[1:])

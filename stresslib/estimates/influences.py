@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import functools
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -48,6 +48,7 @@ class Variable:
 
     book: Scenarios
     x: str
+    _quantiles: dict[float, float] = field(default_factory=dict)
 
     @functools.cached_property
     def mean(self) -> float:
@@ -64,9 +65,11 @@ class Variable:
     def value(self, measure: str, level: float | None = None) -> float:
         if level is None:
             return self.mean if measure == "mean" else self.sd
-        if measure == "value_at_risk":
-            return float(self.law.quantile(level))
-        return self.law.expected_shortfall(level)
+        if measure == "expected_shortfall":
+            return self.law.expected_shortfall(level)
+        if level not in self._quantiles:
+            self._quantiles[level] = float(self.law.quantile(level))
+        return self._quantiles[level]
 
     def influence(self, measure: str, level: float | None = None) -> Floats:
         if level is None:

@@ -14,7 +14,7 @@ import numpy as np
 from stresslib._arrays import Flags, Floats
 from stresslib._checks import checked_level
 from stresslib._lazy import pd
-from stresslib.capital.requirement import Basis, Capital, Position
+from stresslib.capital.requirement import Basis, CapitalFigures, Position
 from stresslib.diagnostics import FEW_IN_TAIL, effective_count, is_unsteady
 from stresslib.errors import InvalidInput
 from stresslib.estimates.influences import Z, influence, of_mean, standard_error
@@ -93,12 +93,12 @@ class ShiftedMixture:
         """The requirement on ``basis`` and its coverage by ``own_funds``, as for a book."""
         return self.capital(own_funds, basis or Basis()).position()
 
-    def capital(self, own_funds: float | None, basis: Basis) -> Capital:
+    def capital(self, own_funds: float | None, basis: Basis) -> CapitalFigures:
         """The figures behind ``position``, for the same ``own_funds`` and ``basis``."""
         book, x = self.baseline, self.variable
         usual = Figure.of(book, book.mean(x), influence(book, x))
         risk = self.figure(basis.measure, basis.confidence)
-        return Capital.of(risk, self.figure("mean"), usual, own_funds, basis)
+        return CapitalFigures.of(risk, self.figure("mean"), usual, own_funds, basis)
 
     def figure(self, measure: Measure, level: float | None = None) -> Figure:
         """``measure`` at ``level``, with the influence and the status that an estimate needs."""

@@ -66,10 +66,14 @@ class Ordering:
             return ascending
         return np.add.reduceat(ascending, np.append(0, self.ends[:-1] + 1))
 
-    def rows_above(self, value: float) -> Indices:
-        """The rows whose value is above ``value``, in ascending order."""
-        at = int(np.searchsorted(self.distinct, value, side="right"))
-        return self.order[at if self.ends is None or at == 0 else self.ends[at - 1] + 1 :]
+    def upwards_of(self, least: float) -> tuple[Indices, Floats]:
+        """The rows whose value is at least ``least``, in ascending order, and their values."""
+        at = int(np.searchsorted(self.distinct, least))
+        if self.ends is None:
+            return self.order[at:], self.distinct[at:]
+        start = self.ends[at - 1] + 1 if at else 0
+        counts = np.diff(self.ends[at:], prepend=start - 1)
+        return self.order[start:], np.repeat(self.distinct[at:], counts)
 
     def places(self) -> Indices:
         """Each row's place among the distinct values, from zero."""

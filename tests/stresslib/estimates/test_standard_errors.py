@@ -97,7 +97,8 @@ def test_long_columns_sort_exactly_when_only_their_last_bits_differ(centre, clos
 
 @pytest.mark.parametrize("values", [[3, 1, 2, 5], [2, 1, 2, 5, 1, 5]])
 @pytest.mark.parametrize("value", [0, 1, 1.5, 2, 5, 6])
-def test_the_sorted_rows_above_a_value_are_those_that_a_comparison_finds(values, value):
+def test_the_sorted_rows_from_a_value_up_are_those_that_a_comparison_finds(values, value):
     values = np.array(values, dtype=float)
-    rows = Ordering.of(values).rows_above(value)
-    assert sorted(rows) == np.flatnonzero(values > value).tolist()
+    rows, ascending = Ordering.of(values).upwards_of(value)
+    assert sorted(rows) == np.flatnonzero(values >= value).tolist()
+    assert np.array_equal(ascending, values[rows])
