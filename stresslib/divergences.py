@@ -87,9 +87,7 @@ class Divergence(ABC):
 
 @dataclass(frozen=True)
 class _KullbackLeibler(Divergence):
-    @property
-    def name(self) -> str:
-        return "kl"
+    name = "kl"
 
     def f(self, w: Floats) -> Floats:
         return w * np.log(np.maximum(w, _TINY)) - (w - 1)
@@ -107,13 +105,8 @@ class _KullbackLeibler(Divergence):
 
 @dataclass(frozen=True)
 class _ChiSquared(Divergence):
-    @property
-    def name(self) -> str:
-        return "chi2"
-
-    @property
-    def origin(self) -> float:
-        return 2.0
+    name = "chi2"
+    origin = 2.0
 
     def f(self, w: Floats) -> Floats:
         return np.square(w - 1)
@@ -133,17 +126,9 @@ class _ChiSquared(Divergence):
 
 @dataclass(frozen=True)
 class _Hellinger(Divergence):
-    @property
-    def name(self) -> str:
-        return "hellinger"
-
-    @property
-    def origin(self) -> float:
-        return -1.0
-
-    @property
-    def pole(self) -> float:
-        return 0.0
+    name = "hellinger"
+    origin = -1.0
+    pole = 0.0
 
     def f(self, w: Floats) -> Floats:
         return np.asarray(np.square(np.sqrt(w) - 1))

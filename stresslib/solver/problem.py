@@ -122,7 +122,7 @@ class Problem:
 
     @property
     def rows(self) -> Floats:
-        return self.scores.whole
+        return self.scores.keep()
 
     @property
     def last_top(self) -> float:

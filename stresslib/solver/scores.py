@@ -51,7 +51,7 @@ class Standardised:
 class Scores:
     """A row of ones, and below it each variable's scores.
 
-    An easy problem takes a few passes, which cost less than the memory for the ``whole`` table
+    An easy problem takes a few passes, which cost less than the memory for the whole table
     would. So blocks of it are made as they are needed, until something asks for all of it.
     """
 
@@ -66,10 +66,6 @@ class Scores:
         scores = cls(standards, table.shape[1])
         scores._table = table
         return scores
-
-    @property
-    def whole(self) -> Floats:
-        return self.keep()
 
     def keep(self) -> Floats:
         """Write out the whole table, which every later pass then reads."""
@@ -88,7 +84,7 @@ class Scores:
         rows, columns = self.shape
         parts = (slice(at, at + width) for at in range(0, columns, width))
         if self._table is not None or any(not 1e-12 < x.scale < 1e15 for x in self.variables):
-            return np.ones(rows), (self.whole[:, part] for part in parts)
+            return np.ones(rows), (self.keep()[:, part] for part in parts)
 
         def centred() -> Iterator[Floats]:
             scratch = np.empty((rows, width), dtype=precision)
