@@ -4,10 +4,6 @@ from __future__ import annotations
 
 import difflib
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    pass
 
 
 def figure(value: float, digits: int = 9, *, decimals: int = 0) -> str:
@@ -32,6 +28,7 @@ def amount(value: float) -> str:
 
 
 def percentage(share: float) -> str:
+    """A share in per cent, to ten digits: 0.995 is ``99.5%``."""
     return f"{100 * share:.10g}%"
 
 
@@ -55,9 +52,12 @@ def sentence_case(text: str) -> str:
 
 def joined(items: Sequence[str], most: int = 3) -> str:
     """``a, b and c``, or ``a, b, c and 4 more``."""
-    shown = [*items[:most], *([f"{len(items) - most:,} more"] if len(items) > most else [])]
-    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+    shown = list(items[:most])
+    if len(items) > most:
+        shown.append(f"{len(items) - most:,} more")
+    return f"{', '.join(shown[:-1])} and {shown[-1]}" if len(shown) > 1 else "".join(shown)
 
 
 def counted(count: int, noun: str, plural: str = "") -> str:
+    """``1 row`` or ``2,000 rows``. ``plural`` is for a noun that does not just take an s."""
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"

@@ -11,11 +11,11 @@ import math
 import re
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from numbers import Real
 
 import numpy as np
 
 from stresslib._arrays import Floats
+from stresslib._checks import checked_number
 from stresslib._format import listing, suggestion
 from stresslib.errors import InvalidInput
 
@@ -53,30 +53,30 @@ class Divergence(ABC):
 
     @abstractmethod
     def f(self, w: Floats) -> Floats:
-        """The cost of each weight."""
+        """The cost of each weight ``w``."""
 
     @abstractmethod
     def slope(self, w: Floats) -> Floats:
-        """f′ of each positive weight."""
+        """f′ of each positive weight ``w``."""
 
     @abstractmethod
     def inverse(self, u: Floats) -> tuple[Floats, Floats]:
         """The weight at each u, never negative, and its derivative in u."""
 
     def weights(self, u: Floats, floor: float) -> tuple[Floats, Floats]:
-        """``inverse``, with the weights held at or above ``floor``."""
+        """``inverse`` at ``u``, with the weights held at or above ``floor``."""
         w, growth = self.inverse(u)
         if floor == 0:
             return w, growth
         return np.maximum(w, floor), growth * (w > floor)
 
     def cost(self, masses: Floats, w: Floats) -> float:
-        """Σ p f(w), over scenarios that all have a positive mass."""
+        """Σ p f(``w``), where the probabilities p are ``masses`` and are all positive."""
         with np.errstate(divide="ignore", over="ignore"):
             return float(masses @ self.f(w))
 
     def cost_from_means(self, mean_ws: float, mean_w: float) -> float | None:
-        """E[f(w)] from E[w f′(w)] and E[w], where they determine it. That saves a pass."""
+        """E[f(w)] from ``mean_ws``, E[w f′(w)], and ``mean_w``, E[w], if they determine it."""
         return None
 
     @property
@@ -87,9 +87,7 @@ class Divergence(ABC):
 
 @dataclass(frozen=True)
 class _KullbackLeibler(Divergence):
-    @property
-    def name(self) -> str:
-        return "kl"
+    name = "kl"
 
     def f(self, w: Floats) -> Floats:
         return w * np.log(np.maximum(w, _TINY)) - (w - 1)
@@ -107,13 +105,8 @@ class _KullbackLeibler(Divergence):
 
 @dataclass(frozen=True)
 class _ChiSquared(Divergence):
-    @property
-    def name(self) -> str:
-        return "chi2"
-
-    @property
-    def origin(self) -> float:
-        return 2.0
+    name = "chi2"
+    origin = 2.0
 
     def f(self, w: Floats) -> Floats:
         return np.square(w - 1)
@@ -133,17 +126,9 @@ class _ChiSquared(Divergence):
 
 @dataclass(frozen=True)
 class _Hellinger(Divergence):
-    @property
-    def name(self) -> str:
-        return "hellinger"
-
-    @property
-    def origin(self) -> float:
-        return -1.0
-
-    @property
-    def pole(self) -> float:
-        return 0.0
+    name = "hellinger"
+    origin = -1.0
+    pole = 0.0
 
     def f(self, w: Floats) -> Floats:
         return np.asarray(np.square(np.sqrt(w) - 1))
@@ -189,17 +174,30 @@ class _Triangular(Divergence):
 
 @dataclass(frozen=True)
 class Alpha(Divergence):
-    """The α-divergence, (E[wᵃ] − 1) / (a(a − 1)), for any real ``a``.
+    """The α-divergence, (E[wᵃ] − 1) / (a(a − 1)) (Makam, 2023, Table 4.1).
 
     ``Alpha(2)`` is half of chi-squared and ``Alpha(0.5)`` twice Hellinger. The limits are allowed:
-    ``Alpha(1)`` is KL, and ``Alpha(0)`` is −E[ln w]. The larger ``a``, the less a stress leans on
-    extreme scenarios. Above 1 some weights may be zero; at or below 0 none can be.
+    ``Alpha(1)`` is KL, and ``Alpha(0)`` is −E[ln w].
+
+    Args:
+        a: The larger it is, the less a stress leans on extreme scenarios. Above 1 some weights
+            may be zero; at or below 0 none can be.
+
+    Raises:
+        InvalidInput: ``a`` is not a finite number.
+
+    Example:
+        The weights are 0.4 and 1.6, so E[w²] is 1.36.
+
+        >>> book = sl.Scenarios({"loss": [0, 10]})
+        >>> round(sl.stress(book, sl.Mean("loss", to=8), divergence=sl.Alpha(2)).divergence, 6)
+        0.18
     """
 
     a: float
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "a", _parameter("Alpha", self.a))
+        object.__setattr__(self, "a", checked_number(self.a, "Alpha's a"))
 
     @property
     def name(self) -> str:
@@ -242,12 +240,26 @@ class Alpha(Divergence):
 
 @dataclass(frozen=True)
 class Lp(Divergence):
-    """E|w − 1|ᵖ, for ``p`` above 1. ``Lp(2)`` is chi-squared."""
+    """The divergence E|w − 1|ᵖ. ``Lp(2)`` is chi-squared.
+
+    Args:
+        p: The power.
+
+    Raises:
+        InvalidInput: ``p`` is not a finite number above 1.
+
+    Example:
+        The weights are 1 ± 0.6.
+
+        >>> book = sl.Scenarios({"loss": [0, 10]})
+        >>> round(sl.stress(book, sl.Mean("loss", to=8), divergence=sl.Lp(3)).divergence, 6)
+        0.216
+    """
 
     p: float
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "p", _parameter("Lp", self.p))
+        object.__setattr__(self, "p", checked_number(self.p, "Lp's p"))
         if self.p == 1:
             raise InvalidInput(_NO_L1)
         if self.p < 1:
@@ -286,7 +298,18 @@ _FAMILY = re.compile(r"(alpha|lp)\(\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s
 
 
 def named(divergence: str | Divergence) -> Divergence:
-    """The divergence that an argument means: ``"kl"``, ``"alpha(1.5)"``, ``Lp(3)`` and so on."""
+    """The divergence that an argument means.
+
+    Args:
+        divergence: ``"kl"``, ``"chi2"``, ``"hellinger"``, ``"triangular"``, ``"le_cam"``, a member
+            of a family such as ``"alpha(1.5)"`` or ``"lp(3)"``, or a ``Divergence``.
+
+    Returns:
+        The divergence, whose ``name`` this function reads back.
+
+    Raises:
+        InvalidInput: It is none of these. Total variation is refused, having no unique answer.
+    """
     if isinstance(divergence, Divergence):
         return divergence
     text = divergence.strip().lower() if isinstance(divergence, str) else ""
@@ -305,12 +328,6 @@ def named(divergence: str | Divergence) -> Divergence:
 def _box_cox(w: Floats, power: float) -> Floats:
     """(wᵖ − 1) / p, and its limit ln w, without cancellation."""
     return np.log(w) if power == 0 else np.expm1(power * np.log(w)) / power
-
-
-def _parameter(family: str, value: object) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
-        raise InvalidInput(f"{family} needs a finite number, not {value!r}.")
-    return float(value)
 
 
 def _shortest(value: float) -> str:

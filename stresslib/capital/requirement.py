@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import math
-import numbers
 from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
-from stresslib._checks import checked_level
+from stresslib._checks import checked_level, checked_number
 from stresslib._notebook import Tabular
 from stresslib.diagnostics import effective_count
 from stresslib.errors import InvalidInput
@@ -17,16 +16,23 @@ from stresslib.estimates.estimator import Estimator
 from stresslib.estimates.influences import influence
 from stresslib.estimates.intervals import UNDEFINED, Estimate, Figure, ratio
 from stresslib.scenarios import Scenarios
-from stresslib.stressed import origin, require_scenarios
+from stresslib.scenarios.reweighted import origin
+from stresslib.stressed import require_scenarios
 
 _DEFAULT_LEVELS = {"value_at_risk": 0.995, "expected_shortfall": 0.99}
 
 
 @dataclass(frozen=True)
 class Basis:
-    """How capital is measured: VaR at 99.5% or ES at 99% unless ``level`` is given, less the mean.
+    """How capital is measured.
 
-    ``less_mean`` is false for a model whose loss is already the change in own funds.
+    Args:
+        measure: ``"value_at_risk"`` or ``"expected_shortfall"``.
+        level: By default 0.995 for the VaR and 0.99 for the ES.
+        less_mean: Deduct the mean. False for a model whose loss is the change in own funds.
+
+    Raises:
+        InvalidInput: The measure is neither of these, or the level is outside (0, 1).
     """
 
     measure: Literal["value_at_risk", "expected_shortfall"] = "value_at_risk"
@@ -48,11 +54,17 @@ class Basis:
 
 @dataclass(frozen=True)
 class Position(Tabular):
-    """Each figure with its standard error. ``weak`` means that few scenarios support them.
+    """The capital requirement and its coverage, each with its standard error.
 
-    Own funds and coverage are NaN when no own funds were given, and coverage is NaN too when the
-    requirement is not positive. The requirement and coverage are NaN and ``withheld`` when a stress
-    has put the whole tail on about one scenario. Each ``_interval`` is a 95% interval.
+    Attributes:
+        requirement, requirement_std_error: In the currency of the total.
+        own_funds, own_funds_std_error: After the stress. NaN when none were given.
+        coverage_ratio, coverage_ratio_std_error: Own funds over the requirement, so 1 is 100%.
+            NaN without own funds, or when the requirement is not positive.
+        weak: Whether few scenarios or a long tail support the requirement.
+        withheld: Whether a stress has put the whole tail on about one scenario. The requirement
+            and coverage are then NaN.
+        requirement_interval, coverage_ratio_interval: 95% intervals.
     """
 
     requirement: float
@@ -68,7 +80,7 @@ class Position(Tabular):
 
 
 @dataclass(frozen=True)
-class Capital:
+class CapitalFigures:
     """The requirement and the own funds, if any, as figures that others can be worked out from."""
 
     requirement: Figure
@@ -77,9 +89,9 @@ class Capital:
     @classmethod
     def of(
         cls, risk: Figure, mean: Figure, usual_mean: Figure, own_funds: float | None, basis: Basis
-    ) -> Capital:
+    ) -> CapitalFigures:
         """From the risk measure and the mean of the total, and its mean with no stress."""
-        funds = None if own_funds is None else Figure(checked_amount(own_funds, "Own funds"), {})
+        funds = None if own_funds is None else Figure(checked_number(own_funds, "Own funds"), {})
         if not basis.less_mean:
             return cls(risk, funds)
         if funds is not None and usual_mean is not mean:
@@ -96,7 +108,7 @@ class Capital:
             found["coverage_ratio"] = ratio(funds, required) if required.value > 0 else undefined
         return found
 
-    def changes_from(self, before: Capital) -> dict[str, Estimate]:
+    def changes_from(self, before: CapitalFigures) -> dict[str, Estimate]:
         found = {"capital_requirement": self.requirement.change_from(before.requirement)}
         if self.own_funds and before.own_funds:
             found["own_funds"] = self.own_funds.change_from(before.own_funds)
@@ -110,13 +122,16 @@ class Capital:
         required = found["capital_requirement"]
         funds, covered = (found.get(name, UNDEFINED) for name in ("own_funds", "coverage_ratio"))
         return Position(
-            *required[:2],
-            *funds[:2],
-            *covered[:2],
+            requirement=required.value,
+            requirement_std_error=required.std_error,
+            own_funds=funds.value,
+            own_funds_std_error=funds.std_error,
+            coverage_ratio=covered.value,
+            coverage_ratio_std_error=covered.std_error,
             weak=required.status != "ok",
             withheld=required.status == "withheld",
-            requirement_interval=required[2:4],
-            coverage_ratio_interval=covered[2:4],
+            requirement_interval=(required.lower, required.upper),
+            coverage_ratio_interval=(covered.lower, covered.upper),
         )
 
 
@@ -128,10 +143,27 @@ def position(
     basis: Basis | None = None,
     baseline: Scenarios | None = None,
 ) -> Position:
-    """The requirement ρ(total) − E[total] under ``scenarios``, and its coverage.
+    """The requirement ρ(total) − E[total], or ρ(total) if the basis says so, and its coverage.
 
-    ``own_funds`` are those of the unstressed model. Under a stress they fall by the rise in the
-    mean over it. ``baseline`` names that model for scenarios that were simulated apart from it.
+    Args:
+        scenarios: A baseline or a stress.
+        total: The loss: a column or an expression.
+        own_funds: Those of the unstressed model. If the mean is deducted, they fall under a
+            stress by the rise in the mean.
+        basis: By default the 99.5% VaR less the mean.
+        baseline: The unstressed model, for scenarios that were simulated apart from it.
+
+    Returns:
+        The figures, with their standard errors and intervals.
+
+    Raises:
+        InvalidInput: ``scenarios`` is no book, ``total`` is unknown, or own funds are not a
+            finite number.
+
+    Example:
+        >>> found = position(sl.Scenarios({"loss": np.arange(1, 1001)}), "loss", own_funds=989)
+        >>> round(found.requirement, 6), round(found.coverage_ratio, 6)  # 995 − 500.5
+        (494.5, 2.0)
     """
     return capital(scenarios, total, own_funds, basis or Basis(), baseline).position()
 
@@ -142,7 +174,7 @@ def capital(
     own_funds: float | None,
     basis: Basis,
     baseline: Scenarios | None = None,
-) -> Capital:
+) -> CapitalFigures:
     """The figures behind ``position``."""
     require_scenarios(scenarios)
     root, level = origin(scenarios), basis.confidence
@@ -152,9 +184,9 @@ def capital(
     if risk.status == "weak" and ends_too_soon(effective_count(root, root.probabilities), level):
         risk = replace(risk, influences={root: np.full(len(root), math.nan)})
     if usual is scenarios:
-        return Capital.of(risk, mean, mean, own_funds, basis)
+        return CapitalFigures.of(risk, mean, mean, own_funds, basis)
     usual_mean = Figure.of(usual, usual.mean(total), influence(usual, total))
-    return Capital.of(risk, mean, usual_mean, own_funds, basis)
+    return CapitalFigures.of(risk, mean, usual_mean, own_funds, basis)
 
 
 def ends_too_soon(draws: float, level: float) -> bool:
@@ -163,13 +195,3 @@ def ends_too_soon(draws: float, level: float) -> bool:
     All of them fall short of the true VaR with probability ``level ** draws``.
     """
     return bool(level**draws > 0.025)
-
-
-def checked_amount(amount: float, what: str) -> float:
-    if (
-        isinstance(amount, bool)
-        or not isinstance(amount, numbers.Real)
-        or not math.isfinite(amount)
-    ):
-        raise InvalidInput(f"{what} must be a finite number, not {amount!r}.")
-    return float(amount)

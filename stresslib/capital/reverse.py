@@ -5,43 +5,46 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from stresslib._arrays import Flags, Floats
+from stresslib._checks import checked_number
+from stresslib._lazy import pd
 from stresslib._notebook import Tabular
-from stresslib.capital.requirement import Basis, checked_amount
+from stresslib.capital.requirement import Basis
 from stresslib.diagnostics import effective_count
 from stresslib.divergences import Divergence
 from stresslib.errors import InvalidInput
 from stresslib.estimates.influences import influence, of_mean, standard_error
-from stresslib.estimates.intervals import Figure
+from stresslib.estimates.intervals import Figure, binomial_interval
 from stresslib.scenarios import Scenarios
 from stresslib.scenarios.distribution import reached_at
-from stresslib.scenarios.expressions import quoted
+from stresslib.scenarios.expressions import reaching
 from stresslib.stressed import Stressed
 from stresslib.stressing import stress
 from stresslib.views import Probability
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 WORST_YEARS = 10
 
 
 @dataclass(frozen=True)
 class ReverseStress(Tabular):
-    """How likely a loss of ``threshold`` or more is, and what it would take to make it ``target``.
+    """How likely a failing year is, and what it would take to make it as likely as a target.
 
-    ``lower`` and ``upper`` are an exact 95% interval for ``probability``. ``failing_scenarios``
-    counts the rows that reach the threshold, and ``effective_scenarios`` what they are worth.
-    ``stressed`` is None when none does.
-
-    ``failing_year`` has a row for each variable: its ``baseline`` mean, its mean in a ``failing``
-    year with that mean's ``std_error`` and its interval from ``lower`` to ``upper``, its ``median``
-    there, and the share of all years in which the variable is below that median (``percentile``),
-    where years that tie with it count half. Beyond the sample it describes the ten worst years.
+    Attributes:
+        threshold: The loss from which a year fails.
+        largest_loss: The largest in the sample.
+        probability, std_error: The chance of failure, and its standard error (NaN if none fails).
+        lower, upper: Its exact binomial 95% interval (Korn and Graubard, 1998).
+        target: One less the capital level.
+        failing_scenarios, effective_scenarios: The rows that fail, and what they are worth.
+        stressed: The least stress that reaches the target. None when no row fails.
+        failing_year: A row for each variable: its ``baseline`` mean, its mean in a ``failing``
+            year with that mean's ``std_error`` and interval from ``lower`` to ``upper``, its
+            ``median`` there, and the share of all years in which it is below that median
+            (``percentile``), where years that tie with it count half. When no row fails it
+            describes the ten worst years.
     """
 
     threshold: float
@@ -73,25 +76,46 @@ def reverse_stress(
 ) -> ReverseStress:
     """The least stress that makes a failing year as likely as the capital level allows.
 
-    A year fails when ``total`` reaches ``threshold``. From ``own_funds`` that is the mean loss plus
-    own funds, or own funds alone if the basis does not deduct the mean. The stressed VaR at that
-    level is a failing year. A book that fails more often already comes back unchanged. The
-    threshold is taken as known, without sampling error.
+    The stressed VaR at that level is then a failing year. The threshold is taken as known, without
+    sampling error.
+
+    Args:
+        book: The baseline.
+        total: The loss: a column or an expression.
+        own_funds: A year fails when its loss reaches these, plus the mean if the basis deducts it.
+        threshold: The loss from which a year fails, in place of ``own_funds``.
+        basis: By default the 99.5% VaR less the mean.
+        divergence: As for ``stress``.
+        columns: The variables to describe in a failing year, by default all.
+
+    Returns:
+        The chance of failure and the stress. A book that fails more often already is unchanged.
+
+    Raises:
+        InvalidInput: Not exactly one of ``own_funds`` and ``threshold`` is given as a finite
+            number, or a column or the divergence is unknown.
+        SolverFailure: As for ``stress``.
+
+    Example:
+        >>> book = sl.Scenarios({"loss": np.arange(1, 1001)})
+        >>> found = reverse_stress(book, "loss", threshold=1000)
+        >>> round(found.probability, 6), round(found.stressed.probability("loss >= 1000"), 6)
+        (0.001, 0.005)
     """
     basis = basis or Basis()
     if threshold is not None and own_funds is None:
-        threshold = checked_amount(threshold, "The threshold")
+        threshold = checked_number(threshold, "The threshold")
     elif own_funds is not None and threshold is None:
-        threshold = checked_amount(own_funds, "Own funds") + basis.less_mean * book.mean(total)
+        usual = book.mean(total) if basis.less_mean else 0.0
+        threshold = checked_number(own_funds, "Own funds") + usual
     else:
         raise InvalidInput("Give one of own_funds= and threshold=: it says what a failing year is.")
     live = book.probabilities > 0
     failing = (book[total] >= threshold) & live
     event = _event(book, total, threshold)
     probability, target = book.probability(event), 1 - basis.confidence
-    error = standard_error(book, influence(book, event, "probability"))
-    effective = effective_count(book, book.probabilities, failing)
-    lower, upper = _interval(book, probability, error, effective)
+    std_error = standard_error(book, influence(book, event, "probability"))
+    lower, upper = _interval(book, probability, std_error)
     losses = np.sort(book[total][live])
     described = failing if failing.any() else live & _worst_years(book[total], losses)
     stressed = None
@@ -103,12 +127,12 @@ def reverse_stress(
         threshold=threshold,
         largest_loss=float(losses[-1]),
         probability=probability,
-        std_error=error if failing.any() else math.nan,
+        std_error=std_error if failing.any() else math.nan,
         lower=lower,
         upper=upper,
         target=target,
         failing_scenarios=int(failing.sum()),
-        effective_scenarios=effective,
+        effective_scenarios=effective_count(book, book.probabilities, failing),
         stressed=stressed,
         failing_year=_typical_year(book, described, book.chosen(columns)),
     )
@@ -127,35 +151,30 @@ def _event(book: Scenarios, total: str, threshold: float) -> str:
     values = book[total]
     rounded = (float(f"{threshold:.{digits}g}") for digits in range(4, 18))
     short = next(x for x in rounded if np.array_equal(values >= x, values >= threshold))
-    return f"{quoted(total) if total in book else f'({total})'} >= {short!r}".removesuffix(".0")
+    return reaching(total, short, book).removesuffix(".0")
 
 
-def _interval(book: Scenarios, p: float, error: float, effective: float) -> tuple[float, float]:
-    """Clopper and Pearson's interval, on an effective number of draws (Korn and Graubard, 1998)."""
-    from scipy.special import betaincinv
-
-    draws = effective_count(book, book.probabilities)
-    if 0 < p < 1 and error > 0 and (book.cluster is not None or not book.equally_likely):
-        draws = p * (1 - p) / error**2
-    hits, misses = p * draws, (1 - p) * draws
-    lower = float(betaincinv(hits, misses + 1, 0.025)) if effective else 0.0
-    return lower, float(betaincinv(hits + 1, misses, 0.975)) if misses > 1e-9 else 1.0
+def _interval(book: Scenarios, p: float, std_error: float) -> tuple[float, float]:
+    """The binomial interval, for as many independent draws as the book is worth."""
+    if 0 < p < 1 and std_error > 0 and (book.cluster is not None or not book.equally_likely):
+        return binomial_interval(p, p * (1 - p) / std_error**2)
+    return binomial_interval(p, effective_count(book, book.probabilities))
 
 
 def _typical_year(book: Scenarios, rows: Flags, columns: list[str]) -> pd.DataFrame:
-    import pandas as pd
-
     chance = book.probabilities[rows].sum()
     enough = effective_count(book, book.probabilities, rows) >= 1.5
     found = []
     for x in columns:
         among = Scenarios({x: book[x][rows]}, book.probabilities[rows])
         mean, median = among.mean(x), among.value_at_risk(x, 0.5)
-        moves = of_mean(book, rows * (book[x] - mean) / chance) * (1 if enough else math.nan)
-        _, error, lower, upper, _ = Figure.of(book, mean, moves).estimate()
+        moves = of_mean(book, rows * (book[x] - mean) / chance)
+        if not enough:
+            moves *= math.nan
+        _, std_error, lower, upper, _ = Figure.of(book, mean, moves).estimate()
         tied = book.probabilities[book[x] == median]
         below = float(book.probabilities[book[x] < median].sum() + (tied.sum() - tied.max()) / 2)
-        found.append((book.mean(x), mean, error, median, below, lower, upper))
+        found.append((book.mean(x), mean, std_error, median, below, lower, upper))
     return pd.DataFrame(
         found,
         index=pd.Index(columns, name="variable"),

@@ -4,20 +4,18 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from stresslib._arrays import Seed
+from stresslib._checks import checked_number
+from stresslib._lazy import pd
 from stresslib._notebook import Tabular
-from stresslib.capital.requirement import Basis, checked_amount, position
+from stresslib.capital.requirement import Basis, position
 from stresslib.errors import InvalidInput
 from stresslib.estimates.influences import Z
 from stresslib.scenarios import Scenarios
 from stresslib.stressed import Stressed
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _HALVINGS = 6
 _LEAST_IN_TAIL = 5
@@ -25,11 +23,17 @@ _LEAST_IN_TAIL = 5
 
 @dataclass(frozen=True)
 class Stability(Tabular):
-    """``precision`` and ``achieved`` are half a 95% interval, as a share of the requirement.
+    """How precisely the simulation gives the capital requirement.
 
-    ``scenarios_needed`` is None where the sample cannot tell: the requirement is zero, or its
-    error is unknown. ``path`` has the ``requirement``, its ``std_error``, whether it is ``weak``,
-    and the ``lower`` and ``upper`` ends of its interval, for a growing number of ``scenarios``.
+    Attributes:
+        requirement, std_error: On the whole sample.
+        scenarios: The number of rows that have a positive probability.
+        precision, achieved: Asked and found: 1.96 standard errors, as a share of the requirement.
+        scenarios_needed: For ``precision``. None where the requirement is zero, or its standard
+            error is unknown.
+        weak: Whether few scenarios or a long tail make the standard error itself unreliable.
+        path: The ``requirement``, its ``std_error``, whether it is ``weak``, and the ``lower``
+            and ``upper`` ends of its interval, for a growing number of ``scenarios``.
     """
 
     requirement: float
@@ -50,18 +54,33 @@ def stability(
     basis: Basis | None = None,
     rng: Seed = 0,
 ) -> Stability:
-    """The requirement on nested random parts of the sample, and the size that ``precision`` needs.
+    """The requirement on nested random parts of the sample, and the size that a precision needs.
 
-    The error falls as 1/√n, so n (achieved / precision)² scenarios are needed. Clusters stay whole.
+    The standard error falls as 1/√n, so n (achieved / precision)² scenarios are needed.
+
+    Args:
+        book: A baseline. Its clusters stay whole.
+        total: The loss: a column or an expression.
+        precision: Half the 95% interval that is wanted, as a share of the requirement.
+        basis: By default the 99.5% VaR less the mean.
+        rng: Seeds the choice of the parts, which affects only the path.
+
+    Returns:
+        The precision achieved, the scenarios needed and the path.
+
+    Raises:
+        InvalidInput: ``book`` is a stress, ``total`` is unknown, or ``precision`` is not in (0, 1).
+
+    Example:
+        The requirement is 9,950 − 5,000.5, and its standard error about the mean's, 2,887 / 100.
+
+        >>> found = stability(sl.Scenarios({"loss": np.arange(1, 10_001)}), "loss")
+        >>> round(found.requirement, 6), round(found.achieved, 3)
+        (4949.5, 0.011)
     """
-    import pandas as pd
-
     if isinstance(book, Stressed):
         raise InvalidInput("Stability is a property of the simulation. Pass the baseline.")
-    if not 0 < checked_amount(precision, "The precision") < 1:
-        raise InvalidInput(
-            f"The precision is a share between 0 and 1, not {precision}. 1% is 0.01."
-        )
+    checked_number(precision, "The precision", above=0, below=1, remedy="1% is 0.01.")
     basis = basis or Basis()
     live = np.flatnonzero(book.probabilities)
     # Draws are lined up by their values before the shuffle, so the file's row order has no say.
@@ -78,15 +97,15 @@ def stability(
             found = position(book.take(picked, total), total, basis=basis)
             # With hardly a cluster in its tail, a part would claim a precision that it lacks.
             shows_error = size == sizes[-1] or size * (1 - basis.confidence) >= _LEAST_IN_TAIL
-            error = found.requirement_std_error if shows_error else math.nan
+            std_error = found.requirement_std_error if shows_error else math.nan
             interval = found.requirement_interval if shows_error else (math.nan, math.nan)
-            rows.append((len(picked), found.requirement, error, found.weak, *interval))
-    scenarios, requirement, error, weak, *_ = rows[-1]
-    achieved = Z * error / abs(requirement) if requirement else math.nan
+            rows.append((len(picked), found.requirement, std_error, found.weak, *interval))
+    scenarios, requirement, std_error, weak, *_ = rows[-1]
+    achieved = Z * std_error / abs(requirement) if requirement else math.nan
     needed = scenarios * (achieved / precision) ** 2
     return Stability(
         requirement=requirement,
-        std_error=error,
+        std_error=std_error,
         scenarios=scenarios,
         precision=precision,
         achieved=achieved,

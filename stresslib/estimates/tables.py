@@ -5,18 +5,15 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Callable, Iterable, Sequence
-from typing import TYPE_CHECKING
 
 from stresslib._checks import checked_level
-from stresslib.errors import InvalidInput
+from stresslib._lazy import pd
 from stresslib.estimates.correlation_intervals import CorrelationEstimator
-from stresslib.estimates.estimator import Estimator, Measure
+from stresslib.estimates.estimator import Estimator
+from stresslib.estimates.influences import Measure
 from stresslib.estimates.intervals import Estimate
-from stresslib.scenarios import LEVELS, Scenarios
-from stresslib.stressed import Stressed, require_scenarios
-
-if TYPE_CHECKING:
-    import pandas as pd
+from stresslib.scenarios import Scenarios
+from stresslib.stressed import Stressed, default_levels, require_scenarios, require_stress
 
 
 def estimates(
@@ -26,11 +23,32 @@ def estimates(
 ) -> pd.DataFrame:
     """Mean, SD, VaR and ES of each column, with a standard error and a 95% interval.
 
-    The columns are variable, measure, level, value, std_error, lower, upper and status. The status
-    is ``imposed`` for a figure that a view sets, ``weak`` for one that rests on too few scenarios
-    or on too long a tail for its error to be trusted, and otherwise ``ok``. Where a stress puts a
-    whole tail on about one scenario, its VaR and ES are NaN and ``withheld``. The levels are by
-    default 0.9, 0.95, 0.99, 0.995 and those of the views.
+    Standard errors come from ``influence``. A VaR's interval lies between order statistics
+    (Woodruff, 1952), and the others allow for skewness (Hall, 1992).
+
+    Args:
+        scenarios: A baseline or a stress.
+        columns: Columns or expressions, by default all columns.
+        levels: By default 0.9, 0.95, 0.99, 0.995 and those of the views.
+
+    Returns:
+        The columns variable, measure, level, value, std_error, lower, upper and status. The status
+        is ``imposed`` for a figure that a view sets, ``weak`` for one that rests on too few
+        scenarios or too long a tail for its standard error to be trusted, and otherwise ``ok``.
+        Where a stress puts a whole tail on about one scenario, its VaR and ES are NaN and
+        ``withheld``.
+
+    Raises:
+        InvalidInput: ``scenarios`` is no book, a column is unknown, or a level is outside (0, 1).
+
+    Example:
+        >>> table = estimates(sl.Scenarios({"loss": np.arange(1, 1001)}), levels=[0.99])
+        >>> table[["measure", "value", "status"]].round(1)
+                      measure  value status
+        0                mean  500.5     ok
+        1                  sd  288.7     ok
+        2       value_at_risk  990.0   weak
+        3  expected_shortfall  995.5   weak
     """
     require_scenarios(scenarios)
     return _table(Estimator(scenarios).estimates, scenarios, columns, levels)
@@ -41,12 +59,21 @@ def changes(
     columns: Iterable[str] | None = None,
     levels: Sequence[float] | None = None,
 ) -> pd.DataFrame:
-    """As ``estimates``, for each figure of a stress less that of its baseline.
+    """Each figure of a stress less that of its baseline.
 
     The two come from the same scenarios, so a change is often known far better than either.
+
+    Args:
+        stressed: The stress.
+        columns, levels: As for ``estimates``.
+
+    Returns:
+        A table like that of ``estimates``, whose values are the changes.
+
+    Raises:
+        InvalidInput: ``stressed`` is no stress, a column is unknown, or a level is outside (0, 1).
     """
-    if not isinstance(stressed, Stressed):
-        raise InvalidInput("A change is from a stress's baseline. Pass a Stressed.")
+    require_stress(stressed)
     return _table(Estimator(stressed).changes, stressed, columns, levels)
 
 
@@ -57,16 +84,25 @@ def correlations(
     *,
     change: bool = False,
 ) -> pd.DataFrame:
-    """Pearson's, Spearman's or Kendall's correlation of each pair of columns, with its interval.
+    """The correlation of each pair of columns, with a standard error and a 95% interval.
 
-    The columns are variable, other_variable, value, std_error, lower, upper and status. With
-    ``change``, the value is a stress's correlation less its baseline's.
+    Args:
+        scenarios: A baseline or a stress.
+        columns: Columns or expressions, by default all columns.
+        method: ``"pearson"``, ``"spearman"`` or ``"kendall"``.
+        change: Give a stress's correlation less its baseline's.
+
+    Returns:
+        The columns variable, other_variable, value, std_error, lower, upper and status. A
+        correlation's interval is taken through Fisher's z, so it stays within ±1.
+
+    Raises:
+        InvalidInput: ``scenarios`` is no book, or no stress although ``change`` is asked for, or
+            the method or a column is unknown.
     """
-    import pandas as pd
-
     require_scenarios(scenarios)
-    if change and not isinstance(scenarios, Stressed):
-        raise InvalidInput("A change is from a stress's baseline. Pass a Stressed.")
+    if change:
+        require_stress(scenarios)
     names = scenarios.chosen(columns)
     estimator = CorrelationEstimator(scenarios, names, method)
     estimate = estimator.change if change else estimator.estimate
@@ -80,11 +116,7 @@ def _table(
     columns: Iterable[str] | None,
     levels: Sequence[float] | None,
 ) -> pd.DataFrame:
-    import pandas as pd
-
-    if levels is None:
-        levels = sorted({*LEVELS, *(book.levels if isinstance(book, Stressed) else ())})
-    levels = [checked_level(level) for level in levels]
+    levels = default_levels(book) if levels is None else [checked_level(one) for one in levels]
     rows = [
         (x, measure, math.nan if level is None else level, *found.supported())
         for x in book.chosen(columns)

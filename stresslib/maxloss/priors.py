@@ -5,26 +5,30 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
-from numbers import Real
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from stresslib._checks import checked_number
 from stresslib.errors import InvalidInput
+from stresslib.scenarios import Scenarios
 from stresslib.stressed import require_scenarios
-
-if TYPE_CHECKING:
-    from stresslib.scenarios import Scenarios
 
 
 @dataclass(frozen=True)
 class Prior:
-    """A loss L given by ``cgf``, the function Λ(θ) = ln E[exp(θ(L − origin))].
+    """A loss L, given by its cumulant generating function.
 
-    ``theta_max`` is the θ up to which Λ is finite: infinity for a bounded or normal loss, 0 for a
-    tail heavier than exponential. It has no default, because many formulas go on returning numbers
-    beyond their pole. A bounded loss may state its ``supremum`` and the probability of it. An
-    ``origin`` near the mean keeps the digits of a loss with a large mean and a small spread.
+    Args:
+        cgf: The function Λ(θ) = ln E[exp(θ(L − origin))].
+        mean: E[L].
+        theta_max: The θ up to which Λ is finite: infinity for a bounded or normal loss, 0 for a
+            tail heavier than exponential. It has no default, because many formulas go on
+            returning numbers beyond their pole.
+        supremum, mass_at_supremum: The largest value of a bounded loss, and its probability.
+        origin: A value near the mean keeps the digits of a large mean with a small spread.
+
+    Raises:
+        InvalidInput: A number is out of range or contradicts another, or Λ(0) is not 0.
     """
 
     cgf: Callable[[float], float]
@@ -38,25 +42,18 @@ class Prior:
     def __post_init__(self) -> None:
         if not callable(self.cgf):
             raise InvalidInput(f"A prior's cgf is a function of θ, not {self.cgf!r}.")
-        for name in ("mean", "theta_max", "supremum", "mass_at_supremum", "origin"):
-            if not isinstance(value := getattr(self, name), Real):
-                raise InvalidInput(f"A prior's {name} must be a number, not {value!r}.")
-        if not (math.isfinite(self.mean) and math.isfinite(self.origin)):
-            raise InvalidInput(
-                f"A prior's mean and origin must be finite, not {self.mean!r} and {self.origin!r}."
-            )
-        if not self.theta_max >= 0:
-            raise InvalidInput(f"theta_max must be zero or more, not {self.theta_max!r}.")
+        checked_number(self.mean, "A prior's mean")
+        checked_number(self.origin, "A prior's origin")
+        checked_number(self.theta_max, "A prior's theta_max", at_least=0, infinite=True)
+        checked_number(self.supremum, "A prior's supremum", infinite=True)
+        checked_number(self.mass_at_supremum, "A prior's mass_at_supremum", at_least=0, at_most=1)
         if not self.supremum >= self.mean:
             raise InvalidInput(
                 f"The supremum {self.supremum!r} is below the mean {self.mean!r}. "
                 "It must be the largest loss that can occur."
             )
-        if not 0 <= self.mass_at_supremum <= (1 if math.isfinite(self.supremum) else 0):
-            raise InvalidInput(
-                f"mass_at_supremum is {self.mass_at_supremum!r}. It must be a probability, and "
-                "needs a finite supremum."
-            )
+        if self.mass_at_supremum > 0 and math.isinf(self.supremum):
+            raise InvalidInput("A prior with a mass_at_supremum needs a finite supremum.")
         if math.isfinite(self.supremum) and math.isfinite(self.theta_max):
             raise InvalidInput(
                 f"A loss of at most {self.supremum:g} has theta_max=math.inf, not "
@@ -69,7 +66,7 @@ class Prior:
             )
 
     def cumulant(self, theta: float) -> float:
-        """Λ(θ), or infinity where the formula overflows or is undefined."""
+        """Λ at ``theta``, or infinity where the formula overflows or is undefined."""
         if theta > self.theta_max:
             return math.inf
         try:
@@ -80,7 +77,7 @@ class Prior:
         return math.inf if isinstance(value, complex) or not math.isfinite(value) else float(value)
 
     def check_convex(self, smaller: float, larger: float) -> None:
-        """Refuse a formula whose Λ(θ)/θ falls between two values of θ, as it does past a pole."""
+        """Refuse a formula whose Λ(θ)/θ falls from ``smaller`` to ``larger``, as past a pole."""
         first, second = self.cumulant(smaller) / smaller, self.cumulant(larger) / larger
         centre = self.mean - self.origin
         rounding = 1e-9 * (abs(first) + abs(centre)) + 1e-12 / smaller
@@ -93,7 +90,7 @@ class Prior:
 
     @classmethod
     def of(cls, book: Scenarios, x: str) -> Prior:
-        """The distribution of a column or expression over the scenarios of a book."""
+        """The distribution of ``x``, a column or an expression, over the scenarios of ``book``."""
         require_scenarios(book)
         law = book.distribution(x)
         values, p = law.values, law.masses
@@ -113,18 +110,23 @@ class Prior:
 
     @classmethod
     def normal(cls, mean: float, sd: float) -> Prior:
-        _require_positive("normal", sd=sd)
+        """A normal loss with this ``mean`` and a positive ``sd``: Λ(θ) = (sd θ)² / 2."""
+        checked_number(sd, "The sd of a normal prior", above=0)
         return cls(lambda t: (sd * t) ** 2 / 2, mean=mean, theta_max=math.inf, origin=mean)
 
     @classmethod
     def gamma(cls, mean: float, sd: float) -> Prior:
-        _require_positive("gamma", mean=mean, sd=sd)
+        """A gamma loss with a positive ``mean`` and ``sd``: Λ(θ) = −shape ln(1 − θ / rate)."""
+        checked_number(mean, "The mean of a gamma prior", above=0)
+        checked_number(sd, "The sd of a gamma prior", above=0)
         shape, rate = (mean / sd) ** 2, mean / sd**2
         return cls(lambda t: -shape * math.log1p(-t / rate), mean=mean, theta_max=rate)
 
     @classmethod
     def inverse_gaussian(cls, mean: float, sd: float) -> Prior:
-        _require_positive("inverse Gaussian", mean=mean, sd=sd)
+        """An inverse Gaussian loss with a positive ``mean`` and ``sd``."""
+        checked_number(mean, "The mean of an inverse Gaussian prior", above=0)
+        checked_number(sd, "The sd of an inverse Gaussian prior", above=0)
         edge = mean / (2 * sd**2)
         return cls(
             lambda t: 2 * mean * t / (1 + math.sqrt(1 - t / edge)), mean=mean, theta_max=edge
@@ -132,13 +134,13 @@ class Prior:
 
     @classmethod
     def heavy_tailed(cls, mean: float) -> Prior:
-        """Any loss with no exponential moment, such as the lognormal or the Pareto."""
+        """Any loss with this ``mean`` and no exponential moment, such as a lognormal or Pareto."""
         return cls(lambda t: math.inf if t > 0 else 0.0, mean=mean, theta_max=0.0)
 
     @classmethod
     def compound_poisson(cls, intensity: float, severity: Prior) -> Prior:
-        """The sum of a Poisson number of independent claims: Λ(θ) = λ(E[exp(θX)] − 1)."""
-        _require_positive("compound Poisson", intensity=intensity)
+        """A Poisson sum of claims X ~ ``severity``: Λ(θ) = ``intensity`` × (E[exp(θX)] − 1)."""
+        checked_number(intensity, "The intensity of a compound Poisson prior", above=0)
         if not isinstance(severity, Prior):
             raise InvalidInput(
                 f"The severity must be a Prior, such as Prior.gamma(mean, sd), not {severity!r}."
@@ -148,11 +150,3 @@ class Prior:
             mean=intensity * severity.mean,
             theta_max=severity.theta_max,
         )
-
-
-def _require_positive(family: str, **parameters: float) -> None:
-    for name, value in parameters.items():
-        if not isinstance(value, Real) or not 0 < value < math.inf:
-            raise InvalidInput(
-                f"The {name} of a {family} prior must be positive and finite, not {value!r}."
-            )

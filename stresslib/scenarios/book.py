@@ -4,35 +4,60 @@ from __future__ import annotations
 
 import functools
 import math
-import numbers
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, overload
+from typing import Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stresslib._arrays import Flags, Floats, Indices, Seed, blocks, frozen, running_sum
-from stresslib._checks import checked_level, checked_probabilities
+from stresslib._arrays import Flags, Floats, Indices, Seed, frozen, running_sum
+from stresslib._checks import checked_count, checked_level, checked_probabilities
 from stresslib._format import listing
+from stresslib._lazy import pd
+from stresslib._notebook import captioned
 from stresslib.errors import InvalidInput, UnknownColumn
-from stresslib.scenarios import expressions
+from stresslib.scenarios import correlation_matrices, expressions
 from stresslib.scenarios.columns import Columns, Ordering
-from stresslib.scenarios.distribution import Distribution, order_statistic, reached_at
-
-if TYPE_CHECKING:
-    import pandas as pd
+from stresslib.scenarios.distribution import (
+    Distribution,
+    equally_likely_quantile,
+)
+from stresslib.scenarios.moments import (
+    possible,
+    scaled_deviations,
+    standardised_moment,
+    weighted_mean,
+)
 
 LEVELS = (0.9, 0.95, 0.99, 0.995)
+_METHODS = ("pearson", "spearman", "kendall")
+_MOST_SHOWN = 20
 
 
 class Scenarios:
     """A model's output: one row for each simulated year, one column for each variable.
 
-    ``data`` is a DataFrame, an Arrow table or a dict of arrays, all finite numbers.
-    ``probabilities`` are equal unless given, and are normalised. Rows that share a ``cluster``
-    label are not independent draws. Either may be an array, or the name of a column of ``data``,
-    which is then no variable. Wherever a method takes ``x``, it is a column or an expression.
+    Wherever a method takes ``x``, it is a column or an expression such as ``"motor + fire"``.
+    An unknown name, an expression that has no finite value in a possible row, and a level outside
+    (0, 1) raise ``InvalidInput``.
+
+    Args:
+        data: A DataFrame, an Arrow table or a dict of arrays, all finite numbers. It is copied.
+        probabilities: One for each row, on any scale. By default they are equal.
+        cluster: A label for each row. Rows that share one are not independent draws. This and
+            ``probabilities`` may name a column of ``data``, which is then no variable.
+
+    Raises:
+        InvalidInput: There are no rows or no named columns, lengths differ, a value is not a
+            finite number, or the probabilities are negative or all zero.
+
+    Example:
+        >>> book = sl.Scenarios({"loss": [10, 20, 30, 100]}, probabilities=[0.4, 0.3, 0.2, 0.1])
+        >>> round(book.mean("loss"), 9), book.value_at_risk("loss", 0.8)
+        (26.0, 30.0)
+        >>> round(book.expected_shortfall("loss", 0.8), 9)
+        65.0
     """
 
     def __init__(
@@ -110,15 +135,19 @@ class Scenarios:
         return f"<{type(self).__name__}: {len(self):,} scenarios of {listing(self.columns, 8)}>"
 
     def _repr_html_(self) -> str:
-        from stresslib._notebook import overview
+        lines = self._caption()
+        if len(self.columns) > _MOST_SHOWN:
+            lines.append(f"The first {_MOST_SHOWN} columns are shown; summary() gives all.")
+        return captioned(self.summary(self.columns[:_MOST_SHOWN], levels=(0.995,)), lines)
 
-        return overview(self)
+    def _caption(self) -> list[str]:
+        return [repr(self).strip("<>")]
 
     def event(self, condition: str) -> Flags:
         """The rows in which ``condition`` holds. A column of zeros and ones is a condition too."""
         values = self[condition]
         if condition in self._data:
-            is_event = bool(np.isin(self._live(condition)[0], (0, 1)).all())
+            is_event = bool(np.isin(possible(values, self)[0], (0, 1)).all())
         else:
             is_event = expressions.parse(condition).is_condition
         if not is_event:
@@ -132,45 +161,37 @@ class Scenarios:
         return self._data.ordering(x, self._domain)
 
     def distribution(self, x: str) -> Distribution:
+        """The distinct values that ``x`` can take, ascending, with their probabilities."""
         return Distribution.of(self.ordering(x), self._probabilities)
 
     def probability(self, event: str) -> float:
+        """The probability of ``event``, a condition such as ``"total > 100"``."""
         return min(float(self._probabilities[self.event(event)].sum()), 1.0)
 
     def mean(self, x: str) -> float:
-        values = self[x]
-        # Over many values that vary widely, the rounding of one sum is nothing beside their spread.
-        many = len(values) >= 1 << 16
-        if many and self.equally_likely and _vary_widely(values[:256]):
-            return float(values.sum() / len(values))
-        p = self._probabilities
-        rough = math.fsum(p[part] @ values[part] for part in blocks(len(values)))
-        if many and _vary_widely(values[:256][p[:256] > 1e-3 / len(p)]):
-            return rough
-        # The second pass removes the first's rounding, so a constant's mean is that constant.
-        values, probabilities = self._live(x)
-        rest = (probabilities[part] @ (values[part] - rough) for part in blocks(len(values)))
-        return float(rough + sum(rest))
+        """The mean of ``x``: Σ p x."""
+        return weighted_mean(self[x], self)
 
     def sd(self, x: str) -> float:
-        """The standard deviation, with no n − 1 correction."""
-        deviations, probabilities, scale = self._deviations(x)
-        return scale * math.sqrt(probabilities @ np.square(deviations, out=deviations))
+        """The standard deviation of ``x``: √Σ p (x − mean)², with no n − 1 correction."""
+        values, p = possible(self[x], self)
+        deviations, unit = scaled_deviations(values, p)
+        return unit * math.sqrt(p @ np.square(deviations, out=deviations))
 
     def skewness(self, x: str) -> float:
-        """The third standardised moment. NaN for a constant."""
-        return self._standardised_moment(x, 3)
+        """The third standardised moment of ``x``. NaN for a constant."""
+        return standardised_moment(*possible(self[x], self), 3)
 
     def kurtosis(self, x: str, *, excess: bool = True) -> float:
-        """The fourth standardised moment, less the normal's 3 if ``excess``. NaN for a constant."""
-        return self._standardised_moment(x, 4) - (3 if excess else 0)
+        """The fourth standardised moment of ``x``, less 3 if ``excess``. NaN for a constant."""
+        return standardised_moment(*possible(self[x], self), 4) - (3 if excess else 0)
 
     @overload
     def quantile(self, x: str, level: float) -> float: ...
     @overload
     def quantile(self, x: str, level: Sequence[float] | Floats) -> Floats: ...
     def quantile(self, x: str, level: float | Sequence[float] | Floats) -> float | Floats:
-        """The VaR at one level or several. Levels 0 and 1 give the least and the largest value."""
+        """The VaR of ``x`` at one ``level`` or several. 0 and 1 give its least and largest."""
         for one in np.ravel(level).tolist():
             if one not in (0, 1):
                 checked_level(one)
@@ -182,7 +203,7 @@ class Scenarios:
     @overload
     def cdf(self, x: str, at: Sequence[float] | Floats) -> Floats: ...
     def cdf(self, x: str, at: float | Sequence[float] | Floats) -> float | Floats:
-        """The probability that ``x`` is at or below one point, or each of several."""
+        """P(``x`` ≤ ``at``), for one point or each of several."""
         points = np.asarray(at)
         if points.dtype.kind not in "fiu" or np.isnan(points).any():
             raise InvalidInput(f"The distribution function is taken at numbers, not at {at!r}.")
@@ -190,42 +211,37 @@ class Scenarios:
         return found if points.ndim else float(found)
 
     def value_at_risk(self, x: str, level: float) -> float:
-        """The smallest value whose cumulative probability reaches ``level``. No interpolation."""
-        level = checked_level(level)
-        values = self[x]
-        if self.equally_likely and not self._data.is_sorted(x):
-            rank = max(math.ceil(float(reached_at(level)) * len(self)), 1) - 1
-            return order_statistic(values, rank)
-        return float(self.distribution(x).quantile(level))
+        """The least v for which P(``x`` ≤ v) ≥ ``level``. Nothing is interpolated."""
+        return self._least_reaching(x, checked_level(level))
 
     def expected_shortfall(self, x: str, level: float) -> float:
-        """Mean of the worst ``1 - level`` of outcomes (Acerbi and Tasche, 2002).
+        """The mean of the worst ``1 - level`` of the outcomes of ``x`` (Acerbi and Tasche, 2002).
 
         Written as VaR plus the mean excess, which stays exact when scenarios tie at the VaR.
         """
         var = self.value_at_risk(x, level)
-        values, probabilities = self._live(x)
-        rows = np.flatnonzero(values > var)
-        return float(var + probabilities[rows] @ (values[rows] - var) / (1 - level))
+        values, p = possible(self[x], self)
+        tail = np.flatnonzero(values > var)
+        return float(var + p[tail] @ (values[tail] - var) / (1 - level))
 
     def correlation(self, x: str, y: str, method: str = "pearson") -> float:
-        """Pearson's, Spearman's or Kendall's correlation, with ranks under these probabilities."""
-        return float(self.correlations([x, y], method=method).iloc[0, -1])
+        """The correlation of ``x`` and ``y``. ``method`` is pearson, spearman or kendall.
+
+        Ranks are taken under these probabilities. It is NaN if either is constant.
+        """
+        return float(self._correlation_matrix([x, y], method)[0, 1])
 
     def correlations(
         self, columns: Iterable[str] | None = None, method: str = "pearson"
     ) -> pd.DataFrame:
-        """The matrix of ``correlation`` between ``columns``, by default all."""
-        from stresslib import correlations
-
-        return correlations.matrix(self, self.chosen(columns), method)
+        """The matrix of ``correlation`` by ``method`` between ``columns``, by default all."""
+        names = self.chosen(columns)
+        return pd.DataFrame(self._correlation_matrix(names, method), index=names, columns=names)
 
     def summary(
         self, columns: Iterable[str] | None = None, levels: Sequence[float] = LEVELS
     ) -> pd.DataFrame:
-        """Mean, SD, skewness, excess kurtosis, VaR and ES: a row for each column."""
-        import pandas as pd
-
+        """Mean, SD, skewness, excess kurtosis, and VaR and ES at ``levels``, of ``columns``."""
         levels = [checked_level(level) for level in levels]
         rows = {}
         for x in self.chosen(columns):
@@ -237,25 +253,23 @@ class Scenarios:
         return pd.DataFrame.from_dict(rows, orient="index").rename_axis("variable")
 
     def chosen(self, columns: Iterable[str] | None) -> list[str]:
-        """An argument that picks columns, as a list: None picks all, and a string picks one."""
+        """An argument ``columns`` as a list: None picks all, and a string picks one."""
         if columns is None:
             return self.columns
         return [columns] if isinstance(columns, str) else list(columns)
 
     def to_frame(self, columns: Iterable[str] | None = None) -> pd.DataFrame:
-        """The values as a DataFrame. The probabilities are not in it."""
-        import pandas as pd
-
+        """The values of ``columns``, by default all. The probabilities are not among them."""
         return pd.DataFrame({x: self[x] for x in self.chosen(columns)})
 
     def with_columns(self, columns: Mapping[str, ArrayLike | str]) -> Scenarios:
-        """The same rows and probabilities with columns added or replaced: arrays or expressions."""
+        """The same rows and probabilities, with ``columns`` (arrays or expressions) set."""
         more = {name: self[x] if isinstance(x, str) else x for name, x in columns.items()}
         data = self._data.adding(Columns.of(_by_name(more)))
         return Scenarios(data, self._probabilities, self._cluster)
 
     def take(self, rows: ArrayLike, columns: Iterable[str] | None = None) -> Scenarios:
-        """The given rows (positions or a mask), with their probabilities normalised again."""
+        """``rows`` (positions or a mask) of ``columns``, with probabilities normalised again."""
         picked = np.arange(len(self))[np.asarray(rows)]
         return Scenarios(
             {x: self[x][picked] for x in self.chosen(columns)},
@@ -264,10 +278,8 @@ class Scenarios:
         )
 
     def resampled_rows(self, size: int | None = None, *, rng: Seed = None) -> Indices:
-        """The positions of the rows that ``resample`` draws."""
-        size = len(self) if size is None else size
-        if not isinstance(size, numbers.Integral) or size < 1:
-            raise InvalidInput(f"The size must be a whole number of at least 1, not {size!r}.")
+        """The positions of the rows that ``resample`` draws for this ``size`` and ``rng``."""
+        size = len(self) if size is None else checked_count(size, "The size")
         generator = np.random.default_rng(rng)
         shuffled = generator.permutation(np.flatnonzero(self._probabilities))
         points = (np.arange(size) + generator.random()) / size
@@ -275,45 +287,34 @@ class Scenarios:
         return generator.permutation(shuffled[np.minimum(found, len(shuffled) - 1)])
 
     def resample(self, size: int | None = None, *, rng: Seed = None) -> Scenarios:
-        """Equally likely rows with this distribution, for tools that take no weights.
+        """``size`` equally likely rows with this distribution, for tools that take no weights.
 
-        The draw is systematic: a row of probability p appears size × p times, rounded up or down.
-        Copies of a row share a cluster, so standard errors do not count them as new evidence.
+        The draw is systematic, seeded by ``rng``: a row of probability p appears size × p times,
+        rounded up or down. Copies of a row share a cluster, so standard errors do not count them
+        as new evidence.
         """
         rows = self.resampled_rows(size, rng=rng)
         cluster = rows if self._cluster is None else self._cluster[rows]
         return Scenarios({x: self[x][rows] for x in self.columns}, cluster=cluster)
 
-    def _live(self, x: str) -> tuple[Floats, Floats]:
-        """Values and probabilities of the rows that count."""
-        if self.support is None:
-            return self[x], self._probabilities
-        return self[x][self.support], self._probabilities[self.support]
+    def _least_reaching(self, x: str, level: float) -> float:
+        """``distribution(x).quantile(level)``, without a sort where that can be spared."""
+        values = self[x]
+        if self.equally_likely and not self._data.is_sorted(x):
+            return equally_likely_quantile(values, level)
+        return float(self.distribution(x).quantile(level))
 
-    def _deviations(self, x: str) -> tuple[Floats, Floats, float]:
-        """Deviations from the mean in units of the largest, whose powers cannot overflow."""
-        values, probabilities = self._live(x)
-        least, largest = values.min(), values.max()
-        if least == largest:
-            return np.zeros(len(values)), probabilities, 0.0
-        rough = probabilities @ values
-        deviations = values - rough
-        rest = probabilities @ deviations
-        deviations -= rest
-        scale = float(max(largest - rough - rest, -(least - rough - rest)))
-        deviations /= scale
-        return deviations, probabilities, scale
-
-    def _standardised_moment(self, x: str, power: int) -> float:
-        deviations, probabilities, _ = self._deviations(x)
-        squares = deviations * deviations
-        divisor = float(probabilities @ squares) ** (power / 2)
-        moment = probabilities @ (squares * (deviations if power == 3 else squares))
-        return float(moment / divisor) if divisor > 0 else math.nan
-
-
-def _vary_widely(values: Floats) -> bool:
-    return len(values) > 0 and bool(1e-3 * np.abs(values).max() < np.ptp(values) < 1e100)
+    def _correlation_matrix(self, names: Sequence[str], method: str) -> Floats:
+        if method not in _METHODS:
+            raise InvalidInput(f"There is no correlation {method!r}. Use {', '.join(_METHODS)}.")
+        rows = slice(None) if self.support is None else self.support
+        p = self._probabilities[rows]
+        if method == "pearson":
+            return correlation_matrices.pearson((self[x][rows] for x in names), len(names), p)
+        ranks = (self.ordering(x).places()[rows].astype(np.int64) for x in names)
+        if method == "spearman":
+            return correlation_matrices.spearman(ranks, len(names), p)
+        return correlation_matrices.kendall(list(ranks), p)
 
 
 def _by_name(data: Any) -> dict[str, Any]:
@@ -333,8 +334,6 @@ def _by_name(data: Any) -> dict[str, Any]:
 
 
 def _cluster_codes(cluster: ArrayLike, size: int) -> Indices:
-    import pandas as pd
-
     labels = np.asarray(cluster)
     if labels.shape != (size,):
         raise InvalidInput(f"The clusters have shape {labels.shape}. Give {size:,}: one a row.")

@@ -1,31 +1,33 @@
-"""How far a stress moves each column (Pesenti, Millossovich and Tsanakas, 2019)."""
+"""The gamma, Kolmogorov and Wasserstein sensitivities."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from stresslib._arrays import Floats, running_sum
-from stresslib.errors import InvalidInput
-from stresslib.stressed import Stressed
-
-if TYPE_CHECKING:
-    import pandas as pd
+from stresslib._lazy import pd
+from stresslib.stressed import Stressed, require_stress
 
 
 def measures(stressed: Stressed, columns: Iterable[str] | None = None) -> pd.DataFrame:
-    """Gamma, Kolmogorov and Wasserstein for each of ``columns``, by default all.
+    """How far a stress moves each column (Pesenti, Millossovich and Tsanakas, 2019).
 
-    Gamma is the shift in the mean over the largest shift in that direction that rearranging the
-    weights could give: from −1 to 1, and 0 where nothing can shift. Kolmogorov is the largest gap
-    between the two distribution functions, and Wasserstein the area between them.
+    Args:
+        stressed: The stress.
+        columns: Columns or expressions, by default all columns.
+
+    Returns:
+        A row for each. ``gamma`` is the shift in the mean over the largest shift in that direction
+        that rearranging the weights could give: from −1 to 1, and 0 where nothing can shift.
+        ``kolmogorov`` is the largest gap between the two distribution functions, and
+        ``wasserstein`` the area between them, in the column's unit.
+
+    Raises:
+        InvalidInput: ``stressed`` is no stress, or a column is unknown.
     """
-    import pandas as pd
-
-    if not isinstance(stressed, Stressed):
-        raise InvalidInput("Sensitivities compare a stress with its baseline. Pass a Stressed.")
+    require_stress(stressed)
     names = stressed.chosen(columns)
     moves = _Moves(stressed)
     return pd.DataFrame(

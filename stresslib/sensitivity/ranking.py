@@ -9,10 +9,9 @@ from concurrent.futures import Executor
 from dataclasses import asdict, dataclass, fields
 from typing import Literal
 
-import pandas as pd
-
-from stresslib._checks import checked_level
+from stresslib._checks import checked_level, checked_number
 from stresslib._format import listing, suggestion
+from stresslib._lazy import pd
 from stresslib._parallel import Progress, spread
 from stresslib.divergences import Divergence, named
 from stresslib.errors import InfeasibleStress, InvalidInput
@@ -25,10 +24,18 @@ from stresslib.views import Mean
 
 
 def ranked(table: pd.DataFrame | pd.Series, by: str | None = None) -> pd.DataFrame:
-    """A table of sensitivities in order of size, with a ``rank`` column. Signs are kept.
+    """A table of sensitivities in order of size: a driver of −0.9 matters as much as one of 0.9.
 
-    A driver of −0.9 matters as much as one of 0.9, so it is the size of the measure ``by`` (by
-    default the first column) that counts. Ties share a rank. Undefined values come last, unranked.
+    Args:
+        table: A row for each input.
+        by: The column to rank by, by default the first that holds numbers.
+
+    Returns:
+        The table, sorted, with its signs kept and a ``rank`` column. Sizes that agree to nine
+        digits share a rank. Undefined values come last, unranked.
+
+    Raises:
+        InvalidInput: The table has no such column of numbers.
     """
     frame = pd.DataFrame(table).drop(columns="rank", errors="ignore")
     measures = list(frame.select_dtypes("number").columns)
@@ -45,7 +52,7 @@ def ranked(table: pd.DataFrame | pd.Series, by: str | None = None) -> pd.DataFra
 
 
 @dataclass(frozen=True)
-class _Outcome:
+class _RankingRow:
     """The output under the stress of one input."""
 
     direction: str = ""
@@ -80,31 +87,56 @@ def shortfall_ranking(
     executor: Executor | None = None,
     progress: Progress | None = None,
 ) -> pd.DataFrame:
-    """Rank inputs by the ES of ``output`` when each alone is stressed (Makam, 2023, section 4.5).
+    """Rank inputs by the ES of an output when each alone is stressed (Makam, 2023, section 4.5).
 
-    Each input's mean is moved as far as ``budget`` allows, or else by the share ``by``. The thesis
-    only raises it, which is ``direction="up"``. By default it is also lowered and the worse result
-    kept, so that an input which hurts by falling is not ranked last.
+    Args:
+        book: The baseline.
+        output: A column or an expression.
+        columns: The inputs, by default all other columns.
+        budget: Move each input's mean as far as this divergence allows.
+        by: Or move it by this share.
+        level: That of the output's ES and VaR.
+        divergence: As for ``stress``.
+        direction: The thesis only raises a mean, which is ``"up"``. ``"both"`` also lowers it and
+            keeps the worse result, so that an input which hurts by falling is not ranked last.
+        executor: Runs the inputs in parallel.
+        progress: Called with the number of inputs done and the number in all.
 
-    A row holds the ``direction`` kept, the output's statistics under it, the ``change`` in its ES,
-    the standard errors and 95% intervals of both, and the ``rank``. ``weak`` marks a stress that
-    rests on too few scenarios or too long a tail. ``withheld`` marks one that puts the tail on
-    about one scenario, whose ES is then only that scenario's value. ``note`` explains either, or a
-    move that cannot be made.
+    Returns:
+        A row for each input: the ``direction`` kept, the output's statistics under it, the
+        ``change`` in its ES, the standard errors and 95% intervals of both, and the ``rank``.
+        ``weak`` marks a stress that rests on too few scenarios or too long a tail. ``withheld``
+        marks one that puts the tail on about one scenario, whose ES is then only that scenario's
+        value. ``note`` explains either, or a move that cannot be made.
+
+    Raises:
+        InvalidInput: Not exactly one of ``budget`` and ``by`` is given as a positive number, or
+            another argument is invalid.
+        SolverFailure: As for ``stress``.
+
+    Example:
+        Raising the mean of ``a`` by 20% gives the totals 0, 1, 10 and 11 the probabilities 0.2,
+        0.2, 0.3 and 0.3, and their worst three quarters a mean of 8.6.
+
+        >>> book = sl.Scenarios({"a": [0, 0, 10, 10], "b": [0, 1, 0, 1]})
+        >>> table = shortfall_ranking(book, "a + b", by=0.2, level=0.25)
+        >>> table["expected_shortfall"].round(6).to_dict()
+        {'a': 8.6, 'b': 7.4}
     """
-    size = budget if by is None else by
-    if size is None or (budget is not None and by is not None) or not 0 < size < math.inf:
+    if (budget is None) == (by is None):
         raise InvalidInput(
             "Give either budget= (a divergence) or by= (a share of each input's mean), as a "
             f"positive number. They are {budget!r} and {by!r}."
         )
+    name, given = ("budget=", budget) if by is None else ("by=", by)
+    size = checked_number(given, name, above=0)
     if direction not in ("up", "down", "both"):
         raise InvalidInput(f'direction is "up", "down" or "both", not {direction!r}.')
     require_scenarios(book)
     level = checked_level(level)
     baseline = book.expected_shortfall(output, level)
     inputs = [x for x in book.columns if x != output] if columns is None else book.chosen(columns)
-    study = _Study(book, output, level, baseline, named(divergence), size, by is None)
+    study = _InputStresses(book, output, level, baseline, named(divergence), size, by is None)
     ways: tuple[Direction, ...] = ("up", "down") if direction == "both" else (direction,)
     outcomes = spread(
         functools.partial(study.worst, ways), inputs, executor=executor, progress=progress
@@ -112,13 +144,13 @@ def shortfall_ranking(
     table = pd.DataFrame(
         map(asdict, outcomes),
         index=pd.Index(inputs, name="variable"),
-        columns=[field.name for field in fields(_Outcome)],
+        columns=[field.name for field in fields(_RankingRow)],
     )
     return ranked(table.astype({"change": float}), "change")
 
 
 @dataclass(frozen=True)
-class _Study:
+class _InputStresses:
     book: Scenarios
     output: str
     level: float
@@ -135,13 +167,13 @@ class _Study:
         view = Mean(x, by=self.size if way == "up" else -self.size)
         return stress(self.book, view, divergence=self.divergence)
 
-    def worst(self, ways: tuple[Direction, ...], x: str) -> _Outcome:
+    def worst(self, ways: tuple[Direction, ...], x: str) -> _RankingRow:
         if not self.is_budget and abs(self.book.mean(x)) <= 1e-12 * self.book.sd(x):
-            return _Outcome(
+            return _RankingRow(
                 note="Its mean is zero, so it cannot be moved by a share. Use a budget."
             )
         if self.book.sd(x) == 0:
-            return _Outcome(note="It is constant, so no stress can move it.")
+            return _RankingRow(note="It is constant, so no stress can move it.")
         found, notes = {}, []
         for way in ways:
             try:
@@ -149,7 +181,7 @@ class _Study:
             except InfeasibleStress as error:
                 notes.append(str(error))
         if not found:
-            return _Outcome(note=" ".join(notes))
+            return _RankingRow(note=" ".join(notes))
         shortfalls = {w: s.expected_shortfall(self.output, self.level) for w, s in found.items()}
         way = max(shortfalls, key=shortfalls.__getitem__)
         model = found[way]
@@ -160,7 +192,7 @@ class _Study:
             notes.append("Its stress puts the whole tail on about one scenario.")
         elif change.status != "ok" and not model.doubts:
             notes.append("The ES rests on few scenarios or a long tail, so its error is too small.")
-        return _Outcome(
+        return _RankingRow(
             direction=way,
             mean=model.mean(self.output),
             sd=model.sd(self.output),

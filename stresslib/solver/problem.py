@@ -10,7 +10,7 @@ import numpy as np
 
 from stresslib._arrays import Flags, Floats, Indices
 from stresslib.scenarios import Scenarios
-from stresslib.solver.scores import Scores, Standard
+from stresslib.solver.scores import Scores, Standardised
 
 _ROUNDING = 1e-14
 # Beyond this many SDs, a subsample keeps every scenario. Many rows would add up to too many.
@@ -27,7 +27,11 @@ class Unreachable(Exception):
 class Constraint:
     """``low`` ≤ E[``values``] ≤ ``high`` under the new probabilities.
 
-    ``resolution`` is the rounding error in the bounds. ``sparse`` says that most values are zero.
+    Attributes:
+        values: A number or a flag for each scenario.
+        low, high: The bounds, which are equal for a target and infinite where there is none.
+        resolution: The rounding error in the bounds.
+        sparse: Whether most values are zero, so that those scenarios can be merged.
     """
 
     values: Floats | Flags
@@ -39,10 +43,13 @@ class Constraint:
 
 @dataclass(frozen=True)
 class Solution:
-    """New probabilities, the ``cost`` that they minimise, and each constraint's multiplier.
+    """What the solver found.
 
-    A multiplier is the rise in divergence for a unit rise in the bound: zero where the bound is
-    slack, and infinite where it lies at the very end of what can be reached.
+    Attributes:
+        probabilities: The new probability of each scenario.
+        multipliers: For each constraint, the rise in divergence for a unit rise in its bound: zero
+            where the bound is slack, and infinite at the very end of what can be reached.
+        cost: What was minimised: the divergence, or minus the mean that was maximised.
     """
 
     probabilities: Floats
@@ -89,7 +96,7 @@ class Problem:
             merged = int(kept[:merged].sum())
         size = len(constraints) + 1
         equal = atom_of is None and book.equally_likely
-        variables = [Standard.of(row, None if equal else masses) for row in values]
+        variables = [Standardised.of(row, None if equal else masses) for row in values]
         centres = np.array([0, *(x.centre for x in variables)], dtype=np.float64)
         scales = np.array([1, *(x.scale for x in variables)], dtype=np.float64)
         with np.errstate(over="ignore"):
@@ -115,7 +122,7 @@ class Problem:
 
     @property
     def rows(self) -> Floats:
-        return self.scores.whole
+        return self.scores.keep()
 
     @property
     def last_top(self) -> float:
@@ -209,7 +216,7 @@ class Problem:
         masses = np.concatenate([self.masses[head], self.masses[tail] * max(share, 1)])
         masses /= masses.sum()
         rows = self.scores.take(np.concatenate([head, tail]))
-        scores = Scores([Standard.of(row, masses) for row in rows[1:]], len(masses))
+        scores = Scores([Standardised.of(row, masses) for row in rows[1:]], len(masses))
         scores.keep()
         return replace(self, scores=scores, masses=masses, equal_masses=False)
 

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import functools
+import itertools
 import math
 from collections.abc import Iterable, Sequence
-from numbers import Real
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import numpy as np
 
+from stresslib._checks import checked_number
 from stresslib._format import figure
+from stresslib._lazy import pd
 from stresslib.diagnostics import Outcome
 from stresslib.divergences import Divergence, named
 from stresslib.errors import InfeasibleStress, InvalidInput, SolverFailure
@@ -19,16 +21,12 @@ from stresslib.scenarios import Scenarios
 from stresslib.scenarios.distribution import reached_at
 from stresslib.solver import Unreachable, least_divergence, most_adverse
 from stresslib.stressed import Checked, Stressed, require_scenarios
-from stresslib.stressing.conflicts import explained
+from stresslib.stressing.conflicts import infeasibility
 from stresslib.stressing.constraints import Translation
 from stresslib.stressing.linearisation import linearised
 from stresslib.stressing.multipliers import multipliers
-from stresslib.stressing.search import Found, search
+from stresslib.stressing.search import SearchResult, search
 from stresslib.views import ES, SD, Correlation, Mean, Probability, VaR, View, statistic
-
-if TYPE_CHECKING:
-    import pandas as pd
-
 
 Direction = Literal["up", "down"]
 
@@ -39,11 +37,31 @@ TOLERANCE = 1e-9
 def stress(
     book: Scenarios, *views: View, divergence: str | Divergence = "kl", floor: float = 0.0
 ) -> Stressed:
-    """The probabilities of least divergence from ``book`` that meet every view.
+    """The probabilities of least divergence from a book that meet every view.
 
-    Minimises E[f(w)] over weights w ≥ ``floor`` with E[w] = 1 (Makam, 2023, Problem II). A book
-    that already meets the views comes back unchanged. Raises ``InfeasibleStress``, with the range
-    that can be reached and the views that conflict, when no probabilities meet them.
+    Minimises E[f(w)] over weights w ≥ ``floor`` with E[w] = 1 (Makam, 2023, Problem II).
+
+    Args:
+        book: The baseline, which may itself be a stress.
+        *views: What is to hold. At least one.
+        divergence: The f, as ``divergences.named`` reads it.
+        floor: The least weight, from 0 to under 1.
+
+    Returns:
+        The stress. A book that already meets the views keeps its probabilities.
+
+    Raises:
+        InvalidInput: An argument is invalid, or a view does not suit this book.
+        InfeasibleStress: No probabilities meet the views. It has the range that can be reached
+            and the views that conflict.
+        SolverFailure: The views were not met to within 1e-9 SD.
+
+    Example:
+        The divergence is 0.2 ln 0.4 + 0.8 ln 1.6.
+
+        >>> tail = sl.stress(sl.Scenarios({"loss": [0, 10]}), sl.Mean("loss", to=8))
+        >>> tail.probabilities.round(6).tolist(), round(tail.divergence, 4)
+        ([0.2, 0.8], 0.1927)
     """
     require_scenarios(book)
     cost, floor = named(divergence), _checked_floor(floor)
@@ -52,10 +70,10 @@ def stress(
     try:
         translation = Translation(book, views)
         if all(_met_already(translation, at) for at in range(len(views))):
-            return _unchanged(translation, cost, floor)
+            return _verified(translation, None, cost, floor)
         found = search(translation, lambda c: least_divergence(book, c, cost, floor))
     except Unreachable:
-        raise explained(book, views, cost, floor) from None
+        raise infeasibility(book, views, cost, floor) from None
     return _verified(translation, found, cost, floor)
 
 
@@ -68,19 +86,39 @@ def worst_case(
     direction: Direction = "up",
     floor: float = 0.0,
 ) -> Stressed:
-    """The probabilities within ``budget`` of ``book`` that give ``x`` its largest mean.
+    """The probabilities within a budget of divergence that give a variable its largest mean.
 
     This is Problem III of Makam (2023), and MaxLoss of Breuer and Csiszár (2009) under KL.
-    ``direction="down"`` seeks the least mean. Any ``views`` hold as well, and are paid for from the
-    same budget. A budget larger than the extreme scenario needs is not spent: the result's
-    ``divergence`` says how much was.
+
+    Args:
+        book: The baseline.
+        x: A column or an expression.
+        *views: Views that hold as well, and are paid for from the same budget.
+        budget: The most divergence to spend, zero or more.
+        divergence, floor: As for ``stress``.
+        direction: ``"down"`` seeks the least mean.
+
+    Returns:
+        The stress. A budget larger than the extreme scenario needs is not spent: its
+        ``divergence`` says how much was, and a caution says why.
+
+    Raises:
+        InvalidInput: An argument is invalid, or a view does not suit this book.
+        InfeasibleStress: The views cannot be met, or not within the budget.
+        SolverFailure: The views or the budget were not met to the promised accuracy.
+
+    Example:
+        Under chi-squared the mean rises by SD × √budget, while no weight is zero.
+
+        >>> book = sl.Scenarios({"loss": [0, 10]})
+        >>> round(sl.worst_case(book, "loss", budget=0.36, divergence="chi2").mean("loss"), 6)
+        8.0
     """
     require_scenarios(book)
     cost, floor = named(divergence), _checked_floor(floor)
     sign = checked_sign(direction)
-    if isinstance(budget, bool) or not isinstance(budget, Real) or not 0 <= budget < math.inf:
-        raise InvalidInput(f"The budget must be a finite number that is not negative: {budget!r}.")
-    values, budget = book[x] if sign > 0 else -book[x], float(budget)
+    budget = checked_number(budget, "The budget", at_least=0)
+    values = book[x] if sign > 0 else -book[x]
     try:
         translation = Translation(book, views)
         found = search(translation, lambda c: most_adverse(book, c, values, budget, cost, floor))
@@ -120,14 +158,27 @@ def worst_case_curve(
     direction: Direction = "up",
     floor: float = 0.0,
 ) -> pd.DataFrame:
-    """The worst-case mean of ``x`` against the budget: a row for each of ``budgets``.
+    """The worst-case mean of a variable against the budget.
 
-    The columns are ``mean``, its ``std_error``, the ``divergence`` that was spent, the
-    ``effective_sample_size``, ``weak``, which is true where few scenarios or a long tail weaken
-    the result, and the ``lower`` and ``upper`` ends of the mean's 95% interval.
+    Args:
+        book, x, *views, divergence, direction, floor: As for ``worst_case``.
+        budgets: At least one.
+
+    Returns:
+        A row for each budget: the ``mean``, its ``std_error``, the ``divergence`` that was spent,
+        the ``effective_sample_size``, ``weak``, which is true where few scenarios or a long tail
+        weaken the result, and the ``lower`` and ``upper`` ends of the mean's 95% interval.
+
+    Raises:
+        InvalidInput: ``budgets`` is no list of budgets, or as for ``worst_case``.
+        InfeasibleStress, SolverFailure: As for ``worst_case``, at any of the budgets.
+
+    Example:
+        >>> book = sl.Scenarios({"loss": [0, 10]})
+        >>> curve = sl.worst_case_curve(book, "loss", budgets=[0.04, 0.36], divergence="chi2")
+        >>> curve["mean"].round(6).to_dict()
+        {0.04: 6.0, 0.36: 8.0}
     """
-    import pandas as pd
-
     if isinstance(budgets, str) or not isinstance(budgets, Iterable) or not (budgets := [*budgets]):
         raise InvalidInput("Give the budgets as a list of numbers, such as [0.01, 0.05, 0.1].")
     rows = []
@@ -137,7 +188,8 @@ def worst_case_curve(
         )
         mean = Estimator(tail).estimates(x, [])["mean", None]
         weak = bool(tail.doubts) or mean.status == "weak"
-        rows.append((*mean[:2], tail.divergence, tail.effective_sample_size, weak, *mean[2:4]))
+        spent, size = tail.divergence, tail.effective_sample_size
+        rows.append((mean.value, mean.std_error, spent, size, weak, mean.lower, mean.upper))
     columns = ["mean", "std_error", "divergence", "effective_sample_size", "weak", "lower", "upper"]
     return pd.DataFrame(rows, index=pd.Index(budgets, dtype=float, name="budget"), columns=columns)
 
@@ -148,12 +200,8 @@ def checked_sign(direction: str) -> int:
     return 1 if direction == "up" else -1
 
 
-def _checked_floor(floor: object) -> float:
-    if isinstance(floor, bool) or not isinstance(floor, Real) or not 0 <= float(floor) < 1:
-        raise InvalidInput(
-            f"The floor is {floor!r}, but weights have mean 1: it must be at least 0 and under 1."
-        )
-    return float(floor)
+def _checked_floor(floor: float) -> float:
+    return checked_number(floor, "The floor", at_least=0, below=1, remedy="Weights have mean 1.")
 
 
 def _met_already(translation: Translation, at: int) -> bool:
@@ -164,58 +212,40 @@ def _met_already(translation: Translation, at: int) -> bool:
     return low - rounding <= baseline <= high + rounding
 
 
-def _unchanged(
+def _verified(
     translation: Translation,
+    found: SearchResult | None,
     cost: Divergence,
     floor: float,
     objective: str | None = None,
     remarks: Sequence[str] = (),
 ) -> Stressed:
-    book, views = translation.book, translation.views
-    tail = Stressed(
+    """The stress, once each view has been measured on it afresh. None changes no probability."""
+    book, views, baselines = translation.book, translation.views, translation.baselines
+    stressed = functools.partial(
+        Stressed,
         book,
-        Checked(book.probabilities),
         divergence=cost,
         floor=floor,
         views=views,
         objective=objective,
         cautions=remarks,
     )
-    pairs = zip(views, translation.baselines, strict=True)
-    tail.outcomes = tuple(Outcome.of(view, value, value, 0.0) for view, value in pairs)
-    tail.held = translation.held_views()
-    return tail
-
-
-def _verified(
-    translation: Translation,
-    found: Found,
-    cost: Divergence,
-    floor: float,
-    objective: str | None = None,
-    remarks: Sequence[str] = (),
-) -> Stressed:
-    """The stress, once each view has been measured on it afresh."""
-    if not found.solution.multipliers.any():
-        return _unchanged(translation, cost, floor, objective, remarks)
-    tail = Stressed(
-        translation.book,
-        Checked(found.solution.probabilities),
-        divergence=cost,
-        floor=floor,
-        views=translation.views,
-        objective=objective,
-        cautions=remarks,
-        response=functools.partial(linearised, translation, found),
-    )
-    outcomes = []
-    figures = [_achieved(translation, at, tail) for at in range(len(translation.views))]
-    slopes = multipliers(translation, found, figures)
-    for at, (view, achieved) in enumerate(zip(translation.views, figures, strict=True)):
-        outcomes.append(Outcome.of(view, translation.baselines[at], achieved, slopes[at]))
+    if found is None or not found.solution.multipliers.any():
+        tail = stressed(Checked(book.probabilities))
+        tail.outcomes = tuple(map(Outcome.of, views, baselines, baselines, itertools.repeat(0.0)))
+        tail.held = translation.held_views()
+        return tail
+    response = functools.partial(linearised, translation, found)
+    tail = stressed(Checked(found.solution.probabilities), response=response)
+    achieved = [_achieved(translation, at, tail) for at in range(len(views))]
+    for at, view in enumerate(views):
         v = translation.thresholds.get(at)
-        _require_met(tail, view, achieved, *(translation.intervals[at] if v is None else (v, v)))
-    tail.outcomes, tail.held = tuple(outcomes), translation.held_views()
+        low, high = translation.intervals[at] if v is None else (v, v)
+        _require_met(tail, view, achieved[at], low, high)
+    slopes = multipliers(translation, found, achieved)
+    tail.outcomes = tuple(map(Outcome.of, views, baselines, achieved, slopes))
+    tail.held = translation.held_views()
     for view in tail.held:
         _require_met(tail, view, statistic(tail, view), *view.interval(1.0))
     return tail
