@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import importlib
 from types import ModuleType
+from typing import TYPE_CHECKING
 
 from stresslib.divergences import Alpha, Lp
 from stresslib.errors import InfeasibleStress, InvalidInput, SolverFailure, StressError
@@ -53,6 +54,22 @@ _TOPICS = (
     "sensitivity",
     "solvency2",
 )
+
+# So that editors and type checkers know them.
+if TYPE_CHECKING:
+    from stresslib import allocation as allocation
+    from stresslib import bootstrap as bootstrap
+    from stresslib import capital as capital
+    from stresslib import charts as charts
+    from stresslib import copulas as copulas
+    from stresslib import dynamic as dynamic
+    from stresslib import estimates as estimates
+    from stresslib import maxloss as maxloss
+    from stresslib import mechanisms as mechanisms
+    from stresslib import portable as portable
+    from stresslib import regulatory as regulatory
+    from stresslib import sensitivity as sensitivity
+    from stresslib import solvency2 as solvency2
 
 
 def __getattr__(name: str) -> ModuleType:

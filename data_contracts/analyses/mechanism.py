@@ -8,11 +8,12 @@ from typing import Annotated, Any, Literal, Self, TypeAlias, TypeVar
 import scipy
 from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 
-import stresslib as sl
 from data_contracts.analyses import ANALYSIS_SPECS, ReweightingSpec
 from data_contracts.analyses.views import DivergenceName, StaticView
 from data_contracts.spec import Level, Number, Spec, Variable
 from stresslib._format import listing
+from stresslib.copulas.correlation import correlation_matrix
+from stresslib.mechanisms.frailties import check_distribution
 from stresslib.scenarios import expressions
 
 ShapeName: TypeAlias = Literal[
@@ -63,7 +64,7 @@ class FrailtySpec(Spec):
 
     @model_validator(mode="after")
     def _is_a_frailty(self) -> Self:
-        sl.mechanisms.frailties.check_distribution(self.frozen_distribution())
+        check_distribution(self.frozen_distribution())
         return self
 
     def frozen_distribution(self) -> Any:
@@ -183,4 +184,4 @@ class MechanismSpec(ReweightingSpec):
         if self.correlation is None and not self._given("volatility"):
             raise ValueError("gaussian needs `correlation`, `volatility` or both")
         if isinstance(self.correlation, tuple):
-            sl.copulas.correlation.correlation_matrix(self.correlation, names=self.columns)
+            correlation_matrix(self.correlation, names=self.columns)

@@ -8,9 +8,10 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-import stresslib as sl
 from data_contracts.models import MODEL_SPECS, ModelSpec
 from data_contracts.spec import Name, Number, Spec
+from stresslib.dynamic import CompoundPoisson, EmpiricalJoint, IndependentMixture, Severity
+from stresslib.dynamic.fitting.estimation import COPULAS, scipy_family
 
 Positive = Annotated[Number, Field(gt=0)]
 _FROM_CLAIMS = ("empirical", "pareto_tail")
@@ -59,7 +60,7 @@ class SeveritySpec(Spec):
         if self.distribution not in _FROM_CLAIMS:
             if self.claims:
                 raise ValueError(f"a {self.distribution} severity takes no `claims`: remove them")
-            return sl.dynamic.Severity(self._frozen(), limit=self.limit, zero_share=zero_share)
+            return Severity(self._frozen(), limit=self.limit, zero_share=zero_share)
         if not self.claims:
             raise ValueError(
                 f"with no drop, the {self.distribution} severity needs `claims`: list them, or "
@@ -71,15 +72,15 @@ class SeveritySpec(Spec):
                 f"{self.distribution} takes {' and '.join(sorted(allowed)) or 'no'} parameters"
             )
         if self.threshold is None:
-            return sl.dynamic.Severity(self.claims, limit=self.limit, zero_share=zero_share)
+            return Severity(self.claims, limit=self.limit, zero_share=zero_share)
         if zero_share:
             raise ValueError("pareto_tail takes no `share`: list the zeros among its `claims`")
-        return sl.dynamic.Severity.with_pareto_tail(
+        return Severity.with_pareto_tail(
             self.claims, self.threshold, limit=self.limit, **self.parameters
         )
 
     def _family(self) -> Any:
-        return sl.dynamic.fitting.estimation.scipy_family(self.distribution)
+        return scipy_family(self.distribution)
 
     def _frozen(self) -> Any:
         family, given = self._family(), self.parameters
@@ -131,7 +132,7 @@ class DependenceSpec(Spec):
     def to_copula(self, dimension: int) -> Any:
         """The library's copula for that many lines."""
         given = {key: getattr(self, key) for key in _PARAMETERS.get(self.copula, ())}
-        return sl.dynamic.fitting.estimation.COPULAS[self.copula](**given, dimension=dimension)
+        return COPULAS[self.copula](**given, dimension=dimension)
 
 
 def _named(key: str, spec: type[Spec]) -> BeforeValidator:
@@ -218,18 +219,18 @@ class CompoundPoissonSpec(ModelSpec):
         if kind == "mixture":
             if None in shares or not math.isclose(sum(filter(None, shares)), 1, abs_tol=1e-3):
                 raise ValueError("in a mixture every line needs a `share`, and they add up to 1")
-            claims = sl.dynamic.IndependentMixture(severities, shares)
+            claims = IndependentMixture(severities, shares)
         elif kind == "empirical":
             if any(one.distribution != "empirical" or one.share for one in lines.values()):
                 raise ValueError(
                     "empirical dependence needs only `claims`, row for row, on each line"
                 )
             limits = {name: one.limit for name, one in lines.items() if one.limit}
-            claims = sl.dynamic.EmpiricalJoint({name: one.claims for name, one in lines.items()})
+            claims = EmpiricalJoint({name: one.claims for name, one in lines.items()})
             claims = claims.limited(limits)
         joined = self.dependence if kind in _PARAMETERS else None
         copula = None if joined is None else joined.to_copula(len(lines))
-        return sl.dynamic.CompoundPoisson(self.intensity, claims, self.horizon, copula=copula)
+        return CompoundPoisson(self.intensity, claims, self.horizon, copula=copula)
 
     def standard_analyses(self) -> dict[str, Any]:
         view = {"measure": "value_at_risk", "level": 0.99, "by": 0.1}

@@ -6,10 +6,10 @@ from typing import Any, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
-import stresslib as sl
 from data_contracts.models import MODEL_SPECS, ModelSpec
 from data_contracts.models.solvency2_assumptions import AssumptionsSpec
 from data_contracts.spec import Number
+from stresslib.solvency2.model import check_families
 
 
 @MODEL_SPECS.add
@@ -28,7 +28,7 @@ class Solvency2Spec(AssumptionsSpec, ModelSpec):
     @model_validator(mode="after")
     def _df_suits_the_copula(self) -> Self:
         if self.copula == "t" or self.df is not None:
-            sl.solvency2.model.check_families(self.marginal, self.copula, self.df)
+            check_families(self.marginal, self.copula, self.df)
         return self
 
     def standard_analyses(self) -> dict[str, Any]:

@@ -6,8 +6,8 @@ from typing import Any, Self
 
 from pydantic import Field, model_validator
 
-import stresslib as sl
 from data_contracts.spec import Number, Spec
+from stresslib.solvency2.lines import between, checked_assumptions
 
 
 class AssumptionsSpec(Spec):
@@ -35,8 +35,8 @@ class AssumptionsSpec(Spec):
     @model_validator(mode="after")
     def _are_valid(self) -> Self:
         if given := self.assumptions():
-            sl.solvency2.lines.checked_assumptions(given)
-            sl.solvency2.lines.between([], self.correlation, definite=True)
+            checked_assumptions(given)
+            between([], self.correlation, definite=True)
         return self
 
     def assumptions(self) -> dict[str, Any]:
