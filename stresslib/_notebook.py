@@ -28,7 +28,7 @@ class Tabular:
         return "".join(table.to_html(float_format=_six_digits, max_rows=60) for table in tables)
 
 
-def captioned(table: pd.DataFrame, lines: Iterable[str]) -> str:
+def captioned(table: pd.DataFrame, lines: Iterable[str] = (), *, index: bool = True) -> str:
     """The HTML of a table, under a paragraph for each of ``lines``."""
     caption = "".join(f"<p>{html.escape(line)}</p>" for line in lines)
-    return caption + str(table.to_html(float_format=_six_digits))
+    return caption + str(table.to_html(float_format=_six_digits, index=index))

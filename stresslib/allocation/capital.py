@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import html
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
@@ -11,6 +10,7 @@ import numpy as np
 from stresslib._checks import checked_number
 from stresslib._format import counted, listing
 from stresslib._lazy import pd
+from stresslib._notebook import captioned
 from stresslib.allocation.portfolio import CapitalGoal, Portfolio
 from stresslib.diagnostics import FEW, FEW_IN_TAIL, effective_count, is_unsteady
 from stresslib.errors import InvalidInput
@@ -85,8 +85,7 @@ class Allocation:
             f"The {METHODS[self.method]} allocation of {self.capital:,.6g}; gap {self.gap:,.6g}",
             *self.cautions,
         )
-        caption = "".join(f"<p>{html.escape(line)}</p>" for line in lines)
-        return caption + str(self.table.to_html(float_format="{:,.6g}".format))
+        return captioned(self.table, lines)
 
 
 def euler(

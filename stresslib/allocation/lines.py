@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import html
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -11,6 +10,7 @@ from stresslib import mechanisms
 from stresslib._checks import checked_level
 from stresslib._format import listing, percentage
 from stresslib._lazy import pd
+from stresslib._notebook import captioned
 from stresslib.allocation.capital import common_theta
 from stresslib.allocation.portfolio import checked_measure
 from stresslib.diagnostics import FEW_IN_TAIL, tail_count
@@ -76,8 +76,7 @@ class Importance:
 
     def _repr_html_(self) -> str:
         lines = (f"Baseline {self.baseline:,.6g}, benchmark {self.benchmark:,.6g}", *self.cautions)
-        caption = "".join(f"<p>{html.escape(line)}</p>" for line in lines)
-        return caption + str(self.table.to_html(float_format="{:,.6g}".format))
+        return captioned(self.table, lines)
 
 
 def importance(

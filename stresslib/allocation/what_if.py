@@ -8,6 +8,7 @@ from typing import Any
 
 from stresslib._format import listing, suggestion
 from stresslib._lazy import pd
+from stresslib._notebook import captioned
 from stresslib.allocation.capital import METHODS, Allocation, allocate, allocation_under
 from stresslib.allocation.portfolio import Portfolio
 from stresslib.allocation.treaties import Layer, QuotaShare
@@ -49,7 +50,7 @@ class WhatIf:
         return table.rename_axis(["method", "line"])
 
     def _repr_html_(self) -> str:
-        return str(self.table.to_html(float_format="{:,.6g}".format))
+        return captioned(self.table)
 
 
 def reinsurance(

@@ -6,6 +6,7 @@ from collections.abc import Hashable, Iterable, Iterator, Mapping
 from typing import Any, Literal, Unpack
 
 from stresslib._lazy import pd
+from stresslib._notebook import captioned
 from stresslib._parallel import streams
 from stresslib.bootstrap.alternatives import Resimulation
 from stresslib.bootstrap.methods import SCENARIOS, Options, resimulate, reweight
@@ -45,8 +46,7 @@ class Comparison(Mapping[Any, Uncertainty]):
         return f"<Comparison by {self.by}: {', '.join(map(str, self))}>"
 
     def _repr_html_(self) -> str:
-        tables = (self.stability(), self.table())
-        return "".join(table.to_html(float_format="{:.4g}".format) for table in tables)
+        return captioned(self.stability()) + captioned(self.table())
 
     @property
     def cautions(self) -> tuple[str, ...]:

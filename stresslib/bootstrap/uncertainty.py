@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import html
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,6 +10,7 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 
 from stresslib._lazy import pd
+from stresslib._notebook import captioned
 from stresslib.bootstrap.alternatives import InvalidBootstrap, Scheme
 from stresslib.bootstrap.replicates import Failure, Replicate, ReplicateFigures
 from stresslib.errors import InfeasibleStress, InvalidInput, SolverFailure
@@ -61,8 +61,7 @@ class Uncertainty:
         )
 
     def _repr_html_(self) -> str:
-        lines = "".join(f"<p>{html.escape(x)}</p>" for x in (repr(self)[1:-1], *self.cautions))
-        return lines + str(self.summary().to_html(float_format="{:.4g}".format))
+        return captioned(self.summary(), [repr(self)[1:-1], *self.cautions])
 
     @property
     def infeasible(self) -> int:

@@ -17,7 +17,7 @@ from stresslib._arrays import Floats, Seed
 from stresslib._checks import checked_level, checked_number
 from stresslib._format import figure
 from stresslib._lazy import pd
-from stresslib._notebook import Tabular
+from stresslib._notebook import Tabular, captioned
 from stresslib._parallel import Progress
 from stresslib.dynamic.baseline import BaselineProcess
 from stresslib.dynamic.numerics.chain import LossDistribution
@@ -84,7 +84,7 @@ class StressedProcess:
         return f"<StressedProcess: {views}. Divergence {self.divergence:.4g}>"
 
     def _repr_html_(self) -> str:
-        return str(self.summary().to_html(float_format="{:,.6g}".format, index=False))
+        return captioned(self.summary(), index=False)
 
     @property
     def multipliers(self) -> Floats:
