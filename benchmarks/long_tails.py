@@ -12,7 +12,7 @@ import numpy as np
 
 import stresslib as sl
 from stresslib.estimates import estimates
-from stresslib.estimates.influences import Z
+from stresslib.estimates.influences import Z95
 
 SAMPLES, SIZE = 400, 5_000
 FIGURES = ("mean of the line", "SD", "VaR", "ES", "reverse", "forward")
@@ -45,7 +45,7 @@ def figures(line: Line, view: sl.View, divergence: str, seed: int) -> list[list[
     rows = [[row.value, row.lower, row.upper, row.status == "weak"] for row in table.itertuples()]
     found = sl.sensitivity.reverse_forward(tail, "line", errors=True).iloc[0]
     for name in ("reverse", "forward"):
-        reach = Z * found[f"{name}_std_error"]
+        reach = Z95 * found[f"{name}_std_error"]
         rows.append([found[name], found[name] - reach, found[name] + reach, found["weak"]])
     return rows
 

@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 import stresslib as sl
-from stresslib.estimates.influences import Z, influence, standard_error
+from stresslib.estimates.influences import Z95, influence, standard_error
 from stresslib.mechanisms import marginal, mixture, result, spearman
 
 LINES = ["a", "b", "c"]
@@ -57,7 +57,7 @@ def main() -> None:
             )
         values, given, ours = np.swapaxes(rows, 0, 1)
         ratios = [np.sqrt(np.mean(e[:, 0] ** 2)) / values[:, 0].std() for e in (given, ours)]
-        covered = (np.abs(values - truth) < Z * ours).mean(axis=0)
+        covered = (np.abs(values - truth) < Z95 * ours).mean(axis=0)
         print(name, *(f"{r:.2f}" for r in ratios), *(f"{c:.0%}" for c in covered), sep=" | ")
 
 

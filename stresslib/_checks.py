@@ -31,6 +31,8 @@ def checked_number(
     True, False and NaN are no numbers, and nor is an infinity unless ``infinite`` allows it.
     """
     bounds = _Bounds(above, at_least, below, at_most)
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
         with contextlib.suppress(OverflowError):
             number = float(value)

@@ -15,7 +15,7 @@ FORMAT = 1
 
 REVISION = 2
 """The version of the methods. Raise it with any correction to a figure that has been published,
-and say in ``tasks/corrections.py`` which figures of earlier runs it may change."""
+and say in ``tasks/operations/corrections.py`` which figures of earlier runs it may change."""
 
 
 class Identity(Record):

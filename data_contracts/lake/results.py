@@ -10,6 +10,7 @@ from typing import Any, Literal, TypeAlias
 
 import pyarrow as pa
 
+from stresslib.estimates.influences import Z95
 from stresslib.estimates.intervals import Estimate
 
 BASELINE = "baseline"
@@ -17,7 +18,6 @@ RESERVED_ANALYSES = (BASELINE, "model", "limits")
 AMOUNT = "amount"
 """The unit of money. It is published as the plan's currency and unit, where the plan has them."""
 
-Z95 = 1.959963984540054
 
 Status: TypeAlias = Literal["ok", "imposed", "weak", "withheld", "failed"]
 Key: TypeAlias = tuple[str, str, str, str, str, float | None]

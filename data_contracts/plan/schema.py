@@ -47,10 +47,7 @@ def _book_name(name: str) -> str:
 
 
 class Plan(Spec):
-    """What to do with each quarter's drop of one book. ``read_plan`` reads one from YAML.
-
-    It cannot be changed, and its sections have been checked against each other.
-    """
+    """What to do with each quarter's drop of one book."""
 
     book: Annotated[str, AfterValidator(_book_name)] = Field(description="The book's short name.")
     title: Name | None = Field(None, description="The report's heading. The book by default.")

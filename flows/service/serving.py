@@ -140,13 +140,13 @@ class _Service:
     def close(self) -> None:
         if not self._settings.watch_only:
             self._runner.stop()
-            self._guarded("Prefect", lambda: self._bury_own(stopped=True))
+            self._guarded("Prefect", lambda: self._close_own_runs(stopped=True))
 
     def _start_runner(self) -> None:
-        self._bury_own()
+        self._close_own_runs()
         self._runner.start()
 
-    def _bury_own(self, *, stopped: bool = False) -> None:
+    def _close_own_runs(self, *, stopped: bool = False) -> None:
         """With our runner down, whatever it had picked up is dead."""
         own = (one.id for one in self._deployments().values() if not one.work_pool_name)
         mark_crashed(self._prefect.client, frozenset(own), stopped=stopped)

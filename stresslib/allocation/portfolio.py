@@ -15,7 +15,7 @@ from stresslib._format import figure, percentage
 from stresslib.diagnostics import effective_count, is_unsteady
 from stresslib.errors import InvalidInput
 from stresslib.estimates.estimator import Estimator
-from stresslib.estimates.influences import Z, exceeding, of_mean, of_var, standard_error
+from stresslib.estimates.influences import Z95, exceeding, of_mean, of_var, standard_error
 from stresslib.estimates.intervals import Estimate, Figure
 from stresslib.mechanisms.calibration import Goal
 from stresslib.mechanisms.ranks import distinct_columns
@@ -99,7 +99,7 @@ class Portfolio:
             return of_mean(self.book, excess / (1 - level))
         _, lower, upper = of_var(self._sum, "total", self._law, level)
         beyond = of_mean(self.book, exceeding(self.losses, self._law, level))
-        reach = 2 * Z * standard_error(self._sum, beyond)
+        reach = 2 * Z95 * standard_error(self._sum, beyond)
         return beyond * ((upper - lower) / reach if reach > 0 else 0.0)
 
     def euler(self, window: float | None) -> Stressed:

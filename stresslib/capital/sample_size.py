@@ -13,7 +13,7 @@ from stresslib._lazy import pd
 from stresslib._notebook import Tabular
 from stresslib.capital.requirement import Basis, position
 from stresslib.errors import InvalidInput
-from stresslib.estimates.influences import Z
+from stresslib.estimates.influences import Z95
 from stresslib.scenarios import Scenarios
 from stresslib.stressed import Stressed
 
@@ -96,12 +96,12 @@ def stability(
         if size == sizes[-1] or len(picked) * (1 - basis.confidence) >= _LEAST_IN_TAIL:
             found = position(book.take(picked, total), total, basis=basis)
             # With hardly a cluster in its tail, a part would claim a precision that it lacks.
-            shows_error = size == sizes[-1] or size * (1 - basis.confidence) >= _LEAST_IN_TAIL
-            std_error = found.requirement_std_error if shows_error else math.nan
-            interval = found.requirement_interval if shows_error else (math.nan, math.nan)
+            has_std_error = size == sizes[-1] or size * (1 - basis.confidence) >= _LEAST_IN_TAIL
+            std_error = found.requirement_std_error if has_std_error else math.nan
+            interval = found.requirement_interval if has_std_error else (math.nan, math.nan)
             rows.append((len(picked), found.requirement, std_error, found.weak, *interval))
     scenarios, requirement, std_error, weak, *_ = rows[-1]
-    achieved = Z * std_error / abs(requirement) if requirement else math.nan
+    achieved = Z95 * std_error / abs(requirement) if requirement else math.nan
     needed = scenarios * (achieved / precision) ** 2
     return Stability(
         requirement=requirement,

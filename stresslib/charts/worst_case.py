@@ -6,7 +6,7 @@ from matplotlib.figure import Figure
 
 from stresslib._lazy import pd
 from stresslib.charts import style
-from stresslib.estimates.influences import Z
+from stresslib.estimates.influences import Z95
 
 __all__ = ["against_budget"]
 
@@ -31,7 +31,7 @@ def against_budget(
     """
     figure, axes = style.new_figure()
     curve = curve.sort_index()
-    budgets, means, reach = curve.index, curve["mean"], Z * curve["std_error"].fillna(0)
+    budgets, means, reach = curve.index, curve["mean"], Z95 * curve["std_error"].fillna(0)
     axes.plot(budgets, means, color=style.STRESSED, label="Worst case")
     band = {"color": style.STRESSED, "alpha": 0.2, "lw": 0}
     axes.fill_between(budgets, means - reach, means + reach, label="95% interval", **band)

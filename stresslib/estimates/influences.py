@@ -27,7 +27,7 @@ from stresslib.stressed import Stressed
 from stresslib.views import ES, Correlation, VaR, View
 
 #: The normal quantile of a 95% interval.
-Z = 1.959963984540054
+Z95 = 1.959963984540054
 _MEASURES = ("mean", "sd", "value_at_risk", "expected_shortfall", "probability")
 
 #: A measure and its level, if it has one.
@@ -203,7 +203,7 @@ def of_var(book: Scenarios, x: str, law: Distribution, level: float) -> tuple[Fl
         for row in (row for *key, row in response.thresholds if key == [x, level]):
             if row is None or response.influences is None:
                 return np.zeros(len(book)), var, var
-            reach = Z * standard_error(book, response.influences[row])
+            reach = Z95 * standard_error(book, response.influences[row])
             first = int(np.searchsorted(law.values, var - reach, side="right")) - 1
             last = min(int(np.searchsorted(law.values, var + reach)), len(law.values) - 1)
             return response.influences[row].copy(), law.values[max(first, 0)], law.values[last]
@@ -232,7 +232,7 @@ def var_interval(
         return None
     # The rows on the VaR's atom count as if their ties were broken at random, as the binomial does.
     share = share_of_atom(law, level)
-    reach = Z * math.sqrt(std_error**2 + (draws @ draws) * share * (1 - share))
+    reach = Z95 * math.sqrt(std_error**2 + (draws @ draws) * share * (1 - share))
     if reach <= 1e-9 * draws.max():
         var = float(law.quantile(level))
         return 0.0, var, var

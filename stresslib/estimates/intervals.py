@@ -11,7 +11,7 @@ import numpy as np
 import scipy
 
 from stresslib._arrays import Floats
-from stresslib.estimates.influences import Z, std_error_and_skew
+from stresslib.estimates.influences import Z95, std_error_and_skew
 from stresslib.scenarios import Scenarios
 from stresslib.scenarios.reweighted import origin
 
@@ -54,7 +54,7 @@ def skewed_interval(
     T = (figure − truth) / error is not normal. T + κT²/3 + κ²T³/27 + κ/6 nearly is, and it can be
     inverted (Hall, 1992).
     """
-    z = Z + second_order * skew**2
+    z = Z95 + second_order * skew**2
 
     def studentised(normal: float) -> float:
         root = float(np.cbrt(1 + skew * (normal - skew / 6)))
@@ -101,7 +101,7 @@ class Figure:
         parts = [std_error_and_skew(book, rows) for book, rows in self.influences.items()]
         std_error = math.hypot(*(part for part, _ in parts))
         if self.span is not None:
-            half = max(Z * std_error + self.span.wider, 0.0)
+            half = max(Z95 * std_error + self.span.wider, 0.0)
             centre = self.value + min(max(self.span.offset, -half), half)
             lower, upper = centre - half, centre + half
         else:
@@ -115,7 +115,7 @@ class Figure:
     def spanning(self, lower: float, upper: float) -> Figure:
         """The same figure, with this as its interval."""
         std_error = self.estimate().std_error
-        span = Span((lower + upper) / 2 - self.value, (upper - lower) / 2 - Z * std_error)
+        span = Span((lower + upper) / 2 - self.value, (upper - lower) / 2 - Z95 * std_error)
         return replace(self, span=span)
 
     def __sub__(self, other: Figure) -> Figure:

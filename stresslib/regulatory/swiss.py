@@ -17,7 +17,7 @@ from stresslib._lazy import pd
 from stresslib.capital.requirement import Basis, CapitalFigures, Position
 from stresslib.diagnostics import FEW_IN_TAIL, effective_count, is_unsteady
 from stresslib.errors import InvalidInput
-from stresslib.estimates.influences import Z, influence, of_mean, standard_error
+from stresslib.estimates.influences import Z95, influence, of_mean, standard_error
 from stresslib.estimates.intervals import Figure, Span
 from stresslib.regulatory.prescribed import Prescribed, Scenario, listed
 from stresslib.scenarios import LEVELS, Scenarios
@@ -169,7 +169,7 @@ class ShiftedMixture:
         """
         var = self.value_at_risk(level)
         direct = of_mean(self.baseline, self._mixed(lambda loss: loss > var))
-        reach = Z * standard_error(self.baseline, direct)
+        reach = Z95 * standard_error(self.baseline, direct)
         ends = np.clip([level - reach, level + reach], 1e-12, 1 - 1e-12)
         low, high = map(self.value_at_risk, ends) if reach > 0 else (var, var)
         direct *= (high - low) / (2 * reach) if reach > 0 else reach

@@ -49,8 +49,8 @@ def reverse_forward(
         direction: Where the largest shifts are sought: by default, the way the output moved.
 
     Returns:
-        A row for each column. Neither ``reverse`` nor ``forward`` exceeds 1, and both are 0 where
-        nothing can shift.
+        A row for each column. Neither ``reverse`` nor ``forward`` exceeds 1, though either may be
+        below −1. Both are 0 where nothing can shift.
 
     Raises:
         InvalidInput: ``stressed`` is no stress or has an infinite divergence, there is no output,

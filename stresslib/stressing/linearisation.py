@@ -14,7 +14,14 @@ import numpy as np
 
 from stresslib._arrays import Flags, Floats, Indices
 from stresslib.diagnostics import effective_count
-from stresslib.estimates.influences import Z, costs_and_slopes, exceeding, growth, of_mean, of_view
+from stresslib.estimates.influences import (
+    Z95,
+    costs_and_slopes,
+    exceeding,
+    growth,
+    of_mean,
+    of_view,
+)
 from stresslib.response import Response
 from stresslib.scenarios import Scenarios
 from stresslib.solver.dual import pseudo_inverse
@@ -196,7 +203,7 @@ def _target(book: Scenarios, follows: Follows) -> Floats | None:
 
 def _sparsity(tail: Stressed, x: str, level: float) -> float:
     """One over the stressed density at a quantile, from the order statistics around it."""
-    reach = Z * math.sqrt(level * (1 - level) / effective_count(tail, tail.probabilities))
+    reach = Z95 * math.sqrt(level * (1 - level) / effective_count(tail, tail.probabilities))
     low, high = max(level - reach, 0.0), min(level + reach, 1.0)
     return float(np.ptp(tail.quantile(x, [low, high])) / (high - low))
 

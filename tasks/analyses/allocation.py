@@ -7,12 +7,13 @@ from collections.abc import Iterator
 import pandas as pd
 
 from data_contracts.analyses.allocation import AllocationSpec
-from data_contracts.lake.results import Z95, Result
+from data_contracts.lake.results import Result
 from stresslib._format import listing
 from stresslib.allocation import Allocation
 from stresslib.allocation.capital import METHODS, allocate
 from stresslib.allocation.portfolio import MEASURES, Portfolio
 from stresslib.charts import allocation as charts
+from stresslib.estimates.influences import Z95
 from tasks.analyses import analysis
 from tasks.findings import Cell, Chart, Context, Outcome, ReportTable
 from tasks.findings import allocation as shared

@@ -10,11 +10,12 @@ import numpy as np
 import pandas as pd
 
 from data_contracts.analyses.max_loss import MaxLossSpec
-from data_contracts.lake.results import Z95, Result
+from data_contracts.lake.results import Result
 from stresslib import InvalidInput, Scenarios, worst_case_curve
 from stresslib._format import joined
 from stresslib.charts.maxloss import against_radius
 from stresslib.estimates import influence, standard_error
+from stresslib.estimates.influences import Z95
 from stresslib.estimates.intervals import Estimate
 from stresslib.maxloss import Prior, max_loss
 from tasks.analyses import analysis

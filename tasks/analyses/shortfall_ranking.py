@@ -11,10 +11,11 @@ from typing import Any
 import pandas as pd
 
 from data_contracts.analyses.shortfall_ranking import ShortfallRankingSpec
-from data_contracts.lake.results import Z95, Result
+from data_contracts.lake.results import Result
 from stresslib import InfeasibleStress, InvalidInput
 from stresslib._format import listing, percentage
 from stresslib.charts.ranking import shortfall_changes
+from stresslib.estimates.influences import Z95
 from stresslib.estimates.intervals import Estimate, Status
 from stresslib.sensitivity import shortfall_ranking
 from tasks.analyses import analysis

@@ -7,9 +7,10 @@ from collections.abc import Iterator
 from typing import Any
 
 from data_contracts.analyses.stability import StabilitySpec
-from data_contracts.lake.results import AMOUNT, Z95, Result
+from data_contracts.lake.results import AMOUNT, Result
 from stresslib.capital import Stability, stability
 from stresslib.charts import convergence
+from stresslib.estimates.influences import Z95
 from stresslib.estimates.intervals import Estimate
 from tasks.analyses import analysis
 from tasks.findings import Chart, Context, Outcome, ReportTable

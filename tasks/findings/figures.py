@@ -75,7 +75,7 @@ def sensitivity(row: Result | None) -> Quantity | None:
     return estimated(row, places=3)
 
 
-def error_of(row: Result) -> float | None:
+def std_error_of(row: Result) -> float | None:
     """NaN for an estimate whose error is not known, and None for a figure that has none."""
     is_estimate = row.measure in _ESTIMATES or row.measure.endswith("_change")
     return math.nan if row.std_error is None and is_estimate else row.std_error

@@ -7,7 +7,8 @@ from collections.abc import Sequence
 from typing import Protocol
 
 from data_contracts.lake.records import Record
-from data_contracts.lake.results import Z95, Status
+from data_contracts.lake.results import Status
+from stresslib.estimates.influences import Z95
 
 MILLION = 1e6
 WITHHELD = "withheld"

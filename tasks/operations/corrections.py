@@ -16,9 +16,10 @@ import numpy as np
 from data_contracts.analyses import AnalysisSpec
 from data_contracts.analyses.views import ViewSpec
 from data_contracts.lake.manifest import AnalysisRecord
-from data_contracts.lake.results import Z95, Key, Result
+from data_contracts.lake.results import Key, Result
 from data_contracts.spec import find_all
 from stresslib import SD, Correlation, Mean, Scenarios, Stressed
+from stresslib.estimates.influences import Z95
 from stresslib.mechanisms.ranks import is_sample
 from stresslib.stressed import Checked
 from tasks.findings.measures import column_results, total_results

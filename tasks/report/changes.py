@@ -8,8 +8,9 @@ from dataclasses import dataclass
 from data_contracts.analyses.allocation import AllocationSpec
 from data_contracts.formats.names import Names
 from data_contracts.lake.manifest import AnalysisRecord, LimitVerdict
-from data_contracts.lake.results import BASELINE, Z95, Result
+from data_contracts.lake.results import BASELINE, Result
 from stresslib._format import joined, sentence_case
+from stresslib.estimates.influences import Z95
 from tasks.findings import Cell, ReportTable, drivers
 from tasks.findings.figures import is_share, measure_words, quantity
 from tasks.findings.quantities import Quantity, difference, marked, movement, number, share

@@ -14,7 +14,7 @@ from data_contracts.plan.capital import LimitSpec
 from stresslib._format import joined, listing, sentence_case, suggestion
 from stresslib.capital.requirement import ends_too_soon
 from tasks.findings import Cell, ReportTable
-from tasks.findings.figures import Figures, error_of, is_share, measure_words
+from tasks.findings.figures import Figures, is_share, measure_words, std_error_of
 from tasks.findings.quantities import Quantity, estimated, exactly, marked
 from tasks.storage.sections import Section
 
@@ -95,7 +95,7 @@ def _is_unbounded(row: Result) -> bool:
     """Whether it is an estimate with no interval, or with one cut off at the sample's end."""
     if row.status == "weak":
         return row.upper is None or row.upper == row.value
-    return row.upper is None and row.status != "imposed" and error_of(row) is not None
+    return row.upper is None and row.status != "imposed" and std_error_of(row) is not None
 
 
 def _candidates(limit: LimitSpec, figures: Figures, total: str) -> list[Result]:

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from data_contracts.lake.manifest import AnalysisRecord
-from data_contracts.lake.results import BASELINE, Z95, Result
+from data_contracts.lake.results import BASELINE, Result
 from stresslib import charts
 from stresslib._format import counted, joined, sentence_case
 from stresslib._lazy import pd
+from stresslib.estimates.influences import Z95
 from tasks.findings import Cell, Chart, ReportTable, drivers
 from tasks.findings.context import money
 from tasks.findings.figures import is_share, measure_words, quantity, sensitivity

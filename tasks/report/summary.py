@@ -81,7 +81,7 @@ def points(
         *(one.headline or KeyPoint(topic="Model", text=one.answer) for one in model if one.answer),
         KeyPoint(topic="Capital", text=position(inputs), alert=short),
         *_worst_stress(inputs),
-        *_misfires(inputs),
+        *_doubtful_stresses(inputs),
         *_headlines(others),
         KeyPoint(
             topic="Change", text=change.sentences() if change else _NOTHING_EARLIER[published]
@@ -159,7 +159,7 @@ def _worst_stress(inputs: ReportInput) -> list[KeyPoint]:
     return found + ([KeyPoint(topic="Drivers", text=drivers)] if drivers else [])
 
 
-def _misfires(inputs: ReportInput) -> Iterator[KeyPoint]:
+def _doubtful_stresses(inputs: ReportInput) -> Iterator[KeyPoint]:
     """The stresses that the sample cannot answer, and those that may not say what was meant."""
     titles = defaultdict(list)
     for name, stress in inputs.adverse().items():

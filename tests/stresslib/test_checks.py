@@ -23,7 +23,7 @@ def refusal(check, *arguments, **options):
     return str(raised.value)
 
 
-@pytest.mark.parametrize("value", [2, 2.0, np.int8(2), np.float32(2), Fraction(2)])
+@pytest.mark.parametrize("value", [2, 2.0, np.int8(2), np.float32(2), np.array(2), Fraction(2)])
 def test_any_real_number_becomes_a_float(value):
     number = checked_number(value, "It")
     assert number == 2 and type(number) is float

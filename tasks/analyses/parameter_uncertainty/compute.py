@@ -9,6 +9,8 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
+import pandas as pd
+
 from data_contracts.analyses.parameter_uncertainty import BASE, ParameterUncertaintySpec, Setting
 from data_contracts.plan.capital import CapitalSpec
 from stresslib import (
@@ -37,12 +39,39 @@ MOST_COLUMNS = 50
 
 
 @dataclass(frozen=True)
+class Ranking:
+    """What a bootstrap's ``result`` comes to, for each measure.
+
+    ``capital`` is the replicates' requirement: its mean, its SD, and the ends of the middle 95%.
+    """
+
+    result: Uncertainty
+    summaries: dict[Measure, pd.DataFrame]
+    rank_correlations: dict[Measure, float]
+    capital: tuple[float, float, float, float]
+
+    @classmethod
+    def of(cls, result: Uncertainty) -> Ranking:
+        capital = result.replicates[_CAPITAL]
+        return cls(
+            result,
+            {measure: result.summary(measure) for measure in MEASURES},
+            {measure: result.rank_correlation(measure) for measure in MEASURES},
+            (capital.mean(), capital.std(), capital.quantile(0.025), capital.quantile(0.975)),
+        )
+
+    @property
+    def leader(self) -> str:
+        return str(self.summaries["reverse"].index[0])
+
+
+@dataclass(frozen=True)
 class BootstrapRun:
-    """One bootstrap: a variant at one sample size. With no result, ``failure`` says why."""
+    """One bootstrap: a variant at one sample size. With no ranking, ``failure`` says why."""
 
     setting: Setting
     m: int | None
-    result: Uncertainty | None
+    ranking: Ranking | None
     failure: str = ""
 
     @property
@@ -66,9 +95,9 @@ class UncertaintyFindings:
     is_cut: bool
 
     @property
-    def done(self) -> list[tuple[BootstrapRun, Uncertainty]]:
+    def done(self) -> list[tuple[BootstrapRun, Ranking]]:
         """The runs that gave a result, of which there is at least one."""
-        return [(run, run.result) for run in self.runs if run.result is not None]
+        return [(run, run.ranking) for run in self.runs if run.ranking is not None]
 
 
 @dataclass(frozen=True)
@@ -105,12 +134,13 @@ def compute(spec: ParameterUncertaintySpec, context: Context) -> UncertaintyFind
             "progress": _part_of(context.progress, done, len(jobs), spec.replicates),
         }
         try:
-            runs.append(BootstrapRun(setting, m, _bootstrap(setting, model, m, context, options)))
+            result = _bootstrap(setting, model, m, context, options)
+            runs.append(BootstrapRun(setting, m, Ranking.of(result)))
         except (InfeasibleStress, SolverFailure) as error:
             if len(jobs) == 1:
                 raise
             runs.append(BootstrapRun(setting, m, None, str(error)))
-    if all(run.result is None for run in runs):
+    if all(run.ranking is None for run in runs):
         raise InfeasibleStress(runs[0].failure)
     return UncertaintyFindings(runs, is_cut)
 
@@ -182,9 +212,3 @@ def _part_of(progress: Progress | None, before: int, parts: int, size: int) -> P
     if progress is None:
         return None
     return lambda done, total: progress(before * size + done * size // total, parts * size)
-
-
-def capital_spread(result: Uncertainty) -> tuple[float, float, float, float]:
-    """The replicates' capital: its mean, its SD, and the ends of the middle 95%."""
-    values = result.replicates[_CAPITAL]
-    return values.mean(), values.std(), values.quantile(0.025), values.quantile(0.975)

@@ -14,8 +14,8 @@ from tasks.analyses.parameter_uncertainty.compute import (
     MEASURES,
     MOST_COLUMNS,
     BootstrapRun,
+    Ranking,
     UncertaintyFindings,
-    capital_spread,
 )
 from tasks.analyses.parameter_uncertainty.rows import replicates
 from tasks.findings import Chart, Context, ReportTable
@@ -48,13 +48,13 @@ def answer(found: UncertaintyFindings, context: Context) -> str:
     return paragraph(*_ranking(*found.done[0], context), *_comparison(found))
 
 
-def _ranking(run: BootstrapRun, result: Uncertainty, context: Context) -> Iterator[str]:
-    table, count = result.summary(), len(result.reverse)
+def _ranking(run: BootstrapRun, ranking: Ranking, context: Context) -> Iterator[str]:
+    table, count = ranking.summaries["reverse"], len(ranking.result.reverse)
     if run.setting.method == "resample":
         source = f"{count} resamples of the scenarios"
     else:
         source = f"{count} models, each estimated from {run.m:,} observations"
-    lost = len(result.replicates) - count
+    lost = len(ranking.result.replicates) - count
     source += f" ({lost} more gave no result)" if lost else ""
     top, name = table.iloc[0], table.index[0]
     yield (
@@ -75,9 +75,9 @@ def _ranking(run: BootstrapRun, result: Uncertainty, context: Context) -> Iterat
             )
         else:
             yield "So not even the first place is settled."
-        if not math.isnan(agreement := result.rank_correlation()):
+        if not math.isnan(agreement := ranking.rank_correlations["reverse"]):
             yield f"The mean rank correlation between replicates is {agreement:.2f}."
-    _, sd, lower, upper = capital_spread(result)
+    _, sd, lower, upper = ranking.capital
     yield (
         "Before the stress, 95% of them have a capital requirement between "
         f"{context.money(lower, sd / 10)} and {context.money(upper, sd / 10)}."
@@ -86,11 +86,11 @@ def _ranking(run: BootstrapRun, result: Uncertainty, context: Context) -> Iterat
 
 def _comparison(found: UncertaintyFindings) -> Iterator[str]:
     done = found.done
-    agreement = {run.label: result.rank_correlation() for run, result in done}
+    agreement = {run.label: one.rank_correlations["reverse"] for run, one in done}
     if len(done) < 2 or any(map(math.isnan, agreement.values())):
         return
     least, most = (pick(agreement, key=agreement.__getitem__) for pick in (min, max))
-    leaders = {run.label: result.summary().index[0] for run, result in done}
+    leaders = {run.label: one.leader for run, one in done}
     leader = next(iter(leaders.values()))
     others = [f"{name} under {label}" for label, name in leaders.items() if name != leader]
     if agreement[most] - agreement[least] >= 0.01:
@@ -117,7 +117,7 @@ def tables(found: UncertaintyFindings) -> Iterator[ReportTable]:
 
 def _sensitivity_table(found: UncertaintyFindings, measure: Measure) -> ReportTable:
     rows, note = [], ""
-    for x in found.done[0][1].summary(measure).itertuples():
+    for x in found.done[0][1].summaries[measure].itertuples():
         holds, cv = share(x.rank_frequency, digits=2), share(x.cv, digits=2)
         rows.append((x.Index, x.rank, holds, x.reference, x.mean, x.lower, x.upper, cv))
     if measure == "reverse":
@@ -131,19 +131,19 @@ def _sensitivity_table(found: UncertaintyFindings, measure: Measure) -> ReportTa
 
 
 def _comparison_tables(found: UncertaintyFindings) -> Iterator[ReportTable]:
-    both = Comparison({run.label: result for run, result in found.done})
+    both = Comparison({run.label: one.result for run, one in found.done})
     rows = [
         (
             run.label,
-            result.m,
-            result.summary().index[0],
+            one.result.m,
+            one.leader,
             x.rank_correlation,
             share(x.median_cv, digits=2),
             x.infeasible + x.failed,
             x.repaired,
             number(x.least_effective_sample_size, digits=1),
         )
-        for (run, result), x in zip(found.done, both.stability().itertuples(), strict=True)
+        for (run, one), x in zip(found.done, both.stability().itertuples(), strict=True)
     ]
     headers = ("Setting", "m", "First", "Rank correlation", "Median CV", "No result", "Repaired")
     note = (
@@ -156,14 +156,14 @@ def _comparison_tables(found: UncertaintyFindings) -> Iterator[ReportTable]:
 
 
 def charts(found: UncertaintyFindings) -> Iterator[Chart]:
-    first, under = found.done[0][1], _under(found)
+    first, under = found.done[0][1].result, _under(found)
     yield Chart(f"The spread of each sensitivity{under}", draw.box_plots(first), replicates(first))
     if first.reverse.shape[1] > 1:
         title = f"How stable the ranking is{under}"
         yield Chart(title, draw.rank_stability(first), first.rank_frequencies())
     variants: dict[str, list[tuple[BootstrapRun, Uncertainty]]] = {}
     for run, one in found.done:
-        variants.setdefault(run.setting.name, []).append((run, one))
+        variants.setdefault(run.setting.name, []).append((run, one.result))
     sweeps = {
         name: Comparison({run.m: one for run, one in sizes}, by="m")
         for name, sizes in variants.items()
@@ -185,7 +185,7 @@ def cautions(found: UncertaintyFindings, context: Context) -> Iterator[str]:
             "with `columns`."
         )
     for run in found.runs:
-        for text in run.result.cautions if run.result else (run.failure,):
+        for text in run.ranking.result.cautions if run.ranking else (run.failure,):
             yield f"{run.label}: {text}" if len(found.runs) > 1 else text
 
 

@@ -11,8 +11,8 @@ from data_contracts.lake.results import AMOUNT, Result
 from stresslib.bootstrap import Uncertainty
 from tasks.analyses.parameter_uncertainty.compute import (
     MEASURES,
+    Ranking,
     UncertaintyFindings,
-    capital_spread,
 )
 from tasks.findings import Context
 from tasks.findings.measures import weak_if
@@ -20,23 +20,24 @@ from tasks.findings.measures import weak_if
 
 def rows(found: UncertaintyFindings, context: Context) -> Iterator[Result]:
     for run in found.runs:
-        if run.result is None:
+        if run.ranking is None:
             yield Result("", "rank_correlation", None, status="failed", point=run.name)
         else:
-            yield from _of_one(run.result, run.name, context.roles.total)
+            yield from _of_one(run.ranking, run.name, context.roles.total)
 
 
-def _of_one(result: Uncertainty, point: str, total: str) -> Iterator[Result]:
+def _of_one(ranking: Ranking, point: str, total: str) -> Iterator[Result]:
+    result = ranking.result
     status = weak_if(bool(result.infeasible or result.failed or result.collapse))
     row = functools.partial(Result, status=status, point=point)
-    for measure in MEASURES:
-        for x in result.summary(measure).itertuples():
+    for measure, summary in ranking.summaries.items():
+        for x in summary.itertuples():
             yield row(x.Index, measure, x.mean, None, x.sd, x.lower, x.upper)
             for key in ("reference", "cv", "rank", "rank_frequency"):
                 yield row(x.Index, f"{measure}_{key}", getattr(x, key))
-    yield row("", "rank_correlation", result.rank_correlation())
-    yield row("", "forward_rank_correlation", result.rank_correlation("forward"))
-    mean, sd, lower, upper = capital_spread(result)
+    yield row("", "rank_correlation", ranking.rank_correlations["reverse"])
+    yield row("", "forward_rank_correlation", ranking.rank_correlations["forward"])
+    mean, sd, lower, upper = ranking.capital
     yield row(total, "replicate_capital", mean, None, sd, lower, upper, unit=AMOUNT)
     counts = {
         "sample_size": result.m,
@@ -57,4 +58,4 @@ def replicates(result: Uncertainty) -> pd.DataFrame:
 
 
 def replicates_by_point(found: UncertaintyFindings) -> pd.DataFrame:
-    return pd.concat({run.name: replicates(one) for run, one in found.done}, names=["point"])
+    return pd.concat({run.name: replicates(one.result) for run, one in found.done}, names=["point"])
