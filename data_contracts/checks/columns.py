@@ -4,17 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from numpy.typing import NDArray
 
 from data_contracts.formats import Locator
 from stresslib._arrays import Floats
 from stresslib._format import figure
-
-if TYPE_CHECKING:
-    pass
-
 
 Rows = Sequence[int] | NDArray[Any]
 

@@ -19,13 +19,8 @@ from stresslib._lazy import pd
 # A context holds one active batch, and Dask's workers run several threads.
 _ONE_AT_A_TIME = threading.RLock()
 
-
 _SOURCE = "stresslib"
-
-
 _WORTH_COLLECTING = 16 * 2**20
-
-
 RUN_SETTINGS = ("batch_id", "result_format", "catch_exceptions")
 
 

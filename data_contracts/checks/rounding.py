@@ -103,6 +103,10 @@ class Balance:
         with np.errstate(over="ignore"):
             return np.abs(self.total - self.summed)
 
+    @property
+    def holds(self) -> bool:
+        return bool((self.gap <= self.allowed).all())
+
 
 def _magnitude(sizes: Floats) -> Floats:
     return np.power(10.0, np.floor(np.log10(sizes)))

@@ -11,7 +11,6 @@ from collections.abc import Sequence
 from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
-from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field
 
 from data_contracts.checks import gx
@@ -19,7 +18,7 @@ from data_contracts.checks.columns import DropColumns, shown
 from data_contracts.checks.declared import Action
 from data_contracts.checks.expectations import Expectation, Frame, failing_rows
 from data_contracts.checks.rounding import Balance
-from data_contracts.checks.signed_sums import signed_sum
+from data_contracts.checks.signed_sums import negating, signed_sum
 from stresslib._arrays import Indices
 from stresslib._format import listing, suggestion
 
@@ -299,12 +298,11 @@ class AddsUp(BaseRule):
 
     def _other_signs(self, drop: DropColumns) -> str | None:
         """The advice for parts that add up once some of them are subtracted."""
-
-        def as_filed(name: str) -> NDArray[Any]:
-            return -drop.load(name) if name in drop.profits else drop.load(name)
-
-        rounding = {"tolerance": self.tolerance, "terms": self.terms}
-        if (found := signed_sum(as_filed, self.total, self.parts, **rounding)) is None:
+        as_filed = negating(drop.load, drop.profits)
+        found = signed_sum(
+            as_filed, self.total, self.parts, tolerance=self.tolerance, terms=self.terms
+        )
+        if found is None:
             return None
         if not (less := found[1]):
             return self._same_signs(drop)

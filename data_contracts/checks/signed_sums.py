@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 
 import numpy as np
 
@@ -14,11 +14,7 @@ Load = Callable[[str], Floats]
 
 
 _SAMPLE_ROWS = 2000
-
-
 _MOST_FITTED = 500
-
-
 _MOST_TRIED = 6
 
 
@@ -32,20 +28,13 @@ def sample_rows(names: Sequence[str], load: Load) -> Floats:
     return np.where((np.abs(sample) < 1e150).all(axis=1, keepdims=True), sample, 0.0)
 
 
-def adds_up(
-    load: Load, total: str, parts: Sequence[str], less: Sequence[str] = (), **rounding: float | None
-) -> bool:
-    """Whether ``parts`` give ``total`` in every row, with those in ``less`` subtracted."""
-
-    def signed(name: str) -> Floats:
-        return -load(name) if name in less else load(name)
-
-    balance = Balance.of(signed, total, parts, **rounding)  # type: ignore[arg-type]
-    return bool((balance.gap <= balance.allowed).all())
+def negating(load: Load, names: Collection[str]) -> Load:
+    """As ``load``, with the sign of ``names`` reversed."""
+    return lambda name: -load(name) if name in names else load(name)
 
 
 def signed_sum(
-    load: Load, total: str, among: Sequence[str], **rounding: float | None
+    load: Load, total: str, among: Sequence[str], *, tolerance: float | None = None, terms: int = 1
 ) -> tuple[list[str], list[str]] | None:
     """The columns ``among`` that give ``total``, and those of them that are subtracted."""
     if not 0 < len(among) <= _MOST_FITTED:
@@ -71,4 +60,7 @@ def signed_sum(
     signs[tried] = options[misses.argmin()]
     parts = [name for name, sign in zip(among, signs, strict=True) if sign]
     less = [name for name, sign in zip(among, signs, strict=True) if sign < 0]
-    return (parts, less) if parts and adds_up(load, total, parts, less, **rounding) else None
+    if not parts:
+        return None
+    balance = Balance.of(negating(load, less), total, parts, tolerance=tolerance, terms=terms)
+    return (parts, less) if balance.holds else None

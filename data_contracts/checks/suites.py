@@ -5,9 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from data_contracts.checks.drop_data import DropData
-from data_contracts.checks.gx import (
-    validate,
-)
+from data_contracts.checks.gx import validate
 from data_contracts.checks.rules import Rule, UsersOwn
 from data_contracts.lake.records import OUTCOMES, CheckResult
 

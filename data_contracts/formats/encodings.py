@@ -46,7 +46,7 @@ _WORD = re.compile(rf"(?:[A-Za-z]|[^\x00-\x7f{_PUNCTUATION}])+")
 _OUT_OF_PLACE = re.compile(r"[a-z][ŠŽŒŸ]|[a-z][À-Þ„”‘«»…§±][a-z]|[£¥][a-z]{3}")
 
 
-def folded(name: str) -> str:
+def normalised(name: str) -> str:
     """A name without its case or spacing."""
     return re.sub(r"[\s_\u200b\ufeff]+", "", unicodedata.normalize("NFKC", name).casefold())
 
@@ -99,8 +99,8 @@ def code_page(sample: bytes, expected: Sequence[str] = ()) -> CodePage:
     texts = {
         page: text for page in (*_ALPHABETS, *_OTHER_PAGES) if (text := _decoded(sample, page))
     }
-    if wanted := [folded(name) for name in expected if not name.isascii()]:
-        plain = {page: folded(text) for page, text in texts.items()}
+    if wanted := [normalised(name) for name in expected if not name.isascii()]:
+        plain = {page: normalised(text) for page, text in texts.items()}
         found = {page: sum(name in text for name in wanted) for page, text in plain.items()}
         if most := max(found.values(), default=0):
             fitting = [page for page in texts if found[page] == most]

@@ -10,12 +10,10 @@ import pyarrow as pa
 from numpy.typing import NDArray
 
 from data_contracts.formats.cells.spelling import stands_for_missing
-from data_contracts.formats.encodings import folded
+from data_contracts.formats.encodings import normalised
 from stresslib._arrays import Flags, Floats, Indices
 
 Labels = NDArray[Any]
-
-
 EXACT_INTEGERS = 2.0**53
 
 
@@ -29,18 +27,22 @@ def codes_of(labels: Labels) -> tuple[Indices, Labels]:
 def spelt_alike(labels: Labels) -> tuple[Indices, list[str]]:
     """As ``codes_of``, where labels that differ only in case or spacing are the first of them."""
     codes, distinct = codes_of(labels)
-    merged = codes_of(np.array([folded(str(label)) for label in distinct], dtype=object))[0]
-    return merged[codes], [
-        str(label) for label in distinct[np.unique(merged, return_index=True)[1]]
-    ]
+    merged = codes_of(np.array([normalised(str(label)) for label in distinct], dtype=object))[0]
+    firsts = distinct[np.unique(merged, return_index=True)[1]]
+    return merged[codes], [str(label) for label in firsts]
+
+
+def is_placeholder(label: str) -> bool:
+    """Whether this is a blank, a dash or a word such as None in place of a label."""
+    return label in ("", "-", "–") or stands_for_missing(label)
 
 
 def placeholders(labels: Labels) -> Flags:
-    """The rows that have a blank, a dash or a word such as None in place of a label."""
+    """The rows that have a placeholder."""
     if labels.dtype.kind != "O":
         return np.zeros(len(labels), dtype=bool)
     codes, distinct = codes_of(labels)
-    return np.array([x in ("", "-", "–") or stands_for_missing(x) for x in distinct])[codes]
+    return np.array([is_placeholder(label) for label in distinct])[codes]
 
 
 def joint_codes(columns: Sequence[Labels]) -> Indices:
@@ -50,6 +52,16 @@ def joint_codes(columns: Sequence[Labels]) -> Indices:
         codes, distinct = codes_of(column)
         joint = codes_of(joint * len(distinct) + codes)[0]
     return joint
+
+
+def count_distinct(*columns: Labels) -> int:
+    """How many labels a column has, or how many combinations several have."""
+    return int(joint_codes(columns).max(initial=-1)) + 1
+
+
+def varies_within(groups: Labels, labels: Labels) -> bool:
+    """Whether some group has rows of several labels."""
+    return count_distinct(groups, labels) > count_distinct(groups)
 
 
 def earlier_alike(codes: Indices) -> Indices:

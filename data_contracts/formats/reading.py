@@ -11,7 +11,7 @@ from pathlib import Path
 from data_contracts.errors import DropRefused
 from data_contracts.formats.cells.block import Block
 from data_contracts.formats.cells.stores import Scratch, check_shape, refusing_damage
-from data_contracts.formats.encodings import folded
+from data_contracts.formats.encodings import normalised
 from data_contracts.formats.files.columnar import read_arrow, read_arrow_stream, read_parquet
 from data_contracts.formats.files.containers import File, Remarks, files_of
 from data_contracts.formats.files.delimited import read_delimited
@@ -59,7 +59,8 @@ def read_table(
             block = without_margins(block, options.footer_rows, options.decimal)
             constants = {key: value for key, value in file.partitions if key not in block.positions}
             files.append(file)
-            blocks.append(_named_like(replace(block, constants=constants), blocks[:1]))
+            block = replace(block, constants=constants)
+            blocks.append(_named_like(block, blocks[0]) if blocks else block)
             rows += block.rows
             check_shape(path.name, rows)
         _refuse_copies(files, blocks)
@@ -100,27 +101,27 @@ def _read_file(
         return read_workbook(book, file.place, options, expected)
 
 
-def _named_like(block: Block, first: Sequence[Block]) -> Block:
+def _named_like(block: Block, first: Block) -> Block:
     """A later part under the first part's names, which it may order or spell differently."""
-    if not first or set(block.names) == set(first[0].names):
+    if set(block.names) == set(first.names):
         return block
-    wanted = {folded(name): name for name in first[0].names}
-    own = {folded(name): name for name in block.names}
-    if wanted.keys() != own.keys() or not len(own) == len(block.names) == len(first[0].names):
-        lacks = [name for name in first[0].names if name not in block.names]
-        adds = [name for name in block.names if name not in first[0].names]
+    wanted = {normalised(name): name for name in first.names}
+    own = {normalised(name): name for name in block.names}
+    if wanted.keys() != own.keys() or not len(own) == len(block.names) == len(first.names):
+        lacks = [name for name in first.names if name not in block.names]
+        adds = [name for name in block.names if name not in first.names]
         how = [
             f"{verb} {listed(names)}" for verb, names in (("lacks", lacks), ("adds", adds)) if names
         ]
         raise DropRefused(
-            f"{block.place} does not have the columns of {first[0].place}: it "
+            f"{block.place} does not have the columns of {first.place}: it "
             f"{' and '.join(how)}. The parts of a drop must match; if these are separate tables, "
             "give the path of one."
         )
     return replace(
         block,
-        positions={wanted[folded(name)]: at for name, at in block.positions.items()},
-        constants={wanted[folded(name)]: value for name, value in block.constants.items()},
+        positions={wanted[normalised(name)]: at for name, at in block.positions.items()},
+        constants={wanted[normalised(name)]: value for name, value in block.constants.items()},
     )
 
 
@@ -160,19 +161,16 @@ def _gap_in_parts(name: str, blocks: Sequence[Block]) -> list[str]:
     serials = [re.findall(r"part\D?(\d{1,9})", block.place, re.IGNORECASE) for block in blocks]
     numbers = sorted({int(found[-1]) for found in serials}) if all(serials) else []
     gaps = [a + 1 for a, b in pairwise(numbers) if b > a + 1]
-    return [
-        f"{name}: the numbering of the parts skips {gap}. Check that none is missing."
-        for gap in gaps[:1]
-    ]
+    if not gaps:
+        return []
+    return [f"{name}: the numbering of the parts skips {gaps[0]}. Check that none is missing."]
 
 
 def _notes_of_parts(blocks: Sequence[Block]) -> list[str]:
     places = [block.place for block in blocks]
     notes = [f"Joined {counted(len(blocks), 'part file')} in this order: {listed(places, 4)}."]
     if blocks[0].constants:
-        notes.append(
-            f"Took the column {listed(list(blocks[0].constants))} from the folders' names."
-        )
+        notes.append(f"Took the column {listed(blocks[0].constants)} from the folders' names.")
     where: dict[str, list[str]] = {}
     for block in blocks:
         for note in block.notes:

@@ -1,9 +1,9 @@
 """A drop as named columns, each converted when it is asked for."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from typing import cast
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -16,12 +16,11 @@ from data_contracts.formats.cells.dates import DateCells, from_day_number, readi
 from data_contracts.formats.cells.numerals import BadCell, Numerals, plain_integers, plain_numbers
 from data_contracts.formats.cells.spelling import EXCEL_ERROR, spelling
 from data_contracts.formats.cells.stores import Scratch
-from data_contracts.formats.encodings import folded
+from data_contracts.formats.encodings import normalised
 from data_contracts.formats.locator import Locator
 from data_contracts.formats.options import FormatOptions
+from data_contracts.formats.rows.header_rows import aliases
 from data_contracts.formats.wording import listed, more_like_it, quoted
-
-Labels = NDArray[np.int64] | NDArray[np.object_]
 
 
 class Table:
@@ -66,13 +65,12 @@ class Table:
         self._marks: dict[int, set[str]] = {}
         self._alike: dict[str, list[str]] = {}
         for column in self.columns:
-            self._alike.setdefault(folded(column), []).append(column)
-        # Under several rows of header, a column also goes by its lowest cell and by them all.
-        aliases: dict[str, list[str]] = {}
+            self._alike.setdefault(normalised(column), []).append(column)
+        by_alias: dict[str, list[str]] = {}
         for column, cells in blocks[0].levels.items():
-            for alias in {folded(cells[-1]), folded(" ".join(cells))}:
-                aliases.setdefault(alias, []).append(column)
-        self._alike = {key: one for key, one in aliases.items() if len(one) == 1} | self._alike
+            for alias in set(map(normalised, aliases(cells))):
+                by_alias.setdefault(alias, []).append(column)
+        self._alike = {key: one for key, one in by_alias.items() if len(one) == 1} | self._alike
 
     def __repr__(self) -> str:
         return f"<Table {self.name}: {self.rows:,} rows, {len(self.columns):,} columns>"
@@ -104,7 +102,7 @@ class Table:
         """The column called ``name``, else the one that differs only in case or spacing."""
         if name in self._blocks[0].positions or name in self._blocks[0].constants:
             return name
-        alike = self._alike.get(folded(name), [])
+        alike = self._alike.get(normalised(name), [])
         if len(alike) > 1:
             raise DropRefused(
                 f"{self.name}: {quoted(name)} is ambiguous, since it could mean any of the columns "
@@ -116,9 +114,13 @@ class Table:
             self._refuse_garbled(name)
         return alike[0] if alike else None
 
+    def find_all(self, names: Iterable[str]) -> set[str]:
+        """The columns that ``find`` gives for those of ``names`` that are there."""
+        return {column for name in names if (column := self.find(name)) is not None}
+
     def _refuse_garbled(self, name: str) -> None:
-        pattern = re.sub(r"[^\x00-\x7f]+", r"(?:[^\\x00-\\x7f]|[?])+", re.escape(folded(name)))
-        for key, columns in self._alike.items() if re.search("[a-z]", folded(name)) else ():
+        pattern = re.sub(r"[^\x00-\x7f]+", r"(?:[^\\x00-\\x7f]|[?])+", re.escape(normalised(name)))
+        for key, columns in self._alike.items() if re.search("[a-z]", normalised(name)) else ():
             if re.fullmatch(pattern, key):
                 raise DropRefused(
                     f"{self.name} has no column {quoted(name)}, but has {quoted(columns[0])}. If "
@@ -182,6 +184,12 @@ class Table:
             parts.append(self._numbers(at, column, block.cells(column, shared=shared)))
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
+    def readable_numbers(self, column: str) -> NDArray[np.float64] | None:
+        """None for a ``column`` with text in it, which is no fault while nothing uses it."""
+        with suppress(DropRefused):
+            return self.numbers(column, shared=True) if self.kind(column) == "number" else None
+        return None
+
     def _numbers(self, at: int, column: str, cells: RawColumn) -> NDArray[np.float64]:
         block = self._blocks[at]
         with self._naming(block, column):
@@ -226,7 +234,7 @@ class Table:
             self._marks[at] = shown
         return self._marks[at]
 
-    def labels(self, column: str) -> Labels:
+    def labels(self, column: str) -> NDArray[Any]:
         """The ids in ``column``, with nothing lost: int64 if all are whole numbers, else text.
 
         ``007`` stays text, and a blank is ``""``.
@@ -235,9 +243,15 @@ class Table:
         parts = [self._labels(at, block, column) for at, block in self._parts(column)]
         if any(part.dtype == object for part in parts):
             parts = [p if p.dtype == object else p.astype(str).astype(object) for p in parts]
-        return cast("Labels", np.concatenate(parts))
+        return np.concatenate(parts)
 
-    def _labels(self, at: int, block: Block, column: str) -> Labels:
+    def readable_labels(self, column: str) -> NDArray[Any] | None:
+        """None for a ``column`` whose labels would be refused."""
+        with suppress(DropRefused):
+            return self.labels(column)
+        return None
+
+    def _labels(self, at: int, block: Block, column: str) -> NDArray[Any]:
         cells = block.cells(column, written=True, shared=True)
         if cells.text is None and is_number(block.type(column)) and cells.filled().all():
             with suppress(pa.ArrowException):

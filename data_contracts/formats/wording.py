@@ -1,21 +1,28 @@
 """How messages quote what they found in a file."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 
-from stresslib._format import counted
+from stresslib._format import counted, listing
+
+
+def printable(text: str) -> str:
+    """The text on one line, with a space for each control character."""
+    return "".join(c if c.isprintable() else " " for c in text)
+
+
+def clipped(text: object, limit: int = 60) -> str:
+    """A cell or a name on one line, and cut short if it is long."""
+    whole = str(text)
+    return printable(whole[:limit]) + ("…" if len(whole) > limit else "")
 
 
 def quoted(text: object, limit: int = 60) -> str:
-    """A cell or a name in quotes, on one line, and cut short if it is long."""
-    whole = str(text)
-    shown = "".join(c if c.isprintable() else " " for c in whole[:limit])
-    return f'"{shown}…"' if len(whole) > limit else f'"{shown}"'
+    return f'"{clipped(text, limit)}"'
 
 
-def listed(names: Sequence[object], limit: int = 6) -> str:
-    """The first few of ``names``, quoted, and how many are left out."""
-    shown = ", ".join(quoted(name) for name in names[:limit])
-    return shown + (f" and {len(names) - limit:,} more" if len(names) > limit else "")
+def listed(names: Iterable[object], most: int = 6) -> str:
+    """As ``listing``, for what was found in a file and may be any text."""
+    return listing(map(clipped, names), most)
 
 
 def more_like_it(count: int, noun: str = "cell") -> str:

@@ -17,13 +17,14 @@ from pydantic import BaseModel
 from data_contracts.checks.drop_data import DropData
 from data_contracts.errors import BadPlan, DropRefused
 from data_contracts.formats import FormatOptions, Table
+from data_contracts.formats.wording import printable
 from data_contracts.layouts import LAYOUTS, Layout, weighed
 from data_contracts.layouts.columns.selection import selected
 from data_contracts.layouts.doubts.evidence import Evidence
 from data_contracts.layouts.doubts.rows import refuse_event_loss_table
 from data_contracts.layouts.spec import DropSpec
 from data_contracts.layouts.suggestions import LayoutSupport, Strength, Suggestion, as_yaml
-from data_contracts.plan.draft_text import comment, examples, printable, rendered
+from data_contracts.plan.draft_text import comment, examples, rendered
 from data_contracts.plan.reading import parse_plan
 from data_contracts.plan.yaml_text import MAX_PLAN_BYTES
 from data_contracts.reading import arrange, enforce, read_drop, spec_of

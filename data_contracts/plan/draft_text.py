@@ -7,6 +7,7 @@ import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from data_contracts.formats.wording import printable
 from data_contracts.layouts.suggestions import Suggestion, as_yaml
 
 _WIDTH = 100
@@ -32,10 +33,6 @@ def questions_in(plan: str) -> list[OpenQuestion]:
         line, start = line + plan.count("\n", start, ask.start()), ask.start()
         found.append(OpenQuestion(line, ask[1], re.sub(r"\r?\n +# ", " ", ask[2]).strip()))
     return found
-
-
-def printable(text: str) -> str:
-    return "".join(c if c.isprintable() else " " for c in text)
 
 
 def comment(text: str, indent: str = "") -> list[str]:

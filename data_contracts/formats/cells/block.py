@@ -146,7 +146,9 @@ class Block:
         return (*self.positions, *self.constants)
 
     def type(self, name: str) -> pa.DataType:
-        held = pa.string() if name in self.constants else self.store.type(self.positions[name])
+        if name in self.constants:
+            return pa.string()
+        held = self.store.schema.field(self.positions[name]).type
         return held.value_type if pa.types.is_dictionary(held) else held
 
     def cells(self, name: str, *, written: bool = False, shared: bool = False) -> RawColumn:
@@ -215,6 +217,12 @@ class Block:
             where += f" (cell {column_letters(self.positions[name])}{line})"
         return where
 
+    def with_note(self, note: str) -> Self:
+        return replace(self, notes=(*self.notes, note))
+
+    def with_caution(self, caution: str) -> Self:
+        return replace(self, cautions=(*self.cautions, caution))
+
     def keep(self, rows: NDArray[np.int64] | range, *notes: str) -> Self:
         """The block with only these of its rows."""
 
@@ -223,7 +231,7 @@ class Block:
                 return of[rows.start : rows.stop]
             return rows + of.start if isinstance(of, range) else of[rows]
 
-        kept = range(self.store.rows) if self.kept is None else self.kept
+        kept = range(self.store.num_rows) if self.kept is None else self.kept
         return replace(
             self, lines=chosen(self.lines), kept=chosen(kept), notes=(*self.notes, *notes)
         )

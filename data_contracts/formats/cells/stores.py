@@ -6,7 +6,7 @@ import weakref
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Protocol
+from typing import Protocol, cast
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -19,12 +19,10 @@ MEMORY_BYTES = 320 * 2**20
 
 
 class Store(Protocol):
-    """Columns by position."""
+    """Columns by position, as an Arrow table in memory gives them."""
 
-    @property
-    def rows(self) -> int: ...
-
-    def type(self, position: int) -> pa.DataType: ...
+    num_rows: int
+    schema: pa.Schema
 
     def column(self, position: int) -> pa.ChunkedArray: ...
 
@@ -79,20 +77,6 @@ def refusing_damage(place: str, form: str) -> Iterator[None]:
         ) from error
 
 
-class MemoryStore:
-    """Columns that are already loaded."""
-
-    def __init__(self, table: pa.Table) -> None:
-        self._table = table
-        self.rows: int = table.num_rows
-
-    def type(self, position: int) -> pa.DataType:
-        return self._table.field(position).type
-
-    def column(self, position: int) -> pa.ChunkedArray:
-        return self._table.column(position)
-
-
 class Unchanged:
     """A file that is read more than once, and must be the same file each time."""
 
@@ -123,10 +107,7 @@ class ParquetStore:
         with self._file.open() as source:
             file = pq.ParquetFile(source)
             self.metadata, self.schema = file.metadata, file.schema_arrow
-        self.rows: int = self.metadata.num_rows
-
-    def type(self, position: int) -> pa.DataType:
-        return self.schema.field(position).type
+        self.num_rows: int = self.metadata.num_rows
 
     def column(self, position: int) -> pa.ChunkedArray:
         with refusing_damage(self._file.place, "Parquet file"), self._file.open() as source:
@@ -134,8 +115,8 @@ class ParquetStore:
             # By position, since a name with a dot in it would be taken for a nested field.
             cells = file.reader.read_column(position)
             cells.validate(full=True)
-            if len(cells) != self.rows:
-                raise ValueError(f"a column has {len(cells):,} of the {self.rows:,} rows")
+            if len(cells) != self.num_rows:
+                raise ValueError(f"a column has {len(cells):,} of the {self.num_rows:,} rows")
         return cells
 
 
@@ -167,7 +148,7 @@ def collect(batches: Iterable[pa.Table], schema: pa.Schema, place: str, scratch:
         rest = pa.concat_tables(pending) if pending else schema.empty_table()
         if writer is None or path is None:
             scratch.held += waiting
-            return MemoryStore(rest)
+            return cast("Store", rest)
         if pending:
             writer.write_table(rest)
     return ParquetStore(path, place)

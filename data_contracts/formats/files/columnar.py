@@ -1,5 +1,6 @@
 """Parquet and Arrow files, which are served a column at a time."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import pyarrow as pa
@@ -30,10 +31,7 @@ class _ArrowStore:
         with self._file.open() as source:
             self.schema = pa.ipc.open_file(source).schema
         check_shape(place, columns=len(self.schema))
-        self.rows = len(self.column(0)) if len(self.schema) else 0
-
-    def type(self, position: int) -> pa.DataType:
-        return self.schema.field(position).type
+        self.num_rows = len(self.column(0)) if len(self.schema) else 0
 
     def column(self, position: int) -> pa.ChunkedArray:
         only = pa.ipc.IpcReadOptions(included_fields=[position], use_threads=False)
@@ -46,21 +44,14 @@ class _ArrowStore:
                 rows += batch.num_rows
                 check_shape(self._file.place, rows)
                 chunks.append(batch.column(0))
-            return pa.chunked_array(chunks, self.type(position))
+            return pa.chunked_array(chunks, self.schema.field(position).type)
 
 
-def _block(place: str, store: Store, schema: pa.Schema) -> Block:
-    names = schema.names
+def _block(place: str, store: Store) -> Block:
+    names = store.schema.names
     header = name_columns(names, place, index_at=0 if len(names) > 1 and not names[0] else None)
-    return Block(
-        place=place,
-        unit="row",
-        store=store,
-        positions=header.positions,
-        lines=range(1, store.rows + 1),
-        index_columns=header.index_columns,
-        notes=header.notes,
-    )
+    # A field without a name is no remark beside the table, and is left unread.
+    return replace(header.block(place, "row", store, range(1, store.num_rows + 1)), unnamed=())
 
 
 def read_parquet(path: Path, place: str) -> Block:
@@ -68,8 +59,8 @@ def read_parquet(path: Path, place: str) -> Block:
     with refusing_damage(place, "Parquet file"):
         store = ParquetStore(path, place)
         groups = [store.metadata.row_group(at) for at in range(store.metadata.num_row_groups)]
-        check_shape(place, max(store.rows, sum(g.num_rows for g in groups)), len(store.schema))
-        if store.rows != sum(group.num_rows for group in groups) or store.rows < 0:
+        check_shape(place, max(store.num_rows, sum(g.num_rows for g in groups)), len(store.schema))
+        if store.num_rows != sum(group.num_rows for group in groups) or store.num_rows < 0:
             raise ValueError("its counts of rows disagree")
         unpacked = sum(group.total_byte_size for group in groups)
         if unpacked > limits.MAX_UNPACKED_BYTES:
@@ -77,14 +68,13 @@ def read_parquet(path: Path, place: str) -> Block:
                 f"{place} unpacks to {size(unpacked)}; the limit is "
                 f"{size(limits.MAX_UNPACKED_BYTES)}. Export only what the plan needs."
             )
-        return _block(place, store, store.schema)
+        return _block(place, store)
 
 
 def read_arrow(path: Path, place: str) -> Block:
     """Open an Arrow file, which is also Feather version 2."""
     with refusing_damage(place, "Arrow file"):
-        store = _ArrowStore(path, place)
-        return _block(place, store, store.schema)
+        return _block(place, _ArrowStore(path, place))
 
 
 def read_arrow_stream(path: Path, place: str, scratch: Scratch) -> Block:
@@ -100,5 +90,4 @@ def read_arrow_stream(path: Path, place: str, scratch: Scratch) -> Block:
             batch.validate(full=True)
             return pa.Table.from_batches([batch])
 
-        store = collect(map(checked, reader), reader.schema, place, scratch)
-        return _block(place, store, reader.schema)
+        return _block(place, collect(map(checked, reader), reader.schema, place, scratch))

@@ -16,7 +16,7 @@ from data_contracts.errors import DropRefused
 from data_contracts.formats.cells.stores import Scratch, refusing_damage
 from data_contracts.formats.files import opendocument
 from data_contracts.formats.files.sheets import password_refusal
-from data_contracts.formats.wording import listed, quoted, size
+from data_contracts.formats.wording import clipped, listed, quoted, size
 
 _SIGNATURES = {
     b"PAR1\x15": "parquet",
@@ -53,6 +53,7 @@ _DOCUMENT = re.compile(
 )
 _UNFINISHED = (".tmp", ".part", ".partial", ".crdownload", ".filepart")
 _DEEPEST = 3
+_LONGEST_NAME = 200
 
 
 @dataclass(frozen=True)
@@ -170,13 +171,9 @@ def _partitions(name: str) -> tuple[tuple[str, str], ...]:
     return tuple((key, value) for key, equals, value in pairs if key and equals)
 
 
-def _printable(name: str) -> str:
-    return quoted(name, 200)[1:-1]
-
-
 def files_of(path: Path, scratch: Scratch, remarks: Remarks) -> Iterator[File]:
     """The files that make up the drop at ``path``. What is passed over is added to ``remarks``."""
-    place = _printable(path.absolute().name)
+    place = clipped(path.absolute().name, _LONGEST_NAME)
     if path.is_file():
         _check_size(place, path.stat().st_size)
         yield from _opened(File(path, place, ""), scratch, remarks, 0)
@@ -197,7 +194,7 @@ def files_of(path: Path, scratch: Scratch, remarks: Remarks) -> Iterator[File]:
         raise DropRefused(f"{place} holds {listed(odd)}, which is not a file. Remove it.")
     _check_size(place, sum((path / name).stat().st_size for name in parts))
     for name in parts:
-        part = File(path / name, f"{place}/{_printable(name)}", "", _partitions(name))
+        part = File(path / name, f"{place}/{clipped(name, _LONGEST_NAME)}", "", _partitions(name))
         yield from _opened(part, scratch, remarks, 0)
 
 
@@ -268,6 +265,6 @@ def _unzip(file: File, scratch: Scratch, remarks: Remarks) -> list[File]:
         for name in _parts(list(names), file.place, remarks):
             with archive.open(names[name]) as stream:
                 copy = _unpack(stream, None, file.place, scratch)
-            place = f"{file.place}/{_printable(name)}"
+            place = f"{file.place}/{clipped(name, _LONGEST_NAME)}"
             members.append(File(copy, place, "", (*file.partitions, *_partitions(name))))
         return members

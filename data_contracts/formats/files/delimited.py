@@ -12,6 +12,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 import pyarrow as pa
@@ -24,7 +25,7 @@ from data_contracts.errors import DropRefused
 from data_contracts.formats.cells import stores
 from data_contracts.formats.cells.block import Block
 from data_contracts.formats.cells.numerals import text_bytes
-from data_contracts.formats.cells.stores import MemoryStore, Scratch, Store, Unchanged
+from data_contracts.formats.cells.stores import Scratch, Store, Unchanged
 from data_contracts.formats.files.dialect import Dialect, records, sniff
 from data_contracts.formats.files.text_files import as_utf8, from_code_page
 from data_contracts.formats.options import FormatOptions
@@ -117,7 +118,7 @@ class _Body:
             if 8 * cells + text_share * self.length < room:
                 table = pyarrow.csv.read_csv(**self.arrow(source, plain))
                 scratch.held += table.get_total_buffer_size()
-                return MemoryStore(table)
+                return cast("Store", table)
             with pyarrow.csv.open_csv(**self.arrow(source, plain)) as reader:
                 batches = (pa.Table.from_batches([batch]) for batch in reader)
                 return stores.collect(batches, self.schema(plain), self.file.place, scratch)
@@ -182,20 +183,9 @@ def _count_lines(path: Path, place: str, header_lines: int) -> None:
 def _parse(path: Path, body: _Body, scratch: Scratch) -> Block:
     dialect, place = body.dialect, body.file.place
     first = dialect.header_lines + 1
-    block = Block(
-        place=place,
-        unit="line",
-        store=MemoryStore(body.schema(frozenset()).empty_table()),
-        positions=dialect.header.positions,
-        lines=range(0),
-        index_columns=dialect.header.index_columns,
-        unnamed=tuple(sorted({*range(dialect.width)} - {*dialect.header.positions.values()})),
-        levels=dialect.header.levels,
-        notes=dialect.notes,
-        cautions=dialect.header.cautions,
-        comma_separated=dialect.delimiter == ",",
-        decimal=dialect.decimal,
-    )
+    schema = body.schema(frozenset())
+    block = dialect.header.block(place, "line", schema.empty_table(), range(0))
+    block = replace(block, comma_separated=dialect.delimiter == ",", decimal=dialect.decimal)
     if not body.length:
         return block
     for plain in () if dialect.padded else dict.fromkeys([dialect.plain, frozenset[int]()]):
@@ -207,16 +197,14 @@ def _parse(path: Path, body: _Body, scratch: Scratch) -> Block:
             if "conversion error" in str(error):
                 continue
             break
-        notes = block.notes
         if plain and dialect.decimal == ",":
-            notes = (*notes, "Read the comma as the decimal mark.")
+            block = block.with_note("Read the comma as the decimal mark.")
         lines = _lines_of_rows(store, dialect, place)
-        return replace(block, store=store, lines=lines, notes=notes, as_written=body.as_written)
+        return replace(block, store=store, lines=lines, as_written=body.as_written)
     ragged: dict[int, str] = {}
     with path.open("rb") as raw, io.TextIOWrapper(raw, "utf-8", newline="") as stream:
         raw.seek(body.start)
         text = _lines(stream, place, first)
-        schema = body.schema(frozenset())
         store = stores.collect(_line_by_line(text, body, ragged), schema, place, scratch)
     return replace(block, store=store, lines=_lines_of_rows(store, dialect, place), ragged=ragged)
 
@@ -269,12 +257,12 @@ def _ragged(fields: list[str], named: int, delimiter: str) -> str:
 
 def _lines_of_rows(store: Store, dialect: Dialect, place: str) -> NDArray[np.int64] | range:
     """The line on which each row starts, given that a quoted cell may span several."""
-    stores.check_shape(place, store.rows)
+    stores.check_shape(place, store.num_rows)
     first = dialect.header_lines + 1
     extra = None
     spanning: list[tuple[int, str]] = []
     for position in range(dialect.width):
-        if store.type(position) != pa.large_string():
+        if store.schema.field(position).type != pa.large_string():
             continue
         column = store.column(position)
         if all(text_bytes(chunk)[0].min(initial=255) > ord("\r") for chunk in column.chunks):
@@ -290,8 +278,8 @@ def _lines_of_rows(store: Store, dialect: Dialect, place: str) -> NDArray[np.int
         rows = np.flatnonzero(breaks)
         spanning += zip(rows.tolist(), column.take(rows).to_pylist(), strict=True)
     if extra is None:
-        return range(first, first + store.rows)
-    lines: NDArray[np.int64] = first + np.arange(store.rows) + np.cumsum(extra) - extra
+        return range(first, first + store.num_rows)
+    lines: NDArray[np.int64] = first + np.arange(store.num_rows) + np.cumsum(extra) - extra
     for row, cell in sorted(spanning):
         # A stray quotation mark swallows the rows after it, and the file still parses.
         pieces = [text.split(dialect.delimiter) for text in re.split(r"\r\n?|\n", cell)]
@@ -347,4 +335,4 @@ def _checked_end(block: Block, dialect: Dialect, tail: bytes, options: FormatOpt
         )
         return replace(block, ragged={**block.ragged, line: reason})
     note = "The last line has no line ending, so a cut in its last value would not show."
-    return replace(block, notes=(*block.notes, note))
+    return block.with_note(note)

@@ -4,22 +4,15 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from data_contracts.errors import DropRefused
 from data_contracts.formats.cells.block import kind_of
 from data_contracts.formats.cells.spelling import spelling_like
 from data_contracts.formats.cells.stores import check_shape
 from data_contracts.formats.options import FormatOptions
-from data_contracts.formats.rows.header import (
-    Header,
-    find_header,
-    header_of,
-    is_value,
-    matches,
-    read_header,
-)
-from data_contracts.formats.rows.header_rows import HeaderRows
+from data_contracts.formats.rows.header import Header, find_header, header_of, is_value, read_header
+from data_contracts.formats.rows.header_rows import HeaderRows, filled_rows, matches
 
 NO_DELIMITER = "\x1f"
 """Stands for the delimiter of a file with one column."""
@@ -48,7 +41,6 @@ class Dialect:
     """Whether fields are lined up with spaces in a way that Arrow cannot parse."""
     last_places: int | None
     """The decimal places of the last column, if they are always the same."""
-    notes: tuple[str, ...]
 
 
 def records(lines: Iterable[str], delimiter: str) -> Iterator[tuple[int, int, list[str]]]:
@@ -83,7 +75,7 @@ def _detect(lines: Sequence[str], place: str, expected: Sequence[str]) -> str:
         if delimiter != NO_DELIMITER and not any(delimiter in line for line in lines):
             continue
         every = [fields for _, _, fields in _parsed(lines, delimiter)]
-        grid = [fields for fields in every if "".join(fields).strip()]
+        grid = filled_rows(every)
         body = grid[len(grid) // 2 :]
         width = _usual_width(body)
         if not grid or (width < 2 and delimiter != NO_DELIMITER):
@@ -107,7 +99,7 @@ def _has_row_names(
     names: Sequence[str], body: Sequence[Sequence[str]], first_line: str, delimiter: str
 ) -> bool:
     """Whether this is R's ``write.table``, whose header has no field over the row names."""
-    if not body or any(len(row) != len(names) + 1 for row in body):
+    if any(len(row) != len(names) + 1 for row in body):
         return False
     if not any(row[-1].strip() for row in body):
         return False
@@ -136,12 +128,12 @@ def sniff(
     starts = [first for first, _, _ in parsed]
     at = read_header(grid, starts, place, "line", options.header_row, expected)
     below = [record for record in parsed[at + 1 :] if "".join(record[2]).strip()]
-    body = [fields for _, _, fields in below]
-    if body and _has_row_names(grid[at], body[:20], lines[below[0][0] - 1], delimiter):
+    first_rows = [fields for _, _, fields in below[:20]]
+    if below and _has_row_names(grid[at], first_rows, lines[below[0][0] - 1], delimiter):
         grid[at] = ["", *grid[at]]
     rows = HeaderRows(grid, at, expected=expected)
     header = header_of(grid, rows, f"{place}, line {starts[at]:,}", "line")
-    body = [fields for fields in grid[rows.bottom + 1 :] if "".join(fields).strip()]
+    body = filled_rows(grid[rows.bottom + 1 :])
     named = max(header.positions.values()) + 1
     width = _usual_width(body)
     if width < named or (width > len(grid[at]) and any("".join(r[named:]).strip() for r in body)):
@@ -151,8 +143,7 @@ def sniff(
         for position in header.positions.values()
     }
     shown = _shown_marks(columns.values())
-    decimal: str | None = min(shown) if len(shown) == 1 else None
-    decimal = options.decimal or decimal
+    decimal = options.decimal or (min(shown) if len(shown) == 1 else None)
     mark = decimal or ("." if delimiter == "," and not shown else None)
     notes = []
     if options.delimiter is None and delimiter not in (",", NO_DELIMITER):
@@ -162,14 +153,13 @@ def sniff(
     last_places = _fixed_places(columns[named - 1][:-1], mark) if mark else None
     return Dialect(
         delimiter=delimiter,
-        header=header,
+        header=replace(header, notes=(*notes, *header.notes)),
         header_lines=parsed[rows.bottom][1],
         width=width,
         decimal=decimal,
         plain=frozenset() if mark is None else _plain_columns(columns, mark),
         padded=delimiter == " " or any(f'{delimiter} "' in line for line in lines),
         last_places=last_places,
-        notes=(*notes, *header.notes),
     )
 
 
@@ -193,7 +183,7 @@ def _plain_columns(columns: dict[int, list[str]], mark: str) -> frozenset[int]:
     plain = {
         position
         for position, cells in columns.items()
-        if any(cells) and sum(not _PLAIN[mark].fullmatch(c) for c in cells) == 0
+        if any(cells) and all(map(_PLAIN[mark].fullmatch, cells))
     }
     # Whole numbers at the left are ids. As text, 007 stays apart from 7, no digit of a long id is
     # lost, and a "Total" under them does not spoil the parse.

@@ -11,8 +11,7 @@ from numpy.typing import NDArray
 
 from data_contracts.errors import DropRefused
 from data_contracts.formats.cells.block import MIXED, Block, number_text
-from data_contracts.formats.cells.stores import MemoryStore
-from data_contracts.formats.encodings import folded
+from data_contracts.formats.encodings import normalised
 from data_contracts.formats.files.sheets import Row, Workbook
 from data_contracts.formats.options import FormatOptions
 from data_contracts.formats.rows.header import (
@@ -20,10 +19,9 @@ from data_contracts.formats.rows.header import (
     find_header,
     header_of,
     is_value,
-    matches,
     read_header,
 )
-from data_contracts.formats.rows.header_rows import HeaderRows, Merge
+from data_contracts.formats.rows.header_rows import HeaderRows, Merge, level_matches
 from data_contracts.formats.rows.margins import without_blank_rows
 from data_contracts.formats.wording import listed, quoted
 
@@ -66,15 +64,15 @@ class _Sheet:
         at = options.header_row - 1 if options.header_row else find_header(grid, expected)
         if at is None or at >= len(grid):
             return set() if len(with_values) > 20 else None
-        levels = HeaderRows(grid, at, self.merges, expected).levels
-        return matches([name for c in levels for name in (*c[-1:], " ".join(c))], expected)
+        return level_matches(HeaderRows(grid, at, self.merges, expected).levels, expected)
 
 
 def _named_sheet(book: Workbook, place: str, wanted: str | int) -> str:
     names = list(book.sheets)
-    alike = [name for name in names if folded(name) == folded(str(wanted))]
-    if str(wanted) in names or len(alike) == 1:
-        return str(wanted) if str(wanted) in names else alike[0]
+    if str(wanted) in names:
+        return str(wanted)
+    if len(alike := [name for name in names if normalised(name) == normalised(str(wanted))]) == 1:
+        return alike[0]
     if isinstance(wanted, int) and wanted <= len(names):
         return names[wanted - 1]
     raise DropRefused(
@@ -111,7 +109,7 @@ def _find_sheet(
     ]
     if tables and not chosen:
         raise DropRefused(
-            f"{place} has several sheets that could hold the table: {listed(list(tables), 20)}. "
+            f"{place} has several sheets that could hold the table: {listed(tables, 20)}. "
             "Set sheet under drop in the plan to the one to read."
         )
     if not chosen:
@@ -136,7 +134,7 @@ def _column(cells: Sequence[object]) -> pa.Array:
     return pa.StructArray.from_arrays(sides, fields=list(MIXED))
 
 
-def _store(rows: Iterator[Row], width: int) -> MemoryStore:
+def _store(rows: Iterator[Row], width: int) -> pa.Table:
     chunks: list[list[pa.Array]] = [[] for _ in range(width)]
     while batch := list(islice(rows, max(200_000 // width, 1))):
         for column, cells in zip(chunks, zip(*batch, strict=True), strict=True):
@@ -149,7 +147,7 @@ def _store(rows: Iterator[Row], width: int) -> MemoryStore:
             columns.append(texts)
         else:
             columns.append(numbers if texts.null_count == len(mixed) else mixed)
-    return MemoryStore(pa.table(columns, names=[str(at) for at in range(width)]))
+    return pa.table(columns, names=[str(at) for at in range(width)])
 
 
 def _merged_down(merges: Sequence[Merge], first: int, rows: int) -> dict[int, NDArray[np.int64]]:
@@ -185,28 +183,14 @@ def read_workbook(
     header = header_of(grid, rows, f"{sheet.place}, row {at + 1:,}", "row")
     first = rows.bottom + 1
     store = _store(chain(sheet.head[first:], sheet.rest), sheet.size[1])
-    others = [name for name in book.sheets if name != sheet.name]
-    notes = list(header.notes)
-    if others and options.sheet is None:
-        notes.insert(0, f"Read the sheet {quoted(sheet.name)}, and not {listed(others)}.")
-    cautions = list(header.cautions)
+    block = header.block(sheet.place, "row", store, range(first + 1, first + 1 + store.num_rows))
+    if options.sheet is None and (others := [name for name in book.sheets if name != sheet.name]):
+        note = f"Read the sheet {quoted(sheet.name)}, and not {listed(others)}."
+        block = replace(block, notes=(note, *block.notes))
     if sheet.rivals:
-        cautions.append(
+        block = block.with_caution(
             f"{sheet.place} was read, but {listed(sheet.rivals)} has some of the plan's columns "
             "too. Set sheet under drop in the plan to confirm the choice."
         )
-    block = Block(
-        place=sheet.place,
-        unit="row",
-        store=store,
-        positions=header.positions,
-        lines=range(first + 1, first + 1 + store.rows),
-        index_columns=header.index_columns,
-        unnamed=tuple(sorted({*range(sheet.size[1])} - {*header.positions.values()})),
-        levels=header.levels,
-        merged=_merged_down(sheet.merges, first, store.rows),
-        notes=tuple(notes),
-        cautions=tuple(cautions),
-        sheet=True,
-    )
-    return without_blank_rows(block)
+    merged = _merged_down(sheet.merges, first, store.num_rows)
+    return without_blank_rows(replace(block, merged=merged, sheet=True))

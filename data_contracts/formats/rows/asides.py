@@ -31,7 +31,7 @@ def without_asides(block: Block, footer_rows: int | None, decimal: str | None) -
     aside = replace(block, positions={column_letters(at): at for at in block.unnamed})
     labels: dict[int, str] = {}
     beside_numbers: set[int] = set()
-    ignored, cautions = [], []
+    ignored = []
     for letter in aside.positions:
         cells = aside.cells(letter)
         if not len(rows := np.flatnonzero(cells.filled())):
@@ -44,7 +44,7 @@ def without_asides(block: Block, footer_rows: int | None, decimal: str | None) -
             numbers = {row for row in numbers if not _LEVEL.fullmatch(texts[row])}
         beside_numbers |= numbers
         if 2 * len(numbers) > len(texts) and len(rows) > min(block.rows / 2, _FEWEST_FOR_A_COLUMN):
-            cautions.append(
+            block = block.with_caution(
                 f"{block.locate(min(numbers))}: column {letter} has no header, so its "
                 f"{counted(len(rows), 'value')}, such as {quoted(texts[min(numbers)])}, were "
                 "skipped. If they are losses or probabilities, give the column a header."
@@ -53,29 +53,25 @@ def without_asides(block: Block, footer_rows: int | None, decimal: str | None) -
         ignored.append(letter)
         # A word over a number heads a calculation of its own.
         labels |= {r: text for r, text in texts.items() if not {r, r + 1} & numbers}
-    notes = [f"Ignored the cells under no header, in column {listed(ignored)}."] if ignored else []
-    block = replace(block, notes=(*block.notes, *notes), cautions=(*block.cautions, *cautions))
+    if ignored:
+        block = block.with_note(f"Ignored the cells under no header, in column {listed(ignored)}.")
     if footer_rows == 0:
         return block
     end = block.rows - (footer_rows or 0)
     labels = {r: labels[r] for r in sorted(labels) if r not in beside_numbers and r < end}
     summaries, doubted = _summaries(block, labels, end, decimal)
     if doubted:
-        caution = (
+        block = block.with_caution(
             f"{block.locate(doubted[0])}: the row is marked {quoted(labels[doubted[0]])} in a "
             "column with no header, and was read as data. Remove it if it is a summary, or give "
             "the column a header."
         )
-        block = replace(block, cautions=(*block.cautions, caution))
     if not summaries:
         return block
     lines = {int(block.lines[row]) for row in summaries}
     caution = summaries_skipped(block, summaries, [labels[row] for row in summaries])
-    block = replace(
-        block,
-        ragged={line: why for line, why in block.ragged.items() if line not in lines},
-        cautions=(*block.cautions, caution),
-    )
+    ragged = {line: why for line, why in block.ragged.items() if line not in lines}
+    block = replace(block, ragged=ragged).with_caution(caution)
     return without_blank_rows(block.keep(np.delete(np.arange(block.rows), summaries)))
 
 

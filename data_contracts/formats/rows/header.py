@@ -5,13 +5,15 @@ import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
+from typing import Literal
 
 from data_contracts.errors import DropRefused
+from data_contracts.formats.cells.block import Block
 from data_contracts.formats.cells.dates import reading
 from data_contracts.formats.cells.spelling import spelling_like, stands_for_missing
-from data_contracts.formats.cells.stores import check_shape
-from data_contracts.formats.encodings import folded
-from data_contracts.formats.rows.header_rows import Grid, HeaderRows, names_of
+from data_contracts.formats.cells.stores import Store, check_shape
+from data_contracts.formats.encodings import normalised
+from data_contracts.formats.rows.header_rows import Grid, HeaderRows, filled_rows, names_of
 from data_contracts.formats.rows.units import is_unit
 from data_contracts.formats.wording import listed, quoted
 from stresslib._format import counted
@@ -32,11 +34,6 @@ def _counts_up(cells: Sequence[str]) -> bool:
     if not all(cell.isascii() and cell.isdigit() and len(cell) < 19 for cell in cells):
         return False
     return all(int(b) == int(a) + 1 for a, b in pairwise(cells))
-
-
-def matches(cells: Sequence[str], expected: Sequence[str]) -> set[str]:
-    """The expected names that are among ``cells``."""
-    return {folded(name) for name in expected} & set(map(folded, cells)) if expected else set()
 
 
 @dataclass(frozen=True)
@@ -79,7 +76,7 @@ def find_header(grid: Grid, expected: Sequence[str]) -> int | None:
     seen = {c for at in (telling[0], telling[len(telling) // 2], telling[-1]) for c in filled[at]}
     used = {c for c in seen if _mostly(c, filled, telling)}
     numeric = {c for c in used if _mostly(c, valued, telling)}
-    first, wanted = min(used, default=0), {folded(name) for name in expected}
+    first, wanted = min(used, default=0), {normalised(name) for name in expected}
 
     best: _Candidate | None = None
     data_above = data_since = 0
@@ -88,7 +85,7 @@ def find_header(grid: Grid, expected: Sequence[str]) -> int | None:
         words = {c for c in row if c not in valued[at] and not stands_for_missing(row[c])}
         # Years and pandas' 0, 1, 2 can be names; 12.5 cannot.
         names = {c for c in used & row.keys() if c in words or row[c].isdigit()}
-        hits = {c for c in numeric & row.keys() if wanted and folded(row[c]) in wanted}
+        hits = {c for c in numeric & row.keys() if wanted and normalised(row[c]) in wanted}
         hits &= words if data_above else hits
         over_index = first not in row and len(used) > 1 and used - {first} <= row.keys()
         is_data = bool(numeric) and numeric <= valued[at]
@@ -143,6 +140,21 @@ class Header:
     levels: dict[str, tuple[str, ...]] = field(default_factory=dict)
     """For each column that several rows name, its cell in each."""
 
+    def block(self, place: str, unit: Literal["line", "row"], store: Store, lines: range) -> Block:
+        """The cells of ``store`` under this header."""
+        return Block(
+            place,
+            unit,
+            store,
+            self.positions,
+            lines,
+            index_columns=self.index_columns,
+            unnamed=tuple(sorted({*range(len(store.schema))} - {*self.positions.values()})),
+            levels=self.levels,
+            notes=self.notes,
+            cautions=self.cautions,
+        )
+
 
 def _tidy(cell: str) -> str:
     name = unicodedata.normalize("NFC", re.sub(r"\s*[\r\n]\s*", " ", cell))
@@ -180,7 +192,7 @@ def read_header(
     expected: Sequence[str],
 ) -> int:
     """The header's position in ``grid``, whose rows lie on ``lines``."""
-    if not any(cell.strip() for row in grid for cell in row):
+    if not filled_rows(grid):
         raise DropRefused(f"{place} is empty. Export the table again.")
     if header_row is not None:
         if header_row not in lines or not "".join(grid[lines.index(header_row)]).strip():
@@ -201,7 +213,7 @@ def header_of(grid: Grid, rows: HeaderRows, where: str, unit: str) -> Header:
     """The columns that ``rows`` name, with a note of what lies above them."""
     cells = names_of(rows.levels)
     first = next(c for c, cell in enumerate(cells) if cell.strip())
-    below = [row for row in grid[rows.bottom + 1 :] if "".join(row).strip()]
+    below = filled_rows(grid[rows.bottom + 1 :])
     beside = [cell for row in below for cell in row[first - 1 : first] if first and cell.strip()]
     # Fractions are no index, but probabilities or losses that have lost their name.
     fractions = sum(bool(re.fullmatch(r"-?\d*[.,]\d*[1-9]\d*|.*\d ?%", cell)) for cell in beside)
@@ -213,7 +225,7 @@ def header_of(grid: Grid, rows: HeaderRows, where: str, unit: str) -> Header:
         if len(rows.levels[at]) > 1
     }
     notes, cautions = [], []
-    above = [row for row in grid[: rows.top] if "".join(row).strip()]
+    above = filled_rows(grid[: rows.top])
     if titles := [" ".join(filter(None, map(str.strip, row))) for row in above]:
         notes.append(f"Skipped {counted(len(titles), unit)} above the header: {listed(titles, 3)}.")
     if rows.top < rows.bottom:

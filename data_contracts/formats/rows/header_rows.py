@@ -1,11 +1,11 @@
 """A header of several rows, as merged cells and pandas' MultiIndex give it."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from data_contracts.formats.cells.spelling import spelling_like, stands_for_missing
-from data_contracts.formats.encodings import folded
+from data_contracts.formats.encodings import normalised
 from data_contracts.formats.rows.units import is_unit
 
 Grid = Sequence[Sequence[str]]
@@ -23,6 +23,24 @@ class Merge(NamedTuple):
     left: int
     bottom: int
     right: int
+
+
+def filled_rows(grid: Grid) -> list[Sequence[str]]:
+    return [row for row in grid if "".join(row).strip()]
+
+
+def matches(cells: Iterable[str], expected: Sequence[str]) -> set[str]:
+    """The expected names that are among ``cells``."""
+    return set(map(normalised, expected)) & set(map(normalised, cells)) if expected else set()
+
+
+def aliases(cells: Sequence[str]) -> tuple[str, ...]:
+    """Under several rows of header, a column goes by its lowest cell and by them all."""
+    return (*cells[-1:], " ".join(cells))
+
+
+def level_matches(levels: Levels, expected: Sequence[str]) -> set[str]:
+    return matches((name for cells in levels for name in aliases(cells)), expected)
 
 
 def names_of(levels: Levels) -> list[str]:
@@ -51,7 +69,7 @@ class HeaderRows:
         self, grid: Grid, at: int, merges: Sequence[Merge] = (), expected: Sequence[str] = ()
     ) -> None:
         self._width = max(map(len, grid[max(at - _MOST_ROWS, 0) : at + _MOST_ROWS]))
-        self._grid, self._wanted = grid, set(map(folded, expected))
+        self._grid, self._expected = grid, expected
         self._merges = [merge for merge in merges if merge.top < at + _MOST_ROWS]
         self.top = self.bottom = at
         below = [self._row(r) for r in range(at + 1, min(at + 1 + _BODY_ROWS, len(grid)))]
@@ -100,10 +118,7 @@ class HeaderRows:
             for c in self._used
             if c < self._width and _is_named(then[c]) and not _is_named(now[c])
         }
-        found = [
-            len(self._wanted & {folded(x) for c in levels for x in (*c[-1:], " ".join(c))})
-            for levels in (now, then)
-        ]
+        found = [len(level_matches(levels, self._expected)) for levels in (now, then)]
         return named, _repeats(names_of(then)) < _repeats(names_of(now)) or found[1] > found[0]
 
     def _goes_up(self) -> bool:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -61,7 +61,6 @@ def _run(rows: range, *tests: Callable[[int], str | None]) -> list[str]:
 class _Margins:
     def __init__(self, block: Block, probes: list[Probe], decimal: str | None) -> None:
         self._block, self._probes, self._decimal = block, probes, decimal
-        self._values: list[NDArray[np.float64]] | None = None
 
     def _filled(self, row: int) -> list[tuple[Probe, str]]:
         return [(probe, cell) for probe in self._probes if (cell := probe.cell(row))]
@@ -146,22 +145,24 @@ class _Margins:
         cells = (cell for _, cell in self._filled(row))
         return any(is_value(c) and not DASHES.fullmatch(c) and not units.is_unit(c) for c in cells)
 
+    @cached_property
+    def _amounts(self) -> list[NDArray[np.float64]]:
+        usable = amount_probes(self._probes, self._block)
+        # Converting text is slow, so a long file is judged by three columns.
+        usable = usable if self._block.rows < 10_000 else usable[:3]
+        return [probe.numbers(self._decimal) for probe in usable]
+
     def _set_aside(self, rows: range) -> dict[int, list[EdgeColumn]]:
         """The columns of amounts along ``rows``, by how many of the last are set aside."""
-        if self._values is None:
-            usable = amount_probes(self._probes, self._block)
-            # Converting text is slow, so that past the third column only numbers are taken.
-            usable = [p for at, p in enumerate(usable) if at < 3 or self._block.rows < 10_000]
-            self._values = [probe.numbers(self._decimal) for probe in usable]
         first = min(rows[0], rows[-1]) if rows else 0
         found: dict[int, list[EdgeColumn]] = {}
-        for values in self._values:
+        for values in self._amounts:
             along = values[first : first + len(rows)][:: rows.step]
             for count, column in set_aside(along, _MOST_STATISTICS).items():
                 found.setdefault(count, []).append(column)
         return found
 
-    def _unlabelled(self, rows: range) -> list[str]:
+    def unlabelled(self, rows: range) -> list[str]:
         """Name the last of ``rows``, from the end, if they are the sums or means of the rest."""
         side = "above" if rows.step > 0 else "below"
         columns = self._set_aside(rows)
@@ -195,10 +196,6 @@ class _Margins:
         """What to call each row above the data."""
         return _run(range(self._block.rows - 1), self._units, self._label)
 
-    def unlabelled_above(self, rows: range) -> list[str]:
-        """What to call the first of ``rows``, if they are the sums or means of those below."""
-        return self._unlabelled(rows[::-1])
-
     def _refuse_loose_end(self, rows: range) -> None:
         """Refuse a few rows of bare numbers under the table's only gap: statistics, most likely."""
         if len(rows) < 2 * _MOST_STATISTICS:
@@ -224,8 +221,8 @@ class _Margins:
         stop = block.rows - len(names)
         # Unknown words under a known summary are further statistics; above it they may be data.
         if len(names) == len(known) or self._label(stop):
-            names += self._unlabelled(range(start, stop))
-        elif not self._unlabelled(range(start, stop + 1)):
+            names += self.unlabelled(range(start, stop))
+        elif not self.unlabelled(range(start, stop + 1)):
             _refuse_ragged(block.keep(range(start, stop + 1)))
             raise DropRefused(
                 f"{block.locate(stop, self._probes[0].name)}: {quoted(names[-1])} is not a number "
@@ -255,7 +252,7 @@ def without_margins(block: Block, footer_rows: int | None, decimal: str | None) 
         bottom = ["as footer_rows says"] * min(footer_rows, block.rows - start)
     stop = block.rows - len(bottom)
     if probes:
-        top += margins.unlabelled_above(range(start, stop))
+        top += margins.unlabelled(range(start, stop)[::-1])
         start = len(top)
         if footer_rows is None:
             margins.refuse_statistics(range(start, stop))
@@ -263,16 +260,16 @@ def without_margins(block: Block, footer_rows: int | None, decimal: str | None) 
     skipped = dict(enumerate(top))
     if footer_rows is None:
         skipped |= dict(enumerate(reversed(bottom), stop))
-    cautions = _unit_cautions(block) if top and not margins.has_numbers(0) else []
+    if top and not margins.has_numbers(0):
+        block = _with_unit_caution(block)
     if rows := [row for row in skipped if margins.has_numbers(row)]:
         caution = summaries_skipped(block, rows, [skipped[row] for row in rows])
         if rows[0] >= stop:
             caution += f" To confirm it, set footer_rows: {len(bottom)} in the plan."
-        cautions.append(caution)
-    block = replace(block, cautions=(*block.cautions, *cautions))
+        block = block.with_caution(caution)
     notes = [
         f"Skipped {counted(len(names), block.unit)} {side} the data, from {block.unit} "
-        f"{block.lines[row]:,}: {listed(list(dict.fromkeys(names)))}."
+        f"{block.lines[row]:,}: {listed(dict.fromkeys(names))}."
         for names, side, row in ((top, "above", 0), (bottom[::-1], "under", stop))
         if names
     ]
@@ -285,21 +282,21 @@ def summaries_skipped(block: Block, rows: Sequence[int], names: Sequence[str]) -
     """The warning for rows of numbers that were taken for summaries."""
     return (
         f"{block.locate(rows[0])}: skipped {counted(len(rows), block.unit)} of numbers as "
-        f"summaries and not data: {listed(list(dict.fromkeys(names)))}."
+        f"summaries and not data: {listed(dict.fromkeys(names))}."
     )
 
 
-def _unit_cautions(block: Block) -> list[str]:
-    """A warning if the first row gives the columns different units of money."""
+def _with_unit_caution(block: Block) -> Block:
+    """Warn if the first row gives the columns different units of money."""
     texts = filter(block.is_text, block.positions)
     cells = [block.cells(name).strings(range(1))[0] for name in texts]
     if not units.differ(cells):
-        return []
+        return block
     money = [cell for cell in dict.fromkeys(cells) if units.money_unit(cell)]
-    return [
+    return block.with_caution(
         f"{block.locate(0)}: the columns have different units, {listed(money)}, and nothing is "
         "converted. Give all amounts that are added up or compared in one unit."
-    ]
+    )
 
 
 def _refuse_ragged(block: Block) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 import scipy
 
 from data_contracts.checks.rounding import Balance
-from data_contracts.checks.signed_sums import Load, adds_up, sample_rows
+from data_contracts.checks.signed_sums import Load, sample_rows
 from data_contracts.layouts.columns.headers import folded
 
 _MOST_TRIED = 40
@@ -26,7 +26,6 @@ def find_sums(names: Sequence[str], load: Load) -> dict[str, tuple[str, ...]]:
     Non-negative least squares on a sample of rows proposes the parts, and the drop's own rule then
     has to hold on every row.
     """
-    # Imported here because reading a drop does not need it.
     if len(names) < 3:
         return {}
     if len(names) > _MOST_FITTED:
@@ -61,7 +60,7 @@ def find_sums(names: Sequence[str], load: Load) -> dict[str, tuple[str, ...]]:
                 continue
             parts = tuple(names[k] for k in live[others[np.abs(weights - 1) < 0.25]])
             is_new = len(parts) > 1 and parts != sums.get(j)
-            if is_new and adds_up(load, names[int(live[j])], parts):
+            if is_new and Balance.of(load, names[int(live[j])], parts).holds:
                 sums[j] = parts
         if len(sums) == before:
             break
@@ -79,7 +78,7 @@ def _sum_of_many(names: Sequence[str], load: Load) -> dict[str, tuple[str, ...]]
         balances = [(Balance.of(load, total, parts), parts) for parts in choices if len(parts) > 1]
         # So many roundings can hide a small factor, so the nearest sum is taken.
         balance, parts = min(balances, key=lambda each: float(each[0].gap.sum()))
-        if (balance.gap <= balance.allowed).all():
+        if balance.holds:
             return {total: tuple(parts)}
     return {}
 
