@@ -23,7 +23,7 @@ from data_contracts.layouts.columns.selection import selected
 from data_contracts.layouts.columns.weighting import is_hinted
 from data_contracts.layouts.columns.years import LARGEST_EVENT
 from data_contracts.layouts.doubts.evidence import Evidence
-from data_contracts.layouts.doubts.rows import refuse_event_loss_table
+from data_contracts.layouts.doubts.rates import refuse_event_loss_table
 from data_contracts.layouts.rivals import layout_cautions
 from data_contracts.layouts.spec import DropSpec
 from stresslib._arrays import frozen
@@ -111,7 +111,7 @@ def spec_of(options: dict[str, Any]) -> DropSpec:
 
 def read_drop(path: Path, spec: DropSpec) -> Table:
     """The rows that the plan keeps. Its names help to tell the header from any titles above it."""
-    expected = [*(name for _, name in spec.named_columns()), *spec.where]
+    expected = [*spec.named_columns, *spec.where]
     return selected(read_table(path, spec, expected=expected), spec.where)
 
 
@@ -122,15 +122,15 @@ def arrange(table: Table, spec: DropSpec, wanted: Sequence[str] = ()) -> DropDat
     """
     layout = LAYOUTS[spec.layout]
     if "factors" in layout.keys and (stressing := _weights_wanted(table, spec, wanted)):
-        spec = spec.model_copy(update={"factors": (*spec.factors, *stressing)})
+        spec = spec.with_factors(stressing)
     evidence = Evidence(table, spec)
-    if layout.name not in ("ord", "volumes"):
+    if not layout.is_standard:
         refuse_event_loss_table(evidence)
     drop = layout.arrange(table, spec)
     if wanted and layout.model is None:
         names = _columns_in(wanted, drop)
         if respelt := _respelt(names, drop, spec):
-            spec = spec.model_copy(update={"factors": (*spec.factors, *respelt)})
+            spec = spec.with_factors(respelt)
             drop = layout.arrange(table, spec)
         # What the drop section names is already asked for.
         known, asked = Names(drop.variables), (spec.total, *spec.parts, *spec.factors)
@@ -145,7 +145,7 @@ def arrange(table: Table, spec: DropSpec, wanted: Sequence[str] = ()) -> DropDat
 
 def _weights_wanted(table: Table, spec: DropSpec, wanted: Sequence[str]) -> list[str]:
     """The columns such as ``w`` that an analysis reads, and that so are not the baseline's."""
-    named = Names([*(name for _, name in spec.named_columns()), *spec.ignore])
+    named = Names([*spec.named_columns, *spec.ignore])
     hinted = Names(n for n in table.columns if is_hinted(n) and folded(n) not in PROBABILITY)
     return [name for name in wanted if hinted.find(name) and not named.find(name)]
 

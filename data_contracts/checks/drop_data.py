@@ -2,11 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
-
-from numpy.typing import NDArray
 
 from data_contracts.checks.columns import DropColumns
 from data_contracts.checks.rules import Rule
@@ -28,24 +25,6 @@ class DropData(DropColumns):
     source: DropData | None = None
 
     @classmethod
-    def model_input(
-        cls,
-        table: Table,
-        columns: Mapping[str, NDArray[Any]],
-        *,
-        headers: Mapping[str, str],
-        rules: Iterable[Rule] = (),
-        notes: Iterable[str] = (),
-        cautions: Iterable[str] = (),
-    ) -> DropData:
-        """Typed ``columns`` for a model to read, row for row with ``table``."""
-        return cls(
-            table.name,
-            table.rows,
-            held=dict(columns),
-            rules=tuple(rules),
-            notes=tuple(notes),
-            cautions=tuple(cautions),
-            locator=table.locator,
-            headers=headers,
-        )
+    def of(cls, table: Table, **fields: Any) -> DropData:
+        """Columns that go row for row with ``table``, so that a fault is named by its line."""
+        return cls(table.name, table.rows, locator=table.locator, **fields)

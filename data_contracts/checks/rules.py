@@ -305,7 +305,12 @@ class AddsUp(BaseRule):
         if found is None:
             return None
         if not (less := found[1]):
-            return self._same_signs(drop)
+            if len({name in drop.profits for name in (self.total, *self.parts)}) == 1:
+                return None
+            return (
+                "They add up with the file's own signs, so `profits` must list the total and all "
+                "of its parts, or none of them."
+            )
         if not self.signed:
             return (
                 f"They add up in every row with {listing(less)} subtracted. Write those amounts as "
@@ -322,14 +327,6 @@ class AddsUp(BaseRule):
         return (
             f"They add up in every row if {listing(less, 6)} {'are' if less[1:] else 'is'} "
             f"subtracted. {choices[0]}{instead}. {choices[1]}{instead}."
-        )
-
-    def _same_signs(self, drop: DropColumns) -> str | None:
-        if len({name in drop.profits for name in (self.total, *self.parts)}) == 1:
-            return None
-        return (
-            "They add up with the file's own signs, so `profits` must list the total and all of "
-            "its parts, or none of them."
         )
 
     def seen(self, drop: DropColumns, frame: Frame) -> str:

@@ -29,6 +29,7 @@ class Layout:
         covers: Other layouts whose tables it reads rightly too, so that they do not contradict it.
         outcome: What follows from a model's input, in words, given the model's ``years`` if any.
         model: The kind of model that reads the table by default. None if it holds scenarios.
+        is_standard: Whether a standard fixes its headers, so that they leave no doubt of a row.
         precedence: Where several layouts have as much support, the highest wins.
     """
 
@@ -42,6 +43,7 @@ class Layout:
     outcome: Callable[[DropData, float | None], str] | None = None
     keys: frozenset[str] = frozenset()
     model: str | None = None
+    is_standard: bool = False
     precedence: int = 50
 
 

@@ -17,29 +17,27 @@ from data_contracts.checks.drop_data import DropData
 from data_contracts.checks.rules import AddsUp, Between, Finite, Rule
 from data_contracts.errors import DropRefused
 from data_contracts.formats import Table
-from data_contracts.formats.labels import codes_of, is_whole, spelt_alike
+from data_contracts.formats.labels import codes_of, spelt_alike
 from data_contracts.layouts import LAYOUTS, Layout
 from data_contracts.layouts.columns.amounts import reference_cautions
-from data_contracts.layouts.columns.claim_rows import claims_of
+from data_contracts.layouts.columns.claim_rows import claim_dates, claims_of
 from data_contracts.layouts.columns.headers import (
     CALENDAR,
     OpenColumns,
     has_word,
-    is_no_amount,
     named_column,
     numbered,
-    readable,
-    readable_labels,
     required_role_column,
     role_column,
     says_loss,
 )
 from data_contracts.layouts.columns.keys import refuse_rows
-from data_contracts.layouts.columns.periods import period_dates, period_starts
 from data_contracts.layouts.columns.sums import find_sums, is_headed_total
+from data_contracts.layouts.columns.totals import suggest_claim_amounts
 from data_contracts.layouts.doubts.evidence import Evidence, rises_with
-from data_contracts.layouts.doubts.pooling import labels_of, pooling_cautions, suggest_where
-from data_contracts.layouts.doubts.rows import rate_question
+from data_contracts.layouts.doubts.kinds import labels_of
+from data_contracts.layouts.doubts.pooling import pooling_cautions, suggest_where
+from data_contracts.layouts.doubts.rates import annual_rates, is_weighted, rate_question
 from data_contracts.layouts.doubts.subtotals import subtotal_cautions
 from data_contracts.layouts.options import DropOptions
 from data_contracts.layouts.suggestions import LayoutSupport, Strength, Suggestion
@@ -82,20 +80,8 @@ def arrange(table: Table, spec: DropOptions) -> DropData:
     for name in headers:
         rules.append(Finite(column=name, remedy="Write 0 where a claim costs nothing."))
         rules.append(Between(column=name, at_least=0, action="warn", remedy=_NEGATIVE))
-    amounts = DropData(
-        table.name,
-        table.rows,
-        variables=tuple(headers),
-        load=dict(columns).__getitem__,
-        rules=(AddsUp(total=TOTAL, parts=tuple(parts), tolerance=spec.tolerance, signed=False),)
-        if parts
-        else (),
-        headers=headers,
-        locator=table.locator,
-        parts=tuple(parts),
-    )
     if date is not None:
-        columns[DATE] = _dates(table, date)
+        columns[DATE] = claim_dates(table, date)
         notes.append(f'"{date}" was read as when each claim happened.')
     if line is not None:
         columns[LINE] = _lines(table, line)
@@ -113,15 +99,29 @@ def arrange(table: Table, spec: DropOptions) -> DropData:
             notes.append(f'Rows that share a "{event}" were added up to one claim.')
     labels = labels_of(table, spec, (*headers.values(), date, line, event))
     cautions += pooling_cautions(table, labels, within=claim)
-    used = {*headers.values(), date, line, event, *(table.find(name) for name in spec.ignore)}
+    used = {*headers.values(), date, line, event, *table.find_all(spec.ignore)}
     if unused := [name for name in table.columns if name not in used]:
         notes.append(f"Skipped, as no line (`parts` names the lines): {listing(unused, 50)}.")
-    listed = DropData.model_input(
-        table, columns, headers=headers, rules=rules, notes=notes, cautions=cautions
+    drop = DropData.of(
+        table,
+        held=columns,
+        headers=headers,
+        rules=tuple(rules),
+        notes=tuple(notes),
+        cautions=tuple(cautions),
     )
     # The sum is checked on the amounts as the file has them, once all of them are numbers.
-    summable = parts and total and all(np.isfinite(columns[name]).all() for name in headers)
-    return replace(listed, source=amounts) if summable else listed
+    if not (parts and total and all(np.isfinite(columns[name]).all() for name in headers)):
+        return drop
+    amounts = DropData.of(
+        table,
+        variables=tuple(headers),
+        load=columns.__getitem__,
+        rules=(AddsUp(total=TOTAL, parts=tuple(parts), tolerance=spec.tolerance, signed=False),),
+        headers=headers,
+        parts=tuple(parts),
+    )
+    return replace(drop, source=amounts)
 
 
 def _total_column(table: Table, spec: DropOptions) -> str | None:
@@ -143,13 +143,9 @@ def _parts(
             name for name in OpenColumns.of(table, spec).numbers if name not in (date, total)
         ]
         if len(numbers) <= MOST_LINES:
-            numbers = [name for name in numbers if readable(table, name) is not None]
-            parts = {
-                x: x
-                for x in find_sums([*numbers, total], partial(table.numbers, shared=True)).get(
-                    total, ()
-                )
-            }
+            numbers = [name for name in numbers if table.readable_numbers(name) is not None]
+            sums = find_sums([*numbers, total], partial(table.numbers, shared=True))
+            parts = {name: name for name in sums.get(total, ())}
         if parts:
             notes.append(f'{listing(parts)} add up to "{total}", so they were read as its lines.')
     _refuse_names(table, list(parts))
@@ -175,26 +171,6 @@ def _lines(table: Table, column: str) -> NDArray[Any]:
     return labels
 
 
-def _dates(table: Table, column: str) -> NDArray[Any]:
-    remedy = (
-        "Give every claim its date or year, or `ignore` the column and set the model's `years`."
-    )
-    if table.kind(column) == "number":
-        years = table.numbers(column, shared=True)
-        refuse_rows(table, np.isnan(years), column, "the cell is blank", remedy)
-        if np.median(years) < 3000:
-            odd = (years % 1 != 0) | (years < 0) | (years >= 3000)
-            refuse_rows(table, odd, column, "{} is not a year", remedy)
-            return years
-    labels = None if table.kind(column) == "date" else readable_labels(table, column)
-    if labels is not None and (starts := period_starts(labels)) is not None:
-        refuse_rows(table, np.isnan(starts), column, "{} is not a date", remedy)
-        return starts if is_whole(starts) else period_dates(starts)
-    dates = table.dates(column)
-    refuse_rows(table, np.isnat(dates), column, "the cell is blank", remedy)
-    return dates
-
-
 def _years(dates: NDArray[Any] | None) -> Indices | None:
     if dates is None:
         return None
@@ -204,9 +180,10 @@ def _years(dates: NDArray[Any] | None) -> Indices | None:
 
 def weigh(evidence: Evidence) -> LayoutSupport:
     table, years = evidence.table, evidence.period
-    if evidence.simulation is not None or evidence.is_weighted:
+    if evidence.simulation is not None or is_weighted(evidence):
         return LayoutSupport()
-    for dating in evidence.datings[:1]:
+    if evidence.datings:
+        dating = evidence.datings[0]
         times = dating.years[np.isfinite(dating.years)]
         calendar = np.unique(np.floor(times))
         # A row for each calendar year is that year's loss.
@@ -230,7 +207,7 @@ def weigh(evidence: Evidence) -> LayoutSupport:
             Strength.LIKELY if is_sure else Strength.PLAUSIBLE, reason, dating.column
         )
     ids = evidence.claim or evidence.event
-    if years is not None or (ids and evidence.rates):
+    if years is not None or (ids and annual_rates(evidence)):
         return LayoutSupport()
     if ids is not None and ids != evidence.spec.scenario:
         return LayoutSupport(Strength.LIKELY, f'"{ids}" names claims or events, and no years', ids)
@@ -258,22 +235,18 @@ def suggest(evidence: Evidence) -> list[Suggestion]:
         columns["date"] = date = evidence.datings[0].column
     total = _total_column(table, spec)
     if total is None:
-        lines += _suggest_amounts(table, spec, date)
+        names = [n for n in OpenColumns.of(table, spec, labels=CALENDAR).numbers if n != date]
+        lines += suggest_claim_amounts(table, names[: 2 * MOST_LINES])
     elif parts := list(_parts(table, spec, date, total)[0]):
         lines.append(Suggestion("parts", parts, "the lines that one claim can hit"))
     if columns:
         lines.append(Suggestion("columns", columns, "CHECK: when each claim happened"))
     event, line = (role_column(table, spec, ROLES, role) for role in ("event", "line"))
-    if (
-        event is not None
-        and date is not None
-        and line is None
-        and _are_separate(table, event, date)
-    ):
+    if event and date and line is None and _are_separate(table, event, date):
         why = "describes the claims; rows that share a name lie far apart, and are not added up"
         lines.append(Suggestion("ignore", [event], why))
     lines += suggest_where(labels_of(table, spec, (total, date, line, event)))
-    if (rates := evidence.rates) is not None:
+    if (rates := annual_rates(evidence)) is not None:
         lines.append(rate_question(rates, "ignore", "no rate of events"))
     lines += [
         Suggestion("model.kind", "compound_poisson", "fitted from the claims"),
@@ -291,50 +264,10 @@ def suggest(evidence: Evidence) -> list[Suggestion]:
 def _are_separate(table: Table, event: str, date: str) -> bool:
     """Whether every row is a claim by itself, though some share their ``event``."""
     try:
-        claims = claims_of(table, event, date, _dates(table, date), None)
+        claims = claims_of(table, event, date, claim_dates(table, date), None)
     except DropRefused:
         return False
     return claims.separated and len(set(claims.labels)) == table.rows
-
-
-def _suggest_amounts(table: Table, spec: DropOptions, date: str | None) -> list[Suggestion]:
-    """The total or the parts of a listing in which no column has a usual header for them."""
-    names = [n for n in OpenColumns.of(table, spec, labels=CALENDAR).numbers if n != date]
-    values = {n: v for n in names[: 2 * MOST_LINES] if (v := readable(table, n)) is not None}
-    names = [name for name in values if not is_no_amount(name, values[name])]
-    if sums := find_sums(names, values.__getitem__):
-        total = max(sums, key=lambda name: len(sums[name]))
-        return [
-            Suggestion("total", total, "what a claim costs"),
-            Suggestion("parts", list(sums[total]), "the lines that one claim can hit"),
-        ]
-    # Ages, classes and counts are small whole numbers, and references long ones of one length.
-    likely = [name for name in names if says_loss(name)] or [
-        name for name in names if not _are_codes(values[name])
-    ]
-    if len(likely) == 1:
-        why = "what a claim costs" if says_loss(likely[0]) else "CHECK: what a claim costs"
-        return [Suggestion("total", likely[0], why)]
-    are_sound = all(np.isfinite(values[name]).all() for name in likely)
-    if likely and are_sound and not any(map(says_loss, likely)):
-        return [
-            Suggestion("parts", likely, "CHECK: what a claim costs each line; they are added up")
-        ]
-    ask = (
-        f"which of {listing(likely or names or table.columns)} is what a claim costs? If several "
-        "are its lines and add up to that, replace this line by `parts` and list them"
-    )
-    return [Suggestion("total", None, ask)]
-
-
-def _are_codes(values: NDArray[np.float64]) -> bool:
-    values = values[np.isfinite(values)]
-    if not len(values) or not is_whole(values):
-        return not len(values)
-    is_one_length = values.min() >= 10_000 and len(f"{values.min():.0f}") == len(
-        f"{values.max():.0f}"
-    )
-    return bool(values.max() <= 120 or is_one_length)
 
 
 def outcome(drop: DropData, years: float | None) -> str:

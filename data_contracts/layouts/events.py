@@ -8,45 +8,58 @@ import numpy as np
 
 from data_contracts.checks.columns import fault
 from data_contracts.checks.drop_data import DropData
-from data_contracts.checks.rules import Finite, Rule
+from data_contracts.checks.rules import Finite
 from data_contracts.errors import DropRefused
 from data_contracts.formats import Table
-from data_contracts.formats.labels import codes_of, joint_codes, placeholders
+from data_contracts.formats.labels import (
+    codes_of,
+    count_distinct,
+    joint_codes,
+    placeholders,
+    varies_within,
+)
 from data_contracts.layouts import LAYOUTS, Layout
 from data_contracts.layouts.columns.amounts import Amounts
 from data_contracts.layouts.columns.headers import (
     CALENDAR,
     EVENT,
-    PROBABILITY,
+    MOST_SEARCHED,
     SIMULATION,
-    VALUE,
-    VARIABLE,
     YEAR,
     OpenColumns,
     folded,
     named_column,
-    readable,
-    readable_labels,
     refuse_oasis,
-    required_role_column,
     role_column,
     says_loss,
 )
 from data_contracts.layouts.columns.keys import read_labels
-from data_contracts.layouts.columns.long_form import LongTable, source_rows
+from data_contracts.layouts.columns.long_form import (
+    LONG_ROLES,
+    LongTable,
+    grid_columns,
+    headed_long_columns,
+    is_grid,
+    long_form_notes,
+    planned_long_columns,
+    source_rows,
+)
 from data_contracts.layouts.columns.totals import suggest_total
-from data_contracts.layouts.columns.weighting import candidates, is_hinted
+from data_contracts.layouts.columns.weighting import (
+    weight_candidates,
+    year_weight_candidates,
+    year_weight_column,
+)
 from data_contracts.layouts.columns.years import (
     Years,
     annual,
+    declared_years,
     largest_events,
     occurrences,
-    read_period_weights,
 )
 from data_contracts.layouts.doubts.evidence import Evidence, rises_with
+from data_contracts.layouts.doubts.kinds import Label, labels_of
 from data_contracts.layouts.doubts.pooling import (
-    Label,
-    labels_of,
     part_file_cautions,
     pooling_cautions,
     refuse_overlaps,
@@ -54,27 +67,25 @@ from data_contracts.layouts.doubts.pooling import (
     refuse_samples,
     suggest_where,
 )
-from data_contracts.layouts.doubts.rows import absent_ids, grid_columns, is_year
+from data_contracts.layouts.doubts.rows import absent_ids, is_year
 from data_contracts.layouts.doubts.subtotals import subtotal_cautions
 from data_contracts.layouts.options import DropOptions
 from data_contracts.layouts.suggestions import LayoutSupport, Strength, Suggestion
 from stresslib._arrays import Flags, Floats, Indices
 from stresslib._format import listing
 
-ROLES = {"event": (*EVENT, "id"), "variable": VARIABLE, "value": VALUE}
+ROLES = {"event": (*EVENT, "id"), **LONG_ROLES}
+_LABELS = (*CALENDAR, *EVENT)
 _MANY_YEARS = 50
-_MANY_COLUMNS = 20
 
 
 def arrange(table: Table, spec: DropOptions) -> DropData:
     refuse_oasis(table)
-    survey = OpenColumns.of(table, spec, labels=(*CALENDAR, *EVENT))
+    survey = OpenColumns.of(table, spec, labels=_LABELS)
     year = _year_column(table, spec, survey)
-    count = spec.scenarios
-    if count is None and spec.period_weights is not None:
-        count = read_period_weights(spec.period_weights)[0].rows
+    count = declared_years(spec.scenarios, spec)
     years = Years.of(table, year, read_labels(table, year, "year"), count, "scenarios")
-    weight = _weight_column(table, spec, survey, years.of_row)
+    weight = year_weight_column(table, spec, survey, years.of_row)
     weights, notes = years.weights(table, weight, spec.period_weights)
     others = [name for name in survey.numbers if name != weight]
     event = _event_column(table, spec, survey)
@@ -88,9 +99,7 @@ def arrange(table: Table, spec: DropOptions) -> DropData:
         source = source_rows(table, long_columns[1], long.values_of(amounts.headers.values()))
         soundness = amounts.soundness(terms=int(np.bincount(years.of_row).max()))
         losses = long.losses(amounts)
-        notes.append(f'Long form: each "{long_columns[0]}" was read as a variable.')
-        if unused := [name for name in others if name not in long_columns]:
-            notes.append(f"Skipped, as no part of the long form: {listing(unused, 50)}.")
+        notes += long_form_notes(long_columns, others)
     else:
         if gaps := [name for name in others if not _is_sound(table, name)]:
             others = [name for name in others if name not in gaps]
@@ -98,8 +107,9 @@ def arrange(table: Table, spec: DropOptions) -> DropData:
                 f"{table.name}: skipped {listing(gaps)}, for gaps or text among the numbers. No "
                 "loss is changed by that. List such a column under `ignore`, or fill it in."
             )
-        by_event = Amounts.of(spec, table.columns, table.find, table.numbers, others)
-        source = _event_rows(table, by_event)
+        by_event = Amounts.in_table(table, spec, others)
+        # The file's own rows, so that a bad cell is named by its line and not by its year.
+        source = by_event.added_to(DropData.of(table), by_event.soundness())
         amounts = replace(by_event, read=lambda name: _summed(years, table.numbers(name)))
         soundness = [Finite(column=name) for name in amounts.variables]
         losses = np.broadcast_to(by_event(spec.total) if by_event.has_total else 0.0, table.rows)
@@ -110,7 +120,7 @@ def arrange(table: Table, spec: DropOptions) -> DropData:
     labels = labels_of(table, spec, (year, event, *long_columns), losses != 0)
     cautions += pooling_cautions(table, labels) + part_file_cautions(table, years.of_row)
     # A second count of years within the first makes a scenario longer than one year.
-    named = (year, *map(table.find, spec.where))
+    named = {year, *table.find_all(spec.where)}
     inner = [name for name in survey.headed(YEAR) if name not in named]
     inner_labels = filter(None, (Label.of(table, name, losses != 0) for name in inner))
     cautions += pooling_cautions(table, inner_labels, within=years.of_row)
@@ -131,7 +141,6 @@ def arrange(table: Table, spec: DropOptions) -> DropData:
     if spec.probability is None and weight is not None:
         notes.append(f'"{weight}" was read as the years\' probabilities.')
     return annual(
-        spec,
         source,
         amounts,
         years.count,
@@ -154,25 +163,9 @@ def _summed(years: Years, values: Floats) -> Floats:
     return np.bincount(years.of_row, values, years.count).astype(np.float64, copy=False)
 
 
-def _event_rows(table: Table, amounts: Amounts) -> DropData:
-    """The file's own rows, so that a bad cell is named by its line and not by its year."""
-    rules: list[Rule] = [*amounts.presence(), *amounts.soundness()]
-    return DropData(
-        table.name,
-        table.rows,
-        amounts.variables,
-        amounts,
-        rules=tuple(rules),
-        locator=table.locator,
-        total=amounts.spec.total,
-        parts=amounts.spec.parts,
-        profits=tuple(amounts.profits),
-    )
-
-
 def _year_columns(table: Table, survey: OpenColumns) -> list[str]:
     headed = survey.headed((*SIMULATION, *YEAR))
-    return [name for name in headed if len(codes_of(table.labels(name))[1]) > 1] or headed
+    return [name for name in headed if count_distinct(table.labels(name)) > 1] or headed
 
 
 def _year_column(table: Table, spec: DropOptions, survey: OpenColumns) -> str:
@@ -185,41 +178,6 @@ def _year_column(table: Table, spec: DropOptions, survey: OpenColumns) -> str:
     raise DropRefused(f"{table.name}: {which} be the simulated year. Name it with `scenario`.")
 
 
-def _weight_columns(table: Table, survey: OpenColumns, row: Indices) -> list[str]:
-    """Headed as weights, or hinting at it and giving each year one share of a whole."""
-
-    def are_shares(values: Floats | None) -> bool:
-        if values is None:
-            return False
-        by_year = np.zeros(row.max() + 1)
-        by_year[row] = values
-        varies = 0 <= values.min() < values.max() <= 1
-        return bool(varies and (by_year[row] == values).all() and by_year.sum() < 1.001)
-
-    return [
-        name
-        for name in survey.numbers
-        if folded(name) in PROBABILITY or (is_hinted(name) and are_shares(readable(table, name)))
-    ]
-
-
-def _weight_column(
-    table: Table, spec: DropOptions, survey: OpenColumns, row: Indices
-) -> str | None:
-    if spec.probability is not None:
-        return named_column(table, spec.probability, "probability")
-    headed = _weight_columns(table, survey, row)
-    yearly = [name for name in PROBABILITY if name.startswith(("year", "period", "sim", "scen"))]
-    if len(headed) == 1 and folded(headed[0]) in yearly:
-        return headed[0]
-    if headed:
-        raise DropRefused(
-            f'{table.name}: column "{headed[0]}" may hold the probability of the year or of the '
-            "event. Name it as `probability` if it is the year's, else list it under `ignore`."
-        )
-    return None
-
-
 def _event_column(table: Table, spec: DropOptions, survey: OpenColumns) -> str | None:
     found = role_column(table, spec, ROLES, "event")
     return found if "event" in spec.columns or found in survey.ids + survey.texts else None
@@ -227,13 +185,11 @@ def _event_column(table: Table, spec: DropOptions, survey: OpenColumns) -> str |
 
 def _long_columns(table: Table, spec: DropOptions) -> tuple[str, ...]:
     """The variable and value columns, if the plan's amounts are not columns of the table."""
-    roles = ("variable", "value")
-    if any(role in spec.columns for role in roles):
-        return tuple(required_role_column(table, spec, ROLES, role) for role in roles)
+    if planned := planned_long_columns(table, spec):
+        return planned
     if any(table.find(name) for name in spec.parts or (spec.total,)):
         return ()
-    found = [role_column(table, spec, ROLES, role) for role in roles]
-    return () if None in found else tuple(name for name in found if name is not None)
+    return headed_long_columns(table, spec)
 
 
 def _events(
@@ -242,7 +198,7 @@ def _events(
     """As ``occurrences``. Rows of one event and date that differ in a label are pieces of it."""
     if event is None:
         return np.arange(table.rows), np.arange(0)
-    others = {n: readable_labels(table, n) for n in (*variable, *survey.ids, *survey.texts)}
+    others = {n: table.readable_labels(n) for n in (*variable, *survey.ids, *survey.texts)}
     labels = {name: each for name, each in others.items() if each is not None and name != event}
     dates = [name for name in labels if folded(name) in CALENDAR or table.kind(name) == "date"]
     ids = table.labels(event)
@@ -254,18 +210,20 @@ def _events(
         return same, np.arange(0)
     pieces = [each for name, each in labels.items() if name not in dates]
     # A row number differs in every row, and so tells nothing.
-    return occurrences([same], [piece for piece in pieces if len(codes_of(piece)[1]) < table.rows])
+    return occurrences([same], [piece for piece in pieces if count_distinct(piece) < table.rows])
 
 
 def weigh(evidence: Evidence) -> LayoutSupport:
     table, years = evidence.table, evidence.period
     if years is None or evidence.steps is not None:
         return LayoutSupport()
-    survey = OpenColumns.of(table, evidence.spec, labels=(*CALENDAR, *EVENT))
+    survey = OpenColumns.of(table, evidence.spec, labels=_LABELS)
     year, counts = years.column, np.bincount(years.codes)
     event = evidence.event or (evidence.claim if years.repeats else None)
     if not years.repeats and event is None:
-        is_weighted = evidence.spec.probability is not None or bool(candidates(table, survey))
+        is_weighted = evidence.spec.probability is not None or bool(
+            weight_candidates(table, survey)
+        )
         is_declared = evidence.spec.layout == "scenarios" and evidence.spec.scenarios == table.rows
         if is_year(year) and not is_weighted and not is_declared and absent_ids(years.labels):
             return LayoutSupport(Strength.CERTAIN, f'some years of "{year}" have no row', year)
@@ -297,24 +255,22 @@ def _is_long_form(
     """Whether a year's rows are just its variables, each of them once."""
     if spec.layout not in ("scenarios", "events"):
         return False
-    if not (columns := _long_columns(table, spec) or grid_columns(table, survey, year)):
-        return False
-    variable, names = codes_of(table.labels(columns[0]))
-    return bool(
-        joint_codes([row, variable]).max() + 1 == table.rows == (row.max() + 1) * len(names)
-    )
+    columns = _long_columns(table, spec) or grid_columns(table, survey, year)
+    return bool(columns) and is_grid(row, table.labels(columns[0]))
 
 
 def _rows_of_loss(table: Table, survey: OpenColumns) -> Flags | None:
     """All but the rows that stand for quiet years, before it is known which column is the total."""
     names = [name for name in survey.numbers if says_loss(name)] or survey.numbers
-    found = [x != 0 for name in names[:_MANY_COLUMNS] if (x := readable(table, name)) is not None]
+    found = [
+        x != 0 for name in names[:MOST_SEARCHED] if (x := table.readable_numbers(name)) is not None
+    ]
     return np.logical_or.reduce(found) if found else None
 
 
 def suggest(evidence: Evidence) -> list[Suggestion]:
     table, spec = evidence.table, evidence.spec
-    survey = OpenColumns.of(table, spec, labels=(*CALENDAR, *EVENT))
+    survey = OpenColumns.of(table, spec, labels=_LABELS)
     found = _year_columns(table, survey)
     if evidence.period is not None:
         found = list(dict.fromkeys([evidence.period.column, *found]))
@@ -329,9 +285,8 @@ def suggest(evidence: Evidence) -> list[Suggestion]:
     last, least = "", len(distinct)
     if labels.dtype.kind != "O":
         last = f", numbered up to {labels.max():,}"
-        least = (
-            int(labels.max() - (labels.min() if labels.min() > 1800 else min(labels.min(), 1))) + 1
-        )
+        first = labels.min() if labels.min() > 1800 else min(labels.min(), 1)
+        least = int(labels.max() - first) + 1
     ask = (
         "how many years were simulated? Those with no event are absent; the file has "
         f"{len(distinct):,}{last}"
@@ -346,24 +301,24 @@ def suggest(evidence: Evidence) -> list[Suggestion]:
     lines += suggest_where(
         labels_of(table, spec, (year, event, *long_columns), _rows_of_loss(table, survey))
     )
-    weights = _weight_columns(table, survey, row)
+    weights = year_weight_candidates(table, survey, row)
     if weights:
         values = table.numbers(weights[0], shared=True)
         if 1 >= values.min() == values.max() > 1e-9:
             least = max(least, round(1 / values[0]))
             ask += f", and its weights suggest {1 / values[0]:,.0f}"
-        if joint_codes([row, values]).max() + 1 == len(distinct):
+        if not varies_within(row, values):
             lines.append(Suggestion("probability", weights[0], "CHECK: the weight of each year"))
         else:
             lines.append(Suggestion("ignore", weights, "differs within a year, so no weight of it"))
     lines.append(Suggestion("scenarios", None, ask, assumed=least))
     if long_columns:
-        columns = dict(zip(("variable", "value"), long_columns, strict=True))
+        columns = dict(zip(LONG_ROLES, long_columns, strict=True))
         lines.append(Suggestion("columns", columns, "a row for each event and variable"))
         amounts = LongTable.read(table, *long_columns, quiet=True).amounts(spec, row, len(distinct))
     else:
         others = [name for name in survey.numbers if name not in (*weights, year, event)]
-        amounts = Amounts.of(spec, table.columns, table.find, table.numbers, others)
+        amounts = Amounts.in_table(table, spec, others)
     return lines + suggest_total(amounts)
 
 

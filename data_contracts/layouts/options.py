@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from datetime import date
 from typing import Annotated, Literal, Self
 
@@ -124,7 +125,7 @@ class DropOptions(FormatOptions):
     @model_validator(mode="after")
     def _each_column_has_one_use(self) -> Self:
         uses: dict[str, str] = {}
-        for key, name in self.named_columns() + [("ignore", name) for name in self.ignore]:
+        for key, name in self._uses() + [("ignore", name) for name in self.ignore]:
             folded = " ".join(name.casefold().split())
             if folded in uses:
                 where = "twice" if uses[folded] == key else f"and in `{key}`"
@@ -148,7 +149,14 @@ class DropOptions(FormatOptions):
             )
         return self
 
-    def named_columns(self) -> list[tuple[str, str]]:
+    def with_factors(self, names: Iterable[str]) -> Self:
+        return self.model_copy(update={"factors": (*self.factors, *names)})
+
+    @property
+    def named_columns(self) -> list[str]:
+        return [name for _, name in self._uses()]
+
+    def _uses(self) -> list[tuple[str, str]]:
         """Each column that the plan gives a use, as (key, name)."""
         single = {"total": self.total, "probability": self.probability, "scenario": self.scenario}
         named = [(key, name) for key, name in single.items() if name is not None]

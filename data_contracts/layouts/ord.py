@@ -14,7 +14,7 @@ from data_contracts.checks.columns import fault
 from data_contracts.checks.drop_data import DropData
 from data_contracts.errors import DropRefused
 from data_contracts.formats import Table
-from data_contracts.formats.labels import codes_of
+from data_contracts.formats.labels import count_distinct
 from data_contracts.formats.names import Names
 from data_contracts.layouts import LAYOUTS, Layout
 from data_contracts.layouts.columns.headers import (
@@ -30,19 +30,19 @@ from data_contracts.layouts.columns.long_form import LongTable, source_rows
 from data_contracts.layouts.columns.years import (
     Years,
     annual,
+    declared_years,
     largest_events,
     occurrences,
-    read_period_weights,
     unused_name,
 )
 from data_contracts.layouts.doubts.evidence import Evidence
+from data_contracts.layouts.doubts.kinds import labels_of
 from data_contracts.layouts.doubts.oasis import (
     period_cautions,
     refuse_several_sets,
     refuse_whole_among_parts,
 )
 from data_contracts.layouts.doubts.pooling import (
-    labels_of,
     pooling_cautions,
     refuse_restatements,
     suggest_where,
@@ -93,7 +93,7 @@ def arrange(table: Table, spec: DropOptions) -> DropData:
     period, value = (required_role_column(table, spec, ROLES, role) for role in ("period", "value"))
     samples = _samples(table, spec, value)
     labels = read_whole(table, period, "period")
-    years = Years.of(table, period, labels, _periods(spec), "periods")
+    years = Years.of(table, period, labels, declared_years(spec.periods, spec), "periods")
     long_periods = period_cautions(table, spec, period, years)
     count = years.count * samples.count
     if count > MAX_SCENARIOS or spec.scenarios not in (None, count):
@@ -137,7 +137,10 @@ def arrange(table: Table, spec: DropOptions) -> DropData:
     refuse_restatements(table, of_row, counted, restarts.tolist() if is_joined else ())
     refuse_whole_among_parts(table, long, counted[kept], scenario)
     cautions = years.cautions(table.name) + _summary_cautions(table, spec, long) + long_periods
-    cautions += pooling_cautions(table, labels_of(table, spec, _read(table, spec), counted != 0))
+    used = _used_columns(table, spec)
+    cautions += pooling_cautions(table, labels_of(table, spec, used, counted != 0))
+    if unread := [name for name in table.columns if name not in used]:
+        notes.append(f"Not read as variables: {listing(unread, 50)}.")
     if samples.are_means:
         cautions.append(
             f"{table.name} was read as each event's mean loss, which leaves out how the loss "
@@ -149,14 +152,13 @@ def arrange(table: Table, spec: DropOptions) -> DropData:
         + (f", by {samples.count:,} samples." if samples.count > 1 else ".")
     )
     drop = annual(
-        spec,
         source_rows(table, value, np.where(kept, losses, 0.0)),
         amounts,
         count,
         largest=largest,
         weights=None if weights is None else np.repeat(weights, samples.count) / samples.count,
         soundness=amounts.soundness(terms=int(np.bincount(scenario).max())),
-        notes=[summed, *samples.notes, *notes, *_unread(table, spec)],
+        notes=[summed, *samples.notes, *notes],
         cautions=cautions,
     )
     cluster = unused_name("period", drop.columns)
@@ -173,14 +175,6 @@ def _refuse_other_tables(table: Table, spec: DropOptions) -> None:
         raise DropRefused(
             f"{table.name} has {held}. Send the sample period loss table (splt) instead."
         )
-
-
-def _periods(spec: DropOptions) -> int | None:
-    if spec.periods is not None:
-        return spec.periods
-    if spec.period_weights is not None:
-        return read_period_weights(spec.period_weights)[0].rows
-    return None
 
 
 def _weight_column(table: Table, spec: DropOptions) -> str | None:
@@ -280,7 +274,7 @@ def _summaries(table: Table, spec: DropOptions) -> tuple[tuple[str, ...], Indice
 def _summary_cautions(table: Table, spec: DropOptions, long: LongTable) -> list[str]:
     """Names in the plan that match nothing, since either fault changes the total."""
     cautions = []
-    if lossless := [name for name in spec.summaries.values() if not len(long.rows_of(name))]:
+    if lossless := [name for name in spec.summaries.values() if not len(long.rows_of[name])]:
         cautions.append(
             f"{table.name} has no rows for {listing(lossless)}, of `summaries`, which was read as "
             "no loss. Check the ids, and that the export is whole."
@@ -294,14 +288,8 @@ def _summary_cautions(table: Table, spec: DropOptions, long: LongTable) -> list[
     return cautions
 
 
-def _read(table: Table, spec: DropOptions) -> set[str | None]:
+def _used_columns(table: Table, spec: DropOptions) -> set[str | None]:
     return {role_column(table, spec, ROLES, role) for role in ROLES} | {_weight_column(table, spec)}
-
-
-def _unread(table: Table, spec: DropOptions) -> list[str]:
-    read = _read(table, spec)
-    unread = [name for name in table.columns if name not in read]
-    return [f"Not read as variables: {listing(unread, 50)}."] if unread else []
 
 
 def weigh(evidence: Evidence) -> LayoutSupport:
@@ -316,7 +304,7 @@ def suggest(evidence: Evidence) -> list[Suggestion]:
     periods = read_whole(table, required_role_column(table, spec, ROLES, "period"), "period")
     ask = (
         "how many periods were simulated? Those with no loss are absent; the file has "
-        f"{len(codes_of(periods)[1]):,}, numbered up to {periods.max():,}"
+        f"{count_distinct(periods):,}, numbered up to {periods.max():,}"
     )
     weight = _weight_column(table, spec)
     weights = table.numbers(weight) if weight else np.zeros(1)
@@ -325,7 +313,7 @@ def suggest(evidence: Evidence) -> list[Suggestion]:
         ask += f", and its rounded weights suggest about {1 / weights[0]:,.0f}"
         least = max(least, round(1 / weights[0]))
     lines = [] if spec.period_weights else [Suggestion("periods", None, ask, assumed=least)]
-    lines += suggest_where(labels_of(table, spec, _read(table, spec)))
+    lines += suggest_where(labels_of(table, spec, _used_columns(table, spec)))
     if column := role_column(table, spec, ROLES, "sample"):
         ids = read_whole(table, column, "sample")
         if (evident := _evident_samples(ids)) is not None:
@@ -357,6 +345,7 @@ LAYOUTS.add(
             {"periods", "samples", "scenarios", "sample_type", "summaries", "period_weights"}
             | {"parts", "factors", "probability", "sign", "profits", "tolerance"}
         ),
+        is_standard=True,
         precedence=90,
     )
 )

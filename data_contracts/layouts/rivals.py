@@ -5,6 +5,7 @@ from __future__ import annotations
 from data_contracts.checks.drop_data import DropData
 from data_contracts.layouts import Layout, weighed
 from data_contracts.layouts.doubts.evidence import Evidence
+from data_contracts.layouts.doubts.rates import annual_rates
 from data_contracts.layouts.doubts.rows import time_steps
 from data_contracts.layouts.suggestions import Strength
 
@@ -24,7 +25,7 @@ def layout_cautions(evidence: Evidence, layout: Layout, drop: DropData) -> list[
                 f'"{support.column}" under `ignore`.'
             )
             break
-    if layout.name not in ("ord", "volumes") and (rates := evidence.rates) is not None:
+    if not layout.is_standard and (rates := annual_rates(evidence)) is not None:
         keys = "`ignore`" if layout.model else "`factors` or `ignore`"
         cautions.append(
             f'{name}, column "{rates.column}" may give the annual rate of each row. Then this is '

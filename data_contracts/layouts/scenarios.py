@@ -11,7 +11,7 @@ from data_contracts.checks.drop_data import DropData
 from data_contracts.checks.rules import Finite, Probabilities, RowCount, Rule, Unique
 from data_contracts.errors import DropRefused
 from data_contracts.formats import Table
-from data_contracts.formats.labels import Labels, codes_of, earlier_alike
+from data_contracts.formats.labels import Labels, codes_of, count_distinct, earlier_alike
 from data_contracts.layouts import LAYOUTS, Layout
 from data_contracts.layouts.columns.amounts import Amounts
 from data_contracts.layouts.columns.headers import (
@@ -19,39 +19,42 @@ from data_contracts.layouts.columns.headers import (
     PROBABILITY,
     SERIAL,
     SIMULATION,
-    VALUE,
-    VARIABLE,
     YEAR,
     OpenColumns,
     folded,
     named_column,
     refuse_oasis,
-    required_role_column,
-    role_column,
 )
 from data_contracts.layouts.columns.keys import one_for_each, read_labels, refuse_rows
-from data_contracts.layouts.columns.long_form import LongTable, source_rows
+from data_contracts.layouts.columns.long_form import (
+    LONG_ROLES,
+    LongTable,
+    grid_columns,
+    headed_long_columns,
+    long_form_notes,
+    planned_long_columns,
+    source_rows,
+)
 from data_contracts.layouts.columns.totals import suggest_total
 from data_contracts.layouts.columns.weighting import (
-    candidates,
     is_cumulative,
     is_hinted,
     probability_column,
+    weight_candidates,
 )
 from data_contracts.layouts.doubts.evidence import Evidence
+from data_contracts.layouts.doubts.kinds import labels_of
 from data_contracts.layouts.doubts.pooling import (
-    labels_of,
     part_file_cautions,
     pooling_cautions,
     refuse_overlaps,
     suggest_where,
 )
+from data_contracts.layouts.doubts.rates import annual_rates, rate_question
 from data_contracts.layouts.doubts.rows import (
     absent_ids,
-    grid_columns,
     id_cautions,
     is_year,
-    rate_question,
     refuse_curve,
     time_steps,
 )
@@ -59,8 +62,6 @@ from data_contracts.layouts.options import DropOptions
 from data_contracts.layouts.suggestions import LayoutSupport, Strength, Suggestion
 from stresslib._arrays import Indices
 from stresslib._format import listing
-
-ROLES = {"variable": VARIABLE, "value": VALUE}
 
 _REPEATED_ID = (
     "Layout scenarios has one row for each. If rows are events, set `layout: events`; if they are "
@@ -88,14 +89,8 @@ def arrange(table: Table, spec: DropOptions) -> DropData:
         held[cluster] = read_labels(table, cluster, "cluster")
     if probability is not None:
         held[probability] = table.numbers(probability, shared=True)
-    rows = DropData(
-        table.name,
-        table.rows,
-        held=held,
-        locator=table.locator,
-        scenario=scenario,
-        probability=probability,
-        cluster=cluster,
+    rows = DropData.of(
+        table, held=held, scenario=scenario, probability=probability, cluster=cluster
     )
     others = [name for name in survey.numbers if name != probability]
     notes = []
@@ -108,29 +103,20 @@ def arrange(table: Table, spec: DropOptions) -> DropData:
     cautions: list[str] = []
     if long_columns:
         rows, amounts = _turned(table, spec, rows, *long_columns)
-        notes.append(f'Long form: each "{long_columns[0]}" was read as a variable.')
-        if unused := [name for name in others if name not in long_columns]:
-            notes.append(f"Skipped, as no part of the long form: {listing(unused, 50)}.")
+        notes += long_form_notes(long_columns, others)
     else:
         others, cautions = _readable_factors(table, spec, others)
-        amounts = Amounts.of(spec, table.columns, table.find, table.numbers, others)
+        amounts = Amounts.in_table(table, spec, others)
     cautions += amounts.cautions(table.name)
     labels = labels_of(table, spec, (scenario, *long_columns))
     cautions += pooling_cautions(table, [label for label in labels if label.is_alternative])
     cautions += part_file_cautions(table)
     if scenario not in (None, cluster) and spec.scenarios is None and probability is None:
         cautions += id_cautions(table, str(scenario), rows[str(scenario)])
-    rules = amounts.presence() + amounts.soundness() + _row_rules(spec, rows)
     return replace(
-        rows,
-        variables=amounts.variables,
-        load=amounts,
-        rules=tuple(rules),
+        amounts.added_to(rows, amounts.soundness() + _row_rules(spec, rows)),
         notes=(*notes, *survey.notes([scenario, *long_columns]), *amounts.notes()),
         cautions=tuple(cautions),
-        total=spec.total,
-        parts=spec.parts,
-        profits=tuple(amounts.profits),
     )
 
 
@@ -152,12 +138,13 @@ def _readable_factors(
                     f'{refusal} If it plays no part, list "{name}" under `ignore`.'
                 ) from None
             faults[name] = str(refusal).removesuffix(" Correct the file.")
-    cautions = [
-        f"{fault} Skipped as risk factors for such cells: {listing(faults)}. No loss is changed by "
-        "that. To confirm it, list them under `ignore`."
-        for fault in list(faults.values())[:1]
-    ]
-    return [name for name in names if name not in faults], cautions
+    if not faults:
+        return names, []
+    caution = (
+        f"{next(iter(faults.values()))} Skipped as risk factors for such cells: {listing(faults)}. "
+        "No loss is changed by that. To confirm it, list them under `ignore`."
+    )
+    return [name for name in names if name not in faults], [caution]
 
 
 def _row_rules(spec: DropOptions, rows: DropData) -> list[Rule]:
@@ -184,36 +171,31 @@ def _scenario_column(table: Table, spec: DropOptions, survey: OpenColumns) -> st
         return named_column(table, spec.scenario, "scenario")
     headers = (*SIMULATION, *YEAR, *SERIAL)
     distinct = {
-        name: len(codes_of(table.labels(name))[1])
+        name: count_distinct(table.labels(name))
         for name in survey.headed(headers)
         if name not in table.index_columns
     }
     varying = [name for name, count in distinct.items() if count > 1]
     varying.sort(key=lambda name: headers.index(folded(name)))
     # A year may be a mere label, but beside events, or nearly always new, it is the simulated one.
-    has_events = bool(survey.headed(EVENT)) or bool(_long_columns_by_header(table, spec))
+    has_events = bool(survey.headed(EVENT)) or bool(headed_long_columns(table, spec))
     for name in varying:
         if folded(name) in SIMULATION or has_events or distinct[name] > table.rows / 20:
             return name
     return None
 
 
-def _long_columns_by_header(table: Table, spec: DropOptions) -> tuple[str, ...]:
-    found = [role_column(table, spec, ROLES, role) for role in ROLES]
-    return () if None in found else tuple(name for name in found if name is not None)
-
-
 def _long_columns(
     table: Table, spec: DropOptions, survey: OpenColumns, scenario: str | None
 ) -> tuple[str, ...]:
     """The variable and value columns of a table in the long form. Empty for a wide one."""
-    if spec.columns:
-        return tuple(required_role_column(table, spec, ROLES, role) for role in ROLES)
+    if planned := planned_long_columns(table, spec):
+        return planned
     if scenario is None or any(table.find(part) for part in spec.parts):
         return ()
-    if not (found := _long_columns_by_header(table, spec)):
+    if not (found := headed_long_columns(table, spec)):
         return () if table.find(spec.total) else grid_columns(table, survey, scenario)
-    repeats = len(codes_of(table.labels(scenario))[1]) < table.rows
+    repeats = count_distinct(table.labels(scenario)) < table.rows
     return found if repeats or folded(found[0]) == "variable" else ()
 
 
@@ -251,8 +233,8 @@ def _turned(
                 "it does, give it as a column of its own and name that as `probability`. If not, "
                 "list it under `factors` or `ignore`."
             )
-        if len(long.rows_of(name)) < len(ids):
-            lacking = np.delete(ids, row[long.rows_of(name)])
+        if len(long.rows_of[name]) < len(ids):
+            lacking = np.delete(ids, row[long.rows_of[name]])
             raise DropRefused(
                 f'{table.name} has no row of "{name}" for scenario {shown(lacking[0])} '
                 f"({len(lacking):,} of {len(ids):,} scenarios lack it). Check that the export is "
@@ -304,16 +286,16 @@ def suggest(evidence: Evidence) -> list[Suggestion]:
             "are separate losses of one year, start again with --layout events"
         )
         lines.append(Suggestion("where", None, ask, assumed={steps.column: first}))
-    elif (rates := evidence.rates) is not None:
+    elif (rates := annual_rates(evidence)) is not None:
         lines.append(rate_question(rates, "factors", "a risk factor"))
-        spec = spec.model_copy(update={"factors": (*spec.factors, rates.column)})
+        spec = spec.with_factors([rates.column])
         survey = OpenColumns.of(table, spec)
     long_columns = _long_columns(table, spec, survey, scenario) if scenario else ()
     if steps is None:
         lines += suggest_where(labels_of(table, spec, (scenario, *long_columns)))
     if scenario:
         lines.append(Suggestion("scenario", scenario, "numbers the scenarios; never stressed"))
-    weights = candidates(table, survey)
+    weights = weight_candidates(table, survey)
     if places := [name for name in weights if is_cumulative(table.numbers(name))]:
         lines.append(Suggestion("ignore", places, "a row's place in the sample, not its weight"))
         weights = [name for name in weights if name not in places]
@@ -323,9 +305,9 @@ def suggest(evidence: Evidence) -> list[Suggestion]:
         weights.remove(usable[0])
     if spec.probability is None and weights:
         lines.append(Suggestion("factors", weights, "CHECK: risk factors, not probabilities"))
-        spec = spec.model_copy(update={"factors": (*spec.factors, *weights)})
+        spec = spec.with_factors(weights)
     if scenario is not None and long_columns:
-        columns = dict(zip(ROLES, long_columns, strict=True))
+        columns = dict(zip(LONG_ROLES, long_columns, strict=True))
         lines.append(Suggestion("columns", columns, "the long form: a row for each variable"))
         row, ids = _scenario_rows(read_labels(table, scenario, "scenario"))
         amounts = LongTable.read(table, *long_columns).amounts(spec, row, len(ids))
@@ -335,7 +317,7 @@ def suggest(evidence: Evidence) -> list[Suggestion]:
             for name in survey.numbers
             if name not in (*usable, *places, scenario, steps and steps.column)
         ]
-        amounts = Amounts.of(spec, table.columns, table.find, table.numbers, others)
+        amounts = Amounts.in_table(table, spec, others)
     return lines + suggest_total(amounts)
 
 
@@ -344,7 +326,7 @@ LAYOUTS.add(
         name="scenarios",
         summary="one row for each simulation",
         arrange=arrange,
-        roles=ROLES,
+        roles=LONG_ROLES,
         weigh=weigh,
         suggest=suggest,
         keys=frozenset(

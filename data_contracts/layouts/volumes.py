@@ -16,15 +16,10 @@ from data_contracts.errors import DropRefused
 from data_contracts.formats import Table
 from data_contracts.formats.labels import Labels, joint_codes
 from data_contracts.layouts import LAYOUTS, Layout
-from data_contracts.layouts.columns.headers import (
-    folded,
-    readable_labels,
-    required_role_column,
-    role_column,
-    words,
-)
+from data_contracts.layouts.columns.headers import folded, required_role_column, role_column, words
 from data_contracts.layouts.doubts.evidence import Evidence
-from data_contracts.layouts.doubts.pooling import labels_of, pooling_cautions, suggest_where
+from data_contracts.layouts.doubts.kinds import labels_of
+from data_contracts.layouts.doubts.pooling import pooling_cautions, suggest_where
 from data_contracts.layouts.options import DropOptions
 from data_contracts.layouts.suggestions import LayoutSupport, Strength, Suggestion
 from stresslib._format import amount, listing
@@ -71,7 +66,7 @@ def arrange(table: Table, spec: DropOptions) -> DropData:
     if faults:
         raise DropRefused(*faults)
 
-    ignored = {table.find(name) for name in spec.ignore}
+    ignored = table.find_all(spec.ignore)
     unused = [name for name in table.columns if name not in {*headers.values(), *ignored}]
     columns: dict[str, Any] = names | amounts
     # The rules name every blank or negative cell. Without those, the table is judged as a whole.
@@ -106,8 +101,13 @@ def arrange(table: Table, spec: DropOptions) -> DropData:
     if cells.max() + 1 < table.rows:
         labels = labels_of(table, spec, headers.values(), periods=True)
         cautions += pooling_cautions(table, labels, within=cells)
-    return DropData.model_input(
-        table, columns, headers=headers, rules=rules, notes=notes, cautions=cautions
+    return DropData.of(
+        table,
+        held=columns,
+        headers=headers,
+        rules=tuple(rules),
+        notes=tuple(notes),
+        cautions=tuple(cautions),
     )
 
 
@@ -141,7 +141,7 @@ def _numbering(table: Table, spec: DropOptions, column: str) -> tuple[str | None
     if max(numbers) > 12:
         return _LINES, True
     for other in (name for name in table.columns if table.kind(name) == "text" and name != column):
-        if (names := readable_labels(table, other)) is None:
+        if (names := table.readable_labels(other)) is None:
             continue
         for numbering in (_SEGMENTS, _LINES):
             with suppress(InvalidInput):
@@ -159,7 +159,7 @@ def _which_numbering(table: Table, column: str) -> str:
         f"the numbers {', '.join(map(str, numbers))} may be Annex I's `lines_of_business`, as in "
         "the reporting templates, or Annex II's `segments`"
     )
-    for number in [number for number in numbers if number >= 4][:1]:
+    if number := next((number for number in numbers if number >= 4), None):
         line, segment = (_segment(numbering, number) for numbering in (_LINES, _SEGMENTS))
         said += f": line {number} is {line}, but segment {number} is {segment}"
     return said
@@ -240,5 +240,6 @@ LAYOUTS.add(
         outcome=outcome,
         keys=frozenset({"numbering"}),
         model="solvency2",
+        is_standard=True,
     )
 )

@@ -21,14 +21,14 @@ from data_contracts.formats.wording import printable
 from data_contracts.layouts import LAYOUTS, Layout, weighed
 from data_contracts.layouts.columns.selection import selected
 from data_contracts.layouts.doubts.evidence import Evidence
-from data_contracts.layouts.doubts.rows import refuse_event_loss_table
+from data_contracts.layouts.doubts.rates import refuse_event_loss_table
 from data_contracts.layouts.spec import DropSpec
 from data_contracts.layouts.suggestions import LayoutSupport, Strength, Suggestion, as_yaml
 from data_contracts.plan.draft_text import comment, examples, rendered
 from data_contracts.plan.reading import parse_plan
 from data_contracts.plan.yaml_text import MAX_PLAN_BYTES
 from data_contracts.reading import arrange, enforce, read_drop, spec_of
-from stresslib._format import amount, counted
+from stresslib._format import amount, counted, sentence_case
 
 _QUARTER = re.compile(r"(?<!\d)(20\d\d)[ _-]?Q([1-4])(?!\d)|Q([1-4])[ _-]?(20\d\d)(?!\d)", re.I)
 _ROOM_FOR_PARTS = 0.9 * MAX_PLAN_BYTES
@@ -150,7 +150,7 @@ def _readings(
         if best > Strength.NONE
         and best - support.strength <= 1
         and (support.strength > Strength.NONE or layout.name == "scenarios")
-        and ranked[0][0].name not in ("ord", "volumes")
+        and not ranked[0][0].is_standard
     ]
     # A count of simulated years, given with a table that may be of claims, says that it is not.
     candidates = [ranked[0], *near]
@@ -267,7 +267,7 @@ def _in_words(table: Table, reading: _Reading) -> tuple[str, ...]:
         f"The file has {counted(table.rows, 'row')}, read as {reading.layout.summary}{because}."
     ]
     if reading.outcome:
-        said.append(f"{reading.outcome[0].upper()}{reading.outcome[1:]}.")
+        said.append(f"{sentence_case(reading.outcome)}.")
     return tuple(said)
 
 

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 from data_contracts.formats.wording import printable
 from data_contracts.layouts.suggestions import Suggestion, as_yaml
+from stresslib._format import sentence_case
 
 _WIDTH = 100
 _COMMENT_AT = 32
@@ -52,7 +53,7 @@ def rendered(lines: Sequence[Suggestion], indent: str) -> list[str]:
             first, *rest = comment(remark, " " * _COMMENT_AT) or [""]
             text += [(entry.ljust(_COMMENT_AT) + first.lstrip()).rstrip(), *rest]
             continue
-        text += comment(remark[:1].upper() + remark[1:], indent)
+        text += comment(sentence_case(remark), indent)
         if len(entry) > _WIDTH and isinstance(line.value, list):
             text += [key, *(f"{indent}  - {as_yaml(each)}" for each in line.value)]
         else:

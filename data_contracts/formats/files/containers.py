@@ -7,7 +7,7 @@ import os
 import re
 import zipfile
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
@@ -62,7 +62,7 @@ class File:
 
     path: Path
     place: str
-    form: str
+    form: str = ""
     """``parquet``, ``arrow``, ``arrow stream``, ``xls``, ``text`` or a workbook's main part."""
     partitions: tuple[tuple[str, str], ...] = ()
     """The names and values of the folders called ``name=value`` in which it lies."""
@@ -176,7 +176,7 @@ def files_of(path: Path, scratch: Scratch, remarks: Remarks) -> Iterator[File]:
     place = clipped(path.absolute().name, _LONGEST_NAME)
     if path.is_file():
         _check_size(place, path.stat().st_size)
-        yield from _opened(File(path, place, ""), scratch, remarks, 0)
+        yield from _opened(File(path, place), scratch, remarks, 0)
         return
     if not path.is_dir():
         raise DropRefused(f"There is no file or folder {quoted(path, 300)}. Check the path.")
@@ -203,7 +203,7 @@ def _opened(file: File, scratch: Scratch, remarks: Remarks, depth: int) -> Itera
     if form == "xls":
         _check_workbook(file.place, file.path.stat().st_size)
     if form != "zip" and form not in _OPENERS:
-        yield File(file.path, file.place, form, file.partitions)
+        yield replace(file, form=form)
         return
     if depth >= _DEEPEST:
         raise DropRefused(
@@ -218,7 +218,7 @@ def _opened(file: File, scratch: Scratch, remarks: Remarks, depth: int) -> Itera
             _OPENERS[form](raw) as stream,
         ):
             copy = _unpack(stream, raw, file.place, scratch)
-        inside = [File(copy, file.place, "", file.partitions)]
+        inside = [replace(file, path=copy)]
     for member in inside:
         yield from [member] if member.form else _opened(member, scratch, remarks, depth + 1)
 
@@ -255,7 +255,7 @@ def _unzip(file: File, scratch: Scratch, remarks: Remarks) -> list[File]:
         for main_part in main_parts:
             if main_part in names:
                 _check_workbook(file.place, declared)
-                return [File(file.path, file.place, main_part, file.partitions)]
+                return [replace(file, form=main_part)]
         if "mimetype" in names or "[Content_Types].xml" in names:
             raise DropRefused(
                 f"{file.place} is an office document, but not a workbook that can be read. "

@@ -4,9 +4,9 @@ import io
 import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from functools import cached_property, partial
+from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import xlrd
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
@@ -27,52 +27,39 @@ class Loaded(NamedTuple):
     merges: list[Merge]
 
 
-class Workbook(Protocol):
+class Workbook(NamedTuple):
     """An open workbook."""
 
     sheets: dict[str, bool]
     """Each worksheet's name, and whether it is visible."""
     size: tuple[int, int]
     """The most rows and columns that a sheet of this format can have."""
-
-    def load(self, sheet: str, place: str) -> Loaded: ...
+    load: Callable[[str, str], Loaded]
+    """Given a sheet's name, and its place for messages."""
 
 
 def password_refusal(place: str) -> DropRefused:
     return DropRefused(f"{place} is password-protected. Save a copy without the password.")
 
 
-class _Zipped:
-    size = 1_048_576, 16_384
+def _zipped_sheet(survey: SheetExtent, loaded: Any) -> Loaded:
+    last_row, last_column = loaded.end or (-1, -1)
+    height = max(last_row, max(survey.faults, default=-1)) + 1
+    width = max([last_column, *(max(cells) for cells in survey.faults.values())]) + 1
 
-    def __init__(self, book: Any, survey: Callable[[str, str], SheetExtent]) -> None:
-        self._book, self._survey = book, survey
-        self.sheets = {
-            sheet.name: sheet.visible == SheetVisibleEnum.Visible
-            for sheet in book.sheets_metadata
-            if sheet.typ == SheetTypeEnum.WorkSheet
-        }
+    def rows() -> Iterator[Row]:
+        # Calamine gives the empty rows above its range, but not the empty columns beside it.
+        given = loaded.iter_rows() if loaded.start else iter(())
+        left = [""] * (loaded.start[1] if loaded.start else 0)
+        for at in range(height):
+            row = left + next(given, [])
+            row += [""] * (width - len(row))
+            for column, text in survey.faults.get(at, {}).items():
+                row[column] = text
+            yield row
 
-    def load(self, sheet: str, place: str) -> Loaded:
-        survey = self._survey(sheet, place)
-        loaded = self._book.get_sheet_by_name(sheet)
-        last_row, last_column = loaded.end or (-1, -1)
-        height = max(last_row, max(survey.faults, default=-1)) + 1
-        width = max([last_column, *(max(cells) for cells in survey.faults.values())]) + 1
-
-        def rows() -> Iterator[Row]:
-            # Calamine gives the empty rows above its range, but not the empty columns beside it.
-            given = loaded.iter_rows() if loaded.start else iter(())
-            left = [""] * (loaded.start[1] if loaded.start else 0)
-            for at in range(height):
-                row = left + next(given, [])
-                row += [""] * (width - len(row))
-                for column, text in survey.faults.get(at, {}).items():
-                    row[column] = text
-                yield row
-
-        merges = [Merge(*first, *last) for first, last in loaded.merged_cell_ranges or ()]
-        return Loaded((height, width), rows(), merges or survey.merges)
+    merges = [Merge(*first, *last) for first, last in loaded.merged_cell_ranges or ()]
+    return Loaded((height, width), rows(), merges or survey.merges)
 
 
 @contextmanager
@@ -82,62 +69,58 @@ def open_zipped(path: Path, main_part: str, place: str) -> Iterator[Workbook]:
         # Calamine does not check the parts' checksums, and a flipped bit can be another number.
         if (damaged := archive.testzip()) is not None:
             raise ValueError(f"{damaged} fails its checksum")
-        surveys = None
-        if main_part == opendocument.MAIN_PART:
+        surveys = {}
+        if is_ods := main_part == opendocument.MAIN_PART:
             manifest = [name for name in archive.namelist() if name == "META-INF/manifest.xml"]
             if any(b"encryption-data" in archive.read(name) for name in manifest):
                 raise password_refusal(place)
             surveys = opendocument.survey_sheets(archive, place)
         with CalamineWorkbook.from_filelike(raw) as book:
-            if surveys is None:
-                yield _Zipped(book, partial(survey_sheet, archive, main_part))
-            else:
-                yield _Zipped(book, lambda sheet, _: surveys[sheet])
 
+            def load(sheet: str, place: str) -> Loaded:
+                survey = (
+                    surveys[sheet] if is_ods else survey_sheet(archive, main_part, sheet, place)
+                )
+                return _zipped_sheet(survey, book.get_sheet_by_name(sheet))
 
-class _Legacy:
-    size = 65_536, 256
-
-    def __init__(self, book: Any, data: bytes) -> None:
-        self._book, self._data = book, data
-        self.sheets = {sheet.name: sheet.visibility == 0 for sheet in book.sheets()}
-
-    @cached_property
-    def _merges(self) -> dict[str, list[Merge]]:
-        """xlrd gives them only with the formats, and then counts formatted blanks as used."""
-        # Formats that it cannot read must not cost the values.
-        with (
-            suppress(Exception),
-            xlrd.open_workbook(
-                file_contents=self._data,
-                logfile=io.StringIO(),
-                formatting_info=True,
-                ragged_rows=True,
-            ) as book,
-        ):
-            return {
-                sheet.name: [
-                    Merge(r, c, end - 1, stop - 1) for r, end, c, stop in sheet.merged_cells
-                ]
-                for sheet in book.sheets()
+            sheets = {
+                sheet.name: sheet.visible == SheetVisibleEnum.Visible
+                for sheet in book.sheets_metadata
+                if sheet.typ == SheetTypeEnum.WorkSheet
             }
-        return {}
+            yield Workbook(sheets, (1_048_576, 16_384), load)
 
-    def load(self, sheet: str, place: str) -> Loaded:
-        loaded = self._book.sheet_by_name(sheet)
 
-        def value(kind: int, cell: Any) -> Any:
-            if kind == xlrd.XL_CELL_ERROR:
-                return ERROR_CODES.get(cell, "#ERROR!")
-            if kind == xlrd.XL_CELL_DATE and 0 <= cell < 2_950_000:
-                return xlrd.xldate_as_datetime(cell, self._book.datemode)
-            return bool(cell) if kind == xlrd.XL_CELL_BOOLEAN else cell
+def _legacy_merges(data: bytes) -> dict[str, list[Merge]]:
+    """xlrd gives them only with the formats, and then counts formatted blanks as used."""
+    # Formats that it cannot read must not cost the values.
+    with (
+        suppress(Exception),
+        xlrd.open_workbook(
+            file_contents=data, logfile=io.StringIO(), formatting_info=True, ragged_rows=True
+        ) as book,
+    ):
+        return {
+            sheet.name: [Merge(r, c, end - 1, stop - 1) for r, end, c, stop in sheet.merged_cells]
+            for sheet in book.sheets()
+        }
+    return {}
 
-        rows = (
-            list(map(value, loaded.row_types(at), loaded.row_values(at)))
-            for at in range(loaded.nrows)
-        )
-        return Loaded((loaded.nrows, loaded.ncols), rows, self._merges.get(sheet, []))
+
+def _legacy_sheet(book: Any, merges: dict[str, list[Merge]], sheet: str, place: str) -> Loaded:
+    loaded = book.sheet_by_name(sheet)
+
+    def value(kind: int, cell: Any) -> Any:
+        if kind == xlrd.XL_CELL_ERROR:
+            return ERROR_CODES.get(cell, "#ERROR!")
+        if kind == xlrd.XL_CELL_DATE and 0 <= cell < 2_950_000:
+            return xlrd.xldate_as_datetime(cell, book.datemode)
+        return bool(cell) if kind == xlrd.XL_CELL_BOOLEAN else cell
+
+    rows = (
+        list(map(value, loaded.row_types(at), loaded.row_values(at))) for at in range(loaded.nrows)
+    )
+    return Loaded((loaded.nrows, loaded.ncols), rows, merges.get(sheet, []))
 
 
 @contextmanager
@@ -154,4 +137,5 @@ def open_legacy(path: Path, place: str) -> Iterator[Workbook]:
             raise password_refusal(place) from None
         raise
     with book:
-        yield _Legacy(book, data)
+        sheets = {sheet.name: sheet.visibility == 0 for sheet in book.sheets()}
+        yield Workbook(sheets, (65_536, 256), partial(_legacy_sheet, book, _legacy_merges(data)))

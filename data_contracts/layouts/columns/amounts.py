@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Collection, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from functools import cached_property
 
 import numpy as np
 
+from data_contracts.checks.drop_data import DropData
 from data_contracts.checks.rules import AddsUp, Finite, Present, Rule
 from data_contracts.errors import BadPlan
+from data_contracts.formats import Table
 from data_contracts.formats.names import Names
 from data_contracts.layouts.columns.headers import folded, is_reference
 from data_contracts.layouts.columns.signs import says_result
@@ -54,6 +56,23 @@ class Amounts:
                 names[header] = name
         return cls(spec, {names[h]: h for h in among if h in names}, read, tuple(among))
 
+    @classmethod
+    def in_table(cls, table: Table, spec: DropOptions, others: Sequence[str]) -> Amounts:
+        """As ``of``, for a table that has a column for each variable."""
+        return cls.of(spec, table.columns, table.find, table.numbers, others)
+
+    def added_to(self, rows: DropData, rules: Sequence[Rule]) -> DropData:
+        """``rows`` with these variables, which must be there and pass ``rules``."""
+        return replace(
+            rows,
+            variables=self.variables,
+            load=self,
+            rules=(*self._presence(), *rules),
+            total=self.spec.total,
+            parts=self.spec.parts,
+            profits=tuple(self.profits),
+        )
+
     @cached_property
     def is_summed(self) -> bool:
         found = self.headers
@@ -95,7 +114,7 @@ class Amounts:
                     total = total + np.where(np.isfinite(values), values, 0.0)
         return total
 
-    def presence(self) -> list[Rule]:
+    def _presence(self) -> list[Rule]:
         """That the plan's variables are there."""
         spec = self.spec
         for pattern in spec.profits:

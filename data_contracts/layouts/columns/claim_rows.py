@@ -1,4 +1,4 @@
-"""Which rows of a claims listing are one claim."""
+"""When the rows of a claims listing happened, and which of them are one claim."""
 
 from __future__ import annotations
 
@@ -10,8 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from data_contracts.formats import Table
-from data_contracts.formats.labels import Labels, codes_of, placeholders
+from data_contracts.formats.labels import Labels, codes_of, is_whole, placeholders
 from data_contracts.layouts.columns.headers import has_word
+from data_contracts.layouts.columns.keys import refuse_rows
+from data_contracts.layouts.columns.periods import period_dates, period_starts
 from data_contracts.layouts.columns.years import occurrences
 
 _OF_LOSS = re.compile(r"loss|accident|occurrence|event|dol|ay|schaden\w*|sinistre|survenance")
@@ -26,6 +28,27 @@ class Claims:
     labels: Labels
     separated: bool = False
     caution: str | None = None
+
+
+def claim_dates(table: Table, column: str) -> NDArray[Any]:
+    """When each claim happened: as dates, or as numbers where the file gives only years."""
+    remedy = (
+        "Give every claim its date or year, or `ignore` the column and set the model's `years`."
+    )
+    if table.kind(column) == "number":
+        years = table.numbers(column, shared=True)
+        refuse_rows(table, np.isnan(years), column, "the cell is blank", remedy)
+        if np.median(years) < 3000:
+            odd = (years % 1 != 0) | (years < 0) | (years >= 3000)
+            refuse_rows(table, odd, column, "{} is not a year", remedy)
+            return years
+    labels = None if table.kind(column) == "date" else table.readable_labels(column)
+    if labels is not None and (starts := period_starts(labels)) is not None:
+        refuse_rows(table, np.isnan(starts), column, "{} is not a date", remedy)
+        return starts if is_whole(starts) else period_dates(starts)
+    dates = table.dates(column)
+    refuse_rows(table, np.isnat(dates), column, "the cell is blank", remedy)
+    return dates
 
 
 def claims_of(

@@ -12,7 +12,7 @@ import numpy as np
 
 from data_contracts.errors import DropRefused
 from data_contracts.formats import Table
-from data_contracts.formats.labels import Labels, is_whole
+from data_contracts.formats.labels import is_whole
 from data_contracts.layouts.options import DropOptions
 from stresslib._arrays import Floats
 from stresslib._format import listing, suggestion
@@ -49,18 +49,6 @@ PROBABILITY = (
     *("gewicht", "gewichtung", "wahrscheinlichkeit", "poids", "ponderation", "probabilite"),
     *("probabilidad", "probabilita"),
 )
-VARIABLE = (
-    "variable",
-    "name",
-    "line",
-    "lob",
-    "lineofbusiness",
-    "segment",
-    "risk",
-    "output",
-    "item",
-)
-VALUE = ("value", "amount", "loss", "result")
 LOSS_WORDS = frozenset({"loss", "losses", "claims", "deficit", "verlust", "schaden", "perte"})
 VIEW_WORDS = frozenset(
     {"gross", "net", "ceded", "ground", "insured", "retained", "brutto", "netto", "brut", "nette"}
@@ -94,6 +82,8 @@ _ID_ENDING = re.compile(
     r"(?:^|[\W_])(?i:id|key|code|date|datum|seed)$|[a-z](?:ID|Id|Key|Code|Date)$"
 )
 _FEWEST_TO_COUNT = 10
+#: Only so many columns of a kind are searched for a sign, which spares a wide file many readings.
+MOST_SEARCHED = 20
 
 
 @lru_cache(maxsize=2**16)
@@ -144,22 +134,6 @@ def is_no_amount(header: str, values: Floats) -> bool:
     return is_measure or is_spread or is_reference(header, values)
 
 
-def readable(table: Table, column: str) -> Floats | None:
-    """None for a column with text in it, which is no fault while nothing uses it."""
-    try:
-        return table.numbers(column, shared=True) if table.kind(column) == "number" else None
-    except DropRefused:
-        return None
-
-
-def readable_labels(table: Table, column: str) -> Labels | None:
-    """As ``readable``, for labels."""
-    try:
-        return table.labels(column)
-    except DropRefused:
-        return None
-
-
 def named_column(table: Table, name: str, key: str) -> str:
     """The table's column for the ``name`` given under ``key``, or a refusal."""
     if (found := table.find(name)) is None:
@@ -175,7 +149,7 @@ def role_column(table: Table, spec: DropOptions, roles: Roles, role: str) -> str
     """The column that the plan's ``columns`` names for ``role``, else one with a usual header."""
     if role in spec.columns:
         return named_column(table, spec.columns[role], f"columns.{role}")
-    taken = {table.find(name) for name in (*spec.ignore, *spec.columns.values())}
+    taken = table.find_all([*spec.ignore, *spec.columns.values()])
     free = [name for name in table.columns if name not in taken]
     for usual in roles[role]:
         found = [name for name in free if folded(name) == folded(usual)]
@@ -224,9 +198,9 @@ class OpenColumns:
     @classmethod
     def of(cls, table: Table, spec: DropOptions, *, labels: Sequence[str] = ()) -> OpenColumns:
         """Sort the columns. Whole numbers under a header in ``labels`` are ids too."""
-        named = {table.find(name) for _, name in spec.named_columns()}
-        ignored = {table.find(name) for name in spec.ignore}
-        chosen = {table.find(name) for name in spec.where}
+        named = table.find_all(spec.named_columns)
+        ignored = table.find_all(spec.ignore)
+        chosen = table.find_all(spec.where)
         headers = {*SIMULATION, *YEAR, *SERIAL, *numbered("event"), *labels}
         # A counter is written at an edge, and looking there spares a wide file a second reading.
         edges = {*table.columns[:3], table.columns[-1]}
@@ -247,7 +221,7 @@ class OpenColumns:
             ):
                 survey.ids.append(name)
             else:
-                counts = name in edges and _counts_rows(readable(table, name))
+                counts = name in edges and _counts_rows(table.readable_numbers(name))
                 (survey.ids if counts else survey.numbers).append(name)
         return survey
 
@@ -268,9 +242,9 @@ class OpenColumns:
 
 
 def _are_ids(table: Table, name: str) -> bool:
-    if (values := readable(table, name)) is None:
+    if (values := table.readable_numbers(name)) is None:
         # A placeholder such as None stands among the ids.
-        labels = readable_labels(table, name)
+        labels = table.readable_labels(name)
         return labels is not None and not any(
             re.search(r"\d[.,]\d*[1-9]", x) for x in labels[:1000]
         )

@@ -8,11 +8,7 @@ from numpy.typing import NDArray
 from data_contracts.checks.columns import fault, shown
 from data_contracts.errors import DropRefused
 from data_contracts.formats import Table
-from data_contracts.formats.labels import (
-    EXACT_INTEGERS,
-    Labels,
-    is_whole,
-)
+from data_contracts.formats.labels import EXACT_INTEGERS, Labels, is_whole
 from stresslib._arrays import Flags, Indices
 
 

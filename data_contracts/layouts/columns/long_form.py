@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,13 +12,73 @@ from data_contracts.checks.drop_data import DropData
 from data_contracts.checks.rules import Finite
 from data_contracts.errors import DropRefused
 from data_contracts.formats import Table
-from data_contracts.formats.labels import placeholders, spelt_alike
+from data_contracts.formats.labels import (
+    Labels,
+    codes_of,
+    count_distinct,
+    placeholders,
+    spelt_alike,
+)
 from data_contracts.formats.names import Names
 from data_contracts.layouts.columns.amounts import Amounts
+from data_contracts.layouts.columns.headers import (
+    MOST_SEARCHED,
+    OpenColumns,
+    required_role_column,
+    role_column,
+)
 from data_contracts.layouts.columns.keys import read_labels
 from data_contracts.layouts.options import DropOptions
 from data_contracts.limits import MAX_COLUMNS
-from stresslib._arrays import Floats, Indices
+from stresslib._arrays import Flags, Floats, Indices
+from stresslib._format import listing
+
+LONG_ROLES = {
+    "variable": (
+        *("variable", "name", "line", "lob", "lineofbusiness"),
+        *("segment", "risk", "output", "item"),
+    ),
+    "value": ("value", "amount", "loss", "result"),
+}
+
+
+def planned_long_columns(table: Table, spec: DropOptions) -> tuple[str, ...]:
+    """The variable and value columns if the plan's ``columns`` names either, else none."""
+    if spec.columns.keys().isdisjoint(LONG_ROLES):
+        return ()
+    return tuple(required_role_column(table, spec, LONG_ROLES, role) for role in LONG_ROLES)
+
+
+def headed_long_columns(table: Table, spec: DropOptions) -> tuple[str, ...]:
+    """The variable and value columns if both have a usual header, else none."""
+    variable, value = (role_column(table, spec, LONG_ROLES, role) for role in LONG_ROLES)
+    return () if variable is None or value is None else (variable, value)
+
+
+def grid_columns(table: Table, survey: OpenColumns, scenario: str) -> tuple[str, ...]:
+    """The label and the number of a table that gives each scenario each label exactly once."""
+    texts = [name for name in survey.texts if name != scenario and table.kind(name) == "text"]
+    if len(survey.numbers) != 1 or not texts:
+        return ()
+    row, ids = codes_of(table.labels(scenario))
+    for name in texts[:MOST_SEARCHED] if len(ids) < table.rows else ():
+        if (labels := table.readable_labels(name)) is not None and is_grid(row, labels):
+            return name, survey.numbers[0]
+    return ()
+
+
+def is_grid(groups: Labels, labels: Labels) -> bool:
+    """Whether each group has each label exactly once."""
+    cells = count_distinct(groups) * count_distinct(labels)
+    return cells == len(groups) == count_distinct(groups, labels)
+
+
+def long_form_notes(long_columns: Sequence[str], numbers: Sequence[str]) -> list[str]:
+    """That the long form was read, and which other columns of ``numbers`` it leaves out."""
+    notes = [f'Long form: each "{long_columns[0]}" was read as a variable.']
+    if unused := [name for name in numbers if name not in long_columns]:
+        notes.append(f"Skipped, as no part of the long form: {listing(unused, 50)}.")
+    return notes
 
 
 @dataclass(frozen=True)
@@ -49,11 +109,8 @@ class LongTable:
             )
         return cls(tuple(names), codes, values)
 
-    def rows_of(self, name: str) -> Indices:
-        return self._rows[name]
-
     @cached_property
-    def _rows(self) -> dict[str, Indices]:
+    def rows_of(self) -> dict[str, Indices]:
         ends = np.cumsum(np.bincount(self.variable, minlength=len(self.names)))
         order = np.argsort(self.variable, kind="stable")
         return dict(zip(self.names, np.split(order, ends[:-1]), strict=True))
@@ -64,7 +121,7 @@ class LongTable:
         ignored = {names.find(name) for name in spec.ignore}
 
         def summed(name: str) -> Floats:
-            rows = self.rows_of(name)
+            rows = self.rows_of[name]
             return np.bincount(group[rows], self.values[rows], count).astype(np.float64, copy=False)
 
         kept = [name for name in self.names if name not in ignored]
@@ -72,10 +129,7 @@ class LongTable:
 
     def values_of(self, names: Iterable[str]) -> Floats:
         """The values, with zero in the rows of any variable but ``names``."""
-        wanted = set(names)
-        return np.where(
-            np.array([n in wanted for n in self.names])[self.variable], self.values, 0.0
-        )
+        return np.where(self._is_among(set(names)), self.values, 0.0)
 
     def losses(self, amounts: Amounts) -> Floats:
         """What each row adds to the total loss."""
@@ -83,18 +137,12 @@ class LongTable:
         counted = spec.parts if amounts.is_summed else (spec.total,)
         values = self.values_of(amounts.headers[n] for n in counted if n in amounts.headers)
         gains = {amounts.headers.get(name) for name in amounts.profits}
-        return np.where(
-            np.array([n in gains for n in self.names])[self.variable], 0.0 - values, values
-        )
+        return np.where(self._is_among(gains), 0.0 - values, values)
+
+    def _is_among(self, names: Collection[str | None]) -> Flags:
+        return np.array([name in names for name in self.names])[self.variable]
 
 
 def source_rows(table: Table, value: str, values: Floats) -> DropData:
     """The file's rows, so that a bad value is named by its line and not by its scenario."""
-    return DropData(
-        table.name,
-        table.rows,
-        held={value: values},
-        rules=(Finite(column=value),),
-        locator=table.locator,
-        total=value,
-    )
+    return DropData.of(table, held={value: values}, rules=(Finite(column=value),), total=value)

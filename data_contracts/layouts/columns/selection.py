@@ -11,7 +11,7 @@ from data_contracts.formats import Table
 from data_contracts.formats.cells.dates import reading
 from data_contracts.formats.labels import codes_of
 from data_contracts.formats.names import Names
-from data_contracts.layouts.columns.headers import named_column, readable
+from data_contracts.layouts.columns.headers import named_column
 from stresslib._arrays import Flags
 from stresslib._format import listing, suggestion
 
@@ -55,7 +55,9 @@ def _rows_with(table: Table, column: str, labels: Sequence[str], value: str) -> 
     alike = np.array([Names.key(label) == key for label in labels])
     if table.kind(column) == "date" and (date := reading(value)) and not date.has_order:
         meant = table.dates(column).astype("datetime64[D]") == np.datetime64(date.dates[0], "D")
-    elif (number := _number(value)) is not None and (values := readable(table, column)) is not None:
+    elif (number := _number(value)) is not None and (
+        values := table.readable_numbers(column)
+    ) is not None:
         # 007 is not 7 where the file has both, but 1 is 1.0.
         if alike.any() and not any(mark in label for label in labels for mark in ".,"):
             return alike

@@ -8,6 +8,8 @@ import numpy as np
 
 from data_contracts.checks.signed_sums import Load, signed_sum
 from data_contracts.errors import DropRefused
+from data_contracts.formats import Table
+from data_contracts.formats.labels import is_whole
 from data_contracts.layouts.columns.amounts import Amounts
 from data_contracts.layouts.columns.headers import (
     LOSS_WORDS,
@@ -245,3 +247,41 @@ def _sign(header: str, values: Floats) -> list[Suggestion]:
         "is bad, write loss"
     )
     return [Suggestion("sign", None, ask, assumed="profit"), _LESS_MEAN]
+
+
+def suggest_claim_amounts(table: Table, names: Sequence[str]) -> list[Suggestion]:
+    """The total or the parts of a listing in which no column has a usual header for them."""
+    values = {n: v for n in names if (v := table.readable_numbers(n)) is not None}
+    names = [name for name in values if not is_no_amount(name, values[name])]
+    if sums := find_sums(names, values.__getitem__):
+        total = max(sums, key=lambda name: len(sums[name]))
+        return [
+            Suggestion("total", total, "what a claim costs"),
+            Suggestion("parts", list(sums[total]), "the lines that one claim can hit"),
+        ]
+    # Ages, classes and counts are small whole numbers, and references long ones of one length.
+    likely = [name for name in names if says_loss(name)] or [
+        name for name in names if not _are_codes(values[name])
+    ]
+    if len(likely) == 1:
+        why = "what a claim costs" if says_loss(likely[0]) else "CHECK: what a claim costs"
+        return [Suggestion("total", likely[0], why)]
+    are_sound = all(np.isfinite(values[name]).all() for name in likely)
+    if likely and are_sound and not any(map(says_loss, likely)):
+        return [
+            Suggestion("parts", likely, "CHECK: what a claim costs each line; they are added up")
+        ]
+    ask = (
+        f"which of {listing(likely or names or table.columns)} is what a claim costs? If several "
+        "are its lines and add up to that, replace this line by `parts` and list them"
+    )
+    return [Suggestion("total", None, ask)]
+
+
+def _are_codes(values: Floats) -> bool:
+    values = values[np.isfinite(values)]
+    if not len(values) or not is_whole(values):
+        return not len(values)
+    low, high = values.min(), values.max()
+    is_one_length = low >= 10_000 and len(f"{low:.0f}") == len(f"{high:.0f}")
+    return bool(high <= 120 or is_one_length)

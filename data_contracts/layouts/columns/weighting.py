@@ -8,8 +8,15 @@ import numpy as np
 
 from data_contracts.errors import DropRefused
 from data_contracts.formats import Table
-from data_contracts.layouts.columns.headers import PROBABILITY, OpenColumns, folded, readable, words
-from stresslib._arrays import Floats
+from data_contracts.layouts.columns.headers import (
+    PROBABILITY,
+    OpenColumns,
+    folded,
+    named_column,
+    words,
+)
+from data_contracts.layouts.options import DropOptions
+from stresslib._arrays import Floats, Indices
 
 _WEIGHT = re.compile(r"w|wg?ts?|weights?|\w*gewicht|poids")
 _HINT = re.compile(rf"{_WEIGHT.pattern}|[pq]|pr|prob\w*|\w*wahrscheinlichkeit")
@@ -17,7 +24,7 @@ _FEWEST_TO_TELL = 10
 _EDGE = 3
 
 
-def candidates(table: Table, survey: OpenColumns) -> list[str]:
+def weight_candidates(table: Table, survey: OpenColumns) -> list[str]:
     """The columns that are headed as probabilities, or whose values give them away."""
     # An unhinted column is looked for only at the edges, which spares a wide file a second reading.
     edges = {*survey.numbers[:_EDGE], *survey.numbers[-_EDGE:]}
@@ -25,13 +32,13 @@ def candidates(table: Table, survey: OpenColumns) -> list[str]:
         name
         for name in survey.numbers
         if folded(name) in PROBABILITY
-        or ((is_hinted(name) or name in edges) and _are_weights(name, readable(table, name)))
+        or ((is_hinted(name) or name in edges) and _are_weights(name, table.readable_numbers(name)))
     ]
 
 
 def probability_column(table: Table, survey: OpenColumns) -> str | None:
     """The one column that is headed like probabilities and adds up to one. A doubt is refused."""
-    found = candidates(table, survey)
+    found = weight_candidates(table, survey)
     if not found:
         return None
     with np.errstate(all="ignore"):
@@ -76,3 +83,40 @@ def _are_weights(header: str, values: Floats | None) -> bool:
         return True
     noise = 4 * float(values.std()) / len(values) ** 0.5
     return any(map(_WEIGHT.fullmatch, words(header))) and abs(mass / len(values) - 1) < noise
+
+
+def year_weight_candidates(table: Table, survey: OpenColumns, row: Indices) -> list[str]:
+    """Headed as weights, or hinting at it and giving each year one share of a whole."""
+
+    def are_shares(values: Floats | None) -> bool:
+        if values is None:
+            return False
+        by_year = np.zeros(row.max() + 1)
+        by_year[row] = values
+        varies = 0 <= values.min() < values.max() <= 1
+        return bool(varies and (by_year[row] == values).all() and by_year.sum() < 1.001)
+
+    return [
+        name
+        for name in survey.numbers
+        if folded(name) in PROBABILITY
+        or (is_hinted(name) and are_shares(table.readable_numbers(name)))
+    ]
+
+
+def year_weight_column(
+    table: Table, spec: DropOptions, survey: OpenColumns, row: Indices
+) -> str | None:
+    """The years' weights in a table of events. One that may be the events' own is refused."""
+    if spec.probability is not None:
+        return named_column(table, spec.probability, "probability")
+    headed = year_weight_candidates(table, survey, row)
+    yearly = [name for name in PROBABILITY if name.startswith(("year", "period", "sim", "scen"))]
+    if len(headed) == 1 and folded(headed[0]) in yearly:
+        return headed[0]
+    if headed:
+        raise DropRefused(
+            f'{table.name}: column "{headed[0]}" may hold the probability of the year or of the '
+            "event. Name it as `probability` if it is the year's, else list it under `ignore`."
+        )
+    return None

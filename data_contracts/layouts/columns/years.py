@@ -14,7 +14,13 @@ from data_contracts.checks.drop_data import DropData
 from data_contracts.checks.rules import Finite, Probabilities, RowCount, Rule
 from data_contracts.errors import DropRefused
 from data_contracts.formats import FormatOptions, Table, read_table
-from data_contracts.formats.labels import Labels, codes_of, earlier_alike, joint_codes
+from data_contracts.formats.labels import (
+    Labels,
+    codes_of,
+    count_distinct,
+    earlier_alike,
+    joint_codes,
+)
 from data_contracts.formats.names import Names
 from data_contracts.layouts.columns.amounts import Amounts
 from data_contracts.layouts.columns.headers import PROBABILITY, folded
@@ -45,7 +51,7 @@ class Years:
     @classmethod
     def of(cls, table: Table, column: str, labels: Labels, count: int | None, key: str) -> Years:
         if count is None:
-            seen = len(codes_of(labels)[1])
+            seen = count_distinct(labels)
             last = "" if labels.dtype.kind == "O" else f", numbered up to {labels.max():,}"
             raise DropRefused(
                 f"{table.name} cannot tell how many years were simulated, because those with no "
@@ -92,20 +98,18 @@ class Years:
         self, table: Table, column: str | None, file: Path | None
     ) -> tuple[Floats | None, list[str]]:
         """Each year's weight, or None if all are equal, and notes on how they were found."""
-        stated = None
         if column is not None:
             values = table.numbers(column, shared=True)
-            bad = ~(np.isfinite(values) & (values >= 0))
-            refuse_rows(table, bad, column, "{} is no weight", "Each must be zero or more.")
+            _refuse_bad_weights(table, column, values)
             stated = one_for_each(table, column, values, self.of_row, self.count, "year")
-        if file is not None:
-            listed = self._listed_weights(file)
-            if column is not None:
-                self._check_agreement(table, column, listed, file)
-            return listed, [f"The years' weights are those of {file.name}."]
-        if stated is None or column is None:
+            if file is None:
+                return self._completed(f'{table.name}, column "{column}"', stated)
+        if file is None:
             return None, []
-        return self._completed(f'{table.name}, column "{column}"', stated)
+        listed = self._listed_weights(file)
+        if column is not None:
+            self._check_agreement(table, column, listed, file)
+        return listed, [f"The years' weights are those of {file.name}."]
 
     def _completed(self, place: str, stated: Floats) -> tuple[Floats | None, list[str]]:
         """The weights of all years, from those of the years with a loss."""
@@ -146,7 +150,7 @@ class Years:
         ]
 
     def _listed_weights(self, file: Path) -> Floats:
-        table, numbers, weights = read_period_weights(file)
+        table, numbers, weights = _read_period_weights(file)
         if self.first is None:
             raise DropRefused(f"{file.name} numbers the years, but the drop names them instead.")
         if table.rows != self.count:
@@ -180,7 +184,19 @@ class Years:
             )
 
 
-def read_period_weights(file: Path) -> tuple[Table, Labels, Floats]:
+def declared_years(count: int | None, spec: DropOptions) -> int | None:
+    """The plan's ``count`` of years, else that of its ``period_weights``."""
+    if count is None and spec.period_weights is not None:
+        return _read_period_weights(spec.period_weights)[0].rows
+    return count
+
+
+def _refuse_bad_weights(table: Table, column: str, weights: Floats) -> None:
+    bad = ~(np.isfinite(weights) & (weights >= 0))
+    refuse_rows(table, bad, column, "{} is no weight", "Each must be zero or more.")
+
+
+def _read_period_weights(file: Path) -> tuple[Table, Labels, Floats]:
     """A file of two columns: every period's number, with none missing, and its weight."""
     table = read_table(file, FormatOptions())
     columns = [name for name in table.columns if name not in table.index_columns]
@@ -195,8 +211,7 @@ def read_period_weights(file: Path) -> tuple[Table, Labels, Floats]:
     refuse_rows(table, repeats, period, "period {} is listed again", "List each once.")
     beyond = numbers - numbers.min() >= table.rows
     refuse_rows(table, beyond, period, "some periods before {} are missing", "List them all.")
-    bad = ~(np.isfinite(weights) & (weights >= 0))
-    refuse_rows(table, bad, weight, "{} is no weight", "Each must be zero or more.")
+    _refuse_bad_weights(table, weight, weights)
     if not weights.any():
         raise DropRefused(f"{file.name}: no weight is above zero. Correct `period_weights`.")
     return table, numbers, weights
@@ -225,7 +240,6 @@ def largest_events(event: Indices, scenario: Indices, losses: Floats, count: int
 
 
 def annual(
-    spec: DropOptions,
     source: DropData,
     amounts: Amounts,
     count: int,
@@ -237,34 +251,26 @@ def annual(
     cautions: Sequence[str],
 ) -> DropData:
     """The ``count`` scenarios that ``amounts`` sums the ``source`` rows into."""
-    variables = amounts.variables
-    if largest is not None:
-        if Names(variables).find(LARGEST_EVENT):
-            raise DropRefused(
-                f'{source.name} has a variable "{LARGEST_EVENT}", which is the name given to each '
-                "year's largest event. Rename it, or list it under `ignore`."
-            )
-        variables = (*variables, LARGEST_EVENT)
-
-    def load(name: str) -> Floats:
-        return largest if largest is not None and name == LARGEST_EVENT else amounts(name)
-
-    drop = DropData(
-        source.name,
-        count,
-        variables,
-        load,
-        rules=(*amounts.presence(), *soundness, RowCount(rows=count)),
+    if largest is not None and Names(amounts.variables).find(LARGEST_EVENT):
+        raise DropRefused(
+            f'{source.name} has a variable "{LARGEST_EVENT}", which is the name given to each '
+            "year's largest event. Rename it, or list it under `ignore`."
+        )
+    years = DropData(source.name, count, source=source)
+    drop = replace(
+        amounts.added_to(years, [*soundness, RowCount(rows=count)]),
         notes=(*notes, *amounts.notes()),
         cautions=(*cautions, *amounts.cautions(source.name)),
-        source=source,
-        total=spec.total,
-        parts=amounts.spec.parts,
-        profits=tuple(amounts.profits),
     )
+    if largest is not None:
+        drop = replace(
+            drop,
+            variables=(*drop.variables, LARGEST_EVENT),
+            load=lambda name: largest if name == LARGEST_EVENT else amounts(name),
+        )
     if weights is None:
         return drop
-    name = unused_name("probability", variables)
+    name = unused_name("probability", drop.variables)
     rules = (*drop.rules, Finite(column=name), Probabilities(column=name))
     return replace(drop, held={name: weights}, probability=name, rules=rules)
 

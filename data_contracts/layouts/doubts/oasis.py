@@ -8,7 +8,7 @@ import numpy as np
 
 from data_contracts.errors import DropRefused
 from data_contracts.formats import Table
-from data_contracts.layouts.columns.headers import folded, readable
+from data_contracts.layouts.columns.headers import folded
 from data_contracts.layouts.columns.long_form import LongTable
 from data_contracts.layouts.columns.years import Years
 from data_contracts.layouts.options import DropOptions
@@ -35,10 +35,10 @@ def refuse_several_sets(table: Table, years: Years) -> None:
 
 def period_cautions(table: Table, spec: DropOptions, period: str, years: Years) -> list[str]:
     """Refuse a period whose events lie over a year apart, or warn if they only may."""
-    settled = {period, *map(table.find, spec.ignore)}
+    settled = {period, *table.find_all(spec.ignore)}
     parts = {folded(n).removeprefix("occ"): n for n in table.columns if n not in settled}
     found: dict[str, Floats | None] = {
-        p: readable(table, parts[p]) for p in ("year", "month", "day") if p in parts
+        p: table.readable_numbers(parts[p]) for p in ("year", "month", "day") if p in parts
     }
     if (times := found.get("year")) is None:
         return []

@@ -6,48 +6,14 @@ import numpy as np
 
 from data_contracts.errors import DropRefused
 from data_contracts.formats import Table
-from data_contracts.formats.labels import Labels, codes_of, joint_codes
-from data_contracts.layouts.columns.headers import (
-    PLACES,
-    YEAR,
-    OpenColumns,
-    folded,
-    readable_labels,
-)
-from data_contracts.layouts.columns.weighting import is_cumulative, is_hinted
-from data_contracts.layouts.doubts.evidence import Evidence, Key, Rates
-from data_contracts.layouts.suggestions import Suggestion, as_yaml
+from data_contracts.formats.labels import Labels
+from data_contracts.layouts.columns.headers import PLACES, YEAR, OpenColumns, folded
+from data_contracts.layouts.columns.weighting import is_cumulative
+from data_contracts.layouts.doubts.evidence import Key
 from stresslib._format import listing
 
-_MOST_COLUMNS = 20
 _FEWEST_TO_TELL = 10
 _LONGEST_CURVE = 200
-
-
-def refuse_event_loss_table(evidence: Evidence) -> None:
-    """Its rows are neither years nor claims, and each counts by its rate."""
-    if (rates := evidence.rates) is not None and rates.certain:
-        raise DropRefused(
-            f"{evidence.table.name} is an event loss table: one row for each possible event, with "
-            f'how often it happens in "{rates.column}" ({rates.values.sum():,.4g} events a year '
-            "in all). Such tables are not read, since their rows are not simulated years. Export "
-            "the model's year or period loss table instead. If each row is a simulated year all "
-            f'the same, list "{rates.column}" under `ignore`.'
-        )
-
-
-def rate_question(rates: Rates, key: str, otherwise: str) -> Suggestion:
-    """Ask whether a column gives annual rates. If not, it goes under ``key``."""
-    ask = (
-        f'is "{rates.column}" {otherwise}? Then write [{as_yaml(rates.column)}]. If it says how '
-        "often each row happens, this is an event loss table, which is not read: export the "
-        "model's year loss table instead"
-    )
-    if key == "factors" and is_hinted(rates.column):
-        ask += (
-            f". If it weights simulated years, replace this line by `probability: {rates.column}`"
-        )
-    return Suggestion(key, None, ask, assumed=[rates.column])
 
 
 def time_steps(steps: Key) -> str:
@@ -105,18 +71,3 @@ def id_cautions(table: Table, column: str, ids: Labels) -> list[str]:
 
 def is_year(header: str) -> bool:
     return folded(header) in YEAR or "year" in folded(header)
-
-
-def grid_columns(table: Table, survey: OpenColumns, scenario: str) -> tuple[str, ...]:
-    """The label and the number of a table that gives each scenario each label exactly once."""
-    texts = [name for name in survey.texts if name != scenario and table.kind(name) == "text"]
-    if len(survey.numbers) != 1 or not texts:
-        return ()
-    row, ids = codes_of(table.labels(scenario))
-    for name in texts[:_MOST_COLUMNS] if len(ids) < table.rows else ():
-        if (column := readable_labels(table, name)) is None:
-            continue
-        codes, labels = codes_of(column)
-        if len(ids) * len(labels) == table.rows == joint_codes([row, codes]).max() + 1:
-            return name, survey.numbers[0]
-    return ()

@@ -12,12 +12,11 @@ from data_contracts.errors import DropRefused
 from data_contracts.formats import Table
 from data_contracts.formats.labels import codes_of, placeholders
 from data_contracts.formats.rows.probes import TOTAL_OR_MEAN
-from data_contracts.layouts.columns.headers import readable_labels
+from data_contracts.layouts.columns.headers import MOST_SEARCHED
 from data_contracts.layouts.options import DropOptions
 from stresslib._arrays import Flags, Floats, Indices
 
 _FEWEST_YEARS = 3
-_MOST_COLUMNS = 20
 _ROUNDING = 1e-3
 _REMEDY = (
     "Remove such rows, or keep the others with `where`. If all rows are separate losses, set "
@@ -39,10 +38,10 @@ def subtotal_cautions(
     if spec.footer_rows == 0 or not np.isfinite(losses).all():
         return []
     named = [name for name in keys if name is not None]
-    texts = [name for name in table.columns if table.kind(name) == "text"][:_MOST_COLUMNS]
+    texts = [name for name in table.columns if table.kind(name) == "text"][:MOST_SEARCHED]
     cautions = []
     for name in dict.fromkeys([*named, *texts]):
-        if (labels := readable_labels(table, name)) is None or labels.dtype.kind != "O":
+        if (labels := table.readable_labels(name)) is None or labels.dtype.kind != "O":
             continue
         codes, distinct = codes_of(labels)
         worded = np.array([_says_total(label) for label in distinct])[codes]

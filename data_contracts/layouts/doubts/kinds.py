@@ -1,0 +1,209 @@
+"""Columns of labels, and whether their kinds are pieces of one loss or alternatives."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from data_contracts.formats import Table
+from data_contracts.formats.labels import codes_of, is_placeholder, is_whole, spelt_alike
+from data_contracts.layouts.columns.headers import (
+    CALENDAR,
+    MOST_SEARCHED,
+    YEAR,
+    divides_a_loss,
+    folded,
+    has_word,
+    words,
+)
+from data_contracts.layouts.options import DropOptions
+from stresslib._arrays import Flags, Indices
+from stresslib._format import listing
+
+_VIEW_HEADER = re.compile(r"(fin|financial|loss)?perspective(code)?|perspcode|grossnet")
+_VIEW = re.compile(
+    r"(gross|net|ceded|groundup|insured|retained|brutto|netto|brut|gul?|gr|il|ri|rl)"
+    r"(loss|losses|of.*|precat|postcat)?"
+)
+_WHOLE = re.compile(r"(grand|sub)?totale?|all|(all|total)(lines|lobs|perils|regions)|gesamt|summe")
+_SIMULATED = re.compile(r"stc|sto|stoch\w*|stocast\w*|estocast\w*|simul\w*|probabilist\w*")
+_NOT_SIMULATED = re.compile(r"det|determin\w*|hist?|histor\w*|storico|rds|eds|realistic\w*")
+# Each value of such a column is one account of the whole loss, and no piece of it.
+_ALTERNATIVE = re.compile(
+    r"[ck]atalog\w*|version|vendor|view|sicht|basis|perspective|currency|ccy|wahrung|devise|"
+    r"valuation|stichtag|development"
+)
+# So are these where rows are added up. Elsewhere they may be batches, or makes of car.
+_RERUN = re.compile(rf"{_ALTERNATIVE.pattern}|model+e?|run|lauf|variante?|analysis|climate|dev")
+_DESCRIPTION = re.compile(r"name|description|desc|comments?|remarks?|notes?|bezeichnung")
+_SET = re.compile(r"sets?|scenario|szenario")
+# Words that say nothing of what a label is, as in "Peril group code".
+_FILLER = re.compile(rf"{_DESCRIPTION.pattern}|id|code|key|no|number|type|group|category|\d+")
+# Such a label is one account of the whole loss, under any header.
+ACCOUNT = re.compile(
+    rf"{_NOT_SIMULATED.pattern}|mean|median|stdd?ev|baseline|rcp\d*|ssp\d*|proposed|"
+    r"(before|after|pre|post)(ri|reinsurance)|(near|medium)term"
+)
+_TIMES = (*CALENDAR, "quarter", "week", "season", "monat", "tag", "mois", "jour")
+_PIECE = re.compile(
+    r"(wind|hail|winter|thunder)?storms?|wind|hail|floods?|(earth)?quakes?|hurricanes?|typhoons?|"
+    r"(tropical)?cyclones?|tornado(es)?|(wild|bush)?fires?|freeze|surge|terror\w*|eq|ws|fl|tc|scs|"
+    r"sturm|hagel|flut|hochwasser|erdbeben|feuer|tempete|grele|inondation|seisme|motor|property|"
+    r"liability|marine|aviation|casualty|buildings?|contents|attritional|large|cat|"
+    r"(north|south)?(east|west)?|europe|asia|residential|commercial|industrial|"
+    r"household|sme|agri\w*|theft|water|subsidence|lightning|cyber"
+)
+_MOST_LABELS = 1000
+_MOST_ALTERNATIVES = 10
+
+
+@dataclass(frozen=True)
+class Label:
+    """A column that sorts the rows into a few kinds, the commonest first."""
+
+    column: str
+    codes: Indices
+    kinds: list[str]
+    counts: list[int]
+    is_period: bool = False
+
+    @classmethod
+    def of(
+        cls, table: Table, column: str, rows: Flags | None = None, *, gaps: bool = False
+    ) -> Label | None:
+        """None unless the ``rows`` that count are of several kinds.
+
+        A gap is of no kind, but with ``gaps`` it is the other kind where only one is marked.
+        """
+        if (labels := table.readable_labels(column)) is None:
+            return None
+        codes, spelt = codes_of(labels)
+        if not 1 < len(spelt) <= _MOST_LABELS:
+            return None
+        merged, names = spelt_alike(spelt)
+        codes = merged[codes]
+        counts = np.bincount(codes if rows is None else codes[rows], minlength=len(names))
+        order = [k for k in np.argsort(-counts, kind="stable") if counts[k]]
+        marked = [k for k in order if not is_placeholder(names[k])]
+        if gaps and len(marked) == 1:
+            marked += [k for k in order if is_placeholder(names[k])][:1]
+        order = [k for k in order if k in marked]
+        if len(order) < 2:
+            return None
+        ranks = np.full(len(names), -1)
+        ranks[order] = range(len(order))
+        return cls(column, ranks[codes], [names[k] for k in order], counts[order].tolist())
+
+    @property
+    def overlap(self) -> tuple[str, str] | None:
+        """One of the kinds, and why they plainly must not be pooled or added up."""
+        # A label that occurs once is a scenario's name, or a margin that the plan chose to keep.
+        repeated = [kind for kind, count in zip(self.kinds, self.counts, strict=True) if count > 1]
+        views = [kind for kind in repeated if _VIEW.fullmatch(folded(kind))]
+        if any(map(is_placeholder, self.kinds)):
+            return None
+        # GR and IL are also countries, so a few matches among many labels say nothing.
+        if _VIEW_HEADER.fullmatch(folded(self.column)) or 2 * len(views) > max(len(self.kinds), 2):
+            return self.kinds[1], f"{listing(self.kinds, 5)} look like views of one loss"
+        if wholes := [kind for kind in repeated if _WHOLE.fullmatch(folded(kind))]:
+            return wholes[0], f'the rows marked "{wholes[0]}" look like totals of the others'
+        others = [kind for kind in self.kinds if _NOT_SIMULATED.fullmatch(folded(kind))]
+        if others and any(_SIMULATED.fullmatch(folded(kind)) for kind in self.kinds):
+            return others[0], f"{listing(self.kinds, 5)} look like separate catalogues"
+        return None
+
+    @property
+    def is_alternative(self) -> bool:
+        if self.is_period or self.overlap is not None or has_word(self.column, _ALTERNATIVE):
+            return True
+        accounts = sum(bool(ACCOUNT.fullmatch(folded(kind))) for kind in self.kinds)
+        is_flag = len(self.kinds) == 2 and _names_a_catalogue(self.column)
+        return is_flag or 3 * accounts >= len(self.kinds)
+
+    @property
+    def divides(self) -> bool:
+        """Whether each kind is plainly a piece of the loss, as a peril or a region is."""
+        if self.is_alternative or has_word(self.column, _RERUN):
+            return False
+        pieces = sum(bool(_PIECE.fullmatch(folded(kind))) for kind in self.kinds)
+        # The last word says what a label is: a "Risk measure" is no risk.
+        telling = [word for word in words(self.column) if not _FILLER.fullmatch(word)]
+        subject = telling[max(telling.index("of") - 1, 0)] if "of" in telling else ""
+        subject = subject or "".join(telling[-1:])
+        is_division = divides_a_loss(subject) or divides_a_loss("".join(telling))
+        return is_division or self._describes(subject) or 2 * pieces > len(self.kinds)
+
+    def _describes(self, subject: str) -> bool:
+        """Whether these are events' names or remarks. A few names that all rows share are sets."""
+        if not has_word(self.column, _DESCRIPTION) or _SET.fullmatch(subject):
+            return False
+        are_many = len(self.kinds) > _MOST_ALTERNATIVES
+        return are_many or subject in ("event", "storm") or any(map(is_placeholder, self.kinds))
+
+    @property
+    def tally(self) -> str:
+        shown = [f'"{k}" ({n:,})' for k, n in zip(self.kinds[:4], self.counts, strict=False)]
+        return ", ".join(shown) + (f" and {len(self.kinds) - 4} more" if self.kinds[4:] else "")
+
+    @property
+    def choice(self) -> str:
+        return f"`where: {{{self.condition}}}`"
+
+    @property
+    def condition(self) -> str:
+        return f"{self.column}: {self.kinds[0] or repr('')}"
+
+
+def _names_a_catalogue(header: str) -> bool:
+    return has_word(header, _NOT_SIMULATED) or has_word(header, _SIMULATED)
+
+
+def _is_flag(table: Table, name: str) -> bool:
+    """Whether the column is headed like IsHistorical, and holds 0 and 1."""
+    if words(name)[:1] != ("is",) and not _names_a_catalogue(name):
+        return False
+    values = table.readable_numbers(name)
+    return values is not None and bool(np.isin(values[np.isfinite(values)], (0, 1)).all())
+
+
+def labels_of(
+    table: Table,
+    spec: DropOptions,
+    used: Iterable[str | None],
+    rows: Flags | None = None,
+    *,
+    periods: bool = False,
+) -> Iterator[Label]:
+    """The columns of labels that the plan does not name, and that the layout has not ``used``.
+
+    Dates and years are labels only with ``periods``, for a table that should be of one of them.
+    """
+    named = [*spec.named_columns, *spec.ignore, *spec.where]
+    taken = {*used, *table.index_columns, *table.find_all(named)}
+    names = [name for name in table.columns if name not in taken]
+    timed = [
+        name for name in names if folded(name) in (*_TIMES, *YEAR) or table.kind(name) == "date"
+    ]
+    if periods:
+        found = (Label.of(table, name) for name in timed[:MOST_SEARCHED])
+        yield from (replace(label, is_period=True) for label in found if label)
+    names = [name for name in names if name not in timed or has_word(name, _ALTERNATIVE)]
+    texts = [name for name in names if table.kind(name) in ("text", "date")]
+    coded = [
+        name
+        for name in names
+        if table.kind(name) == "number"
+        and (has_word(name, _RERUN) or {*words(name)[-1:]} & {"id", "code", "type", "flag", "set"})
+    ]
+    flags = [name for name in names if _is_flag(table, name) and name not in coded]
+    for name in [*texts[:MOST_SEARCHED], *coded[:MOST_SEARCHED], *flags[:MOST_SEARCHED]]:
+        values = table.readable_numbers(name)
+        if values is not None and not is_whole(values) and len(np.unique(values)) > 5:
+            continue
+        label = Label.of(table, name, rows, gaps=True)
+        # One that is new in most rows describes each, and sorts none.
+        if label and (2 * len(label.kinds) <= sum(label.counts) or label.overlap):
+            yield label
