@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from data_contracts.errors import DropRefused
 from data_contracts.formats.cells.block import Block, Kind, RawColumn, is_date, is_number, kind_of
-from data_contracts.formats.cells.dates import DateCells, from_day_number, reading
+from data_contracts.formats.cells.dates import DateCells, from_day_number, read_date
 from data_contracts.formats.cells.numerals import BadCell, Numerals, plain_integers, plain_numbers
 from data_contracts.formats.cells.spelling import EXCEL_ERROR, spelling
 from data_contracts.formats.cells.stores import Scratch
@@ -315,7 +315,7 @@ class Table:
         encoded = pc.fill_null(text, "").dictionary_encode()
         spelled = encoded.dictionary.to_pylist()
         for at, cell in enumerate(spelled):
-            if not re.fullmatch(r" *[0-9]{2,7}([.,][0-9]+)? *", cell) or reading(cell):
+            if not re.fullmatch(r" *[0-9]{2,7}([.,][0-9]+)? *", cell) or read_date(cell):
                 continue
             day = from_day_number(float(cell.replace(",", ".")))
             if day and self._options.dates == "excel":

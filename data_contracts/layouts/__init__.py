@@ -50,7 +50,9 @@ class Layout:
 LAYOUTS: Registry[Layout] = Registry(__name__, lambda layout: layout.name)
 
 
-def weighed(evidence: Evidence, but: Collection[str] = ()) -> list[tuple[Layout, LayoutSupport]]:
+def ranked_layouts(
+    evidence: Evidence, but: Collection[str] = ()
+) -> list[tuple[Layout, LayoutSupport]]:
     """Every layout with its support, the best first. With none for any, that is the default."""
     found = [
         (layout, layout.weigh(evidence)) for layout in LAYOUTS.values() if layout.name not in but

@@ -52,13 +52,13 @@ from data_contracts.layouts.columns.weighting import (
 )
 from data_contracts.layouts.columns.years import (
     Years,
-    annual,
+    annual_scenarios,
     declared_years,
     largest_events,
     occurrences,
 )
 from data_contracts.layouts.doubts.evidence import Evidence, rises_with
-from data_contracts.layouts.doubts.kinds import Label, labels_of
+from data_contracts.layouts.doubts.kinds import LabelColumn, labels_of
 from data_contracts.layouts.doubts.pooling import (
     part_file_cautions,
     pooling_cautions,
@@ -71,7 +71,7 @@ from data_contracts.layouts.doubts.rows import absent_ids, is_year
 from data_contracts.layouts.doubts.subtotals import subtotal_cautions
 from data_contracts.layouts.options import DropOptions
 from data_contracts.layouts.suggestions import LayoutSupport, Strength, Suggestion
-from stresslib._arrays import Flags, Floats, Indices
+from stresslib._arrays import Flags, Indices
 from stresslib._format import listing
 
 ROLES = {"event": (*EVENT, "id"), **LONG_ROLES}
@@ -110,7 +110,7 @@ def arrange(table: Table, spec: DropOptions) -> DropData:
         by_event = Amounts.in_table(table, spec, others)
         # The file's own rows, so that a bad cell is named by its line and not by its year.
         source = by_event.added_to(DropData.of(table), by_event.soundness())
-        amounts = replace(by_event, read=lambda name: _summed(years, table.numbers(name)))
+        amounts = replace(by_event, read=lambda name: years.sums(table.numbers(name)))
         soundness = [Finite(column=name) for name in amounts.variables]
         losses = np.broadcast_to(by_event(spec.total) if by_event.has_total else 0.0, table.rows)
         if summed := [name for name in others if name in amounts.variables]:
@@ -122,7 +122,7 @@ def arrange(table: Table, spec: DropOptions) -> DropData:
     # A second count of years within the first makes a scenario longer than one year.
     named = {year, *table.find_all(spec.where)}
     inner = [name for name in survey.headed(YEAR) if name not in named]
-    inner_labels = filter(None, (Label.of(table, name, losses != 0) for name in inner))
+    inner_labels = filter(None, (LabelColumn.of(table, name, losses != 0) for name in inner))
     cautions += pooling_cautions(table, inner_labels, within=years.of_row)
     largest = None
     if event is not None or not long_columns:
@@ -140,7 +140,7 @@ def arrange(table: Table, spec: DropOptions) -> DropData:
     )
     if spec.probability is None and weight is not None:
         notes.append(f'"{weight}" was read as the years\' probabilities.')
-    return annual(
+    return annual_scenarios(
         source,
         amounts,
         years.count,
@@ -157,10 +157,6 @@ def _is_sound(table: Table, column: str) -> bool:
         return not np.isnan(table.numbers(column)).any()
     except DropRefused:
         return False
-
-
-def _summed(years: Years, values: Floats) -> Floats:
-    return np.bincount(years.of_row, values, years.count).astype(np.float64, copy=False)
 
 
 def _year_columns(table: Table, survey: OpenColumns) -> list[str]:

@@ -29,7 +29,7 @@ from data_contracts.layouts.columns.keys import read_labels, read_whole, refuse_
 from data_contracts.layouts.columns.long_form import LongTable, source_rows
 from data_contracts.layouts.columns.years import (
     Years,
-    annual,
+    annual_scenarios,
     declared_years,
     largest_events,
     occurrences,
@@ -151,7 +151,7 @@ def arrange(table: Table, spec: DropOptions) -> DropData:
         f"periods, {years.count - len(years.present):,} of them with no loss"
         + (f", by {samples.count:,} samples." if samples.count > 1 else ".")
     )
-    drop = annual(
+    drop = annual_scenarios(
         source_rows(table, value, np.where(kept, losses, 0.0)),
         amounts,
         count,

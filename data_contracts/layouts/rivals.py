@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from data_contracts.checks.drop_data import DropData
-from data_contracts.layouts import Layout, weighed
+from data_contracts.layouts import Layout, ranked_layouts
 from data_contracts.layouts.doubts.evidence import Evidence
 from data_contracts.layouts.doubts.rates import annual_rates
 from data_contracts.layouts.doubts.rows import time_steps
@@ -13,7 +13,7 @@ from data_contracts.layouts.suggestions import Strength
 def layout_cautions(evidence: Evidence, layout: Layout, drop: DropData) -> list[str]:
     """What the file says against the layout that the plan reads it in, then the drop's own."""
     name, cautions, others = evidence.table.name, [], list(drop.cautions)
-    for rival, support in weighed(evidence, but={layout.name, *layout.covers}):
+    for rival, support in ranked_layouts(evidence, but={layout.name, *layout.covers}):
         # The rules see to it that no scenario's id repeats.
         is_checked = support.column == drop.scenario and rival.name == "events"
         if support.strength < Strength.LIKELY or is_checked:

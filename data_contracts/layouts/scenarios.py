@@ -102,7 +102,7 @@ def arrange(table: Table, spec: DropOptions) -> DropData:
     refuse_overlaps(table, survey, (scenario, *long_columns))
     cautions: list[str] = []
     if long_columns:
-        rows, amounts = _turned(table, spec, rows, *long_columns)
+        rows, amounts = _from_long_form(table, spec, rows, *long_columns)
         notes += long_form_notes(long_columns, others)
     else:
         others, cautions = _readable_factors(table, spec, others)
@@ -206,7 +206,7 @@ def _scenario_rows(labels: Labels) -> tuple[Indices, Labels]:
     return row, ids
 
 
-def _turned(
+def _from_long_form(
     table: Table, spec: DropOptions, rows: DropData, variable: str, value: str
 ) -> tuple[DropData, Amounts]:
     """One row for each scenario, from a table that has one for each scenario and variable."""

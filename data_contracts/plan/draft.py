@@ -18,7 +18,7 @@ from data_contracts.checks.drop_data import DropData
 from data_contracts.errors import BadPlan, DropRefused
 from data_contracts.formats import FormatOptions, Table
 from data_contracts.formats.wording import printable
-from data_contracts.layouts import LAYOUTS, Layout, weighed
+from data_contracts.layouts import LAYOUTS, Layout, ranked_layouts
 from data_contracts.layouts.columns.selection import selected
 from data_contracts.layouts.doubts.evidence import Evidence
 from data_contracts.layouts.doubts.rates import refuse_event_loss_table
@@ -140,7 +140,7 @@ def _readings(
     evidence: Evidence, options: dict[str, Any], others: dict[str, Any], plan_path: Path
 ) -> list[_Reading]:
     """The reading with the most support, then any other that comes near it."""
-    ranked = weighed(evidence)
+    ranked = ranked_layouts(evidence)
     if "layout" in options:
         ranked = [each for each in ranked if each[0].name == options["layout"]]
     best = ranked[0][1].strength

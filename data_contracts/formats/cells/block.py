@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from data_contracts.errors import DropRefused
-from data_contracts.formats.cells.dates import reading
+from data_contracts.formats.cells.dates import read_date
 from data_contracts.formats.cells.spelling import spelling_like, stands_for_missing
 from data_contracts.formats.cells.stores import Store
 from data_contracts.formats.wording import column_letters, quoted
@@ -90,7 +90,7 @@ def kind_of(sample: list[str]) -> Kind:
             stand_ins = True
         elif stands_for_missing(cell):
             stand_ins |= cell.startswith("#")
-        elif reading(cell):
+        elif read_date(cell):
             dates += 1
         else:
             words += 1

@@ -53,7 +53,7 @@ _PIVOT = 68
 
 
 @dataclass(frozen=True)
-class Reading:
+class DateReading:
     """What a cell means under each of ``ORDERS``; None where it is no date."""
 
     dates: tuple[datetime | None, datetime | None]
@@ -61,7 +61,7 @@ class Reading:
     short_year: bool = False
 
 
-def reading(text: str) -> Reading | None:
+def read_date(text: str) -> DateReading | None:
     """The date or dates that ``text`` can stand for, or None."""
     bare = text.strip()
     match = next(filter(None, (form.fullmatch(bare) for form in _FORMS)), None)
@@ -88,7 +88,7 @@ def reading(text: str) -> Reading | None:
         name = parts.get("name", "").lower()
         named = next((n for n, month in enumerate(_MONTHS, 1) if month.fullmatch(name)), 0)
         dates = (on(parts["day"], parts.get("month", named)),) * 2
-    return Reading(dates, "first" in parts, short) if any(dates) else None
+    return DateReading(dates, "first" in parts, short) if any(dates) else None
 
 
 class DateCells:
@@ -98,7 +98,7 @@ class DateCells:
         encoded = text.fill_null("").dictionary_encode()
         self._cells: list[str] = encoded.dictionary.to_pylist()
         self._cell_of: NDArray[np.int32] = encoded.indices.to_numpy()
-        self._readings = [reading(cell) for cell in self._cells]
+        self._readings = [read_date(cell) for cell in self._cells]
 
     def _fault(self, wanted: list[bool], complaint: Callable[[str, str], str]) -> None:
         if any(wanted):

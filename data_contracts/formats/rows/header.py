@@ -9,7 +9,7 @@ from typing import Literal
 
 from data_contracts.errors import DropRefused
 from data_contracts.formats.cells.block import Block
-from data_contracts.formats.cells.dates import reading
+from data_contracts.formats.cells.dates import read_date
 from data_contracts.formats.cells.spelling import spelling_like, stands_for_missing
 from data_contracts.formats.cells.stores import Store, check_shape
 from data_contracts.formats.encodings import normalised
@@ -27,7 +27,7 @@ _INDEX_NAME = re.compile(r"Unnamed: 0(\.\d+)?|__index_level_\d+__|\.\.\.1|row\.n
 
 def is_value(cell: str) -> bool:
     """Whether a cell is a number or a date."""
-    return bool(spelling_like(cell) or (cell[:1].isalnum() and len(cell) < 40 and reading(cell)))
+    return bool(spelling_like(cell) or (cell[:1].isalnum() and len(cell) < 40 and read_date(cell)))
 
 
 def _counts_up(cells: Sequence[str]) -> bool:

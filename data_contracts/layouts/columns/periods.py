@@ -7,7 +7,7 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
-from data_contracts.formats.cells.dates import reading
+from data_contracts.formats.cells.dates import read_date
 from data_contracts.formats.labels import Labels, codes_of, placeholders
 from stresslib._arrays import Floats
 
@@ -68,5 +68,5 @@ def _month(label: str) -> float | None:
                 found.groupdict().get("unit", "m").lower()
             ]
             return int(found["year"]) + month / 12 if 0 <= month < 12 else None
-    named = reading(f"1 {label}") if label[:1].isalpha() else None
+    named = read_date(f"1 {label}") if label[:1].isalpha() else None
     return day.year + (day.month - 1) / 12 if named and (day := named.dates[0]) else None

@@ -78,6 +78,9 @@ class Years:
     def present(self) -> Indices:
         return np.flatnonzero(np.bincount(self.of_row))
 
+    def sums(self, values: Floats) -> Floats:
+        return np.bincount(self.of_row, values, self.count).astype(np.float64, copy=False)
+
     def cautions(self, name: str) -> list[str]:
         """A run of empty years at the end that chance cannot explain: a wrong count or a cut."""
         present = self.present
@@ -239,7 +242,7 @@ def largest_events(event: Indices, scenario: Indices, losses: Floats, count: int
     return np.where(largest == -np.inf, 0.0, largest)
 
 
-def annual(
+def annual_scenarios(
     source: DropData,
     amounts: Amounts,
     count: int,

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from data_contracts.errors import DropRefused
 from data_contracts.formats import Table
-from data_contracts.formats.cells.dates import reading
+from data_contracts.formats.cells.dates import read_date
 from data_contracts.formats.labels import codes_of, is_whole
 from data_contracts.layouts.columns.headers import has_word, says_loss
 from data_contracts.layouts.columns.periods import period_starts
@@ -99,7 +99,7 @@ def _rough_days(table: Table, name: str) -> NDArray[np.datetime64]:
     if (labels := table.readable_labels(name)) is None:
         return np.full(table.rows, "NaT", "datetime64[D]")
     codes, cells = codes_of(labels)
-    found = (reading(str(cell)) for cell in cells)
+    found = (read_date(str(cell)) for cell in cells)
     days = np.array([each.dates if each else (None, None) for each in found], "datetime64[D]")
     return np.asarray(days[codes, np.isnat(days).sum(axis=0).argmin()])
 

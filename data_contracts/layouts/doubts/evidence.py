@@ -90,10 +90,12 @@ class Evidence:
         self.edges = list(dict.fromkeys([*self.columns[:_EDGE], *self.columns[-2:]]))
 
     def headed(self, *patterns: re.Pattern[str]) -> list[str]:
+        """The open columns with a word of one of ``patterns`` in their header, amounts aside."""
         found = (name for name in self.columns if any(has_word(name, each) for each in patterns))
         return [name for name in found if not _is_amount(name)][:MOST_SEARCHED]
 
     def key(self, name: str, *, by_header: bool = True) -> Key | None:
+        """The column as groups of rows, unless it holds fractions or only one label."""
         if (labels := self.table.readable_labels(name)) is None:
             return None
         is_odd = labels.dtype.kind == "O" and self.table.kind(name) == "number"

@@ -61,7 +61,7 @@ _MOST_ALTERNATIVES = 10
 
 
 @dataclass(frozen=True)
-class Label:
+class LabelColumn:
     """A column that sorts the rows into a few kinds, the commonest first."""
 
     column: str
@@ -73,7 +73,7 @@ class Label:
     @classmethod
     def of(
         cls, table: Table, column: str, rows: Flags | None = None, *, gaps: bool = False
-    ) -> Label | None:
+    ) -> LabelColumn | None:
         """None unless the ``rows`` that count are of several kinds.
 
         A gap is of no kind, but with ``gaps`` it is the other kind where only one is marked.
@@ -176,7 +176,7 @@ def labels_of(
     rows: Flags | None = None,
     *,
     periods: bool = False,
-) -> Iterator[Label]:
+) -> Iterator[LabelColumn]:
     """The columns of labels that the plan does not name, and that the layout has not ``used``.
 
     Dates and years are labels only with ``periods``, for a table that should be of one of them.
@@ -188,7 +188,7 @@ def labels_of(
         name for name in names if folded(name) in (*_TIMES, *YEAR) or table.kind(name) == "date"
     ]
     if periods:
-        found = (Label.of(table, name) for name in timed[:MOST_SEARCHED])
+        found = (LabelColumn.of(table, name) for name in timed[:MOST_SEARCHED])
         yield from (replace(label, is_period=True) for label in found if label)
     names = [name for name in names if name not in timed or has_word(name, _ALTERNATIVE)]
     texts = [name for name in names if table.kind(name) in ("text", "date")]
@@ -203,7 +203,7 @@ def labels_of(
         values = table.readable_numbers(name)
         if values is not None and not is_whole(values) and len(np.unique(values)) > 5:
             continue
-        label = Label.of(table, name, rows, gaps=True)
+        label = LabelColumn.of(table, name, rows, gaps=True)
         # One that is new in most rows describes each, and sorts none.
         if label and (2 * len(label.kinds) <= sum(label.counts) or label.overlap):
             yield label

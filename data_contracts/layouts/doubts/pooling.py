@@ -12,7 +12,7 @@ from data_contracts.errors import DropRefused
 from data_contracts.formats import Table
 from data_contracts.formats.labels import codes_of, count_distinct, joint_codes, varies_within
 from data_contracts.layouts.columns.headers import MOST_SEARCHED, SAMPLE, OpenColumns, words
-from data_contracts.layouts.doubts.kinds import ACCOUNT, Label
+from data_contracts.layouts.doubts.kinds import ACCOUNT, LabelColumn
 from data_contracts.layouts.suggestions import Suggestion
 from stresslib._arrays import Floats, Indices
 from stresslib._format import listing
@@ -22,7 +22,7 @@ def refuse_overlaps(table: Table, survey: OpenColumns, used: Iterable[str | None
     """Refuse gross beside net, a total beside its pieces, or history beside simulation."""
     spared = set(used)
     for name in [name for name in survey.texts if name not in spared][:MOST_SEARCHED]:
-        label = Label.of(table, name) if table.kind(name) == "text" else None
+        label = LabelColumn.of(table, name) if table.kind(name) == "text" else None
         if label is None or (overlap := label.overlap) is None:
             continue
         row = int(np.argmax(label.codes == label.kinds.index(overlap[0])))
@@ -35,7 +35,7 @@ def refuse_overlaps(table: Table, survey: OpenColumns, used: Iterable[str | None
 
 
 def pooling_cautions(
-    table: Table, labels: Iterable[Label], within: Indices | None = None
+    table: Table, labels: Iterable[LabelColumn], within: Indices | None = None
 ) -> list[str]:
     """A warning for each label that is summed across, and does not plainly divide one loss.
 
@@ -68,7 +68,7 @@ def part_file_cautions(table: Table, year: Indices | None = None) -> list[str]:
     if len(kinds) < 2:
         return []
     codes = np.repeat(file_kind, list(table.files.values()))
-    label = Label("", codes, kinds.tolist(), np.bincount(codes).tolist())
+    label = LabelColumn("", codes, kinds.tolist(), np.bincount(codes).tolist())
     are_rivals = label.is_alternative or any(ACCOUNT.fullmatch(w) for each in own for w in each)
     are_added = year is not None and varies_within(year, codes)
     if not are_rivals and (label.divides or not are_added):
@@ -85,7 +85,7 @@ def part_file_cautions(table: Table, year: Indices | None = None) -> list[str]:
     return [f"{said} were counted together. If they are alternatives, {remedy}"]
 
 
-def suggest_where(labels: Iterable[Label]) -> list[Suggestion]:
+def suggest_where(labels: Iterable[LabelColumn]) -> list[Suggestion]:
     """The question that labels raise whose kinds look like alternatives."""
     if not (doubted := [label for label in labels if label.is_alternative]):
         return []
