@@ -74,7 +74,8 @@ class HeaderRows:
         self.top = self.bottom = at
         below = [self._row(r) for r in range(at + 1, min(at + 1 + _BODY_ROWS, len(grid)))]
         body = [row for row in below if any(map(spelling_like, filter(None, row)))]
-        columns = list(enumerate(zip(*body, strict=True)))
+        # A line with a field too many is refused later, by its number.
+        columns = list(enumerate(zip(*body, strict=False)))
         self._used = {c for c, cells in columns if 2 * sum(map(bool, cells)) > len(body)}
         self._numeric = {
             c for c, cells in columns if 2 * sum(bool(spelling_like(x)) for x in cells) > len(body)

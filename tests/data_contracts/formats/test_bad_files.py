@@ -252,3 +252,9 @@ def test_the_parts_count_together(drops, monkeypatch):
         with monkeypatch.context() as patch:
             patch.setattr(limits, limit, value)
             assert f" {value}" in drops.refusal(parts, "q4")
+
+
+@pytest.mark.parametrize("line", [4, 7, 8, 15, 21, 22])
+def test_a_field_too_many_near_the_top_is_refused_by_its_line(drops, line):
+    refusal = drops.refusal(with_line(line, "1.5,2.5,3.5,4.5\n"))
+    assert f"line {line} has 4 fields, but the header has 3" in refusal
