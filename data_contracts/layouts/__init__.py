@@ -29,6 +29,7 @@ class Layout:
         covers: Other layouts whose tables it reads rightly too, so that they do not contradict it.
         outcome: What follows from a model's input, in words, given the model's ``years`` if any.
         model: The kind of model that reads the table by default. None if it holds scenarios.
+        is_standard: Whether a standard fixes its headers, so that they leave no doubt of a row.
         precedence: Where several layouts have as much support, the highest wins.
     """
 
@@ -42,13 +43,16 @@ class Layout:
     outcome: Callable[[DropData, float | None], str] | None = None
     keys: frozenset[str] = frozenset()
     model: str | None = None
+    is_standard: bool = False
     precedence: int = 50
 
 
 LAYOUTS: Registry[Layout] = Registry(__name__, lambda layout: layout.name)
 
 
-def weighed(evidence: Evidence, but: Collection[str] = ()) -> list[tuple[Layout, LayoutSupport]]:
+def ranked_layouts(
+    evidence: Evidence, but: Collection[str] = ()
+) -> list[tuple[Layout, LayoutSupport]]:
     """Every layout with its support, the best first. With none for any, that is the default."""
     found = [
         (layout, layout.weigh(evidence)) for layout in LAYOUTS.values() if layout.name not in but

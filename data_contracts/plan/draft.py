@@ -17,17 +17,18 @@ from pydantic import BaseModel
 from data_contracts.checks.drop_data import DropData
 from data_contracts.errors import BadPlan, DropRefused
 from data_contracts.formats import FormatOptions, Table
-from data_contracts.layouts import LAYOUTS, Layout, weighed
+from data_contracts.formats.wording import printable
+from data_contracts.layouts import LAYOUTS, Layout, ranked_layouts
 from data_contracts.layouts.columns.selection import selected
 from data_contracts.layouts.doubts.evidence import Evidence
-from data_contracts.layouts.doubts.rows import refuse_event_loss_table
+from data_contracts.layouts.doubts.rates import refuse_event_loss_table
 from data_contracts.layouts.spec import DropSpec
 from data_contracts.layouts.suggestions import LayoutSupport, Strength, Suggestion, as_yaml
-from data_contracts.plan.draft_text import comment, examples, printable, rendered
+from data_contracts.plan.draft_text import comment, examples, rendered
 from data_contracts.plan.reading import parse_plan
 from data_contracts.plan.yaml_text import MAX_PLAN_BYTES
 from data_contracts.reading import arrange, enforce, read_drop, spec_of
-from stresslib._format import amount, counted
+from stresslib._format import amount, counted, sentence_case
 
 _QUARTER = re.compile(r"(?<!\d)(20\d\d)[ _-]?Q([1-4])(?!\d)|Q([1-4])[ _-]?(20\d\d)(?!\d)", re.I)
 _ROOM_FOR_PARTS = 0.9 * MAX_PLAN_BYTES
@@ -139,7 +140,7 @@ def _readings(
     evidence: Evidence, options: dict[str, Any], others: dict[str, Any], plan_path: Path
 ) -> list[_Reading]:
     """The reading with the most support, then any other that comes near it."""
-    ranked = weighed(evidence)
+    ranked = ranked_layouts(evidence)
     if "layout" in options:
         ranked = [each for each in ranked if each[0].name == options["layout"]]
     best = ranked[0][1].strength
@@ -149,7 +150,7 @@ def _readings(
         if best > Strength.NONE
         and best - support.strength <= 1
         and (support.strength > Strength.NONE or layout.name == "scenarios")
-        and ranked[0][0].name not in ("ord", "volumes")
+        and not ranked[0][0].is_standard
     ]
     # A count of simulated years, given with a table that may be of claims, says that it is not.
     candidates = [ranked[0], *near]
@@ -266,7 +267,7 @@ def _in_words(table: Table, reading: _Reading) -> tuple[str, ...]:
         f"The file has {counted(table.rows, 'row')}, read as {reading.layout.summary}{because}."
     ]
     if reading.outcome:
-        said.append(f"{reading.outcome[0].upper()}{reading.outcome[1:]}.")
+        said.append(f"{sentence_case(reading.outcome)}.")
     return tuple(said)
 
 

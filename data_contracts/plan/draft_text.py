@@ -7,7 +7,9 @@ import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from data_contracts.formats.wording import printable
 from data_contracts.layouts.suggestions import Suggestion, as_yaml
+from stresslib._format import sentence_case
 
 _WIDTH = 100
 _COMMENT_AT = 32
@@ -34,10 +36,6 @@ def questions_in(plan: str) -> list[OpenQuestion]:
     return found
 
 
-def printable(text: str) -> str:
-    return "".join(c if c.isprintable() else " " for c in text)
-
-
 def comment(text: str, indent: str = "") -> list[str]:
     lines = textwrap.wrap(
         printable(text), _WIDTH - len(indent) - 2, break_on_hyphens=False, break_long_words=False
@@ -55,7 +53,7 @@ def rendered(lines: Sequence[Suggestion], indent: str) -> list[str]:
             first, *rest = comment(remark, " " * _COMMENT_AT) or [""]
             text += [(entry.ljust(_COMMENT_AT) + first.lstrip()).rstrip(), *rest]
             continue
-        text += comment(remark[:1].upper() + remark[1:], indent)
+        text += comment(sentence_case(remark), indent)
         if len(entry) > _WIDTH and isinstance(line.value, list):
             text += [key, *(f"{indent}  - {as_yaml(each)}" for each in line.value)]
         else:
