@@ -9,8 +9,8 @@ from data_contracts.telemetry import switch_off_telemetry
 
 if TYPE_CHECKING:
     from data_contracts.errors import BadPlan, DropRefused
-    from data_contracts.plan import Plan
     from data_contracts.plan.reading import plan_schema, read_plan
+    from data_contracts.plan.schema import Plan
     from data_contracts.reading import DropWarning, read_scenarios
 
 __all__ = [
@@ -30,7 +30,7 @@ _HOMES = {
     "BadPlan": "errors",
     "DropRefused": "errors",
     "DropWarning": "reading",
-    "Plan": "plan",
+    "Plan": "plan.schema",
     "plan_schema": "plan.reading",
     "read_plan": "plan.reading",
     "read_scenarios": "reading",

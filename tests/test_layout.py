@@ -44,7 +44,8 @@ def test_a_package_says_that_it_has_types(package):
     [
         ("flows.cli", {"numpy", "pydantic", "prefect"}),
         ("stresslib", {"pandas", "scipy.optimize", "scipy.stats", "matplotlib"}),
-        ("data_contracts.plan", {"scipy.stats", "matplotlib", "great_expectations"}),
+        ("data_contracts.plan.yaml_text", {"pyarrow", "stresslib.dynamic"}),
+        ("data_contracts.plan.reading", {"scipy.stats", "matplotlib", "great_expectations"}),
         ("tasks.operations.run_list", {"matplotlib", "great_expectations", "dask", "prefect"}),
     ],
 )

@@ -79,9 +79,6 @@ def failing_rows(expectation: Expectation, frame: Frame) -> Indices | None:
         case "column_values_to_be_between":
             is_number = values.dtype.kind in "fiu"
             return _rows(_outside(values, given)) if is_number else _as_a_whole(False)
-        case "column_values_to_be_in_set":
-            codes, labels = codes_of(values)
-            return _rows(np.array([x not in given["value_set"] for x in labels.tolist()])[codes])
         case "column_values_to_be_unique":
             # Codes are given in order of first appearance, so a repeat sets no new record.
             return _rows(np.diff(np.maximum.accumulate(codes_of(values)[0]), prepend=-1) == 0)
@@ -95,7 +92,7 @@ def _outside(values: NDArray[Any], given: Mapping[str, Any]) -> Flags:
     if (low := given.get("min_value")) is not None:
         outside |= values <= low if given.get("strict_min") else values < low
     if (high := given.get("max_value")) is not None:
-        outside |= values >= high if given.get("strict_max") else values > high
+        outside |= values > high
     return outside
 
 

@@ -150,31 +150,21 @@ class Finite(_ColumnRule):
 
 
 class Between(_ColumnRule):
-    """Every value lies within bounds. With ``strict``, the bounds themselves are outside."""
+    """Every value lies within bounds."""
 
     rule: Literal["between"] = "between"
     at_least: float | None = None
     at_most: float | None = None
-    strict: bool = False
 
     @property
     def title(self) -> str:
-        low, high = ("above", "below") if self.strict else ("at least", "at most")
-        bounds = [(low, self.at_least), (high, self.at_most)]
+        bounds = [("at least", self.at_least), ("at most", self.at_most)]
         limits = " and ".join(f"{word} {shown(x)}" for word, x in bounds if x is not None)
         return f'"{self.column}" is {limits}'
 
     def expectations(self) -> list[Expectation]:
-        return [
-            _expect(
-                "column_values_to_be_between",
-                column=self.column,
-                min_value=self.at_least,
-                max_value=self.at_most,
-                strict_min=self.strict,
-                strict_max=self.strict,
-            )
-        ]
+        bounds = {"min_value": self.at_least, "max_value": self.at_most}
+        return [_expect("column_values_to_be_between", column=self.column, **bounds)]
 
     def describe(self, drop: DropColumns, frame: Frame, failed: Failures) -> str:
         if not len(rows := _rows(failed)):
@@ -188,28 +178,6 @@ class Between(_ColumnRule):
     def seen(self, drop: DropColumns, frame: Frame) -> str:
         values = frame[self.column]
         return f"From {np.fmin.reduce(values):,.6g} to {np.fmax.reduce(values):,.6g}."
-
-
-class OneOf(_ColumnRule):
-    """Every label is one of ``allowed``."""
-
-    rule: Literal["one_of"] = "one_of"
-    allowed: tuple[str | int, ...]
-
-    @property
-    def title(self) -> str:
-        return f'Every "{self.column}" is known'
-
-    def expectations(self) -> list[Expectation]:
-        allowed = list(self.allowed)
-        return [_expect("column_values_to_be_in_set", column=self.column, value_set=allowed)]
-
-    def describe(self, drop: DropColumns, frame: Frame, failed: Failures) -> str:
-        rows = _rows(failed)
-        label = frame[self.column][rows[0]]
-        nearest = suggestion(str(label), map(str, self.allowed))
-        fault = drop.fault(rows, self.column, f"{shown(label)} is not known") + nearest
-        return self._advise(fault, f"Use one of {listing(self.allowed, 30)}.")
 
 
 class Unique(_ColumnRule):
@@ -419,6 +387,6 @@ class UsersOwn(BaseRule):
 
 
 Rule = Annotated[
-    Present | Finite | Between | OneOf | Unique | Probabilities | AddsUp | RowCount | UsersOwn,
+    Present | Finite | Between | Unique | Probabilities | AddsUp | RowCount | UsersOwn,
     Field(discriminator="rule"),
 ]

@@ -43,6 +43,7 @@ from data_contracts.layouts.options import DropOptions
 from data_contracts.layouts.suggestions import LayoutSupport, Strength, Suggestion
 from stresslib._arrays import Indices
 from stresslib._format import amount, listing
+from stresslib.dynamic.fitting.listing import Listing
 from stresslib.errors import InvalidInput
 
 ROLES = {
@@ -271,9 +272,6 @@ def _are_separate(table: Table, event: str, date: str) -> bool:
 
 
 def outcome(drop: DropData, years: float | None) -> str:
-    # Layouts load with every plan, and the model's package needs SciPy.
-    from stresslib.dynamic.fitting.listing import Listing
-
     lines = [TOTAL] if TOTAL in drop.held else list(drop.headers)
     amounts = np.sum([drop[name] for name in lines], axis=0)
     what = listing((drop.headers[name] for name in lines), 5)

@@ -24,6 +24,9 @@ from data_contracts.layouts.options import DropOptions
 from data_contracts.layouts.suggestions import LayoutSupport, Strength, Suggestion
 from stresslib._format import amount, listing
 from stresslib.errors import InvalidInput
+from stresslib.solvency2 import standard_formula
+from stresslib.solvency2.regulation import region_named, segment_named, segment_of_line
+from stresslib.solvency2.volumes import AMOUNTS, column_role, read_volumes
 
 ROLES = {
     "segment": ("segment", "sii segment", "solvency ii segment", "line of business", "lob", "line"),
@@ -44,10 +47,6 @@ _NOT_NEGATIVE = "Correct the sign, or write 0 where reinsurance recoverables exc
 
 
 def arrange(table: Table, spec: DropOptions) -> DropData:
-    # Layouts load with every plan, and the model's package needs SciPy.
-    from stresslib.solvency2.regulation import region_named
-    from stresslib.solvency2.volumes import AMOUNTS, column_role, read_volumes
-
     headers = _headers(table, spec)
     amounts = {role: table.numbers(headers[role]) for role in AMOUNTS if role in headers}
     faults: list[str] = []
@@ -117,8 +116,6 @@ def _number(label: object) -> int | None:
 
 
 def _segment(numbering: str, label: object) -> str:
-    from stresslib.solvency2.regulation import segment_named, segment_of_line
-
     if numbering == _LINES and (number := _number(label)) is not None:
         return segment_of_line(number).key
     return segment_named(label).key
@@ -200,8 +197,6 @@ def weigh(evidence: Evidence) -> LayoutSupport:
 
 
 def outcome(drop: DropData, years: float | None) -> str:
-    from stresslib.solvency2 import standard_formula
-
     formula = standard_formula(dict(drop.held))
     return (
         f"the annual mean is the volume, {amount(formula.volume)}, and the standard formula's SCR "

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from data_contracts.errors import BadPlan
-from data_contracts.plan import Plan
 from data_contracts.plan.reading import read_plan
+from data_contracts.plan.schema import Plan
 from data_contracts.spec import find_all
 from tasks.runtime.versions import digest
 from tasks.steps.admit import resolved

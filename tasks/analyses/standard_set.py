@@ -9,9 +9,8 @@ from pydantic import TypeAdapter
 
 from data_contracts.analyses import AnalysisSpec, Roles
 from data_contracts.lake.manifest import REVISION
-from data_contracts.plan import Plan
 from data_contracts.plan.capital import CapitalSpec
-from data_contracts.plan.schema import AnyAnalysis
+from data_contracts.plan.schema import AnyAnalysis, Plan
 from stresslib import Scenarios
 from stresslib._format import percentage
 from stresslib.diagnostics import FEW_IN_TAIL, effective_count

@@ -19,7 +19,7 @@ from stresslib._parallel import Progress
 from tasks.findings.quantities import MILLION, Quantity, marked, number
 
 if TYPE_CHECKING:
-    from data_contracts.plan import Plan
+    from data_contracts.plan.schema import Plan
 
 
 @dataclass(frozen=True)

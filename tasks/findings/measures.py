@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 
 from data_contracts.analyses import Roles
 from data_contracts.lake.results import AMOUNT, Result
-from data_contracts.plan import Plan
+from data_contracts.plan.schema import Plan
 from stresslib import Scenarios, Stressed, sensitivity
 from stresslib.capital.requirement import capital, ends_too_soon
 from stresslib.charts import stresses, style

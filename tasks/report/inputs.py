@@ -7,7 +7,7 @@ from functools import cached_property
 
 from data_contracts.lake.manifest import AnalysisRecord
 from data_contracts.lake.results import BASELINE, Result
-from data_contracts.plan import Plan
+from data_contracts.plan.schema import Plan
 from stresslib._format import percentage
 from tasks.findings.context import money
 from tasks.findings.figures import measure_words, quantity

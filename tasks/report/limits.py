@@ -9,8 +9,8 @@ from dataclasses import replace
 from data_contracts.formats.names import Names
 from data_contracts.lake.manifest import LimitVerdict
 from data_contracts.lake.results import BASELINE, Result
-from data_contracts.plan import Plan
 from data_contracts.plan.capital import LimitSpec
+from data_contracts.plan.schema import Plan
 from stresslib._format import joined, listing, sentence_case, suggestion
 from stresslib.capital.requirement import ends_too_soon
 from tasks.findings import Cell, ReportTable

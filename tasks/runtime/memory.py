@@ -12,7 +12,7 @@ import psutil
 from data_contracts.analyses.parameter_uncertainty import ParameterUncertaintySpec
 from data_contracts.errors import BadPlan
 from data_contracts.formats.wording import size
-from data_contracts.plan import Plan
+from data_contracts.plan.schema import Plan
 from stresslib import Scenarios
 
 # The least that a run needs, as measured, so that nothing is refused that would have run. Measuring

@@ -12,8 +12,8 @@ from pydantic import TypeAdapter, ValidationError
 
 from data_contracts.errors import BadPlan
 from data_contracts.lake.manifest import REVISION, Identity
-from data_contracts.plan import Plan
 from data_contracts.plan.reading import answered_plan
+from data_contracts.plan.schema import Plan
 from data_contracts.plan.yaml_text import plan_text
 from data_contracts.spec import Quarter
 from tasks.runtime.versions import code_version, digest

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from data_contracts.errors import DropRefused
 from data_contracts.lake.records import Record
-from data_contracts.plan import Plan
+from data_contracts.plan.schema import Plan
 from tasks.runtime import memory
 from tasks.runtime.execution import Execution
 from tasks.runtime.versions import digest, library_versions

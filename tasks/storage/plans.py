@@ -9,7 +9,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from data_contracts.plan import Plan
+from data_contracts.plan.schema import Plan
 from data_contracts.spec import find_all
 from tasks.runtime.versions import digest
 from tasks.storage.folder import Folder, file_checksum

@@ -11,7 +11,7 @@ from typing import Any, TypeVar
 from data_contracts.analyses import Roles
 from data_contracts.lake.manifest import Identity
 from data_contracts.lake.records import BookRecord, Record
-from data_contracts.plan import Plan
+from data_contracts.plan.schema import Plan
 from stresslib import Scenarios
 from tasks.storage.folder import Folder, is_partial
 from tasks.storage.lake import ATTEMPT, WORK, Lake

@@ -24,12 +24,11 @@ ON_NUMBERS = [
     rules.Finite(column="x"),
     rules.Probabilities(column="x"),
     rules.Between(column="x", at_least=0, at_most=2),
-    rules.Between(column="x", at_least=0, at_most=2, strict=True),
     rules.Between(column="x", at_most=1),
     rules.AddsUp(total="x", parts=("y",), tolerance=0),
     rules.AddsUp(total="x", parts=("y",), tolerance=1),
 ]
-ON_LABELS = [rules.Unique(column="x"), rules.OneOf(column="x", allowed=("a", "b", "c", 1, 2, 3))]
+ON_LABELS = [rules.Unique(column="x")]
 ON_THE_TABLE = [
     *(rules.RowCount(rows=n, or_more=more) for n in (2, 3, 4) for more in (False, True)),
     *(rules.Present(columns=names, key="parts") for names in (("x",), ("x", "y"), ("x", "z"))),
