@@ -39,6 +39,7 @@ def test_a_package_says_that_it_has_types(package):
     assert (ROOT / package / "py.typed").is_file()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("module", "slow"),
     [

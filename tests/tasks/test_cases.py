@@ -169,6 +169,7 @@ def test_a_count_that_memory_cannot_hold_is_refused_by_its_key(stresslib, monkey
     assert status == 2 and f"`{key}` is 50,000,000" in said and "Stressing" not in said
 
 
+@pytest.mark.slow
 def test_the_count_that_is_advised_is_not_refused_in_turn(stresslib, monkeypatch):
     # Loading the model takes some of the room that there was at the start.
     monkeypatch.setattr(memory, "room", lambda: 2**26 if Path("built").exists() else 2**31)

@@ -219,11 +219,13 @@ def test_text(drops, form, expected):
     check(drops.read(TEXT_FORMS[form], expected=expected))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", OTHER_FORMS)
 def test_archives_columnar_files_and_folders(drops, form):
     check(drops.read(OTHER_FORMS[form](drops), "drop"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["xlsx", "xlsb", "xls"])
 @pytest.mark.parametrize("form", SHEET_FORMS)
 def test_workbooks(drops, form, kind):
@@ -242,6 +244,7 @@ def test_a_drop_too_large_for_memory(drops, form, monkeypatch):
     check(drops.read(TEXT_FORMS[form]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("form", "note"),
     [

@@ -167,6 +167,7 @@ def test_coarse_data_do_not_pass_for_their_own_means(drops, draw):
         assert drops.read("a,b\n" + csv(values.tolist())).rows == 100
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "unit",
     ["EUR 000", "£000", "£'000", "$000s", "Mio. EUR", "ZAR", "PLN", "TEUR", "k€", "in Tsd. €",

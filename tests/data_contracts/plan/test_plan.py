@@ -178,6 +178,7 @@ def test_arbitrary_values_under_real_keys_give_a_plan_or_our_own_error(data):
             assert parse_plan(json.dumps(plan | {"book": "b"})).book == "b"
 
 
+@pytest.mark.slow
 @given(st.binary())
 def test_arbitrary_bytes_are_no_plan(tmp_path_factory, content):
     path = tmp_path_factory.getbasetemp() / "bytes.yaml"

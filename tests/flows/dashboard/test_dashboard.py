@@ -23,6 +23,8 @@ from tasks.operations.notices import NoticeLog, notice
 from tasks.storage.lake import Lake
 from tests.flows import books
 
+pytestmark = pytest.mark.slow
+
 RULES = files("flows.dashboard") / "alerts.yml"
 AWKWARD = "<script>alert(1)</script>"
 WATCH = Watch(
@@ -56,7 +58,6 @@ def troubled(lake, plan, tmp_path):
     return lake
 
 
-@pytest.mark.slow
 def test_the_page_shows_the_lake_and_leads_to_its_reports(served, troubled, browser):
     url = str(served(troubled, password="long enough").base_url)
     context = browser.new_context(
@@ -96,7 +97,6 @@ def samples(text):
     return {(s.name.removeprefix("stresslib_"), *s.labels.values()): s.value for s in found}
 
 
-@pytest.mark.slow
 def test_the_metrics_give_the_same_facts_and_fire_the_rules(served, troubled, promtool, tmp_path):
     text = served(troubled).get("metrics").text
     found = samples(text)
@@ -142,7 +142,6 @@ def test_the_metrics_give_the_same_facts_and_fire_the_rules(served, troubled, pr
     passes("test", "rules", str(tmp_path / "test.yml"))
 
 
-@pytest.mark.slow
 def test_a_book_of_volumes_shows_the_standard_formulas_scr(served, tmp_path, capsys):
     lake, plan = Lake.at(tmp_path / "lake"), tmp_path / "plan.yaml"
     (tmp_path / "v.csv").write_text("segment,premium,reserve\nmotor_liability,0,1000\n")
@@ -160,7 +159,6 @@ def test_a_book_of_volumes_shows_the_standard_formulas_scr(served, tmp_path, cap
     assert " 270 " in capsys.readouterr().out
 
 
-@pytest.mark.slow
 def test_the_password_guards_every_page(served, filled, store):
     lake = filled(store / "lake")
     visitor, run_id = served(lake, password="long enough"), lake.history()[0].run_id

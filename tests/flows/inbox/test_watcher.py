@@ -15,6 +15,8 @@ from tasks.storage.folder import Folder
 from tasks.storage.lake import Lake
 from tests.flows import books
 
+pytestmark = pytest.mark.slow
+
 NOW = timedelta(0)
 
 
@@ -64,7 +66,6 @@ def desk(tmp_path, plan):
     return Desk(Folder.at(tmp_path), plan)
 
 
-@pytest.mark.slow
 def test_a_file_runs_when_it_has_stopped_growing_and_once_for_each_content(store, plan):
     desk, name = Desk(store, plan), "motor/2026Q4/drop [1].csv"
     for rows in range(4):
@@ -200,7 +201,6 @@ def test_an_event_that_was_lost_is_sent_again(desk):
     assert len(desk.look(times=2)) == 2
 
 
-@pytest.mark.slow
 def test_what_is_published_already_is_not_run_nor_is_a_run_by_hand_undone(
     desk, filled, monkeypatch
 ):
@@ -214,7 +214,6 @@ def test_what_is_published_already_is_not_run_nor_is_a_run_by_hand_undone(
     assert desk.look(times=3) == [] and desk.watch.faults == ()
 
 
-@pytest.mark.slow
 def test_a_corrected_plan_runs_the_lakes_copy_of_a_drop_that_was_moved_away(store, plan, filled):
     desk = Desk(store, plan)
     filled(desk.lake.root)

@@ -14,6 +14,7 @@ from flows.orchestration import private
 from tests.conftest import ROOT
 
 
+@pytest.mark.slow
 def test_the_servers_factory_takes_no_arguments_and_reads_the_private_settings():
     factory = import_from_string(private.SERVER_FACTORY)
     inspect.signature(factory).bind()

@@ -144,6 +144,7 @@ def test_a_full_layer_makes_ties_so_only_held_weights_leave_the_others_alone(boo
         assert (change["spearman", "a"] < -0.01) == afresh
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("data", "lines"), [("credit", ["L1", "L2", "L3"]), ("cat", CAT)])
 def test_section_5_3_reinsurance_moves_euler_but_not_spearman(request, data, lines):
     book = request.getfixturevalue(data)

@@ -64,6 +64,7 @@ def test_rank_frequencies_follow_the_exact_law(noisy):
     assert noisy.summary()["rank_frequency"].tolist() == np.diag(frequencies).tolist()
 
 
+@pytest.mark.slow
 def test_rank_correlation_is_the_mean_of_all_pairs(noisy):
     matrix = stats.spearmanr(noisy.reverse.abs(), axis=1).statistic
     pairs = [matrix[pair] for pair in itertools.combinations(range(150), 2)]
@@ -123,6 +124,7 @@ def test_a_replicate_that_already_meets_the_view_is_reported():
     assert "already meets" in result.cautions[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "stress",
     [
@@ -139,6 +141,7 @@ def test_any_stress_will_do(method, stress):
     assert result.failed == result.infeasible == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", [resimulate, reweight, resample])
 def test_batches_and_executors_change_nothing(method):
     source = Normals().simulate(500, np.random.default_rng(1)) if method is resample else Normals()
@@ -152,6 +155,7 @@ def test_batches_and_executors_change_nothing(method):
     assert seen == [(done, 8) for done in range(9)]
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_replicates():
     def peak(replicates):
         tracemalloc.start()

@@ -11,6 +11,8 @@ import stresslib as sl
 from stresslib.bootstrap import ReinsurancePortfolio, resimulate, reweight
 from stresslib.solvency2 import PremiumReserveModel
 
+pytestmark = pytest.mark.slow
+
 VOLUMES = pd.read_csv(Path(__file__).parents[3] / "examples" / "solvency2" / "volumes.csv")
 VAR, MEAN = sl.VaR("total", 0.95, by=0.1), sl.Mean("total", by=0.1)
 OPTIONS = {"replicates": 50, "divergence": "chi2", "rng": 1}
@@ -21,7 +23,6 @@ def baseline_run():
     return resimulate(PremiumReserveModel(VOLUMES), VAR, m=20, n=100_000, **OPTIONS)
 
 
-@pytest.mark.slow
 def test_table_3_4(baseline_run):
     reverse = [901, 489, 728, 769, 1433, 900, 696, 1063, 816, 641, 576]
     forward = [1020, 504, 796, 853, 1696, 1000, 748, 1201, 887, 680, 602]
@@ -35,14 +36,12 @@ def test_table_3_6_lognormal_and_the_ranks_of_table_3_5(baseline_run):
     assert table.index[[0, 1, -1]].tolist() == ["general_liability", "miscellaneous", "other_motor"]
 
 
-@pytest.mark.slow
 def test_table_3_5_mean_stress():
     result = resimulate(PremiumReserveModel(VOLUMES), MEAN, m=20, n=20_000, **OPTIONS)
     printed = [0.602, 0.347, 0.503, 0.531, 0.901, 0.554, 0.449, 0.665, 0.494, 0.419, 0.382]
     assert result.reverse.mean().to_numpy() == pytest.approx(printed, abs=0.015)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("estimate_correlation", [False, True])
 def test_section_3_4_7_both_methods_agree_replicate_by_replicate(estimate_correlation):
     volumes = VOLUMES.iloc[[0, 2, 3, 4]]
@@ -69,7 +68,6 @@ def test_section_3_4_6_estimating_the_matrix_unsettles_the_ranking_and_repairs_a
     assert f"repaired in {free.repaired} of 20" in free.cautions[0]
 
 
-@pytest.mark.slow
 def test_tables_2_3_and_2_4():
     result = resimulate(ReinsurancePortfolio(), MEAN, m=None, n=10_000, **OPTIONS)
     assert result.reverse.mean().tolist() == pytest.approx([0.794, 0.433, 0.37, 0.568], abs=0.012)

@@ -40,6 +40,7 @@ def test_a_mean_stress_is_an_esscher_transform(rate, by):
         assert stressed.severity(0.4, 3).mean(T) == pytest.approx(2 * scale, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_means_at_two_times_tilt_each_period_apart(gamma_process):
     stressed = gamma_process.stress(Mean(T, to=7.5, at=0.5), Mean(T, to=11.5))
     expected = [5 * 1.5 ** (2 / 3), 5 * 0.8 ** (2 / 3)]
@@ -94,6 +95,7 @@ def test_whole_claims_at_two_times_match_a_convex_program():
     assert stressed.outcomes[1].achieved == 0.6 and "0.65 was asked" in stressed.cautions[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("by", [0.12, -0.12])
 def test_an_es_alone_takes_the_var_that_costs_least(gamma_process, by):
     free = gamma_process.stress(ES(T, 0.9, by=by))
@@ -183,6 +185,7 @@ def test_a_forecast_matches_the_series(var_stress, series):
     assert found.expected_shortfall == pytest.approx(shortfall, rel=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("severity", "views"),
     [
@@ -258,6 +261,7 @@ def test_bad_arguments(var_stress, call, message):
         call(var_stress)
 
 
+@pytest.mark.slow
 def test_what_if_on_means_has_a_closed_form(gamma_process):
     found = what_if(
         gamma_process, Mean(T, by=0.05), line=T, at=0.25, measure="mean", paths=50_000, rng=1

@@ -172,6 +172,7 @@ def test_a_var_view_under_a_worst_case_does_not_become_its_output():
     assert own.equals(named)
 
 
+@pytest.mark.slow
 def test_the_error_of_a_sensitivity_holds_up_when_the_stress_is_mild():
     # The weights barely jump at the threshold, so any noise in measuring that jump would show.
     found = []

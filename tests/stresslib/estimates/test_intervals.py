@@ -105,6 +105,7 @@ def test_correlations_of_a_normal_pair_are_covered(method, truth):
     assert 0.93 <= covered(truth, rows) <= 0.97
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["pearson", "spearman", "kendall"])
 def test_the_error_of_a_stressed_correlation_is_that_of_the_infinitesimal_jackknife(method):
     n, h, rng = 40, 1e-6, np.random.default_rng(3)

@@ -141,6 +141,7 @@ def test_a_constant_column_changes_nothing(name):
     assert with_it == pytest.approx(without)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("strict", [False, True])
 @pytest.mark.parametrize(
     ("n", "d", "values"), [(1, 2, 1), (1024, 1, 9), (2500, 2, 2500), (3100, 5, 6)]

@@ -43,6 +43,7 @@ def test_the_mean_is_the_exact_sum_over_the_count(kind, size, weighted):
     assert abs(book.mean("x") - exact) <= allowed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", COLUMNS)
 def test_var_and_es_are_those_of_the_sorted_values_before_and_after_a_sort(kind, size, weighted):
     book, values = simulated(kind, size, weighted)

@@ -95,6 +95,7 @@ def rare_scenarios(seed, size):
     return book, book.probabilities * data["a"] ** 2 / data["b"] ** 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("seed", "divergence"), [(0, "alpha(-2)"), (1, "alpha(-2)"), (26, "triangular")]
 )

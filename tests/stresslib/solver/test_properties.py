@@ -112,6 +112,7 @@ def test_es_alone_is_the_best_over_every_place_for_the_var(divergence, by, seed)
     assert tail.divergence == pytest.approx(best, abs=2e-6)
 
 
+@pytest.mark.slow
 @settings(max_examples=30)
 @seeds
 def test_infeasible_exactly_when_cvxpy_says_so(seed):

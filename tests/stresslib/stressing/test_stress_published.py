@@ -94,6 +94,7 @@ def test_makam_tables_2_1_and_2_2(makam_portfolio):
         assert changes(worst, "Y") == pytest.approx(published, abs=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("n", "reverse", "forward"),
     [

@@ -342,6 +342,7 @@ def test_bad_arguments_are_refused(book, call, words):
         call(book)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", [0.7, 0.4])
 def test_a_worst_case_at_the_light_end_of_a_heavy_tail(shape):
     # One huge value sets the SD, and the whole answer lies within a billionth of it.

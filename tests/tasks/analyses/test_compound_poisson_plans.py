@@ -8,6 +8,8 @@ from data_contracts.plan.reading import read_plan
 from flows.demo_books import fire
 from tasks.preview import preview
 
+pytestmark = pytest.mark.slow
+
 HEAD = "book: b\nas_of: 2026Q4\n"
 GAMMA = "{distribution: gamma, parameters: {a: 2}}"
 MODEL = f"model: {{kind: compound_poisson, intensity: 5, severity: {GAMMA}, scenarios: 20000}}\n"
@@ -21,7 +23,6 @@ def run(folder, plan):
     return summary, rows
 
 
-@pytest.mark.slow
 def test_the_papers_example_from_a_plan_with_no_drop(tmp_path):
     summary, rows = run(
         tmp_path,
@@ -52,7 +53,6 @@ analyses:
     assert rows["early", "", "total", "required_rise", None] == pytest.approx(0.2, abs=0.01)
 
 
-@pytest.mark.slow
 def test_danish_buildings_spill_over_to_contents_and_profits(tmp_path, shared):
     path = shared / "data/danish/danishmulti.csv"
     summary, rows = run(
@@ -114,7 +114,6 @@ def test_bad_plans(tmp_path, plan, message):
         read_plan(tmp_path / "plan.yaml")
 
 
-@pytest.mark.slow
 def test_plus_adds_to_the_models_own_baseline(tmp_path):
     summary, rows = run(
         tmp_path,
@@ -132,7 +131,6 @@ analyses:
     assert rows["early", "", "total", "required_rise", None] == pytest.approx(0.2, abs=0.01)
 
 
-@pytest.mark.slow
 def test_scenarios_whose_var_falls_short_of_an_atom_say_so(tmp_path):
     """The scenarios' share at 30 is 10% give or take their error, so their VaR is 20 or 30."""
     summary, rows = run(

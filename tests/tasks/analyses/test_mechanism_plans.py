@@ -15,6 +15,8 @@ from stresslib import mechanisms as m
 from tasks.analyses.mechanism import apply
 from tasks.preview import preview
 
+pytestmark = pytest.mark.slow
+
 HEAD = "book: b\nas_of: 2026Q4\n"
 DROP = "drop: {path: drop.parquet, parts: [a, b]}\n"
 AB = ["a", "b"]
@@ -112,7 +114,6 @@ def test_a_bad_plan_is_refused_before_anything_runs(tmp_path, analysis, message)
         spec_of(tmp_path, f"kind: {analysis}")
 
 
-@pytest.mark.slow
 def test_each_kind_reaches_the_lake_and_an_unreachable_target_fails_alone(tmp_path, frame):
     frame.to_parquet(tmp_path / "drop.parquet")
     summary, rows, page = run(
@@ -140,7 +141,6 @@ analyses:
     assert "no other line moves" in page
 
 
-@pytest.mark.slow
 def test_the_report_says_that_spearman_rests_on_about_five_scenarios(tmp_path, shared):
     _, rows, page = run(
         tmp_path,

@@ -12,6 +12,8 @@ from scipy import stats
 from data_contracts import BadPlan, read_plan
 from tasks.preview import preview
 
+pytestmark = pytest.mark.slow
+
 N = 1000
 PLAN = """
 book: toy
@@ -70,7 +72,6 @@ def run(tmp_path_factory):
     )
 
 
-@pytest.mark.slow
 def test_an_impossible_scenario_fails_alone_and_every_figure_has_one_row(run):
     assert list(run.failures) == ["never"] and '"quake"' in run.failures["never"]
     assert Counter(r.key for r in run.results).most_common(1)[0][1] == 1

@@ -13,6 +13,8 @@ from stresslib.errors import InvalidInput
 from tasks.models.own_model import ModelSource
 from tasks.preview import preview
 
+pytestmark = pytest.mark.slow
+
 EXAMPLES = Path(__file__).parents[3] / "examples"
 HEAD = "book: b\nas_of: 2026Q4\n"
 VOLUMES = "drop: {path: volumes.csv, layout: volumes}\n"
@@ -43,7 +45,6 @@ def capital_by_plain_numpy(regulation, volumes, n=500_000):
     return np.quantile(total, 0.995) - sum(amounts)
 
 
-@pytest.mark.slow
 def test_lloyds_volumes_from_the_drop_to_the_report(tmp_path, shared):
     regulation = json.loads((shared / "reference/solvency2.json").read_text())
     reference = regulation["lloyds_example"]
@@ -91,7 +92,6 @@ analyses:
         assert words in page
 
 
-@pytest.mark.slow
 def test_a_dropped_file_is_resampled_and_an_unreachable_stress_fails_alone(tmp_path):
     a, b = np.random.default_rng(1).normal(100, [4, 3], (1_000, 2)).T
     pd.DataFrame({"a": a, "$b^": b, "L": a + b}).to_parquet(tmp_path / "drop.parquet")
@@ -114,7 +114,6 @@ analyses:
     assert row.std_error == pytest.approx((1 - 0.8**2) / np.sqrt(1_000), rel=0.35)
 
 
-@pytest.mark.slow
 def test_a_users_own_model(tmp_path):
     shutil.copy(EXAMPLES / "own_model/two_lines.py", tmp_path)
     _, rows = run(
@@ -134,7 +133,6 @@ analyses:
     assert found == pytest.approx([0.8, 0.6], abs=0.04)
 
 
-@pytest.mark.slow
 def test_the_reinsurance_example_gives_makams_table_2_3(tmp_path):
     _, rows = run(
         tmp_path,

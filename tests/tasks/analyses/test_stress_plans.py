@@ -10,6 +10,8 @@ import pytest
 from data_contracts import BadPlan, read_plan
 from tasks.preview import preview
 
+pytestmark = pytest.mark.slow
+
 HEAD = "book: toy\nas_of: 2026Q4\ndrop: {path: drop.csv}\nanalyses:\n"
 ANALYSES = """
   tail:
@@ -44,7 +46,6 @@ def value(results, **where):
     return results["value"].item()
 
 
-@pytest.mark.slow
 def test_a_stress_publishes_asked_achieved_and_what_it_rests_on(run):
     tail = run[0].query("analysis == 'tail'")
     assert value(tail, point="view 1", measure="asked") == 950.5
@@ -87,7 +88,6 @@ def test_a_bad_stress_is_a_bad_plan(tmp_path, keys, words):
         read_plan(tmp_path / "plan.yaml")
 
 
-@pytest.mark.slow
 def test_a_kl_stress_of_a_lognormal_tail_is_weak_in_the_lake_and_says_why(tmp_path):
     rng = np.random.default_rng(1)
     storm, motor = rng.lognormal(3, 0.7, 20_000), rng.gamma(20, 1, 20_000)

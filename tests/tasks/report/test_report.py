@@ -20,6 +20,8 @@ from tasks.report.changes import RunComparison
 from tasks.report.limits import judge
 from tasks.report.page_tables import lay_out
 
+pytestmark = pytest.mark.slow
+
 NAMES = [
     "<script>alert(1)</script>",
     "=1+1",
@@ -135,7 +137,6 @@ def awkward(tmp_path_factory):
     return preview(home / "plan.yaml", out=home / "out"), data.sum(axis=1).to_numpy()
 
 
-@pytest.mark.slow
 def test_capital_limits_and_the_reverse_stress_reach_the_results(awkward):
     summary, total = awkward
     found = {
@@ -169,7 +170,6 @@ def test_without_this_quarters_own_funds_coverage_is_withheld(tmp_path):
     assert "Coverage is withheld, because the plan gives no own funds for 2026Q4" in page
 
 
-@pytest.mark.slow
 def test_the_workbook_has_real_numbers_and_no_formula(awkward):
     summary, total = awkward
     book = openpyxl.load_workbook(summary.folder.address("report.xlsx"))
@@ -191,7 +191,6 @@ def test_the_workbook_has_real_numbers_and_no_formula(awkward):
     assert book["All results"].max_row == len(summary.results) + 1
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("width", [1280, 375])
 def test_the_page_fits_the_screen_fetches_nothing_and_shows_names_as_text(awkward, browser, width):
     page = browser.new_page(viewport={"width": width, "height": 800})
@@ -210,7 +209,6 @@ def test_the_page_fits_the_screen_fetches_nothing_and_shows_names_as_text(awkwar
     assert max(table.locator("tr").count() for table in page.locator("table").all()) <= 25
 
 
-@pytest.mark.slow
 def test_the_page_prints_to_a4_with_nothing_cut_off(awkward, browser, tmp_path):
     # 180 mm of text at 96 pixels to the inch.
     page = browser.new_page(viewport={"width": 680, "height": 1000})
@@ -239,7 +237,6 @@ def var_to(value):
     return {"kind": "stress", "views": [{"measure": "VaR", "level": 0.9, "to": value}]}
 
 
-@pytest.mark.slow
 def test_negative_own_funds_rank_stresses_by_their_shortfall(tmp_path):
     capital = {"own_funds": {"2026Q4": -50}, "level": 0.9}
     analyses = {"mild": var_to(910), "severe": var_to(980)}
@@ -248,7 +245,6 @@ def test_negative_own_funds_rank_stresses_by_their_shortfall(tmp_path):
     assert "“severe” hurts most" in text and re.search("fall short of it by 5(29|30)", text)
 
 
-@pytest.mark.slow
 def test_a_favourable_stress_of_profits_is_called_so_and_limits_find_their_figures(tmp_path):
     limits = {
         "spelling": {"variable": "TOTAL", "measure": "mean", "at_most": 600},
@@ -297,7 +293,6 @@ def test_a_move_that_rounds_away_is_not_told_as_a_move(awkward):
     )
 
 
-@pytest.mark.slow
 def test_the_first_screen_tells_of_findings_that_are_not_ranked_as_stresses(tmp_path):
     shock = {"flood": {"impact": 5000, "probability": 0.2}}
     text, _ = first_screen(
@@ -319,7 +314,6 @@ def test_the_first_screen_tells_of_findings_that_are_not_ranked_as_stresses(tmp_
     assert re.search('The observed "total" of 5,000 rejects the model', text)
 
 
-@pytest.mark.slow
 def test_without_own_funds_the_worst_stress_is_named_with_the_figure_that_ranks_it(tmp_path):
     analyses = {"mild": var_to(910), "near": var_to(980), "severe": var_to(981)}
     text, _ = first_screen(tmp_path, np.arange(1, 1001), capital={"level": 0.9}, analyses=analyses)
@@ -346,7 +340,6 @@ def test_a_sample_too_small_to_bound_its_tail_passes_no_limit_on_it(tmp_path):
     assert "The sample of 300 scenarios cannot tell" in (tmp_path / "report.html").read_text()
 
 
-@pytest.mark.slow
 def test_a_large_part_is_named_beside_small_ones_that_follow_the_stress_more_closely(tmp_path):
     rng = np.random.default_rng(1)
     factor, noise = rng.normal(size=(2, 5000))

@@ -21,6 +21,7 @@ def baseline(shared, tmp_path):
     return baseline
 
 
+@pytest.mark.slow
 def test_catastrophe_table(baseline):
     lines = ["Motor", "Property", "Liability", "Marine", "Aviation"]
     figures = baseline("cat/cat_ylt.csv", layout="events", scenarios=10_000, parts=lines).value

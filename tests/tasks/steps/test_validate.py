@@ -20,6 +20,8 @@ from tasks.steps.validate import check_drop
 from tasks.storage.folder import Folder
 from tasks.storage.scenarios import read_staged
 
+pytestmark = pytest.mark.slow
+
 PARTS = ["motor", "fire"]
 
 
@@ -48,7 +50,6 @@ def check(tmp_path):
     return check
 
 
-@pytest.mark.slow
 def test_a_clean_drop_passes_and_is_staged_whole(check):
     frame = simulated().assign(currency="EUR")
     validation = check(frame, scenarios=2000)
@@ -82,7 +83,6 @@ BAD_DROPS = [
 ]
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(("frame", "options", "message"), BAD_DROPS)
 def test_pipeline_and_python_give_the_same_one_refusal(check, tmp_path, frame, options, message):
     refusals = check(frame, **options).refusals
@@ -93,7 +93,6 @@ def test_pipeline_and_python_give_the_same_one_refusal(check, tmp_path, frame, o
     assert len(refusals) == 1
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(("frame", "options", "message"), BAD_DROPS)
 def test_great_expectations_finds_each_fault_by_itself(tmp_path, frame, options, message):
     frame.to_csv(tmp_path / "drop.csv", index=False)
@@ -137,7 +136,6 @@ def test_columns_that_analyses_name_are_required_and_respelt(check):
     assert 'no variable "rat", "sim", "a b("' in refusal and 'Did you mean "rate"' in refusal
 
 
-@pytest.mark.slow
 def test_groups_on_an_executor_give_the_same_result(check, monkeypatch):
     values = np.random.default_rng(1).random((30, 60))
     values[7, 55] = np.nan

@@ -78,6 +78,7 @@ def test_a_listing_of_claims(desk, table):
     assert "each past claim" in drafted.reading[0] and mean_of(drafted) == LOSS.sum() / 10
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "table",
     [
@@ -192,6 +193,7 @@ def test_an_event_loss_table_is_refused_by_name(desk, table):
             desk.read(table, layout=layout)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("table", "options", "warning", "column"),
     [
@@ -225,6 +227,7 @@ def test_a_plan_that_the_file_contradicts_is_warned(desk, table, options, warnin
     assert desk.read(table, **options, ignore=[column])[1] == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("path", "step", "steps"),
     [

@@ -54,6 +54,7 @@ def test_a_far_var_of_a_heavy_tail_is_drawn_exactly():
     assert np.mean(losses[losses > 500] > 1000) == pytest.approx((490 / 990) ** 2, abs=0.02)
 
 
+@pytest.mark.slow
 def test_the_intensity_along_paths_compensates_their_counts(var_stress):
     paths = var_stress.simulate(100_000, rng=3)
     nodes, weights = np.polynomial.legendre.leggauss(6)
@@ -112,6 +113,7 @@ def test_the_integration_rule_beats_as_many_random_draws(copula):
         assert abs(masses @ (levels > level).all(axis=1) - both) < random_error / 2
 
 
+@pytest.mark.slow
 def test_the_charts_show_the_stress(two_lines):
     assert "against 5 unstressed" in charts.intensity(two_lines).axes[1].get_ylabel()
     panels = charts.severities(two_lines, [(0.45, 10)]).axes
