@@ -131,11 +131,13 @@ analyses:
     assert rows["early", "", "total", "required_rise", None] == pytest.approx(0.2, abs=0.01)
 
 
-def test_scenarios_whose_var_falls_short_of_an_atom_say_so(tmp_path):
+@pytest.mark.parametrize(("seed", "short"), [(0, False), (1, True)])
+def test_scenarios_whose_var_falls_short_of_an_atom_say_so(tmp_path, seed, short):
     """The scenarios' share at 30 is 10% give or take their error, so their VaR is 20 or 30."""
     summary, rows = run(
         tmp_path,
-        """
+        f"seed: {seed}"
+        + """
 model:
   kind: compound_poisson
   intensity: 1
@@ -154,5 +156,5 @@ analyses:
     assert rows["up", "view 1", "total", "achieved", 0.9] == 30
     assert rows["up", "process", "", "divergence", None] == pytest.approx(0.00245, abs=5e-6)
     report = next((tmp_path / "out").rglob("*.html")).read_text()
-    short = rows["up", "", "total", "value_at_risk", 0.9] < 30
+    assert rows["up", "", "total", "value_at_risk", 0.9] == (20 if short else 30)
     assert ("sampling error carries it across" in report) == short
