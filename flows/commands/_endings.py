@@ -3,15 +3,11 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from data_contracts.errors import DropRefused
+from flows.commands._terminal import say
 from stresslib.errors import InvalidInput, StressError
 from tasks.runtime.faults import explained, is_transient
-
-if TYPE_CHECKING:
-    pass
-from flows.commands._terminal import say
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ from stresslib._notebook import Tabular
 from stresslib.estimates.intervals import binomial_interval
 from stresslib.regulatory.aggregation import aggregate
 from stresslib.scenarios import Scenarios
+from stresslib.scenarios.draws import by_draw
 from stresslib.scenarios.expressions import reaching
 from stresslib.stressed import Stressed, require_scenarios
 
@@ -112,9 +113,8 @@ def _interval(book: Scenarios, rows: Flags, probability: float) -> tuple[float, 
     A simple sample of that size would estimate the probability with the same variance. This allows
     for unequal probabilities and for clusters.
     """
-    cluster = np.arange(len(book)) if book.cluster is None else book.cluster
-    mass = np.bincount(cluster, book.probabilities)
-    contributions = np.bincount(cluster, book.probabilities * rows) - probability * mass
+    mass = by_draw(book, book.probabilities)
+    contributions = by_draw(book, book.probabilities * rows) - probability * mass
     variance = float(contributions @ contributions)
     measurable = 0 < probability < 1 - 1e-12 and variance > 1e-24 * probability**2
     draws = probability * (1 - probability) / variance if measurable else 1 / (mass @ mass)

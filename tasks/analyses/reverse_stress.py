@@ -12,11 +12,12 @@ from stresslib.capital import ReverseStress, reverse_stress
 from stresslib.capital.reverse import WORST_YEARS
 from stresslib.charts import failing_year
 from stresslib.diagnostics import FEW_IN_TAIL
+from stresslib.estimates.estimator import Estimator
 from stresslib.estimates.intervals import Estimate
 from tasks.analyses import analysis
 from tasks.findings import Cell, Chart, Context, KeyPoint, Outcome, ReportTable
 from tasks.findings.drivers import is_clear
-from tasks.findings.measures import estimate, weak_if
+from tasks.findings.measures import weak_if
 from tasks.findings.moves import in_own_sign
 from tasks.findings.outcome import paragraph
 from tasks.findings.quantities import Quantity, adding_up, estimated, number, one_in, share
@@ -95,7 +96,8 @@ def _compute(spec: ReverseStressSpec, context: Context) -> ReverseFindings:
     varying = [x for x in roles.factors if book.sd(x) > 0]
     factors = (year.loc[varying, "percentile"] - 0.5).abs().sort_values(ascending=False).index
     shown = (roles.total, *(shares or roles.parts), *factors)
-    usual = {x: estimate(book, x, "mean") for x in shown}
+    estimator = Estimator(book)
+    usual = {x: estimator.estimates(x, [])["mean", None] for x in shown}
     return ReverseFindings(test, weak, usual, failing, shares, causes)
 
 

@@ -8,12 +8,13 @@ from collections.abc import Iterable, Iterator
 from data_contracts.analyses._allocating import Allocating
 from data_contracts.analyses.allocation import AllocationSpec
 from data_contracts.lake.results import AMOUNT, Result
-from stresslib._format import percentage, sentence_case
+from stresslib._format import sentence_case
 from stresslib.allocation import Allocation
 from stresslib.allocation.capital import METHODS
 from stresslib.allocation.portfolio import MEASURES
 from stresslib.estimates.intervals import Estimate
 from tasks.findings.context import Context
+from tasks.findings.figures import measure_words
 from tasks.findings.measures import weak_if
 from tasks.findings.outcome import ReportTable
 from tasks.findings.quantities import Quantity, adding_up, difference, estimated, number, share
@@ -29,7 +30,7 @@ _HOW = {
 
 
 def subject(spec: Allocating) -> str:
-    measure = f"{percentage(spec.level)} {MEASURES[spec.measure]}"
+    measure = measure_words(spec.measure, spec.level)
     return f"{measure} less the mean" if _less_mean(spec) else measure
 
 

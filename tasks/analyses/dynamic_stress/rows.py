@@ -6,8 +6,6 @@ import functools
 import math
 from collections.abc import Iterator
 
-import numpy as np
-
 from data_contracts.lake.results import AMOUNT, Result
 from stresslib import Probability
 from tasks.analyses.dynamic_stress.compute import FORECASTS, DynamicFindings
@@ -28,7 +26,7 @@ def _views(found: DynamicFindings, context: Context) -> Iterator[Result]:
         row = functools.partial(Result, x, level=level, point=f"view {place}")
         unit = "" if isinstance(one.view, Probability) else context.unit(x)
         yield row("unstressed", one.baseline, unit=unit)
-        yield row("asked", float(np.clip(one.achieved, *one.asked)), unit=unit)
+        yield row("asked", one.nearest_asked, unit=unit)
         yield row("achieved", one.achieved, unit=unit)
         yield row("time", one.time)
     for place, multiplier in enumerate(stressed.constraints()["multiplier"], start=1):
