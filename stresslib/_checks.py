@@ -6,12 +6,14 @@ import contextlib
 import math
 import numbers
 import operator
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from stresslib._arrays import Floats, frozen
-from stresslib._format import figure
+from stresslib._format import figure, listing, suggestion
 from stresslib.errors import InvalidInput
 
 
@@ -62,6 +64,37 @@ def checked_level(level: float) -> float:
     is_per_cent = isinstance(level, numbers.Real) and 1 < level < 100
     remedy = f"For {float(level):g}% write {float(level) / 100:g}." if is_per_cent else ""
     return checked_number(level, "A level", above=0, below=1, remedy=remedy)
+
+
+def checked_choice(value: object, what: str, known: Iterable[str], *, remedy: str = "") -> str:
+    """``value`` if it is one of the names ``known``, or an error that lists them.
+
+    ``what`` is a noun, such as ``"direction"``.
+    """
+    names = list(known)
+    if isinstance(value, str) and value in names:
+        return value
+    given = f'"{value}"' if isinstance(value, str) else repr(value)
+    raise InvalidInput(
+        f"There is no {what} {given}.{suggestion(str(value), map(str, names))} "
+        f"Use one of {listing(names, 30)}. {remedy}".strip()
+    )
+
+
+def checked_table(table: Any) -> dict[str, Any] | None:
+    """The columns of a DataFrame, an Arrow table, a dict or a list of rows. Otherwise None."""
+    if hasattr(table, "column_names"):
+        pairs = list(zip(table.column_names, table.columns, strict=True))
+    elif hasattr(table, "items") and not hasattr(table, "dtype"):
+        pairs = list(table.items())
+    elif isinstance(table, Sequence) and table and all(isinstance(row, Mapping) for row in table):
+        names = dict.fromkeys(name for row in table for name in row)
+        pairs = [(name, [row.get(name) for row in table]) for name in names]
+    else:
+        return None
+    if repeated := [name for name, n in Counter(str(name) for name, _ in pairs).items() if n > 1]:
+        raise InvalidInput(f"More than one column is named {listing(repeated)}. Rename them.")
+    return {str(name): values for name, values in pairs}
 
 
 def checked_floats(values: Any, what: str) -> Floats:

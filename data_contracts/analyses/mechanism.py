@@ -5,12 +5,12 @@ from __future__ import annotations
 import math
 from typing import Annotated, Any, Literal, Self, TypeAlias, TypeVar
 
-import scipy
 from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 
 from data_contracts.analyses import ANALYSIS_SPECS, ReweightingSpec
 from data_contracts.analyses.views import DivergenceName, StaticView
-from data_contracts.spec import Level, Number, Spec, Variable
+from data_contracts.spec import Level, NotNegative, Number, Positive, Spec, Variable
+from stresslib._distributions import scipy_family, with_parameters
 from stresslib._format import listing
 from stresslib.copulas.correlation import correlation_matrix
 from stresslib.mechanisms.frailties import check_distribution
@@ -20,9 +20,7 @@ ShapeName: TypeAlias = Literal[
     "proportional_hazards", "power", "two_tailed", "quantile_spreading", "quantile_shrinking"
 ]
 Direction: TypeAlias = Literal["up", "down"]
-Positive: TypeAlias = Annotated[Number, Field(gt=0)]
 Coefficient: TypeAlias = Annotated[Number, Field(gt=-1, lt=1)]
-NotNegative: TypeAlias = Annotated[Number, Field(ge=0)]
 
 _One = TypeVar("_One")
 _Several = TypeVar("_Several")
@@ -68,15 +66,7 @@ class FrailtySpec(Spec):
         return self
 
     def frozen_distribution(self) -> Any:
-        family = getattr(scipy.stats, self.name, None)
-        if not isinstance(family, scipy.stats.rv_continuous | scipy.stats.rv_discrete):
-            raise ValueError(f'scipy.stats has no distribution "{self.name}"; try gamma or lognorm')
-        try:
-            return family(**self.parameters)
-        except TypeError:
-            raise ValueError(
-                f"{self.name} takes the parameters {family.shapes or 'loc'}, and perhaps scale"
-            ) from None
+        return with_parameters(scipy_family(self.name), self.parameters)
 
 
 @ANALYSIS_SPECS.add

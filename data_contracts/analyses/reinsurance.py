@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 
 from data_contracts.analyses import ANALYSIS_SPECS
 from data_contracts.analyses._allocating import Allocating
-from data_contracts.spec import Level, Number, Spec, Variable
+from data_contracts.spec import Level, Number, Positive, Spec, Variable
 
 Share = Annotated[Number, Field(gt=0, le=1)]
 
@@ -18,9 +18,7 @@ class LayerSpec(Spec):
 
     attachment: Number | None = Field(None, description="Where the layer starts, as an amount.")
     attachment_level: Level | None = Field(None, description="Or as a quantile of the line: 0.8.")
-    limit: Annotated[Number, Field(gt=0)] | None = Field(
-        None, description="Its width. Default: unlimited."
-    )
+    limit: Positive | None = Field(None, description="Its width. Default: unlimited.")
     share: Share = Field(1.0, description="The reinsurer's share of it.")
 
     @model_validator(mode="after")

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Literal
+from typing import Literal
 
 from pydantic import Field
 
 from data_contracts.analyses import ANALYSIS_SPECS, ReweightingSpec
 from data_contracts.analyses.views import DivergenceName, Floor, StaticView
-from data_contracts.spec import Number, Variable
-
-Budget = Annotated[Number, Field(ge=0)]
+from data_contracts.spec import NotNegative, Variable
 
 
 @ANALYSIS_SPECS.add
@@ -19,8 +17,8 @@ class WorstCaseSpec(ReweightingSpec):
 
     kind: Literal["worst_case"]
     column: Variable | None = Field(None, description="A column or an expression. Default: total.")
-    budget: Budget = Field(description="The divergence that may be spent, such as 0.05.")
-    budgets: tuple[Budget, ...] | None = Field(
+    budget: NotNegative = Field(description="The divergence that may be spent, such as 0.05.")
+    budgets: tuple[NotNegative, ...] | None = Field(
         None, max_length=100, description="The curve's points. Default: up to twice the budget."
     )
     direction: Literal["up", "down"] = Field("up", description="Which way the mean is pushed.")

@@ -9,12 +9,11 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from data_contracts.models import MODEL_SPECS, ModelSpec
-from data_contracts.spec import Name, Number, Spec
+from data_contracts.spec import Name, Number, Positive, Spec
+from stresslib._distributions import scipy_family, with_parameters
 from stresslib.dynamic import CompoundPoisson, EmpiricalJoint, IndependentMixture, Severity
-from stresslib.dynamic.fitting.estimation import COPULAS, scipy_family
+from stresslib.dynamic.fitting.estimation import COPULAS, FROM_CLAIMS
 
-Positive = Annotated[Number, Field(gt=0)]
-_FROM_CLAIMS = ("empirical", "pareto_tail")
 _PARAMETERS = {"gaussian": ("correlation",), "t": ("correlation", "df")}
 _PARAMETERS |= dict.fromkeys(("gumbel", "frank", "clayton"), ("theta",))
 
@@ -44,7 +43,7 @@ class SeveritySpec(Spec):
                 "a severity is estimated from the drop, so it takes no `parameters`, `claims` or "
                 "`share`: remove them, or remove the drop"
             )
-        if self.distribution not in _FROM_CLAIMS and not hasattr(self._family(), "fit"):
+        if self.distribution not in FROM_CLAIMS and not hasattr(self._family(), "fit"):
             raise ValueError(f"{self.distribution} is discrete: fit a continuous distribution")
         self._check_threshold(allowed=self.distribution != "empirical")
 
@@ -57,10 +56,11 @@ class SeveritySpec(Spec):
     def to_severity(self, zero_share: float) -> Any:
         """The library's ``Severity``, from the plan's own numbers."""
         self._check_threshold(allowed=self.distribution == "pareto_tail")
-        if self.distribution not in _FROM_CLAIMS:
+        if self.distribution not in FROM_CLAIMS:
             if self.claims:
                 raise ValueError(f"a {self.distribution} severity takes no `claims`: remove them")
-            return Severity(self._frozen(), limit=self.limit, zero_share=zero_share)
+            frozen = with_parameters(self._family(), self.parameters)
+            return Severity(frozen, limit=self.limit, zero_share=zero_share)
         if not self.claims:
             raise ValueError(
                 f"with no drop, the {self.distribution} severity needs `claims`: list them, or "
@@ -80,30 +80,7 @@ class SeveritySpec(Spec):
         )
 
     def _family(self) -> Any:
-        return scipy_family(self.distribution)
-
-    def _frozen(self) -> Any:
-        family, given = self._family(), self.parameters
-        by_moments = family.name in ("gamma", "lognorm")
-        if by_moments and set(given) == {"mean", "sd"}:
-            if min(given.values()) <= 0:
-                raise ValueError("the `mean` and the `sd` of a severity must be above zero")
-            spread = (given["sd"] / given["mean"]) ** 2
-            if family.name == "gamma":
-                return family(1 / spread, scale=given["mean"] * spread)
-            return family(
-                math.sqrt(math.log1p(spread)), scale=given["mean"] / math.sqrt(1 + spread)
-            )
-        shapes = (family.shapes or "").replace(",", " ").split()
-        optional = ["loc", "scale"] if hasattr(family, "fit") else ["loc"]
-        if not set(shapes) <= set(given) <= {*shapes, *optional}:
-            moments = ", or mean and sd" if by_moments else ""
-            raise ValueError(
-                f"the `parameters` of {family.name} are {', '.join([*shapes, *optional])} "
-                f"({' and '.join(optional)} may be left out){moments}, "
-                f"not {', '.join(given) or 'none'}"
-            )
-        return family(**given)
+        return scipy_family(self.distribution, FROM_CLAIMS)
 
 
 class DependenceSpec(Spec):

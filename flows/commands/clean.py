@@ -15,12 +15,11 @@ def clean(*, lake: str = "lake", older_than: float = 7, dry_run: bool = False) -
         older_than: For how many days an attempt must not have been written to.
         dry_run: Only list what would be deleted.
     """
-    from stresslib.errors import InvalidInput
+    from stresslib._checks import checked_number
     from tasks.operations.clean import leftovers, remove
     from tasks.storage.lake import Lake
 
-    if not 0 <= older_than <= 36500:
-        raise InvalidInput(f"--older-than is {older_than:g}. Give a number of days, such as 7.")
+    checked_number(older_than, "--older-than", at_least=0, at_most=36500, remedy="It is in days.")
     store, freed = Lake.existing(lake), []
     for leftover in leftovers(store, timedelta(days=older_than)):
         if dry_run or remove(store, leftover):

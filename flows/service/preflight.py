@@ -16,6 +16,7 @@ from data_contracts.errors import BadPlan
 from flows.dashboard.app import is_loopback
 from flows.inbox.books import PlanCatalog
 from flows.service.settings import Settings
+from stresslib._checks import checked_count, checked_number
 from stresslib.errors import InvalidInput, StressError
 from tasks.operations.notices import webhook
 from tasks.storage.folder import Folder
@@ -69,10 +70,9 @@ def _check_options(settings: Settings) -> None:
         raise InvalidInput(
             f'--name "{settings.name}": use letters, digits, dashes and underscores.'
         )
-    if not (0 <= settings.settle <= 86400 and 0 < settings.poll <= 600 and settings.at_once >= 1):
-        raise InvalidInput(
-            "--settle takes 0 to 86400 seconds, --poll above 0 up to 600, and --at-once 1 or more."
-        )
+    checked_number(settings.settle, "--settle", at_least=0, at_most=86400)
+    checked_number(settings.poll, "--poll", above=0, at_most=600)
+    checked_count(settings.at_once, "--at-once")
     try:
         zone = zoneinfo.ZoneInfo(settings.timezone)
     except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):

@@ -168,7 +168,10 @@ class _Service:
         for child in filter(None, (server, runner)):
             if child.may_start:
                 _log.warning("%s has stopped, and is started again.", child.title)
-                self._start_runner() if child is runner else child.start()
+                if child is runner:
+                    self._start_runner()
+                else:
+                    child.start()
             if child.keeps_stopping:
                 raise StressError(f"{child.title} keeps stopping. The log says why.")
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stresslib._checks import checked_number
+from stresslib._checks import checked_choice, checked_number
 from stresslib._format import counted, listing
 from stresslib._lazy import pd
 from stresslib._notebook import captioned
@@ -189,8 +189,7 @@ def spearman(
 
 
 def allocate(method: str, portfolio: Portfolio, theta: float | None) -> Allocation:
-    if method not in METHODS:
-        raise InvalidInput(f"There is no allocation {method!r}. Use one of {listing(METHODS)}.")
+    checked_choice(method, "allocation", METHODS)
     if method == "euler":
         return allocation_under(method, portfolio, portfolio.euler(None), None)
     factors = Factors(portfolio.book, portfolio.lines)

@@ -7,12 +7,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from stresslib import mechanisms
-from stresslib._checks import checked_level
+from stresslib._checks import checked_choice, checked_level
 from stresslib._format import listing, percentage
 from stresslib._lazy import pd
 from stresslib._notebook import captioned
 from stresslib.allocation.capital import common_theta
-from stresslib.allocation.portfolio import checked_measure
+from stresslib.allocation.portfolio import MEASURES
 from stresslib.diagnostics import FEW_IN_TAIL, tail_count
 from stresslib.estimates.estimator import Estimator
 from stresslib.mechanisms.ranks import distinct_columns
@@ -115,7 +115,7 @@ def importance(
         {'motor': True, 'fire': False}
     """
     names, level = distinct_columns(book, lines), checked_level(level)
-    measure, theta = checked_measure(measure), common_theta(theta)
+    measure, theta = checked_choice(measure, "measure", MEASURES), common_theta(theta)
 
     def risk(scenarios: Scenarios) -> float:
         return float(getattr(scenarios, measure)(output, level))

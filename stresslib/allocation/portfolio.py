@@ -10,10 +10,9 @@ import numpy as np
 import scipy
 
 from stresslib._arrays import Floats
-from stresslib._checks import checked_level, checked_number
+from stresslib._checks import checked_choice, checked_level, checked_number
 from stresslib._format import figure, percentage
 from stresslib.diagnostics import effective_count, is_unsteady
-from stresslib.errors import InvalidInput
 from stresslib.estimates.estimator import Estimator
 from stresslib.estimates.influences import Z95, exceeding, of_mean, of_var, standard_error
 from stresslib.estimates.intervals import Estimate, Figure
@@ -24,14 +23,6 @@ from stresslib.scenarios import Scenarios
 from stresslib.stressed import Stressed
 
 MEASURES = {"expected_shortfall": "ES", "value_at_risk": "VaR"}
-
-
-def checked_measure(measure: str) -> str:
-    if not isinstance(measure, str) or measure not in MEASURES:
-        raise InvalidInput(
-            f'The measure must be "expected_shortfall" or "value_at_risk", not {measure!r}.'
-        )
-    return measure
 
 
 class Portfolio:
@@ -49,7 +40,10 @@ class Portfolio:
         less_mean: bool = False,
     ) -> None:
         self.book, self.lines, self.less_mean = book, distinct_columns(book, lines), less_mean
-        self.measure, self.level = checked_measure(measure), checked_level(level)
+        self.measure, self.level = (
+            checked_choice(measure, "measure", MEASURES),
+            checked_level(level),
+        )
         self.losses = _summed(book, self.lines)
         self._sum = Scenarios({"total": self.losses}, book.probabilities)
         self._law = self._sum.distribution("total")

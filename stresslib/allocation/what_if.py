@@ -6,7 +6,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from stresslib._format import listing, suggestion
+from stresslib._checks import checked_choice
+from stresslib._format import listing
 from stresslib._lazy import pd
 from stresslib._notebook import captioned
 from stresslib.allocation.capital import METHODS, Allocation, allocate, allocation_under
@@ -95,11 +96,7 @@ def reinsurance(
         {'motor': -2.75, 'fire': 0.0}
     """
     gross = Portfolio(book, lines, measure, level)
-    if line not in gross.lines:
-        raise InvalidInput(
-            f'The reinsured line "{line}" is not one of {listing(gross.lines)}.'
-            f"{suggestion(str(line), gross.lines)}"
-        )
+    checked_choice(line, "reinsured line", gross.lines)
     if not isinstance(treaty, QuotaShare | Layer):
         raise InvalidInput(f"A treaty is a QuotaShare or a Layer, not {treaty!r}.")
     methods = [methods] if isinstance(methods, str) else list(methods)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from typing import Any, Literal, Unpack
 
+from stresslib._checks import checked_choice
 from stresslib._lazy import pd
 from stresslib._notebook import captioned
 from stresslib._parallel import streams
@@ -61,9 +62,7 @@ class Comparison(Mapping[Any, Uncertainty]):
     def table(self, statistic: str = "mean", measure: Measure = "reverse") -> pd.DataFrame:
         """The column ``statistic`` of each result's summary of ``measure``, side by side."""
         summaries = {name: result.summary(measure) for name, result in self.items()}
-        known = list(next(iter(summaries.values())).columns)
-        if statistic not in known:
-            raise InvalidInput(f"The statistic is one of {', '.join(known)}, not {statistic!r}.")
+        checked_choice(statistic, "statistic", next(iter(summaries.values())).columns)
         columns = {name: summary[statistic] for name, summary in summaries.items()}
         return pd.concat(columns, axis=1, sort=False).rename_axis(columns=self.by)
 
@@ -122,8 +121,7 @@ def sweep(
         InvalidInput: If the method is unknown or there is no size, or as the method does.
         InfeasibleStress, SolverFailure: As ``resimulate`` does.
     """
-    if method not in ("resimulate", "reweight"):
-        raise InvalidInput(f'The method is "resimulate" or "reweight", not {method!r}.')
+    checked_choice(method, "method", ("resimulate", "reweight"))
     sizes = list(m) if isinstance(m, Iterable) else []
     if not sizes or None in sizes:
         raise InvalidInput(f"A sweep takes a list of sample sizes, such as [20, 100], not {m!r}.")

@@ -9,8 +9,8 @@ from concurrent.futures import Executor
 from typing import Any, TypedDict, Unpack
 
 from stresslib._arrays import Seed
-from stresslib._checks import checked_count
-from stresslib._format import listing, suggestion
+from stresslib._checks import checked_choice, checked_count
+from stresslib._format import listing
 from stresslib._parallel import Progress, spread, streams
 from stresslib.bootstrap.alternatives import (
     ImportanceWeighting,
@@ -184,13 +184,8 @@ def _batch_size(scheme: Scheme, replicates: int) -> int:
 
 
 def _question(stress: Stress, options: Options) -> ReplicateQuery:
-    known = list(Options.__annotations__)
     for name in options:
-        if name not in known:
-            raise InvalidInput(
-                f'There is no option "{name}".{suggestion(name, known)} '
-                f"The options are {listing(known)}."
-            )
+        checked_choice(name, "option", Options.__annotations__)
     statistics = dict(options.get("statistics", {}))
     if taken := [name for name in statistics if name in DIAGNOSTICS]:
         raise InvalidInput(f"Every replicate already reports {listing(taken)}. Use another name.")

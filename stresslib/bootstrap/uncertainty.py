@@ -9,11 +9,12 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
+from stresslib._checks import checked_choice
 from stresslib._lazy import pd
 from stresslib._notebook import captioned
 from stresslib.bootstrap.alternatives import InvalidBootstrap, Scheme
 from stresslib.bootstrap.replicates import Failure, Replicate, ReplicateFigures
-from stresslib.errors import InfeasibleStress, InvalidInput, SolverFailure
+from stresslib.errors import InfeasibleStress, SolverFailure
 
 Measure: TypeAlias = Literal["reverse", "forward"]
 MEASURES: tuple[Measure, ...] = ("reverse", "forward")
@@ -129,8 +130,7 @@ class Uncertainty:
 
     def sensitivities(self, measure: Measure = "reverse") -> pd.DataFrame:
         """The table ``reverse`` or ``forward``, whichever ``measure`` names."""
-        if measure not in MEASURES:
-            raise InvalidInput(f'The measure is "reverse" or "forward", not {measure!r}.')
+        checked_choice(measure, "measure", MEASURES)
         return self.reverse if measure == "reverse" else self.forward
 
     def summary(self, measure: Measure = "reverse") -> pd.DataFrame:

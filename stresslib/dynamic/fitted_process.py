@@ -6,6 +6,7 @@ import functools
 from collections.abc import Mapping
 from typing import Any
 
+from stresslib._checks import checked_choice
 from stresslib._format import listing, suggestion
 from stresslib.dynamic.fitting.estimation import (
     COPULAS,
@@ -104,11 +105,7 @@ def fit_claims(
         apart = (observed.amounts != 0).sum(axis=1).max() <= 1
         plain = all(family.name == EMPIRICAL for family in families.values())
         dependence = EMPIRICAL if plain else MIXTURE if apart else "gaussian"
-    if dependence not in (known := [EMPIRICAL, MIXTURE, *COPULAS]):
-        raise InvalidInput(
-            f'"{dependence}" is no dependence.{suggestion(str(dependence), known)} '
-            f"Use one of {listing(known)}."
-        )
+    checked_choice(dependence, "dependence", [EMPIRICAL, MIXTURE, *COPULAS])
     if df is not None and dependence != "t":
         raise InvalidInput(f"Only the t copula has degrees of freedom, and this is {dependence}.")
     return FittedProcess(observed, SeverityEstimator(families, dependence, df), horizon)

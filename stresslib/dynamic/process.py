@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from stresslib._arrays import Floats, Seed
-from stresslib._checks import checked_count, checked_number
+from stresslib._checks import checked_count, checked_number, checked_table
 from stresslib._format import listing
 from stresslib.copulas import Copula
 from stresslib.dynamic.baseline import TOLERANCE, BaselineProcess
 from stresslib.dynamic.fitting.estimation import SeverityEstimator, log_likelihoods
 from stresslib.dynamic.fitting.listing import Listing
-from stresslib.dynamic.severities.claim_tables import TOTAL, named_columns
+from stresslib.dynamic.severities.claim_tables import TOTAL
 from stresslib.dynamic.severities.joint import CopulaSeverity, EmpiricalJoint, JointSeverity
 from stresslib.dynamic.stressed_process import StressedProcess
 from stresslib.errors import InvalidInput
@@ -76,7 +76,7 @@ class CompoundPoisson(BaselineProcess):
                 f"The process expects {intensity * horizon:.3g} claims, and the limit is "
                 f"{_MOST_CLAIMS:,.0f}. Check that the intensity and the horizon use the same unit."
             )
-        if not isinstance(severity, Mapping) and named_columns(severity) is not None:
+        if not isinstance(severity, Mapping) and checked_table(severity) is not None:
             severity = EmpiricalJoint(severity)
         if isinstance(severity, JointSeverity):
             if copula is not None:

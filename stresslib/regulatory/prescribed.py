@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, fields
 from typing import Any, TypeAlias
 
-from stresslib._checks import checked_number
+from stresslib._checks import checked_choice, checked_number
 from stresslib._format import listing
 from stresslib.errors import InvalidInput
 
@@ -71,7 +71,6 @@ def listed(prescribed: Prescribed) -> list[Scenario]:
 
 
 def _from_row(row: Mapping[str, Any]) -> Scenario:
-    known = [field.name for field in fields(Scenario)]
-    if unknown := [key for key in row if key not in known]:
-        raise InvalidInput(f"A scenario has no {listing(unknown)}. Its keys are {listing(known)}.")
+    for key in row:
+        checked_choice(key, "key of a scenario", [field.name for field in fields(Scenario)])
     return Scenario(**row)

@@ -7,12 +7,12 @@ import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Literal, TypeAlias
+from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 
 from stresslib._arrays import Flags, Floats
-from stresslib._checks import checked_level
+from stresslib._checks import checked_choice, checked_level
 from stresslib._lazy import pd
 from stresslib.capital.requirement import Basis, CapitalFigures, Position
 from stresslib.diagnostics import FEW_IN_TAIL, effective_count, is_unsteady
@@ -255,8 +255,7 @@ def shifted_mixture(
         >>> round(mixture.mean(), 6), mixture.value_at_risk(0.95)
         (15.5, 105.0)
     """
-    if impact not in ("excess", "conditional_mean"):
-        raise InvalidInput(f'impact is "excess" or "conditional_mean", not {impact!r}.')
+    checked_choice(impact, "impact", get_args(ImpactRule))
     require_scenarios(book)
     given = listed(scenarios)
     if (total := math.fsum(scenario.probability for scenario in given)) > 1 + 1e-12:

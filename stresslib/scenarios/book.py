@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 import math
-from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, overload
 
@@ -12,17 +11,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stresslib._arrays import Flags, Floats, Indices, Seed, frozen, running_sum
-from stresslib._checks import checked_count, checked_level, checked_probabilities
+from stresslib._checks import (
+    checked_choice,
+    checked_count,
+    checked_level,
+    checked_probabilities,
+    checked_table,
+)
 from stresslib._format import listing
 from stresslib._lazy import pd
 from stresslib._notebook import captioned
 from stresslib.errors import InvalidInput, UnknownColumn
 from stresslib.scenarios import correlation_matrices, expressions
 from stresslib.scenarios.columns import Columns, Ordering
-from stresslib.scenarios.distribution import (
-    Distribution,
-    equally_likely_quantile,
-)
+from stresslib.scenarios.distribution import Distribution, equally_likely_quantile
 from stresslib.scenarios.moments import (
     possible,
     scaled_deviations,
@@ -31,7 +33,6 @@ from stresslib.scenarios.moments import (
 )
 
 LEVELS = (0.9, 0.95, 0.99, 0.995)
-_METHODS = ("pearson", "spearman", "kendall")
 _MOST_SHOWN = 20
 
 
@@ -305,8 +306,7 @@ class Scenarios:
         return float(self.distribution(x).quantile(level))
 
     def _correlation_matrix(self, names: Sequence[str], method: str) -> Floats:
-        if method not in _METHODS:
-            raise InvalidInput(f"There is no correlation {method!r}. Use {', '.join(_METHODS)}.")
+        checked_choice(method, "correlation", ("pearson", "spearman", "kendall"))
         rows = slice(None) if self.support is None else self.support
         p = self._probabilities[rows]
         if method == "pearson":
@@ -318,19 +318,12 @@ class Scenarios:
 
 
 def _by_name(data: Any) -> dict[str, Any]:
-    if hasattr(data, "column_names"):
-        pairs = list(zip(data.column_names, data.columns, strict=True))
-    elif hasattr(data, "items") and not hasattr(data, "dtype"):
-        pairs = list(data.items())
-    else:
+    if (named := checked_table(data)) is None:
         raise InvalidInput(
             f"Scenarios need named columns, which a {type(data).__name__} does not have. Give a "
             'DataFrame, an Arrow table or a dict such as {"total": values}.'
         )
-    repeated = [name for name, count in Counter(str(n) for n, _ in pairs).items() if count > 1]
-    if repeated:
-        raise InvalidInput(f"More than one column is named {listing(repeated)}. Rename them.")
-    return {str(name): values for name, values in pairs}
+    return named
 
 
 def _cluster_codes(cluster: ArrayLike, size: int) -> Indices:

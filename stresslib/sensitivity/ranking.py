@@ -9,7 +9,7 @@ from concurrent.futures import Executor
 from dataclasses import asdict, dataclass, fields
 from typing import Literal
 
-from stresslib._checks import checked_level, checked_number
+from stresslib._checks import checked_choice, checked_level, checked_number
 from stresslib._format import listing, suggestion
 from stresslib._lazy import pd
 from stresslib._parallel import Progress, spread
@@ -130,8 +130,7 @@ def shortfall_ranking(
         )
     name, given = ("budget=", budget) if by is None else ("by=", by)
     size = checked_number(given, name, above=0)
-    if direction not in ("up", "down", "both"):
-        raise InvalidInput(f'direction is "up", "down" or "both", not {direction!r}.')
+    checked_choice(direction, "direction", ("up", "down", "both"))
     require_scenarios(book)
     level = checked_level(level)
     baseline = book.expected_shortfall(output, level)

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stresslib._arrays import Floats
-from stresslib._checks import checked_number
-from stresslib._format import listing, suggestion
+from stresslib._checks import checked_choice, checked_number
+from stresslib._format import listing
 from stresslib.copulas.correlation import correlation_matrix
 from stresslib.errors import InvalidInput
 from stresslib.solvency2.regulation import CORRELATION, SEGMENTS, Segment, segment_named
@@ -94,11 +94,7 @@ def checked_assumptions(given: Mapping[str, Any]) -> tuple[dict[Segment, Any], .
     """Each of the ``Assumptions`` but the correlation, in their order, by segment."""
     known = list(Assumptions.__annotations__)
     for name in given:
-        if name not in known:
-            raise InvalidInput(
-                f'There is no assumption "{name}".{suggestion(name, known)} '
-                f"The assumptions are {listing(known)}."
-            )
+        checked_choice(name, "assumption", known)
     net, gross, reserve, cover, diversifies = (
         _by_segment(name, given.get(name)) for name in known if name != "correlation"
     )

@@ -9,8 +9,8 @@ from typing import Any, Literal, Unpack
 import numpy as np
 
 from stresslib._arrays import Floats, Seed, blocks, frozen
-from stresslib._checks import checked_count, checked_number
-from stresslib._format import listing, suggestion
+from stresslib._checks import checked_choice, checked_count, checked_number
+from stresslib._format import listing
 from stresslib._lazy import pd
 from stresslib.copulas import Gaussian, StudentT
 from stresslib.errors import InvalidInput
@@ -215,15 +215,8 @@ class PremiumReserveModel:
 
 
 def check_families(marginal: str, copula: str, df: float | None) -> None:
-    for option, value, known in (
-        ("marginal", marginal, list(MARGINALS)),
-        ("copula", copula, ["gaussian", "t"]),
-    ):
-        if value not in known:
-            raise InvalidInput(
-                f'There is no {option} "{value}".{suggestion(str(value), known)} '
-                f"Choose from {listing(known)}."
-            )
+    checked_choice(marginal, "marginal", MARGINALS)
+    checked_choice(copula, "copula", ("gaussian", "t"))
     if copula == "gaussian" and df is not None:
         raise InvalidInput('df belongs to the t copula. Choose the copula "t", or leave df out.')
     if copula == "t":

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import Any
 
-from stresslib._checks import checked_number
+from stresslib._checks import checked_number, checked_table
 from stresslib._format import figure, listing, suggestion
 from stresslib._lazy import pd
 from stresslib.errors import InvalidInput
@@ -145,19 +145,17 @@ def _is_blank(value: Any) -> bool:
     return not value.strip() if isinstance(value, str) else pd.isna(value) is True
 
 
-def _as_columns(table: Any) -> list[tuple[str, list[Any]]]:
-    if hasattr(table, "column_names"):
-        pairs = zip(table.column_names, table.columns, strict=True)
-        return [(name, column.to_pylist()) for name, column in pairs]
-    if isinstance(table, Sequence) and all(isinstance(row, Mapping) for row in table):
-        names = dict.fromkeys(name for row in table for name in row)
-        return [(str(name), [row.get(name) for row in table]) for name in names]
-    if hasattr(table, "items") and all(
+def _as_columns(table: Any) -> dict[str, list[Any]]:
+    named = checked_table(table)
+    if named and all(
         isinstance(column, Iterable) and not isinstance(column, str | Mapping)
-        for _, column in table.items()
+        for column in named.values()
     ):
-        columns = [(str(name), list(column)) for name, column in table.items()]
-        if len({len(column) for _, column in columns}) <= 1:
+        columns = {
+            name: column.to_pylist() if hasattr(column, "to_pylist") else list(column)
+            for name, column in named.items()
+        }
+        if len({len(column) for column in columns.values()}) == 1:
             return columns
     raise InvalidInput(
         "The volumes must be a table: a DataFrame, an Arrow table, a list of rows, or a dict of "
@@ -165,10 +163,10 @@ def _as_columns(table: Any) -> list[tuple[str, list[Any]]]:
     )
 
 
-def _by_role(columns: list[tuple[str, list[Any]]]) -> tuple[dict[str, list[Any]], list[str]]:
+def _by_role(columns: dict[str, list[Any]]) -> tuple[dict[str, list[Any]], list[str]]:
     found: dict[str, list[Any]] = {}
     ignored = []
-    for name, values in columns:
+    for name, values in columns.items():
         role = column_role(name)
         if role in found:
             raise InvalidInput(f'The volumes have two columns for "{role}". Keep one.')
@@ -193,7 +191,7 @@ def _by_role(columns: list[tuple[str, list[Any]]]) -> tuple[dict[str, list[Any]]
             raise InvalidInput(
                 f'The volumes have no column "{name}".{suggestion(name, ignored)} They need '
                 f'"segment", "reserve", and either "premium" or both of {listing(YEARS)}; they '
-                f"have {listing(name for name, _ in columns) or 'none'}."
+                f"have {listing(columns)}."
             )
     absent = [name for name in ("region", *(FUTURE if components else ())) if name not in found]
     for name in ignored:

@@ -95,5 +95,8 @@ def publish(run: Run) -> Summary:
     won = commit.attempt == identity.attempt
     # The run is published whatever happens now, and leftovers can be cleaned away later.
     with contextlib.suppress(Exception):
-        run.folder.remove(WORK) if won else lake.discard(identity)
+        if won:
+            run.folder.remove(WORK)
+        else:
+            lake.discard(identity)
     return Summary.of(lake, commit, new=won)

@@ -215,7 +215,10 @@ class Folder:
         with contextlib.suppress(FileNotFoundError):
             if self.is_local:
                 path = Path(self.address(name))
-                shutil.rmtree(path) if path.is_dir() else path.unlink()
+                if path.is_dir():
+                    shutil.rmtree(path)
+                else:
+                    path.unlink()
                 return
             # One by one, because rm() would read * and [ in a user's file name as a pattern.
             inner = self / name

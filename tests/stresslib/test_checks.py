@@ -5,14 +5,18 @@ from decimal import Decimal
 from fractions import Fraction
 
 import numpy as np
+import pandas as pd
+import pyarrow as pa
 import pytest
 
 from stresslib._checks import (
+    checked_choice,
     checked_count,
     checked_floats,
     checked_level,
     checked_number,
     checked_probabilities,
+    checked_table,
 )
 from stresslib.errors import InvalidInput
 
@@ -135,3 +139,33 @@ def test_probabilities_on_any_scale_add_up_to_one(unit):
 )
 def test_bad_probabilities_are_refused_by_the_name_that_they_were_given(values, fault):
     assert fault in refusal(checked_probabilities, values, 2, "weights")
+
+
+def test_a_misspelt_choice_is_answered_with_the_nearest_and_the_rest():
+    assert checked_choice("down", "direction", ("up", "down")) == "down"
+    with pytest.raises(InvalidInput) as refused:
+        checked_choice("Dwon", "direction", ("up", "down"), remedy="Or leave it out.")
+    assert str(refused.value) == (
+        'There is no direction "Dwon". Did you mean "down"? Use one of "up", "down". '
+        "Or leave it out."
+    )
+
+
+@pytest.mark.parametrize("value", [None, 1, ["up"], np.array(["up", "up"])])
+def test_only_text_is_a_choice(value):
+    with pytest.raises(InvalidInput, match="There is no direction"):
+        checked_choice(value, "direction", {"up": 1, "down": -1})
+
+
+@pytest.mark.parametrize(
+    "form", [dict, pd.DataFrame, pa.table, lambda table: pd.DataFrame(table).to_dict("records")]
+)
+def test_a_table_has_the_same_columns_in_every_form(form):
+    columns = {"motor": [1, 2], "fire": [3, 4]}
+    found = checked_table(form(columns))
+    assert {name: np.asarray(values).tolist() for name, values in found.items()} == columns
+
+
+@pytest.mark.parametrize("other", [[1, 2], [], "motor", pd.Series([1, 2]), np.ones((2, 2))])
+def test_what_has_no_named_columns_is_no_table(other):
+    assert checked_table(other) is None

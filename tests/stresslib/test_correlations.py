@@ -80,5 +80,5 @@ def test_matrix_holds_every_pair_and_marks_constants(method):
 
 
 def test_an_unknown_method_lists_the_known():
-    with pytest.raises(InvalidInput, match="pearson, spearman, kendall"):
+    with pytest.raises(InvalidInput, match='"pearson", "spearman", "kendall"'):
         correlations.matrix(Scenarios({"x": [1, 2]}), ["x"], "tau")

@@ -12,7 +12,7 @@ import scipy
 
 from stresslib import copulas
 from stresslib._arrays import Flags, Floats
-from stresslib._format import suggestion
+from stresslib._distributions import scipy_family
 from stresslib.dynamic.fitting.dependence import fitted_copula
 from stresslib.dynamic.fitting.listing import Listing
 from stresslib.dynamic.severities.joint import (
@@ -34,31 +34,8 @@ COPULAS: dict[str, Any] = {
     "frank": copulas.Frank,
     "clayton": copulas.Clayton,
 }
-_ALIASES = {
-    "lognormal": "lognorm",
-    "exponential": "expon",
-    "weibull": "weibull_min",
-    "normal": "norm",
-    "generalised_pareto": "genpareto",
-    "inverse_gaussian": "invgauss",
-}
+FROM_CLAIMS = (EMPIRICAL, PARETO_TAIL)
 _FEWEST = 3
-
-
-def scipy_family(name: str) -> Any:
-    """SciPy's distribution of that name, or of a usual other name for it."""
-    known = {
-        key: family
-        for key, family in vars(scipy.stats).items()
-        if isinstance(family, scipy.stats.rv_continuous | scipy.stats.rv_discrete)
-    }
-    if (found := known.get(_ALIASES.get(name.casefold(), name.casefold()))) is None:
-        hint = suggestion(name, [EMPIRICAL, PARETO_TAIL, *_ALIASES, *known])
-        raise InvalidInput(
-            f'"{name}" is no severity.{hint} Use {EMPIRICAL}, {PARETO_TAIL} or the name of a '
-            "SciPy distribution, such as gamma or lognormal."
-        )
-    return found
 
 
 @dataclass(frozen=True)
@@ -106,7 +83,7 @@ class SeverityFamily:
             raise InvalidInput(f'The line "{line}" cannot be fitted. {error}') from None
 
     def _maximum_likelihood(self, claims: Floats) -> Any:
-        family = scipy_family(self.name) if isinstance(self.name, str) else self.name
+        family = scipy_family(self.name, FROM_CLAIMS) if isinstance(self.name, str) else self.name
         if not hasattr(family, "fit"):
             raise InvalidInput(f"{family.name} is discrete. Fit a continuous one, or empirical.")
         capped = claims == self.limit

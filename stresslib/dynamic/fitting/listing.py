@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from stresslib._arrays import Floats
-from stresslib._checks import checked_number
+from stresslib._checks import checked_number, checked_table
 from stresslib._format import listing
 from stresslib.dynamic.fitting.dates import date_spans
-from stresslib.dynamic.severities.claim_tables import TOTAL, lines_of, named_columns
+from stresslib.dynamic.severities.claim_tables import TOTAL, lines_of
 from stresslib.errors import InvalidInput
 
 # A quiet start or end of a calendar year is put down to chance up to this many mean gaps.
@@ -38,7 +38,7 @@ class Listing:
 
     @classmethod
     def of(cls, claims: Any, dates: Any, years: float | None, start: Any, end: Any) -> Listing:
-        named = named_columns(claims)
+        named = checked_table(claims)
         named = {TOTAL: claims} if named is None else named
         if isinstance(dates, str):
             if dates not in named:

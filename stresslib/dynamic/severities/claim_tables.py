@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -14,26 +14,6 @@ from stresslib.errors import InvalidInput
 
 #: The column that is the sum of the lines.
 TOTAL = "total"
-
-
-def named_columns(claims: Any) -> dict[str, Any] | None:
-    """The columns of a DataFrame, an Arrow table, a dict or a list of rows. Otherwise None."""
-    if hasattr(claims, "column_names"):
-        pairs = list(zip(claims.column_names, claims.columns, strict=True))
-    elif isinstance(claims, Mapping) or (hasattr(claims, "columns") and hasattr(claims, "items")):
-        pairs = list(claims.items())
-    elif isinstance(claims, Sequence) and claims and all(isinstance(x, Mapping) for x in claims):
-        names = dict.fromkeys(name for row in claims for name in row)
-        pairs = [(name, [row.get(name) for row in claims]) for name in names]
-    else:
-        return None
-    columns = {str(name): values for name, values in pairs}
-    if len(columns) < len(pairs):
-        raise InvalidInput(
-            f"The claims have two columns of one name, in {listing(n for n, _ in pairs)}. "
-            "Rename one, or leave it out."
-        )
-    return columns
 
 
 def lines_of(columns: Mapping[str, Any]) -> dict[str, Floats]:

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from stresslib._arrays import Floats
-from stresslib._checks import checked_probabilities
+from stresslib._checks import checked_probabilities, checked_table
 from stresslib._format import listing, suggestion
 from stresslib.copulas import Copula, Independent, StudentT
-from stresslib.dynamic.severities.claim_tables import TOTAL, lines_of, named_columns
+from stresslib.dynamic.severities.claim_tables import TOTAL, lines_of
 from stresslib.dynamic.severities.cubature import weighted_levels
 from stresslib.dynamic.severities.jumps import Jumps
 from stresslib.dynamic.severities.severity import Severity
@@ -237,7 +237,7 @@ class EmpiricalJoint(JointSeverity):
     """
 
     def __init__(self, claims: Any) -> None:
-        if (named := named_columns(claims)) is None:
+        if (named := checked_table(claims)) is None:
             raise InvalidInput("Give the claims as a DataFrame or a dict, a column for each line.")
         columns = lines_of(named)
         super().__init__(columns)

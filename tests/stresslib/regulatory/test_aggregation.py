@@ -147,5 +147,5 @@ def test_scenarios_may_be_rows_or_a_lone_scenario():
     book = sl.Scenarios({"x": [0, 1, 2, 3]})
     for given in ([{"event": "x > 2", "probability": 0.4}], sl.regulatory.Scenario("x > 2", 0.4)):
         assert sl.regulatory.aggregate(book, given).mean("x") == pytest.approx(1.8)
-    with pytest.raises(ValueError, match='no "chance"'):
+    with pytest.raises(ValueError, match='no key of a scenario "chance"'):
         sl.regulatory.aggregate(book, [{"event": "x > 2", "chance": 0.4}])

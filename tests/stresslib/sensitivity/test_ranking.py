@@ -98,5 +98,5 @@ def test_ties_share_a_rank_and_undefined_values_have_none():
     [{}, {"budget": 1, "by": 1}, {"by": -0.1}, {"budget": 1, "direction": "left"}],
 )
 def test_bad_options_are_refused(linear, options):
-    with pytest.raises(sl.InvalidInput, match=r"budget=|by= must be|direction is"):
+    with pytest.raises(sl.InvalidInput, match=r"budget=|by= must be|no direction"):
         shortfall_ranking(linear, "Y", **options)

@@ -92,7 +92,7 @@ def test_the_demo_book_is_a_valid_plan(tmp_path):
     ("plan", "message"),
     [
         (MODEL.replace("gamma", "gama"), 'Did you mean "gamma"'),
-        (MODEL.replace("a: 2", "shape: 2"), "are a, loc, scale"),
+        (MODEL.replace("a: 2", "shape: 2"), "takes the parameters a, loc, scale"),
         (MODEL.replace("a: 2", "a: -2"), "outside what SciPy allows"),
         (MODEL.replace("intensity: 5, ", ""), "give `intensity`"),
         (MODEL + "drop: {layout: claims}\n", "estimated from the drop"),

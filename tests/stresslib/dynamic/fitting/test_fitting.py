@@ -157,7 +157,7 @@ def test_a_total_or_a_year_among_the_columns_is_no_line():
         assert process.mean("total") == pytest.approx(5 * 3 * 25.5)
     with pytest.raises(ValueError, match="add up to 3"):
         fit_claims(table.assign(Total=1), dates="year")
-    with pytest.raises(ValueError, match="two columns of one name"):
+    with pytest.raises(ValueError, match='More than one column is named "a"'):
         CompoundPoisson(5, table[["a", "a"]])
 
 
