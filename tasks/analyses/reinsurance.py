@@ -6,6 +6,8 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+import pandas as pd
+
 from data_contracts.analyses.reinsurance import ReinsuranceSpec
 from data_contracts.lake.results import AMOUNT, Result
 from stresslib._format import percentage
@@ -15,7 +17,7 @@ from stresslib.charts.allocation import before_and_after
 from stresslib.estimates import influences
 from stresslib.estimates.intervals import Estimate, Figure
 from tasks.analyses import analysis
-from tasks.findings import Chart, Context, Outcome, ReportTable
+from tasks.findings import Cell, Chart, Context, Outcome, ReportTable
 from tasks.findings import allocation as shared
 from tasks.findings.context import lines_or_parts
 from tasks.findings.drivers import is_clear
@@ -101,14 +103,17 @@ def _answer(found: ReinsuranceFindings, spec: ReinsuranceSpec, context: Context)
     )
 
 
+def _unmoved(table: pd.DataFrame) -> pd.Index:
+    return table.index[table["change"].abs() <= 1e-9 * table["before"].abs().sum()]
+
+
 def _moves(found: ReinsuranceFindings, method: str, context: Context) -> str:
     what_if, table = found.what_if, found.what_if.table.loc[method]
     old, new = (shared.printed(side[method]) for side in (what_if.before, what_if.after))
     amounts = [context.money(side[what_if.line]) for side in (old, new)]
     moved = movement(amounts[0], amounts[1], table.at[what_if.line, "change"] > 0)
     text = f'The {METHODS[method]} allocation of "{what_if.line}" {moved}'
-    others = table.drop(what_if.line)["change"]
-    others = others[others.abs() > 1e-9 * table["before"].abs().sum()]
+    others = table["change"].drop([what_if.line, *_unmoved(table)])
     if others.empty:
         return f"{text}, and no other line moves."
     others = others[[is_clear(found.changes[method, x], len(others)) for x in others.index]]
@@ -124,11 +129,12 @@ def _tables(found: ReinsuranceFindings, spec: ReinsuranceSpec) -> Iterator[Repor
     for method in spec.methods:
         sides = found.what_if.before[method], found.what_if.after[method]
         (old, new), (gross, net) = map(shared.printed, sides), map(shared.sum_of, sides)
-        change = found.what_if.table.loc[method]["change"]
-        rows = [("All lines", gross, net, difference(gross, net))]
-        for x in change.abs().sort_values(ascending=False, kind="stable").index:
+        table = found.what_if.table.loc[method]
+        rows: list[tuple[Cell, ...]] = [("All lines", gross, net, difference(gross, net))]
+        for x in table["change"].abs().sort_values(ascending=False, kind="stable").index:
             moved = difference(old[x], new[x], estimated(found.changes[method, x]))
-            rows.append((x, old[x], new[x], moved))
+            # Each side is rounded to its own total, which alone can make a line seem to move.
+            rows.append((x, old[x], new[x], "none" if x in _unmoved(table) else moved))
         headers = ("Line", "Gross", "Net", "Change")
         yield ReportTable.of(f"{shared.title(sides[0])} allocation", headers, rows)
     named = {f"{shared.title(one)}, {side}": one for (_, side), one in found.allocations.items()}

@@ -20,7 +20,15 @@ from tasks.findings.drivers import is_clear
 from tasks.findings.measures import weak_if
 from tasks.findings.moves import in_own_sign
 from tasks.findings.outcome import paragraph
-from tasks.findings.quantities import Quantity, adding_up, estimated, number, one_in, share
+from tasks.findings.quantities import (
+    Quantity,
+    adding_up,
+    estimated,
+    number,
+    one_in,
+    share,
+    short_of_one,
+)
 
 _METHOD = (
     "The stress makes every failing year more likely by one factor, and every other year less "
@@ -191,7 +199,7 @@ def _table(found: ReverseFindings) -> ReportTable:
         if found.shares:
             row.append(printed.get(x))
         median, rank = number(year.at[x, "median"], weak=found.weak), year.at[x, "percentile"]
-        rows.append([*row, median, share(rank, digits=5 if rank > 0.999 else 3)])
+        rows.append([*row, median, short_of_one(rank)])
     which = "the worst years" if found.test.beyond_sample else "failing years"
     headers = ["Variable", "Mean in all years", f"Mean in {which}"]
     if found.shares:

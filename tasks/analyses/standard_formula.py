@@ -12,7 +12,7 @@ from stresslib.charts.solvency2 import contributions
 from stresslib.solvency2 import StandardFormula
 from tasks.analyses import analysis
 from tasks.findings import Cell, Chart, Context, Outcome, ReportTable
-from tasks.findings.quantities import share
+from tasks.findings.quantities import Quantity, adding_up, difference, number, share
 
 _TOTALS = ("scr", "volume", "sigma", "diversification", "geographic_diversification")
 _RATIOS = ("sigma", "regional_factor", "premium_sd", "reserve_sd", "share")
@@ -78,16 +78,16 @@ def _question(found: FormulaFindings) -> str:
 
 def _answer(found: FormulaFindings, context: Context) -> str:
     formula, planned = found.formula, found.planned.scr
-    shares = formula.segments["share"].sort_values(ascending=False)
+    shares = _printed(formula, "share", share(1.0))
     text = (
         f"The SCR is {context.money(formula.scr)}: three times a standard deviation of "
         f"{share(formula.sigma)} on a volume of {context.money(formula.volume)}."
     )
     if len(shares) > 1:
+        first, second, *_ = (f"{segment} ({part})" for segment, part in shares.items())
         text += (
-            f" The largest contribution comes from {shares.index[0]} ({share(shares.iloc[0])}), "
-            f"then {shares.index[1]} ({share(shares.iloc[1])}). Diversification between segments "
-            f"saves {context.money(formula.diversification)}, or "
+            f" The largest contribution comes from {first}, then {second}. Diversification "
+            f"between segments saves {context.money(formula.diversification)}, or "
             f"{share(formula.diversification / (formula.scr + formula.diversification))} of their "
             "requirements on their own."
         )
@@ -104,14 +104,22 @@ def _answer(found: FormulaFindings, context: Context) -> str:
     return text
 
 
+def _printed(formula: StandardFormula, column: str, total: Quantity) -> dict[str, Quantity]:
+    """A column that adds up to ``total``, the segment that contributes most first."""
+    values = formula.segments.sort_values("contribution", ascending=False)[column]
+    parts = [Quantity(value=value, percent=total.percent) for value in values]
+    return dict(zip(values.index, adding_up(parts, total), strict=True))
+
+
 def _tables(formula: StandardFormula) -> Iterator[ReportTable]:
     lines = list(formula.segments.sort_values("contribution", ascending=False).itertuples())
-    rows: list[tuple[Cell | float, ...]] = [
-        (x.Index, x.volume, share(x.sigma), x.standalone, x.contribution, share(x.share))
-        for x in lines
-    ]
-    rows.append(("Diversification", None, None, -formula.diversification, None, None))
-    rows.append(("SCR", formula.volume, share(formula.sigma), formula.scr, formula.scr, share(1)))
+    volume, scr, credit = map(number, (formula.volume, formula.scr, -formula.diversification))
+    totals = {"volume": volume, "standalone": difference(credit, scr), "contribution": scr}
+    columns = [_printed(formula, *one) for one in (*totals.items(), ("share", share(1.0)))]
+    columns.insert(1, {x.Index: share(x.sigma) for x in lines})
+    rows: list[tuple[Cell | float, ...]] = [(x, *(c[x] for c in columns)) for x in columns[0]]
+    rows.append(("Diversification", None, None, credit, None, None))
+    rows.append(("SCR", volume, share(formula.sigma), scr, scr, share(1)))
     headers = ("Segment", "Volume", "SD", "On its own", "Contribution", "Share")
     yield ReportTable.of("The requirement by segment", headers, rows)
     rows = [

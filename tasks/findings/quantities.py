@@ -97,6 +97,9 @@ class Quantity(Record):
         if self.value is None or (interval := self.interval) is None:
             return ""
         below, above = max(self.value - interval[0], 0), max(interval[1] - self.value, 0)
+        if self.printed is not None and not interval[0] <= self.rounded <= interval[1]:
+            # Making the table add up has moved it further than its error could.
+            below = above = max(abs(end - self.rounded) for end in interval)
         if not (longer := max(below, above)):
             return ""
         first = -math.floor(math.log10(longer * self._scale))
@@ -174,6 +177,11 @@ def share(
     """A probability, a ratio or a relative change, shown in per cent: 0.25 is 25%."""
     plain = number(value, std_error, signed=signed, digits=digits, weak=weak)
     return plain.model_copy(update={"percent": True})
+
+
+def short_of_one(value: float) -> Quantity:
+    """A share with the digits to tell 99.98% from all."""
+    return share(value, digits=5 if value > 0.999 else 3)
 
 
 def estimated(found: Estimated, *, percent: bool = False, places: int | None = None) -> Quantity:

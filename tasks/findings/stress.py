@@ -19,7 +19,7 @@ from tasks.findings.context import Context
 from tasks.findings.measures import estimate, weak_if
 from tasks.findings.moves import move, reversed_in, told
 from tasks.findings.outcome import ReportTable, paragraph
-from tasks.findings.quantities import Quantity, estimated, marked, number, share
+from tasks.findings.quantities import Quantity, estimated, marked, number, short_of_one
 
 _DIVERGENCES = {
     "kl": "Kullback-Leibler",
@@ -174,7 +174,9 @@ def support_table(tail: Stressed) -> ReportTable:
         ("Smallest weight", number(found.smallest_weight)),
     ]
     if found.excluded_probability > 0:
-        rows.append(("Share of the model given no weight", share(found.excluded_probability)))
+        rows.append(
+            ("Share of the model given no weight", short_of_one(found.excluded_probability))
+        )
     for support in found.tails:
         if support.level in (*tail.levels, 0.995):
             name = (

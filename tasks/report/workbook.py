@@ -47,8 +47,12 @@ class _Styles:
 
     def of(self, figure: Quantity) -> Any:
         places = max(figure.decimals, 0)
+        # A cell rounds its own value. Where the page has it otherwise, to add up, a digit says why.
+        is_moved = str(figure) != str(figure.model_copy(update={"printed": None}))
+        if is_moved:
+            places += 1
         digits = "0.00E+00" if places > 9 else "#,##0" + ("." + "0" * places if places else "")
-        if places and not figure.interval and "." not in str(figure):
+        if places and not (is_moved or figure.interval or "." in str(figure)):
             digits = "#,##0"
         shape = digits + ("%" if figure.percent else "") + (figure.flag and f'"{figure.flag}"')
         return self(num_format=f"+{shape};-{shape};{shape}" if figure.signed else shape)

@@ -354,3 +354,9 @@ def test_a_large_part_is_named_beside_small_ones_that_follow_the_stress_more_clo
         analyses={"up": {"kind": "stress", "views": [view]}},
     )
     assert "In amount large leads, with 97% of the move in the mean." in text
+
+
+def test_a_change_that_rounding_has_moved_is_given_a_margin_that_holds_its_interval():
+    # 119.45 to 119.62 prints as 119 to 120, though the change is 0.17 ± 0.1.
+    change = difference(number(119.45, 3), number(119.62, 3), number(0.17, 0.05))
+    assert change.in_full() == "+1 ± 0.9"

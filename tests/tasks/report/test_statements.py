@@ -6,6 +6,7 @@ import runpy
 import shutil
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 import yaml
@@ -216,3 +217,38 @@ def test_moves_of_a_profit_are_said_in_its_own_sign_and_a_wrong_sign_is_queried(
     assert "read as a profit of 50. If it was a loss, write observed: 50." in report.first_screen
     assert main(["preview", str(tmp_path / "plan.yaml"), "--out", str(tmp_path)]) == 0
     assert 'The stress "down" improves on the baseline' in capsys.readouterr().err
+
+
+def test_the_workbook_never_shows_another_change_than_the_page_to_the_same_place(group):
+    sheet = openpyxl.load_workbook(group.summary.folder.address("report.xlsx"))["7 inflation-by"]
+    (row,) = [row for row in sheet.iter_rows() if row[0].value == "Mean"]
+    before, after, change = row[1], row[4], row[7]
+    assert (round(before.value), round(after.value), round(change.value)) == (-178, -175, 4)
+    assert group.table("inflation-by")["Mean"][:3] == [-178, -175, 3]
+    assert change.number_format.startswith("+#,##0.0;")
+
+
+def test_three_years_in_twenty_thousand_are_not_none(group):
+    assert group.table("storm-and-default", -1)["Share of the model given no weight"] == [99.985]
+
+
+def test_a_line_that_a_treaty_leaves_alone_shows_no_change(tmp_path):
+    rng = np.random.default_rng(6)
+    data = {"fire": rng.lognormal(4, 1, 5000), "motor": rng.gamma(4, 5, 5000)}
+    cover = {"kind": "reinsurance", "line": "fire", "quota_share": 0.95, "methods": ["mixture"]}
+    report = report_of(tmp_path, data, {"cover": cover}, parts=list(data))
+    assert "no other line moves." in report.said("cover")
+    assert report.table("cover")["motor"][-1] == "none"
+
+
+def test_the_standard_formula_s_columns_add_up_as_printed(tmp_path):
+    (tmp_path / "volumes.csv").write_text(
+        "segment,premium,reserve\n1,520.4,755\n4,549.4,285\n5,227.4,775\n7,31.3,52\n"
+    )
+    (tmp_path / "plan.yaml").write_text(
+        "{book: b, drop: {path: volumes.csv, layout: volumes}, "
+        "model: {kind: solvency2, scenarios: 2000}, analyses: {scr: {kind: standard_formula}}}"
+    )
+    *rows, whole = Report(preview(tmp_path / "plan.yaml", out=tmp_path)).table("scr").values()
+    for place in (0, 2, 3, 4):
+        assert sum(row[place] for row in rows if row[place] != "–") == pytest.approx(whole[place])
