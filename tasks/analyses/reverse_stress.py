@@ -11,7 +11,7 @@ from stresslib._format import counted, joined
 from stresslib.capital import ReverseStress, reverse_stress
 from stresslib.capital.reverse import WORST_YEARS
 from stresslib.charts import failing_year
-from stresslib.diagnostics import FEW_IN_TAIL
+from stresslib.diagnostics import FEW_IN_TAIL, FEW_MOVERS
 from stresslib.estimates.estimator import Estimator
 from stresslib.estimates.intervals import Estimate
 from tasks.analyses import analysis
@@ -97,7 +97,9 @@ def _compute(spec: ReverseStressSpec, context: Context) -> ReverseFindings:
     causes = [
         x
         for x, part in shares.items()
+        # A handful of years can all come from one of several equally likely causes.
         if part > 0
+        and round(draws) >= FEW_MOVERS
         and is_clear(Result(x, "", excess[x], std_error=failing[x].std_error), len(shares), draws)
     ]
     # A constant is no more extreme in a failing year than in any other.
@@ -215,7 +217,10 @@ def _table(found: ReverseFindings) -> ReportTable:
 def _chart(test: ReverseStress, context: Context) -> Chart:
     data = test.failing_year.loc[list(context.roles.parts or [context.roles.total])]
     figure = failing_year(data, unit=context.plan.amount_unit, name=_year(test).capitalize())
-    return Chart(f"The loss in {_year(test)}", figure, data)
+    title = f"The loss in {_year(test)}"
+    if 0 < test.failing_scenarios < FEW_IN_TAIL:
+        title += f", from only {counted(test.failing_scenarios, 'scenario')}"
+    return Chart(title, figure, data)
 
 
 def _caution(test: ReverseStress) -> str:

@@ -14,7 +14,7 @@ from data_contracts.analyses.worst_point import WorstPointSpec
 from data_contracts.lake.results import AMOUNT, Result
 from stresslib import Scenarios
 from stresslib.charts.maxloss import worst_moves
-from stresslib.estimates.influences import of_mean, standard_error
+from stresslib.estimates.influences import Z95, of_mean, standard_error
 from stresslib.maxloss import WorstPoint, worst_point
 from tasks.analyses import analysis
 from tasks.analyses._radius import RADIUS
@@ -102,6 +102,10 @@ def _answer(found: WorstPointFindings, context: Context) -> str:
             f' "{first.Index}" counts most, for {share(first.contribution / point.excess)} of '
             f"that, by moving {number(first.move, signed=True)} standard deviations."
         )
+        second = found.factors.iloc[1]
+        margin = Z95 * (first.contribution_error + second["contribution_error"])
+        if abs(first.contribution) - abs(second["contribution"]) < margin:
+            said += f' Sampling error could put "{second.name}" first.'
     return said
 
 

@@ -21,6 +21,7 @@ WHAT_WOULD_ANSWER = (
     "model with the amounts themselves changed, simulate many more years, or ask for less."
 )
 _TAIL = ("value_at_risk", "expected_shortfall")
+_CAPITAL = {"capital_requirement": "the requirement", "coverage_ratio": "coverage"}
 _SENSITIVITIES = (
     "Reverse: the shift in a variable's mean, over the largest that an equally severe stress could "
     "give it. Forward: how far that largest shift would move the stressed outcome (Makam, 2023). "
@@ -88,7 +89,7 @@ def stress_section(
     withheld = inputs.is_withheld(name)
     ranked = [] if withheld else drivers.ranked(inputs, name)
     pictures = list(measured.pictures)
-    if ranked and ranked[0].measure == "reverse":
+    if drivers.clear(inputs, name) and ranked[0].measure == "reverse":
         pictures.append(_drivers_picture(inputs, stress, ranked))
     tables = [_beside_baseline(inputs, stress), _variables(inputs, stress, ranked)]
     if ranked and stress.kind != "stress":
@@ -168,7 +169,13 @@ def impact(inputs: ReportInput, name: str) -> str:
         said += f", and coverage is {_words(inputs, name, 'coverage_ratio')}"
     elif surplus is not None and surplus < 0:
         said += f", and own funds fall short of it by {money(inputs.plan, number(-surplus))}"
-    return f"Under this stress {often}; {said}." if often else f"Under this stress {said}."
+    said = f"Under this stress {often}; {said}." if often else f"Under this stress {said}."
+    noise = [
+        words
+        for measure, words in _CAPITAL.items()
+        if inputs.is_noise(name, measure) and not move_of(inputs, name, measure).startswith("stays")
+    ]
+    return f"{said} The move in {joined(noise)} is within sampling error." if noise else said
 
 
 def move_of(inputs: ReportInput, name: str, measure: str) -> str:

@@ -252,3 +252,28 @@ def test_the_standard_formula_s_columns_add_up_as_printed(tmp_path):
     *rows, whole = Report(preview(tmp_path / "plan.yaml", out=tmp_path)).table("scr").values()
     for place in (0, 2, 3, 4):
         assert sum(row[place] for row in rows if row[place] != "–") == pytest.approx(whole[place])
+
+
+def test_three_failing_years_are_not_laid_to_one_of_two_like_lines(tmp_path):
+    rng = np.random.default_rng(5)
+    data = {name: rng.normal(10, 3, 5000) for name in ("fire", "motor")}
+    # If each line fails as often as the other, one sample in four has all three on one line.
+    data["motor"][:3] += 200
+    report = report_of(tmp_path, data, {"reverse": {"kind": "reverse_stress"}}, parts=list(data))
+    assert "cannot be laid to any one line" in report.first_screen
+    assert "from only 3 scenarios" in report.markup["reverse"]
+    assert "The strongest drivers" not in report.markup["reverse"]
+
+
+def test_what_chance_alone_does_to_capital_is_not_told_as_a_finding(tmp_path):
+    rng = np.random.default_rng(3)
+    data = {name: rng.normal(100, 10, 5000) for name in "abcd"}
+    data |= {name: rng.normal(size=5000) for name in "fg"}
+    analyses = {name: stress(measure="mean", column=name, to=1) for name in "fg"}
+    analyses |= {"real": stress(measure="SD", by=0.2), "point": {"kind": "worst_point"}}
+    report = report_of(tmp_path, data, analyses, parts=list("abcd"))
+    for unrelated in "fg":
+        assert "the requirement and coverage is within sampling error" in report.said(unrelated)
+    assert "sampling error" not in report.said("real")
+    assert not wording_warnings(report.summary.manifest)
+    assert "Sampling error could put" in report.said("point")
