@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,12 @@ from matplotlib.figure import Figure
 
 from stresslib._lazy import pd
 from stresslib.charts import style
+from stresslib.diagnostics import rests_on_one
 from stresslib.scenarios import Scenarios
 from stresslib.stressed import Stressed
 
 _BINS = 40
+_PERIODS = (2, 5, 10, 20, 50, 100, 200, 500, 1000)
 _LOOKS: dict[str, dict[str, Any]] = {
     "Baseline": {"color": style.BASELINE, "linestyle": "-"},
     "Stressed": {"color": style.STRESSED, "linestyle": (0, (4, 1.2))},
@@ -78,11 +81,18 @@ def distribution(
 
 
 def return_periods(scenarios: Scenarios, x: str, baseline: Scenarios | None = None) -> pd.DataFrame:
-    """The VaR from 1 year in 2 out to 1 in 1,000, or to where only five scenarios lie beyond."""
+    """The VaR from 1 year in 2 out to 1 in 1,000, or to where only five scenarios lie beyond.
+
+    A stress's curve ends at the last round period before its tail rests on about one scenario.
+    """
     sides = _sides(scenarios, baseline)
     longest = float(np.clip(sides["Baseline"].effective_sample_size / 5, 4, 1000))
     periods = np.geomspace(2, longest, 120)
     curves = {side: book.distribution(x).quantile(1 - 1 / periods) for side, book in sides.items()}
+    for last, period in itertools.pairwise(_PERIODS):
+        if "Stressed" in curves and rests_on_one(scenarios, x, 1 - 1 / period):
+            curves["Stressed"] = np.where(periods <= last, curves["Stressed"], np.nan)
+            break
     return pd.DataFrame({"return_period": periods, **curves})
 
 
@@ -100,7 +110,7 @@ def exceedance(
         scenarios, x, baseline, unit, width: As for ``distribution``.
 
     Returns:
-        Curves from 1 year in 2 to 1 in 1,000, or to where only five scenarios lie beyond.
+        Curves from 1 year in 2 to 1 in 1,000, or as far as the scenarios support.
 
     Raises:
         UnknownColumn: If the scenarios lack a column.

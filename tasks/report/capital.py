@@ -97,8 +97,12 @@ def _chart(inputs: ReportInput, titles: dict[str, str]) -> Chart:
     ]
     columns = ["stress", "value", "std_error", "lower", "upper"]
     data = pd.DataFrame(known[:_MOST_BARS], columns=columns).set_index("stress")
+    labels = {title: title + estimated(row).warning for title, row in rows if row}
     figure = capital_by_stress(
-        data, coverage=covered, measure=inputs.risk_measure, unit=inputs.contents.unit
+        data.rename(labels),
+        coverage=covered,
+        measure=inputs.risk_measure,
+        unit=inputs.contents.unit,
     )
     what = "Coverage" if covered else f"The {inputs.risk_measure}"
     return Chart(f"{what} under each stress, with 95% intervals", figure, data)

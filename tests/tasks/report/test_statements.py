@@ -11,9 +11,11 @@ import pandas as pd
 import pytest
 import yaml
 
+import stresslib as sl
 from flows.cli import main
 from flows.dashboard.page import render
 from flows.inbox.watcher import Watch
+from stresslib.charts.stresses import return_periods
 from tasks.operations.monitor import LakeMonitor
 from tasks.preview import preview
 from tasks.report.headlines import brief_table, wording_warnings
@@ -277,3 +279,17 @@ def test_what_chance_alone_does_to_capital_is_not_told_as_a_finding(tmp_path):
     assert "sampling error" not in report.said("real")
     assert not wording_warnings(report.summary.manifest)
     assert "Sampling error could put" in report.said("point")
+
+
+def test_a_stressed_curve_ends_before_it_becomes_one_year_s_loss():
+    book = sl.Scenarios({"loss": np.arange(10_000.0)})
+    # The worst year gets 0.3%, so from about 1-in-330 on it would be every VaR.
+    curves = return_periods(sl.stress(book, sl.Probability("loss >= 9999", to=0.003)), "loss")
+    drawn = curves.dropna()
+    assert 190 < drawn["return_period"].max() <= 200 and drawn["Stressed"].max() < 9999
+    assert curves["Baseline"].notna().all()
+
+
+def test_the_chart_of_capital_marks_what_its_table_marks(group):
+    chart = group.markup["Capital"].partition("</svg>")[0]
+    assert "correlation†" in chart and "volatility†" not in chart
