@@ -77,7 +77,7 @@ def points(
     short = (inputs.surplus(BASELINE) or 0) < 0
     model, others = (analyses[:1], analyses[1:]) if inputs.plan.model else ((), analyses)
     found = [
-        KeyPoint(topic="Limits", text=standing(contents.limits), alert=unmet),
+        KeyPoint(topic="Limits", text=_limits(inputs), alert=unmet),
         *(one.headline or KeyPoint(topic="Model", text=one.answer) for one in model if one.answer),
         KeyPoint(topic="Capital", text=position(inputs), alert=short),
         *_worst_stress(inputs),
@@ -108,6 +108,20 @@ _NOTHING_EARLIER = {
     True: "There is no earlier published quarter to compare with.",
     False: "A preview makes no comparison with earlier quarters.",
 }
+
+
+def _limits(inputs: ReportInput) -> str:
+    """A bound that was meant in the file's own sign could otherwise pass in silence."""
+    book, said = inputs.contents.scenarios, standing(inputs.contents.limits)
+    on_profits = [
+        f"“{name}”"
+        for name, limit in inputs.plan.limits.items()
+        if (limit.variable or book.total) in book.profits
+        and limit.measure.removesuffix("_change") in ("mean", "value_at_risk", "expected_shortfall")
+    ]
+    if on_profits:
+        said += f" For {joined(on_profits, 6)} a loss is positive, though the file gives profits."
+    return said
 
 
 def _headlines(analyses: Sequence[Section]) -> Iterator[KeyPoint]:

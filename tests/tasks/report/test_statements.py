@@ -293,3 +293,14 @@ def test_a_stressed_curve_ends_before_it_becomes_one_year_s_loss():
 def test_the_chart_of_capital_marks_what_its_table_marks(group):
     chart = group.markup["Capital"].partition("</svg>")[0]
     assert "correlation†" in chart and "volatility†" not in chart
+
+
+def test_a_limit_on_a_profit_column_is_said_to_be_read_on_losses(tmp_path):
+    pd.DataFrame({"Result": np.linspace(-300, 500, 5000)}).to_csv(tmp_path / "d.csv", index=False)
+    # Meant as "the 1-in-100 result is no worse than -100", which it is not.
+    (tmp_path / "plan.yaml").write_text(
+        "{book: b, drop: {path: d.csv, total: Result, sign: profit}, analyses: {}, limits: "
+        "{Floor: {measure: VaR, level: 0.99, at_least: -100}, Spread: {measure: SD, at_most: 999}}}"
+    )
+    said = Report(preview(tmp_path / "plan.yaml", out=tmp_path)).first_screen
+    assert "For “Floor” a loss is positive, though the file gives profits." in said
