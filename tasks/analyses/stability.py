@@ -17,7 +17,7 @@ from tasks.findings import Chart, Context, Outcome, ReportTable
 from tasks.findings.measures import weak_if
 from tasks.findings.quantities import estimated, share
 
-_FEW = "Few scenarios lie beyond the capital level, so even the error is only a rough guide."
+_FEW = "The requirement rests on few scenarios or a long tail, so even its error is only a guide."
 _METHOD = (
     "Each point adds scenarios, drawn at random, to those of the point before. Sampling error "
     "falls with the square root of their number: half the error takes four times as many. The "
@@ -74,6 +74,13 @@ def _answer(found: Stability, *, clustered: bool) -> str:
         f"With {found.scenarios:,} scenarios the requirement is known to within "
         f"±{share(found.achieved, digits=2)}, at 95% confidence."
     )
+    reach = (found.path[["lower", "upper"]].iloc[-1] / found.requirement - 1).abs().max()
+    if reach > 1.1 * found.achieved:
+        said = (
+            f"With {found.scenarios:,} scenarios the requirement has a precision of "
+            f"±{share(found.achieved, digits=2)}, though its 95% interval reaches "
+            f"{share(reach, digits=2)} on one side."
+        )
     if met:
         return (
             f"Yes. {said} That meets the precision of {wanted} that was asked for; about "

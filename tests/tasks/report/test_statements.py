@@ -304,3 +304,11 @@ def test_a_limit_on_a_profit_column_is_said_to_be_read_on_losses(tmp_path):
     )
     said = Report(preview(tmp_path / "plan.yaml", out=tmp_path)).first_screen
     assert "For “Floor” a loss is positive, though the file gives profits." in said
+
+
+def test_stability_claims_no_tighter_interval_than_the_requirement_has(tmp_path):
+    data = {"total": np.random.default_rng(0).lognormal(3, 1.2, 2000)}
+    report = report_of(tmp_path, data, {"settled": {"kind": "stability"}})
+    row = report.row("baseline", "capital_requirement", variable="total")
+    reach = re.search(r"interval reaches (\d+)% on one side", report.said("settled"))
+    assert int(reach[1]) == round(100 * (row.upper / row.value - 1))
