@@ -5,14 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-from flows.commands._endings import (
-    ANALYSIS_FAILED,
-)
+from flows.commands._endings import ANALYSIS_FAILED
+from flows.commands._terminal import say, show
 from tasks.report.headlines import brief_table, wording_warnings
 
 if TYPE_CHECKING:
     from tasks.steps.publish import Summary
-from flows.commands._terminal import say, show
 
 
 def report_run(summary: Summary, *, quiet: bool = False) -> int:

@@ -6,8 +6,6 @@ from flows.commands import COMMANDS
 from flows.commands._terminal import progress, say
 
 _MOST_DIFFERENCES = 50
-
-
 _MOST_EXAMPLES = 3
 
 

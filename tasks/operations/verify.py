@@ -18,7 +18,7 @@ from data_contracts.spec import find_all
 from stresslib.errors import StressError
 from tasks.findings.figures import Figures
 from tasks.findings.run_figures import RunFigures
-from tasks.operations.corrections import LIMIT, Corrections
+from tasks.operations.corrections import LIMIT, WITHHELD, Corrections
 from tasks.report.headlines import headlines
 from tasks.report.limits import judge_limits
 from tasks.runtime.execution import Execution
@@ -35,6 +35,7 @@ from tasks.storage.scenarios import read_frame
 _FIELDS = ("value", "std_error", "lower", "upper", "unit", "status")
 # A figure that is zero in theory is rounding noise in practice, on any machine.
 _NOISE = 1e-12
+_CAPITAL = ("capital_requirement", "coverage_ratio")
 
 
 @dataclass(frozen=True)
@@ -153,8 +154,12 @@ class _Repetition:
         self.corrections |= {note: [] for note in earlier.notes()}
 
     def _compare_figures(self, expected: dict[Key, Result]) -> None:
-        for key, was in self.old.items():
-            now = expected.get(key)
+        # Only the first lines are shown, so the capital and the total lead.
+        total = self.manifest.scenarios.total
+        for was in sorted(
+            self.old.values(), key=lambda row: (row.variable != total, row.measure not in _CAPITAL)
+        ):
+            now = expected.get(was.key)
             fields = [
                 name
                 for name in _FIELDS
@@ -166,9 +171,16 @@ class _Repetition:
             if not reasons:
                 self.differences.append(_told(was, now, fields[0]))
                 continue
-            self.corrected.add(key)
+            self.corrected.add(was.key)
             for reason, name in reasons.items():
-                self.corrections[reason].append(_told(was, now, name))
+                line = _told(was, now, name)
+                if (
+                    now
+                    and reason != WITHHELD
+                    and _agree(getattr(was, name), getattr(now, name), 1e-5)
+                ):
+                    line = f"{_named(was.key)}: its {name} moves by under 0.001%"
+                self.corrections[reason].append(line)
 
     def _compare_summary(self, lines: Sequence[Headline], limits: Sequence[LimitVerdict]) -> None:
         """The manifest has no checksum of its own, and the dashboard quotes these."""

@@ -101,6 +101,13 @@ def test_it_verifies_and_its_corrections_are_listed(home, capsys, book, reasons)
     assert [name for name in reasons if getattr(corrections, name) not in said] == []
 
 
+def test_corrected_capital_is_listed_first_and_last_digits_do_not_bury_it(home, capsys):
+    main(["verify", "standard/2026Q3", "--lake", str(home / "lake")])
+    said = capsys.readouterr().out.partition(corrections.REVERSE)[2]
+    assert "capital_requirement" in said.splitlines()[1]
+    assert "reverse, effective_sample_size" not in said
+
+
 def differences(home, monkeypatch, book, changes):
     """What verify finds once some published rows, by their keys, have had a field scaled."""
     lake = Lake.at(home / "lake")
