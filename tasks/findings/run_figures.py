@@ -61,15 +61,7 @@ class RunFigures:
         figures = (quantity(self.total(x, measure)) for x in (BASELINE, analysis))
         before, after = (figure.rounded if figure else 0.0 for figure in figures)
         gains = after > before if measure == "coverage_ratio" else after < before
-        eased = (self.value(analysis, "mean_change") or 0) < 0 and not self.is_noise(
-            analysis, "mean"
-        )
-        return "favourable" if gains and (eased or not self.is_noise(analysis, measure)) else None
-
-    def is_noise(self, analysis: str, measure: str) -> bool:
-        """Whether the interval of a figure's change from the baseline includes no change."""
-        change = quantity(self.total(analysis, f"{measure}_change"))
-        return bool(change and change.interval and change.interval[0] <= 0 <= change.interval[1])
+        return "favourable" if gains else None
 
     def is_covered(self, analysis: str) -> bool:
         """Whether coverage is positive both before and under a stress, and so can be compared."""

@@ -170,12 +170,16 @@ def impact(inputs: ReportInput, name: str) -> str:
     elif surplus is not None and surplus < 0:
         said += f", and own funds fall short of it by {money(inputs.plan, number(-surplus))}"
     said = f"Under this stress {often}; {said}." if often else f"Under this stress {said}."
-    noise = [
-        words
-        for measure, words in _CAPITAL.items()
-        if inputs.is_noise(name, measure) and not move_of(inputs, name, measure).startswith("stays")
-    ]
-    return f"{said} The move in {joined(noise)} is within sampling error." if noise else said
+    if noise := [words for x, words in _CAPITAL.items() if _may_be_noise(inputs, name, x)]:
+        said += f" Sampling error is too wide to confirm the move in {' or '.join(noise)}."
+    return said
+
+
+def _may_be_noise(inputs: ReportInput, name: str, measure: str) -> bool:
+    """Whether a figure moves as printed, though the interval of its change includes zero."""
+    change = quantity(inputs.total(name, f"{measure}_change"))
+    is_moved = _words(inputs, BASELINE, measure) != _words(inputs, name, measure)
+    return bool(is_moved and change and (ends := change.interval) and ends[0] <= 0 <= ends[1])
 
 
 def move_of(inputs: ReportInput, name: str, measure: str) -> str:

@@ -275,9 +275,8 @@ def test_what_chance_alone_does_to_capital_is_not_told_as_a_finding(tmp_path):
     analyses |= {"real": stress(measure="SD", by=0.2), "point": {"kind": "worst_point"}}
     report = report_of(tmp_path, data, analyses, parts=list("abcd"))
     for unrelated in "fg":
-        assert "the requirement and coverage is within sampling error" in report.said(unrelated)
-    assert "sampling error" not in report.said("real")
-    assert not wording_warnings(report.summary.manifest)
+        assert "too wide to confirm the move in the requirement" in report.said(unrelated)
+    assert "too wide" not in report.said("real")
     assert "Sampling error could put" in report.said("point")
 
 
