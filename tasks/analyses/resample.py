@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -13,7 +12,8 @@ from data_contracts.analyses.resample import ResampleSpec
 from data_contracts.lake.results import AMOUNT, Result, Status
 from stresslib import InvalidInput, Scenarios, Stressed
 from stresslib._format import percentage, sentence_case
-from stresslib.diagnostics import FEW_IN_TAIL, rests_on_one
+from stresslib.diagnostics import FEW_IN_TAIL
+from stresslib.estimates.estimator import Estimator
 from tasks.analyses import analysis, stress_named
 from tasks.findings import Context, Outcome, ReportTable
 from tasks.findings.figures import measure_words
@@ -65,14 +65,11 @@ def _compute(spec: ResampleSpec, context: Context) -> ResampleFindings:
         source += "_"
     frame = pd.DataFrame({x: book[x][rows] for x in columns} | {source: rows + 1}, copy=False)
     drawn = Scenarios({total: book[total][rows]})
-    wanted: list[tuple[str, float | None]] = [("mean", None), ("sd", None)]
-    wanted += itertools.product(("value_at_risk", "expected_shortfall"), context.plan.levels)
-    figures = []
-    for measure, level in wanted:
-        arguments = (total,) if level is None else (total, level)
-        before, after = (getattr(side, measure)(*arguments) for side in (model, drawn))
-        status: Status = "withheld" if level and rests_on_one(model, total, level) else "ok"
-        figures.append((measure, level, before, after, status))
+    before, after = (Estimator(x).estimates(total, context.plan.levels) for x in (model, drawn))
+    figures: list[tuple[str, float | None, float, float, Status]] = [
+        (*key, one.value, after[key].value, "ok" if one.status == "imposed" else one.status)
+        for key, one in before.items()
+    ]
     return ResampleFindings(model, frame, len(np.unique(rows)), figures)
 
 

@@ -311,3 +311,12 @@ def test_stability_claims_no_tighter_interval_than_the_requirement_has(tmp_path)
     row = report.row("baseline", "capital_requirement", variable="total")
     reach = re.search(r"interval reaches (\d+)% on one side", report.said("settled"))
     assert int(reach[1]) == round(100 * (row.upper / row.value - 1))
+
+
+def test_a_resample_marks_as_weak_what_the_baseline_does(tmp_path):
+    data = {"total": np.random.default_rng(4).normal(size=2000)}
+    report = report_of(tmp_path, data, {"rows": {"kind": "resample"}})
+    # 200 years lie beyond the first level, and ten beyond the second.
+    for level, status in ((0.9, "ok"), (0.995, "weak")):
+        for name, point in (("baseline", ""), ("rows", "weighted"), ("rows", "resampled")):
+            assert report.row(name, "value_at_risk", level, "total", point).status == status
