@@ -70,17 +70,12 @@ def _answer(found: Stability, *, clustered: bool) -> str:
         )
     needed = round(found.scenarios_needed, 1 - math.floor(math.log10(found.scenarios_needed)))
     met, wanted = found.achieved <= found.precision, f"±{share(found.precision)}"
-    said = (
-        f"With {found.scenarios:,} scenarios the requirement is known to within "
-        f"±{share(found.achieved, digits=2)}, at 95% confidence."
-    )
     reach = (found.path[["lower", "upper"]].iloc[-1] / found.requirement - 1).abs().max()
+    known = f"is known to within ±{share(found.achieved, digits=2)}, at 95% confidence"
     if reach > 1.1 * found.achieved:
-        said = (
-            f"With {found.scenarios:,} scenarios the requirement has a precision of "
-            f"±{share(found.achieved, digits=2)}, though its 95% interval reaches "
-            f"{share(reach, digits=2)} on one side."
-        )
+        known = f"has a precision of ±{share(found.achieved, digits=2)}, though its 95% interval"
+        known += f" reaches {share(reach, digits=2)} on one side"
+    said = f"With {found.scenarios:,} scenarios the requirement {known}."
     if met:
         return (
             f"Yes. {said} That meets the precision of {wanted} that was asked for; about "

@@ -6,10 +6,10 @@ changed, and is then still held to the weights that were published with it.
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -56,7 +56,7 @@ _BY_MECHANISM = ("mechanism", "importance", "allocation", "reinsurance")
 _REVERSE_WEIGHTS = 1e-5
 
 
-@dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True)
 class Corrections:
     """For a run of the first revision, published in ``stored`` and just repeated as ``run``."""
 
@@ -64,6 +64,7 @@ class Corrections:
     stored: Folder
     published: dict[Key, Result]
     tolerance: float
+    _measured: dict[str, dict[Key, Result]] = dataclasses.field(default_factory=dict)
 
     def reasons(self, was: Result, now: Result | None, fields: Sequence[str]) -> dict[str, str]:
         """The corrections that explain why ``fields`` of a row differ, each with a field to show.
@@ -144,11 +145,8 @@ class Corrections:
             return None
         if one.kind == "stress" and isinstance(tail := self._stress(one.name), Stressed):
             floors = (o for o in tail.outcomes if o.view.measure == "value_at_risk")
-            return (
-                VAR_BOUND
-                if any(o.binding and o.view.at_least is not None for o in floors)
-                else None
-            )
+            if not any(o.binding and o.view.at_least is not None for o in floors):
+                return None
         return VAR_BOUND
 
     def _is_uneven(self, one: AnalysisRecord, views: list[ViewSpec]) -> bool:
@@ -190,10 +188,6 @@ class Corrections:
 
     def _stress(self, analysis: str) -> Scenarios:
         return load_stress(self.run, self._performed[analysis], self._book)
-
-    @functools.cached_property
-    def _measured(self) -> dict[str, dict[Key, Result]]:
-        return {}
 
     def _from_weights(self, analysis: str) -> dict[Key, Result]:
         """The figures that every stress gets, under the probabilities that were published."""

@@ -13,6 +13,7 @@ from stresslib._format import joined, sentence_case
 from stresslib.estimates.influences import Z95
 from tasks.findings import Cell, ReportTable, drivers
 from tasks.findings.figures import is_share, measure_words, quantity
+from tasks.findings.outcome import paragraph
 from tasks.findings.quantities import Quantity, difference, marked, movement, number, share
 from tasks.findings.run_figures import RunFigures
 from tasks.report.limits import verdict_figure
@@ -141,9 +142,8 @@ class RunComparison:
                     f"not {was[0].variable}."
                 )
                 break
-        if self._unlike():
-            said.append("The two runs are not like for like: " + self._unlike()[0])
-        return " ".join(filter(None, [*said, *self._rebased()]))
+        said += [f"The two runs are not like for like: {why}" for why in self._unlike()[:1]]
+        return paragraph(*said, *self._rebased())
 
     def _sentence(self, measure: str) -> str:
         rows = self.before.total(BASELINE, measure), self.after.total(BASELINE, measure)
@@ -208,16 +208,7 @@ class RunComparison:
                 reading = "The limit was changed"
             verdicts = [sentence_case(v.outcome) if v else "Not set" for v in pair]
             values = [verdict_figure(v) if v else None for v in pair]
-            rows.append(
-                [
-                    name,
-                    values[0],
-                    verdicts[0],
-                    values[1],
-                    verdicts[1],
-                    reading,
-                ]
-            )
+            rows.append([name, values[0], verdicts[0], values[1], verdicts[1], reading])
         headers = ["Limit", self.names[0], "Verdict then", self.names[1], "Verdict now", "Reading"]
         return ReportTable.of("Limits then and now", headers, rows)
 

@@ -142,31 +142,18 @@ def _why_missing(
 
 
 def _headroom(name: str, limit: LimitSpec, row: Result | None) -> Result:
-    where = {"analysis": "limits", "point": name}
-    if row is not None and row.status == "withheld":
-        return replace(row, measure="headroom", other_variable="", point=name, analysis="limits")
-    if row is None or row.value is None:
-        return Result(limit.variable or "", "headroom", None, status="failed", **where)  # type: ignore[arg-type]
+    if row is None:
+        row = Result(limit.variable or "", "", None, status="failed")
+    row = replace(row, measure="headroom", other_variable="", point=name, analysis="limits")
+    if (value := row.value) is None:
+        return row
     sides = [(1, limit.at_least), (-1, limit.at_most)]
-    value = row.value
     sign, bound = min(
         ((s, b) for s, b in sides if b is not None), key=lambda x: x[0] * (value - x[1])
     )
     ends = sorted(sign * (end - bound) for end in (row.lower, row.upper) if end is not None)
     lower, upper = ends if len(ends) == 2 else (None, None)
-    return Result(
-        row.variable,
-        "headroom",
-        sign * (value - bound),
-        row.level,
-        row.std_error,
-        lower,
-        upper,
-        row.unit,
-        row.status,
-        point=name,
-        analysis="limits",
-    )
+    return replace(row, value=sign * (value - bound), lower=lower, upper=upper)
 
 
 def standing(verdicts: Sequence[LimitVerdict]) -> str:

@@ -31,11 +31,7 @@ _SENSITIVITIES = (
 
 
 def baseline_section(inputs: ReportInput, measured: Section) -> Section:
-    book, figures, level = (
-        inputs.contents.scenarios,
-        inputs.figures,
-        inputs.contents.capital_level,
-    )
+    book, figures, level = inputs.contents.scenarios, inputs.figures, inputs.contents.capital_level
     measures = [("mean", None), ("sd", None), *((measure, level) for measure in _TAIL)]
     parts = sorted(book.parts, key=lambda x: -(figures.one(BASELINE, x, "sd").value or 0))
     roles = {book.total: "Total"} | dict.fromkeys(parts, "Part")
@@ -229,12 +225,8 @@ def _variables(inputs: ReportInput, stress: AnalysisRecord, ranked: list[Result]
     title = "The other variables, strongest driver first"
     if ranked and ranked[0].measure == drivers.RELATIVE_SD:
         spreads: list[list[Cell]] = [
-            [
-                row.variable,
-                *_moved(inputs, name, row.variable, "sd", None)[:2],
-                drivers.strength(row),
-            ]
-            for row in ranked
+            [x.variable, *_moved(inputs, name, x.variable, "sd", None)[:2], drivers.strength(x)]
+            for x in ranked
         ]
         return ReportTable.of(title, ["Variable", "Baseline SD", "Stressed SD", "Change"], spreads)
     if not ranked:

@@ -141,12 +141,9 @@ def _headlines(analyses: Sequence[Section]) -> Iterator[KeyPoint]:
 
 def _worst_stress(inputs: ReportInput) -> list[KeyPoint]:
     ranked = inputs.by_severity()
-    if not ranked and inputs.adverse():
-        return []
     if not ranked:
-        return [
-            KeyPoint(topic="Worst stress", text="No stress that reweights the scenarios was run.")
-        ]
+        text = "No stress that reweights the scenarios was run."
+        return [] if inputs.adverse() else [KeyPoint(topic="Worst stress", text=text)]
     name, title = ranked[0].name, ranked[0].title
     measure, close = inputs.severity_measure, ""
     measured = " that could be measured" if len(ranked) < len(inputs.adverse()) else ""
