@@ -21,6 +21,7 @@ WHAT_WOULD_ANSWER = (
     "model with the amounts themselves changed, simulate many more years, or ask for less."
 )
 _TAIL = ("value_at_risk", "expected_shortfall")
+_CAPITAL = {"capital_requirement": "the requirement", "coverage_ratio": "coverage"}
 _SENSITIVITIES = (
     "Reverse: the shift in a variable's mean, over the largest that an equally severe stress could "
     "give it. Forward: how far that largest shift would move the stressed outcome (Makam, 2023). "
@@ -30,11 +31,7 @@ _SENSITIVITIES = (
 
 
 def baseline_section(inputs: ReportInput, measured: Section) -> Section:
-    book, figures, level = (
-        inputs.contents.scenarios,
-        inputs.figures,
-        inputs.contents.capital_level,
-    )
+    book, figures, level = inputs.contents.scenarios, inputs.figures, inputs.contents.capital_level
     measures = [("mean", None), ("sd", None), *((measure, level) for measure in _TAIL)]
     parts = sorted(book.parts, key=lambda x: -(figures.one(BASELINE, x, "sd").value or 0))
     roles = {book.total: "Total"} | dict.fromkeys(parts, "Part")
@@ -88,7 +85,7 @@ def stress_section(
     withheld = inputs.is_withheld(name)
     ranked = [] if withheld else drivers.ranked(inputs, name)
     pictures = list(measured.pictures)
-    if ranked and ranked[0].measure == "reverse":
+    if drivers.clear(inputs, name) and ranked[0].measure == "reverse":
         pictures.append(_drivers_picture(inputs, stress, ranked))
     tables = [_beside_baseline(inputs, stress), _variables(inputs, stress, ranked)]
     if ranked and stress.kind != "stress":
@@ -168,7 +165,17 @@ def impact(inputs: ReportInput, name: str) -> str:
         said += f", and coverage is {_words(inputs, name, 'coverage_ratio')}"
     elif surplus is not None and surplus < 0:
         said += f", and own funds fall short of it by {money(inputs.plan, number(-surplus))}"
-    return f"Under this stress {often}; {said}." if often else f"Under this stress {said}."
+    said = f"Under this stress {often}; {said}." if often else f"Under this stress {said}."
+    if noise := [words for x, words in _CAPITAL.items() if _may_be_noise(inputs, name, x)]:
+        said += f" Sampling error is too wide to confirm the move in {' or '.join(noise)}."
+    return said
+
+
+def _may_be_noise(inputs: ReportInput, name: str, measure: str) -> bool:
+    """Whether a figure moves as printed, though the interval of its change includes zero."""
+    change = quantity(inputs.total(name, f"{measure}_change"))
+    is_moved = _words(inputs, BASELINE, measure) != _words(inputs, name, measure)
+    return bool(is_moved and change and (ends := change.interval) and ends[0] <= 0 <= ends[1])
 
 
 def move_of(inputs: ReportInput, name: str, measure: str) -> str:
@@ -218,12 +225,8 @@ def _variables(inputs: ReportInput, stress: AnalysisRecord, ranked: list[Result]
     title = "The other variables, strongest driver first"
     if ranked and ranked[0].measure == drivers.RELATIVE_SD:
         spreads: list[list[Cell]] = [
-            [
-                row.variable,
-                *_moved(inputs, name, row.variable, "sd", None)[:2],
-                drivers.strength(row),
-            ]
-            for row in ranked
+            [x.variable, *_moved(inputs, name, x.variable, "sd", None)[:2], drivers.strength(x)]
+            for x in ranked
         ]
         return ReportTable.of(title, ["Variable", "Baseline SD", "Stressed SD", "Change"], spreads)
     if not ranked:

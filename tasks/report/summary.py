@@ -77,7 +77,7 @@ def points(
     short = (inputs.surplus(BASELINE) or 0) < 0
     model, others = (analyses[:1], analyses[1:]) if inputs.plan.model else ((), analyses)
     found = [
-        KeyPoint(topic="Limits", text=standing(contents.limits), alert=unmet),
+        KeyPoint(topic="Limits", text=_limits(inputs), alert=unmet),
         *(one.headline or KeyPoint(topic="Model", text=one.answer) for one in model if one.answer),
         KeyPoint(topic="Capital", text=position(inputs), alert=short),
         *_worst_stress(inputs),
@@ -110,6 +110,20 @@ _NOTHING_EARLIER = {
 }
 
 
+def _limits(inputs: ReportInput) -> str:
+    """A bound that was meant in the file's own sign could otherwise pass in silence."""
+    book, said = inputs.contents.scenarios, standing(inputs.contents.limits)
+    on_profits = [
+        f"“{name}”"
+        for name, limit in inputs.plan.limits.items()
+        if (limit.variable or book.total) in book.profits
+        and limit.measure.removesuffix("_change") in ("mean", "value_at_risk", "expected_shortfall")
+    ]
+    if on_profits:
+        said += f" For {joined(on_profits, 6)} a loss is positive, though the file gives profits."
+    return said
+
+
 def _headlines(analyses: Sequence[Section]) -> Iterator[KeyPoint]:
     """Of several on one topic, the first that is an alert speaks, and names the others."""
     by_topic: dict[str, list[tuple[str, KeyPoint]]] = defaultdict(list)
@@ -127,12 +141,9 @@ def _headlines(analyses: Sequence[Section]) -> Iterator[KeyPoint]:
 
 def _worst_stress(inputs: ReportInput) -> list[KeyPoint]:
     ranked = inputs.by_severity()
-    if not ranked and inputs.adverse():
-        return []
     if not ranked:
-        return [
-            KeyPoint(topic="Worst stress", text="No stress that reweights the scenarios was run.")
-        ]
+        text = "No stress that reweights the scenarios was run."
+        return [] if inputs.adverse() else [KeyPoint(topic="Worst stress", text=text)]
     name, title = ranked[0].name, ranked[0].title
     measure, close = inputs.severity_measure, ""
     measured = " that could be measured" if len(ranked) < len(inputs.adverse()) else ""

@@ -6,13 +6,16 @@ import runpy
 import shutil
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import pytest
 import yaml
 
+import stresslib as sl
 from flows.cli import main
 from flows.dashboard.page import render
 from flows.inbox.watcher import Watch
+from stresslib.charts.stresses import return_periods
 from tasks.operations.monitor import LakeMonitor
 from tasks.preview import preview
 from tasks.report.headlines import brief_table, wording_warnings
@@ -216,3 +219,104 @@ def test_moves_of_a_profit_are_said_in_its_own_sign_and_a_wrong_sign_is_queried(
     assert "read as a profit of 50. If it was a loss, write observed: 50." in report.first_screen
     assert main(["preview", str(tmp_path / "plan.yaml"), "--out", str(tmp_path)]) == 0
     assert 'The stress "down" improves on the baseline' in capsys.readouterr().err
+
+
+def test_the_workbook_never_shows_another_change_than_the_page_to_the_same_place(group):
+    sheet = openpyxl.load_workbook(group.summary.folder.address("report.xlsx"))["7 inflation-by"]
+    (row,) = [row for row in sheet.iter_rows() if row[0].value == "Mean"]
+    before, after, change = row[1], row[4], row[7]
+    assert (round(before.value), round(after.value), round(change.value)) == (-178, -175, 4)
+    assert group.table("inflation-by")["Mean"][:3] == [-178, -175, 3]
+    assert change.number_format.startswith("+#,##0.0;")
+
+
+def test_three_years_in_twenty_thousand_are_not_none(group):
+    assert group.table("storm-and-default", -1)["Share of the model given no weight"] == [99.985]
+
+
+def test_a_line_that_a_treaty_leaves_alone_shows_no_change(tmp_path):
+    rng = np.random.default_rng(6)
+    data = {"fire": rng.lognormal(4, 1, 5000), "motor": rng.gamma(4, 5, 5000)}
+    cover = {"kind": "reinsurance", "line": "fire", "quota_share": 0.95, "methods": ["mixture"]}
+    report = report_of(tmp_path, data, {"cover": cover}, parts=list(data))
+    assert "no other line moves." in report.said("cover")
+    assert report.table("cover")["motor"][-1] == "none"
+
+
+def test_the_standard_formula_s_columns_add_up_as_printed(tmp_path):
+    (tmp_path / "volumes.csv").write_text(
+        "segment,premium,reserve\n1,520.4,755\n4,549.4,285\n5,227.4,775\n7,31.3,52\n"
+    )
+    (tmp_path / "plan.yaml").write_text(
+        "{book: b, drop: {path: volumes.csv, layout: volumes}, "
+        "model: {kind: solvency2, scenarios: 2000}, analyses: {scr: {kind: standard_formula}}}"
+    )
+    *rows, whole = Report(preview(tmp_path / "plan.yaml", out=tmp_path)).table("scr").values()
+    for place in (0, 2, 3, 4):
+        assert sum(row[place] for row in rows if row[place] != "–") == pytest.approx(whole[place])
+
+
+def test_three_failing_years_are_not_laid_to_one_of_two_like_lines(tmp_path):
+    rng = np.random.default_rng(5)
+    data = {name: rng.normal(10, 3, 5000) for name in ("fire", "motor")}
+    # If each line fails as often as the other, one sample in four has all three on one line.
+    data["motor"][:3] += 200
+    report = report_of(tmp_path, data, {"reverse": {"kind": "reverse_stress"}}, parts=list(data))
+    assert "cannot be laid to any one line" in report.first_screen
+    assert "from only 3 scenarios" in report.markup["reverse"]
+    assert "The strongest drivers" not in report.markup["reverse"]
+
+
+def test_what_chance_alone_does_to_capital_is_not_told_as_a_finding(tmp_path):
+    rng = np.random.default_rng(3)
+    data = {name: rng.normal(100, 10, 5000) for name in "abcd"}
+    data |= {name: rng.normal(size=5000) for name in "fg"}
+    analyses = {name: stress(measure="mean", column=name, to=1) for name in "fg"}
+    analyses |= {"real": stress(measure="SD", by=0.2), "point": {"kind": "worst_point"}}
+    report = report_of(tmp_path, data, analyses, parts=list("abcd"))
+    for unrelated in "fg":
+        assert "too wide to confirm the move in the requirement" in report.said(unrelated)
+    assert "too wide" not in report.said("real")
+    assert "Sampling error could put" in report.said("point")
+
+
+def test_a_stressed_curve_ends_before_it_becomes_one_year_s_loss():
+    book = sl.Scenarios({"loss": np.arange(10_000.0)})
+    # The worst year gets 0.3%, so from about 1-in-330 on it would be every VaR.
+    curves = return_periods(sl.stress(book, sl.Probability("loss >= 9999", to=0.003)), "loss")
+    drawn = curves.dropna()
+    assert 190 < drawn["return_period"].max() <= 200 and drawn["Stressed"].max() < 9999
+    assert curves["Baseline"].notna().all()
+
+
+def test_the_chart_of_capital_marks_what_its_table_marks(group):
+    chart = group.markup["Capital"].partition("</svg>")[0]
+    assert "correlation†" in chart and "volatility†" not in chart
+
+
+def test_a_limit_on_a_profit_column_is_said_to_be_read_on_losses(tmp_path):
+    pd.DataFrame({"Result": np.linspace(-300, 500, 5000)}).to_csv(tmp_path / "d.csv", index=False)
+    # Meant as "the 1-in-100 result is no worse than -100", which it is not.
+    (tmp_path / "plan.yaml").write_text(
+        "{book: b, drop: {path: d.csv, total: Result, sign: profit}, analyses: {}, limits: "
+        "{Floor: {measure: VaR, level: 0.99, at_least: -100}, Spread: {measure: SD, at_most: 999}}}"
+    )
+    said = Report(preview(tmp_path / "plan.yaml", out=tmp_path)).first_screen
+    assert "For “Floor” a loss is positive, though the file gives profits." in said
+
+
+def test_stability_claims_no_tighter_interval_than_the_requirement_has(tmp_path):
+    data = {"total": np.random.default_rng(0).lognormal(3, 1.2, 2000)}
+    report = report_of(tmp_path, data, {"settled": {"kind": "stability"}})
+    row = report.row("baseline", "capital_requirement", variable="total")
+    reach = re.search(r"interval reaches (\d+)% on one side", report.said("settled"))
+    assert int(reach[1]) == round(100 * (row.upper / row.value - 1))
+
+
+def test_a_resample_marks_as_weak_what_the_baseline_does(tmp_path):
+    data = {"total": np.random.default_rng(4).normal(size=2000)}
+    report = report_of(tmp_path, data, {"rows": {"kind": "resample"}})
+    # 200 years lie beyond the first level, and ten beyond the second.
+    for level, status in ((0.9, "ok"), (0.995, "weak")):
+        for name, point in (("baseline", ""), ("rows", "weighted"), ("rows", "resampled")):
+            assert report.row(name, "value_at_risk", level, "total", point).status == status
