@@ -15,6 +15,7 @@ from stresslib._arrays import Flags, Floats, Indices
 
 Labels = NDArray[Any]
 EXACT_INTEGERS = 2.0**53
+_FEWEST_IDS = 50
 
 
 def codes_of(labels: Labels) -> tuple[Indices, Labels]:
@@ -77,3 +78,15 @@ def earlier_alike(codes: Indices) -> Indices:
 def is_whole(values: Floats) -> bool:
     """Whether every value, blanks aside, is a whole number."""
     return not (np.abs(values) > EXACT_INTEGERS).any() and not (values % 1 > 0).any()
+
+
+def is_numbering(values: Floats) -> bool:
+    """Whether these are many whole numbers spread evenly, as ids are and losses never."""
+    if not is_whole(values[:64]) or not is_whole(values):
+        return False
+    ordered = np.sort(values[np.isfinite(values)])
+    if np.count_nonzero(np.diff(ordered)) < _FEWEST_IDS:
+        return False
+    gaps = (ordered - ordered[0]) / np.ptp(ordered) - np.linspace(0, 1, len(ordered))
+    # Kolmogorov's bound at one in a thousand, and some room for the steps between whole numbers.
+    return bool(np.abs(gaps).max() < min(2 / len(ordered) ** 0.5 + 0.01, 0.15))

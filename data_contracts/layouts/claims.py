@@ -191,7 +191,7 @@ def weigh(evidence: Evidence) -> LayoutSupport:
         if len(times) < 1.5 * len(calendar):
             return LayoutSupport()
         # A model dates its events within one nominal year, or far beyond today.
-        is_nominal = years is not None and (np.ptp(times) <= 1 or not dating.is_past)
+        is_nominal = years is not None and (dating.span <= 1 or not dating.is_past)
         is_nominal |= bool(
             years
             and evidence.event
@@ -275,15 +275,22 @@ def outcome(drop: DropData, years: float | None) -> str:
     lines = [TOTAL] if TOTAL in drop.held else list(drop.headers)
     amounts = np.sum([drop[name] for name in lines], axis=0)
     what = listing((drop.headers[name] for name in lines), 5)
+    dates = drop.held.get(DATE)
+    if EVENT in drop.held:
+        # As in the model, a claim of several rows is dated by the first of them.
+        claim = codes_of(drop[EVENT])[0]
+        amounts = np.bincount(claim, amounts)
+        if dates is not None:
+            order = np.argsort(dates)
+            dates = dates[order][np.unique(claim[order], return_index=True)[1]]
     try:
-        span = Listing.of(amounts, drop.held.get(DATE), years, None, None).years
+        span = Listing.of(amounts, dates, years, None, None).years
     except InvalidInput:
         return (
             f"the annual mean is the sum of {what}, {amount(amounts.sum())}, over the years covered"
         )
-    claims = len(set(drop[EVENT])) if EVENT in drop.held else drop.rows
     return (
-        f"the {claims:,} claims cover {span:.4g} years, so the annual mean of {what} is "
+        f"the {len(amounts):,} claims cover {span:.4g} years, so the annual mean of {what} is "
         f"{amount(amounts.sum() / span)}"
     )
 

@@ -117,7 +117,7 @@ def arrange(table: Table, spec: DropOptions) -> DropData:
             notes.append(f"Summed over each year's events as risk factors: {listing(summed, 50)}.")
     refuse_restatements(table, years.of_row, losses)
     cautions += subtotal_cautions(table, spec, losses, years.of_row, [event])
-    labels = labels_of(table, spec, (year, event, *long_columns), losses != 0)
+    labels = labels_of(table, spec, (year, event, *long_columns), losses != 0, summed=others)
     cautions += pooling_cautions(table, labels) + part_file_cautions(table, years.of_row)
     # A second count of years within the first makes a scenario longer than one year.
     named = {year, *table.find_all(spec.where)}

@@ -6,7 +6,7 @@ from data_contracts.checks.drop_data import DropData
 from data_contracts.layouts import Layout, ranked_layouts
 from data_contracts.layouts.doubts.evidence import Evidence
 from data_contracts.layouts.doubts.rates import annual_rates
-from data_contracts.layouts.doubts.rows import time_steps
+from data_contracts.layouts.doubts.rows import long_period_cautions, time_steps
 from data_contracts.layouts.suggestions import Strength
 
 
@@ -41,4 +41,6 @@ def layout_cautions(evidence: Evidence, layout: Layout, drop: DropData) -> list[
             f"together. Keep one, as with `where: {{{steps.column}: {steps.labels[-1]}}}`. If "
             "they are separate losses, list the column under `ignore`."
         )
+    if layout.name == "events":
+        cautions += long_period_cautions(evidence)
     return cautions + others

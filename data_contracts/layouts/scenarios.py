@@ -293,6 +293,8 @@ def suggest(evidence: Evidence) -> list[Suggestion]:
     long_columns = _long_columns(table, spec, survey, scenario) if scenario else ()
     if steps is None:
         lines += suggest_where(labels_of(table, spec, (scenario, *long_columns)))
+    elif steps.column in long_columns:
+        long_columns = ()
     if scenario:
         lines.append(Suggestion("scenario", scenario, "numbers the scenarios; never stressed"))
     weights = weight_candidates(table, survey)

@@ -212,6 +212,17 @@ class _Margins:
                 f"the blank row if they are data, or {_REMEDY}."
             )
 
+    def _refuse_unknown_label(self, row: int) -> None:
+        """Refuse a last row with no id that has a word right above the summaries' labels."""
+        for probe, cell in self._filled(row):
+            if probe.is_sparse and probe.cell(row + 1) and not is_value(cell):
+                raise DropRefused(
+                    f"{self._block.locate(row, probe.name)}: {quoted(cell)} may label a summary, "
+                    f"like those under it. Remove the row if it does, or {_REMEDY}."
+                )
+            if probe.is_key(row):
+                return
+
     def under(self, start: int) -> list[str]:
         """What to call each row under the data, from the last upward."""
         block = self._block
@@ -236,7 +247,10 @@ class _Margins:
                         f"{block.locate(row)}: the row {quoted(label)} looks like a summary, but "
                         f"more rows follow it. Remove it, or {_REMEDY} (0 if all are data)."
                     )
-        self._refuse_loose_end(range(start, block.rows - len(names)))
+        stop = block.rows - len(names)
+        if names and stop > start:
+            self._refuse_unknown_label(stop - 1)
+        self._refuse_loose_end(range(start, stop))
         return names
 
 

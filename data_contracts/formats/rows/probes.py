@@ -42,6 +42,10 @@ TOTAL_OR_MEAN = re.compile(rf"(?:{_TOTALS}|{_MEANS})[\s:.]*", re.IGNORECASE)
 DASHES = re.compile(r"[-–—=_]+")
 
 
+def _is_label(cell: str) -> bool:
+    return bool(_SUMMARY.fullmatch(cell) or _RISK_LABEL.fullmatch(cell))
+
+
 class Probe:
     """One column. It keeps the cells at its two ends, and reads the rest again when it must."""
 
@@ -65,8 +69,13 @@ class Probe:
         """Whether the column holds numbers, dates or nothing, so that a word in it stands out."""
         # A summary's label occurs once; the long form's variable "total" occurs throughout.
         counts = Counter(self._sample)
-        body = [c for c in self._sample if c and (counts[c] > 1 or not _SUMMARY.fullmatch(c))]
+        body = [c for c in self._sample if c and (counts[c] > 1 or not _is_label(c))]
         return kind_of(body) != "text"
+
+    @property
+    def is_sparse(self) -> bool:
+        """Whether the column is blank in most rows, as one of remarks is."""
+        return 2 * self._sample.count("") > len(self._sample)
 
     @cached_property
     def holds_ids(self) -> bool:
@@ -124,8 +133,7 @@ class Probe:
             return leads and bool("%" in cell or DASHES.fullmatch(cell)) and self.counts_rows
         if not any(c for c in self._sample if c != cell) and not leads:
             # A column that is otherwise empty holds remarks, such as "max loss year", and labels.
-            is_label = _SUMMARY.fullmatch(cell) or _RISK_LABEL.fullmatch(cell)
-            return bool(is_label) and not keyed
+            return _is_label(cell) and not keyed
         return bool(SUMMARY_AMONG_NUMBERS.search(cell))
 
     def _occurs_once(self, cell: str) -> bool:

@@ -53,9 +53,8 @@ def money_unit(cell: str) -> tuple[str, int] | None:
 def names_money(cell: str) -> bool:
     """Whether a cell is a unit of money, even if its scale is a word that is not known."""
     word = r"[^\W\d]{1,12}\.?"
-    return bool(
-        money_unit(cell) or re.fullmatch(rf"(?:{CURRENCY}) {word}|{word} (?:{CURRENCY})", cell)
-    )
+    forms = rf"(?:{CURRENCY}) {word}|{word} (?:{CURRENCY})|{word} ?['’]000"
+    return bool(money_unit(cell) or re.fullmatch(forms, cell))
 
 
 def is_unit(cell: str) -> bool:

@@ -9,10 +9,11 @@ import numpy as np
 from data_contracts.checks.signed_sums import Load, signed_sum
 from data_contracts.errors import DropRefused
 from data_contracts.formats import Table
-from data_contracts.formats.labels import is_whole
+from data_contracts.formats.labels import is_numbering, is_whole
 from data_contracts.layouts.columns.amounts import Amounts
 from data_contracts.layouts.columns.headers import (
     LOSS_WORDS,
+    MOST_SEARCHED,
     VIEW_WORDS,
     folded,
     is_no_amount,
@@ -71,7 +72,7 @@ def suggest_total(amounts: Amounts) -> list[Suggestion]:
     if "total" in spec.model_fields_set and spec.total not in names:
         return []
     if not candidates:
-        return _without_a_total(losses)
+        return _without_a_total(losses, [n for n in losses if n in sound], load)
     total = max(candidates, key=lambda name: len(sums.get(name, ())))
     parts = list(sums.get(total, ()))
     nets = [name for name in losses if _NET.intersection(words(name))]
@@ -154,10 +155,11 @@ def _views(names: Sequence[str]) -> list[str]:
     )
 
 
-def _without_a_total(names: list[str]) -> list[Suggestion]:
+def _without_a_total(names: list[str], sound: list[str], load: Load) -> list[Suggestion]:
     if not names:
         return [Suggestion("total", None, "which column holds the total loss?")]
-    if _views(names) or any(map(says_income, names)) or sum(map(_is_outcome, names)) > 1:
+    has_ids = any(is_numbering(load(name)) for name in sound[:MOST_SEARCHED])
+    if has_ids or _views(names) or any(map(says_income, names)) or sum(map(_is_outcome, names)) > 1:
         return [_which_total(names)]
     why = "CHECK: the file has no total. Keep here only the losses that add up to it"
     return [Suggestion("parts", names, why)]
@@ -260,14 +262,16 @@ def suggest_claim_amounts(table: Table, names: Sequence[str]) -> list[Suggestion
             Suggestion("parts", list(sums[total]), "the lines that one claim can hit"),
         ]
     # Ages, classes and counts are small whole numbers, and references long ones of one length.
-    likely = [name for name in names if says_loss(name)] or [
-        name for name in names if not _are_codes(values[name])
-    ]
+    sums_of_money = [name for name in names if not _are_codes(values[name])]
+    likely = [name for name in names if says_loss(name)] or sums_of_money
     if len(likely) == 1:
-        why = "what a claim costs" if says_loss(likely[0]) else "CHECK: what a claim costs"
-        return [Suggestion("total", likely[0], why)]
+        # What is paid may lie beside what is still outstanding.
+        is_sure = says_loss(likely[0]) and {*sums_of_money} <= {*likely}
+        return [Suggestion("total", likely[0], f"{'' if is_sure else 'CHECK: '}what a claim costs")]
     are_sound = all(np.isfinite(values[name]).all() for name in likely)
-    if likely and are_sound and not any(map(says_loss, likely)):
+    # Lines are written alike, so whole numbers beside cents are something else.
+    are_alike = len({is_whole(values[name]) for name in likely}) == 1
+    if are_alike and are_sound and not any(map(says_loss, likely)):
         return [
             Suggestion("parts", likely, "CHECK: what a claim costs each line; they are added up")
         ]
@@ -284,4 +288,4 @@ def _are_codes(values: Floats) -> bool:
         return not len(values)
     low, high = values.min(), values.max()
     is_one_length = low >= 10_000 and len(f"{low:.0f}") == len(f"{high:.0f}")
-    return bool(high <= 120 or is_one_length)
+    return bool(high <= 120 or is_one_length or is_numbering(values))

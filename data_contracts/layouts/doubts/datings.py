@@ -39,6 +39,10 @@ class Dating:
         return bool(np.nanmin(self.years) > 1800 and np.nanmax(self.years) < date.today().year + 2)
 
     @property
+    def span(self) -> float:
+        return float(np.nanmax(self.years) - np.nanmin(self.years))
+
+    @property
     def is_regular(self) -> bool:
         """Whether every date has as many rows and follows at one interval, as in a time series."""
         dates, counts = np.unique(self.years[np.isfinite(self.years)], return_counts=True)

@@ -9,8 +9,9 @@ from functools import cached_property
 import numpy as np
 
 from data_contracts.formats import Table
-from data_contracts.formats.labels import codes_of, joint_codes
+from data_contracts.formats.labels import codes_of, count_distinct, is_numbering, joint_codes
 from data_contracts.layouts.columns.headers import (
+    CALENDAR,
     EVENT,
     MOST_SEARCHED,
     SIMULATION,
@@ -46,6 +47,7 @@ _CLAIM = numbered("claim", "schaden", "sinistre", "siniestro", "sinistro", "scha
 _EDGE = 8
 _MOST_CAUSES = 20
 _MOST_STEPS = 2000
+_FEWEST_CLASHES = 20
 
 
 @dataclass(frozen=True)
@@ -68,6 +70,16 @@ def rises_with(period: Key, dating: Dating) -> bool:
     order = np.argsort(dating.years, kind="stable")
     changes = int(np.count_nonzero(np.diff(period.codes[order])))
     return dating.is_past and changes <= len(period.labels)
+
+
+def _never_recurs(ids: Key, times: Key) -> bool:
+    """Whether no path has a time twice, as by chance many years of events would.
+
+    Paths that stop at ruin, or leave out steps of no loss, are known by this alone.
+    """
+    rows, shares = np.bincount(ids.codes), np.bincount(times.codes) / len(times.codes)
+    expected = (rows @ (rows - 1)) / 2 * (shares @ shares)
+    return expected > _FEWEST_CLASHES and count_distinct(ids.codes, times.codes) == len(ids.codes)
 
 
 def _is_amount(header: str) -> bool:
@@ -137,15 +149,24 @@ class Evidence:
                 is_plain = len(words(name)) == 1 or folded(name).startswith(("year", "period"))
                 if key := self.key(name, by_header=is_plain):
                     return key
-        for name in self.columns[:3] if len(self.table.columns) > 1 else ():
-            values = None if name in headed or says_loss(name) else whole_numbers(self.table, name)
-            counts = values is not None and 0 <= 10 * values.min() <= values.max()
-            if values is not None and counts and (np.diff(values) >= 0).all():
-                key = self.key(name, by_header=False)
-                is_id = folded(name) in (*EVENT, *_CLAIM) or divides_a_loss(name)
-                if key and key.repeats and len(key.labels) >= 20 and not is_id:
-                    return key
-        return None
+        names = (name for name in self.edges if name not in headed and self._counts_years(name))
+        keys = (self.key(name, by_header=False) for name in names)
+        return next((key for key in keys if key and key.repeats and len(key.labels) >= 20), None)
+
+    def _counts_years(self, name: str) -> bool:
+        """Whether the values count from about 1, in order or else evenly, as simulated years do."""
+        is_other = folded(name) in (*EVENT, *_CLAIM) or divides_a_loss(name) or says_loss(name)
+        values = None if is_other else whole_numbers(self.table, name)
+        if values is None or len(self.table.columns) < 2:
+            return False
+        if not 0 <= 10 * values.min() <= values.max():
+            return False
+        if name in self.columns[:3] and (np.diff(values) >= 0).all():
+            return True
+        # Out of order, they may as well be the customers of a listing, or the days of its years.
+        is_listing = self.claim or any(x.is_past and x.span > 1 for x in self.datings)
+        is_dense = values.max() < 10 * len(values)
+        return is_dense and not is_listing and folded(name) not in CALENDAR and is_numbering(values)
 
     @cached_property
     def event(self) -> str | None:
@@ -186,10 +207,14 @@ class Evidence:
         ids = self.period
         if ids is None or 2 * len(ids.labels) > self.table.rows + 1 or len(ids.labels) < 3:
             return None
+        timed = self.headed(STEP_WORD, YEAR_WORD, _PERIOD, DATE_WORD)
+        if ids is self.simulation and not self.event and not has_word(ids.column, YEAR_WORD):
+            for key in filter(None, map(self.key, timed)):
+                if _never_recurs(ids, key):
+                    return key
         # Most paths have the same number of rows, unlike years of events.
         if 2 * np.bincount(np.bincount(ids.codes)).max() < len(ids.labels):
             return None
-        timed = self.headed(STEP_WORD, YEAR_WORD, _PERIOD, DATE_WORD)
         others = [name for name in self.edges if self.table.kind(name) != "text"]
         texts = [name for name in self.edges if name not in others and name not in timed]
         for name in dict.fromkeys([*timed, *others]):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,6 +17,8 @@ from data_contracts.layouts.columns.headers import (
     divides_a_loss,
     folded,
     has_word,
+    is_no_amount,
+    says_loss,
     words,
 )
 from data_contracts.layouts.options import DropOptions
@@ -57,6 +59,7 @@ _PIECE = re.compile(
     r"household|sme|agri\w*|theft|water|subsidence|lightning|cyber"
 )
 _MOST_LABELS = 1000
+_MOST_CODES = 4
 _MOST_ALTERNATIVES = 10
 
 
@@ -121,7 +124,9 @@ class LabelColumn:
             return True
         accounts = sum(bool(ACCOUNT.fullmatch(folded(kind))) for kind in self.kinds)
         is_flag = len(self.kinds) == 2 and _names_a_catalogue(self.column)
-        return is_flag or 3 * accounts >= len(self.kinds)
+        # STO alone may be a storm.
+        has_catalogue = any(len(k) > 3 and _SIMULATED.fullmatch(folded(k)) for k in self.kinds)
+        return is_flag or has_catalogue or 3 * accounts >= len(self.kinds)
 
     @property
     def divides(self) -> bool:
@@ -169,6 +174,14 @@ def _is_flag(table: Table, name: str) -> bool:
     return values is not None and bool(np.isin(values[np.isfinite(values)], (0, 1)).all())
 
 
+def _are_few_codes(table: Table, name: str) -> bool:
+    values = table.readable_numbers(name)
+    if values is None or says_loss(name) or is_no_amount(name, values) or not is_whole(values):
+        return False
+    # A plural, such as "Landfalls", heads a count.
+    return len(np.unique(values)) <= _MOST_CODES and not re.search(r"[^isu]s$", folded(name))
+
+
 def labels_of(
     table: Table,
     spec: DropOptions,
@@ -176,10 +189,12 @@ def labels_of(
     rows: Flags | None = None,
     *,
     periods: bool = False,
+    summed: Sequence[str] = (),
 ) -> Iterator[LabelColumn]:
     """The columns of labels that the plan does not name, and that the layout has not ``used``.
 
     Dates and years are labels only with ``periods``, for a table that should be of one of them.
+    Of the numbers that are ``summed``, those with a few whole values are codes under any header.
     """
     named = [*spec.named_columns, *spec.ignore, *spec.where]
     taken = {*used, *table.index_columns, *table.find_all(named)}
@@ -199,6 +214,11 @@ def labels_of(
         and (has_word(name, _RERUN) or {*words(name)[-1:]} & {"id", "code", "type", "flag", "set"})
     ]
     flags = [name for name in names if _is_flag(table, name) and name not in coded]
+    flags += [
+        name
+        for name in summed[:MOST_SEARCHED]
+        if name in names and name not in (*coded, *flags) and _are_few_codes(table, name)
+    ]
     for name in [*texts[:MOST_SEARCHED], *coded[:MOST_SEARCHED], *flags[:MOST_SEARCHED]]:
         values = table.readable_numbers(name)
         if values is not None and not is_whole(values) and len(np.unique(values)) > 5:

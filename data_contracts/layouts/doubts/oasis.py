@@ -11,6 +11,7 @@ from data_contracts.formats import Table
 from data_contracts.layouts.columns.headers import folded
 from data_contracts.layouts.columns.long_form import LongTable
 from data_contracts.layouts.columns.years import Years
+from data_contracts.layouts.doubts.subtotals import sum_of_the_others
 from data_contracts.layouts.options import DropOptions
 from stresslib._arrays import Floats, Indices
 
@@ -68,16 +69,9 @@ def refuse_whole_among_parts(
     table: Table, long: LongTable, losses: Floats, scenario: Indices
 ) -> None:
     """Refuse a summary that is all the others again, as when two summary sets are joined."""
-    sums = np.bincount(long.variable, np.nan_to_num(losses, posinf=0, neginf=0))
-    largest = int(sums.argmax())
-    if np.count_nonzero(sums) < 3:
-        return
-    with np.errstate(all="ignore"):
-        gaps = np.bincount(scenario, np.where(long.variable == largest, losses, -losses))
-        if not np.abs(gaps).sum() < 1e-3 * sums[largest]:
-            return
-    raise DropRefused(
-        f'{table.name}: in every scenario "{long.names[largest]}" is the sum of the other '
-        "summaries, so adding them all would count each loss twice. List it under `ignore`, or "
-        "name it as `total`."
-    )
+    if (whole := sum_of_the_others(long.variable, losses, scenario)) is not None:
+        raise DropRefused(
+            f'{table.name}: in every scenario "{long.names[whole]}" is the sum of the other '
+            "summaries, so adding them all would count each loss twice. List it under `ignore`, "
+            "or name it as `total`."
+        )

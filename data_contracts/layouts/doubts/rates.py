@@ -36,6 +36,7 @@ _OF_A_RATE = re.compile(
     r"rp|ari|annual\w*|event|occurrence|mean|of|per|years?"
 )
 _FEWEST_YEARS = 100
+_MOST_BARE_COLUMNS = 6
 
 
 @dataclass(frozen=True)
@@ -138,7 +139,10 @@ def _chances(evidence: Evidence, is_of_events: bool, is_dated: bool) -> Rates | 
     table, spec = evidence.table, evidence.spec
     headed = [name for name in evidence.columns if _CHANCE.search(folded(name))][:MOST_SEARCHED]
     headed = _unlike_factors(spec, headed, is_of_events)
-    for name in [*headed, *(evidence.edges if is_of_events and not is_dated else ())]:
+    # So too in a narrow table with no total, whose headers may be in any language.
+    is_open = spec.layout == "scenarios" and not spec.parts and not table.find(spec.total)
+    is_bare = is_open and evidence.period is None and len(table.columns) <= _MOST_BARE_COLUMNS
+    for name in [*headed, *(evidence.edges if (is_of_events or is_bare) and not is_dated else ())]:
         values = None if name == evidence.event else _positive(table, name)
         if values is None or _is_a_whole(values):
             continue

@@ -9,15 +9,31 @@ from data_contracts.formats import Table
 from data_contracts.formats.labels import Labels
 from data_contracts.layouts.columns.headers import PLACES, YEAR, OpenColumns, folded
 from data_contracts.layouts.columns.weighting import is_cumulative
-from data_contracts.layouts.doubts.evidence import Key
+from data_contracts.layouts.doubts.evidence import Evidence, Key, rises_with
 from stresslib._format import listing
 
 _FEWEST_TO_TELL = 10
 _LONGEST_CURVE = 200
+_FEWEST_PERIODS, _LONGEST_PERIOD = 50, 7
 
 
 def time_steps(steps: Key) -> str:
     return f"each simulation has rows for {listing(steps.labels, 5)}, which look like time steps"
+
+
+def long_period_cautions(evidence: Evidence) -> list[str]:
+    """Warn if many periods share a calendar of a few years. A longer one dates past events."""
+    table, periods = evidence.table, evidence.period
+    if periods is None or len(periods.labels) < _FEWEST_PERIODS:
+        return []
+    dated = [each for each in evidence.datings if table.kind(each.column) == "date"]
+    if not dated or not 1.5 < dated[0].span <= _LONGEST_PERIOD or rises_with(periods, dated[0]):
+        return []
+    return [
+        f'{table.name}, column "{dated[0].column}": the dates span {dated[0].span:.2g} years, so '
+        f'the loss of one "{periods.column}" may not be one year\'s. Export periods of one year. '
+        "If they are so already, or the longer horizon is meant, list the column under `ignore`."
+    ]
 
 
 def refuse_curve(table: Table, survey: OpenColumns) -> None:

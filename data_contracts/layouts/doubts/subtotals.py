@@ -55,12 +55,27 @@ def subtotal_cautions(
         if name in named and len(rows := np.flatnonzero(worded & (losses != 0))):
             what = f"{shown(labels[rows[0]])} may label a summary, but was counted as a loss"
             cautions.append(f"{fault(table.locate, rows, name, what)} {_REMEDY}")
+        if year is not None and (whole := sum_of_the_others(codes, losses, year)) is not None:
+            cautions.append(
+                f'{table.name}, column "{name}": in every year the rows of "{distinct[whole]}" add '
+                f"up to all the others, so each loss may have been counted twice. {_REMEDY}"
+            )
     if year is not None and len(rows := _sums_of_years(losses, year)):
         raise DropRefused(
             f"{table.locate(int(rows[0]))}: {shown(losses[rows[0]])} is the sum of the year's "
             f"other rows, as are {len(rows) - 1:,} more, so they look like subtotals. {_REMEDY}"
         )
     return cautions
+
+
+def sum_of_the_others(kinds: Indices, losses: Floats, year: Indices) -> int | None:
+    """The one of three or more ``kinds`` whose loss is, in every year, that of all the others."""
+    sums = np.bincount(kinds, np.nan_to_num(losses, posinf=0, neginf=0))
+    largest = int(sums.argmax())
+    with np.errstate(all="ignore"):
+        gaps = np.bincount(year, np.where(kinds == largest, losses, -losses))
+        is_sum = np.abs(gaps).sum() < _ROUNDING * sums[largest]
+    return largest if is_sum and np.count_nonzero(sums) > 2 else None
 
 
 def _says_total(label: str) -> bool:

@@ -586,3 +586,92 @@ def test_a_padded_zero_is_no_unit(desk):
         130,
         7,
     ]
+
+
+def test_periods_out_of_order_under_an_unknown_header_are_asked_about(desk):
+    dates = pd.Timestamp("2020-01-01") + pd.to_timedelta(EVENT % 365, unit="D")
+    table = pd.DataFrame({"EventID": EVENT, "EventDate": dates, "Loss": LOSS, "Kausi": PERIOD})
+    table = table.sort_values("EventID")
+    assert "layout" in desk.init(table)[1]
+    assert mean_of(desk.init(table, scenarios=200)[0]) == LOSS.sum() / 200
+    # Over several years the same numbers are a listing's agents.
+    assert desk.init({"Date": DAYS, "Agent": table.Kausi.to_numpy(), "Loss": LOSS})[1] == []
+
+
+def test_an_event_loss_table_is_known_by_its_values_alone(desk):
+    assert "factors" in desk.init({"Zdarzenie": EVENT, "Czestosc": RATE, "Szkoda": LOSS})[1]
+    assert desk.read({"pd": RATE, "Szkoda": LOSS}, total="Szkoda")[1] == []
+
+
+@pytest.mark.parametrize("header", ["POLNO", "Numer polisy", "Policy Holder"])
+def test_a_policy_number_is_known_by_its_values(desk, header):
+    lines = {"Building": LOSS, "Contents": OTHER}
+    drafted, _ = desk.init({"Date": DAYS, header: EVENT * 77} | lines)
+    assert mean_of(drafted) == (LOSS + OTHER).sum() / 10
+    assert desk.init({"Date": DAYS, header: EVENT**3} | lines)[1] == ["total"]
+    assert desk.init({header: EVENT * 77} | lines)[1] == ["total"]
+
+
+def test_what_is_paid_is_only_a_guess_beside_what_is_outstanding(desk):
+    drafted, _ = desk.init({"Date": DAYS, "Paid": LOSS, "Outstanding": OTHER})
+    assert [check.partition(" (")[0] for check in drafted.checks] == ["total: Paid"]
+
+
+def test_init_dates_a_claim_by_its_first_payment_as_the_model_does(desk):
+    paid = {"Date": DAYS.append(DAYS + pd.DateOffset(years=3)), "ClaimNo": [*SIM, *SIM]}
+    drafted, _ = desk.init(paid | {"Amount": [*LOSS, *OTHER]})
+    assert mean_of(drafted) == (LOSS + OTHER).sum() / 10
+
+
+def test_paths_that_stop_early_are_still_time_steps(desk):
+    rows = [(n, t) for n in range(1, 81) for t in range(1, 2 + n % 5)]
+    table = pd.DataFrame(rows, columns=["Sim", "Timestep"]).assign(Loss=LOSS)
+    drafted, asked = desk.init(table)
+    assert (asked, mean_of(drafted)) == (["where"], table.query("Timestep == 1").Loss.mean())
+    assert "time steps" in desk.read(table, **AS_EVENTS | {"scenarios": 80})[1][0]
+    months = {"Sim": PERIOD // 4 + 1, "Month": AGE % 12 + 1, "Loss": LOSS}
+    assert desk.init(months)[1] == ["scenarios"]
+
+
+def test_time_steps_in_words_are_no_variables(desk):
+    drafted, _ = desk.init({"Sim": (SIM + 2) // 3, "Step": ["Y1", "Y2", "Y3"] * 80, "Loss": LOSS})
+    assert (drafted.refusals, mean_of(drafted)) == ((), LOSS[::3].mean())
+
+
+@pytest.mark.parametrize(
+    ("column", "kept", "other"), [("Source", 1, 2), ("TYP", 0, 1), ("Class", "Stochastic", "Named")]
+)
+def test_a_catalogue_under_any_header_is_warned_of(desk, column, kept, other):
+    table = EVENTS | {column: np.where(SIM % 40, kept, other)}
+    assert [f'column "{column}"' in said for said in desk.read(table, **AS_EVENTS)[1]] == [True]
+    drop, warned = desk.read(table, where={column: kept}, **AS_EVENTS)
+    assert (drop["Loss"].sum(), warned) == (pytest.approx(LOSS[SIM % 40 > 0].sum()), [])
+
+
+def test_a_count_beside_events_is_no_label(desk):
+    assert desk.read(EVENTS | {"Landfalls": SIM % 3, "Quarter": SIM % 4}, **AS_EVENTS)[1] == []
+
+
+def test_a_label_whose_rows_add_up_the_others_is_warned_of(desk):
+    shares = {"DE": LOSS, "FR": OTHER, "Konzern": LOSS + OTHER}
+    frames = [pd.DataFrame(EVENTS | {"Entity": k, "Loss": x}) for k, x in shares.items()]
+    assert '"Konzern" add up to all the others' in desk.read(pd.concat(frames), **AS_EVENTS)[1][0]
+    assert desk.read(pd.concat(frames[:2]), **AS_EVENTS)[1] == []
+
+
+@pytest.mark.parametrize(("years", "warnings"), [(1, 0), (6, 1), (60, 0)])
+def test_events_dated_over_a_few_years_may_be_of_longer_periods(desk, years, warnings):
+    dates = pd.Timestamp("2020-01-01") + pd.to_timedelta(EVENT * 37 % (365 * years), unit="D")
+    assert len(desk.read(EVENTS | {"EventDate": dates}, **AS_EVENTS)[1]) == warnings
+
+
+@pytest.mark.parametrize("rows", [N - 1, N])
+def test_labels_in_a_column_that_is_blank_for_the_data(desk, rows):
+    def table(*labels):
+        return {"total": [*LOSS[:rows], *OTHER[: len(labels)]], "note": [""] * rows + [*labels]}
+
+    drop, warned = desk.read(table("1 in 200"))
+    assert (drop["total"].tolist(), len(warned)) == (LOSS[:rows].tolist(), 1)
+    with pytest.raises(DropRefused, match='"N" may label a summary'):
+        desk.read(table("N", "MEAN"))
+    assert desk.read(table("N", "MEAN"), footer_rows=2)[0].rows == rows
