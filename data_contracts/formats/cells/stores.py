@@ -3,9 +3,11 @@
 import shutil
 import tempfile
 import weakref
-from collections.abc import Iterable, Iterator
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
+from types import MappingProxyType
 from typing import Protocol, cast
 
 import pyarrow as pa
@@ -99,25 +101,49 @@ class Unchanged:
         return pa.OSFile(str(self._path))
 
 
-class ParquetStore:
-    """A Parquet file, of which only the column asked for is ever read."""
+class FileStore(ABC):
+    """A file that is opened again for each column, or for each few among thousands.
+
+    Opening it takes time for every column, so one at a time would be quadratic.
+    """
+
+    num_rows: int
+    schema: pa.Schema
+    _held: Mapping[int, pa.ChunkedArray] = MappingProxyType({})
+
+    @abstractmethod
+    def _read(self, positions: range) -> list[pa.ChunkedArray]: ...
+
+    def column(self, position: int) -> pa.ChunkedArray:
+        if position not in (held := self._held):
+            count = max(len(self.schema) // 1000, 1) ** 2
+            start = position - position % count
+            positions = range(start, min(start + count, len(self.schema)))
+            held = dict(zip(positions, self._read(positions), strict=True))
+            self._held = held if count > 1 else {}
+        return held[position]
+
+
+class ParquetStore(FileStore):
+    """A Parquet file."""
 
     def __init__(self, path: Path, place: str) -> None:
         self._file = Unchanged(path, place)
         with self._file.open() as source:
             file = pq.ParquetFile(source)
             self.metadata, self.schema = file.metadata, file.schema_arrow
-        self.num_rows: int = self.metadata.num_rows
+        self.num_rows = self.metadata.num_rows
 
-    def column(self, position: int) -> pa.ChunkedArray:
+    def _read(self, positions: range) -> list[pa.ChunkedArray]:
         with refusing_damage(self._file.place, "Parquet file"), self._file.open() as source:
             file = pq.ParquetFile(source, metadata=self.metadata, page_checksum_verification=True)
             # By position, since a name with a dot in it would be taken for a nested field.
-            cells = file.reader.read_column(position)
-            cells.validate(full=True)
-            if len(cells) != self.num_rows:
-                raise ValueError(f"a column has {len(cells):,} of the {self.num_rows:,} rows")
-        return cells
+            columns = [file.reader.read_column(position) for position in positions]
+            for cells in columns:
+                cells.validate(full=True)
+                if len(cells) != self.num_rows:
+                    raise ValueError(f"a column has {len(cells):,} of the {self.num_rows:,} rows")
+        return columns
 
 
 def collect(batches: Iterable[pa.Table], schema: pa.Schema, place: str, scratch: Scratch) -> Store:

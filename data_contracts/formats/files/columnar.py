@@ -10,6 +10,7 @@ from data_contracts import limits
 from data_contracts.errors import DropRefused
 from data_contracts.formats.cells.block import Block
 from data_contracts.formats.cells.stores import (
+    FileStore,
     ParquetStore,
     Scratch,
     Store,
@@ -25,7 +26,7 @@ from data_contracts.formats.wording import size
 _END_OF_STREAM = b"\xff\xff\xff\xff\0\0\0\0"
 
 
-class _ArrowStore:
+class _ArrowStore(FileStore):
     def __init__(self, path: Path, place: str) -> None:
         self._file = Unchanged(path, place)
         with self._file.open() as source:
@@ -33,18 +34,18 @@ class _ArrowStore:
         check_shape(place, columns=len(self.schema))
         self.num_rows = len(self.column(0)) if len(self.schema) else 0
 
-    def column(self, position: int) -> pa.ChunkedArray:
-        only = pa.ipc.IpcReadOptions(included_fields=[position], use_threads=False)
+    def _read(self, positions: range) -> list[pa.ChunkedArray]:
+        only = pa.ipc.IpcReadOptions(included_fields=list(positions), use_threads=False)
         with refusing_damage(self._file.place, "Arrow file"), self._file.open() as source:
             reader = pa.ipc.open_file(source, options=only)
-            chunks, rows = [], 0
+            batches, rows = [], 0
             for at in range(reader.num_record_batches):
                 batch = reader.get_batch(at)
                 batch.validate(full=True)
                 rows += batch.num_rows
                 check_shape(self._file.place, rows)
-                chunks.append(batch.column(0))
-            return pa.chunked_array(chunks, self.schema.field(position).type)
+                batches.append(batch)
+            return list(pa.Table.from_batches(batches, reader.schema).columns)
 
 
 def _block(place: str, store: Store) -> Block:

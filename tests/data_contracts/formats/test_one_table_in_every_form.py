@@ -5,11 +5,13 @@ import gzip
 import io
 import lzma
 from decimal import Decimal
+from unittest.mock import Mock
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.feather
+import pyarrow.parquet as pq
 import pytest
 
 N = 300  # more than the rows that are looked at to infer the form
@@ -283,3 +285,19 @@ def test_a_clean_file_has_no_notes_and_is_parsed_once_by_arrow(drops, monkeypatc
     check(table)
     assert table.notes == ()
     assert [parsed.schema.types[1:4] for parsed in calls] == [[pa.float64()] * 3]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("write", "module", "opener"),
+    [(pq.write_table, pq, "ParquetFile"), (pyarrow.feather.write_feather, pa.ipc, "open_file")],
+)
+def test_a_file_of_thousands_of_columns_is_not_opened_for_each(
+    drops, monkeypatch, write, module, opener
+):
+    values, content = np.random.default_rng(5).normal(size=(4001, 3)), io.BytesIO()
+    write(pa.table({f"c{at}": column for at, column in enumerate(values)}), content)
+    table = drops.read(content.getvalue())
+    monkeypatch.setattr(module, opener, opened := Mock(wraps=getattr(module, opener)))
+    assert np.array_equal([table.numbers(name) for name in table.columns], values)
+    assert opened.call_count < 300
