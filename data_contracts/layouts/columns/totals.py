@@ -72,7 +72,8 @@ def suggest_total(amounts: Amounts) -> list[Suggestion]:
     if "total" in spec.model_fields_set and spec.total not in names:
         return []
     if not candidates:
-        return _without_a_total(losses, [n for n in losses if n in sound], load)
+        has_ids = any(is_numbering(load(n)) for n in losses[:MOST_SEARCHED] if n in sound)
+        return [_which_total(losses)] if has_ids else _without_a_total(losses)
     total = max(candidates, key=lambda name: len(sums.get(name, ())))
     parts = list(sums.get(total, ()))
     nets = [name for name in losses if _NET.intersection(words(name))]
@@ -155,11 +156,10 @@ def _views(names: Sequence[str]) -> list[str]:
     )
 
 
-def _without_a_total(names: list[str], sound: list[str], load: Load) -> list[Suggestion]:
+def _without_a_total(names: list[str]) -> list[Suggestion]:
     if not names:
         return [Suggestion("total", None, "which column holds the total loss?")]
-    has_ids = any(is_numbering(load(name)) for name in sound[:MOST_SEARCHED])
-    if has_ids or _views(names) or any(map(says_income, names)) or sum(map(_is_outcome, names)) > 1:
+    if _views(names) or any(map(says_income, names)) or sum(map(_is_outcome, names)) > 1:
         return [_which_total(names)]
     why = "CHECK: the file has no total. Keep here only the losses that add up to it"
     return [Suggestion("parts", names, why)]

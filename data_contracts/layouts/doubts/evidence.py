@@ -78,7 +78,7 @@ def _never_recurs(ids: Key, times: Key) -> bool:
     Paths that stop at ruin, or leave out steps of no loss, are known by this alone.
     """
     rows, shares = np.bincount(ids.codes), np.bincount(times.codes) / len(times.codes)
-    expected = (rows @ (rows - 1)) / 2 * (shares @ shares)
+    expected = float(rows @ (rows - 1) / 2 * (shares @ shares))
     return expected > _FEWEST_CLASHES and count_distinct(ids.codes, times.codes) == len(ids.codes)
 
 
@@ -209,9 +209,9 @@ class Evidence:
             return None
         timed = self.headed(STEP_WORD, YEAR_WORD, _PERIOD, DATE_WORD)
         if ids is self.simulation and not self.event and not has_word(ids.column, YEAR_WORD):
-            for key in filter(None, map(self.key, timed)):
-                if _never_recurs(ids, key):
-                    return key
+            for times in filter(None, map(self.key, timed)):
+                if _never_recurs(ids, times):
+                    return times
         # Most paths have the same number of rows, unlike years of events.
         if 2 * np.bincount(np.bincount(ids.codes)).max() < len(ids.labels):
             return None

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 
@@ -60,6 +61,7 @@ _PIECE = re.compile(
 )
 _MOST_LABELS = 1000
 _MOST_CODES = 4
+_CODE_WORDS = frozenset({"id", "code", "type", "flag", "set"})
 _MOST_ALTERNATIVES = 10
 
 
@@ -166,20 +168,22 @@ def _names_a_catalogue(header: str) -> bool:
     return has_word(header, _NOT_SIMULATED) or has_word(header, _SIMULATED)
 
 
-def _is_flag(table: Table, name: str) -> bool:
-    """Whether the column is headed like IsHistorical, and holds 0 and 1."""
-    if words(name)[:1] != ("is",) and not _names_a_catalogue(name):
+def _is_coded(table: Table, name: str, *, is_summed: bool) -> bool:
+    """Whether numbers stand for kinds: by the header, as in ModelId or IsHistorical, or as few."""
+    is_headed = has_word(name, _RERUN) or bool({*words(name)[-1:]} & _CODE_WORDS)
+    is_flag = words(name)[:1] == ("is",) or _names_a_catalogue(name)
+    if not (is_headed or is_flag or is_summed) or table.kind(name) != "number":
         return False
-    values = table.readable_numbers(name)
-    return values is not None and bool(np.isin(values[np.isfinite(values)], (0, 1)).all())
-
-
-def _are_few_codes(table: Table, name: str) -> bool:
-    values = table.readable_numbers(name)
-    if values is None or says_loss(name) or is_no_amount(name, values) or not is_whole(values):
-        return False
+    if (values := table.readable_numbers(name)) is None:
+        return is_headed
+    kinds = np.unique(values)
+    if is_headed:
+        return is_whole(kinds) or len(kinds) <= 5
+    if is_flag and np.isin(kinds[np.isfinite(kinds)], (0, 1)).all():
+        return True
     # A plural, such as "Landfalls", heads a count.
-    return len(np.unique(values)) <= _MOST_CODES and not re.search(r"[^isu]s$", folded(name))
+    measures = says_loss(name) or is_no_amount(name, kinds) or re.search(r"[^isu]s$", folded(name))
+    return is_summed and len(kinds) <= _MOST_CODES and is_whole(kinds) and not measures
 
 
 def labels_of(
@@ -207,22 +211,9 @@ def labels_of(
         yield from (replace(label, is_period=True) for label in found if label)
     names = [name for name in names if name not in timed or has_word(name, _ALTERNATIVE)]
     texts = [name for name in names if table.kind(name) in ("text", "date")]
-    coded = [
-        name
-        for name in names
-        if table.kind(name) == "number"
-        and (has_word(name, _RERUN) or {*words(name)[-1:]} & {"id", "code", "type", "flag", "set"})
-    ]
-    flags = [name for name in names if _is_flag(table, name) and name not in coded]
-    flags += [
-        name
-        for name in summed[:MOST_SEARCHED]
-        if name in names and name not in (*coded, *flags) and _are_few_codes(table, name)
-    ]
-    for name in [*texts[:MOST_SEARCHED], *coded[:MOST_SEARCHED], *flags[:MOST_SEARCHED]]:
-        values = table.readable_numbers(name)
-        if values is not None and not is_whole(values) and len(np.unique(values)) > 5:
-            continue
+    searched = set(summed[:MOST_SEARCHED])
+    coded = (name for name in names if _is_coded(table, name, is_summed=name in searched))
+    for name in [*texts[:MOST_SEARCHED], *islice(coded, 2 * MOST_SEARCHED)]:
         label = LabelColumn.of(table, name, rows, gaps=True)
         # One that is new in most rows describes each, and sorts none.
         if label and (2 * len(label.kinds) <= sum(label.counts) or label.overlap):
