@@ -48,7 +48,7 @@ _FILLER = re.compile(rf"{_DESCRIPTION.pattern}|id|code|key|no|number|type|group|
 # Such a label is one account of the whole loss, under any header.
 ACCOUNT = re.compile(
     rf"{_NOT_SIMULATED.pattern}|mean|median|stdd?ev|baseline|rcp\d*|ssp\d*|proposed|"
-    r"(before|after|pre|post)(ri|reinsurance)|(near|medium)term"
+    r"plan(ned)?|budget|forecast|(before|after|pre|post)(ri|reinsurance)|(near|medium)term"
 )
 _TIMES = (*CALENDAR, "quarter", "week", "season", "monat", "tag", "mois", "jour")
 _PIECE = re.compile(
@@ -124,7 +124,7 @@ class LabelColumn:
     def is_alternative(self) -> bool:
         if self.is_period or self.overlap is not None or has_word(self.column, _ALTERNATIVE):
             return True
-        accounts = sum(bool(ACCOUNT.fullmatch(folded(kind))) for kind in self.kinds)
+        accounts = sum(map(_is_account, self.kinds))
         is_flag = len(self.kinds) == 2 and _names_a_catalogue(self.column)
         # STO alone may be a storm.
         has_catalogue = any(len(k) > 3 and _SIMULATED.fullmatch(folded(k)) for k in self.kinds)
@@ -162,6 +162,11 @@ class LabelColumn:
     @property
     def condition(self) -> str:
         return f"{self.column}: {self.kinds[0] or repr('')}"
+
+
+def _is_account(kind: str) -> bool:
+    """Whether a label says so as a whole, or by its last word, as ``WS_HIST`` does."""
+    return any(map(ACCOUNT.fullmatch, (folded(kind), *words(kind)[-1:])))
 
 
 def _names_a_catalogue(header: str) -> bool:

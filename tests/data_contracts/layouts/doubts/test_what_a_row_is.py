@@ -406,6 +406,8 @@ def test_a_total_of_both_signs_is_asked_about(desk, header):
         ("Risk", "Mean", "SD"),
         ("IsHistorical", "0", "1"),
         ("Catalog", "", "Historical"),
+        ("Portfolio", "Current", "Plan"),
+        ("Peril", "WS", "WS_HIST"),
     ],
 )
 def test_alternatives_are_never_pooled_in_silence(desk, column, kept, other):
