@@ -63,10 +63,11 @@ class PivotSearch:
         raise BeyondLattice(self.view)
 
     def feasible_start(self) -> float | None:
-        """The cheapest of some pivots across the range, as a VaR view can rule most out."""
+        """The cheapest of some pivots across the range, as other views can rule most out."""
         lowest = self.support.law.values[0]
         shares = np.append(np.arange(8) / 8, 1 - 0.5 ** np.arange(4, 8))
-        found = self._feasible((lowest + shares * (self.target - lowest)).tolist())
+        spread = (lowest + shares * (self.target - lowest)).tolist()
+        found = self._feasible(self.support.nearest(x, upward=False) or 0.0 for x in spread)
         return min(found, key=lambda pivot: self._seen[pivot].divergence, default=None)
 
     def cheapest_atom(self, settled: float) -> float:

@@ -242,6 +242,11 @@ class _Solver:
         """The first of those that fixes a value."""
         return next((j for j in self._alike(i, kind) if not self.views[j].is_bound), None)
 
+    def _tightest(self, i: int) -> int:
+        """Of the ES views on one tail, which share a VaR, the one whose pivot serves them all."""
+        alike = [j for j in self._alike(i, ES) if j in self.imposed]
+        return min(alike, key=lambda j: (self.imposed[j][1], -self.imposed[j][0]))
+
     def _is_unchanged(self, i: int) -> bool:
         return self.views[i].is_change and self.asked[i][0] == self.before[i]
 
@@ -273,7 +278,7 @@ class _Solver:
         scale = self._scale(i)
         if isinstance(view, ES):
             partner = self._partner(i, VaR)
-            var = self.pivots[i] if partner is None else self._threshold(partner)
+            var = self.pivots[self._tightest(i)] if partner is None else self._threshold(partner)
             low, high = ((end - var) * (1 - view.level) for end in (low, high))
             if partner is not None and self._is_unchanged(partner) and self._is_unchanged(i):
                 low = high = self._mass(Feature(None, "excess", var), time)
@@ -297,8 +302,9 @@ class _Solver:
 
     def _on_quantile(self, i: int, level: float) -> list[ProcessConstraint]:
         time, (low, high), var = self.times[i], self.imposed[i], self._threshold(i)
-        support, at_most = self.support[time], Feature(None, "at_most", var)
-        no_higher = ProcessConstraint(i, time, support.at_most(var), level, math.inf, 1.0)
+        support = self.support[time]
+        at_most = support.at_most(var)
+        no_higher = ProcessConstraint(i, time, at_most, level, math.inf, 1.0)
         no_lower = ProcessConstraint(i, time, support.below(var), -math.inf, just_under(level), 1.0)
         if low == -math.inf:
             return [no_higher]
@@ -337,6 +343,7 @@ class _Solver:
             i: view.level
             for i, view in enumerate(self.views)
             if i in self.imposed and isinstance(view, ES) and self._partner(i, VaR) is None
+            if i == self._tightest(i)
         }
         known = set(self.pivots)
         for i, level in free.items():
@@ -347,9 +354,9 @@ class _Solver:
             guess = law.values[0] + share * (law.value_at_risk(level) - law.values[0])
             self.pivots.setdefault(i, guess)
         for _ in range(30):
-            moves = [
-                self._settle(i, level, 1e-4 if i in known else 0.1) for i, level in free.items()
-            ]
+            # A mere guess goes first, since it may leave the others no solution.
+            order = sorted(free, key=known.__contains__)
+            moves = [self._settle(i, free[i], 1e-4 if i in known else 0.1) for i in order]
             if len(free) < 2 or max(moves) < self.lattice.step / 20:
                 return self._linear()
             known = set(free)
@@ -371,8 +378,7 @@ class _Solver:
         try:
             there = search.settle(first, stride * self._scale(i))
         except BeyondLattice:
-            pinned = any(isinstance(self.views[j], VaR) for j in self.imposed)
-            if not pinned or (start := search.feasible_start()) is None:
+            if len(self.imposed) == 1 or (start := search.feasible_start()) is None:
                 raise
             there = search.settle(start, 1e-2 * self._scale(i), retreats=8)
         multipliers = self.start

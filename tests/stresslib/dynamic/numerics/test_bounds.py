@@ -143,6 +143,55 @@ def test_a_var_bound_beside_an_es_matches_a_convex_program_for_each_possible_var
     assert least <= stressed.value_at_risk(T, 0.9) <= most
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
+@pytest.mark.parametrize(
+    ("intensity", "claims", "views"),
+    [
+        (1, [10], [ES(T, 0.9, to=26), Mean("total > 15", to=0.37)]),
+        (0.3, [10, 10, 40], [ES(T, 0.5, to=34), Mean(T, at_least=17.3)]),
+        (1, [20, 50], [ES(T, 0.5, to=70.6), Mean("total > 15", to=0.76), Mean(T, to=40.5)]),
+        (1, [20, 50], [ES(T, 0.8, at_least=150), ES(T, 0.9, at_most=170.5)]),
+        (0.3, [20, 50], [ES(T, 0.8, to=39.5), Mean("total > 15", at_least=0.17)] * 2),
+        (1, [10, 30], [ES(T, 0.99, at_most=x) for x in (123, 122)] + [Mean(T, at_least=37.9)]),
+    ],
+    ids=str,
+)
+def test_an_es_beside_other_views_matches_a_convex_program(intensity, claims, views):
+    cp = pytest.importorskip("cvxpy")
+    # The loss in tens, as a mixture of convolutions.
+    one, p, folded = np.bincount(np.array(claims) // 10) / len(claims), np.zeros(40), np.eye(40)[0]
+    for chance in stats.poisson(intensity).pmf(np.arange(40)):
+        p, folded = p + chance * folded, np.convolve(folded, one)[:40]
+    x, p = 10.0 * np.flatnonzero(p > 1e-12), p[p > 1e-12]
+    q, places = cp.Variable(len(p), nonneg=True), cp.Parameter(len(p))
+    rules, ceiling = [cp.sum(q) == 1], None
+    for view in views:
+        low, high = np.clip(view.interval(0), 0, 1e3)
+        if isinstance(view, Mean):
+            mean = (x if view.x == T else x > 15) @ q
+            rules += [low <= mean, mean <= high]
+            continue
+        at_each = x[:, None] + np.maximum(x - x[:, None], 0) / (1 - view.level)
+        rules.append(at_each @ q >= low)
+        if high < 1e3:
+            rules, ceiling = [*rules, places @ q <= high], at_each[x < high]
+    problem, found = cp.Problem(cp.Minimize(cp.sum(cp.rel_entr(q, p))), rules), []
+    for places.value in ceiling:
+        found.append(problem.solve())
+    stressed = CompoundPoisson(intensity, claims).stress(*views)
+    assert stressed.divergence == pytest.approx(min(found), rel=1e-4)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("target", [10, 10 + math.pi, 20])
+def test_a_target_on_an_atom_between_nodes_puts_the_whole_tail_above_it(target):
+    stressed = ODD.stress(VaR(T, 0.9, to=target))
+    beyond = ODD_MASSES[target < ODD_SUMS].sum()
+    assert stressed.divergence == pytest.approx(coin(0.1, beyond), rel=1e-4)
+    assert stressed.value_at_risk(T, 0.9) == target
+
+
 def test_a_target_on_a_heavy_atom_keeps_its_convention_and_says_so():
     stressed = TENS.stress(VaR(T, 0.9, to=30))
     assert stressed.divergence == pytest.approx(coin(0.1, stats.poisson(1).sf(3)))
