@@ -47,9 +47,9 @@ def is_sample(book: Scenarios) -> bool:
     p = possible(book, book.probabilities)
     if p.max() <= p.min() * (1 + _EQUAL):
         return True
-    if len(book) < _SHORT:
-        return False
-    return p.min() * len(p) >= _LIGHT or (isinstance(book, Stressed) and is_sample(book.baseline))
+    if len(p) >= _SHORT and p.min() * len(p) >= _LIGHT:
+        return True
+    return len(book) >= _SHORT and isinstance(book, Stressed) and is_sample(book.baseline)
 
 
 def _places(book: Scenarios, x: str) -> Indices:

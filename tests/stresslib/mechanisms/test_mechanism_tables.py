@@ -40,6 +40,11 @@ def test_the_mean_of_a_count_is_the_sum_of_root_survivals(rows):
     assert stressed.mean("a") == pytest.approx(np.sqrt(survival).sum(), rel=1e-12)
 
 
+def test_impossible_rows_do_not_make_a_table_a_sample():
+    padded = sl.Scenarios({"a": np.arange(1000)}, np.append(P, np.zeros(996)))
+    assert m.marginal(padded, "a", 0.5).mean("a") == pytest.approx(np.sqrt(1 - ENDS[1:]).sum())
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("direction", ["up", "down"])
 @pytest.mark.parametrize("shape", DISTORTIONS)
