@@ -243,5 +243,7 @@ def longest_tail(
                 terms *= scores(view.y) if isinstance(view, Correlation) else terms
             elif isinstance(view, ES):
                 terms *= terms > 0
-            found.append((tail_index(tail, tail.probabilities * terms), view.x))
+            # A target that follows the baseline leans on its tail, even if the stress cuts that.
+            for book in (tail, tail.baseline) if view.is_change else (tail,):
+                found.append((tail_index(book, book.probabilities * terms), view.x))
     return max(found)

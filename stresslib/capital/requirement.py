@@ -14,7 +14,7 @@ from stresslib.diagnostics import effective_count
 from stresslib.errors import InvalidInput
 from stresslib.estimates.estimator import Estimator
 from stresslib.estimates.influences import influence
-from stresslib.estimates.intervals import UNDEFINED, Estimate, Figure, ratio
+from stresslib.estimates.intervals import UNDEFINED, Estimate, Figure, least_supported, ratio
 from stresslib.scenarios import Scenarios
 from stresslib.scenarios.reweighted import origin
 from stresslib.stressed import require_scenarios
@@ -85,6 +85,8 @@ class CapitalFigures:
 
     requirement: Figure
     own_funds: Figure | None
+    #: The figures whose change from the baseline leans on a long tail, by their names in the lake.
+    long_changes: frozenset[str] = frozenset()
 
     @classmethod
     def of(
@@ -115,6 +117,8 @@ class CapitalFigures:
             if min(self.requirement.value, before.requirement.value) > 0:
                 was = before.own_funds / before.requirement
                 found["coverage_ratio"] = (self.own_funds / self.requirement).change_from(was)
+        for name in self.long_changes & found.keys():
+            found[name] = found[name]._replace(status=least_supported(found[name].status, "weak"))
         return found
 
     def position(self) -> Position:
@@ -179,14 +183,20 @@ def capital(
     require_scenarios(scenarios)
     root, level = origin(scenarios), basis.confidence
     usual = root if baseline is None else baseline
-    figures = dict(Estimator(scenarios).figures(total, [level]))
+    estimator = Estimator(scenarios)
+    figures = dict(estimator.figures(total, [level]))
     risk, mean = figures[basis.measure, level], figures["mean", None]
     if risk.status == "weak" and ends_too_soon(effective_count(root, root.probabilities), level):
         risk = replace(risk, influences={root: np.full(len(root), math.nan)})
     if usual is scenarios:
         return CapitalFigures.of(risk, mean, mean, own_funds, basis)
     usual_mean = Figure.of(usual, usual.mean(total), influence(usual, total))
-    return CapitalFigures.of(risk, mean, usual_mean, own_funds, basis)
+    long = estimator.long_changes(total, usual)
+    names = {"capital_requirement", "coverage_ratio"} if basis.measure in long else set()
+    if basis.less_mean and "mean" in long:
+        names.add("own_funds")
+    found = CapitalFigures.of(risk, mean, usual_mean, own_funds, basis)
+    return replace(found, long_changes=frozenset(names))
 
 
 def ends_too_soon(draws: float, level: float) -> bool:

@@ -27,6 +27,7 @@ class Estimator:
     def __init__(self, book: Scenarios) -> None:
         self.book, self.unsteady = book, is_unsteady(book)
         self._overall = effective_count(book, book.probabilities)
+        self._longs: dict[str, set[str]] = {}
 
     def estimates(self, x: str, levels: Sequence[float]) -> dict[Measure, Estimate]:
         """The mean and the SD of ``x``, then its VaR at each level, then its ES."""
@@ -53,14 +54,12 @@ class Estimator:
         self, x: str, levels: Sequence[float], baseline: Scenarios | None = None
     ) -> dict[Measure, Estimate]:
         """Each figure less that of ``baseline``, which by default is the stress's own."""
-        book, long = self.book, set[str]()
+        book = self.book
         if baseline is None:
             assert isinstance(book, Stressed)
             baseline = book.baseline
-        paired = origin(baseline) is origin(book)
-        if paired:
-            long = long_measures(book, x, book.probabilities - baseline.probabilities)
-        if levels or not paired:
+        long = self.long_changes(x, baseline)
+        if levels or origin(baseline) is not origin(book):
             before, after = (side.figures(x, levels) for side in (Estimator(baseline), self))
         else:
             before, after = _moments(baseline, x), _moments(book, x)
@@ -74,10 +73,30 @@ class Estimator:
             found[measure] = change
         return found
 
+    def long_changes(self, x: str, baseline: Scenarios) -> set[str]:
+        """The measures of ``x`` whose change on the rows of ``baseline`` leans on a long tail."""
+        book = self.book
+        if self.unsteady or book is baseline or origin(baseline) is not origin(book):
+            return set()
+        long = long_measures(baseline, x)
+        if "sd" in long and isinstance(book, Stressed) and book.diagnostics.tail_index > 0:
+            # The multiplier of a moment is its move over a variance, and so is as weak as an SD.
+            long.add("value_at_risk")
+        moves = book.probabilities - baseline.probabilities
+        return long | self._long(x) | long_measures(book, x, moves)
+
+    def _long(self, x: str) -> set[str]:
+        if x not in self._longs:
+            book = self.book
+            # Weights on ranks miss the years beyond the sample, as those of a change do.
+            by_ranks = isinstance(book, Stressed) and book.response.ranks
+            self._longs[x] = long_measures(book, x, book.probabilities if by_ranks else None)
+        return self._longs[x]
+
     def _estimates(
         self, variable: Variable, levels: Sequence[float]
     ) -> Iterator[tuple[Measure, Estimate]]:
-        long = set() if self.unsteady else long_measures(self.book, variable.x)
+        long = set() if self.unsteady else self._long(variable.x)
         sampled = standard_errors(variable, levels)
         supports = _tail_supports(variable, sampled, levels) if levels else {}
         for measure, sampling in sampled.items():

@@ -5,6 +5,7 @@ import pytest
 from scipy import optimize, stats
 
 import stresslib as sl
+from stresslib.capital.requirement import capital
 from stresslib.estimates import changes, correlations, estimates
 from stresslib.estimates.correlation_intervals import CorrelationEstimator
 from stresslib.estimates.intervals import skewed_interval
@@ -160,6 +161,47 @@ def test_importance_flags_a_long_tail_however_many_scenarios_lie_in_it():
     assert found.table["long_tailed"].to_dict() == {"storm": True, "motor": False}
     calm = sl.allocation.importance(book, ["motor"], "motor", **options)
     assert (calm.table.at["motor", "status"], calm.cautions) == ("ok", ())
+
+
+@pytest.mark.parametrize(("name", "status"), [("normal", "ok"), ("pareto", "weak")])
+def test_what_follows_an_sd_is_weak_where_there_is_no_fourth_moment(name, status):
+    book = sl.Scenarios({"x": quantiles(LAWS[name], 5000)})
+    # The multiplier of a small move in a mean is that move over the variance.
+    tilted = sl.stress(book, sl.Mean("x", by=0.01))
+    assert changes(tilted, "x", [0.95]).at[2, "status"] == status
+    assert estimates(tilted, "x", [0.95]).at[2, "status"] == "ok"
+    calmer = sl.stress(book, sl.SD("x", by=-0.3))
+    assert estimates(calmer, "x", [0.95]).at[2, "status"] == status
+
+
+@pytest.mark.parametrize("measure", ["value_at_risk", "expected_shortfall"])
+@pytest.mark.parametrize("name", LAWS)
+def test_a_change_has_one_status_wherever_it_is_given(name, measure):
+    book, basis = sl.Scenarios({"x": LAWS[name].rvs(5000, 1)}), sl.capital.Basis(measure, 0.95)
+    for tail in (
+        sl.stress(book, sl.Mean("x", by=0.01), divergence="chi2"),
+        sl.stress(book, sl.VaR("x", 0.8, by=0.03)),
+        sl.stress(book, sl.Mean("x", by=-0.1)),
+        sl.mechanisms.marginal(book, "x", 0.05),
+    ):
+        table = changes(tail, "x", [0.95]).set_index("measure")["status"]
+        assert changes(tail, "x", [])["status"].tolist() == table[:2].tolist()
+        found = capital(tail, "x", 20, basis).changes_from(capital(book, "x", 20, basis))
+        assert found["capital_requirement"].status == table[measure]
+        assert found["coverage_ratio"].status == table[measure]
+        assert (found["own_funds"].status == "weak") == (table["mean"] == "weak")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("theta", [0.22])
+def test_a_mechanism_s_mean_seldom_misses_its_closed_form_unflagged(theta):
+    # Proportional hazards make a Pareto(3) a Pareto(3 (1 − θ)).
+    truth, silent = stats.pareto(3 * (1 - theta)).mean(), []
+    for seed in range(400):
+        book = sl.Scenarios({"x": LAWS["pareto"].rvs(5000, seed)})
+        row = estimates(sl.mechanisms.marginal(book, "x", theta), "x", []).iloc[0]
+        silent.append(row["status"] == "ok" and not row["lower"] <= truth <= row["upper"])
+    assert np.mean(silent) <= 0.05
 
 
 BOOK = sl.Scenarios({"x": quantiles(stats.norm(100, 10), 10_000)})
