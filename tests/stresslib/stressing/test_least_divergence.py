@@ -116,3 +116,12 @@ def test_multipliers_are_central_differences_of_the_divergence(book, views, dive
     for at, outcome in enumerate(tail.outcomes):
         slope = (cost(at, 1e-5) - cost(at, -1e-5)) / 2e-5
         assert outcome.multiplier == pytest.approx(slope, rel=1e-4, abs=1e-6), outcome.view
+
+
+def test_a_multiplier_in_a_worst_case_is_the_slope_with_the_pushed_mean_held(book):
+    worst = sl.worst_case(book, "b", sl.Mean("a", to=10), budget=0.1)
+    less, more = (
+        sl.stress(book, sl.Mean("b", to=worst.mean("b")), sl.Mean("a", to=10 + step)).divergence
+        for step in (-1e-5, 1e-5)
+    )
+    assert worst.outcomes[0].multiplier == pytest.approx((more - less) / 2e-5, rel=1e-4)
