@@ -252,6 +252,11 @@ class VaR(_OnTail):
     def subject(self) -> str:
         return f'the {percentage(self.level)} VaR of "{self.x}"'
 
+    @property
+    def margin(self) -> float:
+        """How far under the level counts as less than it: further than rounding can carry."""
+        return min(1e-8, 1e-2 * self.level, 1e-2 * (1 - self.level))
+
 
 @dataclass(frozen=True, repr=False)
 class ES(_OnTail):

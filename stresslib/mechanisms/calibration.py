@@ -126,8 +126,7 @@ class QuantileTarget(Target):
         self._beyond, self._margin = book[view.x] > self._threshold, 0.0
         rows = np.count_nonzero(possible(book, book[view.x]) == self._threshold)
         if is_floor and (rows > 1 or not is_sample(book)):
-            self._beyond = book[view.x] >= self._threshold
-            self._margin = min(1e-8, 1e-2 * view.level, 1e-2 * (1 - view.level))
+            self._beyond, self._margin = book[view.x] >= self._threshold, view.margin
 
     def gap(self, stressed: Stressed) -> float:
         return self._level - self._margin - float(stressed.probabilities @ ~self._beyond)

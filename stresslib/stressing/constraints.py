@@ -204,8 +204,7 @@ class Translation:
 
         def guard(v: float) -> None:
             if v > least:
-                margin = min(1e-8, 1e-2 * view.level, 1e-2 * tail)
-                self.guards.append(Term(Constraint(values >= v, tail + margin), at))
+                self.guards.append(Term(Constraint(values >= v, tail + view.margin), at))
 
         if not view.is_bound:
             v = self.thresholds[at] = _last_at_or_below(live, high + slack)

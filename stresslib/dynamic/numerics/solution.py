@@ -19,7 +19,7 @@ from stresslib.dynamic.numerics.constraints import (
 from stresslib.dynamic.numerics.lattice import Lattice
 from stresslib.dynamic.numerics.multipliers import BeyondLattice, DualProblem, ProcessDual
 from stresslib.dynamic.numerics.shortfall_pivots import PivotSearch, Trial
-from stresslib.dynamic.numerics.support import LossSupport, just_under
+from stresslib.dynamic.numerics.support import LossSupport
 from stresslib.errors import InvalidInput, SolverFailure
 from stresslib.views import ES, SD, Mean, VaR, View
 
@@ -274,7 +274,7 @@ class _Solver:
     def _constraints(self, i: int) -> list[ProcessConstraint]:
         view, time, text, (low, high) = self.views[i], self.times[i], self.texts[i], self.imposed[i]
         if isinstance(view, VaR):
-            return self._on_quantile(i, view.level)
+            return self._on_quantile(i, view)
         scale = self._scale(i)
         if isinstance(view, ES):
             partner = self._partner(i, VaR)
@@ -300,12 +300,12 @@ class _Solver:
             return []
         return [ProcessConstraint(i, time, Feature(text), low, high, scale)]
 
-    def _on_quantile(self, i: int, level: float) -> list[ProcessConstraint]:
+    def _on_quantile(self, i: int, view: VaR) -> list[ProcessConstraint]:
         time, (low, high), var = self.times[i], self.imposed[i], self._threshold(i)
-        support = self.support[time]
+        support, level, under = self.support[time], view.level, view.level - view.margin
         at_most = support.at_most(var)
         no_higher = ProcessConstraint(i, time, at_most, level, math.inf, 1.0)
-        no_lower = ProcessConstraint(i, time, support.below(var), -math.inf, just_under(level), 1.0)
+        no_lower = ProcessConstraint(i, time, support.below(var), -math.inf, under, 1.0)
         if low == -math.inf:
             return [no_higher]
         if high == math.inf:

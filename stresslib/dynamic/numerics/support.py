@@ -20,11 +20,6 @@ from stresslib.dynamic.numerics.lattice import Lattice
 _RAREST_ATOM = 1e-7
 
 
-def just_under(level: float) -> float:
-    """The bound that stands for "less than ``level``", further off than rounding can carry."""
-    return level - min(1e-8, 1e-2 * level, 1e-2 * (1 - level))
-
-
 @dataclass(frozen=True)
 class LossSupport:
     """The values that the unstressed loss can take at ``time``, where it has the ``law``."""
