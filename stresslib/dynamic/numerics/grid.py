@@ -160,6 +160,8 @@ class _LatticeSearch:
             "at its level, and a loss that only grows cannot be lower later. Ask for a target "
             "nearer the baseline, or drop a view."
         )
+        if len({view.level for view in self.views if isinstance(view, ES)}) > 1:
+            rules += " Or give each ES a VaR view: without one, the search can miss a solution."
         if beyond.view is None and len(self.views) > 1:
             return InfeasibleStress(f"The views cannot all hold at once: {self.words}. {rules}")
         view = self.views[beyond.view or 0]

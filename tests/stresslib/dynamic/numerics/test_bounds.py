@@ -184,6 +184,12 @@ def test_an_es_beside_other_views_matches_a_convex_program(intensity, claims, vi
 
 
 @pytest.mark.slow
+def test_a_refusal_of_es_views_at_two_levels_says_that_it_is_no_proof():
+    with pytest.raises(sl.InfeasibleStress, match="can miss a solution"):
+        TENS.stress(ES(T, 0.8, to=40), ES(T, 0.9, to=30))
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("target", [10, 10 + math.pi, 20])
 def test_a_target_on_an_atom_between_nodes_puts_the_whole_tail_above_it(target):
     stressed = ODD.stress(VaR(T, 0.9, to=target))
