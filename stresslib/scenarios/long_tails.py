@@ -38,10 +38,10 @@ def tail_index(book: Scenarios, terms: Floats) -> float:
     index = _hill(top)
     if index > LONG_FOR_SHORTFALL:
         # A VaR stress lifts a block of scenarios alike. The step down from that block is no tail,
-        # so look within it too.
-        block = int(np.count_nonzero(masses > masses.max() / 2))
-        if block >= _BLOCK:
-            return min(index, _hill(top[-max(block // 6, _BLOCK // 2) - 1 :]))
+        # so look within it too. Weights that rise smoothly make no block.
+        block = masses[masses > masses.max() / 2]
+        if len(block) >= _BLOCK and block.mean() > 0.75 * masses.max():
+            return min(index, _hill(top[-max(len(block) // 6, _BLOCK // 2) - 1 :]))
     return index
 
 

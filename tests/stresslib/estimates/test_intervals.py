@@ -193,7 +193,7 @@ def test_a_change_has_one_status_wherever_it_is_given(name, measure):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("theta", [0.22])
+@pytest.mark.parametrize("theta", [0.15, 0.2, 0.22])
 def test_a_mechanism_s_mean_seldom_misses_its_closed_form_unflagged(theta):
     # Proportional hazards make a Pareto(3) a Pareto(3 (1 − θ)).
     truth, silent = stats.pareto(3 * (1 - theta)).mean(), []
