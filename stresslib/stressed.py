@@ -138,11 +138,22 @@ class Stressed(Reweighted):
         return values
 
     def imposes(self, x: str, measure: str, level: float | None = None) -> bool:
-        """Whether a binding view or a held moment sets ``measure`` of ``x`` at ``level``."""
-        views = [*(outcome.view for outcome in self.outcomes if outcome.binding), *self.held]
+        """Whether a binding view or a held moment sets ``measure`` of ``x`` at ``level``.
+
+        A VaR is not set by a view that it misses for want of more than one scenario.
+        """
+        views = [one.view for one in self.outcomes if one.binding and not self._is_stuck(one)]
         return any(
             (view.variable, view.measure, getattr(view, "level", None)) == (x, measure, level)
-            for view in views
+            for view in (*views, *self.held)
+        )
+
+    def _is_stuck(self, outcome: Outcome) -> bool:
+        view = outcome.view
+        return (
+            isinstance(view, VaR)
+            and outcome.material_gap
+            and rests_on_one(self, view.x, view.level)
         )
 
     def summary(

@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 
 from stresslib._arrays import Flags, Floats
 from stresslib._checks import checked_number
@@ -16,7 +17,7 @@ from stresslib.capital.requirement import Basis
 from stresslib.diagnostics import effective_count
 from stresslib.divergences import Divergence
 from stresslib.errors import InvalidInput
-from stresslib.estimates.influences import influence, of_mean, standard_error
+from stresslib.estimates.influences import Z95, influence, of_mean, standard_error
 from stresslib.estimates.intervals import Figure, binomial_interval
 from stresslib.scenarios import Scenarios
 from stresslib.scenarios.distribution import reached_at
@@ -163,7 +164,12 @@ def _interval(book: Scenarios, p: float, std_error: float) -> tuple[float, float
 
 def _typical_year(book: Scenarios, rows: Flags, columns: list[str]) -> pd.DataFrame:
     chance = book.probabilities[rows].sum()
-    enough = effective_count(book, book.probabilities, rows) >= 1.5
+    draws = effective_count(book, book.probabilities, rows)
+    enough = draws >= 1.5
+    # Few years show little of their spread: Student's t, on the unbiased variance.
+    widening = (
+        scipy.special.stdtrit(draws - 1, 0.975) / Z95 / (1 - 1 / draws) ** 0.5 if enough else 1
+    )
     found = []
     for x in columns:
         among = Scenarios({x: book[x][rows]}, book.probabilities[rows])
@@ -172,6 +178,7 @@ def _typical_year(book: Scenarios, rows: Flags, columns: list[str]) -> pd.DataFr
         if not enough:
             moves *= math.nan
         _, std_error, lower, upper, _ = Figure.of(book, mean, moves).estimate()
+        lower, upper = (mean + widening * (end - mean) for end in (lower, upper))
         tied = book.probabilities[book[x] == median]
         below = float(book.probabilities[book[x] < median].sum() + (tied.sum() - tied.max()) / 2)
         found.append((book.mean(x), mean, std_error, median, below, lower, upper))

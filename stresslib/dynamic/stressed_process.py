@@ -129,7 +129,13 @@ class StressedProcess:
                     f"at_least={one.achieved:.12g} gives the least stress that has this VaR."
                 )
         if self.grid.error > NOTABLE_GRID_ERROR:
-            found.append(f"The grid resolves this stress only to about {self.grid.error:.2%}.")
+            said = f"The grid resolves this stress only to about {self.grid.error:.2%}."
+            if self.baseline.claims.jumps(self.column).is_discrete:
+                said += (
+                    " A view that lands exactly on a sum of three or more claims can be out by far "
+                    "more. Move it a little to each side, and compare."
+                )
+            found.append(said)
         return (*found, *self._unresolved_lines())
 
     def _unresolved_lines(self) -> Iterator[str]:

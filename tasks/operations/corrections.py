@@ -72,7 +72,10 @@ class Corrections:
         It is empty unless they explain every one.
         """
         if (method := self.of_stress(was.analysis)) and self._rests_on_stress(was):
-            return {method: fields[0]} if self._suits_its_weights(was) else {}
+            is_explained = self._suits_its_weights(was) and (
+                method != REVERSE or _is_near(was, now)
+            )
+            return {method: fields[0]} if is_explained else {}
         if now is None:
             return {}
         found = {self._of_field(field, was, now): field for field in fields}
@@ -99,10 +102,12 @@ class Corrections:
         is_restated = was.measure == "value_at_risk_less_mean" and was.status == "weak"
         if is_restated and (field == "status" or (field != "value" and now.std_error is None)):
             return WEAK
+        # One scenario shows no spread, so a withheld figure may no longer have an error at all.
+        is_lost = field in ("std_error", "lower", "upper") and now.std_error is None
+        if now.status == "withheld" and (field == "status" or is_lost):
+            return WITHHELD
         if field == "status" and was.status in ("ok", "weak"):
             kind = self._performed[was.analysis].kind if was.analysis in self._performed else ""
-            if now.status == "withheld":
-                return WITHHELD
             return (
                 WEAK if now.status == "weak" or (now.status, kind) == ("ok", "importance") else None
             )
@@ -112,6 +117,10 @@ class Corrections:
             return WEAK if was.status == "weak" else None
         if field in ("lower", "upper") and _is_symmetric(was):
             return INTERVAL
+        # A corrected process may be solved on another grid.
+        is_regridded = was.measure == "unstressed" and self.of_stress(was.analysis) == PROCESS
+        if is_regridded and math.isclose(was.value or 0, now.value or 0, rel_tol=1e-4):
+            return PROCESS
         if field == "value" and was.measure == "multiplier" and self._is_beside_held_moment(was):
             return MULTIPLIER
         return None
@@ -150,23 +159,30 @@ class Corrections:
         return VAR_BOUND
 
     def _is_uneven(self, one: AnalysisRecord, views: list[ViewSpec]) -> bool:
-        """Whether a process's views meet an atom or a gap of the loss, or a bound beside an SD."""
-        measures = {view.measure for view in views}
+        """Whether a process's views meet an atom or a gap of the loss, or are of a mended pair."""
+        measures = [view.measure for view in views]
         bounds = [v for v in views if v.at_least is not None or v.at_most is not None]
         if "sd" in measures and any(view.measure in ("mean", "sd") for view in bounds):
             return True
+        if measures.count("expected_shortfall") > 1:
+            return True
+        assert self.run.plan.model is not None
+        claims = build_model(self.run.plan.model, self.run).model.claims
+        # The total of continuous lines is held as many atoms, which stand for none.
+        is_discrete = all(severity.is_discrete for severity in claims.severities.values())
+        columns = claims.columns if is_discrete else claims.lines
+        sizes = np.concatenate([claims.jumps(x).atoms[0] for x in columns])
+        rows = [row for row in self.published.values() if row.analysis == one.name]
+        achieved, asked = ([r.value for r in rows if r.measure == m] for m in ("achieved", "asked"))
         floors = [view for view in bounds if view.measure == "value_at_risk"]
         is_free_es = "expected_shortfall" in measures and one.kind == "dynamic_stress"
         is_searched = "value_at_risk" in measures and one.kind == "what_if"
-        if not (floors or is_free_es or is_searched) or self.run.plan.model is None:
-            return False
-        claims = build_model(self.run.plan.model, self.run).model.claims
-        has_atoms = any(claims.jumps(line).atoms[0].any() for line in claims.lines)
-        rows = [row for row in self.published.values() if row.analysis == one.name]
-        achieved, asked = ([r.value for r in rows if r.measure == m] for m in ("achieved", "asked"))
+        if not (floors or is_free_es or is_searched):
+            targets = [*asked, *(view.to for view in views)] if "value_at_risk" in measures else []
+            return any(_is_sum_of(sizes[sizes != 0], target) for target in targets if target)
         in_gap = bool(floors) and not np.allclose(achieved, asked, rtol=1e-6)  # type: ignore[arg-type]
         at_zero = any(0 in (view.at_least, view.at_most, view.to) for view in views)
-        return has_atoms or in_gap or at_zero
+        return bool(sizes.any()) or in_gap or at_zero
 
     def _rests_on_stress(self, row: Result) -> bool:
         if self.of_stress(row.analysis) == REVERSE:
@@ -222,6 +238,25 @@ class Corrections:
         is_held = view.is_bound and any(type(h) is type(view) and h.x == view.x for h in tail.held)
         scales = any(isinstance(v, Correlation) and view.x in (v.x, v.y) for v in tail.views)
         return is_held or (isinstance(view, SD) and scales)
+
+
+def _is_sum_of(sizes: np.ndarray, amount: float) -> bool:
+    """Whether claims of one of the ``sizes``, or any two of them, make up ``amount``."""
+    sizes = np.unique(sizes)
+    others = sizes[np.minimum(np.searchsorted(sizes, amount * (1 - 1e-9) - sizes), len(sizes) - 1)]
+    sums = np.append(np.round(amount / sizes) * sizes, sizes + others)
+    return bool(np.isclose(sums, amount, rtol=1e-9, atol=0).any())
+
+
+def _is_near(was: Result, now: Result | None) -> bool:
+    """Whether a reverse stress's figure that has no level has moved only as its weights did."""
+    if was.level is not None or now is None:
+        return True
+    pairs = ((was.value, now.value), (was.std_error, now.std_error))
+    return all(
+        a is None or b is None or math.isclose(a, b, rel_tol=3 * _REVERSE_WEIGHTS, abs_tol=1e-7)
+        for a, b in pairs
+    )
 
 
 def _is_symmetric(row: Result) -> bool:

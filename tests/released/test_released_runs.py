@@ -53,6 +53,17 @@ analyses:
   floor:
     {kind: dynamic_stress, paths: 2000, views: [{measure: VaR, level: 0.9, at_least: 30}]}
 """,
+    "atom": """\
+model: {kind: compound_poisson, scenarios: 2000, intensity: 1, severity: {claims: [10, 13.1415926]}}
+analyses:
+  target: {kind: dynamic_stress, paths: 2000, views: [{measure: VaR, level: 0.9, to: 20}]}
+""",
+    "stuck": """\
+drop: {path: gap.csv}
+capital: {level: 0.99, own_funds: {2026Q3: 900}}
+analyses:
+  far: {kind: stress, views: [{measure: VaR, level: 0.99, to: 1500}]}
+""",
 }
 PUBLISH = """\
 import pathlib, sys
@@ -77,6 +88,7 @@ def home(tmp_path_factory):
     data = {"motor": motor, "storm": storm, "net": np.minimum(storm, 60), "total": motor + storm}
     pd.DataFrame(data).to_csv(home / "drop.csv", index=False)
     (home / "weighted.csv").write_text("total,p\n0,0.7\n1,0.2\n2,0.07\n3,0.03\n")
+    pd.DataFrame({"total": [*range(1, 1001), 2000]}).to_csv(home / "gap.csv", index=False)
     for name, plan in PLANS.items():
         (home / f"{name}.yaml").write_text(f"book: {name}\n{plan}")
     path = os.pathsep.join([str(ROOT / "tests/guard"), str(source)])
@@ -92,6 +104,8 @@ def home(tmp_path_factory):
         ("stressed", ["INTERVAL", "WITHHELD", "VAR_BOUND", "MULTIPLIER", "NEW_ERROR", "LIMIT"]),
         ("weighted", ["MECHANISM"]),
         ("claims", ["PROCESS"]),
+        ("atom", ["PROCESS"]),
+        ("stuck", ["WITHHELD"]),
     ],
 )
 def test_it_verifies_and_its_corrections_are_listed(home, capsys, book, reasons):
@@ -139,6 +153,8 @@ def differences(home, monkeypatch, book, changes):
             "standard",
             {
                 ("reverse", "", "motor", "", "sd", None): "value",
+                ("reverse", "", "motor", "", "mean", None): "std_error",
+                ("reverse", "", "storm", "", "forward", None): "value",
                 ("reverse", "", "total", "", "ruin_probability", None): "value",
                 ("allocation", "euler", "storm", "", "allocated_capital", 0.99): "value",
             },

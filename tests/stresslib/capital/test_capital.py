@@ -151,3 +151,13 @@ def test_a_part_with_hardly_a_cluster_in_its_tail_claims_no_precision():
 def test_a_chart_draws_itself_in_a_notebook_that_never_imported_pyplot():
     figure = sl.charts.distribution(sl.Scenarios({"total": np.arange(100.0)}), "total")
     assert figure._repr_png_().startswith(b"\x89PNG")
+
+
+@pytest.mark.parametrize("failing", [2, 5, 20])
+def test_a_factor_s_mean_in_a_few_failing_years_has_about_student_s_interval(failing):
+    # Values that are symmetric have no skewness to allow for.
+    factor = np.append(np.zeros(5000 - failing), np.linspace(-1, 1, failing))
+    book = sl.Scenarios({"loss": np.arange(5000), "factor": factor})
+    found = sl.capital.reverse_stress(book, "loss", threshold=5000 - failing).failing_year
+    expected = stats.ttest_1samp(factor[-failing:], 0).confidence_interval()
+    assert found.loc["factor", ["lower", "upper"]].tolist() == pytest.approx(expected, rel=1e-3)

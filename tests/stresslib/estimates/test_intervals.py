@@ -285,3 +285,14 @@ def test_a_figure_whose_error_is_unknown_is_not_marked_ok():
     tail = sl.mechanisms.marginal(BOOK, "x", 0.6)
     table = estimates(tail, "x", [0.5])
     assert table["std_error"].isna().all() and set(table["status"]) == {"weak"}
+
+
+@pytest.mark.parametrize(("target", "status"), [(1000.1, "imposed"), (1500, "withheld")])
+def test_a_var_that_one_scenario_keeps_from_its_target_is_withheld(target, status):
+    # Any target from 1,000 to 2,000 gives the same stress, with the whole tail on the last year.
+    book = sl.Scenarios({"x": np.append(np.arange(1.0, 1001), 2000)})
+    tail = sl.stress(book, sl.VaR("x", 0.99, to=target))
+    found = estimates(tail, "x", [0.99]).set_index("measure")
+    assert found.at["value_at_risk", "status"] == status
+    position = sl.capital.position(tail, "x", own_funds=900, basis=sl.capital.Basis(level=0.99))
+    assert position.withheld == (status == "withheld")
