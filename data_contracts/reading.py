@@ -13,10 +13,10 @@ from pydantic import ValidationError
 
 from data_contracts.checks.drop_data import DropData
 from data_contracts.checks.planned import with_planned_checks
-from data_contracts.checks.rules import Present
+from data_contracts.checks.rules import ColumnsPresent
 from data_contracts.errors import BadPlan, DropRefused
 from data_contracts.formats import Table, read_table
-from data_contracts.formats.names import Names
+from data_contracts.formats.names import NameLookup
 from data_contracts.layouts import LAYOUTS
 from data_contracts.layouts.columns.headers import PROBABILITY, folded
 from data_contracts.layouts.columns.selection import selected
@@ -133,11 +133,13 @@ def arrange(table: Table, spec: DropSpec, wanted: Sequence[str] = ()) -> DropDat
             spec = spec.with_factors(respelt)
             drop = layout.arrange(table, spec)
         # What the drop section names is already asked for.
-        known, asked = Names(drop.variables), (spec.total, *spec.parts, *spec.factors)
+        known, asked = NameLookup(drop.variables), (spec.total, *spec.parts, *spec.factors)
         if further := [found for n in names if (found := known.find(n) or n) not in asked]:
             absent = (name for name in further if name not in drop.variables)
             remedy = next(filter(None, map(_syntax_fault, absent)), _UNREAD)
-            rule = Present(columns=tuple(further), key="analyses", variables=True, remedy=remedy)
+            rule = ColumnsPresent(
+                columns=tuple(further), key="analyses", variables=True, remedy=remedy
+            )
             drop = replace(drop, rules=(*drop.rules, rule))
     cautions = (*table.cautions, *layout_cautions(evidence, layout, drop))
     return with_planned_checks(replace(drop, cautions=cautions), table, spec.checks)
@@ -145,13 +147,13 @@ def arrange(table: Table, spec: DropSpec, wanted: Sequence[str] = ()) -> DropDat
 
 def _weights_wanted(table: Table, spec: DropSpec, wanted: Sequence[str]) -> list[str]:
     """The columns such as ``w`` that an analysis reads, and that so are not the baseline's."""
-    named = Names([*spec.named_columns, *spec.ignore])
-    hinted = Names(n for n in table.columns if is_hinted(n) and folded(n) not in PROBABILITY)
+    named = NameLookup([*spec.named_columns, *spec.ignore])
+    hinted = NameLookup(n for n in table.columns if is_hinted(n) and folded(n) not in PROBABILITY)
     return [name for name in wanted if hinted.find(name) and not named.find(name)]
 
 
 def _columns_in(texts: Sequence[str], drop: DropData) -> list[str]:
-    known = Names(drop.variables)
+    known = NameLookup(drop.variables)
     names: list[str] = []
     for text in texts:
         try:
@@ -173,7 +175,7 @@ def _syntax_fault(text: str) -> str | None:
 def _respelt(names: Sequence[str], drop: DropData, spec: DropSpec) -> list[str]:
     """Those of ``names`` that a risk factor's header matches in all but case or spacing."""
     fixed = {spec.total, *drop.parts, *spec.factors, *names, LARGEST_EVENT}
-    loose = Names(name for name in drop.variables if name not in fixed)
+    loose = NameLookup(name for name in drop.variables if name not in fixed)
     spellings = {loose.find(name): name for name in reversed(names) if name not in drop.variables}
     return [name for header, name in spellings.items() if header is not None]
 

@@ -30,7 +30,7 @@ _MOST_LOOKS = 20
 
 
 @dataclass(frozen=True)
-class _Close:
+class _QuarterClose:
     """One quarter's close. A book's outcome is whether all is well, and what happened."""
 
     quarter: str
@@ -123,7 +123,9 @@ def quarter_close(
     Returns:
         Failed if any book is late, refused or failed, else Completed, with a line for each book.
     """
-    close = _Close(_quarter(as_of), Folder.at(inbox), Lake.at(lake), scheduler or None, settle)
+    close = _QuarterClose(
+        _quarter(as_of), Folder.at(inbox), Lake.at(lake), scheduler or None, settle
+    )
     outcomes: dict[str, tuple[bool, str]] = {}
 
     def failed(name: str, reason: str) -> tuple[bool, str]:

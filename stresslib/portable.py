@@ -19,7 +19,7 @@ from stresslib.diagnostics import Diagnostics, Outcome, TailSupport
 from stresslib.errors import InvalidInput
 from stresslib.response import RankEffect, Response
 from stresslib.scenarios import Scenarios
-from stresslib.stressed import Checked, Stressed
+from stresslib.stressed import Stressed, ValidProbabilities
 
 __all__ = ["from_arrays", "to_arrays"]
 
@@ -99,7 +99,7 @@ def from_arrays(baseline: Scenarios, arrays: Mapping[str, NDArray[Any]]) -> Stre
     optional: dict[str, Any] = {name: arrays.get(f"response_{name}") for name in _RESPONSE_ARRAYS}
     tail = Stressed(
         baseline,
-        Checked(probabilities),
+        ValidProbabilities(probabilities),
         divergence=diagnostics.divergence_name,
         floor=record["floor"],
         views=[outcome.view for outcome in diagnostics.views],

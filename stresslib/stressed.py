@@ -53,7 +53,7 @@ class Stressed(Reweighted):
     def __init__(
         self,
         baseline: Scenarios,
-        probabilities: ArrayLike | Checked,
+        probabilities: ArrayLike | ValidProbabilities,
         *,
         divergence: str | Divergence = "kl",
         floor: float = 0.0,
@@ -63,7 +63,7 @@ class Stressed(Reweighted):
         response: Response | Callable[[Stressed], Response] | None = None,
     ) -> None:
         require_scenarios(baseline)
-        if isinstance(probabilities, Checked):
+        if isinstance(probabilities, ValidProbabilities):
             q = probabilities.values
         else:
             q = checked_probabilities(probabilities, len(baseline))
@@ -182,7 +182,7 @@ class Stressed(Reweighted):
         return [*super()._caption(), *self.cautions]
 
 
-class Checked:
+class ValidProbabilities:
     """Probabilities of our own making, known to be valid, to be kept bit for bit and not copied."""
 
     def __init__(self, values: Floats) -> None:

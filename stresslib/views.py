@@ -7,7 +7,7 @@ knows nothing of any one model, so the same view can stress a set of scenarios o
 
 import math
 from dataclasses import dataclass, fields, replace
-from typing import ClassVar, Self
+from typing import ClassVar, Literal, Self
 
 from stresslib._checks import checked_number
 from stresslib._format import figure, percentage
@@ -15,6 +15,8 @@ from stresslib.errors import InvalidInput
 from stresslib.scenarios import Scenarios
 
 __all__ = ["ES", "SD", "Correlation", "Mean", "Probability", "VaR", "View"]
+
+MeasureName = Literal["mean", "value_at_risk", "expected_shortfall"]
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)

@@ -25,9 +25,17 @@ def test_no_modules_import_each_other_in_a_circle():
     assert len(list(graphlib.TopologicalSorter(imports).static_order())) == len(TREES)
 
 
-def test_a_class_name_is_used_once_unless_a_release_gave_it_out_twice():
-    classes = (node for tree in TREES.values() for node in tree.body)
-    names = Counter(node.name for node in classes if isinstance(node, ast.ClassDef))
+def defined(node):
+    """The name of a class, or of an alias for a type."""
+    if isinstance(node, ast.ClassDef):
+        return node.name
+    target = node.targets[0] if isinstance(node, ast.Assign) else getattr(node, "target", None)
+    name = getattr(target, "id", "")
+    return name if name[:1].isupper() and not name.isupper() else None
+
+
+def test_a_type_s_name_is_used_once_unless_a_release_gave_it_out_twice():
+    names = Counter(filter(None, (defined(node) for tree in TREES.values() for node in tree.body)))
     assert {name: count for name, count in names.items() if count > 1} == {
         "Outcome": 2,
         "WhatIf": 2,

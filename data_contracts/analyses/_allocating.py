@@ -10,7 +10,7 @@ from data_contracts.analyses import AnalysisSpec
 from data_contracts.spec import Level, Number, RiskMeasure, Variable
 
 
-class Allocating(AnalysisSpec):
+class AllocationKeys(AnalysisSpec):
     """The keys that say what is allocated, and how."""
 
     lines: tuple[Variable, ...] | None = Field(

@@ -26,7 +26,7 @@ class ScenarioSpec(Spec):
         return self
 
 
-class Prescribing(AnalysisSpec):
+class ScenarioKeys(AnalysisSpec):
     scenarios: dict[Name, ScenarioSpec] = Field(
         min_length=1, max_length=200, description="The scenarios, by name."
     )

@@ -7,11 +7,11 @@ from typing import Literal
 from pydantic import Field
 
 from data_contracts.analyses import ANALYSIS_SPECS
-from data_contracts.analyses._allocating import Allocating
+from data_contracts.analyses._allocating import AllocationKeys
 
 
 @ANALYSIS_SPECS.add
-class AllocationSpec(Allocating):
+class AllocationSpec(AllocationKeys):
     """Each line's share of the portfolio's capital, beside its stand-alone capital."""
 
     kind: Literal["allocation"]

@@ -10,7 +10,7 @@ from data_contracts.analyses import ANALYSIS_SPECS, AnalysisSpec
 from data_contracts.analyses.views import RADII, Radius
 from data_contracts.spec import Number, Variable
 
-Family = Literal["scenarios", "normal", "gamma", "inverse_gaussian", "lognormal"]
+PriorName = Literal["scenarios", "normal", "gamma", "inverse_gaussian", "lognormal"]
 
 
 @ANALYSIS_SPECS.add
@@ -20,7 +20,7 @@ class MaxLossSpec(AnalysisSpec):
     kind: Literal["max_loss"]
     column: Variable | None = Field(None, description="The loss. By default the total.")
     radii: tuple[Radius, ...] = Field((0.5, 1, 2), min_length=1, max_length=50, description=RADII)
-    priors: tuple[Family, ...] = Field(
+    priors: tuple[PriorName, ...] = Field(
         ("scenarios", "normal"),
         min_length=1,
         description="The scenarios themselves, or a family with the loss's mean and SD.",

@@ -15,11 +15,11 @@ from stresslib._format import listing
 from stresslib.copulas.correlation import correlation_matrix
 from stresslib.mechanisms.frailties import check_distribution
 from stresslib.scenarios import expressions
+from stresslib.stressing.questions import Direction
 
 ShapeName: TypeAlias = Literal[
     "proportional_hazards", "power", "two_tailed", "quantile_spreading", "quantile_shrinking"
 ]
-Direction: TypeAlias = Literal["up", "down"]
 Coefficient: TypeAlias = Annotated[Number, Field(gt=-1, lt=1)]
 
 _One = TypeVar("_One")

@@ -7,7 +7,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from data_contracts.analyses import ANALYSIS_SPECS
-from data_contracts.analyses._allocating import Allocating
+from data_contracts.analyses._allocating import AllocationKeys
 from data_contracts.spec import Level, Number, Positive, Spec, Variable
 
 Share = Annotated[Number, Field(gt=0, le=1)]
@@ -29,7 +29,7 @@ class LayerSpec(Spec):
 
 
 @ANALYSIS_SPECS.add
-class ReinsuranceSpec(Allocating):
+class ReinsuranceSpec(AllocationKeys):
     """The allocations before and after reinsuring one line."""
 
     kind: Literal["reinsurance"]

@@ -7,12 +7,12 @@ from typing import Literal, Self
 from pydantic import model_validator
 
 from data_contracts.analyses import ANALYSIS_SPECS, ReweightingSpec
-from data_contracts.analyses._prescribing import Prescribing
+from data_contracts.analyses._prescribing import ScenarioKeys
 from data_contracts.analyses.views import DivergenceName
 
 
 @ANALYSIS_SPECS.add
-class ScenarioAggregationSpec(Prescribing, ReweightingSpec):
+class ScenarioAggregationSpec(ScenarioKeys, ReweightingSpec):
     """The nearest model that gives each event its probability, beside the Swiss method."""
 
     kind: Literal["scenario_aggregation"]

@@ -8,11 +8,11 @@ from typing import Literal, Self
 from pydantic import model_validator
 
 from data_contracts.analyses import ANALYSIS_SPECS
-from data_contracts.analyses._prescribing import Prescribing
+from data_contracts.analyses._prescribing import ScenarioKeys
 
 
 @ANALYSIS_SPECS.add
-class SwissSolvencyTestSpec(Prescribing):
+class SwissSolvencyTestSpec(ScenarioKeys):
     """The loss plus each scenario's impact, with that scenario's probability."""
 
     kind: Literal["swiss_solvency_test"]

@@ -7,17 +7,17 @@ from dataclasses import replace
 
 from data_contracts.checks.declared import BoundsCheck, DeclaredCheck, MinRowsCheck, SuiteCheck
 from data_contracts.checks.drop_data import DropData
-from data_contracts.checks.rules import Between, Present, RowCount, Rule, UsersOwn
+from data_contracts.checks.rules import Between, ColumnsPresent, RowCount, Rule, SuiteExpectation
 from data_contracts.checks.suite_file import read_suite
 from data_contracts.formats import Table
-from data_contracts.formats.names import Names
+from data_contracts.formats.names import NameLookup
 
 
 def with_planned_checks(drop: DropData, table: Table, checks: Sequence[DeclaredCheck]) -> DropData:
     """``drop`` with a rule for each of the plan's checks, and any column that only they read."""
     held = dict(drop.held)
     rules: list[Rule] = []
-    names = Names(drop.columns)
+    names = NameLookup(drop.columns)
 
     def find(name: str) -> str | None:
         if (found := names.find(name)) is not None or drop.source is not None:
@@ -36,7 +36,9 @@ def with_planned_checks(drop: DropData, table: Table, checks: Sequence[DeclaredC
                 drop = replace(drop, source=replace(drop.source, rules=(*drop.source.rules, count)))
         elif isinstance(check, BoundsCheck):
             if (column := find(check.column)) is None:
-                rules.append(Present(columns=(check.column,), key="checks", action=check.action))
+                rules.append(
+                    ColumnsPresent(columns=(check.column,), key="checks", action=check.action)
+                )
             else:
                 low, high = check.at_least, check.at_most
                 rules.append(
@@ -48,10 +50,10 @@ def with_planned_checks(drop: DropData, table: Table, checks: Sequence[DeclaredC
                 found = {name: find(name) for name in expectation.columns}
                 columns = {theirs: ours for theirs, ours in found.items() if ours is not None}
                 if missing := tuple(name for name in found if name not in columns):
-                    rules.append(Present(columns=missing, key="checks", action=check.action))
+                    rules.append(ColumnsPresent(columns=missing, key="checks", action=check.action))
                     continue
                 rules.append(
-                    UsersOwn(
+                    SuiteExpectation(
                         suite=suite.name,
                         expectation=expectation,
                         columns=columns,

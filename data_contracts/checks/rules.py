@@ -83,7 +83,7 @@ class _ColumnRule(BaseRule):
         return {self.column: drop[self.column]}
 
 
-class Present(BaseRule):
+class ColumnsPresent(BaseRule):
     """The columns that the plan names under ``key`` are there. ``among`` are the file's own.
 
     With ``variables``, an id or a probability column of the name does not count.
@@ -333,7 +333,7 @@ class RowCount(BaseRule):
         return f"{drop.rows:,} rows."
 
 
-class UsersOwn(BaseRule):
+class SuiteExpectation(BaseRule):
     """One expectation of a user's suite. ``columns`` maps its column names to the drop's."""
 
     rule: Literal["users_own"] = "users_own"
@@ -387,6 +387,13 @@ class UsersOwn(BaseRule):
 
 
 Rule = Annotated[
-    Present | Finite | Between | Unique | Probabilities | AddsUp | RowCount | UsersOwn,
+    ColumnsPresent
+    | Finite
+    | Between
+    | Unique
+    | Probabilities
+    | AddsUp
+    | RowCount
+    | SuiteExpectation,
     Field(discriminator="rule"),
 ]

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from data_contracts.checks.drop_data import DropData
 from data_contracts.checks.gx import validate
-from data_contracts.checks.rules import Rule, UsersOwn
+from data_contracts.checks.rules import Rule, SuiteExpectation
 from data_contracts.lake.records import OUTCOMES, CheckResult
 
 
@@ -15,12 +15,12 @@ def run_suite(drop: DropData, rules: Sequence[Rule]) -> list[CheckResult]:
     frames = [rule.frame(drop) for rule in rules]
     merged = {name: values for frame in frames for name, values in frame.items()}
     built = [rule.expectations() for rule in rules]
-    detailed = any(isinstance(rule, UsersOwn) for rule in rules)
+    detailed = any(isinstance(rule, SuiteExpectation) for rule in rules)
     verdicts = iter(validate([each for some in built for each in some], merged, detailed=detailed))
     results = []
     for rule, frame, expectations in zip(rules, frames, built, strict=True):
         own = [next(verdicts) for _ in expectations]
-        if isinstance(rule, UsersOwn):
+        if isinstance(rule, SuiteExpectation):
             reason = rule.told(drop, own[0])
         else:
             reason = rule.explain(drop, frame)

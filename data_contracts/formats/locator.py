@@ -11,7 +11,7 @@ from pydantic import BaseModel, ConfigDict
 _MAX_STRETCHES = 2000
 
 
-class Stretch(BaseModel):
+class RowRange(BaseModel):
     """Rows from ``row`` on lie at ``first``, ``first + step``, ... of ``place``."""
 
     model_config = ConfigDict(frozen=True)
@@ -32,7 +32,7 @@ class Locator(BaseModel):
 
     model_config = ConfigDict(frozen=True)
 
-    stretches: tuple[Stretch, ...]
+    stretches: tuple[RowRange, ...]
 
     def locate(self, row: int) -> str:
         """Name row ``row``, counted from 0: ``claims.csv, line 1,204``."""
@@ -46,23 +46,23 @@ class Locator(BaseModel):
         """Describe rows at the rising ``lines`` of the file ``place``, whose ``unit`` names one."""
         if isinstance(lines, range) or len(lines) < 2:
             first = int(lines[0]) if len(lines) else 1
-            return cls(stretches=(Stretch(row=0, place=place, unit=unit, first=first),))
+            return cls(stretches=(RowRange(row=0, place=place, unit=unit, first=first),))
         steps = np.diff(lines)
         starts = [0, *(np.flatnonzero(np.diff(steps))[:_MAX_STRETCHES] + 1).tolist()]
         stretches = [
-            Stretch(row=row, place=place, unit=unit, first=int(lines[row]), step=int(steps[row]))
+            RowRange(row=row, place=place, unit=unit, first=int(lines[row]), step=int(steps[row]))
             for row in starts
         ]
         if len(stretches) > _MAX_STRETCHES:
             # Too irregular to store: later rows are named by their count, and say so.
             row = stretches.pop().row
-            stretches.append(Stretch(row=row, place=place, unit="data row", first=row + 1))
+            stretches.append(RowRange(row=row, place=place, unit="data row", first=row + 1))
         return cls(stretches=tuple(stretches))
 
     @classmethod
     def joined(cls, parts: Sequence[tuple["Locator", int]]) -> Self:
         """Describe several files end to end. Each of ``parts`` is a locator and its rows."""
-        stretches: list[Stretch] = []
+        stretches: list[RowRange] = []
         offset = 0
         for locator, rows in parts:
             stretches += [s.model_copy(update={"row": s.row + offset}) for s in locator.stretches]

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 
-class Names:
+class NameLookup:
     """Finds a plan's name among some columns, whatever its case or spacing."""
 
     def __init__(self, names: Iterable[str]) -> None:

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from data_contracts.errors import DropRefused
 from data_contracts.formats.cells.block import Block
-from data_contracts.formats.cells.stores import Scratch, check_shape, refusing_damage
+from data_contracts.formats.cells.stores import ScratchSpace, check_shape, refusing_damage
 from data_contracts.formats.encodings import normalised
 from data_contracts.formats.files.columnar import read_arrow, read_arrow_stream, read_parquet
 from data_contracts.formats.files.containers import File, Remarks, files_of
@@ -47,7 +47,7 @@ def read_table(
     Raises:
         DropRefused: The file cannot be used.
     """
-    path, options, scratch = Path(path), options or FormatOptions(), Scratch()
+    path, options, scratch = Path(path), options or FormatOptions(), ScratchSpace()
     remarks = Remarks()
     files: list[File] = []
     blocks: list[Block] = []
@@ -82,7 +82,7 @@ def read_table(
 
 
 def _read_file(
-    file: File, options: FormatOptions, expected: Sequence[str], scratch: Scratch
+    file: File, options: FormatOptions, expected: Sequence[str], scratch: ScratchSpace
 ) -> Block:
     match file.form:
         case "text":

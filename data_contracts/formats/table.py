@@ -15,7 +15,7 @@ from data_contracts.formats.cells.block import Block, Kind, RawColumn, is_date, 
 from data_contracts.formats.cells.dates import DateCells, from_day_number, read_date
 from data_contracts.formats.cells.numerals import BadCell, Numerals, plain_integers, plain_numbers
 from data_contracts.formats.cells.spelling import EXCEL_ERROR, spelling
-from data_contracts.formats.cells.stores import Scratch
+from data_contracts.formats.cells.stores import ScratchSpace
 from data_contracts.formats.encodings import normalised
 from data_contracts.formats.locator import Locator
 from data_contracts.formats.options import FormatOptions
@@ -43,7 +43,7 @@ class Table:
         blocks: Sequence[Block],
         options: FormatOptions,
         notes: Sequence[str],
-        scratch: Scratch,
+        scratch: ScratchSpace,
         cautions: Sequence[str] = (),
     ) -> None:
         self.name = name

@@ -8,7 +8,7 @@ from typing import Literal, TypeAlias
 from pydantic import JsonValue
 
 from data_contracts.lake.records import BookRecord, Record, Validation
-from data_contracts.lake.results import Status
+from data_contracts.lake.results import ResultStatus
 
 FORMAT = 1
 """The version of the lake's layout. Raise it only together with a reader for the older ones."""
@@ -75,7 +75,7 @@ class LimitVerdict(Record):
     std_error: float | None = None
     lower: float | None = None
     upper: float | None = None
-    status: Status = "ok"
+    status: ResultStatus = "ok"
     is_share: bool = False
     remark: str = ""
 
@@ -86,7 +86,7 @@ class FigureInterval(Record):
     std_error: float | None = None
     lower: float | None = None
     upper: float | None = None
-    status: Status = "ok"
+    status: ResultStatus = "ok"
 
 
 Effect: TypeAlias = Literal["withheld", "slight", "favourable"]

@@ -39,9 +39,9 @@ class BookRecord(Record):
         return tuple(name for name in self.columns if name not in amounts)
 
 
-Outcome = Literal["passed", "warned", "refused"]
+CheckOutcome = Literal["passed", "warned", "refused"]
 
-OUTCOMES: dict[str, Outcome] = {"refuse": "refused", "warn": "warned"}
+OUTCOMES: dict[str, CheckOutcome] = {"refuse": "refused", "warn": "warned"}
 """What a failed check comes to, for each action that a plan can set."""
 
 
@@ -49,7 +49,7 @@ class CheckResult(Record):
     """One check. ``detail`` says what was seen and, unless it passed, where and what to do."""
 
     check: str
-    outcome: Outcome
+    outcome: CheckOutcome
     detail: str = ""
     expectations: int = 0
 

@@ -19,8 +19,8 @@ AMOUNT = "amount"
 """The unit of money. It is published as the plan's currency and unit, where the plan has them."""
 
 
-Status: TypeAlias = Literal["ok", "imposed", "weak", "withheld", "failed"]
-Key: TypeAlias = tuple[str, str, str, str, str, float | None]
+ResultStatus: TypeAlias = Literal["ok", "imposed", "weak", "withheld", "failed"]
+ResultKey: TypeAlias = tuple[str, str, str, str, str, float | None]
 
 SCHEMA = pa.schema(
     [
@@ -47,7 +47,7 @@ class Result:
     lower: float | None = None
     upper: float | None = None
     unit: str = ""
-    status: Status = "ok"
+    status: ResultStatus = "ok"
     point: str = ""
     other_variable: str = ""
     analysis: str = ""
@@ -76,7 +76,7 @@ class Result:
         return replace(self, value=None, std_error=None, lower=None, upper=None)
 
     @property
-    def key(self) -> Key:
+    def key(self) -> ResultKey:
         """What the figure is. It finds the same figure in another run."""
         where = (self.analysis, self.point, self.variable, self.other_variable)
         return (*where, self.measure, self.level)

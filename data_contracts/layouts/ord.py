@@ -15,7 +15,7 @@ from data_contracts.checks.drop_data import DropData
 from data_contracts.errors import DropRefused
 from data_contracts.formats import Table
 from data_contracts.formats.labels import count_distinct
-from data_contracts.formats.names import Names
+from data_contracts.formats.names import NameLookup
 from data_contracts.layouts import LAYOUTS, Layout
 from data_contracts.layouts.columns.headers import (
     CALENDAR,
@@ -279,7 +279,7 @@ def _summary_cautions(table: Table, spec: DropOptions, long: LongTable) -> list[
             f"{table.name} has no rows for {listing(lossless)}, of `summaries`, which was read as "
             "no loss. Check the ids, and that the export is whole."
         )
-    known = Names((*long.names, *table.columns))
+    known = NameLookup((*long.names, *table.columns))
     if unknown := [name for name in spec.ignore if not known.find(name)]:
         cautions.append(
             f"{table.name} has nothing named {listing(unknown)}, which `ignore` lists. "

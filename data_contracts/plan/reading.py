@@ -13,7 +13,7 @@ from pydantic.json_schema import GenerateJsonSchema
 
 from data_contracts.errors import BadPlan
 from data_contracts.plan.draft_text import questions_in
-from data_contracts.plan.schema import Misplaced, Plan
+from data_contracts.plan.schema import Plan, SectionConflict
 from data_contracts.plan.yaml_text import Keys, PlanDocument, plan_text
 from data_contracts.spec import MEASURE_ALIASES
 from stresslib._format import suggestion
@@ -140,7 +140,7 @@ def _causes(error: ValidationError) -> list[Any]:
 def _explain(fault: Mapping[str, Any], document: PlanDocument) -> str:
     context = fault.get("ctx", {})
     cause = context.get("error")
-    location: Keys = (*fault["loc"], *(cause.keys if isinstance(cause, Misplaced) else ()))
+    location: Keys = (*fault["loc"], *(cause.keys if isinstance(cause, SectionConflict) else ()))
     keys: Keys = ()
     for depth, key in enumerate(location):
         # pydantic's location also names the member of a union, which is no key of the file.

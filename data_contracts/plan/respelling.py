@@ -8,7 +8,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from data_contracts.formats.names import Names
+from data_contracts.formats.names import NameLookup
 from data_contracts.spec import NamedVariable
 from stresslib.errors import InvalidInput
 from stresslib.scenarios import expressions
@@ -17,7 +17,7 @@ from stresslib.scenarios import expressions
 _NAME = re.compile(r"`((?:[^`]|``)+)`|(?<![\w.])[^\W\d]\w*+(?!\s*\()")
 
 
-def respelt(text: str, known: Names) -> str:
+def respelt(text: str, known: NameLookup) -> str:
     """A column or an expression, with each name as ``known`` spells it."""
     if (whole := known.find(text)) is not None:
         return whole

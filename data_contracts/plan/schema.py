@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from data_contracts.analyses import ANALYSIS_SPECS, AnalysisSpec, ReweightingSpec
-from data_contracts.formats.names import Names
+from data_contracts.formats.names import NameLookup
 from data_contracts.lake.results import BASELINE, RESERVED_ANALYSES
 from data_contracts.layouts import LAYOUTS
 from data_contracts.layouts.spec import DropSpec
@@ -29,7 +29,7 @@ else:
     AnyModel = one_of(MODEL_SPECS)
 
 
-class Misplaced(ValueError):
+class SectionConflict(ValueError):
     """A fault found by comparing sections. ``keys`` lead to where it should be mended."""
 
     def __init__(self, problem: str, *keys: str) -> None:
@@ -98,11 +98,11 @@ class Plan(Spec):
         layout = None if self.drop is None else self.drop.layout
         if layout not in self.model.layouts:
             needs = [f"a drop of layout {x}" if x else "no drop" for x in self.model.layouts]
-            raise Misplaced(f"a {self.model.kind} model takes {' or '.join(needs)}", "model")
+            raise SectionConflict(f"a {self.model.kind} model takes {' or '.join(needs)}", "model")
         try:
             self.model.check(layout)
         except ValueError as error:
-            raise Misplaced(str(error), "model") from None
+            raise SectionConflict(str(error), "model") from None
         return self
 
     @model_validator(mode="after")
@@ -113,11 +113,11 @@ class Plan(Spec):
                     raise ValueError(f"the results use the name {name} themselves: choose another")
                 analysis.check(self)
             except ValueError as error:
-                raise Misplaced(str(error), "analyses", name) from None
+                raise SectionConflict(str(error), "analyses", name) from None
         known = [BASELINE, *(["model"] if self.model else []), *(self.analyses or ())]
         for name, limit in self.limits.items():
             if self.analyses is not None and limit.analysis not in known:
-                raise Misplaced(
+                raise SectionConflict(
                     f'there is no analysis "{limit.analysis}".{suggestion(limit.analysis, known)} '
                     f"Allowed are {listing(known)}",
                     *("limits", name, "analysis"),
@@ -140,7 +140,7 @@ class Plan(Spec):
 
     def spelt_for(self, columns: Iterable[str]) -> Plan:
         """The plan with its analyses' variables in the case and spacing of ``columns``."""
-        known = Names(columns)
+        known = NameLookup(columns)
         analyses = with_variables(self.analyses, lambda text: respelt(text, known))
         return self.model_copy(update={"analyses": analyses})
 

@@ -32,14 +32,13 @@ def verify(
         execute_model: Allow the Python file of a `python` model, as stored in the lake, to be
             executed with your rights.
     """
-    from stresslib.errors import InvalidInput
+    from stresslib._checks import checked_number
     from tasks.operations import verify as verification
     from tasks.runtime.execution import Execution
     from tasks.runtime.versions import code_version, library_versions
     from tasks.storage.lake import Lake
 
-    if not 0 <= tolerance < 1:
-        raise InvalidInput(f"--tolerance is {tolerance}. Give a share from 0 to below 1: 1e-9.")
+    checked_number(tolerance, "--tolerance", at_least=0, below=1, remedy="It is a share: 1e-9.")
     store = Lake.existing(lake)
     commit = store.find(run_id)
     manifest, damage = store.manifest(commit), verification.damage(store, commit)

@@ -20,7 +20,7 @@ from starlette.routing import Route
 
 from flows.dashboard.metrics import exposition
 from flows.dashboard.page import render
-from flows.inbox.watcher import Watch
+from flows.inbox.watcher import InboxStatus
 from stresslib.errors import InvalidInput
 from tasks.operations.monitor import LakeMonitor, Overview
 from tasks.runtime.faults import explained
@@ -51,7 +51,7 @@ def is_loopback(host: str) -> bool:
 
 def dashboard(
     lake: Lake,
-    watch: Callable[[], Watch] = Watch,
+    watch: Callable[[], InboxStatus] = InboxStatus,
     *,
     password: str | None = None,
     prefect_ui: Callable[[str], str | None] = lambda host: None,

@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 
 from prometheus_client import CollectorRegistry, Gauge, generate_latest
 
-from flows.inbox.watcher import Watch
+from flows.inbox.watcher import InboxStatus
 from tasks.operations.monitor import BookRuns, Overview
 
 _QUARTER = ("book", "as_of")
@@ -34,7 +34,7 @@ _GAUGES = {
 _PROBLEMS = {"late": "drop_late", "refused": "drop_refused", "failed": "run_failed"}
 
 
-def exposition(overview: Overview, watch: Watch) -> bytes:
+def exposition(overview: Overview, watch: InboxStatus) -> bytes:
     registry = CollectorRegistry()
     gauges = {
         name: Gauge(f"stresslib_{name}", meaning, labels, registry=registry)

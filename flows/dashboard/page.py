@@ -10,7 +10,7 @@ from datetime import UTC, datetime
 import jinja2
 
 from data_contracts.lake.manifest import Manifest
-from flows.inbox.watcher import Watch
+from flows.inbox.watcher import InboxStatus
 from stresslib._format import counted
 from stresslib.charts import style
 from tasks.findings import Chart
@@ -47,7 +47,7 @@ class _Item:
     run_id: str | None = None
 
 
-def render(overview: Overview, watch: Watch, lake: Lake, prefect_ui: str | None) -> str:
+def render(overview: Overview, watch: InboxStatus, lake: Lake, prefect_ui: str | None) -> str:
     kinds = [problem.kind for problem in overview.problems]
     published = {book.name for book in overview.books}
     tiles = {
@@ -69,7 +69,7 @@ def render(overview: Overview, watch: Watch, lake: Lake, prefect_ui: str | None)
     )
 
 
-def _attention(overview: Overview, watch: Watch) -> list[_Item]:
+def _attention(overview: Overview, watch: InboxStatus) -> list[_Item]:
     items = [_Item("Fault", "bad", "", [fault]) for fault in (*overview.damage, *watch.faults)]
     doubts = []
     for run in (book.latest for book in overview.books):

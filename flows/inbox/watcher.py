@@ -46,7 +46,7 @@ class RetryPolicy:
 
 
 @dataclass(frozen=True)
-class Waiting:
+class PendingDrop:
     """A drop that has no outcome yet."""
 
     book: str
@@ -57,11 +57,11 @@ class Waiting:
 
 
 @dataclass(frozen=True)
-class Watch:
+class InboxStatus:
     """What the last look at the inbox found."""
 
     books: tuple[str, ...] = ()
-    waiting: tuple[Waiting, ...] = ()
+    waiting: tuple[PendingDrop, ...] = ()
     strays: tuple[str, ...] = ()
     faults: tuple[str, ...] = ()
     at: datetime | None = None
@@ -84,15 +84,15 @@ class Watcher:
         self._faulty_since: dict[str, datetime] = {}
         self._told: set[str] = set()
         self._recorded: set[str] = set()
-        self.watch = Watch()
+        self.watch = InboxStatus()
 
-    def scan(self, elsewhere: Mapping[str, str] | None = None) -> Watch:
+    def scan(self, elsewhere: Mapping[str, str] | None = None) -> InboxStatus:
         """Look once, and start what is due. One book's fault does not hold up the others.
 
         ``elsewhere`` names the faults of the service's other parts, which raise the same alarm.
         """
         books: list[Book] = []
-        waiting: list[Waiting] = []
+        waiting: list[PendingDrop] = []
         faults = dict(elsewhere or {})
         try:
             books, unread = self._catalog.read()
@@ -260,7 +260,7 @@ class Watcher:
 
     def _waiting(
         self, ledger: Ledger, arrivals: list[Arrival], ready: list[Arrival]
-    ) -> list[Waiting]:
+    ) -> list[PendingDrop]:
         waiting = []
         for one in arrivals:
             entry, place = ledger.find(one.name), (one.book, one.name)
@@ -271,12 +271,18 @@ class Watcher:
             else:
                 del self._first_seen[place]
                 continue
-            waiting.append(Waiting(one.book, one.as_of, one.name.partition("/")[2], doing, since))
+            waiting.append(
+                PendingDrop(one.book, one.as_of, one.name.partition("/")[2], doing, since)
+            )
         return waiting
 
     def _report(
-        self, books: list[Book], waiting: list[Waiting], strays: list[str], faults: dict[str, str]
-    ) -> Watch:
+        self,
+        books: list[Book],
+        waiting: list[PendingDrop],
+        strays: list[str],
+        faults: dict[str, str],
+    ) -> InboxStatus:
         """Log a fault when it appears, and raise the alarm if it lasts."""
         now = datetime.now(UTC)
         lines = tuple(f"{name}: {why}" for name, why in faults.items())
@@ -290,5 +296,5 @@ class Watcher:
                 NoticeLog(self._lake).post(notice("stalled", name, "", faults[name], cause=since))
                 self._told.add(name)
         names = tuple(book.name for book in books)
-        self.watch = Watch(names, tuple(waiting), tuple(strays), lines, now)
+        self.watch = InboxStatus(names, tuple(waiting), tuple(strays), lines, now)
         return self.watch

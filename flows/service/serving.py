@@ -25,7 +25,7 @@ from flows.dashboard.app import USER, dashboard
 from flows.inbox.arrivals import SettleTimer
 from flows.inbox.books import PlanCatalog
 from flows.inbox.events import DropEvents
-from flows.inbox.watcher import Watch, Watcher
+from flows.inbox.watcher import InboxStatus, Watcher
 from flows.orchestration.children import Child
 from flows.orchestration.liveness import mark_crashed, tell_of_crashes
 from flows.orchestration.names import CLOSING_FLOW, RUN_FLOW
@@ -105,7 +105,7 @@ class _Service:
         )
         self._faults: dict[str, str] = {}
 
-    def watch(self) -> Watch:
+    def watch(self) -> InboxStatus:
         return self._watcher.watch
 
     def open(self) -> None:

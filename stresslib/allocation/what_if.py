@@ -15,7 +15,7 @@ from stresslib.allocation.portfolio import Portfolio
 from stresslib.allocation.treaties import Layer, QuotaShare
 from stresslib.errors import InvalidInput
 from stresslib.scenarios import Scenarios
-from stresslib.stressed import Checked, Stressed
+from stresslib.stressed import Stressed, ValidProbabilities
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,7 +109,7 @@ def reinsurance(
         if method == "euler" or (afresh and old.theta):
             after[method] = allocate(method, net, old.theta)
         else:
-            q, response = Checked(old.stressed.probabilities), old.stressed.response
+            q, response = ValidProbabilities(old.stressed.probabilities), old.stressed.response
             after[method] = allocation_under(
                 method, net, Stressed(net.book, q, response=response), old.theta
             )
@@ -130,4 +130,4 @@ def _on_rows_of(book: Scenarios, columns: dict[str, Any]) -> Scenarios:
     # The views are on columns that are now gone or net.
     response = replace(book.response, thresholds=())
     baseline = _on_rows_of(book.baseline, columns)
-    return Stressed(baseline, Checked(book.probabilities), response=response)
+    return Stressed(baseline, ValidProbabilities(book.probabilities), response=response)

@@ -13,7 +13,7 @@ from stresslib.bootstrap.alternatives import Resimulation
 from stresslib.bootstrap.methods import SCENARIOS, Options, resimulate, reweight
 from stresslib.bootstrap.protocol import Model
 from stresslib.bootstrap.replicates import Stress
-from stresslib.bootstrap.uncertainty import Measure, Uncertainty
+from stresslib.bootstrap.uncertainty import SensitivityName, Uncertainty
 from stresslib.errors import InvalidInput
 
 
@@ -59,14 +59,14 @@ class Comparison(Mapping[Any, Uncertainty]):
             for caution in result.cautions
         )
 
-    def table(self, statistic: str = "mean", measure: Measure = "reverse") -> pd.DataFrame:
+    def table(self, statistic: str = "mean", measure: SensitivityName = "reverse") -> pd.DataFrame:
         """The column ``statistic`` of each result's summary of ``measure``, side by side."""
         summaries = {name: result.summary(measure) for name, result in self.items()}
         checked_choice(statistic, "statistic", next(iter(summaries.values())).columns)
         columns = {name: summary[statistic] for name, summary in summaries.items()}
         return pd.concat(columns, axis=1, sort=False).rename_axis(columns=self.by)
 
-    def stability(self, measure: Measure = "reverse") -> pd.DataFrame:
+    def stability(self, measure: SensitivityName = "reverse") -> pd.DataFrame:
         """A row for each result: how its replicates agree on ``measure``, and how many fail."""
         rows = {
             name: {

@@ -16,8 +16,8 @@ from stresslib.bootstrap.alternatives import InvalidBootstrap, Scheme
 from stresslib.bootstrap.replicates import Failure, Replicate, ReplicateFigures
 from stresslib.errors import InfeasibleStress, SolverFailure
 
-Measure: TypeAlias = Literal["reverse", "forward"]
-MEASURES: tuple[Measure, ...] = ("reverse", "forward")
+SensitivityName: TypeAlias = Literal["reverse", "forward"]
+MEASURES: tuple[SensitivityName, ...] = ("reverse", "forward")
 DIAGNOSTICS = ("status", "reason", "repair", "effective_sample_size", "divergence")
 #: Likelihood ratios have collapsed when they leave less than this share of the scenarios effective.
 COLLAPSED = 0.05
@@ -128,12 +128,12 @@ class Uncertainty:
             )
         return (*found, *self._notes)
 
-    def sensitivities(self, measure: Measure = "reverse") -> pd.DataFrame:
+    def sensitivities(self, measure: SensitivityName = "reverse") -> pd.DataFrame:
         """The table ``reverse`` or ``forward``, whichever ``measure`` names."""
         checked_choice(measure, "measure", MEASURES)
         return self.reverse if measure == "reverse" else self.forward
 
-    def summary(self, measure: Measure = "reverse") -> pd.DataFrame:
+    def summary(self, measure: SensitivityName = "reverse") -> pd.DataFrame:
         """A row for each variable, the most important by ``measure`` first.
 
         ``sd`` is the spread between replicates, ``cv`` that over the mean's size, and ``lower`` and
@@ -155,19 +155,19 @@ class Uncertainty:
         }
         return pd.DataFrame(table).rename_axis("variable").sort_values("rank", kind="stable")
 
-    def ranks(self, measure: Measure = "reverse") -> pd.DataFrame:
+    def ranks(self, measure: SensitivityName = "reverse") -> pd.DataFrame:
         """Each variable's rank by ``measure`` in each replicate, from 1. Ties take the better."""
         sizes = _sizes(self.sensitivities(measure))
         return sizes.rank(axis=1, ascending=False, method="min").astype(int)
 
-    def rank_frequencies(self, measure: Measure = "reverse") -> pd.DataFrame:
+    def rank_frequencies(self, measure: SensitivityName = "reverse") -> pd.DataFrame:
         """The share of replicates giving each variable (row) each rank by ``measure`` (column)."""
         ranks = self.ranks(measure)
         order, count = self.summary(measure).index, ranks.shape[1]
         shares = [np.bincount(ranks[x] - 1, minlength=count) / len(ranks) for x in order]
         return pd.DataFrame(shares, index=order, columns=pd.RangeIndex(1, count + 1, name="rank"))
 
-    def rank_correlation(self, measure: Measure = "reverse") -> float:
+    def rank_correlation(self, measure: SensitivityName = "reverse") -> float:
         """The mean Spearman correlation between two replicates' rankings by ``measure``.
 
         It is 1 when all agree, about 0 when the order is chance, and NaN with nothing to order

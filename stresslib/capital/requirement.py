@@ -8,10 +8,9 @@ from typing import Literal
 
 import numpy as np
 
-from stresslib._checks import checked_level, checked_number
+from stresslib._checks import checked_choice, checked_level, checked_number
 from stresslib._notebook import Tabular
 from stresslib.diagnostics import effective_count
-from stresslib.errors import InvalidInput
 from stresslib.estimates.estimator import Estimator
 from stresslib.estimates.influences import influence
 from stresslib.estimates.intervals import UNDEFINED, Estimate, Figure, least_supported, ratio
@@ -40,10 +39,7 @@ class Basis:
     less_mean: bool = True
 
     def __post_init__(self) -> None:
-        if self.measure not in _DEFAULT_LEVELS:
-            raise InvalidInput(
-                f"Capital is measured by {' or '.join(_DEFAULT_LEVELS)}, not by {self.measure!r}."
-            )
+        checked_choice(self.measure, "measure of capital", _DEFAULT_LEVELS)
         checked_level(self.confidence)
 
     @property

@@ -9,7 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from stresslib.bootstrap.comparison import Comparison
-from stresslib.bootstrap.uncertainty import MEASURES, Measure, Uncertainty
+from stresslib.bootstrap.uncertainty import MEASURES, SensitivityName, Uncertainty
 from stresslib.charts import style
 
 __all__ = ["box_plots", "rank_stability", "sweep", "variants"]
@@ -55,7 +55,9 @@ def box_plots(result: Uncertainty, *, most: int = 15) -> Figure:
     return figure
 
 
-def rank_stability(result: Uncertainty, measure: Measure = "reverse", *, most: int = 15) -> Figure:
+def rank_stability(
+    result: Uncertainty, measure: SensitivityName = "reverse", *, most: int = 15
+) -> Figure:
     """How often each variable takes each rank. A stable ranking is a dark diagonal.
 
     Args:
@@ -87,7 +89,9 @@ def rank_stability(result: Uncertainty, measure: Measure = "reverse", *, most: i
     return figure
 
 
-def sweep(sweeps: Comparison | Mapping[str, Comparison], measure: Measure = "reverse") -> Figure:
+def sweep(
+    sweeps: Comparison | Mapping[str, Comparison], measure: SensitivityName = "reverse"
+) -> Figure:
     """How the ranking settles and the spread shrinks as the sample size m grows.
 
     Args:
@@ -114,7 +118,9 @@ def sweep(sweeps: Comparison | Mapping[str, Comparison], measure: Measure = "rev
     return figure
 
 
-def variants(comparison: Comparison, measure: Measure = "reverse", *, most: int = 12) -> Figure:
+def variants(
+    comparison: Comparison, measure: SensitivityName = "reverse", *, most: int = 12
+) -> Figure:
     """Each variant's mean sensitivity with its 95% range, and its coefficient of variation.
 
     Args:

@@ -7,7 +7,6 @@ from collections.abc import Mapping
 from typing import Any
 
 from stresslib._checks import checked_choice
-from stresslib._format import listing, suggestion
 from stresslib.dynamic.fitting.estimation import (
     COPULAS,
     EMPIRICAL,
@@ -115,9 +114,5 @@ def _by_line(given: Any, what: str, lines: tuple[str, ...]) -> dict[str, Any]:
     if not isinstance(given, Mapping):
         return dict.fromkeys(lines, given)
     for name in given:
-        if name not in lines:
-            raise InvalidInput(
-                f'A {what} is given for "{name}", which is no line of the claims.'
-                f"{suggestion(str(name), lines)} They have {listing(lines)}."
-            )
+        checked_choice(name, "line of the claims", lines, remedy=f"Correct the {what}'s key.")
     return {line: given.get(line) for line in lines}

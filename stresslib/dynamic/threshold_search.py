@@ -9,7 +9,6 @@ import math
 from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 import scipy
@@ -29,9 +28,8 @@ from stresslib.dynamic.stressed_process import StressedProcess
 from stresslib.errors import InfeasibleStress, InvalidInput
 from stresslib.scenarios import Scenarios
 from stresslib.scenarios.expressions import quoted
-from stresslib.views import ES, Mean, Probability, VaR, View
+from stresslib.views import ES, Mean, MeasureName, Probability, VaR, View
 
-Measure = Literal["value_at_risk", "expected_shortfall", "mean"]
 _Statistic = Callable[[Floats, Floats, float], float]
 
 _SECTIONS = 20
@@ -108,7 +106,7 @@ class WhatIfSearch:
         self._early = Paths(sampler, self.paths, self._seeds[0], executor)
 
     def smallest(
-        self, line: str, *, level: float | None = None, measure: Measure = "value_at_risk"
+        self, line: str, *, level: float | None = None, measure: MeasureName = "value_at_risk"
     ) -> WhatIf:
         """The smallest rise in a ``measure`` of ``line`` that reaches the threshold."""
         self.process.claims.check(line)
@@ -244,7 +242,7 @@ def what_if(
     line: str,
     at: float,
     level: float | None = None,
-    measure: Measure = "value_at_risk",
+    measure: MeasureName = "value_at_risk",
     paths: int | None = None,
     rng: Seed = None,
     executor: Executor | None = None,

@@ -12,7 +12,7 @@ from stresslib.diagnostics import (
     rests_on_one,
     tail_count,
 )
-from stresslib.estimates.influences import Measure, SamplingDistribution, Variable
+from stresslib.estimates.influences import Measure, SampledVariable, SamplingDistribution
 from stresslib.estimates.intervals import Estimate, Figure, Status, least_supported, skewed_interval
 from stresslib.estimates.standard_errors import standard_errors
 from stresslib.scenarios import Scenarios
@@ -31,11 +31,11 @@ class Estimator:
 
     def estimates(self, x: str, levels: Sequence[float]) -> dict[Measure, Estimate]:
         """The mean and the SD of ``x``, then its VaR at each level, then its ES."""
-        return dict(self._estimates(Variable(self.book, x), levels))
+        return dict(self._estimates(SampledVariable(self.book, x), levels))
 
     def figures(self, x: str, levels: Sequence[float]) -> Iterator[tuple[Measure, Figure]]:
         """The same figures with their influences, which are long and so come one at a time."""
-        variable = Variable(self.book, x)
+        variable = SampledVariable(self.book, x)
         for (name, level), found in self._estimates(variable, levels):
             rows = variable.influence(name, level)
             if math.isnan(found.std_error):
@@ -94,7 +94,7 @@ class Estimator:
         return self._longs[x]
 
     def _estimates(
-        self, variable: Variable, levels: Sequence[float]
+        self, variable: SampledVariable, levels: Sequence[float]
     ) -> Iterator[tuple[Measure, Estimate]]:
         long = set() if self.unsteady else self._long(variable.x)
         sampled = standard_errors(variable, levels)
@@ -113,7 +113,7 @@ class Estimator:
 
     def _estimate(
         self,
-        variable: Variable,
+        variable: SampledVariable,
         measure: Measure,
         sampling: SamplingDistribution,
         status: Status,
@@ -141,13 +141,13 @@ class Estimator:
 
 
 def _moments(book: Scenarios, x: str) -> Iterator[tuple[Measure, Figure]]:
-    variable = Variable(book, x)
+    variable = SampledVariable(book, x)
     for name in ("mean", "sd"):
         yield (name, None), Figure.of(book, variable.value(name), variable.influence(name))
 
 
 def _tail_supports(
-    variable: Variable, sampled: dict[Measure, SamplingDistribution], levels: Sequence[float]
+    variable: SampledVariable, sampled: dict[Measure, SamplingDistribution], levels: Sequence[float]
 ) -> dict[Measure, float]:
     """The effective number of scenarios that each VaR and each ES rests on."""
     book, x = variable.book, variable.x

@@ -18,8 +18,8 @@ import numpy as np
 from stresslib._arrays import Floats, Indices, blocks
 from stresslib.estimates.influences import (
     Measure,
+    SampledVariable,
     SamplingDistribution,
-    Variable,
     share_of_atom,
     std_error_from,
     var_interval,
@@ -36,7 +36,9 @@ _MOST_PARAMETERS = 16
 _SUMS: WeakKeyDictionary[Scenarios, _Sums | None] = WeakKeyDictionary()
 
 
-def expanded(variable: Variable, levels: Sequence[float]) -> dict[Measure, SamplingDistribution]:
+def expanded(
+    variable: SampledVariable, levels: Sequence[float]
+) -> dict[Measure, SamplingDistribution]:
     """The sampling distributions that the expansion gives accurately. The rest are left out."""
     book = variable.book
     if not levels or not 1e-100 < variable.sd < 1e100:
@@ -48,7 +50,9 @@ def expanded(variable: Variable, levels: Sequence[float]) -> dict[Measure, Sampl
     return dict([*_moments(variable, sums), *_tails(variable, sums, levels)])
 
 
-def _moments(variable: Variable, sums: _Sums) -> Iterator[tuple[Measure, SamplingDistribution]]:
+def _moments(
+    variable: SampledVariable, sums: _Sums
+) -> Iterator[tuple[Measure, SamplingDistribution]]:
     """The mean and the SD, from the means of the standard scores and of their squares."""
     sd = variable.sd
     scores = variable.book[variable.x] - variable.mean
@@ -61,7 +65,7 @@ def _moments(variable: Variable, sums: _Sums) -> Iterator[tuple[Measure, Samplin
 
 
 def _tails(
-    variable: Variable, sums: _Sums, levels: Sequence[float]
+    variable: SampledVariable, sums: _Sums, levels: Sequence[float]
 ) -> Iterator[tuple[Measure, SamplingDistribution]]:
     """The VaR and the ES, from the rows at or above the lowest VaR alone."""
     book, x, law = variable.book, variable.x, variable.law

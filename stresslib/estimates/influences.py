@@ -16,8 +16,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from stresslib._arrays import Flags, Floats, Indices, blocks
-from stresslib._checks import checked_level
-from stresslib._format import listing
+from stresslib._checks import checked_choice, checked_level
 from stresslib.errors import InvalidInput
 from stresslib.scenarios import Scenarios
 from stresslib.scenarios.distribution import Distribution
@@ -43,7 +42,7 @@ class SamplingDistribution(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Variable:
+class SampledVariable:
     """One column or expression of a book: its mean, SD, VaR and ES, and the influence of each."""
 
     book: Scenarios
@@ -114,15 +113,14 @@ def influence(book: Scenarios, x: str, measure: str = "mean", level: float | Non
     Raises:
         InvalidInput: The measure or ``x`` is unknown, or the level is missing or outside (0, 1).
     """
-    if measure not in _MEASURES:
-        raise InvalidInput(f"{measure!r} is not a measure. Use one of {listing(_MEASURES)}.")
+    checked_choice(measure, "measure", _MEASURES)
     if measure == "probability":
         return of_mean(book, book.event(x))
     if measure in ("mean", "sd"):
-        return Variable(book, x).influence(measure)
+        return SampledVariable(book, x).influence(measure)
     if level is None:
         raise InvalidInput(f"The {measure} needs a level, such as 0.995.")
-    return Variable(book, x).influence(measure, checked_level(level))
+    return SampledVariable(book, x).influence(measure, checked_level(level))
 
 
 def standard_error(book: Scenarios, contributions: Floats) -> float:

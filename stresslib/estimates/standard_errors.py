@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from stresslib.estimates.expansion import expanded
 from stresslib.estimates.influences import (
     Measure,
+    SampledVariable,
     SamplingDistribution,
-    Variable,
     of_var,
     standard_error,
     std_error_and_skew,
@@ -16,7 +16,7 @@ from stresslib.estimates.influences import (
 
 
 def standard_errors(
-    variable: Variable, levels: Sequence[float]
+    variable: SampledVariable, levels: Sequence[float]
 ) -> dict[Measure, SamplingDistribution]:
     """``from_influence`` of the mean and the SD, then of the VaR at each level, then of the ES.
 
@@ -28,7 +28,9 @@ def standard_errors(
     return {one: known.get(one) or from_influence(variable, *one) for one in measures}
 
 
-def from_influence(variable: Variable, measure: str, level: float | None) -> SamplingDistribution:
+def from_influence(
+    variable: SampledVariable, measure: str, level: float | None
+) -> SamplingDistribution:
     """The sampling distribution of one figure, for any book."""
     book = variable.book
     if measure == "value_at_risk" and level is not None:

@@ -18,7 +18,7 @@ from stresslib.estimates import influences
 from stresslib.mechanisms.family import Family
 from stresslib.mechanisms.ranks import is_sample, possible
 from stresslib.scenarios import Scenarios
-from stresslib.stressed import Checked, Stressed
+from stresslib.stressed import Stressed, ValidProbabilities
 from stresslib.views import Correlation, Probability, VaR, View, statistic
 
 _BOUNDED = (0.02, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.97)
@@ -70,7 +70,7 @@ class Budget(Goal):
         return f"a divergence of {figure(self.aim)} ({self._divergence.name})"
 
     def _measured(self, stressed: Stressed) -> Stressed:
-        q = Checked(stressed.probabilities)
+        q = ValidProbabilities(stressed.probabilities)
         return Stressed(
             stressed.baseline, q, divergence=self._divergence, response=stressed.response
         )
@@ -162,7 +162,7 @@ def goal_of(
 
 
 def trial(family: Family, theta: float) -> Stressed:
-    return Stressed(family.factors.book, Checked(family.probabilities(theta)))
+    return Stressed(family.factors.book, ValidProbabilities(family.probabilities(theta)))
 
 
 def calibrate(family: Family, goal: Goal) -> tuple[float, bool]:

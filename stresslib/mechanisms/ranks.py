@@ -20,6 +20,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stresslib._arrays import Floats, Indices, running_sum
+from stresslib._checks import checked_choice
 from stresslib._format import listing
 from stresslib.errors import InvalidInput
 from stresslib.mechanisms.cells import Cells
@@ -156,8 +157,7 @@ class Factors:
         self.probabilities = possible(book, book.probabilities)
         self.directions = self.each(direction, "direction")
         for one in self.directions:
-            if not isinstance(one, str) or one not in ("up", "down"):
-                raise InvalidInput(f'A direction must be "up" or "down", not {one!r}.')
+            checked_choice(one, "direction", ("up", "down"))
         self._kept: dict[str, Column] = {}
 
     def __len__(self) -> int:

@@ -17,7 +17,7 @@ from stresslib.mechanisms.cells import Cells
 from stresslib.mechanisms.family import Family
 from stresslib.mechanisms.ranks import Column, Factors, possible
 from stresslib.response import RankEffect, Response
-from stresslib.stressed import Checked, Stressed
+from stresslib.stressed import Stressed, ValidProbabilities
 
 #: From this tail index of the weights on, the bias of a sample rivals its standard error.
 HEAVY_TAIL = 0.25
@@ -44,7 +44,7 @@ class RankStress(Stressed):
         solved = goal if met and value > 0 else None
         super().__init__(
             book,
-            Checked(q),
+            ValidProbabilities(q),
             views=() if goal is None else goal.views,
             cautions=family.cautions(value),
             response=withheld or functools.partial(_response, family, value, solved),
@@ -119,7 +119,9 @@ def _response(family: Family, theta: float, goal: Goal | None, stressed: Stresse
     if rise == 0:
         return Response(withheld="No standard errors are given: the target does not fix theta.")
     shifts = [(more.probabilities - less.probabilities) / (2 * step)]
-    influences = [goal.influence(Stressed(book, Checked(q), response=fixed)) * (-2 * step / rise)]
+    influences = [
+        goal.influence(Stressed(book, ValidProbabilities(q), response=fixed)) * (-2 * step / rise)
+    ]
     if isinstance(goal, QuantileTarget):
         # The VaR is set, so its error is that of its target.
         shifts.append(np.zeros(len(q)))

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stresslib._arrays import Floats
-from stresslib._format import listing, suggestion
+from stresslib._checks import checked_choice
 from stresslib.errors import InvalidInput
 from stresslib.mechanisms.cells import Cells
 from stresslib.mechanisms.quadrature import Quadrature
@@ -140,11 +140,7 @@ def shape_of(shape: str | RankDensity) -> Shape:
         logs = functools.partial(_log_density, shape)
         means = Quadrature(logs).log_means
         return Shape("own density", lambda u, v: logs(u), None, None, means, shape)
-    if not isinstance(shape, str) or shape not in SHAPES:
-        raise InvalidInput(
-            f"There is no shape {shape!r}.{suggestion(str(shape), SHAPES)} Use one of "
-            f"{listing(SHAPES)}, or a density of your own: a function on (0, 1)."
-        )
+    checked_choice(shape, "shape", SHAPES, remedy="Or give a density: a function on (0, 1).")
     return SHAPES[shape]
 
 

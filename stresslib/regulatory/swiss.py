@@ -24,9 +24,9 @@ from stresslib.scenarios import LEVELS, Scenarios
 from stresslib.scenarios.distribution import Distribution, reached_at
 from stresslib.scenarios.long_tails import long_measures
 from stresslib.stressed import require_scenarios
+from stresslib.views import MeasureName
 
 ImpactRule: TypeAlias = Literal["excess", "conditional_mean"]
-Measure: TypeAlias = Literal["mean", "value_at_risk", "expected_shortfall"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,7 +100,7 @@ class ShiftedMixture:
         risk = self.figure(basis.measure, basis.confidence)
         return CapitalFigures.of(risk, self.figure("mean"), usual, own_funds, basis)
 
-    def figure(self, measure: Measure, level: float | None = None) -> Figure:
+    def figure(self, measure: MeasureName, level: float | None = None) -> Figure:
         """``measure`` at ``level``, with the influence and the status that an estimate needs."""
         rows = self.influence(measure, level)
         value = self.mean() if measure == "mean" else getattr(self, measure)(level)
@@ -112,7 +112,7 @@ class ShiftedMixture:
         _, low, high = self._around_var(level)
         return replace(found, span=Span((low + high) / 2 - value))
 
-    def is_weak(self, measure: Measure, level: float | None = None) -> bool:
+    def is_weak(self, measure: MeasureName, level: float | None = None) -> bool:
         """Whether ``measure`` at ``level`` rests on too few scenarios, or on too long a tail."""
         few = level is not None and self.tail_support(level) < FEW_IN_TAIL
         book = self.baseline
@@ -132,11 +132,11 @@ class ShiftedMixture:
         figures = pd.DataFrame({m: {a: f(a) for a in LEVELS} for m, f in measures.items()})
         return str(pd.DataFrame(self.scenarios).to_html(index=False) + figures.to_html())
 
-    def standard_error(self, measure: Measure, level: float | None = None) -> float:
+    def standard_error(self, measure: MeasureName, level: float | None = None) -> float:
         """The standard error of ``measure`` at ``level``, with that of the measured impacts."""
         return standard_error(self.baseline, self.influence(measure, level))
 
-    def influence(self, measure: Measure, level: float | None = None) -> Floats:
+    def influence(self, measure: MeasureName, level: float | None = None) -> Floats:
         """Each row's influence on ``measure`` at ``level``, as in ``estimates.influence``."""
         if measure == "mean":
             direct, slopes = influence(self.baseline, self.variable), self._chances

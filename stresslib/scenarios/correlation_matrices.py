@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from stresslib._arrays import Floats
 
 #: Each row's place among the distinct values of a column, from zero.
-Ranks: TypeAlias = NDArray[np.int64]
+RankCodes: TypeAlias = NDArray[np.int64]
 
 
 def pearson(columns: Iterable[Floats], count: int, p: Floats) -> Floats:
@@ -37,12 +37,12 @@ def pearson(columns: Iterable[Floats], count: int, p: Floats) -> Floats:
     return table
 
 
-def spearman(columns: Iterable[Ranks], count: int, p: Floats) -> Floats:
+def spearman(columns: Iterable[RankCodes], count: int, p: Floats) -> Floats:
     """Pearson's correlations of the mid-ranks P(X < x) + P(X = x)/2."""
     return pearson((_mid_ranks(ranks, p) for ranks in columns), count, p)
 
 
-def kendall(columns: Sequence[Ranks], p: Floats) -> Floats:
+def kendall(columns: Sequence[RankCodes], p: Floats) -> Floats:
     """τ-b of each pair of columns."""
     table = np.diag([1.0 if ranks.min() < ranks.max() else math.nan for ranks in columns])
     for i, j in itertools.combinations(range(len(columns)), 2):
@@ -50,16 +50,16 @@ def kendall(columns: Sequence[Ranks], p: Floats) -> Floats:
     return table
 
 
-def _totals(ranks: Ranks, mass: Floats) -> Floats:
+def _totals(ranks: RankCodes, mass: Floats) -> Floats:
     return np.asarray(np.bincount(ranks, mass), dtype=np.float64)
 
 
-def _mid_ranks(ranks: Ranks, p: Floats) -> Floats:
+def _mid_ranks(ranks: RankCodes, p: Floats) -> Floats:
     mass = _totals(ranks, p)
     return (np.cumsum(mass) - mass / 2)[ranks]
 
 
-def _tau(a: Ranks, b: Ranks, p: Floats) -> float:
+def _tau(a: RankCodes, b: RankCodes, p: Floats) -> float:
     """τ-b: the concordant pairs' mass less the discordant, over that of the untied pairs."""
     if a.min() == a.max() or b.min() == b.max():
         return math.nan
@@ -83,7 +83,7 @@ def _untied(mass: Floats) -> float:
     return float(mass[1:] @ np.cumsum(mass[:-1]))
 
 
-def _discordant(ranks: Ranks, mass: Floats) -> float:
+def _discordant(ranks: RankCodes, mass: Floats) -> float:
     """Σ mᵢmⱼ over the pairs i < j with ranksᵢ > ranksⱼ, in one pass for each bit of the ranks.
 
     A pair is counted at the highest bit where its ranks differ. Partitioning stably on each bit in

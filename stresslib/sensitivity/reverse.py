@@ -21,7 +21,7 @@ from stresslib.estimates.influences import (
 from stresslib.scenarios.long_tails import LONG_FOR_SD, tail_index
 from stresslib.solver import most_adverse
 from stresslib.solver.dual import pseudo_inverse
-from stresslib.stressed import Checked, Stressed, require_stress
+from stresslib.stressed import Stressed, ValidProbabilities, require_stress
 from stresslib.stressing.questions import Direction, checked_sign
 
 
@@ -164,7 +164,7 @@ class _WorstCases:
         tail = self.tail
         found = most_adverse(self.book, [], values, tail.divergence, tail.measured_by, tail.floor)
         price = float(found.multipliers[-1])
-        q = Checked(found.probabilities if price else self.book.probabilities)
+        q = ValidProbabilities(found.probabilities if price else self.book.probabilities)
         worst = Stressed(self.book, q, divergence=tail.measured_by, floor=tail.floor)
         return worst, self.sign * price
 

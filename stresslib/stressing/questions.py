@@ -10,7 +10,7 @@ from typing import Literal
 
 import numpy as np
 
-from stresslib._checks import checked_number
+from stresslib._checks import checked_choice, checked_number
 from stresslib._format import figure
 from stresslib._lazy import pd
 from stresslib.diagnostics import Outcome
@@ -20,7 +20,7 @@ from stresslib.estimates.estimator import Estimator
 from stresslib.scenarios import Scenarios
 from stresslib.scenarios.distribution import reached_at
 from stresslib.solver import Unreachable, least_divergence, most_adverse
-from stresslib.stressed import Checked, Stressed, require_scenarios
+from stresslib.stressed import Stressed, ValidProbabilities, require_scenarios
 from stresslib.stressing.conflicts import infeasibility
 from stresslib.stressing.constraints import Translation
 from stresslib.stressing.linearisation import linearised
@@ -195,8 +195,7 @@ def worst_case_curve(
 
 
 def checked_sign(direction: str) -> int:
-    if direction not in ("up", "down"):
-        raise InvalidInput(f'The direction is "up" or "down", not {direction!r}.')
+    checked_choice(direction, "direction", ("up", "down"))
     return 1 if direction == "up" else -1
 
 
@@ -232,12 +231,12 @@ def _verified(
         cautions=remarks,
     )
     if found is None or not found.solution.multipliers.any():
-        tail = stressed(Checked(book.probabilities))
+        tail = stressed(ValidProbabilities(book.probabilities))
         tail.outcomes = tuple(map(Outcome.of, views, baselines, baselines, itertools.repeat(0.0)))
         tail.held = translation.held_views()
         return tail
     response = functools.partial(linearised, translation, found)
-    tail = stressed(Checked(found.solution.probabilities), response=response)
+    tail = stressed(ValidProbabilities(found.solution.probabilities), response=response)
     achieved = [_achieved(translation, at, tail) for at in range(len(views))]
     for at, view in enumerate(views):
         v = translation.thresholds.get(at)

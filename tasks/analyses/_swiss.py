@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from data_contracts.analyses._prescribing import Prescribing
+from data_contracts.analyses._prescribing import ScenarioKeys
 from data_contracts.lake.results import Result
 from stresslib.diagnostics import FEW_IN_TAIL, effective_count
 from stresslib.regulatory import Scenario, ShiftedMixture, shifted_mixture
@@ -34,7 +34,7 @@ class SwissFigures:
     thinly_measured: dict[str, float]
 
     @classmethod
-    def of(cls, spec: Prescribing, context: Context) -> SwissFigures:
+    def of(cls, spec: ScenarioKeys, context: Context) -> SwissFigures:
         book, x = context.book, context.column(spec.column)
         mixture = shifted_mixture(book, x, prescribed(spec), impact=spec.impact)
         counts = {
@@ -45,7 +45,7 @@ class SwissFigures:
         return cls(mixture, {name: n for name, n in counts.items() if n < FEW_IN_TAIL})
 
 
-def prescribed(spec: Prescribing) -> list[Scenario]:
+def prescribed(spec: ScenarioKeys) -> list[Scenario]:
     return [
         Scenario(s.event and str(s.event), s.probability, impact=s.impact, name=name)
         for name, s in spec.scenarios.items()
@@ -66,7 +66,7 @@ def impact_table(mixture: ShiftedMixture) -> ReportTable:
     return ReportTable.of("The impacts in the Swiss Solvency Test's method", headers, rows, note)
 
 
-def cautions(found: SwissFigures | None, spec: Prescribing, context: Context) -> Iterator[str]:
+def cautions(found: SwissFigures | None, spec: ScenarioKeys, context: Context) -> Iterator[str]:
     if found is not None:
         for name, count in found.thinly_measured.items():
             yield (

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from data_contracts.analyses.resample import ResampleSpec
-from data_contracts.lake.results import AMOUNT, Result, Status
+from data_contracts.lake.results import AMOUNT, Result, ResultStatus
 from stresslib import InvalidInput, Scenarios, Stressed
 from stresslib._format import percentage, sentence_case
 from stresslib.diagnostics import FEW_IN_TAIL
@@ -31,7 +31,7 @@ class ResampleFindings:
     model: Scenarios
     frame: pd.DataFrame
     distinct: int
-    figures: list[tuple[str, float | None, float, float, Status]]
+    figures: list[tuple[str, float | None, float, float, ResultStatus]]
 
 
 @analysis(ResampleSpec)
@@ -66,7 +66,7 @@ def _compute(spec: ResampleSpec, context: Context) -> ResampleFindings:
     frame = pd.DataFrame({x: book[x][rows] for x in columns} | {source: rows + 1}, copy=False)
     drawn = Scenarios({total: book[total][rows]})
     before, after = (Estimator(x).estimates(total, context.plan.levels) for x in (model, drawn))
-    figures: list[tuple[str, float | None, float, float, Status]] = [
+    figures: list[tuple[str, float | None, float, float, ResultStatus]] = [
         (*key, one.value, after[key].value, "ok" if one.status == "imposed" else one.status)
         for key, one in before.items()
     ]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Iterator
 
-from data_contracts.analyses._allocating import Allocating
+from data_contracts.analyses._allocating import AllocationKeys
 from data_contracts.analyses.allocation import AllocationSpec
 from data_contracts.lake.results import AMOUNT, Result
 from stresslib._format import sentence_case
@@ -29,12 +29,12 @@ _HOW = {
 }
 
 
-def subject(spec: Allocating) -> str:
+def subject(spec: AllocationKeys) -> str:
     measure = measure_words(spec.measure, spec.level)
     return f"{measure} less the mean" if _less_mean(spec) else measure
 
 
-def _less_mean(spec: Allocating) -> bool:
+def _less_mean(spec: AllocationKeys) -> bool:
     return isinstance(spec, AllocationSpec) and spec.less_mean
 
 
@@ -111,7 +111,7 @@ def totals_table(found: dict[str, Allocation]) -> ReportTable:
     return ReportTable.of("What each method allocates", headers, rows, note)
 
 
-def method_words(spec: Allocating, found: Iterable[Allocation]) -> str:
+def method_words(spec: AllocationKeys, found: Iterable[Allocation]) -> str:
     no_mean = "" if _less_mean(spec) else ", with no mean taken off"
     sentences = [f"Capital is the {subject(spec)} of the lines' sum{no_mean}."]
     sentences += [_HOW[method].format(measure=MEASURES[spec.measure]) for method in spec.methods]

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import Protocol
 
 from data_contracts.lake.records import Record
-from data_contracts.lake.results import Status
+from data_contracts.lake.results import ResultStatus
 from stresslib.estimates.influences import Z95
 
 MILLION = 1e6
@@ -30,7 +30,7 @@ class Estimated(Protocol):
     @property
     def upper(self) -> float | None: ...
     @property
-    def status(self) -> Status: ...
+    def status(self) -> ResultStatus: ...
 
 
 class Quantity(Record):
@@ -50,7 +50,7 @@ class Quantity(Record):
     digits: int = 3
     places: int | None = None
     printed: float | None = None
-    status: Status = "ok"
+    status: ResultStatus = "ok"
 
     @property
     def decimals(self) -> int:

@@ -16,12 +16,12 @@ import numpy as np
 from data_contracts.analyses import AnalysisSpec
 from data_contracts.analyses.views import ViewSpec
 from data_contracts.lake.manifest import AnalysisRecord
-from data_contracts.lake.results import Key, Result
+from data_contracts.lake.results import Result, ResultKey
 from data_contracts.spec import find_all
 from stresslib import SD, Correlation, Mean, Scenarios, Stressed
 from stresslib.estimates.influences import Z95
 from stresslib.mechanisms.ranks import is_sample
-from stresslib.stressed import Checked
+from stresslib.stressed import ValidProbabilities
 from tasks.findings.measures import column_results, total_results
 from tasks.models import build_model
 from tasks.steps.sensitivity import SensitivityRecord, load_stress
@@ -62,9 +62,9 @@ class Corrections:
 
     run: Run
     stored: Folder
-    published: dict[Key, Result]
+    published: dict[ResultKey, Result]
     tolerance: float
-    _measured: dict[str, dict[Key, Result]] = dataclasses.field(default_factory=dict)
+    _measured: dict[str, dict[ResultKey, Result]] = dataclasses.field(default_factory=dict)
 
     def reasons(self, was: Result, now: Result | None, fields: Sequence[str]) -> dict[str, str]:
         """The corrections that explain why ``fields`` of a row differ, each with a field to show.
@@ -205,7 +205,7 @@ class Corrections:
     def _stress(self, analysis: str) -> Scenarios:
         return load_stress(self.run, self._performed[analysis], self._book)
 
-    def _from_weights(self, analysis: str) -> dict[Key, Result]:
+    def _from_weights(self, analysis: str) -> dict[ResultKey, Result]:
         """The figures that every stress gets, under the probabilities that were published."""
         if analysis not in self._measured:
             self._measured[analysis] = {
@@ -219,7 +219,7 @@ class Corrections:
             return []
         q = np.array(read_frame(self.stored, name)["probability"])
         book, roles = self._book, self.run.roles()
-        was = Stressed(book, Checked(q), divergence=now.measured_by, floor=now.floor)
+        was = Stressed(book, ValidProbabilities(q), divergence=now.measured_by, floor=now.floor)
         was.output = now.output
         rows = [row for row in self.published.values() if row.analysis == one.name]
         levels = sorted({row.level for row in rows if row.level and row.measure == "value_at_risk"})

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from data_contracts.lake.manifest import Contents, Headline, Identity, LimitVerdict, Manifest
-from data_contracts.lake.results import Key, Result
+from data_contracts.lake.results import Result, ResultKey
 from data_contracts.models.own_model import OwnModelSpec
 from data_contracts.spec import find_all
 from stresslib.errors import StressError
@@ -115,7 +115,7 @@ class _Repetition:
         )
         self.differences: list[str] = []
         self.corrections: dict[str, list[str]] = defaultdict(list)
-        self.corrected: set[Key] = set()
+        self.corrected: set[ResultKey] = set()
 
     def result(self) -> Recomputed:
         now = self.run.record("report", Contents)
@@ -153,7 +153,7 @@ class _Repetition:
                 self.corrections[LIMIT].append(f"limit {was.limit}: {change}")
         self.corrections |= {note: [] for note in earlier.notes()}
 
-    def _compare_figures(self, expected: dict[Key, Result]) -> None:
+    def _compare_figures(self, expected: dict[ResultKey, Result]) -> None:
         # Only the first lines are shown, so the capital and the total lead.
         total = self.manifest.scenarios.total
         for was in sorted(
@@ -239,5 +239,5 @@ def _agree(was: object, now: object, tolerance: float) -> bool:
     return was == now
 
 
-def _named(key: Key) -> str:
+def _named(key: ResultKey) -> str:
     return ", ".join(str(part) for part in key if part)

@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass
 
 from data_contracts.analyses.allocation import AllocationSpec
-from data_contracts.formats.names import Names
+from data_contracts.formats.names import NameLookup
 from data_contracts.lake.manifest import AnalysisRecord, LimitVerdict
 from data_contracts.lake.results import BASELINE, Result
 from stresslib._format import joined, sentence_case
@@ -254,7 +254,7 @@ class RunComparison:
             units = f"“{one.unit or 'none'}” to “{two.unit or 'none'}”"
             found.append(f"the unit changed from {units}, and no amount was converted.")
         totals = one.scenarios.total, two.scenarios.total
-        if Names.key(totals[0]) != Names.key(totals[1]):
+        if NameLookup.key(totals[0]) != NameLookup.key(totals[1]):
             found.append("the total changed from “{}” to “{}”.".format(*totals))
         bases = [(c.capital_measure, c.capital_level, c.capital_less_mean) for c in (one, two)]
         if bases[0] != bases[1]:

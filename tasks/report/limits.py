@@ -6,7 +6,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from data_contracts.formats.names import Names
+from data_contracts.formats.names import NameLookup
 from data_contracts.lake.manifest import LimitVerdict
 from data_contracts.lake.results import BASELINE, Result
 from data_contracts.plan.capital import LimitSpec
@@ -101,7 +101,7 @@ def _is_unbounded(row: Result) -> bool:
 def _candidates(limit: LimitSpec, figures: Figures, total: str) -> list[Result]:
     """The rows that the limit may mean. Case, spacing and a point that is the only one are free."""
     rows = figures.of(limit.analysis, limit.measure)
-    names = Names(name for row in rows for name in (row.variable, row.other_variable))
+    names = NameLookup(name for row in rows for name in (row.variable, row.other_variable))
     variables = (total, "") if limit.variable is None else (names.find(limit.variable),)
     rows = [
         row

@@ -12,7 +12,7 @@ from flows.dashboard.page import render
 from flows.inbox.arrivals import SettleTimer
 from flows.inbox.books import PlanCatalog
 from flows.inbox.ledger import Ledger
-from flows.inbox.watcher import Watch, Watcher
+from flows.inbox.watcher import InboxStatus, Watcher
 from tasks.operations import verify as verification
 from tasks.operations.monitor import LakeMonitor
 from tasks.runtime.execution import Execution
@@ -45,7 +45,7 @@ def test_it_is_listed_compared_and_shown(kept):
     assert overview.damage == ()
     states = [one.state for one in Ledger.read(kept, "motor").taken]
     assert states == ["superseded", "published", "refused"]
-    assert second.run_id in render(overview, Watch(), kept, None)
+    assert second.run_id in render(overview, InboxStatus(), kept, None)
     for command in (
         ["runs"],
         ["compare", first.run_id, second.run_id],

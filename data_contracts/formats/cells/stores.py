@@ -29,7 +29,7 @@ class Store(Protocol):
     def column(self, position: int) -> pa.ChunkedArray: ...
 
 
-class Scratch:
+class ScratchSpace:
     """What reading one drop may use. Its temporary files go when the table does."""
 
     def __init__(self) -> None:
@@ -79,7 +79,7 @@ def refusing_damage(place: str, form: str) -> Iterator[None]:
         ) from error
 
 
-class Unchanged:
+class UnchangedFile:
     """A file that is read more than once, and must be the same file each time."""
 
     def __init__(self, path: Path, place: str) -> None:
@@ -128,7 +128,7 @@ class ParquetStore(FileStore):
     """A Parquet file."""
 
     def __init__(self, path: Path, place: str) -> None:
-        self._file = Unchanged(path, place)
+        self._file = UnchangedFile(path, place)
         with self._file.open() as source:
             file = pq.ParquetFile(source)
             self.metadata, self.schema = file.metadata, file.schema_arrow
@@ -146,7 +146,9 @@ class ParquetStore(FileStore):
         return columns
 
 
-def collect(batches: Iterable[pa.Table], schema: pa.Schema, place: str, scratch: Scratch) -> Store:
+def collect(
+    batches: Iterable[pa.Table], schema: pa.Schema, place: str, scratch: ScratchSpace
+) -> Store:
     """Keep a stream of rows in memory while they fit, else in a temporary Parquet file."""
     pending: list[pa.Table] = []
     rows = waiting = 0

@@ -12,9 +12,9 @@ from data_contracts.formats.cells.block import Block
 from data_contracts.formats.cells.stores import (
     FileStore,
     ParquetStore,
-    Scratch,
+    ScratchSpace,
     Store,
-    Unchanged,
+    UnchangedFile,
     check_shape,
     collect,
     refusing_damage,
@@ -28,7 +28,7 @@ _END_OF_STREAM = b"\xff\xff\xff\xff\0\0\0\0"
 
 class _ArrowStore(FileStore):
     def __init__(self, path: Path, place: str) -> None:
-        self._file = Unchanged(path, place)
+        self._file = UnchangedFile(path, place)
         with self._file.open() as source:
             self.schema = pa.ipc.open_file(source).schema
         check_shape(place, columns=len(self.schema))
@@ -78,7 +78,7 @@ def read_arrow(path: Path, place: str) -> Block:
         return _block(place, _ArrowStore(path, place))
 
 
-def read_arrow_stream(path: Path, place: str, scratch: Scratch) -> Block:
+def read_arrow_stream(path: Path, place: str, scratch: ScratchSpace) -> Block:
     """Read an Arrow stream, which has no index to its columns and so is copied."""
     with refusing_damage(place, "Arrow stream"), pa.OSFile(str(path)) as source:
         if source.read_at(8, max(source.size() - 8, 0)) != _END_OF_STREAM:

@@ -13,7 +13,7 @@ from typing import IO, Any
 
 from data_contracts import limits
 from data_contracts.errors import DropRefused
-from data_contracts.formats.cells.stores import Scratch, refusing_damage
+from data_contracts.formats.cells.stores import ScratchSpace, refusing_damage
 from data_contracts.formats.files import opendocument
 from data_contracts.formats.files.sheets import password_refusal
 from data_contracts.formats.wording import clipped, listed, quoted, size
@@ -102,7 +102,7 @@ def _check_size(place: str, total: int) -> None:
         )
 
 
-def _check_unpacked(place: str, unpacked: int, packed: int, scratch: Scratch) -> None:
+def _check_unpacked(place: str, unpacked: int, packed: int, scratch: ScratchSpace) -> None:
     if scratch.unpacked + unpacked > limits.MAX_UNPACKED_BYTES:
         raise DropRefused(
             f"{place} unpacks to more than the limit of {size(limits.MAX_UNPACKED_BYTES)}. "
@@ -171,7 +171,7 @@ def _partitions(name: str) -> tuple[tuple[str, str], ...]:
     return tuple((key, value) for key, equals, value in pairs if key and equals)
 
 
-def files_of(path: Path, scratch: Scratch, remarks: Remarks) -> Iterator[File]:
+def files_of(path: Path, scratch: ScratchSpace, remarks: Remarks) -> Iterator[File]:
     """The files that make up the drop at ``path``. What is passed over is added to ``remarks``."""
     place = clipped(path.absolute().name, _LONGEST_NAME)
     if path.is_file():
@@ -198,7 +198,7 @@ def files_of(path: Path, scratch: Scratch, remarks: Remarks) -> Iterator[File]:
         yield from _opened(part, scratch, remarks, 0)
 
 
-def _opened(file: File, scratch: Scratch, remarks: Remarks, depth: int) -> Iterator[File]:
+def _opened(file: File, scratch: ScratchSpace, remarks: Remarks, depth: int) -> Iterator[File]:
     form = _form(file.path, file.place)
     if form == "xls":
         _check_workbook(file.place, file.path.stat().st_size)
@@ -223,7 +223,7 @@ def _opened(file: File, scratch: Scratch, remarks: Remarks, depth: int) -> Itera
         yield from [member] if member.form else _opened(member, scratch, remarks, depth + 1)
 
 
-def _unpack(stream: IO[bytes], raw: IO[bytes] | None, place: str, scratch: Scratch) -> Path:
+def _unpack(stream: IO[bytes], raw: IO[bytes] | None, place: str, scratch: ScratchSpace) -> Path:
     copy, written = scratch.new_file(), 0
     with copy.open("wb") as out:
         while chunk := stream.read(2**20):
@@ -234,7 +234,7 @@ def _unpack(stream: IO[bytes], raw: IO[bytes] | None, place: str, scratch: Scrat
     return copy
 
 
-def _unzip(file: File, scratch: Scratch, remarks: Remarks) -> list[File]:
+def _unzip(file: File, scratch: ScratchSpace, remarks: Remarks) -> list[File]:
     form = "workbook" if re.search(r"\.(xls[xmb]|ods)$", file.place, re.IGNORECASE) else "zip file"
     with refusing_damage(file.place, form), zipfile.ZipFile(file.path) as archive:
         entries = [entry for entry in archive.infolist() if not entry.is_dir()]

@@ -25,7 +25,7 @@ from data_contracts.errors import DropRefused
 from data_contracts.formats.cells import stores
 from data_contracts.formats.cells.block import Block
 from data_contracts.formats.cells.numerals import text_bytes
-from data_contracts.formats.cells.stores import Scratch, Store, Unchanged
+from data_contracts.formats.cells.stores import ScratchSpace, Store, UnchangedFile
 from data_contracts.formats.files.dialect import Dialect, records, sniff
 from data_contracts.formats.files.text_files import as_utf8, from_code_page
 from data_contracts.formats.options import FormatOptions
@@ -40,7 +40,7 @@ _MOST_RAGGED = 200
 
 
 def read_delimited(
-    path: Path, place: str, options: FormatOptions, expected: Sequence[str], scratch: Scratch
+    path: Path, place: str, options: FormatOptions, expected: Sequence[str], scratch: ScratchSpace
 ) -> Block:
     """Read a text file in any encoding."""
     text = as_utf8(path, place, options.encoding, scratch)
@@ -74,7 +74,7 @@ def _lines(stream: io.TextIOWrapper, place: str, first: int = 1) -> Iterator[str
 class _Body:
     """The bytes under the header."""
 
-    file: Unchanged
+    file: UnchangedFile
     start: int
     length: int
     dialect: Dialect
@@ -110,7 +110,7 @@ class _Body:
             for at in range(self.dialect.width)
         )
 
-    def parse(self, plain: frozenset[int], scratch: Scratch) -> Store:
+    def parse(self, plain: frozenset[int], scratch: ScratchSpace) -> Store:
         cells = self.length / self.line_bytes * self.dialect.width
         text_share = 1 - len(plain) / self.dialect.width
         room = stores.MEMORY_BYTES - scratch.held
@@ -132,7 +132,7 @@ class _Body:
 
 
 def _read_utf8(
-    path: Path, place: str, options: FormatOptions, expected: Sequence[str], scratch: Scratch
+    path: Path, place: str, options: FormatOptions, expected: Sequence[str], scratch: ScratchSpace
 ) -> Block:
     total = path.stat().st_size
     with path.open("rb") as raw:
@@ -152,7 +152,7 @@ def _read_utf8(
     below = head[dialect.header_lines :]
     line_bytes = max(sum(map(len, below)) / max(len(below), 1), 1)
     length = max(total - start - tail.endswith(b"\x1a"), 0)  # DOS's end-of-file mark
-    body = _Body(Unchanged(path, place), start, length, dialect, line_bytes)
+    body = _Body(UnchangedFile(path, place), start, length, dialect, line_bytes)
     if length / line_bytes > limits.MAX_ROWS:
         _count_lines(path, place, dialect.header_lines)
     block = _with_overflow(_parse(path, body, scratch), dialect)
@@ -180,7 +180,7 @@ def _count_lines(path: Path, place: str, header_lines: int) -> None:
             stores.check_shape(place, (feeds or returns) - header_lines)
 
 
-def _parse(path: Path, body: _Body, scratch: Scratch) -> Block:
+def _parse(path: Path, body: _Body, scratch: ScratchSpace) -> Block:
     dialect, place = body.dialect, body.file.place
     first = dialect.header_lines + 1
     schema = body.schema(frozenset())

@@ -19,7 +19,7 @@ from data_contracts.formats.rows.header_rows import Merge
 Row = list[Any]
 
 
-class Loaded(NamedTuple):
+class LoadedSheet(NamedTuple):
     """A sheet's used rows and columns, and its rows from A1 on. A blank cell is ``""``."""
 
     size: tuple[int, int]
@@ -34,7 +34,7 @@ class Workbook(NamedTuple):
     """Each worksheet's name, and whether it is visible."""
     size: tuple[int, int]
     """The most rows and columns that a sheet of this format can have."""
-    load: Callable[[str, str], Loaded]
+    load: Callable[[str, str], LoadedSheet]
     """Given a sheet's name, and its place for messages."""
 
 
@@ -42,7 +42,7 @@ def password_refusal(place: str) -> DropRefused:
     return DropRefused(f"{place} is password-protected. Save a copy without the password.")
 
 
-def _zipped_sheet(survey: SheetExtent, loaded: Any) -> Loaded:
+def _zipped_sheet(survey: SheetExtent, loaded: Any) -> LoadedSheet:
     last_row, last_column = loaded.end or (-1, -1)
     height = max(last_row, max(survey.faults, default=-1)) + 1
     width = max([last_column, *(max(cells) for cells in survey.faults.values())]) + 1
@@ -59,7 +59,7 @@ def _zipped_sheet(survey: SheetExtent, loaded: Any) -> Loaded:
             yield row
 
     merges = [Merge(*first, *last) for first, last in loaded.merged_cell_ranges or ()]
-    return Loaded((height, width), rows(), merges or survey.merges)
+    return LoadedSheet((height, width), rows(), merges or survey.merges)
 
 
 @contextmanager
@@ -77,7 +77,7 @@ def open_zipped(path: Path, main_part: str, place: str) -> Iterator[Workbook]:
             surveys = opendocument.survey_sheets(archive, place)
         with CalamineWorkbook.from_filelike(raw) as book:
 
-            def load(sheet: str, place: str) -> Loaded:
+            def load(sheet: str, place: str) -> LoadedSheet:
                 survey = (
                     surveys[sheet] if is_ods else survey_sheet(archive, main_part, sheet, place)
                 )
@@ -107,7 +107,7 @@ def _legacy_merges(data: bytes) -> dict[str, list[Merge]]:
     return {}
 
 
-def _legacy_sheet(book: Any, merges: dict[str, list[Merge]], sheet: str, place: str) -> Loaded:
+def _legacy_sheet(book: Any, merges: dict[str, list[Merge]], sheet: str, place: str) -> LoadedSheet:
     loaded = book.sheet_by_name(sheet)
 
     def value(kind: int, cell: Any) -> Any:
@@ -120,7 +120,7 @@ def _legacy_sheet(book: Any, merges: dict[str, list[Merge]], sheet: str, place: 
     rows = (
         list(map(value, loaded.row_types(at), loaded.row_values(at))) for at in range(loaded.nrows)
     )
-    return Loaded((loaded.nrows, loaded.ncols), rows, merges.get(sheet, []))
+    return LoadedSheet((loaded.nrows, loaded.ncols), rows, merges.get(sheet, []))
 
 
 @contextmanager

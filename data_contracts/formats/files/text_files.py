@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from data_contracts.errors import DropRefused
-from data_contracts.formats.cells.stores import Scratch
+from data_contracts.formats.cells.stores import ScratchSpace
 from data_contracts.formats.encodings import code_page, marked_encoding
 
 _CHUNK = 2**20
@@ -48,7 +48,7 @@ def _check_text(head: bytes, place: str) -> None:
         )
 
 
-def as_utf8(path: Path, place: str, encoding: str | None, scratch: Scratch) -> Utf8File:
+def as_utf8(path: Path, place: str, encoding: str | None, scratch: ScratchSpace) -> Utf8File:
     """Follow the file's own mark, else the plan. A file with neither is taken to be UTF-8."""
     head = _head(path)
     marked = marked_encoding(head)
@@ -62,7 +62,7 @@ def as_utf8(path: Path, place: str, encoding: str | None, scratch: Scratch) -> U
 
 
 def from_code_page(
-    path: Path, place: str, encoding: str | None, expected: Sequence[str], scratch: Scratch
+    path: Path, place: str, encoding: str | None, expected: Sequence[str], scratch: ScratchSpace
 ) -> Utf8File:
     """Convert a file that has turned out not to be UTF-8."""
     if encoding or marked_encoding(_head(path)):
@@ -89,7 +89,7 @@ def _western(stray: re.Match[str]) -> str:
 
 
 def _transcode(
-    path: Path, place: str, encoding: str, scratch: Scratch, *, mend: bool = False
+    path: Path, place: str, encoding: str, scratch: ScratchSpace, *, mend: bool = False
 ) -> Path:
     copy = scratch.new_file()
     decoder = codecs.getincrementaldecoder(encoding)("surrogateescape" if mend else "strict")

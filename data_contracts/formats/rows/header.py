@@ -13,7 +13,7 @@ from data_contracts.formats.cells.dates import read_date
 from data_contracts.formats.cells.spelling import spelling_like, stands_for_missing
 from data_contracts.formats.cells.stores import Store, check_shape
 from data_contracts.formats.encodings import normalised
-from data_contracts.formats.rows.header_rows import Grid, HeaderRows, filled_rows, names_of
+from data_contracts.formats.rows.header_rows import CellRows, HeaderRows, filled_rows, names_of
 from data_contracts.formats.rows.units import is_unit
 from data_contracts.formats.wording import listed, quoted
 from stresslib._format import counted
@@ -59,7 +59,7 @@ class _Candidate:
         return mine > theirs or (mine == theirs and not data_between)
 
 
-def find_header(grid: Grid, expected: Sequence[str]) -> int | None:
+def find_header(grid: CellRows, expected: Sequence[str]) -> int | None:
     """The row that best names the columns of values below it, or None if none does.
 
     Titles fill too few of those columns, and data have numbers where a header has words.
@@ -184,7 +184,7 @@ def name_columns(cells: Sequence[str], where: str, *, index_at: int | None = Non
 
 
 def read_header(
-    grid: Grid,
+    grid: CellRows,
     lines: Sequence[int],
     place: str,
     unit: str,
@@ -209,7 +209,7 @@ def read_header(
     return at
 
 
-def header_of(grid: Grid, rows: HeaderRows, where: str, unit: str) -> Header:
+def header_of(grid: CellRows, rows: HeaderRows, where: str, unit: str) -> Header:
     """The columns that ``rows`` name, with a note of what lies above them."""
     cells = names_of(rows.levels)
     first = next(c for c, cell in enumerate(cells) if cell.strip())

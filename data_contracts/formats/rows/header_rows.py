@@ -8,7 +8,7 @@ from data_contracts.formats.cells.spelling import spelling_like, stands_for_miss
 from data_contracts.formats.encodings import normalised
 from data_contracts.formats.rows.units import is_unit
 
-Grid = Sequence[Sequence[str]]
+CellRows = Sequence[Sequence[str]]
 Levels = list[tuple[str, ...]]
 """For each column, the cells that head it, from the top down."""
 
@@ -25,7 +25,7 @@ class Merge(NamedTuple):
     right: int
 
 
-def filled_rows(grid: Grid) -> list[Sequence[str]]:
+def filled_rows(grid: CellRows) -> list[Sequence[str]]:
     return [row for row in grid if "".join(row).strip()]
 
 
@@ -66,7 +66,7 @@ class HeaderRows:
     """The rows around ``at`` that name the columns together with it."""
 
     def __init__(
-        self, grid: Grid, at: int, merges: Sequence[Merge] = (), expected: Sequence[str] = ()
+        self, grid: CellRows, at: int, merges: Sequence[Merge] = (), expected: Sequence[str] = ()
     ) -> None:
         self._width = max(map(len, grid[max(at - _MOST_ROWS, 0) : at + _MOST_ROWS]))
         self._grid, self._expected = grid, expected

@@ -11,10 +11,10 @@ from functools import cached_property
 import numpy as np
 
 from data_contracts.checks.drop_data import DropData
-from data_contracts.checks.rules import AddsUp, Finite, Present, Rule
+from data_contracts.checks.rules import AddsUp, ColumnsPresent, Finite, Rule
 from data_contracts.errors import BadPlan
 from data_contracts.formats import Table
-from data_contracts.formats.names import Names
+from data_contracts.formats.names import NameLookup
 from data_contracts.layouts.columns.headers import folded, is_reference
 from data_contracts.layouts.columns.signs import says_result
 from data_contracts.layouts.options import DropOptions
@@ -126,15 +126,17 @@ class Amounts:
                 )
         wanted = {"parts": spec.parts, "factors": spec.factors}
         rules: list[Rule] = [
-            Present(columns=names, key=key, among=self.among)
+            ColumnsPresent(columns=names, key=key, among=self.among)
             for key, names in wanted.items()
             if names
         ]
         known = (*self.variables, *self.among)
         if unknown := tuple(pattern for pattern in spec.profits if not _fitting(pattern, known)):
-            rules.append(Present(columns=unknown, key="profits", among=self.among))
+            rules.append(ColumnsPresent(columns=unknown, key="profits", among=self.among))
         if spec.total in self.headers or not spec.parts:
-            total = Present(columns=(spec.total,), key="total", among=self.among, remedy=_NO_TOTAL)
+            total = ColumnsPresent(
+                columns=(spec.total,), key="total", among=self.among, remedy=_NO_TOTAL
+            )
             rules.insert(0, total)
         return rules
 
@@ -204,7 +206,7 @@ def _fitting(pattern: str, names: Collection[str]) -> list[str]:
     if pattern in names:
         return [pattern]
     if "*" not in pattern:
-        return list(filter(None, [Names(names).find(pattern)]))
+        return list(filter(None, [NameLookup(names).find(pattern)]))
     # Only * is special, since headers hold brackets and question marks.
     glob = re.sub(r"([?\[])", r"[\1]", " ".join(pattern.casefold().replace("_", " ").split()))
     return [n for n in names if fnmatchcase(" ".join(n.casefold().replace("_", " ").split()), glob)]

@@ -17,7 +17,7 @@ from data_contracts.layouts.options import DropOptions
 from stresslib._arrays import Floats
 from stresslib._format import listing, suggestion
 
-Roles = Mapping[str, tuple[str, ...]]
+RoleHeaders = Mapping[str, tuple[str, ...]]
 
 
 def numbered(*stems: str) -> tuple[str, ...]:
@@ -145,7 +145,7 @@ def named_column(table: Table, name: str, key: str) -> str:
     return found
 
 
-def role_column(table: Table, spec: DropOptions, roles: Roles, role: str) -> str | None:
+def role_column(table: Table, spec: DropOptions, roles: RoleHeaders, role: str) -> str | None:
     """The column that the plan's ``columns`` names for ``role``, else one with a usual header."""
     if role in spec.columns:
         return named_column(table, spec.columns[role], f"columns.{role}")
@@ -163,7 +163,7 @@ def role_column(table: Table, spec: DropOptions, roles: Roles, role: str) -> str
     return None
 
 
-def required_role_column(table: Table, spec: DropOptions, roles: Roles, role: str) -> str:
+def required_role_column(table: Table, spec: DropOptions, roles: RoleHeaders, role: str) -> str:
     """As ``role_column``, but a table without the column is refused."""
     if (found := role_column(table, spec, roles, role)) is None:
         raise DropRefused(

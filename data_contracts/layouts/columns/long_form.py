@@ -19,7 +19,7 @@ from data_contracts.formats.labels import (
     placeholders,
     spelt_alike,
 )
-from data_contracts.formats.names import Names
+from data_contracts.formats.names import NameLookup
 from data_contracts.layouts.columns.amounts import Amounts
 from data_contracts.layouts.columns.headers import (
     MOST_SEARCHED,
@@ -117,7 +117,7 @@ class LongTable:
 
     def amounts(self, spec: DropOptions, group: Indices, count: int) -> Amounts:
         """The plan's variables, each summed into ``count`` groups by the rows' ``group``."""
-        names = Names(self.names)
+        names = NameLookup(self.names)
         ignored = {names.find(name) for name in spec.ignore}
 
         def summed(name: str) -> Floats:

@@ -10,7 +10,7 @@ from data_contracts.errors import DropRefused
 from data_contracts.formats import Table
 from data_contracts.formats.cells.dates import read_date
 from data_contracts.formats.labels import codes_of
-from data_contracts.formats.names import Names
+from data_contracts.formats.names import NameLookup
 from data_contracts.layouts.columns.headers import named_column
 from stresslib._arrays import Flags
 from stresslib._format import listing, suggestion
@@ -51,8 +51,8 @@ def selected(table: Table, where: Mapping[str, Sequence[str]]) -> Table:
 
 def _rows_with(table: Table, column: str, labels: Sequence[str], value: str) -> Flags:
     """Which ``labels`` are ``value``: in any case or spacing, or else as a number or a date."""
-    key = Names.key(value)
-    alike = np.array([Names.key(label) == key for label in labels])
+    key = NameLookup.key(value)
+    alike = np.array([NameLookup.key(label) == key for label in labels])
     if table.kind(column) == "date" and (date := read_date(value)) and not date.has_order:
         meant = table.dates(column).astype("datetime64[D]") == np.datetime64(date.dates[0], "D")
     elif (number := _number(value)) is not None and (

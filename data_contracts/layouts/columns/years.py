@@ -21,7 +21,7 @@ from data_contracts.formats.labels import (
     earlier_alike,
     joint_codes,
 )
-from data_contracts.formats.names import Names
+from data_contracts.formats.names import NameLookup
 from data_contracts.layouts.columns.amounts import Amounts
 from data_contracts.layouts.columns.headers import PROBABILITY, folded
 from data_contracts.layouts.columns.keys import one_for_each, read_whole, refuse_rows
@@ -254,7 +254,7 @@ def annual_scenarios(
     cautions: Sequence[str],
 ) -> DropData:
     """The ``count`` scenarios that ``amounts`` sums the ``source`` rows into."""
-    if largest is not None and Names(amounts.variables).find(LARGEST_EVENT):
+    if largest is not None and NameLookup(amounts.variables).find(LARGEST_EVENT):
         raise DropRefused(
             f'{source.name} has a variable "{LARGEST_EVENT}", which is the name given to each '
             "year's largest event. Rename it, or list it under `ignore`."

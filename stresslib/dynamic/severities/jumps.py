@@ -12,7 +12,7 @@ import numpy as np
 from stresslib._arrays import Floats
 from stresslib.dynamic.severities.severity import Severity
 
-Term = tuple[tuple[float, Severity], ...]
+SeverityMixture = tuple[tuple[float, Severity], ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,7 +23,7 @@ class Jumps:
     only a numerical integral: it is a second, independent one, from which the error is judged.
     """
 
-    terms: tuple[Term, ...]
+    terms: tuple[SeverityMixture, ...]
     tails: tuple[Severity, ...]
     twin: Jumps | None = None
 
@@ -98,7 +98,7 @@ class Jumps:
         return np.asarray(np.max([severity.log_tail(far) for severity in self.tails], axis=0))
 
 
-def points_of(term: Term, edges: Floats) -> tuple[Floats, Floats]:
+def points_of(term: SeverityMixture, edges: Floats) -> tuple[Floats, Floats]:
     parts = [(share, *severity.points(edges)) for share, severity in term]
     return concatenated([(values, share * masses) for share, values, masses in parts])
 

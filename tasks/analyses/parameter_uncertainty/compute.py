@@ -26,11 +26,11 @@ from stresslib import (
 from stresslib._parallel import Progress
 from stresslib.bootstrap import Uncertainty
 from stresslib.bootstrap.methods import Options
-from stresslib.bootstrap.uncertainty import Measure
+from stresslib.bootstrap.uncertainty import SensitivityName
 from tasks.analyses import stress_named
 from tasks.findings import Context
 
-MEASURES: tuple[Measure, ...] = ("reverse", "forward")
+MEASURES: tuple[SensitivityName, ...] = ("reverse", "forward")
 _CAPITAL = "capital_requirement"
 # Makam's choice: twenty years of experience.
 _DEFAULT_M = 20
@@ -46,8 +46,8 @@ class Ranking:
     """
 
     result: Uncertainty
-    summaries: dict[Measure, pd.DataFrame]
-    rank_correlations: dict[Measure, float]
+    summaries: dict[SensitivityName, pd.DataFrame]
+    rank_correlations: dict[SensitivityName, float]
     capital: tuple[float, float, float, float]
 
     @classmethod

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from stresslib.bootstrap import Comparison, Uncertainty
-from stresslib.bootstrap.uncertainty import Measure
+from stresslib.bootstrap.uncertainty import SensitivityName
 from stresslib.charts import bootstrap as draw
 from tasks.analyses.parameter_uncertainty.compute import (
     MEASURES,
@@ -115,7 +115,7 @@ def tables(found: UncertaintyFindings) -> Iterator[ReportTable]:
         yield from _comparison_tables(found)
 
 
-def _sensitivity_table(found: UncertaintyFindings, measure: Measure) -> ReportTable:
+def _sensitivity_table(found: UncertaintyFindings, measure: SensitivityName) -> ReportTable:
     rows, note = [], ""
     for x in found.done[0][1].summaries[measure].itertuples():
         holds, cv = share(x.rank_frequency, digits=2), share(x.cv, digits=2)

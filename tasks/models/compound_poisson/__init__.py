@@ -6,7 +6,7 @@ import functools
 from typing import Any
 
 from data_contracts.errors import DropRefused
-from data_contracts.formats.names import Names
+from data_contracts.formats.names import NameLookup
 from data_contracts.layouts.claims import DATE, EVENT, LINE, TOTAL
 from data_contracts.models.compound_poisson import CompoundPoissonSpec, SeveritySpec
 from stresslib import InvalidInput
@@ -31,7 +31,7 @@ def build(spec: CompoundPoissonSpec, drop: ModelInput | None) -> BuiltModel:
 def _fitted(spec: CompoundPoissonSpec, drop: ModelInput) -> CompoundPoisson:
     claims, dates = _by_claim(drop.table.to_pandas())
     lines = list(claims.columns)
-    known = Names(lines)
+    known = NameLookup(lines)
     for name in spec.lines:
         if known.find(name) is None:
             raise InvalidInput(

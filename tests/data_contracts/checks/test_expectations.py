@@ -31,7 +31,10 @@ ON_NUMBERS = [
 ON_LABELS = [rules.Unique(column="x")]
 ON_THE_TABLE = [
     *(rules.RowCount(rows=n, or_more=more) for n in (2, 3, 4) for more in (False, True)),
-    *(rules.Present(columns=names, key="parts") for names in (("x",), ("x", "y"), ("x", "z"))),
+    *(
+        rules.ColumnsPresent(columns=names, key="parts")
+        for names in (("x",), ("x", "y"), ("x", "z"))
+    ),
 ]
 CASES = [
     *itertools.product(ON_NUMBERS, map(np.array, NUMBERS)),
@@ -42,7 +45,7 @@ CASES = [
 
 def test_every_built_in_rule_is_tried():
     kinds = set(typing.get_args(typing.get_args(rules.Rule)[0]))
-    assert kinds - {type(rule) for rule, _ in CASES} == {rules.UsersOwn}
+    assert kinds - {type(rule) for rule, _ in CASES} == {rules.SuiteExpectation}
 
 
 @pytest.mark.slow

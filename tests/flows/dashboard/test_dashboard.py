@@ -17,7 +17,7 @@ from ruamel.yaml import YAML
 from data_contracts.errors import DropRefused
 from flows.cli import main
 from flows.dashboard.app import dashboard
-from flows.inbox.watcher import Waiting, Watch
+from flows.inbox.watcher import InboxStatus, PendingDrop
 from flows.service.serving import _web_server
 from tasks.operations.notices import NoticeLog, notice
 from tasks.storage.lake import Lake
@@ -27,9 +27,9 @@ pytestmark = pytest.mark.slow
 
 RULES = files("flows.dashboard") / "alerts.yml"
 AWKWARD = "<script>alert(1)</script>"
-WATCH = Watch(
+WATCH = InboxStatus(
     books=("motor", "marine", "home"),
-    waiting=(Waiting("home", "2026Q4", f"{AWKWARD}.csv", "arriving", datetime.now(UTC)),),
+    waiting=(PendingDrop("home", "2026Q4", f"{AWKWARD}.csv", "arriving", datetime.now(UTC)),),
     strays=("motor/drop.csv is not run.",),
     at=datetime.now(UTC),
 )

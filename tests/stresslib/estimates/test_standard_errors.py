@@ -9,7 +9,7 @@ import pytest
 import stresslib as sl
 from stresslib.estimates import estimates, influence, standard_error
 from stresslib.estimates.expansion import expanded
-from stresslib.estimates.influences import Variable
+from stresslib.estimates.influences import SampledVariable
 from stresslib.estimates.intervals import Figure
 from stresslib.estimates.standard_errors import from_influence, standard_errors
 from stresslib.scenarios.columns import Ordering
@@ -35,7 +35,7 @@ def simulated(weighted=False, cluster=None):
 @pytest.mark.parametrize("weighted", [False, True])
 @pytest.mark.parametrize("name", STRESSES)
 def test_the_expansion_gives_what_the_influence_gives(name, weighted, x):
-    variable = Variable(STRESSES[name](simulated(weighted)), x)
+    variable = SampledVariable(STRESSES[name](simulated(weighted)), x)
     found = expanded(variable, [0.9, 0.99])
     assert {measure for measure, _ in found} == {
         "mean",
@@ -53,7 +53,7 @@ def test_the_expansion_gives_what_the_influence_gives(name, weighted, x):
 def test_clusters_and_stresses_of_stresses_are_left_to_the_influence():
     twice = STRESSES["mean"](STRESSES["mean"](simulated()))
     for book in (simulated(cluster=np.arange(3000) // 3), twice):
-        variable = Variable(book, "tied")
+        variable = SampledVariable(book, "tied")
         found = standard_errors(variable, [0.9])
         assert len(found) == 4
         assert found == {measure: from_influence(variable, *measure) for measure in found}

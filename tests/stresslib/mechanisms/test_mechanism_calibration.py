@@ -111,7 +111,7 @@ def test_a_goal_out_of_reach_is_refused(book, options, message):
         (lambda b: m.marginal(b, "a", target=3), "one view"),
         (lambda b: m.marginal(b, "a", 0.2, divergence="chi2"), "Give budget="),
         (lambda b: m.marginal(b, "a", 0.2, shape="powr"), 'Did you mean "power"'),
-        (lambda b: m.marginal(b, "a", 0.2, direction="left"), '"up" or "down"'),
+        (lambda b: m.marginal(b, "a", 0.2, direction="left"), 'no direction "left"'),
         (lambda b: m.marginal(b, "a", shape=lambda u: u - 0.5), "not negative"),
         (lambda b: m.marginal(b, "a", shape=lambda u: 0), "zero at the rank of every"),
         (lambda b: m.marginal(b, "a", shape=lambda u: 2 if u > 0.5 else 1), "numpy"),

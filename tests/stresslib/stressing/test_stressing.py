@@ -333,7 +333,7 @@ def test_a_stress_can_be_pickled(book):
             "budget must be a finite number of at least 0",
         ),
         (lambda b: sl.worst_case(b, "a", budget=math.nan), "finite"),
-        (lambda b: sl.worst_case(b, "a", budget=1, direction="left"), '"up" or "down"'),
+        (lambda b: sl.worst_case(b, "a", budget=1, direction="left"), 'no direction "left"'),
         (lambda b: sl.worst_case_curve(b, "a", budgets=0.1), "list of numbers"),
     ],
 )

@@ -14,7 +14,7 @@ import yaml
 import stresslib as sl
 from flows.cli import main
 from flows.dashboard.page import render
-from flows.inbox.watcher import Watch
+from flows.inbox.watcher import InboxStatus
 from stresslib.charts.stresses import return_periods
 from tasks.operations.monitor import LakeMonitor
 from tasks.preview import preview
@@ -152,7 +152,7 @@ def test_the_standard_allocation_shares_out_the_requirement(group_folder, tmp_pa
     assert all(alone - allocated == credit for allocated, _, alone, credit in lines)
     tile = re.search(r"requirement (\d+) ?EUR millions, (\S+ ?\d*)", report.first_screen)
     assert f"{tile[1]} {tile[2]}".strip() in text_of(
-        render(LakeMonitor(lake).look(), Watch(), lake, None)
+        render(LakeMonitor(lake).look(), InboxStatus(), lake, None)
     )
 
 
