@@ -42,8 +42,7 @@ def allocations(results: Iterable[Allocation]) -> Figure:
     table = _largest(pd.DataFrame(columns))
     figure, axes = style.new_figure(height=1.1 + len(table) * (0.12 + 0.11 * table.shape[1]))
     _bars(axes, table, _LOOKS)
-    axes.set_xlabel("Allocated capital")
-    style.amounts(axes.xaxis)
+    style.amounts(axes.xaxis, "Allocated capital")
     style.legend(figure)
     return figure
 
@@ -157,8 +156,7 @@ def _panels(tables: Mapping[str, pd.DataFrame], first: str | None = None) -> Fig
     for panel, (method, table) in zip(axes[0], tables.items(), strict=True):
         _bars(panel, table.loc[lines], _PAIR)
         style.title(panel, sentence_case(METHODS[method]))
-        panel.set_xlabel("Capital")
-        style.amounts(panel.xaxis)
+        style.amounts(panel.xaxis, "Capital")
         panel.xaxis.get_major_locator().set_params(nbins=3)
     style.legend(figure)
     return figure

@@ -44,8 +44,7 @@ def capital_by_stress(
         panel.set_xlabel("Own funds over the requirement (the dashed line is 100%)")
         style.percentages(panel.xaxis)
     else:
-        panel.set_xlabel(style.with_unit(style.label(measure), unit))
-        style.amounts(panel.xaxis)
+        style.amounts(panel.xaxis, style.with_unit(style.label(measure), unit))
     return figure
 
 
@@ -107,7 +106,6 @@ def failing_year(
     )
     panel.barh(places + 0.2, top["failing"], 0.38, color=style.STRESSED, label=name)
     style.name_rows(panel, top.index, margin=0.6)
-    panel.set_xlabel(style.with_unit("Loss", unit))
-    style.amounts(panel.xaxis)
+    style.amounts(panel.xaxis, style.with_unit("Loss", unit))
     style.legend(figure)
     return figure

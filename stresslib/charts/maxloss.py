@@ -60,7 +60,6 @@ def worst_moves(point: WorstPoint, most: int = 15) -> Figure:
     costs.barh(rows, table["contribution"], 0.6, color=style.STRESSED)
     style.name_rows(moves, table.index, margin=None)
     moves.set_xlabel("Move, in standard deviations")
-    costs.set_xlabel("Contribution to the extra loss")
-    style.amounts(costs.xaxis)
+    style.amounts(costs.xaxis, "Contribution to the extra loss")
     costs.grid(visible=False, axis="y")
     return figure

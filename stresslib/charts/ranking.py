@@ -30,7 +30,6 @@ def shortfall_changes(ranking: pd.DataFrame, most: int = 15) -> Figure:
             changes = table["change"][chosen]
             axes.barh(rows[chosen], changes, 0.6, color=colour, hatch=hatch, label=name)
     style.name_rows(axes, table.index, margin=None)
-    axes.set_xlabel("Change in the output's ES")
-    style.amounts(axes.xaxis)
+    style.amounts(axes.xaxis, "Change in the output's ES")
     style.legend(figure)
     return figure

@@ -31,10 +31,9 @@ def contributions(formula: StandardFormula) -> Figure:
     for row, end, share in zip(rows, table["standalone"], table["share"], strict=True):
         axes.annotate(f"{share:.1%}", (end, row), xytext=(4, 0), **look)
     axes.set_yticks(rows, [style.label(key) for key in table.index])
-    axes.set_xlabel("Capital requirement (the label is the share of the SCR)")
     axes.margins(x=0.1)
     axes.grid(visible=False, axis="y")
-    style.amounts(axes.xaxis)
+    style.amounts(axes.xaxis, "Capital requirement (the label is the share of the SCR)")
     style.legend(figure)
     return figure
 

@@ -121,8 +121,7 @@ def exceedance(
         panel.plot(curves.index, curve, linewidth=1.6, label=side, **_LOOKS[side])
     style.log_x(panel, [t for t in (2, 5, 10, 20, 50, 200, 1000) if t <= curves.index[-1] * 1.001])
     panel.set_xlabel("Exceeded once in this many years")
-    panel.set_ylabel(style.with_unit(style.label(x, 22), unit, 18))
-    style.amounts(panel.yaxis)
+    style.amounts(panel.yaxis, style.with_unit(style.label(x, 22), unit, 18))
     if "Stressed" in curves:
         style.legend(figure)
     return figure

@@ -123,8 +123,10 @@ class _AmountFormatter(Formatter):
         return f"{x / self.scale + 0:,.10g}{self.suffix if x else ''}".replace("-", "−")
 
 
-def amounts(axis: Axis) -> None:
+def amounts(axis: Axis, name: str = "") -> None:
     """Write an axis of money as 2,500 or 1.5m, never with an offset or an exponent aside."""
+    if name:
+        axis.set_label_text(name)
     axis.set_major_formatter(_AmountFormatter())
     if axis.get_scale() == "linear":
         axis.set_major_locator(MaxNLocator(nbins=5, steps=[1, 2, 2.5, 5, 10]))
