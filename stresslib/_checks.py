@@ -14,7 +14,7 @@ import numpy as np
 
 from stresslib._arrays import Floats, frozen
 from stresslib._format import figure, listing, suggestion
-from stresslib.errors import InvalidInput
+from stresslib.errors import InvalidInput, UnknownColumn
 
 
 def checked_number(
@@ -78,6 +78,14 @@ def checked_choice(value: object, what: str, known: Iterable[str], *, remedy: st
     raise InvalidInput(
         f"There is no {what} {given}.{suggestion(str(value), map(str, names))} "
         f"Use one of {listing(names, 30)}. {remedy}".strip()
+    )
+
+
+def unknown_column(name: object, known: Sequence[str]) -> UnknownColumn:
+    """The error for a ``name`` that is none of the columns ``known``."""
+    return UnknownColumn(
+        f'There is no column "{name!s:.200}".{suggestion(str(name), known)} '
+        f"The columns are {listing(known)}."
     )
 
 

@@ -6,14 +6,14 @@ import threading
 from collections import OrderedDict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol, TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
 from stresslib._arrays import Flags, Floats, Indices, frozen
-from stresslib._checks import checked_floats
-from stresslib._format import listing, suggestion
-from stresslib.errors import InvalidInput, UnknownColumn
+from stresslib._checks import checked_floats, unknown_column
+from stresslib._format import suggestion
+from stresslib.errors import InvalidInput
 from stresslib.scenarios import expressions
 
 # Loaded columns and sort orders are kept up to this size, so a wide file needs bounded memory.
@@ -21,12 +21,7 @@ CACHE_BYTES = 400 * 2**20
 _WORTH_PACKING = 1 << 14
 
 
-class _Measurable(Protocol):
-    @property
-    def nbytes(self) -> int: ...
-
-
-_Kept = TypeVar("_Kept", bound=_Measurable)
+_Kept = TypeVar("_Kept", bound="Floats | Ordering")
 
 
 @dataclass(frozen=True)
@@ -140,7 +135,7 @@ class Columns:
         self._known = frozenset(names)
         self._held = dict(held or {})
         self._load = load
-        self._cache: OrderedDict[tuple[str, str], _Measurable] = OrderedDict()
+        self._cache: OrderedDict[tuple[str, str], Floats | Ordering] = OrderedDict()
         self._lock = threading.Lock()
 
     @classmethod
@@ -188,7 +183,7 @@ class Columns:
             return self._held[name]
         load = self._load
         if name not in self._known or load is None:
-            raise self._unknown(name)
+            raise unknown_column(name, self.names)
         return self._cached("values", name, lambda: checked_floats(load(name), f'Column "{name}"'))
 
     def values(self, x: str, support: Flags | None) -> Floats:
@@ -212,11 +207,11 @@ class Columns:
             expression = expressions.parse(x)
         except InvalidInput as error:
             if suggestion(x, self.names):
-                raise InvalidInput(f"{self._unknown(x)} {error}") from None
+                raise InvalidInput(f"{unknown_column(x, self.names)} {error}") from None
             raise
         for name in expression.names:
             if name not in self._known:
-                raise self._unknown(name)
+                raise unknown_column(name, self.names)
         values = expression.evaluate(self.column, self.size)
         undefined = ~np.isfinite(values)
         bad = np.flatnonzero(undefined if support is None else undefined & support)
@@ -227,12 +222,6 @@ class Columns:
             )
         values[undefined] = 0.0
         return frozen(values)
-
-    def _unknown(self, name: str) -> UnknownColumn:
-        return UnknownColumn(
-            f'There is no column "{name[:200]}".{suggestion(name, self.names)} '
-            f"The columns are {listing(self.names)}."
-        )
 
     def _cached(self, kind: str, x: str, make: Callable[[], _Kept]) -> _Kept:
         with self._lock:

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from stresslib._arrays import Floats
-from stresslib._checks import checked_probabilities, checked_table
-from stresslib._format import listing, suggestion
+from stresslib._checks import checked_probabilities, checked_table, unknown_column
+from stresslib._format import listing
 from stresslib.copulas import Copula, Independent, StudentT
 from stresslib.dynamic.severities.claim_tables import TOTAL, lines_of
 from stresslib.dynamic.severities.cubature import weighted_levels
@@ -61,10 +61,7 @@ class JointSeverity(ABC):
     def check(self, column: str) -> str:
         """``column``, if it is a line or the total. Otherwise ``UnknownColumn`` is raised."""
         if column not in self.columns:
-            raise UnknownColumn(
-                f'The process has no line "{column}". Its columns are {listing(self.columns)}.'
-                + suggestion(str(column), self.columns)
-            )
+            raise unknown_column(column, self.columns)
         return column
 
     def jumps(self, column: str) -> Jumps:
@@ -88,12 +85,8 @@ class JointSeverity(ABC):
         for line in limits:
             if line not in self.lines:
                 raise UnknownColumn(f'A limit names "{line}". The lines are {listing(self.lines)}.')
-        return self._with(
-            {
-                line: severity.limited(limits[line]) if line in limits else severity
-                for line, severity in self.severities.items()
-            }
-        )
+        capped = {line: self.severities[line].limited(amount) for line, amount in limits.items()}
+        return self._with(self.severities | capped)
 
     def _summed(self, cloud: tuple[Floats, Floats], twin: Jumps | None = None) -> Jumps:
         total = Severity(cloud[0].sum(axis=1), probabilities=cloud[1])
@@ -221,9 +214,8 @@ class IndependentMixture(JointSeverity):
 
     def _total(self) -> Jumps:
         severities = tuple(self.severities.values())
-        return Jumps(
-            (tuple(zip(self.probabilities.tolist(), severities, strict=True)),), severities
-        )
+        mixture = tuple(zip(self.probabilities.tolist(), severities, strict=True))
+        return Jumps((mixture,), severities)
 
 
 class EmpiricalJoint(JointSeverity):
