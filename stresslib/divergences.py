@@ -148,6 +148,7 @@ class _Triangular(Divergence):
 
     label: str
     scale: float
+    pole = 0.0
 
     @property
     def name(self) -> str:
@@ -156,10 +157,6 @@ class _Triangular(Divergence):
     @property
     def origin(self) -> float:
         return -self.scale
-
-    @property
-    def pole(self) -> float:
-        return 0.0
 
     def f(self, w: Floats) -> Floats:
         return self.scale * (w - 1) * ((w - 1) / (w + 1))

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, ClassVar, Protocol, TypeAlias
+from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
 
@@ -30,18 +30,6 @@ class Alternative:
 Draw: TypeAlias = Callable[[np.random.SeedSequence | None], Alternative]
 
 
-class Scheme(Protocol):
-    method: ClassVar[str]
-    #: Whether ``prepare`` is dear, so that batches should be long.
-    shares_scenarios: ClassVar[bool]
-
-    @property
-    def m(self) -> int | None: ...
-    @property
-    def n(self) -> int: ...
-    def prepare(self, seed: np.random.SeedSequence) -> Draw: ...
-
-
 @dataclass(frozen=True)
 class Resimulation:
     """Estimate the model from ``m`` of its own observations, and simulate the estimate."""
@@ -51,6 +39,7 @@ class Resimulation:
     n: int
 
     method: ClassVar[str] = "resimulate"
+    #: Whether ``prepare`` is dear, so that batches should be long.
     shares_scenarios: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
@@ -150,6 +139,9 @@ class Resampling:
             return Alternative(Stressed(self.book, self.book.probabilities * copies))
 
         return draw
+
+
+Scheme: TypeAlias = Resimulation | ImportanceWeighting | Resampling
 
 
 def independent_units(book: Scenarios) -> tuple[Indices, Indices]:

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import functools
 import math
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any, TypedDict, Unpack
 
-from stresslib._arrays import Seed
+from stresslib._arrays import Seed, blocks
 from stresslib._checks import checked_choice, checked_count
 from stresslib._format import listing
 from stresslib._parallel import Progress, spread, streams
@@ -20,13 +21,7 @@ from stresslib.bootstrap.alternatives import (
     independent_units,
 )
 from stresslib.bootstrap.protocol import Model
-from stresslib.bootstrap.replicates import (
-    ReplicateBatch,
-    ReplicateQuery,
-    Statistic,
-    Stress,
-    run_batch,
-)
+from stresslib.bootstrap.replicates import ReplicateQuery, Statistic, Stress, run_batch
 from stresslib.bootstrap.uncertainty import (
     DIAGNOSTICS,
     CollapseWarning,
@@ -166,13 +161,9 @@ def _run(scheme: Scheme, stress: Stress, options: Options, units: int | None = N
     size = _batch_size(scheme, replicates) if size is None else checked_count(size, "batch")
     shared, *own = streams(options.get("rng"), replicates + 1)
     seeds = [None, *own]
-    batches = [
-        ReplicateBatch(scheme, question, shared, tuple(seeds[start : start + size]))
-        for start in range(0, len(seeds), size)
-    ]
-    done = spread(
-        run_batch, batches, executor=options.get("executor"), progress=options.get("progress")
-    )
+    batches = [seeds[part] for part in blocks(len(seeds), size)]
+    run = functools.partial(run_batch, scheme, question, shared)
+    done = spread(run, batches, executor=options.get("executor"), progress=options.get("progress"))
     reference, *outcomes = (outcome for batch in done for outcome in batch)
     return uncertainty_of(scheme, list(question.statistics), reference, outcomes, units)
 
@@ -207,6 +198,5 @@ def _question(stress: Stress, options: Options) -> ReplicateQuery:
             "The stress must be a view, a list of views, or a function from Scenarios to a "
             f"Stressed, not {stress!r}. One stress cannot be reused: each replicate makes its own."
         )
-    return ReplicateQuery(
-        views, options.get("divergence", "kl"), columns, output, total, statistics
-    )
+    divergence = options.get("divergence", "kl")
+    return ReplicateQuery(views, divergence, columns, output, total, statistics)

@@ -88,19 +88,15 @@ class Replicate:
     effective_sample_size: float = np.nan
 
 
-@dataclass(frozen=True)
-class ReplicateBatch:
+def run_batch(
+    scheme: Scheme,
+    question: ReplicateQuery,
+    shared_seed: np.random.SeedSequence,
+    seeds: Sequence[np.random.SeedSequence | None],
+) -> list[Replicate]:
     """A unit of work. A seed of None stands for the model itself, with no estimation."""
-
-    scheme: Scheme
-    question: ReplicateQuery
-    shared_seed: np.random.SeedSequence
-    seeds: tuple[np.random.SeedSequence | None, ...]
-
-
-def run_batch(batch: ReplicateBatch) -> list[Replicate]:
-    draw = batch.scheme.prepare(batch.shared_seed)
-    return [_outcome(draw, seed, batch.question) for seed in batch.seeds]
+    draw = scheme.prepare(shared_seed)
+    return [_outcome(draw, seed, question) for seed in seeds]
 
 
 def _outcome(

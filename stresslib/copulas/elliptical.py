@@ -26,7 +26,7 @@ class Elliptical(Copula):
     loses the far upper tail to rounding.
     """
 
-    def __init__(self, correlation: float | ArrayLike, dimension: int | None) -> None:
+    def __init__(self, correlation: float | ArrayLike, *, dimension: int | None = None) -> None:
         if isinstance(correlation, Real):
             super().__init__(2 if dimension is None else dimension)
             common = np.full((self.dimension, self.dimension), float(correlation))
@@ -138,9 +138,6 @@ class Gaussian(Elliptical):
         0.333333
     """
 
-    def __init__(self, correlation: float | ArrayLike, *, dimension: int | None = None) -> None:
-        super().__init__(correlation, dimension)
-
     def __repr__(self) -> str:
         return f"Gaussian({self._correlation_text()})"
 
@@ -181,7 +178,7 @@ class StudentT(Elliptical):
     def __init__(
         self, correlation: float | ArrayLike, *, df: float, dimension: int | None = None
     ) -> None:
-        super().__init__(correlation, dimension)
+        super().__init__(correlation, dimension=dimension)
         what = "A t copula's degrees of freedom"
         remedy = "For infinitely many, use the Gaussian copula."
         self.df = checked_number(df, what, at_least=0.2, at_most=1e6, remedy=remedy)

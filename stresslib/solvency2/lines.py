@@ -15,7 +15,7 @@ from stresslib._format import listing
 from stresslib.copulas.correlation import correlation_matrix
 from stresslib.errors import InvalidInput
 from stresslib.solvency2.regulation import CORRELATION, SEGMENTS, Segment, segment_named
-from stresslib.solvency2.volumes import Volumes
+from stresslib.solvency2.volumes import SegmentVolume, Volumes
 
 
 class Assumptions(TypedDict, total=False):
@@ -34,15 +34,11 @@ class Assumptions(TypedDict, total=False):
 
 
 @dataclass(frozen=True)
-class Line:
+class Line(SegmentVolume):
     """A segment with volume. ``premium_sd`` is net; ``concentration`` is the regulation's DIV."""
 
-    segment: Segment
-    premium: float
-    reserve: float
     premium_sd: float
     reserve_sd: float
-    concentration: float
 
     @property
     def regional_factor(self) -> float:

@@ -9,7 +9,7 @@ from __future__ import annotations
 import functools
 import math
 from dataclasses import dataclass
-from typing import Protocol, Self
+from typing import Self, TypeAlias
 
 import numpy as np
 import scipy
@@ -21,52 +21,34 @@ from stresslib.solvency2.interpolation import SplineTable
 FARTHEST = 20.0
 
 
-class Marginal(Protocol):
-    @classmethod
-    def with_sd(cls, sd: float) -> Self:
-        """The member of the family with mean 1 and this standard deviation."""
-        ...
-
-    @classmethod
-    def fit(cls, logs: Floats) -> Self:
-        """Estimate both parameters from observations of ln X."""
-        ...
-
-    def logs(self, scores: Floats) -> Floats:
-        """ln X at these normal scores."""
-        ...
-
-    def scores(self, logs: Floats) -> Floats:
-        """The normal scores of these values of ln X."""
-        ...
-
-    def log_density(self, logs: Floats) -> Floats:
-        """ln f(X), at these values of ln X."""
-        ...
-
-
 @dataclass(frozen=True)
 class Lognormal:
+    """ln X is normal. Every family in ``MARGINALS`` has these methods."""
+
     location: float
     spread: float
 
     @classmethod
     def with_sd(cls, sd: float) -> Self:
+        """The member of the family with mean 1 and this standard deviation."""
         variance = math.log1p(sd**2)
         return cls(-variance / 2, math.sqrt(variance))
 
     @classmethod
     def fit(cls, logs: Floats) -> Self:
-        """By maximum likelihood."""
+        """Estimate both parameters from observations of ln X, by maximum likelihood."""
         return cls(float(logs.mean()), float(logs.std()))
 
     def logs(self, scores: Floats) -> Floats:
+        """ln X at these normal scores."""
         return self.location + self.spread * scores
 
     def scores(self, logs: Floats) -> Floats:
+        """The normal scores of these values of ln X."""
         return (logs - self.location) / self.spread
 
     def log_density(self, logs: Floats) -> Floats:
+        """ln f(X), at these values of ln X."""
         return -(self.scores(logs) ** 2) / 2 - logs - math.log(self.spread * math.sqrt(math.tau))
 
 
@@ -107,6 +89,7 @@ class InverseGamma:
         return self.shape * gammas - np.exp(gammas) - logs - math.lgamma(self.shape)
 
 
+Marginal: TypeAlias = Lognormal | InverseGamma
 MARGINALS: dict[str, type[Marginal]] = {"lognormal": Lognormal, "inverse_gamma": InverseGamma}
 
 
