@@ -90,10 +90,9 @@ def fit_claims(
         (2.0, 6.0)
     """
     observed = Listing.of(claims, dates, years, start, end)
-    names, thresholds, limits = (
-        _by_line(given, what, observed.lines)
-        for what, given in {"severity": severity, "threshold": threshold, "limit": limit}.items()
-    )
+    names = _by_line(severity, "severity", observed.lines)
+    thresholds = _by_line(threshold, "threshold", observed.lines)
+    limits = _by_line(limit, "limit", observed.lines)
     families = {
         line: SeverityFamily(
             names[line] or EMPIRICAL, thresholds[line], checked_limit(limits[line])

@@ -98,7 +98,7 @@ class StressedProcess:
         """
         rows = [
             (self.views[one.view].describe(), one.time, one.feature.written(self.column), eta)
-            for one, eta in zip(self._density.constraints, self.multipliers, strict=True)
+            for one, eta in self._density.terms
         ]
         return pd.DataFrame(rows, columns=["view", "time", "function", "multiplier"])
 
@@ -141,8 +141,7 @@ class StressedProcess:
     def _unresolved_lines(self) -> Iterator[str]:
         """An exponential tilt of one line can leave a dependent, heavy-tailed one with no mean."""
         law = self.baseline.claims
-        pairs = zip(self._density.constraints, self.multipliers, strict=True)
-        if all(one.feature.is_indicator or eta >= 0 for one, eta in pairs):
+        if all(one.feature.is_indicator or eta >= 0 for one, eta in self._density.terms):
             return
         for line, severity in law.severities.items():
             if self._is_stressed(line) or not severity.has_mean:

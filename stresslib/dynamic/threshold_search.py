@@ -19,6 +19,7 @@ from stresslib._format import figure
 from stresslib._notebook import Tabular
 from stresslib._parallel import streams
 from stresslib.dynamic.numerics.constraints import ROUNDING
+from stresslib.dynamic.numerics.fourier import padded_convolution
 from stresslib.dynamic.numerics.projection import project
 from stresslib.dynamic.numerics.solution import solve
 from stresslib.dynamic.process import CompoundPoisson
@@ -202,11 +203,8 @@ class WhatIfSearch:
             shares = weights / weights.sum() - shares
         inside = np.clip(losses, lattice.low * lattice.step, lattice.high * lattice.step)
         first, early = project(inside, shares, lattice.step)
-        rest, size = np.exp(lattice.increment(self.end - self.at)), len(early) + lattice.size - 1
-        length = scipy.fft.next_fast_len(size, real=True)
-        later = scipy.fft.irfft(
-            scipy.fft.rfft(early, length) * scipy.fft.rfft(rest, length), length
-        )[:size]
+        rest = np.exp(lattice.increment(self.end - self.at))
+        later = padded_convolution(early, rest)[: len(early) + len(rest) - 1]
         low = min(first, 0) + lattice.low
         masses = np.zeros(2 * lattice.size + 2)
         masses[first + lattice.low - low :][: len(later)] = later

@@ -100,18 +100,20 @@ class Density:
     is_exact: bool
 
     @property
+    def terms(self) -> list[tuple[ProcessConstraint, float]]:
+        """Each constraint with its multiplier η."""
+        return list(zip(self.constraints, self.multipliers, strict=True))
+
+    @property
     def times(self) -> list[float]:
-        pairs = zip(self.constraints, self.multipliers, strict=True)
-        return sorted({constraint.time for constraint, eta in pairs if eta})
+        return sorted({constraint.time for constraint, eta in self.terms if eta})
 
     @property
     def indicator_multipliers(self) -> list[float]:
-        pairs = zip(self.constraints, self.multipliers, strict=True)
-        return [eta for constraint, eta in pairs if constraint.feature.is_indicator]
+        return [eta for constraint, eta in self.terms if constraint.feature.is_indicator]
 
     def _acting(self, time: float) -> list[tuple[Feature, float]]:
-        pairs = zip(self.constraints, self.multipliers, strict=True)
-        return [(one.feature, eta) for one, eta in pairs if eta and one.time == time]
+        return [(one.feature, eta) for one, eta in self.terms if eta and one.time == time]
 
     def features(self, time: float) -> list[Function]:
         return [feature for feature, _ in self._acting(time)]

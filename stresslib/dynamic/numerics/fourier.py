@@ -147,6 +147,13 @@ def _improve(best: Floats, floor: Floats, found: Floats, noise: float, untilt: F
     best[better], floor[better] = logs + untilt[better], rounding[better]
 
 
+def padded_convolution(a: Floats, b: Floats) -> Floats:
+    """By one FFT, padded so that nothing wraps around. Terms past the true end are rounding."""
+    length = scipy.fft.next_fast_len(len(a) + len(b) - 1, real=True)
+    spectrum = scipy.fft.rfft(a, length) * scipy.fft.rfft(b, length)
+    return np.asarray(scipy.fft.irfft(spectrum, length))
+
+
 def log_convolve(a: Floats, b: Floats, start: int, size: int) -> Floats:
     """ln of the convolution of exp(a) and exp(b): ``size`` terms, from term ``start``."""
     result = np.full(size, -np.inf)
@@ -176,10 +183,7 @@ def _convolved(a: Floats, b: Floats, start: int, size: int, thetas: list[float])
             factors.append(np.exp(tilted[seen[0] : seen[-1] + 1] - peak))
             first, shift = first + int(seen[0]), shift + peak
         count = len(factors[0]) + len(factors[1]) - 1
-        length = scipy.fft.next_fast_len(count, real=True)
-        found = scipy.fft.irfft(
-            scipy.fft.rfft(factors[0], length) * scipy.fft.rfft(factors[1], length), length
-        )
+        found = padded_convolution(*factors)
         k = np.arange(max(first, start), min(first + count, start + size))
         if len(k):
             part = slice(k[0] - start, k[-1] - start + 1)

@@ -68,8 +68,7 @@ class LatticeSolution:
 
     @property
     def multipliers(self) -> dict[tuple[int, str], float]:
-        pairs = zip(self.density.constraints, self.density.multipliers, strict=True)
-        return {constraint.key: eta for constraint, eta in pairs}
+        return {constraint.key: eta for constraint, eta in self.density.terms}
 
 
 def solve(

@@ -79,10 +79,8 @@ def weighted_levels(copula: Copula, seed: int) -> tuple[Floats, Floats]:
 def _raked(levels: Floats, masses: Floats) -> tuple[Floats, Floats]:
     edges = np.linspace(-_FARTHEST, _FARTHEST, 151)
     half = np.diff(scipy.special.ndtr(edges[:76]))
-    wanted, bins = (
-        np.append(half, half[::-1]),
-        np.searchsorted(scipy.special.ndtr(edges), levels.T) - 1,
-    )
+    wanted = np.append(half, half[::-1])
+    bins = np.searchsorted(scipy.special.ndtr(edges), levels.T) - 1
     inside = ((bins >= 0) & (bins < len(wanted))).all(axis=0)
     levels, masses, bins = levels[inside], masses[inside], bins[:, inside]
     for _ in range(15):

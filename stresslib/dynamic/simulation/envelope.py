@@ -83,9 +83,8 @@ def envelope(kernel: Kernel, start: float, loss: float, jumps: Floats, masses: F
     cost = math.exp(min(scipy.special.logsumexp(sizes) - log_mean, 700))
     if cost > plain.cost / 1.5:
         return plain
-    return Envelope(
-        times, intercepts, slopes, clip, np.exp(sizes - scipy.special.logsumexp(sizes)), cost
-    )
+    shares = np.exp(sizes - scipy.special.logsumexp(sizes))
+    return Envelope(times, intercepts, slopes, clip, shares, cost)
 
 
 class _Tilting:
