@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import bisect
 import math
 from collections.abc import Callable, Sequence
 
@@ -123,18 +124,16 @@ def _by_bisection(book: Scenarios, view: View, others: list[View], feasible: _Fe
         values = np.linspace(values[0], values[-1], 1 + 2**14)
 
     def furthest(side: str, path: Sequence[float]) -> float:
-        def reaches(at: int) -> bool:
-            return feasible([*others, view.bounded(**{side: path[at]})])
+        """The first bound that can be met, on a ``path`` from the hardest to the easiest."""
 
-        good, bad = 0, len(path) - 1
-        if reaches(bad):
-            return path[bad]
-        while bad - good > 1:
-            middle = (good + bad) // 2
-            good, bad = (middle, bad) if reaches(middle) else (good, middle)
-        return path[good]
+        def reaches(bound: float) -> bool:
+            return feasible([*others, view.bounded(**{side: bound})])
 
-    return furthest("at_most", values[::-1].tolist()), furthest("at_least", values.tolist())
+        if len(path) == 1 or reaches(path[0]):
+            return path[0]
+        return path[bisect.bisect_left(path, True, 1, len(path) - 1, key=reaches)]
+
+    return furthest("at_most", values.tolist()), furthest("at_least", values[::-1].tolist())
 
 
 def _message(
