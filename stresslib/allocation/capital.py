@@ -81,11 +81,8 @@ class Allocation:
         return self.effective_scenarios < least - 1e-6 or is_unsteady(self.stressed.baseline)
 
     def _repr_html_(self) -> str:
-        lines = (
-            f"The {METHODS[self.method]} allocation of {self.capital:,.6g}; gap {self.gap:,.6g}",
-            *self.cautions,
-        )
-        return captioned(self.table, lines)
+        title = f"The {METHODS[self.method]} allocation of {self.capital:,.6g}; gap {self.gap:,.6g}"
+        return captioned(self.table, [title, *self.cautions])
 
 
 def euler(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -155,15 +156,11 @@ def _excess_ratio(book: Scenarios, line: str, threshold: float) -> float:
 
 
 def _correlations(mixture: Stressed, lines: list[str]) -> pd.DataFrame:
-    before, after = (
-        book.correlations(lines, method="spearman").to_numpy()
-        for book in (mixture.baseline, mixture)
-    )
+    before = mixture.baseline.correlations(lines, method="spearman").to_numpy()
+    after = mixture.correlations(lines, method="spearman").to_numpy()
     rows = [
-        (a, b, before[i, j], after[i, j], after[i, j] - before[i, j])
-        for i, a in enumerate(lines)
-        for j, b in enumerate(lines)
-        if i < j
+        (lines[i], lines[j], before[i, j], after[i, j], after[i, j] - before[i, j])
+        for i, j in itertools.combinations(range(len(lines)), 2)
     ]
     names = ["line", "other_line", "baseline", "mixture", "change"]
     return pd.DataFrame(rows, columns=names).set_index(names[:2]).astype(float)

@@ -40,10 +40,8 @@ class Portfolio:
         less_mean: bool = False,
     ) -> None:
         self.book, self.lines, self.less_mean = book, distinct_columns(book, lines), less_mean
-        self.measure, self.level = (
-            checked_choice(measure, "measure", MEASURES),
-            checked_level(level),
-        )
+        self.measure = checked_choice(measure, "measure", MEASURES)
+        self.level = checked_level(level)
         self.losses = _summed(book, self.lines)
         self._sum = Scenarios({"total": self.losses}, book.probabilities)
         self._law = self._sum.distribution("total")

@@ -40,13 +40,7 @@ class WhatIf:
     @property
     def table(self) -> pd.DataFrame:
         """``before``, ``after`` and ``change``: a row for each method and line."""
-        sides = {"before": self.before, "after": self.after}
-        table = pd.DataFrame(
-            {
-                side: pd.concat({method: one.table["allocated"] for method, one in each.items()})
-                for side, each in sides.items()
-            }
-        )
+        table = pd.DataFrame({"before": _allocated(self.before), "after": _allocated(self.after)})
         table["change"] = table["after"] - table["before"]
         return table.rename_axis(["method", "line"])
 
@@ -114,6 +108,10 @@ def reinsurance(
                 method, net, Stressed(net.book, q, response=response), old.theta
             )
     return WhatIf(line, treaty, book.mean(line) - net.book.mean(line), net.book, before, after)
+
+
+def _allocated(by_method: Mapping[str, Allocation]) -> pd.Series:
+    return pd.concat({method: one.table["allocated"] for method, one in by_method.items()})
 
 
 def _net_book(gross: Portfolio, line: str, treaty: QuotaShare | Layer) -> Scenarios:

@@ -199,14 +199,11 @@ def worst_point(
         (10.0, [3.6, 6.4])
     """
     k = math.sqrt(2 * _budget(radius, budget))
-    mean, loss_per_unit = (
-        pd.Series(x) if isinstance(x, dict) else x for x in (mean, loss_per_unit)
-    )
+    mean = pd.Series(mean) if isinstance(mean, dict) else mean
+    loss_per_unit = pd.Series(loss_per_unit) if isinstance(loss_per_unit, dict) else loss_per_unit
     names = _factor_names(mean, covariance, loss_per_unit)
-    mu, a = (
-        np.atleast_1d(_numbers(vector, names, what))
-        for vector, what in ((mean, "mean"), (loss_per_unit, "loss_per_unit"))
-    )
+    mu = np.atleast_1d(_numbers(mean, names, "mean"))
+    a = np.atleast_1d(_numbers(loss_per_unit, names, "loss_per_unit"))
     sigma = np.atleast_2d(_numbers(covariance, names, "covariance"))
     if mu.ndim != 1 or not mu.size or a.shape != mu.shape or sigma.shape != (mu.size, mu.size):
         raise InvalidInput(

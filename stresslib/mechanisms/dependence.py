@@ -181,14 +181,13 @@ class _KendallFamily(Family):
         alone = self._core.share_alone(exponent)
         q = possible(self.factors.book, self.probabilities(theta))
         found = _approximate(self, self._core.blur(exponent, q))
-        if alone <= DEGENERATE_SHARE or len(self.factors) == 1:
-            return found
-        return [
-            *found,
-            f"Kendall's core is degenerate in these {len(self.factors):,} dimensions: in "
-            f"{alone:.0%} of scenarios it counts only the scenario itself, so they all get the "
-            "same weight however extreme they are. Use fewer columns, or Spearman's core.",
-        ]
+        if alone > DEGENERATE_SHARE and len(self.factors) > 1:
+            found.append(
+                f"Kendall's core is degenerate in these {len(self.factors):,} dimensions: in "
+                f"{alone:.0%} of scenarios it counts only the scenario itself, so they all get the "
+                "same weight however extreme they are. Use fewer columns, or Spearman's core."
+            )
+        return found
 
 
 class _Frailty(Family):
@@ -281,14 +280,13 @@ class _CovarianceFamily(Family):
         if abs(sd[k] / aimed_sd[k] - 1) > MATERIAL_MISS:
             misses.append(f'the volatility of "{names[k]}" is {sd[k]:.2f}, not {aimed_sd[k]:.2f}')
         found = _approximate(self, self._scores.blur(self._scores.tilt(aim), q))
-        if not misses:
-            return found
-        return [
-            *found,
-            f"The covariance stress misses its target: in normal scores {' and '.join(misses)}. "
-            "The columns have ties or a copula that is not Gaussian, or the target lies beyond "
-            "what this sample can show.",
-        ]
+        if misses:
+            found.append(
+                "The covariance stress misses its target: in normal scores "
+                f"{' and '.join(misses)}. The columns have ties or a copula that is not Gaussian, "
+                "or the target lies beyond what this sample can show."
+            )
+        return found
 
     def _covariance(self, theta: float) -> Floats:
         return (1 - theta) * self._scores.correlation + theta * self._aim

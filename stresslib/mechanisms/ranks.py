@@ -11,6 +11,7 @@ Arrays here have an entry for each scenario of positive probability only.
 
 from __future__ import annotations
 
+import functools
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -77,7 +78,6 @@ class Ranks:
     """
 
     place: Indices
-    starts: Indices
     counts: Indices
     below: Floats
     above: Floats
@@ -88,14 +88,16 @@ class Ranks:
         p, counts = possible(book, book.probabilities), np.bincount(place)
         if p.min() == p.max():
             below = np.arange(1, len(p) + 1) / (len(p) + 1)
-            return cls(place, np.cumsum(counts) - counts, counts, below, below[::-1])
+            return cls(place, counts, below, below[::-1])
         masses = np.asarray(np.bincount(place, p), dtype=np.float64)
         counts = slot_counts(counts, masses)
         widths = np.repeat(masses / counts, counts)
         below, above = running_sum(widths), running_sum(widths[::-1])[::-1]
-        return cls(
-            place, np.cumsum(counts) - counts, counts, below / (1 + widths), above / (1 + widths)
-        )
+        return cls(place, counts, below / (1 + widths), above / (1 + widths))
+
+    @functools.cached_property
+    def starts(self) -> Indices:
+        return np.cumsum(self.counts) - self.counts
 
     @property
     def distinct(self) -> int:
@@ -108,9 +110,8 @@ class Ranks:
 
     def reversed(self) -> Ranks:
         """The ranks of minus the column."""
-        counts = self.counts[::-1]
-        place = len(counts) - 1 - self.place
-        return Ranks(place, np.cumsum(counts) - counts, counts, self.above[::-1], self.below[::-1])
+        place = self.distinct - 1 - self.place
+        return Ranks(place, self.counts[::-1], self.above[::-1], self.below[::-1])
 
     def spread(self, by_value: Floats | Indices) -> Floats:
         """For each slot, the entry of its distinct value."""

@@ -214,16 +214,11 @@ class Separable(Family):
             return super().checked(theta)
         # Zero leaves a factor alone, which makes sense for some of them but not for all.
         idle = [np.ndim(one) == 0 and one == 0 for one in thetas]
-        self._multiples = [
-            0.0
-            if zero and not all(idle)
-            else checked_number(
-                one, f'theta of "{name}" in the {self.name}', above=0, below=shape.limit
-            )
-            for one, zero, shape, name in zip(
-                thetas, idle, self.shapes, self.factors.names, strict=True
-            )
-        ]
+        self._multiples = [0.0] * len(thetas)
+        for i, (name, shape) in enumerate(zip(self.factors.names, self.shapes, strict=True)):
+            if not idle[i] or all(idle):
+                what = f'theta of "{name}" in the {self.name}'
+                self._multiples[i] = checked_number(thetas[i], what, above=0, below=shape.limit)
         return 1.0
 
     def shown(self, theta: float) -> float | dict[str, float]:
@@ -239,13 +234,12 @@ class Separable(Family):
     def cautions(self, theta: float) -> list[str]:
         if theta == 0 or is_sample(self.factors.book):
             return []
+        terms = zip(self.factors.names, self.shapes, self._thetas(theta), strict=True)
         return [
             f'The density of "{name}" grows too steeply towards 0 or 1 to be integrated to the '
             "end, so the outermost value gets too little weight. Use a named shape, or a bounded "
             "density."
-            for name, shape, t in zip(
-                self.factors.names, self.shapes, self._thetas(theta), strict=True
-            )
+            for name, shape, t in terms
             if t and shape.is_cut_off(t)
         ]
 

@@ -125,11 +125,8 @@ class ShiftedMixture:
         return effective_count(self.baseline, self.baseline.probabilities * in_tail)
 
     def _repr_html_(self) -> str:
-        measures = {
-            "value_at_risk": self.value_at_risk,
-            "expected_shortfall": self.expected_shortfall,
-        }
-        figures = pd.DataFrame({m: {a: f(a) for a in LEVELS} for m, f in measures.items()})
+        rows = [(self.value_at_risk(level), self.expected_shortfall(level)) for level in LEVELS]
+        figures = pd.DataFrame(rows, index=LEVELS, columns=["value_at_risk", "expected_shortfall"])
         return str(pd.DataFrame(self.scenarios).to_html(index=False) + figures.to_html())
 
     def standard_error(self, measure: MeasureName, level: float | None = None) -> float:
