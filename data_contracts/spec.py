@@ -93,6 +93,7 @@ def _one_line(text: str) -> str:
 Number = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_plain_number)]
 Positive = Annotated[Number, Field(gt=0)]
 NotNegative = Annotated[Number, Field(ge=0)]
+Fraction = Annotated[Number, Field(gt=0, lt=1)]
 Whole = Annotated[int, BeforeValidator(plain_count)]
 Level = Annotated[Number, AfterValidator(checked_level)]
 Quarter = Annotated[str, BeforeValidator(_quarter)]

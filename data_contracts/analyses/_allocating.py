@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Literal, Self
+from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
 from data_contracts.analyses import AnalysisSpec
-from data_contracts.spec import Level, Number, RiskMeasure, Variable
+from data_contracts.spec import Fraction, Level, RiskMeasure, Variable
 
 
 class AllocationKeys(AnalysisSpec):
@@ -23,7 +23,7 @@ class AllocationKeys(AnalysisSpec):
     methods: tuple[Literal["euler", "mixture", "spearman"], ...] = Field(
         ("euler", "mixture", "spearman"), min_length=1, description="The allocations to show."
     )
-    theta: Annotated[Number, Field(gt=0, lt=1)] | None = Field(
+    theta: Fraction | None = Field(
         None, description="The mechanisms' strength. Default: calibrated to the capital."
     )
 

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Literal
+from typing import Literal
 
 from pydantic import Field
 
 from data_contracts.analyses import ANALYSIS_SPECS, AnalysisSpec
-from data_contracts.spec import Level, Number, RiskMeasure, Variable
+from data_contracts.spec import Fraction, Level, RiskMeasure, Variable
 
 
 @ANALYSIS_SPECS.add
@@ -19,8 +19,6 @@ class ImportanceSpec(AnalysisSpec):
         None, min_length=1, description="The lines or risk factors to stress. Default: the parts."
     )
     output: Variable | None = Field(None, description="What is watched. Default: the total.")
-    theta: Annotated[Number, Field(gt=0, lt=1)] = Field(
-        0.5, description="The strength of the proportional hazards stress."
-    )
+    theta: Fraction = Field(0.5, description="The strength of the proportional hazards stress.")
     measure: RiskMeasure = Field("value_at_risk", description="The output's risk measure.")
     level: Level = Field(0.99, description="Its level, and that of the mean excess ratios.")

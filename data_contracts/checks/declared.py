@@ -4,18 +4,16 @@ from __future__ import annotations
 
 from typing import Annotated, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import Field, model_validator
 
 from data_contracts.checks.suite_file import read_suite
-from data_contracts.spec import Number, PlanFile, Whole
+from data_contracts.spec import Number, PlanFile, Positive, Spec, Whole
 
 Action = Literal["refuse", "warn"]
 ChangeAction = Literal["refuse", "warn", "ignore"]
 
 
-class _Declared(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True)
-
+class _Declared(Spec):
     action: Action = Field(
         "refuse", description="Whether a failure refuses the drop or only warns in the report."
     )
@@ -71,18 +69,14 @@ DeclaredCheck = Annotated[
 ]
 
 
-class Changes(BaseModel):
+class Changes(Spec):
     """What to do when a drop differs from the book's last published one."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid")
 
     unit: ChangeAction = Field("warn", description="Amounts moved by a power of ten.")
     sign: ChangeAction = Field("warn", description="Losses and profits changed places.")
     columns: ChangeAction = Field("warn", description="A column is gone or new.")
     move: ChangeAction = Field("warn", description="A mean or a tail moved past `threshold`.")
     resent: ChangeAction = Field("warn", description="Another quarter's data was sent again.")
-    threshold: Number = Field(
-        0.25,
-        gt=0,
-        description="The share by which a mean or a tail may move unreported.",
+    threshold: Positive = Field(
+        0.25, description="The share by which a mean or a tail may move unreported."
     )

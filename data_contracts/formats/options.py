@@ -20,38 +20,35 @@ class FormatOptions(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
 
     sheet: str | int | None = Field(
-        default=None, description="The workbook's sheet: its name, or its position counted from 1."
+        None, description="The workbook's sheet: its name, or its position counted from 1."
     )
     delimiter: str | None = Field(
-        default=None,
+        None,
         description="What separates fields: one character, or comma, semicolon, tab, pipe, space.",
     )
     decimal: Literal[".", ","] | None = Field(
-        default=None,
-        description="The decimal mark. The other of the two is then a thousands separator.",
+        None, description="The decimal mark. The other of the two is then a thousands separator."
     )
     encoding: str | None = Field(
-        default=None, description="The text encoding, such as utf-8, utf-16 or cp1250."
+        None, description="The text encoding, such as utf-8, utf-16 or cp1250."
     )
     dates: Literal["day-first", "month-first", "excel"] | None = Field(
-        default=None,
-        description="How to read 01/02/2024, or excel for Excel's day numbers such as 45323.",
+        None, description="How to read 01/02/2024, or excel for Excel's day numbers such as 45323."
     )
     header_row: int | None = Field(
-        default=None,
+        None,
         ge=1,
         le=1000,
         description="The line or sheet row that holds the columns' names, counted from 1.",
     )
     footer_rows: int | None = Field(
-        default=None,
+        None,
         ge=0,
         le=1000,
         description="How many rows at the end are not data, blank ones aside; 0 keeps every row.",
     )
     allow_full_sheet: bool = Field(
-        default=False,
-        description="Accept data that end exactly on Excel's last row, as if cut off there.",
+        False, description="Accept data that end exactly on Excel's last row, as if cut off there."
     )
 
     @field_validator("delimiter")

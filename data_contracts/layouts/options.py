@@ -36,7 +36,7 @@ Wanted = Annotated[
 class DropOptions(FormatOptions):
     """What a layout is told. ``DropSpec`` adds the checks that need to know the layouts."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True)
+    model_config = ConfigDict(coerce_numbers_to_str=True)
 
     path: str | None = Field(
         None, description="The file, or folder of part files, relative to the plan."
@@ -139,9 +139,7 @@ class DropOptions(FormatOptions):
 
     @model_validator(mode="after")
     def _counts_agree(self) -> Self:
-        if self.periods is None:
-            return self
-        count = self.periods * (self.samples or 1)
+        count = (self.periods or 0) * (self.samples or 1)
         if count > MAX_SCENARIOS:
             raise ValueError(
                 f"`periods` times `samples` is {count:,}, past the limit of {MAX_SCENARIOS:,} "

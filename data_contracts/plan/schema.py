@@ -146,9 +146,8 @@ class Plan(Spec):
 
     def reweighting(self, name: str) -> ReweightingSpec:
         """The stress called ``name``, for an analysis that builds on it, or ``ValueError``."""
-        stresses = {
-            n: a for n, a in (self.analyses or {}).items() if isinstance(a, ReweightingSpec)
-        }
+        analyses = self.analyses or {}
+        stresses = {n: a for n, a in analyses.items() if isinstance(a, ReweightingSpec)}
         if name not in stresses:
             raise ValueError(
                 f'"{name}" is not a stress of this plan.{suggestion(name, stresses)} '
