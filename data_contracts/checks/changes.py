@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from pydantic import Field
 
-from data_contracts.checks.declared import ChangeAction, Changes
+from data_contracts.checks.declared import Changes
 from data_contracts.formats.labels import codes_of
 from data_contracts.lake.records import OUTCOMES, BookRecord, CheckResult, PreviousDrop, Record
 from stresslib._arrays import Floats
@@ -45,8 +45,9 @@ class ColumnProfile(NamedTuple):
         low, high = sorted((self.low * factor, self.high * factor))
         return ColumnProfile(self.mean * factor, self.sd * abs(factor), low, high)
 
-    def distance(self, other: ColumnProfile) -> float:
-        return math.dist(self, other)
+
+Pairs = Mapping[str, tuple[ColumnProfile, ColumnProfile]]
+"""Each column as it was before, and as it is now."""
 
 
 class Profile(Record):
@@ -77,36 +78,23 @@ def compare(
         if name not in units and name not in flipped
         for move in _moves(name, before, now, changes.threshold, noise)
     ]
-    resent = previous.same_bytes or (
-        staged.rows == previous.staged.rows
-        and bool(pairs)
-        and all(before.distance(now) <= 1e-7 * before.size for before, now in pairs.values())
-    )
-    found: list[tuple[str, ChangeAction, str | None]] = [
-        ("unit", changes.unit, _unit_text(units, pairs, then)),
-        ("sign", changes.sign, _sign_text(flipped, pairs, then)),
-        ("columns", changes.columns, _columns_text(previous.staged.columns, staged.columns, then)),
-        ("move", changes.move, _move_text(moves, then)),
-        ("resent", changes.resent, _resent_text(previous) if resent else None),
-    ]
-    return [_result(kind, action, text, then) for kind, action, text in found if action != "ignore"]
-
-
-_TITLES = {
-    "unit": "The unit is unchanged",
-    "sign": "The sign is unchanged",
-    "columns": "The columns are unchanged",
-    "move": "No mean or tail has moved far",
-    "resent": "The data are not another quarter's",
-}
-
-
-def _result(kind: str, action: ChangeAction, text: str | None, then: str) -> CheckResult:
-    if text is None:
-        return CheckResult(check=_TITLES[kind], outcome="passed", detail=f"Compared with {then}.")
-    if action == "refuse":
-        text += f" If this is intended, set `changes.{kind}` to warn."
-    return CheckResult(check=_TITLES[kind], outcome=OUTCOMES[action], detail=text)
+    found = {
+        "unit": ("The unit is unchanged", _unit_text(units, pairs, then)),
+        "sign": ("The sign is unchanged", _sign_text(flipped, pairs, then)),
+        "columns": ("The columns are unchanged", _columns_text(previous.staged, staged, then)),
+        "move": ("No mean or tail has moved far", _move_text(moves, then)),
+        "resent": ("The data are not another quarter's", _resent_text(previous, staged, pairs)),
+    }
+    results = []
+    for kind, (title, text) in found.items():
+        if (action := getattr(changes, kind)) == "ignore":
+            continue
+        if text is not None and action == "refuse":
+            text += f" If this is intended, set `changes.{kind}` to warn."
+        outcome = "passed" if text is None else OUTCOMES[action]
+        detail = text or f"Compared with {then}."
+        results.append(CheckResult(check=title, outcome=outcome, detail=detail))
+    return results
 
 
 def _power_of_ten(before: ColumnProfile, now: ColumnProfile) -> int:
@@ -124,7 +112,7 @@ def _is_mirrored(before: ColumnProfile, now: ColumnProfile) -> bool:
     if not before.size or not now.size:
         return False
     now = now.scaled(1 / now.size)
-    kept, mirrored = (before.scaled(sign / before.size).distance(now) for sign in (1, -1))
+    kept, mirrored = (math.dist(before.scaled(sign / before.size), now) for sign in (1, -1))
     return kept > 1 and mirrored < kept / 3
 
 
@@ -146,9 +134,7 @@ def _went(before: float, now: float) -> str:
     return f"went from {brief(before)} to {brief(now)}{share}"
 
 
-def _unit_text(
-    units: Mapping[str, int], pairs: Mapping[str, tuple[ColumnProfile, ColumnProfile]], then: str
-) -> str | None:
+def _unit_text(units: Mapping[str, int], pairs: Pairs, then: str) -> str | None:
     if not units:
         return None
     name, power = next(iter(units.items()))
@@ -161,9 +147,7 @@ def _unit_text(
     )
 
 
-def _sign_text(
-    flipped: Sequence[str], pairs: Mapping[str, tuple[ColumnProfile, ColumnProfile]], then: str
-) -> str | None:
+def _sign_text(flipped: Sequence[str], pairs: Pairs, then: str) -> str | None:
     if not flipped:
         return None
     before, now = pairs[flipped[0]]
@@ -178,11 +162,11 @@ def _also(names: Sequence[str]) -> str:
     return f" Likewise {listing(names, _MOST_NAMED)}." if names else ""
 
 
-def _columns_text(before: Sequence[str], now: Sequence[str], then: str) -> str | None:
-    had, has = set(before), set(now)
+def _columns_text(before: BookRecord, now: BookRecord, then: str) -> str | None:
+    had, has = set(before.columns), set(now.columns)
     changed = {
-        "gone": [name for name in before if name not in has],
-        "new": [name for name in now if name not in had],
+        "gone": [name for name in before.columns if name not in has],
+        "new": [name for name in now.columns if name not in had],
     }
     said = "; ".join(f"{word}: {listing(names)}" for word, names in changed.items() if names)
     return f"The columns differ from those of {then} ({said})." if said else None
@@ -195,8 +179,10 @@ def _move_text(moves: Sequence[str], then: str) -> str | None:
     return f"Since {then}, {'; '.join(moves[:_MOST_NAMED])}{rest}."
 
 
-def _resent_text(previous: PreviousDrop) -> str | None:
-    if previous.same_quarter:
+def _resent_text(previous: PreviousDrop, staged: BookRecord, pairs: Pairs) -> str | None:
+    unmoved = all(math.dist(before, now) <= 1e-7 * before.size for before, now in pairs.values())
+    same_figures = staged.rows == previous.staged.rows and bool(pairs) and unmoved
+    if previous.same_quarter or not (previous.same_bytes or same_figures):
         return None
     same = "is the very file" if previous.same_bytes else "has the same figures as the file"
     return (

@@ -33,14 +33,10 @@ class Expectation(BaseModel):
     def columns(self) -> list[str]:
         """The columns whose values it reads."""
         named = [self.arguments.get(key) for key in ("column", "column_A", "column_B")]
-        if (
-            isinstance(several := self.arguments.get("column_list"), list)
-            and "table" not in self.type
-        ):
+        several = self.arguments.get("column_list")
+        if isinstance(several, list) and "table" not in self.type:
             named += several
-        named += [
-            condition_column(test) for test in condition_tests(self.arguments.get("row_condition"))
-        ]
+        named += map(condition_column, condition_tests(self.arguments.get("row_condition")))
         return list(dict.fromkeys(name for name in named if isinstance(name, str)))
 
 

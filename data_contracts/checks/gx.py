@@ -59,10 +59,8 @@ def validate(
 def _verdict(result: Any) -> ExpectationResult:
     info = result.exception_info or {}
     raised = [info] if "raised_exception" in info else list(info.values())
-    errors = [str(each["exception_message"]) for each in raised if each["raised_exception"]]
-    return ExpectationResult(
-        bool(result.success), dict(result.result or {}), errors[0] if errors else None
-    )
+    errors = (str(each["exception_message"]) for each in raised if each["raised_exception"])
+    return ExpectationResult(bool(result.success), dict(result.result or {}), next(errors, None))
 
 
 def _built(expectation: Expectation, place: int) -> Any:
@@ -70,8 +68,7 @@ def _built(expectation: Expectation, place: int) -> Any:
     configure = gx.expectations.expectation_configuration.ExpectationConfiguration
     kwargs = {k: v for k, v in expectation.arguments.items() if k not in RUN_SETTINGS}
     try:
-        configuration = configure(expectation.type, kwargs, meta={"place": place})
-        return configuration.to_domain_obj()
+        return configure(expectation.type, kwargs, meta={"place": place}).to_domain_obj()
     except (gx.exceptions.GreatExpectationsError, ValueError, TypeError, KeyError) as error:
         why = " ".join(str(error).split())[:300]
         raise BadPlan(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 from data_contracts.checks.declared import BoundsCheck, DeclaredCheck, MinRowsCheck, SuiteCheck
 from data_contracts.checks.drop_data import DropData
@@ -28,36 +29,27 @@ def with_planned_checks(drop: DropData, table: Table, checks: Sequence[DeclaredC
         return header
 
     for check in checks:
+        action = check.action
         if isinstance(check, MinRowsCheck):
-            count = RowCount(rows=check.rows, or_more=True, action=check.action)
+            count = RowCount(rows=check.rows, or_more=True, action=action)
             if drop.source is None:
                 rules.append(count)
             else:
                 drop = replace(drop, source=replace(drop.source, rules=(*drop.source.rules, count)))
         elif isinstance(check, BoundsCheck):
             if (column := find(check.column)) is None:
-                rules.append(
-                    ColumnsPresent(columns=(check.column,), key="checks", action=check.action)
-                )
+                rules.append(ColumnsPresent(columns=(check.column,), key="checks", action=action))
             else:
                 low, high = check.at_least, check.at_most
-                rules.append(
-                    Between(column=column, at_least=low, at_most=high, action=check.action)
-                )
+                rules.append(Between(column=column, at_least=low, at_most=high, action=action))
         elif isinstance(check, SuiteCheck):
             suite = read_suite(check.file)
+            of_suite = partial(SuiteExpectation, suite=suite.name, action=action)
             for expectation in suite.expectations:
                 found = {name: find(name) for name in expectation.columns}
                 columns = {theirs: ours for theirs, ours in found.items() if ours is not None}
                 if missing := tuple(name for name in found if name not in columns):
-                    rules.append(ColumnsPresent(columns=missing, key="checks", action=check.action))
-                    continue
-                rules.append(
-                    SuiteExpectation(
-                        suite=suite.name,
-                        expectation=expectation,
-                        columns=columns,
-                        action=check.action,
-                    )
-                )
+                    rules.append(ColumnsPresent(columns=missing, key="checks", action=action))
+                else:
+                    rules.append(of_suite(expectation=expectation, columns=columns))
     return replace(drop, held=held, rules=(*drop.rules, *rules))

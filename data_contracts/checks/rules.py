@@ -82,6 +82,9 @@ class _ColumnRule(BaseRule):
     def frame(self, drop: DropColumns) -> Frame:
         return {self.column: drop[self.column]}
 
+    def _expect(self, what: str, **kwargs: Any) -> Expectation:
+        return _expect(f"column_{what}", column=self.column, **kwargs)
+
 
 class ColumnsPresent(BaseRule):
     """The columns that the plan names under ``key`` are there. ``among`` are the file's own.
@@ -124,14 +127,9 @@ class Finite(_ColumnRule):
     def expectations(self) -> list[Expectation]:
         # "Between" passes a blank and "not null" passes an infinity, so it takes both.
         return [
-            _expect("column_values_to_be_of_type", column=self.column, type_="float64"),
-            _expect("column_values_to_not_be_null", column=self.column),
-            _expect(
-                "column_values_to_be_between",
-                column=self.column,
-                min_value=-_LARGEST,
-                max_value=_LARGEST,
-            ),
+            self._expect("values_to_be_of_type", type_="float64"),
+            self._expect("values_to_not_be_null"),
+            self._expect("values_to_be_between", min_value=-_LARGEST, max_value=_LARGEST),
         ]
 
     def describe(self, drop: DropColumns, frame: Frame, failed: Failures) -> str:
@@ -164,7 +162,7 @@ class Between(_ColumnRule):
 
     def expectations(self) -> list[Expectation]:
         bounds = {"min_value": self.at_least, "max_value": self.at_most}
-        return [_expect("column_values_to_be_between", column=self.column, **bounds)]
+        return [self._expect("values_to_be_between", **bounds)]
 
     def describe(self, drop: DropColumns, frame: Frame, failed: Failures) -> str:
         if not len(rows := _rows(failed)):
@@ -190,7 +188,7 @@ class Unique(_ColumnRule):
         return f'No "{self.column}" repeats'
 
     def expectations(self) -> list[Expectation]:
-        return [_expect("column_values_to_be_unique", column=self.column)]
+        return [self._expect("values_to_be_unique")]
 
     def describe(self, drop: DropColumns, frame: Frame, failed: Failures) -> str:
         labels, rows = frame[self.column], _rows(failed)
@@ -208,8 +206,8 @@ class Probabilities(_ColumnRule):
 
     def expectations(self) -> list[Expectation]:
         return [
-            _expect("column_values_to_be_between", column=self.column, min_value=0),
-            _expect("column_max_to_be_between", column=self.column, min_value=0, strict_min=True),
+            self._expect("values_to_be_between", min_value=0),
+            self._expect("max_to_be_between", min_value=0, strict_min=True),
         ]
 
     def describe(self, drop: DropColumns, frame: Frame, failed: Failures) -> str:
