@@ -21,6 +21,7 @@ from data_contracts.formats.locator import Locator
 from data_contracts.formats.options import FormatOptions
 from data_contracts.formats.rows.header_rows import aliases
 from data_contracts.formats.wording import listed, more_like_it, quoted
+from stresslib._format import suggestion
 
 
 class Table:
@@ -128,10 +129,14 @@ class Table:
                     "plan, or export the file as UTF-8."
                 )
 
-    def _column(self, name: str) -> str:
+    def require(self, name: str, key: str | None = None) -> str:
+        """As ``find``, but a missing column is refused. ``key`` is where the plan names it."""
         if (column := self.find(name)) is None:
+            asked = f", which `{key}` asks for" if key else ""
+            remedy = f" Correct `{key}`, or send a file with the column." if key else ""
             raise DropRefused(
-                f"{self.name} has no column {quoted(name)}. It has {listed(self.columns, 20)}."
+                f"{self.name} has no column {quoted(name)}{asked}."
+                f"{suggestion(name, self.columns)} It has {listed(self.columns, 20)}.{remedy}"
             )
         return column
 
@@ -154,7 +159,7 @@ class Table:
 
     def kind(self, column: str) -> Kind:
         """``number``, ``text``, ``date`` or ``empty``, by what most cells of ``column`` are."""
-        column = self._column(column)
+        column = self.require(column)
         if column not in self._kinds:
             kinds = {block.kind(column) for block in self._blocks}
             order: tuple[Kind, ...] = ("number", "date", "text", "empty")
@@ -163,7 +168,7 @@ class Table:
 
     def has_text(self, column: str) -> bool:
         """Whether the column is held as text, so that reading it as numbers could be refused."""
-        column = self._column(column)
+        column = self.require(column)
         return any(column in block.positions and block.is_text(column) for block in self._blocks)
 
     def numbers(self, column: str, *, shared: bool = False) -> NDArray[np.float64]:
@@ -172,7 +177,7 @@ class Table:
         A cell that is merged over rows is refused too, unless it is ``shared`` by them, as a year
         or its weight is. An amount would count several times.
         """
-        column = self._column(column)
+        column = self.require(column)
         parts = []
         for at, block in self._parts(column):
             if not shared and len(covered := block.covered_rows(column)):
@@ -239,7 +244,7 @@ class Table:
 
         ``007`` stays text, and a blank is ``""``.
         """
-        column = self._column(column)
+        column = self.require(column)
         parts = [self._labels(at, block, column) for at, block in self._parts(column)]
         if any(part.dtype == object for part in parts):
             parts = [p if p.dtype == object else p.astype(str).astype(object) for p in parts]
@@ -285,7 +290,7 @@ class Table:
 
     def dates(self, column: str) -> NDArray[np.datetime64]:
         """The column as ``datetime64[s]`` on the file's own clock. A blank is NaT."""
-        column = self._column(column)
+        column = self.require(column)
         parts: list[tuple[Block, DateCells | NDArray[np.datetime64]]] = []
         for _, block in self._parts(column):
             cells = block.cells(column, written=True, shared=True)

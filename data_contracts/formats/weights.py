@@ -11,7 +11,7 @@ from data_contracts.errors import DropRefused
 from data_contracts.formats import FormatOptions, Table, read_table
 from stresslib import Scenarios
 from stresslib._arrays import Floats, Indices
-from stresslib._format import listing, suggestion
+from stresslib._format import listing
 from stresslib.errors import InvalidInput
 
 _USUAL_NAMES = ("weight", "weights", "probability", "probabilities")
@@ -52,7 +52,7 @@ def _lined_up(
             f"{table.name} has {table.rows:,} rows for {len(book):,} scenarios. It needs one for "
             "each scenario, those with no loss included."
         )
-    column = _weight_column(table, book) if column is None else _found(table, column)
+    column = _weight_column(table, book) if column is None else table.require(column, "file_column")
     values = table.numbers(column)
     if len(bad := np.flatnonzero(~(np.isfinite(values) & (values >= 0)))):
         raise InvalidInput(
@@ -71,19 +71,9 @@ def _lined_up(
     return WeightFile(values[rows], column, tuple(agreeing))
 
 
-def _found(table: Table, name: str) -> str:
-    found = table.find(name)
-    if found is None:
-        raise InvalidInput(
-            f'{table.name} has no column "{name}".{suggestion(name, table.columns)} '
-            f"It has {listing(table.columns)}."
-        )
-    return found
-
-
 def _weight_column(table: Table, book: Scenarios) -> str:
-    usual = {found for name in _USUAL_NAMES if (found := table.find(name)) is not None}
-    known = {table.find(name) for name in book.columns} | set(table.index_columns)
+    usual = table.find_all(_USUAL_NAMES)
+    known = table.find_all(book.columns) | set(table.index_columns)
     candidates = usual or set(table.columns) - known
     if len(candidates) != 1:
         raise InvalidInput(
@@ -95,7 +85,7 @@ def _weight_column(table: Table, book: Scenarios) -> str:
 
 def _matched(table: Table, book: Scenarios, key: str) -> Indices:
     """For each scenario, the row of the table that has its key."""
-    theirs, ours = table.numbers(_found(table, key)), book.ordering(key)
+    theirs, ours = table.numbers(table.require(key, "match_on")), book.ordering(key)
     if ours.tied:
         raise InvalidInput(f'"{key}" repeats among the scenarios, so `match_on` cannot use it.')
     if len(missing := np.setdiff1d(ours.distinct, theirs)):

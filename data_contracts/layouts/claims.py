@@ -25,7 +25,6 @@ from data_contracts.layouts.columns.headers import (
     CALENDAR,
     OpenColumns,
     has_word,
-    named_column,
     numbered,
     required_role_column,
     role_column,
@@ -129,7 +128,7 @@ def _total_column(table: Table, spec: DropOptions) -> str | None:
     if "amount" in spec.columns:
         return required_role_column(table, spec, ROLES, "amount")
     if spec.total != TOTAL and not spec.parts:
-        return named_column(table, spec.total, "total")
+        return table.require(spec.total, "total")
     found = table.find(spec.total)
     return found if found or spec.parts else role_column(table, spec, ROLES, "amount")
 
@@ -138,7 +137,7 @@ def _parts(
     table: Table, spec: DropOptions, date: str | None, total: str | None
 ) -> tuple[dict[str, str], list[str]]:
     """Each line's header: the plan's ``parts``, else the columns proved to add up to the total."""
-    parts, notes = {name: named_column(table, name, "parts") for name in spec.parts}, []
+    parts, notes = {name: table.require(name, "parts") for name in spec.parts}, []
     if not parts and total is not None:
         numbers = [
             name for name in OpenColumns.of(table, spec).numbers if name not in (date, total)

@@ -28,7 +28,6 @@ from data_contracts.layouts.columns.headers import (
     YEAR,
     OpenColumns,
     folded,
-    named_column,
     refuse_oasis,
     role_column,
     says_loss,
@@ -166,7 +165,7 @@ def _year_columns(table: Table, survey: OpenColumns) -> list[str]:
 
 def _year_column(table: Table, spec: DropOptions, survey: OpenColumns) -> str:
     if spec.scenario is not None:
-        return named_column(table, spec.scenario, "scenario")
+        return table.require(spec.scenario, "scenario")
     found = _year_columns(table, survey)
     if len(found) == 1:
         return found[0]

@@ -21,7 +21,6 @@ from data_contracts.layouts.columns.headers import (
     CALENDAR,
     folded,
     is_oasis,
-    named_column,
     required_role_column,
     role_column,
 )
@@ -179,7 +178,7 @@ def _refuse_other_tables(table: Table, spec: DropOptions) -> None:
 
 def _weight_column(table: Table, spec: DropOptions) -> str | None:
     if spec.probability is not None:
-        return named_column(table, spec.probability, "probability")
+        return table.require(spec.probability, "probability")
     return role_column(table, spec, {"weight": ("PeriodWeight",)}, "weight")
 
 

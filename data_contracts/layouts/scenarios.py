@@ -22,7 +22,6 @@ from data_contracts.layouts.columns.headers import (
     YEAR,
     OpenColumns,
     folded,
-    named_column,
     refuse_oasis,
 )
 from data_contracts.layouts.columns.keys import one_for_each, read_labels, refuse_rows
@@ -78,10 +77,10 @@ def arrange(table: Table, spec: DropOptions) -> DropData:
     if spec.probability is None:
         probability = probability_column(table, survey)
     else:
-        probability = named_column(table, spec.probability, "probability")
+        probability = table.require(spec.probability, "probability")
     if probability is None:
         refuse_curve(table, survey)
-    cluster = spec.cluster and named_column(table, spec.cluster, "cluster")
+    cluster = spec.cluster and table.require(spec.cluster, "cluster")
     held: dict[str, Labels] = {}
     if scenario is not None:
         held[scenario] = read_labels(table, scenario, "scenario")
@@ -168,7 +167,7 @@ def _row_rules(spec: DropOptions, rows: DropData) -> list[Rule]:
 def _scenario_column(table: Table, spec: DropOptions, survey: OpenColumns) -> str | None:
     """The plan's id column, else one whose header claims to number the scenarios."""
     if spec.scenario is not None:
-        return named_column(table, spec.scenario, "scenario")
+        return table.require(spec.scenario, "scenario")
     headers = (*SIMULATION, *YEAR, *SERIAL)
     distinct = {
         name: count_distinct(table.labels(name))

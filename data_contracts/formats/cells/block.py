@@ -158,9 +158,8 @@ class Block:
         cell's value is in each of its rows, and not only in the first.
         """
         if name in self.constants:
-            return RawColumn(
-                text=pa.repeat(pa.scalar(self.constants[name], "large_string"), self.rows)
-            )
+            constant = pa.scalar(self.constants[name], "large_string")
+            return RawColumn(text=pa.repeat(constant, self.rows))
         held = self.type(name)
         reread = self.as_written if written and is_number(held) else None
         column = (reread or self.store.column)(self.positions[name])

@@ -1,7 +1,6 @@
 """A column of text or day numbers as dates."""
 
 import re
-from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 
@@ -100,11 +99,12 @@ class DateCells:
         self._cell_of: NDArray[np.int32] = encoded.indices.to_numpy()
         self._readings = [read_date(cell) for cell in self._cells]
 
-    def _fault(self, wanted: list[bool], complaint: Callable[[str, str], str]) -> None:
-        if any(wanted):
-            rows = np.flatnonzero(np.array(wanted)[self._cell_of])
+    def _refuse(self, bad: list[bool], what: str, remedy: str) -> None:
+        """Raise for the first row whose cell is ``bad``."""
+        if any(bad):
+            rows = np.flatnonzero(np.array(bad)[self._cell_of])
             cell = quoted(self._cells[self._cell_of[rows[0]]].strip())
-            raise BadCell(int(rows[0]), complaint(cell, more_like_it(len(rows))))
+            raise BadCell(int(rows[0]), f"{cell} is {what}{more_like_it(len(rows))}. {remedy}")
 
     def shown_order(self) -> str | None:
         """The order under which more cells are dates, if some cell fits only one."""
@@ -115,23 +115,20 @@ class DateCells:
         """The dates, with NaT for blanks. With no ``order``, none may depend on it."""
         side = int(order == "month-first")
         dates = [r.dates[side] if r else None for r in self._readings]
-        self._fault(
+        self._refuse(
             [bool(c.strip()) and not r for c, r in zip(self._cells, self._readings, strict=True)],
-            lambda cell, more: f"{cell} is not a date{more}. Write dates as 2024-12-31.",
+            "not a date",
+            "Write dates as 2024-12-31.",
         )
-        self._fault(
+        self._refuse(
             [r is not None and not r.dates[side] for r in self._readings],
-            lambda cell, more: (
-                f"{cell} is not a {order} date{more}. Write the whole column one way, and set "
-                "dates in the plan to match."
-            ),
+            f"not a {order} date",
+            "Write the whole column one way, and set dates in the plan to match.",
         )
-        self._fault(
+        self._refuse(
             [order is None and r is not None and r.dates[0] != r.dates[1] for r in self._readings],
-            lambda cell, _: (
-                f"{cell} is ambiguous: no date in the column shows whether the day or the month "
-                "comes first. Set dates: day-first or dates: month-first under drop in the plan."
-            ),
+            "ambiguous: no date in the column shows whether the day or the month comes first",
+            "Set dates: day-first or dates: month-first under drop in the plan.",
         )
         return np.array(dates, "datetime64[s]")[self._cell_of]
 

@@ -7,6 +7,7 @@ and the digits of its cells are then copied into plain notation, which Arrow con
 from collections import Counter
 from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -62,6 +63,7 @@ class Numerals:
         self._shapes: list[str] = encoded.dictionary.to_pylist()
         self._shape_of: NDArray[np.int32] = encoded.indices.to_numpy()
         self._spellings = [spelling(shape) for shape in self._shapes]
+        self._used = [s for s in self._spellings if s is not None]
 
     def _rows(self, wanted: Callable[[Spelling], object]) -> NDArray[np.intp]:
         chosen = np.array([s is not None and bool(wanted(s)) for s in self._spellings], bool)
@@ -92,9 +94,8 @@ class Numerals:
         shown = self.shown_mark()
         if not len(doubtful):
             return shown or "."
-        separators = {
-            s.digits[-4] for s in self._spellings if s is not None and s.ambiguous
-        }  # both, if the column holds 1.234 and 1,234
+        # Both, if the column holds 1.234 and 1,234.
+        separators = {s.digits[-4] for s in self._used if s.ambiguous}
         mark = shown or (elsewhere(min(separators)) if len(separators) == 1 else None)
         if mark is not None and separators != {mark} and self._groups_unevenly(mark):
             doubtful = self._rows(lambda s: s.ambiguous and mark not in s.digits)
@@ -112,10 +113,8 @@ class Numerals:
 
     def _groups_unevenly(self, mark: str) -> bool:
         """Whether 1,234 would be the only sign of thousands separators, beside a bare 1234."""
-        sure = [s.whole_part(mark) for s in self._spellings if s and s.digits and not s.ambiguous]
-        return any(len(whole) > 3 for whole in sure) and all(
-            whole.isdigit() for whole in sure if whole
-        )
+        sure = [s.whole_part(mark) for s in self._used if s.digits and not s.ambiguous]
+        return any(len(whole) > 3 for whole in sure) and "".join(sure).isdigit()
 
     def values(self, mark: str) -> NDArray[np.float64]:
         """The numbers, with NaN for each cell that is blank or is not one."""
@@ -159,16 +158,13 @@ class Numerals:
 
     def check_cells(self, mark: str) -> None:
         """Raise for the first cell that is neither blank nor a number under ``mark``."""
-        bad = np.array(
-            [
-                bool(shape.strip()) and (written is None or mark not in written.marks)
-                for shape, written in zip(self._shapes, self._spellings, strict=True)
-            ],
-            bool,
-        )
-        if not bad.any():
+        bad = [
+            bool(shape.strip()) and (written is None or mark not in written.marks)
+            for shape, written in zip(self._shapes, self._spellings, strict=True)
+        ]
+        if not any(bad):
             return
-        rows = np.flatnonzero(bad[self._shape_of])
+        rows = np.flatnonzero(np.array(bad)[self._shape_of])
         cell, more = self._cell(rows[0]), more_like_it(len(rows))
         if cell == UNCALCULATED:
             complaint = (
@@ -210,7 +206,7 @@ class Numerals:
 
     def conventions(self, mark: str) -> list[str]:
         """What was inferred in reading the column, each to follow the word "Read"."""
-        used = [s for s in self._spellings if s is not None]
+        used = self._used
         wholes = "".join(s.whole_part(mark) for s in used)
         signs = "".join(shape for shape, s in zip(self._shapes, self._spellings, strict=True) if s)
         found = {
@@ -228,17 +224,21 @@ class Numerals:
         ]
 
 
+def _cast(text: pa.Array, to: pa.DataType) -> NDArray[Any] | None:
+    """None if a cell cannot be cast."""
+    try:
+        # Arrow goes on to the end after a bad cell, slowly, so try a few cells first.
+        pc.cast(text[:64], to)
+        return np.asarray(pc.cast(text, to).to_numpy(zero_copy_only=False))
+    except pa.ArrowInvalid:
+        return None
+
+
 def plain_numbers(text: pa.Array, *, point_is_decimal: bool) -> NDArray[np.float64] | None:
     """The column's values if every cell is in plain notation and none can be misread."""
     if not point_is_decimal and (text_bytes(text)[0] == ord(".")).any():
         return None
-    try:
-        # Arrow goes on to the end after a bad cell, slowly, so try a few cells first.
-        pc.cast(text[:64], pa.float64())
-        values: NDArray[np.float64] = pc.cast(text, pa.float64()).to_numpy(zero_copy_only=False)
-    except pa.ArrowInvalid:
-        return None
-    return values
+    return _cast(text, pa.float64())
 
 
 def plain_integers(text: pa.Array) -> NDArray[np.int64] | None:
@@ -247,11 +247,8 @@ def plain_integers(text: pa.Array) -> NDArray[np.int64] | None:
     lengths = np.diff(starts)
     if not lengths.all() or data.max(initial=0) > ord("9"):
         return None
-    signed = data[starts[:-1]] == ord("-")
-    try:
-        pc.cast(text[:64], pa.int64())
-        values: NDArray[np.int64] = pc.cast(text, pa.int64()).to_numpy()
-    except pa.ArrowInvalid:
+    if (values := _cast(text, pa.int64())) is None:
         return None
+    signed = data[starts[:-1]] == ord("-")
     padded = (data[starts[:-1] + signed] < ord("1")) & (lengths > 1)
     return None if padded.any() else values

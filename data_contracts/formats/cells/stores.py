@@ -15,9 +15,12 @@ import pyarrow.parquet as pq
 
 from data_contracts import limits
 from data_contracts.errors import DropRefused
+from data_contracts.formats.wording import size
 
 MEMORY_BYTES = 320 * 2**20
 """The cells of one drop that stay in memory. A larger drop goes to a temporary file."""
+
+_PLAIN_PARQUET = {"compression": "none", "use_dictionary": False, "write_statistics": False}
 
 
 class Store(Protocol):
@@ -58,6 +61,15 @@ def check_shape(place: str, rows: int = 0, columns: int = 0) -> None:
                 f"{place} has at least {count:,} {what}; the limit is {limit:,}. "
                 f"Export only the {what} that the plan needs."
             )
+
+
+def check_bytes(what: str, count: int, limit: int) -> None:
+    """Refuse more bytes than ``limit``. ``what`` leads up to their number: "a.csv is"."""
+    if count > limit:
+        raise DropRefused(
+            f"{what} {size(count)}; the limit is {size(limit)}. "
+            "Export only the rows and columns that the plan needs."
+        )
 
 
 @contextmanager
@@ -162,15 +174,7 @@ def collect(
             if waiting > (MEMORY_BYTES // 2 if writer else MEMORY_BYTES - scratch.held):
                 if writer is None:
                     path = scratch.new_file()
-                    writer = stack.enter_context(
-                        pq.ParquetWriter(
-                            path,
-                            schema,
-                            compression="none",
-                            use_dictionary=False,
-                            write_statistics=False,
-                        )
-                    )
+                    writer = stack.enter_context(pq.ParquetWriter(path, schema, **_PLAIN_PARQUET))
                 writer.write_table(pa.concat_tables(pending))
                 pending, waiting = [], 0
         rest = pa.concat_tables(pending) if pending else schema.empty_table()

@@ -7,28 +7,18 @@ import pyarrow as pa
 import pyarrow.ipc
 
 from data_contracts import limits
-from data_contracts.errors import DropRefused
+from data_contracts.formats.cells import stores
 from data_contracts.formats.cells.block import Block
-from data_contracts.formats.cells.stores import (
-    FileStore,
-    ParquetStore,
-    ScratchSpace,
-    Store,
-    UnchangedFile,
-    check_shape,
-    collect,
-    refusing_damage,
-)
+from data_contracts.formats.cells.stores import check_shape, refusing_damage
 from data_contracts.formats.rows.header import name_columns
-from data_contracts.formats.wording import size
 
 # What a writer appends to an Arrow stream when it has finished.
 _END_OF_STREAM = b"\xff\xff\xff\xff\0\0\0\0"
 
 
-class _ArrowStore(FileStore):
+class _ArrowStore(stores.FileStore):
     def __init__(self, path: Path, place: str) -> None:
-        self._file = UnchangedFile(path, place)
+        self._file = stores.UnchangedFile(path, place)
         with self._file.open() as source:
             self.schema = pa.ipc.open_file(source).schema
         check_shape(place, columns=len(self.schema))
@@ -48,7 +38,7 @@ class _ArrowStore(FileStore):
             return list(pa.Table.from_batches(batches, reader.schema).columns)
 
 
-def _block(place: str, store: Store) -> Block:
+def _block(place: str, store: stores.Store) -> Block:
     names = store.schema.names
     header = name_columns(names, place, index_at=0 if len(names) > 1 and not names[0] else None)
     # A field without a name is no remark beside the table, and is left unread.
@@ -58,17 +48,14 @@ def _block(place: str, store: Store) -> Block:
 def read_parquet(path: Path, place: str) -> Block:
     """Open a Parquet file, reading only its footer."""
     with refusing_damage(place, "Parquet file"):
-        store = ParquetStore(path, place)
+        store = stores.ParquetStore(path, place)
         groups = [store.metadata.row_group(at) for at in range(store.metadata.num_row_groups)]
-        check_shape(place, max(store.num_rows, sum(g.num_rows for g in groups)), len(store.schema))
-        if store.num_rows != sum(group.num_rows for group in groups) or store.num_rows < 0:
+        rows = sum(group.num_rows for group in groups)
+        check_shape(place, max(store.num_rows, rows), len(store.schema))
+        if store.num_rows != rows or store.num_rows < 0:
             raise ValueError("its counts of rows disagree")
         unpacked = sum(group.total_byte_size for group in groups)
-        if unpacked > limits.MAX_UNPACKED_BYTES:
-            raise DropRefused(
-                f"{place} unpacks to {size(unpacked)}; the limit is "
-                f"{size(limits.MAX_UNPACKED_BYTES)}. Export only what the plan needs."
-            )
+        stores.check_bytes(f"{place} unpacks to", unpacked, limits.MAX_UNPACKED_BYTES)
         return _block(place, store)
 
 
@@ -78,7 +65,7 @@ def read_arrow(path: Path, place: str) -> Block:
         return _block(place, _ArrowStore(path, place))
 
 
-def read_arrow_stream(path: Path, place: str, scratch: ScratchSpace) -> Block:
+def read_arrow_stream(path: Path, place: str, scratch: stores.ScratchSpace) -> Block:
     """Read an Arrow stream, which has no index to its columns and so is copied."""
     with refusing_damage(place, "Arrow stream"), pa.OSFile(str(path)) as source:
         if source.read_at(8, max(source.size() - 8, 0)) != _END_OF_STREAM:
@@ -91,4 +78,4 @@ def read_arrow_stream(path: Path, place: str, scratch: ScratchSpace) -> Block:
             batch.validate(full=True)
             return pa.Table.from_batches([batch])
 
-        return _block(place, collect(map(checked, reader), reader.schema, place, scratch))
+        return _block(place, stores.collect(map(checked, reader), reader.schema, place, scratch))

@@ -13,7 +13,7 @@ from typing import IO, Any
 
 from data_contracts import limits
 from data_contracts.errors import DropRefused
-from data_contracts.formats.cells.stores import ScratchSpace, refusing_damage
+from data_contracts.formats.cells.stores import ScratchSpace, check_bytes, refusing_damage
 from data_contracts.formats.files import opendocument
 from data_contracts.formats.files.sheets import password_refusal
 from data_contracts.formats.wording import clipped, listed, quoted, size
@@ -94,23 +94,14 @@ def _form(path: Path, place: str) -> str:
     return next((form for mark, form in _SIGNATURES.items() if head.startswith(mark)), "text")
 
 
-def _check_size(place: str, total: int) -> None:
-    if total > limits.MAX_FILE_BYTES:
-        raise DropRefused(
-            f"{place} is {size(total)}; the limit is {size(limits.MAX_FILE_BYTES)}. "
-            "Export only the rows and columns that the plan needs."
-        )
-
-
 def _check_unpacked(place: str, unpacked: int, packed: int, scratch: ScratchSpace) -> None:
-    if scratch.unpacked + unpacked > limits.MAX_UNPACKED_BYTES:
+    total = scratch.unpacked + unpacked
+    if total > limits.MAX_UNPACKED_BYTES:
         raise DropRefused(
             f"{place} unpacks to more than the limit of {size(limits.MAX_UNPACKED_BYTES)}. "
             "Export only the rows and columns that the plan needs."
         )
-    if scratch.unpacked + unpacked > limits.PACKING_RATIO_FROM_BYTES and (
-        unpacked > limits.MAX_PACKING_RATIO * packed
-    ):
+    if total > limits.PACKING_RATIO_FROM_BYTES and unpacked > limits.MAX_PACKING_RATIO * packed:
         raise DropRefused(
             f"{place} unpacks to more than {limits.MAX_PACKING_RATIO} times its size, which is "
             "the limit. If it is a real table, give it unpacked."
@@ -175,7 +166,7 @@ def files_of(path: Path, scratch: ScratchSpace, remarks: Remarks) -> Iterator[Fi
     """The files that make up the drop at ``path``. What is passed over is added to ``remarks``."""
     place = clipped(path.absolute().name, _LONGEST_NAME)
     if path.is_file():
-        _check_size(place, path.stat().st_size)
+        check_bytes(f"{place} is", path.stat().st_size, limits.MAX_FILE_BYTES)
         yield from _opened(File(path, place), scratch, remarks, 0)
         return
     if not path.is_dir():
@@ -192,7 +183,8 @@ def files_of(path: Path, scratch: ScratchSpace, remarks: Remarks) -> Iterator[Fi
     _check_count(place, len(parts))
     if odd := [name for name in parts if not (path / name).is_file()]:
         raise DropRefused(f"{place} holds {listed(odd)}, which is not a file. Remove it.")
-    _check_size(place, sum((path / name).stat().st_size for name in parts))
+    total = sum((path / name).stat().st_size for name in parts)
+    check_bytes(f"{place} is", total, limits.MAX_FILE_BYTES)
     for name in parts:
         part = File(path / name, f"{place}/{clipped(name, _LONGEST_NAME)}", "", _partitions(name))
         yield from _opened(part, scratch, remarks, 0)

@@ -4,6 +4,7 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from data_contracts.errors import DropRefused
@@ -54,11 +55,10 @@ def records(lines: Iterable[str], delimiter: str) -> Iterator[tuple[int, int, li
 
 def _parsed(lines: Sequence[str], delimiter: str) -> list[tuple[int, int, list[str]]]:
     found = []
-    try:
+    # Reading the whole file will name the line of an overlong field.
+    with suppress(csv.Error):
         for record in records(lines, delimiter):
             found.append(record)
-    except csv.Error:
-        pass  # an overlong field: reading the whole file will name its line
     return found
 
 

@@ -54,9 +54,8 @@ def _survey_row(element: ElementTree.Element, rows: range, survey: SheetExtent) 
             continue
         down, across = _count(cell, "rows-spanned"), _count(cell, "columns-spanned")
         if down * across > 1:
-            survey.merges.append(
-                Merge(rows[0], columns[0], rows[0] + down - 1, column + across - 2)
-            )
+            merge = Merge(rows[0], columns[0], rows[0] + down - 1, column + across - 2)
+            survey.merges.append(merge)
         fault = _fault(cell)
         if fault or _TYPE in cell.attrib or f"{_TABLE}formula" in cell.attrib:
             survey.rows, survey.columns = rows.stop, max(survey.columns, column)

@@ -15,7 +15,7 @@ from data_contracts.formats import Table
 from data_contracts.formats.labels import is_whole
 from data_contracts.layouts.options import DropOptions
 from stresslib._arrays import Floats
-from stresslib._format import listing, suggestion
+from stresslib._format import listing
 
 RoleHeaders = Mapping[str, tuple[str, ...]]
 
@@ -134,21 +134,10 @@ def is_no_amount(header: str, values: Floats) -> bool:
     return is_measure or is_spread or is_reference(header, values)
 
 
-def named_column(table: Table, name: str, key: str) -> str:
-    """The table's column for the ``name`` given under ``key``, or a refusal."""
-    if (found := table.find(name)) is None:
-        raise DropRefused(
-            f'{table.name} has no column "{name}", which `{key}` asks for.'
-            f"{suggestion(name, table.columns)} It has {listing(table.columns)}. "
-            f"Correct `{key}`, or send a file with the column."
-        )
-    return found
-
-
 def role_column(table: Table, spec: DropOptions, roles: RoleHeaders, role: str) -> str | None:
     """The column that the plan's ``columns`` names for ``role``, else one with a usual header."""
     if role in spec.columns:
-        return named_column(table, spec.columns[role], f"columns.{role}")
+        return table.require(spec.columns[role], f"columns.{role}")
     taken = table.find_all([*spec.ignore, *spec.columns.values()])
     free = [name for name in table.columns if name not in taken]
     for usual in roles[role]:

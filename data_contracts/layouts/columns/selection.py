@@ -11,7 +11,6 @@ from data_contracts.formats import Table
 from data_contracts.formats.cells.dates import read_date
 from data_contracts.formats.labels import codes_of
 from data_contracts.formats.names import NameLookup
-from data_contracts.layouts.columns.headers import named_column
 from stresslib._arrays import Flags
 from stresslib._format import listing, suggestion
 
@@ -22,7 +21,7 @@ def selected(table: Table, where: Mapping[str, Sequence[str]]) -> Table:
         return table
     kept, terms, cautions = np.ones(table.rows, dtype=bool), [], []
     for name, wanted in where.items():
-        column = named_column(table, name, "where")
+        column = table.require(name, "where")
         codes, labels = codes_of(table.labels(column))
         spelt = [str(label) for label in labels]
         found = {value: _rows_with(table, column, spelt, value)[codes] for value in wanted}

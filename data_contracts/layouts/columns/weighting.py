@@ -8,13 +8,7 @@ import numpy as np
 
 from data_contracts.errors import DropRefused
 from data_contracts.formats import Table
-from data_contracts.layouts.columns.headers import (
-    PROBABILITY,
-    OpenColumns,
-    folded,
-    named_column,
-    words,
-)
+from data_contracts.layouts.columns.headers import PROBABILITY, OpenColumns, folded, words
 from data_contracts.layouts.options import DropOptions
 from stresslib._arrays import Floats, Indices
 
@@ -109,7 +103,7 @@ def year_weight_column(
 ) -> str | None:
     """The years' weights in a table of events. One that may be the events' own is refused."""
     if spec.probability is not None:
-        return named_column(table, spec.probability, "probability")
+        return table.require(spec.probability, "probability")
     headed = year_weight_candidates(table, survey, row)
     yearly = [name for name in PROBABILITY if name.startswith(("year", "period", "sim", "scen"))]
     if len(headed) == 1 and folded(headed[0]) in yearly:
