@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,9 +20,9 @@ class DropData(DropColumns):
         source: Its rules are run first.
     """
 
-    rules: tuple[Rule, ...] = ()
-    notes: tuple[str, ...] = ()
-    cautions: tuple[str, ...] = ()
+    rules: Sequence[Rule] = ()
+    notes: Sequence[str] = ()
+    cautions: Sequence[str] = ()
     source: DropData | None = None
 
     @classmethod

@@ -39,13 +39,16 @@ class Layout:
     roles: Mapping[str, tuple[str, ...]]
     weigh: Callable[[Evidence], LayoutSupport]
     suggest: Callable[[Evidence], list[Suggestion]]
-    covers: frozenset[str] = frozenset()
+    covers: Collection[str] = ()
     outcome: Callable[[DropData, float | None], str] | None = None
-    keys: frozenset[str] = frozenset()
+    keys: Collection[str] = ()
     model: str | None = None
     is_standard: bool = False
     precedence: int = 50
 
+
+SCENARIO_KEYS = ("parts", "factors", "probability", "scenarios", "sign", "profits", "tolerance")
+"""The ``keys`` of every layout that holds scenarios."""
 
 LAYOUTS: Registry[Layout] = Registry(__name__, lambda layout: layout.name)
 
@@ -54,15 +57,12 @@ def ranked_layouts(
     evidence: Evidence, but: Collection[str] = ()
 ) -> list[tuple[Layout, LayoutSupport]]:
     """Every layout with its support, the best first. With none for any, that is the default."""
-    found = [
-        (layout, layout.weigh(evidence)) for layout in LAYOUTS.values() if layout.name not in but
-    ]
+    layouts = [layout for layout in LAYOUTS.values() if layout.name not in but]
+    found = [(layout, layout.weigh(evidence)) for layout in layouts]
 
     def rank(each: tuple[Layout, LayoutSupport]) -> tuple[int, int]:
         layout, support = each
-        return (
-            support.strength,
-            layout.precedence if support.strength else layout.name == "scenarios",
-        )
+        tie_break = layout.precedence if support.strength else layout.name == "scenarios"
+        return support.strength, tie_break
 
     return sorted(found, key=rank, reverse=True)

@@ -26,7 +26,6 @@ from data_contracts.layouts.columns.headers import (
     OpenColumns,
     has_word,
     numbered,
-    required_role_column,
     role_column,
     says_loss,
 )
@@ -103,12 +102,7 @@ def arrange(table: Table, spec: DropOptions) -> DropData:
     if unused := [name for name in table.columns if name not in used]:
         notes.append(f"Skipped, as no line (`parts` names the lines): {listing(unused, 50)}.")
     drop = DropData.of(
-        table,
-        held=columns,
-        headers=headers,
-        rules=tuple(rules),
-        notes=tuple(notes),
-        cautions=tuple(cautions),
+        table, held=columns, headers=headers, rules=rules, notes=notes, cautions=cautions
     )
     # The sum is checked on the amounts as the file has them, once all of them are numbers.
     if not (parts and total and all(np.isfinite(columns[name]).all() for name in headers)):
@@ -126,7 +120,7 @@ def arrange(table: Table, spec: DropOptions) -> DropData:
 
 def _total_column(table: Table, spec: DropOptions) -> str | None:
     if "amount" in spec.columns:
-        return required_role_column(table, spec, ROLES, "amount")
+        return role_column(table, spec, ROLES, "amount")
     if spec.total != TOTAL and not spec.parts:
         return table.require(spec.total, "total")
     found = table.find(spec.total)
@@ -139,9 +133,7 @@ def _parts(
     """Each line's header: the plan's ``parts``, else the columns proved to add up to the total."""
     parts, notes = {name: table.require(name, "parts") for name in spec.parts}, []
     if not parts and total is not None:
-        numbers = [
-            name for name in OpenColumns.of(table, spec).numbers if name not in (date, total)
-        ]
+        numbers = [name for name in OpenColumns(table, spec).numbers if name not in (date, total)]
         if len(numbers) <= MOST_LINES:
             numbers = [name for name in numbers if table.readable_numbers(name) is not None]
             sums = find_sums([*numbers, total], partial(table.numbers, shared=True))
@@ -203,9 +195,8 @@ def weigh(evidence: Evidence) -> LayoutSupport:
             f'"{dating.column}" seems to say when each happened, and no column numbers simulations'
         )
         is_sure = dating.by_header and dating.is_past and not dating.is_regular
-        return LayoutSupport(
-            Strength.LIKELY if is_sure else Strength.PLAUSIBLE, reason, dating.column
-        )
+        strength = Strength.LIKELY if is_sure else Strength.PLAUSIBLE
+        return LayoutSupport(strength, reason, dating.column)
     ids = evidence.claim or evidence.event
     if years is not None or (ids and annual_rates(evidence)):
         return LayoutSupport()
@@ -215,15 +206,13 @@ def weigh(evidence: Evidence) -> LayoutSupport:
     if table.rows < _FEWEST_TO_TELL or not losses or any(map(is_headed_total, table.columns)):
         return LayoutSupport()
     if headed := [name for name in losses if has_word(name, _OF_ONE_CLAIM)]:
-        return LayoutSupport(
-            Strength.PLAUSIBLE, f'"{headed[0]}" is headed like one claim', headed[0]
-        )
+        reason = f'"{headed[0]}" is headed like one claim'
+        return LayoutSupport(Strength.PLAUSIBLE, reason, headed[0])
     # Years are simulated in round numbers, or in powers of two.
     is_round = table.rows % 10 == 0 or table.rows % 100 in (1, 99) or table.rows.bit_count() == 1
     if len(losses) == 1 and not is_round:
-        return LayoutSupport(
-            Strength.PLAUSIBLE, "that is an odd number of years to simulate", losses[0]
-        )
+        reason = "that is an odd number of years to simulate"
+        return LayoutSupport(Strength.PLAUSIBLE, reason, losses[0])
     return LayoutSupport()
 
 
@@ -235,7 +224,7 @@ def suggest(evidence: Evidence) -> list[Suggestion]:
         columns["date"] = date = evidence.datings[0].column
     total = _total_column(table, spec)
     if total is None:
-        names = [n for n in OpenColumns.of(table, spec, labels=CALENDAR).numbers if n != date]
+        names = [n for n in OpenColumns(table, spec, labels=CALENDAR).numbers if n != date]
         lines += suggest_claim_amounts(table, names[: 2 * MOST_LINES])
     elif parts := list(_parts(table, spec, date, total)[0]):
         lines.append(Suggestion("parts", parts, "the lines that one claim can hit"))
@@ -303,7 +292,7 @@ LAYOUTS.add(
         weigh=weigh,
         suggest=suggest,
         outcome=outcome,
-        keys=frozenset({"parts", "tolerance"}),
+        keys={"parts", "tolerance"},
         model="compound_poisson",
         precedence=40,
     )

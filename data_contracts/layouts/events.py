@@ -18,7 +18,7 @@ from data_contracts.formats.labels import (
     placeholders,
     varies_within,
 )
-from data_contracts.layouts import LAYOUTS, Layout
+from data_contracts.layouts import LAYOUTS, SCENARIO_KEYS, Layout
 from data_contracts.layouts.columns.amounts import Amounts
 from data_contracts.layouts.columns.headers import (
     CALENDAR,
@@ -80,7 +80,7 @@ _MANY_YEARS = 50
 
 def arrange(table: Table, spec: DropOptions) -> DropData:
     refuse_oasis(table)
-    survey = OpenColumns.of(table, spec, labels=_LABELS)
+    survey = OpenColumns(table, spec, labels=_LABELS)
     year = _year_column(table, spec, survey)
     count = declared_years(spec.scenarios, spec)
     years = Years.of(table, year, read_labels(table, year, "year"), count, "scenarios")
@@ -209,21 +209,20 @@ def _events(
 
 
 def weigh(evidence: Evidence) -> LayoutSupport:
-    table, years = evidence.table, evidence.period
+    table, spec = evidence.table, evidence.spec
+    years = evidence.period
     if years is None or evidence.steps is not None:
         return LayoutSupport()
-    survey = OpenColumns.of(table, evidence.spec, labels=_LABELS)
+    survey = OpenColumns(table, spec, labels=_LABELS)
     year, counts = years.column, np.bincount(years.codes)
     event = evidence.event or (evidence.claim if years.repeats else None)
     if not years.repeats and event is None:
-        is_weighted = evidence.spec.probability is not None or bool(
-            weight_candidates(table, survey)
-        )
-        is_declared = evidence.spec.layout == "scenarios" and evidence.spec.scenarios == table.rows
+        is_weighted = spec.probability is not None or bool(weight_candidates(table, survey))
+        is_declared = spec.layout == "scenarios" and spec.scenarios == table.rows
         if is_year(year) and not is_weighted and not is_declared and absent_ids(years.labels):
             return LayoutSupport(Strength.CERTAIN, f'some years of "{year}" have no row', year)
         return LayoutSupport()
-    if event is None and _is_long_form(table, evidence.spec, survey, years.codes, year):
+    if event is None and _is_long_form(table, spec, survey, years.codes, year):
         return LayoutSupport()
     reason = (
         f'"{year}" seems to number simulated years: it has {len(counts):,} values, with up to '
@@ -234,13 +233,12 @@ def weigh(evidence: Evidence) -> LayoutSupport:
     if any(x.column != year and rises_with(years, x) for x in evidence.datings[:1]):
         return LayoutSupport()
     are_many = len(counts) >= _MANY_YEARS
-    if not years.by_header:
-        return LayoutSupport(
-            Strength.LIKELY if event and are_many else Strength.PLAUSIBLE, reason, year
-        )
-    if evidence.event and are_many:
+    if years.by_header and evidence.event and are_many:
         return LayoutSupport(Strength.CERTAIN, reason, year)
-    is_likely = event is not None or len(counts) > table.rows / 20 or are_many
+    if years.by_header:
+        is_likely = event is not None or len(counts) > table.rows / 20 or are_many
+    else:
+        is_likely = bool(event) and are_many
     return LayoutSupport(Strength.LIKELY if is_likely else Strength.PLAUSIBLE, reason, year)
 
 
@@ -265,7 +263,7 @@ def _rows_of_loss(table: Table, survey: OpenColumns) -> Flags | None:
 
 def suggest(evidence: Evidence) -> list[Suggestion]:
     table, spec = evidence.table, evidence.spec
-    survey = OpenColumns.of(table, spec, labels=_LABELS)
+    survey = OpenColumns(table, spec, labels=_LABELS)
     found = _year_columns(table, survey)
     if evidence.period is not None:
         found = list(dict.fromkeys([evidence.period.column, *found]))
@@ -325,11 +323,8 @@ LAYOUTS.add(
         roles=ROLES,
         weigh=weigh,
         suggest=suggest,
-        covers=frozenset({"scenarios", "claims"}),
-        keys=frozenset(
-            {"parts", "factors", "probability", "scenario", "scenarios", "period_weights"}
-            | {"sign", "profits", "tolerance"}
-        ),
+        covers={"scenarios", "claims"},
+        keys={*SCENARIO_KEYS, "scenario", "period_weights"},
         precedence=20,
     )
 )

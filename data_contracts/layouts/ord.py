@@ -16,7 +16,7 @@ from data_contracts.errors import DropRefused
 from data_contracts.formats import Table
 from data_contracts.formats.labels import count_distinct
 from data_contracts.formats.names import NameLookup
-from data_contracts.layouts import LAYOUTS, Layout
+from data_contracts.layouts import LAYOUTS, SCENARIO_KEYS, Layout
 from data_contracts.layouts.columns.headers import (
     CALENDAR,
     folded,
@@ -339,11 +339,8 @@ LAYOUTS.add(
         roles=ROLES,
         weigh=weigh,
         suggest=suggest,
-        covers=frozenset({"scenarios", "events", "claims"}),
-        keys=frozenset(
-            {"periods", "samples", "scenarios", "sample_type", "summaries", "period_weights"}
-            | {"parts", "factors", "probability", "sign", "profits", "tolerance"}
-        ),
+        covers={"scenarios", "events", "claims"},
+        keys={*SCENARIO_KEYS, "periods", "samples", "sample_type", "summaries", "period_weights"},
         is_standard=True,
         precedence=90,
     )

@@ -12,7 +12,7 @@ from data_contracts.checks.rules import Finite, Probabilities, RowCount, Rule, U
 from data_contracts.errors import DropRefused
 from data_contracts.formats import Table
 from data_contracts.formats.labels import Labels, codes_of, count_distinct, earlier_alike
-from data_contracts.layouts import LAYOUTS, Layout
+from data_contracts.layouts import LAYOUTS, SCENARIO_KEYS, Layout
 from data_contracts.layouts.columns.amounts import Amounts
 from data_contracts.layouts.columns.headers import (
     EVENT,
@@ -72,12 +72,9 @@ _REPEATED_ID = (
 
 def arrange(table: Table, spec: DropOptions) -> DropData:
     refuse_oasis(table)
-    survey = OpenColumns.of(table, spec)
+    survey = OpenColumns(table, spec)
     scenario = _scenario_column(table, spec, survey)
-    if spec.probability is None:
-        probability = probability_column(table, survey)
-    else:
-        probability = table.require(spec.probability, "probability")
+    probability = probability_column(table, spec, survey)
     if probability is None:
         refuse_curve(table, survey)
     cluster = spec.cluster and table.require(spec.cluster, "cluster")
@@ -115,7 +112,7 @@ def arrange(table: Table, spec: DropOptions) -> DropData:
     return replace(
         amounts.added_to(rows, amounts.soundness() + _row_rules(spec, rows)),
         notes=(*notes, *survey.notes([scenario, *long_columns]), *amounts.notes()),
-        cautions=tuple(cautions),
+        cautions=cautions,
     )
 
 
@@ -255,9 +252,8 @@ def _from_long_form(
 def weigh(evidence: Evidence) -> LayoutSupport:
     ids, steps = evidence.period, evidence.steps
     if ids is not None and steps is not None:
-        return LayoutSupport(
-            Strength.CERTAIN, f'in "{steps.column}" {time_steps(steps)}', ids.column
-        )
+        reason = f'in "{steps.column}" {time_steps(steps)}'
+        return LayoutSupport(Strength.CERTAIN, reason, ids.column)
     if ids is not None and ids.by_header and not ids.repeats and not evidence.event:
         has_gaps = absent_ids(ids.labels) > 0
         if has_gaps and is_year(ids.column):
@@ -270,7 +266,7 @@ def weigh(evidence: Evidence) -> LayoutSupport:
 
 def suggest(evidence: Evidence) -> list[Suggestion]:
     table, spec = evidence.table, evidence.spec
-    survey = OpenColumns.of(table, spec)
+    survey = OpenColumns(table, spec)
     scenario = _scenario_column(table, spec, survey)
     lines = []
     if (steps := evidence.steps) is not None and evidence.period is not None:
@@ -288,7 +284,7 @@ def suggest(evidence: Evidence) -> list[Suggestion]:
     elif (rates := annual_rates(evidence)) is not None:
         lines.append(rate_question(rates, "factors", "a risk factor"))
         spec = spec.with_factors([rates.column])
-        survey = OpenColumns.of(table, spec)
+        survey = OpenColumns(table, spec)
     long_columns = _long_columns(table, spec, survey, scenario) if scenario else ()
     if steps is None:
         lines += suggest_where(labels_of(table, spec, (scenario, *long_columns)))
@@ -313,11 +309,8 @@ def suggest(evidence: Evidence) -> list[Suggestion]:
         row, ids = _scenario_rows(read_labels(table, scenario, "scenario"))
         amounts = LongTable.read(table, *long_columns).amounts(spec, row, len(ids))
     else:
-        others = [
-            name
-            for name in survey.numbers
-            if name not in (*usable, *places, scenario, steps and steps.column)
-        ]
+        used = (*usable, *places, scenario, steps and steps.column)
+        others = [name for name in survey.numbers if name not in used]
         amounts = Amounts.in_table(table, spec, others)
     return lines + suggest_total(amounts)
 
@@ -330,10 +323,7 @@ LAYOUTS.add(
         roles=LONG_ROLES,
         weigh=weigh,
         suggest=suggest,
-        keys=frozenset(
-            {"parts", "factors", "probability", "scenario", "cluster", "scenarios"}
-            | {"sign", "profits", "tolerance"}
-        ),
+        keys={*SCENARIO_KEYS, "scenario", "cluster"},
         precedence=30,
     )
 )

@@ -101,12 +101,7 @@ def arrange(table: Table, spec: DropOptions) -> DropData:
         labels = labels_of(table, spec, headers.values(), periods=True)
         cautions += pooling_cautions(table, labels, within=cells)
     return DropData.of(
-        table,
-        held=columns,
-        headers=headers,
-        rules=tuple(rules),
-        notes=tuple(notes),
-        cautions=tuple(cautions),
+        table, held=columns, headers=headers, rules=rules, notes=notes, cautions=cautions
     )
 
 
@@ -231,9 +226,9 @@ LAYOUTS.add(
         roles=ROLES,
         weigh=weigh,
         suggest=suggest,
-        covers=frozenset({"scenarios", "events", "claims"}),
+        covers={"scenarios", "events", "claims"},
         outcome=outcome,
-        keys=frozenset({"numbering"}),
+        keys={"numbering"},
         model="solvency2",
         is_standard=True,
     )

@@ -132,7 +132,7 @@ def _opening_spec(options: dict[str, Any]) -> DropSpec:
     if "layout" in options:
         return spec_of(options)
     general = {"total", "ignore", "where", *FormatOptions.model_fields}
-    later = DropSpec.model_fields.keys() - general - LAYOUTS["scenarios"].keys
+    later = DropSpec.model_fields.keys() - general - set(LAYOUTS["scenarios"].keys)
     return spec_of({key: value for key, value in options.items() if key not in later})
 
 
@@ -201,17 +201,14 @@ def _tried(
         ask = "which column holds the total loss? The file has too many parts for a plan to list"
         lines.setdefault("total", Suggestion("total", None, ask))
     reading = _Reading(layout, support, lines)
-    asked = {
-        key: line.assumed for key, line in lines.items() if line.value is None and "." not in key
-    }
+    of_drop = {key: line for key, line in lines.items() if "." not in key}
+    asked = {key: line.assumed for key, line in of_drop.items() if line.value is None}
     if None in asked.values():
         return reading
-    keys = {key: line.value for key, line in lines.items() if "." not in key} | asked
-    keys |= {
-        key: value
-        for key, value in given.items()
-        if isinstance(value, Path) or key in ("layout", "checks")
-    }
+    keys = {key: line.value for key, line in of_drop.items()} | asked
+    for key, value in given.items():
+        if isinstance(value, Path) or key in ("layout", "checks"):
+            keys[key] = value
     spec = spec_of(keys)
     try:
         drop = arrange(selected(table, spec.where) if "where" in asked else table, spec)
@@ -238,10 +235,8 @@ def _merged(lines: Iterable[Suggestion]) -> dict[str, Suggestion]:
             old: Any = earlier.value or type(line.value)()
             new: Any = line.value
             joined = {**old, **new} if isinstance(new, Mapping) else list(dict.fromkeys(old + new))
-            why = "; ".join(
-                dict.fromkeys([earlier.comment, line.comment] if old else [line.comment])
-            )
-            line = Suggestion(line.key, joined, why)
+            comments = [earlier.comment, line.comment] if old else [line.comment]
+            line = Suggestion(line.key, joined, "; ".join(dict.fromkeys(comments)))
         found[line.key] = line
     return found
 
@@ -263,12 +258,8 @@ def _brief(value: object) -> str:
 
 def _in_words(table: Table, reading: _Reading) -> tuple[str, ...]:
     because = f", since {reading.support.reason}" if reading.support.reason else ""
-    said = [
-        f"The file has {counted(table.rows, 'row')}, read as {reading.layout.summary}{because}."
-    ]
-    if reading.outcome:
-        said.append(f"{sentence_case(reading.outcome)}.")
-    return tuple(said)
+    said = f"The file has {counted(table.rows, 'row')}, read as {reading.layout.summary}{because}."
+    return (said, f"{sentence_case(reading.outcome)}.") if reading.outcome else (said,)
 
 
 def _layout_line(chosen: _Reading, rivals: list[_Reading]) -> Suggestion:

@@ -144,23 +144,19 @@ def _explain(fault: Mapping[str, Any], document: PlanDocument) -> str:
     keys: Keys = ()
     for depth, key in enumerate(location):
         # pydantic's location also names the member of a union, which is no key of the file.
-        if (*keys, key) in document.lines and key not in _tags(location[:depth]).split(", "):
+        if (*keys, key) in document.lines and key not in _tags(location[:depth]):
             keys = (*keys, key)
     match fault["type"]:
         case "extra_forbidden":
-            allowed = _keys_allowed(location[:-1])
-            hint = suggestion(str(location[-1]), allowed)
-            problem = f"this key is unknown.{hint} Allowed are {', '.join(allowed)}"
+            problem = f"this key {_unknown(str(location[-1]), _keys_allowed(location[:-1]))}"
         case "missing":
             problem = f"the key `{location[-1]}` is missing"
         case "union_tag_not_found":
-            problem = (
-                f"the key {context['discriminator']} is missing. Allowed are {_tags(location)}"
-            )
+            tags = ", ".join(_tags(location))
+            problem = f"the key {context['discriminator']} is missing. Allowed are {tags}"
         case "union_tag_invalid":
             keys = (*keys, context["discriminator"].strip("'"))
-            hint = suggestion(context["tag"], _tags(location).split(", "))
-            problem = f'"{context["tag"][:80]}" is unknown.{hint} Allowed are {_tags(location)}'
+            problem = f'"{context["tag"][:80]}" {_unknown(context["tag"], _tags(location))}'
         case "value_error":
             problem = str(cause)
         case "tuple_type" | "list_type":
@@ -176,6 +172,10 @@ def _explain(fault: Mapping[str, Any], document: PlanDocument) -> str:
     return f"{where}: {problem.rstrip('.')}."
 
 
+def _unknown(name: str, allowed: list[str]) -> str:
+    return f"is unknown.{suggestion(name, allowed)} Allowed are {', '.join(allowed)}"
+
+
 def _shown(value: object) -> str:
     text = "empty" if value is None else f'"{value}"' if isinstance(value, str) else str(value)
     return text if len(text) <= 80 else text[:80] + "…"
@@ -186,11 +186,9 @@ def _keys_allowed(location: Keys) -> list[str]:
     return list(dict.fromkeys(found))
 
 
-def _tags(location: Keys) -> str:
-    mappings = [
-        s["discriminator"]["mapping"] for s in _schemas_at(location) if "discriminator" in s
-    ]
-    return ", ".join(sorted(tag for mapping in mappings for tag in mapping))
+def _tags(location: Keys) -> list[str]:
+    unions = (schema for schema in _schemas_at(location) if "discriminator" in schema)
+    return sorted(tag for union in unions for tag in union["discriminator"]["mapping"])
 
 
 def _schemas_at(location: Keys) -> list[dict[str, Any]]:

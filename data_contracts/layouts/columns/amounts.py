@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -124,20 +124,14 @@ class Amounts:
                     f'`profits` lists "{pattern}", but the file has no such column, and the total '
                     "is summed from `parts`. List the parts in which large is good."
                 )
-        wanted = {"parts": spec.parts, "factors": spec.factors}
-        rules: list[Rule] = [
-            ColumnsPresent(columns=names, key=key, among=self.among)
-            for key, names in wanted.items()
-            if names
-        ]
-        known = (*self.variables, *self.among)
-        if unknown := tuple(pattern for pattern in spec.profits if not _fitting(pattern, known)):
-            rules.append(ColumnsPresent(columns=unknown, key="profits", among=self.among))
+        present = partial(ColumnsPresent, among=self.among)
+        rules: list[Rule] = []
         if spec.total in self.headers or not spec.parts:
-            total = ColumnsPresent(
-                columns=(spec.total,), key="total", among=self.among, remedy=_NO_TOTAL
-            )
-            rules.insert(0, total)
+            rules.append(present(columns=(spec.total,), key="total", remedy=_NO_TOTAL))
+        known = (*self.variables, *self.among)
+        unknown = tuple(pattern for pattern in spec.profits if not _fitting(pattern, known))
+        wanted = {"parts": spec.parts, "factors": spec.factors, "profits": unknown}
+        rules += [present(columns=names, key=key) for key, names in wanted.items() if names]
         return rules
 
     def soundness(self, *, terms: int = 1) -> list[Rule]:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
 from functools import lru_cache
 
 import numpy as np
@@ -70,6 +69,7 @@ _MEASURE = re.compile(
     r"exposure|exposed|tiv|age|alter|count|nb|anzahl|magnitude|latitude|longitude|lat|lon|speed|"
     r"sd|std|stdev|stddev|sdev|deductible|limit|quarter|month|day|delay|lag|year"
 )
+_SPREAD = re.compile("sd|std|stdev|stddev")
 _DIVISION = re.compile(
     r"(sub)?perils?|hazard|cause|\w*gefahr|ursache|peligro|(sub)?regione?|country|state|county|"
     r"province|zone|cresta|territory|area|basin|city|location|geo\w*|land|bundesland|pays|pais|"
@@ -111,9 +111,8 @@ def says_loss(header: str) -> bool:
 
 def divides_a_loss(header: str) -> bool:
     """Whether the header is that of a peril, a region, a line or the like."""
-    return has_word(header, _DIVISION) or bool(
-        _DIVISION.fullmatch(folded(header).removesuffix("id"))
-    )
+    bare = folded(header).removesuffix("id")
+    return has_word(header, _DIVISION) or bool(_DIVISION.fullmatch(bare))
 
 
 def is_reference(header: str, values: Floats) -> bool:
@@ -128,9 +127,7 @@ def is_no_amount(header: str, values: Floats) -> bool:
     """Whether the column is a reference, or measures something else than a loss, such as an age."""
     last = words(header)[-1:]
     is_measure = has_word(header, _MEASURE) and not any(map(_AMOUNT.fullmatch, last))
-    is_spread = (
-        has_word(header, re.compile("sd|std|stdev|stddev")) or folded(header) == "suminsured"
-    )
+    is_spread = has_word(header, _SPREAD) or folded(header) == "suminsured"
     return is_measure or is_spread or is_reference(header, values)
 
 
@@ -175,44 +172,41 @@ def refuse_oasis(table: Table) -> None:
         raise DropRefused(f"{table.name} has the columns of an Oasis table. Set `layout: ord`.")
 
 
-@dataclass
 class OpenColumns:
-    """The columns of a table that the plan leaves open, sorted by what they hold."""
+    """The columns of a table that the plan leaves open, sorted by what they hold.
 
-    numbers: list[str] = field(default_factory=list)
-    ids: list[str] = field(default_factory=list)
-    texts: list[str] = field(default_factory=list)
-    ignored: list[str] = field(default_factory=list)
+    Whole numbers under a header in ``labels`` are ids too.
+    """
 
-    @classmethod
-    def of(cls, table: Table, spec: DropOptions, *, labels: Sequence[str] = ()) -> OpenColumns:
-        """Sort the columns. Whole numbers under a header in ``labels`` are ids too."""
+    def __init__(self, table: Table, spec: DropOptions, *, labels: Sequence[str] = ()) -> None:
+        self.numbers: list[str] = []
+        self.ids: list[str] = []
+        self.texts: list[str] = []
+        self.ignored: list[str] = []
         named = table.find_all(spec.named_columns)
         ignored = table.find_all(spec.ignore)
         chosen = table.find_all(spec.where)
         headers = {*SIMULATION, *YEAR, *SERIAL, *numbered("event"), *labels}
         # A counter is written at an edge, and looking there spares a wide file a second reading.
         edges = {*table.columns[:3], table.columns[-1]}
-        survey = cls()
         for name in table.columns:
             if name in named:
                 continue
             if name in ignored:
-                survey.ignored.append(name)
+                self.ignored.append(name)
             elif name in table.index_columns:
-                survey.ids.append(name)
+                self.ids.append(name)
             elif table.kind(name) != "number":
-                survey.texts.append(name)
+                self.texts.append(name)
             elif (
                 name in chosen
                 or folded(name) in PLACES
                 or ((folded(name) in headers or _ID_ENDING.search(name)) and _are_ids(table, name))
             ):
-                survey.ids.append(name)
+                self.ids.append(name)
             else:
                 counts = name in edges and _counts_rows(table.readable_numbers(name))
-                (survey.ids if counts else survey.numbers).append(name)
-        return survey
+                (self.ids if counts else self.numbers).append(name)
 
     def headed(self, headers: Sequence[str]) -> list[str]:
         """The ids and texts that go by one of ``headers``."""

@@ -146,20 +146,16 @@ def _candidates(names: list[str], sums: dict[str, tuple[str, ...]]) -> list[str]
     )
 
 
-def _views(names: Sequence[str]) -> list[str]:
-    """The names, if they are of several views of a loss, such as gross and net."""
-    views = {name: VIEW_WORDS.intersection(words(name)) for name in names}
-    return (
-        [name for name in names if views[name]]
-        if len({*views.values()} - {frozenset()}) > 1
-        else []
-    )
+def _are_views(names: Sequence[str]) -> bool:
+    """Whether the names are of several views of a loss, such as gross and net."""
+    views = {VIEW_WORDS.intersection(words(name)) for name in names}
+    return len(views - {frozenset()}) > 1
 
 
 def _without_a_total(names: list[str]) -> list[Suggestion]:
     if not names:
         return [Suggestion("total", None, "which column holds the total loss?")]
-    if _views(names) or any(map(says_income, names)) or sum(map(_is_outcome, names)) > 1:
+    if _are_views(names) or any(map(says_income, names)) or sum(map(_is_outcome, names)) > 1:
         return [_which_total(names)]
     why = "CHECK: the file has no total. Keep here only the losses that add up to it"
     return [Suggestion("parts", names, why)]
@@ -217,10 +213,8 @@ def _goodness(names: Sequence[str]) -> int:
 def _sign(header: str, values: Floats) -> list[Suggestion]:
     """Profits stressed as losses would give the capital for the best years, so any sign counts."""
     if says_profit(header):
-        return [
-            Suggestion("sign", "profit", "CHECK: the header says that large is good"),
-            _LESS_MEAN,
-        ]
+        why = "CHECK: the header says that large is good"
+        return [Suggestion("sign", "profit", why), _LESS_MEAN]
     low_tail = has_long_low_tail(values)
     finite = values[np.isfinite(values)]
     if says_result(header):
@@ -272,9 +266,8 @@ def suggest_claim_amounts(table: Table, names: Sequence[str]) -> list[Suggestion
     # Lines are written alike, so whole numbers beside cents are something else.
     are_alike = len({is_whole(values[name]) for name in likely}) == 1
     if are_alike and are_sound and not any(map(says_loss, likely)):
-        return [
-            Suggestion("parts", likely, "CHECK: what a claim costs each line; they are added up")
-        ]
+        why = "CHECK: what a claim costs each line; they are added up"
+        return [Suggestion("parts", likely, why)]
     ask = (
         f"which of {listing(likely or names or table.columns)} is what a claim costs? If several "
         "are its lines and add up to that, replace this line by `parts` and list them"

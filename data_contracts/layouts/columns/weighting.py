@@ -8,7 +8,7 @@ import numpy as np
 
 from data_contracts.errors import DropRefused
 from data_contracts.formats import Table
-from data_contracts.layouts.columns.headers import PROBABILITY, OpenColumns, folded, words
+from data_contracts.layouts.columns.headers import PROBABILITY, OpenColumns, folded, has_word
 from data_contracts.layouts.options import DropOptions
 from stresslib._arrays import Floats, Indices
 
@@ -30,8 +30,10 @@ def weight_candidates(table: Table, survey: OpenColumns) -> list[str]:
     ]
 
 
-def probability_column(table: Table, survey: OpenColumns) -> str | None:
-    """The one column that is headed like probabilities and adds up to one. A doubt is refused."""
+def probability_column(table: Table, spec: DropOptions, survey: OpenColumns) -> str | None:
+    """The plan's, else the one headed like probabilities that adds up to 1. A doubt is refused."""
+    if spec.probability is not None:
+        return table.require(spec.probability, "probability")
     found = weight_candidates(table, survey)
     if not found:
         return None
@@ -61,7 +63,7 @@ def is_cumulative(values: Floats) -> bool:
 
 def is_hinted(header: str) -> bool:
     """A hint alone decides nothing: "Default probability" and "Equity weight" are risk factors."""
-    return any(_HINT.fullmatch(word) for word in words(header))
+    return has_word(header, _HINT)
 
 
 def _are_weights(header: str, values: Floats | None) -> bool:
@@ -76,7 +78,7 @@ def _are_weights(header: str, values: Floats | None) -> bool:
     if abs(mass - 1) < 1e-3 or abs(mass - 100) < 0.01:
         return True
     noise = 4 * float(values.std()) / len(values) ** 0.5
-    return any(map(_WEIGHT.fullmatch, words(header))) and abs(mass / len(values) - 1) < noise
+    return has_word(header, _WEIGHT) and abs(mass / len(values) - 1) < noise
 
 
 def year_weight_candidates(table: Table, survey: OpenColumns, row: Indices) -> list[str]:

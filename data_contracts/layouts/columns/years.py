@@ -259,12 +259,10 @@ def annual_scenarios(
             f'{source.name} has a variable "{LARGEST_EVENT}", which is the name given to each '
             "year's largest event. Rename it, or list it under `ignore`."
         )
-    years = DropData(source.name, count, source=source)
-    drop = replace(
-        amounts.added_to(years, [*soundness, RowCount(rows=count)]),
-        notes=(*notes, *amounts.notes()),
-        cautions=(*cautions, *amounts.cautions(source.name)),
-    )
+    notes = (*notes, *amounts.notes())
+    cautions = (*cautions, *amounts.cautions(source.name))
+    years = DropData(source.name, count, source=source, notes=notes, cautions=cautions)
+    drop = amounts.added_to(years, [*soundness, RowCount(rows=count)])
     if largest is not None:
         drop = replace(
             drop,

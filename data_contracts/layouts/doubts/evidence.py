@@ -181,25 +181,21 @@ class Evidence:
     @cached_property
     def claim(self) -> str | None:
         """The column whose header says that it numbers claims."""
-        names = (
-            name for name in self.columns if folded(name) in _CLAIM[1:] and not says_loss(name)
-        )
-        return next(names, None)
+        names = (name for name in self.columns if folded(name) in _CLAIM[1:])
+        return next((name for name in names if not says_loss(name)), None)
 
     @cached_property
     def datings(self) -> list[Dating]:
         """The columns of varying dates or calendar years, the likeliest to be a loss's first."""
         dated = [name for name in self.edges if self.table.kind(name) == "date"]
         headed = self.headed(DATE_WORD, YEAR_WORD, _PERIOD)
-        names = [
-            n for n in dict.fromkeys([*dated, *headed, *self.edges]) if not has_word(n, _OTHER_DATE)
-        ]
-        found = filter(
-            None, (dating_of(self.table, name, name in (*dated, *headed)) for name in names)
-        )
-        return sorted(
-            found, key=lambda each: (not each.by_header, has_word(each.column, _LATE_DATE))
-        )
+        found = []
+        for name in dict.fromkeys([*dated, *headed, *self.edges]):
+            by_header = name in (*dated, *headed)
+            if not has_word(name, _OTHER_DATE) and (each := dating_of(self.table, name, by_header)):
+                found.append(each)
+        found.sort(key=lambda each: (not each.by_header, has_word(each.column, _LATE_DATE)))
+        return found
 
     @cached_property
     def steps(self) -> Key | None:

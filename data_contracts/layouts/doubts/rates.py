@@ -117,13 +117,10 @@ def _scenarios_repeat(evidence: Evidence) -> bool:
 
 def _unlike_factors(spec: DropOptions, names: list[str], is_of_events: bool) -> list[str]:
     """Less the rates of something else. Beside a book's parts, "claim frequency" is one."""
-    is_book = bool(spec.parts) and not is_of_events
-    return [
-        name
-        for name in names
-        if not has_word(name, _OTHER_RATE)
-        and not (is_book and not all(map(_OF_A_RATE.fullmatch, words(name))))
-    ]
+    names = [name for name in names if not has_word(name, _OTHER_RATE)]
+    if spec.parts and not is_of_events:
+        return [name for name in names if all(map(_OF_A_RATE.fullmatch, words(name)))]
+    return names
 
 
 def _are_rates(table: Table, spec: DropOptions, values: Floats) -> bool:
