@@ -32,9 +32,9 @@ from data_contracts.layouts.columns.headers import (
 from data_contracts.layouts.columns.keys import refuse_rows
 from data_contracts.layouts.columns.sums import find_sums, is_headed_total
 from data_contracts.layouts.columns.totals import suggest_claim_amounts
+from data_contracts.layouts.doubts import pooling
 from data_contracts.layouts.doubts.evidence import Evidence, rises_with
 from data_contracts.layouts.doubts.kinds import labels_of
-from data_contracts.layouts.doubts.pooling import pooling_cautions, suggest_where
 from data_contracts.layouts.doubts.rates import annual_rates, is_weighted, rate_question
 from data_contracts.layouts.doubts.subtotals import subtotal_cautions
 from data_contracts.layouts.options import DropOptions
@@ -97,7 +97,7 @@ def arrange(table: Table, spec: DropOptions) -> DropData:
         if not claims.separated:
             notes.append(f'Rows that share a "{event}" were added up to one claim.')
     labels = labels_of(table, spec, (*headers.values(), date, line, event))
-    cautions += pooling_cautions(table, labels, within=claim)
+    cautions += pooling.label_cautions(table, labels, within=claim)
     used = {*headers.values(), date, line, event, *table.find_all(spec.ignore)}
     if unused := [name for name in table.columns if name not in used]:
         notes.append(f"Skipped, as no line (`parts` names the lines): {listing(unused, 50)}.")
@@ -234,7 +234,7 @@ def suggest(evidence: Evidence) -> list[Suggestion]:
     if event and date and line is None and _are_separate(table, event, date):
         why = "describes the claims; rows that share a name lie far apart, and are not added up"
         lines.append(Suggestion("ignore", [event], why))
-    lines += suggest_where(labels_of(table, spec, (total, date, line, event)))
+    lines += pooling.suggest_where(labels_of(table, spec, (total, date, line, event)))
     if (rates := annual_rates(evidence)) is not None:
         lines.append(rate_question(rates, "ignore", "no rate of events"))
     lines += [

@@ -19,6 +19,7 @@ from data_contracts.formats.labels import (
     varies_within,
 )
 from data_contracts.layouts import LAYOUTS, SCENARIO_KEYS, Layout
+from data_contracts.layouts.columns import long_form, weighting
 from data_contracts.layouts.columns.amounts import Amounts
 from data_contracts.layouts.columns.headers import (
     CALENDAR,
@@ -33,22 +34,7 @@ from data_contracts.layouts.columns.headers import (
     says_loss,
 )
 from data_contracts.layouts.columns.keys import read_labels
-from data_contracts.layouts.columns.long_form import (
-    LONG_ROLES,
-    LongTable,
-    grid_columns,
-    headed_long_columns,
-    is_grid,
-    long_form_notes,
-    planned_long_columns,
-    source_rows,
-)
 from data_contracts.layouts.columns.totals import suggest_total
-from data_contracts.layouts.columns.weighting import (
-    weight_candidates,
-    year_weight_candidates,
-    year_weight_column,
-)
 from data_contracts.layouts.columns.years import (
     Years,
     annual_scenarios,
@@ -56,16 +42,9 @@ from data_contracts.layouts.columns.years import (
     largest_events,
     occurrences,
 )
+from data_contracts.layouts.doubts import pooling
 from data_contracts.layouts.doubts.evidence import Evidence, rises_with
 from data_contracts.layouts.doubts.kinds import LabelColumn, labels_of
-from data_contracts.layouts.doubts.pooling import (
-    part_file_cautions,
-    pooling_cautions,
-    refuse_overlaps,
-    refuse_restatements,
-    refuse_samples,
-    suggest_where,
-)
 from data_contracts.layouts.doubts.rows import absent_ids, is_year
 from data_contracts.layouts.doubts.subtotals import subtotal_cautions
 from data_contracts.layouts.options import DropOptions
@@ -73,7 +52,7 @@ from data_contracts.layouts.suggestions import LayoutSupport, Strength, Suggesti
 from stresslib._arrays import Flags, Indices
 from stresslib._format import listing
 
-ROLES = {"event": (*EVENT, "id"), **LONG_ROLES}
+ROLES = {"event": (*EVENT, "id"), **long_form.ROLES}
 _LABELS = (*CALENDAR, *EVENT)
 _MANY_YEARS = 50
 
@@ -84,21 +63,22 @@ def arrange(table: Table, spec: DropOptions) -> DropData:
     year = _year_column(table, spec, survey)
     count = declared_years(spec.scenarios, spec)
     years = Years.of(table, year, read_labels(table, year, "year"), count, "scenarios")
-    weight = year_weight_column(table, spec, survey, years.of_row)
+    weight = weighting.year_weight_column(table, spec, survey, years.of_row)
     weights, notes = years.weights(table, weight, spec.period_weights)
     others = [name for name in survey.numbers if name != weight]
     event = _event_column(table, spec, survey)
     long_columns = _long_columns(table, spec)
-    refuse_overlaps(table, survey, (year, event, *long_columns))
-    refuse_samples(table, survey, year, event)
+    pooling.refuse_overlaps(table, survey, (year, event, *long_columns))
+    pooling.refuse_samples(table, survey, year, event)
     cautions = years.cautions(table.name)
     if long_columns:
-        long = LongTable.read(table, *long_columns, quiet=True)
+        long = long_form.LongTable.read(table, *long_columns, quiet=True)
         amounts = long.amounts(spec, years.of_row, years.count)
-        source = source_rows(table, long_columns[1], long.values_of(amounts.headers.values()))
+        values = long.values_of(amounts.headers.values())
+        source = long_form.source_rows(table, long_columns[1], values)
         soundness = amounts.soundness(terms=int(np.bincount(years.of_row).max()))
         losses = long.losses(amounts)
-        notes += long_form_notes(long_columns, others)
+        notes += long_form.reading_notes(long_columns, others)
     else:
         if gaps := [name for name in others if not _is_sound(table, name)]:
             others = [name for name in others if name not in gaps]
@@ -114,15 +94,16 @@ def arrange(table: Table, spec: DropOptions) -> DropData:
         losses = np.broadcast_to(by_event(spec.total) if by_event.has_total else 0.0, table.rows)
         if summed := [name for name in others if name in amounts.variables]:
             notes.append(f"Summed over each year's events as risk factors: {listing(summed, 50)}.")
-    refuse_restatements(table, years.of_row, losses)
+    pooling.refuse_restatements(table, years.of_row, losses)
     cautions += subtotal_cautions(table, spec, losses, years.of_row, [event])
     labels = labels_of(table, spec, (year, event, *long_columns), losses != 0, summed=others)
-    cautions += pooling_cautions(table, labels) + part_file_cautions(table, years.of_row)
+    cautions += pooling.label_cautions(table, labels)
+    cautions += pooling.part_file_cautions(table, years.of_row)
     # A second count of years within the first makes a scenario longer than one year.
     named = {year, *table.find_all(spec.where)}
     inner = [name for name in survey.headed(YEAR) if name not in named]
     inner_labels = filter(None, (LabelColumn.of(table, name, losses != 0) for name in inner))
-    cautions += pooling_cautions(table, inner_labels, within=years.of_row)
+    cautions += pooling.label_cautions(table, inner_labels, within=years.of_row)
     largest = None
     if event is not None or not long_columns:
         events, repeats = _events(table, survey, years, event, long_columns[:1])
@@ -180,11 +161,11 @@ def _event_column(table: Table, spec: DropOptions, survey: OpenColumns) -> str |
 
 def _long_columns(table: Table, spec: DropOptions) -> tuple[str, ...]:
     """The variable and value columns, if the plan's amounts are not columns of the table."""
-    if planned := planned_long_columns(table, spec):
+    if planned := long_form.planned_columns(table, spec):
         return planned
     if any(table.find(name) for name in spec.parts or (spec.total,)):
         return ()
-    return headed_long_columns(table, spec)
+    return long_form.headed_columns(table, spec)
 
 
 def _events(
@@ -217,7 +198,7 @@ def weigh(evidence: Evidence) -> LayoutSupport:
     year, counts = years.column, np.bincount(years.codes)
     event = evidence.event or (evidence.claim if years.repeats else None)
     if not years.repeats and event is None:
-        is_weighted = spec.probability is not None or bool(weight_candidates(table, survey))
+        is_weighted = spec.probability or weighting.weight_candidates(table, survey)
         is_declared = spec.layout == "scenarios" and spec.scenarios == table.rows
         if is_year(year) and not is_weighted and not is_declared and absent_ids(years.labels):
             return LayoutSupport(Strength.CERTAIN, f'some years of "{year}" have no row', year)
@@ -248,8 +229,8 @@ def _is_long_form(
     """Whether a year's rows are just its variables, each of them once."""
     if spec.layout not in ("scenarios", "events"):
         return False
-    columns = _long_columns(table, spec) or grid_columns(table, survey, year)
-    return bool(columns) and is_grid(row, table.labels(columns[0]))
+    columns = _long_columns(table, spec) or long_form.grid_columns(table, survey, year)
+    return bool(columns) and long_form.is_grid(row, table.labels(columns[0]))
 
 
 def _rows_of_loss(table: Table, survey: OpenColumns) -> Flags | None:
@@ -291,10 +272,9 @@ def suggest(evidence: Evidence) -> list[Suggestion]:
     if event is None and evidence.event is not None:
         event = evidence.event
         lines.append(Suggestion("columns", {"event": event}, "the file's own headers"))
-    lines += suggest_where(
-        labels_of(table, spec, (year, event, *long_columns), _rows_of_loss(table, survey))
-    )
-    weights = year_weight_candidates(table, survey, row)
+    kinds = labels_of(table, spec, (year, event, *long_columns), _rows_of_loss(table, survey))
+    lines += pooling.suggest_where(kinds)
+    weights = weighting.year_weight_candidates(table, survey, row)
     if weights:
         values = table.numbers(weights[0], shared=True)
         if 1 >= values.min() == values.max() > 1e-9:
@@ -306,9 +286,10 @@ def suggest(evidence: Evidence) -> list[Suggestion]:
             lines.append(Suggestion("ignore", weights, "differs within a year, so no weight of it"))
     lines.append(Suggestion("scenarios", None, ask, assumed=least))
     if long_columns:
-        columns = dict(zip(LONG_ROLES, long_columns, strict=True))
+        columns = dict(zip(long_form.ROLES, long_columns, strict=True))
         lines.append(Suggestion("columns", columns, "a row for each event and variable"))
-        amounts = LongTable.read(table, *long_columns, quiet=True).amounts(spec, row, len(distinct))
+        long = long_form.LongTable.read(table, *long_columns, quiet=True)
+        amounts = long.amounts(spec, row, len(distinct))
     else:
         others = [name for name in survey.numbers if name not in (*weights, year, event)]
         amounts = Amounts.in_table(table, spec, others)

@@ -17,6 +17,7 @@ from data_contracts.formats import Table
 from data_contracts.formats.labels import count_distinct
 from data_contracts.formats.names import NameLookup
 from data_contracts.layouts import LAYOUTS, SCENARIO_KEYS, Layout
+from data_contracts.layouts.columns import long_form
 from data_contracts.layouts.columns.headers import (
     CALENDAR,
     folded,
@@ -25,7 +26,6 @@ from data_contracts.layouts.columns.headers import (
     role_column,
 )
 from data_contracts.layouts.columns.keys import read_labels, read_whole, refuse_rows
-from data_contracts.layouts.columns.long_form import LongTable, source_rows
 from data_contracts.layouts.columns.years import (
     Years,
     annual_scenarios,
@@ -34,18 +34,9 @@ from data_contracts.layouts.columns.years import (
     occurrences,
     unused_name,
 )
+from data_contracts.layouts.doubts import oasis, pooling
 from data_contracts.layouts.doubts.evidence import Evidence
 from data_contracts.layouts.doubts.kinds import labels_of
-from data_contracts.layouts.doubts.oasis import (
-    period_cautions,
-    refuse_several_sets,
-    refuse_whole_among_parts,
-)
-from data_contracts.layouts.doubts.pooling import (
-    pooling_cautions,
-    refuse_restatements,
-    suggest_where,
-)
 from data_contracts.layouts.options import DropOptions
 from data_contracts.layouts.suggestions import LayoutSupport, Strength, Suggestion
 from data_contracts.limits import MAX_COLUMNS, MAX_SCENARIOS
@@ -93,7 +84,7 @@ def arrange(table: Table, spec: DropOptions) -> DropData:
     samples = _samples(table, spec, value)
     labels = read_whole(table, period, "period")
     years = Years.of(table, period, labels, declared_years(spec.periods, spec), "periods")
-    long_periods = period_cautions(table, spec, period, years)
+    long_periods = oasis.period_cautions(table, spec, period, years)
     count = years.count * samples.count
     if count > MAX_SCENARIOS or spec.scenarios not in (None, count):
         rule = "`scenarios` declares" if count <= MAX_SCENARIOS else "the limit is"
@@ -108,7 +99,7 @@ def arrange(table: Table, spec: DropOptions) -> DropData:
     of_row = years.of_row * samples.count + samples.of_row
     scenario = of_row[kept]
     names, summary = _summaries(table, spec)
-    long = LongTable(names, summary[kept], losses[kept])
+    long = long_form.LongTable(names, summary[kept], losses[kept])
     amounts = long.amounts(spec, scenario, count)
     if not spec.parts:
         # Each summary is a part, unless the plan picks them or one of them is the total.
@@ -129,15 +120,15 @@ def arrange(table: Table, spec: DropOptions) -> DropData:
                 "table, of one view and one summary set: the same loss must not be added twice."
             )
         largest = largest_events(events, scenario, counted[kept], count)
-    refuse_several_sets(table, years)
+    oasis.refuse_several_sets(table, years)
     # Two summary sets that were joined in one file start the periods again, and both from id 1.
     restarts = np.flatnonzero(np.diff(years.of_row) < 0) + 1
     is_joined = 0 < len(restarts) <= _MOST_SETS and summary[0] in summary[restarts[0] :]
-    refuse_restatements(table, of_row, counted, restarts.tolist() if is_joined else ())
-    refuse_whole_among_parts(table, long, counted[kept], scenario)
+    pooling.refuse_restatements(table, of_row, counted, restarts.tolist() if is_joined else ())
+    oasis.refuse_whole_among_parts(table, long, counted[kept], scenario)
     cautions = years.cautions(table.name) + _summary_cautions(table, spec, long) + long_periods
     used = _used_columns(table, spec)
-    cautions += pooling_cautions(table, labels_of(table, spec, used, counted != 0))
+    cautions += pooling.label_cautions(table, labels_of(table, spec, used, counted != 0))
     if unread := [name for name in table.columns if name not in used]:
         notes.append(f"Not read as variables: {listing(unread, 50)}.")
     if samples.are_means:
@@ -151,7 +142,7 @@ def arrange(table: Table, spec: DropOptions) -> DropData:
         + (f", by {samples.count:,} samples." if samples.count > 1 else ".")
     )
     drop = annual_scenarios(
-        source_rows(table, value, np.where(kept, losses, 0.0)),
+        long_form.source_rows(table, value, np.where(kept, losses, 0.0)),
         amounts,
         count,
         largest=largest,
@@ -270,7 +261,7 @@ def _summaries(table: Table, spec: DropOptions) -> tuple[tuple[str, ...], Indice
     return (*names, *lossless), codes
 
 
-def _summary_cautions(table: Table, spec: DropOptions, long: LongTable) -> list[str]:
+def _summary_cautions(table: Table, spec: DropOptions, long: long_form.LongTable) -> list[str]:
     """Names in the plan that match nothing, since either fault changes the total."""
     cautions = []
     if lossless := [name for name in spec.summaries.values() if not len(long.rows_of[name])]:
@@ -312,7 +303,7 @@ def suggest(evidence: Evidence) -> list[Suggestion]:
         ask += f", and its rounded weights suggest about {1 / weights[0]:,.0f}"
         least = max(least, round(1 / weights[0]))
     lines = [] if spec.period_weights else [Suggestion("periods", None, ask, assumed=least)]
-    lines += suggest_where(labels_of(table, spec, _used_columns(table, spec)))
+    lines += pooling.suggest_where(labels_of(table, spec, _used_columns(table, spec)))
     if column := role_column(table, spec, ROLES, "sample"):
         ids = read_whole(table, column, "sample")
         if (evident := _evident_samples(ids)) is not None:

@@ -13,6 +13,7 @@ from data_contracts.errors import DropRefused
 from data_contracts.formats import Table
 from data_contracts.formats.labels import Labels, codes_of, count_distinct, earlier_alike
 from data_contracts.layouts import LAYOUTS, SCENARIO_KEYS, Layout
+from data_contracts.layouts.columns import long_form, weighting
 from data_contracts.layouts.columns.amounts import Amounts
 from data_contracts.layouts.columns.headers import (
     EVENT,
@@ -25,30 +26,10 @@ from data_contracts.layouts.columns.headers import (
     refuse_oasis,
 )
 from data_contracts.layouts.columns.keys import one_for_each, read_labels, refuse_rows
-from data_contracts.layouts.columns.long_form import (
-    LONG_ROLES,
-    LongTable,
-    grid_columns,
-    headed_long_columns,
-    long_form_notes,
-    planned_long_columns,
-    source_rows,
-)
 from data_contracts.layouts.columns.totals import suggest_total
-from data_contracts.layouts.columns.weighting import (
-    is_cumulative,
-    is_hinted,
-    probability_column,
-    weight_candidates,
-)
+from data_contracts.layouts.doubts import pooling
 from data_contracts.layouts.doubts.evidence import Evidence
 from data_contracts.layouts.doubts.kinds import labels_of
-from data_contracts.layouts.doubts.pooling import (
-    part_file_cautions,
-    pooling_cautions,
-    refuse_overlaps,
-    suggest_where,
-)
 from data_contracts.layouts.doubts.rates import annual_rates, rate_question
 from data_contracts.layouts.doubts.rows import (
     absent_ids,
@@ -74,7 +55,7 @@ def arrange(table: Table, spec: DropOptions) -> DropData:
     refuse_oasis(table)
     survey = OpenColumns(table, spec)
     scenario = _scenario_column(table, spec, survey)
-    probability = probability_column(table, spec, survey)
+    probability = weighting.probability_column(table, spec, survey)
     if probability is None:
         refuse_curve(table, survey)
     cluster = spec.cluster and table.require(spec.cluster, "cluster")
@@ -95,18 +76,18 @@ def arrange(table: Table, spec: DropOptions) -> DropData:
     if spec.probability is None and probability is not None:
         notes.append(f'"{probability}" was read as the scenarios\' probabilities.')
     long_columns = _long_columns(table, spec, survey, scenario)
-    refuse_overlaps(table, survey, (scenario, *long_columns))
+    pooling.refuse_overlaps(table, survey, (scenario, *long_columns))
     cautions: list[str] = []
     if long_columns:
         rows, amounts = _from_long_form(table, spec, rows, *long_columns)
-        notes += long_form_notes(long_columns, others)
+        notes += long_form.reading_notes(long_columns, others)
     else:
         others, cautions = _readable_factors(table, spec, others)
         amounts = Amounts.in_table(table, spec, others)
     cautions += amounts.cautions(table.name)
     labels = labels_of(table, spec, (scenario, *long_columns))
-    cautions += pooling_cautions(table, [label for label in labels if label.is_alternative])
-    cautions += part_file_cautions(table)
+    cautions += pooling.label_cautions(table, [label for label in labels if label.is_alternative])
+    cautions += pooling.part_file_cautions(table)
     if scenario not in (None, cluster) and spec.scenarios is None and probability is None:
         cautions += id_cautions(table, str(scenario), rows[str(scenario)])
     return replace(
@@ -129,7 +110,7 @@ def _readable_factors(
         try:
             table.numbers(name)
         except DropRefused as refusal:
-            if not names_the_loss or is_hinted(name):
+            if not names_the_loss or weighting.is_hinted(name):
                 raise DropRefused(
                     f'{refusal} If it plays no part, list "{name}" under `ignore`.'
                 ) from None
@@ -174,7 +155,7 @@ def _scenario_column(table: Table, spec: DropOptions, survey: OpenColumns) -> st
     varying = [name for name, count in distinct.items() if count > 1]
     varying.sort(key=lambda name: headers.index(folded(name)))
     # A year may be a mere label, but beside events, or nearly always new, it is the simulated one.
-    has_events = bool(survey.headed(EVENT)) or bool(headed_long_columns(table, spec))
+    has_events = bool(survey.headed(EVENT)) or bool(long_form.headed_columns(table, spec))
     for name in varying:
         if folded(name) in SIMULATION or has_events or distinct[name] > table.rows / 20:
             return name
@@ -185,12 +166,12 @@ def _long_columns(
     table: Table, spec: DropOptions, survey: OpenColumns, scenario: str | None
 ) -> tuple[str, ...]:
     """The variable and value columns of a table in the long form. Empty for a wide one."""
-    if planned := planned_long_columns(table, spec):
+    if planned := long_form.planned_columns(table, spec):
         return planned
     if scenario is None or any(table.find(part) for part in spec.parts):
         return ()
-    if not (found := headed_long_columns(table, spec)):
-        return () if table.find(spec.total) else grid_columns(table, survey, scenario)
+    if not (found := long_form.headed_columns(table, spec)):
+        return () if table.find(spec.total) else long_form.grid_columns(table, survey, scenario)
     repeats = count_distinct(table.labels(scenario)) < table.rows
     return found if repeats or folded(found[0]) == "variable" else ()
 
@@ -211,7 +192,7 @@ def _from_long_form(
             f"{table.name} is in the long form, but no column looks like a scenario id. "
             f"It has {listing(table.columns)}. Name it with `scenario`."
         )
-    long = LongTable.read(table, variable, value)
+    long = long_form.LongTable.read(table, variable, value)
     row, ids = _scenario_rows(rows[rows.scenario])
     refuse_rows(
         table,
@@ -245,7 +226,7 @@ def _from_long_form(
     }
     if clash := [name for name in held if name in amounts.variables]:
         raise DropRefused(f'{table.name}: "{clash[0]}" is a column and a variable. Rename one.')
-    source = source_rows(table, value, long.values_of(amounts.headers.values()))
+    source = long_form.source_rows(table, value, long.values_of(amounts.headers.values()))
     return replace(rows, rows=len(ids), held=held, locator=None, source=source), amounts
 
 
@@ -287,13 +268,13 @@ def suggest(evidence: Evidence) -> list[Suggestion]:
         survey = OpenColumns(table, spec)
     long_columns = _long_columns(table, spec, survey, scenario) if scenario else ()
     if steps is None:
-        lines += suggest_where(labels_of(table, spec, (scenario, *long_columns)))
+        lines += pooling.suggest_where(labels_of(table, spec, (scenario, *long_columns)))
     elif steps.column in long_columns:
         long_columns = ()
     if scenario:
         lines.append(Suggestion("scenario", scenario, "numbers the scenarios; never stressed"))
-    weights = weight_candidates(table, survey)
-    if places := [name for name in weights if is_cumulative(table.numbers(name))]:
+    weights = weighting.weight_candidates(table, survey)
+    if places := [name for name in weights if weighting.is_cumulative(table.numbers(name))]:
         lines.append(Suggestion("ignore", places, "a row's place in the sample, not its weight"))
         weights = [name for name in weights if name not in places]
     usable = [name for name in weights if (table.numbers(name) >= 0).all()][:1]
@@ -304,10 +285,10 @@ def suggest(evidence: Evidence) -> list[Suggestion]:
         lines.append(Suggestion("factors", weights, "CHECK: risk factors, not probabilities"))
         spec = spec.with_factors(weights)
     if scenario is not None and long_columns:
-        columns = dict(zip(LONG_ROLES, long_columns, strict=True))
+        columns = dict(zip(long_form.ROLES, long_columns, strict=True))
         lines.append(Suggestion("columns", columns, "the long form: a row for each variable"))
         row, ids = _scenario_rows(read_labels(table, scenario, "scenario"))
-        amounts = LongTable.read(table, *long_columns).amounts(spec, row, len(ids))
+        amounts = long_form.LongTable.read(table, *long_columns).amounts(spec, row, len(ids))
     else:
         used = (*usable, *places, scenario, steps and steps.column)
         others = [name for name in survey.numbers if name not in used]
@@ -320,7 +301,7 @@ LAYOUTS.add(
         name="scenarios",
         summary="one row for each simulation",
         arrange=arrange,
-        roles=LONG_ROLES,
+        roles=long_form.ROLES,
         weigh=weigh,
         suggest=suggest,
         keys={*SCENARIO_KEYS, "scenario", "cluster"},

@@ -17,9 +17,9 @@ from data_contracts.formats import Table
 from data_contracts.formats.labels import Labels, joint_codes
 from data_contracts.layouts import LAYOUTS, Layout
 from data_contracts.layouts.columns.headers import folded, required_role_column, role_column, words
+from data_contracts.layouts.doubts import pooling
 from data_contracts.layouts.doubts.evidence import Evidence
 from data_contracts.layouts.doubts.kinds import labels_of
-from data_contracts.layouts.doubts.pooling import pooling_cautions, suggest_where
 from data_contracts.layouts.options import DropOptions
 from data_contracts.layouts.suggestions import LayoutSupport, Strength, Suggestion
 from stresslib._format import amount, listing
@@ -99,7 +99,7 @@ def arrange(table: Table, spec: DropOptions) -> DropData:
     cells = joint_codes(list(names.values()))
     if cells.max() + 1 < table.rows:
         labels = labels_of(table, spec, headers.values(), periods=True)
-        cautions += pooling_cautions(table, labels, within=cells)
+        cautions += pooling.label_cautions(table, labels, within=cells)
     return DropData.of(
         table, held=columns, headers=headers, rules=rules, notes=notes, cautions=cautions
     )
@@ -204,7 +204,7 @@ def suggest(evidence: Evidence) -> list[Suggestion]:
     headers = _headers(table, spec)
     column = headers["segment"]
     numbering, is_sure = _numbering(table, spec, column)
-    lines = suggest_where(labels_of(table, spec, headers.values(), periods=True))
+    lines = pooling.suggest_where(labels_of(table, spec, headers.values(), periods=True))
     if not is_sure:
         ask = f'what is in "{column}"? Write which: {_which_numbering(table, column)}'
         lines.append(Suggestion("numbering", None, ask, assumed=numbering or _LINES))

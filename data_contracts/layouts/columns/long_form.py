@@ -33,7 +33,7 @@ from data_contracts.limits import MAX_COLUMNS
 from stresslib._arrays import Flags, Floats, Indices
 from stresslib._format import listing
 
-LONG_ROLES = {
+ROLES = {
     "variable": (
         *("variable", "name", "line", "lob", "lineofbusiness"),
         *("segment", "risk", "output", "item"),
@@ -42,16 +42,16 @@ LONG_ROLES = {
 }
 
 
-def planned_long_columns(table: Table, spec: DropOptions) -> tuple[str, ...]:
+def planned_columns(table: Table, spec: DropOptions) -> tuple[str, ...]:
     """The variable and value columns if the plan's ``columns`` names either, else none."""
-    if spec.columns.keys().isdisjoint(LONG_ROLES):
+    if spec.columns.keys().isdisjoint(ROLES):
         return ()
-    return tuple(required_role_column(table, spec, LONG_ROLES, role) for role in LONG_ROLES)
+    return tuple(required_role_column(table, spec, ROLES, role) for role in ROLES)
 
 
-def headed_long_columns(table: Table, spec: DropOptions) -> tuple[str, ...]:
+def headed_columns(table: Table, spec: DropOptions) -> tuple[str, ...]:
     """The variable and value columns if both have a usual header, else none."""
-    variable, value = (role_column(table, spec, LONG_ROLES, role) for role in LONG_ROLES)
+    variable, value = (role_column(table, spec, ROLES, role) for role in ROLES)
     return () if variable is None or value is None else (variable, value)
 
 
@@ -73,7 +73,7 @@ def is_grid(groups: Labels, labels: Labels) -> bool:
     return cells == len(groups) == count_distinct(groups, labels)
 
 
-def long_form_notes(long_columns: Sequence[str], numbers: Sequence[str]) -> list[str]:
+def reading_notes(long_columns: Sequence[str], numbers: Sequence[str]) -> list[str]:
     """That the long form was read, and which other columns of ``numbers`` it leaves out."""
     notes = [f'Long form: each "{long_columns[0]}" was read as a variable.']
     if unused := [name for name in numbers if name not in long_columns]:

@@ -34,7 +34,7 @@ def refuse_overlaps(table: Table, survey: OpenColumns, used: Iterable[str | None
         )
 
 
-def pooling_cautions(
+def label_cautions(
     table: Table, labels: Iterable[LabelColumn], within: Indices | None = None
 ) -> list[str]:
     """A warning for each label that is summed across, and does not plainly divide one loss.
