@@ -13,7 +13,7 @@ from data_contracts.checks.columns import fault, shown
 from data_contracts.checks.drop_data import DropData
 from data_contracts.checks.rules import Finite, Probabilities, RowCount, Rule
 from data_contracts.errors import DropRefused
-from data_contracts.formats import FormatOptions, Table, read_table
+from data_contracts.formats import Table, read_table
 from data_contracts.formats.labels import (
     Labels,
     codes_of,
@@ -34,6 +34,7 @@ LARGEST_EVENT = "largest_event"
 # Oasis writes weights to six decimals, or in single precision.
 _WEIGHT_ROUNDING = 5.1e-7
 _SINGLE = 2e-7
+_OTHER_FILE = "Use the file that the model ran with."
 
 
 @dataclass(frozen=True)
@@ -164,7 +165,7 @@ class Years:
         if self.of_row.max() + self.first > numbers.max() or self.first < numbers.min() > 1:
             raise DropRefused(
                 f"{file.name} lists the years {numbers.min():,} to {numbers.max():,}, but the "
-                "drop has others. Use the file that the model ran with."
+                f"drop has others. {_OTHER_FILE}"
             )
         if self.first == 0 < numbers.min():
             raise DropRefused(f"{file.name} counts the years from 1, but the drop from 0.")
@@ -182,9 +183,7 @@ class Years:
                 f"the weight is {stated[rows[0]]:.6g}, but {file.name} gives "
                 f"{shown(listed[self.of_row[rows[0]]])}"
             )
-            raise DropRefused(
-                f"{fault(table.locate, rows, column, what)} Use the file that the model ran with."
-            )
+            raise DropRefused(f"{fault(table.locate, rows, column, what)} {_OTHER_FILE}")
 
 
 def declared_years(count: int | None, spec: DropOptions) -> int | None:
@@ -201,7 +200,7 @@ def _refuse_bad_weights(table: Table, column: str, weights: Floats) -> None:
 
 def _read_period_weights(file: Path) -> tuple[Table, Labels, Floats]:
     """A file of two columns: every period's number, with none missing, and its weight."""
-    table = read_table(file, FormatOptions())
+    table = read_table(file)
     columns = [name for name in table.columns if name not in table.index_columns]
     if len(columns) != 2:
         raise DropRefused(
