@@ -130,7 +130,7 @@ class Table:
                 )
 
     def require(self, name: str, key: str | None = None) -> str:
-        """As ``find``, but a missing column is refused. ``key`` is where the plan names it."""
+        """As ``find``, but a missing ``name`` is refused. ``key`` is where the plan gives it."""
         if (column := self.find(name)) is None:
             asked = f", which `{key}` asks for" if key else ""
             remedy = f" Correct `{key}`, or send a file with the column." if key else ""
