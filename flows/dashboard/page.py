@@ -102,9 +102,7 @@ def _limits(run: Manifest) -> tuple[str, str]:
 
 
 def _basis(run: Manifest) -> str:
-    measure = measure_words(run.capital_measure, run.capital_level)
-    if run.capital_less_mean:
-        measure += " less the mean"
+    measure = measure_words(run.capital_measure, run.capital_level, run.capital_less_mean)
     return f"{measure}, in {run.unit}" if run.unit else measure
 
 

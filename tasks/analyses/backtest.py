@@ -20,7 +20,7 @@ from tasks.findings.measures import weak_if
 from tasks.findings.moves import in_own_sign
 from tasks.findings.outcome import paragraph
 from tasks.findings.quantities import number, one_in, share
-from tasks.findings.stress import StressFigures, stress_rows, support_table
+from tasks.findings.stress import StressFigures, support_table
 
 
 @dataclass(frozen=True)
@@ -92,7 +92,7 @@ def _rows(found: BacktestFindings, context: Context) -> Iterator[Result]:
     yield row("rejected", float(test.rejected), status=weak_if(not test.conclusive))
     yield from found.sides.rows()
     if found.stress is not None:
-        yield from stress_rows(found.stress, context)
+        yield from found.stress.rows(context)
 
 
 def _observed(spec: BacktestSpec, context: Context) -> str:

@@ -21,10 +21,10 @@ from stresslib.maxloss import Prior, max_loss
 from tasks.analyses import analysis
 from tasks.analyses._radius import RADIUS, curves
 from tasks.findings import Cell, Chart, Context, Outcome, ReportTable
+from tasks.findings.measures import estimate_in
 from tasks.findings.moves import reversed_in
 from tasks.findings.outcome import paragraph
 from tasks.findings.quantities import estimated
-from tasks.findings.stress import on_curve
 
 # Each prior as a heading, and in a sentence.
 _PRIORS = {
@@ -78,7 +78,8 @@ def _compute(spec: MaxLossSpec, context: Context) -> MaxLossFindings:
     if "scenarios" in worst:
         sampled = worst_case_curve(book, x, budgets=[k**2 / 2 for k in radii])
         for k, row in zip(radii, sampled.itertuples(), strict=True):
-            worst["scenarios"][k] = on_curve(row)._replace(value=worst["scenarios"][k].value)
+            exact = worst["scenarios"][k].value
+            worst["scenarios"][k] = estimate_in(row, "mean")._replace(value=exact)
     finite = {_PRIORS[family][0]: prior for family, prior in priors.items() if prior.theta_max > 0}
     return MaxLossFindings(x, book.mean(x), radii, worst, curves(radii[-1], finite, _max_loss))
 

@@ -22,13 +22,7 @@ from tasks.findings.context import lines_or_parts
 from tasks.findings.moves import reversed_in
 from tasks.findings.outcome import paragraph
 from tasks.findings.quantities import number
-from tasks.findings.stress import (
-    StressFigures,
-    divergence_name,
-    stress_rows,
-    support_table,
-    view_moved,
-)
+from tasks.findings.stress import StressFigures, divergence_name, support_table
 
 _MOST_CORRELATED = 8
 _WEIGHTS = {
@@ -106,14 +100,14 @@ def _rows(found: MechanismFindings, spec: MechanismSpec, context: Context) -> It
     for x, value in (theta if isinstance(theta, dict) else {"": theta}).items():
         if not math.isnan(value):
             yield Result(x, "tau" if spec.method == "frailty" else "theta", value)
-    yield from stress_rows(found.stress, context)
+    yield from found.stress.rows(context)
     yield from correlations.pair_rows(found.pairs, f"{found.measure}_correlation", "")
 
 
 def _answer(found: MechanismFindings, spec: MechanismSpec, context: Context) -> str:
     return paragraph(
         _strength(found.stressed, spec),
-        *(view_moved(one, context) for one in found.stress.views),
+        *(one.moved(context) for one in found.stress.views),
         correlations.largest_change(found.pairs, f"{found.measure.title()} rank correlation"),
         reversed_in(context, *found.stressed.factors),
     )

@@ -20,15 +20,7 @@ from tasks.findings.drivers import is_clear
 from tasks.findings.measures import weak_if
 from tasks.findings.moves import in_own_sign
 from tasks.findings.outcome import paragraph
-from tasks.findings.quantities import (
-    Quantity,
-    adding_up,
-    estimated,
-    number,
-    one_in,
-    share,
-    short_of_one,
-)
+from tasks.findings.quantities import adding_up, estimated, number, one_in, share, short_of_one
 
 _METHOD = (
     "The stress makes every failing year more likely by one factor, and every other year less "
@@ -189,7 +181,7 @@ def _causes(found: ReverseFindings) -> str:
     return f"comes in part from {named}, and the rest cannot be placed on so few years"
 
 
-def _printed(shares: dict[str, float]) -> dict[str, Quantity]:
+def _printed(shares: dict[str, float]) -> dict[str, Cell]:
     parts = [share(part) for part in shares.values()]
     return dict(zip(shares, adding_up(parts, share(sum(shares.values()))), strict=True))
 

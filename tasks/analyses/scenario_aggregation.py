@@ -17,13 +17,7 @@ from tasks.analyses import _swiss, analysis, reweighting
 from tasks.findings import Context, Outcome, ReportTable
 from tasks.findings.capital_comparison import AGGREGATED, BASELINE, SWISS, CapitalComparison
 from tasks.findings.quantities import share
-from tasks.findings.stress import (
-    StressFigures,
-    ViewEstimates,
-    divergence_name,
-    stress_rows,
-    support_table,
-)
+from tasks.findings.stress import StressFigures, ViewEstimates, divergence_name, support_table
 
 
 @dataclass(frozen=True)
@@ -81,7 +75,7 @@ def _rows(found: AggregationFindings, context: Context) -> Iterator[Result]:
         yield Result.of(scenario.name, "probability", chance.after, point=AGGREGATED)
     if found.swiss is not None:
         yield from _swiss.impact_rows(found.swiss.mixture, context)
-    yield from (row for row in stress_rows(found.stress, context) if row.measure != "probability")
+    yield from (row for row in found.stress.rows(context) if row.measure != "probability")
 
 
 def _answer(found: AggregationFindings) -> str:

@@ -4,17 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from typing import Any
 
 from data_contracts.analyses.stability import StabilitySpec
 from data_contracts.lake.results import AMOUNT, Result
 from stresslib.capital import Stability, stability
 from stresslib.charts import convergence
 from stresslib.estimates.influences import Z95
-from stresslib.estimates.intervals import Estimate
 from tasks.analyses import analysis
 from tasks.findings import Chart, Context, Outcome, ReportTable
-from tasks.findings.measures import weak_if
+from tasks.findings.measures import estimate_in
 from tasks.findings.quantities import estimated, share
 
 _FEW = "The requirement rests on few scenarios or a long tail, so even its error is only a guide."
@@ -44,14 +42,10 @@ def _compute(spec: StabilitySpec, context: Context) -> Stability:
     return stability(context.book, total, precision=spec.precision, basis=basis, rng=context.seed)
 
 
-def _requirement(row: Any) -> Estimate:
-    return Estimate(row.requirement, row.std_error, row.lower, row.upper, weak_if(row.weak))
-
-
 def _rows(found: Stability, context: Context) -> Iterator[Result]:
     total, level = context.roles.total, context.plan.capital.confidence
     for row in found.path.itertuples():
-        required, point = _requirement(row), f"{row.scenarios} scenarios"
+        required, point = estimate_in(row, "requirement"), f"{row.scenarios} scenarios"
         yield Result.of(total, "capital_requirement", required, level, unit=AMOUNT, point=point)
     yield Result(total, "precision", found.achieved)
     yield Result(total, "scenarios_needed", found.scenarios_needed, unit="scenarios")
@@ -93,7 +87,7 @@ def _table(found: Stability) -> ReportTable:
         precision = None
         if row.requirement:
             precision = share(Z95 * row.std_error / abs(row.requirement), digits=2)
-        rows.append((row.scenarios, estimated(_requirement(row)), precision))
+        rows.append((row.scenarios, estimated(estimate_in(row, "requirement")), precision))
     if found.path["std_error"].isna().any():
         note = "Where too few independent years lie in the tail, no precision is given."
     return ReportTable.of("Convergence", ["Scenarios", "Requirement", "Precision (±)"], rows, note)

@@ -8,13 +8,7 @@ from stresslib import Scenarios, Stressed, stress
 from stresslib._format import joined
 from tasks.analyses import analysis, reweighting
 from tasks.findings import Context, Outcome
-from tasks.findings.stress import (
-    StressFigures,
-    divergence_name,
-    stress_rows,
-    stress_tables,
-    view_moved,
-)
+from tasks.findings.stress import StressFigures, divergence_name
 
 _MOST_SPELT_OUT = 4
 
@@ -25,8 +19,8 @@ def perform(spec: StressSpec, context: Context) -> Outcome:
     return Outcome(
         _question(found),
         _answer(found, context),
-        results=list(stress_rows(found, context)),
-        tables=list(stress_tables(found)),
+        results=list(found.rows(context)),
+        tables=list(found.tables()),
         method=_method(spec),
         stressed=found.stressed,
         output=None if spec.output is None else str(spec.output),
@@ -45,7 +39,7 @@ def _question(found: StressFigures) -> str:
 
 
 def _answer(found: StressFigures, context: Context) -> str:
-    moves = [view_moved(one, context) for one in found.views]
+    moves = [one.moved(context) for one in found.views]
     sentences = _shortened(moves, "The table shows the other {} views.")
     if found.stressed.held:
         held = ", ".join(dict.fromkeys(f'"{view.variable}"' for view in found.stressed.held))

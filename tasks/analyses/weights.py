@@ -15,7 +15,7 @@ from tasks.analyses import analysis, reweighting
 from tasks.findings import Context, Outcome
 from tasks.findings.moves import move, reversed_in
 from tasks.findings.quantities import estimated, number
-from tasks.findings.stress import StressFigures, divergence_name, means, stress_rows, stress_tables
+from tasks.findings.stress import StressFigures, divergence_name, means
 
 
 @dataclass(frozen=True)
@@ -31,8 +31,8 @@ def perform(spec: WeightsSpec, context: Context) -> Outcome:
     return Outcome(
         _question(found, spec),
         _answer(found, context),
-        results=list(stress_rows(found.stress, context)),
-        tables=list(stress_tables(found.stress)),
+        results=list(found.stress.rows(context)),
+        tables=list(found.stress.tables()),
         cautions=list(_cautions(found, spec, context)),
         method=_method(found, spec),
         stressed=found.stress.stressed,

@@ -16,16 +16,10 @@ from stresslib.charts.worst_case import against_budget
 from stresslib.estimates.intervals import Estimate
 from tasks.analyses import analysis, reweighting
 from tasks.findings import Chart, Context, Outcome, ReportTable
+from tasks.findings.measures import estimate_in
 from tasks.findings.moves import move
 from tasks.findings.quantities import difference, estimated, exactly, number
-from tasks.findings.stress import (
-    StressFigures,
-    divergence_name,
-    means,
-    on_curve,
-    stress_rows,
-    stress_tables,
-)
+from tasks.findings.stress import StressFigures, divergence_name, means
 
 # The mean grows like the root of the budget, so the default points crowd towards zero.
 _SHARES_OF_BUDGET = (0, 0.02, 0.1, 0.25, 0.5, 1, 1.5, 2)
@@ -48,8 +42,8 @@ def perform(spec: WorstCaseSpec, context: Context) -> Outcome:
     return Outcome(
         _question(found, spec),
         _answer(found, spec, context),
-        results=[*_rows(found, context), *stress_rows(found.stress, context)],
-        tables=[_table(found), *stress_tables(found.stress)],
+        results=[*_rows(found, context), *found.stress.rows(context)],
+        tables=[_table(found), *found.stress.tables()],
         charts=[_chart(found, spec)],
         method=_method(spec),
         stressed=found.stress.stressed,
@@ -83,7 +77,8 @@ def _compute(spec: WorstCaseSpec, context: Context) -> WorstCaseFindings:
 def _rows(found: WorstCaseFindings, context: Context) -> Iterator[Result]:
     unit = context.unit(found.x)
     for point in found.curve.itertuples():
-        yield Result.of(found.x, "mean", on_curve(point), unit=unit, point=f"{point.Index:.12g}")
+        mean = estimate_in(point, "mean")
+        yield Result.of(found.x, "mean", mean, unit=unit, point=f"{point.Index:.12g}")
 
 
 def _question(found: WorstCaseFindings, spec: WorstCaseSpec) -> str:
@@ -106,7 +101,8 @@ def _answer(found: WorstCaseFindings, spec: WorstCaseSpec, context: Context) -> 
 def _table(found: WorstCaseFindings) -> ReportTable:
     rows, usual = [], estimated(found.means[0])
     for point in found.curve.itertuples():
-        mean, size = estimated(on_curve(point)), number(point.effective_sample_size, digits=2)
+        mean = estimated(estimate_in(point, "mean"))
+        size = number(point.effective_sample_size, digits=2)
         rows.append((exactly(point.Index), mean, difference(usual, mean), size))
     headers = ("Budget", "Mean", "Change", "Effective scenarios")
     note = "A larger budget allows the model to be further wrong."

@@ -30,8 +30,7 @@ _HOW = {
 
 
 def subject(spec: AllocationKeys) -> str:
-    measure = measure_words(spec.measure, spec.level)
-    return f"{measure} less the mean" if _less_mean(spec) else measure
+    return measure_words(spec.measure, spec.level, _less_mean(spec))
 
 
 def _less_mean(spec: AllocationKeys) -> bool:

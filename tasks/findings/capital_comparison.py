@@ -86,10 +86,8 @@ class CapitalComparison:
             headers.append("Capital requirement")
             if self.context.plan.own_funds is not None:
                 headers.append("Coverage")
-            note = (
-                f"The requirement is the {measure_words(basis.measure, basis.confidence)}"
-                f"{' less the mean' if basis.less_mean else ''}, as everywhere in this report."
-            )
+            measure = measure_words(basis.measure, basis.confidence, basis.less_mean)
+            note = f"The requirement is the {measure}, as everywhere in this report."
         rows: list[list[Cell]] = [
             [_TITLES[p], *map(quantity, found.values())] for p, found in self.figures.items()
         ]

@@ -10,6 +10,9 @@ from data_contracts.lake.results import Result
 from stresslib._format import percentage
 from tasks.findings.quantities import Quantity, estimated
 
+TAIL_MEASURES = ("value_at_risk", "expected_shortfall")
+STATISTICS = ("mean", "sd", *TAIL_MEASURES)
+
 _WORDS = {
     "sd": "SD",
     "value_at_risk": "VaR",
@@ -18,17 +21,8 @@ _WORDS = {
     "forward": "forward sensitivity",
     "scr": "SCR",
 }
-_ESTIMATES = (
-    "coverage_ratio",
-    "reverse",
-    "forward",
-    "mean",
-    "sd",
-    "value_at_risk",
-    "expected_shortfall",
-    "capital_requirement",
-    "own_funds",
-)
+_CAPITAL = ("capital_requirement", "own_funds", "coverage_ratio")
+_ESTIMATES = (*STATISTICS, *_CAPITAL, "reverse", "forward")
 _SHARES = (
     "scr_coverage_ratio",
     "coverage_ratio",
@@ -85,7 +79,8 @@ def is_share(measure: str) -> bool:
     return measure.removesuffix("_change") in _SHARES
 
 
-def measure_words(measure: str, level: float | None = None) -> str:
+def measure_words(measure: str, level: float | None = None, less_mean: bool = False) -> str:
     words = _WORDS.get(measure, measure.replace("_", " "))
-    has_level = level is not None and measure in ("value_at_risk", "expected_shortfall")
-    return f"{percentage(level)} {words}" if has_level and level else words
+    if level and measure in TAIL_MEASURES:
+        words = f"{percentage(level)} {words}"
+    return f"{words} less the mean" if less_mean else words

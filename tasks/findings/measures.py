@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 from data_contracts.analyses import Roles
 from data_contracts.lake.results import AMOUNT, Result
@@ -22,6 +23,11 @@ from tasks.findings.outcome import Chart
 def estimate(book: Scenarios, x: str, measure: str, level: float | None = None) -> Estimate:
     """The mean, SD, VaR or ES of ``x``, with its interval."""
     return Estimator(book).estimates(x, [level] if level else [])[measure, level]
+
+
+def estimate_in(row: Any, column: str) -> Estimate:
+    """A figure in a row of one of the library's tables, which has its interval and ``weak``."""
+    return Estimate(getattr(row, column), row.std_error, row.lower, row.upper, weak_if(row.weak))
 
 
 def weak_if(weak: bool) -> intervals.Status:

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import Protocol
+from typing import Any, TypeAlias
 
+from data_contracts.lake.manifest import LimitVerdict
 from data_contracts.lake.records import Record
-from data_contracts.lake.results import ResultStatus
+from data_contracts.lake.results import Result, ResultStatus
 from stresslib.estimates.influences import Z95
+from stresslib.estimates.intervals import Estimate
 
 MILLION = 1e6
 WITHHELD = "withheld"
@@ -16,21 +18,6 @@ _FLAGS = {"weak": "†", "imposed": "*"}
 # An interval is written as ± its longer side, unless the shorter is under this share of that.
 _EVEN = 0.8
 _DUST = 1e-13
-
-
-class Estimated(Protocol):
-    """A row of results, an estimate of the library's, or a limit's verdict."""
-
-    @property
-    def value(self) -> float | None: ...
-    @property
-    def std_error(self) -> float | None: ...
-    @property
-    def lower(self) -> float | None: ...
-    @property
-    def upper(self) -> float | None: ...
-    @property
-    def status(self) -> ResultStatus: ...
 
 
 class Quantity(Record):
@@ -147,6 +134,10 @@ class Quantity(Record):
         return f"{sign}{text}{'%' if self.percent else ''}"
 
 
+Estimated: TypeAlias = Result | Estimate | LimitVerdict | Quantity
+"""Whatever has a value, an error, an interval and a status."""
+
+
 def number(
     value: float | None,
     std_error: float | None = None,
@@ -166,17 +157,12 @@ def number(
     )
 
 
-def share(
-    value: float | None,
-    std_error: float | None = None,
-    *,
-    signed: bool = False,
-    digits: int = 3,
-    weak: bool = False,
-) -> Quantity:
-    """A probability, a ratio or a relative change, shown in per cent: 0.25 is 25%."""
-    plain = number(value, std_error, signed=signed, digits=digits, weak=weak)
-    return plain.model_copy(update={"percent": True})
+def share(value: float | None, std_error: float | None = None, **options: Any) -> Quantity:
+    """A probability, a ratio or a relative change, shown in per cent: 0.25 is 25%.
+
+    ``options`` are those of ``number``.
+    """
+    return number(value, std_error, **options).model_copy(update={"percent": True})
 
 
 def short_of_one(value: float) -> Quantity:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from data_contracts.lake.manifest import AnalysisRecord, Contents, Effect, Identity
 from data_contracts.lake.results import BASELINE, Result
-from tasks.findings.figures import Figures, quantity
+from tasks.findings.figures import STATISTICS, Figures, quantity
 from tasks.findings.quantities import marked
 
 # A stress is slight if it moves no figure of the total by this many of the total's SDs.
@@ -71,7 +71,7 @@ class RunFigures:
         total, allowed = self.contents.scenarios.total, _SLIGHT * (self.value(BASELINE, "sd") or 0)
         moves = [
             row.value
-            for measure in ("mean", "sd", "value_at_risk", "expected_shortfall")
+            for measure in STATISTICS
             for row in self.figures.of(analysis, f"{measure}_change")
             if row.variable == total and not row.point
         ]

@@ -6,7 +6,6 @@ import functools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 from data_contracts.lake.results import Result
 from stresslib import ES, SD, Correlation, Probability, Scenarios, Stressed, VaR, View
@@ -42,6 +41,21 @@ class ViewEstimates:
         percent = isinstance(self.outcome.view, Probability)
         return estimated(self.before, percent=percent), estimated(self.after, percent=percent)
 
+    def moved(self, context: Context) -> str:
+        """What became of the view, in a sentence or two."""
+        view, (before, after) = self.outcome.view, self.quantities()
+        subject = sentence_case(view.subject)
+        if not self.outcome.binding:
+            subject += ", whose bound does not bind,"
+        if isinstance(view, Probability | Correlation):
+            variables = (view.x, view.y) if isinstance(view, Correlation) else (view.event,)
+            said = f"{subject} {told(before, after, marked)}."
+            return paragraph(said, reversed_in(context, *variables))
+        if isinstance(view, SD):
+            words = functools.partial(context.amount, view.variable)
+            return f"{subject} {told(before, after, words)}."
+        return f"{subject} {move(context, view.variable, before, after)}"
+
 
 @dataclass(frozen=True)
 class StressFigures:
@@ -58,15 +72,39 @@ class StressFigures:
             views.append(ViewEstimates(one, before, _achieved(stressed, one)))
         return cls(stressed, views)
 
+    def rows(self, context: Context) -> Iterator[Result]:
+        """Asked, achieved and the multiplier of each view, and the diagnostics of the weights."""
+        diagnostics, written = self.stressed.diagnostics, set()
+        for place, one in enumerate(self.views, start=1):
+            outcome, view = one.outcome, one.outcome.view
+            x, level = view.variable, level_of(view)
+            pure = isinstance(view, Probability | Correlation)
+            other = view.y if isinstance(view, Correlation) else ""
+            point = f"view {place}"
+            row = functools.partial(Result, x, level=level, point=point, other_variable=other)
+            unit = "" if pure else context.unit(x)
+            yield row("asked", outcome.asked, unit=unit)
+            yield row("achieved", outcome.achieved, unit=unit)
+            multiplier = outcome.multiplier
+            yield row("multiplier", multiplier if math.isfinite(multiplier) else None)
+            # The usual figures of every column are published anyway.
+            if (pure or x not in self.stressed) and view.subject not in written:
+                written.add(view.subject)
+                yield Result.of(x, view.measure, one.after, level, other_variable=other)
+        yield Result("", "largest_weight", diagnostics.largest_weight)
+        for tail in diagnostics.tails:
+            count, status = tail.scenarios, weak_if(tail.scenarios < FEW_IN_TAIL)
+            yield Result(tail.x, "effective_scenarios_beyond", count, tail.level, status=status)
+
+    def tables(self) -> Iterator[ReportTable]:
+        if self.views:
+            yield _views_table(self)
+        yield support_table(self.stressed)
+
 
 def means(stressed: Stressed, x: str) -> tuple[Estimate, Estimate]:
     """The mean of ``x`` in the baseline and under the stress."""
     return estimate(stressed.baseline, x, "mean"), estimate(stressed, x, "mean")
-
-
-def on_curve(point: Any) -> Estimate:
-    """The mean in a row of ``worst_case_curve``."""
-    return Estimate(point.mean, point.std_error, point.lower, point.upper, weak_if(point.weak))
 
 
 def level_of(view: View) -> float | None:
@@ -96,52 +134,9 @@ def _achieved(tail: Stressed, outcome: ViewOutcome) -> Estimate:
     return Estimate(found.value, 0.0, found.value, found.value, "imposed")
 
 
-def stress_rows(found: StressFigures, context: Context) -> Iterator[Result]:
-    """Asked, achieved and the multiplier of each view, and the diagnostics of the weights."""
-    diagnostics, written = found.stressed.diagnostics, set()
-    for place, one in enumerate(found.views, start=1):
-        outcome, view = one.outcome, one.outcome.view
-        x, level, pure = view.variable, level_of(view), isinstance(view, Probability | Correlation)
-        other = view.y if isinstance(view, Correlation) else ""
-        row = functools.partial(Result, x, level=level, point=f"view {place}", other_variable=other)
-        unit = "" if pure else context.unit(x)
-        yield row("asked", outcome.asked, unit=unit)
-        yield row("achieved", outcome.achieved, unit=unit)
-        yield row("multiplier", outcome.multiplier if math.isfinite(outcome.multiplier) else None)
-        # The usual figures of every column are published anyway.
-        if (pure or x not in found.stressed) and view.subject not in written:
-            written.add(view.subject)
-            yield Result.of(x, view.measure, one.after, level, other_variable=other)
-    yield Result("", "largest_weight", diagnostics.largest_weight)
-    for tail in diagnostics.tails:
-        count, status = tail.scenarios, weak_if(tail.scenarios < FEW_IN_TAIL)
-        yield Result(tail.x, "effective_scenarios_beyond", count, tail.level, status=status)
-
-
 def divergence_name(key: str) -> str:
     """Such as ``Kullback-Leibler divergence``."""
     return f"{_DIVERGENCES.get(key, key)} divergence"
-
-
-def view_moved(found: ViewEstimates, context: Context) -> str:
-    """What became of a view, in a sentence or two."""
-    view, (before, after) = found.outcome.view, found.quantities()
-    subject = sentence_case(view.subject)
-    if not found.outcome.binding:
-        subject += ", whose bound does not bind,"
-    if isinstance(view, Probability | Correlation):
-        variables = (view.x, view.y) if isinstance(view, Correlation) else (view.event,)
-        said = f"{subject} {told(before, after, marked)}."
-        return paragraph(said, reversed_in(context, *variables))
-    if isinstance(view, SD):
-        return f"{subject} {told(before, after, functools.partial(context.amount, view.variable))}."
-    return f"{subject} {move(context, view.variable, before, after)}"
-
-
-def stress_tables(found: StressFigures) -> Iterator[ReportTable]:
-    if found.views:
-        yield _views_table(found)
-    yield support_table(found.stressed)
 
 
 def _views_table(found: StressFigures) -> ReportTable:
@@ -174,15 +169,12 @@ def support_table(tail: Stressed) -> ReportTable:
         ("Smallest weight", number(found.smallest_weight)),
     ]
     if found.excluded_probability > 0:
-        rows.append(
-            ("Share of the model given no weight", short_of_one(found.excluded_probability))
-        )
+        excluded = short_of_one(found.excluded_probability)
+        rows.append(("Share of the model given no weight", excluded))
     for support in found.tails:
         if support.level in (*tail.levels, 0.995):
-            name = (
-                f'Effective scenarios beyond the {percentage(support.level)} VaR of "{support.x}"'
-            )
-            weak = support.scenarios < FEW_IN_TAIL
-            rows.append((name, number(support.scenarios, digits=2, weak=weak)))
+            var = f'the {percentage(support.level)} VaR of "{support.x}"'
+            count = number(support.scenarios, digits=2, weak=support.scenarios < FEW_IN_TAIL)
+            rows.append((f"Effective scenarios beyond {var}", count))
     note = "A scenario's weight is its stressed probability over its baseline probability."
     return ReportTable.of("What the stress rests on", ("Diagnostic", "Value"), rows, note)

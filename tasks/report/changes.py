@@ -66,8 +66,7 @@ def _basis(allocation: AnalysisRecord) -> str:
     """What an allocation shares out. Its definition leaves out the defaults."""
     keys = {name: field.default for name, field in AllocationSpec.model_fields.items()}
     keys |= allocation.definition
-    words = measure_words(keys["measure"], keys["level"])
-    return f"{words} less the mean" if keys["less_mean"] else words
+    return measure_words(keys["measure"], keys["level"], keys["less_mean"])
 
 
 def _overtaken(variable: str, first: Result, ranked: list[Result]) -> bool:

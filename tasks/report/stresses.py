@@ -10,7 +10,7 @@ from stresslib._lazy import pd
 from stresslib.estimates.influences import Z95
 from tasks.findings import Cell, Chart, ReportTable, drivers
 from tasks.findings.context import money
-from tasks.findings.figures import is_share, measure_words, quantity, sensitivity
+from tasks.findings.figures import TAIL_MEASURES, is_share, measure_words, quantity, sensitivity
 from tasks.findings.quantities import Quantity, difference, marked, movement, number
 from tasks.report.capital import reading
 from tasks.report.inputs import ReportInput
@@ -20,7 +20,6 @@ WHAT_WOULD_ANSWER = (
     "Reweighting cannot go beyond the simulated years. To answer the question, run the capital "
     "model with the amounts themselves changed, simulate many more years, or ask for less."
 )
-_TAIL = ("value_at_risk", "expected_shortfall")
 _CAPITAL = {"capital_requirement": "the requirement", "coverage_ratio": "coverage"}
 _SENSITIVITIES = (
     "Reverse: the shift in a variable's mean, over the largest that an equally severe stress could "
@@ -30,9 +29,13 @@ _SENSITIVITIES = (
 )
 
 
+def _measures(levels: list[float]) -> list[tuple[str, float | None]]:
+    return [("mean", None), ("sd", None), *((m, level) for m in TAIL_MEASURES for level in levels)]
+
+
 def baseline_section(inputs: ReportInput, measured: Section) -> Section:
     book, figures, level = inputs.contents.scenarios, inputs.figures, inputs.contents.capital_level
-    measures = [("mean", None), ("sd", None), *((measure, level) for measure in _TAIL)]
+    measures = _measures([level])
     parts = sorted(book.parts, key=lambda x: -(figures.one(BASELINE, x, "sd").value or 0))
     roles = {book.total: "Total"} | dict.fromkeys(parts, "Part")
     rows = [
@@ -40,7 +43,7 @@ def baseline_section(inputs: ReportInput, measured: Section) -> Section:
         for x, role in (roles | dict.fromkeys(book.factors, "Risk factor")).items()
     ]
     headers = ["Variable", "Role", *(sentence_case(measure_words(*m)) for m in measures)]
-    mean, var, es = (inputs.money(inputs.total(BASELINE, m)) for m in ("mean", *_TAIL))
+    mean, var, es = (inputs.money(inputs.total(BASELINE, m)) for m in ("mean", *TAIL_MEASURES))
     note = inputs.amounts_note and f"The total and its parts are in {inputs.contents.unit}."
     subject = "the total" if book.total.lower() == "total" else f"the total, {book.total},"
     said = [
@@ -213,7 +216,7 @@ def _beside_baseline(inputs: ReportInput, stress: AnalysisRecord) -> ReportTable
     total = inputs.contents.scenarios.total
     levels = sorted({*inputs.plan.levels, *stress.levels, inputs.contents.capital_level})
     rows = []
-    for measure in [("mean", None), ("sd", None), *((m, level) for m in _TAIL for level in levels)]:
+    for measure in _measures(levels):
         cells = _moved(inputs, stress.name, total, *measure)
         rows.append([sentence_case(measure_words(*measure)), *cells, _relative(*cells[:2])])
     headers = ["Measure", "Baseline", "Stressed", "Change", "Relative"]
