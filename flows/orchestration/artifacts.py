@@ -7,12 +7,7 @@ import re
 import time
 from collections.abc import Iterator, Sequence
 
-from prefect import get_run_logger
-from prefect.artifacts import (
-    create_markdown_artifact,
-    create_progress_artifact,
-    update_progress_artifact,
-)
+from prefect import artifacts, get_run_logger
 
 from data_contracts.lake.manifest import Identity
 from data_contracts.lake.records import Validation
@@ -32,7 +27,7 @@ class ProgressBar:
         self._steps, self._share, self._shown_at = list(steps), 0.0, time.monotonic()
         self._id = None
         with _optional():
-            self._id = create_progress_artifact(0.0, description="Starting")
+            self._id = artifacts.create_progress_artifact(0.0, description="Starting")
 
     def __call__(self, what: str, done: int, total: int) -> None:
         step = what.partition(": ")[0]
@@ -47,7 +42,7 @@ class ProgressBar:
         self._shown_at = time.monotonic()
         doing = "Published" if self._share == 1 else _text(what)
         with _optional():
-            update_progress_artifact(self._id, 100 * self._share, description=doing)  # type: ignore[arg-type]
+            artifacts.update_progress_artifact(self._id, 100 * self._share, description=doing)  # type: ignore[arg-type]
 
 
 def show_summary(summary: Summary) -> None:
@@ -79,7 +74,7 @@ def show_validation(run: Identity, validation: Validation, reasons: Sequence[str
 def _show(run: Identity, topic: str, markdown: str) -> None:
     key = re.sub("[^a-z0-9]", "-", f"{run.book}-{run.as_of}-{topic}".lower())
     with _optional():
-        create_markdown_artifact(markdown, key=key, description=topic.capitalize())
+        artifacts.create_markdown_artifact(markdown, key=key, description=topic.capitalize())
 
 
 def _markdown(table: ReportTable) -> str:

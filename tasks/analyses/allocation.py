@@ -15,10 +15,9 @@ from stresslib.allocation.portfolio import MEASURES, Portfolio
 from stresslib.charts import allocation as charts
 from stresslib.estimates.influences import Z95
 from tasks.analyses import analysis
-from tasks.findings import Cell, Chart, Context, Outcome, ReportTable
+from tasks.findings import Cell, Chart, Context, Outcome, ReportTable, paragraph
 from tasks.findings import allocation as shared
 from tasks.findings.context import lines_or_parts
-from tasks.findings.outcome import paragraph
 from tasks.findings.quantities import Quantity, difference, number, share
 
 

@@ -14,11 +14,9 @@ from stresslib import InfeasibleStress, Scenarios, Stressed
 from stresslib._format import percentage
 from stresslib.regulatory import Backtest, backtest
 from tasks.analyses import analysis, reweighting
-from tasks.findings import Cell, Chart, Context, KeyPoint, Outcome, ReportTable
+from tasks.findings import Cell, Chart, Context, KeyPoint, Outcome, ReportTable, paragraph, weak_if
 from tasks.findings.capital_comparison import AGGREGATED, BASELINE, CapitalComparison
-from tasks.findings.measures import weak_if
 from tasks.findings.moves import in_own_sign
-from tasks.findings.outcome import paragraph
 from tasks.findings.quantities import number, one_in, share
 from tasks.findings.stress import StressFigures, support_table
 

@@ -15,8 +15,7 @@ from stresslib.diagnostics import FEW_IN_TAIL, effective_count
 from stresslib.maxloss import default_probability
 from tasks.analyses import analysis
 from tasks.analyses._radius import RADIUS, curves
-from tasks.findings import Cell, Chart, Context, Outcome, ReportTable
-from tasks.findings.measures import weak_if
+from tasks.findings import Cell, Chart, Context, Outcome, ReportTable, weak_if
 from tasks.findings.quantities import share
 
 _MOST_CURVES = 8

@@ -16,11 +16,10 @@ from stresslib.charts import allocation as charts
 from stresslib.diagnostics import FEW_IN_TAIL
 from stresslib.estimates.intervals import Estimate, least_supported
 from tasks.analyses import analysis
-from tasks.findings import Chart, Context, Outcome, ReportTable, correlations
+from tasks.findings import Chart, Context, Outcome, ReportTable, correlations, paragraph, weak_if
 from tasks.findings.context import lines_or_parts
 from tasks.findings.figures import measure_words
-from tasks.findings.measures import estimate, weak_if
-from tasks.findings.outcome import paragraph
+from tasks.findings.measures import estimate
 from tasks.findings.quantities import difference, estimated, movement, number, share
 
 _STRESSES = ("baseline", "mixture", "own")

@@ -20,10 +20,9 @@ from stresslib.estimates.intervals import Estimate
 from stresslib.maxloss import Prior, max_loss
 from tasks.analyses import analysis
 from tasks.analyses._radius import RADIUS, curves
-from tasks.findings import Cell, Chart, Context, Outcome, ReportTable
+from tasks.findings import Cell, Chart, Context, Outcome, ReportTable, paragraph
 from tasks.findings.measures import estimate_in
 from tasks.findings.moves import reversed_in
-from tasks.findings.outcome import paragraph
 from tasks.findings.quantities import estimated
 
 # Each prior as a heading, and in a sentence.

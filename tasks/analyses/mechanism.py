@@ -17,10 +17,9 @@ from stresslib._format import listing
 from stresslib.charts import mechanisms as charts
 from stresslib.mechanisms.result import RankStress
 from tasks.analyses import analysis, reweighting
-from tasks.findings import Chart, Context, Outcome, ReportTable, correlations
+from tasks.findings import Chart, Context, Outcome, ReportTable, correlations, paragraph
 from tasks.findings.context import lines_or_parts
 from tasks.findings.moves import reversed_in
-from tasks.findings.outcome import paragraph
 from tasks.findings.quantities import number
 from tasks.findings.stress import StressFigures, divergence_name, support_table
 

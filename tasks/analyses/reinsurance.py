@@ -17,11 +17,10 @@ from stresslib.charts.allocation import before_and_after
 from stresslib.estimates import influences
 from stresslib.estimates.intervals import Estimate, Figure
 from tasks.analyses import analysis
-from tasks.findings import Cell, Chart, Context, Outcome, ReportTable
+from tasks.findings import Cell, Chart, Context, Outcome, ReportTable, paragraph
 from tasks.findings import allocation as shared
 from tasks.findings.context import lines_or_parts
 from tasks.findings.drivers import is_clear
-from tasks.findings.outcome import paragraph
 from tasks.findings.quantities import difference, estimated, movement
 
 

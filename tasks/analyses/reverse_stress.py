@@ -15,11 +15,9 @@ from stresslib.diagnostics import FEW_IN_TAIL, FEW_MOVERS
 from stresslib.estimates.estimator import Estimator
 from stresslib.estimates.intervals import Estimate
 from tasks.analyses import analysis
-from tasks.findings import Cell, Chart, Context, KeyPoint, Outcome, ReportTable
+from tasks.findings import Cell, Chart, Context, KeyPoint, Outcome, ReportTable, paragraph, weak_if
 from tasks.findings.drivers import is_clear
-from tasks.findings.measures import weak_if
 from tasks.findings.moves import in_own_sign
-from tasks.findings.outcome import paragraph
 from tasks.findings.quantities import adding_up, estimated, number, one_in, share, short_of_one
 
 _METHOD = (

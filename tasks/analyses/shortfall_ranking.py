@@ -19,11 +19,10 @@ from stresslib.estimates.influences import Z95
 from stresslib.estimates.intervals import Estimate, Status
 from stresslib.sensitivity import shortfall_ranking
 from tasks.analyses import analysis
-from tasks.findings import Chart, Context, Outcome, ReportTable
+from tasks.findings import Chart, Context, Outcome, ReportTable, paragraph, weak_if
 from tasks.findings.drivers import is_clear
-from tasks.findings.measures import estimate, weak_if
+from tasks.findings.measures import estimate
 from tasks.findings.moves import move, reversed_in
-from tasks.findings.outcome import paragraph
 from tasks.findings.quantities import WITHHELD, Quantity, difference, estimated, number, share
 from tasks.findings.stress import divergence_name
 

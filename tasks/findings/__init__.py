@@ -2,5 +2,7 @@
 
 from tasks.findings.context import Context
 from tasks.findings.outcome import Cell, Chart, KeyPoint, Outcome, ReportTable
+from tasks.findings.outcome import paragraph as paragraph
+from tasks.findings.outcome import weak_if as weak_if
 
 __all__ = ["Cell", "Chart", "Context", "KeyPoint", "Outcome", "ReportTable"]

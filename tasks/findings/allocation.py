@@ -15,8 +15,7 @@ from stresslib.allocation.portfolio import MEASURES
 from stresslib.estimates.intervals import Estimate
 from tasks.findings.context import Context
 from tasks.findings.figures import measure_words
-from tasks.findings.measures import weak_if
-from tasks.findings.outcome import ReportTable
+from tasks.findings.outcome import ReportTable, weak_if
 from tasks.findings.quantities import Quantity, adding_up, difference, estimated, number, share
 
 _HOW = {

@@ -13,11 +13,10 @@ from stresslib import Scenarios, Stressed, sensitivity
 from stresslib.capital.requirement import capital, ends_too_soon
 from stresslib.charts import stresses, style
 from stresslib.diagnostics import FEW_IN_TAIL, effective_count, is_unsteady
-from stresslib.estimates import intervals
 from stresslib.estimates.estimator import Estimator
 from stresslib.estimates.influences import of_mean
-from stresslib.estimates.intervals import Estimate, probability
-from tasks.findings.outcome import Chart
+from stresslib.estimates.intervals import Estimate, Status, probability
+from tasks.findings.outcome import Chart, weak_if
 
 
 def estimate(book: Scenarios, x: str, measure: str, level: float | None = None) -> Estimate:
@@ -28,10 +27,6 @@ def estimate(book: Scenarios, x: str, measure: str, level: float | None = None) 
 def estimate_in(row: Any, column: str) -> Estimate:
     """A figure in a row of one of the library's tables, which has its interval and ``weak``."""
     return Estimate(getattr(row, column), row.std_error, row.lower, row.upper, weak_if(row.weak))
-
-
-def weak_if(weak: bool) -> intervals.Status:
-    return "weak" if weak else "ok"
 
 
 def column_results(
@@ -113,7 +108,7 @@ def capital_results(
 
 
 def _exceedance(
-    scenarios: Scenarios, book: Scenarios, total: str, level: float, of_tail: intervals.Status
+    scenarios: Scenarios, book: Scenarios, total: str, level: float, of_tail: Status
 ) -> Estimate:
     """The chance of a year worse than the baseline's VaR, which is taken as a known amount."""
     var = book.value_at_risk(total, level)

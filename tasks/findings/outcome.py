@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 from data_contracts.lake.records import Record
 from data_contracts.lake.results import Result
 from stresslib import Scenarios
+from stresslib.estimates.intervals import Status
 from tasks.findings.quantities import Quantity, number
 
 if TYPE_CHECKING:
@@ -116,6 +117,10 @@ class Outcome:
     headline: KeyPoint | None = None
     own_cautions_only: bool = False
     targets: Sequence[str] = ()
+
+
+def weak_if(weak: bool) -> Status:
+    return "weak" if weak else "ok"
 
 
 def paragraph(*sentences: str | None) -> str:

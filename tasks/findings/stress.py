@@ -15,9 +15,9 @@ from stresslib.diagnostics import Outcome as ViewOutcome
 from stresslib.estimates import influences
 from stresslib.estimates.intervals import Estimate, Figure, probability
 from tasks.findings.context import Context
-from tasks.findings.measures import estimate, weak_if
+from tasks.findings.measures import estimate
 from tasks.findings.moves import move, reversed_in, told
-from tasks.findings.outcome import ReportTable, paragraph
+from tasks.findings.outcome import ReportTable, paragraph, weak_if
 from tasks.findings.quantities import Quantity, estimated, marked, number, short_of_one
 
 _DIVERGENCES = {

@@ -11,9 +11,8 @@ from data_contracts.lake.manifest import AnalysisRecord, LimitVerdict
 from data_contracts.lake.results import BASELINE, Result
 from stresslib._format import joined, sentence_case
 from stresslib.estimates.influences import Z95
-from tasks.findings import Cell, ReportTable, drivers
+from tasks.findings import Cell, ReportTable, drivers, paragraph
 from tasks.findings.figures import is_share, measure_words, quantity
-from tasks.findings.outcome import paragraph
 from tasks.findings.quantities import Quantity, difference, marked, movement, number, share
 from tasks.findings.run_figures import RunFigures
 from tasks.report.limits import verdict_figure

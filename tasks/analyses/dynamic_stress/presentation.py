@@ -11,10 +11,9 @@ from stresslib._format import joined, percentage, sentence_case
 from stresslib.charts import dynamic as draw
 from stresslib.dynamic import StressedProcess
 from tasks.analyses.dynamic_stress.compute import FORECASTS, DynamicFindings
-from tasks.findings import Cell, Chart, Context, ReportTable
+from tasks.findings import Cell, Chart, Context, ReportTable, paragraph
 from tasks.findings.drivers import is_clear
 from tasks.findings.moves import told
-from tasks.findings.outcome import paragraph
 from tasks.findings.quantities import Quantity, estimated, marked, movement, number, one_in, share
 
 _MOST_SPELT_OUT = 3

@@ -13,20 +13,12 @@ import pandas as pd
 
 from data_contracts.analyses.parameter_uncertainty import BASE, ParameterUncertaintySpec, Setting
 from data_contracts.plan.capital import CapitalSpec
-from stresslib import (
-    InfeasibleStress,
-    Scenarios,
-    SolverFailure,
-    Stressed,
-    VaR,
-    bootstrap,
-    sensitivity,
-    stress,
-)
+from stresslib import Scenarios, Stressed, VaR, bootstrap, sensitivity, stress
 from stresslib._parallel import Progress
 from stresslib.bootstrap import Uncertainty
 from stresslib.bootstrap.methods import Options
 from stresslib.bootstrap.uncertainty import SensitivityName
+from stresslib.errors import InfeasibleStress, SolverFailure
 from tasks.analyses import stress_named
 from tasks.findings import Context
 

@@ -10,16 +10,10 @@ import pandas as pd
 from stresslib.bootstrap import Comparison, Uncertainty
 from stresslib.bootstrap.uncertainty import SensitivityName
 from stresslib.charts import bootstrap as draw
-from tasks.analyses.parameter_uncertainty.compute import (
-    MEASURES,
-    MOST_COLUMNS,
-    BootstrapRun,
-    Ranking,
-    UncertaintyFindings,
-)
+from tasks.analyses.parameter_uncertainty import compute
+from tasks.analyses.parameter_uncertainty.compute import BootstrapRun, Ranking, UncertaintyFindings
 from tasks.analyses.parameter_uncertainty.rows import replicates
-from tasks.findings import Chart, Context, ReportTable
-from tasks.findings.outcome import paragraph
+from tasks.findings import Chart, Context, ReportTable, paragraph
 from tasks.findings.quantities import number, share
 
 # A rank is called settled when this share of the replicates gives it.
@@ -109,7 +103,7 @@ def _under(found: UncertaintyFindings) -> str:
 
 
 def tables(found: UncertaintyFindings) -> Iterator[ReportTable]:
-    for measure in MEASURES:
+    for measure in compute.MEASURES:
         yield _sensitivity_table(found, measure)
     if len(found.runs) > 1:
         yield from _comparison_tables(found)
@@ -180,9 +174,9 @@ def charts(found: UncertaintyFindings) -> Iterator[Chart]:
 def cautions(found: UncertaintyFindings, context: Context) -> Iterator[str]:
     if found.is_cut:
         yield (
-            f"Only the {MOST_COLUMNS} of {len(context.roles.drivers):,} variables that the stress "
-            "moves most are ranked, so the lower ranks look steadier than they are. Choose others "
-            "with `columns`."
+            f"Only the {compute.MOST_COLUMNS} of {len(context.roles.drivers):,} variables that the "
+            "stress moves most are ranked, so the lower ranks look steadier than they are. Choose "
+            "others with `columns`."
         )
     for run in found.runs:
         for text in run.ranking.result.cautions if run.ranking else (run.failure,):

@@ -10,8 +10,7 @@ import pandas as pd
 from data_contracts.lake.results import AMOUNT, Result
 from stresslib.bootstrap import Uncertainty
 from tasks.analyses.parameter_uncertainty.compute import MEASURES, Ranking, UncertaintyFindings
-from tasks.findings import Context
-from tasks.findings.measures import weak_if
+from tasks.findings import Context, weak_if
 
 
 def rows(found: UncertaintyFindings, context: Context) -> Iterator[Result]:

@@ -10,8 +10,7 @@ from data_contracts.lake.results import AMOUNT, Result
 from stresslib.charts import claims as charts
 from stresslib.dynamic import CompoundPoisson, FittedProcess
 from stresslib.dynamic.fitting.fit_check import FitCheck
-from tasks.findings import Chart, Context, KeyPoint, Outcome, ReportTable
-from tasks.findings.outcome import paragraph
+from tasks.findings import Chart, Context, KeyPoint, Outcome, ReportTable, paragraph
 from tasks.findings.quantities import number, share
 
 
