@@ -24,7 +24,8 @@ from stresslib.mechanisms.ranks import is_sample
 from stresslib.stressed import ValidProbabilities
 from tasks.findings.measures import column_results, total_results
 from tasks.models import build_model
-from tasks.steps.sensitivity import SensitivityRecord, load_stress
+from tasks.steps.reweight import Performed
+from tasks.steps.sensitivity import load_stress
 from tasks.storage.folder import Folder
 from tasks.storage.run import Run
 from tasks.storage.scenarios import read_frame
@@ -127,7 +128,7 @@ class Corrections:
 
     @functools.cached_property
     def _performed(self) -> dict[str, AnalysisRecord]:
-        return {one.name: one for one in self.run.record("sensitivity", SensitivityRecord).analyses}
+        return {one.name: one for one in self.run.record("sensitivity", Performed).analyses}
 
     @functools.cached_property
     def _book(self) -> Scenarios:

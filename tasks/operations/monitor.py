@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import functools
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any, Literal, TypeVar, cast
@@ -14,15 +15,9 @@ from tasks.findings.run_figures import RunFigures
 from tasks.operations.notices import NoticeLog
 from tasks.report.headlines import headline
 from tasks.runtime.faults import explained
+from tasks.storage import lake as storage
 from tasks.storage.folder import Entry, Folder
-from tasks.storage.lake import (
-    Commit,
-    Lake,
-    UnreadableLake,
-    is_results_file,
-    read_commit,
-    read_record,
-)
+from tasks.storage.lake import Commit, Lake, UnreadableLake, read_record
 
 _Read = TypeVar("_Read")
 
@@ -77,20 +72,14 @@ class LakeMonitor:
     def __init__(self, lake: Lake) -> None:
         self.lake = lake
         self._read: dict[tuple[str, Entry], Any] = {}
-        self._manifests: dict[Commit, Manifest] = {}
+        self._manifest = functools.cache(functools.partial(shown_manifest, lake))
 
     def look(self) -> Overview:
         damage: list[str] = []
-        commits = self._all("results", is_results_file, read_commit, damage)
+        commits = self._all("results", storage.is_results_file, storage.read_commit, damage)
         commits.sort(key=lambda one: (one.book, one.as_of, one.published_at, one.run_id))
         current = {(one.book, one.as_of): one for one in commits}
-        manifests = []
-        for commit in current.values():
-            try:
-                manifests.append(self._manifests.get(commit) or shown_manifest(self.lake, commit))
-                self._manifests[commit] = manifests[-1]
-            except UnreadableLake as error:
-                damage.append(explained(error))
+        manifests = self.manifests(current.values(), damage)
         books = [
             BookRuns(
                 name,
@@ -102,11 +91,23 @@ class LakeMonitor:
         problems = self._open_problems(current, damage)
         return Overview(tuple(commits), tuple(books), tuple(problems), tuple(damage))
 
+    def manifests(self, commits: Iterable[Commit], damage: list[str]) -> list[Manifest]:
+        """Those that can be read. Why any other cannot is added to ``damage``."""
+        found = []
+        for commit in commits:
+            try:
+                found.append(self._manifest(commit))
+            except UnreadableLake as error:
+                damage.append(explained(error))
+        return found
+
     def _open_problems(
         self, current: dict[tuple[str, str], Commit], damage: list[str]
     ) -> list[OpenProblem]:
+        refusals = self._all("quarantine", storage.is_refusal_file, _read_refusal, damage)
+        notices = self._all("notices", lambda name: name.endswith(".json"), _read_notice, damage)
         # A quarter's latest trouble stands for it: a refused drop is no longer a late one.
-        found = sorted(self._problems(damage), key=lambda one: one.at)
+        found = sorted(filter(None, [*refusals, *notices]), key=lambda one: one.at)
         board, still_open = NoticeLog(self.lake), []
         for (book, as_of), problem in {(one.book, one.as_of): one for one in found}.items():
             # A run that failed before it knew its quarter is mended by any later one of its book.
@@ -116,31 +117,6 @@ class LakeMonitor:
             if (closed := board.closed_at(book, as_of)) is None or closed < problem.at:
                 still_open.append(problem)
         return sorted(still_open, key=lambda one: (one.book, one.as_of))
-
-    def _problems(self, damage: list[str]) -> list[OpenProblem]:
-        refusals = self._all(
-            "quarantine",
-            lambda name: name.split("/")[3:] == ["reasons.json"],
-            lambda folder, name: read_record(folder, name, Refusal),
-            damage,
-        )
-        notices = self._all(
-            "notices",
-            lambda name: name.endswith(".json"),
-            lambda folder, name: read_record(folder, name, Notice),
-            damage,
-        )
-        return [
-            *(
-                OpenProblem("refused", one.book, one.as_of, one.refused_at, "\n".join(one.reasons))
-                for one in refusals
-            ),
-            *(
-                OpenProblem(one.kind, one.book, one.as_of, one.at, one.reason)
-                for one in notices
-                if one.kind in ("refused", "failed", "late")
-            ),
-        ]
 
     def _all(
         self,
@@ -160,3 +136,15 @@ class LakeMonitor:
             except UnreadableLake as error:
                 damage.append(explained(error))
         return found
+
+
+def _read_refusal(folder: Folder, name: str) -> OpenProblem:
+    one = read_record(folder, name, Refusal)
+    return OpenProblem("refused", one.book, one.as_of, one.refused_at, "\n".join(one.reasons))
+
+
+def _read_notice(folder: Folder, name: str) -> OpenProblem | None:
+    one = read_record(folder, name, Notice)
+    if one.kind not in ("refused", "failed", "late"):
+        return None
+    return OpenProblem(one.kind, one.book, one.as_of, one.at, one.reason)

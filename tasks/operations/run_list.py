@@ -7,10 +7,9 @@ from dataclasses import dataclass
 from data_contracts.lake.manifest import Manifest
 from tasks.findings import Cell, ReportTable
 from tasks.findings.quantities import number
-from tasks.operations.monitor import LakeMonitor, OpenProblem, shown_manifest
+from tasks.operations.monitor import LakeMonitor, OpenProblem
 from tasks.report.headlines import headline_figure
-from tasks.runtime.faults import explained
-from tasks.storage.lake import Lake, UnreadableLake
+from tasks.storage.lake import Lake
 
 
 @dataclass(frozen=True)
@@ -26,15 +25,12 @@ class RunList:
     @classmethod
     def of(cls, place: str, book: str | None = None) -> RunList:
         lake = Lake.existing(place)
-        overview = LakeMonitor(lake).look()
+        monitor = LakeMonitor(lake)
+        overview = monitor.look()
         commits = [one for one in overview.commits if book in (None, one.book)]
         current = {(one.book, one.as_of): one.run_id for one in commits}
-        runs, damage = [], list(overview.damage)
-        for commit in commits:
-            try:
-                runs.append(shown_manifest(lake, commit))
-            except UnreadableLake as error:
-                damage.append(explained(error))
+        damage = list(overview.damage)
+        runs = monitor.manifests(commits, damage)
         problems = [one for one in overview.problems if book in (None, one.book)]
         return cls(lake, runs, set(current.values()), problems, list(dict.fromkeys(damage)))
 

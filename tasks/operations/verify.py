@@ -69,10 +69,8 @@ def damage(lake: Lake, commit: Commit) -> dict[str, str]:
     if Commit(**dict(manifest)) != commit:
         found[MANIFEST] = "describes another run than the results file does"
     intact = manifest.drop_name and not any(name.startswith("input/") for name in found)
-    if (
-        intact
-        and DropSource(folder / "input", str(manifest.drop_name)).checksum() != manifest.checksum
-    ):
+    drop = DropSource(folder / "input", str(manifest.drop_name))
+    if intact and drop.checksum() != manifest.checksum:
         found[f"input/{manifest.drop_name}"] = "is not the drop that the run was made from"
     return found
 
@@ -174,11 +172,8 @@ class _Repetition:
             self.corrected.add(was.key)
             for reason, name in reasons.items():
                 line = _told(was, now, name)
-                if (
-                    now
-                    and reason != WITHHELD
-                    and _agree(getattr(was, name), getattr(now, name), 1e-5)
-                ):
+                is_tiny = now and _agree(getattr(was, name), getattr(now, name), 1e-5)
+                if is_tiny and reason != WITHHELD:
                     line = f"{_named(was.key)}: its {name} moves by under 0.001%"
                 self.corrections[reason].append(line)
 

@@ -81,15 +81,12 @@ class RunComparison:
     def __init__(self, before: RunFigures, after: RunFigures) -> None:
         self.before, self.after = before, after
         one, two = before.identity, after.identity
-        alike = (one.book, one.as_of) == (two.book, two.as_of)
-        self.names = tuple(
-            run.run_id
-            if alike
-            else run.as_of
-            if one.book == two.book
-            else f"{run.book} {run.as_of}"
-            for run in (one, two)
-        )
+        if one.book != two.book:
+            self.names = f"{one.book} {one.as_of}", f"{two.book} {two.as_of}"
+        elif one.as_of != two.as_of:
+            self.names = one.as_of, two.as_of
+        else:
+            self.names = one.run_id, two.run_id
         simulated = any(side.contents.drop != side.contents.scenarios for side in (before, after))
         self.same_sample = one.checksum == two.checksum and not simulated
 

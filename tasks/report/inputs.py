@@ -35,10 +35,6 @@ class ReportInput(RunFigures):
     def amounts_note(self) -> str:
         return f"Amounts are in {self.contents.unit}." if self.contents.unit else ""
 
-    @property
-    def holds_profits(self) -> bool:
-        return bool(self.contents.scenarios.profits)
-
     def money(self, row: Result | None) -> str:
         figure = quantity(row)
         if figure is None or figure.value is None:

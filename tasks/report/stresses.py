@@ -57,19 +57,18 @@ def baseline_section(inputs: ReportInput, measured: Section) -> Section:
             "The scenarios come in groups that share their events, so they count for fewer "
             "independent years."
         )
-    return measured.model_copy(
-        update={
-            "title": "The baseline",
-            "question": "What does the model say before any stress?",
-            "answer": " ".join(said),
-            "tables": (ReportTable.of("Every variable", headers, rows, note),),
-            "cautions": _thin_tail(inputs, BASELINE),
-            "method": (
-                "VaR is the smallest value whose cumulative probability reaches the level, with no "
-                "interpolation. ES is the mean of the outcomes beyond that level. The intervals "
-                "cover sampling error only, not error in the model or its parameters."
-            ),
-        }
+    return Section(
+        title="The baseline",
+        question="What does the model say before any stress?",
+        answer=" ".join(said),
+        pictures=measured.pictures,
+        tables=(ReportTable.of("Every variable", headers, rows, note),),
+        cautions=_thin_tail(inputs, BASELINE),
+        method=(
+            "VaR is the smallest value whose cumulative probability reaches the level, with no "
+            "interpolation. ES is the mean of the outcomes beyond that level. The intervals "
+            "cover sampling error only, not error in the model or its parameters."
+        ),
     )
 
 
@@ -96,6 +95,8 @@ def stress_section(
         direct = [x for x in stress.targets if x != inputs.contents.scenarios.total]
         tables.insert(1, _means(inputs, name, "The stressed variables", direct))
     tables = [table for table in tables if table.rows]
+    if not (own.cautions or withheld):
+        cautions += _thin_tail(inputs, name)
     # An analysis with charts of its own leads with those. A plain stress leads with its effect.
     leads = bool(own.pictures)
     return own.model_copy(
@@ -103,9 +104,7 @@ def stress_section(
             "answer": " ".join(filter(None, said)),
             "pictures": (*own.pictures, *pictures),
             "tables": (*own.tables, *tables) if leads else (*tables, *own.tables),
-            "cautions": cautions
-            if own.cautions or withheld
-            else (*cautions, *_thin_tail(inputs, name)),
+            "cautions": cautions,
         }
     )
 
@@ -128,17 +127,14 @@ def effect_caution(inputs: ReportInput, name: str) -> str:
     if effect == "favourable":
         covered = inputs.is_covered(name)
         gain = "improves coverage" if covered else f"lowers the {inputs.risk_measure}"
-        if (
-            covered
-            and (inputs.value(name, "mean_change") or 0) > 0
-            and inputs.contents.capital_less_mean
-        ):
+        mean_rises = (inputs.value(name, "mean_change") or 0) > 0
+        if covered and mean_rises and inputs.contents.capital_less_mean:
             return (
                 f"This stress {gain} although the mean loss rises, because the requirement is "
                 "measured from that mean. It says little about the tail."
             )
         sign = "Large is bad in a plan"
-        if inputs.holds_profits:
+        if inputs.contents.scenarios.profits:
             sign += ", even for the columns that the file gives as profits"
         return f"This stress {gain}. {sign}, so check its direction."
     return ""

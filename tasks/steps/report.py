@@ -22,15 +22,15 @@ from tasks.report.stresses import baseline_section, stress_section
 from tasks.report.summary import points, tiles
 from tasks.report.workbook import write_workbook
 from tasks.runtime.execution import Execution
-from tasks.steps.reweight import MODEL
-from tasks.steps.sensitivity import BASELINE_ENTRY, SensitivityRecord, measured_results
+from tasks.steps.reweight import MODEL, Performed
+from tasks.steps.sensitivity import BASELINE_ENTRY, measured_results
 from tasks.storage.lake import RESULTS, Commit, Lake, read_results, write_results
 from tasks.storage.run import Run
 from tasks.storage.sections import Section
 
 
 def write_report(run: Run, execution: Execution) -> Contents:
-    plan, analyses = run.plan, run.record("sensitivity", SensitivityRecord).analyses
+    plan, analyses = run.plan, run.record("sensitivity", Performed).analyses
     dropped = plan.drop is not None
     contents = Contents(
         seed=plan.seed,
@@ -45,10 +45,7 @@ def write_report(run: Run, execution: Execution) -> Contents:
     )
     measured = RunFigures(run.identity, contents, Figures(row.supported() for row in gathered(run)))
     judged = judge_limits(plan, measured.figures, contents.scenarios.total, contents.failures)
-    found = {
-        "limits": tuple(verdict for verdict, _ in judged),
-        "headlines": headlines(measured),
-    }
+    found = {"limits": tuple(verdict for verdict, _ in judged), "headlines": headlines(measured)}
     formula = {
         measure: row.value
         for measure in ("scr", "scr_coverage_ratio")
@@ -77,7 +74,7 @@ def gathered(run: Run) -> list[Result]:
     """
     standard = measured_results(run)
     rows = standard[BASELINE]
-    for one in run.record("sensitivity", SensitivityRecord).analyses:
+    for one in run.record("sensitivity", Performed).analyses:
         if one.failure is None:
             rows += standard[one.name] + read_results(run.work("reweight") / one.folder)
         else:
@@ -100,18 +97,15 @@ def _document(run: Run, inputs: ReportInput) -> ReportContent:
         return stress_section(inputs, one, own, stored("sensitivity", one)) if one.stress else own
 
     plan, contents = inputs.plan, inputs.contents
-    earlier = run.lake and run.lake.previous(plan.book, run.identity.as_of)
-    change = (
-        RunComparison(published_figures(run.lake, earlier), inputs)
-        if run.lake and earlier
-        else None
-    )
+    change = None
+    if run.lake and (earlier := run.lake.previous(plan.book, run.identity.as_of)):
+        change = RunComparison(published_figures(run.lake, earlier), inputs)
     analyses = [section(one) for one in contents.analyses]
     facts = [
         plan.as_of,
         counted(contents.scenarios.rows, "scenario"),
         contents.unit and f"amounts in {contents.unit}",
-        "profits shown as negative losses" if inputs.holds_profits else "",
+        "profits shown as negative losses" if contents.scenarios.profits else "",
         f"run {run.identity.run_id}" if run.lake else "preview, not published",
     ]
     return ReportContent(

@@ -26,7 +26,9 @@ from tasks.storage.sections import keep, keep_weights, slug
 MODEL = "model"
 
 
-class ReweightRecord(Record):
+class Performed(Record):
+    """The plan's analyses, each with its failure if it has failed so far."""
+
     analyses: tuple[AnalysisRecord, ...]
 
 
@@ -40,7 +42,7 @@ class _Job:
     standard: dict[str, AnalysisSpec] | None
 
 
-def reweight(run: Run, execution: Execution) -> ReweightRecord:
+def reweight(run: Run, execution: Execution) -> Performed:
     plan = run.plan
     standard = None
     if plan.analyses is None:
@@ -58,7 +60,7 @@ def reweight(run: Run, execution: Execution) -> ReweightRecord:
         _perform(job, execution.executor, execution.progress(f"reweight: {job.name}"))
         for job in led
     ]
-    return ReweightRecord(analyses=tuple(sorted(done, key=lambda one: names.index(one.name))))
+    return Performed(analyses=tuple(sorted(done, key=lambda one: names.index(one.name))))
 
 
 def _perform(
@@ -112,9 +114,7 @@ def _store(
     doubts = list(outcome.cautions)
     if isinstance(stressed, Stressed) and not outcome.own_cautions_only:
         doubts += stressed.cautions
-    section = keep(
-        replace(outcome, cautions=list(dict.fromkeys(doubts))), performed.title, published
-    )
+    section = keep(outcome, performed.title, published, cautions=dict.fromkeys(doubts))
     work.write("section.json", section.model_dump_json())
     write_results(work, RESULTS, [replace(r, analysis=performed.name) for r in outcome.results])
     if stressed is None:

@@ -9,14 +9,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from data_contracts.lake.manifest import AnalysisRecord
-from data_contracts.lake.records import BookRecord, Record
+from data_contracts.lake.records import BookRecord
 from data_contracts.lake.results import BASELINE, Result
 from stresslib import Scenarios, StressError
 from stresslib._parallel import spread
 from stresslib.portable import from_arrays
 from tasks.findings.measures import column_results, total_charts, total_results
 from tasks.runtime.execution import Execution
-from tasks.steps.reweight import ReweightRecord
+from tasks.steps.reweight import Performed
 from tasks.storage.lake import read_results, write_results
 from tasks.storage.run import Run
 from tasks.storage.scenarios import column_groups, read_staged
@@ -28,12 +28,6 @@ BASELINE_ENTRY = AnalysisRecord(
 _ENOUGH_UNITS = 8
 
 
-class SensitivityRecord(Record):
-    """The analyses again. One whose stress could not be measured has now failed."""
-
-    analyses: tuple[AnalysisRecord, ...]
-
-
 @dataclass(frozen=True)
 class _Unit:
     run: Run
@@ -42,8 +36,9 @@ class _Unit:
     stresses: tuple[AnalysisRecord, ...]
 
 
-def measure(run: Run, execution: Execution) -> SensitivityRecord:
-    analyses = run.record("reweight", ReweightRecord).analyses
+def measure(run: Run, execution: Execution) -> Performed:
+    """The analyses again. One whose stress could not be measured has now failed."""
+    analyses = run.record("reweight", Performed).analyses
     stresses = (BASELINE_ENTRY, *(one for one in analyses if one.stress))
     groups = column_groups(run.staged())
     # A unit sorts its columns once for all its stresses, which are split only to keep workers busy.
@@ -55,7 +50,7 @@ def measure(run: Run, execution: Execution) -> SensitivityRecord:
     )
     failures = {name: why for failed in reversed(outcomes) for name, why in failed.items()}
     marked = (a.model_copy(update={"failure": failures.get(a.name, a.failure)}) for a in analyses)
-    return SensitivityRecord(analyses=tuple(marked))
+    return Performed(analyses=tuple(marked))
 
 
 def measured_results(run: Run) -> dict[str, list[Result]]:
@@ -91,7 +86,7 @@ def _measure_stress(unit: _Unit, entry: AnalysisRecord, book: Scenarios) -> list
     scenarios = load_stress(run, entry, book)
     limited = {x.level for x in plan.limits.values() if x.analysis == entry.name and x.level}
     # The baseline is given at every stress's levels, so that each figure has one to stand beside.
-    entries = run.record("reweight", ReweightRecord).analyses if entry.name == BASELINE else [entry]
+    entries = run.record("reweight", Performed).analyses if entry.name == BASELINE else [entry]
     viewed = {level for one in entries for level in one.levels}
     levels = sorted({*plan.levels, plan.capital.confidence, *limited, *viewed})
     columns = [x for x in unit.columns if x in scenarios]

@@ -162,21 +162,15 @@ class Folder:
         if not self.is_local:
             self.filesystem.cp_file(source.address(name), self.address(name))
             return
-        target = Path(self.address(name))
-        target.parent.mkdir(parents=True, exist_ok=True)
-        target.unlink(missing_ok=True)
+        Path(self.address(name)).unlink(missing_ok=True)
         # Files are replaced and never written over, so two names may share one.
-        os.link(source.address(name), target)
-        _flush(target.parent)
+        _link(source.address(name), self.address(name))
 
     def create(self, name: str, source: Folder, source_name: str) -> bool:
         """Make ``name`` from a file of the same store, atomically, unless it exists already."""
         try:
             if self.is_local:
-                target = Path(self.address(name))
-                target.parent.mkdir(parents=True, exist_ok=True)
-                os.link(source.address(source_name), target)
-                _flush(target.parent)
+                _link(source.address(source_name), self.address(name))
             else:
                 self.filesystem.pipe_file(
                     self.address(name), source.read(source_name), mode="create"
@@ -246,6 +240,12 @@ def _walk(folder: str, prefix: str = "") -> Iterator[Entry]:
             facts = item.stat()
             modified = datetime.fromtimestamp(facts.st_mtime, UTC)
             yield Entry(prefix + item.name, facts.st_size, modified, str(facts.st_ctime_ns))
+
+
+def _link(source: str, target: str) -> None:
+    Path(target).parent.mkdir(parents=True, exist_ok=True)
+    os.link(source, target)
+    _flush(Path(target).parent)
 
 
 def _flush(path: Path) -> None:

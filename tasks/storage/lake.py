@@ -150,7 +150,7 @@ class Lake:
     def refusals(self) -> list[Refusal]:
         """Every refused drop, oldest first."""
         folder = self.root / "quarantine"
-        names = [e.name for e in folder.entries() if e.name.split("/")[3:] == ["reasons.json"]]
+        names = [e.name for e in folder.entries() if is_refusal_file(e.name)]
         found = [read_record(folder, name, Refusal) for name in names]
         return sorted(found, key=lambda refusal: refusal.refused_at)
 
@@ -182,6 +182,11 @@ def _partitions(folder: Folder, prefix: str) -> list[str]:
 def is_results_file(name: str) -> bool:
     """A file manager may leave hidden companions beside it, such as ``._r1.parquet``."""
     return name.endswith(".parquet") and not os.path.basename(name).startswith(".")
+
+
+def is_refusal_file(name: str) -> bool:
+    """Whether ``name``, under ``quarantine/``, holds the reasons and is no part of a drop."""
+    return name.split("/")[3:] == ["reasons.json"]
 
 
 def read_commit(folder: Folder, name: str) -> Commit:

@@ -68,20 +68,16 @@ class StagedColumns:
 
     def __call__(self, name: str) -> Floats:
         group, place = divmod(self.staged.columns.index(name), group_width(self.staged.rows))
-        return self._read(f"columns-{group}", place)
+        return _read_column(self.folder, f"columns-{group}", place)
 
-    def probabilities(self) -> Floats | None:
-        return self._read("probabilities") if self.staged.weighted else None
 
-    def cluster(self) -> Any:
-        return self._read("cluster") if self.staged.clustered else None
-
-    def _read(self, name: str, place: int = 0) -> Floats:
-        return np.asarray(read_frame(self.folder, name, [str(place)]).column(0))
+def _read_column(folder: Folder, name: str, place: int = 0) -> Floats:
+    return np.asarray(read_frame(folder, name, [str(place)]).column(0))
 
 
 def read_staged(folder: Folder, staged: BookRecord) -> Scenarios:
     """The stored scenarios. A column is loaded when it is first used."""
-    stored = StagedColumns(folder, staged)
-    columns = Columns(staged.columns, staged.rows, load=stored)
-    return Scenarios(columns, stored.probabilities(), stored.cluster())
+    columns = Columns(staged.columns, staged.rows, load=StagedColumns(folder, staged))
+    probabilities = _read_column(folder, "probabilities") if staged.weighted else None
+    cluster = _read_column(folder, "cluster") if staged.clustered else None
+    return Scenarios(columns, probabilities, cluster)

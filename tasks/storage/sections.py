@@ -6,6 +6,7 @@ import io
 import re
 import threading
 import warnings
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -47,19 +48,18 @@ def slug(text: str) -> str:
     return re.sub(r"[^a-z0-9]+", "-", text.lower())[:40].strip("-") or "unnamed"
 
 
-def keep(outcome: Outcome, title: str, folder: Folder) -> Section:
+def keep(outcome: Outcome, title: str, folder: Folder, *, cautions: Iterable[str]) -> Section:
     """Store an outcome's files and chart data in ``folder``, and draw its charts."""
     for name, frame in outcome.files.items():
         write_table(folder, f"exports/{name}", frame)
+    pictures = [draw(chart, folder, f"chart-{n}") for n, chart in enumerate(outcome.charts, 1)]
     return Section(
         title=title,
         question=outcome.question,
         answer=outcome.answer,
-        pictures=tuple(
-            draw(chart, folder, f"chart-{n}") for n, chart in enumerate(outcome.charts, 1)
-        ),
+        pictures=tuple(pictures),
         tables=tuple(outcome.tables),
-        cautions=tuple(outcome.cautions),
+        cautions=tuple(cautions),
         method=outcome.method,
         headline=outcome.headline,
     )

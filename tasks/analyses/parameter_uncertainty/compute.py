@@ -92,16 +92,10 @@ class UncertaintyFindings:
         return [(run, run.ranking) for run in self.runs if run.ranking is not None]
 
 
-@dataclass(frozen=True)
-class _Capital:
+def _capital(spec: CapitalSpec, total: str, book: Scenarios, stressed: Stressed) -> float:
     """The plan's capital requirement in an alternative model, before its stress."""
-
-    spec: CapitalSpec
-    total: str
-
-    def __call__(self, book: Scenarios, stressed: Stressed) -> float:
-        risk: float = getattr(book, self.spec.measure)(self.total, self.spec.confidence)
-        return risk - book.mean(self.total) if self.spec.less_mean else risk
+    risk: float = getattr(book, spec.measure)(total, spec.confidence)
+    return risk - book.mean(total) if spec.less_mean else risk
 
 
 def compute(spec: ParameterUncertaintySpec, context: Context) -> UncertaintyFindings:
@@ -119,7 +113,7 @@ def compute(spec: ParameterUncertaintySpec, context: Context) -> UncertaintyFind
             "replicates": spec.replicates,
             "columns": columns,
             "total": context.roles.total,
-            "statistics": {_CAPITAL: _Capital(context.plan.capital, context.roles.total)},
+            "statistics": {_CAPITAL: partial(_capital, context.plan.capital, context.roles.total)},
             # One seed for all, so that variants differ by what was changed and not by luck.
             "rng": context.seed,
             "executor": context.executor,
