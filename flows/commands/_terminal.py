@@ -86,9 +86,8 @@ def show(table: ReportTable, most_rows: int | None = _MOST_ROWS) -> None:
     for place, header in enumerate(table.headers):
         is_text = all(row[place] is None or isinstance(row[place], str) for row in table.rows)
         grid.add_column(Text(header), justify="left" if is_text else "right", overflow="fold")
-    for row in table.rows[:most_rows]:
-        cells = ("" if c is None else c if isinstance(c, str) else c.in_full() for c in row)
-        grid.add_row(*(Text(_printable(cell)) for cell in cells))
+    for row in table.as_text()[:most_rows]:
+        grid.add_row(*(Text(_printable(cell)) for cell in row))
     console = Console(width=None if sys.stdout.isatty() else 200)
     with console.capture() as captured:
         console.print(grid)

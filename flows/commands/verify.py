@@ -78,7 +78,7 @@ def verify(
     return int(differs)
 
 
-def _list(lines: list[str] | tuple[str, ...]) -> None:
+def _list(lines: Sequence[str]) -> None:
     for line in lines[:_MOST_DIFFERENCES]:
         say(f"Differs: {line}")
     if len(lines) > _MOST_DIFFERENCES:

@@ -26,13 +26,7 @@ from tasks.storage.sections import draw
 
 _QUARTERS_DRAWN = 12
 _MOST_LINES = 4
-_HEADINGS = {"late": "Late", "refused": "Refused", "failed": "Failed"}
-_LIMITS = (
-    ("breached", "bad"),
-    ("too close to call", "doubt"),
-    ("unknown", "doubt"),
-    ("passed", "good"),
-)
+_TONES = {"breached": "bad", "too close to call": "doubt", "unknown": "doubt", "passed": "good"}
 
 
 @dataclass(frozen=True)
@@ -86,7 +80,7 @@ def _attention(overview: Overview, watch: InboxStatus) -> list[_Item]:
         if lines := list(run.validation.warnings):
             doubts.append(about("Warned", "doubt", lines=lines))
     items += [
-        _Item(_HEADINGS[p.kind], "bad", f"{p.book} {p.as_of}", p.reason.splitlines(), p.at)
+        _Item(p.kind.capitalize(), "bad", f"{p.book} {p.as_of}", p.reason.splitlines(), p.at)
         for p in overview.problems
     ]
     strays = [_Item("Misplaced", "doubt", "", list(watch.strays))] if watch.strays else []
@@ -95,7 +89,7 @@ def _attention(overview: Overview, watch: InboxStatus) -> list[_Item]:
 
 def _limits(run: Manifest) -> tuple[str, str]:
     """The worst outcome among the run's limits, in words and as a class."""
-    for outcome, tone in _LIMITS:
+    for outcome, tone in _TONES.items():
         if count := sum(verdict.outcome == outcome for verdict in run.limits):
             return f"{count} {outcome}", tone
     return "", ""

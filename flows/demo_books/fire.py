@@ -54,11 +54,10 @@ analyses:
 def write(folder: Path) -> list[DemoRun]:
     rng = np.random.default_rng(1)
     levels = Gumbel(1.8).sample(int(rng.poisson(12 * 10)), rng)
+    buildings = scipy.stats.lognorm(0.8, scale=400).ppf(levels[:, 0])
     claims = {
         "date": np.datetime64("2016-01-01") + np.sort(rng.integers(3653, size=len(levels))),
-        "buildings": np.minimum(scipy.stats.lognorm(0.8, scale=400).ppf(levels[:, 0]), 5000).round(
-            1
-        ),
+        "buildings": np.minimum(buildings, 5000).round(1),
         "contents": scipy.stats.gamma(1.5, scale=150).ppf(levels[:, 1]).round(1),
     }
     (folder / "drops").mkdir()

@@ -12,7 +12,6 @@ from prefect import artifacts, get_run_logger
 from data_contracts.lake.manifest import Identity
 from data_contracts.lake.records import Validation
 from tasks.findings import ReportTable
-from tasks.findings.quantities import Quantity
 from tasks.report.headlines import brief_table
 from tasks.runtime.faults import explained
 from tasks.steps.publish import Summary
@@ -78,15 +77,8 @@ def _show(run: Identity, topic: str, markdown: str) -> None:
 
 
 def _markdown(table: ReportTable) -> str:
-    rows = [
-        [_text(header) for header in table.headers],
-        ["---"] * len(table.headers),
-        *(
-            [_text(c.in_full() if isinstance(c, Quantity) else c or "") for c in row]
-            for row in table.rows
-        ),
-    ]
-    grid = "\n".join(f"| {' | '.join(row)} |" for row in rows)
+    rows = [table.headers, ["---"] * len(table.headers), *table.as_text()]
+    grid = "\n".join(f"| {' | '.join(map(_text, row))} |" for row in rows)
     return f"### {_text(table.title)}\n\n{grid}\n\n{_text(table.note)}".strip()
 
 

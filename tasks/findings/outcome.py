@@ -54,6 +54,10 @@ class ReportTable(Record):
             raise ValueError(f'Table "{title}" has a row that does not match its headers.')
         return table
 
+    def as_text(self) -> list[list[str]]:
+        """The rows for a terminal or for Markdown, each figure with its mark and its margin."""
+        return [[c.in_full() if isinstance(c, Quantity) else c or "" for c in r] for r in self.rows]
+
 
 @dataclass(frozen=True)
 class Chart:
