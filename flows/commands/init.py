@@ -78,7 +78,6 @@ def init(
         footer_rows: How many rows at the end are not data.
         allow_full_sheet: Accept data that end on Excel's last row.
     """
-    options = dict(locals())  # Every flag is an option of `draft`, by the same name.
     from data_contracts.errors import DropRefused
     from data_contracts.plan.draft import draft
     from data_contracts.plan.draft_text import questions_in
@@ -89,13 +88,32 @@ def init(
         raise InvalidInput(f"{out} exists already. Move it, or name another file with --out.")
     if not drop.exists():
         raise InvalidInput(f"There is no file {drop}.")
-    options["as_of"] = as_of and checked_quarter(as_of)
-    options["where"] = _conditions(where or []) or None
-    options["ignore"] = ignore or None
-    options["less_mean"] = None if less_mean is None else less_mean == "true"
-    options["allow_full_sheet"] = allow_full_sheet or None
     try:
-        drafted = draft(options.pop("drop"), options.pop("out"), **options)
+        drafted = draft(
+            drop,
+            out,
+            book=book,
+            as_of=as_of and checked_quarter(as_of),
+            layout=layout,
+            scenarios=scenarios,
+            periods=periods,
+            samples=samples,
+            years=years,
+            total=total,
+            where=_conditions(where or []) or None,
+            ignore=ignore or None,
+            sign=sign,
+            less_mean=None if less_mean is None else less_mean == "true",
+            numbering=numbering,
+            sheet=sheet,
+            delimiter=delimiter,
+            decimal=decimal,
+            encoding=encoding,
+            dates=dates,
+            header_row=header_row,
+            footer_rows=footer_rows,
+            allow_full_sheet=allow_full_sheet or None,
+        )
     except DropRefused as refusal:
         raise DropRefused(*map(_with_flags, refusal.reasons)) from None
     out.parent.mkdir(parents=True, exist_ok=True)

@@ -47,15 +47,26 @@ def serve(
         name: The deployments' name. Services that share a Prefect server each need their own.
         watch_only: Leave the runs to your own workers, deployed from prefect.yaml.
     """
-    options = dict(locals())  # Every argument is a setting of the same name.
     from flows.service import serving
     from flows.service.settings import Settings
     from tasks.storage.folder import Folder
 
-    options["plans"] = tuple(plan.expanduser().absolute() for plan in plans)
-    options["inbox"] = Folder.at(inbox).url
-    options["lake"] = Folder.at(lake).url
-    settings = Settings(**options)
+    settings = Settings(
+        name=name,
+        plans=tuple(plan.expanduser().absolute() for plan in plans),
+        inbox=Folder.at(inbox).url,
+        lake=Folder.at(lake).url,
+        scheduler=scheduler,
+        host=host,
+        port=port,
+        prefect_port=prefect_port,
+        schedule=schedule,
+        timezone=timezone,
+        settle=settle,
+        poll=poll,
+        at_once=at_once,
+        watch_only=watch_only,
+    )
     log, console = logging.getLogger("stresslib"), logging.StreamHandler()
     console.setFormatter(logging.Formatter("%(asctime)s %(message)s", "%Y-%m-%d %H:%M:%S"))
     log.handlers, log.propagate = [console], False
