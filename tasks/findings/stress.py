@@ -127,7 +127,7 @@ def _estimate(book: Scenarios, view: View, value: float) -> Estimate:
 
 def _achieved(tail: Stressed, outcome: ViewOutcome) -> Estimate:
     found = _estimate(tail, outcome.view, outcome.achieved)
-    if not outcome.binding:
+    if not outcome.binding or found.status == "withheld":
         return found
     if outcome.view.is_change:
         return found._replace(status="imposed")

@@ -22,6 +22,7 @@ from tasks.analyses import (
     stress_named,
 )
 from tasks.findings import Context
+from tasks.findings.stress import StressFigures
 from tasks.models import BUILDERS, solvency2
 
 BOOK = sl.Scenarios({"total": [1.0, 2.0, 3.0, 4.0]})
@@ -107,6 +108,15 @@ def test_max_loss_names_the_first_weak_radius_and_an_infinite_prior():
     # The budget is half the square of the radius.
     assert shown(max_loss._table(found)) == [["1", "0.5", "120", "∞"], ["2", "2", "150", "∞"]]
     assert next(max_loss._cautions(found)).startswith("From a radius of 2,")
+
+
+@pytest.mark.parametrize("x", ["total", "total + 0"])
+@pytest.mark.parametrize(("target", "achieved"), [(995, "995"), (1500, "withheld")])
+def test_a_view_does_not_show_a_var_that_is_withheld(x, target, achieved):
+    # Any target from 1,000 to 2,000 puts the whole tail on the last year.
+    book = sl.Scenarios({"total": [*range(1, 1001), 2000]})
+    views, _ = StressFigures.of(sl.stress(book, sl.VaR(x, 0.99, to=target))).tables()
+    assert shown(views)[0][views.headers.index("Achieved")] == achieved
 
 
 def test_a_resample_shows_no_withheld_figure_and_mentions_the_sign_only_for_profits():
