@@ -99,6 +99,11 @@ class Table:
         """Name ``row`` as the user sees it: ``claims.csv, line 1,204``."""
         return self.locator.locate(row)
 
+    def captions(self, column: str) -> tuple[str, ...]:
+        """What stands above the name of ``column``: the titles, then the header's upper rows."""
+        first = self._blocks[0]
+        return (*first.titles, *first.levels.get(column, ())[:-1])
+
     def find(self, name: str) -> str | None:
         """The column called ``name``, else the one that differs only in case or spacing."""
         if name in self._blocks[0].positions or name in self._blocks[0].constants:

@@ -119,6 +119,8 @@ class Block:
     """The positions in the store that no header names."""
     levels: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     """For each column that several rows name, its cell in each."""
+    titles: tuple[str, ...] = ()
+    """The text of each row that was skipped above the header."""
     merged: Mapping[int, NDArray[np.int64]] = field(default_factory=dict)
     """For each position with cells merged downwards, the store's row that every row shows."""
     notes: tuple[str, ...] = ()

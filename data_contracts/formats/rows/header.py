@@ -139,6 +139,7 @@ class Header:
     cautions: tuple[str, ...] = ()
     levels: dict[str, tuple[str, ...]] = field(default_factory=dict)
     """For each column that several rows name, its cell in each."""
+    titles: tuple[str, ...] = ()
 
     def block(self, place: str, unit: Literal["line", "row"], store: Store, lines: range) -> Block:
         """The cells of ``store`` under this header."""
@@ -151,6 +152,7 @@ class Header:
             index_columns=self.index_columns,
             unnamed=tuple(sorted({*range(len(store.schema))} - {*self.positions.values()})),
             levels=self.levels,
+            titles=self.titles,
             notes=self.notes,
             cautions=self.cautions,
         )
@@ -236,7 +238,10 @@ def header_of(grid: CellRows, rows: HeaderRows, where: str, unit: str) -> Header
             f"{where}: {counted(len(like_data), unit)} of numbers above this header, such as "
             f"{quoted(like_data[0])}, were not read. If they are data, move them under the header."
         )
-    return replace(header, notes=(*notes, *header.notes), cautions=tuple(cautions), levels=levels)
+    notes += header.notes
+    return replace(
+        header, notes=tuple(notes), cautions=tuple(cautions), levels=levels, titles=tuple(titles)
+    )
 
 
 def _is_data(row: Sequence[str], numeric: Sequence[int]) -> bool:

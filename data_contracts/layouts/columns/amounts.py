@@ -15,8 +15,9 @@ from data_contracts.checks.rules import AddsUp, ColumnsPresent, Finite, Rule
 from data_contracts.errors import BadPlan
 from data_contracts.formats import Table
 from data_contracts.formats.names import NameLookup
+from data_contracts.formats.wording import quoted
 from data_contracts.layouts.columns.headers import folded, is_reference
-from data_contracts.layouts.columns.signs import says_result
+from data_contracts.layouts.columns.signs import heads_profits, says_result
 from data_contracts.layouts.options import DropOptions
 from stresslib._arrays import Floats
 from stresslib._format import listing
@@ -33,12 +34,14 @@ class Amounts:
     """Reads variables as losses, and sums the total from its parts where the file has none.
 
     ``headers`` gives the file's name for each variable that it has, and ``read`` reads one.
+    ``captions`` gives what else the file says of it, such as a title.
     """
 
     spec: DropOptions
     headers: dict[str, str]
     read: Callable[[str], Floats]
     among: tuple[str, ...]
+    captions: Callable[[str], Sequence[str]]
 
     @classmethod
     def of(
@@ -48,18 +51,19 @@ class Amounts:
         find: Callable[[str], str | None],
         read: Callable[[str], Floats],
         others: Sequence[str],
+        captions: Callable[[str], Sequence[str]],
     ) -> Amounts:
         """The plan's variables ``among`` the file's columns, and ``others``, in that order."""
         names = {name: name for name in others}
         for name in (spec.total, *spec.parts, *spec.factors):
             if (header := find(name)) is not None:
                 names[header] = name
-        return cls(spec, {names[h]: h for h in among if h in names}, read, tuple(among))
+        return cls(spec, {names[h]: h for h in among if h in names}, read, tuple(among), captions)
 
     @classmethod
     def in_table(cls, table: Table, spec: DropOptions, others: Sequence[str]) -> Amounts:
         """As ``of``, for a table that has a column for each variable."""
-        return cls.of(spec, table.columns, table.find, table.numbers, others)
+        return cls.of(spec, table.columns, table.find, table.numbers, others, table.captions)
 
     def added_to(self, rows: DropData, rules: Sequence[Rule]) -> DropData:
         """``rows`` with these variables, which must be there and pass ``rules``."""
@@ -96,6 +100,12 @@ class Amounts:
         if self.is_summed and listed.issuperset(spec.parts):
             listed.add(spec.total)
         return dict.fromkeys(name for name in self.variables if name in listed)
+
+    def profit_caption(self, names: Iterable[str]) -> str | None:
+        """A caption of all the variables ``names`` that calls them profits."""
+        found = [self.captions(self.headers[name]) for name in names if name in self.headers]
+        shared = (text for text in found[0] if all(text in one for one in found)) if found else ()
+        return next(filter(heads_profits, shared), None)
 
     def __call__(self, name: str) -> Floats:
         if name not in self.headers:
@@ -162,13 +172,17 @@ class Amounts:
             if self.is_summed and folded(name) in _TOTALS and name not in named
         ]
         is_settled = "sign" in spec.model_fields_set or spec.profits
-        if spec.total in self.headers and not is_settled and says_result(spec.total):
+        summed = [name for name in spec.parts if name in self.headers] if self.is_summed else []
+        read = summed or [spec.total]
+        caption = self.profit_caption(read)
+        is_result = self.has_total and (caption or all(map(says_result, read)))
+        if is_result and not is_settled:
+            like = f"by {quoted(caption)}" if caption else "like a result"
             cautions.append(
-                f'{file}: "{spec.total}" is headed like a result, but was read as a loss, so its '
+                f'{file}: "{spec.total}" is headed {like}, but was read as a loss, so its '
                 "largest values count as the worst years. If large is good, set `sign: profit`, "
                 "and check `less_mean` under `capital`. If large is bad, set `sign: loss`."
             )
-        summed = [name for name in spec.parts if name in self.headers] if self.is_summed else []
         return cautions + reference_cautions(file, summed, self)
 
     def notes(self) -> list[str]:

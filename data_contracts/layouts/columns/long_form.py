@@ -83,11 +83,15 @@ def reading_notes(long_columns: Sequence[str], numbers: Sequence[str]) -> list[s
 
 @dataclass(frozen=True)
 class LongTable:
-    """For each row, its ``variable`` (a position in ``names``) and its value."""
+    """For each row, its ``variable`` (a position in ``names``) and its value.
+
+    ``captions`` are the header of the values, and what stands above it.
+    """
 
     names: tuple[str, ...]
     variable: Indices
     values: Floats
+    captions: tuple[str, ...] = ()
 
     @classmethod
     def read(cls, table: Table, variable: str, value: str, *, quiet: bool = False) -> LongTable:
@@ -107,7 +111,7 @@ class LongTable:
                 f'{table.name}, column "{variable}" names {len(names):,} variables, past the '
                 f"limit of {MAX_COLUMNS:,}. Check that it is the right column."
             )
-        return cls(tuple(names), codes, values)
+        return cls(tuple(names), codes, values, (*table.captions(value), value))
 
     @cached_property
     def rows_of(self) -> dict[str, Indices]:
@@ -125,7 +129,7 @@ class LongTable:
             return np.bincount(group[rows], self.values[rows], count).astype(np.float64, copy=False)
 
         kept = [name for name in self.names if name not in ignored]
-        return Amounts.of(spec, self.names, names.find, summed, kept)
+        return Amounts.of(spec, self.names, names.find, summed, kept, lambda _: self.captions)
 
     def values_of(self, names: Iterable[str]) -> Floats:
         """The values, with zero in the rows of any variable but ``names``."""

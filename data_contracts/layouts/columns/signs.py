@@ -42,6 +42,15 @@ def says_result(header: str) -> bool:
     )
 
 
+def heads_profits(caption: str) -> bool:
+    """Whether a title says that the amounts under it are profits or an underwriting result.
+
+    "Results" is any model's output, "Equity risk" a loss, and "Own funds 500" a setting.
+    """
+    is_setting = re.search(r"(?i)(funds|propres|mittel|equity|value|nav|surplus)\W*\d", caption)
+    return says_profit(caption) and not is_setting and "risk" not in words(caption)
+
+
 def says_income(header: str) -> bool:
     """Whether the header is that of premiums or the like, and of no risk or loss on them."""
     return has_word(header, _INCOME_WORD) and not {"risk", *LOSS_WORDS} & set(words(header))

@@ -10,6 +10,7 @@ from data_contracts.checks.signed_sums import Load, signed_sum
 from data_contracts.errors import DropRefused
 from data_contracts.formats import Table
 from data_contracts.formats.labels import is_numbering, is_whole
+from data_contracts.formats.wording import quoted
 from data_contracts.layouts.columns.amounts import Amounts
 from data_contracts.layouts.columns.headers import (
     LOSS_WORDS,
@@ -35,6 +36,7 @@ from stresslib._format import listing
 
 _FEWEST_FOR_A_MEAN = 100
 _GROSS, _NET = frozenset({"gross", "brutto", "brut"}), frozenset({"net", "netto", "nette"})
+_WHICH_SIGN = "If large is good, write profit. If large is bad, write loss"
 _LESS_MEAN = Suggestion(
     "capital.less_mean",
     None,
@@ -73,7 +75,8 @@ def suggest_total(amounts: Amounts) -> list[Suggestion]:
         return []
     if not candidates:
         has_ids = any(is_numbering(load(n)) for n in losses[:MOST_SEARCHED] if n in sound)
-        return [_which_total(losses)] if has_ids else _without_a_total(losses)
+        lines = [_which_total(losses)] if has_ids else _without_a_total(losses)
+        return lines + _captioned_sign(amounts, losses)
     total = max(candidates, key=lambda name: len(sums.get(name, ())))
     parts = list(sums.get(total, ()))
     nets = [name for name in losses if _NET.intersection(words(name))]
@@ -112,7 +115,8 @@ def suggest_total(amounts: Amounts) -> list[Suggestion]:
         lines.append(Suggestion("ignore", gaps, "CHECK: these have gaps or text among the numbers"))
     if signed:
         return lines + _profits(total, *signed, amounts)
-    return lines + _sign(total, load(total))
+    by_caption = [] if says_profit(total) else _captioned_sign(amounts, [total])
+    return lines + (by_caption or _sign(total, load(total)))
 
 
 def _is_outcome(name: str) -> bool:
@@ -210,6 +214,13 @@ def _goodness(names: Sequence[str]) -> int:
     return sum((says_income(name) or says_result(name)) - says_cost(name) for name in names)
 
 
+def _captioned_sign(amounts: Amounts, names: Sequence[str]) -> list[Suggestion]:
+    if not (caption := amounts.profit_caption(names)):
+        return []
+    ask = f"are the amounts profits or losses? They are headed by {quoted(caption)}. {_WHICH_SIGN}"
+    return [Suggestion("sign", None, ask, assumed="profit"), _LESS_MEAN]
+
+
 def _sign(header: str, values: Floats) -> list[Suggestion]:
     """Profits stressed as losses would give the capital for the best years, so any sign counts."""
     if says_profit(header):
@@ -239,8 +250,7 @@ def _sign(header: str, values: Floats) -> list[Suggestion]:
         return []
     ask = (
         f'is "{header}" a profit or a loss? It runs from {finite.min(initial=np.inf):,.6g} to '
-        f"{finite.max(initial=-np.inf):,.6g}, and {why}. If large is good, write profit. If large "
-        "is bad, write loss"
+        f"{finite.max(initial=-np.inf):,.6g}, and {why}. {_WHICH_SIGN}"
     )
     return [Suggestion("sign", None, ask, assumed="profit"), _LESS_MEAN]
 

@@ -28,9 +28,10 @@ AS_EVENTS = {"layout": "events", "scenarios": 200, "total": "Loss"}
 class Desk:
     def __init__(self, folder):
         self.path, self.plan = folder / "drop.csv", folder / "plan.yaml"
+        self.above = ""
 
     def save(self, table):
-        pd.DataFrame(table).to_csv(self.path, index=False)
+        self.path.write_text(self.above + pd.DataFrame(table).to_csv(index=False))
 
     def init(self, table, **options):
         """The draft, and the keys that it asks for."""
@@ -304,6 +305,46 @@ def test_a_result_is_asked_about(desk, header):
     assert not read_plan(desk.plan).capital.less_mean
     assert "headed like a result" in desk.read(table, total=header)[1][0]
     assert desk.read(table, total=header, sign="loss")[1] == []
+
+
+LINES = {"motor": LOSS, "fire": OTHER}
+LONG = {"Sim": np.repeat(SIM, 2), "Line": ["motor", "fire"] * N}
+BY_LINE = {"parts": ["motor", "fire"]}
+AS_LONG = {"scenario": "Sim", "columns": {"variable": "Line", "value": "Profit"}} | BY_LINE
+
+
+@pytest.mark.parametrize(
+    ("above", "table", "options"),
+    [
+        ("Profit,\n", LINES, BY_LINE),
+        ("Underwriting result by line 2026\n", LINES, BY_LINE),
+        ("Profit and loss\n\n", LINES | {"Total": (LOSS + OTHER).round(2)}, {"total": "Total"}),
+        ("Sim,Gewinn,\n", {"": SIM} | LINES, BY_LINE),
+        ("", LONG | {"Profit": np.column_stack([LOSS, OTHER]).ravel()}, AS_LONG),
+    ],
+)
+def test_amounts_under_a_caption_of_profit_are_asked_about(desk, above, table, options):
+    desk.above = above
+    assert desk.init(table)[1] == ["sign", "less_mean"]
+    drafted, asked = desk.init(table, sign="profit", less_mean=False)
+    assert (asked, mean_of(drafted)) == ([], -(LOSS + OTHER).mean())
+    assert "but was read as a loss" in desk.read(table, **options)[1][0]
+    assert desk.read(table, **options, sign="loss")[1] == []
+
+
+@pytest.mark.parametrize(
+    "above", ["Model results", "Equity risk", "Own funds,500", "Loss of profit", "Annual losses"]
+)
+def test_other_titles_leave_the_sign_alone(desk, above):
+    desk.above, table = f"{above}\n\n", LINES | {"marine": OTHER[::-1]}
+    assert (desk.init(table)[1], desk.read(table, parts=list(table))[1]) == ([], [])
+
+
+def test_a_total_summed_from_results_is_warned_of(desk):
+    table = {"Motor result": 300 - LOSS, "Fire result": 100 - OTHER}
+    assert "headed like a result" in desk.read(table, parts=list(table))[1][0]
+    covers = {"Building": LOSS, "Profits": OTHER}
+    assert desk.read(covers, parts=list(covers))[1] == []
 
 
 def test_a_loss_that_is_mostly_a_gain_may_be_a_result(desk):
