@@ -25,13 +25,19 @@ __all__ = [
 
 switch_off_telemetry()
 
-# Imported on first use and in this order, so that `--help` loads no numerical library and reading
-# a file no plan.
-_HOMES = ("errors", "reading", "plan.schema", "plan.reading")
+# Imported on first use, so that `--help` loads no numerical library and reading a file no plan.
+_HOMES = {
+    "BadPlan": "errors",
+    "DropRefused": "errors",
+    "DropWarning": "reading",
+    "Plan": "plan.schema",
+    "plan_schema": "plan.reading",
+    "read_plan": "plan.reading",
+    "read_scenarios": "reading",
+}
 
 
 def __getattr__(name: str) -> Any:
-    if name in __all__:
-        modules = (importlib.import_module(f"{__name__}.{home}") for home in _HOMES)
-        return next(getattr(module, name) for module in modules if hasattr(module, name))
+    if name in _HOMES:
+        return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -142,11 +142,13 @@ class Stressed(Reweighted):
 
         A VaR is not set by a view that it misses for want of more than one scenario.
         """
-        views = [one.view for one in self.outcomes if one.binding and not self._is_stuck(one)]
-        return any(
-            (view.variable, view.measure, getattr(view, "level", None)) == (x, measure, level)
-            for view in (*views, *self.held)
-        )
+        wanted = (x, measure, level)
+
+        def is_about(view: View) -> bool:
+            return (view.variable, view.measure, getattr(view, "level", None)) == wanted
+
+        binding = [one for one in self.outcomes if one.binding and is_about(one.view)]
+        return any(map(is_about, self.held)) or any(not self._is_stuck(one) for one in binding)
 
     def _is_stuck(self, outcome: Outcome) -> bool:
         view = outcome.view

@@ -129,11 +129,12 @@ def _tables(found: ReinsuranceFindings, spec: ReinsuranceSpec) -> Iterator[Repor
         sides = found.what_if.before[method], found.what_if.after[method]
         (old, new), (gross, net) = map(shared.printed, sides), map(shared.sum_of, sides)
         table = found.what_if.table.loc[method]
+        unmoved = _unmoved(table)
         rows: list[tuple[Cell, ...]] = [("All lines", gross, net, difference(gross, net))]
         for x in table["change"].abs().sort_values(ascending=False, kind="stable").index:
             moved = difference(old[x], new[x], estimated(found.changes[method, x]))
             # Each side is rounded to its own total, which alone can make a line seem to move.
-            rows.append((x, old[x], new[x], "none" if x in _unmoved(table) else moved))
+            rows.append((x, old[x], new[x], "none" if x in unmoved else moved))
         headers = ("Line", "Gross", "Net", "Change")
         yield ReportTable.of(f"{shared.title(sides[0])} allocation", headers, rows)
     named = {f"{shared.title(one)}, {side}": one for (_, side), one in found.allocations.items()}

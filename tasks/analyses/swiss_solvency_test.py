@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 from data_contracts.analyses.swiss_solvency_test import SwissSolvencyTestSpec
 from stresslib._format import percentage
 from tasks.analyses import _swiss, analysis
@@ -10,20 +12,31 @@ from tasks.findings.capital_comparison import SWISS, CapitalComparison
 from tasks.findings.quantities import share
 
 
+@dataclass(frozen=True)
+class SwissFindings:
+    swiss: _swiss.SwissFigures
+    sides: CapitalComparison
+
+
 @analysis(SwissSolvencyTestSpec)
 def perform(spec: SwissSolvencyTestSpec, context: Context) -> Outcome:
-    x, swiss = context.column(spec.column), _swiss.SwissFigures.of(spec, context)
-    sides = CapitalComparison.of(context, x, spec.level, {SWISS: swiss.mixture})
+    found = _compute(spec, context)
     return Outcome(
         "What is the capital once scenarios are added as in the Swiss Solvency Test?",
-        _answer(sides, spec),
-        results=[*sides.rows(), *_swiss.impact_rows(swiss.mixture, context)],
-        tables=[sides.table(), _swiss.impact_table(swiss.mixture)],
-        charts=[sides.chart()],
-        cautions=list(_swiss.cautions(swiss, spec, context)),
+        _answer(found.sides, spec),
+        results=[*found.sides.rows(), *_swiss.impact_rows(found.swiss.mixture, context)],
+        tables=[found.sides.table(), _swiss.impact_table(found.swiss.mixture)],
+        charts=[found.sides.chart()],
+        cautions=list(_swiss.cautions(found.swiss, spec, context)),
         method=f"{_swiss.METHOD} The formula is that of Cambou and Filipović (2013, section 3).",
-        headline=sides.swiss_headline(),
+        headline=found.sides.swiss_headline(),
     )
+
+
+def _compute(spec: SwissSolvencyTestSpec, context: Context) -> SwissFindings:
+    x, swiss = context.column(spec.column), _swiss.SwissFigures.of(spec, context)
+    sides = CapitalComparison.of(context, x, spec.level, {SWISS: swiss.mixture})
+    return SwissFindings(swiss, sides)
 
 
 def _answer(sides: CapitalComparison, spec: SwissSolvencyTestSpec) -> str:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 from data_contracts.lake.manifest import LimitVerdict
 from data_contracts.lake.records import Record
@@ -157,12 +157,17 @@ def number(
     )
 
 
-def share(value: float | None, std_error: float | None = None, **options: Any) -> Quantity:
-    """A probability, a ratio or a relative change, shown in per cent: 0.25 is 25%.
-
-    ``options`` are those of ``number``.
-    """
-    return number(value, std_error, **options).model_copy(update={"percent": True})
+def share(
+    value: float | None,
+    std_error: float | None = None,
+    *,
+    signed: bool = False,
+    digits: int = 3,
+    weak: bool = False,
+) -> Quantity:
+    """A probability, a ratio or a relative change, shown in per cent: 0.25 is 25%."""
+    plain = number(value, std_error, signed=signed, digits=digits, weak=weak)
+    return plain.model_copy(update={"percent": True})
 
 
 def short_of_one(value: float) -> Quantity:

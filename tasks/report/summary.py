@@ -10,7 +10,7 @@ from data_contracts.lake.results import BASELINE
 from stresslib._format import counted, joined, sentence_case
 from tasks.findings import KeyPoint
 from tasks.findings.drivers import driven_by
-from tasks.findings.figures import quantity
+from tasks.findings.figures import TAIL_MEASURES, quantity
 from tasks.findings.quantities import Quantity, number, share
 from tasks.report.capital import position
 from tasks.report.changes import RunComparison
@@ -117,7 +117,7 @@ def _limits(inputs: ReportInput) -> str:
         f"“{name}”"
         for name, limit in inputs.plan.limits.items()
         if (limit.variable or book.total) in book.profits
-        and limit.measure.removesuffix("_change") in ("mean", "value_at_risk", "expected_shortfall")
+        and limit.measure.removesuffix("_change") in ("mean", *TAIL_MEASURES)
     ]
     if on_profits:
         said += f" For {joined(on_profits, 6)} a loss is positive, though the file gives profits."

@@ -114,7 +114,8 @@ def _store(
     doubts = list(outcome.cautions)
     if isinstance(stressed, Stressed) and not outcome.own_cautions_only:
         doubts += stressed.cautions
-    section = keep(outcome, performed.title, published, cautions=dict.fromkeys(doubts))
+    outcome = replace(outcome, cautions=list(dict.fromkeys(doubts)))
+    section = keep(outcome, performed.title, published)
     work.write("section.json", section.model_dump_json())
     write_results(work, RESULTS, [replace(r, analysis=performed.name) for r in outcome.results])
     if stressed is None:

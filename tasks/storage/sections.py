@@ -6,7 +6,6 @@ import io
 import re
 import threading
 import warnings
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -48,18 +47,19 @@ def slug(text: str) -> str:
     return re.sub(r"[^a-z0-9]+", "-", text.lower())[:40].strip("-") or "unnamed"
 
 
-def keep(outcome: Outcome, title: str, folder: Folder, *, cautions: Iterable[str]) -> Section:
+def keep(outcome: Outcome, title: str, folder: Folder) -> Section:
     """Store an outcome's files and chart data in ``folder``, and draw its charts."""
     for name, frame in outcome.files.items():
         write_table(folder, f"exports/{name}", frame)
-    pictures = [draw(chart, folder, f"chart-{n}") for n, chart in enumerate(outcome.charts, 1)]
     return Section(
         title=title,
         question=outcome.question,
         answer=outcome.answer,
-        pictures=tuple(pictures),
+        pictures=tuple(
+            draw(chart, folder, f"chart-{n}") for n, chart in enumerate(outcome.charts, 1)
+        ),
         tables=tuple(outcome.tables),
-        cautions=tuple(cautions),
+        cautions=tuple(outcome.cautions),
         method=outcome.method,
         headline=outcome.headline,
     )

@@ -4,17 +4,19 @@ from __future__ import annotations
 
 from data_contracts.analyses.dynamic_stress import DynamicStressSpec
 from tasks.analyses import analysis
-from tasks.analyses.dynamic_stress import compute, presentation, rows
+from tasks.analyses.dynamic_stress import presentation
+from tasks.analyses.dynamic_stress.compute import compute
+from tasks.analyses.dynamic_stress.rows import rows
 from tasks.findings import Context, Outcome
 
 
 @analysis(DynamicStressSpec, spreads=True)
 def perform(spec: DynamicStressSpec, context: Context) -> Outcome:
-    found = compute.compute(spec, context)
+    found = compute(spec, context)
     return Outcome(
         presentation.question(found),
         presentation.answer(found, context),
-        results=list(rows.rows(found, context)),
+        results=list(rows(found, context)),
         tables=list(presentation.tables(found)),
         charts=list(presentation.charts(found)),
         cautions=list(presentation.cautions(found, context)),

@@ -17,12 +17,11 @@ from stresslib import Scenarios, Stressed, VaR, bootstrap, sensitivity, stress
 from stresslib._parallel import Progress
 from stresslib.bootstrap import Uncertainty
 from stresslib.bootstrap.methods import Options
-from stresslib.bootstrap.uncertainty import SensitivityName
+from stresslib.bootstrap.uncertainty import MEASURES, SensitivityName
 from stresslib.errors import InfeasibleStress, SolverFailure
 from tasks.analyses import stress_named
 from tasks.findings import Context
 
-MEASURES: tuple[SensitivityName, ...] = ("reverse", "forward")
 _CAPITAL = "capital_requirement"
 # Makam's choice: twenty years of experience.
 _DEFAULT_M = 20

@@ -8,10 +8,14 @@ from collections.abc import Iterator
 import pandas as pd
 
 from stresslib.bootstrap import Comparison, Uncertainty
-from stresslib.bootstrap.uncertainty import SensitivityName
+from stresslib.bootstrap.uncertainty import MEASURES, SensitivityName
 from stresslib.charts import bootstrap as draw
-from tasks.analyses.parameter_uncertainty import compute
-from tasks.analyses.parameter_uncertainty.compute import BootstrapRun, Ranking, UncertaintyFindings
+from tasks.analyses.parameter_uncertainty.compute import (
+    MOST_COLUMNS,
+    BootstrapRun,
+    Ranking,
+    UncertaintyFindings,
+)
 from tasks.analyses.parameter_uncertainty.rows import replicates
 from tasks.findings import Chart, Context, ReportTable, paragraph
 from tasks.findings.quantities import number, share
@@ -103,7 +107,7 @@ def _under(found: UncertaintyFindings) -> str:
 
 
 def tables(found: UncertaintyFindings) -> Iterator[ReportTable]:
-    for measure in compute.MEASURES:
+    for measure in MEASURES:
         yield _sensitivity_table(found, measure)
     if len(found.runs) > 1:
         yield from _comparison_tables(found)
@@ -174,7 +178,7 @@ def charts(found: UncertaintyFindings) -> Iterator[Chart]:
 def cautions(found: UncertaintyFindings, context: Context) -> Iterator[str]:
     if found.is_cut:
         yield (
-            f"Only the {compute.MOST_COLUMNS} of {len(context.roles.drivers):,} variables that the "
+            f"Only the {MOST_COLUMNS} of {len(context.roles.drivers):,} variables that the "
             "stress moves most are ranked, so the lower ranks look steadier than they are. Choose "
             "others with `columns`."
         )

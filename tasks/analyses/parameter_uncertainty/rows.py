@@ -9,7 +9,8 @@ import pandas as pd
 
 from data_contracts.lake.results import AMOUNT, Result
 from stresslib.bootstrap import Uncertainty
-from tasks.analyses.parameter_uncertainty.compute import MEASURES, Ranking, UncertaintyFindings
+from stresslib.bootstrap.uncertainty import MEASURES
+from tasks.analyses.parameter_uncertainty.compute import Ranking, UncertaintyFindings
 from tasks.findings import Context, weak_if
 
 
