@@ -56,7 +56,9 @@ def artifacts(client, flow_run):
 def tasks(client, flow_run, last):
     def recorded():
         found = client.read_task_runs(flow_run_filter=FlowRunFilter(id={"any_": [flow_run.id]}))
-        ended = {one.name.rpartition("-")[0]: one for one in found if one.state.is_final()}
+        # Prefect lists a task run a moment before it records its state.
+        final = (one for one in found if one.state and one.state.is_final())
+        ended = {one.name.rpartition("-")[0]: one for one in final}
         return last in ended and len(ended) == len(found) and ended
 
     return books.eventually(recorded)
