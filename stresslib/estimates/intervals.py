@@ -118,6 +118,14 @@ class Figure:
         span = Span((lower + upper) / 2 - self.value, (upper - lower) / 2 - Z95 * std_error)
         return replace(self, span=span)
 
+    def __mul__(self, factor: float) -> Figure:
+        influences = {book: factor * rows for book, rows in self.influences.items()}
+        span = self.span.times(factor) if self.span else None
+        return Figure(self.value * factor, influences, self.status, span)
+
+    def __add__(self, other: Figure) -> Figure:
+        return self - other * -1.0
+
     def __sub__(self, other: Figure) -> Figure:
         span = self.span
         if other.span:
