@@ -1,4 +1,7 @@
-"""Stress testing of simulated scenarios. A stress is new probabilities on the same scenarios."""
+"""Stress testing of simulated scenarios.
+
+A stress is new probabilities on the same scenarios, and a shock is new values on them.
+"""
 
 from __future__ import annotations
 
@@ -9,6 +12,8 @@ from typing import TYPE_CHECKING
 from stresslib.divergences import Alpha, Lp
 from stresslib.errors import InfeasibleStress, InvalidInput, SolverFailure, StressError
 from stresslib.scenarios import Scenarios
+from stresslib.shocked import Shocked
+from stresslib.shocks import Add, Replace, Scale, Spread, shock
 from stresslib.stressed import Stressed
 from stresslib.stressing import stress, worst_case, worst_case_curve
 from stresslib.stressing.reweighting import reweight
@@ -19,6 +24,7 @@ __version__ = "0.1.0"
 __all__ = [
     "ES",
     "SD",
+    "Add",
     "Alpha",
     "Correlation",
     "InfeasibleStress",
@@ -26,13 +32,18 @@ __all__ = [
     "Lp",
     "Mean",
     "Probability",
+    "Replace",
+    "Scale",
     "Scenarios",
+    "Shocked",
     "SolverFailure",
+    "Spread",
     "StressError",
     "Stressed",
     "VaR",
     "View",
     "reweight",
+    "shock",
     "stress",
     "worst_case",
     "worst_case_curve",
@@ -52,6 +63,7 @@ _TOPICS = (
     "portable",
     "regulatory",
     "sensitivity",
+    "shocks",
     "solvency2",
 )
 
@@ -69,6 +81,7 @@ if TYPE_CHECKING:
     from stresslib import portable as portable
     from stresslib import regulatory as regulatory
     from stresslib import sensitivity as sensitivity
+    from stresslib import shocks as shocks
     from stresslib import solvency2 as solvency2
 
 

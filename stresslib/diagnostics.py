@@ -12,9 +12,10 @@ from stresslib._arrays import Flags, Floats
 from stresslib._lazy import pd
 from stresslib._notebook import captioned
 from stresslib.scenarios import Scenarios
+from stresslib.scenarios.altered import Altered, origin
 from stresslib.scenarios.draws import by_draw
 from stresslib.scenarios.long_tails import LONG, tail_index
-from stresslib.scenarios.reweighted import Reweighted, origin
+from stresslib.scenarios.reweighted import Reweighted
 from stresslib.views import ES, SD, Correlation, Mean, Probability, VaR, View
 
 __all__ = ["Diagnostics", "Outcome", "TailSupport"]
@@ -157,6 +158,8 @@ def is_unsteady(book: Scenarios) -> bool:
     """
     if effective_count(book, book.probabilities) < FEW:
         return True
+    if isinstance(book, Altered) and not isinstance(book, Reweighted):
+        return is_unsteady(book.baseline)
     if not isinstance(book, Reweighted):
         return not book.equally_likely and tail_index(book, book.probabilities) > LONG
     movers, change = spread_of_change(book)

@@ -19,6 +19,7 @@ from stresslib.divergences import Divergence, named
 from stresslib.errors import InvalidInput
 from stresslib.response import Response
 from stresslib.scenarios import LEVELS, Scenarios
+from stresslib.scenarios.altered import Altered
 from stresslib.scenarios.long_tails import LONG
 from stresslib.scenarios.reweighted import Reweighted
 from stresslib.views import ES, SD, Correlation, VaR, View, statistic
@@ -142,10 +143,11 @@ class Stressed(Reweighted):
 
         A VaR is not set by a view that it misses for want of more than one scenario.
         """
-        wanted = (x, measure, level)
+        full_name = self.variables.full_name
+        wanted = (full_name(x), measure, level)
 
         def is_about(view: View) -> bool:
-            return (view.variable, view.measure, getattr(view, "level", None)) == wanted
+            return (full_name(view.variable), view.measure, getattr(view, "level", None)) == wanted
 
         binding = [one for one in self.outcomes if one.binding and is_about(one.view)]
         return any(map(is_about, self.held)) or any(not self._is_stuck(one) for one in binding)
@@ -166,19 +168,7 @@ class Stressed(Reweighted):
         The ``levels`` are by default 0.9, 0.95, 0.99, 0.995 and those of the views. A VaR or an ES
         is NaN where the stress has put the whole tail on about one scenario.
         """
-        columns = self.chosen(columns)
-        levels = default_levels(self) if levels is None else levels
-        sides = {"baseline": self.baseline, "stressed": self}
-        table = pd.DataFrame(
-            {side: Scenarios.summary(book, columns, levels).stack() for side, book in sides.items()}
-        )
-        for x, level in itertools.product(columns, levels):
-            if rests_on_one(self, x, level):
-                for kind in (VaR, ES):
-                    if not self.imposes(x, kind.measure, level):
-                        table.loc[(x, f"{kind.measure} {level:g}"), "stressed"] = math.nan
-        table["change"] = table["stressed"] - table["baseline"]
-        return table.rename_axis(["variable", "measure"])
+        return side_by_side(self, "stressed", columns, levels)
 
     def _caption(self) -> list[str]:
         return [*super()._caption(), *self.cautions]
@@ -189,6 +179,25 @@ class ValidProbabilities:
 
     def __init__(self, values: Floats) -> None:
         self.values = values
+
+
+def side_by_side(
+    book: Altered, title: str, columns: Iterable[str] | None, levels: Sequence[float] | None
+) -> pd.DataFrame:
+    """The summary of a baseline, that of its stress or shock under ``title``, and the change."""
+    columns = book.chosen(columns)
+    levels = default_levels(book) if levels is None else levels
+    sides = {"baseline": book.baseline, title: book}
+    table = pd.DataFrame(
+        {side: Scenarios.summary(one, columns, levels).stack() for side, one in sides.items()}
+    )
+    for (side, one), x, level in itertools.product(sides.items(), columns, levels):
+        if rests_on_one(one, x, level):
+            for kind in (VaR, ES):
+                if not (isinstance(one, Stressed) and one.imposes(x, kind.measure, level)):
+                    table.loc[(x, f"{kind.measure} {level:g}"), side] = math.nan
+    table["change"] = table[title] - table["baseline"]
+    return table.rename_axis(["variable", "measure"])
 
 
 def default_levels(book: Scenarios) -> list[float]:
@@ -204,7 +213,20 @@ def require_scenarios(book: object) -> None:
         )
 
 
+def require_baseline(book: object) -> None:
+    if not isinstance(book, Altered):
+        raise InvalidInput(
+            f"This compares a stress with its baseline, and a {type(book).__name__} has none. "
+            "Pass a Stressed or a Shocked: the result of stress, worst_case, a mechanism or shock."
+        )
+
+
 def require_stress(book: object) -> None:
+    if isinstance(book, Altered) and not isinstance(book, Stressed):
+        raise InvalidInput(
+            "This reads the weights of a stress, and a shock has none: it changes the values. "
+            "Use estimates.changes to see what it moved."
+        )
     if not isinstance(book, Stressed):
         raise InvalidInput(
             f"This compares a stress with its baseline, and a {type(book).__name__} has none. "

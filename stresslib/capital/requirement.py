@@ -15,7 +15,7 @@ from stresslib.estimates.estimator import Estimator
 from stresslib.estimates.influences import influence
 from stresslib.estimates.intervals import UNDEFINED, Estimate, Figure, least_supported, ratio
 from stresslib.scenarios import Scenarios
-from stresslib.scenarios.reweighted import origin
+from stresslib.scenarios.altered import origin
 from stresslib.stressed import require_scenarios
 
 _DEFAULT_LEVELS = {"value_at_risk": 0.995, "expected_shortfall": 0.99}

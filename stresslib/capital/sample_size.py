@@ -15,6 +15,7 @@ from stresslib.capital.requirement import Basis, position
 from stresslib.errors import InvalidInput
 from stresslib.estimates.influences import Z95
 from stresslib.scenarios import Scenarios
+from stresslib.scenarios.reweighted import unshocked
 from stresslib.stressed import Stressed
 
 _HALVINGS = 6
@@ -78,7 +79,7 @@ def stability(
         >>> round(found.requirement, 6), round(found.achieved, 3)
         (4949.5, 0.011)
     """
-    if isinstance(book, Stressed):
+    if isinstance(unshocked(book), Stressed):
         raise InvalidInput("Stability is a property of the simulation. Pass the baseline.")
     checked_number(precision, "The precision", above=0, below=1, remedy="1% is 0.01.")
     basis = basis or Basis()

@@ -12,7 +12,7 @@ from stresslib._lazy import pd
 from stresslib.charts import style
 from stresslib.diagnostics import rests_on_one
 from stresslib.scenarios import Scenarios
-from stresslib.stressed import Stressed
+from stresslib.scenarios.altered import Altered
 
 _BINS = 40
 _PERIODS = (2, 5, 10, 20, 50, 100, 200, 500, 1000)
@@ -23,7 +23,7 @@ _LOOKS: dict[str, dict[str, Any]] = {
 
 
 def _sides(scenarios: Scenarios, baseline: Scenarios | None) -> dict[str, Scenarios]:
-    if baseline is None and isinstance(scenarios, Stressed):
+    if baseline is None and isinstance(scenarios, Altered):
         baseline = scenarios.baseline
     if baseline is None:
         return {"Baseline": scenarios}

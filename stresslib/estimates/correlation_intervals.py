@@ -17,7 +17,9 @@ from stresslib.diagnostics import FEW_IN_TAIL, effective_count, is_unsteady
 from stresslib.estimates.influences import correlation_terms, of_mean, through_ranks
 from stresslib.estimates.intervals import UNDEFINED, Estimate, Figure, Status
 from stresslib.scenarios import Scenarios
+from stresslib.scenarios.altered import Altered
 from stresslib.scenarios.long_tails import long_measures
+from stresslib.scenarios.reweighted import unshocked
 from stresslib.stressed import Stressed
 
 # Columns whose scores are kept at once. Pairs come in order, so a few go a long way.
@@ -38,7 +40,7 @@ class CorrelationEstimator:
 
     @functools.cached_property
     def baseline(self) -> CorrelationEstimator:
-        assert isinstance(self.book, Stressed)
+        assert isinstance(self.book, Altered)
         return CorrelationEstimator(self.book.baseline, self.columns, self.method)
 
     def estimate(self, x: str, y: str) -> Estimate:
@@ -56,7 +58,7 @@ class CorrelationEstimator:
 
     def _figure(self, x: str, y: str) -> Figure:
         r = float(self.matrix.at[x, y])
-        if isinstance(self.book, Stressed) and self.book.response.withheld:
+        if isinstance(stress := unshocked(self.book), Stressed) and stress.response.withheld:
             unknown = np.full(len(self.book), math.nan)
             return Figure.of(self.book, r, unknown, "weak")
         effects = (

@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
 from stresslib.diagnostics import (
     FEW_IN_TAIL,
     effective_count,
@@ -16,8 +18,9 @@ from stresslib.estimates.influences import Measure, SampledVariable, SamplingDis
 from stresslib.estimates.intervals import Estimate, Figure, Status, least_supported, skewed_interval
 from stresslib.estimates.standard_errors import standard_errors
 from stresslib.scenarios import Scenarios
+from stresslib.scenarios.altered import Altered, origin
 from stresslib.scenarios.long_tails import long_measures
-from stresslib.scenarios.reweighted import origin
+from stresslib.scenarios.reweighted import unshocked
 from stresslib.stressed import Stressed
 
 
@@ -56,7 +59,7 @@ class Estimator:
         """Each figure less that of ``baseline``, which by default is the stress's own."""
         book = self.book
         if baseline is None:
-            assert isinstance(book, Stressed)
+            assert isinstance(book, Altered)
             baseline = book.baseline
         long = self.long_changes(x, baseline)
         if levels or origin(baseline) is not origin(book):
@@ -79,7 +82,12 @@ class Estimator:
         if self.unsteady or book is baseline or origin(baseline) is not origin(book):
             return set()
         long = long_measures(baseline, x)
-        if "sd" in long and isinstance(book, Stressed) and book.diagnostics.tail_index > 0:
+        stress = unshocked(book)
+        if stress is unshocked(baseline):
+            # The probabilities are the same, so only the moves in the values can have a long tail.
+            is_shift = np.ptp(book[x] - baseline[x]) <= 1e-9 * baseline.sd(x)
+            return set() if is_shift else long | self._long(x)
+        if "sd" in long and isinstance(stress, Stressed) and stress.diagnostics.tail_index > 0:
             # The multiplier of a moment is its move over a variance, and so is as weak as an SD.
             long.add("value_at_risk")
         moves = book.probabilities - baseline.probabilities
@@ -89,7 +97,7 @@ class Estimator:
         if x not in self._longs:
             book = self.book
             # Weights on ranks miss the years beyond the sample, as those of a change do.
-            by_ranks = isinstance(book, Stressed) and book.response.ranks
+            by_ranks = isinstance(stress := unshocked(book), Stressed) and stress.response.ranks
             self._longs[x] = long_measures(book, x, book.probabilities if by_ranks else None)
         return self._longs[x]
 

@@ -16,16 +16,19 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from stresslib._arrays import Floats, Indices, blocks
+from stresslib.estimates.fitted_values import rests_on_fit
 from stresslib.estimates.influences import (
     Measure,
     SampledVariable,
     SamplingDistribution,
     share_of_atom,
     std_error_from,
+    thresholds_on,
     var_interval,
 )
 from stresslib.scenarios import Scenarios
 from stresslib.scenarios.draws import count_draws
+from stresslib.scenarios.reweighted import unshocked
 from stresslib.stressed import Stressed
 
 # Below this share of its terms, the expansion has lost too many digits to cancellation.
@@ -41,7 +44,7 @@ def expanded(
 ) -> dict[Measure, SamplingDistribution]:
     """The sampling distributions that the expansion gives accurately. The rest are left out."""
     book = variable.book
-    if not levels or not 1e-100 < variable.sd < 1e100:
+    if not levels or not 1e-100 < variable.sd < 1e100 or rests_on_fit(book, variable.x):
         return {}
     if book not in _SUMS:
         _SUMS[book] = _Sums.of(book)
@@ -69,8 +72,7 @@ def _tails(
 ) -> Iterator[tuple[Measure, SamplingDistribution]]:
     """The VaR and the ES, from the rows at or above the lowest VaR alone."""
     book, x, law = variable.book, variable.x, variable.law
-    thresholds = book.response.thresholds if isinstance(book, Stressed) else ()
-    set_by_views = {level for name, level, _ in thresholds if name == x}
+    set_by_views = thresholds_on(unshocked(book), x)
     rows, values = book.ordering(x).upwards_of(variable.value("value_at_risk", min(levels)))
     tail = sums.on(rows)
     for level in levels:
@@ -107,10 +109,11 @@ class _Sums:
     @classmethod
     def of(cls, book: Scenarios) -> _Sums | None:
         """None for clusters, ranks and stresses of stresses, whose influences have other terms."""
-        root, q = book, book.probabilities
+        root = book = unshocked(book)
+        q = book.probabilities
         shifts = influences = np.empty((0, len(book)))
         if isinstance(book, Stressed):
-            root, response = book.baseline, book.response
+            root, response = unshocked(book.baseline), book.response
             if isinstance(root, Stressed) or response.ranks or response.withheld:
                 return None
             if response.shifts is not None and response.influences is not None:

@@ -18,12 +18,15 @@ import numpy as np
 from stresslib._arrays import Flags, Floats, Indices, blocks
 from stresslib._checks import checked_choice, checked_level
 from stresslib.errors import InvalidInput
+from stresslib.estimates.fitted_values import fitted_effects, rests_on_fit
 from stresslib.scenarios import Scenarios
+from stresslib.scenarios.altered import origin
 from stresslib.scenarios.distribution import Distribution
 from stresslib.scenarios.draws import by_draw, count_draws
-from stresslib.scenarios.reweighted import origin
+from stresslib.scenarios.reweighted import unshocked
+from stresslib.shocked import Shocked
 from stresslib.stressed import Stressed
-from stresslib.views import ES, Correlation, VaR, View
+from stresslib.views import ES, Correlation, Probability, VaR, View
 
 #: The normal quantile of a 95% interval.
 Z95 = 1.959963984540054
@@ -43,10 +46,14 @@ class SamplingDistribution(NamedTuple):
 
 @dataclass(frozen=True)
 class SampledVariable:
-    """One column or expression of a book: its mean, SD, VaR and ES, and the influence of each."""
+    """One column or expression of a book: its mean, SD, VaR and ES, and the influence of each.
+
+    Without ``with_fits``, the numbers that shocks found from the sample are taken as given.
+    """
 
     book: Scenarios
     x: str
+    with_fits: bool = True
     _quantiles: dict[float, float] = field(default_factory=dict)
 
     @functools.cached_property
@@ -71,11 +78,44 @@ class SampledVariable:
         return self._quantiles[level]
 
     def influence(self, measure: str, level: float | None = None) -> Floats:
-        if level is None:
-            return of_mean(self.book, self.book[self.x]) if measure == "mean" else self._of_sd()
-        if measure == "value_at_risk":
-            return of_var(self.book, self.x, self.law, level)[0]
-        return self._of_shortfall(level)
+        if measure == "value_at_risk" and level is not None:
+            return self.of_var(level)[0]
+        if level is not None:
+            own = self._of_shortfall(level)
+        else:
+            own = of_mean(self.book, self.book[self.x]) if measure == "mean" else self._of_sd()
+        if self._follows_fit(own, measure, level):
+            own += of_fits(self.book, self.x, self._slopes(measure, level))
+        return own
+
+    def of_var(self, level: float) -> tuple[Floats, float, float]:
+        """A VaR's influence and its 95% interval, which any fitted numbers widen in proportion."""
+        book, var = self.book, self.value("value_at_risk", level)
+        own, lower, upper = of_var(book, self.x, self.law, level)
+        if math.isnan(lower) or not self._follows_fit(own, "value_at_risk", level):
+            return own, lower, upper
+        values = book[self.x]
+        near = book.probabilities * ((values >= min(lower, var)) & (values <= max(upper, var)))
+        whole = own + of_fits(book, self.x, near / near.sum())
+        before, after = standard_error(book, own), standard_error(book, whole)
+        if not after < 2 * before:
+            return whole, var - Z95 * after, var + Z95 * after
+        return whole, var + (lower - var) * after / before, var + (upper - var) * after / before
+
+    def _follows_fit(self, own: Floats, measure: str, level: float | None) -> bool:
+        """A figure that a view sets to a number stays there, wherever the values lie."""
+        book = self.book
+        if not (self.with_fits and rests_on_fit(book, self.x)):
+            return False
+        is_imposed = isinstance(book, Stressed) and book.imposes(self.x, measure, level)
+        return not (is_imposed and standard_error(book, own) <= 1e-9 * self.sd)
+
+    def _slopes(self, measure: str, level: float | None) -> Floats:
+        """How the mean, the SD or the ES moves with the value in each row."""
+        values, q = self.book[self.x], self.book.probabilities
+        if level is not None:
+            return q * exceeding(values, self.law, level) / (1 - level)
+        return q if measure == "mean" else q * (values - self.mean) / (self.sd or 1.0)
 
     def _of_sd(self) -> Floats:
         """That of the mean squared standard score, times SD / 2."""
@@ -161,6 +201,7 @@ def std_error_from(squares: float, draws: int) -> float:
 
 def of_mean(book: Scenarios, values: Floats | Flags) -> Floats:
     """The influence of the mean of ``values``, followed back through every stress in the chain."""
+    book = unshocked(book)
     centred = values - book.probabilities @ values
     if not isinstance(book, Stressed):
         centred *= book.probabilities
@@ -177,6 +218,24 @@ def of_mean(book: Scenarios, values: Floats | Flags) -> Floats:
         for part in blocks(len(book)):
             contributions[part] += pulls @ response.influences[:, part]
     return contributions
+
+
+def of_fits(book: Scenarios, x: str, slopes: Floats) -> Floats:
+    """The influence of Σ slopes × x through the numbers that shocks found from the sample."""
+    contributions = np.zeros(len(book))
+    for start, effects in fitted_effects(book, x, slopes):
+        contributions += of_mean(start, effects)
+    return contributions
+
+
+def thresholds_on(book: Scenarios, x: str) -> dict[float, int | None]:
+    """The levels at which a view sets the VaR of ``x``, each with its row among the influences."""
+    found: dict[float, int | None] = {}
+    full_name = book.variables.full_name
+    for name, level, row in book.response.thresholds if isinstance(book, Stressed) else ():
+        if name == x or full_name(name) == full_name(x):
+            found.setdefault(level, row)
+    return found
 
 
 def through_ranks(ranks: Indices, slopes: Floats) -> Floats:
@@ -196,15 +255,17 @@ def of_var(book: Scenarios, x: str, law: Distribution, level: float) -> tuple[Fl
     """
     at = int(law.position(level))
     var = float(law.values[at])
-    if isinstance(book, Stressed):
-        response = book.response
-        for row in (row for *key, row in response.thresholds if key == [x, level]):
-            if row is None or response.influences is None:
-                return np.zeros(len(book)), var, var
-            reach = Z95 * standard_error(book, response.influences[row])
-            first = int(np.searchsorted(law.values, var - reach, side="right")) - 1
-            last = min(int(np.searchsorted(law.values, var + reach)), len(law.values) - 1)
-            return response.influences[row].copy(), law.values[max(first, 0)], law.values[last]
+    if isinstance(book, Shocked) and (shift := book.shift(x)) is not None:
+        contributions, lower, upper = of_var(book.baseline, x, book.baseline.distribution(x), level)
+        return contributions, lower + shift, upper + shift
+    if isinstance(book, Stressed) and level in (rows := thresholds_on(book, x)):
+        influences, row = book.response.influences, rows[level]
+        if row is None or influences is None:
+            return np.zeros(len(book)), var, var
+        reach = Z95 * standard_error(book, influences[row])
+        first = int(np.searchsorted(law.values, var - reach, side="right")) - 1
+        last = min(int(np.searchsorted(law.values, var + reach)), len(law.values) - 1)
+        return influences[row].copy(), law.values[max(first, 0)], law.values[last]
     beyond, q = exceeding(book[x], law, level), book.probabilities
     contributions = of_mean(book, beyond)
     atom = np.flatnonzero(book[x] == var)
@@ -275,10 +336,15 @@ def share_of_atom(law: Distribution, level: float) -> float:
 
 
 def of_view(book: Scenarios, view: View) -> Floats:
-    """The influence of the figure that a view is about."""
+    """The influence of the figure that a view is about, on values that are taken as given.
+
+    A fitted number moves the figure and a target that follows it alike, and so not the weights.
+    """
+    if isinstance(view, Probability):
+        return of_mean(book, book.event(view.variable))
     if not isinstance(view, Correlation):
         level = view.level if isinstance(view, VaR | ES) else None
-        return influence(book, view.variable, view.measure, level)
+        return SampledVariable(book, view.variable, with_fits=False).influence(view.measure, level)
     a, b = ((book[x] - book.mean(x)) / book.sd(x) for x in (view.x, view.y))
     return of_mean(book, correlation_terms(a, b, book.correlation(view.x, view.y)))
 

@@ -13,7 +13,7 @@ import scipy
 from stresslib._arrays import Floats
 from stresslib.estimates.influences import Z95, std_error_and_skew
 from stresslib.scenarios import Scenarios
-from stresslib.scenarios.reweighted import origin
+from stresslib.scenarios.altered import origin
 
 Status: TypeAlias = Literal["ok", "imposed", "weak", "withheld"]
 
@@ -110,7 +110,13 @@ class Figure:
         return Estimate(self.value, std_error, lower, upper, self.status)
 
     def change_from(self, before: Figure) -> Estimate:
-        return (self - before).estimate(_SECOND_ORDER_OF_CHANGE)
+        change = (self - before).estimate(_SECOND_ORDER_OF_CHANGE)
+        # An amount that is added to every row is exact, but for a trace of rounding.
+        trace = 1e-9 * math.hypot(*(math.sqrt(rows @ rows) for rows in before.influences.values()))
+        if not change.std_error <= trace:
+            return change
+        value = change.value if abs(change.value) > trace else 0.0
+        return Estimate(value, 0.0, value, value, change.status)
 
     def spanning(self, lower: float, upper: float) -> Figure:
         """The same figure, with this as its interval."""

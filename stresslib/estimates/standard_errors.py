@@ -9,7 +9,6 @@ from stresslib.estimates.influences import (
     Measure,
     SampledVariable,
     SamplingDistribution,
-    of_var,
     standard_error,
     std_error_and_skew,
 )
@@ -34,6 +33,6 @@ def from_influence(
     """The sampling distribution of one figure, for any book."""
     book = variable.book
     if measure == "value_at_risk" and level is not None:
-        contributions, lower, upper = of_var(book, variable.x, variable.law, level)
+        contributions, lower, upper = variable.of_var(level)
         return SamplingDistribution(standard_error(book, contributions), interval=(lower, upper))
     return SamplingDistribution(*std_error_and_skew(book, variable.influence(measure, level)))

@@ -13,7 +13,8 @@ from stresslib.estimates.estimator import Estimator
 from stresslib.estimates.influences import Measure
 from stresslib.estimates.intervals import Estimate
 from stresslib.scenarios import Scenarios
-from stresslib.stressed import Stressed, default_levels, require_scenarios, require_stress
+from stresslib.shocked import Shocked
+from stresslib.stressed import Stressed, default_levels, require_baseline, require_scenarios
 
 
 def estimates(
@@ -55,25 +56,25 @@ def estimates(
 
 
 def changes(
-    stressed: Stressed,
+    stressed: Stressed | Shocked,
     columns: Iterable[str] | None = None,
     levels: Sequence[float] | None = None,
 ) -> pd.DataFrame:
-    """Each figure of a stress less that of its baseline.
+    """Each figure of a stress or a shock less that of its baseline.
 
     The two come from the same scenarios, so a change is often known far better than either.
 
     Args:
-        stressed: The stress.
+        stressed: The stress or the shock.
         columns, levels: As for ``estimates``.
 
     Returns:
         A table like that of ``estimates``, whose values are the changes.
 
     Raises:
-        InvalidInput: ``stressed`` is no stress, a column is unknown, or a level is outside (0, 1).
+        InvalidInput: ``stressed`` is neither, a column is unknown, or a level is outside (0, 1).
     """
-    require_stress(stressed)
+    require_baseline(stressed)
     return _table(Estimator(stressed).changes, stressed, columns, levels)
 
 
@@ -102,7 +103,7 @@ def correlations(
     """
     require_scenarios(scenarios)
     if change:
-        require_stress(scenarios)
+        require_baseline(scenarios)
     names = scenarios.chosen(columns)
     estimator = CorrelationEstimator(scenarios, names, method)
     estimate = estimator.change if change else estimator.estimate

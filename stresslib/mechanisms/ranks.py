@@ -26,7 +26,8 @@ from stresslib._format import listing
 from stresslib.errors import InvalidInput
 from stresslib.mechanisms.cells import Cells
 from stresslib.scenarios import Scenarios
-from stresslib.stressed import Stressed, require_scenarios
+from stresslib.scenarios.altered import Altered
+from stresslib.stressed import require_scenarios
 
 _Option = TypeVar("_Option")
 PerFactor: TypeAlias = _Option | Sequence[_Option] | Mapping[str, _Option]
@@ -51,7 +52,7 @@ def is_sample(book: Scenarios) -> bool:
         return True
     if len(p) >= _SHORT and p.min() * len(p) >= _LIGHT:
         return True
-    return len(book) >= _SHORT and isinstance(book, Stressed) and is_sample(book.baseline)
+    return len(book) >= _SHORT and isinstance(book, Altered) and is_sample(book.baseline)
 
 
 def _places(book: Scenarios, x: str) -> Indices:

@@ -31,17 +31,22 @@ from stresslib.scenarios.moments import (
     standardised_moment,
     weighted_mean,
 )
+from stresslib.scenarios.nodes import PartLabels
+from stresslib.scenarios.patterns import labels_from
+from stresslib.scenarios.structure import Structure, Terms, Variables
 
 LEVELS = (0.9, 0.95, 0.99, 0.995)
 _MOST_SHOWN = 20
+# A total may miss the sum of its parts by this share of its largest value, for rounding.
+_ROUNDING = 0.005
 
 
 class Scenarios:
     """A model's output: one row for each simulated year, one column for each variable.
 
-    Wherever a method takes ``x``, it is a column or an expression such as ``"motor + fire"``.
-    An unknown name, an expression that has no finite value in a possible row, and a level outside
-    (0, 1) raise ``InvalidInput``.
+    Wherever a method takes ``x``, it is a column, a node such as ``"entity=DE"`` or an expression
+    such as ``"motor + fire"``. An unknown name, an expression that has no finite value in a
+    possible row, and a level outside (0, 1) raise ``InvalidInput``.
 
     Args:
         data: A DataFrame, an Arrow table or a dict of arrays, all finite numbers. It is copied.
@@ -90,6 +95,16 @@ class Scenarios:
     @property
     def columns(self) -> list[str]:
         return list(self._data.names)
+
+    @property
+    def variables(self) -> Variables:
+        """How the columns, declared sums and nodes follow from one another."""
+        return self._data.variables
+
+    @property
+    def labels(self) -> PartLabels:
+        """The labels of the parts. It is false if they have none."""
+        return self._data.variables.labels
 
     @property
     def probabilities(self) -> Floats:
@@ -269,11 +284,71 @@ class Scenarios:
         data = self._data.adding(Columns.of(_by_name(more)))
         return Scenarios(data, self._probabilities, self._cluster)
 
+    def derive(self, definitions: Mapping[str, Sequence[str] | str]) -> Scenarios:
+        """The same book with ``definitions``, sums (lists) and expressions that follow every shock.
+
+        One that is already a column keeps its values, and a shock moves it by the change in what
+        it is derived from. Definitions that form a loop raise ``InvalidInput``.
+
+        >>> book = sl.Scenarios({"a": [1, 2], "b": [3, 4]}).derive({"total": ["a", "b"]})
+        >>> book["total"].tolist()
+        [4.0, 6.0]
+        """
+        return self.structured(self.variables.structure.deriving(definitions))
+
+    def with_labels(
+        self,
+        labels: Sequence[str | Mapping[str, str]] | Mapping[str, Mapping[str, str]] | str,
+        *,
+        total: str | None = None,
+        ignore: Iterable[str] = (),
+    ) -> Scenarios:
+        """The same book with labelled parts, whose nodes then work wherever a column does.
+
+        ``labels`` is a list of patterns as in a plan, or the labels of each column. Patterns pass
+        over derived columns and those in ``ignore``. ``total`` is declared as the sum of the parts.
+        If it is a column that they do not add up to, that raises ``InvalidInput``.
+
+        >>> book = sl.Scenarios({"DE_Cat": [1, 2], "DE_Market": [3, 4], "FR_Cat": [5, 6]})
+        >>> book.with_labels(["{entity}_{risk}"], total="total")["risk=Cat"].tolist()
+        [6.0, 8.0]
+        """
+        if not isinstance(labels, Mapping):
+            ignored = map(self.variables.checked, self.chosen(ignore))
+            taken = {total, *self.variables.derived, *ignored}
+            patterns = [labels] if isinstance(labels, str) else labels
+            labels = labels_from(patterns, [x for x in self.variables.stored if x not in taken])
+        labelled = Structure(PartLabels(labels)).deriving(self.variables.derived)
+        if total is None:
+            return self.structured(labelled)
+        book = self.structured(labelled.deriving({total: labelled.labels.parts}))
+        gaps = np.abs(book[total] - book.added_up(book.variables.terms(total)))
+        if gaps.max() > _ROUNDING * np.abs(book[total]).max():
+            raise InvalidInput(
+                f'The parts miss "{total}" by {gaps.max():,.6g} at position {gaps.argmax():,}. '
+                f"They are {listing(labelled.labels.parts)}. Put subtotals and risk factors in "
+                "ignore, and give every amount the same sign convention."
+            )
+        return book
+
+    def structured(self, structure: Structure) -> Scenarios:
+        """The same book with ``structure`` in place of its own labels and definitions."""
+        book = Scenarios(self._data.structured(structure))
+        kept = ("_probabilities", "support", "equally_likely", "_cluster", "_domain")
+        for name in kept:
+            vars(book).pop(name, None)
+        vars(book).update({name: value for name, value in vars(self).items() if name in kept})
+        return book
+
+    def added_up(self, terms: Terms) -> Floats:
+        """A new array with the sum of ``terms``, which give the factor of each variable."""
+        return self._data.added_up(terms, self._domain)
+
     def take(self, rows: ArrayLike, columns: Iterable[str] | None = None) -> Scenarios:
         """``rows`` (positions or a mask) of ``columns``, with probabilities normalised again."""
         picked = np.arange(len(self))[np.asarray(rows)]
         return Scenarios(
-            {x: self[x][picked] for x in self.chosen(columns)},
+            self._on_rows(picked, columns),
             self._probabilities[picked],
             None if self._cluster is None else self._cluster[picked],
         )
@@ -296,7 +371,12 @@ class Scenarios:
         """
         rows = self.resampled_rows(size, rng=rng)
         cluster = rows if self._cluster is None else self._cluster[rows]
-        return Scenarios({x: self[x][rows] for x in self.columns}, cluster=cluster)
+        return Scenarios(self._on_rows(rows), cluster=cluster)
+
+    def _on_rows(self, rows: Indices, columns: Iterable[str] | None = None) -> Columns:
+        """Only the whole book keeps its structure, which may need any column."""
+        data = Columns.of(_by_name({x: self[x][rows] for x in self.chosen(columns)}))
+        return data.structured(self.variables.structure) if columns is None else data
 
     def _least_reaching(self, x: str, level: float) -> float:
         """``distribution(x).quantile(level)``, without a sort where that can be spared."""

@@ -15,6 +15,7 @@ from stresslib._checks import checked_floats, unknown_column
 from stresslib._format import suggestion
 from stresslib.errors import InvalidInput
 from stresslib.scenarios import expressions
+from stresslib.scenarios.structure import Structure, Terms, Variables
 
 # Loaded columns and sort orders are kept up to this size, so a wide file needs bounded memory.
 CACHE_BYTES = 400 * 2**20
@@ -120,7 +121,13 @@ def _sorted(values: Floats) -> tuple[Indices, Floats]:
 
 
 class Columns:
-    """Named columns of one length. Those not in ``held`` come from ``load`` when asked for."""
+    """Named columns of one length. Those not in ``held`` come from ``load`` when asked for.
+
+    What the ``structure`` derives is worked out when it is asked for, unless it is stored.
+    """
+
+    #: The share of ``CACHE_BYTES`` that it may use.
+    _cache_share = 1.0
 
     def __init__(
         self,
@@ -129,12 +136,17 @@ class Columns:
         *,
         held: Mapping[str, Floats] | None = None,
         load: Callable[[str], Any] | None = None,
+        structure: Structure | None = None,
     ) -> None:
-        self.names = tuple(names)
+        self.variables = Variables(names, structure or Structure())
+        self.names = self.variables.names
         self.size = size
-        self._known = frozenset(names)
+        self._stored = frozenset(names)
         self._held = dict(held or {})
         self._load = load
+        self._start_cache()
+
+    def _start_cache(self) -> None:
         self._cache: OrderedDict[tuple[str, str], Floats | Ordering] = OrderedDict()
         self._lock = threading.Lock()
 
@@ -158,15 +170,21 @@ class Columns:
         return cls(list(held), size, held=held)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"names": self.names, "size": self.size, "held": self._held, "load": self._load}
+        return {key: value for key, value in vars(self).items() if key not in ("_cache", "_lock")}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        for values in state["held"].values():
+        vars(self).update(state)
+        for values in self._held.values():
             frozen(values)
-        Columns.__init__(self, **state)
+        self._start_cache()
 
     def __contains__(self, name: object) -> bool:
-        return name in self._known
+        return name in self.variables
+
+    def structured(self, structure: Structure) -> Columns:
+        """The same stored values, with this structure in place of their own."""
+        stored = self.variables.stored
+        return Columns(stored, self.size, held=self._held, load=self._load, structure=structure)
 
     def adding(self, more: Columns) -> Columns:
         """These columns and ``more``, which replace any of the same name."""
@@ -174,35 +192,52 @@ class Columns:
             raise InvalidInput(
                 f"The new columns have {more.size:,} values for {self.size:,} scenarios."
             )
-        names = list(dict.fromkeys(self.names + more.names))
+        names = list(dict.fromkeys(self.variables.stored + more.names))
         held = self._held | {name: more.column(name) for name in more.names}
-        return Columns(names, self.size, held=held, load=self._load)
+        structure = self.variables.structure.without(more.names)
+        return Columns(names, self.size, held=held, load=self._load, structure=structure)
 
     def column(self, name: str) -> Floats:
+        """A stored column."""
         if name in self._held:
             return self._held[name]
         load = self._load
-        if name not in self._known or load is None:
+        if name not in self._stored or load is None:
             raise unknown_column(name, self.names)
         return self._cached("values", name, lambda: checked_floats(load(name), f'Column "{name}"'))
 
     def values(self, x: str, support: Flags | None) -> Floats:
-        """A column or an expression, which has to be defined on ``support`` (None: everywhere)."""
-        if not isinstance(x, str):
-            raise InvalidInput(f"Name a column or an expression with text, not with {x!r}.")
-        if x in self._known:
+        """A column, a node or an expression, to be defined on ``support`` (None: everywhere)."""
+        x = self.variables.full_name(x)
+        if x in self._stored:
             return self.column(x)
-        return self._cached("values", x, lambda: self._evaluate(x, support))
+        return self._cached("values", x, lambda: self._worked_out(x, support))
+
+    def added_up(self, terms: Terms, support: Flags | None) -> Floats:
+        """A new array with the sum of ``terms``, which are read one at a time."""
+        whole = np.zeros(self.size)
+        for name, factor in terms.items():
+            values = self.values(name, support)
+            whole += values if factor == 1 else factor * values
+        return whole
 
     def ordering(self, x: str, support: Flags | None) -> Ordering:
+        x = self.variables.full_name(x)
         values = self.values(x, support)
         return self._cached("ordering", x, lambda: Ordering.of(values))
 
     def is_sorted(self, x: str) -> bool:
         """Whether the ordering of ``x`` is at hand, and so costs nothing."""
-        return ("ordering", x) in self._cache
+        return ("ordering", self.variables.full_name(x)) in self._cache
 
-    def _evaluate(self, x: str, support: Flags | None) -> Floats:
+    def _worked_out(self, x: str, support: Flags | None) -> Floats:
+        if (formula := self.variables.formula(x)) is not None:
+            return self.evaluated(formula, support)
+        summands = dict.fromkeys(self.variables.summands(x) or (), 1.0)
+        return frozen(self.added_up(self.variables.labels.implied.get(x, summands), support))
+
+    def evaluated(self, x: str, support: Flags | None) -> Floats:
+        """The expression ``x``, worked out afresh."""
         try:
             expression = expressions.parse(x)
         except InvalidInput as error:
@@ -210,9 +245,8 @@ class Columns:
                 raise InvalidInput(f"{unknown_column(x, self.names)} {error}") from None
             raise
         for name in expression.names:
-            if name not in self._known:
-                raise unknown_column(name, self.names)
-        values = expression.evaluate(self.column, self.size)
+            self.variables.checked(name)
+        values = expression.evaluate(lambda name: self.values(name, support), self.size)
         undefined = ~np.isfinite(values)
         bad = np.flatnonzero(undefined if support is None else undefined & support)
         if len(bad):
@@ -232,6 +266,6 @@ class Columns:
         with self._lock:
             self._cache[kind, x] = made
             used = sum(kept.nbytes for kept in self._cache.values())
-            while used > CACHE_BYTES and len(self._cache) > 2:
+            while used > CACHE_BYTES * self._cache_share and len(self._cache) > 2:
                 used -= self._cache.popitem(last=False)[1].nbytes
         return made

@@ -16,7 +16,7 @@ import numpy as np
 from stresslib._arrays import Floats
 from stresslib.scenarios.book import Scenarios
 from stresslib.scenarios.draws import by_draw, count_draws
-from stresslib.scenarios.reweighted import Reweighted
+from stresslib.scenarios.reweighted import Reweighted, unshocked
 
 #: The index from which 95% intervals hold the truth under about 90% of the time, as measured by
 #: ``benchmarks/long_tails.py``. An SD's terms are skewed, and an ES has only the tail's, so they
@@ -55,9 +55,9 @@ def long_measures(book: Scenarios, x: str, masses: Floats | None = None) -> set[
 
     def index(sizes: Floats, *, trend: bool = masses is not None) -> float:
         found = tail_index(book, weights * sizes)
-        if not trend or not isinstance(book, Reweighted):
+        if not trend or not isinstance(stress := unshocked(book), Reweighted):
             return found
-        baseline = book.baseline
+        baseline = stress.baseline
         # Weights that rise with the loss lengthen the tail further than the sample has yet shown.
         return found + max(found - tail_index(baseline, baseline.probabilities * sizes), 0)
 

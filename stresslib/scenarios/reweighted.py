@@ -9,10 +9,11 @@ import numpy as np
 from stresslib._arrays import Floats, frozen
 from stresslib.divergences import Divergence
 from stresslib.errors import InvalidInput
+from stresslib.scenarios.altered import Altered
 from stresslib.scenarios.book import Scenarios
 
 
-class Reweighted(Scenarios):
+class Reweighted(Altered):
     """The rows of ``baseline`` under ``probabilities``, which are kept as they are given.
 
     This much is all that diagnostics need. ``Stressed`` adds the views, and what became of them.
@@ -62,8 +63,8 @@ class Reweighted(Scenarios):
         return False
 
 
-def origin(book: Scenarios) -> Scenarios:
-    """The simulation that a book goes back to, through every stress."""
-    while isinstance(book, Reweighted):
+def unshocked(book: Scenarios) -> Scenarios:
+    """The stress or the simulation that gave ``book`` its probabilities."""
+    while isinstance(book, Altered) and not isinstance(book, Reweighted):
         book = book.baseline
     return book

@@ -1,0 +1,143 @@
+"""One step of a shock: how it moves some columns, and how the rest of the book follows."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from stresslib._arrays import Flags, Floats, frozen
+from stresslib.errors import InvalidInput
+from stresslib.scenarios.book import Scenarios
+from stresslib.scenarios.columns import Columns, Ordering
+from stresslib.scenarios.nodes import BASES, CEDED, GROSS, NET, THIRD, PartLabels
+from stresslib.scenarios.structure import Structure, Terms, combined
+
+
+class Pull(NamedTuple):
+    """A figure moves by Σ slopes × δ when the sum ``terms`` of ``book`` moves by δ in each row."""
+
+    book: Scenarios
+    terms: Terms
+    slopes: Floats
+
+
+class Change(ABC):
+    """What one shock does to ``columns``, the underived columns of ``book`` that it acts on.
+
+    A step that uses a number found from the sample, such as a mean, is ``is_fitted``. That number
+    has a sampling error, which ``effects`` and ``pulls`` trace into every figure. A step that
+    ``cedes`` is a treaty: what leaves net is ceded.
+    """
+
+    is_fitted = False
+    #: Whether every row of a column moves by the same amount.
+    is_constant = False
+
+    def __init__(self, book: Scenarios, columns: Sequence[str], *, cedes: bool = False) -> None:
+        self.book, self.columns = book, tuple(columns)
+        #: Every underived column that moves, as a sum of the moves of ``columns``.
+        self.moves = _moves(book.labels, self.columns, cedes)
+
+    @abstractmethod
+    def delta(self, terms: Terms) -> Floats | float:
+        """The move of a sum of some of ``columns``."""
+
+    def exactly(self, x: str) -> Floats | None:
+        """The new values of ``x``, where adding a move to the old ones would break their ties."""
+        return None
+
+    def effects(self, terms: Terms, slopes: Floats) -> Floats | None:
+        """Values whose mean has the influence that the fitted numbers give Σ slopes × delta."""
+        return None
+
+    def pulls(self, terms: Terms, slopes: Floats) -> Iterator[Pull]:
+        """How Σ slopes × delta depends on the values that this step starts from."""
+        return iter(())
+
+
+class ChangedColumns(Columns):
+    """The columns of ``change.book`` after the change. What does not move is not copied."""
+
+    # A chain of shocks has one of these for each step.
+    _cache_share = 0.2
+
+    def __init__(self, change: Change) -> None:
+        self.change, self._before = change, change.book._data
+        before = self._before
+        self.variables, self.names, self.size = before.variables, before.names, before.size
+        self._stored, self._held, self._load = before._stored, {}, None
+        self._moved: dict[str, bool] = {}
+        self._start_cache()
+
+    def moves(self, x: str) -> bool:
+        """Whether the variable ``x`` rests on a column that moves."""
+        if x not in self._moved:
+            terms = self.variables.terms(x)
+            self._moved[x] = bool(self.direct(terms) or self.formulas(terms))
+        return self._moved[x]
+
+    def direct(self, terms: Terms) -> Terms:
+        """The move of a sum of underived columns, as a sum of the moves of the change's own."""
+        moves = self.change.moves
+        return combined((factor, moves[x]) for x, factor in terms.items() if x in moves)
+
+    def formulas(self, terms: Terms) -> dict[str, str]:
+        """The expression of each of ``terms`` that is worked out from something that moves."""
+        formulas = {x: text for x in terms if (text := self.variables.formula(x)) is not None}
+        return {x: t for x, t in formulas.items() if any(map(self.moves, self.variables.inputs(x)))}
+
+    def column(self, name: str) -> Floats:
+        return self.values(name, self.change.book._domain)
+
+    def values(self, x: str, support: Flags | None) -> Floats:
+        x = self.variables.full_name(x)
+        if not self._is_new(x):
+            return self._before.values(x, support)
+        return self._cached("values", x, lambda: frozen(self._changed(x, support)))
+
+    def ordering(self, x: str, support: Flags | None) -> Ordering:
+        if self._is_new(self.variables.full_name(x)):
+            return super().ordering(x, support)
+        return self._before.ordering(x, support)
+
+    def is_sorted(self, x: str) -> bool:
+        is_new = self._is_new(self.variables.full_name(x))
+        return super().is_sorted(x) if is_new else self._before.is_sorted(x)
+
+    def structured(self, structure: Structure) -> Columns:
+        return Columns(self.variables.stored, self.size, load=self.column, structure=structure)
+
+    def adding(self, more: Columns) -> Columns:
+        return self.structured(self.variables.structure).adding(more)
+
+    def _is_new(self, x: str) -> bool:
+        try:
+            return self.moves(x)
+        except InvalidInput:
+            return False  # It is no variable, as the columns before the change will explain.
+
+    def _changed(self, x: str, support: Flags | None) -> Floats:
+        if (values := self.change.exactly(x)) is not None:
+            return values
+        if x not in self._stored and (formula := self.variables.formula(x)) is not None:
+            return self.evaluated(formula, support)
+        terms = self.variables.terms(x)
+        direct = self.direct(terms)
+        values = self._before.values(x, support) + (self.change.delta(direct) if direct else 0.0)
+        for name, formula in self.formulas(terms).items():
+            move = self.evaluated(formula, support) - self._before.evaluated(formula, support)
+            values += terms[name] * move
+        return values
+
+
+def _moves(labels: PartLabels, columns: Sequence[str], cedes: bool) -> dict[str, Terms]:
+    """Keeps gross − ceded = net. One of the three is held, unless two are moved."""
+    moves: dict[str, Terms] = {column: {column: 1.0} for column in columns}
+    for cover in dict.fromkeys(filter(None, map(labels.cover_of, columns))):
+        named = dict(zip(BASES, cover, strict=True))
+        if still := [basis for basis in BASES if named[basis] not in moves]:
+            taker = next(one for one in (NET, CEDED if cedes else GROSS, *still) if one in still)
+            signs = THIRD[taker].items()
+            moves[named[taker]] = {named[one]: sign for one, sign in signs if one not in still}
+    return moves

@@ -1,0 +1,93 @@
+"""Applying shocks in turn, and saying what they leave out."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from typing import Literal
+
+from stresslib._checks import checked_choice
+from stresslib._format import listing
+from stresslib.errors import InvalidInput
+from stresslib.scenarios import Scenarios
+from stresslib.shocked import Shocked
+from stresslib.shocks.base import Shock, Target
+from stresslib.shocks.following import Following
+from stresslib.stressed import require_scenarios
+
+# Without a declared sum, the fit of this many columns is looked at.
+_MOST_WATCHED = 12
+
+
+def shock(book: Scenarios, *shocks: Shock, follow: Literal["linear"] | None = None) -> Shocked:
+    """New values on the same scenarios. Declared sums, expressions and nodes follow them.
+
+    A shock that names no basis is computed on net: gross moves by the same amount, and ceded
+    stays. One to gross or to ceded moves net, and leaves the other alone.
+
+    Args:
+        book: A baseline, a stress or another shock.
+        shocks: ``Add``, ``Scale``, ``Spread``, ``Replace``, ``Reorder``, or a treaty ``on`` a line.
+            They apply in the order given.
+        follow: With ``"linear"``, every other underived column moves by its least-squares slopes on
+            the shocked variables. ``shocks.fit`` gives the regression.
+
+    Returns:
+        The shocked book, whose ``baseline`` is ``book``.
+
+    Raises:
+        InvalidInput: There is no shock, a target is unknown or is an expression, or no slopes can
+            be found.
+
+    Example:
+        >>> book = sl.Scenarios({"motor": [1, 3], "fire": [0, 10]})
+        >>> book = book.derive({"total": ["motor", "fire"]})
+        >>> sl.shock(book, sl.Spread("motor", 2), sl.Scale("fire", 1.5))["total"].tolist()
+        [0.0, 19.0]
+    """
+    require_scenarios(book)
+    if not shocks or not all(isinstance(one, Shock) for one in shocks):
+        raise InvalidInput(
+            'Give one or more shocks, such as Add("motor", 20), each as an argument of its own. '
+            "Views such as Mean go to stress."
+        )
+    if follow is not None:
+        checked_choice(follow, "way to follow", ["linear"])
+    step = book
+    for one in shocks:
+        change = one.change(step)
+        step = Shocked(change, book)
+    targets = list({t.name: t for one in shocks for t in _targets(book, one)}.values())
+    cautions = list(_unanswered(book, shocks))
+    if follow is None:
+        return Shocked(change, book, [*cautions, *_alone(book, targets)])
+    following = Following(Shocked(change, book), targets)
+    fits = map(following.fit, _outermost_sums(book) or following.columns[:_MOST_WATCHED])
+    return Shocked(following, book, [*cautions, *(text for one in fits for text in one.cautions)])
+
+
+def _targets(book: Scenarios, one: Shock) -> list[Target]:
+    return [Target.of(book, x) for x in one.targets]
+
+
+def _unanswered(book: Scenarios, shocks: Sequence[Shock]) -> Iterator[str]:
+    gross = {cover.gross for cover in book.labels.covers}
+    for one in (one for one in shocks if len(one.targets) == 1):
+        for target in (t for t in _targets(book, one) if gross & t.terms.keys()):
+            yield (
+                f'No treaty responds to the shock to "{target.name}": the ceded amounts stay as '
+                "they were, so all of it falls on net."
+            )
+
+
+def _alone(book: Scenarios, targets: Sequence[Target]) -> Iterator[str]:
+    if not (book.labels or book.variables.derived) and len(book.columns) > len(targets):
+        yield (
+            f"Only {listing(target.name for target in targets)} moved. The book declares no sums, "
+            "so a column that includes it has stayed as it was. Declare any such with derive."
+        )
+
+
+def _outermost_sums(book: Scenarios) -> list[str]:
+    variables = book.variables
+    sums = {x: set(variables.terms(x)) for x in variables.derived if variables.summands(x)}
+    return [x for x, own in sums.items() if not any(own < other for other in sums.values())]
