@@ -17,7 +17,7 @@ from stresslib.scenarios import Scenarios
 from stresslib.scenarios.change import Change, Pull
 from stresslib.scenarios.moments import weighted_mean
 from stresslib.scenarios.structure import Terms, combined
-from stresslib.shocks.base import Shock, Target
+from stresslib.shocks.base import Shock, ShockTarget
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class Add(Shock):
 
     def change(self, book: Scenarios) -> Change:
         """The step that adds the amount in ``book``."""
-        return Addition(Target.of(book, self.x), float(self.amount))
+        return Addition(ShockTarget.of(book, self.x), float(self.amount))
 
     def describe(self) -> str:
         """The shock in words."""
@@ -99,7 +99,7 @@ class Scale(_ByFactor):
 
     def change(self, book: Scenarios) -> Change:
         """The step that scales ``x`` in ``book``."""
-        return Scaling(Target.of(book, self.x), float(self.factor))
+        return Scaling(ShockTarget.of(book, self.x), float(self.factor))
 
 
 @dataclass(frozen=True)
@@ -116,13 +116,13 @@ class Spread(_ByFactor):
 
     def change(self, book: Scenarios) -> Change:
         """The step that spreads ``x`` in ``book``."""
-        return Spreading(Target.of(book, self.x), float(self.factor))
+        return Spreading(ShockTarget.of(book, self.x), float(self.factor))
 
 
 class Addition(Change):
     is_constant = True
 
-    def __init__(self, target: Target, amount: float) -> None:
+    def __init__(self, target: ShockTarget, amount: float) -> None:
         super().__init__(target.book, target.columns)
         self.target, self.amount = target, amount
         self.is_fitted = len(self.columns) > 1
@@ -159,7 +159,7 @@ class Addition(Change):
 
 
 class Scaling(Change):
-    def __init__(self, target: Target, factor: float, *, cedes: bool = False) -> None:
+    def __init__(self, target: ShockTarget, factor: float, *, cedes: bool = False) -> None:
         super().__init__(target.book, target.columns, cedes=cedes)
         self.target, self.factor = target, factor
 
@@ -176,7 +176,7 @@ class Scaling(Change):
 class Spreading(Change):
     is_fitted = True
 
-    def __init__(self, target: Target, factor: float) -> None:
+    def __init__(self, target: ShockTarget, factor: float) -> None:
         super().__init__(target.book, target.columns)
         self.target, self.factor = target, factor
 

@@ -10,7 +10,7 @@ from stresslib._format import listing
 from stresslib.errors import InvalidInput
 from stresslib.scenarios import Scenarios
 from stresslib.shocked import Shocked
-from stresslib.shocks.base import Shock, Target
+from stresslib.shocks.base import Shock, ShockTarget
 from stresslib.shocks.following import Following
 from stresslib.stressed import require_scenarios
 
@@ -65,8 +65,8 @@ def shock(book: Scenarios, *shocks: Shock, follow: Literal["linear"] | None = No
     return Shocked(following, book, [*cautions, *(text for one in fits for text in one.cautions)])
 
 
-def _targets(book: Scenarios, one: Shock) -> list[Target]:
-    return [Target.of(book, x) for x in one.targets]
+def _targets(book: Scenarios, one: Shock) -> list[ShockTarget]:
+    return [ShockTarget.of(book, x) for x in one.targets]
 
 
 def _unanswered(book: Scenarios, shocks: Sequence[Shock]) -> Iterator[str]:
@@ -79,7 +79,7 @@ def _unanswered(book: Scenarios, shocks: Sequence[Shock]) -> Iterator[str]:
             )
 
 
-def _alone(book: Scenarios, targets: Sequence[Target]) -> Iterator[str]:
+def _alone(book: Scenarios, targets: Sequence[ShockTarget]) -> Iterator[str]:
     if not (book.labels or book.variables.derived) and len(book.columns) > len(targets):
         yield (
             f"Only {listing(target.name for target in targets)} moved. The book declares no sums, "

@@ -38,7 +38,7 @@ class Shock(ABC):
 
 
 @dataclass(frozen=True)
-class Target:
+class ShockTarget:
     """A shock's target in ``book``: its full ``name``, and the underived columns that it sums."""
 
     book: Scenarios
@@ -46,7 +46,7 @@ class Target:
     terms: Terms
 
     @classmethod
-    def of(cls, book: Scenarios, x: str) -> Target:
+    def of(cls, book: Scenarios, x: str) -> ShockTarget:
         variables = book.variables
         if (name := variables.full_name(x)) not in variables:
             book[name]  # An unknown name has a better error of its own.

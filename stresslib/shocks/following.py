@@ -17,7 +17,7 @@ from stresslib.scenarios.change import Change, Pull
 from stresslib.scenarios.moments import possible
 from stresslib.scenarios.structure import Terms, combined
 from stresslib.shocked import Shocked
-from stresslib.shocks.base import Target
+from stresslib.shocks.base import ShockTarget
 
 # A fit is poor that explains less of the variance than this.
 _POOR = 0.1
@@ -74,7 +74,7 @@ class Following(Change):
 
     is_fitted = True
 
-    def __init__(self, hit: Shocked, targets: Sequence[Target]) -> None:
+    def __init__(self, hit: Shocked, targets: Sequence[ShockTarget]) -> None:
         self.start, self.targets = hit.baseline, tuple(targets)
         variables, steps = hit.variables, list(hit.steps())
         moved = {x for step in steps for x in step.change.moves}

@@ -13,7 +13,7 @@ from stresslib.errors import InvalidInput
 from stresslib.scenarios import Scenarios
 from stresslib.scenarios.change import Change, Pull
 from stresslib.scenarios.structure import Terms
-from stresslib.shocks.base import Shock, Target
+from stresslib.shocks.base import Shock, ShockTarget
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class Replace(Shock):
 
     def change(self, book: Scenarios) -> Change:
         """The step that replaces ``x`` in ``book``."""
-        return Replacement(Target.of(book, self.x), book[self.expression], self.expression)
+        return Replacement(ShockTarget.of(book, self.x), book[self.expression], self.expression)
 
     def describe(self) -> str:
         """The shock in words."""
@@ -56,7 +56,7 @@ class Replacement(Change):
     """The target takes ``values``, which are those of ``expression`` to within rounding."""
 
     def __init__(
-        self, target: Target, values: Floats, expression: str, *, cedes: bool = False
+        self, target: ShockTarget, values: Floats, expression: str, *, cedes: bool = False
     ) -> None:
         super().__init__(target.book, target.columns, cedes=cedes)
         self.target, self.values, self.expression = target, values, expression
