@@ -17,6 +17,7 @@ from data_contracts.checks.rules import ColumnsPresent
 from data_contracts.errors import BadPlan, DropRefused
 from data_contracts.formats import Table, read_table
 from data_contracts.formats.names import NameLookup
+from data_contracts.lake.records import declared_structure
 from data_contracts.layouts import LAYOUTS
 from data_contracts.layouts.columns.headers import PROBABILITY, folded
 from data_contracts.layouts.columns.selection import selected
@@ -87,7 +88,8 @@ def read_scenarios(path: str | os.PathLike[str], **options: Any) -> Scenarios:
         drop = replace(drop, load=held.__getitem__)
     for warning in enforce(drop):
         warnings.warn(warning, DropWarning, stacklevel=2)
-    return Scenarios(columns, drop.probabilities, drop.clusters)
+    structure = declared_structure(drop.total, drop.parts, drop.labels, drop.subtotals)
+    return Scenarios(columns.structured(structure), drop.probabilities, drop.clusters)
 
 
 def spec_of(options: dict[str, Any]) -> DropSpec:
@@ -133,7 +135,7 @@ def arrange(table: Table, spec: DropSpec, wanted: Sequence[str] = ()) -> DropDat
             spec = spec.with_factors(respelt)
             drop = layout.arrange(table, spec)
         # What the drop section names is already asked for.
-        known, asked = NameLookup(drop.variables), (spec.total, *spec.parts, *spec.factors)
+        known, asked = NameLookup(drop.variables), spec.named_variables
         if further := [found for n in names if (found := known.find(n) or n) not in asked]:
             absent = (name for name in further if name not in drop.variables)
             remedy = next(filter(None, map(_syntax_fault, absent)), _UNREAD)
@@ -175,6 +177,7 @@ def _syntax_fault(text: str) -> str | None:
 def _respelt(names: Sequence[str], drop: DropData, spec: DropSpec) -> list[str]:
     """Those of ``names`` that a risk factor's header matches in all but case or spacing."""
     fixed = {spec.total, *drop.parts, *spec.factors, *names, LARGEST_EVENT}
+    fixed |= {*drop.labels, *drop.subtotals}
     loose = NameLookup(name for name in drop.variables if name not in fixed)
     spellings = {loose.find(name): name for name in reversed(names) if name not in drop.variables}
     return [name for header, name in spellings.items() if header is not None]

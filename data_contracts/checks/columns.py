@@ -30,6 +30,7 @@ class DropColumns:
         held: The other columns, such as ids and probabilities, or all of a model's input.
         locator: Where each row lies in the file. None if rows were summed or turned.
         source: The file's own rows, where those differ from these.
+        labels: Those of each labelled column. ``subtotals`` give the node that each equals.
         probability, scenario, cluster: The keys of ``held`` that serve as each.
         profits: The variables that have the opposite sign to the file's.
         headers: The file's own name for each column that goes by another here.
@@ -44,6 +45,8 @@ class DropColumns:
     source: DropColumns | None = None
     total: str = "total"
     parts: tuple[str, ...] = ()
+    labels: Mapping[str, Mapping[str, str]] = field(default_factory=dict)
+    subtotals: Mapping[str, str] = field(default_factory=dict)
     probability: str | None = None
     scenario: str | None = None
     cluster: str | None = None

@@ -229,6 +229,8 @@ class AddsUp(BaseRule):
     rule: Literal["adds_up"] = "adds_up"
     total: str
     parts: tuple[str, ...]
+    less: tuple[str, ...] = ()
+    """Those of ``parts`` that are subtracted."""
     tolerance: float | None = None
     terms: int = 1
     signed: bool = True
@@ -237,9 +239,8 @@ class AddsUp(BaseRule):
     """Whether the total's header is that of a profit or a result."""
 
     def frame(self, drop: DropColumns) -> Frame:
-        found = Balance.of(
-            drop.load, self.total, self.parts, tolerance=self.tolerance, terms=self.terms
-        )
+        load = negating(drop.load, self.less)
+        found = Balance.of(load, self.total, self.parts, tolerance=self.tolerance, terms=self.terms)
         return {"total": found.total, "sum": found.summed, "gap": found.gap, "most": found.allowed}
 
     def expectations(self) -> list[Expectation]:
@@ -264,7 +265,7 @@ class AddsUp(BaseRule):
 
     def _other_signs(self, drop: DropColumns) -> str | None:
         """The advice for parts that add up once some of them are subtracted."""
-        as_filed = negating(drop.load, drop.profits)
+        as_filed = negating(negating(drop.load, self.less), drop.profits)
         found = signed_sum(
             as_filed, self.total, self.parts, tolerance=self.tolerance, terms=self.terms
         )

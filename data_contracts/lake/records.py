@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping, Sequence
 from typing import Literal
 
 from pydantic import BaseModel, ConfigDict, JsonValue
+
+from stresslib.scenarios.nodes import PartLabels
+from stresslib.scenarios.structure import Structure
 
 
 class Record(BaseModel):
@@ -17,6 +21,8 @@ class BookRecord(Record):
     """A table that lies ready in a run's folder: scenarios, or the input of a ``model`` kind.
 
     ``columns`` are its variables, and ``profits`` those whose sign was reversed on reading.
+    ``parts`` add up to the total. ``labels`` are those of the parts, and of the gross and ceded
+    columns beside them. ``subtotals`` give the node that each such column equals.
     ``notes`` say what was skipped or inferred on the way in.
     """
 
@@ -24,6 +30,8 @@ class BookRecord(Record):
     columns: tuple[str, ...]
     total: str
     parts: tuple[str, ...] = ()
+    labels: dict[str, dict[str, str]] = {}
+    subtotals: dict[str, str] = {}
     profits: tuple[str, ...] = ()
     weighted: bool = False
     clustered: bool = False
@@ -33,10 +41,34 @@ class BookRecord(Record):
     details: dict[str, JsonValue] = {}
 
     @property
+    def amounts(self) -> tuple[str, ...]:
+        """The columns that are money: the total, its parts, gross and ceded, and subtotals."""
+        money = {self.total, *self.parts, *self.labels, *self.subtotals}
+        return tuple(name for name in self.columns if name in money)
+
+    @property
     def factors(self) -> tuple[str, ...]:
-        """The columns that are neither the total nor a part of it."""
-        amounts = {self.total, *self.parts}
+        """The columns that are not among the ``amounts``."""
+        amounts = set(self.amounts)
         return tuple(name for name in self.columns if name not in amounts)
+
+    @property
+    def structure(self) -> Structure:
+        """The labels and the declared sums of the scenarios."""
+        return declared_structure(self.total, self.parts, self.labels, self.subtotals)
+
+
+def declared_structure(
+    total: str,
+    parts: Sequence[str],
+    labels: Mapping[str, Mapping[str, str]],
+    subtotals: Mapping[str, str],
+) -> Structure:
+    """The labelled parts, with the total as their sum and each subtotal as that of its node."""
+    if not parts or total in parts:
+        return Structure()
+    sums = {total: parts} | {name: [node] for name, node in subtotals.items()}
+    return Structure(PartLabels(labels, parts)).deriving(sums)
 
 
 CheckOutcome = Literal["passed", "warned", "refused"]

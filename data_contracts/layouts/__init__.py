@@ -47,7 +47,10 @@ class Layout:
     precedence: int = 50
 
 
-SCENARIO_KEYS = ("parts", "factors", "probability", "scenarios", "sign", "profits", "tolerance")
+SCENARIO_KEYS = (
+    *("parts", "labels", "subtotals", "factors", "probability", "scenarios"),
+    *("sign", "profits", "tolerance"),
+)
 """The ``keys`` of every layout that holds scenarios."""
 
 LAYOUTS: Registry[Layout] = Registry(__name__, lambda layout: layout.name)

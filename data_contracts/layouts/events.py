@@ -80,7 +80,8 @@ def arrange(table: Table, spec: DropOptions) -> DropData:
         losses = long.losses(amounts)
         notes += long_form.reading_notes(long_columns, others)
     else:
-        if gaps := [name for name in others if not _is_sound(table, name)]:
+        labelled = Amounts.in_table(table, spec, others).labels.by_column
+        if gaps := [x for x in others if x not in labelled and not _is_sound(table, x)]:
             others = [name for name in others if name not in gaps]
             cautions.append(
                 f"{table.name}: skipped {listing(gaps)}, for gaps or text among the numbers. No "
@@ -92,7 +93,7 @@ def arrange(table: Table, spec: DropOptions) -> DropData:
         amounts = replace(by_event, read=lambda name: years.sums(table.numbers(name)))
         soundness = [Finite(column=name) for name in amounts.variables]
         losses = np.broadcast_to(by_event(spec.total) if by_event.has_total else 0.0, table.rows)
-        if summed := [name for name in others if name in amounts.variables]:
+        if summed := [x for x in others if x in amounts.variables and x not in labelled]:
             notes.append(f"Summed over each year's events as risk factors: {listing(summed, 50)}.")
     pooling.refuse_restatements(table, years.of_row, losses)
     cautions += subtotal_cautions(table, spec, losses, years.of_row, [event])

@@ -6,12 +6,21 @@ from collections.abc import Iterable
 from datetime import date
 from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, ConfigDict, Field, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    field_validator,
+    model_validator,
+)
 
 from data_contracts.checks.declared import Changes, DeclaredCheck
 from data_contracts.formats import FormatOptions
 from data_contracts.limits import MAX_SCENARIOS
 from data_contracts.spec import PlanFile, plain_count
+from stresslib.errors import InvalidInput
+from stresslib.scenarios.patterns import LabelPattern
 
 ColumnName = Annotated[str, Field(min_length=1)]
 Count = Annotated[int, Field(ge=1, le=MAX_SCENARIOS)]
@@ -33,6 +42,36 @@ Wanted = Annotated[
 ]
 
 
+def _as_pattern(given: object) -> object:
+    """A pattern alone is one under ``match``, with no fixed labels."""
+    if isinstance(given, dict) and given and all(value is None for value in given.values()):
+        raise ValueError('put a pattern in quotes, as in "{entity}_{risk}"')
+    return {"match": given} if isinstance(given, str) else given
+
+
+def _checked_pattern(pattern: dict[str, str]) -> dict[str, str]:
+    try:
+        LabelPattern.of(pattern)
+    except InvalidInput as error:
+        raise ValueError(str(error).removesuffix(".")) from None
+    return pattern
+
+
+def _one_or_more(given: object) -> object:
+    return [given] if isinstance(given, str | dict) else given
+
+
+Pattern = Annotated[
+    dict[str, str],
+    BeforeValidator(_as_pattern, json_schema_input_type=str | dict[str, str | int]),
+    AfterValidator(_checked_pattern),
+]
+Patterns = Annotated[
+    tuple[Pattern, ...],
+    BeforeValidator(_one_or_more, json_schema_input_type=Pattern | list[Pattern]),
+]
+
+
 class DropOptions(FormatOptions):
     """What a layout is told. ``DropSpec`` adds the checks that need to know the layouts."""
 
@@ -47,6 +86,15 @@ class DropOptions(FormatOptions):
     )
     parts: tuple[ColumnName, ...] = Field(
         (), description="The columns that add up to the total. Other numbers are risk factors."
+    )
+    labels: Patterns = Field(
+        (),
+        description='Patterns such as "{entity}_{risk}". A column that fits one is a part, with '
+        "those labels. With `match`, a pattern also carries fixed labels.",
+    )
+    subtotals: dict[ColumnName, ColumnName] = Field(
+        default_factory=dict,
+        description="Columns that must equal a node, as in {DE_Result: entity=DE}.",
     )
     factors: tuple[ColumnName, ...] = Field(
         (), description="Risk factors that must be there, and are kept even if they look like ids."
@@ -151,6 +199,19 @@ class DropOptions(FormatOptions):
         return self.model_copy(update={"factors": (*self.factors, *names)})
 
     @property
+    def is_labelled(self) -> bool:
+        return bool(self.labels)
+
+    @property
+    def has_parts(self) -> bool:
+        """Whether the plan says which columns add up to the total, by name or by their labels."""
+        return bool(self.parts) or self.is_labelled
+
+    @property
+    def named_variables(self) -> tuple[str, ...]:
+        return (self.total, *self.parts, *self.subtotals, *self.factors)
+
+    @property
     def named_columns(self) -> list[str]:
         return [name for _, name in self._uses()]
 
@@ -161,6 +222,7 @@ class DropOptions(FormatOptions):
         if self.cluster is not None and self.cluster != self.scenario:
             named.append(("cluster", self.cluster))
         named += [("parts", name) for name in self.parts]
+        named += [("subtotals", name) for name in self.subtotals]
         named += [("factors", name) for name in self.factors]
         # A long table's column of values may well share its name with the total made from it.
         named += [(f"columns.{r}", name) for r, name in self.columns.items() if name != self.total]

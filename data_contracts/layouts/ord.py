@@ -99,9 +99,9 @@ def arrange(table: Table, spec: DropOptions) -> DropData:
     of_row = years.of_row * samples.count + samples.of_row
     scenario = of_row[kept]
     names, summary = _summaries(table, spec)
-    long = long_form.LongTable(names, summary[kept], losses[kept])
+    long = long_form.LongTable(table.name, names, summary[kept], losses[kept])
     amounts = long.amounts(spec, scenario, count)
-    if not spec.parts:
+    if not spec.has_parts:
         # Each summary is a part, unless the plan picks them or one of them is the total.
         summaries = [name for name in amounts.headers if name not in spec.factors]
         parts = () if amounts.has_total else tuple(summaries)

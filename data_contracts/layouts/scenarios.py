@@ -104,13 +104,14 @@ def _readable_factors(
 
     One that could be the loss or the probabilities is refused instead.
     """
-    names_the_loss = bool(spec.parts) or "total" in spec.model_fields_set
+    names_the_loss = spec.has_parts or "total" in spec.model_fields_set
+    labelled = Amounts.in_table(table, spec, names).labels.by_column
     faults = {}
     for name in filter(table.has_text, names):
         try:
             table.numbers(name)
         except DropRefused as refusal:
-            if not names_the_loss or weighting.is_hinted(name):
+            if not names_the_loss or name in labelled or weighting.is_hinted(name):
                 raise DropRefused(
                     f'{refusal} If it plays no part, list "{name}" under `ignore`.'
                 ) from None

@@ -20,6 +20,7 @@ THIRD = {
 }
 #: The label of a part on a dimension that it was given none for.
 NO_LABEL = "(none)"
+_UNLABELLED = "The parts have no labels: give them some first."
 
 
 class Cover(NamedTuple):
@@ -112,8 +113,18 @@ class PartLabels:
             self._read[text] = self._node(text)
         return self._read[text]
 
+    def required_node(self, text: str) -> Node:
+        """As ``node``, but text that names none is an error, which says what there is."""
+        if (node := self._node(text)) is not None:
+            return node
+        known = [label for labels in self._having.values() for label in labels]
+        raise UnknownColumn(
+            f'No part has the label "{text}".{suggestion(text, known)} '
+            + (f"Use one of {listing(known)}." if self else _UNLABELLED)
+        )
+
     def _node(self, text: str) -> Node | None:
-        if not re.match(r"\s*\w+\s*=(?!=)", text):
+        if not names_a_node(text):
             return self._bare(text)
         labels: dict[str, str] = {}
         for piece in re.split(r"/(?=\s*\w+\s*=)", text):
@@ -180,7 +191,7 @@ class PartLabels:
             known = f"The parts are labelled by {listing(self._having)}."
             raise UnknownColumn(
                 f'There is no dimension "{written}"{place}.{suggestion(written, self._having)} '
-                + (known if self else "The parts have no labels: give them some first.")
+                + (known if self else _UNLABELLED)
             )
         return found
 
@@ -222,6 +233,11 @@ class PartLabels:
             self.by_column[name] = dict(node.labels) | {BASIS: basis}
             self.implied[name] = {given[one]: sign for one, sign in THIRD[basis].items()}
         return Cover(**names)
+
+
+def names_a_node(text: str) -> bool:
+    """Whether ``text`` is written as a node in full, such as ``entity=DE``."""
+    return bool(re.match(r"\s*\w+\s*=(?!=)", text))
 
 
 def _spelt(written: str, known: Iterable[str]) -> str | None:

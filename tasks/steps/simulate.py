@@ -38,14 +38,35 @@ def simulate(run: Run, execution: Execution) -> BookRecord:
 
 
 def stage(folder: Folder, book: Scenarios, total: str, parts: tuple[str, ...]) -> BookRecord:
-    """Store scenarios that were made here, not dropped."""
+    """Store scenarios that were made here, not dropped. Labels are kept if they are the parts'."""
+    parts = tuple(name for name in parts or _declared_parts(book, total) if name in book)
+    is_labelled = bool(book.labels) and set(book.labels.parts) == set(parts)
+    labels = book.labels.by_column if is_labelled else {}
     staged = BookRecord(
         rows=len(book),
         columns=tuple(book.columns),
         total=total,
-        parts=tuple(name for name in parts if name in book),
+        parts=parts,
+        labels={name: own for name, own in labels.items() if own},
+        subtotals=_subtotals(book) if is_labelled else {},
         weighted=not book.equally_likely,
         clustered=book.cluster is not None,
     )
     write_scenarios(folder, staged, book.__getitem__, book.probabilities, book.cluster)
     return staged
+
+
+def _declared_parts(book: Scenarios, total: str) -> tuple[str, ...]:
+    """The labelled parts, if the book declares ``total`` as their sum."""
+    parts = book.labels.parts
+    return parts if book.labels and book.variables.derived.get(total) == parts else ()
+
+
+def _subtotals(book: Scenarios) -> dict[str, str]:
+    """The columns that are declared as one node."""
+    sums = {x: how for x, how in book.variables.derived.items() if not isinstance(how, str)}
+    return {
+        name: book.variables.full_name(how[0])
+        for name, how in sums.items()
+        if len(how) == 1 and not book.variables.is_column(how[0])
+    }

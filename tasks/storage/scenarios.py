@@ -76,8 +76,9 @@ def _read_column(folder: Folder, name: str, place: int = 0) -> Floats:
 
 
 def read_staged(folder: Folder, staged: BookRecord) -> Scenarios:
-    """The stored scenarios. A column is loaded when it is first used."""
-    columns = Columns(staged.columns, staged.rows, load=StagedColumns(folder, staged))
+    """The stored scenarios, with their structure. A column is loaded when it is first used."""
+    load = StagedColumns(folder, staged)
+    columns = Columns(staged.columns, staged.rows, load=load, structure=staged.structure)
     probabilities = _read_column(folder, "probabilities") if staged.weighted else None
     cluster = _read_column(folder, "cluster") if staged.clustered else None
     return Scenarios(columns, probabilities, cluster)

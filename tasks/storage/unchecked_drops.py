@@ -33,6 +33,8 @@ class _Contract(Record):
     locator: Locator | None
     total: str
     parts: tuple[str, ...]
+    labels: dict[str, dict[str, str]] = {}
+    subtotals: dict[str, str] = {}
     probability: str | None
     scenario: str | None
     cluster: str | None
@@ -71,6 +73,8 @@ def write_drop(folder: Folder, drop: DropData, *, model: str | None = None) -> B
         columns=drop.variables if model is None else tuple(drop.held),
         total=drop.total,
         parts=drop.parts,
+        labels={name: dict(labels) for name, labels in drop.labels.items()},
+        subtotals=dict(drop.subtotals),
         profits=drop.profits,
         weighted=drop.probability is not None,
         clustered=drop.cluster is not None,

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Collection, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
 from functools import cached_property, partial
 
@@ -17,10 +17,13 @@ from data_contracts.formats import Table
 from data_contracts.formats.names import NameLookup
 from data_contracts.formats.wording import quoted
 from data_contracts.layouts.columns.headers import folded, is_reference
+from data_contracts.layouts.columns.labelling import ByColumn, part_labels, subtotal_nodes
 from data_contracts.layouts.columns.signs import heads_profits, says_result
 from data_contracts.layouts.options import DropOptions
 from stresslib._arrays import Floats
 from stresslib._format import listing
+from stresslib.scenarios.nodes import PartLabels
+from stresslib.scenarios.structure import Terms, combined
 
 _TOTALS = ("totalloss", "totallosses", "totalclaims", "grandtotal", "total", "gesamt", "summe")
 _NO_TOTAL = (
@@ -34,18 +37,22 @@ class Amounts:
     """Reads variables as losses, and sums the total from its parts where the file has none.
 
     ``headers`` gives the file's name for each variable that it has, and ``read`` reads one.
-    ``captions`` gives what else the file says of it, such as a title.
+    ``captions`` gives what else the file says of it, such as a title, and ``filed`` the labels
+    that it gives in header rows or label columns.
     """
 
+    file: str
     spec: DropOptions
     headers: dict[str, str]
     read: Callable[[str], Floats]
     among: tuple[str, ...]
     captions: Callable[[str], Sequence[str]]
+    filed: ByColumn = field(default_factory=dict)
 
     @classmethod
     def of(
         cls,
+        file: str,
         spec: DropOptions,
         among: Sequence[str],
         find: Callable[[str], str | None],
@@ -55,15 +62,17 @@ class Amounts:
     ) -> Amounts:
         """The plan's variables ``among`` the file's columns, and ``others``, in that order."""
         names = {name: name for name in others}
-        for name in (spec.total, *spec.parts, *spec.factors):
+        for name in spec.named_variables:
             if (header := find(name)) is not None:
                 names[header] = name
-        return cls(spec, {names[h]: h for h in among if h in names}, read, tuple(among), captions)
+        headers = {names[header]: header for header in among if header in names}
+        return cls(file, spec, headers, read, tuple(among), captions)
 
     @classmethod
     def in_table(cls, table: Table, spec: DropOptions, others: Sequence[str]) -> Amounts:
         """As ``of``, for a table that has a column for each variable."""
-        return cls.of(spec, table.columns, table.find, table.numbers, others, table.captions)
+        find, read = table.find, table.numbers
+        return cls.of(table.name, spec, table.columns, find, read, others, table.captions)
 
     def added_to(self, rows: DropData, rules: Sequence[Rule]) -> DropData:
         """``rows`` with these variables, which must be there and pass ``rules``."""
@@ -73,18 +82,38 @@ class Amounts:
             load=self,
             rules=(*self._presence(), *rules),
             total=self.spec.total,
-            parts=self.spec.parts,
+            parts=self.parts,
+            labels={name: own for name, own in self.labels.by_column.items() if own},
+            subtotals=self.subtotals,
             profits=tuple(self.profits),
         )
 
     @cached_property
+    def labels(self) -> PartLabels:
+        filed = {name: self.filed[h] for name, h in self.headers.items() if h in self.filed}
+        return part_labels(self.file, self.spec, list(self.headers), filed)
+
+    @property
+    def parts(self) -> tuple[str, ...]:
+        return self.labels.parts
+
+    @cached_property
+    def subtotals(self) -> dict[str, str]:
+        return subtotal_nodes(self.file, self.spec, self.labels)
+
+    def terms(self, names: Iterable[str]) -> Terms:
+        """The sum of ``names`` in the file's own columns, each with its sign."""
+        return combined((1, self.labels.implied.get(name, {name: 1.0})) for name in names)
+
+    @cached_property
     def is_summed(self) -> bool:
         found = self.headers
-        return self.spec.total not in found and any(part in found for part in self.spec.parts)
+        return self.spec.total not in found and any(x in found for x in self.terms(self.parts))
 
     @property
     def variables(self) -> tuple[str, ...]:
-        return (*self.headers, self.spec.total) if self.is_summed else tuple(self.headers)
+        summed = [self.spec.total] if self.is_summed else []
+        return (*self.headers, *self.labels.implied, *summed)
 
     @property
     def has_total(self) -> bool:
@@ -96,8 +125,9 @@ class Amounts:
         spec = self.spec
         listed = {name for pattern in spec.profits for name in _fitting(pattern, self.headers)}
         if spec.sign == "profit":
-            listed |= {spec.total, *spec.parts}
-        if self.is_summed and listed.issuperset(spec.parts):
+            listed |= {spec.total, *self.labels.by_column, *spec.subtotals}
+        listed |= {x for x, terms in self.labels.implied.items() if listed.issuperset(terms)}
+        if self.is_summed and listed.issuperset(self.parts):
             listed.add(spec.total)
         return dict.fromkeys(name for name in self.variables if name in listed)
 
@@ -108,6 +138,8 @@ class Amounts:
         return next(filter(heads_profits, shared), None)
 
     def __call__(self, name: str) -> Floats:
+        if name in self.labels.implied:
+            return self._added_up([name])
         if name not in self.headers:
             return self._summed
         values = self.read(self.headers[name])
@@ -115,13 +147,16 @@ class Amounts:
 
     @cached_property
     def _summed(self) -> Floats:
+        return self._added_up(self.parts)
+
+    def _added_up(self, names: Iterable[str]) -> Floats:
         total = np.zeros(1)
-        for part in self.spec.parts:
+        for part, sign in self.terms(names).items():
             if part in self.headers:
                 values = self(part)
                 # A bad cell is reported once, in its own column.
                 with np.errstate(over="ignore"):
-                    total = total + np.where(np.isfinite(values), values, 0.0)
+                    total = total + np.where(np.isfinite(values), sign * values, 0.0)
         return total
 
     def _presence(self) -> list[Rule]:
@@ -129,18 +164,19 @@ class Amounts:
         spec = self.spec
         for pattern in spec.profits:
             is_total = self.is_summed and _fitting(pattern, [spec.total])
-            if is_total and not any(part in self.profits for part in spec.parts):
+            if is_total and not any(part in self.profits for part in self.parts):
                 raise BadPlan(
                     f'`profits` lists "{pattern}", but the file has no such column, and the total '
                     "is summed from `parts`. List the parts in which large is good."
                 )
         present = partial(ColumnsPresent, among=self.among)
         rules: list[Rule] = []
-        if spec.total in self.headers or not spec.parts:
+        if spec.total in self.headers or not self.parts:
             rules.append(present(columns=(spec.total,), key="total", remedy=_NO_TOTAL))
         known = (*self.variables, *self.among)
         unknown = tuple(pattern for pattern in spec.profits if not _fitting(pattern, known))
-        wanted = {"parts": spec.parts, "factors": spec.factors, "profits": unknown}
+        wanted = {"parts": spec.parts, "subtotals": tuple(spec.subtotals)}
+        wanted |= {"factors": spec.factors, "profits": unknown}
         rules += [present(columns=names, key=key) for key, names in wanted.items() if names]
         return rules
 
@@ -148,11 +184,13 @@ class Amounts:
         """That every variable is finite and the parts add up, each cell summing up to ``terms``."""
         spec = self.spec
         rules: list[Rule] = [Finite(column=name) for name in self.variables]
-        if spec.parts and all(name in self.headers for name in (spec.total, *spec.parts)):
+        summands = self.terms(self.parts)
+        if summands and all(name in self.headers for name in (spec.total, *summands)):
             rules.append(
                 AddsUp(
                     total=spec.total,
-                    parts=spec.parts,
+                    parts=tuple(summands),
+                    less=tuple(name for name, sign in summands.items() if sign < 0),
                     tolerance=spec.tolerance,
                     terms=terms,
                     is_result=says_result(spec.total),
@@ -163,7 +201,7 @@ class Amounts:
     def cautions(self, file: str) -> list[str]:
         """Columns whose headers say that they are not what the plan takes them for."""
         spec = self.spec
-        named = {*spec.parts, *spec.factors}
+        named = {*self.labels.by_column, *spec.named_variables}
         cautions = [
             f'{file}: "{name}" looks like the total, but was read as a risk factor, and '
             f'"{spec.total}" was summed from `parts` unchecked. Name it as `total`, or list '
@@ -172,7 +210,7 @@ class Amounts:
             if self.is_summed and folded(name) in _TOTALS and name not in named
         ]
         is_settled = "sign" in spec.model_fields_set or spec.profits
-        summed = [name for name in spec.parts if name in self.headers] if self.is_summed else []
+        summed = [name for name in self.parts if name in self.headers] if self.is_summed else []
         read = summed or [spec.total]
         caption = self.profit_caption(read)
         is_result = self.has_total and (caption or all(map(says_result, read)))
@@ -189,7 +227,7 @@ class Amounts:
         spec = self.spec
         notes = []
         if self.is_summed:
-            notes.append(f'"{spec.total}" is the sum of {listing(spec.parts)}.')
+            notes.append(f'"{spec.total}" is the sum of {listing(self.parts)}.')
         if spec.profits:
             notes.append(
                 f"These were profits, and are shown as losses: {listing(self.profits, 50)}."

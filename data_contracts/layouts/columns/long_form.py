@@ -88,6 +88,7 @@ class LongTable:
     ``captions`` are the header of the values, and what stands above it.
     """
 
+    file: str
     names: tuple[str, ...]
     variable: Indices
     values: Floats
@@ -111,7 +112,7 @@ class LongTable:
                 f'{table.name}, column "{variable}" names {len(names):,} variables, past the '
                 f"limit of {MAX_COLUMNS:,}. Check that it is the right column."
             )
-        return cls(tuple(names), codes, values, (*table.captions(value), value))
+        return cls(table.name, tuple(names), codes, values, (*table.captions(value), value))
 
     @cached_property
     def rows_of(self) -> dict[str, Indices]:
@@ -129,7 +130,9 @@ class LongTable:
             return np.bincount(group[rows], self.values[rows], count).astype(np.float64, copy=False)
 
         kept = [name for name in self.names if name not in ignored]
-        return Amounts.of(spec, self.names, names.find, summed, kept, lambda _: self.captions)
+        return Amounts.of(
+            self.file, spec, self.names, names.find, summed, kept, lambda _: self.captions
+        )
 
     def values_of(self, names: Iterable[str]) -> Floats:
         """The values, with zero in the rows of any variable but ``names``."""
@@ -137,10 +140,10 @@ class LongTable:
 
     def losses(self, amounts: Amounts) -> Floats:
         """What each row adds to the total loss."""
-        spec = amounts.spec
-        counted = spec.parts if amounts.is_summed else (spec.total,)
+        counted = amounts.terms(amounts.parts if amounts.is_summed else [amounts.spec.total])
         values = self.values_of(amounts.headers[n] for n in counted if n in amounts.headers)
-        gains = {amounts.headers.get(name) for name in amounts.profits}
+        ceded = {name for name, sign in counted.items() if sign < 0}
+        gains = {amounts.headers.get(name) for name in ceded ^ amounts.profits.keys()}
         return np.where(self._is_among(gains), 0.0 - values, values)
 
     def _is_among(self, names: Collection[str | None]) -> Flags:

@@ -48,7 +48,7 @@ _LESS_MEAN = Suggestion(
 def suggest_total(amounts: Amounts) -> list[Suggestion]:
     """The ``total``, ``parts`` and signs for a plan, and the columns that it had best ignore."""
     spec = amounts.spec
-    if spec.parts:
+    if spec.has_parts:
         return []
 
     def load(name: str) -> Floats:

@@ -99,7 +99,7 @@ def annual_rates(evidence: Evidence) -> Rates | None:
             if is_spread or (evidence.event and values.max() < 1):
                 return Rates(name, values, certain=bool(is_spread and evidence.event))
         elif evidence.event or len(beside) > 1:
-            if (certain := _are_rates(table, spec, values)) or evidence.event or not spec.parts:
+            if (certain := _are_rates(table, spec, values)) or evidence.event or not spec.has_parts:
                 return Rates(name, values, certain)
         elif values.max() < 10 and not is_whole(values):
             is_bare = len(table.columns) <= 4 and any(map(says_loss, table.columns))
@@ -118,7 +118,7 @@ def _scenarios_repeat(evidence: Evidence) -> bool:
 def _unlike_factors(spec: DropOptions, names: list[str], is_of_events: bool) -> list[str]:
     """Less the rates of something else. Beside a book's parts, "claim frequency" is one."""
     names = [name for name in names if not has_word(name, _OTHER_RATE)]
-    if spec.parts and not is_of_events:
+    if spec.has_parts and not is_of_events:
         return [name for name in names if all(map(_OF_A_RATE.fullmatch, words(name)))]
     return names
 
@@ -128,7 +128,7 @@ def _are_rates(table: Table, spec: DropOptions, values: Floats) -> bool:
     if values.std() > 0.5 * values.mean():
         return True
     is_odd = table.rows < _FEWEST_YEARS or values.min() == values.max()
-    return bool(is_odd and not spec.parts)
+    return bool(is_odd and not spec.has_parts)
 
 
 def _chances(evidence: Evidence, is_of_events: bool, is_dated: bool) -> Rates | None:
@@ -137,7 +137,7 @@ def _chances(evidence: Evidence, is_of_events: bool, is_dated: bool) -> Rates | 
     headed = [name for name in evidence.columns if _CHANCE.search(folded(name))][:MOST_SEARCHED]
     headed = _unlike_factors(spec, headed, is_of_events)
     # So too in a narrow table with no total, whose headers may be in any language.
-    is_open = spec.layout == "scenarios" and not spec.parts and not table.find(spec.total)
+    is_open = spec.layout == "scenarios" and not spec.has_parts and not table.find(spec.total)
     is_bare = is_open and evidence.period is None and len(table.columns) <= _MOST_BARE_COLUMNS
     for name in [*headed, *(evidence.edges if (is_of_events or is_bare) and not is_dated else ())]:
         values = None if name == evidence.event else _positive(table, name)
