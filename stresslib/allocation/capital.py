@@ -14,8 +14,7 @@ from stresslib._notebook import captioned
 from stresslib.allocation.portfolio import CapitalGoal, Portfolio
 from stresslib.diagnostics import FEW, FEW_IN_TAIL, effective_count, is_unsteady
 from stresslib.errors import InvalidInput
-from stresslib.estimates import influences
-from stresslib.estimates.intervals import Estimate, Figure
+from stresslib.estimates.intervals import Estimate
 from stresslib.mechanisms.calibration import trial
 from stresslib.mechanisms.ranks import Factors
 from stresslib.mechanisms.result import RankStress
@@ -219,9 +218,7 @@ def allocation_under(
             alone = portfolio.risk(book, line)
         else:
             alone = trial(spearman_family(Factors(book, line), True), theta).mean(line)
-        values, mean = book[line], book.mean(line)
-        figure = Figure.of(book, stressed.mean(line), influences.of_mean(stressed, values))
-        found = portfolio.on_basis(figure, values).estimate()
+        mean, found = book.mean(line), portfolio.allocated(stressed, line).estimate()
         rows.append((mean, *found[:2], alone - mean if portfolio.less_mean else alone, *found[2:4]))
     table = pd.DataFrame(
         rows,

@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 
 import numpy as np
 import scipy
@@ -12,14 +13,25 @@ import scipy
 from stresslib._arrays import Floats
 from stresslib._checks import checked_choice, checked_level, checked_number
 from stresslib._format import figure, percentage
+from stresslib.capital.requirement import Basis, capital
 from stresslib.diagnostics import effective_count, is_unsteady
 from stresslib.estimates.estimator import Estimator
-from stresslib.estimates.influences import Z95, exceeding, of_mean, of_var, standard_error
+from stresslib.estimates.fitted_values import rests_on_fit
+from stresslib.estimates.influences import (
+    Z95,
+    exceeding,
+    of_fits,
+    of_mean,
+    of_var,
+    standard_error,
+)
 from stresslib.estimates.intervals import Estimate, Figure
 from stresslib.mechanisms.calibration import Goal
 from stresslib.mechanisms.ranks import distinct_columns
 from stresslib.response import Response
 from stresslib.scenarios import Scenarios
+from stresslib.scenarios.altered import Altered, origin
+from stresslib.scenarios.structure import Terms, combined
 from stresslib.stressed import Stressed
 
 MEASURES = {"expected_shortfall": "ES", "value_at_risk": "VaR"}
@@ -29,6 +41,8 @@ class Portfolio:
     """The sum of ``lines``, and its ``capital``: a risk measure, with no mean taken off.
 
     ``less_mean`` asks for each amount that is allocated to be given less its baseline mean.
+    ``whole`` is the book's own name for the sum. Under a stress it is looked for, because a view
+    on it changes the capital's sampling error.
     """
 
     def __init__(
@@ -38,6 +52,7 @@ class Portfolio:
         measure: str,
         level: float,
         less_mean: bool = False,
+        whole: str | None = None,
     ) -> None:
         self.book, self.lines, self.less_mean = book, distinct_columns(book, lines), less_mean
         self.measure = checked_choice(measure, "measure", MEASURES)
@@ -46,6 +61,7 @@ class Portfolio:
         self._sum = Scenarios({"total": self.losses}, book.probabilities)
         self._law = self._sum.distribution("total")
         self.capital = self.risk(self._sum, "total")
+        self.whole = whole or _declared_sum(book, self.lines)
 
     @property
     def subject(self) -> str:
@@ -67,24 +83,55 @@ class Portfolio:
     def risk(self, book: Scenarios, x: str) -> float:
         return float(getattr(book, self.measure)(x, self.level))
 
-    def on_basis(self, figure: Figure, values: Floats) -> Figure:
-        """``figure``, less the mean of ``values`` if the mean is taken off."""
-        if not self.less_mean:
-            return figure
-        mean = float(self.book.probabilities @ values)
-        return figure - Figure.of(self.book, mean, of_mean(self.book, values))
+    def mean_under(self, weights: Scenarios, x: str) -> Figure:
+        """The mean of ``x`` under ``weights``: the book itself, or a stress of it."""
+        influence = of_mean(weights, self.book[x]) + self._of_fits([x], weights.probabilities)
+        return Figure.of(self.book, weights.mean(x), influence)
+
+    def allocated(self, weights: Stressed, x: str) -> Figure:
+        """What ``weights`` allocate to ``x``, less its mean if the mean is taken off."""
+        figure = self.mean_under(weights, x)
+        return figure - self.mean_under(self.book, x) if self.less_mean else figure
+
+    @functools.cached_property
+    def whole_figure(self) -> Figure | None:
+        """The risk measure of ``whole``, as any capital figure has it."""
+        if self.whole is None:
+            return None
+        basis = Basis(self.measure, self.level, less_mean=False)  # type: ignore[arg-type]
+        return capital(self.book, self.whole, None, basis, self.book).requirement
 
     def capital_estimate(self) -> Estimate:
         """What there is to allocate."""
-        whole = Scenarios({"total": self.losses}, self.book.probabilities, self.book.cluster)
+        book, p = self.book, self.book.probabilities
+        whole = Scenarios({"total": self.losses}, p, book.cluster)
         alone = Estimator(whole).estimates("total", [self.level])[self.measure, self.level]
-        status = "weak" if is_unsteady(self.book) else alone.status
-        figure = Figure.of(self.book, self.capital, self.capital_influence(), status)
-        if self.measure == "value_at_risk":
-            figure = figure.spanning(alone.lower, alone.upper)
-        return self.on_basis(figure, self.losses).estimate()
+        status = "weak" if is_unsteady(book) else alone.status
+        if self.whole_figure is not None:
+            figure = replace(self.whole_figure, value=self.capital, status=status)
+        else:
+            figure = Figure.of(book, self.capital, self.capital_influence(), status)
+            if self.measure == "value_at_risk":
+                figure = figure.spanning(alone.lower, alone.upper)
+            if any(rests_on_fit(book, line) for line in self.lines):
+                fits = self._of_fits(self.lines, self.euler(None).probabilities)
+                figure += Figure.of(book, 0.0, np.asarray(fits))
+        if self.less_mean:
+            influence = of_mean(book, self.losses) + self._of_fits(self.lines, p)
+            figure -= Figure.of(book, float(p @ self.losses), influence)
+        return figure.estimate()
+
+    def _of_fits(self, lines: Iterable[str], weights: Floats) -> Floats | float:
+        """What the numbers that shocks found from the sample add to the influence of a mean.
+
+        They are taken not to change which years are the worst, which is exact for a number that
+        moves every year alike, such as a mean or a share of an amount.
+        """
+        book = self.book
+        return sum((of_fits(book, x, weights) for x in lines if rests_on_fit(book, x)), 0.0)
 
     def capital_influence(self) -> Floats:
+        """With the numbers that shocks found from the sample taken as given."""
         level = self.level
         if self.measure == "expected_shortfall":
             excess = np.maximum(self.losses - self._law.quantile(level), 0)
@@ -106,7 +153,13 @@ class Portfolio:
         # A higher VaR changes the lines as the step from the VaR to the ES does, in proportion.
         step = float((tail - around) @ self.losses)
         shift = (tail - around) / step if step > 1e-12 * abs(self.capital) else np.zeros(len(p))
-        source = self.capital_influence() - of_mean(Stressed(book, around), self.losses)
+        if self.whole is None or self.whole_figure is None:
+            of_capital = self.capital_influence()
+        else:
+            # A fitted number moves the band with the VaR, and so not the weights.
+            fits = self._of_fits([self.whole], around)
+            of_capital = self.whole_figure.influences[origin(book)] - fits
+        source = of_capital - of_mean(Stressed(book, around), self.losses)
         return Stressed(book, around, response=Response(shift[None], source[None]))
 
     def _around_var(self, window: float | None) -> Floats:
@@ -156,6 +209,19 @@ class CapitalGoal(Goal):
 
     def describe(self) -> str:
         return f"the portfolio's {self._portfolio.subject} of {figure(self.aim)}"
+
+
+def terms_of(book: Scenarios, names: Iterable[str]) -> Terms:
+    """The sum of ``names`` in underived columns and expressions."""
+    variables = book.variables
+    return combined((1, variables.terms(variables.full_name(x))) for x in names)
+
+
+def _declared_sum(book: Scenarios, lines: list[str]) -> str | None:
+    if not isinstance(book, Altered):
+        return None
+    variables, terms = book.variables, terms_of(book, lines)
+    return next((x for x in variables.derived if variables.terms(x) == terms), None)
 
 
 def _summed(book: Scenarios, lines: list[str]) -> Floats:
