@@ -1,19 +1,25 @@
-"""Capital allocation, the importance of lines, and reinsurance what-ifs."""
+"""Capital allocation and breakdowns, tornadoes, the importance of lines, and what-ifs."""
 
 from stresslib.allocation.capital import Allocation, euler, mixture, spearman
+from stresslib.allocation.capital_table import Breakdown, breakdown
 from stresslib.allocation.lines import Importance, importance
+from stresslib.allocation.ranked_shocks import Tornado, tornado
 from stresslib.allocation.treaties import Layer, QuotaShare
 from stresslib.allocation.what_if import WhatIf, reinsurance
 
 __all__ = [
     "Allocation",
+    "Breakdown",
     "Importance",
     "Layer",
     "QuotaShare",
+    "Tornado",
     "WhatIf",
+    "breakdown",
     "euler",
     "importance",
     "mixture",
     "reinsurance",
     "spearman",
+    "tornado",
 ]
