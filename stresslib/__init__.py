@@ -13,7 +13,7 @@ from stresslib.divergences import Alpha, Lp
 from stresslib.errors import InfeasibleStress, InvalidInput, SolverFailure, StressError
 from stresslib.scenarios import Scenarios
 from stresslib.shocked import Shocked
-from stresslib.shocks import Add, Replace, Scale, Spread, shock
+from stresslib.shocks import Add, Reorder, Replace, Scale, Spread, shock
 from stresslib.stressed import Stressed
 from stresslib.stressing import stress, worst_case, worst_case_curve
 from stresslib.stressing.reweighting import reweight
@@ -32,6 +32,7 @@ __all__ = [
     "Lp",
     "Mean",
     "Probability",
+    "Reorder",
     "Replace",
     "Scale",
     "Scenarios",
@@ -58,6 +59,7 @@ _TOPICS = (
     "copulas",
     "dynamic",
     "estimates",
+    "firm",
     "maxloss",
     "mechanisms",
     "portable",
@@ -76,6 +78,7 @@ if TYPE_CHECKING:
     from stresslib import copulas as copulas
     from stresslib import dynamic as dynamic
     from stresslib import estimates as estimates
+    from stresslib import firm as firm
     from stresslib import maxloss as maxloss
     from stresslib import mechanisms as mechanisms
     from stresslib import portable as portable

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -32,7 +32,12 @@ _SMALL_MOVE, _NEAR_ZERO = 0.1, 0.1
 _RATE = 0.25
 
 
-def weaknesses(tail: Reweighted, diagnostics: Diagnostics, objective: str | None) -> Iterator[str]:
+def weaknesses(
+    tail: Reweighted,
+    diagnostics: Diagnostics,
+    objective: str | None,
+    alternative: Callable[[], str],
+) -> Iterator[str]:
     """Plain sentences on whatever makes the figures of a stress less than they seem."""
     q = tail.probabilities
     overall = effective_count(tail, q)
@@ -60,9 +65,11 @@ def weaknesses(tail: Reweighted, diagnostics: Diagnostics, objective: str | None
     for x in dict.fromkeys(one.x for one in diagnostics.tails):
         levels = (one.level for one in diagnostics.tails if one.x == x)
         if level := next((level for level in levels if rests_on_one(tail, x, level)), None):
+            shock = alternative()
+            remedy = f"simulate more. {shock}" if shock else "change the amounts with a shock."
             yield (
                 f'The tail of "{x}" beyond {percentage(level)} rests on about one scenario, so its '
-                "figures are withheld. Ask for less, or change the amounts in the model itself."
+                f"figures are withheld. Ask for less, or {remedy}"
             )
     for outcome in diagnostics.views:
         view = outcome.view

@@ -27,10 +27,12 @@ class InfeasibleStress(StressError):
     Attributes:
         views: Views that conflict, and would not without any one of them.
         reachable: The range that a target (or the budget) would have to lie in, if it was found.
+        shocks: Shocks that would meet all the views by changing the amounts, if there are any.
     """
 
     views: tuple[Any, ...] = ()
     reachable: tuple[float, float] | None = None
+    shocks: tuple[Any, ...] = ()
 
 
 class SolverFailure(StressError):

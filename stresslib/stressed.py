@@ -72,6 +72,8 @@ class Stressed(Reweighted):
         self.views = tuple(views)
         self.objective = objective
         self.held: tuple[View, ...] = ()
+        #: Gives a sentence on the shock that asks the same, for a tail that is withheld.
+        self.alternative: Callable[[], str] = str
         self._remarks = tuple(cautions)
         self._response = response
 
@@ -96,7 +98,8 @@ class Stressed(Reweighted):
     @functools.cached_property
     def cautions(self) -> tuple[str, ...]:
         """Plain sentences on what weakens the result, or may not be what was meant."""
-        found = [*self._remarks, *weaknesses(self, self.diagnostics, self.objective)]
+        weak = weaknesses(self, self.diagnostics, self.objective, functools.cache(self.alternative))
+        found = [*self._remarks, *weak]
         if isinstance(self._response, Response) and self._response.withheld:
             found.append(self._response.withheld)
         return tuple(dict.fromkeys([*found, *misreadings(self, self.outcomes)]))

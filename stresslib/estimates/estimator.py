@@ -14,6 +14,7 @@ from stresslib.diagnostics import (
     rests_on_one,
     tail_count,
 )
+from stresslib.estimates.fitted_values import same_law
 from stresslib.estimates.influences import Measure, SampledVariable, SamplingDistribution
 from stresslib.estimates.intervals import Estimate, Figure, Status, least_supported, skewed_interval
 from stresslib.estimates.standard_errors import standard_errors
@@ -80,6 +81,8 @@ class Estimator:
         """The measures of ``x`` whose change on the rows of ``baseline`` leans on a long tail."""
         book = self.book
         if self.unsteady or book is baseline or origin(baseline) is not origin(book):
+            return set()
+        if same_law(book, x) is same_law(baseline, x):
             return set()
         long = long_measures(baseline, x)
         stress = unshocked(book)

@@ -35,6 +35,14 @@ def rests_on_fit(book: Scenarios, x: str) -> bool:
     return False
 
 
+def same_law(book: Scenarios, x: str) -> Scenarios:
+    """The book before any last steps that left ``x`` alone or only put it in other rows."""
+    x = book.variables.full_name(x)
+    while isinstance(book, Shocked) and (not book.changed.moves(x) or book.change.rearranges(x)):
+        book = book.change.book
+    return book
+
+
 def fitted_effects(book: Scenarios, x: str, slopes: Floats) -> Iterator[tuple[Scenarios, Floats]]:
     """Books and values whose means together have the influence of Σ slopes × x through fits."""
     steps = list(_chain(book))

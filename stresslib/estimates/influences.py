@@ -18,7 +18,7 @@ import numpy as np
 from stresslib._arrays import Flags, Floats, Indices, blocks
 from stresslib._checks import checked_choice, checked_level
 from stresslib.errors import InvalidInput
-from stresslib.estimates.fitted_values import fitted_effects, rests_on_fit
+from stresslib.estimates.fitted_values import fitted_effects, rests_on_fit, same_law
 from stresslib.scenarios import Scenarios
 from stresslib.scenarios.altered import origin
 from stresslib.scenarios.distribution import Distribution
@@ -55,6 +55,9 @@ class SampledVariable:
     x: str
     with_fits: bool = True
     _quantiles: dict[float, float] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "book", same_law(self.book, self.x))
 
     @functools.cached_property
     def mean(self) -> float:

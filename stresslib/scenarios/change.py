@@ -33,6 +33,8 @@ class Change(ABC):
     is_fitted = False
     #: Whether every row of a column moves by the same amount.
     is_constant = False
+    #: Sentences on what the step missed, or did besides.
+    cautions: tuple[str, ...] = ()
 
     def __init__(self, book: Scenarios, columns: Sequence[str], *, cedes: bool = False) -> None:
         self.book, self.columns = book, tuple(columns)
@@ -46,6 +48,14 @@ class Change(ABC):
     def exactly(self, x: str) -> Floats | None:
         """The new values of ``x``, where adding a move to the old ones would break their ties."""
         return None
+
+    def rearranges(self, x: str) -> bool:
+        """Whether ``x`` has the values that it had, in other rows."""
+        return False
+
+    def sets_rank_correlation(self, x: str, y: str) -> bool:
+        """Whether the step holds Spearman's correlation of ``x`` and ``y`` at a given number."""
+        return False
 
     def effects(self, terms: Terms, slopes: Floats) -> Floats | None:
         """Values whose mean has the influence that the fitted numbers give Σ slopes × delta."""

@@ -52,12 +52,12 @@ def shock(book: Scenarios, *shocks: Shock, follow: Literal["linear"] | None = No
         )
     if follow is not None:
         checked_choice(follow, "way to follow", ["linear"])
-    step = book
+    step, cautions = book, list(_unanswered(book, shocks))
     for one in shocks:
         change = one.change(step)
         step = Shocked(change, book)
+        cautions += change.cautions
     targets = list({t.name: t for one in shocks for t in _targets(book, one)}.values())
-    cautions = list(_unanswered(book, shocks))
     if follow is None:
         return Shocked(change, book, [*cautions, *_alone(book, targets)])
     following = Following(Shocked(change, book), targets)

@@ -78,6 +78,7 @@ class Following(Change):
         self.start, self.targets = hit.baseline, tuple(targets)
         variables, steps = hit.variables, list(hit.steps())
         moved = {x for step in steps for x in step.change.moves}
+        moved |= {x for target in targets for x in target.columns}
         # The held one of gross, ceded and net stays held.
         moved |= {x for column in moved for x in hit.labels.cover_of(column) or ()}
         super().__init__(hit, [x for x in hit if x not in moved and x not in variables.derived])

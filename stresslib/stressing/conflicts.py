@@ -12,6 +12,7 @@ from stresslib._format import figure, sentence_case
 from stresslib.divergences import Divergence
 from stresslib.errors import InfeasibleStress, SolverFailure
 from stresslib.scenarios import Scenarios
+from stresslib.shocks.suggestions import shocks_for, suggestion_of
 from stresslib.solver import Unreachable, extreme, least_divergence
 from stresslib.stressed import Stressed
 from stresslib.stressing.constraints import Translation, span
@@ -46,8 +47,10 @@ def infeasibility(
         reachable: Range | None = _reachable(book, view, others, floor, feasible)
     except (Unreachable, SolverFailure):
         reachable = None
-    error = InfeasibleStress(_message(book, view, conflicting, reachable, divergence, floor))
-    error.views, error.reachable = tuple(conflicting), reachable
+    text = _message(book, view, conflicting, reachable, divergence, floor)
+    shocks = shocks_for(book, views)
+    error = InfeasibleStress(f"{text} {suggestion_of(shocks)}".strip())
+    error.views, error.reachable, error.shocks = tuple(conflicting), reachable, shocks
     return error
 
 

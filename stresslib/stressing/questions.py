@@ -19,6 +19,7 @@ from stresslib.errors import InfeasibleStress, InvalidInput, SolverFailure
 from stresslib.estimates.estimator import Estimator
 from stresslib.scenarios import Scenarios
 from stresslib.scenarios.distribution import reached_at
+from stresslib.shocks.suggestions import shocks_for, suggestion_of
 from stresslib.solver import Unreachable, least_divergence, most_adverse
 from stresslib.stressed import Stressed, ValidProbabilities, require_scenarios
 from stresslib.stressing.conflicts import infeasibility
@@ -52,8 +53,8 @@ def stress(
 
     Raises:
         InvalidInput: An argument is invalid, or a view does not suit this book.
-        InfeasibleStress: No probabilities meet the views. It has the range that can be reached
-            and the views that conflict.
+        InfeasibleStress: No probabilities meet the views. It has the range that can be reached,
+            the views that conflict, and any shocks that would meet them.
         SolverFailure: The views were not met to within 1e-9 SD.
 
     Example:
@@ -237,6 +238,8 @@ def _verified(
         return tail
     response = functools.partial(linearised, translation, found)
     tail = stressed(ValidProbabilities(found.solution.probabilities), response=response)
+    if objective is None:
+        tail.alternative = functools.partial(_alternative, book, views)
     achieved = [_achieved(translation, at, tail) for at in range(len(views))]
     for at, view in enumerate(views):
         v = translation.thresholds.get(at)
@@ -248,6 +251,10 @@ def _verified(
     for view in tail.held:
         _require_met(tail, view, statistic(tail, view), *view.interval(1.0))
     return tail
+
+
+def _alternative(book: Scenarios, views: Sequence[View]) -> str:
+    return suggestion_of(shocks_for(book, views))
 
 
 def _achieved(translation: Translation, at: int, tail: Stressed) -> float:
