@@ -7,9 +7,18 @@ import operator
 import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import Annotated, Any, Literal, TypeVar, get_args
+from typing import Annotated, Any, Literal, TypeAlias, TypeVar, get_args
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Discriminator,
+    Field,
+    Tag,
+    ValidationInfo,
+)
 
 from stresslib._checks import checked_level
 from stresslib.errors import InvalidInput
@@ -101,6 +110,17 @@ Name = Annotated[str, Field(max_length=120), AfterValidator(_one_line)]
 Variable = Annotated[str, Field(min_length=1, max_length=MAX_LENGTH), AfterValidator(_variable)]
 RiskMeasure = Annotated[
     Literal["value_at_risk", "expected_shortfall"], BeforeValidator(canonical_measure)
+]
+
+
+_One = TypeVar("_One")
+_Several = TypeVar("_Several")
+# Choosing the alternative first keeps a fault in one from being reported against the other too.
+Either: TypeAlias = Annotated[
+    Annotated[_One, Tag("<one>")] | Annotated[_Several, Tag("<several>")],
+    Discriminator(
+        lambda value: "<several>" if isinstance(value, dict | list | tuple | Spec) else "<one>"
+    ),
 ]
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import ClassVar, Protocol
 
 from pydantic import Field
 
@@ -43,10 +43,16 @@ class AnalysisSpec(Spec):
 
     Attributes:
         kind: The name by which a plan asks for it.
+        reads_scenarios: Whether it works on the book's scenarios, and so takes ``after``.
+        can_be_followed: Whether it leaves scenarios that another analysis can start from.
     """
+
+    reads_scenarios: ClassVar[bool] = True
+    can_be_followed: ClassVar[bool] = False
 
     kind: str
     title: Name | None = Field(None, description="Its heading in the report. Its name by default.")
+    after: Name | None = Field(None, description="The stress or shock whose result it starts from.")
 
     def check(self, plan: PlanSections) -> None:
         """Raise ``ValueError`` if this analysis does not suit the rest of the ``plan``."""
@@ -54,6 +60,8 @@ class AnalysisSpec(Spec):
 
 class ReweightingSpec(AnalysisSpec):
     """An analysis that comes down to one stress, which other analyses can name and apply again."""
+
+    can_be_followed: ClassVar[bool] = True
 
 
 ANALYSIS_SPECS: Registry[type[AnalysisSpec]] = Registry(__name__, kind_of)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Literal
+from typing import ClassVar, Literal
 
 from pydantic import Field
 
@@ -32,6 +32,9 @@ class ForecastSpec(Spec):
 @ANALYSIS_SPECS.add
 class DynamicStressSpec(AnalysisSpec):
     """How claims would have to arrive for the views to hold."""
+
+    reads_scenarios: ClassVar[bool] = False
+    can_be_followed: ClassVar[bool] = True
 
     kind: Literal["dynamic_stress"]
     views: tuple[ViewSpec, ...] = Field(

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-from typing import Annotated, Any, Literal, Self, TypeAlias, TypeVar
+from typing import Annotated, Any, Literal, Self, TypeAlias
 
-from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from data_contracts.analyses import ANALYSIS_SPECS, ReweightingSpec
 from data_contracts.analyses.views import DivergenceName, StaticView
-from data_contracts.spec import Level, NotNegative, Number, Positive, Spec, Variable
+from data_contracts.spec import Either, Level, NotNegative, Number, Positive, Spec, Variable
 from stresslib._distributions import scipy_family, with_parameters
 from stresslib._format import listing
 from stresslib.copulas.correlation import correlation_matrix
@@ -21,14 +21,6 @@ ShapeName: TypeAlias = Literal[
     "proportional_hazards", "power", "two_tailed", "quantile_spreading", "quantile_shrinking"
 ]
 Coefficient: TypeAlias = Annotated[Number, Field(gt=-1, lt=1)]
-
-_One = TypeVar("_One")
-_Several = TypeVar("_Several")
-# Choosing the alternative first keeps a fault in one from being reported against the other too.
-Either: TypeAlias = Annotated[
-    Annotated[_One, Tag("<one>")] | Annotated[_Several, Tag("<several>")],
-    Discriminator(lambda value: "<several>" if isinstance(value, dict | list | tuple) else "<one>"),
-]
 
 # The keys of each mechanism, beside its columns and its calibration.
 _KEYS = {

@@ -113,6 +113,8 @@ class ParameterUncertaintySpec(Variant, AnalysisSpec):
         changes = inherited.get("model", {}) | variant.model
         sizes = tuple(sorted(set(merged.m or ())))
         stress = None if merged.stress is None else plan.reweighting(merged.stress)
+        if stress is not None and self.after is not None:
+            raise ValueError("give `stress` or `after`, not both")
         if method == "resample":
             if changes or merged.scenarios or merged.estimate_correlation:
                 raise ValueError(
@@ -120,6 +122,11 @@ class ParameterUncertaintySpec(Variant, AnalysisSpec):
                     "`scenarios` or `estimate_correlation`"
                 )
             return Setting(name, merged.stress, method, sizes, None, False, None)
+        if self.after is not None:
+            raise ValueError(
+                f"method {method} simulates afresh, so it cannot start `after` another analysis: "
+                "use `method: resample`"
+            )
         if plan.model is None:
             raise ValueError(
                 f"method {method} needs a `model` to estimate, and a drop of scenarios has none: "

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -31,6 +31,8 @@ class LayerSpec(Spec):
 @ANALYSIS_SPECS.add
 class ReinsuranceSpec(AllocationKeys):
     """The allocations before and after reinsuring one line."""
+
+    can_be_followed: ClassVar[bool] = True
 
     kind: Literal["reinsurance"]
     line: Variable = Field(description="The line that is reinsured.")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Literal
+from typing import ClassVar, Literal
 
 from pydantic import Field
 
@@ -13,6 +13,8 @@ from data_contracts.spec import Number
 @ANALYSIS_SPECS.add
 class ReverseStressSpec(AnalysisSpec):
     """The most probable way for own funds to be exhausted, or for another loss to be reached."""
+
+    can_be_followed: ClassVar[bool] = True
 
     kind: Literal["reverse_stress"]
     threshold: Number | None = Field(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 from data_contracts.analyses import ANALYSIS_SPECS, AnalysisSpec, PlanSections
 from data_contracts.models.solvency2_assumptions import AssumptionsSpec
@@ -12,6 +12,8 @@ from data_contracts.models.variants import varied
 @ANALYSIS_SPECS.add
 class StandardFormulaSpec(AssumptionsSpec, AnalysisSpec):
     """The SCR by segment. An assumption given here replaces the model's, as a what-if."""
+
+    reads_scenarios: ClassVar[bool] = False
 
     kind: Literal["standard_formula"]
 

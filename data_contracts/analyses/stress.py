@@ -7,6 +7,7 @@ from typing import Literal
 from pydantic import Field
 
 from data_contracts.analyses import ANALYSIS_SPECS, ReweightingSpec
+from data_contracts.analyses._severities import Severities
 from data_contracts.analyses.views import DivergenceName, Floor, StaticView
 from data_contracts.spec import Variable
 
@@ -22,3 +23,4 @@ class StressSpec(ReweightingSpec):
     output: Variable | None = Field(
         None, description="What forward sensitivities measure. Default: a lone view, or the total."
     )
+    severities: Severities = ()

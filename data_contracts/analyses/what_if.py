@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -18,6 +18,8 @@ _MEASURES = ("mean", "value_at_risk", "expected_shortfall")
 @ANALYSIS_SPECS.add
 class WhatIfSpec(AnalysisSpec):
     """How far a line's measure at time ``at`` must rise for ``target`` to be reached."""
+
+    reads_scenarios: ClassVar[bool] = False
 
     kind: Literal["what_if"]
     line: Variable = Field(description="The line that is stressed.")

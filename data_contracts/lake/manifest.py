@@ -44,7 +44,8 @@ class Identity(Record):
 class AnalysisRecord(Record):
     """One analysis. Its files are in ``analyses/<folder>``.
 
-    ``stress`` says whether it left weights on the book's scenarios, or scenarios of its own.
+    ``stress`` says whether it left weights on the book's scenarios, a shock, or scenarios of its
+    own. ``after`` is the analysis whose result it started from.
     ``targets`` are the columns that it stressed directly, and ``on_spread`` says that it is about
     their spread and not their level. ``movers`` is how many scenarios carry its change, in effect.
     """
@@ -54,7 +55,8 @@ class AnalysisRecord(Record):
     title: str
     folder: str
     failure: str | None = None
-    stress: Literal["weights", "scenarios"] | None = None
+    stress: Literal["weights", "shock", "scenarios"] | None = None
+    after: str | None = None
     output: str | None = None
     levels: tuple[float, ...] = ()
     targets: tuple[str, ...] = ()

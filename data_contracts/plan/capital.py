@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, WrapValidator, field_validator, model_validator
 
 from data_contracts.spec import Level, Name, Number, Quarter, RiskMeasure, Spec, canonical_measure
 from stresslib.capital import Basis
@@ -13,11 +13,26 @@ from stresslib.capital import Basis
 _TAIL_MEASURES = ("value_at_risk", "expected_shortfall")
 
 
+def _one_amount_a_quarter(given: Any, check: Callable[[Any], dict[str, float]]) -> Any:
+    if isinstance(given, int | float | str):
+        raise ValueError(f"say which quarter they are of, as in {{2026Q4: {given}}}")
+    funds = check({} if given is None else given)
+    if len(funds) < len(given or ()):
+        raise ValueError("one quarter is given twice, in two spellings: keep one")
+    return funds
+
+
+FundsByQuarter = Annotated[dict[Quarter, Number], WrapValidator(_one_amount_a_quarter)]
+
+
 class CapitalSpec(Spec):
     """How the capital requirement is measured, and what covers it."""
 
-    own_funds: dict[Quarter, Number] = Field(
+    own_funds: FundsByQuarter = Field(
         default_factory=dict, description="Own funds by quarter, in the drop's unit: {2026Q4: 950}."
+    )
+    entities: dict[Name, FundsByQuarter] = Field(
+        default_factory=dict, description="Each entity's, by its label: {DE: {2026Q4: 380}}."
     )
     measure: RiskMeasure = Field("value_at_risk", description="The risk measure of the total.")
     level: Level | None = Field(None, description="Its level: 0.995 for VaR, 0.99 for ES.")
@@ -25,15 +40,10 @@ class CapitalSpec(Spec):
         True, description="False for a model whose loss is already the change in own funds."
     )
 
-    @field_validator("own_funds", mode="wrap")
+    @field_validator("entities", mode="before")
     @classmethod
-    def _one_amount_a_quarter(cls, given: Any, check: Callable[[Any], dict[str, float]]) -> Any:
-        if isinstance(given, int | float | str):
-            raise ValueError(f"say which quarter they are of, as in {{2026Q4: {given}}}")
-        funds = check({} if given is None else given)
-        if len(funds) < len(given or ()):
-            raise ValueError("one quarter is given twice, in two spellings: keep one")
-        return funds
+    def _none_is_no_entities(cls, given: Any) -> Any:
+        return {} if given is None else given
 
     @field_validator("level")
     @classmethod
@@ -44,6 +54,23 @@ class CapitalSpec(Spec):
                 f"{1 - level:g}, and `sign: profit` under `drop` if the file holds profits"
             )
         return level
+
+    def entity_funds(self, quarter: str | None) -> dict[str, float]:
+        """The own funds of each entity that has some for ``quarter``."""
+        return {
+            name: by[quarter] for name, by in self.entities.items() if quarter and quarter in by
+        }
+
+    def of_quarter(self, quarter: str | None) -> Self:
+        """Without other quarters' own funds, so that adding the next one's makes no run new."""
+
+        def kept(funds: dict[str, float]) -> dict[str, float]:
+            return {q: amount for q, amount in funds.items() if q == quarter}
+
+        entities = {name: own for name, funds in self.entities.items() if (own := kept(funds))}
+        left = self.model_dump(exclude_unset=True, exclude={"entities"})
+        left |= {"own_funds": kept(self.own_funds)} | ({"entities": entities} if entities else {})
+        return self.model_validate(left)
 
     @property
     def basis(self) -> Basis:
@@ -60,7 +87,7 @@ class LimitSpec(Spec):
 
     analysis: Name = Field("baseline", description="The analysis that gives the figure.")
     point: str = Field("", description="Its budget, line or variant, if it has several.")
-    variable: str | None = Field(None, description="The column. By default the total, if any.")
+    variable: str | None = Field(None, description="The column or node. By default the total.")
     other_variable: str = Field("", description="The second column of a pair.")
     measure: Annotated[str, BeforeValidator(canonical_measure)] = Field(
         description="Any published measure, such as coverage_ratio or value_at_risk."

@@ -15,11 +15,24 @@ from data_contracts.layouts import LAYOUTS
 from data_contracts.layouts.spec import DropSpec
 from data_contracts.models import MODEL_SPECS, ModelSpec
 from data_contracts.plan.capital import CapitalSpec, LimitSpec
-from data_contracts.plan.respelling import respelt, with_variables
+from data_contracts.plan.chains import BrokenChain, chain_to
+from data_contracts.plan.respelling import respelt, underived, with_variables
 from data_contracts.plan.yaml_text import MAX_ANALYSES
-from data_contracts.spec import Level, Name, NamedVariable, Quarter, Spec, Whole, find_all, one_of
+from data_contracts.spec import (
+    Either,
+    Level,
+    Name,
+    NamedVariable,
+    Quarter,
+    Spec,
+    Variable,
+    Whole,
+    find_all,
+    one_of,
+)
 from stresslib._format import listing, suggestion
 from stresslib.scenarios import LEVELS
+from stresslib.scenarios.nodes import PartLabels
 
 if TYPE_CHECKING:
     AnyAnalysis = AnalysisSpec
@@ -60,6 +73,9 @@ class Plan(Spec):
     )
     drop: DropSpec | None = Field(None, description="How to read and check the dropped file.")
     model: AnyModel | None = Field(None, description="The model that simulates the scenarios.")
+    derive: dict[Name, Either[Variable, tuple[Variable, ...]]] = Field(
+        default_factory=dict, description="More variables, each an expression or a list to add up."
+    )
     capital: CapitalSpec = Field(
         default_factory=CapitalSpec, description="The capital requirement and own funds."
     )
@@ -79,7 +95,8 @@ class Plan(Spec):
         if not isinstance(given, dict):
             return given
         # A section whose lines are all commented out is no section.
-        given = {k: v for k, v in given.items() if v is not None or k not in ("capital", "limits")}
+        optional = ("derive", "capital", "limits")
+        given = {k: v for k, v in given.items() if v is not None or k not in optional}
         if given.get("model") is not None:
             return given
         drop = given.get("drop")
@@ -114,6 +131,10 @@ class Plan(Spec):
                 analysis.check(self)
             except ValueError as error:
                 raise SectionConflict(str(error), "analyses", name) from None
+            try:
+                chain_to(name, self.analyses or {})
+            except BrokenChain as error:
+                raise SectionConflict(str(error), "analyses", error.analysis, "after") from None
         known = [BASELINE, *(["model"] if self.model else []), *(self.analyses or ())]
         for name, limit in self.limits.items():
             if self.analyses is not None and limit.analysis not in known:
@@ -135,14 +156,28 @@ class Plan(Spec):
         return self.capital.own_funds.get(self.as_of or "")
 
     def variables(self) -> list[str]:
-        """The columns, expressions and events that the analyses name."""
-        return list(dict.fromkeys(str(x) for x in find_all(self.analyses, NamedVariable)))
+        """The columns, nodes, expressions and events that the drop has to give."""
+        named = [str(x) for x in find_all([self.derive, self.analyses], NamedVariable)]
+        entities = [x if "=" in x else f"entity={x}" for x in self.capital.entities]
+        derived = NameLookup(self.derive)
+        return list(dict.fromkeys([*(y for x in named for y in underived(x, derived)), *entities]))
 
-    def spelt_for(self, columns: Iterable[str]) -> Plan:
-        """The plan with its analyses' variables in the case and spacing of ``columns``."""
-        known = NameLookup(columns)
-        analyses = with_variables(self.analyses, lambda text: respelt(text, known))
-        return self.model_copy(update={"analyses": analyses})
+    def spelt_for(self, columns: Iterable[str], labels: PartLabels | None = None) -> Plan:
+        """The plan with its variables in the case and spacing of ``columns``, and nodes in full."""
+        known = NameLookup([*columns, *self.derive])
+
+        def spelt(text: str) -> str:
+            return respelt(text, known, labels)
+
+        def of_limit(limit: LimitSpec) -> LimitSpec:
+            # A limit finds its column among the results, in any spelling.
+            is_column = limit.variable is None or known.find(limit.variable) is not None
+            variable = limit.variable if is_column else spelt(str(limit.variable))
+            return limit.model_copy(update={"variable": variable})
+
+        update = {key: with_variables(getattr(self, key), spelt) for key in ("derive", "analyses")}
+        limits = {name: of_limit(limit) for name, limit in self.limits.items()}
+        return self.model_copy(update=update | {"limits": limits})
 
     def reweighting(self, name: str) -> ReweightingSpec:
         """The stress called ``name``, for an analysis that builds on it, or ``ValueError``."""
@@ -152,5 +187,10 @@ class Plan(Spec):
             raise ValueError(
                 f'"{name}" is not a stress of this plan.{suggestion(name, stresses)} '
                 + (f"Allowed are {listing(stresses)}" if stresses else "Add one under `analyses`")
+            )
+        if (start := stresses[name].after) is not None:
+            raise ValueError(
+                f'"{name}" starts after "{start}", which `stress` would leave out. Write '
+                f"`after: {name}` in its place"
             )
         return stresses[name]

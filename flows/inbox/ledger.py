@@ -23,6 +23,7 @@ class LedgerEntry(Record):
     checksum: str
     plan: str
     own_funds: float | None = None
+    entity_funds: dict[str, float] = {}
     ticket: str
     tries: int = 1
     state: Standing = "waiting"

@@ -208,7 +208,9 @@ class Watcher:
         if entry.plan != book.digest(entry.as_of):
             # Editing the plan for this quarter must not restate those that were signed off.
             closed = entry.as_of < max(one.as_of for one in ledger.taken)
-            same_funds = entry.own_funds == book.plan.capital.own_funds.get(entry.as_of)
+            capital = book.plan.capital
+            funds = capital.own_funds.get(entry.as_of), capital.entity_funds(entry.as_of)
+            same_funds = (entry.own_funds, entry.entity_funds) == funds
             return 0 if closed and same_funds and entry.state == "published" else 1
         if entry.state in ("failed", "cancelled") and entry.since < self._started:
             return 1
@@ -243,6 +245,7 @@ class Watcher:
             checksum=checksum,
             plan=book.digest(file.as_of),
             own_funds=book.plan.capital.own_funds.get(file.as_of),
+            entity_funds=book.plan.capital.entity_funds(file.as_of),
             ticket=f"t{uuid.uuid4().hex}",
             tries=tries,
             taken_at=now,

@@ -1,4 +1,4 @@
-"""Reinsurance of one line, applied to its loss in each scenario."""
+"""Reinsurance of a line, which is a shock to its loss in each scenario."""
 
 from __future__ import annotations
 
@@ -7,9 +7,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stresslib._arrays import Floats
+from stresslib._arrays import Floats, frozen
 from stresslib._checks import checked_number
 from stresslib._format import figure, percentage
+from stresslib.errors import InvalidInput
+from stresslib.scenarios import Scenarios
+from stresslib.scenarios.change import Change
+from stresslib.scenarios.expressions import quoted
+from stresslib.shocks.amounts import Scaling
+from stresslib.shocks.base import Shock, ShockTarget
+from stresslib.shocks.replace import Replacement
 
 
 @dataclass(frozen=True)
@@ -31,6 +38,10 @@ class QuotaShare:
     def net(self, gross: Floats) -> Floats:
         """What is kept of each ``gross`` loss."""
         return (1 - self.share) * gross
+
+    def on(self, x: str) -> Cession:
+        """The shock that reinsures ``x``: a column, a declared sum or a node."""
+        return Cession(x, self)
 
     def describe(self) -> str:
         """The treaty in words."""
@@ -69,12 +80,48 @@ class Layer:
         kept = (1 - self.share) * np.minimum(excess, self.limit)
         return np.minimum(gross, self.attachment) + kept + np.maximum(excess - self.limit, 0)
 
+    def on(self, x: str) -> Cession:
+        """The shock that reinsures ``x``: a column, a declared sum or a node."""
+        return Cession(x, self)
+
     def describe(self) -> str:
         """The treaty in words."""
         width = (
             "the excess over" if math.isinf(self.limit) else f"{figure(self.limit)} in excess of"
         )
         return f"{percentage(self.share)} of {width} {figure(self.attachment)}"
+
+
+@dataclass(frozen=True)
+class Cession(Shock):
+    """The shock of a ``treaty`` on ``x``. Net falls, any ceded column rises, and gross stays."""
+
+    x: str
+    treaty: QuotaShare | Layer
+
+    @property
+    def targets(self) -> tuple[str, ...]:
+        return (self.x,)
+
+    def change(self, book: Scenarios) -> Change:
+        """The step that cedes the treaty's part of ``x`` in ``book``."""
+        target, treaty = ShockTarget.of(book, self.x), self.treaty
+        covers = ((x, book.labels.cover_of(x)) for x in target.columns)
+        if any(cover and cover.net != x for x, cover in covers):
+            raise InvalidInput(
+                f'A new treaty covers what the present ones leave, but "{target.name}" is not net. '
+                "Leave the basis out."
+            )
+        if isinstance(treaty, QuotaShare):
+            return Scaling(target, 1 - treaty.share, cedes=True)
+        name = quoted(target.name)
+        inside = f"min(max({name} - {treaty.attachment!s}, 0), {min(treaty.limit, 1e300)!s})"
+        kept = frozen(treaty.net(book[target.name]))
+        return Replacement(target, kept, f"{name} - {treaty.share!s} * {inside}", cedes=True)
+
+    def describe(self) -> str:
+        """The shock in words."""
+        return f'cede {self.treaty.describe()} of "{self.x}"'
 
 
 def _check_share(share: float) -> None:

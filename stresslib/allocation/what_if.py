@@ -15,6 +15,8 @@ from stresslib.allocation.portfolio import Portfolio
 from stresslib.allocation.treaties import Layer, QuotaShare
 from stresslib.errors import InvalidInput
 from stresslib.scenarios import Scenarios
+from stresslib.scenarios.reweighted import unshocked
+from stresslib.shocks import shock
 from stresslib.stressed import Stressed, ValidProbabilities
 
 
@@ -115,16 +117,16 @@ def _allocated(by_method: Mapping[str, Allocation]) -> pd.Series:
 
 
 def _net_book(gross: Portfolio, line: str, treaty: QuotaShare | Layer) -> Scenarios:
-    book = gross.book
-    lines = {name: book[name] for name in gross.lines} | {line: treaty.net(book[line])}
-    total = {} if "total" in lines else {"total": sum(lines.values())}
-    return _on_rows_of(book, lines | total)
+    # The lines may be expressions, so they are made the columns of a book of their own.
+    lines = {name: gross.book[name] for name in gross.lines}
+    return shock(_on_rows_of(gross.book, lines), treaty.on(line))
 
 
 def _on_rows_of(book: Scenarios, columns: dict[str, Any]) -> Scenarios:
     """A stress stays a stress, so that its errors carry over."""
-    if not isinstance(book, Stressed):
-        return Scenarios(columns, book.probabilities, book.cluster)
+    if not isinstance(book := unshocked(book), Stressed):
+        lines = Scenarios(columns, book.probabilities, book.cluster)
+        return lines if "total" in columns else lines.derive({"total": list(columns)})
     # The views are on columns that are now gone or net.
     response = replace(book.response, thresholds=())
     baseline = _on_rows_of(book.baseline, columns)

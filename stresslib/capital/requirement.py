@@ -86,10 +86,17 @@ class CapitalFigures:
 
     @classmethod
     def of(
-        cls, risk: Figure, mean: Figure, usual_mean: Figure, own_funds: float | None, basis: Basis
+        cls,
+        risk: Figure,
+        mean: Figure,
+        usual_mean: Figure,
+        own_funds: float | Figure | None,
+        basis: Basis,
     ) -> CapitalFigures:
         """From the risk measure and the mean of the total, and its mean with no stress."""
-        funds = None if own_funds is None else Figure(checked_number(own_funds, "Own funds"), {})
+        funds = own_funds
+        if not isinstance(funds, Figure | None):
+            funds = Figure(checked_number(funds, "Own funds"), {})
         if not basis.less_mean:
             return cls(risk, funds)
         if funds is not None and usual_mean is not mean:
@@ -146,10 +153,10 @@ def position(
     """The requirement ρ(total) − E[total], or ρ(total) if the basis says so, and its coverage.
 
     Args:
-        scenarios: A baseline or a stress.
+        scenarios: A baseline, a stress or a shock.
         total: The loss: a column or an expression.
         own_funds: Those of the unstressed model. If the mean is deducted, they fall under a
-            stress by the rise in the mean.
+            stress or a shock by the rise in the mean.
         basis: By default the 99.5% VaR less the mean.
         baseline: The unstressed model, for scenarios that were simulated apart from it.
 
@@ -171,7 +178,7 @@ def position(
 def capital(
     scenarios: Scenarios,
     total: str,
-    own_funds: float | None,
+    own_funds: float | Figure | None,
     basis: Basis,
     baseline: Scenarios | None = None,
 ) -> CapitalFigures:

@@ -12,11 +12,9 @@ from stresslib._checks import checked_number
 from stresslib._lazy import pd
 from stresslib._notebook import Tabular
 from stresslib.capital.requirement import Basis, position
-from stresslib.errors import InvalidInput
 from stresslib.estimates.influences import Z95
 from stresslib.scenarios import Scenarios
-from stresslib.scenarios.reweighted import unshocked
-from stresslib.stressed import Stressed
+from stresslib.scenarios.altered import Altered
 
 _HALVINGS = 6
 _LEAST_IN_TAIL = 5
@@ -60,7 +58,7 @@ def stability(
     The standard error falls as 1/√n, so n (achieved / precision)² scenarios are needed.
 
     Args:
-        book: A baseline. Its clusters stay whole.
+        book: Its clusters stay whole. Along the path, a stress or a shock is not found afresh.
         total: The loss: a column or an expression.
         precision: Half the 95% interval that is wanted, as a share of the requirement.
         basis: By default the 99.5% VaR less the mean.
@@ -70,7 +68,7 @@ def stability(
         The precision achieved, the scenarios needed and the path.
 
     Raises:
-        InvalidInput: ``book`` is a stress, ``total`` is unknown, or ``precision`` is not in (0, 1).
+        InvalidInput: ``total`` is unknown, or ``precision`` is not in (0, 1).
 
     Example:
         The requirement is 9,950 − 5,000.5, and its standard error about the mean's, 2,887 / 100.
@@ -79,8 +77,6 @@ def stability(
         >>> round(found.requirement, 6), round(found.achieved, 3)
         (4949.5, 0.011)
     """
-    if isinstance(unshocked(book), Stressed):
-        raise InvalidInput("Stability is a property of the simulation. Pass the baseline.")
     checked_number(precision, "The precision", above=0, below=1, remedy="1% is 0.01.")
     basis = basis or Basis()
     live = np.flatnonzero(book.probabilities)
@@ -95,7 +91,8 @@ def stability(
     for size in sizes:
         picked = live[place[draw] < size]
         if size == sizes[-1] or len(picked) * (1 - basis.confidence) >= _LEAST_IN_TAIL:
-            found = position(book.take(picked, total), total, basis=basis)
+            is_whole = size == sizes[-1] and isinstance(book, Altered)
+            found = position(book if is_whole else book.take(picked, total), total, basis=basis)
             # With hardly a cluster in its tail, a part would claim a precision that it lacks.
             has_std_error = size == sizes[-1] or size * (1 - basis.confidence) >= _LEAST_IN_TAIL
             std_error = found.requirement_std_error if has_std_error else math.nan

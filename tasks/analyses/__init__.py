@@ -18,10 +18,12 @@ from data_contracts.analyses import AnalysisSpec, ReweightingSpec, Roles
 from data_contracts.registry import Registry
 from data_contracts.spec import kind_of
 from stresslib import Scenarios, Stressed
+from stresslib.firm import Firm
 from tasks.findings import Context, Outcome
 
 _Perform = TypeVar("_Perform", bound=Callable[[Any, Context], Outcome])
 _Apply = TypeVar("_Apply", bound=Callable[[Any, Scenarios, Roles], Stressed])
+_Shock = TypeVar("_Shock", bound=Callable[[Any, Context], Firm])
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,13 @@ class Reweighter:
     apply: Callable[..., Stressed]
 
 
+@dataclass(frozen=True)
+class Shocker:
+    kind: str
+    apply: Callable[[Any, Context], Firm]
+
+
+SHOCKERS: Registry[Shocker] = Registry(__name__, lambda shocker: shocker.kind)
 PERFORMERS: Registry[Performer] = Registry(__name__, lambda performer: performer.kind)
 REWEIGHTERS: Registry[Reweighter] = Registry(__name__, lambda reweighter: reweighter.kind)
 
@@ -65,6 +74,16 @@ def reweighting(spec: type[ReweightingSpec]) -> Callable[[_Apply], _Apply]:
 
     def register(apply: _Apply) -> _Apply:
         REWEIGHTERS.add(Reweighter(kind_of(spec), apply))
+        return apply
+
+    return register
+
+
+def shocking(spec: type[AnalysisSpec]) -> Callable[[_Shock], _Shock]:
+    """Register the function that gives the firm after the shock of ``spec``, alike at each call."""
+
+    def register(apply: _Shock) -> _Shock:
+        SHOCKERS.add(Shocker(kind_of(spec), apply))
         return apply
 
     return register

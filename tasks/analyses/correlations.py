@@ -9,9 +9,10 @@ import pandas as pd
 
 from data_contracts.analyses.correlations import CorrelationsSpec
 from data_contracts.lake.results import Result
-from stresslib import InvalidInput, Stressed
+from stresslib import InvalidInput, Shocked, Stressed
 from stresslib._format import listing
 from stresslib.charts.correlations import correlation_matrices
+from stresslib.scenarios.altered import origin
 from tasks.analyses import analysis, stress_named
 from tasks.findings import Chart, Context, Outcome, ReportTable
 from tasks.findings import correlations as shared
@@ -29,7 +30,7 @@ class CorrelationsFindings:
     chosen: list[str]
     varying: list[str]
     pairs: dict[str, list[shared.Pair]]
-    stressed: Stressed | None
+    stressed: Stressed | Shocked | None
 
 
 @analysis(CorrelationsSpec)
@@ -52,10 +53,12 @@ def _compute(spec: CorrelationsSpec, context: Context) -> CorrelationsFindings:
     varying = [x for x in chosen if book.sd(x) > 0]
     if len(varying) < 2:
         raise InvalidInput(f"Correlations need two columns that vary, but have {listing(chosen)}.")
-    stressed = None if spec.stress is None else stress_named(spec.stress, context)(book)
-    model = book if stressed is None else stressed
+    model = book if spec.stress is None else stress_named(spec.stress, context)(book)
+    stressed, baseline = model if isinstance(model, Stressed | Shocked) else None, origin(model)
     pairs: dict[str, list[shared.Pair]] = {
-        method: shared.pairs_of(model, varying, method, change=model is not book)
+        method: shared.pairs_of(
+            model, varying, method, change=model is not baseline, baseline=baseline
+        )
         for method in dict.fromkeys(spec.methods)
     }
     return CorrelationsFindings(chosen, varying, pairs, stressed)
@@ -67,6 +70,8 @@ def _rows(found: CorrelationsFindings) -> Iterator[Result]:
 
 
 def _question(spec: CorrelationsSpec) -> str:
+    if spec.after is not None:
+        return "How has that changed the way that columns move together?"
     if spec.stress is None:
         return "How closely do the columns move together?"
     return f'How does the stress "{spec.stress}" change the way that columns move together?'

@@ -10,13 +10,15 @@ import pandas as pd
 
 from data_contracts.analyses.reinsurance import ReinsuranceSpec
 from data_contracts.lake.results import AMOUNT, Result
+from stresslib import InvalidInput
 from stresslib._format import percentage
 from stresslib.allocation import Allocation, Layer, QuotaShare, WhatIf, reinsurance
 from stresslib.allocation.capital import METHODS
 from stresslib.charts.allocation import before_and_after
 from stresslib.estimates import influences
 from stresslib.estimates.intervals import Estimate, Figure
-from tasks.analyses import analysis
+from stresslib.firm import Firm
+from tasks.analyses import analysis, shocking
 from tasks.findings import Cell, Chart, Context, Outcome, ReportTable, paragraph
 from tasks.findings import allocation as shared
 from tasks.findings.context import lines_or_parts
@@ -45,7 +47,22 @@ def perform(spec: ReinsuranceSpec, context: Context) -> Outcome:
         charts=[_chart(found.what_if)],
         cautions=[text for one in found.allocations.values() for text in one.cautions],
         method=_method(found, spec),
+        firm=_reinsured(spec, context),
+        targets=[str(spec.line)],
     )
+
+
+@shocking(ReinsuranceSpec)
+def apply(spec: ReinsuranceSpec, context: Context) -> Firm:
+    return context.firm.after(_treaty(spec, context).on(str(spec.line)))
+
+
+def _reinsured(spec: ReinsuranceSpec, context: Context) -> Firm | None:
+    """None for a line that is no part of the total, such as an expression."""
+    try:
+        return apply(spec, context)
+    except InvalidInput:
+        return None
 
 
 def _compute(spec: ReinsuranceSpec, context: Context) -> ReinsuranceFindings:
@@ -151,5 +168,6 @@ def _method(found: ReinsuranceFindings, spec: ReinsuranceSpec) -> str:
     return (
         f"{shared.method_words(spec, found.what_if.before.values())} After the treaty, Euler's "
         f"weights follow the net portfolio's tail, and a mechanism's are {held}. The treaty "
-        "applies to the line's annual loss, and no premium is charged."
+        "applies to the line's annual loss, and no premium enters it. Own funds and coverage are "
+        "charged the expected recovery, as its price."
     )

@@ -38,6 +38,7 @@ class ResampleFindings:
 def perform(spec: ResampleSpec, context: Context) -> Outcome:
     found, name = _compute(spec, context), f"resampled.{spec.format}"
     subject = "the model" if spec.stress is None else f'the stress "{spec.stress}"'
+    subject = subject if spec.after is None else "that"
     return Outcome(
         f"What is {subject} as equally likely rows, for tools that take no weights?",
         _answer(found, name, context),

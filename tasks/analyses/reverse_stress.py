@@ -54,7 +54,7 @@ class ReverseFindings:
 def perform(spec: ReverseStressSpec, context: Context) -> Outcome:
     failure = _failure(spec)
     question = f"How likely is a year that {failure}, and what is the most probable way to it?"
-    if spec.threshold is None and context.plan.own_funds is None:
+    if spec.threshold is None and context.own_funds is None:
         return Outcome(question, _withheld(context), cautions=["No reverse stress test was made."])
     found = _compute(spec, context)
     return Outcome(
@@ -73,7 +73,7 @@ def perform(spec: ReverseStressSpec, context: Context) -> Outcome:
 
 def _compute(spec: ReverseStressSpec, context: Context) -> ReverseFindings:
     book, roles, basis = context.book, context.roles, context.plan.capital.basis
-    funds = context.plan.own_funds if spec.threshold is None else None
+    funds = context.own_funds if spec.threshold is None else None
     test = reverse_stress(book, roles.total, own_funds=funds, threshold=spec.threshold, basis=basis)
     year, weak = test.failing_year, test.effective_scenarios < FEW_IN_TAIL
     excess, shares = year["failing"] - year["baseline"], {}

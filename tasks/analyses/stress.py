@@ -8,6 +8,7 @@ from stresslib import Scenarios, Stressed, stress
 from stresslib._format import joined
 from tasks.analyses import analysis, reweighting
 from tasks.findings import Context, Outcome
+from tasks.findings.severities import with_severities
 from tasks.findings.stress import StressFigures, divergence_name
 
 _MOST_SPELT_OUT = 4
@@ -16,7 +17,7 @@ _MOST_SPELT_OUT = 4
 @analysis(StressSpec)
 def perform(spec: StressSpec, context: Context) -> Outcome:
     found = StressFigures.of(apply(spec, context.book, context.roles))
-    return Outcome(
+    outcome = Outcome(
         _question(found),
         _answer(found, context),
         results=list(found.rows(context)),
@@ -24,6 +25,13 @@ def perform(spec: StressSpec, context: Context) -> Outcome:
         method=_method(spec),
         stressed=found.stressed,
         output=None if spec.output is None else str(spec.output),
+    )
+    views, options = found.stressed.views, spec.model_dump(include={"divergence", "floor"})
+    return with_severities(
+        outcome,
+        context,
+        spec.severities,
+        lambda severity: context.firm.stressed(*views, severity=severity, **options),
     )
 
 

@@ -9,7 +9,6 @@ from typing import TypeAlias
 from data_contracts.lake.results import Result
 from stresslib import Scenarios
 from stresslib._format import percentage
-from stresslib.capital.requirement import capital
 from stresslib.charts.regulatory import losses_by_return_period, return_period_curves
 from stresslib.estimates.estimator import Estimator
 from stresslib.regulatory import ShiftedMixture
@@ -84,7 +83,7 @@ class CapitalComparison:
         headers, note = ["Model", "Mean", f"{level} VaR", f"{level} ES"], ""
         if self.x == self.context.roles.total:
             headers.append("Capital requirement")
-            if self.context.plan.own_funds is not None:
+            if self.context.own_funds is not None:
                 headers.append("Coverage")
             measure = measure_words(basis.measure, basis.confidence, basis.less_mean)
             note = f"The requirement is the {measure}, as everywhere in this report."
@@ -121,10 +120,10 @@ def _statistics(model: _Model, x: str, level: float) -> dict[str, Result]:
 
 
 def _capital(context: Context, model: _Model, x: str) -> dict[str, Result]:
-    funds, basis = context.plan.own_funds, context.plan.capital.basis
+    basis = context.plan.capital.basis
     if isinstance(model, Scenarios):
-        found = capital(model, x, funds, basis)
+        found = context.firm.under(model).figures(x)
     else:
-        found = model.capital(funds, basis)
+        found = model.capital(context.own_funds, basis)
     rows = capital_results(x, found.estimates(), basis.confidence)
     return {row.measure: row for row in rows if row.measure != "own_funds"}

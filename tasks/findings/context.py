@@ -16,6 +16,7 @@ from data_contracts.lake.results import AMOUNT
 from data_contracts.models import ModelSpec
 from stresslib import InvalidInput, Scenarios
 from stresslib._parallel import Progress
+from stresslib.firm import Firm
 from tasks.findings.quantities import MILLION, Quantity, marked, number
 
 if TYPE_CHECKING:
@@ -29,11 +30,12 @@ class Context:
     Attributes:
         name: The analysis's name in the plan.
         plan: The plan, with its variables in the drop's spelling.
-        book: The baseline scenarios.
+        book: The scenarios that it starts from: the baseline, or the result of its ``after``.
         roles: Which of their columns are the total, its parts and the risk factors.
         model_from: Builds the library's model for any spec, from this run's drop.
         executor, progress: The workers and the progress bar, only if the analysis ``spreads``.
         profits: The columns whose sign was reversed on reading.
+        start: The firm that it starts from, if that is not the plan's own on ``book``.
     """
 
     name: str
@@ -44,6 +46,21 @@ class Context:
     executor: Executor | None = None
     progress: Progress | None = None
     profits: tuple[str, ...] = ()
+    start: Firm | None = None
+
+    @functools.cached_property
+    def firm(self) -> Firm:
+        """``book`` with the own funds that stand behind it."""
+        return self.start or opening_firm(self.plan, self.book, self.roles.total)
+
+    @property
+    def own_funds(self) -> float | None:
+        """The group's, after all that came before this analysis."""
+        return self.firm.own_funds()
+
+    def title_of(self, name: str) -> str:
+        """The heading of the plan's analysis ``name``."""
+        return (self.plan.analyses or {})[name].title or name
 
     @functools.cached_property
     def model(self) -> Any:
@@ -61,7 +78,7 @@ class Context:
 
     def unit(self, variable: str) -> str:
         """The unit of the mean of ``variable``, for the lake. A risk factor's is not known."""
-        return AMOUNT if variable == self.roles.total or variable in self.roles.parts else ""
+        return unit_of(variable, self.book, self.roles)
 
     def money(self, value: float | Quantity, std_error: float | None = None) -> str:
         """``value`` for a sentence, in the plan's currency and unit, rounded for ``std_error``."""
@@ -76,6 +93,20 @@ class Context:
         """``x``, with the plan's currency and unit if it is money."""
         unit = self.plan.amount_unit if self.unit(x) else ""
         return f"{x} ({unit})" if unit else x
+
+
+def opening_firm(plan: Plan, book: Scenarios, total: str) -> Firm:
+    """The baseline, with this quarter's own funds."""
+    entities, basis = plan.capital.entity_funds(plan.as_of), plan.capital.basis
+    return Firm(book, total, own_funds=plan.own_funds, entities=entities, basis=basis)
+
+
+def unit_of(x: str, book: Scenarios, roles: Roles) -> str:
+    """That of amounts for the total, a part, a labelled column or any sum of them. Else empty."""
+    if x == roles.total or x in roles.parts:
+        return AMOUNT
+    terms = book.variables.terms(x) if x in book else [x]
+    return AMOUNT if all(y in book.labels.by_column or y in roles.parts for y in terms) else ""
 
 
 def lines_or_parts(given: tuple[str, ...] | None, roles: Roles, key: str = "lines") -> list[str]:

@@ -8,9 +8,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from data_contracts.lake.results import Result
-from stresslib import Scenarios, Stressed
+from stresslib import Scenarios
 from stresslib.estimates.correlation_intervals import CorrelationEstimator
 from stresslib.estimates.intervals import Estimate
+from stresslib.scenarios.altered import Altered
 from tasks.findings.drivers import is_clear
 from tasks.findings.outcome import Cell, ReportTable
 from tasks.findings.quantities import Quantity, difference, estimated, marked
@@ -29,11 +30,23 @@ class Pair:
         return [*shown[:2], difference(*shown)] if shown[1:] else shown
 
 
-def pairs_of(book: Scenarios, columns: Sequence[str], method: str, *, change: bool) -> list[Pair]:
-    """Every pair, the strongest first, or with ``change`` the one that a stress moves most."""
+def pairs_of(
+    book: Scenarios,
+    columns: Sequence[str],
+    method: str,
+    *,
+    change: bool,
+    baseline: Scenarios | None = None,
+) -> list[Pair]:
+    """Every pair, the strongest first, or with ``change`` the one that moves most.
+
+    That is from ``baseline``, which by default is the book's own.
+    """
     own, pairs = CorrelationEstimator(book, columns, method), []
+    if change and baseline is not None:
+        own.baseline = CorrelationEstimator(baseline, columns, method)
     for x, y in itertools.combinations(columns, 2):
-        if change and isinstance(book, Stressed):
+        if change and isinstance(book, Altered):
             pairs.append(Pair(x, y, own.compared(x, y)))
         else:
             pairs.append(Pair(x, y, (own.estimate(x, y),)))

@@ -7,12 +7,14 @@ from collections.abc import Sequence
 
 import scipy
 
+from data_contracts.lake.records import BookRecord
 from data_contracts.lake.results import BASELINE, Result
 from data_contracts.layouts.columns.years import LARGEST_EVENT
 from stresslib import SD, Correlation, Mean, Scenarios, Stressed
 from stresslib._format import joined
 from stresslib.diagnostics import FEW_MOVERS, spread_of_change
 from stresslib.scenarios import expressions
+from stresslib.scenarios.nodes import PartLabels
 from tasks.findings.figures import sensitivity
 from tasks.findings.quantities import Estimated, Quantity, estimated, marked, share
 from tasks.findings.run_figures import RunFigures
@@ -52,9 +54,10 @@ def aim_of(stressed: Scenarios, also: Sequence[str]) -> dict[str, object]:
 def _stressed_columns(book: Scenarios, x: str) -> tuple[str, ...]:
     """An amount made of several columns is like a total, and they can be its drivers."""
     if x in book:
-        return (x,)
+        return (book.variables.full_name(x),)
     expression = expressions.parse(x)
-    return expression.names if expression.is_condition or len(expression.names) == 1 else ()
+    is_direct = expression.is_condition or len(expression.names) == 1
+    return tuple(map(book.variables.full_name, expression.names)) if is_direct else ()
 
 
 def ranked(side: RunFigures, name: str) -> list[Result]:
@@ -69,8 +72,18 @@ def ranked(side: RunFigures, name: str) -> list[Result]:
     rows = side.figures.of(name, "reverse")
     if rows and on_spread(side, name):
         rows = [_relative(side, row) for row in side.figures.of(name, "sd_change")]
-    rows = [row for row in rows if row.variable not in left_out and not row.point]
+    # Gross, ceded and every sum would only repeat the parts.
+    candidates = {*book.parts, *book.factors} - left_out - _within(book, targets(side, name))
+    rows = [row for row in rows if row.variable in candidates and not row.point]
     return sorted(rows, key=lambda row: -abs(row.value or 0))
+
+
+def _within(book: BookRecord, stressed: set[str]) -> set[str]:
+    """A stressed node's parts can be its drivers, unless it has only one."""
+    nodes = [x for x in stressed if x not in book.columns]
+    labels = book.structure.labels if nodes else PartLabels()
+    parts = (labels.parts_of(node) for x in nodes if (node := labels.node(x)))
+    return {own[0] for own in parts if len(own) == 1}
 
 
 def targets(side: RunFigures, name: str) -> set[str]:

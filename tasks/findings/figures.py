@@ -22,7 +22,7 @@ _WORDS = {
     "scr": "SCR",
 }
 _CAPITAL = ("capital_requirement", "own_funds", "coverage_ratio")
-_ESTIMATES = (*STATISTICS, *_CAPITAL, "reverse", "forward")
+_ESTIMATES = (*STATISTICS, *_CAPITAL, "reverse", "forward", "critical_severity")
 _SHARES = (
     "scr_coverage_ratio",
     "coverage_ratio",
@@ -77,6 +77,11 @@ def std_error_of(row: Result) -> float | None:
 
 def is_share(measure: str) -> bool:
     return measure.removesuffix("_change") in _SHARES
+
+
+def firm_name(x: str, total: str) -> str:
+    """``Group`` for the total, and an entity's own label for its node."""
+    return "Group" if x == total else x.partition("=")[2]
 
 
 def measure_words(measure: str, level: float | None = None, less_mean: bool = False) -> str:

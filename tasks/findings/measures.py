@@ -8,14 +8,16 @@ from typing import Any
 
 from data_contracts.analyses import Roles
 from data_contracts.lake.results import AMOUNT, Result
-from data_contracts.plan.schema import Plan
 from stresslib import Scenarios, Stressed, sensitivity
-from stresslib.capital.requirement import capital, ends_too_soon
+from stresslib.capital.requirement import ends_too_soon
 from stresslib.charts import stresses, style
 from stresslib.diagnostics import FEW_IN_TAIL, effective_count, is_unsteady
 from stresslib.estimates.estimator import Estimator
 from stresslib.estimates.influences import of_mean
-from stresslib.estimates.intervals import Estimate, Status, probability
+from stresslib.estimates.intervals import Estimate, probability
+from stresslib.firm import Firm
+from stresslib.firm.entities import entity_nodes
+from tasks.findings.context import unit_of
 from tasks.findings.outcome import Chart, weak_if
 
 
@@ -36,12 +38,14 @@ def column_results(
     levels: Sequence[float],
     roles: Roles,
     output: str | None = None,
+    *,
+    sensitivities: bool = True,
 ) -> list[Result]:
-    """Mean, SD, VaR and ES of each column, and under a stress its sensitivities.
+    """Mean, SD, VaR and ES of each column or node, and under a stress its ``sensitivities``.
 
     The changes from ``book`` are given for every mean and SD, and for the total's VaR and ES.
     """
-    units = dict.fromkeys(columns, "") | dict.fromkeys((roles.total, *roles.parts), AMOUNT)
+    units = {x: unit_of(x, scenarios, roles) for x in columns}
     estimator = Estimator(scenarios)
     results = [
         Result.of(x, measure, found, level, unit=units[x])
@@ -57,7 +61,7 @@ def column_results(
                 x, levels if x == roles.total else (), book
             ).items()
         ]
-    if not isinstance(scenarios, Stressed):
+    if not (sensitivities and isinstance(scenarios, Stressed)):
         return results
     if output is None and scenarios.output is None:
         output = roles.total
@@ -76,20 +80,32 @@ def column_results(
     return results
 
 
-def total_results(scenarios: Scenarios, book: Scenarios, total: str, plan: Plan) -> list[Result]:
-    """Capital, how often the baseline's bad year comes, and the size of the stress."""
-    level, basis = plan.capital.confidence, plan.capital.basis
-    found = capital(scenarios, total, plan.own_funds, basis, book)
-    results = capital_results(total, found.estimates(), level)
-    if scenarios is not book:
-        changes = found.changes_from(capital(book, total, plan.own_funds, basis))
-        results += capital_results(total, changes, level, "_change")
-    chance = _exceedance(scenarios, book, total, level, found.requirement.status)
+def firm_results(firm: Firm, opening: Firm, x: str) -> list[Result]:
+    """The capital of the total or a node, its change, and what moved own funds."""
+    found, level = firm.figures(x), firm.basis.confidence
+    results = capital_results(x, found.estimates(), level)
+    if firm is not opening:
+        results += capital_results(x, found.changes_from(opening.figures(x)), level, "_change")
+    if x == firm.total or x in entity_nodes(firm.book):
+        for measure, amount in (("loss", firm.lost), ("own_funds_added", firm.added)):
+            if amount:
+                results.append(
+                    Result.of(x, measure, firm.share_of(amount, x).estimate(), unit=AMOUNT)
+                )
+    return results
+
+
+def total_results(firm: Firm, opening: Firm, *, weighted: bool = True) -> list[Result]:
+    """Capital, how often the baseline's bad year comes, and if ``weighted`` the stress's size."""
+    scenarios, total, level = firm.book, firm.total, firm.basis.confidence
+    results = firm_results(firm, opening, total)
+    is_withheld = results[0].status == "withheld"
+    chance = _exceedance(scenarios, opening.book, total, level, is_withheld)
     results += [
         Result.of(total, "exceedance_probability", chance, level),
         Result("", "effective_sample_size", scenarios.effective_sample_size, unit="scenarios"),
     ]
-    if isinstance(scenarios, Stressed):
+    if weighted and isinstance(scenarios, Stressed):
         results.append(
             Result("", "divergence", scenarios.divergence, unit=scenarios.divergence_name)
         )
@@ -108,7 +124,7 @@ def capital_results(
 
 
 def _exceedance(
-    scenarios: Scenarios, book: Scenarios, total: str, level: float, of_tail: Status
+    scenarios: Scenarios, book: Scenarios, total: str, level: float, is_withheld: bool
 ) -> Estimate:
     """The chance of a year worse than the baseline's VaR, which is taken as a known amount."""
     var = book.value_at_risk(total, level)
@@ -119,7 +135,7 @@ def _exceedance(
     # Among so few scenarios, no bad year might well be seen even if none had become rarer.
     unseen = chance == 0 and ends_too_soon(effective_count(scenarios, q), level)
     had_some = book.probabilities @ (book[total] > var) > 0
-    if of_tail == "withheld" or (unseen and had_some):
+    if is_withheld or (unseen and had_some):
         status = "withheld"
     return probability(scenarios, chance, of_mean(scenarios, bad_year), status)
 

@@ -10,6 +10,7 @@ from data_contracts.lake.records import Record
 from data_contracts.lake.results import Result
 from stresslib import Scenarios
 from stresslib.estimates.intervals import Status
+from stresslib.firm import Firm
 from tasks.findings.quantities import Quantity, number
 
 if TYPE_CHECKING:
@@ -79,11 +80,13 @@ class KeyPoint(Record):
     Attributes:
         topic, text: A label of a word or two, and the sentences that follow it.
         alert: Whether it is marked as needing attention.
+        names_its_source: Whether the analysis's title has to stand before it.
     """
 
     topic: str
     text: str
     alert: bool = False
+    names_its_source: bool = False
 
 
 @dataclass(frozen=True)
@@ -106,6 +109,9 @@ class Outcome:
             not say. Those columns are never named as its drivers.
         headline: What the first screen must say of it, beyond the capital under its stress.
         own_cautions_only: Leave out the stress's cautions, whose remedies do not apply.
+        firm: The firm after a shock, in place of ``stressed``. It gets the same statistics, capital
+            and charts, from the function that is registered with ``shocking``.
+        closing: Sentences for the end of the answer, after those that every stress gets.
     """
 
     question: str
@@ -121,6 +127,8 @@ class Outcome:
     headline: KeyPoint | None = None
     own_cautions_only: bool = False
     targets: Sequence[str] = ()
+    firm: Firm | None = None
+    closing: str = ""
 
 
 def weak_if(weak: bool) -> Status:

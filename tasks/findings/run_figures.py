@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from data_contracts.lake.manifest import AnalysisRecord, Contents, Effect, Identity
 from data_contracts.lake.results import BASELINE, Result
+from stresslib.firm.entities import ENTITY
 from tasks.findings.figures import STATISTICS, Figures, quantity
 from tasks.findings.quantities import marked
 
@@ -13,6 +14,7 @@ from tasks.findings.quantities import marked
 _SLIGHT = 0.05
 # These move no more than they must, so that little or nothing is a proper answer.
 _MINIMAL_KINDS = ("scenario_aggregation", "backtest")
+_WITHOUT_LEVEL = ("mean", "sd", "own_funds", "own_funds_added", "loss")
 
 
 @dataclass(frozen=True)
@@ -23,10 +25,23 @@ class RunFigures:
     contents: Contents
     figures: Figures
 
-    def total(self, analysis: str, measure: str) -> Result | None:
-        has_level = measure.removesuffix("_change") not in ("mean", "sd", "own_funds")
+    def figure(self, analysis: str, x: str, measure: str) -> Result | None:
+        """A figure of the total or of a node, at the capital's level if it has a level."""
+        has_level = measure.removesuffix("_change") not in _WITHOUT_LEVEL
         level = self.contents.capital_level if has_level else None
-        return self.figures.get(analysis, self.contents.scenarios.total, measure, level)
+        return self.figures.get(analysis, x, measure, level)
+
+    def total(self, analysis: str, measure: str) -> Result | None:
+        return self.figure(analysis, self.contents.scenarios.total, measure)
+
+    def entities(self) -> list[str]:
+        """The nodes of the entities that have capital figures."""
+        nodes = (row.variable for row in self.figures.of(BASELINE, "capital_requirement"))
+        known = self.contents.scenarios.labels.values()
+        named = {
+            f"{d}={x}" for labels in known for d, x in labels.items() if d.casefold() == ENTITY
+        }
+        return [x for x in nodes if x in named]
 
     def value(self, analysis: str, measure: str) -> float | None:
         row = self.total(analysis, measure)
@@ -40,8 +55,18 @@ class RunFigures:
         return {a.name: a for a in self.contents.analyses if a.stress and a.failure is None}
 
     def adverse(self) -> dict[str, AnalysisRecord]:
-        """The stresses but for a reverse stress test, which is built to exhaust own funds."""
-        return {name: a for name, a in self.stresses().items() if a.kind != "reverse_stress"}
+        """The stresses and shocks, but for treaties and what is built to exhaust own funds."""
+        return {
+            name: one
+            for name, one in self.stresses().items()
+            if one.kind != "reinsurance"
+            and all(x.kind != "reverse_stress" for x in self.chain(one))
+        }
+
+    def chain(self, last: AnalysisRecord) -> list[AnalysisRecord]:
+        """The analyses that lead from the baseline to ``last``, and itself."""
+        earlier = (one for one in self.contents.analyses if one.name == last.after)
+        return [*(link for one in earlier for link in self.chain(one)), last]
 
     def is_withheld(self, analysis: str) -> bool:
         """Whether the sample cannot support the capital under a stress."""
@@ -53,6 +78,9 @@ class RunFigures:
         if self.is_withheld(analysis):
             return "withheld"
         if (stress := self.adverse().get(analysis)) is None:
+            return None
+        # These are often management actions, which are meant to help.
+        if stress.after is not None or self.total(analysis, "own_funds_added"):
             return None
         if self.is_slight(analysis):
             return None if stress.kind in _MINIMAL_KINDS else "slight"
@@ -75,4 +103,5 @@ class RunFigures:
             for row in self.figures.of(analysis, f"{measure}_change")
             if row.variable == total and not row.point
         ]
+        moves += [row.value for row in [self.total(analysis, "loss")] if row]
         return bool(moves) and all(x is not None and abs(x) <= allowed for x in moves)

@@ -88,9 +88,9 @@ class StressFigures:
             multiplier = outcome.multiplier
             yield row("multiplier", multiplier if math.isfinite(multiplier) else None)
             # The usual figures of every column are published anyway.
-            if (pure or x not in self.stressed) and view.subject not in written:
+            if (pure or not self.stressed.variables.is_column(x)) and view.subject not in written:
                 written.add(view.subject)
-                yield Result.of(x, view.measure, one.after, level, other_variable=other)
+                yield Result.of(x, view.measure, one.after, level, other_variable=other, unit=unit)
         yield Result("", "largest_weight", diagnostics.largest_weight)
         for tail in diagnostics.tails:
             count, status = tail.scenarios, weak_if(tail.scenarios < FEW_IN_TAIL)

@@ -24,8 +24,8 @@ from stresslib.mechanisms.ranks import is_sample
 from stresslib.stressed import ValidProbabilities
 from tasks.findings.measures import column_results, total_results
 from tasks.models import build_model
+from tasks.steps.chain import Chain
 from tasks.steps.reweight import Performed
-from tasks.steps.sensitivity import load_stress
 from tasks.storage.folder import Folder
 from tasks.storage.run import Run
 from tasks.storage.scenarios import read_frame
@@ -131,8 +131,8 @@ class Corrections:
         return {one.name: one for one in self.run.record("sensitivity", Performed).analyses}
 
     @functools.cached_property
-    def _book(self) -> Scenarios:
-        return self.run.book()
+    def _chain(self) -> Chain:
+        return Chain(self.run, ())
 
     @functools.cached_property
     def _stresses(self) -> dict[str, str]:
@@ -146,7 +146,7 @@ class Corrections:
         spec: AnalysisSpec | None = (self.run.plan.analyses or {}).get(one.name)
         if one.kind == "reverse_stress":
             return REVERSE
-        if one.kind in _BY_MECHANISM and not is_sample(self._book):
+        if one.kind in _BY_MECHANISM and not is_sample(self._chain.opening.book):
             return MECHANISM
         views = list(find_all(spec, ViewSpec))
         if one.kind in ("dynamic_stress", "what_if"):
@@ -204,7 +204,7 @@ class Corrections:
         return math.isclose(row.value, again.value, rel_tol=self.tolerance, abs_tol=self.tolerance)
 
     def _stress(self, analysis: str) -> Scenarios:
-        return load_stress(self.run, self._performed[analysis], self._book)
+        return self._chain.result(self._performed[analysis]).book
 
     def _from_weights(self, analysis: str) -> dict[ResultKey, Result]:
         """The figures that every stress gets, under the probabilities that were published."""
@@ -219,14 +219,15 @@ class Corrections:
         if not (isinstance(now, Stressed) and self.stored.exists(f"{name}.parquet")):
             return []
         q = np.array(read_frame(self.stored, name)["probability"])
-        book, roles = self._book, self.run.roles()
+        opening, roles = self._chain.opening, self.run.roles()
+        book = opening.book
         was = Stressed(book, ValidProbabilities(q), divergence=now.measured_by, floor=now.floor)
         was.output = now.output
         rows = [row for row in self.published.values() if row.analysis == one.name]
         levels = sorted({row.level for row in rows if row.level and row.measure == "value_at_risk"})
         return [
             *column_results(was, book, book.columns, levels, roles, one.output),
-            *total_results(was, book, roles.total, self.run.plan),
+            *total_results(opening.under(was), opening),
         ]
 
     def _is_beside_held_moment(self, row: Result) -> bool:

@@ -8,6 +8,7 @@ from stresslib.charts import capital_by_stress
 from tasks.findings import Cell, Chart, ReportTable
 from tasks.findings.figures import quantity
 from tasks.findings.quantities import Quantity, estimated, marked, one_in
+from tasks.report.entities import entity_tables
 from tasks.report.inputs import ReportInput
 from tasks.storage.sections import Section, draw
 
@@ -83,7 +84,7 @@ def capital_section(inputs: ReportInput) -> Section:
         question="How much capital does the book need, and how does each stress change that?",
         answer=position(inputs),
         pictures=(draw(_chart(inputs, titles), folder, "capital"),) if ranked else (),
-        tables=(table,),
+        tables=(table, *entity_tables(inputs, titles)),
         method=_formula(inputs),
     )
 
@@ -110,13 +111,15 @@ def _chart(inputs: ReportInput, titles: dict[str, str]) -> Chart:
 
 def _formula(inputs: ReportInput) -> str:
     measure = f"{inputs.risk_measure} of the total"
+    losses = any(inputs.total(name, "loss") for name in inputs.stresses())
+    happened = " A loss that has already happened comes off own funds." if losses else ""
     if not inputs.contents.capital_less_mean:
         return (
             f"Requirement = {measure}, which is already the fall in own funds. Under a stress it "
             "is taken under the stress, and own funds stay as they are. Coverage = own funds ÷ "
-            "requirement."
+            f"requirement.{happened}"
         )
     return (
         f"Requirement = {measure} − its mean. Under a stress both are taken under the stress, and "
-        "own funds fall by the rise in the mean. Coverage = own funds ÷ requirement."
+        f"own funds fall by the rise in the mean. Coverage = own funds ÷ requirement.{happened}"
     )

@@ -42,7 +42,9 @@ class ReportInput(RunFigures):
         return money(self.plan, figure)
 
     def moves(self, stress: str) -> bool:
-        """Whether a stress changed any probability."""
+        """Whether a stress changed any probability, or a shock any amount of the year ahead."""
+        if (record := self.stresses()[stress]).stress == "shock":
+            return bool(record.targets)
         size = self.figures.get(stress, "", "divergence")
         return size is None or size.value != 0
 

@@ -20,6 +20,7 @@ from tasks.storage.sections import Section
 
 # A figure that a view pins to the limit itself meets it, whatever its last bits.
 _ROUNDING = 1e-9
+_FUNDED = ("coverage_ratio", "own_funds")
 _SEVERITY = ("breached", "unknown", "too close to call", "passed")
 
 
@@ -32,7 +33,7 @@ def judge_limits(
         rows = _candidates(limit, figures, total)
         row = rows[0] if len(rows) == 1 else None
         if row and row.status == "withheld":
-            remark = "Its figure is withheld: the stress puts the tail on about one scenario."
+            remark = f"Its figure is withheld: {_why_withheld(row, figures)}."
         elif row and row.value is not None:
             remark = ""
         else:
@@ -40,6 +41,13 @@ def judge_limits(
         row = row and _within_sample(row, figures)
         judged.append((judge(name, limit, row, remark), _headroom(name, limit, row)))
     return judged
+
+
+def _why_withheld(row: Result, figures: Figures) -> str:
+    funds = figures.get(row.analysis, row.variable, "own_funds")
+    if row.measure in _FUNDED and funds is not None and funds.status == "withheld":
+        return "an amount on the way names no entity, so the entity's own funds are not known"
+    return "the stress puts the tail on about one scenario"
 
 
 def _within_sample(row: Result, figures: Figures) -> Result:
@@ -54,7 +62,8 @@ def _within_sample(row: Result, figures: Figures) -> Result:
 def judge(name: str, limit: LimitSpec, row: Result | None, remark: str = "") -> LimitVerdict:
     variable, point = (row.variable, row.point) if row else (limit.variable, limit.point)
     figure = sentence_case(measure_words(limit.measure, limit.level))
-    figure += f" of {variable}" if variable and limit.measure != "coverage_ratio" else ""
+    is_named = limit.measure != "coverage_ratio" or "=" in (limit.variable or "")
+    figure += f" of {variable}" if variable and is_named else ""
     figure += f" under {limit.analysis}" if limit.analysis != BASELINE else ""
     verdict = LimitVerdict(
         limit=name,
@@ -120,7 +129,10 @@ def _why_missing(
     measures = figures.measures(limit.analysis)
     if limit.analysis in failures:
         return f'The analysis "{limit.analysis}" failed.'
-    if limit.measure in ("coverage_ratio", "own_funds") and plan.own_funds is None:
+    x = limit.variable or ""
+    if limit.measure in _FUNDED and "=" in x and not figures.get(BASELINE, x, "own_funds"):
+        return f'The plan gives "{x}" no own funds for this quarter, under capital.entities.'
+    if limit.measure in _FUNDED and plan.own_funds is None:
         return "The plan gives no own funds for this quarter."
     if not measures:
         return f'No analysis "{limit.analysis}" ran.'

@@ -8,17 +8,18 @@ from stresslib import charts
 from stresslib._format import counted, joined, sentence_case
 from stresslib._lazy import pd
 from stresslib.estimates.influences import Z95
-from tasks.findings import Cell, Chart, ReportTable, drivers
+from tasks.findings import Cell, Chart, ReportTable, drivers, paragraph
 from tasks.findings.context import money
 from tasks.findings.figures import TAIL_MEASURES, is_share, measure_words, quantity, sensitivity
 from tasks.findings.quantities import Quantity, difference, marked, movement, number
 from tasks.report.capital import reading
+from tasks.report.entities import entities_short, stages_table
 from tasks.report.inputs import ReportInput
 from tasks.storage.sections import Picture, Section, draw
 
 WHAT_WOULD_ANSWER = (
-    "Reweighting cannot go beyond the simulated years. To answer the question, run the capital "
-    "model with the amounts themselves changed, simulate many more years, or ask for less."
+    "Reweighting cannot go beyond the simulated years. To answer the question, change the amounts "
+    "themselves with a shock, simulate many more years, or ask for less."
 )
 _CAPITAL = {"capital_requirement": "the requirement", "coverage_ratio": "coverage"}
 _SENSITIVITIES = (
@@ -38,9 +39,12 @@ def baseline_section(inputs: ReportInput, measured: Section) -> Section:
     measures = _measures([level])
     parts = sorted(book.parts, key=lambda x: -(figures.one(BASELINE, x, "sd").value or 0))
     roles = {book.total: "Total"} | dict.fromkeys(parts, "Part")
+    roles |= dict.fromkeys(book.factors, "Risk factor") | dict.fromkeys(
+        inputs.plan.derive, "Derived"
+    )
     rows = [
         [x, role, *(quantity(figures.get(BASELINE, x, *measure)) for measure in measures)]
-        for x, role in (roles | dict.fromkeys(book.factors, "Risk factor")).items()
+        for x, role in roles.items()
     ]
     headers = ["Variable", "Role", *(sentence_case(measure_words(*m)) for m in measures)]
     mean, var, es = (inputs.money(inputs.total(BASELINE, m)) for m in ("mean", *TAIL_MEASURES))
@@ -78,12 +82,23 @@ def stress_section(
     """The analysis's own section, with the sentences, charts and tables of any stress."""
     name = stress.name
     cautions = (*filter(None, [effect_caution(inputs, name)]), *own.cautions)
-    if not inputs.moves(name):
-        # No probability changed, so every chart and table would only repeat the baseline's.
-        return own.model_copy(update={"cautions": cautions})
+    is_shock = stress.stress == "shock"
+    is_staged = is_shock or stress.after is not None or bool(inputs.entities())
+    stages = [stages_table(inputs, stress)] if is_staged else []
     said = [own.answer]
-    if name in inputs.adverse():
-        said += [impact(inputs, name), drivers.driven_by(inputs, name)]
+    if name in inputs.adverse() and (is_shock or inputs.moves(name)):
+        said += [
+            impact(inputs, name),
+            entities_short(inputs, name),
+            drivers.driven_by(inputs, name),
+        ]
+    answer = paragraph(*said, own.closing)
+    if not inputs.moves(name):
+        # The year ahead is as it was, so every chart and table of it would only be repeated.
+        shown = (*(stages if is_shock else ()), *own.tables)
+        return own.model_copy(update={"answer": answer, "tables": shown, "cautions": cautions})
+    if stress.kind == "reinsurance":
+        return own.model_copy(update={"tables": (*own.tables, *stages)})
     withheld = inputs.is_withheld(name)
     ranked = [] if withheld else drivers.ranked(inputs, name)
     pictures = list(measured.pictures)
@@ -98,15 +113,30 @@ def stress_section(
     if not (own.cautions or withheld):
         cautions += _thin_tail(inputs, name)
     # An analysis with charts of its own leads with those. A plain stress leads with its effect.
-    leads = bool(own.pictures)
+    leads = bool(own.pictures) or is_shock
     return own.model_copy(
         update={
-            "answer": " ".join(filter(None, said)),
+            "answer": answer,
             "pictures": (*own.pictures, *pictures),
-            "tables": (*own.tables, *tables) if leads else (*tables, *own.tables),
+            "tables": (*stages, *((*own.tables, *tables) if leads else (*tables, *own.tables))),
             "cautions": cautions,
         }
     )
+
+
+def placed_after(inputs: ReportInput, analysis: AnalysisRecord, own: Section) -> Section:
+    """The section of an analysis that starts after others, saying so wherever it is quoted."""
+    earlier, point = earlier_titles(inputs, analysis), own.headline
+    question = f"Start from the position after {earlier}. {own.question}"
+    point = point and point.model_copy(update={"text": f"After {earlier}: {point.text}"})
+    method = f"In this analysis's own figures, the model is as it stands after {earlier}."
+    method = own.method if analysis.stress == "shock" else paragraph(own.method, method)
+    return own.model_copy(update={"question": question, "headline": point, "method": method})
+
+
+def earlier_titles(inputs: ReportInput, analysis: AnalysisRecord) -> str:
+    """The analyses that lead to this one, in words."""
+    return " and then ".join(f"“{one.title}”" for one in inputs.chain(analysis)[:-1])
 
 
 def effect_caution(inputs: ReportInput, name: str) -> str:
@@ -117,6 +147,12 @@ def effect_caution(inputs: ReportInput, name: str) -> str:
             f"Its {inputs.risk_measure} and its capital are withheld. The stress puts the whole "
             "tail on about one simulated year, so they would be that year's loss whatever was "
             f"asked. {WHAT_WOULD_ANSWER}"
+        )
+    noun = _noun(inputs, name)
+    if effect == "slight" and noun == "shock":
+        return (
+            "This shock changes next to nothing: no figure of the total moves by a twentieth of "
+            "its SD. Check that its amounts are in the drop's unit."
         )
     if effect == "slight":
         return (
@@ -130,14 +166,18 @@ def effect_caution(inputs: ReportInput, name: str) -> str:
         mean_rises = (inputs.value(name, "mean_change") or 0) > 0
         if covered and mean_rises and inputs.contents.capital_less_mean:
             return (
-                f"This stress {gain} although the mean loss rises, because the requirement is "
+                f"This {noun} {gain} although the mean loss rises, because the requirement is "
                 "measured from that mean. It says little about the tail."
             )
         sign = "Large is bad in a plan"
         if inputs.contents.scenarios.profits:
             sign += ", even for the columns that the file gives as profits"
-        return f"This stress {gain}. {sign}, so check its direction."
+        return f"This {noun} {gain}. {sign}, so check its direction."
     return ""
+
+
+def _noun(inputs: ReportInput, name: str) -> str:
+    return "shock" if inputs.stresses()[name].stress == "shock" else "stress"
 
 
 def _thin_tail(inputs: ReportInput, name: str) -> tuple[str, ...]:
@@ -150,21 +190,38 @@ def _thin_tail(inputs: ReportInput, name: str) -> tuple[str, ...]:
     )
 
 
-def impact(inputs: ReportInput, name: str) -> str:
-    """What a stress does to the frequency of a bad year, the requirement and its coverage."""
+def impact(inputs: ReportInput, name: str, *, whole_chain: bool = False) -> str:
+    """What a stress does to the frequency of a bad year, the requirement and its coverage.
+
+    That is from where it starts, or with ``whole_chain`` from the baseline.
+    """
     if inputs.is_withheld(name):
         return "The sample cannot say what this does to the requirement, which is withheld."
-    often = reading(inputs, name)
-    said = f"the requirement {move_of(inputs, name, 'capital_requirement')}"
-    before, after = (inputs.value(x, "coverage_ratio") or 0 for x in (BASELINE, name))
+    record = inputs.stresses()[name]
+    start = record.after or BASELINE
+    if whole_chain or start not in inputs.stresses() or inputs.is_withheld(start):
+        start = BASELINE
+    often = reading(inputs, name) if start == BASELINE and inputs.moves(name) else ""
+    said = f"the requirement {move_of(inputs, name, 'capital_requirement', start)}"
+    before, after = (inputs.value(x, "coverage_ratio") or 0 for x in (start, name))
     surplus = inputs.surplus(name)
+    if any(one.stress == "shock" for one in inputs.chain(record)) and surplus is not None:
+        was, now = (inputs.value(x, "own_funds") or 0 for x in (start, name))
+        if (funds := _words(inputs, name, "own_funds")) != _words(inputs, start, "own_funds"):
+            verb = "rise" if now > was else "fall"
+            said += f", own funds {verb} from {_words(inputs, start, 'own_funds')} to {funds}"
     if before > 0 and after > 0:
-        said += f", and coverage {move_of(inputs, name, 'coverage_ratio')}"
+        said += f", and coverage {move_of(inputs, name, 'coverage_ratio', start)}"
     elif after > 0:
         said += f", and coverage is {_words(inputs, name, 'coverage_ratio')}"
     elif surplus is not None and surplus < 0:
         said += f", and own funds fall short of it by {money(inputs.plan, number(-surplus))}"
-    said = f"Under this stress {often}; {said}." if often else f"Under this stress {said}."
+    if start != BASELINE:
+        return f"From where “{inputs.stresses()[start].title}” left it, {said}."
+    lead = f"Under this {_noun(inputs, name)}"
+    if record.after is not None:
+        lead = f"Together with {earlier_titles(inputs, record)} before it,"
+    said = f"{lead} {often}; {said}." if often else f"{lead} {said}."
     if noise := [words for x, words in _CAPITAL.items() if _may_be_noise(inputs, name, x)]:
         said += f" Sampling error is too wide to confirm the move in {' or '.join(noise)}."
     return said
@@ -177,10 +234,10 @@ def _may_be_noise(inputs: ReportInput, name: str, measure: str) -> bool:
     return bool(is_moved and change and (ends := change.interval) and ends[0] <= 0 <= ends[1])
 
 
-def move_of(inputs: ReportInput, name: str, measure: str) -> str:
-    """How a figure of the total moves from the baseline to a stress."""
-    before, after = (inputs.value(x, measure) or 0 for x in (BASELINE, name))
-    was, now = (_words(inputs, x, measure) for x in (BASELINE, name))
+def move_of(inputs: ReportInput, name: str, measure: str, start: str = BASELINE) -> str:
+    """How a figure of the total moves from the analysis ``start`` to a stress."""
+    before, after = (inputs.value(x, measure) or 0 for x in (start, name))
+    was, now = (_words(inputs, x, measure) for x in (start, name))
     return movement(was, now, after > before)
 
 
@@ -215,8 +272,9 @@ def _beside_baseline(inputs: ReportInput, stress: AnalysisRecord) -> ReportTable
     for measure in _measures(levels):
         cells = _moved(inputs, stress.name, total, *measure)
         rows.append([sentence_case(measure_words(*measure)), *cells, _relative(*cells[:2])])
-    headers = ["Measure", "Baseline", "Stressed", "Change", "Relative"]
-    return ReportTable.of(f"Baseline beside stressed: {total}", headers, rows, inputs.amounts_note)
+    after = "shocked" if stress.stress == "shock" else "stressed"
+    headers = ["Measure", "Baseline", after.capitalize(), "Change", "Relative"]
+    return ReportTable.of(f"Baseline beside {after}: {total}", headers, rows, inputs.amounts_note)
 
 
 def _variables(inputs: ReportInput, stress: AnalysisRecord, ranked: list[Result]) -> ReportTable:
@@ -228,6 +286,8 @@ def _variables(inputs: ReportInput, stress: AnalysisRecord, ranked: list[Result]
             for x in ranked
         ]
         return ReportTable.of(title, ["Variable", "Baseline SD", "Stressed SD", "Change"], spreads)
+    if stress.stress == "shock":
+        return _most_moved(inputs, stress)
     if not ranked:
         others = [
             r.variable for r in figures.of(name, "mean") if r.variable != total and not r.point
@@ -246,6 +306,24 @@ def _variables(inputs: ReportInput, stress: AnalysisRecord, ranked: list[Result]
     return ReportTable.of(title, headers, rows, _SENSITIVITIES if _is_first(inputs, name) else "")
 
 
+def _most_moved(inputs: ReportInput, shock: AnalysisRecord) -> ReportTable:
+    """What was shocked, and then the parts that it moved, the furthest first."""
+    book, name = inputs.contents.scenarios, shock.name
+
+    def size(x: str) -> float:
+        rows = (inputs.figures.get(name, x, f"{measure}_change") for measure in ("mean", "sd"))
+        return sum(abs(row.value or 0) for row in rows if row)
+
+    parts = sorted(filter(size, book.parts), key=size, reverse=True)
+    rows = [
+        [x, *_moved(inputs, name, x, "mean", None)[:2], *_moved(inputs, name, x, "sd", None)[:2]]
+        for x in dict.fromkeys([*shock.targets, *parts])
+        if x != book.total
+    ]
+    headers = ["Variable", "Baseline mean", "Shocked mean", "Baseline SD", "Shocked SD"]
+    return ReportTable.of("What moved", headers, rows)
+
+
 def _means(inputs: ReportInput, name: str, title: str, variables: list[str]) -> ReportTable:
     rows = [[x, *_moved(inputs, name, x, "mean", None)] for x in variables]
     return ReportTable.of(title, ["Variable", "Baseline mean", "Stressed mean", "Change"], rows)
@@ -254,7 +332,9 @@ def _means(inputs: ReportInput, name: str, title: str, variables: list[str]) -> 
 def _is_first(inputs: ReportInput, name: str) -> bool:
     """Whether it is the first stress whose table has the sensitivities, and so explains them."""
     shown = (x for x in inputs.stresses() if inputs.moves(x) and not inputs.is_withheld(x))
-    return name == next(x for x in shown if not drivers.on_spread(inputs, x))
+    return name == next(
+        x for x in shown if _noun(inputs, x) == "stress" and not drivers.on_spread(inputs, x)
+    )
 
 
 def _drivers_picture(inputs: ReportInput, stress: AnalysisRecord, ranked: list[Result]) -> Picture:

@@ -14,6 +14,7 @@ from tasks.findings.figures import TAIL_MEASURES, quantity
 from tasks.findings.quantities import Quantity, number, share
 from tasks.report.capital import position
 from tasks.report.changes import RunComparison
+from tasks.report.entities import entities_point
 from tasks.report.inputs import ReportInput
 from tasks.report.limits import standing
 from tasks.report.stresses import WHAT_WOULD_ANSWER, impact, move_of
@@ -80,7 +81,9 @@ def points(
         KeyPoint(topic="Limits", text=_limits(inputs), alert=unmet),
         *(one.headline or KeyPoint(topic="Model", text=one.answer) for one in model if one.answer),
         KeyPoint(topic="Capital", text=position(inputs), alert=short),
+        *entities_point(inputs),
         *_worst_stress(inputs),
+        *_actions(inputs),
         *_doubtful_stresses(inputs),
         *_headlines(others),
         KeyPoint(
@@ -135,14 +138,15 @@ def _headlines(analyses: Sequence[Section]) -> Iterator[KeyPoint]:
         others = joined(
             [f"{name} (also an alert)" if other.alert else name for name, other in rest]
         )
-        text = f"{title}: {point.text} See also {others}." if rest else point.text
+        text = f"{title}: {point.text}" if rest or point.names_its_source else point.text
+        text += f" See also {others}." if rest else ""
         yield point.model_copy(update={"text": text})
 
 
 def _worst_stress(inputs: ReportInput) -> list[KeyPoint]:
     ranked = inputs.by_severity()
     if not ranked:
-        text = "No stress that reweights the scenarios was run."
+        text = "No stress or shock of the scenarios was run."
         return [] if inputs.adverse() else [KeyPoint(topic="Worst stress", text=text)]
     name, title = ranked[0].name, ranked[0].title
     measure, close = inputs.severity_measure, ""
@@ -165,9 +169,27 @@ def _worst_stress(inputs: ReportInput) -> list[KeyPoint]:
         if rivals:
             close = f" {joined(rivals)} {'comes' if len(rivals) == 1 else 'come'} close."
     short, drivers = (inputs.surplus(name) or 0) < 0, driven_by(inputs, name)
-    text = f"{lead} {impact(inputs, name)}{close}"
+    text = f"{lead} {impact(inputs, name, whole_chain=True)}{close}"
     found = [KeyPoint(topic="Worst stress", text=text, alert=short)]
     return found + ([KeyPoint(topic="Drivers", text=drivers)] if drivers else [])
+
+
+def _actions(inputs: ReportInput) -> Iterator[KeyPoint]:
+    """The shocks that follow another and improve on it, from the worst start."""
+    found = [
+        (before, one, inputs.stresses()[one.after])
+        for name, one in inputs.adverse().items()
+        if one.kind == "shock" and one.after in inputs.stresses()
+        if (before := inputs.value(one.after, "coverage_ratio") or 0) > 0
+        if before < (inputs.value(name, "coverage_ratio") or 0)
+    ]
+    said = [
+        f"After “{start.title}”, with “{one.title}” coverage "
+        f"{move_of(inputs, one.name, 'coverage_ratio', start.name)}."
+        for _, one, start in sorted(found, key=lambda each: each[0])[:2]
+    ]
+    if said:
+        yield KeyPoint(topic="Actions", text=" ".join(said))
 
 
 def _doubtful_stresses(inputs: ReportInput) -> Iterator[KeyPoint]:
@@ -200,7 +222,7 @@ def _support(inputs: ReportInput, analyses: Sequence[Section]) -> KeyPoint:
     titles = [
         f"“{one.title}”"
         for one, section in zip(inputs.contents.analyses, analyses, strict=True)
-        if (inputs.weak_totals(one.name) if one.name in stresses else _shows_weak(section))
+        if (_is_weak(inputs, one.name) if one.name in stresses else _shows_weak(section))
         and one.kind != "stability"
         and not inputs.is_withheld(one.name)
     ]
@@ -225,6 +247,11 @@ def _support(inputs: ReportInput, analyses: Sequence[Section]) -> KeyPoint:
         said.append(f"Read the cautions under {joined(cautioned)}.")
     text = " ".join(said) or "No figure is flagged as resting on too few scenarios."
     return KeyPoint(topic="Support", text=sentence_case(text), alert=bool(base or titles))
+
+
+def _is_weak(inputs: ReportInput, stress: str) -> bool:
+    funds = inputs.total(stress, "own_funds")
+    return bool(inputs.weak_totals(stress) or (funds and funds.status == "weak"))
 
 
 def _shows_weak(section: Section) -> bool:

@@ -92,11 +92,9 @@ def fingerprint(checksum: str | None, plan: Plan, code: str) -> str:
 
 def resolved(plan: Plan, quarter: str | None) -> Plan:
     """The plan as one quarter's run sees it, and as the fingerprint takes it."""
-    # Other quarters' own funds are dropped: adding next quarter's must not make this run new.
-    funds = {q: amount for q, amount in plan.capital.own_funds.items() if q == quarter}
     update = {
         "as_of": quarter,
-        "capital": plan.capital.model_copy(update={"own_funds": funds}),
+        "capital": plan.capital.of_quarter(quarter),
         "drop": plan.drop and plan.drop.model_copy(update={"path": None}),
     }
     return plan.model_copy(update=update)

@@ -18,7 +18,7 @@ from tasks.report.inputs import ReportInput
 from tasks.report.limits import judge_limits, limits_section
 from tasks.report.page import render_page
 from tasks.report.provenance import provenance_section, quality_section
-from tasks.report.stresses import baseline_section, stress_section
+from tasks.report.stresses import baseline_section, placed_after, stress_section
 from tasks.report.summary import points, tiles
 from tasks.report.workbook import write_workbook
 from tasks.runtime.execution import Execution
@@ -30,7 +30,7 @@ from tasks.storage.sections import Section
 
 
 def write_report(run: Run, execution: Execution) -> Contents:
-    plan, analyses = run.plan, run.record("sensitivity", Performed).analyses
+    plan, analyses = run.spelt_plan(), run.record("sensitivity", Performed).analyses
     dropped = plan.drop is not None
     contents = Contents(
         seed=plan.seed,
@@ -94,6 +94,7 @@ def _document(run: Run, inputs: ReportInput) -> ReportContent:
         if one.failure is not None:
             return Section(title=one.title, failure=one.failure)
         own = stored("reweight", one)
+        own = own if one.after is None else placed_after(inputs, one, own)
         return stress_section(inputs, one, own, stored("sensitivity", one)) if one.stress else own
 
     plan, contents = inputs.plan, inputs.contents

@@ -10,14 +10,17 @@ from pathlib import Path
 from data_contracts.analyses import AnalysisSpec
 from data_contracts.lake.manifest import AnalysisRecord
 from data_contracts.lake.records import Record
+from data_contracts.plan.chains import chain_to
 from stresslib import Stressed, StressError
 from stresslib._parallel import Progress, spread
 from tasks.analyses import PERFORMERS
 from tasks.analyses.standard_set import standard_set
-from tasks.findings import Context, Outcome
+from tasks.findings import Context, Outcome, paragraph
 from tasks.findings.drivers import aim_of
+from tasks.findings.remedies import in_a_plan, shock_in_its_place
 from tasks.models import build_model
 from tasks.runtime.execution import Execution
+from tasks.steps.chain import Chain
 from tasks.steps.simulate import stage
 from tasks.storage.lake import RESULTS, write_results
 from tasks.storage.run import Run
@@ -34,52 +37,60 @@ class Performed(Record):
 
 @dataclass(frozen=True)
 class _Job:
-    """``standard`` holds the analyses if the plan has none. A worker reads the plan itself."""
+    """``standard`` holds the analyses if the plan has none. A worker reads the plan itself.
+
+    ``done`` are the analyses that it starts after.
+    """
 
     run: Run
     place: int
     name: str
     standard: dict[str, AnalysisSpec] | None
+    done: tuple[AnalysisRecord, ...]
 
 
 def reweight(run: Run, execution: Execution) -> Performed:
-    plan = run.plan
-    standard = None
+    # Making the chain refuses a plan that does not suit the scenarios, before any work is sent.
+    plan, standard = run.plan, None
+    book = Chain(run, ()).opening.book
     if plan.analyses is None:
-        standard = standard_set(plan, run.book(), run.roles(), run.identity.revision)
+        standard = standard_set(plan, book, run.roles(), run.identity.revision)
     specs = plan.analyses or standard or {}
     names = list(specs) if plan.model is None else [MODEL, *specs]
-    jobs = [_Job(run, place, name, standard) for place, name in enumerate(names, 1)]
+    before = {name: chain_to(name, specs)[:-1] if name in specs else [] for name in names}
+    done: dict[str, AnalysisRecord] = {}
+    for depth in sorted(set(map(len, before.values()))):
+        jobs = [
+            _Job(run, place, name, standard, tuple(done[one] for one in before[name]))
+            for place, name in enumerate(names, 1)
+            if len(before[name]) == depth
+        ]
+        done |= {one.name: one for one in _perform_all(jobs, specs, execution)}
+    return Performed(analyses=tuple(done[name] for name in names))
+
+
+def _perform_all(
+    jobs: list[_Job], specs: dict[str, AnalysisSpec], execution: Execution
+) -> list[AnalysisRecord]:
     # An analysis that spreads batches of its own is led from here, so that no worker sits waiting.
     led = [job for job in jobs if job.name != MODEL and PERFORMERS[specs[job.name].kind].spreads]
     sent = [job for job in jobs if job not in led]
     done = spread(
         _perform, sent, executor=execution.executor, progress=execution.progress("reweight")
     )
-    done += [
+    return done + [
         _perform(job, execution.executor, execution.progress(f"reweight: {job.name}"))
         for job in led
     ]
-    return Performed(analyses=tuple(sorted(done, key=lambda one: names.index(one.name))))
 
 
 def _perform(
     job: _Job, executor: Executor | None = None, progress: Progress | None = None
 ) -> AnalysisRecord:
     run = job.run
-    plan = run.plan.spelt_for(run.staged().columns)
+    plan = run.spelt_plan()
     if job.standard is not None:
         plan = plan.model_copy(update={"analyses": job.standard})
-    context = Context(
-        job.name,
-        plan,
-        run.book(),
-        run.roles(),
-        lambda model: build_model(model, run).model,
-        executor,
-        progress,
-        run.staged().profits,
-    )
     spec = (plan.analyses or {}).get(job.name)
     source = spec or plan.model
     assert source is not None
@@ -89,15 +100,18 @@ def _perform(
         kind=source.kind,
         title="The model" if spec is None else spec.title or job.name,
         folder=f"{job.place:02}-{slug(job.name)}",
+        after=spec.after if spec else None,
         definition=json.loads(json.dumps(defined, default=_file_name)),
     )
     try:
+        context = Chain(run, job.done, plan).context(job.name, performed.after, executor, progress)
         if isinstance(source, AnalysisSpec):
             outcome = PERFORMERS[source.kind].perform(source, context)
         else:
             outcome = build_model(source, run).describe(context)
     except StressError as error:
-        return performed.model_copy(update={"failure": str(error)})
+        remedy = in_a_plan(getattr(error, "shocks", ()))
+        return performed.model_copy(update={"failure": paragraph(str(error), remedy)})
     return _store(run, performed, outcome, context)
 
 
@@ -114,10 +128,15 @@ def _store(
     doubts = list(outcome.cautions)
     if isinstance(stressed, Stressed) and not outcome.own_cautions_only:
         doubts += stressed.cautions
+    if isinstance(stressed, Stressed):
+        doubts += shock_in_its_place(stressed, context)
     outcome = replace(outcome, cautions=list(dict.fromkeys(doubts)))
     section = keep(outcome, performed.title, published)
     work.write("section.json", section.model_dump_json())
     write_results(work, RESULTS, [replace(r, analysis=performed.name) for r in outcome.results])
+    if outcome.firm is not None:
+        targets = tuple(dict.fromkeys(outcome.targets))
+        return performed.model_copy(update={"stress": "shock", "targets": targets})
     if stressed is None:
         return performed
     own_levels = {r.level for r in outcome.results if r.level is not None and 0 < r.level < 1}

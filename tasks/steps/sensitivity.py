@@ -4,28 +4,30 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from data_contracts.lake.manifest import AnalysisRecord
-from data_contracts.lake.records import BookRecord
 from data_contracts.lake.results import BASELINE, Result
-from stresslib import Scenarios, StressError
+from stresslib import StressError
 from stresslib._parallel import spread
-from stresslib.portable import from_arrays
-from tasks.findings.measures import column_results, total_charts, total_results
+from stresslib.firm.entities import entity_node, entity_nodes
+from stresslib.scenarios.nodes import BASIS, GROSS
+from tasks.findings.measures import column_results, firm_results, total_charts, total_results
 from tasks.runtime.execution import Execution
+from tasks.steps.chain import Chain
 from tasks.steps.reweight import Performed
 from tasks.storage.lake import read_results, write_results
 from tasks.storage.run import Run
-from tasks.storage.scenarios import column_groups, read_staged
+from tasks.storage.scenarios import column_groups, group_width
 from tasks.storage.sections import Section, draw
 
 BASELINE_ENTRY = AnalysisRecord(
     name=BASELINE, kind=BASELINE, title="Baseline", folder="00-baseline"
 )
 _ENOUGH_UNITS = 8
+# With more entities than this, only those that the plan gives own funds get capital figures.
+_MOST_ENTITIES = 12
 
 
 @dataclass(frozen=True)
@@ -34,23 +36,45 @@ class _Unit:
     number: int
     columns: tuple[str, ...]
     stresses: tuple[AnalysisRecord, ...]
+    #: Those of its columns that are nodes with a capital requirement of their own.
+    capital: tuple[str, ...]
 
 
 def measure(run: Run, execution: Execution) -> Performed:
     """The analyses again. One whose stress could not be measured has now failed."""
     analyses = run.record("reweight", Performed).analyses
     stresses = (BASELINE_ENTRY, *(one for one in analyses if one.stress))
-    groups = column_groups(run.staged())
+    nodes, capital = _other_variables(run, analyses)
+    width = group_width(run.staged().rows)
+    groups = column_groups(run.staged()) + [
+        nodes[i : i + width] for i in range(0, len(nodes), width)
+    ]
     # A unit sorts its columns once for all its stresses, which are split only to keep workers busy.
     shares = min(len(stresses), math.ceil(_ENOUGH_UNITS / len(groups)))
     work = [(group, stresses[share::shares]) for group in groups for share in range(shares)]
-    units = [_Unit(run, number, *pair) for number, pair in enumerate(work)]
+    units = [_Unit(run, number, *pair, capital) for number, pair in enumerate(work)]
     outcomes = spread(
         _measure, units, executor=execution.executor, progress=execution.progress("sensitivity")
     )
     failures = {name: why for failed in reversed(outcomes) for name, why in failed.items()}
     marked = (a.model_copy(update={"failure": failures.get(a.name, a.failure)}) for a in analyses)
     return Performed(analyses=tuple(marked))
+
+
+def _other_variables(
+    run: Run, analyses: Sequence[AnalysisRecord]
+) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """The nodes and derived variables that are measured as columns are, and those with capital."""
+    plan, book, stored = run.spelt_plan(), run.book(), set(run.staged().columns)
+    entities = entity_nodes(book)
+    if len(entities) > _MOST_ENTITIES:
+        entities = [entity_node(book, name) for name in plan.capital.entities]
+    gross = [f"{BASIS}={GROSS}"] if book.labels.covers else []
+    limited = [limit.variable for limit in plan.limits.values() if limit.variable]
+    capital = [*entities, *gross, *(x for x in limited if x in book and x not in stored)]
+    named = [*capital, *plan.derive, *(x for one in analyses for x in one.targets if x in book)]
+    others = (x for x in map(book.variables.full_name, named) if x not in stored)
+    return tuple(dict.fromkeys(others)), tuple(capital)
 
 
 def measured_results(run: Run) -> dict[str, list[Result]]:
@@ -65,12 +89,12 @@ def measured_results(run: Run) -> dict[str, list[Result]]:
 
 def _measure(unit: _Unit) -> dict[str, str]:
     """Store one unit's results, and return why any of its stresses could not be measured."""
-    book = unit.run.book()
+    chain = Chain(unit.run, unit.run.record("reweight", Performed).analyses)
     results: list[Result] = []
     failures = {}
     for entry in unit.stresses:
         try:
-            found = _measure_stress(unit, entry, book)
+            found = _measure_stress(unit, entry, chain)
         except StressError as error:
             if entry.name == BASELINE:
                 raise
@@ -81,21 +105,23 @@ def _measure(unit: _Unit) -> dict[str, str]:
     return failures
 
 
-def _measure_stress(unit: _Unit, entry: AnalysisRecord, book: Scenarios) -> list[Result]:
+def _measure_stress(unit: _Unit, entry: AnalysisRecord, chain: Chain) -> list[Result]:
     run, plan, roles = unit.run, unit.run.plan, unit.run.roles()
-    scenarios = load_stress(run, entry, book)
+    firm, opening, weighted = chain.result(entry), chain.opening, entry.stress == "weights"
+    scenarios, book = firm.book, opening.book
     limited = {x.level for x in plan.limits.values() if x.analysis == entry.name and x.level}
     # The baseline is given at every stress's levels, so that each figure has one to stand beside.
     entries = run.record("reweight", Performed).analyses if entry.name == BASELINE else [entry]
     viewed = {level for one in entries for level in one.levels}
     levels = sorted({*plan.levels, plan.capital.confidence, *limited, *viewed})
     columns = [x for x in unit.columns if x in scenarios]
-    results = column_results(scenarios, book, columns, levels, roles, entry.output)
+    results = column_results(
+        scenarios, book, columns, levels, roles, entry.output, sensitivities=weighted
+    )
+    results += [row for x in columns if x in unit.capital for row in firm_results(firm, opening, x)]
     if roles.total in unit.columns:
-        results += total_results(scenarios, book, roles.total, plan)
-        withheld = any(
-            r.measure == "capital_requirement" and r.status == "withheld" for r in results
-        )
+        results += (whole := total_results(firm, opening, weighted=weighted))
+        withheld = any(r.measure == "capital_requirement" and r.status == "withheld" for r in whole)
         published = run.folder / f"analyses/{entry.folder}"
         # What rests on one scenario makes no better a chart than it does a figure.
         charts = [] if withheld else total_charts(scenarios, book, roles.total, plan.amount_unit)
@@ -105,14 +131,3 @@ def _measure_stress(unit: _Unit, entry: AnalysisRecord, book: Scenarios) -> list
         )
         run.work("sensitivity").write(f"{entry.folder}/section.json", section.model_dump_json())
     return results
-
-
-def load_stress(run: Run, entry: AnalysisRecord, book: Scenarios) -> Scenarios:
-    """What an analysis left to be measured, or else the book."""
-    work = run.work("reweight") / entry.folder
-    if entry.stress == "scenarios":
-        return read_staged(work, BookRecord.model_validate_json(work.read("staged.json")))
-    if entry.stress == "weights":
-        with work.reading("stress.npz") as stream, np.load(stream, allow_pickle=False) as arrays:
-            return from_arrays(book, dict(arrays))
-    return book

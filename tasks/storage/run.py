@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 from data_contracts.analyses import Roles
 from data_contracts.lake.manifest import Identity
 from data_contracts.lake.records import BookRecord, Record
+from data_contracts.plan.deriving import derived
 from data_contracts.plan.schema import Plan
 from stresslib import Scenarios
 from tasks.storage.folder import Folder, is_partial
@@ -96,7 +97,14 @@ class Run:
         return self.record(self._book_step, BookRecord)
 
     def book(self) -> Scenarios:
-        return read_staged(self.work(self._book_step), self.staged())
+        """The scenarios, with the variables that the plan derives."""
+        book = read_staged(self.work(self._book_step), self.staged())
+        return derived(book, self.spelt_plan().derive) if self.plan.derive else book
+
+    def spelt_plan(self) -> Plan:
+        """The plan, with its variables as the scenarios spell them and its nodes in full."""
+        staged = self.staged()
+        return self.plan.spelt_for(staged.columns, staged.structure.labels)
 
     def roles(self) -> Roles:
         staged = self.staged()

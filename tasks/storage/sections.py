@@ -34,6 +34,7 @@ class Section(Record):
     title: str
     question: str = ""
     answer: str = ""
+    closing: str = ""
     pictures: tuple[Picture, ...] = ()
     tables: tuple[ReportTable, ...] = ()
     cautions: tuple[str, ...] = ()
@@ -55,6 +56,7 @@ def keep(outcome: Outcome, title: str, folder: Folder) -> Section:
         title=title,
         question=outcome.question,
         answer=outcome.answer,
+        closing=outcome.closing,
         pictures=tuple(
             draw(chart, folder, f"chart-{n}") for n, chart in enumerate(outcome.charts, 1)
         ),

@@ -1,0 +1,49 @@
+"""The chains that ``after`` makes of a plan's analyses."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+from data_contracts.analyses import AnalysisSpec
+from stresslib._format import listing, suggestion
+
+
+class BrokenChain(ValueError):
+    """The ``after`` of ``analysis`` leads nowhere."""
+
+    def __init__(self, analysis: str, problem: str) -> None:
+        super().__init__(problem)
+        self.analysis = analysis
+
+
+def chain_to(name: str, analyses: Mapping[str, AnalysisSpec]) -> list[str]:
+    """The analyses that lead to ``name``, from the one that starts at the baseline to itself."""
+    chain = [name]
+    while (start := analyses[chain[0]].after) is not None:
+        if problem := _fault(chain[0], start, analyses):
+            raise BrokenChain(chain[0], problem)
+        if start in chain:
+            loop = [start, *reversed(chain[: chain.index(start)]), start]
+            raise BrokenChain(
+                start,
+                f"{' after '.join(loop)} is a loop, in which nothing comes first. Remove `after` "
+                "from the one that starts at the baseline",
+            )
+        chain.insert(0, start)
+    return chain
+
+
+def _fault(name: str, start: str, analyses: Mapping[str, AnalysisSpec]) -> str:
+    spec = analyses[name]
+    if not spec.reads_scenarios:
+        return f"a {spec.kind} analysis works on the model and not on scenarios: remove `after`"
+    if getattr(spec, "stress", None) is not None:
+        return "give `stress` or `after`, not both"
+    if start in analyses and analyses[start].can_be_followed:
+        return ""
+    allowed = [other for other, one in analyses.items() if one.can_be_followed and other != name]
+    problem = f'there is no analysis "{start}".{suggestion(start, allowed)}'
+    if start in analyses:
+        problem = f'"{start}" is a {analyses[start].kind}, which leaves no result to start from.'
+    remedy = f"Allowed are {listing(allowed)}" if allowed else "Add a stress or a shock"
+    return f"{problem} {remedy}"
