@@ -1,0 +1,123 @@
+"""A group of two entities, as its internal model exports it, with the scenarios of an ORSA."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from flows.demo_books import DEMO_BOOKS, DemoRun
+from stresslib._arrays import Floats
+
+_YEARS = 20_000
+# Each entity's size, and its share of every flood.
+_ENTITIES = {"Alpine": (1.0, 0.35), "Coastal": (0.6, 0.65)}
+_PLAN = """\
+# A group's internal model. Each row is one simulated year, and each column's name holds its labels.
+book: group
+title: Example group
+as_of: 2026Q4
+currency: EUR
+unit: millions
+
+drop:
+  path: drops/2026Q4.csv
+  scenario: Year
+  total: Group.Profit
+  labels:                                  # the first pattern that fits a column labels it
+    - {match: "{entity}.Margin", risk: Premium}
+    - "{entity}.{risk}.{basis}"            # gross − ceded = net
+    - "{entity}.{risk}"
+  profits: ["*.Profit", "*.Margin"]        # in these columns large is good
+  subtotals: {Alpine.Profit: entity=Alpine, Coastal.Profit: entity=Coastal}
+  factors: [Inflation, Equities]
+
+capital:
+  less_mean: false                         # the total is already the change in own funds
+  own_funds: {2026Q4: 400}
+  entities:
+    Alpine: {2026Q4: 245}
+    Coastal: {2026Q4: 155}
+
+limits:
+  Risk appetite: {measure: coverage_ratio, at_least: 1.4}
+  Coastal's floor: {variable: Coastal, measure: coverage_ratio, at_least: 1.1}
+  Recovery plan: {analysis: recovery, measure: coverage_ratio, at_least: 1.4}
+
+analyses:
+  capital:
+    kind: breakdown
+    title: Capital by entity and risk
+    by: [entity, risk]
+  tornado:
+    kind: tornado
+    title: The risks that matter most
+    by: [risk]
+  reserves:
+    kind: shock
+    title: Reserves deteriorate
+    add: {risk=Reserve: 100}
+    severities: [0.5, 1, 1.5, 2]
+  inflation:
+    kind: shock
+    title: Inflation two points higher
+    add: {Inflation: 0.02}
+    follow: linear                         # every part moves by its slope on inflation
+  flood:
+    kind: shock
+    title: A great flood
+    loss: {risk=Flood: {return_period: 200}}
+  default:
+    kind: shock
+    title: A reinsurer defaults
+    after: flood
+    loss: {risk=Flood/basis=ceded: {return_period: 200, share: 0.25}}
+  recovery:
+    kind: shock
+    title: The recovery plan
+    after: default
+    scale: {risk=Market: 0.6}              # sell equities
+    own_funds: {Coastal: 70}               # and raise capital for Coastal
+  reverse:
+    kind: reverse_stress
+    title: Reverse stress test
+"""
+
+
+@DEMO_BOOKS.add
+def write(folder: Path) -> list[DemoRun]:
+    plan = folder / "plan.yaml"
+    plan.write_text(_PLAN, encoding="utf-8")
+    (folder / "drops").mkdir()
+    export = _simulate(np.random.default_rng(0))
+    export.to_csv(folder / "drops/2026Q4.csv", index=False, float_format="%.4f")
+    return [DemoRun(plan)]
+
+
+def _simulate(rng: np.random.Generator) -> pd.DataFrame:
+    inflation, equities = rng.normal(0.025, 0.011, _YEARS), 0.05 + 0.13 * rng.standard_t(7, _YEARS)
+    counts = rng.poisson(0.8, _YEARS)
+    floods = np.minimum(45 * rng.pareto(2.4, counts.sum()), 600)
+    years = np.repeat(np.arange(_YEARS), counts)
+    recovered = 0.9 * np.clip(floods - 45, 0, 250)
+    flood, ceded = (np.bincount(years, amounts, _YEARS) for amounts in (floods, recovered))
+    columns: dict[str, Floats] = {"Inflation": inflation, "Equities": equities}
+    for entity, (size, exposure) in _ENTITIES.items():
+        surprise = inflation - 0.025
+        premium = size * (rng.gamma(110, 3, _YEARS) * (1 + 1.5 * surprise))
+        losses = {
+            "Premium.Gross": premium,
+            "Premium.Ceded": 0.15 * premium,
+            "Reserve": size * 560 * (rng.lognormal(-0.002, 0.06, _YEARS) - 1 + 3.5 * surprise),
+            "Flood.Gross": exposure * flood,
+            "Flood.Ceded": exposure * ceded,
+            "Market": size * (rng.normal(-6, 9, _YEARS) - 210 * equities),
+            "Operational": size * rng.lognormal(0.6, 0.95, _YEARS),
+        }
+        margin = np.full(_YEARS, 312 * size + 28 * exposure)
+        net = sum(-x if name.endswith("Ceded") else x for name, x in losses.items())
+        results = losses | {"Margin": margin, "Profit": margin - net}
+        columns |= {f"{entity}.{name}": values for name, values in results.items()}
+    group = sum(columns[f"{entity}.Profit"] for entity in _ENTITIES)
+    return pd.DataFrame({"Year": np.arange(1, _YEARS + 1), **columns, "Group.Profit": group})
