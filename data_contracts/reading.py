@@ -12,6 +12,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from data_contracts.checks.drop_data import DropData
+from data_contracts.checks.named_nodes import namesake_cautions, node_in
 from data_contracts.checks.planned import with_planned_checks
 from data_contracts.checks.rules import ColumnsPresent
 from data_contracts.errors import BadPlan, DropRefused
@@ -28,10 +29,11 @@ from data_contracts.layouts.doubts.rates import refuse_event_loss_table
 from data_contracts.layouts.rivals import layout_cautions
 from data_contracts.layouts.spec import DropSpec
 from stresslib._arrays import frozen
-from stresslib._format import suggestion
+from stresslib._format import listing, suggestion
 from stresslib.errors import InvalidInput
 from stresslib.scenarios import Scenarios, expressions
 from stresslib.scenarios.columns import CACHE_BYTES, Columns
+from stresslib.scenarios.nodes import NO_LABEL
 
 __all__ = ["DropWarning", "read_scenarios"]
 
@@ -120,7 +122,7 @@ def read_drop(path: Path, spec: DropSpec) -> Table:
 def arrange(table: Table, spec: DropSpec, wanted: Sequence[str] = ()) -> DropData:
     """The table in its layout, with the built-in rules and the plan's, none of them run yet.
 
-    ``wanted`` are the columns, expressions and events that the plan's analyses name.
+    ``wanted`` are the columns, nodes, expressions and events that the plan names.
     """
     layout = LAYOUTS[spec.layout]
     if "factors" in layout.keys and (stressing := _weights_wanted(table, spec, wanted)):
@@ -134,11 +136,12 @@ def arrange(table: Table, spec: DropSpec, wanted: Sequence[str] = ()) -> DropDat
         if respelt := _respelt(names, drop, spec):
             spec = spec.with_factors(respelt)
             drop = layout.arrange(table, spec)
+        drop = replace(drop, cautions=(*drop.cautions, *namesake_cautions(drop, names)))
         # What the drop section names is already asked for.
         known, asked = NameLookup(drop.variables), spec.named_variables
         if further := [found for n in names if (found := known.find(n) or n) not in asked]:
             absent = (name for name in further if name not in drop.variables)
-            remedy = next(filter(None, map(_syntax_fault, absent)), _UNREAD)
+            remedy = next(filter(None, map(_syntax_fault, absent)), _UNREAD + _or_a_label(drop))
             rule = ColumnsPresent(
                 columns=tuple(further), key="analyses", variables=True, remedy=remedy
             )
@@ -155,14 +158,28 @@ def _weights_wanted(table: Table, spec: DropSpec, wanted: Sequence[str]) -> list
 
 
 def _columns_in(texts: Sequence[str], drop: DropData) -> list[str]:
+    """The names in ``texts`` that have to be columns. A bad node among them is refused."""
     known = NameLookup(drop.variables)
     names: list[str] = []
     for text in texts:
-        try:
-            names += [text] if known.find(text) else expressions.parse(text).names
-        except InvalidInput:
+        if known.find(text):
             names.append(text)
+        elif node_in(drop, text) is None:
+            names += [x for x in _names_in(text) if known.find(x) or node_in(drop, x) is None]
     return list(dict.fromkeys(names))
+
+
+def _names_in(text: str) -> Sequence[str]:
+    try:
+        return expressions.parse(text).names
+    except InvalidInput:
+        return [text]
+
+
+def _or_a_label(drop: DropData) -> str:
+    labels = drop.part_labels
+    known = [x for one in labels.dimensions for x in labels.labels_on(one) if x != NO_LABEL]
+    return f" The parts' labels are {listing(known, 20)}." if known else ""
 
 
 def _syntax_fault(text: str) -> str | None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 from numpy.typing import NDArray
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 from data_contracts.formats import Locator
 from stresslib._arrays import Floats
 from stresslib._format import figure
+from stresslib.scenarios.nodes import PartLabels
 
 Rows = Sequence[int] | NDArray[Any]
 
@@ -56,6 +58,10 @@ class DropColumns:
     @property
     def columns(self) -> tuple[str, ...]:
         return (*self.variables, *self.held)
+
+    @cached_property
+    def part_labels(self) -> PartLabels:
+        return PartLabels(self.labels, self.parts)
 
     @property
     def probabilities(self) -> Floats | None:

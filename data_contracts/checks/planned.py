@@ -6,8 +6,11 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
 from data_contracts.checks.declared import BoundsCheck, DeclaredCheck, MinRowsCheck, SuiteCheck
 from data_contracts.checks.drop_data import DropData
+from data_contracts.checks.named_nodes import node_in
 from data_contracts.checks.rules import Between, ColumnsPresent, RowCount, Rule, SuiteExpectation
 from data_contracts.checks.suite_file import read_suite
 from data_contracts.formats import Table
@@ -15,14 +18,21 @@ from data_contracts.formats.names import NameLookup
 
 
 def with_planned_checks(drop: DropData, table: Table, checks: Sequence[DeclaredCheck]) -> DropData:
-    """``drop`` with a rule for each of the plan's checks, and any column that only they read."""
+    """``drop`` with a rule for each of the plan's checks, and any column or node they add."""
     held = dict(drop.held)
     rules: list[Rule] = []
     names = NameLookup(drop.columns)
 
     def find(name: str) -> str | None:
-        if (found := names.find(name)) is not None or drop.source is not None:
+        if (found := names.find(name)) is not None:
             return found
+        is_filed = drop.source is None and table.find(name) is not None
+        if not is_filed and (node := node_in(drop, name)) is not None:
+            columns = map(drop.load, drop.part_labels.columns_of(node))
+            held[node.name] = sum(columns, np.zeros(drop.rows))
+            return node.name
+        if drop.source is not None:
+            return None
         if (header := table.find(name)) is not None and header not in drop.variables:
             is_number = table.kind(header) == "number"
             held[header] = table.numbers(header) if is_number else table.labels(header)

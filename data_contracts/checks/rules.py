@@ -7,73 +7,19 @@ The pipeline gives those to Great Expectations, and reading a file in Python to 
 from __future__ import annotations
 
 import sys
-from collections.abc import Sequence
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import Field
 
 from data_contracts.checks import gx
+from data_contracts.checks.balances import AddsUp, CoversAddUp, SubtotalAddsUp
+from data_contracts.checks.base_rule import BaseRule, Failures, expect, only_rows
 from data_contracts.checks.columns import DropColumns, shown
-from data_contracts.checks.declared import Action
-from data_contracts.checks.expectations import Expectation, Frame, failing_rows
-from data_contracts.checks.rounding import Balance
-from data_contracts.checks.signed_sums import negating, signed_sum
-from stresslib._arrays import Indices
+from data_contracts.checks.expectations import Expectation, Frame
 from stresslib._format import listing, suggestion
 
-Failures = Sequence[Indices | None]
-"""What ``failing_rows`` gives for each of a rule's expectations."""
-
 _LARGEST = sys.float_info.max
-
-
-def _rows(failed: Failures) -> Indices:
-    """The rows that fail a rule's only expectation."""
-    [rows] = failed
-    assert rows is not None
-    return rows
-
-
-def _expect(what: str, **kwargs: Any) -> Expectation:
-    return Expectation(type=f"expect_{what}", arguments=kwargs)
-
-
-class BaseRule(BaseModel):
-    """A rule. ``remedy`` replaces its usual advice."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid")
-
-    heading: ClassVar[str]
-    action: Action = "refuse"
-    remedy: str | None = None
-
-    @property
-    def title(self) -> str:
-        """The name in the report. Rules that pass under one title make one line there."""
-        return self.heading
-
-    def frame(self, drop: DropColumns) -> Frame:
-        """The columns that the expectations look at."""
-        raise NotImplementedError
-
-    def expectations(self) -> list[Expectation]:
-        raise NotImplementedError
-
-    def explain(self, drop: DropColumns, frame: Frame) -> str | None:
-        """What is wrong, where, and what to do. None if nothing is."""
-        failed = [failing_rows(expectation, frame) for expectation in self.expectations()]
-        return self.describe(drop, frame, failed) if any(x is not None for x in failed) else None
-
-    def describe(self, drop: DropColumns, frame: Frame, failed: Failures) -> str:
-        raise NotImplementedError
-
-    def seen(self, drop: DropColumns, frame: Frame) -> str:
-        """What was found, when the rule holds."""
-        return ""
-
-    def _advise(self, fault: str, usual: str) -> str:
-        return f"{fault} {self.remedy or usual}"
 
 
 class _ColumnRule(BaseRule):
@@ -83,7 +29,7 @@ class _ColumnRule(BaseRule):
         return {self.column: drop[self.column]}
 
     def _expect(self, what: str, **kwargs: Any) -> Expectation:
-        return _expect(f"column_{what}", column=self.column, **kwargs)
+        return expect(f"column_{what}", column=self.column, **kwargs)
 
 
 class ColumnsPresent(BaseRule):
@@ -104,7 +50,7 @@ class ColumnsPresent(BaseRule):
 
     def expectations(self) -> list[Expectation]:
         wanted = list(self.columns)
-        return [_expect("table_columns_to_match_set", column_set=wanted, exact_match=False)]
+        return [expect("table_columns_to_match_set", column_set=wanted, exact_match=False)]
 
     def describe(self, drop: DropColumns, frame: Frame, failed: Failures) -> str:
         missing = [name for name in self.columns if name not in frame]
@@ -139,8 +85,8 @@ class Finite(_ColumnRule):
         found = {"the cell is blank or NaN": blank, "the value is infinite": infinite}
         faults = [drop.fault(x, self.column, what) for what, x in found.items() if x is not None]
         usual = "Every cell needs a finite number: write 0 for no loss"
-        needed = self.column in (drop.total, drop.probability, *drop.parts) or drop.source
-        unused = "." if needed else ", or list the column under `ignore`."
+        needed = self.column in (drop.total, drop.probability, *drop.parts, *drop.labels)
+        unused = "." if needed or drop.source else ", or list the column under `ignore`."
         return self._advise(" ".join(faults), usual + unused)
 
     def seen(self, drop: DropColumns, frame: Frame) -> str:
@@ -165,7 +111,7 @@ class Between(_ColumnRule):
         return [self._expect("values_to_be_between", **bounds)]
 
     def describe(self, drop: DropColumns, frame: Frame, failed: Failures) -> str:
-        if not len(rows := _rows(failed)):
+        if not len(rows := only_rows(failed)):
             return f'{drop.name}, column "{self.column}" holds no numbers, so it has no bounds.'
         value = float(frame[self.column][rows[0]])
         flipped = " (with its sign reversed)" if drop.as_filed(self.column, value) != value else ""
@@ -191,7 +137,7 @@ class Unique(_ColumnRule):
         return [self._expect("values_to_be_unique")]
 
     def describe(self, drop: DropColumns, frame: Frame, failed: Failures) -> str:
-        labels, rows = frame[self.column], _rows(failed)
+        labels, rows = frame[self.column], only_rows(failed)
         first = int(np.argmax(labels == labels[rows[0]]))
         earlier = drop.locate(first).removeprefix(f"{drop.name}, ")
         what = f"{shown(labels[rows[0]])} was already used at {earlier}"
@@ -222,84 +168,6 @@ class Probabilities(_ColumnRule):
             return f"They add up to {frame[self.column].sum():,.9g}, and are scaled to 1."
 
 
-class AddsUp(BaseRule):
-    """The parts add up to the total, within ``tolerance`` or else the file's rounding."""
-
-    heading = "Parts add up to the total"
-    rule: Literal["adds_up"] = "adds_up"
-    total: str
-    parts: tuple[str, ...]
-    less: tuple[str, ...] = ()
-    """Those of ``parts`` that are subtracted."""
-    tolerance: float | None = None
-    terms: int = 1
-    signed: bool = True
-    """Whether the layout takes `profits`."""
-    is_result: bool = False
-    """Whether the total's header is that of a profit or a result."""
-
-    def frame(self, drop: DropColumns) -> Frame:
-        load = negating(drop.load, self.less)
-        found = Balance.of(load, self.total, self.parts, tolerance=self.tolerance, terms=self.terms)
-        return {"total": found.total, "sum": found.summed, "gap": found.gap, "most": found.allowed}
-
-    def expectations(self) -> list[Expectation]:
-        compared = {"column_A": "most", "column_B": "gap", "or_equal": True}
-        return [_expect("column_pair_values_a_to_be_greater_than_b", **compared)]
-
-    def describe(self, drop: DropColumns, frame: Frame, failed: Failures) -> str:
-        rows = _rows(failed)
-        total, summed = (drop.as_filed(self.total, frame[x][rows[0]]) for x in ("total", "sum"))
-        allows = "rounding explains" if self.tolerance is None else "`tolerance` allows"
-        what = (
-            f"the total is {shown(total)} but its parts, {listing(self.parts, 6)}, add up to "
-            f"{shown(summed)}, and {allows} a gap of only {frame['most'][rows[0]]:,.2g}"
-        )
-        if advice := self._other_signs(drop):
-            return f"{drop.fault(rows, self.total, what)} {advice}"
-        return self._advise(
-            drop.fault(rows, self.total, what),
-            f"The widest gap is {frame['gap'].max():,.6g}. Correct the file or `parts`, or set "
-            "`tolerance` if the file is rounded that coarsely.",
-        )
-
-    def _other_signs(self, drop: DropColumns) -> str | None:
-        """The advice for parts that add up once some of them are subtracted."""
-        as_filed = negating(negating(drop.load, self.less), drop.profits)
-        found = signed_sum(
-            as_filed, self.total, self.parts, tolerance=self.tolerance, terms=self.terms
-        )
-        if found is None:
-            return None
-        if not (less := found[1]):
-            if len({name in drop.profits for name in (self.total, *self.parts)}) == 1:
-                return None
-            return (
-                "They add up with the file's own signs, so `profits` must list the total and all "
-                "of its parts, or none of them."
-            )
-        if not self.signed:
-            return (
-                f"They add up in every row with {listing(less)} subtracted. Write those amounts as "
-                "negative, or name only the total and no `parts`."
-            )
-        others = [self.total, *(name for name in self.parts if name not in less)]
-        choices = [
-            f'If large is {what} in "{self.total}", write `profits: [{listing(names, 50)}]`'
-            for what, names in (("bad", less), ("good", others))
-        ]
-        if self.is_result or self.total in drop.profits:
-            choices.reverse()
-        instead = ", and no `sign`" if drop.profits else ""
-        return (
-            f"They add up in every row if {listing(less, 6)} {'are' if less[1:] else 'is'} "
-            f"subtracted. {choices[0]}{instead}. {choices[1]}{instead}."
-        )
-
-    def seen(self, drop: DropColumns, frame: Frame) -> str:
-        return f"The widest gap is {frame['gap'].max():,.2g}."
-
-
 class RowCount(BaseRule):
     """There are exactly ``rows`` rows, or with ``or_more`` at least that many."""
 
@@ -316,7 +184,7 @@ class RowCount(BaseRule):
 
     def expectations(self) -> list[Expectation]:
         most = None if self.or_more else self.rows
-        return [_expect("table_row_count_to_be_between", min_value=self.rows, max_value=most)]
+        return [expect("table_row_count_to_be_between", min_value=self.rows, max_value=most)]
 
     def describe(self, drop: DropColumns, frame: Frame, failed: Failures) -> str:
         if self.or_more:
@@ -392,6 +260,8 @@ Rule = Annotated[
     | Unique
     | Probabilities
     | AddsUp
+    | SubtotalAddsUp
+    | CoversAddUp
     | RowCount
     | SuiteExpectation,
     Field(discriminator="rule"),

@@ -16,6 +16,8 @@ Load = Callable[[str], Floats]
 _SAMPLE_ROWS = 2000
 _MOST_FITTED = 500
 _MOST_TRIED = 6
+# Rounding blurs the weakest directions of a fit, so those are taken in last.
+_CUTOFFS = (1e-2, 1e-3, 1e-3, 1e-4, 1e-6, 1e-9)
 
 
 def sample_rows(names: Sequence[str], load: Load) -> Floats:
@@ -31,6 +33,26 @@ def sample_rows(names: Sequence[str], load: Load) -> Floats:
 def negating(load: Load, names: Collection[str]) -> Load:
     """As ``load``, with the sign of ``names`` reversed."""
     return lambda name: -load(name) if name in names else load(name)
+
+
+def nearest_signed_sum(columns: Floats, target: Floats, guesses: Sequence[Floats]) -> Floats:
+    """The weights of 1, 0 or -1 on ``columns`` that come nearest to ``target``.
+
+    Least squares correct each of ``guesses`` as far as the columns can be told apart, and leave
+    the rest as guessed. Of weights that come as near, the earliest guess's win.
+    """
+    scale = np.maximum(np.linalg.norm(columns, axis=0), 1e-300)
+    left, sizes, right = np.linalg.svd(columns / scale, full_matrices=False)
+    tried = []
+    for guess in guesses:
+        weights = guess
+        tried.append(weights)
+        for cutoff in _CUTOFFS:
+            kept = sizes > cutoff * sizes[0]
+            step = right[kept].T @ (left[:, kept].T @ (target - columns @ weights) / sizes[kept])
+            weights = np.clip(np.rint(weights + step / scale), -1, 1)
+            tried.append(weights)
+    return min(tried, key=lambda weights: float(np.abs(target - columns @ weights).sum()))
 
 
 def signed_sum(

@@ -51,6 +51,11 @@ class FormatOptions(BaseModel):
         False, description="Accept data that end exactly on Excel's last row, as if cut off there."
     )
 
+    @property
+    def header_depth(self) -> int:
+        """How many rows the header is known to have at least."""
+        return 1
+
     @field_validator("delimiter")
     @classmethod
     def _one_character(cls, given: str | None) -> str | None:

@@ -54,6 +54,8 @@ class Table:
         self.columns: tuple[str, ...] = blocks[0].names
         self.index_columns: tuple[str, ...] = blocks[0].index_columns
         """R's and pandas' unnamed index, which is among ``columns``."""
+        self.tiers = blocks[0].tiers
+        """Under several rows of header, each column's cell in every one of them, blank or not."""
         self.rows = sum(block.rows for block in blocks)
         self.locator = Locator.joined(
             [(Locator.of(block.place, block.unit, block.lines), block.rows) for block in blocks]

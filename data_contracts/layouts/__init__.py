@@ -52,6 +52,8 @@ SCENARIO_KEYS = (
     *("sign", "profits", "tolerance"),
 )
 """The ``keys`` of every layout that holds scenarios."""
+FILED_LABEL_KEYS = ("header_labels", "label_columns")
+"""The ``keys`` of a layout whose file can give the labels itself."""
 
 LAYOUTS: Registry[Layout] = Registry(__name__, lambda layout: layout.name)
 

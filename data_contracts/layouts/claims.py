@@ -13,8 +13,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from data_contracts.checks.balances import AddsUp
 from data_contracts.checks.drop_data import DropData
-from data_contracts.checks.rules import AddsUp, Between, Finite, Rule
+from data_contracts.checks.rules import Between, Finite, Rule
 from data_contracts.errors import DropRefused
 from data_contracts.formats import Table
 from data_contracts.formats.labels import codes_of, spelt_alike

@@ -18,7 +18,7 @@ from data_contracts.formats.labels import (
     placeholders,
     varies_within,
 )
-from data_contracts.layouts import LAYOUTS, SCENARIO_KEYS, Layout
+from data_contracts.layouts import FILED_LABEL_KEYS, LAYOUTS, SCENARIO_KEYS, Layout
 from data_contracts.layouts.columns import long_form, weighting
 from data_contracts.layouts.columns.amounts import Amounts
 from data_contracts.layouts.columns.headers import (
@@ -48,6 +48,8 @@ from data_contracts.layouts.doubts.kinds import LabelColumn, labels_of
 from data_contracts.layouts.doubts.rows import absent_ids, is_year
 from data_contracts.layouts.doubts.subtotals import subtotal_cautions
 from data_contracts.layouts.options import DropOptions
+from data_contracts.layouts.structure.long_table import suggest_long_structure
+from data_contracts.layouts.structure.proposal import suggest_structure
 from data_contracts.layouts.suggestions import LayoutSupport, Strength, Suggestion
 from stresslib._arrays import Flags, Indices
 from stresslib._format import listing
@@ -72,13 +74,15 @@ def arrange(table: Table, spec: DropOptions) -> DropData:
     pooling.refuse_samples(table, survey, year, event)
     cautions = years.cautions(table.name)
     if long_columns:
-        long = long_form.LongTable.read(table, *long_columns, quiet=True)
+        long = long_form.LongTable.read(
+            table, *long_columns, labelled=spec.label_columns, quiet=True
+        )
         amounts = long.amounts(spec, years.of_row, years.count)
         values = long.values_of(amounts.headers.values())
         source = long_form.source_rows(table, long_columns[1], values)
         soundness = amounts.soundness(terms=int(np.bincount(years.of_row).max()))
         losses = long.losses(amounts)
-        notes += long_form.reading_notes(long_columns, others)
+        notes += long_form.reading_notes(spec, long_columns, others)
     else:
         labelled = Amounts.in_table(table, spec, others).labels.by_column
         if gaps := [x for x in others if x not in labelled and not _is_sound(table, x)]:
@@ -107,7 +111,8 @@ def arrange(table: Table, spec: DropOptions) -> DropData:
     cautions += pooling.label_cautions(table, inner_labels, within=years.of_row)
     largest = None
     if event is not None or not long_columns:
-        events, repeats = _events(table, survey, years, event, long_columns[:1])
+        naming = (*long_columns[:1], *sorted(table.find_all(spec.label_columns.values())))
+        events, repeats = _events(table, survey, years, event, naming)
         if event is not None and len(repeats):
             place = fault(table.locate, repeats, event, "the year has had this event already")
             cautions.append(f"{place} All were added up: check that none was exported twice.")
@@ -164,7 +169,7 @@ def _long_columns(table: Table, spec: DropOptions) -> tuple[str, ...]:
     """The variable and value columns, if the plan's amounts are not columns of the table."""
     if planned := long_form.planned_columns(table, spec):
         return planned
-    if any(table.find(name) for name in spec.parts or (spec.total,)):
+    if spec.header_labels or any(table.find(name) for name in spec.parts or (spec.total,)):
         return ()
     return long_form.headed_columns(table, spec)
 
@@ -206,6 +211,8 @@ def weigh(evidence: Evidence) -> LayoutSupport:
         return LayoutSupport()
     if event is None and _is_long_form(table, spec, survey, years.codes, year):
         return LayoutSupport()
+    if spec.layout == "scenarios" and suggest_long_structure(evidence):
+        return LayoutSupport()
     reason = (
         f'"{year}" seems to number simulated years: it has {len(counts):,} values, with up to '
         f"{counts.max():,} rows each"
@@ -230,6 +237,9 @@ def _is_long_form(
     """Whether a year's rows are just its variables, each of them once."""
     if spec.layout not in ("scenarios", "events"):
         return False
+    if spec.label_columns:
+        naming = [*spec.label_columns.values(), *long_form.planned_columns(table, spec)[:1]]
+        return long_form.is_grid(row, joint_codes([table.labels(name) for name in naming]))
     columns = _long_columns(table, spec) or long_form.grid_columns(table, survey, year)
     return bool(columns) and long_form.is_grid(row, table.labels(columns[0]))
 
@@ -294,7 +304,7 @@ def suggest(evidence: Evidence) -> list[Suggestion]:
     else:
         others = [name for name in survey.numbers if name not in (*weights, year, event)]
         amounts = Amounts.in_table(table, spec, others)
-    return lines + suggest_total(amounts)
+    return lines + (suggest_structure(table, amounts) or suggest_total(amounts))
 
 
 LAYOUTS.add(
@@ -306,7 +316,7 @@ LAYOUTS.add(
         weigh=weigh,
         suggest=suggest,
         covers={"scenarios", "claims"},
-        keys={*SCENARIO_KEYS, "scenario", "period_weights"},
+        keys={*SCENARIO_KEYS, *FILED_LABEL_KEYS, "scenario", "period_weights"},
         precedence=20,
     )
 )

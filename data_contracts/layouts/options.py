@@ -61,6 +61,13 @@ def _one_or_more(given: object) -> object:
     return [given] if isinstance(given, str | dict) else given
 
 
+def _dimension(name: str) -> str:
+    if not name.isidentifier():
+        raise ValueError(f'"{name}" cannot name a dimension: give one word, such as entity or risk')
+    return name.lower()
+
+
+Dimension = Annotated[str, AfterValidator(_dimension)]
 Pattern = Annotated[
     dict[str, str],
     BeforeValidator(_as_pattern, json_schema_input_type=str | dict[str, str | int]),
@@ -91,6 +98,17 @@ class DropOptions(FormatOptions):
         (),
         description='Patterns such as "{entity}_{risk}". A column that fits one is a part, with '
         "those labels. With `match`, a pattern also carries fixed labels.",
+    )
+    header_labels: tuple[Dimension | None, ...] = Field(
+        (),
+        max_length=6,
+        description="The dimension that each row of the header gives, from the top, as in "
+        "[entity, risk]. null stands for a row that gives none.",
+    )
+    label_columns: dict[Dimension, ColumnName] = Field(
+        default_factory=dict,
+        description="The column of a long table that gives each dimension, as in "
+        "{entity: Company, risk: Risk}.",
     )
     subtotals: dict[ColumnName, ColumnName] = Field(
         default_factory=dict,
@@ -186,6 +204,27 @@ class DropOptions(FormatOptions):
         return self
 
     @model_validator(mode="after")
+    def _labels_are_usable(self) -> Self:
+        named = list(filter(None, self.header_labels))
+        if self.header_labels and (len(self.header_labels) < 2 or not named):
+            raise ValueError(
+                "`header_labels` names the dimensions of two or more rows of header. For one row, "
+                'give `labels` a pattern such as "{entity}_{risk}"'
+            )
+        if len(set(named)) < len(named):
+            raise ValueError("`header_labels` gives one dimension twice: give each row its own")
+        if self.header_labels and self.label_columns:
+            raise ValueError(
+                "`header_labels` is for a wide table and `label_columns` for a long one: keep one"
+            )
+        if self.subtotals and not self.is_labelled:
+            raise ValueError(
+                "`subtotals` are checked against nodes, which need labelled parts: add `labels`, "
+                "or list the subtotals under `ignore`"
+            )
+        return self
+
+    @model_validator(mode="after")
     def _counts_agree(self) -> Self:
         count = (self.periods or 0) * (self.samples or 1)
         if count > MAX_SCENARIOS:
@@ -200,7 +239,11 @@ class DropOptions(FormatOptions):
 
     @property
     def is_labelled(self) -> bool:
-        return bool(self.labels)
+        return bool(self.labels or self.header_labels or self.label_columns)
+
+    @property
+    def header_depth(self) -> int:
+        return len(self.header_labels) or 1
 
     @property
     def has_parts(self) -> bool:
@@ -226,4 +269,5 @@ class DropOptions(FormatOptions):
         named += [("factors", name) for name in self.factors]
         # A long table's column of values may well share its name with the total made from it.
         named += [(f"columns.{r}", name) for r, name in self.columns.items() if name != self.total]
-        return named
+        variable = self.columns.get("variable")
+        return named + [("label_columns", x) for x in self.label_columns.values() if x != variable]

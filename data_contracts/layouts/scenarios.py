@@ -12,7 +12,7 @@ from data_contracts.checks.rules import Finite, Probabilities, RowCount, Rule, U
 from data_contracts.errors import DropRefused
 from data_contracts.formats import Table
 from data_contracts.formats.labels import Labels, codes_of, count_distinct, earlier_alike
-from data_contracts.layouts import LAYOUTS, SCENARIO_KEYS, Layout
+from data_contracts.layouts import FILED_LABEL_KEYS, LAYOUTS, SCENARIO_KEYS, Layout
 from data_contracts.layouts.columns import long_form, weighting
 from data_contracts.layouts.columns.amounts import Amounts
 from data_contracts.layouts.columns.headers import (
@@ -39,6 +39,8 @@ from data_contracts.layouts.doubts.rows import (
     time_steps,
 )
 from data_contracts.layouts.options import DropOptions
+from data_contracts.layouts.structure.long_table import suggest_long_structure
+from data_contracts.layouts.structure.proposal import suggest_structure
 from data_contracts.layouts.suggestions import LayoutSupport, Strength, Suggestion
 from stresslib._arrays import Indices
 from stresslib._format import listing
@@ -80,7 +82,7 @@ def arrange(table: Table, spec: DropOptions) -> DropData:
     cautions: list[str] = []
     if long_columns:
         rows, amounts = _from_long_form(table, spec, rows, *long_columns)
-        notes += long_form.reading_notes(long_columns, others)
+        notes += long_form.reading_notes(spec, long_columns, others)
     else:
         others, cautions = _readable_factors(table, spec, others)
         amounts = Amounts.in_table(table, spec, others)
@@ -193,19 +195,20 @@ def _from_long_form(
             f"{table.name} is in the long form, but no column looks like a scenario id. "
             f"It has {listing(table.columns)}. Name it with `scenario`."
         )
-    long = long_form.LongTable.read(table, variable, value)
+    long = long_form.LongTable.read(table, variable, value, labelled=spec.label_columns)
     row, ids = _scenario_rows(rows[rows.scenario])
     refuse_rows(
         table,
         earlier_alike(codes_of(row * len(long.names) + long.variable)[0]) > 0,
         variable,
-        "{} is given again for the same scenario",
-        "Remove the repeat, or keep one time step or version with `where`. If rows are events to "
-        "be added up, set `layout: events`.",
+        "{} is given again for the same scenario" + (" and labels" if spec.label_columns else ""),
+        "Remove the repeat, or keep one time step or version with `where`. If another column "
+        "tells the rows apart, as an entity does, name it under `label_columns`. If rows are "
+        "events to be added up, set `layout: events`.",
     )
     amounts = long.amounts(spec, row, len(ids))
     for variable_name, name in amounts.headers.items():
-        if folded(name) in PROBABILITY and variable_name not in (*spec.factors, *spec.parts):
+        if folded(name) in PROBABILITY and variable_name not in (*spec.factors, *amounts.parts):
             raise DropRefused(
                 f'{table.name}: the variable "{name}" may hold the scenarios\' probabilities. If '
                 "it does, give it as a column of its own and name that as `probability`. If not, "
@@ -248,6 +251,8 @@ def weigh(evidence: Evidence) -> LayoutSupport:
 
 def suggest(evidence: Evidence) -> list[Suggestion]:
     table, spec = evidence.table, evidence.spec
+    if labelled := suggest_long_structure(evidence):
+        return labelled
     survey = OpenColumns(table, spec)
     scenario = _scenario_column(table, spec, survey)
     lines = []
@@ -294,7 +299,7 @@ def suggest(evidence: Evidence) -> list[Suggestion]:
         used = (*usable, *places, scenario, steps and steps.column)
         others = [name for name in survey.numbers if name not in used]
         amounts = Amounts.in_table(table, spec, others)
-    return lines + suggest_total(amounts)
+    return lines + (suggest_structure(table, amounts) or suggest_total(amounts))
 
 
 LAYOUTS.add(
@@ -305,7 +310,7 @@ LAYOUTS.add(
         roles=long_form.ROLES,
         weigh=weigh,
         suggest=suggest,
-        keys={*SCENARIO_KEYS, "scenario", "cluster"},
+        keys={*SCENARIO_KEYS, *FILED_LABEL_KEYS, "scenario", "cluster"},
         precedence=30,
     )
 )

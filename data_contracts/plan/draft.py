@@ -29,6 +29,7 @@ from data_contracts.plan.reading import parse_plan
 from data_contracts.plan.yaml_text import MAX_PLAN_BYTES
 from data_contracts.reading import arrange, enforce, read_drop, spec_of
 from stresslib._format import amount, counted, sentence_case
+from stresslib.scenarios.nodes import NO_LABEL
 
 _QUARTER = re.compile(r"(?<!\d)(20\d\d)[ _-]?Q([1-4])(?!\d)|Q([1-4])[ _-]?(20\d\d)(?!\d)", re.I)
 _ROOM_FOR_PARTS = 0.9 * MAX_PLAN_BYTES
@@ -62,6 +63,7 @@ class _Reading:
     outcome: str = ""
     warnings: tuple[str, ...] = ()
     refusals: tuple[str, ...] = ()
+    entities: tuple[str, ...] = ()
 
 
 def draft(
@@ -112,7 +114,10 @@ def draft(
             text += ["", f"{section}:", *rendered(own, "  ")]
     total = lines["total"].value if "total" in lines and chosen.layout.model is None else None
     text += examples(
-        str(total or "total"), str(head[1].value), has_capital="capital.less_mean" in lines
+        str(total or "total"),
+        str(head[1].value),
+        chosen.entities,
+        has_capital="capital.less_mean" in lines,
     )
     if chosen.refusals:
         said = ["CHECK: as they stand, this plan refuses the file.", *chosen.refusals]
@@ -219,7 +224,8 @@ def _tried(
     if asked and outcome:
         answers = " and ".join(f"`{key}: {_brief(value)}`" for key, value in asked.items())
         outcome = f"with {answers}, {outcome}"
-    return replace(reading, outcome=outcome, warnings=warnings)
+    entities = tuple(x for x in drop.part_labels.labels_on("entity") if x != NO_LABEL)
+    return replace(reading, outcome=outcome, warnings=warnings, entities=entities)
 
 
 def _size(line: Suggestion) -> int:

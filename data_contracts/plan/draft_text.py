@@ -56,17 +56,23 @@ def rendered(lines: Sequence[Suggestion], indent: str) -> list[str]:
         text += comment(sentence_case(remark), indent)
         if len(entry) > _WIDTH and isinstance(line.value, list):
             text += [key, *(f"{indent}  - {as_yaml(each)}" for each in line.value)]
+        elif len(entry) > _WIDTH and isinstance(line.value, dict):
+            text += [key, *(f"{indent}  {as_yaml(k)}: {as_yaml(v)}" for k, v in line.value.items())]
         else:
             text.append(entry)
     return text
 
 
-def examples(total: str, quarter: str, *, has_capital: bool) -> list[str]:
+def examples(total: str, quarter: str, entities: Sequence[str], *, has_capital: bool) -> list[str]:
     """Comments to try. With ``has_capital`` they carry on the section that stands above them."""
-    funds = f"own_funds: {{{quarter}: 1000000}}"
+    funds = [f"own_funds: {{{quarter}: 1000000}}"]
+    if entities:
+        funds += ["entities:", *(f"  {as_yaml(name)}: {{{quarter}: 1000000}}" for name in entities)]
     why = "# With own funds, in the drop's unit, the report shows how well capital is covered."
+    opening, mark = ([f"  {why}"], "  # ") if has_capital else (["", why, "# capital:"], "#   ")
     return [
-        *([f"  {why}", f"  # {funds}"] if has_capital else ["", why, "# capital:", f"#   {funds}"]),
+        *opening,
+        *(mark + line for line in funds),
         "",
         "# A standard set of analyses runs unless you choose your own, like this.",
         "# analyses:",

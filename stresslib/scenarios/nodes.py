@@ -54,7 +54,7 @@ class PartLabels:
         dimensions: In the order in which nodes are named. ``basis`` is not among them.
         covers: Gross, ceded and net of each reinsured part.
         implied: The third of a cover that was given only two, as a signed sum of those. It has
-            its node's name.
+            its node's name, with " (covered)" added if that node holds another part too.
     """
 
     def __init__(
@@ -88,6 +88,10 @@ class PartLabels:
 
     def label(self, column: str, dimension: str) -> str:
         return self.by_column[column].get(dimension, NO_LABEL)
+
+    def labels_on(self, dimension: str) -> list[str]:
+        """The labels that the parts have on ``dimension``. Empty if there is no such one."""
+        return list(self._having.get(dimension, ()))
 
     def cover_of(self, column: str) -> Cover | None:
         return self._cover_of.get(column)
@@ -216,9 +220,13 @@ class PartLabels:
                         f'"{self.node_of(labels).name}", so gross, ceded and net cannot be paired. '
                         "Add a dimension that tells them apart."
                     )
-        return tuple(filter(None, (self._cover(node, group) for node, group in groups.items())))
+        uncovered = [labels for labels in self.by_column.values() if BASIS not in labels]
+        covers = [self._cover(node, group, uncovered) for node, group in groups.items()]
+        return tuple(filter(None, covers))
 
-    def _cover(self, node: Node, given: Mapping[str, str]) -> Cover | None:
+    def _cover(
+        self, node: Node, given: Mapping[str, str], uncovered: Sequence[Mapping[str, str]]
+    ) -> Cover | None:
         if given.keys() == {CEDED}:
             raise InvalidInput(
                 f'The column "{given[CEDED]}" is ceded, but no column has the same labels on a '
@@ -229,7 +237,9 @@ class PartLabels:
         names = dict(given)
         for basis in set(BASES) - given.keys():
             labels = {one: dict(node.labels).get(one, NO_LABEL) for one in self.dimensions}
-            names[basis] = name = self.node_of(labels | {BASIS: basis}).name
+            name = self.node_of(labels | {BASIS: basis}).name
+            # A part with these labels and no cover is in that node too, so the name is taken.
+            names[basis] = name = f"{name} (covered)" if dict(node.labels) in uncovered else name
             self.by_column[name] = dict(node.labels) | {BASIS: basis}
             self.implied[name] = {given[one]: sign for one, sign in THIRD[basis].items()}
         return Cover(**names)
@@ -263,6 +273,7 @@ def _checked(column: str, labels: Mapping[str, str]) -> dict[str, str]:
         else:
             raise InvalidInput(
                 f'The column "{column}" has the basis "{label}", but a basis is gross, ceded or '
-                "net. Give the column one of these, or call the dimension something else."
+                "net. Give the column one of these, leave it out if it is no part, or call the "
+                "dimension something else."
             )
     return checked

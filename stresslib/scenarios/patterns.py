@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 from stresslib._format import listing
 from stresslib.errors import InvalidInput
+from stresslib.scenarios.nodes import BASES, BASIS
 
 _FIELD = re.compile(r"\{([^{}]*)\}")
 _EXAMPLE = '"{entity}_{risk}"'
@@ -56,10 +57,13 @@ def labels_from(
 ) -> dict[str, dict[str, str]]:
     """The labels of each of ``names`` that fits a pattern, from the first that fits.
 
+    A name whose ``{basis}`` is not gross, ceded or net goes to a later pattern if one fits.
+
     >>> labels_from(["{entity}_{risk}"], ["DE_Cat", "Inflation"])
     {'DE_Cat': {'entity': 'DE', 'risk': 'Cat'}}
     """
     found: dict[str, dict[str, str]] = {}
+    settled: set[str] = set()
     for pattern in map(LabelPattern.of, patterns):
         fitting = {name: labels for name in names if (labels := pattern.labels(name)) is not None}
         if not fitting:
@@ -68,13 +72,20 @@ def labels_from(
                 f"{listing(names)}. A label cannot hold the pattern's separators, so give one "
                 "{name} for each piece of a column's name. Correct the pattern, or remove it."
             )
-        if fitting.keys() <= found.keys():
+        if fitting.keys() <= settled:
             raise InvalidInput(
                 f'The pattern "{pattern.text}" fits only columns that an earlier one has labelled: '
                 f"{listing(fitting)}. The first that fits is used, so move it up or remove it."
             )
-        found = fitting | found
+        found |= {name: labels for name, labels in fitting.items() if name not in settled}
+        settled |= {name for name, labels in fitting.items() if _has_no_odd_basis(labels)}
     return {name: found[name] for name in names if name in found}
+
+
+def _has_no_odd_basis(labels: Mapping[str, str]) -> bool:
+    return all(
+        label.casefold() in BASES for one, label in labels.items() if one.casefold() == BASIS
+    )
 
 
 def _separators(literals: Sequence[str]) -> list[str]:

@@ -119,6 +119,8 @@ class Block:
     """The positions in the store that no header names."""
     levels: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     """For each column that several rows name, its cell in each."""
+    tiers: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
+    """Under several rows of header, each column's cell in every one of them, blank or not."""
     titles: tuple[str, ...] = ()
     """The text of each row that was skipped above the header."""
     merged: Mapping[int, NDArray[np.int64]] = field(default_factory=dict)

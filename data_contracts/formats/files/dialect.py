@@ -131,7 +131,7 @@ def sniff(
     first_rows = [fields for _, _, fields in below[:20]]
     if below and _has_row_names(grid[at], first_rows, lines[below[0][0] - 1], delimiter):
         grid[at] = ["", *grid[at]]
-    rows = HeaderRows(grid, at, expected=expected)
+    rows = HeaderRows(grid, at, expected=expected, depth=options.header_depth)
     header = header_of(grid, rows, f"{place}, line {starts[at]:,}", "line")
     body = filled_rows(grid[rows.bottom + 1 :])
     named = max(header.positions.values()) + 1

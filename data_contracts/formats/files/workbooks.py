@@ -179,7 +179,7 @@ def read_workbook(
     grid = sheet.grid()
     lines = range(1, len(grid) + 1)
     at = read_header(grid, lines, sheet.place, "row", options.header_row, expected)
-    rows = HeaderRows(grid, at, sheet.merges, expected)
+    rows = HeaderRows(grid, at, sheet.merges, expected, options.header_depth)
     header = header_of(grid, rows, f"{sheet.place}, row {at + 1:,}", "row")
     first = rows.bottom + 1
     store = _store(chain(sheet.head[first:], sheet.rest), sheet.size[1])

@@ -139,6 +139,7 @@ class Header:
     cautions: tuple[str, ...] = ()
     levels: dict[str, tuple[str, ...]] = field(default_factory=dict)
     """For each column that several rows name, its cell in each."""
+    tiers: dict[str, tuple[str, ...]] = field(default_factory=dict)
     titles: tuple[str, ...] = ()
 
     def block(self, place: str, unit: Literal["line", "row"], store: Store, lines: range) -> Block:
@@ -152,6 +153,7 @@ class Header:
             index_columns=self.index_columns,
             unnamed=tuple(sorted({*range(len(store.schema))} - {*self.positions.values()})),
             levels=self.levels,
+            tiers=self.tiers,
             titles=self.titles,
             notes=self.notes,
             cautions=self.cautions,
@@ -226,6 +228,8 @@ def header_of(grid: CellRows, rows: HeaderRows, where: str, unit: str) -> Header
         for name, at in header.positions.items()
         if len(rows.levels[at]) > 1
     }
+    named = header.positions.items() if rows.top < rows.bottom else ()
+    tiers = {name: tuple(map(_tidy, rows.tiers[at])) for name, at in named}
     notes, cautions = [], []
     above = filled_rows(grid[: rows.top])
     if titles := [" ".join(filter(None, map(str.strip, row))) for row in above]:
@@ -240,7 +244,12 @@ def header_of(grid: CellRows, rows: HeaderRows, where: str, unit: str) -> Header
         )
     notes += header.notes
     return replace(
-        header, notes=tuple(notes), cautions=tuple(cautions), levels=levels, titles=tuple(titles)
+        header,
+        notes=tuple(notes),
+        cautions=tuple(cautions),
+        levels=levels,
+        tiers=tiers,
+        titles=tuple(titles),
     )
 
 

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 from data_contracts.formats.cells.spelling import spelling_like, stands_for_missing
@@ -63,10 +64,18 @@ def _is_named(cells: Sequence[str]) -> bool:
 
 
 class HeaderRows:
-    """The rows around ``at`` that name the columns together with it."""
+    """The rows around ``at`` that name the columns together with it, ``depth`` or more.
+
+    ``tiers`` are like ``levels``, but keep a place for each row, blank or not.
+    """
 
     def __init__(
-        self, grid: CellRows, at: int, merges: Sequence[Merge] = (), expected: Sequence[str] = ()
+        self,
+        grid: CellRows,
+        at: int,
+        merges: Sequence[Merge] = (),
+        expected: Sequence[str] = (),
+        depth: int = 1,
     ) -> None:
         self._width = max(map(len, grid[max(at - _MOST_ROWS, 0) : at + _MOST_ROWS]))
         self._grid, self._expected = grid, expected
@@ -82,7 +91,12 @@ class HeaderRows:
         }
         while self.bottom - self.top + 1 < _MOST_ROWS and (self._goes_down() or self._goes_up()):
             pass
+        while len(self._naming_rows()) < depth and self._takes_another():
+            pass
         self.levels = self._levels(self.top, self.bottom)
+        tiers = self._tiers(self.top, self.bottom, literal=self._repeats_its_cells())
+        kept = self._naming_rows()
+        self.tiers = [tuple(cells[at] for at in kept) for cells in tiers]
         self._take_index_name()
 
     def _row(self, at: int) -> list[str]:
@@ -90,6 +104,18 @@ class HeaderRows:
         return cells + [""] * (self._width - len(cells))
 
     def _levels(self, top: int, bottom: int) -> Levels:
+        return [tuple(dict.fromkeys(filter(None, cells))) for cells in self._tiers(top, bottom)]
+
+    def _naming_rows(self) -> list[int]:
+        """The header's rows, counted from its top, but for a last one that only names the index."""
+        rows = list(range(self.bottom - self.top + 1))
+        return rows[:-1] if rows[1:] and not any(self._row(self.bottom)[1:]) else rows
+
+    def _repeats_its_cells(self) -> bool:
+        """Whether the top row is written out over each column, so that a blank is no merge."""
+        return any(left and left == right for left, right in pairwise(self._row(self.top)))
+
+    def _tiers(self, top: int, bottom: int, *, literal: bool = False) -> Levels:
         rows = [self._row(at) for at in range(top, bottom + 1)]
         spread: list[list[str]] = []
         for depth, row in enumerate(rows[:-1]):
@@ -99,7 +125,7 @@ class HeaderRows:
                 for c in range(merge.left + 1, min(merge.right + 1, self._width)):
                     cells[c] = row[merge.left]
             # Saved as text, a merged cell is blank but for its first column.
-            for c in () if spans else range(1, self._width):
+            for c in () if spans or literal else range(1, self._width):
                 heads_both = all(any(lower[k] for lower in rows[depth + 1 :]) for k in (c - 1, c))
                 if not cells[c] and heads_both and all(r[c] == r[c - 1] for r in spread):
                     cells[c] = cells[c - 1]
@@ -109,7 +135,7 @@ class HeaderRows:
         for c, above in enumerate(rows[-2] if len(rows) > 1 else ()):
             if above and _is_mere_unit(lowest[c]) and spread[-1].count(above) == 1:
                 lowest[c] = ""
-        return [tuple(dict.fromkeys(filter(None, c))) for c in zip(*spread, lowest, strict=True)]
+        return list(zip(*spread, lowest, strict=True))
 
     def _gains(self, top: int, bottom: int) -> tuple[set[int], bool]:
         """The columns of data that more rows would name, and whether they tell others apart."""
@@ -160,6 +186,18 @@ class HeaderRows:
         if not (named - {min(self._used)} or sharper):
             return False
         self.bottom += 1
+        return True
+
+    def _takes_another(self) -> bool:
+        """Take in a row that tells no names apart: one of words below, else any above."""
+        below = self._row(self.bottom + 1) if self.bottom + 2 < len(self._grid) else []
+        cells = [below[c] for c in self._numeric if c < len(below) and below[c]]
+        if len(cells) > 1 and not any(spelling_like(x) or stands_for_missing(x) for x in cells):
+            self.bottom += 1
+        elif self.top and any(self._row(self.top - 1)[1:]):
+            self.top -= 1
+        else:
+            return False
         return True
 
     def _take_index_name(self) -> None:

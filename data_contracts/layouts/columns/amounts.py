@@ -7,22 +7,30 @@ from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from fnmatch import fnmatchcase
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
+from data_contracts.checks.balances import AddsUp, CoversAddUp, SubtotalAddsUp
 from data_contracts.checks.drop_data import DropData
-from data_contracts.checks.rules import AddsUp, ColumnsPresent, Finite, Rule
+from data_contracts.checks.rules import ColumnsPresent, Finite, Rule
 from data_contracts.errors import BadPlan
 from data_contracts.formats import Table
 from data_contracts.formats.names import NameLookup
 from data_contracts.formats.wording import quoted
 from data_contracts.layouts.columns.headers import folded, is_reference
-from data_contracts.layouts.columns.labelling import ByColumn, part_labels, subtotal_nodes
+from data_contracts.layouts.columns.label_doubts import implied_cautions, summed_total_cautions
+from data_contracts.layouts.columns.labelling import (
+    ByColumn,
+    labels_in_header,
+    part_labels,
+    subtotal_nodes,
+)
 from data_contracts.layouts.columns.signs import heads_profits, says_result
 from data_contracts.layouts.options import DropOptions
 from stresslib._arrays import Floats
-from stresslib._format import listing
-from stresslib.scenarios.nodes import PartLabels
+from stresslib._format import joined, listing
+from stresslib.scenarios.nodes import BASIS, PartLabels
 from stresslib.scenarios.structure import Terms, combined
 
 _TOTALS = ("totalloss", "totallosses", "totalclaims", "grandtotal", "total", "gesamt", "summe")
@@ -72,7 +80,8 @@ class Amounts:
     def in_table(cls, table: Table, spec: DropOptions, others: Sequence[str]) -> Amounts:
         """As ``of``, for a table that has a column for each variable."""
         find, read = table.find, table.numbers
-        return cls.of(table.name, spec, table.columns, find, read, others, table.captions)
+        amounts = cls.of(table.name, spec, table.columns, find, read, others, table.captions)
+        return replace(amounts, filed=labels_in_header(table, spec.header_labels))
 
     def added_to(self, rows: DropData, rules: Sequence[Rule]) -> DropData:
         """``rows`` with these variables, which must be there and pass ``rules``."""
@@ -123,7 +132,7 @@ class Amounts:
     def profits(self) -> dict[str, None]:
         """The variables whose sign is reversed. A summed total is one if all its parts are."""
         spec = self.spec
-        listed = {name for pattern in spec.profits for name in _fitting(pattern, self.headers)}
+        listed = {name for pattern in spec.profits for name in fitting_names(pattern, self.headers)}
         if spec.sign == "profit":
             listed |= {spec.total, *self.labels.by_column, *spec.subtotals}
         listed |= {x for x, terms in self.labels.implied.items() if listed.issuperset(terms)}
@@ -163,7 +172,7 @@ class Amounts:
         """That the plan's variables are there."""
         spec = self.spec
         for pattern in spec.profits:
-            is_total = self.is_summed and _fitting(pattern, [spec.total])
+            is_total = self.is_summed and fitting_names(pattern, [spec.total])
             if is_total and not any(part in self.profits for part in self.parts):
                 raise BadPlan(
                     f'`profits` lists "{pattern}", but the file has no such column, and the total '
@@ -174,7 +183,7 @@ class Amounts:
         if spec.total in self.headers or not self.parts:
             rules.append(present(columns=(spec.total,), key="total", remedy=_NO_TOTAL))
         known = (*self.variables, *self.among)
-        unknown = tuple(pattern for pattern in spec.profits if not _fitting(pattern, known))
+        unknown = tuple(pattern for pattern in spec.profits if not fitting_names(pattern, known))
         wanted = {"parts": spec.parts, "subtotals": tuple(spec.subtotals)}
         wanted |= {"factors": spec.factors, "profits": unknown}
         rules += [present(columns=names, key=key) for key, names in wanted.items() if names]
@@ -184,19 +193,23 @@ class Amounts:
         """That every variable is finite and the parts add up, each cell summing up to ``terms``."""
         spec = self.spec
         rules: list[Rule] = [Finite(column=name) for name in self.variables]
-        summands = self.terms(self.parts)
-        if summands and all(name in self.headers for name in (spec.total, *summands)):
-            rules.append(
-                AddsUp(
-                    total=spec.total,
-                    parts=tuple(summands),
-                    less=tuple(name for name, sign in summands.items() if sign < 0),
-                    tolerance=spec.tolerance,
-                    terms=terms,
-                    is_result=says_result(spec.total),
-                )
-            )
+        rounding: dict[str, Any] = {"tolerance": spec.tolerance, "terms": terms}
+        if covers := tuple(x for x in self.labels.covers if self.headers.keys() >= set(x)):
+            rules.append(CoversAddUp(covers=covers, **rounding))
+        if found := self._sum(spec.total, self.parts):
+            rules.append(AddsUp(**found, **rounding, is_result=says_result(spec.total)))
+        for name, node in self.subtotals.items():
+            if found := self._sum(name, self.labels.columns_of(self.labels.required_node(node))):
+                rules.append(SubtotalAddsUp(**found, **rounding, node=node))
         return rules
+
+    def _sum(self, total: str, parts: Sequence[str]) -> dict[str, Any]:
+        """A rule's fields for a sum, if the file has all of its columns."""
+        terms = self.terms(parts)
+        if not terms or not self.headers.keys() >= {total, *terms}:
+            return {}
+        less = tuple(name for name, sign in terms.items() if sign < 0)
+        return {"total": total, "parts": tuple(terms), "less": less}
 
     def cautions(self, file: str) -> list[str]:
         """Columns whose headers say that they are not what the plan takes them for."""
@@ -221,11 +234,21 @@ class Amounts:
                 "largest values count as the worst years. If large is good, set `sign: profit`, "
                 "and check `less_mean` under `capital`. If large is bad, set `sign: loss`."
             )
+        cautions += implied_cautions(file, self.labels, self)
+        if self.labels and self.is_summed and self.headers.keys() >= set(spec.parts):
+            unlabelled = [name for name in self.headers if name not in named]
+            cautions += summed_total_cautions(file, spec, self.labels, self, unlabelled)
         return cautions + reference_cautions(file, summed, self)
 
     def notes(self) -> list[str]:
         spec = self.spec
         notes = []
+        if labels := self.labels:
+            kinds = (f"{one} ({listing(labels.labels_on(one), 8)})" for one in labels.dimensions)
+            by = joined([*kinds, *([BASIS] if labels.covers else [])], 10) or BASIS
+            notes.append(f"The {len(self.parts):,} parts are labelled by {by}.")
+        if labels.implied:
+            notes.append(f"Worked out from gross − ceded = net: {listing(labels.implied)}.")
         if self.is_summed:
             notes.append(f'"{spec.total}" is the sum of {listing(self.parts)}.')
         if spec.profits:
@@ -247,7 +270,7 @@ def reference_cautions(file: str, names: Iterable[str], load: Callable[[str], Fl
     ]
 
 
-def _fitting(pattern: str, names: Collection[str]) -> list[str]:
+def fitting_names(pattern: str, names: Collection[str]) -> list[str]:
     """The name ``pattern``, in any case or spacing, or those that it fits with * for any text."""
     if pattern in names:
         return [pattern]

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -27,7 +27,8 @@ from data_contracts.layouts.columns.headers import (
     required_role_column,
     role_column,
 )
-from data_contracts.layouts.columns.keys import read_labels
+from data_contracts.layouts.columns.keys import read_labels, refuse_rows
+from data_contracts.layouts.columns.labelling import ByColumn, labels_in_columns
 from data_contracts.layouts.options import DropOptions
 from data_contracts.limits import MAX_COLUMNS
 from stresslib._arrays import Flags, Floats, Indices
@@ -43,7 +44,13 @@ ROLES = {
 
 
 def planned_columns(table: Table, spec: DropOptions) -> tuple[str, ...]:
-    """The variable and value columns if the plan's ``columns`` names either, else none."""
+    """The variable and value columns if the plan's ``columns`` names either, else none.
+
+    With ``label_columns`` and no variable, the first of those stands for it.
+    """
+    if spec.label_columns and "variable" not in spec.columns:
+        first = table.require(next(iter(spec.label_columns.values())), "label_columns")
+        return first, required_role_column(table, spec, ROLES, "value")
     if spec.columns.keys().isdisjoint(ROLES):
         return ()
     return tuple(required_role_column(table, spec, ROLES, role) for role in ROLES)
@@ -73,9 +80,15 @@ def is_grid(groups: Labels, labels: Labels) -> bool:
     return cells == len(groups) == count_distinct(groups, labels)
 
 
-def reading_notes(long_columns: Sequence[str], numbers: Sequence[str]) -> list[str]:
+def reading_notes(
+    spec: DropOptions, long_columns: Sequence[str], numbers: Sequence[str]
+) -> list[str]:
     """That the long form was read, and which other columns of ``numbers`` it leaves out."""
-    notes = [f'Long form: each "{long_columns[0]}" was read as a variable.']
+    naming = dict.fromkeys(
+        filter(None, [*spec.label_columns.values(), spec.columns.get("variable")])
+    )
+    each = f"combination of {listing(naming)}" if len(naming) > 1 else f'"{long_columns[0]}"'
+    notes = [f"Long form: each {each} was read as a variable."]
     if unused := [name for name in numbers if name not in long_columns]:
         notes.append(f"Skipped, as no part of the long form: {listing(unused, 50)}.")
     return notes
@@ -85,7 +98,8 @@ def reading_notes(long_columns: Sequence[str], numbers: Sequence[str]) -> list[s
 class LongTable:
     """For each row, its ``variable`` (a position in ``names``) and its value.
 
-    ``captions`` are the header of the values, and what stands above it.
+    ``captions`` are the header of the values, and what stands above it. ``labels`` are those
+    that its label columns give each variable.
     """
 
     file: str
@@ -93,17 +107,32 @@ class LongTable:
     variable: Indices
     values: Floats
     captions: tuple[str, ...] = ()
+    labels: ByColumn = field(default_factory=dict)
 
     @classmethod
-    def read(cls, table: Table, variable: str, value: str, *, quiet: bool = False) -> LongTable:
+    def read(
+        cls,
+        table: Table,
+        variable: str,
+        value: str,
+        *,
+        labelled: Mapping[str, str] | None = None,
+        quiet: bool = False,
+    ) -> LongTable:
         """Spellings of a variable that differ only in case or spacing are one variable.
 
         With ``quiet``, a row of no loss may stand for a year with no event, and name no variable.
+        ``labelled`` gives the column of each dimension, and a variable is then a set of labels.
         """
         values, labels = table.numbers(value), table.labels(variable)
+        filed: ByColumn = {}
+        if labelled:
+            labels, filed = labels_in_columns(table, labelled, variable)
         idle = (labels == "") & (values == 0) if quiet else np.zeros(table.rows, dtype=bool)
         if idle.any() and not idle.all() and not placeholders(labels[~idle]).any():
             labels = np.where(idle, labels[~idle][0], labels)
+        elif labelled:
+            refuse_rows(table, labels == "", variable, "the row has no label", "Give it one.")
         else:
             labels = read_labels(table, variable, "variable")
         codes, names = spelt_alike(labels)
@@ -112,7 +141,7 @@ class LongTable:
                 f'{table.name}, column "{variable}" names {len(names):,} variables, past the '
                 f"limit of {MAX_COLUMNS:,}. Check that it is the right column."
             )
-        return cls(table.name, tuple(names), codes, values, (*table.captions(value), value))
+        return cls(table.name, tuple(names), codes, values, (*table.captions(value), value), filed)
 
     @cached_property
     def rows_of(self) -> dict[str, Indices]:
@@ -130,9 +159,10 @@ class LongTable:
             return np.bincount(group[rows], self.values[rows], count).astype(np.float64, copy=False)
 
         kept = [name for name in self.names if name not in ignored]
-        return Amounts.of(
+        amounts = Amounts.of(
             self.file, spec, self.names, names.find, summed, kept, lambda _: self.captions
         )
+        return replace(amounts, filed=self.labels)
 
     def values_of(self, names: Iterable[str]) -> Floats:
         """The values, with zero in the rows of any variable but ``names``."""

@@ -11,13 +11,14 @@ import scipy
 
 from data_contracts.checks.rounding import Balance
 from data_contracts.checks.signed_sums import Load, sample_rows
-from data_contracts.layouts.columns.headers import folded
+from data_contracts.layouts.columns.headers import folded, has_word
 
 _MOST_TRIED = 40
 _MOST_LEVELS = 6
 # The least squares take memory by the square of the columns, and time by the cube.
 _MOST_FITTED = 2000
 _TOTAL_WORDS = ("total", "gesamt", "aggregate", "summe", "totaal")
+_SUM_WORD = re.compile(r"(sub|grand)?tota+l\w?|sum(me)?|gesamt|all|results?|ergebnis|resulta+t")
 
 
 def find_sums(names: Sequence[str], load: Load) -> dict[str, tuple[str, ...]]:
@@ -81,6 +82,11 @@ def _sum_of_many(names: Sequence[str], load: Load) -> dict[str, tuple[str, ...]]
         if balance.holds:
             return {total: tuple(parts)}
     return {}
+
+
+def is_headed_sum(name: str) -> bool:
+    """Whether a word of the header is that of a total, a subtotal or a result."""
+    return has_word(name, _SUM_WORD)
 
 
 def is_headed_total(name: str) -> bool:

@@ -37,7 +37,7 @@ from stresslib._format import listing
 _FEWEST_FOR_A_MEAN = 100
 _GROSS, _NET = frozenset({"gross", "brutto", "brut"}), frozenset({"net", "netto", "nette"})
 _WHICH_SIGN = "If large is good, write profit. If large is bad, write loss"
-_LESS_MEAN = Suggestion(
+LESS_MEAN = Suggestion(
     "capital.less_mean",
     None,
     "is the total the year's result, with premiums and other income in it? Then write false, and "
@@ -115,8 +115,15 @@ def suggest_total(amounts: Amounts) -> list[Suggestion]:
         lines.append(Suggestion("ignore", gaps, "CHECK: these have gaps or text among the numbers"))
     if signed:
         return lines + _profits(total, *signed, amounts)
-    by_caption = [] if says_profit(total) else _captioned_sign(amounts, [total])
-    return lines + (by_caption or _sign(total, load(total)))
+    return lines + suggest_sign(amounts, [total], total, load(total))
+
+
+def suggest_sign(
+    amounts: Amounts, names: Sequence[str], total: str, values: Floats
+) -> list[Suggestion]:
+    """The ``sign`` of a ``total`` with these ``values``, read from the columns ``names``."""
+    by_caption = [] if says_profit(total) else _captioned_sign(amounts, names)
+    return by_caption or _sign(total, values)
 
 
 def _is_outcome(name: str) -> bool:
@@ -198,7 +205,7 @@ def _profits(total: str, parts: list[str], less: list[str], amounts: Amounts) ->
     if "sign" in amounts.spec.model_fields_set:
         is_profit = amounts.spec.sign == "profit"
         line = Suggestion("profits", as_profit if is_profit else less, "large is good in these")
-        return [line, _LESS_MEAN] if is_result or is_profit else [line]
+        return [line, LESS_MEAN] if is_result or is_profit else [line]
     lean = _goodness(as_profit) - _goodness(less)
     if_good = f"If large is good, write [{listing(as_profit, len(as_profit))}]"
     if_bad = f"If large is bad, write [{listing(less, len(less))}]"
@@ -206,7 +213,7 @@ def _profits(total: str, parts: list[str], less: list[str], amounts: Amounts) ->
     answers = [if_good, if_bad] if lean > 0 else [if_bad, if_good]
     ask = f'is large good in "{total}"? Its parts add up only with mixed signs.{hint} '
     line = Suggestion("profits", None, ask + ". ".join(answers), as_profit if lean > 0 else less)
-    return [line, _LESS_MEAN] if is_result or lean >= 0 else [line]
+    return [line, LESS_MEAN] if is_result or lean >= 0 else [line]
 
 
 def _goodness(names: Sequence[str]) -> int:
@@ -218,14 +225,14 @@ def _captioned_sign(amounts: Amounts, names: Sequence[str]) -> list[Suggestion]:
     if not (caption := amounts.profit_caption(names)):
         return []
     ask = f"are the amounts profits or losses? They are headed by {quoted(caption)}. {_WHICH_SIGN}"
-    return [Suggestion("sign", None, ask, assumed="profit"), _LESS_MEAN]
+    return [Suggestion("sign", None, ask, assumed="profit"), LESS_MEAN]
 
 
 def _sign(header: str, values: Floats) -> list[Suggestion]:
     """Profits stressed as losses would give the capital for the best years, so any sign counts."""
     if says_profit(header):
         why = "CHECK: the header says that large is good"
-        return [Suggestion("sign", "profit", why), _LESS_MEAN]
+        return [Suggestion("sign", "profit", why), LESS_MEAN]
     low_tail = has_long_low_tail(values)
     finite = values[np.isfinite(values)]
     if says_result(header):
@@ -252,7 +259,7 @@ def _sign(header: str, values: Floats) -> list[Suggestion]:
         f'is "{header}" a profit or a loss? It runs from {finite.min(initial=np.inf):,.6g} to '
         f"{finite.max(initial=-np.inf):,.6g}, and {why}. {_WHICH_SIGN}"
     )
-    return [Suggestion("sign", None, ask, assumed="profit"), _LESS_MEAN]
+    return [Suggestion("sign", None, ask, assumed="profit"), LESS_MEAN]
 
 
 def suggest_claim_amounts(table: Table, names: Sequence[str]) -> list[Suggestion]:

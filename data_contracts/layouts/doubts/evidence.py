@@ -94,7 +94,8 @@ class Evidence:
 
     def __init__(self, table: Table, spec: DropOptions) -> None:
         self.table, self.spec = table, spec
-        settled = [spec.total, *spec.parts, *spec.factors, *spec.ignore, *spec.where, spec.cluster]
+        settled = [*spec.named_variables, *spec.ignore, *spec.where, spec.cluster]
+        settled += spec.label_columns.values()
         settled += [name for role, name in spec.columns.items() if role not in ("date", "event")]
         taken = {*table.find_all(filter(None, settled)), *table.index_columns}
         self.columns = [name for name in table.columns if name not in taken]

@@ -29,8 +29,9 @@ def refuse_overlaps(table: Table, survey: OpenColumns, used: Iterable[str | None
         raise DropRefused(
             f'{table.locate(row)}, column "{name}": {overlap[1]}, which must not be pooled or '
             f"added up. Keep one kind of row, as with {label.choice}, or read each as a variable "
-            "with `columns: {variable: ..., value: ...}` and name one as `total`. If the rows are "
-            "separate losses all the same, list the column under `ignore`."
+            "with `columns: {variable: ..., value: ...}` and name one as `total`, or as a label "
+            "with `label_columns`. If the rows are separate losses all the same, list the column "
+            "under `ignore`."
         )
 
 

@@ -27,6 +27,8 @@ ON_NUMBERS = [
     rules.Between(column="x", at_most=1),
     rules.AddsUp(total="x", parts=("y",), tolerance=0),
     rules.AddsUp(total="x", parts=("y",), tolerance=1),
+    rules.SubtotalAddsUp(total="x", parts=("y",), node="entity=DE", tolerance=1),
+    rules.CoversAddUp(covers=[("x", "y", "y")], tolerance=1),
 ]
 ON_LABELS = [rules.Unique(column="x")]
 ON_THE_TABLE = [

@@ -1,0 +1,1 @@
+"""What `stresslib init` proposes for a firm's structure: labels, sums and signs."""
