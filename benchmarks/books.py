@@ -63,6 +63,20 @@ def write_plan(path, drop, analyses, **more):
     return path
 
 
+def write_firm_book(folder, rows, parts):
+    """A drop whose parts are labelled by ten entities, ten risks and a line, and its plan."""
+    named = {
+        f"E{at % 10}_R{at // 10 % 10}_L{at // 100}": values
+        for at, values in enumerate(lines(rows, parts).values())
+    }
+    table = pa.table({"total": sum(named.values()), **named})
+    pq.write_table(table, folder / "drop.parquet", compression="none", use_dictionary=False)
+    drop = {"path": "drop.parquet", "total": "total", "labels": ["{entity}_{risk}_{line}"]}
+    by = ["entity", "risk", "line"]
+    analyses = {kind: {"kind": kind, "by": by} for kind in ("breakdown", "tornado")}
+    return write_plan(folder / "plan.yaml", drop, analyses)
+
+
 def write_line_book(folder, rows, columns, stresses):
     """A drop of lines and its plan, whose path is returned."""
     write_drop(folder / "drop.parquet", rows, columns)

@@ -17,7 +17,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from numpy.testing import assert_allclose
 
-from benchmarks.books import lines, ten_stresses, write_line_book, write_plan
+from benchmarks.books import lines, ten_stresses, write_firm_book, write_line_book, write_plan
 from benchmarks.timing import apart, duration, high_water, in_turn, within
 
 STRESSLIB = [sys.executable, "-m", "flows.cli"]
@@ -42,6 +42,10 @@ class Watched:
 
     def memory(self):
         return ", ".join(f"{role} {peak:,.0f} MB" for role, peak in self.peaks)
+
+    def against_target(self):
+        met = "met" if max(peak for _, peak in self.peaks) <= _MOST_MB else "MISSED"
+        return f"{self.memory()} (target {_MOST_MB:,} MB each: {met})"
 
 
 def _environment(folder):
@@ -89,7 +93,10 @@ def _published(lake):
     manifest = store.manifest(commit)
     assert not manifest.failures, manifest.failures
     steps = json.loads(manifest.model_dump_json())["seconds"]
-    found = {(r.analysis, r.variable, r.measure, r.level): r.value for r in store.results(commit)}
+    found = {
+        (r.analysis, r.variable, r.measure, r.level, *filter(None, [r.point])): r.value
+        for r in store.results(commit)
+    }
     return found, ", ".join(f"{step} {seconds:.1f} s" for step, seconds in steps.items())
 
 
@@ -148,11 +155,35 @@ def wide(rows=500_000, columns=1_000):
         found, steps = _published(folder / "lake")
         table = pq.read_table(folder / "drop.parquet", columns=["total", last])
         _check_means(found, "mean-0", table["total"].to_numpy(), (last, table[last].to_numpy()))
-        assert sum(measure == "reverse" for _, _, measure, _ in found) == 10 * columns
-    met = "met" if max(peak for _, peak in run.peaks) <= _MOST_MB else "MISSED"
+        assert sum(key[2] == "reverse" for key in found) == 10 * columns
     return [
         f"{rows:,} by {columns:,}, {len(found):,} figures in {duration(run.seconds)}: {steps}",
-        f"{run.memory()} (target {_MOST_MB:,} MB each: {met})",
+        run.against_target(),
+    ]
+
+
+def firm(rows=500_000, parts=1_000):
+    """A breakdown at three levels down to every part, and a tornado of every part both ways."""
+
+    def requirement(losses):
+        return np.quantile(losses, 0.995, method="inverted_cdf") - losses.mean()
+
+    with tempfile.TemporaryDirectory() as scratch:
+        folder, node = Path(scratch), "entity=E0/risk=R0/line=L0"
+        apart(write_firm_book, folder, rows, parts)
+        run = _watch([*STRESSLIB, "run", "plan.yaml", "--lake", "lake"], folder)
+        found, steps = _published(folder / "lake")
+        table = pq.read_table(folder / "drop.parquet", columns=["total", "E0_R0_L0"])
+        total, part = (column.to_numpy() for column in table.columns)
+    shares = [x for key, x in found.items() if key[2] == "allocated_capital" and "line=" in key[1]]
+    assert len(shares) == sum(key[2] == "swing" for key in found) == parts
+    assert_allclose(sum(shares), requirement(total), rtol=1e-9)
+    assert_allclose(found["breakdown", node, "stand_alone_capital", 0.995], requirement(part))
+    after = found["tornado", node, "requirement_after", 0.995, "spread 1.1"]
+    assert_allclose(after, requirement(total + 0.1 * (part - part.mean())), rtol=1e-9)
+    return [
+        f"{rows:,} by {parts:,} parts, {len(found):,} figures in {duration(run.seconds)}: {steps}",
+        run.against_target(),
     ]
 
 
@@ -184,4 +215,4 @@ def demo():
 
 
 PEERS = {"run": credit}
-LARGE = {"demo": demo, "wide": wide, "lake": many_replicates}
+LARGE = {"demo": demo, "wide": wide, "firm": firm, "lake": many_replicates}

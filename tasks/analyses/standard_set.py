@@ -13,6 +13,7 @@ from data_contracts.plan.capital import CapitalSpec
 from data_contracts.plan.schema import AnyAnalysis, Plan
 from stresslib import Scenarios
 from stresslib._format import percentage
+from stresslib.allocation.node_tree import dividing_dimensions
 from stresslib.diagnostics import FEW_IN_TAIL, effective_count
 
 _RISES = (0.1, 0.05, 0.02, 0.01)
@@ -36,6 +37,8 @@ def standard_set(
             "budget": _WORST_CASE_BUDGET,
             "divergence": "chi2",
         }
+        if dividing_dimensions(book, total):
+            wanted["breakdown"] = {"kind": "breakdown", "title": "Breakdown of the requirement"}
         if len(roles.parts) > 1:
             wanted["allocation"] = _allocation(plan.capital, revision)
     if plan.capital.own_funds:
