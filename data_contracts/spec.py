@@ -115,12 +115,11 @@ RiskMeasure = Annotated[
 
 _One = TypeVar("_One")
 _Several = TypeVar("_Several")
+EITHER_TAGS = ("<one>", "<several>")
 # Choosing the alternative first keeps a fault in one from being reported against the other too.
 Either: TypeAlias = Annotated[
-    Annotated[_One, Tag("<one>")] | Annotated[_Several, Tag("<several>")],
-    Discriminator(
-        lambda value: "<several>" if isinstance(value, dict | list | tuple | Spec) else "<one>"
-    ),
+    Annotated[_One, Tag(EITHER_TAGS[0])] | Annotated[_Several, Tag(EITHER_TAGS[1])],
+    Discriminator(lambda value: EITHER_TAGS[isinstance(value, dict | list | tuple | Spec)]),
 ]
 
 

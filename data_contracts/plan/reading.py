@@ -15,7 +15,7 @@ from data_contracts.errors import BadPlan
 from data_contracts.plan.draft_text import questions_in
 from data_contracts.plan.schema import Plan, SectionConflict
 from data_contracts.plan.yaml_text import Keys, PlanDocument, plan_text
-from data_contracts.spec import MEASURE_ALIASES
+from data_contracts.spec import EITHER_TAGS, MEASURE_ALIASES
 from stresslib._format import suggestion
 
 _MOST_FAULTS = 10
@@ -194,7 +194,7 @@ def _tags(location: Keys) -> list[str]:
 def _schemas_at(location: Keys) -> list[dict[str, Any]]:
     """The JSON Schemas that a value at ``location`` may follow."""
     schemas = [plan_schema()]
-    for key in location:
+    for key in (key for key in location if key not in EITHER_TAGS):
         inner = [found for schema in schemas for found in _alternatives(_inside(schema, key))]
         schemas = inner or schemas
     return schemas
@@ -213,4 +213,5 @@ def _alternatives(schema: Any) -> list[dict[str, Any]]:
         return []
     if "$ref" in schema:
         return _alternatives(plan_schema()["$defs"][schema["$ref"].rsplit("/", 1)[-1]])
-    return [one for member in schema.get("anyOf", ()) for one in _alternatives(member)] or [schema]
+    members = () if "discriminator" in schema else schema.get("anyOf", schema.get("oneOf", ()))
+    return [one for member in members for one in _alternatives(member)] or [schema]

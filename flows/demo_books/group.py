@@ -109,14 +109,16 @@ def _simulate(rng: np.random.Generator) -> pd.DataFrame:
         losses = {
             "Premium.Gross": premium,
             "Premium.Ceded": 0.15 * premium,
+            "Premium.Net": 0.85 * premium,
             "Reserve": size * 560 * (rng.lognormal(-0.002, 0.06, _YEARS) - 1 + 3.5 * surprise),
             "Flood.Gross": exposure * flood,
             "Flood.Ceded": exposure * ceded,
+            "Flood.Net": exposure * (flood - ceded),
             "Market": size * (rng.normal(-6, 9, _YEARS) - 210 * equities),
             "Operational": size * rng.lognormal(0.6, 0.95, _YEARS),
         }
         margin = np.full(_YEARS, 312 * size + 28 * exposure)
-        net = sum(-x if name.endswith("Ceded") else x for name, x in losses.items())
+        net = sum(x for name, x in losses.items() if not name.endswith(("Gross", "Ceded")))
         results = losses | {"Margin": margin, "Profit": margin - net}
         columns |= {f"{entity}.{name}": values for name, values in results.items()}
     group = sum(columns[f"{entity}.Profit"] for entity in _ENTITIES)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -16,6 +17,8 @@ from stresslib.firm.severities import FULL, Crossing, SeverityCurve
 
 _MOST_PANELS = 6
 _ACROSS = 3
+_LIMIT_COLOURS = (style.GREEN, style.PURPLE, style.ORANGE, style.GREY)
+_DASHED: dict[str, Any] = {"linestyle": "--", "linewidth": 1.1}
 
 
 def coverage_by_severity(
@@ -37,13 +40,15 @@ def coverage_by_severity(
     shown = list(dict.fromkeys((table if covered.empty else covered)["variable"]))[:_MOST_PANELS]
     down, across = math.ceil(len(shown) / _ACROSS), min(len(shown), _ACROSS)
     figure, panels = style.new_figure(
-        down, across, height=0.6 + 2.4 * down, squeeze=False, sharey=not covered.empty
+        down, across, height=0.9 + 2.4 * down, squeeze=False, sharey=not covered.empty
     )
     for panel in panels.flat[len(shown) :]:
         panel.set_visible(False)
+    limits = dict.fromkeys(_name(one) for one in curve.crossings if one.limit != FULL)
+    colours = dict(zip(limits, itertools.cycle(_LIMIT_COLOURS))) | {FULL: style.VERMILION}
     for panel, x in zip(panels.flat, shown, strict=False):
         own = table[(table["variable"] == x) & (table["measure"] == measure)]
-        _draw(panel, own, [one for one in curve.crossings if one.x == x])
+        _draw(panel, own, [one for one in curve.crossings if one.x == x], colours)
         if len(shown) > 1:
             style.title(panel, style.label((names or {}).get(x, x)))
         if covered.empty:
@@ -53,10 +58,20 @@ def coverage_by_severity(
     if not covered.empty:
         for panel in panels[:, 0]:
             panel.set_ylabel("Coverage")
+    if curve.crossings:
+        style.legend(figure, 3)
     return figure
 
 
-def _draw(panel: Axes, rows: pd.DataFrame, crossings: list[Crossing]) -> None:
+def _name(one: Crossing) -> str:
+    return (
+        FULL if one.limit == FULL else f"{style.label(one.limit, 24)}, {percentage(one.coverage)}"
+    )
+
+
+def _draw(
+    panel: Axes, rows: pd.DataFrame, crossings: list[Crossing], colours: Mapping[str, str]
+) -> None:
     last = rows["severity"].max()
     # A crossing is a point of the curve too, unless it is so far out as to squeeze the rest.
     marks = [one for one in crossings if 0 < one.severity.supported().value <= 2.5 * last]
@@ -66,16 +81,8 @@ def _draw(panel: Axes, rows: pd.DataFrame, crossings: list[Crossing]) -> None:
     panel.fill_between(rows["severity"], rows["lower"], rows["upper"], **band)
     panel.plot(*zip(*sorted(points.items()), strict=True), color=style.BLUE)
     panel.plot(rows["severity"], rows["value"], "o", markersize=3.5, color=style.BLUE)
-    for level in dict.fromkeys(one.coverage for one in crossings):
-        named = [one.limit for one in crossings if one.coverage == level and one.limit != FULL]
-        colour = style.VERMILION if level == 1 else style.GREY
-        panel.axhline(level, color=colour, linestyle="--", linewidth=1.1)
-        text = f"{style.label(named[0], 22)}, {percentage(level)}" if named else percentage(level)
-        place: dict[str, Any] = {
-            "xycoords": ("axes fraction", "data"),
-            "textcoords": "offset points",
-        }
-        panel.annotate(text, (0, level), (3, -9), fontsize=7.5, color=colour, **place)
+    for one in crossings:
+        panel.axhline(one.coverage, label=_name(one), color=colours[_name(one)], **_DASHED)
     for one in marks:
         at = (one.severity.value, one.coverage)
         panel.plot(*at, "D", markersize=5, color=style.INK)

@@ -8,6 +8,7 @@ from dataclasses import replace
 from typing import Any, Literal
 
 from stresslib._checks import checked_number
+from stresslib._format import listing
 from stresslib._lazy import pd
 from stresslib._notebook import captioned
 from stresslib.allocation.treaties import Cession
@@ -66,6 +67,10 @@ class Firm:
         if self.total not in book:
             book[self.total]  # An unknown name is refused here.
         given = {entity_node(book, name): amount for name, amount in (entities or {}).items()}
+        if len(given) < len(entities or ()):
+            raise InvalidInput(
+                f"An entity has own funds twice among {listing(entities or ())}. Keep one."
+            )
         self.entities = tuple(given)
         given |= {} if own_funds is None else {self.total: own_funds}
         self._opening = {x: checked_number(v, f'Own funds of "{x}"') for x, v in given.items()}
@@ -91,6 +96,8 @@ class Firm:
             raise InvalidInput("Give one or more shocks, losses or fundings. Views go to stressed.")
         losses = [one for one in events if isinstance(one, Loss)]
         shocks = [one for one in events if isinstance(one, Shock)]
+        if follow is not None and not shocks:
+            raise InvalidInput("Without a shock there is nothing to follow. Leave out follow.")
         shocks = shocks if severity == 1 else [one.times(severity) for one in shocks]
         hit = shock(self.book, *shocks, follow=follow) if shocks else None
         if hit is not None and follow is None:

@@ -61,7 +61,12 @@ def capital_section(inputs: ReportInput) -> Section:
     if inputs.plan.own_funds is not None:
         headers |= {"own_funds": "Own funds", "coverage_ratio": "Coverage"}
     rows: list[list[Cell]] = []
-    for name, title in titles.items():
+    placed = titles | {
+        one.name: f"{one.title}, after {inputs.chain(one)[-2].title}"
+        for one in ranked + others
+        if one.after is not None
+    }
+    for name, title in placed.items():
         figures = [quantity(inputs.total(name, measure)) for measure in headers]
         rows.append([title, *figures, _bad_year(inputs, name)])
     bad_year = inputs.money(inputs.total(BASELINE, "value_at_risk"))
@@ -84,7 +89,7 @@ def capital_section(inputs: ReportInput) -> Section:
         question="How much capital does the book need, and how does each stress change that?",
         answer=position(inputs),
         pictures=(draw(_chart(inputs, titles), folder, "capital"),) if ranked else (),
-        tables=(table, *entity_tables(inputs, titles)),
+        tables=(table, *entity_tables(inputs, placed)),
         method=_formula(inputs),
     )
 

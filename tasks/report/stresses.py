@@ -252,6 +252,9 @@ def _moved(inputs: ReportInput, name: str, x: str, measure: str, level: float | 
     figures = inputs.figures
     before, after = (quantity(figures.get(side, x, measure, level)) for side in (BASELINE, name))
     change = quantity(figures.get(name, x, f"{measure}_change", level))
+    if change and change.std_error == 0 and inputs.stresses()[name].stress == "shock":
+        # An amount that was added is known exactly, however the two sides are rounded.
+        return [before, after, change.model_copy(update={"signed": True})]
     return [before, after, before and after and difference(before, after, change)]
 
 

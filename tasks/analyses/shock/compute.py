@@ -8,11 +8,12 @@ from typing import Any, TypeAlias
 
 import stresslib as sl
 from data_contracts.analyses.shock import LossSpec, ShockSpec
+from stresslib.estimates.correlation_intervals import CorrelationEstimator
 from stresslib.estimates.estimator import Estimator
 from stresslib.estimates.intervals import Estimate
 from stresslib.firm import Firm, Funding, Loss
 from stresslib.firm.entities import entity_nodes
-from stresslib.shocks import LinearFit, Shock, fit
+from stresslib.shocks import LinearFit, Shock, fit, rank_correlations
 from tasks.findings import Context
 
 FirmEvent: TypeAlias = Shock | Loss | Funding
@@ -31,6 +32,17 @@ class ShockStep:
 
 
 @dataclass(frozen=True)
+class ReorderedPair:
+    """The rank correlation of ``x`` and ``y``."""
+
+    x: str
+    y: str
+    before: Estimate
+    asked: float
+    achieved: float
+
+
+@dataclass(frozen=True)
 class ShockFindings:
     """The ``firm`` afterwards, what each loss came to, each step, and any regressions."""
 
@@ -38,7 +50,8 @@ class ShockFindings:
     losses: Mapping[Loss, Estimate]
     steps: Sequence[ShockStep]
     fundings: Sequence[Funding]
-    fits: Sequence[LinearFit]
+    fits: Sequence[LinearFit] = ()
+    reordered: Sequence[ReorderedPair] = ()
 
 
 def events_of(spec: ShockSpec, context: Context) -> list[FirmEvent]:
@@ -74,12 +87,12 @@ def compute(events: Sequence[FirmEvent], firm: Firm, context: Context) -> ShockF
     fundings = [one for one in events if isinstance(one, Funding)]
     shocks, hit = [one for one in events if isinstance(one, Shock)], firm.book
     if not shocks:
-        return ShockFindings(firm, losses, [], fundings, [])
+        return ShockFindings(firm, losses, [], fundings)
     assert isinstance(hit, sl.Shocked)
     results = list(hit.steps())[::-1]
     steps = [_step(*pair, firm.total) for pair in zip([*shocks, None], results, strict=False)]
     fits = list(_fits(hit, firm.total)) if len(results) > len(shocks) else []
-    return ShockFindings(firm, losses, steps, fundings, fits)
+    return ShockFindings(firm, losses, steps, fundings, fits, list(_reordered(results)))
 
 
 def _step(shock: Shock | None, result: sl.Shocked, total: str) -> ShockStep:
@@ -87,6 +100,16 @@ def _step(shock: Shock | None, result: sl.Shocked, total: str) -> ShockStep:
     changes = Estimator(result).changes
     moved = {x: changes(x, [], result.change.book)["mean", None] for x in (*targets, total)}
     return ShockStep(shock, targets, moved)
+
+
+def _reordered(results: Sequence[sl.Shocked]) -> Iterator[ReorderedPair]:
+    for result in results:
+        start = result.change.book
+        for x, y, _, *targets in rank_correlations(sl.Shocked(result.change)).itertuples(
+            index=False
+        ):
+            before = CorrelationEstimator(start, [x, y], "spearman").estimate(x, y)
+            yield ReorderedPair(x, y, before, *targets)
 
 
 def _fits(hit: sl.Shocked, total: str) -> Iterator[LinearFit]:

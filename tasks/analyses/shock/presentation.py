@@ -14,7 +14,7 @@ from stresslib.shocks import Shock
 from tasks.analyses.shock.compute import ShockFindings, ShockStep
 from tasks.findings import Cell, Context, ReportTable, paragraph
 from tasks.findings.moves import reversed_in
-from tasks.findings.quantities import estimated, exactly, marked, number, share
+from tasks.findings.quantities import Quantity, estimated, exactly, marked, number, share
 
 _MOST_SPELT_OUT = 4
 
@@ -56,9 +56,12 @@ def answer(found: ShockFindings, context: Context) -> str:
         said += [_moved(step, len(found.steps) == 1, context) for step in found.steps]
     else:
         said.append("The table shows how far each step moves the mean.")
+    for pair in found.reordered[:1]:
+        was, now = (Quantity(value=x, places=2) for x in (pair.before.value, pair.achieved))
+        said.append(f'The rank correlation of "{pair.x}" and "{pair.y}" goes from {was} to {now}.')
     for one in found.fits[:1]:
         if not math.isnan(one.r_squared):
-            explained = marked(share(one.r_squared, digits=2))
+            explained = marked(_explained(one.r_squared))
             said.append(f"The regression explains {explained} of the variance of what follows.")
     targets = [x for step in found.steps for x in step.targets]
     return paragraph(*said, reversed_in(context, *targets))
@@ -97,9 +100,15 @@ def tables(found: ShockFindings, context: Context) -> Iterator[ReportTable]:
         ]
         headers = ("Step", "Move in its own mean", "Move in the total's mean")
         yield ReportTable.of("The shocks, in order", headers, steps)
+    if found.reordered:
+        pairs = [
+            (x.x, x.y, estimated(x.before, places=3), x.asked, x.achieved) for x in found.reordered
+        ]
+        titles = ("Variable", "With", "Before", "Asked", "Achieved")
+        yield ReportTable.of("Rank correlations", titles, pairs)
     if found.fits:
         fits: list[list[Cell]] = [
-            [one.x, *map(estimated, one.slopes.values()), share(one.r_squared, digits=2)]
+            [one.x, *map(estimated, one.slopes.values()), _explained(one.r_squared)]
             for one in found.fits
         ]
         slopes = [f"Slope on {x}" for x in found.fits[0].slopes]
@@ -121,6 +130,8 @@ def method(found: ShockFindings, context: Context) -> str:
             "The scenarios keep their probabilities and get new values, so the shock can go beyond "
             "the simulated years. Changes are paired with the same years before it."
         )
+    if found.reordered:
+        said.append("A reordering keeps each column's values (Iman and Conover, 1982).")
     if found.fits:
         said.append(
             "Each other column moves by its least-squares slopes on the shocked ones. The errors "
@@ -128,6 +139,10 @@ def method(found: ShockFindings, context: Context) -> str:
             "need not be what one thing causes."
         )
     return paragraph(*said) or "Own funds change by the amount given, and nothing else does."
+
+
+def _explained(r_squared: float) -> Quantity:
+    return share(r_squared).model_copy(update={"places": 0})
 
 
 def _signed(move: Estimate) -> Cell:

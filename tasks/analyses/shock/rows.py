@@ -20,3 +20,7 @@ def rows(found: ShockFindings, context: Context) -> Iterator[Result]:
         for target, slope in one.slopes.items():
             yield Result.of(one.x, "slope", slope, other_variable=target)
         yield Result(one.x, "r_squared", one.r_squared)
+    for pair in found.reordered:
+        yield Result.of(pair.x, "spearman", pair.before, point="before", other_variable=pair.y)
+        for measure, value in (("asked", pair.asked), ("achieved", pair.achieved)):
+            yield Result(pair.x, measure, value, point="reorder", other_variable=pair.y)
