@@ -17,6 +17,7 @@ from stresslib.diagnostics import (
 from stresslib.estimates.fitted_values import same_law
 from stresslib.estimates.influences import Measure, SampledVariable, SamplingDistribution
 from stresslib.estimates.intervals import Estimate, Figure, Status, least_supported, skewed_interval
+from stresslib.estimates.spans import Neighbours
 from stresslib.estimates.standard_errors import standard_errors
 from stresslib.scenarios import Scenarios
 from stresslib.scenarios.altered import Altered, origin
@@ -51,7 +52,7 @@ class Estimator:
                 status = "weak" if self.unsteady or followed else "ok"
             figure = Figure.of(self.book, found.value, rows, status)
             if name == "value_at_risk":
-                figure = figure.spanning(found.lower, found.upper)
+                figure = figure.spanning(found.lower, found.upper, _neighbours(variable, level))
             yield (name, level), figure
 
     def changes(
@@ -149,6 +150,14 @@ class Estimator:
         levels = [] if measure[1] is None else [measure[1]]
         found = Estimator(self.book.baseline).estimates(x, levels)
         return found[measure].status in ("weak", "withheld")
+
+
+def _neighbours(variable: SampledVariable, level: float | None) -> Neighbours | None:
+    assert level is not None
+    rows = np.flatnonzero(variable.near_var(level))
+    # Any more than a few roots of the sample's size are an atom.
+    is_few = len(rows) < 4 * math.sqrt(len(variable.book))
+    return Neighbours(rows, variable.book[variable.x][rows]) if is_few else None
 
 
 def _moments(book: Scenarios, x: str) -> Iterator[tuple[Measure, Figure]]:

@@ -93,10 +93,20 @@ def _opened(pull: Pull) -> Iterator[Pull]:
     yield pull._replace(terms=terms)
 
 
+def near_edge(book: Scenarios, event: str) -> Floats:
+    """Row weights that add up to 1 over the rows near the edge of an event, if there are any."""
+    near = np.zeros(len(book))
+    if (formula := book.variables.formula(event)) is not None:
+        for name in expressions.parse(formula).names:
+            near += book.probabilities * (_partial(book, formula, name) != 0)
+    return near / (near.sum() or 1.0)
+
+
 def _partial(book: Scenarios, formula: str, name: str) -> Floats:
     """The slope of an expression in one of its inputs, in each row."""
-    step = _STEP * (book.sd(name) or abs(book.mean(name)) or 1.0)
     expression = expressions.parse(formula)
+    share = len(book) ** -0.25 if expression.is_condition else _STEP
+    step = share * (book.sd(name) or abs(book.mean(name)) or 1.0)
 
     def at(move: float) -> Floats:
         return expression.evaluate(lambda x: book[x] + (move if x == name else 0), len(book))
@@ -104,5 +114,8 @@ def _partial(book: Scenarios, formula: str, name: str) -> Floats:
     with np.errstate(invalid="ignore"):
         here = at(0)
         above, below = (at(step) - here) / step, (here - at(-step)) / step
+    if expression.is_condition:
+        # An event has a slope only on average, over the rows that lie near its edge.
+        return np.asarray(np.nan_to_num((above + below) / 2))
     # A jump on one side of a row is no slope.
     return np.nan_to_num(np.where(np.abs(above) < np.abs(below), above, below), posinf=0, neginf=0)

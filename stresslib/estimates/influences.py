@@ -46,14 +46,10 @@ class SamplingDistribution(NamedTuple):
 
 @dataclass(frozen=True)
 class SampledVariable:
-    """One column or expression of a book: its mean, SD, VaR and ES, and the influence of each.
-
-    Without ``with_fits``, the numbers that shocks found from the sample are taken as given.
-    """
+    """One column or expression of a book: its mean, SD, VaR and ES, and the influence of each."""
 
     book: Scenarios
     x: str
-    with_fits: bool = True
     _quantiles: dict[float, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -87,38 +83,54 @@ class SampledVariable:
             own = self._of_shortfall(level)
         else:
             own = of_mean(self.book, self.book[self.x]) if measure == "mean" else self._of_sd()
-        if self._follows_fit(own, measure, level):
-            own += of_fits(self.book, self.x, self._slopes(measure, level))
+        if rests_on_fit(self.book, self.x):
+            own += self.of_fits(measure, level)
         return own
 
     def of_var(self, level: float) -> tuple[Floats, float, float]:
         """A VaR's influence and its 95% interval, which any fitted numbers widen in proportion."""
-        book, var = self.book, self.value("value_at_risk", level)
-        own, lower, upper = of_var(book, self.x, self.law, level)
-        if math.isnan(lower) or not self._follows_fit(own, "value_at_risk", level):
-            return own, lower, upper
-        values = book[self.x]
-        near = book.probabilities * ((values >= min(lower, var)) & (values <= max(upper, var)))
-        whole = own + of_fits(book, self.x, near / near.sum())
+        book, x, var = self.book, self.x, self.value("value_at_risk", level)
+        if isinstance(book, Shocked) and (stretch := book.changed.stretch(x)):
+            # The order is kept, so VaR − mean is stretched, whatever a view did to either before.
+            start = SampledVariable(book.change.book, x)
+            own, *ends = start.of_var(level)
+            own *= stretch
+            lower, upper = (
+                var + stretch * (end - start.value("value_at_risk", level)) for end in ends
+            )
+            if not book.change.is_fitted:
+                return own, lower, upper
+            whole = own + self.influence("mean") - stretch * start.influence("mean")
+        else:
+            own, lower, upper = of_var(book, x, self.law, level)
+            if math.isnan(lower) or not rests_on_fit(book, x) or level in thresholds_on(book, x):
+                return own, lower, upper
+            whole = own + self.of_fits("value_at_risk", level)
         before, after = standard_error(book, own), standard_error(book, whole)
         if not after < 2 * before:
             return whole, var - Z95 * after, var + Z95 * after
         return whole, var + (lower - var) * after / before, var + (upper - var) * after / before
 
-    def _follows_fit(self, own: Floats, measure: str, level: float | None) -> bool:
-        """A figure that a view sets to a number stays there, wherever the values lie."""
-        book = self.book
-        if not (self.with_fits and rests_on_fit(book, self.x)):
-            return False
-        is_imposed = isinstance(book, Stressed) and book.imposes(self.x, measure, level)
-        return not (is_imposed and standard_error(book, own) <= 1e-9 * self.sd)
+    def of_fits(self, measure: str, level: float | None = None) -> Floats:
+        """The part of a figure's influence that comes through the numbers that shocks fitted."""
+        return of_fits(self.book, self.x, self._slopes(measure, level))
+
+    def near_var(self, level: float) -> Flags:
+        """The rows that could well be the VaR in another simulation."""
+        values, q = self.book[self.x], self.book.probabilities
+        reach = Z95 * math.sqrt(level * (1 - level) * float(q @ q))
+        lower, upper = self.law.quantile([max(level - reach, 0), min(level + reach, 1)]).tolist()
+        return np.asarray((values >= lower) & (values <= upper))
 
     def _slopes(self, measure: str, level: float | None) -> Floats:
-        """How the mean, the SD or the ES moves with the value in each row."""
+        """How the figure moves with the value in each row."""
         values, q = self.book[self.x], self.book.probabilities
-        if level is not None:
+        if level is None:
+            return q if measure == "mean" else q * (values - self.mean) / (self.sd or 1.0)
+        if measure == "expected_shortfall":
             return q * exceeding(values, self.law, level) / (1 - level)
-        return q if measure == "mean" else q * (values - self.mean) / (self.sd or 1.0)
+        near = q * self.near_var(level)
+        return np.asarray(near / near.sum())
 
     def _of_sd(self) -> Floats:
         """That of the mean squared standard score, times SD / 2."""
@@ -158,7 +170,7 @@ def influence(book: Scenarios, x: str, measure: str = "mean", level: float | Non
     """
     checked_choice(measure, "measure", _MEASURES)
     if measure == "probability":
-        return of_mean(book, book.event(x))
+        return of_view(book, Probability(x, by=0))
     if measure in ("mean", "sd"):
         return SampledVariable(book, x).influence(measure)
     if level is None:
@@ -258,9 +270,6 @@ def of_var(book: Scenarios, x: str, law: Distribution, level: float) -> tuple[Fl
     """
     at = int(law.position(level))
     var = float(law.values[at])
-    if isinstance(book, Shocked) and (shift := book.shift(x)) is not None:
-        contributions, lower, upper = of_var(book.baseline, x, book.baseline.distribution(x), level)
-        return contributions, lower + shift, upper + shift
     if isinstance(book, Stressed) and level in (rows := thresholds_on(book, x)):
         influences, row = book.response.influences, rows[level]
         if row is None or influences is None:
@@ -339,17 +348,35 @@ def share_of_atom(law: Distribution, level: float) -> float:
 
 
 def of_view(book: Scenarios, view: View) -> Floats:
-    """The influence of the figure that a view is about, on values that are taken as given.
-
-    A fitted number moves the figure and a target that follows it alike, and so not the weights.
-    """
+    """The influence of the figure that a view is about."""
     if isinstance(view, Probability):
-        return of_mean(book, book.event(view.variable))
-    if not isinstance(view, Correlation):
+        own = of_mean(book, book.event(view.variable))
+    elif isinstance(view, Correlation):
+        a, b = ((book[x] - book.mean(x)) / book.sd(x) for x in (view.x, view.y))
+        own = of_mean(book, correlation_terms(a, b, book.correlation(view.x, view.y)))
+    else:
         level = view.level if isinstance(view, VaR | ES) else None
-        return SampledVariable(book, view.variable, with_fits=False).influence(view.measure, level)
-    a, b = ((book[x] - book.mean(x)) / book.sd(x) for x in (view.x, view.y))
-    return of_mean(book, correlation_terms(a, b, book.correlation(view.x, view.y)))
+        return SampledVariable(book, view.variable).influence(view.measure, level)
+    fitted = of_view_fits(book, view)
+    return own if fitted is None else own + fitted
+
+
+def of_view_fits(book: Scenarios, view: View) -> Floats | None:
+    """The part of ``of_view`` that comes through numbers that shocks fitted, if any does."""
+    q, x = book.probabilities, view.variable
+    if isinstance(view, Correlation):
+        if not (rests_on_fit(book, x) or rests_on_fit(book, view.y)):
+            return None
+        a, b = ((book[one] - book.mean(one)) / book.sd(one) for one in (x, view.y))
+        r = book.correlation(x, view.y)
+        first = of_fits(book, x, q * (b - r * a) / book.sd(x))
+        return first + of_fits(book, view.y, q * (a - r * b) / book.sd(view.y))
+    if not rests_on_fit(book, x):
+        return None
+    if isinstance(view, Probability):
+        return of_fits(book, x, q)
+    level = view.level if isinstance(view, VaR | ES) else None
+    return SampledVariable(book, x).of_fits(view.measure, level)
 
 
 def correlation_terms(a: Floats, b: Floats, r: float) -> Floats:

@@ -12,8 +12,11 @@ import scipy
 
 from stresslib._arrays import Floats
 from stresslib.estimates.influences import Z95, std_error_and_skew
+from stresslib.estimates.spans import Neighbours
+from stresslib.estimates.spans import Span as Span
 from stresslib.scenarios import Scenarios
 from stresslib.scenarios.altered import origin
+from stresslib.scenarios.draws import by_draw
 
 Status: TypeAlias = Literal["ok", "imposed", "weak", "withheld"]
 
@@ -70,16 +73,6 @@ def least_supported(*statuses: Status) -> Status:
     return "withheld" if "withheld" in statuses else "weak" if "weak" in statuses else "ok"
 
 
-class Span(NamedTuple):
-    """How an interval between order statistics departs from the figure ± 1.96 errors."""
-
-    offset: float = 0.0
-    wider: float = 0.0
-
-    def times(self, factor: float) -> Span:
-        return Span(self.offset * factor, self.wider * abs(factor))
-
-
 @dataclass(frozen=True)
 class Figure:
     """A figure with its influence on each simulation that it draws on, so that figures combine.
@@ -111,6 +104,12 @@ class Figure:
 
     def change_from(self, before: Figure) -> Estimate:
         change = (self - before).estimate(_SECOND_ORDER_OF_CHANGE)
+        now, was = (one.span.neighbours if one.span else None for one in (self, before))
+        is_paired = self.influences.keys() == before.influences.keys()
+        if now and was and is_paired and (least := now.least_error(was)) > change.std_error:
+            value, _, lower, upper, status = change
+            below, above = (max(abs(end - value), Z95 * least) for end in (lower, upper))
+            change = Estimate(value, least, value - below, value + above, status)
         # An amount that is added to every row is exact, but for a trace of rounding.
         trace = 1e-9 * math.hypot(*(math.sqrt(rows @ rows) for rows in before.influences.values()))
         if not change.std_error <= trace:
@@ -118,10 +117,10 @@ class Figure:
         value = change.value if abs(change.value) > trace else 0.0
         return Estimate(value, 0.0, value, value, change.status)
 
-    def spanning(self, lower: float, upper: float) -> Figure:
+    def spanning(self, lower: float, upper: float, near: Neighbours | None = None) -> Figure:
         """The same figure, with this as its interval."""
         std_error = self.estimate().std_error
-        span = Span((lower + upper) / 2 - self.value, (upper - lower) / 2 - Z95 * std_error)
+        span = Span((lower + upper) / 2 - self.value, (upper - lower) / 2 - Z95 * std_error, near)
         return replace(self, span=span)
 
     def __mul__(self, factor: float) -> Figure:
@@ -133,12 +132,15 @@ class Figure:
         return self - other * -1.0
 
     def __sub__(self, other: Figure) -> Figure:
-        span = self.span
-        if other.span:
-            # Two quantiles of one sample lean the same way, and so their difference does not.
-            span = Span() if self.span else other.span.times(-1)
+        span, influences = self.span, self._plus(-1.0, other)
+        if span and other.span:
+            span = span.less(
+                other.span, *map(_error, (self.influences, other.influences, influences))
+            )
+        elif other.span:
+            span = other.span.times(-1)
         status = least_supported(self.status, other.status)
-        return Figure(self.value - other.value, self._plus(-1.0, other), status, span)
+        return Figure(self.value - other.value, influences, status, span)
 
     def __truediv__(self, other: Figure) -> Figure:
         """To first order. ``ratio`` gives a better interval where the divisor is uncertain."""
@@ -153,6 +155,11 @@ class Figure:
         for book, rows in other.influences.items():
             influences[book] = influences.get(book, 0.0) + factor * rows
         return influences
+
+
+def _error(influences: Mapping[Scenarios, Floats]) -> float:
+    draws = (by_draw(book, rows) for book, rows in influences.items())
+    return math.sqrt(sum(float(rows @ rows) for rows in draws))
 
 
 def probability(book: Scenarios, chance: float, influence: Floats, status: Status) -> Estimate:

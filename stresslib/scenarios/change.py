@@ -49,6 +49,10 @@ class Change(ABC):
         """The new values of ``x``, where adding a move to the old ones would break their ties."""
         return None
 
+    def stretch(self, terms: Terms) -> float | None:
+        """The b of a sum of some of ``columns`` that becomes a + b × itself, if it does."""
+        return None
+
     def rearranges(self, x: str) -> bool:
         """Whether ``x`` has the values that it had, in other rows."""
         return False
@@ -96,6 +100,16 @@ class ChangedColumns(Columns):
         """The expression of each of ``terms`` that is worked out from something that moves."""
         formulas = {x: text for x in terms if (text := self.variables.formula(x)) is not None}
         return {x: t for x, t in formulas.items() if any(map(self.moves, self.variables.inputs(x)))}
+
+    def stretch(self, x: str) -> float | None:
+        """The positive b of a variable that this step makes a + b × itself, if it does."""
+        terms = self.variables.terms(self.variables.full_name(x))
+        if self.formulas(terms):
+            return None
+        direct = self.direct(terms)
+        if self.change.is_constant or not direct:
+            return 1.0
+        return (direct == terms and self.change.stretch(direct)) or None
 
     def column(self, name: str) -> Floats:
         return self.values(name, self.change.book._domain)

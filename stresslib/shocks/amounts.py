@@ -169,6 +169,9 @@ class Scaling(Change):
     def exactly(self, x: str) -> Floats | None:
         return self.factor * self.book[x] if x in self.target.terms else None
 
+    def stretch(self, terms: Terms) -> float:
+        return self.factor
+
     def pulls(self, terms: Terms, slopes: Floats) -> Iterator[Pull]:
         yield Pull(self.book, combined([(self.factor - 1, terms)]), slopes)
 
@@ -191,6 +194,9 @@ class Spreading(Change):
             return None
         mean = self.book.mean(x)
         return mean + self.factor * (self.book[x] - mean)
+
+    def stretch(self, terms: Terms) -> float:
+        return self.factor
 
     def effects(self, terms: Terms, slopes: Floats) -> Floats:
         return self.target.added_up(terms) * ((1 - self.factor) * float(slopes.sum()))

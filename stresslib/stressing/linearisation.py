@@ -14,6 +14,7 @@ import numpy as np
 
 from stresslib._arrays import Flags, Floats, Indices
 from stresslib.diagnostics import effective_count
+from stresslib.estimates.fitted_values import near_edge
 from stresslib.estimates.influences import (
     Z95,
     costs_and_slopes,
@@ -21,14 +22,15 @@ from stresslib.estimates.influences import (
     growth,
     of_mean,
     of_view,
+    of_view_fits,
 )
 from stresslib.response import Response
 from stresslib.scenarios import Scenarios
 from stresslib.solver.dual import pseudo_inverse
 from stresslib.stressed import Stressed
-from stresslib.stressing.constraints import Follows, Shortfall, Translation
+from stresslib.stressing.constraints import Follows, Shortfall, Term, Translation
 from stresslib.stressing.search import SearchResult
-from stresslib.views import ES, VaR
+from stresslib.views import ES, SD, Correlation, Probability, VaR, View, statistic
 
 
 @dataclass(frozen=True)
@@ -63,18 +65,20 @@ class _Linearisation:
         ]
         # One multiplier for each constraint that binds. A free ES counts once, at its VaR.
         free = {shortfall.view for shortfall in translation.shortfalls}
-        self.multipliers = [self._multiplier(np.ones(len(tail)), (), None, centre=False)]
+        self.multipliers = [self._multiplier(np.ones(len(tail)), None, None, centre=False)]
         for term, price in zip(found.terms, prices, strict=False):
             rule = term.constraint
             if term.view not in free and (price != 0 or rule.low == rule.high):
-                self.multipliers.append(self._multiplier(rule.values, term.follows, term.view))
+                moves = _sum(_target(self.book, term.follows), self._fitted(term))
+                self.multipliers.append(self._multiplier(rule.values, moves, term.view))
         self.shortfalls = [s for s in translation.shortfalls if self.view_prices[s.view] != 0]
         for s in self.shortfalls:
             excess = np.maximum(tail[s.x] - tail.value_at_risk(s.x, s.level), 0) / (1 - s.level)
-            self.multipliers.append(self._multiplier(excess, s.follows, s.view))
+            moves = _sum(_target(self.book, s.follows), self._against(translation.views[s.view]))
+            self.multipliers.append(self._multiplier(excess, moves, s.view))
         self.spends = tail.objective is not None and prices[-1] != 0
         if self.spends:
-            self.multipliers.append(self._multiplier(tail[tail.objective or ""], (), None))
+            self.multipliers.append(self._multiplier(tail[tail.objective or ""], None, None))
 
     def response(self) -> Response:
         parameters = [*self.multipliers, *map(self._free_var, self.shortfalls)]
@@ -82,12 +86,21 @@ class _Linearisation:
         crossing, views = None, self.translation.views
         for at, view in enumerate(views):
             if isinstance(view, VaR) and self.tail.outcomes[at].binding:
-                moves = _target(self.book, self.translation.follows(at))
-                thresholds.append((view.x, view.level, None if moves is None else len(parameters)))
-                if moves is not None:
-                    density = _density(self.book, view.x, self.translation.thresholds[at])
-                    parameters.append(self._moving_var(at, view, density, moves))
+                target = _target(self.book, self.translation.follows(at))
+                fitted = self._against(view)
+                if (moves := _sum(target, fitted)) is not None:
+                    edge = self.translation.thresholds.get(at, self.tail.outcomes[at].achieved)
+                    density = _density(self.book, view.x, edge)
+                    parameters.append(self._moving_edge(at, density, moves))
                     crossing = density if len(views) == 1 and self.tail.objective is None else None
+                if target is not None and fitted is not None:
+                    # The VaR itself follows its target alone.
+                    still = np.zeros(len(target))
+                    parameters.append(_Parameter(still, 0.0, still, target))
+                row = None if target is None else len(parameters) - 1
+                thresholds.append((view.x, view.level, row))
+            elif isinstance(view, Probability) and self.tail.outcomes[at].binding:
+                parameters += self._moving_event(at, view)
         count = len(self.multipliers)
         shifts = np.array([parameter.shift for parameter in parameters])
         cost_slopes = np.array([parameter.cost_slope for parameter in parameters])
@@ -111,18 +124,38 @@ class _Linearisation:
             crossing=crossing,
         )
 
+    def _against(self, view: View) -> Floats | None:
+        """What a shock's fitted numbers add to a figure is taken off its target."""
+        fitted = of_view_fits(self.tail, view)
+        return None if fitted is None else -fitted
+
+    def _fitted(self, term: Term) -> Floats | None:
+        """``_against`` in the unit of a term. That of an event moves its edge instead."""
+        if term.holds is not None:
+            view: View = term.holds[0](term.holds[1], by=0)
+        else:
+            view = self.translation.views[term.view or 0]
+        if isinstance(view, VaR | Probability) or (moves := self._against(view)) is None:
+            return None
+        if isinstance(view, SD):
+            return 2 * self.tail.sd(view.x) * moves
+        for x in (view.x, view.y) if isinstance(view, Correlation) else ():
+            if (of_sd := self._against(SD(x, by=0))) is not None:
+                moves += statistic(self.tail, view) / self.tail.sd(x) * of_sd
+        return moves
+
     def _multiplier(
-        self, values: Floats | Flags, follows: Follows, view: int | None, *, centre: bool = True
+        self, values: Floats | Flags, moves: Floats | None, view: int | None, *, centre: bool = True
     ) -> _Parameter:
-        """It keeps E_Q[``values``] on a target, which may itself follow the baseline."""
+        """It keeps E_Q[``values``] on a target, which has the influence ``moves``."""
         test = values.astype(np.float64)
         for _ in range(2 if centre else 0):
             test -= self.tail.probabilities @ test
         scale = float(np.abs(test).max()) or 1.0
         test /= scale
         source = -of_mean(self.book, self.tail.weights * test)
-        if (target := _target(self.book, follows)) is not None:
-            source += target / scale
+        if moves is not None:
+            source += moves / scale
         shift = self.growth * test
         return _Parameter(shift, float(shift @ self.slopes), test, source, view)
 
@@ -139,8 +172,14 @@ class _Linearisation:
         source = of_mean(self.book, tail.weights * beyond)
         return _Parameter(shift, float(shift @ self.slopes), -beyond, source)
 
-    def _moving_var(self, at: int, view: VaR, density: Floats, moves: Floats) -> _Parameter:
-        """A relative VaR view's threshold follows the baseline's, and scenarios change sides.
+    def _moving_event(self, at: int, view: Probability) -> list[_Parameter]:
+        """A number that a shock fitted moves scenarios into an event, or out of it."""
+        if (gained := of_view_fits(self.book, view)) is None:
+            return []
+        return [self._moving_edge(at, near_edge(self.book, view.event), -gained)]
+
+    def _moving_edge(self, at: int, density: Floats, moves: Floats) -> _Parameter:
+        """A VaR's threshold or an event's edge moves with the sample, and scenarios change sides.
 
         Each scenario near it is weighted as if below and as if above, so only the jump is measured.
         """
@@ -162,6 +201,8 @@ class _Linearisation:
         crossed = (below * low - above * high) @ near - own @ shift[rows]
         cost_slope = float(near @ (f(low) - f(high)))
         for k in pinned:
+            view = translation.views[k]
+            assert isinstance(view, ES)
             bend = self._hinge(k, view.x, view.level, translation.thresholds[at])
             shift, cost_slope = shift + bend, cost_slope + float(bend @ self.slopes)
         return _Parameter(shift, cost_slope, np.zeros(len(shift)), moves, crossed=crossed)
@@ -199,6 +240,10 @@ def _inverse(jacobian: Floats, multipliers: int) -> Floats:
 def _target(book: Scenarios, follows: Follows) -> Floats | None:
     parts = [factor * of_view(book, view) for factor, view in follows]
     return np.sum(parts, axis=0) if parts else None
+
+
+def _sum(first: Floats | None, second: Floats | None) -> Floats | None:
+    return second if first is None else first if second is None else first + second
 
 
 def _sparsity(tail: Stressed, x: str, level: float) -> float:

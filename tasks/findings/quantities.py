@@ -103,6 +103,12 @@ class Quantity(Record):
         """With its mark and its margin, for a terminal."""
         return f"{self}{self.flag} {self.margin()}".strip()
 
+    def brief(self) -> Quantity:
+        """With no more than its ``digits``, even if that loses whole units."""
+        size = abs(self.rounded) * self._scale
+        last = self.digits - 1 - math.floor(math.log10(size)) if 0 < size < math.inf else math.inf
+        return self.model_copy(update={"places": min(self.decimals, last)})
+
     def divided(self, power: int) -> Quantity:
         """In units of 10 ** ``power``, with the very same digits."""
         names = ("value", "std_error", "lower", "upper", "printed")

@@ -88,7 +88,7 @@ def lay_out(table: ReportTable, in_millions: bool = False) -> PageTable:
 def written(figure: Quantity, in_millions: bool = False, least: float = MILLION) -> PageCell:
     if not in_millions or figure.percent or not least <= abs(figure.rounded) < 1e18:
         return PageCell(f"{figure}{figure.flag}", figure.margin())
-    scaled = figure.divided(6)
+    scaled = (figure if abs(figure.rounded) >= MILLION else figure.brief()).divided(6)
     return PageCell(f"{scaled}m{figure.flag}", scaled.margin("m"))
 
 
