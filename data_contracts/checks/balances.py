@@ -77,16 +77,22 @@ class AddsUp(_SumRule):
     def describe(self, drop: DropColumns, frame: Frame, failed: Failures) -> str:
         fault = self._fault(drop, frame, failed, "total", "its parts")
         advice = double_count(drop.load, drop.part_labels) if drop.labels else None
-        if advice := advice or self._other_signs(drop):
+        if advice := advice or self._ceded_signs(drop) or self._other_signs(drop):
             return f"{fault} {advice}"
         remedy = "Correct the file or `parts`"
         if drop.labels:
             remedy = (
-                "Every labelled column is a part, unless it is under `factors`, `subtotals` or "
-                "`ignore`. Correct the file, those keys or the labels"
+                "The parts are the labelled columns that are not under `factors`, `subtotals` or "
+                "`ignore`. Correct the file, those keys, the labels or `profits`"
             )
         widest = f"The widest gap is {frame['gap'].max():,.6g}."
         return self._advise(fault, f"{widest} {remedy}, {_COARSE}")
+
+    def _ceded_signs(self, drop: DropColumns) -> str | None:
+        """The advice for ceded amounts that were subtracted, and add up only if they are added."""
+        if not self.less or not self._balance(drop, self.total, self.parts, ()).holds:
+            return None
+        return f"They add up if the ceded amounts have the other sign. {_flip(drop, self.less)}"
 
     def _other_signs(self, drop: DropColumns) -> str | None:
         """The advice for parts that add up once some of them are subtracted."""

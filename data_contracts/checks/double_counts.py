@@ -22,9 +22,11 @@ _NEAR = 0.05
 def double_count(load: Load, labels: PartLabels, spared: Collection[str] = ()) -> str | None:
     """Words for the first part that is, with either sign, the sum of the rest of a node."""
     sample = {name: _sampled(load, name) for name in labels.parts}
+    spread = {name: float(values.std()) for name, values in sample.items()}
     for node, members in _groups(labels):
         whole = sum(sample[name] for name in members)
-        for name in (name for name in members if name not in spared):
+        # With the other sign each member is the sum of the rest. The subtotal varies the most.
+        for name in sorted(members, key=lambda name: -spread[name]):
             own, rest = sample[name], whole - sample[name]
             negated = [name] if own @ rest < 0 else []
             gap = np.abs(own + rest if negated else own - rest).sum()
@@ -32,11 +34,14 @@ def double_count(load: Load, labels: PartLabels, spared: Collection[str] = ()) -
                 continue
             others = [other for other in members if other != name]
             if Balance.of(negating(load, negated), name, others).holds:
+                if name in spared:
+                    break
+                but = " with the other sign" if negated else ""
                 key = f"`subtotals: {{{name}: {node}}}`" if node else "`total`"
                 return (
                     f'"{name}" is labelled as a part, but is itself the sum of '
-                    f"{listing(others, 4)}, which would count twice. Give it as {key}, or list "
-                    "it under `ignore`."
+                    f"{listing(others, 4)}{but}, which would count twice. Give it as {key}, or "
+                    "list it under `ignore`."
                 )
     return None
 

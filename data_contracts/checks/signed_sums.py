@@ -41,7 +41,8 @@ def nearest_signed_sum(columns: Floats, target: Floats, guesses: Sequence[Floats
     Least squares correct each of ``guesses`` as far as the columns can be told apart, and leave
     the rest as guessed. Of weights that come as near, the earliest guess's win.
     """
-    scale = np.maximum(np.linalg.norm(columns, axis=0), 1e-300)
+    lengths = np.linalg.norm(columns, axis=0)
+    scale = np.where(lengths > 0, lengths, np.inf)
     left, sizes, right = np.linalg.svd(columns / scale, full_matrices=False)
     tried = []
     for guess in guesses:

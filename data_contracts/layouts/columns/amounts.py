@@ -237,7 +237,9 @@ class Amounts:
         cautions += implied_cautions(file, self.labels, self)
         if self.labels and self.is_summed and self.headers.keys() >= set(spec.parts):
             unlabelled = [name for name in self.headers if name not in named]
-            cautions += summed_total_cautions(file, spec, self.labels, self, unlabelled)
+            cautions += summed_total_cautions(
+                file, spec, self.labels, self, unlabelled, self.profits
+            )
         return cautions + reference_cautions(file, summed, self)
 
     def notes(self) -> list[str]:

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 
 from data_contracts.checks.double_counts import double_count
 from data_contracts.checks.signed_sums import Load
 from data_contracts.errors import DropRefused
+from data_contracts.layouts.columns.headers import words
+from data_contracts.layouts.columns.signs import says_income, says_profit
 from data_contracts.layouts.columns.sums import is_headed_sum
 from data_contracts.layouts.options import DropOptions
 from stresslib._format import listing
-from stresslib.scenarios.nodes import BASIS, GROSS, NET, PartLabels
+from stresslib.scenarios.nodes import BASIS, CEDED, GROSS, NET, PartLabels
 
 # Gross, ceded and net rise together. Chance and a sliding commission leave them above this.
 _OPPOSED = -0.1
@@ -41,8 +43,20 @@ def _are_opposed(load: Load, first: str, second: str) -> bool:
         return bool(np.corrcoef(x, y)[0, 1] < _OPPOSED)
 
 
+def _is_gain(name: str, load: Load) -> bool:
+    """Equity, and a premium that varies, may well be risks."""
+    if says_profit(name):
+        return "equity" not in words(name)
+    return says_income(name) and not np.ptp(load(name)) > 0
+
+
 def summed_total_cautions(
-    file: str, spec: DropOptions, labels: PartLabels, load: Load, unlabelled: Sequence[str]
+    file: str,
+    spec: DropOptions,
+    labels: PartLabels,
+    load: Load,
+    unlabelled: Sequence[str],
+    profits: Collection[str],
 ) -> list[str]:
     """Refuse a subtotal among the parts, and warn of what else a total in the file would show.
 
@@ -53,8 +67,19 @@ def summed_total_cautions(
     unconfirmed = [name for name in labels.parts if name not in spec.parts]
     sums = [name for name in unconfirmed if is_headed_sum(name)]
     has_net = any(own.get(BASIS) == NET for own in labels.by_column.values())
-    gross = [name for name in unconfirmed if labels.label(name, BASIS) == GROSS]
+    gross = [
+        name
+        for name in unconfirmed
+        for one, label in labels.by_column[name].items()
+        if label.lower() in (GROSS, CEDED) and (has_net or one != BASIS)
+    ]
+    gains = [x for x in unconfirmed if x not in profits and _is_gain(x, load)]
     doubts = [
+        (
+            gains,
+            "are headed like income or profit, but were added to it as losses. List them under "
+            "`profits`, or under `parts` if large is bad in them",
+        ),
         (
             unlabelled,
             "have no label, and so were left out of it. List risk factors under `factors`, and "
@@ -66,8 +91,8 @@ def summed_total_cautions(
             "`ignore`, or under `parts` if they are parts",
         ),
         (
-            gross if has_net else [],
-            "are gross and have no ceded or net beside them, so were added to it in full. List "
+            gross,
+            "are gross or ceded with no net beside them, so were added to it in full. List "
             "them under `parts` if they have no cover, or else under `factors` or `ignore`",
         ),
     ]

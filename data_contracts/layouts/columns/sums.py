@@ -86,7 +86,7 @@ def _sum_of_many(names: Sequence[str], load: Load) -> dict[str, tuple[str, ...]]
 
 def is_headed_sum(name: str) -> bool:
     """Whether a word of the header is that of a total, a subtotal or a result."""
-    return has_word(name, _SUM_WORD)
+    return has_word(name, _SUM_WORD) or "pnl" in folded(name.replace("&", "n"))
 
 
 def is_headed_total(name: str) -> bool:

@@ -127,6 +127,13 @@ def _nets(covers: Sequence[Mapping[str, str]], load: Load) -> _Nets | None:
             signs[name][ceded] = -1
         if NET not in cover:
             without_net[name] = ceded
+    # Where nothing is ceded no sign shows, so it is taken to be that of the other covers.
+    ceded_signs = [
+        (own, x[CEDED]) for own, x in zip(signs.values(), covers, strict=True) if CEDED in x
+    ]
+    if any(own[name] < 0 for own, name in ceded_signs):
+        for own, name in ceded_signs:
+            own[name] = own[name] if load(name).any() else -1
     return _Nets(load, signs, without_net)
 
 
@@ -171,6 +178,9 @@ def _fits(
         weights = nearest_signed_sum(columns, sample[total], [plain, -earned, earned, 0 * plain])
         signs = {name: int(sign) for name, sign in zip(among, weights, strict=True) if sign}
         less = [name for name, sign in signs.items() if sign < 0]
+        # A part that is zero throughout shows no sign, and so goes with most of the others.
+        usual = -1 if 2 * len(less) > len(signs) else 1
+        signs |= {name: usual for name in signs if not sample[name].any()}
         is_sum = len(signs) > 1 and not family.isdisjoint(signs)
         if is_sum and Balance.of(negating(load, less), total, list(signs)).holds:
             found[total] = signs

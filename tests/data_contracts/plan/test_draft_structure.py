@@ -115,6 +115,14 @@ def test_parts_that_are_shares_of_one_loss_and_a_small_factor_are_told_apart(ini
     assert init.read(plan).labels.dimensions == ("level1", "risk")
 
 
+def test_columns_of_zeros_go_with_their_like(init):
+    frame = flat(with_ceded_negative(as_result(FIRM)))
+    zeros = ["DE_Credit", "DE_Re_Gross", "DE_Re_Ceded", "DE_Re_Net", "Flag"]
+    plan = init(frame.assign(**dict.fromkeys(zeros, 0.0)))
+    assert plan.drop.factors == ("Inflation", "Flag")
+    assert set(plan.drop.profits) == {"Result", "*_Result", "*_Income", "*_Ceded"}
+
+
 def test_mixed_signs_with_no_income_to_tell_by_are_asked_about(init):
     frame = flat(as_result(FIRM).rename(columns={"Income": "Other"}))
     init(frame)
