@@ -19,7 +19,7 @@ from stresslib.diagnostics import Diagnostics, Outcome, TailSupport
 from stresslib.errors import InvalidInput
 from stresslib.response import RankEffect, Response
 from stresslib.scenarios import Scenarios
-from stresslib.stressed import Stressed, ValidProbabilities
+from stresslib.stressed import Stressed, ValidProbabilities, require_stress
 
 __all__ = ["from_arrays", "to_arrays"]
 
@@ -36,7 +36,11 @@ def to_arrays(stressed: Stressed) -> dict[str, NDArray[Any]]:
 
     Returns:
         Arrays by name, for ``from_arrays``. ``"probabilities"`` holds the new ones.
+
+    Raises:
+        InvalidInput: ``stressed`` is no stress. A shock is saved by pickling it.
     """
+    require_stress(stressed)
     response, diagnostics = stressed.response, stressed.diagnostics
     record = {
         "format": _FORMAT,

@@ -12,6 +12,7 @@ from stresslib._arrays import Floats
 from stresslib.bootstrap.alternatives import Draw, InvalidBootstrap, Scheme
 from stresslib.errors import InfeasibleStress, InvalidInput, StressError
 from stresslib.scenarios import Scenarios
+from stresslib.scenarios.altered import Altered
 from stresslib.sensitivity import reverse_forward
 from stresslib.stressed import Stressed
 from stresslib.stressing import stress
@@ -140,6 +141,6 @@ def _measured(
 
 
 def _descends(stressed: Scenarios, book: Scenarios) -> bool:
-    while stressed is not book and isinstance(stressed, Stressed):
+    while stressed is not book and isinstance(stressed, Altered):
         stressed = stressed.baseline
     return stressed is book

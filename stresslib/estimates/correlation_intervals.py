@@ -14,13 +14,16 @@ import numpy as np
 
 from stresslib._arrays import Floats, Indices
 from stresslib.diagnostics import FEW_IN_TAIL, effective_count, is_unsteady
-from stresslib.estimates.influences import correlation_terms, of_mean, through_ranks
-from stresslib.estimates.intervals import UNDEFINED, Estimate, Figure, Status
+from stresslib.estimates.fitted_values import chain
+from stresslib.estimates.influences import correlation_terms, of_mean, of_view_fits, through_ranks
+from stresslib.estimates.intervals import UNDEFINED, Estimate, Figure
 from stresslib.scenarios import Scenarios
 from stresslib.scenarios.altered import Altered
 from stresslib.scenarios.long_tails import long_measures
 from stresslib.scenarios.reweighted import unshocked
+from stresslib.shocked import Shocked
 from stresslib.stressed import Stressed
+from stresslib.views import Correlation
 
 # Columns whose scores are kept at once. Pairs come in order, so a few go a long way.
 _KEPT = 32
@@ -61,11 +64,22 @@ class CorrelationEstimator:
         if isinstance(stress := unshocked(self.book), Stressed) and stress.response.withheld:
             unknown = np.full(len(self.book), math.nan)
             return Figure.of(self.book, r, unknown, "weak")
+        shuffles = [] if self.method == "pearson" else _shuffles(self.book, x, y)
+        if shuffles and self.method == "spearman" and unshocked(shuffles[0]) is stress:
+            names = map(self.book.variables.full_name, (x, y))
+            if shuffles[0].change.sets_rank_correlation(*names):
+                return Figure.of(self.book, r, np.zeros(len(self.book)), "imposed")
         effects = (
             self._of_kendall(x, y, r) if self.method == "kendall" else self._of_cosine(x, y, r)
         )
-        status: Status = "weak" if self._unsteady or self._is_weak(x) or self._is_weak(y) else "ok"
-        return Figure.of(self.book, r, of_mean(self.book, effects), status)
+        rows = of_mean(self.book, effects)
+        if self.method == "pearson":
+            fitted = of_view_fits(self.book, Correlation(x, y, by=0))
+            rows += 0.0 if fitted is None else fitted
+        # What a fitted number does to the ranks is not followed.
+        is_untraced = any(step.change.is_fitted for step in shuffles)
+        is_weak = self._unsteady or is_untraced or self._is_weak(x) or self._is_weak(y)
+        return Figure.of(self.book, r, rows, "weak" if is_weak else "ok")
 
     def _is_weak_column(self, x: str) -> bool:
         """Few scenarios may differ from the commonest value, or Pearson's may lack its moments."""
@@ -106,6 +120,12 @@ class CorrelationEstimator:
         centred = (np.cumsum(masses) - masses / 2 - 0.5)[self._places(x)]
         sd = math.sqrt(q @ np.square(centred))
         return centred / sd, sd
+
+
+def _shuffles(book: Scenarios, x: str, y: str) -> list[Shocked]:
+    """The steps that may have put ``x`` or ``y`` in another order, from the last to the first."""
+    steps = (step for step in chain(book) if isinstance(step, Shocked))
+    return [step for step in steps if not (step.changed.stretch(x) and step.changed.stretch(y))]
 
 
 def _bounded(correlation: Figure) -> Estimate:

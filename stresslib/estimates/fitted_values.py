@@ -27,7 +27,7 @@ _STEP = 1e-5
 def rests_on_fit(book: Scenarios, x: str) -> bool:
     """Whether the values of ``x`` may depend on a number that a shock found from the sample."""
     x, has_moved = book.variables.full_name(x), False
-    for step in _chain(book):
+    for step in chain(book):
         if isinstance(step, Shocked):
             has_moved = has_moved or step.changed.moves(x)
             if has_moved and step.change.is_fitted:
@@ -45,7 +45,7 @@ def same_law(book: Scenarios, x: str) -> Scenarios:
 
 def fitted_effects(book: Scenarios, x: str, slopes: Floats) -> Iterator[tuple[Scenarios, Floats]]:
     """Books and values whose means together have the influence of Σ slopes × x through fits."""
-    steps = list(_chain(book))
+    steps = list(chain(book))
     while steps and not (isinstance(last := steps[-1], Shocked) and last.change.is_fitted):
         steps.pop()
     waiting: dict[object, list[Pull]] = defaultdict(list)
@@ -63,7 +63,8 @@ def fitted_effects(book: Scenarios, x: str, slopes: Floats) -> Iterator[tuple[Sc
                 waiting[one.book._data].append(one)
 
 
-def _chain(book: Scenarios) -> Iterator[Altered]:
+def chain(book: Scenarios) -> Iterator[Altered]:
+    """Every stress and every step of a shock that led to ``book``, from the last to the first."""
     while isinstance(book, Altered):
         yield book
         book = book.change.book if isinstance(book, Shocked) else book.baseline

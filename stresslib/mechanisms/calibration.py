@@ -139,6 +139,8 @@ class QuantileTarget(Target):
         width = np.ptp(stressed.quantile(self._x, [self._level - reach, self._level + reach]))
         density = float(2 * reach / width) if width else 0.0
         beyond = influences.of_mean(stressed, self._beyond)
+        if (fitted := influences.of_view_fits(stressed, self.view)) is not None:
+            beyond += density * fitted
         return beyond - density * self.aim_influence(stressed.baseline)
 
 

@@ -225,7 +225,9 @@ def distinct_columns(book: Scenarios, columns: Iterable[str]) -> list[str]:
             f"Name at least one column, each as text, not {columns!r}. "
             f"The scenarios have {listing(book.columns)}."
         )
-    repeated = [name for name, count in Counter(names).items() if count > 1]
+    repeated = [
+        name for name, count in Counter(map(book.variables.full_name, names)).items() if count > 1
+    ]
     if repeated:
         raise InvalidInput(
             f"{listing(repeated)} is listed more than once, and would count twice. List it once."

@@ -17,7 +17,8 @@ from stresslib._lazy import pd
 from stresslib.capital.requirement import Basis, CapitalFigures, Position
 from stresslib.diagnostics import FEW_IN_TAIL, effective_count, is_unsteady
 from stresslib.errors import InvalidInput
-from stresslib.estimates.influences import Z95, influence, of_mean, standard_error
+from stresslib.estimates.fitted_values import rests_on_fit
+from stresslib.estimates.influences import Z95, influence, of_fits, of_mean, standard_error
 from stresslib.estimates.intervals import Figure, Span
 from stresslib.regulatory.prescribed import Prescribed, Scenario, listed
 from stresslib.scenarios import LEVELS, Scenarios
@@ -150,14 +151,24 @@ class ShiftedMixture:
             at_var = self._mass_between(var, var)
             slopes += max(1 - level - slopes.sum(), 0) * at_var / at_var.sum()
             slopes /= 1 - level
+            direct += self._of_fits(lambda loss: loss > var)
         else:
             direct, low, high = self._around_var(level)
             slopes = self._mass_between(low, high)
             slopes /= slopes.sum()
+            direct += self._of_fits(lambda loss: (loss >= low) & (loss <= high))
         for scenario, rule, slope in zip(self.scenarios, self.rules, slopes[1:], strict=True):
             if rule is not None and scenario.impact:
                 direct += slope * self._influence_of_impact(scenario, rule)
         return direct
+
+    def _of_fits(self, is_counted: Callable[[Floats], Flags]) -> Floats | float:
+        """What numbers that shocks fitted do to the mean of the losses that are counted."""
+        book, x = self.baseline, self.variable
+        if not rests_on_fit(book, x):
+            return 0.0
+        slopes = book.probabilities * self._mixed(is_counted)
+        return of_fits(book, x, slopes / (slopes.sum() or 1.0))
 
     def _around_var(self, level: float) -> tuple[Floats, float, float]:
         """A VaR's influence at given impacts, and its interval.

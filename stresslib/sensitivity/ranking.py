@@ -134,7 +134,8 @@ def shortfall_ranking(
     require_scenarios(book)
     level = checked_level(level)
     baseline = book.expected_shortfall(output, level)
-    inputs = [x for x in book.columns if x != output] if columns is None else book.chosen(columns)
+    own = book.variables.full_name(output)
+    inputs = [x for x in book.columns if x != own] if columns is None else book.chosen(columns)
     study = _InputStresses(book, output, level, baseline, named(divergence), size, by is None)
     ways: tuple[Direction, ...] = ("up", "down") if direction == "both" else (direction,)
     outcomes = spread(

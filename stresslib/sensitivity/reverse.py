@@ -213,10 +213,10 @@ class _WorstCases:
         return carried
 
     def _threshold(self) -> Floats:
-        response = self.tail.response
-        row = response.thresholds[0][2]
-        assert response.influences is not None and row is not None
-        return np.asarray(response.influences[row])
+        """The influence of a lone VaR view's threshold, which is the last of its parameters."""
+        influences = self.tail.response.influences
+        assert influences is not None
+        return np.asarray(influences[-1])
 
 
 def _conjugates(worst: Stressed, price: float, centred: Floats) -> Floats:

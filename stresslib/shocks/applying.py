@@ -59,7 +59,7 @@ def shock(book: Scenarios, *shocks: Shock, follow: Literal["linear"] | None = No
         cautions += change.cautions
     targets = list({t.name: t for one in shocks for t in _targets(book, one)}.values())
     if follow is None:
-        return Shocked(change, book, [*cautions, *_alone(book, targets)])
+        return Shocked(change, book, [*cautions, *_alone(book, targets), *_unsummed(book, targets)])
     following = Following(Shocked(change, book), targets)
     fits = map(following.fit, _outermost_sums(book) or following.columns[:_MOST_WATCHED])
     return Shocked(following, book, [*cautions, *(text for one in fits for text in one.cautions)])
@@ -84,6 +84,20 @@ def _alone(book: Scenarios, targets: Sequence[ShockTarget]) -> Iterator[str]:
         yield (
             f"Only {listing(target.name for target in targets)} moved. The book declares no sums, "
             "so a column that includes it has stayed as it was. Declare any such with derive."
+        )
+
+
+def _unsummed(book: Scenarios, targets: Sequence[ShockTarget]) -> Iterator[str]:
+    """Such as a risk factor, whose effect on the losses the model has already worked in."""
+    variables = book.variables
+    if not (sums := _outermost_sums(book)):
+        return
+    read = set(variables.labels.by_column)
+    read.update(one for x in variables.derived for one in variables.inputs(x))
+    for target in (one for one in targets if read.isdisjoint(one.columns)):
+        yield (
+            f'The shock to "{target.name}" does not reach {listing(sums)}: nothing is worked out '
+            "from it. Follow it linearly, or shock the parts that it drives."
         )
 
 

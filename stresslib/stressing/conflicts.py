@@ -41,7 +41,9 @@ def infeasibility(
         return True
 
     conflicting = _irreducible(list(views), feasible)
-    at = min(range(len(conflicting)), key=lambda k: (_preference(conflicting[k], conflicting), -k))
+    at = min(
+        range(len(conflicting)), key=lambda k: (_preference(book, conflicting[k], conflicting), -k)
+    )
     view, others = conflicting[at], conflicting[:at] + conflicting[at + 1 :]
     try:
         reachable: Range | None = _reachable(book, view, others, floor, feasible)
@@ -69,15 +71,16 @@ def _irreducible(views: list[View], feasible: _Feasible) -> list[View]:
     return views
 
 
-def _is_linear(view: View, among: Sequence[View]) -> bool:
+def _is_linear(book: Scenarios, view: View, among: Sequence[View]) -> bool:
     if not isinstance(view, ES):
         return not isinstance(view, VaR)
-    pins = [(v.x, v.level) for v in among if isinstance(v, VaR) and not v.is_bound]
-    return (view.x, view.level) in pins
+    full_name = book.variables.full_name
+    pins = [(full_name(v.x), v.level) for v in among if isinstance(v, VaR) and not v.is_bound]
+    return (full_name(view.x), view.level) in pins
 
 
-def _preference(view: View, among: Sequence[View]) -> int:
-    if isinstance(view, ES) and not _is_linear(view, among):
+def _preference(book: Scenarios, view: View, among: Sequence[View]) -> int:
+    if isinstance(view, ES) and not _is_linear(book, view, among):
         return len(_PREFERRED)
     return next(k for k, kind in enumerate(_PREFERRED) if isinstance(view, kind))
 
@@ -88,7 +91,7 @@ def _reachable(
     """The least and the largest value of the view's statistic while the others hold."""
     if not others and not isinstance(view, SD | Correlation):
         return _alone(book, view, floor)
-    if not _is_linear(view, others):
+    if not _is_linear(book, view, others):
         return _by_bisection(book, view, others, feasible)
     least = 0.0 if isinstance(view, SD | Probability) else -1.0
     least = span(book, view.x)[0] if isinstance(view, Mean | ES) else least
@@ -159,7 +162,7 @@ def _message(
     if reachable is not None:
         others = "the others hold" if len(conflicting) > 2 else "the other holds"
         holding = "" if alone else f"While {others}, "
-        searched = not alone and isinstance(view, ES) and not _is_linear(view, conflicting)
+        searched = not alone and isinstance(view, ES) and not _is_linear(book, view, conflicting)
         sentence = f"{holding}{view.subject} can only {_range(book, view, reachable, searched)}."
         text += f" {sentence_case(sentence)}"
     if any(isinstance(v, SD | Correlation) for v in conflicting):

@@ -71,6 +71,8 @@ class Translation:
 
     def __init__(self, book: Scenarios, views: Sequence[View]) -> None:
         self.book, self.views = book, tuple(views)
+        #: Two views may spell one node in two ways.
+        self.full_name = book.variables.full_name
         self.baselines = [self._baseline(view) for view in views]
         self.intervals = [view.interval(b) for view, b in zip(views, self.baselines, strict=True)]
         self.terms: list[Term] = []
@@ -101,14 +103,17 @@ class Translation:
         """The VaR view, if any, that fixes the threshold of an ES view."""
         for at in self.thresholds:
             other = self.views[at]
-            if isinstance(other, VaR) and (other.x, other.level) == (view.x, view.level):
+            is_alike = self.full_name(other.variable) == self.full_name(view.x)
+            if isinstance(other, VaR) and is_alike and other.level == view.level:
                 return at
         return None
 
     def held(self, kind: type[Mean | SD], x: str) -> tuple[float, Follows]:
         """The value at which a lower moment is held, adding the term that holds it."""
+        x = self.full_name(x)
         if (kind, x) not in self._held:
-            own = [at for at, v in enumerate(self.views) if isinstance(v, kind) and v.x == x]
+            alike = (at for at, view in enumerate(self.views) if isinstance(view, kind))
+            own = [at for at in alike if self.full_name(self.views[at].variable) == x]
             fixed = [at for at in own if not self.views[at].is_bound]
             if fixed:
                 self._held[kind, x] = self.intervals[fixed[0]][0], self.follows(fixed[0])
@@ -128,7 +133,7 @@ class Translation:
 
     def held_views(self) -> tuple[View, ...]:
         """The lower moments that are held and have no equality view of their own."""
-        given = {(type(view), view.variable) for view in self.views if not view.is_bound}
+        given = {(type(v), self.full_name(v.variable)) for v in self.views if not v.is_bound}
         return tuple(
             kind(x, to=value)
             for (kind, x), (value, _) in self._held.items()

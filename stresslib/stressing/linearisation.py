@@ -88,17 +88,16 @@ class _Linearisation:
             if isinstance(view, VaR) and self.tail.outcomes[at].binding:
                 target = _target(self.book, self.translation.follows(at))
                 fitted = self._against(view)
+                thresholds.append((view.x, view.level, None if target is None else len(parameters)))
+                if target is not None and fitted is not None:
+                    # The VaR itself follows its target alone, unlike its place among the rows.
+                    still = np.zeros(len(target))
+                    parameters.append(_Parameter(still, 0.0, still, target))
                 if (moves := _sum(target, fitted)) is not None:
                     edge = self.translation.thresholds.get(at, self.tail.outcomes[at].achieved)
                     density = _density(self.book, view.x, edge)
                     parameters.append(self._moving_edge(at, density, moves))
                     crossing = density if len(views) == 1 and self.tail.objective is None else None
-                if target is not None and fitted is not None:
-                    # The VaR itself follows its target alone.
-                    still = np.zeros(len(target))
-                    parameters.append(_Parameter(still, 0.0, still, target))
-                row = None if target is None else len(parameters) - 1
-                thresholds.append((view.x, view.level, row))
             elif isinstance(view, Probability) and self.tail.outcomes[at].binding:
                 parameters += self._moving_event(at, view)
         count = len(self.multipliers)

@@ -30,7 +30,7 @@ def multipliers(
         # An SD's constraint is on the variance.
         slopes[at] += price * 2 * achieved[at] if isinstance(view, SD) and finite else price
         if isinstance(view, Correlation) and finite:
-            for x in (view.x, view.y):
+            for x in map(translation.full_name, (view.x, view.y)):
                 if (setter := setters.get((SD, x))) is not None:
                     slopes[setter] += price * achieved[at] / achieved[setter]
     return slopes
