@@ -14,8 +14,9 @@ from typing import NamedTuple, TypeAlias
 
 from stresslib._arrays import Floats
 from stresslib._parallel import Progress, spread
+from stresslib.allocation.batches import SentBook, batches
 from stresslib.allocation.euler_shares import EulerShares
-from stresslib.allocation.node_tree import Branch, NodeTree, batches
+from stresslib.allocation.node_tree import Branch, NodeTree
 from stresslib.capital.requirement import Basis, capital
 from stresslib.estimates.estimator import Estimator
 from stresslib.estimates.intervals import Estimate, Figure, Span, Status
@@ -66,7 +67,8 @@ def measure_nodes(
     progress: Progress | None,
 ) -> MeasuredNodes:
     """The figures of every node of ``tree``, and the sums at each level."""
-    units = [_NodeBatch(book, tree.total, basis, some) for some in batches(tree.branches, batch)]
+    sent = SentBook(book)
+    units = [_NodeBatch(sent, tree.total, basis, some) for some in batches(tree.branches, batch)]
     found, sums = MeasuredNodes(), _RunningSums()
     done = spread(_measure, units, executor=executor, progress=progress)
     while done:
@@ -133,14 +135,19 @@ class _RunningSums:
 
 @dataclass(frozen=True)
 class _NodeBatch:
-    book: Scenarios
+    sent: SentBook
     total: str
     basis: Basis
     branches: tuple[Branch, ...]
 
 
 def _measure(batch: _NodeBatch) -> tuple[MeasuredNodes, _Unsettled]:
-    book, basis = batch.book, batch.basis
+    with batch.sent.opened() as book:
+        return _measure_on(book, batch)
+
+
+def _measure_on(book: Scenarios, batch: _NodeBatch) -> tuple[MeasuredNodes, _Unsettled]:
+    basis = batch.basis
     shares = EulerShares(book, batch.total, basis.measure, basis.confidence, basis.less_mean)
     found, sums, estimator = (
         MeasuredNodes(scenarios=shares.scenarios),

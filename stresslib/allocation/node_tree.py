@@ -1,26 +1,19 @@
-"""The nodes into which a total divides, level by level, and their split into units of work."""
+"""The nodes into which a total divides, level by level."""
 
 from __future__ import annotations
 
-import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import TypeVar
 
-from stresslib._checks import checked_count
 from stresslib._format import listing
 from stresslib.errors import InvalidInput
 from stresslib.mechanisms.ranks import distinct_columns
 from stresslib.scenarios import Scenarios
 from stresslib.scenarios.nodes import BASIS, GROSS, Node
 
-_Item = TypeVar("_Item")
-
 # A filed table is by these first, if the parts have them.
 _USUAL = ("entity", "risk")
-# Every batch works out the total afresh, and hands back a few arrays of its length.
-_LEAST_IN_BATCH, _MOST_BATCHES = 25, 12
 
 
 @dataclass(frozen=True)
@@ -108,14 +101,6 @@ def usual_dimensions(book: Scenarios, total: str) -> list[str]:
     usual = [one for name in _USUAL for one in found if one.casefold() == name]
     chosen = list(dict.fromkeys([*usual, *found]))[:2]
     return chosen if len(usual) == 2 else [one for one in found if one in chosen]
-
-
-def batches(items: Sequence[_Item], size: int | None) -> list[tuple[_Item, ...]]:
-    """Runs of ``items``, which depend on their number alone and not on that of the workers."""
-    if size is None:
-        size = max(_LEAST_IN_BATCH, math.ceil(len(items) / _MOST_BATCHES))
-    size = checked_count(size, "The batch")
-    return [tuple(items[at : at + size]) for at in range(0, len(items), size)]
 
 
 def _as_node(book: Scenarios, total: str) -> Node:

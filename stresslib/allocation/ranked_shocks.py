@@ -16,7 +16,8 @@ from stresslib._checks import checked_number
 from stresslib._format import figure, listing
 from stresslib._lazy import pd
 from stresslib._notebook import captioned
-from stresslib.allocation.node_tree import NodeTree, batches, dividing_dimensions
+from stresslib.allocation.batches import SentBook, batches
+from stresslib.allocation.node_tree import NodeTree, dividing_dimensions
 from stresslib.allocation.var_band import VarBand
 from stresslib.capital.requirement import Basis, CapitalFigures, capital
 from stresslib.errors import InvalidInput
@@ -172,7 +173,7 @@ def tornado(
     tree = _tree(book, total, by, nodes)
     targets = [(one.name, ", ".join(one.labels)) for one in tree.branches if not one.children]
     units = [
-        _ShockBatch(book, total, basis, kind, sizes, follow, some)
+        _ShockBatch(SentBook(book), total, basis, kind, sizes, follow, some)
         for some in batches(targets, batch)
     ]
     done = _parallel.spread(_shock_each, units, executor=executor, progress=progress)
@@ -222,7 +223,7 @@ def _tree(
 
 @dataclass(frozen=True)
 class _ShockBatch:
-    book: Scenarios
+    sent: SentBook
     total: str
     basis: Basis
     kind: str
@@ -238,7 +239,12 @@ class _Side(NamedTuple):
 
 
 def _shock_each(batch: _ShockBatch) -> tuple[list[NodeSwing], list[str]]:
-    book, total, basis = batch.book, batch.total, batch.basis
+    with batch.sent.opened() as book:
+        return _shock_each_on(book, batch)
+
+
+def _shock_each_on(book: Scenarios, batch: _ShockBatch) -> tuple[list[NodeSwing], list[str]]:
+    total, basis = batch.total, batch.basis
     before = _Side(book, capital(book, total, None, basis, book))
     band = VarBand(book, total, basis.confidence) if basis.measure == "value_at_risk" else None
 

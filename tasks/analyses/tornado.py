@@ -90,10 +90,9 @@ def _verb(kind: str, size: float) -> tuple[str, str]:
 def _question(found: Tornado, spec: TornadoSpec, context: Context) -> str:
     total = context.column(spec.column)
     whose = "" if total == context.roles.total else f' of "{total}"'
-    after = f' after "{spec.after}"' if spec.after else ""
     which = _noun(found) if found.by else f"of {counted(len(found.swings), 'variable')}"
     return (
-        f"Which {which} moves the capital requirement{whose}{after} most, when each gets the same "
+        f"Which {which} moves the capital requirement{whose} most, when each gets the same "
         "shock in turn?"
     )
 

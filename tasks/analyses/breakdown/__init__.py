@@ -15,12 +15,12 @@ from tasks.findings import Context, Outcome
 def perform(spec: BreakdownSpec, context: Context) -> Outcome:
     found = compute(spec, context)
     return Outcome(
-        presentation.question(found, spec, context),
+        presentation.question(found, context),
         presentation.answer(found, context),
         results=list(rows(found)),
         tables=list(tables(found)),
         charts=list(presentation.charts(found, context)),
         cautions=presentation.cautions(found),
         method=presentation.method(found),
-        headline=presentation.headline(found, spec, context),
+        headline=presentation.headline(found, context),
     )

@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 
-from data_contracts.analyses.breakdown import BreakdownSpec
 from stresslib._format import counted, joined, listing
 from stresslib.allocation import Breakdown
 from stresslib.allocation.capital_table import NodeCapital
@@ -25,11 +24,10 @@ _NOISY = 0.02
 _WITHHELD = "The requirement is withheld, so there is nothing to break down."
 
 
-def question(found: Breakdowns, spec: BreakdownSpec, context: Context) -> str:
+def question(found: Breakdowns, context: Context) -> str:
     total = found.asked.nodes[0].name
     whose = "" if total == context.roles.total else f' of "{total}"'
-    after = f' after "{spec.after}"' if spec.after else ""
-    return f"Where does the capital requirement{whose}{after} come from, by {_by(found.asked)}?"
+    return f"Where does the capital requirement{whose} come from, by {_by(found.asked)}?"
 
 
 def answer(found: Breakdowns, context: Context) -> str:
@@ -46,14 +44,14 @@ def answer(found: Breakdowns, context: Context) -> str:
     return paragraph(f"{lead}.", *sums, *leaders)
 
 
-def headline(found: Breakdowns, spec: BreakdownSpec, context: Context) -> KeyPoint | None:
+def headline(found: Breakdowns, context: Context) -> KeyPoint | None:
     """The allocations by risk, or else those of the first level, the largest first."""
     one = found.by_risk or found.asked
     if one.nodes[0].name != context.roles.total:
         return None
-    topic, after = f"By {_by(one, 1)}", f'After "{spec.after}", the' if spec.after else "The"
+    topic = f"By {_by(one, 1)}"
     if one.requirement.status == "withheld":
-        return KeyPoint(topic=topic, text=after + _WITHHELD.removeprefix("The"))
+        return KeyPoint(topic=topic, text=_WITHHELD)
     printed, nodes = PrintedBreakdown(one), _largest_first(one)
     named = nodes if len(nodes) <= _MOST_NAMED else nodes[: _MOST_NAMED - 1]
     items = [f"{marked(printed.line(n.labels).allocated)} to {n.labels[0]}" for n in named]
@@ -63,7 +61,7 @@ def headline(found: Breakdowns, spec: BreakdownSpec, context: Context) -> KeyPoi
         items.append(f"{others} to {counted(len(rest), 'other')}")
     whole = context.money(printed.line(()).allocated)
     text = paragraph(
-        f"{after} requirement of {whole} is allocated as {joined(items, _MOST_NAMED)}.",
+        f"The requirement of {whole} is allocated as {joined(items, _MOST_NAMED)}.",
         _noise(printed, context),
         _diversification(printed, 1, context),
     )

@@ -1,7 +1,9 @@
 """The capital table, against closed forms, plain NumPy and repeated simulations."""
 
+import gc
 import math
 import pickle
+import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
@@ -14,6 +16,7 @@ from stresslib.allocation import breakdown
 from stresslib.allocation.euler_shares import euler_figures
 from stresslib.capital import Basis
 from stresslib.charts.breakdown import waterfall, waterfall_steps
+from stresslib.scenarios.columns import Columns
 from tests.stresslib.allocation.firms import (
     MEANS,
     SDS,
@@ -259,3 +262,31 @@ def test_the_waterfall_s_steps_join_up_and_end_at_the_requirement():
     assert ends[[15, 17, 19]] == pytest.approx(ends[[16, 18, 20]])
     assert ends[-1] == found.requirement.value
     assert r"\$R" in waterfall(found).axes[0].get_yticklabels()[0].get_text()
+
+
+@pytest.mark.parametrize("analyse", [breakdown, sl.allocation.tornado])
+def test_a_worker_that_keeps_its_finished_units_keeps_none_of_their_columns(analyse):
+    size, kept = 50_000, []
+    columns = Columns(list(SDS), size, load=partial(_loaded, size))
+    book = _fitted(sl.Scenarios(columns).with_labels(["{entity}_{risk}"], total="total"))
+
+    class Keeping(ThreadPoolExecutor):
+        def submit(self, work, unit):
+            kept.append(pickle.loads(pickle.dumps(unit)))
+            return super().submit(work, kept[-1])
+
+    analyse(book, "total")
+    tracemalloc.start()
+    try:
+        with Keeping(1) as executor:
+            analyse(book, "total", ["entity", "risk"], batch=1, executor=executor)
+        gc.collect()
+        held = tracemalloc.get_traced_memory()[0]
+    finally:
+        tracemalloc.stop()
+    # Each has its own probabilities. Its cache would be some fifteen columns more.
+    assert held < 3 * len(kept) * 8 * size
+
+
+def _loaded(size, name):
+    return parts(size, 1)[name]
