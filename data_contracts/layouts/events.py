@@ -16,6 +16,7 @@ from data_contracts.formats.labels import (
     count_distinct,
     joint_codes,
     placeholders,
+    spelt_alike,
     varies_within,
 )
 from data_contracts.layouts import FILED_LABEL_KEYS, LAYOUTS, SCENARIO_KEYS, Layout
@@ -239,7 +240,8 @@ def _is_long_form(
         return False
     if spec.label_columns:
         naming = [*spec.label_columns.values(), *long_form.planned_columns(table, spec)[:1]]
-        return long_form.is_grid(row, joint_codes([table.labels(name) for name in naming]))
+        cells = [spelt_alike(table.labels(name))[0] for name in naming]
+        return long_form.is_grid(row, joint_codes(cells))
     columns = _long_columns(table, spec) or long_form.grid_columns(table, survey, year)
     return bool(columns) and long_form.is_grid(row, table.labels(columns[0]))
 

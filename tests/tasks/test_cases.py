@@ -88,23 +88,26 @@ def test_init_refuses_every_event_loss_table_by_name(shared, stresslib):
 
 
 @pytest.mark.slow
-def test_the_groups_result_is_asked_about(shared, stresslib):
+def test_the_groups_result_is_told_by_its_income(shared, stresslib):
     make = runpy.run_path(str(shared / "cases/group/make.py"))
     make["write"](Path(), "2026Q4", seed=4, volume=1.04, reserves=1.08, market=1.1)
-    assert stresslib("init", "model_2026Q4.csv")[0] == 0
-    status, said = stresslib("preview", "plan.yaml")
-    assert status == 2 and "drop.sign is still" in said and "capital.less_mean is still" in said
+    status, said = stresslib("init", "model_2026Q4.csv")
+    assert status == 0 and "CHECK profits" in said and "CHECK capital.less_mean: false" in said
     plan = Path("plan.yaml")
-    plan.write_text(
-        plan.read_text().replace("sign: ", "sign: profit").replace("mean: ", "mean: false")
-    )
     without_analyses()
     manifest = preview(plan, out="preview").manifest
     results = pd.read_parquet("preview/results.parquet")
-    (capital,) = results.query("analysis == 'baseline' and measure == 'capital_requirement'").value
+    rows = results.query("analysis == 'baseline' and measure == 'capital_requirement'")
+    (capital,) = rows.value[rows.variable == "Group_Result"]
     assert (capital, manifest.validation.warnings) == (pytest.approx(292.554, abs=5e-4), ())
     assert isinstance(manifest.drop, BookRecord)
-    assert manifest.drop.profits == ("DE_Result", "FR_Result", "Group_Result")
+    assert manifest.drop.profits == (
+        "DE_NetIncome",
+        "DE_Result",
+        "FR_NetIncome",
+        "FR_Result",
+        "Group_Result",
+    )
 
 
 @pytest.mark.parametrize(

@@ -41,6 +41,10 @@ ROLES = {
     ),
     "value": ("value", "amount", "loss", "result"),
 }
+_NO_VARIABLE = (
+    "Every row needs its variable. If several columns name it together, give them in the plan as "
+    "`label_columns`."
+)
 
 
 def planned_columns(table: Table, spec: DropOptions) -> tuple[str, ...]:
@@ -134,6 +138,7 @@ class LongTable:
         elif labelled:
             refuse_rows(table, labels == "", variable, "the row has no label", "Give it one.")
         else:
+            refuse_rows(table, labels == "", variable, "the cell is blank", _NO_VARIABLE)
             labels = read_labels(table, variable, "variable")
         codes, names = spelt_alike(labels)
         if len(names) > MAX_COLUMNS:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from data_contracts.errors import DropRefused
-from data_contracts.formats.labels import joint_codes
+from data_contracts.formats.labels import joint_codes, spelt_alike
 from data_contracts.layouts.columns.headers import OpenColumns
 from data_contracts.layouts.columns.long_form import LongTable, is_grid
 from data_contracts.layouts.doubts.evidence import Evidence
@@ -26,7 +26,7 @@ def suggest_long_structure(evidence: Evidence) -> list[Suggestion]:
     if len(values) != 1 or not 1 < len(texts) <= _MOST_COLUMNS:
         return []
     kinds = {x: kind for x in texts if (kind := LabelColumn.of(table, x, gaps=True))}
-    cells = [table.labels(name) for name in kinds]
+    cells = [spelt_alike(table.labels(name))[0] for name in kinds]
     if len(cells) < 2 or any(is_grid(ids.codes, own) for own in cells):
         return []
     if not is_grid(ids.codes, joint_codes(cells)):

@@ -67,6 +67,9 @@ FORMS = {
     "header rows": lambda x: x.rename_axis(index="Sim"),
     "named header rows": lambda x: x.rename_axis(index="Sim", columns=["Entity", "Risk", "View"]),
     "long": long,
+    "long, in two cases": lambda x: long(x).assign(
+        Company=lambda rows: rows.Company.mask(rows.Sim > 9, rows.Company.str.lower())
+    ),
 }
 FILES = {
     "whole": FIRM,
