@@ -14,8 +14,8 @@ from data_contracts.spec import Either, NotNegative, Number, Spec, Variable
 #: The keys that change the year ahead.
 YEAR_AHEAD = ("add", "scale", "spread", "replace", "reorder")
 
-Amounts: TypeAlias = Either[Number, dict[Variable, Number]]
-Factors: TypeAlias = Either[NotNegative, dict[Variable, NotNegative]]
+ShockAmounts: TypeAlias = Either[Number, dict[Variable, Number]]
+ShockFactors: TypeAlias = Either[NotNegative, dict[Variable, NotNegative]]
 RankCorrelation: TypeAlias = Annotated[Number, Field(ge=-1, le=1)]
 
 
@@ -55,9 +55,11 @@ class ShockSpec(AnalysisSpec):
     can_be_followed: ClassVar[bool] = True
 
     kind: Literal["shock"]
-    add: Amounts | None = Field(None, description="Amounts to add in every year: {motor: 20}.")
-    scale: Factors | None = Field(None, description="Factors on every value: {fire: 1.1}.")
-    spread: Factors | None = Field(None, description="Factors on the deviations from the mean.")
+    add: ShockAmounts | None = Field(None, description="Amounts to add in every year: {motor: 20}.")
+    scale: ShockFactors | None = Field(None, description="Factors on every value: {fire: 1.1}.")
+    spread: ShockFactors | None = Field(
+        None, description="Factors on the deviations from the mean."
+    )
     replace: dict[Variable, Variable] | None = Field(
         None, description='New values, as expressions: {fire: "min(fire, 100)"}.'
     )
@@ -68,7 +70,7 @@ class ShockSpec(AnalysisSpec):
     loss: Either[Number, dict[Variable, Either[Number, LossSpec]]] | None = Field(
         None, description="What has happened: {risk=Cat: {return_period: 200}}, {DE: 90} or 133."
     )
-    own_funds: Amounts | None = Field(None, description="Added to own funds: 50 or {DE: 50}.")
+    own_funds: ShockAmounts | None = Field(None, description="Added to own funds: 50 or {DE: 50}.")
     severities: Severities = ()
 
     _written: tuple[str, ...] = PrivateAttr(())

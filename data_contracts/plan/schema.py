@@ -163,7 +163,7 @@ class Plan(Spec):
         return list(dict.fromkeys([*(y for x in named for y in underived(x, derived)), *entities]))
 
     def spelt_for(self, columns: Iterable[str], labels: PartLabels | None = None) -> Plan:
-        """The plan with its variables in the case and spacing of ``columns``, and nodes in full."""
+        """The plan with variables spelt as ``columns`` are, and the nodes of ``labels`` in full."""
         known = NameLookup([*columns, *self.derive])
 
         def spelt(text: str) -> str:

@@ -24,7 +24,7 @@ from stresslib.mechanisms.ranks import is_sample
 from stresslib.stressed import ValidProbabilities
 from tasks.findings.measures import column_results, total_results
 from tasks.models import build_model
-from tasks.steps.chain import Chain
+from tasks.steps.chain import ChainedResults
 from tasks.steps.reweight import Performed
 from tasks.storage.folder import Folder
 from tasks.storage.run import Run
@@ -131,8 +131,8 @@ class Corrections:
         return {one.name: one for one in self.run.record("sensitivity", Performed).analyses}
 
     @functools.cached_property
-    def _chain(self) -> Chain:
-        return Chain(self.run, ())
+    def _chain(self) -> ChainedResults:
+        return ChainedResults(self.run, ())
 
     @functools.cached_property
     def _stresses(self) -> dict[str, str]:

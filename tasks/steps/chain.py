@@ -22,7 +22,7 @@ from tasks.storage.run import Run
 from tasks.storage.scenarios import read_staged
 
 
-class Chain:
+class ChainedResults:
     """The results of the analyses ``done`` so far, all on one copy of the run's book.
 
     Weights are read back. A shock is applied again, which is quicker than storing its columns.

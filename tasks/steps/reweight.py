@@ -20,7 +20,7 @@ from tasks.findings.drivers import aim_of
 from tasks.findings.remedies import in_a_plan, shock_in_its_place
 from tasks.models import build_model
 from tasks.runtime.execution import Execution
-from tasks.steps.chain import Chain
+from tasks.steps.chain import ChainedResults
 from tasks.steps.simulate import stage
 from tasks.storage.lake import RESULTS, write_results
 from tasks.storage.run import Run
@@ -52,7 +52,7 @@ class _Job:
 def reweight(run: Run, execution: Execution) -> Performed:
     # Making the chain refuses a plan that does not suit the scenarios, before any work is sent.
     plan, standard = run.plan, None
-    book = Chain(run, ()).opening.book
+    book = ChainedResults(run, ()).opening.book
     if plan.analyses is None:
         standard = standard_set(plan, book, run.roles(), run.identity.revision)
     specs = plan.analyses or standard or {}
@@ -104,7 +104,9 @@ def _perform(
         definition=json.loads(json.dumps(defined, default=_file_name)),
     )
     try:
-        context = Chain(run, job.done, plan).context(job.name, performed.after, executor, progress)
+        context = ChainedResults(run, job.done, plan).context(
+            job.name, performed.after, executor, progress
+        )
         if isinstance(source, AnalysisSpec):
             outcome = PERFORMERS[source.kind].perform(source, context)
         else:

@@ -15,7 +15,7 @@ from stresslib.firm.entities import entity_node, entity_nodes
 from stresslib.scenarios.nodes import BASIS, GROSS
 from tasks.findings.measures import column_results, firm_results, total_charts, total_results
 from tasks.runtime.execution import Execution
-from tasks.steps.chain import Chain
+from tasks.steps.chain import ChainedResults
 from tasks.steps.reweight import Performed
 from tasks.storage.lake import read_results, write_results
 from tasks.storage.run import Run
@@ -89,7 +89,7 @@ def measured_results(run: Run) -> dict[str, list[Result]]:
 
 def _measure(unit: _Unit) -> dict[str, str]:
     """Store one unit's results, and return why any of its stresses could not be measured."""
-    chain = Chain(unit.run, unit.run.record("reweight", Performed).analyses)
+    chain = ChainedResults(unit.run, unit.run.record("reweight", Performed).analyses)
     results: list[Result] = []
     failures = {}
     for entry in unit.stresses:
@@ -105,7 +105,7 @@ def _measure(unit: _Unit) -> dict[str, str]:
     return failures
 
 
-def _measure_stress(unit: _Unit, entry: AnalysisRecord, chain: Chain) -> list[Result]:
+def _measure_stress(unit: _Unit, entry: AnalysisRecord, chain: ChainedResults) -> list[Result]:
     run, plan, roles = unit.run, unit.run.plan, unit.run.roles()
     firm, opening, weighted = chain.result(entry), chain.opening, entry.stress == "weights"
     scenarios, book = firm.book, opening.book
