@@ -124,8 +124,7 @@ def _ranking(found: Tornado) -> Iterator[str]:
     if found.is_flat:
         yield "All have the same effect, so there is no ranking."
     elif others and first.ranks[1] > 1:
-        rivals = [one.label for one in others[: first.ranks[1] - 1] if one.ranks[0] == 1]
-        rivals = rivals or [others[0].label]
+        rivals = [one.label for one in others if one.ranks[0] == 1]
         yield (
             f"That is the widest swing here, but the ranking is within sampling noise: "
             f"{listing(rivals, 3)} could lead in another simulation."

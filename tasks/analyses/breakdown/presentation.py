@@ -16,7 +16,7 @@ from tasks.analyses.breakdown.printed import PrintedBreakdown
 from tasks.findings import Chart, Context, paragraph
 from tasks.findings.figures import measure_words
 from tasks.findings.outcome import KeyPoint
-from tasks.findings.quantities import Quantity, marked, number, share
+from tasks.findings.quantities import Quantity, number, share
 
 _MOST_NAMED = 6
 # The first screen mentions a margin that is above this share of the requirement.
@@ -54,11 +54,11 @@ def headline(found: Breakdowns, context: Context) -> KeyPoint | None:
         return KeyPoint(topic=topic, text=_WITHHELD)
     printed, nodes = PrintedBreakdown(one), _largest_first(one)
     named = nodes if len(nodes) <= _MOST_NAMED else nodes[: _MOST_NAMED - 1]
-    items = [f"{marked(printed.line(n.labels).allocated)} to {n.labels[0]}" for n in named]
+    items = [f"{context.money(printed.line(n.labels).allocated)} to {n.labels[0]}" for n in named]
     if rest := nodes[len(named) :]:
         summed = math.fsum(printed.line(node.labels).allocated.rounded for node in rest)
         others = number(summed).model_copy(update={"places": printed.places})
-        items.append(f"{others} to {counted(len(rest), 'other')}")
+        items.append(f"{context.money(others)} to {counted(len(rest), 'other')}")
     whole = context.money(printed.line(()).allocated)
     text = paragraph(
         f"The requirement of {whole} is allocated as {joined(items, _MOST_NAMED)}.",

@@ -73,14 +73,14 @@ class PrintedBreakdown:
 
 
 def _places(found: Breakdown) -> int:
-    """The requirement's own, or more if a typical node would be left with under two digits."""
+    """The requirement's own, or more if a typical node would come to under 20 of its last place."""
     sizes = [abs(node.stand_alone.value) for node in found.level(len(found.totals))]
     typical = math.fsum(size for size in sizes if not math.isnan(size)) / len(sizes)
     usual = estimated(found.requirement).decimals
     if not found.requirement.value or math.isnan(found.requirement.value):
         return number(typical).decimals
     typical = min(typical or math.inf, abs(found.requirement.value) / len(sizes) * 3)
-    return min(max(usual, 1 - math.floor(math.log10(typical))), usual + 4)
+    return min(max(usual, 1 - math.floor(math.log10(typical / 2))), usual + 4)
 
 
 def _share_places(found: Breakdown) -> int:
