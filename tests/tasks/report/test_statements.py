@@ -89,7 +89,7 @@ def test_capital_that_is_one_year_s_loss_is_withheld_everywhere(group, name):
     (line,) = [line for line in group.summary.manifest.headlines if line.analysis == name]
     assert (line.requirement, line.coverage_ratio, line.effect) == (None, None, "withheld")
     assert group.table("Capital")[name][1:3] == ["withheld", "withheld"]
-    assert "run the capital model with the amounts themselves changed" in group.said(name)
+    assert "change the amounts themselves with a shock" in group.said(name)
     assert not re.search("632|no longer|driver", group.said(name))
 
 
