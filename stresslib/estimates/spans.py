@@ -34,9 +34,11 @@ class Neighbours(NamedTuple):
             x - x.mean() for x in (self.values[own], self.values[own] - before.values[other])
         )
         # A move along a straight line keeps the order, and so adds nothing.
-        scatter = float(np.var(moves - now * (moves @ now) / (now @ now)))
-        most = _LEAST_CROSSINGS * float(np.ptp(self.values) / (len(self.rows) - 1)) ** 2
-        return abs(self.factor) * math.sqrt(min(scatter, most))
+        scatter = float(np.std(moves - now * (moves @ now) / (now @ now)))
+        spacing = float(np.ptp(self.values)) / (len(self.rows) - 1)
+        # That is the scatter itself for small moves. Larger ones take E|move| / spacing across.
+        variance = scatter**2 * spacing / (spacing + math.sqrt(math.pi / 2) * scatter)
+        return abs(self.factor) * math.sqrt(min(variance, _LEAST_CROSSINGS * spacing**2))
 
 
 class Span(NamedTuple):
@@ -63,4 +65,7 @@ class Span(NamedTuple):
             min(max((own**2 + gap**2 - rest**2) / (2 * own * gap), -1.0), 1.0) if own > 0 else 0.0
             for own, rest in ((first, second), (second, first))
         )
-        return Span(self.offset * a * a - other.offset * b * b, self.wider * a + other.wider * b)
+        # The allowance for one scenario more is needed only as far as the gap moves as one VaR.
+        alike = (a * b) ** 2 if first and second else 1.0
+        wider = alike * (self.wider * a + other.wider * b)
+        return Span(self.offset * a * a - other.offset * b * b, wider)

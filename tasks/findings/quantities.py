@@ -18,6 +18,7 @@ _FLAGS = {"weak": "†", "imposed": "*"}
 # An interval is written as ± its longer side, unless the shorter is under this share of that.
 _EVEN = 0.8
 _DUST = 1e-13
+_ALL_DIGITS = 12
 
 
 class Quantity(Record):
@@ -107,13 +108,17 @@ class Quantity(Record):
         """With no more than its ``digits``, even if that loses whole units."""
         size = abs(self.rounded) * self._scale
         last = self.digits - 1 - math.floor(math.log10(size)) if 0 < size < math.inf else math.inf
-        return self.model_copy(update={"places": min(self.decimals, last)})
+        return self.model_copy(update={"places": last}) if last < self.decimals else self
 
     def divided(self, power: int) -> Quantity:
         """In units of 10 ** ``power``, with the very same digits."""
         names = ("value", "std_error", "lower", "upper", "printed")
         scaled = {n: x / 10**power for n in names if (x := getattr(self, n)) is not None}
-        return self.model_copy(update=scaled | {"places": self.decimals + power})
+        places = self.decimals
+        if self.digits == _ALL_DIGITS and self.places is None:
+            while places > -power and round(self.rounded, places - 1) == self.rounded:
+                places -= 1
+        return self.model_copy(update=scaled | {"places": places + power})
 
     def negated(self) -> Quantity:
         pairs = {"value": self.value, "lower": self.upper, "upper": self.lower}
@@ -191,7 +196,7 @@ def estimated(found: Estimated, *, percent: bool = False, places: int | None = N
 
 def exactly(value: float, *, percent: bool = False) -> Quantity:
     """A number that the plan gave, such as a limit, with all its digits."""
-    return Quantity(value=value, percent=percent, digits=12)
+    return Quantity(value=value, percent=percent, digits=_ALL_DIGITS)
 
 
 def difference(before: Quantity, after: Quantity, change: Quantity | None = None) -> Quantity:
