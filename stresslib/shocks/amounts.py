@@ -127,35 +127,41 @@ class Addition(Change):
         self.target, self.amount = target, amount
         self.is_fitted = len(self.columns) > 1
 
-    @functools.cached_property
-    def _sds(self) -> dict[str, float]:
-        return {column: self.book.sd(column) for column in self.columns}
+    def delta(self, terms: Terms) -> float:
+        return self.amount * self._share(terms)
+
+    def effects(self, terms: Terms, slopes: Floats) -> Floats | None:
+        if terms == self.target.terms or not self._summed_sds:
+            return None
+        effects = self._of_sds(terms) - self._share(terms) * self._of_all_sds
+        return effects * (self.amount * float(slopes.sum()) / self._summed_sds)
 
     def _share(self, terms: Terms) -> float:
         """How much of the amount goes to the sum ``terms``."""
         if terms == self.target.terms:
             return 1.0
-        sizes = self._sds if any(self._sds.values()) else dict.fromkeys(self.columns, 1.0)
-        own, whole = (
-            math.fsum(factor * sizes[x] for x, factor in one.items())
-            for one in (terms, self.target.terms)
-        )
-        return own / whole
+        if not self._summed_sds:
+            return sum(terms.values()) / sum(self.target.terms.values())
+        return math.fsum(factor * self._sds[x] for x, factor in terms.items()) / self._summed_sds
 
-    def delta(self, terms: Terms) -> float:
-        return self.amount * self._share(terms)
+    def _of_sds(self, terms: Terms) -> Floats:
+        """Values whose mean has the influence of a sum of SDs: (x − μ)² / 2σ for each."""
+        effects = np.zeros(len(self.book))
+        for x in (x for x in terms if self._sds[x] > 0):
+            effects += terms[x] / (2 * self._sds[x]) * np.square(self.book[x] - self.book.mean(x))
+        return effects
 
-    def effects(self, terms: Terms, slopes: Floats) -> Floats | None:
-        """Through the SDs, each of which has the influence of the mean of (x − μ)² / 2σ."""
-        if terms == self.target.terms or not any(self._sds.values()):
-            return None
-        book, share, whole = self.book, self._share(terms), self.target.terms
-        effects = np.zeros(len(book))
-        for x, sd in self._sds.items():
-            if sd > 0 and (factor := terms.get(x, 0.0) - share * whole[x]):
-                effects += factor / (2 * sd) * np.square(book[x] - book.mean(x))
-        summed = sum(factor * self._sds[x] for x, factor in whole.items())
-        return effects * (self.amount * float(slopes.sum()) / summed)
+    @functools.cached_property
+    def _sds(self) -> dict[str, float]:
+        return {column: self.book.sd(column) for column in self.columns}
+
+    @functools.cached_property
+    def _summed_sds(self) -> float:
+        return math.fsum(factor * self._sds[x] for x, factor in self.target.terms.items())
+
+    @functools.cached_property
+    def _of_all_sds(self) -> Floats:
+        return self._of_sds(self.target.terms)
 
 
 class Scaling(Change):
