@@ -66,6 +66,6 @@ class Span(NamedTuple):
             for own, rest in ((first, second), (second, first))
         )
         # The allowance for one scenario more is needed only as far as the gap moves as one VaR.
-        alike = (a * b) ** 2 if first and second else 1.0
+        alike = max(a * a, b * b) ** 2
         wider = alike * (self.wider * a + other.wider * b)
         return Span(self.offset * a * a - other.offset * b * b, wider)
