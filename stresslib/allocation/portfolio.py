@@ -145,7 +145,7 @@ class Portfolio:
         """The probabilities under which each line's mean is its Euler allocation."""
         book, p = self.book, self.book.probabilities
         beyond = exceeding(self.losses, self._law, self.level)
-        tail, around = p * beyond / (p @ beyond), self.around_var(window)
+        tail, around = p * beyond / (p @ beyond), self._around_var(window)
         if self.measure == "expected_shortfall":
             # A fuller tail raises the VaR, which drops scenarios like those around it.
             shift, source = -around / (1 - self.level), of_mean(book, beyond)
@@ -162,7 +162,7 @@ class Portfolio:
         source = of_capital - of_mean(Stressed(book, around), self.losses)
         return Stressed(book, around, response=Response(shift[None], source[None]))
 
-    def around_var(self, window: float | None) -> Floats:
+    def _around_var(self, window: float | None) -> Floats:
         """The baseline within a band of quantiles, placed so that its mean loss is the VaR."""
         law, widest = self._law, min(self.level, 1 - self.level)
         if window is None:

@@ -7,7 +7,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import numpy as np
 
@@ -18,7 +18,6 @@ from stresslib._lazy import pd
 from stresslib._notebook import captioned
 from stresslib.allocation.batches import SentBook, batches
 from stresslib.allocation.node_tree import NodeTree, dividing_dimensions
-from stresslib.allocation.var_band import VarBand
 from stresslib.capital.requirement import Basis, CapitalFigures, capital
 from stresslib.errors import InvalidInput
 from stresslib.estimates.estimator import Estimator
@@ -233,11 +232,6 @@ class _ShockBatch:
     targets: tuple[tuple[str, str], ...]
 
 
-class _Side(NamedTuple):
-    book: Scenarios
-    figures: CapitalFigures
-
-
 def _shock_each(batch: _ShockBatch) -> tuple[list[NodeSwing], list[str]]:
     with batch.sent.opened() as book:
         return _shock_each_on(book, batch)
@@ -245,12 +239,10 @@ def _shock_each(batch: _ShockBatch) -> tuple[list[NodeSwing], list[str]]:
 
 def _shock_each_on(book: Scenarios, batch: _ShockBatch) -> tuple[list[NodeSwing], list[str]]:
     total, basis = batch.total, batch.basis
-    before = _Side(book, capital(book, total, None, basis, book))
-    band = VarBand(book, total, basis.confidence) if basis.measure == "value_at_risk" else None
+    before = capital(book, total, None, basis, book)
 
-    def change(start: _Side, end: _Side) -> Estimate:
-        found = end.figures.changes_from(start.figures)["capital_requirement"]
-        return (band.widened(found, start.book, end.book) if band else found).supported()
+    def change(start: CapitalFigures, end: CapitalFigures) -> Estimate:
+        return end.changes_from(start)["capital_requirement"].supported()
 
     swings: list[NodeSwing] = []
     remarks: list[str] = []
@@ -265,10 +257,10 @@ def _shock_each_on(book: Scenarios, batch: _ShockBatch) -> tuple[list[NodeSwing]
                     "parts."
                 )
             remarks += hit.cautions
-            sides.append(after := _Side(hit, capital(hit, total, None, basis, book)))
-            required = after.figures.requirement.estimate().supported()
+            sides.append(after := capital(hit, total, None, basis, book))
+            required = after.requirement.estimate().supported()
             effects.append(ShockEffect(size, required, change(before, after), _of_mean(batch, hit)))
-        lowest, *_, highest = sorted(sides, key=lambda side: side.figures.requirement.value)
+        lowest, *_, highest = sorted(sides, key=lambda side: side.requirement.value)
         status = least_supported(*(effect.change.status for effect in effects))
         swing = change(lowest, highest)._replace(status=status).supported()
         swings.append(NodeSwing(name, label, tuple(effects), swing))
