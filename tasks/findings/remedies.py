@@ -15,7 +15,7 @@ from tasks.findings.context import Context
 from tasks.findings.outcome import paragraph
 
 
-def in_a_plan(shocks: Sequence[Shock]) -> str:
+def in_a_plan(shocks: Sequence[Shock], context: Context) -> str:
     """A sentence that gives ``shocks`` as one analysis, or nothing if they do not fit in one."""
     keys = [
         (key, list(group)) for key, group in groupby(shocks, lambda x: type(x).__name__.lower())
@@ -23,6 +23,10 @@ def in_a_plan(shocks: Sequence[Shock]) -> str:
     if not keys or len(dict(keys)) < len(keys):
         return ""
     written = ", ".join(f"{key}: {{{', '.join(map(_entry, group))}}}" for key, group in keys)
+    if not all(context.unit(x) for one in shocks for x in one.targets):
+        written += ", follow: linear"  # A risk factor reaches the total in no other way.
+    if (own := (context.plan.analyses or {}).get(context.name)) and own.after:
+        written += f", after: {_quoted(own.after)}"
     return f"In a plan, that shock is {{kind: shock, {written}}}."
 
 
@@ -32,7 +36,11 @@ def shock_in_its_place(stressed: sl.Stressed, context: Context) -> list[str]:
         return []
     shocks = shocks_for(stressed.baseline, stressed.views)
     asks = joined([one.describe() for one in shocks], len(shocks))
-    return [paragraph(f"A shock can ask the same: {asks}.", in_a_plan(shocks))] if shocks else []
+    return (
+        [paragraph(f"A shock can ask the same: {asks}.", in_a_plan(shocks, context))]
+        if shocks
+        else []
+    )
 
 
 def _entry(shock: Shock) -> str:

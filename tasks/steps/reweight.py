@@ -11,7 +11,7 @@ from data_contracts.analyses import AnalysisSpec
 from data_contracts.lake.manifest import AnalysisRecord
 from data_contracts.lake.records import Record
 from data_contracts.plan.chains import chain_to
-from stresslib import Stressed, StressError
+from stresslib import InfeasibleStress, Stressed, StressError
 from stresslib._parallel import Progress, spread
 from tasks.analyses import PERFORMERS
 from tasks.analyses.standard_set import standard_set
@@ -111,9 +111,11 @@ def _perform(
             outcome = PERFORMERS[source.kind].perform(source, context)
         else:
             outcome = build_model(source, run).describe(context)
-    except StressError as error:
-        remedy = in_a_plan(getattr(error, "shocks", ()))
+    except InfeasibleStress as error:
+        remedy = in_a_plan(error.shocks, context) if error.shocks else ""
         return performed.model_copy(update={"failure": paragraph(str(error), remedy)})
+    except StressError as error:
+        return performed.model_copy(update={"failure": str(error)})
     return _store(run, performed, outcome, context)
 
 

@@ -262,6 +262,18 @@ def test_the_shock_that_a_refused_stress_suggests_runs_and_meets_the_view(tmp_pa
 
 
 @pytest.mark.slow
+def test_the_shock_suggested_for_a_risk_factor_is_followed_and_starts_where_the_stress_did(
+    tmp_path,
+):
+    first = "analyses:\n  up: {kind: shock, add: 7}\n  far: "
+    far = "{kind: stress, after: up, views: [{measure: mean, column: rate, plus: 9}]}"
+    summary, _, _ = run(tmp_path, first + far)
+    _, rows, _ = run(tmp_path, first + summary.failures["far"].rpartition("that shock is ")[2][:-1])
+    expected = 7 + 9 * stats.linregress(RATE, TOTAL).slope
+    assert value(rows, "far", "mean_change") == pytest.approx(expected)
+
+
+@pytest.mark.slow
 def test_a_withheld_stress_suggests_a_shock_too(tmp_path):
     view = f"{{measure: mean, to: {0.8 * TOTAL.max():.0f}}}"
     _, rows, page = run(tmp_path, f"analyses:\n  far: {{kind: stress, views: [{view}]}}\n")
