@@ -136,6 +136,12 @@ def effective_count(book: Scenarios, amounts: Floats, rows: Flags | None = None)
     return float(1 / np.square(picked / total).sum()) if total > 0 else 0.0
 
 
+def effective_draws(book: Scenarios) -> float:
+    """The ``effective_count`` of the whole book."""
+    is_plain = book.equally_likely and book.cluster is None
+    return float(len(book)) if is_plain else effective_count(book, book.probabilities)
+
+
 def tail_count(book: Scenarios, x: str, var: float) -> float:
     """The effective scenarios above ``var``, or at it if it is the largest value."""
     values, q = book[x], book.probabilities
@@ -156,7 +162,7 @@ def is_unsteady(book: Scenarios) -> bool:
     on a long tail, or be importance weights with a long tail of their own. Or their standard errors
     may not be known at all. A stress inherits all this from the book that it was built on.
     """
-    if effective_count(book, book.probabilities) < FEW:
+    if effective_draws(book) < FEW:
         return True
     if isinstance(book, Altered) and not isinstance(book, Reweighted):
         return is_unsteady(book.baseline)

@@ -213,5 +213,5 @@ def _alternatives(schema: Any) -> list[dict[str, Any]]:
         return []
     if "$ref" in schema:
         return _alternatives(plan_schema()["$defs"][schema["$ref"].rsplit("/", 1)[-1]])
-    members = () if "discriminator" in schema else schema.get("anyOf", schema.get("oneOf", ()))
+    members = () if "discriminator" in schema else schema.get("anyOf") or schema.get("oneOf", ())
     return [one for member in members for one in _alternatives(member)] or [schema]

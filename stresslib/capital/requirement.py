@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
 
 from stresslib._checks import checked_choice, checked_level, checked_number
 from stresslib._notebook import Tabular
-from stresslib.diagnostics import effective_count
+from stresslib.diagnostics import effective_draws
 from stresslib.estimates.estimator import Estimator
 from stresslib.estimates.influences import influence
 from stresslib.estimates.intervals import UNDEFINED, Estimate, Figure, least_supported, ratio
@@ -81,8 +82,8 @@ class CapitalFigures:
 
     requirement: Figure
     own_funds: Figure | None
-    #: The figures whose change from the baseline leans on a long tail, by their names in the lake.
-    long_changes: frozenset[str] = frozenset()
+    #: Finds the figures whose change from the baseline leans on a long tail, by their lake names.
+    long_changes: Callable[[], set[str]] = field(default=set, repr=False, compare=False)
 
     @classmethod
     def of(
@@ -120,7 +121,7 @@ class CapitalFigures:
             if min(self.requirement.value, before.requirement.value) > 0:
                 was = before.own_funds / before.requirement
                 found["coverage_ratio"] = (self.own_funds / self.requirement).change_from(was)
-        for name in self.long_changes & found.keys():
+        for name in self.long_changes() & found.keys():
             found[name] = found[name]._replace(status=least_supported(found[name].status, "weak"))
         return found
 
@@ -187,19 +188,24 @@ def capital(
     root, level = origin(scenarios), basis.confidence
     usual = root if baseline is None else baseline
     estimator = Estimator(scenarios)
-    figures = dict(estimator.figures(total, [level]))
-    risk, mean = figures[basis.measure, level], figures["mean", None]
-    if risk.status == "weak" and ends_too_soon(effective_count(root, root.probabilities), level):
+    # The mean matters only if it is deducted.
+    wanted = [(basis.measure, level), *([("mean", None)] if basis.less_mean else [])]
+    risk, mean, *_ = *estimator.chosen(total, *wanted), Figure(0.0, {})
+    if risk.status == "weak" and ends_too_soon(effective_draws(root), level):
         risk = replace(risk, influences={root: np.full(len(root), math.nan)})
     if usual is scenarios:
         return CapitalFigures.of(risk, mean, mean, own_funds, basis)
-    usual_mean = Figure.of(usual, usual.mean(total), influence(usual, total))
-    long = estimator.long_changes(total, usual)
-    names = {"capital_requirement", "coverage_ratio"} if basis.measure in long else set()
-    if basis.less_mean and "mean" in long:
-        names.add("own_funds")
+    usual_mean = mean
+    if basis.less_mean and own_funds is not None:
+        usual_mean = Figure.of(usual, usual.mean(total), influence(usual, total))
+
+    def long_changes() -> set[str]:
+        long = estimator.long_changes(total, usual)
+        names = {"capital_requirement", "coverage_ratio"} if basis.measure in long else set()
+        return names | ({"own_funds"} if basis.less_mean and "mean" in long else set())
+
     found = CapitalFigures.of(risk, mean, usual_mean, own_funds, basis)
-    return replace(found, long_changes=frozenset(names))
+    return replace(found, long_changes=long_changes)
 
 
 def ends_too_soon(draws: float, level: float) -> bool:

@@ -10,6 +10,7 @@ import numpy as np
 from stresslib.diagnostics import (
     FEW_IN_TAIL,
     effective_count,
+    effective_draws,
     is_unsteady,
     rests_on_one,
     tail_count,
@@ -18,7 +19,7 @@ from stresslib.estimates.fitted_values import same_law
 from stresslib.estimates.influences import Measure, SampledVariable, SamplingDistribution
 from stresslib.estimates.intervals import Estimate, Figure, Status, least_supported, skewed_interval
 from stresslib.estimates.spans import Neighbours
-from stresslib.estimates.standard_errors import standard_errors
+from stresslib.estimates.standard_errors import from_influence, measures_at, standard_errors
 from stresslib.scenarios import Scenarios
 from stresslib.scenarios.altered import Altered, origin
 from stresslib.scenarios.long_tails import long_measures
@@ -31,7 +32,7 @@ class Estimator:
 
     def __init__(self, book: Scenarios) -> None:
         self.book, self.unsteady = book, is_unsteady(book)
-        self._overall = effective_count(book, book.probabilities)
+        self._overall = effective_draws(book)
         self._longs: dict[str, set[str]] = {}
 
     def estimates(self, x: str, levels: Sequence[float]) -> dict[Measure, Estimate]:
@@ -41,19 +42,28 @@ class Estimator:
     def figures(self, x: str, levels: Sequence[float]) -> Iterator[tuple[Measure, Figure]]:
         """The same figures with their influences, which are long and so come one at a time."""
         variable = SampledVariable(self.book, x)
-        for (name, level), found in self._estimates(variable, levels):
-            rows = variable.influence(name, level)
-            if math.isnan(found.std_error):
-                rows = rows * math.nan
-            status = found.status
-            if status == "imposed":
-                # It is as good as the probabilities, or as the baseline figure that it follows.
-                followed = found.std_error > 0 and self._was_weak(x, (name, level))
-                status = "weak" if self.unsteady or followed else "ok"
-            figure = Figure.of(self.book, found.value, rows, status)
-            if name == "value_at_risk":
-                figure = figure.spanning(found.lower, found.upper, _neighbours(variable, level))
-            yield (name, level), figure
+        return ((one, self._figure(variable, *one)) for one in measures_at(levels))
+
+    def chosen(self, x: str, *measures: Measure) -> list[Figure]:
+        """Only these of its ``figures``."""
+        levels = {level for _, level in measures if level is not None}
+        variable = SampledVariable(self.book, x, levels.pop() if len(levels) == 1 else None)
+        return [self._figure(variable, *one) for one in measures]
+
+    def _figure(self, variable: SampledVariable, name: str, level: float | None) -> Figure:
+        rows, sampling = from_influence(variable, name, level)
+        found = self._supported(variable, (name, level), sampling)
+        if math.isnan(found.std_error):
+            rows = rows * math.nan
+        status = found.status
+        if status == "imposed":
+            # It is as good as the probabilities, or as the baseline figure that it follows.
+            followed = found.std_error > 0 and self._was_weak(variable.x, (name, level))
+            status = "weak" if self.unsteady or followed else "ok"
+        figure = Figure.of(self.book, found.value, rows, status)
+        if name != "value_at_risk":
+            return figure
+        return figure.spanning(found.lower, found.upper, _neighbours(variable, level))
 
     def changes(
         self, x: str, levels: Sequence[float], baseline: Scenarios | None = None
@@ -108,13 +118,18 @@ class Estimator:
     def _estimates(
         self, variable: SampledVariable, levels: Sequence[float]
     ) -> Iterator[tuple[Measure, Estimate]]:
-        long = set() if self.unsteady else self._long(variable.x)
-        sampled = standard_errors(variable, levels)
-        supports = _tail_supports(variable, sampled, levels) if levels else {}
-        for measure, sampling in sampled.items():
-            support = supports.get(measure, math.inf)
-            status = self._status(variable.x, measure, support < FEW_IN_TAIL or measure[0] in long)
-            yield measure, self._estimate(variable, measure, sampling, status, support)
+        for measure, sampling in standard_errors(variable, levels).items():
+            yield measure, self._supported(variable, measure, sampling)
+
+    def _supported(
+        self, variable: SampledVariable, measure: Measure, sampling: SamplingDistribution
+    ) -> Estimate:
+        name, level = measure
+        support = math.inf if level is None else _tail_support(variable, level, sampling.interval)
+        # A VaR counts scenarios, so the length of the tail beyond it does not matter.
+        is_long = not self.unsteady and name != "value_at_risk" and name in self._long(variable.x)
+        status = self._status(variable.x, measure, support < FEW_IN_TAIL or is_long)
+        return self._estimate(variable, measure, sampling, status, support)
 
     def _status(self, x: str, measure: Measure, is_weak: bool) -> Status:
         if self._is_imposed(x, measure):
@@ -166,26 +181,19 @@ def _moments(book: Scenarios, x: str) -> Iterator[tuple[Measure, Figure]]:
         yield (name, None), Figure.of(book, variable.value(name), variable.influence(name))
 
 
-def _tail_supports(
-    variable: SampledVariable, sampled: dict[Measure, SamplingDistribution], levels: Sequence[float]
-) -> dict[Measure, float]:
-    """The effective number of scenarios that each VaR and each ES rests on."""
-    book, x = variable.book, variable.x
-    rows, values = book.ordering(x).upwards_of(variable.value("value_at_risk", min(levels)))
-    q = book.probabilities.take(rows, mode="clip")
-
-    def count_above(value: float) -> float:
-        """``tail_count``, from the sorted rows alone if they are independent."""
-        above = q[values.searchsorted(value, side="right") :]
-        count = effective_count(book, above) if book.cluster is None else 0.0
-        return count or tail_count(book, x, value)
-
-    supports: dict[Measure, float] = {}
-    for level in levels:
-        var = variable.value("value_at_risk", level)
-        interval = sampled["value_at_risk", level].interval
-        supports["value_at_risk", level] = supports["expected_shortfall", level] = count_above(var)
-        if interval and interval[0] == interval[1]:
-            # A VaR deep inside an atom is well known however few scenarios lie beyond it.
-            supports["value_at_risk", level] = count_above(math.nextafter(var, -math.inf))
-    return supports
+def _tail_support(
+    variable: SampledVariable, level: float, interval: tuple[float, float] | None
+) -> float:
+    """The effective number of scenarios that an ES rests on, or a VaR with this ``interval``."""
+    book, x, start = variable.book, variable.x, variable.value("value_at_risk", level)
+    if interval and interval[0] == interval[1]:
+        # A VaR deep inside an atom is well known however few scenarios lie beyond it.
+        start = math.nextafter(start, -math.inf)
+    count = 0.0
+    if variable.sorts_its_tail:
+        count = float(np.count_nonzero(book[x] > start))
+    elif book.cluster is None:
+        # ``tail_count``, from the sorted rows alone.
+        above = book.ordering(x).upwards_of(math.nextafter(start, math.inf))[0]
+        count = effective_count(book, book.probabilities.take(above, mode="clip"))
+    return count or tail_count(book, x, start)

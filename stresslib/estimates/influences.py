@@ -31,6 +31,8 @@ from stresslib.views import ES, Correlation, Probability, VaR, View
 #: The normal quantile of a 95% interval.
 Z95 = 1.959963984540054
 _MEASURES = ("mean", "sd", "value_at_risk", "expected_shortfall", "probability")
+# From this many scenarios, sorting them all takes most of the time.
+_MANY = 1 << 16
 
 #: A measure and its level, if it has one.
 Measure: TypeAlias = tuple[str, float | None]
@@ -46,10 +48,14 @@ class SamplingDistribution(NamedTuple):
 
 @dataclass(frozen=True)
 class SampledVariable:
-    """One column or expression of a book: its mean, SD, VaR and ES, and the influence of each."""
+    """One column or expression of a book: its mean, SD, VaR and ES, and the influence of each.
+
+    If it will be asked about no level but ``only_level``, a plain sample sorts only its tail.
+    """
 
     book: Scenarios
     x: str
+    only_level: float | None = None
     _quantiles: dict[float, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -65,7 +71,25 @@ class SampledVariable:
 
     @functools.cached_property
     def law(self) -> Distribution:
-        return self.book.distribution(self.x)
+        if self.only_level is None or not self.sorts_its_tail:
+            return self.book.distribution(self.x)
+        # No interval or window around the VaR reaches further down than this.
+        level, size = self.only_level, len(self.book)
+        least = level - 2 * Z95 * math.sqrt(level * (1 - level) / size) - 16 / size
+        return Distribution.of_tail(self.book[self.x], least)
+
+    @functools.cached_property
+    def sorts_its_tail(self) -> bool:
+        book, is_high = self.book, (self.only_level or 0) > 0.8
+        is_plain = book.equally_likely and book.cluster is None and unshocked(book) is origin(book)
+        return is_high and is_plain and len(book) >= _MANY
+
+    @functools.cached_property
+    def _of_mean(self) -> Floats:
+        own = of_mean(self.book, self.book[self.x])
+        if rests_on_fit(self.book, self.x):
+            own += self.of_fits("mean")
+        return own
 
     def value(self, measure: str, level: float | None = None) -> float:
         if level is None:
@@ -79,10 +103,9 @@ class SampledVariable:
     def influence(self, measure: str, level: float | None = None) -> Floats:
         if measure == "value_at_risk" and level is not None:
             return self.of_var(level)[0]
-        if level is not None:
-            own = self._of_shortfall(level)
-        else:
-            own = of_mean(self.book, self.book[self.x]) if measure == "mean" else self._of_sd()
+        if measure == "mean":
+            return self._of_mean
+        own = self._of_sd() if level is None else self._of_shortfall(level)
         if rests_on_fit(self.book, self.x):
             own += self.of_fits(measure, level)
         return own
@@ -92,7 +115,7 @@ class SampledVariable:
         book, x, var = self.book, self.x, self.value("value_at_risk", level)
         if isinstance(book, Shocked) and (stretch := book.changed.stretch(x)):
             # The order is kept, so VaR − mean is stretched, whatever a view did to either before.
-            start = SampledVariable(book.change.book, x)
+            start = SampledVariable(book.change.book, x, self.only_level)
             own, *ends = start.of_var(level)
             own *= stretch
             lower, upper = (
@@ -195,7 +218,9 @@ def standard_error(book: Scenarios, contributions: Floats) -> float:
         >>> round(standard_error(book, influence(book, "loss")), 4)
         0.6455
     """
-    return std_error_and_skew(book, contributions)[0]
+    root = origin(book)
+    draws, contributions = count_draws(root), by_draw(root, contributions)
+    return std_error_from(float(contributions @ contributions), draws) if draws > 1 else math.nan
 
 
 def std_error_and_skew(book: Scenarios, contributions: Floats) -> tuple[float, float]:

@@ -11,7 +11,7 @@ import numpy as np
 import scipy
 
 from stresslib._arrays import Floats
-from stresslib.estimates.influences import Z95, std_error_and_skew
+from stresslib.estimates.influences import Z95, standard_error, std_error_and_skew
 from stresslib.estimates.spans import Neighbours
 from stresslib.estimates.spans import Span as Span
 from stresslib.scenarios import Scenarios
@@ -91,13 +91,14 @@ class Figure:
         return cls(value, {origin(book): influence}, status)
 
     def estimate(self, second_order: float = _SECOND_ORDER) -> Estimate:
-        parts = [std_error_and_skew(book, rows) for book, rows in self.influences.items()]
-        std_error = math.hypot(*(part for part, _ in parts))
         if self.span is not None:
+            std_error = self._std_error()
             half = max(Z95 * std_error + self.span.wider, 0.0)
             centre = self.value + min(max(self.span.offset, -half), half)
             lower, upper = centre - half, centre + half
         else:
+            parts = [std_error_and_skew(book, rows) for book, rows in self.influences.items()]
+            std_error = math.hypot(*(part for part, _ in parts))
             skew = sum(k * (part / std_error) ** 3 for part, k in parts) if std_error > 0 else 0.0
             lower, upper = skewed_interval(self.value, std_error, skew, second_order)
         return Estimate(self.value, std_error, lower, upper, self.status)
@@ -119,7 +120,7 @@ class Figure:
 
     def spanning(self, lower: float, upper: float, near: Neighbours | None = None) -> Figure:
         """The same figure, with this as its interval."""
-        std_error = self.estimate().std_error
+        std_error = self._std_error()
         span = Span((lower + upper) / 2 - self.value, (upper - lower) / 2 - Z95 * std_error, near)
         return replace(self, span=span)
 
@@ -149,6 +150,9 @@ class Figure:
         span = span.times(1 / other.value) if span else None
         influences = {book: rows / other.value for book, rows in self._plus(-value, other).items()}
         return Figure(value, influences, least_supported(self.status, other.status), span)
+
+    def _std_error(self) -> float:
+        return math.hypot(*(standard_error(book, rows) for book, rows in self.influences.items()))
 
     def _plus(self, factor: float, other: Figure) -> dict[Scenarios, Floats]:
         influences = dict(self.influences)

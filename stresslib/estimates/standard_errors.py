@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+from stresslib._arrays import Floats
 from stresslib.estimates.expansion import expanded
 from stresslib.estimates.influences import (
     Measure,
@@ -21,18 +22,23 @@ def standard_errors(
 
     Where ``expanded`` has the same answer to rounding, the influence need not be formed.
     """
-    measures: list[Measure] = [("mean", None), ("sd", None)]
-    measures += [(name, a) for name in ("value_at_risk", "expected_shortfall") for a in levels]
     known = expanded(variable, levels)
-    return {one: known.get(one) or from_influence(variable, *one) for one in measures}
+    return {one: known.get(one) or from_influence(variable, *one)[1] for one in measures_at(levels)}
+
+
+def measures_at(levels: Sequence[float]) -> list[Measure]:
+    """The mean and the SD, then the VaR at each level, then the ES."""
+    tails = ((name, level) for name in ("value_at_risk", "expected_shortfall") for level in levels)
+    return [("mean", None), ("sd", None), *tails]
 
 
 def from_influence(
     variable: SampledVariable, measure: str, level: float | None
-) -> SamplingDistribution:
-    """The sampling distribution of one figure, for any book."""
+) -> tuple[Floats, SamplingDistribution]:
+    """The influence and the sampling distribution of one figure, for any book."""
     book = variable.book
     if measure == "value_at_risk" and level is not None:
-        contributions, lower, upper = variable.of_var(level)
-        return SamplingDistribution(standard_error(book, contributions), interval=(lower, upper))
-    return SamplingDistribution(*std_error_and_skew(book, variable.influence(measure, level)))
+        rows, lower, upper = variable.of_var(level)
+        return rows, SamplingDistribution(standard_error(book, rows), interval=(lower, upper))
+    rows = variable.influence(measure, level)
+    return rows, SamplingDistribution(*std_error_and_skew(book, rows))

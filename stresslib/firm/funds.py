@@ -9,7 +9,7 @@ from stresslib._checks import checked_number
 from stresslib._format import figure
 from stresslib.allocation.euler_shares import euler_figures
 from stresslib.capital.requirement import Basis, ends_too_soon
-from stresslib.diagnostics import effective_count
+from stresslib.diagnostics import effective_draws
 from stresslib.errors import InvalidInput
 from stresslib.estimates.estimator import Estimator
 from stresslib.estimates.intervals import Figure, least_supported
@@ -132,7 +132,7 @@ class Loss:
 
     def _level(self, book: Scenarios) -> float:
         period, root = self.return_period or 0, origin(book)
-        draws = effective_count(root, root.probabilities)
+        draws = effective_draws(root)
         if (
             root.equally_likely
             and period > draws * (1 + 1e-9)
@@ -175,7 +175,7 @@ def means(book: Scenarios, x: str, pieces: Mapping[str, str] | None) -> Placed:
     """The mean of ``x``, and of each entity's piece of it."""
 
     def mean(y: str) -> Figure:
-        return next(Estimator(book).figures(y, []))[1]
+        return Estimator(book).chosen(y, ("mean", None))[0]
 
     return Placed(mean(x), None if pieces is None else {e: mean(y) for e, y in pieces.items()})
 
@@ -193,7 +193,7 @@ def _at_level(
     measure: str = "value_at_risk",
 ) -> Placed:
     """The VaR or the ES of ``x``, and each entity's Euler share of it."""
-    whole = dict(Estimator(book).figures(x, [level]))[measure, level]
+    (whole,) = Estimator(book).chosen(x, (measure, level))
     if pieces is None or len(pieces) < 2:
         return Placed(whole, None if pieces is None else dict.fromkeys(pieces, whole))
     shares = euler_figures(book, x, list(pieces.values()), measure, level)

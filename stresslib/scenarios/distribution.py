@@ -38,6 +38,15 @@ class Distribution:
         cumulative[min(np.searchsorted(cumulative, 1.0), len(masses) - 1) :] = 1.0
         return cls(values, masses, cumulative)
 
+    @classmethod
+    def of_tail(cls, values: Floats, level: float) -> Distribution:
+        """That of equally likely ``values`` from ``level`` up. The rest is one lump below them."""
+        tail = values[np.flatnonzero(values >= equally_likely_quantile(values, level))]
+        distinct, counts = np.unique(tail, return_counts=True)
+        if below := len(values) - len(tail):
+            distinct, counts = np.append(values.min(), distinct), np.append(below, counts)
+        return cls(distinct, counts / len(values), np.cumsum(counts) / len(values))
+
     def position(self, levels: ArrayLike) -> Indices:
         """Where in ``values`` the cumulative probability first reaches each level."""
         found = np.searchsorted(self.cumulative, reached_at(levels))

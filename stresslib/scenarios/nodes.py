@@ -128,10 +128,16 @@ class PartLabels:
         )
 
     def _node(self, text: str) -> Node | None:
-        if not names_a_node(text):
+        pieces: list[str] = []
+        for piece in re.split(r"/(?=\s*\w+\s*=)", text):
+            if pieces and self._opens_a_label(f"{pieces[-1]}/{piece}"):
+                pieces[-1] += f"/{piece}"
+            else:
+                pieces.append(piece)
+        if not (names_a_node(text) or self._opens_a_label(pieces[0])):
             return self._bare(text)
         labels: dict[str, str] = {}
-        for piece in re.split(r"/(?=\s*\w+\s*=)", text):
+        for piece in pieces:
             written, _, label = (one.strip() for one in piece.partition("="))
             if (dimension := self._dimension(written, text)) in labels:
                 raise UnknownColumn(f'The node "{text}" gives {dimension} twice. Give it once.')
@@ -140,6 +146,11 @@ class PartLabels:
         if not self.parts_of(node):
             raise UnknownColumn(f'No part has all the labels of "{text}". Leave one of them out.')
         return node
+
+    def _opens_a_label(self, piece: str) -> bool:
+        """Whether ``piece`` is ``dimension=label``, or that up to a "/" in the label."""
+        dimension, _, start = piece.partition("=")
+        return any(f"{label}/".startswith(f"{start}/") for label in self._having.get(dimension, ()))
 
     def parts_of(self, node: Node) -> list[str]:
         """The parts in ``node``, whatever its basis."""

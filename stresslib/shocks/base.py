@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import functools
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
-from stresslib._arrays import Floats
+from stresslib._arrays import Floats, frozen
 from stresslib._format import listing
 from stresslib.errors import InvalidInput
 from stresslib.scenarios import Scenarios
@@ -82,4 +83,8 @@ class ShockTarget:
             return self.book[next(iter(terms))]
         if self.name not in variables.stored and terms == variables.terms(self.name):
             return self.book[self.name]
-        return self.book.added_up(terms)
+        return self._whole if terms == self.terms else self.book.added_up(terms)
+
+    @functools.cached_property
+    def _whole(self) -> Floats:
+        return frozen(self.book.added_up(self.terms))

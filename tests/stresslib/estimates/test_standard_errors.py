@@ -44,7 +44,7 @@ def test_the_expansion_gives_what_the_influence_gives(name, weighted, x):
         "expected_shortfall",
     }
     for measure, quick in found.items():
-        plain = from_influence(variable, *measure)
+        plain = from_influence(variable, *measure)[1]
         assert quick.std_error == pytest.approx(plain.std_error, rel=1e-8), measure
         assert quick.skew == pytest.approx(plain.skew, abs=1e-7), measure
         assert quick.interval == plain.interval, measure
@@ -56,7 +56,7 @@ def test_clusters_and_stresses_of_stresses_are_left_to_the_influence():
         variable = SampledVariable(book, "tied")
         found = standard_errors(variable, [0.9])
         assert len(found) == 4
-        assert found == {measure: from_influence(variable, *measure) for measure in found}
+        assert found == {measure: from_influence(variable, *measure)[1] for measure in found}
 
 
 def test_the_sums_that_columns_share_do_not_keep_a_book_in_memory():

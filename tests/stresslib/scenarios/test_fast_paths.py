@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import stresslib as sl
+from stresslib.estimates.estimator import Estimator
 
 # The fast paths begin at 65,536 rows.
 SIZES = [1_000, 70_001]
@@ -57,6 +58,18 @@ def test_var_and_es_are_those_of_the_sorted_values_before_and_after_a_sort(kind,
                 var + excess, rel=0, abs=math.ulp(var) + 1e-10 * excess
             )
         book.ordering("x")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", COLUMNS)
+def test_a_figure_from_the_tail_alone_is_that_of_the_whole_sort(kind, size, weighted):
+    book = simulated(kind, size, weighted)[0]
+    for level in (0.81, 0.995, 0.9999):
+        for measure, whole in Estimator(book).figures("x", [level]):
+            (quick,) = Estimator(book).chosen("x", measure, ("value_at_risk", level))[:1]
+            *numbers, status = quick.estimate()
+            assert numbers == pytest.approx(list(whole.estimate()[:4]), rel=1e-7, nan_ok=True)
+            assert status == whole.status
 
 
 def test_pearsons_correlation_is_the_covariance_over_the_sds(size, weighted):

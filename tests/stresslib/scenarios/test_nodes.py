@@ -47,6 +47,15 @@ def test_a_bad_node_is_refused(book, node, reason):
         book.labels.required_node(node)
 
 
+@pytest.mark.parametrize("label", ["=SUM(A1)", "P/C=all", "A/risk=B/x=y", "Marine/Aviation"])
+def test_a_label_that_looks_like_a_node_or_a_formula_still_names_its_own(label):
+    labels = {"a": {"line": label, "risk": "Cat"}, "b": {"line": label, "risk": "B"}}
+    book = sl.Scenarios({"a": [1], "b": [2], "c": [4]})
+    book = book.with_labels(labels | {"c": {"line": "A", "risk": "Cat"}})
+    assert book[f"line={label}"].tolist() == [3]
+    assert book[f"line={label}/risk=Cat"].tolist() == [1]
+
+
 def test_an_implied_net_does_not_hide_an_uncovered_part_with_its_labels():
     labels = {x: {"entity": "DE", "basis": x} for x in ("gross", "ceded")}
     book = sl.Scenarios({"gross": [32], "ceded": [1], "fees": [64]})
