@@ -23,7 +23,6 @@ from data_contracts.layouts import LAYOUTS
 from data_contracts.layouts.columns.headers import PROBABILITY, folded
 from data_contracts.layouts.columns.selection import selected
 from data_contracts.layouts.columns.weighting import is_hinted
-from data_contracts.layouts.columns.years import LARGEST_EVENT
 from data_contracts.layouts.doubts.evidence import Evidence
 from data_contracts.layouts.doubts.rates import refuse_event_loss_table
 from data_contracts.layouts.rivals import layout_cautions
@@ -33,6 +32,7 @@ from stresslib._format import listing, suggestion
 from stresslib.errors import InvalidInput
 from stresslib.scenarios import Scenarios, expressions
 from stresslib.scenarios.columns import CACHE_BYTES, Columns
+from stresslib.scenarios.events import LARGEST_EVENT
 from stresslib.scenarios.nodes import NO_LABEL
 
 __all__ = ["DropWarning", "read_scenarios"]

@@ -59,6 +59,7 @@ _TOPICS = (
     "copulas",
     "dynamic",
     "estimates",
+    "events",
     "firm",
     "maxloss",
     "mechanisms",
@@ -78,6 +79,7 @@ if TYPE_CHECKING:
     from stresslib import copulas as copulas
     from stresslib import dynamic as dynamic
     from stresslib import estimates as estimates
+    from stresslib import events as events
     from stresslib import firm as firm
     from stresslib import maxloss as maxloss
     from stresslib import mechanisms as mechanisms

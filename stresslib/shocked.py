@@ -42,6 +42,7 @@ class Shocked(Altered):
         self._data = ChangedColumns(change)
         self._cluster, self._domain = start._cluster, start._domain
         self.support, self.equally_likely = start.support, start.equally_likely
+        self._events = self._data.events
 
     @functools.cached_property
     def _probabilities(self) -> Floats:
@@ -69,7 +70,8 @@ class Shocked(Altered):
         terms, amount = self.variables.terms(self.variables.full_name(x)), 0.0
         for step in self.steps():
             direct = step.changed.direct(terms)
-            if step.changed.formulas(terms) or (direct and not step.change.is_constant):
+            is_shifted = step.change.is_constant and not step.changed.formulas(terms)
+            if step.changed.moves(self.variables.full_name(x)) and not is_shifted:
                 return None
             amount += float(step.change.delta(direct)) if direct else 0.0
         return amount

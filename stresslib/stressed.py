@@ -5,7 +5,8 @@ from __future__ import annotations
 import functools
 import itertools
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,7 +22,7 @@ from stresslib.response import Response
 from stresslib.scenarios import LEVELS, Scenarios
 from stresslib.scenarios.altered import Altered
 from stresslib.scenarios.long_tails import LONG
-from stresslib.scenarios.reweighted import Reweighted
+from stresslib.scenarios.reweighted import Reweighted, unshocked
 from stresslib.views import ES, SD, Correlation, VaR, View, statistic
 
 
@@ -182,6 +183,24 @@ class ValidProbabilities:
 
     def __init__(self, values: Floats) -> None:
         self.values = values
+
+
+def on_rows_of(
+    book: Scenarios,
+    columns: Mapping[str, ArrayLike],
+    sums: Mapping[str, Sequence[str]] | None = None,
+) -> Scenarios:
+    """Other ``columns``, and declared ``sums`` of them, with the probabilities of ``book``.
+
+    A stress stays a stress, so that its errors carry over.
+    """
+    if not isinstance(book := unshocked(book), Stressed):
+        probabilities = None if book.equally_likely else book.probabilities
+        return Scenarios(columns, probabilities, book.cluster).derive(sums or {})
+    # The views are on columns that are now gone.
+    response = replace(book.response, thresholds=())
+    baseline = on_rows_of(book.baseline, columns, sums)
+    return Stressed(baseline, ValidProbabilities(book.probabilities), response=response)
 
 
 def side_by_side(

@@ -54,6 +54,11 @@ class AnalysisSpec(Spec):
     title: Name | None = Field(None, description="Its heading in the report. Its name by default.")
     after: Name | None = Field(None, description="The stress or shock whose result it starts from.")
 
+    @property
+    def reads_events(self) -> bool:
+        """Whether it needs the events, which a model then has to store beside its years."""
+        return False
+
     def check(self, plan: PlanSections) -> None:
         """Raise ``ValueError`` if this analysis does not suit the rest of the ``plan``."""
 

@@ -20,6 +20,7 @@ class ModelSpec(Spec):
     Attributes:
         kind: The name by which a plan asks for it.
         layouts: The layouts of drop that it reads. None stands for a plan with no drop.
+        has_events: Whether its years are sums of events or claims, which it can give too.
     """
 
     kind: str
@@ -27,6 +28,7 @@ class ModelSpec(Spec):
         100_000, ge=2, le=MAX_SCENARIOS, description="How many scenarios to simulate."
     )
     layouts: ClassVar[tuple[str | None, ...]] = (None,)
+    has_events: ClassVar[bool] = False
 
     def check(self, layout: str | None) -> None:
         """Raise ``ValueError`` if its keys do not suit the drop's ``layout``, or having none."""

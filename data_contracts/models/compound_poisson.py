@@ -145,6 +145,7 @@ class CompoundPoissonSpec(ModelSpec):
     end: datetime.date | None = Field(None, description="The last day that they cover.")
 
     layouts: ClassVar[tuple[str | None, ...]] = (None, "claims")
+    has_events: ClassVar[bool] = True
 
     @model_validator(mode="after")
     def _span_is_given_once(self) -> Self:

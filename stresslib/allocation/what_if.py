@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
 
 from stresslib._checks import checked_choice
 from stresslib._format import listing
@@ -15,9 +14,8 @@ from stresslib.allocation.portfolio import Portfolio
 from stresslib.allocation.treaties import Layer, QuotaShare
 from stresslib.errors import InvalidInput
 from stresslib.scenarios import Scenarios
-from stresslib.scenarios.reweighted import unshocked
 from stresslib.shocks import shock
-from stresslib.stressed import Stressed, ValidProbabilities
+from stresslib.stressed import Stressed, ValidProbabilities, on_rows_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,15 +117,5 @@ def _allocated(by_method: Mapping[str, Allocation]) -> pd.Series:
 def _net_book(gross: Portfolio, line: str, treaty: QuotaShare | Layer) -> Scenarios:
     # The lines may be expressions, so they are made the columns of a book of their own.
     lines = {name: gross.book[name] for name in gross.lines}
-    return shock(_on_rows_of(gross.book, lines), treaty.on(line))
-
-
-def _on_rows_of(book: Scenarios, columns: dict[str, Any]) -> Scenarios:
-    """A stress stays a stress, so that its errors carry over."""
-    if not isinstance(book := unshocked(book), Stressed):
-        lines = Scenarios(columns, book.probabilities, book.cluster)
-        return lines if "total" in columns else lines.derive({"total": list(columns)})
-    # The views are on columns that are now gone or net.
-    response = replace(book.response, thresholds=())
-    baseline = _on_rows_of(book.baseline, columns)
-    return Stressed(baseline, ValidProbabilities(book.probabilities), response=response)
+    summed = {} if "total" in lines else {"total": list(lines)}
+    return shock(on_rows_of(gross.book, lines, summed), treaty.on(line))

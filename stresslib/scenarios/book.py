@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, overload
 
 import numpy as np
@@ -25,6 +25,7 @@ from stresslib.errors import InvalidInput, UnknownColumn
 from stresslib.scenarios import correlation_matrices, expressions
 from stresslib.scenarios.columns import Columns, Ordering
 from stresslib.scenarios.distribution import Distribution, equally_likely_quantile
+from stresslib.scenarios.events import Events, LazyEvents
 from stresslib.scenarios.moments import (
     possible,
     scaled_deviations,
@@ -66,6 +67,8 @@ class Scenarios:
         65.0
     """
 
+    _events = LazyEvents(None)
+
     def __init__(
         self,
         data: Any,
@@ -105,6 +108,11 @@ class Scenarios:
     def labels(self) -> PartLabels:
         """The labels of the parts. It is false if they have none."""
         return self._data.variables.labels
+
+    @property
+    def events(self) -> Events | None:
+        """The events that the years are sums of. None if they are not known."""
+        return self._events()
 
     @property
     def probabilities(self) -> Floats:
@@ -282,7 +290,16 @@ class Scenarios:
         """The same rows and probabilities, with ``columns`` (arrays or expressions) set."""
         more = {name: self[x] if isinstance(x, str) else x for name, x in columns.items()}
         data = self._data.adding(Columns.of(_by_name(more)))
-        return Scenarios(data, self._probabilities, self._cluster)
+        book = Scenarios(data, self._probabilities, self._cluster)
+        if more.keys().isdisjoint(self.variables.stored):
+            book._events = self._events
+        return book
+
+    def with_events(self, events: Events | Callable[[], Events]) -> Scenarios:
+        """The same book with its ``events``, or a function that gives them when they are needed."""
+        book = self.structured(self.variables.structure)
+        book._events = LazyEvents(events)
+        return book
 
     def derive(self, definitions: Mapping[str, Sequence[str] | str]) -> Scenarios:
         """The same book with ``definitions``, sums (lists) and expressions that follow every shock.
@@ -334,7 +351,7 @@ class Scenarios:
     def structured(self, structure: Structure) -> Scenarios:
         """The same book with ``structure`` in place of its own labels and definitions."""
         book = Scenarios(self._data.structured(structure))
-        kept = ("_probabilities", "support", "equally_likely", "_cluster", "_domain")
+        kept = ("_probabilities", "support", "equally_likely", "_cluster", "_domain", "_events")
         for name in kept:
             vars(book).pop(name, None)
         vars(book).update({name: value for name, value in vars(self).items() if name in kept})

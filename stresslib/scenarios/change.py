@@ -10,6 +10,8 @@ from stresslib._arrays import Flags, Floats, frozen
 from stresslib.errors import InvalidInput
 from stresslib.scenarios.book import Scenarios
 from stresslib.scenarios.columns import Columns, Ordering
+from stresslib.scenarios.event_amounts import event_losses
+from stresslib.scenarios.events import LARGEST_EVENT, Events, LazyEvents
 from stresslib.scenarios.nodes import BASES, CEDED, GROSS, NET, THIRD, PartLabels
 from stresslib.scenarios.structure import Structure, Terms, combined
 
@@ -33,17 +35,35 @@ class Change(ABC):
     is_fitted = False
     #: Whether every row of a column moves by the same amount.
     is_constant = False
+    #: Whether it says what becomes of each event, and so has ``resize`` and ``again``.
+    reaches_events = False
     #: Sentences on what the step missed, or did besides.
     cautions: tuple[str, ...] = ()
 
     def __init__(self, book: Scenarios, columns: Sequence[str], *, cedes: bool = False) -> None:
-        self.book, self.columns = book, tuple(columns)
+        self.book, self.columns, self.cedes = book, tuple(columns), cedes
         #: Every underived column that moves, as a sum of the moves of ``columns``.
         self.moves = _moves(book.labels, self.columns, cedes)
 
     @abstractmethod
     def delta(self, terms: Terms) -> Floats | float:
         """The move of a sum of some of ``columns``."""
+
+    def events(self) -> Events | None:
+        """The events after this step, if they are still known."""
+        if (before := self.book.events) is not None and self.reaches_events:
+            return self.resize(before)
+        return (
+            before if before is not None and self.moves.keys().isdisjoint(before.columns) else None
+        )
+
+    def resize(self, events: Events) -> Events:
+        """What it makes of the ``events`` of its book."""
+        raise NotImplementedError
+
+    def again(self, book: Scenarios) -> Change:
+        """The same step from another ``book``."""
+        raise NotImplementedError
 
     def exactly(self, x: str) -> Floats | None:
         """The new values of ``x``, where adding a move to the old ones would break their ties."""
@@ -82,14 +102,21 @@ class ChangedColumns(Columns):
         self.variables, self.names, self.size = before.variables, before.names, before.size
         self._stored, self._held, self._load = before._stored, {}, None
         self._moved: dict[str, bool] = {}
+        self.events = LazyEvents(change.events)
         self._start_cache()
 
     def moves(self, x: str) -> bool:
         """Whether the variable ``x`` rests on a column that moves."""
         if x not in self._moved:
             terms = self.variables.terms(x)
-            self._moved[x] = bool(self.direct(terms) or self.formulas(terms))
+            self._moved[x] = bool(self.direct(terms) or self.formulas(terms)) or self._resizes(x)
         return self._moved[x]
+
+    def _resizes(self, x: str) -> bool:
+        """Whether ``x`` is the largest event, and has to be found again."""
+        change = self.change
+        events = change.book.events if x == LARGEST_EVENT and change.reaches_events else None
+        return events is not None and events.total != x and self.moves(events.total)
 
     def direct(self, terms: Terms) -> Terms:
         """The move of a sum of underived columns, as a sum of the moves of the change's own."""
@@ -104,7 +131,7 @@ class ChangedColumns(Columns):
     def stretch(self, x: str) -> float | None:
         """The positive b of a variable that this step makes a + b × itself, if it does."""
         terms = self.variables.terms(self.variables.full_name(x))
-        if self.formulas(terms):
+        if self.formulas(terms) or self._resizes(x):
             return None
         direct = self.direct(terms)
         if self.change.is_constant or not direct:
@@ -144,6 +171,8 @@ class ChangedColumns(Columns):
     def _changed(self, x: str, support: Flags | None) -> Floats:
         if (values := self.change.exactly(x)) is not None:
             return values
+        if self._resizes(x) and (events := self.events()) is not None:
+            return events.largest(event_losses(self.change.book, events, events.total))
         if x not in self._stored and (formula := self.variables.formula(x)) is not None:
             return self.evaluated(formula, support)
         terms = self.variables.terms(x)

@@ -201,7 +201,7 @@ class PartLabels:
         return [Node((pair,)) for pair in alike]
 
     def _dimension(self, written: str, text: str = "") -> str:
-        if (found := _spelt(written, self._having)) is None:
+        if (found := spelt(written, self._having)) is None:
             place = f' in "{text}"' if text else ""
             known = f"The parts are labelled by {listing(self._having)}."
             raise UnknownColumn(
@@ -212,7 +212,7 @@ class PartLabels:
 
     def _label(self, dimension: str, written: str, text: str) -> str:
         known = self._having[dimension]
-        if (found := _spelt(written, known)) is None:
+        if (found := spelt(written, known)) is None:
             raise UnknownColumn(
                 f'No part has the {dimension} "{written}", which "{text}" asks for.'
                 f"{suggestion(written, known)} Use one of {listing(known)}."
@@ -261,7 +261,7 @@ def names_a_node(text: str) -> bool:
     return bool(re.match(r"\s*\w+\s*=(?!=)", text))
 
 
-def _spelt(written: str, known: Iterable[str]) -> str | None:
+def spelt(written: str, known: Iterable[str]) -> str | None:
     """``written`` as it is known, in any letter case if that leaves no doubt."""
     if written in known:
         return written

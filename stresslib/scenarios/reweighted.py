@@ -28,6 +28,7 @@ class Reweighted(Altered):
         self._data = baseline._data
         self._cluster = baseline._cluster
         self._domain = baseline._domain
+        self._events = baseline._events
         self._probabilities = frozen(probabilities)
         self.baseline, self.measured_by, self.floor = baseline, measured_by, floor
 

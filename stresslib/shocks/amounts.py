@@ -15,6 +15,7 @@ from stresslib._format import figure
 from stresslib.errors import InvalidInput
 from stresslib.scenarios import Scenarios
 from stresslib.scenarios.change import Change, Pull
+from stresslib.scenarios.events import Events
 from stresslib.scenarios.moments import weighted_mean
 from stresslib.scenarios.structure import Terms, combined
 from stresslib.shocks.base import Shock, ShockTarget
@@ -165,6 +166,8 @@ class Addition(Change):
 
 
 class Scaling(Change):
+    reaches_events = True
+
     def __init__(self, target: ShockTarget, factor: float, *, cedes: bool = False) -> None:
         super().__init__(target.book, target.columns, cedes=cedes)
         self.target, self.factor = target, factor
@@ -177,6 +180,12 @@ class Scaling(Change):
 
     def stretch(self, terms: Terms) -> float:
         return self.factor
+
+    def resize(self, events: Events) -> Events:
+        return events.resized(self.moves, slice(None), self.factor - 1)
+
+    def again(self, book: Scenarios) -> Change:
+        return Scaling(replace(self.target, book=book), self.factor, cedes=self.cedes)
 
     def pulls(self, terms: Terms, slopes: Floats) -> Iterator[Pull]:
         yield Pull(self.book, combined([(self.factor - 1, terms)]), slopes)

@@ -9,11 +9,11 @@ import scipy
 
 from data_contracts.lake.records import BookRecord
 from data_contracts.lake.results import BASELINE, Result
-from data_contracts.layouts.columns.years import LARGEST_EVENT
 from stresslib import SD, Correlation, Mean, Scenarios, Stressed
 from stresslib._format import joined
 from stresslib.diagnostics import FEW_MOVERS, spread_of_change
 from stresslib.scenarios import expressions
+from stresslib.scenarios.events import LARGEST_EVENT
 from stresslib.scenarios.nodes import PartLabels
 from tasks.findings.figures import sensitivity
 from tasks.findings.quantities import Estimated, Quantity, estimated, marked, share

@@ -28,8 +28,7 @@ from data_contracts.layouts.columns.keys import one_for_each, read_whole, refuse
 from data_contracts.layouts.options import DropOptions
 from stresslib._arrays import Floats, Indices
 from stresslib._format import listing
-
-LARGEST_EVENT = "largest_event"
+from stresslib.scenarios.events import LARGEST_EVENT
 
 # Oasis writes weights to six decimals, or in single precision.
 _WEIGHT_ROUNDING = 5.1e-7
