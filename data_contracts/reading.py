@@ -57,7 +57,8 @@ def read_scenarios(path: str | os.PathLike[str], **options: Any) -> Scenarios:
         **options: The keys of a plan's ``drop``.
 
     Returns:
-        The scenarios, in which large is bad. Each doubt is given as a ``DropWarning``.
+        The scenarios, in which large is bad, with their ``events`` if the file lists those. Each
+        doubt is given as a ``DropWarning``.
 
     Raises:
         DropRefused: The file cannot be used. Each reason names the place and the remedy.
@@ -91,7 +92,8 @@ def read_scenarios(path: str | os.PathLike[str], **options: Any) -> Scenarios:
     for warning in enforce(drop):
         warnings.warn(warning, DropWarning, stacklevel=2)
     structure = declared_structure(drop.total, drop.parts, drop.labels, drop.subtotals)
-    return Scenarios(columns.structured(structure), drop.probabilities, drop.clusters)
+    book = Scenarios(columns.structured(structure), drop.probabilities, drop.clusters)
+    return book if drop.events is None else book.with_events(drop.events())
 
 
 def spec_of(options: dict[str, Any]) -> DropSpec:

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from data_contracts.checks.columns import DropColumns
 from data_contracts.checks.rules import Rule
 from data_contracts.formats import Table
+from stresslib.scenarios.events import Events
 
 
 @dataclass(frozen=True)
@@ -18,12 +19,14 @@ class DropData(DropColumns):
     Attributes:
         notes: What was skipped or inferred. ``cautions`` are doubts, reported as warnings.
         source: Its rules are run first.
+        events: Gives those that the scenarios are sums of. They mean nothing if a rule fails.
     """
 
     rules: Sequence[Rule] = ()
     notes: Sequence[str] = ()
     cautions: Sequence[str] = ()
     source: DropData | None = None
+    events: Callable[[], Events] | None = None
 
     @classmethod
     def of(cls, table: Table, **fields: Any) -> DropData:

@@ -23,6 +23,7 @@ class BookRecord(Record):
     ``columns`` are its variables, and ``profits`` those whose sign was reversed on reading.
     ``parts`` add up to the total. ``labels`` are those of the parts, and of the gross and ceded
     columns beside them. ``subtotals`` give the node that each such column equals.
+    ``events`` is how many are stored beside the years, if any are, and ``event_labels`` are theirs.
     ``notes`` say what was skipped or inferred on the way in.
     """
 
@@ -35,6 +36,8 @@ class BookRecord(Record):
     profits: tuple[str, ...] = ()
     weighted: bool = False
     clustered: bool = False
+    events: int | None = None
+    event_labels: tuple[str, ...] = ()
     model: str | None = None
     notes: tuple[str, ...] = ()
     checksum: str | None = None

@@ -22,6 +22,7 @@ from data_contracts.formats.labels import (
 from data_contracts.layouts import FILED_LABEL_KEYS, LAYOUTS, SCENARIO_KEYS, Layout
 from data_contracts.layouts.columns import long_form, weighting
 from data_contracts.layouts.columns.amounts import Amounts
+from data_contracts.layouts.columns.event_rows import EventRows, date_columns
 from data_contracts.layouts.columns.headers import (
     CALENDAR,
     EVENT,
@@ -45,7 +46,7 @@ from data_contracts.layouts.columns.years import (
 )
 from data_contracts.layouts.doubts import pooling
 from data_contracts.layouts.doubts.evidence import Evidence, rises_with
-from data_contracts.layouts.doubts.kinds import LabelColumn, labels_of
+from data_contracts.layouts.doubts.kinds import LabelColumn, event_labels, labels_of
 from data_contracts.layouts.doubts.rows import absent_ids, is_year
 from data_contracts.layouts.doubts.subtotals import subtotal_cautions
 from data_contracts.layouts.options import DropOptions
@@ -74,11 +75,12 @@ def arrange(table: Table, spec: DropOptions) -> DropData:
     pooling.refuse_overlaps(table, survey, (year, event, *long_columns))
     pooling.refuse_samples(table, survey, year, event)
     cautions = years.cautions(table.name)
+    long = None
     if long_columns:
         long = long_form.LongTable.read(
             table, *long_columns, labelled=spec.label_columns, quiet=True
         )
-        amounts = long.amounts(spec, years.of_row, years.count)
+        by_event = amounts = long.amounts(spec, years.of_row, years.count)
         values = long.values_of(amounts.headers.values())
         source = long_form.source_rows(table, long_columns[1], values)
         soundness = amounts.soundness(terms=int(np.bincount(years.of_row).max()))
@@ -110,7 +112,7 @@ def arrange(table: Table, spec: DropOptions) -> DropData:
     inner = [name for name in survey.headed(YEAR) if name not in named]
     inner_labels = filter(None, (LabelColumn.of(table, name, losses != 0) for name in inner))
     cautions += pooling.label_cautions(table, inner_labels, within=years.of_row)
-    largest = None
+    largest = rows = None
     if event is not None or not long_columns:
         naming = (*long_columns[:1], *sorted(table.find_all(spec.label_columns.values())))
         events, repeats = _events(table, survey, years, event, naming)
@@ -118,8 +120,18 @@ def arrange(table: Table, spec: DropOptions) -> DropData:
             place = fault(table.locate, repeats, event, "the year has had this event already")
             cautions.append(f"{place} All were added up: check that none was exported twice.")
         largest = largest_events(events, years.of_row, losses, years.count)
+        ignored = table.find_all(spec.ignore)
+        dates = date_columns(table, (x for x in table.columns if x != year and x not in ignored))
+        money = [by_event.headers.get(x) for x in by_event.labels.by_column if long is None]
+        kinds = event_labels(table, spec, (year, event, weight, *dates, *money, *long_columns[1:]))
+        rows = EventRows(
+            table, by_event, years.count, years.of_row, events, losses, event, dates, kinds, long
+        )
     else:
-        notes.append("No column numbers the events, so the largest of each year is not known.")
+        notes.append(
+            "No column numbers the events, so they are not kept, and the largest of each year is "
+            "not known. `columns: {event: ...}` names one."
+        )
     present = len(years.present)
     summary = (
         f'{table.rows:,} rows were summed by "{year}" into {years.count:,} years, '
@@ -127,7 +139,7 @@ def arrange(table: Table, spec: DropOptions) -> DropData:
     )
     if spec.probability is None and weight is not None:
         notes.append(f'"{weight}" was read as the years\' probabilities.')
-    return annual_scenarios(
+    drop = annual_scenarios(
         source,
         amounts,
         years.count,
@@ -137,6 +149,7 @@ def arrange(table: Table, spec: DropOptions) -> DropData:
         notes=[summary, *notes, *survey.notes([year, *long_columns])],
         cautions=cautions,
     )
+    return drop if rows is None else rows.added_to(drop)
 
 
 def _is_sound(table: Table, column: str) -> bool:

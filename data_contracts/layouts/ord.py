@@ -18,6 +18,7 @@ from data_contracts.formats.labels import count_distinct
 from data_contracts.formats.names import NameLookup
 from data_contracts.layouts import LAYOUTS, SCENARIO_KEYS, Layout
 from data_contracts.layouts.columns import long_form
+from data_contracts.layouts.columns.event_rows import EventRows, date_columns
 from data_contracts.layouts.columns.headers import (
     CALENDAR,
     folded,
@@ -36,7 +37,7 @@ from data_contracts.layouts.columns.years import (
 )
 from data_contracts.layouts.doubts import oasis, pooling
 from data_contracts.layouts.doubts.evidence import Evidence
-from data_contracts.layouts.doubts.kinds import labels_of
+from data_contracts.layouts.doubts.kinds import event_labels, labels_of
 from data_contracts.layouts.options import DropOptions
 from data_contracts.layouts.suggestions import LayoutSupport, Strength, Suggestion
 from data_contracts.limits import MAX_COLUMNS, MAX_SCENARIOS
@@ -54,7 +55,7 @@ ROLES = {
 
 _MEAN_SAMPLE = -1
 _TYPES = {"analytical": 1, "sampled": 2}
-_DATE_PARTS = (*CALENDAR, "year", "occyear", "occmonth", "occday", "occdateid")
+_DATE_PARTS = ("occdateid", "year", "occyear", "occmonth", "occday", *CALENDAR)
 # With this many rows in every sample, a further sample with no loss at all is not credible.
 _ROWS_TO_COUNT_SAMPLES = 20
 
@@ -108,7 +109,8 @@ def arrange(table: Table, spec: DropOptions) -> DropData:
         amounts = replace(amounts, spec=spec.model_copy(update={"parts": parts}))
     counted = np.zeros(table.rows)
     counted[kept] = long.losses(amounts)
-    largest = None
+    largest = rows = None
+    used = _used_columns(table, spec)
     if event := role_column(table, spec, ROLES, "event"):
         dates = [name for name in table.columns if folded(name) in _DATE_PARTS]
         same = [scenario, *(table.labels(name)[kept] for name in (event, *dates))]
@@ -120,6 +122,11 @@ def arrange(table: Table, spec: DropOptions) -> DropData:
                 "table, of one view and one summary set: the same loss must not be added twice."
             )
         largest = largest_events(events, scenario, counted[kept], count)
+        dates = date_columns(table, dates, _DATE_PARTS)
+        kinds = event_labels(table, spec, (*used, *dates))
+        rows = EventRows(
+            table, amounts, count, scenario, events, counted[kept], event, dates, kinds, long, kept
+        )
     oasis.refuse_several_sets(table, years)
     # Two summary sets that were joined in one file start the periods again, and both from id 1.
     restarts = np.flatnonzero(np.diff(years.of_row) < 0) + 1
@@ -127,7 +134,6 @@ def arrange(table: Table, spec: DropOptions) -> DropData:
     pooling.refuse_restatements(table, of_row, counted, restarts.tolist() if is_joined else ())
     oasis.refuse_whole_among_parts(table, long, counted[kept], scenario)
     cautions = years.cautions(table.name) + _summary_cautions(table, spec, long) + long_periods
-    used = _used_columns(table, spec)
     cautions += pooling.label_cautions(table, labels_of(table, spec, used, counted != 0))
     if unread := [name for name in table.columns if name not in used]:
         notes.append(f"Not read as variables: {listing(unread, 50)}.")
@@ -151,6 +157,7 @@ def arrange(table: Table, spec: DropOptions) -> DropData:
         notes=[summed, *samples.notes, *notes],
         cautions=cautions,
     )
+    drop = drop if rows is None else rows.added_to(drop)
     cluster = unused_name("period", drop.columns)
     periods = np.repeat(np.arange(1, years.count + 1), samples.count)
     return replace(drop, held={**drop.held, cluster: periods}, cluster=cluster)

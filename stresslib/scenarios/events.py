@@ -102,17 +102,7 @@ class Events:
         by ``time``, whose arrays are from the longest unit to the shortest, and then as they came.
         ``scenarios``, ``scenario``, ``labels``, ``ids`` and ``total`` are as for the class.
         """
-        first = np.arange(len(scenario))
-        if occurrence is not None:
-            _, starts, occurrence = np.unique(occurrence, return_index=True, return_inverse=True)
-            first = starts[occurrence]
-            occurrence = None if len(starts) == len(scenario) else occurrence
-        if occurrence is None and not time:
-            order = np.argsort(scenario, kind="stable")
-        else:
-            order = np.lexsort([first, *(unit[first] for unit in reversed(time)), scenario])
-        if occurrence is not None:
-            occurrence = np.cumsum(np.diff(occurrence[order], prepend=-1) != 0) - 1
+        order, occurrence = order_in_time(scenario, occurrence, time)
         return cls(
             scenarios,
             scenario[order],
@@ -133,6 +123,11 @@ class Events:
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_sums": []}
+
+    @property
+    def given(self) -> Columns | None:
+        """The amounts as they were given. None once they have been resized."""
+        return self._amounts if self._resizing is None else None
 
     @functools.cached_property
     def first_rows(self) -> Indices | slice:
@@ -243,9 +238,32 @@ class LazyEvents:
         return source
 
 
+def order_in_time(
+    scenario: Indices, occurrence: Indices | None, time: Sequence[NDArray[Any]]
+) -> tuple[Indices, Indices | None]:
+    """The order of rows that ``Events.in_order`` describes, and their ``occurrence`` in it."""
+    if occurrence is not None:
+        _, starts, occurrence = np.unique(occurrence, return_index=True, return_inverse=True)
+        if len(starts) < len(scenario):
+            first = starts[occurrence]
+            order = np.lexsort([first, *(unit[first] for unit in reversed(time)), scenario])
+            return order, np.cumsum(np.diff(occurrence[order], prepend=-1) != 0) - 1
+    return np.lexsort([*reversed(time), scenario]), None
+
+
 def run_starts(ascending: Indices) -> Indices:
     """Where each run of equal values begins."""
     return np.flatnonzero(np.concatenate([ascending[:1] >= 0, ascending[1:] != ascending[:-1]]))
+
+
+def checked_where(wanted: Where | None) -> None:
+    """Refuse what is no choice of labels."""
+    values = wanted.values() if isinstance(wanted, Mapping) else [None] * (wanted is not None)
+    if not all(isinstance(x, str | int) or (isinstance(x, Sequence) and x) for x in values):
+        raise InvalidInput(
+            f"Events cannot be chosen by {wanted!r:.80}. Give each label its value or a list of "
+            'them, as in {"Peril": ["Wind", "Hail"]}.'
+        )
 
 
 def selection_words(wanted: Where | None) -> str:

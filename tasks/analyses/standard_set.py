@@ -50,6 +50,11 @@ def standard_set(
     return {name: specs.validate_python(keys) for name, keys in (of_model | wanted).items()}
 
 
+def is_of_catastrophes(plan: Plan) -> bool:
+    """Whether any events that the book has are a catastrophe model's, and not many small claims."""
+    return plan.model is None or plan.model.kind == "event_set"
+
+
 def _allocation(capital: CapitalSpec, revision: int) -> dict[str, Any]:
     euler = {"kind": "allocation", "methods": ["euler"], "level": capital.confidence}
     if revision == 1:

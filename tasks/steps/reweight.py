@@ -21,7 +21,7 @@ from tasks.findings.remedies import in_a_plan, shock_in_its_place
 from tasks.models import build_model
 from tasks.runtime.execution import Execution
 from tasks.steps.chain import ChainedResults
-from tasks.steps.simulate import stage
+from tasks.steps.simulate import needs_events, stage
 from tasks.storage.lake import RESULTS, write_results
 from tasks.storage.run import Run
 from tasks.storage.sections import keep, keep_weights, slug
@@ -148,7 +148,8 @@ def _store(
         keep_weights(stressed, published, work)
         kind, levels = "weights", set(stressed.levels)
     else:
-        staged = stage(work, stressed, context.roles.total, context.roles.parts)
+        events = needs_events(context.plan, after=performed.name)
+        staged = stage(work, stressed, context.roles.total, context.roles.parts, events=events)
         work.write("staged.json", staged.model_dump_json())
         kind, levels = "scenarios", own_levels
     update = {"stress": kind, "levels": tuple(sorted(levels)), "output": outcome.output}

@@ -4,12 +4,16 @@ from __future__ import annotations
 
 from data_contracts.errors import BadPlan
 from data_contracts.lake.records import BookRecord
+from data_contracts.plan.chains import chain_to
+from data_contracts.plan.schema import Plan
 from stresslib import Scenarios
 from stresslib.errors import InvalidInput
+from tasks.analyses.standard_set import is_of_catastrophes
 from tasks.findings.context import named_seed
 from tasks.models import build_model
 from tasks.runtime import memory
 from tasks.runtime.execution import Execution
+from tasks.storage.events import write_events
 from tasks.storage.folder import Folder
 from tasks.storage.run import Run
 from tasks.storage.scenarios import write_scenarios
@@ -34,11 +38,26 @@ def simulate(run: Run, execution: Execution) -> BookRecord:
         raise BadPlan(f"The plan's {spec.kind} model cannot be simulated. {error}") from None
     if built.total not in book:
         raise BadPlan(f'The plan\'s {spec.kind} model gives no column "{built.total}".')
-    return stage(run.work("simulate"), book, built.total, built.parts)
+    events = needs_events(run.plan)
+    return stage(run.work("simulate"), book, built.total, built.parts, events=events)
 
 
-def stage(folder: Folder, book: Scenarios, total: str, parts: tuple[str, ...]) -> BookRecord:
-    """Store scenarios that were made here, not dropped. Labels are kept if they are the parts'."""
+def needs_events(plan: Plan, after: str | None = None) -> bool:
+    """Whether the model's events are to be stored, or those that the analysis ``after`` leaves."""
+    specs = plan.analyses or {}
+    readers = [name for name, spec in specs.items() if spec.reads_events]
+    if after is not None:
+        return any(after in chain_to(name, specs)[:-1] for name in readers)
+    return bool(readers) or is_of_catastrophes(plan)
+
+
+def stage(
+    folder: Folder, book: Scenarios, total: str, parts: tuple[str, ...], *, events: bool = False
+) -> BookRecord:
+    """Store scenarios that were made here, not dropped. Labels are kept if they are the parts'.
+
+    The book's ``events`` may be hundreds of times its years, and are touched only on request.
+    """
     parts = tuple(name for name in parts or _declared_parts(book, total) if name in book)
     is_labelled = bool(book.labels) and set(book.labels.parts) == set(parts)
     labels = book.labels.by_column if is_labelled else {}
@@ -53,6 +72,8 @@ def stage(folder: Folder, book: Scenarios, total: str, parts: tuple[str, ...]) -
         clustered=book.cluster is not None,
     )
     write_scenarios(folder, staged, book.__getitem__, book.probabilities, book.cluster)
+    if events and book.events is not None:
+        return write_events(folder, staged, book.events)
     return staged
 
 

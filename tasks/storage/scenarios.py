@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from data_contracts.lake.records import BookRecord
 from stresslib._arrays import Floats
 from stresslib.scenarios import Scenarios
 from stresslib.scenarios.columns import Columns
+from tasks.storage.events import read_events
 from tasks.storage.folder import Folder
 
 _GROUP_BYTES = 64 * 2**20
@@ -76,9 +78,10 @@ def _read_column(folder: Folder, name: str, place: int = 0) -> Floats:
 
 
 def read_staged(folder: Folder, staged: BookRecord) -> Scenarios:
-    """The stored scenarios, with their structure. A column is loaded when it is first used."""
+    """The stored scenarios, with their structure and events. Each is loaded when first used."""
     load = StagedColumns(folder, staged)
     columns = Columns(staged.columns, staged.rows, load=load, structure=staged.structure)
     probabilities = _read_column(folder, "probabilities") if staged.weighted else None
     cluster = _read_column(folder, "cluster") if staged.clustered else None
-    return Scenarios(columns, probabilities, cluster)
+    book = Scenarios(columns, probabilities, cluster)
+    return book if staged.events is None else book.with_events(partial(read_events, folder))

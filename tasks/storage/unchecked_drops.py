@@ -14,6 +14,7 @@ from data_contracts.checks.rules import Rule
 from data_contracts.formats import Locator
 from data_contracts.formats.labels import codes_of
 from data_contracts.lake.records import BookRecord, Record
+from tasks.storage.events import write_events
 from tasks.storage.folder import Folder
 from tasks.storage.scenarios import StagedColumns, read_frame, write_frame, write_scenarios
 
@@ -83,6 +84,8 @@ def write_drop(folder: Folder, drop: DropData, *, model: str | None = None) -> B
     if model is None:
         clusters = None if drop.clusters is None else codes_of(drop.clusters)[0]
         write_scenarios(folder, staged, drop.load, drop.probabilities, clusters)
+        if drop.events is not None:
+            staged = write_events(folder, staged, drop.events())
     else:
         write_frame(folder, "table", pa.table(dict(drop.held)))
     if drop.held:

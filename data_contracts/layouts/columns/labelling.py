@@ -26,10 +26,15 @@ ByColumn: TypeAlias = dict[str, dict[str, str]]
 _BLANK = re.compile(r"[-–]?|Unnamed: \d+_level_\d+")
 
 
+def is_blank(cell: str) -> bool:
+    """Whether a cell gives no label."""
+    return bool(_BLANK.fullmatch(cell))
+
+
 def header_cells(table: Table) -> dict[str, tuple[str, ...]]:
     """The cells, blank or not, of each column that two or more rows of the header name."""
     cells = {
-        name: tuple("" if _BLANK.fullmatch(cell) else cell for cell in tiers)
+        name: tuple("" if is_blank(cell) else cell for cell in tiers)
         for name, tiers in table.tiers.items()
     }
     return {name: own for name, own in cells.items() if sum(map(bool, own)) > 1}
@@ -65,7 +70,7 @@ def labels_in_columns(
     kind = joint_codes([codes for codes, _ in read.values()])
     firsts = np.unique(kind, return_index=True)[1]
     rows = [
-        {x: "" if _BLANK.fullmatch(cell := own[at[row]]) else cell for x, (at, own) in read.items()}
+        {x: "" if is_blank(cell := own[at[row]]) else cell for x, (at, own) in read.items()}
         for row in firsts[: MAX_COLUMNS + 1]
     ]
     if len(rows) > MAX_COLUMNS:

@@ -13,7 +13,9 @@ from data_contracts.formats import Table
 from data_contracts.formats.labels import codes_of, is_placeholder, is_whole, spelt_alike
 from data_contracts.layouts.columns.headers import (
     CALENDAR,
+    EVENT,
     MOST_SEARCHED,
+    SERIAL,
     YEAR,
     divides_a_loss,
     folded,
@@ -189,6 +191,31 @@ def _is_coded(table: Table, name: str, *, is_summed: bool) -> bool:
     # A plural, such as "Landfalls", heads a count.
     measures = says_loss(name) or is_no_amount(name, kinds) or re.search(r"[^isu]s$", folded(name))
     return is_summed and len(kinds) <= _MOST_CODES and is_whole(kinds) and not measures
+
+
+def event_labels(table: Table, spec: DropOptions, used: Iterable[str | None]) -> list[str]:
+    """The columns by which events can be chosen: text, and codes such as a peril's."""
+    named = [*spec.named_columns, *spec.ignore]
+    naming = table.find_all(
+        [*spec.label_columns.values(), *filter(None, [spec.columns.get("variable")])]
+    )
+    taken = {*used, *table.index_columns, *(table.find_all(named) - naming)}
+    free = [x for x in table.columns if x not in taken and folded(x) not in CALENDAR]
+    texts = [name for name in free if table.kind(name) == "text"]
+    numbers = (name for name in free if table.kind(name) == "number")
+    coded = (x for x in numbers if x in naming or _codes_events(table, x))
+    chosen = {*texts[:MOST_SEARCHED], *islice(coded, MOST_SEARCHED)}
+    return [name for name in free if name in chosen]
+
+
+def _codes_events(table: Table, name: str) -> bool:
+    """Whether whole numbers are headed as a code is, or as nothing but a peril or the like."""
+    if folded(name) in (*SERIAL, *EVENT) or says_loss(name):
+        return False
+    if divides_a_loss("".join(words(name)[-1:])) or folded(name) in ("category", "season"):
+        values = table.readable_numbers(name)
+        return values is None or is_whole(values)
+    return _is_coded(table, name, is_summed=False)
 
 
 def labels_of(
