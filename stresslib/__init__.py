@@ -68,6 +68,7 @@ _TOPICS = (
     "sensitivity",
     "shocks",
     "solvency2",
+    "treaties",
 )
 
 # So that editors and type checkers know them.
@@ -88,6 +89,7 @@ if TYPE_CHECKING:
     from stresslib import sensitivity as sensitivity
     from stresslib import shocks as shocks
     from stresslib import solvency2 as solvency2
+    from stresslib import treaties as treaties
 
 
 def __getattr__(name: str) -> ModuleType:

@@ -4,8 +4,8 @@ from stresslib.allocation.capital import Allocation, euler, mixture, spearman
 from stresslib.allocation.capital_table import Breakdown, breakdown
 from stresslib.allocation.lines import Importance, importance
 from stresslib.allocation.ranked_shocks import Tornado, tornado
-from stresslib.allocation.treaties import Layer, QuotaShare
 from stresslib.allocation.what_if import WhatIf, reinsurance
+from stresslib.treaties import Layer, QuotaShare
 
 __all__ = [
     "Allocation",

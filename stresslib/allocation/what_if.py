@@ -11,11 +11,11 @@ from stresslib._lazy import pd
 from stresslib._notebook import captioned
 from stresslib.allocation.capital import METHODS, Allocation, allocate, allocation_under
 from stresslib.allocation.portfolio import Portfolio
-from stresslib.allocation.treaties import Layer, QuotaShare
 from stresslib.errors import InvalidInput
 from stresslib.scenarios import Scenarios
 from stresslib.shocks import shock
 from stresslib.stressed import Stressed, ValidProbabilities, on_rows_of
+from stresslib.treaties import Layer, QuotaShare
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,6 @@ from stresslib._checks import checked_number
 from stresslib._format import listing
 from stresslib._lazy import pd
 from stresslib._notebook import captioned
-from stresslib.allocation.treaties import Cession
 from stresslib.capital.requirement import Basis, CapitalFigures, Position, capital
 from stresslib.errors import InvalidInput
 from stresslib.estimates.intervals import Figure
@@ -23,6 +22,7 @@ from stresslib.shocked import Shocked
 from stresslib.shocks import Shock, shock
 from stresslib.stressed import require_scenarios
 from stresslib.stressing import stress
+from stresslib.treaties import Cession
 from stresslib.views import View, statistic
 
 
@@ -88,8 +88,8 @@ class Firm:
         """The firm after ``events``, each at the multiple ``severity`` of itself.
 
         Losses are read from the book as it is now. Shocks then apply in the order given, with
-        ``follow`` as for ``shock``, and each has to reach the total. Own funds are charged a
-        treaty's expected recovery, as its price.
+        ``follow`` as for ``shock``, and each has to reach the total. For a treaty with no
+        premium, own funds are charged its expected recovery, as its price.
         """
         severity = checked_number(severity, "A severity", at_least=0)
         if not events or not all(isinstance(one, Shock | Loss | Funding) for one in events):
@@ -214,7 +214,7 @@ def _require_reach(hit: Shocked, shocks: Sequence[Shock], total: str) -> None:
 def _recoveries(hit: Shocked, shocks: Sequence[Shock], total: str) -> Iterator[Placed]:
     pieces = by_entity(hit, total)
     for one, step in _steps(hit, shocks):
-        if isinstance(one, Cession):
+        if isinstance(one, Cession) and one.treaty.premium is None:
             yield means(step.change.book, total, pieces) + means(step, total, pieces) * -1
 
 

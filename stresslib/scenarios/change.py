@@ -35,8 +35,8 @@ class Change(ABC):
     is_fitted = False
     #: Whether every row of a column moves by the same amount.
     is_constant = False
-    #: Whether it says what becomes of each event, and so has ``resize`` and ``again``.
-    reaches_events = False
+    #: Whether it works on each year's sum, and only shares the result among the events.
+    shares_a_sum = False
     #: Sentences on what the step missed, or did besides.
     cautions: tuple[str, ...] = ()
 
@@ -49,10 +49,17 @@ class Change(ABC):
     def delta(self, terms: Terms) -> Floats | float:
         """The move of a sum of some of ``columns``."""
 
+    @property
+    def reaches_events(self) -> bool:
+        """Whether it says what becomes of each event, and so has ``resize`` and ``again``."""
+        return False
+
     def events(self) -> Events | None:
         """The events after this step, if they are still known."""
         if (before := self.book.events) is not None and self.reaches_events:
-            return self.resize(before)
+            after = self.resize(before)
+            after.is_summed |= self.shares_a_sum
+            return after
         return (
             before if before is not None and self.moves.keys().isdisjoint(before.columns) else None
         )
@@ -115,7 +122,9 @@ class ChangedColumns(Columns):
     def _resizes(self, x: str) -> bool:
         """Whether ``x`` is the largest event, and has to be found again."""
         change = self.change
-        events = change.book.events if x == LARGEST_EVENT and change.reaches_events else None
+        if x != LARGEST_EVENT or change.shares_a_sum or not change.reaches_events:
+            return False
+        events = change.book.events
         return events is not None and events.total != x and self.moves(events.total)
 
     def direct(self, terms: Terms) -> Terms:

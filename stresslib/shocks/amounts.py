@@ -19,6 +19,7 @@ from stresslib.scenarios.events import Events
 from stresslib.scenarios.moments import weighted_mean
 from stresslib.scenarios.structure import Terms, combined
 from stresslib.shocks.base import Shock, ShockTarget
+from stresslib.shocks.replaying import since_treaties
 
 
 @dataclass(frozen=True)
@@ -168,9 +169,16 @@ class Addition(Change):
 class Scaling(Change):
     reaches_events = True
 
-    def __init__(self, target: ShockTarget, factor: float, *, cedes: bool = False) -> None:
-        super().__init__(target.book, target.columns, cedes=cedes)
+    def __init__(self, target: ShockTarget, factor: float) -> None:
+        super().__init__(target.book, target.columns)
         self.target, self.factor = target, factor
+        treaties = (one for one in since_treaties(self.book) if one.cedes)
+        if any(one.moves.keys() & target.terms.keys() for one in treaties):
+            self.cautions = (
+                f'The scale on "{target.name}" acts on what the treaties leave, with any premiums, '
+                "and they do not respond. For larger losses, scale before them, or scale each "
+                "event, as `per: event` does in a plan.",
+            )
 
     def delta(self, terms: Terms) -> Floats:
         return (self.factor - 1) * self.target.added_up(terms)
@@ -185,7 +193,7 @@ class Scaling(Change):
         return events.resized(self.moves, slice(None), self.factor - 1)
 
     def again(self, book: Scenarios) -> Change:
-        return Scaling(replace(self.target, book=book), self.factor, cedes=self.cedes)
+        return Scaling(replace(self.target, book=book), self.factor)
 
     def pulls(self, terms: Terms, slopes: Floats) -> Iterator[Pull]:
         yield Pull(self.book, combined([(self.factor - 1, terms)]), slopes)

@@ -53,35 +53,46 @@ class Replace(Shock):
 
 
 class Replacement(Change):
-    """The target takes ``values``, which are those of ``expression`` to within rounding."""
+    """The target takes ``values``, which are those of ``expression``."""
 
-    def __init__(
-        self, target: ShockTarget, values: Floats, expression: str, *, cedes: bool = False
-    ) -> None:
-        super().__init__(target.book, target.columns, cedes=cedes)
+    def __init__(self, target: ShockTarget, values: Floats, expression: str) -> None:
+        super().__init__(target.book, target.columns)
         self.target, self.values, self.expression = target, values, expression
+        self._shares = LossShares(target)
 
     def delta(self, terms: Terms) -> Floats:
-        return (self.values - self.book[self.target.name]) * self._share(terms)
+        return (self.values - self.book[self.target.name]) * self._shares.of(terms)
 
     def exactly(self, x: str) -> Floats | None:
-        variables, name = self.book.variables, self.target.name
-        if x == name:
-            return self.values
-        is_rounded = any(y in variables.stored and y in variables.derived for y in (x, name))
-        return None if is_rounded or variables.terms(x) != variables.terms(name) else self.values
+        return self.values if self._shares.is_whole(x) else None
 
     def pulls(self, terms: Terms, slopes: Floats) -> Iterator[Pull]:
-        shared = slopes * self._share(terms)
+        shared = slopes * self._shares.of(terms)
         yield Pull(self.book, {self.expression: 1.0}, shared)
         yield Pull(self.book, {self.target.name: -1.0}, shared)
 
-    def _share(self, terms: Terms) -> Floats | float:
-        """In each row, how much of the target's change goes to the sum ``terms``."""
-        equal = sum(terms.values()) / sum(self.target.terms.values())
-        if len(self.columns) == 1 or terms == self.target.terms:
-            return equal
-        shares, whole = np.full(len(self.book), equal), self._all_losses
+
+class LossShares:
+    """How the columns of ``target`` share a change in their sum: as they share its losses."""
+
+    def __init__(self, target: ShockTarget) -> None:
+        self.book, self.target = target.book, target
+
+    def is_whole(self, x: str) -> bool:
+        """Whether ``x`` has the very values of the target."""
+        variables, name = self.book.variables, self.target.name
+        is_rounded = any(y in variables.stored and y in variables.derived for y in (x, name))
+        return x == name or (not is_rounded and variables.terms(x) == variables.terms(name))
+
+    def equal(self, terms: Terms) -> float:
+        """The share of the sum ``terms`` if every column has the same."""
+        return sum(terms.values()) / sum(self.target.terms.values())
+
+    def of(self, terms: Terms) -> Floats | float:
+        """In each row, how much of the change goes to the sum ``terms``."""
+        if len(self.target.terms) == 1 or terms == self.target.terms:
+            return self.equal(terms)
+        shares, whole = np.full(len(self.book), self.equal(terms)), self._all_losses
         np.divide(self._losses(terms), whole, out=shares, where=whole > 0)
         return shares
 
