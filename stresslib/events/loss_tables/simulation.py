@@ -1,0 +1,111 @@
+"""Drawing years of events from a catalogue, in batches that each have a stream of their own."""
+
+from __future__ import annotations
+
+import functools
+import os
+from concurrent.futures import Executor
+from dataclasses import dataclass
+
+import numpy as np
+
+from stresslib._arrays import Floats, Indices, Seed, frozen
+from stresslib._parallel import Progress, spread, streams
+from stresslib.errors import InvalidInput
+from stresslib.events.loss_tables.alias import AliasTable
+from stresslib.events.loss_tables.catalogue import Catalogue
+from stresslib.events.loss_tables.rows import TOTAL
+from stresslib.events.loss_tables.secondary import Strikes
+from stresslib.scenarios.columns import Columns
+from stresslib.scenarios.events import Events
+
+_BATCH = 1 << 20
+# While the batches are joined: an event's year, id and place in the table, and its loss twice.
+_ARRAYS_OF_EVENTS = 6
+
+
+@dataclass(frozen=True)
+class YearSampler:
+    """All that a worker needs: the yearly count's mean and dispersion, and the strikes."""
+
+    rate: float
+    dispersion: float
+    strikes: Strikes
+    choices: AliasTable
+
+    def __call__(
+        self, batch: tuple[int, np.random.SeedSequence]
+    ) -> tuple[Indices, Indices, Floats]:
+        """The count of each of so many years, and then each event's strike and loss."""
+        years, rng = batch[0], np.random.default_rng(batch[1])
+        rates: Floats | float = self.rate
+        if excess := self.dispersion - 1:
+            rates = rng.gamma(self.rate / excess, excess, years)
+        counts = rng.poisson(rates, years)
+        drawn = self.choices.draw(int(counts.sum()), rng)
+        return counts, drawn, self.strikes.losses(drawn, rng)
+
+
+def simulated_events(
+    catalogue: Catalogue,
+    sampler: YearSampler,
+    n: int,
+    rng: Seed,
+    executor: Executor | None,
+    progress: Progress | None,
+) -> Events:
+    # A batch carries the table to its worker, so it draws at least as many events as that has.
+    years = max(1, int(max(_BATCH, 4 * len(sampler.strikes.size)) / (1 + sampler.rate)))
+    sizes = [min(years, n - start) for start in range(0, n, years)]
+    batches = zip(sizes, streams(rng, len(sizes)), strict=True)
+    done = spread(sampler, batches, executor=executor, progress=progress)
+    counts, drawn, losses = (
+        np.concatenate(each) if len(each) > 1 else each[0] for each in zip(*done, strict=True)
+    )
+    del done
+    event = sampler.strikes.event
+    if catalogue.parts:
+        load = functools.partial(_borne_by, catalogue, event, drawn, losses)
+        amounts = Columns(list(catalogue.parts), len(losses), load=load)
+    else:
+        amounts = Columns([TOTAL], len(losses), held={TOTAL: frozen(losses)})
+    return Events(
+        n,
+        np.repeat(np.arange(n), counts),
+        amounts,
+        labels={
+            name: label._replace(codes=label.codes[event].take(drawn, mode="clip"))
+            for name, label in catalogue.labels.items()
+        },
+        ids=catalogue.ids[event].take(drawn, mode="clip"),
+    )
+
+
+def _borne_by(
+    catalogue: Catalogue, event: Indices, drawn: Indices, losses: Floats, part: str
+) -> Floats:
+    shares = catalogue.share(part)[event].take(drawn, mode="clip")
+    shares *= losses
+    return shares
+
+
+def bytes_a_year(catalogue: Catalogue, rate: float) -> float:
+    """The least memory that a simulated year takes, with its events."""
+    labels = sum(label.codes.itemsize for label in catalogue.labels.values())
+    return rate * (8 * _ARRAYS_OF_EVENTS + labels) + 8 * (len(catalogue.parts) + 3)
+
+
+def refuse_beyond_memory(n: int, rate: float, each: float, memory: float | None) -> None:
+    """Refuse ``n`` years of ``each`` bytes that exceed ``memory``, by default the machine's."""
+    if memory is None and hasattr(os, "sysconf"):
+        memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    if memory is None or n * each <= memory:
+        return
+    # Half of what fits, to one digit, leaves room to work on the years.
+    fits = int(float(f"{memory / each / 2:.0e}"))
+    fewer = f"Simulate about {fits:,} years, leave" if fits else "Leave"
+    raise InvalidInput(
+        f"{n:,} years of {rate:,.4g} events each need about {n * each / 1e9:,.3g} GB of memory, "
+        f"but only {memory / 1e9:,.3g} GB can be had here. {fewer} out the smallest events, or "
+        "check that the rates are events a year."
+    )
