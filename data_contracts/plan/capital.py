@@ -10,7 +10,7 @@ from pydantic import BeforeValidator, Field, WrapValidator, field_validator, mod
 from data_contracts.spec import Level, Name, Number, Quarter, RiskMeasure, Spec, canonical_measure
 from stresslib.capital import Basis
 
-_TAIL_MEASURES = ("value_at_risk", "expected_shortfall")
+_TAIL_MEASURES = ("value_at_risk", "expected_shortfall", "oep", "aep")
 
 
 def _one_amount_a_quarter(given: Any, check: Callable[[Any], dict[str, float]]) -> Any:

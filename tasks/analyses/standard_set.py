@@ -41,6 +41,8 @@ def standard_set(
             wanted["breakdown"] = {"kind": "breakdown", "title": "Breakdown of the requirement"}
         if len(roles.parts) > 1:
             wanted["allocation"] = _allocation(plan.capital, revision)
+        if revision > 1 and is_of_catastrophes(plan) and book.events is not None:
+            wanted["exceedance"] = {"kind": "exceedance", "title": "Exceedance curves"}
     if plan.capital.own_funds:
         wanted["reverse"] = {"kind": "reverse_stress", "title": "Reverse stress test"}
     wanted["stability"] = {"kind": "stability", "title": "Stability of the capital figure"}

@@ -7,13 +7,16 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 from data_contracts.lake.results import Result
-from stresslib._format import percentage
+from stresslib._format import figure, percentage
 from tasks.findings.quantities import Quantity, estimated
 
 TAIL_MEASURES = ("value_at_risk", "expected_shortfall")
 STATISTICS = ("mean", "sd", *TAIL_MEASURES)
+RETURN_PERIOD_MEASURES = ("oep", "aep", "oep_tail_mean", "aep_tail_mean")
 
 _WORDS = {
+    "aal": "AAL",
+    **{x: f"{x[:3].upper()}{x[3:].replace('_', ' ')}" for x in RETURN_PERIOD_MEASURES},
     "sd": "SD",
     "value_at_risk": "VaR",
     "expected_shortfall": "ES",
@@ -29,6 +32,7 @@ _SHARES = (
     "probability",
     "exceedance_probability",
     "ruin_probability",
+    "tail_share",
 )
 
 
@@ -88,4 +92,6 @@ def measure_words(measure: str, level: float | None = None, less_mean: bool = Fa
     words = _WORDS.get(measure, measure.replace("_", " "))
     if level and measure in TAIL_MEASURES:
         words = f"{percentage(level)} {words}"
+    elif level and measure in RETURN_PERIOD_MEASURES:
+        words = f"1-in-{figure(1 / (1 - level), 6)} {words}"
     return f"{words} less the mean" if less_mean else words

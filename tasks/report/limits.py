@@ -14,7 +14,14 @@ from data_contracts.plan.schema import Plan
 from stresslib._format import joined, listing, sentence_case, suggestion
 from stresslib.capital.requirement import ends_too_soon
 from tasks.findings import Cell, ReportTable
-from tasks.findings.figures import Figures, is_share, measure_words, std_error_of
+from tasks.findings.figures import (
+    RETURN_PERIOD_MEASURES,
+    TAIL_MEASURES,
+    Figures,
+    is_share,
+    measure_words,
+    std_error_of,
+)
 from tasks.findings.quantities import Quantity, estimated, exactly, marked
 from tasks.storage.sections import Section
 
@@ -47,13 +54,15 @@ def _why_withheld(row: Result, figures: Figures) -> str:
     funds = figures.get(row.analysis, row.variable, "own_funds")
     if row.measure in _FUNDED and funds is not None and funds.status == "withheld":
         return "an amount on the way names no entity, so the entity's own funds are not known"
+    if row.measure in RETURN_PERIOD_MEASURES:
+        return "its whole tail lies on about one scenario"
     return "the stress puts the tail on about one scenario"
 
 
 def _within_sample(row: Result, figures: Figures) -> Result:
     """The figure with its interval cut off, if the sample is too small to bound its tail."""
     size = figures.get(BASELINE, "", "effective_sample_size")
-    in_tail = row.status == "weak" and row.measure in ("value_at_risk", "expected_shortfall")
+    in_tail = row.status == "weak" and row.measure in (*TAIL_MEASURES, *RETURN_PERIOD_MEASURES)
     if in_tail and row.level and size and ends_too_soon(size.value or 0, row.level):
         return replace(row, upper=row.value)
     return row

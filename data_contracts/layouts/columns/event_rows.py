@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from data_contracts.checks.drop_data import DropData
 from data_contracts.errors import DropRefused
 from data_contracts.formats import Table
-from data_contracts.formats.labels import Labels, codes_of, spelt_alike
+from data_contracts.formats.labels import Labels, codes_of, placeholders, spelt_alike
 from data_contracts.layouts.columns.amounts import Amounts
 from data_contracts.layouts.columns.headers import CALENDAR, folded, says_loss
 from data_contracts.layouts.columns.labelling import is_blank
@@ -95,7 +95,7 @@ class EventRows:
             self._wide(rows) if self.long is None else self._long(self.long, rows),
             occurrence=occurrence,
             labels={name: label for name, label in labels.items() if label is not None},
-            ids=None if self.event is None else self._of_rows(self.table.labels(self.event))[rows],
+            ids=None if self.event is None else self._ids(self.event, rows),
             total=self.amounts.spec.total,
         )
 
@@ -156,6 +156,13 @@ class EventRows:
         is_left[rows] = False
         money = set(self._money)
         return [x for x in self._columns if x in money or not self.amounts(x)[is_left].any()]
+
+    def _ids(self, name: str, rows: Indices) -> Labels:
+        """A placeholder names no event, and becomes a blank."""
+        ids: Labels = self._of_rows(self.table.labels(name))[rows]
+        if ids.dtype.kind == "O" and len(ids):
+            ids[placeholders(ids)] = ""
+        return ids
 
     def _label(self, name: str, rows: Indices) -> EventLabel | None:
         if (cells := self.table.readable_labels(name)) is None or not len(rows):
