@@ -74,7 +74,8 @@ def read_scenarios(path: str | os.PathLike[str], **options: Any) -> Scenarios:
     if (model := LAYOUTS[spec.layout].model) is not None:
         raise BadPlan(
             f"A drop of layout {spec.layout} holds no scenarios: it is the input of the {model} "
-            "model. Run it through a plan."
+            "model. Run it through a plan"
+            + (", or use read_event_set." if spec.layout == "elt" else ".")
         )
     if not isinstance(path, str | os.PathLike) or path == "":
         raise InvalidInput(

@@ -6,18 +6,25 @@ from collections.abc import Iterable
 
 from data_contracts.analyses import PlanSections
 from data_contracts.models.compound_poisson import CompoundPoissonSpec
+from data_contracts.models.event_set import EventSetSpec
 
 
 def check_times(plan: PlanSections, kind: str, times: Iterable[tuple[str, float | None]]) -> None:
     """Refuse a plan with no loss process, or any of the named ``times`` past its horizon."""
-    if not isinstance(plan.model, CompoundPoissonSpec):
+    if not isinstance(plan.model, CompoundPoissonSpec | EventSetSpec):
         raise ValueError(
             f"a {kind} analysis follows claims through time, so it needs a compound_poisson "
-            "`model`, or a drop with `layout: claims`"
+            "`model`, or a drop with `layout: claims` or `layout: elt`"
+        )
+    if isinstance(plan.model, EventSetSpec) and plan.model.counts != "poisson":
+        raise ValueError(
+            f"a {kind} analysis needs Poisson counts, and the model's are negative binomial: "
+            "remove `counts` and `dispersion`, or use `kind: stress`"
         )
     for what, time in times:
         if time is not None and time > plan.model.horizon * (1 + 1e-12):
             raise ValueError(
                 f"{what} is {time:g}, beyond the model's horizon of {plan.model.horizon:g}: "
-                "choose an earlier time, or lengthen `horizon`"
+                "choose an earlier time"
+                + (", or lengthen `horizon`" if isinstance(plan.model, CompoundPoissonSpec) else "")
             )

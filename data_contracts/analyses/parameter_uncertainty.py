@@ -132,6 +132,11 @@ class ParameterUncertaintySpec(Variant, AnalysisSpec):
                 f"method {method} needs a `model` to estimate, and a drop of scenarios has none: "
                 "use `method: resample`"
             )
+        if plan.model.kind == "event_set":
+            raise ValueError(
+                f"method {method} estimates the model again, but an event loss table is given, "
+                "with no data behind it to estimate from: use `method: resample`"
+            )
         if merged.estimate_correlation and plan.model.kind != "solvency2":
             raise ValueError("`estimate_correlation` belongs to the solvency2 model: remove it")
         if stress is not None and stress.kind == "weights" and any(find_all(stress, Path)):

@@ -139,15 +139,23 @@ class DropOptions(FormatOptions):
         None, description="How many scenarios were simulated, those with no loss included."
     )
     periods: Count | None = Field(None, description="How many periods were simulated (`ord`).")
-    samples: Count | None = Field(None, description="How many samples each period has (`ord`).")
+    samples: Count | None = Field(
+        None, description="How many samples each period (`ord`) or event (`elt`) has."
+    )
     sample_type: Literal["sampled", "analytical"] | None = Field(
-        None, description="Which losses of an `ord` table to read. Sampled, if it has them."
+        None, description="Which losses of an Oasis table to read. Sampled, if it has them."
     )
     summaries: dict[str, ColumnName] = Field(
-        default_factory=dict, description="Names for the summaries of `ord`, as in {1: Property}."
+        default_factory=dict, description="Names for Oasis's summaries, as in {1: Property}."
     )
     period_weights: PlanFile | None = Field(
         None, description="A file of every period's number and weight (`ord` and `events`)."
+    )
+    event_rates: PlanFile | None = Field(
+        None, description="A file of each event's id and annual rate (`elt`)."
+    )
+    if_no_beta: Literal["refuse", "raise_exposure", "lower_sd"] = Field(
+        "refuse", description="For an event whose mean or SD is too large for its exposure (`elt`)."
     )
     sign: Literal["loss", "profit"] = Field(
         "loss", description="What a positive amount is. `profit` flips the total and the parts."

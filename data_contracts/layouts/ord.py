@@ -23,6 +23,7 @@ from data_contracts.layouts.columns.headers import (
     CALENDAR,
     folded,
     is_oasis,
+    is_oasis_elt,
     required_role_column,
     role_column,
 )
@@ -82,7 +83,7 @@ class _Samples:
 def arrange(table: Table, spec: DropOptions) -> DropData:
     _refuse_other_tables(table, spec)
     period, value = (required_role_column(table, spec, ROLES, role) for role in ("period", "value"))
-    samples = _samples(table, spec, value)
+    samples = chosen_samples(table, spec, value)
     labels = read_whole(table, period, "period")
     years = Years.of(table, period, labels, declared_years(spec.periods, spec), "periods")
     long_periods = oasis.period_cautions(table, spec, period, years)
@@ -167,7 +168,9 @@ def _refuse_other_tables(table: Table, spec: DropOptions) -> None:
     headers = {folded(name) for name in table.columns if name not in spec.ignore}
     held = next((what for header, what in _OTHER_TABLES.items() if header in headers), None)
     if held is None and "summaryid" in headers and not role_column(table, spec, ROLES, "period"):
-        held = "no periods, so it is an event loss or average loss table"
+        if is_oasis_elt(table):
+            raise DropRefused(f"{table.name} is an event loss table. Set `layout: elt`.")
+        held = "no periods, so it is an average loss table"
     if held is not None:
         raise DropRefused(
             f"{table.name} has {held}. Send the sample period loss table (splt) instead."
@@ -180,7 +183,8 @@ def _weight_column(table: Table, spec: DropOptions) -> str | None:
     return role_column(table, spec, {"weight": ("PeriodWeight",)}, "weight")
 
 
-def _samples(table: Table, spec: DropOptions, value: str) -> _Samples:
+def chosen_samples(table: Table, spec: DropOptions, value: str) -> _Samples:
+    """The rows of samples or of one type of mean. ``value`` is the column of losses."""
     column = role_column(table, spec, ROLES, "sample")
     if column is None:
         return _means(table, spec, value)
@@ -311,6 +315,12 @@ def suggest(evidence: Evidence) -> list[Suggestion]:
         least = max(least, round(1 / weights[0]))
     lines = [] if spec.period_weights else [Suggestion("periods", None, ask, assumed=least)]
     lines += pooling.suggest_where(labels_of(table, spec, _used_columns(table, spec)))
+    return lines + suggest_samples(table, spec)
+
+
+def suggest_samples(table: Table, spec: DropOptions) -> list[Suggestion]:
+    """The keys that Oasis's period and event loss tables have in common."""
+    lines = []
     if column := role_column(table, spec, ROLES, "sample"):
         ids = read_whole(table, column, "sample")
         if (evident := _evident_samples(ids)) is not None:

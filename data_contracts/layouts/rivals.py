@@ -13,7 +13,10 @@ from data_contracts.layouts.suggestions import Strength
 def layout_cautions(evidence: Evidence, layout: Layout, drop: DropData) -> list[str]:
     """What the file says against the layout that the plan reads it in, then the drop's own."""
     name, cautions, others = evidence.table.name, [], list(drop.cautions)
-    for rival, support in ranked_layouts(evidence, but={layout.name, *layout.covers}):
+    rates = None if layout.is_standard or layout.name == "elt" else annual_rates(evidence)
+    # Rates get a warning of their own.
+    spared = {layout.name, *layout.covers, *(["elt"] if rates else [])}
+    for rival, support in ranked_layouts(evidence, but=spared):
         # The rules see to it that no scenario's id repeats.
         is_checked = support.column == drop.scenario and rival.name == "events"
         if support.strength < Strength.LIKELY or is_checked:
@@ -25,12 +28,12 @@ def layout_cautions(evidence: Evidence, layout: Layout, drop: DropData) -> list[
                 f'"{support.column}" under `ignore`.'
             )
             break
-    if not layout.is_standard and (rates := annual_rates(evidence)) is not None:
+    if rates is not None:
         keys = "`ignore`" if layout.model else "`factors` or `ignore`"
         cautions.append(
             f'{name}, column "{rates.column}" may give the annual rate of each row. Then this is '
-            "an event loss table, whose rows are not years or claims, and the figures are wrong. "
-            f"If it is no such rate, list it under {keys}."
+            "an event loss table, whose rows are not years or claims, and the figures are wrong: "
+            f"set `layout: elt`. If it is no such rate, list it under {keys}."
         )
     is_pooled = layout.name == "events" or (layout.name == "scenarios" and drop.scenario is None)
     if is_pooled and (steps := evidence.steps) is not None:

@@ -82,10 +82,17 @@ def draft(
     """
     options = {key: value for key, value in options.items() if value is not None}
     others = {_ELSEWHERE[key]: options.pop(key) for key in _ELSEWHERE if key in options}
+    if "event_rates" in options:
+        options.setdefault("layout", "elt")
     opening = _opening_spec(options)
     table = read_drop(drop, opening)
     evidence = Evidence(table, opening)
-    refuse_event_loss_table(evidence)
+    layout = options.get("layout") or ranked_layouts(evidence)[0][0].name
+    if layout != "elt":
+        refuse_event_loss_table(evidence)
+    elif "scenarios" in options:
+        # The years are yet to be simulated.
+        others["model.scenarios"] = options.pop("scenarios")
     chosen, *rivals = _readings(evidence, options, others, plan_path)
     lines = chosen.lines
     head = [

@@ -19,6 +19,7 @@ _FLAGS = (
     "sign",
     "less_mean",
     "years",
+    "event_rates",
     "numbering",
 )
 
@@ -36,6 +37,7 @@ def init(
     periods: int | None = None,
     samples: int | None = None,
     years: float | None = None,
+    event_rates: Path | None = None,
     total: str | None = None,
     where: list[str] | None = None,
     ignore: list[str] | None = None,
@@ -59,10 +61,11 @@ def init(
         book: The book's name. By default it is made from the file's name.
         as_of: The quarter, such as 2026Q4.
         layout: What one row is, in place of what the file suggests.
-        scenarios: How many years were simulated, for a table of events.
+        scenarios: How many years were simulated, or are to be from an event loss table.
         periods: How many periods were simulated, for an Oasis table.
-        samples: How many samples each of those periods has.
+        samples: How many samples each of those periods has, or each event of an Oasis selt.
         years: How many years a listing of claims covers.
+        event_rates: A file of event ids and annual rates, for an event loss table that has none.
         total: The column of the total loss, or of a claim's amount.
         where: Keep only the rows with this value, as in Catalog=STC. May be given again.
         ignore: A column to leave unread. May be given again.
@@ -99,6 +102,7 @@ def init(
             periods=periods,
             samples=samples,
             years=years,
+            event_rates=event_rates,
             total=total,
             where=_conditions(where or []) or None,
             ignore=ignore or None,
@@ -164,4 +168,4 @@ def _with_flags(reason: str) -> str:
     reason = re.sub(keys, flagged, reason)
     reason = re.sub(rf"\(({_FORMAT_KEYS}): ", r"(--\1 ", reason)
     reason = re.sub(r'list ("[^"]*") under `ignore`', r"pass --ignore \1", reason)
-    return reason.replace("`where`", "--where")
+    return reason.replace("`where`", "--where").replace("Set `layout: elt`", "Pass --layout elt")

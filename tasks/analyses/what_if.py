@@ -44,7 +44,7 @@ def perform(spec: WhatIfSpec, context: Context) -> Outcome:
 
 
 def _compute(spec: WhatIfSpec, context: Context) -> WhatIfFindings:
-    process, seed, executor = context.model, context.seed, context.executor
+    process, seed, executor = context.process, context.seed, context.executor
     line, target = process.claims.check(str(spec.line)), spec.target.view(context.roles.total)
     search = WhatIfSearch(
         process, target, at=spec.at, paths=spec.paths, rng=seed, executor=executor

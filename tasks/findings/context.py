@@ -16,6 +16,7 @@ from data_contracts.lake.results import AMOUNT
 from data_contracts.models import ModelSpec
 from stresslib import InvalidInput, Scenarios
 from stresslib._parallel import Progress
+from stresslib.events import EventSet
 from stresslib.firm import Firm
 from tasks.findings.quantities import MILLION, Quantity, marked, number
 
@@ -66,6 +67,11 @@ class Context:
     def model(self) -> Any:
         """The library's model that simulated the book. None for a drop of scenarios."""
         return None if self.plan.model is None else self.model_from(self.plan.model)
+
+    @functools.cached_property
+    def process(self) -> Any:
+        """The model as a loss process, for the kinds that follow it through time."""
+        return self.model.process() if isinstance(self.model, EventSet) else self.model
 
     @property
     def seed(self) -> np.random.SeedSequence:

@@ -166,10 +166,18 @@ def is_oasis(table: Table) -> bool:
     return "summaryid" in headers and not headers.isdisjoint(kinds)
 
 
+def is_oasis_elt(table: Table) -> bool:
+    """Whether it is Oasis's table of each event's moments or samples, which has no periods."""
+    headers = {folded(name) for name in table.columns}
+    others = {"period", "periodno", "quantile"}
+    return is_oasis(table) and "eventid" in headers and headers.isdisjoint(others)
+
+
 def refuse_oasis(table: Table) -> None:
     """Read in any other layout, Oasis's rows of statistics would pass for losses."""
     if is_oasis(table):
-        raise DropRefused(f"{table.name} has the columns of an Oasis table. Set `layout: ord`.")
+        name = "elt" if is_oasis_elt(table) else "ord"
+        raise DropRefused(f"{table.name} has the columns of an Oasis table. Set `layout: {name}`.")
 
 
 class OpenColumns:

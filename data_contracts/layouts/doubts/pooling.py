@@ -53,7 +53,12 @@ def label_cautions(
     ]
 
 
-def part_file_cautions(table: Table, year: Indices | None = None) -> list[str]:
+def part_file_cautions(
+    table: Table,
+    year: Indices | None = None,
+    *,
+    renamed: str = "name them part-1, part-2 and so on",
+) -> list[str]:
     """A folder's file names are labels too. Judge them as those of a column are judged.
 
     Without ``year``, no rows are added up, and only names of alternatives are in doubt.
@@ -75,9 +80,7 @@ def part_file_cautions(table: Table, year: Indices | None = None) -> list[str]:
     if not are_rivals and (label.divides or not are_added):
         return []
     said = f"{table.name}: the files {listing(table.files, 5)}"
-    remedy = (
-        "give the path of one. If they are separate losses, name them part-1, part-2 and so on."
-    )
+    remedy = f"give the path of one. If they are separate losses, {renamed}."
     if label.overlap is not None:
         raise DropRefused(
             f"{said} must not be pooled or added up, since {label.overlap[1]}. To keep one kind, "

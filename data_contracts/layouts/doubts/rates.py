@@ -46,17 +46,24 @@ class Rates:
     column: str
     values: Floats
     certain: bool
+    are_inverted: bool = False
+    """Whether the column holds return periods, and the ``values`` are one over those."""
+
+
+def says_rate(header: str) -> bool:
+    return has_word(header, _RATE)
 
 
 def refuse_event_loss_table(evidence: Evidence) -> None:
     """Its rows are neither years nor claims, and each counts by its rate."""
+    if evidence.spec.layout == "elt":
+        return
     if (rates := annual_rates(evidence)) is not None and rates.certain:
         raise DropRefused(
             f"{evidence.table.name} is an event loss table: one row for each possible event, with "
             f'how often it happens in "{rates.column}" ({rates.values.sum():,.4g} events a year '
-            "in all). Such tables are not read, since their rows are not simulated years. Export "
-            "the model's year or period loss table instead. If each row is a simulated year all "
-            f'the same, list "{rates.column}" under `ignore`.'
+            "in all). Set `layout: elt`, which simulates years from it. If each row is a simulated "
+            f'year all the same, list "{rates.column}" under `ignore`.'
         )
 
 
@@ -64,8 +71,7 @@ def rate_question(rates: Rates, key: str, otherwise: str) -> Suggestion:
     """Ask whether a column gives annual rates. If not, it goes under ``key``."""
     ask = (
         f'is "{rates.column}" {otherwise}? Then write [{as_yaml(rates.column)}]. If it says how '
-        "often each row happens, this is an event loss table, which is not read: export the "
-        "model's year loss table instead"
+        "often each row happens, this is an event loss table: start again with --layout elt"
     )
     if key == "factors" and is_hinted(rates.column):
         ask += (
@@ -144,15 +150,17 @@ def _chances(evidence: Evidence, is_of_events: bool, is_dated: bool) -> Rates | 
         if values is None or _is_a_whole(values):
             continue
         if name in headed:
-            rates = 1 / values if values.min() >= 1 else values
+            are_inverted = bool(values.min() >= 1)
+            rates = 1 / values if are_inverted else values
             named = spec.probability
             is_named = named is not None and table.find(named) == name
             if is_of_events:
-                return Rates(name, rates, not is_named and _are_rates(table, spec, rates))
+                certain = not is_named and _are_rates(table, spec, rates)
+                return Rates(name, rates, certain, are_inverted)
             # The rows' places in the sample lie around a half, and are no rates.
             is_place = np.median(rates) > 0.4 and rates.max() <= 1 and np.ptp(rates) > 0.5
             if not is_named and not is_place:
-                return Rates(name, rates, certain=False)
+                return Rates(name, rates, certain=False, are_inverted=are_inverted)
         elif values.std() > 0.8 * values.mean() and values.max() < 1:
             return Rates(name, values, certain=False)
     return None

@@ -13,7 +13,7 @@ from stresslib._arrays import Floats, Indices
 from stresslib._format import figure
 from stresslib._lazy import pd
 from stresslib.errors import InvalidInput
-from stresslib.events.loss_tables.rows import ROUNDING, TOTAL, EventRows, refuse
+from stresslib.events.loss_tables.rows import ROUNDING, TOTAL, LossRows, refuse
 from stresslib.scenarios.events import LARGEST_EVENT, EventLabel
 
 _RESERVED = (TOTAL, LARGEST_EVENT)
@@ -46,12 +46,12 @@ class Catalogue:
         return shares
 
 
-def event_codes(rows: EventRows) -> Indices:
+def event_codes(rows: LossRows) -> Indices:
     """Each row's event, counted from 0 in order of first appearance."""
     return _codes(rows.ids) if rows.sample is None else _codes(rows.ids, rows.sample)
 
 
-def combined(rows: EventRows, locate: Callable[[int], str]) -> Catalogue:
+def combined(rows: LossRows, locate: Callable[[int], str]) -> Catalogue:
     """Means, correlated SDs and exposures add, and independent SDs add in squares.
 
     ``rows`` are checked ones. ``locate`` names a row, for a fault that involves two.
@@ -75,7 +75,7 @@ def combined(rows: EventRows, locate: Callable[[int], str]) -> Catalogue:
 
 
 def _refuse_clashes(
-    rows: EventRows, event: Indices, earliest: Indices, locate: Callable[[int], str]
+    rows: LossRows, event: Indices, earliest: Indices, locate: Callable[[int], str]
 ) -> None:
     ids, rate = rows.ids, rows.rate
     cell = event if rows.part is None else _codes(event, rows.part)
@@ -106,7 +106,7 @@ def _refuse_clashes(
         )
 
 
-def _parts(rows: EventRows, event: Indices) -> dict[str, PartLosses]:
+def _parts(rows: LossRows, event: Indices) -> dict[str, PartLosses]:
     loss, sd = rows.loss, rows.sd
     if rows.part is not None:
         codes, names = pd.factorize(rows.part)

@@ -12,14 +12,14 @@ from stresslib._checks import checked_floats, checked_table, unknown_column
 from stresslib._format import listing
 from stresslib._lazy import pd
 from stresslib.errors import InvalidInput
-from stresslib.events.loss_tables.rows import AMOUNTS, SDS, EventRows, RowFault, rows_from
+from stresslib.events.loss_tables.rows import AMOUNTS, SDS, LossRows, RowFault, rows_from
 
 
 @dataclass(frozen=True)
 class GatheredTables:
     """The ``rows`` of the tables, each table's size by its name, and the columns by role."""
 
-    rows: EventRows
+    rows: LossRows
     sizes: Mapping[str, int]
     headers: Mapping[str, str]
 

@@ -39,7 +39,7 @@ def refuse(bad: Flags, role: str, what: Callable[[int], str], remedy: str) -> No
 
 
 @dataclass(frozen=True)
-class EventRows:
+class LossRows:
     """Arrays with a value for each row.
 
     Attributes:
@@ -67,7 +67,7 @@ class EventRows:
     def sd(self) -> Floats:
         return self.sd_independent + self.sd_correlated
 
-    def checked(self, if_no_beta: str = "refuse") -> tuple[EventRows, Indices]:
+    def checked(self, if_no_beta: str = "refuse") -> tuple[LossRows, Indices]:
         """Rows that each have a distribution, and those that ``if_no_beta`` changed for that."""
         checked_choice(if_no_beta, "choice for if_no_beta called", get_args(IfNoBeta))
         columns = [(role, getattr(self, role)) for role in AMOUNTS if role != "loss"]
@@ -89,7 +89,7 @@ class EventRows:
         )
         return self, np.empty(0, np.intp)
 
-    def _within(self, exposure: Floats, if_no_beta: str) -> tuple[EventRows, Indices]:
+    def _within(self, exposure: Floats, if_no_beta: str) -> tuple[LossRows, Indices]:
         """A loss in [0, E] with the mean m has a variance of at most m(E − m)."""
         mean, sd, bound = self.loss, self.sd, exposure * (1 + ROUNDING)
         least = mean + np.divide(sd**2, mean, out=np.zeros(len(sd)), where=mean > 0)
@@ -129,10 +129,10 @@ class EventRows:
         return mended, np.flatnonzero(is_beyond)
 
 
-def rows_from(columns: Mapping[str, Any]) -> EventRows:
+def rows_from(columns: Mapping[str, Any]) -> LossRows:
     """The rows whose ``columns`` are named by role, or as ``loss:PART`` and ``label:NAME``."""
     size = len(columns["rate"])
-    return EventRows(
+    return LossRows(
         ids=columns["event"] if "event" in columns else np.arange(1, size + 1),
         rate=columns["rate"],
         losses=marked(columns, "loss") or {TOTAL: columns["loss"]},

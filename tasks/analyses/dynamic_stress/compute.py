@@ -59,7 +59,7 @@ class DynamicFindings:
 
 
 def compute(spec: DynamicStressSpec, context: Context) -> DynamicFindings:
-    process, book, executor = context.model, context.book, context.executor
+    process, book, executor = context.process, context.book, context.executor
     stressed = process.stress(*(view.view(context.roles.total) for view in spec.views))
     x, claims = stressed.column, process.intensity * process.horizon
     size = spec.paths or int(np.clip(round(_CLAIMS / claims, -3), 2_000, 100_000))
