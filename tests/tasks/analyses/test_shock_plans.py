@@ -166,6 +166,7 @@ READERS = {
     "max_loss": "",
     "mechanism": "method: marginal, column: fire, theta: 0.2",
     "parameter_uncertainty": "replicates: 3",
+    "programmes": "programmes: {a: [{quota_share: 0.5}], b: [{layer: {attachment: 90}}]}",
     "reinsurance": "line: DE_fire, quota_share: 0.5, methods: [euler]",
     "resample": "size: 4000",
     "reverse_stress": "",
@@ -183,7 +184,9 @@ READERS = {
 
 
 def test_every_kind_that_reads_scenarios_is_tried_after_a_chain():
-    assert list(READERS) == [kind for kind, spec in ANALYSIS_SPECS.items() if spec.reads_scenarios]
+    # This drop has no events. The kinds that need them are tried after a chain in their own tests.
+    readers = [kind for kind, spec in ANALYSIS_SPECS.items() if spec.reads_scenarios]
+    assert list(READERS) == [kind for kind in readers if kind not in ("exceedance", "frequency")]
 
 
 @pytest.mark.slow
@@ -328,3 +331,26 @@ def test_a_published_chain_is_computed_again_bit_for_bit(tmp_path):
     }
     storm = np.quantile(FIRE, 0.98, method="inverted_cdf") - FIRE.mean()
     assert funds["up"] == pytest.approx(90 - storm - 2 - 1)
+
+
+@pytest.mark.slow
+def test_the_first_screen_leads_with_ruin_the_filed_table_and_the_nearest_breaking_point(tmp_path):
+    _, rows, page = run(
+        tmp_path,
+        f"""{CAPITAL}analyses:
+  later: {{kind: breakdown, after: mild}}
+  filed: {{kind: breakdown}}
+  mild: {{kind: shock, spread: 1.05, severities: [1]}}
+  sharp: {{kind: shock, add: 20, severities: [1]}}
+  ruin: {{kind: shock, loss: {{DE: 100}}}}
+  rescue: {{kind: shock, after: ruin, own_funds: {{DE: 80}}}}
+  reverse: {{kind: reverse_stress, after: ruin}}
+  none: {{kind: shock, loss: 0}}
+  gone: {{kind: shock, add: 0.1, spread: 0}}
+""",
+    )
+    assert "“ruin” hurts most" in page and "After “ruin”, with “rescue” coverage rises" in page
+    assert "“filed”: " in page and "“sharp”: Coverage falls" in page
+    assert "Own funds are already below zero" in page
+    assert value(rows, "none", "own_funds", "entity=DE") == 60
+    assert value(rows, "gone", "coverage_ratio") is None
