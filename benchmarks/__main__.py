@@ -10,12 +10,13 @@ import traceback
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
 
-from benchmarks import event_sets, models, read_drops, runs, scale, shocks, stresses  # noqa: E402
+from benchmarks import event_sets, models, read_drops, runs, scale, shocks, stresses, treaties  # noqa: E402
 from benchmarks.timing import apart  # noqa: E402
 
 GROUPS = {
     "peers": stresses.CASES
     | shocks.CASES
+    | treaties.CASES
     | models.CASES
     | event_sets.CASES
     | read_drops.PEERS

@@ -1,51 +1,54 @@
-"""Kind ``reinsurance``: what a treaty on one line does to the allocations."""
+"""Kind ``reinsurance``: what a treaty or a programme recovers, costs and saves."""
 
 from __future__ import annotations
 
-from typing import Annotated, ClassVar, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
 from data_contracts.analyses import ANALYSIS_SPECS
 from data_contracts.analyses._allocating import AllocationKeys
-from data_contracts.spec import Level, Number, Positive, Spec, Variable
-
-Share = Annotated[Number, Field(gt=0, le=1)]
-
-
-class LayerSpec(Spec):
-    """An aggregate excess of loss on the line's annual loss."""
-
-    attachment: Number | None = Field(None, description="Where the layer starts, as an amount.")
-    attachment_level: Level | None = Field(None, description="Or as a quantile of the line: 0.8.")
-    limit: Positive | None = Field(None, description="Its width. Default: unlimited.")
-    share: Share = Field(1.0, description="The reinsurer's share of it.")
-
-    @model_validator(mode="after")
-    def _starts_in_one_place(self) -> Self:
-        if (self.attachment is None) == (self.attachment_level is None):
-            raise ValueError("give exactly one of `attachment` and `attachment_level`")
-        return self
+from data_contracts.analyses._treaties import Treaties, TreatyKeys
 
 
 @ANALYSIS_SPECS.add
-class ReinsuranceSpec(AllocationKeys):
-    """The allocations before and after reinsuring one line."""
+class ReinsuranceSpec(TreatyKeys, AllocationKeys):
+    """One treaty, or several in the order in which they inure, and the allocations around them."""
 
     can_be_followed: ClassVar[bool] = True
 
     kind: Literal["reinsurance"]
-    line: Variable = Field(description="The line that is reinsured.")
-    quota_share: Share | None = Field(None, description="The share of it that is ceded: 0.3.")
-    layer: LayerSpec | None = Field(None, description="Or a layer of it.")
+    treaties: Treaties = Field((), description="Or a programme: each covers what the last leaves.")
     afresh: bool = Field(
         False, description="Find the mechanisms' weights again, at the same theta."
     )
 
+    @model_validator(mode="before")
+    @classmethod
+    def _euler_alone_for_events(cls, given: Any) -> Any:
+        """The mechanisms rank each line's years, and most years of a catastrophe line are tied."""
+        if not isinstance(given, dict) or given.keys() & {"methods", "theta", "afresh"}:
+            return given
+        layer = given.get("layer")
+        is_by_event = isinstance(layer, dict) and layer.get("per") == "event"
+        is_wider = any(given.get(key) for key in ("treaties", "layers", "where"))
+        return given | {"methods": ["euler"]} if is_by_event or is_wider else given
+
     @model_validator(mode="after")
-    def _one_treaty_on_one_of_the_lines(self) -> Self:
-        if (self.quota_share is None) == (self.layer is None):
-            raise ValueError("give exactly one of `quota_share` and `layer`")
-        if self.lines is not None and self.line not in self.lines:
+    def _one_treaty_or_a_programme(self) -> Self:
+        if not self.treaties:
+            self.check_treaty(", or a list of `treaties`")
+        for key in ("line", "where", "quota_share", "layer", "layers", "premium"):
+            if self.treaties and getattr(self, key) not in (None, (), {}):
+                raise ValueError(f"`{key}` belongs to one treaty: move it under `treaties`")
+        if self.lines is not None and self.line not in (None, *self.lines):
             raise ValueError(f'`line` is "{self.line}", which is not among `lines`')
         return self
+
+    @property
+    def programme(self) -> tuple[TreatyKeys, ...]:
+        return self.treaties or (self,)
+
+    @property
+    def reads_events(self) -> bool:
+        return any(one.is_by_event for one in self.programme)

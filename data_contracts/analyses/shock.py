@@ -8,6 +8,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self, TypeAlias
 from pydantic import Field, PrivateAttr, model_serializer, model_validator
 
 from data_contracts.analyses import ANALYSIS_SPECS, AnalysisSpec
+from data_contracts.analyses._events import EventChoice
 from data_contracts.analyses._severities import Severities
 from data_contracts.spec import Either, NotNegative, Number, Spec, Variable
 
@@ -67,6 +68,10 @@ class ShockSpec(AnalysisSpec):
     follow: Literal["linear"] | None = Field(
         None, description="Move every other column by its regression on the shocked ones."
     )
+    per: Literal["event"] | None = Field(
+        None, description="Scale each gross event, which then passes through the treaties again."
+    )
+    where: EventChoice
     loss: Either[Number, dict[Variable, Either[Number, LossSpec]]] | None = Field(
         None, description="What has happened: {risk=Cat: {return_period: 200}}, {DE: 90} or 133."
     )
@@ -97,6 +102,11 @@ class ShockSpec(AnalysisSpec):
             raise ValueError(f"a shock needs at least one of {keys}")
         if self.follow and not self.year_ahead:
             raise ValueError("`follow` needs something to follow, such as `add`: or remove it")
+        if self.reads_events and (self.year_ahead != ["scale"] or self.follow):
+            raise ValueError(
+                "`per: event` and `where` are for `scale` alone. Make any other shock an analysis "
+                "of its own, and start it `after` this one"
+            )
         for key in ("replace", "reorder"):
             if self.severities and getattr(self, key):
                 raise ValueError(
@@ -111,6 +121,10 @@ class ShockSpec(AnalysisSpec):
                     f"keep `severities` to {1 / (1 - least):.4g} at most"
                 )
         return self
+
+    @property
+    def reads_events(self) -> bool:
+        return bool(self.per or self.where)
 
     @property
     def year_ahead(self) -> list[str]:

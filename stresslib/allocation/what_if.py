@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from stresslib._checks import checked_choice
@@ -14,8 +14,10 @@ from stresslib.allocation.portfolio import Portfolio
 from stresslib.errors import InvalidInput
 from stresslib.scenarios import Scenarios
 from stresslib.shocks import shock
+from stresslib.shocks.replaying import since_treaties
 from stresslib.stressed import Stressed, ValidProbabilities, on_rows_of
-from stresslib.treaties import Layer, QuotaShare
+from stresslib.treaties import Cession, Layer, QuotaShare
+from stresslib.treaties.ceding import Ceding
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,14 +26,14 @@ class WhatIf:
 
     Attributes:
         line, treaty: As they were asked for.
-        expected_recovery: The fall in the line's mean.
+        expected_recovery: What the reinsurers pay in an average year.
         net: The lines after the treaty, and their ``total``. Other columns may rest on the gross
             line, so they are left out.
         before, after: The allocations by method.
     """
 
     line: str
-    treaty: QuotaShare | Layer
+    treaty: QuotaShare | Layer | Sequence[Cession]
     expected_recovery: float
     net: Scenarios
     before: Mapping[str, Allocation]
@@ -52,7 +54,7 @@ def reinsurance(
     book: Scenarios,
     lines: Iterable[str],
     line: str,
-    treaty: QuotaShare | Layer,
+    treaty: QuotaShare | Layer | Sequence[Cession],
     *,
     methods: Iterable[str] = tuple(METHODS),
     level: float = 0.995,
@@ -68,8 +70,8 @@ def reinsurance(
 
     Args:
         book, lines, level, measure: As for ``euler``.
-        line: The one of ``lines`` that is reinsured.
-        treaty: Its cover. No premium is charged.
+        line: What is reinsured: one of ``lines``, or a declared sum or a node of them.
+        treaty: Its cover, or a programme of treaties that are each ``on`` their own line.
         methods: Any of ``"euler"``, ``"mixture"`` and ``"spearman"``.
         theta: As for ``mixture``. Euler's allocation ignores it.
         afresh: Compute a mechanism's weights from the net lines, at the same θ. That changes
@@ -90,13 +92,15 @@ def reinsurance(
         {'motor': -2.75, 'fire': 0.0}
     """
     gross = Portfolio(book, lines, measure, level)
-    checked_choice(line, "reinsured line", gross.lines)
-    if not isinstance(treaty, QuotaShare | Layer):
+    cessions = [treaty.on(line)] if isinstance(treaty, QuotaShare | Layer) else treaty
+    is_listed = isinstance(cessions, Sequence) and len(cessions) > 0
+    if not (is_listed and all(isinstance(one, Cession) for one in cessions)):
         raise InvalidInput(f"A treaty is a QuotaShare or a Layer, not {treaty!r}.")
     methods = [methods] if isinstance(methods, str) else list(methods)
     if not methods:
         raise InvalidInput(f"Name at least one of the methods {listing(METHODS)}.")
-    net = Portfolio(_net_book(gross, line, treaty), gross.lines, measure, level)
+    net_book, recovery = _net_book(gross, cessions)
+    net = Portfolio(net_book, gross.lines, measure, level)
     before = {method: allocate(method, gross, theta) for method in methods}
     after = {}
     for method, old in before.items():
@@ -107,15 +111,38 @@ def reinsurance(
             after[method] = allocation_under(
                 method, net, Stressed(net.book, q, response=response), old.theta
             )
-    return WhatIf(line, treaty, book.mean(line) - net.book.mean(line), net.book, before, after)
+    return WhatIf(line, treaty, recovery, net.book, before, after)
 
 
 def _allocated(by_method: Mapping[str, Allocation]) -> pd.Series:
     return pd.concat({method: one.table["allocated"] for method, one in by_method.items()})
 
 
-def _net_book(gross: Portfolio, line: str, treaty: QuotaShare | Layer) -> Scenarios:
-    # The lines may be expressions, so they are made the columns of a book of their own.
-    lines = {name: gross.book[name] for name in gross.lines}
-    summed = {} if "total" in lines else {"total": list(lines)}
-    return shock(on_rows_of(gross.book, lines, summed), treaty.on(line))
+def is_simple(book: Scenarios, lines: Sequence[str], cessions: Sequence[Cession]) -> bool:
+    """Whether it is one treaty on one line's annual loss, which need be no part of any total."""
+    first = cessions[0]
+    is_annual = first.treaty.applies_to != "event" and not first.where
+    return len(cessions) == 1 and first.x in lines and is_annual and not since_treaties(book)
+
+
+def _net_book(gross: Portfolio, cessions: Sequence[Cession]) -> tuple[Scenarios, float]:
+    """The net lines as a book of their own, since they may be expressions, and the recovery."""
+
+    def lines_of(book: Scenarios) -> Scenarios:
+        summed = {} if "total" in gross.lines else {"total": list(gross.lines)}
+        return on_rows_of(book, {name: book[name] for name in gross.lines}, summed)
+
+    if is_simple(gross.book, gross.lines, cessions):
+        hit = shock(lines_of(gross.book), *cessions)
+        net: Scenarios = hit
+    else:
+        for one in cessions:
+            if one.x not in gross.book:
+                checked_choice(one.x, "reinsured line", gross.lines)
+        hit = shock(gross.book, *cessions)
+        if not any(map(hit.moves, gross.lines)):
+            checked_choice(cessions[0].x, "reinsured line", gross.lines)
+        net = lines_of(hit)
+    steps = (step.change for step in hit.steps())
+    paid = (one.recoveries.annual for one in steps if isinstance(one, Ceding))
+    return net, float(sum(hit.probabilities @ annual for annual in paid))

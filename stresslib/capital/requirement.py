@@ -104,6 +104,11 @@ class CapitalFigures:
             funds -= mean - usual_mean
         return cls(risk - mean, funds)
 
+    @property
+    def _is_required(self) -> bool:
+        """Whether the requirement is positive, by more than a trace of rounding."""
+        return self.requirement.value > 1e-11 * abs(self.own_funds.value if self.own_funds else 0)
+
     def estimates(self) -> dict[str, Estimate]:
         """By their names in the lake. Coverage is NaN unless the requirement is positive."""
         required, funds = self.requirement, self.own_funds
@@ -111,14 +116,14 @@ class CapitalFigures:
         if funds is not None:
             undefined = UNDEFINED._replace(status=required.status)
             found["own_funds"] = funds.estimate()
-            found["coverage_ratio"] = ratio(funds, required) if required.value > 0 else undefined
+            found["coverage_ratio"] = ratio(funds, required) if self._is_required else undefined
         return found
 
     def changes_from(self, before: CapitalFigures) -> dict[str, Estimate]:
         found = {"capital_requirement": self.requirement.change_from(before.requirement)}
         if self.own_funds and before.own_funds:
             found["own_funds"] = self.own_funds.change_from(before.own_funds)
-            if min(self.requirement.value, before.requirement.value) > 0:
+            if self._is_required and before._is_required:
                 was = before.own_funds / before.requirement
                 found["coverage_ratio"] = (self.own_funds / self.requirement).change_from(was)
         for name in self.long_changes() & found.keys():

@@ -6,6 +6,7 @@ import itertools
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from stresslib._lazy import pd
@@ -119,12 +120,16 @@ def exceedance(
     figure, panel = style.new_figure(height=2.6, width=width)
     for side, curve in curves.items():
         panel.plot(curves.index, curve, linewidth=1.6, label=side, **_LOOKS[side])
-    style.log_x(panel, [t for t in (2, 5, 10, 20, 50, 200, 1000) if t <= curves.index[-1] * 1.001])
-    panel.set_xlabel("Exceeded once in this many years")
-    style.amounts(panel.yaxis, style.with_unit(style.label(x, 22), unit, 18))
+    return_period_axes(panel, curves.index[-1], x, unit)
     if "Stressed" in curves:
         style.legend(figure)
     return figure
+
+
+def return_period_axes(panel: Axes, longest: float, x: str, unit: str) -> None:
+    style.log_x(panel, [t for t in (2, 5, 10, 20, 50, 200, 1000) if t <= longest * 1.001])
+    panel.set_xlabel("Exceeded once in this many years")
+    style.amounts(panel.yaxis, style.with_unit(style.label(x, 22), unit, 18))
 
 
 def drivers(sensitivities: pd.DataFrame, *, most: int = 10) -> Figure:

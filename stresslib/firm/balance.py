@@ -20,6 +20,7 @@ from stresslib.scenarios import Scenarios
 from stresslib.scenarios.altered import origin
 from stresslib.shocked import Shocked
 from stresslib.shocks import Shock, shock
+from stresslib.shocks.applying import moved_alone
 from stresslib.stressed import require_scenarios
 from stresslib.stressing import stress
 from stresslib.treaties import Cession
@@ -110,7 +111,10 @@ class Firm:
             firm.added += sum(_recoveries(hit, shocks, self.total), Placed()) * -1
         firm._moved += firm.added + firm.lost * -1
         said = [text for one in losses for text in one.cautions(self.book, self.total)]
-        firm.cautions = (*said, *(() if hit is None else hit.cautions))
+        # No other column includes the total.
+        needless = set(moved_alone(self.book, [self.total]))
+        shocked = () if hit is None else hit.cautions
+        firm.cautions = (*said, *(text for text in shocked if text not in needless))
         return firm
 
     def stressed(self, *views: View, severity: float = 1.0, **options: Any) -> Firm:

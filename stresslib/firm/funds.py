@@ -16,6 +16,7 @@ from stresslib.estimates.intervals import Figure, least_supported
 from stresslib.firm.entities import by_entity, entity_node
 from stresslib.scenarios import Scenarios
 from stresslib.scenarios.altered import origin
+from stresslib.scenarios.moments import possible
 
 NOTHING = Figure(0.0, {})
 
@@ -100,7 +101,7 @@ class Loss:
     def placed(self, book: Scenarios, basis: Basis) -> Placed:
         """What it comes to in ``book``, whose capital is on ``basis``."""
         if self.x is None:
-            return Placed(Figure(float(self.amount or 0), {}), None)
+            return Placed(Figure(float(self.amount or 0), {}), None if self.amount else {})
         x = book.variables.full_name(self.x)
         book[x]  # An unknown name is refused here.
         pieces = by_entity(book, x)
@@ -113,7 +114,7 @@ class Loss:
             )
         if self.return_period is None:
             return means(book, x, pieces) * (self.share or 1)
-        found = _at_level(book, x, pieces, self._level(book))
+        found = _at_level(book, x, pieces, self._level(book, x))
         if basis.less_mean and self.share is None:
             found += means(book, x, pieces) * -1
         return found * (self.share or 1)
@@ -124,20 +125,25 @@ class Loss:
             return
         x = book.variables.full_name(self.x)
         net = {total, *book.variables.terms(total)}
-        if not (book.variables.terms(x).keys() <= net or _is_ceded(book, x)):
+        if _is_ceded(book, x) and self.return_period and self.share is None:
+            yield (
+                f'"{x}" is what the reinsurers pay, so this loss is their default on all of it. '
+                "For a default on a part, give its share."
+            )
+        elif not (book.variables.terms(x).keys() <= net or _is_ceded(book, x)):
             yield (
                 f'The loss is that of "{x}", which is not a net part of "{total}". It comes off '
                 "own funds in full, and no recovery is deducted."
             )
 
-    def _level(self, book: Scenarios) -> float:
+    def _level(self, book: Scenarios, x: str) -> float:
         period, root = self.return_period or 0, origin(book)
         draws = effective_draws(root)
-        if (
-            root.equally_likely
-            and period > draws * (1 + 1e-9)
-            and ends_too_soon(draws, 1 - 1 / period)
-        ):
+        if not root.equally_likely:
+            # Weights can take a sample far out: as far as the rarest of its worst years.
+            values, p = possible(book[x], root)
+            draws = 1 / float(p[values == values.max()].min())
+        if period > draws * (1 + 1e-9) and ends_too_soon(draws, 1 - 1 / period):
             raise InvalidInput(
                 f'A 1-in-{figure(period)} loss of "{self.x}" is beyond a sample of {draws:,.0f} '
                 "years. Give the loss as an amount, or simulate more."

@@ -12,7 +12,7 @@ from stresslib.scenarios.book import Scenarios
 from stresslib.scenarios.columns import Columns, Ordering
 from stresslib.scenarios.event_amounts import event_losses
 from stresslib.scenarios.events import LARGEST_EVENT, Events, LazyEvents
-from stresslib.scenarios.nodes import BASES, CEDED, GROSS, NET, THIRD, PartLabels
+from stresslib.scenarios.nodes import BASES, BASIS, CEDED, GROSS, NET, THIRD, PartLabels
 from stresslib.scenarios.structure import Structure, Terms, combined
 
 
@@ -115,9 +115,23 @@ class ChangedColumns(Columns):
     def moves(self, x: str) -> bool:
         """Whether the variable ``x`` rests on a column that moves."""
         if x not in self._moved:
-            terms = self.variables.terms(x)
+            terms = self._terms(x)
             self._moved[x] = bool(self.direct(terms) or self.formulas(terms)) or self._resizes(x)
         return self._moved[x]
+
+    def _terms(self, x: str) -> Terms:
+        """The sum whose move is that of ``x``.
+
+        A part with no cover is its own gross, until a treaty cedes some of it.
+        """
+        variables, labels = self.variables, self.variables.labels
+        if not (self.change.cedes and labels.covers) or (inner := variables.summands(x)) is None:
+            return variables.terms(x)
+        terms = [(1.0, self._terms(variables.full_name(y))) for y in inner]
+        node = None if variables.is_column(x) else labels.node(x)
+        if node is not None and node.get(BASIS) in (GROSS, CEDED):
+            terms += [(-1.0, {y: 1.0}) for y in labels.parts_of(node) if not labels.cover_of(y)]
+        return combined(terms)
 
     def _resizes(self, x: str) -> bool:
         """Whether ``x`` is the largest event, and has to be found again."""
@@ -139,13 +153,14 @@ class ChangedColumns(Columns):
 
     def stretch(self, x: str) -> float | None:
         """The positive b of a variable that this step makes a + b × itself, if it does."""
-        terms = self.variables.terms(self.variables.full_name(x))
+        x = self.variables.full_name(x)
+        terms = self._terms(x)
         if self.formulas(terms) or self._resizes(x):
             return None
         direct = self.direct(terms)
         if self.change.is_constant or not direct:
             return 1.0
-        return (direct == terms and self.change.stretch(direct)) or None
+        return (direct == self.variables.terms(x) and self.change.stretch(direct)) or None
 
     def column(self, name: str) -> Floats:
         return self.values(name, self.change.book._domain)
@@ -178,13 +193,14 @@ class ChangedColumns(Columns):
             return False  # It is no variable, as the columns before the change will explain.
 
     def _changed(self, x: str, support: Flags | None) -> Floats:
-        if (values := self.change.exactly(x)) is not None:
+        is_plain = not self.change.cedes or self._terms(x) == self.variables.terms(x)
+        if is_plain and (values := self.change.exactly(x)) is not None:
             return values
         if self._resizes(x) and (events := self.events()) is not None:
             return events.largest(event_losses(self.change.book, events, events.total))
         if x not in self._stored and (formula := self.variables.formula(x)) is not None:
             return self.evaluated(formula, support)
-        terms = self.variables.terms(x)
+        terms = self._terms(x)
         direct = self.direct(terms)
         values = self._before.values(x, support) + (self.change.delta(direct) if direct else 0.0)
         for name, formula in self.formulas(terms).items():

@@ -9,6 +9,7 @@ from stresslib._checks import checked_choice
 from stresslib._format import listing
 from stresslib.errors import InvalidInput
 from stresslib.scenarios import Scenarios
+from stresslib.scenarios.events import LARGEST_EVENT
 from stresslib.shocked import Shocked
 from stresslib.shocks.base import Shock, ShockTarget
 from stresslib.shocks.following import Following
@@ -59,7 +60,8 @@ def shock(book: Scenarios, *shocks: Shock, follow: Literal["linear"] | None = No
         cautions += change.cautions
     targets = list({t.name: t for one in shocks for t in _targets(book, one)}.values())
     if follow is None:
-        return Shocked(change, book, [*cautions, *_alone(book, targets), *_unsummed(book, targets)])
+        cautions += moved_alone(book, [target.name for target in targets])
+        return Shocked(change, book, [*cautions, *_unsummed(book, targets)])
     following = Following(Shocked(change, book), targets)
     fits = map(following.fit, _outermost_sums(book) or following.columns[:_MOST_WATCHED])
     return Shocked(following, book, [*cautions, *(text for one in fits for text in one.cautions)])
@@ -79,11 +81,12 @@ def _unanswered(book: Scenarios, shocks: Sequence[Shock]) -> Iterator[str]:
             )
 
 
-def _alone(book: Scenarios, targets: Sequence[ShockTarget]) -> Iterator[str]:
-    if not (book.labels or book.variables.derived) and len(book.columns) > len(targets):
+def moved_alone(book: Scenarios, names: Sequence[str]) -> Iterator[str]:
+    """A caution, if the book cannot tell which of its columns include those that are shocked."""
+    if not (book.labels or book.variables.derived) and {*book} - {*names, LARGEST_EVENT}:
         yield (
-            f"Only {listing(target.name for target in targets)} moved. The book declares no sums, "
-            "so a column that includes it has stayed as it was. Declare any such with derive."
+            f"Only {listing(names)} moved. The book declares no sums, so a column that includes it "
+            "has stayed as it was. Declare any such with derive."
         )
 
 

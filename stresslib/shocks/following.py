@@ -124,10 +124,12 @@ class Following(Change):
             return
         names, p = listing(target.name for target in self.targets), self.start.probabilities
         if explained < _POOR:
+            is_whole = self.start.variables.terms(x).keys() <= self.moves.keys()
+            what = f'"{x}"' if is_whole else f'the rest of "{x}"'
             yield (
-                f'The fit is poor: {names} explains only {explained:.1%} of the variance of "{x}", '
-                "so the model's years show little of how it would respond. Shock it directly if "
-                "you know how it would."
+                f"The fit is poor: {names} explains only {explained:.1%} of the variance of "
+                f"{what}, so the model's years show little of how it would respond. Shock it "
+                "directly if you know how it would."
             )
         straight = float(self._regression.slopes(values) @ (self._moves @ p))
         if (curved := self._curved_move(values, straight)) is not None:

@@ -180,7 +180,8 @@ def mixer_of(targets: Sequence[ShockTarget], generator: np.random.Generator) -> 
         raise InvalidInput(
             "The scenarios have unequal probabilities, so reordering "
             f"{listing(one.name for one in targets)} would change their distributions. Use "
-            "resample first, which makes them equally likely, or reorder before any stress."
+            "resample first, which makes them equally likely, or reorder before any stress. "
+            "In a plan, the file that a `resample` writes is then the drop of a second plan."
         )
     listed, others = [_values(one) for one in targets], _other_parts(book, set(_blocks(targets)))
     return ScoreMixer(listed, _scores(book, others), generator)

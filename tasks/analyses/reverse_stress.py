@@ -135,6 +135,11 @@ def _answer(found: ReverseFindings, spec: ReverseStressSpec, context: Context) -
 
 def _loss(test: ReverseStress, spec: ReverseStressSpec, context: Context) -> str:
     said = f"A loss of {context.money(test.threshold)} or more {_failure(spec)}."
+    if spec.threshold is None and (context.own_funds or 0) < 0:
+        said = (
+            "Own funds are already below zero. They stay there if the year's loss is "
+            f"{context.money(test.threshold)} or more."
+        )
     return paragraph(said, in_own_sign(context, context.roles.total, test.threshold))
 
 

@@ -81,12 +81,14 @@ class KeyPoint(Record):
         topic, text: A label of a word or two, and the sentences that follow it.
         alert: Whether it is marked as needing attention.
         names_its_source: Whether the analysis's title has to stand before it.
+        rank: Of several on one topic, the lowest speaks.
     """
 
     topic: str
     text: str
     alert: bool = False
     names_its_source: bool = False
+    rank: float = 0.0
 
 
 @dataclass(frozen=True)

@@ -68,6 +68,15 @@ class RunFigures:
         earlier = (one for one in self.contents.analyses if one.name == last.after)
         return [*(link for one in earlier for link in self.chain(one)), last]
 
+    def reinsured_start(self, analysis: str) -> str:
+        """What a chain is judged against: the baseline, or the treaties that it begins with."""
+        start, last = BASELINE, self.stresses().get(analysis)
+        for one in self.chain(last)[:-1] if last else ():
+            if one.kind != "reinsurance" or self.is_withheld(one.name):
+                break
+            start = one.name
+        return start
+
     def is_withheld(self, analysis: str) -> bool:
         """Whether the sample cannot support the capital under a stress."""
         row = self.total(analysis, "capital_requirement")

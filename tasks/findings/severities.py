@@ -101,7 +101,9 @@ def _answer(curve: SeverityCurve, context: Context, words_at: Callable[[float], 
     if falling:
         first = min(falling, key=lambda one: one.severity.value)
         name, words = firm_name(first.x, total), _crossing_words(first, lambda severity: "")
-        said.append(f"Of the entities, {name} is the first whose coverage {words}.")
+        lead = "The" if first.starts_below else f"Of the entities, {name} is the first whose"
+        whose = f" of {name}" if first.starts_below else ""
+        said.append(f"{lead} coverage{whose} {words}.")
     return paragraph(*said)
 
 
@@ -109,8 +111,11 @@ def _headline(curve: SeverityCurve, answer: str, context: Context) -> KeyPoint |
     if not answer:
         return None
     fails = (one for one in curve.crossings if one.limit == FULL and not one.starts_below)
-    alert = any(one.severity.supported().value <= 1 for one in fails)
-    return KeyPoint(topic="Breaking point", text=answer, alert=alert, names_its_source=True)
+    reached = (one.severity.supported().value for one in fails)
+    first = min((severity for severity in reached if severity >= 0), default=math.inf)
+    return KeyPoint(
+        topic="Breaking point", text=answer, alert=first <= 1, names_its_source=True, rank=first
+    )
 
 
 def _tables(curve: SeverityCurve, context: Context) -> Iterator[ReportTable]:

@@ -74,20 +74,22 @@ class ReportInput(RunFigures):
         return sorted(self._measured(), key=lambda one: -self._severity(one.name))
 
     def worst(self) -> AnalysisRecord | None:
-        """The stress that hurts most, unless none is worse than the baseline."""
-        worst = next(iter(self.by_severity()), None)
-        return worst if worst and self._severity(worst.name) > self._severity(BASELINE) else None
+        """The stress that hurts most, unless it is no worse than its start."""
+        if (worst := next(iter(self.by_severity()), None)) is None:
+            return None
+        usual = self._severity(self.reinsured_start(worst.name))
+        return worst if self._severity(worst.name) > usual else None
 
     @cached_property
     def severity_measure(self) -> str:
-        """Coverage while every ratio is positive. Else the risk measure, as for the surplus."""
+        """Coverage while every ratio is positive. Else the risk measure, with what is ``spent``."""
         names = (BASELINE, *(one.name for one in self._measured()))
         ratios = (self.value(x, "coverage_ratio") or 0 for x in names)
         return "coverage_ratio" if min(ratios) > 0 else self.contents.capital_measure
 
     def is_close(self, one: str, worst: str) -> bool:
         """Whether a stress does nine tenths of the harm that the worst one does."""
-        usual = self._severity(BASELINE)
+        usual = self._severity(self.reinsured_start(worst))
         return self._severity(one) - usual >= 0.9 * (self._severity(worst) - usual)
 
     def _measured(self) -> list[AnalysisRecord]:
@@ -95,4 +97,12 @@ class ReportInput(RunFigures):
 
     def _severity(self, analysis: str) -> float:
         value = self.value(analysis, self.severity_measure) or 0
-        return -value if self.severity_measure == "coverage_ratio" else value
+        return -value if self.severity_measure == "coverage_ratio" else value + self.spent(analysis)
+
+    def spent(self, analysis: str) -> float:
+        """What the chain up to ``analysis`` took off own funds, less what it added to them."""
+        last = self.stresses().get(analysis)
+        return sum(
+            (self.value(one.name, "loss") or 0) - (self.value(one.name, "own_funds_added") or 0)
+            for one in (self.chain(last) if last else ())
+        )

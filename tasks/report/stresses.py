@@ -98,7 +98,7 @@ def stress_section(
         shown = (*(stages if is_shock else ()), *own.tables)
         return own.model_copy(update={"answer": answer, "tables": shown, "cautions": cautions})
     if stress.kind == "reinsurance":
-        return own.model_copy(update={"tables": (*own.tables, *stages)})
+        return own.model_copy(update={"tables": (*stages, *own.tables)})
     withheld = inputs.is_withheld(name)
     ranked = [] if withheld else drivers.ranked(inputs, name)
     pictures = list(measured.pictures)
@@ -128,7 +128,10 @@ def placed_after(inputs: ReportInput, analysis: AnalysisRecord, own: Section) ->
     """The section of an analysis that starts after others, saying so wherever it is quoted."""
     earlier, point = earlier_titles(inputs, analysis), own.headline
     question = f"Start from the position after {earlier}. {own.question}"
-    point = point and point.model_copy(update={"text": f"After {earlier}: {point.text}"})
+    if point is not None:
+        # What is true of the baseline comes first, unless the topic has an order of its own.
+        update = {"text": f"After {earlier}: {point.text}", "rank": point.rank or 1.0}
+        point = point.model_copy(update=update)
     method = f"In this analysis's own figures, the model is as it stands after {earlier}."
     method = own.method if analysis.stress == "shock" else paragraph(own.method, method)
     return own.model_copy(update={"question": question, "headline": point, "method": method})
@@ -193,13 +196,13 @@ def _thin_tail(inputs: ReportInput, name: str) -> tuple[str, ...]:
 def impact(inputs: ReportInput, name: str, *, whole_chain: bool = False) -> str:
     """What a stress does to the frequency of a bad year, the requirement and its coverage.
 
-    That is from where it starts, or with ``whole_chain`` from the baseline.
+    That is from where it starts, or with ``whole_chain`` from the baseline or its treaties.
     """
     if inputs.is_withheld(name):
         return "The sample cannot say what this does to the requirement, which is withheld."
     record = inputs.stresses()[name]
-    start = record.after or BASELINE
-    if whole_chain or start not in inputs.stresses() or inputs.is_withheld(start):
+    start = inputs.reinsured_start(name) if whole_chain else record.after or BASELINE
+    if start not in inputs.stresses() or inputs.is_withheld(start):
         start = BASELINE
     often = reading(inputs, name) if start == BASELINE and inputs.moves(name) else ""
     said = f"the requirement {move_of(inputs, name, 'capital_requirement', start)}"

@@ -128,13 +128,13 @@ def _limits(inputs: ReportInput) -> str:
 
 
 def _headlines(analyses: Sequence[Section]) -> Iterator[KeyPoint]:
-    """Of several on one topic, the first that is an alert speaks, and names the others."""
+    """Of several on one topic, an alert or else the lowest in rank speaks, and names the rest."""
     by_topic: dict[str, list[tuple[str, KeyPoint]]] = defaultdict(list)
     for section in analyses:
         if section.headline:
             by_topic[section.headline.topic].append((f"“{section.title}”", section.headline))
     for found in by_topic.values():
-        (title, point), *rest = sorted(found, key=lambda one: not one[1].alert)
+        (title, point), *rest = sorted(found, key=lambda one: (not one[1].alert, one[1].rank))
         others = joined(
             [f"{name} (also an alert)" if other.alert else name for name, other in rest]
         )
@@ -163,8 +163,9 @@ def _worst_stress(inputs: ReportInput) -> list[KeyPoint]:
     else:
         lead = f"Of {len(ranked):,} stresses{measured}, “{title}” hurts most"
         # Another stress may raise the requirement more, as that leaves out the rise in the mean.
-        by = f": the {inputs.risk_measure} {move_of(inputs, name, measure)}."
-        lead += "." if measure == "coverage_ratio" else by
+        moved = move_of(inputs, name, measure, inputs.reinsured_start(name))
+        by = f": the {inputs.risk_measure} {moved}."
+        lead += "." if measure == "coverage_ratio" or inputs.spent(name) else by
         rivals = [f"“{one.title}”" for one in ranked[1:] if inputs.is_close(one.name, name)]
         if rivals:
             close = f" {joined(rivals)} {'comes' if len(rivals) == 1 else 'come'} close."
@@ -180,8 +181,8 @@ def _actions(inputs: ReportInput) -> Iterator[KeyPoint]:
         (before, one, inputs.stresses()[one.after])
         for name, one in inputs.adverse().items()
         if one.kind == "shock" and one.after in inputs.stresses()
-        if (before := inputs.value(one.after, "coverage_ratio") or 0) > 0
-        if before < (inputs.value(name, "coverage_ratio") or 0)
+        if (before := inputs.value(one.after, "coverage_ratio")) is not None
+        if max(before, 0) < (inputs.value(name, "coverage_ratio") or 0)
     ]
     said = [
         f"After “{start.title}”, with “{one.title}” coverage "

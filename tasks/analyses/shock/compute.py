@@ -11,6 +11,7 @@ from data_contracts.analyses.shock import LossSpec, ShockSpec
 from stresslib.estimates.correlation_intervals import CorrelationEstimator
 from stresslib.estimates.estimator import Estimator
 from stresslib.estimates.intervals import Estimate
+from stresslib.events import ScaleEvents
 from stresslib.firm import Firm, Funding, Loss
 from stresslib.firm.entities import entity_nodes
 from stresslib.shocks import LinearFit, Shock, fit, rank_correlations
@@ -70,7 +71,10 @@ def _shocks(spec: ShockSpec, context: Context) -> Iterator[Shock]:
             yield sl.Reorder(list(map(str, asked.columns)), asked.correlation, rng=context.seed)
             continue
         for x, given in _by_name(getattr(spec, key), context.roles.total):
-            yield _BY_KEY[key](x, str(given) if key == "replace" else given)
+            if spec.reads_events:
+                yield ScaleEvents(x, given, spec.where or None)
+            else:
+                yield _BY_KEY[key](x, str(given) if key == "replace" else given)
 
 
 def _by_name(given: Any, bare: str | None) -> list[tuple[Any, Any]]:

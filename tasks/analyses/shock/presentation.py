@@ -8,6 +8,7 @@ from collections.abc import Iterator
 import stresslib as sl
 from stresslib._format import joined, listing, percentage, sentence_case
 from stresslib.estimates.intervals import Estimate
+from stresslib.events import ScaleEvents
 from stresslib.firm import Funding, Loss
 from stresslib.firm.entities import entity_nodes
 from stresslib.shocks import Shock
@@ -129,6 +130,11 @@ def method(found: ShockFindings, context: Context) -> str:
         said.append(
             "The scenarios keep their probabilities and get new values, so the shock can go beyond "
             "the simulated years. Changes are paired with the same years before it."
+        )
+    if any(isinstance(step.shock, ScaleEvents) for step in found.steps):
+        said.append(
+            "Each gross event is scaled, and passes again through any treaties that came before, "
+            "at the same terms and price."
         )
     if found.reordered:
         said.append("A reordering keeps each column's values (Iman and Conover, 1982).")

@@ -173,3 +173,11 @@ def test_the_error_of_coverage_after_a_loss_is_its_spread_over_simulations():
 def test_bad_input_is_named_with_its_remedy(make, message):
     with pytest.raises(sl.InvalidInput, match=message):
         make()
+
+
+def test_weights_take_a_return_period_only_as_far_as_the_worst_year_s_own():
+    book = sl.Scenarios({"loss": np.arange(100.0)}, [1] * 99 + [0.01])
+    firm = Firm(book, "loss", own_funds=500, basis=sl.capital.Basis(less_mean=False))
+    assert firm.after(Loss("loss", return_period=5000)).own_funds() == 500 - 98
+    with pytest.raises(sl.InvalidInput, match="beyond a sample of 9,901 years"):
+        firm.after(Loss("loss", return_period=1e6))

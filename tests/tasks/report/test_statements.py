@@ -240,7 +240,7 @@ def test_a_line_that_a_treaty_leaves_alone_shows_no_change(tmp_path):
     cover = {"kind": "reinsurance", "line": "fire", "quota_share": 0.95, "methods": ["mixture"]}
     report = report_of(tmp_path, data, {"cover": cover}, parts=list(data))
     assert "no other line moves." in report.said("cover")
-    assert report.table("cover")["motor"][-1] == "none"
+    assert report.table("cover", -2)["motor"][-1] == "none"
 
 
 def test_the_standard_formula_s_columns_add_up_as_printed(tmp_path):
