@@ -14,7 +14,7 @@ from stresslib.events.frequency import ChangedRates, GroupRate, RateChange, freq
 from stresslib.events.overdispersion import SIZE
 from stresslib.events.rate_groups import ALL_EVENTS
 from tasks.analyses import analysis, reweighting
-from tasks.findings import Context, Outcome, ReportTable, paragraph
+from tasks.findings import Cell, Context, Outcome, ReportTable, paragraph
 from tasks.findings.moves import move
 from tasks.findings.quantities import estimated, exactly, marked, movement, number, share
 from tasks.findings.severities import with_severities
@@ -107,7 +107,7 @@ def _rate_words(one: GroupRate) -> str:
 
 
 def _rates_table(found: ChangedRates) -> ReportTable:
-    rows = [
+    rows: list[tuple[Cell, ...]] = [
         (
             sentence_case(one.name) if "=" not in one.name else one.name,
             exactly(one.factor),

@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-import contextlib
-from pathlib import Path
 from typing import Any
 
 import numpy as np
-import psutil
 
 from data_contracts.analyses.parameter_uncertainty import ParameterUncertaintySpec
 from data_contracts.errors import BadPlan
 from data_contracts.formats.wording import size
 from data_contracts.plan.schema import Plan
 from stresslib import Scenarios
+from stresslib._memory import room as room
 
 # The least that a run needs, as measured, so that nothing is refused that would have run. Measuring
 # one column takes this many arrays of its length, or more if most years have no loss, and fitting
@@ -21,27 +19,11 @@ from stresslib import Scenarios
 _WORKING_ARRAYS = 9
 _WORKING_ARRAYS_OF_EVENTS = 14
 _FITTING_COPIES = 2
-# The libraries that load later, and the threads that they start, reserve at least this.
-_ADDRESSES_TO_COME = 2**29
 # Smaller counts fit wherever the product starts at all, and are not worth a trial of the model.
 _FEW = 1_000_000
 _TRIAL = 100
 # Stresses take several times what measuring does, and libraries load after the check.
 _SHARE_ADVISED = 0.25
-_CGROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
-
-
-def room() -> int:
-    """The bytes that this process may still take, by the machine's size and any limit set on it."""
-    process = psutil.Process()
-    used = process.memory_info()
-    rooms = [psutil.virtual_memory().total + psutil.swap_memory().total - used.rss]
-    for file in _CGROUP_LIMITS:
-        with contextlib.suppress(OSError, ValueError):
-            rooms.append(int(Path(file).read_text()) - used.rss)
-    if hasattr(psutil, "RLIMIT_AS") and (limit := process.rlimit(psutil.RLIMIT_AS)[0]) > 0:
-        rooms.append(limit - used.vms - _ADDRESSES_TO_COME)
-    return max(int(min(rooms)), 0)
 
 
 def require(key: str, count: int, bytes_each: float) -> None:

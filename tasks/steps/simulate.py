@@ -39,7 +39,10 @@ def simulate(run: Run, execution: Execution) -> BookRecord:
     if built.total not in book:
         raise BadPlan(f'The plan\'s {spec.kind} model gives no column "{built.total}".')
     events = needs_events(run.plan)
-    return stage(run.work("simulate"), book, built.total, built.parts, events=events)
+    try:
+        return stage(run.work("simulate"), book, built.total, built.parts, events=events)
+    except InvalidInput as error:
+        raise BadPlan(f"The plan's {spec.kind} model cannot be stored. {error}") from None
 
 
 def needs_events(plan: Plan, after: str | None = None) -> bool:

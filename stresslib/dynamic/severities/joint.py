@@ -16,12 +16,18 @@ from stresslib.copulas import Copula, Independent, StudentT
 from stresslib.dynamic.severities.claim_tables import TOTAL, lines_of
 from stresslib.dynamic.severities.cubature import weighted_levels
 from stresslib.dynamic.severities.jumps import Jumps
+from stresslib.dynamic.severities.past_labels import PastLabels
 from stresslib.dynamic.severities.severity import Severity
 from stresslib.errors import InvalidInput, UnknownColumn
 
 
 class JointSeverity(ABC):
     """The amounts of one claim, one for each line. ``severities`` are the lines' own."""
+
+    #: Whether there are several lines, and no claim hits two of them.
+    hits_one_line = False
+    #: Set only where every claim repeats a past one that has labels.
+    past_labels: PastLabels | None = None
 
     def __init__(self, severities: Mapping[str, Any]) -> None:
         self.severities = {
@@ -173,6 +179,7 @@ class IndependentMixture(JointSeverity):
 
     def __init__(self, severities: Mapping[str, Any], probabilities: Any = None) -> None:
         super().__init__(severities)
+        self.hits_one_line = len(self.lines) > 1
         if isinstance(probabilities, Mapping):
             if set(probabilities) != set(self.lines):
                 raise InvalidInput(
@@ -234,6 +241,8 @@ class EmpiricalJoint(JointSeverity):
         columns = lines_of(named)
         super().__init__(columns)
         self._claims = np.column_stack(list(columns.values()))
+        most_hit = int(np.count_nonzero(self._claims, axis=1).max())
+        self.hits_one_line = len(self.lines) > 1 and most_hit <= 1
 
     def __str__(self) -> str:
         return f"the joint amounts of {len(self._claims):,} past claims"

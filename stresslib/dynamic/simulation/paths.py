@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import Executor
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,17 +17,18 @@ from stresslib._lazy import pd
 from stresslib._parallel import Progress, spread, streams
 from stresslib.dynamic.numerics.lattice import rounded
 from stresslib.dynamic.severities.claim_tables import TOTAL
-from stresslib.dynamic.simulation.sampler import PathBatch, PathNumbers, Sampler
+from stresslib.dynamic.simulation.path_claims import BatchSeed, PathClaims
+from stresslib.dynamic.simulation.sampler import PathBatch, Sampler
 from stresslib.errors import InvalidInput, SolverFailure
 from stresslib.scenarios import Scenarios
 from stresslib.scenarios.columns import Columns
+from stresslib.scenarios.events import LazyEvents
+from stresslib.scenarios.structure import Structure
 
 _BATCH_CLAIMS = 4_000_000
 _BATCH_PATHS = 125_000
 _KEPT_BYTES = 300 * 2**20
 _MOST_TRIES = 1e5
-
-_Unit = tuple[int, np.random.SeedSequence]
 
 
 def checked_time(value: object, horizon: float, what: str = "The time") -> float:
@@ -40,7 +42,7 @@ def checked_time(value: object, horizon: float, what: str = "The time") -> float
     return min(time, horizon)
 
 
-def _draw(sampler: Sampler, keep: bool, unit: _Unit) -> PathBatch:
+def _draw(sampler: Sampler, keep: bool, unit: BatchSeed) -> PathBatch:
     return sampler.draw(*unit, keep)
 
 
@@ -48,7 +50,8 @@ class Paths(Scenarios):
     """Equally likely paths. As scenarios they are the losses at the horizon; ``at`` gives others.
 
     Every claim has its exact time. When the claims are too many to hold, only the seeds are kept,
-    and a question about a new time draws the same claims again.
+    and a question about a new time draws the same claims again. The claims are the book's
+    ``events``, which are gathered only when they are first asked for.
 
     Args:
         sampler: What draws the claims. A process's ``simulate`` supplies it.
@@ -78,38 +81,34 @@ class Paths(Scenarios):
         size = min(_BATCH_PATHS, math.ceil(_BATCH_CLAIMS / sampler.claims_per_path))
         self._starts = list(range(0, n, size))
         sizes = [min(size, n - start) for start in self._starts]
-        self._units = list(zip(sizes, streams(rng, len(sizes)), strict=True))
+        units = list(zip(sizes, streams(rng, len(sizes)), strict=True))
         room = n * sampler.claims_per_path * (8 * len(sampler.claims.lines) + 4)
         if sampler.envelope.slopes.any():
             # Computed once here, so that it travels with the sampler.
             _ = sampler.claims.cloud
         self._batches = spread(
             functools.partial(_draw, sampler, room <= _KEPT_BYTES),
-            self._units,
+            units,
             executor=executor,
             progress=progress,
         )
         self.counts = frozen(np.concatenate([batch.counts for batch in self._batches]))
+        kept = [batch.arrivals for batch in self._batches]
+        self._claims = PathClaims(sampler, units, int(self.counts.sum()), kept)
         super().__init__(self._columns_at(self.horizon))
+        self._events = LazyEvents(functools.partial(self._claims.events, self.horizon))
 
     def _columns_at(self, time: float) -> Columns:
-        states, names = self._states(np.array([time]))[0], self._sampler.claims.columns
-        return Columns.of({name: self._amounts(states, name) for name in names})
+        states, law = self._states(np.array([time]))[0], self._sampler.claims
+        columns = Columns.of({name: self._amounts(states, name) for name in law.columns})
+        sums = {} if TOTAL in law.lines else {TOTAL: law.lines}
+        return columns.structured(Structure().deriving(sums))
 
     def _amounts(self, states: Floats, column: str) -> Floats:
         claims = self._sampler.claims
         amounts = claims.amounts(states, claims.check(column))
         discrete = all(severity.is_discrete for severity in claims.severities.values())
         return rounded(amounts) if discrete else amounts
-
-    def _timed(self, index: int) -> Iterator[tuple[PathNumbers, Floats, Floats]]:
-        """The claims of one batch: their paths, times and amounts."""
-        size, seed = self._units[index]
-        arrivals = self._batches[index].arrivals or self._sampler.draw(size, seed, True).arrivals
-        clock, edges = np.random.default_rng(streams(seed, 1)[0]), self._sampler.edges
-        for group in arrivals or ():
-            end, length = edges[group.period + 1], edges[group.period + 1] - edges[group.period]
-            yield group.paths, end - length * clock.random(len(group.paths)), group.amounts
 
     def _states(self, times: Floats) -> Floats:
         """The loss by (time, path, line), for ascending times."""
@@ -120,7 +119,7 @@ class Paths(Scenarios):
                 continue
             size, lines = batch.states.shape[1:]
             added = np.zeros(((len(times) + 1) * size, lines))
-            for paths, when, amounts in self._timed(index):
+            for paths, when, amounts in self._claims.timed(index):
                 cells = np.searchsorted(times, when) * size + paths
                 for line in range(lines):
                     np.add.at(added[:, line], cells, amounts[:, line])
@@ -132,7 +131,10 @@ class Paths(Scenarios):
 
     def at(self, time: float) -> Scenarios:
         """The loss up to and including ``time``: a column for each line, and ``total``."""
-        return Scenarios(self._columns_at(checked_time(time, self.horizon)))
+        time = checked_time(time, self.horizon)
+        # The seeds alone, so that a book at one time does not hold on to every claim.
+        events = functools.partial(replace(self._claims, kept=None).events, time)
+        return Scenarios(self._columns_at(time)).with_events(events)
 
     def losses(self, times: ArrayLike, column: str = TOTAL) -> Floats:
         """The loss on one column: a row for each path, a column for each of ``times``."""
@@ -152,9 +154,8 @@ class Paths(Scenarios):
         path = checked_count(path, "A path's number", at_least=0, at_most=len(self) - 1)
         index = int(np.searchsorted(self._starts, path, side="right")) - 1
         law, own = self._sampler.claims, path - self._starts[index]
-        found = [
-            (when[paths == own], rows[paths == own]) for paths, when, rows in self._timed(index)
-        ]
+        timed = self._claims.timed(index)
+        found = [(when[paths == own], rows[paths == own]) for paths, when, rows in timed]
         times, amounts = (np.concatenate(part) for part in zip(*found, strict=True))
         columns = {name: law.amounts(amounts, name) for name in law.columns}
         return pd.DataFrame(columns, index=pd.Index(times, name="time")).sort_index()
