@@ -10,7 +10,7 @@ from stresslib._arrays import Floats, Indices
 from stresslib.scenarios import Scenarios
 from stresslib.scenarios.change import Change
 from stresslib.scenarios.event_amounts import event_terms, events_of
-from stresslib.scenarios.events import Events, Where, checked_where, selection_words
+from stresslib.scenarios.events import Rises, Where, checked_where, selection_words
 from stresslib.scenarios.structure import Terms
 from stresslib.shocks import Scale
 from stresslib.shocks.base import ShockTarget
@@ -74,8 +74,8 @@ class EventScaling(Change):
         losses = self._events.summed(event_terms(self.book, self._events, terms))
         return (self.factor - 1) * self._events.by_year(losses[self._rows], self._rows)
 
-    def resize(self, events: Events) -> Events:
-        return events.resized(self.moves, self._rows, self.factor - 1)
+    def rises(self) -> Rises:
+        return self._rows, self.factor - 1
 
     def again(self, book: Scenarios) -> Change:
         return EventScaling(replace(self.target, book=book), self.factor, self.where)

@@ -11,7 +11,7 @@ from stresslib.errors import InvalidInput
 from stresslib.scenarios.book import Scenarios
 from stresslib.scenarios.columns import Columns, Ordering
 from stresslib.scenarios.event_amounts import event_losses
-from stresslib.scenarios.events import LARGEST_EVENT, Events, LazyEvents
+from stresslib.scenarios.events import LARGEST_EVENT, Events, LazyEvents, Rises
 from stresslib.scenarios.nodes import BASES, BASIS, CEDED, GROSS, NET, THIRD, PartLabels
 from stresslib.scenarios.structure import Structure, Terms, combined
 
@@ -51,21 +51,21 @@ class Change(ABC):
 
     @property
     def reaches_events(self) -> bool:
-        """Whether it says what becomes of each event, and so has ``resize`` and ``again``."""
+        """Whether it says what becomes of each event, and so has ``rises`` and ``again``."""
         return False
 
     def events(self) -> Events | None:
         """The events after this step, if they are still known."""
         if (before := self.book.events) is not None and self.reaches_events:
-            after = self.resize(before)
+            after = before.resized(self.moves, self.rises)
             after.is_summed |= self.shares_a_sum
             return after
         return (
             before if before is not None and self.moves.keys().isdisjoint(before.columns) else None
         )
 
-    def resize(self, events: Events) -> Events:
-        """What it makes of the ``events`` of its book."""
+    def rises(self) -> Rises:
+        """What it does to the ``columns`` in the events of its book."""
         raise NotImplementedError
 
     def again(self, book: Scenarios) -> Change:

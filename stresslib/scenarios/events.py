@@ -32,16 +32,16 @@ class EventLabel(NamedTuple):
     values: tuple[str, ...]
 
 
-class _Resizing(NamedTuple):
-    """The ``rows`` of some columns of ``before`` change by the multiples ``rises`` of themselves.
+#: Rows, and the change in each as a multiple of itself.
+Rises: TypeAlias = tuple[Indices | slice, Floats | float]
 
-    ``moves`` gives each column that moves as a sum of those changes.
-    """
+
+class _Resizing(NamedTuple):
+    """The arguments of ``before.resized``."""
 
     before: Events
     moves: Mapping[str, Terms]
-    rows: Indices | slice
-    rises: Floats | float
+    rises: Callable[[], Rises]
 
 
 class Events:
@@ -80,7 +80,8 @@ class Events:
         self._amounts = amounts
         self._resizing: _Resizing | None = None
         # The last few sums, shared by the events before and after every change.
-        self._sums: list[tuple[Events, Terms, Floats]] = []
+        self._sums: list[tuple[object, Terms, Floats]] = []
+        self._key = object()
 
     @classmethod
     def in_order(
@@ -140,11 +141,11 @@ class Events:
 
     def summed(self, terms: Terms) -> Floats:
         """Each row's sum of ``terms``, which give the factor of each column. It is read-only."""
-        for events, kept, values in list(self._sums):
-            if events is self and kept == terms:
+        for key, kept, values in list(self._sums):
+            if key is self._key and kept == terms:
                 return values
         values = frozen(self._added_up(terms))
-        self._sums[:] = [*self._sums[1 - _SUMS_KEPT :], (self, dict(terms), values)]
+        self._sums[:] = [*self._sums[1 - _SUMS_KEPT :], (self._key, dict(terms), values)]
         return values
 
     def _added_up(self, terms: Terms) -> Floats:
@@ -152,25 +153,26 @@ class Events:
             if list(terms.values()) == [1]:
                 return self._amounts.column(next(iter(terms)))
             return self._amounts.added_up(terms, None)
-        before, moves, rows, rises = self._resizing
+        before, moves, find_rises = self._resizing
         values = before.summed(terms)
         if not (direct := combined((c, moves[x]) for x, c in terms.items() if x in moves)):
             return values
-        moved = (values if direct == terms else before.summed(direct))[rows] * rises
+        rows, rises = find_rises()
+        own = values[rows]
+        moved = (own if direct == terms else before.summed(direct)[rows]) * rises
+        moved += own
         values = values.copy()
-        values[rows] += moved
+        values[rows] = moved
         return values
 
-    def resized(
-        self, moves: Mapping[str, Terms], rows: Indices | slice, rises: Floats | float
-    ) -> Events:
-        """With the ``rows`` of some columns changed by the multiples ``rises`` of themselves.
+    def resized(self, moves: Mapping[str, Terms], rises: Callable[[], Rises]) -> Events:
+        """With some columns changed by their ``rises``, which are found when they are needed.
 
         ``moves`` are those of a ``Change``, so gross, ceded and net follow as the years' do.
         """
         after = copy.copy(self)
         own = {x: terms for x, terms in moves.items() if x in self.columns}
-        after._resizing, after._sums = _Resizing(self, own, rows, rises), self._sums
+        after._resizing, after._sums, after._key = _Resizing(self, own, rises), self._sums, object()
         return after
 
     def where(self, wanted: Where | None) -> Flags | None:
@@ -215,14 +217,16 @@ class Events:
 
     def by_year(self, values: Floats, rows: Indices | slice = slice(None)) -> Floats:
         """The sum in each scenario of ``values``, one for each of ``rows``."""
-        return np.bincount(self.scenario[rows], values, self.scenarios).astype(float, copy=False)
+        # bincount is as fast, but first copies values that are read-only.
+        sums = np.zeros(self.scenarios)
+        np.add.at(sums, self.scenario[rows], np.asarray(values, dtype=float))
+        return sums
 
     def largest(self, values: Floats) -> Floats:
         """The largest event of each scenario by ``values``, or zero where it has no event."""
-        largest, starts = np.zeros(self.scenarios), run_starts(self.scenario_of_event)
-        if len(starts):
-            years = self.scenario_of_event[starts]
-            largest[years] = np.maximum.reduceat(self.by_event(values), starts)
+        largest = np.full(self.scenarios, -np.inf)
+        np.maximum.at(largest, self.scenario_of_event, self.by_event(values))
+        largest[largest == -np.inf] = 0
         return largest
 
 

@@ -15,7 +15,7 @@ from stresslib._format import figure
 from stresslib.errors import InvalidInput
 from stresslib.scenarios import Scenarios
 from stresslib.scenarios.change import Change, Pull
-from stresslib.scenarios.events import Events
+from stresslib.scenarios.events import Rises
 from stresslib.scenarios.moments import weighted_mean
 from stresslib.scenarios.structure import Terms, combined
 from stresslib.shocks.base import Shock, ShockTarget
@@ -189,8 +189,8 @@ class Scaling(Change):
     def stretch(self, terms: Terms) -> float:
         return self.factor
 
-    def resize(self, events: Events) -> Events:
-        return events.resized(self.moves, slice(None), self.factor - 1)
+    def rises(self) -> Rises:
+        return slice(None), self.factor - 1
 
     def again(self, book: Scenarios) -> Change:
         return Scaling(replace(self.target, book=book), self.factor)

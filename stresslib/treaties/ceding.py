@@ -15,7 +15,7 @@ from stresslib.scenarios import Scenarios
 from stresslib.scenarios.altered import origin
 from stresslib.scenarios.change import Change, Pull
 from stresslib.scenarios.event_amounts import event_terms, events_of
-from stresslib.scenarios.events import Events, Where
+from stresslib.scenarios.events import Events, Rises, Where
 from stresslib.scenarios.structure import Terms, combined
 from stresslib.shocked import Shocked
 from stresslib.shocks.base import ShockTarget
@@ -106,11 +106,12 @@ class Ceding(Change):
         gross = self.book[self.target.name]
         if self._is_plain:
             return self.treaty.net(gross)
-        net, size = gross - self.recoveries.annual, float(np.abs(gross).max())
+        net, size = gross - self.recoveries.annual, float(max(gross.max(), -gross.min()))
         if 1e-200 < size < 1e200:
-            hit = self.recoveries.annual != 0
+            hit = np.flatnonzero(self.recoveries.annual != 0)
             net[hit] = np.round(net[hit], _DIGITS - math.ceil(math.log10(size)))
-        return net + self.paid(self.target.terms)
+        net += self.paid(self.target.terms)
+        return net
 
     def stretch(self, terms: Terms) -> float | None:
         is_linear = self._is_plain and self.treaty.applies_to == "either"
@@ -125,8 +126,8 @@ class Ceding(Change):
             shared = slopes * self._shares.of(terms) * self.treaty.slope(self._annual_subject)
             yield Pull(self.start, {self.target.name: -1.0}, shared)
 
-    def resize(self, events: Events) -> Events:
-        return events.resized(self.moves, *self._rises)
+    def rises(self) -> Rises:
+        return self._rises
 
     def again(self, book: Scenarios) -> Change:
         return Ceding(replace(self.target, book=book), self.treaty, self.where, self.is_stacked)
@@ -144,8 +145,9 @@ class Ceding(Change):
     @functools.cached_property
     def _is_plain(self) -> bool:
         """Whether the net loss is a function of the year's loss alone."""
-        is_priced = self.treaty.premium or np.any(premiums_in(self.book, self.target.terms))
-        return not (self._by_event or self.is_stacked or is_priced)
+        if self._by_event or self.is_stacked or self.treaty.premium:
+            return False
+        return not np.any(premiums_in(self.book, self.target.terms))
 
     @functools.cached_property
     def _annual_subject(self) -> Floats:
@@ -166,16 +168,14 @@ class Ceding(Change):
         return events.by_event(losses), events.scenario_of_event
 
     @functools.cached_property
-    def _rises(self) -> tuple[Indices | slice, Floats | float]:
-        """The rows of the events that it takes from, and the change in each as a multiple of it."""
+    def _rises(self) -> Rises:
         events, found = self._events, self.recoveries
         chosen = events.where(self.where)
         if self.treaty.applies_to == "either":
             return slice(None) if chosen is None else np.flatnonzero(chosen), -self.treaty.share
         left = self._subjects(self.book)[0]
-        rises = np.divide(
-            -found.each(), own := left[found.hit], out=np.zeros(len(own)), where=own != 0
-        )
+        rises = left[found.hit]
+        np.divide(found.each(), -rises, out=rises, where=rises != 0)
         group = events.scenario if self.shares_a_sum else events.occurrence
         if group is None:
             return found.hit, rises
