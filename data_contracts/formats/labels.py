@@ -55,6 +55,29 @@ def joint_codes(columns: Sequence[Labels]) -> Indices:
     return joint
 
 
+def ranked_codes(columns: Sequence[Labels]) -> Indices:
+    """As ``joint_codes`` in another order, and far leaner where nearly all rows differ."""
+    joint, size = np.zeros(len(columns[0]), dtype=np.intp), 1
+    for column in columns:
+        is_compact = column.dtype.kind == "i" and column.min() >= 0 and column.max() < 2**31
+        codes = column if is_compact else codes_of(column)[0]
+        if size * (width := int(codes.max()) + 1) >= 2**63:
+            joint, size = _ranks(joint), len(joint)
+        joint *= width
+        joint += codes
+        size *= width
+    return _ranks(joint)
+
+
+def _ranks(keys: Indices) -> Indices:
+    """Each key's position among the distinct ones. It is written over ``keys``."""
+    order = np.argsort(keys)
+    keys.sort()
+    is_new = np.append(False, keys[1:] != keys[:-1])
+    keys[order] = np.cumsum(is_new)
+    return keys
+
+
 def count_distinct(*columns: Labels) -> int:
     """How many labels a column has, or how many combinations several have."""
     return int(joint_codes(columns).max(initial=-1)) + 1

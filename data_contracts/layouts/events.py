@@ -16,6 +16,7 @@ from data_contracts.formats.labels import (
     count_distinct,
     joint_codes,
     placeholders,
+    ranked_codes,
     spelt_alike,
     varies_within,
 )
@@ -132,6 +133,7 @@ def arrange(table: Table, spec: DropOptions) -> DropData:
             "No column numbers the events, so they are not kept, and the largest of each year is "
             "not known. `columns: {event: ...}` names one."
         )
+    described = () if rows is None else (event, *rows.dates, *rows.read_labels)
     present = len(years.present)
     summary = (
         f'{table.rows:,} rows were summed by "{year}" into {years.count:,} years, '
@@ -146,7 +148,7 @@ def arrange(table: Table, spec: DropOptions) -> DropData:
         largest=largest,
         weights=weights,
         soundness=soundness,
-        notes=[summary, *notes, *survey.notes([year, *long_columns])],
+        notes=[summary, *notes, *survey.notes([year, *long_columns, *described])],
         cautions=cautions,
     )
     return drop if rows is None else rows.added_to(drop)
@@ -201,7 +203,7 @@ def _events(
     # A row with a placeholder for its id, as a quiet year has, is an event by itself.
     lone = placeholders(ids)
     own = [np.where(lone, np.arange(table.rows), -1)] if lone.any() else []
-    same = joint_codes([years.of_row, ids, *own, *(labels[name] for name in dates)])
+    same = ranked_codes([years.of_row, ids, *own, *(labels[name] for name in dates)])
     if same.max() + 1 == table.rows:
         return same, np.arange(0)
     pieces = [each for name, each in labels.items() if name not in dates]

@@ -100,7 +100,7 @@ def claims_of(
     if not by_year and not are_names:
         events = occurrences([codes, times], [np.arange(len(codes))])[0]
     return Claims(
-        np.array([str(event) for event in events.tolist()], dtype=object),
+        np.array([str(event) for event in codes_of(events)[0].tolist()], dtype=object),
         separated=True,
         caution=f"{said}, so it names no one claim. The rows were read as {events.max() + 1:,} "
         f"claims, and not added up to {len(names):,}. To read each row as a claim, list the column "

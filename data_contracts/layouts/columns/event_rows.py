@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import calendar
 import functools
+import itertools
 import re
+import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -29,8 +31,8 @@ from stresslib.scenarios.events import EventLabel, Events, order_in_time
 from stresslib.scenarios.long_columns import LongColumns
 from stresslib.scenarios.nodes import NO_LABEL
 
-#: A column with more values than this describes each event, and sorts none.
-MOST_VALUES = 10_000
+# A column with more values than this describes each event, and sorts none.
+_MOST_VALUES = 10_000
 _MONTHS = {name.casefold(): at for at, name in enumerate(calendar.month_abbr) if name}
 _CLOCK = re.compile(r"(\d\d?):(\d\d)(?::(\d\d(?:\.\d+)?))?")
 
@@ -72,29 +74,36 @@ class EventRows:
                 "layer pays for before it runs out. Give dates or numbers, or use `ignore`."
             )
         time = [self._of_rows(x) for x in times.values() if x is not None]
+        for name, label in (labels := self.read_labels).items():
+            if alike := _nearly_alike(label.values):
+                cautions.append(
+                    f'{self.table.name}, column "{name}": {listing(alike)} are separate labels, so '
+                    "choosing one leaves out the events of the other. Spell them alike."
+                )
+        labelled = f", and labelled by {listing(labels, 50)}" if labels else ""
         return replace(
             drop,
             events=functools.partial(self._events, time),
-            notes=(*drop.notes, f"The events are kept beside the years, {order}."),
+            notes=(*drop.notes, f"The events are kept beside the years, {order}{labelled}."),
             cautions=(*drop.cautions, *cautions),
         )
 
     def _events(self, time: Sequence[NDArray[Any]]) -> Events:
         rows = self._rows_of_events()
         is_pieced = self.occurrence.max() + 1 < len(self.occurrence)
+        taken = slice(None) if len(rows) == len(self.scenario) else rows
         order, occurrence = order_in_time(
-            self.scenario[rows],
-            self.occurrence[rows] if is_pieced else None,
-            [unit[rows] for unit in time],
+            self.scenario[taken],
+            self.occurrence[taken] if is_pieced else None,
+            [unit[taken] for unit in time],
         )
         rows = rows[order]
-        labels = {name: self._label(name, rows) for name in self.labels}
         return Events(
             self.scenarios,
             self.scenario[rows],
             self._wide(rows) if self.long is None else self._long(self.long, rows),
             occurrence=occurrence,
-            labels={name: label for name, label in labels.items() if label is not None},
+            labels={name: _carried(label, rows) for name, label in self.read_labels.items()},
             ids=None if self.event is None else self._ids(self.event, rows),
             total=self.amounts.spec.total,
         )
@@ -164,21 +173,40 @@ class EventRows:
             ids[placeholders(ids)] = ""
         return ids
 
-    def _label(self, name: str, rows: Indices) -> EventLabel | None:
-        if (cells := self.table.readable_labels(name)) is None or not len(rows):
-            return None
-        codes, spelt = codes_of(self._of_rows(cells))
-        used = np.flatnonzero(np.bincount(codes := codes[rows]))
-        if len(used) > MOST_VALUES:
-            return None
-        texts = [NO_LABEL if is_blank(str(cell)) else str(cell) for cell in spelt[used]]
-        merged, values = spelt_alike(np.array(texts, dtype=object))
-        places = np.zeros(len(spelt), dtype=np.int16)
-        places[used] = merged
-        return EventLabel(places[codes], tuple(values))
+    @functools.cached_property
+    def read_labels(self) -> dict[str, EventLabel]:
+        """Those of ``labels`` that can be read, and have few enough values."""
+        found = {}
+        for name in self.labels:
+            if (cells := self.table.readable_labels(name)) is None:
+                continue
+            codes, spelt = codes_of(self._of_rows(cells))
+            if len(spelt) <= _MOST_VALUES:
+                texts = [NO_LABEL if is_blank(str(cell)) else str(cell) for cell in spelt]
+                merged, values = spelt_alike(np.array(texts, dtype=object))
+                found[name] = EventLabel(merged.astype(np.int16)[codes], tuple(values))
+        return found
 
     def _of_rows(self, values: Labels) -> Labels:
         return values if self.kept is None else values[self.kept]
+
+
+def _carried(label: EventLabel, rows: Indices) -> EventLabel:
+    """The label of ``rows``, with only the values that they have."""
+    codes = label.codes[rows]
+    is_used = np.bincount(codes, minlength=len(label.values)) > 0
+    places = (np.cumsum(is_used) - 1).astype(np.int16)
+    return EventLabel(places[codes], tuple(itertools.compress(label.values, is_used)))
+
+
+def _nearly_alike(values: Sequence[str]) -> list[str]:
+    """Two values that differ only by a stray stop or the width of their letters, if any do."""
+    first: dict[str, str] = {}
+    for value in values:
+        bare = unicodedata.normalize("NFKC", value).casefold().strip(" .,;\0")
+        if first.setdefault(bare, value) != value:
+            return [first[bare], value]
+    return []
 
 
 def date_columns(table: Table, among: Iterable[str], units: Sequence[str] = CALENDAR) -> list[str]:

@@ -19,7 +19,7 @@ from data_contracts.formats.labels import (
     codes_of,
     count_distinct,
     earlier_alike,
-    joint_codes,
+    ranked_codes,
 )
 from data_contracts.formats.names import NameLookup
 from data_contracts.layouts.columns.amounts import Amounts
@@ -224,10 +224,10 @@ def occurrences(same: Sequence[Labels], piece: Sequence[Labels]) -> tuple[Indice
     Rows alike in ``same`` and unlike in ``piece`` are pieces of one event. Rows alike in both are
     the same catalogue event striking again, which is rare, or data that were exported twice.
     """
-    again = earlier_alike(joint_codes([*same, *piece]))
+    again = earlier_alike(ranked_codes([*same, *piece]))
     repeats = np.flatnonzero(again)
     are_many = len(repeats) >= max(10, len(again) / 10)
-    return joint_codes([*same, again]), repeats if are_many else repeats[:0]
+    return ranked_codes([*same, again]), repeats if are_many else repeats[:0]
 
 
 def largest_events(event: Indices, scenario: Indices, losses: Floats, count: int) -> Floats:

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from data_contracts import DropRefused, read_scenarios
+from data_contracts.formats.labels import ranked_codes
 from data_contracts.lake.records import BookRecord
 from data_contracts.reading import DropWarning, spec_of
 from stresslib.scenarios.event_amounts import event_losses
@@ -63,6 +64,11 @@ def test_events_come_in_order_with_their_pieces_ids_and_labels(read):
     assert list(book.events.labels) == ["Peril", "RegionId"]
     assert labels(book, "peril") == ["(none)", "Storm", "Storm", "Storm"]
     assert labels(book, "RegionId") == ["2", "1", "2", "1"]
+
+
+def test_a_label_with_a_stray_stop_is_warned_of(read):
+    with pytest.warns(DropWarning, match='"Flood", "Flood." are separate labels'):
+        read("year,Peril,loss\n1,Flood,1\n2,Flood.,2\n", total="loss")
 
 
 def test_an_ignored_column_is_no_label_and_gives_no_order(read):
@@ -162,6 +168,16 @@ def test_many_variables_of_a_long_table_are_not_stored_dense(tmp_path):
     staged = stage_drop(tmp_path / "long.csv", spec, folder := Folder.at(tmp_path / "work"))
     assert (staged.events, staged.event_labels) == (1000, ("line",))
     assert sum(entry.size for entry in (folder / "events").entries()) < 50 * len(rows)
+
+
+def test_rows_are_told_apart_by_keys_too_wide_for_one_integer():
+    rng = np.random.default_rng(0)
+    columns = [rng.choice([0, 2**31 - 1], 500) for _ in range(5)]
+    columns += [rng.choice([-1, 2**40], 500), rng.choice(["a", "b"], 500).astype(object)]
+    groups = pd.DataFrame(dict(enumerate(columns))).groupby(list(range(7))).ngroup()
+    codes = ranked_codes(columns)
+    assert len(set(zip(groups, codes, strict=True))) == groups.nunique() == codes.max() + 1
+    assert len(set(codes)) == groups.nunique()
 
 
 def test_a_record_from_before_events_were_kept_has_none():
