@@ -3,11 +3,13 @@
 import json
 import re
 
+import pandas as pd
 import pytest
 
 import stresslib as sl
 from data_contracts import Plan
 from data_contracts.analyses import Roles
+from flows.demo_books import catastrophe
 from tasks.analyses.standard_set import standard_set
 from tasks.preview import preview
 from tasks.steps.simulate import needs_events, stage
@@ -70,6 +72,18 @@ def test_the_lake_and_limits_find_each_curve(tmp_path):
     assert list(done.failures) == ["wrong"]
     assert "Net of recoveries, the 1-in-200 event (OEP) is EUR" in page
     assert "too small for the 1-in-5,000 figures" in page
+
+
+@pytest.mark.slow
+def test_the_demo_s_gross_curve_is_that_of_its_file(tmp_path):
+    (demo,) = catastrophe.write(tmp_path)
+    done = preview(demo.plan, out=tmp_path / "out")
+    assert not done.failures and not done.manifest.validation.warnings
+    assert [limit.outcome for limit in done.manifest.limits] == ["passed", "passed"]
+    events = pd.read_csv(tmp_path / "drops/2026Q4.csv")
+    largest = (events.Homes + events.Businesses).groupby(events.Year).max()
+    rows = {row.key: row.value for row in done.results}
+    assert rows["net", "basis=gross", "total", "", "oep", 0.995] == largest.nlargest(201).min()
 
 
 def test_the_standard_set_has_curves_for_catastrophes_only():
