@@ -1,8 +1,10 @@
 """Simulating years from an event loss table, beside only drawing the random numbers for them."""
 
+from functools import partial
+
 import numpy as np
 
-from benchmarks.timing import duration, in_turn, timed, within
+from benchmarks.timing import duration, in_turn, within
 from stresslib.events import EventSet
 
 _RATE = 7.0
@@ -28,7 +30,11 @@ def _draws(years, dispersion, beta):
     return rng.random(events), beta and rng.beta(*beta, events)
 
 
-def event_set(years=1_000_000, events=32_000):
+def event_set(sizes=(100_000, 1_000_000), events=32_000):
+    return [line for years in sizes for line in _compared(years, events)]
+
+
+def _compared(years, events):
     plain, spread = _table(events)
     # A mean of 1/30 of the exposure, with an SD equal to it.
     beta = (28 / 30, 28 * 29 / 30)
@@ -46,10 +52,10 @@ def event_set(years=1_000_000, events=32_000):
     }
     said = [f"{years:,} years of {_RATE:g} events, from a table of {events:,}"]
     for name, (table, options, shapes) in cases.items():
-        built, model = timed(lambda: EventSet(table, **options))  # noqa: B023
+        (built,), (model,) = in_turn(partial(EventSet, table, **options), repeats=3)
         times, (book, _) = in_turn(
-            lambda: model.simulate(years, rng=3),  # noqa: B023
-            lambda: _draws(years, model.dispersion, shapes),  # noqa: B023
+            partial(model.simulate, years, rng=3),
+            partial(_draws, years, model.dispersion, shapes),
             repeats=5,
         )
         exact = table["rate"] @ table["loss"]

@@ -294,7 +294,7 @@ def _used_columns(table: Table, spec: DropOptions) -> set[str | None]:
 
 
 def weigh(evidence: Evidence) -> LayoutSupport:
-    if not is_oasis(evidence.table):
+    if not is_oasis(evidence.table) or is_oasis_elt(evidence.table):
         return LayoutSupport()
     return LayoutSupport(Strength.CERTAIN, "it has the columns of an Oasis table", "SummaryId")
 

@@ -84,15 +84,14 @@ def draft(
     others = {_ELSEWHERE[key]: options.pop(key) for key in _ELSEWHERE if key in options}
     if "event_rates" in options:
         options.setdefault("layout", "elt")
+    _simulated_if(options.get("layout"), options, others)
     opening = _opening_spec(options)
     table = read_drop(drop, opening)
     evidence = Evidence(table, opening)
     layout = options.get("layout") or ranked_layouts(evidence)[0][0].name
     if layout != "elt":
         refuse_event_loss_table(evidence)
-    elif "scenarios" in options:
-        # The years are yet to be simulated.
-        others["model.scenarios"] = options.pop("scenarios")
+    _simulated_if(layout, options, others)
     chosen, *rivals = _readings(evidence, options, others, plan_path)
     lines = chosen.lines
     head = [
@@ -139,6 +138,12 @@ def draft(
     return Draft(plan, reading, tuple(checks), chosen.warnings, chosen.refusals)
 
 
+def _simulated_if(layout: str | None, options: dict[str, Any], others: dict[str, Any]) -> None:
+    """The years of an event loss table are yet to be simulated, so their count is the model's."""
+    if layout == "elt" and "scenarios" in options:
+        others["model.scenarios"] = options.pop("scenarios")
+
+
 def _opening_spec(options: dict[str, Any]) -> DropSpec:
     """The options, less those that only make sense once the layout is known."""
     if "layout" in options:
@@ -163,6 +168,7 @@ def _readings(
         and best - support.strength <= 1
         and (support.strength > Strength.NONE or layout.name == "scenarios")
         and not ranked[0][0].is_standard
+        and not (best == Strength.CERTAIN and layout.name in ranked[0][0].covers)
     ]
     # A count of simulated years, given with a table that may be of claims, says that it is not.
     candidates = [ranked[0], *near]

@@ -21,7 +21,7 @@ BOUNDS = {"check": "bounds", "column": "a"}
     ("options", "message"),
     [
         ({"totl": "L"}, 'no option `totl`. Did you mean "total"'),
-        ({"layout": "elt"}, "not a layout; use one of .*events"),
+        ({"layout": "ylt"}, "not a layout; use one of .*events"),
         ({"periods": 10}, "`periods` has no meaning for layout scenarios.*ord"),
         ({"columns": {"period": "Y"}}, "it has variable, value"),
         ({"parts": ["a", "A"]}, "named in `parts` twice"),

@@ -81,10 +81,25 @@ def test_init_says_what_a_row_is_and_what_follows(shared, stresslib, drop, flags
     assert [each for each in words.split("|") if each not in said] == [], said
 
 
-def test_init_refuses_every_event_loss_table_by_name(shared, stresslib):
-    tables = [*(shared / "data/elt").glob("*.csv*"), shared / "cases/elt-read-as-years/drop.csv"]
-    ends = [stresslib("init", table) for table in tables]
-    assert [(status, "is an event loss table" in said) for status, said in ends] == [(3, True)] * 5
+@pytest.mark.slow
+def test_init_knows_every_event_loss_table(shared, stresslib):
+    for table in sorted((shared / "data/elt").glob("*.csv*")):
+        status, said = stresslib("init", table, "--out", f"{table.name}.yaml")
+        assert status == 0 and "each possible event" in said and "Read it through" in said, said
+
+
+@pytest.mark.slow
+def test_an_event_loss_table_is_simulated_and_not_read_as_years(shared, stresslib):
+    assert stresslib("init", shared / "cases/elt-read-as-years/drop.csv")[0] == 0
+    status, said = stresslib("preview", "plan.yaml")
+    assert status == 0 and "Warning" not in said
+    rows = pd.read_parquet("preview/results.parquet").query(
+        "analysis == 'baseline' and variable == 'total' and (level == 0.995 or level != level)"
+    )
+    found = rows.set_index("measure")
+    exact = {"mean": 66.2233, "sd": 85.8952, "value_at_risk": 506, "expected_shortfall": 622.18}
+    for measure, value in exact.items():
+        assert abs(found.value[measure] - value) < 3 * found.std_error[measure] < 0.05 * value
 
 
 @pytest.mark.slow

@@ -35,7 +35,7 @@ _OF_A_RATE = re.compile(
     rf"{_RATE.pattern}|prob\w*|\w*wahrsch\w*|return\w*|period|recurrence|interval|wiederkehr\w*|"
     r"rp|ari|annual\w*|event|occurrence|mean|of|per|years?"
 )
-_FEWEST_YEARS = 100
+FEWEST_YEARS = 100
 _MOST_BARE_COLUMNS = 6
 
 
@@ -133,7 +133,7 @@ def _are_rates(table: Table, spec: DropOptions, values: Floats) -> bool:
     """Whether the values bear out the headers of an event loss table, as a factor's do not."""
     if values.std() > 0.5 * values.mean():
         return True
-    is_odd = table.rows < _FEWEST_YEARS or values.min() == values.max()
+    is_odd = table.rows < FEWEST_YEARS or values.min() == values.max()
     return bool(is_odd and not spec.has_parts)
 
 

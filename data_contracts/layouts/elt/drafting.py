@@ -11,14 +11,14 @@ import numpy as np
 from data_contracts.checks.drop_data import DropData
 from data_contracts.errors import DropRefused
 from data_contracts.formats import Table
-from data_contracts.formats.labels import count_distinct
+from data_contracts.formats.labels import count_distinct, is_whole
 from data_contracts.layouts.columns.headers import OpenColumns, is_oasis, is_oasis_elt
 from data_contracts.layouts.columns.sums import find_sums
 from data_contracts.layouts.columns.totals import suggest_claim_amounts
 from data_contracts.layouts.doubts import pooling
 from data_contracts.layouts.doubts.evidence import Evidence
 from data_contracts.layouts.doubts.kinds import event_labels, labels_of
-from data_contracts.layouts.doubts.rates import annual_rates, says_rate
+from data_contracts.layouts.doubts.rates import FEWEST_YEARS, annual_rates, says_rate
 from data_contracts.layouts.elt.arranging import read_amounts
 from data_contracts.layouts.elt.roles import role_headers
 from data_contracts.layouts.elt.staged import event_set_of
@@ -52,11 +52,16 @@ def weigh(evidence: Evidence) -> LayoutSupport:
         return LayoutSupport(Strength.CERTAIN, reason, headers[split])
     others = (x for x in table.columns if x not in (*headers.values(), *table.index_columns))
     is_bare = all(table.kind(name) == "text" for name in others)
-    if "rate" in headers and is_bare and (evidence.event or headers["loss"] != "total"):
-        reason = f'"{headers["rate"]}" stands beside each loss'
-        strength = Strength.CERTAIN if evidence.event else Strength.LIKELY
-        return LayoutSupport(strength, reason, headers["rate"])
-    return _NO
+    if "rate" not in headers or not is_bare:
+        return _NO
+    reason = f'"{headers["rate"]}" stands beside each loss'
+    if evidence.event:
+        return LayoutSupport(Strength.CERTAIN, reason, headers["rate"])
+    # Beside many rows, or in whole numbers, it may be a risk factor or each year's count.
+    values = table.readable_numbers(headers["rate"])
+    if table.rows >= FEWEST_YEARS or values is None or is_whole(values):
+        return _NO
+    return LayoutSupport(Strength.LIKELY, reason, headers["rate"])
 
 
 def suggest(evidence: Evidence) -> list[Suggestion]:

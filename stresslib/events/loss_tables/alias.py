@@ -2,9 +2,14 @@
 
 from __future__ import annotations
 
-import numpy as np
+from typing import Any, TypeAlias
 
-from stresslib._arrays import Floats, Indices, blocks
+import numpy as np
+from numpy.typing import NDArray
+
+from stresslib._arrays import Floats, blocks
+
+Wholes: TypeAlias = NDArray[np.signedinteger[Any]]
 
 
 class AliasTable:
@@ -25,20 +30,31 @@ class AliasTable:
         last_served = np.minimum(np.searchsorted(lacking, spare), len(light))
         own[heavy] = np.append(1 - (lacking[last_served] - spare), 1.0)
         other[heavy[:-1]] = heavy[1:]
-        self.splits, self.others = cells + own, other
+        # The draws are kept for every simulated event, so they take as few bytes as they can.
+        self.splits, self.steps = cells + own, narrowed(other - cells, len(cells))
 
-    def draw(self, n: int, rng: np.random.Generator) -> Indices:
+    def draw(self, n: int, rng: np.random.Generator) -> Wholes:
         """``n`` choices. One uniform number gives both the cell and the side of its split."""
-        chosen = np.empty(n, dtype=np.intp)
+        chosen = np.empty(n, dtype=self.steps.dtype)
         for block in blocks(n):
-            cell = chosen[block]
-            places = rng.random(len(cell))
+            places = rng.random(len(chosen[block]))
             places *= len(self.splits)
-            cell[:] = places
-            is_other = places >= self.splits.take(cell, mode="clip")
+            chosen[block] = cell = places.astype(np.intp)
             # Arithmetic, since a branch that goes either way at random is several times slower.
-            step = self.others.take(cell, mode="clip")
-            step -= cell
-            step *= is_other
-            cell += step
+            step = self.steps.take(cell, mode="clip")
+            step *= places >= self.splits.take(cell, mode="clip")
+            chosen[block] += step
         return chosen
+
+
+def narrowed(values: Wholes, most: int) -> Wholes:
+    """In the smallest signed type that holds numbers as far from zero as ``most``."""
+    return values.astype(np.min_scalar_type(-most - 1))
+
+
+def looked_up(values: NDArray[Any], drawn: Wholes) -> NDArray[Any]:
+    """``values[drawn]``, a block at a time, which spares a wide copy of the narrow ``drawn``."""
+    found = np.empty(len(drawn), dtype=values.dtype)
+    for block in blocks(len(drawn)):
+        values.take(drawn[block], mode="clip", out=found[block])
+    return found

@@ -13,6 +13,7 @@ from stresslib._arrays import Floats, Indices
 from stresslib._format import figure
 from stresslib._lazy import pd
 from stresslib.errors import InvalidInput
+from stresslib.events.loss_tables.alias import narrowed
 from stresslib.events.loss_tables.rows import ROUNDING, TOTAL, LossRows, refuse
 from stresslib.scenarios.events import LARGEST_EVENT, EventLabel
 
@@ -132,8 +133,7 @@ def _parts(rows: LossRows, event: Indices) -> dict[str, PartLosses]:
 def _label(values: NDArray[Any]) -> EventLabel:
     codes, distinct = pd.factorize(values, sort=True)
     # A simulation repeats the codes for every event that it draws, so they are kept narrow.
-    narrow = codes.astype(np.min_scalar_type(-len(distinct)))
-    return EventLabel(narrow, tuple(map(str, distinct)))
+    return EventLabel(narrowed(codes, len(distinct)), tuple(map(str, distinct)))
 
 
 def _codes(first: NDArray[Any], second: NDArray[Any] | None = None) -> Indices:

@@ -132,7 +132,7 @@ class EventSet:
         if not (moved := [x for x in moved if abs(ratios[x] - 1) > _MATERIAL]):
             return []
         rise = ratios[moved[0]] - 1
-        more = f" The SDs of {listing(moved[1:], 5)} move too." if moved[1:] else ""
+        more = f" So it is with {listing(moved[1:], 5)}, up or down." if moved[1:] else ""
         return [
             f'The SD of "{moved[0]}" is {abs(rise):.0%} {"above" if rise > 0 else "below"} that of '
             "its own table, because each event's loss is drawn once and shared among the parts in "

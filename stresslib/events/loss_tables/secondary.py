@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import scipy
 
-from stresslib._arrays import Floats, Indices
+from stresslib._arrays import Floats, Indices, blocks
+from stresslib.events.loss_tables.alias import Wholes, looked_up
 from stresslib.events.loss_tables.catalogue import Catalogue
 from stresslib.events.loss_tables.rows import ROUNDING
 
@@ -48,12 +50,23 @@ class Strikes:
         a, b = (ratio * k)[is_beta], ((1 - ratio) * k)[is_beta]
         return cls(event, events.rate[event] * chance, np.concatenate(sizes), a, b)
 
-    def losses(self, drawn: Indices, rng: np.random.Generator) -> Floats:
-        """The cost of each of the strikes ``drawn``."""
-        losses = self.size.take(drawn, mode="clip")
+    def shares(self, drawn: Wholes, rng: np.random.Generator) -> Floats:
+        """A beta variable for each of the strikes ``drawn`` that has one."""
+        own = drawn[drawn < len(self.a)] if len(self.a) else drawn[:0]
+        shares = np.empty(len(own))
+        for block in blocks(len(own)):
+            shares[block] = rng.beta(self.a.take(own[block]), self.b.take(own[block]))
+        return shares
+
+    def losses(self, drawn: Wholes, shares: Sequence[Floats]) -> Floats:
+        """The cost of each of the strikes ``drawn``, given their ``shares`` in pieces."""
+        losses, start = looked_up(self.size, drawn), 0
         if count := len(self.a):
-            rows = slice(None) if count == len(self.size) else np.flatnonzero(drawn < count)
-            losses[rows] *= rng.beta(self.a.take(drawn[rows]), self.b.take(drawn[rows]))
+            rows = None if count == len(self.size) else np.flatnonzero(drawn < count)
+            for piece in shares:
+                own = slice(start, start + len(piece))
+                losses[own if rows is None else rows[own]] *= piece
+                start = own.stop
         return losses
 
     @property

@@ -12,7 +12,7 @@ import numpy as np
 from stresslib._arrays import Floats, Indices, Seed, frozen
 from stresslib._parallel import Progress, spread, streams
 from stresslib.errors import InvalidInput
-from stresslib.events.loss_tables.alias import AliasTable
+from stresslib.events.loss_tables.alias import AliasTable, Wholes, looked_up, narrowed
 from stresslib.events.loss_tables.catalogue import Catalogue
 from stresslib.events.loss_tables.rows import TOTAL
 from stresslib.events.loss_tables.secondary import Strikes
@@ -20,8 +20,8 @@ from stresslib.scenarios.columns import Columns
 from stresslib.scenarios.events import Events
 
 _BATCH = 1 << 20
-# While the batches are joined: an event's year, id and place in the table, and its loss twice.
-_ARRAYS_OF_EVENTS = 6
+# An event's year, its loss, its id with its place in the table, and two arrays to add up with.
+_ARRAYS_OF_EVENTS = 5
 
 
 @dataclass(frozen=True)
@@ -33,17 +33,15 @@ class YearSampler:
     strikes: Strikes
     choices: AliasTable
 
-    def __call__(
-        self, batch: tuple[int, np.random.SeedSequence]
-    ) -> tuple[Indices, Indices, Floats]:
-        """The count of each of so many years, and then each event's strike and loss."""
+    def __call__(self, batch: tuple[int, np.random.SeedSequence]) -> tuple[Indices, Wholes, Floats]:
+        """The count of each of so many years, and then each event's strike and any beta variable."""
         years, rng = batch[0], np.random.default_rng(batch[1])
         rates: Floats | float = self.rate
         if excess := self.dispersion - 1:
             rates = rng.gamma(self.rate / excess, excess, years)
         counts = rng.poisson(rates, years)
         drawn = self.choices.draw(int(counts.sum()), rng)
-        return counts, drawn, self.strikes.losses(drawn, rng)
+        return counts, drawn, self.strikes.shares(drawn, rng)
 
 
 def simulated_events(
@@ -58,12 +56,15 @@ def simulated_events(
     years = max(1, int(max(_BATCH, 4 * len(sampler.strikes.size)) / (1 + sampler.rate)))
     sizes = [min(years, n - start) for start in range(0, n, years)]
     batches = zip(sizes, streams(rng, len(sizes)), strict=True)
-    done = spread(sampler, batches, executor=executor, progress=progress)
-    counts, drawn, losses = (
-        np.concatenate(each) if len(each) > 1 else each[0] for each in zip(*done, strict=True)
+    counts, each, shares = zip(
+        *spread(sampler, batches, executor=executor, progress=progress), strict=True
     )
-    del done
+    drawn = np.concatenate(each)
+    losses = sampler.strikes.losses(drawn, shares)
+    del each, shares
     event = sampler.strikes.event
+    if (ids := catalogue.ids[event]).dtype.kind == "i":
+        ids = narrowed(ids, max(int(ids.max()), -int(ids.min()), 1 << 16))
     if catalogue.parts:
         load = functools.partial(_borne_by, catalogue, event, drawn, losses)
         amounts = Columns(list(catalogue.parts), len(losses), load=load)
@@ -71,20 +72,20 @@ def simulated_events(
         amounts = Columns([TOTAL], len(losses), held={TOTAL: frozen(losses)})
     return Events(
         n,
-        np.repeat(np.arange(n), counts),
+        np.repeat(np.arange(n), np.concatenate(counts)),
         amounts,
         labels={
-            name: label._replace(codes=label.codes[event].take(drawn, mode="clip"))
+            name: label._replace(codes=looked_up(label.codes[event], drawn))
             for name, label in catalogue.labels.items()
         },
-        ids=catalogue.ids[event].take(drawn, mode="clip"),
+        ids=looked_up(ids, drawn),
     )
 
 
 def _borne_by(
-    catalogue: Catalogue, event: Indices, drawn: Indices, losses: Floats, part: str
+    catalogue: Catalogue, event: Indices, drawn: Wholes, losses: Floats, part: str
 ) -> Floats:
-    shares = catalogue.share(part)[event].take(drawn, mode="clip")
+    shares = looked_up(catalogue.share(part)[event], drawn)
     shares *= losses
     return shares
 

@@ -23,6 +23,7 @@ def describe(events: EventSet, context: Context) -> Outcome:
     source, exact, verdict = _source(events, context), _exact(found, context), _verdict(found)
     agrees = all(one.agrees for one in found)
     cautions = [*([] if agrees else [verdict]), *events.cautions]
+    headline = paragraph(source, verdict, *events.cautions)
     curve = [one for one in found if one.measure == "oep"]
     chart = charts.occurrence(curve, unit=context.plan.amount_unit)
     return Outcome(
@@ -33,7 +34,7 @@ def describe(events: EventSet, context: Context) -> Outcome:
         charts=[Chart("The occurrence curve (OEP), exact and simulated", chart)],
         cautions=cautions,
         method=_method(events),
-        headline=KeyPoint(topic="Model", text=paragraph(source, verdict), alert=not agrees),
+        headline=KeyPoint(topic="Model", text=headline, alert=bool(cautions)),
     )
 
 
@@ -67,7 +68,7 @@ def _exact(found: Sequence[ExactAndSimulated], context: Context) -> str:
     [largest] = (context.money(one.exact) for one in found if one.period == _QUOTED_PERIOD)
     return (
         f"Worked out exactly, the annual loss has a mean of {mean} and an SD of {sd}, and the "
-        f"largest event of a 1-in-{_QUOTED_PERIOD} year costs {largest}."
+        f"1-in-{_QUOTED_PERIOD} event (OEP) costs {largest}."
     )
 
 
@@ -86,7 +87,7 @@ def _verdict(found: Sequence[ExactAndSimulated]) -> str:
 
 def _name(one: ExactAndSimulated) -> str:
     if one.period is not None:
-        return f"1-in-{one.period:,g} largest event"
+        return f"1-in-{one.period:,g} event"
     return "annual mean" if one.measure == "mean" else "annual SD"
 
 

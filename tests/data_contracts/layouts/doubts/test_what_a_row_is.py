@@ -186,11 +186,10 @@ def test_each_plausible_reading_is_shown_with_its_mean(desk):
     ],
     ids=lambda table: "-".join(table),
 )
-def test_an_event_loss_table_is_refused_by_name(desk, table):
-    with pytest.raises(DropRefused, match="is an event loss table"):
-        desk.init(table)
+def test_an_event_loss_table_is_told_and_not_read_as_anything_else(desk, table):
+    assert "layout: elt" in desk.init(table)[0].text
     for layout in ("scenarios", "events", "claims"):
-        with pytest.raises(DropRefused, match="is an event loss table"):
+        with pytest.raises(DropRefused, match="is an event loss table.* Set `layout: elt`"):
             desk.read(table, layout=layout)
 
 
@@ -531,8 +530,8 @@ def test_a_line_that_is_only_called_a_summary_is_warned_of(desk):
 @pytest.mark.parametrize("dates", [{"EventDate": DAYS}, {"Year": DAYS.year}])
 def test_an_event_loss_table_may_date_its_events(desk, dates):
     table = {"EventID": EVENT, **dates, "Rate": RATE, "Loss": LOSS}
-    with pytest.raises(DropRefused, match="is an event loss table"):
-        desk.init(table)
+    drafted, asked = desk.init(table)
+    assert (asked, "layout: elt" in drafted.text) == ([], True)
     assert "ignore" in desk.init(table | {"Rate": 0.001})[1]
 
 
