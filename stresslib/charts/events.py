@@ -61,11 +61,11 @@ def curves_by_label(result: Exceedance, *, unit: str = "") -> Figure:
     figure, panels = _panels(result, unit)
     looks = zip(style.PALETTE, itertools.cycle(_DASHES))
     for one, (colour, dashes) in zip(result.curves[1:], looks, strict=False):
-        look = {"color": colour, "linestyle": dashes, "label": style.label(one.loss.name, 24)}
+        name = style.label(one.loss.name, 24)
         for measure, panel in panels.items():
             values = _points(one, measure, result.return_periods)[0]
-            panel.plot(result.return_periods, values, marker=".", **look)
-    style.legend(figure)
+            panel.plot(result.return_periods, values, f".{dashes}", color=colour, label=name)
+    style.legend(figure, 4 if len(result.curves) <= 5 else 3)
     return figure
 
 

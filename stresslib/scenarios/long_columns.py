@@ -39,4 +39,5 @@ class LongColumns(Columns):
             return super().added_up(terms, support)
         own = combined((factor, self.sums.get(x, {x: 1.0})) for x, factor in terms.items())
         factors: Floats = np.array([own.get(name, 0.0) for name in self.variables.stored])
-        return factors[self.variable] * self.value + 0.0
+        whole: Floats = factors[self.variable] * self.value + 0.0
+        return whole

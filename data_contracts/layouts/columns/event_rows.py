@@ -178,17 +178,23 @@ class EventRows:
         """Those of ``labels`` that can be read, and have few enough values."""
         found = {}
         for name in self.labels:
-            if (cells := self.table.readable_labels(name)) is None:
-                continue
-            codes, spelt = codes_of(self._of_rows(cells))
-            if len(spelt) <= _MOST_VALUES:
-                texts = [NO_LABEL if is_blank(str(cell)) else str(cell) for cell in spelt]
-                merged, values = spelt_alike(np.array(texts, dtype=object))
-                found[name] = EventLabel(merged.astype(np.int16)[codes], tuple(values))
+            cells = self.table.readable_labels(name)
+            if cells is not None and (label := read_label(self._of_rows(cells))) is not None:
+                found[name] = label
         return found
 
     def _of_rows(self, values: Labels) -> Labels:
         return values if self.kept is None else values[self.kept]
+
+
+def read_label(cells: Labels, most: int = _MOST_VALUES) -> EventLabel | None:
+    """The label in ``cells``, spelt one way. None if they have more values than ``most``."""
+    codes, spelt = codes_of(cells)
+    if len(spelt) > most:
+        return None
+    texts = [NO_LABEL if is_blank(str(cell)) else str(cell) for cell in spelt]
+    merged, values = spelt_alike(np.array(texts, dtype=object))
+    return EventLabel(merged.astype(np.int16)[codes], tuple(values))
 
 
 def _carried(label: EventLabel, rows: Indices) -> EventLabel:

@@ -7,9 +7,11 @@ from collections.abc import Iterator
 
 from data_contracts.analyses.exceedance import ExceedanceSpec
 from stresslib._format import counted, joined, percentage
+from stresslib._lazy import pd
 from stresslib.charts import events as event_charts
 from stresslib.events.curves import AAL, AEP, OEP, Exceedance
 from stresslib.scenarios.events import selection_words
+from stresslib.scenarios.nodes import GROSS, NET
 from tasks.analyses.exceedance.tables import figure_of, main_period, period_words
 from tasks.findings import Chart, Context, KeyPoint, paragraph
 from tasks.findings.quantities import estimated, marked, share
@@ -65,7 +67,9 @@ def _drivers(found: Exceedance) -> Iterator[str]:
     together = math.fsum(one.share.value for one in found.tail_events)
     if found.is_catalogue and together > 0:
         events = counted(len(found.tail_events), "event")
-        yield f"About {share(together, digits=2)} of {tail} comes from {events} of the catalogue."
+        is_weak = any(one.share.status == "weak" for one in found.tail_events)
+        about = marked(share(together, digits=2, weak=is_weak))
+        yield f"About {about} of {tail} comes from {events} of the catalogue."
 
 
 def cautions(found: Exceedance) -> list[str]:
@@ -90,7 +94,10 @@ def charts(found: Exceedance, context: Context) -> Iterator[Chart]:
     if sum(figures[AEP, at].status != "withheld" for at in found.return_periods) < 2:
         return
     unit = context.plan.amount_unit if context.unit(found.curves[0].loss.variable) else ""
-    yield Chart("Exceedance curves", event_charts.curves(found, unit=unit), found.to_frame())
+    data = found.to_frame()
+    if found.gross is not None:
+        data = pd.concat([found.gross.to_frame().assign(basis=GROSS), data.assign(basis=NET)])
+    yield Chart("Exceedance curves", event_charts.curves(found, unit=unit), data)
     if len(found.curves) > 2:
         title = f"The {'' if found.gross is None else 'net '}curves by {found.by}"
         yield Chart(title, event_charts.curves_by_label(found, unit=unit))

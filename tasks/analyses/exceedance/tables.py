@@ -37,9 +37,9 @@ def figure_of(curves: Curves, measure: str, period: float | None = None) -> Quan
 def tables(found: Exceedance) -> Iterator[ReportTable]:
     sides = {"": found} if found.gross is None else {"Gross": found.gross, "Net": found}
     if found.gross is None:
-        yield _by_period("Exceedance curves", sides, (OEP, AEP, OEP + TAIL_MEAN, AEP + TAIL_MEAN))
+        yield _by_period("By return period", sides, (OEP, AEP, OEP + TAIL_MEAN, AEP + TAIL_MEAN))
     else:
-        yield _by_period("Exceedance curves", sides, (OEP, AEP))
+        yield _by_period("By return period", sides, (OEP, AEP))
         yield _by_period("Tail means", sides, (OEP + TAIL_MEAN, AEP + TAIL_MEAN))
     if found.by is not None:
         yield from (_by_label(side, basis) for basis, side in sides.items())
@@ -77,8 +77,9 @@ def _by_label(found: Exceedance, basis: str) -> ReportTable:
     period, (whole, *slices) = main_period(found), found.curves
 
     def row(name: str, one: Curves, part: TailPart | None) -> list[Cell]:
+        share = None if part is None else estimated(part.share, percent=True)
         tail = (figure_of(one, x, period) for x in (OEP, AEP))
-        return [name, figure_of(one, AAL), *tail, part and estimated(part.share, percent=True)]
+        return [name, figure_of(one, AAL), *tail, share]
 
     parts = found.tail_labels or [None] * len(slices)
     rows = [row(one.loss.name, one, part) for one, part in zip(slices, parts, strict=True)]
@@ -103,19 +104,19 @@ def _curves_by_label(sides: dict[str, Exceedance]) -> ReportTable:
     found = next(iter(sides.values()))
     columns = [(basis, side, x) for x in (OEP, AEP) for basis, side in sides.items()]
     # The longest periods come first, since the page shows only the first rows.
-    rows = [
+    rows: list[list[Cell]] = [
         [period_words(at), one.loss.name, *(figure_of(s.curves[k], x, at) for _, s, x in columns)]
         for at in reversed(found.return_periods)
         for k, one in enumerate(found.curves[1:], 1)
     ]
     headers = ["Return period", _label_heading(found), *(_heading(b, x) for b, _, x in columns)]
-    return ReportTable.of(f"The curves by {found.by}", headers, rows)
+    return ReportTable.of(f"By return period and {found.by}", headers, rows)
 
 
 def _tail_events(found: Exceedance) -> ReportTable:
     labels = list(found.tail_events[0].labels)[:_MOST_LABELS]
     net = "" if found.gross is None else "net "
-    rows = [
+    rows: list[list[Cell]] = [
         [
             one.name,
             *(one.labels[name] for name in labels),
