@@ -16,11 +16,7 @@ def check_times(plan: PlanSections, kind: str, times: Iterable[tuple[str, float 
             f"a {kind} analysis follows claims through time, so it needs a compound_poisson "
             "`model`, or a drop with `layout: claims` or `layout: elt`"
         )
-    if isinstance(plan.model, EventSetSpec) and plan.model.counts != "poisson":
-        raise ValueError(
-            f"a {kind} analysis needs Poisson counts, and the model's are negative binomial: "
-            "remove `counts` and `dispersion`, or use `kind: stress`"
-        )
+    plan.model.require_poisson(f"a {kind} analysis", "`kind: stress`")
     for what, time in times:
         if time is not None and time > plan.model.horizon * (1 + 1e-12):
             raise ValueError(

@@ -11,6 +11,7 @@ from pydantic import BeforeValidator, Field, JsonValue
 from data_contracts.analyses import ANALYSIS_SPECS, AnalysisSpec, PlanSections
 from data_contracts.limits import MAX_SCENARIOS
 from data_contracts.models import ModelSpec
+from data_contracts.models.counts import CountingModelSpec
 from data_contracts.models.variants import varied
 from data_contracts.spec import Name, Spec, Variable, Whole, find_all
 
@@ -146,6 +147,13 @@ class ParameterUncertaintySpec(Variant, AnalysisSpec):
             )
         scenarios = merged.scenarios or plan.model.scenarios
         model = varied(plan.model, changes) if changes else None
+        if method == "reweight" and isinstance(own := model or plan.model, CountingModelSpec):
+            own.require_poisson("method reweight", "`method: resimulate`")
+            if stress is not None and stress.reads_events:
+                raise ValueError(
+                    f'"{merged.stress}" needs the claims of each year, and method reweight keeps '
+                    "only their sum: use `method: resimulate`"
+                )
         return Setting(
             name, merged.stress, method, sizes, scenarios, bool(merged.estimate_correlation), model
         )

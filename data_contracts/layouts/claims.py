@@ -6,6 +6,7 @@ Either a column for each line, or the long form: the columns ``line`` and ``amou
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -22,6 +23,7 @@ from data_contracts.formats.labels import codes_of, spelt_alike
 from data_contracts.layouts import LAYOUTS, Layout
 from data_contracts.layouts.columns.amounts import reference_cautions
 from data_contracts.layouts.columns.claim_rows import claim_dates, claims_of
+from data_contracts.layouts.columns.event_rows import read_label
 from data_contracts.layouts.columns.headers import (
     CALENDAR,
     OpenColumns,
@@ -35,7 +37,7 @@ from data_contracts.layouts.columns.sums import find_sums, is_headed_total
 from data_contracts.layouts.columns.totals import suggest_claim_amounts
 from data_contracts.layouts.doubts import pooling
 from data_contracts.layouts.doubts.evidence import Evidence, rises_with
-from data_contracts.layouts.doubts.kinds import labels_of
+from data_contracts.layouts.doubts.kinds import event_labels, labels_of
 from data_contracts.layouts.doubts.rates import annual_rates, is_weighted, rate_question
 from data_contracts.layouts.doubts.subtotals import subtotal_cautions
 from data_contracts.layouts.options import DropOptions
@@ -57,7 +59,11 @@ ROLES = {
 #: The names under which the model finds its input. Any other column is a line.
 DATE, TOTAL = "(date)", "total"
 LINE, EVENT = "(line)", "(event)"
+#: What stands before the header of a column that describes the claims, and is no line either.
+LABEL = "(label) "
 MOST_LINES = 50
+# A column with more values than this names each claim, and sorts none.
+_MOST_LABEL_VALUES = 200
 _OF_ONE_CLAIM = re.compile(r"claim|paid|incurred|severity|schaden(hohe|betrag|aufwand)|sinistre")
 _FEWEST_TO_TELL = 30
 _NEGATIVE = "Check that it is a recovery, and not a wrong sign: it is used as it is."
@@ -100,6 +106,13 @@ def arrange(table: Table, spec: DropOptions) -> DropData:
     labels = labels_of(table, spec, (*headers.values(), date, line, event))
     cautions += pooling.label_cautions(table, labels, within=claim)
     used = {*headers.values(), date, line, event, *table.find_all(spec.ignore)}
+    if kinds := dict(_claim_labels(table, event_labels(table, spec, used), claim)):
+        columns |= {LABEL + name: cells for name, cells in kinds.items()}
+        used |= set(kinds)
+        notes.append(
+            f"The claims are labelled by {listing(kinds, 50)}. Simulated claims carry these labels "
+            "if the severity is empirical and there is no copula."
+        )
     if unused := [name for name in table.columns if name not in used]:
         notes.append(f"Skipped, as no line (`parts` names the lines): {listing(unused, 50)}.")
     drop = DropData.of(
@@ -162,6 +175,18 @@ def _lines(table: Table, column: str) -> NDArray[Any]:
     refuse_rows(table, labels == "", column, "the cell is blank", remedy)
     _refuse_names(table, names)
     return labels
+
+
+def _claim_labels(
+    table: Table, names: Iterable[str], claim: NDArray[Any]
+) -> Iterator[tuple[str, NDArray[Any]]]:
+    """Those of the columns that have few values, and only one in the rows of each ``claim``."""
+    _, first, place = np.unique(codes_of(claim)[0], return_index=True, return_inverse=True)
+    for name in names:
+        cells = table.readable_labels(name)
+        label = None if cells is None else read_label(cells, _MOST_LABEL_VALUES)
+        if label is not None and (label.codes == label.codes[first][place]).all():
+            yield name, np.array(label.values, dtype=object)[label.codes]
 
 
 def _years(dates: NDArray[Any] | None) -> Indices | None:

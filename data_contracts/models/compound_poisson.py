@@ -8,7 +8,8 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from data_contracts.models import MODEL_SPECS, ModelSpec
+from data_contracts.models import MODEL_SPECS
+from data_contracts.models.counts import CountingModelSpec
 from data_contracts.spec import Name, Number, Positive, Spec
 from stresslib._distributions import scipy_family, with_parameters
 from stresslib.dynamic import CompoundPoisson, EmpiricalJoint, IndependentMixture, Severity
@@ -123,7 +124,7 @@ AnySeverity = Annotated[SeveritySpec, _named("distribution", SeveritySpec)]
 
 
 @MODEL_SPECS.add
-class CompoundPoissonSpec(ModelSpec):
+class CompoundPoissonSpec(CountingModelSpec):
     """With no drop it is given by its parameters. With a drop of claims they are estimated."""
 
     kind: Literal["compound_poisson"]
@@ -145,12 +146,17 @@ class CompoundPoissonSpec(ModelSpec):
     end: datetime.date | None = Field(None, description="The last day that they cover.")
 
     layouts: ClassVar[tuple[str | None, ...]] = (None, "claims")
-    has_events: ClassVar[bool] = True
 
     @model_validator(mode="after")
     def _span_is_given_once(self) -> Self:
         if self.start and self.end and (self.years or self.start > self.end):
             raise ValueError("give `start` before `end`, and then no `years`")
+        return self
+
+    @model_validator(mode="after")
+    def _has_its_dispersion(self) -> Self:
+        if self.intensity is not None:
+            self.require_dispersion("when there are no claims to estimate it from")
         return self
 
     def check(self, layout: str | None) -> None:
@@ -208,9 +214,13 @@ class CompoundPoissonSpec(ModelSpec):
             claims = claims.limited(limits)
         joined = self.dependence if kind in _PARAMETERS else None
         copula = None if joined is None else joined.to_copula(len(lines))
-        return CompoundPoisson(self.intensity, claims, self.horizon, copula=copula)
+        return CompoundPoisson(
+            self.intensity, claims, self.horizon, copula=copula, dispersion=self.dispersion or 1
+        )
 
     def standard_analyses(self) -> dict[str, Any]:
+        if self.counts != "poisson":
+            return {}
         view = {"measure": "value_at_risk", "level": 0.99, "by": 0.1}
         title = "99% VaR up 10%, through the year"
         return {"through-time": {"kind": "dynamic_stress", "title": title, "views": [view]}}

@@ -19,7 +19,7 @@ _MOST_PANELS = 8
 
 
 def counts(fitted: FittedProcess) -> Figure:
-    """The claims of each period, beside the range in which a Poisson process keeps 95% of them.
+    """The claims of each period, beside the range in which the model keeps 95% of them.
 
     Args:
         fitted: The result of ``dynamic.fit_claims``.
@@ -33,8 +33,12 @@ def counts(fitted: FittedProcess) -> Figure:
     if (check := fitted.check.counts) is None:
         raise InvalidInput("The claims have no dates, or too short a span, to count by period.")
     figure, axes = style.new_figure(height=2.6)
-    low, high = scipy.stats.poisson(check.mean).interval(0.95)
-    axes.axhspan(low, high, color=style.BASELINE, alpha=0.18, lw=0, label="Poisson, 95% of periods")
+    name, law = "Poisson", scipy.stats.poisson(check.mean)
+    if check.assumed > 1:
+        shape = check.mean / (check.assumed - 1)
+        name, law = "Negative binomial", scipy.stats.nbinom(shape, 1 / check.assumed)
+    low, high = law.interval(0.95)
+    axes.axhspan(low, high, color=style.BASELINE, alpha=0.18, lw=0, label=f"{name}, 95% of periods")
     axes.axhline(check.mean, ls="--", color=style.BASELINE, lw=1)
     axes.plot(check.starts, check.counts, "o-", color=style.BLUE, lw=1, ms=4, label="Observed")
     axes.set(xlabel=f"Start of the {check.period}", ylabel="Claims")

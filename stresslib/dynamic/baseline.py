@@ -12,12 +12,13 @@ from stresslib._parallel import Progress
 from stresslib.dynamic.numerics.constraints import stressed_column
 from stresslib.dynamic.numerics.grid import Grid, solve_on_grid
 from stresslib.dynamic.numerics.lattice import JumpProcess
+from stresslib.dynamic.numerics.negative_binomial import NegativeBinomialSum
 from stresslib.dynamic.numerics.solution import LatticeSolution
 from stresslib.dynamic.severities.claim_tables import TOTAL
 from stresslib.dynamic.severities.joint import JointSeverity
 from stresslib.dynamic.simulation.paths import Paths, checked_time
 from stresslib.dynamic.simulation.sampler import Sampler
-from stresslib.errors import InfeasibleStress
+from stresslib.errors import InfeasibleStress, InvalidInput
 from stresslib.views import ES, VaR, View
 
 TOLERANCE = 2e-5
@@ -26,8 +27,24 @@ TOLERANCE = 2e-5
 class BaselineProcess:
     """What a stress starts from and is compared with. ``CompoundPoisson`` checks and builds one."""
 
-    def __init__(self, intensity: float, claims: JointSeverity, horizon: float) -> None:
+    def __init__(
+        self, intensity: float, claims: JointSeverity, horizon: float, dispersion: float = 1.0
+    ) -> None:
         self.intensity, self.claims, self.horizon = intensity, claims, horizon
+        self.dispersion = dispersion
+
+    @property
+    def _shape(self) -> float:
+        """That of the gamma factor on the intensity κ, as a year's count has variance κ + κ²/it."""
+        return self.intensity / (self.dispersion - 1) if self.dispersion > 1 else math.inf
+
+    def require_poisson(self, what: str, instead: str) -> None:
+        """Raise ``InvalidInput`` unless the counts are Poisson, as ``what`` needs them to be."""
+        if self.dispersion > 1:
+            raise InvalidInput(
+                f"{what} needs Poisson counts, and this process's are negative binomial, with a "
+                f"dispersion of {self.dispersion:.4g}. Give it Poisson counts, or {instead}."
+            )
 
     @property
     def columns(self) -> list[str]:
@@ -46,7 +63,7 @@ class BaselineProcess:
 
         Batches run on ``executor``, which changes no path. ``progress`` hears how many are done.
         """
-        sampler = Sampler(self.claims, self.intensity, (0.0, self.horizon))
+        sampler = Sampler(self.claims, self.intensity, (0.0, self.horizon), shape=self._shape)
         return Paths(sampler, n, rng, executor, progress)
 
     def mean(self, column: str, *, at: float | None = None) -> float:
@@ -72,16 +89,21 @@ class BaselineProcess:
         view = ES(column, level, at_most=1e300, at=at)
         return self._statistic(view) if self.claims.jumps(column).has_mean else math.inf
 
-    def _statistic(self, idle: View) -> float:
+    def _statistic(self, idle: VaR | ES) -> float:
         """The baseline of a view that binds nothing, so that the grid is refined for it."""
-        if not self.claims.jumps(idle.variable).points[0].any():
+        if not (jumps := self.claims.jumps(idle.variable)).points[0].any():
             return 0.0
+        if self.dispersion > 1:
+            count = self.intensity * self._time(idle.at)
+            law = NegativeBinomialSum(idle.variable, jumps, count, self._shape)
+            return law.tail(idle.level, TOLERANCE)[isinstance(idle, ES)]
         return self._solved([idle], TOLERANCE)[0].outcomes[0].baseline
 
     def _time(self, at: float | None, what: str = "The time") -> float:
         return self.horizon if at is None else checked_time(at, self.horizon, what)
 
     def _solved(self, views: Sequence[View], tolerance: float) -> tuple[LatticeSolution, Grid]:
+        self.require_poisson("A stress through time", "use sl.stress on its simulated years")
         column = stressed_column(views, self.claims)
         times = [self._time(view.at, f"The time of the view on {view.subject}") for view in views]
         jumps = self.claims.jumps(column)

@@ -3,10 +3,19 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from stresslib._checks import checked_choice
+from stresslib._format import listing
+from stresslib.dynamic.fitting.counts import (
+    FEWEST_PERIODS,
+    NEGATIVE_BINOMIAL,
+    POISSON,
+    estimated_dispersion,
+)
 from stresslib.dynamic.fitting.estimation import (
     COPULAS,
     EMPIRICAL,
@@ -17,6 +26,7 @@ from stresslib.dynamic.fitting.estimation import (
 from stresslib.dynamic.fitting.fit_check import FitCheck, check_fit
 from stresslib.dynamic.fitting.listing import Listing
 from stresslib.dynamic.process import CompoundPoisson
+from stresslib.dynamic.severities.past_labels import PastLabels
 from stresslib.dynamic.severities.severity import checked_limit
 from stresslib.errors import InvalidInput
 
@@ -28,18 +38,31 @@ class FittedProcess(CompoundPoisson):
         observed: The claims, kept as ``listing``.
         estimator: The families to fit, and their dependence.
         horizon: When the process ends, in years.
+        dispersion: That of the yearly count, or None to estimate it.
     """
 
-    def __init__(self, observed: Listing, estimator: SeverityEstimator, horizon: float) -> None:
+    def __init__(
+        self,
+        observed: Listing,
+        estimator: SeverityEstimator,
+        horizon: float,
+        dispersion: float | None = 1.0,
+    ) -> None:
         claims, repairs = estimator.fit(observed)
-        super().__init__(len(observed) / observed.years, claims, horizon)
+        self._holds_dispersion = dispersion is not None
+        if dispersion is None:
+            dispersion, mended = estimated_dispersion(observed, FEWEST_PERIODS)
+            repairs += mended
+        super().__init__(len(observed) / observed.years, claims, horizon, dispersion=dispersion)
+        if observed.labels:
+            self.claims.past_labels = _past_labels(observed, estimator)
         self.listing, self.repairs, self._estimator = observed, repairs, estimator
         self.sample_size = max(round(observed.years / self.horizon), 1)
 
     @functools.cached_property
     def check(self) -> FitCheck:
         """How well the counts, the severities and their dependence fit, with ``cautions``."""
-        return check_fit(self.claims, self.listing, self.repairs)
+        return check_fit(self.claims, self.listing, self.repairs, self.dispersion)
 
 
 def fit_claims(
@@ -55,6 +78,9 @@ def fit_claims(
     dependence: str | None = None,
     df: float | None = None,
     horizon: float = 1.0,
+    counts: str | None = None,
+    dispersion: float | None = None,
+    labels: Sequence[str] | str = (),
 ) -> FittedProcess:
     """Estimate a process, with time in years, from past claims.
 
@@ -76,6 +102,11 @@ def fit_claims(
             else a mixture if no claim hits two lines, else Gaussian.
         df: A t copula's degrees of freedom, which are otherwise estimated.
         horizon: When the process ends, in years.
+        counts: ``poisson``, the default unless there is a dispersion, or ``negative_binomial``.
+        dispersion: The variance of the yearly count over its mean. For negative binomial counts
+            it is by default that of the claims, which takes five whole years of dates.
+        labels: Columns of the table that describe each claim, such as its cause. Each simulated
+            claim has those of the past claim that it repeats, so the severity must be empirical.
 
     Returns:
         The process, with a ``check`` of its fit.
@@ -89,7 +120,13 @@ def fit_claims(
         >>> process.intensity, round(process.mean("total"), 6)
         (2.0, 6.0)
     """
-    observed = Listing.of(claims, dates, years, start, end)
+    observed = Listing.of(claims, dates, years, start, end, labels)
+    if counts is not None:
+        checked_choice(counts, "distribution of counts", [POISSON, NEGATIVE_BINOMIAL])
+    if counts == POISSON and dispersion not in (None, 1):
+        raise InvalidInput(f'A dispersion needs counts="{NEGATIVE_BINOMIAL}". Give that, or none.')
+    if dispersion is None and counts != NEGATIVE_BINOMIAL:
+        dispersion = 1.0
     names = _by_line(severity, "severity", observed.lines)
     thresholds = _by_line(threshold, "threshold", observed.lines)
     limits = _by_line(limit, "limit", observed.lines)
@@ -106,7 +143,17 @@ def fit_claims(
     checked_choice(dependence, "dependence", [EMPIRICAL, MIXTURE, *COPULAS])
     if df is not None and dependence != "t":
         raise InvalidInput(f"Only the t copula has degrees of freedom, and this is {dependence}.")
-    return FittedProcess(observed, SeverityEstimator(families, dependence, df), horizon)
+    return FittedProcess(observed, SeverityEstimator(families, dependence, df), horizon, dispersion)
+
+
+def _past_labels(observed: Listing, estimator: SeverityEstimator) -> PastLabels:
+    if not estimator.repeats_claims:
+        raise InvalidInput(
+            f"A simulated claim can have the labels {listing(observed.labels)} only if it repeats "
+            "a past one. Use the empirical severity and no copula, or leave out the labels."
+        )
+    limits = [estimator.families[line].limit for line in observed.lines]
+    return PastLabels(np.minimum(observed.amounts, limits), observed.labels)
 
 
 def _by_line(given: Any, what: str, lines: tuple[str, ...]) -> dict[str, Any]:

@@ -13,10 +13,12 @@ from stresslib._checks import checked_count, checked_number, checked_table
 from stresslib._format import listing
 from stresslib.copulas import Copula
 from stresslib.dynamic.baseline import TOLERANCE, BaselineProcess
+from stresslib.dynamic.fitting.counts import estimated_dispersion
 from stresslib.dynamic.fitting.estimation import SeverityEstimator, log_likelihoods
 from stresslib.dynamic.fitting.listing import Listing
 from stresslib.dynamic.severities.claim_tables import TOTAL
 from stresslib.dynamic.severities.joint import CopulaSeverity, EmpiricalJoint, JointSeverity
+from stresslib.dynamic.simulation.sampler import gamma_factors
 from stresslib.dynamic.stressed_process import StressedProcess
 from stresslib.errors import InvalidInput
 from stresslib.scenarios import Scenarios
@@ -24,6 +26,7 @@ from stresslib.views import View
 
 _MOST_CLAIMS = 1e7
 _MOST_OBSERVED = 5e7
+_FEWEST_YEARS = 2
 
 
 class CompoundPoisson(BaselineProcess):
@@ -37,9 +40,12 @@ class CompoundPoisson(BaselineProcess):
         horizon: When the process ends. It starts at 0.
         copula: What joins the amounts within a claim, for a dict. By default they are independent.
         limit: A cap on what a claim costs a line: one amount, or a dict of amounts by line.
+        dispersion: The variance of the count in a unit of time, over its mean. At 1 the count is
+            Poisson. Above 1 it is negative binomial: one gamma factor multiplies each path's
+            intensity throughout, so the ratio over a time t is 1 + (dispersion − 1) t.
 
     Raises:
-        InvalidInput: If a number is not above 0, the severity or the copula does not fit this
+        InvalidInput: If a number is out of range, the severity or the copula does not fit this
             description, or over ten million claims are expected.
 
     Example:
@@ -56,9 +62,9 @@ class CompoundPoisson(BaselineProcess):
 
     #: For the bootstrap: the horizons of claims behind the parameters, and what fitting mended.
     sample_size: int | None = None
-    minimum_sample_size = 1
     repairs: tuple[str, ...] = ()
     _estimator: SeverityEstimator | None = None
+    _holds_dispersion = False
 
     def __init__(
         self,
@@ -68,7 +74,10 @@ class CompoundPoisson(BaselineProcess):
         *,
         copula: Copula | None = None,
         limit: float | Mapping[str, float] | None = None,
+        dispersion: float = 1.0,
     ) -> None:
+        remedy = "It is the variance of the yearly count over its mean, and 1 for Poisson counts."
+        dispersion = checked_number(dispersion, "The dispersion", at_least=1, remedy=remedy)
         intensity = checked_number(intensity, "The intensity", above=0)
         horizon = checked_number(horizon, "The horizon", above=0)
         if intensity * horizon > _MOST_CLAIMS:
@@ -87,11 +96,13 @@ class CompoundPoisson(BaselineProcess):
         else:
             lines = severity if isinstance(severity, Mapping) else {TOTAL: severity}
             severity = CopulaSeverity(lines, copula)
-        super().__init__(intensity, severity if limit is None else severity.limited(limit), horizon)
+        claims = severity if limit is None else severity.limited(limit)
+        super().__init__(intensity, claims, horizon, dispersion)
 
     def __repr__(self) -> str:
+        counts = f"dispersion {self.dispersion:.4g}, " if self.dispersion > 1 else ""
         return (
-            f"<CompoundPoisson: intensity {self.intensity:,.6g}, horizon {self.horizon:g}, "
+            f"<CompoundPoisson: intensity {self.intensity:,.6g}, {counts}horizon {self.horizon:g}, "
             f"columns {listing(self.columns)}>"
         )
 
@@ -107,14 +118,27 @@ class CompoundPoisson(BaselineProcess):
             The stressed process. Its ``grid`` has the estimated error.
 
         Raises:
-            InvalidInput: If the views do not fit that description.
+            InvalidInput: If the views do not fit that description, or the counts are not Poisson.
             InfeasibleStress: If they conflict or are out of reach, or the tail is too heavy.
             SolverFailure: If the search does not settle, or the error stays above 5%.
         """
         return StressedProcess(self, *self._solved(views, tolerance))
 
+    @property
+    def estimates_dispersion(self) -> bool:
+        """Whether the counts are negative binomial, with a dispersion that a fit does not hold."""
+        return self.dispersion > 1 and not self._holds_dispersion
+
+    @property
+    def minimum_sample_size(self) -> int:
+        """The fewest horizons that ``fit`` can work with. A dispersion takes two whole years."""
+        return math.ceil(_FEWEST_YEARS / self.horizon - 1e-9) if self.estimates_dispersion else 1
+
     def observe(self, m: int, /, *, rng: Seed = None) -> Listing:
-        """The claims of ``m`` horizons in a row, from ``rng``: the ``data`` of other methods."""
+        """The claims of ``m`` horizons in a row, from ``rng``: the ``data`` of other methods.
+
+        Under negative binomial counts each year has a factor of its own, as estimating assumes.
+        """
         generator = np.random.default_rng(rng)
         years = checked_count(m, "The number of periods") * self.horizon
         if self.intensity * years * len(self.claims.lines) > _MOST_OBSERVED:
@@ -122,19 +146,34 @@ class CompoundPoisson(BaselineProcess):
                 f"{m:,} periods have about {self.intensity * years:,.0f} claims, too many to hold. "
                 "Ask for fewer, or in a bootstrap re-simulate instead of re-weighting."
             )
-        amounts = self.claims.sample(int(generator.poisson(self.intensity * years)), generator)
-        return Listing(self.claims.lines, amounts, years, years * generator.random(len(amounts)))
+        factors = gamma_factors(self._shape, math.ceil(years), generator)
+        lengths = years if factors is None else np.minimum(years - np.arange(len(factors)), 1)
+        counts = generator.poisson(self.intensity * lengths * (1 if factors is None else factors))
+        amounts = self.claims.sample(int(np.sum(counts)), generator)
+        times = generator.random(len(amounts))
+        if factors is None:
+            times *= years
+        else:
+            times = np.repeat(np.arange(len(factors)), counts) + np.repeat(lengths, counts) * times
+        return Listing(self.claims.lines, amounts, years, times)
 
     def fit(self, data: Listing, /) -> CompoundPoisson:
         """A process of the same families, estimated again from the ``data`` of ``observe``."""
         if not isinstance(data, Listing):
             raise InvalidInput("fit takes what observe gives. For your own claims, use fit_claims.")
         claims, repairs = (self._estimator or SeverityEstimator.of(self.claims)).fit(data)
-        fitted = CompoundPoisson(len(data) / data.years, claims, self.horizon)
+        dispersion = self.dispersion
+        if self.estimates_dispersion:
+            dispersion, mended = estimated_dispersion(data, _FEWEST_YEARS)
+            repairs += mended
+        fitted = CompoundPoisson(
+            len(data) / data.years, claims, self.horizon, dispersion=dispersion
+        )
         fitted.repairs = repairs
         return fitted
 
     def _by_period(self, data: Listing, values: Floats) -> Floats:
+        self.require_poisson("Re-weighting by the likelihood", "re-simulate instead")
         assert data.times is not None
         size = round(data.years / self.horizon)
         periods = np.minimum((data.times / self.horizon).astype(np.intp), size - 1)

@@ -82,6 +82,7 @@ class WhatIfSearch:
                 "The target of a what-if search is a Mean, VaR or ES view with to=, by=, plus= or "
                 f'at_least=, such as VaR("total", 0.9, by=0.05), not {target!r}.'
             )
+        process.require_poisson("A what-if search", "use sl.stress on its simulated years")
         self.process, self.target, self.executor = process, target, executor
         self.column = process.claims.check(target.variable)
         what = "The time of the stress"

@@ -63,10 +63,10 @@ def from_table(
         raise InvalidInput("The events need rows, a column of losses, and columns of one length.")
     count = checked_count(scenarios, "The number of scenarios")
     years = _years(named[scenario], scenario, count)
-    times = [_coded(named[x], x).codes for x in time]
+    times = [EventLabel.of(named[x], x).codes for x in time]
     occurrence = None
     if event is not None:
-        keys = [years, _coded(named[event], event).codes, *times]
+        keys = [years, EventLabel.of(named[event], event).codes, *times]
         occurrence = np.asarray(pd.MultiIndex.from_arrays(keys).factorize()[0], dtype=np.intp)
     losses = {x: checked_floats(named[x], f'Column "{x}"') for x in parts}
     events = Events.in_order(
@@ -76,7 +76,7 @@ def from_table(
         losses.__getitem__,
         occurrence=occurrence,
         time=times,
-        labels={x: _coded(named[x], x) for x in labels},
+        labels={x: EventLabel.of(named[x], x) for x in labels},
         ids=None if event is None else np.asarray(named[event]),
     )
     return summed_into_years(events)
@@ -108,10 +108,3 @@ def _years(values: Any, name: str, count: int) -> Indices:
             "number of scenarios."
         )
     return numbers.astype(np.intp) - first
-
-
-def _coded(values: Any, name: str) -> EventLabel:
-    codes, distinct = pd.factorize(np.asarray(values), sort=True)
-    if codes.min() < 0:
-        raise InvalidInput(f'Column "{name}" has a gap at position {codes.argmin():,}. Fill it in.')
-    return EventLabel(codes, tuple(map(str, distinct)))

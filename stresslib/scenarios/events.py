@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from stresslib._arrays import Flags, Floats, Indices, frozen
 from stresslib._format import listing, suggestion
+from stresslib._lazy import pd
 from stresslib.errors import InvalidInput
 from stresslib.scenarios.columns import Columns
 from stresslib.scenarios.nodes import spelt
@@ -30,6 +31,15 @@ class EventLabel(NamedTuple):
 
     codes: NDArray[np.integer[Any]]
     values: tuple[str, ...]
+
+    @classmethod
+    def of(cls, cells: Any, name: str) -> EventLabel:
+        """The label whose ``cells`` are in the user's column ``name``, with its values sorted."""
+        codes, distinct = pd.factorize(np.asarray(cells), sort=True)
+        if codes.min(initial=0) < 0:
+            at = codes.argmin()
+            raise InvalidInput(f'Column "{name}" has a gap at position {at:,}. Fill it in.')
+        return cls(codes, tuple(map(str, distinct)))
 
 
 #: Rows, and the change in each as a multiple of itself.

@@ -14,6 +14,7 @@ from data_contracts.checks.rules import Rule
 from data_contracts.formats import Locator
 from data_contracts.formats.labels import codes_of
 from data_contracts.lake.records import BookRecord, Record
+from data_contracts.layouts.claims import LABEL
 from tasks.storage.events import write_events
 from tasks.storage.folder import Folder
 from tasks.storage.scenarios import StagedColumns, read_frame, write_frame, write_scenarios
@@ -69,9 +70,11 @@ def write_drop(folder: Folder, drop: DropData, *, model: str | None = None) -> B
     """Store ``drop``: as scenarios, or with ``model`` as the frame "table" that it reads."""
     if drop.source is not None:
         write_drop(folder / _SOURCE, drop.source)
+    # A label that comes or goes changes no figure, so it is not compared with the last drop's.
+    inputs = tuple(name for name in drop.held if not name.startswith(LABEL))
     staged = BookRecord(
         rows=drop.rows,
-        columns=drop.variables if model is None else tuple(drop.held),
+        columns=drop.variables if model is None else inputs,
         total=drop.total,
         parts=drop.parts,
         labels={name: dict(labels) for name, labels in drop.labels.items()},

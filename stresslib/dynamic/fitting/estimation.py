@@ -149,6 +149,12 @@ class SeverityEstimator:
             raise InvalidInput(f"The copula {claims.copula!r} cannot be estimated from claims.")
         return cls(families, names[0], getattr(claims.copula, "df", None))
 
+    @property
+    def repeats_claims(self) -> bool:
+        """Whether every claim of the fitted severity is a past one, but for its limits."""
+        is_whole = len(self.families) == 1 or self.dependence in (EMPIRICAL, MIXTURE)
+        return is_whole and all(one.name == EMPIRICAL for one in self.families.values())
+
     def fit(self, listing: Listing) -> tuple[JointSeverity, tuple[str, ...]]:
         """The joint severity, and a sentence for each estimate that had to be mended."""
         if not len(listing):

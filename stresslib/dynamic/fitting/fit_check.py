@@ -12,12 +12,12 @@ import scipy
 from stresslib._arrays import Floats
 from stresslib._notebook import Tabular
 from stresslib.copulas.correlation import kendall_matrix
+from stresslib.dynamic.fitting.counts import FEWEST_PERIODS, period_counts
 from stresslib.dynamic.fitting.listing import Listing
 from stresslib.dynamic.severities.joint import EmpiricalJoint, IndependentMixture, JointSeverity
 from stresslib.dynamic.severities.severity import Severity
 
 _SIGNIFICANCE = 0.05
-_FEWEST_PERIODS = 5
 _PERIODS = {"year": 1, "quarter": 4, "month": 12}
 _MOST_PAIRS_NAMED = 3
 
@@ -27,7 +27,8 @@ class CountCheck(Tabular):
     """The claims in each whole ``period``, against a Poisson process's equal mean and variance.
 
     ``dispersion_p`` is Fisher's index of dispersion test; ``trend_p`` is a two-sided score test
-    for a log-linear trend in the counts.
+    for a log-linear trend in the counts. ``assumed`` is the model's own variance over mean in one
+    period, which the test for a trend allows for.
     """
 
     period: str
@@ -38,10 +39,23 @@ class CountCheck(Tabular):
     dispersion_p: float
     trend: float
     trend_p: float
+    assumed: float = 1.0
 
     @property
     def is_overdispersed(self) -> bool:
         return self.dispersion_p < _SIGNIFICANCE
+
+    @property
+    def is_of_enough_years(self) -> bool:
+        """Whether a dispersion can be estimated from these counts."""
+        return self.period == "year" and len(self.counts) >= FEWEST_PERIODS
+
+    def p_value_at(self, dispersion: float) -> float:
+        """Fisher's test against any variance over mean. It is approximate above 1."""
+        freedom = len(self.counts) - 1
+        return float(
+            scipy.special.chdtrc(freedom, freedom * self.variance / self.mean / dispersion)
+        )
 
 
 @dataclass(frozen=True)
@@ -75,12 +89,14 @@ class FitCheck:
     cautions: tuple[str, ...]
 
 
-def check_fit(claims: JointSeverity, listing: Listing, repairs: tuple[str, ...]) -> FitCheck:
-    counts = _counts(listing)
+def check_fit(
+    claims: JointSeverity, listing: Listing, repairs: tuple[str, ...], dispersion: float = 1.0
+) -> FitCheck:
+    counts = _counts(listing, dispersion)
     severities = claims.severities
     lines = tuple(_line(name, severities[name], listing.column(name)) for name in listing.lines)
     pairs = _pairs(claims, listing)
-    cautions = [*_count_cautions(counts), *repairs]
+    cautions = [*_count_cautions(counts, dispersion), *repairs]
     for one in lines:
         if one.distance is not None and one.distance > one.bound:
             cautions.append(
@@ -103,22 +119,19 @@ def check_fit(claims: JointSeverity, listing: Listing, repairs: tuple[str, ...])
     return FitCheck(counts, lines, pairs, tuple(cautions))
 
 
-def _counts(listing: Listing) -> CountCheck | None:
+def _counts(listing: Listing, dispersion: float) -> CountCheck | None:
     if listing.times is None:
         return None
     usable = {"year": 1} if listing.yearly else _PERIODS
-    enough = [name for name, n in usable.items() if listing.years * n + 1e-6 >= _FEWEST_PERIODS]
+    enough = [name for name, n in usable.items() if listing.years * n + 1e-6 >= FEWEST_PERIODS]
     period = enough[0] if enough else list(usable)[-1]
-    size = math.floor(listing.years * usable[period] + 1e-6)
-    if size < 2:
+    counts = period_counts(listing, usable[period])
+    if (size := len(counts)) < 2 or not counts.any():
         return None
-    place = (listing.times * usable[period]).astype(np.intp)
-    counts = np.bincount(place, minlength=size)[:size].astype(np.float64)
-    if not counts.any():
-        return None
+    assumed = 1 + (dispersion - 1) / usable[period]
     mean, variance = float(counts.mean()), float(counts.var(ddof=1))
     centred = np.arange(size) - (size - 1) / 2
-    score = centred @ counts / math.sqrt(mean * (centred @ centred))
+    score = centred @ counts / math.sqrt(assumed * mean * (centred @ centred))
     return CountCheck(
         period,
         listing.start + np.arange(size) / usable[period],
@@ -128,22 +141,34 @@ def _counts(listing: Listing) -> CountCheck | None:
         float(scipy.special.chdtrc(size - 1, (size - 1) * variance / mean)),
         float(centred @ counts / (centred @ centred) / mean),
         float(2 * scipy.special.ndtr(-abs(score))),
+        assumed,
     )
 
 
-def _count_cautions(check: CountCheck | None) -> list[str]:
+def _count_cautions(check: CountCheck | None, dispersion: float) -> list[str]:
     if check is None:
+        suited = "a Poisson process" if dispersion == 1 else f"a dispersion of {dispersion:g}"
         return [
             "The claims have no dates, or too short a span, so nothing shows whether their counts "
-            "suit a Poisson process."
+            f"suit {suited}."
         ]
     found = []
-    if check.is_overdispersed:
+    seen = (
+        f"the claims in a {check.period} have mean {check.mean:,.1f} but variance "
+        f"{check.variance:,.1f}"
+    )
+    understates = "The model understates how much the total varies, and so its VaR and ES."
+    if dispersion == 1 and check.is_overdispersed:
+        given = "" if check.is_of_enough_years else ", with a `dispersion`"
         found.append(
-            f"The counts are too dispersed for a Poisson process: the claims in a {check.period} "
-            f"have mean {check.mean:,.1f} but variance {check.variance:,.1f}, where the model has "
-            f"the two equal (p = {check.dispersion_p:.2g}). The model understates how much the "
-            "total varies, and so its VaR and ES."
+            f"The counts are too dispersed for a Poisson process: {seen}, where the model has the "
+            f"two equal (p = {check.dispersion_p:.2g}). {understates} To allow for it, give the "
+            f"model `counts: negative_binomial`{given}."
+        )
+    elif check.p_value_at(check.assumed) < _SIGNIFICANCE:
+        found.append(
+            f"The counts are too dispersed for a dispersion of {dispersion:g}: {seen}. "
+            f"{understates} Raise `dispersion`, or leave it out to have it estimated."
         )
     if check.trend_p < _SIGNIFICANCE / 5:
         found.append(

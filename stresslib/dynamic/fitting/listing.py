@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from stresslib._arrays import Floats
-from stresslib._checks import checked_number, checked_table
+from stresslib._checks import checked_number, checked_table, unknown_column
 from stresslib._format import listing
 from stresslib.dynamic.fitting.dates import date_spans
 from stresslib.dynamic.severities.claim_tables import TOTAL, lines_of
 from stresslib.errors import InvalidInput
+from stresslib.scenarios.events import EventLabel
 
 # A quiet start or end of a calendar year is put down to chance up to this many mean gaps.
 _QUIET_GAPS = 7
@@ -35,11 +37,35 @@ class Listing:
     span_inferred: bool = False
     #: Whether the claims are dated by their year alone.
     yearly: bool = False
+    #: What describes each claim, such as its cause.
+    labels: Mapping[str, EventLabel] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, claims: Any, dates: Any, years: float | None, start: Any, end: Any) -> Listing:
+    def of(
+        cls,
+        claims: Any,
+        dates: Any,
+        years: float | None,
+        start: Any,
+        end: Any,
+        labels: Sequence[str] | str = (),
+    ) -> Listing:
         named = checked_table(claims)
         named = {TOTAL: claims} if named is None else named
+        coded = {}
+        for name in dict.fromkeys([labels] if isinstance(labels, str) else labels):
+            if name not in named:
+                raise unknown_column(name, list(named))
+            coded[name] = EventLabel.of(named.pop(name), name)
+        found = cls._spanned(named, dates, years, start, end)
+        if any(len(label.codes) != len(found) for label in coded.values()):
+            raise InvalidInput(f"Give {listing(coded)} one value for each claim.")
+        return replace(found, labels=coded)
+
+    @classmethod
+    def _spanned(
+        cls, named: dict[str, Any], dates: Any, years: float | None, start: Any, end: Any
+    ) -> Listing:
         if isinstance(dates, str):
             if dates not in named:
                 raise InvalidInput(f'The claims have no column "{dates}", only {listing(named)}.')

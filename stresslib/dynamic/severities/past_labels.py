@@ -19,7 +19,11 @@ class PastLabels:
     """
 
     def __init__(self, amounts: Floats, labels: Mapping[str, EventLabel]) -> None:
-        self.labels = dict(labels)
+        # The codes are repeated for every simulated claim, so they are kept narrow.
+        self.labels = {
+            name: one._replace(codes=one.codes.astype(np.min_scalar_type(len(one.values))))
+            for name, one in labels.items()
+        }
         keys = _keys(amounts)
         self._order = np.argsort(keys, kind="stable")
         self._keys, self._starts, self._ties = np.unique(
@@ -29,7 +33,7 @@ class PastLabels:
     def rows_like(self, amounts: Floats, rng: np.random.Generator) -> Indices:
         """For each claim, one of the past claims with the same amounts, all equally likely."""
         at = np.searchsorted(self._keys, _keys(amounts))
-        return self._order[self._starts[at] + rng.integers(self._ties[at])]
+        return self._order.take(self._starts[at] + rng.integers(self._ties[at]))
 
     def of_rows(self, rows: NDArray[Any]) -> dict[str, EventLabel]:
         return {name: one._replace(codes=one.codes[rows]) for name, one in self.labels.items()}

@@ -26,6 +26,11 @@ PathNumbers = NDArray[np.signedinteger[Any]]
 _CHUNK = 2**18
 
 
+def gamma_factors(shape: float, size: int, rng: np.random.Generator) -> Floats | None:
+    """Factors with mean 1 that make Poisson counts negative binomial. None if ``shape`` is ∞."""
+    return None if math.isinf(shape) else rng.gamma(shape, 1 / shape, size)
+
+
 @dataclass(frozen=True)
 class Arrivals:
     """Claims between two times: the path that each belongs to, and its amount on each line."""
@@ -46,7 +51,10 @@ class PathBatch:
 
 @dataclass(frozen=True)
 class Sampler:
-    """Draws the claims from ``edges[0]`` to ``edges[-1]``, when ``column`` stands at ``loss``."""
+    """Draws the claims from ``edges[0]`` to ``edges[-1]``, when ``column`` stands at ``loss``.
+
+    A finite ``shape`` is that of a gamma factor with mean 1 on each path's intensity.
+    """
 
     claims: JointSeverity
     intensity: float
@@ -55,6 +63,7 @@ class Sampler:
     loss: float = 0.0
     density: Density | None = None
     envelope: Envelope = NO_STRESS
+    shape: float = math.inf
 
     @property
     def claims_per_path(self) -> float:
@@ -102,6 +111,7 @@ class Sampler:
         a Poisson stream of those that it makes more common."""
         shares, times = self.envelope.shares, np.array(self.envelope.times)
         term = rng.choice(len(shares), tries, p=shares) if len(shares) > 1 else np.zeros(tries)
+        factors = gamma_factors(self.shape, tries, rng)
         arrivals = []
         for index, slopes in enumerate(self.envelope.slopes):
             members = np.flatnonzero(term == index)
@@ -109,7 +119,8 @@ class Sampler:
                 if not len(members):
                     break
                 rate, tilt = self.intensity * (end - start), float(slopes[times >= end].sum())
-                paths = np.repeat(members, rng.poisson(rate, len(members)))
+                rates = rate if factors is None else rate * factors[members]
+                paths = np.repeat(members, rng.poisson(rates, len(members)))
                 amounts = self.claims.sample(len(paths), rng)
                 if tilt and (exponent := tilt * self._jumps(amounts)).min(initial=0) < 0:
                     stay = rng.standard_exponential(len(paths)) >= -exponent

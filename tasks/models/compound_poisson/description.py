@@ -6,10 +6,14 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+import scipy
+
 from data_contracts.lake.results import AMOUNT, Result
 from stresslib.charts import claims as charts
 from stresslib.dynamic import CompoundPoisson, FittedProcess
+from stresslib.dynamic.fitting.counts import period_counts
 from stresslib.dynamic.fitting.fit_check import FitCheck
+from stresslib.estimates.intervals import Estimate
 from tasks.findings import Chart, Context, KeyPoint, Outcome, ReportTable, paragraph
 from tasks.findings.quantities import number, share
 
@@ -48,12 +52,24 @@ def _compute(process: CompoundPoisson) -> ProcessFindings:
         lines[line] = (count, mean / count if count else None, mean)
     if not isinstance(process, FittedProcess):
         return ProcessFindings(process, lines, None, None)
-    std_error = math.sqrt(len(process.listing)) / process.listing.years
+    std_error = math.sqrt(process.dispersion * len(process.listing)) / process.listing.years
     return ProcessFindings(process, lines, process, std_error)
+
+
+def _dispersion(found: ProcessFindings) -> Estimate:
+    """An estimated one has about a chi-squared's spread, on one less than the years."""
+    value = found.process.dispersion
+    if found.fitted is None or not found.fitted.estimates_dispersion:
+        return Estimate(value, math.nan, math.nan, math.nan)
+    freedom = len(period_counts(found.fitted.listing, 1)) - 1
+    lower, upper = value * freedom / scipy.special.chdtri(freedom, [0.025, 0.975])
+    return Estimate(value, value * math.sqrt(2 / freedom), lower, upper)
 
 
 def _rows(found: ProcessFindings) -> Iterator[Result]:
     yield Result("", "intensity", found.process.intensity, std_error=found.std_error)
+    if found.process.dispersion > 1:
+        yield Result.of("", "model_dispersion", _dispersion(found))
     for line, (count, size, _) in found.lines.items():
         yield Result(line, "claims", count)
         yield Result(line, "mean_claim", size, unit=AMOUNT)
@@ -70,16 +86,30 @@ def _rows(found: ProcessFindings) -> Iterator[Result]:
 def _answer(found: ProcessFindings, context: Context) -> Iterator[str]:
     horizon = found.process.horizon
     span = "years" if horizon == 1 else f"periods of {horizon:g} years"
+    is_poisson = found.process.dispersion == 1
+    law = "a compound Poisson process" if is_poisson else "claims with negative binomial counts"
+    spread = f" and a variance of {number(found.process.dispersion)} times that"
     yield (
-        f"The scenarios are {len(context.book):,} simulated {span} of a compound Poisson process, "
-        f"with {number(found.process.intensity)} claims a year."
+        f"The scenarios are {len(context.book):,} simulated {span} of {law}, with "
+        f"{number(found.process.intensity)} claims a year{'' if is_poisson else spread}."
     )
     if found.fitted is None:
         return
     claims, counts = found.fitted.listing, found.fitted.check.counts
     source = ", a span read from their dates" if claims.span_inferred else ""
     yield f"It was fitted to {len(claims):,} claims over {number(claims.years)} years{source}."
-    if counts is not None:
+    if found.fitted.estimates_dispersion:
+        *_, lower, upper, _ = _dispersion(found)
+        yield (
+            "The variance is that of their yearly counts. Its 95% interval is "
+            f"from {number(lower, digits=2)} to {number(upper, digits=2)} times the mean."
+        )
+    elif counts is not None and not is_poisson:
+        yield (
+            f"The variance is the plan's. That of the claims in a {counts.period} is "
+            f"{number(counts.variance / counts.mean, digits=2)} times their mean."
+        )
+    elif counts is not None:
         verdict = "too dispersed for" if counts.is_overdispersed else "not too dispersed for"
         yield (
             f"The counts are {verdict} a Poisson process: their variance is "
@@ -146,7 +176,7 @@ def _cautions(found: ProcessFindings) -> Iterator[str]:
 
 def _method(found: ProcessFindings) -> str:
     if found.fitted is None:
-        return "The model is given by its parameters in the plan."
+        return paragraph("The model is given by its parameters in the plan.", _counts_method(found))
     is_fitted = [one.distance is not None for one in found.fitted.check.lines]
     said = (
         "The intensity is the number of claims over the years that they cover. The amounts are "
@@ -158,4 +188,18 @@ def _method(found: ProcessFindings) -> str:
         said += " A fitted copula matches Kendall's tau."
     if not all(is_fitted):
         said += " An empirical severity gives no claim larger than the largest seen."
-    return f"{said} The report's intervals do not allow for error in the fit."
+    unknown = "The report's intervals do not allow for error in the fit."
+    return paragraph(said, _counts_method(found), unknown)
+
+
+def _counts_method(found: ProcessFindings) -> str:
+    dispersion, horizon = found.process.dispersion, found.process.horizon
+    if dispersion == 1:
+        return ""
+    said = "One gamma factor with mean 1 multiplies the intensity of each scenario."
+    if horizon != 1:
+        said += (
+            f" It lasts for all its {horizon:g} years, over which the variance of the count is "
+            f"{number(1 + (dispersion - 1) * horizon)} times its mean."
+        )
+    return f"{said} Stresses through time need Poisson counts, and cannot be run on this model."

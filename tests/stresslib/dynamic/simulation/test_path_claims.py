@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import stresslib as sl
-from stresslib.dynamic import CompoundPoisson, IndependentMixture, Severity
+from stresslib.dynamic import CompoundPoisson, IndependentMixture, Severity, fit_claims
 from stresslib.dynamic.simulation import path_claims
 from stresslib.dynamic.simulation import paths as paths_module
 from stresslib.scenarios.event_amounts import event_losses
@@ -76,3 +76,41 @@ def test_a_layer_on_each_claim_of_a_line_reaches_the_total():
     paths = CompoundPoisson(4, {"fire": Severity([1, 5]), "motor": [2]}).simulate(500, rng=3)
     net = sl.shock(paths, sl.treaties.Layer(1, 10, per="event").on("fire"))
     assert net["total"] == pytest.approx(3 * paths.counts)
+
+
+PAST = {"a": [1, 1, 1, 9, 0], "b": [0, 0, 0, 2, 4], "Cause": ["x", "x", "y", "z", "w"]}
+
+
+def test_a_simulated_claim_has_the_labels_of_a_past_claim_with_its_amounts():
+    fitted = fit_claims(PAST, years=1, labels="Cause", limit={"a": 5})
+    paths = fitted.simulate(4000, rng=4)
+    plain = fit_claims({x: PAST[x] for x in "ab"}, years=1, limit={"a": 5}).simulate(4000, rng=4)
+    assert np.array_equal(paths["total"], plain["total"])
+    label = paths.events.label("Cause")
+    causes = np.array(label.values)[label.codes]
+    totals = paths.events.summed({"a": 1, "b": 1})
+    assert set(zip(causes, totals, strict=True)) == {("x", 1), ("y", 1), ("z", 7), ("w", 4)}
+    assert np.mean(causes[totals == 1] == "y") == pytest.approx(1 / 3, abs=0.015)
+    early = paths.at(0.5).events
+    own = early.label("Cause").codes[early.scenario == 7]
+    assert own.tolist() == label.codes[paths.events.scenario == 7][: len(own)].tolist()
+
+
+def test_the_claims_that_a_stress_adds_have_labels_too():
+    fitted = fit_claims({"a": [1.1, 2.3, 7.7], "Cause": list("xyz")}, years=1, labels="Cause")
+    events = fitted.stress(sl.Mean("total", by=2), tolerance=1e-2).simulate(300, rng=5).events
+    assert np.array_equal(
+        np.array([1.1, 2.3, 7.7])[events.label("Cause").codes], events.summed({"a": 1})
+    )
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"labels": "Cause", "dependence": "independent"}, "only if it repeats a past one"),
+        ({"labels": "Couse"}, 'Did you mean "Cause"'),
+    ],
+)
+def test_labels_that_no_simulated_claim_could_have_are_refused(keys, message):
+    with pytest.raises(sl.InvalidInput, match=message):
+        fit_claims(PAST, years=1, **keys)
