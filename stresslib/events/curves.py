@@ -49,7 +49,9 @@ class Exceedance:
         by: The label, the dimension or ``"part"``. None if the loss was not divided.
         curves: Those of the whole, and then of each label, from the largest AAL down.
         gross: The same before reinsurance, if there was any.
-        level: That of the ES of the annual sum which ``tail_labels`` and ``tail_events`` share.
+        tail_labels, tail_events: Each label's part in the ES of the annual sum, and the largest
+            events' parts. There are none if the sample is too small for that ES.
+        level: That of the ES.
         is_catalogue: Whether an event stands for every strike of its id, or for one in one year.
     """
 

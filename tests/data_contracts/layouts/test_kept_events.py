@@ -12,6 +12,7 @@ from data_contracts.lake.records import BookRecord
 from data_contracts.reading import DropWarning, spec_of
 from stresslib.scenarios.event_amounts import event_losses
 from tasks.steps.ingest import stage_drop
+from tasks.steps.validate import check_drop
 from tasks.storage.folder import Folder
 from tasks.storage.scenarios import read_staged
 
@@ -148,6 +149,29 @@ def test_a_long_table_with_no_event_column_keeps_none(read):
 def test_a_bad_cell_is_still_named_by_its_line(read):
     with pytest.raises(DropRefused, match='line 3, column "loss"'):
         read("year,event,loss\n1,1,2\n1,2,inf\n", total="loss")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        ("year,event,a,b\n1,1,2,\n1,2,inf,1\n", {"parts": ["a", "b"]}),
+        ("year,event,a\n1,1,2\n", {"parts": ["a", "absent"]}),
+        ("year,event,a\n1,1,2\n", {"total": "absent"}),
+        ("year,event,line,loss\n1,1,a,\n1,1,b,-1\n", {"parts": ["a", "b", "absent"]}),
+    ],
+)
+def test_a_faulty_drop_is_staged_so_that_validation_can_refuse_it(tmp_path, text, options):
+    (tmp_path / "drop.csv").write_text(text)
+    spec, folder = (
+        spec_of({"layout": "events", "scenarios": 2} | options),
+        Folder.at(tmp_path / "w"),
+    )
+    assert check_drop(stage_drop(tmp_path / "drop.csv", spec, folder), spec, folder).refusals
+
+
+def test_a_file_of_quiet_years_has_no_event(read):
+    assert len(read("year,event,Peril,loss\n1,None,,0\n2,None,x,0\n", total="loss").events) == 0
 
 
 def test_oasis_events_are_the_samples_that_have_a_loss(read, shared):
