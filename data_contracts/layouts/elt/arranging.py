@@ -117,7 +117,7 @@ def _chosen_rows(
     elif not any(table.numbers(headers[x]).any() for x in (*SDS, "sd") if x in headers):
         cautions.append(
             f"{table.name} was read as each event's mean loss, with no SD, which understates the "
-            "tail. Sampled means have an SD, and an selt has the samples themselves."
+            "tail. Read the means of several samples, which have one, or send the samples (selt)."
         )
     return table, chosen.count, notes, cautions
 

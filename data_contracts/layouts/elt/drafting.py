@@ -24,7 +24,7 @@ from data_contracts.layouts.elt.roles import role_headers
 from data_contracts.layouts.elt.staged import event_set_of
 from data_contracts.layouts.ord import suggest_samples
 from data_contracts.layouts.suggestions import LayoutSupport, Strength, Suggestion, as_yaml
-from stresslib._format import amount, brief
+from stresslib._format import amount, brief, counted
 from stresslib.errors import InvalidInput
 from stresslib.events.loss_tables.rows import SDS, rows_from
 
@@ -88,7 +88,10 @@ def suggest(evidence: Evidence) -> list[Suggestion]:
         lines.append(Suggestion("columns", None, _rate_question(columns, rates.column), columns))
     elif columns:
         lines.append(Suggestion("columns", columns, f"CHECK: {'; '.join(why)}"))
-    lines += _losses(evidence, headers)
+    losses = _losses(evidence, headers)
+    lines += losses
+    if settled := {line.key: line.value for line in losses if line.value}:
+        headers |= role_headers(table, spec.model_copy(update=settled))
     if is_oasis(table) or "sample" in headers:
         lines += [
             x for x in suggest_samples(table, spec) if x.key != "summaries" or is_oasis(table)
@@ -151,7 +154,7 @@ def _losses(evidence: Evidence, headers: Mapping[str, str]) -> list[Suggestion]:
 def _if_no_beta(table: Table, headers: Mapping[str, str]) -> list[Suggestion]:
     """Real tables often have such rows. Any other fault is for the trial of the plan to word."""
     with suppress(DropRefused, InvalidInput):
-        if "loss" in headers and "exposure" in headers:
+        if "exposure" in headers and any(role.startswith("loss") for role in headers):
             rows = rows_from({"rate": np.ones(table.rows)} | read_amounts(table, headers))
             if len(rows.checked("raise_exposure")[1]):
                 why = (
@@ -165,6 +168,6 @@ def _if_no_beta(table: Table, headers: Mapping[str, str]) -> list[Suggestion]:
 def outcome(drop: DropData, years: float | None) -> str:
     events = event_set_of(drop.held)
     return (
-        f"the {len(events):,} events strike {brief(events.rate)} times a year in all, so the "
-        f"annual mean is {amount(events.mean())}"
+        f"the rates of the {counted(len(events), 'event')} add up to {brief(events.rate)} a year, "
+        f"and the annual mean is {amount(events.mean())}"
     )

@@ -34,7 +34,7 @@ class YearSampler:
     choices: AliasTable
 
     def __call__(self, batch: tuple[int, np.random.SeedSequence]) -> tuple[Indices, Wholes, Floats]:
-        """The count of each of so many years, and then each event's strike and any beta variable."""
+        """The count of each of so many years, each event's strike, and the beta variables."""
         years, rng = batch[0], np.random.default_rng(batch[1])
         rates: Floats | float = self.rate
         if excess := self.dispersion - 1:

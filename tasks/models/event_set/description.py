@@ -80,8 +80,8 @@ def _verdict(found: Sequence[ExactAndSimulated]) -> str:
         for one in apart
     ]
     return (
-        f"The simulated years miss {joined(names)} by more than their sampling error, as happens "
-        "when rare events that matter were drawn too seldom. Simulate more years."
+        f"The simulated years miss {joined(names)} by more than the sampling error that they "
+        "show, as happens when rare events that matter were drawn too seldom. Simulate more years."
     )
 
 

@@ -44,7 +44,9 @@ def saved(tmp_path):
         """A file, or a folder if ``text`` is a dict of files."""
         if isinstance(text, dict):
             (tmp_path / "tables").mkdir()
-            return [save(each, f"tables/{file}.csv") for file, each in text.items()][0].parent
+            for file, each in text.items():
+                save(each, f"tables/{file}.csv")
+            return tmp_path / "tables"
         (tmp_path / name).write_text(text)
         return tmp_path / name
 
@@ -127,6 +129,13 @@ def test_columns_of_losses_are_parts_that_must_add_up(saved):
     assert (events.mean("Homes"), events.mean()) == pytest.approx((0.35, 0.65))
     with pytest.raises(DropRefused, match='line 4, column "Loss": the total is 70'):
         read(saved(text.replace(",7\n", ",70\n")), parts=["Homes", "Shops"])
+
+
+def test_init_finds_the_columns_of_losses_and_their_rows_with_no_beta(saved):
+    rows = [f"{n},0.0{n},{n}.25,{n * n % 7}.5,{n * n}0,100" for n in range(1, 9)]
+    plan, found = drafted(saved("\n".join(["EventId,Rate,Homes,Shops,SD,Exposure", *rows])))
+    assert (plan.drop.parts, plan.drop.if_no_beta) == (("Homes", "Shops"), "raise_exposure")
+    assert found.refusals == ()
 
 
 def test_text_becomes_labels_of_the_events(saved):

@@ -98,7 +98,7 @@ analyses:
         ),
         (
             DISPERSED
-            + "analyses: {a: {kind: what_if, line: total, at: 0.5, target: {measure: mean, by: 1}}}",
+            + "analyses: {a: {kind: what_if, line: homes, at: 1, target: {measure: mean, by: 1}}}",
             "needs Poisson counts",
         ),
         (MODEL + "analyses: {a: {kind: parameter_uncertainty}}", "use `method: resample`"),
