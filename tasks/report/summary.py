@@ -40,6 +40,7 @@ def tiles(inputs: ReportInput) -> list[Tile]:
 
     withheld = any(inputs.is_withheld(name) for name in inputs.adverse())
     of_worst = "worst measured stress" if withheld else "worst stress"
+    of_worst += "" if inputs.reinsured_start(worst) == BASELINE else " once reinsured"
     funds = tile("Own funds", BASELINE, "own_funds")
     if contents.scr is not None:
         # For a firm with no internal model the formula is what counts, so it comes first.
