@@ -61,7 +61,7 @@ analyses:
         - layer: {per: event, attachment: 70, limit: 180, premium: 6.5,
                   reinstatements: 1, reinstatement_rate: 1}
       Stop loss:
-        - layer: {attachment: 120, limit: 150, premium: 6}
+        - layer: {per: year, attachment: 120, limit: 150, premium: 6}
   warmer:
     kind: frequency
     title: A warmer climate

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from data_contracts.lake.manifest import AnalysisRecord, Contents, Effect, Identity
@@ -65,17 +67,10 @@ class RunFigures:
 
     def chain(self, last: AnalysisRecord) -> list[AnalysisRecord]:
         """The analyses that lead from the baseline to ``last``, and itself."""
-        earlier = (one for one in self.contents.analyses if one.name == last.after)
-        return [*(link for one in earlier for link in self.chain(one)), last]
+        return _chain(self.contents.analyses, last.name)
 
     def reinsured_start(self, analysis: str) -> str:
-        """What a chain is judged against: the baseline, or the treaties that it begins with."""
-        start, last = BASELINE, self.stresses().get(analysis)
-        for one in self.chain(last)[:-1] if last else ():
-            if one.kind != "reinsurance" or self.is_withheld(one.name):
-                break
-            start = one.name
-        return start
+        return reinsured_start(self.contents.analyses, analysis)
 
     def is_withheld(self, analysis: str) -> bool:
         """Whether the sample cannot support the capital under a stress."""
@@ -114,3 +109,14 @@ class RunFigures:
         ]
         moves += [row.value for row in [self.total(analysis, "loss")] if row]
         return bool(moves) and all(x is not None and abs(x) <= allowed for x in moves)
+
+
+def reinsured_start(analyses: Sequence[AnalysisRecord], name: str) -> str:
+    """What a chain is judged against: the baseline, or the treaties that it begins with."""
+    earlier = _chain(analyses, name)[:-1]
+    treaties = itertools.takewhile(lambda one: one.kind == "reinsurance", earlier)
+    return [BASELINE, *(one.name for one in treaties)][-1]
+
+
+def _chain(analyses: Sequence[AnalysisRecord], name: str | None) -> list[AnalysisRecord]:
+    return [x for one in analyses if one.name == name for x in (*_chain(analyses, one.after), one)]

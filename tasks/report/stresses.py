@@ -251,10 +251,13 @@ def _words(inputs: ReportInput, name: str, measure: str) -> str:
 
 
 def _moved(inputs: ReportInput, name: str, x: str, measure: str, level: float | None) -> list[Cell]:
-    """A figure in the baseline and under the stress, and its change."""
-    figures = inputs.figures
-    before, after = (quantity(figures.get(side, x, measure, level)) for side in (BASELINE, name))
-    change = quantity(figures.get(name, x, f"{measure}_change", level))
+    """A figure in the baseline, net of any treaties, and under the stress, and its change."""
+    figures, start = inputs.figures, inputs.reinsured_start(name)
+    before, after = (quantity(figures.get(side, x, measure, level)) for side in (start, name))
+    # The lake's changes, and so their errors, are from the gross baseline.
+    change = quantity(
+        figures.get(name, x, f"{measure}_change", level) if start == BASELINE else None
+    )
     if change and change.std_error == 0 and inputs.stresses()[name].stress == "shock":
         # An amount that was added is known exactly, however the two sides are rounded.
         return [before, after, change.model_copy(update={"signed": True})]
@@ -280,7 +283,11 @@ def _beside_baseline(inputs: ReportInput, stress: AnalysisRecord) -> ReportTable
         rows.append([sentence_case(measure_words(*measure)), *cells, _relative(*cells[:2])])
     after = "shocked" if stress.stress == "shock" else "stressed"
     headers = ["Measure", "Baseline", after.capitalize(), "Change", "Relative"]
-    return ReportTable.of(f"Baseline beside {after}: {total}", headers, rows, inputs.amounts_note)
+    note = inputs.amounts_note
+    if (start := inputs.reinsured_start(stress.name)) != BASELINE:
+        title = inputs.stresses()[start].title
+        note = paragraph(note, f"In this section, the baseline is net of “{title}”.")
+    return ReportTable.of(f"Baseline beside {after}: {total}", headers, rows, note)
 
 
 def _variables(inputs: ReportInput, stress: AnalysisRecord, ranked: list[Result]) -> ReportTable:

@@ -9,11 +9,13 @@ from dataclasses import dataclass, replace
 
 from data_contracts.lake.manifest import AnalysisRecord
 from data_contracts.lake.results import BASELINE, Result
-from stresslib import StressError
+from stresslib import Scenarios, StressError
 from stresslib._parallel import spread
 from stresslib.firm.entities import entity_node, entity_nodes
 from stresslib.scenarios.nodes import BASIS, GROSS
+from tasks.findings import Chart
 from tasks.findings.measures import column_results, firm_results, total_charts, total_results
+from tasks.findings.run_figures import reinsured_start
 from tasks.runtime.execution import Execution
 from tasks.steps.chain import ChainedResults
 from tasks.steps.reweight import Performed
@@ -105,6 +107,15 @@ def _measure(unit: _Unit) -> dict[str, str]:
     return failures
 
 
+def _charts(scenarios: Scenarios, entry: AnalysisRecord, chain: ChainedResults) -> list[Chart]:
+    """Beside a gross baseline, a stress of the net book would look like a relief."""
+    start = reinsured_start(chain.run.record("reweight", Performed).analyses, entry.name)
+    before = chain.start(None if start == BASELINE else start).book
+    charts = total_charts(scenarios, before, chain.opening.total, chain.plan.amount_unit)
+    net = "" if start == BASELINE else ", net of the treaties"
+    return [replace(chart, title=chart.title + net) for chart in charts]
+
+
 def _measure_stress(unit: _Unit, entry: AnalysisRecord, chain: ChainedResults) -> list[Result]:
     run, plan, roles = unit.run, unit.run.plan, unit.run.roles()
     firm, opening, weighted = chain.result(entry), chain.opening, entry.stress == "weights"
@@ -124,7 +135,7 @@ def _measure_stress(unit: _Unit, entry: AnalysisRecord, chain: ChainedResults) -
         withheld = any(r.measure == "capital_requirement" and r.status == "withheld" for r in whole)
         published = run.folder / f"analyses/{entry.folder}"
         # What rests on one scenario makes no better a chart than it does a figure.
-        charts = [] if withheld else total_charts(scenarios, book, roles.total, plan.amount_unit)
+        charts = [] if withheld else _charts(scenarios, entry, chain)
         section = Section(
             title=entry.title,
             pictures=tuple(draw(chart, published, "total") for chart in charts),

@@ -133,3 +133,4 @@ def test_the_group_s_windstorm_treaty_and_what_follows_it(shared, tmp_path):
     assert required == pytest.approx(0.6 * (330.994 - events.GrossLoss.sum() / 20_000), abs=1e-3)
     assert "<b>Priced" not in page and "&lt;b&gt;Priced" in page
     assert "“larger” hurts most. From where “wind” left it" in page
+    assert "the baseline is net of “wind”" in page and "return period, net of the treaties" in page
