@@ -88,6 +88,7 @@ class GroupRate:
     """The events a year of one group: ``before``, ``asked`` by its ``factor``, and ``achieved``."""
 
     name: str
+    words: str
     factor: float
     before: Estimate
     asked: Estimate
@@ -108,7 +109,7 @@ class RateChange:
         raised = [at for at, group in enumerate(self.counts.groups) if group.factor() > 1]
         if raised and not self.rates[raised].any():
             raise InvalidInput(
-                f"No year that can occur has any of {self.counts.groups[raised[0]].name}, so there "
+                f"No year that can occur has any {self.counts.groups[raised[0]].words}, so there "
                 "is no rate to raise. Start from a book that has such events."
             )
 
@@ -139,7 +140,7 @@ class RateChange:
         share, draws = self.effective_share(factors), effective_draws(self.book)
         if share * draws >= min(FEW, draws / 2):
             return Response()
-        needed = f"at least {figure(FEW / share, 2)}" if share > 1e-7 else "too many"
+        needed = f"about {float(f'{FEW / share:.2g}'):,.0f}" if share > 1e-7 else "billions of"
         return Response(
             withheld=(
                 f"The sample cannot bear this change in the rates: it would take {needed} "
@@ -166,14 +167,14 @@ class RateChange:
             return stress(counted, *(Mean(f"n{at}", by=float(factors[at] - 1)) for at in live))
         except InfeasibleStress as error:
             at_fault = {view.variable for view in error.views}
-            names = [groups[at].name for at in live if f"n{at}" in at_fault]
+            names = [groups[at].words for at in live if f"n{at}" in at_fault]
             raise self._out_of_reach(factors, names) from None
 
     def _out_of_reach(self, factors: Floats, names: list[str] | None = None) -> InfeasibleStress:
         asked = [
-            f"{figure(r * rate, 4)} a year for {group.name}, from {figure(rate, 4)}"
+            f"{figure(r * rate, 4)} a year for {group.words}, from {figure(rate, 4)}"
             for group, r, rate in zip(self.counts.groups, factors, self.rates, strict=True)
-            if (group.name in names if names else r == 0)
+            if (group.words in names if names else r == 0)
         ]
         return InfeasibleStress(
             f"No probabilities on these years give the rates asked ({'; '.join(asked[:6])}). "
@@ -208,7 +209,7 @@ class ChangedRates(Stressed):
         for at, (group, r) in enumerate(zip(counts.groups, self._factors.tolist(), strict=True)):
             before, achieved = (_rate(book, counts.of(at)) for book in (self.baseline, self))
             rates = (_not_negative(one.estimate()) for one in (before, before * r, achieved))
-            found.append(GroupRate(group.name, r, *rates))
+            found.append(GroupRate(group.name, group.words, r, *rates))
         return tuple(found)
 
     @property
@@ -238,10 +239,10 @@ class ChangedRates(Stressed):
             return "The yearly counts are consistent with Poisson's law, whose weights were used."
         fault = f"the count of {test.groups[0]} has {test.statistic:.3g} times a Poisson's variance"
         if len(test.groups) > 1:
-            pair = " and ".join(test.groups)
+            pair = " and of ".join(test.groups)
             fault = f"those of {pair} have a correlation of {test.statistic:.2g}"
         return (
-            f"The yearly counts are not independent Poisson counts: {fault}. So only the mean "
+            f"The yearly counts are not Poisson, or not independent: {fault}. So only the mean "
             "counts were matched, by the least change in the probabilities."
         )
 

@@ -65,13 +65,13 @@ def _tests(book: Scenarios, counts: GroupCounts) -> Iterator[CountTest]:
     for at in frequent_first:
         own = paired[at] if at in paired else counts.of(at)
         if groups[at].is_changed:
-            yield CountTest((groups[at].name,), *years.dispersion(own))
+            yield CountTest((groups[at].words,), *years.dispersion(own))
         if groups[at].is_changed and len(paired) < len(frequent_first):
-            names = (groups[at].name, "the rest")
+            names = (groups[at].words, "all other events")
             yield CountTest(names, *years.correlation(own, everything - own))
     for i, j in itertools.combinations(paired, 2):
         if groups[i].is_changed or groups[j].is_changed:
-            names = (groups[i].name, groups[j].name)
+            names = (groups[i].words, groups[j].words)
             yield CountTest(names, *years.correlation(paired[i], paired[j]))
 
 

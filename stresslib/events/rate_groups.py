@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import scipy
@@ -23,11 +23,23 @@ ALL_EVENTS, OTHER_EVENTS = "all events", "other events"
 _REMEDY = "A rise of 15% is 1.15."
 
 
+class _Choice(NamedTuple):
+    """A value of a label with its factor, or with None the values that have none."""
+
+    label: str
+    value: str
+    factor: float | None
+
+
 @dataclass(frozen=True)
 class RateGroup:
-    """Events that have the same named values, such as ``Peril=Flood``, with a factor for each."""
+    """Events that have the same named values, such as ``Peril=Flood``, with a factor for each.
+
+    ``words`` are its name for a sentence.
+    """
 
     name: str
+    words: str
     factors: tuple[float, ...] = ()
 
     @property
@@ -39,7 +51,7 @@ class RateGroup:
         eased = [r if severity == 1 else 1 + severity * (r - 1) for r in self.factors]
         if min(eased, default=0) < 0:
             raise InvalidInput(
-                f"At severity {figure(severity)} the rate of {self.name} would be negative. Keep "
+                f"At severity {figure(severity)} the rate of {self.words} would be negative. Keep "
                 f"the severity to {figure(1 / (1 - min(self.factors)), 4)} at most."
             )
         return math.prod(eased)
@@ -60,7 +72,10 @@ class GroupCounts:
         if factors is None:
             remedy = "For some events only, use factors=." if isinstance(factor, Mapping) else ""
             r = checked_number(factor, "The factor", at_least=0, remedy=remedy or _REMEDY)
-            self.groups, member = [RateGroup(ALL_EVENTS, (r,))], np.zeros(len(events), np.intp)
+            self.groups, member = (
+                [RateGroup(ALL_EVENTS, ALL_EVENTS, (r,))],
+                np.zeros(len(events), np.intp),
+            )
         else:
             self.groups, member = _grouped(events, factors)
         # There may be hundreds of groups, most of which have no event in most years.
@@ -92,7 +107,7 @@ def _grouped(events: Events, factors: Factors) -> tuple[list[RateGroup], Indices
         )
     if len({id(events.label(name)) for name in factors}) < len(factors):
         raise InvalidInput("A label is given twice among the factors. Put its values together.")
-    cells: list[tuple[tuple[str, float | None], ...]] = [()]
+    cells: list[tuple[_Choice, ...]] = [()]
     member = np.zeros(len(events), dtype=np.intp)
     for name, given in factors.items():
         choices, chosen = _choices(events, name, given)
@@ -101,16 +116,20 @@ def _grouped(events: Events, factors: Factors) -> tuple[list[RateGroup], Indices
         pairs = (divmod(int(at), len(choices)) for at in np.flatnonzero(is_seen))
         cells = [(*cells[before], choices[now]) for before, now in pairs]
         member = (np.cumsum(is_seen) - 1)[member]
-    groups = []
-    for cell in cells:
-        named = tuple(r for _, r in cell if r is not None)
-        groups.append(RateGroup("/".join(x for x, _ in cell) if named else OTHER_EVENTS, named))
-    return groups, member
+    return list(map(_group, cells)), member
+
+
+def _group(cell: tuple[_Choice, ...]) -> RateGroup:
+    if not (factors := tuple(one.factor for one in cell if one.factor is not None)):
+        return RateGroup(OTHER_EVENTS, OTHER_EVENTS)
+    words = (f"another {x}" if r is None else f"{x} {value}" for x, value, r in cell)
+    name = "/".join(f"{label}={value}" for label, value, _ in cell)
+    return RateGroup(name, f"events of {' and '.join(words)}", factors)
 
 
 def _choices(
     events: Events, name: str, given: Mapping[Any, float]
-) -> tuple[list[tuple[str, float | None]], Indices]:
+) -> tuple[list[_Choice], Indices]:
     """A label's named values with their factors, then the rest; and each event's among them."""
     label = events.label(name)
     spelt = next(x for x, one in events.labels.items() if one is label)
@@ -122,7 +141,7 @@ def _choices(
             raise InvalidInput(f"{what} is given twice. Keep one.")
         place[code] = at
         r = checked_number(factor, what, at_least=0, remedy=_REMEDY)
-        choices.append((f"{spelt}={label.values[code]}", r))
+        choices.append(_Choice(spelt, label.values[code], r))
     in_row = place[label.codes]
     for at in np.flatnonzero(np.bincount(in_row, minlength=len(given))[: len(given)] == 0).tolist():
         raise InvalidInput(
@@ -131,7 +150,7 @@ def _choices(
         )
     chosen = in_row[events.first_rows]
     if events.occurrence is not None:
-        r_of = np.array([*(r for _, r in choices), 1.0])
+        r_of = np.array([*(one.factor for one in choices), 1.0])
         for row in np.flatnonzero(r_of[in_row] != r_of[chosen][events.occurrence])[:1]:
             first = np.searchsorted(events.occurrence, events.occurrence[row])
             one, other = (
@@ -143,4 +162,4 @@ def _choices(
                 f"{one} and {other}. An event has only one rate: give both the same factor, or "
                 "use a label that all its pieces share. To change the loss in one piece, scale it."
             )
-    return [*choices, (f"{spelt}=other", None)], chosen
+    return [*choices, _Choice(spelt, "other", None)], chosen

@@ -203,9 +203,13 @@ class Events:
         """The label ``name``, in any letter case."""
         if (found := spelt(str(name), self.labels)) is None:
             known = f"They are labelled by {listing(self.labels)}."
+            none = (
+                "They have none: add a column such as the peril. Simulated claims keep such a "
+                "column only under the empirical severity."
+            )
             raise InvalidInput(
                 f'The events have no label "{name}".{suggestion(str(name), self.labels)} '
-                + (known if self.labels else "They have none: add a column such as the peril.")
+                + (known if self.labels else none)
             )
         return self.labels[found]
 

@@ -103,13 +103,13 @@ def _rate_words(one: GroupRate) -> str:
     before, asked, achieved = map(estimated, (one.before, one.asked, one.achieved))
     moved = movement(marked(before), marked(achieved), one.achieved.value > one.before.value)
     gap = "" if str(asked) == str(achieved) else f", where {asked} was asked"
-    return f"The rate of {one.name} {moved} a year{gap}."
+    return f"The rate of {one.words} {moved} a year{gap}."
 
 
 def _rates_table(found: ChangedRates) -> ReportTable:
     rows: list[tuple[Cell, ...]] = [
         (
-            sentence_case(one.name) if "=" not in one.name else one.name,
+            sentence_case(one.words),
             exactly(one.factor),
             *map(estimated, (one.before, one.asked, one.achieved)),
         )

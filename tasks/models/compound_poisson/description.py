@@ -88,7 +88,7 @@ def _answer(found: ProcessFindings, context: Context) -> Iterator[str]:
     span = "years" if horizon == 1 else f"periods of {horizon:g} years"
     is_poisson = found.process.dispersion == 1
     law = "a compound Poisson process" if is_poisson else "claims with negative binomial counts"
-    spread = f" and a variance of {number(found.process.dispersion)} times that"
+    spread = f" on average and a variance of {number(found.process.dispersion)} times that mean"
     yield (
         f"The scenarios are {len(context.book):,} simulated {span} of {law}, with "
         f"{number(found.process.intensity)} claims a year{'' if is_poisson else spread}."

@@ -104,7 +104,7 @@ def test_poisson_groups_that_are_correlated_are_matched_and_the_others_held():
     common = rng.poisson(0.3, 20_000)
     book = book_of({x: common + rng.poisson(0.7, 20_000) for x in ("wind", "surge")})
     more = frequency(book, factors={"Peril": {"wind": 1.2}})
-    assert more.test.groups == ("Peril=wind", "other events")
+    assert more.test.groups == ("events of Peril wind", "other events")
     assert more.test.statistic == pytest.approx(0.3, abs=0.02)
     assert list(more.rates.achieved / more.rates.before) == pytest.approx([1.2, 1])
     wind = more.groups[0]
@@ -123,7 +123,9 @@ def test_a_correlation_is_found_among_many_groups():
     counts = {f"p{k}": rng.poisson(0.5, 5000) for k in range(12)}
     counts["rare"] = rng.binomial(counts["p0"], 0.2)
     factors = dict.fromkeys(counts, 1.0) | {"rare": 1.5}
-    assert frequency(book_of(counts), factors={"Peril": factors}).test.groups[1] == "the rest"
+    assert (
+        frequency(book_of(counts), factors={"Peril": factors}).test.groups[1] == "all other events"
+    )
 
 
 YEARS = 1000
