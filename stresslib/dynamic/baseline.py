@@ -39,7 +39,7 @@ class BaselineProcess:
         return self.intensity / (self.dispersion - 1) if self.dispersion > 1 else math.inf
 
     def require_poisson(self, what: str, instead: str) -> None:
-        """Raise ``InvalidInput`` unless the counts are Poisson, as ``what`` needs them to be."""
+        """Refuse any but Poisson counts for ``what``, and say what to do ``instead``."""
         if self.dispersion > 1:
             raise InvalidInput(
                 f"{what} needs Poisson counts, and this process's are negative binomial, with a "

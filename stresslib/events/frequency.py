@@ -28,7 +28,7 @@ from stresslib.errors import InfeasibleStress, InvalidInput
 from stresslib.estimates.influences import of_mean
 from stresslib.estimates.intervals import Estimate, Figure
 from stresslib.events.overdispersion import tested_counts
-from stresslib.events.rate_groups import Factors, GroupCounts
+from stresslib.events.rate_groups import GroupCounts, RateFactors
 from stresslib.response import Response
 from stresslib.scenarios import LEVELS, Scenarios
 from stresslib.scenarios.altered import Altered, origin
@@ -48,7 +48,7 @@ def frequency(
     book: Scenarios,
     factor: float | None = None,
     *,
-    factors: Factors | None = None,
+    factors: RateFactors | None = None,
     severity: float = 1.0,
 ) -> ChangedRates:
     """Multiply the rate at which events occur, and leave their sizes alone.
@@ -98,7 +98,7 @@ class GroupRate:
 class RateChange:
     """The counts of a book's events and their test, which serve every severity of one change."""
 
-    def __init__(self, book: Scenarios, factor: float | None, factors: Factors | None) -> None:
+    def __init__(self, book: Scenarios, factor: float | None, factors: RateFactors | None) -> None:
         require_scenarios(book)
         events = events_of(origin(book), "A change in the rate of events")
         _require_own_years(book, events)
@@ -185,6 +185,11 @@ class RateChange:
 
 class ChangedRates(Stressed):
     """The ``Stressed`` that ``frequency`` gives.
+
+    Args:
+        change: The counts of the events, and their test.
+        factors: That of each group.
+        q, response: The new probabilities, and how they depend on the sample.
 
     Attributes:
         test: What spoke most against independent Poisson counts, with its ``p_value``.

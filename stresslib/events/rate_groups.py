@@ -17,7 +17,7 @@ from stresslib.errors import InvalidInput
 from stresslib.scenarios.events import Events
 
 #: For each label, such as the peril, the factor on the rate of each of some of its values.
-Factors: TypeAlias = Mapping[str, Mapping[Any, float]]
+RateFactors: TypeAlias = Mapping[str, Mapping[Any, float]]
 
 ALL_EVENTS, OTHER_EVENTS = "all events", "other events"
 _REMEDY = "A rise of 15% is 1.15."
@@ -63,7 +63,7 @@ class GroupCounts:
     Exactly one of ``factor`` and ``factors`` is given, as for ``frequency``.
     """
 
-    def __init__(self, events: Events, factor: float | None, factors: Factors | None) -> None:
+    def __init__(self, events: Events, factor: float | None, factors: RateFactors | None) -> None:
         if (factor is None) == (factors is None):
             raise InvalidInput(
                 "Give either a factor on the rate of all events, such as 1.15, or factors by "
@@ -97,7 +97,7 @@ class GroupCounts:
         return np.asarray(self._counts.T @ values)
 
 
-def _grouped(events: Events, factors: Factors) -> tuple[list[RateGroup], Indices]:
+def _grouped(events: Events, factors: RateFactors) -> tuple[list[RateGroup], Indices]:
     """The groups that have events, and the group of each event."""
     by_label = factors.values() if isinstance(factors, Mapping) else ()
     if not by_label or not all(isinstance(one, Mapping) and one for one in by_label):
