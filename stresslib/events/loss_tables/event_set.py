@@ -179,16 +179,15 @@ class EventSet:
         rng: Seed = None,
         executor: Executor | None = None,
         progress: Progress | None = None,
-        memory: float | None = None,
     ) -> Scenarios:
         """``n`` years from ``rng``: the parts, ``total`` and ``largest_event``, with the events.
 
         Batches run on ``executor``, which changes no year. ``progress`` hears how many are done.
-        Years that need more bytes than ``memory``, by default the machine's, are refused.
+        Years whose events cannot fit in memory are refused.
         """
         n = checked_count(n, "The number of years")
         each = simulation.bytes_a_year(self._catalogue, self.rate)
-        simulation.refuse_beyond_memory(n, self.rate, each, memory)
+        simulation.refuse_beyond_memory(n, self.rate, each)
         events = simulation.simulated_events(
             self._catalogue, self._sampler, n, rng, executor, progress
         )

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import functools
-import os
 from concurrent.futures import Executor
 from dataclasses import dataclass
 
 import numpy as np
 
 from stresslib._arrays import Floats, Indices, Seed, frozen
+from stresslib._memory import room
 from stresslib._parallel import Progress, spread, streams
 from stresslib.errors import InvalidInput
 from stresslib.events.loss_tables.alias import AliasTable, Wholes, looked_up, narrowed
@@ -96,11 +96,9 @@ def bytes_a_year(catalogue: Catalogue, rate: float) -> float:
     return rate * (8 * _ARRAYS_OF_EVENTS + labels) + 8 * (len(catalogue.parts) + 3)
 
 
-def refuse_beyond_memory(n: int, rate: float, each: float, memory: float | None) -> None:
-    """Refuse ``n`` years of ``each`` bytes that exceed ``memory``, by default the machine's."""
-    if memory is None and hasattr(os, "sysconf"):
-        memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    if memory is None or n * each <= memory:
+def refuse_beyond_memory(n: int, rate: float, each: float) -> None:
+    """Refuse ``n`` years of ``each`` bytes, if they cannot fit."""
+    if n * each <= (memory := room()):
         return
     # Half of what fits, to one digit, leaves room to work on the years.
     fits = int(float(f"{memory / each / 2:.0e}"))

@@ -18,9 +18,7 @@ def build(spec: EventSetSpec, drop: ModelInput | None) -> BuiltModel:
     events = event_set_of(held, spec.dispersion or 1.0)
     return BuiltModel(
         events,
-        lambda n, seed, executor: events.simulate(
-            n, rng=seed, executor=executor, memory=memory.room()
-        ),
+        lambda n, seed, executor: events.simulate(n, rng=seed, executor=executor),
         functools.partial(describe, events),
         events.parts,
     )

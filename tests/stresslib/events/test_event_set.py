@@ -230,11 +230,12 @@ def test_bad_input_is_named(tables, options, words):
         EventSet(tables, **options)
 
 
-def test_years_that_cannot_fit_are_refused_before_the_work():
+def test_years_that_cannot_fit_are_refused_before_the_work(monkeypatch):
     with pytest.raises(sl.InvalidInput, match="GB of memory.* check that the rates"):
         EventSet({"rate": [1e9], "loss": [1]}).simulate(1_000_000)
+    monkeypatch.setattr("stresslib.events.loss_tables.simulation.room", lambda: 10**6)
     with pytest.raises(sl.InvalidInput, match="Simulate about"):
-        EventSet(SMALL).simulate(100_000, memory=1e6)
+        EventSet(SMALL).simulate(100_000)
 
 
 def test_the_process_has_the_tables_moments_on_every_line():

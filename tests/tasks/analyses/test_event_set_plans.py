@@ -8,8 +8,8 @@ import pytest
 
 from data_contracts import BadPlan, DropRefused, read_plan
 from stresslib.events import EventSet
+from stresslib.events.loss_tables import simulation
 from tasks.preview import preview
-from tasks.runtime import memory
 from tasks.runtime.cluster import dask_executor
 
 pytestmark = pytest.mark.slow
@@ -115,7 +115,7 @@ def test_great_expectations_refuses_a_negative_rate(tmp_path):
 
 
 def test_events_that_cannot_fit_are_refused_though_the_years_are_few(tmp_path, monkeypatch):
-    monkeypatch.setattr(memory, "room", lambda: 10**9)
+    monkeypatch.setattr(simulation, "room", lambda: 10**9)
     with pytest.raises(BadPlan, match="20,000 years of .* only 1 GB"):
         run(written(tmp_path, MODEL, TABLE.replace("1.3", "5000")))
 
