@@ -11,6 +11,7 @@ import numpy as np
 
 from stresslib._arrays import Flags, Floats
 from stresslib._checks import checked_count, checked_level, checked_number
+from stresslib._format import listing
 from stresslib._lazy import pd
 from stresslib._notebook import captioned
 from stresslib.diagnostics import effective_count
@@ -22,8 +23,8 @@ from stresslib.events.tail_events import TailEvent, TailPart, WorstYears
 from stresslib.scenarios import Scenarios
 from stresslib.scenarios.event_amounts import event_terms, events_of
 from stresslib.scenarios.events import Where, checked_where
+from stresslib.shocks.replaying import before_treaties, since_treaties
 from stresslib.stressed import on_rows_of, require_scenarios
-from stresslib.treaties.history import before_annual_treaties, before_treaties
 
 RETURN_PERIODS = (2, 5, 10, 25, 50, 100, 200, 250, 500, 1000)
 OEP, AEP, AAL = "oep", "aep", "aal"
@@ -167,12 +168,23 @@ def exceedance(
     )
     by, slices = divided(book, events, whole, by, asked.chosen)
     losses, untreated = [whole, *slices], before_treaties(book)
+    _require_own_columns(book, whole.variable)
     net = asked.found(book, losses, by, rounded=untreated is not book)
     gross = [one.gross(book) for one in losses]
     is_ceded = any((cover := book.labels.cover_of(y)) and y == cover.ceded for y in whole.terms)
     if is_ceded or (untreated is book and gross == losses):
         return net
     return replace(net, gross=asked.found(untreated, gross, by, rounded=False))
+
+
+def _require_own_columns(book: Scenarios, x: str) -> None:
+    """The events hold only the net loss of a part that came with no gross or ceded column."""
+    ceded = {part for one in since_treaties(book) if one.cedes for part in one.columns}
+    if parts := [part for part in book.variables.uncovered(x) if part in ceded]:
+        raise InvalidInput(
+            f'The events do not hold "{x}", since a treaty covers {listing(parts)}, which came '
+            "with no gross or ceded column. Leave the basis out: gross is given beside net."
+        )
 
 
 def level_of(period: float) -> float:
@@ -202,15 +214,15 @@ class _Asked:
     def found(
         self, source: Scenarios, losses: Sequence[LossSlice], by: str | None, *, rounded: bool
     ) -> Exceedance:
-        events, each = events_of(source, _WHAT), before_annual_treaties(source)
-        singly = events_of(each, _WHAT)
+        events = events_of(source, _WHAT)
+        singly = events.singly()
 
         def annual(loss: LossSlice) -> Floats:
             return _tied(events.by_year(loss.losses(source, events, self.chosen)), rounded)
 
         curves = []
         for loss in losses:
-            largest = _tied(singly.largest(loss.losses(each, singly, self.chosen)), rounded)
+            largest = _tied(singly.largest(loss.losses(source, singly, self.chosen)), rounded)
             figures = self._figures(loss, largest, annual(loss))
             curves.append(Curves(loss, {key: one.supported() for key, one in figures}))
         whole, *slices = losses

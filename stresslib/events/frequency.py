@@ -108,8 +108,9 @@ class RateChange:
         self.test = tested_counts(book, self.counts)
         raised = [at for at, group in enumerate(self.counts.groups) if group.factor() > 1]
         if raised and not self.rates[raised].any():
+            words = self.counts.groups[raised[0]].words
             raise InvalidInput(
-                f"No year that can occur has any {self.counts.groups[raised[0]].words}, so there "
+                f"No year that can occur has any {words.removeprefix('all ')}, so there "
                 "is no rate to raise. Start from a book that has such events."
             )
 

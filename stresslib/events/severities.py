@@ -11,7 +11,7 @@ from stresslib.scenarios import Scenarios
 from stresslib.scenarios.change import Change
 from stresslib.scenarios.event_amounts import event_terms, events_of
 from stresslib.scenarios.events import Rises, Where, checked_where, selection_words
-from stresslib.scenarios.structure import Terms
+from stresslib.scenarios.structure import Terms, combined
 from stresslib.shocks import Scale
 from stresslib.shocks.base import ShockTarget
 from stresslib.shocks.replaying import Replayed, since_treaties
@@ -50,8 +50,17 @@ class ScaleEvents(Scale):
         events_of(book, _SUBJECT)
         later = since_treaties(book)
         gross = ShockTarget.of(later[0].book if later else book, self.x)
-        first = EventScaling(gross, float(self.factor), self.where)
-        return Replayed(book, first, later) if later else first
+        covers = {x: book.labels.cover_of(x) for x in gross.terms}
+        netted = {x: cover.gross for x, cover in covers.items() if cover and x == cover.net}
+        terms = combined((c, {netted.get(x, x): 1.0}) for x, c in gross.terms.items())
+        first = EventScaling(replace(gross, terms=terms), float(self.factor), self.where)
+        step = Replayed(book, first, later) if later else first
+        if netted:
+            step.cautions = (
+                "The reinsurance that is already in the drop does not respond to the larger "
+                "events: its ceded amounts stay as they were, so all of the rise falls on net.",
+            )
+        return step
 
     def describe(self) -> str:
         """The shock in words."""

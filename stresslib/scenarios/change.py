@@ -10,9 +10,9 @@ from stresslib._arrays import Flags, Floats, frozen
 from stresslib.errors import InvalidInput
 from stresslib.scenarios.book import Scenarios
 from stresslib.scenarios.columns import Columns, Ordering
-from stresslib.scenarios.event_amounts import event_losses
+from stresslib.scenarios.event_amounts import event_losses, event_terms
 from stresslib.scenarios.events import LARGEST_EVENT, Events, LazyEvents, Rises
-from stresslib.scenarios.nodes import BASES, BASIS, CEDED, GROSS, NET, THIRD, PartLabels
+from stresslib.scenarios.nodes import BASES, CEDED, GROSS, NET, THIRD, PartLabels
 from stresslib.scenarios.structure import Structure, Terms, combined
 
 
@@ -57,9 +57,9 @@ class Change(ABC):
     def events(self) -> Events | None:
         """The events after this step, if they are still known."""
         if (before := self.book.events) is not None and self.reaches_events:
-            after = before.resized(self.moves, self.rises)
-            after.is_summed |= self.shares_a_sum
-            return after
+            own = (x for x in self.moves if x in before.columns)
+            moves = {x: event_terms(self.book, before, self.moves[x]) for x in own}
+            return before.resized(moves, self.rises, self.shares_a_sum)
         return (
             before if before is not None and self.moves.keys().isdisjoint(before.columns) else None
         )
@@ -120,18 +120,11 @@ class ChangedColumns(Columns):
         return self._moved[x]
 
     def _terms(self, x: str) -> Terms:
-        """The sum whose move is that of ``x``.
-
-        A part with no cover is its own gross, until a treaty cedes some of it.
-        """
-        variables, labels = self.variables, self.variables.labels
-        if not (self.change.cedes and labels.covers) or (inner := variables.summands(x)) is None:
-            return variables.terms(x)
-        terms = [(1.0, self._terms(variables.full_name(y))) for y in inner]
-        node = None if variables.is_column(x) else labels.node(x)
-        if node is not None and node.get(BASIS) in (GROSS, CEDED):
-            terms += [(-1.0, {y: 1.0}) for y in labels.parts_of(node) if not labels.cover_of(y)]
-        return combined(terms)
+        """The sum whose move is that of ``x``. What a treaty takes is ceded, and stays in gross."""
+        terms = self.variables.terms(x)
+        if not (self.change.cedes and self.variables.labels.covers):
+            return terms
+        return combined([(1, terms), (-1, self.variables.uncovered(x))])
 
     def _resizes(self, x: str) -> bool:
         """Whether ``x`` is the largest event, and has to be found again."""
@@ -197,7 +190,7 @@ class ChangedColumns(Columns):
         if is_plain and (values := self.change.exactly(x)) is not None:
             return values
         if self._resizes(x) and (events := self.events()) is not None:
-            return events.largest(event_losses(self.change.book, events, events.total))
+            return events.largest(event_losses(self.change.book, events.singly(), events.total))
         if x not in self._stored and (formula := self.variables.formula(x)) is not None:
             return self.evaluated(formula, support)
         terms = self._terms(x)

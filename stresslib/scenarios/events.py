@@ -52,6 +52,7 @@ class _Resizing(NamedTuple):
     before: Events
     moves: Mapping[str, Terms]
     rises: Callable[[], Rises]
+    shares_a_sum: bool
 
 
 class Events:
@@ -163,7 +164,7 @@ class Events:
             if list(terms.values()) == [1]:
                 return self._amounts.column(next(iter(terms)))
             return self._amounts.added_up(terms, None)
-        before, moves, find_rises = self._resizing
+        before, moves, find_rises, _ = self._resizing
         values = before.summed(terms)
         if not (direct := combined((c, moves[x]) for x, c in terms.items() if x in moves)):
             return values
@@ -175,15 +176,26 @@ class Events:
         values[rows] = moved
         return values
 
-    def resized(self, moves: Mapping[str, Terms], rises: Callable[[], Rises]) -> Events:
+    def resized(
+        self, moves: Mapping[str, Terms], rises: Callable[[], Rises], shares_a_sum: bool = False
+    ) -> Events:
         """With some columns changed by their ``rises``, which are found when they are needed.
 
-        ``moves`` are those of a ``Change``, so gross, ceded and net follow as the years' do.
+        ``moves`` and ``shares_a_sum`` are those of a ``Change``, so gross, ceded and net follow as
+        the years' do.
         """
         after = copy.copy(self)
-        own = {x: terms for x, terms in moves.items() if x in self.columns}
-        after._resizing, after._sums, after._key = _Resizing(self, own, rises), self._sums, object()
+        after._resizing = _Resizing(self, moves, rises, shares_a_sum)
+        after._sums, after._key = self._sums, object()
+        after.is_summed |= shares_a_sum
         return after
+
+    def singly(self) -> Events:
+        """Without what treaties on the year's sum recover, which belongs to no one event."""
+        if not self.is_summed or self._resizing is None:
+            return self
+        before, moves, rises, shares_a_sum = self._resizing
+        return before.singly() if shares_a_sum else before.singly().resized(moves, rises)
 
     def where(self, wanted: Where | None) -> Flags | None:
         """The rows that have the ``wanted`` labels, in any letter case. None stands for all."""

@@ -11,7 +11,7 @@ from stresslib._checks import unknown_column
 from stresslib._format import listing
 from stresslib.errors import InvalidInput, UnknownColumn
 from stresslib.scenarios import expressions
-from stresslib.scenarios.nodes import PartLabels
+from stresslib.scenarios.nodes import BASIS, CEDED, GROSS, PartLabels
 
 #: A sum, as the factor of each variable in it.
 Terms: TypeAlias = Mapping[str, float]
@@ -105,6 +105,14 @@ class Variables:
             whole = {x: 1.0} if summands is None else combined((1, self.terms(y)) for y in summands)
             self._terms[x] = whole
         return self._terms[x]
+
+    def uncovered(self, x: str) -> Terms:
+        """The parts in any gross or ceded node of ``x`` that have no such columns of their own."""
+        labels = self.labels
+        node = None if self.is_column(x) else labels.node(x)
+        if node is not None and node.get(BASIS) in (GROSS, CEDED):
+            return {part: 1.0 for part in labels.parts_of(node) if not labels.cover_of(part)}
+        return combined((1, self.uncovered(y)) for y in self.summands(x) or ())
 
     def _check_definitions(self) -> None:
         inputs = {}

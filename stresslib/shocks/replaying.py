@@ -24,7 +24,9 @@ class Replayed(Change):
     def __init__(self, book: Scenarios, first: Change, later: Iterable[Change]) -> None:
         later = list(later)
         repeated = [one for one in later if one.reaches_events]
-        self.result = replayed(Shocked(first), repeated)
+        self.result: Scenarios = Shocked(first)
+        for change in repeated:
+            self.result = Shocked(change.again(self.result))
         self._is_whole = len(repeated) == len(later)
         super().__init__(book, list({x: None for one in (first, *repeated) for x in one.moves}))
 
@@ -36,12 +38,6 @@ class Replayed(Change):
 
     def events(self) -> Events | None:
         return self.result.events
-
-
-def replayed(start: Scenarios, changes: Iterable[Change]) -> Scenarios:
-    for change in changes:
-        start = Shocked(change.again(start))
-    return start
 
 
 def steps_to(book: Scenarios) -> Iterator[Shocked]:
@@ -58,3 +54,9 @@ def since_treaties(book: Scenarios) -> list[Change]:
     """The first treaty that ``book`` has had, and every step since."""
     changes = [step.change for step in steps_to(book)][::-1]
     return changes[next((at for at, one in enumerate(changes) if one.cedes), len(changes)) :]
+
+
+def before_treaties(book: Scenarios) -> Scenarios:
+    """The book that had the first treaty, whatever its probabilities. With none, ``book``."""
+    changes = since_treaties(book)
+    return changes[0].book if changes else book

@@ -16,6 +16,7 @@ from stresslib.scenarios.event_amounts import event_losses, events_of
 from stresslib.scenarios.events import selection_words
 from stresslib.stressed import on_rows_of
 from stresslib.treaties import Cession, Layer, Programme, QuotaShare, tower
+from stresslib.treaties.ceding import premiums_in
 from stresslib.treaties.programmes import TreatyFigures
 from tasks.findings import Cell, Chart, Context, ReportTable, paragraph
 from tasks.findings.quantities import Quantity, adding_up, estimated, exactly
@@ -63,7 +64,8 @@ def _start(layer: LayerSpec, x: str, spec: TreatyKeys, context: Context) -> floa
     if level is None:
         return 0.0
     if not spec.is_by_event:
-        return book.value_at_risk(x, level)
+        claims = book[x] - premiums_in(book, book.variables.terms(book.variables.full_name(x)))
+        return on_rows_of(book, {"loss": claims}).value_at_risk("loss", level)
     events = events_of(book, "A treaty on events")
     losses, chosen = event_losses(book, events, x), events.where(spec.where)
     losses = losses if chosen is None else losses * chosen
@@ -225,6 +227,11 @@ def method_words(cessions: Sequence[Cession], context: Context) -> Iterator[str]
     if any(one.treaty.premium is not None for one in cessions):
         yield "Premiums enter the net loss, and no treaty covers the premiums of another."
     less = "less its mean" if context.plan.capital.less_mean else "with no mean taken off"
+    if not context.plan.capital.less_mean and any(x.treaty.premium is None for x in cessions):
+        yield (
+            "The price of a treaty with no premium comes off own funds, and is not in the "
+            "requirement as a premium is. So its saving is larger by that price."
+        )
     yield (
         f"Capital saved is the fall in the plan's requirement, {less}, on the same years. The "
         "reinsurers are taken to pay in full."

@@ -10,6 +10,7 @@ from data_contracts.lake.results import Result
 from stresslib import InvalidInput
 from stresslib._format import joined
 from stresslib.capital.requirement import CapitalFigures
+from stresslib.estimates.intervals import Figure
 from stresslib.treaties import Programme, programme
 from tasks.analyses import _treaties as shared
 from tasks.analyses import analysis
@@ -26,10 +27,14 @@ _CAPITAL = {
 
 @dataclass(frozen=True)
 class ComparedProgrammes:
-    """Each programme by its name, with the ``capital`` after it. ``gross`` is that with none."""
+    """Each programme by its name, with the ``capital`` after it. ``gross`` is that with none.
+
+    ``burdens`` are the requirements, with any price that came off own funds in place of them.
+    """
 
     programmes: dict[str, Programme]
     capital: dict[str, CapitalFigures]
+    burdens: dict[str, Figure]
     gross: CapitalFigures
     cautions: list[str]
 
@@ -53,7 +58,7 @@ def perform(spec: ProgrammesSpec, context: Context) -> Outcome:
 
 
 def _compute(spec: ProgrammesSpec, context: Context) -> ComparedProgrammes:
-    firm, programmes, capital, cautions = context.firm, {}, {}, []
+    firm, programmes, capital, burdens, cautions = context.firm, {}, {}, {}, []
     for name, treaties in spec.programmes.items():
         try:
             cessions = shared.cessions_of(treaties, context)
@@ -62,8 +67,10 @@ def _compute(spec: ProgrammesSpec, context: Context) -> ComparedProgrammes:
         except InvalidInput as error:
             raise InvalidInput(f'In the programme "{name}": {error}') from None
         capital[name] = after.figures()
+        required = capital[name].requirement
+        burdens[name] = required if firm.basis.less_mean else required - after.added.group
         cautions += [f"In “{name}”: {text}" for text in after.cautions]
-    return ComparedProgrammes(programmes, capital, firm.figures(), cautions)
+    return ComparedProgrammes(programmes, capital, burdens, firm.figures(), cautions)
 
 
 def _rows(found: ComparedProgrammes, context: Context) -> Iterator[Result]:
@@ -77,13 +84,15 @@ def _rows(found: ComparedProgrammes, context: Context) -> Iterator[Result]:
 
 
 def _saves_most(found: ComparedProgrammes, context: Context) -> str:
-    required = {x: one.requirement for x, one in found.capital.items()}
+    required = found.burdens
     if any(one.status == "withheld" for one in (found.gross.requirement, *required.values())):
         return ""
     best, *others = sorted(required, key=lambda name: required[name].value)
     was, now = (estimated(one.estimate()) for one in (found.gross.requirement, required[best]))
+    is_charged = any(one.value != found.capital[x].requirement.value for x, one in required.items())
+    price = ", with the price of each treaty counted in" * is_charged
     said = (
-        f"“{best}” leaves the lowest requirement: {context.money(now)}, against "
+        f"“{best}” leaves the lowest requirement{price}: {context.money(now)}, against "
         f"{context.money(was)} with none of them."
     )
     close = [f"“{x}”" for x in others if not required[x].change_from(required[best]).lower > 0]

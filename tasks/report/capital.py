@@ -97,7 +97,10 @@ def capital_section(inputs: ReportInput) -> Section:
 def _chart(inputs: ReportInput, titles: dict[str, str]) -> Chart:
     measure = inputs.severity_measure
     covered = measure == "coverage_ratio"
-    rows = [(title, inputs.total(name, measure)) for name, title in titles.items()]
+    rows = [
+        (title + " (net)" * (inputs.reinsured_start(name) != BASELINE), inputs.total(name, measure))
+        for name, title in titles.items()
+    ]
     known = [
         (t, r.value, r.std_error, r.lower, r.upper) for t, r in rows if r and r.value is not None
     ]

@@ -219,6 +219,11 @@ def impact(inputs: ReportInput, name: str, *, whole_chain: bool = False) -> str:
         said += f", and coverage is {_words(inputs, name, 'coverage_ratio')}"
     elif surplus is not None and surplus < 0:
         said += f", and own funds fall short of it by {money(inputs.plan, number(-surplus))}"
+    if is_relief_by_mean(inputs, name, start):
+        said += (
+            ". That is no relief: the requirement falls only because the mean that is deducted "
+            f"from it rises, and the ES {move_of(inputs, name, 'expected_shortfall', start)}"
+        )
     if start != BASELINE:
         return f"From where “{inputs.stresses()[start].title}” left it, {said}."
     lead = f"Under this {_noun(inputs, name)}"
@@ -228,6 +233,18 @@ def impact(inputs: ReportInput, name: str, *, whole_chain: bool = False) -> str:
     if noise := [words for x, words in _CAPITAL.items() if _may_be_noise(inputs, name, x)]:
         said += f" Sampling error is too wide to confirm the move in {' or '.join(noise)}."
     return said
+
+
+def is_relief_by_mean(inputs: ReportInput, name: str, start: str) -> bool:
+    """Whether the requirement falls from ``start`` though the tail grows, as under a stop loss."""
+
+    def rise(measure: str) -> float:
+        return (inputs.value(name, measure) or 0) - (inputs.value(start, measure) or 0)
+
+    is_lower = rise("capital_requirement") < 0 and (
+        _words(inputs, name, "capital_requirement") != _words(inputs, start, "capital_requirement")
+    )
+    return is_lower and rise(inputs.contents.capital_measure) >= 0 < rise("expected_shortfall")
 
 
 def _may_be_noise(inputs: ReportInput, name: str, measure: str) -> bool:

@@ -17,7 +17,7 @@ from tasks.report.changes import RunComparison
 from tasks.report.entities import entities_point
 from tasks.report.inputs import ReportInput
 from tasks.report.limits import standing
-from tasks.report.stresses import WHAT_WOULD_ANSWER, impact, move_of
+from tasks.report.stresses import WHAT_WOULD_ANSWER, impact, is_relief_by_mean, move_of
 from tasks.storage.sections import Section
 
 _MOST_WARNINGS = 6
@@ -184,6 +184,7 @@ def _actions(inputs: ReportInput) -> Iterator[KeyPoint]:
         if one.kind == "shock" and one.after in inputs.stresses()
         if (before := inputs.value(one.after, "coverage_ratio")) is not None
         if max(before, 0) < (inputs.value(name, "coverage_ratio") or 0)
+        if inputs.value(name, "own_funds_added") or not is_relief_by_mean(inputs, name, one.after)
     ]
     said = [
         f"After “{start.title}”, with “{one.title}” coverage "

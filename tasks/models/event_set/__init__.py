@@ -8,7 +8,6 @@ from data_contracts.layouts.elt.staged import event_set_of
 from data_contracts.models.event_set import EventSetSpec
 from tasks.models import BuiltModel, ModelInput, model
 from tasks.models.event_set.description import describe
-from tasks.runtime import memory
 
 
 @model(EventSetSpec)

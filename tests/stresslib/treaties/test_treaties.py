@@ -11,8 +11,8 @@ from scipy import stats
 import stresslib as sl
 from stresslib.events import ScaleEvents
 from stresslib.firm import Firm
+from stresslib.shocks.replaying import before_treaties
 from stresslib.treaties import Layer, QuotaShare, compare, programme, tower
-from stresslib.treaties.history import before_annual_treaties, before_treaties
 
 YEARS = 400
 
@@ -122,7 +122,7 @@ def test_each_treaty_inures_to_the_next_and_none_covers_a_premium(table):
     kept = claims - np.clip(claims - 30, 0, 20)
     assert net["total"] == pytest.approx(kept + 2 + first + second + 1, abs=1e-9)
     assert net.events.by_year(net.events.summed({"a": 1, "b": 1})) == pytest.approx(kept)
-    assert before_annual_treaties(net)["largest_event"] == pytest.approx(largest(rows))
+    assert net["largest_event"] == pytest.approx(largest(rows))
     assert before_treaties(net)["total"] == pytest.approx(yearly(table, "a", "b"))
     assert not net.cautions
 
@@ -219,6 +219,28 @@ def test_a_treaty_holds_gross_even_on_a_part_that_had_no_cover():
     net = sl.shock(book.derive({"g": ["basis=gross"]}), QuotaShare(0.5).on("t"))
     found = [net[x][0] for x in ("t", "basis=gross", "g", "basis=ceded", "risk=Market/basis=gross")]
     assert found == [47, 96, 96, 49, 64]
+
+
+@pytest.mark.parametrize(
+    "given", [{"A_Gross": [20], "A_Ceded": [15]}, {"A_Net": [5], "A_Ceded": [15]}]
+)
+def test_events_that_came_with_a_cover_are_scaled_gross(given):
+    years = book_of({"year": [1], "B_Net": [90], **given}, [*given, "B_Net"], 1)
+    book = sl.Scenarios(years.to_frame([*given, "B_Net"]))
+    book = book.with_labels(["{line}_{basis}"], total="total").with_events(years.events)
+    larger = sl.shock(book, ScaleEvents("total", 2))
+    assert [larger[x][0] for x in ("basis=gross", "basis=ceded", "total")] == [220, 15, 205]
+    assert "does not respond" in larger.cautions[0]
+    net = sl.shock(larger, event(105, 50).on("total"), event(5).on("total"))
+    assert [net[x][0] for x in ("basis=gross", "total")] == pytest.approx([220, 5])
+    with pytest.raises(sl.InvalidInput, match="gross is given beside net"):
+        sl.events.exceedance(net, "basis=gross")
+
+
+def test_a_stop_loss_leaves_the_largest_event_alone_whatever_follows():
+    book = book_of({"year": [1, 1], "a": [100, 80]}, ["a"], 1)
+    net = sl.shock(book, Layer(40, 500).on("total"), QuotaShare(0.1).on("total"))
+    assert [net["total"][0], net["largest_event"][0]] == pytest.approx([36, 90])
 
 
 def test_the_figures_of_a_programme_are_those_of_its_years(table):

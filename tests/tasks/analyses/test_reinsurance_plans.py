@@ -134,3 +134,35 @@ def test_the_group_s_windstorm_treaty_and_what_follows_it(shared, tmp_path):
     assert "<b>Priced" not in page and "&lt;b&gt;Priced" in page
     assert "“larger” hurts most. From where “wind” left it" in page
     assert "the baseline is net of “wind”" in page and "return period, net of the treaties" in page
+
+
+@pytest.mark.slow
+def test_prices_and_caps_do_not_flatter(tmp_path):
+    """Each of 1,000 years has one event, and the losses are 1 to 1,000."""
+    years = np.arange(1, 1001)
+    pd.DataFrame({"year": years, "total": years}).to_csv(tmp_path / "e.csv", index=False)
+    drop = "path: e.csv, layout: events, scenario: year, scenarios: 1000"
+    value, failures, page = run(
+        tmp_path,
+        drop,
+        """\
+  paid: {kind: reinsurance, quota_share: 0.5, premium: 300}
+  stop: {kind: reinsurance, after: paid, layer: {per: year, attachment_level: 0.9}}
+  options:
+    kind: programmes
+    programmes: {free: [{quota_share: 0.5}], cheap: [{quota_share: 0.5, premium: 200}]}
+""",
+        head="capital: {less_mean: false}\n",
+    )
+    assert not failures and value("stop", "total", "attachment_probability") == pytest.approx(0.1)
+    assert "“cheap” leaves the lowest requirement, with the price" in page
+    page = run(
+        tmp_path,
+        drop,
+        """\
+  stop: {kind: reinsurance, layer: {per: year, attachment: 800, limit: 297}}
+  larger: {kind: shock, after: stop, scale: 1.1, per: event}
+""",
+        head="capital: {own_funds: {2026Q4: 900}}\n",
+    )[2]
+    assert "That is no relief" in page and "with “larger” coverage rises" not in page
