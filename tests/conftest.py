@@ -3,7 +3,6 @@
 import os
 import runpy
 import shutil
-import socket
 import subprocess
 import sys
 import tempfile
@@ -106,9 +105,9 @@ def browser(chromium):
 @pytest.fixture(scope="session")
 def prefect_api(tmp_path_factory):
     """The API address of a real Prefect server, started once for all tests of this process."""
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
+    from tests.flows.books import free_port
+
+    port = free_port()
     home = tmp_path_factory.mktemp("prefect-server")
     command = [sys.executable, "-m", "prefect", "server", "start", "--no-ui"]
     with (home / "server.log").open("w") as log:

@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 import os
 import secrets
-import socket
 import time
 from collections.abc import Iterator
 
@@ -18,6 +17,7 @@ from prefect.settings import (
 )
 
 from flows.orchestration.children import Child
+from flows.orchestration.ports import accepts, reserved
 from flows.orchestration.private import EMBEDDED_SERVER_SETTINGS, SERVER_FACTORY
 from stresslib.errors import StressError
 from tasks.runtime.faults import without_secrets
@@ -37,8 +37,12 @@ def embedded_server() -> Iterator[None]:
     Left to Prefect it would be a plain child, which Ctrl-C ends before the run can record that,
     and which a killed command leaves behind.
     """
-    with socket.create_server((_HOST, 0)) as probe:
-        port = probe.getsockname()[1]
+    with reserved(_HOST) as port, _server_on(port):
+        yield
+
+
+@contextlib.contextmanager
+def _server_on(port: int) -> Iterator[None]:
     home, secret = get_current_settings().home.absolute(), f"stresslib:{secrets.token_hex()}"
     home.mkdir(parents=True, exist_ok=True)
     arguments = ["uvicorn", "--factory", SERVER_FACTORY]
@@ -88,8 +92,3 @@ def bypass_proxy(host: str) -> None:
     """A company's proxy could not reach a server of ours."""
     direct = os.environ.get("no_proxy") or os.environ.get("NO_PROXY")
     os.environ["no_proxy"] = "*" if direct == "*" else ",".join(filter(None, [direct, host]))
-
-
-def accepts(host: str, port: int) -> bool:
-    with socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET) as probe:
-        return probe.connect_ex((host, port)) == 0

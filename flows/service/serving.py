@@ -29,7 +29,8 @@ from flows.inbox.watcher import InboxStatus, Watcher
 from flows.orchestration.children import Child
 from flows.orchestration.liveness import mark_crashed, tell_of_crashes
 from flows.orchestration.names import CLOSING_FLOW, RUN_FLOW
-from flows.orchestration.server import accepts, bypass_proxy, check_server, inherited_settings
+from flows.orchestration.ports import accepts, reserved
+from flows.orchestration.server import bypass_proxy, check_server, inherited_settings
 from flows.service import preflight
 from flows.service.settings import Settings
 from stresslib.errors import InvalidInput, StressError
@@ -216,14 +217,13 @@ def _prefect(
     } | ({"PREFECT_SERVER_API_AUTH_STRING": secret} if secret else {})
     arguments = ["prefect", "server", "start", "--ui", "--host", settings.host, "--port", str(port)]
     server = Child("Prefect's server", arguments, folder, reach | own)
-    try:
+    with reserved(settings.host, port), contextlib.ExitStack() as stack:
+        stack.callback(server.stop)
         server.start()
         with SyncPrefectClient(f"{origin}/api", auth_string=secret or None) as client:
             _await(lambda: accepts(here, port), server, stop)
             check_server(client, origin)
             yield _Prefect(client, reach, lambda host: _address(host, port), server)
-    finally:
-        server.stop()
 
 
 def _await(ready: Callable[[], bool], child: Child, stop: threading.Event) -> None:

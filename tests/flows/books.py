@@ -1,5 +1,6 @@
 """A book small enough to run in a moment, whose figures can be worked out by hand."""
 
+import atexit
 import http.server
 import json
 import os
@@ -8,11 +9,12 @@ import socket
 import sys
 import threading
 import time
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import psutil
 
+from flows.orchestration.ports import reserved
 from tasks.runtime.execution import Execution
 from tasks.steps.admit import RunRequest, admit
 from tasks.steps.publish import Summary, publish
@@ -136,9 +138,13 @@ def cut_power(marker):
     eventually(lambda: not send(signal.SIGKILL))
 
 
+_ports = ExitStack()
+atexit.register(_ports.close)
+
+
 def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
+    """Nothing listens on it, and no other test is given it."""
+    return _ports.enter_context(reserved("127.0.0.1"))
 
 
 def accepts(port):
