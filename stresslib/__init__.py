@@ -57,6 +57,7 @@ _TOPICS = (
     "capital",
     "charts",
     "copulas",
+    "dependence",
     "dynamic",
     "estimates",
     "events",
@@ -78,6 +79,7 @@ if TYPE_CHECKING:
     from stresslib import capital as capital
     from stresslib import charts as charts
     from stresslib import copulas as copulas
+    from stresslib import dependence as dependence
     from stresslib import dynamic as dynamic
     from stresslib import estimates as estimates
     from stresslib import events as events
