@@ -8,13 +8,11 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from stresslib._arrays import Flags
 from stresslib._checks import checked_count, checked_number
 from stresslib._notebook import Tabular
-from stresslib.estimates.intervals import binomial_interval
 from stresslib.regulatory.aggregation import aggregate
+from stresslib.regulatory.chances import Chance
 from stresslib.scenarios import Scenarios
-from stresslib.scenarios.draws import by_draw
 from stresslib.scenarios.expressions import reaching
 from stresslib.stressed import Stressed, require_scenarios
 
@@ -88,8 +86,8 @@ def backtest(
     required = significance if years == 1 else -math.expm1(math.log1p(-significance) / years)
     book[x]  # An unknown name is reported as the user wrote it.
     event = reaching(x, observed, book)
-    probability = book.probability(event)
-    low, high = _interval(book, book.event(event), probability)
+    chance = Chance.of(book, book.event(event))
+    probability, (low, high) = chance.value, chance.interval()
     # Ten scenarios in a thousand are 1%, however their probabilities round when added.
     rejected = probability < required * (1 - 1e-12)
     least = required if rejected else min(required, probability)
@@ -105,17 +103,3 @@ def backtest(
         conclusive=not low < required <= high,
         aggregated=aggregate(book, {event: least}) if probability else None,
     )
-
-
-def _interval(book: Scenarios, rows: Flags, probability: float) -> tuple[float, float]:
-    """The binomial interval, for as many independent draws as the book is worth.
-
-    A simple sample of that size would estimate the probability with the same variance. This allows
-    for unequal probabilities and for clusters.
-    """
-    mass = by_draw(book, book.probabilities)
-    contributions = by_draw(book, book.probabilities * rows) - probability * mass
-    variance = float(contributions @ contributions)
-    measurable = 0 < probability < 1 - 1e-12 and variance > 1e-24 * probability**2
-    draws = probability * (1 - probability) / variance if measurable else 1 / (mass @ mass)
-    return binomial_interval(probability, float(draws))
