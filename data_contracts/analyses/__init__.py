@@ -59,6 +59,10 @@ class AnalysisSpec(Spec):
         """Whether it needs the events, which a model then has to store beside its years."""
         return False
 
+    def forecasts_wanted(self) -> dict[str, tuple[str, ...]]:
+        """By quarter, the variables whose published distributions it needs. ``""`` is the total."""
+        return {}
+
     def check(self, plan: PlanSections) -> None:
         """Raise ``ValueError`` if this analysis does not suit the rest of the ``plan``."""
 

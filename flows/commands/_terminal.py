@@ -23,8 +23,10 @@ _DOING = {
     "ingest": "Reading the drop",
     "validate": "Validating",
     "simulate": "Simulating",
+    "recall": "Reading earlier runs",
     "reweight": "Stressing",
     "sensitivity": "Measuring sensitivities",
+    "explain": "Explaining the change",
     "report": "Writing the report",
     "publish": "Publishing",
 }

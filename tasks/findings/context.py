@@ -25,6 +25,25 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
+class Forecast:
+    """The distribution that an earlier run published for one variable.
+
+    Attributes:
+        book: Its one column is ``loss``. None if there is no such distribution.
+        run_id: The run that it was looked for in, if there is one.
+        reason: A clause that says why there is none.
+    """
+
+    book: Scenarios | None
+    run_id: str | None = None
+    reason: str = ""
+
+
+def _no_forecast(quarter: str, variable: str) -> Forecast:
+    return Forecast(None, None, "no published runs were at hand")
+
+
+@dataclass(frozen=True)
 class Context:
     """What an analysis, or a model's description, may use.
 
@@ -37,6 +56,7 @@ class Context:
         executor, progress: The workers and the progress bar, only if the analysis ``spreads``.
         profits: The columns whose sign was reversed on reading.
         start: The firm that it starts from, if that is not the plan's own on ``book``.
+        forecast: Gives what was published for a quarter and a variable of ``forecasts_wanted``.
     """
 
     name: str
@@ -48,6 +68,7 @@ class Context:
     progress: Progress | None = None
     profits: tuple[str, ...] = ()
     start: Firm | None = None
+    forecast: Callable[[str, str], Forecast] = _no_forecast
 
     @functools.cached_property
     def firm(self) -> Firm:

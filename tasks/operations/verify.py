@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from data_contracts.lake.manifest import Contents, Headline, Identity, LimitVerdict, Manifest
+from data_contracts.lake.manifest import Contents, Headline, LimitVerdict, Manifest
 from data_contracts.lake.results import Result, ResultKey
 from data_contracts.models.own_model import OwnModelSpec
 from data_contracts.spec import find_all
@@ -23,6 +23,7 @@ from tasks.report.headlines import headlines
 from tasks.report.limits import judge_limits
 from tasks.runtime.execution import Execution
 from tasks.runtime.versions import code_version
+from tasks.steps.finished_runs import FinishedRun
 from tasks.steps.report import gathered
 from tasks.steps.sequence import steps_of
 from tasks.storage.drop_source import DropSource
@@ -31,6 +32,7 @@ from tasks.storage.lake import MANIFEST, RESULTS, WORK, Commit, Lake, read_resul
 from tasks.storage.plans import load_plan
 from tasks.storage.run import Run
 from tasks.storage.scenarios import read_frame
+from tasks.storage.snapshots import EARLIER, FORECASTS
 
 _FIELDS = ("value", "std_error", "lower", "upper", "unit", "status")
 # A figure that is zero in theory is rounding noise in practice, on any machine.
@@ -83,13 +85,11 @@ def files_executed(lake: Lake, commit: Commit) -> list[str]:
 
 
 def recompute(lake: Lake, commit: Commit, execution: Execution, tolerance: float) -> Recomputed:
-    """Repeat every step on the stored drop and plan, in a temporary folder."""
-    manifest, stored = lake.manifest(commit), lake.attempt(commit)
+    """Repeat every step on the stored drop, plan and earlier scenarios, in a temporary folder."""
+    published = FinishedRun.published(lake, commit)
+    manifest, stored = published.manifest, published.folder
     with tempfile.TemporaryDirectory(prefix="stresslib-") as scratch:
-        run = Run(Identity(**dict(manifest)), Folder.at(scratch))
-        for name in ("plan", "input"):
-            if stored.exists(name):
-                DropSource(stored, name).copy(run.folder)
+        run = published.begin_again(Folder.at(scratch), EARLIER, FORECASTS)
         try:
             for step in steps_of(run.plan):
                 step.perform(run, execution)

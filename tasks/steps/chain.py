@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from concurrent.futures import Executor
+from functools import partial
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from tasks.findings.context import opening_firm
 from tasks.models import build_model
 from tasks.storage.run import Run
 from tasks.storage.scenarios import read_staged
+from tasks.storage.snapshots import read_forecast
 
 
 class ChainedResults:
@@ -54,6 +56,7 @@ class ChainedResults:
             progress,
             run.staged().profits,
             start,
+            partial(read_forecast, run),
         )
 
     def start(self, after: str | None) -> Firm:

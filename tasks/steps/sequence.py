@@ -12,7 +12,9 @@ from data_contracts.plan.schema import Plan
 from tasks.runtime import memory
 from tasks.runtime.execution import Execution
 from tasks.runtime.versions import digest, library_versions
+from tasks.steps.explain import explain
 from tasks.steps.ingest import ingest
+from tasks.steps.recall import forecast_runs, forecasts_wanted, recall
 from tasks.steps.report import write_report
 from tasks.steps.reweight import reweight
 from tasks.steps.sensitivity import measure
@@ -37,7 +39,8 @@ class Step:
             return ""
         book, as_of = run.identity.book, run.identity.as_of
         lookups = (run.lake.current, run.lake.previous) if self.reads_history else ()
-        history = [commit and commit.run_id for commit in (find(book, as_of) for find in lookups)]
+        read = [*(find(book, as_of) for find in lookups), *forecast_runs(run).values()]
+        history = [commit and commit.run_id for commit in read]
         plan = run.folder.read("plan/plan.json").decode()
         return digest(run.identity.drop_name, plan, library_versions(), history)
 
@@ -67,8 +70,10 @@ STEPS = (
     Step("ingest", ingest, lambda plan: plan.drop is not None),
     Step("validate", validate, lambda plan: plan.drop is not None, reads_history=True),
     Step("simulate", simulate, lambda plan: plan.model is not None),
+    Step("recall", recall, lambda plan: bool(forecasts_wanted(plan))),
     Step("reweight", reweight),
     Step("sensitivity", measure),
+    Step("explain", explain, reads_history=True),
     Step("report", write_report, reads_history=True),
 )
 

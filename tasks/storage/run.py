@@ -17,7 +17,7 @@ from stresslib import Scenarios
 from tasks.storage.folder import Folder, is_partial
 from tasks.storage.lake import ATTEMPT, WORK, Lake
 from tasks.storage.plans import load_plan
-from tasks.storage.scenarios import read_staged
+from tasks.storage.scenarios import StagedColumns, read_staged
 
 IDENTITY = "identity.json"
 _Record = TypeVar("_Record", bound=Record)
@@ -95,6 +95,10 @@ class Run:
     def staged(self) -> BookRecord:
         """What is known of the scenarios that are stressed, whether dropped or simulated."""
         return self.record(self._book_step, BookRecord)
+
+    def stored_columns(self) -> StagedColumns:
+        """Reads each column of the scenarios afresh, and keeps none in memory."""
+        return StagedColumns(self.work(self._book_step), self.staged())
 
     def book(self) -> Scenarios:
         """The scenarios, with the variables that the plan derives."""

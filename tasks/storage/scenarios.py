@@ -72,6 +72,12 @@ class StagedColumns:
         group, place = divmod(self.staged.columns.index(name), group_width(self.staged.rows))
         return _read_column(self.folder, f"columns-{group}", place)
 
+    def probabilities(self) -> Floats | None:
+        return _read_column(self.folder, "probabilities") if self.staged.weighted else None
+
+    def cluster(self) -> Floats | None:
+        return _read_column(self.folder, "cluster") if self.staged.clustered else None
+
 
 def _read_column(folder: Folder, name: str, place: int = 0) -> Floats:
     return np.asarray(read_frame(folder, name, [str(place)]).column(0))
@@ -81,7 +87,5 @@ def read_staged(folder: Folder, staged: BookRecord) -> Scenarios:
     """The stored scenarios, with their structure and events. Each is loaded when first used."""
     load = StagedColumns(folder, staged)
     columns = Columns(staged.columns, staged.rows, load=load, structure=staged.structure)
-    probabilities = _read_column(folder, "probabilities") if staged.weighted else None
-    cluster = _read_column(folder, "cluster") if staged.clustered else None
-    book = Scenarios(columns, probabilities, cluster)
+    book = Scenarios(columns, load.probabilities(), load.cluster())
     return book if staged.events is None else book.with_events(partial(read_events, folder))

@@ -42,7 +42,7 @@ class Model:
         while True:
             time.sleep(0.1)
 """
-STEPS = {"ingest", "validate", "reweight", "sensitivity", "report", "publish"}
+STEPS = {"ingest", "validate", "reweight", "sensitivity", "explain", "report", "publish"}
 
 
 def test_the_credit_data_is_published_once_with_nothing_configured(command, shared, tmp_path):

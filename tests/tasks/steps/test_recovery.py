@@ -27,7 +27,7 @@ from tests.flows import books
 
 pytestmark = pytest.mark.slow
 
-STEPS = ("ingest", "validate", "reweight", "sensitivity", "report")
+STEPS = ("ingest", "validate", "reweight", "sensitivity", "explain", "report")
 ANY_AGE = timedelta(seconds=-60)
 
 
@@ -68,7 +68,8 @@ def test_a_run_killed_at_every_step_in_turn_loses_no_finished_step(store, plan, 
 
     # In the middle of the last file of its own that each step writes.
     moments = ["input/drop.csv", "work/ingest/finished", "work/validate/finished"]
-    moments += ["weights.parquet", "work/sensitivity/finished", "report.xlsx"]
+    moments += ["weights.parquet", "work/sensitivity/finished", "work/explain/finished"]
+    moments += ["report.xlsx"]
     kills = list(enumerate([*moments, "manifest.json"], -1))
     # S3's stand-in is slow, and takes over a step in one way whichever step it is.
     for done, moment in kills if store.is_local else kills[3:4]:
