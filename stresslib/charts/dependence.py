@@ -57,6 +57,7 @@ def joint_exceedances(result: PairTable, level: float | None = None) -> Figure:
         gaussian = [row.gaussian.value for row in shown]
         axes.hlines(at, lower, upper, color=style.BLUE, linewidth=1.2)
         dot = {"color": style.BLUE, "markersize": 5, "zorder": 3, "clip_on": False}
+        dot["in_layout"] = False
         axes.plot(values[~is_weak], at[~is_weak], "o", label="Modelled, 95% interval", **dot)
         if is_weak.any():
             axes.plot(values[is_weak], at[is_weak], "o", mfc="white", label="Weak", **dot)

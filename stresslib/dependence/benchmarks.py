@@ -13,6 +13,9 @@ import scipy
 
 from stresslib._arrays import Floats
 from stresslib.copulas import Gaussian
+from stresslib.dependence.joint import UpperTail
+from stresslib.estimates.influences import of_mean, standard_error
+from stresslib.scenarios import Scenarios
 from stresslib.scenarios.distribution import Distribution
 
 # The series in ρ is cut off here, where 0.99 to that power is 4e-5.
@@ -73,31 +76,49 @@ def gaussian_parameter(spearman: float, first: Floats, second: Floats) -> float:
     def excess(rho: float) -> float:
         return float(products @ rho**powers) - spearman
 
-    if excess(1.0) <= 0:
+    if spearman > _NEARLY_ONE or excess(1.0) <= 0:
         return 1.0
-    if excess(-1.0) >= 0:
+    if spearman < -_NEARLY_ONE or excess(-1.0) >= 0:
         return -1.0
     return float(scipy.optimize.brentq(excess, -1.0, 1.0))
 
 
-def benchmark(rho: float, a: float, b: float, modelled: float, draws: float) -> TailBenchmark:
-    """For tails of probability ``a`` and ``b``, against a ``modelled`` share of ``draws``.
+def gaussian_exceedance(rho: float, a: float, b: float) -> float:
+    """P(both in their upper tails), for tails of probability ``a`` and ``b``."""
+    if abs(rho) > _NEARLY_ONE:
+        return min(a, b) if rho > 0 else max(a + b - 1, 0.0)
+    return float(Gaussian(rho).cdf([a, b])) if rho else a * b
+
+
+def benchmark(
+    book: Scenarios,
+    tails: tuple[UpperTail, UpperTail],
+    draws: float,
+    rho: float,
+    own_error: float = 0.0,
+) -> TailBenchmark:
+    """The copula's joint exceedance, against the model's, which is a share of ``draws``.
 
     The count of joint years is taken as binomial, with the mean and the variance that it has under
     the benchmark once each tail's own count is known. So it holds when there are none.
+    ``own_error`` is the standard error that the benchmark owes to ρ.
     """
-    inside = min(max(rho, -_NEARLY_ONE), _NEARLY_ONE)
-    if abs(rho) == 1:
-        value = min(a, b) if rho > 0 else max(a + b - 1, 0.0)
-    else:
-        value = float(Gaussian(inside).cdf([a, b])) if rho else a * b
-    h, k = scipy.special.ndtri([a, b])
+    (first, second), inside = tails, min(max(rho, -_NEARLY_ONE), _NEARLY_ONE)
+    a, b, both = first.probability, second.probability, first.above & second.above
+    value, (h, k) = gaussian_exceedance(rho, a, b), scipy.special.ndtri([a, b])
     # The slopes of the benchmark in a and in b.
     da, db = scipy.special.ndtr(np.array([k - rho * h, h - rho * k]) / math.sqrt(1 - inside**2))
     cells = np.array([value, a - value, b - value, 1 - a - b + value])
     terms = np.array([1 - da - db, -da, -db, 0.0])
-    variance = draws * float(cells @ np.square(terms - cells @ terms))
-    return TailBenchmark(value, value * draws, *_tails(modelled * draws, value * draws, variance))
+    variance = float(cells @ np.square(terms - cells @ terms)) / draws
+    if not book.equally_likely:
+        # Years in one tail alone may be sampled more thinly than joint ones.
+        rows = of_mean(book, both - da * first.above - db * second.above)
+        variance = max(variance, standard_error(book, rows) ** 2) + own_error**2
+    # A binomial's variance is below its mean, so a noisier count is one of fewer draws.
+    draws = min(draws, value / variance) if value > 0 and variance > 0 else draws
+    count, expected = float(book.probabilities[both].sum()) * draws, value * draws
+    return TailBenchmark(value, expected, *_tails(count, expected, variance * draws**2))
 
 
 def _tails(count: float, mean: float, variance: float) -> tuple[float, float]:

@@ -9,6 +9,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from stresslib._arrays import Floats
 from stresslib._format import figure, listing
 from stresslib._lazy import pd
 from stresslib._notebook import captioned
@@ -26,6 +27,8 @@ from stresslib.stressed import require_scenarios
 _ROUNDING = 0.005
 # A grid whose step is more than this share of the capital is worth a caution.
 _COARSE = 0.005
+# A sum over nodes is weak if weak nodes make up this share of it.
+_MATERIAL = 0.1
 
 
 @dataclass(frozen=True)
@@ -136,41 +139,68 @@ def bounds(
     nodes = _checked_nodes(book, total, by, parts)
     varying = [x for x in nodes if not is_constant(book, x)]
 
-    # All is worked out on deviations from the mean, which dependence does not change.
-    centred = replace(basis, less_mean=True)
-    modelled = capital(book, total, None, centred, book).requirement
-    full = squares = means = Figure.of(book, 0.0, np.zeros(len(book)))
-    for x in varying:
-        alone = capital(book, x, None, centred, book).requirement
-        full, squares, means = full + alone, squares + alone * alone.value, means + _mean(book, x)
-    # The influence of √Σ K² is Σ K dK / √Σ K².
-    root = squares * (1 / math.sqrt(squares.value)) if squares.value > 0 else squares
+    modelled, deviation = _capital(book, total, basis)
+    full, root, means = _stand_alone(book, varying, basis)
     independent, step = full, 0.0
     if len(varying) > 1:
         risk, step = independent_risk(book, varying, basis.measure, basis.confidence)
         independent = replace(risk - means, status=modelled.status)
         if math.isnan(modelled.estimate().std_error):
             independent = replace(independent, influences=modelled.influences, span=None)
-
-    deviation, rooted, apart = _shown(modelled, root, independent)
-    test = RootSumOfSquares(deviation, rooted, modelled.change_from(root).supported(), apart)
-    gaps = modelled.change_from(independent).supported(), full.change_from(modelled).supported()
+    test = RootSumOfSquares(
+        _shown(deviation.estimate()),
+        _shown(root.estimate()),
+        _shown(deviation.change_from(root)),
+        _shown(independent.estimate(), step),
+    )
     if not basis.less_mean:
-        mean = _mean(book, total)
-        modelled = capital(book, total, None, basis, book).requirement
-        independent, full = independent + mean, full + mean
-    as_modelled, apart, together = _shown(modelled, independent, full)
-    name = book.variables.full_name(total)
-    found = DependenceBounds(name, nodes, basis, as_modelled, apart, together, *gaps, test, step)
+        independent, full = (one + _mean(book, total) for one in (independent, full))
+    found = DependenceBounds(
+        book.variables.full_name(total),
+        nodes,
+        basis,
+        modelled=_shown(modelled.estimate()),
+        independent=_shown(independent.estimate(), step),
+        full=_shown(full.estimate()),
+        over_independent=_shown(modelled.change_from(independent), step),
+        under_full=_shown(full.change_from(modelled)),
+        root_sum_of_squares=test,
+        resolution=step,
+    )
     return replace(found, cautions=tuple(_cautions(found, len(varying))))
+
+
+def _capital(book: Scenarios, x: str, basis: Basis) -> tuple[Figure, Figure]:
+    """On the basis, and as a deviation from the mean, which dependence does not change."""
+    found = capital(book, x, None, basis, book).requirement
+    return found, found if basis.less_mean else found - _mean(book, x)
+
+
+def _stand_alone(book: Scenarios, nodes: list[str], basis: Basis) -> tuple[Figure, Figure, Figure]:
+    """Σ K and √Σ K² of the nodes' deviations K, and the sum of their means."""
+    full = squares = means = Figure.of(book, 0.0, np.zeros(len(book)))
+    sizes, is_weak = np.zeros(len(nodes)), np.zeros(len(nodes), dtype=bool)
+    for at, x in enumerate(nodes):
+        alone = _capital(book, x, basis)[1]
+        sizes[at], is_weak[at] = abs(alone.value), alone.status == "weak"
+        full, squares, means = full + alone, squares + alone * alone.value, means + _mean(book, x)
+
+    def judged(summed: Figure, terms: Floats) -> Figure:
+        is_slight = summed.status == "weak" and terms[is_weak].sum() < _MATERIAL * terms.sum()
+        return replace(summed, status="ok") if is_slight else summed
+
+    # The influence of √Σ K² is Σ K dK / √Σ K².
+    root = squares * (1 / math.sqrt(squares.value)) if squares.value > 0 else squares
+    return judged(full, sizes), judged(root, np.square(sizes)), means
 
 
 def _mean(book: Scenarios, x: str) -> Figure:
     return Figure.of(book, book.mean(x), influence(book, x))
 
 
-def _shown(*figures: Figure) -> list[Estimate]:
-    return [one.estimate().supported() for one in figures]
+def _shown(found: Estimate, step: float = 0.0) -> Estimate:
+    """With its interval widened by the ``step`` of a grid, and no value if it is withheld."""
+    return found._replace(lower=found.lower - step, upper=found.upper + step).supported()
 
 
 def _checked_nodes(

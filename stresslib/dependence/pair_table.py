@@ -17,6 +17,7 @@ from stresslib.dependence.benchmarks import (
     NO_BENCHMARK,
     TailBenchmark,
     benchmark,
+    gaussian_exceedance,
     gaussian_parameter,
     rank_series,
 )
@@ -24,6 +25,7 @@ from stresslib.dependence.joint import UpperTail, joint_estimate
 from stresslib.dependence.nodes import is_constant, nodes_of
 from stresslib.diagnostics import is_unsteady, rests_on_one
 from stresslib.errors import InvalidInput
+from stresslib.estimates.correlation_intervals import CorrelationEstimator
 from stresslib.estimates.intervals import UNDEFINED, Estimate, Status
 from stresslib.mechanisms.ranks import distinct_columns
 from stresslib.scenarios import Scenarios
@@ -174,7 +176,7 @@ def _size(book: Scenarios, x: str) -> float:
 
 def _rows(book: Scenarios, names: list[str], levels: tuple[float, ...]) -> Iterator[PairExceedance]:
     series = {x: rank_series(book.distribution(x)) for x in names if not is_constant(book, x)}
-    ranks, unsteady = book.correlations(series, "spearman"), is_unsteady(book)
+    ranks, unsteady = CorrelationEstimator(book, list(series), "spearman"), is_unsteady(book)
     tail = functools.cache(lambda x, level: UpperTail.of(book, x, level))
 
     @functools.cache
@@ -189,9 +191,15 @@ def _rows(book: Scenarios, names: list[str], levels: tuple[float, ...]) -> Itera
 
     for x, y in itertools.combinations(names, 2):
         r = rho = math.nan
+        nearby: list[float] = []
         if x in series and y in series:
-            r = float(ranks.at[x, y])
+            r = float(ranks.matrix.at[x, y])
             rho = gaussian_parameter(r, series[x], series[y])
+            # In a plain sample ρ follows the joint count, so leaving its error out is cautious.
+            if not book.equally_likely and (error := ranks.estimate(x, y).std_error) > 0:
+                nearby = [
+                    gaussian_parameter(r + by, series[x], series[y]) for by in (-error, error)
+                ]
         for level in levels:
             if reason := obstacle(x, level) or obstacle(y, level):
                 none = UNDEFINED._replace(status="withheld")
@@ -202,7 +210,9 @@ def _rows(book: Scenarios, names: list[str], levels: tuple[float, ...]) -> Itera
             first, second = tail(x, level), tail(y, level)
             found, draws = joint_estimate(book, first, second)
             own, years = (first.probability, second.probability), found.value * draws
-            apart, gaussian = (benchmark(one, *own, found.value, draws) for one in (0.0, rho))
+            low, high = [gaussian_exceedance(one, *own) for one in nearby] or (0.0, 0.0)
+            apart = benchmark(book, (first, second), draws, 0.0)
+            gaussian = benchmark(book, (first, second), draws, rho, (high - low) / 2)
             reason = _weakness(first, second, max(years, gaussian.expected), unsteady)
             found = found._replace(status="weak" if reason else "ok")
             tied = first.is_tied or second.is_tied
