@@ -82,6 +82,22 @@ analyses:
   reverse:
     kind: reverse_stress
     title: Reverse stress test
+  validation:
+    kind: validation
+    title: Validation of the model
+    actuals:                               # made up. A loss is positive, and a profit negative
+      2019: -131
+      2020: -44
+      2021: -187
+      2022: {Group.Profit: 76, risk=Flood: 12, risk=Reserve: 88}
+      2023: {Group.Profit: -95, risk=Flood: 0, risk=Reserve: 21}
+      2024: {Group.Profit: -52, risk=Flood: 71, risk=Reserve: -30}
+      2025: {Group.Profit: -163, risk=Flood: 0, risk=Reserve: -47}
+      2026: {Group.Profit: -70, risk=Flood: 26, risk=Reserve: 14}
+    scenarios:                             # made up too. `expected` is a return period in years
+      Half of own funds lost: {loss: 200, expected: 250}
+      Reserves 150 short: {loss: 150, column: risk=Reserve, expected: 100}
+      Stagflation: {event: Inflation > 0.04 and Equities < -0.2, expected: 200}
 """
 
 

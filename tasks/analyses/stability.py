@@ -3,15 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 
 from data_contracts.analyses.stability import StabilitySpec
-from data_contracts.lake.results import AMOUNT, Result
 from stresslib.capital import Stability, stability
-from stresslib.charts import convergence
 from stresslib.estimates.influences import Z95
 from tasks.analyses import analysis
-from tasks.findings import Chart, Context, Outcome, ReportTable
+from tasks.analyses._stability import stability_charts, stability_rows
+from tasks.findings import Context, Outcome, ReportTable
 from tasks.findings.measures import estimate_in
 from tasks.findings.quantities import estimated, share
 
@@ -29,9 +27,9 @@ def perform(spec: StabilitySpec, context: Context) -> Outcome:
     return Outcome(
         "Were enough years simulated for the capital requirement to have settled?",
         _answer(found, clustered=context.book.cluster is not None),
-        results=list(_rows(found, context)),
+        results=list(stability_rows(found, context)),
         tables=[_table(found)],
-        charts=list(_charts(found, context)),
+        charts=list(stability_charts(found, context)),
         cautions=[_FEW] if found.weak else [],
         method=_METHOD,
     )
@@ -40,15 +38,6 @@ def perform(spec: StabilitySpec, context: Context) -> Outcome:
 def _compute(spec: StabilitySpec, context: Context) -> Stability:
     total, basis = context.roles.total, context.plan.capital.basis
     return stability(context.book, total, precision=spec.precision, basis=basis, rng=context.seed)
-
-
-def _rows(found: Stability, context: Context) -> Iterator[Result]:
-    total, level = context.roles.total, context.plan.capital.confidence
-    for row in found.path.itertuples():
-        required, point = estimate_in(row, "requirement"), f"{row.scenarios} scenarios"
-        yield Result.of(total, "capital_requirement", required, level, unit=AMOUNT, point=point)
-    yield Result(total, "precision", found.achieved)
-    yield Result(total, "scenarios_needed", found.scenarios_needed, unit="scenarios")
 
 
 def _answer(found: Stability, *, clustered: bool) -> str:
@@ -91,9 +80,3 @@ def _table(found: Stability) -> ReportTable:
     if found.path["std_error"].isna().any():
         note = "Where too few independent years lie in the tail, no precision is given."
     return ReportTable.of("Convergence", ["Scenarios", "Requirement", "Precision (±)"], rows, note)
-
-
-def _charts(found: Stability, context: Context) -> Iterator[Chart]:
-    if len(found.path) > 1:
-        figure = convergence(found.path, unit=context.plan.amount_unit)
-        yield Chart("The requirement as scenarios are added", figure, found.path)

@@ -5,17 +5,15 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from data_contracts.analyses.tornado import TornadoSpec
-from data_contracts.lake.results import AMOUNT, Result
 from stresslib import InvalidInput
 from stresslib._format import counted, figure, joined, listing, percentage
 from stresslib.allocation import Tornado, tornado
-from stresslib.allocation.ranked_shocks import NodeSwing
-from stresslib.charts import breakdown as charts
 from stresslib.estimates.intervals import Estimate
 from tasks.analyses import analysis
-from tasks.findings import Cell, Chart, Context, Outcome, ReportTable, paragraph
+from tasks.analyses._tornado import swing_places, tornado_charts, tornado_rows, tornado_table
+from tasks.findings import Context, Outcome, paragraph
 from tasks.findings.figures import measure_words
-from tasks.findings.quantities import Quantity, estimated
+from tasks.findings.quantities import estimated
 
 
 @analysis(TornadoSpec, spreads=True)
@@ -24,9 +22,9 @@ def perform(spec: TornadoSpec, context: Context) -> Outcome:
     return Outcome(
         _question(found, spec, context),
         _answer(found, context),
-        results=list(_rows(found, total)),
-        tables=[_table(found)],
-        charts=list(_charts(found, context)),
+        results=list(tornado_rows(found, total)),
+        tables=[tornado_table(found)],
+        charts=list(tornado_charts(found, context)),
         cautions=found.cautions,
         method=_method(found, spec),
     )
@@ -53,20 +51,6 @@ def _compute(spec: TornadoSpec, context: Context) -> Tornado:
         executor=context.executor,
         progress=context.progress,
     )
-
-
-def _rows(found: Tornado, total: str) -> Iterator[Result]:
-    level = found.basis.confidence
-    yield Result.of(total, "requirement_before", found.requirement, level, unit=AMOUNT)
-    for one in found.swings:
-        yield Result.of(one.name, "swing", one.swing, level, unit=AMOUNT)
-        for measure, rank in zip(("best_rank", "worst_rank"), one.ranks, strict=True):
-            yield Result(one.name, measure, rank, status=one.swing.status)
-        for effect in one.effects:
-            keys = {"unit": AMOUNT, "point": f"{found.kind} {effect.size:.12g}"}
-            yield Result.of(one.name, "requirement_after", effect.requirement, level, **keys)
-            yield Result.of(one.name, "requirement_change", effect.change, level, **keys)
-            yield Result.of(one.name, "total_mean_change", effect.mean_change, None, **keys)
 
 
 def _noun(found: Tornado) -> str:
@@ -103,7 +87,7 @@ def _answer(found: Tornado, context: Context) -> str:
         return "The requirement is withheld, so nothing can be ranked."
     before, after = _verb(found.kind, found.sizes[0])
     whom = "any one of them" if found.is_flat else f'"{first.label}"'
-    moves = [_move(effect.change, _places(found), context) for effect in first.effects]
+    moves = [_move(effect.change, swing_places(found), context) for effect in first.effects]
     whole = f"the requirement of {context.money(estimated(found.requirement))}"
     text = f"{before.capitalize()} {whom}{after} {whole.join(moves[0])}"
     text += f", and the opposite {'it'.join(moves[1])}." if moves[1:] else "."
@@ -137,54 +121,6 @@ def _ranking(found: Tornado) -> Iterator[str]:
         else:
             place = is_sure.index(False) + 1
             yield f"From place {place} on, the order is partly within sampling noise."
-
-
-def _places(found: Tornado) -> int:
-    """Three digits of the widest swing, or the requirement's places if nothing moves."""
-    widest = estimated(found.swings[0].swing)
-    is_still = abs(widest.value or 0) <= 1e-9 * abs(found.requirement.value)
-    return (estimated(found.requirement) if is_still else widest).decimals
-
-
-def _table(found: Tornado) -> ReportTable:
-    places = _places(found)
-    moves_mean = any(one.effects[0].mean_change.value for one in found.swings)
-
-    def signed(change: Estimate, places: int | None = places) -> Quantity:
-        return estimated(change, places=places).model_copy(update={"signed": True})
-
-    rows: list[list[Cell]] = []
-    for one in found.swings:
-        changes = [signed(effect.change) for effect in one.effects]
-        ends = [0.0, *(change.rounded for change in changes)]
-        swing = estimated(one.swing, places=places)
-        swing = swing.model_copy(update={"printed": max(ends) - min(ends)})
-        mean = [signed(one.effects[0].mean_change, None)] if moves_mean else []
-        rows.append([one.label, *changes, swing, *mean, _place(one)])
-    shocks = [charts.shock_words(found.kind, size) for size in found.sizes]
-    headers = [", ".join(found.by).capitalize() or "Variable", *shocks, "Swing"]
-    headers += [*([f"Mean, {shocks[0].lower()}"] if moves_mean else []), "Place"]
-    note = (
-        "The swing is the highest less the lowest requirement, with or without a shock. The place "
-        "is the range of ranks that sampling error leaves open."
-    )
-    note += " The mean is the change in that of the total." if moves_mean else ""
-    return ReportTable.of("Change in the requirement", headers, rows, note)
-
-
-def _place(one: NodeSwing) -> str:
-    best, worst = one.ranks
-    return f"{best:,}" if best == worst else f"{best:,} to {worst:,}"
-
-
-def _charts(found: Tornado, context: Context) -> Iterator[Chart]:
-    if not found.is_flat and found.swings[0].swing.status != "withheld":
-        drawn = charts.tornado(found, unit=context.plan.amount_unit)
-        shown = len(drawn.axes[0].get_yticks())
-        title = "Change in the requirement under each shock"
-        if shown < len(found.swings):
-            title += f": the widest {shown} of {len(found.swings):,}"
-        yield Chart(title, drawn, found.table.reset_index())
 
 
 def _method(found: Tornado, spec: TornadoSpec) -> str:
