@@ -75,7 +75,7 @@ def _power(node: NodeBacktest, level: float) -> str:
 
 def _reading(node: NodeBacktest, context: Context) -> str:
     """Where the file holds profits, a reader can check one actual against the accounts."""
-    if not context.profits:
+    if not (context.profits and context.unit(node.name)):
         return ""
     last = node.years[-1]
     amount = context.amount(node.name, abs(last.actual))

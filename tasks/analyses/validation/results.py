@@ -129,14 +129,12 @@ def _of_pairs(found: PairFindings, *, gaussian: bool) -> str:
     count = _several(
         [verdict(one) for one in found.pairs], "comparison" if table.levels[1:] else "pair"
     )
-    lead = "The weakest pair is " if count else "For "
-    said = f'{lead}"{row.first}" and "{row.second}"'
+    names = f'"{row.first}" and "{row.second}"'
+    said = f"{names} cannot be compared."
     if math.isfinite(ratio(least)):
-        times = share(ratio(least), digits=2)
-        said += f", {'with ' if count else ''}{one_in(1 - row.level)} years "
-        said += f"{'' if count else 'come '}together {times} as often."
-    else:
-        said += "." if count else " there is no comparison."
+        said = f"{names} share a {one_in(1 - row.level)} year {share(ratio(least), digits=2)} as "
+        said += "often as their correlation implies." if gaussian else "often as unrelated risks."
+    said = f"At the weakest, {said}" if count else said
     why = (row.reason or _UNSETTLED) if verdict(least) == "inconclusive" else ""
     size = len(table.nodes)
     only = f"Only the {size} largest of {size + len(table.left_out):,} nodes were paired."
@@ -200,12 +198,15 @@ def _of_worst_year(
 ) -> str:
     node = min(nodes, key=lambda one: (WORST_FIRST.index(one.worst_verdict), one.worst_p_value))
     worst, years = node.worst, counted(len(node.years), "year")
-    said = f'The loss of {context.amount(node.name, worst.actual)} on "{node.name}" in {worst.year}'
+    is_profit = worst.actual < 0 and context.unit(node.name)
+    amount = context.amount(node.name, -worst.actual if is_profit else worst.actual)
+    said = f'The {"profit" if is_profit else "loss"} of {amount} on "{node.name}" in {worst.year}'
     if worst.beyond == "above":
         said += f" is beyond every simulated year. The chance of that in {years} is at most "
         said += f"{share(node.worst_interval[1], digits=2)},"
     else:
-        said += f" was a {one_in(worst.probability)} year. The chance of one so bad in {years} is "
+        rarity = f"a {one_in(worst.probability)}" if worst.probability <= 0.5 else "no bad"
+        said += f" was {rarity} year. The chance of one so bad in {years} is "
         said += f"{chance(node.worst_p_value)},"
     why = _held_back(node, node.worst_verdict, wanted) or _UNSETTLED
     return paragraph(

@@ -14,6 +14,7 @@ from data_contracts.analyses import Roles
 from data_contracts.errors import BadPlan, DropRefused
 from data_contracts.plan.reading import parse_plan
 from tasks.analyses import PERFORMERS
+from tasks.analyses.validation.compute import compute
 from tasks.findings import Context
 from tasks.operations.verify import recompute
 from tasks.preview import preview
@@ -35,11 +36,14 @@ def normal(rho, size=50_000, seed=0):
     return summed({"a": 3 * a, "b": 4 * b})
 
 
-def performed(book, profits=(), **keys):
+def prepared(book, profits=(), **keys):
     plan = Plan.model_validate({"book": "toy", "analyses": {"one": {"kind": "validation", **keys}}})
     roles = Roles("total", tuple(book.variables.summands("total") or ()), ())
-    context = Context("one", plan, book, roles, None, profits=profits)
-    return PERFORMERS["validation"].perform(plan.analyses["one"], context)
+    return plan.analyses["one"], Context("one", plan, book, roles, None, profits=profits)
+
+
+def performed(book, profits=(), **keys):
+    return PERFORMERS["validation"].perform(*prepared(book, profits, **keys))
 
 
 def verdicts(found):
@@ -68,6 +72,19 @@ def test_a_sound_model_passes_every_test():
     (joint,) = (r for r in found.results if r.measure == "joint_exceedance")
     assert joint.lower < 0.032402 < joint.upper
     assert len({r.key for r in found.results}) == len(found.results)
+
+
+@pytest.mark.slow
+def test_many_pairs_and_nodes_of_a_sound_model_seldom_fail_by_chance():
+    rng, names, failed = np.random.default_rng(0), list("abcdefgh"), 0
+    for _ in range(60):
+        book = summed({x: rng.gamma(4, size=10_000) for x in names})
+        actuals = {2010 + k: {x: rng.gamma(4) for x in names} for k in range(10)}
+        # At 1, each of the 28 independent pairs lies exactly on its threshold.
+        thresholds = {"of_independence": 1, "of_gaussian": 1, "precision": 0.2}
+        found = compute(*prepared(book, actuals=actuals, thresholds=thresholds))
+        failed += bool(found.having("failed"))
+    assert failed <= 6
 
 
 def test_negative_dependence_fails_against_independence():
