@@ -115,6 +115,11 @@ def cautions(found: ValidationFindings, context: Context) -> Iterator[str]:
                     f"The loss of “{one.name}” is better than most simulated years. Check its sign "
                     "and its unit: large is bad."
                 )
+    if not isinstance(found.pairs, NoData) and (left_out := found.pairs.table.left_out):
+        yield (
+            f"Joint exceedance was not tested for {counted(len(left_out), 'smaller node')}. Raise "
+            "`most_nodes` under `thresholds`, or group the parts with `by`."
+        )
     if not isinstance(found.capital, NoData):
         yield from found.capital.bounds.cautions
     if not isinstance(found.tornado, NoData):
