@@ -21,6 +21,10 @@ class UnknownColumn(InvalidInput, KeyError):
         return str(self.args[0])
 
 
+class DifferentUnits(InvalidInput):
+    """Two books that are to be compared are not in one unit."""
+
+
 class InfeasibleStress(StressError):
     """No probabilities on these scenarios meet the views.
 

@@ -2,18 +2,25 @@
 
 from __future__ import annotations
 
+import contextlib
 import tempfile
+from dataclasses import replace
 from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
 
+from data_contracts.lake.manifest import Manifest
 from stresslib.errors import InvalidInput
 from tasks.runtime.execution import Execution
 from tasks.steps.admit import RunRequest
+from tasks.steps.explain import explain
+from tasks.steps.finished_runs import PREVIEW_MANIFEST, FinishedRun
 from tasks.steps.publish import Summary, seal
 from tasks.steps.sequence import steps_of
 from tasks.storage.folder import Folder
-from tasks.storage.lake import RESULTS
+from tasks.storage.lake import RESULTS, UnreadableLake, read_record
 from tasks.storage.run import Run
+from tasks.storage.snapshots import SNAPSHOTS
 
 _OUTPUTS = ("report.html", "report.xlsx", RESULTS)
 
@@ -25,8 +32,10 @@ def preview(
     drop: str | Path | None = None,
     as_of: str | None = None,
     crew: Execution | None = None,
+    since: str | Path | None = None,
+    lake: str = "lake",
 ) -> Summary:
-    """Write the reports, the results and any files that analyses export into a folder.
+    """Write the reports, the results, any exports, and what ``compare`` needs into a folder.
 
     Args:
         plan: The path of the book's plan.
@@ -34,6 +43,8 @@ def preview(
         drop: The file to stress, in place of the plan's own.
         as_of: The quarter, such as 2026Q4, in place of the plan's own.
         crew: Where the work is done, and who is told how it goes. By default, this process.
+        since: An earlier preview's folder, or a run of ``lake``, to explain the change from.
+        lake: Where a run that ``since`` names is looked for. It is only read.
 
     Returns:
         The run's ``results``, its ``failures`` by analysis, and the path of its ``report``.
@@ -48,12 +59,30 @@ def preview(
         raise InvalidInput(f"{target} is a file. Name a folder for the reports.")
     if request.source is not None and str(request.source) in map(target.address, _OUTPUTS):
         raise InvalidInput(f"The preview would overwrite its drop {request.source}. Change --out.")
+    earlier = None if since is None else FinishedRun.named(str(since), lake)
     with tempfile.TemporaryDirectory(prefix="stresslib-") as scratch:
         run = request.begin(Run(request.identify(), Folder.at(scratch)))
         for step in steps_of(run.plan):
+            if step.function is explain:
+                step = replace(step, function=partial(explain, earlier=earlier))
             step.perform(run, crew or Execution())
         manifest = seal(run, datetime.now(UTC))
-        for name in manifest.files:
-            if name in _OUTPUTS or name.split("/")[::2][:2] == ["analyses", "exports"]:
-                target.put(name, Path(run.folder.address(name)))
+        _forget_last_preview(target)
+        for name in filter(_is_kept, manifest.files):
+            target.put(name, Path(run.folder.address(name)))
+        target.write(PREVIEW_MANIFEST, manifest.model_dump_json(indent=2))
     return Summary("previewed", manifest, target)
+
+
+def _is_kept(name: str) -> bool:
+    is_export = name.split("/")[::2][:2] == ["analyses", "exports"]
+    return is_export or name in _OUTPUTS or name.startswith(f"{SNAPSHOTS}/")
+
+
+def _forget_last_preview(target: Folder) -> None:
+    """Remove the scenarios that an earlier preview left here, and nothing that it did not write."""
+    with contextlib.suppress(UnreadableLake):
+        last = read_record(target, PREVIEW_MANIFEST, Manifest)
+        for name in (PREVIEW_MANIFEST, *last.files):
+            if name.startswith(f"{SNAPSHOTS}/"):
+                target.remove(name)

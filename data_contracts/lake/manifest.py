@@ -113,6 +113,21 @@ class Headline(Record):
     effect: Effect | None = None
 
 
+class ChangeRecord(Record):
+    """Why the requirement moved ``since`` a run of the quarter ``as_of``.
+
+    ``main_cause`` is a part, a node, ``dependence`` or ``basis``, as its ``kind`` tells. It is
+    None if nothing is beyond noise or the split is ``withheld``. ``text`` says it in sentences.
+    """
+
+    since: str
+    as_of: str
+    main_cause: str | None = None
+    kind: str | None = None
+    withheld: bool = False
+    text: str = ""
+
+
 class Contents(Record):
     """What a run found, in brief. ``drop`` is the file as read, ``scenarios`` what was stressed.
 
@@ -132,6 +147,7 @@ class Contents(Record):
     limits: tuple[LimitVerdict, ...] = ()
     scr: float | None = None
     scr_coverage_ratio: float | None = None
+    change: ChangeRecord | None = None
 
     @property
     def failures(self) -> dict[str, str]:

@@ -14,6 +14,8 @@ from stresslib.estimates.influences import Z95
 from stresslib.estimates.intervals import Estimate
 
 BASELINE = "baseline"
+CHANGE = "change"
+"""The analysis of change. A plan may use the name too, since no kind has the same measures."""
 RESERVED_ANALYSES = (BASELINE, "model", "limits")
 AMOUNT = "amount"
 """The unit of money. It is published as the plan's currency and unit, where the plan has them."""

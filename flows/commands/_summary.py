@@ -18,6 +18,8 @@ def report_run(summary: Summary, *, quiet: bool = False) -> int:
     if not quiet:
         say("")
         show(brief_table(summary.manifest))
+        if change := summary.manifest.change:
+            say(f"Since {change.as_of or 'the earlier run'}: {change.text}")
     for line in _needing_attention(summary):
         say(line, error=True)
     if not quiet:

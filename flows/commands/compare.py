@@ -1,29 +1,59 @@
 """``stresslib compare``."""
 
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
 from flows.commands import COMMANDS
-from flows.commands._terminal import say, show
+from flows.commands._terminal import progress, say, show
+
+if TYPE_CHECKING:
+    from tasks.findings import ReportTable
 
 
 @COMMANDS.add
-def compare(before: str, after: str, /, *, lake: str = "lake") -> int:
-    """Show what moved between two runs: capital, coverage, limits and drivers.
+def compare(before: str, after: str, /, *, lake: str = "lake", by: str | None = None) -> int:
+    """Show what moved between two runs or previews, and why.
 
     Args:
-        before: A run's id, the start of one, or BOOK/QUARTER for that quarter's current run.
-        after: The run to set beside it.
-        lake: A folder, or s3://bucket/prefix.
+        before: A run's id, the start of one, BOOK/QUARTER for that quarter's current run, or the
+            folder of a preview.
+        after: The run or preview to set beside it.
+        lake: A folder, or s3://bucket/prefix. Two previews need none.
+        by: The dimensions to roll the causes up by, such as entity,risk. By default each in turn.
     """
-    from tasks.report.changes import RunComparison
-    from tasks.steps.report import published_figures
-    from tasks.storage.lake import Lake
+    from stresslib.errors import DifferentUnits
+    from tasks.change.presentation import TITLE
+    from tasks.operations.compare import causes, comparison
+    from tasks.runtime.execution import Execution
+    from tasks.steps.finished_runs import FinishedRun
 
-    store = Lake.existing(lake)
-    section = RunComparison(
-        *(published_figures(store, store.find(x)) for x in (before, after))
-    ).section()
-    say(section.answer)
-    for table in section.tables:
+    runs = FinishedRun.named(before, lake), FinishedRun.named(after, lake)
+    moves = comparison(*runs)
+    dimensions = None if by is None else [one.strip() for one in by.split(",")]
+    refusal = None
+    try:
+        with progress() as observer:
+            why = causes(*runs, moves.names, dimensions, Execution(observer=observer))
+    except DifferentUnits as error:
+        # Scripts rely on any two published runs being compared, with status 0.
+        if not all(run.commit for run in runs):
+            raise
+        why, refusal = None, f"The move is not split into its causes. {error}"
+    section = moves.section()
+    _print(section.answer, section.tables, [*section.cautions, section.method])
+    if why is not None:
+        _print(f"\n{TITLE}\n{why.answer}", why.tables, [*why.cautions, why.method])
+    if refusal:
+        say(refusal, error=True)
+    return 0
+
+
+def _print(answer: str, tables: Sequence[ReportTable], notes: Sequence[str]) -> None:
+    say(answer)
+    for table in tables:
         say("")
         show(table, most_rows=None)
-    say("\n".join(["", *section.cautions, section.method]))
-    return 0
+    if any(notes):
+        say("\n".join(["", *notes]))

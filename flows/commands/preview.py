@@ -14,6 +14,8 @@ def preview(
     drop: str | None = None,
     as_of: str | None = None,
     out: Path = Path("preview"),
+    since: str | None = None,
+    lake: str = "lake",
 ) -> int:
     """Make the same report at a desk, with no orchestrator and no lake.
 
@@ -22,6 +24,8 @@ def preview(
         drop: The file to stress, in place of the plan's own.
         as_of: The quarter, such as 2026Q4, in place of the plan's own.
         out: The folder for report.html, report.xlsx and results.parquet.
+        since: An earlier preview's folder, or a published run, to explain the change from.
+        lake: The lake of a run that --since names. It is only read.
     """
     from data_contracts.plan.yaml_text import refuse_oversized
 
@@ -31,5 +35,6 @@ def preview(
     from tasks.runtime.execution import Execution
 
     with progress() as observer:
-        summary = preview(plan, out=out, drop=drop, as_of=as_of, crew=Execution(observer=observer))
+        crew = Execution(observer=observer)
+        summary = preview(plan, out=out, drop=drop, as_of=as_of, crew=crew, since=since, lake=lake)
     return report_run(summary)

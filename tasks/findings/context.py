@@ -25,7 +25,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Forecast:
+class PublishedForecast:
     """The distribution that an earlier run published for one variable.
 
     Attributes:
@@ -39,8 +39,9 @@ class Forecast:
     reason: str = ""
 
 
-def _no_forecast(quarter: str, variable: str) -> Forecast:
-    return Forecast(None, None, "no published runs were at hand")
+def _no_forecast(quarter: str, variable: str) -> PublishedForecast:
+    """What is known of any ``quarter`` and ``variable`` with no lake to look in."""
+    return PublishedForecast(None, None, "no published runs were at hand")
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,7 @@ class Context:
     progress: Progress | None = None
     profits: tuple[str, ...] = ()
     start: Firm | None = None
-    forecast: Callable[[str, str], Forecast] = _no_forecast
+    forecast: Callable[[str, str], PublishedForecast] = _no_forecast
 
     @functools.cached_property
     def firm(self) -> Firm:

@@ -26,12 +26,14 @@ class ReportTable(Record):
         title, note: The text above it, and that below.
         headers: A heading for each column.
         rows: The page shows only a long table's first rows, so put first what matters.
+        leads: Whether it stands before its section's charts.
     """
 
     title: str
     headers: tuple[str, ...]
     rows: tuple[tuple[Cell, ...], ...]
     note: str = ""
+    leads: bool = False
 
     @classmethod
     def of(

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from data_contracts.lake.manifest import Contents, Headline, LimitVerdict, Manifest
+from data_contracts.lake.manifest import ChangeRecord, Contents, Headline, LimitVerdict, Manifest
 from data_contracts.lake.results import Result, ResultKey
 from data_contracts.models.own_model import OwnModelSpec
 from data_contracts.spec import find_all
@@ -120,6 +120,7 @@ class _Repetition:
         if self.earlier is None:
             self._compare_figures(self.new)
             self._compare_summary(now.headlines, now.limits)
+            self._compare_cause(now.change)
         else:
             self._compare_earlier(self.earlier, now)
         self._compare_weights()
@@ -184,6 +185,11 @@ class _Repetition:
             if not _agree(was, again.get(name), self.tolerance):
                 change = f"it says {was!r}, and is now {again.get(name)!r}"
                 self.differences.append(f"{MANIFEST}, {name}: {change}")
+
+    def _compare_cause(self, again: ChangeRecord | None) -> None:
+        was, now = (x and x.model_dump(exclude={"text"}) for x in (self.manifest.change, again))
+        if was != now:
+            self.differences.append(f"{MANIFEST}, change: it says {was!r}, and is now {now!r}")
 
     def _compare_weights(self) -> None:
         for one in self.manifest.analyses:

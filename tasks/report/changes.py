@@ -78,15 +78,19 @@ def _overtaken(variable: str, first: Result, ranked: list[Result]) -> bool:
 
 
 class RunComparison:
-    def __init__(self, before: RunFigures, after: RunFigures) -> None:
+    """The two go by their books or quarters, or if those are the same by ``names`` or their ids."""
+
+    def __init__(
+        self, before: RunFigures, after: RunFigures, names: tuple[str, str] | None = None
+    ) -> None:
         self.before, self.after = before, after
         one, two = before.identity, after.identity
         if one.book != two.book:
-            self.names = f"{one.book} {one.as_of}", f"{two.book} {two.as_of}"
-        elif one.as_of != two.as_of:
+            self.names = f"{one.book} {one.as_of}".strip(), f"{two.book} {two.as_of}".strip()
+        elif one.as_of != two.as_of and one.as_of and two.as_of:
             self.names = one.as_of, two.as_of
         else:
-            self.names = one.run_id, two.run_id
+            self.names = names or (one.run_id, two.run_id)
         simulated = any(side.contents.drop != side.contents.scenarios for side in (before, after))
         self.same_sample = one.checksum == two.checksum and not simulated
 

@@ -16,6 +16,8 @@ _VERDICT_HEADERS = ("Verdict", "Outcome")
 _VERDICTS = {
     "Passed": "good",
     "Breached": "bad",
+    "Failed": "bad",
+    "Inconclusive": "doubt",
     "Too close to call": "doubt",
     "Unknown": "doubt",
     "Warned": "doubt",

@@ -71,6 +71,7 @@ def points(
     inputs: ReportInput,
     analyses: Sequence[Section],
     change: RunComparison | None,
+    why: Section | None,
     *,
     published: bool,
 ) -> list[KeyPoint]:
@@ -90,6 +91,7 @@ def points(
         KeyPoint(
             topic="Change", text=change.sentences() if change else _NOTHING_EARLIER[published]
         ),
+        *([why.headline] if why and why.headline else []),
         _support(inputs, analyses),
     ]
     failed = [f"“{section.title}”" for section in analyses if section.failure]
@@ -110,7 +112,7 @@ def points(
 
 _NOTHING_EARLIER = {
     True: "There is no earlier published quarter to compare with.",
-    False: "A preview makes no comparison with earlier quarters.",
+    False: "A preview makes no comparison with earlier quarters, unless it is given --since.",
 }
 
 

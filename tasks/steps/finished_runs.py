@@ -22,12 +22,12 @@ from tasks.steps.ingest import ingest
 from tasks.steps.simulate import simulate
 from tasks.storage.drop_source import DropSource
 from tasks.storage.folder import Folder, file_checksum
-from tasks.storage.lake import MANIFEST, RESULTS, Commit, Lake, read_record, read_results
+from tasks.storage.lake import RESULTS, Commit, Lake, read_record, read_results
 from tasks.storage.run import Run
 from tasks.storage.snapshots import CURRENT, RECORD, SNAPSHOTS, Snapshot
 
-#: A preview's folder is the user's, where a ``manifest.json`` at the top may be another's.
-PREVIEW_MANIFEST = f"{SNAPSHOTS}/{MANIFEST}"
+#: A preview's folder is the user's, where a ``manifest.json`` may be another program's.
+PREVIEW_MANIFEST = f"{SNAPSHOTS}/preview.json"
 
 
 class NoScenarios(StressError):
@@ -36,9 +36,8 @@ class NoScenarios(StressError):
 
 @dataclass(frozen=True)
 class FinishedRun:
-    """``name`` is what a reader calls it, and ``commit`` is None unless it lies in a ``lake``."""
+    """``commit`` is None unless it lies in a ``lake``."""
 
-    name: str
     manifest: Manifest
     folder: Folder
     lake: Lake | None = None
@@ -46,8 +45,7 @@ class FinishedRun:
 
     @classmethod
     def published(cls, lake: Lake, commit: Commit) -> FinishedRun:
-        name = f"the run of {commit.as_of}"
-        return cls(name, lake.manifest(commit), lake.attempt(commit), lake, commit)
+        return cls(lake.manifest(commit), lake.attempt(commit), lake, commit)
 
     @classmethod
     def previewed(cls, folder: Folder) -> FinishedRun:
@@ -57,7 +55,7 @@ class FinishedRun:
                 "missing. Write one there with `stresslib preview PLAN --out FOLDER`."
             )
         manifest = read_record(folder, PREVIEW_MANIFEST, Manifest)
-        found = cls(f"the preview in “{folder.url.rpartition('/')[2]}”", manifest, folder)
+        found = cls(manifest, folder)
         if found.damaged(RESULTS):
             raise InvalidInput(f"{folder.address(RESULTS)} is not this preview's. Preview again.")
         return found
@@ -65,14 +63,21 @@ class FinishedRun:
     @classmethod
     def named(cls, text: str, lake: str) -> FinishedRun:
         """The preview in the folder ``text``, or else the run of ``lake`` that it names."""
-        if text.strip() and "://" not in text:
-            folder = Folder.at(text)
-            if folder.exists(PREVIEW_MANIFEST) or folder.exists(RESULTS):
-                return cls.previewed(folder)
-        elif text.strip():
-            return cls.previewed(Folder.at(text))
+        if text.strip() and (folder := Folder.at(text)).exists(RESULTS):
+            return cls.previewed(folder)
         store = Lake.existing(lake)
         return cls.published(store, store.find(text))
+
+    @property
+    def folder_name(self) -> str:
+        return self.folder.url.rpartition("/")[2]
+
+    @property
+    def name(self) -> str:
+        """What a sentence calls it."""
+        if self.commit is None:
+            return f"the preview in “{self.folder_name}”"
+        return f"the run of {self.commit.as_of}"
 
     def figures(self) -> RunFigures:
         return RunFigures(self.manifest, self.manifest, Figures(self._results()))

@@ -22,9 +22,10 @@ from tasks.report.stresses import baseline_section, placed_after, stress_section
 from tasks.report.summary import points, tiles
 from tasks.report.workbook import write_workbook
 from tasks.runtime.execution import Execution
+from tasks.steps.explain import Explained, change_results, earlier_figures
 from tasks.steps.reweight import MODEL, Performed
 from tasks.steps.sensitivity import BASELINE_ENTRY, measured_results
-from tasks.storage.lake import RESULTS, Commit, Lake, read_results, write_results
+from tasks.storage.lake import RESULTS, read_results, write_results
 from tasks.storage.run import Run
 from tasks.storage.sections import Section
 
@@ -42,6 +43,7 @@ def write_report(run: Run, execution: Execution) -> Contents:
         scenarios=run.staged(),
         validation=run.record("validate", Validation) if dropped else Validation(),
         analyses=analyses,
+        change=run.record("explain", Explained).change,
     )
     measured = RunFigures(run.identity, contents, Figures(row.supported() for row in gathered(run)))
     judged = judge_limits(plan, measured.figures, contents.scenarios.total, contents.failures)
@@ -62,11 +64,6 @@ def write_report(run: Run, execution: Execution) -> Contents:
     return contents
 
 
-def published_figures(lake: Lake, commit: Commit) -> RunFigures:
-    manifest = lake.manifest(commit)
-    return RunFigures(manifest, manifest, Figures(lake.results(commit)))
-
-
 def gathered(run: Run) -> list[Result]:
     """One row for each figure, in which those that will be withheld still have their values.
 
@@ -79,6 +76,7 @@ def gathered(run: Run) -> list[Result]:
             rows += standard[one.name] + read_results(run.work("reweight") / one.folder)
         else:
             rows.append(Result("", one.kind, None, status="failed", analysis=one.name))
+    rows += change_results(run)
     # An analysis may state a figure that every stress gets anyway. The table holds it once.
     first = {row.key: row for row in reversed(rows)}
     unit = run.plan.amount_unit or AMOUNT
@@ -98,9 +96,8 @@ def _document(run: Run, inputs: ReportInput) -> ReportContent:
         return stress_section(inputs, one, own, stored("sensitivity", one)) if one.stress else own
 
     plan, contents = inputs.plan, inputs.contents
-    change = None
-    if run.lake and (earlier := run.lake.previous(plan.book, run.identity.as_of)):
-        change = RunComparison(published_figures(run.lake, earlier), inputs)
+    earlier, why = earlier_figures(run), run.record("explain", Explained).section
+    change = None if earlier is None else RunComparison(earlier, inputs)
     analyses = [section(one) for one in contents.analyses]
     facts = [
         plan.as_of,
@@ -114,11 +111,12 @@ def _document(run: Run, inputs: ReportInput) -> ReportContent:
         subtitle=" · ".join(filter(None, facts)),
         in_millions=plan.unit is None,
         tiles=tiles(inputs),
-        points=points(inputs, analyses, change, published=run.lake is not None),
+        points=points(inputs, analyses, change, why, published=run.lake is not None),
         sections=[
             capital_section(inputs),
             *([limits_section(contents.limits)] if contents.limits else []),
             *([change.section()] if change else []),
+            *([why] if why else []),
             baseline_section(inputs, stored("sensitivity", BASELINE_ENTRY)),
             *analyses,
             quality_section(inputs),

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from data_contracts.lake.records import BookRecord
 from data_contracts.lake.snapshots import ForecastRecord, SnapshotRecord
 from stresslib import Scenarios
-from tasks.findings.context import Forecast
+from tasks.findings.context import PublishedForecast
 from tasks.storage.folder import Folder
 from tasks.storage.lake import read_record
 from tasks.storage.run import Run
@@ -67,14 +67,14 @@ class Snapshot:
                 shutil.copyfileobj(original, copy, 2**22)
 
 
-def read_forecast(run: Run, quarter: str, variable: str) -> Forecast:
+def read_forecast(run: Run, quarter: str, variable: str) -> PublishedForecast:
     """What ``run`` keeps of the distribution of ``variable`` that was published for ``quarter``."""
     folder = run.folder / f"{FORECASTS}/{quarter}"
     if not folder.exists(RECORD):
-        return Forecast(None, None, "a preview reads no published runs")
+        return PublishedForecast(None, None, "a preview reads no published runs")
     record = read_record(folder, RECORD, ForecastRecord)
     if record.scenarios is None or variable in record.reasons:
-        return Forecast(None, record.run_id, record.reasons[variable])
+        return PublishedForecast(None, record.run_id, record.reasons[variable])
     columns = StagedColumns(folder, record.scenarios)
     book = Scenarios({"loss": columns(variable)}, columns.probabilities(), columns.cluster())
-    return Forecast(book, record.run_id)
+    return PublishedForecast(book, record.run_id)

@@ -16,7 +16,7 @@ from stresslib.regulatory import (
 )
 from tasks.analyses.validation.judging import NoData
 from tasks.findings import Context
-from tasks.findings.context import Forecast
+from tasks.findings.context import PublishedForecast
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class SeriesFindings:
     """``sources`` has, by year and node, the run that was used or the reason that none was."""
 
     test: SeriesBacktest
-    sources: Mapping[tuple[int, str], Forecast]
+    sources: Mapping[tuple[int, str], PublishedForecast]
 
 
 @dataclass(frozen=True)

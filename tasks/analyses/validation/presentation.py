@@ -97,7 +97,8 @@ def verdict_table(found: ValidationFindings, context: Context) -> ReportTable:
         "does. Otherwise, or with no data, it is inconclusive. Of several pairs, nodes or "
         "scenarios, the weakest decides."
     )
-    return ReportTable.of("The tests", ("Test", "Purpose", "Result", "Verdict"), rows, note)
+    table = ReportTable.of("The tests", ("Test", "Purpose", "Result", "Verdict"), rows, note)
+    return table.model_copy(update={"leads": True})
 
 
 def cautions(found: ValidationFindings, context: Context) -> Iterator[str]:

@@ -177,6 +177,7 @@ READERS = {
     "stress": "views: [{measure: VaR, column: DE, level: 0.9, by: 0.05}]",
     "swiss_solvency_test": "scenarios: {big: {event: 'fire > 60', probability: 0.05}}",
     "tornado": "",
+    "validation": "by: [risk]",
     "weights": "column: DE_motor",
     "worst_case": "budget: 0.01",
     "worst_point": "",

@@ -1,0 +1,1 @@
+"""The analysis of change: why the requirement differs between two books."""
