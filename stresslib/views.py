@@ -31,6 +31,7 @@ class View:
         plus: Its change, as an amount.
         at_least, at_most: Its bounds.
         at: The time at which a view on a loss process holds. A set of scenarios has no time.
+        since: An earlier time. The view is then on the loss between ``since`` and ``at``.
 
     Raises:
         InvalidInput: There is no target or more than one, or a number is not finite or is outside
@@ -43,6 +44,7 @@ class View:
     at_least: float | None = None
     at_most: float | None = None
     at: float | None = None
+    since: float | None = None
 
     #: The statistic's name in a plan and in the lake.
     measure: ClassVar[str]
@@ -86,6 +88,11 @@ class View:
                 )
         if self.at is not None:
             checked_number(self.at, f"The time at= of the view on {self.subject}", above=0)
+        if self.since is not None and not 0 <= self.since < (self.at or 0):
+            raise InvalidInput(
+                f"The view on {self.subject} has since={figure(self.since)}, so it needs a later "
+                "time at=, and neither is negative. The second half-year is since=0.5, at=1."
+            )
 
     @property
     def variable(self) -> str:
@@ -156,6 +163,8 @@ class View:
         else:
             target = f"at most {figure(self.at_most or 0.0)}"
         when = "" if self.at is None else f" at time {figure(self.at)}"
+        if self.since and self.at:
+            when = f" between times {figure(self.since)} and {figure(self.at)}"
         return f"{self.subject}{when} {target}"
 
     def __repr__(self) -> str:

@@ -55,6 +55,7 @@ class ViewSpec(Spec):
     at_least: Number | None = Field(None, description="A lower bound on it.")
     at_most: Number | None = Field(None, description="An upper bound on it.")
     at: Number | None = Field(None, description="For a loss process, the time at which it holds.")
+    since: Number | None = Field(None, description="With `at`: it is on the loss between the two.")
 
     @model_validator(mode="after")
     def _keys_suit_the_measure(self) -> Self:
@@ -75,7 +76,7 @@ class ViewSpec(Spec):
         given = [getattr(self, key) for key in keys]
         arguments = [total if x is None else str(x) if isinstance(x, str) else x for x in given]
         targets = self.model_dump(include={"to", "by", "plus", "at_least", "at_most", "at"})
-        view: views.View = kind(*arguments, **targets)
+        view: views.View = kind(*arguments, **targets, since=self.since)
         return view
 
 

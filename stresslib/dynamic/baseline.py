@@ -104,6 +104,8 @@ class BaselineProcess:
 
     def _solved(self, views: Sequence[View], tolerance: float) -> tuple[LatticeSolution, Grid]:
         self.require_poisson("A stress through time", "use sl.stress on its simulated years")
+        if any(view.since for view in views):
+            raise InvalidInput("A view with since= cannot be solved here. Leave it out.")
         column = stressed_column(views, self.claims)
         times = [self._time(view.at, f"The time of the view on {view.subject}") for view in views]
         jumps = self.claims.jumps(column)
