@@ -58,6 +58,7 @@ _TOPICS = (
     "charts",
     "copulas",
     "dependence",
+    "distortions",
     "dynamic",
     "estimates",
     "events",
@@ -80,6 +81,7 @@ if TYPE_CHECKING:
     from stresslib import charts as charts
     from stresslib import copulas as copulas
     from stresslib import dependence as dependence
+    from stresslib import distortions as distortions
     from stresslib import dynamic as dynamic
     from stresslib import estimates as estimates
     from stresslib import events as events

@@ -3,9 +3,10 @@
 ``influences`` has the formulas, ``standard_errors`` applies them to a variable, and ``intervals``
 turns the result into 95% intervals. ``estimator`` adds how far the sample supports each figure,
 and ``tables`` lists them. ``expansion`` is a fast path, which only ``standard_errors`` calls.
+``distorted`` does all this for a distortion risk measure.
 """
 
 from stresslib.estimates.influences import influence, standard_error
-from stresslib.estimates.tables import changes, correlations, estimates
+from stresslib.estimates.tables import changes, correlations, distorted_means, estimates
 
-__all__ = ["changes", "correlations", "estimates", "influence", "standard_error"]
+__all__ = ["changes", "correlations", "distorted_means", "estimates", "influence", "standard_error"]

@@ -8,11 +8,14 @@ from collections.abc import Callable, Iterable, Sequence
 
 from stresslib._checks import checked_level
 from stresslib._lazy import pd
+from stresslib.distortions import Distortion
 from stresslib.estimates.correlation_intervals import CorrelationEstimator
+from stresslib.estimates.distorted import distorted_figure
 from stresslib.estimates.estimator import Estimator
 from stresslib.estimates.influences import Measure
 from stresslib.estimates.intervals import Estimate
 from stresslib.scenarios import Scenarios
+from stresslib.scenarios.altered import Altered
 from stresslib.shocked import Shocked
 from stresslib.stressed import Stressed, default_levels, require_baseline, require_scenarios
 
@@ -109,6 +112,42 @@ def correlations(
     estimate = estimator.change if change else estimator.estimate
     rows = [(x, y, *estimate(x, y)) for x, y in itertools.combinations(names, 2)]
     return pd.DataFrame(rows, columns=["variable", "other_variable", *Estimate._fields])
+
+
+def distorted_means(
+    scenarios: Scenarios,
+    distortion: Distortion,
+    columns: Iterable[str] | None = None,
+    *,
+    change: bool = False,
+) -> pd.DataFrame:
+    """A distortion risk measure of each column, with a standard error and a 95% interval.
+
+    Args:
+        scenarios: A baseline, a stress or a shock.
+        distortion: One of ``sl.distortions``.
+        columns: Columns or expressions, by default all columns.
+        change: Give the measure less that of the baseline.
+
+    Returns:
+        The columns variable, value, std_error, lower, upper and status, as in ``estimates``.
+
+    Raises:
+        InvalidInput: ``scenarios`` is no book, or has no baseline although ``change`` is asked
+            for, or the distortion or a column is unknown.
+    """
+    require_scenarios(scenarios)
+    if change:
+        require_baseline(scenarios)
+
+    def estimate(x: str) -> Estimate:
+        figure = distorted_figure(scenarios, x, distortion)
+        if change and isinstance(scenarios, Altered):
+            return figure.change_from(distorted_figure(scenarios.baseline, x, distortion))
+        return figure.estimate()
+
+    rows = [(x, *estimate(x).supported()) for x in scenarios.chosen(columns)]
+    return pd.DataFrame(rows, columns=["variable", *Estimate._fields])
 
 
 def _table(

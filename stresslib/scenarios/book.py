@@ -21,6 +21,7 @@ from stresslib._checks import (
 from stresslib._format import listing
 from stresslib._lazy import pd
 from stresslib._notebook import captioned
+from stresslib.distortions import Distortion, checked_distortion
 from stresslib.errors import InvalidInput, UnknownColumn
 from stresslib.scenarios import correlation_matrices, expressions
 from stresslib.scenarios.columns import Columns, Ordering
@@ -247,6 +248,15 @@ class Scenarios:
         values, p = possible(self[x], self)
         tail = np.flatnonzero(values > var)
         return float(var + p[tail] @ (values[tail] - var) / (1 - level))
+
+    def distorted_mean(self, x: str, distortion: Distortion) -> float:
+        """The mean of ``x`` with g(P(x > v)) in place of P(x > v), for the ``distortion`` g.
+
+        >>> book = sl.Scenarios({"loss": [0, 10, 100]}, probabilities=[0.75, 0.21, 0.04])
+        >>> round(book.distorted_mean("loss", sl.distortions.ProportionalHazards(0.5)), 9)
+        23.0
+        """
+        return self.distribution(x).distorted_mean(checked_distortion(distortion))
 
     def correlation(self, x: str, y: str, method: str = "pearson") -> float:
         """The correlation of ``x`` and ``y``. ``method`` is pearson, spearman or kendall.

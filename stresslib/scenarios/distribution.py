@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stresslib._arrays import Floats, Indices, running_sum
+from stresslib.distortions import Distortion
 from stresslib.scenarios.columns import Ordering
 
 # A VaR stress puts a cumulative probability exactly on its level, so rounding must not decide.
@@ -72,6 +73,12 @@ class Distribution:
         at = int(self.position(level))
         excess = self.masses[at:] @ (self.values[at:] - self.values[at])
         return float(self.values[at] + excess / (1 - level))
+
+    def distorted_mean(self, distortion: Distortion) -> float:
+        """Summed about the value that weighs most, so that a constant's is that constant."""
+        weights = distortion.weights(self.masses)
+        centre = self.values[weights.argmax()]
+        return float(centre + weights @ (self.values - centre))
 
 
 def equally_likely_quantile(values: Floats, level: float) -> float:
