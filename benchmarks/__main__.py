@@ -10,7 +10,17 @@ import traceback
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
 
-from benchmarks import event_sets, models, read_drops, runs, scale, shocks, stresses, treaties  # noqa: E402
+from benchmarks import (  # noqa: E402
+    change,
+    event_sets,
+    models,
+    read_drops,
+    runs,
+    scale,
+    shocks,
+    stresses,
+    treaties,
+)
 from benchmarks.timing import apart  # noqa: E402
 
 GROUPS = {
@@ -21,7 +31,7 @@ GROUPS = {
     | event_sets.CASES
     | read_drops.PEERS
     | runs.PEERS,
-    "scale": scale.CASES,
+    "scale": scale.CASES | change.CASES,
     "large": runs.LARGE,
     "files": read_drops.CASES,
 }

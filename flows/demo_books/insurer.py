@@ -1,4 +1,4 @@
-"""A general insurer's capital model over two quarters. In the second, liability has grown."""
+"""A general insurer over three quarters: two samples of one model, and then more liability."""
 
 from __future__ import annotations
 
@@ -27,7 +27,7 @@ drop:
   parts: [motor, property, liability, catastrophe]   # inflation and storms are risk factors
 
 capital:
-  own_funds: {2026Q3: 490, 2026Q4: 505}
+  own_funds: {2026Q2: 490, 2026Q3: 490, 2026Q4: 505}
 
 limits:
   Risk appetite: {measure: coverage_ratio, at_least: 1.4}
@@ -67,17 +67,15 @@ def write(folder: Path) -> list[DemoRun]:
     plan.write_text(_PLAN, encoding="utf-8")
     (folder / "drops").mkdir()
     runs = []
-    for seed, (quarter, inflation, growth) in enumerate(
-        [("2026Q3", 0.03, 1), ("2026Q4", 0.035, 1.15)]
-    ):
+    for quarter, seed, growth in [("2026Q2", 2, 1), ("2026Q3", 0, 1), ("2026Q4", 1, 1.15)]:
         drop = folder / f"drops/{quarter}.parquet"
-        pq.write_table(_simulate(np.random.default_rng(seed), inflation, growth), drop)
+        pq.write_table(_simulate(np.random.default_rng(seed), growth), drop)
         runs.append(DemoRun(plan, drop, quarter))
     return runs
 
 
-def _simulate(rng: np.random.Generator, mean_inflation: float, growth: float) -> pa.Table:
-    inflation = rng.normal(mean_inflation, 0.015, _YEARS)
+def _simulate(rng: np.random.Generator, growth: float) -> pa.Table:
+    inflation = rng.normal(0.035, 0.015, _YEARS)
     storms = rng.poisson(2.0, _YEARS)
     storm_losses = np.minimum(25 * rng.pareto(2.6, storms.sum()), 300)
     catastrophe = np.bincount(np.repeat(np.arange(_YEARS), storms), storm_losses, _YEARS)

@@ -51,7 +51,7 @@ class Wording:
         headline = paragraph(*self._causes(), self._coverage())
         return Outcome(
             question(self.names[0]),
-            headline,
+            paragraph(headline, self._offsetting()),
             tables=[tables[0], *coverage_table(self.found), *tables[1:]],
             charts=[self._chart(levels[0])] if charts else [],
             cautions=list(self._cautions()),
@@ -71,7 +71,9 @@ class Wording:
         said = [f"The main cause is {self._subject(main)}, which {self._effect(main)}."]
         said.append(self._within(main))
         others = [
-            one for one in found.causes if one != main and abs(one.value) >= abs(main.value) / 10
+            one
+            for one in self._sizeable(main)
+            if one != main and (one.name == main.name or not self._is_offset(one))
         ]
         if named := [f"{self._subject(x)} {self._effect(x)}" for x in others[: _MOST_NAMED - 1]]:
             said.append(sentence_case(f"{', and '.join(named)}."))
@@ -82,6 +84,21 @@ class Wording:
             said.append(f"Pieces that could each be sampling noise {way} {amount} in all.")
         return said
 
+    def _sizeable(self, main: Cause) -> list[Cause]:
+        return [one for one in self.found.causes if abs(one.value) >= abs(main.value) / 10]
+
+    def _is_offset(self, cause: Cause) -> bool:
+        """Whether it is a mean or a spread, and both are beyond noise while their sum is not."""
+        is_half = cause.kind in ("mean", "spread")
+        return is_half and len(self.found.level_of(cause.name).parts[cause.name].causes) == 2
+
+    def _offsetting(self) -> str:
+        if (main := self.found.main_cause) is None:
+            return ""
+        names = dict.fromkeys(one.name for one in self._sizeable(main) if self._is_offset(one))
+        said = [_named(self.found.level_of(name), name) for name in names if name != main.name]
+        return f"In {joined(said)}, the mean and the spread offset each other." if said else ""
+
     def _no_cause(self) -> str:
         moved = self.found.moved
         if not moved.table["value"].any():
@@ -89,7 +106,7 @@ class Wording:
         if math.isnan(moved.whole.std_error):
             return "No cause can be named, as too few years were simulated to tell it from noise."
         if not moved.whole.beyond_noise:
-            return "No cause stands out from sampling noise: two samples of one model differ so."
+            return "No cause stands out from noise: two samples of one model can differ as much."
         return "No single cause stands out from sampling noise, though the move as a whole does."
 
     def _subject(self, cause: Cause) -> str:

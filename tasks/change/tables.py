@@ -26,18 +26,24 @@ _STEPS = {
 def printed(moved: CapitalChange) -> dict[str | None, Quantity]:
     """Each part's whole piece by its name, and under None the move that they add up to.
 
-    The other steps are by their titles. That move is the difference of the two requirements as
-    they are printed, unless so few digits would say nothing of its pieces.
+    The other steps are by their ``step_key``, and are rounded apart from how the parts roll up.
+    That move is the difference of the two requirements as they are printed, unless so few digits
+    would say nothing of its pieces.
     """
-    pieces = {name: part.whole for name, part in moved.parts.items()}
-    pieces |= {step_key(kind): one for kind, one in moved.other_steps.items()}
+    parts = {name: _amount(part.whole, moved) for name, part in moved.parts.items()}
+    steps = {step_key(kind): _amount(one, moved) for kind, one in moved.other_steps.items()}
     whole = difference(number(moved.before), number(moved.after), _amount(moved.whole, moved))
-    if largest := max(abs(one.value) for one in pieces.values()):
+    pieces = [*(part.whole for part in moved.parts.values()), *moved.other_steps.values()]
+    if largest := max(abs(one.value) for one in pieces):
         places = 1 - math.floor(math.log10(largest))
-        if whole.decimals < places <= whole.decimals + 3:
+        if whole.decimals < places:
+            # Pieces that are far smaller than the requirement's last digit are not worth more.
+            places = min(places, whole.decimals + 3)
             whole = whole.model_copy(update={"printed": None, "places": places})
-    figures = adding_up([_amount(one, moved) for one in pieces.values()], whole)
-    return {None: whole, **dict(zip(pieces, figures, strict=True))}
+    together = number(math.fsum(part.whole.value for part in moved.parts.values()))
+    together, *others = adding_up([together, *steps.values()], whole)
+    figures = [*adding_up(list(parts.values()), together), *others]
+    return {None: whole, **dict(zip([*parts, *steps], figures, strict=True))}
 
 
 def printed_halves(moved: CapitalChange, name: str, whole: Quantity) -> list[Quantity]:
@@ -56,7 +62,8 @@ def moves_table(found: Explanation, level: CapitalChange, *, is_first: bool) -> 
     def of_part(name: str, part: PartMove) -> list[Cell]:
         split = printed_halves(level, name, figures[name])
         came = " (new)" if name in level.new else " (gone)" if name in level.gone else ""
-        return [level.label(name) + came, *split * has_means, figures[name], _part_reading(part)]
+        reading = _part_reading(part, [figures[name], *split])
+        return [level.label(name) + came, *split * has_means, figures[name], reading]
 
     def of_step(one: Cause, figure: Quantity) -> list[Cell]:
         return [_STEPS[one.kind], *[None, None] * has_means, figure, _reading(one)]
@@ -119,8 +126,10 @@ def _reading(piece: Cause) -> str:
     return "Negligible" if abs(piece.value) > 10 * piece.std_error else "Could be noise"
 
 
-def _part_reading(part: PartMove) -> str:
+def _part_reading(part: PartMove, figures: Sequence[Quantity]) -> str:
     kinds = [one.kind for one in part.causes]
+    if kinds and not any(figures[part.index(one)].rounded for one in part.causes):
+        return "Negligible"
     if not kinds or kinds == ["part"]:
         return _reading(part.whole)
     return "The two offset each other" if kinds[1:] else f"Only the {kinds[0]} is beyond noise"

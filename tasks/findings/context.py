@@ -23,6 +23,8 @@ from tasks.findings.quantities import MILLION, Quantity, marked, number
 if TYPE_CHECKING:
     from data_contracts.plan.schema import Plan
 
+_MULTIPLES = ("thousands", "millions", "billions")
+
 
 @dataclass(frozen=True)
 class PublishedForecast:
@@ -44,6 +46,10 @@ def _no_forecast(quarter: str, variable: str) -> PublishedForecast:
     return PublishedForecast(None, None, "no published runs were at hand")
 
 
+def _no_result(name: str) -> Firm:
+    raise InvalidInput(f'It reads "{name}", which has not been performed.')
+
+
 @dataclass(frozen=True)
 class Context:
     """What an analysis, or a model's description, may use.
@@ -58,6 +64,7 @@ class Context:
         profits: The columns whose sign was reversed on reading.
         start: The firm that it starts from, if that is not the plan's own on ``book``.
         forecast: Gives what was published for a quarter and a variable of ``forecasts_wanted``.
+        result_of: Gives the firm as an analysis of ``results_wanted`` left it.
     """
 
     name: str
@@ -70,6 +77,7 @@ class Context:
     profits: tuple[str, ...] = ()
     start: Firm | None = None
     forecast: Callable[[str, str], PublishedForecast] = _no_forecast
+    result_of: Callable[[str], Firm] = _no_result
 
     @functools.cached_property
     def firm(self) -> Firm:
@@ -154,7 +162,19 @@ def named_seed(seed: int, name: str) -> np.random.SeedSequence:
 
 def money(plan: Plan, figure: Quantity) -> str:
     """``EUR 170 thousand`` or ``EUR 2.174 million``, from the currency and the unit thousands."""
-    unit, size = plan.unit, abs(figure.rounded)
+    return _money(figure, plan.currency, plan.unit)
+
+
+def in_unit(figure: Quantity, amount_unit: str) -> str:
+    """The same with no plan, from a manifest's currency and unit together."""
+    currency, _, unit = amount_unit.rpartition(" ")
+    if unit in _MULTIPLES:
+        return _money(figure, currency, unit)
+    return f"{marked(figure)} {amount_unit}".strip()
+
+
+def _money(figure: Quantity, currency: str | None, unit: str | None) -> str:
+    size = abs(figure.rounded)
     if figure.value is None:
         return str(figure)
     text = str(figure)
@@ -162,6 +182,6 @@ def money(plan: Plan, figure: Quantity) -> str:
         unit, text = "million", str(figure.divided(6 if unit is None else 3))
         # Some would read 12.000 million as twelve thousand million.
         text = text.rstrip("0").rstrip(".") if "." in text and "e" not in text else text
-    elif unit in ("thousands", "millions", "billions"):
+    elif unit in _MULTIPLES:
         unit = unit[:-1]
-    return " ".join(word for word in (plan.currency, text, unit) if word) + figure.warning
+    return " ".join(word for word in (currency, text, unit) if word) + figure.warning

@@ -7,7 +7,8 @@ from collections.abc import Sequence
 from tasks.change.compute import check_units, explained
 from tasks.change.presentation import Wording, withheld
 from tasks.findings import Outcome
-from tasks.findings.quantities import Quantity, marked
+from tasks.findings.context import in_unit
+from tasks.findings.quantities import Quantity
 from tasks.report.changes import RunComparison
 from tasks.runtime.execution import Execution
 from tasks.steps.finished_runs import FinishedRun, NoScenarios
@@ -40,7 +41,7 @@ def causes(
         return withheld(names[0], str(lack))
 
     def money(figure: Quantity) -> str:
-        return f"{marked(figure)} {after.manifest.unit}".strip()
+        return in_unit(figure, after.manifest.unit)
 
     levels = [found.moved.by(*by)] if by else []
     return Wording(found, names, money).outcome(levels, charts=False)

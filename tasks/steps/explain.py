@@ -24,8 +24,8 @@ from tasks.storage.sections import Section, keep
 from tasks.storage.snapshots import CURRENT, EARLIER, RECORD, Snapshot
 
 _STEP, _EARLIER_MANIFEST, _EARLIER_RESULTS = "explain", "earlier.json", "earlier.parquet"
-# The split holds this many arrays of each book's length at once, as measured.
-_WORKING_ARRAYS = 24
+# The split holds up to this many arrays of each book's length: see the benchmark `more-parts`.
+_WORKING_ARRAYS = 28
 
 
 class Explained(Record):
@@ -79,7 +79,9 @@ def explain(run: Run, execution: Execution, earlier: FinishedRun | None = None) 
             change = change.model_copy(update={"main_cause": main.name, "kind": main.kind})
     write_results(run.work(_STEP), RESULTS, results)
     section = keep(outcome, presentation.TITLE, run.folder / "analyses/00-change")
-    return Explained(change=change.model_copy(update={"text": outcome.answer}), section=section)
+    assert outcome.headline is not None
+    said = change.model_copy(update={"text": outcome.headline.text})
+    return Explained(change=said, section=section)
 
 
 def change_results(run: Run) -> list[Result]:

@@ -58,6 +58,10 @@ model: {kind: compound_poisson, scenarios: 2000, intensity: 1, severity: {claims
 analyses:
   target: {kind: dynamic_stress, paths: 2000, views: [{measure: VaR, level: 0.9, to: 20}]}
 """,
+    "own": """\
+model: {kind: python, execute: own.py, parts: [motor, home], scenarios: 2000}
+analyses: {}
+""",
     "stuck": """\
 drop: {path: gap.csv}
 capital: {level: 0.99, own_funds: {2026Q3: 900}}
@@ -65,6 +69,19 @@ analyses:
   far: {kind: stress, views: [{measure: VaR, level: 0.99, to: 1500}]}
 """,
 }
+OWN_MODEL = """\
+import os
+import stresslib as sl
+
+class Model:
+    def simulate(self, n, rng):
+        assert "MAY_NOT_EXECUTE" not in os.environ
+        motor, home = rng.normal(100, 10, (2, n))
+        return sl.Scenarios({"motor": motor, "home": home, "total": motor + home})
+
+    def fit(self, data):
+        return self
+"""
 PUBLISH = """\
 import pathlib, sys
 from tasks.lake import Lake
@@ -89,6 +106,7 @@ def home(tmp_path_factory):
     pd.DataFrame(data).to_csv(home / "drop.csv", index=False)
     (home / "weighted.csv").write_text("total,p\n0,0.7\n1,0.2\n2,0.07\n3,0.03\n")
     pd.DataFrame({"total": [*range(1, 1001), 2000]}).to_csv(home / "gap.csv", index=False)
+    (home / "own.py").write_text(OWN_MODEL)
     for name, plan in PLANS.items():
         (home / f"{name}.yaml").write_text(f"book: {name}\n{plan}")
     path = os.pathsep.join([str(ROOT / "tests/guard"), str(source)])
@@ -192,3 +210,32 @@ def test_a_new_run_is_excused_nothing_and_is_told_to_have_another_basis(
     monkeypatch.setattr(Lake, "results", lambda *_: rows)
     again = verification.recompute(lake, lake.find("standard/2026Q4"), Execution(), 1e-9)
     assert again.differences and not again.corrections
+
+
+def test_a_released_run_is_the_earlier_side_of_a_split(home, tmp_path):
+    lake = Lake.at(shutil.copytree(home / "lake", tmp_path / "lake"))
+    frame = pd.read_csv(home / "drop.csv")
+    doubled = frame.assign(storm=2 * frame.storm, total=frame.total + frame.storm)
+    doubled.to_csv(tmp_path / "drop.csv", index=False)
+    new = books.run_to_lake(home / "stressed.yaml", tmp_path / "drop.csv", "2026Q4", lake)
+    was, now = (np.sort(x.total)[3959] - x.total.mean() for x in (frame, doubled))
+    moves = {
+        r.variable: r.value for r in new.results if (r.analysis, r.measure) == ("change", "move")
+    }
+    assert moves == pytest.approx({"total": now - was, "motor": 0, "storm": now - was}, abs=1e-6)
+    assert new.manifest.change.main_cause == "storm"
+    again = verification.recompute(lake, lake.find("stressed/2026Q4"), Execution(), 1e-9)
+    assert not again.differences
+
+
+def test_a_released_run_s_own_model_is_not_executed_for_a_split(
+    home, tmp_path, capsys, monkeypatch
+):
+    lake = Lake.at(shutil.copytree(home / "lake", tmp_path / "lake"))
+    monkeypatch.setenv("MAY_NOT_EXECUTE", "1")
+    (tmp_path / "plan.yaml").write_text(f"book: own\n{HEAD}analyses: {{}}\n")
+    new = books.run_to_lake(tmp_path / "plan.yaml", home / "drop.csv", "2026Q4", lake)
+    reason = "would execute its own Python model"
+    assert new.manifest.change.withheld and reason in new.manifest.change.text
+    assert main(["compare", "own/2026Q3", "own/2026Q4", "--lake", lake.root.url]) == 0
+    assert reason in " ".join(capsys.readouterr().out.split())
