@@ -3,6 +3,7 @@
 from stresslib.dynamic.fitted_process import FittedProcess, fit_claims
 from stresslib.dynamic.numerics.grid import Grid
 from stresslib.dynamic.process import CompoundPoisson
+from stresslib.dynamic.sampled.path_stress import PathStress
 from stresslib.dynamic.severities.joint import EmpiricalJoint, IndependentMixture
 from stresslib.dynamic.severities.severity import Severity
 from stresslib.dynamic.simulation.paths import Paths
@@ -17,6 +18,7 @@ __all__ = [
     "Forecast",
     "Grid",
     "IndependentMixture",
+    "PathStress",
     "Paths",
     "Severity",
     "StressedProcess",

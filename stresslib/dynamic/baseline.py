@@ -13,10 +13,11 @@ from stresslib.dynamic.numerics.constraints import stressed_column
 from stresslib.dynamic.numerics.grid import Grid, solve_on_grid
 from stresslib.dynamic.numerics.lattice import JumpProcess
 from stresslib.dynamic.numerics.negative_binomial import NegativeBinomialSum
+from stresslib.dynamic.numerics.periods import Period, crossing, snapped
 from stresslib.dynamic.numerics.solution import LatticeSolution
 from stresslib.dynamic.severities.claim_tables import TOTAL
 from stresslib.dynamic.severities.joint import JointSeverity
-from stresslib.dynamic.simulation.paths import Paths, checked_time
+from stresslib.dynamic.simulation.paths import Paths, checked_period, checked_time
 from stresslib.dynamic.simulation.sampler import Sampler
 from stresslib.errors import InfeasibleStress, InvalidInput
 from stresslib.views import ES, VaR, View
@@ -102,15 +103,30 @@ class BaselineProcess:
     def _time(self, at: float | None, what: str = "The time") -> float:
         return self.horizon if at is None else checked_time(at, self.horizon, what)
 
+    def periods_of(self, views: Sequence[View]) -> list[Period]:
+        """The period of each of ``views``. Dates that differ only by rounding are made one."""
+        dates, found = [self.horizon], []
+        for view in views:
+            at = self._time(view.at, f"The time of the view on {view.subject}")
+            period = checked_period(view.since or 0.0, at, self.horizon, "a view's period")
+            found.append(Period(*(snapped(date, dates) for date in period)))
+            dates += found[-1]
+        return found
+
     def _solved(self, views: Sequence[View], tolerance: float) -> tuple[LatticeSolution, Grid]:
         self.require_poisson("A stress through time", "use sl.stress on its simulated years")
-        if any(view.since for view in views):
-            raise InvalidInput("A view with since= cannot be solved here. Leave it out.")
         column = stressed_column(views, self.claims)
-        times = [self._time(view.at, f"The time of the view on {view.subject}") for view in views]
+        periods = self.periods_of(views)
+        if pair := crossing(periods):
+            first, second = (views[periods.index(period)].describe() for period in pair)
+            raise InvalidInput(
+                f"The periods of two views overlap, with neither inside the other: {first}; "
+                f"{second}. The grid solves only periods that are nested or apart. Use "
+                "stress_paths, which solves any on simulated paths."
+            )
         jumps = self.claims.jumps(column)
         if not jumps.points[0].any():
             raise InfeasibleStress(f'Every claim on "{column}" is zero, so no stress can move it.')
         tolerance = checked_number(tolerance, "The tolerance", above=0)
-        process = JumpProcess(column, jumps, self.intensity, max(times))
-        return solve_on_grid(process, views, times, tolerance)
+        process = JumpProcess(column, jumps, self.intensity, max(at for _, at in periods))
+        return solve_on_grid(process, views, periods, tolerance)

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
 from typing import Any
 
 import numpy as np
@@ -16,6 +17,8 @@ from stresslib.dynamic.baseline import TOLERANCE, BaselineProcess
 from stresslib.dynamic.fitting.counts import estimated_dispersion
 from stresslib.dynamic.fitting.estimation import SeverityEstimator, log_likelihoods
 from stresslib.dynamic.fitting.listing import Listing
+from stresslib.dynamic.sampled.path_stress import FEWEST_PATHS, PathStress
+from stresslib.dynamic.sampled.variables import PeriodViews
 from stresslib.dynamic.severities.claim_tables import TOTAL
 from stresslib.dynamic.severities.joint import CopulaSeverity, EmpiricalJoint, JointSeverity
 from stresslib.dynamic.simulation.sampler import gamma_factors
@@ -111,7 +114,8 @@ class CompoundPoisson(BaselineProcess):
 
         Args:
             *views: Mean, SD, VaR, ES or Probability views, all on one line or all on the total,
-                each at the horizon or at its own ``at``.
+                each at the horizon or at its own ``at``, or on the loss between ``since`` and
+                ``at``. Any two periods are nested or apart.
             tolerance: The grid is refined until its relative error is below this, if it can be.
 
         Returns:
@@ -123,6 +127,50 @@ class CompoundPoisson(BaselineProcess):
             SolverFailure: If the search does not settle, or the error stays above 5%.
         """
         return StressedProcess(self, *self._solved(views, tolerance))
+
+    def stress_paths(
+        self,
+        *views: View,
+        periods: Mapping[str, Sequence[float]] | None = None,
+        column: str | None = None,
+        paths: int = 200_000,
+        rng: Seed = None,
+        executor: Executor | None = None,
+    ) -> PathStress:
+        """The same stress for views on any function of several dates, solved on simulated paths.
+
+        Args:
+            *views: Those of ``stress`` or a Correlation, on any expression of the ``periods``. A
+                column's name stands for its loss in the view's own period. Periods may overlap.
+            periods: Names for the losses between two times, such as ``{"first": (0, 0.5)}``.
+            column: The line that they are on. By default the one that the views name, or the total.
+            paths: How many to simulate, at least 2,000. Errors fall as its square root.
+            rng: Their seed.
+            executor: Where they are drawn. It changes no result.
+
+        Returns:
+            The stressed process, whose figures have standard errors.
+
+        Raises:
+            InvalidInput: If an argument does not fit that description, or the counts are not
+                Poisson.
+            InfeasibleStress: If the paths cannot meet the views, or the tail is too heavy.
+            SolverFailure: If the stress rests on too few of the paths.
+
+        Example:
+            >>> from scipy import stats
+            >>> halves = {"first": (0, 0.5), "second": (0.5, 1)}
+            >>> worse = CompoundPoisson(5, stats.gamma(2)).stress_paths(
+            ...     sl.Probability("second > first", to=0.7), periods=halves, paths=20_000, rng=1
+            ... )
+            >>> round(worse.scenarios.probability("second > first"), 6)
+            0.7
+        """
+        self.require_poisson("A stress through time", "use sl.stress on its simulated years")
+        asked = PeriodViews.of(self, views, periods, column)
+        size = checked_count(paths, "The number of paths", at_least=FEWEST_PATHS)
+        unstressed = self.simulate(size, rng=rng, executor=executor)
+        return PathStress(self, views, asked, unstressed)
 
     @property
     def estimates_dispersion(self) -> bool:

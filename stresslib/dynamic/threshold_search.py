@@ -20,6 +20,7 @@ from stresslib._notebook import Tabular
 from stresslib._parallel import streams
 from stresslib.dynamic.numerics.constraints import ROUNDING
 from stresslib.dynamic.numerics.fourier import padded_convolution
+from stresslib.dynamic.numerics.periods import Period
 from stresslib.dynamic.numerics.projection import project
 from stresslib.dynamic.numerics.solution import solve
 from stresslib.dynamic.process import CompoundPoisson
@@ -82,6 +83,11 @@ class WhatIfSearch:
                 "The target of a what-if search is a Mean, VaR or ES view with to=, by=, plus= or "
                 f'at_least=, such as VaR("total", 0.9, by=0.05), not {target!r}.'
             )
+        if target.since:
+            raise InvalidInput(
+                f"The target of a what-if search is the loss from time 0, not {target.describe()}. "
+                "An early stress leaves later claims as they were, so leave since= out."
+            )
         process.require_poisson("A what-if search", "use sl.stress on its simulated years")
         self.process, self.target, self.executor = process, target, executor
         self.column = process.claims.check(target.variable)
@@ -122,7 +128,7 @@ class WhatIfSearch:
 
             def stress(rise: float) -> StressedProcess:
                 # The lattice that serves the largest rise serves every smaller one.
-                solution = solve(widest._kernel.base, [view(rise)], [self.at])
+                solution = solve(widest._kernel.base, [view(rise)], [Period(0.0, self.at)])
                 return StressedProcess(self.process, solution, widest.grid)
 
             def surplus(rise: float) -> float:

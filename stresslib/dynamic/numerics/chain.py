@@ -1,7 +1,13 @@
-"""The loss at a few times, as a Markov chain on the lattice, under a change of measure."""
+"""The losses of a few periods on the lattice, under a change of measure.
+
+Periods that are nested or apart form a tree, in which each loss is the sum of those just inside it
+and of an independent rest. So two passes of convolutions give every weighted law. The losses up
+to a few dates are the tree with one branch: a Markov chain.
+"""
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -9,7 +15,9 @@ import numpy as np
 import scipy
 
 from stresslib._arrays import Floats, Indices, running_sum
+from stresslib.dynamic.numerics.fourier import log_convolve
 from stresslib.dynamic.numerics.lattice import Lattice
+from stresslib.dynamic.numerics.periods import Period
 
 Function = Callable[[Floats], Floats]
 
@@ -42,13 +50,13 @@ class LossDistribution:
 
 @dataclass(frozen=True)
 class Stage:
-    """The states of the loss at one time: a point for each node, and many where a view jumps.
+    """The states of a period's loss: a point for each node, and many where a view jumps.
 
     A node stands for the cell around it, so a cell that holds a threshold is split finely. That
     keeps the error of second order in the step. The first points are the nodes, in order.
     """
 
-    time: float
+    period: Period
     values: Floats
     widths: Floats
     nodes: Indices
@@ -59,13 +67,14 @@ class Stage:
     def at(
         cls,
         lattice: Lattice,
-        time: float,
+        period: Period,
         functions: Sequence[Function],
         *,
         origin: float = 0.0,
-        elapsed: float | None = None,
+        from_origin: bool = True,
     ) -> Stage:
-        """``elapsed`` is the time since the loss was at ``origin``, if it is known to have been."""
+        """``from_origin`` says that the loss is known to start the period at ``origin``."""
+        elapsed = period.length
         values, atoms, zero = lattice.amounts(origin), lattice.atom_nodes, -lattice.low
         atoms[zero] = lattice.is_exact
         split = np.zeros(lattice.size, dtype=np.bool_)
@@ -76,14 +85,14 @@ class Stage:
             close = np.flatnonzero(np.diff(marks) < 2 * lattice.step)
             nodes = np.round((np.append(marks[close], marks[close + 1]) - values[0]) / lattice.step)
             split[nodes[(nodes >= 0) & (nodes < lattice.size)].astype(np.intp)] = True
-        split[zero] = elapsed is not None
+        split[zero] = from_origin
         rough = np.flatnonzero(split & ~atoms)
         offsets = np.tile(((np.arange(_SPLIT) + 0.5) / _SPLIT - 0.5), (len(rough), 1))
         widths = np.full(offsets.shape, lattice.step / _SPLIT)
         shares = np.full(offsets.shape, -np.log(_SPLIT))
         own = np.zeros(lattice.size)
         own[rough] = -np.inf
-        if elapsed is not None and not lattice.is_exact:
+        if from_origin and not lattice.is_exact:
             # The node at the origin holds the atom of no claim, and claims too small to leave it.
             row = np.searchsorted(rough, zero)
             own[zero] = min(lattice.log_still(elapsed) - lattice.increment(elapsed)[zero], -1e-300)
@@ -92,7 +101,7 @@ class Stage:
             if not lattice.process.jumps.can_fall:
                 offsets[row], widths[row] = (offsets[row] + 1) * 1e-6, 0.0
         return cls(
-            time,
+            period,
             np.append(values, values[rough, None] + lattice.step * offsets),
             np.append(np.where(atoms, 0.0, lattice.step), widths),
             np.append(np.arange(lattice.size), np.repeat(rough, _SPLIT)),
@@ -101,8 +110,8 @@ class Stage:
         )
 
     def log_masses(self, lattice: Lattice) -> Floats:
-        """ln of each point's unstressed probability, from a loss of 0 at time 0."""
-        return lattice.increment(self.time)[self.nodes] + self.log_shares
+        """ln of each point's unstressed probability."""
+        return lattice.increment(self.period.length)[self.nodes] + self.log_shares
 
     def on_nodes(self, logs: Floats) -> Floats:
         """ln of the mean of exp(``logs``) over each node's points."""
@@ -131,7 +140,11 @@ def _rough_nodes(values: Floats) -> Indices:
 
 @dataclass(frozen=True)
 class Posterior:
-    """The chain weighted by exp(Σ logs): the log of the mean weight, and each stage's masses."""
+    """The tree weighted by exp(Σ logs): the log of the mean weight, and each stage's masses.
+
+    On each node of a stage, ``before`` is ln E[the weights inside its period; that loss], and
+    ``after`` is ln E[the weights outside it | that loss].
+    """
 
     log_mean_weight: float
     masses: list[Floats]
@@ -141,23 +154,71 @@ class Posterior:
 
 @dataclass(frozen=True)
 class Chain:
-    """The loss at the times of ``stages``, from the lattice's origin at time ``start``."""
+    """The losses of ``stages``, whose periods are ``in_order`` and do not cross."""
 
     lattice: Lattice
     stages: Sequence[Stage]
-    start: float = 0.0
 
-    def gap(self, index: int) -> float:
-        return self.stages[index].time - (self.stages[index - 1].time if index else self.start)
+    @property
+    def periods(self) -> list[Period]:
+        return [stage.period for stage in self.stages]
+
+    @functools.cached_property
+    def _children(self) -> dict[int | None, list[int]]:
+        """The stages just inside each stage. Under None are those that are inside none."""
+        periods = self.periods
+        found: dict[int | None, list[int]] = {key: [] for key in (None, *range(len(periods)))}
+        for index, period in enumerate(periods):
+            later = range(index + 1, len(periods))
+            found[next((k for k in later if periods[k].holds(period)), None)].append(index)
+        return found
+
+    def rest(self, index: int) -> list[Period]:
+        """The parts of a stage's period that lie in no stage inside it."""
+        whole, periods = self.stages[index].period, self.periods
+        inner = [date for child in self._children[index] for date in periods[child]]
+        dates = [whole.since, *inner, whole.at]
+        return [Period(a, b) for a, b in zip(dates[::2], dates[1::2], strict=True) if a < b]
+
+    def _sum(self, index: int, parts: Sequence[Floats]) -> Floats:
+        """The weighted law of some ``parts`` of a stage's loss together with its rest."""
+        lattice, free = self.lattice, sum(period.length for period in self.rest(index))
+        terms = [*parts, lattice.increment(free)] if free or not parts else parts
+        return functools.reduce(lambda a, b: log_convolve(a, b, -lattice.low, lattice.size), terms)
+
+    def _inward(self, pooled: Sequence[Floats], known: Sequence[Floats] = ()) -> list[Floats]:
+        before = list(known)
+        for index in range(len(before), len(self.stages)):
+            before.append(self._sum(index, [before[k] + pooled[k] for k in self._children[index]]))
+        return before
+
+    def _outward(self, pooled: Sequence[Floats], before: Sequence[Floats]) -> list[Floats]:
+        lattice, roots = self.lattice, self._children[None]
+        after = {root: np.zeros(lattice.size) for root in roots}
+        for root in roots if len(roots) > 1 else ():
+            total = scipy.special.logsumexp(before[root] + pooled[root])
+            for other in set(roots) - {root}:
+                after[other] += total
+        for index in reversed(range(len(self.stages))):
+            children, ahead = self._children[index], after[index] + pooled[index]
+            for child in children:
+                others = self._sum(index, [before[k] + pooled[k] for k in children if k != child])
+                after[child] = log_convolve(ahead, others[::-1], lattice.high, lattice.size)
+        return [after[index] for index in range(len(self.stages))]
+
+    def pooled(self, logs: Sequence[Floats]) -> list[Floats]:
+        return [stage.on_nodes(log) for stage, log in zip(self.stages, logs, strict=True)]
+
+    def outermost(self, logs: Sequence[Floats]) -> Floats:
+        """ln E[all the weights; each node] for the last stage, which must hold all the others."""
+        pooled = self.pooled(logs)
+        return self._inward(pooled)[-1] + pooled[-1]
 
     def weigh(self, logs: Sequence[Floats]) -> Posterior:
         """The forward-backward recursion, for a log weight at each point of each stage."""
-        pooled = [stage.on_nodes(log) for stage, log in zip(self.stages, logs, strict=True)]
-        before, after = [self.lattice.increment(self.gap(0))], [np.zeros(self.lattice.size)]
-        for index in range(1, len(self.stages)):
-            before.append(self.lattice.forward(before[-1] + pooled[index - 1], self.gap(index)))
-        for index in range(len(self.stages) - 1, 0, -1):
-            after.insert(0, self.lattice.backward(after[0] + pooled[index], self.gap(index)))
+        pooled = self.pooled(logs)
+        before = self._inward(pooled)
+        after = self._outward(pooled, before)
         masses, total = [], -np.inf
         for stage, log, into, out in zip(self.stages, logs, before, after, strict=True):
             joint = (into + out)[stage.nodes] + stage.log_shares + log
@@ -174,12 +235,13 @@ class Chain:
     ) -> list[Floats]:
         """E[factor at stage ``index``; each point] for every later stage. ``factor`` is ≥ 0."""
         with np.errstate(divide="ignore"):
-            pooled = self.stages[index].on_nodes(logs[index] + np.log(factor))
-        into, carried = posterior.before[index], []
-        for later in range(index + 1, len(self.stages)):
-            stage = self.stages[later]
-            into = self.lattice.forward(into + pooled, self.gap(later))
-            joint = (into + posterior.after[later])[stage.nodes] + stage.log_shares + logs[later]
-            carried.append(np.exp(joint - posterior.log_mean_weight))
-            pooled = stage.on_nodes(logs[later])
-        return carried
+            pooled = self.pooled([*logs[:index], logs[index] + np.log(factor), *logs[index + 1 :]])
+        before, after = self._inward(pooled, posterior.before[: index + 1]), posterior.after
+        own, *later = self.stages[index:]
+        if not all(stage.period.holds(own.period) for stage in later):
+            after = self._outward(pooled, before)
+        joints = (
+            (before[k] + after[k])[stage.nodes] + stage.log_shares + logs[k]
+            for k, stage in enumerate(later, start=index + 1)
+        )
+        return [np.exp(joint - posterior.log_mean_weight) for joint in joints]

@@ -1,10 +1,10 @@
-"""Views as constraints E[f(X_t)] = c on the process, and the density that they lead to."""
+"""Views as constraints E[f(X_t − X_s)] = c on the process, and the density that they lead to."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -13,6 +13,7 @@ from stresslib._arrays import Floats
 from stresslib._format import brief, listing
 from stresslib.dynamic.numerics.chain import Function
 from stresslib.dynamic.numerics.lattice import rounded
+from stresslib.dynamic.numerics.periods import Period, in_order
 from stresslib.dynamic.severities.claim_tables import TOTAL
 from stresslib.dynamic.severities.joint import JointSeverity
 from stresslib.errors import InvalidInput
@@ -71,17 +72,19 @@ class Feature:
 
 @dataclass(frozen=True)
 class ProcessConstraint:
-    """``low`` ≤ E[feature(loss at ``time``)] ≤ ``high``, on behalf of the view numbered ``view``.
+    """``low`` ≤ E[feature(loss in ``period``)] ≤ ``high``, for the view numbered ``view``.
 
     ``scale`` is a typical size of the feature, which makes the numerics free of the currency.
+    The feature is of the loss less ``origin``, which is not 0 only in a ``Density.given`` a past.
     """
 
     view: int
-    time: float
+    period: Period
     feature: Feature
     low: float
     high: float
     scale: float
+    origin: float = 0.0
 
     @property
     def key(self) -> tuple[int, str]:
@@ -90,8 +93,30 @@ class ProcessConstraint:
 
 
 @dataclass(frozen=True)
+class _Shifted:
+    """A ``feature`` of the loss less ``origin``."""
+
+    feature: Feature
+    origin: float
+
+    def __call__(self, loss: Floats) -> Floats:
+        return self.feature(difference(loss, self.origin))
+
+    @property
+    def marks(self) -> list[float]:
+        return [mark + self.origin for mark in self.feature.marks]
+
+
+def difference(later: Floats, earlier: Floats | float) -> Floats:
+    """One loss less another, cleared of binary noise, so that a claim of 10 adds exactly 10."""
+    size = np.maximum(np.maximum(np.abs(later), np.abs(earlier)), 1e-200)
+    unit = 10.0 ** (14 - np.ceil(np.log10(size)))
+    return np.asarray(np.round((later - earlier) * unit) / unit)
+
+
+@dataclass(frozen=True)
 class Density:
-    """dQ/dP = exp(−Σ ηᵢ fᵢ(X at tᵢ)) / its mean (Kroell et al., 2023, Corollary 2.5 and (21))."""
+    """dQ/dP ∝ exp(−Σ ηᵢ fᵢ(loss in period i)) (Kroell et al., 2023, Corollary 2.5 and (21))."""
 
     constraints: tuple[ProcessConstraint, ...]
     multipliers: tuple[float, ...]
@@ -105,27 +130,60 @@ class Density:
         return list(zip(self.constraints, self.multipliers, strict=True))
 
     @property
+    def periods(self) -> list[Period]:
+        """Those with a multiplier."""
+        return in_order(constraint.period for constraint, eta in self.terms if eta)
+
+    @property
     def times(self) -> list[float]:
-        return sorted({constraint.time for constraint, eta in self.terms if eta})
+        """The ends of those that start at 0, whose weights are functions of the loss so far."""
+        return [period.at for period in self.periods if not period.since]
+
+    @property
+    def later_periods(self) -> list[Period]:
+        """Those that start after 0."""
+        return [period for period in self.periods if period.since]
+
+    def given(self, origins: Mapping[float, float]) -> Density:
+        """With the losses at some dates known, the periods since then are as if from 0."""
+        constraints = tuple(
+            replace(one, period=Period(0.0, one.period.at), origin=origins[one.period.since])
+            if one.period.since in origins
+            else one
+            for one in self.constraints
+        )
+        return replace(self, constraints=constraints)
 
     @property
     def indicator_multipliers(self) -> list[float]:
         return [eta for constraint, eta in self.terms if constraint.feature.is_indicator]
 
-    def _acting(self, time: float) -> list[tuple[Feature, float]]:
-        return [(one.feature, eta) for one, eta in self.terms if eta and one.time == time]
+    def _acting(self, period: Period) -> list[tuple[Function, float]]:
+        return [
+            (_Shifted(one.feature, one.origin) if one.origin else one.feature, eta)
+            for one, eta in self.terms
+            if eta and one.period == period
+        ]
 
-    def features(self, time: float) -> list[Function]:
-        return [feature for feature, _ in self._acting(time)]
+    def features(self, period: Period) -> list[Function]:
+        return [feature for feature, _ in self._acting(period)]
 
-    def exponent(self, time: float, loss: Floats) -> Floats:
-        """−Σ ηᵢ fᵢ(loss) over the constraints at ``time``. Where an fᵢ is undefined it is 0."""
+    def exponent(self, period: Period, loss: Floats) -> Floats:
+        """−Σ ηᵢ fᵢ(loss) over the constraints on ``period``. Where an fᵢ is undefined it is 0."""
         loss = rounded(loss) if self.is_exact else loss
         total = np.zeros(len(loss))
         with np.errstate(over="ignore", invalid="ignore"):
-            for feature, eta in self._acting(time):
+            for feature, eta in self._acting(period):
                 total -= eta * np.nan_to_num(feature(loss))
         return total
+
+    def log_weight(self, losses: Mapping[Period, Floats]) -> Floats:
+        """The sum of the exponents, on paths with these ``losses``."""
+        return np.asarray(sum(self.exponent(period, loss) for period, loss in losses.items()))
+
+    def exponent_at(self, time: float, loss: Floats) -> Floats:
+        """That of the period from 0 to ``time``."""
+        return self.exponent(Period(0.0, time), loss)
 
 
 def expression_of(view: View, column: str) -> str | None:
@@ -142,7 +200,7 @@ def stressed_column(views: Sequence[View], claims: JointSeverity) -> str:
         if not isinstance(view, Mean | SD | VaR | ES | Probability):
             raise InvalidInput(
                 f"A loss process takes Mean, SD, VaR, ES and Probability views, not {view!r}. "
-                "For other views, simulate the process and stress its scenarios."
+                "For other views, use stress_paths, or stress the simulated scenarios."
             )
         names: Sequence[str] = [view.variable]
         is_event = False

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import functools
 import math
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
 from stresslib._arrays import Floats
 from stresslib.dynamic.numerics.constraints import Density, Feature, expression_of
 from stresslib.dynamic.numerics.lattice import JumpProcess
+from stresslib.dynamic.numerics.periods import Period, cells
 from stresslib.errors import InfeasibleStress
 from stresslib.views import ES, SD, Mean, View
 
@@ -33,11 +36,16 @@ def _lacks_exponential_moment(far: Floats, single: Floats) -> bool:
     return bool(rates[-1] < 0.99 * rates[len(known) // 2])
 
 
-def check_baseline(process: JumpProcess, view: View) -> None:
-    """Refuse a view on a mean, an SD or an ES that is infinite before any stress."""
+def check_baseline(
+    process: JumpProcess, view: View, feature: Callable[[Floats], Floats] | None = None
+) -> None:
+    """Refuse a view on a mean, an SD or an ES that is infinite before any stress.
+
+    ``feature`` is its variable as a function of one large claim, if that is not the usual one.
+    """
     if not isinstance(view, Mean | SD | ES):
         return
-    feature = Feature(expression_of(view, process.column))
+    feature = feature or Feature(expression_of(view, process.column))
     for side in (1,) if isinstance(view, ES) else (1, -1):
         far, single, crowd = _far_tail(process, side)
         tail = np.maximum(single, crowd)
@@ -53,14 +61,33 @@ def check_baseline(process: JumpProcess, view: View) -> None:
 
 def obstacle(process: JumpProcess, density: Density) -> str | None:
     """Why the weight exp(−Σ η f) has no finite mean, or None if it has one (Proposition 2.6)."""
+    periods = density.periods
+
+    def exponent(hit: Sequence[Period], far: Floats) -> Floats:
+        # A huge claim counts towards every period that holds its time.
+        total = np.zeros(len(far))
+        for period in reversed(periods):
+            if count := sum(map(period.holds, hit)):
+                total = np.nan_to_num(total + density.exponent(period, count * far))
+        return total / len(hit)
+
+    singly = [[cell] for cell in reversed(cells(periods))]
+    jointly = [list(filter(one.holds, cells(periods))) for one in periods]
+    hits = [*singly, *jointly] if density.later_periods else singly
+    return obstacle_along(process, [functools.partial(exponent, hit) for hit in hits])
+
+
+def obstacle_along(
+    process: JumpProcess, exponents: Iterable[Callable[[Floats], Floats]]
+) -> str | None:
+    """The same, from the log weight that some huge claims of one size bring, for each claim."""
+    exponents = list(exponents)
     for side in (1, -1):
         far, single, crowd = _far_tail(process, side)
         heavy = _lacks_exponential_moment(far, single)
-        exponent = np.zeros(len(far))
-        # One huge claim before a view's time counts towards that view and every later one.
-        for time in reversed(density.times):
+        for along in exponents:
             with np.errstate(all="ignore"):
-                exponent = np.nan_to_num(exponent + density.exponent(time, far))
+                exponent = np.nan_to_num(along(far))
                 slopes = exponent / np.abs(far)
                 known = np.flatnonzero(single > -np.inf)
                 by_one = len(known) and (exponent + single)[known[-1]] > 0 and exponent[-1] > 0

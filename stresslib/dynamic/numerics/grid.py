@@ -10,6 +10,7 @@ from stresslib._notebook import Tabular
 from stresslib.dynamic.numerics import existence
 from stresslib.dynamic.numerics.lattice import MOST_NODES, Extent, JumpProcess, Lattice
 from stresslib.dynamic.numerics.multipliers import BeyondLattice
+from stresslib.dynamic.numerics.periods import Period
 from stresslib.dynamic.numerics.solution import LatticeSolution, solve
 from stresslib.errors import InfeasibleStress, SolverFailure
 from stresslib.views import ES, VaR, View
@@ -40,11 +41,11 @@ class Grid(Tabular):
 
 
 def solve_on_grid(
-    process: JumpProcess, views: Sequence[View], times: Sequence[float], tolerance: float
+    process: JumpProcess, views: Sequence[View], periods: Sequence[Period], tolerance: float
 ) -> tuple[LatticeSolution, Grid]:
     for view in views:
         existence.check_baseline(process, view)
-    search = _LatticeSearch(process, views, times, tolerance)
+    search = _LatticeSearch(process, views, periods, tolerance)
     try:
         solution, error = search.widen()
         solution, coarseness = search.refine(solution)
@@ -67,7 +68,7 @@ def solve_on_grid(
 class _LatticeSearch:
     process: JumpProcess
     views: Sequence[View]
-    times: Sequence[float]
+    periods: Sequence[Period]
     tolerance: float
 
     @property
@@ -77,7 +78,7 @@ class _LatticeSearch:
     def _solve(
         self, extent: Extent, step: float, near: LatticeSolution | None = None
     ) -> LatticeSolution:
-        return solve(Lattice(self.process, extent, step), self.views, self.times, near)
+        return solve(Lattice(self.process, extent, step), self.views, self.periods, near)
 
     def _coarse_step(self, extent: Extent) -> float:
         return extent.step(self.process, extent.fewest_nodes(self.process))
@@ -147,7 +148,7 @@ class _LatticeSearch:
         lattice = Lattice(
             replace(self.process, jumps=twin), solution.lattice.extent, solution.lattice.step
         )
-        return 2 * solution.distance(solve(lattice, self.views, self.times, solution))
+        return 2 * solution.distance(solve(lattice, self.views, self.periods, solution))
 
     def check_existence(self, solution: LatticeSolution) -> None:
         if (reason := existence.obstacle(self.process, solution.density)) is not None:
@@ -160,6 +161,8 @@ class _LatticeSearch:
             "at its level, and a loss that only grows cannot be lower later. Ask for a target "
             "nearer the baseline, or drop a view."
         )
+        if any(period.since for period in self.periods):
+            rules += " The losses of the parts of a period add up to its own."
         if len({view.level for view in self.views if isinstance(view, ES)}) > 1:
             rules += " Or give each ES a VaR view: without one, the search can miss a solution."
         if beyond.view is None and len(self.views) > 1:
@@ -181,6 +184,7 @@ def _hidden_atoms(solution: LatticeSolution) -> float:
     for one in solution.density.constraints:
         if one.feature.is_indicator:
             near = one.feature(values - lattice.step) != one.feature(values + lattice.step)
-            alone = lattice.process.intensity * one.time * math.exp(lattice.log_still(one.time))
+            length = one.period.length
+            alone = lattice.process.intensity * length * math.exp(lattice.log_still(length))
             error += alone * float(masses[near].sum())
     return error

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from stresslib._arrays import Flags, Floats
-from stresslib.dynamic.numerics.fourier import Cumulants, log_compound, log_convolve
+from stresslib.dynamic.numerics.fourier import Cumulants, log_compound
 from stresslib.dynamic.numerics.projection import gathered, on_lattice
 from stresslib.dynamic.severities.jumps import Jumps
 
@@ -126,13 +126,6 @@ class Lattice:
                 self._increments.clear()
             self._increments[duration] = known
         return known
-
-    def forward(self, log_masses: Floats, duration: float) -> Floats:
-        return log_convolve(log_masses, self.increment(duration), -self.low, self.size)
-
-    def backward(self, log_values: Floats, duration: float) -> Floats:
-        """ln E[value(x + increment)] at each node x: the solution of the paper's PIDE (22)."""
-        return log_convolve(log_values, self.increment(duration)[::-1], self.high, self.size)
 
 
 def rounded(amounts: Floats) -> Floats:

@@ -10,6 +10,7 @@ import numpy as np
 from stresslib._arrays import Floats
 from stresslib.dynamic.numerics.chain import Chain, Posterior
 from stresslib.dynamic.numerics.constraints import ProcessConstraint
+from stresslib.dynamic.numerics.periods import cells
 from stresslib.errors import SolverFailure
 
 _AIM, _ENOUGH = 2e-12, 1e-8
@@ -42,8 +43,7 @@ class DualProblem:
 
     def __init__(self, chain: Chain, constraints: Sequence[ProcessConstraint]) -> None:
         self.chain, self.constraints = chain, constraints
-        times = [stage.time for stage in chain.stages]
-        self.stage = [times.index(one.time) for one in constraints]
+        self.stage = [chain.periods.index(one.period) for one in constraints]
         self.scales = np.array([one.scale for one in constraints])
         self.features = [
             np.nan_to_num(one.feature(chain.stages[index].values), posinf=0, neginf=0) / one.scale
@@ -121,9 +121,7 @@ class DualProblem:
         """Meet the binding targets. If nothing does, say only where the multipliers ran to."""
         active: list[int] = np.flatnonzero(binding).tolist()
         # No measure on the lattice is further from the baseline than its least likely path.
-        increments = [
-            self.chain.lattice.increment(self.chain.gap(k)) for k in range(len(self.chain.stages))
-        ]
+        increments = [self.chain.lattice.increment(one.length) for one in cells(self.chain.periods)]
         farthest = 20 - sum(logs[logs > -np.inf].min() for logs in increments)
         posterior, radius = self.chain.weigh(self._logs(eta)), 4.0
         if not posterior.masses:

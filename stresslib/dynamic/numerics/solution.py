@@ -18,6 +18,7 @@ from stresslib.dynamic.numerics.constraints import (
 )
 from stresslib.dynamic.numerics.lattice import Lattice
 from stresslib.dynamic.numerics.multipliers import BeyondLattice, DualProblem, ProcessDual
+from stresslib.dynamic.numerics.periods import Period, in_order
 from stresslib.dynamic.numerics.shortfall_pivots import PivotSearch, Trial
 from stresslib.dynamic.numerics.support import LossSupport
 from stresslib.errors import InvalidInput, SolverFailure
@@ -35,12 +36,16 @@ class ViewFigures:
     """
 
     view: View
-    time: float
+    period: Period
     baseline: float
     asked: tuple[float, float]
     achieved: float
     scale: float
     atom_share: float = 0.0
+
+    @property
+    def time(self) -> float:
+        return self.period.at
 
     @property
     def nearest_asked(self) -> float:
@@ -74,11 +79,11 @@ class LatticeSolution:
 def solve(
     lattice: Lattice,
     views: Sequence[View],
-    times: Sequence[float],
+    periods: Sequence[Period],
     near: LatticeSolution | None = None,
 ) -> LatticeSolution:
     """Solve the stress, starting ``near`` an earlier solution if there is one."""
-    return _Solver(lattice, views, times, near).run()
+    return _Solver(lattice, views, periods, near).run()
 
 
 class _Solver:
@@ -86,17 +91,20 @@ class _Solver:
         self,
         lattice: Lattice,
         views: Sequence[View],
-        times: Sequence[float],
+        periods: Sequence[Period],
         near: LatticeSolution | None,
     ) -> None:
-        self.lattice, self.views, self.times = lattice, views, times
+        self.lattice, self.views, self.periods = lattice, views, periods
         self.start = {} if near is None else near.multipliers
         self.texts = [expression_of(view, lattice.process.column) for view in views]
-        self.baseline = {time: self._unstressed(time) for time in set(times)}
+        self.baseline = {period: self._unstressed(period) for period in set(periods)}
         self.support = {
-            time: LossSupport(lattice, time, law) for time, law in self.baseline.items()
+            period: LossSupport(lattice, period.length, law)
+            for period, law in self.baseline.items()
         }
-        self.before = [self._statistic(i, self.baseline[time]) for i, time in enumerate(times)]
+        self.before = [
+            self._statistic(i, self.baseline[period]) for i, period in enumerate(periods)
+        ]
         self.asked = [self._asked(i) for i in range(len(views))]
         # A bound joins once it is seen to be broken, and then on the broken side only.
         self.imposed = {i: self.asked[i] for i, view in enumerate(views) if not view.is_bound}
@@ -109,7 +117,7 @@ class _Solver:
         for _ in range(3 * len(self.views) + 1):
             constraints, chain, dual = self._with_free_shortfalls()
             after = _marginals(chain, dual)
-            achieved = [self._statistic(i, after[time]) for i, time in enumerate(self.times)]
+            achieved = [self._statistic(i, after[period]) for i, period in enumerate(self.periods)]
             lifted = set()
             for one, eta in zip(constraints, dual.multipliers, strict=True):
                 if isinstance(self.views[one.view], VaR):
@@ -131,14 +139,14 @@ class _Solver:
         outcomes = tuple(
             ViewFigures(
                 view,
-                time,
+                period,
                 self.before[i],
                 self.asked[i],
                 achieved[i],
                 self._scale(i),
-                self.support[time].atom_share(achieved[i]) if i in lifted else 0.0,
+                self.support[period].atom_share(achieved[i]) if i in lifted else 0.0,
             )
-            for i, (view, time) in enumerate(zip(self.views, self.times, strict=True))
+            for i, (view, period) in enumerate(zip(self.views, self.periods, strict=True))
         )
         return LatticeSolution(self.lattice, density, dual.divergence, outcomes)
 
@@ -150,7 +158,7 @@ class _Solver:
         if feature.form == "below" and low < high:
             return max(on_lattice, low)
         if eta and feature.form == "at_most":
-            return min(self.support[constraint.time].last_possible(feature.pivot), high)
+            return min(self.support[constraint.period].last_possible(feature.pivot), high)
         return on_lattice
 
     def _broken_bounds(self, achieved: Sequence[float]) -> dict[int, tuple[float, float]]:
@@ -164,26 +172,26 @@ class _Solver:
         return broken
 
     def _drifted_means(
-        self, after: dict[float, LossDistribution]
+        self, after: dict[Period, LossDistribution]
     ) -> dict[int, tuple[float, float]]:
         """An SD view holds its mean even while its own bounds are slack."""
         return {
             i: _UNBOUNDED
-            for i, (view, time) in enumerate(zip(self.views, self.times, strict=True))
+            for i, (view, period) in enumerate(zip(self.views, self.periods, strict=True))
             if isinstance(view, SD)
             and i not in self.imposed
-            and abs(self._moments(i, after[time])[0] - self._held_mean(i)) > 1e-7 * self._scale(i)
+            and abs(self._moments(i, after[period])[0] - self._held_mean(i)) > 1e-7 * self._scale(i)
         }
 
-    def _features_at(self, time: float) -> list[Feature]:
-        pairs = zip(self.texts, self.times, strict=True)
-        return [Feature(text) for text, at in pairs if text and at == time]
+    def _features_at(self, period: Period) -> list[Feature]:
+        pairs = zip(self.texts, self.periods, strict=True)
+        return [Feature(text) for text, at in pairs if text and at == period]
 
-    def _stage(self, time: float, features: Sequence[Feature]) -> Stage:
-        return Stage.at(self.lattice, time, features, elapsed=time)
+    def _stage(self, period: Period, features: Sequence[Feature]) -> Stage:
+        return Stage.at(self.lattice, period, features)
 
-    def _unstressed(self, time: float) -> LossDistribution:
-        stage = self._stage(time, self._features_at(time))
+    def _unstressed(self, period: Period) -> LossDistribution:
+        stage = self._stage(period, self._features_at(period))
         masses = np.exp(stage.log_masses(self.lattice))
         return stage.marginal(masses / masses.sum())
 
@@ -211,7 +219,7 @@ class _Solver:
     def _asked(self, i: int) -> tuple[float, float]:
         if self.lattice.process.jumps.can_fall and self.texts[i] is None:
             # Gains and losses that cancel leave rounding noise, which is no base for a share.
-            spread = self._moments(i, self.baseline[self.times[i]])[1]
+            spread = self._moments(i, self.baseline[self.periods[i]])[1]
             if abs(self.before[i]) < 1e-8 * spread:
                 self.before[i] = 0.0
         if self.views[i].by is not None and self.before[i] == 0 and self.texts[i]:
@@ -221,20 +229,20 @@ class _Solver:
     def _scale(self, i: int) -> float:
         if Feature(self.texts[i]).is_indicator:
             return 1.0
-        spread = self._moments(i, self.baseline[self.times[i]])[1]
+        spread = self._moments(i, self.baseline[self.periods[i]])[1]
         moves = [
             abs(end - self.before[i]) for end in self.imposed.get(i, ()) if abs(end) < math.inf
         ]
         return max([spread, *moves] if self.texts[i] else [spread]) or 1.0
 
     def _alike(self, i: int, kind: type[View]) -> list[int]:
-        """The views of a kind that have the time, level and expression of view ``i``."""
+        """The views of a kind that have the period, level and expression of view ``i``."""
         return [
             j
             for j, other in enumerate(self.views)
             if isinstance(other, kind)
             and getattr(other, "level", None) == getattr(self.views[i], "level", None)
-            and (self.times[j], self.texts[j]) == (self.times[i], self.texts[i])
+            and (self.periods[j], self.texts[j]) == (self.periods[i], self.texts[i])
         ]
 
     def _partner(self, i: int, kind: type[View]) -> int | None:
@@ -252,14 +260,16 @@ class _Solver:
     def _threshold(self, i: int) -> float:
         """The VaR that view ``i`` achieves: on an exact lattice, the nearest possible loss."""
         low, high = self.imposed[i]
-        var = self.support[self.times[i]].nearest(_finite_end((low, high)), upward=high == math.inf)
+        var = self.support[self.periods[i]].nearest(
+            _finite_end((low, high)), upward=high == math.inf
+        )
         if var is None:
             raise BeyondLattice(i)
         return var
 
     def _held_mean(self, i: int) -> float:
         """The mean nearest to the baseline's that the views on it allow."""
-        mean = self._moments(i, self.baseline[self.times[i]])[0]
+        mean = self._moments(i, self.baseline[self.periods[i]])[0]
         for j in self._alike(i, Mean):
             mean = min(max(mean, self.asked[j][0]), self.asked[j][1])
         return mean
@@ -271,7 +281,12 @@ class _Solver:
         return next((j for j in self._alike(i, SD) if j in self.imposed), None)
 
     def _constraints(self, i: int) -> list[ProcessConstraint]:
-        view, time, text, (low, high) = self.views[i], self.times[i], self.texts[i], self.imposed[i]
+        view, period, text, (low, high) = (
+            self.views[i],
+            self.periods[i],
+            self.texts[i],
+            self.imposed[i],
+        )
         if isinstance(view, VaR):
             return self._on_quantile(i, view)
         scale = self._scale(i)
@@ -280,46 +295,46 @@ class _Solver:
             var = self.pivots[self._tightest(i)] if partner is None else self._threshold(partner)
             low, high = ((end - var) * (1 - view.level) for end in (low, high))
             if partner is not None and self._is_unchanged(partner) and self._is_unchanged(i):
-                low = high = self._mass(Feature(None, "excess", var), time)
-            return [ProcessConstraint(i, time, Feature(None, "excess", var), low, high, scale)]
+                low = high = self._mass(Feature(None, "excess", var), period)
+            return [ProcessConstraint(i, period, Feature(None, "excess", var), low, high, scale)]
         if isinstance(view, SD):
             mean, found = self._held_mean(i), []
             if (low, high) != _UNBOUNDED:
                 bounds = low * abs(low), high * abs(high)
                 found.append(
-                    ProcessConstraint(i, time, Feature(text, "squared", mean), *bounds, scale**2)
+                    ProcessConstraint(i, period, Feature(text, "squared", mean), *bounds, scale**2)
                 )
             if self._holder(i) == i:
                 # A bound that sets the mean owns its multiplier: the divergence moves with it.
                 owner = next((j for j in self._alike(i, Mean) if mean in self.asked[j]), i)
-                found.append(ProcessConstraint(owner, time, Feature(text), mean, mean, scale))
+                found.append(ProcessConstraint(owner, period, Feature(text), mean, mean, scale))
             return found
         held = isinstance(view, Mean) and self._holder(i) is not None
         if held and low <= self._held_mean(i) <= high:
             return []
-        return [ProcessConstraint(i, time, Feature(text), low, high, scale)]
+        return [ProcessConstraint(i, period, Feature(text), low, high, scale)]
 
     def _on_quantile(self, i: int, view: VaR) -> list[ProcessConstraint]:
-        time, (low, high), var = self.times[i], self.imposed[i], self._threshold(i)
-        support, level, under = self.support[time], view.level, view.level - view.margin
+        period, (low, high), var = self.periods[i], self.imposed[i], self._threshold(i)
+        support, level, under = self.support[period], view.level, view.level - view.margin
         at_most = support.at_most(var)
-        no_higher = ProcessConstraint(i, time, at_most, level, math.inf, 1.0)
-        no_lower = ProcessConstraint(i, time, support.below(var), -math.inf, under, 1.0)
+        no_higher = ProcessConstraint(i, period, at_most, level, math.inf, 1.0)
+        no_lower = ProcessConstraint(i, period, support.below(var), -math.inf, under, 1.0)
         if low == -math.inf:
             return [no_higher]
         if high == math.inf:
             if support.is_smooth(var):
-                return [ProcessConstraint(i, time, at_most, -math.inf, level, 1.0)]
+                return [ProcessConstraint(i, period, at_most, -math.inf, level, 1.0)]
             return [no_lower]
         if var == self.before[i]:
             if support.on_node(var):
                 return [no_higher, no_lower]
             # Hold the baseline's own mass, so that a change of nothing has no multiplier.
-            level = self._mass(at_most, time)
-        return [ProcessConstraint(i, time, at_most, level, level, 1.0)]
+            level = self._mass(at_most, period)
+        return [ProcessConstraint(i, period, at_most, level, level, 1.0)]
 
-    def _mass(self, feature: Feature, time: float) -> float:
-        stage = self._stage(time, [feature])
+    def _mass(self, feature: Feature, period: Period) -> float:
+        stage = self._stage(period, [feature])
         masses = np.exp(stage.log_masses(self.lattice))
         return float(masses @ feature(stage.values) / masses.sum())
 
@@ -327,9 +342,9 @@ class _Solver:
         constraints = [one for i in sorted(self.imposed) for one in self._constraints(i)]
         constraints.sort(key=lambda one: one.view)
         stages = []
-        for time in sorted(self.baseline):
-            features = [one.feature for one in constraints if one.time == time]
-            stages.append(self._stage(time, features + self._features_at(time)))
+        for period in in_order(self.baseline):
+            features = [one.feature for one in constraints if one.period == period]
+            stages.append(self._stage(period, features + self._features_at(period)))
         chain = Chain(self.lattice, stages)
         dual = DualProblem(chain, constraints).solve(self.start)
         keys = [one.key for one in constraints]
@@ -346,7 +361,7 @@ class _Solver:
         }
         known = set(self.pivots)
         for i, level in free.items():
-            law, target = self.baseline[self.times[i]], _finite_end(self.imposed[i])
+            law, target = self.baseline[self.periods[i]], _finite_end(self.imposed[i])
             if not law.values[0] < target < law.values[-1]:
                 raise BeyondLattice(i)
             share = (target - law.values[0]) / (self.before[i] - law.values[0])
@@ -363,16 +378,16 @@ class _Solver:
 
     def _settle(self, i: int, level: float, stride: float) -> float:
         """Move the pivot of ES view ``i`` to where it equals the stressed VaR. Says how far."""
-        time, first, bounds = self.times[i], self.pivots[i], self.imposed[i]
+        period, first, bounds = self.periods[i], self.pivots[i], self.imposed[i]
 
         def trial(pivot: float) -> Trial:
             self.pivots[i] = pivot
             _, chain, dual = self._linear()
-            var = _marginals(chain, dual)[time].value_at_risk(level)
+            var = _marginals(chain, dual)[period].value_at_risk(level)
             return Trial(var, dual.divergence, self.start[i, "excess"])
 
         search = PivotSearch(
-            i, trial, self.support[time], _finite_end(bounds), is_floor=bounds[1] == math.inf
+            i, trial, self.support[period], _finite_end(bounds), is_floor=bounds[1] == math.inf
         )
         try:
             there = search.settle(first, stride * self._scale(i))
@@ -386,9 +401,9 @@ class _Solver:
         return abs(there - first)
 
 
-def _marginals(chain: Chain, dual: ProcessDual) -> dict[float, LossDistribution]:
+def _marginals(chain: Chain, dual: ProcessDual) -> dict[Period, LossDistribution]:
     pairs = zip(chain.stages, dual.posterior.masses, strict=True)
-    return {stage.time: stage.marginal(masses) for stage, masses in pairs}
+    return {stage.period: stage.marginal(masses) for stage, masses in pairs}
 
 
 def _finite_end(bounds: tuple[float, float]) -> float:

@@ -14,9 +14,10 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from stresslib._arrays import Floats
+from stresslib._arrays import Flags, Floats
 from stresslib.dynamic.numerics.fourier import Cumulants, concave_pieces
 from stresslib.dynamic.numerics.kernel import Kernel
+from stresslib.dynamic.numerics.periods import Period, cells
 
 # Up to this many tries a path, the unstressed process is itself the quickest proposal.
 _PLAIN = 3.0
@@ -25,13 +26,13 @@ _MOST_TERMS = 64
 
 @dataclass(frozen=True)
 class Envelope:
-    """Σ exp(intercept + Σₖ slopeₖ × Sₖ) ≥ the weight, with Sₖ the claims up to ``times[k]``.
+    """Σ exp(intercept + Σₖ slopeₖ × Sₖ) ≥ the weight, with Sₖ the claims in ``periods[k]``.
 
     Sₖ counts each claim only up to ``clip``, beyond which the weight no longer rises. That is
     what lets a severity with no exponential moment be tilted.
     """
 
-    times: tuple[float, ...]
+    periods: tuple[Period, ...]
     intercepts: Floats
     slopes: Floats
     clip: float
@@ -57,23 +58,24 @@ def envelope(kernel: Kernel, start: float, loss: float, jumps: Floats, masses: F
     if not logs:
         return NO_STRESS
     log_mean = chain.weigh(logs).log_mean_weight
-    times = tuple(stage.time for stage in chain.stages)
+    periods = tuple(chain.periods)
     peak = sum(float(log.max()) for log in logs)
-    no_slopes, cost = np.zeros((1, len(times))), math.exp(min(peak - log_mean, 700))
-    plain = Envelope(times, np.array([peak]), no_slopes, math.inf, np.ones(1), cost)
+    no_slopes, cost = np.zeros((1, len(periods))), math.exp(min(peak - log_mean, 700))
+    plain = Envelope(periods, np.array([peak]), no_slopes, math.inf, np.ones(1), cost)
     if plain.cost <= _PLAIN:
         return plain
     curves = []
     for stage, log in zip(chain.stages, logs, strict=True):
-        x, first = np.unique(stage.values - loss, return_index=True)
+        x, first = np.unique(stage.values - loss * (stage.period.since == start), return_index=True)
         curves.append((x, log[first]))
     rises = [x[1:][np.diff(log) > 0].max(initial=0) for x, log in curves]
     clip = max(*rises, lattice.process.large_claim(0.1))
     if lattice.process.jumps.can_fall:
         clip = lattice.extent.high - lattice.extent.low
-    rates = lattice.process.intensity * np.diff([start, *times])
-    tilting = _Tilting(np.clip(jumps, -clip, clip), masses, rates, lattice.step)
-    splits = max(min(int(math.log2(_MOST_TERMS)) // len(times), 2), 1 if len(times) <= 6 else 0)
+    rates = lattice.process.intensity * np.array([cell.length for cell in cells(periods)])
+    holds = np.array([[one.holds(cell) for one in periods] for cell in cells(periods)])
+    tilting = _Tilting(np.clip(jumps, -clip, clip), masses, rates, holds, lattice.step)
+    splits = min(int(math.log2(_MOST_TERMS)) // len(periods), 2)
     pieces = [
         [(x[piece], log[piece]) for piece in concave_pieces(x, log, 0.5, splits)]
         for x, log in curves
@@ -84,11 +86,16 @@ def envelope(kernel: Kernel, start: float, loss: float, jumps: Floats, masses: F
     if cost > plain.cost / 1.5:
         return plain
     shares = np.exp(sizes - scipy.special.logsumexp(sizes))
-    return Envelope(times, intercepts, slopes, clip, shares, cost)
+    return Envelope(periods, intercepts, slopes, clip, shares, cost)
 
 
 class _Tilting:
-    def __init__(self, jumps: Floats, masses: Floats, rates: Floats, step: float) -> None:
+    """Between two dates claims come at one of ``rates``, and count in the periods that hold it."""
+
+    def __init__(
+        self, jumps: Floats, masses: Floats, rates: Floats, holds: Flags, step: float
+    ) -> None:
+        self.holds = holds
         self.jumps, self.masses, self.rates, self.step = jumps, masses, rates, step
         self.plan = Cumulants.of(jumps, masses)
         self.unit = 1 / (self.plan.sd * math.sqrt(max(rates.sum(), 1)))
@@ -103,7 +110,7 @@ class _Tilting:
 
         def log_size(scaled: Floats) -> float:
             slopes = scaled * self.unit
-            tilts = np.cumsum(slopes[::-1])[::-1]
+            tilts = self._tilts(slopes)
             growth = sum(
                 rate * self.plan(tilt) for rate, tilt in zip(self.rates, tilts, strict=True)
             )
@@ -120,9 +127,12 @@ class _Tilting:
         intercept = self._intercept(curves, slopes)
         growth = sum(
             rate * (self.masses @ np.expm1(np.minimum(tilt * self.jumps, 690)))
-            for rate, tilt in zip(self.rates, np.cumsum(slopes[::-1])[::-1], strict=True)
+            for rate, tilt in zip(self.rates, self._tilts(slopes), strict=True)
         )
         return intercept, slopes, intercept + float(growth)
+
+    def _tilts(self, slopes: Floats) -> Floats:
+        return np.cumsum((self.holds * slopes)[:, ::-1], axis=1)[:, -1]
 
     def _intercept(self, curves: Sequence[tuple[Floats, Floats]], slopes: Floats) -> float:
         # The last term covers the losses between two nodes.

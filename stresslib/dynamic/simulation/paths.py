@@ -16,6 +16,7 @@ from stresslib._checks import checked_count, checked_number
 from stresslib._lazy import pd
 from stresslib._parallel import Progress, spread, streams
 from stresslib.dynamic.numerics.lattice import rounded
+from stresslib.dynamic.numerics.periods import Period
 from stresslib.dynamic.severities.claim_tables import TOTAL
 from stresslib.dynamic.simulation.path_claims import BatchSeed, PathClaims
 from stresslib.dynamic.simulation.sampler import PathBatch, Sampler
@@ -42,6 +43,18 @@ def checked_time(value: object, horizon: float, what: str = "The time") -> float
     return min(time, horizon)
 
 
+def checked_period(since: object, at: object, horizon: float, what: str = "the period") -> Period:
+    """The time between two dates from 0 to the horizon."""
+    start = checked_time(since, horizon, f"The start of {what}")
+    end = checked_time(at, horizon, f"The end of {what}")
+    if not start < end * (1 - 1e-9):
+        raise InvalidInput(
+            f"The end of {what} is {end:g}, which is not after its start, {start:g}. Give the "
+            "earlier time first."
+        )
+    return Period(start, end)
+
+
 def _draw(sampler: Sampler, keep: bool, unit: BatchSeed) -> PathBatch:
     return sampler.draw(*unit, keep)
 
@@ -56,7 +69,7 @@ class Paths(Scenarios):
     Args:
         sampler: What draws the claims. A process's ``simulate`` supplies it.
         n, rng, executor, progress: As for ``simulate``.
-        rate: The stressed intensity by time and loss, if there is a stress.
+        rate: The stressed intensity along paths at some times, if there is a stress.
 
     Attributes:
         counts: The number of claims on each path.
@@ -69,7 +82,7 @@ class Paths(Scenarios):
         rng: Seed,
         executor: Executor | None = None,
         progress: Progress | None = None,
-        rate: Callable[[float, Floats], Floats] | None = None,
+        rate: Callable[[Paths, Floats], Floats] | None = None,
     ) -> None:
         n = checked_count(n, "The number of paths")
         if sampler.envelope.cost > _MOST_TRIES:
@@ -95,11 +108,11 @@ class Paths(Scenarios):
         self.counts = frozen(np.concatenate([batch.counts for batch in self._batches]))
         kept = [batch.arrivals for batch in self._batches]
         self._claims = PathClaims(sampler, units, int(self.counts.sum()), kept)
-        super().__init__(self._columns_at(self.horizon))
+        super().__init__(self._columns(self._states(np.array([self.horizon]))[0]))
         self._events = LazyEvents(functools.partial(self._claims.events, self.horizon))
 
-    def _columns_at(self, time: float) -> Columns:
-        states, law = self._states(np.array([time]))[0], self._sampler.claims
+    def _columns(self, states: Floats) -> Columns:
+        law = self._sampler.claims
         columns = Columns.of({name: self._amounts(states, name) for name in law.columns})
         sums = {} if TOTAL in law.lines else {TOTAL: law.lines}
         return columns.structured(Structure().deriving(sums))
@@ -117,14 +130,18 @@ class Paths(Scenarios):
             if all(time in edges[1:] for time in times):
                 parts.append(batch.states[[edges.index(time) - 1 for time in times]])
                 continue
-            size, lines = batch.states.shape[1:]
-            added = np.zeros(((len(times) + 1) * size, lines))
-            for paths, when, amounts in self._claims.timed(index):
-                cells = np.searchsorted(times, when) * size + paths
-                for line in range(lines):
-                    np.add.at(added[:, line], cells, amounts[:, line])
-            parts.append(np.cumsum(added.reshape(-1, size, lines)[:-1], axis=0))
+            parts.append(np.cumsum(self._added(index, times), axis=0))
         return np.concatenate(parts, axis=1)
+
+    def _added(self, index: int, times: Floats) -> Floats:
+        """A batch's loss up to each of ``times`` from the one before, by (time, path, line)."""
+        size, lines = self._batches[index].states.shape[1:]
+        added = np.zeros(((len(times) + 1) * size, lines))
+        for paths, when, amounts in self._claims.timed(index):
+            cells = np.searchsorted(times, when) * size + paths
+            for line in range(lines):
+                np.add.at(added[:, line], cells, amounts[:, line])
+        return added.reshape(-1, size, lines)[:-1]
 
     def _times(self, times: ArrayLike) -> Floats:
         return np.array([checked_time(time, self.horizon) for time in np.ravel(times).tolist()])
@@ -134,7 +151,16 @@ class Paths(Scenarios):
         time = checked_time(time, self.horizon)
         # The seeds alone, so that a book at one time does not hold on to every claim.
         events = functools.partial(replace(self._claims, kept=None).events, time)
-        return Scenarios(self._columns_at(time)).with_events(events)
+        return Scenarios(self._columns(self._states(np.array([time]))[0])).with_events(events)
+
+    def between(self, since: float, at: float) -> Scenarios:
+        """The loss after time ``since``, up to and including ``at``, with the same columns."""
+        period = checked_period(since, at, self.horizon)
+        if not period.since:
+            return self.at(period.at)
+        # The claims are added up afresh: a difference of two sums would miss a limit by rounding.
+        added = [self._added(index, np.array(period))[1] for index in range(len(self._batches))]
+        return Scenarios(self._columns(np.concatenate(added)))
 
     def losses(self, times: ArrayLike, column: str = TOTAL) -> Floats:
         """The loss on one column: a row for each path, a column for each of ``times``."""
@@ -146,8 +172,15 @@ class Paths(Scenarios):
         moments = self._times(times)
         if self._rate is None:
             return np.full((len(self), len(moments)), self._sampler.intensity)
-        losses = self.losses(moments, self._sampler.column)
-        return np.column_stack(list(map(self._rate, moments.tolist(), losses.T)))
+        return self._rate(self, moments)
+
+    def _spare_claims(self) -> Floats:
+        """One more unstressed claim for each path, independent of it: a column for each line."""
+        draws = [
+            self._sampler.claims.sample(size, np.random.default_rng(streams(seed, 3)[2]))
+            for size, seed in self._claims.batches
+        ]
+        return np.concatenate(draws)
 
     def claims(self, path: int) -> pd.DataFrame:
         """The claims of one ``path``, counted from 0: a row for each, indexed by its time."""

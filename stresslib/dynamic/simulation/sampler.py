@@ -8,14 +8,15 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from stresslib._arrays import Floats, Indices
-from stresslib.dynamic.numerics.constraints import Density
+from stresslib.dynamic.numerics.periods import Period
 from stresslib.dynamic.severities.claim_tables import TOTAL
 from stresslib.dynamic.severities.joint import JointSeverity
 from stresslib.dynamic.simulation.envelope import NO_STRESS, Envelope
@@ -29,6 +30,13 @@ _CHUNK = 2**18
 def gamma_factors(shape: float, size: int, rng: np.random.Generator) -> Floats | None:
     """Factors with mean 1 that make Poisson counts negative binomial. None if ``shape`` is ∞."""
     return None if math.isinf(shape) else rng.gamma(shape, 1 / shape, size)
+
+
+class PathDensity(Protocol):
+    """What paths are accepted in proportion to."""
+
+    def log_weight(self, losses: Mapping[Period, Floats]) -> Floats:
+        """Its logarithm, up to a constant, on paths with these ``losses``."""
 
 
 @dataclass(frozen=True)
@@ -61,7 +69,7 @@ class Sampler:
     edges: tuple[float, ...]
     column: str = TOTAL
     loss: float = 0.0
-    density: Density | None = None
+    density: PathDensity | None = None
     envelope: Envelope = NO_STRESS
     shape: float = math.inf
 
@@ -84,9 +92,8 @@ class Sampler:
                 tally += np.bincount(group.paths, minlength=tries)
                 for line, amounts in enumerate(group.amounts.T):
                     sums[group.period, :, line] += np.bincount(group.paths, amounts, tries)
-            np.cumsum(sums, axis=0, out=sums)
             chosen = self._accepted(sums, arrivals, rng)[: size - done]
-            states[:, done : done + len(chosen)] = sums[:, chosen]
+            states[:, done : done + len(chosen)] = np.cumsum(sums[:, chosen], axis=0)
             counts[done : done + len(chosen)] = tally[chosen]
             if keep:
                 place = np.full(tries, -1, dtype=np.int32)
@@ -109,7 +116,7 @@ class Sampler:
     ) -> list[Arrivals]:
         """Claims from the envelope's terms. A tilt thins the claims that it makes rarer, and adds
         a Poisson stream of those that it makes more common."""
-        shares, times = self.envelope.shares, np.array(self.envelope.times)
+        shares = self.envelope.shares
         term = rng.choice(len(shares), tries, p=shares) if len(shares) > 1 else np.zeros(tries)
         factors = gamma_factors(self.shape, tries, rng)
         arrivals = []
@@ -118,7 +125,8 @@ class Sampler:
             for period, (start, end) in enumerate(itertools.pairwise(self.edges)):
                 if not len(members):
                     break
-                rate, tilt = self.intensity * (end - start), float(slopes[times >= end].sum())
+                held = [one.holds(Period(start, end)) for one in self.envelope.periods]
+                rate, tilt = self.intensity * (end - start), float(slopes[held].sum())
                 rates = rate if factors is None else rate * factors[members]
                 paths = np.repeat(members, rng.poisson(rates, len(members)))
                 amounts = self.claims.sample(len(paths), rng)
@@ -140,15 +148,21 @@ class Sampler:
     def _accepted(
         self, sums: Floats, arrivals: list[Arrivals], rng: np.random.Generator
     ) -> Indices:
-        tries = sums.shape[1]
-        if self.density is None or not self.envelope.times:
+        """``sums`` are the losses between one edge and the next."""
+        tries, periods = sums.shape[1], self.envelope.periods
+        if self.density is None or not periods:
             return np.arange(tries)
-        periods = [self.edges.index(time) - 1 for time in self.envelope.times]
-        losses = self.loss + self.claims.amounts(sums[periods], self.column)
-        weight = sum(map(self.density.exponent, self.envelope.times, losses))
-        clipped = np.zeros(sums.shape[:2])
+        clipped, losses = np.zeros(sums.shape[:2]), {}
         if self.envelope.slopes.any():
             for group in arrivals:
                 clipped[group.period] += np.bincount(group.paths, self._jumps(group.amounts), tries)
-        bound = self.envelope.log_bound(np.cumsum(clipped, axis=0)[periods])
+        spans = [slice(self.edges.index(since), self.edges.index(at)) for since, at in periods]
+        for period, span in zip(periods, spans, strict=True):
+            loss = self.claims.amounts(sums[span].sum(axis=0), self.column)
+            if span.start:
+                losses[period] = loss
+            else:
+                losses[Period(0.0, period.at)] = self.loss + loss
+        weight = self.density.log_weight(losses)
+        bound = self.envelope.log_bound(np.array([clipped[span].sum(axis=0) for span in spans]))
         return np.flatnonzero(rng.standard_exponential(tries) >= bound - weight)

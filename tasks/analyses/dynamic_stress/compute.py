@@ -177,5 +177,5 @@ def _dynamics(
         row[f"intensity {line}"] = intensity * float(claim.probabilities @ (claim[line] != 0))
     if time + period <= process.horizon * (1 + 1e-12):
         forecast = stressed.forecast(time, loss, period=period, level=level)
-        row |= {f"forecast_{name}": value for name, value in vars(forecast).items()}
+        row |= {name: getattr(forecast, name.removeprefix("forecast_")) for name in FORECASTS}
     return row

@@ -1,0 +1,1 @@
+"""Views on any function of the losses of several periods, solved on simulated paths."""
