@@ -9,7 +9,7 @@ from pydantic import Field
 
 from data_contracts.models import ModelSpec
 from data_contracts.registry import Registry
-from data_contracts.spec import Name, Spec, kind_of
+from data_contracts.spec import Name, Spec, Variable, kind_of
 
 
 @dataclass(frozen=True)
@@ -63,6 +63,10 @@ class AnalysisSpec(Spec):
         """By quarter, the variables whose published distributions it needs. ``""`` is the total."""
         return {}
 
+    def results_wanted(self) -> tuple[str, ...]:
+        """The stresses and shocks whose results it reads, beside the one that it starts after."""
+        return ()
+
     def check(self, plan: PlanSections) -> None:
         """Raise ``ValueError`` if this analysis does not suit the rest of the ``plan``."""
 
@@ -71,6 +75,11 @@ class ReweightingSpec(AnalysisSpec):
     """An analysis that comes down to one stress, which other analyses can name and apply again."""
 
     can_be_followed: ClassVar[bool] = True
+
+    both_ways: bool = Field(False, description="Give forward sensitivities up and down.")
+    weights_against: tuple[Variable, ...] = Field(
+        (), max_length=12, description="Variables to draw its weights against."
+    )
 
 
 ANALYSIS_SPECS: Registry[type[AnalysisSpec]] = Registry(__name__, kind_of)

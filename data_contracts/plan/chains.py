@@ -9,11 +9,11 @@ from stresslib._format import listing, suggestion
 
 
 class BrokenChain(ValueError):
-    """The ``after`` of ``analysis`` leads nowhere."""
+    """An analysis names another that it cannot have. ``place`` is where, under ``analyses``."""
 
-    def __init__(self, analysis: str, problem: str) -> None:
+    def __init__(self, analysis: str, problem: str, key: str = "after") -> None:
         super().__init__(problem)
-        self.analysis = analysis
+        self.place = (analysis, key) if key else (analysis,)
 
 
 def chain_to(name: str, analyses: Mapping[str, AnalysisSpec]) -> list[str]:
@@ -33,17 +33,31 @@ def chain_to(name: str, analyses: Mapping[str, AnalysisSpec]) -> list[str]:
     return chain
 
 
+def needed_by(name: str, analyses: Mapping[str, AnalysisSpec]) -> list[str]:
+    """The analyses that have to be done before ``name``: its chain, and those of what it reads."""
+    needed = chain_to(name, analyses)[:-1]
+    for other in analyses[name].results_wanted():
+        if problem := _no_result(name, other, analyses, "read"):
+            raise BrokenChain(name, problem, key="")
+        needed += chain_to(other, analyses)
+    return list(dict.fromkeys(needed))
+
+
 def _fault(name: str, start: str, analyses: Mapping[str, AnalysisSpec]) -> str:
     spec = analyses[name]
     if not spec.reads_scenarios:
         return f"a {spec.kind} analysis works on the model and not on scenarios: remove `after`"
     if getattr(spec, "stress", None) is not None:
         return "give `stress` or `after`, not both"
+    return _no_result(name, start, analyses, "start from")
+
+
+def _no_result(name: str, start: str, analyses: Mapping[str, AnalysisSpec], use: str) -> str:
     if start in analyses and analyses[start].can_be_followed:
         return ""
     allowed = [other for other, one in analyses.items() if one.can_be_followed and other != name]
     problem = f'there is no analysis "{start}".{suggestion(start, allowed)}'
     if start in analyses:
-        problem = f'"{start}" is a {analyses[start].kind}, which leaves no result to start from.'
+        problem = f'"{start}" is a {analyses[start].kind}, which leaves no result to {use}.'
     remedy = f"Allowed are {listing(allowed)}" if allowed else "Add a stress or a shock"
     return f"{problem} {remedy}"

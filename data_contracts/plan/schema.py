@@ -15,7 +15,7 @@ from data_contracts.layouts import LAYOUTS
 from data_contracts.layouts.spec import DropSpec
 from data_contracts.models import MODEL_SPECS, ModelSpec
 from data_contracts.plan.capital import CapitalSpec, LimitSpec
-from data_contracts.plan.chains import BrokenChain, chain_to
+from data_contracts.plan.chains import BrokenChain, needed_by
 from data_contracts.plan.respelling import respelt, underived, with_variables
 from data_contracts.plan.yaml_text import MAX_ANALYSES
 from data_contracts.spec import (
@@ -132,9 +132,9 @@ class Plan(Spec):
             except ValueError as error:
                 raise SectionConflict(str(error), "analyses", name) from None
             try:
-                chain_to(name, self.analyses or {})
+                needed_by(name, self.analyses or {})
             except BrokenChain as error:
-                raise SectionConflict(str(error), "analyses", error.analysis, "after") from None
+                raise SectionConflict(str(error), "analyses", *error.place) from None
         known = [BASELINE, *(["model"] if self.model else []), *(self.analyses or ())]
         for name, limit in self.limits.items():
             if self.analyses is not None and limit.analysis not in known:

@@ -1,39 +1,28 @@
-"""Charts of any stress: how it moves a distribution, its tail, and which columns drive it."""
+"""Charts of any stresses and shocks: how they move a distribution, and which columns drive one."""
 
 from __future__ import annotations
 
 import itertools
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from stresslib._arrays import Floats
 from stresslib._lazy import pd
 from stresslib.charts import style
 from stresslib.diagnostics import rests_on_one
 from stresslib.scenarios import Scenarios
-from stresslib.scenarios.altered import Altered
+from stresslib.sensitivity.sides import BASELINE, Compared, sides_of
 
 _BINS = 40
 _PERIODS = (2, 5, 10, 20, 50, 100, 200, 500, 1000)
-_LOOKS: dict[str, dict[str, Any]] = {
-    "Baseline": {"color": style.BASELINE, "linestyle": "-"},
-    "Stressed": {"color": style.STRESSED, "linestyle": (0, (4, 1.2))},
-}
+_POINTS = 400
 
 
-def _sides(scenarios: Scenarios, baseline: Scenarios | None) -> dict[str, Scenarios]:
-    if baseline is None and isinstance(scenarios, Altered):
-        baseline = scenarios.baseline
-    if baseline is None:
-        return {"Baseline": scenarios}
-    return {"Baseline": baseline, "Stressed": scenarios}
-
-
-def histogram(scenarios: Scenarios, x: str, baseline: Scenarios | None = None) -> pd.DataFrame:
+def histogram(scenarios: Compared, x: str, baseline: Scenarios | None = None) -> pd.DataFrame:
     """The probability of each of equal bins. The outer 0.1% and 0.5% are left off."""
-    laws = {side: book.distribution(x) for side, book in _sides(scenarios, baseline).items()}
+    laws = {side: book.distribution(x) for side, book in sides_of(scenarios, baseline).items()}
     low = min(float(law.quantile(0.001)) for law in laws.values())
     high = max(float(law.quantile(0.995)) for law in laws.values())
     if high - low <= 1e-12 * abs(low):
@@ -42,11 +31,16 @@ def histogram(scenarios: Scenarios, x: str, baseline: Scenarios | None = None) -
     masses = {
         side: np.histogram(law.values, edges, weights=law.masses)[0] for side, law in laws.items()
     }
-    return pd.DataFrame({"from": edges[:-1], "to": edges[1:], **masses})
+    return _beside({"from": edges[:-1], "to": edges[1:]}, masses)
+
+
+def _beside(axis: dict[str, Floats], curves: dict[str, Floats]) -> pd.DataFrame:
+    """A stress may have the name of an axis, so the columns are read by their places."""
+    return pd.concat([pd.DataFrame(axis), pd.DataFrame(curves)], axis=1)
 
 
 def distribution(
-    scenarios: Scenarios,
+    scenarios: Compared,
     x: str,
     *,
     baseline: Scenarios | None = None,
@@ -56,9 +50,10 @@ def distribution(
     """A histogram: under a stress, beside its baseline's.
 
     Args:
-        scenarios: A book, stressed or not.
+        scenarios: A book, stressed or not. Or up to six stresses and shocks, in a list or by name.
         x: A column or an expression.
-        baseline: What to compare it with: by default a stress's own baseline.
+        baseline: What to compare it with: by default a stress's own baseline, or for several
+            that start apart, the simulation that they go back to.
         unit: The unit of ``x``.
         width: The figure's, in inches.
 
@@ -66,39 +61,46 @@ def distribution(
         40 equal bins. The lowest 0.1% and the highest 0.5% are left off.
 
     Raises:
+        InvalidInput: If there are too many, or they come from different simulations.
         UnknownColumn: If the scenarios lack a column.
     """
     bins = histogram(scenarios, x, baseline)
-    figure, panel = style.new_figure(height=2.6, width=width)
-    edges = np.append(bins["from"], bins["to"].iloc[-1])
-    panel.stairs(bins["Baseline"], edges, fill=True, color=style.BASELINE_FILL, label="Baseline")
-    if "Stressed" in bins:
-        panel.stairs(bins["Stressed"], edges, color=style.STRESSED, linewidth=1.4, label="Stressed")
-        style.legend(figure)
+    others = bins.iloc[:, 3:]
+    figure, panel = style.new_figure(height=style.height_for(others.shape[1]), width=width)
+    edges = np.append(bins.iloc[:, 0], bins.iloc[-1, 1])
+    panel.stairs(bins[BASELINE], edges, fill=True, color=style.BASELINE_FILL, label=BASELINE)
+    for (name, masses), look in zip(others.items(), style.looks(others.shape[1]), strict=True):
+        look |= {"linestyle": "-"} if others.shape[1] == 1 else {}
+        panel.stairs(masses, edges, linewidth=1.4, label=style.label(name), **look)
+    if others.shape[1]:
+        style.legend(figure, style.legend_columns(bins.columns[2:], width))
     panel.set(xlabel=style.with_unit(style.label(x, 22), unit, 18), ylabel="Share of years")
     style.amounts(panel.xaxis)
     style.percentages(panel.yaxis)
     return figure
 
 
-def return_periods(scenarios: Scenarios, x: str, baseline: Scenarios | None = None) -> pd.DataFrame:
+def return_periods(scenarios: Compared, x: str, baseline: Scenarios | None = None) -> pd.DataFrame:
     """The VaR from 1 year in 2 out to 1 in 1,000, or to where only five scenarios lie beyond.
 
     A stress's curve ends at the last round period before its tail rests on about one scenario.
     """
-    sides = _sides(scenarios, baseline)
-    longest = float(np.clip(sides["Baseline"].effective_sample_size / 5, 4, 1000))
+    sides = sides_of(scenarios, baseline)
+    longest = float(np.clip(sides[BASELINE].effective_sample_size / 5, 4, 1000))
     periods = np.geomspace(2, longest, 120)
     curves = {side: book.distribution(x).quantile(1 - 1 / periods) for side, book in sides.items()}
-    for last, period in itertools.pairwise(_PERIODS):
-        if "Stressed" in curves and rests_on_one(scenarios, x, 1 - 1 / period):
-            curves["Stressed"] = np.where(periods <= last, curves["Stressed"], np.nan)
-            break
-    return pd.DataFrame({"return_period": periods, **curves})
+    for side in list(sides)[1:]:
+        curves[side] = np.where(periods <= _last_period(sides[side], x), curves[side], np.nan)
+    return _beside({"return_period": periods}, curves)
+
+
+def _last_period(book: Scenarios, x: str) -> float:
+    pairs = itertools.pairwise(_PERIODS)
+    return next((last for last, period in pairs if rests_on_one(book, x, 1 - 1 / period)), np.inf)
 
 
 def exceedance(
-    scenarios: Scenarios,
+    scenarios: Compared,
     x: str,
     *,
     baseline: Scenarios | None = None,
@@ -114,16 +116,95 @@ def exceedance(
         Curves from 1 year in 2 to 1 in 1,000, or as far as the scenarios support.
 
     Raises:
-        UnknownColumn: If the scenarios lack a column.
+        InvalidInput, UnknownColumn: As for ``distribution``.
     """
-    curves = return_periods(scenarios, x, baseline).set_index("return_period")
-    figure, panel = style.new_figure(height=2.6, width=width)
-    for side, curve in curves.items():
-        panel.plot(curves.index, curve, linewidth=1.6, label=side, **_LOOKS[side])
-    return_period_axes(panel, curves.index[-1], x, unit)
-    if "Stressed" in curves:
-        style.legend(figure)
+    curves = return_periods(scenarios, x, baseline)
+    figure, panel = _lines(curves, width)
+    return_period_axes(panel, curves.iloc[-1, 0], x, unit)
     return figure
+
+
+def cdf_points(scenarios: Compared, x: str, baseline: Scenarios | None = None) -> pd.DataFrame:
+    """Each distribution function, from the lowest 0.1% quantile to the highest 99.9%."""
+    laws = {side: book.distribution(x) for side, book in sides_of(scenarios, baseline).items()}
+    # Quantiles put a point on every heavy atom, and one just under it keeps the step upright.
+    marks = np.unique([law.quantile(np.linspace(0.001, 0.999, 50)) for law in laws.values()])
+    even = np.linspace(marks[0], marks[-1], _POINTS)
+    points = np.unique(np.concatenate([even, marks, np.nextafter(marks, -np.inf)]))
+    return _beside({"value": points}, {side: law.cdf(points) for side, law in laws.items()})
+
+
+def cumulative(
+    scenarios: Compared,
+    x: str,
+    *,
+    baseline: Scenarios | None = None,
+    unit: str = "",
+    width: float = style.WIDTH,
+) -> Figure:
+    """The distribution function: under a stress, beside its baseline's.
+
+    Args:
+        scenarios, x, baseline, unit, width: As for ``distribution``.
+
+    Returns:
+        A curve for each. One that lies wholly to the right of another is larger in first order.
+
+    Raises:
+        InvalidInput, UnknownColumn: As for ``distribution``.
+    """
+    figure, panel = _lines(cdf_points(scenarios, x, baseline), width)
+    panel.set_ylabel("Share of years at or below")
+    style.amounts(panel.xaxis, style.with_unit(style.label(x, 22), unit, 18))
+    style.percentages(panel.yaxis)
+    return figure
+
+
+def quantile_points(scenarios: Compared, x: str, baseline: Scenarios | None = None) -> pd.DataFrame:
+    """Each VaR from 0.5% to 99.5%, or to where a stress's ``return_periods`` end."""
+    levels, curves = np.linspace(0.005, 0.995, 199), {}
+    for side, book in sides_of(scenarios, baseline).items():
+        last = 1.0 if side == BASELINE else 1 - 1 / _last_period(book, x)
+        curves[side] = np.where(levels <= last, book.distribution(x).quantile(levels), np.nan)
+    return _beside({"level": levels}, curves)
+
+
+def quantiles(
+    scenarios: Compared,
+    x: str,
+    *,
+    baseline: Scenarios | None = None,
+    unit: str = "",
+    width: float = style.WIDTH,
+) -> Figure:
+    """The VaR against its level: under a stress, beside its baseline's.
+
+    Args:
+        scenarios, x, baseline, unit, width: As for ``distribution``.
+
+    Returns:
+        Curves from 0.5% to 99.5%, or as far as a stress's scenarios support.
+
+    Raises:
+        InvalidInput, UnknownColumn: As for ``distribution``.
+    """
+    figure, panel = _lines(quantile_points(scenarios, x, baseline), width)
+    panel.set_xlabel("Level")
+    style.percentages(panel.xaxis)
+    style.amounts(panel.yaxis, style.with_unit(style.label(x, 22), unit, 18))
+    return figure
+
+
+def _lines(curves: pd.DataFrame, width: float) -> tuple[Figure, Axes]:
+    """The baseline's curve and each other, against the first column."""
+    sides = curves.iloc[:, 1:]
+    figure, panel = style.new_figure(height=style.height_for(sides.shape[1] - 1), width=width)
+    looks = [{"color": style.BASELINE, "linestyle": "-"}, *style.looks(sides.shape[1] - 1)]
+    for (name, curve), look in zip(sides.items(), looks, strict=True):
+        panel.plot(curves.iloc[:, 0], curve, linewidth=1.6, label=style.label(name), **look)
+    if len(looks) > 1:
+        style.legend(figure, style.legend_columns(sides.columns, width))
+    return figure, panel
 
 
 def return_period_axes(panel: Axes, longest: float, x: str, unit: str) -> None:

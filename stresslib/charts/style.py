@@ -94,6 +94,24 @@ def log_x(axes: Axes, ticks: Sequence[int]) -> None:
     axes.minorticks_off()
 
 
+def looks(count: int) -> list[dict[str, Any]]:
+    """A colour and a dash for each of up to six stresses, which tell them apart in print too."""
+    colours = (STRESSED, BLUE, GREEN, ORANGE, PURPLE, SKY)
+    dashes = ((4, 1.2), (1, 1), (6, 1.2, 1, 1.2), (2.5, 2.5), (9, 1.5), (3, 1, 1, 1, 1, 1))
+    return [{"color": colours[k], "linestyle": (0, dashes[k])} for k in range(count)]
+
+
+def height_for(count: int) -> float:
+    """That of a chart of so many stresses. Several need room to part, and for their legend."""
+    return 2.6 if count < 2 else 3.2 + 0.1 * count
+
+
+def legend_columns(names: Iterable[object], width: float = WIDTH) -> int:
+    """How many of these names fit across a figure, up to four."""
+    longest = max(len(label(name)) for name in names)
+    return max(min(int(width / (0.7 + 0.068 * longest)), 4), 1)
+
+
 def legend(figure: Figure, columns: int = 4) -> None:
     """One legend above the panels, where it hides no data."""
     entries: dict[str, Any] = {}

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,6 +33,7 @@ def reverse_forward(
     *,
     errors: bool = False,
     direction: Direction | None = None,
+    both_ways: bool = False,
 ) -> pd.DataFrame:
     """Reverse and forward sensitivity of each column (Makam, 2023, Definition 2.3.1).
 
@@ -47,6 +49,9 @@ def reverse_forward(
         errors: Add a standard error for each, and ``weak``, which is true where few scenarios or
             a long tail make those too small.
         direction: Where the largest shifts are sought: by default, the way the output moved.
+        both_ways: Also push each column the other way, for one that hurts by falling (Remark
+            2.3.7). That adds ``forward_opposite``, which has the same divisor as ``forward``, and
+            ``forward_largest``, the larger of their two sizes.
 
     Returns:
         A row for each column. Neither ``reverse`` nor ``forward`` exceeds 1, though either may be
@@ -66,7 +71,33 @@ def reverse_forward(
         variable
         a             0.6      0.6
         b             0.8      0.8
+
+        A hedge that is pushed down raises the output as far as it lowers it when pushed up.
+
+        >>> tail = sl.stress(book, sl.Mean("a - b", plus=0.2), divergence="chi2")
+        >>> reverse_forward(tail, ["b"], both_ways=True).round(6).loc["b"].to_dict()
+        {'reverse': -0.8, 'forward': -0.8, 'forward_opposite': 0.8, 'forward_largest': 0.8}
     """
+    y = _output(stressed, output)
+    direction = direction_of(stressed, output) if direction is None else direction
+    chosen = stressed.chosen(columns)
+    names = ["reverse", "forward", *(["forward_opposite", "forward_largest"] if both_ways else [])]
+    if errors:
+        names += [*(f"{name}_std_error" for name in names), "weak"]
+    comparison = _WorstCases(stressed, y, output is None, direction, errors)
+    rows = [comparison.of(stressed[x], both_ways) for x in chosen]
+    table = pd.DataFrame(rows, index=pd.Index(chosen, name="variable"), columns=names, dtype=float)
+    return table.astype({"weak": bool}) if errors else table
+
+
+def direction_of(stressed: Stressed, output: str | None = None) -> Direction:
+    """The way that a stress moves the mean of its output. A move that is only rounding is up."""
+    y, p = _output(stressed, output), stressed.baseline.probabilities
+    change, y = stressed.probabilities - p, _centred(y, p)
+    return "down" if change @ y < -1e-9 * (np.abs(change) @ np.abs(y)) else "up"
+
+
+def _output(stressed: Stressed, output: str | None) -> Floats:
     require_stress(stressed)
     y = stressed.output if output is None else stressed[output]
     if y is None:
@@ -74,14 +105,17 @@ def reverse_forward(
             "Forward sensitivity needs an output, and only a lone view or a worst case supplies "
             'one. Name it, as in output="total".'
         )
-    chosen = stressed.chosen(columns)
-    names = ["reverse", "forward"]
-    if errors:
-        names += ["reverse_std_error", "forward_std_error", "weak"]
-    comparison = _WorstCases(stressed, y, output is None, direction, errors)
-    rows = [comparison.of(stressed[x]) for x in chosen]
-    table = pd.DataFrame(rows, index=pd.Index(chosen, name="variable"), columns=names, dtype=float)
-    return table.astype({"weak": bool}) if errors else table
+    return y
+
+
+class _Pushed(NamedTuple):
+    """The sensitivities that come of pushing one input one way."""
+
+    reverse: float = 0.0
+    forward: float = 0.0
+    reverse_std_error: float = 0.0
+    forward_std_error: float = 0.0
+    weak: bool = False
 
 
 class _WorstCases:
@@ -92,17 +126,13 @@ class _WorstCases:
         tail: Stressed,
         y: Floats,
         own_output: bool,
-        direction: Direction | None,
+        direction: Direction,
         with_std_errors: bool,
     ) -> None:
         self.tail, self.book, self.with_std_errors = tail, tail.baseline, with_std_errors
         p = self.book.probabilities
         self.change = tail.probabilities - p
         self.y = _centred(y, p)
-        if direction is None:
-            moved = self.change @ self.y
-            falls = moved < 0 and moved < -1e-9 * (np.abs(self.change) @ np.abs(self.y))
-            direction = "down" if falls else "up"
         self.sign = checked_sign(direction)
         if not math.isfinite(tail.divergence):
             raise InvalidInput(
@@ -111,7 +141,8 @@ class _WorstCases:
             )
         # An event has two values, which the solver merges if it is told so.
         binary = own_output and bool(tail.views) and bool(((y == 0) | (y == 1)).all())
-        self.most, price = self._worst(y == (self.sign > 0) if binary else self.sign * self.y)
+        pushed = y == (self.sign > 0) if binary else self.sign * self.y
+        self.most, price = self._worst(pushed, self.sign)
         self.largest = self._shift(self.most, self.y)
         self.weak = with_std_errors and (
             is_unsteady(tail)
@@ -124,17 +155,31 @@ class _WorstCases:
             self.largest_influence = self._extreme(self.most, price, self.y, self.crossing)
             self.largest_influence -= of_mean(self.book, self.y)
 
-    def of(self, values: Floats) -> list[float]:
+    def of(self, values: Floats, both_ways: bool) -> dict[str, float]:
+        along = self._pushed(values, self.sign)
+        if not both_ways:
+            return along._asdict()
+        against = self._pushed(values, -self.sign)
+        larger = max(along, against, key=lambda one: abs(one.forward))
+        return along._asdict() | {
+            "forward_opposite": against.forward,
+            "forward_opposite_std_error": against.forward_std_error,
+            "forward_largest": abs(larger.forward),
+            "forward_largest_std_error": larger.forward_std_error,
+            "weak": along.weak or against.weak,
+        }
+
+    def _pushed(self, values: Floats, sign: float) -> _Pushed:
         z = _centred(values, self.book.probabilities)
-        worst, price = self._worst(z if self.sign > 0 else -z)
+        worst, price = self._worst(z if sign > 0 else -z, sign)
         largest = self._shift(worst, z)
         if largest == 0:
-            return [0.0] * (5 if self.with_std_errors else 2)
+            return _Pushed()
         # Rounding alone can put a ratio that is exactly 1 above it.
         reverse = _capped(float(self.change @ z) / largest)
         forward = _capped(self._shift(worst, self.y) / self.largest) if self.largest else 0.0
         if not self.with_std_errors:
-            return [reverse, forward]
+            return _Pushed(reverse, forward)
         if self.largest == 0:
             self.budget = of_divergence(self.tail)
         weak = self.weak or self._is_long(worst, z)
@@ -150,8 +195,8 @@ class _WorstCases:
         moved -= np.multiply(extreme, reverse, out=extreme)
         moved -= of_mean(self.book, np.multiply(z, 1 - reverse, out=z))
         moved *= 1 / largest
-        std_errors = [standard_error(self.book, rows) for rows in (moved, carried)]
-        return [reverse, forward, *std_errors, weak]
+        of_reverse, of_forward = (standard_error(self.book, rows) for rows in (moved, carried))
+        return _Pushed(reverse, forward, of_reverse, of_forward, weak)
 
     def _is_long(self, worst: Stressed, centred: Floats) -> bool:
         """A worst case can lean on a column's tail even where the stress itself is gentle."""
@@ -159,14 +204,14 @@ class _WorstCases:
         terms *= centred
         return tail_index(worst, terms) > LONG_FOR_SD
 
-    def _worst(self, values: Floats | Flags) -> tuple[Stressed, float]:
+    def _worst(self, values: Floats | Flags, sign: float) -> tuple[Stressed, float]:
         """The worst case of ``values``, and the divergence that a unit more of its shift costs."""
         tail = self.tail
         found = most_adverse(self.book, [], values, tail.divergence, tail.measured_by, tail.floor)
         price = float(found.multipliers[-1])
         q = ValidProbabilities(found.probabilities if price else self.book.probabilities)
         worst = Stressed(self.book, q, divergence=tail.measured_by, floor=tail.floor)
-        return worst, self.sign * price
+        return worst, sign * price
 
     def _shift(self, worst: Stressed, centred: Floats) -> float:
         p = self.book.probabilities

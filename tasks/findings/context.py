@@ -47,6 +47,7 @@ def _no_forecast(quarter: str, variable: str) -> PublishedForecast:
 
 
 def _no_result(name: str) -> Firm:
+    """Outside a run, no analysis of any ``name`` has left a result."""
     raise InvalidInput(f'It reads "{name}", which has not been performed.')
 
 

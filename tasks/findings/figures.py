@@ -22,6 +22,8 @@ _WORDS = {
     "expected_shortfall": "ES",
     "reverse": "reverse sensitivity",
     "forward": "forward sensitivity",
+    "forward_opposite": "forward sensitivity the opposite way",
+    "forward_largest": "larger forward sensitivity",
     "scr": "SCR",
 }
 _CAPITAL = ("capital_requirement", "own_funds", "coverage_ratio")

@@ -57,7 +57,16 @@ class ChainedResults:
             run.staged().profits,
             start,
             partial(read_forecast, run),
+            self.result_of,
         )
+
+    def result_of(self, name: str) -> Firm:
+        """The firm as the analysis ``name`` left it, for another that reads it."""
+        earlier = self._done[name]
+        if earlier.failure is not None or earlier.stress is None:
+            why = "failed" if earlier.failure else "left no stress or shock"
+            raise InvalidInput(f'It reads "{name}", which {why}. See to that one, or leave it out.')
+        return self.start(name)
 
     def start(self, after: str | None) -> Firm:
         if after is None:

@@ -7,17 +7,19 @@ from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from data_contracts.analyses import AnalysisSpec
+from data_contracts.analyses import AnalysisSpec, ReweightingSpec
 from data_contracts.lake.manifest import AnalysisRecord
 from data_contracts.lake.records import Record
-from data_contracts.plan.chains import chain_to
+from data_contracts.plan.chains import needed_by
 from stresslib import InfeasibleStress, Stressed, StressError
 from stresslib._parallel import Progress, spread
 from tasks.analyses import PERFORMERS
 from tasks.analyses.standard_set import standard_set
 from tasks.findings import Context, Outcome, paragraph
+from tasks.findings.both_ways import with_both_ways
 from tasks.findings.drivers import aim_of
 from tasks.findings.remedies import in_a_plan, shock_in_its_place
+from tasks.findings.weighting import with_weights
 from tasks.models import build_model
 from tasks.runtime.execution import Execution
 from tasks.steps.chain import ChainedResults
@@ -39,7 +41,7 @@ class Performed(Record):
 class _Job:
     """``standard`` holds the analyses if the plan has none. A worker reads the plan itself.
 
-    ``done`` are the analyses that it starts after.
+    ``done`` are the analyses that it starts after or reads.
     """
 
     run: Run
@@ -57,7 +59,7 @@ def reweight(run: Run, execution: Execution) -> Performed:
         standard = standard_set(plan, book, run.roles(), run.identity.revision)
     specs = plan.analyses or standard or {}
     names = list(specs) if plan.model is None else [MODEL, *specs]
-    before = {name: chain_to(name, specs)[:-1] if name in specs else [] for name in names}
+    before = {name: needed_by(name, specs) if name in specs else [] for name in names}
     done: dict[str, AnalysisRecord] = {}
     for depth in sorted(set(map(len, before.values()))):
         jobs = [
@@ -111,6 +113,9 @@ def _perform(
             outcome = PERFORMERS[source.kind].perform(source, context)
         else:
             outcome = build_model(source, run).describe(context)
+        if isinstance(source, ReweightingSpec):
+            outcome = with_both_ways(outcome, context, source.both_ways)
+            outcome = with_weights(outcome, context, source.weights_against)
     except InfeasibleStress as error:
         remedy = in_a_plan(error.shocks, context) if error.shocks else ""
         return performed.model_copy(update={"failure": paragraph(str(error), remedy)})

@@ -77,3 +77,31 @@ def test_several_views_or_given_weights_need_an_output(book):
         assert reverse_forward(tail, "total", "total").loc["total", "forward"] == pytest.approx(1)
     with pytest.raises(sl.InvalidInput, match="has none"):
         reverse_forward(book)
+
+
+@pytest.mark.parametrize(("direction", "other"), [("up", "down"), ("down", "up")])
+def test_the_opposite_push_keeps_the_divisor_of_remark_2_3_7(book, direction, other):
+    def shift(x, way):
+        return sl.worst_case(book, x, budget=0.3, direction=way).mean("total") - book.mean("total")
+
+    tail = sl.worst_case(book, "total", budget=0.3, direction=direction)
+    found = reverse_forward(tail, ["b ** 30", "one"], both_ways=True)
+    along, against = (
+        shift("b ** 30", way) / shift("total", direction) for way in (direction, other)
+    )
+    assert against > 0 > along and abs(against + along) > 0.02
+    assert found.iloc[0, 1:].tolist() == pytest.approx([along, against, max(-along, against)])
+    assert found.loc["one"].tolist() == [0, 0, 0, 0]
+
+
+@pytest.mark.parametrize("view", [sl.Mean("total", plus=0.15), sl.VaR("total", 0.8, by=0.03)])
+def test_the_error_of_the_opposite_push_is_its_spread_over_simulations(view):
+    rng, rows = np.random.default_rng(5), []
+    for _ in range(120):
+        a, b = rng.uniform(size=(2, 800))
+        tail = sl.stress(sl.Scenarios({"b": b**3, "total": 5 + a - 1.5 * b}), view)
+        rows.append(reverse_forward(tail, ["b"], errors=True, both_ways=True).iloc[0])
+    for measure in ("forward_opposite", "forward_largest"):
+        spread = np.std([row[measure] for row in rows], ddof=1)
+        # The spread of 120 draws is itself known to 6.5%.
+        assert np.mean([row[f"{measure}_std_error"] for row in rows]) == pytest.approx(spread, 0.2)
