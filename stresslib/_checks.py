@@ -45,6 +45,15 @@ def checked_number(
     raise _refusal(what, f"{noun} {bounds}", value, remedy)
 
 
+def checked_numbers(values: Any, what: str, **bounds: Any) -> list[float]:
+    """One number or several as ``checked_number`` takes them, ascending and each once."""
+    is_several = isinstance(values, Iterable) and getattr(values, "ndim", 1) > 0
+    given = list(values) if is_several and not isinstance(values, str) else [values]
+    if not given:
+        raise InvalidInput(f"{what} must be given, but the list is empty.")
+    return sorted({checked_number(value, what, **bounds) for value in given})
+
+
 def checked_count(
     value: object, what: str, *, at_least: int = 1, at_most: int | None = None, remedy: str = ""
 ) -> int:

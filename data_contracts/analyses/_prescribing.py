@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from data_contracts.analyses import AnalysisSpec
 from data_contracts.spec import Level, Name, Number, Spec, Variable
+
+_Chance = Annotated[Number, Field(ge=0, le=1)]
 
 
 class ScenarioSpec(Spec):
@@ -35,3 +37,16 @@ class ScenarioKeys(AnalysisSpec):
     impact: Literal["excess", "conditional_mean"] = Field(
         "excess", description="How to measure a missing impact: E[L|S] − E[L], or E[L|S]."
     )
+    probabilities: tuple[_Chance, ...] = Field(
+        (), max_length=25, description="Give each scenario in turn these, for a curve of capital."
+    )
+    alone: bool = Field(False, description="Leave the other scenarios out of each one's curve.")
+    bounds: bool = Field(False, description="Give the bounds on the Swiss method's ES.")
+
+    @model_validator(mode="after")
+    def _has_a_curve(self) -> Self:
+        if len(set(self.probabilities)) == 1:
+            raise ValueError("a curve needs two different `probabilities` or more")
+        if self.alone and not self.probabilities:
+            raise ValueError("`alone` belongs with `probabilities`: add those, or remove it")
+        return self

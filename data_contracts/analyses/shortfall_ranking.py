@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 
 from data_contracts.analyses import ANALYSIS_SPECS, AnalysisSpec
 from data_contracts.analyses.views import DivergenceName
-from data_contracts.spec import Level, Number, Variable
+from data_contracts.spec import Level, Number, Positive, Variable
 
 
 @ANALYSIS_SPECS.add
@@ -27,9 +27,22 @@ class ShortfallRankingSpec(AnalysisSpec):
     direction: Literal["up", "down", "both"] = Field(
         "both", description="Which way inputs move. With both, the worse way counts."
     )
+    sizes: tuple[Positive, ...] = Field(
+        (), max_length=8, description="Further values of `budget` or of `by`, for a curve."
+    )
+    alphas: tuple[Number, ...] = Field(
+        (), max_length=8, description="Those of α-divergences, for a curve. 1 is KL."
+    )
 
     @model_validator(mode="after")
     def _has_one_size(self) -> Self:
         if (self.budget is None) == (self.by is None):
             raise ValueError("give either `budget` or `by`")
+        if self.sizes and set(self.sizes) == {self.budget or self.by}:
+            raise ValueError("a curve needs `sizes` other than the one that is written")
+        if len(set(self.alphas)) == 1:
+            raise ValueError(
+                "a curve needs two `alphas` or more. For one, write "
+                f"`divergence: alpha({self.alphas[0]:g})`"
+            )
         return self

@@ -8,13 +8,18 @@ from collections.abc import Mapping
 import numpy as np
 from matplotlib.figure import Figure
 
+from stresslib._checks import checked_choice
 from stresslib._lazy import pd
 from stresslib.charts import style
+from stresslib.charts.bands import banded, banded_legend
+from stresslib.regulatory.probability_curves import AGGREGATED, BASELINE, SWISS
 from stresslib.regulatory.swiss import ShiftedMixture
 from stresslib.scenarios import Scenarios
 
-__all__ = ["losses_by_return_period", "return_period_curves"]
+__all__ = ["against_probability", "losses_by_return_period", "return_period_curves"]
 
+METHODS = {BASELINE: "Baseline", AGGREGATED: "Aggregated", SWISS: "Swiss Solvency Test"}
+_MEASURES = {"value_at_risk": "VaR", "expected_shortfall": "ES"}
 _LOOKS = ((style.BASELINE, "-"), (style.STRESSED, "--"), (style.BLUE, "-."), (style.GREEN, ":"))
 
 
@@ -72,4 +77,56 @@ def return_period_curves(
     axes.set(xlabel="Return period, years", ylabel=style.label(x, 48))
     style.amounts(axes.yaxis)
     style.legend(figure)
+    return figure
+
+
+def against_probability(
+    curves: pd.DataFrame,
+    scenario: str | None = None,
+    *,
+    measures: Mapping[str, str] | None = None,
+    label: str = "",
+    prescribed: float | None = None,
+) -> Figure:
+    """Capital against the probability of one scenario, by each method.
+
+    Args:
+        curves: The result of ``regulatory.capital_by_probability``.
+        scenario: Its name, by default the table's first.
+        measures: A title for each measure that is to have a panel. By default the VaR and the ES.
+        label: That of the amounts.
+        prescribed: A probability to mark.
+
+    Returns:
+        A line for each method with its 95% band, over the baseline. Weak points are hollow.
+
+    Raises:
+        InvalidInput: The table has no such scenario or measure.
+    """
+    names = curves.index.unique("scenario")
+    table = curves.loc[
+        names[0] if scenario is None else checked_choice(scenario, "scenario", names)
+    ]
+    measures = measures or _MEASURES
+    figure, panels = style.new_figure(1, len(measures), height=3.1, squeeze=False)
+    for panel, (measure, title) in zip(panels.flat, measures.items(), strict=True):
+        checked_choice(measure, "measure", table.index.unique("measure"))
+        for (method, words), (colour, dashes) in zip(METHODS.items(), _LOOKS, strict=False):
+            if method not in table.index:
+                continue
+            points = table.loc[method, measure]
+            if method == BASELINE:
+                panel.axhline(points["value"].iloc[0], color=colour, linewidth=1.2, label=words)
+            else:
+                weak = points["status"] == "weak"
+                banded(panel, points.assign(weak=weak), words, color=colour, linestyle=dashes)
+        if prescribed is not None:
+            panel.axvline(prescribed, color=style.INK, linewidth=0.8, ls=":", label="As prescribed")
+        style.title(panel, style.label(title))
+        panel.set_xlabel("The scenario's probability")
+        panel.locator_params(axis="x", nbins=4)
+        style.percentages(panel.xaxis)
+        (style.percentages if measure == "coverage_ratio" else style.amounts)(panel.yaxis)
+    panels[0, 0].set_ylabel(style.label(label, 40))
+    banded_legend(figure)
     return figure

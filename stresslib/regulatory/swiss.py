@@ -17,9 +17,10 @@ from stresslib._lazy import pd
 from stresslib.capital.requirement import Basis, CapitalFigures, Position
 from stresslib.diagnostics import FEW_IN_TAIL, effective_count, is_unsteady
 from stresslib.errors import InvalidInput
+from stresslib.estimates.estimator import Estimator
 from stresslib.estimates.fitted_values import rests_on_fit
 from stresslib.estimates.influences import Z95, influence, of_fits, of_mean, standard_error
-from stresslib.estimates.intervals import Figure, Span
+from stresslib.estimates.intervals import Estimate, Figure, Span
 from stresslib.regulatory.prescribed import Prescribed, Scenario, listed
 from stresslib.scenarios import LEVELS, Scenarios
 from stresslib.scenarios.distribution import Distribution, reached_at
@@ -90,6 +91,24 @@ class ShiftedMixture:
             excess += chance * (self._law.masses[tail] @ (self._law.values[tail] + shift - var))
         return var + float(excess) / (1 - level)
 
+    def shortfall_bounds(self, level: float) -> tuple[Estimate, Estimate]:
+        """ES(L) + E[S] and ES(L) + ES(S) at ``level``, between which the ES lies.
+
+        They are equation (1) of Cambou and Filipović (2013). The upper one holds however the
+        scenarios depend on the loss. Each comes with its standard error and its 95% interval.
+        """
+        level, book = checked_level(level), self.baseline
+        [own] = Estimator(book).chosen(self.variable, ("expected_shortfall", level))
+        largest_first = np.argsort(-self._shifts, kind="stable")
+        reached = np.minimum(np.cumsum(self._chances[largest_first]) / (1 - level), 1)
+        in_tail = np.empty(len(reached))
+        in_tail[largest_first] = np.diff(reached, prepend=0)
+        lower, upper = (
+            own + Figure.of(book, float(shares @ self._shifts), self._of_impacts(shares))
+            for shares in (self._chances, in_tail)
+        )
+        return lower.estimate(), upper.estimate()
+
     def position(self, *, own_funds: float | None = None, basis: Basis | None = None) -> Position:
         """The requirement on ``basis`` and its coverage by ``own_funds``, as for a book."""
         return self.capital(own_funds, basis or Basis()).position()
@@ -157,10 +176,15 @@ class ShiftedMixture:
             slopes = self._mass_between(low, high)
             slopes /= slopes.sum()
             direct += self._of_fits(lambda loss: (loss >= low) & (loss <= high))
+        return direct + self._of_impacts(slopes)
+
+    def _of_impacts(self, slopes: Floats) -> Floats:
+        """The influence of Σ slopes × shifts, through the impacts that were measured."""
+        found = np.zeros(len(self.baseline))
         for scenario, rule, slope in zip(self.scenarios, self.rules, slopes[1:], strict=True):
             if rule is not None and scenario.impact:
-                direct += slope * self._influence_of_impact(scenario, rule)
-        return direct
+                found += slope * self._influence_of_impact(scenario, rule)
+        return found
 
     def _of_fits(self, is_counted: Callable[[Floats], Flags]) -> Floats | float:
         """What numbers that shocks fitted do to the mean of the losses that are counted."""

@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from data_contracts.analyses._prescribing import ScenarioKeys
 from data_contracts.lake.results import Result
+from stresslib._format import percentage
 from stresslib.diagnostics import FEW_IN_TAIL, effective_count
 from stresslib.regulatory import Scenario, ShiftedMixture, shifted_mixture
-from tasks.findings import Context, ReportTable
+from tasks.findings import Context, Outcome, ReportTable, paragraph
 from tasks.findings.capital_comparison import SWISS
 from tasks.findings.moves import reversed_in
-from tasks.findings.quantities import share
+from tasks.findings.quantities import estimated, share
 
 METHOD = (
     "The Swiss Solvency Test adds each scenario's impact to the loss, with the scenario's "
@@ -64,6 +65,49 @@ def impact_table(mixture: ShiftedMixture) -> ReportTable:
     note = "An event that lowers the loss has an impact of zero." if spared else ""
     headers = ("Scenario", "Probability", "Impact", "Source of the impact")
     return ReportTable.of("The impacts in the Swiss Solvency Test's method", headers, rows, note)
+
+
+def ending_with(outcome: Outcome, said: str) -> Outcome:
+    """Only a stress has a ``closing``, which follows the sentences that every stress gets."""
+    if outcome.stressed is None:
+        return replace(outcome, answer=paragraph(outcome.answer, said))
+    return replace(outcome, closing=paragraph(outcome.closing, said))
+
+
+def with_bounds(
+    outcome: Outcome, found: SwissFigures | None, spec: ScenarioKeys, context: Context
+) -> Outcome:
+    """The outcome with the bounds on the Swiss method's ES, if they are asked for."""
+    if found is None or not spec.bounds:
+        return outcome
+    x, level = found.mixture.variable, spec.level
+    lower, upper = found.mixture.shortfall_bounds(level)
+    rows = [
+        Result.of(x, f"expected_shortfall_{end}", bound, level, unit=context.unit(x), point=SWISS)
+        for end, bound in (("at_least", lower), ("at_most", upper))
+    ]
+    own = found.mixture.figure("expected_shortfall", level).estimate()
+    table = ReportTable.of(
+        f"The bounds on the {percentage(level)} ES in the Swiss Solvency Test's method",
+        ("Figure", "Value"),
+        [
+            ("At least: the model's ES plus the mean impact", estimated(lower)),
+            ("The method's ES", estimated(own)),
+            ("At most: the model's ES plus the ES of the impacts", estimated(upper)),
+        ],
+        "The upper bound holds even if the scenarios strike in the model's worst years (Cambou and "
+        "Filipović, 2013, equation 1).",
+    )
+    least, most = (context.amount(x, estimated(bound)) for bound in (lower, upper))
+    said = (
+        f"With these impacts the Swiss method's ES cannot be under {least}. Were the scenarios "
+        f"to strike in the model's worst years, it would be {most}."
+    )
+    return replace(
+        ending_with(outcome, "" if lower.status == "withheld" else said),
+        results=[*outcome.results, *rows],
+        tables=[*outcome.tables, table],
+    )
 
 
 def cautions(found: SwissFigures | None, spec: ScenarioKeys, context: Context) -> Iterator[str]:

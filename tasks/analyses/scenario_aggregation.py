@@ -14,6 +14,7 @@ from stresslib import InvalidInput, Scenarios, Stressed
 from stresslib._format import joined, percentage
 from stresslib.regulatory import Scenario, aggregate, atoms
 from tasks.analyses import _swiss, analysis, reweighting
+from tasks.analyses._probability_curves import with_curves
 from tasks.findings import Context, Outcome, ReportTable
 from tasks.findings.capital_comparison import AGGREGATED, BASELINE, SWISS, CapitalComparison
 from tasks.findings.quantities import share
@@ -35,7 +36,7 @@ class AggregationFindings:
 @analysis(ScenarioAggregationSpec)
 def perform(spec: ScenarioAggregationSpec, context: Context) -> Outcome:
     found = _compute(spec, context)
-    return Outcome(
+    outcome = Outcome(
         "What is the capital once each prescribed scenario has at least its probability?",
         _answer(found),
         results=list(_rows(found, context)),
@@ -47,6 +48,8 @@ def perform(spec: ScenarioAggregationSpec, context: Context) -> Outcome:
         output=found.sides.x,
         headline=found.sides.swiss_headline(),
     )
+    outcome = _swiss.with_bounds(outcome, found.swiss, spec, context)
+    return with_curves(outcome, spec, context, spec.divergence)
 
 
 @reweighting(ScenarioAggregationSpec)

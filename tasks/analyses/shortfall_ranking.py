@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -15,10 +14,10 @@ from data_contracts.lake.results import Result
 from stresslib import InfeasibleStress, InvalidInput
 from stresslib._format import listing, percentage
 from stresslib.charts.ranking import shortfall_changes
-from stresslib.estimates.influences import Z95
-from stresslib.estimates.intervals import Estimate, Status
+from stresslib.estimates.intervals import Estimate
 from stresslib.sensitivity import shortfall_ranking
 from tasks.analyses import analysis
+from tasks.analyses._ranking_curves import figures, is_close, with_curves
 from tasks.findings import Chart, Context, Outcome, ReportTable, paragraph, weak_if
 from tasks.findings.drivers import is_clear
 from tasks.findings.measures import estimate
@@ -43,7 +42,7 @@ class RankingFindings:
 def perform(spec: ShortfallRankingSpec, context: Context) -> Outcome:
     found = _compute(spec, context)
     subject = f'the {percentage(spec.level)} ES of "{found.output}"'
-    return Outcome(
+    outcome = Outcome(
         _question(subject, spec),
         _answer(found, context),
         results=list(_rows(found, spec, context)),
@@ -52,6 +51,7 @@ def perform(spec: ShortfallRankingSpec, context: Context) -> Outcome:
         cautions=list(_cautions(found.table)),
         method=_method(spec),
     )
+    return with_curves(outcome, spec, context, list(found.table.index))
 
 
 def _compute(spec: ShortfallRankingSpec, context: Context) -> RankingFindings:
@@ -71,19 +71,10 @@ def _compute(spec: ShortfallRankingSpec, context: Context) -> RankingFindings:
     return RankingFindings(output, table, ranked, usual)
 
 
-def _figures(row: Any) -> tuple[Estimate, Estimate]:
-    """The ES under an input's stress, and its change."""
-    status: Status = "withheld" if row.withheld else weak_if(row.weak)
-    return (
-        Estimate(row.expected_shortfall, row.std_error, row.lower, row.upper, status),
-        Estimate(row.change, row.change_std_error, row.change_lower, row.change_upper, status),
-    )
-
-
 def _rows(found: RankingFindings, spec: ShortfallRankingSpec, context: Context) -> Iterator[Result]:
     output, unit, level = found.output, context.unit(found.output), spec.level
     for one in found.ranked.itertuples():
-        x, (es, change) = one.Index, _figures(one)
+        x, (es, change) = one.Index, figures(one)
         row = functools.partial(Result, point=x, status=weak_if(one.weak))
         yield Result.of(output, "expected_shortfall", es, level, unit=unit, point=x)
         yield Result.of(output, "expected_shortfall_change", change, level, unit=unit, point=x)
@@ -106,12 +97,12 @@ def _answer(found: RankingFindings, context: Context) -> str:
     if len(withheld := ranked.index[ranked["withheld"]]):
         said.append(f"The sample cannot rank {listing(withheld, 5)}, which may well matter most.")
     rows = [row for row in ranked.itertuples() if not row.withheld]
-    clear = [row for row in rows if is_clear(_figures(row)[1], len(rows))]
+    clear = [row for row in rows if is_clear(figures(row)[1], len(rows))]
     if not clear:
         none = f"No {'other ' if said else ''}input moves the ES by more than sampling error."
         return " ".join([*said, none] if rows else said)
     first, *rest = clear[:3]
-    moved = move(context, output, usual, estimated(_figures(first)[0]))
+    moved = move(context, output, usual, estimated(figures(first)[0]))
     leads = "Of the others, " if said else ""
     said.append(
         f'{leads}"{first.Index}" matters most: when it is {_MOVED[first.direction]}, the ES {moved}'
@@ -119,14 +110,13 @@ def _answer(found: RankingFindings, context: Context) -> str:
     following = [f'"{row.Index}" ({context.amount(output, _change(row, usual))})' for row in rest]
     if rest:
         said.append(f"Then {'come' if rest[1:] else 'comes'} {' and '.join(following)}.")
-        margin = Z95 * math.hypot(first.change_std_error, rest[0].change_std_error)
-        if abs(first.change) - abs(rest[0].change) < margin:
+        if is_close(first, rest[0]):
             said.append("The first two are close enough for sampling error to swap them.")
     return paragraph(*said, reversed_in(context, *(row.Index for row in (first, *rest))))
 
 
 def _change(row: Any, usual: Quantity) -> Quantity:
-    return difference(usual, *map(estimated, _figures(row)))
+    return difference(usual, *map(estimated, figures(row)))
 
 
 def _table(found: RankingFindings, spec: ShortfallRankingSpec) -> ReportTable:
@@ -138,7 +128,7 @@ def _table(found: RankingFindings, spec: ShortfallRankingSpec) -> ReportTable:
             number(row.mean, weak=row.weak),
             number(row.sd, weak=row.weak),
             WITHHELD if row.withheld else number(row.value_at_risk, weak=row.weak),
-            estimated(_figures(row)[0]),
+            estimated(figures(row)[0]),
             _change(row, estimated(found.usual)),
         )
         for row in found.table.itertuples()

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from data_contracts.analyses.swiss_solvency_test import SwissSolvencyTestSpec
 from stresslib._format import percentage
 from tasks.analyses import _swiss, analysis
+from tasks.analyses._probability_curves import with_curves
 from tasks.findings import Context, Outcome
 from tasks.findings.capital_comparison import SWISS, CapitalComparison
 from tasks.findings.quantities import share
@@ -21,7 +22,7 @@ class SwissFindings:
 @analysis(SwissSolvencyTestSpec)
 def perform(spec: SwissSolvencyTestSpec, context: Context) -> Outcome:
     found = _compute(spec, context)
-    return Outcome(
+    outcome = Outcome(
         "What is the capital once scenarios are added as in the Swiss Solvency Test?",
         _answer(found.sides, spec),
         results=[*found.sides.rows(), *_swiss.impact_rows(found.swiss.mixture, context)],
@@ -31,6 +32,7 @@ def perform(spec: SwissSolvencyTestSpec, context: Context) -> Outcome:
         method=f"{_swiss.METHOD} The formula is that of Cambou and Filipović (2013, section 3).",
         headline=found.sides.swiss_headline(),
     )
+    return with_curves(_swiss.with_bounds(outcome, found.swiss, spec, context), spec, context)
 
 
 def _compute(spec: SwissSolvencyTestSpec, context: Context) -> SwissFindings:

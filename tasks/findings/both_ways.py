@@ -19,7 +19,7 @@ from tasks.findings.figures import sensitivity
 from tasks.findings.moves import reversed_in
 from tasks.findings.outcome import Chart, Outcome, ReportTable, paragraph, weak_if
 from tasks.findings.quantities import estimated, marked
-from tasks.findings.weighting import stress_in
+from tasks.findings.weighting import changes_the_model, stress_in
 
 _MEASURES = ("forward", "forward_opposite", "forward_largest")
 
@@ -41,7 +41,7 @@ class BothWaysFindings:
 
 def with_both_ways(outcome: Outcome, context: Context, wanted: bool) -> Outcome:
     """The outcome of a stress, with what each input does when it is pushed the other way too."""
-    if not wanted:
+    if not (wanted and changes_the_model(outcome)):
         return outcome
     found = _compute(stress_in(outcome, "both_ways"), outcome.output, context)
     figure = both_ways(found.table, names=(f"Input {found.ways[0]}", f"Input {found.ways[1]}"))
@@ -58,7 +58,7 @@ def with_both_ways(outcome: Outcome, context: Context, wanted: bool) -> Outcome:
 def _compute(stressed: Stressed, output: str | None, context: Context) -> BothWaysFindings:
     if output is None and stressed.output is None:
         output = context.roles.total
-    inputs = [x for x in context.roles.drivers if x != LARGEST_EVENT]
+    inputs = [x for x in context.roles.drivers if x != LARGEST_EVENT and x in stressed]
     if not inputs:
         raise InvalidInput(
             "`both_ways` pushes the parts and the risk factors, and the drop has none. Remove it."

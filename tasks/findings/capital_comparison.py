@@ -4,23 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import TypeAlias
 
 from data_contracts.lake.results import Result
 from stresslib import Scenarios
 from stresslib._format import percentage
-from stresslib.charts.regulatory import losses_by_return_period, return_period_curves
-from stresslib.estimates.estimator import Estimator
-from stresslib.regulatory import ShiftedMixture
+from stresslib.charts.regulatory import METHODS, losses_by_return_period, return_period_curves
+from stresslib.estimates.intervals import Estimate
+from stresslib.regulatory.probability_curves import AGGREGATED as AGGREGATED
+from stresslib.regulatory.probability_curves import BASELINE as BASELINE
+from stresslib.regulatory.probability_curves import SWISS as SWISS
+from stresslib.regulatory.probability_curves import LossModel, statistics
 from tasks.findings.context import Context
-from tasks.findings.figures import measure_words, quantity
-from tasks.findings.measures import capital_results
+from tasks.findings.figures import TAIL_MEASURES, measure_words, quantity
 from tasks.findings.outcome import Cell, Chart, KeyPoint, ReportTable
 from tasks.findings.quantities import estimated, marked, movement
-
-BASELINE, AGGREGATED, SWISS = "baseline", "aggregated", "swiss_solvency_test"
-_TITLES = {BASELINE: "Baseline", AGGREGATED: "Aggregated", SWISS: "Swiss Solvency Test"}
-_Model: TypeAlias = Scenarios | ShiftedMixture
 
 
 @dataclass(frozen=True)
@@ -30,23 +27,21 @@ class CapitalComparison:
     context: Context
     x: str
     level: float
-    models: Mapping[str, _Model]
+    models: Mapping[str, LossModel]
     figures: Mapping[str, Mapping[str, Result]]
 
     @classmethod
     def of(
-        cls, context: Context, x: str, level: float, others: Mapping[str, _Model]
+        cls, context: Context, x: str, level: float, others: Mapping[str, LossModel]
     ) -> CapitalComparison:
         models = {BASELINE: context.book, **others}
-        figures = {}
-        for point, model in models.items():
-            rows = _statistics(model, x, level)
-            if x == context.roles.total:
-                rows |= _capital(context, model, x)
-            figures[point] = {
-                m: replace(row, point=point, unit="" if m == "coverage_ratio" else context.unit(x))
-                for m, row in rows.items()
+        figures = {
+            point: {
+                measure: replace(row_of(context, x, measure, found, level), point=point)
+                for measure, found in figures_of(context, model, x, level).items()
             }
+            for point, model in models.items()
+        }
         return cls(context, x, level, models, figures)
 
     def rows(self) -> list[Result]:
@@ -88,7 +83,7 @@ class CapitalComparison:
             measure = measure_words(basis.measure, basis.confidence, basis.less_mean)
             note = f"The requirement is the {measure}, as everywhere in this report."
         rows: list[list[Cell]] = [
-            [_TITLES[p], *map(quantity, found.values())] for p, found in self.figures.items()
+            [METHODS[p], *map(quantity, found.values())] for p, found in self.figures.items()
         ]
         return ReportTable.of(f'"{self.x}" under each model', headers, rows, note)
 
@@ -96,7 +91,7 @@ class CapitalComparison:
         period = 1 / (1 - self.level)
         longest = max(min(len(self.context.book) / 10, 10 * period), 2 * period, longest)
         named = {
-            _TITLES[point]: model
+            METHODS[point]: model
             for point, model in self.models.items()
             if self.figures[point]["value_at_risk"].status != "withheld"
         }
@@ -110,20 +105,19 @@ class CapitalComparison:
         return Chart(title, figure, losses)
 
 
-def _statistics(model: _Model, x: str, level: float) -> dict[str, Result]:
-    wanted = (("mean", None), ("value_at_risk", level), ("expected_shortfall", level))
-    if isinstance(model, Scenarios):
-        found = Estimator(model).estimates(x, [level])
-    else:
-        found = {key: model.figure(*key).estimate() for key in wanted}
-    return {key[0]: Result.of(x, key[0], found[key], key[1]) for key in wanted}
+def figures_of(context: Context, model: LossModel, x: str, level: float) -> dict[str, Estimate]:
+    """The mean, VaR and ES of ``x``, and for the total its requirement and coverage."""
+    found = statistics(model, x, level)
+    if x == context.roles.total:
+        if isinstance(model, Scenarios):
+            found |= context.firm.under(model).figures(x).estimates()
+        else:
+            found |= model.capital(context.own_funds, context.plan.capital.basis).estimates()
+    return {measure: one for measure, one in found.items() if measure != "own_funds"}
 
 
-def _capital(context: Context, model: _Model, x: str) -> dict[str, Result]:
-    basis = context.plan.capital.basis
-    if isinstance(model, Scenarios):
-        found = context.firm.under(model).figures(x)
-    else:
-        found = model.capital(context.own_funds, basis)
-    rows = capital_results(x, found.estimates(), basis.confidence)
-    return {row.measure: row for row in rows if row.measure != "own_funds"}
+def row_of(context: Context, x: str, measure: str, found: Estimate, level: float) -> Result:
+    """The row of one of the ``figures_of`` a model."""
+    at = level if measure in TAIL_MEASURES else context.plan.capital.basis.confidence
+    unit = "" if measure == "coverage_ratio" else context.unit(x)
+    return Result.of(x, measure, found, None if measure == "mean" else at, unit=unit)

@@ -86,6 +86,11 @@ def _gain(band: Any) -> Estimate:
     return estimate_in(band, "weight")._replace(value=band.weight - 1)
 
 
+def changes_the_model(outcome: Outcome) -> bool:
+    """A back-test that passes does not, and is no failure for having no weights to show."""
+    return outcome.stressed is not None or outcome.firm is not None
+
+
 def stress_in(outcome: Outcome, key: str) -> Stressed:
     """The stress that an analysis found, for the plan's ``key`` that needs its weights."""
     found = outcome.stressed if outcome.firm is None else outcome.firm.book
@@ -100,7 +105,7 @@ def stress_in(outcome: Outcome, key: str) -> Stressed:
 
 def with_weights(outcome: Outcome, context: Context, against: Sequence[str]) -> Outcome:
     """The outcome of a stress, with its weights against each of some variables."""
-    for x in dict.fromkeys(map(str, against)):
+    for x in dict.fromkeys(map(str, against if changes_the_model(outcome) else ())):
         found = WeightsAgainst.of({"Stressed": stress_in(outcome, "weights_against")}, x, context)
         outcome = replace(
             outcome,

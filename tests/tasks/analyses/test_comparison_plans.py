@@ -24,6 +24,7 @@ ANALYSES = """analyses:
   more: {kind: shock, after: kl, add: {a: 100}}
   paid: {kind: shock, loss: 5}
   far: {kind: stress, views: [{measure: mean, to: 5000}]}
+  passed: {kind: backtest, observed: 500, both_ways: true, weights_against: [b]}
   unmet: {kind: comparison, of: [far]}
   unweighted: {kind: comparison, of: [more], weights_against: [b]}
 """
@@ -74,6 +75,7 @@ def test_a_comparison_orders_analyses_that_come_later_in_the_plan(run):
 def test_a_comparison_that_cannot_be_made_fails_alone(run):
     assert 'It reads "far", which failed.' in run[1]
     assert '"more" does not reweight the scenarios' in run[1]
+    assert run[0]["passed", "", "total", "rejected"] == 0
 
 
 @pytest.mark.parametrize(
