@@ -12,10 +12,11 @@ from matplotlib.ticker import LogLocator, NullFormatter, PercentFormatter
 from stresslib._arrays import Floats
 from stresslib._lazy import pd
 from stresslib.charts import style
+from stresslib.mechanisms import MarketStress
 from stresslib.scenarios import Scenarios
 from stresslib.stressed import Stressed
 
-__all__ = ["joint_ranks", "weights_by_rank"]
+__all__ = ["across_books", "joint_ranks", "weights_by_rank"]
 
 _EDGES = np.array([0, 0.01, 0.025, *np.linspace(0.05, 0.95, 19), 0.975, 0.99, 1])
 _DASHES = ("-", "--", "-.", ":", (0, (6, 1)), (0, (3, 1, 1, 1, 1, 1)))
@@ -96,6 +97,34 @@ def joint_ranks(stressed: Stressed, x: str, y: str) -> Figure:
     bar.ax.yaxis.set_minor_formatter(NullFormatter())
     bar.ax.tick_params(labelsize=style.FONT_SIZE)
     bar.set_label("Against independence", fontsize=style.FONT_SIZE, color=style.INK)
+    return figure
+
+
+def across_books(result: MarketStress) -> Figure:
+    """How far one mechanism raises each book's capital requirement, as a share of it.
+
+    Args:
+        result: The result of ``mechanisms.across``.
+
+    Returns:
+        A bar for each book, with its 95% interval if that is known. Weak figures are hatched.
+    """
+    rises = {name: one.rise for name, one in result.books.items()}
+    figure, axes = style.new_figure(height=1.0 + 0.32 * len(rises))
+    for row, (value, _, lower, upper, status) in enumerate(rises.values()):
+        if np.isnan(value):
+            words = " withheld" if status == "withheld" else " no requirement"
+            axes.text(0, row, words, va="center", fontsize=style.FONT_SIZE, color=style.INK)
+            continue
+        weak = {"hatch": "////", "label": "Weakly supported"} if status == "weak" else {}
+        axes.barh(row, value, 0.6, color=style.STRESSED, edgecolor="white", **weak)
+        axes.plot([lower, upper], [row, row], color=style.INK, linewidth=1.2)
+    axes.axvline(0, color=style.BASELINE, linewidth=0.8)
+    style.name_rows(axes, rises)
+    axes.set_xlabel("Rise in the capital requirement")
+    style.percentages(axes.xaxis)
+    if any(one.status == "weak" and not np.isnan(one.value) for one in rises.values()):
+        style.legend(figure)
     return figure
 
 

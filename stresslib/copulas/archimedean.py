@@ -3,11 +3,15 @@
 Each is sampled as ψ(Eᵢ / V), with exponential Eᵢ and a shared frailty V whose Laplace transform is
 ψ (Marshall and Olkin, 1988). Distribution functions and densities are closed forms in any
 dimension. The work is done on logarithms, because strong dependence overflows the plain formulas.
+
+Given one coordinate u, the frailty's density is multiplied by v exp(−v ψ⁻¹(u)), and the other
+coordinates follow from it as before.
 """
 
 from __future__ import annotations
 
 import numpy as np
+import scipy
 from numpy.polynomial import Polynomial
 from numpy.typing import ArrayLike
 
@@ -60,15 +64,37 @@ class Gumbel(Archimedean):
     def _sample(self, n: int, rng: np.random.Generator) -> Floats:
         if self.theta == 1:
             return rng.random((n, self.dimension))
-        alpha = 1 / self.theta
-        angle = np.pi * (1 - rng.random((n, 1)))
-        # alpha × the logarithm of a positive stable variable (Kanter, 1975)
-        frailty = (
+        frailty = self._stable(n, rng)[:, None]
+        return np.exp(-np.exp(1 / self.theta * self._log_exponentials(n, rng) - frailty))
+
+    def _stable(self, n: int, rng: np.random.Generator) -> Floats:
+        """1/θ × the logarithm of a positive stable variable (Kanter, 1975)."""
+        alpha, angle = 1 / self.theta, np.pi * (1 - rng.random(n))
+        return np.asarray(
             alpha * np.log(np.sin(alpha * angle))
-            + (1 - alpha) * (np.log(np.sin((1 - alpha) * angle)) + rng.gumbel(size=(n, 1)))
+            + (1 - alpha) * (np.log(np.sin((1 - alpha) * angle)) + rng.gumbel(size=n))
             - np.log(np.sin(angle))
         )
-        return np.asarray(np.exp(-np.exp(alpha * self._log_exponentials(n, rng) - frailty)))
+
+    def _scores_given(self, index: int, scores: Floats, rng: np.random.Generator) -> Floats:
+        """V ψ⁻¹(u) is a Gamma(1 − 1/θ) variable plus an exponentially tilted stable one.
+
+        The second is drawn by rejection, as a sum of pieces that each pass one time in e or more.
+        """
+        n, theta = len(scores), self.theta
+        if theta == 1:
+            return rng.standard_normal((self.dimension, n))
+        radius = -scipy.special.log_ndtr(scores)
+        pieces, shape = np.ceil(radius), 1 - 1 / theta
+        scaled = np.log(rng.standard_gamma(shape + 1, n)) - rng.standard_exponential(n) / shape
+        left = pieces.copy()
+        while len(rows := np.flatnonzero(left)):
+            piece = theta * (np.log(radius[rows] / pieces[rows]) + self._stable(len(rows), rng))
+            passed = piece < -rng.gumbel(size=len(rows))
+            scaled[rows[passed]] = np.logaddexp(scaled[rows[passed]], piece[passed])
+            left[rows[passed]] -= 1
+        log_u = -radius * np.exp((self._log_exponentials(n, rng).T - scaled) / theta)
+        return np.asarray(scipy.special.ndtri_exp(log_u))
 
     def _radius(self, u: Floats) -> Floats:
         """(Σ (−ln uᵢ)^θ)^(1/θ)."""
@@ -108,6 +134,13 @@ class Clayton(Archimedean):
         frailty -= self.theta * rng.standard_exponential((n, 1))
         ratio = self._log_exponentials(n, rng) - frailty
         return np.asarray(np.exp(-np.logaddexp(0, ratio) / self.theta))
+
+    def _scores_given(self, index: int, scores: Floats, rng: np.random.Generator) -> Floats:
+        """V is Gamma with one more in its shape, and the scale u^θ."""
+        frailty = np.log(rng.standard_gamma(1 / self.theta + 1, len(scores)))
+        frailty += self.theta * scipy.special.log_ndtr(scores)
+        ratio = self._log_exponentials(len(scores), rng).T - frailty
+        return np.asarray(scipy.special.ndtri_exp(-np.logaddexp(0, ratio) / self.theta))
 
     def _log_sum(self, u: Floats) -> Floats:
         """ln(1 + Σ (uᵢ^−θ − 1))."""
@@ -158,6 +191,15 @@ class Frank(Archimedean):
         frailty = np.floor(1 - rng.standard_exponential((n, 1)) / log_failure)
         ratio = rng.standard_exponential((n, self.dimension)) / frailty
         return self._turned(-_log_one_less_exp(_log_one_less_exp(-theta) - ratio) / theta)
+
+    def _scores_given(self, index: int, scores: Floats, rng: np.random.Generator) -> Floats:
+        """V is geometric, and goes on with the probability 1 − exp(−θu)."""
+        theta, n = abs(self.theta), len(scores)
+        log_failure = _log_one_less_exp(-theta * scipy.special.ndtr(scores))
+        frailty = np.floor(1 - rng.standard_exponential(n) / log_failure)
+        ratio = rng.standard_exponential((self.dimension, n)) / frailty
+        u = -_log_one_less_exp(_log_one_less_exp(-theta) - ratio) / theta
+        return np.asarray(np.sign(self.theta) * scipy.special.ndtri(np.minimum(u, 1 - 2.0**-53)))
 
     def _log_product(self, u: Floats) -> Floats:
         """ln h, where h = Π (1 − e^(−θuᵢ)) / (1 − e^−θ)^(d − 1)."""

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stresslib._arrays import Floats
-from stresslib._checks import checked_count
+from stresslib._checks import checked_count, checked_floats
 from stresslib.errors import InvalidInput
 
 
@@ -30,6 +30,18 @@ class Copula(ABC):
         n = checked_count(n, "The number of draws", at_least=0)
         draws = self._sample(n, np.random.default_rng(rng))
         return np.clip(draws, np.finfo(float).tiny, np.nextafter(1.0, 0.0), out=draws)
+
+    def scores_given(self, index: int, scores: Floats, rng: np.random.Generator) -> Floats:
+        """A draw from ``rng`` for each of the normal ``scores`` of the coordinate ``index``.
+
+        The draws are normal scores Φ⁻¹(U) too, which keep a far upper tail that U would lose to
+        rounding. Their shape is ``(dimension, len(scores))``.
+        """
+        index = checked_count(index, "The coordinate", at_least=0, at_most=self.dimension - 1)
+        given = checked_floats(scores, "The list of normal scores")
+        drawn = self._scores_given(index, given, rng)
+        drawn[index] = given
+        return drawn
 
     def cdf(self, u: ArrayLike) -> Floats:
         """P(U ≤ u) for points of shape ``(..., dimension)``; exact on the faces of the cube."""
@@ -77,6 +89,12 @@ class Copula(ABC):
             )
         return points
 
+    def _scores_given(self, index: int, scores: Floats, rng: np.random.Generator) -> Floats:
+        raise InvalidInput(
+            f"{type(self).__name__} cannot be drawn given one coordinate. Use a built-in copula, "
+            "or give yours a method scores_given."
+        )
+
     @abstractmethod
     def _sample(self, n: int, rng: np.random.Generator) -> Floats: ...
 
@@ -105,6 +123,9 @@ class Independent(Copula):
 
     def _sample(self, n: int, rng: np.random.Generator) -> Floats:
         return rng.random((n, self.dimension))
+
+    def _scores_given(self, index: int, scores: Floats, rng: np.random.Generator) -> Floats:
+        return rng.standard_normal((self.dimension, len(scores)))
 
     def _cdf(self, u: Floats) -> Floats:
         return np.asarray(u.prod(axis=1))

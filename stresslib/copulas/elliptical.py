@@ -72,6 +72,11 @@ class Elliptical(Copula):
     def _sample(self, n: int, rng: np.random.Generator) -> Floats:
         return self.probabilities(self.sample_scores(n, rng)).T
 
+    def _residuals(self, index: int, n: int, rng: np.random.Generator) -> Floats:
+        """Correlated normal scores, less their regression on the coordinate ``index``."""
+        normal = Elliptical.sample_scores(self, n, rng)
+        return np.asarray(normal - np.outer(self.correlation[index], normal[index]))
+
     def _log_density(self, u: Floats) -> Floats:
         return self.log_density_of_scores(self.scores(u.T))
 
@@ -154,6 +159,9 @@ class Gaussian(Elliptical):
     def _wedge(self, h: Floats, a: Floats) -> Floats:
         return np.asarray(scipy.special.owens_t(h, a))
 
+    def _scores_given(self, index: int, scores: Floats, rng: np.random.Generator) -> Floats:
+        return np.outer(self.correlation[index], scores) + self._residuals(index, len(scores), rng)
+
     def _integrate(self, scores: Floats, correlation: Floats) -> float:
         return float(scipy.stats.multivariate_normal(cov=correlation, seed=0).cdf(scores))
 
@@ -224,6 +232,14 @@ class StudentT(Elliptical):
             height = np.exp(-self.df / 2 * np.log1p((h[rows] * cosh) ** 2 / self.df)) / cosh
             total[rows] += half * (weights @ height)
         return np.asarray(np.sign(a) * total / (2 * np.pi))
+
+    def _scores_given(self, index: int, scores: Floats, rng: np.random.Generator) -> Floats:
+        """Given one t score, the others are t with one more degree of freedom."""
+        own = -np.sign(scores) * self.scores(scipy.special.ndtr(-np.abs(scores)))
+        spread = np.hypot(own, np.sqrt(self.df)) / np.sqrt(rng.chisquare(self.df + 1, len(own)))
+        drawn = np.outer(self.correlation[index], own)
+        drawn += spread * self._residuals(index, len(own), rng)
+        return np.asarray(-np.sign(drawn) * scipy.special.ndtri(self.probabilities(-np.abs(drawn))))
 
     def _integrate(self, scores: Floats, correlation: Floats) -> float:
         joint = scipy.stats.multivariate_t(shape=correlation, df=self.df)

@@ -24,6 +24,7 @@ from stresslib.mechanisms.kendall_core import KendallCore
 from stresslib.mechanisms.normal_scores import NormalScores
 from stresslib.mechanisms.ranks import Column, Factors, PerFactor, possible
 from stresslib.mechanisms.result import RankStress
+from stresslib.mechanisms.separable import spearman_family
 from stresslib.scenarios import Scenarios
 from stresslib.views import View
 
@@ -62,7 +63,7 @@ def kendall(
     Raises:
         InvalidInput, InfeasibleStress, SolverFailure: As ``marginal`` does.
     """
-    family = _KendallFamily(Factors(book, columns, direction), dual)
+    family = KendallFamily(Factors(book, columns, direction), dual)
     return RankStress(family, theta, goal_of(book, budget, divergence, target))
 
 
@@ -98,17 +99,8 @@ def frailty(
     Raises:
         InvalidInput, InfeasibleStress, SolverFailure: As ``marginal`` does.
     """
-    factors, goal = Factors(book, columns, direction), goal_of(book, budget, divergence, target)
-    if len(factors) < 2:
-        raise InvalidInput("A frailty joins at least two columns. For one, use marginal.")
-    if distribution is None:
-        return RankStress(_GammaFrailty(factors, dual, anchor), tau, goal)
-    if tau is not None or goal is not None:
-        raise InvalidInput(
-            "A frailty's own distribution leaves nothing to choose. Drop it, or drop tau, budget "
-            "and target, which choose a Gamma frailty."
-        )
-    return RankStress(_GivenFrailty(factors, dual, distribution), 0.5, None)
+    family = frailty_family(Factors(book, columns, direction), dual, anchor, distribution)
+    return RankStress(family, tau, goal_of(book, budget, divergence, target))
 
 
 def gaussian(
@@ -142,9 +134,31 @@ def gaussian(
         InvalidInput, InfeasibleStress, SolverFailure: As ``marginal`` does, or if Σ or R is not
             positive definite.
     """
-    family = _CovarianceFamily(Factors(book, columns), correlation, volatility)
-    goal = goal_of(book, budget, divergence, target)
-    return RankStress(family, 1.0 if theta is None and goal is None else theta, goal)
+    family = gaussian_family(Factors(book, columns), correlation, volatility)
+    return RankStress(family, theta, goal_of(book, budget, divergence, target))
+
+
+def frailty_family(
+    factors: Factors, dual: bool = True, anchor: float = 0.75, distribution: Any = None
+) -> Family:
+    if len(factors) < 2:
+        raise InvalidInput("A frailty joins at least two columns. For one, use marginal.")
+    if distribution is None:
+        return _GammaFrailty(factors, dual, anchor)
+    return _GivenFrailty(factors, dual, distribution)
+
+
+def gaussian_family(
+    factors: Factors, correlation: Any = None, volatility: PerFactor[float] = 1.0
+) -> Family:
+    remedy = "It is a multiple, such as 1.2."
+    sd = [
+        checked_number(one, f'The volatility of "{name}"', above=0, below=1e6, remedy=remedy)
+        for name, one in zip(factors.names, factors.each(volatility, "volatility"), strict=True)
+    ]
+    if correlation is None and set(sd) == {1}:
+        raise InvalidInput("A covariance stress needs a correlation=, a volatility= or both.")
+    return _CovarianceFamily(factors, correlation, sd)
 
 
 def _facing(factors: Factors, dual: bool) -> list[Column]:
@@ -161,13 +175,17 @@ def _approximate(family: Family, blur: float) -> list[str]:
     ]
 
 
-class _KendallFamily(Family):
+class KendallFamily(Family):
     why_no_std_errors = "the core is counted in the same sample, and its own noise is not estimated"
 
-    def __init__(self, factors: Factors, dual: bool) -> None:
+    def __init__(self, factors: Factors, dual: bool = False) -> None:
         name = "dual Kendall stress" if dual else "Kendall stress"
         super().__init__(name, factors, 1 if dual else None)
         self._dual = dual
+
+    def alone(self, index: int) -> Family:
+        # For one factor both cores are its rank, and Spearman's has standard errors.
+        return spearman_family(self.factors.only(index), self._dual)
 
     @functools.cached_property
     def _core(self) -> KendallCore:
@@ -196,7 +214,7 @@ class _Frailty(Family):
 
     def __init__(self, name: str, factors: Factors, limit: float, dual: bool) -> None:
         super().__init__(name, factors, limit)
-        self._columns = _facing(factors, dual)
+        self._columns, self._dual = _facing(factors, dual), dual
 
     def cautions(self, theta: float) -> list[str]:
         if theta == 0:
@@ -220,8 +238,11 @@ class _Frailty(Family):
 class _GammaFrailty(_Frailty):
     def __init__(self, factors: Factors, dual: bool, anchor: float) -> None:
         anchor = checked_number(anchor, "The frailty's anchor", above=0, below=1)
-        self._kept = 1 - anchor if dual else anchor
+        self._anchor, self._kept = anchor, 1 - anchor if dual else anchor
         super().__init__("Gamma frailty", factors, frailties.largest_tau(self._kept), dual)
+
+    def alone(self, index: int) -> Family:
+        return _GammaFrailty(self.factors.only(index), self._dual, self._anchor)
 
     def log_weights(self, theta: float) -> Floats:
         shape, scale = frailties.gamma_parameters(theta, self._kept)
@@ -231,10 +252,24 @@ class _GammaFrailty(_Frailty):
 class _GivenFrailty(_Frailty):
     """It has no parameter: every positive θ gives the same weights."""
 
+    has_parameter = False
+
     def __init__(self, factors: Factors, dual: bool, distribution: Any) -> None:
         frailties.check_distribution(distribution)
         super().__init__("frailty", factors, 1, dual)
+        self._distribution = distribution
         self._logs = frailties.log_weights(self._columns, distribution)
+
+    def alone(self, index: int) -> Family:
+        return _GivenFrailty(self.factors.only(index), self._dual, self._distribution)
+
+    def chosen(self, theta: Any, is_calibrated: bool) -> Any:
+        if theta is not None or is_calibrated:
+            raise InvalidInput(
+                "A frailty's own distribution leaves nothing to choose. Drop it, or drop tau, "
+                "budget and target, which choose a Gamma frailty."
+            )
+        return 0.5
 
     def log_weights(self, theta: float) -> Floats:
         return self._logs
@@ -247,18 +282,18 @@ class _CovarianceFamily(Family):
     why_no_std_errors = "the scores and their correlation come from the same sample"
     reaches_limit = True
 
-    def __init__(self, factors: Factors, correlation: Any, volatility: PerFactor[float]) -> None:
+    def __init__(self, factors: Factors, correlation: Any, sd: list[float]) -> None:
         super().__init__("Gaussian covariance stress", factors, 1)
-        remedy = "It is a multiple, such as 1.2."
-        sd = [
-            checked_number(one, f'The volatility of "{name}"', above=0, below=1e6, remedy=remedy)
-            for name, one in zip(factors.names, factors.each(volatility, "volatility"), strict=True)
-        ]
-        if correlation is None and set(sd) == {1}:
-            raise InvalidInput("A covariance stress needs a correlation=, a volatility= or both.")
+        self._sd = sd
         self._scores = NormalScores(factors)
         aim = self._scores.correlation if correlation is None else _matrix(correlation, factors)
         self._aim = aim * np.outer(sd, sd)
+
+    def alone(self, index: int) -> Family:
+        return _CovarianceFamily(self.factors.only(index), None, [self._sd[index]])
+
+    def chosen(self, theta: Any, is_calibrated: bool) -> Any:
+        return 1.0 if theta is None and not is_calibrated else theta
 
     def log_weights(self, theta: float) -> Floats:
         return self._scores.log_weights(self._scores.tilt(self._covariance(theta)))

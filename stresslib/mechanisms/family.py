@@ -19,6 +19,7 @@ class Family(ABC):
 
     parameter = "theta"
     reaches_limit = False
+    has_parameter = True
     #: Why no standard error can be given, for a family with no ``log_slopes``.
     why_no_std_errors = ""
 
@@ -28,6 +29,14 @@ class Family(ABC):
     @abstractmethod
     def log_weights(self, theta: float) -> Floats:
         """The logarithm of each possible scenario's weight, up to a constant."""
+
+    @abstractmethod
+    def alone(self, index: int) -> Family:
+        """The same mechanism on one of its factors, as if there were no others."""
+
+    def chosen(self, theta: Any, is_calibrated: bool) -> Any:
+        """``theta`` as it was given, or its default if the family has one and needs it."""
+        return theta
 
     def log_slopes(self, theta: float) -> Iterator[tuple[Column, Floats]]:
         """For each factor, its ranks and the derivative of ln(weight) in them."""

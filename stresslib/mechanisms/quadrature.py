@@ -8,7 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from stresslib._arrays import Floats
-from stresslib.mechanisms.cells import Cells
+from stresslib.mechanisms.cells import Cells, normal_score
 
 # The nearest that a double gets to 1 from below.
 _EDGE = 2.0**-53
@@ -40,6 +40,16 @@ class Quadrature:
         panels = np.exp(logs - peaks[owner, None]) @ _WEIGHTS * widths / 2
         with np.errstate(divide="ignore"):
             return np.asarray(peaks + np.log(np.add.reduceat(panels, first)))
+
+    def draw(self, theta: float, n: int, rng: np.random.Generator) -> Floats:
+        """Normal scores of ranks from the density, taken as flat on each 16th of a panel."""
+        widths = np.repeat(np.diff(self._edges, prepend=0, append=1) / 16, 16)
+        cells = Cells.of(np.arange(len(widths)), widths)
+        logs = self.log_means(cells, theta) + np.log(widths)
+        masses = np.exp(logs - logs.max())
+        at, into = rng.choice(len(widths), n, p=masses / masses.sum()), rng.uniform(1e-9, 1, n)
+        below, above = cells.under[at] + into * widths[at], cells.over[at] + (1 - into) * widths[at]
+        return normal_score(below, above)
 
     def _at(self, u: Floats) -> Floats:
         return self._log_density(np.clip(u.ravel(), _EDGE / 16, 1 - _EDGE)).reshape(u.shape)

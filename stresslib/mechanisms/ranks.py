@@ -175,6 +175,9 @@ class Factors:
                 self._kept[name] = ranks
             yield ranks
 
+    def only(self, index: int) -> Factors:
+        return Factors(self.book, self.names[index], self.directions[index])
+
     def each(self, option: Any, what: str) -> list[Any]:
         """An option for every factor, from one for all, a list in order or a mapping by name."""
         if hasattr(option, "keys"):

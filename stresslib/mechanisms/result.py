@@ -29,10 +29,12 @@ class RankStress(Stressed):
     """A ``Stressed`` that also has its mechanism's ``name``, ``factors`` and parameter ``theta``.
 
     ``theta`` is the parameter as given or calibrated: τ for a Gamma frailty, and a dict by column
-    if each had its own. It is 0 where the baseline already met the target.
+    if each had its own. It is 0 where the baseline already met the target. ``remarks`` are
+    those of its cautions that are about the mechanism itself.
     """
 
     def __init__(self, family: Family, theta: Any, goal: Goal | None) -> None:
+        theta = family.chosen(theta, goal is not None)
         if (theta is None) == (goal is None):
             raise InvalidInput(
                 f"The {family.name} needs exactly one of {family.parameter}= (its strength), "
@@ -42,11 +44,12 @@ class RankStress(Stressed):
         book, q = family.factors.book, family.probabilities(value)
         withheld = _withheld(family, value, q)
         solved = goal if met and value > 0 else None
+        self.remarks = tuple(family.cautions(value))
         super().__init__(
             book,
             ValidProbabilities(q),
             views=() if goal is None else goal.views,
-            cautions=family.cautions(value),
+            cautions=self.remarks,
             response=withheld or functools.partial(_response, family, value, solved),
         )
         self.name, self.factors = family.name, tuple(family.factors.names)
@@ -59,6 +62,13 @@ class RankStress(Stressed):
 
     def __repr__(self) -> str:
         return f"<{self.describe()}, parameter {self.theta}: {len(self):,} scenarios>"
+
+
+def held_at(family: Family, theta: Any) -> Stressed:
+    """The stress at a ``theta`` that was found elsewhere, and so may be 0 for no stress at all."""
+    if theta == 0:
+        return trial(family, 0)
+    return RankStress(family, theta if family.has_parameter else None, None)
 
 
 def _withheld(family: Family, theta: float, q: Floats) -> Response | None:

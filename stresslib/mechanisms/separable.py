@@ -9,9 +9,10 @@ import numpy as np
 
 from stresslib._arrays import Floats
 from stresslib._checks import checked_number, checked_probabilities
+from stresslib._format import listing
 from stresslib.divergences import Divergence
 from stresslib.errors import InvalidInput
-from stresslib.mechanisms.calibration import Goal, goal_of
+from stresslib.mechanisms.calibration import goal_of
 from stresslib.mechanisms.family import Family
 from stresslib.mechanisms.ranks import Column, Factors, PerFactor, is_sample
 from stresslib.mechanisms.result import RankStress
@@ -78,8 +79,8 @@ def marginal(
         raise InvalidInput(
             f"A marginal stress takes one column's name, not {column!r}. For several, use mixture."
         )
-    family = Product(Factors(book, column, direction), shape, "marginal stress")
-    return family.apply(theta, goal_of(book, budget, divergence, target))
+    family = marginal_family(Factors(book, column, direction), shape)
+    return RankStress(family, theta, goal_of(book, budget, divergence, target))
 
 
 def mixture(
@@ -120,7 +121,7 @@ def mixture(
         [1.5, 2.0, 2.5]
     """
     family = Mixture(Factors(book, columns, direction), shape, weights)
-    return family.apply(theta, goal_of(book, budget, divergence, target))
+    return RankStress(family, theta, goal_of(book, budget, divergence, target))
 
 
 def product(
@@ -147,8 +148,8 @@ def product(
     Raises:
         InvalidInput, InfeasibleStress, SolverFailure: As ``marginal`` does.
     """
-    family = Product(Factors(book, columns, direction), shape, "product stress")
-    return family.apply(theta, goal_of(book, budget, divergence, target))
+    family = product_family(Factors(book, columns, direction), shape)
+    return RankStress(family, theta, goal_of(book, budget, divergence, target))
 
 
 def spearman(
@@ -175,10 +176,27 @@ def spearman(
         InvalidInput, InfeasibleStress, SolverFailure: As ``marginal`` does.
     """
     family = spearman_family(Factors(book, columns, direction), dual)
-    return family.apply(theta, goal_of(book, budget, divergence, target))
+    return RankStress(family, theta, goal_of(book, budget, divergence, target))
 
 
-def spearman_family(factors: Factors, dual: bool) -> Product:
+def marginal_family(
+    factors: Factors, shape: PerFactor[str | RankDensity] = DEFAULT_SHAPE
+) -> Product:
+    if len(factors) > 1:
+        raise InvalidInput(
+            f"A marginal stress takes one column, not {listing(factors.names, 6)}. For several, "
+            "use mixture."
+        )
+    return Product(factors, shape, "marginal stress")
+
+
+def product_family(
+    factors: Factors, shape: PerFactor[str | RankDensity] = DEFAULT_SHAPE
+) -> Product:
+    return Product(factors, shape, "product stress")
+
+
+def spearman_family(factors: Factors, dual: bool = False) -> Product:
     if dual:
         return Product(factors, DEFAULT_SHAPE, "dual Spearman stress", name_shape=False)
     return Product(factors, "power", "Spearman stress", name_shape=False)
@@ -194,7 +212,8 @@ class Separable(Family):
         name: str,
         name_shape: bool = True,
     ) -> None:
-        self.shapes = [shape_of(one) for one in factors.each(shape, "shape")]
+        self._given = factors.each(shape, "shape")
+        self.shapes = [shape_of(one) for one in self._given]
         names = sorted({one.name for one in self.shapes})
         name = f"{' and '.join(names)} {name}" if name_shape else name
         limits = [one.limit for one in self.shapes if one.limit is not None]
@@ -203,10 +222,12 @@ class Separable(Family):
         if any(one.slope is None for one in self.shapes):
             self.why_no_std_errors = "the effect of the ranks on a density of your own is not known"
 
-    def apply(self, theta: Any, goal: Goal | None) -> RankStress:
-        if theta is None and goal is None and all(one.slope is None for one in self.shapes):
-            theta = 1.0
-        return RankStress(self, theta, goal)
+    def alone(self, index: int) -> Family:
+        return marginal_family(self.factors.only(index), self._given[index])
+
+    def chosen(self, theta: Any, is_calibrated: bool) -> Any:
+        is_own = all(one.slope is None for one in self.shapes)
+        return 1.0 if theta is None and is_own and not is_calibrated else theta
 
     def checked(self, theta: Any) -> float:
         thetas = self.factors.each(theta, "theta")
@@ -228,13 +249,13 @@ class Separable(Family):
 
     def tail_index(self, theta: float) -> float:
         # The shapes whose θ must stay below 1 are those that grow without bound.
-        pairs = zip(self.shapes, self._thetas(theta), strict=True)
+        pairs = zip(self.shapes, self.thetas(theta), strict=True)
         return max((t for shape, t in pairs if shape.limit == 1), default=0.0)
 
     def cautions(self, theta: float) -> list[str]:
         if theta == 0 or is_sample(self.factors.book):
             return []
-        terms = zip(self.factors.names, self.shapes, self._thetas(theta), strict=True)
+        terms = zip(self.factors.names, self.shapes, self.thetas(theta), strict=True)
         return [
             f'The density of "{name}" grows too steeply towards 0 or 1 to be integrated to the '
             "end, so the outermost value gets too little weight. Use a named shape, or a bounded "
@@ -244,9 +265,10 @@ class Separable(Family):
         ]
 
     def terms(self, theta: float) -> Iterator[tuple[Shape, Column, float]]:
-        return zip(self.shapes, self.factors, self._thetas(theta), strict=True)
+        return zip(self.shapes, self.factors, self.thetas(theta), strict=True)
 
-    def _thetas(self, theta: float) -> list[float]:
+    def thetas(self, theta: float) -> list[float]:
+        """Each factor's own parameter."""
         return [theta * one for one in self._multiples or [1.0] * len(self.factors)]
 
 
@@ -260,10 +282,13 @@ class Product(Separable):
 
 class Mixture(Separable):
     def __init__(
-        self, factors: Factors, shape: PerFactor[str | RankDensity], weights: PerFactor[float] = 1.0
+        self,
+        factors: Factors,
+        shape: PerFactor[str | RankDensity] = DEFAULT_SHAPE,
+        weights: PerFactor[float] = 1.0,
     ) -> None:
         super().__init__(factors, shape, "mixture")
-        self._shares = checked_probabilities(
+        self.shares = checked_probabilities(
             factors.each(weights, "weights"), len(factors), "mixture weights"
         )
 
@@ -279,7 +304,7 @@ class Mixture(Separable):
     def _parts(self, theta: float) -> Iterator[tuple[Shape, Column, float, Floats]]:
         """Each factor's λ g(U). g is given mean 1 in the sample, so that λ is its true share."""
         p = self.factors.probabilities
-        for share, (shape, ranks, t) in zip(self._shares, self.terms(theta), strict=True):
+        for share, (shape, ranks, t) in zip(self.shares, self.terms(theta), strict=True):
             logs = shape.log_factor(ranks, t)
             factor = np.exp(logs - logs.max())
             yield shape, ranks, t, factor * (share / (p @ factor))

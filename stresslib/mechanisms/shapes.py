@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Any, TypeAlias
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
 
 from stresslib._arrays import Floats
@@ -28,6 +29,7 @@ class Shape:
 
     ``slope`` is the exponent's derivative in u, which standard errors need. A user's has none.
     ``over_cells`` gives, for a θ, the logarithm of that exponential's mean over each cell.
+    ``draw`` gives, for a θ, that many normal scores Φ⁻¹(U) of ranks U with the density g.
     """
 
     name: str
@@ -35,6 +37,7 @@ class Shape:
     slope: OfRank | None
     limit: float | None
     over_cells: Callable[[Cells, float], Floats]
+    draw: Callable[[float, int, np.random.Generator], Floats]
     density: RankDensity | None = None
 
     def log_factor(self, ranks: Column, theta: float) -> Floats:
@@ -102,6 +105,7 @@ SHAPES = {
         lambda u, v: 1 / v,
         1,
         lambda cells, theta: cells.mirrored().log_power(1 - theta),
+        lambda theta, n, rng: -_power_scores(1 - theta, n, rng),
     ),
     "power": Shape(
         "power",
@@ -109,6 +113,7 @@ SHAPES = {
         lambda u, v: 1 / u,
         None,
         lambda cells, theta: cells.log_power(1 + theta),
+        lambda theta, n, rng: _power_scores(1 + theta, n, rng),
     ),
     "two_tailed": Shape(
         "two-tailed",
@@ -116,6 +121,7 @@ SHAPES = {
         lambda u, v: np.sign(u - v) / np.minimum(u, v),
         1,
         lambda cells, theta: cells.log_folded_power(1 - theta),
+        lambda theta, n, rng: _power_scores(1 - theta, n, rng, 0.5) * rng.choice([-1, 1], n),
     ),
     "quantile_spreading": Shape(
         "quantile-spreading",
@@ -123,6 +129,7 @@ SHAPES = {
         lambda u, v: 1 / v - 1 / u,
         1,
         lambda cells, theta: cells.log_beta(1 - theta),
+        lambda theta, n, rng: _beta_scores(1 - theta, n, rng),
     ),
     "quantile_shrinking": Shape(
         "quantile-shrinking",
@@ -130,6 +137,7 @@ SHAPES = {
         lambda u, v: 1 / u - 1 / v,
         None,
         lambda cells, theta: cells.log_beta(1 + theta),
+        lambda theta, n, rng: _beta_scores(1 + theta, n, rng),
     ),
 }
 
@@ -138,10 +146,23 @@ def shape_of(shape: str | RankDensity) -> Shape:
     """The shape with this name, or the one made from a user's density."""
     if callable(shape):
         logs = functools.partial(_log_density, shape)
-        means = Quadrature(logs).log_means
-        return Shape("own density", lambda u, v: logs(u), None, None, means, shape)
+        rule = Quadrature(logs)
+        return Shape(
+            "own density", lambda u, v: logs(u), None, None, rule.log_means, rule.draw, shape
+        )
     checked_choice(shape, "shape", SHAPES, remedy="Or give a density: a function on (0, 1).")
     return SHAPES[shape]
+
+
+def _power_scores(t: float, n: int, rng: np.random.Generator, top: float = 1.0) -> Floats:
+    """Those of ranks with a density ∝ u^(t − 1) up to ``top``."""
+    return np.asarray(scipy.special.ndtri_exp(math.log(top) - rng.standard_exponential(n) / t))
+
+
+def _beta_scores(t: float, n: int, rng: np.random.Generator) -> Floats:
+    """Those of Beta(t, t) ranks, from the logarithms of two Gamma variables."""
+    a, b = np.log(rng.standard_gamma(t + 1, (2, n))) - rng.standard_exponential((2, n)) / t
+    return np.asarray(np.sign(b - a) * scipy.special.ndtri_exp(-np.logaddexp(0, np.abs(a - b))))
 
 
 def _log_density(density: RankDensity, u: Floats) -> Floats:

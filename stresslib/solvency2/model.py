@@ -121,6 +121,14 @@ class PremiumReserveModel:
             np.matmul(self._loadings, factors, out=losses[:, block])
         return self._scenarios(losses)
 
+    def simulate_given(self, factor: str, scores: Floats, rng: np.random.Generator) -> Scenarios:
+        """A year from ``rng`` for each of the normal ``scores`` of one ``factor``."""
+        index = self.factors.index(checked_choice(factor, "factor", self.factors))
+        drawn = self._copula.scores_given(index, scores, rng)
+        for marginal, row in zip(self._marginals, drawn, strict=True):
+            np.exp(marginal.logs(row), out=row)
+        return self._scenarios(self._loadings @ drawn)
+
     def observe(self, m: int, rng: Seed = None) -> Scenarios:
         """``m`` years of the factors themselves, from ``rng``: the ``data`` of other methods."""
         drawn = np.empty((len(self._marginals), checked_count(m, "The number of observations")))
