@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -11,16 +12,16 @@ from stresslib._checks import checked_choice, checked_number
 from stresslib._format import counted, listing
 from stresslib._lazy import pd
 from stresslib._notebook import captioned
+from stresslib.allocation.distorted_portfolio import portfolio_of
 from stresslib.allocation.portfolio import CapitalGoal, Portfolio
 from stresslib.diagnostics import FEW, FEW_IN_TAIL, effective_count, is_unsteady
+from stresslib.distortions import Distortion
 from stresslib.errors import InvalidInput
-from stresslib.estimates.intervals import Estimate
+from stresslib.estimates.intervals import Estimate, Figure
 from stresslib.mechanisms.calibration import trial
-from stresslib.mechanisms.ranks import Factors
 from stresslib.mechanisms.result import RankStress
-from stresslib.mechanisms.separable import DEFAULT_SHAPE, Mixture, spearman_family
+from stresslib.mechanisms.specification import Mechanism, require_mechanism
 from stresslib.scenarios import Scenarios
-from stresslib.scenarios.long_tails import long_measures
 from stresslib.stressed import Stressed
 
 METHODS = {"euler": "Euler", "mixture": "mixture", "spearman": "dual Spearman"}
@@ -31,8 +32,9 @@ class Allocation:
     """Capital shared among lines.
 
     Attributes:
-        method: ``euler``, ``mixture`` or ``spearman``.
-        measure, level, less_mean: As they were asked for.
+        method: ``euler``, ``mixture`` or ``spearman``, or the name of another mechanism.
+        measure, level, less_mean: As they were asked for. With a ``distortion`` the measure is
+            ``distorted_mean`` and the level is NaN.
         capital: The ``measure`` of the lines' sum at ``level``, less its mean if ``less_mean``.
         capital_std_error: Its standard error.
         table: A row for each line: ``mean``, ``allocated``, its ``std_error``, its ``share`` of
@@ -41,11 +43,13 @@ class Allocation:
             and ``upper`` ends of the allocation's 95% interval.
         stressed: The stress under which each line's mean is its allocation, before any baseline
             mean is taken off.
-        theta: The mechanism's parameter. None for Euler.
+        theta: The mechanism's parameter. None for Euler, and NaN if the mechanism has none.
         effective_scenarios: How many independent scenarios the allocation rests on, in effect.
         long_tailed: The lines whose tails are so long that their standard errors are too small.
         cautions: Plain sentences on what weakens the allocation.
         capital_estimate: The capital with its interval and its status.
+        distortion: The risk measure, if it is one.
+        mechanism: The mechanism. None for Euler.
     """
 
     method: str
@@ -61,6 +65,9 @@ class Allocation:
     cautions: tuple[str, ...]
     less_mean: bool = False
     capital_estimate: Estimate | None = None
+    distortion: Distortion | None = None
+    mechanism: Mechanism | None = None
+    _portfolio: Portfolio | None = field(default=None, repr=False)
 
     @property
     def total(self) -> float:
@@ -80,7 +87,7 @@ class Allocation:
         return self.effective_scenarios < least - 1e-6 or is_unsteady(self.stressed.baseline)
 
     def _repr_html_(self) -> str:
-        title = f"The {METHODS[self.method]} allocation of {self.capital:,.6g}; gap {self.gap:,.6g}"
+        title = f"The {name_of(self.method)} allocation of {self.capital:,.6g}; gap {self.gap:,.6g}"
         return captioned(self.table, [title, *self.cautions])
 
 
@@ -89,7 +96,7 @@ def euler(
     lines: Iterable[str],
     *,
     level: float = 0.995,
-    measure: str = "expected_shortfall",
+    measure: str | Distortion = "expected_shortfall",
     window: float | None = None,
     less_mean: bool = False,
 ) -> Allocation:
@@ -100,11 +107,15 @@ def euler(
     the total's quantiles, placed so that the lines add up to the VaR. Stand-alone capital is the
     line's own measure.
 
+    For a distortion g, each year counts by the slope of g at the chance of a worse total
+    (Millossovich, Tsanakas and Wang, 2024, section 2.3.2). Tied years share their weight.
+
     Args:
         book: The scenarios, stressed or not.
         lines: The columns whose sum is the portfolio.
         level: The measure's level, strictly between 0 and 1.
-        measure: ``"expected_shortfall"`` or ``"value_at_risk"``.
+        measure: ``"expected_shortfall"``, ``"value_at_risk"``, or one of ``sl.distortions``,
+            which makes no use of ``level``.
         window: For VaR only, the band's probability: at most ``level`` and 1 − ``level``. By
             default it narrows as the sample grows. 0 takes the scenarios at the VaR alone.
         less_mean: Take its mean off every amount, so that the lines share a requirement.
@@ -122,9 +133,10 @@ def euler(
         >>> euler(book, ["motor", "fire"], level=0.5).table["allocated"].round(6).to_dict()
         {'motor': 5.5, 'fire': 3.0}
     """
-    if window is not None and measure == "expected_shortfall":
-        raise InvalidInput('An ES needs no window. Drop it, or give measure="value_at_risk".')
-    portfolio = Portfolio(book, lines, measure, level, less_mean)
+    if window is not None and measure != "value_at_risk":
+        what = "A distortion" if isinstance(measure, Distortion) else "An ES"
+        raise InvalidInput(f'{what} needs no window. Drop it, or give measure="value_at_risk".')
+    portfolio = portfolio_of(book, lines, measure, level, less_mean)
     return allocation_under("euler", portfolio, portfolio.euler(window), None)
 
 
@@ -133,7 +145,7 @@ def mixture(
     lines: Iterable[str],
     *,
     level: float = 0.995,
-    measure: str = "expected_shortfall",
+    measure: str | Distortion = "expected_shortfall",
     theta: float | None = None,
 ) -> Allocation:
     """Each line's mean under the equal mixture of the lines' proportional hazards stresses.
@@ -154,7 +166,7 @@ def mixture(
         InvalidInput: If a line is unknown or repeated, or an option is out of range.
         SolverFailure: If the calibration falls short of its accuracy.
     """
-    return allocate("mixture", Portfolio(book, lines, measure, level), theta)
+    return allocate("mixture", portfolio_of(book, lines, measure, level), theta)
 
 
 def spearman(
@@ -162,7 +174,7 @@ def spearman(
     lines: Iterable[str],
     *,
     level: float = 0.995,
-    measure: str = "expected_shortfall",
+    measure: str | Distortion = "expected_shortfall",
     theta: float | None = None,
 ) -> Allocation:
     """Each line's mean under the dual Spearman stress, with weights ∝ (Π (1 − Uᵢ))^−θ.
@@ -181,23 +193,76 @@ def spearman(
         InvalidInput: If a line is unknown or repeated, or an option is out of range.
         SolverFailure: If the calibration falls short of its accuracy.
     """
-    return allocate("spearman", Portfolio(book, lines, measure, level), theta)
+    return allocate("spearman", portfolio_of(book, lines, measure, level), theta)
 
 
-def allocate(method: str, portfolio: Portfolio, theta: float | None) -> Allocation:
-    checked_choice(method, "allocation", METHODS)
-    if method == "euler":
-        return allocation_under(method, portfolio, portfolio.euler(None), None)
-    factors = Factors(portfolio.book, portfolio.lines)
-    family = (
-        Mixture(factors, DEFAULT_SHAPE) if method == "mixture" else spearman_family(factors, True)
+def by_mechanism(
+    book: Scenarios,
+    lines: Iterable[str],
+    mechanism: Mechanism,
+    *,
+    level: float = 0.995,
+    measure: str | Distortion = "expected_shortfall",
+    less_mean: bool = False,
+) -> Allocation:
+    """Each line's mean under any mechanism on the lines (Millossovich et al., 2024, section 4.3).
+
+    Stand-alone capital is the line's mean under the same mechanism on that line alone.
+
+    Args:
+        book, lines, level, measure, less_mean: As for ``euler``.
+        mechanism: With no strength, budget or target of its own, it is calibrated so that the
+            lines add up to the capital, or come as near as they can.
+
+    Returns:
+        The capital, with a row for each line.
+
+    Raises:
+        InvalidInput: If a line is unknown or repeated, or an option is out of range.
+        InfeasibleStress, SolverFailure: As the mechanism does.
+
+    Example:
+        Spearman's core is 1 × 2, 2 × 1 and 3 × 3 in these years.
+
+        >>> book = sl.Scenarios({"motor": [13, 26, 39], "fire": [26, 0, 52]})
+        >>> core = sl.mechanisms.Mechanism("spearman", 1)
+        >>> by_mechanism(book, book.columns, core, level=0.5).table["allocated"].round(6).to_dict()
+        {'motor': 33.0, 'fire': 40.0}
+    """
+    require_mechanism(mechanism)
+    return allocate(mechanism, portfolio_of(book, lines, measure, level, less_mean), None)
+
+
+def name_of(method: str) -> str:
+    """What a reader calls the allocation with this ``method``."""
+    return METHODS.get(method, method)
+
+
+def allocate(method: str | Mechanism, portfolio: Portfolio, theta: float | None) -> Allocation:
+    """``theta`` is for the methods that go by name. A ``Mechanism`` has its own."""
+    if not isinstance(method, Mechanism):
+        checked_choice(method, "allocation", METHODS, remedy="Or give a Mechanism.")
+        if method == "euler":
+            return allocation_under(method, portfolio, portfolio.euler(None), None)
+        options: dict[str, Any] = {"dual": True} if method == "spearman" else {}
+        method = Mechanism(method, theta, name=method, **options)
+    elif method.name in METHODS:
+        raise InvalidInput(f'"{method.name}" names a built-in allocation. Choose another name.')
+    family, goal = method.family(portfolio.book, portfolio.lines), method.goal(portfolio.book)
+    theta = None if method.theta is None else common_theta(method.theta)
+    calibrated = theta is None and goal is None and family.has_parameter
+    stressed = RankStress(family, theta, CapitalGoal(portfolio) if calibrated else goal)
+    name = method.name or family.name.removesuffix(" stress")
+    assert not isinstance(stressed.theta, dict)
+    return allocation_under(
+        name, portfolio, stressed, stressed.theta, method, calibrated=calibrated
     )
-    if theta is not None:
-        given = RankStress(family, common_theta(theta), None)
-        return allocation_under(method, portfolio, given, theta)
-    stressed = RankStress(family, None, CapitalGoal(portfolio))
-    theta = common_theta(stressed.theta)
-    return allocation_under(method, portfolio, stressed, theta, calibrated=True)
+
+
+def share_figure(allocation: Allocation, line: str) -> Figure:
+    """What is allocated to ``line``, with its influence."""
+    assert allocation._portfolio is not None
+    return allocation._portfolio.allocated(allocation.stressed, line)
 
 
 def common_theta(theta: object) -> float:
@@ -209,15 +274,17 @@ def allocation_under(
     portfolio: Portfolio,
     stressed: Stressed,
     theta: float | None,
+    mechanism: Mechanism | None = None,
     *,
     calibrated: bool = False,
 ) -> Allocation:
     book, rows = portfolio.book, []
-    for line in portfolio.lines:
-        if theta is None:
+    family = None if mechanism is None else mechanism.family(book, portfolio.lines)
+    for index, line in enumerate(portfolio.lines):
+        if family is None or theta is None:
             alone = portfolio.risk(book, line)
         else:
-            alone = trial(spearman_family(Factors(book, line), True), theta).mean(line)
+            alone = trial(family.alone(index), theta).mean(line)
         mean, found = book.mean(line), portfolio.allocated(stressed, line).estimate()
         rows.append((mean, *found[:2], alone - mean if portfolio.less_mean else alone, *found[2:4]))
     table = pd.DataFrame(
@@ -232,9 +299,6 @@ def allocation_under(
     table.insert(3, "share", table["allocated"] / total if total else np.nan)
     table.insert(5, "diversification", table["stand_alone"] - table["allocated"])
     capital = portfolio.capital_estimate()
-    # The band around a VaR leaves out the far tail.
-    banded = method == "euler" and portfolio.measure == "value_at_risk"
-    lines = () if banded else portfolio.lines
     plain = Allocation(
         method=method,
         measure=portfolio.measure,
@@ -245,16 +309,20 @@ def allocation_under(
         stressed=stressed,
         theta=theta,
         effective_scenarios=count,
-        long_tailed=tuple(x for x in lines if "expected_shortfall" in long_measures(book, x)),
+        long_tailed=tuple(x for x in portfolio.lines if portfolio.is_long(x, family is None)),
         cautions=(),
         less_mean=portfolio.less_mean,
         capital_estimate=capital,
+        distortion=portfolio.distortion,
+        mechanism=mechanism,
+        _portfolio=portfolio,
     )
-    return replace(plain, cautions=tuple(_cautions(plain, portfolio, calibrated)))
+    own = stressed.remarks if isinstance(stressed, RankStress) else ()
+    return replace(plain, cautions=(*_cautions(plain, portfolio, calibrated), *own))
 
 
 def _cautions(allocation: Allocation, portfolio: Portfolio, calibrated: bool) -> Iterable[str]:
-    name, count = METHODS[allocation.method], allocation.effective_scenarios
+    name, count = name_of(allocation.method), allocation.effective_scenarios
     for line in portfolio.subtotals:
         yield (
             f'"{line}" is the sum of the other lines, so the capital counts them twice. If it is '
@@ -279,7 +347,12 @@ def _cautions(allocation: Allocation, portfolio: Portfolio, calibrated: bool) ->
             f"strongest it leaves {allocation.gap / (abs(allocation.capital) or 1):.1%} of it "
             "unallocated."
         )
-    if calibrated and allocation.gap < 0:
+    if calibrated and allocation.gap < 0 and allocation.theta:
+        yield (
+            f"The {name} allocation cannot come down to the portfolio's {portfolio.subject}, which "
+            "is below its mean. Use a higher level, or the ES."
+        )
+    elif calibrated and allocation.gap < 0:
         yield (
             f"The portfolio's {portfolio.subject} is below its mean, which is the least that the "
             f"{name} allocation gives. Use a higher level, or the ES."

@@ -7,7 +7,9 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from stresslib import mechanisms
+import numpy as np
+
+from stresslib._arrays import Seed
 from stresslib._checks import checked_choice, checked_level
 from stresslib._format import listing, percentage
 from stresslib._lazy import pd
@@ -17,11 +19,16 @@ from stresslib.allocation.portfolio import MEASURES
 from stresslib.diagnostics import FEW_IN_TAIL, tail_count
 from stresslib.estimates.estimator import Estimator
 from stresslib.mechanisms.ranks import distinct_columns
+from stresslib.mechanisms.simulation import ConditionalModel, simulate
+from stresslib.mechanisms.specification import Mechanism
 from stresslib.scenarios import Scenarios
 from stresslib.scenarios.long_tails import long_measures
-from stresslib.stressed import Stressed
+from stresslib.stressed import require_scenarios
 
 MOST_CORRELATED = 30
+_NO_EXCESSES = dict.fromkeys(
+    ("threshold", "excess_baseline", "excess_mixture", "excess_own", "excess_scenarios"), math.nan
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +39,7 @@ class Importance:
         output, measure, level, theta: As they were asked for.
         baseline: The figure with no stress.
         benchmark: The figure under ``mixture``.
-        mixture: The equal mixture of the lines' stresses.
+        mixture: The equal mixture of the lines' stresses. With a model, it is fresh scenarios.
         table: A row for each line, largest first. ``stressed`` is the figure under its own stress,
             with its ``std_error``, its interval from ``lower`` to ``upper``, its ``status`` as in
             ``estimates`` and the effective ``tail_scenarios`` behind it; ``important``
@@ -50,7 +57,7 @@ class Importance:
     theta: float
     baseline: float
     benchmark: float
-    mixture: Stressed
+    mixture: Scenarios
     table: pd.DataFrame
     correlations: pd.DataFrame
 
@@ -88,6 +95,8 @@ def importance(
     theta: float = 0.5,
     level: float = 0.99,
     measure: str = "value_at_risk",
+    model: ConditionalModel | None = None,
+    rng: Seed = None,
 ) -> Importance:
     """Give each line the same proportional hazards stress, and see what it does to ``output``.
 
@@ -102,6 +111,10 @@ def importance(
         theta: The strength of each stress, strictly between 0 and 1.
         level: The measure's level, strictly between 0 and 1.
         measure: ``"value_at_risk"`` or ``"expected_shortfall"``.
+        model: The model that ``book`` came from. Each stress is then simulated exactly, with as
+            many years as the book has, and ``lines`` are among its factors. One that is no column
+            of the book has no mean excess ratios or correlations.
+        rng: The seed of those simulations.
 
     Returns:
         The lines in order of their effect, and the benchmark.
@@ -115,36 +128,54 @@ def importance(
         >>> importance(book, ["motor", "fire"]).table["important"].to_dict()
         {'motor': True, 'fire': False}
     """
-    names, level = distinct_columns(book, lines), checked_level(level)
+    require_scenarios(book)
+    names = distinct_columns(book, lines) if model is None else book.chosen(lines)
+    level = checked_level(level)
     measure, theta = checked_choice(measure, "measure", MEASURES), common_theta(theta)
+    generator = np.random.default_rng(rng)
 
     def risk(scenarios: Scenarios) -> float:
         return float(getattr(scenarios, measure)(output, level))
 
-    baseline, mixture = risk(book), mechanisms.mixture(book, names, theta)
+    def under(method: str, columns: list[str]) -> Scenarios:
+        mechanism = Mechanism(method, theta)
+        if model is None:
+            return mechanism(book, columns)
+        return simulate(model, mechanism, columns, n=len(book), rng=generator)
+
+    baseline, mixture = risk(book), under("mixture", names)
     benchmark, rows = risk(mixture), {}
+    measured = [x for x in names if model is None or (x in book and x in mixture)]
     for line in names:
-        own, threshold = mechanisms.marginal(book, line, theta), book.value_at_risk(line, level)
+        own = under("marginal", [line])
         stressed, found = risk(own), Estimator(own).estimates(output, [level])[measure, level]
         rows[line] = {
             "stressed": stressed,
             "std_error": found.std_error,
             "tail_scenarios": tail_count(own, output, own.value_at_risk(output, level)),
             "important": stressed > benchmark + 1e-12 * abs(benchmark),
-            "threshold": threshold,
-            "excess_baseline": _excess_ratio(book, line, threshold),
-            "excess_mixture": _excess_ratio(mixture, line, threshold),
-            "excess_own": _excess_ratio(own, line, threshold),
-            "excess_scenarios": tail_count(own, line, threshold),
+            **(_excesses(book, mixture, own, line, level) if line in measured else _NO_EXCESSES),
             "lower": found.lower,
             "upper": found.upper,
             "status": found.status,
-            "long_tailed": "expected_shortfall" in long_measures(own, line),
+            "long_tailed": line in measured and "expected_shortfall" in long_measures(own, line),
         }
     table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("line")
     table = table.sort_index().sort_values("stressed", ascending=False, kind="stable")
-    pairs = _correlations(mixture, list(table.index[:MOST_CORRELATED]))
+    pairs = _correlations(
+        book, mixture, [x for x in table.index if x in measured][:MOST_CORRELATED]
+    )
     return Importance(output, measure, level, theta, baseline, benchmark, mixture, table, pairs)
+
+
+def _excesses(
+    book: Scenarios, mixture: Scenarios, own: Scenarios, line: str, level: float
+) -> dict[str, float]:
+    threshold = book.value_at_risk(line, level)
+    ratios = (_excess_ratio(one, line, threshold) for one in (book, mixture, own))
+    return dict(
+        zip(_NO_EXCESSES, (threshold, *ratios, tail_count(own, line, threshold)), strict=True)
+    )
 
 
 def _excess_ratio(book: Scenarios, line: str, threshold: float) -> float:
@@ -155,9 +186,11 @@ def _excess_ratio(book: Scenarios, line: str, threshold: float) -> float:
     return float(masses @ (book[line][beyond] / threshold - 1) / masses.sum())
 
 
-def _correlations(mixture: Stressed, lines: list[str]) -> pd.DataFrame:
-    before = mixture.baseline.correlations(lines, method="spearman").to_numpy()
-    after = mixture.correlations(lines, method="spearman").to_numpy()
+def _correlations(book: Scenarios, mixture: Scenarios, lines: list[str]) -> pd.DataFrame:
+    before, after = (
+        one.correlations(lines, method="spearman").to_numpy() if lines else np.empty((0, 0))
+        for one in (book, mixture)
+    )
     rows = [
         (lines[i], lines[j], before[i, j], after[i, j], after[i, j] - before[i, j])
         for i, j in itertools.combinations(range(len(lines)), 2)

@@ -15,6 +15,7 @@ from stresslib._checks import checked_choice, checked_level, checked_number
 from stresslib._format import figure, percentage
 from stresslib.capital.requirement import Basis, capital
 from stresslib.diagnostics import effective_count, is_unsteady
+from stresslib.distortions import Distortion
 from stresslib.estimates.estimator import Estimator
 from stresslib.estimates.fitted_values import rests_on_fit
 from stresslib.estimates.influences import (
@@ -31,6 +32,7 @@ from stresslib.mechanisms.ranks import distinct_columns
 from stresslib.response import Response
 from stresslib.scenarios import Scenarios
 from stresslib.scenarios.altered import Altered, origin
+from stresslib.scenarios.long_tails import long_measures
 from stresslib.scenarios.structure import Terms, combined
 from stresslib.stressed import Stressed
 
@@ -45,6 +47,8 @@ class Portfolio:
     on it changes the capital's sampling error.
     """
 
+    distortion: Distortion | None = None
+
     def __init__(
         self,
         book: Scenarios,
@@ -54,14 +58,18 @@ class Portfolio:
         less_mean: bool = False,
         whole: str | None = None,
     ) -> None:
-        self.book, self.lines, self.less_mean = book, distinct_columns(book, lines), less_mean
-        self.measure = checked_choice(measure, "measure", MEASURES)
+        remedy = "An allocation also takes one of sl.distortions."
+        self.measure = checked_choice(measure, "measure", MEASURES, remedy=remedy)
         self.level = checked_level(level)
+        self._add_up(book, lines, less_mean)
+        self.whole = whole or _declared_sum(book, self.lines)
+
+    def _add_up(self, book: Scenarios, lines: Iterable[str], less_mean: bool) -> None:
+        self.book, self.lines, self.less_mean = book, distinct_columns(book, lines), less_mean
         self.losses = _summed(book, self.lines)
         self._sum = Scenarios({"total": self.losses}, book.probabilities)
         self._law = self._sum.distribution("total")
         self.capital = self.risk(self._sum, "total")
-        self.whole = whole or _declared_sum(book, self.lines)
 
     @property
     def subject(self) -> str:
@@ -83,6 +91,16 @@ class Portfolio:
     def risk(self, book: Scenarios, x: str) -> float:
         return float(getattr(book, self.measure)(x, self.level))
 
+    def risk_figure(self, x: str) -> Figure:
+        """The risk measure of one line, with its influence and its status."""
+        return Estimator(self.book).chosen(x, (self.measure, self.level))[0]
+
+    def is_long(self, x: str, by_euler: bool) -> bool:
+        """Whether the tail of ``x`` is too long for the standard error of its share."""
+        # The band around a VaR leaves out the far tail.
+        is_banded = by_euler and self.measure == "value_at_risk"
+        return not is_banded and "expected_shortfall" in long_measures(self.book, x)
+
     def mean_under(self, weights: Scenarios, x: str) -> Figure:
         """The mean of ``x`` under ``weights``: the book itself, or a stress of it."""
         influence = of_mean(weights, self.book[x]) + self._of_fits([x], weights.probabilities)
@@ -103,6 +121,14 @@ class Portfolio:
 
     def capital_estimate(self) -> Estimate:
         """What there is to allocate."""
+        figure = self._capital_figure()
+        if self.less_mean:
+            book, p = self.book, self.book.probabilities
+            influence = of_mean(book, self.losses) + self._of_fits(self.lines, p)
+            figure -= Figure.of(book, float(p @ self.losses), influence)
+        return figure.estimate()
+
+    def _capital_figure(self) -> Figure:
         book, p = self.book, self.book.probabilities
         whole = Scenarios({"total": self.losses}, p, book.cluster)
         alone = Estimator(whole).estimates("total", [self.level])[self.measure, self.level]
@@ -116,10 +142,7 @@ class Portfolio:
             if any(rests_on_fit(book, line) for line in self.lines):
                 fits = self._of_fits(self.lines, self.euler(None).probabilities)
                 figure += Figure.of(book, 0.0, np.asarray(fits))
-        if self.less_mean:
-            influence = of_mean(book, self.losses) + self._of_fits(self.lines, p)
-            figure -= Figure.of(book, float(p @ self.losses), influence)
-        return figure.estimate()
+        return figure
 
     def _of_fits(self, lines: Iterable[str], weights: Floats) -> Floats | float:
         """What the numbers that shocks found from the sample add to the influence of a mean.

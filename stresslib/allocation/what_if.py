@@ -10,8 +10,12 @@ from stresslib._format import listing
 from stresslib._lazy import pd
 from stresslib._notebook import captioned
 from stresslib.allocation.capital import METHODS, Allocation, allocate, allocation_under
+from stresslib.allocation.distorted_portfolio import portfolio_of
 from stresslib.allocation.portfolio import Portfolio
+from stresslib.distortions import Distortion
 from stresslib.errors import InvalidInput
+from stresslib.mechanisms.result import held_at
+from stresslib.mechanisms.specification import Mechanism
 from stresslib.scenarios import Scenarios
 from stresslib.shocks import shock
 from stresslib.shocks.replaying import since_treaties
@@ -56,9 +60,9 @@ def reinsurance(
     line: str,
     treaty: QuotaShare | Layer | Sequence[Cession],
     *,
-    methods: Iterable[str] = tuple(METHODS),
+    methods: Iterable[str | Mechanism] = tuple(METHODS),
     level: float = 0.995,
-    measure: str = "expected_shortfall",
+    measure: str | Distortion = "expected_shortfall",
     theta: float | None = None,
     afresh: bool = False,
 ) -> WhatIf:
@@ -72,8 +76,8 @@ def reinsurance(
         book, lines, level, measure: As for ``euler``.
         line: What is reinsured: one of ``lines``, or a declared sum or a node of them.
         treaty: Its cover, or a programme of treaties that are each ``on`` their own line.
-        methods: Any of ``"euler"``, ``"mixture"`` and ``"spearman"``.
-        theta: As for ``mixture``. Euler's allocation ignores it.
+        methods: Any of ``"euler"``, ``"mixture"`` and ``"spearman"``, or a ``Mechanism``.
+        theta: As for ``mixture``. Euler's allocation and a ``Mechanism`` ignore it.
         afresh: Compute a mechanism's weights from the net lines, at the same θ. That changes
             nothing unless the treaty makes new ties.
 
@@ -91,27 +95,34 @@ def reinsurance(
         >>> ceded.table.loc["euler", "change"].round(6).to_dict()
         {'motor': -2.75, 'fire': 0.0}
     """
-    gross = Portfolio(book, lines, measure, level)
+    gross = portfolio_of(book, lines, measure, level)
     cessions = [treaty.on(line)] if isinstance(treaty, QuotaShare | Layer) else treaty
     is_listed = isinstance(cessions, Sequence) and len(cessions) > 0
     if not (is_listed and all(isinstance(one, Cession) for one in cessions)):
         raise InvalidInput(f"A treaty is a QuotaShare or a Layer, not {treaty!r}.")
-    methods = [methods] if isinstance(methods, str) else list(methods)
+    methods = [methods] if isinstance(methods, str | Mechanism) else list(methods)
     if not methods:
         raise InvalidInput(f"Name at least one of the methods {listing(METHODS)}.")
     net_book, recovery = _net_book(gross, cessions)
-    net = Portfolio(net_book, gross.lines, measure, level)
-    before = {method: allocate(method, gross, theta) for method in methods}
-    after = {}
-    for method, old in before.items():
-        if method == "euler" or (afresh and old.theta):
-            after[method] = allocate(method, net, old.theta)
-        else:
-            q, response = ValidProbabilities(old.stressed.probabilities), old.stressed.response
-            after[method] = allocation_under(
-                method, net, Stressed(net.book, q, response=response), old.theta
-            )
+    net = portfolio_of(net_book, gross.lines, measure, level)
+    found = [allocate(method, gross, theta) for method in dict.fromkeys(methods)]
+    before = {one.method: one for one in found}
+    if len(before) < len(found):
+        names = listing(one.method for one in found)
+        raise InvalidInput(f"Two of the methods {names} share a name. Give each Mechanism its own.")
+    after = {method: _reallocated(old, net, afresh) for method, old in before.items()}
     return WhatIf(line, treaty, recovery, net.book, before, after)
+
+
+def _reallocated(old: Allocation, net: Portfolio, afresh: bool) -> Allocation:
+    if old.mechanism is None:
+        return allocate("euler", net, None)
+    if afresh and old.theta:
+        stressed = held_at(old.mechanism.family(net.book, net.lines), old.theta)
+    else:
+        q, response = ValidProbabilities(old.stressed.probabilities), old.stressed.response
+        stressed = Stressed(net.book, q, response=response)
+    return allocation_under(old.method, net, stressed, old.theta, old.mechanism)
 
 
 def _allocated(by_method: Mapping[str, Allocation]) -> pd.Series:

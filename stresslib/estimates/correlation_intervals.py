@@ -59,6 +59,14 @@ class CorrelationEstimator:
     def change(self, x: str, y: str) -> Estimate:
         return self.compared(x, y)[2]
 
+    def mean_with_others(self, x: str) -> Estimate:
+        """The average correlation of ``x`` with the other columns, leaving out constant ones."""
+        others = [y for y in self.columns if y != x and not math.isnan(self.matrix.at[x, y])]
+        if not others:
+            return UNDEFINED
+        summed = functools.reduce(Figure.__add__, (self._figure(x, y) for y in others))
+        return _bounded(summed * (1 / len(others)))
+
     def _figure(self, x: str, y: str) -> Figure:
         r = float(self.matrix.at[x, y])
         if isinstance(stress := unshocked(self.book), Stressed) and stress.response.withheld:

@@ -42,7 +42,7 @@ class DistortedRows:
     def terms(self, values: Floats) -> Floats:
         """What has, in its plain mean, the influence of the weighted mean of ``values``."""
         p = self.book.probabilities
-        values = np.where(p > 0, values, 0)
+        values = np.where(p > 0, values - values[p.argmax()], 0)
         means = self._ordering.totals(p * values)[self._live] / self._masses
         climbed = np.append(0.0, running_sum(self._slopes * np.diff(means)))
         return self._to_rows(climbed) + self._factors * (values - self._to_rows(means))
