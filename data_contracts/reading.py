@@ -82,19 +82,27 @@ def read_scenarios(path: str | os.PathLike[str], **options: Any) -> Scenarios:
             "read_scenarios takes the path of a file or folder. For a table that is already in "
             "memory, use stresslib.Scenarios(table)."
         )
-    table = read_drop(Path(os.path.expanduser(path)), spec)
-    drop = arrange(table, spec)
+    book, _, doubts = checked_book(Path(os.path.expanduser(path)), spec)
+    for warning in doubts:
+        warnings.warn(warning, DropWarning, stacklevel=2)
+    return book
+
+
+def checked_book(
+    path: Path, spec: DropSpec, wanted: Sequence[str] = ()
+) -> tuple[Scenarios, DropData, list[str]]:
+    """The scenarios in a drop, the drop as it was arranged, and the doubts about it."""
+    drop = arrange(read_drop(path, spec), spec, wanted)
     if drop.rows * len(drop.variables) * 8 > CACHE_BYTES:
         columns = Columns(drop.variables, drop.rows, load=drop.load)
     else:
         held = {name: frozen(drop.load(name)) for name in drop.variables}
         columns = Columns(drop.variables, drop.rows, held=held)
         drop = replace(drop, load=held.__getitem__)
-    for warning in enforce(drop):
-        warnings.warn(warning, DropWarning, stacklevel=2)
+    doubts = enforce(drop)
     structure = declared_structure(drop.total, drop.parts, drop.labels, drop.subtotals)
     book = Scenarios(columns.structured(structure), drop.probabilities, drop.clusters)
-    return book if drop.events is None else book.with_events(drop.events())
+    return book if drop.events is None else book.with_events(drop.events()), drop, doubts
 
 
 def spec_of(options: dict[str, Any]) -> DropSpec:

@@ -16,3 +16,6 @@ class AllocationSpec(AllocationKeys):
 
     kind: Literal["allocation"]
     less_mean: bool = Field(False, description="Take each mean off, as a requirement does.")
+    loadings: bool = Field(
+        False, description="Set each line's charge against its volatility and its dependence."
+    )

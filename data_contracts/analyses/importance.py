@@ -6,7 +6,8 @@ from typing import Literal
 
 from pydantic import Field
 
-from data_contracts.analyses import ANALYSIS_SPECS, AnalysisSpec
+from data_contracts.analyses import ANALYSIS_SPECS, AnalysisSpec, PlanSections
+from data_contracts.analyses._exact import check_exact
 from data_contracts.spec import Fraction, Level, RiskMeasure, Variable
 
 
@@ -22,3 +23,8 @@ class ImportanceSpec(AnalysisSpec):
     theta: Fraction = Field(0.5, description="The strength of the proportional hazards stress.")
     measure: RiskMeasure = Field("value_at_risk", description="The output's risk measure.")
     level: Level = Field(0.99, description="Its level, and that of the mean excess ratios.")
+    exact: bool = Field(False, description="Simulate the model afresh under each stress.")
+
+    def check(self, plan: PlanSections) -> None:
+        if self.exact:
+            check_exact(self, plan)

@@ -2,168 +2,68 @@
 
 from __future__ import annotations
 
-import math
-from typing import Annotated, Any, Literal, Self, TypeAlias
+from typing import Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import Field, model_validator
 
-from data_contracts.analyses import ANALYSIS_SPECS, ReweightingSpec
-from data_contracts.analyses.views import DivergenceName, StaticView
-from data_contracts.spec import Either, Level, NotNegative, Number, Positive, Spec, Variable
-from stresslib._distributions import scipy_family, with_parameters
-from stresslib._format import listing
-from stresslib.copulas.correlation import correlation_matrix
-from stresslib.mechanisms.frailties import check_distribution
-from stresslib.scenarios import expressions
-from stresslib.stressing.questions import Direction
-
-ShapeName: TypeAlias = Literal[
-    "proportional_hazards", "power", "two_tailed", "quantile_spreading", "quantile_shrinking"
-]
-Coefficient: TypeAlias = Annotated[Number, Field(gt=-1, lt=1)]
-
-# The keys of each mechanism, beside its columns and its calibration.
-_KEYS = {
-    "marginal": ("theta", "shape", "density", "direction"),
-    "mixture": ("theta", "shape", "density", "direction", "weights"),
-    "product": ("theta", "shape", "density", "direction"),
-    "spearman": ("theta", "dual", "direction"),
-    "kendall": ("theta", "dual", "direction"),
-    "frailty": ("tau", "anchor", "distribution", "dual", "direction"),
-    "gaussian": ("theta", "correlation", "volatility"),
-}
+from data_contracts.analyses import ANALYSIS_SPECS, PlanSections, ReweightingSpec
+from data_contracts.analyses._exact import check_exact
+from data_contracts.analyses._mechanisms import MechanismKeys
+from data_contracts.layouts import LAYOUTS
+from data_contracts.layouts.spec import DropSpec
+from data_contracts.spec import Name, Number, PlanFile, Spec, Variable
 
 
-def _in_u(formula: str) -> str:
-    others = [name for name in expressions.parse(formula).names if name != "u"]
-    if others:
-        raise ValueError(
-            f"a density is an expression in the rank u alone, not in {listing(others)}"
-        )
-    return formula
+class OtherBookSpec(Spec):
+    """Another model's scenarios, which get the same stress."""
 
-
-Formula: TypeAlias = Annotated[str, AfterValidator(_in_u)]
-
-
-class FrailtySpec(Spec):
-    """A positive distribution of scipy.stats."""
-
-    name: str = Field(description="Its name in scipy.stats, such as lognorm.")
-    parameters: dict[str, Number] = Field(default_factory=dict, description="Such as {s: 0.5}.")
+    file: PlanFile = Field(description="Its drop.")
+    drop: DropSpec = Field(default_factory=DropSpec, description="How to read and check that.")
+    columns: tuple[Name, ...] | None = Field(
+        None, min_length=1, description="Its names for the stressed columns, in their order."
+    )
+    own_funds: Number | None = Field(None, description="Its own funds, in its own unit.")
 
     @model_validator(mode="after")
-    def _is_a_frailty(self) -> Self:
-        check_distribution(self.frozen_distribution())
+    def _holds_scenarios(self) -> Self:
+        if self.drop.path is not None:
+            raise ValueError("name its file with `file`, and remove `path`")
+        if LAYOUTS[self.drop.layout].model is not None:
+            raise ValueError(
+                f"layout {self.drop.layout} holds a model's input: give a file of scenarios"
+            )
         return self
-
-    def frozen_distribution(self) -> Any:
-        return with_parameters(scipy_family(self.name), self.parameters)
 
 
 @ANALYSIS_SPECS.add
-class MechanismSpec(ReweightingSpec):
+class MechanismSpec(MechanismKeys, ReweightingSpec):
     """Weights from the ranks of some columns, alike for every line and every model."""
 
     kind: Literal["mechanism"]
-    method: Literal[
-        "marginal", "mixture", "product", "spearman", "kendall", "frailty", "gaussian"
-    ] = Field(description="How ranks become weights.")
-    column: Variable | None = Field(None, description="The column of a marginal stress.")
-    columns: tuple[Variable, ...] | None = Field(
-        None, min_length=1, description="The columns of any other. Default: the parts."
-    )
-    theta: Either[Positive, dict[Variable, NotNegative]] | None = Field(
-        None, description="The strength, for all columns or by column."
-    )
-    budget: Positive | None = Field(None, description="Or the divergence that it may spend.")
-    divergence: DivergenceName = "kl"
-    target: StaticView | None = Field(None, description="Or a view that it has to meet.")
-    shape: Either[ShapeName, dict[Variable, ShapeName]] = Field(
-        "proportional_hazards", description="The stress of one column, for all or by column."
-    )
-    density: Either[Formula, dict[Variable, Formula]] | None = Field(
-        None, description='Your own shape, in the rank u: "1 + 3 * (u > 0.9)".'
-    )
-    direction: Either[Direction, dict[Variable, Direction]] = Field(
-        "up", description="Which end is adverse, for all columns or by column."
-    )
-    weights: dict[Variable, NotNegative] | None = Field(
-        None, description="Each column's share of a mixture. Default: equal."
-    )
-    dual: bool | None = Field(
-        None, description="Use the dual core. Default: true for a frailty, otherwise false."
-    )
-    tau: Annotated[Number, Field(gt=0, lt=0.99)] | None = Field(
-        None, description="The Kendall's tau that a Gamma frailty gives independent columns."
-    )
-    anchor: Level = Field(0.75, description="The quantile that a Gamma frailty leaves in place.")
-    distribution: FrailtySpec | None = Field(None, description="A frailty other than that Gamma.")
-    correlation: Either[Coefficient, tuple[tuple[Number, ...], ...]] | None = Field(
-        None, description="The normal scores' target: for every pair, or as a matrix."
-    )
-    volatility: Either[Positive, dict[Variable, Positive]] = Field(
-        1.0, description="The multiple of each normal score's SD, for all columns or by column."
-    )
     output: Variable | None = Field(
         None, description="What forward sensitivities measure. Default: the target, or the total."
     )
+    exact: bool = Field(False, description="Simulate the model afresh under the stress.")
+    books: dict[Name, OtherBookSpec] = Field(
+        default_factory=dict, max_length=30, description="Other books to stress alike, by name."
+    )
 
     @model_validator(mode="after")
-    def _keys_suit_the_mechanism(self) -> Self:
-        own = (*_KEYS[self.method], "column" if self.method == "marginal" else "columns")
-        for key in ("column", "columns", *(key for keys in _KEYS.values() for key in keys)):
-            if key not in own and self._given(key):
-                raise ValueError(f"{self.method} takes no `{key}`; it takes {', '.join(own)}")
-        if self.method == "marginal" and self.column is None:
-            raise ValueError("a marginal stress needs `column`")
-        if self._given("divergence") and self.budget is None:
-            raise ValueError(
-                "`divergence` says how a budget is measured: give `budget`, or drop it"
-            )
-        if self._given("shape") and isinstance(self.density, str):
-            raise ValueError("`density` replaces `shape`: give one of them")
-        if self._given("anchor") and self.distribution is not None:
-            raise ValueError("`anchor` chooses a Gamma frailty: drop it, or drop `distribution`")
-        ways: list[str] = [key for key in ("theta", "tau", "distribution") if key in own]
-        ways += ["budget", "target"]
-        given = sum(self._given(key) for key in ways)
-        if given > 1 or not (given or self.method == "gaussian" or self.density):
-            raise ValueError(f"give exactly one of {', '.join(f'`{key}`' for key in ways)}")
-        self._check_theta()
-        if self.method == "gaussian":
-            self._check_covariance()
+    def _exact_has_what_it_needs(self) -> Self:
+        if not self.exact:
+            return self
+        if self.method not in ("marginal", "mixture"):
+            raise ValueError(f"`exact` is for a marginal or a mixture stress, not {self.method}")
+        for key in ("budget", "target"):
+            if getattr(self, key) is not None:
+                raise ValueError(
+                    f"`exact` needs `theta` in place of `{key}`: run once without it to find theta"
+                )
+        for key in ("output", "books", "both_ways", "weights_against"):
+            if getattr(self, key, None):
+                raise ValueError(f"`{key}` works on weights, and `exact` leaves none: remove one")
         return self
 
-    def options(self) -> dict[str, Any]:
-        """The mechanism's own keys, where they differ from their defaults."""
-        return {key: getattr(self, key) for key in _KEYS[self.method] if self._given(key)}
-
-    def _given(self, key: str) -> bool:
-        return bool(getattr(self, key) != type(self).model_fields[key].default)
-
-    def _check_theta(self) -> None:
-        if self.theta is None:
-            return
-        if self.method in ("kendall", "gaussian") and isinstance(self.theta, dict):
-            raise ValueError(f"{self.method} has one `theta` for all its columns")
-        thetas = self.theta if isinstance(self.theta, dict) else {"": self.theta}
-        for column, theta in thetas.items():
-            shape = self.shape.get(column) if isinstance(self.shape, dict) else self.shape
-            if self.method == "gaussian":
-                limit = math.nextafter(1, 2)
-            elif "shape" not in _KEYS[self.method]:
-                limit = 1 if self.dual else math.inf
-            else:
-                unbounded = self.density or shape in (None, "power", "quantile_shrinking")
-                limit = math.inf if unbounded else 1
-            if theta >= limit:
-                raise ValueError(
-                    f"`theta` is {theta:g}, but for this mechanism it must lie between 0 and 1"
-                )
-
-    def _check_covariance(self) -> None:
-        if self.correlation is None and not self._given("volatility"):
-            raise ValueError("gaussian needs `correlation`, `volatility` or both")
-        if isinstance(self.correlation, tuple):
-            correlation_matrix(self.correlation, names=self.columns)
+    def check(self, plan: PlanSections) -> None:
+        if self.exact:
+            check_exact(self, plan)

@@ -21,6 +21,7 @@ class ModelSpec(Spec):
         kind: The name by which a plan asks for it.
         layouts: The layouts of drop that it reads. None stands for a plan with no drop.
         has_events: Whether its years are sums of events or claims, which it can give too.
+        draws_given_ranks: Whether it may be simulated given the rank of one of its risk factors.
     """
 
     kind: str
@@ -29,6 +30,7 @@ class ModelSpec(Spec):
     )
     layouts: ClassVar[tuple[str | None, ...]] = (None,)
     has_events: ClassVar[bool] = False
+    draws_given_ranks: ClassVar[bool] = False
 
     def check(self, layout: str | None) -> None:
         """Raise ``ValueError`` if its keys do not suit the drop's ``layout``, or having none."""

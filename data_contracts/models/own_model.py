@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Literal
+from typing import ClassVar, Literal
 
 from pydantic import Field, JsonValue
 
@@ -13,6 +13,8 @@ from data_contracts.spec import Name, PlanFile
 @MODEL_SPECS.add
 class OwnModelSpec(ModelSpec):
     """Reading the plan does not execute the file. Running it does, here and on every worker."""
+
+    draws_given_ranks: ClassVar[bool] = True
 
     kind: Literal["python"]
     execute: PlanFile = Field(

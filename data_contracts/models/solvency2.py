@@ -23,6 +23,7 @@ class Solvency2Spec(AssumptionsSpec, ModelSpec):
     copula: Literal["gaussian", "t"] = Field("gaussian", description="Their dependence.")
     df: Number | None = Field(None, description="The t copula's degrees of freedom.")
 
+    draws_given_ranks: ClassVar[bool] = True
     layouts: ClassVar[tuple[str | None, ...]] = ("volumes",)
 
     @model_validator(mode="after")

@@ -10,11 +10,12 @@ from data_contracts.analyses.allocation import AllocationSpec
 from data_contracts.lake.results import Result
 from stresslib._format import listing
 from stresslib.allocation import Allocation
-from stresslib.allocation.capital import METHODS, allocate
-from stresslib.allocation.portfolio import MEASURES, Portfolio
+from stresslib.allocation.capital import allocate, name_of
+from stresslib.allocation.distorted_portfolio import portfolio_of
+from stresslib.allocation.portfolio import MEASURES
 from stresslib.charts import allocation as charts
 from stresslib.estimates.influences import Z95
-from tasks.analyses import analysis
+from tasks.analyses import _loadings, analysis
 from tasks.findings import Cell, Chart, Context, Outcome, ReportTable, paragraph
 from tasks.findings import allocation as shared
 from tasks.findings.context import lines_or_parts
@@ -24,7 +25,7 @@ from tasks.findings.quantities import Quantity, difference, number, share
 @analysis(AllocationSpec)
 def perform(spec: AllocationSpec, context: Context) -> Outcome:
     found = _compute(spec, context)
-    return Outcome(
+    outcome = Outcome(
         _question(found, spec),
         _answer(found, spec, context),
         results=list(_rows(found, context)),
@@ -33,12 +34,14 @@ def perform(spec: AllocationSpec, context: Context) -> Outcome:
         cautions=[text for one in found for text in one.cautions],
         method=shared.method_words(spec, found),
     )
+    return _loadings.added_to(outcome, found) if spec.loadings else outcome
 
 
 def _compute(spec: AllocationSpec, context: Context) -> list[Allocation]:
     lines = lines_or_parts(spec.lines, context.roles)
-    portfolio = Portfolio(context.book, lines, spec.measure, spec.level, spec.less_mean)
-    return [allocate(method, portfolio, spec.theta) for method in spec.methods]
+    measure, methods = shared.measure_of(spec), shared.methods_of(spec, lines, context)
+    portfolio = portfolio_of(context.book, lines, measure, spec.level, spec.less_mean)
+    return [allocate(method, portfolio, spec.theta) for method in methods]
 
 
 def _rows(found: list[Allocation], context: Context) -> Iterator[Result]:
@@ -61,7 +64,7 @@ def _sentence(one: Allocation, context: Context) -> str:
     amount, part = context.money(shared.printed(one)[line]), shared.shares_of(one)[line]
     # Beside lines that are allocated less than nothing, a share can be anything.
     amount += f", {part} of what it allocates" if 0 < part.rounded <= 1 else ""
-    text = f'The {METHODS[one.method]} allocation gives most to "{line}" ({amount})'
+    text = f'The {name_of(one.method)} allocation gives most to "{line}" ({amount})'
     if one.gap:
         size = context.money(
             abs(difference(shared.sum_of(one), shared.capital_of(one)).rounded) or abs(one.gap)
@@ -107,7 +110,8 @@ def _by_line(one: Allocation) -> ReportTable:
     )
     # It comes first, because the page cuts a long table short.
     rows.insert(0, ["All lines", whole, share(1.0), apart, difference(whole, apart)])
-    alone = f"own {MEASURES[one.measure]}" if one.theta is None else "mean under its own stress"
+    measure = MEASURES[one.measure] if one.distortion is None else one.distortion.describe()
+    alone = f"own {measure}" if one.theta is None else "mean under its own stress"
     alone += ", less its mean, as is its allocation" if one.less_mean else ""
     note = (
         f"Stand-alone capital is the line's {alone}. Stand-alone less allocated is a "
@@ -123,4 +127,11 @@ def _charts(found: list[Allocation]) -> Iterator[Chart]:
     if not _is_plain(found):
         yield Chart("Allocated capital by method", charts.allocations(found), data)
         data = None
+    euler = next((one for one in found if one.mechanism is None), None)
+    if euler is not None and len(found) > 1 and len(euler.table) > 2:
+        others = [one for one in found if one is not euler]
+        yield Chart(
+            "Each method against Euler's. On the diagonal they agree",
+            charts.against_euler(euler, others),
+        )
     yield Chart("Stand-alone and allocated capital", charts.stand_alone(found), data)

@@ -7,14 +7,18 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from data_contracts.analyses.importance import ImportanceSpec
 from data_contracts.lake.results import Result
+from stresslib import Stressed
 from stresslib._format import joined, listing, percentage
 from stresslib.allocation import Importance, importance
 from stresslib.allocation.lines import MOST_CORRELATED
 from stresslib.charts import allocation as charts
 from stresslib.diagnostics import FEW_IN_TAIL
 from stresslib.estimates.intervals import Estimate, least_supported
+from stresslib.mechanisms.simulation import factors_of
 from tasks.analyses import analysis
 from tasks.findings import Chart, Context, Outcome, ReportTable, correlations, paragraph, weak_if
 from tasks.findings.context import lines_or_parts
@@ -52,11 +56,27 @@ def perform(spec: ImportanceSpec, context: Context) -> Outcome:
 
 def _compute(spec: ImportanceSpec, context: Context) -> ImportanceFindings:
     book, x, measure, level = context.book, context.column(spec.output), spec.measure, spec.level
-    names = lines_or_parts(spec.lines, context.roles)
-    lines = importance(book, names, x, theta=spec.theta, level=level, measure=measure)
+    model = context.model if spec.exact else None
+    names = lines_or_parts(
+        spec.lines or (tuple(factors_of(model)) if spec.exact else None), context.roles
+    )
+    lines = importance(
+        book,
+        names,
+        x,
+        theta=spec.theta,
+        level=level,
+        measure=measure,
+        model=model,
+        rng=context.seed,
+    )
     usual, benchmark = (estimate(side, x, measure, level) for side in (book, lines.mixture))
-    first = list(lines.table.index[:MOST_CORRELATED])
-    pairs = correlations.pairs_of(lines.mixture, first, "spearman", change=True)
+    first = list(lines.table["threshold"].dropna().index[:MOST_CORRELATED])
+    pairs = (
+        correlations.pairs_of(lines.mixture, first, "spearman", change=True, baseline=book)
+        if first
+        else []
+    )
     return ImportanceFindings(lines, usual, benchmark, pairs)
 
 
@@ -77,7 +97,7 @@ def _rows(found: ImportanceFindings, context: Context) -> Iterator[Result]:
         yield Result.of(output, found.lines.measure, _own(row), level, unit=unit, point=line)
         status = least_supported(row["status"], found.benchmark.status)
         yield Result(line, "above_benchmark", float(row["important"]), level, status=status)
-        for stress in _STRESSES:
+        for stress in () if np.isnan(row["threshold"]) else _STRESSES:
             ratio, status = row[f"excess_{stress}"], weak_if(_is_rough(row))
             yield Result(line, "mean_excess_ratio", ratio, level, point=stress, status=status)
     yield from correlations.pair_rows(found.pairs, "spearman_correlation", "mixture")
@@ -108,6 +128,10 @@ def _answer(found: ImportanceFindings, context: Context) -> str:
     above = table[table["important"]]
     # Lines that are within their error of the benchmark could as well be under it.
     unsure = above["lower"] <= benchmark.value
+    if not isinstance(found.lines.mixture, Stressed):
+        # Each figure comes from years of its own, so the benchmark's error adds to the line's.
+        margins = np.hypot(above["stressed"] - above["lower"], benchmark.upper - benchmark.value)
+        unsure = above["stressed"] - margins <= benchmark.value
     clear, close = "above that benchmark", "too close to that benchmark to call"
     for lines, how in ((above.index[~unsure], clear), (above.index[unsure], close)):
         if len(lines):
@@ -129,7 +153,8 @@ def _tables(found: ImportanceFindings, context: Context) -> Iterator[ReportTable
         in_tail = number(row["tail_scenarios"], digits=2)
         stresses.append((line, own, difference(usual, own), above, in_tail))
         excesses = (share(row[f"excess_{stress}"], weak=_is_rough(row)) for stress in _STRESSES)
-        ratios.append((line, number(row["threshold"]), *excesses))
+        if not np.isnan(row["threshold"]):
+            ratios.append((line, number(row["threshold"]), *excesses))
     words = functools.partial(context.amount, found.lines.output)
     yield ReportTable.of(
         f"The {_subject(found)} under each line's stress",
@@ -142,7 +167,8 @@ def _tables(found: ImportanceFindings, context: Context) -> Iterator[ReportTable
         "does. There is none if that VaR is not positive, or is never exceeded."
     )
     headers = ("Line", "Threshold", "Baseline", "Mixture", "Own stress")
-    yield ReportTable.of("Mean excess ratios", headers, ratios, note)
+    if ratios:
+        yield ReportTable.of("Mean excess ratios", headers, ratios, note)
     if pairs := correlations.defined(found.pairs):
         is_cut = len(stresses) > MOST_CORRELATED
         note = f"Of the {MOST_CORRELATED} most important lines." if is_cut else ""
@@ -162,10 +188,12 @@ def _charts(found: ImportanceFindings) -> Iterator[Chart]:
 
 
 def _method(found: ImportanceFindings, spec: ImportanceSpec) -> str:
+    mixture = found.lines.mixture
+    afresh = f"Each stress is simulated exactly, in {len(mixture):,} new years of the model."
     return paragraph(
         f"Each line in turn gets the proportional hazards stress with θ = {spec.theta:g}, so a "
         f"chance p of exceeding an amount becomes p^{1 - spec.theta:g}. The other lines follow by "
         "their dependence. The benchmark is the equal mixture of these stresses (Millossovich, "
         "Tsanakas and Wang, 2024).",
-        found.lines.mixture.response.withheld,
+        mixture.response.withheld if isinstance(mixture, Stressed) else afresh,
     )

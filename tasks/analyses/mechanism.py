@@ -2,21 +2,18 @@
 
 from __future__ import annotations
 
-import functools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 from data_contracts.analyses import Roles
 from data_contracts.analyses.mechanism import MechanismSpec
 from data_contracts.lake.results import Result
-from stresslib import Scenarios, mechanisms
-from stresslib._arrays import Floats
+from stresslib import InvalidInput, Scenarios
 from stresslib._format import listing
 from stresslib.charts import mechanisms as charts
 from stresslib.mechanisms.result import RankStress
-from tasks.analyses import analysis, reweighting
+from tasks.analyses import _exact_years, _other_books, analysis, reweighting
 from tasks.findings import Chart, Context, Outcome, ReportTable, correlations, paragraph
 from tasks.findings.context import lines_or_parts
 from tasks.findings.moves import reversed_in
@@ -47,8 +44,10 @@ class MechanismFindings:
 
 @analysis(MechanismSpec)
 def perform(spec: MechanismSpec, context: Context) -> Outcome:
+    if spec.exact:
+        return _exact_years.perform(spec, context)
     found = _compute(spec, context)
-    return Outcome(
+    outcome = Outcome(
         f"What happens under the {found.stressed.describe()}?",
         _answer(found, spec, context),
         results=list(_rows(found, spec, context)),
@@ -59,31 +58,18 @@ def perform(spec: MechanismSpec, context: Context) -> Outcome:
         targets=found.stressed.factors,
         output=None if spec.output is None else str(spec.output),
     )
+    return _other_books.added_to(outcome, found.stressed, spec, context) if spec.books else outcome
 
 
 @reweighting(MechanismSpec)
 def apply(spec: MechanismSpec, book: Scenarios, roles: Roles) -> RankStress:
+    if spec.exact:
+        raise InvalidInput(
+            "A mechanism with `exact` draws new years, so it cannot be applied to other scenarios. "
+            "Start `after` it, or name one without `exact`."
+        )
     columns = [str(spec.column)] if spec.column else lines_or_parts(spec.columns, roles, "columns")
-    options = spec.options() | {"budget": spec.budget, "divergence": spec.divergence}
-    if spec.method in ("marginal", "mixture", "product"):
-        options.pop("density", None)
-        options["shape"] = _shapes(spec, columns)
-    if spec.distribution is not None:
-        options["distribution"] = spec.distribution.frozen_distribution()
-    if spec.target is not None:
-        options["target"] = spec.target.view(roles.total)
-    mechanism: Callable[..., RankStress] = getattr(mechanisms, spec.method)
-    return mechanism(book, columns[0] if spec.method == "marginal" else columns, **options)
-
-
-def _shapes(spec: MechanismSpec, columns: list[str]) -> dict[str, Any]:
-    shapes = spec.shape if isinstance(spec.shape, dict) else dict.fromkeys(columns, spec.shape)
-    own = dict.fromkeys(columns, spec.density) if isinstance(spec.density, str) else spec.density
-    return shapes | {x: functools.partial(_density_at, f) for x, f in (own or {}).items()}
-
-
-def _density_at(formula: str, u: Floats) -> Floats:
-    return Scenarios({"u": u})[formula]
+    return spec.mechanism(columns, roles.total)(book, columns)
 
 
 def _compute(spec: MechanismSpec, context: Context) -> MechanismFindings:

@@ -10,9 +10,12 @@ from data_contracts.analyses.allocation import AllocationSpec
 from data_contracts.lake.results import AMOUNT, Result
 from stresslib._format import sentence_case
 from stresslib.allocation import Allocation
-from stresslib.allocation.capital import METHODS
+from stresslib.allocation.capital import name_of
 from stresslib.allocation.portfolio import MEASURES
+from stresslib.distortions import Distortion
 from stresslib.estimates.intervals import Estimate
+from stresslib.mechanisms import Mechanism
+from stresslib.mechanisms.result import RankStress
 from tasks.findings.context import Context
 from tasks.findings.figures import measure_words
 from tasks.findings.outcome import ReportTable, weak_if
@@ -28,7 +31,19 @@ _HOW = {
 }
 
 
+def measure_of(spec: AllocationKeys) -> str | Distortion:
+    return spec.measure if spec.distortion is None else spec.distortion.distortion()
+
+
+def methods_of(spec: AllocationKeys, lines: list[str], context: Context) -> list[str | Mechanism]:
+    total = context.roles.total
+    named = (one.mechanism(lines, total, name) for name, one in spec.mechanisms.items())
+    return [*spec.methods, *named]
+
+
 def subject(spec: AllocationKeys) -> str:
+    if spec.distortion is not None:
+        return spec.distortion.distortion().describe() + " less the mean" * _less_mean(spec)
     return measure_words(spec.measure, spec.level, _less_mean(spec))
 
 
@@ -63,7 +78,11 @@ def shares_of(one: Allocation) -> dict[str, Quantity]:
 
 
 def title(one: Allocation) -> str:
-    return sentence_case(METHODS[one.method])
+    return sentence_case(name_of(one.method))
+
+
+def _is_frailty(one: Allocation) -> bool:
+    return one.mechanism is not None and one.mechanism.method == "frailty"
 
 
 def allocation_rows(one: Allocation, context: Context, point: str) -> Iterator[Result]:
@@ -88,8 +107,8 @@ def allocation_rows(one: Allocation, context: Context, point: str) -> Iterator[R
     yield row(whole, "allocated_in_all", one.total)
     yield row(whole, "unallocated_capital", one.gap)
     yield Result("", "effective_sample_size", one.effective_scenarios, status=status, point=point)
-    if one.theta is not None:
-        yield Result("", "theta", one.theta, point=point)
+    if one.theta is not None and not math.isnan(one.theta):
+        yield Result("", "tau" if _is_frailty(one) else "theta", one.theta, point=point)
 
 
 def totals_table(found: dict[str, Allocation]) -> ReportTable:
@@ -106,16 +125,41 @@ def totals_table(found: dict[str, Allocation]) -> ReportTable:
     ]
     headers = ("Method", "Capital", "Allocated", "Gap", "θ", "Effective scenarios")
     note = "Each allocation adds up to its own stressed mean. The gap is the capital less that."
+    if any(map(_is_frailty, found.values())):
+        note += " A frailty's strength is Kendall's τ."
     return ReportTable.of("What each method allocates", headers, rows, note)
 
 
 def method_words(spec: AllocationKeys, found: Iterable[Allocation]) -> str:
+    found = list(found)
     no_mean = "" if _less_mean(spec) else ", with no mean taken off"
     sentences = [f"Capital is the {subject(spec)} of the lines' sum{no_mean}."]
-    sentences += [_HOW[method].format(measure=MEASURES[spec.measure]) for method in spec.methods]
+    sentences += [_how(one, spec) for one in found]
     if _less_mean(spec):
         sentences.append("Each line's mean in all years is then taken off.")
     if spec.methods != ("euler",):
         fixed = "is set by the plan" if spec.theta else "is calibrated to the capital"
-        sentences.append(f"The strength θ {fixed} (Millossovich, Tsanakas and Wang, 2024).")
-    return " ".join(sentences + [text for one in found if (text := one.stressed.response.withheld)])
+        whose = " of the built-in mechanisms" if spec.mechanisms else ""
+        sentences.append(f"The strength θ{whose} {fixed} (Millossovich, Tsanakas and Wang, 2024).")
+    withheld = (one.stressed.response.withheld for one in found if one.mechanism is not None)
+    return " ".join([*sentences, *filter(None, withheld)])
+
+
+def _how(one: Allocation, spec: AllocationKeys) -> str:
+    if (own := spec.mechanisms.get(one.method)) is not None:
+        assert isinstance(one.stressed, RankStress)
+        is_set = any((own.theta, own.tau, own.distribution, own.budget, own.target))
+        strength = "as the plan sets it" if is_set else "calibrated to the capital"
+        return (
+            f'"{one.method}" gives each line its mean under the {one.stressed.name} of all the '
+            f"lines, {strength} (Millossovich, Tsanakas and Wang, 2024)."
+        )
+    if one.method != "euler" or one.distortion is None:
+        return _HOW[one.method].format(measure=MEASURES[spec.measure])
+    said = (
+        "That is a mean in which each year's weight depends on the rank of the sum. Euler's "
+        "allocation is each line's mean under the same weights."
+    )
+    if not one.distortion.is_concave:
+        said += " Some worse years weigh less, so a line may be given more than it needs alone."
+    return said

@@ -46,7 +46,7 @@ def pairs_of(
     if change and baseline is not None:
         own.baseline = CorrelationEstimator(baseline, columns, method)
     for x, y in itertools.combinations(columns, 2):
-        if change and isinstance(book, Altered):
+        if change and (baseline is not None or isinstance(book, Altered)):
             pairs.append(Pair(x, y, own.compared(x, y)))
         else:
             pairs.append(Pair(x, y, (own.estimate(x, y),)))

@@ -21,8 +21,8 @@ from stresslib.errors import InvalidInput, StressError
 from tasks.findings import Context, Outcome, ReportTable
 from tasks.models import BuiltModel, ModelInput, model
 
-_METHODS = ("simulate", "fit", "observe", "aggregate", "log_density", "density")
-_ATTRIBUTES = ("minimum_sample_size", "sample_size", "repairs")
+_METHODS = ("simulate", "simulate_given", "fit", "observe", "aggregate", "log_density", "density")
+_ATTRIBUTES = ("minimum_sample_size", "sample_size", "repairs", "factors")
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from data_contracts.analyses.reinsurance import ReinsuranceSpec
-from stresslib.allocation.capital import METHODS
+from stresslib.allocation.capital import name_of
 from tasks.analyses.reinsurance.compute import Reallocation
 from tasks.findings import Cell, Context, ReportTable, paragraph
 from tasks.findings import allocation as shared
@@ -23,7 +23,7 @@ def answer(found: Reallocation, spec: ReinsuranceSpec, context: Context, recover
     is_divided = found.covered and len(gross.table) > 1
     return paragraph(
         f"The portfolio's {shared.subject(spec)} {moved}{price}.",
-        *(_moves(found, method, context) for method in spec.methods if is_divided),
+        *(_moves(found, method, context) for method in found.what_if.before if is_divided),
     )
 
 
@@ -37,7 +37,7 @@ def _moves(found: Reallocation, method: str, context: Context) -> str:
     first = table["change"][found.covered].abs().idxmax()
     amounts = [context.money(side[first]) for side in (old, new)]
     moved = movement(amounts[0], amounts[1], table.at[first, "change"] > 0)
-    text = f'The {METHODS[method]} allocation of "{first}" {moved}'
+    text = f'The {name_of(method)} allocation of "{first}" {moved}'
     others = table["change"].drop([*found.covered, *_unmoved(table)])
     is_alone = len(found.covered) == 1
     if others.empty:
@@ -53,7 +53,7 @@ def _moves(found: Reallocation, method: str, context: Context) -> str:
 
 
 def tables(found: Reallocation, spec: ReinsuranceSpec) -> Iterator[ReportTable]:
-    for method in spec.methods:
+    for method in found.what_if.before:
         sides = found.what_if.before[method], found.what_if.after[method]
         (old, new), (gross, net) = map(shared.printed, sides), map(shared.sum_of, sides)
         table = found.what_if.table.loc[method]
@@ -71,7 +71,9 @@ def tables(found: Reallocation, spec: ReinsuranceSpec) -> Iterator[ReportTable]:
 
 def method(found: Reallocation, spec: ReinsuranceSpec) -> str:
     held = "found again at the same θ" if spec.afresh else "held at those of the gross portfolio"
-    mechanisms = "" if spec.methods == ("euler",) else f", and a mechanism's are {held}"
+    mechanisms = (
+        "" if list(found.what_if.before) == ["euler"] else f", and a mechanism's are {held}"
+    )
     return (
         "For the allocations: "
         f"{shared.method_words(spec, found.what_if.before.values())} After the treaty, Euler's "

@@ -8,13 +8,14 @@ from dataclasses import dataclass
 from data_contracts.analyses.reinsurance import ReinsuranceSpec
 from stresslib import InvalidInput
 from stresslib.allocation import Allocation, WhatIf, reinsurance
+from stresslib.allocation.capital import share_figure
 from stresslib.allocation.what_if import is_simple
-from stresslib.estimates import influences
 from stresslib.estimates.intervals import Estimate, Figure
 from stresslib.firm import Firm
 from stresslib.treaties import Cession, Programme, programme
 from tasks.analyses._treaties import cessions_of
 from tasks.findings import Context
+from tasks.findings.allocation import measure_of, methods_of
 from tasks.findings.context import lines_or_parts
 
 
@@ -66,8 +67,15 @@ def compute(spec: ReinsuranceSpec, context: Context) -> ReinsuranceFindings:
 def _reallocation(
     spec: ReinsuranceSpec, context: Context, lines: list[str], line: str, cessions: list[Cession]
 ) -> Reallocation:
-    options = spec.model_dump(include={"methods", "level", "measure", "theta", "afresh"})
-    what_if = reinsurance(context.book, lines, line, cessions, **options)
+    what_if = reinsurance(
+        context.book,
+        lines,
+        line,
+        cessions,
+        methods=methods_of(spec, lines, context),
+        measure=measure_of(spec),
+        **spec.model_dump(include={"level", "theta", "afresh"}),
+    )
     sides = {"gross": what_if.before, "net": what_if.after}
     allocations = {(m, side): each[m] for m in what_if.before for side, each in sides.items()}
     changes = {(method, x): _change(what_if, method, x) for method, x in what_if.table.index}
@@ -77,6 +85,7 @@ def _reallocation(
 
 def _change(what_if: WhatIf, method: str, line: str) -> Estimate:
     """Gross and net come from the same scenarios, so their errors partly cancel."""
-    old, new = (side[method].stressed for side in (what_if.before, what_if.after))
-    moves = influences.of_mean(new, new[line]) - influences.of_mean(old, old[line])
-    return Figure.of(old, new.mean(line) - old.mean(line), moves).estimate()
+    old, new = (share_figure(side[method], line) for side in (what_if.before, what_if.after))
+    # The net lines are a book of their own, on the same rows.
+    ((book, was),), (now,) = old.influences.items(), new.influences.values()
+    return Figure.of(book, new.value - old.value, now - was).estimate()
