@@ -2,22 +2,37 @@
 
 from __future__ import annotations
 
-from typing import ClassVar, Literal
+from typing import ClassVar, Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from data_contracts.analyses import ANALYSIS_SPECS, AnalysisSpec, PlanSections
 from data_contracts.analyses._times import check_times
 from data_contracts.analyses.views import ViewSpec
 from data_contracts.limits import MAX_SCENARIOS
-from data_contracts.spec import Level, Number, Spec, Whole
+from data_contracts.spec import Level, Name, Number, Spec, Variable, Whole
 
 
-class StateSpec(Spec):
+class MomentSpec(Spec):
     """A moment of the year."""
 
     time: Number = Field(ge=0, description="The time, in years from the start.")
     loss: Number = Field(description="The loss so far on the stressed column.")
+
+
+class StateSpec(MomentSpec):
+    """A moment, with as much of its past as the stressed claims depend on."""
+
+    earlier: tuple[MomentSpec, ...] = Field(
+        (), max_length=50, description="The loss so far at the earlier dates of the views' periods."
+    )
+
+    @model_validator(mode="after")
+    def _earlier_is_earlier(self) -> Self:
+        times = [one.time for one in self.earlier]
+        if len(set(times)) < len(times) or any(time >= self.time for time in times):
+            raise ValueError(f"each `time` in `earlier` is before {self.time:g}, and is given once")
+        return self
 
 
 class ForecastSpec(Spec):
@@ -40,7 +55,15 @@ class DynamicStressSpec(AnalysisSpec):
     views: tuple[ViewSpec, ...] = Field(
         min_length=1,
         max_length=20,
-        description="On one line or the total, each with its time `at`.",
+        description="On one line or the total, each with its time `at` and perhaps `since`.",
+    )
+    periods: dict[Name, tuple[Number, Number]] = Field(
+        default_factory=dict,
+        max_length=24,
+        description="Names for the losses between two times, for the views: {first: [0, 0.5]}.",
+    )
+    column: Variable | None = Field(
+        None, description="The line that `periods`, and views that name none, are on."
     )
     states: tuple[StateSpec, ...] = Field(
         (), max_length=100, description="Where to publish the intensity, severity and forecast."
@@ -54,8 +77,15 @@ class DynamicStressSpec(AnalysisSpec):
     )
 
     def check(self, plan: PlanSections) -> None:
-        if any(view.measure == "correlation" for view in self.views):
+        if any(view.measure == "correlation" for view in self.views) and not self.periods:
             raise ValueError("a loss process takes no correlation view: use `kind: stress`")
+        for name, (since, at) in self.periods.items():
+            if not 0 <= since < at:
+                raise ValueError(
+                    f'the period "{name}" runs from {since:g} to {at:g}: give its start, from 0, '
+                    "and then a later end"
+                )
         times = [("a view's `at`", view.at) for view in self.views]
+        times += [(f'the end of the period "{name}"', x[1]) for name, x in self.periods.items()]
         times += [("a state's `time`", state.time) for state in self.states]
         check_times(plan, self.kind, [*times, ("the forecast's `period`", self.forecast.period)])

@@ -43,6 +43,8 @@ class WhatIfSpec(AnalysisSpec):
             raise ValueError(
                 "the `target` is a mean, a VaR or an ES, with `to`, `by`, `plus` or `at_least`"
             )
+        if self.target.since:
+            raise ValueError("the `target` is the loss from time 0: remove its `since`")
         if self.measure == "mean" and self.levels:
             raise ValueError("a mean has no `levels`: remove them")
         if self.target.at is not None and self.target.at < self.at:

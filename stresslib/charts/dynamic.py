@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -16,9 +16,10 @@ from stresslib._format import brief, percentage
 from stresslib._lazy import pd
 from stresslib._parallel import streams
 from stresslib.charts import style
-from stresslib.dynamic import Paths, StressedProcess
+from stresslib.dynamic import Forecast, Paths, PathStress, StressedProcess
+from stresslib.dynamic.typical_states import ProcessState, telling_state, usual_past, view_level
 from stresslib.errors import SolverFailure
-from stresslib.views import ES, VaR
+from stresslib.views import VaR
 
 __all__ = ["forecasts", "intensity", "path_fan", "severities", "spill_over"]
 
@@ -26,20 +27,20 @@ _PATHS = (("A usual path", style.BLUE), ("A bad path", style.GREEN), ("A tail pa
 _MOST_PANELS, _MOST_BARS = 4, 15
 
 
-def view_level(stressed: StressedProcess) -> float:
-    """The level of the first VaR or ES view, or 90%."""
-    return next((view.level for view in stressed.views if isinstance(view, VaR | ES)), 0.9)
-
-
-def _times(stressed: StressedProcess, count: int) -> Floats:
+def _times(stressed: StressedProcess | PathStress, count: int) -> Floats:
     """Even times, and each view's with the moment after it, since the dynamics jump there."""
-    horizon, own = stressed.baseline.horizon, [one.time for one in stressed.outcomes]
+    horizon, own = stressed.baseline.horizon, stressed._dates[1:]
     after = [min(time + 1e-6 * horizon, horizon) for time in own]
     return np.unique([*np.linspace(0, horizon, count).round(12).clip(max=horizon), *own, *after])
 
 
-def _mark_targets(axes: Any, stressed: StressedProcess) -> None:
-    targets = [(one.time, one.achieved) for one in stressed.outcomes if isinstance(one.view, VaR)]
+def _mark_targets(axes: Any, stressed: StressedProcess, *, after_usual: bool = False) -> None:
+    """The VaR of a later period has a place only ``after_usual`` losses up to its start."""
+    targets = [
+        (one.time, one.achieved + usual_past(stressed, one.time).get(one.period.since, 0.0))
+        for one in stressed.outcomes
+        if isinstance(one.view, VaR) and (after_usual or not one.period.since)
+    ]
     if targets:
         marks = {"color": style.INK, "mec": "white", "clip_on": False, "zorder": 5}
         axes.plot(*zip(*targets, strict=True), "D", label="Stressed VaR", **marks)
@@ -75,7 +76,8 @@ def intensity(stressed: StressedProcess) -> Figure:
         stressed: The result of ``CompoundPoisson.stress``.
 
     Returns:
-        Contours of the relative change, blank at times that cannot be resolved.
+        Contours of the relative change, blank at times that cannot be resolved. Within a period
+        that starts later, the loss up to its start is taken at its stressed median.
     """
     quick, column, usual = stressed._sketch, stressed.column, stressed.baseline.intensity
     low, high = (
@@ -86,8 +88,10 @@ def intensity(stressed: StressedProcess) -> Figure:
         losses = np.unique(np.round(losses / stressed.grid.step)) * stressed.grid.step
     rates = np.full((len(losses), len(times)), np.nan)
     for index, time in enumerate(times):
+        past = usual_past(stressed, time)
+        possible = (losses >= max(past.values(), default=-np.inf)) | stressed._can_fall
         with contextlib.suppress(SolverFailure):
-            rates[:, index] = quick.intensity(time, losses)
+            rates[possible, index] = quick.intensity(time, losses[possible], earlier=past)
     changes = np.minimum(rates / usual - 1, 100)
     bands, colours = _bands(changes)
     figure, axes = style.new_figure(height=3.2)
@@ -98,37 +102,29 @@ def intensity(stressed: StressedProcess) -> Figure:
     axes.set(xlabel="Time, in years", ylabel=f"Loss so far on {style.label(column)}")
     axes.grid(False)
     style.amounts(axes.yaxis)
-    _mark_targets(axes, stressed)
+    _mark_targets(axes, stressed, after_usual=True)
+    starts = {k: x for one in stressed.outcomes for k, x in usual_past(stressed, one.time).items()}
+    if starts:
+        marks = {"color": style.INK, "mfc": "white", "clip_on": False, "zorder": 5}
+        axes.plot(
+            starts.keys(), starts.values(), "o", label="Loss assumed at a period's start", **marks
+        )
     if axes.lines:
         style.legend(figure)
     return figure
 
 
-def telling_state(stressed: StressedProcess) -> tuple[float, float]:
-    """A time shortly before the last view, and the loss at which the next claim changes most."""
-    quick, column = stressed._sketch, stressed.column
-    end = max(one.time for one in stressed.outcomes)
-    levels = (0.5, 0.8, view_level(stressed))
-    usual = [quick.value_at_risk(column, level, at=0.9 * end) for level in levels]
-    edges = [
-        one.achieved for one in stressed.outcomes if isinstance(one.view, VaR) and one.time == end
-    ]
-    losses = usual + [
-        usual[0] + share * (edge - usual[0]) for edge in edges for share in (0.7, 0.85)
-    ]
-    shifts = [quick.severity(0.9 * end, loss).divergence for loss in losses]
-    return 0.9 * end, losses[int(np.argmax(shifts))]
-
-
 def severities(
-    stressed: StressedProcess, states: Sequence[tuple[float, float]] | None = None
+    stressed: StressedProcess,
+    states: Sequence[tuple[float, float] | tuple[float, float, Mapping[float, float]]]
+    | None = None,
 ) -> Figure:
     """How likely the next claim is to exceed each size, in some states of the process.
 
     Args:
         stressed: The result of ``CompoundPoisson.stress``.
-        states: Pairs of a time and the loss so far. By default the start, and a late state in
-            which the claim changes much.
+        states: Pairs of a time and the loss so far, perhaps with the ``earlier`` losses as a
+            third. By default the start, and a late state in which the claim changes much.
 
     Returns:
         A panel for each of up to four lines, the stressed one first.
@@ -140,7 +136,8 @@ def severities(
     quick, lines = stressed._sketch, list(stressed.baseline.claims.lines)
     lines = sorted(lines, key=lambda line: line != stressed.column)[:_MOST_PANELS]
     states = [(0.0, 0.0), telling_state(stressed)] if states is None else states
-    claims = [quick.severity(time, loss) for time, loss in states]
+    chosen = [ProcessState(one[0], one[1], dict(*one[2:])) for one in states]
+    claims = [quick.severity(time, loss, earlier=past) for time, loss, past in chosen]
     figure, panels = style.new_figure(1, len(lines), height=2.8, sharey=True, squeeze=False)
     for axes, line in zip(panels[0], lines, strict=True):
         laws = [claims[0].baseline.distribution(line), *(one.distribution(line) for one in claims)]
@@ -149,8 +146,9 @@ def severities(
         shown = [np.where((chance := law.survival(sizes)) > 0, chance, 1e-9) for law in laws]
         axes.plot(sizes, shown[0], color=style.BASELINE, lw=3, alpha=0.6, label="Unstressed")
         colours = (style.BLUE, style.STRESSED, style.GREEN, style.PURPLE) * len(states)
-        for (time, loss), chance, colour in zip(states, shown[1:], colours, strict=False):
+        for (time, loss, past), chance, colour in zip(chosen, shown[1:], colours, strict=False):
             name = f"At time {time:.3g}, loss so far {brief(loss)}"
+            name += "".join(f", {brief(x)} by {date:.3g}" for date, x in past.items())
             axes.plot(sizes, chance, color=colour, lw=1.3, label=name)
         axes.set(yscale="log", ylim=(1e-3, 1.2), xlabel=f"Claim on {style.label(line, 20)}")
         style.amounts(axes.xaxis)
@@ -160,21 +158,24 @@ def severities(
     return figure
 
 
-def _sample(stressed: StressedProcess, rng: Seed) -> tuple[Paths, Indices]:
+def _sample(stressed: StressedProcess | PathStress, rng: Seed) -> tuple[Paths, Indices]:
     """Stressed paths, and three of them: a middling one, a near miss, and one in the tail."""
     process = stressed.baseline
     size = int(np.clip(3e6 / (process.intensity * process.horizon), 300, 5000))
     paths, level = stressed.simulate(size, rng=streams(rng, 1)[0]), max(view_level(stressed), 0.7)
-    order = np.argsort(paths.at(max(one.time for one in stressed.outcomes))[stressed.column])
+    end, since = stressed._dates[-1], 0.0
+    if isinstance(stressed, StressedProcess):
+        since = max(one.period.since for one in stressed.outcomes if one.time == end)
+    order = np.argsort(paths.between(since, end)[stressed.column])
     ranks = np.array([0.4, level - 0.4 * (1 - level), (1 + level) / 2])
     return paths, order[(ranks * (size - 1)).round().astype(np.intp)]
 
 
-def path_fan(stressed: StressedProcess, *, rng: Seed = 0) -> Figure:
+def path_fan(stressed: StressedProcess | PathStress, *, rng: Seed = 0) -> Figure:
     """Quantiles of the loss through time, and three stressed paths with their intensities.
 
     Args:
-        stressed: The result of ``CompoundPoisson.stress``.
+        stressed: The result of ``CompoundPoisson.stress`` or ``stress_paths``.
         rng: The seed of the paths.
 
     Returns:
@@ -183,7 +184,8 @@ def path_fan(stressed: StressedProcess, *, rng: Seed = 0) -> Figure:
     Raises:
         SolverFailure: If the stress is too extreme to simulate.
     """
-    quick, column, times = stressed._sketch, stressed.column, _times(stressed, 61)
+    quick = stressed._sketch if isinstance(stressed, StressedProcess) else stressed
+    column, times = stressed.column, _times(stressed, 61 if quick is not stressed else 31)
     paths, chosen = _sample(stressed, rng)
     losses = paths.losses(times, column)
     usual = stressed.baseline.simulate(len(paths), rng=streams(rng, 2)[1]).losses(times, column)
@@ -194,12 +196,13 @@ def path_fan(stressed: StressedProcess, *, rng: Seed = 0) -> Figure:
     left.plot(times, middle, color=style.STRESSED, lw=1)
     for curve in np.quantile(usual, (0.1, 0.5, 0.9), axis=0):
         left.plot(times, curve, "--", color=style.BASELINE, lw=1, label="Unstressed")
-    rates = quick.intensity(times, losses[chosen])
+    rates = quick._along(paths, times, chosen.tolist())
     for path, rate, (name, colour) in zip(chosen, rates, _PATHS, strict=True):
         left.step(times, losses[path], where="post", color=colour, lw=1.3, label=name)
         right.plot(times, rate, color=colour, lw=1.3)
     right.axhline(stressed.baseline.intensity, ls="--", color=style.BASELINE, lw=1)
-    _mark_targets(left, stressed)
+    if isinstance(stressed, StressedProcess):
+        _mark_targets(left, stressed)
     left.set(xlabel="Time, in years", ylabel=f"Loss on {style.label(column)}")
     right.set(xlabel="Time, in years", ylabel="Intensity along the path")
     for axes in (left, right):
@@ -224,7 +227,7 @@ def forecasts(
         rng: The seed of the paths.
 
     Returns:
-        A panel for each measure that is finite.
+        A panel for each measure that is finite, with gaps where a forecast is not exact.
 
     Raises:
         InvalidInput: If ``period`` or ``level`` is out of range.
@@ -233,12 +236,19 @@ def forecasts(
     quick, process, column = stressed._sketch, stressed.baseline, stressed.column
     period = process.horizon / 4 if period is None else period
     level = view_level(stressed) if level is None else level
-    quick.forecast(0, 0, period=period, level=level)  # refuses a bad period before simulating
+    quick.forecast(0, 0, period=period, level=level, paths=10)  # refuses a bad period at once
     times = np.linspace(0, max(process.horizon - period, 0), 13)
     paths, chosen = _sample(stressed, rng)
     by_time = paths.losses(times, column)[chosen].T.tolist()
+    dates = stressed._dates
+    pasts = [dict(zip(dates, row, strict=True)) for row in paths.losses(dates, column)[chosen]]
     found = [
-        [quick.forecast(time, loss, period=period, level=level) for loss in losses]
+        [
+            quick.forecast(time, loss, period=period, level=level, earlier=past)
+            if quick._forecast_is_exact(time, period)
+            else Forecast(np.nan, np.nan, np.nan)
+            for loss, past in zip(losses, pasts, strict=True)
+        ]
         for time, losses in zip(times.tolist(), by_time, strict=True)
     ]
     tail = percentage(level)

@@ -107,6 +107,11 @@ class BaselineProcess:
         """The period of each of ``views``. Dates that differ only by rounding are made one."""
         dates, found = [self.horizon], []
         for view in views:
+            if not view.is_certain:
+                raise InvalidInput(
+                    f"The view on {view.subject} has a confidence, which a stress through time "
+                    "does not take. Leave it out, or stress the simulated scenarios."
+                )
             at = self._time(view.at, f"The time of the view on {view.subject}")
             period = checked_period(view.since or 0.0, at, self.horizon, "a view's period")
             found.append(Period(*(snapped(date, dates) for date in period)))

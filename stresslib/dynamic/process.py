@@ -17,6 +17,7 @@ from stresslib.dynamic.baseline import TOLERANCE, BaselineProcess
 from stresslib.dynamic.fitting.counts import estimated_dispersion
 from stresslib.dynamic.fitting.estimation import SeverityEstimator, log_likelihoods
 from stresslib.dynamic.fitting.listing import Listing
+from stresslib.dynamic.prior import prior_of
 from stresslib.dynamic.sampled.path_stress import FEWEST_PATHS, PathStress
 from stresslib.dynamic.sampled.variables import PeriodViews
 from stresslib.dynamic.severities.claim_tables import TOTAL
@@ -24,6 +25,7 @@ from stresslib.dynamic.severities.joint import CopulaSeverity, EmpiricalJoint, J
 from stresslib.dynamic.simulation.sampler import gamma_factors
 from stresslib.dynamic.stressed_process import StressedProcess
 from stresslib.errors import InvalidInput
+from stresslib.maxloss import Prior
 from stresslib.scenarios import Scenarios
 from stresslib.views import View
 
@@ -171,6 +173,10 @@ class CompoundPoisson(BaselineProcess):
         size = checked_count(paths, "The number of paths", at_least=FEWEST_PATHS)
         unstressed = self.simulate(size, rng=rng, executor=executor)
         return PathStress(self, views, asked, unstressed)
+
+    def prior(self, column: str = TOTAL) -> Prior:
+        """The loss on ``column`` up to the horizon, as a prior for ``maxloss.max_loss``."""
+        return prior_of(self, column)
 
     @property
     def estimates_dispersion(self) -> bool:

@@ -172,7 +172,7 @@ class StressedProcess:
 
     @functools.cached_property
     def _dates(self) -> list[float]:
-        return sorted({date for one in self.outcomes for date in one.period})
+        return sorted({0.0, *(date for one in self.outcomes for date in one.period)})
 
     @property
     def _can_fall(self) -> bool:
@@ -477,6 +477,17 @@ class StressedProcess:
         for period in self._density.periods:
             logs += self._density.exponent(period, self._in(unstressed, period)[self.column])
         return logs
+
+    def _dates_before(self, time: float) -> list[float]:
+        """Those whose losses the claims at ``time`` depend on."""
+        now = self._time(time)
+        return sorted({since for since, at in self._density.later_periods if since < now <= at})
+
+    @functools.cached_property
+    def _some_paths(self) -> Paths:
+        """Enough to say what is usual."""
+        claims = self.baseline.intensity * self.baseline.horizon
+        return self.simulate(int(np.clip(3e6 / claims, 300, 5000)), rng=0)
 
     @functools.cached_property
     def _sketch(self) -> StressedProcess:

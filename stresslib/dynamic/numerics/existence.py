@@ -36,6 +36,11 @@ def _lacks_exponential_moment(far: Floats, single: Floats) -> bool:
     return bool(rates[-1] < 0.99 * rates[len(known) // 2])
 
 
+def is_heavy_tailed(process: JumpProcess) -> bool:
+    """Whether large claims have no exponential moment."""
+    return _lacks_exponential_moment(*_far_tail(process, 1)[:2])
+
+
 def check_baseline(
     process: JumpProcess, view: View, feature: Callable[[Floats], Floats] | None = None
 ) -> None:

@@ -17,6 +17,7 @@ from stresslib._notebook import captioned
 from stresslib._parallel import Progress
 from stresslib.dynamic.baseline import BaselineProcess
 from stresslib.dynamic.numerics.constraints import difference
+from stresslib.dynamic.numerics.existence import check_baseline
 from stresslib.dynamic.numerics.lattice import JumpProcess
 from stresslib.dynamic.numerics.periods import Period, in_order, snapped
 from stresslib.dynamic.sampled.variables import PeriodViews
@@ -30,7 +31,7 @@ from stresslib.estimates.intervals import Estimate
 from stresslib.scenarios import Scenarios
 from stresslib.stressed import Stressed, on_rows_of
 from stresslib.stressing import stress
-from stresslib.views import View, statistic
+from stresslib.views import SD, View, statistic
 
 SECTIONS = 10
 FEWEST_PATHS = 2_000
@@ -79,9 +80,8 @@ class PathStress:
         self._losses = self._losses_on(paths)
         self._next_claims = paths._spare_claims()
         self._added: tuple[float, dict[Period, Floats]] = (0.0, self._losses)
-        jumps = baseline.claims.jumps(self.column)
-        process = JumpProcess(self.column, jumps, baseline.intensity, baseline.horizon)
-        if not jumps.points[0].any():
+        process = self._process(self.column)
+        if not process.jumps.points[0].any():
             raise InfeasibleStress(f'Every claim on "{self.column}" is zero, so nothing moves it.')
         table = np.column_stack([self._losses[period] for period in self.periods.values()])
         usual = table[np.unique([0, *table.argmax(axis=0), *table.argmin(axis=0)])]
@@ -162,7 +162,9 @@ class PathStress:
         others = [Stressed(book, np.exp(log - log.max())) for log in logs]
         for view, outcome in zip(self._asked.views, self.scenarios.outcomes, strict=True):
             before = [statistic(section.baseline, view) for section in self._sections]
-            after = [statistic(other, view) for other in others]
+            # How far a section's figure is from that of all the paths under its weights.
+            pairs = zip(others, self._sections, strict=True)
+            after = [statistic(other, view) - statistic(own, view) for other, own in pairs]
             stressed = self._estimate(outcome.achieved, after, self.scenarios.effective_sample_size)
             found.append((self._estimate(outcome.baseline, before, len(book)), stressed))
         return tuple(found)
@@ -204,13 +206,23 @@ class PathStress:
     def _time(self, t: object) -> float:
         return snapped(checked_time(t, self.baseline.horizon), self._dates)
 
+    def _dates_before(self, time: float) -> list[float]:
+        """Those whose losses the claims at ``time`` may depend on."""
+        return [date for date in self._dates if 0 < date < self._time(time)]
+
+    @functools.cached_property
+    def _some_paths(self) -> Paths:
+        """Enough to say what is usual."""
+        claims = self.baseline.intensity * self.baseline.horizon * self.tries_per_path
+        return self.simulate(int(np.clip(3e6 / claims, 300, 5000)), rng=0)
+
     def _completed(self, time: float, x: object, earlier: Earlier) -> dict[Period, Floats]:
         """The periods' losses, when each path's claims after ``time`` follow on from a state."""
         can_fall = self.baseline.claims.jumps(self.column).can_fall
         loss = checked_losses([checked_number(x, "The loss so far")], can_fall)
         if not time and loss[0]:
             raise InvalidInput(f"The loss at time 0 is 0, not {loss[0]:g}.")
-        past = [date for date in self._dates if 0 < date < time]
+        past = self._dates_before(time)
         course = {0.0: np.zeros(1), time: loss} | losses_at(past, time, loss, earlier, can_fall)
         if self._added[0] != time:
             dates = [time, *(date for date in self._dates if date > time)]
@@ -272,14 +284,14 @@ class PathStress:
     def mean_claim(self, column: str, t: float, x: float, *, earlier: Earlier = None) -> Estimate:
         """What the next claim costs ``column`` on average, at ``t``, ``x`` and ``earlier``."""
         logs, law = self._logs(t, x, earlier), self.baseline.claims
-        if math.isinf(self.baseline.mean(column)):
-            return _INFINITE
-        amounts = law.amounts(self._next_claims, column)
+        amounts = law.amounts(self._next_claims, law.check(column))
 
         def measure(weight: PathWeight, rows: slice) -> float:
             return float(scipy.special.softmax(logs(weight, rows, True)) @ amounts[rows])
 
-        return self._of_weights(measure, logs(self._weight, slice(None), True))
+        return self._if_steady(
+            self._of_weights(measure, logs(self._weight, slice(None), True)), column
+        )
 
     def forecast(
         self, t: float, x: float, *, period: float, level: float = 0.9, earlier: Earlier = None
@@ -304,9 +316,23 @@ class PathStress:
         }
         effective = books[0].effective_sample_size * min(10 * (1 - level), 1)
         found = {name: self._estimate(x[0], x[1:], effective) for name, x in table.items()}
-        if math.isinf(self.baseline.mean(self.column)):
-            found |= dict.fromkeys(("mean", "expected_shortfall"), _INFINITE)
+        for name in ("mean", "expected_shortfall"):
+            found[name] = self._if_steady(found[name], self.column)
         return found
+
+    def _if_steady(self, mean: Estimate, column: str) -> Estimate:
+        """A sample's ``mean`` of claims is finite even if theirs is not, and so is its error."""
+        if math.isinf(self.baseline.mean(column)):
+            return _INFINITE
+        try:
+            check_baseline(self._process(column), SD(column, by=0), np.asarray)
+        except InfeasibleStress:
+            return mean._replace(status="weak")
+        return mean
+
+    def _process(self, column: str) -> JumpProcess:
+        process = self.baseline
+        return JumpProcess(column, process.claims.jumps(column), process.intensity, process.horizon)
 
     def _along(
         self, paths: Paths, times: Floats, rows: Sequence[int] | slice = slice(None)

@@ -12,11 +12,12 @@ import pandas as pd
 from data_contracts.analyses.dynamic_stress import DynamicStressSpec
 from stresslib import ES, Scenarios, Stressed, StressError, VaR, View, stress
 from stresslib._parallel import streams
-from stresslib.charts.dynamic import telling_state, view_level
 from stresslib.dynamic import Paths, StressedProcess
 from stresslib.dynamic.spillover import can_reweight, compared
+from stresslib.dynamic.typical_states import ProcessState, view_level
 from stresslib.estimates.correlation_intervals import CorrelationEstimator
 from stresslib.estimates.intervals import Estimate
+from tasks.analyses.dynamic_stress.states import chosen_states
 from tasks.findings import Context
 from tasks.findings.context import named_seed
 
@@ -35,6 +36,7 @@ class DynamicFindings:
         on_paths: For each view, its figure on the paths and the standard error of that.
         missed: The subject, sampled value and exact value of each VaR that the scenarios miss.
         states: The dynamics in some states, a row for each, with the lake's measures as columns.
+        chosen: Those states.
         period, level: Those of the forecasts.
         usual_claims, usual_forecast: With no stress, each line's mean claim, and the forecast.
         spill: Each line's figures at the horizon, at the views' level ``spill_level``.
@@ -48,6 +50,7 @@ class DynamicFindings:
     on_paths: list[tuple[float, float]]
     missed: list[tuple[str, float, float]]
     states: pd.DataFrame
+    chosen: list[ProcessState]
     period: float
     level: float
     usual_claims: list[float]
@@ -58,26 +61,29 @@ class DynamicFindings:
     chart_seed: np.random.SeedSequence
 
 
-def compute(spec: DynamicStressSpec, context: Context) -> DynamicFindings:
+def compute(spec: DynamicStressSpec, views: list[View], context: Context) -> DynamicFindings:
     process, book, executor = context.process, context.book, context.executor
-    stressed = process.stress(*(view.view(context.roles.total) for view in spec.views))
+    stressed = process.stress(*views)
     x, claims = stressed.column, process.intensity * process.horizon
     size = spec.paths or int(np.clip(round(_CLAIMS / claims, -3), 2_000, 100_000))
     path_seed, chart_seed = streams(context.seed, 2)
     paths = stressed.simulate(size, rng=path_seed, executor=executor, progress=context.progress)
     under, spill_level = _at_horizon(stressed, paths, context), view_level(stressed)
     period, level = spec.forecast.period or process.horizon / 4, spec.forecast.level or spill_level
-    states = [(state.time, state.loss) for state in spec.states] or _usual_states(stressed, level)
+    states = chosen_states(spec, stressed, level)
     return DynamicFindings(
         stressed,
         paths,
         under,
         spill=compared(stressed, book, under, spill_level),
         spill_level=spill_level,
-        states=pd.DataFrame([_dynamics(stressed, *state, period, level) for state in states]),
+        states=pd.DataFrame([_dynamics(stressed, state, period, level) for state in states]),
+        chosen=states,
         period=period,
         level=level,
-        on_paths=[_sampled(o.view, o.achieved, paths.at(o.time)) for o in stressed.outcomes],
+        on_paths=[
+            _sampled(o.view, o.achieved, paths.between(*o.period)) for o in stressed.outcomes
+        ],
         missed=list(_missed_values_at_risk(stressed, under)),
         usual_claims=[process.mean(line) / claims for line in process.claims.lines],
         usual_forecast=(
@@ -94,7 +100,7 @@ def _at_horizon(stressed: StressedProcess, paths: Paths, context: Context) -> Sc
     """The stress on the book where its scenarios reach far enough, since shared rows make the
     changes far more precise. Otherwise the stressed paths themselves."""
     process, book = stressed.baseline, context.book
-    at_horizon = all(one.time == process.horizon for one in stressed.outcomes)
+    at_horizon = all(one.period == (0, process.horizon) for one in stressed.outcomes)
     whole = book
     if not at_horizon:
         # The same seed draws the book's years again, this time with their claims.
@@ -106,9 +112,9 @@ def _at_horizon(stressed: StressedProcess, paths: Paths, context: Context) -> Sc
     if at_horizon:
         # This density has the same form, and meets the targets on the scenarios exactly.
         views = [
-            replace(one.view, at=None, by=None, plus=None, to=one.asked[0])
+            replace(one.view, at=None, since=None, by=None, plus=None, to=one.asked[0])
             if one.view.is_change
-            else replace(one.view, at=None)
+            else replace(one.view, at=None, since=None)
             for one in stressed.outcomes
         ]
         try:
@@ -126,7 +132,7 @@ def _missed_values_at_risk(
 ) -> Iterator[tuple[str, float, float]]:
     """A stress leaves the level at the very edge of a gap, and a sample falls on either side."""
     for one in stressed.outcomes:
-        if isinstance(one.view, VaR) and one.time == stressed.baseline.horizon:
+        if isinstance(one.view, VaR) and one.period == (0, stressed.baseline.horizon):
             sampled = under.value_at_risk(one.view.x, one.view.level)
             if abs(sampled - one.achieved) >= _NEAR * one.scale:
                 yield one.view.subject, sampled, one.achieved
@@ -154,28 +160,19 @@ def _spearman(x: str, y: str, *books: Scenarios) -> list[Estimate]:
     return [CorrelationEstimator(book, (x, y), "spearman").estimate(x, y) for book in books]
 
 
-def _usual_states(stressed: StressedProcess, level: float) -> list[tuple[float, float]]:
-    """The start, a usual and a bad loss later, and the state in which claims change most."""
-    end, quick = max(one.time for one in stressed.outcomes), stressed._sketch
-    later = [
-        (part * end, quick.value_at_risk(stressed.column, rank, at=part * end))
-        for part in (0.5, 0.75)
-        for rank in (0.5, max(level, 0.9))
-    ]
-    found = [(0.0, 0.0), *later, telling_state(stressed)]
-    return list(dict.fromkeys((float(f"{t:.6g}"), float(f"{x:.4g}")) for t, x in found))
-
-
 def _dynamics(
-    stressed: StressedProcess, time: float, loss: float, period: float, level: float
+    stressed: StressedProcess, state: ProcessState, period: float, level: float
 ) -> dict[str, float]:
-    process, intensity = stressed.baseline, stressed.intensity(time, loss)
-    row, claim = {"time": time, "loss": loss, "intensity": intensity}, stressed.severity(time, loss)
+    (time, loss, past), process = state, stressed.baseline
+    intensity = stressed.intensity(time, loss, earlier=past)
+    claim = stressed.severity(time, loss, earlier=past)
+    row = {"time": time, "loss": loss} | {f"loss by {date:g}": x for date, x in past.items()}
+    row["intensity"] = intensity
     for line in process.claims.lines:
         finite = math.isfinite(process.mean(line))
         row[f"mean_claim {line}"] = claim.mean(line) if finite else math.nan
         row[f"intensity {line}"] = intensity * float(claim.probabilities @ (claim[line] != 0))
-    if time + period <= process.horizon * (1 + 1e-12):
-        forecast = stressed.forecast(time, loss, period=period, level=level)
+    if time + period <= process.horizon * (1 + 1e-12) and stressed._forecast_is_exact(time, period):
+        forecast = stressed.forecast(time, loss, period=period, level=level, earlier=past)
         row |= {name: getattr(forecast, name.removeprefix("forecast_")) for name in FORECASTS}
     return row

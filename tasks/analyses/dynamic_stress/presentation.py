@@ -10,6 +10,7 @@ from stresslib import Probability, VaR, View
 from stresslib._format import joined, percentage, sentence_case
 from stresslib.charts import dynamic as draw
 from stresslib.dynamic import StressedProcess
+from tasks.analyses.dynamic_stress import states
 from tasks.analyses.dynamic_stress.compute import FORECASTS, DynamicFindings
 from tasks.findings import Cell, Chart, Context, ReportTable, paragraph
 from tasks.findings.drivers import is_clear
@@ -30,13 +31,14 @@ def answer(found: DynamicFindings, context: Context) -> str:
     for one in stressed.outcomes[:_MOST_SPELT_OUT]:
         view, is_chance = one.view, isinstance(one.view, Probability)
         words = marked if is_chance else functools.partial(context.amount, view.variable)
-        when = "" if one.time == process.horizon else f" at time {one.time:g}"
+        when = states.when(view, process.horizon)
         moved = told(_shown(view, one.baseline), _shown(view, one.achieved), words)
         said.append(f"{sentence_case(view.subject)}{when} {moved}.")
-    tense = found.states.loc[(found.states["intensity"] - process.intensity).abs().idxmax()]
+    rates = found.states["intensity"]
+    tense = int((rates - process.intensity).abs().argmax())
     arrivals = (
-        f"With {context.money(tense['loss'])} lost by time {tense['time']:g}, claims arrive at "
-        f"{number(tense['intensity'])} a year, against {number(process.intensity)} unstressed."
+        f"{states.in_words(found.chosen[tense], context)}, claims arrive at "
+        f"{number(rates[tense])} a year, against {number(process.intensity)} unstressed."
     )
     return paragraph(*said, _return_period(stressed), arrivals, *_spill_over(found))
 
@@ -79,9 +81,14 @@ def _spill_over(found: DynamicFindings) -> Iterator[str]:
 
 def tables(found: DynamicFindings) -> Iterator[ReportTable]:
     yield _views_table(found)
-    constraints = found.stressed.constraints().itertuples()
-    if rows := [(row.function, row.time, number(row.multiplier, digits=6)) for row in constraints]:
-        headers = ("Function of the loss", "At time", "Multiplier")
+    table = found.stressed.constraints()
+    times = {"since": "From time", "time": "To time"} if "since" in table else {"time": "At time"}
+    rows = [
+        (row["function"], *(row[key] for key in times), number(row["multiplier"], digits=6))
+        for row in table.to_dict("records")
+    ]
+    if rows:
+        headers = ("Function of the loss", *times.values(), "Multiplier")
         note = "The density of the stress is proportional to exp(−Σ multiplier × function)."
         yield ReportTable.of("The multipliers", headers, rows, note)
     yield from _dynamics_tables(found)
@@ -105,18 +112,18 @@ def _views_table(found: DynamicFindings) -> ReportTable:
 
 def _dynamics_tables(found: DynamicFindings) -> Iterator[ReportTable]:
     process, x = found.stressed.baseline, found.stressed.column
-    lines, usual = process.claims.lines[:_MOST_LINES], ("Unstressed, at any time", None)
+    lines, usual = process.claims.lines[:_MOST_LINES], states.cells(None, found.chosen)
     arrivals: list[list[Cell | float]] = [
         [*usual, number(process.intensity, digits=5), *found.usual_claims[:_MOST_LINES]]
     ]
     forecasts: list[list[Cell | float]] = [[*usual, *found.usual_forecast]]
-    for row in found.states.to_dict("records"):
-        state = (f"{row['time']:g}", row["loss"])
+    for one, row in zip(found.chosen, found.states.to_dict("records"), strict=True):
+        state = states.cells(one, found.chosen)
         claims = [row[f"mean_claim {line}"] for line in lines]
         arrivals.append([*state, number(row["intensity"], digits=5), *claims])
         if not math.isnan(row.get("forecast_value_at_risk", math.nan)):
             forecasts.append([*state, *(row[name] for name in FORECASTS)])
-    where, tail = ("Time, in years", f"Loss so far on {x}"), percentage(found.level)
+    where, tail = states.headers(found.chosen, x), percentage(found.level)
     headers = (*where, "Claims a year", *(f"Mean claim: {line}" for line in lines))
     note = "A mean is over all claims, those that miss the line included." if lines[1:] else ""
     yield ReportTable.of("How claims arrive under the stress", headers, arrivals, note)

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from data_contracts.lake.results import AMOUNT, Result
 from stresslib import Probability
 from tasks.analyses.dynamic_stress.compute import FORECASTS, DynamicFindings
+from tasks.analyses.dynamic_stress.states import point_of
 from tasks.findings import Context
 from tasks.findings.stress import level_of
 
@@ -29,6 +30,8 @@ def _views(found: DynamicFindings, context: Context) -> Iterator[Result]:
         yield row("asked", one.nearest_asked, unit=unit)
         yield row("achieved", one.achieved, unit=unit)
         yield row("time", one.time)
+        if one.period.since:
+            yield row("since", one.period.since)
     for place, multiplier in enumerate(stressed.constraints()["multiplier"], start=1):
         yield Result(stressed.column, "multiplier", multiplier, point=f"constraint {place}")
     yield Result("", "divergence", stressed.divergence, unit="kl", point="process")
@@ -36,8 +39,8 @@ def _views(found: DynamicFindings, context: Context) -> Iterator[Result]:
 
 
 def _dynamics(found: DynamicFindings) -> Iterator[Result]:
-    for state in found.states.to_dict("records"):
-        row = functools.partial(Result, point=f"t={state['time']:.10g}, x={state['loss']:.10g}")
+    for where, state in zip(found.chosen, found.states.to_dict("records"), strict=True):
+        row = functools.partial(Result, point=point_of(where))
         yield row("", "intensity", state["intensity"])
         for line in found.stressed.baseline.claims.lines:
             yield row(line, "intensity", state[f"intensity {line}"])

@@ -181,3 +181,20 @@ def test_three_claims_of_a_tenth_do_not_exceed_three_tenths_on_new_paths():
     stressed = CompoundPoisson(5, [0.1]).stress_paths(view, periods=HALVES, paths=50_000, rng=1)
     share = stressed.periods_on(stressed.simulate(20_000, rng=2)).probability(view.event)
     assert abs(share - 0.7) < 4 * math.hypot(stressed.figures[0][1].std_error, 0.0033)
+
+
+@pytest.mark.parametrize("target", [{"at_least": 1}, {"by": 0.0}])
+def test_a_figure_that_the_stress_leaves_alone_has_the_error_of_a_sample_mean(target):
+    # The second half's variance is 1.5 × E[claim²] = 10.5. An error from ten sections is rough.
+    stressed = WHOLE.stress_paths(sl.Mean("second", **target), periods=HALVES, paths=10_500, rng=1)
+    low, high = np.sqrt(stats.chi2(9).ppf([0.001, 0.999]) / 9 / 1000)
+    assert low < stressed.figures[0][1].std_error < high
+
+
+def test_the_mean_of_claims_with_no_variance_is_weak_and_with_no_mean_is_infinite():
+    view, found = sl.Probability("second > first", to=0.6), []
+    for index in (3.5, 1.5, 0.8):
+        process = CompoundPoisson(5, stats.pareto(index))
+        stressed = process.stress_paths(view, periods=HALVES, paths=5_000, rng=1)
+        found.append(stressed.mean_claim("total", 0, 0))
+    assert (found[0].status, found[1].status, found[2].value) == ("ok", "weak", math.inf)

@@ -249,3 +249,9 @@ def test_what_cannot_be_solved_is_refused(gamma_process, late_var):
         late_var.reweight(sl.Scenarios({"total": [1, 2]}))
     with pytest.raises(sl.InvalidInput, match="leave since= out"):
         what_if(WHOLE, sl.Mean("total", by=0.1, **SECOND), line="total", at=0.5, level=0.5)
+
+
+@pytest.mark.parametrize("route", [WHOLE.stress, WHOLE.stress_paths])
+def test_a_confidence_is_refused_and_not_ignored(route):
+    with pytest.raises(sl.InvalidInput, match="has a confidence"):
+        route(sl.Mean("total", by=0.1, confidence=0.5))

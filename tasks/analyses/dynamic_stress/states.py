@@ -1,0 +1,92 @@
+"""The states in which a stressed process's dynamics are published, and their names."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+
+from data_contracts.analyses.dynamic_stress import DynamicStressSpec
+from stresslib import InvalidInput, View
+from stresslib._format import figure, joined
+from stresslib.dynamic import PathStress, StressedProcess
+from stresslib.dynamic.numerics.periods import Period, in_order, snapped
+from stresslib.dynamic.typical_states import ProcessState, telling_state, typical_state
+from tasks.findings import Context
+
+_MOST_PERIODS = 4
+
+
+def chosen_states(
+    spec: DynamicStressSpec, stressed: StressedProcess | PathStress, level: float
+) -> list[ProcessState]:
+    """The plan's, or the start, a usual and a bad loss later, and where claims change most."""
+    if spec.states:
+        return [_given(spec, stressed, place) for place in range(len(spec.states))]
+    if isinstance(stressed, PathStress):
+        times, telling = _middles(stressed.periods.values()), []
+    else:
+        periods, telling = [one.period for one in stressed.outcomes], [telling_state(stressed)]
+        times = [part * max(at for _, at in periods) for part in (0.5, 0.75)]
+        if any(since for since, _ in periods):
+            times = _middles(periods)
+    later = [typical_state(stressed, t, rank) for t in times for rank in (0.5, max(level, 0.9))]
+    found = [
+        ProcessState(float(f"{t:.6g}"), float(f"{x:.4g}"), past)
+        for t, x, past in [ProcessState(0.0, 0.0, {}), *later, *telling]
+    ]
+    return list({point_of(state): state for state in found}.values())
+
+
+def _middles(periods: Iterable[Period]) -> list[float]:
+    chosen = in_order(periods)[-_MOST_PERIODS:]
+    return sorted({float(f"{one.since + one.length / 2:.6g}") for one in chosen})
+
+
+def _given(
+    spec: DynamicStressSpec, stressed: StressedProcess | PathStress, place: int
+) -> ProcessState:
+    state = spec.states[place]
+    needed = stressed._dates_before(state.time)
+    past = {snapped(one.time, needed): one.loss for one in state.earlier}
+    if missing := [date for date in needed if date not in past]:
+        raise InvalidInput(
+            f"State {place + 1} is at time {state.time:g}, when the stressed claims depend on the "
+            f"loss at time {missing[0]:g} too. Add it to the state, as in "
+            f"`earlier: [{{time: {missing[0]:.15g}, loss: 8}}]`."
+        )
+    return ProcessState(state.time, state.loss, dict(sorted(past.items())))
+
+
+def point_of(state: ProcessState) -> str:
+    """Its name in the lake, such as ``t=0.75, x=12, x(0.5)=8``."""
+    past = "".join(f", x({date:.10g})={loss:.10g}" for date, loss in state.earlier.items())
+    return f"t={state.time:.10g}, x={state.loss:.10g}{past}"
+
+
+def in_words(state: ProcessState, context: Context) -> str:
+    """The start of a sentence on what happens in ``state``."""
+    said = f"With {context.money(state.loss)} lost by time {state.time:g}"
+    past = [f"{context.money(loss)} by time {date:g}" for date, loss in state.earlier.items()]
+    return f"{said}, of which {joined(past, len(past))}" if past else said
+
+
+def headers(states: Sequence[ProcessState], column: str) -> list[str]:
+    """Those of the columns that say which state a row of a table is about."""
+    past = ["Of which earlier"] if any(state.earlier for state in states) else []
+    return ["Time, in years", f"Loss so far on {column}", *past]
+
+
+def cells(state: ProcessState | None, states: Sequence[ProcessState]) -> list[str | float | None]:
+    """What stands under ``headers``, for ``state`` or for the process with no stress."""
+    width = len(headers(states, ""))
+    if state is None:
+        return ["Unstressed, at any time", *[None] * (width - 1)]
+    past = "; ".join(f"{figure(loss)} by {date:g}" for date, loss in state.earlier.items())
+    found: list[str | float | None] = [f"{state.time:g}", state.loss, past]
+    return found[:width]
+
+
+def when(view: View, horizon: float) -> str:
+    """The words that follow a view's subject, unless it is about the whole horizon."""
+    if view.since:
+        return f" between times {view.since:g} and {view.at:g}"
+    return "" if view.at is None or view.at >= horizon else f" at time {view.at:g}"
