@@ -12,6 +12,23 @@ from stresslib.maxloss.closed_forms import (
     max_loss,
     worst_point,
 )
+from stresslib.maxloss.model_errors import (
+    correlation_radius,
+    correlation_range,
+    volatility_radius,
+    volatility_range,
+)
 from stresslib.maxloss.priors import Prior
 
-__all__ = ["MaxLoss", "Prior", "WorstPoint", "default_probability", "max_loss", "worst_point"]
+__all__ = [
+    "MaxLoss",
+    "Prior",
+    "WorstPoint",
+    "correlation_radius",
+    "correlation_range",
+    "default_probability",
+    "max_loss",
+    "volatility_radius",
+    "volatility_range",
+    "worst_point",
+]

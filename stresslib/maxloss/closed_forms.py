@@ -97,7 +97,7 @@ def max_loss(prior: Prior, *, radius: float | None = None, budget: float | None 
             f"max_loss takes a Prior, not a {type(prior).__name__}. Write Prior(cgf, mean=..., "
             "theta_max=...) for a function, or Prior.of(book, x) for scenarios."
         )
-    budget = _budget(radius, budget)
+    budget = checked_budget(radius, budget)
     if budget == 0:
         return MaxLoss(prior.mean, prior.mean, budget, 0.0, "tilted")
     if prior.theta_max == 0:
@@ -138,7 +138,8 @@ def _least(bound: Callable[[float], float], prior: Prior) -> float:
         u, here = u - 2, before
         if u < -690:
             raise InvalidInput(
-                "The cumulant generating function is not finite for any θ above 0. If the tail "
+                prior.remedy
+                or "The cumulant generating function is not finite for any θ above 0. If the tail "
                 "is heavier than exponential, say so with theta_max=0."
             )
     step, low = 1.0, u - 2
@@ -148,7 +149,8 @@ def _least(bound: Callable[[float], float], prior: Prior) -> float:
             step /= 2
             if step < 1e-9:
                 raise InvalidInput(
-                    f"The cumulant generating function is not finite beyond θ = {theta(u):.6g}, "
+                    prior.remedy
+                    or f"The cumulant generating function is not finite beyond θ = {theta(u):.6g}, "
                     f"although theta_max is {prior.theta_max:g}. Correct theta_max. If the "
                     "function only overflows there, write it with logsumexp, or give the "
                     "supremum of the loss and its probability."
@@ -198,7 +200,7 @@ def worst_point(
         >>> round(found.value, 6), found.factors["worst"].round(6).tolist()
         (10.0, [3.6, 6.4])
     """
-    k = math.sqrt(2 * _budget(radius, budget))
+    k = math.sqrt(2 * checked_budget(radius, budget))
     mean = pd.Series(mean) if isinstance(mean, dict) else mean
     loss_per_unit = pd.Series(loss_per_unit) if isinstance(loss_per_unit, dict) else loss_per_unit
     names = _factor_names(mean, covariance, loss_per_unit)
@@ -293,7 +295,7 @@ def default_probability(
         >>> round(default_probability(0.5, budget=0.8 * np.log(1.6) + 0.2 * np.log(0.4)), 6)
         0.8
     """
-    budget = _budget(radius, budget)
+    budget = checked_budget(radius, budget)
     p = checked_number(
         probability, "A default probability", at_least=0, at_most=1, remedy="Write 1% as 0.01."
     )
@@ -313,7 +315,8 @@ def default_probability(
     return min(p * math.exp(scipy.optimize.brentq(overspend, 0, -math.log(p), xtol=1e-15)), 1.0)
 
 
-def _budget(radius: float | None, budget: float | None) -> float:
+def checked_budget(radius: float | None, budget: float | None) -> float:
+    """The KL budget, from exactly one of a ``radius`` and a ``budget``."""
     if (radius is None) == (budget is None):
         raise InvalidInput("Give either radius= or budget=. A radius k is a KL budget of k²/2.")
     if radius is None:

@@ -26,6 +26,8 @@ class Prior:
             returning numbers beyond their pole.
         supremum, mass_at_supremum: The largest value of a bounded loss, and its probability.
         origin: A value near the mean keeps the digits of a large mean with a small spread.
+        remedy: The error to give if the worst case lies where ``cgf`` returns infinity, short of
+            ``theta_max``, because it cannot be computed there.
 
     Raises:
         InvalidInput: A number is out of range or contradicts another, or Λ(0) is not 0.
@@ -38,6 +40,7 @@ class Prior:
     supremum: float = math.inf
     mass_at_supremum: float = 0.0
     origin: float = 0.0
+    remedy: str = ""
 
     def __post_init__(self) -> None:
         if not callable(self.cgf):

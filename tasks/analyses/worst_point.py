@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -34,14 +35,14 @@ class WorstPointFindings:
 
 @analysis(WorstPointSpec)
 def perform(spec: WorstPointSpec, context: Context) -> Outcome:
-    found = _compute(spec, context)
+    found = _given(spec) if spec.factors else _compute(spec, context)
     return Outcome(
         f"What is the worst point within a Mahalanobis distance of {spec.radius:g}?",
         _answer(found, context),
         results=list(_rows(found, spec, context)),
         tables=[_table(found)],
         charts=[Chart("The moves to the worst point", worst_moves(found.point), found.factors)],
-        method=_method(found),
+        method=_method(found, spec),
     )
 
 
@@ -56,8 +57,25 @@ def _compute(spec: WorstPointSpec, context: Context) -> WorstPointFindings:
     factors = point.factors.assign(per_unit=per_unit)
     std_error, each = _std_errors(book, factors, spec.radius)
     factors[["worst_error", "contribution_error"]] = each
+    return _findings(point, std_error, factors, correlations, spec.radius)
+
+
+def _given(spec: WorstPointSpec) -> WorstPointFindings:
+    """The plan's own μ and Σ, which have no sampling error."""
+    mean = pd.Series({one.name: one.mean for one in spec.factors})
+    per_unit = pd.Series({one.name: one.loss_per_unit for one in spec.factors})
+    sigma = np.array(spec.covariance_matrix())
+    point = worst_point(mean, sigma, per_unit, radius=spec.radius)
+    factors = point.factors.assign(per_unit=per_unit, worst_error=np.nan, contribution_error=np.nan)
+    sd = np.where(np.diag(sigma) > 0, np.sqrt(np.diag(sigma)), 1)
+    return _findings(point, math.nan, factors, sigma / np.outer(sd, sd), spec.radius)
+
+
+def _findings(
+    point: WorstPoint, std_error: float, factors: pd.DataFrame, correlations: Any, radius: float
+) -> WorstPointFindings:
     factors = factors.sort_values("contribution", key=lambda c: -c.abs(), kind="stable")
-    inside = scipy.special.chdtr(max(np.linalg.matrix_rank(correlations), 1), spec.radius**2)
+    inside = scipy.special.chdtr(max(np.linalg.matrix_rank(correlations), 1), radius**2)
     return WorstPointFindings(point, std_error, factors, inside)
 
 
@@ -81,11 +99,11 @@ def _std_errors(book: Scenarios, factors: Any, radius: float) -> tuple[float, li
 
 
 def _rows(found: WorstPointFindings, spec: WorstPointSpec, context: Context) -> Iterator[Result]:
-    loss = context.roles.total if spec.loss_per_unit is None else ""
+    loss = context.roles.total if spec.loss_per_unit is None and not spec.factors else ""
     yield Result(loss, "max_loss", found.point.value, std_error=found.std_error, unit=AMOUNT)
     for row in found.factors.itertuples():
-        x = row.Index
-        yield Result(x, "worst_point", row.worst, None, row.worst_error, unit=context.unit(x))
+        x, unit = row.Index, "" if spec.factors else context.unit(row.Index)
+        yield Result(x, "worst_point", row.worst, None, row.worst_error, unit=unit)
         yield Result(x, "contribution", row.contribution, None, row.contribution_error, unit=AMOUNT)
 
 
@@ -125,9 +143,10 @@ def _table(found: WorstPointFindings) -> ReportTable:
     return ReportTable.of("The worst point", headers, rows)
 
 
-def _method(found: WorstPointFindings) -> str:
+def _method(found: WorstPointFindings, spec: WorstPointSpec) -> str:
+    whose = "plan's" if spec.factors else "scenarios'"
     return (
-        "The factors are taken as normal, with the scenarios' means and covariances, and the loss "
+        f"The factors are taken as normal, with the {whose} means and covariances, and the loss "
         f"as linear in them, so heavy tails are ignored. The ellipsoid holds {share(found.inside)} "
         "of that normal's probability. The point is also the mean of the worst model at this "
         f"radius. {RADIUS}"
