@@ -160,6 +160,7 @@ READERS = {
     "allocation": "methods: [euler, mixture]",
     "backtest": "observed: 190",
     "breakdown": "by: [risk]",
+    "comparison": "of: [shock, stress]",
     "correlations": "columns: [DE, FR]",
     "default_probabilities": "events: {big: 'fire > 60'}",
     "importance": "",
