@@ -20,6 +20,7 @@ from benchmarks import (  # noqa: E402
     shocks,
     stresses,
     treaties,
+    wasserstein,
 )
 from benchmarks.timing import apart  # noqa: E402
 
@@ -27,6 +28,7 @@ GROUPS = {
     "peers": stresses.CASES
     | shocks.CASES
     | treaties.CASES
+    | wasserstein.CASES
     | models.CASES
     | event_sets.CASES
     | read_drops.PEERS

@@ -16,8 +16,23 @@ from stresslib.shocked import Shocked
 from stresslib.shocks import Add, Reorder, Replace, Scale, Spread, shock
 from stresslib.stressed import Stressed
 from stresslib.stressing import stress, worst_case, worst_case_curve
+from stresslib.stressing.pooling import pool
 from stresslib.stressing.reweighting import reweight
-from stresslib.views import ES, SD, Correlation, Mean, Probability, VaR, View
+from stresslib.views import (
+    ES,
+    SD,
+    Correlation,
+    DistortedMean,
+    ExpectedUtility,
+    Kurtosis,
+    Mean,
+    Probability,
+    RankCorrelation,
+    Skewness,
+    VaR,
+    View,
+)
+from stresslib.wasserstein import WassersteinStress
 
 __version__ = "0.1.0"
 
@@ -27,22 +42,29 @@ __all__ = [
     "Add",
     "Alpha",
     "Correlation",
+    "DistortedMean",
+    "ExpectedUtility",
     "InfeasibleStress",
     "InvalidInput",
+    "Kurtosis",
     "Lp",
     "Mean",
     "Probability",
+    "RankCorrelation",
     "Reorder",
     "Replace",
     "Scale",
     "Scenarios",
     "Shocked",
+    "Skewness",
     "SolverFailure",
     "Spread",
     "StressError",
     "Stressed",
     "VaR",
     "View",
+    "WassersteinStress",
+    "pool",
     "reweight",
     "shock",
     "stress",

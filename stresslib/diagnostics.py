@@ -16,7 +16,18 @@ from stresslib.scenarios.altered import Altered, origin
 from stresslib.scenarios.draws import by_draw
 from stresslib.scenarios.long_tails import LONG, tail_index
 from stresslib.scenarios.reweighted import Reweighted
-from stresslib.views import ES, SD, Correlation, Mean, Probability, VaR, View
+from stresslib.views import (
+    ES,
+    ExpectedUtility,
+    Mean,
+    Probability,
+    RankCorrelation,
+    VaR,
+    View,
+    factors_of,
+    holds_moments,
+    statistic,
+)
 
 __all__ = ["Diagnostics", "Outcome", "TailSupport"]
 
@@ -37,7 +48,8 @@ class Outcome:
         view: The view.
         baseline, achieved: Its statistic before and under the stress.
         asked: Its target, or the bound nearest to what was achieved.
-        binding: False only for a bound that did not have to be enforced.
+        binding: False for a bound that did not have to be enforced, and for a view that is met
+            only in part, for want of confidence.
         multiplier: The rise in divergence for a unit rise in the target; for a VaR, in the
             probability of exceeding it. It is infinite at the end of what can be reached, and NaN
             if the solver did not find the weights.
@@ -246,13 +258,18 @@ def longest_tail(
 
     found = [(0.0, "")]
     for view in binding if tail.divergence > 0 else ():
-        if isinstance(view, Mean | SD | ES | Correlation):
-            terms = scores(view.x)
-            if isinstance(view, SD | Correlation):
-                terms *= scores(view.y) if isinstance(view, Correlation) else terms
+        if isinstance(view, Mean | ES | ExpectedUtility) or holds_moments(view):
+            terms = scores(view.variable)
+            if factors := factors_of(view):
+                terms = math.prod(map(scores, factors[1:]), start=terms)
+            elif isinstance(view, RankCorrelation):
+                # It is the SDs that it holds which lean on the tails.
+                terms = np.maximum(np.square(terms), np.square(scores(view.y)))
+            elif isinstance(view, ExpectedUtility):
+                terms = view.utilities(tail.baseline) - statistic(tail, view)
             elif isinstance(view, ES):
                 terms *= terms > 0
             # A target that follows the baseline leans on its tail, even if the stress cuts that.
             for book in (tail, tail.baseline) if view.is_change else (tail,):
-                found.append((tail_index(book, book.probabilities * terms), view.x))
+                found.append((tail_index(book, book.probabilities * terms), view.variable))
     return max(found)

@@ -314,6 +314,11 @@ def named(divergence: str | Divergence) -> Divergence:
         return _NAMED[text]
     if member := _FAMILY.fullmatch(text):
         return (Alpha if member[1] == "alpha" else Lp)(float(member[2]))
+    if text == "wasserstein":
+        raise InvalidInput(
+            'This needs a divergence between probabilities, such as "kl". The Wasserstein distance '
+            "moves amounts, and only a stress or a worst case takes it."
+        )
     if text in ("l1", "tv", "total_variation"):
         raise InvalidInput(_NO_L1)
     raise InvalidInput(

@@ -25,7 +25,7 @@ __all__ = ["from_arrays", "to_arrays"]
 
 _FORMAT = 1
 _RESPONSE_ARRAYS = ("shifts", "influences", "divergence", "crossing")
-_KINDS = (views.Mean, views.SD, views.VaR, views.ES, views.Probability, views.Correlation)
+_KINDS = [getattr(views, name) for name in views.__all__ if name != "View"]
 
 
 def to_arrays(stressed: Stressed) -> dict[str, NDArray[Any]]:
@@ -49,6 +49,7 @@ def to_arrays(stressed: Stressed) -> dict[str, NDArray[Any]]:
         "cautions": stressed.cautions,
         "withheld": response.withheld,
         "thresholds": response.thresholds,
+        "is_weak": response.is_weak,
         "ranks": len(response.ranks),
         "diagnostics": vars(diagnostics)
         | {
@@ -114,6 +115,7 @@ def from_arrays(baseline: Scenarios, arrays: Mapping[str, NDArray[Any]]) -> Stre
                 for k in range(record["ranks"])
             ),
             withheld=record["withheld"],
+            is_weak=record.get("is_weak", False),
             thresholds=tuple(tuple(entry) for entry in record["thresholds"]),
             **optional,
         ),
@@ -129,5 +131,5 @@ def _written(view: views.View) -> dict[str, Any]:
 
 
 def _read(fields: dict[str, Any]) -> views.View:
-    kind = next(kind for kind in _KINDS if kind.measure == fields["measure"])
+    kind: type[views.View] = next(kind for kind in _KINDS if kind.measure == fields["measure"])
     return kind(**{name: value for name, value in fields.items() if name != "measure"})

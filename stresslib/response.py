@@ -42,6 +42,7 @@ class Response:
         divergence: The influence of the divergence, where it is known better than shifts imply.
         crossing: For a lone VaR view that moves with the sample, the baseline density near its
             threshold.
+        is_weak: Whether the weights were made from others that were poorly fitted.
     """
 
     shifts: Floats | None = None
@@ -51,3 +52,4 @@ class Response:
     thresholds: tuple[tuple[str, float, int | None], ...] = ()
     divergence: Floats | None = None
     crossing: Floats | None = None
+    is_weak: bool = False

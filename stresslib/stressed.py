@@ -22,8 +22,9 @@ from stresslib.response import Response
 from stresslib.scenarios import LEVELS, Scenarios
 from stresslib.scenarios.altered import Altered
 from stresslib.scenarios.long_tails import LONG
+from stresslib.scenarios.rank_scores import rank_scores
 from stresslib.scenarios.reweighted import Reweighted, unshocked
-from stresslib.views import ES, SD, Correlation, VaR, View, statistic
+from stresslib.views import ES, ExpectedUtility, RankCorrelation, VaR, View, factors_of, statistic
 
 
 class Stressed(Reweighted):
@@ -120,7 +121,8 @@ class Stressed(Reweighted):
     def is_poorly_fitted(self) -> bool:
         """Whether the weights were solved for on a long tail, or have no known standard errors."""
         solved = bool(self.views) or self.objective is not None
-        return (solved and self.diagnostics.tail_index > LONG) or self.response.withheld is not None
+        is_unsure = self.response.withheld is not None or self.response.is_weak
+        return (solved and self.diagnostics.tail_index > LONG) or is_unsure
 
     @functools.cached_property
     def output(self) -> Floats | None:
@@ -137,9 +139,13 @@ class Stressed(Reweighted):
             lifted = view.is_bound and outcome.achieved > outcome.baseline
             beyond = values >= outcome.achieved if lifted else values > outcome.achieved
             return beyond.astype(np.float64)
-        if isinstance(view, SD | Correlation):
-            other = view.y if isinstance(view, Correlation) else view.x
-            return (values - self.mean(view.x)) * (self[other] - self.mean(other))
+        if isinstance(view, ExpectedUtility):
+            return -view.utilities(self)
+        if isinstance(view, RankCorrelation):
+            first, second = (rank_scores(self, x)[0] for x in view.variables)
+            return first * second
+        if factors := factors_of(view):
+            return math.prod((self[x] - self.mean(x) for x in factors), start=np.ones(len(self)))
         return values
 
     def imposes(self, x: str, measure: str, level: float | None = None) -> bool:

@@ -6,15 +6,33 @@ knows nothing of any one model, so the same view can stress a set of scenarios o
 """
 
 import math
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import ClassVar, Literal, Self
 
+import numpy as np
+
+from stresslib._arrays import Floats
 from stresslib._checks import checked_number
 from stresslib._format import figure, percentage
+from stresslib._utility import Utility
+from stresslib.distortions import Distortion, checked_distortion
 from stresslib.errors import InvalidInput
 from stresslib.scenarios import Scenarios
 
-__all__ = ["ES", "SD", "Correlation", "Mean", "Probability", "VaR", "View"]
+__all__ = [
+    "ES",
+    "SD",
+    "Correlation",
+    "DistortedMean",
+    "ExpectedUtility",
+    "Kurtosis",
+    "Mean",
+    "Probability",
+    "RankCorrelation",
+    "Skewness",
+    "VaR",
+    "View",
+]
 
 MeasureName = Literal["mean", "value_at_risk", "expected_shortfall"]
 
@@ -32,6 +50,8 @@ class View:
         at_least, at_most: Its bounds.
         at: The time at which a view on a loss process holds. A set of scenarios has no time.
         since: An earlier time. The view is then on the loss between ``since`` and ``at``.
+        confidence: The probability that the view is right, above 0 and by default 1. Only
+            ``stress`` takes it, and mixes the probabilities with the view and without.
 
     Raises:
         InvalidInput: There is no target or more than one, or a number is not finite or is outside
@@ -45,24 +65,32 @@ class View:
     at_most: float | None = None
     at: float | None = None
     since: float | None = None
+    confidence: float | None = None
 
     #: The statistic's name in a plan and in the lake.
     measure: ClassVar[str]
+    #: Whether the statistic is an amount of its variable, as a mean is and a correlation is not.
+    is_amount: ClassVar[bool] = True
     #: The values that the statistic can take in any model.
     _domain: ClassVar[tuple[float, float]] = (-math.inf, math.inf)
 
     def __post_init__(self) -> None:
         kind = type(self).__name__
-        for field in fields(self):
-            value = getattr(self, field.name)
-            if field.name in ("x", "y", "event"):
+        for one in fields(self):
+            value = getattr(self, one.name)
+            if one.name in ("x", "y", "event"):
                 if not isinstance(value, str) or not value.strip():
                     raise InvalidInput(
                         f"{kind} needs a column's name or an expression as text, not {value!r}."
                     )
-            elif value is not None or field.name == "level":
-                object.__setattr__(self, field.name, checked_number(value, f"{kind}: {field.name}"))
+            elif one.name == "distortion":
+                checked_distortion(value)
+            elif value is not None or not one.kw_only:
+                object.__setattr__(self, one.name, checked_number(value, f"{kind}: {one.name}"))
         self._check_target()
+        if self.confidence is not None:
+            what = f"The confidence in the view on {self.subject}"
+            checked_number(self.confidence, what, above=0, at_most=1, remedy="Write 60% as 0.6.")
 
     def _check_target(self) -> None:
         given = sum(x is not None for x in (self.to, self.by, self.plus)) + self.is_bound
@@ -81,10 +109,12 @@ class View:
         for name in ("to", "at_least", "at_most"):
             value = getattr(self, name)
             if value is not None and not low <= value <= high:
-                rule = "is never negative" if high == math.inf else f"lies in [{low:g}, {high:g}]"
+                rule = f"lies in [{low:g}, {high:g}]"
+                if high == math.inf:
+                    rule = f"is never under {low:g}" if low else "is never negative"
                 raise InvalidInput(
                     f"The view on {self.subject} has {name}={figure(value)}, but a "
-                    f"{self.measure} {rule}."
+                    f"{self.measure.replace('_', ' ')} {rule}."
                 )
         if self.at is not None:
             checked_number(self.at, f"The time at= of the view on {self.subject}", above=0)
@@ -113,6 +143,16 @@ class View:
     def is_change(self) -> bool:
         """Whether the target is measured from the baseline, and so shares its sampling error."""
         return self.by is not None or self.plus is not None
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        """``variable``, and the second of a pair."""
+        return (self.variable,)
+
+    @property
+    def is_certain(self) -> bool:
+        """Whether it is held with full confidence."""
+        return self.confidence in (None, 1)
 
     def slope(self, baseline: float) -> float:
         """How far the target moves when the statistic's ``baseline`` value moves by one."""
@@ -165,7 +205,8 @@ class View:
         when = "" if self.at is None else f" at time {figure(self.at)}"
         if self.since and self.at:
             when = f" between times {figure(self.since)} and {figure(self.at)}"
-        return f"{self.subject}{when} {target}"
+        sure = "" if self.is_certain else f" (with {percentage(self.confidence or 1)} confidence)"
+        return f"{self.subject}{when} {target}{sure}"
 
     def __repr__(self) -> str:
         positional = [repr(getattr(self, f.name)) for f in fields(self) if not f.kw_only]
@@ -308,6 +349,7 @@ class Probability(View):
     event: str
 
     measure = "probability"
+    is_amount = False
     _domain = (0.0, 1.0)
 
     @property
@@ -320,7 +362,23 @@ class Probability(View):
 
 
 @dataclass(frozen=True, repr=False)
-class Correlation(_OnAmount):
+class _OnPair(_OnAmount):
+    y: str
+
+    is_amount = False
+    _domain = (-1.0, 1.0)
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        return self.x, self.y
+
+    @property
+    def subject(self) -> str:
+        return f'the {self.measure.replace("_", " ")} of "{self.x}" and "{self.y}"'
+
+
+@dataclass(frozen=True, repr=False)
+class Correlation(_OnPair):
     """A view on a Pearson correlation. ``View`` describes the target.
 
     Args:
@@ -333,29 +391,216 @@ class Correlation(_OnAmount):
         [0.4, 0.1, 0.1, 0.4]
     """
 
-    y: str
-
     measure = "correlation"
-    _domain = (-1.0, 1.0)
+
+
+@dataclass(frozen=True, repr=False)
+class RankCorrelation(_OnPair):
+    """A view on Spearman's correlation, with ranks under the stress. ``View`` describes the target.
+
+    Args:
+        x, y: Columns or expressions. Their means and SDs are held, as for ``Correlation``.
+
+    Example:
+        >>> book = sl.Scenarios({"a": [0, 0, 1, 1], "b": [0, 9, 0, 9]})
+        >>> sl.stress(book, sl.RankCorrelation("a", "b", to=0.6)).probabilities.round(6).tolist()
+        [0.4, 0.1, 0.1, 0.4]
+    """
+
+    measure = "rank_correlation"
+
+
+@dataclass(frozen=True, repr=False)
+class StandardisedMoment(_OnAmount):
+    """The mean of a ``power`` of the standard scores, less the ``normal`` distribution's."""
+
+    is_amount = False
+    power: ClassVar[int]
+    normal: ClassVar[float]
 
     @property
     def subject(self) -> str:
-        return f'the correlation of "{self.x}" and "{self.y}"'
+        return f'the {"excess " * bool(self.normal)}{self.measure} of "{self.x}"'
+
+
+@dataclass(frozen=True, repr=False)
+class Skewness(StandardisedMoment):
+    """A view on a skewness. ``View`` describes the target.
+
+    Args:
+        x: A column or an expression. Its mean and SD are held at their own views' targets, or else
+            at the baseline.
+
+    Example:
+        >>> book = sl.Scenarios({"loss": [-2, -1, 0, 1, 2]})
+        >>> tail = sl.stress(book, sl.Skewness("loss", to=0.3))
+        >>> [round(tail.skewness("loss"), 6), round(tail.sd("loss") ** 2, 6)]
+        [0.3, 2.0]
+    """
+
+    measure, power, normal = "skewness", 3, 0.0
+
+
+@dataclass(frozen=True, repr=False)
+class Kurtosis(StandardisedMoment):
+    """A view on an excess kurtosis, which is 0 for a normal. ``View`` describes the target.
+
+    Args:
+        x: A column or an expression. Its mean and SD are held, as for ``Skewness``.
+
+    Example:
+        The variance stays at 2, and the fourth moment goes to 7.
+
+        >>> book = sl.Scenarios({"loss": [-2, -1, 0, 1, 2]})
+        >>> sl.stress(book, sl.Kurtosis("loss", to=-1.25)).probabilities.round(6).tolist()
+        [0.208333, 0.166667, 0.25, 0.166667, 0.208333]
+    """
+
+    measure, power, normal = "kurtosis", 4, 3.0
+    _domain = (-2.0, math.inf)
+
+
+@dataclass(frozen=True, repr=False)
+class DistortedMean(_OnAmount):
+    """A view on a distortion risk measure, for a Wasserstein stress. ``View`` describes the target.
+
+    Args:
+        x: A column, a declared sum or a node.
+        distortion: One of ``sl.distortions``.
+
+    Example:
+        The worse of two years is the larger loss three times in four, so that one moves most.
+
+        >>> view = sl.DistortedMean("loss", sl.distortions.DualPower(2), plus=5)
+        >>> hit = sl.stress(sl.Scenarios({"loss": [0, 10]}), view, divergence="wasserstein")
+        >>> hit["loss"].round(6).tolist()
+        [2.0, 16.0]
+    """
+
+    distortion: Distortion
+
+    measure = "distorted_mean"
+
+    @property
+    def subject(self) -> str:
+        return f'the {self.distortion.describe()} of "{self.x}"'
+
+
+@dataclass(frozen=True, repr=False)
+class ExpectedUtility(_OnAmount):
+    """A view on the mean utility of a loss, where more is better. ``View`` describes the target.
+
+    With τ the ``tolerance``, a loss x has the utility τ (1 − exp(x / τ)). With a ``wealth`` w as
+    well, it has w ((1 − x / w)^(1 − γ) − 1) / (1 − γ), where γ = w / τ. A small loss has about −x.
+
+    Args:
+        x: A column or an expression.
+        tolerance: One over the absolute risk aversion at no loss, as a positive amount.
+        wealth: An amount that every loss stays under.
+
+    Example:
+        >>> book = sl.Scenarios({"loss": [0, 75]})
+        >>> view = sl.ExpectedUtility("loss", 200, wealth=100, to=-80)  # 75 has the utility −100
+        >>> sl.stress(book, view).probabilities.round(6).tolist()
+        [0.2, 0.8]
+    """
+
+    tolerance: float
+    wealth: float | None = field(default=None, kw_only=True)
+
+    measure = "expected_utility"
+    is_amount = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checked_number(self.tolerance, f'The risk tolerance for "{self.x}"', above=0)
+        if self.wealth is not None:
+            checked_number(self.wealth, f'The wealth behind "{self.x}"', above=0)
+
+    @property
+    def subject(self) -> str:
+        return f'the expected utility of "{self.x}"'
+
+    @property
+    def utility(self) -> Utility:
+        """The function of a loss whose mean this is."""
+        return Utility(self.tolerance, self.wealth)
+
+    def utilities(self, book: Scenarios) -> Floats:
+        """That of each row of ``book``, or 0 if it has no probability."""
+        losses = book[self.x] if book.support is None else np.where(book.support, book[self.x], 0)
+        if not (largest := float(losses.max())) < self.utility.limit:
+            which = "`wealth`" if largest >= (self.wealth or math.inf) else "`tolerance`"
+            raise InvalidInput(
+                f'"{self.x}" reaches {figure(largest)}, but the utility is known only for losses '
+                f"under {figure(self.utility.limit)}. Raise its {which}."
+            )
+        return self.utility(losses)
 
 
 def statistic(book: Scenarios, view: View) -> float:
     """The figure that a view is about, in ``book``."""
     match view:
-        case Mean():
-            return book.mean(view.x)
-        case SD():
-            return book.sd(view.x)
-        case VaR():
-            return book.value_at_risk(view.x, view.level)
-        case ES():
-            return book.expected_shortfall(view.x, view.level)
+        case Mean() | SD() | Skewness() | Kurtosis():
+            return float(getattr(book, view.measure)(view.x))
+        case VaR() | ES():
+            return float(getattr(book, view.measure)(view.x, view.level))
         case Probability():
             return book.probability(view.event)
         case Correlation():
             return book.correlation(view.x, view.y)
-    raise InvalidInput(f"{view!r} is not one of Mean, SD, VaR, ES, Probability and Correlation.")
+        case RankCorrelation():
+            return book.correlation(view.x, view.y, "spearman")
+        case DistortedMean():
+            return book.distorted_mean(view.x, view.distortion)
+        case ExpectedUtility():
+            return float(book.probabilities @ view.utilities(book))
+    raise InvalidInput(f"{view!r} is not one of Mean, SD, VaR, ES and the other views.")
+
+
+def baseline_of(book: Scenarios, view: View) -> float:
+    """The ``statistic`` of a view that is to be met for certain, on scenarios that have no time."""
+    if not isinstance(view, View):
+        hint = " Write stress(book, *views)." if isinstance(view, list | tuple) else ""
+        raise InvalidInput(f'{view!r} is not a view, such as Mean("total", by=0.1).{hint}')
+    if view.at is not None:
+        raise InvalidInput(
+            f"The view on {view.subject} has at={view.at:g}, but scenarios have no time. "
+            "Leave at= out: it is for the stress of a loss process."
+        )
+    require_certain(view)
+    if math.isnan(value := statistic(book, view)):
+        which = "one of the two" if view.variables[1:] else "it"
+        raise InvalidInput(f"There is no view on {view.subject}: {which} is constant.")
+    if isinstance(view, Mean) and view.by:
+        # A mean that is zero but for rounding has no share either.
+        least, largest = span(book, view.x)
+        if least < 0 < largest and abs(value) < 1e-15 * book.sd(view.x):
+            return 0.0
+    return value
+
+
+def factors_of(view: View) -> tuple[str, ...]:
+    """The variables whose deviations a view on a central moment multiplies. Others have none."""
+    if isinstance(view, SD | StandardisedMoment):
+        return (view.x,) * (2 if isinstance(view, SD) else view.power)
+    return view.variables if isinstance(view, Correlation) else ()
+
+
+def holds_moments(view: View) -> bool:
+    """Whether a view holds lower moments of its variables in place."""
+    return bool(factors_of(view)) or isinstance(view, RankCorrelation)
+
+
+def require_certain(view: View) -> None:
+    if not view.is_certain:
+        raise InvalidInput(
+            f"The view on {view.subject} has a confidence, which only a stress that reweights "
+            "scenarios by its views can take. Leave it out, and ask for a milder target."
+        )
+
+
+def span(book: Scenarios, x: str) -> tuple[float, float]:
+    """The least and the largest value of ``x`` that has a positive probability."""
+    values = book[x] if book.support is None else book[x][book.support]
+    return float(values.min()), float(values.max())

@@ -1,12 +1,15 @@
 """The manual's examples run, its plans are valid, and its links lead somewhere."""
 
+import pkgutil
 import re
 from pathlib import Path
 
 import pytest
 
 from data_contracts import plan_schema
+from data_contracts.analyses import ANALYSIS_SPECS
 from data_contracts.errors import BadPlan
+from data_contracts.models import MODEL_SPECS
 from data_contracts.plan.reading import parse_plan
 
 ROOT = Path(__file__).parent.parent
@@ -80,3 +83,16 @@ def test_the_manual_names_every_key_and_kind_of_a_plan():
     ]
     words = set(re.findall(r"\w+", manual))
     assert sorted({*keys, *filter(None, kinds)} - words) == []
+
+
+def test_the_table_of_the_papers_names_real_functions_kinds_and_keys():
+    sections = plan_schema()["$defs"].values()
+    words = {key for section in sections for key in section.get("properties", {})}
+    words |= {*ANALYSIS_SPECS, *MODEL_SPECS, "capital"}
+    rows = [line.split("|") for line in (ROOT / "docs/papers.md").read_text().splitlines()]
+    rows = [row for row in rows if len(row) > 5]
+    names = {name for row in rows for name in re.findall(r"`(\w+\.[\w.]+)", row[3])}
+    for name in sorted(names):
+        assert pkgutil.resolve_name(f"stresslib.{name}"), name
+    assert len(names) > 50
+    assert {word for row in rows for word in re.findall(r"`(\w+)`", row[4])} - words == set()

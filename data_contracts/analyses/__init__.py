@@ -81,5 +81,10 @@ class ReweightingSpec(AnalysisSpec):
         (), max_length=12, description="Variables to draw its weights against."
     )
 
+    @property
+    def applies_alone(self) -> bool:
+        """Whether its keys alone give weights for any book, as another's ``stress`` key needs."""
+        return True
+
 
 ANALYSIS_SPECS: Registry[type[AnalysisSpec]] = Registry(__name__, kind_of)

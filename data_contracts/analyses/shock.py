@@ -17,7 +17,7 @@ YEAR_AHEAD = ("add", "scale", "spread", "replace", "reorder")
 
 ShockAmounts: TypeAlias = Either[Number, dict[Variable, Number]]
 ShockFactors: TypeAlias = Either[NotNegative, dict[Variable, NotNegative]]
-RankCorrelation: TypeAlias = Annotated[Number, Field(ge=-1, le=1)]
+SpearmanTarget: TypeAlias = Annotated[Number, Field(ge=-1, le=1)]
 
 
 class LossSpec(Spec):
@@ -41,7 +41,7 @@ class ReorderSpec(Spec):
     """Another dependence between variables that each keep their values."""
 
     columns: tuple[Variable, ...] = Field(min_length=2, description="The columns or nodes.")
-    correlation: Either[RankCorrelation, tuple[tuple[RankCorrelation, ...], ...]] = Field(
+    correlation: Either[SpearmanTarget, tuple[tuple[SpearmanTarget, ...], ...]] = Field(
         description="Their rank correlation: for every pair, or as a matrix."
     )
 

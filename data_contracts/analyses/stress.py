@@ -6,20 +6,18 @@ from typing import Literal
 
 from pydantic import Field
 
-from data_contracts.analyses import ANALYSIS_SPECS, ReweightingSpec
+from data_contracts.analyses import ANALYSIS_SPECS
 from data_contracts.analyses._severities import Severities
-from data_contracts.analyses.views import DivergenceName, Floor, StaticView
+from data_contracts.analyses.views import ByViewsSpec, StaticView
 from data_contracts.spec import Variable
 
 
 @ANALYSIS_SPECS.add
-class StressSpec(ReweightingSpec):
+class StressSpec(ByViewsSpec):
     """The probabilities of least divergence from the model's that meet every view."""
 
     kind: Literal["stress"]
     views: tuple[StaticView, ...] = Field(min_length=1, description="What the stress makes true.")
-    divergence: DivergenceName = "kl"
-    floor: Floor = 0.0
     output: Variable | None = Field(
         None, description="What forward sensitivities measure. Default: a lone view, or the total."
     )

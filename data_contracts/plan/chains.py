@@ -33,13 +33,23 @@ def chain_to(name: str, analyses: Mapping[str, AnalysisSpec]) -> list[str]:
     return chain
 
 
-def needed_by(name: str, analyses: Mapping[str, AnalysisSpec]) -> list[str]:
-    """The analyses that have to be done before ``name``: its chain, and those of what it reads."""
-    needed = chain_to(name, analyses)[:-1]
-    for other in analyses[name].results_wanted():
-        if problem := _no_result(name, other, analyses, "read"):
-            raise BrokenChain(name, problem, key="")
-        needed += chain_to(other, analyses)
+def needed_by(
+    name: str, analyses: Mapping[str, AnalysisSpec], waiting: tuple[str, ...] = ()
+) -> list[str]:
+    """The analyses that have to be done before ``name``, for which those ``waiting`` wait.
+
+    They are its chain, and what any of those reads, and so on.
+    """
+    needed = (chain := chain_to(name, analyses))[:-1]
+    for reader in chain:
+        for other in analyses[reader].results_wanted():
+            if problem := _no_result(reader, other, analyses, "read"):
+                raise BrokenChain(reader, problem, key="")
+            if reader in waiting:
+                problem = f'it needs its own result, by way of "{other}". Take that out of the loop'
+                raise BrokenChain(reader, problem, key="")
+            if other not in needed or other in chain:
+                needed += [*needed_by(other, analyses, (*waiting, reader)), other]
     return list(dict.fromkeys(needed))
 
 

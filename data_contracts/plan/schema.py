@@ -193,4 +193,9 @@ class Plan(Spec):
                 f'"{name}" starts after "{start}", which `stress` would leave out. Write '
                 f"`after: {name}` in its place"
             )
+        if not stresses[name].applies_alone:
+            raise ValueError(
+                f'"{name}" moves amounts or reads other analyses, so `stress` cannot apply it '
+                f"again. Write `after: {name}` in its place"
+            )
         return stresses[name]

@@ -191,7 +191,7 @@ def _question(stress: Stress, options: Options) -> ReplicateQuery:
             raise InvalidInput(
                 "divergence applies to a stress given as views. A stress function chooses its own."
             )
-        return ReplicateQuery(stress, None, columns, output, total, statistics)
+        return ReplicateQuery(stress, "kl", columns, output, total, statistics)
     views = tuple(stress) if isinstance(stress, Sequence) else (stress,)
     if not views or not all(isinstance(view, View) for view in views):
         raise InvalidInput(

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 
 from stresslib._arrays import Floats
 from stresslib.bootstrap.alternatives import Draw, InvalidBootstrap, Scheme
+from stresslib.divergences import Divergence, named
 from stresslib.errors import InfeasibleStress, InvalidInput, StressError
 from stresslib.scenarios import Scenarios
 from stresslib.scenarios.altered import Altered
@@ -27,7 +28,7 @@ class ReplicateQuery:
     """What is asked of every alternative model."""
 
     stress: tuple[View, ...] | Callable[[Scenarios], Stressed]
-    divergence: Any
+    divergence: str | Divergence
     columns: tuple[str, ...] | None
     output: str | None
     total: str
@@ -35,7 +36,7 @@ class ReplicateQuery:
 
     def stressed(self, book: Scenarios) -> Stressed:
         if not callable(self.stress):
-            return stress(book, *self.stress, divergence=self.divergence)
+            return stress(book, *self.stress, divergence=named(self.divergence))
         result: object = self.stress(book)
         if not isinstance(result, Stressed) or not _descends(result, book):
             raise InvalidBootstrap(

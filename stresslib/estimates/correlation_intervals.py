@@ -15,11 +15,12 @@ import numpy as np
 from stresslib._arrays import Floats, Indices
 from stresslib.diagnostics import FEW_IN_TAIL, effective_count, is_unsteady
 from stresslib.estimates.fitted_values import chain
-from stresslib.estimates.influences import correlation_terms, of_mean, of_view_fits, through_ranks
+from stresslib.estimates.influences import correlation_terms, of_mean, of_view_fits, spearman_terms
 from stresslib.estimates.intervals import UNDEFINED, Estimate, Figure
 from stresslib.scenarios import Scenarios
 from stresslib.scenarios.altered import Altered
 from stresslib.scenarios.long_tails import long_measures
+from stresslib.scenarios.rank_scores import rank_scores
 from stresslib.scenarios.reweighted import unshocked
 from stresslib.shocked import Shocked
 from stresslib.stressed import Stressed
@@ -38,6 +39,7 @@ class CorrelationEstimator:
         self.matrix = book.correlations(self.columns, method)
         self._unsteady = is_unsteady(book)
         self._scores = functools.lru_cache(_KEPT)(self._scores_of)
+        self._ranks = functools.lru_cache(_KEPT)(functools.partial(rank_scores, book))
         self._places = functools.lru_cache(_KEPT)(lambda x: book.ordering(x).places())
         self._is_weak = functools.cache(self._is_weak_column)
 
@@ -98,13 +100,9 @@ class CorrelationEstimator:
         return self.method == "pearson" and "sd" in long_measures(book, x)
 
     def _of_cosine(self, x: str, y: str, r: float) -> Floats:
-        (a, sd_a), (b, sd_b) = self._scores(x), self._scores(y)
-        effects = correlation_terms(a, b, r)
         if self.method == "spearman":
-            q = self.book.probabilities
-            for column, slopes in ((x, (b - r * a) / sd_a), (y, (a - r * b) / sd_b)):
-                effects += through_ranks(self._places(column), q * slopes)
-        return effects
+            return spearman_terms(self.book.probabilities, self._ranks(x), self._ranks(y))
+        return correlation_terms(self._scores(x), self._scores(y), r)
 
     def _of_kendall(self, x: str, y: str, tau: float) -> Floats:
         q, a, b = self.book.probabilities, self._places(x), self._places(y)
@@ -118,16 +116,10 @@ class CorrelationEstimator:
         ties = tau * (apart_a / untied_a + apart_b / untied_b)
         return np.asarray(2 * signs / math.sqrt(untied_a * untied_b) - ties)
 
-    def _scores_of(self, x: str) -> tuple[Floats, float]:
-        """The values, or the mid-ranks, in SDs from their mean, and that SD."""
-        book, q = self.book, self.book.probabilities
-        if self.method == "pearson":
-            sd = book.sd(x)
-            return np.where(q > 0, book[x] - book.mean(x), 0) / sd, sd
-        masses = np.bincount(self._places(x), q)
-        centred = (np.cumsum(masses) - masses / 2 - 0.5)[self._places(x)]
-        sd = math.sqrt(q @ np.square(centred))
-        return centred / sd, sd
+    def _scores_of(self, x: str) -> Floats:
+        """The values in SDs from their mean."""
+        book = self.book
+        return np.where(book.probabilities > 0, book[x] - book.mean(x), 0) / book.sd(x)
 
 
 def _shuffles(book: Scenarios, x: str, y: str) -> list[Shocked]:

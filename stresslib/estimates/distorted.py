@@ -16,7 +16,7 @@ from stresslib.diagnostics import effective_draws
 from stresslib.distortions import Distortion, checked_distortion
 from stresslib.estimates.estimator import Estimator
 from stresslib.estimates.fitted_values import rests_on_fit, same_law
-from stresslib.estimates.influences import of_fits, of_mean
+from stresslib.estimates.influences import SampledVariable, of_fits, of_mean
 from stresslib.estimates.intervals import Figure, least_supported
 from stresslib.scenarios import Scenarios
 from stresslib.scenarios.columns import Ordering
@@ -97,11 +97,14 @@ def distorted_figure(book: Scenarios, x: str, distortion: Distortion) -> Figure:
     """``book.distorted_mean(x, distortion)``, with its influence and its status."""
     value, book = book.distorted_mean(x, distortion), same_law(book, x)
     rows = DistortedRows(book, book.ordering(x), distortion)
-    influence = of_mean(book, rows.terms(book[x]))
-    if rests_on_fit(book, x):
-        influence = influence + of_fits(book, x, rows.probabilities)
+    if (tracer := SampledVariable(book, x).tracer) is not None:
+        influence = tracer.of_slopes(rows.probabilities)
+    else:
+        influence = of_mean(book, rows.terms(book[x]))
+        if rests_on_fit(book, x):
+            influence = influence + of_fits(book, x, rows.probabilities)
     (plain,) = Estimator(book).chosen(x, rows.nearest)
-    if plain.status != "ok" and not influence.any():
+    if plain.status != "ok" and tracer is None and not influence.any():
         # One scenario shows no spread, which is not the same as having none.
         influence = np.full(len(book), math.nan)
     status = least_supported(plain.status, "weak" if rows.is_long(book[x]) else "ok")

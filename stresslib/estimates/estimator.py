@@ -158,10 +158,13 @@ class Estimator:
         return Estimate(value, std_error, lower, upper, status)
 
     def _is_imposed(self, x: str, measure: Measure) -> bool:
-        return isinstance(self.book, Stressed) and self.book.imposes(x, *measure)
+        if isinstance(self.book, Stressed):
+            return self.book.imposes(x, *measure)
+        tracer = SampledVariable(self.book, x).tracer
+        return tracer is not None and tracer.imposes(*measure)
 
     def _was_weak(self, x: str, measure: Measure) -> bool:
-        assert isinstance(self.book, Stressed)
+        assert isinstance(self.book, Altered)
         levels = [] if measure[1] is None else [measure[1]]
         found = Estimator(self.book.baseline).estimates(x, levels)
         return found[measure].status in ("weak", "withheld")
@@ -169,6 +172,8 @@ class Estimator:
 
 def _neighbours(variable: SampledVariable, level: float | None) -> Neighbours | None:
     assert level is not None
+    if variable.tracer is not None:
+        return None  # The rows keep their order, so none can cross the VaR.
     rows = np.flatnonzero(variable.near_var(level))
     # Any more than a few roots of the sample's size are an atom.
     is_few = len(rows) < 4 * math.sqrt(len(variable.book))

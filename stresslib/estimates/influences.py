@@ -21,12 +21,23 @@ from stresslib.errors import InvalidInput
 from stresslib.estimates.fitted_values import fitted_effects, rests_on_fit, same_law
 from stresslib.scenarios import Scenarios
 from stresslib.scenarios.altered import origin
+from stresslib.scenarios.change import Tracer
 from stresslib.scenarios.distribution import Distribution
 from stresslib.scenarios.draws import by_draw, count_draws
+from stresslib.scenarios.rank_scores import rank_scores
 from stresslib.scenarios.reweighted import unshocked
 from stresslib.shocked import Shocked
 from stresslib.stressed import Stressed
-from stresslib.views import ES, Correlation, Probability, VaR, View
+from stresslib.views import (
+    ES,
+    Correlation,
+    ExpectedUtility,
+    Probability,
+    RankCorrelation,
+    StandardisedMoment,
+    VaR,
+    View,
+)
 
 #: The normal quantile of a 95% interval.
 Z95 = 1.959963984540054
@@ -85,6 +96,11 @@ class SampledVariable:
         return is_high and is_plain and len(book) >= _MANY
 
     @functools.cached_property
+    def tracer(self) -> Tracer | None:
+        book, name = self.book, self.book.variables.full_name(self.x)
+        return book.change.tracer(name) if isinstance(book, Shocked) else None
+
+    @functools.cached_property
     def _of_mean(self) -> Floats:
         own = of_mean(self.book, self.book[self.x])
         if rests_on_fit(self.book, self.x):
@@ -103,6 +119,8 @@ class SampledVariable:
     def influence(self, measure: str, level: float | None = None) -> Floats:
         if measure == "value_at_risk" and level is not None:
             return self.of_var(level)[0]
+        if self.tracer is not None:
+            return self.tracer.of_slopes(self._slopes(measure, level))
         if measure == "mean":
             return self._of_mean
         own = self._of_sd() if level is None else self._of_shortfall(level)
@@ -112,6 +130,8 @@ class SampledVariable:
 
     def of_var(self, level: float) -> tuple[Floats, float, float]:
         """A VaR's influence and its 95% interval, which any fitted numbers widen in proportion."""
+        if self.tracer is not None:
+            return self.tracer.of_var(level)
         book, x, var = self.book, self.x, self.value("value_at_risk", level)
         if isinstance(book, Shocked) and (stretch := book.changed.stretch(x)):
             # The order is kept, so VaR − mean is stretched, whatever a view did to either before.
@@ -379,9 +399,12 @@ def of_view(book: Scenarios, view: View) -> Floats:
     elif isinstance(view, Correlation):
         a, b = ((book[x] - book.mean(x)) / book.sd(x) for x in (view.x, view.y))
         own = of_mean(book, correlation_terms(a, b, book.correlation(view.x, view.y)))
+    elif isinstance(view, RankCorrelation):
+        own = of_mean(book, rank_correlation_terms(book, view.x, view.y))
+    elif isinstance(view, StandardisedMoment | ExpectedUtility):
+        own = of_mean(book, _terms_and_slopes(book, view)[0])
     else:
-        level = view.level if isinstance(view, VaR | ES) else None
-        return SampledVariable(book, view.variable).influence(view.measure, level)
+        return influence(book, view.variable, view.measure, getattr(view, "level", None))
     fitted = of_view_fits(book, view)
     return own if fitted is None else own + fitted
 
@@ -396,12 +419,42 @@ def of_view_fits(book: Scenarios, view: View) -> Floats | None:
         r = book.correlation(x, view.y)
         first = of_fits(book, x, q * (b - r * a) / book.sd(x))
         return first + of_fits(book, view.y, q * (a - r * b) / book.sd(view.y))
-    if not rests_on_fit(book, x):
+    if isinstance(view, RankCorrelation) or not rests_on_fit(book, x):
         return None
     if isinstance(view, Probability):
         return of_fits(book, x, q)
+    if isinstance(view, StandardisedMoment | ExpectedUtility):
+        return of_fits(book, x, q * _terms_and_slopes(book, view)[1])
     level = view.level if isinstance(view, VaR | ES) else None
     return SampledVariable(book, x).of_fits(view.measure, level)
+
+
+def _terms_and_slopes(
+    book: Scenarios, view: StandardisedMoment | ExpectedUtility
+) -> tuple[Floats, Floats]:
+    """The terms whose mean has a figure's influence, and their slopes in the variable."""
+    q, x = book.probabilities, view.x
+    if isinstance(view, ExpectedUtility):
+        return view.utilities(book), -view.utility.marginal(np.where(q > 0, book[x], 0))
+    k, scores = view.power, np.where(q > 0, book[x] - book.mean(x), 0) / book.sd(x)
+    below = scores ** (k - 1)
+    lower, whole = q @ below, q @ (below * scores)
+    terms = scores * (below - k * lower - k / 2 * whole * scores)
+    return terms, k * (below - lower - whole * scores) / book.sd(x)
+
+
+def rank_correlation_terms(book: Scenarios, x: str, y: str) -> Floats:
+    """The terms whose mean has the influence of Spearman's correlation."""
+    return spearman_terms(book.probabilities, rank_scores(book, x), rank_scores(book, y))
+
+
+def spearman_terms(q: Floats, *ranks: tuple[Floats, float, Indices]) -> Floats:
+    """From two ``rank_scores``. More probability on a row also raises the ranks of those above."""
+    r = float(q @ (ranks[0][0] * ranks[1][0]))
+    terms = correlation_terms(ranks[0][0], ranks[1][0], r)
+    for (own, sd, places), (other, _, _) in (ranks, ranks[::-1]):
+        terms += through_ranks(places, q * (other - r * own) / (sd or 1.0))
+    return terms
 
 
 def correlation_terms(a: Floats, b: Floats, r: float) -> Floats:

@@ -19,7 +19,14 @@ from stresslib.mechanisms.family import Family
 from stresslib.mechanisms.ranks import is_sample, possible
 from stresslib.scenarios import Scenarios
 from stresslib.stressed import Stressed, ValidProbabilities
-from stresslib.views import Correlation, Probability, VaR, View, statistic
+from stresslib.views import (
+    DistortedMean,
+    ExpectedUtility,
+    VaR,
+    View,
+    require_certain,
+    statistic,
+)
 
 _BOUNDED = (0.02, 0.05, 0.1, 0.15, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.97)
 _UNBOUNDED = tuple(2.0**power for power in range(-4, 27))
@@ -79,6 +86,11 @@ class Budget(Goal):
 class Target(Goal):
     def __init__(self, book: Scenarios, view: View) -> None:
         self.view, self.views = view, (view,)
+        require_certain(view)
+        if isinstance(view, DistortedMean):
+            raise InvalidInput(
+                f"A mechanism cannot be calibrated to {view.subject}. Give it a target on an ES."
+            )
         self._start = statistic(book, view)
         if math.isnan(self._start):
             raise InvalidInput(
@@ -86,7 +98,7 @@ class Target(Goal):
             )
         low, high = view.interval(self._start)
         self.aim = min(max(self._start, low), high)
-        on_amount = not isinstance(view, Probability | Correlation)
+        on_amount = view.is_amount or isinstance(view, ExpectedUtility)
         scale = book.sd(view.variable) if on_amount else 1e-3
         self.tolerance = 1e-9 * scale + 4 * math.ulp(self.aim)
 

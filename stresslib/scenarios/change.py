@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 from stresslib._arrays import Flags, Floats, frozen
 from stresslib.errors import InvalidInput
@@ -22,6 +22,19 @@ class Pull(NamedTuple):
     book: Scenarios
     terms: Terms
     slopes: Floats
+
+
+class Tracer(Protocol):
+    """What a step knows of the figures of a variable whose whole distribution it has set."""
+
+    def imposes(self, measure: str, level: float | None) -> bool:
+        """Whether a view sets this figure."""
+
+    def of_slopes(self, slopes: Floats) -> Floats:
+        """The influence of a figure that has these ``slopes`` in the rows' new values."""
+
+    def of_var(self, level: float) -> tuple[Floats, float, float]:
+        """The influence of a VaR, and its 95% interval."""
 
 
 class Change(ABC):
@@ -87,6 +100,10 @@ class Change(ABC):
     def sets_rank_correlation(self, x: str, y: str) -> bool:
         """Whether the step holds Spearman's correlation of ``x`` and ``y`` at a given number."""
         return False
+
+    def tracer(self, x: str) -> Tracer | None:
+        """For ``x``, if the step can give its figures' errors better than ``effects`` would."""
+        return None
 
     def effects(self, terms: Terms, slopes: Floats) -> Floats | None:
         """Values whose mean has the influence that the fitted numbers give Σ slopes × delta."""

@@ -19,7 +19,17 @@ from stresslib.shocks.reorder import Reorder
 from stresslib.shocks.reordering import mixer_of
 from stresslib.shocks.scores import placed, standardised
 from stresslib.stressed import require_scenarios
-from stresslib.views import ES, SD, Correlation, Mean, Probability, VaR, View, statistic
+from stresslib.views import (
+    ES,
+    SD,
+    Correlation,
+    Mean,
+    Probability,
+    RankCorrelation,
+    VaR,
+    View,
+    statistic,
+)
 
 # A suggestion may miss an amount by this share of the move that was asked for.
 _TOLERANCE = 1e-3
@@ -31,6 +41,7 @@ _CENTRAL = 0.5
 # With this probability of no loss at all, a variable is scaled, which leaves those years alone.
 _OFTEN_ZERO = 0.05
 _SEED = 1
+_SHOCKABLE = (Mean, SD, VaR, ES, Probability, Correlation, RankCorrelation)
 _COMPARISON = re.compile(r"\s*(`.+`|\w+)\s*([<>])=?\s*([-+]?[\d_.]+(?:[eE][-+]?\d+)?)\s*")
 
 
@@ -54,7 +65,7 @@ class _Goal(NamedTuple):
 
     def is_met(self, book: Scenarios) -> bool:
         view, now = self.view, statistic(book, self.view)
-        if isinstance(view, Correlation):
+        if isinstance(view, Correlation | RankCorrelation):
             allowed = _CORRELATION_TOLERANCE
         elif isinstance(view, Probability):
             allowed = 0.0 if view.is_bound else float(book.probabilities.max())
@@ -95,7 +106,9 @@ def shocks_for(book: Scenarios, views: Sequence[View]) -> tuple[Shock, ...]:
         goals = [_Goal.of(book, view) for view in views]
         if any(goal.view.at is not None for goal in goals) or not any(g.move for g in goals):
             return ()
-        pairs = [goal for goal in goals if isinstance(goal.view, Correlation)]
+        if not all(isinstance(g.view, _SHOCKABLE) and g.view.is_certain for g in goals):
+            return ()
+        pairs = [goal for goal in goals if isinstance(goal.view, Correlation | RankCorrelation)]
         reorders, start = _reorders(book, pairs)
         amounts = list(_amounts(start, [goal for goal in goals if goal not in pairs]))
         for digits in _DIGITS:
@@ -118,9 +131,11 @@ def _reorders(book: Scenarios, goals: Sequence[_Goal]) -> tuple[list[Shock], Sce
     found: list[Shock] = []
     for goal in goals:
         view = goal.view
-        assert isinstance(view, Correlation)
+        assert isinstance(view, Correlation | RankCorrelation)
         if not goal.is_met(book):
-            rank = _rank_correlation(book, view.x, view.y, goal.aim(statistic(book, view)))
+            rank = round(aim := goal.aim(statistic(book, view)), 3)
+            if isinstance(view, Correlation):
+                rank = _rank_correlation(book, view.x, view.y, aim)
             found.append(Reorder([view.x, view.y], rank, rng=_SEED))
             book = shock(book, found[-1])
     return found, book

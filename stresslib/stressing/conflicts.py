@@ -15,15 +15,39 @@ from stresslib.scenarios import Scenarios
 from stresslib.shocks.suggestions import shocks_for, suggestion_of
 from stresslib.solver import Unreachable, extreme, least_divergence
 from stresslib.stressed import Stressed
-from stresslib.stressing.constraints import Translation, span
+from stresslib.stressing.constraints import Translation
 from stresslib.stressing.search import search
-from stresslib.views import ES, SD, Correlation, Mean, Probability, VaR, View, statistic
+from stresslib.views import (
+    ES,
+    SD,
+    Correlation,
+    ExpectedUtility,
+    Mean,
+    Probability,
+    RankCorrelation,
+    StandardisedMoment,
+    VaR,
+    View,
+    holds_moments,
+    span,
+    statistic,
+)
 
 Range = tuple[float, float]
 _Feasible = Callable[[Sequence[View]], bool]
 
 # The range is given for the first of these kinds. No other view's constraint depends on its target.
-_PREFERRED = (Correlation, SD, Probability, Mean, ES, VaR)
+_PREFERRED = (
+    StandardisedMoment,
+    Correlation,
+    RankCorrelation,
+    SD,
+    ExpectedUtility,
+    Probability,
+    Mean,
+    ES,
+    VaR,
+)
 
 
 def infeasibility(
@@ -62,7 +86,7 @@ def _irreducible(views: list[View], feasible: _Feasible) -> list[View]:
         return views
     for view in views:
         # Alone, an SD or a correlation would hold its lower moments somewhere else.
-        if not isinstance(view, SD | Correlation) and not feasible([view]):
+        if not holds_moments(view) and not feasible([view]):
             return [view]
     at = 0
     while at < len(views) and len(views) > 1:
@@ -73,7 +97,7 @@ def _irreducible(views: list[View], feasible: _Feasible) -> list[View]:
 
 def _is_linear(book: Scenarios, view: View, among: Sequence[View]) -> bool:
     if not isinstance(view, ES):
-        return not isinstance(view, VaR)
+        return not isinstance(view, VaR | RankCorrelation)
     full_name = book.variables.full_name
     pins = [(full_name(v.x), v.level) for v in among if isinstance(v, VaR) and not v.is_bound]
     return (full_name(view.x), view.level) in pins
@@ -89,7 +113,7 @@ def _reachable(
     book: Scenarios, view: View, others: list[View], floor: float, feasible: _Feasible
 ) -> Range:
     """The least and the largest value of the view's statistic while the others hold."""
-    if not others and not isinstance(view, SD | Correlation):
+    if not others and isinstance(view, Mean | VaR | ES | Probability):
         return _alone(book, view, floor)
     if not _is_linear(book, view, others):
         return _by_bisection(book, view, others, feasible)
@@ -125,7 +149,8 @@ def _alone(book: Scenarios, view: View, floor: float) -> Range:
 
 
 def _by_bisection(book: Scenarios, view: View, others: list[View], feasible: _Feasible) -> Range:
-    values = book.distribution(view.variable).values
+    is_rank = isinstance(view, RankCorrelation)
+    values = np.arange(-100, 101) / 100 if is_rank else book.distribution(view.variable).values
     if isinstance(view, ES):
         values = np.linspace(values[0], values[-1], 1 + 2**14)
 
@@ -137,6 +162,8 @@ def _by_bisection(book: Scenarios, view: View, others: list[View], feasible: _Fe
 
         if len(path) == 1 or reaches(path[0]):
             return path[0]
+        if not reaches(path[-1]):
+            raise Unreachable  # It is the moments that the view holds which conflict.
         return path[bisect.bisect_left(path, True, 1, len(path) - 1, key=reaches)]
 
     return furthest("at_most", values.tolist()), furthest("at_least", values[::-1].tolist())
@@ -163,9 +190,10 @@ def _message(
         others = "the others hold" if len(conflicting) > 2 else "the other holds"
         holding = "" if alone else f"While {others}, "
         searched = not alone and isinstance(view, ES) and not _is_linear(book, view, conflicting)
+        searched = searched or isinstance(view, RankCorrelation)
         sentence = f"{holding}{view.subject} can only {_range(book, view, reachable, searched)}."
         text += f" {sentence_case(sentence)}"
-    if any(isinstance(v, SD | Correlation) for v in conflicting):
+    if any(map(holds_moments, conflicting)):
         text += " Lower moments with no view of their own are held at the baseline."
     if not alone and any(isinstance(v, VaR) and not v.is_bound for v in conflicting):
         text += " A VaR view sets the probability of not exceeding its value to exactly its level."

@@ -10,20 +10,30 @@ import numpy as np
 
 from stresslib._arrays import Floats, blocks
 from stresslib.errors import InvalidInput
+from stresslib.estimates.influences import rank_correlation_terms
 from stresslib.scenarios import Scenarios
 from stresslib.solver import Constraint, Unreachable
-from stresslib.views import ES, SD, Correlation, Mean, Probability, VaR, View, statistic
+from stresslib.views import (
+    ES,
+    SD,
+    Correlation,
+    DistortedMean,
+    ExpectedUtility,
+    Mean,
+    Probability,
+    RankCorrelation,
+    StandardisedMoment,
+    VaR,
+    View,
+    baseline_of,
+    span,
+    statistic,
+)
 
 #: A statistic moves by the sum of each factor times the move in that view's baseline value.
 Follows = tuple[tuple[float, View], ...]
 #: The mean or the SD of a variable.
 Moment = tuple[type[Mean | SD], str]
-
-
-def span(book: Scenarios, x: str) -> tuple[float, float]:
-    """The least and the largest value of ``x`` that has a positive probability."""
-    values = book[x] if book.support is None else book[x][book.support]
-    return float(values.min()), float(values.max())
 
 
 @dataclass(frozen=True)
@@ -39,6 +49,8 @@ class Term:
     follows: Follows = ()
     #: The lower moment that it holds, if it serves no view.
     holds: Moment | None = None
+    #: For a higher moment, the slopes of its values in the mean and the SD that standardise them.
+    leans: tuple[tuple[Moment, Floats], ...] = ()
 
 
 @dataclass(frozen=True)
@@ -73,7 +85,7 @@ class Translation:
         self.book, self.views = book, tuple(views)
         #: Two views may spell one node in two ways.
         self.full_name = book.variables.full_name
-        self.baselines = [self._baseline(view) for view in views]
+        self.baselines = [baseline_of(book, view) for view in views]
         self.intervals = [view.interval(b) for view, b in zip(views, self.baselines, strict=True)]
         self.terms: list[Term] = []
         self.guards: list[Term] = []
@@ -88,6 +100,10 @@ class Translation:
             Probability: self._probability,
             SD: self._sd,
             Correlation: self._correlation,
+            StandardisedMoment: self._higher_moment,
+            RankCorrelation: self._rank_correlation,
+            ExpectedUtility: self._utility,
+            DistortedMean: self._distorted_mean,
         }
         for kind, translate in translators.items():
             for at, view in enumerate(views):
@@ -140,25 +156,6 @@ class Translation:
             if (kind, x) not in given
         )
 
-    def _baseline(self, view: View) -> float:
-        if not isinstance(view, View):
-            hint = " Write stress(book, *views)." if isinstance(view, list | tuple) else ""
-            raise InvalidInput(f'{view!r} is not a view, such as Mean("total", by=0.1).{hint}')
-        if view.at is not None:
-            raise InvalidInput(
-                f"The view on {view.subject} has at={view.at:g}, but scenarios have no time. "
-                "Leave at= out: it is for the stress of a loss process."
-            )
-        value = statistic(self.book, view)
-        if isinstance(view, Correlation) and math.isnan(value):
-            raise InvalidInput(f"There is no view on {view.subject}: one of the two is constant.")
-        if isinstance(view, Mean) and view.by:
-            # A mean that is zero but for rounding has no share either.
-            least, largest = span(self.book, view.x)
-            if least < 0 < largest and abs(value) < 1e-15 * self.book.sd(view.x):
-                return 0.0
-        return value
-
     def _mean(self, at: int, view: Mean) -> None:
         self.terms.append(self._mean_term(at, view.x, *self.intervals[at], self.follows(at)))
 
@@ -193,6 +190,42 @@ class Translation:
             follows += tuple((value / sd * factor, source) for factor, source in moves)
         constraint = Constraint(scores[0] * scores[1], low, high, 1e-15)
         self.terms.append(Term(constraint, at, follows=follows))
+
+    def _higher_moment(self, at: int, view: StandardisedMoment) -> None:
+        x, k = self.full_name(view.x), view.power
+        if (sd := self.held(SD, x)[0]) <= 0:
+            raise Unreachable
+        scores = self._deviations(x) / sd
+        if self.book.support is not None:
+            scores *= self.book.support
+        low, high = (end + view.normal for end in self.intervals[at])
+        constraint = Constraint(scores**k, low, high, _resolution(low, high))
+        slopes = -k / sd * scores ** (k - 1)
+        leans: tuple[tuple[Moment, Floats], ...] = (((Mean, x), slopes), ((SD, x), slopes * scores))
+        self.terms.append(Term(constraint, at, -view.normal, self.follows(at), leans=leans))
+
+    def _rank_correlation(self, at: int, view: RankCorrelation) -> None:
+        if any(self.held(SD, x)[0] <= 0 for x in view.variables):
+            raise Unreachable
+        self.terms.append(self.tangent(at, self.book))
+
+    def tangent(self, at: int, around: Scenarios) -> Term:
+        """A rank correlation is not linear. This plane touches it at the stress ``around``."""
+        view = self.views[at]
+        values = rank_correlation_terms(around, *view.variables)
+        values += statistic(around, view) - around.probabilities @ values
+        return Term(Constraint(values, *self.intervals[at], 1e-15), at, follows=self.follows(at))
+
+    def _utility(self, at: int, view: ExpectedUtility) -> None:
+        low, high = self.intervals[at]
+        constraint = Constraint(view.utilities(self.book), low, high, _resolution(low, high))
+        self.terms.append(Term(constraint, at, follows=self.follows(at)))
+
+    def _distorted_mean(self, at: int, view: DistortedMean) -> None:
+        raise InvalidInput(
+            f'A view on {view.subject} needs the divergence "wasserstein", which moves the '
+            "amounts. To reweight the scenarios, use a view on an ES, or a mechanism."
+        )
 
     def _deviations(self, x: str) -> Floats:
         return self.book[x] - self.held(Mean, x)[0]

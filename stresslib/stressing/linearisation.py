@@ -28,7 +28,7 @@ from stresslib.response import Response
 from stresslib.scenarios import Scenarios
 from stresslib.solver.dual import pseudo_inverse
 from stresslib.stressed import Stressed
-from stresslib.stressing.constraints import Follows, Shortfall, Term, Translation
+from stresslib.stressing.constraints import Follows, Moment, Shortfall, Term, Translation
 from stresslib.stressing.search import SearchResult
 from stresslib.views import ES, SD, Correlation, Probability, VaR, View, statistic
 
@@ -65,11 +65,14 @@ class _Linearisation:
         ]
         # One multiplier for each constraint that binds. A free ES counts once, at its VaR.
         free = {shortfall.view for shortfall in translation.shortfalls}
+        self.held: list[_Parameter] = []
         self.multipliers = [self._multiplier(np.ones(len(tail)), None, None, centre=False)]
         for term, price in zip(found.terms, prices, strict=False):
             rule = term.constraint
             if term.view not in free and (price != 0 or rule.low == rule.high):
                 moves = _sum(_target(self.book, term.follows), self._fitted(term))
+                for moment, slopes in term.leans:
+                    moves = _sum(moves, self._through_held(moment, slopes, price))
                 self.multipliers.append(self._multiplier(rule.values, moves, term.view))
         self.shortfalls = [s for s in translation.shortfalls if self.view_prices[s.view] != 0]
         for s in self.shortfalls:
@@ -81,7 +84,7 @@ class _Linearisation:
             self.multipliers.append(self._multiplier(tail[tail.objective or ""], None, None))
 
     def response(self) -> Response:
-        parameters = [*self.multipliers, *map(self._free_var, self.shortfalls)]
+        parameters = [*self.multipliers, *map(self._free_var, self.shortfalls), *self.held]
         thresholds: list[tuple[str, float, int | None]] = []
         crossing, views = None, self.translation.views
         for at, view in enumerate(views):
@@ -142,6 +145,16 @@ class _Linearisation:
             if (of_sd := self._against(SD(x, by=0))) is not None:
                 moves += statistic(self.tail, view) / self.tail.sd(x) * of_sd
         return moves
+
+    def _through_held(self, moment: Moment, slopes: Floats, price: float) -> Floats | None:
+        """What a held mean or SD adds to a higher moment's target. It moves the weights too."""
+        follows = self.translation.held(*moment)[1]
+        moves = _sum(_target(self.book, follows), self._against(moment[0](moment[1], by=0)))
+        if moves is None:
+            return None
+        shift = price * self.growth * slopes
+        self.held.append(_Parameter(shift, float(shift @ self.slopes), np.zeros(len(shift)), moves))
+        return -float(self.tail.probabilities @ slopes) * moves
 
     def _multiplier(
         self, values: Floats | Flags, moves: Floats | None, view: int | None, *, centre: bool = True

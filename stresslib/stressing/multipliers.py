@@ -3,7 +3,7 @@
 By the envelope theorem that slope is the sum, over every constraint that the target enters, of the
 constraint's price times the rate at which the target moves it. A target enters its own constraint,
 that of a lower moment which is held at it and, for an SD, those of the correlations that it scales.
-A held mean also centres the second moments, but they are stationary in it.
+A held mean also centres the second moments, but they are stationary in it. Higher ones are not.
 """
 
 from __future__ import annotations
@@ -23,6 +23,9 @@ def multipliers(
     views, setters = translation.views, translation.setters
     slopes = [0.0] * len(views)
     for term, price in zip(found.terms, found.solution.multipliers.tolist(), strict=False):
+        for moment, slope in term.leans if math.isfinite(price) else ():
+            if moment in setters:
+                slopes[setters[moment]] -= price * float(found.solution.probabilities @ slope)
         at = term.view if term.holds is None else setters.get(term.holds)
         if at is None:
             continue

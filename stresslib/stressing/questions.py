@@ -6,7 +6,7 @@ import functools
 import itertools
 import math
 from collections.abc import Iterable, Sequence
-from typing import Literal
+from typing import Any, Literal, overload
 
 import numpy as np
 
@@ -14,9 +14,10 @@ from stresslib._checks import checked_choice, checked_number
 from stresslib._format import figure
 from stresslib._lazy import pd
 from stresslib.diagnostics import Outcome
+from stresslib.distortions import Distortion
 from stresslib.divergences import Divergence, named
 from stresslib.errors import InfeasibleStress, InvalidInput, SolverFailure
-from stresslib.estimates.estimator import Estimator
+from stresslib.estimates.view_figures import view_estimate
 from stresslib.scenarios import Scenarios
 from stresslib.scenarios.distribution import reached_at
 from stresslib.shocks.suggestions import shocks_for, suggestion_of
@@ -26,8 +27,20 @@ from stresslib.stressing.conflicts import infeasibility
 from stresslib.stressing.constraints import Translation
 from stresslib.stressing.linearisation import linearised
 from stresslib.stressing.multipliers import multipliers
+from stresslib.stressing.pooling import with_confidence
 from stresslib.stressing.search import SearchResult, search
-from stresslib.views import ES, SD, Correlation, Mean, Probability, VaR, View, statistic
+from stresslib.views import (
+    ES,
+    DistortedMean,
+    ExpectedUtility,
+    Mean,
+    StandardisedMoment,
+    VaR,
+    View,
+    statistic,
+)
+from stresslib.wasserstein.functionals import LinearView
+from stresslib.wasserstein.questions import WassersteinStress, is_wasserstein, nearest, worst
 
 Direction = Literal["up", "down"]
 
@@ -35,9 +48,17 @@ Direction = Literal["up", "down"]
 TOLERANCE = 1e-9
 
 
+@overload
+def stress(  # type: ignore[overload-overlap]
+    book: Scenarios, *views: View, divergence: Literal["wasserstein"]
+) -> WassersteinStress: ...
+@overload
 def stress(
     book: Scenarios, *views: View, divergence: str | Divergence = "kl", floor: float = 0.0
-) -> Stressed:
+) -> Stressed: ...
+def stress(
+    book: Scenarios, *views: View, divergence: str | Divergence = "kl", floor: float = 0.0
+) -> Stressed | WassersteinStress:
     """The probabilities of least divergence from a book that meet every view.
 
     Minimises E[f(w)] over weights w ≥ ``floor`` with E[w] = 1 (Makam, 2023, Problem II).
@@ -45,11 +66,13 @@ def stress(
     Args:
         book: The baseline, which may itself be a stress.
         *views: What is to hold. At least one.
-        divergence: The f, as ``divergences.named`` reads it.
+        divergence: The f, as ``divergences.named`` reads it. With ``"wasserstein"``, the amounts of
+            the views' one variable move as little as they can, and no probability does.
         floor: The least weight, from 0 to under 1.
 
     Returns:
-        The stress. A book that already meets the views keeps its probabilities.
+        The stress. A book that already meets the views keeps its probabilities. Under
+        ``"wasserstein"`` it is a ``Shocked``, whose ``divergence`` is W₂.
 
     Raises:
         InvalidInput: An argument is invalid, or a view does not suit this book.
@@ -65,9 +88,15 @@ def stress(
         ([0.2, 0.8], 0.1927)
     """
     require_scenarios(book)
-    cost, floor = named(divergence), _checked_floor(floor)
     if not views:
         raise InvalidInput('A stress needs at least one view, such as Mean("total", by=0.1).')
+    if _moves_amounts(divergence, floor):
+        return nearest(book, views)
+    cost, floor = named(divergence), _checked_floor(floor)
+    if all(isinstance(view, View) for view in views) and not all(v.is_certain for v in views):
+        return with_confidence(
+            book, views, lambda *sure: stress(book, *sure, divergence=cost, floor=floor), cost
+        )
     try:
         translation = Translation(book, views)
         if all(_met_already(translation, at) for at in range(len(views))):
@@ -78,6 +107,18 @@ def stress(
     return _verified(translation, found, cost, floor)
 
 
+@overload
+def worst_case(  # type: ignore[overload-overlap]
+    book: Scenarios,
+    x: str,
+    *views: View,
+    budget: float,
+    divergence: Literal["wasserstein"],
+    direction: Direction = "up",
+    measure: str | Distortion = "mean",
+    level: float | None = None,
+) -> WassersteinStress: ...
+@overload
 def worst_case(
     book: Scenarios,
     x: str,
@@ -86,7 +127,20 @@ def worst_case(
     divergence: str | Divergence = "kl",
     direction: Direction = "up",
     floor: float = 0.0,
-) -> Stressed:
+    measure: str | Distortion = "mean",
+    level: float | None = None,
+) -> Stressed: ...
+def worst_case(
+    book: Scenarios,
+    x: str,
+    *views: View,
+    budget: float,
+    divergence: str | Divergence = "kl",
+    direction: Direction = "up",
+    floor: float = 0.0,
+    measure: str | Distortion = "mean",
+    level: float | None = None,
+) -> Stressed | WassersteinStress:
     """The probabilities within a budget of divergence that give a variable its largest mean.
 
     This is Problem III of Makam (2023), and MaxLoss of Breuer and Csiszár (2009) under KL.
@@ -98,6 +152,9 @@ def worst_case(
         budget: The most divergence to spend, zero or more.
         divergence, floor: As for ``stress``.
         direction: ``"down"`` seeks the least mean.
+        measure, level: Under ``"wasserstein"``, what is pushed in place of the mean:
+            ``"value_at_risk"`` or ``"expected_shortfall"`` at a level, or a distortion.
+            The budget is then an amount.
 
     Returns:
         The stress. A budget larger than the extreme scenario needs is not spent: its
@@ -116,9 +173,16 @@ def worst_case(
         8.0
     """
     require_scenarios(book)
-    cost, floor = named(divergence), _checked_floor(floor)
-    sign = checked_sign(direction)
+    sign, objective = checked_sign(direction), objective_of(x, measure, level)
     budget = checked_number(budget, "The budget", at_least=0)
+    if _moves_amounts(divergence, floor):
+        return worst(book, objective, views, budget, sign)
+    cost, floor = named(divergence), _checked_floor(floor)
+    if not isinstance(objective, Mean):
+        raise InvalidInput(
+            f'The worst case of {objective.subject} needs the divergence "wasserstein". Under any '
+            "other, only a mean is pushed."
+        )
     values = book[x] if sign > 0 else -book[x]
     try:
         translation = Translation(book, views)
@@ -158,17 +222,20 @@ def worst_case_curve(
     divergence: str | Divergence = "kl",
     direction: Direction = "up",
     floor: float = 0.0,
+    measure: str | Distortion = "mean",
+    level: float | None = None,
 ) -> pd.DataFrame:
     """The worst-case mean of a variable against the budget.
 
     Args:
-        book, x, *views, divergence, direction, floor: As for ``worst_case``.
+        book, x, *views, divergence, direction, floor, measure, level: As for ``worst_case``.
         budgets: At least one.
 
     Returns:
         A row for each budget: the ``mean``, its ``std_error``, the ``divergence`` that was spent,
         the ``effective_sample_size``, ``weak``, which is true where few scenarios or a long tail
         weaken the result, and the ``lower`` and ``upper`` ends of the mean's 95% interval.
+        Another measure has its own name in place of ``mean``.
 
     Raises:
         InvalidInput: ``budgets`` is no list of budgets, or as for ``worst_case``.
@@ -182,17 +249,39 @@ def worst_case_curve(
     """
     if isinstance(budgets, str) or not isinstance(budgets, Iterable) or not (budgets := [*budgets]):
         raise InvalidInput("Give the budgets as a list of numbers, such as [0.01, 0.05, 0.1].")
-    rows = []
+    rows, objective = [], objective_of(x, measure, level)
+    options: dict[str, Any] = {"direction": direction, "measure": measure, "level": level}
     for budget in budgets:
         tail = worst_case(
-            book, x, *views, budget=budget, divergence=divergence, direction=direction, floor=floor
+            book, x, *views, budget=budget, divergence=divergence, floor=floor, **options
         )
-        mean = Estimator(tail).estimates(x, [])["mean", None]
-        weak = bool(tail.doubts) or mean.status == "weak"
+        found = view_estimate(tail, objective).supported()
+        weak = (isinstance(tail, Stressed) and bool(tail.doubts)) or found.status == "weak"
         spent, size = tail.divergence, tail.effective_sample_size
-        rows.append((mean.value, mean.std_error, spent, size, weak, mean.lower, mean.upper))
-    columns = ["mean", "std_error", "divergence", "effective_sample_size", "weak", "lower", "upper"]
+        rows.append((found.value, found.std_error, spent, size, weak, found.lower, found.upper))
+    columns = ["std_error", "divergence", "effective_sample_size", "weak", "lower", "upper"]
+    columns.insert(0, objective.measure)
     return pd.DataFrame(rows, index=pd.Index(budgets, dtype=float, name="budget"), columns=columns)
+
+
+def objective_of(x: str, measure: str | Distortion, level: float | None) -> LinearView:
+    """A view that names the figure which a worst case pushes."""
+    kinds: dict[str, type[VaR | ES]] = {kind.measure: kind for kind in (VaR, ES)}
+    if not isinstance(measure, Distortion):
+        checked_choice(measure, "measure", ["mean", *kinds])
+    if (measure in kinds) != (level is not None):
+        raise InvalidInput(
+            "A VaR or an ES needs a `level`, such as 0.995, and no other measure has one."
+        )
+    if isinstance(measure, Distortion):
+        return DistortedMean(x, measure, plus=0)
+    return Mean(x, plus=0) if level is None else kinds[measure](x, level, plus=0)
+
+
+def _moves_amounts(divergence: object, floor: float) -> bool:
+    if is_wasserstein(divergence) and floor:
+        raise InvalidInput("A Wasserstein stress changes no weight, so it takes no floor.")
+    return is_wasserstein(divergence)
 
 
 def checked_sign(direction: str) -> int:
@@ -275,11 +364,12 @@ def _require_met(tail: Stressed, view: View, achieved: float, low: float, high: 
     miss = max(low - achieved, achieved - high) - 16 * math.ulp(achieved)
     if miss <= 0:
         return
-    if isinstance(view, Probability | Correlation):
-        scale = 1.0
+    if view.is_amount:
+        scale = _sd_at_least(tail.baseline, view.variable, miss / TOLERANCE)
     else:
-        assert isinstance(view, Mean | SD | VaR | ES)
-        scale = _sd_at_least(tail.baseline, view.x, miss / TOLERANCE)
+        # A higher moment magnifies what the lower ones miss by.
+        scale = max(abs(achieved), 1.0) * (10 if isinstance(view, StandardisedMoment) else 1)
+        scale += tail.baseline.sd(view.x) if isinstance(view, ExpectedUtility) else 0.0
     if not miss <= TOLERANCE * scale:
         raise SolverFailure(
             f"The solver reached {achieved!r} for the view: {view.describe()}. That is not within "

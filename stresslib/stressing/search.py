@@ -4,6 +4,8 @@ ES is the least over v of G(v) = v + E[(X − v)₊] / (1 − level) (Rockafella
 floor on ES therefore holds at every v, and is met by adding the v that is broken worst. A ceiling
 holds at some v, which is not convex: the scenario values are searched by branch and bound. Each
 node relaxes the views and the cheapest is opened first, so the answer is the global optimum.
+
+A rank correlation is replaced by its tangent at the last solution, until that stops moving.
 """
 
 from __future__ import annotations
@@ -20,13 +22,16 @@ from stresslib._arrays import Floats
 from stresslib.errors import SolverFailure
 from stresslib.scenarios.distribution import Distribution, reached_at
 from stresslib.solver import Constraint, Solution, Unreachable
+from stresslib.stressed import Stressed, ValidProbabilities
 from stresslib.stressing.constraints import Term, Translation
-from stresslib.views import VaR
+from stresslib.views import RankCorrelation, VaR, View
 
 Solve = Callable[[Sequence[Constraint]], Solution]
 
 _NODES = 20_000
 _TOLERANCE = 2e-10
+# A tangent is out by about the square of the step from where it touches.
+_TANGENTS, _SETTLED = 300, 1e-6
 
 
 @dataclass(frozen=True)
@@ -48,7 +53,31 @@ class _Node:
 
 def search(translation: Translation, solve: Solve) -> SearchResult:
     """The cheapest solution that meets every view. Raises ``Unreachable`` if there is none."""
-    return _ViewSearch(translation, solve).run()
+    found = _ViewSearch(translation, solve).run()
+    views, book = translation.views, translation.book
+    if not (curved := {t.view for t in translation.terms if _is_curved(views, t)}):
+        return found
+    around, pace, last = found.solution.probabilities, 1.0, math.inf
+    for _ in range(_TANGENTS):
+        near = Stressed(book, ValidProbabilities(around))
+        translation.terms = [
+            translation.tangent(t.view, near) if t.view is not None and t.view in curved else t
+            for t in translation.terms
+        ]
+        found = _ViewSearch(translation, solve).run()
+        step = found.solution.probabilities - around
+        if (gap := float(np.abs(step).sum())) < _SETTLED:
+            return found
+        pace, last = pace / 2 if gap > 0.9 * last and pace > 0.1 else pace, gap
+        around = around + pace * step
+    raise SolverFailure(
+        f"The rank correlation was not settled after {_TANGENTS} linear problems. Ask for less, or "
+        "reorder the amounts with a shock."
+    )
+
+
+def _is_curved(views: Sequence[View], term: Term) -> bool:
+    return term.view is not None and isinstance(views[term.view], RankCorrelation)
 
 
 class _ViewSearch:

@@ -50,7 +50,8 @@ def with_curves(
         return outcome
     found = _compute(spec, context, divergence)
     return replace(
-        _swiss.ending_with(outcome, _answer(found, spec, context)),
+        outcome,
+        closing=paragraph(outcome.closing, _answer(found, spec, context)),
         results=[*outcome.results, *_rows(found, spec, context)],
         tables=[*outcome.tables, *(_table(found, one, spec) for one in found.names)],
         charts=[*outcome.charts, *_charts(found, spec, context)],

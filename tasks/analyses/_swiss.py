@@ -67,13 +67,6 @@ def impact_table(mixture: ShiftedMixture) -> ReportTable:
     return ReportTable.of("The impacts in the Swiss Solvency Test's method", headers, rows, note)
 
 
-def ending_with(outcome: Outcome, said: str) -> Outcome:
-    """Only a stress has a ``closing``, which follows the sentences that every stress gets."""
-    if outcome.stressed is None:
-        return replace(outcome, answer=paragraph(outcome.answer, said))
-    return replace(outcome, closing=paragraph(outcome.closing, said))
-
-
 def with_bounds(
     outcome: Outcome, found: SwissFigures | None, spec: ScenarioKeys, context: Context
 ) -> Outcome:
@@ -104,7 +97,8 @@ def with_bounds(
         f"to strike in the model's worst years, it would be {most}."
     )
     return replace(
-        ending_with(outcome, "" if lower.status == "withheld" else said),
+        outcome,
+        closing=paragraph(outcome.closing, "" if lower.status == "withheld" else said),
         results=[*outcome.results, *rows],
         tables=[*outcome.tables, table],
     )

@@ -4,31 +4,35 @@ from __future__ import annotations
 
 from data_contracts.analyses import Roles
 from data_contracts.analyses.stress import StressSpec
-from stresslib import Scenarios, Stressed, stress
+from stresslib import Scenarios, Stressed, WassersteinStress, stress
 from stresslib._format import joined
-from tasks.analyses import analysis, reweighting
+from stresslib.firm import Firm
+from tasks.analyses import analysis, reweighting, shocking
 from tasks.findings import Context, Outcome
 from tasks.findings.severities import with_severities
-from tasks.findings.stress import StressFigures, divergence_name
+from tasks.findings.stress import StressFigures, divergence_name, reaching
 
 _MOST_SPELT_OUT = 4
+_CONFIDENCE = (
+    " A view holds with the probability of its confidence: the result mixes the stresses with it "
+    "and without it."
+)
 
 
 @analysis(StressSpec)
 def perform(spec: StressSpec, context: Context) -> Outcome:
-    found = StressFigures.of(apply(spec, context.book, context.roles))
+    found = StressFigures.of(_solved(spec, context.book, context.roles))
     outcome = Outcome(
-        _question(found),
+        _question(found, spec),
         _answer(found, context),
         results=list(found.rows(context)),
         tables=list(found.tables()),
         method=_method(spec),
-        stressed=found.stressed,
         output=None if spec.output is None else str(spec.output),
     )
     views, options = found.stressed.views, spec.model_dump(include={"divergence", "floor"})
     return with_severities(
-        outcome,
+        found.told(outcome, context),
         context,
         spec.severities,
         lambda severity: context.firm.stressed(*views, severity=severity, **options),
@@ -37,13 +41,27 @@ def perform(spec: StressSpec, context: Context) -> Outcome:
 
 @reweighting(StressSpec)
 def apply(spec: StressSpec, book: Scenarios, roles: Roles) -> Stressed:
+    found = _solved(spec, book, roles)
+    assert isinstance(found, Stressed)
+    return found
+
+
+@shocking(StressSpec)
+def move(spec: StressSpec, context: Context) -> Firm:
+    found = _solved(spec, context.book, context.roles)
+    assert isinstance(found, WassersteinStress)
+    return reaching(found, context)
+
+
+def _solved(spec: StressSpec, book: Scenarios, roles: Roles) -> Stressed | WassersteinStress:
     views = [view.view(roles.total) for view in spec.views]
     return stress(book, *views, divergence=spec.divergence, floor=spec.floor)
 
 
-def _question(found: StressFigures) -> str:
+def _question(found: StressFigures, spec: StressSpec) -> str:
     asked = _shortened([view.describe() for view in found.stressed.views], "{} more views")
-    return f"What is the most plausible way to have {joined(asked, len(asked))}?"
+    way = "most plausible way to have" if spec.applies_alone else "least change in the amounts with"
+    return f"What is the {way} {joined(asked, len(asked))}?"
 
 
 def _answer(found: StressFigures, context: Context) -> str:
@@ -52,7 +70,7 @@ def _answer(found: StressFigures, context: Context) -> str:
     if found.stressed.held:
         held = ", ".join(dict.fromkeys(f'"{view.variable}"' for view in found.stressed.held))
         sentences.append(f"Lower moments of {held} with no view of their own are held in place.")
-    if found.stressed.divergence == 0:
+    if isinstance(found.stressed, Stressed) and found.stressed.divergence == 0:
         sentences.append("No probability had to change.")
     return " ".join(sentences)
 
@@ -71,5 +89,5 @@ def _method(spec: StressSpec) -> str:
         "The scenarios keep their values and get new probabilities: those of least "
         f"{divergence_name(spec.divergence)} from the model's that meet the views{floor} "
         "(Makam, 2023). Standard errors allow for the probabilities having been found on the "
-        "same scenarios."
+        f"same scenarios.{_CONFIDENCE if any((v.confidence or 1) < 1 for v in spec.views) else ''}"
     )

@@ -9,12 +9,13 @@ import scipy
 
 from data_contracts.lake.records import BookRecord
 from data_contracts.lake.results import BASELINE, Result
-from stresslib import SD, Correlation, Mean, Scenarios, Stressed
+from stresslib import Mean, Scenarios, Stressed
 from stresslib._format import joined
 from stresslib.diagnostics import FEW_MOVERS, spread_of_change
 from stresslib.scenarios import expressions
 from stresslib.scenarios.events import LARGEST_EVENT
 from stresslib.scenarios.nodes import PartLabels
+from stresslib.views import holds_moments
 from tasks.findings.figures import sensitivity
 from tasks.findings.quantities import Estimated, Quantity, estimated, marked, share
 from tasks.findings.run_figures import RunFigures
@@ -34,14 +35,14 @@ def aim_of(stressed: Scenarios, also: Sequence[str]) -> dict[str, object]:
     if not isinstance(stressed, Stressed):
         return {}
     # A view that holds its figure, or does not bind, stresses nothing.
-    views = [o.view for o in stressed.outcomes if o.binding and 0 not in (o.view.by, o.view.plus)]
-    named = [*also, *filter(None, [stressed.objective]), *(view.variable for view in views)]
-    named += [view.y for view in views if isinstance(view, Correlation)]
+    met = (o.view for o in stressed.outcomes if o.binding or not o.view.is_certain)
+    views = [view for view in met if 0 not in (view.by, view.plus)]
+    named = [*also, *filter(None, [stressed.objective]), *(x for v in views for x in v.variables)]
     targets = [column for x in named for column in _stressed_columns(stressed, x)]
     holds_mean = len(views) < len(stressed.views) and any(
         isinstance(view, Mean) and 0 in (view.by, view.plus) for view in stressed.views
     )
-    on_spread = holds_mean or any(isinstance(view, SD | Correlation) for view in views)
+    on_spread = holds_mean or any(map(holds_moments, views))
     on_level = stressed.objective is not None or any(isinstance(view, Mean) for view in views)
     movers = spread_of_change(stressed)[0]
     return {

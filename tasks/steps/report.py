@@ -8,6 +8,7 @@ from data_contracts.lake.manifest import AnalysisRecord, Contents
 from data_contracts.lake.records import BookRecord, Validation
 from data_contracts.lake.results import AMOUNT, BASELINE, Result
 from stresslib._format import counted
+from tasks.findings import paragraph
 from tasks.findings.figures import Figures
 from tasks.findings.run_figures import RunFigures
 from tasks.report.capital import capital_section
@@ -93,7 +94,9 @@ def _document(run: Run, inputs: ReportInput) -> ReportContent:
             return Section(title=one.title, failure=one.failure)
         own = stored("reweight", one)
         own = own if one.after is None else placed_after(inputs, one, own)
-        return stress_section(inputs, one, own, stored("sensitivity", one)) if one.stress else own
+        if one.stress:
+            return stress_section(inputs, one, own, stored("sensitivity", one))
+        return own.model_copy(update={"answer": paragraph(own.answer, own.closing)})
 
     plan, contents = inputs.plan, inputs.contents
     earlier, why = earlier_figures(run), run.record("explain", Explained).section

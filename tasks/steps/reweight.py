@@ -11,7 +11,7 @@ from data_contracts.analyses import AnalysisSpec, ReweightingSpec
 from data_contracts.lake.manifest import AnalysisRecord
 from data_contracts.lake.records import Record
 from data_contracts.plan.chains import needed_by
-from stresslib import InfeasibleStress, Stressed, StressError
+from stresslib import InfeasibleStress, Stressed, StressError, WassersteinStress
 from stresslib._parallel import Progress, spread
 from tasks.analyses import PERFORMERS
 from tasks.analyses.standard_set import standard_set
@@ -145,7 +145,11 @@ def _store(
     write_results(work, RESULTS, [replace(r, analysis=performed.name) for r in outcome.results])
     if outcome.firm is not None:
         targets = tuple(dict.fromkeys(outcome.targets))
-        return performed.model_copy(update={"stress": "shock", "targets": targets})
+        hit = outcome.firm.book
+        viewed = hit.levels if isinstance(hit, WassersteinStress) else ()
+        return performed.model_copy(
+            update={"stress": "shock", "targets": targets, "levels": viewed}
+        )
     if stressed is None:
         return performed
     own_levels = {r.level for r in outcome.results if r.level is not None and 0 < r.level < 1}

@@ -79,7 +79,6 @@ def test_a_mechanism_is_calibrated_to_a_distortion_as_example_3_has_it():
         (Mechanism("product", 0.1), 1.25, 1 / 0.9),
         (Mechanism("mixture", shape=lambda u: u, theta=2), 11 / 6, 11 / 6),
     ],
-    ids=repr,
 )
 def test_comonotonic_exponentials_get_proposition_8_s_means(mechanism, together, alone):
     table = by_mechanism(TOGETHER, AB, mechanism).table

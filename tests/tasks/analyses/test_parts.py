@@ -41,7 +41,8 @@ def test_specs_and_the_functions_that_carry_them_out_match_one_to_one():
     assert list(PERFORMERS) == list(ANALYSIS_SPECS)
     assert list(BUILDERS) == list(MODEL_SPECS)
     stresses = [kind for kind, spec in ANALYSIS_SPECS.items() if issubclass(spec, ReweightingSpec)]
-    assert list(REWEIGHTERS) == stresses
+    # A pool reads the results of other analyses, so no `stress` key can apply it again.
+    assert list(REWEIGHTERS) == [kind for kind in stresses if kind != "pool"]
 
 
 @pytest.mark.parametrize("kind", ANALYSIS_SPECS)

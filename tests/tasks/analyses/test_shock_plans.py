@@ -167,6 +167,7 @@ READERS = {
     "max_loss": "",
     "mechanism": "method: marginal, column: fire, theta: 0.2",
     "parameter_uncertainty": "replicates: 3",
+    "pool": "of: {stress: 0.5, worst_case: 0.3}",
     "programmes": "programmes: {a: [{quota_share: 0.5}], b: [{layer: {attachment: 90}}]}",
     "reinsurance": "line: DE_fire, quota_share: 0.5, methods: [euler]",
     "resample": "size: 4000",

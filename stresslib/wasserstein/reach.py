@@ -1,0 +1,105 @@
+"""Why no distribution meets some views: which of them conflict, and what could be reached."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+
+from stresslib._format import figure, sentence_case
+from stresslib.errors import InfeasibleStress, SolverFailure, StressError
+from stresslib.solver import Unreachable
+from stresslib.views import SD, ExpectedUtility, Mean
+from stresslib.wasserstein.dual import Optimum
+from stresslib.wasserstein.problem import QuantileProblem
+
+_FREE = (-math.inf, math.inf)
+_HALVINGS = 20
+# A figure that can be moved by this many SDs is taken to have no limit.
+_FAR = 1e3
+
+
+def infeasibility(whole: QuantileProblem) -> StressError:
+    """Views are dropped in turn while the rest still conflict. The range is found by bisection."""
+    problem, count = whole.coarse(), len(whole.asked)
+    sds = [at for at, view in enumerate(problem.views) if isinstance(view, SD)]
+    means = [at for at, view in enumerate(problem.views) if isinstance(view, Mean)]
+
+    def solved(kept: Sequence[int], at: int = -1, target: float = 0.0) -> Optimum | None:
+        has_sd = any(one in (*kept, at) for one in sds)
+        wanted = {one: problem.intervals[one] for one in (*kept, *means * has_sd)}
+        wanted[at] = (target, target)
+        try:
+            return problem.asking(
+                [wanted.get(k, _FREE) for k in range(len(problem.views))]
+            ).nearest()
+        except Unreachable:
+            return None
+
+    conflicting = list(range(count))
+    for at in range(count):
+        if (rest := [one for one in conflicting if one != at]) and not solved(rest):
+            conflicting = rest
+    # An SD is taken about the mean's target, so that one cannot be varied.
+    varied = [at for at in conflicting if not (at in means and set(sds) & set(conflicting))]
+    at, others = varied[-1], [one for one in conflicting if one != varied[-1]]
+    if solved(conflicting) or not (found := solved([*others, *means * (at in sds)])):
+        listed = "; ".join(view.describe() for view in whole.asked)
+        return SolverFailure(
+            f"The Wasserstein stress was not solved: {listed}. Try milder views, and please "
+            "report this as a fault."
+        )
+    start = problem.statistic(at, float(found.values[at + 1]))
+    step = _FAR * max(problem.size, abs(start - problem.baselines[at]))
+    low, high = (
+        _furthest(lambda x: solved(others, at, x) is not None, start, way * step, problem.size)
+        for way in (-1, 1)
+    )
+    error = InfeasibleStress(_message(whole, conflicting, at, low, high))
+    error.views, error.reachable = tuple(whole.views[k] for k in conflicting), (low, high)
+    return error
+
+
+def _furthest(reaches: Callable[[float], bool], start: float, far: float, size: float) -> float:
+    if reaches(start + far):
+        return math.copysign(math.inf, far)
+    inside, outside = start, start + far
+    for move in (far / _FAR / 4, far / _FAR * 4, far / 10):
+        if not reaches(start + move):
+            outside = start + move
+            break
+        inside = start + move
+    for _ in range(_HALVINGS):
+        middle = (inside + outside) / 2
+        inside, outside = (middle, outside) if reaches(middle) else (inside, middle)
+    return 0.0 if abs(inside) < 1e-5 * size else inside
+
+
+def _message(
+    problem: QuantileProblem, conflicting: Sequence[int], at: int, low: float, high: float
+) -> str:
+    def asked(k: int) -> str:
+        view = problem.views[k]
+        return view.describe() + f", which is {figure(problem.intervals[k][0])}" * view.is_change
+
+    view, views = problem.views[at], [problem.views[k] for k in conflicting]
+    least, most = (figure(float(f"{end:.5g}")) for end in (low, high))
+    within = f"lie between about {least} and {most}"
+    if math.isinf(low) or math.isinf(high) or least == most:
+        within = f"be about {most} or less" if math.isinf(low) else f"be about {least}"
+        within += " or more" * math.isinf(high)
+    if len(views) == 1:
+        said = [f"No distribution meets the view: {asked(at)}."]
+        said.append(sentence_case(f"{view.subject} can only {within}."))
+    else:
+        listed = "; ".join(f"({n}) {asked(k)}" for n, k in enumerate(conflicting, 1))
+        holding = "the others hold" if len(views) > 2 else "the other holds"
+        said = [f"No distribution on these scenarios meets all these views: {listed}."]
+        said.append(f"While {holding}, {view.subject} can only {within}.")
+    if len(problem.views) > len(problem.asked) and any(isinstance(one, SD) for one in views):
+        said.append("The SD's view holds the mean in place.")
+    if any(isinstance(one, ExpectedUtility) for one in views):
+        said.append(
+            "A utility can be lowered only so far: beyond that, the nearest way is to enlarge the "
+            "one worst scenario. Stress an ES or a distortion measure in its place."
+        )
+    return " ".join([*said, "Ease one of them, or drop it." if views[1:] else "Ask for less."])
