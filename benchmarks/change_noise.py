@@ -4,7 +4,7 @@ import numpy as np
 
 import stresslib as sl
 
-ROWS, TRIALS = 20_000, 500
+ROWS, TRIALS = 20_000, 1000
 
 
 def _scores(rng, count):
@@ -33,12 +33,16 @@ def heavy(rng):
     return _book([*_scores(rng, 2), 10 * rng.pareto(2.5, ROWS) * (rng.random(ROWS) < 0.2)])
 
 
+def jumping(rng):
+    return _book([*_scores(rng, 2), 20.0 * (rng.random(ROWS) < 0.005)])
+
+
 def many(rng):
     return _book(np.exp(0.3 * _scores(rng, 30)))
 
 
 if __name__ == "__main__":
-    for model in (normal, mixed, weighted, heavy, many):
+    for model in (normal, mixed, weighted, heavy, jumping, many):
         rng, found = np.random.default_rng(1), 0
         for _ in range(TRIALS):
             before, after = model(rng), model(rng)

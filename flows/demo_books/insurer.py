@@ -67,7 +67,7 @@ def write(folder: Path) -> list[DemoRun]:
     plan.write_text(_PLAN, encoding="utf-8")
     (folder / "drops").mkdir()
     runs = []
-    for quarter, seed, growth in [("2026Q2", 2, 1), ("2026Q3", 0, 1), ("2026Q4", 1, 1.15)]:
+    for quarter, seed, growth in [("2026Q2", 2, 1), ("2026Q3", 0, 1), ("2026Q4", 3, 1.15)]:
         drop = folder / f"drops/{quarter}.parquet"
         pq.write_table(_simulate(np.random.default_rng(seed), growth), drop)
         runs.append(DemoRun(plan, drop, quarter))

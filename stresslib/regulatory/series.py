@@ -6,6 +6,7 @@ import functools
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from numbers import Integral
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -20,6 +21,7 @@ from stresslib.errors import InvalidInput
 from stresslib.regulatory.past_years import PastYear, placed
 from stresslib.regulatory.verdicts import Verdict, judged, worst_of
 from stresslib.scenarios import Scenarios
+from stresslib.scenarios.nodes import spelt
 from stresslib.stressed import require_scenarios
 
 PublishedBooks: TypeAlias = Mapping[int, Scenarios] | Callable[[int, str], Scenarios | None]
@@ -187,12 +189,18 @@ def _checked_actuals(
 
 
 def _published(books: PublishedBooks | None, year: int, name: str) -> tuple[Scenarios, str] | None:
+    is_by_year = isinstance(books, Mapping) and all(isinstance(key, Integral) for key in books)
+    if not (books is None or callable(books) or is_by_year):
+        raise InvalidInput(
+            "Give the published books by their years as whole numbers, as in {2025: earlier_book}."
+        )
     book = books(year, name) if callable(books) else (books or {}).get(year)
     if book is None:
         return None
     require_scenarios(book)
     if callable(books) and len(book.columns) == 1:
         return book, book.columns[0]
+    name = spelt(name, book.columns) or name
     try:
         book[name]
     except InvalidInput:

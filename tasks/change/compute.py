@@ -19,10 +19,12 @@ from stresslib.errors import DifferentUnits
 from stresslib.scenarios.columns import Columns
 from stresslib.scenarios.nodes import BASIS, PartLabels
 from stresslib.scenarios.structure import Structure
+from tasks.findings.run_figures import unit_key
 from tasks.storage.scenarios import StagedColumns
 from tasks.storage.snapshots import Snapshot
 
-_TOTAL = "(total)"
+# No column of a drop can have this name.
+_TOTAL = "\0total"
 
 
 @dataclass(frozen=True)
@@ -52,8 +54,21 @@ class Explanation:
             node = first.parts[first.node_of(name)]
             hidden = [one for one in part.causes if node.whole.value / one.value >= 0.5]
             found += [] if node.causes else hidden
-        found = found or next((one.causes for one in self.levels if one.causes), [])
+        found = self._real(found) or next(
+            filter(None, (self._real(x.causes) for x in self.levels)), []
+        )
         return sorted(found, key=lambda cause: -abs(cause.value))
+
+    @cached_property
+    def is_regrouped(self) -> bool:
+        """Whether parts have come and gone, and together have no effect beyond noise."""
+        new, gone = self.moved.new, self.moved.gone
+        return bool(new and gone) and not self.moved.together([*new, *gone]).beyond_noise
+
+    def _real(self, causes: list[Cause]) -> list[Cause]:
+        levels = self.levels if self.is_regrouped else ()
+        renamed = {name for level in levels for name in (*level.new, *level.gone)}
+        return [one for one in causes if one.name not in renamed]
 
     @property
     def main_cause(self) -> Cause | None:
@@ -71,7 +86,7 @@ class _Uncached(Columns):
 
 def check_units(before: str, after: str) -> None:
     """A run that states no unit may be in any, and is judged by the size of its amounts."""
-    if before and after and NameLookup.key(before) != NameLookup.key(after):
+    if before and after and unit_key(before) != unit_key(after):
         raise DifferentUnits(
             f"The two books are in different units: “{before}” and then “{after}”. Give both "
             "drops and plans one `currency` and `unit`, and run them again."

@@ -18,8 +18,7 @@ from tasks.change.tables import (
     moves_table,
     printed,
     printed_coverage,
-    printed_halves,
-    step_key,
+    printed_whole,
 )
 from tasks.findings import Chart, KeyPoint, Outcome, paragraph
 from tasks.findings.figures import measure_words
@@ -27,6 +26,8 @@ from tasks.findings.quantities import Quantity, number
 
 TITLE, TOPIC = "Why capital moved", "Why it moved"
 _MOST_NAMED = 3
+# A cause is called the main one from this share of the move.
+_LEAST_SHARE = 0.25
 _METHOD = (
     "Each part keeps its ranks and moves to its distribution in the other book, and gets its "
     "Euler share of what that does to the requirement (Aumann and Shapley, 1974). This is done on "
@@ -48,7 +49,7 @@ class Wording:
         """With a table for each of ``levels``, by default all."""
         levels = levels or self.found.levels
         tables = [moves_table(self.found, one, is_first=one is levels[0]) for one in levels]
-        headline = paragraph(*self._causes(), self._coverage())
+        headline = paragraph(*self._causes(), self._regrouping(), self._coverage())
         return Outcome(
             question(self.names[0]),
             paragraph(headline, self._offsetting()),
@@ -68,7 +69,10 @@ class Wording:
         found, moved = self.found, self.found.moved
         if (main := found.main_cause) is None:
             return [self._no_cause()]
-        said = [f"The main cause is {self._subject(main)}, which {self._effect(main)}."]
+        lead = "The main cause"
+        if moved.total and main.value / moved.total < _LEAST_SHARE:
+            lead = "No one cause explains much of the move. The largest that stands out from noise"
+        said = [f"{lead} is {self._subject(main)}, which {self._effect(main)}."]
         said.append(self._within(main))
         others = [
             one
@@ -83,6 +87,15 @@ class Wording:
             way = "add" if rest > 0 else "take away"
             said.append(f"Pieces that could each be sampling noise {way} {amount} in all.")
         return said
+
+    def _regrouping(self) -> str:
+        moved = self.found.moved
+        if not self.found.is_regrouped:
+            return ""
+        return (
+            f"The place of {joined(moved.gone)} is taken by {joined(moved.new)}, with no effect "
+            "beyond noise."
+        )
 
     def _sizeable(self, main: Cause) -> list[Cause]:
         return [one for one in self.found.causes if abs(one.value) >= abs(main.value) / 10]
@@ -161,19 +174,14 @@ class Wording:
 
     def _figure(self, cause: Cause) -> Quantity:
         """As its table prints it, unless that is as zero."""
-        if cause.kind in ("basis", "dependence"):
-            shown = printed(self.found.levels[0])[step_key(cause.kind)]
-        elif cause.kind == "part":
-            shown = printed(self.found.level_of(cause.name))[cause.name]
-        else:
-            level = self.found.level_of(cause.name)
-            halves = printed_halves(level, cause.name, printed(level)[cause.name])
-            shown = halves[cause.kind == "spread"]
+        is_step = cause.kind in ("basis", "dependence")
+        level = self.found.levels[0] if is_step else self.found.level_of(cause.name)
+        shown = printed(cause, level, printed_whole(level).decimals)
         return shown if shown.rounded else number(cause.value, digits=2)
 
     @property
     def _places(self) -> int:
-        return printed(self.found.levels[0])[None].decimals
+        return printed_whole(self.found.levels[0]).decimals
 
     def _size(self, figure: Quantity) -> str:
         return self.money(_unsigned(figure))
@@ -185,7 +193,7 @@ class Wording:
                 "The two books have no part in common, so the total is taken as one. List the same "
                 "`parts` or `labels` under `drop` in both, to see which of them moved."
             )
-        if moved.new and moved.gone:
+        if moved.new and moved.gone and not found.is_regrouped:
             yield (
                 f"Gone are {joined(moved.gone)}, and new are {joined(moved.new)}. If parts were "
                 "only renamed or regrouped, read their pieces together."

@@ -1,4 +1,4 @@
-"""The tables of an analysis of change. As printed, each adds up across and down."""
+"""The tables of an analysis of change. Figures are rounded apart, and a row has the rest."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from stresslib.capital import CapitalChange, Cause, PartMove
 from tasks.change.compute import Explanation
 from tasks.change.rows import point_of
 from tasks.findings import Cell, ReportTable, paragraph
-from tasks.findings.quantities import Quantity, adding_up, difference, number, share
+from tasks.findings.quantities import Quantity, difference, number, share
 
 # The page cuts a longer table short, so then the total and the other steps come first.
 _SHOWN_WHOLE = 24
@@ -23,58 +23,59 @@ _STEPS = {
 }
 
 
-def printed(moved: CapitalChange) -> dict[str | None, Quantity]:
-    """Each part's whole piece by its name, and under None the move that they add up to.
-
-    The other steps are by their ``step_key``, and are rounded apart from how the parts roll up.
-    That move is the difference of the two requirements as they are printed, unless so few digits
-    would say nothing of its pieces.
-    """
-    parts = {name: _amount(part.whole, moved) for name, part in moved.parts.items()}
-    steps = {step_key(kind): _amount(one, moved) for kind, one in moved.other_steps.items()}
-    whole = difference(number(moved.before), number(moved.after), _amount(moved.whole, moved))
+def printed_whole(moved: CapitalChange) -> Quantity:
+    """The difference of the two requirements as printed, unless that would hide its pieces."""
+    whole = difference(number(moved.before), number(moved.after), printed(moved.whole, moved))
     pieces = [*(part.whole for part in moved.parts.values()), *moved.other_steps.values()]
     if largest := max(abs(one.value) for one in pieces):
         places = 1 - math.floor(math.log10(largest))
         if whole.decimals < places:
             # Pieces that are far smaller than the requirement's last digit are not worth more.
             places = min(places, whole.decimals + 3)
-            whole = whole.model_copy(update={"printed": None, "places": places})
-    together = number(math.fsum(part.whole.value for part in moved.parts.values()))
-    together, *others = adding_up([together, *steps.values()], whole)
-    figures = [*adding_up(list(parts.values()), together), *others]
-    return {None: whole, **dict(zip([*parts, *steps], figures, strict=True))}
+            return whole.model_copy(update={"printed": None, "places": places})
+    return whole
 
 
-def printed_halves(moved: CapitalChange, name: str, whole: Quantity) -> list[Quantity]:
-    """A part's pieces through its mean and through its spread, which add up to its ``whole``."""
-    return adding_up([_amount(one, moved) for one in moved.parts[name][1:]], whole)
+def printed(piece: Cause, moved: CapitalChange, places: int | None = None) -> Quantity:
+    is_weak = moved.weak and piece.kind != "mean" and piece.std_error != 0
+    figure = number(piece.value, piece.std_error, signed=True, weak=is_weak)
+    return figure.model_copy(update={"places": places})
 
 
-def step_key(kind: str) -> str:
-    """No part can have this name."""
-    return f"\0{kind}"
+def _rounding(whole: Quantity, pieces: Sequence[Quantity]) -> list[Quantity]:
+    """What the pieces as printed leave of the whole as printed, if anything."""
+    rest = whole.rounded - math.fsum(one.rounded for one in pieces)
+    figure = Quantity(value=rest, percent=whole.percent, signed=True, places=whole.decimals)
+    return [figure] if figure.rounded else []
 
 
 def moves_table(found: Explanation, level: CapitalChange, *, is_first: bool) -> ReportTable:
-    figures, has_means = printed(level), not found.after.basis.less_mean
+    whole, has_means = printed_whole(level), not found.after.basis.less_mean
+    new, gone, blank = set(level.new), set(level.gone), [None, None] * has_means
+
+    def figure(piece: Cause) -> Quantity:
+        return printed(piece, level, whole.decimals)
 
     def of_part(name: str, part: PartMove) -> list[Cell]:
-        split = printed_halves(level, name, figures[name])
-        came = " (new)" if name in level.new else " (gone)" if name in level.gone else ""
-        reading = _part_reading(part, [figures[name], *split])
-        return [level.label(name) + came, *split * has_means, figures[name], reading]
+        came = " (new)" if name in new else " (gone)" if name in gone else ""
+        own, *halves = map(figure, part)
+        is_lost = part.causes and not any(one.rounded for one in (own, *halves))
+        reading = "Negligible" if is_lost else _part_reading(part)
+        return [level.label(name) + came, *halves * has_means, own, reading]
 
-    def of_step(one: Cause, figure: Quantity) -> list[Cell]:
-        return [_STEPS[one.kind], *[None, None] * has_means, figure, _reading(one)]
+    def of_step(one: Cause, shown: Quantity) -> list[Cell]:
+        return [_STEPS[one.kind], *blank, shown, _reading(one)]
 
     ranked = sorted(level.parts.items(), key=lambda pair: -abs(pair[1].whole.value))
     parts = [of_part(name, part) for name, part in ranked]
-    *basis, dependence = (of_step(x, figures[step_key(k)]) for k, x in level.other_steps.items())
-    whole = of_step(level.whole, figures[None])
-    rows = [*basis, *parts, dependence, whole]
+    *basis, dependence = (of_step(one, figure(one)) for one in level.other_steps.values())
+    pieces = [*(part.whole for _, part in ranked), *level.other_steps.values()]
+    rest: list[list[Cell]] = [
+        ["Rounding", *blank, one, None] for one in _rounding(whole, list(map(figure, pieces)))
+    ]
+    rows = [*basis, *parts, dependence, *rest, of_step(level.whole, whole)]
     if len(rows) > _SHOWN_WHOLE:
-        rows = [whole, *basis, dependence, *parts]
+        rows = [rows[-1], *basis, dependence, *parts, *rest]
     first = sentence_case(point_of(level).removeprefix("by "))
     headers = [first, *["Mean", "Spread and shape"] * has_means, "Move", "Reading"]
     note = paragraph(
@@ -97,21 +98,21 @@ def printed_coverage(found: Explanation) -> dict[str, Quantity]:
         for one in moved.coverage.values()
     )
     whole = difference(share(funds[0] / moved.before), share(funds[1] / moved.after), whole)
-    return dict(zip(moved.coverage, [*adding_up(pieces, whole), whole], strict=True))
+    pieces = [one.model_copy(update={"places": whole.decimals}) for one in pieces]
+    return dict(zip(moved.coverage, [*pieces, whole], strict=True))
 
 
 def coverage_table(found: Explanation) -> Sequence[ReportTable]:
+    if not (figures := printed_coverage(found)):
+        return []
     rows: list[list[Cell]] = [
         [_STEPS[kind], figure, _reading(found.moved.coverage[kind])]
-        for kind, figure in printed_coverage(found).items()
+        for kind, figure in figures.items()
     ]
+    *pieces, whole = figures.values()
+    rows[-1:-1] = (["Rounding", one, None] for one in _rounding(whole, pieces))
     headers, note = ["Step", "Move", "Reading"], "Each move is in percentage points."
-    return [ReportTable.of("The move in coverage", headers, rows, note)] if rows else []
-
-
-def _amount(piece: Cause, moved: CapitalChange) -> Quantity:
-    is_weak = moved.weak and piece.kind != "mean" and piece.std_error != 0
-    return number(piece.value, piece.std_error, signed=True, weak=is_weak)
+    return [ReportTable.of("The move in coverage", headers, rows, note)]
 
 
 def _reading(piece: Cause) -> str:
@@ -126,10 +127,8 @@ def _reading(piece: Cause) -> str:
     return "Negligible" if abs(piece.value) > 10 * piece.std_error else "Could be noise"
 
 
-def _part_reading(part: PartMove, figures: Sequence[Quantity]) -> str:
+def _part_reading(part: PartMove) -> str:
     kinds = [one.kind for one in part.causes]
-    if kinds and not any(figures[part.index(one)].rounded for one in part.causes):
-        return "Negligible"
     if not kinds or kinds == ["part"]:
         return _reading(part.whole)
     return "The two offset each other" if kinds[1:] else f"Only the {kinds[0]} is beyond noise"

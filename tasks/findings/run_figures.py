@@ -120,3 +120,8 @@ def reinsured_start(analyses: Sequence[AnalysisRecord], name: str) -> str:
 
 def _chain(analyses: Sequence[AnalysisRecord], name: str | None) -> list[AnalysisRecord]:
     return [x for one in analyses if one.name == name for x in (*_chain(analyses, one.after), one)]
+
+
+def unit_key(amount_unit: str) -> str:
+    """The same for every spelling of a currency and unit: ``EUR Millions`` or ``eur million``."""
+    return " ".join(amount_unit.casefold().split()).removesuffix("s")

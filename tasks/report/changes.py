@@ -14,7 +14,7 @@ from stresslib.estimates.influences import Z95
 from tasks.findings import Cell, ReportTable, drivers, paragraph
 from tasks.findings.figures import is_share, measure_words, quantity
 from tasks.findings.quantities import Quantity, difference, marked, movement, number, share
-from tasks.findings.run_figures import RunFigures
+from tasks.findings.run_figures import RunFigures, unit_key
 from tasks.report.limits import verdict_figure
 from tasks.storage.sections import Section
 
@@ -92,6 +92,7 @@ class RunComparison:
         else:
             self.names = names or (one.run_id, two.run_id)
         simulated = any(side.contents.drop != side.contents.scenarios for side in (before, after))
+        self.same_unit = unit_key(before.contents.unit) == unit_key(after.contents.unit)
         self.same_sample = one.checksum == two.checksum and not simulated
 
     def move(self, before: Result | None, after: Result | None) -> Move | None:
@@ -159,7 +160,7 @@ class RunComparison:
             alike = self.before.contents.unit == self.after.contents.unit
             was = (self.after if alike else self.before).money(rows[0])
             now = self.after.money(rows[1])
-        told = was != now and move.reading in (WITHIN, BEYOND)
+        told = was != now and move.reading in (WITHIN, BEYOND) and (move.percent or self.same_unit)
         noise = f", which is {move.reading.lower()}" if told else ""
         when = "" if move.percent else f"Since {self.names[0]} "
         moved = movement(was, now, move.after > move.before, past=True)
@@ -170,7 +171,8 @@ class RunComparison:
         was, now = quantity(before), quantity(after)
         if was is None or now is None:
             return [was, now, None, "In one run only"]
-        if move is None:
+        units = self.before.contents.unit, self.after.contents.unit
+        if move is None or (all(units) and not (move.percent or self.same_unit)):
             return [was, now, None, "Cannot be compared"]
         return [was, now, difference(was, now, move.change), move.reading]
 
@@ -249,7 +251,7 @@ class RunComparison:
     def _unlike(self) -> list[str]:
         one, two = self.before.contents, self.after.contents
         found = []
-        if one.unit != two.unit:
+        if not self.same_unit:
             units = f"“{one.unit or 'none'}” to “{two.unit or 'none'}”"
             found.append(f"the unit changed from {units}, and no amount was converted.")
         totals = one.scenarios.total, two.scenarios.total

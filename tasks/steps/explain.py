@@ -8,7 +8,7 @@ from data_contracts.formats.wording import size
 from data_contracts.lake.manifest import ChangeRecord, Manifest
 from data_contracts.lake.records import Record
 from data_contracts.lake.results import Result
-from stresslib.errors import DifferentUnits
+from stresslib.errors import StressError
 from tasks.change import presentation
 from tasks.change.compute import explained
 from tasks.change.rows import rows
@@ -69,7 +69,7 @@ def explain(run: Run, execution: Execution, earlier: FinishedRun | None = None) 
         if then.scenarios is None:
             raise NoScenarios(then.withheld)
         found = explained(kept, current, execution.progress(_STEP))
-    except (NoScenarios, DifferentUnits) as error:
+    except StressError as error:
         outcome = presentation.withheld(names[0], str(error))
         change = change.model_copy(update={"withheld": True})
     else:

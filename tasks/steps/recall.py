@@ -10,6 +10,9 @@ from data_contracts.lake.snapshots import ForecastRecord
 from data_contracts.plan.respelling import respelt
 from data_contracts.plan.schema import Plan
 from stresslib import InvalidInput
+from stresslib.capital.moves.sides import Side, check_same_unit
+from stresslib.errors import DifferentUnits
+from tasks.change.compute import check_units
 from tasks.runtime.execution import Execution
 from tasks.steps.finished_runs import FinishedRun, NoScenarios
 from tasks.storage.folder import Folder
@@ -55,16 +58,22 @@ def recall(run: Run, execution: Execution) -> Record:
 
 def _keep(snapshot: Snapshot, variables: Sequence[str], run: Run, folder: Folder) -> ForecastRecord:
     then, book = snapshot.record, snapshot.book()
-    if then.unit != run.plan.amount_unit:
-        raise NoScenarios(f"the run of {then.as_of} is in another unit ({then.unit or 'none'})")
-    known, totals = NameLookup(book.columns), ("", run.staged().total)
-    names, reasons = {}, {}
+    now, total = run.book(), run.staged().total
+    try:
+        check_units(then.unit, run.plan.amount_unit)
+        check_same_unit(Side.of(book, [], snapshot.staged.total), Side.of(now, [], total))
+    except DifferentUnits:
+        raise NoScenarios(f"the run of {then.as_of} is in another unit") from None
+    known, names, reasons = NameLookup(book.columns), {}, {}
     for x in variables:
-        name = snapshot.staged.total if x in totals else respelt(x, known, book.labels)
+        name = respelt(x or total, known, book.labels)
+        # A total may be renamed. But one that is now a part, or was one, is another amount.
+        if (x or total) == total and name not in book and snapshot.staged.total not in now:
+            name = snapshot.staged.total
         try:
             book[name]
         except InvalidInput:
-            reasons[x] = f"the run of {then.as_of} keeps no amount “{x}”"
+            reasons[x] = f"the run of {then.as_of} keeps no amount “{x or total}”"
         else:
             names[x] = name
     kept = BookRecord(

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence, Set
 
 from stresslib._arrays import Seed
 from stresslib._checks import checked_number
@@ -78,8 +78,8 @@ def change(
     ]
     return CapitalChange(
         noise_threshold([*shown, split.dependence], seed),
-        tuple(x for x in now.parts if x not in was.parts and x != REST),
-        tuple(x for x in was.parts if x not in now.parts and x != REST),
+        frozenset(now.parts.keys() - was.parts.keys() - {REST}),
+        frozenset(was.parts.keys() - now.parts.keys() - {REST}),
         split,
         labels,
         funds,
@@ -89,7 +89,8 @@ def change(
 def _checked_funds(given: Sequence[float] | None) -> tuple[float, float] | None:
     if given is None:
         return None
-    if not isinstance(given, Iterable) or len(funds := list(given)) != 2:
+    is_ordered = isinstance(given, Iterable) and not isinstance(given, Mapping | Set | str)
+    if not is_ordered or len(funds := list(given)) != 2:
         raise InvalidInput(
             f"Own funds are given as {given!r}. Give two amounts: the earlier and the later."
         )

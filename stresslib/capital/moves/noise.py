@@ -53,7 +53,8 @@ class NoiseGroups:
         self.paired = paired
         first = _dealt(before, seed)
         second = first if paired else _dealt(after, seed) + _GROUPS
-        self._size = _GROUPS if paired else 2 * _GROUPS
+        # One more is for the jumps of a VaR, which no row's influence shows.
+        self._size = (_GROUPS if paired else 2 * _GROUPS) + 1
         self._of_row = {before: first[before.rows], after: second[after.rows]}
 
     def of(self, sample: LinedUpBook, influence: Floats) -> Floats:
@@ -62,6 +63,12 @@ class NoiseGroups:
 
     def exact(self, value: float = 0.0) -> Piece:
         return Piece(value, np.zeros(self._size))
+
+    def beside_cliff(self, piece: Piece, cliff: float) -> Piece:
+        """Up to ``cliff`` of it may be a jump, by which two samples differ half of the time."""
+        noise = piece.noise.copy()
+        noise[-1] = min(max(piece.value, -cliff), cliff) / math.sqrt(2)
+        return Piece(piece.value, noise)
 
     def total(self, pieces: Iterable[Piece]) -> Piece:
         return sum(pieces, self.exact())

@@ -22,6 +22,8 @@ from stresslib.scenarios.columns import Ordering
 from stresslib.scenarios.distribution import Distribution
 
 _POINTS = 12
+# On a smooth tail, no stretch of one standard error rises this many times the usual.
+_STEEP = 3.5
 
 
 @dataclass(frozen=True)
@@ -122,12 +124,12 @@ class Tail:
 
     def __init__(self, sample: LinedUpBook, total: Floats, basis: Basis) -> None:
         self._p, self._total, self._level = sample.p, total, basis.confidence
-        self._ordering = Ordering.of(total)
+        self._ordering, self._squares = Ordering.of(total), float(sample.squares.sum())
         self._law = Distribution.of(self._ordering, sample.p)
         self._is_var, self._band = basis.measure == "value_at_risk", (self._level, 1.0)
         if self._is_var:
             widest = min(self._level, 1 - self._level)
-            half = widest * min(0.9, (widest / sample.squares.sum()) ** -0.2)
+            half = widest * min(0.9, (widest / self._squares) ** -0.2)
             self._band = self._level - half, self._level + half
 
     def weights(self) -> Floats:
@@ -138,6 +140,15 @@ class Tail:
     def risk(self) -> float:
         law, level = self._law, self._level
         return float(law.quantile(level)) if self._is_var else law.expected_shortfall(level)
+
+    def cliff(self) -> float:
+        """How far a VaR could jump in another sample, if few values lie on one stretch near it."""
+        level, law = self._level, self._law
+        error = math.sqrt(level * (1 - level) * self._squares)
+        near = law.quantile(np.clip(level + error * np.arange(-6, 7) / 2, 0, 1))
+        rises = near[2:] - near[:-2]
+        is_steep = self._is_var and rises.max() > _STEEP * np.median(rises)
+        return float((near[4:] - near[:-4]).max()) if is_steep else 0.0
 
     def influence(self, *, less_mean: bool = True) -> Floats:
         """A VaR's density is taken over the band, so that it agrees with the parts' noise."""

@@ -64,13 +64,12 @@ class CapitalChange:
     Attributes:
         threshold: A piece is beyond noise if it exceeds this many of its standard errors. In 95%
             of pairs of samples of one model, no piece of any part or single dimension does.
-        new, gone: The parts that only the later book has, and only the earlier.
         rolled_by: The dimensions that the parts are rolled up by, if any.
     """
 
     threshold: float
-    new: tuple[str, ...]
-    gone: tuple[str, ...]
+    _new: frozenset[str]
+    _gone: frozenset[str]
     _split: Split
     _labels: Mapping[str, Mapping[str, str]]
     _own_funds: tuple[float, float] | None = None
@@ -94,11 +93,8 @@ class CapitalChange:
     @property
     def whole(self) -> Cause:
         """The whole move with its error. As one figure, it is beyond noise past 1.96 of those."""
-        was, now = self._split.before, self._split.after
-        moved = now.piece - was.piece
-        if not self.paired:
-            moved = Piece(moved.value, np.array([was.estimate.std_error, now.estimate.std_error]))
-        return self._cause("total", "total", moved, Z95)
+        split = self._split
+        return self._cause("total", "total", split.after.piece - split.before.piece, Z95)
 
     @property
     def by_part(self) -> pd.Series:
@@ -115,6 +111,16 @@ class CapitalChange:
     def basis(self) -> float:
         """What measuring the earlier book on the later basis adds."""
         return self._split.rebased.estimate.value - self.before
+
+    @cached_property
+    def new(self) -> tuple[str, ...]:
+        """The parts, or the whole nodes, that only the later book has."""
+        return self._wholly(self._new)
+
+    @cached_property
+    def gone(self) -> tuple[str, ...]:
+        """The parts, or the whole nodes, that only the earlier book has."""
+        return self._wholly(self._gone)
 
     @property
     def paired(self) -> bool:
@@ -246,6 +252,10 @@ class CapitalChange:
             for part, own in self._labels.items()
             if self.rolled_by
         }
+
+    def _wholly(self, parts: frozenset[str]) -> tuple[str, ...]:
+        others = {self.node_of(x) for x in self._labels if x not in parts}
+        return tuple(name for name in self.parts if name not in others)
 
     def _cause(self, name: str, kind: CauseKind, piece: Piece, errors: float = 0.0) -> Cause:
         split = self._split

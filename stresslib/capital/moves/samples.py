@@ -8,17 +8,20 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import scipy
 
 from stresslib._arrays import Floats, Indices, running_sum
-from stresslib.scenarios import Scenarios
+from stresslib.capital.moves.sides import Side
 from stresslib.scenarios.columns import Ordering
 
 # A row is cut into equal copies until this many would fit in the tail, or in all as many as that.
 _ROWS_IN_TAIL, _MOST_ROWS = 50, 100_000
+# Ties with less probability than this come of rounding.
+_ATOM = 0.002
 
 
 class LinedUpBook:
-    """A book's possible rows in the order of their ``total``, with any heavy row cut into copies.
+    """A book's possible rows in the order of their total, with any heavy row cut into copies.
 
     A row that holds much probability could otherwise take only one value of another distribution.
 
@@ -29,10 +32,11 @@ class LinedUpBook:
         mean, total: The total's mean, and its deviations from that.
     """
 
-    def __init__(self, book: Scenarios, total: Floats, level: float, seed: int) -> None:
+    def __init__(self, side: Side, level: float, seed: int) -> None:
+        book, total = side.book, side.total
         self.book, self._seed = book, seed
         live = np.flatnonzero(book.probabilities)
-        live = live[np.lexsort((book.probabilities[live], total[live]))]
+        live = live[np.lexsort((side.marks[live], book.probabilities[live], total[live]))]
         p = book.probabilities[live]
         fineness = min(_ROWS_IN_TAIL / (1 - level), _MOST_ROWS)
         copies = np.maximum(np.ceil(p * fineness - 1e-6), 1).astype(np.intp)
@@ -59,7 +63,10 @@ class LinedUpBook:
         order = ordering.order
         if ordering.ends is not None:
             rng = np.random.default_rng([self._seed, zlib.crc32(name.encode(errors="replace"))])
-            shuffled = rng.permutation(size)
+            if ordering.totals(self.p).max() < _ATOM:
+                shuffled = rng.permutation(size)
+            else:
+                shuffled = Ordering.of(self._latent(ordering, deviations, rng)).order
             turn = np.empty(size, dtype=np.intp)
             turn[shuffled] = np.arange(size)
             tie = np.repeat(np.arange(len(ordering.ends)), np.diff(ordering.ends, prepend=-1))
@@ -68,6 +75,22 @@ class LinedUpBook:
             return RankedPart(self, order, deviations[order], self.p, self._even_steps)
         p = self.p[order]
         return RankedPart(self, order, deviations[order], p, running_sum(p))
+
+    def _latent(self, ordering: Ordering, deviations: Floats, rng: np.random.Generator) -> Floats:
+        """Scores for a part's tied rows, under a Gaussian copula with the rest of the total.
+
+        So if defaults come in bad years, those of a higher rate of default do too.
+        """
+        own, rest = self._scores(ordering), self._scores(Ordering.of(self.total - deviations))
+        rho = float(np.clip(self.p @ (own * rest) / (self.p @ (own * own) or 1.0), -1, 1))
+        return np.asarray(rho * rest + math.sqrt(1 - rho**2) * rng.standard_normal(len(own)))
+
+    def _scores(self, ordering: Ordering) -> Floats:
+        """Each row's mean normal score, over the share of the probability that its value has."""
+        masses = ordering.totals(self.p)
+        edges = scipy.special.ndtri(np.append(0, np.clip(running_sum(masses)[:-1], 0, 1)))
+        heights = np.append(np.exp(-np.square(edges) / 2) / math.sqrt(2 * math.pi), 0)
+        return ordering.to_rows(np.clip(-np.diff(heights) / masses, -8, 8))
 
     @cached_property
     def _even_steps(self) -> Floats:

@@ -26,26 +26,31 @@ _ANOTHER_UNIT = 50
 
 @dataclass(frozen=True)
 class Side:
-    """One book with its ``total``, and the root mean square of each of its ``parts``."""
+    """One book with its ``total``, and the root mean square of each of its ``parts``.
+
+    ``marks`` tell apart the rows that have one total and other parts.
+    """
 
     book: Scenarios
     parts: Mapping[str, float]
     total: Floats
+    marks: Floats
     rest: Floats | None = None
 
     @classmethod
     def of(cls, book: Scenarios, names: Sequence[str], total: str | None) -> Side:
-        whole, sizes = np.zeros(len(book)), {}
-        for name in sorted(names):
+        (whole, marks), sizes = np.zeros((2, len(book))), {}
+        for at, name in enumerate(sorted(names)):
             whole += book[name]
+            marks += math.sin(at + 1) * book[name]
             sizes[name] = _size(book, book[name])
         sizes = {name: sizes[name] for name in names}
         if total is None:
-            return cls(book, sizes, whole)
+            return cls(book, sizes, whole, marks)
         rest = book[total] - whole
         if sizes and _size(book, rest) <= _ROUNDING * book.sd(total) + 1e-12 * _size(book, whole):
-            return cls(book, sizes, book[total])
-        return cls(book, sizes | {REST: _size(book, rest)}, book[total], rest)
+            return cls(book, sizes, book[total], marks)
+        return cls(book, sizes | {REST: _size(book, rest)}, book[total], marks, rest)
 
     def values(self, name: str) -> Floats:
         return self.rest if name == REST and self.rest is not None else self.book[name]

@@ -22,10 +22,15 @@ from stresslib.scenarios.altered import origin
 
 @dataclass(frozen=True)
 class Requirement:
-    """A requirement as any other figure gives it, and as a piece."""
+    """A requirement as any other figure gives it, and as a ``piece`` with that same error.
+
+    ``smooth`` has the noise that agrees with the parts', and ``cliff`` is how far it could jump.
+    """
 
     estimate: Estimate
     piece: Piece
+    smooth: Piece
+    cliff: float
 
 
 @dataclass(frozen=True)
@@ -56,7 +61,7 @@ class Splitter:
         self, sides: tuple[Side, Side], basis: Basis, seed: int, progress: Progress | None
     ) -> None:
         self._sides, self._basis, self._seed = sides, basis, seed
-        self._samples = [LinedUpBook(s.book, s.total, basis.confidence, seed) for s in sides]
+        self._samples = [LinedUpBook(s, basis.confidence, seed) for s in sides]
         # In one order whatever order they were given in, so that even rounding has no say.
         self._names = sorted({name for side in sides for name in side.parts})
         self._progress = progress or (lambda done, total: None)
@@ -72,11 +77,16 @@ class Splitter:
             means = dict.fromkeys(means, groups.exact())
         if math.isnan(rebased.piece.std_error + after.piece.std_error):
             spreads = {x: replace(one, noise=one.noise * math.nan) for x, one in spreads.items()}
-        left = after.piece - rebased.piece - groups.total([*means.values(), *spreads.values()])
+        left = after.smooth - rebased.smooth - groups.total([*means.values(), *spreads.values()])
         if len(common) < 2:
             # There is no dependence to compare. What is left comes of rows that differ in number.
             name = max(common or spreads, key=lambda x: abs(spreads[x].value))
             spreads[name], left = spreads[name] + left, groups.exact()
+        if len(spreads) == 1:
+            spreads = {x: after.piece - rebased.piece - means[x] for x in spreads}
+        if cliff := max(rebased.cliff, after.cliff):
+            spreads = {x: groups.beside_cliff(one, cliff) for x, one in spreads.items()}
+            left = groups.beside_cliff(left, cliff)
         return Split(before, rebased, after, means, spreads, left, paired)
 
     def _parts(self, reading: int) -> Iterator[tuple[str, list[float], list[Floats | None]]]:
@@ -155,12 +165,14 @@ class Splitter:
         side = self._sides[at]
         alone = Scenarios({"total": side.total}, side.book.probabilities, side.book.cluster)
         found = capital(alone, "total", None, basis).requirement.estimate()
-        sample = self._samples[at]
-        noise = groups.of(
-            sample, Tail(sample, sample.total, basis).influence(less_mean=basis.less_mean)
-        )
-        is_unknown = math.isnan(found.std_error)
-        return Requirement(found, Piece(found.value, noise * math.nan if is_unknown else noise))
+        tail = Tail(sample := self._samples[at], sample.total, basis)
+        smooth = Piece(found.value, groups.of(sample, tail.influence(less_mean=basis.less_mean)))
+        if math.isnan(found.std_error):
+            smooth = replace(smooth, noise=smooth.noise * math.nan)
+        if groups.paired or not smooth.std_error > 0:
+            return Requirement(found, smooth, smooth, 0.0)
+        piece = replace(smooth, noise=smooth.noise * (found.std_error / smooth.std_error))
+        return Requirement(found, piece, smooth, tail.cliff())
 
 
 #: A path from the earlier book runs forwards in time, and one from the later book backwards.

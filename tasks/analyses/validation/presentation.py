@@ -11,7 +11,7 @@ from tasks.analyses.validation.experience import SeriesFindings
 from tasks.analyses.validation.judging import NoData
 from tasks.analyses.validation.results import TITLES, purposes, results, tally
 from tasks.findings import Context, KeyPoint, ReportTable, paragraph
-from tasks.findings.moves import in_own_sign
+from tasks.findings.moves import in_own_sign, reversed_in
 from tasks.findings.quantities import one_in, share
 
 QUESTION = "Does the model pass its validation tests?"
@@ -111,6 +111,8 @@ def cautions(found: ValidationFindings, context: Context) -> Iterator[str]:
         yield from _of_series(found.series, context)
     if not isinstance(found.scenarios, NoData):
         for one in found.scenarios:
+            if sign := reversed_in(context, one.scenario.x):
+                yield f"“{one.name}” is read on losses. {sign}"
             if one.scenario.loss is not None and one.period.probability > 0.5:
                 yield (
                     f"The loss of “{one.name}” is better than most simulated years. Check its sign "

@@ -16,7 +16,7 @@ from tasks.analyses.validation.experience import JudgedScenario
 from tasks.analyses.validation.judging import NoData, sample_is_too_small
 from tasks.analyses.validation.response import StabilityFindings, TornadoFindings
 from tasks.findings import Context, paragraph
-from tasks.findings.quantities import estimated, marked, number, one_in, share
+from tasks.findings.quantities import estimated, number, one_in, share
 
 TITLES: dict[TestKey, str] = {
     "joint_exceedance": "Bad years together",
@@ -143,7 +143,7 @@ def _of_pairs(found: PairFindings, *, gaussian: bool) -> str:
 
 def _of_capital(found: BoundsFindings, context: Context) -> str:
     bounds = found.bounds
-    apart, together = (marked(estimated(one)) for one in (bounds.independent, bounds.full))
+    apart, together = (context.money(estimated(one)) for one in (bounds.independent, bounds.full))
     return paragraph(
         f"The requirement is {context.money(estimated(bounds.modelled))}, against {apart} if the "
         f"{len(bounds.nodes):,} nodes were independent and {together} if they were fully "
@@ -156,12 +156,12 @@ def _of_root(found: BoundsFindings, context: Context) -> str:
     test = found.bounds.root_sum_of_squares
     said = (
         f"Measured from the mean, capital is {context.money(estimated(test.modelled))}, against "
-        f"{marked(estimated(test.root))} by the rule."
+        f"{context.money(estimated(test.root))} by the rule."
     )
     if found.shapes_explain:
         return (
-            f"{said} But these nodes would need {marked(estimated(test.independent))} if they "
-            "were independent, so their shapes can explain the shortfall."
+            f"{said} But these nodes would need {context.money(estimated(test.independent))} if "
+            "they were independent, so their shapes can explain the shortfall."
         )
     return paragraph(said, _open(found.root, context))
 

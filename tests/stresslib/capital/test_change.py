@@ -240,6 +240,53 @@ def test_each_planted_change_is_found_as_the_main_cause(planted, name, half):
             assert max(moved.parts[name][1:], key=lambda one: abs(one.value)).kind == half
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "draw",
+    [
+        lambda rng: (100.0 * (rng.random(5000) < 0.005), rng.normal(0, 10, 5000)),
+        lambda rng: 10.0 * rng.poisson([[1], [2.13]], (2, 5000)),  # 0.5% lie above 80
+    ],
+    ids=["a default at the level", "counts"],
+)
+def test_a_var_that_jumps_between_samples_is_no_cause(draw):
+    rng = np.random.default_rng(1)
+    books = [sl.Scenarios(dict(zip("ab", draw(rng), strict=True))) for _ in range(200)]
+    found = [change(*books[k : k + 2], ["a", "b"]) for k in range(0, 200, 2)]
+    assert sum(abs(one.total) > 9 for one in found) > 25
+    assert sum(bool(one.causes) for one in found) <= stats.binom(100, 0.05).ppf(0.99)
+
+
+def test_more_defaults_under_one_copula_are_not_put_down_to_dependence():
+    def book(seed, rate):
+        scores = normal(seed, 20_000, sds=(1, 1), rho=0.9)
+        credit = 20.0 * (scores["b"] > stats.norm.isf(rate))
+        return sl.Scenarios({"market": 30 * scores["a"], "credit": credit})
+
+    for seed in range(5):
+        moved = change(book(seed, 0.001), book(seed + 10, 0.01), ["market", "credit"])
+        assert moved.main_cause.name == "credit"
+
+
+def test_the_order_of_rows_with_one_total_has_no_say():
+    rng = np.random.default_rng(1)
+    before, after = (
+        sl.Scenarios(dict(zip(PARTS, rng.poisson([[rate], [2], [0.5]], (3, 5000)), strict=True)))
+        for rate in (1, 1.5)
+    )
+    shuffled = after.take(rng.permutation(5000))
+    one, two = (change(before, other, PARTS).by_part.to_dict() for other in (after, shuffled))
+    assert one == pytest.approx(two, rel=1e-9)
+
+
+def test_a_lone_part_has_the_error_of_the_whole_move():
+    moved = change(mixed(1), mixed(2), ["c"])
+    errors = (sl.capital.position(mixed(seed), "c").requirement_std_error for seed in (1, 2))
+    assert [moved.whole.std_error, moved.parts["c"].whole.std_error] == pytest.approx(
+        [math.hypot(*errors)] * 2
+    )
+
+
 def test_too_few_scenarios_name_no_cause():
     moved = change(normal(1, 50), normal(2, 50, sds=(3, 5)), ["a", "b"])
     assert moved.weak and moved.main_cause is None
@@ -259,6 +306,7 @@ def test_books_in_different_units_are_refused():
         (["a", "b", "both"], {}, 'count "a" twice'),
         (None, {}, "no labels. List them"),
         (["a", "b"], {"own_funds": 5}, "two amounts"),
+        (["a", "b"], {"own_funds": {2025: 10, 2026: 20}}, "two amounts"),
         (["a", "b"], {"own_funds": (5, math.nan)}, "Own funds"),
     ],
 )

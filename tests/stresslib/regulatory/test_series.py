@@ -62,6 +62,14 @@ def test_each_year_has_the_chance_of_its_own_published_distribution():
     assert [one.published for one in found.years] == [True, True, True, False]
 
 
+def test_published_books_are_by_whole_years_and_their_columns_in_any_case():
+    earlier = sl.Scenarios({"Loss": [0, 1], "other": [0, 1]})
+    assert series([50], published={2000: earlier}).years[0].percentile == 1
+    for given in ({"2000": earlier}, earlier, [earlier]):
+        with pytest.raises(sl.InvalidInput, match="by their years"):
+            series([50], published=given)
+
+
 def test_one_year_beyond_the_sample_fails_although_the_count_passes():
     found = series([500, *ORDINARY[1:]])
     assert (found.exceedance_verdict, found.worst_verdict) == ("passed", "failed")

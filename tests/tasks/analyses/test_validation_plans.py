@@ -212,6 +212,32 @@ def test_an_actual_for_an_unknown_node_is_refused(tmp_path):
         preview(tmp_path / "plan.yaml", out=tmp_path / "out")
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("earlier", "scale", "percentile", "published"),
+    [
+        ("drop: {total: Group, parts: [DE, cargo]}\nunit: Millions", 1, 0.6, 1),
+        ("drop: {total: DE, ignore: [Group, cargo]}", 0.001, 0.3, 0),
+    ],
+    ids=["the total was then a part", "another unit"],
+)
+def test_a_year_meets_only_the_same_amount(tmp_path, earlier, scale, percentile, published):
+    plan, drop, lake = tmp_path / "plan.yaml", tmp_path / "drop.csv", Lake.at(tmp_path / "lake")
+    years = [n * 389 % 1000 + 1 for n in range(1000)]
+    rows = (f"{scale * n},{scale * (n % 7)},{scale * (n + n % 7)}\n" for n in years)
+    drop.write_text("DE,cargo,Group\n" + "".join(rows))
+    plan.write_text(f"book: b\n{earlier}\nanalyses: {{}}")
+    books.run_to_lake(plan, drop, "2024Q4", lake)
+    drop.write_text(books.losses(2).replace("total", "DE"))
+    plan.write_text(
+        "book: b\ndrop: {total: DE}\nunit: million\n"
+        "analyses: {one: {kind: validation, actuals: {2025: 600.5}}}"
+    )
+    last = books.run_to_lake(plan, drop, "2026Q4", lake)
+    assert values(last, "percentile") == pytest.approx([percentile])
+    assert values(last, "against_published") == [published]
+
+
 LAKE_PLAN = """\
 book: motor
 as_of: 2026Q4

@@ -216,9 +216,46 @@ def test_books_in_different_units_are_not_split(
     assert status == 2 and message in text
 
 
+def two_previews(folder, before, after, capital="{}", more=""):
+    """The later one, of two frames of parts."""
+    for name, columns in (("then", before), ("now", after)):
+        frame = pd.DataFrame(columns)
+        frame.assign(total=frame.sum(axis=1)).to_parquet(folder / f"{name}.parquet")
+        parts = ", ".join(f"'{x}'" for x in columns)
+        drop = f"{{path: {name}.parquet, total: total, {more or f'parts: [{parts}]'}}}"
+        (folder / "p.yaml").write_text(f"book: b\ndrop: {drop}\ncapital: {capital}\nanalyses: {{}}")
+        since = folder / "then" if name == "now" else None
+        summary = preview(folder / "p.yaml", out=folder / name, since=since)
+    return summary
+
+
+A, B, C, D = np.random.default_rng(5).normal(0, 10, (4, 20_000))
+
+
+def test_a_renamed_part_is_no_cause_and_any_name_will_do(tmp_path):
+    change = two_previews(
+        tmp_path, {"(total)": A, "fire": B}, {"(total)": C, "home": D}
+    ).manifest.change
+    assert change.main_cause is None and "The place of fire is taken by home" in change.text
+
+
+def test_a_whole_risk_that_comes_is_called_an_arrival(tmp_path):
+    before, after = {"DE_Cat": A, "FR_Cat": B}, {"DE_Cat": A, "FR_Cat": B, "DE_Life": 2 * C}
+    later = two_previews(tmp_path, before, after, more="labels: ['{entity}_{risk}']")
+    assert "the arrival of Life risk" in later.manifest.change.text
+
+
+def test_a_trifle_is_not_called_the_main_cause_nor_given_the_rounding(tmp_path, capsys):
+    before, after = {"a": 10 * A, "cost": 10 + 0 * A}, {"a": 10 * B, "cost": 9.9 + 0 * A}
+    text = two_previews(tmp_path, before, after, "{less_mean: false}").manifest.change.text
+    assert text.startswith("No one cause explains much") and "takes away 0.1." in text
+    assert "cost −0.1 0.0 −0.1 " in said(capsys, "compare", tmp_path / "then", tmp_path / "now")[1]
+
+
 def test_the_demo_shows_a_quarter_with_no_cause_and_one_with_its_planted_cause(tmp_path):
     lake = Lake.at(tmp_path / "lake")
     found = [run_to_lake(x.plan, x.drop, x.as_of, lake) for x in insurer.write(tmp_path)]
     first, same, grown = (one.manifest.change for one in found)
     assert first is None and same.main_cause is None and not same.withheld
-    assert grown.main_cause == "liability"
+    assert grown.main_cause == "liability" and grown.text.startswith("The main cause")
+    assert not {"motor", "property", "catastrophe", "dependence"} & set(grown.text.split())
