@@ -15,6 +15,8 @@ _VIEWS = {
     "ES down": [sl.ES("x", 0.9, by=-0.1)],
     "VaR and ES": [sl.VaR("x", 0.995, by=0.2), sl.ES("x", 0.995, by=0.1)],
     "mean, SD and ES": [sl.Mean("x", by=0.05), sl.SD("x", by=0.1), sl.ES("x", 0.95, by=0.05)],
+    "ES down, SD up": [sl.ES("x", 0.95, by=-0.05), sl.SD("x", by=0.1)],
+    "utility": [sl.ExpectedUtility("x", 50, by=-0.05)],
     "distortion": [sl.DistortedMean("x", ProportionalHazards(0.7), by=0.1)],
     "ES and utility": [sl.ES("x", 0.95, by=0.1), sl.ExpectedUtility("x", 50, by=0)],
 }

@@ -128,7 +128,9 @@ class Estimator:
         support = math.inf if level is None else _tail_support(variable, level, sampling.interval)
         # A VaR counts scenarios, so the length of the tail beyond it does not matter.
         is_long = not self.unsteady and name != "value_at_risk" and name in self._long(variable.x)
-        status = self._status(variable.x, measure, support < FEW_IN_TAIL or is_long)
+        tracer = variable.tracer if name == "value_at_risk" else None
+        on_step = bool(tracer and level and tracer.step_at(level))
+        status = self._status(variable.x, measure, support < FEW_IN_TAIL or is_long or on_step)
         return self._estimate(variable, measure, sampling, status, support)
 
     def _status(self, x: str, measure: Measure, is_weak: bool) -> Status:

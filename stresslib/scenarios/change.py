@@ -30,6 +30,9 @@ class Tracer(Protocol):
     def imposes(self, measure: str, level: float | None) -> bool:
         """Whether a view sets this figure."""
 
+    def step_at(self, level: float) -> tuple[float, float] | None:
+        """The ends of a step in the values on which the VaR stands by chance, if it does."""
+
     def of_slopes(self, slopes: Floats) -> Floats:
         """The influence of a figure that has these ``slopes`` in the rows' new values."""
 

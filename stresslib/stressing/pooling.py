@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence, Set
 from dataclasses import replace
 from functools import partial
 from typing import Literal
@@ -20,6 +20,7 @@ from stresslib.errors import InfeasibleStress, InvalidInput
 from stresslib.estimates.influences import of_mean, through_ranks
 from stresslib.response import RankEffect, Response
 from stresslib.scenarios import Scenarios
+from stresslib.shocked import Shocked
 from stresslib.stressed import Stressed
 from stresslib.views import View, statistic
 
@@ -56,7 +57,7 @@ def pool(
         6.8
     """
     checked_choice(method, "method of pooling", ("linear", "geometric"))
-    is_list = isinstance(stresses, Iterable) and not isinstance(stresses, Scenarios | str)
+    is_list = isinstance(stresses, Iterable) and not isinstance(stresses, Scenarios | Mapping | str)
     given = list(stresses) if is_list else []
     book = _common_baseline(given)
     shares = _checked_weights(weights, len(given))
@@ -65,7 +66,12 @@ def pool(
         for share, one in zip(shares, given, strict=True)
         if share and one is not book and isinstance(one, Stressed)
     ]
-    return _pooled(book, members, method, "One of the pooled stresses is in doubt. ")
+    doubts = [
+        f"Stress {place} of the pool is in doubt on its own. {one.doubts[0]}"
+        for place, (share, one) in enumerate(zip(shares, given, strict=True), 1)
+        if share and one is not book and isinstance(one, Stressed) and one.doubts
+    ]
+    return _pooled(book, members, method, doubts)
 
 
 def with_confidence(
@@ -81,7 +87,9 @@ def with_confidence(
         (upper - lower, stress(*(_sure(v) for v in views if (v.confidence or 1.0) >= upper)))
         for upper, lower in itertools.pairwise(levels)
     ]
-    mixed, fullest = _pooled(book, members, "linear", "", cost, views), members[-1][1]
+    fullest = members[-1][1]
+    doubts = [f"With full confidence the stress would be in doubt. {x}" for x in fullest.doubts[:1]]
+    mixed = _pooled(book, members, "linear", doubts, cost, views)
     mixed.outcomes = tuple(
         _diluted(one, view, mixed) for one, view in zip(fullest.outcomes, views, strict=True)
     )
@@ -117,16 +125,16 @@ def _common_baseline(given: Sequence[object]) -> Scenarios:
             "The stresses start from different books, so they cannot be pooled. Make each of them "
             "from the same one."
         )
-    raise InvalidInput(
-        "A pool takes a list of stresses of one book, and perhaps that book itself. A shock cannot "
-        "be pooled, since it changes the amounts and not the probabilities."
-    )
+    if any(isinstance(one, Shocked) for one in given):
+        raise InvalidInput("A shock cannot be pooled: it changes amounts, and not probabilities.")
+    raise InvalidInput("A pool takes a list of stresses of one book, and perhaps that book itself.")
 
 
 def _checked_weights(weights: Iterable[float] | None, count: int) -> list[float]:
     if weights is None:
         return [1 / count] * count
-    if not isinstance(weights, Iterable) or len(given := list(weights)) != count:
+    is_list = isinstance(weights, Iterable) and not isinstance(weights, Mapping | Set)
+    if not is_list or len(given := list(weights)) != count:
         raise InvalidInput(f"Give a list of {counted(count, 'weight')}, one for each stress.")
     shares = [checked_number(one, "A weight in a pool", at_least=0) for one in given]
     if (whole := math.fsum(shares)) > 1 + 1e-9:
@@ -141,7 +149,7 @@ def _pooled(
     book: Scenarios,
     members: _Members,
     method: Pooling,
-    lead: str,
+    doubts: Sequence[str],
     cost: str | Divergence = "kl",
     views: Sequence[View] = (),
 ) -> Stressed:
@@ -156,7 +164,6 @@ def _pooled(
                 "Every scenario is ruled out by one of the stresses, so they have no geometric "
                 "pool. Pool them linearly."
             )
-    doubts = (lead + text for _, one in members for text in one.doubts)
     response = partial(_response, members, method)
     return Stressed(book, q, divergence=cost, views=views, cautions=doubts, response=response)
 

@@ -197,7 +197,13 @@ def worst_case(
         error.views, error.reachable = views, (needed, math.inf)
         raise error from None
     remarks = []
-    if math.isinf(found.solution.multipliers[-1]):
+    name = book.variables.full_name(x)
+    if any(isinstance(view, Mean) and view.x == name for view in translation.held_views()):
+        remarks.append(
+            f'A view on a higher moment holds the mean of "{x}" in place, so it cannot be pushed. '
+            "Leave that view out."
+        )
+    elif math.isinf(found.solution.multipliers[-1]):
         limit = "these scenarios allow" if not views else "these scenarios and the views allow"
         end = "largest" if sign > 0 else "least"
         remarks.append(

@@ -24,7 +24,7 @@ from stresslib.scenarios.distribution import Distribution, reached_at
 from stresslib.solver import Constraint, Solution, Unreachable
 from stresslib.stressed import Stressed, ValidProbabilities
 from stresslib.stressing.constraints import Term, Translation
-from stresslib.views import RankCorrelation, VaR, View
+from stresslib.views import RankCorrelation, VaR, View, statistic
 
 Solve = Callable[[Sequence[Constraint]], Solution]
 
@@ -70,9 +70,16 @@ def search(translation: Translation, solve: Solve) -> SearchResult:
             return found
         pace, last = pace / 2 if gap > 0.9 * last and pace > 0.1 else pace, gap
         around = around + pace * step
+    near = Stressed(book, ValidProbabilities(around))
+    reached = "; ".join(
+        f"{view.describe()}, where it came to {statistic(near, view):.3f}"
+        for view in views
+        if isinstance(view, RankCorrelation)
+    )
     raise SolverFailure(
-        f"The rank correlation was not settled after {_TANGENTS} linear problems. Ask for less, or "
-        "reorder the amounts with a shock."
+        f"The stress was not settled after {_TANGENTS} linear problems: {reached}. So few "
+        "scenarios have such ranks that it may be out of reach. Ask for less, or reorder the "
+        "amounts with a shock."
     )
 
 

@@ -8,9 +8,10 @@ the dual, and a y that meets the bounds at its own multipliers is the optimum.
 from __future__ import annotations
 
 import functools
+import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy
@@ -20,6 +21,8 @@ from stresslib.solver import Unreachable
 from stresslib.wasserstein.functionals import Functional, Linear, MeanUtility, Square
 
 _STEPS, _SHORTENINGS = 150, 30
+# With less curvature than the exponential of this, rounding would decide the values.
+_LEAST_LOG = -16.0
 
 
 @dataclass(frozen=True)
@@ -162,6 +165,34 @@ def solve(terms: Sequence[Bounded], start: Floats, p: Floats, ceiling: float) ->
         if is_stuck or dual(trial) > ceiling or np.abs(prices).max() > 1e60:
             break
         now = trial
+    raise Unreachable
+
+
+def solve_widening(terms: Sequence[Bounded], at: int, p: Floats, ceiling: float) -> Optimum:
+    """The nearest y, where the variance ``terms[at]`` has to rise so far that ``solve`` may jam.
+
+    That multiplier then takes nearly all the curvature out of φ. So what it leaves is searched for
+    on a log scale, and the others are solved for at each trial.
+    """
+    fixed = [replace(one, is_objective=True) if k == at else one for k, one in enumerate(terms)]
+    prices, wanted = np.append(-1.0, np.zeros(len(terms) - 1)), terms[at]
+
+    @functools.cache
+    def trial(log_stiffness: float) -> Optimum:
+        prices[at] = -math.expm1(log_stiffness)
+        found = solve(fixed, prices.copy(), p, ceiling)
+        prices[:] = found.multipliers
+        return found
+
+    def excess(log_stiffness: float) -> float:
+        miss = trial(log_stiffness).values[at] - wanted.low
+        return 0.0 if abs(miss) <= wanted.tolerance else float(miss)
+
+    for upper, lower in itertools.pairwise(np.linspace(0, _LEAST_LOG, 9).tolist()):
+        if excess(upper) < 0 <= excess(lower):
+            root = scipy.optimize.brentq(excess, lower, upper, xtol=1e-14, disp=False)
+            if abs(excess(root)) <= 100 * wanted.tolerance:
+                return trial(root)
     raise Unreachable
 
 

@@ -27,7 +27,7 @@ from stresslib.views import (
     baseline_of,
     require_certain,
 )
-from stresslib.wasserstein.dual import Bounded, Optimum, solve
+from stresslib.wasserstein.dual import Bounded, Optimum, solve, solve_widening
 from stresslib.wasserstein.functionals import (
     Functional,
     Linear,
@@ -100,17 +100,30 @@ class QuantileProblem:
         vars(other).pop("size", None)
         return other
 
+    def parted(self) -> QuantileProblem | None:
+        """The same with ties just broken, if an SD may have to part them. Any way is as near."""
+        if not (self.book.ordering(self.x).tied and any(isinstance(v, SD) for v in self.views)):
+            return None
+        other = copy.copy(self)
+        other.start = self.start + 1e-3 * self.size * (self.ladder.cumulative - 0.5)
+        return other
+
     def nearest(self) -> Optimum:
         """Its figures are half the squared distance, and then those of the views."""
-        return self._solved(
-            [Bounded(Square(self.start), is_objective=True), *self._terms()],
-            [-1.0],
-            (_FURTHEST * self.size) ** 2,
-        )
+        terms = [Bounded(Square(self.start), is_objective=True), *self._terms()]
+        ceiling = (_FURTHEST * self.size) ** 2
+        try:
+            return self._solved(terms, [-1.0], ceiling)
+        except Unreachable:
+            floors = [k for k, x in enumerate(terms) if isinstance(x.figure, Square) and x.low > 0]
+            if not floors:
+                raise
+        return solve_widening(terms, max(floors, key=lambda k: terms[k].low), self.p, ceiling)
 
     def worst(self, objective: Linear, sign: int, budget: float) -> Optimum:
         """Its figures are the ``objective``, half the squared distance, and those of the views."""
-        distance = Bounded(Square(self.start), high=budget**2 / 2, tolerance=TOLERANCE * budget**2)
+        old = self.ladder.values - self.centre
+        distance = Bounded(Square(old), high=budget**2 / 2, tolerance=TOLERANCE * budget**2)
         price = math.sqrt(self.p @ np.square(objective.density)) / budget
         terms = [Bounded(objective, is_objective=True), distance, *self._terms()]
         with contextlib.suppress(Unreachable):

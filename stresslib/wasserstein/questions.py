@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -9,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from stresslib._format import figure, listing, percentage
-from stresslib.diagnostics import Outcome
+from stresslib.diagnostics import FEW, Outcome
 from stresslib.errors import InfeasibleStress, InvalidInput
 from stresslib.estimates.intervals import Estimate, Figure
 from stresslib.scenarios import Scenarios
@@ -18,7 +19,7 @@ from stresslib.shocked import Shocked
 from stresslib.shocks.applying import shock
 from stresslib.shocks.base import Shock, ShockTarget
 from stresslib.solver import Unreachable
-from stresslib.views import ES, ExpectedUtility, VaR, View, baseline_of
+from stresslib.views import ES, SD, ExpectedUtility, Mean, VaR, View, baseline_of
 from stresslib.wasserstein.dual import Optimum
 from stresslib.wasserstein.functionals import Linear, LinearView, density_of
 from stresslib.wasserstein.problem import QuantileProblem, check_kinds
@@ -27,7 +28,7 @@ from stresslib.wasserstein.tracing import Tracing
 from stresslib.wasserstein.transport import Transport
 
 WASSERSTEIN = "wasserstein"
-# A row is heavy if it holds this share of a view's tail.
+# A row is heavy if it holds this share of a view's tail, or of the squared distance.
 _HEAVY = 0.1
 
 
@@ -81,7 +82,8 @@ class WassersteinStress(Shocked):
     def distance(self) -> Estimate:
         """``divergence``, with its standard error and its 95% interval."""
         rows = self._tracing.of_distance()
-        found = Figure.of(self, self.divergence, rows).estimate()
+        is_weak = self._tracing.top_share > _HEAVY
+        found = Figure.of(self, self.divergence, rows, "weak" if is_weak else "ok").estimate()
         return found._replace(lower=max(found.lower, 0.0))
 
 
@@ -110,7 +112,7 @@ def is_wasserstein(divergence: object) -> bool:
 def nearest(book: Scenarios, views: Sequence[View]) -> WassersteinStress:
     """What ``stress`` gives for ``book`` and ``views`` under this distance."""
     target, problem = _posed(book, views[0], views)
-    return _result(target, Tracing(problem, _nearest(problem)))
+    return _result(target, Tracing(*_nearest(problem)))
 
 
 def worst(
@@ -121,7 +123,12 @@ def worst(
     The ``views`` hold as well.
     """
     target, problem = _posed(book, objective, views)
-    found = _nearest(problem) if views or not budget else None
+    if isinstance(objective, Mean) and any(isinstance(view, SD) for view in views):
+        raise InvalidInput(
+            f"A view on an SD holds the mean in place, so {objective.subject} cannot be pushed. "
+            "Leave that view out: the worst mean is a shift, which keeps the SD."
+        )
+    problem, found = _nearest(problem) if views or not budget else (problem, None)
     needed = 0.0 if found is None else Tracing(problem, found).distance
     if needed > budget * (1 + 1e-9) + 1e-9 * problem.size:
         error = InfeasibleStress(
@@ -162,11 +169,11 @@ def _posed(
     return target, QuantileProblem(book, target.name, views)
 
 
-def _nearest(problem: QuantileProblem) -> Optimum:
-    try:
-        return problem.nearest()
-    except Unreachable:
-        raise infeasibility(problem) from None
+def _nearest(problem: QuantileProblem) -> tuple[QuantileProblem, Optimum]:
+    for one in filter(None, (make() for make in (lambda: problem, problem.parted))):
+        with contextlib.suppress(Unreachable):
+            return one, one.nearest()
+    raise infeasibility(one)
 
 
 def _result(
@@ -177,15 +184,29 @@ def _result(
 ) -> WassersteinStress:
     step = Transport(target, tracing)
     usual = shock(target.book, _Solved(step)).cautions
-    return WassersteinStress(step, [*remarks, *_cautions(tracing), *usual], objective)
+    return WassersteinStress(step, [*remarks, *_cautions(step, objective), *usual], objective)
 
 
-def _cautions(tracing: Tracing) -> Iterator[str]:
+def _cautions(step: Transport, objective: View | None) -> Iterator[str]:
+    tracing = step.tracing
     problem, new = tracing.problem, tracing.new_values
     old, x = problem.ladder.values, problem.x
-    if old[0] >= 0 > new[0] + 1e-9 * problem.size:
-        share = percentage(float(f"{problem.p[new < 0].sum():.2g}"))
-        yield f'"{x}" was never negative, and now is in {share} of scenarios.'
+    if negative := step.turned_negative():
+        yield f"Some scenarios are now negative in {listing(negative, 4)}, where none was before."
+    for level in sorted({v.level for v in (*problem.views, objective) if isinstance(v, ES)}):
+        if (ends := tracing.step_at(level)) is not None:
+            yield (
+                f'The amounts of "{x}" now jump from {figure(ends[0], 4)} to {figure(ends[1], 4)} '
+                f"at the {percentage(level)} level. The VaR there is the one scenario on that "
+                "jump, and another sample could put it anywhere along it. Stress a lower level, or "
+                "the VaR as well."
+            )
+    if tracing.top_share > _HEAVY and len(new) >= FEW:
+        yield (
+            f"The largest scenario alone makes up {tracing.top_share:.0%} of the squared distance. "
+            "So the result depends on the number of scenarios, and need not settle as that grows. "
+            "Use a measure that leans less on the far tail."
+        )
     if problem.book.ordering(x).tied:
         parted = np.flatnonzero((old[1:] == old[:-1]) & (new[1:] > new[:-1] + 1e-6 * problem.size))
         if len(parted) and problem.p[old == old[parted[0]]].sum() >= 0.01:

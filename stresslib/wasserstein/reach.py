@@ -24,10 +24,12 @@ def infeasibility(whole: QuantileProblem) -> StressError:
     sds = [at for at, view in enumerate(problem.views) if isinstance(view, SD)]
     means = [at for at, view in enumerate(problem.views) if isinstance(view, Mean)]
 
-    def solved(kept: Sequence[int], at: int = -1, target: float = 0.0) -> Optimum | None:
+    def solved(
+        kept: Sequence[int], at: int = -1, low: float = 0.0, high: float | None = None
+    ) -> Optimum | None:
         has_sd = any(one in (*kept, at) for one in sds)
         wanted = {one: problem.intervals[one] for one in (*kept, *means * has_sd)}
-        wanted[at] = (target, target)
+        wanted[at] = (low, low if high is None else high)
         try:
             return problem.asking(
                 [wanted.get(k, _FREE) for k in range(len(problem.views))]
@@ -41,7 +43,14 @@ def infeasibility(whole: QuantileProblem) -> StressError:
             conflicting = rest
     # An SD is taken about the mean's target, so that one cannot be varied.
     varied = [at for at in conflicting if not (at in means and set(sds) & set(conflicting))]
-    at, others = varied[-1], [one for one in conflicting if one != varied[-1]]
+    # A ceiling on an SD is convex, and a floor is not. If only that fails, there is no proof.
+    wide = [
+        at
+        for at in varied
+        if at in sds and varied[1:] and solved(conflicting, at, 0.0, problem.intervals[at][1])
+    ]
+    at = (wide or varied)[-1]
+    others = [one for one in conflicting if one != at]
     if solved(conflicting) or not (found := solved([*others, *means * (at in sds)])):
         listed = "; ".join(view.describe() for view in whole.asked)
         return SolverFailure(
@@ -54,7 +63,7 @@ def infeasibility(whole: QuantileProblem) -> StressError:
         _furthest(lambda x: solved(others, at, x) is not None, start, way * step, problem.size)
         for way in (-1, 1)
     )
-    error = InfeasibleStress(_message(whole, conflicting, at, low, high))
+    error = InfeasibleStress(_message(whole, conflicting, at, (low, high), is_wide=bool(wide)))
     error.views, error.reachable = tuple(whole.views[k] for k in conflicting), (low, high)
     return error
 
@@ -75,8 +84,15 @@ def _furthest(reaches: Callable[[float], bool], start: float, far: float, size: 
 
 
 def _message(
-    problem: QuantileProblem, conflicting: Sequence[int], at: int, low: float, high: float
+    problem: QuantileProblem,
+    conflicting: Sequence[int],
+    at: int,
+    ends: tuple[float, float],
+    *,
+    is_wide: bool,
 ) -> str:
+    low, high = ends
+
     def asked(k: int) -> str:
         view = problem.views[k]
         return view.describe() + f", which is {figure(problem.intervals[k][0])}" * view.is_change
@@ -94,6 +110,12 @@ def _message(
         listed = "; ".join(f"({n}) {asked(k)}" for n, k in enumerate(conflicting, 1))
         holding = "the others hold" if len(views) > 2 else "the other holds"
         said = [f"No distribution on these scenarios meets all these views: {listed}."]
+        if is_wide:
+            said = [
+                f"These views ask for more spread than a nearest distribution can be found for: "
+                f"{listed}. It could come only from stretching the scenarios that the others do "
+                "not see, such as the best years."
+            ]
         said.append(f"While {holding}, {view.subject} can only {within}.")
     if len(problem.views) > len(problem.asked) and any(isinstance(one, SD) for one in views):
         said.append("The SD's view holds the mean in place.")

@@ -45,9 +45,10 @@ class Tracing:
             at for at, (low, high) in enumerate(problem.intervals) if self.prices[at] or low == high
         ]
 
-    @property
+    @functools.cached_property
     def distance(self) -> float:
-        return math.sqrt(2 * self.found.values[self._first - 1])
+        moves = self.new_values - self.problem.ladder.values
+        return math.sqrt(self.problem.p @ np.square(moves, out=moves))
 
     def achieved(self, at: int) -> float:
         return self.problem.statistic(at, float(self.found.values[self._first + at]))
@@ -70,6 +71,25 @@ class Tracing:
         views = (self.problem.views[at] for at in self.binding)
         return any((one.measure, getattr(one, "level", None)) == (measure, level) for one in views)
 
+    def step_at(self, level: float) -> tuple[float, float] | None:
+        """The foot and the top of a step in the new values, if the VaR's row is part of the way up.
+
+        An ES counts the row at its edge by the share of it that is in the tail, and moves it so.
+        """
+        problem, y = self.problem, self.found.y
+        at = problem.ladder.position(level)
+        if not 0 < at < len(y) - 1 or self.imposes(VaR.measure, level):
+            return None
+        near = slice(max(at - 2, 0), at + 2)
+        *_, below, own, above = moves = y[near] - problem.start[near]
+        usual = abs(moves[1] - moves[0]) if len(moves) > 3 else 0.0
+        if min(own - below, above - own) <= 1e-9 * problem.size or above - below < max(
+            20 * usual, 0.02 * problem.sd
+        ):
+            return None
+        var = float(self.new_values[at])
+        return var - float(own - below), var + float(above - own)
+
     def of_slopes(self, slopes: Floats) -> Floats:
         """The influence of a figure of the stressed variable, with these slopes in its rows."""
         return self._influence(slopes[self.problem.ladder.rows], ())[0]
@@ -81,12 +101,25 @@ class Tracing:
         slopes[at], var = 1.0, float(self.new_values[at])
         rows, follows = self._influence(slopes, (level,))
         error, before = standard_error(problem.book, rows), self._before
+        if (step := self.step_at(level)) is not None:
+            # No influence shows where the level falls within one row, so that row is given it.
+            rows[problem.ladder.rows[at - 1 : at + 1]] += (
+                (step[1] - step[0]) / 4 * np.array([-1, 1])
+            )
+            return rows, step[0] - Z95 * error, step[1] + Z95 * error
         own, lower, upper = before.of_var(level)
         if follows and (was := standard_error(problem.book, own)) > error / 2:
             # It moves with the baseline's VaR, whose interval leans as the tail does.
             old = before.value("value_at_risk", level)
             return rows, var + (lower - old) * error / was, var + (upper - old) * error / was
         return rows, var - Z95 * error, var + Z95 * error
+
+    @functools.cached_property
+    def top_share(self) -> float:
+        """How much of W₂² the move of the largest scenario makes up."""
+        problem = self.problem
+        own = problem.p[-1] * (self.found.y[-1] - problem.start[-1]) ** 2
+        return float(own / self.distance**2) if self.distance > 1e-9 * problem.size else 0.0
 
     def of_distance(self) -> Floats:
         """The influence of W₂."""

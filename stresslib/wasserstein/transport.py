@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -38,6 +39,18 @@ class Transport(Change):
     def delta(self, terms: Terms) -> Floats:
         return (self.values - self.book[self.target.name]) * self._shares.of(terms)
 
+    def turned_negative(self) -> list[str]:
+        """The target and those of its parts that never were negative, and now are."""
+        ladder, new = self.tracing.problem.ladder, self.tracing.new_values
+        least, name = -1e-9 * self.tracing.problem.size, self.target.name
+        found = [name] if ladder.values[0] >= 0 and new[0] < least else []
+        if len(self.columns) > 1 and (new < ladder.values).any():
+            for x in self.columns:
+                old = self.book[x][ladder.rows]
+                if old.min() >= 0 and (old + self.delta({x: 1.0})[ladder.rows]).min() < least:
+                    found.append(x)
+        return found
+
     def exactly(self, x: str) -> Floats | None:
         return self.values if self._shares.is_whole(x) else None
 
@@ -54,21 +67,27 @@ class Transport(Change):
 
 
 class _DeviationShares(LossShares):
-    """By how far each part lies beyond its mean, on the side of its own mean that the sum is on.
+    """By how far each part lies beyond its median, on the side to which the parts lean together.
 
-    So a bad year is worsened in the parts that made it bad, and a fixed amount never moves.
+    So a bad year is worsened in the parts that made it bad. A fixed amount never moves, and nor
+    does a part that is usually zero, in the years in which it is.
     """
 
     @functools.cached_property
+    def _medians(self) -> dict[str, float]:
+        return {x: self.book.value_at_risk(x, 0.5) for x in self.target.terms}
+
+    @functools.cached_property
     def _sides(self) -> Floats:
-        name = self.target.name
-        return np.where(self.book[name] >= self.book.mean(name), 1.0, -1.0)
+        terms = self.target.terms
+        usual = math.fsum(factor * self._medians[x] for x, factor in terms.items())
+        return np.where(self.target.added_up(terms) >= usual, 1.0, -1.0)
 
     def _losses(self, terms: Terms) -> Floats:
         losses = np.zeros(len(self.book))
         for x, factor in terms.items():
             own = self.target.terms[x]
-            beyond = np.maximum(self._sides * own * (self.book[x] - self.book.mean(x)), 0)
-            # A row in which every part is at its mean is shared by the parts' SDs.
+            beyond = np.maximum(self._sides * own * (self.book[x] - self._medians[x]), 0)
+            # A row in which every part is at its median is shared by the parts' SDs.
             losses += factor / own * (beyond + 1e-12 * self.book.sd(x))
         return losses

@@ -47,8 +47,8 @@ _WASSERSTEIN = (
     "beyond the simulated years. Standard errors allow for its having been found on the same ones."
 )
 _SHARING = (
-    "In each scenario, the parts share the move by how far each lies beyond its own mean, on the "
-    "same side as their sum."
+    "In each scenario, the parts share the move by how far each lies beyond its own median, on the "
+    "side to which they lean together."
 )
 
 

@@ -107,6 +107,8 @@ def test_a_pool_is_as_weak_as_its_weakest_stress_even_when_read_back():
         (lambda: sl.pool([FIRST, sl.stress(sl.Scenarios(DATA), A)]), "different books"),
         (lambda: sl.pool([FIRST, sl.shock(BOOK, sl.Add("a", 1))]), "A shock cannot"),
         (lambda: sl.pool(FIRST), "a list of stresses"),
+        (lambda: sl.pool([FIRST, SECOND], {0: 0.7, 1: 0.3}), "2 weights"),
+        (lambda: sl.pool({"a": FIRST}), "a list of stresses"),
         (lambda: sl.pool([]), "a list of stresses"),
         (lambda: sl.Mean("a", by=0.1, confidence=60), "Write 60% as 0.6"),
         (lambda: sl.worst_case(BOOK, "b", sl.Mean("a", by=0, confidence=0.5), budget=1), "confid"),

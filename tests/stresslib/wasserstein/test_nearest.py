@@ -219,14 +219,52 @@ def test_the_unit_has_no_say(scale, offset):
 
 
 def test_the_parts_share_a_move_as_they_made_the_year_bad_or_good():
-    parts = {"a": [0, 0, 8, 4], "b": [0, 4, 0, 8], "premium": [-5] * 4}
+    parts = {"a": [0, 0, 0, 8, 1], "b": [1, 4, 3, 0, 8], "premium": [-5] * 5}
     book = sl.Scenarios(parts).derive({"total": list(parts)})
     hit = sl.stress(book, sl.Mean("total", plus=6), **W)
-    # Both means are 3. The deviations are (−3, −3), (−3, 1), (5, −3) and (1, 5).
-    assert hit["a"] - book["a"] == pytest.approx([3, 6, 6, 1])
-    assert hit["b"] - book["b"] == pytest.approx([3, 0, 0, 5], abs=1e-9)
-    assert hit["premium"].tolist() == [-5] * 4
+    # The medians are 0 and 3. The third year is at both, and is shared by the SDs.
+    by_sd = 6 * book.sd("a") / (book.sd("a") + book.sd("b"))
+    assert hit["a"] - book["a"] == pytest.approx([0, 0, by_sd, 6, 1], abs=1e-9)
+    assert hit["b"] - book["b"] == pytest.approx([6, 6, 6 - by_sd, 0, 5], abs=1e-9)
+    assert hit["premium"].tolist() == [-5] * 5 and not hit.cautions
     assert sl.stress(book, sl.Mean("a", plus=1), **W)["total"] == pytest.approx(book["total"] + 1)
+    lower = sl.stress(book, sl.Mean("total", plus=-2), **W)
+    assert 'now negative in "a", "b"' in lower.cautions[0]
+
+
+def test_a_var_that_the_edge_of_a_raised_tail_cuts_is_weak_and_spans_the_jump():
+    book = quantiles(stats.gamma(2), 19_999)
+    hit, was = sl.stress(book, sl.ES("x", 0.995, plus=5), **W), book.value_at_risk("x", 0.995)
+    row = sl.estimates.estimates(hit, ["x"], [0.995]).iloc[2]
+    assert row["status"] == "weak" and row["lower"] < was < was + 5 < row["upper"]
+    assert "now jump from" in hit.cautions[0]
+    between = sl.stress(GAMMA, sl.ES("x", 0.9, plus=5), **W)
+    assert between.value_at_risk("x", 0.9) == GAMMA.value_at_risk("x", 0.9) and not between.cautions
+
+
+def test_a_distortion_whose_weights_have_no_mean_square_is_cautioned():
+    steep, mild = (
+        sl.stress(NORMAL, sl.DistortedMean("x", ProportionalHazards(r), plus=1), **W)
+        for r in (0.5, 0.8)
+    )
+    assert "largest scenario alone" in steep.cautions[0] and steep.distance().status == "weak"
+    assert not mild.cautions
+
+
+def test_ties_are_parted_where_only_that_can_raise_an_sd():
+    book = sl.Scenarios({"x": [0] * 990 + [100] * 10})
+    hit = sl.stress(book, sl.SD("x", by=0.5), sl.ES("x", 0.99, by=0), **W)
+    # The mean and the tail stay, so all that the variance gains is distance.
+    assert hit.divergence == pytest.approx(math.sqrt(1.25 * 99), rel=1e-4)
+    assert (hit.mean("x"), hit.sd("x")) == pytest.approx((1, 1.5 * math.sqrt(99)))
+    constant = sl.stress(sl.Scenarios({"x": [7] * 50}), sl.SD("x", to=1), **W)
+    assert (constant.sd("x"), constant.divergence) == pytest.approx((1, 1), rel=1e-4)
+
+
+def test_a_mean_that_an_sd_holds_cannot_be_pushed():
+    with pytest.raises(sl.InvalidInput, match="holds the mean in place"):
+        sl.worst_case(GAMMA, "x", sl.SD("x", at_most=99), budget=1, **W)
+    assert "cannot be pushed" in sl.worst_case(GAMMA, "x", sl.SD("x", by=0), budget=1).cautions[0]
 
 
 def test_it_chains_with_stresses_and_is_pickled():
@@ -281,6 +319,14 @@ def test_the_range_is_the_one_that_cvxpy_finds():
     sd = figure_in_cvxpy(views[1], y, book.probabilities[order], book.mean("x"))
     least = cp.Problem(cp.Minimize(sd), rules).solve(cp.CLARABEL)
     assert caught.value.reachable == pytest.approx((least, math.inf), rel=1e-4)
+
+
+def test_a_spread_that_only_the_best_years_could_give_is_not_called_impossible():
+    views = sl.SD("x", by=1), sl.DistortedMean("x", Wang(0.5), by=-0.1)
+    with pytest.raises(sl.InfeasibleStress, match=r"more spread.*SD of .x. can only lie") as caught:
+        sl.stress(small_book(0), *views, **W)
+    inside = views[0].bounded(*[np.mean(caught.value.reachable)] * 2)
+    assert sl.stress(small_book(0), inside, views[1], **W).sd("x") == pytest.approx(inside.at_most)
 
 
 def test_views_that_cost_more_than_the_budget_say_how_much():
