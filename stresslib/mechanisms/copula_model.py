@@ -14,6 +14,11 @@ from stresslib.copulas import Copula, Independent
 from stresslib.errors import InvalidInput
 from stresslib.scenarios import Scenarios
 
+# SciPy finds some upper quantiles from 1 − p. Not far under this they stop, or jump to the top.
+_FAR = 1e-10
+_MOST_COUNTS = 2**20
+_STEPS = 50
+
 
 class CopulaModel:
     """Risk factors with these distributions and this dependence, and what follows from them.
@@ -73,7 +78,7 @@ class CopulaModel:
         for (name, marginal), row in zip(self._marginals.items(), scores, strict=True):
             values, upper, tails = np.empty(len(row)), row > 0, scipy.special.ndtr(-np.abs(row))
             with np.errstate(all="ignore"):
-                values[upper] = marginal.isf(tails[upper])
+                values[upper] = _upper_quantiles(marginal, tails[upper])
                 values[~upper] = marginal.ppf(tails[~upper])
             if not (is_known := np.isfinite(values)).all():
                 raise InvalidInput(
@@ -82,3 +87,42 @@ class CopulaModel:
                 )
             columns[name] = values
         return Scenarios(columns).derive(self._derive)
+
+
+def _upper_quantiles(marginal: Any, tails: Floats) -> Floats:
+    """The least values that are exceeded with a probability of at most ``tails``."""
+    if hasattr(marginal.dist, "xk") or not (far := tails < _FAR).any():
+        return np.asarray(marginal.isf(tails))
+    values, beyond = np.empty(len(tails)), _far_counts if hasattr(marginal, "pmf") else _far_amounts
+    values[~far], values[far] = marginal.isf(tails[~far]), beyond(marginal, tails[far])
+    return values
+
+
+def _far_amounts(marginal: Any, tails: Floats) -> Floats:
+    """SciPy's own, moved up by bisection where its survival function shows them to be short."""
+    values = np.array(marginal.isf(tails))
+    if (short := marginal.sf(values) > 1.01 * tails).any():
+        low, wanted = values[short], tails[short]
+        width = low - marginal.median()
+        for _ in range(_STEPS):
+            width[marginal.sf(low + width) > wanted] *= 2
+        for _ in range(_STEPS):
+            width /= 2
+            low += width * (marginal.sf(low + width) > wanted)
+        values[short] = low
+    return values
+
+
+def _far_counts(marginal: Any, tails: Floats) -> Floats:
+    """From the probabilities of the counts, added up from the top. NaN if those fall too slowly."""
+    shapes, options = marginal.args[: marginal.dist.numargs], dict(marginal.kwds)
+    shift = options.pop("loc", sum(marginal.args[len(shapes) :]))
+    count, size = marginal.dist(*shapes, **options), 64
+    start = float(count.isf(_FAR))
+    while size <= _MOST_COUNTS:
+        masses = count.pmf(start + np.arange(1, size + 1))
+        if masses[size // 2 :].sum() <= 1e-6 * tails.min():
+            survival = np.cumsum(masses[::-1])[::-1]
+            return np.asarray(shift + start + np.searchsorted(-survival, -tails))
+        size *= 4
+    return np.full(len(tails), np.nan)

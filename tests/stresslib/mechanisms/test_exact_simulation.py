@@ -183,3 +183,29 @@ def test_a_bad_model_or_option_is_refused():
         CopulaModel({"a": stats.expon()}, copulas.Gumbel(2))
     with pytest.raises(sl.InvalidInput, match='no kendall option "shape"'):
         Mechanism("kendall", shape="power")
+
+
+@pytest.mark.parametrize("shift", [0, 0.1])
+def test_a_far_count_is_not_the_largest_possible(shift):
+    # In whole numbers, 100¹⁰⁰⁰ P(N = k) is C(1000, k) 99^(1000 − k).
+    masses = [math.comb(1000, k) * 99 ** (1000 - k) for k in range(1001)]
+    survival = np.array([sum(masses[k + 1 :]) / 100**1000 for k in range(200)])
+    scores = np.array([2, 6, 7.5, 8.6, 10, 19])
+    expected = [shift + np.argmax(survival <= special.ndtr(-z)) for z in scores]
+    model = CopulaModel({"deaths": stats.binom(1000, 0.01, shift)})
+    years = model.simulate_given("deaths", scores, np.random.default_rng(1))
+    assert years["deaths"] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("count", [stats.binom(n=1000, p=0.01), stats.poisson(2)], ids=["b", "p"])
+def test_a_count_under_a_heavy_stress_has_the_mean_of_its_distorted_survival(count):
+    years = simulate(CopulaModel({"n": count}), Mechanism("marginal", 0.85), n=N, rng=1)
+    expected = (count.sf(np.arange(150)) ** 0.15).sum()
+    assert abs(years.mean("n") - expected) < 3 * years.sd("n") / math.sqrt(N) < 0.02 * expected
+
+
+def test_a_truncated_normal_s_far_quantiles_do_not_stop():
+    scores = np.array([1.0, 7, 9, 15])
+    model = CopulaModel({"a": stats.truncnorm(0, 50)})
+    years = model.simulate_given("a", scores, np.random.default_rng(1))
+    assert years["a"] == pytest.approx(-special.ndtri(special.ndtr(-scores) / 2), rel=1e-5)
