@@ -120,6 +120,8 @@ def across(
     require_mechanism(mechanism)
     if not isinstance(books, Mapping) or not books:
         raise InvalidInput('Give the books by name, as in {"North": north, "South": south}.')
+    if not isinstance(own_funds, Mapping | None):
+        raise InvalidInput(f'Give own_funds by book, as in {{"North": 120}}, not {own_funds!r}.')
     columns = columns if isinstance(columns, str | Mapping) else list(columns)
     factors, totals = _by_book(columns, books, "columns"), _by_book(total, books, "total")
     funds = _by_book(dict.fromkeys(books) | dict(own_funds or {}), books, "own_funds")

@@ -5,9 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+import numpy as np
+
 from data_contracts.analyses.mechanism import MechanismSpec
 from data_contracts.lake.results import AMOUNT, Result
+from data_contracts.plan.deriving import derived
 from stresslib import Scenarios
+from stresslib._arrays import Floats
 from stresslib._format import listing
 from stresslib.charts import stresses
 from stresslib.estimates.estimator import Estimator
@@ -19,6 +23,22 @@ from tasks.findings.figures import measure_words
 from tasks.findings.quantities import estimated, number
 
 _MOST_CORRELATED = 8
+
+
+@dataclass(frozen=True)
+class PlannedModel:
+    """The plan's model, whose new years have the plan's derived variables as its baseline has."""
+
+    context: Context
+
+    @property
+    def factors(self) -> list[str]:
+        return factors_of(self.context.model)
+
+    def simulate_given(self, factor: str, scores: Floats, rng: np.random.Generator) -> Scenarios:
+        years = self.context.model.simulate_given(factor, scores, rng=rng)
+        years = years if isinstance(years, Scenarios) else Scenarios(years)
+        return derived(years, self.context.plan.derive) if self.context.plan.derive else years
 
 
 @dataclass(frozen=True)
@@ -57,7 +77,7 @@ def _compute(spec: MechanismSpec, context: Context) -> ExactYears:
     given = [spec.column] if spec.column else spec.columns or factors_of(context.model)
     factors = [str(x) for x in given]
     mechanism = spec.mechanism(factors, total)
-    years = simulate(context.model, mechanism, factors, n=len(book), rng=context.seed)
+    years = simulate(PlannedModel(context), mechanism, factors, n=len(book), rng=context.seed)
     shown = [x for x in factors if x in book and x in years]
     sides = {"baseline": book, "exact": years}
     if shown == factors:

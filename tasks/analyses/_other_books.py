@@ -43,7 +43,9 @@ def added_to(outcome: Outcome, own: RankStress, spec: MechanismSpec, context: Co
         charts=[chart, *outcome.charts],
         cautions=[*outcome.cautions, *doubts],
         method=paragraph(outcome.method, _method(found, spec, context)),
-        closing=paragraph(outcome.closing, _answer(found), _coverage(found)),
+        closing=paragraph(
+            outcome.closing, _answer(found), _coverage(found), _no_relief(found, context)
+        ),
     )
 
 
@@ -133,13 +135,30 @@ def _answer(found: MarketStress) -> str:
     return paragraph(*said)
 
 
-def _coverage(found: MarketStress) -> str:
-    ratios = {x: one.after.get("coverage_ratio") for x, one in found.books.items()}
-    short = [
-        f'"{x}" ({marked(estimated(ratio, percent=True))})'
-        for x, ratio in ratios.items()
-        if ratio is not None and ratio.value < 1
+def _no_relief(found: MarketStress, context: Context) -> str:
+    """The other books whose requirement falls by less than the mean that is taken off it rises."""
+    masked = [
+        name
+        for name, one in found.books.items()
+        if name != context.plan.book
+        and 0 < -one.change["capital_requirement"].value < one.change["mean"].value
     ]
+    if not masked or not context.plan.capital.less_mean:
+        return ""
+    return (
+        f"The fall in {listing(masked, 5)} is no relief: the requirement is measured from the mean "
+        "loss, which rises by more."
+    )
+
+
+def _coverage(found: MarketStress) -> str:
+    short = []
+    for name, one in found.books.items():
+        was, now = one.before.get("coverage_ratio"), one.after.get("coverage_ratio")
+        if was is not None and now is not None and now.value < 1:
+            before, after = (marked(estimated(ratio, percent=True)) for ratio in (was, now))
+            already = f", and already {before} before the stress" if was.value < 1 else ""
+            short.append(f'"{name}" ({after}{already})')
     return f"Own funds then fall short of it in {joined(short, 6)}." if short else ""
 
 

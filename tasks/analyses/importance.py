@@ -20,6 +20,7 @@ from stresslib.diagnostics import FEW_IN_TAIL
 from stresslib.estimates.intervals import Estimate, least_supported
 from stresslib.mechanisms.simulation import factors_of
 from tasks.analyses import analysis
+from tasks.analyses._exact_years import PlannedModel
 from tasks.findings import Chart, Context, Outcome, ReportTable, correlations, paragraph, weak_if
 from tasks.findings.context import lines_or_parts
 from tasks.findings.figures import measure_words
@@ -56,7 +57,7 @@ def perform(spec: ImportanceSpec, context: Context) -> Outcome:
 
 def _compute(spec: ImportanceSpec, context: Context) -> ImportanceFindings:
     book, x, measure, level = context.book, context.column(spec.output), spec.measure, spec.level
-    model = context.model if spec.exact else None
+    model = PlannedModel(context) if spec.exact else None
     names = lines_or_parts(
         spec.lines or (tuple(factors_of(model)) if spec.exact else None), context.roles
     )

@@ -79,3 +79,9 @@ def test_cautions_name_their_books_and_a_constant_has_no_rise():
 def test_a_fault_names_its_book(columns, options, words):
     with pytest.raises(sl.InvalidInput, match=words):
         across(BOOKS, Mechanism("mixture", 0.2), columns, **options)
+
+
+def test_own_funds_are_given_by_book():
+    books = {"A": sl.Scenarios({"total": [1, 2, 3]})}
+    with pytest.raises(sl.InvalidInput, match="own_funds by book"):
+        across(books, Mechanism("marginal", 0.2), "total", own_funds=5)

@@ -1,5 +1,6 @@
 """Distortions, further mechanisms, exact simulation and other books, from a plan to the lake."""
 
+import html
 import math
 
 import numpy as np
@@ -161,3 +162,50 @@ analyses:
     covered = rows["both", "peer stressed", "Result", "coverage_ratio", 0.9]
     assert covered.value == pytest.approx(830 / 900 / level, rel=0.002)
     assert "Own funds then fall short of it in" in page
+
+
+@pytest.mark.slow
+def test_exact_years_have_the_plan_s_derived_variables(tmp_path):
+    (tmp_path / "own.py").write_text(OWN)
+    summary, rows, _ = run(
+        tmp_path,
+        MODEL
+        + """
+derive: {over: "max(a - 2, 0)"}
+analyses:
+  heavy: {kind: mechanism, method: marginal, column: a, theta: 0.5, exact: true}
+  then: {kind: stress, after: heavy, views: [{measure: mean, column: over, by: 0.1}]}
+  who: {kind: importance, exact: true, output: over, lines: [a]}
+""",
+    )
+    assert not summary.failures
+    # Under the stress "a" is exponential with the mean 2.
+    for name, expected in (("heavy", 2 / math.e), ("then", 2.2 / math.e)):
+        mean = rows[name, "", "over", "mean", None]
+        assert abs(mean.value - expected) < 3 * mean.std_error < 0.05
+    var = rows["who", "a", "over", "value_at_risk", 0.99]
+    assert abs(var.value - 2 * math.log(100) + 2) < 3 * var.std_error < 0.6
+
+
+@pytest.mark.slow
+def test_a_book_that_was_short_already_is_told_so_and_a_lower_requirement_is_no_relief(tmp_path):
+    pd.DataFrame({"a": GRID, "b": 0 * GRID}).to_parquet(tmp_path / "drop.parquet")
+    pd.DataFrame({"total": np.arange(1, 1001)}).to_csv(tmp_path / "peer.csv", index=False)
+    page = run(
+        tmp_path,
+        DROP
+        + """
+capital: {level: 0.9}
+analyses:
+  both:
+    kind: mechanism
+    method: marginal
+    column: total
+    shape: power
+    theta: 1
+    books: {peer: {file: peer.csv, drop: {total: total}, own_funds: 319.6}}
+""",
+    )[2]
+    # The VaR of 900 rises to 949 and the mean of 500.5 to 667. 319.6 is 80% of 399.5.
+    assert 'The fall in "peer" is no relief' in html.unescape(page)
+    assert "already 80.0% before the stress" in page
