@@ -10,7 +10,8 @@ import scipy
 from stresslib.dynamic.baseline import BaselineProcess
 from stresslib.dynamic.numerics.existence import is_heavy_tailed
 from stresslib.dynamic.numerics.lattice import JumpProcess
-from stresslib.dynamic.severities.jumps import Jumps, SeverityMixture, points_of
+from stresslib.dynamic.severities.jumps import SeverityMixture, points_of
+from stresslib.dynamic.severities.severity import Severity
 from stresslib.errors import InvalidInput
 from stresslib.maxloss import Prior
 
@@ -19,6 +20,7 @@ _RARE, _HARDLY = 1e-12, 1e-4
 # Two integrals of a total under a copula must agree this well.
 _AGREEMENT = 2e-3
 _CELLS = 20_000
+_GAMMAS = ("gamma", "expon", "erlang", "chi2")
 _REMEDY = (
     "The worst model at this radius rests on claims too rare to compute with. Ask for a smaller "
     "radius, or put a lower limit on each claim."
@@ -36,6 +38,7 @@ class _Term:
         order = np.argsort(values)[masses[np.argsort(values)] > 0]
         self.values, self.masses = values[order], masses[order] / masses.sum()
         self.rare = np.cumsum(self.masses[::-1])[::-1] < _RARE
+        self.mean, self.highest = float(self.values @ self.masses), float(self.values[-1])
 
     def cgf(self, theta: float) -> float:
         exponents = theta * self.values
@@ -45,6 +48,37 @@ class _Term:
         if np.abs(exponents).max() < 30:
             return math.log1p(self.masses @ np.expm1(exponents))
         return float(scipy.special.logsumexp(exponents, b=self.masses))
+
+
+class _GammaTerm:
+    """Uncapped gamma claims, whose worst case is known however rare the claims that it rests on."""
+
+    highest = math.inf
+
+    def __init__(self, term: SeverityMixture) -> None:
+        self.parts = []
+        for share, severity in term:
+            law = severity.distribution
+            low = float(law.support()[0])
+            scale = float(law.var() / (law.mean() - low))
+            above_zero = share * (1 - float(severity.atoms()[1].sum()))
+            self.parts.append((above_zero, low, float(law.mean() - low) / scale, scale))
+        self.mean = sum(share * (low + shape * scale) for share, low, shape, scale in self.parts)
+
+    def cgf(self, theta: float) -> float:
+        if any(theta * scale >= 1 for *_, scale in self.parts):
+            return math.inf
+        return math.log1p(
+            sum(
+                share * math.expm1(theta * low - shape * math.log1p(-theta * scale))
+                for share, low, shape, scale in self.parts
+            )
+        )
+
+
+def _is_gamma(severity: Severity) -> bool:
+    family = getattr(getattr(severity.distribution, "dist", None), "name", None)
+    return family in _GAMMAS and math.isinf(severity.limit)
 
 
 def prior_of(process: BaselineProcess, column: str) -> Prior:
@@ -60,7 +94,8 @@ def prior_of(process: BaselineProcess, column: str) -> Prior:
     if is_heavy_tailed(JumpProcess(column, jumps, process.intensity, process.horizon)):
         return Prior.heavy_tailed(mean)
     count, shape = process.intensity * process.horizon, process._shape
-    terms, twin = _terms(jumps), _terms(jumps.twin)
+    terms = [_term(term) for term in jumps.terms]
+    twin = [] if jumps.twin is None else [_Term(term) for term in jumps.twin.terms]
 
     def compounded(growth: float) -> float:
         return count * growth if math.isinf(shape) else -shape * math.log1p(-count * growth / shape)
@@ -75,12 +110,12 @@ def prior_of(process: BaselineProcess, column: str) -> Prior:
         return compounded(growth)
 
     # The mean of the very points that are tilted, which the search for θ compares with.
-    own_mean = count * sum(float(term.values @ term.masses) for term in terms)
-    if sum(term.values[-1] for term in terms) <= 0:
+    own_mean = count * sum(term.mean for term in terms)
+    if sum(term.highest for term in terms) <= 0:
         none = math.exp(compounded(jumps.zero_share - 1))
         return Prior(cgf, mean=own_mean, theta_max=math.inf, supremum=0.0, mass_at_supremum=none)
     return Prior(cgf, mean=own_mean, theta_max=math.inf, remedy=_REMEDY)
 
 
-def _terms(jumps: Jumps | None) -> list[_Term]:
-    return [] if jumps is None else [_Term(term) for term in jumps.terms]
+def _term(term: SeverityMixture) -> _Term | _GammaTerm:
+    return _GammaTerm(term) if all(_is_gamma(severity) for _, severity in term) else _Term(term)

@@ -121,3 +121,21 @@ def test_tails_that_allow_no_finite_answer_get_none():
         CompoundPoisson(5, stats.pareto(0.9)).prior()
     with pytest.raises(sl.InvalidInput, match="too rare to compute with"):
         max_loss(CompoundPoisson(5, stats.invgauss(1)).prior(), radius=20)
+
+
+@pytest.mark.parametrize("k", [1, 2, 6])
+@pytest.mark.parametrize(
+    ("severity", "growth"),
+    [
+        (stats.expon(scale=1e6), lambda u: 1 / (1 - u) - 1),
+        (stats.gamma(0.5, 2e6, 1e6), lambda u: np.exp(2 * u) * (1 - u) ** -0.5 - 1),
+        (
+            sl.dynamic.Severity(stats.gamma(2, scale=1e6), zero_share=0.75),
+            lambda u: ((1 - u) ** -2 - 1) / 4,
+        ),
+    ],
+    ids=["exponential", "shifted", "mostly zero"],
+)
+def test_rare_gamma_claims_have_a_max_loss_at_any_radius(severity, growth, k):
+    found = max_loss(CompoundPoisson(0.1, severity).prior(), radius=k).value
+    assert found == pytest.approx(1e6 * by_the_theorem(lambda u: 0.1 * growth(u), 1, k), rel=1e-5)
