@@ -2,7 +2,7 @@
 
 from stresslib.sensitivity.distances import measures
 from stresslib.sensitivity.orders import stochastic_order
-from stresslib.sensitivity.ranking import ranked, shortfall_ranking
+from stresslib.sensitivity.ranking import ranked, shortfall_lead, shortfall_ranking
 from stresslib.sensitivity.ranking_curves import shortfall_curves
 from stresslib.sensitivity.reverse import reverse_forward
 from stresslib.sensitivity.weight_bands import mean_weights
@@ -13,6 +13,7 @@ __all__ = [
     "ranked",
     "reverse_forward",
     "shortfall_curves",
+    "shortfall_lead",
     "shortfall_ranking",
     "stochastic_order",
 ]

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import math
 from collections.abc import Iterable
 from concurrent.futures import Executor
@@ -16,6 +15,7 @@ from stresslib._parallel import Progress, spread
 from stresslib.divergences import Divergence, named
 from stresslib.errors import InfeasibleStress, InvalidInput
 from stresslib.estimates.estimator import Estimator
+from stresslib.estimates.intervals import Estimate
 from stresslib.scenarios import Scenarios
 from stresslib.stressed import Stressed, require_scenarios
 from stresslib.stressing import stress, worst_case
@@ -123,30 +123,62 @@ def shortfall_ranking(
         >>> table["expected_shortfall"].round(6).to_dict()
         {'a': 8.6, 'b': 7.4}
     """
-    if (budget is None) == (by is None):
-        raise InvalidInput(
-            "Give either budget= (a divergence) or by= (a share of each input's mean), as a "
-            f"positive number. They are {budget!r} and {by!r}."
-        )
-    name, given = ("budget=", budget) if by is None else ("by=", by)
-    size = checked_number(given, name, above=0)
-    checked_choice(direction, "direction", ("up", "down", "both"))
-    require_scenarios(book)
-    level = checked_level(level)
-    baseline = book.expected_shortfall(output, level)
+    study = _InputStresses.of(book, output, budget, by, level, divergence, direction)
     own = book.variables.full_name(output)
     inputs = [x for x in book.columns if x != own] if columns is None else book.chosen(columns)
-    study = _InputStresses(book, output, level, baseline, named(divergence), size, by is None)
-    ways: tuple[Direction, ...] = ("up", "down") if direction == "both" else (direction,)
-    outcomes = spread(
-        functools.partial(study.worst, ways), inputs, executor=executor, progress=progress
-    )
+    outcomes = spread(study.worst, inputs, executor=executor, progress=progress)
     table = pd.DataFrame(
         map(asdict, outcomes),
         index=pd.Index(inputs, name="variable"),
         columns=[field.name for field in fields(_RankingRow)],
     )
     return ranked(table.astype({"change": float}), "change")
+
+
+def shortfall_lead(
+    book: Scenarios,
+    output: str,
+    first: str,
+    second: str,
+    *,
+    budget: float | None = None,
+    by: float | None = None,
+    level: float = 0.95,
+    divergence: str | Divergence = "kl",
+    direction: Direction | Literal["both"] = "both",
+) -> Estimate:
+    """By how much more one input moves the ES than another, in a ``shortfall_ranking``.
+
+    Both are stressed on the same scenarios, so their errors do not add up as independent ones do.
+
+    Args:
+        book, output, budget, by, level, divergence, direction: As for ``shortfall_ranking``.
+        first, second: The two inputs.
+
+    Returns:
+        The size of the first's change less that of the second's, with its paired standard error.
+        Sampling error could swap the two if the 95% interval holds zero.
+
+    Raises:
+        InvalidInput: An argument is invalid.
+        InfeasibleStress: One of the inputs cannot be moved.
+        SolverFailure: As for ``stress``.
+
+    Example:
+        >>> book = sl.Scenarios({"a": [0, 0, 10, 10], "b": [0, 1, 0, 1]})
+        >>> round(shortfall_lead(book, "a + b", "a", "b", by=0.2, level=0.25).value, 6)
+        1.2
+    """
+    study = _InputStresses.of(book, output, budget, by, level, divergence, direction)
+    measure = ("expected_shortfall", study.level)
+    [usual], sizes = Estimator(book).chosen(output, measure), []
+    for x in (first, second):
+        found, notes = study.possible(x)
+        if not found:
+            raise InfeasibleStress(f'"{x}" has no place in the ranking. {" ".join(notes)}')
+        [stressed] = Estimator(found[study.worse_way(found)]).chosen(output, measure)
+        sizes.append((stressed - usual) * math.copysign(1, stressed.value - usual.value))
+    return sizes[0].change_from(sizes[1])
 
 
 @dataclass(frozen=True)
@@ -158,6 +190,32 @@ class _InputStresses:
     divergence: Divergence
     size: float
     is_budget: bool
+    ways: tuple[Direction, ...]
+
+    @classmethod
+    def of(
+        cls,
+        book: Scenarios,
+        output: str,
+        budget: float | None,
+        by: float | None,
+        level: float,
+        divergence: str | Divergence,
+        direction: Direction | Literal["both"],
+    ) -> _InputStresses:
+        if (budget is None) == (by is None):
+            raise InvalidInput(
+                "Give either budget= (a divergence) or by= (a share of each input's mean), as a "
+                f"positive number. They are {budget!r} and {by!r}."
+            )
+        name, given = ("budget=", budget) if by is None else ("by=", by)
+        size = checked_number(given, name, above=0)
+        checked_choice(direction, "direction", ("up", "down", "both"))
+        require_scenarios(book)
+        level = checked_level(level)
+        baseline = book.expected_shortfall(output, level)
+        ways: tuple[Direction, ...] = ("up", "down") if direction == "both" else (direction,)
+        return cls(book, output, level, baseline, named(divergence), size, by is None, ways)
 
     def stressed(self, x: str, way: Direction) -> Stressed:
         if self.is_budget:
@@ -167,24 +225,29 @@ class _InputStresses:
         view = Mean(x, by=self.size if way == "up" else -self.size)
         return stress(self.book, view, divergence=self.divergence)
 
-    def worst(self, ways: tuple[Direction, ...], x: str) -> _RankingRow:
+    def possible(self, x: str) -> tuple[dict[Direction, Stressed], list[str]]:
+        """The stresses of ``x`` that can be made, and why the others cannot."""
         if not self.is_budget and abs(self.book.mean(x)) <= 1e-12 * self.book.sd(x):
-            return _RankingRow(
-                note="Its mean is zero, so it cannot be moved by a share. Use a budget."
-            )
+            return {}, ["Its mean is zero, so it cannot be moved by a share. Use a budget."]
         if self.book.sd(x) == 0:
-            return _RankingRow(note="It is constant, so no stress can move it.")
+            return {}, ["It is constant, so no stress can move it."]
         found, notes = {}, []
-        for way in ways:
+        for way in self.ways:
             try:
                 found[way] = self.stressed(x, way)
             except InfeasibleStress as error:
                 notes.append(str(error))
+        return found, notes
+
+    def worse_way(self, found: dict[Direction, Stressed]) -> Direction:
+        return max(found, key=lambda way: found[way].expected_shortfall(self.output, self.level))
+
+    def worst(self, x: str) -> _RankingRow:
+        found, notes = self.possible(x)
         if not found:
             return _RankingRow(note=" ".join(notes))
-        shortfalls = {w: s.expected_shortfall(self.output, self.level) for w, s in found.items()}
-        way = max(shortfalls, key=shortfalls.__getitem__)
-        model = found[way]
+        model = found[way := self.worse_way(found)]
+        value = model.expected_shortfall(self.output, self.level)
         estimator, es = Estimator(model), ("expected_shortfall", self.level)
         figures = estimator.estimates(self.output, [self.level])
         shortfall, change = figures[es], estimator.changes(self.output, [self.level])[es]
@@ -197,8 +260,8 @@ class _InputStresses:
             mean=model.mean(self.output),
             sd=model.sd(self.output),
             value_at_risk=figures["value_at_risk", self.level].value,
-            expected_shortfall=shortfalls[way],
-            change=shortfalls[way] - self.baseline,
+            expected_shortfall=value,
+            change=value - self.baseline,
             std_error=shortfall.std_error,
             change_std_error=change.std_error,
             divergence=model.divergence,

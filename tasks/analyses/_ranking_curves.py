@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,9 +15,10 @@ from data_contracts.analyses.shortfall_ranking import ShortfallRankingSpec
 from data_contracts.lake.results import Result
 from stresslib._format import listing, percentage
 from stresslib.charts.ranking import shortfall_lines
+from stresslib.divergences import Alpha
 from stresslib.estimates.influences import Z95
 from stresslib.estimates.intervals import Estimate, Status
-from stresslib.sensitivity import shortfall_curves
+from stresslib.sensitivity import shortfall_curves, shortfall_lead
 from stresslib.sensitivity.sides import MOST_COMPARED
 from tasks.findings import Cell, Chart, Context, Outcome, ReportTable, paragraph, weak_if
 from tasks.findings.drivers import is_clear
@@ -67,7 +68,9 @@ def with_curves(
         told, title = replace(curve, table=curve.table[is_told]), f"{subject}, by {curve.noun}"
         outcome = replace(
             outcome,
-            answer=paragraph(outcome.answer, _answer(told)),
+            answer=paragraph(
+                outcome.answer, _answer(told, functools.partial(is_close, spec, context))
+            ),
             results=[*outcome.results, *_rows(curve, output, spec.level, context)],
             tables=[*outcome.tables, _table(told, title, inputs)],
             charts=[*outcome.charts, *_charts(curve, title, inputs, unit)],
@@ -87,7 +90,7 @@ def _rows(curve: RankingCurve, output: str, level: float, context: Context) -> I
         yield Result(one.Index, "direction", 1 if one.direction == "up" else -1, point=point)
 
 
-def _leader(ranking: pd.DataFrame) -> str:
+def _leader(ranking: pd.DataFrame, are_close: Callable[[Any, Any], bool]) -> str:
     """Who is first at one point, as the start of a clause."""
     rows = list(ranking.dropna(subset="rank").itertuples())
     if not rows or any(row.withheld for row in rows):
@@ -99,20 +102,36 @@ def _leader(ranking: pd.DataFrame) -> str:
     if not clear[0]:
         return f'"{first.Index}" seems first, though its figure is too uncertain to be sure'
     among = "" if len(rows) == len(ranking) else " of those that can move so far"
-    if rest and is_close(first, rest[0]):
+    if rest and are_close(first, rest[0]):
         one, other = sorted([first.Index, rest[0].Index])
         return f'"{one}" and "{other}" are too close to call for first place{among}'
     return f'"{first.Index}" is first{among}'
 
 
-def is_close(first: Any, second: Any) -> bool:
-    """Whether sampling error could swap two rows of a ranking."""
-    margin = Z95 * math.hypot(first.change_std_error, second.change_std_error)
-    return bool(abs(first.change) - abs(second.change) < margin)
+def is_close(spec: ShortfallRankingSpec, context: Context, first: Any, second: Any) -> bool:
+    """Whether sampling error could swap two rows of a ranking, or of a point on its curves."""
+    alpha = getattr(first, "alpha", math.nan)
+    lead = shortfall_lead(
+        context.book,
+        context.column(spec.output),
+        first.Index,
+        second.Index,
+        budget=getattr(first, "budget", spec.budget),
+        by=getattr(first, "by", spec.by),
+        level=spec.level,
+        divergence=spec.divergence if math.isnan(alpha) else Alpha(alpha),
+        direction=spec.direction,
+    )
+    # A skewed interval may be short on the side of zero.
+    return not (lead.lower > 0 and lead.value > Z95 * lead.std_error)
 
 
-def _answer(curve: RankingCurve) -> str:
-    leaders = [(curve.place(at), _leader(one)) for at, one in curve.table.groupby(curve.along)]
+def _answer(curve: RankingCurve, are_close: Callable[[Any, Any], bool]) -> str:
+    # An input that moves nowhere on the curve has its own caution.
+    table = curve.table[curve.table["rank"].notna().groupby(level=0).transform("any")]
+    leaders = [(curve.place(at), _leader(one, are_close)) for at, one in table.groupby(curve.along)]
+    if not leaders:
+        return ""
     stretches = []
     for leader, run in itertools.groupby(leaders, key=lambda pair: pair[1]):
         first, *rest = (place for place, _ in run)

@@ -44,7 +44,7 @@ def perform(spec: ShortfallRankingSpec, context: Context) -> Outcome:
     subject = f'the {percentage(spec.level)} ES of "{found.output}"'
     outcome = Outcome(
         _question(subject, spec),
-        _answer(found, context),
+        _answer(found, spec, context),
         results=list(_rows(found, spec, context)),
         tables=[_table(found, spec)],
         charts=list(_charts(found, subject)),
@@ -92,7 +92,7 @@ def _question(subject: str, spec: ShortfallRankingSpec) -> str:
     return f"Which input moves {subject} most when its mean is {_MOVED[spec.direction]} {size}?"
 
 
-def _answer(found: RankingFindings, context: Context) -> str:
+def _answer(found: RankingFindings, spec: ShortfallRankingSpec, context: Context) -> str:
     ranked, output, usual, said = found.ranked, found.output, estimated(found.usual), []
     if len(withheld := ranked.index[ranked["withheld"]]):
         said.append(f"The sample cannot rank {listing(withheld, 5)}, which may well matter most.")
@@ -102,6 +102,10 @@ def _answer(found: RankingFindings, context: Context) -> str:
         none = f"No {'other ' if said else ''}input moves the ES by more than sampling error."
         return " ".join([*said, none] if rows else said)
     first, *rest = clear[:3]
+    if ahead := [row.Index for row in rows if row.rank < first.rank]:
+        said.append(
+            f"The sample puts {listing(ahead, 5)} first, but the change is within sampling error."
+        )
     moved = move(context, output, usual, estimated(figures(first)[0]))
     leads = "Of the others, " if said else ""
     said.append(
@@ -110,7 +114,7 @@ def _answer(found: RankingFindings, context: Context) -> str:
     following = [f'"{row.Index}" ({context.amount(output, _change(row, usual))})' for row in rest]
     if rest:
         said.append(f"Then {'come' if rest[1:] else 'comes'} {' and '.join(following)}.")
-        if is_close(first, rest[0]):
+        if is_close(spec, context, first, rest[0]):
             said.append("The first two are close enough for sampling error to swap them.")
     return paragraph(*said, reversed_in(context, *(row.Index for row in (first, *rest))))
 

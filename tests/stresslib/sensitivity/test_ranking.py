@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import stresslib as sl
-from stresslib.sensitivity import measures, ranked, shortfall_ranking
+from stresslib.sensitivity import measures, ranked, shortfall_lead, shortfall_ranking
 
 
 @pytest.fixture(scope="module")
@@ -100,3 +100,23 @@ def test_ties_share_a_rank_and_undefined_values_have_none():
 def test_bad_options_are_refused(linear, options):
     with pytest.raises(sl.InvalidInput, match=r"budget=|by= must be|no direction"):
         shortfall_ranking(linear, "Y", **options)
+
+
+@pytest.mark.parametrize(("correlation", "direction"), [(0.98, "both"), (-0.5, "up")])
+def test_a_lead_s_error_is_its_spread_over_fresh_samples(correlation, direction):
+    leads = []
+    for seed in range(150):
+        covariance = [[1, correlation], [correlation, 1]]
+        a, b = np.random.default_rng(seed).multivariate_normal([0, 0], covariance, 4000).T
+        book = sl.Scenarios({"a": a, "b": b, "Y": 4 * a + b})
+        leads.append(shortfall_lead(book, "Y", "a", "b", budget=0.02, direction=direction)[:2])
+    values, errors = np.transpose(leads)
+    # Each input moves by 0.2, and so moves Y by 0.2 times their covariance.
+    expected = 0.2 * (abs(4 + correlation) - abs(1 + 4 * correlation))
+    assert abs(values.mean() - expected) < 3 * values.std() / math.sqrt(150)
+    assert errors.mean() == pytest.approx(values.std(), rel=0.2)
+
+
+def test_an_input_that_cannot_move_has_no_lead(linear):
+    with pytest.raises(sl.InfeasibleStress, match=r'"flat" has no place.*constant'):
+        shortfall_lead(linear, "Y", "hedge", "flat", budget=0.1)

@@ -93,3 +93,37 @@ SWISS = "kind: swiss_solvency_test, scenarios: {a: {impact: 1, probability: 0.1}
 def test_a_curve_that_cannot_be_drawn_is_a_bad_plan(keys, message, tmp_path):
     with pytest.raises(BadPlan, match=message):
         parse_plan(f"{HEAD}analyses: {{it: {{{keys}}}}}", folder=tmp_path)
+
+
+@pytest.mark.slow
+def test_inputs_that_move_together_are_told_apart_by_their_paired_error(tmp_path):
+    a, noise = np.random.default_rng(1).normal(size=(2, 20_000))
+    # A budget of k²/2 moves the total by k through "a" and its twin, and by 0.97 k through "odd".
+    odd = 0.97 * a + math.sqrt(1 - 0.97**2) * noise
+    drop = pd.DataFrame({"total": a, "a": a, "odd": odd, "twin": 2 * a, "flat": 1})
+    drop.to_csv(tmp_path / "drop.csv", index=False)
+    ranking = "kind: shortfall_ranking, budget: 0.1, sizes: [0.05], columns"
+    pages = []
+    for other in ("odd", "twin"):
+        head = HEAD.replace("[odd]", "[odd, twin, flat]")
+        plan = f"{head}analyses: {{it: {{{ranking}: [a, {other}, flat]}}}}"
+        (tmp_path / "plan.yaml").write_text(plan)
+        preview(tmp_path / "plan.yaml", out=tmp_path / other)
+        pages.append(html.unescape((tmp_path / other / "report.html").read_text()))
+    assert '0.05 to 0.1, "a" is first.' in pages[0] and "to swap them" not in pages[0]
+    assert '"a" and "twin" are too close to call' in pages[1] and "to swap them" in pages[1]
+
+
+@pytest.mark.slow
+def test_a_first_place_within_sampling_error_is_not_passed_over_in_silence(tmp_path):
+    # A fifth more chance of 3 years in 3,000 that lose 1,000 adds 4 to the 95% ES. So few years
+    # give that an error of 1/√3 of itself. A fifth more on the mean of "odd" adds under 1.
+    a = np.where(np.arange(3000) < 3, 1000.0, 0)
+    odd = np.where(a > 0, 0.55, np.random.default_rng(1).exponential(0.5, 3000))
+    pd.DataFrame({"total": a + odd, "a": a, "odd": odd}).to_csv(tmp_path / "drop.csv", index=False)
+    head = HEAD.replace("parts: [a], factors: [odd]", "parts: [a, odd]")
+    analyses = "analyses: {it: {kind: shortfall_ranking, by: 0.2, direction: up}}"
+    (tmp_path / "plan.yaml").write_text(head + analyses)
+    preview(tmp_path / "plan.yaml", out=tmp_path / "out")
+    page = html.unescape((tmp_path / "out/report.html").read_text())
+    assert 'The sample puts "a" first, but the change is within sampling error.' in page
