@@ -42,6 +42,12 @@ _WORSE = {
     "convex": "in its spread, with the same mean",
     "stop_loss": "in its mean and its ES at every level, though not at every return period",
 }
+# An order that the simulated years do not show exactly is only one that they do not contradict.
+_UNCONTRADICTED = {
+    "first_order": "on some measures, and clearly better on none",
+    "convex": "in its spread, with no clear difference in the mean",
+    "stop_loss": "on some measures, and clearly better by no ES",
+}
 _METHOD = (
     "One stress is worse at every return period (first order) if its VaR is nowhere lower. If its "
     "ES is nowhere lower, it is worse in stop-loss order, and with the same mean in convex order "
@@ -143,18 +149,37 @@ def _answer(found: ComparisonFindings, context: Context) -> str:
     else:
         rivals = [pair for pair in reversed(pairs) if beaten.isdisjoint(pair.Index)]
         said = ["None is clearly the worst throughout.", *map(_told, rivals[:1])]
-    return paragraph(*said, _at_capital_level(found, context), reversed_in(context, found.x))
+    exception = _not_in_the_tail(found, worst[0], context) if worst else ""
+    levels = _at_capital_level(found, context)
+    return paragraph(*said, exception, levels, reversed_in(context, found.x))
 
 
 def _the_worst(title: str, pairs: list[Any]) -> str:
     is_first_order = all(pair.clear_order == "first_order" for pair in pairs)
+    who = sentence_case(_called(title))
+    if not all(map(_is_exact, pairs)):
+        how = _UNCONTRADICTED["first_order" if is_first_order else "stop_loss"]
+        return f"{who} is clearly worse than each of the others {how}."
     how = "at every return period" if is_first_order else "by the ES at every level"
-    return f"{sentence_case(_called(title))} is the worst {how}{_hedge(*pairs)}."
+    return f"{who} is the worst {how}."
 
 
-def _hedge(*pairs: Any) -> str:
-    is_exact = all((p.order, p.larger) == (p.clear_order, p.clear_larger) for p in pairs)
-    return "" if is_exact else ", as far as the sample can tell"
+def _is_exact(pair: Any) -> bool:
+    return bool((pair.order, pair.larger) == (pair.clear_order, pair.clear_larger))
+
+
+def _not_in_the_tail(found: ComparisonFindings, worst: str, context: Context) -> str:
+    """Where capital is set errors are wide, so a large difference can go unproved."""
+    for name in ("value_at_risk", "expected_shortfall"):
+        measure = (name, context.plan.capital.confidence)
+        figures = {title: one[measure].supported().value for title, one in found.figures.items()}
+        own = figures[worst]
+        if above := [_called(t) for t, value in figures.items() if value > own + 1e-9 * abs(own)]:
+            return (
+                f"{sentence_case(_called(worst))} may not be the worst for capital: the sample "
+                f"gives {joined(above, 6)} a higher {measure_words(*measure)}."
+            )
+    return ""
 
 
 def _told(pair: Any) -> str:
@@ -166,9 +191,10 @@ def _told(pair: Any) -> str:
     if pair.clear_order == "none":
         return f"Whether {first} or {second} is worse depends on the return period."
     worse, better = (first, second) if pair.clear_larger == pair.Index[0] else (second, first)
-    return (
-        f"{sentence_case(worse)} is worse than {better} {_WORSE[pair.clear_order]}{_hedge(pair)}."
-    )
+    if _is_exact(pair):
+        return f"{sentence_case(worse)} is worse than {better} {_WORSE[pair.clear_order]}."
+    how = _UNCONTRADICTED[pair.clear_order]
+    return f"{sentence_case(worse)} is clearly worse than {better} {how}."
 
 
 def _at_capital_level(found: ComparisonFindings, context: Context) -> str:

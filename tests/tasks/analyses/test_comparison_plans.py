@@ -91,3 +91,25 @@ def test_a_comparison_names_stresses_of_the_plan(keys, message, tmp_path):
     analyses = f"{{tail: {{kind: weights, column: a}}, it: {{kind: comparison, {keys}}}}}"
     with pytest.raises(BadPlan, match=message):
         parse_plan(f"{HEAD}analyses: {analyses}", folder=tmp_path)
+
+
+@pytest.mark.slow
+def test_a_shock_that_a_stress_overtakes_in_the_tail_is_not_called_worst_throughout(tmp_path):
+    # The stress makes this exponential's mean 1.15 and its 99.5% VaR 6.09. The shock gives 5.80.
+    total = -np.log(1 - np.arange(1, 4001) / 4001)
+    pd.DataFrame({"total": total, "a": total, "b": total}).to_csv(
+        tmp_path / "drop.csv", index=False
+    )
+    analyses = """analyses:
+  up: {kind: stress, views: [{measure: mean, by: 0.15}]}
+  hit: {kind: shock, add: {a: 0.5}}
+  nudge: {kind: shock, add: {a: 0.1}}
+  two: {kind: comparison, of: [up, hit]}
+  three: {kind: comparison, of: [up, hit, nudge]}
+"""
+    (tmp_path / "plan.yaml").write_text(HEAD + analyses)
+    preview(tmp_path / "plan.yaml", out=tmp_path / "out")
+    page = html.unescape((tmp_path / "out/report.html").read_text())
+    assert "worst at every return period" not in page and "than “up” at every return" not in page
+    assert "“hit” is clearly worse than each of the others on some measures" in page
+    assert "may not be the worst for capital: the sample gives “up” a higher 99.5% VaR" in page
