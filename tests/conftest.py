@@ -1,6 +1,7 @@
 """What every test shares: no connection beyond loopback, seeded examples, one Prefect server."""
 
 import os
+import re
 import runpy
 import shutil
 import subprocess
@@ -55,6 +56,12 @@ def _nothing_calls_out():
         attempts = BLOCKED.read_text()
         BLOCKED.unlink()
         pytest.fail(f"Something tried to reach beyond loopback:\n{attempts}")
+
+
+def pytest_collection_modifyitems(items):
+    """Workers must all collect the same ids, which a run in one process would not show."""
+    if unsteady := [item.nodeid for item in items if re.search(r" at 0x[0-9a-f]+", item.nodeid)]:
+        raise pytest.UsageError(f"A test's id holds a memory address. Name it: {unsteady[0]}")
 
 
 def require(found, what):
