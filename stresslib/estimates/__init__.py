@@ -3,7 +3,8 @@
 ``influences`` has the formulas, ``standard_errors`` applies them to a variable, and ``intervals``
 turns the result into 95% intervals. ``estimator`` adds how far the sample supports each figure,
 and ``tables`` lists them. ``expansion`` is a fast path, which only ``standard_errors`` calls.
-``distorted`` does all this for a distortion risk measure.
+``distorted`` does all this for a distortion risk measure, and ``view_influences`` and
+``view_figures`` for the figure of any view.
 """
 
 from stresslib.estimates.influences import influence, standard_error

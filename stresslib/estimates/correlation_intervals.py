@@ -15,8 +15,9 @@ import numpy as np
 from stresslib._arrays import Floats, Indices
 from stresslib.diagnostics import FEW_IN_TAIL, effective_count, is_unsteady
 from stresslib.estimates.fitted_values import chain
-from stresslib.estimates.influences import correlation_terms, of_mean, of_view_fits, spearman_terms
+from stresslib.estimates.influences import of_mean
 from stresslib.estimates.intervals import UNDEFINED, Estimate, Figure
+from stresslib.estimates.view_influences import correlation_terms, of_view_fits, spearman_terms
 from stresslib.scenarios import Scenarios
 from stresslib.scenarios.altered import Altered
 from stresslib.scenarios.long_tails import long_measures

@@ -6,8 +6,8 @@ from stresslib.diagnostics import FEW_IN_TAIL, effective_count, is_unsteady
 from stresslib.estimates.correlation_intervals import CorrelationEstimator
 from stresslib.estimates.distorted import distorted_figure
 from stresslib.estimates.estimator import Estimator
-from stresslib.estimates.influences import of_view
 from stresslib.estimates.intervals import Estimate, Figure, Status, probability
+from stresslib.estimates.view_influences import of_view
 from stresslib.scenarios import Scenarios
 from stresslib.scenarios.long_tails import LONG, tail_index
 from stresslib.views import (

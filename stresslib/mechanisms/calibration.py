@@ -15,6 +15,7 @@ from stresslib._format import figure
 from stresslib.divergences import Divergence, named
 from stresslib.errors import InfeasibleStress, InvalidInput, SolverFailure
 from stresslib.estimates import influences
+from stresslib.estimates.view_influences import of_view, of_view_fits
 from stresslib.mechanisms.family import Family
 from stresslib.mechanisms.ranks import is_sample, possible
 from stresslib.scenarios import Scenarios
@@ -106,13 +107,13 @@ class Target(Goal):
         return statistic(stressed, self.view)
 
     def influence(self, stressed: Stressed) -> Floats:
-        return influences.of_view(stressed, self.view) - self.aim_influence(stressed.baseline)
+        return of_view(stressed, self.view) - self.aim_influence(stressed.baseline)
 
     def aim_influence(self, book: Scenarios) -> Floats:
         """A relative target follows the baseline's figure; any other is a plain number."""
         if not self.view.is_change:
             return np.zeros(len(book))
-        return influences.of_view(book, self.view) * self.view.slope(self._start)
+        return of_view(book, self.view) * self.view.slope(self._start)
 
     def describe(self) -> str:
         return f"{figure(self.aim)} as {self.view.subject}"
@@ -151,7 +152,7 @@ class QuantileTarget(Target):
         width = np.ptp(stressed.quantile(self._x, [self._level - reach, self._level + reach]))
         density = float(2 * reach / width) if width else 0.0
         beyond = influences.of_mean(stressed, self._beyond)
-        if (fitted := influences.of_view_fits(stressed, self.view)) is not None:
+        if (fitted := of_view_fits(stressed, self.view)) is not None:
             beyond += density * fitted
         return beyond - density * self.aim_influence(stressed.baseline)
 

@@ -153,6 +153,10 @@ def _beyond_error(
     ]
     if exact.order == "same" or not any(signs):
         return _Verdict("same")
+    # A withheld tail proves nothing, but no order may be claimed against it.
+    for own, measure in zip(signs, ("value_at_risk", "expected_shortfall"), strict=False):
+        tails = (x for (name, _), x in changes.items() if (name, x.status) == (measure, "withheld"))
+        own |= {1 if x.value > 0 else -1 for x in tails if abs(x.value) > _TOLERANCE * scale}
     # An exact order stands. With equal means a crossing is certain, even if only one side shows.
     return exact if exact.order in ("first_order", "convex") else _verdict(*signs)
 

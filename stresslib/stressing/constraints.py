@@ -10,7 +10,7 @@ import numpy as np
 
 from stresslib._arrays import Floats, blocks
 from stresslib.errors import InvalidInput
-from stresslib.estimates.influences import rank_correlation_terms
+from stresslib.estimates.view_influences import rank_correlation_terms
 from stresslib.scenarios import Scenarios
 from stresslib.solver import Constraint, Unreachable
 from stresslib.views import (

@@ -21,9 +21,8 @@ from stresslib.estimates.influences import (
     exceeding,
     growth,
     of_mean,
-    of_view,
-    of_view_fits,
 )
+from stresslib.estimates.view_influences import of_view, of_view_fits
 from stresslib.response import Response
 from stresslib.scenarios import Scenarios
 from stresslib.solver.dual import pseudo_inverse

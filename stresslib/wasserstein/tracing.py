@@ -20,9 +20,9 @@ from stresslib.estimates.influences import (
     SampledVariable,
     of_fits,
     of_mean,
-    of_view,
     standard_error,
 )
+from stresslib.estimates.view_influences import of_view
 from stresslib.scenarios import Scenarios
 from stresslib.scenarios.altered import origin
 from stresslib.solver.dual import pseudo_inverse

@@ -200,7 +200,7 @@ def stressed_column(views: Sequence[View], claims: JointSeverity) -> str:
         if not isinstance(view, Mean | SD | VaR | ES | Probability):
             raise InvalidInput(
                 f"A loss process takes Mean, SD, VaR, ES and Probability views, not {view!r}. "
-                "For other views, use stress_paths, or stress the simulated scenarios."
+                "For other views, stress the simulated scenarios."
             )
         names: Sequence[str] = [view.variable]
         is_event = False

@@ -72,6 +72,13 @@ def test_noise_in_an_unrelated_column_is_not_a_clear_order(book):
     assert found["crossings"] > 0 and (found["clear_order"], found["clear_larger"]) == ("same", "")
 
 
+def test_no_order_is_claimed_against_a_tail_that_is_withheld(book):
+    piled = sl.stress(book, sl.Mean("x", by=0.6))
+    far = sl.stress(book, sl.ES("x", 0.995, plus=1000), divergence="wasserstein")
+    assert sl.estimates.estimates(piled, ["x"], [0.995])["status"].iloc[-1] == "withheld"
+    assert stochastic_order([piled, far], "x").loc["Stress 1", "Stress 2"]["clear_order"] == "none"
+
+
 def test_rounding_is_no_difference(book):
     back = sl.shock(book, sl.Scale("x", 1.1), sl.Scale("x", 1 / 1.1))
     assert (back["x"] != book["x"]).any()
