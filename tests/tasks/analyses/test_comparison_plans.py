@@ -96,6 +96,7 @@ def test_a_comparison_names_stresses_of_the_plan(keys, message, tmp_path):
 @pytest.mark.slow
 def test_a_shock_that_a_stress_overtakes_in_the_tail_is_not_called_worst_throughout(tmp_path):
     # The stress makes this exponential's mean 1.15 and its 99.5% VaR 6.09. The shock gives 5.80.
+    # The milder pair give 5.62 and 5.55, and have no tail that is withheld.
     total = -np.log(1 - np.arange(1, 4001) / 4001)
     pd.DataFrame({"total": total, "a": total, "b": total}).to_csv(
         tmp_path / "drop.csv", index=False
@@ -104,12 +105,15 @@ def test_a_shock_that_a_stress_overtakes_in_the_tail_is_not_called_worst_through
   up: {kind: stress, views: [{measure: mean, by: 0.15}]}
   hit: {kind: shock, add: {a: 0.5}}
   nudge: {kind: shock, add: {a: 0.1}}
+  mild: {kind: stress, views: [{measure: mean, by: 0.06}]}
+  near: {kind: shock, add: {a: 0.25}}
   two: {kind: comparison, of: [up, hit]}
-  three: {kind: comparison, of: [up, hit, nudge]}
+  three: {kind: comparison, of: [mild, near, nudge]}
 """
     (tmp_path / "plan.yaml").write_text(HEAD + analyses)
     preview(tmp_path / "plan.yaml", out=tmp_path / "out")
     page = html.unescape((tmp_path / "out/report.html").read_text())
     assert "worst at every return period" not in page and "than “up” at every return" not in page
-    assert "“hit” is clearly worse than each of the others on some measures" in page
-    assert "may not be the worst for capital: the sample gives “up” a higher 99.5% VaR" in page
+    assert "Whether “up” or “hit” is worse depends on the return period" in page
+    assert "“near” is clearly worse than each of the others on some measures" in page
+    assert "may not be the worst for capital: the sample gives “mild” a higher 99.5% VaR" in page

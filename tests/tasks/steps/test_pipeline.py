@@ -168,7 +168,7 @@ def test_preview_ends_with_the_documented_status(home, capsys, edit, arguments, 
     assert words in said and "Traceback" not in said
     written = sorted(path.name for path in (home / "preview").glob("*"))
     assert written == (
-        ["report.html", "report.xlsx", "results.parquet"] if status in (0, 4) else []
+        ["report.html", "report.xlsx", "results.parquet", "snapshots"] if status in (0, 4) else []
     )
 
 
