@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import functools
 import math
 from collections.abc import Iterator
@@ -14,6 +15,9 @@ from stresslib.scenarios.structure import Terms
 from stresslib.shocks.base import ShockTarget
 from stresslib.shocks.replace import LossShares
 from stresslib.wasserstein.tracing import Tracing
+
+# A median's effect is measured over this much probability on either side.
+_STEP, _FEW_PARTS = 0.02, 4
 
 
 class Transport(Change):
@@ -59,7 +63,11 @@ class Transport(Change):
 
     def effects(self, terms: Terms, slopes: Floats) -> Floats:
         shared = slopes * self._shares.of(terms)
-        return self.tracing.effects(shared, is_whole=terms == self.target.terms)
+        effects = self.tracing.effects(shared, is_whole=(is_whole := terms == self.target.terms))
+        if not is_whole and len(self.columns) > 1:
+            moves = self.values - self.book[self.target.name]
+            effects += self._shares.of_medians(terms, slopes * moves)
+        return effects
 
     def pulls(self, terms: Terms, slopes: Floats) -> Iterator[Pull]:
         shared = slopes * self._shares.of(terms)
@@ -82,6 +90,22 @@ class _DeviationShares(LossShares):
         terms = self.target.terms
         usual = math.fsum(factor * self._medians[x] for x, factor in terms.items())
         return np.where(self.target.added_up(terms) >= usual, 1.0, -1.0)
+
+    def of_medians(self, terms: Terms, amounts: Floats) -> Floats:
+        """Values whose mean has the influence that the medians give Σ ``amounts`` × the shares.
+
+        Among many parts, only a part's own median has a say in its share.
+        """
+        is_wide, effects = len(self.target.terms) > _FEW_PARTS, np.zeros(len(self.book))
+        for x in (terms if len(terms) <= _FEW_PARTS else ()) if is_wide else self.target.terms:
+            shares = []
+            for median in self.book.quantile(x, [0.5 - _STEP, 0.5 + _STEP]).tolist():
+                other = copy.copy(self) if is_wide else _DeviationShares(self.target)
+                other._medians = self._medians | {x: median}
+                shares.append(other.of(terms))
+            slope = float(np.sum(amounts * (shares[1] - shares[0]))) / (2 * _STEP)
+            effects += slope * (self.book[x] > self._medians[x])
+        return effects
 
     def _losses(self, terms: Terms) -> Floats:
         losses = np.zeros(len(self.book))
