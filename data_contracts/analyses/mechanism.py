@@ -60,7 +60,7 @@ class MechanismSpec(MechanismKeys, ReweightingSpec):
                     f"`exact` needs `theta` in place of `{key}`: run once without it to find theta"
                 )
         for key in ("output", "books", "both_ways", "weights_against"):
-            if getattr(self, key, None):
+            if getattr(self, key):
                 raise ValueError(f"`{key}` works on weights, and `exact` leaves none: remove one")
         return self
 

@@ -61,8 +61,7 @@ class Loadings:
         """
         found = {}
         for cause, loading in COMPARED:
-            x, y = (self.table.loc[name].dropna(subset="value") for name in (cause, loading))
-            x, y = x.align(y, join="inner", axis=0)
+            x, y = paired(self, cause, loading)
             is_telling = len(x) > 2 and _differ(x) and _differ(y)
             found[loading] = float(x["value"].corr(y["value"])) if is_telling else math.nan
         return found
@@ -114,6 +113,13 @@ def loadings(allocation: Allocation) -> Loadings:
             found[name][line] = UNDEFINED if figure is None else _estimate(figure)
         found["mean_rank_correlation"][line] = dependence.mean_with_others(line)
     return Loadings(allocation, found)
+
+
+def paired(found: Loadings, cause: str, loading: str) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The rows of two measures, for the lines that have both."""
+    x, y = (found.table.loc[name].dropna(subset="value") for name in (cause, loading))
+    x, y = x.align(y, join="inner", axis=0)
+    return x, y
 
 
 def _stand_alone(allocation: Allocation, portfolio: Portfolio) -> Iterator[Figure]:

@@ -15,7 +15,7 @@ from stresslib._lazy import pd
 from stresslib.allocation import Allocation, Importance, Loadings, WhatIf
 from stresslib.allocation.capital import name_of
 from stresslib.allocation.portfolio import MEASURES
-from stresslib.allocation.risk_loads import COMPARED
+from stresslib.allocation.risk_loads import COMPARED, paired
 from stresslib.charts import style
 
 __all__ = [
@@ -121,8 +121,7 @@ def loadings(result: Loadings) -> Figure:
         ("Average rank correlation with the others", "Penalty (+) or credit (−), in SDs"),
     )
     for panel, pair, (across, up) in zip(panels, COMPARED, titles, strict=True):
-        x, y = (result.table.loc[name].dropna(subset="value") for name in pair)
-        x, y = x.align(y, join="inner", axis=0)
+        x, y = paired(result, *pair)
         reach = [np.abs(one[["lower", "upper"]].T - one["value"]).fillna(0) for one in (y, x)]
         look = {"fmt": "o", "markersize": 4, "color": style.BLUE, "ecolor": style.SKY}
         panel.errorbar(x["value"], y["value"], *reach, **look)

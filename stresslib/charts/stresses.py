@@ -74,7 +74,7 @@ def distribution(
         panel.stairs(masses, edges, linewidth=1.4, label=style.label(name), **look)
     if others.shape[1]:
         style.legend(figure, style.legend_columns(bins.columns[2:], width))
-    panel.set(xlabel=style.with_unit(style.label(x, 22), unit, 18), ylabel="Share of years")
+    panel.set(xlabel=style.variable_label(x, unit), ylabel="Share of years")
     style.amounts(panel.xaxis)
     style.percentages(panel.yaxis)
     return figure
@@ -155,7 +155,7 @@ def cumulative(
     """
     figure, panel = _lines(cdf_points(scenarios, x, baseline), width)
     panel.set_ylabel("Share of years at or below")
-    style.amounts(panel.xaxis, style.with_unit(style.label(x, 22), unit, 18))
+    style.amounts(panel.xaxis, style.variable_label(x, unit))
     style.percentages(panel.yaxis)
     return figure
 
@@ -191,7 +191,7 @@ def quantiles(
     figure, panel = _lines(quantile_points(scenarios, x, baseline), width)
     panel.set_xlabel("Level")
     style.percentages(panel.xaxis)
-    style.amounts(panel.yaxis, style.with_unit(style.label(x, 22), unit, 18))
+    style.amounts(panel.yaxis, style.variable_label(x, unit))
     return figure
 
 
@@ -210,7 +210,7 @@ def _lines(curves: pd.DataFrame, width: float) -> tuple[Figure, Axes]:
 def return_period_axes(panel: Axes, longest: float, x: str, unit: str) -> None:
     style.log_x(panel, [t for t in (2, 5, 10, 20, 50, 200, 1000) if t <= longest * 1.001])
     panel.set_xlabel("Exceeded once in this many years")
-    style.amounts(panel.yaxis, style.with_unit(style.label(x, 22), unit, 18))
+    style.amounts(panel.yaxis, style.variable_label(x, unit))
 
 
 def drivers(sensitivities: pd.DataFrame, *, most: int = 10) -> Figure:

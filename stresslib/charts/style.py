@@ -70,6 +70,11 @@ def with_unit(text: str, unit: str, most: int = 32) -> str:
     return f"{text} ({label(unit, most)})" if unit else text
 
 
+def variable_label(x: str, unit: str) -> str:
+    """A variable and its unit, each cut short for an axis."""
+    return with_unit(label(x, 22), unit, 18)
+
+
 def title(axes: Axes, text: str) -> None:
     axes.set_title(text, fontsize=FONT_SIZE, color=INK)
 

@@ -69,7 +69,7 @@ def weights(
         panel.set_yscale("symlog", linthresh=1, linscale=0.5)
     panel.set_ylim(0, largest * (1.5 if largest > _STEEP else 1.08))
     style.amounts(panel.yaxis, "Weight (times as likely)")
-    style.amounts(panel.xaxis, style.with_unit(style.label(x, 22), unit, 18))
+    style.amounts(panel.xaxis, style.variable_label(x, unit))
     style.legend(figure, style.legend_columns(panel.get_legend_handles_labels()[1], width))
     return figure
 

@@ -20,7 +20,7 @@ from stresslib.mechanisms import MarketStress, across
 from stresslib.mechanisms.result import RankStress
 from tasks.findings import Cell, Chart, Context, Outcome, ReportTable, paragraph
 from tasks.findings.figures import measure_words
-from tasks.findings.quantities import difference, estimated, marked, number
+from tasks.findings.quantities import Quantity, difference, estimated, marked, number
 
 
 @dataclass(frozen=True)
@@ -109,8 +109,8 @@ def _rows(found: MarketStress, context: Context) -> Iterator[Result]:
         yield Result.of(one.total, "relative_capital_change", one.rise, level, point=point)
 
 
-def _percent(figure: Estimate) -> str:
-    return marked(estimated(figure, percent=True).model_copy(update={"signed": True}))
+def _percent(figure: Estimate) -> Quantity:
+    return estimated(figure, percent=True).model_copy(update={"signed": True})
 
 
 def _answer(found: MarketStress) -> str:
@@ -118,7 +118,7 @@ def _answer(found: MarketStress) -> str:
     order = sorted(rises, key=lambda x: -rises[x].value)
     said = []
     if order:
-        named = [f'{_percent(rises[x])} in "{x}"' for x in order]
+        named = [f'{marked(_percent(rises[x]))} in "{x}"' for x in order]
         moves = joined(named, 4) if len(named) <= 4 else f"between {named[-1]} and {named[0]}"
         said.append(f"Across the books, the same stress moves the requirement by {moves}.")
     if any(math.isnan(rises[x].std_error) for x in order) and len(order) > 1:
@@ -169,7 +169,7 @@ def _tables(found: MarketStress, context: Context) -> Iterator[ReportTable]:
     means: list[list[Cell]] = []
     for name, one in found.books.items():
         was, now = (estimated(side["capital_requirement"]) for side in (one.before, one.after))
-        rise = estimated(one.rise, percent=True).model_copy(update={"signed": True})
+        rise = _percent(one.rise)
         ratios = (side.get("coverage_ratio") for side in (one.before, one.after) if has_funds)
         capital.append([name, was, now, rise, *(r and estimated(r, percent=True) for r in ratios)])
         was, now, change = (estimated(side["mean"]) for side in (one.before, one.after, one.change))
