@@ -160,8 +160,7 @@ def severities(
 
 def _sample(stressed: StressedProcess | PathStress, rng: Seed) -> tuple[Paths, Indices]:
     """Stressed paths, and three of them: a middling one, a near miss, and one in the tail."""
-    process = stressed.baseline
-    size = int(np.clip(3e6 / (process.intensity * process.horizon), 300, 5000))
+    size = stressed.baseline._enough_paths()
     paths, level = stressed.simulate(size, rng=streams(rng, 1)[0]), max(view_level(stressed), 0.7)
     end, since = stressed._dates[-1], 0.0
     if isinstance(stressed, StressedProcess):
@@ -184,8 +183,8 @@ def path_fan(stressed: StressedProcess | PathStress, *, rng: Seed = 0) -> Figure
     Raises:
         SolverFailure: If the stress is too extreme to simulate.
     """
-    quick = stressed._sketch if isinstance(stressed, StressedProcess) else stressed
-    column, times = stressed.column, _times(stressed, 61 if quick is not stressed else 31)
+    quick, count = (stressed, 31) if isinstance(stressed, PathStress) else (stressed._sketch, 61)
+    column, times = stressed.column, _times(stressed, count)
     paths, chosen = _sample(stressed, rng)
     losses = paths.losses(times, column)
     usual = stressed.baseline.simulate(len(paths), rng=streams(rng, 2)[1]).losses(times, column)

@@ -67,6 +67,10 @@ class BaselineProcess:
         sampler = Sampler(self.claims, self.intensity, (0.0, self.horizon), shape=self._shape)
         return Paths(sampler, n, rng, executor, progress)
 
+    def _enough_paths(self, tries: float = 1.0) -> int:
+        """How many show what is usual and are quick to draw, if each takes ``tries`` years."""
+        return int(min(max(3e6 / (self.intensity * self.horizon * tries), 300), 5000))
+
     def mean(self, column: str, *, at: float | None = None) -> float:
         """The mean of ``column`` at time ``at``, by default the horizon. It may be infinite."""
         time = self._time(at)

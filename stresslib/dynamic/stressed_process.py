@@ -486,8 +486,7 @@ class StressedProcess:
     @functools.cached_property
     def _some_paths(self) -> Paths:
         """Enough to say what is usual."""
-        claims = self.baseline.intensity * self.baseline.horizon
-        return self.simulate(int(np.clip(3e6 / claims, 300, 5000)), rng=0)
+        return self.simulate(self.baseline._enough_paths(), rng=0)
 
     @functools.cached_property
     def _sketch(self) -> StressedProcess:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -83,10 +83,9 @@ def obstacle(process: JumpProcess, density: Density) -> str | None:
 
 
 def obstacle_along(
-    process: JumpProcess, exponents: Iterable[Callable[[Floats], Floats]]
+    process: JumpProcess, exponents: Sequence[Callable[[Floats], Floats]]
 ) -> str | None:
     """The same, from the log weight that some huge claims of one size bring, for each claim."""
-    exponents = list(exponents)
     for side in (1, -1):
         far, single, crowd = _far_tail(process, side)
         heavy = _lacks_exponential_moment(far, single)

@@ -187,11 +187,8 @@ class _Solver:
         pairs = zip(self.texts, self.periods, strict=True)
         return [Feature(text) for text, at in pairs if text and at == period]
 
-    def _stage(self, period: Period, features: Sequence[Feature]) -> Stage:
-        return Stage.at(self.lattice, period, features)
-
     def _unstressed(self, period: Period) -> LossDistribution:
-        stage = self._stage(period, self._features_at(period))
+        stage = Stage.at(self.lattice, period, self._features_at(period))
         masses = np.exp(stage.log_masses(self.lattice))
         return stage.marginal(masses / masses.sum())
 
@@ -281,12 +278,8 @@ class _Solver:
         return next((j for j in self._alike(i, SD) if j in self.imposed), None)
 
     def _constraints(self, i: int) -> list[ProcessConstraint]:
-        view, period, text, (low, high) = (
-            self.views[i],
-            self.periods[i],
-            self.texts[i],
-            self.imposed[i],
-        )
+        view, period, text = self.views[i], self.periods[i], self.texts[i]
+        low, high = self.imposed[i]
         if isinstance(view, VaR):
             return self._on_quantile(i, view)
         scale = self._scale(i)
@@ -334,7 +327,7 @@ class _Solver:
         return [ProcessConstraint(i, period, at_most, level, level, 1.0)]
 
     def _mass(self, feature: Feature, period: Period) -> float:
-        stage = self._stage(period, [feature])
+        stage = Stage.at(self.lattice, period, [feature])
         masses = np.exp(stage.log_masses(self.lattice))
         return float(masses @ feature(stage.values) / masses.sum())
 
@@ -344,7 +337,7 @@ class _Solver:
         stages = []
         for period in in_order(self.baseline):
             features = [one.feature for one in constraints if one.period == period]
-            stages.append(self._stage(period, features + self._features_at(period)))
+            stages.append(Stage.at(self.lattice, period, features + self._features_at(period)))
         chain = Chain(self.lattice, stages)
         dual = DualProblem(chain, constraints).solve(self.start)
         keys = [one.key for one in constraints]

@@ -213,8 +213,7 @@ class PathStress:
     @functools.cached_property
     def _some_paths(self) -> Paths:
         """Enough to say what is usual."""
-        claims = self.baseline.intensity * self.baseline.horizon * self.tries_per_path
-        return self.simulate(int(np.clip(3e6 / claims, 300, 5000)), rng=0)
+        return self.simulate(self.baseline._enough_paths(self.tries_per_path), rng=0)
 
     def _completed(self, time: float, x: object, earlier: Earlier) -> dict[Period, Floats]:
         """The periods' losses, when each path's claims after ``time`` follow on from a state."""

@@ -18,7 +18,7 @@ def perform(spec: DynamicStressSpec, context: Context) -> Outcome:
         return on_paths.outcome(spec, views, context)
     found = compute(spec, views, context)
     return Outcome(
-        presentation.question(found),
+        presentation.question(views),
         presentation.answer(found, context),
         results=list(rows(found, context)),
         tables=list(presentation.tables(found)),

@@ -11,7 +11,7 @@ import numpy as np
 from data_contracts.analyses.dynamic_stress import DynamicStressSpec
 from data_contracts.lake.results import AMOUNT, Result
 from stresslib import InvalidInput, Probability, Scenarios, Stressed, View
-from stresslib._format import joined, listing, percentage, sentence_case
+from stresslib._format import joined, listing, sentence_case
 from stresslib._parallel import streams
 from stresslib.charts import stresses, style
 from stresslib.charts.dynamic import path_fan
@@ -20,14 +20,14 @@ from stresslib.dynamic.sampled.path_stress import FEWEST_PATHS
 from stresslib.dynamic.typical_states import ProcessState, view_level
 from stresslib.estimates.intervals import Estimate
 from stresslib.stressed import ValidProbabilities
-from tasks.analyses.dynamic_stress import states
+from tasks.analyses.dynamic_stress import presentation, states
 from tasks.findings import Cell, Chart, Context, Outcome, ReportTable, paragraph
 from tasks.findings.context import named_seed
 from tasks.findings.moves import told
 from tasks.findings.quantities import estimated, marked, number
 from tasks.findings.stress import level_of
 
-_MOST_SPELT_OUT, _MOST_CHARTS, _MOST_LINES = 3, 4, 8
+_MOST_SPELT_OUT, _MOST_CHARTS = 3, 4
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ class PathFindings:
 def outcome(spec: DynamicStressSpec, views: list[View], context: Context) -> Outcome:
     found = _compute(spec, views, context)
     return Outcome(
-        _question(found.stressed),
+        presentation.question(views),
         _answer(found, context),
         results=list(_rows(found)),
         tables=[_views_table(found.stressed), *_dynamics_tables(found)],
@@ -138,11 +138,6 @@ def _rows(found: PathFindings) -> Iterator[Result]:
             yield Result.of(x, f"forecast_{name}", figure, level, unit=AMOUNT, point=point)
 
 
-def _question(stressed: PathStress) -> str:
-    asked = [view.describe() for view in stressed.views]
-    return f"How would claims have to arrive, to have {joined(asked, len(asked))}?"
-
-
 def _meanings(stressed: PathStress) -> str:
     named = [
         f'"{name}" is the loss on "{stressed.column}" from time {since:g} to {at:g}'
@@ -184,26 +179,20 @@ def _views_table(stressed: PathStress) -> ReportTable:
 
 
 def _dynamics_tables(found: PathFindings) -> Iterator[ReportTable]:
-    process, x = found.stressed.baseline, found.stressed.column
-    chosen, lines = [one.state for one in found.dynamics], process.claims.lines[:_MOST_LINES]
-    usual, count = states.cells(None, chosen), process.intensity * process.horizon
-    arrivals: list[list[Cell | float]] = [
-        [*usual, process.intensity, *(process.mean(line) / count for line in lines)]
+    stressed, process, x = found.stressed, found.stressed.baseline, found.stressed.column
+    lines, count = process.claims.lines[: states.MOST_LINES], process.intensity * process.horizon
+    arrivals: list[states.StateRow] = [
+        (None, [process.intensity, *(process.mean(line) / count for line in lines)])
     ]
     tails = (process.value_at_risk, process.expected_shortfall)
     ahead = [measure(x, found.level, at=found.period) for measure in tails]
-    forecasts: list[list[Cell | float]] = [[*usual, process.mean(x, at=found.period), *ahead]]
+    forecasts: list[states.StateRow] = [(None, [process.mean(x, at=found.period), *ahead])]
     for one in found.dynamics:
-        where, claims = states.cells(one.state, chosen), [one.mean_claims[line] for line in lines]
-        arrivals.append([*where, *map(estimated, [one.intensity, *claims])])
+        claims = [one.mean_claims[line] for line in lines]
+        arrivals.append((one.state, list(map(estimated, [one.intensity, *claims]))))
         if one.forecast:
-            forecasts.append([*where, *map(estimated, one.forecast.values())])
-    first, tail = states.headers(chosen, x), percentage(found.level)
-    headers = (*first, "Claims a year", *(f"Mean claim: {line}" for line in lines))
-    note = "A mean is over all claims, those that miss the line included." if lines[1:] else ""
-    yield ReportTable.of("How claims arrive under the stress", headers, arrivals, note)
-    title = f"Forecast of the loss on {x} in the next {found.period:g} years"
-    yield ReportTable.of(title, (*first, "Mean", f"{tail} VaR", f"{tail} ES"), forecasts)
+            forecasts.append((one.state, list(map(estimated, one.forecast.values()))))
+    return states.tables(stressed, arrivals, forecasts, period=found.period, level=found.level)
 
 
 def _charts(stressed: PathStress, context: Context) -> Iterator[Chart]:

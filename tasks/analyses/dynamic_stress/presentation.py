@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from stresslib import Probability, VaR, View
 from stresslib._format import joined, percentage, sentence_case
@@ -18,11 +18,10 @@ from tasks.findings.moves import told
 from tasks.findings.quantities import Quantity, estimated, marked, movement, number, one_in, share
 
 _MOST_SPELT_OUT = 3
-_MOST_LINES = 8
 
 
-def question(found: DynamicFindings) -> str:
-    asked = [view.describe() for view in found.stressed.views]
+def question(views: Sequence[View]) -> str:
+    asked = [view.describe() for view in views]
     return f"How would claims have to arrive, to have {joined(asked, len(asked))}?"
 
 
@@ -111,24 +110,18 @@ def _views_table(found: DynamicFindings) -> ReportTable:
 
 
 def _dynamics_tables(found: DynamicFindings) -> Iterator[ReportTable]:
-    process, x = found.stressed.baseline, found.stressed.column
-    lines, usual = process.claims.lines[:_MOST_LINES], states.cells(None, found.chosen)
-    arrivals: list[list[Cell | float]] = [
-        [*usual, number(process.intensity, digits=5), *found.usual_claims[:_MOST_LINES]]
+    stressed, process = found.stressed, found.stressed.baseline
+    lines = process.claims.lines[: states.MOST_LINES]
+    arrivals: list[states.StateRow] = [
+        (None, [number(process.intensity, digits=5), *found.usual_claims[: len(lines)]])
     ]
-    forecasts: list[list[Cell | float]] = [[*usual, *found.usual_forecast]]
-    for one, row in zip(found.chosen, found.states.to_dict("records"), strict=True):
-        state = states.cells(one, found.chosen)
+    forecasts: list[states.StateRow] = [(None, found.usual_forecast)]
+    for state, row in zip(found.chosen, found.states.to_dict("records"), strict=True):
         claims = [row[f"mean_claim {line}"] for line in lines]
-        arrivals.append([*state, number(row["intensity"], digits=5), *claims])
+        arrivals.append((state, [number(row["intensity"], digits=5), *claims]))
         if not math.isnan(row.get("forecast_value_at_risk", math.nan)):
-            forecasts.append([*state, *(row[name] for name in FORECASTS)])
-    where, tail = states.headers(found.chosen, x), percentage(found.level)
-    headers = (*where, "Claims a year", *(f"Mean claim: {line}" for line in lines))
-    note = "A mean is over all claims, those that miss the line included." if lines[1:] else ""
-    yield ReportTable.of("How claims arrive under the stress", headers, arrivals, note)
-    title = f"Forecast of the loss on {x} in the next {found.period:g} years"
-    yield ReportTable.of(title, (*where, "Mean", f"{tail} VaR", f"{tail} ES"), forecasts)
+            forecasts.append((state, [row[name] for name in FORECASTS]))
+    return states.tables(stressed, arrivals, forecasts, period=found.period, level=found.level)
 
 
 def _spill_table(found: DynamicFindings) -> ReportTable:

@@ -1,18 +1,22 @@
-"""The states in which a stressed process's dynamics are published, and their names."""
+"""The states in which a stressed process's dynamics are published, their names and tables."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from data_contracts.analyses.dynamic_stress import DynamicStressSpec
 from stresslib import InvalidInput, View
-from stresslib._format import figure, joined
+from stresslib._format import figure, joined, percentage
 from stresslib.dynamic import PathStress, StressedProcess
 from stresslib.dynamic.numerics.periods import Period, in_order, snapped
 from stresslib.dynamic.typical_states import ProcessState, telling_state, typical_state
-from tasks.findings import Context
+from tasks.findings import Cell, Context, ReportTable
 
+MOST_LINES = 8
 _MOST_PERIODS = 4
+
+#: A state, or None for the process with no stress, and its figures.
+StateRow = tuple[ProcessState | None, Sequence[Cell | float]]
 
 
 def chosen_states(
@@ -69,20 +73,35 @@ def in_words(state: ProcessState, context: Context) -> str:
     return f"{said}, of which {joined(past, len(past))}" if past else said
 
 
-def headers(states: Sequence[ProcessState], column: str) -> list[str]:
-    """Those of the columns that say which state a row of a table is about."""
-    past = ["Of which earlier"] if any(state.earlier for state in states) else []
-    return ["Time, in years", f"Loss so far on {column}", *past]
+def tables(
+    stressed: StressedProcess | PathStress,
+    arrivals: Sequence[StateRow],
+    forecasts: Sequence[StateRow],
+    *,
+    period: float,
+    level: float,
+) -> Iterator[ReportTable]:
+    """The intensity and each line's mean claim by state, and then the forecasts."""
+    x, lines, tail = stressed.column, stressed.baseline.claims.lines[:MOST_LINES], percentage(level)
+    where = ["Time, in years", f"Loss so far on {x}"]
+    if any(state and state.earlier for state, _ in arrivals):
+        where.append("Of which earlier")
+
+    def rows(given: Sequence[StateRow]) -> list[list[Cell | float]]:
+        return [[*_cells(state)[: len(where)], *figures] for state, figures in given]
+
+    headers = (*where, "Claims a year", *(f"Mean claim: {line}" for line in lines))
+    note = "A mean is over all claims, those that miss the line included." if lines[1:] else ""
+    yield ReportTable.of("How claims arrive under the stress", headers, rows(arrivals), note)
+    title = f"Forecast of the loss on {x} in the next {period:g} years"
+    yield ReportTable.of(title, (*where, "Mean", f"{tail} VaR", f"{tail} ES"), rows(forecasts))
 
 
-def cells(state: ProcessState | None, states: Sequence[ProcessState]) -> list[str | float | None]:
-    """What stands under ``headers``, for ``state`` or for the process with no stress."""
-    width = len(headers(states, ""))
+def _cells(state: ProcessState | None) -> list[Cell | float]:
     if state is None:
-        return ["Unstressed, at any time", *[None] * (width - 1)]
+        return ["Unstressed, at any time", None, None]
     past = "; ".join(f"{figure(loss)} by {date:g}" for date, loss in state.earlier.items())
-    found: list[str | float | None] = [f"{state.time:g}", state.loss, past]
-    return found[:width]
+    return [f"{state.time:g}", state.loss, past]
 
 
 def when(view: View, horizon: float) -> str:
