@@ -15,8 +15,8 @@ from stresslib._arrays import Floats, running_sum
 from stresslib.diagnostics import effective_draws
 from stresslib.distortions import Distortion, checked_distortion
 from stresslib.estimates.estimator import Estimator
-from stresslib.estimates.fitted_values import rests_on_fit, same_law
-from stresslib.estimates.influences import SampledVariable, of_fits, of_mean
+from stresslib.estimates.fitted_values import rests_on_fit, same_law, tracer_of
+from stresslib.estimates.influences import of_fits, of_mean
 from stresslib.estimates.intervals import Figure, least_supported
 from stresslib.scenarios import Scenarios
 from stresslib.scenarios.columns import Ordering
@@ -97,7 +97,7 @@ def distorted_figure(book: Scenarios, x: str, distortion: Distortion) -> Figure:
     """``book.distorted_mean(x, distortion)``, with its influence and its status."""
     value, book = book.distorted_mean(x, distortion), same_law(book, x)
     rows = DistortedRows(book, book.ordering(x), distortion)
-    if (tracer := SampledVariable(book, x).tracer) is not None:
+    if (tracer := tracer_of(book, x)) is not None:
         influence = tracer.of_slopes(rows.probabilities)
     else:
         influence = of_mean(book, rows.terms(book[x]))

@@ -15,7 +15,7 @@ from stresslib.diagnostics import (
     rests_on_one,
     tail_count,
 )
-from stresslib.estimates.fitted_values import same_law
+from stresslib.estimates.fitted_values import same_law, tracer_of
 from stresslib.estimates.influences import Measure, SampledVariable, SamplingDistribution
 from stresslib.estimates.intervals import Estimate, Figure, Status, least_supported, skewed_interval
 from stresslib.estimates.spans import Neighbours
@@ -162,7 +162,7 @@ class Estimator:
     def _is_imposed(self, x: str, measure: Measure) -> bool:
         if isinstance(self.book, Stressed):
             return self.book.imposes(x, *measure)
-        tracer = SampledVariable(self.book, x).tracer
+        tracer = tracer_of(self.book, x)
         return tracer is not None and tracer.imposes(*measure)
 
     def _was_weak(self, x: str, measure: Measure) -> bool:

@@ -16,7 +16,7 @@ import numpy as np
 from stresslib._arrays import Floats
 from stresslib.scenarios import Scenarios, expressions
 from stresslib.scenarios.altered import Altered
-from stresslib.scenarios.change import Pull
+from stresslib.scenarios.change import Pull, Tracer
 from stresslib.scenarios.structure import combined
 from stresslib.shocked import Shocked
 
@@ -41,6 +41,12 @@ def same_law(book: Scenarios, x: str) -> Scenarios:
     while isinstance(book, Shocked) and (not book.changed.moves(x) or book.change.rearranges(x)):
         book = book.change.book
     return book
+
+
+def tracer_of(book: Scenarios, x: str) -> Tracer | None:
+    """That of the step which gave ``x`` its distribution, if the step has one."""
+    book = same_law(book, x)
+    return book.change.tracer(book.variables.full_name(x)) if isinstance(book, Shocked) else None
 
 
 def fitted_effects(book: Scenarios, x: str, slopes: Floats) -> Iterator[tuple[Scenarios, Floats]]:

@@ -18,7 +18,7 @@ import numpy as np
 from stresslib._arrays import Flags, Floats, Indices, blocks
 from stresslib._checks import checked_choice, checked_level
 from stresslib.errors import InvalidInput
-from stresslib.estimates.fitted_values import fitted_effects, rests_on_fit, same_law
+from stresslib.estimates.fitted_values import fitted_effects, rests_on_fit, same_law, tracer_of
 from stresslib.scenarios import Scenarios
 from stresslib.scenarios.altered import origin
 from stresslib.scenarios.change import Tracer
@@ -86,8 +86,7 @@ class SampledVariable:
 
     @functools.cached_property
     def tracer(self) -> Tracer | None:
-        book, name = self.book, self.book.variables.full_name(self.x)
-        return book.change.tracer(name) if isinstance(book, Shocked) else None
+        return tracer_of(self.book, self.x)
 
     @functools.cached_property
     def _of_mean(self) -> Floats:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from stresslib._arrays import Floats, Indices
+from stresslib.estimates.distorted import distorted_figure
 from stresslib.estimates.fitted_values import rests_on_fit
 from stresslib.estimates.influences import (
     SampledVariable,
@@ -14,10 +15,12 @@ from stresslib.estimates.influences import (
     through_ranks,
 )
 from stresslib.scenarios import Scenarios
+from stresslib.scenarios.altered import origin
 from stresslib.scenarios.rank_scores import rank_scores
 from stresslib.views import (
     ES,
     Correlation,
+    DistortedMean,
     ExpectedUtility,
     Probability,
     RankCorrelation,
@@ -29,6 +32,8 @@ from stresslib.views import (
 
 def of_view(book: Scenarios, view: View) -> Floats:
     """The influence of the figure that a view is about."""
+    if isinstance(view, DistortedMean):
+        return distorted_figure(book, view.x, view.distortion).influences[origin(book)]
     if isinstance(view, Correlation):
         a, b = ((book[x] - book.mean(x)) / book.sd(x) for x in (view.x, view.y))
         own = of_mean(book, correlation_terms(a, b, book.correlation(view.x, view.y)))

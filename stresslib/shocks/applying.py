@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Literal
 
 from stresslib._checks import checked_choice
@@ -53,15 +53,15 @@ def shock(book: Scenarios, *shocks: Shock, follow: Literal["linear"] | None = No
         )
     if follow is not None:
         checked_choice(follow, "way to follow", ["linear"])
-    step, cautions = book, list(_unanswered(book, shocks))
+    lone = (t for one in shocks if len(one.targets) == 1 for t in _targets(book, one))
+    step, cautions = book, list(unanswered(book, lone))
     for one in shocks:
         change = one.change(step)
         step = Shocked(change, book)
         cautions += change.cautions
     targets = list({t.name: t for one in shocks for t in _targets(book, one)}.values())
     if follow is None:
-        cautions += moved_alone(book, [target.name for target in targets])
-        return Shocked(change, book, [*cautions, *_unsummed(book, targets)])
+        return Shocked(change, book, [*cautions, *unfollowed(book, targets)])
     following = Following(Shocked(change, book), targets)
     fits = map(following.fit, _outermost_sums(book) or following.columns[:_MOST_WATCHED])
     return Shocked(following, book, [*cautions, *(text for one in fits for text in one.cautions)])
@@ -71,14 +71,19 @@ def _targets(book: Scenarios, one: Shock) -> list[ShockTarget]:
     return [ShockTarget.of(book, x) for x in one.targets]
 
 
-def _unanswered(book: Scenarios, shocks: Sequence[Shock]) -> Iterator[str]:
+def unanswered(book: Scenarios, targets: Iterable[ShockTarget]) -> Iterator[str]:
+    """A caution for each of ``targets`` that holds gross amounts."""
     gross = {cover.gross for cover in book.labels.covers}
-    for one in (one for one in shocks if len(one.targets) == 1):
-        for target in (t for t in _targets(book, one) if gross & t.terms.keys()):
-            yield (
-                f'No treaty responds to the shock to "{target.name}": the ceded amounts stay as '
-                "they were, so all of it falls on net."
-            )
+    for target in (one for one in targets if gross & one.terms.keys()):
+        yield (
+            f'No treaty responds to the shock to "{target.name}": the ceded amounts stay as '
+            "they were, so all of it falls on net."
+        )
+
+
+def unfollowed(book: Scenarios, targets: Sequence[ShockTarget]) -> list[str]:
+    """Cautions on what stays as it was, when only ``targets`` and their declared sums move."""
+    return [*moved_alone(book, [target.name for target in targets]), *_unsummed(book, targets)]
 
 
 def moved_alone(book: Scenarios, names: Sequence[str]) -> Iterator[str]:

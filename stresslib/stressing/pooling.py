@@ -61,17 +61,17 @@ def pool(
     given = list(stresses) if is_list else []
     book = _common_baseline(given)
     shares = _checked_weights(weights, len(given))
-    members = [
-        (share, one)
-        for share, one in zip(shares, given, strict=True)
+    members = {
+        place: (share, one)
+        for place, (share, one) in enumerate(zip(shares, given, strict=True), 1)
         if share and one is not book and isinstance(one, Stressed)
-    ]
+    }
     doubts = [
         f"Stress {place} of the pool is in doubt on its own. {one.doubts[0]}"
-        for place, (share, one) in enumerate(zip(shares, given, strict=True), 1)
-        if share and one is not book and isinstance(one, Stressed) and one.doubts
+        for place, (_, one) in members.items()
+        if one.doubts
     ]
-    return _pooled(book, members, method, doubts)
+    return _pooled(book, list(members.values()), method, doubts)
 
 
 def with_confidence(

@@ -24,7 +24,7 @@ from stresslib.scenarios.distribution import Distribution, reached_at
 from stresslib.solver import Constraint, Solution, Unreachable
 from stresslib.stressed import Stressed, ValidProbabilities
 from stresslib.stressing.constraints import Term, Translation
-from stresslib.views import RankCorrelation, VaR, View, statistic
+from stresslib.views import RankCorrelation, VaR, statistic
 
 Solve = Callable[[Sequence[Constraint]], Solution]
 
@@ -55,7 +55,7 @@ def search(translation: Translation, solve: Solve) -> SearchResult:
     """The cheapest solution that meets every view. Raises ``Unreachable`` if there is none."""
     found = _ViewSearch(translation, solve).run()
     views, book = translation.views, translation.book
-    if not (curved := {t.view for t in translation.terms if _is_curved(views, t)}):
+    if not (curved := [at for at, one in enumerate(views) if isinstance(one, RankCorrelation)]):
         return found
     around, pace, last = found.solution.probabilities, 1.0, math.inf
     for _ in range(_TANGENTS):
@@ -73,18 +73,13 @@ def search(translation: Translation, solve: Solve) -> SearchResult:
     near = Stressed(book, ValidProbabilities(around))
     reached = "; ".join(
         f"{view.describe()}, where it came to {statistic(near, view):.3f}"
-        for view in views
-        if isinstance(view, RankCorrelation)
+        for view in (views[at] for at in curved)
     )
     raise SolverFailure(
         f"The stress was not settled after {_TANGENTS} linear problems: {reached}. So few "
         "scenarios have such ranks that it may be out of reach. Ask for less, or reorder the "
         "amounts with a shock."
     )
-
-
-def _is_curved(views: Sequence[View], term: Term) -> bool:
-    return term.view is not None and isinstance(views[term.view], RankCorrelation)
 
 
 class _ViewSearch:

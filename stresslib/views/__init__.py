@@ -25,6 +25,7 @@ from stresslib.views.statistics import baseline_of as baseline_of
 from stresslib.views.statistics import factors_of as factors_of
 from stresslib.views.statistics import holds_moments as holds_moments
 from stresslib.views.statistics import require_certain as require_certain
+from stresslib.views.statistics import require_view as require_view
 from stresslib.views.statistics import span as span
 from stresslib.views.statistics import statistic as statistic
 

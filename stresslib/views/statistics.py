@@ -43,9 +43,7 @@ def statistic(book: Scenarios, view: View) -> float:
 
 def baseline_of(book: Scenarios, view: View) -> float:
     """The ``statistic`` of a view that is to be met for certain, on scenarios that have no time."""
-    if not isinstance(view, View):
-        hint = " Write stress(book, *views)." if isinstance(view, list | tuple) else ""
-        raise InvalidInput(f'{view!r} is not a view, such as Mean("total", by=0.1).{hint}')
+    require_view(view)
     if view.at is not None:
         raise InvalidInput(
             f"The view on {view.subject} has at={view.at:g}, but scenarios have no time. "
@@ -73,6 +71,12 @@ def factors_of(view: View) -> tuple[str, ...]:
 def holds_moments(view: View) -> bool:
     """Whether a view holds lower moments of its variables in place."""
     return bool(factors_of(view)) or isinstance(view, RankCorrelation)
+
+
+def require_view(view: object) -> None:
+    if not isinstance(view, View):
+        hint = " Write stress(book, *views)." if isinstance(view, list | tuple) else ""
+        raise InvalidInput(f'{view!r} is not a view, such as Mean("total", by=0.1).{hint}')
 
 
 def require_certain(view: View) -> None:

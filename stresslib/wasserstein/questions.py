@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -14,12 +13,11 @@ from stresslib.diagnostics import FEW, Outcome
 from stresslib.errors import InfeasibleStress, InvalidInput
 from stresslib.estimates.intervals import Estimate, Figure
 from stresslib.scenarios import Scenarios
-from stresslib.scenarios.change import Change
 from stresslib.shocked import Shocked
-from stresslib.shocks.applying import shock
-from stresslib.shocks.base import Shock, ShockTarget
+from stresslib.shocks.applying import unanswered, unfollowed
+from stresslib.shocks.base import ShockTarget
 from stresslib.solver import Unreachable
-from stresslib.views import ES, SD, ExpectedUtility, Mean, VaR, View, baseline_of
+from stresslib.views import ES, SD, ExpectedUtility, Mean, VaR, View, require_view
 from stresslib.wasserstein.dual import Optimum
 from stresslib.wasserstein.functionals import Linear, LinearView, density_of
 from stresslib.wasserstein.problem import QuantileProblem, check_kinds
@@ -87,23 +85,6 @@ class WassersteinStress(Shocked):
         return found._replace(lower=max(found.lower, 0.0))
 
 
-@dataclass(frozen=True)
-class _Solved(Shock):
-    """A step that is already known, so that ``shock`` says of it what it says of any other."""
-
-    step: Transport
-
-    @property
-    def targets(self) -> tuple[str, ...]:
-        return (self.step.target.name,)
-
-    def change(self, book: Scenarios) -> Change:
-        return self.step
-
-    def describe(self) -> str:
-        return f'stress "{self.step.target.name}"'
-
-
 def is_wasserstein(divergence: object) -> bool:
     """Whether ``divergence`` names this distance."""
     return isinstance(divergence, str) and divergence.strip().lower() == WASSERSTEIN
@@ -156,8 +137,8 @@ def worst(
 def _posed(
     book: Scenarios, first: View, views: Sequence[View]
 ) -> tuple[ShockTarget, QuantileProblem]:
-    for view in (one for one in views if not isinstance(one, View)):
-        baseline_of(book, view)
+    for view in views:
+        require_view(view)
     check_kinds(views)
     names = dict.fromkeys(book.variables.full_name(view.variable) for view in (first, *views))
     if len(names) > 1:
@@ -170,10 +151,12 @@ def _posed(
 
 
 def _nearest(problem: QuantileProblem) -> tuple[QuantileProblem, Optimum]:
-    for one in filter(None, (make() for make in (lambda: problem, problem.parted))):
+    with contextlib.suppress(Unreachable):
+        return problem, problem.nearest()
+    if (parted := problem.parted()) is not None:
         with contextlib.suppress(Unreachable):
-            return one, one.nearest()
-    raise infeasibility(one)
+            return parted, parted.nearest()
+    raise infeasibility(parted or problem)
 
 
 def _result(
@@ -183,7 +166,7 @@ def _result(
     remarks: Sequence[str] = (),
 ) -> WassersteinStress:
     step = Transport(target, tracing)
-    usual = shock(target.book, _Solved(step)).cautions
+    usual = [*unanswered(target.book, [target]), *unfollowed(target.book, [target])]
     return WassersteinStress(step, [*remarks, *_cautions(step, objective), *usual], objective)
 
 

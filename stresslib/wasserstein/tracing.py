@@ -13,7 +13,6 @@ import math
 import numpy as np
 
 from stresslib._arrays import Floats, Indices, running_sum
-from stresslib.estimates.distorted import distorted_figure
 from stresslib.estimates.fitted_values import rests_on_fit
 from stresslib.estimates.influences import (
     Z95,
@@ -23,10 +22,8 @@ from stresslib.estimates.influences import (
     standard_error,
 )
 from stresslib.estimates.view_influences import of_view
-from stresslib.scenarios import Scenarios
-from stresslib.scenarios.altered import origin
 from stresslib.solver.dual import pseudo_inverse
-from stresslib.views import SD, DistortedMean, VaR, View
+from stresslib.views import SD, VaR
 from stresslib.wasserstein.dual import Optimum
 from stresslib.wasserstein.functionals import Square
 from stresslib.wasserstein.problem import QuantileProblem
@@ -143,16 +140,15 @@ class Tracing:
         counts = np.append(0, np.cumsum(own != 0))
         begins = is_whole & (counts[gap] - counts[below] <= 1) & (gap - below > 1)
 
-        def smoothed(values: Floats) -> Floats:
-            sums, masses = (
-                np.append(running_sum(x[::-1])[::-1], 0) for x in (values, self.problem.p)
-            )
-            first = np.where(begins, gap, below)
-            inside = np.maximum(masses[first] - masses[above], 1e-300)
-            return np.asarray((sums[first] - sums[above]) / inside)
+        first = np.where(begins, gap, below)
 
-        old = smoothed(self._with_targets(own)) * np.diff(self.problem.start)
-        return self._climbed(old - smoothed(own) * np.diff(self.found.y))
+        def in_windows(values: Floats) -> Floats:
+            sums = np.append(running_sum(values[::-1])[::-1], 0)
+            return np.asarray(sums[first] - sums[above])
+
+        inside = np.maximum(in_windows(self.problem.p), 1e-300)
+        old = in_windows(self._with_targets(own)) / inside * np.diff(self.problem.start)
+        return self._climbed(old - in_windows(own) / inside * np.diff(self.found.y))
 
     def _influence(
         self, slopes: Floats, levels: tuple[float, ...], direct: Floats | float = 0.0
@@ -163,7 +159,7 @@ class Tracing:
         weights += direct
         rows, follows = np.zeros(len(book)), False
         for at, factor in of_targets.items():
-            rows += factor * _of_figure(book, view := problem.views[at])
+            rows += factor * of_view(book, view := problem.views[at])
             follows |= isinstance(view, VaR) and view.level in levels and factor > 0.5
         viewed = (view.level for view in problem.views if isinstance(view, VaR))
         for level in dict.fromkeys((*levels, *viewed)):
@@ -236,9 +232,3 @@ class Tracing:
         rows = np.zeros(len(self.problem.book))
         rows[self.problem.ladder.rows] = ascending
         return rows
-
-
-def _of_figure(book: Scenarios, view: View) -> Floats:
-    if isinstance(view, DistortedMean):
-        return distorted_figure(book, view.x, view.distortion).influences[origin(book)]
-    return of_view(book, view)

@@ -145,7 +145,7 @@ def _tables(found: ExactYears, context: Context) -> Iterator[ReportTable]:
 
 def _charts(found: ExactYears, context: Context) -> Iterator[Chart]:
     for x in found.shown[:1]:
-        unit = context.plan.amount_unit if context.unit(x) else ""
+        unit = context.shown_unit(x)
         figure = stresses.exceedance(found.years, x, baseline=context.book, unit=unit)
         data = stresses.return_periods(found.years, x, context.book)
         yield Chart(f'"{x}" by return period', figure, data)

@@ -110,7 +110,7 @@ def _rows(found: MarketStress, context: Context) -> Iterator[Result]:
 
 
 def _percent(figure: Estimate) -> Quantity:
-    return estimated(figure, percent=True).model_copy(update={"signed": True})
+    return estimated(figure, percent=True, signed=True)
 
 
 def _answer(found: MarketStress) -> str:

@@ -61,7 +61,7 @@ def with_curves(
     curves = [RankingCurve(ranked(divergence=spec.divergence), size, size)] if spec.sizes else []
     curves += [RankingCurve(ranked(alphas=spec.alphas), "alpha", size)] if spec.alphas else []
     subject = f'The change in the {percentage(spec.level)} ES of "{output}"'
-    unit = context.plan.amount_unit if context.unit(output) else ""
+    unit = context.shown_unit(output)
     for curve in curves:
         # The words and the table over α are for the size as written. The chart has every size.
         is_told = (curve.table[size] == written) | (curve.along == size)

@@ -39,7 +39,7 @@ def tornado_table(found: Tornado) -> ReportTable:
     moves_mean = any(one.effects[0].mean_change.value for one in found.swings)
 
     def signed(change: Estimate, places: int | None = places) -> Quantity:
-        return estimated(change, places=places).model_copy(update={"signed": True})
+        return estimated(change, places=places, signed=True)
 
     rows: list[list[Cell]] = []
     for one in found.swings:

@@ -241,7 +241,7 @@ def _tables(found: ComparisonFindings, context: Context) -> Iterator[ReportTable
 
 
 def _charts(found: ComparisonFindings, spec: ComparisonSpec, context: Context) -> Iterator[Chart]:
-    x, unit = found.x, context.plan.amount_unit if context.unit(found.x) else ""
+    x, unit = found.x, context.shown_unit(found.x)
     for title, chart, data in map(_CHARTS.__getitem__, dict.fromkeys(spec.charts)):
         figure = chart(found.books, x, baseline=context.book, unit=unit)
         yield Chart(title.format(f'"{x}"'), figure, data(found.books, x, context.book))

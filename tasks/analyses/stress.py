@@ -6,11 +6,11 @@ from data_contracts.analyses import Roles
 from data_contracts.analyses.stress import StressSpec
 from stresslib import Scenarios, Stressed, WassersteinStress, stress
 from stresslib._format import joined
-from stresslib.firm import Firm
-from tasks.analyses import analysis, reweighting, shocking
+from tasks.analyses import analysis
+from tasks.analyses._by_views import solving
 from tasks.findings import Context, Outcome
 from tasks.findings.severities import with_severities
-from tasks.findings.stress import StressFigures, divergence_name, reaching
+from tasks.findings.stress import StressFigures, divergence_name
 
 _MOST_SPELT_OUT = 4
 _CONFIDENCE = (
@@ -39,20 +39,7 @@ def perform(spec: StressSpec, context: Context) -> Outcome:
     )
 
 
-@reweighting(StressSpec)
-def apply(spec: StressSpec, book: Scenarios, roles: Roles) -> Stressed:
-    found = _solved(spec, book, roles)
-    assert isinstance(found, Stressed)
-    return found
-
-
-@shocking(StressSpec)
-def move(spec: StressSpec, context: Context) -> Firm:
-    found = _solved(spec, context.book, context.roles)
-    assert isinstance(found, WassersteinStress)
-    return reaching(found, context)
-
-
+@solving(StressSpec)
 def _solved(spec: StressSpec, book: Scenarios, roles: Roles) -> Stressed | WassersteinStress:
     views = [view.view(roles.total) for view in spec.views]
     return stress(book, *views, divergence=spec.divergence, floor=spec.floor)
@@ -85,9 +72,10 @@ def _shortened(texts: list[str], rest: str) -> list[str]:
 
 def _method(spec: StressSpec) -> str:
     floor = f", with no weight under {spec.floor:g}" if spec.floor else ""
+    is_certain = all(view.confidence in (None, 1) for view in spec.views)
     return (
         "The scenarios keep their values and get new probabilities: those of least "
         f"{divergence_name(spec.divergence)} from the model's that meet the views{floor} "
         "(Makam, 2023). Standard errors allow for the probabilities having been found on the "
-        f"same scenarios.{_CONFIDENCE if any((v.confidence or 1) < 1 for v in spec.views) else ''}"
+        f"same scenarios.{'' if is_certain else _CONFIDENCE}"
     )

@@ -24,14 +24,14 @@ from stresslib._format import sentence_case
 from stresslib.charts.worst_case import against_budget
 from stresslib.estimates.intervals import Estimate
 from stresslib.estimates.view_figures import view_estimate
-from stresslib.firm import Firm
 from stresslib.stressing.questions import objective_of
-from tasks.analyses import analysis, reweighting, shocking
+from tasks.analyses import analysis
+from tasks.analyses._by_views import solving
 from tasks.findings import Chart, Context, Outcome, ReportTable
 from tasks.findings.measures import estimate_in
 from tasks.findings.moves import move
 from tasks.findings.quantities import difference, estimated, exactly, number
-from tasks.findings.stress import StressFigures, divergence_name, level_of, reaching
+from tasks.findings.stress import StressFigures, divergence_name, level_of
 
 # The mean grows like the root of the budget, so the default points crowd towards zero.
 _SHARES_OF_BUDGET = (0, 0.02, 0.1, 0.25, 0.5, 1, 1.5, 2)
@@ -62,20 +62,7 @@ def perform(spec: WorstCaseSpec, context: Context) -> Outcome:
     return found.stress.told(outcome, context)
 
 
-@reweighting(WorstCaseSpec)
-def apply(spec: WorstCaseSpec, book: Scenarios, roles: Roles) -> Stressed:
-    found = _solved(spec, book, roles)
-    assert isinstance(found, Stressed)
-    return found
-
-
-@shocking(WorstCaseSpec)
-def move_amounts(spec: WorstCaseSpec, context: Context) -> Firm:
-    found = _solved(spec, context.book, context.roles)
-    assert isinstance(found, WassersteinStress)
-    return reaching(found, context)
-
-
+@solving(WorstCaseSpec)
 def _solved(spec: WorstCaseSpec, book: Scenarios, roles: Roles) -> Stressed | WassersteinStress:
     x, views = str(spec.column or roles.total), [view.view(roles.total) for view in spec.views]
     found: Stressed | WassersteinStress = worst_case(

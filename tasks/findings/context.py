@@ -126,9 +126,13 @@ class Context:
         figure = value if isinstance(value, Quantity) else number(value)
         return self.money(figure) if self.unit(x) else marked(figure)
 
+    def shown_unit(self, x: str) -> str:
+        """The plan's currency and unit if ``x`` is money, for a chart or a table. Else empty."""
+        return self.plan.amount_unit if self.unit(x) else ""
+
     def axis_title(self, x: str) -> str:
         """``x``, with the plan's currency and unit if it is money."""
-        unit = self.plan.amount_unit if self.unit(x) else ""
+        unit = self.shown_unit(x)
         return f"{x} ({unit})" if unit else x
 
 

@@ -138,7 +138,7 @@ def clear(side: RunFigures, name: str) -> list[Result]:
 
 def strength(row: Result | None) -> Quantity | None:
     if row is not None and row.measure == RELATIVE_SD:
-        return estimated(row, percent=True, places=1).model_copy(update={"signed": True})
+        return estimated(row, percent=True, places=1, signed=True)
     return sensitivity(row)
 
 

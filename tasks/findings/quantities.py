@@ -186,12 +186,14 @@ def short_of_one(value: float) -> Quantity:
     return share(value, digits=5 if value > 0.999 else 3)
 
 
-def estimated(found: Estimated, *, percent: bool = False, places: int | None = None) -> Quantity:
+def estimated(
+    found: Estimated, *, percent: bool = False, places: int | None = None, signed: bool = False
+) -> Quantity:
     """A figure with its interval and its mark. One that is withheld has no value."""
     if found.status == "withheld":
-        return Quantity(value=None, percent=percent, status="withheld")
+        return Quantity(value=None, percent=percent, signed=signed, status="withheld")
     numbers = {n: _known(getattr(found, n)) for n in ("value", "std_error", "lower", "upper")}
-    return Quantity(**numbers, percent=percent, places=places, status=found.status)
+    return Quantity(**numbers, percent=percent, places=places, signed=signed, status=found.status)
 
 
 def exactly(value: float, *, percent: bool = False) -> Quantity:

@@ -61,7 +61,7 @@ class WeightsAgainst:
         return ReportTable.of(f'The weights in each band of "{self.x}"', headers, rows, note)
 
     def chart(self, context: Context) -> Chart:
-        unit = context.plan.amount_unit if context.unit(self.x) else ""
+        unit = context.shown_unit(self.x)
         figure = weights(self.stresses, self.x, baseline=context.book, unit=unit)
         return Chart(f'The weights against "{self.x}"', figure, self.bands)
 

@@ -39,7 +39,7 @@ def _keep_earlier(run: Run, earlier: FinishedRun, execution: Execution) -> None:
     """Give ``run`` its own copy of all that it will need of the run that it is compared with."""
     work, folder = run.work(_STEP), run.folder / EARLIER
     work.write(_EARLIER_MANIFEST, earlier.manifest.model_dump_json())
-    write_results(work, _EARLIER_RESULTS, earlier.figures().figures.results)
+    write_results(work, _EARLIER_RESULTS, earlier.results())
     try:
         needed = 8 * _WORKING_ARRAYS * (earlier.manifest.scenarios.rows + run.staged().rows)
         if needed > memory.room():

@@ -80,9 +80,9 @@ class FinishedRun:
         return f"the run of {self.commit.as_of}"
 
     def figures(self) -> RunFigures:
-        return RunFigures(self.manifest, self.manifest, Figures(self._results()))
+        return RunFigures(self.manifest, self.manifest, Figures(self.results()))
 
-    def _results(self) -> list[Result]:
+    def results(self) -> list[Result]:
         if self.lake and self.commit:
             return self.lake.results(self.commit)
         return read_results(self.folder)

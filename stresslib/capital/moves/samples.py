@@ -29,7 +29,7 @@ class LinedUpBook:
         rows: The row of the book that each one is.
         p: Their probabilities.
         draws: The independent draw that each belongs to: its cluster, or its row of the book.
-        mean, total: The total's mean, and its deviations from that.
+        total: The total's deviations from its mean.
     """
 
     def __init__(self, side: Side, level: float, seed: int) -> None:
@@ -42,7 +42,7 @@ class LinedUpBook:
         copies = np.maximum(np.ceil(p * fineness - 1e-6), 1).astype(np.intp)
         self.rows, self.p = np.repeat(live, copies), np.repeat(p / copies, copies)
         self.draws = self.rows if book.cluster is None else book.cluster[self.rows]
-        self.mean, self.total = self.centred(total)
+        _, self.total = self.centred(total)
 
     @cached_property
     def squares(self) -> Floats:

@@ -93,7 +93,7 @@ def charts(found: Exceedance, context: Context) -> Iterator[Chart]:
     figures = found.curves[0].figures
     if sum(figures[AEP, at].status != "withheld" for at in found.return_periods) < 2:
         return
-    unit = context.plan.amount_unit if context.unit(found.curves[0].loss.variable) else ""
+    unit = context.shown_unit(found.curves[0].loss.variable)
     data = found.to_frame()
     if found.gross is not None:
         data = pd.concat([found.gross.to_frame().assign(basis=GROSS), data.assign(basis=NET)])

@@ -152,7 +152,7 @@ def _explained(r_squared: float) -> Quantity:
 
 
 def _signed(move: Estimate) -> Cell:
-    return estimated(move).model_copy(update={"signed": True})
+    return estimated(move, signed=True)
 
 
 def _loss_words(loss: Loss, context: Context) -> str:
