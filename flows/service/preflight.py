@@ -5,22 +5,19 @@ from __future__ import annotations
 import os
 import re
 import socket
-import uuid
 import zoneinfo
 from datetime import datetime
-from pathlib import Path
 
 from cronsim import CronSim, CronSimError
 
 from data_contracts.errors import BadPlan
 from flows.dashboard.app import is_loopback
 from flows.inbox.books import PlanCatalog
+from flows.service.places import check_places
 from flows.service.settings import Settings
 from stresslib._checks import checked_count, checked_number
 from stresslib.errors import InvalidInput, StressError
-from tasks.operations.notices import webhook
-from tasks.storage.folder import Folder
-from tasks.storage.lake import Lake
+from tasks.operations.webhook import webhook
 
 PASSWORD = "STRESSLIB_PASSWORD"
 _SHORTEST_PASSWORD = 8
@@ -46,23 +43,7 @@ def check(settings: Settings) -> None:
     books, faults = PlanCatalog(settings.plans).read()
     if faults:
         raise BadPlan("\n".join(faults.values()))
-    inbox, lake = Folder.at(settings.inbox), Lake.at(settings.lake)
-    if f"{lake.root}/".startswith(f"{inbox}/") or f"{inbox}/".startswith(f"{lake.root}/"):
-        raise InvalidInput(f"The inbox {inbox} and the lake {lake.root} overlap. Keep them apart.")
-    if inbox.is_local and Path(inbox.url).is_file():
-        raise InvalidInput(f"The inbox {inbox} is a file. Name a folder, or s3://bucket/prefix.")
-    if not inbox.is_local and not inbox.filesystem.exists(inbox.url.split("/")[2]):
-        raise InvalidInput(f"The bucket of {inbox} cannot be found. Check its name and the keys.")
-    lake.history()
-    probe = f"inbox/.{uuid.uuid4().hex}"
-    lake.root.write(probe, b"")
-    lake.root.remove(probe)
-    if inbox.is_local:
-        Path(inbox.url).mkdir(parents=True, exist_ok=True)
-        # The inbox is only read, and may be mounted so.
-        for book in books if os.access(inbox.url, os.W_OK) else ():
-            if book.plan.drop is not None:
-                Path(inbox.address(book.name)).mkdir(exist_ok=True)
+    check_places(settings, books)
 
 
 def _check_options(settings: Settings) -> None:

@@ -4,7 +4,8 @@ from datetime import timedelta
 
 import pytest
 
-from tasks.operations.notices import NoticeLog, notice, send
+from tasks.operations.notices import NoticeLog, notice
+from tasks.operations.webhook import send
 from tasks.runtime.faults import explained
 from tasks.storage.lake import Lake
 from tests.flows import books
