@@ -35,7 +35,14 @@ class Launcher:
     execution: Execution
     scheduler: str | None
 
-    def run(self, plan: Path, drop: str | Path | None = None, as_of: str | None = None) -> Summary:
+    def run(
+        self,
+        plan: Path,
+        drop: str | Path | None = None,
+        as_of: str | None = None,
+        *,
+        future: bool = False,
+    ) -> Summary:
         request = RunRequest.of(plan, drop, as_of)
         named = quarterly_run.with_options(flow_run_name=f"{request.plan.book}-{request.quarter}")
         source = None if request.source is None else str(request.source)
@@ -46,6 +53,7 @@ class Launcher:
                 request.quarter,
                 str(self.lake.root),
                 self.scheduler,
+                future=future,
                 return_state=True,
             )
         _await_history(state.state_details.flow_run_id)

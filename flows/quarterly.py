@@ -6,6 +6,7 @@ import contextlib
 from collections.abc import Iterator
 from contextvars import ContextVar
 from datetime import UTC, datetime
+from functools import partial
 
 from prefect import flow, get_run_logger
 from prefect.client.schemas import State
@@ -17,6 +18,7 @@ from data_contracts.lake.manifest import Refusal
 from flows.orchestration.artifacts import ProgressBar, show_summary, show_validation
 from flows.orchestration.liveness import heartbeat
 from flows.orchestration.names import REFUSED, RUN_FLOW, run_name, subject
+from flows.orchestration.tickets import requested
 from stresslib.errors import StressError
 from tasks.operations.notices import NoticeLog, notice, notices_of
 from tasks.prefect_tasks import STEP_TASKS, fingerprint, publish_task
@@ -25,7 +27,8 @@ from tasks.runtime.faults import explained
 from tasks.steps.publish import Summary
 from tasks.steps.sequence import steps_of
 from tasks.storage.drop_source import DropChanged
-from tasks.storage.lake import Lake, read_record
+from tasks.storage.lake import Lake
+from tasks.storage.records import read_record
 from tasks.storage.run import Run
 
 # A flow's parameters must be plain data, so a caller's cluster and display cannot be among them.
@@ -55,6 +58,8 @@ def quarterly_run(
     scheduler: str | None = None,
     checksum: str | None = None,
     ticket: str | None = None,
+    future: bool = False,
+    scheduled: bool = False,
 ) -> Summary | State[Exception]:
     """Run one book for one quarter.
 
@@ -66,6 +71,8 @@ def quarterly_run(
         scheduler: The address of a Dask scheduler. Without it, a local cluster is started.
         checksum: The SHA-256 that the drop must have.
         ticket: Set by the inbox watcher, which finds its run by it.
+        future: Insist on a quarter that is more than a year ahead.
+        scheduled: Set by the quarter's close. Like the watcher, it restates no approved run.
 
     Returns:
         The run's ``run_id``, ``status``, ``results`` and ``failures``, and its ``report``'s path.
@@ -78,15 +85,16 @@ def quarterly_run(
     drop, as_of, scheduler = drop or None, as_of or None, scheduler or None
     store, began, run = Lake.at(lake), datetime.now(UTC), None
     board = NoticeLog(store)
+    asked = partial(requested, plan, drop, as_of, store, ticket, future=future, scheduled=scheduled)
     with heartbeat(store):
         try:
-            admitted = fingerprint(plan, drop, as_of, store, checksum)
+            admitted = fingerprint(asked, store, checksum)
             run = admitted if isinstance(admitted, Run) else None
             summary = _carry_out(admitted, scheduler) if isinstance(admitted, Run) else admitted
         except DropRefused as refused:
             run_id, about = run.identity.run_id if run else None, subject(plan, as_of)
             board.post(notice("refused", *about, str(refused), cause=flow_run.id, run_id=run_id))
-            if run is not None:
+            if run is not None and store.quarantine(run.identity).exists("reasons.json"):
                 kept = read_record(store.quarantine(run.identity), "reasons.json", Refusal)
                 show_validation(kept, kept.validation, kept.reasons)
             return Failed(message=f"{REFUSED} {explained(refused)}", data=refused)
@@ -111,7 +119,7 @@ def _carry_out(run: Run, scheduler: str | None) -> Summary:
         for step in steps:
             run = STEP_TASKS[step](run, execution)
         execution.observer("publish", 0, 1)
-        summary = publish_task(run)
+        summary = publish_task(run, execution)
         execution.observer("publish", 1, 1)
     return summary
 

@@ -53,9 +53,9 @@ def _step(function: Callable[_Given, _Result]) -> Task[_Given, _Result]:
 
 @_step
 def fingerprint(
-    plan: str, drop: str | None, as_of: str | None, lake: Lake, checksum: str | None = None
+    asked: Callable[[], RunRequest], lake: Lake, checksum: str | None = None
 ) -> Run | Summary:
-    admitted = admit(RunRequest.of(plan, drop, as_of), lake, checksum)
+    admitted = admit(asked(), lake, checksum)
     return resume(admitted) if isinstance(admitted, Run) else Summary.of(lake, admitted, new=False)
 
 
@@ -69,4 +69,11 @@ def _task_of(step: Step) -> Task[[Run, Execution], Run]:
 
 
 STEP_TASKS = {step.name: _task_of(step) for step in STEPS}
-publish_task = _step(publish)
+
+
+def _publish(run: Run, execution: Execution) -> Summary:
+    with cluster_faults():
+        return publish(run, execution)
+
+
+publish_task = _step(_publish).with_options(name="publish")

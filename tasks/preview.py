@@ -18,7 +18,7 @@ from tasks.steps.finished_runs import PREVIEW_MANIFEST, FinishedRun
 from tasks.steps.publish import Summary, seal
 from tasks.steps.sequence import steps_of
 from tasks.storage.folder import Folder
-from tasks.storage.lake import RESULTS, UnreadableLake, read_record
+from tasks.storage.records import RESULTS, UnreadableLake, read_record
 from tasks.storage.run import Run
 from tasks.storage.snapshots import SNAPSHOTS
 

@@ -18,12 +18,31 @@ REVISION = 2
 and say in ``tasks/operations/corrections.py`` which figures of earlier runs it may change."""
 
 
+Trigger: TypeAlias = Literal["hand", "inbox", "schedule", "refresh"]
+"""What started a run. A ``refresh`` repeats a stale run, from its stored drop and plan."""
+
+
+class Comparand(Record):
+    """A run that another is compared with, for its analysis of ``change`` or for a ``backtest``.
+
+    ``run_id`` is None if there was none, and so is ``as_of`` if there was no earlier quarter.
+    """
+
+    use: Literal["change", "backtest"]
+    as_of: str | None = None
+    run_id: str | None = None
+
+
 class Identity(Record):
     """Which run this is, and of what.
 
     ``checksum`` is the SHA-256 of the drop, if there is one. ``resumed`` names the steps that were
     taken over from an earlier attempt, and ``started_at`` is then that attempt's. The first
     ``revision`` of the methods did not state itself.
+
+    ``supersedes`` is the quarter's last run before this one, even if that was withdrawn.
+    ``restates`` is the run whose drop this one repeats, if no person asked for it.
+    The first release recorded no ``compared_with``, ``started_by`` or ``trigger``.
     """
 
     format: int = FORMAT
@@ -37,7 +56,11 @@ class Identity(Record):
     code_version: str
     drop_name: str | None = None
     checksum: str | None = None
+    compared_with: tuple[Comparand, ...] | None = None
     started_at: datetime
+    started_by: str | None = None
+    trigger: Trigger | None = None
+    restates: str | None = None
     resumed: tuple[str, ...] = ()
 
 
@@ -172,7 +195,12 @@ class Refusal(Identity):
     validation: Validation = Validation()
 
 
-NoticeKind: TypeAlias = Literal["refused", "failed", "late", "breach", "analysis_failed", "stalled"]
+ProblemKind: TypeAlias = Literal["refused", "failed", "late", "held"]
+"""The notices that leave a quarter open, until it is published again or they are dismissed."""
+
+NoticeKind: TypeAlias = Literal[
+    ProblemKind, "breach", "analysis_failed", "stalled", "stale", "withdrawn"
+]
 
 
 class Notice(Record):

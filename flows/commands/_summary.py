@@ -7,9 +7,11 @@ from typing import TYPE_CHECKING
 
 from flows.commands._endings import ANALYSIS_FAILED
 from flows.commands._terminal import say, show
+from tasks.operations.standing import RunStanding, after_a_run
 from tasks.report.headlines import brief_table, wording_warnings
 
 if TYPE_CHECKING:
+    from tasks.steps.finished_runs import FinishedRun
     from tasks.steps.publish import Summary
 
 
@@ -39,3 +41,10 @@ def _needing_attention(summary: Summary) -> Iterable[str]:
         if verdict.outcome != "passed":
             yield f'Limit "{verdict.limit}": {verdict.outcome}. {verdict.remark}'.strip()
     yield from (f'Analysis "{name}" failed. {why}' for name, why in summary.failures.items())
+    if summary.lake is not None:
+        yield from after_a_run(summary.lake, manifest, new=summary.status == "published")
+
+
+def warn_if_withdrawn(run: FinishedRun) -> None:
+    if run.lake and run.commit and (standing := RunStanding.of(run.lake, run.commit)).withdrawal:
+        say(f"Warning: run {run.commit.run_id}. {next(standing.warnings())}", error=True)

@@ -23,6 +23,7 @@ def compare(before: str, after: str, /, *, lake: str = "lake", by: str | None = 
         lake: A folder, or s3://bucket/prefix. Two previews need none.
         by: The dimensions to roll the causes up by, such as entity,risk. By default each in turn.
     """
+    from flows.commands._summary import warn_if_withdrawn
     from stresslib.errors import DifferentUnits
     from tasks.change.presentation import TITLE
     from tasks.operations.compare import causes, comparison
@@ -30,6 +31,8 @@ def compare(before: str, after: str, /, *, lake: str = "lake", by: str | None = 
     from tasks.steps.finished_runs import FinishedRun
 
     runs = FinishedRun.named(before, lake), FinishedRun.named(after, lake)
+    for run in runs:
+        warn_if_withdrawn(run)
     moves = comparison(*runs)
     dimensions = None if by is None else [one.strip() for one in by.split(",")]
     refusal = None

@@ -6,7 +6,10 @@ from flows.commands._terminal import say
 
 @COMMANDS.add
 def dismiss(quarter: str, /, *, lake: str = "lake") -> int:
-    """Take a late, refused or failed drop off the dashboard and the metrics. Nothing is deleted.
+    """Take what is open for a quarter off the dashboard and the metrics. Nothing is deleted.
+
+    That is a drop that is late, refused, failed or held, a stale run, or the breaches and warnings
+    of a corrected earlier quarter.
 
     Args:
         quarter: BOOK/QUARTER, or BOOK for all of its quarters.
@@ -18,11 +21,13 @@ def dismiss(quarter: str, /, *, lake: str = "lake") -> int:
     from tasks.storage.lake import Lake
 
     store = Lake.existing(lake)
-    problems = LakeMonitor(store).look().problems
-    named = [one for one in problems if quarter in (one.book, f"{one.book}/{one.as_of}")]
+    overview = LakeMonitor(store).look()
+    items = [(one.book, one.as_of, str(one.kind)) for one in overview.problems]
+    items += [(x.book, x.as_of, "corrected") for book in overview.books for x in book.restated]
+    named = [item for item in items if quarter in (item[0], f"{item[0]}/{item[1]}")]
     if not named:
         raise InvalidInput(f'Nothing is open for "{quarter}". `stresslib runs` lists what is.')
-    for one in named:
-        NoticeLog(store).close(one.book, one.as_of)
-        say(f"Dismissed: {one.book} {one.as_of}, {one.kind}.")
+    for book, as_of, kind in named:
+        NoticeLog(store).dismiss(book, as_of)
+        say(f"Dismissed: {book} {as_of}, {kind}.")
     return 0

@@ -30,11 +30,14 @@ def preview(
     from data_contracts.plan.yaml_text import refuse_oversized
 
     refuse_oversized(plan)
-    from flows.commands._summary import report_run
+    from flows.commands._summary import report_run, warn_if_withdrawn
     from tasks.preview import preview
     from tasks.runtime.execution import Execution
+    from tasks.steps.finished_runs import FinishedRun
 
     with progress() as observer:
         crew = Execution(observer=observer)
         summary = preview(plan, out=out, drop=drop, as_of=as_of, crew=crew, since=since, lake=lake)
+    if since is not None:
+        warn_if_withdrawn(FinishedRun.named(since, lake))
     return report_run(summary)

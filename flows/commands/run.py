@@ -1,5 +1,6 @@
 """``stresslib run``."""
 
+from dataclasses import replace
 from json import dumps
 from pathlib import Path
 
@@ -17,6 +18,7 @@ def run(
     lake: str = "lake",
     scheduler: str | None = None,
     json: bool = False,
+    future: bool = False,
 ) -> int:
     """Run a plan as a Prefect flow, and publish it to the lake.
 
@@ -27,6 +29,7 @@ def run(
         lake: A folder, or s3://bucket/prefix.
         scheduler: The address of a Dask scheduler. Without it, this machine's cores are used.
         json: Print only the run's id, status and report, as JSON.
+        future: Insist on a quarter that is more than a year ahead.
     """
     from data_contracts.plan.yaml_text import refuse_oversized
     from flows.commands._endings import ANALYSIS_FAILED, ending
@@ -35,13 +38,14 @@ def run(
         refuse_oversized(plan)
         from flows.commands._launch import launcher
         from flows.commands._summary import report_run
-        from tasks.steps.admit import RunRequest
+        from tasks.steps.admit import RunRequest, check_place
         from tasks.storage.lake import Lake
 
         # A bad plan is answered now, not after the server has started.
-        quarter = RunRequest.of(plan, drop, as_of).quarter
-        with progress() as observer, launcher(Lake.at(lake), scheduler, observer) as runs:
-            summary = runs.run(plan, drop, quarter)
+        request, store = RunRequest.of(plan, drop, as_of), Lake.at(lake)
+        check_place(replace(request, future=future), store)
+        with progress() as observer, launcher(store, scheduler, observer) as runs:
+            summary = runs.run(plan, drop, request.quarter, future=future)
     except Exception as error:
         if json:
             print(dumps({"run_id": None, "status": ending(error).name, "report": None}))

@@ -8,7 +8,7 @@ from flows.commands._terminal import say, show
 
 @COMMANDS.add
 def runs(*, lake: str = "lake", book: str | None = None, json: bool = False) -> int:
-    """List the published runs, and the drops that are late, refused or failed.
+    """List the published runs and their sign-offs, and whatever is open: late, stale and so on.
 
     Args:
         lake: A folder, or s3://bucket/prefix.
@@ -25,6 +25,8 @@ def runs(*, lake: str = "lake", book: str | None = None, json: bool = False) -> 
             show(listed.table(), most_rows=None)
         else:
             say(f"{listed.lake.root} has no published run{f' of {book}' if book else ''}.")
+        for line in listed.decisions():
+            say(line)
         for one in listed.problems:
             say(f"{one.book} {one.as_of}, {one.kind}: " + one.reason.partition("\n")[0])
     for fault in listed.damage:

@@ -1,10 +1,23 @@
 """``stresslib verify``."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
 
 from flows.commands import COMMANDS
 from flows.commands._terminal import progress, say
 
+if TYPE_CHECKING:
+    from data_contracts.lake.manifest import Manifest
+    from tasks.operations.standing import RunStanding
+
+_TRIGGERS = {
+    "hand": "by hand",
+    "inbox": "from the inbox",
+    "schedule": "at the scheduled close",
+    "refresh": "because the run before it was stale",
+}
 _MOST_DIFFERENCES = 50
 _MOST_EXAMPLES = 3
 
@@ -34,6 +47,7 @@ def verify(
     """
     from stresslib._checks import checked_number
     from tasks.operations import verify as verification
+    from tasks.operations.standing import RunStanding
     from tasks.runtime.execution import Execution
     from tasks.runtime.versions import code_version, library_versions
     from tasks.storage.lake import Lake
@@ -43,10 +57,12 @@ def verify(
     commit = store.find(run_id)
     manifest, damage = store.manifest(commit), verification.damage(store, commit)
     say(f"Run {commit.run_id}: {commit.book} {commit.as_of}, in {store.attempt(commit)}")
-    _list([f"{name} {fault}." for name, fault in damage.items()])
+    standing = RunStanding.of(store, commit)
+    _tell(manifest, standing)
+    _list([*(f"{name} {fault}." for name, fault in damage.items()), *standing.voided()])
     if not damage:
         say(f"All {len(manifest.files):,} files match their checksums.")
-    differs = bool(damage)
+    differs = bool(damage or standing.void)
     if any(name.startswith(("plan/", "input/")) for name in damage):
         say("Nothing was computed, because the stored drop or plan is not the published one.")
     elif not checksums_only:
@@ -56,7 +72,7 @@ def verify(
                 "rights. Read the file, and then add --execute-model.",
                 error=True,
             )
-            return 1 if damage else 2
+            return 1 if differs else 2
         then = {"stresslib": manifest.code_version, **manifest.libraries}
         for name, version in {"stresslib": code_version(), **library_versions()}.items():
             if then.get(name, version) != version:
@@ -76,6 +92,17 @@ def verify(
             say(f"This version gives {again.added:,} more, which the run never had.")
     say("NOT verified." if differs else "Intact." if checksums_only else "Verified.")
     return int(differs)
+
+
+def _tell(manifest: Manifest, standing: RunStanding) -> None:
+    if manifest.started_by:
+        say(f"Started by {manifest.started_by}, {_TRIGGERS[manifest.trigger or 'hand']}.")
+    if standing.state in ("current", "superseded"):
+        say(f"It is {standing.state}.")
+    for line in (*standing.warnings(), *standing.sign_offs()):
+        say(line)
+    if not standing.approvals:
+        say("It is not approved.")
 
 
 def _list(lines: Sequence[str]) -> None:

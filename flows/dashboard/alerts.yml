@@ -40,6 +40,19 @@ groups:
         annotations:
           summary: "The run of {{ $labels.book }} for {{ $labels.as_of }} failed."
 
+      - alert: StresslibRunHeld
+        expr: stresslib_run_held == 1
+        labels: {severity: warning}
+        annotations:
+          summary: "A run of {{ $labels.book }} for {{ $labels.as_of }} is held back. The dashboard says why."
+
+      - alert: StresslibRunStale
+        expr: stresslib_run_stale == 1
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.book }} {{ $labels.as_of }} is compared with a run that no longer stands."
+
       - alert: StresslibAnalysisFailed
         expr: stresslib_failed_analyses > 0
         labels: {severity: warning}

@@ -24,7 +24,8 @@ from flows.inbox.watcher import InboxStatus
 from stresslib.errors import InvalidInput
 from tasks.operations.monitor import LakeMonitor, Overview
 from tasks.runtime.faults import explained
-from tasks.storage.lake import RESULTS, Lake
+from tasks.storage.lake import Lake
+from tasks.storage.records import RESULTS
 
 USER = "stresslib"
 _REPORTS = {

@@ -45,7 +45,9 @@ def render(overview: Overview, watch: InboxStatus, lake: Lake, prefect_ui: str |
     kinds = [problem.kind for problem in overview.problems]
     published = {book.name for book in overview.books}
     tiles = {
-        "Breached limits": sum(len(breaches(book.latest)) for book in overview.books),
+        "Breached limits": sum(
+            len(breaches(run)) for book in overview.books for run in book.raised
+        ),
         "Late drops": kinds.count("late"),
         "Refused drops": kinds.count("refused"),
         "Failed runs": kinds.count("failed"),
@@ -55,6 +57,7 @@ def render(overview: Overview, watch: InboxStatus, lake: Lake, prefect_ui: str |
         lake=str(lake.root),
         now=datetime.now(UTC),
         books=overview.books,
+        standings=overview.standings,
         unpublished=[name for name in watch.books if name not in published],
         tiles=tiles,
         items=_attention(overview, watch),
@@ -65,8 +68,8 @@ def render(overview: Overview, watch: InboxStatus, lake: Lake, prefect_ui: str |
 
 def _attention(overview: Overview, watch: InboxStatus) -> list[_Item]:
     items = [_Item("Fault", "bad", "", [fault]) for fault in (*overview.damage, *watch.faults)]
-    doubts = []
-    for run in (book.latest for book in overview.books):
+    doubts: list[_Item] = []
+    for run in (run for book in overview.books for run in reversed(book.raised)):
         about = functools.partial(
             _Item, where=f"{run.book} {run.as_of}", at=run.published_at, run_id=run.run_id
         )
@@ -79,11 +82,11 @@ def _attention(overview: Overview, watch: InboxStatus) -> list[_Item]:
             doubts.append(about("Incomplete", "doubt", lines=lines))
         if lines := list(run.validation.warnings):
             doubts.append(about("Warned", "doubt", lines=lines))
-    items += [
-        _Item(p.kind.capitalize(), "bad", f"{p.book} {p.as_of}", p.reason.splitlines(), p.at)
-        for p in overview.problems
-    ]
-    strays = [_Item("Misplaced", "doubt", "", list(watch.strays))] if watch.strays else []
+    for one in overview.problems:
+        tone, among = ("doubt", doubts) if one.kind in ("held", "stale") else ("bad", items)
+        where = f"{one.book} {one.as_of}"
+        among.append(_Item(one.kind.capitalize(), tone, where, one.reason.splitlines(), one.at))
+    strays = [_Item("Not run", "doubt", "", list(watch.strays))] if watch.strays else []
     return [*items, *doubts, *strays]
 
 

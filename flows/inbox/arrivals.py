@@ -10,6 +10,7 @@ from datetime import datetime
 
 from stresslib._format import listing
 from stresslib.errors import StressError
+from tasks.runtime.faults import explained
 from tasks.runtime.versions import digest
 from tasks.steps.admit import checked_quarter
 from tasks.storage.drop_source import DropSource
@@ -27,6 +28,11 @@ _NO_DROP = re.compile(
     r"|\.(lock|lck|swp|bak|md5|sha1|sha256|done|log|md|pdf|docx?|pptx?|msg|eml|png|jpe?g|ya?ml)$",
     re.IGNORECASE,
 )
+# What a disk or a share keeps for itself, and an ordinary user may not read.
+_OF_THE_DISK = re.compile(
+    r"lost\+found|system volume information|\$recycle\.bin|[#@](recycle|snapshot|eadir)",
+    re.IGNORECASE,
+)
 
 
 @dataclass(frozen=True)
@@ -42,6 +48,7 @@ class Arrival:
     signature: str
     modified: datetime
     whole: bool
+    empty: bool = False
 
     def source(self, inbox: Folder) -> DropSource:
         quarter, _, name = self.name.partition("/")
@@ -50,31 +57,51 @@ class Arrival:
 
 @dataclass(frozen=True)
 class InboxListing:
-    """``arrivals`` by quarter, the oldest first. ``strays`` says why other files will not run."""
+    """``arrivals`` by quarter, the oldest first. ``strays`` says why other files will not run.
+
+    A book whose folder could not all be read has a fault, and no arrivals.
+    """
 
     arrivals: list[Arrival]
     strays: list[str]
+    faults: dict[str, OSError]
+
+    def of(self, book: str) -> list[Arrival]:
+        if book in self.faults:
+            raise self.faults[book]
+        return [one for one in self.arrivals if one.book == book]
 
 
 def survey(inbox: Folder, books: Collection[str]) -> InboxListing:
     drops: dict[tuple[str, ...], list[Entry]] = {}
-    for entry in inbox.entries():
+    unread: dict[str, OSError] = {}
+
+    def note(folder: str, error: OSError) -> None:
+        place = tuple(folder.split("/")[:3])
+        if folder in books or not _is_ignored(place):
+            unread[place[0]] = error
+
+    for entry in inbox.entries(unreadable=note):
         place = tuple(entry.name.split("/")[:3])
-        if not any(_NO_DROP.search(part) or _PARTIAL.search(part) for part in place[1:] or place):
+        if not _is_ignored(place) and place[0] not in unread:
             drops.setdefault(place, []).append(entry)
-    arrivals, strays = [], []
+    faults = {name: error for name, error in unread.items() if name in books}
+    others = sorted(unread.keys() - faults)
+    strays = [f"{name} is not looked at. {explained(unread[name])}" for name in others]
+    arrivals = []
     for place, files in drops.items():
-        if place[0].startswith("."):
-            continue
         try:
             arrivals.append(_arrival(place, files, books))
         except StressError as error:
-            strays.append(
-                f"{'/'.join(place)} is not run. {error}".encode(errors="replace").decode()
-            )
-    return InboxListing(
-        sorted(arrivals, key=lambda one: (one.as_of, one.modified, one.name)), strays
-    )
+            strays.append(f"{'/'.join(place)} is not run. {error}")
+    arrivals.sort(key=lambda one: (one.as_of, one.modified, one.name))
+    return InboxListing(arrivals, [x.encode(errors="replace").decode() for x in strays], faults)
+
+
+def _is_ignored(place: tuple[str, ...]) -> bool:
+    if place[0].startswith(".") or any(_OF_THE_DISK.fullmatch(part) for part in place):
+        return True
+    return any(_NO_DROP.search(part) or _PARTIAL.search(part) for part in place[1:] or place)
 
 
 def _arrival(place: tuple[str, ...], files: list[Entry], books: Collection[str]) -> Arrival:
@@ -93,6 +120,7 @@ def _arrival(place: tuple[str, ...], files: list[Entry], books: Collection[str])
         signature=digest([(f.name, f.size, f.modified.isoformat(), f.stamp) for f in files]),
         modified=max(file.modified for file in files),
         whole=any(file.size for file in files) and not any(map(_PARTIAL.search, inner)),
+        empty=not any(file.size for file in files),
     )
 
 

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from data_contracts.errors import BadPlan
 from data_contracts.plan.reading import read_plan
@@ -12,7 +13,10 @@ from data_contracts.plan.schema import Plan
 from data_contracts.spec import find_all
 from tasks.runtime.versions import digest
 from tasks.steps.admit import resolved
+from tasks.storage.comparands import origin, origin_of
+from tasks.storage.lake import Lake, folder_name
 from tasks.storage.plans import written_digest
+from tasks.storage.records import Commit
 
 
 @dataclass(frozen=True)
@@ -34,11 +38,27 @@ class Book:
             self._digests[quarter] = written_digest(resolved(self.plan, quarter))
         return self._digests[quarter]
 
+    def terms(self, quarter: str) -> dict[str, Any]:
+        """What the ledger keeps of that, to tell what an edit has changed."""
+        return {
+            "plan": self.digest(quarter),
+            "own_funds": self.plan.capital.own_funds.get(quarter),
+            "entity_funds": self.plan.capital.entity_funds(quarter),
+        }
+
+    def made(self, lake: Lake, run: Commit, checksum: str) -> bool:
+        """Whether the run has that drop and this plan, by whichever version of the code."""
+        return origin_of(lake, run) == origin(checksum, resolved(self.plan, run.as_of))
+
 
 class PlanCatalog:
-    """Plans, and folders whose .yaml files are plans."""
+    """Plans, and folders whose .yaml files are plans.
 
-    def __init__(self, places: Sequence[Path]) -> None:
+    Books whose names differ only in case are served only if the ``lake`` keeps them apart already.
+    """
+
+    def __init__(self, places: Sequence[Path], lake: Lake | None = None) -> None:
+        self._lake = lake
         # Links are kept, for a release may repoint one while we run.
         self.places = [place.expanduser().absolute() for place in places]
         self._read: dict[Path, Book] = {}
@@ -62,7 +82,23 @@ class PlanCatalog:
                         f'{path} and {first.path} are both plans of "{book.name}". A book has '
                         "one plan: remove the other, or give it another `book`."
                     )
+        for book, other in self._clashes(list(books.values())):
+            del books[book.name]
+            faults[book.path] = (
+                f'{book.path}: the books "{book.name}" and "{other.name}" would share a folder on '
+                "some disks. Give one another `book`."
+            )
         return list(books.values()), faults
+
+    def _clashes(self, books: list[Book]) -> Iterator[tuple[Book, Book]]:
+        if len({folder_name(book.name) for book in books}) == len(books):
+            return
+        kept = [] if self._lake is None else self._lake.books()
+        first: dict[str, Book] = {}
+        for book in sorted(books, key=lambda book: book.name not in kept):
+            other = first.setdefault(folder_name(book.name), book)
+            if other is not book and book.name not in kept:
+                yield book, other
 
     def _book(self, path: Path) -> Book:
         known = self._read.get(path)

@@ -7,10 +7,13 @@ from typing import Literal, TypeAlias
 
 from data_contracts.lake.manifest import FORMAT
 from data_contracts.lake.records import Record
-from tasks.storage.lake import Lake, read_record
+from flows.orchestration.tickets import refreshed_run
+from tasks.runtime.quarters import is_far_ahead
+from tasks.storage.lake import Lake
+from tasks.storage.records import read_record
 
 Standing: TypeAlias = Literal[
-    "waiting", "published", "refused", "failed", "cancelled", "superseded"
+    "waiting", "published", "refused", "failed", "cancelled", "superseded", "withdrawn", "held"
 ]
 
 
@@ -30,13 +33,19 @@ class LedgerEntry(Record):
     taken_at: datetime
     since: datetime
 
+    @property
+    def is_open(self) -> bool:
+        """Whether a change of plan or another try may still concern it."""
+        return self.state not in ("superseded", "withdrawn", "held")
+
 
 class Ledger(Record):
-    """Files in the order in which they arrived."""
+    """Files in the order in which they arrived, and each quarter's last refresh of a stale run."""
 
     format: int = FORMAT
     book: str
     taken: tuple[LedgerEntry, ...] = ()
+    refreshes: tuple[LedgerEntry, ...] = ()
 
     @classmethod
     def read(cls, lake: Lake, book: str) -> Ledger:
@@ -44,22 +53,36 @@ class Ledger(Record):
         return read_record(lake.root, name, cls) if lake.root.exists(name) else cls(book=book)
 
     def find(self, name: str) -> LedgerEntry | None:
-        return next((one for one in self.taken if one.name == name), None)
+        return next((one for one in (*self.taken, *self.refreshes) if one.name == name), None)
+
+    @property
+    def running(self) -> LedgerEntry | None:
+        """A book has one run at a time."""
+        return next((x for x in (*self.taken, *self.refreshes) if x.state == "waiting"), None)
 
     def record(self, lake: Lake, entry: LedgerEntry, *, arrived: bool = False) -> Ledger:
         """Store ``entry`` in its file's place or, if the file has just ``arrived``, at the end."""
+        if refreshed_run(entry.ticket):
+            others = (one for one in self.refreshes if one.as_of != entry.as_of)
+            return self._stored(lake, refreshes=(*others, entry))
         if arrived:
             taken = [*(one for one in self.taken if one.name != entry.name), entry]
         else:
             taken = [entry if one.name == entry.name else one for one in self.taken]
         # Once corrected, a file never runs again, whatever becomes of its correction.
         for place in range(taken.index(entry) if entry.state == "published" else 0):
-            if taken[place].as_of == entry.as_of:
+            if taken[place].as_of == entry.as_of and taken[place].is_open:
                 taken[place] = taken[place].model_copy(update={"state": "superseded"})
-        ledger = self.model_copy(update={"taken": tuple(taken)})
-        lake.root.write(f"inbox/{self.book}.json", ledger.model_dump_json(indent=2))
-        return ledger
+        return self._stored(lake, taken=tuple(taken))
 
     def open(self, as_of: str) -> list[LedgerEntry]:
-        """The quarter's files that a change of plan or another try may still concern."""
-        return [one for one in self.taken if one.as_of == as_of and one.state != "superseded"]
+        return [one for one in self.taken if one.as_of == as_of and one.is_open]
+
+    def is_closed(self, as_of: str) -> bool:
+        """Whether a later quarter has begun to come in. A slip or a projection does not count."""
+        return any(x.is_open and as_of < x.as_of and not is_far_ahead(x.as_of) for x in self.taken)
+
+    def _stored(self, lake: Lake, **update: tuple[LedgerEntry, ...]) -> Ledger:
+        ledger = self.model_copy(update=update)
+        lake.root.write(f"inbox/{self.book}.json", ledger.model_dump_json(indent=2))
+        return ledger

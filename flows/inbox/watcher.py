@@ -1,27 +1,28 @@
 """Deciding what runs next. A book runs one file at a time, in the order of quarter and arrival.
 
-So a correction always ends up current, and a quarter is compared with the one before it.
+So a correction always ends up current, and a quarter is compared with the one before it. Once
+no file waits, its stale runs are published afresh.
 """
 
 from __future__ import annotations
 
 import logging
-import uuid
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from typing import Protocol
 
 from data_contracts.errors import DropRefused
-from data_contracts.lake.manifest import Manifest
 from flows.inbox.arrivals import Arrival, SettleTimer, survey
 from flows.inbox.books import Book, PlanCatalog
+from flows.inbox.holds import Holds
 from flows.inbox.ledger import Ledger, LedgerEntry, Standing
+from flows.inbox.refreshes import refreshes
 from flows.orchestration.names import unnamed_book
+from flows.orchestration.tickets import new_ticket
 from stresslib.errors import StressError
 from tasks.operations.notices import NoticeLog, notice
 from tasks.runtime.faults import explained
-from tasks.steps.admit import fingerprint, resolved
 from tasks.storage.folder import Folder
 from tasks.storage.lake import Lake
 
@@ -108,13 +109,15 @@ class Watcher:
         still, now = self._settling.still(signatures), datetime.now(UTC)
         places = [(one.book, one.name) for one in found.arrivals]
         self._first_seen = {place: self._first_seen.get(place, now) for place in places}
+        # An empty file that stays so is no upload under way.
+        empty = [one for one in found.arrivals if one.empty and (one.book, one.name) in still]
+        strays = [*found.strays, *(f"{x.book}/{x.name} is empty. Send it again." for x in empty)]
         for book in books:
-            arrivals = [one for one in found.arrivals if one.book == book.name]
-            ready = [one for one in arrivals if one.whole and (one.book, one.name) in still]
             try:
+                arrivals = [one for one in found.of(book.name) if one not in empty]
+                ready = [one for one in arrivals if one.whole and (one.book, one.name) in still]
                 ledger = self._follow(book, self._ledger(book), arrivals)
-                busy = any(one.state == "waiting" for one in ledger.taken)
-                if book.name in still and not busy:
+                if book.name in still and ledger.running is None:
                     ledger = self._start_next(book, ledger, arrivals, ready)
                 if ledger.taken:
                     self._recorded.add(book.name)
@@ -122,7 +125,7 @@ class Watcher:
             except Exception as error:
                 faults[book.name] = explained(error)
         # The files of a book whose plan cannot be read are not misplaced.
-        return self._report(books, waiting, [] if unread else found.strays, faults)
+        return self._report(books, waiting, [] if unread else strays, faults)
 
     def _ledger(self, book: Book) -> Ledger:
         ledger = Ledger.read(self._lake, book.name)
@@ -136,15 +139,15 @@ class Watcher:
 
     def _follow(self, book: Book, ledger: Ledger, arrivals: list[Arrival]) -> Ledger:
         """Record how the book's run has ended, or announce it again if it never began."""
-        entry = next((one for one in ledger.taken if one.state == "waiting"), None)
+        entry = ledger.running
         if entry is None or (state := self._dispatcher.standing(entry)) == "waiting":
             return ledger
         now = datetime.now(UTC)
-        if state is None and (drop := self._place(book, entry, arrivals)):
+        if state is None and (drop := self._place(book, entry, arrivals)) is not None:
             if entry.since >= self._started and now - entry.since < self._retry_policy.lost_event:
                 return ledger
             return self._announce(book, ledger, drop, entry.model_copy(update={"since": now}))
-        _log.info("%s/%s: %s", book.name, entry.name, state or "withdrawn")
+        _log.info("%s/%s: %s", book.name, entry.name, state or "cancelled")
         # A run that an earlier service left unfinished has not yet been tried by this one.
         since = now if entry.since >= self._started else entry.since
         ended = entry.model_copy(update={"state": state or "cancelled", "since": since})
@@ -153,104 +156,108 @@ class Watcher:
     def _start_next(
         self, book: Book, ledger: Ledger, arrivals: list[Arrival], ready: list[Arrival]
     ) -> Ledger:
+        holds = Holds(book, self._lake, self._lake.book(book.name))
+        ledger = holds.update(ledger, {one.name for one in arrivals})
         changing = {one.name for one in arrivals if one not in ready}
         for quarter in sorted({one.as_of for one in ready} | {one.as_of for one in ledger.taken}):
             for arrival in (one for one in ready if one.as_of == quarter):
                 known = ledger.find(arrival.name)
                 if known is None or known.signature != arrival.signature:
-                    ledger = self._take(book, ledger, arrival, known)
-                    if any(one.state == "waiting" for one in ledger.taken):
+                    ledger = self._take(holds, ledger, arrival, known)
+                    if ledger.running is not None:
                         return ledger
             for entry in ledger.open(quarter):
                 tries = entry.name not in changing and self._next_try(book, ledger, entry)
                 drop = self._place(book, entry, arrivals) if tries else None
-                if drop and not self._overruled(ledger, entry):
-                    again = self._entry(book, entry, entry.checksum, tries)
+                if drop and not (_overruled(holds, ledger, entry) or holds.is_approved(entry)):
+                    again = _entry(book, entry, entry.checksum, tries)
                     return self._announce(book, ledger, drop, again)
+        return self._refresh(holds, ledger)
+
+    def _refresh(self, holds: Holds, ledger: Ledger) -> Ledger:
+        for entry in refreshes(self._lake, holds.history):
+            known = ledger.find(entry.name)
+            tries = self._retry(known) if known and known.signature == entry.signature else 1
+            # Its success would clear the alarm for a correction that has yet to run.
+            is_failing = any(
+                one.state == "failed" and not _overruled(holds, ledger, one)
+                for one in ledger.open(entry.as_of)
+            )
+            drop = self._place(holds.book, entry, []) if tries and not is_failing else None
+            if drop is not None:
+                entry = entry.model_copy(update={"tries": tries})
+                return self._announce(holds.book, ledger, drop, entry)
         return ledger
 
     def _place(self, book: Book, entry: LedgerEntry, arrivals: list[Arrival]) -> str | None:
-        """Where the file is. One that has left the inbox is in the lake, if its run is current."""
+        """Where the file is. One that has left the inbox is in the lake, if its run is current.
+
+        It is empty for a stale run that has no drop.
+        """
         if there := next((one for one in arrivals if one.name == entry.name), None):
             return str(there.source(self._inbox))
         commit = self._lake.current(book.name, entry.as_of)
-        if commit is None or (run := self._lake.manifest(commit)).checksum != entry.checksum:
+        if (
+            commit is None
+            or ((run := self._lake.manifest(commit)).checksum or "") != entry.checksum
+        ):
             return None
-        return self._lake.attempt(commit).address(f"input/{run.drop_name}")
+        return self._lake.attempt(commit).address(f"input/{run.drop_name}") if run.checksum else ""
 
     def _take(
-        self, book: Book, ledger: Ledger, arrival: Arrival, known: LedgerEntry | None
+        self, holds: Holds, ledger: Ledger, arrival: Arrival, known: LedgerEntry | None
     ) -> Ledger:
+        book = holds.book
+
+        def noted(checksum: str, state: Standing) -> Ledger:
+            entry = _entry(book, arrival, checksum).model_copy(update={"state": state})
+            return ledger.record(self._lake, entry, arrived=True)
+
         try:
             checksum = arrival.source(self._inbox).checksum()
         except DropRefused:
             # Past the limits, it is not even read. The run will refuse it, and say why.
             checksum = ""
-        if checksum and known and known.checksum == checksum and known.state != "failed":
+        # Touching a file that failed asks for another try, in the place that it had.
+        same = known is not None and bool(checksum) and known.checksum == checksum
+        if known and same and known.state != "failed":
             touched = known.model_copy(update={"signature": arrival.signature})
             return ledger.record(self._lake, touched)
         # The checksum must be that of the settled file, not of an upload that has begun since.
         if arrival not in survey(self._inbox, [book.name]).arrivals:
             return ledger
-        entry = self._entry(book, arrival, checksum)
-        if (current := self._published(book, entry)) is not None:
-            NoticeLog(self._lake).close_since(current)
-            done = entry.model_copy(update={"state": "published"})
-            return ledger.record(self._lake, done, arrived=True)
-        # Touching a file that failed asks for another try, in the place that it had.
-        same = known is not None and bool(checksum) and known.checksum == checksum
+        if holds.queries(arrival):
+            return noted("", "held")
+        is_resent = any(one.checksum == checksum for one in ledger.taken)
+        if not is_resent and holds.is_withdrawn(arrival, checksum):
+            return noted(checksum, "withdrawn")
+        entry, current = _entry(book, arrival, checksum), holds.history.current(arrival.as_of)
+        if current and book.made(self._lake, current, checksum):
+            NoticeLog(self._lake).close_since(self._lake.manifest(current))
+            return noted(checksum, "published")
+        if holds.is_approved(entry):
+            return noted(checksum, "published")
         return self._announce(
             book, ledger, str(arrival.source(self._inbox)), entry, arrived=not same
         )
 
     def _next_try(self, book: Book, ledger: Ledger, entry: LedgerEntry) -> int:
         """Which try at the file is due now. 0 if none is."""
-        if entry.plan != book.digest(entry.as_of):
-            # Editing the plan for this quarter must not restate those that were signed off.
-            closed = entry.as_of < max(one.as_of for one in ledger.taken)
-            capital = book.plan.capital
-            funds = capital.own_funds.get(entry.as_of), capital.entity_funds(entry.as_of)
-            same_funds = (entry.own_funds, entry.entity_funds) == funds
-            return 0 if closed and same_funds and entry.state == "published" else 1
+        terms = book.terms(entry.as_of)
+        if entry.plan == terms["plan"]:
+            return self._retry(entry)
+        # Editing the plan for this quarter must not restate those that are over.
+        same_funds = all(getattr(entry, key) == terms[key] for key in terms if key != "plan")
+        return (
+            0 if ledger.is_closed(entry.as_of) and same_funds and entry.state == "published" else 1
+        )
+
+    def _retry(self, entry: LedgerEntry) -> int:
         if entry.state in ("failed", "cancelled") and entry.since < self._started:
             return 1
         waits = self._retry_policy.retries[entry.tries - 1 :]
         due = entry.state == "failed" and waits and datetime.now(UTC) - entry.since >= waits[0]
         return entry.tries + 1 if due else 0
-
-    def _published(self, book: Book, entry: LedgerEntry) -> Manifest | None:
-        """The current run, if it has this drop and plan, by whichever version of the code."""
-        commit = self._lake.current(book.name, entry.as_of)
-        if commit is None:
-            return None
-        plan, run = resolved(book.plan, entry.as_of), self._lake.manifest(commit)
-        same = run.fingerprint == fingerprint(entry.checksum, plan, run.code_version)
-        return run if same else None
-
-    def _overruled(self, ledger: Ledger, entry: LedgerEntry) -> bool:
-        """Whether someone has since published another drop by hand, which then stands."""
-        commit = self._lake.current(ledger.book, entry.as_of)
-        if commit is None or commit.published_at < entry.taken_at:
-            return False
-        return self._lake.manifest(commit).checksum not in {one.checksum for one in ledger.taken}
-
-    def _entry(
-        self, book: Book, file: Arrival | LedgerEntry, checksum: str, tries: int = 1
-    ) -> LedgerEntry:
-        now = datetime.now(UTC)
-        return LedgerEntry(
-            as_of=file.as_of,
-            name=file.name,
-            signature=file.signature,
-            checksum=checksum,
-            plan=book.digest(file.as_of),
-            own_funds=book.plan.capital.own_funds.get(file.as_of),
-            entity_funds=book.plan.capital.entity_funds(file.as_of),
-            ticket=f"t{uuid.uuid4().hex}",
-            tries=tries,
-            taken_at=now,
-            since=now,
-        )
 
     def _announce(
         self, book: Book, ledger: Ledger, drop: str, entry: LedgerEntry, *, arrived: bool = False
@@ -277,6 +284,9 @@ class Watcher:
             waiting.append(
                 PendingDrop(one.book, one.as_of, one.name.partition("/")[2], doing, since)
             )
+        if (entry := ledger.running) is not None and entry in ledger.refreshes:
+            name = entry.name.partition("/")[2]
+            waiting.append(PendingDrop(ledger.book, entry.as_of, name, "running", entry.taken_at))
         return waiting
 
     def _report(
@@ -301,3 +311,26 @@ class Watcher:
         names = tuple(book.name for book in books)
         self.watch = InboxStatus(names, tuple(waiting), tuple(strays), lines, now)
         return self.watch
+
+
+def _overruled(holds: Holds, ledger: Ledger, entry: LedgerEntry) -> bool:
+    """Whether someone has since published another drop by hand, which then stands."""
+    commit = holds.history.current(entry.as_of)
+    if commit is None or commit.published_at < entry.taken_at:
+        return False
+    return holds.lake.manifest(commit).checksum not in {one.checksum for one in ledger.taken}
+
+
+def _entry(book: Book, file: Arrival | LedgerEntry, checksum: str, tries: int = 1) -> LedgerEntry:
+    now = datetime.now(UTC)
+    return LedgerEntry(
+        as_of=file.as_of,
+        name=file.name,
+        signature=file.signature,
+        checksum=checksum,
+        **book.terms(file.as_of),
+        ticket=new_ticket(),
+        tries=tries,
+        taken_at=now,
+        since=now,
+    )

@@ -6,8 +6,11 @@ import contextlib
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 
-from tasks.storage.folder import Entry
-from tasks.storage.lake import ATTEMPT, MANIFEST, WORK, Lake, read_commit
+from data_contracts.lake.manifest import Manifest
+from tasks.storage.folder import Entry, Folder
+from tasks.storage.lake import Lake
+from tasks.storage.records import ATTEMPT, MANIFEST, WORK, UnreadableLake, read_record
+from tasks.storage.succession import Succession
 
 
 @dataclass(frozen=True)
@@ -26,8 +29,12 @@ class Leftover:
 
 
 def leftovers(lake: Lake, older_than: timedelta) -> list[Leftover]:
-    """What has not been written to for that long. An unreadable results file stops the search."""
-    named = {(commit.run_id, commit.attempt) for commit in lake.history()}
+    """What has not been written to for that long. A run's damaged results file stops the search."""
+    named = set()
+    for history in map(lake.book, lake.books()):
+        for fault in (*history.damaged.values(), *history.doubt.values()):
+            raise fault
+        named |= {(commit.run_id, commit.attempt) for commit in history.commits}
     attempts: dict[tuple[str, str], dict[str, Entry]] = {}
     for entry in (lake.root / "runs").entries():
         if entry.name.count("/") >= 2:
@@ -54,12 +61,12 @@ def remove(lake: Lake, leftover: Leftover) -> bool:
     folder = lake.root / leftover.name
     claimed = lake.claim(folder, "clean")
     # Asked only now, because a publisher that has finished leaves no claim behind.
-    winner = _published_attempt(lake, leftover.run_id)
+    winner = next((one.attempt for one in lake.starting_with(leftover.run_id)), None)
     if winner == leftover.attempt:
         with contextlib.suppress(OSError):
             folder.remove(WORK)
         return False
-    if not claimed and winner is None:
+    if not claimed and winner is None and not _was_overtaken(lake, folder):
         return False
     # The claim goes last. While any other file is left, a publisher that wakes up is turned away.
     for name in folder.names():
@@ -72,7 +79,8 @@ def remove(lake: Lake, leftover: Leftover) -> bool:
     return True
 
 
-def _published_attempt(lake: Lake, run_id: str) -> str | None:
-    results = lake.root / "results"
-    names = (e.name for e in results.entries() if e.name.endswith(f"/{run_id}.parquet"))
-    return next((read_commit(results, name).attempt for name in names), None)
+def _was_overtaken(lake: Lake, attempt: Folder) -> bool:
+    try:
+        return Succession(lake.root, read_record(attempt, MANIFEST, Manifest)).is_lost()
+    except UnreadableLake:
+        return False

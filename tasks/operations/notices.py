@@ -14,11 +14,12 @@ from tasks.report.limits import bound_words, verdict_figure
 from tasks.runtime.faults import explained, without_secrets
 from tasks.runtime.versions import digest
 from tasks.storage.folder import Folder
-from tasks.storage.lake import Lake, read_record
+from tasks.storage.lake import Lake
+from tasks.storage.records import read_record
 
 _MOST_CHARACTERS = 3000
 _RESENT_FOR = timedelta(days=3)
-_CLOSED = "closed"
+_CLOSED, _DISMISSED = "closed", "dismissed"
 _HEADINGS: dict[NoticeKind, str] = {
     "refused": "the drop was refused",
     "failed": "the run failed",
@@ -26,6 +27,9 @@ _HEADINGS: dict[NoticeKind, str] = {
     "breach": "a limit is breached",
     "analysis_failed": "an analysis failed",
     "stalled": "drops are not being taken",
+    "held": "a run is held back",
+    "stale": "the run is stale",
+    "withdrawn": "a run is withdrawn",
 }
 _log = logging.getLogger("stresslib")
 
@@ -108,22 +112,34 @@ class NoticeLog:
                 return
 
     def close(self, book: str, as_of: str) -> None:
-        """Take the quarter's refusals, failures and lateness so far off the dashboard."""
+        """Take the quarter's refusals, failures, holds and lateness so far off the dashboard."""
         self._folder(book, as_of).write(_CLOSED, datetime.now(UTC).isoformat())
 
-    def closed_at(self, book: str, as_of: str) -> datetime | None:
-        try:
-            return datetime.fromisoformat(self._folder(book, as_of).read(_CLOSED).decode())
-        except FileNotFoundError:
-            return None
+    def dismiss(self, book: str, as_of: str) -> None:
+        """Close it, and take off what only a person may: that its run is stale or in breach."""
+        self.close(book, as_of)
+        self._folder(book, as_of).write(_DISMISSED, datetime.now(UTC).isoformat())
+
+    def is_closed(self, book: str, as_of: str, since: datetime) -> bool:
+        return self._is_marked(_CLOSED, book, as_of, since)
+
+    def is_dismissed(self, book: str, as_of: str, since: datetime) -> bool:
+        return self._is_marked(_DISMISSED, book, as_of, since)
 
     def close_since(self, manifest: Manifest) -> None:
-        """The current run was asked for again, so whatever went wrong after it is withdrawn."""
-        folder = self._folder(manifest.book, manifest.as_of)
-        since = self.closed_at(manifest.book, manifest.as_of) or manifest.published_at
+        """The current run was asked for again, so whatever went wrong after it is over."""
+        where = (manifest.book, manifest.as_of)
+        folder = self._folder(*where)
         kept = (read_record(folder, n, Notice) for n in folder.names() if n.endswith(".json"))
-        if any(one.at > max(since, manifest.published_at) for one in kept):
-            self.close(manifest.book, manifest.as_of)
+        times = [one.at for one in kept if one.kind in ("refused", "failed", "late")]
+        if times and max(times) > manifest.published_at and not self.is_closed(*where, max(times)):
+            self.close(*where)
+
+    def _is_marked(self, mark: str, book: str, as_of: str, since: datetime) -> bool:
+        try:
+            return datetime.fromisoformat(self._folder(book, as_of).read(mark).decode()) >= since
+        except (FileNotFoundError, ValueError):
+            return False
 
     def _folder(self, book: str, as_of: str) -> Folder:
         return self.lake.root / f"notices/book={book}/as_of={as_of}"

@@ -2,23 +2,26 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
+from data_contracts.lake.decisions import Decision
 from data_contracts.lake.manifest import Manifest
 from tasks.findings import Cell, ReportTable
 from tasks.findings.quantities import number
 from tasks.operations.monitor import LakeMonitor, OpenProblem
+from tasks.operations.standing import RunStanding
 from tasks.report.headlines import headline_figure
 from tasks.storage.lake import Lake
 
 
 @dataclass(frozen=True)
 class RunList:
-    """``current`` holds the ids that nothing supersedes, and ``damage`` what could not be read."""
+    """``standings`` are by run, and ``damage`` says what could not be read."""
 
     lake: Lake
     runs: list[Manifest]
-    current: set[str]
+    standings: Mapping[str, RunStanding]
     problems: list[OpenProblem]
     damage: list[str]
 
@@ -28,11 +31,10 @@ class RunList:
         monitor = LakeMonitor(lake)
         overview = monitor.look()
         commits = [one for one in overview.commits if book in (None, one.book)]
-        current = {(one.book, one.as_of): one.run_id for one in commits}
         damage = list(overview.damage)
         runs = monitor.manifests(commits, damage)
         problems = [one for one in overview.problems if book in (None, one.book)]
-        return cls(lake, runs, set(current.values()), problems, list(dict.fromkeys(damage)))
+        return cls(lake, runs, overview.standings, problems, list(dict.fromkeys(damage)))
 
     def records(self) -> list[dict[str, object]]:
         return [
@@ -41,7 +43,8 @@ class RunList:
                 "as_of": run.as_of,
                 "run_id": run.run_id,
                 "published_at": run.published_at.isoformat(),
-                "current": run.run_id in self.current,
+                "started_by": run.started_by,
+                **_standing_record(self.standings[run.run_id]),
                 "drop": run.drop_name,
                 "requirement": run.headlines[0].requirement,
                 "coverage_ratio": run.headlines[0].coverage_ratio,
@@ -61,8 +64,17 @@ class RunList:
             headers.remove("Formula SCR")
         return ReportTable.of("", headers, [[row[header] for header in headers] for row in rows])
 
+    def decisions(self) -> Iterator[str]:
+        """Who approved or withdrew which run."""
+        for run in self.runs:
+            standing = self.standings[run.run_id]
+            withdrawn = standing.warnings() if standing.withdrawal else ()
+            for line in (*standing.sign_offs(), *withdrawn):
+                yield f"{run.book} {run.as_of}, {run.run_id}: {line}"
+
     def _cells(self, run: Manifest) -> dict[str, Cell]:
-        state = "current" if run.run_id in self.current else "superseded"
+        standing = self.standings[run.run_id]
+        state = ", ".join([standing.state, *standing.marks])
         if any(one.outcome == "breached" for one in run.limits):
             state += ", limit breached"
         if run.failures:
@@ -78,3 +90,15 @@ class RunList:
             "Unit": run.unit,
             "State": state,
         }
+
+
+def _standing_record(standing: RunStanding) -> dict[str, object]:
+    def said(decision: Decision) -> dict[str, object]:
+        return decision.model_dump(mode="json", exclude={"format", "book", "as_of", "run_id"})
+
+    return {
+        "current": standing.state == "current",
+        "approvals": [said(one) for one in standing.approvals],
+        "withdrawn": standing.withdrawal and said(standing.withdrawal),
+        "stale": standing.stale and standing.stale.reason,
+    }

@@ -28,8 +28,9 @@ from tasks.steps.report import gathered
 from tasks.steps.sequence import steps_of
 from tasks.storage.drop_source import DropSource
 from tasks.storage.folder import Folder, file_checksum
-from tasks.storage.lake import MANIFEST, RESULTS, WORK, Commit, Lake, read_results
+from tasks.storage.lake import Lake
 from tasks.storage.plans import load_plan
+from tasks.storage.records import MANIFEST, RESULTS, WORK, Commit, UnreadableLake, read_results
 from tasks.storage.run import Run
 from tasks.storage.scenarios import read_frame
 from tasks.storage.snapshots import EARLIER, FORECASTS
@@ -65,7 +66,7 @@ def damage(lake: Lake, commit: Commit) -> dict[str, str]:
             found[name] = "is missing"
         elif file_checksum(folder, name) != checksum:
             found[name] = "does not match its checksum"
-    published = f"results/book={commit.book}/as_of={commit.as_of}/{commit.run_id}.parquet"
+    published = lake.results_file(commit)
     if file_checksum(lake.root, published) != manifest.files.get(RESULTS):
         found[published] = "does not match its checksum"
     if Commit(**dict(manifest)) != commit:
@@ -95,8 +96,15 @@ def recompute(lake: Lake, commit: Commit, execution: Execution, tolerance: float
                 step.perform(run, execution)
         except StressError as error:
             return Recomputed(differences=(f"The run cannot be repeated. {error}",))
-        comparison = _Repetition(manifest, stored, lake.results(commit), run, tolerance)
-        return comparison.result()
+        return _Repetition(manifest, stored, _as_published(lake, commit), run, tolerance).result()
+
+
+def _as_published(lake: Lake, commit: Commit) -> list[Result]:
+    """If its results file is damaged, the run's own copy can still be proved."""
+    try:
+        return lake.results(commit)
+    except UnreadableLake:
+        return read_results(lake.attempt(commit))
 
 
 class _Repetition:

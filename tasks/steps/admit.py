@@ -11,25 +11,39 @@ from pathlib import Path
 from pydantic import TypeAdapter, ValidationError
 
 from data_contracts.errors import BadPlan
-from data_contracts.lake.manifest import REVISION, Identity
+from data_contracts.lake.manifest import REVISION, Identity, Trigger
 from data_contracts.plan.reading import answered_plan
 from data_contracts.plan.schema import Plan
 from data_contracts.plan.yaml_text import plan_text
 from data_contracts.spec import Quarter
+from stresslib.errors import InvalidInput
+from tasks.runtime.account import account
+from tasks.runtime.quarters import is_far_ahead
 from tasks.runtime.versions import code_version, digest
+from tasks.steps.recall import forecasts_wanted
+from tasks.storage.comparands import comparands, origin, origins
 from tasks.storage.drop_source import DropChanged, DropSource
-from tasks.storage.lake import Commit, Lake
-from tasks.storage.plans import plan_digest, store_plan
+from tasks.storage.folder import Folder
+from tasks.storage.history import BookHistory
+from tasks.storage.lake import Lake, folder_name
+from tasks.storage.plans import load_plan, store_plan
+from tasks.storage.records import Commit
 from tasks.storage.run import Run
 
 
 @dataclass(frozen=True)
 class RunRequest:
-    """A plan resolved for one quarter and one drop, with the text that it came from."""
+    """A plan resolved for one quarter and one drop, with the text that it came from.
+
+    ``future`` insists on a quarter that is far ahead. ``restates`` is the run to be refreshed.
+    """
 
     plan: Plan
     text: str
     source: DropSource | None
+    trigger: Trigger = "hand"
+    future: bool = False
+    restates: str | None = None
 
     @classmethod
     def of(
@@ -43,6 +57,14 @@ class RunRequest:
         quarter = plan.as_of if as_of is None else checked_quarter(as_of)
         return cls(resolved(plan, quarter), text, source)
 
+    @classmethod
+    def kept(cls, folder: Folder, run: Identity) -> RunRequest:
+        """The request that made ``run``, from its own copies in ``folder``."""
+        source = None if run.drop_name is None else DropSource(folder / "input", run.drop_name)
+        text = folder.read("plan/as-written.yaml").decode()
+        plan, trigger = load_plan(folder / "plan"), run.trigger or "hand"
+        return cls(plan, text, source, trigger, future=True, restates=run.restates)
+
     @property
     def quarter(self) -> str:
         """The quarter, which a published run must have."""
@@ -52,11 +74,18 @@ class RunRequest:
             )
         return self.plan.as_of
 
-    def identify(self, current: Commit | None = None) -> Identity:
-        """Who a new attempt would be, if ``current`` is the quarter's current run."""
+    def identify(self, lake: Lake | None = None, history: BookHistory | None = None) -> Identity:
+        """Who a new attempt would be, after the runs in ``history``. A preview has none."""
         checksum = None if self.source is None else self.source.checksum()
-        hashed = fingerprint(checksum, self.plan, code_version())
-        supersedes = None if current is None else current.run_id
+        compared, theirs, supersedes, restates = None, None, None, self.restates
+        if lake is not None and history is not None:
+            compared = comparands(history, self.quarter, forecasts_wanted(self.plan))
+            theirs = origins(lake, history, compared)
+            last, current = history.last(self.quarter), history.current(self.quarter)
+            supersedes = last.run_id if last else None
+            if self.trigger != "hand" and current and lake.manifest(current).checksum == checksum:
+                restates = restates or current.run_id
+        hashed = digest(origin(checksum, self.plan), code_version(), theirs)
         now = datetime.now(UTC)
         return Identity(
             revision=REVISION,
@@ -70,7 +99,11 @@ class RunRequest:
             code_version=code_version(),
             drop_name=None if self.source is None else self.source.name,
             checksum=checksum,
+            compared_with=compared,
             started_at=now,
+            started_by=account(),
+            trigger=self.trigger,
+            restates=restates,
         )
 
     def begin(self, run: Run) -> Run:
@@ -85,11 +118,6 @@ class RunRequest:
         return run
 
 
-def fingerprint(checksum: str | None, plan: Plan, code: str) -> str:
-    """What makes two runs the same run: the drop's bytes, the resolved plan and the code."""
-    return digest(checksum, plan_digest(plan), code)
-
-
 def resolved(plan: Plan, quarter: str | None) -> Plan:
     """The plan as one quarter's run sees it, and as the fingerprint takes it."""
     update = {
@@ -100,23 +128,49 @@ def resolved(plan: Plan, quarter: str | None) -> Plan:
     return plan.model_copy(update=update)
 
 
+def check_place(request: RunRequest, lake: Lake) -> BookHistory:
+    """The book's runs so far. A book or quarter that looks mistyped is queried."""
+    book, quarter, known = request.plan.book, request.quarter, lake.books()
+    alike = [other for other in known if folder_name(other) == folder_name(book)]
+    if alike and book not in alike:
+        raise BadPlan(
+            f'The lake has a book "{alike[0]}", which on some disks would share a folder with '
+            f'"{book}". Write `book: {alike[0]}` if they are the same, or else choose another name.'
+        )
+    history = lake.book(book)
+    if is_far_ahead(quarter) and not request.future and history.current(quarter) is None:
+        raise InvalidInput(
+            f"Is {quarter} meant? It is more than a year ahead, and would become the latest "
+            f"quarter of {book}. Correct the quarter, or insist with `stresslib run --future`."
+        )
+    return history
+
+
+def kept_in_place(history: BookHistory, run: Identity) -> Commit | None:
+    """The run that a mere restatement must leave alone: one approved, withdrawn or corrected."""
+    restated, current = history.run(run.restates), history.current(run.as_of)
+    if restated is None or (restated == current and restated.run_id not in history.approvals):
+        return None
+    return current or restated
+
+
 def admit(request: RunRequest, lake: Lake, checksum: str | None = None) -> Run | Commit:
-    """Begin an attempt, or return the quarter's current run if it has the same fingerprint.
+    """Begin an attempt, or return the quarter's current run if it is the same or must stay.
 
     ``checksum`` is what the drop had when it was found to be whole, if anyone looked.
     """
-    book = request.plan.book
-    # Nothing is written beside the runs of a newer version, whichever quarter they are of.
-    for quarter in lake.quarters(book)[-1:]:
-        lake.commits(book, quarter)
-    current = lake.current(book, request.quarter)
-    identity = request.identify(current)
+    history = check_place(request, lake)
+    identity, current = request.identify(lake, history), history.current(request.quarter)
     if checksum and identity.checksum != checksum:
         raise DropChanged(
             f"{request.source} has changed since it arrived. It runs once it is whole."
         )
     if current is not None and current.fingerprint == identity.fingerprint:
+        if current.run_id in history.damaged:
+            raise history.damaged[current.run_id]
         return current
+    if kept := kept_in_place(history, identity):
+        return kept
     run = Run(identity, lake.attempt(identity), lake)
     try:
         request.begin(run).introduce()

@@ -18,7 +18,7 @@ from tasks.findings.run_figures import RunFigures
 from tasks.runtime import memory
 from tasks.runtime.execution import Execution
 from tasks.steps.finished_runs import FinishedRun, NoScenarios
-from tasks.storage.lake import RESULTS, read_results, write_results
+from tasks.storage.records import RESULTS, read_results, write_results
 from tasks.storage.run import Run
 from tasks.storage.sections import Section, keep
 from tasks.storage.snapshots import CURRENT, EARLIER, RECORD, Snapshot
@@ -53,7 +53,7 @@ def _keep_earlier(run: Run, earlier: FinishedRun, execution: Execution) -> None:
 def explain(run: Run, execution: Execution, earlier: FinishedRun | None = None) -> Explained:
     """A preview is given its ``earlier`` side, and ``verify`` supplies what the run had kept."""
     current, identity = Snapshot.taken(run, run.folder / CURRENT), run.identity
-    if run.lake and (commit := run.lake.previous(identity.book, identity.as_of)):
+    if run.lake and (commit := run.previous()):
         earlier = FinishedRun.published(run.lake, commit)
     if earlier is not None:
         _keep_earlier(run, earlier, execution)

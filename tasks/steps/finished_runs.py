@@ -22,7 +22,8 @@ from tasks.steps.ingest import ingest
 from tasks.steps.simulate import simulate
 from tasks.storage.drop_source import DropSource
 from tasks.storage.folder import Folder, file_checksum
-from tasks.storage.lake import RESULTS, Commit, Lake, read_record, read_results
+from tasks.storage.lake import Lake
+from tasks.storage.records import RESULTS, Commit, read_record, read_results
 from tasks.storage.run import Run
 from tasks.storage.snapshots import CURRENT, RECORD, SNAPSHOTS, Snapshot
 

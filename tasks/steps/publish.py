@@ -10,10 +10,22 @@ from typing import Literal
 from data_contracts.lake.manifest import Contents, Manifest
 from data_contracts.lake.results import Result
 from stresslib.errors import StressError
+from tasks.runtime.execution import Execution
 from tasks.runtime.versions import library_versions
-from tasks.steps.sequence import STEPS
+from tasks.steps.admit import RunRequest, admit, kept_in_place
+from tasks.steps.resume import resume
+from tasks.steps.sequence import STEPS, steps_of
 from tasks.storage.folder import Folder, checksums, is_partial
-from tasks.storage.lake import MANIFEST, RESULTS, WORK, Commit, Lake, read_results, write_results
+from tasks.storage.lake import Lake
+from tasks.storage.records import (
+    MANIFEST,
+    RESULTS,
+    WORK,
+    Commit,
+    read_record,
+    read_results,
+    write_results,
+)
 from tasks.storage.run import Run
 
 
@@ -24,10 +36,12 @@ class Summary:
     status: Literal["published", "unchanged", "previewed"]
     manifest: Manifest
     folder: Folder
+    lake: Lake | None = None
 
     @classmethod
     def of(cls, lake: Lake, commit: Commit, *, new: bool) -> Summary:
-        return cls("published" if new else "unchanged", lake.manifest(commit), lake.attempt(commit))
+        found = (lake.manifest(commit), lake.attempt(commit), lake)
+        return cls("published" if new else "unchanged", *found)
 
     @property
     def run_id(self) -> str:
@@ -81,22 +95,49 @@ def _claim(run: Run, manifest: Manifest) -> None:
     )
 
 
-def publish(run: Run) -> Summary:
-    """Commit the attempt. Doing so twice, or after a rival has, leaves the one whole run."""
+def _committed(run: Run) -> Commit | None:
+    """The run that answers this attempt's request. None if a different run has overtaken it."""
     lake, identity = run.lake, run.identity
     assert lake is not None
-    commits = lake.commits(identity.book, identity.as_of)
-    commit = next((one for one in commits if one.run_id == identity.run_id), None)
-    if commit is None:
+    history = lake.book(identity.book)
+    if commit := history.run(identity.run_id):
+        return commit
+    last = history.last(identity.as_of)
+    if run.folder.exists(MANIFEST):
+        # This is another try, and a rival may be finishing the commit of what was sealed.
+        manifest = read_record(run.folder, MANIFEST, Manifest)
+    elif (last and last.run_id) != identity.supersedes or kept_in_place(history, identity):
+        return None
+    else:
         # The latest time marks the current run, even if this machine's clock is behind.
-        after = [one.published_at + timedelta(microseconds=1) for one in commits]
-        _claim(run, seal(run, max([datetime.now(UTC), *after])))
-        commit = lake.commit(identity)
-    won = commit.attempt == identity.attempt
+        after = [last.published_at + timedelta(microseconds=1)] if last else []
+        manifest = seal(run, max([datetime.now(UTC), *after]))
+    _claim(run, manifest)
+    commit = lake.commit(identity)
+    return commit if commit.run_id == identity.run_id else None
+
+
+def publish(run: Run, execution: Execution | None = None) -> Summary:
+    """Commit the attempt. Doing so twice, or after a rival has, leaves the one whole run.
+
+    If a different run of the quarter came first, this one is checked against it and supersedes it.
+    """
+    lake, attempts = run.lake, [run.identity]
+    assert lake is not None
+    while (commit := _committed(run)) is None:
+        admitted = admit(RunRequest.kept(run.folder, run.identity), lake)
+        if isinstance(admitted, Commit):
+            commit = admitted
+            break
+        run = resume(admitted)
+        attempts.append(run.identity)
+        for step in steps_of(run.plan):
+            step.perform(run, execution or Execution())
     # The run is published whatever happens now, and leftovers can be cleaned away later.
     with contextlib.suppress(Exception):
-        if won:
-            run.folder.remove(WORK)
-        else:
-            lake.discard(identity)
-    return Summary.of(lake, commit, new=won)
+        for attempt in attempts:
+            if attempt.attempt == commit.attempt:
+                lake.attempt(attempt).remove(WORK)
+            else:
+                lake.discard(attempt)
+    return Summary.of(lake, commit, new=commit.attempt == run.identity.attempt)

@@ -16,7 +16,6 @@ from tasks.change.compute import check_units
 from tasks.runtime.execution import Execution
 from tasks.steps.finished_runs import FinishedRun, NoScenarios
 from tasks.storage.folder import Folder
-from tasks.storage.lake import Commit
 from tasks.storage.run import Run
 from tasks.storage.scenarios import write_scenarios
 from tasks.storage.snapshots import FORECASTS, RECORD, Snapshot
@@ -31,17 +30,10 @@ def forecasts_wanted(plan: Plan) -> dict[str, list[str]]:
     return {quarter: list(variables) for quarter, variables in sorted(wanted.items())}
 
 
-def forecast_runs(run: Run) -> dict[str, Commit | None]:
-    """The current run of each quarter that is wanted, if it is an earlier one."""
-    lake, book, as_of = run.lake, run.identity.book, run.identity.as_of
-    quarters = forecasts_wanted(run.plan)
-    return {q: lake.current(book, q) if q < as_of else None for q in quarters} if lake else {}
-
-
 def recall(run: Run, execution: Execution) -> Record:
     """With no lake nothing is looked for, and ``verify`` supplies what the run had kept."""
     wanted = forecasts_wanted(run.spelt_plan())
-    for quarter, commit in forecast_runs(run).items():
+    for quarter, commit in run.compared_with("backtest").items():
         assert run.lake is not None
         folder, variables = run.folder / f"{FORECASTS}/{quarter}", wanted[quarter]
         try:

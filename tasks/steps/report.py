@@ -26,7 +26,7 @@ from tasks.runtime.execution import Execution
 from tasks.steps.explain import Explained, change_results, earlier_figures
 from tasks.steps.reweight import MODEL, Performed
 from tasks.steps.sensitivity import BASELINE_ENTRY, measured_results
-from tasks.storage.lake import RESULTS, read_results, write_results
+from tasks.storage.records import RESULTS, read_results, write_results
 from tasks.storage.run import Run
 from tasks.storage.sections import Section
 

@@ -24,7 +24,7 @@ from tasks.models import build_model
 from tasks.runtime.execution import Execution
 from tasks.steps.chain import ChainedResults
 from tasks.steps.simulate import needs_events, stage
-from tasks.storage.lake import RESULTS, write_results
+from tasks.storage.records import RESULTS, write_results
 from tasks.storage.run import Run
 from tasks.storage.sections import keep, keep_weights, slug
 

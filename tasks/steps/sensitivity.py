@@ -19,7 +19,7 @@ from tasks.findings.run_figures import reinsured_start
 from tasks.runtime.execution import Execution
 from tasks.steps.chain import ChainedResults
 from tasks.steps.reweight import Performed
-from tasks.storage.lake import read_results, write_results
+from tasks.storage.records import read_results, write_results
 from tasks.storage.run import Run
 from tasks.storage.scenarios import column_groups, group_width
 from tasks.storage.sections import Section, draw

@@ -14,7 +14,7 @@ from tasks.runtime.execution import Execution
 from tasks.runtime.versions import digest, library_versions
 from tasks.steps.explain import explain
 from tasks.steps.ingest import ingest
-from tasks.steps.recall import forecast_runs, forecasts_wanted, recall
+from tasks.steps.recall import forecasts_wanted, recall
 from tasks.steps.report import write_report
 from tasks.steps.reweight import reweight
 from tasks.steps.sensitivity import measure
@@ -34,15 +34,16 @@ class Step:
     reads_history: bool = False
 
     def basis(self, run: Run) -> str:
-        """What else, outside the fingerprint, must be the same for the step's work to be reused."""
+        """What else, besides the drop and the code, must be the same for its work to be reused."""
         if run.lake is None:
             return ""
-        book, as_of = run.identity.book, run.identity.as_of
-        lookups = (run.lake.current, run.lake.previous) if self.reads_history else ()
-        read = [*(find(book, as_of) for find in lookups), *forecast_runs(run).values()]
-        history = [commit and commit.run_id for commit in read]
-        plan = run.folder.read("plan/plan.json").decode()
-        return digest(run.identity.drop_name, plan, library_versions(), history)
+        identity, plan = run.identity, run.folder.read("plan/plan.json").decode()
+        compared = identity.compared_with or ()
+        history = [one.run_id for one in compared if self.reads_history or one.use == "backtest"]
+        if self.reads_history:
+            current = run.lake.current(identity.book, identity.as_of)
+            history += [identity.run_id, current.run_id if current else None]
+        return digest(identity.drop_name, plan, library_versions(), history)
 
     def perform(self, run: Run, execution: Execution) -> None:
         """Do the step, unless it is finished already."""

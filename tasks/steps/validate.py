@@ -147,7 +147,7 @@ def _previous_drop(run: Run) -> PreviousDrop | None:
     if run.lake is None:
         return None
     book, as_of, checksum = run.identity.book, run.identity.as_of, run.identity.checksum
-    commits = [run.lake.current(book, as_of), run.lake.previous(book, as_of)]
+    commits = [run.lake.current(book, as_of), run.previous()]
     manifests = [run.lake.manifest(commit) for commit in commits if commit is not None]
     drops = [
         PreviousDrop(

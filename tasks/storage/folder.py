@@ -9,7 +9,7 @@ import os
 import shutil
 import tempfile
 import uuid
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
@@ -21,6 +21,7 @@ import fsspec
 from stresslib.errors import InvalidInput, StressError
 
 _NO_LINKS = (errno.EPERM, errno.ENOTSUP, errno.ENOSYS, errno.EXDEV)
+_Unreadable = Callable[[str, OSError], None]
 
 
 @dataclass(frozen=True)
@@ -105,10 +106,13 @@ class Folder:
         own = self.filesystem._strip_protocol(self.url)
         return sorted(p.rstrip("/").rsplit("/", 1)[-1] for p in found if p.rstrip("/") != own)
 
-    def entries(self) -> list[Entry]:
-        """Every file at any depth, sorted by name."""
+    def entries(self, unreadable: _Unreadable | None = None) -> list[Entry]:
+        """Every file at any depth, sorted by name.
+
+        An inner folder of a disk that cannot be read is an error, or is passed to ``unreadable``.
+        """
         if self.is_local:
-            return sorted(_walk(self.url), key=lambda entry: entry.name)
+            return sorted(_walk(self.url, "", unreadable), key=lambda entry: entry.name)
         own = self.filesystem._strip_protocol(self.url) + "/"
         found = self.filesystem.find(self.url, detail=True)
         return [
@@ -225,7 +229,7 @@ def is_partial(name: str) -> bool:
     return os.path.basename(name).startswith(".") and name.endswith(".partial")
 
 
-def _walk(folder: str, prefix: str = "") -> Iterator[Entry]:
+def _walk(folder: str, prefix: str, unreadable: _Unreadable | None) -> Iterator[Entry]:
     """fsspec's own walk leaves out in silence whatever it cannot read."""
     try:
         with os.scandir(folder) as listing:
@@ -234,7 +238,12 @@ def _walk(folder: str, prefix: str = "") -> Iterator[Entry]:
         return
     for item in items:
         if item.is_dir():
-            yield from _walk(item.path, f"{prefix}{item.name}/")
+            try:
+                yield from _walk(item.path, f"{prefix}{item.name}/", unreadable)
+            except OSError as error:
+                if unreadable is None:
+                    raise
+                unreadable(prefix + item.name, error)
             continue
         with contextlib.suppress(FileNotFoundError):
             facts = item.stat()

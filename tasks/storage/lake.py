@@ -7,42 +7,31 @@ atomically, after everything else, and names the attempt whose folder holds the 
 from __future__ import annotations
 
 import contextlib
-import json
 import os
+import uuid
 from dataclasses import dataclass
-from datetime import datetime
-from typing import Literal, TypeVar
+from pathlib import PurePosixPath
+from typing import Literal
 
-import pyarrow.parquet as pq
-
-from data_contracts.lake.manifest import FORMAT, Identity, Manifest, Refusal
-from data_contracts.lake.records import Record
-from data_contracts.lake.results import BASELINE, Result, from_table, to_table
-from stresslib.errors import InvalidInput, StressError
-from tasks.storage.folder import Folder
-
-RESULTS = "results.parquet"
-MANIFEST = "manifest.json"
-WORK = "work"
-ATTEMPT = f"{WORK}/attempt"
-_COMMIT_KEY = b"stresslib"
-_Record = TypeVar("_Record", bound=Record)
-
-
-class UnreadableLake(StressError):
-    """The lake holds a file that this version cannot read."""
-
-
-class Commit(Record):
-    """What a results file says of itself, in its Parquet metadata."""
-
-    format: int = FORMAT
-    book: str
-    as_of: str
-    run_id: str
-    attempt: str
-    fingerprint: str
-    published_at: datetime
+from data_contracts.lake.decisions import Approval, Withdrawal
+from data_contracts.lake.manifest import Identity, Manifest, Refusal
+from data_contracts.lake.results import BASELINE, Result
+from stresslib.errors import InvalidInput
+from tasks.runtime.versions import digest
+from tasks.storage.folder import Folder, file_checksum
+from tasks.storage.history import APPROVALS, WITHDRAWALS, BookHistory
+from tasks.storage.records import (
+    ATTEMPT,
+    MANIFEST,
+    RESULTS,
+    Commit,
+    NewerFormat,
+    damaged_results,
+    is_results_file,
+    read_record,
+    read_results,
+)
+from tasks.storage.succession import Succession
 
 
 @dataclass(frozen=True)
@@ -65,35 +54,36 @@ class Lake:
         return lake
 
     def books(self) -> list[str]:
-        return _partitions(self.root / "results", "book=")
+        names = (self.root / "results").names()
+        return [name.removeprefix("book=") for name in names if name.startswith("book=")]
 
-    def quarters(self, book: str) -> list[str]:
-        return _partitions(self.root / f"results/book={book}", "as_of=")
-
-    def commits(self, book: str, as_of: str) -> list[Commit]:
-        """A quarter's runs, oldest first."""
-        folder = self._quarter(book, as_of)
-        found = [read_commit(folder, name) for name in folder.names() if is_results_file(name)]
-        return sorted(found, key=lambda commit: (commit.published_at, commit.run_id))
+    def book(self, name: str) -> BookHistory:
+        """A book's runs. One that a newer version has written to is neither read nor added to."""
+        history = BookHistory.read(self.root, name)
+        for fault in history.faults:
+            if isinstance(fault, NewerFormat):
+                raise fault
+        return history
 
     def current(self, book: str, as_of: str) -> Commit | None:
-        commits = self.commits(book, as_of)
-        return commits[-1] if commits else None
-
-    def previous(self, book: str, as_of: str) -> Commit | None:
-        """The current run of the latest quarter before ``as_of``."""
-        earlier = (self.current(book, q) for q in reversed(self.quarters(book)) if q < as_of)
-        return next((commit for commit in earlier if commit is not None), None)
+        return self.book(book).current(as_of)
 
     def history(self) -> list[Commit]:
         """Every run, by book, quarter and time."""
-        return [c for b in self.books() for q in self.quarters(b) for c in self.commits(b, q)]
+        return [commit for name in self.books() for commit in self.book(name).commits]
 
     def find(self, run_id: str) -> Commit:
         """The only run whose id starts so, or for ``book/quarter`` that quarter's current run."""
-        history = self.history()
-        found = [one for one in history if f"{one.book}/{one.as_of}" == run_id][-1:]
-        found = found or [one for one in history if run_id and one.run_id.startswith(run_id)]
+        book, slash, as_of = run_id.partition("/")
+        if slash and book in self.books():
+            history = self.book(book)
+            if (current := history.current(as_of)) is not None:
+                return current
+            if history.runs(as_of):
+                raise InvalidInput(
+                    f"Every run of {book} {as_of} is withdrawn. `stresslib runs` lists their ids."
+                )
+        found = self.starting_with(run_id) if run_id and not slash else []
         if len(found) != 1:
             problem = f"{len(found)} runs whose id starts with" if found else "no run"
             raise InvalidInput(
@@ -101,29 +91,71 @@ class Lake:
             )
         return found[0]
 
+    def starting_with(self, start: str) -> list[Commit]:
+        """The runs whose id starts so. No other book's files are read, so none is in the way."""
+        found, faults = [], []
+        for book, ids in self._ids().items():
+            if named := [f"/{one}.parquet" for one in ids if one.startswith(start)]:
+                history = self.book(book)
+                found += [one for one in history.commits if one.run_id.startswith(start)]
+                faults += [one for one in history.faults if any(n in str(one) for n in named)]
+        if faults and not found:
+            raise faults[0]
+        return found
+
+    def published_ids(self) -> set[str]:
+        return {one for ids in self._ids().values() for one in ids}
+
+    def _ids(self) -> dict[str, list[str]]:
+        """What the results files are called, in each book that this user may list."""
+        found = {}
+        for book in self.books():
+            with contextlib.suppress(PermissionError):
+                entries = (self.root / f"results/book={book}").entries()
+                found[book] = [
+                    PurePosixPath(e.name).stem for e in entries if is_results_file(e.name)
+                ]
+        return found
+
     def attempt(self, run: Commit | Identity) -> Folder:
         return self.root / f"runs/{run.run_id}/{run.attempt}"
 
     def manifest(self, commit: Commit) -> Manifest:
         return read_record(self.attempt(commit), MANIFEST, Manifest)
 
+    def results_file(self, commit: Commit) -> str:
+        """Its name, from the root."""
+        return f"results/book={commit.book}/as_of={commit.as_of}/{commit.run_id}.parquet"
+
     def results(self, commit: Commit) -> list[Result]:
-        return read_results(self._quarter(commit.book, commit.as_of), f"{commit.run_id}.parquet")
+        """Its figures. A garbled number may still be a number, so the checksum is asked first."""
+        name = self.results_file(commit)
+        if file_checksum(self.root, name) != self.manifest(commit).files.get(RESULTS):
+            raise damaged_results(self.root.address(name), self.attempt(commit).address(RESULTS))
+        return read_results(self.root, name)
 
     def baseline_results(self, commit: Commit, variable: str) -> list[Result]:
-        """One variable's rows with no stress, without building all the rest."""
-        with self._quarter(commit.book, commit.as_of).reading(f"{commit.run_id}.parquet") as stream:
-            wanted = [("analysis", "=", BASELINE), ("variable", "=", variable)]
-            return from_table(pq.read_table(stream, filters=wanted, use_threads=False))
+        """One variable's rows with no stress."""
+        name = self.results_file(commit)
+        return read_results(self.root, name, analysis=BASELINE, variable=variable)
 
     def commit(self, run: Identity) -> Commit:
-        """Publish the attempt. If a rival got there first, the commit names that attempt."""
-        folder, name = self._quarter(run.book, run.as_of), f"{run.run_id}.parquet"
-        attempt = self.attempt(run)
-        # A copy is linked, so that the attempt's own file could restore a damaged one.
-        attempt.write(f"{ATTEMPT}/{RESULTS}", attempt.read(RESULTS))
-        folder.create(name, attempt / ATTEMPT, RESULTS)
-        return read_commit(folder, name)
+        """Publish the sealed attempt. If a rival got there first, the commit is the rival's."""
+        return Succession(self.root, run).commit()
+
+    def decide(self, decision: Approval | Withdrawal) -> bool:
+        """Keep the decision, unless the same one has been kept already."""
+        top, name = WITHDRAWALS, f"{decision.run_id}.json"
+        if isinstance(decision, Approval):
+            same = digest(decision.by, decision.role, decision.note, decision.checksum)
+            top, name = APPROVALS, f"{decision.run_id}.{same[:12]}.json"
+        folder = self.root / f"{top}/book={decision.book}/as_of={decision.as_of}"
+        draft = f".{uuid.uuid4().hex}.partial"
+        folder.write(draft, decision.model_dump_json(indent=2))
+        try:
+            return folder.create(name, folder, draft)
+        finally:
+            folder.remove(draft)
 
     def claim(self, attempt: Folder, purpose: Literal["publish", "clean"]) -> bool:
         """An attempt is published or cleaned away, never both: the first claim decides which."""
@@ -154,75 +186,12 @@ class Lake:
         found = [read_record(folder, name, Refusal) for name in names]
         return sorted(found, key=lambda refusal: refusal.refused_at)
 
-    def _quarter(self, book: str, as_of: str) -> Folder:
-        return self.root / f"results/book={book}/as_of={as_of}"
-
-
-def write_results(
-    folder: Folder, name: str, results: list[Result], commit: Commit | None = None
-) -> None:
-    if commit is None:
-        table = to_table(results, "", None)
-    else:
-        table = to_table(results, commit.run_id, commit.published_at)
-        table = table.replace_schema_metadata({_COMMIT_KEY: commit.model_dump_json()})
-    with folder.writing(name) as stream:
-        pq.write_table(table, stream)
-
-
-def read_results(folder: Folder, name: str = RESULTS) -> list[Result]:
-    with folder.reading(name) as stream:
-        return from_table(pq.ParquetFile(stream).read(use_threads=False))
-
-
-def _partitions(folder: Folder, prefix: str) -> list[str]:
-    return [name.removeprefix(prefix) for name in folder.names() if name.startswith(prefix)]
-
-
-def is_results_file(name: str) -> bool:
-    """A file manager may leave hidden companions beside it, such as ``._r1.parquet``."""
-    return name.endswith(".parquet") and not os.path.basename(name).startswith(".")
-
 
 def is_refusal_file(name: str) -> bool:
     """Whether ``name``, under ``quarantine/``, holds the reasons and is no part of a drop."""
     return name.split("/")[3:] == ["reasons.json"]
 
 
-def read_commit(folder: Folder, name: str) -> Commit:
-    damaged = UnreadableLake(
-        f"{folder.address(name)} is damaged, or was not written by stresslib. Restore it from "
-        f"{RESULTS} in its run's folder, or move it out of results/."
-    )
-    try:
-        with folder.reading(name) as stream:
-            said = json.loads(pq.read_metadata(stream).metadata[_COMMIT_KEY])
-        _check_format(said["format"], folder.address(name))
-        return Commit.model_validate(said)
-    except (KeyError, TypeError, ValueError):
-        raise damaged from None
-    except OSError as error:
-        # pyarrow reports a garbled footer as it would a fault of the storage.
-        if "thrift" in str(error):
-            raise damaged from None
-        raise
-
-
-def read_record(folder: Folder, name: str, kind: type[_Record]) -> _Record:
-    """A JSON file of the lake. Its format is asked first: a newer one may have any keys."""
-    try:
-        content = folder.read(name)
-        _check_format(json.loads(content)["format"], folder.address(name))
-        return kind.model_validate_json(content)
-    except (FileNotFoundError, KeyError, TypeError, ValueError):
-        raise UnreadableLake(
-            f"{folder.address(name)} is missing or damaged. Restore it from a backup."
-        ) from None
-
-
-def _check_format(version: int, address: str) -> None:
-    if version > FORMAT:
-        raise UnreadableLake(
-            f"{address} has lake format {version}, and this version reads up to {FORMAT}. "
-            "Upgrade stresslib. Nothing was changed."
-        )
+def folder_name(book: str) -> str:
+    """Books that agree in this would share one folder on Windows and macOS."""
+    return book.casefold().rstrip(".")

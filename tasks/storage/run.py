@@ -15,8 +15,9 @@ from data_contracts.plan.deriving import derived
 from data_contracts.plan.schema import Plan
 from stresslib import Scenarios
 from tasks.storage.folder import Folder, is_partial
-from tasks.storage.lake import ATTEMPT, WORK, Lake
+from tasks.storage.lake import Lake
 from tasks.storage.plans import load_plan
+from tasks.storage.records import ATTEMPT, WORK, Commit
 from tasks.storage.scenarios import StagedColumns, read_staged
 
 IDENTITY = "identity.json"
@@ -46,6 +47,18 @@ class Run:
     @property
     def plan(self) -> Plan:
         return load_plan(self.folder / "plan")
+
+    def compared_with(self, use: str) -> dict[str, Commit | None]:
+        """The runs that were current when this one began, by quarter. A preview has none."""
+        wanted = [x for x in self.identity.compared_with or () if x.use == use and x.as_of]
+        if self.lake is None or not wanted:
+            return {}
+        history = self.lake.book(self.identity.book)
+        return {str(one.as_of): history.run(one.run_id) for one in wanted}
+
+    def previous(self) -> Commit | None:
+        """The earlier quarter's run that this one is compared with."""
+        return next(iter(self.compared_with("change").values()), None)
 
     def work(self, step: str) -> Folder:
         """Where a step keeps what later steps need. It is no part of the published run."""

@@ -10,7 +10,7 @@ from data_contracts.lake.snapshots import ForecastRecord, SnapshotRecord
 from stresslib import Scenarios
 from tasks.findings.context import PublishedForecast
 from tasks.storage.folder import Folder
-from tasks.storage.lake import read_record
+from tasks.storage.records import read_record
 from tasks.storage.run import Run
 from tasks.storage.scenarios import StagedColumns, read_staged, write_scenarios
 

@@ -14,7 +14,11 @@ from pathlib import Path
 
 import psutil
 
+from data_contracts.errors import DropRefused
 from flows.orchestration.ports import reserved
+from flows.orchestration.tickets import requested
+from stresslib.errors import StressError
+from tasks.operations.notices import NoticeLog, notices_of
 from tasks.runtime.execution import Execution
 from tasks.steps.admit import RunRequest, admit
 from tasks.steps.publish import Summary, publish
@@ -53,7 +57,11 @@ def write_drop(path, scale=1):
 
 def prepare(plan, drop, quarter, lake, execution=None):
     """The flow's steps without Prefect, up to publishing."""
-    admitted = admit(RunRequest.of(plan, drop, quarter), lake)
+    return carry_out(RunRequest.of(plan, drop, quarter), lake, execution)
+
+
+def carry_out(request, lake, execution=None):
+    admitted = admit(request, lake)
     if not isinstance(admitted, Run):
         return Summary.of(lake, admitted, new=False)
     run = resume(admitted)
@@ -65,6 +73,29 @@ def prepare(plan, drop, quarter, lake, execution=None):
 def run_to_lake(*arguments):
     run = prepare(*arguments)
     return publish(run) if isinstance(run, Run) else run
+
+
+class InProcess:
+    """Stands in for Prefect beside a watcher: a run has ended by the time it is announced."""
+
+    def __init__(self, lake):
+        self.lake, self.ended, self.asked = lake, {}, []
+
+    def announce(self, book, drop, entry):
+        self.asked.append(entry)
+        try:
+            asked = (str(book.path), drop or None, entry.as_of, self.lake, entry.ticket)
+            run = carry_out(requested(*asked), self.lake)
+            summary = publish(run) if isinstance(run, Run) else run
+        except StressError as error:
+            self.ended[entry.ticket] = "refused" if isinstance(error, DropRefused) else "failed"
+            return
+        self.ended[entry.ticket] = "published"
+        for one in notices_of(summary.manifest):
+            NoticeLog(self.lake).post(one)
+
+    def standing(self, entry):
+        return self.ended[entry.ticket]
 
 
 def run_until_killed(moment, environment, *arguments):

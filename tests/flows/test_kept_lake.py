@@ -62,7 +62,7 @@ def test_its_stored_plan_still_gives_its_headline_figures(kept):
 
 
 def test_an_upgrade_runs_none_of_its_drops_again(kept, plan, tmp_path):
-    inbox, runs = Folder.at(tmp_path / "inbox"), write.InProcess(kept)
+    inbox, runs = Folder.at(tmp_path / "inbox"), books.InProcess(kept)
     plan.write_bytes(kept.attempt(kept.history()[-1]).read("plan/as-written.yaml"))
     for name, text in write.DROPS.items():
         inbox.write(f"motor/{name}", text)

@@ -268,6 +268,37 @@ def test_a_broken_plan_holds_up_its_own_book_only_and_raises_one_alarm(desk, web
     assert desk.look(times=3) == ["motor/2026Q4/drop.csv"] and desk.watch.faults == ()
 
 
+def test_a_folder_that_cannot_be_read_holds_up_its_own_book_only(desk, monkeypatch):
+    books.write_plan(desk.plan.parent, "marine")
+    for folder in ("lost+found", "motor/lost+found", "private", "marine/2026Q3", "marine/2026Q4"):
+        desk.inbox.write(f"{folder}/drop.csv", "x")
+    desk.inbox.write("motor/2026Q4/drop.csv", "x")
+    locked, scandir = {"lost+found", "private", "2026Q3"}, os.scandir
+
+    # Permissions do not bind root, who may be running the tests.
+    def as_an_ordinary_user(path):
+        if os.path.basename(path) in locked:
+            raise PermissionError(13, "Permission denied", path)
+        return scandir(path)
+
+    monkeypatch.setattr(os, "scandir", as_an_ordinary_user)
+    assert desk.look(times=3) == ["motor/2026Q4/drop.csv"]
+    [fault], [stray] = desk.watch.faults, desk.watch.strays
+    assert fault.startswith("marine: ") and "marine/2026Q3" in fault
+    assert stray.startswith("private is not looked at.")
+    locked.remove("2026Q3")
+    assert desk.look(times=4) == ["marine/2026Q3/drop.csv", "marine/2026Q4/drop.csv"]
+
+
+def test_a_file_that_stays_empty_is_named_and_is_no_longer_arriving(desk):
+    desk.inbox.write("motor/2026Q4/drop.csv", "")
+    assert desk.look() == [] and [one.doing for one in desk.watch.waiting] == ["arriving"]
+    assert desk.look(times=2) == [] and desk.watch.waiting == ()
+    assert desk.watch.strays == ("motor/2026Q4/drop.csv is empty. Send it again.",)
+    desk.inbox.write("motor/2026Q4/drop.csv", "x")
+    assert desk.look(times=3) == ["motor/2026Q4/drop.csv"] and desk.watch.strays == ()
+
+
 def test_an_inbox_that_has_vanished_is_a_fault_and_not_an_empty_one(desk, tmp_path):
     Folder.at(tmp_path).remove("inbox")
     desk.look()

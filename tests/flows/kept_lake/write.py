@@ -7,12 +7,11 @@ import sys
 import tempfile
 from pathlib import Path
 
-from data_contracts.errors import DropRefused
 from data_contracts.lake.manifest import FORMAT
 from flows.inbox.arrivals import SettleTimer
 from flows.inbox.books import PlanCatalog
 from flows.inbox.watcher import Watcher
-from tasks.operations.notices import NoticeLog, notice, notices_of
+from tasks.operations.notices import NoticeLog, notice
 from tasks.storage.folder import Folder
 from tasks.storage.lake import Lake
 from tests.flows import books
@@ -25,30 +24,12 @@ DROPS = {
 }
 
 
-class InProcess:
-    def __init__(self, lake):
-        self.lake, self.ended = lake, {}
-
-    def announce(self, book, drop, entry):
-        try:
-            summary = books.run_to_lake(book.path, drop, entry.as_of, self.lake)
-        except DropRefused:
-            self.ended[entry.ticket] = "refused"
-            return
-        self.ended[entry.ticket] = "published"
-        for one in notices_of(summary.manifest):
-            NoticeLog(self.lake).post(one)
-
-    def standing(self, entry):
-        return self.ended[entry.ticket]
-
-
 def write(target):
     lake = Lake.at(target)
     with tempfile.TemporaryDirectory() as scratch:
         plan, inbox = books.write_plan(Path(scratch)), Folder.at(scratch) / "inbox"
         plan.write_text(plan.read_text() + IMPOSSIBLE)
-        watcher = Watcher(PlanCatalog([plan]), inbox, lake, InProcess(lake), SettleTimer(0))
+        watcher = Watcher(PlanCatalog([plan]), inbox, lake, books.InProcess(lake), SettleTimer(0))
         for name, text in DROPS.items():
             inbox.write(f"motor/{name}", text)
             for _ in range(3):

@@ -1,0 +1,107 @@
+"""What the service must not run unasked: a far quarter, a withdrawn drop or an approved run."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+from flows.inbox.arrivals import Arrival
+from flows.inbox.books import Book
+from flows.inbox.ledger import Ledger, LedgerEntry
+from tasks.operations.notices import NoticeLog, notice
+from tasks.operations.standing import run_command
+from tasks.runtime.quarters import is_far_ahead, quarters_ahead
+from tasks.storage.history import BookHistory
+from tasks.storage.lake import Lake
+
+
+@dataclass(frozen=True)
+class Holds:
+    """For one book, at one look. Whatever is held back is told of, once."""
+
+    book: Book
+    lake: Lake
+    history: BookHistory
+
+    def queries(self, arrival: Arrival) -> bool:
+        """Whether its quarter looks mistyped, and nobody has insisted on it."""
+        if not is_far_ahead(arrival.as_of) or self.history.current(arrival.as_of):
+            return False
+        self._tell(
+            arrival.as_of,
+            f"Is {arrival.as_of} meant? It is more than a year ahead, so {arrival.name} is not "
+            "run. Move it to the right quarter's folder, or insist with `stresslib run PLAN "
+            f"--drop FILE --as-of {arrival.as_of} --future`.",
+            cause=arrival.signature,
+        )
+        return True
+
+    def is_approved(self, entry: LedgerEntry) -> bool:
+        """Whether its drop is that of an approved run, which a changed plan must not restate."""
+        run = self.history.current(entry.as_of)
+        if run is None or run.run_id not in self.history.approvals:
+            return False
+        if (manifest := self.lake.manifest(run)).checksum != entry.checksum:
+            return False
+        plan = self.book.digest(entry.as_of)
+        if not self.book.made(self.lake, run, entry.checksum):
+            self._tell(
+                entry.as_of,
+                f"The plan has changed, but run {run.run_id} is approved and stays as it is. If "
+                "the change is meant for a later quarter, dismiss this. To replace the run, use "
+                + run_command(self.lake, manifest),
+                cause=(run.run_id, plan),
+            )
+        return True
+
+    def is_withdrawn(self, file: Arrival | LedgerEntry, checksum: str) -> bool:
+        """Whether a run of this drop was withdrawn after the file came, and none stands."""
+        came = file.modified if isinstance(file, Arrival) else file.taken_at
+        is_published = isinstance(file, LedgerEntry) and file.state == "published"
+        withdrawn = [
+            run
+            for run in self.history.commits
+            if run.as_of == file.as_of
+            and (record := self.history.withdrawals.get(run.run_id))
+            and (is_published or came < record.at)
+            and self.lake.manifest(run).checksum == checksum
+        ]
+        return bool(withdrawn) and self._current_drop(file.as_of) != checksum
+
+    def update(self, ledger: Ledger, present: Collection[str]) -> Ledger:
+        """Bring the ledger into line with withdrawals, and with the files that are ``present``."""
+        for entry in ledger.taken:
+            if entry.state == "held":
+                ledger = self._release(ledger, entry, present)
+            elif entry.is_open and entry.state != "waiting":
+                ledger = self._withdraw(ledger, entry)
+        return ledger
+
+    def _release(self, ledger: Ledger, entry: LedgerEntry, present: Collection[str]) -> Ledger:
+        # Merely coming within a year makes a slip no more right.
+        is_meant = self.history.current(entry.as_of) or quarters_ahead(entry.as_of) <= 0
+        if entry.name in present and not is_meant:
+            return ledger
+        if [one.as_of for one in ledger.taken if one.state == "held"].count(entry.as_of) == 1:
+            NoticeLog(self.lake).close(self.book.name, entry.as_of)
+        # With no signature, a file that is still there is taken as if it were new.
+        forgotten = entry.model_copy(update={"state": "superseded", "signature": ""})
+        return ledger.record(self.lake, forgotten)
+
+    def _withdraw(self, ledger: Ledger, entry: LedgerEntry) -> Ledger:
+        if not self.is_withdrawn(entry, entry.checksum):
+            return ledger
+        drop = self._current_drop(entry.as_of)
+        earlier = [x for x in ledger.taken if (x.as_of, x.checksum) == (entry.as_of, drop)]
+        if earlier and earlier[-1].state == "superseded":
+            # Its run is current again as it was. Only a later edit of the plan restates it.
+            update = {"state": "published", **self.book.terms(entry.as_of)}
+            ledger = ledger.record(self.lake, earlier[-1].model_copy(update=update))
+        return ledger.record(self.lake, entry.model_copy(update={"state": "withdrawn"}))
+
+    def _current_drop(self, as_of: str) -> str | None:
+        run = self.history.current(as_of)
+        return None if run is None else self.lake.manifest(run).checksum
+
+    def _tell(self, as_of: str, reason: str, cause: object) -> None:
+        NoticeLog(self.lake).post(notice("held", self.book.name, as_of, reason, cause=cause))

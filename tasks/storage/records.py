@@ -1,0 +1,119 @@
+"""Reading and writing the lake's single files: tables of results, and records in JSON."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import os
+from collections.abc import Iterator
+from datetime import datetime
+from typing import Any, TypeVar
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from data_contracts.lake.manifest import FORMAT, Comparand, Trigger
+from data_contracts.lake.records import Record
+from data_contracts.lake.results import Result, from_table, to_table
+from stresslib.errors import StressError
+from tasks.storage.folder import Folder
+
+RESULTS = "results.parquet"
+MANIFEST = "manifest.json"
+WORK = "work"
+ATTEMPT = f"{WORK}/attempt"
+_COMMIT_KEY = b"stresslib"
+_Record = TypeVar("_Record", bound=Record)
+
+
+class UnreadableLake(StressError):
+    """The lake holds a file that this version cannot read."""
+
+
+class NewerFormat(UnreadableLake):
+    """A later version has written to the lake."""
+
+
+class Commit(Record):
+    """What a results file says of itself, in its Parquet metadata."""
+
+    format: int = FORMAT
+    book: str
+    as_of: str
+    run_id: str
+    attempt: str
+    fingerprint: str
+    published_at: datetime
+    compared_with: tuple[Comparand, ...] | None = None
+    trigger: Trigger | None = None
+
+
+def write_results(
+    folder: Folder, name: str, results: list[Result], commit: Commit | None = None
+) -> None:
+    if commit is None:
+        table = to_table(results, "", None)
+    else:
+        table = to_table(results, commit.run_id, commit.published_at)
+        table = table.replace_schema_metadata({_COMMIT_KEY: commit.model_dump_json()})
+    with folder.writing(name) as stream:
+        pq.write_table(table, stream)
+
+
+def read_results(folder: Folder, name: str = RESULTS, **equal: str) -> list[Result]:
+    """Its rows, or without building all the rest, those whose columns are ``equal`` to these."""
+    wanted = [(column, "=", value) for column, value in equal.items()]
+    with _parquet(folder, name) as stream:
+        if wanted:
+            return from_table(pq.read_table(stream, filters=wanted, use_threads=False))
+        return from_table(pq.ParquetFile(stream).read(use_threads=False))
+
+
+def read_commit(folder: Folder, name: str) -> Commit:
+    with _parquet(folder, name) as stream:
+        said = json.loads(pq.read_metadata(stream).metadata[_COMMIT_KEY])
+        _check_format(said["format"], folder.address(name))
+        return Commit.model_validate(said)
+
+
+def is_results_file(name: str) -> bool:
+    """A file manager may leave hidden companions beside it, such as ``._r1.parquet``."""
+    return name.endswith(".parquet") and not os.path.basename(name).startswith(".")
+
+
+def damaged_results(address: str, copy: str = f"{RESULTS} in its run's folder") -> UnreadableLake:
+    return UnreadableLake(f"{address} is damaged. Restore it from {copy}, or from a backup.")
+
+
+@contextlib.contextmanager
+def _parquet(folder: Folder, name: str) -> Iterator[Any]:
+    with folder.reading(name) as stream:
+        try:
+            yield stream
+        except (KeyError, TypeError, ValueError, pa.ArrowNotImplementedError):
+            raise damaged_results(folder.address(name)) from None
+        except OSError as error:
+            # pyarrow reports garbled bytes as it would a fault of the storage, but with no number.
+            if type(error) is OSError and error.errno is None:
+                raise damaged_results(folder.address(name)) from None
+            raise
+
+
+def read_record(folder: Folder, name: str, kind: type[_Record]) -> _Record:
+    """A JSON file of the lake. Its format is asked first: a newer one may have any keys."""
+    try:
+        content = folder.read(name)
+        _check_format(json.loads(content)["format"], folder.address(name))
+        return kind.model_validate_json(content)
+    except (FileNotFoundError, KeyError, TypeError, ValueError):
+        raise UnreadableLake(
+            f"{folder.address(name)} is missing or damaged. Restore it from a backup."
+        ) from None
+
+
+def _check_format(version: int, address: str) -> None:
+    if version > FORMAT:
+        raise NewerFormat(
+            f"{address} has lake format {version}, and this version reads up to {FORMAT}. "
+            "Upgrade stresslib. Nothing was changed."
+        )

@@ -1,0 +1,110 @@
+"""A firm's desk: the commands, the manual's SQL and the metrics, all on one lake."""
+
+import json
+import re
+from datetime import UTC, datetime
+
+import duckdb
+import pytest
+from prometheus_client.parser import text_string_to_metric_families
+
+from flows.cli import main
+from flows.dashboard.metrics import exposition
+from flows.inbox.arrivals import SettleTimer
+from flows.inbox.books import PlanCatalog
+from flows.inbox.watcher import InboxStatus, RetryPolicy, Watcher
+from tasks.operations.monitor import LakeMonitor
+from tasks.storage.folder import Folder
+from tests.conftest import ROOT
+from tests.flows import books
+
+
+class Firm:
+    """Its lake starts with 2026Q3 at scale 1, and 2026Q4 at scale 2, which is in breach."""
+
+    def __init__(self, lake, plan, home, capsys):
+        self.lake, self.plan, self.home, self._capsys = lake, plan, home, capsys
+        self.inbox, self.runs = Folder.at(home / "inbox"), books.InProcess(lake)
+        self.inbox.write(".keep", b"")
+        self.restart()
+
+    def restart(self, **policy):
+        catalog = PlanCatalog([self.plan.parent], self.lake)
+        parts = (self.inbox, self.lake, self.runs, SettleTimer(0), RetryPolicy(**policy))
+        self.watcher = Watcher(catalog, *parts)
+
+    def serve(self):
+        """Lets the service come to rest, and returns the quarters that it ran."""
+        before = len(self.runs.asked)
+        for _ in range(8):
+            self.watch = self.watcher.scan()
+            assert self.watch.faults == ()
+        return [entry.as_of for entry in self.runs.asked[before:]]
+
+    def prepare(self, quarter, scale):
+        drop = books.write_drop(self.home / f"x{scale}.csv", scale)
+        return books.prepare(self.plan, drop, quarter, self.lake)
+
+    def publish(self, quarter, scale):
+        drop = books.write_drop(self.home / f"x{scale}.csv", scale)
+        return books.run_to_lake(self.plan, drop, quarter, self.lake)
+
+    def edit(self, old, new):
+        assert old in self.plan.read_text()
+        self.plan.write_text(self.plan.read_text().replace(old, new))
+
+    def command(self, *arguments):
+        self._capsys.readouterr()
+        status = main([*map(str, arguments), "--lake", str(self.lake.root)])
+        return status, "".join(self._capsys.readouterr())
+
+    def listed(self):
+        self._capsys.readouterr()
+        main(["runs", "--json", "--lake", str(self.lake.root)])
+        return json.loads(self._capsys.readouterr().out)
+
+    def scales(self):
+        """The current drop of each quarter, as ``runs`` has it."""
+        current = (one for one in self.listed() if one["current"])
+        return {one["as_of"]: round(one["requirement"] / 399.5, 6) for one in current}
+
+    def queried(self):
+        """The same, by the manual's SQL."""
+        [query] = re.findall(r"```sql\n(.*?)```", (ROOT / "docs/lake.md").read_text(), re.DOTALL)
+        with duckdb.connect() as database:
+            rows = database.execute(query.replace("'lake/", f"'{self.lake.root}/")).fetchall()
+        return {row[1]: round(row[2] / 399.5, 6) for row in rows}
+
+    def current(self, quarter):
+        return self.lake.manifest(self.lake.current("motor", quarter))
+
+    def problems(self):
+        return [(one.kind, one.as_of) for one in LakeMonitor(self.lake).look().problems]
+
+    def metric(self, name, **labels):
+        """Its value for each quarter."""
+        text = exposition(LakeMonitor(self.lake).look(), InboxStatus()).decode()
+        return {
+            sample.labels["as_of"]: sample.value
+            for family in text_string_to_metric_families(text)
+            for sample in family.samples
+            if sample.name == f"stresslib_{name}" and labels.items() <= sample.labels.items()
+        }
+
+    def breached(self):
+        return sorted(self.metric("limit", outcome="breached"))
+
+
+@pytest.fixture
+def firm(lake, plan, tmp_path, capsys):
+    return Firm(lake, plan, tmp_path, capsys)
+
+
+@pytest.fixture
+def firm_anywhere(filled, store, plan, tmp_path, capsys):
+    return Firm(filled(store / "lake"), plan, tmp_path, capsys)
+
+
+@pytest.fixture
+def far():
+    return f"{datetime.now(UTC).year + 35}Q4"
