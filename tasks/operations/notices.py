@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import contextlib
+import contextlib
 import logging
 import os
 from collections.abc import Iterator
@@ -9,16 +11,17 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 
 from data_contracts.lake.manifest import Manifest, Notice, NoticeKind
-from tasks.operations.webhook import WEBHOOK, send
+from tasks.operations.webhook import WEBHOOK, WEBHOOK_FORMAT, Delivery, send
 from tasks.report.limits import bound_words, verdict_figure
 from tasks.runtime.faults import explained, without_secrets
 from tasks.runtime.versions import digest
 from tasks.storage.folder import Folder
 from tasks.storage.lake import Lake
-from tasks.storage.records import read_record
+from tasks.storage.records import UnreadableLake, read_record
 
 _MOST_CHARACTERS = 3000
 _RESENT_FOR = timedelta(days=3)
+_LONGEST_PAUSE = timedelta(hours=1)
 _CLOSED, _DISMISSED = "closed", "dismissed"
 _HEADINGS: dict[NoticeKind, str] = {
     "refused": "the drop was refused",
@@ -84,7 +87,10 @@ def breaches(manifest: Manifest) -> list[str]:
 
 @dataclass(frozen=True)
 class NoticeLog:
-    """``notices/book=…/as_of=…/<id>.json``, and an empty ``<id>.sent`` once it is delivered."""
+    """``notices/book=…/as_of=…/<id>.json``, and an empty ``<id>.sent`` once it is delivered.
+
+    ``<id>.rejected`` holds the webhook's last objection to it, and is as old as that objection.
+    """
 
     lake: Lake
 
@@ -97,19 +103,38 @@ class NoticeLog:
             folder.write(f"{notice.id}.json", notice.model_dump_json(indent=2))
         except Exception as error:
             _log.warning("A notice could not be kept in the lake. %s", explained(error))
-        self._deliver(notice)
+        self._deliver(notice, folder, notice.id)
 
     def resend(self, older_than: timedelta = timedelta(minutes=1)) -> None:
-        """Send again what the webhook missed. The newest are left to whoever is posting them."""
+        """Send again what the webhook missed. The newest are left to whoever is posting them.
+
+        A rejected notice waits twice as long each time, up to an hour, and holds up no other.
+        A webhook that is unavailable ends the round, which so costs one timeout at most.
+        """
         if not os.environ.get(WEBHOOK):
             return
         board, now = self.lake.root / "notices", datetime.now(UTC)
         written = {entry.name: entry.modified for entry in board.entries()}
+        unread: list[OSError] = []
         for name, when in sorted(written.items(), key=lambda item: item[1]):
-            unsent = name.endswith(".json") and f"{name.removesuffix('.json')}.sent" not in written
-            due = unsent and older_than <= now - when <= _RESENT_FOR
-            if due and not self._deliver(read_record(board, name, Notice)):
-                return
+            stem = name.removesuffix(".json")
+            unsent = name != stem and f"{stem}.sent" not in written
+            if not (unsent and older_than <= now - when <= _RESENT_FOR):
+                continue
+            rejected = written.get(f"{stem}.rejected")
+            if rejected and now - rejected < min(rejected - when, _LONGEST_PAUSE):
+                continue
+            try:
+                delivery = self._deliver(read_record(board, name, Notice), board, stem)
+            except UnreadableLake:
+                continue  # The dashboard names every damaged file.
+            except OSError as error:
+                unread.append(error)
+                continue
+            if not (delivery.taken or delivery.rejected):
+                break
+        if unread:
+            raise unread[0]
 
     def close(self, book: str, as_of: str) -> None:
         """Take the quarter's refusals, failures, holds and lateness so far off the dashboard."""
@@ -130,8 +155,11 @@ class NoticeLog:
         """The current run was asked for again, so whatever went wrong after it is over."""
         where = (manifest.book, manifest.as_of)
         folder = self._folder(*where)
-        kept = (read_record(folder, n, Notice) for n in folder.names() if n.endswith(".json"))
-        times = [one.at for one in kept if one.kind in ("refused", "failed", "late")]
+        times = []
+        for name in (name for name in folder.names() if name.endswith(".json")):
+            with contextlib.suppress(UnreadableLake):
+                one = read_record(folder, name, Notice)
+                times += [one.at] if one.kind in ("refused", "failed", "late") else []
         if times and max(times) > manifest.published_at and not self.is_closed(*where, max(times)):
             self.close(*where)
 
@@ -144,11 +172,22 @@ class NoticeLog:
     def _folder(self, book: str, as_of: str) -> Folder:
         return self.lake.root / f"notices/book={book}/as_of={as_of}"
 
-    def _deliver(self, notice: Notice) -> bool:
-        if not send(notice):
-            return False
-        try:
-            self._folder(notice.book, notice.as_of).write(f"{notice.id}.sent", b"")
-        except Exception as error:
-            _log.warning("A notice was sent, and may be sent again. %s", explained(error))
-        return True
+    def _deliver(self, notice: Notice, folder: Folder, stem: str) -> Delivery:
+        """Send it, and mark how that went beside its file, ``stem``.json in ``folder``."""
+        delivery, said = send(notice), ""
+        if delivery.taken:
+            try:
+                folder.write(f"{stem}.sent", b"")
+            except Exception as error:
+                _log.warning("A notice was sent, and may be sent again. %s", explained(error))
+        elif delivery.rejected:
+            with contextlib.suppress(Exception):
+                said = folder.read(f"{stem}.rejected").decode()
+            with contextlib.suppress(Exception):
+                folder.write(f"{stem}.rejected", delivery.fault)
+        if delivery.fault not in ("", said):
+            remedy = f". Check {WEBHOOK} and {WEBHOOK_FORMAT}." if delivery.rejected else ""
+            _log.warning(
+                "The webhook did not take notice %s: %s%s", notice.id, delivery.fault, remedy
+            )
+        return delivery

@@ -188,12 +188,17 @@ def contents(folder):
 
 
 class Webhook(http.server.ThreadingHTTPServer):
-    """Keeps what it accepts. Its address holds a secret, as a chat tool's does."""
+    """Keeps what it accepts. Its address holds a secret, as a chat tool's does.
+
+    It answers with ``status``, or with the one that ``rejects`` gives for a word in the body.
+    A status of None hangs up. ``bodies`` holds the bytes of every request, taken or not.
+    """
 
     def __init__(self):
         super().__init__(("127.0.0.1", 0), _Receiver)
         self.url = f"http://127.0.0.1:{self.server_port}/hooks/s3cr3t-of-the-hook"
         self.received, self.headers, self.status = [], [], 200
+        self.bodies, self.rejects = [], {}
         threading.Thread(target=self.serve_forever, args=[0.02], daemon=True).start()
 
     def kinds(self):
@@ -202,11 +207,15 @@ class Webhook(http.server.ThreadingHTTPServer):
 
 class _Receiver(http.server.BaseHTTPRequestHandler):
     def do_POST(self):
-        body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
-        if self.server.status == 200:
-            self.server.received.append(body)
-            self.server.headers.append(self.headers)
-        self.send_response(self.server.status)
+        server, body = self.server, self.rfile.read(int(self.headers["Content-Length"]))
+        server.bodies.append(body)
+        objections = (code for word, code in server.rejects.items() if word.encode() in body)
+        if (status := next(objections, server.status)) is None:
+            return
+        if status < 300:
+            server.received.append(json.loads(body))
+            server.headers.append(self.headers)
+        self.send_response(status)
         self.end_headers()
 
     def log_message(self, *_):
