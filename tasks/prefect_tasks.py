@@ -12,7 +12,7 @@ from prefect.cache_policies import NO_CACHE
 from prefect.client.schemas import State
 from prefect.context import TaskRunContext
 
-from tasks.runtime.cluster import cluster_faults
+from tasks.runtime.cluster_errors import cluster_faults
 from tasks.runtime.execution import Execution
 from tasks.runtime.faults import is_transient
 from tasks.steps.admit import RunRequest, admit

@@ -10,6 +10,7 @@ from typing import TypeAlias
 
 from stresslib._parallel import Progress
 from tasks.runtime.cluster import dask_executor
+from tasks.runtime.versions import WorkerLibraries
 
 Observer: TypeAlias = Callable[[str, int, int], None]
 """Called with what is being done, the units done and the units in all."""
@@ -22,14 +23,21 @@ class Execution:
         self,
         executor: Callable[[], Executor | None] = lambda: None,
         observer: Observer = lambda what, done, total: None,
+        worker_libraries: Callable[[], WorkerLibraries] = tuple,
     ) -> None:
         self._executor = executor
         self.observer = observer
+        self._worker_libraries = worker_libraries
 
     @property
     def executor(self) -> Executor | None:
         """The executor, once its cluster is up."""
         return self._executor()
+
+    @property
+    def worker_libraries(self) -> WorkerLibraries:
+        """The distinct library versions of the outside workers used so far. It never waits."""
+        return self._worker_libraries()
 
     def progress(self, what: str) -> Progress:
         return functools.partial(self.observer, what)
@@ -41,11 +49,18 @@ class Execution:
             self.observer(what, done, total)
             observer(what, done, total)
 
-        return Execution(self._executor, both)
+        return Execution(self._executor, both, self._worker_libraries)
 
 
 @contextlib.contextmanager
 def dask_execution(scheduler: str | None = None) -> Iterator[Execution]:
     """Execution on Dask. The cluster starts in the background, while the first steps run."""
     with contextlib.ExitStack() as stack, ThreadPoolExecutor(1, "cluster") as starter:
-        yield Execution(starter.submit(stack.enter_context, dask_executor(scheduler)).result)
+        starting = starter.submit(stack.enter_context, dask_executor(scheduler))
+
+        def worker_libraries() -> WorkerLibraries:
+            is_up = starting.done() and starting.exception() is None
+            # Local workers have this machine's libraries, and their executor names none.
+            return getattr(starting.result(), "worker_libraries", ()) if is_up else ()
+
+        yield Execution(starting.result, worker_libraries=worker_libraries)

@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import hashlib
 import importlib.metadata
 import json
 import platform
 from pathlib import Path
+from typing import TypeAlias
 
 import stresslib
+
+WorkerLibraries: TypeAlias = tuple[dict[str, str], ...]
+"""The distinct sets of library versions among the workers of an outside cluster."""
 
 _PACKAGES = ("stresslib", "data_contracts", "tasks", "flows")
 _LIBRARIES = ("numpy", "scipy", "pandas", "pyarrow", "great-expectations", "dask", "prefect")
@@ -34,5 +39,15 @@ def code_version() -> str:
 
 @functools.cache
 def library_versions() -> dict[str, str]:
-    versions = {name: importlib.metadata.version(name) for name in _LIBRARIES}
-    return {"python": platform.python_version(), "machine": platform.machine(), **versions}
+    """Those that are installed: a worker can do without some."""
+    versions = {"python": platform.python_version(), "machine": platform.machine()}
+    for name in _LIBRARIES:
+        with contextlib.suppress(importlib.metadata.PackageNotFoundError):
+            versions[name] = importlib.metadata.version(name)
+    return versions
+
+
+def distinct_libraries(*found: dict[str, str]) -> WorkerLibraries:
+    """Each set of versions once, in an order that does not depend on which came first."""
+    by_content = {tuple(sorted(one.items())): one for one in found}
+    return tuple(by_content[key] for key in sorted(by_content))
