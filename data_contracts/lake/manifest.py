@@ -184,6 +184,7 @@ class Manifest(Contents, Identity):
     published_at: datetime
     seconds: dict[str, float] = {}
     libraries: dict[str, str] = {}
+    worker_libraries: tuple[dict[str, str], ...] = ()
     files: dict[str, str] = {}
 
 

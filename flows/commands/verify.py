@@ -77,6 +77,9 @@ def verify(
         for name, version in {"stresslib": code_version(), **library_versions()}.items():
             if then.get(name, version) != version:
                 say(f"Note: it was made with {name} {then[name]}, and this is {version}.")
+            for theirs in sorted({one.get(name, version) for one in manifest.worker_libraries}):
+                if theirs != version:
+                    say(f"Note: Dask workers had {name} {theirs}, and this is {version}.")
         with progress() as observer:
             again = verification.recompute(store, commit, Execution(observer=observer), tolerance)
         _list_corrections(again.corrections)

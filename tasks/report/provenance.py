@@ -6,6 +6,7 @@ from stresslib._format import counted
 from tasks.findings import ReportTable
 from tasks.report.inputs import ReportInput
 from tasks.runtime.versions import library_versions
+from tasks.storage.run import Run
 from tasks.storage.sections import Section
 
 
@@ -50,6 +51,10 @@ def provenance_section(inputs: ReportInput, *, published: bool) -> Section:
         "stresslib": run.code_version,
         "Libraries": ", ".join(f"{name} {v}" for name, v in library_versions().items()),
     }
+    workers = Run(run, inputs.folder).worker_libraries()
+    for number, theirs in enumerate(workers, 1):
+        label = "Libraries of Dask workers" + (f", set {number}" if len(workers) > 1 else "")
+        facts[label] = ", ".join(f"{name} {v}" for name, v in theirs.items())
     kept = (
         f"The lake keeps the drop as received, the plan and the weights. “stresslib verify "
         f"{run.run_id}” checks them, and computes every figure again."

@@ -75,6 +75,7 @@ def seal(run: Run, published_at: datetime) -> Manifest:
         published_at=published_at,
         seconds={s.name: round(marks[s.name].seconds, 3) for s in STEPS if s.name in marks},
         libraries=library_versions(),
+        worker_libraries=run.worker_libraries(),
         files=checksums(run.folder, [name for name in kept if not is_partial(name)]),
     )
     run.folder.write(MANIFEST, manifest.model_dump_json(indent=2))

@@ -63,7 +63,8 @@ class Step:
         except DropRefused as refused:
             quarantine(run, refused)
             raise
-        run.finish(self.name, record, time.perf_counter() - started, basis)
+        seconds = time.perf_counter() - started
+        run.finish(self.name, record, seconds, basis, execution.worker_libraries)
         execution.observer(self.name, 1, 1)
 
 

@@ -14,6 +14,7 @@ from data_contracts.lake.records import BookRecord, Record
 from data_contracts.plan.deriving import derived
 from data_contracts.plan.schema import Plan
 from stresslib import Scenarios
+from tasks.runtime.versions import WorkerLibraries, distinct_libraries
 from tasks.storage.folder import Folder, is_partial
 from tasks.storage.lake import Lake
 from tasks.storage.plans import load_plan
@@ -34,6 +35,7 @@ class StepMark(Record):
     record: Any
     basis: str = ""
     files: dict[str, int] = {}
+    workers: WorkerLibraries = ()
 
 
 @dataclass(frozen=True)
@@ -68,7 +70,14 @@ class Run:
         """Say whose folder this is, for a later attempt that may take over its steps."""
         self.folder.write(f"{ATTEMPT}/{IDENTITY}", self.identity.model_dump_json())
 
-    def finish(self, step: str, record: Record, seconds: float, basis: str = "") -> None:
+    def finish(
+        self,
+        step: str,
+        record: Record,
+        seconds: float,
+        basis: str = "",
+        workers: WorkerLibraries = (),
+    ) -> None:
         marks = self.marks()
         others = {name for one, mark in marks.items() if one != step for name in mark.files}
         others |= {f"{WORK}/{one}/finished.json" for one in marks}
@@ -80,7 +89,8 @@ class Run:
             and not is_partial(entry.name)
         }
         said = record.model_dump(mode="json")
-        self.mark(step, StepMark(seconds=seconds, record=said, basis=basis, files=files))
+        mark = StepMark(seconds=seconds, record=said, basis=basis, files=files, workers=workers)
+        self.mark(step, mark)
 
     def mark(self, step: str, mark: StepMark) -> None:
         self.work(step).write("finished.json", mark.model_dump_json())
@@ -95,6 +105,10 @@ class Run:
         """The mark of every finished step."""
         found = {step: self.finished(step) for step in (self.folder / WORK).names()}
         return {step: mark for step, mark in found.items() if mark is not None}
+
+    def worker_libraries(self) -> WorkerLibraries:
+        """Of the outside workers behind the finished steps, in this attempt or an earlier one."""
+        return distinct_libraries(*(one for mark in self.marks().values() for one in mark.workers))
 
     def record(self, step: str, kind: type[_Record]) -> _Record:
         """What an earlier step returned."""
