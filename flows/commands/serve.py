@@ -30,6 +30,7 @@ def serve(
 
     It starts a Prefect server unless PREFECT_API_URL names one. STRESSLIB_PASSWORD guards the
     pages, and STRESSLIB_WEBHOOK_URL is told of refusals, failures, late drops and breaches.
+    STRESSLIB_WEBHOOK_FORMAT is json, slack or teams.
 
     Args:
         plans: The books' plans, or folders of plans.
