@@ -9,7 +9,9 @@ import pytest
 
 from tasks.storage.folder import Folder
 from tasks.storage.lake import Lake
+from tests.conftest import require
 from tests.flows import books
+from tests.minio import S3Access, minio_program, minio_server
 
 
 @pytest.fixture(scope="session")
@@ -19,27 +21,56 @@ def moto():
     logging.getLogger("werkzeug").setLevel(logging.ERROR)
     server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
     server.start()
-    yield f"http://127.0.0.1:{server.get_host_and_port()[1]}"
+    yield S3Access(f"http://127.0.0.1:{server.get_host_and_port()[1]}", "testing", "testing")
     server.stop()
 
 
+@pytest.fixture(scope="session")
+def minio():
+    require(minio_program(), "minio, from conda-forge's minio-server package,")
+    with minio_server() as access:
+        yield access
+
+
 @pytest.fixture
-def bucket(moto, monkeypatch):
+def connect(monkeypatch):
+    """Points this process, and those that it starts, at an S3 server with the given keys."""
     import s3fs
 
-    monkeypatch.setenv("AWS_ENDPOINT_URL", moto)
+    def use(access):
+        for name, value in access.environment.items():
+            monkeypatch.setenv(name, value)
+        s3fs.S3FileSystem.clear_instance_cache()
+
+    yield use
     s3fs.S3FileSystem.clear_instance_cache()
+
+
+def _new_bucket():
     folder = Folder.at(f"s3://test-{uuid.uuid4().hex}")
     folder.filesystem.mkdir(folder.url)
-    yield folder
-    s3fs.S3FileSystem.clear_instance_cache()
+    return folder
+
+
+@pytest.fixture
+def bucket(minio, connect):
+    connect(minio)
+    return _new_bucket()
+
+
+@pytest.fixture
+def moto_bucket(moto, connect):
+    """moto words its answers as AWS does, where MinIO's differ."""
+    connect(moto)
+    return _new_bucket()
 
 
 @pytest.fixture(params=["disk", "s3"])
 def store(request, tmp_path):
-    """An empty folder, once on a disk and once on S3."""
-    on_disk = request.param == "disk"
-    return Folder.at(tmp_path / "store") if on_disk else request.getfixturevalue("bucket")
+    """An empty folder, once on a disk and once on MinIO. A test may also ask for ``moto``."""
+    if request.param == "disk":
+        return Folder.at(tmp_path / "store")
+    return request.getfixturevalue({"s3": "bucket", "moto": "moto_bucket"}[request.param])
 
 
 @pytest.fixture
