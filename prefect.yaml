@@ -46,6 +46,7 @@ deployments:
       # scheduler: tcp://dask.example.com:8786
     schedules:
       # 06:00 on the 15th day after each quarter. A book with no drop by then is late.
+      # The quarter just ended is reckoned in this time zone too.
       - cron: "0 6 15 1,4,7,10 *"
         timezone: UTC
         slug: quarterly

@@ -5,10 +5,10 @@ from __future__ import annotations
 import contextlib
 import time
 from dataclasses import dataclass
-from datetime import datetime
 from pathlib import Path
+from uuid import UUID
 
-from prefect import flow, get_run_logger
+from prefect import flow, get_client, get_run_logger
 from prefect.client.schemas import State
 from prefect.runtime import flow_run
 from prefect.states import Completed, Failed
@@ -16,8 +16,9 @@ from prefect.states import Completed, Failed
 from flows.inbox.arrivals import Arrival, survey
 from flows.inbox.books import Book, PlanCatalog
 from flows.inbox.ledger import Ledger
-from flows.orchestration.liveness import heartbeat
-from flows.orchestration.names import CLOSING_FLOW, quarter_ended, unnamed_book
+from flows.orchestration.liveness import heartbeat, this_attempt
+from flows.orchestration.names import CLOSING_FLOW, unnamed_book
+from flows.orchestration.schedules import quarter_due
 from flows.quarterly import quarterly_run
 from stresslib.errors import StressError
 from tasks.operations.notices import NoticeLog, notice
@@ -87,18 +88,24 @@ class _QuarterClose:
         return (True, "run") if state.is_completed() else (False, state.message or "failed")
 
     def _late(self, book: Book, why: str) -> tuple[bool, str]:
-        NoticeLog(self.lake).post(notice("late", book.name, self.quarter, why, cause=flow_run.id))
+        told = notice("late", book.name, self.quarter, why, cause=this_attempt())
+        NoticeLog(self.lake).post(told)
         return False, f"late. {why}"
 
 
 def _quarter(as_of: str | None) -> str:
     """By the time for which the run was due, so that one that starts late takes the right one."""
-    due: datetime = flow_run.scheduled_start_time
-    return checked_quarter(as_of) if as_of else quarter_ended(due.date())
+    if as_of:
+        return checked_quarter(as_of)
+    with get_client(sync_client=True) as client:
+        return quarter_due(client, client.read_flow_run(UUID(flow_run.id)))
 
 
 def _name() -> str:
-    return f"close-{_quarter(flow_run.parameters.get('as_of'))}"
+    # The flow meets the same fault, and can tell of it.
+    with contextlib.suppress(Exception):
+        return f"close-{_quarter(flow_run.parameters.get('as_of'))}"
+    return "close"
 
 
 @flow(name=CLOSING_FLOW, flow_run_name=_name, persist_result=False)
@@ -117,19 +124,24 @@ def quarter_close(
         inbox: The folder or s3:// address that holds <book>/<quarter>/<file>.
         lake: The folder or s3:// address to publish to.
         scheduler: The address of a Dask scheduler. Without it, a local cluster is started.
-        as_of: Another quarter than the one just ended.
+        as_of: Another quarter than the one just ended in the schedule's time zone.
         settle: For how many seconds a file must not have changed.
 
     Returns:
         Failed if any book is late, refused or failed, else Completed, with a line for each book.
     """
-    close = _QuarterClose(
-        _quarter(as_of), Folder.at(inbox), Lake.at(lake), scheduler or None, settle
-    )
+    store = Lake.at(lake)
+    try:
+        quarter = _quarter(as_of)
+    except Exception as error:
+        told = notice("failed", CLOSING_FLOW, "", explained(error), cause=this_attempt())
+        NoticeLog(store).post(told)
+        raise
+    close = _QuarterClose(quarter, Folder.at(inbox), store, scheduler or None, settle)
     outcomes: dict[str, tuple[bool, str]] = {}
 
     def failed(name: str, reason: str) -> tuple[bool, str]:
-        told = notice("failed", name, close.quarter, reason, cause=flow_run.id)
+        told = notice("failed", name, close.quarter, reason, cause=this_attempt())
         NoticeLog(close.lake).post(told)
         return False, reason
 

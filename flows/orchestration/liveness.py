@@ -41,16 +41,17 @@ _UNFINISHED = ["PENDING", "RUNNING", "CANCELLING"]
 @contextlib.contextmanager
 def heartbeat(lake: Lake) -> Iterator[None]:
     """Label the current flow run with its process and a heartbeat, and see to any dead runs."""
-    run_id, ended = UUID(this_run.id), threading.Event()
+    run_id, attempt, ended = UUID(this_run.id), this_run.run_count, threading.Event()
 
     def beat() -> None:
         labels = {
             "stresslib.machine": _machine(),
             "stresslib.process": _process(os.getpid()),
             "stresslib.beat": time.time(),
+            "stresslib.attempt": attempt,
         }
         with contextlib.suppress(Exception), get_client(sync_client=True) as client:
-            client.update_flow_run_labels(run_id, labels)  # type: ignore[arg-type]
+            client.update_flow_run_labels(run_id, labels)
 
     def keep_beating() -> None:
         while not ended.wait(_BEAT_SECONDS):
@@ -70,6 +71,11 @@ def heartbeat(lake: Lake) -> Iterator[None]:
         yield
     finally:
         ended.set()
+
+
+def this_attempt() -> str:
+    """The cause of this flow run's notices. A retry has its own, or it would fail unheard."""
+    return _attempt(this_run.id, this_run.run_count)
 
 
 def mark_crashed(
@@ -97,9 +103,18 @@ def mark_crashed(
 
 def tell_of_crashes(client: SyncPrefectClient, lake: Lake) -> None:
     """Post a notice for each recent crash of a run on this lake, which could not post its own."""
-    since = {"after_": datetime.now(UTC) - _CRASHES_TOLD_FOR}
+    since, crashed = (
+        {"after_": datetime.now(UTC) - _CRASHES_TOLD_FOR},
+        {"type": {"any_": ["CRASHED"]}},
+    )
+    # A retry may have been due long ago, and a run that never began has no end.
+    recent = {
+        run.id: run
+        for time_of in ("expected_start_time", "end_time")
+        for run in our_runs(client, state=crashed, **{time_of: since})
+    }
     board = NoticeLog(lake)
-    for run in our_runs(client, state={"type": {"any_": ["CRASHED"]}}, expected_start_time=since):
+    for run in recent.values():
         if run.parameters.get("lake") != str(lake.root) or run.state is None:
             continue
         _mark_tasks_crashed(client, run)
@@ -108,8 +123,12 @@ def tell_of_crashes(client: SyncPrefectClient, lake: Lake) -> None:
         else:
             about = (CLOSING_FLOW, "")
         reason = f"{run.state.message or 'It crashed.'} The next run resumes its finished steps."
-        began = run.start_time or run.expected_start_time
-        board.post(notice("failed", *about, reason, cause=run.id, at=began))
+        began: datetime | None = run.start_time or run.expected_start_time
+        if run.run_count > 1:
+            # Its start is the first attempt's, and what was dismissed since would hide this one.
+            began = _last_beat(run) or run.state.timestamp
+        cause = _attempt(run.id, run.run_count)
+        board.post(notice("failed", *about, reason, cause=cause, at=began))
 
 
 def our_runs(client: SyncPrefectClient, **where: Any) -> list[FlowRun]:
@@ -137,17 +156,32 @@ def _mark_tasks_crashed(client: SyncPrefectClient, run: FlowRun) -> None:
         client.set_task_run_state(task.id, Crashed(message="Its flow run died."), force=True)
 
 
+def _attempt(run_id: UUID | str, run_count: int) -> str:
+    return f"{run_id}/{run_count}" if run_count > 1 else str(run_id)
+
+
+def _last_beat(run: FlowRun) -> datetime | None:
+    """None until this attempt has labelled the run, for a retry keeps the last one's labels."""
+    # Prefect counts an attempt only once it is running. The first release did not label it.
+    starting = run.state is not None and run.state.is_pending()
+    earlier = run.labels.get("stresslib.attempt", run.run_count) != run.run_count
+    if starting or earlier or "stresslib.beat" not in run.labels:
+        return None
+    return datetime.fromtimestamp(float(run.labels["stresslib.beat"]), UTC)
+
+
 def _cause_of_death(run: FlowRun, unserved: bool) -> str | None:
-    now, process = datetime.now(UTC), str(run.labels.get("stresslib.process", ""))
+    now, beat = datetime.now(UTC), _last_beat(run)
+    if beat is None:
+        waited = now - run.state.timestamp if run.state else timedelta()
+        lost = unserved or waited > _SLOWEST_START
+        return "Its process died before the run began." if lost else None
+    process = str(run.labels.get("stresslib.process", ""))
     if run.labels.get("stresslib.machine") == _machine() and process:
         pid = int(process.partition("@")[0])
         return None if _process(pid) in (process, "unknown") else f"Its process, {pid}, has died."
-    if "stresslib.beat" in run.labels:
-        beat = datetime.fromtimestamp(float(run.labels["stresslib.beat"]), UTC)
-        silent = now - beat > _SILENCE
-        return f"It has given no sign of life since {beat:%Y-%m-%d %H:%M} UTC." if silent else None
-    waited = now - run.state.timestamp if run.state else timedelta()
-    return "Its process died before the run began." if unserved or waited > _SLOWEST_START else None
+    silent = now - beat > _SILENCE
+    return f"It has given no sign of life since {beat:%Y-%m-%d %H:%M} UTC." if silent else None
 
 
 def _process(pid: int) -> str:

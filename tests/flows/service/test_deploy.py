@@ -1,6 +1,5 @@
 """prefect.yaml on a team's own server and worker, with S3 and an outside Dask cluster."""
 
-import shutil
 import signal
 from datetime import UTC, datetime
 from pathlib import Path
@@ -68,7 +67,8 @@ def test_a_drop_on_s3_is_published_by_a_worker_whose_cluster_shares_only_the_lak
     books.write_plan(plan.parent, "marine")
     for name in ("project", "cluster", "worker"):
         (tmp_path / name).mkdir()
-    shutil.copy(PREFECT_YAML, tmp_path / "project")
+    in_tokyo = PREFECT_YAML.read_text().replace("timezone: UTC", "timezone: Asia/Tokyo")
+    (tmp_path / "project/prefect.yaml").write_text(in_tokyo)
     (tmp_path / "cluster/apart.py").write_text(APART)
     team = {"PREFECT_API_URL": prefect_api, "TMPDIR": str(tmp_path / "worker")}
     far = {"cwd": tmp_path / "cluster", "TMPDIR": str(tmp_path / "cluster")}
@@ -125,8 +125,8 @@ def test_a_drop_on_s3_is_published_by_a_worker_whose_cluster_shares_only_the_lak
 
         close = api.read_deployment_by_name("quarter-close/stresslib")
         assert close.schedules[0].active and close.work_pool_name == "stresslib"
-        # As the schedule would have made it, and picked up late.
-        due = Scheduled(scheduled_time=datetime(2020, 10, 15, 6, tzinfo=UTC))
+        # As a schedule would have made it, and picked up late. In Tokyo it is 1 October.
+        due = Scheduled(scheduled_time=datetime(2020, 9, 30, 21, tzinfo=UTC))
         run = api.create_flow_run_from_deployment(close.id, state=due)
 
         def closed():
