@@ -5,8 +5,10 @@ from __future__ import annotations
 import contextlib
 import os
 import secrets
+import sqlite3
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from pathlib import Path
 
 from prefect.client.orchestration import SyncPrefectClient
 from prefect.settings import (
@@ -24,6 +26,7 @@ from tasks.runtime.faults import without_secrets
 
 _HOST = "127.0.0.1"
 _START_SECONDS = 600
+_ELSEWHERE = "Set PREFECT_HOME to an empty folder, or PREFECT_API_URL to a running server."
 
 
 class ServerUnavailable(StressError):
@@ -55,19 +58,58 @@ def _server_on(port: int) -> Iterator[None]:
     url = f"http://{_HOST}:{port}/api"
     bypass_proxy(_HOST)
     try:
-        server.start()
-        deadline = time.monotonic() + _START_SECONDS
-        while not accepts(_HOST, port):
-            if not server.running or time.monotonic() > deadline:
-                raise ServerUnavailable(
-                    f"{server.title} did not start. Set PREFECT_HOME to an empty folder, or "
-                    "PREFECT_API_URL to a running server."
-                )
-            time.sleep(0.1)
+        start_server(server, _HOST, port)
         with temporary_settings({PREFECT_API_URL: url, PREFECT_API_AUTH_STRING: secret}):
             yield
     finally:
         server.stop()
+
+
+def start_server(
+    server: Child, host: str, port: int, pause: Callable[[float], object] = time.sleep
+) -> None:
+    """Start a server, and wait until it listens. ``pause`` may raise, to give up.
+
+    A server builds or upgrades the database in PREFECT_HOME as it starts, and dies if another is
+    doing the same. So those of one home start in turn.
+    """
+    with _locked(get_current_settings().home.absolute() / "stresslib-start.lock", pause):
+        try:
+            server.start()
+            deadline = time.monotonic() + _START_SECONDS
+            while not accepts(host, port):
+                if not server.running or time.monotonic() > deadline:
+                    raise ServerUnavailable(f"{server.title} did not start. {_ELSEWHERE}")
+                pause(0.1)
+        except BaseException:
+            # It must have left the database before the next one's turn.
+            server.stop()
+            raise
+
+
+@contextlib.contextmanager
+def _locked(path: Path, pause: Callable[[float], object]) -> Iterator[None]:
+    """SQLite's lock works wherever Prefect's database does, and ends with a killed holder."""
+    deadline = time.monotonic() + _START_SECONDS
+    with contextlib.ExitStack() as stack:
+        while True:
+            try:
+                lock = stack.enter_context(contextlib.closing(sqlite3.connect(path, timeout=0)))
+                lock.execute("begin immediate")
+                break
+            except sqlite3.Error as error:
+                stack.close()
+                if error.sqlite_errorcode != sqlite3.SQLITE_BUSY:
+                    raise ServerUnavailable(
+                        f"{path} cannot be used: {error}. {_ELSEWHERE}"
+                    ) from None
+            if time.monotonic() > deadline:
+                raise ServerUnavailable(
+                    f"Another stresslib has held {path} for {_START_SECONDS // 60} minutes, to "
+                    "start Prefect's server. End it, or set PREFECT_HOME to another folder."
+                )
+            pause(0.1)
+        yield
 
 
 def check_server(client: SyncPrefectClient, url: str) -> None:

@@ -6,13 +6,14 @@ import os
 import re
 import socket
 import zoneinfo
-from datetime import datetime
+from datetime import UTC, datetime
 
-from cronsim import CronSim, CronSimError
+from prefect.client.schemas.schedules import CronSchedule
 
 from data_contracts.errors import BadPlan
 from flows.dashboard.app import is_loopback
 from flows.inbox.books import PlanCatalog
+from flows.orchestration.private import next_due
 from flows.service.places import check_places
 from flows.service.settings import Settings
 from stresslib._checks import checked_count, checked_number
@@ -21,6 +22,7 @@ from tasks.operations.webhook import webhook
 
 PASSWORD = "STRESSLIB_PASSWORD"
 _SHORTEST_PASSWORD = 8
+_CRON_EXAMPLE = '"0 6 15 1,4,7,10 *" is 06:00 on the 15th day after each quarter.'
 
 
 def password(host: str) -> str | None:
@@ -54,19 +56,28 @@ def _check_options(settings: Settings) -> None:
     checked_number(settings.settle, "--settle", at_least=0, at_most=86400)
     checked_number(settings.poll, "--poll", above=0, at_most=600)
     checked_count(settings.at_once, "--at-once")
+    _check_schedule(settings.schedule, settings.timezone)
+
+
+def _check_schedule(cron: str, timezone: str) -> None:
+    """By Prefect, which runs it: libraries differ on what a cron line may say and mean."""
     try:
-        zone = zoneinfo.ZoneInfo(settings.timezone)
+        zoneinfo.ZoneInfo(timezone)
+        # The system also has names that Prefect refuses, such as posix/Europe/Zurich.
+        CronSchedule(cron="* * * * *", timezone=timezone)
     except (zoneinfo.ZoneInfoNotFoundError, ValueError, OSError):
         raise InvalidInput(
-            f'--timezone "{settings.timezone}" is unknown. Write it like Europe/Zurich.'
+            f'--timezone "{timezone}" is unknown. Write it like Europe/Zurich.'
         ) from None
     try:
-        next(CronSim(settings.schedule, datetime.now(zone)))
-    except (CronSimError, StopIteration):
+        schedule = CronSchedule(cron=cron, timezone=timezone)
+    except ValueError:
         raise InvalidInput(
-            f'--schedule "{settings.schedule}" is no cron line. "0 6 15 1,4,7,10 *" is 06:00 on '
-            "the 15th day after each quarter."
+            f'--schedule "{cron}" is no cron line that Prefect can run. {_CRON_EXAMPLE} The last '
+            "Friday is L5, and a sixth field holds the seconds."
         ) from None
+    if next_due(schedule, datetime.now(UTC)) is None:
+        raise InvalidInput(f'--schedule "{cron}" never falls due. {_CRON_EXAMPLE}')
 
 
 def listening(host: str, port: int, option: str) -> socket.socket:

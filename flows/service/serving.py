@@ -11,6 +11,8 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from datetime import UTC, datetime
+from functools import partial
 from pathlib import Path
 
 import uvicorn
@@ -29,8 +31,9 @@ from flows.inbox.watcher import InboxStatus, Watcher
 from flows.orchestration.children import Child
 from flows.orchestration.liveness import mark_crashed, tell_of_crashes
 from flows.orchestration.names import CLOSING_FLOW, RUN_FLOW
-from flows.orchestration.ports import accepts, reserved
-from flows.orchestration.server import bypass_proxy, check_server, inherited_settings
+from flows.orchestration.ports import reserved
+from flows.orchestration.schedules import CloseCheck
+from flows.orchestration.server import bypass_proxy, check_server, inherited_settings, start_server
 from flows.service import preflight
 from flows.service.settings import Settings
 from stresslib.errors import InvalidInput, StressError
@@ -104,6 +107,7 @@ class _Service:
             DropEvents(prefect.client, settings.name, lake, settings.scheduler),
             SettleTimer(settings.settle),
         )
+        self._close_check = CloseCheck(prefect.client, settings.name, settings.watch_only)
         self._faults: dict[str, str] = {}
 
     def watch(self) -> InboxStatus:
@@ -125,7 +129,11 @@ class _Service:
             )
         self._ready.unlink(missing_ok=True)
         self._start_runner()
-        _await(self._ready.exists, self._runner, self._stop)
+        deadline = time.monotonic() + _START_SECONDS
+        while not self._ready.exists():
+            _pause(self._stop, 0.2)
+            if not self._runner.running or time.monotonic() > deadline:
+                raise StressError(f"{self._runner.title} did not start. Its own words are above.")
 
     def run(self) -> None:
         rounds = 0
@@ -133,6 +141,7 @@ class _Service:
             self._guarded("Processes", self._revive)
             if rounds % _ROUNDS_BETWEEN_CHORES == 0:
                 self._guarded("Prefect", self._see_to_dead_runs)
+                self._guarded("Schedule", self._see_to_schedule)
                 self._guarded("Notices", NoticeLog(self._lake).resend)
             self._watcher.scan(self._faults)
             rounds += 1
@@ -163,6 +172,11 @@ class _Service:
     def _see_to_dead_runs(self) -> None:
         mark_crashed(self._prefect.client)
         tell_of_crashes(self._prefect.client, self._lake)
+
+    def _see_to_schedule(self) -> None:
+        # A server that does not answer is one fault, not two.
+        if "Prefect" not in self._faults:
+            self._close_check.check(datetime.now(UTC))
 
     def _revive(self) -> None:
         server, runner = self._prefect.child, None if self._settings.watch_only else self._runner
@@ -219,20 +233,15 @@ def _prefect(
     server = Child("Prefect's server", arguments, folder, reach | own)
     with reserved(settings.host, port), contextlib.ExitStack() as stack:
         stack.callback(server.stop)
-        server.start()
+        start_server(server, here, port, partial(_pause, stop))
         with SyncPrefectClient(f"{origin}/api", auth_string=secret or None) as client:
-            _await(lambda: accepts(here, port), server, stop)
             check_server(client, origin)
             yield _Prefect(client, reach, lambda host: _address(host, port), server)
 
 
-def _await(ready: Callable[[], bool], child: Child, stop: threading.Event) -> None:
-    deadline = time.monotonic() + _START_SECONDS
-    while not ready():
-        if stop.wait(0.2):
-            raise _Stopped
-        if not child.running or time.monotonic() > deadline:
-            raise StressError(f"{child.title} did not start. Its own words are above.")
+def _pause(stop: threading.Event, seconds: float) -> None:
+    if stop.wait(seconds):
+        raise _Stopped
 
 
 @contextlib.contextmanager

@@ -94,6 +94,11 @@ def test_a_drop_becomes_a_report_through_a_power_cut_and_the_service_stops_clean
         )
         close = visitor.get(f"{prefect}/api/deployments/name/quarter-close/stresslib").json()
         assert close["schedules"][0]["schedule"]["cron"] == "0 6 15 1,4,7,10 *"
+        coming = {"flow_runs": {"state": {"type": {"any_": ["SCHEDULED"]}}}}
+        books.eventually(lambda: visitor.post(f"{prefect}/api/flow_runs/count", json=coming).json())
+        assert "No close is scheduled" not in service.log()
+        visitor.post(f"{prefect}/api/deployments/{close['id']}/pause_deployment")
+        books.eventually(lambda: "No close is scheduled" in visitor.get(dashboard).text)
         assert "<html" in visitor.get(prefect, follow_redirects=True).text
 
         report = f"{dashboard}/reports/{commit.run_id}/report.html"
@@ -157,6 +162,10 @@ def test_a_child_that_dies_after_every_start_stays_a_fault_in_between(tmp_path, 
         ([], {"STRESSLIB_PASSWORD": "short"}, "at least 8"),
         ([], {"STRESSLIB_WEBHOOK_URL": "hooks/s3cr3t"}, "STRESSLIB_WEBHOOK_URL is not an http"),
         (["--schedule", "quarterly"], {}, "is no cron line"),
+        (["--schedule", "0 6 LW 1,4,7,10 *"], {}, "is no cron line that Prefect can run"),
+        (["--schedule", "0 6 * 1,4,7,10 5L"], {}, "The last Friday is L5"),
+        (["--schedule", "0 0 6 15 1,4,7,10 *"], {}, "a sixth field holds the seconds"),
+        (["--schedule", "0 6 30 2 *"], {}, "never falls due"),
         (["--timezone", "Zurich"], {}, "like Europe/Zurich"),
         (["--poll", "0"], {}, "--poll must be a number above 0"),
         (["--name", "a/b"], {}, "use letters"),
