@@ -1,7 +1,11 @@
 PYTHON ?= $(shell command -v python3.11 || command -v python3)
 BIN := .venv/bin
+# A path, or a version, which uv looks for on the PATH and else downloads.
+OLDEST_PYTHON ?= 3.11
+NEWEST_PYTHON ?= 3.14
+TESTS ?= --numprocesses 2 --dist loadfile
 
-.PHONY: install demo test quick lint bench check-wheel pins
+.PHONY: install demo test quick test-bounds test-lowest test-newest lint bench check-wheel pins
 
 install: .venv/installed
 
@@ -20,6 +24,30 @@ test: install
 
 quick: install
 	$(BIN)/pytest --numprocesses 2 --dist loadfile --quiet -m "not slow"
+
+# The two ends of what pyproject.toml admits, each in an environment of its own.
+# Choose tests with, for example: make test-bounds TESTS="tests/flows -m 'not slow'"
+test-bounds: test-lowest test-newest
+
+test-lowest test-newest: test-%: .venv/%/installed
+	.venv/$*/bin/pytest $(TESTS)
+
+# The tools of the tests have no bounds, so only what a user installs is held at its lowest.
+# Each is held at its bound exactly, so bounds that cannot be installed together fail here.
+.venv/lowest/installed: pyproject.toml | install
+	$(BIN)/uv venv --quiet --clear --python $(OLDEST_PYTHON) $(@D)
+	$(BIN)/uv pip compile --quiet pyproject.toml --extra s3 --python $(@D)/bin/python \
+		--resolution lowest-direct --no-deps --no-header --output-file $(@D)/lowest.txt
+	$(BIN)/uv pip install --quiet --python $(@D)/bin/python --compile-bytecode \
+		--constraint $(@D)/lowest.txt --editable ".[dev]"
+	touch $@
+
+# Brought up to date each time, since what is newest changes while the project does not.
+.PHONY: .venv/newest/installed
+.venv/newest/installed: | install
+	$(BIN)/uv venv --quiet --allow-existing --python $(NEWEST_PYTHON) $(@D)
+	$(BIN)/uv pip install --quiet --python $(@D)/bin/python --compile-bytecode \
+		--upgrade --editable ".[dev]"
 
 lint: install
 	$(BIN)/ruff check .
