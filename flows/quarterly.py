@@ -16,7 +16,7 @@ from prefect.states import Failed
 from data_contracts.errors import DropRefused
 from data_contracts.lake.manifest import Refusal
 from flows.orchestration.artifacts import ProgressBar, show_summary, show_validation
-from flows.orchestration.liveness import heartbeat
+from flows.orchestration.liveness import heartbeat, this_attempt
 from flows.orchestration.names import REFUSED, RUN_FLOW, run_name, subject
 from flows.orchestration.tickets import requested
 from stresslib.errors import StressError
@@ -84,7 +84,7 @@ def quarterly_run(
     # A trigger's template gives an empty text for whatever its event leaves out.
     drop, as_of, scheduler = drop or None, as_of or None, scheduler or None
     store, began, run = Lake.at(lake), datetime.now(UTC), None
-    board = NoticeLog(store)
+    board, cause = NoticeLog(store), this_attempt()
     asked = partial(requested, plan, drop, as_of, store, ticket, future=future, scheduled=scheduled)
     with heartbeat(store):
         try:
@@ -93,7 +93,7 @@ def quarterly_run(
             summary = _carry_out(admitted, scheduler) if isinstance(admitted, Run) else admitted
         except DropRefused as refused:
             run_id, about = run.identity.run_id if run else None, subject(plan, as_of)
-            board.post(notice("refused", *about, str(refused), cause=flow_run.id, run_id=run_id))
+            board.post(notice("refused", *about, str(refused), cause=cause, run_id=run_id))
             if run is not None and store.quarantine(run.identity).exists("reasons.json"):
                 kept = read_record(store.quarantine(run.identity), "reasons.json", Refusal)
                 show_validation(kept, kept.validation, kept.reasons)
@@ -102,7 +102,7 @@ def quarterly_run(
             # A drop that is being replaced is no fault: the watcher runs its successor.
             if not (ticket and isinstance(error, DropChanged)):
                 about = subject(plan, as_of)
-                board.post(notice("failed", *about, explained(error), cause=flow_run.id, at=began))
+                board.post(notice("failed", *about, explained(error), cause=cause, at=began))
             if not isinstance(error, StressError):
                 raise
             return Failed(message=explained(error), data=error)

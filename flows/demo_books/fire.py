@@ -56,7 +56,8 @@ def write(folder: Path) -> list[DemoRun]:
     levels = Gumbel(1.8).sample(int(rng.poisson(12 * 10)), rng)
     buildings = scipy.stats.lognorm(0.8, scale=400).ppf(levels[:, 0])
     claims = {
-        "date": np.datetime64("2016-01-01") + np.sort(rng.integers(3653, size=len(levels))),
+        "date": np.datetime64("2016-01-01")
+        + np.sort(rng.integers(3653, size=len(levels))).astype("timedelta64[D]"),
         "buildings": np.minimum(buildings, 5000).round(1),
         "contents": scipy.stats.gamma(1.5, scale=150).ppf(levels[:, 1]).round(1),
     }

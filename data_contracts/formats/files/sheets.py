@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import python_calamine
 import xlrd
 from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
@@ -17,6 +18,8 @@ from data_contracts.formats.files.sheet_survey import ERROR_CODES, SheetExtent, 
 from data_contracts.formats.rows.header_rows import Merge
 
 Row = list[Any]
+# From 0.12 calamine must be asked for merged cells, and refuses to give those of an ods.
+_MERGES_ON_REQUEST = hasattr(python_calamine, "MergedCellsNotLoaded")
 
 
 class LoadedSheet(NamedTuple):
@@ -42,7 +45,9 @@ def password_refusal(place: str) -> DropRefused:
     return DropRefused(f"{place} is password-protected. Save a copy without the password.")
 
 
-def _zipped_sheet(survey: SheetExtent, loaded: Any) -> LoadedSheet:
+def _zipped_sheet(survey: SheetExtent, book: Any, sheet: str, is_ods: bool) -> LoadedSheet:
+    asked = {"load_merged_cells": not is_ods} if _MERGES_ON_REQUEST else {}
+    loaded = book.get_sheet_by_name(sheet, **asked)
     last_row, last_column = loaded.end or (-1, -1)
     height = max(last_row, max(survey.faults, default=-1)) + 1
     width = max([last_column, *(max(cells) for cells in survey.faults.values())]) + 1
@@ -58,7 +63,8 @@ def _zipped_sheet(survey: SheetExtent, loaded: Any) -> LoadedSheet:
                 row[column] = text
             yield row
 
-    merges = [Merge(*first, *last) for first, last in loaded.merged_cell_ranges or ()]
+    ranges = None if is_ods else loaded.merged_cell_ranges
+    merges = [Merge(*first, *last) for first, last in ranges or ()]
     return LoadedSheet((height, width), rows(), merges or survey.merges)
 
 
@@ -81,7 +87,7 @@ def open_zipped(path: Path, main_part: str, place: str) -> Iterator[Workbook]:
                 survey = (
                     surveys[sheet] if is_ods else survey_sheet(archive, main_part, sheet, place)
                 )
-                return _zipped_sheet(survey, book.get_sheet_by_name(sheet))
+                return _zipped_sheet(survey, book, sheet, is_ods)
 
             sheets = {
                 sheet.name: sheet.visible == SheetVisibleEnum.Visible

@@ -48,7 +48,8 @@ def _days(given: NDArray[Any], what: str) -> tuple[NDArray[Any], NDArray[Any]]:
     try:
         if all(hasattr(one, "end_time") for one in given):
             first = np.array([one.start_time.date() for one in given], dtype="datetime64[D]")
-            return first, np.array([one.end_time.date() for one in given], dtype=first.dtype) + 1
+            last = np.array([one.end_time.date() for one in given], dtype=first.dtype)
+            return first, _later(last)
         if given.dtype.kind == "O":
             # The local day, whatever the time zone.
             given = np.array([_day_text(one) for one in given])
@@ -59,7 +60,12 @@ def _days(given: NDArray[Any], what: str) -> tuple[NDArray[Any], NDArray[Any]]:
         raise InvalidInput(f"{what}: there is a blank at position {np.isnat(moments).argmax():,}.")
     if np.datetime_data(moments.dtype)[0] not in ("Y", "M"):
         moments = moments.astype("datetime64[D]")
-    return moments.astype("datetime64[D]"), (moments + 1).astype("datetime64[D]")
+    return moments.astype("datetime64[D]"), _later(moments).astype("datetime64[D]")
+
+
+def _later(dates: NDArray[Any], steps: int = 1) -> NDArray[Any]:
+    """By days, months or years, as the dates are given. NumPy deprecates adding a bare number."""
+    return np.asarray(dates + np.array(steps, f"timedelta64[{np.datetime_data(dates.dtype)[0]}]"))
 
 
 def _day_text(date: object) -> str:
@@ -71,16 +77,16 @@ def _day_text(date: object) -> str:
 def _labelled(days: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
     distinct = np.unique(days)
     months = distinct.astype("datetime64[M]")
-    alike = np.ptp(distinct - months) == 0 or ((distinct + 1).astype(months.dtype) > months).all()
+    alike = not np.ptp(distinct - months) or (_later(distinct).astype(months.dtype) > months).all()
     if not alike or len(distinct) < 2:
-        return days, days + 1
+        return days, _later(days)
     gaps = np.diff(months).astype(int)
     length = next(n for n in (12, 3, 1) if not (gaps % n).any())
     first = (days.astype(months.dtype).astype(int) // length * length).astype(months.dtype)
-    return first.astype(days.dtype), (first + length).astype(days.dtype)
+    return first.astype(days.dtype), _later(first, length).astype(days.dtype)
 
 
 def _years(days: NDArray[Any]) -> Floats:
     year = days.astype("datetime64[Y]")
-    start, end = year.astype(days.dtype), (year + 1).astype(days.dtype)
+    start, end = year.astype(days.dtype), _later(year).astype(days.dtype)
     return np.asarray(1970 + year.astype(np.float64) + (days - start) / (end - start))
