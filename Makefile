@@ -5,7 +5,7 @@ OLDEST_PYTHON ?= 3.11
 NEWEST_PYTHON ?= 3.14
 TESTS ?= --numprocesses 2 --dist loadfile
 
-.PHONY: install demo test quick test-bounds test-lowest test-newest lint bench check-wheel pins
+.PHONY: install demo test quick test-bounds test-lowest test-newest soak lint bench check-wheel pins
 
 install: .venv/installed
 
@@ -48,6 +48,12 @@ test-lowest test-newest: test-%: .venv/%/installed
 	$(BIN)/uv venv --quiet --allow-existing --python $(NEWEST_PYTHON) $(@D)
 	$(BIN)/uv pip install --quiet --python $(@D)/bin/python --compile-bytecode \
 		--upgrade --editable ".[dev]"
+
+# Corrections, withdrawals, kills and races against a model. For example: make soak SEED=2
+SEED ?= 1
+soak: install
+	$(BIN)/python -m tests.soak --seed $(SEED) --store disk
+	$(BIN)/python -m tests.soak --seed $(SEED) --store minio
 
 lint: install
 	$(BIN)/ruff check .

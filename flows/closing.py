@@ -15,6 +15,7 @@ from prefect.states import Completed, Failed
 
 from flows.inbox.arrivals import Arrival, survey
 from flows.inbox.books import Book, PlanCatalog
+from flows.inbox.holds import Holds
 from flows.inbox.ledger import Ledger
 from flows.orchestration.liveness import heartbeat, this_attempt
 from flows.orchestration.names import CLOSING_FLOW, unnamed_book
@@ -41,8 +42,9 @@ class _QuarterClose:
     settle: float
 
     def book(self, book: Book) -> tuple[bool, str]:
+        holds = Holds(book, self.lake, self.lake.book(book.name))
         if book.plan.drop is None:
-            return self._run(book, None)
+            return self._run(holds, None)
         taken = [
             one for one in Ledger.read(self.lake, book.name).taken if one.as_of == self.quarter
         ]
@@ -54,14 +56,20 @@ class _QuarterClose:
             time.sleep(self.settle)
             earlier, drop = drop, self._newest(book)
             if drop is not None and drop == earlier and drop.whole:
-                return self._run(book, drop)
+                return self._run(holds, drop)
         else:
             return self._late(book, "Its upload has begun, but does not end.")
         state = taken[-1].state if taken else None
         if state in ("waiting", "refused", "failed"):
             return (True, "in hand") if state == "waiting" else (False, f"{state} on arrival")
-        if self.lake.current(book.name, self.quarter) is not None:
+        return self._without_a_run(book, drop)
+
+    def _without_a_run(self, book: Book, drop: Arrival | None) -> tuple[bool, str]:
+        history = self.lake.book(book.name)
+        if history.current(self.quarter) is not None:
             return True, "published already"
+        if history.runs(self.quarter):
+            return self._late(book, "Its run was withdrawn, and nothing has replaced it.")
         if drop is not None:
             return self._late(book, f"The run of {drop.name} was cancelled. Restart to run it.")
         return self._late(book, f"Nothing is in {self.inbox}/{book.name}/{self.quarter}/.")
@@ -72,17 +80,25 @@ class _QuarterClose:
         return False
 
     def _newest(self, book: Book) -> Arrival | None:
-        arrivals = survey(self.inbox, [book.name]).arrivals
-        return next((one for one in reversed(arrivals) if one.as_of == self.quarter), None)
+        arrivals = reversed(survey(self.inbox, [book.name]).of(book.name))
+        return next((one for one in arrivals if one.as_of == self.quarter and not one.empty), None)
 
-    def _run(self, book: Book, drop: Arrival | None) -> tuple[bool, str]:
-        source = drop and drop.source(self.inbox)
+    def _run(self, holds: Holds, drop: Arrival | None) -> tuple[bool, str]:
+        book, source = holds.book, drop.source(self.inbox) if drop else None
+        # Only a quarter that has runs can have a decision, and is worth reading the drop for.
+        if holds.history.runs(self.quarter):
+            checksum = source.checksum() if source else None
+            if holds.is_approved(self.quarter, checksum):
+                return True, "approved already"
+            if holds.is_withdrawn(self.quarter, checksum, drop.modified if drop else None):
+                return self._without_a_run(book, drop)
         state = quarterly_run(
             str(book.path),
             str(source) if source else None,
             self.quarter,
             str(self.lake.root),
             self.scheduler,
+            scheduled=True,
             return_state=True,
         )
         return (True, "run") if state.is_completed() else (False, state.message or "failed")
@@ -146,7 +162,7 @@ def quarter_close(
         return False, reason
 
     with heartbeat(close.lake):
-        books, faults = PlanCatalog([Path(plan) for plan in plans]).read()
+        books, faults = PlanCatalog([Path(plan) for plan in plans], store).read()
         for path, fault in faults.items():
             outcomes[str(path)] = failed(unnamed_book(path), fault)
         # Late books are told of first, for the others' runs may take hours.

@@ -83,7 +83,7 @@ groups:
         for: 5m
         labels: {severity: critical}
         annotations:
-          summary: A plan, the inbox, Prefect or the lake cannot be used. The dashboard says which.
+          summary: A plan, the inbox, Prefect, its schedule or the lake cannot be used. The dashboard says which.
 
       - alert: StresslibWatcherStalled
         expr: time() - stresslib_inbox_scan_timestamp_seconds > 900

@@ -46,7 +46,7 @@ class Book:
             "entity_funds": self.plan.capital.entity_funds(quarter),
         }
 
-    def made(self, lake: Lake, run: Commit, checksum: str) -> bool:
+    def made(self, lake: Lake, run: Commit, checksum: str | None) -> bool:
         """Whether the run has that drop and this plan, by whichever version of the code."""
         return origin_of(lake, run) == origin(checksum, resolved(self.plan, run.as_of))
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection
 from dataclasses import dataclass
+from datetime import datetime
 
 from flows.inbox.arrivals import Arrival
 from flows.inbox.books import Book
@@ -36,37 +37,37 @@ class Holds:
         )
         return True
 
-    def is_approved(self, entry: LedgerEntry) -> bool:
-        """Whether its drop is that of an approved run, which a changed plan must not restate."""
-        run = self.history.current(entry.as_of)
+    def is_approved(self, as_of: str, checksum: str | None) -> bool:
+        """Whether the drop is that of an approved run, which a changed plan must not restate."""
+        run = self.history.current(as_of)
         if run is None or run.run_id not in self.history.approvals:
             return False
-        if (manifest := self.lake.manifest(run)).checksum != entry.checksum:
+        if (manifest := self.lake.manifest(run)).checksum != checksum:
             return False
-        plan = self.book.digest(entry.as_of)
-        if not self.book.made(self.lake, run, entry.checksum):
+        if not self.book.made(self.lake, run, checksum):
             self._tell(
-                entry.as_of,
+                as_of,
                 f"The plan has changed, but run {run.run_id} is approved and stays as it is. If "
                 "the change is meant for a later quarter, dismiss this. To replace the run, use "
                 + run_command(self.lake, manifest),
-                cause=(run.run_id, plan),
+                cause=(run.run_id, self.book.digest(as_of)),
             )
         return True
 
-    def is_withdrawn(self, file: Arrival | LedgerEntry, checksum: str) -> bool:
-        """Whether a run of this drop was withdrawn after the file came, and none stands."""
-        came = file.modified if isinstance(file, Arrival) else file.taken_at
-        is_published = isinstance(file, LedgerEntry) and file.state == "published"
+    def is_withdrawn(self, as_of: str, checksum: str | None, came: datetime | None) -> bool:
+        """Whether no run of the drop stands, and one was withdrawn after it ``came``."""
         withdrawn = [
             run
             for run in self.history.commits
-            if run.as_of == file.as_of
+            if run.as_of == as_of
             and (record := self.history.withdrawals.get(run.run_id))
-            and (is_published or came < record.at)
+            and (came is None or came < record.at)
             and self.lake.manifest(run).checksum == checksum
         ]
-        return bool(withdrawn) and self._current_drop(file.as_of) != checksum
+        if not withdrawn:
+            return False
+        # A model that takes no drop would give the withdrawn run again, whatever stands.
+        return checksum is None or self._current_drop(as_of) != checksum
 
     def update(self, ledger: Ledger, present: Collection[str]) -> Ledger:
         """Bring the ledger into line with withdrawals, and with the files that are ``present``."""
@@ -89,7 +90,8 @@ class Holds:
         return ledger.record(self.lake, forgotten)
 
     def _withdraw(self, ledger: Ledger, entry: LedgerEntry) -> Ledger:
-        if not self.is_withdrawn(entry, entry.checksum):
+        came = None if entry.state == "published" else entry.taken_at
+        if not self.is_withdrawn(entry.as_of, entry.checksum, came):
             return ledger
         drop = self._current_drop(entry.as_of)
         earlier = [x for x in ledger.taken if (x.as_of, x.checksum) == (entry.as_of, drop)]

@@ -169,7 +169,9 @@ class Watcher:
             for entry in ledger.open(quarter):
                 tries = entry.name not in changing and self._next_try(book, ledger, entry)
                 drop = self._place(book, entry, arrivals) if tries else None
-                if drop and not (_overruled(holds, ledger, entry) or holds.is_approved(entry)):
+                if not drop or _overruled(holds, ledger, entry):
+                    continue
+                if not holds.is_approved(quarter, entry.checksum):
                     again = _entry(book, entry, entry.checksum, tries)
                     return self._announce(book, ledger, drop, again)
         return self._refresh(holds, ledger)
@@ -229,17 +231,16 @@ class Watcher:
         if holds.queries(arrival):
             return noted("", "held")
         is_resent = any(one.checksum == checksum for one in ledger.taken)
-        if not is_resent and holds.is_withdrawn(arrival, checksum):
+        if not is_resent and holds.is_withdrawn(arrival.as_of, checksum, arrival.modified):
             return noted(checksum, "withdrawn")
-        entry, current = _entry(book, arrival, checksum), holds.history.current(arrival.as_of)
+        current = holds.history.current(arrival.as_of)
         if current and book.made(self._lake, current, checksum):
             NoticeLog(self._lake).close_since(self._lake.manifest(current))
             return noted(checksum, "published")
-        if holds.is_approved(entry):
+        if holds.is_approved(arrival.as_of, checksum):
             return noted(checksum, "published")
-        return self._announce(
-            book, ledger, str(arrival.source(self._inbox)), entry, arrived=not same
-        )
+        drop, entry = str(arrival.source(self._inbox)), _entry(book, arrival, checksum)
+        return self._announce(book, ledger, drop, entry, arrived=not same)
 
     def _next_try(self, book: Book, ledger: Ledger, entry: LedgerEntry) -> int:
         """Which try at the file is due now. 0 if none is."""

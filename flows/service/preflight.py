@@ -19,6 +19,7 @@ from flows.service.settings import Settings
 from stresslib._checks import checked_count, checked_number
 from stresslib.errors import InvalidInput, StressError
 from tasks.operations.webhook import webhook
+from tasks.storage.lake import Lake
 
 PASSWORD = "STRESSLIB_PASSWORD"
 _SHORTEST_PASSWORD = 8
@@ -42,7 +43,7 @@ def check(settings: Settings) -> None:
     """Refuse what cannot work, and make each book's folder in an inbox on disk."""
     _check_options(settings)
     webhook()
-    books, faults = PlanCatalog(settings.plans).read()
+    books, faults = PlanCatalog(settings.plans, Lake.at(settings.lake)).read()
     if faults:
         raise BadPlan("\n".join(faults.values()))
     check_places(settings, books)

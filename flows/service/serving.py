@@ -101,7 +101,7 @@ class _Service:
         quiet = {_CONSOLE_LEVEL: os.environ.get(_CONSOLE_LEVEL, "CRITICAL")}
         self._runner = Child("The runner", arguments, folder, prefect.environment | quiet)
         self._watcher = Watcher(
-            PlanCatalog(settings.plans),
+            PlanCatalog(settings.plans, lake),
             Folder.at(settings.inbox),
             lake,
             DropEvents(prefect.client, settings.name, lake, settings.scheduler),

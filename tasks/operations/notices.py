@@ -28,7 +28,7 @@ _HEADINGS: dict[NoticeKind, str] = {
     "late": "the drop is late",
     "breach": "a limit is breached",
     "analysis_failed": "an analysis failed",
-    "stalled": "drops are not being taken",
+    "stalled": "the service needs attention",
     "held": "a run is held back",
     "stale": "the run is stale",
     "withdrawn": "a run is withdrawn",

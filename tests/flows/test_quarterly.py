@@ -20,7 +20,9 @@ from flows.inbox.events import DropEvents
 from flows.inbox.ledger import LedgerEntry
 from flows.orchestration import liveness
 from flows.orchestration.names import quarter_ended
+from flows.orchestration.tickets import new_ticket
 from flows.quarterly import quarterly_run, shared_execution
+from tasks.operations import sign_off
 from tasks.operations.monitor import LakeMonitor
 from tasks.runtime.execution import Execution
 from tasks.storage.folder import Folder
@@ -160,6 +162,34 @@ def test_the_close_takes_the_quarter_just_ended_and_never_an_old_file(client, tm
     books.write_drop(tmp_path / f"inbox/marine/{quarter}/drop.csv")
     assert close().is_completed()
     assert len(lake.history()) == 2 and problems(lake) == []
+
+
+def test_the_close_restates_no_approved_run_and_brings_back_no_withdrawn_one(client, tmp_path):
+    quarter, lake = quarter_ended(datetime.now(UTC).date()), Lake.at(tmp_path / "lake")
+    for book in ("signed", "wrong"):
+        plan = books.write_plan(tmp_path / "plans", book)
+        drop = books.write_drop(tmp_path / f"inbox/{book}/{quarter}/drop.csv")
+        books.run_to_lake(plan, drop, quarter, lake)
+        plan.write_text(plan.read_text().replace("by: 0.1", "by: 0.2"))
+        drop.with_name("empty.csv").touch()
+    signed, wrong = lake.history()
+    sign_off.approve(lake, signed, "The board")
+    sign_off.withdraw(lake, wrong, "In error")
+    places = ([str(tmp_path / "plans")], str(tmp_path / "inbox"), str(lake.root))
+    state = quarter_close(*places, settle=0, return_state=True)
+    assert "signed: approved already" in state.message
+    assert "wrong: late. Its run was withdrawn" in state.message
+    assert lake.history() == [signed, wrong]
+
+
+def test_a_refresh_takes_its_plan_and_drop_from_the_stale_run(client, plan, lake, tmp_path):
+    stale = lake.current("motor", "2026Q4")
+    books.run_to_lake(plan, books.write_drop(tmp_path / "drop.csv", 3), "2026Q3", lake)
+    plan.write_text(plan.read_text().replace("level: 0.9", "level: 0.95"))
+    assert run(client, plan, "", lake, ticket=new_ticket(stale.run_id)).state.is_completed()
+    fresh = lake.manifest(lake.current("motor", "2026Q4"))
+    assert (fresh.supersedes, fresh.trigger) == (stale.run_id, "refresh")
+    assert fresh.headlines[0].requirement == pytest.approx(799)
 
 
 def test_dead_runs_are_marked_crashed_and_live_ones_are_left(client, plan, tmp_path, webhook):
