@@ -17,6 +17,13 @@ _PERMANENT = (
     errno.EINVAL,
 )
 _MISTAKES = (PermissionError, FileNotFoundError, IsADirectoryError, NotADirectoryError)
+# s3fs has no errno for these answers, and gives them that of a passing fault.
+_S3_REFUSALS = (
+    "XMinioInvalidObjectName",
+    "XMinioInvalidResourceName",
+    "XMinioStorageFull",
+    "XMinioAdminBucketQuotaExceeded",
+)
 # s3fs turns the server's answers into OSErrors, but lets a broken connection through as it is.
 _BROKEN_CONNECTION = {
     ("botocore", "ConnectionError"),
@@ -31,9 +38,16 @@ _SHORTEST_SECRET = 8
 def is_transient(error: object) -> bool:
     """Whether trying again may help. A refusal, a full disk or a bug would just happen again."""
     if isinstance(error, OSError):
-        return error.errno not in _PERMANENT and not isinstance(error, _MISTAKES)
+        refused = isinstance(error, _MISTAKES) or s3_error_code(error) in _S3_REFUSALS
+        return error.errno not in _PERMANENT and not refused
     kinds = {(kind.__module__.partition(".")[0], kind.__name__) for kind in type(error).__mro__}
     return bool(kinds & _BROKEN_CONNECTION)
+
+
+def s3_error_code(error: OSError) -> str | None:
+    """What an S3 store itself answered, which s3fs keeps only as the error's cause."""
+    response = getattr(error.__cause__, "response", None)
+    return response.get("Error", {}).get("Code") if isinstance(response, dict) else None
 
 
 def explained(error: BaseException) -> str:

@@ -19,8 +19,10 @@ from urllib.parse import urlsplit
 import fsspec
 
 from stresslib.errors import InvalidInput, StressError
+from tasks.storage import s3
 
 _NO_LINKS = (errno.EPERM, errno.ENOTSUP, errno.ENOSYS, errno.EXDEV)
+_ANOTHER_DISK = "Keep the whole lake on one local disk, on NFS or on S3."
 _Unreadable = Callable[[str, OSError], None]
 
 
@@ -87,6 +89,9 @@ class Folder:
         """The full path or URL of ``name``, which may not lead out of this folder."""
         if "\\" in name or "\0" in name or {"", ".", ".."} & set(name.split("/")):
             raise InvalidInput(f'"{name}" is not a name inside {self.url}.')
+        if "?versionId=" in name and not self.is_local:
+            # s3fs would cut the name there, and read or write another file.
+            raise InvalidInput(f'"{name}" cannot be a name in {self.url}. Take out "?versionId=".')
         return f"{self.url}/{name}"
 
     def exists(self, name: str) -> bool:
@@ -95,16 +100,22 @@ class Folder:
             self.filesystem.info(self.address(name))
         except (FileNotFoundError, NotADirectoryError):
             return False
+        except PermissionError:
+            if self.is_local:
+                raise
+            # Keys that cannot list the whole bucket may be told "forbidden" for "missing".
+            return s3.is_listed(self.filesystem, self.address(name))
         return True
 
     def names(self) -> list[str]:
         """The files and folders directly inside, sorted. None if the folder does not exist."""
+        if not self.is_local:
+            found = s3.listing(self.filesystem, self.url, deep=False)
+            return sorted({name.rstrip("/") for name, _ in found} - {""})
         try:
-            found = self.filesystem.ls(self.url, detail=False)
+            return sorted(os.listdir(self.url))
         except (FileNotFoundError, NotADirectoryError):
             return []
-        own = self.filesystem._strip_protocol(self.url)
-        return sorted(p.rstrip("/").rsplit("/", 1)[-1] for p in found if p.rstrip("/") != own)
 
     def entries(self, unreadable: _Unreadable | None = None) -> list[Entry]:
         """Every file at any depth, sorted by name.
@@ -113,12 +124,11 @@ class Folder:
         """
         if self.is_local:
             return sorted(_walk(self.url, "", unreadable), key=lambda entry: entry.name)
-        own = self.filesystem._strip_protocol(self.url) + "/"
-        found = self.filesystem.find(self.url, detail=True)
+        found = dict(s3.listing(self.filesystem, self.url, deep=True))
         return [
-            Entry(path.removeprefix(own), info["size"], info["LastModified"], info.get("ETag", ""))
-            for path, info in sorted(found.items())
-            if path.startswith(own) and not path.endswith("/")
+            Entry(name, facts["Size"], facts["LastModified"], facts.get("ETag", ""))
+            for name, facts in sorted(found.items())
+            if name and not name.endswith("/")
         ]
 
     def reading(self, name: str) -> IO[bytes]:
@@ -135,14 +145,16 @@ class Folder:
     def writing(self, name: str) -> Iterator[IO[bytes]]:
         """Write a file that appears whole, once the block ends without an error, or not at all."""
         if not self.is_local:
-            with tempfile.NamedTemporaryFile() as spool:
-                yield spool.file
-                spool.flush()
-                self.filesystem.put_file(spool.name, self.address(name))
+            with tempfile.TemporaryDirectory(prefix="stresslib-") as scratch:
+                # Closed before it is sent: Windows lets no one open a temporary file twice.
+                spool = Path(scratch, "spool")
+                with spool.open("wb") as stream:
+                    yield stream
+                self.filesystem.put_file(str(spool), self.address(name))
             return
         target = Path(self.address(name))
         target.parent.mkdir(parents=True, exist_ok=True)
-        partial = target.with_name(f".{uuid.uuid4().hex}.partial")
+        partial = target.with_name(_partial_name())
         try:
             with partial.open("wb") as stream:
                 yield stream
@@ -172,26 +184,72 @@ class Folder:
 
     def create(self, name: str, source: Folder, source_name: str) -> bool:
         """Make ``name`` from a file of the same store, atomically, unless it exists already."""
+        if not self.is_local:
+            return s3.create(self.filesystem, self.address(name), source.read(source_name))
         try:
-            if self.is_local:
-                _link(source.address(source_name), self.address(name))
-            else:
-                self.filesystem.pipe_file(
-                    self.address(name), source.read(source_name), mode="create"
-                )
+            _link(source.address(source_name), self.address(name))
         except FileExistsError:
             if not self.exists(name):
                 raise
             return False
         except OSError as error:
-            if self.is_local and error.errno in _NO_LINKS:
+            if error.errno in _NO_LINKS:
                 raise StressError(
                     f"{self.url} is on a filesystem that makes no hard links ({error.strerror}), "
-                    "so a run cannot be published atomically. Keep the whole lake on one local "
-                    "disk, on NFS or on S3."
+                    f"so a run cannot be published atomically. {_ANOTHER_DISK}"
                 ) from None
             raise
         return True
+
+    def check_exclusive_create(self) -> None:
+        """Find out now, and not after a whole run, whether a run can be published here.
+
+        It tries ``create`` on hidden files of its own, and deletes them.
+
+        Raises:
+            StressError: It cannot be. A passing fault or a full disk is raised as it is.
+        """
+        place = self
+        # A folder that is yet to be made will lie on its parent's disk.
+        while place.is_local and not os.path.lexists(place.url) and Path(place.url).name:
+            place = Folder(Path(place.url).parent.as_posix())
+        try:
+            if not place.is_local:
+                place.names()
+            place._create_twice()
+        except OSError as error:
+            denied = isinstance(error, PermissionError | FileExistsError | NotADirectoryError)
+            if not denied and error.errno != errno.EROFS:
+                raise
+            raise StressError(
+                f"{self.url} cannot hold a lake: {str(error).rstrip('.')}. Name a folder in which "
+                "stresslib may list, read, write and delete files."
+            ) from None
+
+    def _create_twice(self) -> None:
+        source, target = _partial_name(), _partial_name()
+        self.write(source, "first")
+        try:
+            won = self.create(target, self, source)
+            self.write(source, "second")
+            won_again = self.create(target, self, source)
+            exclusive = won and not won_again and self.read(target) == b"first"
+        except OSError as error:
+            # A plain write has just gone through, so it is the condition that is refused.
+            if not self.is_local and error.errno == errno.EINVAL:
+                raise s3.no_conditional_writes(self.url, "rejects") from None
+            raise
+        finally:
+            self.remove(source)
+            self.remove(target)
+        if exclusive:
+            return
+        if not self.is_local:
+            raise s3.no_conditional_writes(self.url, "ignores")
+        raise StressError(
+            f"{self.url} is on a filesystem whose hard links can replace a file, so a run cannot "
+            f"be published atomically. {_ANOTHER_DISK}"
+        )
 
     @contextlib.contextmanager
     def local(self, name: str) -> Iterator[Path]:
@@ -210,18 +268,19 @@ class Folder:
 
     def remove(self, name: str) -> None:
         """Delete a file, or a folder with all that it holds, if it is there."""
-        with contextlib.suppress(FileNotFoundError):
-            if self.is_local:
-                path = Path(self.address(name))
-                if path.is_dir():
-                    shutil.rmtree(path)
-                else:
-                    path.unlink()
-                return
-            # One by one, because rm() would read * and [ in a user's file name as a pattern.
-            inner = self / name
-            for address in [inner.address(entry.name) for entry in inner.entries()] or [inner.url]:
-                self.filesystem.rm_file(address)
+        if not self.is_local:
+            s3.remove(self.filesystem, self.address(name))
+            return
+        path = Path(self.address(name))
+        with contextlib.suppress(FileNotFoundError, NotADirectoryError):
+            if path.is_dir():
+                shutil.rmtree(path)
+            else:
+                path.unlink()
+
+
+def _partial_name() -> str:
+    return f".{uuid.uuid4().hex}.partial"
 
 
 def is_partial(name: str) -> bool:

@@ -71,7 +71,7 @@ def test_a_run_killed_at_every_step_in_turn_loses_no_finished_step(store, plan, 
     moments += ["weights.parquet", "work/sensitivity/finished", "work/explain/finished"]
     moments += ["report.xlsx"]
     kills = list(enumerate([*moments, "manifest.json"], -1))
-    # S3's stand-in is slow, and takes over a step in one way whichever step it is.
+    # S3 is slower, and takes over a step in one way whichever step it is.
     for done, moment in kills if store.is_local else kills[3:4]:
         kill(moment)
         assert whole_runs(lake) == []
@@ -98,6 +98,7 @@ def test_a_run_killed_at_every_step_in_turn_loses_no_finished_step(store, plan, 
     assert whole_runs(lake) == ["2026Q4"]
 
 
+@pytest.mark.parametrize("store", ["disk", "s3", "moto"], indirect=True)
 def test_two_publishers_that_commit_at_the_same_moment_leave_one_whole_run(
     store, plan, drop, processes
 ):
@@ -106,9 +107,10 @@ def test_two_publishers_that_commit_at_the_same_moment_leave_one_whole_run(
     rivals = [processes.Process(target=books.race_to_publish, args=arguments) for _ in range(2)]
     for rival in rivals:
         rival.start()
-    first, second = sorted(statuses.get(timeout=300) for _ in rivals)
     for rival in rivals:
         rival.join(300)
+        assert rival.exitcode == 0
+    first, second = sorted(statuses.get(timeout=300) for _ in rivals)
     assert (first[0], second[0]) == ("published", "unchanged")
     assert first[1:] == second[1:]
     assert whole_runs(lake) == ["2026Q4"]
