@@ -28,6 +28,7 @@ class S3Access:
     endpoint: str
     access_key: str
     secret_key: str = field(repr=False)
+    token: str = field(default="", repr=False)
 
     @property
     def environment(self) -> dict[str, str]:
@@ -36,6 +37,7 @@ class S3Access:
             "AWS_ENDPOINT_URL": self.endpoint,
             "AWS_ACCESS_KEY_ID": self.access_key,
             "AWS_SECRET_ACCESS_KEY": self.secret_key,
+            "AWS_SESSION_TOKEN": self.token,
         }
 
 

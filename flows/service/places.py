@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import uuid
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -21,12 +20,15 @@ def check_places(settings: Settings, books: Sequence[Book]) -> None:
         raise InvalidInput(f"The inbox {inbox} and the lake {lake.root} overlap. Keep them apart.")
     if inbox.is_local and Path(inbox.url).is_file():
         raise InvalidInput(f"The inbox {inbox} is a file. Name a folder, or s3://bucket/prefix.")
-    if not inbox.is_local and not inbox.filesystem.exists(inbox.url.split("/")[2]):
-        raise InvalidInput(f"The bucket of {inbox} cannot be found. Check its name and the keys.")
+    if not inbox.is_local:
+        try:
+            inbox.names()
+        except PermissionError as error:
+            raise InvalidInput(f"The inbox {error}") from None
+    lake.root.check_exclusive_create()
     lake.history()
-    probe = f"inbox/.{uuid.uuid4().hex}"
-    lake.root.write(probe, b"")
-    lake.root.remove(probe)
+    if lake.root.is_local:
+        Path(lake.root.url).mkdir(parents=True, exist_ok=True)
     if inbox.is_local:
         Path(inbox.url).mkdir(parents=True, exist_ok=True)
         # The inbox is only read, and may be mounted so.
