@@ -171,6 +171,7 @@ def admit(request: RunRequest, lake: Lake, checksum: str | None = None) -> Run |
         return current
     if kept := kept_in_place(history, identity):
         return kept
+    lake.root.check_exclusive_create()
     run = Run(identity, lake.attempt(identity), lake)
     try:
         request.begin(run).introduce()

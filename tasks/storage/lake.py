@@ -93,28 +93,29 @@ class Lake:
 
     def starting_with(self, start: str) -> list[Commit]:
         """The runs whose id starts so. No other book's files are read, so none is in the way."""
-        found, faults = [], []
-        for book, ids in self._ids().items():
+        found, faults = [], list[Exception]()
+        for book, ids in self._ids(faults).items():
             if named := [f"/{one}.parquet" for one in ids if one.startswith(start)]:
                 history = self.book(book)
                 found += [one for one in history.commits if one.run_id.startswith(start)]
                 faults += [one for one in history.faults if any(n in str(one) for n in named)]
         if faults and not found:
-            raise faults[0]
+            raise faults[-1]
         return found
 
     def published_ids(self) -> set[str]:
-        return {one for ids in self._ids().values() for one in ids}
+        return {one for ids in self._ids([]).values() for one in ids}
 
-    def _ids(self) -> dict[str, list[str]]:
-        """What the results files are called, in each book that this user may list."""
+    def _ids(self, denied: list[Exception]) -> dict[str, list[str]]:
+        """What the results files are called, in each book but those that are ``denied``."""
         found = {}
         for book in self.books():
-            with contextlib.suppress(PermissionError):
-                entries = (self.root / f"results/book={book}").entries()
-                found[book] = [
-                    PurePosixPath(e.name).stem for e in entries if is_results_file(e.name)
-                ]
+            try:
+                names = [entry.name for entry in (self.root / f"results/book={book}").entries()]
+            except PermissionError as error:
+                denied.append(error)
+                continue
+            found[book] = [PurePosixPath(name).stem for name in filter(is_results_file, names)]
         return found
 
     def attempt(self, run: Commit | Identity) -> Folder:
