@@ -6,11 +6,7 @@ import platform
 import sys
 import traceback
 
-# Before numpy loads. Both sides of a comparison get one BLAS thread, as a Dask worker has.
-for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
-    os.environ.setdefault(variable, "1")
-
-from benchmarks import (  # noqa: E402
+from benchmarks import (
     change,
     event_sets,
     models,
@@ -22,7 +18,7 @@ from benchmarks import (  # noqa: E402
     treaties,
     wasserstein,
 )
-from benchmarks.timing import apart  # noqa: E402
+from benchmarks.timing import apart
 
 GROUPS = {
     "peers": stresses.CASES

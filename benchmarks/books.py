@@ -6,6 +6,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+import stresslib as sl
+from data_contracts.analyses.views import ViewSpec
+
 
 def lines(rows, count, seed=1):
     """Lognormal lines near 10, by name, whose logarithms have SD 0.25 and correlation 0.36."""
@@ -48,6 +51,18 @@ def ten_stresses(total, first, second, event, scale=1.0):
         name: {"kind": "stress", "divergence": divergence, "views": views}
         for name, (divergence, views) in asked.items()
     }
+
+
+def ten_of(book):
+    """The ten stresses of a book of ``lines`` and their total."""
+    return [
+        sl.stress(
+            book,
+            *(ViewSpec.model_validate(view).view("total") for view in spec["views"]),
+            divergence=spec["divergence"],
+        )
+        for spec in line_stresses().values()
+    ]
 
 
 def line_stresses(count=10):

@@ -55,7 +55,7 @@ def replicate():
         x, worst = tail[name], _chi_squared_worst(tail[name], w.var()) - 1
         expected = [(w - 1) @ x / (worst @ x), worst @ tail.output / ((w - 1) @ tail.output)]
         assert_allclose(row, expected, atol=1e-7)
-    return [within(seconds, drawing, "11 million normals", 2.5)]
+    return [within(seconds, drawing, "11 million normals", 2)]
 
 
 def two_workers():
@@ -86,7 +86,7 @@ def paths():
     mean = 0.9 * plain[plain <= var].mean() + 0.1 * plain[plain > var].mean()
     assert abs(1 - drawn.cdf("total", var) - 0.1) < 4 * 0.3 / size**0.5
     assert abs(drawn.mean("total") - mean) < 6 * plain.std() / size**0.5
-    return [within(seconds, drawing, "5 million Gamma variates", 10)]
+    return [within(seconds, drawing, "5 million Gamma variates", 4)]
 
 
 CASES = {"replicate": replicate, "two-workers": two_workers, "paths": paths}

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.testing import assert_allclose
 
 import stresslib as sl
-from benchmarks.books import lines
-from benchmarks.timing import faster, in_turn, within
+from benchmarks.books import lines, ten_of
+from benchmarks.timing import faster, in_turn, other_work, within
 
 ROWS = 1_000_000
 
@@ -39,13 +39,54 @@ def means(count, goal):
     return _beside_pooling(data, views, data.values(), targets.values(), goal)
 
 
+def busy():
+    with other_work():
+        return [means(1, 10)[0], "ten views: " + means(10, 5)[0]]
+
+
+def sensitivities(rows=100_000, count=100):
+    from scipy.optimize import brentq
+    from scipy.special import softmax
+
+    data = lines(rows, count)
+    data["total"] = sum(data.values())
+    names, times = list(data)[:-1], []
+
+    def measured(tails):
+        measures, reverse_forward = sl.sensitivity.measures, sl.sensitivity.reverse_forward
+        return [measures(one, names).join(reverse_forward(one, names, "total")) for one in tails]
+
+    for _ in range(5):
+        # A new book has no sort orders yet.
+        tails = ten_of(sl.Scenarios(data))
+        seconds, (tables, _) = in_turn(
+            partial(measured, tails),
+            lambda: [len(np.argsort(data[x])) for x in names],
+            repeats=1,
+            warm=False,
+        )
+        times.append(seconds)
+
+    def worst(x, q):
+        def excess(slope):
+            tilted = softmax(slope * x / x.std())
+            return tilted @ np.log(tilted) - q @ np.log(q)
+
+        return softmax(brentq(excess, 0, 3, xtol=1e-14) * x / x.std()) - 1 / rows
+
+    q, x, y = tails[0].probabilities, data[names[-1]], data["total"]
+    expected = [(q - 1 / rows) @ x / (worst(x, q) @ x), worst(x, q) @ y / (worst(y, q) @ y)]
+    assert_allclose(tables[0].loc[names[-1], ["reverse", "forward"]], expected, rtol=1e-8)
+    return [within(*np.median(times, axis=0), "argsort", 10)]
+
+
 def var_with_es():
     x, level = lines(ROWS, 1)["line_1"], 0.95
     var = x[x <= 1.05 * np.quantile(x, level)].max()
     es = 1.07 * x[x > np.quantile(x, level)].mean()
     views = [sl.VaR("x", level, to=var), sl.ES("x", level, to=es)]
     rows, targets = [x > var, np.maximum(x - var, 0)], [1 - level, (1 - level) * (es - var)]
-    return _beside_pooling({"x": x}, views, rows, targets, 5)
+    return _beside_pooling({"x": x}, views, rows, targets, 15)
 
 
 def chi_squared():
@@ -120,8 +161,10 @@ def kendall():
 
 
 CASES = {
-    "one-mean": partial(means, 1, 10),
-    "ten-means": partial(means, 10, 5),
+    "one-mean": partial(means, 1, 15),
+    "ten-means": partial(means, 10, 6),
+    "busy": busy,
+    "sensitivities": sensitivities,
     "var-es": var_with_es,
     "chi2": chi_squared,
     "distances": distances,

@@ -1,9 +1,11 @@
 """Timing two things in turn, and saying how they compare with a target."""
 
+import contextlib
 import multiprocessing
 import os
 import resource
 import statistics
+import subprocess
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
@@ -28,6 +30,19 @@ def in_turn(*works, repeats=7, warm=True):
             spent, results[at] = timed(work)
             seconds[at].append(spent)
     return [statistics.median(each) for each in seconds], results
+
+
+@contextlib.contextmanager
+def other_work():
+    """A busy machine: a process for each core, which does nothing but compute."""
+    spin = "import time\nend = time.time() + 600\nwhile time.time() < end: pass"
+    others = [subprocess.Popen([sys.executable, "-Sc", spin]) for _ in range(os.cpu_count())]
+    try:
+        yield
+    finally:
+        for process in others:
+            process.kill()
+            process.wait()
 
 
 def duration(seconds):

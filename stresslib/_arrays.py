@@ -15,6 +15,10 @@ Seed: TypeAlias = int | np.random.SeedSequence | np.random.Generator | None
 _Array = TypeVar("_Array", bound=NDArray[Any])
 _BLOCK = 1024
 _IN_CACHE = 1 << 14
+# OpenBLAS shares a dot product of over 10,000 numbers among its threads.
+_UNTHREADED = 1 << 13
+# And a matrix product of more multiplications than this.
+_UNTHREADED_PRODUCT = 1 << 18
 
 
 def frozen(array: _Array) -> _Array:
@@ -26,6 +30,26 @@ def frozen(array: _Array) -> _Array:
 def blocks(size: int, rows: int = _IN_CACHE) -> list[slice]:
     """Consecutive rows, few enough that the temporary arrays stay in the processor's cache."""
     return [slice(at, at + rows) for at in range(0, size, rows)]
+
+
+def dot(a: NDArray[Any], b: NDArray[Any]) -> float:
+    """``a @ b`` of two vectors, in pieces that are too short for BLAS to wake its threads.
+
+    On a busy machine, waiting for those takes several times as long as the sum itself.
+    """
+    whole = len(a) // _UNTHREADED * _UNTHREADED
+    if len(a) <= _UNTHREADED:
+        return float(a.dot(b))
+    pieces = np.vecdot(a[:whole].reshape(-1, _UNTHREADED), b[:whole].reshape(-1, _UNTHREADED))
+    return float(pieces.sum(dtype=np.float64) + a[whole:].dot(b[whole:]))
+
+
+def product(matrix: NDArray[Any], table: Floats, out: Floats | None = None) -> Floats:
+    """``matrix @ table`` for a small matrix and long rows, likewise without BLAS's threads."""
+    out = np.empty((len(matrix), table.shape[1])) if out is None else out
+    for part in blocks(table.shape[1], max(_UNTHREADED_PRODUCT // max(matrix.size, 1), 256)):
+        np.matmul(matrix, table[:, part], out=out[:, part])
+    return out
 
 
 def running_sum(values: Floats) -> Floats:

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stresslib._arrays import Floats, frozen
+from stresslib._arrays import Floats, dot, frozen
 from stresslib._format import figure, listing, suggestion
 from stresslib.errors import InvalidInput, UnknownColumn
 
@@ -141,7 +141,7 @@ def checked_floats(values: Any, what: str) -> Floats:
         raise InvalidInput(f"{what} is not a list of real numbers: {error}") from None
     with np.errstate(all="ignore"):
         # The sum of squares is the quickest pass. Only if it is not finite need each be looked at.
-        suspect = not np.isfinite(array @ array)
+        suspect = not np.isfinite(dot(array, array))
     if suspect and len(bad := np.flatnonzero(~np.isfinite(array))):
         more = f" ({len(bad) - 1:,} more like it)" if len(bad) > 1 else ""
         raise InvalidInput(

@@ -13,6 +13,7 @@ from stresslib._lazy import pd
 from stresslib._notebook import captioned
 from stresslib.scenarios import Scenarios
 from stresslib.scenarios.altered import Altered, origin
+from stresslib.scenarios.caching import per_book
 from stresslib.scenarios.draws import by_draw
 from stresslib.scenarios.long_tails import LONG, tail_index
 from stresslib.scenarios.reweighted import Reweighted
@@ -148,10 +149,16 @@ def effective_count(book: Scenarios, amounts: Floats, rows: Flags | None = None)
     return float(1 / np.square(picked / total).sum()) if total > 0 else 0.0
 
 
+@per_book
 def effective_draws(book: Scenarios) -> float:
     """The ``effective_count`` of the whole book."""
     is_plain = book.equally_likely and book.cluster is None
     return float(len(book)) if is_plain else effective_count(book, book.probabilities)
+
+
+@per_book
+def likeliest_draw(book: Scenarios) -> float:
+    return float(by_draw(book, book.probabilities).max())
 
 
 def tail_count(book: Scenarios, x: str, var: float) -> float:
@@ -160,6 +167,7 @@ def tail_count(book: Scenarios, x: str, var: float) -> float:
     return effective_count(book, q, values > var) or effective_count(book, q, values == var)
 
 
+@per_book
 def spread_of_change(tail: Reweighted) -> tuple[float, float]:
     """The effective number of scenarios that carry Σp(w − 1)², infinite if none, and that sum."""
     moves = np.abs((tail.probabilities - tail.baseline.probabilities) * (tail.weights - 1))
@@ -167,6 +175,7 @@ def spread_of_change(tail: Reweighted) -> tuple[float, float]:
     return count or math.inf, float(moves.sum())
 
 
+@per_book
 def is_unsteady(book: Scenarios) -> bool:
     """Whether every figure is weak, because the probabilities themselves are.
 
@@ -192,7 +201,7 @@ def rests_on_one(book: Scenarios, x: str, level: float) -> bool:
     scenarios carry the tail in effect, or the one at the VaR alone is as likely as the whole tail.
     """
     root, q, tail = origin(book), book.probabilities, 1 - level
-    if root is book or by_draw(book, q).max() <= tail / 2:
+    if root is book or likeliest_draw(book) <= tail / 2:
         return False
     values, var = book[x], book.value_at_risk(x, level)
     at_var, beyond = q * (values == var), q * (values > var)

@@ -9,7 +9,7 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from stresslib._arrays import Floats, blocks
+from stresslib._arrays import Floats, blocks, product
 from stresslib._checks import checked_number
 from stresslib.copulas.base import Copula
 from stresslib.copulas.correlation import correlation_matrix
@@ -47,7 +47,7 @@ class Elliptical(Copula):
 
     def sample_scores(self, n: int, rng: np.random.Generator) -> Floats:
         """``n`` draws of the scores from ``rng``, in the shape ``(dimension, n)``."""
-        return np.asarray(self.cholesky @ rng.standard_normal((self.dimension, n)))
+        return product(self.cholesky, rng.standard_normal((self.dimension, n)))
 
     @abstractmethod
     def scores(self, u: Floats) -> Floats:

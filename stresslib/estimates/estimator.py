@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -12,32 +12,48 @@ from stresslib.diagnostics import (
     effective_count,
     effective_draws,
     is_unsteady,
+    likeliest_draw,
     rests_on_one,
     tail_count,
 )
+from stresslib.estimates.batched_moments import batched_moments
 from stresslib.estimates.fitted_values import same_law, tracer_of
 from stresslib.estimates.influences import Measure, SampledVariable, SamplingDistribution
-from stresslib.estimates.intervals import Estimate, Figure, Status, least_supported, skewed_interval
+from stresslib.estimates.intervals import (
+    Estimate,
+    Figure,
+    Status,
+    least_supported,
+    skewed_change,
+    skewed_interval,
+)
 from stresslib.estimates.spans import Neighbours
 from stresslib.estimates.standard_errors import from_influence, measures_at, standard_errors
 from stresslib.scenarios import Scenarios
 from stresslib.scenarios.altered import Altered, origin
-from stresslib.scenarios.long_tails import long_measures
+from stresslib.scenarios.caching import per_book
+from stresslib.scenarios.long_tails import Masses, long_measures
 from stresslib.scenarios.reweighted import unshocked
 from stresslib.stressed import Stressed
 
 
 class Estimator:
-    """Withheld figures keep their values here. Whoever shows them must leave those out."""
+    """Withheld figures keep their values here. Whoever shows them must leave those out.
 
-    def __init__(self, book: Scenarios) -> None:
+    Naming the ``columns`` that will be asked about lets their moments be found together.
+    """
+
+    def __init__(self, book: Scenarios, columns: Iterable[str] = ()) -> None:
         self.book, self.unsteady = book, is_unsteady(book)
         self._overall = effective_draws(book)
         self._longs: dict[str, set[str]] = {}
+        self._moves: tuple[Scenarios, Masses] | None = None
+        self._moments = batched_moments(book, columns)
 
     def estimates(self, x: str, levels: Sequence[float]) -> dict[Measure, Estimate]:
         """The mean and the SD of ``x``, then its VaR at each level, then its ES."""
-        return dict(self._estimates(SampledVariable(self.book, x), levels))
+        lowest, moments = min(levels, default=None), self._moments.get(x, {})
+        return dict(self._estimates(SampledVariable(self.book, x, None, lowest, moments), levels))
 
     def figures(self, x: str, levels: Sequence[float]) -> Iterator[tuple[Measure, Figure]]:
         """The same figures with their influences, which are long and so come one at a time."""
@@ -73,20 +89,29 @@ class Estimator:
         if baseline is None:
             assert isinstance(book, Altered)
             baseline = book.baseline
-        long = self.long_changes(x, baseline)
-        if levels or origin(baseline) is not origin(book):
-            before, after = (side.figures(x, levels) for side in (Estimator(baseline), self))
-        else:
-            before, after = _moments(baseline, x), _moments(book, x)
-        found = {}
-        for (measure, was), (_, now) in zip(before, after, strict=True):
-            change = now.change_from(was)
+        long, found = self.long_changes(x, baseline), {}
+        for measure, change in self._changes(x, levels, baseline):
             if self._is_imposed(x, measure) and change.std_error <= 1e-9 * baseline.sd(x):
                 change = Estimate(change.value, 0.0, change.value, change.value, "imposed")
             elif self.unsteady or measure[0] in long:
                 change = change._replace(status=least_supported(change.status, "weak"))
             found[measure] = change
         return found
+
+    def _changes(
+        self, x: str, levels: Sequence[float], baseline: Scenarios
+    ) -> Iterator[tuple[Measure, Estimate]]:
+        book = self.book
+        if not levels and x in self._moments and baseline is getattr(book, "baseline", None):
+            for name, one in self._moments[x].items():
+                yield (name, None), skewed_change(one.change, one.change_sampling, one.before)
+            return
+        if levels or origin(baseline) is not origin(book):
+            before, after = (side.figures(x, levels) for side in (Estimator(baseline), self))
+        else:
+            before, after = _moments(baseline, x), _moments(book, x)
+        for (measure, was), (_, now) in zip(before, after, strict=True):
+            yield measure, now.change_from(was)
 
     def long_changes(self, x: str, baseline: Scenarios) -> set[str]:
         """The measures of ``x`` whose change on the rows of ``baseline`` leans on a long tail."""
@@ -95,7 +120,7 @@ class Estimator:
             return set()
         if same_law(book, x) is same_law(baseline, x):
             return set()
-        long = long_measures(baseline, x)
+        long = set(_own_long_measures(baseline, x))
         stress = unshocked(book)
         if stress is unshocked(baseline):
             # The probabilities are the same, so only the moves in the values can have a long tail.
@@ -104,16 +129,22 @@ class Estimator:
         if "sd" in long and isinstance(stress, Stressed) and stress.diagnostics.tail_index > 0:
             # The multiplier of a moment is its move over a variance, and so is as weak as an SD.
             long.add("value_at_risk")
-        moves = book.probabilities - baseline.probabilities
-        return long | self._long(x) | long_measures(book, x, moves)
+        if self._moves is None or self._moves[0] is not baseline:
+            self._moves = baseline, Masses(np.abs(book.probabilities - baseline.probabilities))
+        return long | self._long(x) | long_measures(book, x, self._moves[1], self._mean(x))
 
     def _long(self, x: str) -> set[str]:
         if x not in self._longs:
             book = self.book
             # Weights on ranks miss the years beyond the sample, as those of a change do.
             by_ranks = isinstance(stress := unshocked(book), Stressed) and stress.response.ranks
-            self._longs[x] = long_measures(book, x, book.probabilities if by_ranks else None)
+            self._longs[x] = long_measures(
+                book, x, book.probabilities if by_ranks else None, self._mean(x)
+            )
         return self._longs[x]
+
+    def _mean(self, x: str) -> float | None:
+        return self._moments[x]["mean"].value if x in self._moments else None
 
     def _estimates(
         self, variable: SampledVariable, levels: Sequence[float]
@@ -172,6 +203,12 @@ class Estimator:
         return found[measure].status in ("weak", "withheld")
 
 
+@per_book
+def _own_long_measures(baseline: Scenarios, x: str) -> frozenset[str]:
+    """Every stress of a baseline asks the same."""
+    return frozenset(long_measures(baseline, x))
+
+
 def _neighbours(variable: SampledVariable, level: float | None) -> Neighbours | None:
     assert level is not None
     if variable.tracer is not None:
@@ -191,16 +228,21 @@ def _moments(book: Scenarios, x: str) -> Iterator[tuple[Measure, Figure]]:
 def _tail_support(
     variable: SampledVariable, level: float, interval: tuple[float, float] | None
 ) -> float:
-    """The effective number of scenarios that an ES rests on, or a VaR with this ``interval``."""
+    """The effective number of scenarios that an ES rests on, or a VaR with this ``interval``.
+
+    Where they are plainly not few, it is only a lower bound.
+    """
     book, x, start = variable.book, variable.x, variable.value("value_at_risk", level)
     if interval and interval[0] == interval[1]:
         # A VaR deep inside an atom is well known however few scenarios lie beyond it.
         start = math.nextafter(start, -math.inf)
-    count = 0.0
+    count, above = 0.0, 1 - float(variable.upper_law.cdf(start))
+    if above > 2 * FEW_IN_TAIL * likeliest_draw(book):
+        return above / likeliest_draw(book)
     if variable.sorts_its_tail:
         count = float(np.count_nonzero(book[x] > start))
     elif book.cluster is None:
         # ``tail_count``, from the sorted rows alone.
-        above = book.ordering(x).upwards_of(math.nextafter(start, math.inf))[0]
-        count = effective_count(book, book.probabilities.take(above, mode="clip"))
+        rows = book.ordering(x).upwards_of(math.nextafter(start, math.inf))[0]
+        count = effective_count(book, book.probabilities.take(rows, mode="clip"))
     return count or tail_count(book, x, start)

@@ -1,7 +1,6 @@
 """The fast path of ``standard_errors``, for wide books and thin tails: no influence is formed.
 
-The influence of the mean of h is q (h − μ) + bᵀ I, where I holds the influences of a stress's
-parameters and b = S (h − μ) is their pull on the mean. Its sum of squares expands into sums over
+With the influence of the mean of h as in ``tilting``, its sum of squares expands into sums over
 the rows where h is not zero, and sums over all rows that are the same for every h. So does its sum
 of cubes, which gives the skewness.
 """
@@ -11,11 +10,10 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from stresslib._arrays import Floats, Indices, blocks
+from stresslib._arrays import Floats, Indices, blocks, dot
 from stresslib.estimates.fitted_values import rests_on_fit
 from stresslib.estimates.influences import (
     Measure,
@@ -26,17 +24,13 @@ from stresslib.estimates.influences import (
     thresholds_on,
     var_interval,
 )
+from stresslib.estimates.tilting import tilting_of
 from stresslib.scenarios import Scenarios
-from stresslib.scenarios.draws import count_draws
+from stresslib.scenarios.caching import per_book
 from stresslib.scenarios.reweighted import unshocked
-from stresslib.stressed import Stressed
 
 # Below this share of its terms, the expansion has lost too many digits to cancellation.
 _CANCELLED = 1e-5
-# The sums of cubes grow with the cube of the number of parameters.
-_MOST_PARAMETERS = 16
-# Every column of a book needs the same sums over all rows.
-_SUMS: WeakKeyDictionary[Scenarios, _Sums | None] = WeakKeyDictionary()
 
 
 def expanded(
@@ -46,11 +40,10 @@ def expanded(
     book = variable.book
     if not levels or not 1e-100 < variable.sd < 1e100 or rests_on_fit(book, variable.x):
         return {}
-    if book not in _SUMS:
-        _SUMS[book] = _Sums.of(book)
-    if (sums := _SUMS[book]) is None:
+    if (sums := _all_rows(book)) is None:
         return {}
-    return dict([*_moments(variable, sums), *_tails(variable, sums, levels)])
+    moments = () if variable.moments else _moments(variable, sums)
+    return dict([*moments, *_tails(variable, sums, levels)])
 
 
 def _moments(
@@ -71,7 +64,7 @@ def _tails(
     variable: SampledVariable, sums: _Sums, levels: Sequence[float]
 ) -> Iterator[tuple[Measure, SamplingDistribution]]:
     """The VaR and the ES, from the rows at or above the lowest VaR alone."""
-    book, x, law = variable.book, variable.x, variable.law
+    book, x, law = variable.book, variable.x, variable.upper_law
     set_by_views = thresholds_on(unshocked(book), x)
     rows, values = book.ordering(x).upwards_of(variable.value("value_at_risk", min(levels)))
     tail = sums.on(rows)
@@ -85,7 +78,7 @@ def _tails(
             continue
         in_tail = np.ones(len(values) - at)
         in_tail[: above - at] = share_of_atom(law, level)
-        beyond, atom = tail.of_mean(in_tail), tail.probabilities[at:above]
+        beyond, atom = tail.of_mean(in_tail, skewed=False), tail.probabilities[at:above]
         if beyond and (found := var_interval(law, level, beyond.std_error, atom)):
             std_error = beyond.std_error * found[0]
             yield ("value_at_risk", level), SamplingDistribution(std_error, interval=found[1:])
@@ -106,24 +99,6 @@ class _Sums:
     cubes: Floats
     draws: int
 
-    @classmethod
-    def of(cls, book: Scenarios) -> _Sums | None:
-        """None for clusters, ranks and stresses of stresses, whose influences have other terms."""
-        root = book = unshocked(book)
-        q = book.probabilities
-        shifts = influences = np.empty((0, len(book)))
-        if isinstance(book, Stressed):
-            root, response = unshocked(book.baseline), book.response
-            if isinstance(root, Stressed) or response.ranks or response.withheld:
-                return None
-            if response.shifts is not None and response.influences is not None:
-                shifts, influences = response.shifts, response.influences
-        draws = count_draws(root)
-        if root.cluster is not None or draws < 2 or len(influences) > _MOST_PARAMETERS:
-            return None
-        sums = float(q @ q), shifts.sum(axis=1), influences @ q, influences @ influences.T
-        return cls(q, shifts, influences, *sums, _cubes(q, influences), draws)
-
     def on(self, rows: Indices) -> _Sums:
         """For values that are given on these rows, in this order."""
         q, shifts, influences = (
@@ -132,7 +107,7 @@ class _Sums:
         )
         return replace(self, probabilities=q, shifts=shifts, influences=influences)
 
-    def of_mean(self, values: Floats) -> SamplingDistribution | None:
+    def of_mean(self, values: Floats, *, skewed: bool = True) -> SamplingDistribution | None:
         """That of the mean of ``values`` on the last rows held, and 0 elsewhere.
 
         None where it hardly varies, as for a figure that a view sets. The influence must decide.
@@ -143,31 +118,48 @@ class _Sums:
         mean = float(weighted.sum())
         pulls = _dots(self.shifts[:, last], values) - mean * self.shift_sums
         crossed = _dots(self.influences[:, last], weighted) - mean * self.influence_means
-        own = float(weighted @ weighted) + mean * mean * self.squares
-        variance = own - 2 * mean * float(weighted @ q) + pulls @ (2 * crossed + self.gram @ pulls)
+        own = dot(weighted, weighted) + mean * mean * self.squares
+        variance = own - 2 * mean * dot(weighted, q) + pulls @ (2 * crossed + self.gram @ pulls)
         size = own + (np.abs(pulls) @ np.sqrt(np.diag(self.gram))) ** 2
         if not variance > _CANCELLED * size:
             return None
+        std_error = std_error_from(float(variance), self.draws)
+        if not skewed:
+            return SamplingDistribution(std_error)
         factors = np.append(-mean, pulls) / math.sqrt(variance)
         # The influence is `common` where h is zero, and each of these rows adds its own term.
         common = factors[0] * q + factors[1:] @ self.influences[:, last]
         weighted *= 1 / math.sqrt(variance)
-        added = weighted @ (weighted * weighted + 3 * common * (common + weighted))
+        added = dot(weighted, weighted * weighted + 3 * common * (common + weighted))
         skew = float(self.cubes @ factors @ factors @ factors + added)
-        return SamplingDistribution(
-            std_error_from(float(variance), self.draws), min(max(skew, -1.0), 1.0)
-        )
+        return SamplingDistribution(std_error, min(max(skew, -1.0), 1.0))
 
 
-def _cubes(q: Floats, influences: Floats) -> Floats:
-    cubes = np.zeros((len(influences) + 1,) * 3)
-    for part in blocks(len(q)):
-        rows = np.vstack([q[part], influences[:, part]])
-        for row, sums in zip(rows, cubes, strict=True):
-            sums += (rows * row) @ rows.T
-    return cubes
+@per_book
+def _all_rows(book: Scenarios) -> _Sums | None:
+    """Every column of a book needs the same sums."""
+    if (tilting := tilting_of(book)) is None:
+        return None
+    count = 1 + len(tilting.influences)
+    gram, cubes = np.zeros((count, count)), np.zeros((count, count, count))
+    for part in blocks(len(book), 1 << 12):
+        some = tilting.carriers(part)
+        gram += np.vecdot(some[:, None], some)
+        for row, square in zip(some, cubes, strict=True):
+            square += np.vecdot((some * row)[:, None], some)
+    return _Sums(
+        tilting.probabilities,
+        tilting.shifts,
+        tilting.influences,
+        squares=float(gram[0, 0]),
+        shift_sums=tilting.shift_sums,
+        influence_means=gram[0, 1:],
+        gram=gram[1:, 1:],
+        cubes=cubes,
+        draws=tilting.draws,
+    )
 
 
 def _dots(rows: Floats, values: Floats) -> Floats:
     """For a few long rows, dot products are faster than a matrix product."""
-    return np.array([row @ values for row in rows])
+    return np.array([dot(row, values) for row in rows])

@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import functools
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeAlias
 
@@ -22,7 +23,7 @@ from stresslib.estimates.fitted_values import fitted_effects, rests_on_fit, same
 from stresslib.scenarios import Scenarios
 from stresslib.scenarios.altered import origin
 from stresslib.scenarios.change import Tracer
-from stresslib.scenarios.distribution import Distribution
+from stresslib.scenarios.distribution import Distribution, UpperDistribution
 from stresslib.scenarios.draws import by_draw, count_draws
 from stresslib.scenarios.reweighted import unshocked
 from stresslib.shocked import Shocked
@@ -46,16 +47,30 @@ class SamplingDistribution(NamedTuple):
     interval: tuple[float, float] | None = None
 
 
+class Moment(NamedTuple):
+    """A mean or an SD. ``before`` is the root sum of squares of the baseline's influence."""
+
+    value: float
+    sampling: SamplingDistribution
+    change: float
+    change_sampling: SamplingDistribution
+    before: float
+
+
 @dataclass(frozen=True)
 class SampledVariable:
     """One column or expression of a book: its mean, SD, VaR and ES, and the influence of each.
 
     If it will be asked about no level but ``only_level``, a plain sample sorts only its tail.
+    If about none below ``lowest_level``, any book adds up the probabilities of its tail alone.
+    ``moments`` are its ``mean`` and ``sd``, if a fast path has found them.
     """
 
     book: Scenarios
     x: str
     only_level: float | None = None
+    lowest_level: float | None = None
+    moments: Mapping[str, Moment] = field(default_factory=dict)
     _quantiles: dict[float, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -63,11 +78,11 @@ class SampledVariable:
 
     @functools.cached_property
     def mean(self) -> float:
-        return self.book.mean(self.x)
+        return self.moments["mean"].value if self.moments else self.book.mean(self.x)
 
     @functools.cached_property
     def sd(self) -> float:
-        return self.book.sd(self.x)
+        return self.moments["sd"].value if self.moments else self.book.sd(self.x)
 
     @functools.cached_property
     def law(self) -> Distribution:
@@ -77,6 +92,14 @@ class SampledVariable:
         level, size = self.only_level, len(self.book)
         least = level - 2 * Z95 * math.sqrt(level * (1 - level) / size) - 16 / size
         return Distribution.of_tail(self.book[self.x], least)
+
+    @functools.cached_property
+    def upper_law(self) -> Distribution:
+        """The ``law``, for its quantiles and its ES alone."""
+        if self.lowest_level is None or len(self.book) < _MANY:
+            return self.law
+        ordering, q = self.book.ordering(self.x), self.book.probabilities
+        return UpperDistribution.above(ordering, q, self.lowest_level)
 
     @functools.cached_property
     def sorts_its_tail(self) -> bool:
@@ -99,9 +122,9 @@ class SampledVariable:
         if level is None:
             return self.mean if measure == "mean" else self.sd
         if measure == "expected_shortfall":
-            return self.law.expected_shortfall(level)
+            return self.upper_law.expected_shortfall(level)
         if level not in self._quantiles:
-            self._quantiles[level] = float(self.law.quantile(level))
+            self._quantiles[level] = float(self.upper_law.quantile(level))
         return self._quantiles[level]
 
     def influence(self, measure: str, level: float | None = None) -> Floats:

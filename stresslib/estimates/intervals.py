@@ -11,7 +11,12 @@ import numpy as np
 import scipy
 
 from stresslib._arrays import Floats
-from stresslib.estimates.influences import Z95, standard_error, std_error_and_skew
+from stresslib.estimates.influences import (
+    Z95,
+    SamplingDistribution,
+    standard_error,
+    std_error_and_skew,
+)
 from stresslib.estimates.spans import Neighbours
 from stresslib.estimates.spans import Span as Span
 from stresslib.scenarios import Scenarios
@@ -111,12 +116,8 @@ class Figure:
             value, _, lower, upper, status = change
             below, above = (max(abs(end - value), Z95 * least) for end in (lower, upper))
             change = Estimate(value, least, value - below, value + above, status)
-        # An amount that is added to every row is exact, but for a trace of rounding.
-        trace = 1e-9 * math.hypot(*(math.sqrt(rows @ rows) for rows in before.influences.values()))
-        if not change.std_error <= trace:
-            return change
-        value = change.value if abs(change.value) > trace else 0.0
-        return Estimate(value, 0.0, value, value, change.status)
+        size = math.hypot(*(math.sqrt(rows @ rows) for rows in before.influences.values()))
+        return _unless_exact(change, size)
 
     def spanning(self, lower: float, upper: float, near: Neighbours | None = None) -> Figure:
         """The same figure, with this as its interval."""
@@ -159,6 +160,21 @@ class Figure:
         for book, rows in other.influences.items():
             influences[book] = influences.get(book, 0.0) + factor * rows
         return influences
+
+
+def skewed_change(value: float, sampling: SamplingDistribution, before: float) -> Estimate:
+    """``change_from`` for a change whose influence is summed already, as is the baseline's."""
+    ends = skewed_interval(value, sampling.std_error, sampling.skew, _SECOND_ORDER_OF_CHANGE)
+    return _unless_exact(Estimate(value, sampling.std_error, *ends), before)
+
+
+def _unless_exact(change: Estimate, before: float) -> Estimate:
+    """An amount that is added to every row is exact, but for a trace of rounding."""
+    trace = 1e-9 * before
+    if not change.std_error <= trace:
+        return change
+    value = change.value if abs(change.value) > trace else 0.0
+    return Estimate(value, 0.0, value, value, change.status)
 
 
 def _error(influences: Mapping[Scenarios, Floats]) -> float:

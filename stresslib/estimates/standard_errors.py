@@ -20,9 +20,10 @@ def standard_errors(
 ) -> dict[Measure, SamplingDistribution]:
     """``from_influence`` of the mean and the SD, then of the VaR at each level, then of the ES.
 
-    Where ``expanded`` has the same answer to rounding, the influence need not be formed.
+    Where a fast path has the same answer to rounding, the influence need not be formed.
     """
     known = expanded(variable, levels)
+    known |= {(name, None): one.sampling for name, one in variable.moments.items()}
     return {one: known.get(one) or from_influence(variable, *one)[1] for one in measures_at(levels)}
 
 

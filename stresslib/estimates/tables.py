@@ -55,7 +55,8 @@ def estimates(
         3  expected_shortfall  995.5   weak
     """
     require_scenarios(scenarios)
-    return _table(Estimator(scenarios).estimates, scenarios, columns, levels)
+    names = scenarios.chosen(columns)
+    return _table(Estimator(scenarios, names).estimates, scenarios, names, levels)
 
 
 def changes(
@@ -78,7 +79,8 @@ def changes(
         InvalidInput: ``stressed`` is neither, a column is unknown, or a level is outside (0, 1).
     """
     require_baseline(stressed)
-    return _table(Estimator(stressed).changes, stressed, columns, levels)
+    names = stressed.chosen(columns)
+    return _table(Estimator(stressed, names).changes, stressed, names, levels)
 
 
 def correlations(

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, overload
 
@@ -29,9 +28,9 @@ from stresslib.scenarios.distribution import Distribution, equally_likely_quanti
 from stresslib.scenarios.events import Events, LazyEvents
 from stresslib.scenarios.moments import (
     possible,
-    scaled_deviations,
     standardised_moment,
     weighted_mean,
+    weighted_sd,
 )
 from stresslib.scenarios.nodes import PartLabels
 from stresslib.scenarios.patterns import labels_from
@@ -185,6 +184,10 @@ class Scenarios:
         """The sort order and ties of ``x``, found once for a baseline and all its stresses."""
         return self._data.ordering(x, self._domain)
 
+    def is_sorted(self, x: str) -> bool:
+        """Whether the ``ordering`` of ``x`` is at hand, and so costs nothing."""
+        return self._data.is_sorted(x)
+
     def distribution(self, x: str) -> Distribution:
         """The distinct values that ``x`` can take, ascending, with their probabilities."""
         return Distribution.of(self.ordering(x), self._probabilities)
@@ -199,9 +202,7 @@ class Scenarios:
 
     def sd(self, x: str) -> float:
         """The standard deviation of ``x``: √Σ p (x − mean)², with no n − 1 correction."""
-        values, p = possible(self[x], self)
-        deviations, unit = scaled_deviations(values, p)
-        return unit * math.sqrt(p @ np.square(deviations, out=deviations))
+        return weighted_sd(self[x], self)
 
     def skewness(self, x: str) -> float:
         """The third standardised moment of ``x``. NaN for a constant."""
@@ -408,7 +409,7 @@ class Scenarios:
     def _least_reaching(self, x: str, level: float) -> float:
         """``distribution(x).quantile(level)``, without a sort where that can be spared."""
         values = self[x]
-        if self.equally_likely and not self._data.is_sorted(x):
+        if self.equally_likely and not self.is_sorted(x):
             return equally_likely_quantile(values, level)
         return float(self.distribution(x).quantile(level))
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stresslib._arrays import Floats, Indices, running_sum
+from stresslib._arrays import Floats, Indices, dot, running_sum
 from stresslib.distortions import Distortion
 from stresslib.scenarios.columns import Ordering
 
@@ -18,6 +18,8 @@ LEVEL_TOLERANCE = 1e-10
 
 def reached_at(levels: ArrayLike) -> Floats:
     """The cumulative probability that counts as reaching each level."""
+    if isinstance(levels, float):
+        return np.asarray(levels - min(LEVEL_TOLERANCE, 1e-4 * min(levels, 1 - levels)))
     level = np.asarray(levels, dtype=np.float64)
     return level - np.minimum(LEVEL_TOLERANCE, 1e-4 * np.minimum(level, 1 - level))
 
@@ -35,9 +37,7 @@ class Distribution:
         values, masses = ordering.distinct, ordering.totals(probabilities)
         if masses.min() == 0:
             values, masses = values[masses > 0], masses[masses > 0]
-        cumulative = running_sum(masses)
-        cumulative[min(np.searchsorted(cumulative, 1.0), len(masses) - 1) :] = 1.0
-        return cls(values, masses, cumulative)
+        return cls(values, masses, _cumulative(masses))
 
     @classmethod
     def of_tail(cls, values: Floats, level: float) -> Distribution:
@@ -50,7 +50,9 @@ class Distribution:
 
     def position(self, levels: ArrayLike) -> Indices:
         """Where in ``values`` the cumulative probability first reaches each level."""
-        found = np.searchsorted(self.cumulative, reached_at(levels))
+        found = self.cumulative.searchsorted(reached_at(levels))
+        if isinstance(levels, float) and levels != 1:
+            return np.asarray(found)
         return np.where(np.asarray(levels) == 1, len(self.values) - 1, found)
 
     def quantile(self, levels: ArrayLike) -> Floats:
@@ -71,7 +73,7 @@ class Distribution:
     def expected_shortfall(self, level: float) -> float:
         """VaR plus the mean excess, which stays exact when scenarios tie at the VaR."""
         at = int(self.position(level))
-        excess = self.masses[at:] @ (self.values[at:] - self.values[at])
+        excess = dot(self.masses[at:], self.values[at:] - self.values[at])
         return float(self.values[at] + excess / (1 - level))
 
     def distorted_mean(self, distortion: Distortion) -> float:
@@ -79,6 +81,40 @@ class Distribution:
         weights = distortion.weights(self.masses)
         centre = self.values[weights.argmax()]
         return float(centre + weights @ (self.values - centre))
+
+
+@dataclass(frozen=True)
+class UpperDistribution(Distribution):
+    """Its first value stands for all those up to it, which a lower quantile must tell apart."""
+
+    ordering: Ordering
+    probabilities: Floats
+
+    @classmethod
+    def above(cls, ordering: Ordering, probabilities: Floats, level: float) -> Distribution:
+        """Right from a little under ``level`` up, for the cost of the rows there."""
+        share, size = 1.1 * (1 - level), len(probabilities)
+        count = int(share * size) + 16
+        while count < size // 2 and not ordering.tied:
+            masses = probabilities.take(ordering.order[-count - 1 :], mode="clip")
+            masses[0] = 0
+            masses[0] = 1 - masses.sum()
+            if masses[0] < level - 0.05 * (1 - level) and masses.min() > 0:
+                values = ordering.distinct[-count - 1 :]
+                return cls(values, masses, _cumulative(masses), ordering, probabilities)
+            count *= 3
+        return Distribution.of(ordering, probabilities)
+
+    def quantile(self, levels: ArrayLike) -> Floats:
+        if (at := self.position(levels)).min() > 0:
+            return self.values[at]
+        return Distribution.of(self.ordering, self.probabilities).quantile(levels)
+
+
+def _cumulative(masses: Floats) -> Floats:
+    cumulative = running_sum(masses)
+    cumulative[min(np.searchsorted(cumulative, 1.0), len(masses) - 1) :] = 1.0
+    return cumulative
 
 
 def equally_likely_quantile(values: Floats, level: float) -> float:

@@ -6,6 +6,7 @@ import numpy as np
 
 from stresslib._arrays import Floats
 from stresslib.scenarios.book import Scenarios
+from stresslib.scenarios.caching import per_book
 
 
 def by_draw(book: Scenarios, amounts: Floats) -> Floats:
@@ -15,6 +16,7 @@ def by_draw(book: Scenarios, amounts: Floats) -> Floats:
     return np.asarray(np.bincount(book.cluster, amounts), dtype=np.float64)
 
 
+@per_book
 def count_draws(book: Scenarios) -> int:
     """How many have a positive probability."""
     if book.cluster is not None:

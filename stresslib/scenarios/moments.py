@@ -7,7 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
-from stresslib._arrays import Flags, Floats, blocks
+from stresslib._arrays import Flags, Floats, blocks, dot
 
 # Over this many values that vary widely, the rounding of one sum is nothing beside their spread.
 _MANY = 1 << 16
@@ -37,12 +37,28 @@ def weighted_mean(values: Floats, weighting: Weighting) -> float:
     if many and weighting.equally_likely and _vary_widely(values[:256]):
         return float(values.sum() / len(values))
     p = weighting.probabilities
-    rough = math.fsum(p[part] @ values[part] for part in blocks(len(values)))
+    rough = dot(p, values)
     if many and _vary_widely(values[:256][p[:256] > 1e-3 / len(p)]):
         return rough
     # The second pass removes the first's rounding, so a constant's mean is that constant.
     values, p = possible(values, weighting)
-    return float(rough + sum(p[part] @ (values[part] - rough) for part in blocks(len(values))))
+    return float(rough + sum(dot(p[part], values[part] - rough) for part in blocks(len(values))))
+
+
+def weighted_sd(values: Floats, weighting: Weighting) -> float:
+    """Many values that vary widely need no scaling, and no more than a block of memory."""
+    if len(values) >= _MANY and weighting.support is None and _vary_widely(values[:256]):
+        mean, total = weighted_mean(values, weighting), 0.0
+        p = None if weighting.equally_likely else weighting.probabilities
+        with np.errstate(over="ignore"):
+            for part in blocks(len(values), 1 << 15):
+                gaps = values[part] - mean
+                total += dot(gaps, gaps) / len(values) if p is None else dot(gaps * p[part], gaps)
+        if max(1e-8 * mean * mean, 1e-200) < total < 1e200:
+            return math.sqrt(total)
+    values, p = possible(values, weighting)
+    deviations, unit = scaled_deviations(values, p)
+    return unit * math.sqrt(dot(p, np.square(deviations, out=deviations)))
 
 
 def scaled_deviations(values: Floats, p: Floats) -> tuple[Floats, float]:
@@ -50,9 +66,9 @@ def scaled_deviations(values: Floats, p: Floats) -> tuple[Floats, float]:
     least, largest = values.min(), values.max()
     if least == largest:
         return np.zeros(len(values)), 0.0
-    rough = p @ values
+    rough = dot(p, values)
     deviations = values - rough
-    rest = p @ deviations
+    rest = dot(p, deviations)
     deviations -= rest
     unit = float(max(largest - rough - rest, -(least - rough - rest)))
     deviations /= unit

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from stresslib._arrays import Floats, running_sum
+from stresslib._arrays import Floats, dot, running_sum
 from stresslib._lazy import pd
 from stresslib.stressed import Stressed, require_stress
 
@@ -71,7 +71,7 @@ class _Moves:
             return 0.0, 0.0, 0.0
         gaps = np.diff(values)
         curve: Floats = running_sum(changes)[:-1]
-        shift = -(curve @ gaps)
+        shift = -dot(curve, gaps)
         if self.grid is None:
             extreme = self.extreme[1:-1] if shift > 0 else self.mirrored
             if ordering.ends is not None:
@@ -80,8 +80,8 @@ class _Moves:
             extreme = np.interp(
                 cumulative if shift > 0 else 1 - cumulative, self.grid, self.extreme
             )
-        largest = -(extreme @ gaps)
+        largest = -dot(extreme, gaps)
         np.abs(curve, out=curve)
         moved = self.moved and largest > 0
         gamma = float(np.clip(shift / largest, -1, 1)) if moved else 0.0
-        return gamma, float(curve.max()), float(curve @ gaps)
+        return gamma, float(curve.max()), dot(curve, gaps)

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterator
+from collections.abc import Callable
 from typing import Any, Literal, Unpack
 
 import numpy as np
 
-from stresslib._arrays import Floats, Seed, blocks, frozen
+from stresslib._arrays import Floats, Seed, blocks, frozen, product
 from stresslib._checks import checked_choice, checked_count, checked_number
 from stresslib._format import listing
 from stresslib._lazy import pd
+from stresslib._threads import in_threads
 from stresslib.copulas import Gaussian, StudentT
 from stresslib.errors import InvalidInput
 from stresslib.scenarios import Scenarios
@@ -117,8 +118,7 @@ class PremiumReserveModel:
     def simulate(self, n: int, rng: Seed = None) -> Scenarios:
         """``n`` equally likely years from ``rng``: a column by segment's key, and ``total``."""
         losses = np.empty((len(self._loadings), checked_count(n, "The number of scenarios")))
-        for block, factors in self._draws(n, rng):
-            np.matmul(self._loadings, factors, out=losses[:, block])
+        self._draw(n, rng, lambda block, drawn: product(self._loadings, drawn, losses[:, block]))
         return self._scenarios(losses)
 
     def simulate_given(self, factor: str, scores: Floats, rng: np.random.Generator) -> Scenarios:
@@ -132,8 +132,7 @@ class PremiumReserveModel:
     def observe(self, m: int, rng: Seed = None) -> Scenarios:
         """``m`` years of the factors themselves, from ``rng``: the ``data`` of other methods."""
         drawn = np.empty((len(self._marginals), checked_count(m, "The number of observations")))
-        for block, factors in self._draws(m, rng):
-            drawn[:, block] = factors
+        self._draw(m, rng, lambda block, factors: np.copyto(drawn[:, block], factors))
         return _without_copying(self.factors, list(drawn))
 
     def aggregate(self, data: Any) -> Scenarios:
@@ -190,15 +189,23 @@ class PremiumReserveModel:
         matrix = matrix * np.where(alike, 1.0, PREMIUM_RESERVE_CORRELATION)
         self._copula = Gaussian(matrix) if self.df is None else StudentT(matrix, df=self.df)
 
-    def _draws(self, n: int, rng: Seed) -> Iterator[tuple[slice, Floats]]:
+    def _draw(self, n: int, rng: Seed, keep: Callable[[slice, Floats], object]) -> None:
+        """The scores are drawn in order, and made into factors while the next are drawn."""
         generator = np.random.default_rng(rng)
-        for block in blocks(n, _BLOCK):
-            scores = self._copula.sample_scores(min(_BLOCK, n - block.start), generator)
+
+        def make(drawn: tuple[slice, Floats]) -> None:
+            block, scores = drawn
             if self.df is not None:
                 scores = normal_scores(scores, self.df)
             for marginal, row in zip(self._marginals, scores, strict=True):
-                np.exp(marginal.logs(row), out=row)
-            yield block, scores
+                row[:] = marginal.logs(row)
+            keep(block, np.exp(scores, out=scores))
+
+        draws = (
+            (block, self._copula.sample_scores(min(_BLOCK, n - block.start), generator))
+            for block in blocks(n, _BLOCK)
+        )
+        in_threads(make, draws, worth_it=n > 4 * _BLOCK)
 
     def _factors_in(self, data: Any) -> list[Floats]:
         table = data if isinstance(data, Scenarios) else Scenarios(data)

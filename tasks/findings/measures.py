@@ -46,7 +46,7 @@ def column_results(
     The changes from ``book`` are given for every mean and SD, and for the total's VaR and ES.
     """
     units = {x: unit_of(x, scenarios, roles) for x in columns}
-    estimator = Estimator(scenarios)
+    estimator = Estimator(scenarios, columns)
     results = [
         Result.of(x, measure, found, level, unit=units[x])
         for x in columns

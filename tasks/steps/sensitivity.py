@@ -12,6 +12,7 @@ from data_contracts.lake.results import BASELINE, Result
 from stresslib import Scenarios, StressError
 from stresslib._parallel import spread
 from stresslib.firm.entities import entity_node, entity_nodes
+from stresslib.scenarios.columns import CACHE_BYTES
 from stresslib.scenarios.nodes import BASIS, GROSS
 from tasks.findings import Chart
 from tasks.findings.measures import column_results, firm_results, total_charts, total_results
@@ -21,13 +22,16 @@ from tasks.steps.chain import ChainedResults
 from tasks.steps.reweight import Performed
 from tasks.storage.records import read_results, write_results
 from tasks.storage.run import Run
-from tasks.storage.scenarios import column_groups, group_width
 from tasks.storage.sections import Section, draw
 
 BASELINE_ENTRY = AnalysisRecord(
     name=BASELINE, kind=BASELINE, title="Baseline", folder="00-baseline"
 )
 _ENOUGH_UNITS = 8
+# The rest of the book's cache is for the total, and for the columns that the views are on.
+_KEPT_BYTES = CACHE_BYTES * 7 // 8
+_BYTES_OF_A_SORTED_CELL = 24
+_MOST_COLUMNS = 100
 # With more entities than this, only those that the plan gives own funds get capital figures.
 _MOST_ENTITIES = 12
 
@@ -47,10 +51,7 @@ def measure(run: Run, execution: Execution) -> Performed:
     analyses = run.record("reweight", Performed).analyses
     stresses = (BASELINE_ENTRY, *(one for one in analyses if one.stress))
     nodes, capital = _other_variables(run, analyses)
-    width = group_width(run.staged().rows)
-    groups = column_groups(run.staged()) + [
-        nodes[i : i + width] for i in range(0, len(nodes), width)
-    ]
+    groups = _groups([*run.staged().columns, *nodes], run.staged().rows)
     # A unit sorts its columns once for all its stresses, which are split only to keep workers busy.
     shares = min(len(stresses), math.ceil(_ENOUGH_UNITS / len(groups)))
     work = [(group, stresses[share::shares]) for group in groups for share in range(shares)]
@@ -61,6 +62,13 @@ def measure(run: Run, execution: Execution) -> Performed:
     failures = {name: why for failed in reversed(outcomes) for name, why in failed.items()}
     marked = (a.model_copy(update={"failure": failures.get(a.name, a.failure)}) for a in analyses)
     return Performed(analyses=tuple(marked))
+
+
+def _groups(names: Sequence[str], rows: int) -> list[tuple[str, ...]]:
+    """Each group reads and prepares every stress anew. So it is as wide as a book keeps at hand."""
+    width = min(max(_KEPT_BYTES // (_BYTES_OF_A_SORTED_CELL * rows), 1), _MOST_COLUMNS)
+    width = math.ceil(len(names) / math.ceil(len(names) / width))
+    return [tuple(names[at : at + width]) for at in range(0, len(names), width)]
 
 
 def _other_variables(

@@ -1,0 +1,80 @@
+"""The closed forms for many columns give what the solver gives for each."""
+
+import numpy as np
+import pytest
+from scipy.special import softmax
+
+import stresslib as sl
+from stresslib.sensitivity.batched import batched
+from stresslib.sensitivity.worst_cases import WorstCases
+
+ROWS = 6000
+ORDINARY = ["smooth", "tied", "hedge", "rare", "long"]
+STRESSES = {
+    "mean": lambda book, **by: sl.stress(book, sl.Mean("total", by=0.05), **by),
+    "down": lambda book, **by: sl.stress(book, sl.Mean("total", by=-0.03), **by),
+    "var": lambda book, **by: sl.stress(book, sl.VaR("total", 0.9, by=0.1), **by),
+    "worst": lambda book, **by: sl.worst_case(book, "total", budget=0.4, **by),
+}
+
+
+def simulated(weighted=False, cluster=None):
+    rng = np.random.default_rng(1)
+    common = rng.normal(size=ROWS)
+    data = {
+        "smooth": np.exp(2 + 0.3 * common + 0.2 * rng.normal(size=ROWS)),
+        "tied": rng.poisson(3, ROWS),
+        "hedge": -np.exp(0.3 * common),
+        "rare": rng.gamma(2, size=ROWS) * (rng.random(ROWS) < 0.3),
+        "long": rng.pareto(2.2, ROWS),
+    }
+    data |= {"total": data["smooth"] + data["tied"], "far": common + 1e6, "fixed": 0 * common}
+    return sl.Scenarios(data, rng.uniform(0.2, 2, ROWS) if weighted else None, cluster)
+
+
+def cases_of(tail, errors=True):
+    return WorstCases(tail, tail.output, True, sl.sensitivity.reverse.direction_of(tail), errors)
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.parametrize("divergence", ["kl", "chi2"])
+@pytest.mark.parametrize("name", STRESSES)
+def test_sensitivities_errors_and_marks_are_the_solvers(name, divergence, weighted):
+    tail = STRESSES[name](simulated(weighted), divergence=divergence)
+    cases = cases_of(tail)
+    for sign in (1, -1):
+        found = batched(cases, [*ORDINARY, "far", "fixed"], sign)
+        assert {"smooth", "tied", "hedge"} <= found.keys() <= set(ORDINARY)
+        for x, quick in found.items():
+            assert quick == pytest.approx(cases.pushed(tail[x], sign), rel=1e-9, abs=1e-12), x
+
+
+def test_a_long_tail_is_marked_and_a_short_one_is_not():
+    tail = STRESSES["mean"](simulated())
+    found = batched(cases_of(tail), ORDINARY, 1)
+    assert found["long"].weak and not found["smooth"].weak
+
+
+def test_a_tilt_of_the_output_is_its_own_worst_case():
+    book = simulated()
+    tail = sl.reweight(book, softmax(0.1 * book["total"]))
+    table = sl.sensitivity.reverse_forward(tail, ["2 * total + 1"], "total")
+    assert table.to_numpy() == pytest.approx(1, abs=1e-10)
+
+
+@pytest.mark.parametrize("divergence", ["kl", "chi2"])
+def test_a_budget_that_reaches_the_end_of_a_column_is_left_to_the_solver(divergence):
+    book = simulated().with_columns({"flag": "tied > 2"})
+    tail = sl.worst_case(book, "total", budget=1.5, divergence=divergence)
+    assert list(batched(cases_of(tail), ["flag", "smooth"], 1)) == ["smooth"]
+    reverse = sl.sensitivity.reverse_forward(tail, ["flag"]).loc["flag", "reverse"]
+    before = book.mean("flag")
+    assert reverse == pytest.approx((tail.mean("flag") - before) / (1 - before))
+
+
+def test_clusters_floors_and_other_divergences_are_left_to_the_solver():
+    clustered = STRESSES["mean"](simulated(cluster=np.arange(ROWS) // 3))
+    assert batched(cases_of(clustered), ORDINARY, 1) == {}
+    assert "smooth" in batched(cases_of(clustered, errors=False), ORDINARY, 1)
+    for options in ({"floor": 0.5}, {"divergence": "hellinger"}):
+        assert batched(cases_of(STRESSES["mean"](simulated(), **options)), ORDINARY, 1) == {}
