@@ -95,43 +95,65 @@ class InProcess:
             NoticeLog(self.lake).post(one)
 
     def standing(self, entry):
-        return self.ended[entry.ticket]
+        """A run that it never saw end has died with another process, and counts as crashed."""
+        return self.ended.get(entry.ticket, "failed")
 
 
-def run_until_killed(moment, environment, *arguments):
-    """In a process of its own: SIGKILL while writing a file, or just after the commit."""
-    os.environ.update(environment)
+CREATES = {
+    "claiming": ("before", "/successions/"),
+    "claimed": ("after", "/successions/"),
+    "committing": ("before", "/results/"),
+    "committed": ("after", "/results/"),
+    "withdrawing": ("before", "/withdrawals/"),
+    "withdrawn": ("after", "/withdrawals/"),
+}
+
+
+def on_reaching(moment, act):
+    """For good, so in a process of its own: ``act`` at one of ``CREATES``, or else mid-write.
+
+    Any other moment is a part of the address of the file that is being written.
+    """
     writing, create = Folder.writing, Folder.create
 
     @contextmanager
-    def fatal_writing(folder, name):
+    def watched_writing(folder, name):
         with writing(folder, name) as stream:
             yield stream
             if moment in folder.address(name):
                 stream.flush()
-                os.kill(os.getpid(), signal.SIGKILL)
+                act()
 
-    def fatal_create(folder, name, *source):
+    def watched_create(folder, name, *source):
+        when, place = CREATES[moment]
+        if when == "before" and place in folder.url:
+            act()
         created = create(folder, name, *source)
-        if moment == "committed" and "/results/" in folder.url:
-            os.kill(os.getpid(), signal.SIGKILL)
+        if when == "after" and place in folder.url:
+            act()
         return created
 
-    Folder.writing, Folder.create = fatal_writing, fatal_create
+    if moment in CREATES:
+        Folder.create = watched_create
+    else:
+        Folder.writing = watched_writing
+
+
+def die():
+    os.kill(os.getpid(), signal.SIGKILL)
+
+
+def run_until_killed(moment, environment, *arguments):
+    """In a process of its own: SIGKILL at that moment."""
+    os.environ.update(environment)
+    on_reaching(moment, die)
     run_to_lake(*arguments)
 
 
 def race_to_publish(barrier, statuses, environment, *arguments):
     """In a process of its own: both rivals are sealed before either commits."""
     os.environ.update(environment)
-    create = Folder.create
-
-    def simultaneous(folder, name, *source):
-        if "/results/" in folder.url:
-            barrier.wait(300)
-        return create(folder, name, *source)
-
-    Folder.create = simultaneous
+    on_reaching("committing", lambda: barrier.wait(300))
     summary = run_to_lake(*arguments)
     statuses.put((summary.status, summary.run_id, summary.report))
 

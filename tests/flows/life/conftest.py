@@ -1,7 +1,9 @@
 """A firm's desk: the commands, the manual's SQL and the metrics, all on one lake."""
 
+import io
 import json
 import re
+from contextlib import redirect_stderr, redirect_stdout
 from datetime import UTC, datetime
 
 import duckdb
@@ -19,12 +21,19 @@ from tests.conftest import ROOT
 from tests.flows import books
 
 
-class Firm:
-    """Its lake starts with 2026Q3 at scale 1, and 2026Q4 at scale 2, which is in breach."""
+def manual_query(root):
+    """The rows that the manual's SQL gives for a lake on a disk."""
+    [query] = re.findall(r"```sql\n(.*?)```", (ROOT / "docs/lake.md").read_text(), re.DOTALL)
+    with duckdb.connect() as database:
+        return database.execute(query.replace("'lake/", f"'{root}/")).fetchall()
 
-    def __init__(self, lake, plan, home, capsys):
-        self.lake, self.plan, self.home, self._capsys = lake, plan, home, capsys
-        self.inbox, self.runs = Folder.at(home / "inbox"), books.InProcess(lake)
+
+class Firm:
+    """It serves every plan in the folder of ``plan``."""
+
+    def __init__(self, lake, plan, home, inbox=None):
+        self.lake, self.plan, self.home = lake, plan, home
+        self.inbox, self.runs = inbox or Folder.at(home / "inbox"), books.InProcess(lake)
         self.inbox.write(".keep", b"")
         self.restart()
 
@@ -35,11 +44,13 @@ class Firm:
 
     def serve(self):
         """Lets the service come to rest, and returns the quarters that it ran."""
-        before = len(self.runs.asked)
-        for _ in range(8):
+        asked = [len(self.runs.asked)]
+        while len(asked) < 3 or asked[-3] != asked[-1]:
+            assert len(asked) < 50, f"The service never rests: {self.runs.asked[-1]}"
             self.watch = self.watcher.scan()
             assert self.watch.faults == ()
-        return [entry.as_of for entry in self.runs.asked[before:]]
+            asked.append(len(self.runs.asked))
+        return [entry.as_of for entry in self.runs.asked[asked[0] :]]
 
     def prepare(self, quarter, scale):
         drop = books.write_drop(self.home / f"x{scale}.csv", scale)
@@ -54,14 +65,14 @@ class Firm:
         self.plan.write_text(self.plan.read_text().replace(old, new))
 
     def command(self, *arguments):
-        self._capsys.readouterr()
-        status = main([*map(str, arguments), "--lake", str(self.lake.root)])
-        return status, "".join(self._capsys.readouterr())
+        with redirect_stdout(io.StringIO()) as out, redirect_stderr(io.StringIO()) as errors:
+            status = main([*map(str, arguments), "--lake", str(self.lake.root)])
+        return status, out.getvalue() + errors.getvalue()
 
     def listed(self):
-        self._capsys.readouterr()
-        main(["runs", "--json", "--lake", str(self.lake.root)])
-        return json.loads(self._capsys.readouterr().out)
+        with redirect_stdout(io.StringIO()) as out:
+            main(["runs", "--json", "--lake", str(self.lake.root)])
+        return json.loads(out.getvalue())
 
     def scales(self):
         """The current drop of each quarter, as ``runs`` has it."""
@@ -70,10 +81,7 @@ class Firm:
 
     def queried(self):
         """The same, by the manual's SQL."""
-        [query] = re.findall(r"```sql\n(.*?)```", (ROOT / "docs/lake.md").read_text(), re.DOTALL)
-        with duckdb.connect() as database:
-            rows = database.execute(query.replace("'lake/", f"'{self.lake.root}/")).fetchall()
-        return {row[1]: round(row[2] / 399.5, 6) for row in rows}
+        return {row[1]: round(row[2] / 399.5, 6) for row in manual_query(self.lake.root)}
 
     def current(self, quarter):
         return self.lake.manifest(self.lake.current("motor", quarter))
@@ -81,13 +89,15 @@ class Firm:
     def problems(self):
         return [(one.kind, one.as_of) for one in LakeMonitor(self.lake).look().problems]
 
+    def samples(self):
+        text = exposition(LakeMonitor(self.lake).look(), InboxStatus()).decode()
+        return [one for family in text_string_to_metric_families(text) for one in family.samples]
+
     def metric(self, name, **labels):
         """Its value for each quarter."""
-        text = exposition(LakeMonitor(self.lake).look(), InboxStatus()).decode()
         return {
             sample.labels["as_of"]: sample.value
-            for family in text_string_to_metric_families(text)
-            for sample in family.samples
+            for sample in self.samples()
             if sample.name == f"stresslib_{name}" and labels.items() <= sample.labels.items()
         }
 
@@ -96,13 +106,14 @@ class Firm:
 
 
 @pytest.fixture
-def firm(lake, plan, tmp_path, capsys):
-    return Firm(lake, plan, tmp_path, capsys)
+def firm(lake, plan, tmp_path):
+    """Its lake starts with 2026Q3 at scale 1, and 2026Q4 at scale 2, which is in breach."""
+    return Firm(lake, plan, tmp_path)
 
 
 @pytest.fixture
-def firm_anywhere(filled, store, plan, tmp_path, capsys):
-    return Firm(filled(store / "lake"), plan, tmp_path, capsys)
+def firm_anywhere(filled, store, plan, tmp_path):
+    return Firm(filled(store / "lake"), plan, tmp_path)
 
 
 @pytest.fixture
