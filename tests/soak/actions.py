@@ -59,5 +59,9 @@ def command(firm, *arguments, status=0):
     assert ended == status, f"{arguments[0]} exits with {ended}: {said}"
 
 
+def approve(firm, run_id, status=0):
+    command(firm, "approve", run_id, "--by", "The board", status=status)
+
+
 def withdraw(firm, run_id):
     command(firm, "withdraw", run_id, "--reason", "In error")

@@ -19,8 +19,8 @@ def event(weight):
 
 
 def drops(q):
-    """So few that a correction often goes back to one. The last two breach the limit."""
-    return [1 + variant / 2 + (*QUARTERS, FAR).index(q) / 16 for variant in range(4)]
+    """So few that a correction often goes back to one. The last two clearly breach the limit."""
+    return [scale + (*QUARTERS, FAR).index(q) / 32 for scale in (1, 1.25, 2.5, 3)]
 
 
 def any_moment(rng):
@@ -31,9 +31,8 @@ def any_run(series, rng, name, q):
     """The place of the current run, or now and then of any. An empty quarter gets one first."""
     if series.model[name].current(q) is None:
         series.run(name, q, rng.choice(drops(q)))
-    line = series.model[name].lines[q]
-    current = max(place for place, run in enumerate(line) if not run.withdrawn)
-    return current if rng.random() < 0.7 else rng.randrange(len(line))
+    book = series.model[name]
+    return book.place(q) if rng.random() < 0.7 else rng.randrange(len(book.lines[q]))
 
 
 @event(10)
@@ -91,7 +90,6 @@ def far_quarter(series, rng, name, q):
     series.serve()
     assert firm.metric("run_held", book=name).get(FAR) == 1, "the far quarter is not held"
     firm.inbox.remove(series.files[-1])
-    series.model[name].taken.remove((FAR, drop))
     return series.run(name, FAR, drop, future=True) if rng.random() < 0.5 else series.serve()
 
 
@@ -122,13 +120,19 @@ def kill_of_a_run(series, rng, name, q):
     series.expect(**{name: [lambda book: book.run(q, drop, dies=dies)]})
 
 
-@event(4)
-def kill_of_a_refresh(series, rng, name, q):
+def made_stale(series, rng, name):
+    """With the service at rest, corrects what some quarter is compared with. Gives that quarter."""
     q, later = sorted(rng.sample(QUARTERS, 2))
     any_run(series, rng, name, later)
     series.serve()
     q = (series.model[name].comparison(later) or [q])[0]
     series.run(name, q, rng.choice(drops(q)))
+    return later
+
+
+@event(4)
+def kill_of_a_refresh(series, rng, name, q):
+    made_stale(series, rng, name)
     series.tell(f"serve, killed at {(moment := any_moment(rng))}")
     died = killed(series.firm, moment, Firm.serve)
 
@@ -204,3 +208,16 @@ def race_with_a_withdrawal(series, rng, name, q):
     assert not any(errors), errors
     changes = (lambda book: book.run(q, drop), lambda book: book.withdraw(q, place))
     series.expect(**{name: either_order(*changes)})
+
+
+@event(2)
+def race_of_a_refresh_with_an_approval(series, rng, name, q):
+    q, moment = made_stale(series, rng, name), any_moment(rng)
+    place = series.model[name].place(q)
+    series.tell(f"serve, with {name} {q} run {place} approved at {moment}")
+    approving = (None, actions.approve, series.id_of(name, q, place))
+    error, refusal = race(series.firm, (moment, Firm.serve), approving)
+    assert not error and "is superseded" in (refusal or "is superseded"), (error, refusal)
+    changes = (lambda book: book.serve(), lambda book: book.approve(q, place))
+    series.expect(**{name: either_order(*changes)})
+    series.restart()

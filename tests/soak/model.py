@@ -18,6 +18,8 @@ class ModelRun:
     compared: tuple | None
     approved: bool = False
     withdrawn: bool = False
+    sent: bool = field(default=False, compare=False)  # Its drop came through the inbox.
+    repeats: bool = field(default=False, compare=False)  # The service made it of the run before.
 
 
 @dataclass
@@ -36,6 +38,9 @@ class ModelBook:
     def current(self, q):
         return next((run for run in reversed(self.lines[q]) if not run.withdrawn), None)
 
+    def place(self, q):
+        return max(place for place, run in enumerate(self.lines[q]) if not run.withdrawn)
+
     def comparison(self, q):
         """The quarter, drop and plan of the latest earlier quarter that has a run."""
         earlier = [
@@ -51,28 +56,38 @@ class ModelBook:
 
     def may_repeat(self, q, plan):
         """Whether the service may run the current drop again under that plan, unasked."""
-        run = self.current(q)
-        later = self.lines[q][max(i for i, one in enumerate(self.lines[q]) if one is run) + 1 :]
+        run, *later = self.lines[q][self.place(q) :]
         return not run.approved and all((x.drop, x.plan) != (run.drop, plan) for x in later)
 
-    def run(self, q, drop, plan=None, dies=None, repeats=False):
+    def run(self, q, drop, plan=None, dies=None, sent=False, repeats=False):
         """It ``dies`` at "claiming", "claimed" or "committed", or else before all of those."""
         plan = plan or self.plan(q)
         if drop == REFUSED or (self.holds(q, drop, plan) and not self.is_stale(q)):
             return
         if dies not in (None, "claiming", "claimed", "committed"):
             return
+        new = ModelRun(drop, plan, self.comparison(q), sent=sent, repeats=repeats)
         if q in self.claims:
             self.lines[q].append(self.claims.pop(q))
             if dies != "committed" and not repeats:
-                self.run(q, drop, plan, dies)
+                self.run(q, drop, plan, dies, sent)
         elif dies == "claimed":
-            self.claims[q] = ModelRun(drop, plan, self.comparison(q))
+            self.claims[q] = new
         elif dies != "claiming":
-            self.lines[q].append(ModelRun(drop, plan, self.comparison(q)))
+            self.lines[q].append(new)
+
+    def decide(self, q, run):
+        """Nothing automatic repeats a run once it is approved or withdrawn, nor ends doing so."""
+        if run is self.current(q) and q in self.claims and self.claims[q].repeats:
+            del self.claims[q]
+
+    def approve(self, q, place):
+        if (run := self.lines[q][place]) is self.current(q):
+            self.decide(q, run)
+            run.approved = True
 
     def withdraw(self, q, place):
-        run = self.lines[q][place]
+        self.decide(q, run := self.lines[q][place])
         if not run.withdrawn:
             self.waiting = [file for file in self.waiting if file != (q, run.drop)]
         run.withdrawn = True
@@ -89,15 +104,16 @@ class ModelBook:
             for drop in [drop for p, drop in self.waiting if p == q]:
                 is_signed = (run := self.current(q)) and run.approved and run.drop == drop
                 if not (is_signed or self.holds(q, drop, plan) or (q == FAR and not run)):
-                    self.run(q, drop)
+                    self.run(q, drop, sent=True)
             if (run := self.current(q)) and run.plan != plan and self.may_repeat(q, plan):
                 is_latest = not any(self.current(p) for p in QUARTERS if p > q)
                 is_last_sent = all(p <= q or p == FAR for p, _ in self.taken + self.waiting)
                 seen = self.served.get(q, plan)
                 is_due = (is_latest and is_last_sent and seen != plan) or seen[1] != plan[1]
-                is_sure = is_due and (q, run.drop) in self.taken
-                if (is_latest or run.plan[1] != plan[1]) and (is_sure or q in doubtful):
-                    self.run(q, run.drop, repeats=True)
+                if (is_latest or run.plan[1] != plan[1]) and (
+                    (is_due and run.sent) or q in doubtful
+                ):
+                    self.run(q, run.drop, sent=run.sent, repeats=True)
             self.served[q] = plan
         self.taken, self.waiting = self.taken + self.waiting, []
         while self.refresh():
@@ -107,6 +123,6 @@ class ModelBook:
         """Publishes the first stale run afresh that may be, with its own drop and plan."""
         for q in self.lines:
             if self.is_stale(q) and self.may_repeat(q, (run := self.current(q)).plan):
-                self.run(q, run.drop, run.plan, dies, repeats=True)
+                self.run(q, run.drop, run.plan, dies, run.sent, repeats=True)
                 return True
         return False

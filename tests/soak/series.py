@@ -12,6 +12,13 @@ from tests.soak.model import ModelBook
 BOOKS = ("fire", "motor")
 
 
+class AllSettled:
+    """Every file has lain long enough, so the order of a pass does not depend on the clock."""
+
+    def still(self, signatures):
+        return set(signatures)
+
+
 class Series:
     def __init__(self, home, store):
         (home / "plans").mkdir()
@@ -21,6 +28,7 @@ class Series:
         self.story, self.files = [], []
         for name, book in self.model.items():
             actions.write_plan(self.firm, name, book)
+        self.restart()
 
     def tell(self, step):
         self.story.append(f"    {step}")
@@ -68,13 +76,13 @@ class Series:
 
     def restart(self):
         self.tell("restart")
-        self.firm.restart()
+        self.firm.restart(AllSettled())
 
     def id_of(self, name, q, place):
         return self.auditor.listed[name, q][place]["run_id"]
 
     def withdraw(self, name, q, place):
-        self.tell(f"withdraw {name} {q} run {place}: {self.model[name].lines[q][place]}")
+        self.tell(f"withdraw {name} {q} run {place}")
         actions.withdraw(self.firm, self.id_of(name, q, place))
         self.expect(**{name: [lambda book: book.withdraw(q, place)]})
 
@@ -82,10 +90,8 @@ class Series:
         book = self.model[name]
         is_current = book.lines[q][place] is book.current(q)
         self.tell(f"approve {name} {q} run {place}" + ("" if is_current else ", not current"))
-        asked = ("approve", self.id_of(name, q, place), "--by", "The board")
-        actions.command(self.firm, *asked, status=0 if is_current else 2)
-        book.lines[q][place].approved |= is_current
-        self.expect()
+        actions.approve(self.firm, self.id_of(name, q, place), status=0 if is_current else 2)
+        self.expect(**{name: [lambda book: book.approve(q, place)]})
 
     def edit(self, name, funds_of=None):
         self.tell(f"edit {name}: " + (f"own funds of {funds_of}" if funds_of else "the stress"))

@@ -37,10 +37,10 @@ class Firm:
         self.inbox.write(".keep", b"")
         self.restart()
 
-    def restart(self, **policy):
+    def restart(self, settling=None, **policy):
         catalog = PlanCatalog([self.plan.parent], self.lake)
-        parts = (self.inbox, self.lake, self.runs, SettleTimer(0), RetryPolicy(**policy))
-        self.watcher = Watcher(catalog, *parts)
+        parts = (self.inbox, self.lake, self.runs, settling or SettleTimer(0))
+        self.watcher = Watcher(catalog, *parts, RetryPolicy(**policy))
 
     def serve(self):
         """Lets the service come to rest, and returns the quarters that it ran."""
