@@ -42,7 +42,7 @@ class _QuarterClose:
     settle: float
 
     def book(self, book: Book) -> tuple[bool, str]:
-        holds = Holds(book, self.lake, self.lake.book(book.name))
+        holds = Holds(book, self.lake, self.lake.settled(book.name))
         if book.plan.drop is None:
             return self._run(holds, None)
         taken = [
@@ -90,7 +90,7 @@ class _QuarterClose:
             checksum = source.checksum() if source else None
             if holds.is_approved(self.quarter, checksum):
                 return True, "approved already"
-            if holds.is_withdrawn(self.quarter, checksum, drop.modified if drop else None):
+            if holds.is_withdrawn(self.quarter, checksum, drop.came if drop else None):
                 return self._without_a_run(book, drop)
         state = quarterly_run(
             str(book.path),

@@ -20,7 +20,7 @@ def approve(run: str, /, *, by: str, role: str = "", note: str = "", lake: str =
     from tasks.storage.lake import Lake
 
     store = Lake.existing(lake)
-    commit = store.find(run)
+    commit = sign_off.run_named(store, run)
     is_new = sign_off.approve(store, commit, by, role, note)
     standing = RunStanding.of(store, commit)
     say(f"Run {commit.run_id}: {commit.book} {commit.as_of}")

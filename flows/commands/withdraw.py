@@ -18,7 +18,7 @@ def withdraw(run: str, /, *, reason: str, by: str | None = None, lake: str = "la
     from tasks.storage.lake import Lake
 
     store = Lake.existing(lake)
-    commit = store.find(run)
+    commit = sign_off.run_named(store, run)
     is_new = sign_off.withdraw(store, commit, reason, by)
     done = "is withdrawn" if is_new else "was withdrawn already"
     signed = " It had been approved." if commit.run_id in store.book(commit.book).approvals else ""

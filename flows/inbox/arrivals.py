@@ -47,6 +47,7 @@ class Arrival:
     name: str
     signature: str
     modified: datetime
+    came: datetime
     whole: bool
     empty: bool = False
 
@@ -119,6 +120,7 @@ def _arrival(place: tuple[str, ...], files: list[Entry], books: Collection[str])
         name=f"{quarter}/{name}",
         signature=digest([(f.name, f.size, f.modified.isoformat(), f.stamp) for f in files]),
         modified=max(file.modified for file in files),
+        came=max(file.put or file.modified for file in files),
         whole=any(file.size for file in files) and not any(map(_PARTIAL.search, inner)),
         empty=not any(file.size for file in files),
     )

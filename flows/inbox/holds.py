@@ -14,6 +14,7 @@ from tasks.operations.standing import run_command
 from tasks.runtime.quarters import is_far_ahead, quarters_ahead
 from tasks.storage.history import BookHistory
 from tasks.storage.lake import Lake
+from tasks.storage.records import Commit
 
 
 @dataclass(frozen=True)
@@ -56,18 +57,40 @@ class Holds:
 
     def is_withdrawn(self, as_of: str, checksum: str | None, came: datetime | None) -> bool:
         """Whether no run of the drop stands, and one was withdrawn after it ``came``."""
-        withdrawn = [
-            run
-            for run in self.history.commits
-            if run.as_of == as_of
-            and (record := self.history.withdrawals.get(run.run_id))
-            and (came is None or came < record.at)
-            and self.lake.manifest(run).checksum == checksum
-        ]
-        if not withdrawn:
+        if not self._withdrawn(as_of, checksum, came):
             return False
         # A model that takes no drop would give the withdrawn run again, whatever stands.
         return checksum is None or self._current_drop(as_of) != checksum
+
+    def forbids(self, ledger: Ledger, entry: LedgerEntry) -> bool:
+        """Whether a person has decided otherwise, since a file was taken that is due again."""
+        withdrawn = self._withdrawn(entry.as_of, entry.checksum, entry.taken_at)
+        return (
+            self.is_overruled(ledger, entry)
+            or any(self.book.made(self.lake, run, entry.checksum) for run in withdrawn)
+            or self.is_approved(entry.as_of, entry.checksum)
+        )
+
+    def is_overruled(self, ledger: Ledger, entry: LedgerEntry) -> bool:
+        """Whether someone has since published another drop by hand, which then stands."""
+        if self._current_drop(entry.as_of) == entry.checksum:
+            return False
+        taken = {one.checksum for one in ledger.taken}
+        return any(
+            # The first release did not say what had started a run.
+            run.trigger in ("hand", "schedule")
+            or (run.trigger is None and self.lake.manifest(run).checksum not in taken)
+            for run in self.history.runs(entry.as_of)
+            if run.published_at >= entry.taken_at and run.run_id not in self.history.withdrawals
+        )
+
+    def is_closed(self, ledger: Ledger, as_of: str) -> bool:
+        """Whether a later quarter has begun to come in. A slip or a projection does not count."""
+        begun: list[Commit | LedgerEntry] = [
+            *self.history.currents(),
+            *(one for one in ledger.taken if one.is_open),
+        ]
+        return any(as_of < one.as_of and not is_far_ahead(one.as_of) for one in begun)
 
     def update(self, ledger: Ledger, present: Collection[str]) -> Ledger:
         """Bring the ledger into line with withdrawals, and with the files that are ``present``."""
@@ -100,6 +123,16 @@ class Holds:
             update = {"state": "published", **self.book.terms(entry.as_of)}
             ledger = ledger.record(self.lake, earlier[-1].model_copy(update=update))
         return ledger.record(self.lake, entry.model_copy(update={"state": "withdrawn"}))
+
+    def _withdrawn(self, as_of: str, checksum: str | None, came: datetime | None) -> list[Commit]:
+        return [
+            run
+            for run in self.history.commits
+            if run.as_of == as_of
+            and (record := self.history.withdrawals.get(run.run_id))
+            and (came is None or came < record.at)
+            and self.lake.manifest(run).checksum == checksum
+        ]
 
     def _current_drop(self, as_of: str) -> str | None:
         run = self.history.current(as_of)

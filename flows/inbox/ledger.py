@@ -8,7 +8,6 @@ from typing import Literal, TypeAlias
 from data_contracts.lake.manifest import FORMAT
 from data_contracts.lake.records import Record
 from flows.orchestration.tickets import refreshed_run
-from tasks.runtime.quarters import is_far_ahead
 from tasks.storage.lake import Lake
 from tasks.storage.records import read_record
 
@@ -77,10 +76,6 @@ class Ledger(Record):
 
     def open(self, as_of: str) -> list[LedgerEntry]:
         return [one for one in self.taken if one.as_of == as_of and one.is_open]
-
-    def is_closed(self, as_of: str) -> bool:
-        """Whether a later quarter has begun to come in. A slip or a projection does not count."""
-        return any(x.is_open and as_of < x.as_of and not is_far_ahead(x.as_of) for x in self.taken)
 
     def _stored(self, lake: Lake, **update: tuple[LedgerEntry, ...]) -> Ledger:
         ledger = self.model_copy(update=update)

@@ -146,7 +146,10 @@ class Watcher:
         if state is None and (drop := self._place(book, entry, arrivals)) is not None:
             if entry.since >= self._started and now - entry.since < self._retry_policy.lost_event:
                 return ledger
-            return self._announce(book, ledger, drop, entry.model_copy(update={"since": now}))
+            # It may have run after all, in a history that Prefect has lost.
+            holds = Holds(book, self._lake, self._lake.settled(book.name))
+            if not holds.is_withdrawn(entry.as_of, entry.checksum, entry.taken_at):
+                return self._announce(book, ledger, drop, entry.model_copy(update={"since": now}))
         _log.info("%s/%s: %s", book.name, entry.name, state or "cancelled")
         # A run that an earlier service left unfinished has not yet been tried by this one.
         since = now if entry.since >= self._started else entry.since
@@ -156,7 +159,7 @@ class Watcher:
     def _start_next(
         self, book: Book, ledger: Ledger, arrivals: list[Arrival], ready: list[Arrival]
     ) -> Ledger:
-        holds = Holds(book, self._lake, self._lake.book(book.name))
+        holds = Holds(book, self._lake, self._lake.settled(book.name))
         ledger = holds.update(ledger, {one.name for one in arrivals})
         changing = {one.name for one in arrivals if one not in ready}
         for quarter in sorted({one.as_of for one in ready} | {one.as_of for one in ledger.taken}):
@@ -167,11 +170,9 @@ class Watcher:
                     if ledger.running is not None:
                         return ledger
             for entry in ledger.open(quarter):
-                tries = entry.name not in changing and self._next_try(book, ledger, entry)
+                tries = entry.name not in changing and self._next_try(holds, ledger, entry)
                 drop = self._place(book, entry, arrivals) if tries else None
-                if not drop or _overruled(holds, ledger, entry):
-                    continue
-                if not holds.is_approved(quarter, entry.checksum):
+                if drop and not holds.forbids(ledger, entry):
                     again = _entry(book, entry, entry.checksum, tries)
                     return self._announce(book, ledger, drop, again)
         return self._refresh(holds, ledger)
@@ -182,7 +183,7 @@ class Watcher:
             tries = self._retry(known) if known and known.signature == entry.signature else 1
             # Its success would clear the alarm for a correction that has yet to run.
             is_failing = any(
-                one.state == "failed" and not _overruled(holds, ledger, one)
+                one.state == "failed" and not holds.is_overruled(ledger, one)
                 for one in ledger.open(entry.as_of)
             )
             drop = self._place(holds.book, entry, []) if tries and not is_failing else None
@@ -230,8 +231,7 @@ class Watcher:
             return ledger
         if holds.queries(arrival):
             return noted("", "held")
-        is_resent = any(one.checksum == checksum for one in ledger.taken)
-        if not is_resent and holds.is_withdrawn(arrival.as_of, checksum, arrival.modified):
+        if holds.is_withdrawn(arrival.as_of, checksum, arrival.came):
             return noted(checksum, "withdrawn")
         current = holds.history.current(arrival.as_of)
         if current and book.made(self._lake, current, checksum):
@@ -242,16 +242,15 @@ class Watcher:
         drop, entry = str(arrival.source(self._inbox)), _entry(book, arrival, checksum)
         return self._announce(book, ledger, drop, entry, arrived=not same)
 
-    def _next_try(self, book: Book, ledger: Ledger, entry: LedgerEntry) -> int:
+    def _next_try(self, holds: Holds, ledger: Ledger, entry: LedgerEntry) -> int:
         """Which try at the file is due now. 0 if none is."""
-        terms = book.terms(entry.as_of)
+        terms = holds.book.terms(entry.as_of)
         if entry.plan == terms["plan"]:
             return self._retry(entry)
         # Editing the plan for this quarter must not restate those that are over.
         same_funds = all(getattr(entry, key) == terms[key] for key in terms if key != "plan")
-        return (
-            0 if ledger.is_closed(entry.as_of) and same_funds and entry.state == "published" else 1
-        )
+        is_over = entry.state == "published" and holds.is_closed(ledger, entry.as_of)
+        return 0 if is_over and same_funds else 1
 
     def _retry(self, entry: LedgerEntry) -> int:
         if entry.state in ("failed", "cancelled") and entry.since < self._started:
@@ -312,14 +311,6 @@ class Watcher:
         names = tuple(book.name for book in books)
         self.watch = InboxStatus(names, tuple(waiting), tuple(strays), lines, now)
         return self.watch
-
-
-def _overruled(holds: Holds, ledger: Ledger, entry: LedgerEntry) -> bool:
-    """Whether someone has since published another drop by hand, which then stands."""
-    commit = holds.history.current(entry.as_of)
-    if commit is None or commit.published_at < entry.taken_at:
-        return False
-    return holds.lake.manifest(commit).checksum not in {one.checksum for one in ledger.taken}
 
 
 def _entry(book: Book, file: Arrival | LedgerEntry, checksum: str, tries: int = 1) -> LedgerEntry:

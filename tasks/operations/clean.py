@@ -81,6 +81,7 @@ def remove(lake: Lake, leftover: Leftover) -> bool:
 
 def _was_overtaken(lake: Lake, attempt: Folder) -> bool:
     try:
-        return Succession(lake.root, read_record(attempt, MANIFEST, Manifest)).is_lost()
+        run = read_record(attempt, MANIFEST, Manifest)
+        return Succession.of(lake.root, run).is_lost(run)
     except UnreadableLake:
         return False

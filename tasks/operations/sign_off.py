@@ -12,37 +12,41 @@ from tasks.operations.notices import NoticeLog, breaches, notice
 from tasks.operations.standing import manifest_checksum, stale_runs
 from tasks.operations.verify import damage
 from tasks.runtime.account import account
+from tasks.storage.history import BookHistory
 from tasks.storage.lake import Lake
 from tasks.storage.records import Commit, UnreadableLake
+from tasks.storage.succession import Succession
 
 _MOST_CHARACTERS = 2000
+
+
+def run_named(lake: Lake, name: str) -> Commit:
+    """A run that was all but published is that first, for it may be the one that is meant."""
+    lake.settled(lake.find(name).book)
+    return lake.find(name)
 
 
 def approve(lake: Lake, run: Commit, by: str, role: str = "", note: str = "") -> bool:
     """Record that ``by`` signs the run as it now is. False if just that is on record already."""
     said = {"role": _text(role, "--role"), "note": _text(note, "--note")}
     about = _about(run, _text(by, "--by", needed=True))
-    history = lake.book(run.book)
-    history.runs(run.as_of)
-    if (state := history.state(run)) != "current":
-        raise InvalidInput(
-            f"Run {run.run_id} is {state}, and only a quarter's current run can be approved. "
-            "`stresslib runs` lists them."
-        )
+    _require_current(lake.settled(run.book), run)
     if damaged := damage(lake, run):
         name, fault = next(iter(damaged.items()))
         raise StressError(
             f"Run {run.run_id} was not approved, because {name} {fault}. `stresslib verify` lists "
             "what differs."
         )
-    return lake.decide(Approval(**about, **said, checksum=manifest_checksum(lake, run) or ""))
+    return _decide(
+        lake, run, Approval(**about, **said, checksum=manifest_checksum(lake, run) or "")
+    )
 
 
 def withdraw(lake: Lake, run: Commit, reason: str, by: str | None = None) -> bool:
     """Record that the run must not be used, and tell the webhook. False if that was done before."""
     reason = _text(reason, "--reason", needed=True)
     about = _about(run, account() if by is None else _text(by, "--by", needed=True))
-    is_new = lake.decide(Withdrawal(**about, reason=reason))
+    is_new = _decide(lake, run, Withdrawal(**about, reason=reason))
     # Also the second time, for the first may have died before it could.
     kept = lake.book(run.book).withdrawals[run.run_id]
     lines = [f"Run {run.run_id}, by {kept.by}: {kept.reason}", *what_stands(lake, run)]
@@ -69,6 +73,26 @@ def what_stands(lake: Lake, withdrawn: Commit) -> Iterator[str]:
         yield from stale_runs(lake, history)
     except UnreadableLake as fault:
         yield str(fault)
+
+
+def _decide(lake: Lake, run: Commit, decision: Approval | Withdrawal) -> bool:
+    while True:
+        history = lake.settled(run.book)
+        if isinstance(decision, Approval):
+            _require_current(history, run)
+        if history.has(decision):
+            return False
+        last = history.runs(run.as_of)[-1]
+        if Succession(lake.root, run.book, run.as_of, last.run_id).decide(decision):
+            return True
+
+
+def _require_current(history: BookHistory, run: Commit) -> None:
+    if history.current(run.as_of) != run:
+        raise InvalidInput(
+            f"Run {run.run_id} is {history.state(run)}, and only a quarter's current run can be "
+            "approved. `stresslib runs` lists them."
+        )
 
 
 def _about(run: Commit, by: str) -> dict[str, Any]:

@@ -137,7 +137,7 @@ def check_place(request: RunRequest, lake: Lake) -> BookHistory:
             f'The lake has a book "{alike[0]}", which on some disks would share a folder with '
             f'"{book}". Write `book: {alike[0]}` if they are the same, or else choose another name.'
         )
-    history = lake.book(book)
+    history = lake.settled(book)
     if is_far_ahead(quarter) and not request.future and history.current(quarter) is None:
         raise InvalidInput(
             f"Is {quarter} meant? It is more than a year ahead, and would become the latest "

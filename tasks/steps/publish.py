@@ -100,7 +100,7 @@ def _committed(run: Run) -> Commit | None:
     """The run that answers this attempt's request. None if a different run has overtaken it."""
     lake, identity = run.lake, run.identity
     assert lake is not None
-    history = lake.book(identity.book)
+    history = lake.settled(identity.book)
     if commit := history.run(identity.run_id):
         return commit
     last = history.last(identity.as_of)
@@ -115,7 +115,7 @@ def _committed(run: Run) -> Commit | None:
         manifest = seal(run, max([datetime.now(UTC), *after]))
     _claim(run, manifest)
     commit = lake.commit(identity)
-    return commit if commit.run_id == identity.run_id else None
+    return commit if commit and commit.run_id == identity.run_id else None
 
 
 def publish(run: Run, execution: Execution | None = None) -> Summary:

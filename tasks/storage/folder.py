@@ -28,12 +28,16 @@ _Unreadable = Callable[[str, OSError], None]
 
 @dataclass(frozen=True)
 class Entry:
-    """A file, named from the folder that listed it. ``stamp`` changes whenever it is written."""
+    """A file, named from the folder that listed it. ``stamp`` changes whenever it is written.
+
+    ``put`` is when it came here, which on a disk may be long after the date that it brought along.
+    """
 
     name: str
     size: int
     modified: datetime
     stamp: str = ""
+    put: datetime | None = None
 
 
 @dataclass(frozen=True)
@@ -306,8 +310,10 @@ def _walk(folder: str, prefix: str, unreadable: _Unreadable | None) -> Iterator[
             continue
         with contextlib.suppress(FileNotFoundError):
             facts = item.stat()
-            modified = datetime.fromtimestamp(facts.st_mtime, UTC)
-            yield Entry(prefix + item.name, facts.st_size, modified, str(facts.st_ctime_ns))
+            modified, put = (
+                datetime.fromtimestamp(x, UTC) for x in (facts.st_mtime, facts.st_ctime)
+            )
+            yield Entry(prefix + item.name, facts.st_size, modified, str(facts.st_ctime_ns), put)
 
 
 def _link(source: str, target: str) -> None:

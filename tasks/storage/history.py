@@ -10,6 +10,7 @@ from typing import Literal, TypeVar
 
 from data_contracts.lake.decisions import Approval, Decision, Withdrawal
 from data_contracts.lake.manifest import Manifest
+from tasks.runtime.versions import digest
 from tasks.storage.folder import Entry, Folder
 from tasks.storage.records import (
     MANIFEST,
@@ -96,6 +97,13 @@ class BookHistory:
             return "unknown"
         return "current" if run == self.current(run.as_of) else "superseded"
 
+    def has(self, decision: Approval | Withdrawal) -> bool:
+        made: list[Approval | Withdrawal] = [
+            *self.withdrawals.values(),
+            *self.approvals.get(decision.run_id, ()),
+        ]
+        return decision_file(decision) in map(decision_file, made)
+
     def _add_run(self, root: Folder, results: Folder, entry: Entry) -> None:
         folder, name = posixpath.split(entry.name)
         as_of, run_id = folder.removeprefix("as_of="), name.removesuffix(".parquet")
@@ -139,6 +147,14 @@ class BookHistory:
                 said = {"at": entry.modified, "by": "(damaged record)", "account": "", **unknown}
             found.append(kind.model_validate(said | about))
         return sorted(found, key=lambda one: one.at)
+
+
+def decision_file(decision: Approval | Withdrawal) -> tuple[str, str]:
+    """Its top folder and its name, which the same decision made again would have too."""
+    if isinstance(decision, Withdrawal):
+        return WITHDRAWALS, f"{decision.run_id}.json"
+    same = digest(decision.by, decision.role, decision.note, decision.checksum)
+    return APPROVALS, f"{decision.run_id}.{same[:12]}.json"
 
 
 def foreign_file(address: str) -> UnreadableLake:

@@ -8,18 +8,15 @@ from __future__ import annotations
 
 import contextlib
 import os
-import uuid
 from dataclasses import dataclass
 from pathlib import PurePosixPath
 from typing import Literal
 
-from data_contracts.lake.decisions import Approval, Withdrawal
 from data_contracts.lake.manifest import Identity, Manifest, Refusal
 from data_contracts.lake.results import BASELINE, Result
 from stresslib.errors import InvalidInput
-from tasks.runtime.versions import digest
 from tasks.storage.folder import Folder, file_checksum
-from tasks.storage.history import APPROVALS, WITHDRAWALS, BookHistory
+from tasks.storage.history import BookHistory
 from tasks.storage.records import (
     ATTEMPT,
     MANIFEST,
@@ -31,7 +28,7 @@ from tasks.storage.records import (
     read_record,
     read_results,
 )
-from tasks.storage.succession import Succession
+from tasks.storage.succession import SUCCESSIONS, Succession
 
 
 @dataclass(frozen=True)
@@ -140,23 +137,22 @@ class Lake:
         name = self.results_file(commit)
         return read_results(self.root, name, analysis=BASELINE, variable=variable)
 
-    def commit(self, run: Identity) -> Commit:
+    def commit(self, run: Identity) -> Commit | None:
         """Publish the sealed attempt. If a rival got there first, the commit is the rival's."""
-        return Succession(self.root, run).commit()
+        return Succession.of(self.root, run).commit(run)
 
-    def decide(self, decision: Approval | Withdrawal) -> bool:
-        """Keep the decision, unless the same one has been kept already."""
-        top, name = WITHDRAWALS, f"{decision.run_id}.json"
-        if isinstance(decision, Approval):
-            same = digest(decision.by, decision.role, decision.note, decision.checksum)
-            top, name = APPROVALS, f"{decision.run_id}.{same[:12]}.json"
-        folder = self.root / f"{top}/book={decision.book}/as_of={decision.as_of}"
-        draft = f".{uuid.uuid4().hex}.partial"
-        folder.write(draft, decision.model_dump_json(indent=2))
-        try:
-            return folder.create(name, folder, draft)
-        finally:
-            folder.remove(draft)
+    def settled(self, book: str) -> BookHistory:
+        """A book's runs, once whatever was claimed and left unfinished has been carried out."""
+        claims = {entry.name for entry in (self.root / f"{SUCCESSIONS}/book={book}").entries()}
+        history, met = self.book(book), False
+        for as_of in sorted({name.partition("/")[0].removeprefix("as_of=") for name in claims}):
+            if as_of in history.doubt:
+                continue
+            last = history.last(as_of)
+            place = Succession(self.root, book, as_of, last.run_id if last else None)
+            if f"as_of={as_of}/{place.name(1)}" in claims:
+                met |= place.finish(history)
+        return self.book(book) if met else history
 
     def claim(self, attempt: Folder, purpose: Literal["publish", "clean"]) -> bool:
         """An attempt is published or cleaned away, never both: the first claim decides which."""

@@ -99,12 +99,18 @@ def _parquet(folder: Folder, name: str) -> Iterator[Any]:
             raise
 
 
-def read_record(folder: Folder, name: str, kind: type[_Record]) -> _Record:
-    """A JSON file of the lake. Its format is asked first: a newer one may have any keys."""
+def read_record(folder: Folder, name: str, *kinds: type[_Record]) -> _Record:
+    """A JSON file of the lake, as the first of the ``kinds`` that it fits.
+
+    Its format is asked first: a newer one may have any keys.
+    """
     try:
         content = folder.read(name)
         _check_format(json.loads(content)["format"], folder.address(name))
-        return kind.model_validate_json(content)
+        for kind in kinds[:-1]:
+            with contextlib.suppress(ValueError):
+                return kind.model_validate_json(content)
+        return kinds[-1].model_validate_json(content)
     except (FileNotFoundError, KeyError, TypeError, ValueError):
         raise UnreadableLake(
             f"{folder.address(name)} is missing or damaged. Restore it from a backup."

@@ -137,12 +137,6 @@ def kill_of_a_refresh(series, rng, name, q):
     died = killed(series.firm, moment, Firm.serve)
 
     def until_killed(book):
-        # A refresh that only finishes a dead rival's commit makes no claim, and so lives on.
-        while died and book.claims and moment.startswith("claim"):
-            had = len(book.claims)
-            book.refresh(moment)
-            if len(book.claims) >= had:
-                return
         book.refresh(moment) if died else book.serve()
 
     series.expect(**{name: [until_killed]})
@@ -151,11 +145,13 @@ def kill_of_a_refresh(series, rng, name, q):
 
 @event(2)
 def kill_of_a_withdrawal(series, rng, name, q):
+    if series.model[name].claim:
+        series.serve()  # Or the kill might strike as that one is carried out.
     place, moment = any_run(series, rng, name, q), rng.choice(["withdrawing", "withdrawn"])
     series.tell(f"withdraw {name} {q} run {place}, killed at {moment}")
-    assert killed(series.firm, moment, actions.withdraw, series.id_of(name, q, place))
-    done = {name: [lambda book: book.withdraw(q, place)]}
-    series.expect(**done if moment == "withdrawn" else {})
+    died = killed(series.firm, moment, actions.withdraw, series.id_of(name, q, place))
+    dies = died and moment == "withdrawing"
+    series.expect(**{name: [lambda book: book.withdraw(q, place, dies)]})
 
 
 def either_order(first, second):

@@ -3,7 +3,7 @@
 A drop is its scale. A plan, as one quarter sees it, is its stress and that quarter's own funds.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 
 QUARTERS = ("2024Q4", "2025Q1", "2025Q2", "2025Q3", "2025Q4")
@@ -19,7 +19,6 @@ class ModelRun:
     approved: bool = False
     withdrawn: bool = False
     sent: bool = field(default=False, compare=False)  # Its drop came through the inbox.
-    repeats: bool = field(default=False, compare=False)  # The service made it of the run before.
 
 
 @dataclass
@@ -27,7 +26,7 @@ class ModelBook:
     stress: int = 100
     funds: dict = field(default_factory=lambda: dict.fromkeys((*QUARTERS, FAR), 1200))
     lines: dict = field(default_factory=lambda: {q: [] for q in (*QUARTERS, FAR)})
-    claims: dict = field(default_factory=dict)  # Runs that died between claim and commit.
+    claim: object = None  # Carries out what died between its claim and its file.
     waiting: list = field(default_factory=list)  # (quarter, drop) of files not yet taken.
     taken: list = field(default_factory=list)  # The same, of those that the service has taken.
     served: dict = field(default_factory=dict)  # Each quarter's plan at the service's last pass.
@@ -59,38 +58,38 @@ class ModelBook:
         run, *later = self.lines[q][self.place(q) :]
         return not run.approved and all((x.drop, x.plan) != (run.drop, plan) for x in later)
 
-    def run(self, q, drop, plan=None, dies=None, sent=False, repeats=False):
+    def run(self, q, drop, plan=None, dies=None, sent=False):
         """It ``dies`` at "claiming", "claimed" or "committed", or else before all of those."""
         plan = plan or self.plan(q)
+        if self.settle() and dies == "committed":
+            return
         if drop == REFUSED or (self.holds(q, drop, plan) and not self.is_stale(q)):
             return
-        if dies not in (None, "claiming", "claimed", "committed"):
-            return
-        new = ModelRun(drop, plan, self.comparison(q), sent=sent, repeats=repeats)
-        if q in self.claims:
-            self.lines[q].append(self.claims.pop(q))
-            if dies != "committed" and not repeats:
-                self.run(q, drop, plan, dies, sent)
-        elif dies == "claimed":
-            self.claims[q] = new
-        elif dies != "claiming":
+        new = ModelRun(drop, plan, self.comparison(q), sent=sent)
+        if dies == "claimed":
+            self.claim = lambda book: book.lines[q].append(replace(new))
+        elif dies in (None, "committed"):
             self.lines[q].append(new)
 
-    def decide(self, q, run):
-        """Nothing automatic repeats a run once it is approved or withdrawn, nor ends doing so."""
-        if run is self.current(q) and q in self.claims and self.claims[q].repeats:
-            del self.claims[q]
+    def settle(self):
+        """The book's next run, decision or service pass first carries out a dead one's claim."""
+        claim, self.claim = self.claim, None
+        if claim:
+            claim(self)
+        return bool(claim)
 
     def approve(self, q, place):
+        self.settle()
         if (run := self.lines[q][place]) is self.current(q):
-            self.decide(q, run)
             run.approved = True
 
-    def withdraw(self, q, place):
-        self.decide(q, run := self.lines[q][place])
-        if not run.withdrawn:
+    def withdraw(self, q, place, dies=False):
+        self.settle()
+        if not (run := self.lines[q][place]).withdrawn:
             self.waiting = [file for file in self.waiting if file != (q, run.drop)]
-        run.withdrawn = True
+            self.claim = lambda book: setattr(book.lines[q][place], "withdrawn", True)
+        if not dies:
+            self.settle()
 
     def serve(self, doubtful=()):
         """Files by quarter and date, then edits of the plan, and at last the stale runs.
@@ -99,6 +98,7 @@ class ModelBook:
         due when the edit was seen, or one whose next quarter has a file but no run. Those of them
         that are in ``doubtful`` run again.
         """
+        self.settle()
         for q in self.lines:
             plan = self.plan(q)
             for drop in [drop for p, drop in self.waiting if p == q]:
@@ -113,7 +113,7 @@ class ModelBook:
                 if (is_latest or run.plan[1] != plan[1]) and (
                     (is_due and run.sent) or q in doubtful
                 ):
-                    self.run(q, run.drop, sent=run.sent, repeats=True)
+                    self.run(q, run.drop, sent=run.sent)
             self.served[q] = plan
         self.taken, self.waiting = self.taken + self.waiting, []
         while self.refresh():
@@ -123,6 +123,6 @@ class ModelBook:
         """Publishes the first stale run afresh that may be, with its own drop and plan."""
         for q in self.lines:
             if self.is_stale(q) and self.may_repeat(q, (run := self.current(q)).plan):
-                self.run(q, run.drop, run.plan, dies, run.sent, repeats=True)
+                self.run(q, run.drop, run.plan, dies, run.sent)
                 return True
         return False

@@ -87,7 +87,7 @@ class Series:
         self.expect(**{name: [lambda book: book.withdraw(q, place)]})
 
     def approve(self, name, q, place):
-        book = self.model[name]
+        (book := deepcopy(self.model[name])).settle()
         is_current = book.lines[q][place] is book.current(q)
         self.tell(f"approve {name} {q} run {place}" + ("" if is_current else ", not current"))
         actions.approve(self.firm, self.id_of(name, q, place), status=0 if is_current else 2)

@@ -3,12 +3,13 @@
 import getpass
 import hashlib
 from dataclasses import replace
+from datetime import UTC, datetime
 
 import pytest
 
 from tasks.operations.standing import after_a_run
 from tasks.steps.admit import RunRequest
-from tasks.steps.publish import publish
+from tasks.steps.publish import publish, seal
 from tests.flows import books
 
 pytestmark = pytest.mark.slow
@@ -83,11 +84,12 @@ def test_an_edited_plan_leaves_an_approved_run_alone_but_a_new_drop_replaces_it(
 
 
 @pytest.mark.parametrize("meanwhile", ["approve", "withdraw", "correct"])
-def test_a_restatement_that_is_under_way_gives_way_to_a_person(firm, meanwhile):
+def test_a_restatement_gives_way_to_a_person_up_to_the_last_moment(firm, meanwhile):
     firm.edit("by: 0.1", "by: 0.2")
     drop = books.write_drop(firm.home / "q4.csv", 2)
     request = replace(RunRequest.of(firm.plan, drop, "2026Q4"), trigger="inbox")
     run = books.carry_out(request, firm.lake)
+    seal(run, datetime.now(UTC))
     if meanwhile == "correct":
         firm.publish("2026Q4", 3)
     else:
@@ -95,3 +97,20 @@ def test_a_restatement_that_is_under_way_gives_way_to_a_person(firm, meanwhile):
         assert firm.command(meanwhile, "motor/2026Q4", flag, "So")[0] == 0
     before = firm.listed()
     assert publish(run).status == "unchanged" and firm.listed() == before
+
+
+def test_an_edit_does_not_bring_back_a_drop_that_was_replaced_by_hand(firm):
+    for name, scale in (("first.csv", 2), ("second.csv", 3)):
+        firm.inbox.write(f"motor/2026Q4/{name}", books.losses(scale))
+        firm.serve()
+    firm.publish("2026Q4", 2)
+    firm.command("approve", "motor/2026Q4", *SIGN)
+    firm.edit("by: 0.1", "by: 0.2")
+    assert firm.serve() == []
+
+
+def test_an_edit_does_not_restate_a_quarter_whose_next_was_published_by_hand(firm):
+    firm.inbox.write("motor/2026Q3/q3.csv", books.losses(1))
+    assert firm.serve() == []
+    firm.edit("by: 0.1", "by: 0.2")
+    assert firm.serve() == []

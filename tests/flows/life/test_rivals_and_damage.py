@@ -57,14 +57,24 @@ def test_of_two_drops_published_at_once_the_later_supersedes_the_earlier(
 def test_a_publisher_that_dies_in_its_commit_holds_up_nobody(firm_anywhere, monkeypatch):
     firm = firm_anywhere
     winner, loser = firm.prepare("2026Q4", 3), firm.prepare("2026Q4", 5)
+    dies_before(monkeypatch, "successions", loser)
     dies_before(monkeypatch, "results", winner)
-    dies_before(monkeypatch, "results", loser)
     assert line(firm, "2026Q4") == [2]
     kept = [one.attempt for one in leftovers(firm.lake, ANY_AGE) if not remove(firm.lake, one)]
     assert kept == [winner.identity.attempt]
-    assert firm.publish("2026Q4", 4).status == "published"
-    assert line(firm, "2026Q4") == [2, 3, 4]
+    assert firm.publish("2027Q1", 4).manifest.change.since == winner.identity.run_id
+    assert line(firm, "2026Q4") == [2, 3]
     assert firm.command("verify", winner.identity.run_id, "--checksums-only")[0] == 0
+
+
+def test_a_decision_comes_after_a_run_that_has_claimed_its_place(firm, monkeypatch):
+    was = firm.current("2026Q4")
+    dies_before(monkeypatch, "results", firm.prepare("2026Q4", 3))
+    status, said = firm.command("approve", was.run_id, "--by", "The board")
+    assert status == 2 and "is superseded" in said
+    dies_before(monkeypatch, "results", firm.prepare("2026Q4", 4))
+    assert firm.command("withdraw", "motor/2026Q4", "--reason", "In error")[0] == 0
+    assert line(firm, "2026Q4") == [2, 3, 4] and firm.scales()["2026Q4"] == 3
 
 
 def test_a_claim_whose_attempt_is_gone_is_passed_over(firm, monkeypatch):

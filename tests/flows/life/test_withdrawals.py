@@ -1,5 +1,6 @@
 """A mistyped quarter is held, and a withdrawn run is current nowhere."""
 
+import os
 import re
 from dataclasses import replace
 from datetime import UTC, datetime
@@ -78,7 +79,11 @@ def test_a_withdrawal_deletes_nothing_and_brings_back_the_run_before(firm_anywhe
     assert "SQL query" in said and "still returns this run" in said
     after = books.contents(firm.lake.root)
     assert after.items() >= before.items()
-    assert {name.partition("/")[0] for name in after.keys() - before} == {"withdrawals", "notices"}
+    assert {name.partition("/")[0] for name in after.keys() - before} == {
+        "withdrawals",
+        "successions",
+        "notices",
+    }
     assert firm.scales() == {"2026Q3": 1, "2026Q4": 2} and firm.breached() == ["2026Q4"]
     assert firm.metric("capital_requirement", analysis="baseline")["2026Q4"] == pytest.approx(799)
     assert firm.lake.find("motor/2026Q4").run_id == first.run_id
@@ -122,6 +127,34 @@ def test_a_service_that_starts_after_a_withdrawal_leaves_the_drop_alone(firm):
     firm.inbox.write("motor/2026Q4/q4.csv", books.losses(2))
     firm.command("withdraw", "motor/2026Q4", "--reason", "In error")
     assert firm.serve() == [] and firm.scales() == {"2026Q3": 1}
+
+
+def test_a_copy_that_was_waiting_stays_out_but_one_with_an_old_date_is_sent_again(firm):
+    firm.inbox.write("motor/2026Q4/q4.csv", books.losses(2))
+    firm.serve()
+    firm.inbox.write("motor/2026Q4/copy.csv", books.losses(2))
+    firm.command("withdraw", "motor/2026Q4", "--reason", "In error")
+    assert firm.serve() == []
+    os.utime(books.write_drop(firm.home / "inbox/motor/2026Q4/again.csv", 2), (1e9, 1e9))
+    assert firm.serve() == ["2026Q4"]
+
+
+def test_an_edit_whose_run_was_withdrawn_is_not_run_again(firm):
+    firm.inbox.write("motor/2026Q4/q4.csv", books.losses(2))
+    firm.serve()
+    firm.edit("by: 0.1", "by: 0.2")
+    firm.command("withdraw", firm.publish("2026Q4", 2).run_id, "--reason", "The edit is wrong")
+    assert firm.serve() == []
+
+
+def test_a_run_that_prefect_has_forgotten_is_not_made_again_once_withdrawn(firm, monkeypatch):
+    firm.inbox.write("motor/2026Q4/q4.csv", books.losses(3))
+    while not firm.runs.asked:
+        firm.watcher.scan()
+    firm.command("withdraw", "motor/2026Q4", "--reason", "In error")
+    monkeypatch.setattr(firm.runs, "standing", lambda entry: None)
+    firm.restart()
+    assert firm.serve() == [] and firm.scales()["2026Q4"] == 2
 
 
 @pytest.mark.parametrize("reason", [" ", "x" * 2001], ids=["blank", "endless"])
