@@ -51,6 +51,11 @@ class Divergence(ABC):
         """The u at which the weight becomes infinite."""
         return math.inf
 
+    @property
+    def at_pole(self) -> Divergence:
+        """The power divergence that shares probability among huge weights as this one does."""
+        return self
+
     @abstractmethod
     def f(self, w: Floats) -> Floats:
         """The cost of each weight ``w``."""
@@ -157,6 +162,10 @@ class _Triangular(Divergence):
     @property
     def origin(self) -> float:
         return -self.scale
+
+    @property
+    def at_pole(self) -> Divergence:
+        return Alpha(-1)
 
     def f(self, w: Floats) -> Floats:
         return self.scale * (w - 1) * ((w - 1) / (w + 1))

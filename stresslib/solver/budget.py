@@ -18,7 +18,7 @@ from stresslib.divergences import Divergence
 from stresslib.errors import SolverFailure
 from stresslib.scenarios import Scenarios
 from stresslib.solver.dual import AIM, Dual, pseudo_inverse
-from stresslib.solver.nearest import least_divergence
+from stresslib.solver.nearest import least_divergence, share_pinned
 from stresslib.solver.problem import Constraint, Problem, Solution, Unreachable
 from stresslib.solver.reach import highest
 from stresslib.solver.start import START, start
@@ -68,6 +68,7 @@ def most_adverse(
     else:
         lowest, top = 0.0, float(problem.at_floor()[-1] + (1 - floor) * problem.last_top)
     if budget == 0 or top - lowest <= 1e-11:
+        share_pinned(dual)
         solution = dual.solution(book, cost_of(dual.point.moments[-1]))
         solution.multipliers[-1] = math.inf if constraints and budget > 0 else 0
         return solution
@@ -81,7 +82,7 @@ def most_adverse(
             mean = -cost_of(top - short * (1 + abs(top)))
             end = Constraint(values, low=mean, resolution=2 * math.ulp(mean))
             try:
-                nearest = least_divergence(book, [*constraints, end], divergence, floor)
+                nearest = least_divergence(book, [*constraints, end], divergence, floor, budget)
             except (Unreachable, SolverFailure):
                 continue
             if nearest.cost <= budget * (1 + 1e-12):
@@ -91,7 +92,10 @@ def most_adverse(
         return bool(found)
 
     _spend(dual, budget, lowest, top, top_is_affordable)
-    return found[0] if found else dual.solution(book, cost_of(dual.point.moments[-1]))
+    if found:
+        return found[0]
+    share_pinned(dual)
+    return dual.solution(book, cost_of(dual.point.moments[-1]))
 
 
 def _spend(
@@ -190,7 +194,7 @@ def _predicted(dual: Dual, gap: float) -> float:
     moments = dual.point.moments
     gap -= float(dual.multipliers[:-1] @ (targets - moments)[:-1])
     slope = float(dual.multipliers[-1])
-    bend = _last_of_inverse(dual.point.hessian[pressing][:, pressing])
+    bend = _last_of_inverse(dual.stiffness[pressing][:, pressing])
     divisor = slope + math.sqrt(max(slope * slope + 2 * bend * gap, 0.0))
     return float(moments[-1]) + (2 * gap / divisor if divisor > 0 else math.copysign(0.1, gap))
 

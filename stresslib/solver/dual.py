@@ -11,10 +11,11 @@ import math
 
 import numpy as np
 
-from stresslib._arrays import Flags, Floats
+from stresslib._arrays import Flags, Floats, Indices
 from stresslib.divergences import Divergence
 from stresslib.errors import SolverFailure
 from stresslib.scenarios import Scenarios
+from stresslib.solver.pole import Handed, PoleLimits, pinning_gap
 from stresslib.solver.problem import MARGIN, Problem, Solution, Unreachable
 from stresslib.solver.reach import require_feasible
 from stresslib.solver.sweep import DualPoint, Sweep
@@ -24,7 +25,8 @@ AIM = 5e-12
 _ENOUGH = 4e-10
 LAST_DIGITS = 4e-15
 _STEPS = 600
-_JAMMED = 100
+# After this many steps that a pole cuts short, steps are bent around it.
+_CUTS = 2
 
 
 class Dual:
@@ -41,12 +43,37 @@ class Dual:
         self._steps = 0
         self._holds_last = False
         self._farthest = 0.0
+        #: A solve that is heading for more divergence than this may give up as ``Unreachable``.
+        self.budget = math.inf
+        self._cuts = 0
+        self._limits: PoleLimits | None = None
 
     @property
     def point(self) -> DualPoint:
         if self._point is None:
             self._point = self._sweep.evaluate(np.zeros(len(self.multipliers)))
         return self._point
+
+    @property
+    def stiffness(self) -> Floats:
+        """How the moments answer the multipliers: the Hessian, and steeply for pinned columns."""
+        if not (handed := self._sweep.handed):
+            return self.point.hessian
+        rows = self.problem.rows[:, list(handed)]
+        return self.point.hessian + 1e8 * (rows * list(handed.values())) @ rows.T
+
+    @property
+    def weights(self) -> Floats:
+        """Each column's weight. ``cost`` and ``solution`` read this very array."""
+        return self._sweep.weights
+
+    def crowd(self) -> Indices:
+        """The columns about as near the pole as the pinned ones, if they are more than those."""
+        pinned = self._sweep.pinned
+        if not len(pinned):
+            return pinned
+        near = np.flatnonzero(self._sweep.gaps() < 1e4 * pinning_gap(self.multipliers))
+        return near if len(near) > len(pinned) and self.weights[near].min() > 1 else near[:0]
 
     def cost(self) -> float:
         """The divergence of the present weights."""
@@ -93,10 +120,15 @@ class Dual:
                 stretch = multiplier / self.multipliers[-1] - 1
                 step = stretch * self.multipliers
                 step[0] += stretch * (self.divergence.origin - self.divergence.pole)
+                if self._sweep.handed:
+                    # The rounding in u may be more than a pinned column's distance.
+                    step[0] -= (step @ self.problem.rows + stretch * self._sweep.gaps()).max()
             length = min(1.0, 0.9 * self._sweep.distance_to_pole(step))
             while not 0.1 < (point := self._sweep.evaluate(length * step)).moments[0] < 10:
                 length /= 4
             self._accept(step, length, point)
+            if self._sweep.handed:
+                self._hand(self._sweep.handed)
             self._converge(_STEPS, AIM)
             if length == 1:
                 return
@@ -124,12 +156,11 @@ class Dual:
                 return
             if count >= 4 and not self._holds_last and self.problem.refuted_by(self.multipliers):
                 raise Unreachable
+            if self._limits and self.budget < math.inf and self._least_cost() > 2 * self.budget:
+                raise Unreachable
             if count == 25:
                 require_feasible(self.problem)
                 tested = True
-            if count == _JAMMED and self.divergence.pole < math.inf and not self._holds_last:
-                self._follow_barrier()
-                best = math.inf
             if not self.step():
                 break
         if self._near_enough():
@@ -142,20 +173,10 @@ class Dual:
             'view, or "kl" or "chi2", and please report this as a fault.'
         )
 
-    def _follow_barrier(self) -> None:
-        """Start again, along the central path of an interior-point method.
-
-        A scenario of little probability gives no warning of its pole, so steps run into one after
-        another. A barrier that is the same for all keeps them off, and is lowered until it can
-        add no more than 1e-9 to the divergence.
-        """
-        self.restart(0 * self.multipliers)
-        for power in range(4, 19):
-            self._sweep.barrier = 10 ** (-power / 2)
-            self._point = None
-            for _ in range(100):
-                if self.miss() < 1e-3 or not self.step():
-                    break
+    def _least_cost(self) -> float:
+        """A divergence that the answer cannot be under, by weak duality."""
+        gaps = self.active()[2] - self.point.moments
+        return self.cost() + float(self.multipliers @ gaps) - 100 * pinning_gap(self.multipliers)
 
     def active(self) -> tuple[Flags, Floats, Floats]:
         """The rows that press on a bound, the side (+1 below, −1 above, 0 both), and the bound."""
@@ -177,6 +198,9 @@ class Dual:
 
     def step(self) -> bool:
         """Take one Newton step. False if none helps."""
+        before = self.miss()
+        if self._cuts >= _CUTS and self._limits is None:
+            self._limits = PoleLimits(self.problem.scores)
         step, targets, room = self.direction()
         # The last step of an easy problem is too short to change the Hessian.
         last = self._sweep.is_large and self._steps < 5 and np.abs(step).sum() < 1e-5
@@ -184,32 +208,48 @@ class Dual:
         length = self._search(step, targets, self.point.moments, float(room.min()), known)
         self.multipliers[room <= length] = 0
         self._steps += 1
-        return length > 0
+        return length > 0 or self.miss() < before
 
     def direction(self) -> tuple[Floats, Floats, Floats]:
         """Newton's step, the targets that it aims at, and how much of it each row has room for."""
         pressing, side, targets = self.active()
         gaps = targets - self.point.moments
+        sweep, nearest = self._sweep, pinning_gap(self.multipliers) / 2
         while True:
-            step = self._newton(pressing, gaps, targets)
+            root, pull = self._newton(pressing, gaps, targets)
+            if self._limits:
+                step, needed = self._limits.bend(root, pull, sweep.gaps(), nearest, sweep.handed)
+            else:
+                step = root @ pull
             # A bound that the others will relieve has no business in this step.
             relieved = pressing & (self.multipliers == 0) & (step * side < 0)
             if not relieved.any():
                 break
             pressing &= ~relieved
+        if self._limits:
+            self._hand(needed)
         # The multiplier of a bound cannot change sign: the step ends where the first is zero.
         falling = step * side < 0
         room = np.full(len(step), math.inf)
         room[falling] = -self.multipliers[falling] / step[falling]
         return step, targets, room
 
+    def _hand(self, needed: Handed) -> None:
+        """Hand these columns the probability that they need, if they are near enough to pin."""
+        point, gaps, within = self.point, self._sweep.gaps(), pinning_gap(self.multipliers)
+        change = self._sweep.pin({at: q for at, q in needed.items() if gaps[at] <= within})
+        self._point = DualPoint(point.moments + change, point.hessian)
+
     def _near_enough(self) -> bool:
         targets = self.active()[2]
         allowed = _ENOUGH * (1 + np.abs(targets)) + 2 * self.problem.resolution.sum()
         return bool((np.abs(targets - self.point.moments) <= allowed).all())
 
-    def _newton(self, pressing: Flags, gaps: Floats, targets: Floats) -> Floats:
-        """Solve Hessian × step = gaps on the pressing rows, which may be dependent."""
+    def _newton(self, pressing: Flags, gaps: Floats, targets: Floats) -> tuple[Floats, Floats]:
+        """Solve Hessian × step = gaps on the pressing rows, which may be dependent.
+
+        The step is the product of the two results, and the first is a root of the inverse Hessian.
+        """
         hessian = self.point.hessian[pressing][:, pressing]
         scale = np.sqrt(np.diag(hessian))
         scale = np.maximum(scale, 1e-12 * scale.max()) if scale.max() > 1e-100 else scale * 0 + 1
@@ -222,12 +262,12 @@ class Dual:
         share = np.abs(along) / ((noise[pressing] / scale) @ np.abs(axes))
         costly = along * along > 1e-9 * strengths
         along[(strengths < 1e-7) & ((share <= 1e-3) | (costly & (share <= 1)))] = 0
-        step = np.zeros(len(gaps))
-        if (np.abs(axes @ along) * scale > LAST_DIGITS / 2).any():
-            step[pressing] = (
-                axes @ (along / np.maximum(strengths, 1e-26 if hessian.any() else 1)) / scale
-            )
-        return step
+        if not (np.abs(axes @ along) * scale > LAST_DIGITS / 2).any():
+            along[:] = 0
+        sizes = np.sqrt(np.maximum(strengths, 1e-26 if hessian.any() else 1))
+        root = np.zeros((len(gaps), len(scale)))
+        root[pressing] = axes / sizes / scale[:, None]
+        return root, along / sizes
 
     def _search(
         self, step: Floats, targets: Floats, moments: Floats, limit: float, known: Floats | None
@@ -240,11 +280,16 @@ class Dual:
         initial = float(step @ (targets - moments))
         if not 0 < initial < math.inf:
             return 0.0
-        limit = min(limit, 0.9 * self._sweep.distance_to_pole(step))
+        distance = self._sweep.distance_to_pole(step)
+        self._cuts += distance < 1
+        limit = min(limit, (0.99 if self._limits else 0.9) * distance)
+        if self._limits and (len(self._sweep.pinned) or distance < 1.1):
+            limit = min(limit, 1.0)
         overshoot = 0.25 if self._steps < 30 else 0.01
         short, short_left, long, long_left = 0.0, 1.0, math.inf, -math.inf
         length, cut = min(1.0, limit), 0.1
-        for trial in range(100):
+        # Among pinned columns, the slope of a last step is all rounding.
+        for trial in range(3 if self._limits and self._near_enough() else 100):
             point = self._sweep.evaluate(length * step, known if trial == 0 else None)
             with np.errstate(all="ignore"):
                 left = float(step @ (targets - point.moments)) / initial

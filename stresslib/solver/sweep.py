@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from stresslib._arrays import Flags, Floats, blocks
+from stresslib._arrays import Flags, Floats, Indices, blocks
 from stresslib.divergences import KL, Divergence
+from stresslib.solver.pole import Handed
 from stresslib.solver.problem import Problem
 
 _LARGE = 1 << 13
@@ -42,8 +43,6 @@ class Sweep:
         self.is_large = columns >= _LARGE
         self.weights = np.empty(0 if rough else columns)
         self._blocks = blocks(columns, 1 << 15 if rough else 1 << 14)
-        #: The strength of a logarithmic barrier at the pole, and the most that it adds to the cost.
-        self.barrier = 0.0
         self._passes = 0
         self.reset()
 
@@ -52,9 +51,15 @@ class Sweep:
         self._pending = np.zeros(len(self.problem.low))
         self._advances = 0
         self._evaluated_at: Floats | None = None
+        self._gaps: Floats | None = None
+        self.handed: Handed = {}
+        #: Those columns and their ties, and the weight that each has on top of g(u).
+        self.pinned: Indices = np.zeros(0, dtype=np.intp)
+        self.extra = np.zeros(0)
 
     def advance(self, step: Floats) -> None:
         self._advances += 1
+        self._gaps = None
         if self.rough or (self.is_large and self._advances <= _EASY_STEPS):
             self._pending += step
             return
@@ -116,15 +121,22 @@ class Sweep:
             total += cost(np.array([problem.floored_mass]), np.array([problem.floor]))
         return total
 
+    def gaps(self) -> Floats:
+        """How far each column's u lies below the pole."""
+        if self._gaps is None:
+            self._gaps = np.empty(len(self.problem.masses))
+            for block in self._blocks:
+                u = self._u(block, 0 * self._pending)
+                np.subtract(self.divergence.pole, u, out=self._gaps[block])
+        return self._gaps
+
     def distance_to_pole(self, step: Floats) -> float:
         """The multiple of ``step`` at which the first weight becomes infinite."""
-        pole = self.divergence.pole
-        if pole == math.inf:
+        if self.divergence.pole == math.inf:
             return math.inf
-        rows = self.problem.rows
+        rows, gaps = self.problem.rows, self.gaps()
         with np.errstate(all="ignore"):
-            speeds = (step @ rows[:, b] / (pole - self._u(b, 0 * step)) for b in self._blocks)
-            fastest = max(float(speed.max()) for speed in speeds)
+            fastest = max(float((step @ rows[:, b] / gaps[b]).max()) for b in self._blocks)
         return 1 / fastest if fastest > 0 else math.inf
 
     def fine_axes(self, pressing: Flags, scale: Floats) -> tuple[Floats, Floats]:
@@ -141,11 +153,32 @@ class Sweep:
 
     def _weights(self, block: slice, u: Floats) -> tuple[Floats, Floats]:
         weights, growth = self.divergence.weights(u, self.problem.floor)
-        if self.barrier == 0:
-            return weights, growth
-        gaps = self.divergence.pole - u
-        extra = self.barrier / len(self.weights) / self.problem.masses[block] / gaps
-        return weights + extra, growth + extra / gaps
+        if len(self.pinned):
+            here = (block.start <= self.pinned) & (self.pinned < block.stop)
+            columns = self.pinned[here] - block.start
+            weights[columns] += self.extra[here]
+            # A pinned column stays put, so its curvature only keeps the Hessian well conditioned.
+            growth[columns] += self.extra[here]
+        return weights, growth
+
+    def pin(self, handed: Handed) -> Floats:
+        """Hand these columns, and no others, extra probability. Returns the change in the moments.
+
+        Columns that the constraints cannot tell apart share a weight, as they do off the pole.
+        """
+        problem, rows, gaps = self.problem, self.problem.rows, self.gaps()
+        change = np.zeros(len(rows))
+        for column in handed | self.handed:
+            change += rows[:, column] * (handed.get(column, 0) - self.handed.get(column, 0))
+        columns = list(handed)
+        near = np.flatnonzero(gaps <= 2 * gaps[columns].max(initial=0))
+        same = (rows[:, near, None] == rows[:, None, columns]).all(axis=0)
+        extra = same @ (list(handed.values()) / (problem.masses[near] @ same))
+        u = self.divergence.pole - gaps[self.pinned]
+        self.weights[self.pinned] = self.divergence.weights(u, problem.floor)[0]
+        self.handed, self.pinned, self.extra = handed, near[extra > 0], extra[extra > 0]
+        self.weights[self.pinned] += self.extra
+        return change
 
     def _nudge_to(self, total: Floats) -> Floats | None:
         """The way from the last evaluation, if KL's weights can be had from those without exp."""
