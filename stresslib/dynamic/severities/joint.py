@@ -42,6 +42,11 @@ class JointSeverity(ABC):
         self.columns = tuple(dict.fromkeys([*self.lines, TOTAL]))
         self._jumps: dict[str, Jumps] = {}
 
+    @property
+    def _is_thread_safe(self) -> bool:
+        """Whether several threads may ``sample`` at once."""
+        return False
+
     @abstractmethod
     def sample(self, n: int, rng: np.random.Generator) -> Floats:
         """``n`` claims from ``rng``: a row for each, and a column for each line."""
@@ -127,6 +132,12 @@ class CopulaSeverity(JointSeverity):
         name = "t" if isinstance(copula, StudentT) else type(copula).__name__
         return f"a {name} copula" + (f" ({', '.join(parts)})" if parts else "")
 
+    @property
+    def _is_thread_safe(self) -> bool:
+        # A copula needs quantiles, which change the process's warning filters for a moment.
+        safe = all(severity._is_thread_safe for severity in self.severities.values())
+        return safe and isinstance(self.copula, Independent)
+
     def sample(self, n: int, rng: np.random.Generator) -> Floats:
         if not isinstance(self.copula, Independent):
             return self._at(self.copula.sample(n, rng))
@@ -196,6 +207,10 @@ class IndependentMixture(JointSeverity):
 
     def __str__(self) -> str:
         return "each claim hits one line"
+
+    @property
+    def _is_thread_safe(self) -> bool:
+        return all(severity._is_thread_safe for severity in self.severities.values())
 
     def sample(self, n: int, rng: np.random.Generator) -> Floats:
         claims = np.zeros((n, len(self.lines)))

@@ -101,6 +101,12 @@ class ScipyDistribution:
             return self._call("logpmf", "logpmf", np.round(x) + self.median % 1)
         return self._call("logpdf", "logpdf", x)
 
+    @property
+    def is_thread_safe(self) -> bool:
+        """Whether ``sample`` is known to do no more than call the generator that it is given."""
+        family = getattr(self.distribution, "dist", None)
+        return any(type(family) is type(getattr(scipy.stats, name)) for name in ("gamma", *_WORDS))
+
     def sample(self, n: int, rng: np.random.Generator) -> Floats:
         if self._modern:
             return np.asarray(self.distribution.sample(n, rng=rng), dtype=np.float64)

@@ -192,6 +192,10 @@ class Severity:
             claims = np.where(below <= body, self._atom_at(below), claims)
         return np.minimum(claims, self.limit)
 
+    @property
+    def _is_thread_safe(self) -> bool:
+        return self._curve is None or self._curve.is_thread_safe
+
     def sample(self, n: int, rng: np.random.Generator) -> Floats:
         """``n`` claims, drawn from ``rng``."""
         if self._curve is not None and not len(self._values):

@@ -42,7 +42,7 @@ class Envelope:
 
     def log_bound(self, sums: Floats) -> Floats:
         if not self.slopes.any():
-            return np.full(sums.shape[1], scipy.special.logsumexp(self.intercepts))
+            return np.full(sums.shape[1], np.logaddexp.reduce(self.intercepts))
         return np.asarray(
             scipy.special.logsumexp(self.intercepts[:, None] + self.slopes @ sums, axis=0)
         )

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 import math
+import os
 from collections.abc import Callable
-from concurrent.futures import Executor
+from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -30,6 +32,7 @@ _BATCH_CLAIMS = 4_000_000
 _BATCH_PATHS = 125_000
 _KEPT_BYTES = 300 * 2**20
 _MOST_TRIES = 1e5
+_MOST_THREADS = 4
 
 
 def checked_time(value: object, horizon: float, what: str = "The time") -> float:
@@ -57,6 +60,19 @@ def checked_period(since: object, at: object, horizon: float, what: str = "the p
 
 def _draw(sampler: Sampler, keep: bool, unit: BatchSeed) -> PathBatch:
     return sampler.draw(*unit, keep)
+
+
+def _threads(sampler: Sampler, batches: int) -> contextlib.AbstractContextManager[Executor | None]:
+    """Threads to draw batches on, or None. Each batch has its own seed, so no path depends on it.
+
+    A process that is told to keep NumPy to fewer threads, as a Dask worker is, keeps to them here.
+    """
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    told = (os.environ.get(f"{name}_NUM_THREADS", "") for name in ("OMP", "OPENBLAS", "MKL"))
+    count = min(batches, _MOST_THREADS, cores or 1, *(int(one) for one in told if one.isdecimal()))
+    if count > 1 and sampler.claims._is_thread_safe:
+        return ThreadPoolExecutor(count, "paths")
+    return contextlib.nullcontext()
 
 
 class Paths(Scenarios):
@@ -99,12 +115,13 @@ class Paths(Scenarios):
         if sampler.envelope.slopes.any():
             # Computed once here, so that it travels with the sampler.
             _ = sampler.claims.cloud
-        self._batches = spread(
-            functools.partial(_draw, sampler, room <= _KEPT_BYTES),
-            units,
-            executor=executor,
-            progress=progress,
-        )
+        with _threads(sampler, len(units)) as threads:
+            self._batches = spread(
+                functools.partial(_draw, sampler, room <= _KEPT_BYTES),
+                units,
+                executor=threads if executor is None else executor,
+                progress=progress,
+            )
         self.counts = frozen(np.concatenate([batch.counts for batch in self._batches]))
         kept = [batch.arrivals for batch in self._batches]
         self._claims = PathClaims(sampler, units, int(self.counts.sum()), kept)
