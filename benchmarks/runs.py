@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -14,11 +15,13 @@ from pathlib import Path
 import numpy as np
 import psutil
 import pyarrow as pa
+import pyarrow.csv
 import pyarrow.parquet as pq
 from numpy.testing import assert_allclose
 
+from benchmarks import released
 from benchmarks.books import lines, ten_stresses, write_firm_book, write_line_book, write_plan
-from benchmarks.timing import apart, duration, high_water, in_turn, within
+from benchmarks.timing import apart, duration, faster, high_water, in_turn, within
 
 STRESSLIB = [sys.executable, "-m", "flows.cli"]
 _MOST_MB = 1_500
@@ -48,22 +51,29 @@ class Watched:
         return f"{self.memory()} (target {_MOST_MB:,} MB each: {met})"
 
 
-def _environment(folder):
-    """A Prefect home of its own, and the same quiet settings for the peer as for us."""
+def _environment(folder, source=None):
+    """A Prefect home of its own, and the same quiet settings for the peer as for us.
+
+    ``source`` is a folder whose code is run in place of ours.
+    """
     import flows  # noqa: F401  (it switches off telemetry in os.environ)
 
     settings = {name: value for name, value in os.environ.items() if name != "PREFECT_API_URL"}
+    if source is not None:
+        return settings | {"PREFECT_HOME": str(source / "home"), "PYTHONPATH": str(source)}
     return settings | {"PREFECT_HOME": str(folder / "prefect")}
 
 
-def _call(command, folder):
-    done = subprocess.run(command, cwd=folder, env=_environment(folder), capture_output=True)
+def _call(command, folder, source=None):
+    done = subprocess.run(
+        command, cwd=folder, env=_environment(folder, source), capture_output=True
+    )
     assert done.returncode == 0, (done.stdout + done.stderr).decode()
 
 
-def _watch(command, folder):
+def watch(command, folder, source=None):
     """Run it, reading the kernel's high-water mark of each descendant five times a second."""
-    settings, peaks, start = _environment(folder), {}, time.perf_counter()
+    settings, peaks, start = _environment(folder, source), {}, time.perf_counter()
     with (folder / "log").open("w") as log:
         top = psutil.Popen(command, cwd=folder, env=settings, stdout=log, stderr=log)
         while top.poll() is None:
@@ -84,7 +94,7 @@ def _role(process):
     return next((role for word, role in roles.items() if word in said), "other")
 
 
-def _published(lake):
+def published(lake):
     """The one run's results, and a line on the seconds of its steps."""
     from tasks.storage.lake import Lake
 
@@ -142,24 +152,65 @@ def credit():
 
         empty()  # builds Prefect's database, which is done once for a machine
         (seconds, theirs), (lake, _) = in_turn(ours, empty, repeats=3, warm=False)
-        (found, steps), table = _published(lake), pq.read_table(path)
+        (found, steps), table = published(lake), pq.read_table(path)
         _check_means(found, "mean", table["L"].to_numpy(), ("H3", table["H3"].to_numpy()))
     return [within(seconds, theirs, "an empty flow", 2), f"{source}: {steps}"]
 
 
+def check_wide(found, folder, columns):
+    last = f"line_{columns - 1}"
+    table = pq.read_table(folder / "drop.parquet", columns=["total", last])
+    _check_means(found, "mean-0", table["total"].to_numpy(), (last, table[last].to_numpy()))
+    assert sum(key[2] == "reverse" for key in found) == 10 * columns
+
+
 def wide(rows=500_000, columns=1_000):
     with tempfile.TemporaryDirectory() as scratch:
-        folder, last = Path(scratch), f"line_{columns - 1}"
+        folder, ratio = Path(scratch), released.MISSING
         apart(write_line_book, folder, rows, columns, 10)
-        run = _watch([*STRESSLIB, "run", "plan.yaml", "--lake", "lake"], folder)
-        found, steps = _published(folder / "lake")
-        table = pq.read_table(folder / "drop.parquet", columns=["total", last])
-        _check_means(found, "mean-0", table["total"].to_numpy(), (last, table[last].to_numpy()))
-        assert sum(key[2] == "reverse" for key in found) == 10 * columns
+        run = watch([*STRESSLIB, "run", "plan.yaml", "--lake", "lake"], folder)
+        found, steps = published(folder / "lake")
+        check_wide(found, folder, columns)
+        shutil.rmtree(folder / "lake")
+        if source := released.unpack(folder):
+            theirs = watch([*STRESSLIB, "run", "plan.yaml", "--lake", "lake"], folder, source)
+            check_wide(published(folder / "lake")[0], folder, columns)
+            ratio = faster(run.seconds, theirs.seconds, released.NAME, 3)
     return [
+        ratio,
         f"{rows:,} by {columns:,}, {len(found):,} figures in {duration(run.seconds)}: {steps}",
         run.against_target(),
     ]
+
+
+def second_preview(rows=20_000, columns=59, stresses=5, repeats=5):
+    """Before each preview, the size of one stress is edited. The drop is a CSV file."""
+    with tempfile.TemporaryDirectory() as scratch:
+        folder, edits = Path(scratch), count()
+        plan = json.loads(write_line_book(folder, rows, columns, stresses).read_text())
+        table = pq.read_table(folder / "drop.parquet")
+        pyarrow.csv.write_csv(table, folder / "drop.csv")
+        plan["drop"]["path"] = "drop.csv"
+
+        def preview(out, source=None):
+            plan["analyses"]["mean-chi2-0"]["views"][0]["by"] = by = 0.05 + next(edits) / 1e4
+            (folder / "plan.yaml").write_text(json.dumps(plan))
+            _call([*STRESSLIB, "preview", "plan.yaml", "--out", out], folder, source)
+            return by
+
+        works = [lambda: preview("ours")]
+        if source := released.unpack(folder):
+            works.append(lambda: preview("theirs", source))
+        (seconds, *theirs), (by, *_) = in_turn(*works, repeats=repeats)
+        wanted = [("analysis", "=", "mean-chi2-0"), ("variable", "=", "total")]
+        means = pq.read_table(
+            folder / "ours/results.parquet", filters=[*wanted, ("measure", "=", "mean")]
+        )
+        assert_allclose(means["value"][0].as_py(), (1 + by) * np.mean(table["total"]), rtol=1e-9)
+        steps = json.loads((folder / "ours/snapshots/preview.json").read_text())["seconds"]
+    ratio = faster(seconds, *theirs, released.NAME, 3) if theirs else released.MISSING
+    said = ", ".join(f"{step} {spent:.2f} s" for step, spent in steps.items())
+    return [ratio, f"{rows:,} by {columns:,}, {stresses} stresses in {duration(seconds)}: {said}"]
 
 
 def firm(rows=500_000, parts=1_000):
@@ -171,8 +222,8 @@ def firm(rows=500_000, parts=1_000):
     with tempfile.TemporaryDirectory() as scratch:
         folder, node = Path(scratch), "entity=E0/risk=R0/line=L0"
         apart(write_firm_book, folder, rows, parts)
-        run = _watch([*STRESSLIB, "run", "plan.yaml", "--lake", "lake"], folder)
-        found, steps = _published(folder / "lake")
+        run = watch([*STRESSLIB, "run", "plan.yaml", "--lake", "lake"], folder)
+        found, steps = published(folder / "lake")
         table = pq.read_table(folder / "drop.parquet", columns=["total", "E0_R0_L0"])
         total, part = (column.to_numpy() for column in table.columns)
     shares = [x for key, x in found.items() if key[2] == "allocated_capital" and "line=" in key[1]]
@@ -187,19 +238,24 @@ def firm(rows=500_000, parts=1_000):
     ]
 
 
-def many_replicates(replicates=10_000):
-    """What a long bootstrap costs the lake and the report. Small replicates keep it quick."""
+def write_bootstrap(folder, replicates):
+    """The plan of a bootstrap. Small replicates keep it quick."""
     volumes = Path(__file__).parents[1] / "examples/solvency2/volumes.csv"
     view = {"measure": "value_at_risk", "level": 0.95, "by": 0.10}
     spread = {"kind": "parameter_uncertainty", "stress": "var", "m": 20, "replicates": replicates}
     analyses = {"var": {"kind": "stress", "divergence": "chi2", "views": [view]}, "spread": spread}
     drop = {"path": str(volumes), "layout": "volumes"}
+    model = {"kind": "solvency2", "scenarios": 5_000}
+    write_plan(folder / "plan.yaml", drop, analyses, model=model)
+
+
+def many_replicates(replicates=10_000):
+    """What a long bootstrap costs the lake and the report."""
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
-        model = {"kind": "solvency2", "scenarios": 5_000}
-        write_plan(folder / "plan.yaml", drop, analyses, model=model)
-        run = _watch([*STRESSLIB, "run", "plan.yaml", "--lake", "lake"], folder)
-        steps = _published(folder / "lake")[1]
+        write_bootstrap(folder, replicates)
+        run = watch([*STRESSLIB, "run", "plan.yaml", "--lake", "lake"], folder)
+        steps = published(folder / "lake")[1]
         (kept,) = (folder / "lake").rglob("*replicates.parquet")
         assert pq.read_metadata(kept).num_rows == replicates
         sizes = [file.stat().st_size for file in (folder / "lake").rglob("*") if file.is_file()]
@@ -210,9 +266,9 @@ def many_replicates(replicates=10_000):
 
 def demo():
     with tempfile.TemporaryDirectory() as scratch:
-        run = _watch([*STRESSLIB, "demo"], Path(scratch))
+        run = watch([*STRESSLIB, "demo"], Path(scratch))
     return [f"{duration(run.seconds)}, with a new Prefect database", run.memory()]
 
 
-PEERS = {"run": credit}
+PEERS = {"run": credit, "second-preview": second_preview}
 LARGE = {"demo": demo, "wide": wide, "firm": firm, "lake": many_replicates}
