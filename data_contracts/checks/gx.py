@@ -44,16 +44,24 @@ def validate(
         gx, context = _great_expectations()
         built = [_built(expectation, place) for place, expectation in enumerate(expectations)]
         suite = gx.ExpectationSuite(name="drop", expectations=built)
+        detail = "SUMMARY" if detailed else "BOOLEAN_ONLY"
         # A source keeps every frame that it has seen, so each frame gets one of its own.
         asset = context.data_sources.add_pandas(_SOURCE).add_dataframe_asset("drop")
         try:
             whole = asset.add_batch_definition_whole_dataframe("whole")
-            batch = whole.get_batch({"dataframe": pd.DataFrame(dict(frame), copy=False)})
-            outcome = batch.validate(suite, result_format="SUMMARY" if detailed else "BOOLEAN_ONLY")
+            with _no_fingerprint(gx):
+                batch = whole.get_batch({"dataframe": pd.DataFrame(dict(frame), copy=False)})
+                outcome = batch.validate(suite, result_format=detail)
         finally:
             context.data_sources.delete(_SOURCE)
     by_place = {each.expectation_config.meta["place"]: each for each in outcome.results}
     return [_verdict(by_place[place]) for place in range(len(expectations))]
+
+
+def load() -> None:
+    """Import the library now, and not at the first validation."""
+    with _ONE_AT_A_TIME, _quiet():
+        _great_expectations()
 
 
 def _verdict(result: Any) -> ExpectationResult:
@@ -85,6 +93,18 @@ def _great_expectations() -> tuple[Any, Any]:
     context = gx.get_context(mode="ephemeral")
     context.variables.progress_bars = gx.data_context.types.base.ProgressBarsConfig(globally=False)
     return gx, context
+
+
+@contextlib.contextmanager
+def _no_fingerprint(gx: Any) -> Iterator[None]:
+    """The library would hash each frame twice, for a label that nothing here reads."""
+    engine = gx.execution_engine.pandas_execution_engine
+    threshold = getattr(engine, "HASH_THRESHOLD", 0)
+    engine.HASH_THRESHOLD = 0
+    try:
+        yield
+    finally:
+        engine.HASH_THRESHOLD = threshold
 
 
 @contextlib.contextmanager

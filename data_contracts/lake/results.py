@@ -57,8 +57,12 @@ class Result:
     def __post_init__(self) -> None:
         for name in ("value", "level", "std_error", "lower", "upper"):
             number = getattr(self, name)
-            known = number is not None and not math.isnan(number)
-            object.__setattr__(self, name, float(number) if known else None)
+            if number is None:
+                continue
+            if math.isnan(number):
+                object.__setattr__(self, name, None)
+            elif type(number) is not float:
+                object.__setattr__(self, name, float(number))
         unbounded = self.lower is None and self.upper is None
         if unbounded and self.value is not None and self.std_error is not None:
             object.__setattr__(self, "lower", self.value - Z95 * self.std_error)
@@ -92,4 +96,4 @@ def to_table(results: Iterable[Result], run_id: str, published_at: datetime | No
 
 
 def from_table(table: Any) -> list[Result]:
-    return [Result(**row) for row in table.select([f.name for f in fields(Result)]).to_pylist()]
+    return list(map(Result, *(table[field.name].to_pylist() for field in fields(Result))))

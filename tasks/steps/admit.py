@@ -111,7 +111,8 @@ class RunRequest:
         store_plan(self.plan, self.text, run.folder / "plan")
         if self.source is None:
             return run
-        if self.source.copy(run.folder / "input").checksum() != run.identity.checksum:
+        # No other attempt reads this copy, so it need not reach the disk before the seal.
+        if self.source.copy(run.folder.unflushed() / "input") != run.identity.checksum:
             raise DropChanged(
                 f"{self.source} changed while it was read. Run again once it is whole."
             )

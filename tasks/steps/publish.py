@@ -15,16 +15,16 @@ from tasks.runtime.versions import library_versions
 from tasks.steps.admit import RunRequest, admit, kept_in_place
 from tasks.steps.resume import resume
 from tasks.steps.sequence import STEPS, steps_of
+from tasks.storage.drop_source import drop_checksum
 from tasks.storage.folder import Folder, checksums, is_partial
 from tasks.storage.lake import Lake
 from tasks.storage.records import (
     MANIFEST,
-    RESULTS,
     WORK,
     Commit,
     read_record,
     read_results,
-    write_results,
+    stamp_results,
 )
 from tasks.storage.run import Run
 
@@ -63,11 +63,13 @@ class Summary:
 def seal(run: Run, published_at: datetime) -> Manifest:
     """Write the results file, and then the manifest with the checksum of every file."""
     commit = Commit(**dict(run.identity), published_at=published_at)
-    write_results(run.folder, RESULTS, read_results(run.work("report")), commit)
+    stamp_results(run.work("report"), run.folder, commit)
     names = [entry.name for entry in run.folder.entries()]
     kept = [name for name in names if name != MANIFEST and not name.startswith(f"{WORK}/")]
     for name in filter(is_partial, kept):
         run.folder.remove(name)
+    files = checksums(run.folder, [name for name in kept if not is_partial(name)])
+    _secure_drop(run, files)
     marks = run.marks()
     manifest = Manifest(
         **dict(run.identity),
@@ -76,10 +78,23 @@ def seal(run: Run, published_at: datetime) -> Manifest:
         seconds={s.name: round(marks[s.name].seconds, 3) for s in STEPS if s.name in marks},
         libraries=library_versions(),
         worker_libraries=run.worker_libraries(),
-        files=checksums(run.folder, [name for name in kept if not is_partial(name)]),
+        files=files,
     )
     run.folder.write(MANIFEST, manifest.model_dump_json(indent=2))
     return manifest
+
+
+def _secure_drop(run: Run, files: dict[str, str]) -> None:
+    """Have the stored drop reach the disk, and hold it to the checksum of the one that came."""
+    stored = {x.removeprefix("input/"): files[x] for x in files if x.startswith("input/")}
+    for name in stored:
+        (run.folder / "input").flush(name)
+    drop = run.identity.drop_name
+    if drop is not None and drop_checksum(drop, stored) != run.identity.checksum:
+        raise StressError(
+            f"The copy of the drop in {run.folder} was changed or deleted while it ran, so nothing "
+            "was published. Run again, and give any `stresslib clean` a longer --older-than."
+        )
 
 
 def _claim(run: Run, manifest: Manifest) -> None:

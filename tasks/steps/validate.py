@@ -5,10 +5,11 @@ from __future__ import annotations
 from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
 
+from data_contracts.checks import gx
 from data_contracts.checks.changes import ColumnProfile, Profile, compare, independent_draws
 from data_contracts.checks.drop_data import DropData
 from data_contracts.checks.rules import Finite, Rule
@@ -20,6 +21,7 @@ from data_contracts.reading import MOST_REASONS
 from stresslib._arrays import Floats
 from stresslib._parallel import spread
 from tasks.runtime.execution import Execution
+from tasks.runtime.imports import without_gc
 from tasks.storage.folder import Folder
 from tasks.storage.run import Run
 from tasks.storage.scenarios import column_groups, group_width
@@ -52,8 +54,8 @@ def check_drop(
     for part in stored_parts(folder):
         drop = reopen_drop(part)
         batches = _batches(part, drop, profile=part == folder)
-        is_large = drop.rows * len(drop.variables) > _WORTH_SPREADING
-        for checked, shaped in spread(_run, batches, executor=executor if is_large else None):
+        workers = executor if drop.rows * len(drop.variables) > _WORTH_SPREADING else None
+        for checked, shaped in spread(_on_worker if workers else _run, batches, executor=workers):
             results += checked
             shapes |= shaped
         if any(result.outcome == "refused" for result in results):
@@ -84,6 +86,18 @@ def _batches(folder: Folder, drop: DropData, *, profile: bool) -> list[_Batch]:
     if profile and (rest := tuple(name for name in drop.variables if name not in checked)):
         batches.append(_Batch(folder, (), rest))
     return batches
+
+
+@cache
+def _load_validator() -> None:
+    # Each large batch starts with a collection, which would otherwise walk the whole library.
+    with without_gc():
+        gx.load()
+
+
+def _on_worker(batch: _Batch) -> tuple[list[CheckResult], dict[str, ColumnProfile]]:
+    _load_validator()
+    return _run(batch)
 
 
 def _run(batch: _Batch) -> tuple[list[CheckResult], dict[str, ColumnProfile]]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import shutil
 from dataclasses import dataclass
 
 from data_contracts.errors import DropRefused
@@ -48,15 +47,18 @@ class DropSource:
         return list(sizes)
 
     def checksum(self) -> str:
-        found = checksums(self.parent, self.files())
-        parts = [(name.removeprefix(self.name), checksum) for name, checksum in found.items()]
-        return found.get(self.name) or digest(parts)
+        return drop_checksum(self.name, checksums(self.parent, self.files()))
 
-    def copy(self, folder: Folder) -> DropSource:
-        for name in self.files():
-            with self.parent.reading(name) as original, folder.writing(name) as copy:
-                shutil.copyfileobj(original, copy, 2**22)
-        return DropSource(folder, self.name)
+    def copy(self, folder: Folder) -> str:
+        """Copy it into ``folder``, and return the checksum of the copy."""
+        copied = {name: folder.copy_in(name, self.parent) for name in self.files()}
+        return drop_checksum(self.name, copied)
 
     def _is_file(self) -> bool:
         return bool(self.parent.filesystem.info(str(self))["type"] == "file")
+
+
+def drop_checksum(name: str, files: dict[str, str]) -> str:
+    """That of the drop ``name``, from those of its files in the order of their names."""
+    parts = [(file.removeprefix(name), checksum) for file, checksum in files.items()]
+    return files.get(name) or digest(parts)

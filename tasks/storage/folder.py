@@ -10,7 +10,8 @@ import shutil
 import tempfile
 import uuid
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import IO, Any
@@ -23,6 +24,8 @@ from tasks.storage import s3
 
 _NO_LINKS = (errno.EPERM, errno.ENOTSUP, errno.ENOSYS, errno.EXDEV)
 _ANOTHER_DISK = "Keep the whole lake on one local disk, on NFS or on S3."
+_BLOCK = 2**22
+_HASHING_THREADS = 4
 _Unreadable = Callable[[str, OSError], None]
 
 
@@ -42,9 +45,13 @@ class Entry:
 
 @dataclass(frozen=True)
 class Folder:
-    """An absolute path or an ``s3://`` URL. It is only text, so any process can be handed one."""
+    """An absolute path or an ``s3://`` URL. It is only text, so any process can be handed one.
+
+    Unless it is ``durable``, what is written may not outlast a power cut before it is flushed.
+    """
 
     url: str
+    durable: bool = field(default=True, compare=False, repr=False)
 
     @classmethod
     def at(cls, place: str | os.PathLike[str]) -> Folder:
@@ -71,7 +78,11 @@ class Folder:
         return self.url
 
     def __truediv__(self, name: str) -> Folder:
-        return Folder(self.address(name))
+        return Folder(self.address(name), self.durable)
+
+    def unflushed(self) -> Folder:
+        """The same folder, whose writers do not wait for the disk."""
+        return replace(self, durable=False)
 
     @property
     def is_local(self) -> bool:
@@ -135,11 +146,13 @@ class Folder:
             if name and not name.endswith("/")
         ]
 
-    def reading(self, name: str) -> IO[bytes]:
+    def reading(self, name: str, *, ahead: bool = True) -> IO[bytes]:
+        """Without ``ahead``, a store sends only the bytes that are asked for."""
         if self.is_local:
             return open(self.address(name), "rb")
-        # Columns are read singly, and by default each would fetch the 50 MB that follow it.
-        stream: IO[bytes] = self.filesystem.open(self.address(name), "rb", block_size=2**20)
+        # By default each read would fetch the 50 MB that follow it.
+        options = {"block_size": 2**20} if ahead else {"cache_type": "none"}
+        stream: IO[bytes] = self.filesystem.open(self.address(name), "rb", **options)
         return stream
 
     def read(self, name: str) -> bytes:
@@ -162,11 +175,20 @@ class Folder:
         try:
             with partial.open("wb") as stream:
                 yield stream
-            _flush(partial)
+            if self.durable:
+                _flush(partial)
             partial.replace(target)
-            _flush(target.parent)
+            if self.durable:
+                _flush(target.parent)
         finally:
             partial.unlink(missing_ok=True)
+
+    def flush(self, name: str) -> None:
+        """Wait until a file that was written ``unflushed`` has reached the disk."""
+        if self.is_local and self.durable:
+            path = Path(self.address(name))
+            _flush(path)
+            _flush(path.parent)
 
     def write(self, name: str, content: bytes | str) -> None:
         with self.writing(name) as stream:
@@ -176,6 +198,22 @@ class Folder:
         """Copy in a local file."""
         with source.open("rb") as original, self.writing(name) as copy:
             shutil.copyfileobj(original, copy, 2**20)
+
+    def copy_in(self, name: str, source: Folder) -> str:
+        """Copy a file from a folder of any store, and return the checksum of what was written."""
+        checksum = hashlib.sha256()
+        with (
+            source.reading(name) as original,
+            self.writing(name) as copy,
+            ThreadPoolExecutor(1, "hashing") as beside,
+        ):
+            hashed = beside.submit(checksum.update, b"")
+            while block := original.read(_BLOCK):
+                hashed.result()
+                hashed = beside.submit(checksum.update, block)
+                copy.write(block)
+            hashed.result()
+        return checksum.hexdigest()
 
     def duplicate(self, name: str, source: Folder) -> None:
         """Take a file from a folder of the same store, without moving its bytes if that can be."""
@@ -336,10 +374,14 @@ def _flush(path: Path) -> None:
 def file_checksum(folder: Folder, name: str) -> str:
     checksum = hashlib.sha256()
     with folder.reading(name) as stream:
-        while block := stream.read(2**22):
+        while block := stream.read(_BLOCK):
             checksum.update(block)
     return checksum.hexdigest()
 
 
 def checksums(folder: Folder, names: Iterable[str]) -> dict[str, str]:
-    return {name: file_checksum(folder, name) for name in names}
+    """Several files are hashed at a time."""
+    listed = list(names)
+    with ThreadPoolExecutor(_HASHING_THREADS, "hashing") as threads:
+        found = threads.map(lambda name: file_checksum(folder, name), listed)
+        return dict(zip(listed, found, strict=True))

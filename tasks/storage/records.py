@@ -48,16 +48,21 @@ class Commit(Record):
     trigger: Trigger | None = None
 
 
-def write_results(
-    folder: Folder, name: str, results: list[Result], commit: Commit | None = None
-) -> None:
-    if commit is None:
-        table = to_table(results, "", None)
-    else:
-        table = to_table(results, commit.run_id, commit.published_at)
-        table = table.replace_schema_metadata({_COMMIT_KEY: commit.model_dump_json()})
+def write_results(folder: Folder, name: str, results: list[Result]) -> None:
     with folder.writing(name) as stream:
-        pq.write_table(table, stream)
+        pq.write_table(to_table(results, "", None), stream)
+
+
+def stamp_results(source: Folder, target: Folder, commit: Commit) -> None:
+    """Write the results in ``source`` as those of ``commit``."""
+    with _parquet(source, RESULTS) as stream:
+        table = pq.ParquetFile(stream).read(use_threads=False)
+    for place, value in enumerate((commit.run_id, commit.published_at)):
+        field = table.field(place)
+        table = table.set_column(place, field, pa.array([value] * len(table), field.type))
+    with target.writing(RESULTS) as stream:
+        said = {_COMMIT_KEY: commit.model_dump_json()}
+        pq.write_table(table.replace_schema_metadata(said), stream)
 
 
 def read_results(folder: Folder, name: str = RESULTS, **equal: str) -> list[Result]:

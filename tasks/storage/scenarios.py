@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections import deque
 from collections.abc import Callable, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -20,6 +22,7 @@ from tasks.storage.folder import Folder
 
 _GROUP_BYTES = 64 * 2**20
 _GROUP_COLUMNS = 50
+_WRITERS = 2
 
 
 def group_width(rows: int) -> int:
@@ -35,11 +38,13 @@ def column_groups(staged: BookRecord) -> list[tuple[str, ...]]:
 def write_frame(folder: Folder, name: str, table: Any) -> None:
     """Store an Arrow table. Simulated doubles hardly compress, so no time is spent trying."""
     with folder.writing(f"{name}.parquet") as stream:
-        pq.write_table(table, stream, compression="none", use_dictionary=False)
+        pq.write_table(
+            table, stream, compression="none", use_dictionary=False, write_statistics=False
+        )
 
 
 def read_frame(folder: Folder, name: str, columns: Sequence[str] | None = None) -> Any:
-    with folder.reading(f"{name}.parquet") as stream:
+    with folder.reading(f"{name}.parquet", ahead=False) as stream:
         return pq.ParquetFile(stream).read(columns, use_threads=False)
 
 
@@ -50,11 +55,25 @@ def write_scenarios(
     probabilities: Floats | None,
     cluster: Any,
 ) -> None:
-    """Store ``column(name)`` for each of ``staged.columns``, as it is: nothing is checked here."""
-    for number, group in enumerate(column_groups(staged)):
-        # By position, because Parquet readers take a dot in a name for nesting.
-        table = pa.table({str(place): column(name) for place, name in enumerate(group)})
-        write_frame(folder, f"columns-{number}", table)
+    """Store ``column(name)`` for each of ``staged.columns``, as it is: nothing is checked here.
+
+    Columns that are in the same store already, and grouped alike, are not written again.
+    """
+    stored = column_groups(column.staged) if isinstance(column, StagedColumns) else []
+    writing: deque[Future[None]] = deque()
+    # The next group is read while the last ones reach the disk.
+    with ThreadPoolExecutor(_WRITERS, "writing") as writers:
+        for number, group in enumerate(column_groups(staged)):
+            name, is_alike = f"columns-{number}", stored[number : number + 1] == [group]
+            if is_alike and isinstance(column, StagedColumns) and _shared(name, column, folder):
+                continue
+            # By position, because Parquet readers take a dot in a name for nesting.
+            table = pa.table({str(place): column(x) for place, x in enumerate(group)})
+            if len(writing) == _WRITERS:
+                writing.popleft().result()
+            writing.append(writers.submit(write_frame, folder, name, table))
+        for written in writing:
+            written.result()
     if staged.weighted:
         write_frame(folder, "probabilities", pa.table({"0": probabilities}))
     if staged.clustered:
@@ -77,6 +96,16 @@ class StagedColumns:
 
     def cluster(self) -> Floats | None:
         return _read_column(self.folder, "cluster") if self.staged.clustered else None
+
+
+def _shared(name: str, columns: StagedColumns, folder: Folder) -> bool:
+    """Whether ``folder`` could take that frame without its bytes being moved."""
+    try:
+        folder.duplicate(f"{name}.parquet", columns.folder)
+    except OSError:
+        # A temporary folder may be on a disk with no links. Any other fault meets the writing too.
+        return False
+    return True
 
 
 def _read_column(folder: Folder, name: str, place: int = 0) -> Floats:
