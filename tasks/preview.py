@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import tempfile
+from concurrent.futures import Executor
 from dataclasses import replace
 from datetime import UTC, datetime
 from functools import partial
@@ -13,6 +14,7 @@ from data_contracts.lake.manifest import Manifest
 from stresslib.errors import InvalidInput
 from tasks.runtime.execution import Execution
 from tasks.steps.admit import RunRequest
+from tasks.steps.earlier_checks import EarlierChecks
 from tasks.steps.explain import explain
 from tasks.steps.finished_runs import PREVIEW_MANIFEST, FinishedRun
 from tasks.steps.publish import Summary, seal
@@ -23,6 +25,9 @@ from tasks.storage.run import Run
 from tasks.storage.snapshots import SNAPSHOTS
 
 _OUTPUTS = ("report.html", "report.xlsx", RESULTS)
+_HELPED_STEPS = ("sensitivity", "report")
+# Cells. Each helper holds columns of its own, which for a larger book a desk may have no room for.
+_MOST_HELPED = 10_000_000
 
 
 def preview(
@@ -34,8 +39,12 @@ def preview(
     crew: Execution | None = None,
     since: str | Path | None = None,
     lake: str = "lake",
+    helpers: Executor | None = None,
 ) -> Summary:
     """Write the reports, the results, any exports, and what ``compare`` needs into a folder.
+
+    A drop is not validated again if the last preview in that folder passed it, with the same
+    ``drop`` section, variables, code and libraries.
 
     Args:
         plan: The path of the book's plan.
@@ -45,6 +54,7 @@ def preview(
         crew: Where the work is done, and who is told how it goes. By default, this process.
         since: An earlier preview's folder, or a run of ``lake``, to explain the change from.
         lake: Where a run that ``since`` names is looked for. It is only read.
+        helpers: Processes of this machine, which measure and draw a small book.
 
     Returns:
         The run's ``results``, its ``failures`` by analysis, and the path of its ``report``.
@@ -61,17 +71,28 @@ def preview(
         raise InvalidInput(f"The preview would overwrite its drop {request.source}. Change --out.")
     earlier = None if since is None else FinishedRun.named(str(since), lake)
     with tempfile.TemporaryDirectory(prefix="stresslib-") as scratch:
-        run = request.begin(Run(request.identify(), Folder.at(scratch)))
+        run = request.begin(Run(request.identify(), Folder.at(scratch).unflushed()))
+        checks, crew = EarlierChecks(run, target), crew or Execution()
         for step in steps_of(run.plan):
+            if step.name == "validate":
+                step = replace(step, function=checks.validate)
             if step.function is explain:
                 step = replace(step, function=partial(explain, earlier=earlier))
-            step.perform(run, crew or Execution())
+            is_helped = helpers is not None and step.name in _HELPED_STEPS and _is_small(run)
+            step.perform(run, Execution(lambda: helpers, crew.observer) if is_helped else crew)
         manifest = seal(run, datetime.now(UTC))
         _forget_last_preview(target)
         for name in filter(_is_kept, manifest.files):
             target.put(name, Path(run.folder.address(name)))
         target.write(PREVIEW_MANIFEST, manifest.model_dump_json(indent=2))
+        if manifest.drop is not None:
+            checks.keep(manifest.validation)
     return Summary("previewed", manifest, target)
+
+
+def _is_small(run: Run) -> bool:
+    staged = run.staged()
+    return staged.rows * len(staged.columns) + (staged.events or 0) <= _MOST_HELPED
 
 
 def _is_kept(name: str) -> bool:

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from flows.commands import COMMANDS
 from flows.commands._terminal import progress
+from tasks.runtime.imports import without_gc
 
 
 @COMMANDS.add
@@ -27,17 +28,28 @@ def preview(
         since: An earlier preview's folder, or a published run, to explain the change from.
         lake: The lake of a run that --since names. It is only read.
     """
-    from data_contracts.plan.yaml_text import refuse_oversized
+    with without_gc():
+        from data_contracts.plan.yaml_text import refuse_oversized
 
-    refuse_oversized(plan)
-    from flows.commands._summary import report_run, warn_if_withdrawn
-    from tasks.preview import preview
-    from tasks.runtime.execution import Execution
-    from tasks.steps.finished_runs import FinishedRun
+        refuse_oversized(plan)
+        from flows.commands._summary import report_run, warn_if_withdrawn
+        from tasks.preview import preview
+        from tasks.runtime.execution import Execution
+        from tasks.runtime.forked import forked_helpers
+        from tasks.steps.finished_runs import FinishedRun
+        from tasks.storage.sections import prepare_to_draw
 
-    with progress() as observer:
-        crew = Execution(observer=observer)
-        summary = preview(plan, out=out, drop=drop, as_of=as_of, crew=crew, since=since, lake=lake)
+    with forked_helpers(prepare_to_draw) as helpers, progress() as observer:
+        summary = preview(
+            plan,
+            out=out,
+            drop=drop,
+            as_of=as_of,
+            crew=Execution(observer=observer),
+            since=since,
+            lake=lake,
+            helpers=helpers,
+        )
     if since is not None:
         warn_if_withdrawn(FinishedRun.named(since, lake))
     return report_run(summary)

@@ -10,7 +10,7 @@ from tasks.storage.run import Run
 from tasks.storage.sections import Section
 
 
-def quality_section(inputs: ReportInput) -> Section:
+def quality_section(inputs: ReportInput, *, checked_earlier: bool = False) -> Section:
     drop, validation = inputs.contents.drop, inputs.contents.validation
     question = "Was the input fit to use?"
     if drop is None:
@@ -26,13 +26,15 @@ def quality_section(inputs: ReportInput) -> Section:
             ReportTable.of("Skipped or inferred on reading", ["Note"], [[n] for n in drop.notes])
         )
     expectations = sum(check.expectations for check in checks)
+    when = " in an earlier preview of the same file with the same checks" if checked_earlier else ""
     return Section(
         title="Data quality",
         question=question,
         answer=(
             f"{inputs.identity.drop_name} gave {counted(drop.rows, 'row')} of "
             f"{counted(len(drop.columns), 'variable')}. Its {counted(len(checks), 'check')} "
-            f"raised {outcome}. Great Expectations ran {counted(expectations, 'expectation')}."
+            f"raised {outcome}. Great Expectations ran "
+            f"{counted(expectations, 'expectation')}{when}."
         ),
         tables=tuple(tables),
     )

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
+
 from data_contracts.lake.manifest import AnalysisRecord
 from data_contracts.lake.results import BASELINE, Result
 from stresslib import charts
@@ -15,6 +18,7 @@ from tasks.findings.quantities import Quantity, difference, marked, movement, nu
 from tasks.report.capital import reading
 from tasks.report.entities import entities_short, stages_table
 from tasks.report.inputs import ReportInput
+from tasks.storage.folder import Folder
 from tasks.storage.sections import Picture, Section, draw
 
 WHAT_WOULD_ANSWER = (
@@ -79,7 +83,10 @@ def baseline_section(inputs: ReportInput, measured: Section) -> Section:
 def stress_section(
     inputs: ReportInput, stress: AnalysisRecord, own: Section, measured: Section
 ) -> Section:
-    """The analysis's own section, with the sentences, charts and tables of any stress."""
+    """The analysis's own section, with the sentences, charts and tables of any stress.
+
+    Its last picture, that of ``drivers_drawing``, is yet to be added.
+    """
     name = stress.name
     cautions = (*filter(None, [effect_caution(inputs, name)]), *own.cautions)
     is_shock = stress.stress == "shock"
@@ -101,9 +108,6 @@ def stress_section(
         return own.model_copy(update={"tables": (*stages, *own.tables)})
     withheld = inputs.is_withheld(name)
     ranked = [] if withheld else drivers.ranked(inputs, name)
-    pictures = list(measured.pictures)
-    if drivers.clear(inputs, name) and ranked[0].measure == "reverse":
-        pictures.append(_drivers_picture(inputs, stress, ranked))
     tables = [_beside_baseline(inputs, stress), _variables(inputs, stress, ranked)]
     if ranked and stress.kind != "stress":
         # A stress by views shows its own variables beside what was asked of them.
@@ -117,7 +121,7 @@ def stress_section(
     return own.model_copy(
         update={
             "answer": answer,
-            "pictures": (*own.pictures, *pictures),
+            "pictures": (*own.pictures, *measured.pictures),
             "tables": (*stages, *((*own.tables, *tables) if leads else (*tables, *own.tables))),
             "cautions": cautions,
         }
@@ -367,7 +371,14 @@ def _is_first(inputs: ReportInput, name: str) -> bool:
     )
 
 
-def _drivers_picture(inputs: ReportInput, stress: AnalysisRecord, ranked: list[Result]) -> Picture:
+def drivers_drawing(inputs: ReportInput, stress: AnalysisRecord) -> Callable[[], Picture] | None:
+    """What draws the chart of a stress's drivers in any process, if it has one."""
+    name = stress.name
+    if not inputs.moves(name) or stress.kind == "reinsurance" or inputs.is_withheld(name):
+        return None
+    ranked = drivers.ranked(inputs, name)
+    if not (drivers.clear(inputs, name) and ranked[0].measure == "reverse"):
+        return None
     forward = {row.variable: row.value for row in inputs.figures.of(stress.name, "forward")}
     data = pd.DataFrame(
         [(row.value, row.std_error, forward.get(row.variable)) for row in ranked],
@@ -375,5 +386,9 @@ def _drivers_picture(inputs: ReportInput, stress: AnalysisRecord, ranked: list[R
         columns=["reverse", "reverse_std_error", "forward"],
         dtype=float,
     )
+    return partial(_drivers_picture, data, inputs.folder / f"analyses/{stress.folder}")
+
+
+def _drivers_picture(data: pd.DataFrame, folder: Folder) -> Picture:
     chart = Chart("The strongest drivers, with 95% intervals", charts.drivers(data), data)
-    return draw(chart, inputs.folder / f"analyses/{stress.folder}", "drivers")
+    return draw(chart, folder, "drivers")

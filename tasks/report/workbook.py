@@ -6,6 +6,7 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import fields
+from operator import attrgetter
 from typing import IO, Any
 
 import xlsxwriter
@@ -14,6 +15,7 @@ from data_contracts.lake.results import Result
 from tasks.findings import Cell, ReportTable
 from tasks.findings.quantities import Quantity
 from tasks.report.content import LEGEND, ReportContent
+from tasks.report.plain_rows import write_rows
 from tasks.storage.sections import Section
 
 _SHEET_ROWS = 1_000_000
@@ -37,22 +39,25 @@ def write_workbook(stream: IO[bytes], document: ReportContent, results: Sequence
 class _Styles:
     def __init__(self, book: Any) -> None:
         self._book = book
-        self._made: dict[str, Any] = {}
+        self._made: dict[object, Any] = {}
 
     def __call__(self, **properties: object) -> Any:
-        key = repr(sorted(properties.items()))
+        key = tuple(properties.items())
         if key not in self._made:
             self._made[key] = self._book.add_format({"valign": "top", **properties})
         return self._made[key]
 
-    def of(self, figure: Quantity) -> Any:
+    def of(self, figure: Quantity, text: str) -> Any:
+        """The format that shows a figure as the page does, where it is ``text``."""
         places = max(figure.decimals, 0)
         # A cell rounds its own value. Where the page has it otherwise, to add up, a digit says why.
-        is_moved = str(figure) != str(figure.model_copy(update={"printed": None}))
+        is_moved = figure.printed is not None and text != str(
+            figure.model_copy(update={"printed": None})
+        )
         if is_moved:
             places += 1
         digits = "0.00E+00" if places > 9 else "#,##0" + ("." + "0" * places if places else "")
-        if places and not (is_moved or figure.interval or "." in str(figure)):
+        if places and not (is_moved or "." in text or figure.interval):
             digits = "#,##0"
         shape = digits + ("%" if figure.percent else "") + (figure.flag and f'"{figure.flag}"')
         return self(num_format=f"+{shape};-{shape};{shape}" if figure.signed else shape)
@@ -121,9 +126,10 @@ class _SheetWriter:
 
     def _cell(self, place: int, cell: Cell, *, last: bool) -> None:
         if isinstance(cell, Quantity) and cell.value is not None and math.isfinite(cell.value):
-            self.sheet.write_number(self.row, place, cell.value, self.styles.of(cell))
+            text = str(cell)
+            self.sheet.write_number(self.row, place, cell.value, self.styles.of(cell, text))
             # A number that is too wide for its column shows as ####.
-            if (needed := min(len(str(cell)) + 3, _FIRST_WIDTH)) > self.width:
+            if (needed := min(len(text) + 3, _FIRST_WIDTH)) > self.width:
                 self._set_width(needed)
         elif cell is not None:
             style = self.styles(text_wrap=not last, indent=min(place, 1))
@@ -131,10 +137,10 @@ class _SheetWriter:
 
 
 def _ends(cell: Cell) -> list[Quantity | None]:
-    if not isinstance(cell, Quantity) or cell.interval is None:
+    if not isinstance(cell, Quantity) or (interval := cell.interval) is None:
         return [None, None]
     plain = {"printed": None, "places": cell.decimals, "status": "ok"}
-    return [cell.model_copy(update=plain | {"value": end}) for end in cell.interval]
+    return [cell.model_copy(update=plain | {"value": end}) for end in interval]
 
 
 def _summary(sheet: _SheetWriter, document: ReportContent) -> None:
@@ -171,10 +177,4 @@ def _all_results(sheet: Any, styles: _Styles, results: Sequence[Result]) -> None
     sheet.freeze_panes(1, 0)
     sheet.autofilter(0, 0, len(results), len(names) - 1)
     sheet.write_row(0, 0, names, styles(bold=True, bottom=1))
-    for row, result in enumerate(results, 1):
-        for place, name in enumerate(names):
-            value = getattr(result, name)
-            if isinstance(value, float) and math.isfinite(value):
-                sheet.write_number(row, place, value)
-            elif value:
-                sheet.write_string(row, place, str(value))
+    write_rows(sheet, list(map(attrgetter(*names), results)), 1)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from concurrent.futures import Executor
 from dataclasses import replace
 
 from data_contracts.lake.manifest import AnalysisRecord, Contents
@@ -19,16 +21,17 @@ from tasks.report.inputs import ReportInput
 from tasks.report.limits import judge_limits, limits_section
 from tasks.report.page import render_page
 from tasks.report.provenance import provenance_section, quality_section
-from tasks.report.stresses import baseline_section, placed_after, stress_section
+from tasks.report.stresses import baseline_section, drivers_drawing, placed_after, stress_section
 from tasks.report.summary import points, tiles
 from tasks.report.workbook import write_workbook
 from tasks.runtime.execution import Execution
+from tasks.steps.earlier_checks import Checked
 from tasks.steps.explain import Explained, change_results, earlier_figures
 from tasks.steps.reweight import MODEL, Performed
 from tasks.steps.sensitivity import BASELINE_ENTRY, measured_results
 from tasks.storage.records import RESULTS, read_results, write_results
 from tasks.storage.run import Run
-from tasks.storage.sections import Section
+from tasks.storage.sections import Picture, Section
 
 
 def write_report(run: Run, execution: Execution) -> Contents:
@@ -57,10 +60,16 @@ def write_report(run: Run, execution: Execution) -> Contents:
     contents = contents.model_copy(update=found | formula)
     results = measured.figures.results + [row for _, row in judged]
     inputs = ReportInput(run.identity, contents, measured.figures, plan, run.folder)
-    document = _document(run, inputs)
-    run.folder.write("report.html", render_page(document))
+    # A run that is to be published does not put itself at its cluster's mercy for a few charts.
+    drawings = _drawings(inputs, None if run.lake else execution.executor)
+    document, places = _document(run, inputs)
     with run.folder.writing("report.xlsx") as stream:
         write_workbook(stream, document, results)
+    sections = list(document.sections)
+    for name, drawn in drawings.items():
+        own = sections[places[name]]
+        sections[places[name]] = own.model_copy(update={"pictures": (*own.pictures, drawn())})
+    run.folder.write("report.html", render_page(replace(document, sections=sections)))
     write_results(run.work("report"), RESULTS, results)
     return contents
 
@@ -82,10 +91,21 @@ def gathered(run: Run) -> list[Result]:
     first = {row.key: row for row in reversed(rows)}
     unit = run.plan.amount_unit or AMOUNT
     unique = (row for row in rows if first[row.key] is row)
-    return [replace(row, unit=unit) if row.unit == AMOUNT else row for row in unique]
+    return [replace(row, unit=unit) if row.unit == AMOUNT != unit else row for row in unique]
 
 
-def _document(run: Run, inputs: ReportInput) -> ReportContent:
+def _drawings(inputs: ReportInput, executor: Executor | None) -> dict[str, Callable[[], Picture]]:
+    """What gives each chart of drivers. An executor draws them while the workbook is written."""
+    stresses = (one for one in inputs.contents.analyses if one.stress and one.failure is None)
+    found = {one.name: draw for one in stresses if (draw := drivers_drawing(inputs, one))}
+    if executor is None:
+        return found
+    return {name: executor.submit(draw).result for name, draw in found.items()}
+
+
+def _document(run: Run, inputs: ReportInput) -> tuple[ReportContent, dict[str, int]]:
+    """The report without its charts of drivers, and each analysis's place among its sections."""
+
     def stored(step: str, one: AnalysisRecord) -> Section:
         return Section.model_validate_json(run.work(step).read(f"{one.folder}/section.json"))
 
@@ -109,20 +129,25 @@ def _document(run: Run, inputs: ReportInput) -> ReportContent:
         "profits shown as negative losses" if contents.scenarios.profits else "",
         f"run {run.identity.run_id}" if run.lake else "preview, not published",
     ]
-    return ReportContent(
+    opening = [
+        capital_section(inputs),
+        *([limits_section(contents.limits)] if contents.limits else []),
+        *([change.section()] if change else []),
+        *([why] if why else []),
+        baseline_section(inputs, stored("sensitivity", BASELINE_ENTRY)),
+    ]
+    checked_earlier = plan.drop is not None and run.record("validate", Checked).earlier
+    document = ReportContent(
         title=plan.title or plan.book,
         subtitle=" · ".join(filter(None, facts)),
         in_millions=plan.unit is None,
         tiles=tiles(inputs),
         points=points(inputs, analyses, change, why, published=run.lake is not None),
         sections=[
-            capital_section(inputs),
-            *([limits_section(contents.limits)] if contents.limits else []),
-            *([change.section()] if change else []),
-            *([why] if why else []),
-            baseline_section(inputs, stored("sensitivity", BASELINE_ENTRY)),
+            *opening,
             *analyses,
-            quality_section(inputs),
+            quality_section(inputs, checked_earlier=checked_earlier),
             provenance_section(inputs, published=run.lake is not None),
         ],
     )
+    return document, {one.name: at for at, one in enumerate(contents.analyses, len(opening))}

@@ -20,6 +20,12 @@ def plan_digest(plan: Plan) -> str:
     return digest(_as_json(plan.model_dump(), _checksum))
 
 
+def drop_digest(plan: Plan) -> str:
+    """A hash of all that the plan says on reading and checking its drop, with the files named."""
+    said = plan.model_dump(include={"drop"}, exclude_unset=True)
+    return digest(_as_json(said, _checksum), plan.variables())
+
+
 def written_digest(plan: Plan) -> str:
     """A hash of only what the plan spells out, which a release with new keys leaves the same."""
     return digest(_as_json(plan.model_dump(exclude_unset=True), _checksum))

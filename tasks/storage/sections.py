@@ -67,6 +67,13 @@ def keep(outcome: Outcome, title: str, folder: Folder) -> Section:
     )
 
 
+def prepare_to_draw() -> None:
+    """Load the fonts and modules that a process's first chart would otherwise wait for."""
+    from stresslib.charts.style import new_figure
+
+    new_figure()[0].savefig(io.StringIO(), format="svg")
+
+
 def draw(chart: Chart, folder: Folder, name: str) -> Picture:
     """The chart as SVG to put inside a page. Its data is stored in ``folder``."""
     import matplotlib
@@ -80,10 +87,22 @@ def draw(chart: Chart, folder: Folder, name: str) -> Picture:
     with _DRAWING, matplotlib.rc_context(settings), warnings.catch_warnings():  # type: ignore[arg-type]
         # The reader's browser supplies the letters that matplotlib's own font lacks.
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        _lay_out(chart.figure)
         chart.figure.savefig(text, format="svg", metadata=dict.fromkeys(_SVG_METADATA))
     svg = text.getvalue()
     svg = re.sub(r"<(?:svg|g) [^>]*>", _plain_tag, svg[svg.index("<svg") :])
     return Picture(title=chart.title, svg=svg, wide=chart.figure.get_figwidth() > 5)
+
+
+def _lay_out(figure: Any) -> None:
+    """Place the panels as ``savefig`` would, without its trial drawing of all that they hold."""
+    from matplotlib.backends.backend_svg import FigureCanvasSVG
+
+    if (engine := figure.get_layout_engine()) is not None:
+        FigureCanvasSVG(figure)
+        figure.set_dpi(FigureCanvasSVG.fixed_dpi)
+        engine.execute(figure)
+        figure.set_layout_engine(None)
 
 
 _SVG_METADATA = ("Creator", "Date", "Format", "Type")
