@@ -23,6 +23,8 @@ def unpack(folder):
     source = folder / "released"
     with tarfile.open(fileobj=io.BytesIO(archive)) as files:
         files.extractall(source, filter="data")
-    # An installed package has its bytecode already.
-    compileall.compile_dir(source, quiet=1)
+    # An installed package has its bytecode already, whatever PYTHONDONTWRITEBYTECODE says.
+    for package in _PACKAGES:
+        for root in (source, ROOT):
+            compileall.compile_dir(root / package, quiet=1)
     return source

@@ -168,11 +168,12 @@ def wide(rows=500_000, columns=1_000):
     with tempfile.TemporaryDirectory() as scratch:
         folder, ratio = Path(scratch), released.MISSING
         apart(write_line_book, folder, rows, columns, 10)
+        source = released.unpack(folder)
         run = watch([*STRESSLIB, "run", "plan.yaml", "--lake", "lake"], folder)
         found, steps = published(folder / "lake")
         check_wide(found, folder, columns)
         shutil.rmtree(folder / "lake")
-        if source := released.unpack(folder):
+        if source:
             theirs = watch([*STRESSLIB, "run", "plan.yaml", "--lake", "lake"], folder, source)
             check_wide(published(folder / "lake")[0], folder, columns)
             ratio = faster(run.seconds, theirs.seconds, released.NAME, 3)
