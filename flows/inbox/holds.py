@@ -99,6 +99,9 @@ class Holds:
                 ledger = self._release(ledger, entry, present)
             elif entry.is_open and entry.state != "waiting":
                 ledger = self._withdraw(ledger, entry)
+        for run in self.history.currents():
+            if run != self.history.last(run.as_of):
+                ledger = self._reinstate(ledger, run.as_of)
         return ledger
 
     def _release(self, ledger: Ledger, entry: LedgerEntry, present: Collection[str]) -> Ledger:
@@ -116,13 +119,21 @@ class Holds:
         came = None if entry.state == "published" else entry.taken_at
         if not self.is_withdrawn(entry.as_of, entry.checksum, came):
             return ledger
-        drop = self._current_drop(entry.as_of)
-        earlier = [x for x in ledger.taken if (x.as_of, x.checksum) == (entry.as_of, drop)]
-        if earlier and earlier[-1].state == "superseded":
-            # Its run is current again as it was. Only a later edit of the plan restates it.
-            update = {"state": "published", **self.book.terms(entry.as_of)}
-            ledger = ledger.record(self.lake, earlier[-1].model_copy(update=update))
         return ledger.record(self.lake, entry.model_copy(update={"state": "withdrawn"}))
+
+    def _reinstate(self, ledger: Ledger, as_of: str) -> Ledger:
+        """Open the file of a run that a withdrawal has made current again."""
+        drop = self._current_drop(as_of)
+        files = [one for one in ledger.taken if one.as_of == as_of and one.checksum]
+        own = [one for one in files if one.checksum == drop]
+        if not own or any(one.is_open for one in own):
+            return ledger
+        entry, last = own[-1], files[-1]
+        # It stands as it was. An edit that it missed restates it only for other own funds.
+        plan = last.plan if last.funds == entry.funds else entry.plan
+        return ledger.record(
+            self.lake, entry.model_copy(update={"state": "published", "plan": plan})
+        )
 
     def _withdrawn(self, as_of: str, checksum: str | None, came: datetime | None) -> list[Commit]:
         return [

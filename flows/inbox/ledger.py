@@ -33,6 +33,10 @@ class LedgerEntry(Record):
     since: datetime
 
     @property
+    def funds(self) -> tuple[float | None, dict[str, float]]:
+        return self.own_funds, self.entity_funds
+
+    @property
     def is_open(self) -> bool:
         """Whether a change of plan or another try may still concern it."""
         return self.state not in ("superseded", "withdrawn", "held")

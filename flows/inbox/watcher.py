@@ -248,7 +248,7 @@ class Watcher:
         if entry.plan == terms["plan"]:
             return self._retry(entry)
         # Editing the plan for this quarter must not restate those that are over.
-        same_funds = all(getattr(entry, key) == terms[key] for key in terms if key != "plan")
+        same_funds = entry.funds == (terms["own_funds"], terms["entity_funds"])
         is_over = entry.state == "published" and holds.is_closed(ledger, entry.as_of)
         return 0 if is_over and same_funds else 1
 

@@ -139,6 +139,19 @@ def test_a_copy_that_was_waiting_stays_out_but_one_with_an_old_date_is_sent_agai
     assert firm.serve() == ["2026Q4"]
 
 
+def test_own_funds_are_corrected_for_a_drop_that_two_withdrawals_have_brought_back(firm):
+    firm.inbox.write("motor/2026Q4/q4.csv", books.losses(2))
+    firm.serve()
+    firm.edit("by: 0.1", "by: 0.2")
+    firm.serve()
+    for run in (firm.current("2026Q4"), firm.publish("2026Q4", 3)):
+        firm.command("withdraw", run.run_id, "--reason", "In error")
+        assert firm.serve() == []
+    firm.edit("2026Q4: 500", "2026Q4: 1598")
+    assert firm.serve() == ["2026Q4"]
+    assert firm.current("2026Q4").headlines[0].coverage_ratio == pytest.approx(2)
+
+
 def test_an_edit_whose_run_was_withdrawn_is_not_run_again(firm):
     firm.inbox.write("motor/2026Q4/q4.csv", books.losses(2))
     firm.serve()
