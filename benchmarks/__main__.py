@@ -8,6 +8,7 @@ import traceback
 
 from benchmarks import (
     change,
+    cluster,
     event_sets,
     models,
     read_drops,
@@ -15,6 +16,7 @@ from benchmarks import (
     scale,
     shocks,
     stresses,
+    tiny_probabilities,
     treaties,
     wasserstein,
 )
@@ -22,6 +24,7 @@ from benchmarks.timing import apart
 
 GROUPS = {
     "peers": stresses.CASES
+    | tiny_probabilities.CASES
     | shocks.CASES
     | treaties.CASES
     | wasserstein.CASES
@@ -30,7 +33,7 @@ GROUPS = {
     | read_drops.PEERS
     | runs.PEERS,
     "scale": scale.CASES | change.CASES,
-    "large": runs.LARGE,
+    "large": runs.LARGE | cluster.CASES,
     "files": read_drops.CASES,
 }
 CASES = {name: case for group in GROUPS.values() for name, case in group.items()}

@@ -32,16 +32,26 @@ def blocks(size: int, rows: int = _IN_CACHE) -> list[slice]:
     return [slice(at, at + rows) for at in range(0, size, rows)]
 
 
-def dot(a: NDArray[Any], b: NDArray[Any]) -> float:
-    """``a @ b`` of two vectors, in pieces that are too short for BLAS to wake its threads.
+def dots(rows: NDArray[Any], vector: NDArray[Any]) -> NDArray[Any]:
+    """``rows @ vector``, in pieces that are too short for BLAS to wake its threads.
 
-    On a busy machine, waiting for those takes several times as long as the sum itself.
+    On a busy machine, waiting for those takes several times as long as the sums themselves.
     """
-    whole = len(a) // _UNTHREADED * _UNTHREADED
-    if len(a) <= _UNTHREADED:
-        return float(a.dot(b))
-    pieces = np.vecdot(a[:whole].reshape(-1, _UNTHREADED), b[:whole].reshape(-1, _UNTHREADED))
-    return float(pieces.sum(dtype=np.float64) + a[whole:].dot(b[whole:]))
+    if rows.ndim == 2 and len(rows) > 2 and rows.size <= _UNTHREADED_PRODUCT:
+        return np.asarray(rows @ vector)
+    if len(vector) <= _UNTHREADED:
+        return np.asarray(np.vecdot(rows, vector))
+    whole = len(vector) // _UNTHREADED * _UNTHREADED
+    pieces = rows[..., :whole].reshape(*rows.shape[:-1], whole // _UNTHREADED, _UNTHREADED)
+    sums = np.add.reduce(np.vecdot(pieces, vector[:whole].reshape(-1, _UNTHREADED)), axis=-1)
+    if whole < len(vector):
+        sums += np.vecdot(rows[..., whole:], vector[whole:])
+    return np.asarray(sums)
+
+
+def dot(a: NDArray[Any], b: NDArray[Any]) -> float:
+    """The same of two vectors."""
+    return float(a.dot(b) if len(a) <= _UNTHREADED else dots(a, b))
 
 
 def product(matrix: NDArray[Any], table: Floats, out: Floats | None = None) -> Floats:

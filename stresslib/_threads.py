@@ -7,6 +7,7 @@ it is free, so a busy machine costs little. No result depends on how many there 
 from __future__ import annotations
 
 import contextvars
+import math
 import os
 import threading
 from collections.abc import Callable, Iterable
@@ -17,6 +18,8 @@ _Result = TypeVar("_Result")
 
 # More would only queue for the GIL and for memory.
 _MOST = 4
+# Starting a thread takes about as long as a pass over this many numbers.
+_WORTH_SHARING = 500_000
 # Dask sets these to 1 on its workers, as do users who run many processes. They are only read.
 _LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _is_sharing = contextvars.ContextVar("is_sharing", default=False)
@@ -29,10 +32,13 @@ def thread_count() -> int:
 
 
 def in_threads(
-    function: Callable[[_Item], _Result], items: Iterable[_Item], *, worth_it: bool = True
+    function: Callable[[_Item], _Result], items: Iterable[_Item], *, cells: float = math.inf
 ) -> list[_Result]:
-    """``list(map(function, items))``. The items are made in order, by one thread at a time."""
-    if not worth_it or (count := thread_count()) == 1:
+    """``list(map(function, items))``. The items are made in order, by one thread at a time.
+
+    ``cells`` is how many numbers there are to go through, which may be too few to share.
+    """
+    if cells < _WORTH_SHARING or (count := thread_count()) == 1:
         return list(map(function, items))
     numbered, turn = enumerate(items), threading.Lock()
     results: dict[int, _Result] = {}

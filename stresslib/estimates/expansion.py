@@ -13,7 +13,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stresslib._arrays import Floats, Indices, blocks, dot
+from stresslib._arrays import Floats, Indices, blocks, dot, dots
 from stresslib.estimates.fitted_values import rests_on_fit
 from stresslib.estimates.influences import (
     Measure,
@@ -116,8 +116,8 @@ class _Sums:
         q = self.probabilities[last]
         weighted = q * values
         mean = float(weighted.sum())
-        pulls = _dots(self.shifts[:, last], values) - mean * self.shift_sums
-        crossed = _dots(self.influences[:, last], weighted) - mean * self.influence_means
+        pulls = dots(self.shifts[:, last], values) - mean * self.shift_sums
+        crossed = dots(self.influences[:, last], weighted) - mean * self.influence_means
         own = dot(weighted, weighted) + mean * mean * self.squares
         variance = own - 2 * mean * dot(weighted, q) + pulls @ (2 * crossed + self.gram @ pulls)
         size = own + (np.abs(pulls) @ np.sqrt(np.diag(self.gram))) ** 2
@@ -158,8 +158,3 @@ def _all_rows(book: Scenarios) -> _Sums | None:
         cubes=cubes,
         draws=tilting.draws,
     )
-
-
-def _dots(rows: Floats, values: Floats) -> Floats:
-    """For a few long rows, dot products are faster than a matrix product."""
-    return np.array([dot(row, values) for row in rows])

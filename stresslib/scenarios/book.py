@@ -9,7 +9,7 @@ from typing import Any, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stresslib._arrays import Flags, Floats, Indices, Seed, frozen, running_sum
+from stresslib._arrays import Flags, Floats, Indices, Seed, dot, frozen, running_sum
 from stresslib._checks import (
     checked_choice,
     checked_count,
@@ -23,6 +23,7 @@ from stresslib._notebook import captioned
 from stresslib.distortions import Distortion, checked_distortion
 from stresslib.errors import InvalidInput, UnknownColumn
 from stresslib.scenarios import correlation_matrices, expressions
+from stresslib.scenarios.caching import per_book
 from stresslib.scenarios.columns import Columns, Ordering
 from stresslib.scenarios.distribution import Distribution, equally_likely_quantile
 from stresslib.scenarios.events import Events, LazyEvents
@@ -141,7 +142,7 @@ class Scenarios:
     @property
     def effective_sample_size(self) -> float:
         """How many equally likely scenarios carry as much information: 1 / Σp² (Kish, 1965)."""
-        return float(1 / (self._probabilities @ self._probabilities))
+        return 1 / dot(self._probabilities, self._probabilities)
 
     def __len__(self) -> int:
         return self._data.size
@@ -246,9 +247,9 @@ class Scenarios:
         Written as VaR plus the mean excess, which stays exact when scenarios tie at the VaR.
         """
         var = self.value_at_risk(x, level)
-        values, p = possible(self[x], self)
-        tail = np.flatnonzero(values > var)
-        return float(var + p[tail] @ (values[tail] - var) / (1 - level))
+        tail = np.flatnonzero(self[x] > var)
+        p = np.full(len(tail), 1 / len(self)) if self.equally_likely else self._probabilities[tail]
+        return var + dot(p, self[x][tail] - var) / (1 - level)
 
     def distorted_mean(self, x: str, distortion: Distortion) -> float:
         """The mean of ``x`` with g(P(x > v)) in place of P(x > v), for the ``distortion`` g.
@@ -406,6 +407,7 @@ class Scenarios:
         data = Columns.of(_by_name({x: self[x][rows] for x in self.chosen(columns)}))
         return data.structured(self.variables.structure) if columns is None else data
 
+    @per_book
     def _least_reaching(self, x: str, level: float) -> float:
         """``distribution(x).quantile(level)``, without a sort where that can be spared."""
         values = self[x]

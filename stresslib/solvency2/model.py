@@ -205,7 +205,7 @@ class PremiumReserveModel:
             (block, self._copula.sample_scores(min(_BLOCK, n - block.start), generator))
             for block in blocks(n, _BLOCK)
         )
-        in_threads(make, draws, worth_it=n > 4 * _BLOCK)
+        in_threads(make, draws, cells=n * len(self._marginals))
 
     def _factors_in(self, data: Any) -> list[Floats]:
         table = data if isinstance(data, Scenarios) else Scenarios(data)

@@ -8,10 +8,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from stresslib.divergences import Divergence
+from stresslib.divergences import KL, Divergence
 from stresslib.errors import SolverFailure
 from stresslib.scenarios import Scenarios
 from stresslib.solver.dual import AIM, LAST_DIGITS, Dual
+from stresslib.solver.exponential import exponential_tilt_to
 from stresslib.solver.problem import Constraint, Problem, Solution, Unreachable
 from stresslib.solver.start import START, THINNED_SIZE, start
 
@@ -39,6 +40,8 @@ def least_divergence(
         Unreachable: It is proven that no probabilities meet the constraints within the budget.
         SolverFailure: The solver stopped short without such a proof.
     """
+    if divergence == KL and floor == 0 and (quick := exponential_tilt_to(book, constraints)):
+        return quick
     dual = Dual(Problem.of(book, constraints, floor), divergence)
     dual.budget = budget
     start(dual, lambda guide: guide.run(max_steps=12, until=START))

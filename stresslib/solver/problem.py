@@ -32,6 +32,7 @@ class Constraint:
         low, high: The bounds, which are equal for a target and infinite where there is none.
         resolution: The rounding error in the bounds.
         sparse: Whether most values are zero, so that those scenarios can be merged.
+        baseline: The mean of ``values`` before the stress, if it is known.
     """
 
     values: Floats | Flags
@@ -39,6 +40,7 @@ class Constraint:
     high: float = math.inf
     resolution: float = 0.0
     sparse: bool = False
+    baseline: float | None = None
 
 
 @dataclass(frozen=True)
@@ -80,8 +82,9 @@ class Problem:
     forced: Floats
     #: The baseline probability of the atoms left out.
     floored_mass: float = 0.0
-    #: Each scenario's atom (None: itself), and which atoms are columns (None: all).
-    atom_of: Indices | None = None
+    #: The scenarios outside the first atom, with theirs (None: each is its own).
+    atom_of: tuple[Indices, Indices] | None = None
+    #: Which atoms are columns (None: all).
     kept: Flags | None = None
     #: The first this many columns may each stand for many scenarios.
     merged: int = 0
@@ -159,9 +162,14 @@ class Problem:
             every = np.full(len(self.kept), self.floor)
             every[self.kept] = weights
             weights = every
+        if book.equally_likely:
+            weights *= 1 / len(book)
         if self.atom_of is not None:
-            weights = weights[self.atom_of]
-        weights *= 1 / len(book) if book.equally_likely else book.probabilities
+            (rows, atoms), shared = self.atom_of, weights
+            weights = np.full(len(book), shared[0])
+            weights[rows] = shared[atoms]
+        if not book.equally_likely:
+            weights *= book.probabilities
         return weights
 
     def _reduced(self) -> Problem:
@@ -223,45 +231,53 @@ class Problem:
 
 def _atoms(
     book: Scenarios, constraints: Sequence[Constraint]
-) -> tuple[list[Floats | Flags], Floats, Indices | None, int]:
+) -> tuple[list[Floats | Flags], Floats, tuple[Indices, Indices] | None, int]:
     """Merge the scenarios that differ in no constraint, where that is cheap to see.
 
     Events cut the sample into a few cells. A mean excess sets apart only the scenarios in its tail.
-    Returns each constraint's values on the atoms, their masses, each scenario's atom, and the
-    number of cells, which come first.
+    Returns each constraint's values on the atoms, their masses, the ``atom_of`` the scenarios,
+    and the number of cells, which come first.
     """
     size = len(book)
     amounts = [c for c in constraints if c.values.dtype != np.bool_]
     if not all(c.sparse for c in amounts):
         masses = np.broadcast_to(1 / size, size) if book.equally_likely else book.probabilities
         return [c.values for c in constraints], masses, None, 0
-    atom_of = np.zeros(size, dtype=np.intp)
+    # Most scenarios are in no event and no tail. They are the first cell, and are not listed.
+    touched = np.zeros(size, dtype=np.bool_)
+    for c in constraints:
+        touched |= c.values.astype(np.bool_, copy=False)
+    rows = np.flatnonzero(touched)
+    listed = [c.values[rows] for c in constraints]
+    atom_of = np.zeros(len(rows), dtype=np.intp)
     cells = np.zeros((len(constraints), 1))
-    for j, constraint in enumerate(constraints):
-        if constraint.values.dtype == np.bool_:
-            count = cells.shape[1]
-            flags = constraint.values.astype(np.bool_, copy=False)
+    for j, some in enumerate(listed):
+        if some.dtype == np.bool_:
+            count, flags = cells.shape[1], some.astype(np.bool_, copy=False)
             atom_of += flags if count == 1 else flags * count
             cells = np.tile(cells, 2)
             cells[j, count:] = 1
             if count > 256:
                 used = np.bincount(atom_of, minlength=2 * count) > 0
+                used[0] = True
                 atom_of, cells = (np.cumsum(used) - 1)[atom_of], cells[:, used]
     count = cells.shape[1]
-    apart = np.flatnonzero(np.any([c.values != 0 for c in amounts], axis=0) if amounts else [])
+    excesses = [values != 0 for values in listed if values.dtype != np.bool_]
+    apart = np.flatnonzero(np.any(excesses, axis=0) if excesses else [])
     atom_of[apart] = np.arange(count, count + len(apart))
     atoms = count + len(apart)
     if book.equally_likely:
         masses = np.bincount(atom_of, minlength=atoms) / size
+        masses[0] = (size - len(rows)) / size
     else:
         p = book.probabilities
         # A running sum of a million terms drifts. Multiples of 2⁻⁵² add up exactly.
-        coarse = (p + 1) - 1
-        masses = np.sum(
-            [np.bincount(atom_of, part, atoms) for part in (coarse, p - coarse)], axis=0
-        )
+        coarse = (p[rows] + 1) - 1
+        parts = (coarse, p[rows] - coarse)
+        masses = np.sum([np.bincount(atom_of, part, atoms) for part in parts], axis=0, dtype=float)
+        masses[0] = (p * ~touched).sum()
     values: list[Floats | Flags] = [
-        np.append(cells[j], c.values[apart]).astype(np.float64, copy=False)
-        for j, c in enumerate(constraints)
+        np.append(cells[j], some[apart]).astype(np.float64, copy=False)
+        for j, some in enumerate(listed)
     ]
-    return values, np.asarray(masses, dtype=np.float64), atom_of, count
+    return values, np.asarray(masses, dtype=np.float64), (rows, atom_of), count

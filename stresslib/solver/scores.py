@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import DTypeLike
 
-from stresslib._arrays import Flags, Floats, Indices, blocks
+from stresslib._arrays import Flags, Floats, Indices, blocks, dot
 
 
 @dataclass(frozen=True)
@@ -124,11 +124,11 @@ def _moments(values: Floats | Flags, masses: Floats | None, unit: float) -> tupl
     size = len(values)
     if masses is None and unit == 1 and values.dtype == np.float64:
         centre = float(values.sum()) / size
-        variance = float(values @ values) / size - centre * centre
+        variance = dot(values, values) / size - centre * centre
         # The difference has digits enough for a scale, unless the mean dwarfs the spread.
         if variance > 1e-3 * centre * centre:
             return centre, variance
     masses = np.full(size, 1 / size) if masses is None else masses
-    centre = math.fsum(masses[part] @ values[part] for part in blocks(size))
-    squares = (masses[part] @ np.square((values[part] - centre) / unit) for part in blocks(size))
+    centre = math.fsum(dot(masses[part], values[part]) for part in blocks(size))
+    squares = (dot(masses[b], np.square((values[b] - centre) / unit)) for b in blocks(size))
     return centre, float(sum(squares))

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from stresslib._arrays import Flags, Floats, Indices, blocks
+from stresslib._arrays import Flags, Floats, Indices, blocks, dot, dots
 from stresslib.divergences import KL, Divergence
 from stresslib.solver.pole import Handed
 from stresslib.solver.problem import Problem
@@ -91,7 +91,7 @@ class Sweep:
                     return DualPoint(moments * math.nan, hessian)
                 if nudge is not None:
                     weights = growth = self.weights[block]
-                    weights *= _short_exp(u, reach)
+                    weights *= short_exp(u, reach)
                 else:
                     weights, growth = self._weights(block, u)
                     if not self.rough:
@@ -102,11 +102,11 @@ class Sweep:
                     growth = growth * masses
                     weights = growth if same else weights * masses
                 if known is not None:
-                    moments += _sums(rows, weights)
+                    moments += dots(rows, weights)
                     continue
                 curvature = _gram(rows, growth)
                 hessian += curvature
-                moments += curvature[0] if same else _sums(rows, weights)
+                moments += curvature[0] if same else dots(rows, weights)
             mass = problem.masses[0] if problem.equal_masses else 1.0
             hessian *= mass * np.outer(factors, factors)
             return DualPoint(
@@ -201,17 +201,14 @@ class Sweep:
         return u
 
 
-def _short_exp(u: Floats, reach: float) -> Floats:
+def short_exp(u: Floats, reach: float) -> Floats:
     """exp of numbers within ``reach`` of zero, to the last digit. It may overwrite them."""
+    if not reach <= _NUDGE:
+        return np.exp(u, out=u)
     if reach > 1e-8:
         u *= (u * (1 / 6) + 0.5) * u + 1 if reach > 5e-6 else 0.5 * u + 1
     u += 1
     return u
-
-
-def _sums(rows: Floats, weights: Floats) -> Floats:
-    """Σ w a. For a few rows, dot products are quicker than a matrix product."""
-    return rows @ weights if len(rows) > 4 else np.array([weights.dot(row) for row in rows])
 
 
 def _gram(rows: Floats, weights: Floats) -> Floats:
@@ -224,12 +221,12 @@ def _gram(rows: Floats, weights: Floats) -> Floats:
         root = rows * np.sqrt(weights)
         return root @ root.T
     gram = np.empty((size, size))
-    gram[0, 0] = weights.dot(rows[0])
+    gram[0, 0] = dot(weights, rows[0])
     for j in range(1, size):
         weighted = rows[j] * weights
         if size > 4:
             gram[j, : j + 1] = gram[: j + 1, j] = rows[: j + 1] @ weighted
         else:
             for k in range(j + 1):
-                gram[j, k] = gram[k, j] = weighted.dot(rows[k])
+                gram[j, k] = gram[k, j] = dot(weighted, rows[k])
     return gram

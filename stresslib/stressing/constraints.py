@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stresslib._arrays import Floats, blocks
+from stresslib._arrays import Floats
 from stresslib.errors import InvalidInput
 from stresslib.estimates.view_influences import rank_correlation_terms
 from stresslib.scenarios import Scenarios
@@ -160,7 +160,8 @@ class Translation:
         self.terms.append(self._mean_term(at, view.x, *self.intervals[at], self.follows(at)))
 
     def _mean_term(self, at: int | None, x: str, low: float, high: float, follows: Follows) -> Term:
-        constraint = Constraint(self.book[x], low, high, _resolution(low, high))
+        baseline = None if at is None else self.baselines[at]
+        constraint = Constraint(self.book[x], low, high, _resolution(low, high), baseline=baseline)
         return Term(constraint, at, follows=follows)
 
     def _probability(self, at: int, view: Probability) -> None:
@@ -274,5 +275,7 @@ def _resolution(low: float, high: float) -> float:
 
 
 def _last_at_or_below(values: Floats, limit: float) -> float:
-    parts = (values[part] for part in blocks(len(values)))
-    return float(max(np.where(x <= limit, x, -math.inf).max() for x in parts))
+    # The answer among a few of the values leaves very few others to look at.
+    few = values[:: len(values) // 4096 + 1]
+    least = few[few <= limit].max(initial=-math.inf)
+    return float(values[(values > least) & (values <= limit)].max(initial=least))

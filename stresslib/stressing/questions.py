@@ -10,6 +10,7 @@ from typing import Any, Literal, overload
 
 import numpy as np
 
+from stresslib._arrays import dot
 from stresslib._checks import checked_choice, checked_number
 from stresslib._format import figure
 from stresslib._lazy import pd
@@ -362,7 +363,7 @@ def _achieved(translation: Translation, at: int, tail: Stressed) -> float:
             return v
     if isinstance(view, ES) and translation.pinned_by(view) is not None:
         term = next(term for term in translation.terms if term.view == at)
-        return term.shift + float(q @ term.constraint.values)
+        return term.shift + dot(q, term.constraint.values)
     return statistic(tail, view)
 
 

@@ -174,5 +174,5 @@ class _ViewSearch:
     def _slips(self, guard: Term, solution: Solution) -> bool:
         view = self.translation.views[guard.view or 0]
         assert isinstance(view, VaR)
-        below = 1 - float(solution.probabilities @ guard.constraint.values)
+        below = 1 - float(solution.probabilities[np.flatnonzero(guard.constraint.values)].sum())
         return below > view.level - 2 * (view.level - float(reached_at(view.level)))

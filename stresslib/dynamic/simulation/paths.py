@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 import functools
 import math
-import os
 from collections.abc import Callable
 from concurrent.futures import Executor, ThreadPoolExecutor
 from dataclasses import replace
@@ -17,6 +16,7 @@ from stresslib._arrays import Floats, Seed, frozen
 from stresslib._checks import checked_count, checked_number
 from stresslib._lazy import pd
 from stresslib._parallel import Progress, spread, streams
+from stresslib._threads import thread_count
 from stresslib.dynamic.numerics.lattice import rounded
 from stresslib.dynamic.numerics.periods import Period
 from stresslib.dynamic.severities.claim_tables import TOTAL
@@ -32,7 +32,6 @@ _BATCH_CLAIMS = 4_000_000
 _BATCH_PATHS = 125_000
 _KEPT_BYTES = 300 * 2**20
 _MOST_TRIES = 1e5
-_MOST_THREADS = 4
 
 
 def checked_time(value: object, horizon: float, what: str = "The time") -> float:
@@ -63,13 +62,8 @@ def _draw(sampler: Sampler, keep: bool, unit: BatchSeed) -> PathBatch:
 
 
 def _threads(sampler: Sampler, batches: int) -> contextlib.AbstractContextManager[Executor | None]:
-    """Threads to draw batches on, or None. Each batch has its own seed, so no path depends on it.
-
-    A process that is told to keep NumPy to fewer threads, as a Dask worker is, keeps to them here.
-    """
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    told = (os.environ.get(f"{name}_NUM_THREADS", "") for name in ("OMP", "OPENBLAS", "MKL"))
-    count = min(batches, _MOST_THREADS, cores or 1, *(int(one) for one in told if one.isdecimal()))
+    """Threads to draw batches on, or None. Each has its own seed, so no path depends on it."""
+    count = min(batches, thread_count())
     if count > 1 and sampler.claims._is_thread_safe:
         return ThreadPoolExecutor(count, "paths")
     return contextlib.nullcontext()
