@@ -15,6 +15,7 @@ from stresslib.errors import InvalidInput
 from tasks.runtime.execution import Execution
 from tasks.steps.admit import RunRequest
 from tasks.steps.earlier_checks import EarlierChecks
+from tasks.steps.earlier_measures import EarlierMeasures
 from tasks.steps.explain import explain
 from tasks.steps.finished_runs import PREVIEW_MANIFEST, FinishedRun
 from tasks.steps.publish import Summary, seal
@@ -44,7 +45,7 @@ def preview(
     """Write the reports, the results, any exports, and what ``compare`` needs into a folder.
 
     A drop is not validated again if the last preview in that folder passed it, with the same
-    ``drop`` section, variables, code and libraries.
+    ``drop`` section, variables, code and libraries. Nor is an unchanged stress measured again.
 
     Args:
         plan: The path of the book's plan.
@@ -76,6 +77,8 @@ def preview(
         for step in steps_of(run.plan):
             if step.name == "validate":
                 step = replace(step, function=checks.validate)
+            if step.name == "sensitivity":
+                step = replace(step, function=EarlierMeasures(target).measure)
             if step.function is explain:
                 step = replace(step, function=partial(explain, earlier=earlier))
             is_helped = helpers is not None and step.name in _HELPED_STEPS and _is_small(run)

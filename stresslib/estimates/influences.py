@@ -16,7 +16,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from stresslib._arrays import Flags, Floats, Indices, blocks
+from stresslib._arrays import Flags, Floats, Indices, blocks, dot, dots
 from stresslib._checks import checked_choice, checked_level
 from stresslib.errors import InvalidInput
 from stresslib.estimates.fitted_values import fitted_effects, rests_on_fit, same_law, tracer_of
@@ -252,7 +252,7 @@ def standard_error(book: Scenarios, contributions: Floats) -> float:
     """
     root = origin(book)
     draws, contributions = count_draws(root), by_draw(root, contributions)
-    return std_error_from(float(contributions @ contributions), draws) if draws > 1 else math.nan
+    return std_error_from(dot(contributions, contributions), draws) if draws > 1 else math.nan
 
 
 def std_error_and_skew(book: Scenarios, contributions: Floats) -> tuple[float, float]:
@@ -261,9 +261,9 @@ def std_error_and_skew(book: Scenarios, contributions: Floats) -> tuple[float, f
     draws, contributions = count_draws(root), by_draw(root, contributions)
     if draws < 2:
         return math.nan, 0.0
-    squares = float(contributions @ contributions)
+    squares = dot(contributions, contributions)
     scaled = contributions / math.sqrt(squares) if 0 < squares < math.inf else np.zeros(1)
-    return std_error_from(squares, draws), float((scaled * scaled) @ scaled)
+    return std_error_from(squares, draws), dot(scaled * scaled, scaled)
 
 
 def std_error_from(squares: float, draws: int) -> float:
@@ -274,7 +274,7 @@ def std_error_from(squares: float, draws: int) -> float:
 def of_mean(book: Scenarios, values: Floats | Flags) -> Floats:
     """The influence of the mean of ``values``, followed back through every stress in the chain."""
     book = unshocked(book)
-    centred = values - book.probabilities @ values
+    centred: Floats = np.subtract(values, dot(book.probabilities, values))
     if not isinstance(book, Stressed):
         centred *= book.probabilities
         return centred
@@ -286,7 +286,7 @@ def of_mean(book: Scenarios, values: Floats | Flags) -> Floats:
         direct += through_ranks(effect.ranks, effect.slopes * centred)
     contributions = of_mean(book.baseline, direct)
     if response.shifts is not None and response.influences is not None:
-        pulls = np.array([shift @ centred for shift in response.shifts])
+        pulls = dots(response.shifts, centred)
         for part in blocks(len(book)):
             contributions[part] += pulls @ response.influences[:, part]
     return contributions

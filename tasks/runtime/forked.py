@@ -13,6 +13,8 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
 
+from threadpoolctl import threadpool_limits
+
 from stresslib.errors import StressError
 
 _MOST_HELPERS = 4
@@ -58,6 +60,8 @@ def _started(count: int, prepare: Callable[[], None]) -> Executor | None:
 def _begin(prepare: Callable[[], None]) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     threading.Thread(target=_end_with_parent, daemon=True).start()
+    # The helpers fill the cores between them. They are ours alone, and run no code of a user's.
+    threadpool_limits(1)
     prepare()
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 from data_contracts.lake.manifest import AnalysisRecord
@@ -46,11 +46,15 @@ class _Unit:
     capital: tuple[str, ...]
 
 
-def measure(run: Run, execution: Execution) -> Performed:
-    """The analyses again. One whose stress could not be measured has now failed."""
+def measure(run: Run, execution: Execution, known: Collection[str] = ()) -> Performed:
+    """The analyses again. One whose stress could not be measured has now failed.
+
+    The figures of those that are ``known`` are in the step's folder already.
+    """
     analyses = run.record("reweight", Performed).analyses
-    stresses = (BASELINE_ENTRY, *(one for one in analyses if one.stress))
-    nodes, capital = _other_variables(run, analyses)
+    entries = (BASELINE_ENTRY, *(one for one in analyses if one.stress))
+    stresses = tuple(one for one in entries if one.name not in known)
+    nodes, capital = other_variables(run, analyses)
     groups = _groups([*run.staged().columns, *nodes], run.staged().rows)
     # A unit sorts its columns once for all its stresses, which are split only to keep workers busy.
     shares = min(len(stresses), math.ceil(_ENOUGH_UNITS / len(groups)))
@@ -71,7 +75,7 @@ def _groups(names: Sequence[str], rows: int) -> list[tuple[str, ...]]:
     return [tuple(names[at : at + width]) for at in range(0, len(names), width)]
 
 
-def _other_variables(
+def other_variables(
     run: Run, analyses: Sequence[AnalysisRecord]
 ) -> tuple[tuple[str, ...], tuple[str, ...]]:
     """The nodes and derived variables that are measured as columns are, and those with capital."""
