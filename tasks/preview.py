@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import contextlib
+import importlib
 import tempfile
+import threading
 from concurrent.futures import Executor
 from dataclasses import replace
 from datetime import UTC, datetime
@@ -82,6 +84,9 @@ def preview(
             if step.function is explain:
                 step = replace(step, function=partial(explain, earlier=earlier))
             is_helped = helpers is not None and step.name in _HELPED_STEPS and _is_small(run)
+            if is_helped and step.name == "sensitivity":
+                # The report needs it, and this process has only to wait for its helpers.
+                threading.Thread(target=importlib.import_module, args=["scipy.special"]).start()
             step.perform(run, Execution(lambda: helpers, crew.observer) if is_helped else crew)
         manifest = seal(run, datetime.now(UTC))
         _forget_last_preview(target)

@@ -19,8 +19,8 @@ from stresslib.scenarios.caching import per_book
 # A small book gains nothing, and may be a table whose figures are exact.
 _FEWEST_ROWS = 4096
 _MOST_COLUMNS, _MOST_BYTES = 4, 30 * 2**20
-# NumPy broadcasts three times slower along shorter rows, and BLAS threads along much longer.
-_SHORT_BLOCK, _LONG_BLOCK = 1 << 12, 1 << 13
+# Shorter blocks are lost in the cost of each call, and BLAS threads along much longer ones.
+_BLOCK = 8000
 # Beside a larger mean, one subtraction would leave the scores off centre.
 _LARGEST_MEAN = 1e3
 
@@ -41,7 +41,7 @@ class Batch:
     scores: Floats
 
     def blocks(self) -> list[slice]:
-        return blocks(self.scores.shape[1], _SHORT_BLOCK if len(self.names) > 2 else _LONG_BLOCK)
+        return blocks(self.scores.shape[1], _BLOCK)
 
 
 @per_book
