@@ -19,6 +19,7 @@ from tasks.storage.run import Run
 from tasks.storage.snapshots import SNAPSHOTS
 
 MEASURED = f"{SNAPSHOTS}/measured"
+_ROWS, _SEALED = "rows.parquet", "sealed.json"
 
 
 class _Measured(Record):
@@ -40,27 +41,33 @@ class EarlierMeasures:
         entries = [BASELINE_ENTRY, *(x for x in analyses if x.stress == "weights" and not x.after)]
         basis = _basis(run, analyses)
         keys = {one.name: digest(basis, _own_part(run, one, analyses)) for one in entries}
-        known = {one.name for one in entries if self._recall(run, one, keys[one.name])}
+        known = {one.name: found for one in entries if (found := self._recall(one, keys[one.name]))}
         performed = measure(run, execution, known)
-        results, failed = measured_results(run), {x.name for x in performed.analyses if x.failure}
-        for one in (one for one in entries if one.name not in failed):
-            kept, work = run.folder / f"{MEASURED}/{one.folder}", run.work("sensitivity")
-            write_results(kept, "rows.parquet", results[one.name])
-            section = work.read(f"{one.folder}/section.json").decode()
-            seal = digest(keys[one.name], file_checksum(kept, "rows.parquet"), section)
-            kept.write("sealed.json", _Measured(seal=seal, section=section).model_dump_json())
+        results, work = measured_results(run), run.work("sensitivity")
+        for one in entries:
+            kept, page = run.folder / f"{MEASURED}/{one.folder}", f"{one.folder}/section.json"
+            if one.name in known:
+                rows, section = known[one.name]
+                kept.write(_ROWS, rows)
+                work.write(f"unit-{one.folder}.parquet", rows)
+                work.write(page, section)
+            elif any(x.failure for x in performed.analyses if x.name == one.name):
+                continue
+            else:
+                write_results(kept, _ROWS, results[one.name])
+                section = work.read(page).decode()
+            seal = digest(keys[one.name], file_checksum(kept, _ROWS), section)
+            kept.write(_SEALED, _Measured(seal=seal, section=section).model_dump_json())
         return performed
 
-    def _recall(self, run: Run, entry: AnalysisRecord, key: str) -> bool:
-        kept, work = self.folder / f"{MEASURED}/{entry.folder}", run.work("sensitivity")
+    def _recall(self, entry: AnalysisRecord, key: str) -> tuple[bytes, str] | None:
+        """Its table of results and its section."""
+        kept = self.folder / f"{MEASURED}/{entry.folder}"
         with contextlib.suppress(OSError, ValueError):
-            said = _Measured.model_validate_json(kept.read("sealed.json"))
-            rows = kept.read("rows.parquet")
+            said, rows = _Measured.model_validate_json(kept.read(_SEALED)), kept.read(_ROWS)
             if said.seal == digest(key, hashlib.sha256(rows).hexdigest(), said.section):
-                work.write(f"{entry.folder}/section.json", said.section)
-                work.write(f"unit-{entry.folder}.parquet", rows)
-                return True
-        return False
+                return rows, said.section
+        return None
 
 
 def _basis(run: Run, analyses: tuple[AnalysisRecord, ...]) -> str:

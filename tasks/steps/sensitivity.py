@@ -49,13 +49,15 @@ class _Unit:
 def measure(run: Run, execution: Execution, known: Collection[str] = ()) -> Performed:
     """The analyses again. One whose stress could not be measured has now failed.
 
-    The figures of those that are ``known`` are in the step's folder already.
+    Those that are ``known`` are left to the caller.
     """
     analyses = run.record("reweight", Performed).analyses
     entries = (BASELINE_ENTRY, *(one for one in analyses if one.stress))
     stresses = tuple(one for one in entries if one.name not in known)
     nodes, capital = other_variables(run, analyses)
-    groups = _groups([*run.staged().columns, *nodes], run.staged().rows)
+    groups = _groups(
+        [*run.staged().columns, *nodes], run.staged().rows, 2 if len(stresses) == 1 else 1
+    )
     # A unit sorts its columns once for all its stresses, which are split only to keep workers busy.
     shares = min(len(stresses), math.ceil(_ENOUGH_UNITS / len(groups)))
     work = [(group, stresses[share::shares]) for group in groups for share in range(shares)]
@@ -68,10 +70,10 @@ def measure(run: Run, execution: Execution, known: Collection[str] = ()) -> Perf
     return Performed(analyses=tuple(marked))
 
 
-def _groups(names: Sequence[str], rows: int) -> list[tuple[str, ...]]:
+def _groups(names: Sequence[str], rows: int, fewest: int) -> list[tuple[str, ...]]:
     """Each group reads and prepares every stress anew. So it is as wide as a book keeps at hand."""
     width = min(max(_KEPT_BYTES // (_BYTES_OF_A_SORTED_CELL * rows), 1), _MOST_COLUMNS)
-    width = math.ceil(len(names) / math.ceil(len(names) / width))
+    width = math.ceil(len(names) / max(math.ceil(len(names) / width), fewest))
     return [tuple(names[at : at + width]) for at in range(0, len(names), width)]
 
 
