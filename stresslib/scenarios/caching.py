@@ -22,6 +22,9 @@ def per_book(function: _Function) -> _Function:
             return facts[arguments]
         except KeyError:
             pass
+        except TypeError:
+            # The function itself says what is wrong with an argument that cannot be a key.
+            return function(book, *arguments)
         if len(facts) >= _MOST_KEPT:
             facts.clear()
         found = facts[arguments] = function(book, *arguments)

@@ -38,7 +38,7 @@ _Size = Callable[[Floats], Floats]
 
 def tail_index(book: Scenarios, terms: Floats) -> float:
     """Hill's estimate of k from the √n largest of ``terms``, by size. A cluster is one term."""
-    return _index_of(book, _largest(by_draw(book, terms), top_count(book)))
+    return _index_of(book, _largest(by_draw(book, terms), _top_count(book)))
 
 
 def _index_of(book: Scenarios, largest: Floats) -> float:
@@ -51,7 +51,7 @@ def _index_of(book: Scenarios, largest: Floats) -> float:
     return index
 
 
-def top_count(book: Scenarios) -> int:
+def _top_count(book: Scenarios) -> int:
     return math.isqrt(count_draws(book)) + 1
 
 
@@ -104,7 +104,7 @@ def long_measures(
         return set()
     found = {
         "sd": for_sd > allowed * LONG_FOR_SD,
-        "mean": index(np.abs) > LONG,
+        "mean": index(np.positive) > LONG,
         "expected_shortfall": index(lambda centred: np.maximum(centred, 0), trend=True)
         > allowed * LONG_FOR_SHORTFALL,
     }
@@ -121,18 +121,18 @@ def _term_index(
 ) -> float:
     """The ``tail_index`` of ``masses`` × ``size`` of the values that ``x`` has in ``of``.
 
-    ``size`` is least in the middle. So once ``x`` is sorted, only its outermost rows and the
-    heaviest need be looked at.
+    ``size`` is nearest to zero in the middle. So once ``x`` is sorted, only its outermost rows
+    and the heaviest need be looked at.
     """
     of = book if of is None else of
-    values, count = of[x], top_count(book)
+    values, count = of[x], _top_count(book)
     outer = 2 * count if book.cluster is None and of.is_sorted(x) else len(values)
     while outer < len(values) // 16:
         order, (heavy, bound) = of.ordering(x).order, masses.heaviest
         ends = np.concatenate([order[:outer], order[-outer:]])
         rows = np.concatenate([heavy, ends[masses.sizes[ends] <= bound]])
-        top = np.partition(masses.sizes[rows] * size(values[rows]), -count)[-count:]
-        if top.min() >= bound * size(values[order[[outer, -outer - 1]]]).max():
+        top = np.partition(masses.sizes[rows] * np.abs(size(values[rows])), -count)[-count:]
+        if top.min() >= bound * np.abs(size(values[order[[outer, -outer - 1]]])).max():
             return _index_of(book, top)
         outer *= 3
     return tail_index(book, masses.sizes * size(values))

@@ -15,7 +15,7 @@ from stresslib.divergences import KL, named
 from stresslib.estimates.influences import std_error_from
 from stresslib.estimates.tilting import tilting_of
 from stresslib.scenarios.batches import Batch, batches
-from stresslib.scenarios.long_tails import LONG_FOR_SD, hill, top_count
+from stresslib.scenarios.long_tails import LONG_FOR_SD, hill
 from stresslib.sensitivity.tilts import Tilt, exponential_tilt, linear_tilt
 from stresslib.sensitivity.worst_cases import Pushed, WorstCases, capped
 from stresslib.stressed import Stressed, ValidProbabilities
@@ -138,7 +138,9 @@ class _Pushing:
         """|(w − 1) z| rises towards both ends, so its largest terms are among the outermost."""
         book, z, weights = self.book, batch.scores[at], self.weights[at]
         if book.equally_likely:
-            order, count = book.ordering(batch.names[at]).order, top_count(book)
+            # Only the scenarios that keep a weight count as draws.
+            count = math.isqrt(np.count_nonzero(weights > 0)) + 1
+            order = book.ordering(batch.names[at]).order
             ends = np.concatenate([order[:count], order[-count:]])
             top = np.sort(np.abs((weights[ends] - 1) * z[ends]))[-count:]
             # Between the mean and the score whose weight is 1, it rises and falls again.

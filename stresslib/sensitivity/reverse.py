@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 
 import numpy as np
@@ -108,6 +109,8 @@ def _pushed(cases: WorstCases, columns: list[str], y: Floats, sign: float) -> li
 
 def _both_ways(along: Pushed, against: Pushed) -> dict[str, float]:
     larger = max(along, against, key=lambda one: abs(one.forward))
+    if math.isclose(abs(along.forward), abs(against.forward), rel_tol=1e-9):
+        larger = max(along, against, key=lambda one: one.forward_std_error)
     return along._asdict() | {
         "forward_opposite": against.forward,
         "forward_opposite_std_error": against.forward_std_error,

@@ -94,13 +94,20 @@ def other_variables(
 
 
 def measured_results(run: Run) -> dict[str, list[Result]]:
-    """Everything that ``measure`` found, by analysis."""
+    """Everything that ``measure`` found, by analysis and variable, however the work was shared."""
     folder = run.work("sensitivity")
     found = defaultdict(list)
     for name in folder.names():
         for row in read_results(folder, name) if name.startswith("unit-") else ():
             found[row.analysis].append(row)
-    return found
+    return defaultdict(list, {name: _in_order(rows, run) for name, rows in found.items()})
+
+
+def _in_order(rows: list[Result], run: Run) -> list[Result]:
+    """By column, then by node or derived variable, and last the rows of no variable."""
+    names = [*run.staged().columns, *(row.variable for row in rows if row.variable), ""]
+    places = {x: place for place, x in enumerate(dict.fromkeys(names))}
+    return sorted(rows, key=lambda row: places[row.variable])
 
 
 def _measure(unit: _Unit) -> dict[str, str]:

@@ -66,7 +66,7 @@ def test_the_upper_part_of_a_distribution_gives_every_quantile(name):
         )
 
 
-@pytest.mark.parametrize("size", [np.square, np.abs, lambda x: np.maximum(x, 0)], ids="sap")
+@pytest.mark.parametrize("size", [np.square, np.positive, lambda x: np.maximum(x, 0)], ids="sap")
 @pytest.mark.parametrize("name", STRESSES)
 def test_the_outermost_and_the_heaviest_rows_give_the_tail_index(name, size):
     book = STRESSES[name](simulated())
@@ -84,3 +84,17 @@ def test_the_sd_of_many_values_is_numpys(shift):
     expected = np.sqrt(np.cov(book["tied"], aweights=book.probabilities, ddof=0))
     assert book.with_columns({"x": x}).sd("x") == pytest.approx(expected, rel=1e-12)
     assert sl.Scenarios({"x": x}).sd("x") == pytest.approx(book["tied"].std(), rel=1e-12)
+
+
+def test_a_clusters_terms_are_added_with_their_signs():
+    # Each pair of rows cancels but for a little, so the squares have a long tail and the mean none.
+    rng = np.random.default_rng(1)
+    long, short = rng.pareto(1, 4000), rng.uniform(size=4000)
+    x = np.column_stack([short + long, -long]).ravel()
+    found = Estimator(sl.Scenarios({"x": x}, cluster=np.arange(8000) // 2)).estimates("x", [])
+    assert (found["mean", None].status, found["sd", None].status) == ("ok", "weak")
+
+
+def test_a_list_is_no_variable():
+    with pytest.raises(sl.InvalidInput):
+        simulated().value_at_risk(["smooth"], 0.9)

@@ -55,6 +55,17 @@ def test_a_long_tail_is_marked_and_a_short_one_is_not():
     assert found["long"].weak and not found["smooth"].weak
 
 
+@pytest.mark.parametrize("budget", [0.3, 1, 2.5])
+def test_tails_near_the_line_are_marked_as_the_solver_marks_them(budget):
+    rng = np.random.default_rng(2)
+    data = {f"x{n}": rng.lognormal(0, 0.5 + n / 80, ROWS) for n in range(40)}
+    book = sl.Scenarios(data | {"total": rng.uniform(size=ROWS)})
+    cases = cases_of(sl.worst_case(book, "total", budget=budget, divergence="chi2"))
+    marks = {x: found.weak for x, found in batched(cases, data, 1).items()}
+    assert marks == {x: cases.pushed(book[x], 1).weak for x in data}
+    assert set(marks.values()) == {False, True}
+
+
 def test_a_tilt_of_the_output_is_its_own_worst_case():
     book = simulated()
     tail = sl.reweight(book, softmax(0.1 * book["total"]))

@@ -48,7 +48,11 @@ def test_an_edited_stress_alone_is_measured_and_the_report_is_a_fresh_ones(home,
     (home / "plan.yaml").write_text(PLAN.replace("by: 0.1}", "by: 0.12}"))
     second, names = measured_again(home, monkeypatch)
     fresh = preview(home / "plan.yaml", out=home / "fresh")
-    assert names == {"up"} and second.results == fresh.results
+    assert names == {"up"}
+    for ours, theirs in zip(second.results, fresh.results, strict=True):
+        assert (ours.key, ours.status) == (theirs.key, theirs.status)
+        for name in ("value", "std_error", "lower", "upper"):
+            assert (getattr(ours, name) or 0) == pytest.approx(getattr(theirs, name) or 0, 1e-12)
     charts = (
         re.findall(rb"(?s)<svg.*?</svg>", x.folder.read("report.html")) for x in (second, fresh)
     )
