@@ -12,7 +12,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from stresslib._arrays import Floats
-from stresslib.estimates.influences import Moment, SamplingDistribution, std_error_from
+from stresslib.estimates.influences import KnownMoment, SamplingDistribution, std_error_from
 from stresslib.estimates.tilting import Tilting, tilting_of
 from stresslib.scenarios import Scenarios
 from stresslib.scenarios.altered import Altered
@@ -23,18 +23,20 @@ from stresslib.stressed import Stressed
 _CANCELLED = 1e-3
 
 
-def batched_moments(book: Scenarios, columns: Iterable[str]) -> dict[str, dict[str, Moment]]:
+def batched_moments(book: Scenarios, columns: Iterable[str]) -> dict[str, dict[str, KnownMoment]]:
     """The ``mean`` and ``sd`` of those columns that it can give to rounding."""
     baseline = book.baseline if isinstance(book, Stressed) else book
     if isinstance(baseline, Altered) or (tilting := tilting_of(book)) is None:
         return {}
-    found: dict[str, dict[str, Moment]] = {}
+    found: dict[str, dict[str, KnownMoment]] = {}
     for batch in batches(baseline, columns):
         found.update(_of_batch(batch, tilting, baseline.probabilities))
     return found
 
 
-def _of_batch(batch: Batch, tilting: Tilting, p: Floats) -> Iterator[tuple[str, dict[str, Moment]]]:
+def _of_batch(
+    batch: Batch, tilting: Tilting, p: Floats
+) -> Iterator[tuple[str, dict[str, KnownMoment]]]:
     q, width = tilting.probabilities, len(batch.names)
     first, second = np.zeros((2, width, 1 + len(tilting.shifts)))
     for part in batch.blocks():
@@ -89,7 +91,7 @@ def _of_batch(batch: Batch, tilting: Tilting, p: Floats) -> Iterator[tuple[str, 
         yield (
             batch.names[at],
             {
-                name: Moment(
+                name: KnownMoment(
                     now[row],
                     sampling(row, at, unit),
                     now[row] - was[row],

@@ -47,7 +47,7 @@ class SamplingDistribution(NamedTuple):
     interval: tuple[float, float] | None = None
 
 
-class Moment(NamedTuple):
+class KnownMoment(NamedTuple):
     """A mean or an SD. ``before`` is the root sum of squares of the baseline's influence."""
 
     value: float
@@ -70,7 +70,7 @@ class SampledVariable:
     x: str
     only_level: float | None = None
     lowest_level: float | None = None
-    moments: Mapping[str, Moment] = field(default_factory=dict)
+    moments: Mapping[str, KnownMoment] = field(default_factory=dict)
     _quantiles: dict[float, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:

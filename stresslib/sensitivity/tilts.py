@@ -56,10 +56,10 @@ def exponential_tilt(book: Scenarios, x: str, budget: float, sign: float) -> Til
             found = Tilt(-log_mass, sign * size, mean, 1.0, mean, variance)
             return found if variance > _LEAST_KEPT else None
         low, high = (size, high) if spent < budget else (low, size)
-        if low > 0.99 * _STEEPEST or not (spent > 0 and variance > 0):
+        if low > 0.99 * _STEEPEST or not spent > 0:
             return None
-        # In logarithms, in which the divergence is nearly a straight line.
-        step = math.log(budget / spent) * spent / (size * size * variance)
+        # In logarithms, in which the divergence is nearly a straight line. At its end it is flat.
+        step = math.log(budget / spent) * spent / max(size * size * variance, 1e-100)
         size *= math.exp(min(step, 2.0))
         size = size if low < size < high else (low + high) / 2
     return None
@@ -73,7 +73,7 @@ def linear_tilt(book: Scenarios, z: Floats, budget: float, sign: float) -> Tilt 
     mass, centre, variance, sunk = 1.0, 0.0, 1.0, 0
     cut, near, p = -math.inf, z[:0], z[:0]
     for _ in range(_MOST_STEPS):
-        if min(mass, variance) < _LEAST_KEPT or (spare := (1 + budget) * mass - 1) <= 0:
+        if variance < _LEAST_KEPT or (spare := (1 + budget) * mass - 1) <= 0:
             return None
         steepness = math.sqrt(spare / variance) if sunk else math.sqrt(budget)
         zero = centre - 1 / steepness
@@ -86,7 +86,8 @@ def linear_tilt(book: Scenarios, z: Floats, budget: float, sign: float) -> Tilt 
             slope, shift = sign * steepness / mass, sign * (centre + steepness * variance)
             return Tilt(-zero * steepness / mass, slope, shift, mass, sign * centre, variance)
         sunk, lost = count, p * below
-        mass = 1 - float(lost.sum())
+        if (mass := 1 - float(lost.sum())) < _LEAST_KEPT:
+            return None
         lost *= near
         centre = -float(lost.sum()) / mass
         variance = (1 - dot(lost, near)) / mass - centre * centre

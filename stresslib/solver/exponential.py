@@ -32,7 +32,7 @@ _NEAR = 3e-2
 _MOST_PASSES, _MOST_STEPS = 4, 12
 
 
-class _Sums(NamedTuple):
+class _Tilted(NamedTuple):
     """The logarithm of the weights' mean, and the mean and covariance of z under them."""
 
     log_mass: float
@@ -98,7 +98,7 @@ class _Tilter:
                 return self._exact(theta + step, whole.log_mass, whole.covariance)
         raise _NotMild
 
-    def _guided(self, theta: Floats, sums: _Sums, targets: Floats) -> tuple[Floats, _Sums]:
+    def _guided(self, theta: Floats, sums: _Tilted, targets: Floats) -> tuple[Floats, _Tilted]:
         """From ``theta``, which has these ``sums``, to where the subsample nears ``targets``."""
         for _ in range(_MOST_STEPS):
             step = _newton(sums.covariance, miss := targets - sums.means)
@@ -110,12 +110,12 @@ class _Tilter:
                 return theta, sums
         raise _NotMild
 
-    def _on_subsample(self, theta: Floats) -> _Sums:
+    def _on_subsample(self, theta: Floats) -> _Tilted:
         weights = np.exp(_combined(theta, self.few))
         weights *= self.masses
         return _normalised(_sums(self.few, weights, curved=True), 0.0)
 
-    def _rough(self, theta: Floats, log_mass: float, *, curved: bool) -> _Sums:
+    def _rough(self, theta: Floats, log_mass: float, *, curved: bool) -> _Tilted:
         """The covariance costs most of a pass, and is found only if ``curved``."""
         slopes, centres = (x.astype(np.float32) for x in (theta / self.scales, self.centres))
 
@@ -193,11 +193,11 @@ def _sums(rows: Any, weights: Any, *, curved: bool) -> Floats:
     return sums
 
 
-def _normalised(sums: Floats, log_mass: float) -> _Sums:
+def _normalised(sums: Floats, log_mass: float) -> _Tilted:
     if not 0 < (mass := float(sums[0, 0])) < math.inf:
         raise _NotMild
     means = sums[0, 1:] / mass
-    return _Sums(log_mass + math.log(mass), means, sums[1:, 1:] / mass - np.outer(means, means))
+    return _Tilted(log_mass + math.log(mass), means, sums[1:, 1:] / mass - np.outer(means, means))
 
 
 def _newton(covariance: Floats, miss: Floats) -> Floats:

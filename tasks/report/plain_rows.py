@@ -9,14 +9,14 @@ from html import escape
 from string import ascii_uppercase
 from typing import Any, TypeAlias
 
-Row: TypeAlias = Sequence[str | float | None]
+PlainRow: TypeAlias = Sequence[str | float | None]
 
 # Text that XlsxWriter does more to than escape: controls, Excel's own escapes, rich text, margins.
 _SPECIAL = re.compile(r"[\x00-\x1f\ud800-\udfff\ufffe\uffff]|_x[0-9a-fA-F]{4}|^<r>|^\s|\s$")
 _LONGEST = 10_000
 
 
-def write_cells(sheet: Any, rows: Sequence[Row], first: int) -> None:
+def write_cells(sheet: Any, rows: Sequence[PlainRow], first: int) -> None:
     """Write ``rows`` from the row ``first`` down, one cell at a time."""
     for number, row in enumerate(rows, first):
         for place, value in enumerate(row):
@@ -26,7 +26,7 @@ def write_cells(sheet: Any, rows: Sequence[Row], first: int) -> None:
                 sheet.write_string(number, place, str(value))
 
 
-def write_rows(sheet: Any, rows: Sequence[Row], first: int) -> None:
+def write_rows(sheet: Any, rows: Sequence[PlainRow], first: int) -> None:
     """The very XML of ``write_cells``, several times faster, under a header of up to 26 columns."""
     texts = {value for row in rows for value in row if value and isinstance(value, str)}
     is_special = any(len(text) > _LONGEST or _SPECIAL.search(text) for text in texts)

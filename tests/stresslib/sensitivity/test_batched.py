@@ -83,6 +83,15 @@ def test_a_budget_that_reaches_the_end_of_a_column_is_left_to_the_solver(diverge
     assert reverse == pytest.approx((tail.mean("flag") - before) / (1 - before))
 
 
+def test_a_rare_event_takes_any_budget():
+    book = simulated().with_columns({"default": np.arange(ROWS) % 300 == 0})
+    for budget in np.linspace(1, 5, 41):
+        tail = sl.worst_case(book, "total", budget=budget)
+        cases = cases_of(tail, errors=False)
+        found = sl.sensitivity.reverse_forward(tail, ["default"]).loc["default"]
+        assert list(found) == pytest.approx(cases.pushed(book["default"], 1)[:2], rel=1e-8)
+
+
 def test_clusters_floors_and_other_divergences_are_left_to_the_solver():
     clustered = STRESSES["mean"](simulated(cluster=np.arange(ROWS) // 3))
     assert batched(cases_of(clustered), ORDINARY, 1) == {}
