@@ -19,7 +19,8 @@ def _previews(rows, columns, stresses):
     with tempfile.TemporaryDirectory() as small, tempfile.TemporaryDirectory() as large:
         preview(write_line_book(Path(small), 2_000, 4, 1), out=Path(small, "out"))
         plan = apart(write_line_book, Path(large), rows, columns, stresses)
-        return _measured(partial(preview, plan, out=Path(large, "out")))
+        # Each has a new folder, or it would be spared what the one before had done.
+        return _measured(lambda: preview(plan, out=tempfile.mkdtemp(dir=large)))
 
 
 def _library(rows):
@@ -54,8 +55,9 @@ def _tenfold(case, small, large):
     ]
 
 
-def _replay(outcome, batch):
-    return [pickle.loads(outcome) for _ in batch.seeds]
+def _replay(outcome, function, batch):
+    """``function`` is not called, but holds the model, which has to travel all the same."""
+    return [pickle.loads(outcome) for _ in batch]
 
 
 class _Replaying(Executor):
@@ -66,9 +68,12 @@ class _Replaying(Executor):
 
     def submit(self, function, batch):
         if self.outcome is None:
-            self.outcome, self.sent = pickle.dumps(function(batch)[-1]), len(pickle.dumps(batch))
+            self.outcome, self.sent = (
+                pickle.dumps(function(batch)[-1]),
+                len(pickle.dumps((function, batch))),
+            )
         self.batches += 1
-        return self.executor.submit(partial(_replay, self.outcome), batch)
+        return self.executor.submit(partial(_replay, self.outcome, function), batch)
 
 
 def scheduler(replicates=10_000):
