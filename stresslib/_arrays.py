@@ -19,6 +19,7 @@ _IN_CACHE = 1 << 14
 _UNTHREADED = 1 << 13
 # And a matrix product of more multiplications than this.
 _UNTHREADED_PRODUCT = 1 << 18
+_TRIANGLE = np.triu(np.ones((8, 8)))
 
 
 def frozen(array: _Array) -> _Array:
@@ -30,6 +31,16 @@ def frozen(array: _Array) -> _Array:
 def blocks(size: int, rows: int = _IN_CACHE) -> list[slice]:
     """Consecutive rows, few enough that the temporary arrays stay in the processor's cache."""
     return [slice(at, at + rows) for at in range(0, size, rows)]
+
+
+def plain_sum(values: NDArray[Any], copy: Floats | None = None) -> float:
+    """The sum of the blocks' sums. Each can go into ``copy`` first, and is then still at hand."""
+    sums = []
+    for part in blocks(len(values), 2 * _IN_CACHE):
+        if copy is not None:
+            copy[part] = values[part]
+        sums.append(np.add.reduce((values if copy is None else copy)[part]))
+    return float(np.add.reduce(sums))
 
 
 def dots(rows: NDArray[Any], vector: NDArray[Any]) -> NDArray[Any]:
@@ -60,6 +71,22 @@ def product(matrix: NDArray[Any], table: Floats, out: Floats | None = None) -> F
     for part in blocks(table.shape[1], max(_UNTHREADED_PRODUCT // max(matrix.size, 1), 256)):
         np.matmul(matrix, table[:, part], out=out[:, part])
     return out
+
+
+def signed_running_sum(values: Floats) -> Floats:
+    """``running_sum`` to rounding, but quicker. It overwrites ``values``, and need not be monotone.
+
+    ``cumsum`` waits for each sum before it begins the next. A triangle of ones finds eight at once.
+    """
+    whole = len(values) // _UNTHREADED * _UNTHREADED
+    if not whole:
+        return running_sum(values)
+    sums, eights = np.empty(len(values)), values[:whole].reshape(-1, _UNTHREADED // 8, 8)
+    carried = running_sum((eights @ _TRIANGLE[0]).ravel())
+    values[8 : whole + 1 : 8] += carried if whole < len(values) else carried[:-1]
+    np.matmul(eights, _TRIANGLE, out=sums[:whole].reshape(eights.shape))
+    sums[whole:] = running_sum(values[whole:])
+    return sums
 
 
 def running_sum(values: Floats) -> Floats:

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stresslib._arrays import Floats, dot, frozen
+from stresslib._arrays import Floats, frozen, plain_sum
 from stresslib._format import figure, listing, suggestion
 from stresslib.errors import InvalidInput, UnknownColumn
 
@@ -120,6 +120,11 @@ def checked_floats(values: Any, what: str) -> Floats:
     It is a copy because sort orders are cached: a later edit of the caller's array would
     otherwise change some figures and not others.
     """
+    return checked_with_sum(values, what)[0]
+
+
+def checked_with_sum(values: Any, what: str) -> tuple[Floats, float]:
+    """``checked_floats``, and the copy's ``plain_sum``, which the check has to find anyway."""
     if np.ma.is_masked(values):
         raise InvalidInput(f"{what} has masked values. Fill them in, or remove those scenarios.")
     try:
@@ -136,19 +141,18 @@ def checked_floats(values: Any, what: str) -> Floats:
                     "Convert the column to numbers, or leave it out."
                 )
     try:
-        array = np.array(raw, dtype=np.float64)
+        with np.errstate(all="ignore"):
+            whole = plain_sum(raw, array := np.empty(len(raw)))
     except (TypeError, OverflowError) as error:
         raise InvalidInput(f"{what} is not a list of real numbers: {error}") from None
-    with np.errstate(all="ignore"):
-        # The sum of squares is the quickest pass. Only if it is not finite need each be looked at.
-        suspect = not np.isfinite(dot(array, array))
-    if suspect and len(bad := np.flatnonzero(~np.isfinite(array))):
+    # Only if the sum is not finite need each value be looked at.
+    if not np.isfinite(whole) and len(bad := np.flatnonzero(~np.isfinite(array))):
         more = f" ({len(bad) - 1:,} more like it)" if len(bad) > 1 else ""
         raise InvalidInput(
             f"{what} is {array[bad[0]]} at position {bad[0]:,}{more}. Every value must be "
             "finite: correct it, or remove the scenario."
         )
-    return frozen(array)
+    return frozen(array), whole
 
 
 def checked_probabilities(values: Any, size: int, what: str = "probabilities") -> Floats:

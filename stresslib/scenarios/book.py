@@ -199,7 +199,7 @@ class Scenarios:
 
     def mean(self, x: str) -> float:
         """The mean of ``x``: Σ p x."""
-        return weighted_mean(self[x], self)
+        return weighted_mean(self[x], self, self._data.known_sums.get(x))
 
     def sd(self, x: str) -> float:
         """The standard deviation of ``x``: √Σ p (x − mean)², with no n − 1 correction."""

@@ -11,7 +11,7 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from stresslib._arrays import Flags, Floats, Indices, frozen
-from stresslib._checks import checked_floats, unknown_column
+from stresslib._checks import checked_floats, checked_with_sum, unknown_column
 from stresslib._format import suggestion
 from stresslib.errors import InvalidInput
 from stresslib.scenarios import expressions
@@ -128,6 +128,8 @@ class Columns:
 
     #: The share of ``CACHE_BYTES`` that it may use.
     _cache_share = 1.0
+    #: The ``plain_sum`` of each column for which it is known already.
+    known_sums: Mapping[str, float] = {}
 
     def __init__(
         self,
@@ -153,7 +155,8 @@ class Columns:
     @classmethod
     def of(cls, data: Any) -> Columns:
         """Check and copy a dict of arrays."""
-        held = {name: checked_floats(values, f'Column "{name}"') for name, values in data.items()}
+        checked = {name: checked_with_sum(x, f'Column "{name}"') for name, x in data.items()}
+        held = {name: values for name, (values, _) in checked.items()}
         if not held:
             raise InvalidInput(
                 "The scenarios have no columns. Give at least one column of numbers."
@@ -167,7 +170,9 @@ class Columns:
                 )
         if size == 0:
             raise InvalidInput("There are no scenarios. Give at least one row.")
-        return cls(list(held), size, held=held)
+        columns = cls(list(held), size, held=held)
+        columns.known_sums = {name: whole for name, (_, whole) in checked.items()}
+        return columns
 
     def __getstate__(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if key not in ("_cache", "_lock")}

@@ -7,7 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
-from stresslib._arrays import Flags, Floats, blocks, dot
+from stresslib._arrays import Flags, Floats, blocks, dot, plain_sum
 
 # Over this many values that vary widely, the rounding of one sum is nothing beside their spread.
 _MANY = 1 << 16
@@ -31,11 +31,14 @@ def possible(values: Floats, weighting: Weighting) -> tuple[Floats, Floats]:
     return values[weighting.support], weighting.probabilities[weighting.support]
 
 
-def weighted_mean(values: Floats, weighting: Weighting) -> float:
-    """Σ p x, in two passes, or in one where a second could add no digit that matters."""
+def weighted_mean(values: Floats, weighting: Weighting, whole: float | None = None) -> float:
+    """Σ p x, in two passes, or in one where a second could add no digit that matters.
+
+    ``whole`` is the values' ``plain_sum``, if it is known.
+    """
     many = len(values) >= _MANY
     if many and weighting.equally_likely and _vary_widely(values[:256]):
-        return float(values.sum() / len(values))
+        return (plain_sum(values) if whole is None else whole) / len(values)
     p = weighting.probabilities
     rough = dot(p, values)
     if many and _vary_widely(values[:256][p[:256] > 1e-3 / len(p)]):

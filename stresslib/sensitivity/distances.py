@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from stresslib._arrays import Floats, dot, running_sum
+from stresslib._arrays import Floats, dot, running_sum, signed_running_sum
 from stresslib._lazy import pd
 from stresslib.stressed import Stressed, require_stress
 
@@ -70,7 +70,7 @@ class _Moves:
         if len(values) == 1:
             return 0.0, 0.0, 0.0
         gaps = np.diff(values)
-        curve: Floats = running_sum(changes)[:-1]
+        curve: Floats = signed_running_sum(changes)[:-1]
         shift = -dot(curve, gaps)
         if self.grid is None:
             extreme = self.extreme[1:-1] if shift > 0 else self.mirrored

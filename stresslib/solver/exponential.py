@@ -188,6 +188,13 @@ def _sums(rows: Any, weights: Any, *, curved: bool) -> Floats:
     """Σ w a aᵀ for the ``rows`` under a row of ones. Unless ``curved``, only its first row."""
     sums = np.zeros((len(rows) + 1,) * 2)
     sums[0, 0], sums[0, 1:] = weights.sum(), dots(rows, weights)
+    if curved and len(rows) > 4:
+        # BLAS is slow at so flat a matrix product, and quickest at four rows times a vector.
+        weighted = (rows * weights)[:, :, None]
+        for j in range(0, len(rows), 4):
+            sums[1 + j :, 1 + j : 5 + j] = (rows[j : j + 4] @ weighted[j:])[:, :, 0]
+        sums[1:, 1:] = np.tril(sums[1:, 1:]) + np.tril(sums[1:, 1:], -1).T
+        return sums
     for j, row in enumerate(rows if curved else (), 1):
         sums[j, 1 : j + 1] = sums[1 : j + 1, j] = dots(rows[:j], row * weights)
     return sums

@@ -373,8 +373,10 @@ def _flush(path: Path) -> None:
 
 def file_checksum(folder: Folder, name: str) -> str:
     checksum = hashlib.sha256()
+    # From a disk, a short block is hashed while it is in the cache. A store is asked less often.
+    size = 2**18 if folder.is_local else _BLOCK
     with folder.reading(name) as stream:
-        while block := stream.read(_BLOCK):
+        while block := stream.read(size):
             checksum.update(block)
     return checksum.hexdigest()
 
