@@ -25,6 +25,7 @@ def serve(
     at_once: int = 1,
     name: str = "stresslib",
     watch_only: bool = False,
+    execute_model: bool = False,
 ) -> int:
     """Run every drop that arrives in the inbox, close each quarter, and show the dashboard.
 
@@ -47,6 +48,8 @@ def serve(
         at_once: How many books may run at the same time.
         name: The deployments' name. Services that share a Prefect server each need their own.
         watch_only: Leave the runs to your own workers, deployed from prefect.yaml.
+        execute_model: Let the explorer execute the Python file of a published run's `python`
+            model, as stored in the lake, with your rights.
     """
     from flows.service import serving
     from flows.service.settings import Settings
@@ -67,6 +70,7 @@ def serve(
         poll=poll,
         at_once=at_once,
         watch_only=watch_only,
+        execute_model=execute_model,
     )
     log, console = logging.getLogger("stresslib"), logging.StreamHandler()
     console.setFormatter(logging.Formatter("%(asctime)s %(message)s", "%Y-%m-%d %H:%M:%S"))

@@ -2,52 +2,36 @@
 
 from __future__ import annotations
 
-import base64
-import hmac
-import ipaddress
 import os
 import threading
-from collections.abc import Awaitable, Callable
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 from prometheus_client import CONTENT_TYPE_LATEST
 from starlette.applications import Starlette
-from starlette.middleware import Middleware
-from starlette.middleware.base import BaseHTTPMiddleware
 from starlette.requests import Request
 from starlette.responses import HTMLResponse, PlainTextResponse, Response
 from starlette.routing import Route
 
 from flows.dashboard.metrics import exposition
 from flows.dashboard.page import render
+from flows.explorer.app import Offer, explorer_routes
 from flows.inbox.watcher import InboxStatus
+from flows.web.guard import guarded
 from stresslib.errors import InvalidInput
+from tasks.explorer.books import open_run
+from tasks.explorer.shelf import BookShelf
 from tasks.operations.monitor import LakeMonitor, Overview
 from tasks.runtime.faults import explained
 from tasks.storage.lake import Lake
 from tasks.storage.records import RESULTS
 
-USER = "stresslib"
 _REPORTS = {
     "report.html": "text/html; charset=utf-8",
     "report.xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
     RESULTS: "application/vnd.apache.parquet",
 }
-_HEADERS = {
-    "Content-Security-Policy": (
-        "default-src 'none'; style-src 'unsafe-inline'; img-src data:; frame-ancestors 'none'"
-    ),
-    "X-Content-Type-Options": "nosniff",
-    "Referrer-Policy": "no-referrer",
-    "Cache-Control": "no-store",
-}
-
-
-def is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host.lower() == "localhost"
 
 
 def dashboard(
@@ -56,6 +40,7 @@ def dashboard(
     *,
     password: str | None = None,
     prefect_ui: Callable[[str], str | None] = lambda host: None,
+    execute_model: bool = False,
 ) -> Starlette:
     """``prefect_ui`` gives the address of Prefect's pages, from the host that a visitor used."""
     monitor, looking = LakeMonitor(lake), threading.Lock()
@@ -92,33 +77,21 @@ def dashboard(
         headers = {"Content-Disposition": f'inline; filename="{saved_as}"'}
         return Response(content, media_type=_REPORTS[name], headers=headers)
 
-    async def guard(request: Request, answer: Callable[[Request], Awaitable[Response]]) -> Response:
-        response = _turned_away(request, password) or await answer(request)
-        response.headers.update(_HEADERS)
-        return response
+    def offered(request: Request) -> Offer | None:
+        run_id = request.path_params["run_id"]
+        if (commit := next((one for one in look().commits if one.run_id == run_id), None)) is None:
+            return None
+        return Offer(run_id, partial(open_run, lake, commit, execute_model=execute_model))
 
     routes = [
         Route("/", page),
         Route("/metrics", metrics),
         Route("/reports/{run_id}/{name}", report),
+        *explorer_routes("/explore/{run_id}", offered, BookShelf()),
     ]
-    return Starlette(routes=routes, middleware=[Middleware(BaseHTTPMiddleware, dispatch=guard)])
+    return guarded(routes, password)
 
 
 def _lies_in(path: str, root: str) -> bool:
     """With every link followed."""
     return Path(os.path.realpath(path)).is_relative_to(os.path.realpath(root))
-
-
-def _turned_away(request: Request, password: str | None) -> Response | None:
-    if password is None:
-        # Any web site could otherwise read the page, by pointing a name of its own at loopback.
-        if is_loopback(request.url.hostname or ""):
-            return None
-        return PlainTextResponse("Use 127.0.0.1, or start with STRESSLIB_PASSWORD set.", 403)
-    scheme, _, given = request.headers.get("Authorization", "").partition(" ")
-    wanted = base64.b64encode(f"{USER}:{password}".encode())
-    if scheme.lower() == "basic" and hmac.compare_digest(given.strip().encode(), wanted):
-        return None
-    challenge = {"WWW-Authenticate": 'Basic realm="stresslib", charset="UTF-8"'}
-    return PlainTextResponse(f'Sign in as "{USER}".', 401, challenge)

@@ -11,6 +11,7 @@ import jinja2
 
 from data_contracts.lake.manifest import Manifest
 from flows.inbox.watcher import InboxStatus
+from flows.web.templates import templates_of
 from stresslib._format import counted
 from stresslib.charts import style
 from tasks.findings import Chart
@@ -19,7 +20,6 @@ from tasks.findings.quantities import number, share
 from tasks.operations.monitor import BookRuns, Overview
 from tasks.operations.notices import breaches
 from tasks.report.headlines import headline_figure
-from tasks.report.page import templates
 from tasks.storage.folder import Folder
 from tasks.storage.lake import Lake
 from tasks.storage.sections import draw
@@ -149,20 +149,16 @@ def _drawn(
 
 @functools.cache
 def _templates() -> jinja2.Environment:
-    report = templates()
-    assert report.loader is not None
-    own = jinja2.PackageLoader("flows.dashboard")
-    environment = report.overlay(loader=jinja2.ChoiceLoader([own, report.loader]))
-    environment.globals = dict(report.globals) | {
-        "number": number,
-        "headline_figure": headline_figure,
-        "share": share,
-        "counted": counted,
-        "limits": _limits,
-        "basis": _basis,
-        "duration": _duration,
-        "capital_chart": _capital_chart,
-        "most_lines": _MOST_LINES,
-        "when": lambda time: f"{time.astimezone(UTC):%Y-%m-%d %H:%M}",
-    }
-    return environment
+    return templates_of(
+        "flows.dashboard",
+        number=number,
+        headline_figure=headline_figure,
+        share=share,
+        counted=counted,
+        limits=_limits,
+        basis=_basis,
+        duration=_duration,
+        capital_chart=_capital_chart,
+        most_lines=_MOST_LINES,
+        when=lambda time: f"{time.astimezone(UTC):%Y-%m-%d %H:%M}",
+    )

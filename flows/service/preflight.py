@@ -4,20 +4,19 @@ from __future__ import annotations
 
 import os
 import re
-import socket
 import zoneinfo
 from datetime import UTC, datetime
 
 from prefect.client.schemas.schedules import CronSchedule
 
 from data_contracts.errors import BadPlan
-from flows.dashboard.app import is_loopback
 from flows.inbox.books import PlanCatalog
 from flows.orchestration.private import next_due
 from flows.service.places import check_places
 from flows.service.settings import Settings
+from flows.web.guard import is_loopback
 from stresslib._checks import checked_count, checked_number
-from stresslib.errors import InvalidInput, StressError
+from stresslib.errors import InvalidInput
 from tasks.operations.webhook import webhook
 from tasks.storage.lake import Lake
 
@@ -79,17 +78,3 @@ def _check_schedule(cron: str, timezone: str) -> None:
         ) from None
     if next_due(schedule, datetime.now(UTC)) is None:
         raise InvalidInput(f'--schedule "{cron}" never falls due. {_CRON_EXAMPLE}')
-
-
-def listening(host: str, port: int, option: str) -> socket.socket:
-    """A socket on that port, or on any free one for 0."""
-    try:
-        family = socket.AF_INET6 if ":" in host else socket.AF_INET
-        return socket.create_server((host, port), family=family)
-    except OverflowError:
-        raise InvalidInput(f"{option} {port} is no port. Give one from 0 to 65535.") from None
-    except OSError as error:
-        raise StressError(
-            f"Port {port} of {host} cannot be used: {os.strerror(error.errno or 0)}. Stop what "
-            f"holds it, or choose another with {option}."
-        ) from None

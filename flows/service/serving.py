@@ -5,8 +5,6 @@ from __future__ import annotations
 import contextlib
 import logging
 import os
-import signal
-import socket
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -15,15 +13,13 @@ from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
 
-import uvicorn
 from prefect import get_client
 from prefect.client.orchestration import SyncPrefectClient
 from prefect.client.schemas.responses import DeploymentResponse
 from prefect.exceptions import ObjectNotFound
 from prefect.settings import get_current_settings
-from starlette.applications import Starlette
 
-from flows.dashboard.app import USER, dashboard
+from flows.dashboard.app import dashboard
 from flows.inbox.arrivals import SettleTimer
 from flows.inbox.books import PlanCatalog
 from flows.inbox.events import DropEvents
@@ -36,6 +32,8 @@ from flows.orchestration.schedules import CloseCheck
 from flows.orchestration.server import bypass_proxy, check_server, inherited_settings, start_server
 from flows.service import preflight
 from flows.service.settings import Settings
+from flows.web.guard import USER
+from flows.web.server import address, listening, stop_on_signals, web_server
 from stresslib.errors import InvalidInput, StressError
 from tasks.operations.notices import NoticeLog
 from tasks.runtime.faults import explained, without_secrets
@@ -67,9 +65,9 @@ def serve(settings: Settings, say: Callable[[str], None]) -> None:
     """Run until SIGINT, SIGTERM or SIGHUP, and then stop everything that was started."""
     password = preflight.password(settings.host)
     preflight.check(settings)
-    lake, stop = Lake.at(settings.lake), _stop_on_signals()
+    lake, stop = Lake.at(settings.lake), stop_on_signals()
     with contextlib.suppress(_Stopped), contextlib.ExitStack() as stack:
-        listener = stack.enter_context(preflight.listening(settings.host, settings.port, "--port"))
+        listener = stack.enter_context(listening(settings.host, settings.port, "--port"))
         # Not a temporary folder, which the system would empty under a service that runs for months.
         folder = get_current_settings().home.absolute() / "stresslib" / settings.name
         folder.mkdir(parents=True, exist_ok=True)
@@ -77,10 +75,16 @@ def serve(settings: Settings, say: Callable[[str], None]) -> None:
         service = _Service(settings, lake, prefect, folder, stop)
         stack.callback(service.close)
         service.open()
-        app = dashboard(lake, service.watch, password=password, prefect_ui=prefect.ui)
-        stack.enter_context(_web_server(app, listener))
+        app = dashboard(
+            lake,
+            service.watch,
+            password=password,
+            prefect_ui=prefect.ui,
+            execute_model=settings.execute_model,
+        )
+        stack.enter_context(web_server(app, listener))
         host = _ANY_ADDRESS.get(settings.host, settings.host)
-        say(f"Dashboard: {_address(host, listener.getsockname()[1])}")
+        say(f"Dashboard: {address(host, listener.getsockname()[1])}")
         say(f"Prefect:   {prefect.ui(host)}")
         say(f"Inbox:     {settings.inbox}/<book>/<quarter>/<file>")
         say(f"Lake:      {lake.root}")
@@ -212,10 +216,10 @@ def _prefect(
         return
     if settings.watch_only:
         raise InvalidInput("--watch-only is for a server of your own. Set PREFECT_API_URL to it.")
-    with preflight.listening(settings.host, settings.prefect_port, "--prefect-port") as probe:
+    with listening(settings.host, settings.prefect_port, "--prefect-port") as probe:
         port = probe.getsockname()[1]
     here = _ANY_ADDRESS.get(settings.host, settings.host)
-    origin = _address(here, port)
+    origin = address(here, port)
     bypass_proxy(here)
     given = configured.server.api.auth_string
     secret = f"{USER}:{password}" if password else given and given.get_secret_value()
@@ -236,43 +240,9 @@ def _prefect(
         start_server(server, here, port, partial(_pause, stop))
         with SyncPrefectClient(f"{origin}/api", auth_string=secret or None) as client:
             check_server(client, origin)
-            yield _Prefect(client, reach, lambda host: _address(host, port), server)
+            yield _Prefect(client, reach, lambda host: address(host, port), server)
 
 
 def _pause(stop: threading.Event, seconds: float) -> None:
     if stop.wait(seconds):
         raise _Stopped
-
-
-@contextlib.contextmanager
-def _web_server(app: Starlette, listener: socket.socket) -> Iterator[None]:
-    config = uvicorn.Config(
-        app, log_config=None, access_log=False, lifespan="off", timeout_graceful_shutdown=5
-    )
-    server = uvicorn.Server(config)
-    thread = threading.Thread(target=server.run, args=[[listener]], daemon=True)
-    thread.start()
-    try:
-        yield
-    finally:
-        server.should_exit = True
-        thread.join()
-
-
-def _address(host: str, port: int) -> str:
-    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
-
-
-def _stop_on_signals() -> threading.Event:
-    stop = threading.Event()
-
-    def ask_to_stop(*_: object) -> None:
-        # From another thread, because this one may have been interrupted holding the event's lock.
-        threading.Thread(target=stop.set).start()
-
-    signal.signal(signal.SIGINT, ask_to_stop)
-    signal.signal(signal.SIGTERM, ask_to_stop)
-    # Under nohup, it is ignored.
-    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
-        signal.signal(signal.SIGHUP, ask_to_stop)
-    return stop

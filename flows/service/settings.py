@@ -22,3 +22,4 @@ class Settings(Record):
     poll: float
     at_once: int
     watch_only: bool
+    execute_model: bool = False

@@ -35,7 +35,7 @@ def causes(
     """
     check_units(before.manifest.unit, after.manifest.unit)
     try:
-        with before.snapshot(execution) as was, after.snapshot(execution) as now:
+        with before.snapshot() as was, after.snapshot() as now:
             found = explained(was, now, execution.progress("explain"))
     except NoScenarios as lack:
         return withheld(names[0], str(lack))

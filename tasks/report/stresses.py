@@ -71,7 +71,7 @@ def baseline_section(inputs: ReportInput, measured: Section) -> Section:
         answer=" ".join(said),
         pictures=measured.pictures,
         tables=(ReportTable.of("Every variable", headers, rows, note),),
-        cautions=_thin_tail(inputs, BASELINE),
+        cautions=thin_tail(inputs, BASELINE),
         method=(
             "VaR is the smallest value whose cumulative probability reaches the level, with no "
             "interpolation. ES is the mean of the outcomes beyond that level. The intervals "
@@ -115,7 +115,7 @@ def stress_section(
         tables.insert(1, _means(inputs, name, "The stressed variables", direct))
     tables = [table for table in tables if table.rows]
     if not (own.cautions or withheld):
-        cautions += _thin_tail(inputs, name)
+        cautions += thin_tail(inputs, name)
     # An analysis with charts of its own leads with those. A plain stress leads with its effect.
     leads = bool(own.pictures) or is_shock
     return own.model_copy(
@@ -187,7 +187,7 @@ def _noun(inputs: ReportInput, name: str) -> str:
     return "shock" if inputs.stresses()[name].stress == "shock" else "stress"
 
 
-def _thin_tail(inputs: ReportInput, name: str) -> tuple[str, ...]:
+def thin_tail(inputs: ReportInput, name: str) -> tuple[str, ...]:
     weak = inputs.weak_totals(name)
     if not weak:
         return ()

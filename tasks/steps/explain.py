@@ -35,7 +35,7 @@ class Explained(Record):
     section: Section | None = None
 
 
-def _keep_earlier(run: Run, earlier: FinishedRun, execution: Execution) -> None:
+def _keep_earlier(run: Run, earlier: FinishedRun) -> None:
     """Give ``run`` its own copy of all that it will need of the run that it is compared with."""
     work, folder = run.work(_STEP), run.folder / EARLIER
     work.write(_EARLIER_MANIFEST, earlier.manifest.model_dump_json())
@@ -44,7 +44,7 @@ def _keep_earlier(run: Run, earlier: FinishedRun, execution: Execution) -> None:
         needed = 8 * _WORKING_ARRAYS * (earlier.manifest.scenarios.rows + run.staged().rows)
         if needed > memory.room():
             raise NoScenarios(f"it needs {size(needed)} of memory, which is more than is left")
-        with earlier.snapshot(execution) as snapshot:
+        with earlier.snapshot() as snapshot:
             snapshot.copy(folder)
     except NoScenarios as lack:
         folder.write(RECORD, earlier.without_scenarios(str(lack)).model_dump_json())
@@ -56,7 +56,7 @@ def explain(run: Run, execution: Execution, earlier: FinishedRun | None = None) 
     if run.lake and (commit := run.previous()):
         earlier = FinishedRun.published(run.lake, commit)
     if earlier is not None:
-        _keep_earlier(run, earlier, execution)
+        _keep_earlier(run, earlier)
     if not (run.folder / EARLIER).exists(RECORD):
         return Explained()
     kept = Snapshot.at(run.folder / EARLIER)

@@ -35,6 +35,10 @@ class NoScenarios(StressError):
     """A run's scenarios cannot be had. The message is a clause that says why."""
 
 
+class ModelNotExecuted(NoScenarios):
+    """They could be had only by executing the user's Python file, to which nobody has agreed."""
+
+
 @dataclass(frozen=True)
 class FinishedRun:
     """``commit`` is None unless it lies in a ``lake``."""
@@ -104,21 +108,24 @@ class FinishedRun:
         return SnapshotRecord(**identity, basis=basis, withheld=reason)
 
     @contextlib.contextmanager
-    def snapshot(self, execution: Execution) -> Iterator[Snapshot]:
+    def snapshot(self) -> Iterator[Snapshot]:
         """Its baseline. A run that kept none gives it again from its stored drop and plan.
 
         Raises:
             NoScenarios: Its files are damaged, a user's model would have to be executed, or the
                 scenarios no longer come out as they were published.
         """
-        is_kept = f"{CURRENT}/{RECORD}" in self.manifest.files
-        if name := self.damaged(*([f"{CURRENT}/"] if is_kept else ["plan/", "input/"])):
-            raise NoScenarios(f"the file {name} of {self.name} is missing or damaged")
-        if is_kept:
+        if f"{CURRENT}/{RECORD}" in self.manifest.files:
+            self._require_whole(f"{CURRENT}/")
             yield Snapshot.at(self.folder / CURRENT)
             return
         with tempfile.TemporaryDirectory(prefix="stresslib-") as scratch:
-            yield self._rebuilt(Folder.at(scratch), execution)
+            run = self.staged_again(Folder.at(scratch))
+            yield Snapshot.taken(run, run.folder / CURRENT)
+
+    def _require_whole(self, *prefixes: str) -> None:
+        if name := self.damaged(*prefixes):
+            raise NoScenarios(f"the file {name} of {self.name} is missing or damaged")
 
     def begin_again(self, scratch: Folder, *names: str) -> Run:
         """A run in ``scratch``, with this one's plan and drop, and its folders of these names."""
@@ -127,21 +134,26 @@ class FinishedRun:
                 DropSource(self.folder, name).copy(scratch)
         return Run(Identity(**dict(self.manifest)), scratch)
 
-    def _rebuilt(self, scratch: Folder, execution: Execution) -> Snapshot:
+    def staged_again(self, scratch: Folder, *, execute_model: bool = False) -> Run:
+        """A run in ``scratch`` that has this one's scenarios, from its stored drop and plan.
+
+        Raises:
+            NoScenarios: As for ``snapshot``. ``ModelNotExecuted`` unless ``execute_model``.
+        """
+        self._require_whole("plan/", "input/")
         try:
             run = self.begin_again(scratch)
-            if any(find_all(run.plan.model, OwnModelSpec)):
-                raise NoScenarios(
+            if any(find_all(run.plan.model, OwnModelSpec)) and not execute_model:
+                raise ModelNotExecuted(
                     f"{self.name} kept no scenarios, and making them again would execute its own "
                     "Python model"
                 )
             if run.plan.drop is not None:
-                run.finish("ingest", ingest(run, execution), 0)
+                run.finish("ingest", ingest(run, Execution()), 0)
             if run.plan.model is not None:
                 # A cluster's workers may be on machines that cannot reach this temporary folder.
                 run.finish("simulate", simulate(run, Execution()), 0)
-            snapshot = Snapshot.taken(run, scratch / CURRENT)
-            again = position(snapshot.book(), snapshot.staged.total, basis=snapshot.record.basis)
+            again = position(run.book(), run.staged().total, basis=run.plan.capital.basis)
         except NoScenarios:
             raise
         except StressError as error:
@@ -152,4 +164,4 @@ class FinishedRun:
             raise NoScenarios(
                 f"the stored drop and plan of {self.name} no longer give its published requirement"
             )
-        return snapshot
+        return run

@@ -39,7 +39,7 @@ def recall(run: Run, execution: Execution) -> Record:
         try:
             if commit is None:
                 raise NoScenarios(f"no run was published for {quarter}")
-            with FinishedRun.published(run.lake, commit).snapshot(execution) as snapshot:
+            with FinishedRun.published(run.lake, commit).snapshot() as snapshot:
                 record = _keep(snapshot, variables, run, folder)
         except NoScenarios as lack:
             reasons = dict.fromkeys(variables, str(lack))

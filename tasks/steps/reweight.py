@@ -7,22 +7,19 @@ from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from data_contracts.analyses import AnalysisSpec, ReweightingSpec
+from data_contracts.analyses import AnalysisSpec
 from data_contracts.lake.manifest import AnalysisRecord
 from data_contracts.lake.records import Record
 from data_contracts.plan.chains import needed_by
-from stresslib import InfeasibleStress, Stressed, StressError, WassersteinStress
+from stresslib import Stressed, StressError
 from stresslib._parallel import Progress, spread
 from tasks.analyses import PERFORMERS
 from tasks.analyses.standard_set import standard_set
-from tasks.findings import Context, Outcome, paragraph
-from tasks.findings.both_ways import with_both_ways
-from tasks.findings.drivers import aim_of
-from tasks.findings.remedies import in_a_plan, shock_in_its_place
-from tasks.findings.weighting import with_weights
+from tasks.findings import Context, Outcome
 from tasks.models import build_model
 from tasks.runtime.execution import Execution
 from tasks.steps.chain import ChainedResults
+from tasks.steps.outcomes import left_by, outcome_of
 from tasks.steps.simulate import needs_events, stage
 from tasks.storage.records import RESULTS, write_results
 from tasks.storage.run import Run
@@ -110,15 +107,9 @@ def _perform(
             job.name, performed.after, executor, progress
         )
         if isinstance(source, AnalysisSpec):
-            outcome = PERFORMERS[source.kind].perform(source, context)
+            outcome = outcome_of(source, context)
         else:
             outcome = build_model(source, run).describe(context)
-        if isinstance(source, ReweightingSpec):
-            outcome = with_both_ways(outcome, context, source.both_ways)
-            outcome = with_weights(outcome, context, source.weights_against)
-    except InfeasibleStress as error:
-        remedy = in_a_plan(error.shocks, context) if error.shocks else ""
-        return performed.model_copy(update={"failure": paragraph(str(error), remedy)})
     except StressError as error:
         return performed.model_copy(update={"failure": str(error)})
     return _store(run, performed, outcome, context)
@@ -133,33 +124,14 @@ def _store(
 ) -> AnalysisRecord:
     published = run.folder / f"analyses/{performed.folder}"
     work = run.work("reweight") / performed.folder
-    stressed = outcome.stressed
-    doubts = list(outcome.cautions)
-    if isinstance(stressed, Stressed) and not outcome.own_cautions_only:
-        doubts += stressed.cautions
-    if isinstance(stressed, Stressed):
-        doubts += shock_in_its_place(stressed, context)
-    outcome = replace(outcome, cautions=list(dict.fromkeys(doubts)))
     section = keep(outcome, performed.title, published)
     work.write("section.json", section.model_dump_json())
     write_results(work, RESULTS, [replace(r, analysis=performed.name) for r in outcome.results])
-    if outcome.firm is not None:
-        targets = tuple(dict.fromkeys(outcome.targets))
-        hit = outcome.firm.book
-        viewed = hit.levels if isinstance(hit, WassersteinStress) else ()
-        return performed.model_copy(
-            update={"stress": "shock", "targets": targets, "levels": viewed}
-        )
-    if stressed is None:
-        return performed
-    own_levels = {r.level for r in outcome.results if r.level is not None and 0 < r.level < 1}
-    if isinstance(stressed, Stressed) and stressed.baseline is context.book:
+    record, stressed = left_by(performed, outcome, context), outcome.stressed
+    if record.stress == "weights" and isinstance(stressed, Stressed):
         keep_weights(stressed, published, work)
-        kind, levels = "weights", set(stressed.levels)
-    else:
+    elif record.stress == "scenarios" and stressed is not None:
         events = needs_events(context.plan, after=performed.name)
         staged = stage(work, stressed, context.roles.total, context.roles.parts, events=events)
         work.write("staged.json", staged.model_dump_json())
-        kind, levels = "scenarios", own_levels
-    update = {"stress": kind, "levels": tuple(sorted(levels)), "output": outcome.output}
-    return performed.model_copy(update=update | aim_of(stressed, outcome.targets))
+    return record

@@ -18,7 +18,7 @@ from data_contracts.errors import DropRefused
 from flows.cli import main
 from flows.dashboard.app import dashboard
 from flows.inbox.watcher import InboxStatus, PendingDrop
-from flows.service.serving import _web_server
+from flows.web.server import web_server
 from tasks.operations.notices import NoticeLog, notice
 from tasks.storage.lake import Lake
 from tests.flows import books
@@ -41,7 +41,7 @@ def served():
 
         def serve(lake, **options):
             listener = stack.enter_context(socket.create_server(("127.0.0.1", 0)))
-            stack.enter_context(_web_server(dashboard(lake, lambda: WATCH, **options), listener))
+            stack.enter_context(web_server(dashboard(lake, lambda: WATCH, **options), listener))
             url = f"http://127.0.0.1:{listener.getsockname()[1]}"
             return stack.enter_context(httpx.Client(base_url=url, timeout=120))
 

@@ -1,0 +1,163 @@
+"""The explorer's routes. A page holds only controls, and its script asks for all that is work."""
+
+from __future__ import annotations
+
+import contextlib
+import threading
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from importlib import resources
+from urllib.parse import urlsplit
+
+from starlette.applications import Starlette
+from starlette.requests import Request
+from starlette.responses import (
+    HTMLResponse,
+    JSONResponse,
+    PlainTextResponse,
+    RedirectResponse,
+    Response,
+)
+from starlette.routing import Route
+
+from flows.explorer import page
+from flows.explorer.address import PageState
+from flows.web.guard import SCRIPTED, guarded
+from stresslib.errors import InvalidInput, StressError
+from tasks.explorer.answer import answer
+from tasks.explorer.books import OpenBook
+from tasks.explorer.reach import zones
+from tasks.explorer.shelf import BookShelf
+from tasks.explorer.steps import StepFault
+from tasks.runtime.faults import explained
+
+#: Another site's page cannot send a header of its own without leave, which is never given.
+OWN_PAGE = "X-Stresslib-Explorer"
+_LONGEST_QUERY = 8_000
+_MOST_ANSWERS, _MOST_REACHES = 6, 2
+
+
+@dataclass(frozen=True)
+class Offer:
+    """A book that may be explored. ``banner`` is HTML for the top of its page, already escaped."""
+
+    key: str
+    open: Callable[[], OpenBook]
+    banner: Callable[[], str] = str
+
+
+class _Refused(Exception):
+    def __init__(self, status: int, message: str) -> None:
+        super().__init__(message)
+        self.status = status
+
+
+class _Places:
+    """So many requests at once. One more is told to come back, and waits in no thread."""
+
+    def __init__(self, count: int) -> None:
+        self._free = threading.BoundedSemaphore(count)
+
+    @contextlib.contextmanager
+    def taken(self) -> Iterator[None]:
+        if not self._free.acquire(blocking=False):
+            raise _Refused(503, "The explorer is busy with other requests.")
+        try:
+            yield
+        finally:
+            self._free.release()
+
+
+def explorer_routes(
+    prefix: str, offered: Callable[[Request], Offer | None], shelf: BookShelf
+) -> list[Route]:
+    """The page at ``prefix``/, for the book that ``offered`` finds from the request's path."""
+    answers, reaches = _Places(_MOST_ANSWERS), _Places(_MOST_REACHES)
+
+    def offer_of(request: Request) -> Offer:
+        if len(request.url.query) > _LONGEST_QUERY:
+            raise _Refused(414, f"An address may have {_LONGEST_QUERY:,} characters at most.")
+        if (offer := offered(request)) is None:
+            raise _Refused(404, "The lake has no such run.")
+        return offer
+
+    def shown(request: Request) -> Response:
+        if _is_from_elsewhere(request):
+            return HTMLResponse(page.from_elsewhere(request.url.query), 403)
+        try:
+            offer = offer_of(request)
+        except _Refused as refusal:
+            return PlainTextResponse(str(refusal), refusal.status)
+        if (opened := shelf.at_hand(offer.key)) is None:
+            return HTMLResponse(page.opening(offer.banner()), headers=SCRIPTED)
+        scenario = PageState.read(request.query_params, opened)
+        if scenario.is_edited and not scenario.refusals:
+            return RedirectResponse(scenario.address, 303)
+        return HTMLResponse(page.controls(scenario, opened, offer.banner()), headers=SCRIPTED)
+
+    def work(path: str, respond: Callable[[Request, OpenBook], object]) -> Route:
+        def endpoint(request: Request) -> Response:
+            try:
+                if OWN_PAGE not in request.headers or _is_from_elsewhere(request):
+                    raise _Refused(403, "Only the explorer's own page may ask for this.")
+                offer = offer_of(request)
+                if (opened := shelf.opened(offer.key, offer.open)) is None:
+                    raise _Refused(503, "The book is being opened.")
+                return JSONResponse(respond(request, opened))
+            except _Refused as refusal:
+                return JSONResponse({"message": str(refusal)}, refusal.status)
+            except StepFault as fault:
+                where = {"step": fault.place, "dial": fault.dial}
+                return JSONResponse({"message": str(fault), **where}, 422)
+            except Exception as error:
+                status = 422 if isinstance(error, StressError) else 500
+                return JSONResponse({"message": explained(error)}, status)
+
+        return Route(f"{prefix}/{path}", endpoint)
+
+    def answered(request: Request, opened: OpenBook) -> object:
+        with answers.taken():
+            scenario = PageState.read(request.query_params, opened).whole()
+            return page.answered(answer(scenario.steps, scenario.by, opened), scenario, opened)
+
+    def reached(request: Request, opened: OpenBook) -> object:
+        with reaches.taken():
+            steps = PageState.read(request.query_params, opened).whole().steps
+            dials = {str(at): x for at, x in enumerate(steps[-1].dials if steps else ())}
+            at = request.query_params.get("dial", "")
+            if at not in dials or not dials[at].runs_out:
+                raise InvalidInput("The last step has no such slider on which the sample runs out.")
+            try:
+                return page.reached(dials[at], zones(steps, int(at), opened))
+            except TimeoutError:
+                return page.reached(dials[at], [])
+
+    def script(request: Request) -> Response:
+        text = resources.files("flows.explorer").joinpath("templates/explorer.js").read_bytes()
+        return Response(text, media_type="text/javascript")
+
+    return [
+        Route(f"{prefix}/", shown),
+        Route(f"{prefix}/explorer.js", script),
+        work("open", lambda request, opened: {}),
+        work("answer", answered),
+        work("reach", reached),
+    ]
+
+
+def desk_explorer(opened: OpenBook) -> Starlette:
+    """The one book, at the root."""
+    offer, shelf = Offer("", lambda: opened), BookShelf()
+    shelf.opened(offer.key, offer.open)
+    return guarded(explorer_routes("", lambda request: offer, shelf))
+
+
+def _is_from_elsewhere(request: Request) -> bool:
+    """Browsers say where a request comes from only to loopback and over HTTPS."""
+    if site := request.headers.get("Sec-Fetch-Site"):
+        return site not in ("same-origin", "none")
+    source = request.headers.get("Origin") or request.headers.get("Referer")
+    try:
+        return source is not None and urlsplit(source).netloc != request.headers.get("Host")
+    except ValueError:
+        return True

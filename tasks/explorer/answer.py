@@ -1,0 +1,221 @@
+"""What a scenario comes to, in the report's own figures, sentences and cautions."""
+
+from __future__ import annotations
+
+import heapq
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from data_contracts.lake.manifest import LimitVerdict
+from data_contracts.lake.results import BASELINE
+from data_contracts.plan.capital import LimitSpec
+from stresslib import Scenarios, Shocked
+from stresslib._lazy import pd
+from stresslib.charts.stresses import return_periods
+from stresslib.estimates.estimator import Estimator
+from tasks.explorer.books import OpenBook
+from tasks.explorer.links import Link, linked
+from tasks.explorer.measuring import MOST_DRIVERS, driving_link, judged_here, measured, moments
+from tasks.explorer.shares import node_shares
+from tasks.explorer.steps import PLAN, NamedStep, ScenarioStep, named, plan_lines
+from tasks.findings import drivers, paragraph
+from tasks.findings.figures import firm_name, quantity
+from tasks.findings.quantities import Quantity, adding_up, difference, estimated
+from tasks.report.capital import position
+from tasks.report.entities import entities_short
+from tasks.report.inputs import ReportInput
+from tasks.report.limits import judge_limits
+from tasks.report.stresses import effect_caution, impact, thin_tail
+
+_HEADLINES = {
+    "coverage_ratio": "Coverage",
+    "capital_requirement": "Requirement",
+    "own_funds": "Own funds",
+}
+
+
+@dataclass(frozen=True)
+class ShownFigure:
+    """A figure under the scenario, with the baseline's, their ``change``, and limits on it."""
+
+    label: str
+    now: Quantity
+    before: Quantity | None = None
+    change: Quantity | None = None
+    limits: Sequence[float] = ()
+
+
+@dataclass(frozen=True)
+class FigureGroup:
+    title: str
+    rows: Sequence[ShownFigure]
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class ScenarioAnswer:
+    """``curve`` has the return periods, then the baseline's losses, then any under the scenario."""
+
+    links: Sequence[Link]
+    sentence: str
+    headlines: Sequence[ShownFigure]
+    coverage: Sequence[ShownFigure]
+    verdicts: Sequence[LimitVerdict]
+    unjudged: Sequence[str]
+    shares: Sequence[ShownFigure]
+    curve: pd.DataFrame | None
+    drivers: FigureGroup | None
+    cautions: Sequence[str]
+    lines: str = ""
+    names: Sequence[str] = field(default=())
+
+
+def answer(steps: Sequence[ScenarioStep], by: str | None, opened: OpenBook) -> ScenarioAnswer:
+    """With no steps, it is the baseline. ``by`` is one of ``divisions``, if there are any.
+
+    Raises:
+        StepFault: A step is wrong, or cannot be met.
+    """
+    chain = named(steps, opened)
+    links = linked(chain, opened)
+    inputs, name = measured(links, opened), links[-1].record.name if links else BASELINE
+    book, total = links[-1].firm.book if links else opened.book, opened.roles.total
+    limits = _limits(chain, opened)
+    judged = {title: one for title, one in limits.items() if judged_here(one)}
+    is_withheld = inputs.is_withheld(name)
+    sides = {"Scenario": book} if links else book
+    return ScenarioAnswer(
+        links,
+        _sentence(inputs, name),
+        _headlines(inputs, name),
+        _coverage(inputs, name, judged, opened),
+        _verdicts(inputs, name, judged),
+        [title for title in limits if title not in judged],
+        [] if is_withheld or by is None else _shares(inputs, name, links, by, opened),
+        None if is_withheld else return_periods(sides, total, opened.book),
+        None if is_withheld else _drivers(inputs, links, opened),
+        _cautions(inputs, name, links),
+        plan_lines(chain, opened),
+        [one.name for one in chain],
+    )
+
+
+def _sentence(inputs: ReportInput, name: str) -> str:
+    if name == BASELINE:
+        return position(inputs)
+    return paragraph(impact(inputs, name, whole_chain=True), entities_short(inputs, name))
+
+
+def _shown(inputs: ReportInput, name: str, x: str, measure: str, label: str) -> ShownFigure | None:
+    before, now = (quantity(inputs.figure(side, x, measure)) for side in (BASELINE, name))
+    if now is None or before is None or name == BASELINE:
+        return None if now is None else ShownFigure(label, now)
+    change = difference(before, now, quantity(inputs.figure(name, x, f"{measure}_change")))
+    return ShownFigure(label, now, before, change)
+
+
+def _headlines(inputs: ReportInput, name: str) -> list[ShownFigure]:
+    total, words = inputs.contents.scenarios.total, _HEADLINES
+    if inputs.plan.own_funds is None:
+        words = words | {"mean": "Mean", inputs.contents.capital_measure: inputs.risk_measure}
+    found = (_shown(inputs, name, total, measure, label) for measure, label in words.items())
+    return [one for one in found if one is not None]
+
+
+def _limits(chain: Sequence[NamedStep], opened: OpenBook) -> dict[str, LimitSpec]:
+    """The baseline's, and those that the plan sets on the analysis that the scenario ends in."""
+    own = [one.step.name for one in chain[-1:] if one.step.kind == PLAN]
+    limits = opened.plan.limits.items()
+    return {title: one for title, one in limits if one.analysis in (BASELINE, *own)}
+
+
+def _verdicts(inputs: ReportInput, name: str, limits: dict[str, LimitSpec]) -> list[LimitVerdict]:
+    aimed = {title: one.model_copy(update={"analysis": name}) for title, one in limits.items()}
+    plan, total = inputs.plan.model_copy(update={"limits": aimed}), inputs.contents.scenarios.total
+    return [
+        one.model_copy(update={"figure": one.figure.removesuffix(f" under {name}")})
+        for one, _ in judge_limits(plan, inputs.figures, total, {})
+    ]
+
+
+def _coverage(
+    inputs: ReportInput, name: str, limits: dict[str, LimitSpec], opened: OpenBook
+) -> list[ShownFigure]:
+    total, found = opened.roles.total, []
+    for x in (total, *opened.opening.entities):
+        label = firm_name(x, total) if opened.opening.entities else "The book"
+        if (one := _shown(inputs, name, x, "coverage_ratio", label)) is not None:
+            bounds = [
+                bound
+                for limit in limits.values()
+                if limit.measure == "coverage_ratio"
+                if (limit.variable or total).casefold() == x.casefold()
+                for bound in (limit.at_least, limit.at_most)
+                if bound is not None
+            ]
+            found.append(ShownFigure(label, one.now, one.before, limits=sorted({1.0, *bounds})))
+    return found
+
+
+def _shares(
+    inputs: ReportInput, name: str, links: Sequence[Link], by: str, opened: OpenBook
+) -> list[ShownFigure]:
+    book = links[-1].firm.book if links else opened.book
+    found = node_shares(book, by, [x for one in links for x in one.record.targets], opened)
+
+    def printed(side: str, figures: list[Quantity]) -> list[Quantity]:
+        whole = quantity(inputs.total(side, "capital_requirement"))
+        size = sum(abs(one.value or 0) for one in figures)
+        gap = abs(sum(one.value or 0 for one in figures) - ((whole and whole.value) or 0))
+        return adding_up(figures, whole) if whole and gap <= 1e-6 * size else figures
+
+    before = printed(BASELINE, [estimated(one.before) for one in found])
+    after = printed(name, [estimated(one.after) for one in found])
+    rows = zip(found, after, before, strict=True)
+    return [ShownFigure(one.label, now, was if links else None) for one, now, was in rows]
+
+
+def _drivers(inputs: ReportInput, links: Sequence[Link], opened: OpenBook) -> FigureGroup | None:
+    if (link := driving_link(links)) is None:
+        return None
+    if link.record.stress != "weights":
+        return _what_moved(links[-1].firm.book, opened)
+    name = link.record.name
+    title = f"What drives “{link.record.title}”" if links[1:] else "What drives it"
+    rows = drivers.ranked(inputs, name)[:MOST_DRIVERS] if drivers.clear(inputs, name) else []
+    shown = [ShownFigure(row.variable, x) for row in rows if (x := drivers.strength(row))]
+    said = drivers.driven_by(inputs, name)
+    return FigureGroup(title, shown, said) if shown or said else None
+
+
+def _what_moved(book: Scenarios, opened: OpenBook) -> FigureGroup | None:
+    """The parts whose mean has moved most, or their SD if the spread has moved further."""
+    usual, moves = moments(opened), {}
+    is_shocked_once = isinstance(book, Shocked) and book.baseline is opened.book
+    for x in (x for x in opened.roles.parts if x in book):
+        if not (isinstance(book, Shocked) and is_shocked_once) or book.moves(x):
+            moves[x] = book.mean(x) - usual[x][0], book.sd(x) - usual[x][1]
+    sizes = [sum(abs(move[at]) for move in moves.values()) for at in (0, 1)]
+    at, measure, words = (1, "sd", "SD") if sizes[1] > sizes[0] else (0, "mean", "mean")
+    most = heapq.nlargest(MOST_DRIVERS, moves, key=lambda x: abs(moves[x][at]))
+    changes = Estimator(book).changes
+    rows = [
+        ShownFigure(x, estimated(changes(x, [], opened.book)[measure, None], signed=True))
+        for x in most
+        if abs(moves[x][at]) > 1e-9 * (abs(usual[x][0]) + usual[x][1])
+    ]
+    note = f"The change in the {words} of the parts that moved most. {_unit_note(opened)}"
+    return FigureGroup("What moved", rows, note.strip()) if rows else None
+
+
+def _unit_note(opened: OpenBook) -> str:
+    return f"Amounts are in {unit}." if (unit := opened.plan.amount_unit) else ""
+
+
+def _cautions(inputs: ReportInput, name: str, links: Sequence[Link]) -> list[str]:
+    said = [effect_caution(inputs, name)] if links else []
+    for link in links:
+        said += [f"“{link.record.title}”: {x}" if links[1:] else x for x in link.cautions]
+    if not (inputs.is_withheld(name) or (links and links[-1].cautions)):
+        said += thin_tail(inputs, name)
+    return list(filter(None, said))
