@@ -2,12 +2,9 @@
 
 from __future__ import annotations
 
-import contextlib
-import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
 from importlib import resources
-from urllib.parse import urlsplit
 
 from starlette.applications import Starlette
 from starlette.requests import Request
@@ -23,6 +20,7 @@ from starlette.routing import Route
 from flows.explorer import page
 from flows.explorer.address import PageState
 from flows.web.guard import SCRIPTED, guarded
+from flows.web.requests import Places, Refused, is_from_elsewhere
 from stresslib.errors import InvalidInput, StressError
 from tasks.explorer.answer import answer
 from tasks.explorer.books import OpenBook
@@ -46,47 +44,25 @@ class Offer:
     banner: Callable[[], str] = str
 
 
-class _Refused(Exception):
-    def __init__(self, status: int, message: str) -> None:
-        super().__init__(message)
-        self.status = status
-
-
-class _Places:
-    """So many requests at once. One more is told to come back, and waits in no thread."""
-
-    def __init__(self, count: int) -> None:
-        self._free = threading.BoundedSemaphore(count)
-
-    @contextlib.contextmanager
-    def taken(self) -> Iterator[None]:
-        if not self._free.acquire(blocking=False):
-            raise _Refused(503, "The explorer is busy with other requests.")
-        try:
-            yield
-        finally:
-            self._free.release()
-
-
 def explorer_routes(
     prefix: str, offered: Callable[[Request], Offer | None], shelf: BookShelf
 ) -> list[Route]:
     """The page at ``prefix``/, for the book that ``offered`` finds from the request's path."""
-    answers, reaches = _Places(_MOST_ANSWERS), _Places(_MOST_REACHES)
+    answers, reaches = Places(_MOST_ANSWERS), Places(_MOST_REACHES)
 
     def offer_of(request: Request) -> Offer:
         if len(request.url.query) > _LONGEST_QUERY:
-            raise _Refused(414, f"An address may have {_LONGEST_QUERY:,} characters at most.")
+            raise Refused(414, f"An address may have {_LONGEST_QUERY:,} characters at most.")
         if (offer := offered(request)) is None:
-            raise _Refused(404, "The lake has no such run.")
+            raise Refused(404, "The lake has no such run.")
         return offer
 
     def shown(request: Request) -> Response:
-        if _is_from_elsewhere(request):
+        if is_from_elsewhere(request):
             return HTMLResponse(page.from_elsewhere(request.url.query), 403)
         try:
             offer = offer_of(request)
-        except _Refused as refusal:
+        except Refused as refusal:
             return PlainTextResponse(str(refusal), refusal.status)
         if (opened := shelf.at_hand(offer.key)) is None:
             return HTMLResponse(page.opening(offer.banner()), headers=SCRIPTED)
@@ -98,13 +74,13 @@ def explorer_routes(
     def work(path: str, respond: Callable[[Request, OpenBook], object]) -> Route:
         def endpoint(request: Request) -> Response:
             try:
-                if OWN_PAGE not in request.headers or _is_from_elsewhere(request):
-                    raise _Refused(403, "Only the explorer's own page may ask for this.")
+                if OWN_PAGE not in request.headers or is_from_elsewhere(request):
+                    raise Refused(403, "Only the explorer's own page may ask for this.")
                 offer = offer_of(request)
                 if (opened := shelf.opened(offer.key, offer.open)) is None:
-                    raise _Refused(503, "The book is being opened.")
+                    raise Refused(503, "The book is being opened.")
                 return JSONResponse(respond(request, opened))
-            except _Refused as refusal:
+            except Refused as refusal:
                 return JSONResponse({"message": str(refusal)}, refusal.status)
             except StepFault as fault:
                 where = {"step": fault.place, "dial": fault.dial}
@@ -150,14 +126,3 @@ def desk_explorer(opened: OpenBook) -> Starlette:
     offer, shelf = Offer("", lambda: opened), BookShelf()
     shelf.opened(offer.key, offer.open)
     return guarded(explorer_routes("", lambda request: offer, shelf))
-
-
-def _is_from_elsewhere(request: Request) -> bool:
-    """Browsers say where a request comes from only to loopback and over HTTPS."""
-    if site := request.headers.get("Sec-Fetch-Site"):
-        return site not in ("same-origin", "none")
-    source = request.headers.get("Origin") or request.headers.get("Referer")
-    try:
-        return source is not None and urlsplit(source).netloc != request.headers.get("Host")
-    except ValueError:
-        return True
