@@ -14,6 +14,7 @@ from pathlib import Path
 
 from data_contracts.lake.manifest import Manifest
 from stresslib.errors import InvalidInput
+from tasks.report.committee.paper import COMMITTEE
 from tasks.runtime.execution import Execution
 from tasks.steps.admit import RunRequest
 from tasks.steps.earlier_checks import EarlierChecks
@@ -27,7 +28,7 @@ from tasks.storage.records import RESULTS, UnreadableLake, read_record
 from tasks.storage.run import Run
 from tasks.storage.snapshots import SNAPSHOTS
 
-_OUTPUTS = ("report.html", "report.xlsx", RESULTS)
+_OUTPUTS = ("report.html", "report.xlsx", COMMITTEE, RESULTS)
 _HELPED_STEPS = ("sensitivity", "report")
 # Cells. Each helper holds columns of its own, which for a larger book a desk may have no room for.
 _MOST_HELPED = 10_000_000

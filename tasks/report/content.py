@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from tasks.findings import KeyPoint
+from tasks.report.committee.paper import CommitteePaper
 from tasks.report.summary import Tile
 from tasks.storage.sections import Section
 
@@ -25,6 +26,7 @@ class ReportContent:
     points: list[KeyPoint]
     sections: list[Section]
     in_millions: bool
+    paper: CommitteePaper
 
     @property
     def footer(self) -> str:

@@ -15,6 +15,8 @@ from tasks.findings.figures import Figures
 from tasks.findings.run_figures import RunFigures
 from tasks.report.capital import capital_section
 from tasks.report.changes import RunComparison
+from tasks.report.committee.building import committee_paper
+from tasks.report.committee.paper import COMMITTEE
 from tasks.report.content import ReportContent
 from tasks.report.headlines import headlines
 from tasks.report.inputs import ReportInput
@@ -70,6 +72,7 @@ def write_report(run: Run, execution: Execution) -> Contents:
         own = sections[places[name]]
         sections[places[name]] = own.model_copy(update={"pictures": (*own.pictures, drawn())})
     run.folder.write("report.html", render_page(replace(document, sections=sections)))
+    run.folder.write(COMMITTEE, document.paper.model_dump_json())
     write_results(run.work("report"), RESULTS, results)
     return contents
 
@@ -141,6 +144,7 @@ def _document(run: Run, inputs: ReportInput) -> tuple[ReportContent, dict[str, i
         title=plan.title or plan.book,
         subtitle=" · ".join(filter(None, facts)),
         in_millions=plan.unit is None,
+        paper=committee_paper(inputs, earlier, analyses, why),
         tiles=tiles(inputs),
         points=points(inputs, analyses, change, why, published=run.lake is not None),
         sections=[
