@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -21,6 +22,8 @@ from tasks.explorer.shares import divisions
 from tasks.findings.quantities import exactly
 from tasks.report.limits import bound_words, verdict_figure
 
+# Where a long name may go on to the next line.
+_BREAKS = re.compile(r"(?<=[_./=])")
 _ZONES = {"weak": "weakly supported", "none": "beyond the sample"}
 
 
@@ -66,7 +69,6 @@ def answered(found: ScenarioAnswer, scenario: PageState, opened: OpenBook) -> di
                 "found": found,
                 "by": scenario.by,
                 "unit": opened.plan.amount_unit,
-                "total": opened.roles.total,
                 "in_millions": in_millions,
                 "is_simulated": opened.plan.model is not None,
                 "curves": None if found.curve is None else LossCurves.of(found.curve, in_millions),
@@ -124,5 +126,6 @@ def _templates() -> jinja2.Environment:
         bound_words=bound_words,
         exactly=exactly,
         joined=joined,
+        pieces=_BREAKS.split,
         verdict_figure=verdict_figure,
     )

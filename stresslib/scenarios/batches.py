@@ -49,11 +49,17 @@ def standard(book: Scenarios, x: str) -> Standard:
     return Standard(book.mean(x), book.sd(x))
 
 
-def batches(book: Scenarios, columns: Iterable[str]) -> Iterator[Batch]:
-    """Those of the columns whose scores keep their digits. A batch is good until the next."""
+def ordinary_columns(book: Scenarios, columns: Iterable[str]) -> list[str]:
+    """Those whose scores keep their digits, in a book that is large enough to gain."""
     if len(book) < _FEWEST_ROWS or book.support is not None:
+        return []
+    return [x for x in dict.fromkeys(columns) if _is_ordinary(standard(book, x))]
+
+
+def batches(book: Scenarios, columns: Iterable[str]) -> Iterator[Batch]:
+    """The ``ordinary_columns``, a few at a time. A batch is good until the next."""
+    if not (names := ordinary_columns(book, columns)):
         return
-    names = [x for x in dict.fromkeys(columns) if _is_ordinary(standard(book, x))]
     width = max(min(_MOST_COLUMNS, _MOST_BYTES // (8 * len(book)), len(names)), 1)
     table = np.empty((width, len(book)))
     for at in range(0, len(names), width):

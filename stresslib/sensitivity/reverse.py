@@ -9,11 +9,14 @@ import numpy as np
 
 from stresslib._arrays import Floats, dot
 from stresslib._lazy import pd
+from stresslib.divergences import KL
 from stresslib.errors import InvalidInput
+from stresslib.scenarios.batches import ordinary_columns, standard
 from stresslib.sensitivity.batched import batched
-from stresslib.sensitivity.worst_cases import Pushed, WorstCases, centred_on
+from stresslib.sensitivity.tilts import exponential_tilt
+from stresslib.sensitivity.worst_cases import Pushed, WorstCases, capped, centred_on
 from stresslib.stressed import Stressed, require_stress
-from stresslib.stressing.questions import Direction
+from stresslib.stressing.questions import Direction, checked_sign
 
 
 def reverse_forward(
@@ -81,6 +84,23 @@ def reverse_forward(
         rows = list(map(_both_ways, along, _pushed(cases, chosen, y, -cases.sign)))
     table = pd.DataFrame(rows, index=pd.Index(chosen, name="variable"), columns=names, dtype=float)
     return table.astype({"weak": bool}) if errors else table
+
+
+def reverse_alone(
+    stressed: Stressed, columns: Iterable[str], output: str | None = None
+) -> dict[str, float]:
+    """The ``reverse`` of ``reverse_forward``. Under KL it needs no worst case's weights."""
+    book, names = stressed.baseline, stressed.chosen(columns)
+    sign = checked_sign(direction_of(stressed, output))
+    found, change = {}, stressed.probabilities - book.probabilities
+    is_plain = stressed.measured_by == KL and not stressed.floor
+    for x in ordinary_columns(book, names) if is_plain else ():
+        if (tilt := exponential_tilt(book, x, stressed.divergence, sign)) is not None:
+            mean, sd = standard(book, x)
+            found[x] = capped(dot(change, book[x] - mean) / sd / tilt.shift)
+    if rest := [x for x in names if x not in found]:
+        found |= reverse_forward(stressed, rest, output)["reverse"].to_dict()
+    return {x: found[x] for x in names}
 
 
 def direction_of(stressed: Stressed, output: str | None = None) -> Direction:

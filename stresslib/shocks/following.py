@@ -86,23 +86,37 @@ class Following(Change):
         self._before = np.array([target.added_up(target.terms) for target in targets])
         self._moves = np.array([hit.added_up(target.terms) for target in targets]) - self._before
         self._regression = _Regression(self._before, self.start.probabilities)
+        self._known_slopes: dict[tuple[tuple[str, float], ...], Floats] = {}
+        self._last_sum: tuple[Terms, Floats] | None = None
         if not self._regression.is_determined:
             raise InvalidInput(
                 f"No slopes can be found on {listing(target.name for target in targets)}: one of "
                 "them never varies, or is a sum of the others. Leave it out, or do not follow."
             )
 
+    def _slopes(self, terms: Terms) -> Floats:
+        key = tuple(terms.items())
+        if key not in self._known_slopes:
+            self._known_slopes[key] = self._regression.slopes(self._added_up(terms))
+        return self._known_slopes[key]
+
+    def _added_up(self, terms: Terms) -> Floats:
+        """Every figure of one variable asks for the same sum, so the last is kept."""
+        if (last := self._last_sum) is None or last[0] != terms:
+            last = self._last_sum = terms, self.start.added_up(terms)
+        return last[1]
+
     def delta(self, terms: Terms) -> Floats | float:
-        slopes = self._regression.slopes(self.start.added_up(terms))
+        slopes = self._slopes(terms)
         if self.is_constant:
             return float(slopes @ (self._moves @ self.start.probabilities))
         return slopes @ self._moves
 
     def effects(self, terms: Terms, slopes: Floats) -> Floats:
-        return self._regression.effects(self.start.added_up(terms), self._moves @ slopes)
+        return self._regression.effects(self._added_up(terms), self._moves @ slopes)
 
     def pulls(self, terms: Terms, slopes: Floats) -> Iterator[Pull]:
-        factors = self._regression.slopes(self.start.added_up(terms))
+        factors = self._slopes(terms)
         shocked = combined(zip(factors, (target.terms for target in self.targets), strict=True))
         yield Pull(self.book, shocked, slopes)
         yield Pull(self.start, combined([(-1, shocked)]), slopes)

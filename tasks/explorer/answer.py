@@ -3,20 +3,22 @@
 from __future__ import annotations
 
 import heapq
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
 
 from data_contracts.lake.manifest import LimitVerdict
 from data_contracts.lake.results import BASELINE
 from data_contracts.plan.capital import LimitSpec
 from stresslib import Scenarios, Shocked
 from stresslib._lazy import pd
+from stresslib._threads import in_threads
 from stresslib.charts.stresses import return_periods
 from stresslib.estimates.estimator import Estimator
 from tasks.explorer.books import OpenBook
 from tasks.explorer.links import Link, linked
 from tasks.explorer.measuring import MOST_DRIVERS, driving_link, judged_here, measured, moments
-from tasks.explorer.shares import node_shares
+from tasks.explorer.shares import NodeShare, node_shares
 from tasks.explorer.steps import PLAN, NamedStep, ScenarioStep, named, plan_lines
 from tasks.findings import drivers, paragraph
 from tasks.findings.figures import firm_name, quantity
@@ -66,8 +68,8 @@ class ScenarioAnswer:
     curve: pd.DataFrame | None
     drivers: FigureGroup | None
     cautions: Sequence[str]
-    lines: str = ""
-    names: Sequence[str] = field(default=())
+    lines: str
+    names: Sequence[str]
 
 
 def answer(steps: Sequence[ScenarioStep], by: str | None, opened: OpenBook) -> ScenarioAnswer:
@@ -78,8 +80,17 @@ def answer(steps: Sequence[ScenarioStep], by: str | None, opened: OpenBook) -> S
     """
     chain = named(steps, opened)
     links = linked(chain, opened)
-    inputs, name = measured(links, opened), links[-1].record.name if links else BASELINE
+    name, driving = links[-1].record.name if links else BASELINE, driving_link(links)
     book, total = links[-1].firm.book if links else opened.book, opened.roles.total
+    targets = [x for one in links for x in one.record.targets]
+    is_by_amounts = driving is not None and driving.record.stress != "weights"
+    # These three take most of the time, and none needs another.
+    works: list[Callable[[], Any]] = [
+        lambda: measured(links, opened),
+        lambda: node_shares(book, by, targets, opened) if by else [],
+        lambda: _what_moved(book, opened) if is_by_amounts else None,
+    ]
+    inputs, shares, moved = in_threads(lambda work: work(), works)
     limits = _limits(chain, opened)
     judged = {title: one for title, one in limits.items() if judged_here(one)}
     is_withheld = inputs.is_withheld(name)
@@ -91,9 +102,9 @@ def answer(steps: Sequence[ScenarioStep], by: str | None, opened: OpenBook) -> S
         _coverage(inputs, name, judged, opened),
         _verdicts(inputs, name, judged),
         [title for title in limits if title not in judged],
-        [] if is_withheld or by is None else _shares(inputs, name, links, by, opened),
+        [] if is_withheld else _shares(inputs, name, shares),
         None if is_withheld else return_periods(sides, total, opened.book),
-        None if is_withheld else _drivers(inputs, links, opened),
+        None if is_withheld else moved if is_by_amounts else _drivers(inputs, links),
         _cautions(inputs, name, links),
         plan_lines(chain, opened),
         [one.name for one in chain],
@@ -157,12 +168,7 @@ def _coverage(
     return found
 
 
-def _shares(
-    inputs: ReportInput, name: str, links: Sequence[Link], by: str, opened: OpenBook
-) -> list[ShownFigure]:
-    book = links[-1].firm.book if links else opened.book
-    found = node_shares(book, by, [x for one in links for x in one.record.targets], opened)
-
+def _shares(inputs: ReportInput, name: str, found: Sequence[NodeShare]) -> list[ShownFigure]:
     def printed(side: str, figures: list[Quantity]) -> list[Quantity]:
         whole = quantity(inputs.total(side, "capital_requirement"))
         size = sum(abs(one.value or 0) for one in figures)
@@ -172,14 +178,14 @@ def _shares(
     before = printed(BASELINE, [estimated(one.before) for one in found])
     after = printed(name, [estimated(one.after) for one in found])
     rows = zip(found, after, before, strict=True)
-    return [ShownFigure(one.label, now, was if links else None) for one, now, was in rows]
+    return [
+        ShownFigure(one.label, now, None if name == BASELINE else was) for one, now, was in rows
+    ]
 
 
-def _drivers(inputs: ReportInput, links: Sequence[Link], opened: OpenBook) -> FigureGroup | None:
+def _drivers(inputs: ReportInput, links: Sequence[Link]) -> FigureGroup | None:
     if (link := driving_link(links)) is None:
         return None
-    if link.record.stress != "weights":
-        return _what_moved(links[-1].firm.book, opened)
     name = link.record.name
     title = f"What drives “{link.record.title}”" if links[1:] else "What drives it"
     rows = drivers.ranked(inputs, name)[:MOST_DRIVERS] if drivers.clear(inputs, name) else []

@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 
 from data_contracts.analyses import AnalysisSpec, ReweightingSpec
 from data_contracts.analyses.views import ByViewsSpec
-from stresslib import SD, Mean, Probability, StressError
+from stresslib import ES, SD, Probability, StressError, VaR
 from stresslib._format import sentence_case
 from stresslib.views import statistic
 from tasks.findings import Context
@@ -28,6 +28,7 @@ _TARGETS = {
 }
 _AMOUNTS = {"add": "added to {}", "loss": "loss in {}", "own_funds": "new own funds of {}"}
 _FACTORS = {"scale": "factor on {}", "spread": "factor on the spread of {}"}
+_ORDER: dict[str | int, int] = {"loss": -1, "own_funds": 1}
 _SHARES = ("share", "quota_share", "probability", "of")
 _SIZES = ("budget", "theta", "tau", "attachment", "limit", "premium", "aggregate_deductible")
 
@@ -82,7 +83,9 @@ def round_size(size: float) -> float:
 
 def dials_of(spec: AnalysisSpec, keys: dict[str, Any], context: Context) -> list[Dial]:
     """Those among the ``keys`` that ``spec`` spells out, with ranges that suit the baseline."""
-    found = (_dial(path, value, spec, context) for path, value in _numbers(keys, ()))
+    # In the order in which they happen.
+    numbers = sorted(_numbers(keys, ()), key=lambda one: _ORDER.get(one[0][0], 0))
+    found = (_dial(path, value, spec, context) for path, value in numbers)
     reweights = isinstance(spec, ReweightingSpec) and spec.applies_alone
     return [
         replace(
@@ -165,7 +168,8 @@ def _of_view(path: KeyPath, value: float, spec: ByViewsSpec, context: Context) -
     now, unit = statistic(book, view), ""
     if view.is_amount:
         room = book.sd(view.variable) * (1 if isinstance(view, SD) else 3)
-        room *= 1 if isinstance(view, Mean | SD) else 1.5
+        if isinstance(view, VaR | ES):
+            room = min(2 * room, 1.1 * (book.quantile(view.variable, 1) - now))
         unit = context.shown_unit(view.variable)
     else:
         room = min(4 * now, 1 - now) if isinstance(view, Probability) else 1

@@ -9,13 +9,14 @@ from dataclasses import replace
 from data_contracts.formats.names import NameLookup
 from data_contracts.lake.results import BASELINE, Result
 from data_contracts.plan.capital import LimitSpec
-from stresslib import Scenarios, Stressed, sensitivity
+from stresslib import Scenarios, Stressed
 from stresslib.firm import Firm
 from stresslib.scenarios.caching import per_book
+from stresslib.sensitivity.reverse import reverse_alone
 from tasks.explorer.books import OpenBook
 from tasks.explorer.links import Link
 from tasks.findings import drivers
-from tasks.findings.figures import STATISTICS, Figures
+from tasks.findings.figures import STATISTICS, TAIL_MEASURES, Figures
 from tasks.findings.measures import column_results, firm_results, total_results
 from tasks.report.inputs import ReportInput
 
@@ -85,10 +86,12 @@ def _rows(firm: Firm, opened: OpenBook, viewed: Sequence[float], weighted: bool)
     plan, opening, total = opened.plan, opened.opening, opened.roles.total
     levels = sorted({*plan.levels, plan.capital.confidence, *viewed})
 
-    def statistics(x: str, at: Sequence[float]) -> list[Result]:
-        return column_results(firm.book, opening.book, [x], at, opened.roles, sensitivities=False)
+    def statistics(x: str, at: Sequence[float], start: Firm = firm) -> list[Result]:
+        return column_results(firm.book, start.book, [x], at, opened.roles, sensitivities=False)
 
     rows = [*statistics(total, levels), *total_results(firm, opening, weighted=weighted)]
+    if firm.book is not opening.book:
+        rows += [*_tail_changes(rows, opened), *statistics(total, [], opening)]
     nodes, columns = list(opening.entities), NameLookup(opened.book.columns)
     for limit in filter(judged_here, plan.limits.values()):
         x = columns.find(limit.variable or total) or str(limit.variable)
@@ -99,7 +102,15 @@ def _rows(firm: Firm, opened: OpenBook, viewed: Sequence[float], weighted: bool)
         elif x != total or limit.level not in (None, *levels):
             rows += statistics(x, [limit.level] if limit.level else [])
     there = (x for x in dict.fromkeys(nodes) if x in firm.book)
-    return rows + [row for x in there for row in firm_results(firm, opening, x)]
+    return rows + [row for x in there for row in firm_results(firm, firm, x)]
+
+
+def _tail_changes(rows: Sequence[Result], opened: OpenBook) -> Iterator[Result]:
+    """Without errors, since they serve only to tell a scenario that changes next to nothing."""
+    for row in (one for one in rows if one.measure in TAIL_MEASURES):
+        before = getattr(opened.book, row.measure)(row.variable, row.level)
+        change = None if row.value is None else row.value - before
+        yield Result(row.variable, f"{row.measure}_change", change, row.level, status=row.status)
 
 
 def _bare_rows(link: Link, opened: OpenBook, on_spread: bool) -> Iterator[Result]:
@@ -111,5 +122,5 @@ def _bare_rows(link: Link, opened: OpenBook, on_spread: bool) -> Iterator[Result
             yield Result(x, "sd_change", stressed.sd(x) - sd)
     if math.isfinite(stressed.divergence):
         output = link.record.output or (opened.roles.total if stressed.output is None else None)
-        found = sensitivity.reverse_forward(stressed, list(before), output)
-        yield from (Result(x, "reverse", value) for x, value in found["reverse"].items())
+        found = reverse_alone(stressed, before, output)
+        yield from (Result(x, "reverse", value) for x, value in found.items())

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -10,7 +11,8 @@ from functools import cache
 from typing import Literal, TypeAlias
 
 from data_contracts.analyses import ReweightingSpec
-from stresslib import StressError
+from stresslib import Scenarios, Stressed, StressError
+from stresslib.diagnostics import FEW_IN_TAIL, FEW_MOVERS, spread_of_change
 from stresslib.firm import Firm
 from tasks.analyses import REWEIGHTERS, SHOCKERS
 from tasks.explorer.books import OpenBook
@@ -86,4 +88,14 @@ def _firm(keys: dict[str, object], context: Context) -> Firm:
 def _support(firm: Firm) -> SampleSupport:
     statuses = {one.status for one in firm.figures().estimates().values()}
     statuses.add(firm.lost.group.status)
-    return "none" if "withheld" in statuses else "weak" if "weak" in statuses else "ok"
+    if "withheld" in statuses:
+        return "none"
+    return "weak" if "weak" in statuses or _rests_on_few(firm.book) else "ok"
+
+
+def _rests_on_few(book: Scenarios) -> bool:
+    """What the stress would caution of. A figure that it imposes is never marked as weak."""
+    if not isinstance(book, Stressed) or not book.divergence:
+        return False
+    tails = (one.scenarios for one in book.diagnostics.tails if one.level in book.levels)
+    return spread_of_change(book)[0] < FEW_MOVERS or min(tails, default=math.inf) < FEW_IN_TAIL
