@@ -1,0 +1,1 @@
+"""A finished run as slides, and each of its charts as a file."""
