@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import operator
 import re
+import unicodedata
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, TypeAlias, TypeVar, get_args
@@ -27,6 +28,11 @@ from stresslib.scenarios.expressions import MAX_DEPTH, MAX_LENGTH, ExpressionToo
 _Found = TypeVar("_Found")
 
 PLAIN_NUMBERS = "with no thousands separator, and with a point before any decimals"
+MAX_PROSE = 20_000
+# Controls, halves of a character, non-characters, and what would reverse the text that follows.
+_UNPRINTABLE = re.compile(
+    r"[\x00-\x08\x0e-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff\u202a-\u202e\u2066-\u2069]"
+)
 MEASURE_ALIASES = {
     "VaR": "value_at_risk",
     "ES": "expected_shortfall",
@@ -99,6 +105,27 @@ def _one_line(text: str) -> str:
     return text
 
 
+def _paragraphs_as_text(given: Any) -> Any:
+    if not isinstance(given, list | tuple | dict):
+        return given
+    if isinstance(given, dict) or not all(isinstance(item, str | int | float) for item in given):
+        raise ValueError(
+            "give text, or a list of paragraphs. Text with a colon in it needs quotes, or a | "
+            "after the key and the text indented below"
+        )
+    return "\n\n".join(map(str, given))
+
+
+def _prose(text: str) -> str:
+    plain = "\n".join(line.rstrip() for line in text.expandtabs(4).splitlines()).strip()
+    if len(plain) > MAX_PROSE:
+        raise ValueError(f"it has {len(plain):,} characters: shorten it to {MAX_PROSE:,}")
+    if found := _UNPRINTABLE.search(plain):
+        name = unicodedata.name(found[0], "a control character").lower()
+        raise ValueError(f"it holds U+{ord(found[0]):04X} ({name}), which is not text: remove it")
+    return plain
+
+
 Number = Annotated[float, Field(allow_inf_nan=False), BeforeValidator(_plain_number)]
 Positive = Annotated[Number, Field(gt=0)]
 NotNegative = Annotated[Number, Field(ge=0)]
@@ -107,6 +134,12 @@ Whole = Annotated[int, BeforeValidator(plain_count)]
 Level = Annotated[Number, AfterValidator(checked_level)]
 Quarter = Annotated[str, BeforeValidator(_quarter)]
 Name = Annotated[str, Field(max_length=120), AfterValidator(_one_line)]
+#: The plan's own words, which the report repeats as written and no figure depends on.
+Prose = Annotated[
+    str,
+    AfterValidator(_prose),
+    BeforeValidator(_paragraphs_as_text, json_schema_input_type=str | list[str]),
+]
 Variable = Annotated[str, Field(min_length=1, max_length=MAX_LENGTH), AfterValidator(_variable)]
 RiskMeasure = Annotated[
     Literal["value_at_risk", "expected_shortfall"], BeforeValidator(canonical_measure)

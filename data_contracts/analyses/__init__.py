@@ -9,7 +9,7 @@ from pydantic import Field
 
 from data_contracts.models import ModelSpec
 from data_contracts.registry import Registry
-from data_contracts.spec import Name, Spec, Variable, kind_of
+from data_contracts.spec import Name, Prose, Spec, Variable, kind_of
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,8 @@ class AnalysisSpec(Spec):
     can_be_followed: ClassVar[bool] = False
 
     kind: str
-    title: Name | None = Field(None, description="Its heading in the report. Its name by default.")
+    title: Name | None = Field(None, description="Its heading. By default, what it asks in brief.")
+    rationale: Prose | None = Field(None, description="Why it was chosen, for the report.")
     after: Name | None = Field(None, description="The stress or shock whose result it starts from.")
 
     @property

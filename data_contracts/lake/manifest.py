@@ -155,6 +155,7 @@ class Contents(Record):
     """What a run found, in brief. ``drop`` is the file as read, ``scenarios`` what was stressed.
 
     ``scr`` and its coverage are the standard formula's, for a book of volumes.
+    ``commentary_digest`` lets the next quarter tell that the plan's commentary was left as it was.
     """
 
     seed: int
@@ -171,6 +172,7 @@ class Contents(Record):
     scr: float | None = None
     scr_coverage_ratio: float | None = None
     change: ChangeRecord | None = None
+    commentary_digest: str | None = None
 
     @property
     def failures(self) -> dict[str, str]:

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 
 from data_contracts.analyses import ANALYSIS_SPECS, AnalysisSpec, ReweightingSpec
 from data_contracts.formats.names import NameLookup
@@ -19,10 +19,12 @@ from data_contracts.plan.chains import BrokenChain, needed_by
 from data_contracts.plan.respelling import respelt, underived, with_variables
 from data_contracts.plan.yaml_text import MAX_ANALYSES
 from data_contracts.spec import (
+    EITHER_TAGS,
     Either,
     Level,
     Name,
     NamedVariable,
+    Prose,
     Quarter,
     Spec,
     Variable,
@@ -40,6 +42,8 @@ if TYPE_CHECKING:
 else:
     AnyAnalysis = one_of(ANALYSIS_SPECS)
     AnyModel = one_of(MODEL_SPECS)
+
+PROSE_KEYS = ("commentary", "assumptions")
 
 
 class SectionConflict(ValueError):
@@ -59,12 +63,24 @@ def _book_name(name: str) -> str:
     return name
 
 
+ProseByQuarter = Annotated[
+    Annotated[Prose, Tag(EITHER_TAGS[0])] | Annotated[dict[Quarter, Prose], Tag(EITHER_TAGS[1])],
+    Discriminator(lambda given: EITHER_TAGS[isinstance(given, dict)]),
+]
+
+
 class Plan(Spec):
     """What to do with each quarter's drop of one book."""
 
     book: Annotated[str, AfterValidator(_book_name)] = Field(description="The book's short name.")
     title: Name | None = Field(None, description="The report's heading. The book by default.")
     as_of: Quarter | None = Field(None, description="The quarter, unless the command gives it.")
+    commentary: ProseByQuarter | None = Field(
+        None, description="The author's words to the committee: text, or {2026Q4: text}."
+    )
+    assumptions: ProseByQuarter | None = Field(
+        None, description="What the figures rest on: text, a list, or either by quarter."
+    )
     seed: Whole = Field(0, ge=0, lt=2**63, description="The seed of every random stream.")
     currency: Name | None = Field(None, description="The currency of amounts, such as EUR.")
     unit: Name | None = Field(None, description="Their unit, such as thousands. Only a label.")
@@ -154,6 +170,12 @@ class Plan(Spec):
     def own_funds(self) -> float | None:
         """This quarter's own funds. Another quarter's are never used in their place."""
         return self.capital.own_funds.get(self.as_of or "")
+
+    def prose(self) -> dict[str, str]:
+        """This quarter's commentary and assumptions, by key. Another quarter's are never used."""
+        given = {key: getattr(self, key) for key in PROSE_KEYS}
+        own = {k: x.get(self.as_of) if isinstance(x, dict) else x for k, x in given.items()}
+        return {key: text for key, text in own.items() if text}
 
     def variables(self) -> list[str]:
         """The columns, nodes, expressions and events that the drop has to give."""

@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullLocator
 
 from stresslib._arrays import Floats
+from stresslib._format import brief
 from stresslib._lazy import pd
 from stresslib.charts import style
+from stresslib.charts.spans import readable_span
 
 
 def capital_by_stress(
@@ -22,21 +26,43 @@ def capital_by_stress(
 
     Args:
         table: ``value`` and ``std_error`` by name, the baseline first. Columns ``lower`` and
-            ``upper``, if there are any, give the intervals.
+            ``upper``, if there are any, give the intervals. A column ``remark`` says why a value
+            is missing.
         coverage: Whether the values are own funds over the requirement, to be shown in per cent.
         measure, unit: The axis's label, for other values.
 
     Returns:
-        A bar for each row, with its 95% interval.
+        A bar for each row, with its 95% interval. One that would dwarf the rest is cut off at
+        the edge, and has its value written on it.
     """
     figure, panel = style.new_figure(height=0.75 + 0.27 * len(table))
+    values = table["value"].to_numpy(float)
+    sides = np.nan_to_num(_sides(table, "value"), posinf=0)
+    low, high = readable_span(values.tolist(), [1.0] if coverage else [])
+    is_drawn = (low <= values) & (values <= high)
     panel.barh(
         np.arange(len(table)),
-        table["value"],
-        xerr=np.nan_to_num(_sides(table, "value")),
+        np.clip(np.nan_to_num(values), low, high),
+        xerr=sides * is_drawn,
         height=0.62,
         color=[style.BASELINE] + [style.BLUE] * (len(table) - 1),
         error_kw={"ecolor": style.INK, "linewidth": 1},
+    )
+    for row in np.flatnonzero(~is_drawn):
+        value = values[row]
+        if math.isnan(value):
+            said = str(table["remark"].iloc[row]) if "remark" in table else "undefined"
+        else:
+            said = f"{value:,.0%}" if coverage else brief(value)
+            said = f"{said}, off the scale".replace("-", "−")
+        box = {"facecolor": "white", "edgecolor": "none", "pad": 1}
+        look = {"va": "center", "size": style.FONT_SIZE - 1, "color": style.INK, "bbox": box}
+        panel.annotate(said, (0, row), (5, 0), textcoords="offset points", **look)
+    # An interval may be as odd as a value, so it widens the axis only so far.
+    room, (left, right) = (high - low) / 4, panel.get_xlim()
+    panel.set_xlim(
+        low if (values < low).any() else max(left, low - room),
+        high if (values > high).any() else min(max(right, high + room / 5), high + room),
     )
     style.name_rows(panel, table.index, margin=0.6)
     if coverage:

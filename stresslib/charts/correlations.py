@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 
@@ -36,9 +37,7 @@ def correlation_matrices(matrices: Mapping[str, pd.DataFrame]) -> Figure:
         edges = np.arange(size + 1) - 0.5
         mesh = panel.pcolormesh(edges, edges, values, cmap=colours, vmin=-1, vmax=1)
         ticks = range(0, size, -(-size // _MOST_NAMED))
-        names = [style.label(matrix.index[i], 18) for i in ticks]
-        panel.set_xticks(ticks, names, rotation=45, ha="right", rotation_mode="anchor")
-        panel.set_yticks(ticks, names)
+        _name_sides(figure, panel, {i: str(matrix.index[i]) for i in ticks})
         panel.set_ylim(size - 0.5, -0.5)
         style.title(panel, style.label(title))
         panel.tick_params(length=0, labelsize=style.FONT_SIZE - (1 if size <= 12 else 3))
@@ -52,3 +51,17 @@ def correlation_matrices(matrices: Mapping[str, pd.DataFrame]) -> Figure:
     scale.ax.tick_params(labelsize=style.FONT_SIZE - 1, length=0)
     scale.ax.spines[:].set_visible(False)
     return figure
+
+
+def _name_sides(figure: Figure, panel: Axes, names: Mapping[int, str]) -> None:
+    """Names too long to slant under the columns are numbered, and given beside the rows alone."""
+    ticks, short = list(names), [style.label(name, 24) for name in names.values()]
+    if not any("\n" in name for name in short):
+        panel.set_xticks(ticks, short, rotation=45, ha="right", rotation_mode="anchor")
+        panel.set_yticks(ticks, short)
+        return
+    rows = [style.label(f"{name} ({at + 1})", 40) for at, name in names.items()]
+    panel.set_xticks(ticks, [str(at + 1) for at in ticks])
+    panel.set_yticks(ticks, rows)
+    lines = max(row.count("\n") for row in rows) + 1
+    figure.set_figheight(max(figure.get_figheight(), 0.8 + len(rows) * (0.14 * lines + 0.05)))

@@ -22,7 +22,7 @@ def contributions(formula: StandardFormula) -> Figure:
     Returns:
         Two bars for each segment, labelled with its share of the SCR.
     """
-    table = formula.segments.sort_values("contribution")
+    table = formula.segments.sort_values("contribution", ascending=False)
     figure, axes = style.new_figure(height=1.1 + 0.27 * len(table))
     rows = np.arange(len(table))
     axes.barh(rows, table["standalone"], 0.75, color=style.GRID, ec=style.GREY, label="On its own")
@@ -30,9 +30,8 @@ def contributions(formula: StandardFormula) -> Figure:
     look = {"textcoords": "offset points", "va": "center", "size": style.FONT_SIZE, "c": style.INK}
     for row, end, share in zip(rows, table["standalone"], table["share"], strict=True):
         axes.annotate(f"{share:.1%}", (end, row), xytext=(4, 0), **look)
-    axes.set_yticks(rows, [style.label(key) for key in table.index])
+    style.name_rows(axes, table.index, margin=None)
     axes.margins(x=0.1)
-    axes.grid(visible=False, axis="y")
     style.amounts(axes.xaxis, "Capital requirement (the label is the share of the SCR)")
     style.legend(figure)
     return figure

@@ -3,14 +3,18 @@
 from __future__ import annotations
 
 import io
+import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+import numpy as np
 from cycler import cycler
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import Formatter, FuncFormatter, MaxNLocator
+
+from stresslib.charts.wrapping import breadth, wrapped
 
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = PALETTE = (
@@ -28,6 +32,9 @@ SEQUENTIAL = "viridis"
 FONT_SIZE = 9
 WIDTH = 6.8
 HALF_WIDTH = 3.35
+# In inches: a line of text, an average letter, and a legend's key with the gaps beside it.
+_LINE, _LETTER, _KEY = 0.15, 0.068, 0.7
+_WIDEST_NAME = 44
 
 
 class _NotebookFigure(Figure):
@@ -58,12 +65,18 @@ def new_figure(
 
 
 def label(text: object, most: int = 32) -> str:
-    """A user's text made safe for a chart: never read as mathematics, and not too long."""
-    plain = " ".join("".join(c if c.isprintable() else " " for c in str(text)).split())
-    if len(plain) > most:
-        plain = f"{plain[: most * 2 // 3]}…{plain[-(most // 3 - 1) :]}"
+    """A user's text made safe for a chart: never read as mathematics, in lines of ``most``."""
+    plain = "\n".join(wrapped(str(text), most))
     # A legend leaves out any entry that starts with an underscore.
     return (" " if plain.startswith("_") else "") + plain.replace("$", r"\$")
+
+
+def _lines(text: str) -> int:
+    return text.count("\n") + 1
+
+
+def _widest(texts: Iterable[str]) -> int:
+    return max((breadth(line) for text in texts for line in text.split("\n")), default=0)
 
 
 def with_unit(text: str, unit: str, most: int = 32) -> str:
@@ -71,19 +84,38 @@ def with_unit(text: str, unit: str, most: int = 32) -> str:
 
 
 def variable_label(x: str, unit: str) -> str:
-    """A variable and its unit, each cut short for an axis."""
-    return with_unit(label(x, 22), unit, 18)
+    """A variable and its unit, in lines that fit the axis of a half-width chart."""
+    name = label(x, 34)
+    if unit and breadth(name.rpartition("\n")[2]) + breadth(unit) > 40:
+        return f"{name}\n({label(unit, 34)})"
+    return with_unit(name, unit, 34)
 
 
 def title(axes: Axes, text: str) -> None:
     axes.set_title(text, fontsize=FONT_SIZE, color=INK)
 
 
+def _figure_of(axes: Axes) -> Figure:
+    assert isinstance(axes.figure, Figure)
+    return axes.figure
+
+
 def name_rows(
     axes: Axes, names: Iterable[object], *, most: int = 32, margin: float | None = 0.5
 ) -> None:
-    """Name the rows 0, 1, … from the top, with ``margin`` rows of room, or else matplotlib's."""
+    """Name the rows 0, 1, … from the top, with ``margin`` rows of room, or else matplotlib's.
+
+    The figure grows until names of several lines have room.
+    """
+    names = list(names)
     labels = [label(name, most) for name in names]
+    if max(map(_lines, labels), default=1) > 2:
+        labels = [label(name, max(most, _WIDEST_NAME)) for name in names]
+    if (lines := max(map(_lines, labels), default=1)) > 1:
+        figure, place = _figure_of(axes), axes.get_subplotspec()
+        down = place.get_geometry()[0] if place else 1
+        needed = 0.5 + down * (0.7 + len(labels) * (lines * _LINE + 0.08))
+        figure.set_figheight(max(figure.get_figheight(), needed))
     axes.set_yticks(range(len(labels)), labels)
     axes.grid(visible=False, axis="y")
     if margin is None:
@@ -113,16 +145,20 @@ def height_for(count: int) -> float:
 
 def legend_columns(names: Iterable[object], width: float = WIDTH) -> int:
     """How many of these names fit across a figure, up to four."""
-    longest = max(len(label(name)) for name in names)
-    return max(min(int(width / (0.7 + 0.068 * longest)), 4), 1)
+    return max(min(int(width / (_KEY + _LETTER * _widest(map(label, names)))), 4), 1)
 
 
 def legend(figure: Figure, columns: int = 4) -> None:
-    """One legend above the panels, where it hides no data."""
+    """One legend above the panels, where it hides no data. Long names take fewer ``columns``."""
     entries: dict[str, Any] = {}
     for panel in figure.axes:
         handles, names = panel.get_legend_handles_labels()
         entries |= dict(zip(names, handles, strict=True))
+    asked, names = math.ceil(len(entries) / columns), list(entries)
+    while columns > 1 and _legend_size(names, columns)[0] > figure.get_figwidth():
+        columns -= 1
+    more = max(_legend_size(names, columns)[1] - max(asked, 1), 0)
+    figure.set_figheight(figure.get_figheight() + 1.2 * _LINE * more)
     figure.legend(
         entries.values(),
         entries.keys(),
@@ -131,6 +167,14 @@ def legend(figure: Figure, columns: int = 4) -> None:
         frameon=False,
         fontsize=FONT_SIZE,
     )
+
+
+def _legend_size(names: Sequence[str], columns: int) -> tuple[float, int]:
+    """Its width in inches, and its lines. The entries run down each column in turn."""
+    split = np.array_split(np.array(names, dtype=object), columns)
+    filled = [column for column in split if len(column)]
+    width = sum(_KEY + _LETTER * _widest(column) for column in filled) - _KEY / 3
+    return width, max((sum(map(_lines, column)) for column in filled), default=0)
 
 
 class _AmountFormatter(Formatter):

@@ -37,7 +37,7 @@ class CorrelationsFindings:
 def perform(spec: CorrelationsSpec, context: Context) -> Outcome:
     found = _compute(spec, context)
     return Outcome(
-        _question(spec),
+        _question(spec, context),
         _answer(found),
         results=list(_rows(found)),
         tables=list(_tables(found)),
@@ -69,12 +69,13 @@ def _rows(found: CorrelationsFindings) -> Iterator[Result]:
         yield from shared.pair_rows(pairs, _MEASURES[method], "stressed")
 
 
-def _question(spec: CorrelationsSpec) -> str:
+def _question(spec: CorrelationsSpec, context: Context) -> str:
     if spec.after is not None:
         return "How has that changed the way that columns move together?"
     if spec.stress is None:
         return "How closely do the columns move together?"
-    return f'How does the stress "{spec.stress}" change the way that columns move together?'
+    title = context.title_of(spec.stress)
+    return f"How does the stress “{title}” change the way that columns move together?"
 
 
 def _answer(found: CorrelationsFindings) -> str:

@@ -10,7 +10,7 @@ from stresslib.capital import CapitalChange, Cause, PartMove
 from tasks.change.compute import Explanation
 from tasks.change.rows import point_of
 from tasks.findings import Cell, ReportTable, paragraph
-from tasks.findings.quantities import Quantity, difference, number, share
+from tasks.findings.quantities import Quantity, difference, fine_enough, number, share
 
 # The page cuts a longer table short, so then the total and the other steps come first.
 _SHOWN_WHOLE = 24
@@ -27,13 +27,7 @@ def printed_whole(moved: CapitalChange) -> Quantity:
     """The difference of the two requirements as printed, unless that would hide its pieces."""
     whole = difference(number(moved.before), number(moved.after), printed(moved.whole, moved))
     pieces = [*(part.whole for part in moved.parts.values()), *moved.other_steps.values()]
-    if largest := max(abs(one.value) for one in pieces):
-        places = 1 - math.floor(math.log10(largest))
-        if whole.decimals < places:
-            # Pieces that are far smaller than the requirement's last digit are not worth more.
-            places = min(places, whole.decimals + 3)
-            return whole.model_copy(update={"printed": None, "places": places})
-    return whole
+    return fine_enough(whole, [one.value for one in pieces])
 
 
 def printed(piece: Cause, moved: CapitalChange, places: int | None = None) -> Quantity:

@@ -18,12 +18,12 @@ from stresslib import InvalidInput, Scenarios
 from stresslib._parallel import Progress
 from stresslib.events import EventSet
 from stresslib.firm import Firm
-from tasks.findings.quantities import MILLION, Quantity, marked, number
+from tasks.findings.money import money
+from tasks.findings.quantities import Quantity, marked, number
+from tasks.findings.titles import titles_of
 
 if TYPE_CHECKING:
     from data_contracts.plan.schema import Plan
-
-_MULTIPLES = ("thousands", "millions", "billions")
 
 
 @dataclass(frozen=True)
@@ -92,7 +92,7 @@ class Context:
 
     def title_of(self, name: str) -> str:
         """The heading of the plan's analysis ``name``."""
-        return (self.plan.analyses or {})[name].title or name
+        return titles_of(self.plan, self.profits)[name]
 
     @functools.cached_property
     def model(self) -> Any:
@@ -163,30 +163,3 @@ def lines_or_parts(given: tuple[str, ...] | None, roles: Roles, key: str = "line
 def named_seed(seed: int, name: str) -> np.random.SeedSequence:
     digest = hashlib.sha256(name.encode()).digest()
     return np.random.SeedSequence(seed, spawn_key=(int.from_bytes(digest[:8], "big"),))
-
-
-def money(plan: Plan, figure: Quantity) -> str:
-    """``EUR 170 thousand`` or ``EUR 2.174 million``, from the currency and the unit thousands."""
-    return _money(figure, plan.currency, plan.unit)
-
-
-def in_unit(figure: Quantity, amount_unit: str) -> str:
-    """The same with no plan, from a manifest's currency and unit together."""
-    currency, _, unit = amount_unit.rpartition(" ")
-    if unit in _MULTIPLES:
-        return _money(figure, currency, unit)
-    return f"{marked(figure)} {amount_unit}".strip()
-
-
-def _money(figure: Quantity, currency: str | None, unit: str | None) -> str:
-    size = abs(figure.rounded)
-    if figure.value is None:
-        return str(figure)
-    text = str(figure)
-    if (unit is None and size >= MILLION) or (unit == "thousands" and size >= 1000):
-        unit, text = "million", str(figure.divided(6 if unit is None else 3))
-        # Some would read 12.000 million as twelve thousand million.
-        text = text.rstrip("0").rstrip(".") if "." in text and "e" not in text else text
-    elif unit in _MULTIPLES:
-        unit = unit[:-1]
-    return " ".join(word for word in (currency, text, unit) if word) + figure.warning

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections import defaultdict
 from collections.abc import Iterable
 
@@ -88,6 +89,13 @@ def is_share(measure: str) -> bool:
 def firm_name(x: str, total: str) -> str:
     """``Group`` for the total, and an entity's own label for its node."""
     return "Group" if x == total else x.partition("=")[2]
+
+
+def plain_name(x: str) -> str:
+    """A node by its labels, as ``DE Cat`` for ``entity=DE/risk=Cat``. Any other name as it is."""
+    if not re.match(r"\w+=(?!=)", x):
+        return str(x)
+    return re.sub(r"(?:^|/)\w+=(?!=)", " ", x).strip()
 
 
 def measure_words(measure: str, level: float | None = None, less_mean: bool = False) -> str:

@@ -223,6 +223,17 @@ def difference(before: Quantity, after: Quantity, change: Quantity | None = None
     return (change or Quantity(value=None)).model_copy(update=shown)
 
 
+def fine_enough(whole: Quantity, pieces: Sequence[float]) -> Quantity:
+    """A move with the places that show two digits of the largest of its pieces."""
+    if largest := max(map(abs, pieces)):
+        places = 1 - math.floor(math.log10(largest))
+        if whole.decimals < places:
+            # Pieces that are far smaller than the requirement's last digit are not worth more.
+            places = min(places, whole.decimals + 3)
+            return whole.model_copy(update={"printed": None, "places": places})
+    return whole
+
+
 def adding_up(parts: Sequence[Quantity], total: Quantity) -> list[Quantity]:
     """The parts to the total's last place, so that as printed they add up to it.
 

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from tasks.change.compute import check_units, explained
 from tasks.change.presentation import Wording, withheld
 from tasks.findings import Outcome
-from tasks.findings.context import in_unit
+from tasks.findings.money import in_unit
 from tasks.findings.quantities import Quantity
 from tasks.report.changes import RunComparison
 from tasks.runtime.execution import Execution

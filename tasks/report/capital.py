@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import itertools
+
 from data_contracts.lake.results import BASELINE
 from stresslib._lazy import pd
 from stresslib.charts import capital_by_stress
 from tasks.findings import Cell, Chart, ReportTable
 from tasks.findings.figures import quantity
-from tasks.findings.quantities import Quantity, estimated, marked, one_in
+from tasks.findings.quantities import WITHHELD, Quantity, estimated, marked, one_in
 from tasks.report.entities import entity_tables
 from tasks.report.inputs import ReportInput
 from tasks.storage.sections import Section, draw
@@ -95,26 +97,29 @@ def capital_section(inputs: ReportInput) -> Section:
 
 
 def _chart(inputs: ReportInput, titles: dict[str, str]) -> Chart:
-    measure = inputs.severity_measure
-    covered = measure == "coverage_ratio"
-    rows = [
-        (title + " (net)" * (inputs.reinsured_start(name) != BASELINE), inputs.total(name, measure))
-        for name, title in titles.items()
-    ]
-    known = [
-        (t, r.value, r.std_error, r.lower, r.upper) for t, r in rows if r and r.value is not None
-    ]
-    columns = ["stress", "value", "std_error", "lower", "upper"]
-    data = pd.DataFrame(known[:_MOST_BARS], columns=columns).set_index("stress")
-    labels = {title: title + estimated(row).warning for title, row in rows if row}
+    covered = inputs.value(BASELINE, "coverage_ratio") is not None
+    measure = "coverage_ratio" if covered else inputs.contents.capital_measure
+    figures = {
+        title + " (net)" * (inputs.reinsured_start(name) != BASELINE): estimated(row)
+        for name, title in itertools.islice(titles.items(), _MOST_BARS)
+        if (row := inputs.total(name, measure))
+    }
+    data = pd.DataFrame(
+        [(x.value, x.std_error, x.lower, x.upper) for x in figures.values()],
+        index=pd.Index(figures, name="stress"),
+        columns=["value", "std_error", "lower", "upper"],
+        dtype=float,
+    )
+    remarks = [WITHHELD if x.status == "withheld" else "undefined" for x in figures.values()]
     figure = capital_by_stress(
-        data.rename(labels),
+        data.assign(remark=remarks).rename({t: t + x.warning for t, x in figures.items()}),
         coverage=covered,
         measure=inputs.risk_measure,
         unit=inputs.contents.unit,
     )
     what = "Coverage" if covered else f"The {inputs.risk_measure}"
-    return Chart(f"{what} under each stress, with 95% intervals", figure, data)
+    which = "each stress" if len(titles) <= _MOST_BARS else f"the first {_MOST_BARS - 1} stresses"
+    return Chart(f"{what} under {which}, with 95% intervals", figure, data)
 
 
 def _formula(inputs: ReportInput) -> str:

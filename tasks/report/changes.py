@@ -5,13 +5,13 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 
-from data_contracts.analyses.allocation import AllocationSpec
 from data_contracts.formats.names import NameLookup
 from data_contracts.lake.manifest import AnalysisRecord, LimitVerdict
 from data_contracts.lake.results import BASELINE, Result
 from stresslib._format import joined, sentence_case
 from stresslib.estimates.influences import Z95
 from tasks.findings import Cell, ReportTable, drivers, paragraph
+from tasks.findings.by_risk import basis_of
 from tasks.findings.figures import is_share, measure_words, quantity
 from tasks.findings.quantities import Quantity, difference, marked, movement, number, share
 from tasks.findings.run_figures import RunFigures, unit_key
@@ -62,10 +62,8 @@ def _is_redrawn(one: LimitVerdict, two: LimitVerdict) -> bool:
 
 
 def _basis(allocation: AnalysisRecord) -> str:
-    """What an allocation shares out. Its definition leaves out the defaults."""
-    keys = {name: field.default for name, field in AllocationSpec.model_fields.items()}
-    keys |= allocation.definition
-    return measure_words(keys["measure"], keys["level"], keys["less_mean"])
+    basis = basis_of(allocation)
+    return measure_words(basis.measure, basis.confidence, basis.less_mean)
 
 
 def _overtaken(variable: str, first: Result, ranked: list[Result]) -> bool:
@@ -94,6 +92,12 @@ class RunComparison:
         simulated = any(side.contents.drop != side.contents.scenarios for side in (before, after))
         self.same_unit = unit_key(before.contents.unit) == unit_key(after.contents.unit)
         self.same_sample = one.checksum == two.checksum and not simulated
+
+    @property
+    def since(self) -> str:
+        """The earlier run for a committee, which knows a quarter and not a run's id."""
+        is_other = self.before.identity.as_of not in ("", self.after.identity.as_of)
+        return self.before.identity.as_of if is_other else "the earlier run"
 
     def move(self, before: Result | None, after: Result | None) -> Move | None:
         if before is None or after is None or before.value is None or after.value is None:
@@ -142,7 +146,7 @@ class RunComparison:
                     f"not {was[0].variable}."
                 )
                 break
-        said += [f"The two runs are not like for like: {why}" for why in self._unlike()[:1]]
+        said += [f"The two runs are not like for like: {why}" for why in self.unlike()[:1]]
         return paragraph(*said, *self._rebased())
 
     def _sentence(self, measure: str) -> str:
@@ -248,7 +252,8 @@ class RunComparison:
             if _basis(was.get(name, one)) != _basis(one)
         ]
 
-    def _unlike(self) -> list[str]:
+    def unlike(self) -> list[str]:
+        """Each reason why the two requirements do not measure the same thing."""
         one, two = self.before.contents, self.after.contents
         found = []
         if not self.same_unit:
@@ -263,7 +268,7 @@ class RunComparison:
         return found
 
     def _cautions(self) -> list[str]:
-        found = [sentence_case(text) for text in self._unlike()]
+        found = [sentence_case(text) for text in self.unlike()]
         if self.before.identity.revision != self.after.identity.revision:
             found.append(
                 "Some methods were corrected between the two runs, which can move an interval, a "

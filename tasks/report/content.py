@@ -5,8 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from tasks.findings import KeyPoint
-from tasks.report.committee.paper import CommitteePaper
-from tasks.report.summary import Tile
+from tasks.report.committee.paper import CommitteePaper, PaperTile
 from tasks.storage.sections import Section
 
 LEGEND = (
@@ -18,15 +17,27 @@ LEGEND = (
 
 @dataclass(frozen=True)
 class ReportContent:
-    """``in_millions`` lets the page write 590m, unless amounts have a unit of their own."""
+    """The committee's ``paper``, and the technical part: its summary ``points`` and sections."""
 
-    title: str
-    subtitle: str
-    tiles: list[Tile]
+    paper: CommitteePaper
     points: list[KeyPoint]
     sections: list[Section]
-    in_millions: bool
-    paper: CommitteePaper
+
+    @property
+    def title(self) -> str:
+        return self.paper.title
+
+    @property
+    def subtitle(self) -> str:
+        return self.paper.subtitle
+
+    @property
+    def in_millions(self) -> bool:
+        return self.paper.in_millions
+
+    @property
+    def tiles(self) -> tuple[PaperTile, ...]:
+        return self.paper.tiles
 
     @property
     def footer(self) -> str:

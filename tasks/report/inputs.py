@@ -5,12 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass
 from functools import cached_property
 
-from data_contracts.lake.manifest import AnalysisRecord
+from data_contracts.lake.manifest import AnalysisRecord, LimitVerdict
 from data_contracts.lake.results import BASELINE, Result
 from data_contracts.plan.schema import Plan
 from stresslib._format import percentage
-from tasks.findings.context import money
 from tasks.findings.figures import measure_words, quantity
+from tasks.findings.money import money
 from tasks.findings.run_figures import RunFigures
 from tasks.storage.folder import Folder
 
@@ -40,6 +40,20 @@ class ReportInput(RunFigures):
         if figure is None or figure.value is None:
             return "an undefined amount"
         return money(self.plan, figure)
+
+    def titled_limits(self) -> list[LimitVerdict]:
+        """The verdicts for a reader. The manifest's know an analysis by its name."""
+        titles = {one.name: one.title for one in self.contents.analyses}
+
+        def titled(verdict: LimitVerdict) -> LimitVerdict:
+            limit = self.plan.limits.get(verdict.limit)
+            if limit is None or (title := titles.get(name := limit.analysis)) is None:
+                return verdict
+            figure = verdict.figure.replace(f" under {name}", f" under “{title}”", 1)
+            remark = verdict.remark.replace(f'analysis "{name}"', f"analysis “{title}”", 1)
+            return verdict.model_copy(update={"figure": figure, "remark": remark})
+
+        return list(map(titled, self.contents.limits))
 
     def moves(self, stress: str) -> bool:
         """Whether a stress changed any probability, or a shock any amount of the year ahead."""

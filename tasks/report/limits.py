@@ -191,14 +191,14 @@ def standing(verdicts: Sequence[LimitVerdict]) -> str:
         "unknown": "Could not be checked",
         "too close to call": "Too close to call",
     }
-    said = [f"{words[k]}: {joined([_cited(v) for v in having[k]])}." for k in words if having[k]]
+    said = [f"{words[k]}: {joined([cited(v) for v in having[k]])}." for k in words if having[k]]
     if passed:
         others = "limit" if passed == 1 else f"{passed:,} limits"
         said.append(f"The book is within the other {others}.")
     return " ".join(said)
 
 
-def _cited(verdict: LimitVerdict) -> str:
+def cited(verdict: LimitVerdict) -> str:
     if verdict.value is None:
         return f"“{verdict.limit}”"
     figure = marked(verdict_figure(verdict))
@@ -221,8 +221,12 @@ def verdict_figure(verdict: LimitVerdict) -> Quantity:
     return figure
 
 
+def gravest_first(verdicts: Sequence[LimitVerdict]) -> list[LimitVerdict]:
+    return sorted(verdicts, key=lambda verdict: _SEVERITY.index(verdict.outcome))
+
+
 def limits_section(verdicts: Sequence[LimitVerdict]) -> Section:
-    ordered = sorted(verdicts, key=lambda verdict: _SEVERITY.index(verdict.outcome))
+    ordered = gravest_first(verdicts)
     rows: list[list[Cell]] = [
         [v.limit, sentence_case(v.outcome), verdict_figure(v), bound_words(v), v.figure]
         for v in ordered

@@ -7,8 +7,11 @@ import re
 
 import jinja2
 
+from stresslib._format import counted, joined, sentence_case
 from tasks.report.content import LEGEND, ReportContent
+from tasks.report.four_pages import paged
 from tasks.report.page_tables import lay_out, written
+from tasks.storage.sections import Section
 
 
 @functools.cache
@@ -21,8 +24,16 @@ def templates() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     environment.globals |= {"lay_out": lay_out, "written": written, "legend": LEGEND}
+    environment.globals |= {"contents_of": _contents_of}
     environment.filters |= {"unbroken": _unbroken, "css_text": _css_text}
     return environment
+
+
+def _contents_of(section: Section) -> str:
+    """What its fold holds."""
+    counts = {"chart": len(section.pictures), "table": sum(not x.leads for x in section.tables)}
+    held = [counted(count, noun) for noun, count in counts.items() if count]
+    return sentence_case(joined([*held, *["the method"] * bool(section.method)]))
 
 
 def _unbroken(escaped: str) -> str:
@@ -36,4 +47,9 @@ def _css_text(text: str) -> str:
 
 
 def render_page(document: ReportContent) -> str:
-    return templates().get_template("report.html").render(document=document)
+    topics, continued = paged(document.paper)
+    return (
+        templates()
+        .get_template("report.html")
+        .render(document=document, topics=topics, continued=continued)
+    )

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from tasks.findings import Cell, ReportTable
 from tasks.findings.quantities import MILLION, Quantity
@@ -44,6 +44,10 @@ class PageColumn:
         return any(cell.margin for cell in self.cells)
 
     @property
+    def has_long_header(self) -> bool:
+        return max(map(len, self.header.split()), default=0) > _LONG_WORD
+
+    @property
     def width(self) -> float:
         """Roughly how many characters it needs. Text can wrap, and margins are set smaller."""
         texts = [min(len(c.text), _LONG_WORD) if c.look else len(c.text) for c in self.cells]
@@ -53,10 +57,13 @@ class PageColumn:
 
 @dataclass(frozen=True)
 class PageTable:
+    """``shares`` are widths in per cent, for a table whose height has to be known beforehand."""
+
     title: str
     note: str
     columns: list[PageColumn]
     rows: int
+    shares: tuple[float, ...] = ()
 
     @property
     def narrow(self) -> bool:
@@ -69,13 +76,22 @@ class PageTable:
         """Margins get columns of their own, which lines the figures up, if the page has room."""
         return sum(column.width for column in self.columns) > _PAGE_CHARACTERS
 
+    @property
+    def cards(self) -> bool:
+        """Whether a phone shows each row as a block, so that no verdict lies off to the side."""
+        return len(self.columns) > 2 and any(c.look for x in self.columns[1:] for c in x.cells)
 
-def lay_out(table: ReportTable, in_millions: bool = False) -> PageTable:
+    def part(self, rows: slice) -> PageTable:
+        columns = [replace(column, cells=column.cells[rows]) for column in self.columns]
+        return replace(self, columns=columns, rows=len(columns[0].cells))
+
+
+def lay_out(table: ReportTable, in_millions: bool = False, *, whole: bool = False) -> PageTable:
     """Rows of figures are cut short, as the workbook has them all. Verdicts and notes never are."""
     has_figures = any(isinstance(cell, Quantity) for row in table.rows for cell in row)
     judged = any(header.startswith(_VERDICT_HEADERS) for header in table.headers)
     rows, note = table.rows, table.note
-    if len(rows) > _MOST_ROWS and has_figures and not judged:
+    if len(rows) > _MOST_ROWS and has_figures and not (judged or whole):
         rows = rows[:_ROWS_OF_A_LONG_TABLE]
         note += (
             f" The first {len(rows)} of {len(table.rows):,} rows are shown; the workbook has all."
@@ -84,7 +100,17 @@ def lay_out(table: ReportTable, in_millions: bool = False) -> PageTable:
         _column(header, [row[place] for row in rows], in_millions)
         for place, header in enumerate(table.headers)
     ]
-    return PageTable(table.title, note.strip(), columns, len(rows))
+    return PageTable(
+        table.title, note.strip(), columns, len(rows), _shares(columns) if whole else ()
+    )
+
+
+def _shares(columns: list[PageColumn]) -> tuple[float, ...]:
+    needs = [
+        min(max([10, *(len(c.text) + len(c.margin) for c in column.cells)]) + 5, 50)
+        for column in columns
+    ]
+    return tuple(round(100 * need / sum(needs), 1) for need in needs)
 
 
 def written(figure: Quantity, in_millions: bool = False, least: float = MILLION) -> PageCell:

@@ -12,8 +12,8 @@ from stresslib._format import counted, joined, sentence_case
 from stresslib._lazy import pd
 from stresslib.estimates.influences import Z95
 from tasks.findings import Cell, Chart, ReportTable, drivers, paragraph
-from tasks.findings.context import money
 from tasks.findings.figures import TAIL_MEASURES, is_share, measure_words, quantity, sensitivity
+from tasks.findings.money import money
 from tasks.findings.quantities import Quantity, difference, marked, movement, number
 from tasks.report.capital import reading
 from tasks.report.entities import entities_short, stages_table

@@ -1,70 +1,28 @@
-"""The first screen: what a committee must know, in plain sentences built from the figures."""
+"""The summary that opens the technical part, in plain sentences built from the figures."""
 
 from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 
 from data_contracts.lake.results import BASELINE
-from stresslib._format import counted, joined, sentence_case
-from tasks.findings import KeyPoint
+from stresslib._format import joined
+from tasks.findings import KeyPoint, paragraph
 from tasks.findings.drivers import driven_by
-from tasks.findings.figures import TAIL_MEASURES, quantity
-from tasks.findings.quantities import Quantity, number, share
 from tasks.report.capital import position
 from tasks.report.changes import RunComparison
+from tasks.report.doubts import (
+    data_warnings,
+    doubtful_stresses,
+    incomplete,
+    limits_on_profits,
+    support,
+)
 from tasks.report.entities import entities_point
 from tasks.report.inputs import ReportInput
 from tasks.report.limits import standing
-from tasks.report.stresses import WHAT_WOULD_ANSWER, impact, is_relief_by_mean, move_of
+from tasks.report.stresses import impact, is_relief_by_mean, move_of
 from tasks.storage.sections import Section
-
-_MOST_WARNINGS = 6
-
-
-@dataclass(frozen=True)
-class Tile:
-    label: str
-    figure: Quantity
-    unit: str = ""
-
-
-def tiles(inputs: ReportInput) -> list[Tile]:
-    contents, unit = inputs.contents, inputs.contents.unit
-    worst = stress.name if (stress := inputs.worst()) else ""
-
-    def tile(label: str, analysis: str, measure: str) -> Tile | None:
-        figure = quantity(inputs.total(analysis, measure))
-        return Tile(label, figure, "" if figure.percent else unit) if figure else None
-
-    withheld = any(inputs.is_withheld(name) for name in inputs.adverse())
-    of_worst = "worst measured stress" if withheld else "worst stress"
-    of_worst += "" if inputs.reinsured_start(worst) == BASELINE else " once reinsured"
-    funds = tile("Own funds", BASELINE, "own_funds")
-    if contents.scr is not None:
-        # For a firm with no internal model the formula is what counts, so it comes first.
-        found = [
-            Tile("Standard formula SCR", number(contents.scr), unit),
-            funds,
-            funds and Tile("SCR coverage", share(contents.scr_coverage_ratio)),
-            tile("Model's requirement", BASELINE, "capital_requirement"),
-        ]
-    elif inputs.value(BASELINE, "coverage_ratio") is not None:
-        found = [
-            tile("Capital requirement", BASELINE, "capital_requirement"),
-            funds,
-            tile("Coverage", BASELINE, "coverage_ratio"),
-            tile(f"Coverage, {of_worst}", worst, "coverage_ratio"),
-        ]
-    else:
-        found = [
-            tile("Capital requirement", BASELINE, "capital_requirement"),
-            tile("Mean", BASELINE, "mean"),
-            tile(inputs.risk_measure, BASELINE, contents.capital_measure),
-            tile(f"{inputs.risk_measure}, {of_worst}", worst, contents.capital_measure),
-        ]
-    return [one for one in found if one is not None]
 
 
 def points(
@@ -78,62 +36,44 @@ def points(
     contents = inputs.contents
     unmet = any(verdict.outcome != "passed" for verdict in contents.limits)
     short = (inputs.surplus(BASELINE) or 0) < 0
-    model, others = (analyses[:1], analyses[1:]) if inputs.plan.model else ((), analyses)
-    found = [
-        KeyPoint(topic="Limits", text=_limits(inputs), alert=unmet),
-        *(one.headline or KeyPoint(topic="Model", text=one.answer) for one in model if one.answer),
+    return [
+        *incomplete(inputs),
+        KeyPoint(
+            topic="Limits",
+            text=paragraph(standing(contents.limits), limits_on_profits(inputs)),
+            alert=unmet,
+        ),
+        *model_point(inputs, analyses),
         KeyPoint(topic="Capital", text=position(inputs), alert=short),
         *entities_point(inputs),
         *_worst_stress(inputs),
-        *_actions(inputs),
-        *_doubtful_stresses(inputs),
-        *_headlines(others),
-        KeyPoint(
-            topic="Change", text=change.sentences() if change else _NOTHING_EARLIER[published]
-        ),
+        *actions(inputs),
+        *doubtful_stresses(inputs),
+        *findings(inputs, analyses),
+        KeyPoint(topic="Change", text=change.sentences() if change else NOTHING_EARLIER[published]),
         *([why.headline] if why and why.headline else []),
-        _support(inputs, analyses),
+        support(inputs, analyses),
+        *data_warnings(inputs),
     ]
-    failed = [f"“{section.title}”" for section in analyses if section.failure]
-    if failed:
-        count = counted(len(failed), "analysis", "analyses")
-        them = "it" if len(failed) == 1 else "them"
-        text = f"{count} failed, and no figure here allows for {them}: {joined(failed)}."
-        found.insert(0, KeyPoint(topic="Incomplete", text=text, alert=True))
-    warnings = contents.validation.warnings
-    if warnings:
-        text = f"The drop was accepted with {counted(len(warnings), 'warning')}. "
-        text += " ".join(warnings[:_MOST_WARNINGS])
-        if warnings[_MOST_WARNINGS:]:
-            text += " The rest are under Data quality."
-        found.append(KeyPoint(topic="Data", text=text, alert=True))
-    return found
 
 
-_NOTHING_EARLIER = {
+NOTHING_EARLIER = {
     True: "There is no earlier published quarter to compare with.",
     False: "A preview makes no comparison with earlier quarters, unless it is given --since.",
 }
 
 
-def _limits(inputs: ReportInput) -> str:
-    """A bound that was meant in the file's own sign could otherwise pass in silence."""
-    book, said = inputs.contents.scenarios, standing(inputs.contents.limits)
-    on_profits = [
-        f"“{name}”"
-        for name, limit in inputs.plan.limits.items()
-        if (limit.variable or book.total) in book.profits
-        and limit.measure.removesuffix("_change") in ("mean", *TAIL_MEASURES)
-    ]
-    if on_profits:
-        said += f" For {joined(on_profits, 6)} a loss is positive, though the file gives profits."
-    return said
+def model_point(inputs: ReportInput, analyses: Sequence[Section]) -> Iterator[KeyPoint]:
+    """What the plan's model says of itself."""
+    for one in analyses[: bool(inputs.plan.model)]:
+        if one.answer:
+            yield one.headline or KeyPoint(topic="Model", text=one.answer)
 
 
-def _headlines(analyses: Sequence[Section]) -> Iterator[KeyPoint]:
+def findings(inputs: ReportInput, analyses: Sequence[Section]) -> Iterator[KeyPoint]:
     """Of several on one topic, an alert or else the lowest in rank speaks, and names the rest."""
     by_topic: dict[str, list[tuple[str, KeyPoint]]] = defaultdict(list)
-    for section in analyses:
+    for section in analyses[bool(inputs.plan.model) :]:
         if section.headline:
             by_topic[section.headline.topic].append((f"“{section.title}”", section.headline))
     for found in by_topic.values():
@@ -178,7 +118,7 @@ def _worst_stress(inputs: ReportInput) -> list[KeyPoint]:
     return found + ([KeyPoint(topic="Drivers", text=drivers)] if drivers else [])
 
 
-def _actions(inputs: ReportInput) -> Iterator[KeyPoint]:
+def actions(inputs: ReportInput) -> Iterator[KeyPoint]:
     """The shocks that follow another and improve on it, from the worst start."""
     found = [
         (before, one, inputs.stresses()[one.after])
@@ -195,70 +135,3 @@ def _actions(inputs: ReportInput) -> Iterator[KeyPoint]:
     ]
     if said:
         yield KeyPoint(topic="Actions", text=" ".join(said))
-
-
-def _doubtful_stresses(inputs: ReportInput) -> Iterator[KeyPoint]:
-    """The stresses that the sample cannot answer, and those that may not say what was meant."""
-    titles = defaultdict(list)
-    for name, stress in inputs.adverse().items():
-        titles[inputs.effect(name)].append(f"“{stress.title}”")
-    if withheld := titles["withheld"]:
-        text = (
-            f"The sample cannot give the capital under {joined(withheld, 6)}: the whole tail would "
-            f"rest on about one simulated year. {WHAT_WOULD_ANSWER}"
-        )
-        yield KeyPoint(topic="Withheld", text=text, alert=True)
-    said = []
-    if slight := titles["slight"]:
-        said.append(f"{joined(slight, 6)} {'change' if slight[1:] else 'changes'} next to nothing.")
-    if good := titles["favourable"]:
-        gain = "coverage is better" if inputs.is_covered(BASELINE) else "the tail is lighter"
-        said.append(f"Under {joined(good, 6)} {gain} than in the baseline.")
-    if said:
-        text = " ".join([*said, "Check that the plan asks for what was meant."])
-        yield KeyPoint(topic="Wording", text=text, alert=True)
-
-
-def _support(inputs: ReportInput, analyses: Sequence[Section]) -> KeyPoint:
-    """Which figures are weakly supported, and which sections have something to beware of."""
-    base = inputs.weak_totals(BASELINE)
-    stresses = inputs.stresses()
-    # The early points of a convergence path are weak by design.
-    titles = [
-        f"“{one.title}”"
-        for one, section in zip(inputs.contents.analyses, analyses, strict=True)
-        if (_is_weak(inputs, one.name) if one.name in stresses else _shows_weak(section))
-        and one.kind != "stability"
-        and not inputs.is_withheld(one.name)
-    ]
-    named = {f"“{one.title}”" for name, one in stresses.items() if inputs.effect(name)}
-    cautioned = [f"“{s.title}”" for s in analyses if s.cautions]
-    cautioned = [title for title in cautioned if title not in {*titles, *named}]
-    weak = any(row.status == "weak" for row in inputs.figures.results)
-    said = []
-    if base:
-        said.append(
-            f"Even in the baseline, few scenarios or a long tail weaken some figures of {base}."
-        )
-    if titles:
-        said.append(
-            f"Some figures of {joined(titles)} rest on few scenarios or a long tail (marked †)."
-        )
-    if weak and not said:
-        said.append(
-            "The total's main figures rest on enough scenarios. Any that do not are marked †."
-        )
-    if cautioned:
-        said.append(f"Read the cautions under {joined(cautioned)}.")
-    text = " ".join(said) or "No figure is flagged as resting on too few scenarios."
-    return KeyPoint(topic="Support", text=sentence_case(text), alert=bool(base or titles))
-
-
-def _is_weak(inputs: ReportInput, stress: str) -> bool:
-    funds = inputs.total(stress, "own_funds")
-    return bool(inputs.weak_totals(stress) or (funds and funds.status == "weak"))
-
-
-def _shows_weak(section: Section) -> bool:
-    cells = (cell for table in section.tables for row in table.rows for cell in row)
-    return any(isinstance(cell, Quantity) and cell.warning for cell in cells)

@@ -8,6 +8,8 @@ from dataclasses import dataclass
 
 from data_contracts.lake.manifest import AnalysisRecord
 from data_contracts.lake.records import Record
+from data_contracts.plan.schema import PROSE_KEYS
+from tasks.findings.by_risk import unallocated
 from tasks.runtime.execution import Execution
 from tasks.runtime.versions import code_version, digest, library_versions
 from tasks.steps.reweight import Performed
@@ -71,13 +73,13 @@ class EarlierMeasures:
 
 
 def _basis(run: Run, analyses: tuple[AnalysisRecord, ...]) -> str:
-    """The scenarios as staged, all of the plan but its analyses, and the variables measured."""
+    """The scenarios as staged, the plan less its analyses and words, and the variables measured."""
     staged = run.stored_columns().folder
     names = (entry.name for entry in staged.entries() if entry.name != "finished.json")
     return digest(
         checksums(staged, names),
         run.staged().model_dump_json(),
-        plan_digest(run.plan.model_copy(update={"analyses": None})),
+        plan_digest(run.plan.model_copy(update=dict.fromkeys(["analyses", *PROSE_KEYS]))),
         other_variables(run, analyses),
         code_version(),
         library_versions(),
@@ -86,6 +88,7 @@ def _basis(run: Run, analyses: tuple[AnalysisRecord, ...]) -> str:
 
 def _own_part(run: Run, entry: AnalysisRecord, analyses: tuple[AnalysisRecord, ...]) -> object:
     if entry is BASELINE_ENTRY:
-        return sorted({level for one in analyses for level in one.levels})
+        levels = sorted({level for one in analyses for level in one.levels})
+        return levels, unallocated(run.staged(), analyses, run.plan.capital.basis)
     weights = file_checksum(run.work("reweight"), f"{entry.folder}/stress.npz")
     return entry.model_dump_json(), weights

@@ -12,8 +12,8 @@ from stresslib.errors import StressError
 from tasks.change import presentation
 from tasks.change.compute import explained
 from tasks.change.rows import rows
-from tasks.findings.context import money
 from tasks.findings.figures import Figures
+from tasks.findings.money import money
 from tasks.findings.run_figures import RunFigures
 from tasks.runtime import memory
 from tasks.runtime.execution import Execution

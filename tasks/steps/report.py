@@ -9,7 +9,6 @@ from dataclasses import replace
 from data_contracts.lake.manifest import AnalysisRecord, Contents
 from data_contracts.lake.records import BookRecord, Validation
 from data_contracts.lake.results import AMOUNT, BASELINE, Result
-from stresslib._format import counted
 from tasks.findings import paragraph
 from tasks.findings.figures import Figures
 from tasks.findings.run_figures import RunFigures
@@ -24,9 +23,10 @@ from tasks.report.limits import judge_limits, limits_section
 from tasks.report.page import render_page
 from tasks.report.provenance import provenance_section, quality_section
 from tasks.report.stresses import baseline_section, drivers_drawing, placed_after, stress_section
-from tasks.report.summary import points, tiles
+from tasks.report.summary import points
 from tasks.report.workbook import write_workbook
 from tasks.runtime.execution import Execution
+from tasks.runtime.versions import digest
 from tasks.steps.earlier_checks import Checked
 from tasks.steps.explain import Explained, change_results, earlier_figures
 from tasks.steps.reweight import MODEL, Performed
@@ -50,6 +50,7 @@ def write_report(run: Run, execution: Execution) -> Contents:
         validation=run.record("validate", Validation) if dropped else Validation(),
         analyses=analyses,
         change=run.record("explain", Explained).change,
+        commentary_digest=digest(said) if (said := plan.prose().get("commentary")) else None,
     )
     measured = RunFigures(run.identity, contents, Figures(row.supported() for row in gathered(run)))
     judged = judge_limits(plan, measured.figures, contents.scenarios.total, contents.failures)
@@ -121,37 +122,30 @@ def _document(run: Run, inputs: ReportInput) -> tuple[ReportContent, dict[str, i
             return stress_section(inputs, one, own, stored("sensitivity", one))
         return own.model_copy(update={"answer": paragraph(own.answer, own.closing)})
 
-    plan, contents = inputs.plan, inputs.contents
+    def planned(one: AnalysisRecord) -> dict[str, str]:
+        spec = (inputs.plan.analyses or {}).get(one.name)
+        return {"name": one.name, "rationale": (spec and spec.rationale) or ""}
+
+    plan, contents, published = inputs.plan, inputs.contents, run.lake is not None
     earlier, why = earlier_figures(run), run.record("explain", Explained).section
     change = None if earlier is None else RunComparison(earlier, inputs)
-    analyses = [section(one) for one in contents.analyses]
-    facts = [
-        plan.as_of,
-        counted(contents.scenarios.rows, "scenario"),
-        contents.unit and f"amounts in {contents.unit}",
-        "profits shown as negative losses" if contents.scenarios.profits else "",
-        f"run {run.identity.run_id}" if run.lake else "preview, not published",
-    ]
+    analyses = [section(one).model_copy(update=planned(one)) for one in contents.analyses]
     opening = [
         capital_section(inputs),
-        *([limits_section(contents.limits)] if contents.limits else []),
+        *([limits_section(inputs.titled_limits())] if contents.limits else []),
         *([change.section()] if change else []),
         *([why] if why else []),
         baseline_section(inputs, stored("sensitivity", BASELINE_ENTRY)),
     ]
     checked_earlier = plan.drop is not None and run.record("validate", Checked).earlier
     document = ReportContent(
-        title=plan.title or plan.book,
-        subtitle=" · ".join(filter(None, facts)),
-        in_millions=plan.unit is None,
-        paper=committee_paper(inputs, earlier, analyses, why),
-        tiles=tiles(inputs),
-        points=points(inputs, analyses, change, why, published=run.lake is not None),
+        paper=committee_paper(inputs, earlier, analyses, why, published=published),
+        points=points(inputs, analyses, change, why, published=published),
         sections=[
             *opening,
             *analyses,
             quality_section(inputs, checked_earlier=checked_earlier),
-            provenance_section(inputs, published=run.lake is not None),
+            provenance_section(inputs, published=published),
         ],
     )
     return document, {one.name: at for at, one in enumerate(contents.analyses, len(opening))}

@@ -16,6 +16,7 @@ from stresslib._parallel import Progress, spread
 from tasks.analyses import PERFORMERS
 from tasks.analyses.standard_set import standard_set
 from tasks.findings import Context, Outcome
+from tasks.findings.titles import MODEL_TITLE, titles_of
 from tasks.models import build_model
 from tasks.runtime.execution import Execution
 from tasks.steps.chain import ChainedResults
@@ -93,11 +94,11 @@ def _perform(
     spec = (plan.analyses or {}).get(job.name)
     source = spec or plan.model
     assert source is not None
-    defined = source.model_dump(exclude_defaults=True, exclude={"title"})
+    defined = source.model_dump(exclude_defaults=True, exclude={"title", "rationale"})
     performed = AnalysisRecord(
         name=job.name,
         kind=source.kind,
-        title="The model" if spec is None else spec.title or job.name,
+        title=MODEL_TITLE if spec is None else titles_of(plan, run.staged().profits)[job.name],
         folder=f"{job.place:02}-{slug(job.name)}",
         after=spec.after if spec else None,
         definition=json.loads(json.dumps(defined, default=_file_name)),

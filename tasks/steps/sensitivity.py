@@ -15,6 +15,7 @@ from stresslib.firm.entities import entity_node, entity_nodes
 from stresslib.scenarios.columns import CACHE_BYTES
 from stresslib.scenarios.nodes import BASIS, GROSS
 from tasks.findings import Chart
+from tasks.findings.by_risk import allocation_results, unallocated
 from tasks.findings.measures import column_results, firm_results, total_charts, total_results
 from tasks.findings.run_figures import reinsured_start
 from tasks.runtime.execution import Execution
@@ -153,6 +154,8 @@ def _measure_stress(unit: _Unit, entry: AnalysisRecord, chain: ChainedResults) -
     results += [row for x in columns if x in unit.capital for row in firm_results(firm, opening, x)]
     if roles.total in unit.columns:
         results += (whole := total_results(firm, opening, weighted=weighted))
+        if entry.name == BASELINE and unallocated(run.staged(), entries, plan.capital.basis):
+            results += allocation_results(book, roles.total, plan.capital.basis)
         withheld = any(r.measure == "capital_requirement" and r.status == "withheld" for r in whole)
         published = run.folder / f"analyses/{entry.folder}"
         # What rests on one scenario makes no better a chart than it does a figure.

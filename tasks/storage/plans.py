@@ -9,7 +9,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from data_contracts.plan.schema import Plan
+from data_contracts.plan.schema import PROSE_KEYS, Plan
 from data_contracts.spec import find_all
 from tasks.runtime.versions import digest
 from tasks.storage.folder import Folder, file_checksum
@@ -17,7 +17,7 @@ from tasks.storage.folder import Folder, file_checksum
 
 def plan_digest(plan: Plan) -> str:
     """A hash of what the plan means: comments, paths and spelling out a default change nothing."""
-    return digest(_as_json(plan.model_dump(), _checksum))
+    return digest(_as_json(_meant(plan, exclude_unset=False), _checksum))
 
 
 def drop_digest(plan: Plan) -> str:
@@ -28,7 +28,16 @@ def drop_digest(plan: Plan) -> str:
 
 def written_digest(plan: Plan) -> str:
     """A hash of only what the plan spells out, which a release with new keys leaves the same."""
-    return digest(_as_json(plan.model_dump(exclude_unset=True), _checksum))
+    return digest(_as_json(_meant(plan, exclude_unset=True), _checksum))
+
+
+def _meant(plan: Plan, *, exclude_unset: bool) -> dict[str, Any]:
+    """Words count only where this quarter's report has them, so a plan with none keeps its hash."""
+    keys = plan.model_dump(exclude=set(PROSE_KEYS), exclude_unset=exclude_unset)
+    for analysis in (keys.get("analyses") or {}).values():
+        if not analysis.get("rationale"):
+            analysis.pop("rationale", None)
+    return keys | plan.prose()
 
 
 def store_plan(plan: Plan, text: str, folder: Folder) -> None:

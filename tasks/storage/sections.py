@@ -29,9 +29,14 @@ class Picture(Record):
 
 
 class Section(Record):
-    """One part of the report: the question, the answer, the evidence, and how far to trust it."""
+    """One part of the report: the question, the answer, the evidence, and how far to trust it.
+
+    An analysis's has its ``name`` in the plan and the lake, and the plan's ``rationale`` for it.
+    """
 
     title: str
+    name: str = ""
+    rationale: str = ""
     question: str = ""
     answer: str = ""
     closing: str = ""

@@ -10,8 +10,7 @@ from stresslib import InvalidInput
 from stresslib.allocation import Breakdown, breakdown
 from stresslib.allocation.node_tree import dividing_dimensions
 from tasks.findings import Context
-
-RISK = "risk"
+from tasks.findings.by_risk import RISK
 
 
 @dataclass(frozen=True)

@@ -38,7 +38,7 @@ _METHODS = {
 def question(found: UncertaintyFindings, context: Context) -> str:
     what = "a 10% rise in the total's 95% VaR"
     if (stress := found.done[0][0].setting.stress) is not None:
-        what = f"the stress “{context.plan.reweighting(stress).title or stress}”"
+        what = f"the stress “{context.title_of(stress)}”"
     return f"Which variables drive {what}, and how far can that ranking be trusted?"
 
 

@@ -2,18 +2,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import re
+from collections.abc import Iterator, Sequence
 
-from data_contracts.lake.results import BASELINE, CHANGE
+from stresslib._format import counted
 from tasks.findings import KeyPoint
-from tasks.findings.figures import quantity
 from tasks.findings.run_figures import RunFigures
+from tasks.report import doubts
 from tasks.report.changes import RunComparison
-from tasks.report.committee.paper import CommitteePaper, PaperBar, PaperChart, PaperTile, PaperTopic
+from tasks.report.committee.coverage import coverage_topic
+from tasks.report.committee.decisions import decisions_topic
+from tasks.report.committee.move import move_topic
+from tasks.report.committee.paper import CommitteePaper, PaperTopic
+from tasks.report.committee.risks import risks_topic
+from tasks.report.committee.standing import entities_topic, limits_topic
+from tasks.report.committee.tiles import glossary, tiles
 from tasks.report.inputs import ReportInput
-from tasks.report.limits import limits_section, standing
-from tasks.report.summary import tiles
+from tasks.report.summary import findings, model_point
+from tasks.runtime.versions import digest
 from tasks.storage.sections import Section
+
+_RELIANCE = "How far to rely on these figures"
 
 
 def committee_paper(
@@ -21,42 +30,97 @@ def committee_paper(
     earlier: RunFigures | None,
     sections: Sequence[Section] = (),
     why: Section | None = None,
+    *,
+    published: bool = True,
 ) -> CommitteePaper:
-    """``sections`` are those of the analyses, in their order. It writes no file."""
-    contents, unit = inputs.contents, inputs.contents.unit
-    unmet = any(one.outcome != "passed" for one in contents.limits)
-    point = KeyPoint(topic="Limits", text=standing(contents.limits), alert=unmet)
-    topics = [PaperTopic(title="What needs a decision", points=(point,))]
-    moves = [x for x in inputs.figures.of(CHANGE, "move") if x.point == "by risk"]
-    was, now = (
-        side and quantity(side.total(BASELINE, "capital_requirement")) for side in (earlier, inputs)
-    )
-    if earlier and was and now and moves:
-        moves += inputs.figures.of(CHANGE, "move_from_dependence")
-        steps = [PaperBar(label=x.variable, figure=q) for x in moves if (q := quantity(x))]
-        ends = [
-            PaperBar(label=n, figure=q, is_total=True) for n, q in (("Before", was), ("Now", now))
-        ]
-        chart = PaperChart(
-            title="The move", kind="waterfall", bars=(ends[0], *steps, ends[1]), unit=unit
-        )
-        said = RunComparison(earlier, inputs).sentences()
-        topics.append(PaperTopic(title="Why it moved", paragraphs=(said,), chart=chart))
-    titles = {BASELINE: "Today"} | {one.name: one.title for one in inputs.by_severity()}
-    bars = tuple(
-        PaperBar(label=title, figure=figure)
-        for name, title in titles.items()
-        if (figure := quantity(inputs.total(name, "coverage_ratio")))
-    )
-    if bars:
-        chart = PaperChart(title="Coverage", bars=bars, marks={"100%": 1.0})
-        topics.append(PaperTopic(title="Coverage under each scenario", chart=chart))
-    if contents.limits:
-        topics.append(PaperTopic(title="Limits", table=limits_section(contents.limits).tables[0]))
+    """``sections`` are those of the analyses, in their order, and ``why`` that of the move.
+
+    Without them it says what a manifest, the results and the plan can. It writes no file.
+    """
+    plan = inputs.plan
+    change = None if earlier is None else RunComparison(earlier, inputs)
+    found = [*model_point(inputs, sections), *findings(inputs, sections)]
+    reliance = _reliance(inputs, sections)
+    topics = [
+        decisions_topic(inputs, [point for point in found if point.alert], reliance),
+        *_written(inputs, earlier, "commentary"),
+        *risks_topic(inputs),
+        move_topic(inputs, change, why, published=published),
+        *coverage_topic(inputs),
+        *entities_topic(inputs, change),
+        *limits_topic(inputs),
+        *_other_findings(found),
+        reliance,
+        *_rationales(inputs),
+        *_written(inputs, earlier, "assumptions"),
+    ]
     return CommitteePaper(
-        title=inputs.plan.title or inputs.plan.book,
-        subtitle=inputs.identity.as_of,
-        in_millions=inputs.plan.unit is None,
-        tiles=tuple(PaperTile(label=x.label, figure=x.figure, unit=x.unit) for x in tiles(inputs)),
+        title=plan.title or plan.book,
+        subtitle=_subtitle(inputs, published=published),
+        in_millions=plan.unit is None,
+        tiles=tuple(tiles(inputs, change)),
+        note=glossary(inputs),
         topics=tuple(topics),
     )
+
+
+def _subtitle(inputs: ReportInput, *, published: bool) -> str:
+    contents = inputs.contents
+    facts = [
+        inputs.plan.as_of,
+        counted(contents.scenarios.rows, "simulated year"),
+        contents.unit and f"amounts in {contents.unit}",
+        "profits shown as negative losses" if contents.scenarios.profits else "",
+        f"run {inputs.identity.run_id}" if published else "preview, not published",
+    ]
+    return " · ".join(filter(None, facts))
+
+
+def _written(inputs: ReportInput, earlier: RunFigures | None, key: str) -> Iterator[PaperTopic]:
+    """The plan's own words. A plan serves every quarter, so a commentary can outlive its own."""
+    if (text := inputs.plan.prose().get(key)) is None:
+        return
+    note = ""
+    if key == "commentary" and earlier and earlier.identity.as_of != inputs.identity.as_of:
+        is_repeated = earlier.contents.commentary_digest == digest(text)
+        note = f"This is word for word the commentary of {earlier.identity.as_of}." * is_repeated
+    paragraphs = tuple(re.split(r"\n{2,}", text))
+    yield PaperTopic(key=key, title=key.capitalize(), paragraphs=paragraphs, note=note)
+
+
+def _other_findings(found: Sequence[KeyPoint]) -> Iterator[PaperTopic]:
+    """Allocations and the points at which coverage breaks have charts of their own."""
+    points = tuple(
+        point
+        for point in found
+        if not (point.alert or point.topic.startswith("By ") or point.topic == "Breaking point")
+    )
+    if points:
+        yield PaperTopic(key="findings", title="Other findings", points=points)
+
+
+def _reliance(inputs: ReportInput, sections: Sequence[Section]) -> PaperTopic:
+    blank = [Section(title=one.title) for one in inputs.contents.analyses]
+    points = (
+        *doubts.doubtful_stresses(inputs),
+        *doubts.data_warnings(inputs),
+        doubts.support(inputs, sections or blank),
+    )
+    note = (
+        "± is how far another simulation of the same model could differ, 19 times in 20. It does "
+        "not cover error in the model itself. † marks a figure that is only a rough guide."
+    )
+    if blank and not sections:
+        note += " Each analysis's own findings and cautions are in the run's report."
+    return PaperTopic(key="reliance", title=_RELIANCE, points=points, note=note)
+
+
+def _rationales(inputs: ReportInput) -> Iterator[PaperTopic]:
+    specs = inputs.plan.analyses or {}
+    points = tuple(
+        KeyPoint(topic=one.title, text=text)
+        for one in inputs.contents.analyses
+        if one.name in specs and (text := specs[one.name].rationale)
+    )
+    if points:
+        yield PaperTopic(key="rationales", title="Why these were tested", points=points)

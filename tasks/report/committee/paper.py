@@ -23,18 +23,24 @@ class PaperTile(Record):
 
 
 class PaperBar(Record):
-    """A ``figure`` with no value has no bar. In a waterfall a total stands on zero."""
+    """A ``figure`` with no value has no bar. In a waterfall a total stands on zero.
+
+    ``note`` is a few words beside the figure. ``is_noise`` marks a step that may be only that.
+    """
 
     label: str
     figure: Quantity
     is_total: bool = False
     alert: bool = False
+    note: str = ""
+    is_noise: bool = False
 
 
 class PaperChart(Record):
     """Horizontal bars from the top down. ``marks`` are lines across them, such as a limit.
 
     In a waterfall, each bar that is no total begins where the one before it ended.
+    ``span`` is the range of the axis, if a bar has to be cut off so as not to dwarf the rest.
     """
 
     title: str
@@ -42,12 +48,14 @@ class PaperChart(Record):
     bars: tuple[PaperBar, ...]
     marks: dict[str, float] = {}
     unit: str = ""
+    span: tuple[float, float] | None = None
 
 
 class PaperTopic(Record):
-    """One heading, with what it has of these in this order."""
+    """One heading, with what it has of these in this order. ``key`` is its id on the page."""
 
     title: str
+    key: str = ""
     paragraphs: tuple[str, ...] = ()
     points: tuple[KeyPoint, ...] = ()
     chart: PaperChart | None = None
@@ -56,10 +64,14 @@ class PaperTopic(Record):
 
 
 class CommitteePaper(Record):
-    """``in_millions`` lets a figure be written 590m, unless amounts have a unit of their own."""
+    """``in_millions`` lets a figure be written 590m, unless amounts have a unit of their own.
+
+    ``note`` says what the tiles' words mean. The topics are whole, however many pages they need.
+    """
 
     title: str
     subtitle: str
     in_millions: bool
     tiles: tuple[PaperTile, ...]
     topics: tuple[PaperTopic, ...]
+    note: str = ""

@@ -1,0 +1,197 @@
+"""Coverage under each scenario, against the limits that the plan sets on it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from data_contracts.formats.names import NameLookup
+from data_contracts.lake.manifest import AnalysisRecord
+from data_contracts.lake.results import BASELINE
+from data_contracts.plan.capital import LimitSpec
+from stresslib._format import counted, sentence_case
+from stresslib.charts.spans import readable_span
+from tasks.findings import paragraph
+from tasks.findings.figures import quantity
+from tasks.findings.quantities import Quantity, exactly, marked, number
+from tasks.report.capital import position
+from tasks.report.committee.paper import PaperBar, PaperChart, PaperTopic
+from tasks.report.committee.tiles import bad_year
+from tasks.report.inputs import ReportInput
+from tasks.report.limits import judge, verdict_figure
+from tasks.report.page_tables import written
+from tasks.report.summary import actions
+
+_COVERAGE = "coverage_ratio"
+_MOST_MARKS = 3
+_BEFORE = "Before any scenario"
+
+
+@dataclass(frozen=True)
+class CoverageFloor:
+    """A coverage to stay above. Full cover has no ``name``."""
+
+    level: float
+    name: str = ""
+
+    def __str__(self) -> str:
+        level = exactly(self.level, percent=True)
+        return f"“{self.name}” ({level})" if self.name else str(level)
+
+
+FULL_COVER = CoverageFloor(1.0)
+
+
+@dataclass(frozen=True)
+class ScenarioCoverage:
+    """``below`` is the lowest floor that the estimate is under, and ``near`` one that it may be."""
+
+    name: str
+    label: str
+    figure: Quantity
+    below: CoverageFloor | None = None
+    near: CoverageFloor | None = None
+
+
+def floors(inputs: ReportInput) -> list[CoverageFloor]:
+    """The appetite: the highest limits on the whole book's coverage, and 100%. Lowest first."""
+    total = NameLookup.key(inputs.contents.scenarios.total)
+    found = {
+        limit.at_least: CoverageFloor(limit.at_least, name)
+        for name, limit in reversed(inputs.plan.limits.items())
+        if (limit.analysis, limit.measure) == (BASELINE, _COVERAGE) and limit.at_least is not None
+        if limit.variable is None or NameLookup.key(limit.variable) == total
+    }
+    kept = {1.0: FULL_COVER} | {level: found[level] for level in sorted(found)[-_MOST_MARKS:]}
+    return [kept[level] for level in sorted(kept)]
+
+
+def coverages(inputs: ReportInput) -> list[ScenarioCoverage]:
+    """Of each scenario, the lowest first and those with no figure last."""
+    lines = floors(inputs)
+    found = [_coverage(inputs, one.name, _label(inputs, one), lines) for one in _shown(inputs)]
+    return sorted(found, key=lambda one: math.inf if one.figure.value is None else one.figure.value)
+
+
+def _shown(inputs: ReportInput) -> list[AnalysisRecord]:
+    """Treaties are no scenario, but a chain that begins with them is judged from there."""
+    adverse = inputs.adverse()
+    starts = {inputs.reinsured_start(name) for name in adverse}
+    return [one for name, one in inputs.stresses().items() if name in adverse or name in starts]
+
+
+def _label(inputs: ReportInput, one: AnalysisRecord) -> str:
+    return one.title if one.after is None else f"{one.title}, after “{inputs.chain(one)[-2].title}”"
+
+
+def _coverage(
+    inputs: ReportInput, name: str, label: str, lines: list[CoverageFloor]
+) -> ScenarioCoverage:
+    row = inputs.total(name, _COVERAGE)
+    if row is None or row.value is None:
+        figure = quantity(row) or Quantity(value=None, percent=True)
+        is_short = (inputs.surplus(name) or 0) < 0
+        return ScenarioCoverage(name, label, figure, FULL_COVER if is_short else None)
+    judged = {x: judge("", LimitSpec(measure=_COVERAGE, at_least=x.level), row) for x in lines}
+    unmet = [x for x in lines if judged[x].outcome != "passed"]
+    below = next((x for x in unmet if row.value < x.level), None)
+    near = next((x for x in unmet if judged[x].outcome != "breached"), None)
+    figure = verdict_figure(judged[below or lines[0]])
+    return ScenarioCoverage(name, label, figure, below, near)
+
+
+def coverage_topic(inputs: ReportInput) -> Iterator[PaperTopic]:
+    is_covered = inputs.value(BASELINE, _COVERAGE) is not None
+    title = f"{'Coverage' if is_covered else 'Losses'} under each scenario"
+    said, chart = [position(inputs)], None
+    if not inputs.adverse():
+        said.append(
+            "No scenario was measured." if inputs.contents.failures else "No scenario was run."
+        )
+    elif is_covered:
+        chart = _coverage_chart(inputs)
+        said += [_lowest(inputs), *(point.text for point in actions(inputs))]
+    else:
+        chart = _loss_chart(inputs)
+    is_own = inputs.contents.scr is not None and chart is not None
+    note = "The scenarios are measured on the model, and not by the standard formula." * is_own
+    yield PaperTopic(
+        key="scenarios", title=title, paragraphs=(paragraph(*said),), chart=chart, note=note
+    )
+
+
+def _lowest(inputs: ReportInput) -> str:
+    found = [one for one in coverages(inputs) if one.name in inputs.adverse()]
+    known = [one for one in found if one.figure.value is not None]
+    if not known:
+        return ""
+    first = known[0]
+    which = " that could be measured" if len(known) < len(found) else ""
+    title, ratio = inputs.stresses()[first.name].title, marked(first.figure)
+    if not known[1:]:
+        return f"Under the one scenario{which}, “{title}”, coverage is {ratio}."
+    return f"Of {counted(len(known), 'scenario')}{which}, “{title}” leaves the least: {ratio}."
+
+
+def _coverage_chart(inputs: ReportInput) -> PaperChart:
+    lines = floors(inputs)
+    found = [_coverage(inputs, BASELINE, _BEFORE, lines), *coverages(inputs)]
+    breached = {
+        limit.analysis
+        for verdict in inputs.contents.limits
+        if verdict.outcome == "breached" and (limit := inputs.plan.limits.get(verdict.limit))
+        if limit.analysis != BASELINE
+    }
+    bars = [
+        PaperBar(
+            label=one.label,
+            figure=one.figure,
+            is_total=one.name == BASELINE,
+            alert=one.below is not None or one.name in breached,
+            note=_standing(one) or "breaches its own limit" * (one.name in breached),
+        )
+        for one in found
+    ]
+    marks = {one.name or "Own funds just cover the requirement": one.level for one in lines}
+    return _chart("Own funds as a share of the requirement", bars, marks)
+
+
+def _standing(one: ScenarioCoverage) -> str:
+    if one.figure.value is None:
+        if one.figure.status == "withheld":
+            return "too few years to tell"
+        return "own funds fall short" if one.below else "no capital is required"
+    if one.figure.value < 0:
+        return "own funds are gone"
+    if one.below is not None and one.below != one.near:
+        return f"below {exactly(one.below.level, percent=True)}"
+    return f"may be below {exactly(one.near.level, percent=True)}" if one.near else ""
+
+
+def _loss_chart(inputs: ReportInput) -> PaperChart:
+    ranked = inputs.by_severity()
+    others = [one for one in _shown(inputs) if one not in ranked]
+    labels = {BASELINE: _BEFORE} | {one.name: _label(inputs, one) for one in ranked + others}
+    bars = [
+        PaperBar(label=label, figure=figure, is_total=name == BASELINE, note=_besides(inputs, name))
+        for name, label in labels.items()
+        if (figure := quantity(inputs.total(name, inputs.contents.capital_measure)))
+    ]
+    chart = _chart(sentence_case(f"the {bad_year(inputs)}"), bars, {})
+    return chart.model_copy(update={"unit": inputs.contents.unit})
+
+
+def _besides(inputs: ReportInput, name: str) -> str:
+    if inputs.is_withheld(name):
+        return "too few years to tell"
+    spent = inputs.spent(name)
+    amount = written(number(abs(spent)), inputs.plan.unit is None).text
+    return f"and {amount} {'lost' if spent > 0 else 'added'}" if spent else ""
+
+
+def _chart(title: str, bars: list[PaperBar], marks: dict[str, float]) -> PaperChart:
+    values = [bar.figure.value for bar in bars]
+    low, high = span = readable_span(values, marks.values())
+    is_cut = any(x is not None and not low <= x <= high for x in values)
+    return PaperChart(title=title, bars=tuple(bars), marks=marks, span=span if is_cut else None)

@@ -1,0 +1,125 @@
+"""What needs a decision, the gravest first."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+from data_contracts.lake.results import BASELINE
+from stresslib._format import counted, joined
+from tasks.findings import KeyPoint, paragraph
+from tasks.findings.money import money
+from tasks.findings.quantities import Quantity, difference, estimated, marked, number
+from tasks.report.committee.coverage import ScenarioCoverage, coverages, floors
+from tasks.report.committee.paper import PaperTopic
+from tasks.report.doubts import incomplete
+from tasks.report.entities import entities_point
+from tasks.report.inputs import ReportInput
+from tasks.report.limits import cited
+
+_MOST_NAMED = 4
+_WARNINGS = {
+    "Withheld": "scenarios that could not be measured",
+    "Wording": "scenarios that may not ask what was meant",
+    "Data": "the data",
+    "Support": "figures that are only a rough guide",
+}
+
+
+def decisions_topic(
+    inputs: ReportInput, alerts: Sequence[KeyPoint], reliance: PaperTopic
+) -> PaperTopic:
+    """``alerts`` are the analyses' own, and ``reliance`` has the warnings that it points to."""
+    points = [
+        *_limits(inputs, "breached", "Breached", "Decide how to return within {}."),
+        *_shortfall(inputs),
+        *incomplete(inputs),
+        *_limits(inputs, "unknown", "Not checked", "Do not take {} as met."),
+        *_limits(inputs, "too close to call", "Too close to call", "Do not take {} as met."),
+        *_scenarios(inputs),
+        *(point for point in entities_point(inputs) if point.alert),
+        *alerts,
+    ]
+    said = () if points else (_nothing(inputs),)
+    if warned := [_WARNINGS[point.topic] for point in reliance.points if point.alert]:
+        text = f"There are warnings on {joined(warned, 4)}. See “{reliance.title}”."
+        points.append(KeyPoint(topic="Warnings", text=text, alert=True))
+    return PaperTopic(
+        key="decisions", title="What needs a decision", paragraphs=said, points=tuple(points)
+    )
+
+
+def _nothing(inputs: ReportInput) -> str:
+    """Only what was tested is called sound."""
+    said = ["Every limit is met." if inputs.contents.limits else "The plan sets no limits."]
+    if inputs.plan.own_funds is None:
+        said.append("It is not known whether own funds cover the requirement.")
+    elif known := [x for x in coverages(inputs) if x.figure.value is not None]:
+        which = "" if len(known) == len(coverages(inputs)) else " that could be measured"
+        clear = [x for x in floors(inputs) if all(_is_above(one, x.level) for one in known)]
+        if clear:
+            said.append(f"Under every scenario{which}, coverage stays above {clear[-1]}.")
+    return paragraph("Nothing in these figures calls for a decision.", *said)
+
+
+def _is_above(one: ScenarioCoverage, level: float) -> bool:
+    return all(floor is None or floor.level > level for floor in (one.below, one.near))
+
+
+def _limits(inputs: ReportInput, outcome: str, topic: str, asked: str) -> Iterator[KeyPoint]:
+    verdicts = [one for one in inputs.titled_limits() if one.outcome == outcome]
+    if not verdicts:
+        return
+    said = joined([cited(one) for one in verdicts], _MOST_NAMED)
+    said += ", all listed under “Limits”." if verdicts[_MOST_NAMED:] else "."
+    why = verdicts[0].remark if outcome == "unknown" and not verdicts[1:] else ""
+    text = paragraph(said, why, asked.format("these limits" if verdicts[1:] else "this limit"))
+    yield KeyPoint(topic=topic, text=text, alert=True)
+
+
+def _shortfall(inputs: ReportInput) -> Iterator[KeyPoint]:
+    funds, required = (inputs.total(BASELINE, x) for x in ("own_funds", "capital_requirement"))
+    if funds is None or funds.value is None or required is None:
+        return
+    needs = {"the requirement": estimated(required)}
+    if (scr := inputs.contents.scr) is not None:
+        needs = {
+            "the standard formula's SCR": number(scr),
+            "the model's requirement": estimated(required),
+        }
+    gaps = [
+        f"{what} by {money(inputs.plan, _gap(estimated(funds), need))}"
+        for what, need in needs.items()
+        if need.value is not None and funds.value < need.value
+    ]
+    if gaps:
+        text = f"Own funds fall short of {', and of '.join(gaps)}. Decide how to close the gap."
+        yield KeyPoint(topic="Shortfall", text=text, alert=True)
+
+
+def _gap(funds: Quantity, need: Quantity) -> Quantity:
+    gap = difference(funds, need).model_copy(update={"signed": False})
+    return gap if gap.rounded else number(gap.value, digits=1)
+
+
+def _scenarios(inputs: ReportInput) -> Iterator[KeyPoint]:
+    """Those that take coverage under a floor that it is above today."""
+    today = inputs.value(BASELINE, "coverage_ratio")
+    found = [one for one in coverages(inputs) if one.name in inputs.adverse()]
+    said = []
+    for floor in floors(inputs):
+        if today is None or today < floor.level:
+            continue
+        under = [one for one in found if one.below == floor != one.near]
+        near = [one for one in found if one.near == floor]
+        for verb, some in (("falls", under), ("may fall", near)):
+            if some:
+                said.append(f"Coverage {verb} below {floor} under {_named(inputs, some)}.")
+    if said:
+        text = paragraph(*said, "Decide whether to accept that, or to prepare an action.")
+        yield KeyPoint(topic="Scenarios", text=text, alert=True)
+
+
+def _named(inputs: ReportInput, some: Sequence[ScenarioCoverage]) -> str:
+    titles = [f"“{inputs.stresses()[x.name].title}” ({marked(x.figure)})" for x in some]
+    listed = joined(titles, _MOST_NAMED)
+    return f"{counted(len(some), 'scenario')}: {listed}" if some[_MOST_NAMED:] else listed
