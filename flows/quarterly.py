@@ -18,9 +18,10 @@ from data_contracts.lake.manifest import Refusal
 from flows.orchestration.artifacts import ProgressBar, show_summary, show_validation
 from flows.orchestration.liveness import heartbeat, this_attempt
 from flows.orchestration.names import REFUSED, RUN_FLOW, run_name, subject
-from flows.orchestration.tickets import requested
+from flows.orchestration.tickets import requested, trigger_of
 from stresslib.errors import StressError
 from tasks.operations.notices import NoticeLog, notice, notices_of
+from tasks.operations.progress import ProgressReporter
 from tasks.prefect_tasks import STEP_TASKS, fingerprint, publish_task
 from tasks.runtime.execution import Execution, dask_execution
 from tasks.runtime.faults import explained
@@ -86,11 +87,15 @@ def quarterly_run(
     store, began, run = Lake.at(lake), datetime.now(UTC), None
     board, cause = NoticeLog(store), this_attempt()
     asked = partial(requested, plan, drop, as_of, store, ticket, future=future, scheduled=scheduled)
-    with heartbeat(store):
+    started = (*subject(plan, as_of), trigger_of(ticket, scheduled=scheduled), ticket)
+    with heartbeat(store), ProgressReporter(store, *started) as progress:
         try:
             admitted = fingerprint(asked, store, checksum)
-            run = admitted if isinstance(admitted, Run) else None
-            summary = _carry_out(admitted, scheduler) if isinstance(admitted, Run) else admitted
+            if isinstance(admitted, Run):
+                run = admitted
+                summary = _carry_out(run, scheduler, progress)
+            else:
+                summary = admitted
         except DropRefused as refused:
             run_id, about = run.identity.run_id if run else None, subject(plan, as_of)
             board.post(notice("refused", *about, str(refused), cause=cause, run_id=run_id))
@@ -110,12 +115,13 @@ def quarterly_run(
     return summary
 
 
-def _carry_out(run: Run, scheduler: str | None) -> Summary:
+def _carry_out(run: Run, scheduler: str | None, progress: ProgressReporter) -> Summary:
     steps, lent = [step.name for step in steps_of(run.plan)], _shared.get()
+    progress.admitted(run.identity, [*steps, "publish"])
     if run.identity.resumed:
         get_run_logger().info("Taken over from an earlier attempt: %s", run.identity.resumed)
     with dask_execution(scheduler) if lent is None else contextlib.nullcontext(lent) as execution:
-        execution = execution.watched_by(ProgressBar([*steps, "publish"]))
+        execution = execution.watched_by(progress).watched_by(ProgressBar([*steps, "publish"]))
         for step in steps:
             run = STEP_TASKS[step](run, execution)
         execution.observer("publish", 0, 1)

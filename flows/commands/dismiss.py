@@ -22,12 +22,12 @@ def dismiss(quarter: str, /, *, lake: str = "lake") -> int:
 
     store = Lake.existing(lake)
     overview = LakeMonitor(store).look()
-    items = [(one.book, one.as_of, str(one.kind)) for one in overview.problems]
+    items = [(one.book, one.as_of, str(one.kind)) for one in overview.open_problems()]
     items += [(x.book, x.as_of, "corrected") for book in overview.books for x in book.restated]
     named = [item for item in items if quarter in (item[0], f"{item[0]}/{item[1]}")]
     if not named:
         raise InvalidInput(f'Nothing is open for "{quarter}". `stresslib runs` lists what is.')
-    for book, as_of, kind in named:
+    for book, as_of, kind in dict.fromkeys(named):
         NoticeLog(store).dismiss(book, as_of)
         say(f"Dismissed: {book} {as_of}, {kind}.")
     return 0

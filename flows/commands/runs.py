@@ -28,7 +28,9 @@ def runs(*, lake: str = "lake", book: str | None = None, json: bool = False) -> 
         for line in listed.decisions():
             say(line)
         for one in listed.problems:
-            say(f"{one.book} {one.as_of}, {one.kind}: " + one.reason.partition("\n")[0])
+            reason, name = one.reason.partition("\n")[0], one.drop.name if one.drop else ""
+            named = reason if name in reason else f"{name}: {reason}"
+            say(f"{one.book} {one.as_of}, {one.kind}: {named}")
     for fault in listed.damage:
         say(fault, error=True)
     return 1 if listed.damage else 0

@@ -1,1 +1,1 @@
-"""One page over the lake, the reports that it links to, and the same facts as metrics."""
+"""Pages over the lake and its books, the reports that they link to, and the facts as metrics."""

@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import os
 import threading
 from collections.abc import Callable
 from functools import partial
-from pathlib import Path
+from importlib import resources
 
 from prometheus_client import CONTENT_TYPE_LATEST
 from starlette.applications import Starlette
@@ -14,24 +13,23 @@ from starlette.requests import Request
 from starlette.responses import HTMLResponse, PlainTextResponse, Response
 from starlette.routing import Route
 
+from flows.dashboard.banner import banner
+from flows.dashboard.comparing import Comparisons
+from flows.dashboard.downloads import download
 from flows.dashboard.metrics import exposition
-from flows.dashboard.page import render
+from flows.dashboard.page import book_names, render, render_activity, render_book
+from flows.dashboard.published import PublishedRuns
 from flows.explorer.app import Offer, explorer_routes
 from flows.inbox.watcher import InboxStatus
-from flows.web.guard import guarded
-from stresslib.errors import InvalidInput
+from flows.web.guard import SCRIPTED, guarded
 from tasks.explorer.books import open_run
 from tasks.explorer.shelf import BookShelf
 from tasks.operations.monitor import LakeMonitor, Overview
 from tasks.runtime.faults import explained
 from tasks.storage.lake import Lake
-from tasks.storage.records import RESULTS
 
-_REPORTS = {
-    "report.html": "text/html; charset=utf-8",
-    "report.xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
-    RESULTS: "application/vnd.apache.parquet",
-}
+# Over plain HTTP, only the referrer shows that a comparison was asked for on one of these pages.
+_OWN_PAGES = SCRIPTED | {"Referrer-Policy": "same-origin"}
 
 
 def dashboard(
@@ -43,55 +41,69 @@ def dashboard(
     execute_model: bool = False,
 ) -> Starlette:
     """``prefect_ui`` gives the address of Prefect's pages, from the host that a visitor used."""
-    monitor, looking = LakeMonitor(lake), threading.Lock()
+    monitor, looking, last_look = LakeMonitor(lake), threading.Lock(), Overview()
+    runs = PublishedRuns(lake)
+    comparisons = Comparisons(lake, runs)
 
     def look() -> Overview:
-        try:
-            with looking:
-                return monitor.look()
-        except Exception as error:
-            # The page and the metrics are needed most when the lake is out of reach.
-            return Overview(damage=(explained(error),))
+        nonlocal last_look
+        with looking:
+            try:
+                last_look = monitor.look()
+            except Exception as error:
+                # The page and the metrics are needed most when the lake is out of reach.
+                last_look = Overview(damage=(explained(error),))
+            return last_look
 
-    def page(request: Request) -> Response:
+    def front(request: Request) -> Response:
         link = prefect_ui(request.url.hostname or "localhost")
-        return HTMLResponse(render(look(), watch(), lake, link))
+        return HTMLResponse(render(look(), watch(), lake, link), headers=_OWN_PAGES)
+
+    def book(request: Request) -> Response:
+        name, overview, status = request.path_params["book"], look(), watch()
+        # While the lake is out of reach, the page says so and does not deny the book.
+        if name not in book_names(overview, status) and not overview.damage:
+            return PlainTextResponse("There is no such book.", 404)
+        manifests = monitor.manifests((one for one in overview.commits if one.book == name), [])
+        page = render_book(name, manifests, overview, status, lake)
+        return HTMLResponse(page, headers=_OWN_PAGES)
+
+    def activity(request: Request) -> Response:
+        of_book = request.query_params.get("book")
+        return HTMLResponse(render_activity(last_look, watch(), lake, of_book))
+
+    def compare(request: Request) -> Response:
+        return HTMLResponse(*comparisons.page(request, look()), headers=_OWN_PAGES)
+
+    def script(request: Request) -> Response:
+        text = resources.files("flows.dashboard").joinpath("templates/dashboard.js").read_bytes()
+        return Response(text, media_type="text/javascript")
 
     def metrics(request: Request) -> Response:
         return Response(exposition(look(), watch()), media_type=CONTENT_TYPE_LATEST)
 
     def report(request: Request) -> Response:
-        run_id, name = request.path_params["run_id"], request.path_params["name"]
-        commit = next((one for one in look().commits if one.run_id == run_id), None)
-        missing = PlainTextResponse("The lake has no such report.", 404)
-        if commit is None or name not in _REPORTS:
-            return missing
-        try:
-            folder = lake.attempt(commit)
-            if folder.is_local and not _lies_in(folder.address(name), lake.root.url):
-                return missing
-            content = folder.read(name)
-        except (FileNotFoundError, InvalidInput):
-            return missing
-        saved_as = f"{commit.book}-{commit.as_of}-{commit.run_id}{Path(name).suffix}"
-        headers = {"Content-Disposition": f'inline; filename="{saved_as}"'}
-        return Response(content, media_type=_REPORTS[name], headers=headers)
+        commit, name = runs.commit(request.path_params["run_id"]), request.path_params["name"]
+        as_stored = "stored" in request.query_params
+        found = download(lake, runs.served(commit), name, as_stored=as_stored) if commit else None
+        return found or PlainTextResponse("The lake has no such report.", 404)
 
     def offered(request: Request) -> Offer | None:
-        run_id = request.path_params["run_id"]
-        if (commit := next((one for one in look().commits if one.run_id == run_id), None)) is None:
+        if (commit := runs.commit(request.path_params["run_id"])) is None:
             return None
-        return Offer(run_id, partial(open_run, lake, commit, execute_model=execute_model))
+        opener = partial(open_run, lake, commit, execute_model=execute_model)
+        return Offer(commit.run_id, opener, lambda: banner(runs.served(commit), "explorer"))
 
     routes = [
-        Route("/", page),
+        Route("/", front),
+        Route("/books/{book}", book),
+        Route("/activity", activity),
+        Route("/compare", compare),
+        Route("/compare/moves", comparisons.moves),
+        Route("/compare/causes", comparisons.causes),
+        Route("/dashboard.js", script),
         Route("/metrics", metrics),
         Route("/reports/{run_id}/{name}", report),
         *explorer_routes("/explore/{run_id}", offered, BookShelf()),
     ]
     return guarded(routes, password)
-
-
-def _lies_in(path: str, root: str) -> bool:
-    """With every link followed."""
-    return Path(os.path.realpath(path)).is_relative_to(os.path.realpath(root))

@@ -10,7 +10,8 @@ import logging
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
-from typing import Protocol
+from functools import partial
+from typing import Literal, Protocol
 
 from data_contracts.errors import DropRefused
 from flows.inbox.arrivals import Arrival, SettleTimer, survey
@@ -48,24 +49,36 @@ class RetryPolicy:
 
 @dataclass(frozen=True)
 class PendingDrop:
-    """A drop that has no outcome yet."""
+    """A drop that has no outcome yet. Once it is ``sent`` to run, its run has the ``ticket``."""
 
     book: str
     as_of: str
     name: str
-    doing: str
+    doing: Literal["arriving", "queued", "sent"]
+    since: datetime
+    ticket: str | None = None
+
+
+@dataclass(frozen=True)
+class QueuedRun:
+    """A run that is due on the server. ``book`` is None for the close, which is of them all."""
+
+    id: str
+    book: str | None
+    as_of: str
     since: datetime
 
 
 @dataclass(frozen=True)
 class InboxStatus:
-    """What the last look at the inbox found."""
+    """What the last look at the inbox found. ``queued`` are the runs that no drop asked for."""
 
     books: tuple[str, ...] = ()
     waiting: tuple[PendingDrop, ...] = ()
     strays: tuple[str, ...] = ()
     faults: tuple[str, ...] = ()
     at: datetime | None = None
+    queued: tuple[QueuedRun, ...] = ()
 
 
 class Watcher:
@@ -274,19 +287,18 @@ class Watcher:
         waiting = []
         for one in arrivals:
             entry, place = ledger.find(one.name), (one.book, one.name)
+            drop = partial(PendingDrop, one.book, one.as_of, one.name.partition("/")[2])
             if entry is None or entry.signature != one.signature:
-                doing, since = "queued" if one in ready else "arriving", self._first_seen[place]
+                since = self._first_seen[place]
+                waiting.append(drop("queued" if one in ready else "arriving", since))
             elif entry.state == "waiting":
-                doing, since = "running", entry.taken_at
+                waiting.append(drop("sent", entry.taken_at, entry.ticket))
             else:
                 del self._first_seen[place]
-                continue
-            waiting.append(
-                PendingDrop(one.book, one.as_of, one.name.partition("/")[2], doing, since)
-            )
-        if (entry := ledger.running) is not None and entry in ledger.refreshes:
-            name = entry.name.partition("/")[2]
-            waiting.append(PendingDrop(ledger.book, entry.as_of, name, "running", entry.taken_at))
+        # The file of a refresh, or one that has left the inbox, runs from the lake's copy.
+        if (entry := ledger.running) is not None and entry.name not in (x.name for x in arrivals):
+            about = (ledger.book, entry.as_of, entry.name.partition("/")[2])
+            waiting.append(PendingDrop(*about, "sent", entry.taken_at, entry.ticket))
         return waiting
 
     def _report(

@@ -4,18 +4,14 @@ from __future__ import annotations
 
 import contextlib
 import contextvars
-import functools
 import os
-import socket
 import threading
 import time
 from collections.abc import Iterator
 from datetime import UTC, datetime, timedelta
-from pathlib import Path
 from typing import Any
 from uuid import UUID
 
-import psutil
 from prefect import get_client, get_run_logger
 from prefect.client.orchestration import SyncPrefectClient
 from prefect.client.schemas import FlowRun
@@ -27,11 +23,11 @@ from prefect.states import Cancelled, Crashed
 from flows.orchestration.names import CLOSING_FLOW, RUN_FLOW, subject
 from tasks.operations.notices import NoticeLog, notice
 from tasks.runtime.faults import explained
+from tasks.runtime.processes import cause_of_death, process_name, this_machine
 from tasks.storage.lake import Lake
 
 _PAGE = 100
 _BEAT_SECONDS = 30
-_SILENCE = timedelta(minutes=5)
 # A worker may need long to find a machine and pull an image.
 _SLOWEST_START = timedelta(minutes=30)
 _CRASHES_TOLD_FOR = timedelta(days=3)
@@ -45,8 +41,8 @@ def heartbeat(lake: Lake) -> Iterator[None]:
 
     def beat() -> None:
         labels = {
-            "stresslib.machine": _machine(),
-            "stresslib.process": _process(os.getpid()),
+            "stresslib.machine": this_machine(),
+            "stresslib.process": process_name(os.getpid()),
             "stresslib.beat": time.time(),
             "stresslib.attempt": attempt,
         }
@@ -177,34 +173,4 @@ def _cause_of_death(run: FlowRun, unserved: bool) -> str | None:
         lost = unserved or waited > _SLOWEST_START
         return "Its process died before the run began." if lost else None
     process = str(run.labels.get("stresslib.process", ""))
-    if run.labels.get("stresslib.machine") == _machine() and process:
-        pid = int(process.partition("@")[0])
-        return None if _process(pid) in (process, "unknown") else f"Its process, {pid}, has died."
-    silent = now - beat > _SILENCE
-    return f"It has given no sign of life since {beat:%Y-%m-%d %H:%M} UTC." if silent else None
-
-
-def _process(pid: int) -> str:
-    """Ids are reused, so a process is named with its start too."""
-    try:
-        process = psutil.Process(pid)
-        if process.status() == psutil.STATUS_ZOMBIE:
-            return ""
-        if psutil.LINUX:
-            # In ticks since boot. psutil's own figure moves whenever the clock is set.
-            return f"{pid}@{Path(f'/proc/{pid}/stat').read_text().rpartition(')')[2].split()[19]}"
-        return f"{pid}@{process.create_time():.0f}"
-    except (psutil.NoSuchProcess, FileNotFoundError, ProcessLookupError):
-        return ""
-    except (psutil.AccessDenied, PermissionError):
-        return "unknown"
-
-
-@functools.cache
-def _machine() -> str:
-    """Where process ids mean the same. Containers may share a host's name, but not its ids."""
-    place = [socket.gethostname()]
-    with contextlib.suppress(OSError):
-        place.append(Path("/proc/sys/kernel/random/boot_id").read_text().strip())
-        place.append(os.readlink("/proc/self/ns/pid"))
-    return " ".join(place)
+    return cause_of_death(run.labels.get("stresslib.machine"), process, beat)

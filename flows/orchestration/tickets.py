@@ -22,6 +22,12 @@ def refreshed_run(ticket: str | None) -> str | None:
     return (ticket or "").partition("-refreshes-")[2] or None
 
 
+def trigger_of(ticket: str | None, *, scheduled: bool = False) -> Trigger:
+    if ticket:
+        return "refresh" if refreshed_run(ticket) else "inbox"
+    return "schedule" if scheduled else "hand"
+
+
 def requested(
     plan: str,
     drop: str | None,
@@ -35,5 +41,5 @@ def requested(
     """What the quarterly flow's parameters ask for."""
     if stale := refreshed_run(ticket):
         return refresh_request(lake, stale, plan)
-    trigger: Trigger = "inbox" if ticket else "schedule" if scheduled else "hand"
+    trigger = trigger_of(ticket, scheduled=scheduled)
     return replace(RunRequest.of(plan, drop, as_of), trigger=trigger, future=future)

@@ -8,7 +8,7 @@ import os
 import threading
 import time
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
@@ -23,7 +23,7 @@ from flows.dashboard.app import dashboard
 from flows.inbox.arrivals import SettleTimer
 from flows.inbox.books import PlanCatalog
 from flows.inbox.events import DropEvents
-from flows.inbox.watcher import InboxStatus, Watcher
+from flows.inbox.watcher import InboxStatus, QueuedRun, Watcher
 from flows.orchestration.children import Child
 from flows.orchestration.liveness import mark_crashed, tell_of_crashes
 from flows.orchestration.names import CLOSING_FLOW, RUN_FLOW
@@ -31,6 +31,7 @@ from flows.orchestration.ports import reserved
 from flows.orchestration.schedules import CloseCheck
 from flows.orchestration.server import bypass_proxy, check_server, inherited_settings, start_server
 from flows.service import preflight
+from flows.service.queued import queued_runs
 from flows.service.settings import Settings
 from flows.web.guard import USER
 from flows.web.server import address, listening, stop_on_signals, web_server
@@ -113,9 +114,10 @@ class _Service:
         )
         self._close_check = CloseCheck(prefect.client, settings.name, settings.watch_only)
         self._faults: dict[str, str] = {}
+        self._queued: tuple[QueuedRun, ...] = ()
 
     def watch(self) -> InboxStatus:
-        return self._watcher.watch
+        return replace(self._watcher.watch, queued=self._queued)
 
     def open(self) -> None:
         deployed, name = self._deployments(), self._settings.name
@@ -148,6 +150,7 @@ class _Service:
                 self._guarded("Schedule", self._see_to_schedule)
                 self._guarded("Notices", NoticeLog(self._lake).resend)
             self._watcher.scan(self._faults)
+            self._see_to_queue()
             rounds += 1
             self._stop.wait(self._settings.poll)
 
@@ -176,6 +179,13 @@ class _Service:
     def _see_to_dead_runs(self) -> None:
         mark_crashed(self._prefect.client)
         tell_of_crashes(self._prefect.client, self._lake)
+
+    def _see_to_queue(self) -> None:
+        try:
+            self._queued = tuple(queued_runs(self._prefect.client, self._lake))
+        except Exception:
+            # The look for dead runs raises the fault of a server that does not answer.
+            self._queued = ()
 
     def _see_to_schedule(self) -> None:
         # A server that does not answer is one fault, not two.

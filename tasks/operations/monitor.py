@@ -3,24 +3,28 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from datetime import datetime
-from typing import Literal, cast, get_args
+from typing import Literal, TypeVar, cast, get_args
 
 from data_contracts.lake.manifest import Manifest, Notice, ProblemKind, Refusal
 from data_contracts.lake.results import BASELINE
 from tasks.findings.figures import Figures
 from tasks.findings.run_figures import RunFigures
 from tasks.operations.notices import NoticeLog
+from tasks.operations.progress import runs_under_way
+from tasks.operations.refusals import RefusedDrop, refused_drops
 from tasks.operations.standing import RunStanding, stale_advice
 from tasks.report.headlines import headline
 from tasks.runtime.faults import explained
 from tasks.runtime.quarters import quarters_ahead
-from tasks.storage.folder import Entry, Folder
+from tasks.storage.folder import Entry
 from tasks.storage.history import BookHistory, foreign_file
 from tasks.storage.lake import Lake, is_refusal_file
 from tasks.storage.records import Commit, UnreadableLake, is_results_file, read_record
+
+_Told = TypeVar("_Told", Refusal, Notice)
 
 
 @dataclass(frozen=True)
@@ -32,6 +36,7 @@ class OpenProblem:
     as_of: str
     at: datetime
     reason: str
+    drop: RefusedDrop | None = None
 
 
 @dataclass(frozen=True)
@@ -55,13 +60,30 @@ class BookRuns:
 
 @dataclass(frozen=True)
 class Overview:
-    """``standings`` are by run. ``damage`` says which files of the lake could not be read."""
+    """``standings`` are by run. ``damage`` says which files of the lake could not be read.
+
+    ``problems`` has a quarter's latest trouble only, and ``refused`` every drop ever turned away.
+    """
 
     commits: tuple[Commit, ...] = ()
     books: tuple[BookRuns, ...] = ()
     problems: tuple[OpenProblem, ...] = ()
     damage: tuple[str, ...] = ()
     standings: Mapping[str, RunStanding] = field(default_factory=dict)
+    refused: tuple[RefusedDrop, ...] = ()
+
+    def current(self, book: str, as_of: str) -> Commit | None:
+        runs = (one for one in self.commits if (one.book, one.as_of) == (book, as_of))
+        return next((x for x in runs if self.standings[x.run_id].state == "current"), None)
+
+    def open_problems(self) -> list[OpenProblem]:
+        """The ``problems``, but with one for each refused drop that is open."""
+        refused = [_as_problem(one) for one in self.refused if one.is_open]
+        places = {(one.book, one.as_of) for one in refused}
+        others = [
+            x for x in self.problems if x.kind != "refused" or (x.book, x.as_of) not in places
+        ]
+        return sorted([*others, *refused], key=lambda one: (one.book, one.as_of, one.at))
 
 
 def shown_manifest(lake: Lake, commit: Commit) -> Manifest:
@@ -79,7 +101,7 @@ class LakeMonitor:
 
     def __init__(self, lake: Lake) -> None:
         self.lake, self._board = lake, NoticeLog(lake)
-        self._read: dict[tuple[str, Entry], OpenProblem | None] = {}
+        self._read: dict[tuple[str, Entry], Refusal | Notice] = {}
         self._manifest = functools.cache(functools.partial(shown_manifest, lake))
 
     def look(self) -> Overview:
@@ -92,9 +114,11 @@ class LakeMonitor:
         }
         damage += [f"A sign-off is void: {x}." for one in standings.values() for x in one.voided()]
         books = [self._book(history, damage) for history in histories.values()]
-        told = (one for one in self._told(damage) if not _is_mended(one, histories.get(one.book)))
+        troubles, refused = self._told(damage)
+        # A quarter's latest trouble stands for it: a refused drop is no longer a late one.
+        latest = {(one.book, one.as_of, one.kind == "held"): one for one in troubles}
         problems = [
-            *(one for one in told if not self._board.is_closed(one.book, one.as_of, one.at)),
+            *(one for one in latest.values() if self._is_open(one, histories)),
             *(one for history in histories.values() for one in self._stale(history, standings)),
         ]
         return Overview(
@@ -103,6 +127,7 @@ class LakeMonitor:
             tuple(sorted(problems, key=lambda one: (one.book, one.as_of))),
             tuple(damage),
             standings,
+            tuple(replace(x, is_open=self._is_open(_as_problem(x), histories)) for x in refused),
         )
 
     def manifests(self, commits: Iterable[Commit], damage: list[str]) -> list[Manifest]:
@@ -159,33 +184,51 @@ class LakeMonitor:
                 advice = stale_advice(self.lake, history, run, stale)
                 yield OpenProblem("stale", run.book, run.as_of, stale.since, advice)
 
-    def _told(self, damage: list[str]) -> list[OpenProblem]:
-        """A quarter's latest trouble stands for it: a refused drop is no longer a late one."""
-        found = [
-            *self._all("quarantine", is_refusal_file, _read_refusal, damage),
-            *self._all("notices", lambda name: name.endswith(".json"), _read_notice, damage),
-        ]
-        found.sort(key=lambda one: one.at)
-        return list({(x.book, x.as_of, x.kind == "held"): x for x in found}.values())
+    def _is_open(self, problem: OpenProblem, histories: Mapping[str, BookHistory]) -> bool:
+        is_mended = _is_mended(problem, histories.get(problem.book))
+        return not (is_mended or self._board.is_closed(problem.book, problem.as_of, problem.at))
 
-    def _all(
-        self,
-        top: str,
-        wanted: Callable[[str], bool],
-        read: Callable[[Folder, str], OpenProblem | None],
-        damage: list[str],
-    ) -> list[OpenProblem]:
-        folder, found = self.lake.root / top, []
-        for entry in folder.entries():
-            if not wanted(entry.name):
-                continue
+    def _records(
+        self, top: str, entries: Iterable[Entry], kind: type[_Told], damage: list[str]
+    ) -> dict[str, _Told]:
+        """By the file's name."""
+        found = {}
+        for entry in entries:
             try:
                 if (top, entry) not in self._read:
-                    self._read[top, entry] = read(folder, entry.name)
-                found.append(self._read[top, entry])
+                    self._read[top, entry] = read_record(self.lake.root / top, entry.name, kind)
+                found[entry.name] = cast(_Told, self._read[top, entry])
             except UnreadableLake as error:
                 damage.append(explained(error))
-        return list(filter(None, found))
+        return found
+
+    def _told(self, damage: list[str]) -> tuple[list[OpenProblem], list[RefusedDrop]]:
+        """Every trouble that the lake has on record, whether or not it is still open."""
+        kept = (self.lake.root / "quarantine").entries()
+        reasons = (one for one in kept if is_refusal_file(one.name))
+        posted = (x for x in (self.lake.root / "notices").entries() if x.name.endswith(".json"))
+        refusals = self._records("quarantine", reasons, Refusal, damage)
+        notices = list(self._records("notices", posted, Notice, damage).values())
+        refused = refused_drops(self.lake, refusals, [one.name for one in kept], notices)
+        troubles = [
+            *map(_as_problem, refused),
+            *(
+                OpenProblem(cast(ProblemKind, x.kind), x.book, x.as_of, x.at, x.reason)
+                for x in notices
+                if x.kind in get_args(ProblemKind)
+            ),
+            # A run on a server of its own dies with nobody there to post a notice.
+            *(
+                OpenProblem("failed", one.book, one.as_of, one.started_at, one.obituary(cause))
+                for one, cause in runs_under_way(self.lake)
+                if cause
+            ),
+        ]
+        return sorted(troubles, key=lambda one: one.at), refused
+
+
+def _as_problem(drop: RefusedDrop) -> OpenProblem:
+    return OpenProblem("refused", drop.book, drop.as_of, drop.at, "\n".join(drop.reasons), drop)
 
 
 def _current_since(history: BookHistory, run: Manifest) -> datetime:
@@ -205,15 +248,3 @@ def _is_mended(problem: OpenProblem, history: BookHistory | None) -> bool:
         # The old drop, published afresh, is no answer to a correction that was turned away.
         runs = [one for one in runs if one.trigger != "refresh"]
     return any(one.published_at >= problem.at for one in runs)
-
-
-def _read_refusal(folder: Folder, name: str) -> OpenProblem:
-    one = read_record(folder, name, Refusal)
-    return OpenProblem("refused", one.book, one.as_of, one.refused_at, "\n".join(one.reasons))
-
-
-def _read_notice(folder: Folder, name: str) -> OpenProblem | None:
-    one = read_record(folder, name, Notice)
-    if one.kind not in get_args(ProblemKind):
-        return None
-    return OpenProblem(cast(ProblemKind, one.kind), one.book, one.as_of, one.at, one.reason)

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 
-from data_contracts.lake.manifest import Manifest, Notice, NoticeKind
+from data_contracts.lake.manifest import LimitVerdict, Manifest, Notice, NoticeKind
 from tasks.operations.webhook import WEBHOOK, WEBHOOK_FORMAT, Delivery, send
 from tasks.report.limits import bound_words, verdict_figure
 from tasks.runtime.faults import explained, without_secrets
@@ -76,12 +76,13 @@ def notices_of(manifest: Manifest) -> Iterator[Notice]:
 
 
 def breaches(manifest: Manifest) -> list[str]:
-    lines = []
-    for verdict in manifest.limits:
-        if verdict.outcome == "breached":
-            value, limit = verdict_figure(verdict).in_full(), bound_words(verdict)
-            lines.append(f'"{verdict.limit}": {verdict.figure} is {value}, and must be {limit}.')
-    return lines
+    return [limit_line(one) for one in manifest.limits if one.outcome == "breached"]
+
+
+def limit_line(verdict: LimitVerdict) -> str:
+    """Its figure and its bound."""
+    value = "not known" if verdict.value is None else verdict_figure(verdict).in_full()
+    return f'"{verdict.limit}": {verdict.figure} is {value}, and must be {bound_words(verdict)}.'
 
 
 @dataclass(frozen=True)

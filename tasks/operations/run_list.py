@@ -33,7 +33,7 @@ class RunList:
         commits = [one for one in overview.commits if book in (None, one.book)]
         damage = list(overview.damage)
         runs = monitor.manifests(commits, damage)
-        problems = [one for one in overview.problems if book in (None, one.book)]
+        problems = [one for one in overview.open_problems() if book in (None, one.book)]
         return cls(lake, runs, overview.standings, problems, list(dict.fromkeys(damage)))
 
     def records(self) -> list[dict[str, object]]:

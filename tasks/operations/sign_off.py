@@ -30,7 +30,8 @@ def approve(lake: Lake, run: Commit, by: str, role: str = "", note: str = "") ->
     """Record that ``by`` signs the run as it now is. False if just that is on record already."""
     said = {"role": _text(role, "--role"), "note": _text(note, "--note")}
     about = _about(run, _text(by, "--by", needed=True))
-    _require_current(lake.settled(run.book), run)
+    # Only to spare the checksums. What counts is the settled book, when the decision is made.
+    _require_current(lake.book(run.book), run)
     if damaged := damage(lake, run):
         name, fault = next(iter(damaged.items()))
         raise StressError(

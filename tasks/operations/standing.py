@@ -118,6 +118,18 @@ def run_command(lake: Lake, run: Manifest) -> str:
     return f"`{shlex.join(words)}`."
 
 
+def dismiss_command(lake: Lake, book: str, as_of: str) -> str:
+    """The command that takes what is open for the quarter off the dashboard."""
+    quarter, where = f"{book}/{as_of}", ["--lake", str(lake.root)]
+    # The book of a plan that cannot be read is named after its file, and may look like a flag.
+    words = [*where, "--", quarter] if quarter.startswith("-") else [quarter, *where]
+    return shlex.join(["stresslib", "dismiss", *words])
+
+
+def compare_command(lake: Lake, before: str, after: str) -> str:
+    return shlex.join(["stresslib", "compare", before, after, "--lake", str(lake.root)])
+
+
 def after_a_run(lake: Lake, run: Manifest, *, new: bool) -> Iterator[str]:
     """What whoever asked for the run must know of it, and of its book's other runs."""
     history = lake.book(run.book)

@@ -1,7 +1,8 @@
 """The lake: where runs are published, and how they are found again.
 
 A run exists once its file under ``results/`` does. That file is created exclusively and
-atomically, after everything else, and names the attempt whose folder holds the rest.
+atomically, after everything else, and names the attempt whose folder holds the rest. Only the
+attempt that has claimed the place after the quarter's last run, its ``Succession``, may create it.
 """
 
 from __future__ import annotations
@@ -28,7 +29,7 @@ from tasks.storage.records import (
     read_record,
     read_results,
 )
-from tasks.storage.succession import SUCCESSIONS, Succession
+from tasks.storage.succession import SUCCESSIONS, Succession, attempt_folder
 
 
 @dataclass(frozen=True)
@@ -116,7 +117,7 @@ class Lake:
         return found
 
     def attempt(self, run: Commit | Identity) -> Folder:
-        return self.root / f"runs/{run.run_id}/{run.attempt}"
+        return attempt_folder(self.root, run)
 
     def manifest(self, commit: Commit) -> Manifest:
         return read_record(self.attempt(commit), MANIFEST, Manifest)

@@ -31,6 +31,10 @@ SUCCESSIONS = "successions"
 _Decided: TypeAlias = Approval | Withdrawal
 
 
+def attempt_folder(root: Folder, run: Commit | Identity) -> Folder:
+    return root / f"runs/{run.run_id}/{run.attempt}"
+
+
 @dataclass(frozen=True)
 class Succession:
     """The place after the run ``last`` of a quarter, in the lake ``root``."""
@@ -49,9 +53,9 @@ class Succession:
 
         None if ``run`` only restates one that has been approved or withdrawn meanwhile.
         """
-        own = self._attempt(run) / ATTEMPT
+        own = attempt_folder(self.root, run) / ATTEMPT
         # A copy is linked, so that the attempt's own file could restore a damaged one.
-        own.write(RESULTS, self._attempt(run).read(RESULTS))
+        own.write(RESULTS, attempt_folder(self.root, run).read(RESULTS))
         claim = read_commit(own, RESULTS)
         while True:
             decisions, holder = self._carry_out_decisions(run.attempt)
@@ -117,12 +121,12 @@ class Succession:
         return decisions, name
 
     def _is_whole(self, claim: Commit) -> bool:
-        folder = self._attempt(claim)
+        folder = attempt_folder(self.root, claim)
         return folder.exists(MANIFEST) and read_commit(folder, RESULTS) == claim
 
     def _publish(self, claim: Commit) -> Commit:
         results, name = self._folder("results"), f"{claim.run_id}.parquet"
-        self._create(results, name, self._attempt(claim).read(RESULTS))
+        self._create(results, name, attempt_folder(self.root, claim).read(RESULTS))
         return read_commit(results, name)
 
     def _record(self, decision: _Decided) -> None:
@@ -137,9 +141,6 @@ class Succession:
             return folder.create(name, drafts, draft)
         finally:
             drafts.remove(draft)
-
-    def _attempt(self, run: Commit | Identity) -> Folder:
-        return self.root / f"runs/{run.run_id}/{run.attempt}"
 
     def _folder(self, top: str) -> Folder:
         return self.root / f"{top}/book={self.book}/as_of={self.as_of}"

@@ -5,7 +5,7 @@ import subprocess
 import sys
 import time
 import uuid
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 import pytest
 from prefect import get_client
@@ -22,9 +22,12 @@ from flows.orchestration import liveness
 from flows.orchestration.names import quarter_ended
 from flows.orchestration.tickets import new_ticket
 from flows.quarterly import quarterly_run, shared_execution
+from flows.service.queued import queued_runs
 from tasks.operations import sign_off
 from tasks.operations.monitor import LakeMonitor
+from tasks.operations.progress import runs_under_way
 from tasks.runtime.execution import Execution
+from tasks.runtime.processes import process_name, this_machine
 from tasks.storage.folder import Folder
 from tasks.storage.lake import Lake
 from tests.flows import books
@@ -119,6 +122,40 @@ def test_a_refusal_fails_with_its_reason_and_is_not_retried(client, plan, lake, 
     assert problems(lake) == []
 
 
+def test_a_run_keeps_its_progress_in_the_lake_until_it_ends(client, plan, lake, tmp_path):
+    seen = []
+
+    def at_report():
+        return [run for run, death in runs_under_way(lake) if run.step == "report" and not death]
+
+    def observer(what, done, total):
+        if (what, done) == ("report", 1):
+            seen.extend(books.eventually(at_report, seconds=60))
+
+    with shared_execution(Execution(observer=observer)):
+        run(client, plan, books.write_drop(tmp_path / "new.csv", 3), lake, scheduled=True)
+    [one] = seen
+    assert (one.book, one.as_of, one.drop_name) == ("motor", "2026Q4", "new.csv")
+    assert (one.trigger, one.steps[0], one.steps[-1]) == ("schedule", "ingest", "publish")
+    assert (lake.root / "progress").names() == []
+
+
+def test_what_is_due_on_the_server_and_has_not_begun_is_queued(client, plan, lake):
+    now, ours = datetime.now(UTC), {"lake": str(lake.root)}
+    by_hand = ours | {"plan": str(plan), "as_of": "2026Q4"}
+    for flow, given, hours in (
+        (quarter_close, ours | {"plans": [], "inbox": "in"}, -2),
+        (quarterly_run, by_hand, -1),
+        (quarterly_run, by_hand, 1),
+        (quarterly_run, by_hand | {"ticket": "the watcher lists it"}, -1),
+        (quarterly_run, by_hand | {"lake": "another"}, -1),
+    ):
+        due = Scheduled(scheduled_time=now + timedelta(hours=hours))
+        client.create_flow_run(flow, parameters=given, state=due)
+    queued = [(one.book, one.as_of) for one in queued_runs(client, lake)]
+    assert queued == [(None, ""), ("motor", "2026Q4")]
+
+
 def test_a_queued_run_is_named_by_its_book_and_quarter(client, plan, lake):
     given = {"plan": str(plan), "as_of": "2026Q4", "ticket": "queued"}
     queued = client.create_flow_run(quarterly_run, parameters=given, state=Scheduled())
@@ -202,7 +239,7 @@ def test_dead_runs_are_marked_crashed_and_live_ones_are_left(client, plan, tmp_p
         return made.id
 
     with subprocess.Popen([sys.executable, "-Sc", "input()"], stdin=subprocess.PIPE) as process:
-        here = {"machine": liveness._machine(), "process": liveness._process(process.pid)}
+        here = {"machine": this_machine(), "process": process_name(process.pid)}
         local = running(**here, beat=0)
         reused = running(machine=here["machine"], process=f"{process.pid}@1", beat=time.time())
         silent = running(machine="far", process="1@1", beat=time.time() - 301)

@@ -3,25 +3,21 @@
 import http.client
 import json
 import re
-import socket
 import subprocess
-from contextlib import ExitStack
 from datetime import UTC, datetime
 from importlib.resources import files
 
-import httpx
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 from ruamel.yaml import YAML
 
 from data_contracts.errors import DropRefused
 from flows.cli import main
-from flows.dashboard.app import dashboard
 from flows.inbox.watcher import InboxStatus, PendingDrop
-from flows.web.server import web_server
 from tasks.operations.notices import NoticeLog, notice
 from tasks.storage.lake import Lake
 from tests.flows import books
+from tests.flows.dashboard.pages import text_of
 
 pytestmark = pytest.mark.slow
 
@@ -36,16 +32,8 @@ WATCH = InboxStatus(
 
 
 @pytest.fixture
-def served():
-    with ExitStack() as stack:
-
-        def serve(lake, **options):
-            listener = stack.enter_context(socket.create_server(("127.0.0.1", 0)))
-            stack.enter_context(web_server(dashboard(lake, lambda: WATCH, **options), listener))
-            url = f"http://127.0.0.1:{listener.getsockname()[1]}"
-            return stack.enter_context(httpx.Client(base_url=url, timeout=120))
-
-        yield serve
+def watch():
+    return WATCH
 
 
 @pytest.fixture
@@ -67,27 +55,29 @@ def test_the_page_shows_the_lake_and_leads_to_its_reports(served, troubled, brow
     page, requested = context.new_page(), []
     page.on("request", lambda request: requested.append(request.url))
     page.goto(url)
-    assert page.locator(".tile strong").all_inner_texts() == ["1", "1", "1", "1"]
+    assert page.locator(".count strong").all_inner_texts() == ["1", "1", "1", "1"]
     attention = page.inner_text("#attention")
     for words in ("Breached", "at least 150%", "marine 2026Q4", "disk is full", "motor/drop.csv"):
         assert words in attention
     [doubled] = troubled.manifest(troubled.history()[-1]).validation.warnings
     assert "Warned" in attention and doubled in attention
     assert AWKWARD in attention and AWKWARD in page.inner_text("#inbox")
-    assert page.locator("script").count() == 0
-    latest = page.locator("#latest tbody tr").first.locator("td").all_inner_texts()
-    figures = [cell.partition("\n")[0] for cell in latest[:6]]
-    assert figures == ["motor", "2026Q4", "799", "62.6%", "1 breached", "EUR"]
-    assert "±" in latest[2]
-    assert latest[7].endswith((" s", " min"))
-    assert re.search(r"2026Q3\s+400\b", page.inner_text("#book-motor table"))
-    assert {"2026Q3", "2026Q4", "Own funds"} <= set(page.locator("svg text").all_text_contents())
+    assert [one.get_attribute("src") for one in page.locator("script").all()] == ["./dashboard.js"]
+    latest = page.locator("#book-motor > *").all_inner_texts()
+    figures = [cell.partition("\n")[0].strip() for cell in latest[:5]]
+    assert figures == ["motor", "2026Q4 Current", "799", "62.6%", "1 breached"]
+    assert "±" in latest[2] and "EUR" in latest[2]
+    assert latest[1].endswith((" s", " min"))
     for width in (1280, 360):
         page.set_viewport_size({"width": width, "height": 800})
         assert page.evaluate("document.documentElement.scrollWidth") <= width
-    page.click("#book-motor a:text('2026Q3')")
-    page.wait_for_url("**/report.html")
-    assert troubled.current("motor", "2026Q3").run_id in page.inner_text(".subtitle")
+    page.click("#book-motor a:text('motor')")
+    earlier = troubled.current("motor", "2026Q3").run_id
+    assert re.search(r"2026Q3.*\b400\b", page.inner_text(f"#{earlier}"), re.DOTALL)
+    assert {"2026Q3", "2026Q4", "Own funds"} <= set(page.locator("svg text").all_text_contents())
+    page.click(f"#{earlier} a:text-is('Report')")
+    page.wait_for_url(f"**/{earlier}/report.html")
+    assert earlier in page.locator("body").text_content()
     assert all(one.startswith((url, "data:")) for one in requested)
     context.close()
 
@@ -152,7 +142,10 @@ def test_a_book_of_volumes_shows_the_standard_formulas_scr(served, tmp_path, cap
     books.run_to_lake(plan, tmp_path / "v.csv", "2026Q4", lake)
     # Three times the volume times the reserve risk of Annex II, which is 9%.
     visitor = served(lake)
-    assert "formula 270<" in (page := visitor.get("/").text) and "formula 200%" in page
+    assert "270 standard formula SCR model" in (front := text_of(visitor.get("/").text))
+    assert "200% of the SCR" in front
+    tiles = "Standard formula SCR 270 Own funds 540 SCR coverage 200% Model's requirement"
+    assert tiles in text_of(visitor.get("books/s2").text)
     found = samples(visitor.get("metrics").text)
     assert found["standard_formula_scr", "2026Q4", "s2"] == pytest.approx(270)
     assert main(["runs", "--lake", lake.root.url]) == 0
@@ -162,7 +155,8 @@ def test_a_book_of_volumes_shows_the_standard_formulas_scr(served, tmp_path, cap
 def test_the_password_guards_every_page(served, filled, store):
     lake = filled(store / "lake")
     visitor, run_id = served(lake, password="long enough"), lake.history()[0].run_id
-    for path in ("/", "metrics", f"reports/{run_id}/report.html", f"reports/{run_id}/report.xlsx"):
+    pages = ("/", "metrics", "books/motor", "activity", "compare", "dashboard.js")
+    for path in (*pages, f"reports/{run_id}/report.html", f"reports/{run_id}/report.xlsx"):
         for wrong in (None, ("stresslib", "wrong"), ("stresslib", ""), ("other", "long enough")):
             assert visitor.get(path, auth=wrong).status_code == 401
         assert visitor.get(path, auth=("stresslib", "long enough")).status_code == 200

@@ -129,7 +129,7 @@ def test_what_arrived_while_down_runs_in_order_one_at_a_time_for_each_book(desk,
         os.utime(tmp_path / "inbox" / name, (written, written))
     desk.ending = "waiting"
     assert desk.look(times=4) == ["marine/2026Q4/a.csv", names[0]]
-    assert [one.doing for one in desk.watch.waiting] == ["running", "running", "queued", "queued"]
+    assert [one.doing for one in desk.watch.waiting] == ["sent", "sent", "queued", "queued"]
     desk.ending = "published"
     assert desk.look(times=4) == names[1:]
     desk.inbox.remove(names[2])

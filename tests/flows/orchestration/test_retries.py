@@ -11,6 +11,7 @@ from flows.closing import quarter_close
 from flows.orchestration import liveness
 from tasks.operations.monitor import LakeMonitor
 from tasks.operations.notices import NoticeLog
+from tasks.runtime.processes import this_machine
 from tasks.storage.lake import Lake
 
 pytestmark = pytest.mark.slow
@@ -67,7 +68,7 @@ def test_a_retry_that_dies_is_told_though_the_first_death_was_dismissed(client, 
     lake = Lake.at(run.parameters["lake"])
     for count in (1, 2):
         move(client, run, Scheduled, Pending, Running)
-        dead = {"machine": liveness._machine(), "process": "1@-1", "attempt": count}
+        dead = {"machine": this_machine(), "process": "1@-1", "attempt": count}
         dead["beat"] = datetime.now(UTC).timestamp()
         client.update_flow_run_labels(run.id, {f"stresslib.{k}": v for k, v in dead.items()})
         assert is_marked_crashed(client, run)

@@ -103,7 +103,8 @@ def test_a_drop_becomes_a_report_through_a_power_cut_and_the_service_stops_clean
 
         report = f"{dashboard}/reports/{commit.run_id}/report.html"
         assert commit.run_id in visitor.get(dashboard).text
-        assert visitor.get(report).content == lake.attempt(commit).read("report.html")
+        assert "<b>Current</b>" in visitor.get(report).text
+        assert visitor.get(f"{report}?stored").content == lake.attempt(commit).read("report.html")
         history = visitor.post(f"{prefect}/api/logs/filter", json={}).text + str(runs) + str(close)
     assert httpx.get(report, timeout=120).status_code == 401
     assert httpx.post(f"{prefect}/api/flow_runs/filter", timeout=120).status_code == 401
