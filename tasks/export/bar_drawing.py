@@ -13,7 +13,7 @@ WIDTH = 620.0
 SIZE = 9.0
 #: How much wider the charts' DejaVu Sans can run than the font that is measured.
 WIDER = 1.2
-_DASHES = ("4 3", "none", "1.2 1.2", "4 2 1.2 2", "8 3")
+_DASHES = ("none", "4 3", "1.2 1.2", "4 2 1.2 2", "8 3")
 _BAR = 13.0
 
 
@@ -34,15 +34,16 @@ def bar_drawing(chart: PaperChart, in_millions: bool) -> tuple[str, str]:
     parts = [_line(plot.left, y, WIDTH - GAP, y, style.GRID, 0.5) for y in tops]
     for row, middle in zip(plot.rows, middles, strict=True):
         parts += _row(plot, row, middle)
-    parts.append(_line(plot.place(0), 0, plot.place(0), tops[-1], style.GREY, 0.75))
+    if plot.low <= 0:
+        parts.append(_line(plot.place(0), 0, plot.place(0), tops[-1], style.GREY, 0.75))
     for at, line in enumerate(plot.lines):
         x, dashes = plot.place(line.value), _DASHES[at % len(_DASHES)]
         # It begins at its own label, and so runs through none above that.
         parts.append(_line(x, tops[line.row], x, tops[-1], style.INK, 1, dashes))
     for line in plot.lines:
-        x, y = plot.place(line.value) + 4, middles[line.row] + SIZE / 3
-        parts.append(svg_text(x, y, line.label, stroke="#ffffff", stroke_width="4"))
-        parts.append(svg_text(x, y, line.label))
+        side, anchor = (-4, "end") if line.is_label_left else (4, "start")
+        x, y = plot.place(line.value) + side, middles[line.row] + SIZE / 3
+        parts.append(svg_text(x, y, line.label, text_anchor=anchor))
     box = f'viewBox="0 -1 {WIDTH:g} {tops[-1] + 6:.2f}"'
     return plot.caption, f"<svg {box}>{''.join(parts)}</svg>"
 
@@ -56,13 +57,14 @@ def _row(plot: BarPlot, row: PlotRow, middle: float) -> list[str]:
     ]
     if row.value is not None:
         left, right = sorted((plot.place(row.start), plot.place(row.end)))
-        box = f'x="{left:.2f}" y="{middle - _BAR / 2:.2f}" width="{max(right - left, 0.5):.2f}"'
-        parts.append(f'<rect {box} height="{_BAR:g}" fill="{row.colour}"/>')
+        box = f'x="{left:.2f}" y="{middle - _BAR / 2:.2f}" width="{max(right - left, 0.1):.2f}"'
+        paint = f'fill="{row.colour}" stroke="{row.outline}" stroke-width="0.5"'
+        parts.append(f'<rect {box} height="{_BAR:g}" {paint}/>')
     if row.interval:
         lower, upper = map(plot.place, row.interval)
         parts.append(_line(lower, middle, upper, middle, style.INK, 1))
     if row.label:
-        parts.append(svg_text(WIDTH - GAP, base, row.label, text_anchor="end", font_weight="bold"))
+        parts.append(svg_text(plot.place(plot.column), base, row.label, font_weight="bold"))
     return parts
 
 

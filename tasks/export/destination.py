@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 
 from data_contracts.lake.manifest import FORMAT
@@ -28,9 +28,9 @@ class ExportIndex(Record):
     files: dict[str, str]
 
 
-def check_destination(out: Folder, lakes: Iterable[Folder]) -> None:
-    """Refuse a file, and any place inside one of the ``lakes``, or inside another on a disk."""
-    roots = [lake.url for lake in lakes]
+def check_destination(out: Folder, lake: Folder) -> None:
+    """Refuse a file, and any place inside the ``lake``, or inside another on a disk."""
+    roots = [lake.url]
     # A link may lead from the folder of charts to anywhere.
     for place in (out, Folder.at(out.address(CHARTS))):
         if place.is_local:

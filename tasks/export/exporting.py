@@ -27,7 +27,7 @@ class Exported:
 
 def export_run(run: FinishedRun, out: Folder, lake: Folder) -> Exported:
     """All is made before anything is written. ``lake`` is kept clear of, even for a preview."""
-    check_destination(out, [run.lake.root if run.lake else lake])
+    check_destination(out, lake)
     now = datetime.now(UTC)
     source = ExportSource.of(run, now)
     deck, count = slides(source, now)

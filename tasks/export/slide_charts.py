@@ -85,7 +85,7 @@ def _workbook(plot: BarPlot, height: float) -> bytes:
     with xlsxwriter.Workbook(stream, {"in_memory": True}) as book:
         cells = ChartCells(book.add_worksheet("Data"), 0)
         chart = native_chart(book, cells, plot, height)
-        cells.write(book.add_format({"bold": True, "text_wrap": True}))
+        cells.write(book)
         cells.sheet.write_string(cells.bottom + 1, 0, CHART_DATA_NOTE)
         cells.sheet.insert_chart(cells.bottom + 3, 0, chart)
     return stream.getvalue()
@@ -102,5 +102,3 @@ def _spell_out(space: Any) -> None:
             element.insert(place, element.makeelement(qn(f"c:{name}"), val="0"))
     plot_area = space.chart.plotArea
     plot_area.getparent().append(plot_area.makeelement(qn("c:dispBlanksAs"), val="gap"))
-    for body in space.xpath(".//c:dLbls//a:bodyPr"):
-        body.set("wrap", "none")

@@ -20,6 +20,7 @@ from tasks.report.lettering import LEADING, one_line, shortened
 SPACING = 10.0
 _KEY = "± 95% interval · † weak figure · * imposed"
 _LEAST_TITLE = 16
+_UNDER_A_HEADING = 90.0
 
 
 class SlideFlow:
@@ -42,7 +43,7 @@ class SlideFlow:
     def cover(self, title: str, subtitle: str, continued_as: str) -> None:
         self._add(template.COVER_LAYOUT)
         heading = SlideText(one_line(title), template.COVER_SIZE, bold=True)
-        below = SlideText(one_line(subtitle), 18, template.SOFT)
+        below = SlideText(one_line(subtitle), 16, template.SOFT)
         boxes = (template.COVER_TITLE, template.COVER_SUBTITLE)
         for place, (text, box) in enumerate(zip((heading, below), boxes, strict=True)):
             frame = self.slide.placeholders[place].text_frame
@@ -52,6 +53,13 @@ class SlideFlow:
     def begin(self, title: str) -> None:
         self._title = one_line(title)
         self._titled(self._title)
+
+    def subheading(self, title: str) -> None:
+        """It never ends a slide."""
+        text = SlideText(one_line(title), 17, template.DEEP_BLUE, bold=True)
+        self.need(text.height(BODY.width) + _UNDER_A_HEADING)
+        self.write([text])
+        self.top -= SPACING / 2
 
     def turn(self) -> None:
         self._titled(f"{self._title} (continued)")

@@ -20,48 +20,47 @@ from tasks.report.page_tables import PageCell, PageTable
 SlideRow: TypeAlias = Sequence[SlideText]
 
 _ACROSS, _DOWN = 6.0, 4.0
-_SIZES = (13, 12, 11, 10)
-_LONGEST_WORD = 150.0
+_SIZES, _SMALL = (16, 14, 13, 12, 11, 10, 9), 12
+# In points. A longer word is a name, which may be broken, and no figure.
+_LONGEST_WORD = 190.0
 _HEADER_HEIGHT = 80.0
-_POINT_SIZE, _TOPIC_WIDTH = 14, 190.0
+_POINT_SIZES, _TOPIC_WIDTH = (17, 16, 15, 14), 200.0
 _VERDICTS = {"good": ("✓", DEEP_BLUE), "bad": ("✕", RED), "doubt": ("▲", "#7a5800")}
 _NO_STYLE = "{2D5ABB26-0587-4C30-8999-92F81FD0307C}"
 
 
-def add_points(flow: SlideFlow, points: Sequence[KeyPoint]) -> None:
-    rows = [
-        [
-            SlideText(
-                one.topic + "\xa0▲" * one.alert, _POINT_SIZE, RED if one.alert else style.INK, True
-            ),
-            SlideText(one.text, _POINT_SIZE),
+def add_points(flow: SlideFlow, points: Sequence[KeyPoint], room: float) -> None:
+    """In the largest type at which they take no more than ``room``, or else in the smallest."""
+    for size in _POINT_SIZES:
+        rows = [
+            [
+                SlideText(x.topic + "\xa0▲" * x.alert, size, RED if x.alert else style.INK, True),
+                SlideText(x.text, size, after=size / 3),
+            ]
+            for x in points
         ]
-        for one in points
-    ]
-    first = min(max(row[0].widths()[1] for row in rows) + 4 * _ACROSS, _TOPIC_WIDTH)
-    _add_rows(flow, None, rows, [first, BODY.width - first], "Points")
+        first = min(max(row[0].widths()[1] for row in rows) + 4 * _ACROSS, _TOPIC_WIDTH)
+        widths = [first, BODY.width - first]
+        if sum(_height(row, widths) for row in rows) <= room:
+            break
+    _add_rows(flow, None, rows, widths, "Points")
 
 
 def add_table(flow: SlideFlow, table: PageTable, caption: SlideText, after: float) -> None:
     """In the largest type at which it fits the slide, with ``after`` points left for its note."""
     above = caption.height(BODY.width) + 2 * _DOWN if caption.text else 0.0
-    options = []
     for size in _SIZES:
         header, *rows = _rows(table, size)
-        widths = _widths(header, rows)
+        widths, is_cramped = _widths(header, rows)
         header = [
             one.within(width - 2 * _ACROSS, _HEADER_HEIGHT, size)
             for one, width in zip(header, widths, strict=True)
         ]
         heights = [_height(row, widths) for row in (header, *rows)]
-        options.append((header, rows, widths, heights))
-    fitting = (
-        one for room in (flow.room, BODY.height) for one in options[:-1]
-        if above + sum(one[3]) + after <= room
-    )  # fmt: skip
-    usual = options[1] if len(options[1][0]) <= 9 else options[-1]
-    header, rows, widths, heights = next(fitting, usual)
-    whole = above + sum(heights) + after
+        whole = above + sum(heights) + after
+        # A further slide is better than the smallest type, which is only for very many columns.
+        if not is_cramped and (whole <= flow.room or size <= _SMALL):
+            break
     flow.need(whole if whole <= BODY.height else above + sum(heights[:4]))
     flow.write([caption])
     flow.top -= 2 * _DOWN * bool(caption.text)
@@ -87,25 +86,25 @@ def _cell(cell: PageCell, size: float, right: bool) -> SlideText:
     return SlideText(cell.text, size, right=right)
 
 
-def _widths(header: SlideRow, rows: Sequence[SlideRow]) -> list[float]:
-    """Each column gets its longest word, and then shares the rest by what it could use."""
+def _widths(header: SlideRow, rows: Sequence[SlideRow]) -> tuple[list[float], bool]:
+    """Each column gets its longest word, and shares the rest. If that cannot be, it is cramped."""
     needs = [[one.widths() for one in column] for column in zip(header, *rows, strict=True)]
     pad = 2 * _ACROSS + 1
     least = [pad + min(max(word for word, _ in one), _LONGEST_WORD) for one in needs]
     most = [pad + max(line for _, line in one) for one in needs]
     if sum(least) >= BODY.width:
-        return [x * BODY.width / sum(least) for x in least]
+        return [x * BODY.width / sum(least) for x in least], True
     if sum(most) <= BODY.width:
         # What is spare goes before the figures, so that each keeps its margin beside it.
         is_open = [bool(one.text) or not at for at, one in enumerate(header)]
         spare = (BODY.width - sum(most)) / sum(is_open)
-        return [x + spare * grows for x, grows in zip(most, is_open, strict=True)]
+        return [x + spare * grows for x, grows in zip(most, is_open, strict=True)], False
     widths, spare = list(least), BODY.width - sum(least)
     for done, at in enumerate(sorted(range(len(most)), key=lambda k: most[k] - least[k])):
         given = min(most[at] - least[at], spare / (len(most) - done))
         widths[at] += given
         spare -= given
-    return widths
+    return widths, False
 
 
 def _height(row: SlideRow, widths: Sequence[float]) -> float:
@@ -132,7 +131,10 @@ def _add_rows(
         if waiting and height > BODY.height - heading and room > _HEADER_HEIGHT:
             pairs = zip(waiting[0], widths, strict=True)
             first, rest = zip(
-                *(one.cut(width - 2 * _ACROSS, room - 2 * _DOWN) for one, width in pairs),
+                *(
+                    one.cut(width - 2 * _ACROSS, room - 2 * _DOWN - one.after)
+                    for one, width in pairs
+                ),
                 strict=True,
             )
             placed.append(first)

@@ -17,7 +17,7 @@ from tasks.report.lettering import LEADING
 from tasks.report.page_tables import PageCell, written
 
 _PADDING = 14.0
-_MOST_ACROSS = 4
+_MOST_ACROSS = 3
 _FIGURE_SIZE = 32
 _TEXT_HEIGHT = 100.0
 

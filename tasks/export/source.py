@@ -53,7 +53,7 @@ class ExportSource:
             paper = committee_paper(inputs, earlier.figures() if earlier else None)
             remarks.append(
                 "Its report has no committee's part, so this one is laid out from its published "
-                "results. The cautions on each analysis are in the report."
+                "results."
             )
         if manifest.revision < REVISION:
             remarks.append(

@@ -1,57 +1,64 @@
-"""Where the bars, labels and lines of a committee's chart go, for whatever then draws it."""
+"""Where the bars, labels and lines of a committee's chart go in a picture of a fixed width.
+
+Its words and figures are the page's, so that no slide or sheet can round one otherwise.
+"""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from stresslib.charts import style
-from tasks.findings.quantities import exactly
 from tasks.report.committee.paper import PaperBar, PaperChart
 from tasks.report.lettering import LEADING, one_line, shortened, text_width
-from tasks.report.page_tables import written
+from tasks.report.page_bars import PageBar, lay_out_bars
 
 #: Room around the plot, and between a text and what it stands beside, in points.
 GAP = 8.0
-_NAMES_SHARE = 0.42
+NOISE = "#dde2e7"
+# Of the chart's width, the most for the names, and for a text that cannot wrap.
+_NAMES_SHARE, _LABEL_SHARE = 0.36, 0.32
 _NAME_LINES = 6
-# Office wraps a label that is wider than a fifth of its chart.
-_LABEL_SHARE = 0.18
+# A move of less than this share of the requirement could not be read beside bars from zero.
+_SMALL_MOVE = 1 / 3
+_TICK = 0.008
 
 
 @dataclass(frozen=True)
 class PlotRow:
-    """A bar from ``start`` to ``end``, or none if it has no ``value``. ``name`` is wrapped."""
+    """What is drawn of a ``value``, if it has one: a bar from ``start`` to ``end``."""
 
     name: str
     label: str = ""
     value: float | None = None
     start: float = 0.0
+    end: float = 0.0
     colour: str = style.BLUE
     interval: tuple[float, float] | None = None
 
     @property
-    def end(self) -> float:
-        return self.start + (self.value or 0.0)
+    def outline(self) -> str:
+        return style.GREY if self.colour == NOISE else self.colour
 
 
 @dataclass(frozen=True)
 class PlotLine:
-    """A line across the bars. Its ``label`` stands to its right, in a ``row`` above them."""
+    """A line across the bars. Its ``label`` stands beside it, in a ``row`` above them."""
 
     name: str
     value: float
     label: str
     row: int
+    is_label_left: bool = False
 
 
 @dataclass(frozen=True)
 class BarPlot:
-    """Names, then bars, then a column of figures. Lengths are in points.
+    """Wrapped names, then bars, then a column of figures. Lengths are in points.
 
-    The axis runs from ``low``, at ``left``, to ``high``, where the figures end. ``heads`` are the
-    rows that hold the labels of the ``lines``.
+    The axis runs from ``low``, at ``left``, to ``high``, and the figures begin at its value
+    ``column``. ``heads`` are the rows that hold the labels of the ``lines``.
     """
 
     caption: str
@@ -60,6 +67,7 @@ class BarPlot:
     bars: tuple[PlotRow, ...]
     lines: tuple[PlotLine, ...]
     low: float
+    column: float
     high: float
     left: float
     width: float
@@ -69,48 +77,56 @@ class BarPlot:
     def of(cls, chart: PaperChart, in_millions: bool, width: float, size: float) -> BarPlot:
         """The chart at this ``width``, with text of this ``size``."""
 
-        percent = any(bar.figure.percent for bar in chart.bars)
-
-        def exact(value: float) -> str:
-            return written(exactly(value, percent=percent), in_millions).text
-
         def wrap(name: str) -> str:
             return "\n".join(shortened(name, _NAMES_SHARE * width, size, _NAME_LINES))
 
-        bars = [replace(row, name=wrap(row.name)) for row in _bars(chart, in_millions)]
-        marks = {one_line(name): x for name, x in chart.marks.items() if math.isfinite(x)}
-        if chart.kind == "waterfall":
-            # Office draws no line across stacked bars, so each is given as a figure below them.
-            bars += [PlotRow(wrap(name), exact(x)) for name, x in marks.items()]
-            marks = {}
-        long = [name for name in marks if text_width(name, size) > _LABEL_SHARE * width]
-        names = "\n".join([*(row.name for row in bars), *map(wrap, long)]).splitlines()
-        left = 2 * GAP + max((text_width(line, size) for line in names), default=0)
+        def is_long(text: str) -> bool:
+            return text_width(text, size) > _LABEL_SHARE * width
 
-        labels = {name: exact(x) if name in long else name for name, x in marks.items()}
-        texts = [*(row.label for row in bars), *labels.values()]
-        column = 3 * GAP + max((text_width(text, size, bold=True) for text in texts), default=0)
-        reach = [x for row in bars for x in (row.start, row.end, *(row.interval or ()))]
-        low, top = min(0, 0, *reach, *marks.values()), max(0, 0, *reach, *marks.values())
+        page, is_waterfall = lay_out_bars(chart, in_millions), chart.kind == "waterfall"
+        shapes = _steps(chart.bars) if is_waterfall else _bars(chart)
+        bars = []
+        for row, said in zip(shapes, page.bars, strict=True):
+            if is_long(_label(said)):
+                said = replace(said, label=f"{said.label} ({said.note})", note="")
+            bars.append(replace(row, name=wrap(said.label), label=_label(said)))
+        values = sorted(chart.marks.values())
+        marks = {one_line(mark.label): x for mark, x in zip(page.marks, values, strict=True)}
+        if is_waterfall:
+            # Office draws no line across stacked bars, so each is named below them.
+            bars, marks = [*bars, *(PlotRow(wrap(name)) for name in marks)], {}
+        # A long name goes among the other names, and only its figure beside the line.
+        labels = {name: name.rpartition(" ")[2] if is_long(name) else name for name in marks}
+        names = [*(row.name for row in bars), *map(wrap, filter(is_long, marks))]
+        left = 2 * GAP + _widest("\n".join(names).splitlines(), size, bold=False)
+
+        drawn = [row for row in bars if row.value is not None]
+        reach = [x for row in drawn for x in (row.start, row.end, *(row.interval or ()))]
+        low, top = min([*reach, *marks.values()], default=0), max([0, *reach, *marks.values()])
+        low = low if drawn and is_waterfall else min(low, 0)
         room = width - left - GAP
-        per_point = ((top - low) or 1.0) / max(room - column - GAP, room / 4)
-        low -= GAP * per_point * (low < 0)
+        beside = [(top, _widest([row.label for row in bars], size, bold=True) + 3 * GAP)]
+        beside += [(marks[name], text_width(text, size) + 2 * GAP) for name, text in labels.items()]
+        per_point = max((x - low) / max(room - GAP - needed, room / 8) for x, needed in beside) or 1
+        low -= GAP * per_point * bool(low)
 
-        heads, lines, ends = list[PlotRow](), [], list[float]()
-        for name, value in sorted(marks.items(), key=lambda mark: mark[1]):
-            free = [] if name in long else [at for at, end in enumerate(ends) if end < value]
-            row = free[0] if free else len(heads)
+        heads, lines, ends = list[PlotRow](), list[PlotLine](), list[float]()
+        for name, value in marks.items():
+            free = [at for at, end in enumerate(ends) if end < value and not is_long(name)]
+            at = free[0] if free else len(heads)
             if not free:
-                heads.append(PlotRow(wrap(name) if name in long else ""))
+                heads.append(PlotRow(wrap(name) if is_long(name) else ""))
                 ends.append(math.inf)
-            if name not in long:
-                ends[row] = value + (text_width(name, size) + 2 * GAP) * per_point
-            lines.append(PlotLine(name, value, labels[name], row))
-
-        caption = one_line(chart.title + (f" ({chart.unit})" if chart.unit and not percent else ""))
+            # To the left of the first line, no other runs through its label.
+            needed = text_width(name, size) + 2 * GAP
+            has_room = value > 0 and needed < left + (value - low) / per_point
+            is_left = len(marks) > 1 and not lines and not is_long(name) and has_room
+            if not is_long(name):
+                ends[at] = value + needed * per_point * (not is_left)
+            lines.append(PlotLine(name, value, labels[name], at, is_left))
         rows = (tuple(heads), tuple(bars), tuple(lines))
-        high = low + room * per_point
-        return cls(caption, chart.kind == "waterfall", *rows, low, high, left, width, size)
+        axis = (low, top + 1.5 * GAP * per_point, low + room * per_point)
+        return cls(one_line(page.title), is_waterfall, *rows, *axis, left, width, size)
 
     @property
     def rows(self) -> tuple[PlotRow, ...]:
@@ -134,26 +150,56 @@ class BarPlot:
         return [replace(self, bars=self.bars[at * each : (at + 1) * each]) for at in range(count)]
 
 
-def _bars(chart: PaperChart, in_millions: bool) -> Iterator[PlotRow]:
-    reached = 0.0
+def _widest(texts: Sequence[str], size: float, *, bold: bool) -> float:
+    return max((text_width(text, size, bold=bold) for text in texts), default=0.0)
+
+
+def _label(bar: PageBar) -> str:
+    note, is_alert = one_line(bar.note), "alert" in bar.look.split()
+    return " ".join(filter(None, [bar.text, bar.margin, note and f"({note})", "▲" * is_alert]))
+
+
+def _value(bar: PaperBar) -> float | None:
+    value = bar.figure.value
+    return value if value is not None and math.isfinite(value) else None
+
+
+def _bars(chart: PaperChart) -> Iterator[PlotRow]:
+    low, high = chart.span or (-math.inf, math.inf)
+
+    def kept(value: float) -> float:
+        return min(max(value, low), high)
+
     for bar in chart.bars:
-        shown = written(bar.figure, in_millions)
-        label = " ".join(filter(None, ["▲" * bar.alert, shown.text, shown.margin]))
-        value = bar.figure.value
-        if value is None or not math.isfinite(value):
-            yield PlotRow(bar.label, label)
-        elif chart.kind == "waterfall":
-            start = 0.0 if bar.is_total else reached
-            reached = start + value
-            yield PlotRow(bar.label, label, value, start, _colour(bar, is_step=True))
-        else:
-            colour = _colour(bar, is_step=False)
-            yield PlotRow(bar.label, label, value, 0.0, colour, bar.figure.interval)
+        if (value := _value(bar)) is None:
+            yield PlotRow(bar.label)
+            continue
+        ends = bar.figure.interval if value == kept(value) else None
+        interval = (kept(ends[0]), kept(ends[1])) if ends else None
+        colour = style.VERMILION if bar.alert else style.GREY if bar.is_total else style.BLUE
+        yield PlotRow(bar.label, "", value, 0.0, kept(value), colour, interval)
 
 
-def _colour(bar: PaperBar, *, is_step: bool) -> str:
-    if bar.alert:
-        return style.VERMILION
-    if bar.is_total:
-        return style.GREY
-    return style.VERMILION if is_step and (bar.figure.value or 0) > 0 else style.BLUE
+def _steps(bars: Sequence[PaperBar]) -> list[PlotRow]:
+    """They are drawn as they are printed, since that is how they add up."""
+    rows, reached = [], 0.0
+    for bar in bars:
+        if (value := _value(bar)) is None:
+            rows.append(PlotRow(bar.label))
+            continue
+        start = 0.0 if bar.is_total else reached
+        reached = start + bar.figure.rounded
+        step = NOISE if bar.is_noise else style.VERMILION if value > 0 else style.BLUE
+        colour = style.GREY if bar.is_total else step
+        rows.append(PlotRow(bar.label, "", value, start, reached, colour))
+    levels = [row.end for row in rows if row.value is not None] or [0.0]
+    move = max(levels) - min(levels)
+    if not (bars and bars[0].is_total and 0 < move < _SMALL_MOVE * min(levels)):
+        return rows
+    # The axis then leaves out zero, so a total is a tick, whose length cannot mislead.
+    return [
+        replace(row, start=row.end - _TICK * move, end=row.end + _TICK * move, colour=style.INK)
+        if bar.is_total and row.value is not None
+        else row
+        for row, bar in zip(rows, bars, strict=True)
+    ]

@@ -20,7 +20,9 @@ _CONTROLS = re.compile(
 )
 # Common letters beyond ASCII, each with one that is no narrower.
 _ALIKE = str.maketrans(
-    dict.fromkeys("−±÷×†–€£“”", "+") | dict.fromkeys("·‘’\xa0", "t") | dict.fromkeys("ßø", "Z")
+    dict.fromkeys("−±÷×†–€£“”", "+")
+    | dict.fromkeys("·‘’\xa0", "t")
+    | {"ß": "Z", "ø": "Z", "`": "r"}
 )
 
 

@@ -36,7 +36,8 @@ def write_workbook(stream: IO[bytes], document: ReportContent, results: Sequence
 def _section(sheet: SheetWriter, section: Section) -> None:
     sheet.heading(section.title, 14)
     failure = section.failure and f"This analysis failed. {section.failure}"
-    for text in (section.question, section.answer, failure or ""):
+    rationale = section.rationale and f"Why it was tested: {section.rationale}"
+    for text in (section.question, rationale, section.answer, failure or ""):
         sheet.paragraph(text)
     for table in section.tables:
         sheet.table(table)
@@ -45,6 +46,8 @@ def _section(sheet: SheetWriter, section: Section) -> None:
         sheet.heading("How far to trust it")
     for text in (*section.cautions, section.method):
         sheet.paragraph(text)
+    if section.name and section.name != section.title:
+        sheet.paragraph(f"In the plan and the results, this is “{section.name}”.")
 
 
 def _all_results(sheet: Any, styles: CellStyles, results: Sequence[Result]) -> None:

@@ -17,7 +17,7 @@ CHART_DATA_NOTE = (
     "label anew in the chart."
 )
 _UNSEEN = {"fill": {"none": True}, "border": {"none": True}}
-_DASHES = ("dash", "solid", "square_dot", "dash_dot", "long_dash")
+_DASHES = ("solid", "dash", "square_dot", "dash_dot", "long_dash")
 
 
 @dataclass
@@ -59,13 +59,21 @@ class ChartCells:
         """The first row below it."""
         return self.top + 1 + len(self.columns[0][1])
 
-    def write(self, header_format: Any) -> None:
-        self.sheet.set_column(0, 0, 48)
-        self.sheet.set_column(1, 30, 18)
+    def write(self, book: Any) -> None:
+        heading = book.add_format({"bold": True, "bottom": 1, "text_wrap": True})
+        wrapping = book.add_format({"text_wrap": True, "valign": "top"})
+        self.sheet.set_column(0, 0, 60)
+        self.sheet.set_column(1, 1, 36)
+        self.sheet.set_column(2, 30, 18)
+        longest = max(len(header) for header, _ in self.columns)
+        self.sheet.set_row(self.top, min(15 * (longest // 14 + 1), 400))
         for place, (header, _) in enumerate(self.columns):
-            self.sheet.write_string(self.top, place, header, header_format)
+            self.sheet.write_string(self.top, place, header, heading)
         rows = list(zip(*(values for _, values in self.columns), strict=True))
-        write_cells(self.sheet, rows, self.top + 1)
+        for at, row in enumerate(rows, self.top + 1):
+            if breaks := str(row[0]).count("\n"):
+                self.sheet.set_row(at, 15 * (breaks + 1), wrapping)
+            write_cells(self.sheet, [row], at)
 
 
 def native_chart(book: Any, cells: ChartCells, plot: BarPlot, height: float) -> Any:
@@ -78,11 +86,8 @@ def native_chart(book: Any, cells: ChartCells, plot: BarPlot, height: float) -> 
     font = {"name": FONT, "size": plot.size, "color": style.INK}
     for series in _waterfall(cells, rows) if plot.is_waterfall else _plain(cells, rows):
         chart.add_series(series)
-    # The figures stand at the end of unseen bars, where no line or interval runs through them.
-    stacked = [max(row.start, row.end, 0.0) * plot.is_waterfall for row in rows]
-    ends = cells.series("Room for the figure", [plot.high - below for below in stacked])
-    labels = _labels([row.label for row in rows], "inside_end", font | {"bold": True})
-    chart.add_series(ends | _UNSEEN | {"data_labels": labels})
+    for series in _figures(cells, plot, font | {"bold": True}):
+        chart.add_series(series)
     for series in _lines(cells, plot, font):
         chart.add_series(series)
     _frame(chart, plot, height, font)
@@ -98,7 +103,12 @@ def _has_words(rows: Sequence[PlotRow]) -> bool:
 
 
 def _plain(cells: ChartCells, rows: Sequence[PlotRow]) -> list[dict[str, object]]:
-    series = cells.series("Value", [row.value for row in rows]) | _painted(rows)
+    values = [row.value for row in rows]
+    lengths = [None if row.value is None else row.end for row in rows]
+    if lengths != values:
+        cells.add("Value", values)
+    header = "Value" if lengths == values else "Cut off at the edge"
+    series = cells.series(header, lengths) | _painted(rows)
     if any(row.interval for row in rows):
         ends = [(row.end, *(row.interval or (row.end, row.end))) for row in rows]
         below = [max(value - lower, 0.0) for value, lower, _ in ends]
@@ -129,13 +139,25 @@ def _waterfall(cells: ChartCells, rows: Sequence[PlotRow]) -> list[dict[str, obj
     ]
 
 
-def _painted(rows: Sequence[PlotRow]) -> dict[str, object]:
-    def paint(colour: str) -> dict[str, object]:
-        # The outline keeps a very small step in sight.
-        return {"fill": {"color": colour}, "border": {"color": colour, "width": 0.5}}
+def _figures(cells: ChartCells, plot: BarPlot, font: dict[str, object]) -> list[dict[str, object]]:
+    """They stand past unseen bars, in a column that no line or interval runs through."""
+    texts = [row.label for row in plot.rows]
+    stacked = [max(row.start, row.end, 0.0) * plot.is_waterfall for row in plot.rows]
+    room = cells.series("Room before the figure", [plot.column - x for x in stacked]) | _UNSEEN
+    if not plot.is_waterfall:
+        return [room | {"data_labels": _labels(texts, "outside_end", font)}]
+    # A stacked bar can have no label outside it.
+    last = cells.series("Room for the figure", [plot.high - plot.column] * len(texts)) | _UNSEEN
+    return [room, last | {"data_labels": _labels(texts, "inside_base", font)}]
 
-    points = [None if row.colour == style.BLUE else paint(row.colour) for row in rows]
-    return paint(style.BLUE) | {"points": points}
+
+def _painted(rows: Sequence[PlotRow]) -> dict[str, object]:
+    def paint(row: PlotRow) -> dict[str, object]:
+        # The outline keeps a very small step in sight.
+        return {"fill": {"color": row.colour}, "border": {"color": row.outline, "width": 0.5}}
+
+    points = [None if row.colour == style.BLUE else paint(row) for row in rows]
+    return paint(PlotRow("")) | {"points": points}
 
 
 def _lines(cells: ChartCells, plot: BarPlot, font: dict[str, object]) -> list[dict[str, object]]:
@@ -144,7 +166,8 @@ def _lines(cells: ChartCells, plot: BarPlot, font: dict[str, object]) -> list[di
     for at, line in enumerate(plot.lines):
         texts = [line.label * (row == line.row) for row in range(len(plot.rows))]
         # An end is outside on the side that is away from zero.
-        labels = _labels(texts, "inside_end" if line.value < 0 else "outside_end", font)
+        is_inside = line.is_label_left or line.value < 0
+        labels = _labels(texts, "inside_end" if is_inside else "outside_end", font)
         for label in labels["custom"]:
             label["fill"] = {"color": "#ffffff"}
         pen = {"color": style.INK, "width": 1.25, "dash_type": _DASHES[at % len(_DASHES)]}
@@ -171,12 +194,14 @@ def _frame(chart: Any, plot: BarPlot, height: float, font: dict[str, object]) ->
         "interval_unit": 1,
         "label_position": "low",
         "num_font": font,
-        "line": {"color": style.GREY},
+        "line": {"color": style.GREY} if plot.low <= 0 else {"none": True},
         "major_gridlines": {"visible": True, "line": {"color": style.GRID, "width": 0.5}},
     }
     values = {"min": plot.low, "max": plot.high, "major_gridlines": {"visible": False}}
     chart.set_y_axis(ticks | names)
     chart.set_x_axis(ticks | values | {"label_position": "none", "line": {"none": True}})
+    # LibreOffice would break a label to a third of a low chart's height. No option prevents it.
+    chart._write_a_body_pr = lambda *_: chart._xml_empty_tag("a:bodyPr", [("wrap", "none")])
     chart.set_title({"none": True})
     chart.set_legend({"none": True})
     chart.set_chartarea({"border": {"none": True}, "fill": {"color": "#ffffff"}})

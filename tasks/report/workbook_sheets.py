@@ -2,22 +2,28 @@
 
 from __future__ import annotations
 
+import functools
 import math
 import re
+from collections.abc import Sequence
 from typing import Any
 
 from stresslib.charts.style import INK
 from tasks.findings import Cell, ReportTable
 from tasks.findings.quantities import Quantity
-from tasks.report.lettering import legible, wrapped
+from tasks.report.lettering import FONT, legible, wrapped
+from tasks.report.workbook_charts import PIXELS_PER_POINT
 
 _TEXT_COLUMNS = 8
 _WIDTH = 15
 _FIRST_WIDTH = 38
-_HIGHEST_ROW = 400
-_CHART_ROW = 18
-#: That of a paragraph or a chart, in points. A column has 5.25 for each digit, and 3.75 more.
-TEXT_WIDTH = 5.25 * (_FIRST_WIDTH + _WIDTH * (_TEXT_COLUMNS - 1)) + 3.75 * _TEXT_COLUMNS
+_LEADING = 1.3
+# The columns that a row's last text may run over before it is wrapped.
+_SPILL = 3
+# These are in points. A column's width is counted in digits.
+_SIZE, _DIGIT, _HIGHEST_ROW = 10, 5.25, 409
+#: That of a paragraph or a chart.
+TEXT_WIDTH = _DIGIT * (_FIRST_WIDTH + _WIDTH * (_TEXT_COLUMNS - 1))
 
 
 class CellStyles:
@@ -28,7 +34,8 @@ class CellStyles:
     def __call__(self, **properties: object) -> Any:
         key = tuple(properties.items())
         if key not in self._made:
-            self._made[key] = self._book.add_format({"valign": "top", **properties})
+            usual = {"valign": "top", "font_name": FONT, "font_size": _SIZE}
+            self._made[key] = self._book.add_format(usual | properties)
         return self._made[key]
 
     def of(self, figure: Quantity, text: str) -> Any:
@@ -64,34 +71,37 @@ class SheetWriter:
         self.sheet.set_column(0, 0, _FIRST_WIDTH)
         self.sheet.set_column(1, 60, width)
 
-    def heading(self, text: str, size: int = 11, colour: str = INK) -> None:
+    def heading(self, text: str, size: int = _SIZE, colour: str = INK) -> None:
         self._across(text, size, bold=True, font_color=colour)
 
     def paragraph(self, text: str) -> None:
-        self._across(text, 11)
+        self._across(text, _SIZE)
 
     def _across(self, text: str, size: int, **look: object) -> None:
         """Excel fits no row to merged cells, and caps its height, so a long text takes several."""
-        style, leading = self.styles(text_wrap=True, font_size=size, **look), 1.36 * size
-        # Calibri is narrower than the font that is measured, and what stands in for it may not be.
+        style, leading = self.styles(text_wrap=True, font_size=size, **look), _LEADING * size
         lines = wrapped(legible(text), TEXT_WIDTH - 10, size, bold="bold" in look) if text else []
-        most = int(_HIGHEST_ROW / leading)
+        most = int((_HIGHEST_ROW - 4) / leading)
         for start in range(0, len(lines), most):
             some = lines[start : start + most]
-            self.sheet.set_row(self.row, leading * len(some) + 2)
-            self.sheet.merge_range(self.row, 0, self.row, _TEXT_COLUMNS - 1, "", style)
-            self.sheet.write_string(self.row, 0, "".join(some), style)
+            self.sheet.set_row(self.row, leading * len(some) + 4)
+            self._merged(0, _TEXT_COLUMNS - 1, "".join(some), style)
             self.row += 1
 
-    def chart(self, chart: Any, height: float, description: str) -> None:
-        """It lies over rows of a known height, which no program will fit to anything else."""
-        options = {"object_position": 2, "description": description}
-        self.sheet.insert_chart(self.row, 0, chart, options)
-        for _ in range(math.ceil(height / _CHART_ROW)):
-            self.sheet.set_row(self.row, _CHART_ROW)
-            # A sheet of constant memory writes no row that has no cell.
-            self.sheet.write_blank(self.row, 0, None, self.styles())
-            self.row += 1
+    def chart(self, chart: Any, height: float, caption: str) -> None:
+        """It lies in one row with its caption, so that no printed page ends inside it."""
+        above = _LEADING * _SIZE * len(wrapped(caption, TEXT_WIDTH - 10, _SIZE, bold=True)) + 4
+        style = self.styles(bold=True, text_wrap=True)
+        self.sheet.set_row(self.row, min(above + height + 6, _HIGHEST_ROW))
+        self._merged(0, _TEXT_COLUMNS - 1, caption, style)
+        place = {"object_position": 2, "y_offset": round(above * PIXELS_PER_POINT)}
+        self.sheet.insert_chart(self.row, 0, chart, place | {"description": caption})
+        self.row += 1
+
+    def _merged(self, first: int, last: int, text: str, style: Any) -> None:
+        # Given the text itself, merge_range would take one that starts with = for a formula.
+        self.sheet.merge_range(self.row, first, self.row, last, "", style)
+        self.sheet.write_string(self.row, first, text, style)
 
     def table(self, table: ReportTable, *, titled: bool = True) -> None:
         self.row += 1
@@ -104,34 +114,55 @@ class SheetWriter:
             for header, column, margin in zip(table.headers, figures, has_margin, strict=True)
             for name in ((header, "95% from", "to") if margin else (header,))
         ]
-        for place, (name, numeric) in enumerate(headers):
-            style = self.styles(
-                bold=True, bottom=1, text_wrap=True, align="right" if numeric else "left"
-            )
-            self.sheet.write_string(self.row, place, name, style)
+        numeric = [is_numeric for _, is_numeric in headers]
+        self._cells([name for name, _ in headers], numeric, bold=True, bottom=1)
         for row in table.rows:
-            self.row += 1
             pairs = zip(row, has_margin, strict=True)
             cells = [
                 shown
                 for cell, margin in pairs
                 for shown in ((cell, *_ends(cell)) if margin else (cell,))
             ]
-            for place, cell in enumerate(cells):
-                self._cell(place, cell, last=place == len(cells) - 1)
-        self.row += 1
+            self._cells(cells, numeric)
         self.paragraph(table.note)
 
-    def _cell(self, place: int, cell: Cell, *, last: bool) -> None:
-        if isinstance(cell, Quantity) and cell.value is not None and math.isfinite(cell.value):
-            text = str(cell)
-            self.sheet.write_number(self.row, place, cell.value, self.styles.of(cell, text))
-            # A number that is too wide for its column shows as ####.
-            if (needed := min(len(text) + 3, _FIRST_WIDTH)) > self.width:
-                self._set_width(needed)
-        elif cell is not None:
-            style = self.styles(text_wrap=not last, indent=min(place, 1))
-            self.sheet.write_string(self.row, place, str(cell), style)
+    def _cells(self, cells: Sequence[Cell], numeric: Sequence[bool], **look: object) -> None:
+        """LibreOffice fits no row to its text either, so that too is measured."""
+        lines = 1
+        for place, cell in enumerate(cells):
+            if isinstance(cell, Quantity) and cell.value is not None and math.isfinite(cell.value):
+                text = str(cell)
+                self.sheet.write_number(self.row, place, cell.value, self.styles.of(cell, text))
+                # A number that is too wide for its column shows as ####.
+                if (needed := min(len(text) + 3, _FIRST_WIDTH)) > self.width:
+                    self._set_width(needed)
+            elif cell is not None:
+                is_last = place == len(cells) - 1
+                lines = max(lines, self._text(place, str(cell), numeric[place], is_last, look))
+        if lines > 1:
+            self.sheet.set_row(self.row, min(_LEADING * _SIZE * lines + 2, _HIGHEST_ROW))
+        self.row += 1
+
+    def _text(
+        self, place: int, text: str, is_numeric: bool, is_last: bool, look: dict[str, object]
+    ) -> int:
+        """Write it, and count its lines. A long last cell takes the empty ones to its right."""
+        side = {"align": "right"} if is_numeric else {"align": "left", "indent": min(place, 1)}
+        room = _DIGIT * (self.width if place else _FIRST_WIDTH) - 10
+        lines = _line_count(text, room, bool(look))
+        spreads = is_last and not is_numeric and not look
+        if spreads and lines > _SPILL:
+            last = max(place + _SPILL - 1, _TEXT_COLUMNS - 1)
+            self._merged(place, last, text, self.styles(text_wrap=True, **side))
+            return _line_count(text, room + _DIGIT * self.width * (last - place), False)
+        style = self.styles(text_wrap=not spreads, **side, **look)
+        self.sheet.write_string(self.row, place, text, style)
+        return 1 if spreads else lines
+
+
+@functools.lru_cache(maxsize=4096)
+def _line_count(text: str, width: float, bold: bool) -> int:
+    return len(wrapped(text, width, _SIZE, bold=bold))
 
 
 def _sheet_name(name: str) -> str:

@@ -17,8 +17,8 @@ from tasks.report.workbook_sheets import TEXT_WIDTH, CellStyles, SheetWriter
 _RED, _BLUE = "#a84400", "#005a8d"
 _CHART_TEXT = 10
 _ROOMY_ROW = 21.0
-# In points. A higher chart would not fit a printed page.
-_HIGHEST_CHART = 400
+# In points. A higher chart would not fit in one row of a sheet.
+_HIGHEST_CHART = 360
 
 
 class SummarySheet:
@@ -27,6 +27,7 @@ class SummarySheet:
     def __init__(self, book: Any, styles: CellStyles) -> None:
         self._book, self._styles = book, styles
         self._sheet = SheetWriter(book, styles, "Summary")
+        self._sheet.sheet.set_portrait()
         self._data_row = 2
 
     def write(self, paper: CommitteePaper, points: Sequence[KeyPoint]) -> None:
@@ -38,8 +39,11 @@ class SummarySheet:
             [tile.label + " ▲" * tile.alert, tile.figure, tile.unit, tile.note]
             for tile in paper.tiles
         ]
-        sheet.table(ReportTable.of("Headline figures", ["Figure", "Value", "Unit", "Note"], rows))
-        findings = [PaperTopic(title="Findings", points=tuple(points))] if points else []
+        headers = ["Figure", "Value", "Unit", "Note"]
+        sheet.table(ReportTable.of("Headline figures", headers, rows, paper.note))
+        findings = (
+            [PaperTopic(title="Summary of all findings", points=tuple(points))] if points else []
+        )
         for topic in (*paper.topics, *findings):
             self._topic(topic, paper.in_millions)
         sheet.row += 1
@@ -68,9 +72,8 @@ class SummarySheet:
             self._data.write_string(self._data_row, 0, plot.caption, bold)
             cells = ChartCells(self._data, self._data_row + 1)
             drawn = native_chart(self._book, cells, plot, height)
-            cells.write(self._styles(bold=True, bottom=1, text_wrap=True))
+            cells.write(self._book)
             self._data_row = cells.bottom + 1
-            self._sheet.heading(plot.caption)
             self._sheet.chart(drawn, height, plot.caption)
 
     @cached_property
