@@ -10,6 +10,7 @@ from benchmarks import (
     change,
     cluster,
     event_sets,
+    explorer,
     models,
     read_drops,
     runs,
@@ -30,6 +31,7 @@ GROUPS = {
     | wasserstein.CASES
     | models.CASES
     | event_sets.CASES
+    | explorer.CASES
     | read_drops.PEERS
     | runs.PEERS,
     "scale": scale.CASES | change.CASES,

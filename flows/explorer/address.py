@@ -59,6 +59,6 @@ class PageState:
 
     @property
     def address(self) -> str:
-        """From the page itself."""
+        """From the page itself. Its fragment names no element, which would take the focus."""
         pairs = [*(("step", str(one)) for one in self.steps), *[("by", self.by)] * bool(self.by)]
-        return f"./?{urlencode(pairs)}" + ("" if self.focus is None else f"#step-{self.focus}")
+        return f"./?{urlencode(pairs)}" + ("" if self.focus is None else f"#edited-{self.focus}")

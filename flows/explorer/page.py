@@ -41,7 +41,7 @@ def controls(scenario: PageState, opened: OpenBook, banner: str) -> str:
         title=plan.title or plan.book,
         subtitle=" · ".join(filter(None, facts)),
         scenario=scenario,
-        planned={name: opened.analyses[name].title or name for name in menu.planned(opened)},
+        planned={name: opened.titles[name] for name in menu.planned(opened)},
         recipes=menu.recipes(opened),
         groups=(menu.SHOCKS, menu.STRESSES),
         variables=menu.variables(opened),
@@ -79,6 +79,7 @@ def answered(found: ScenarioAnswer, scenario: PageState, opened: OpenBook) -> di
         "parts": {
             name: str(getattr(pieces, name)()) for name in ("headlines", "figures", "shares")
         },
+        "titles": [link.record.title for link in found.links],
         "questions": [link.question for link in found.links],
         "lines": found.lines,
         "advice": _advice(found, opened),

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from stresslib._arrays import Floats
+from stresslib._arrays import Floats, dot, dots
 from stresslib._format import brief, listing
 from stresslib.errors import InvalidInput
 from stresslib.estimates.influences import of_mean, standard_error
@@ -180,9 +180,11 @@ class _Regression:
 
     def __init__(self, regressors: Floats, p: Floats) -> None:
         # Taking off one of the values first is exact, so a constant has no variance at all.
-        shifted = regressors - regressors[:, [int(p.argmax())]]
-        self.p, self.centred = p, shifted - (shifted @ p)[:, None]
-        covariance = (self.centred * p) @ self.centred.T
+        self._likeliest = int(p.argmax())
+        shifted = regressors - regressors[:, [self._likeliest]]
+        self.p, self.centred = p, shifted - dots(shifted, p)[:, None]
+        self._weighted = self.centred * p
+        covariance = np.array([dots(self.centred, row) for row in self._weighted])
         sds = np.sqrt(np.diag(covariance))
         scales = np.outer(sds, sds)
         self.is_determined = bool(
@@ -193,12 +195,19 @@ class _Regression:
         )
 
     def slopes(self, values: Floats) -> Floats:
-        return np.asarray(self._inverse @ (self.centred @ (self.p * self._deviations(values))))
+        return np.asarray(self._inverse @ dots(self._weighted, self._deviations(values)))
 
     def effects(self, values: Floats, factors: Floats) -> Floats:
         """Values whose mean has the influence of factors · slopes (White, 1980)."""
-        residuals = self._deviations(values) - self.slopes(values) @ self.centred
-        return np.asarray(residuals * ((factors @ self._inverse) @ self.centred))
+        residuals = self._deviations(values)
+        residuals -= self._combined(self._inverse @ dots(self._weighted, residuals))
+        residuals *= self._combined(factors @ self._inverse)
+        return residuals
+
+    def _combined(self, factors: Floats) -> Floats:
+        """BLAS is slow at a product with one row."""
+        rows = self.centred
+        return np.asarray(factors[0] * rows[0] if len(rows) == 1 else factors @ rows)
 
     def r_squared(self, values: Floats) -> float:
         variance = float(self.p @ np.square(self._deviations(values)))
@@ -206,5 +215,6 @@ class _Regression:
         return min(fitted / variance, 1.0) if variance > 0 else math.nan
 
     def _deviations(self, values: Floats) -> Floats:
-        shifted = values - values[self.p.argmax()]
-        return np.asarray(shifted - self.p @ shifted)
+        shifted: Floats = values - values[self._likeliest]
+        shifted -= dot(self.p, shifted)
+        return shifted

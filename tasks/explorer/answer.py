@@ -94,7 +94,7 @@ def answer(steps: Sequence[ScenarioStep], by: str | None, opened: OpenBook) -> S
     limits = _limits(chain, opened)
     judged = {title: one for title, one in limits.items() if judged_here(one)}
     is_withheld = inputs.is_withheld(name)
-    sides = {"Scenario": book} if links else book
+    sides = ({"Scenario": book}, total, opened.book) if links else (book, total, None)
     return ScenarioAnswer(
         links,
         _sentence(inputs, name),
@@ -103,7 +103,7 @@ def answer(steps: Sequence[ScenarioStep], by: str | None, opened: OpenBook) -> S
         _verdicts(inputs, name, judged),
         [title for title in limits if title not in judged],
         [] if is_withheld else _shares(inputs, name, shares),
-        None if is_withheld else return_periods(sides, total, opened.book),
+        None if is_withheld else return_periods(*sides),
         None if is_withheld else moved if is_by_amounts else _drivers(inputs, links),
         _cautions(inputs, name, links),
         plan_lines(chain, opened),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import tempfile
 from collections import OrderedDict
 from dataclasses import replace
@@ -17,6 +18,7 @@ from data_contracts.spec import find_all
 from stresslib._format import sentence_case
 from stresslib.errors import InvalidInput, StressError
 from tasks.analyses.standard_set import standard_set
+from tasks.findings.titles import titles_of
 from tasks.runtime.execution import Execution
 from tasks.steps.admit import RunRequest
 from tasks.steps.chain import ChainedResults
@@ -39,7 +41,7 @@ class OpenBook:
         plan: In the scenarios' spelling, and with the standard analyses if it names none.
         names_analyses: Whether the plan itself has ``analyses``.
         context: What an analysis is given that starts at the baseline.
-        written: The plan's analyses, as its file has them.
+        written, indent: The plan's analyses as its file has them, and how far it indents them.
     """
 
     def __init__(
@@ -53,6 +55,7 @@ class OpenBook:
             usual = standard_set(plan, self.book, self.roles, run.identity.revision)
             plan = plan.model_copy(update={"analyses": usual})
         self.plan, self.analyses = plan, plan.analyses or {}
+        self.titles = titles_of(plan, run.staged().profits)
         self.context = replace(chain.context("", None), plan=plan)
         self.contents = Contents(
             seed=plan.seed,
@@ -66,6 +69,8 @@ class OpenBook:
         text = run.folder.read("plan/as-written.yaml").decode()
         written = PlanDocument.parse(text, "plan").data.get("analyses") or {}
         self.written: dict[str, Any] = {str(name): keys for name, keys in written.items()}
+        block = re.search(r"^analyses:.*\n(?:[ \t]*(?:#.*)?\r?\n)*( +)", text, re.MULTILINE)
+        self.indent = len(block[1]) if block else 2
         self._kept: OrderedDict[object, Any] = OrderedDict()
         self._lock = Lock()
         run.folder.remove("input")

@@ -30,7 +30,9 @@ _AMOUNTS = {"add": "added to {}", "loss": "loss in {}", "own_funds": "new own fu
 _FACTORS = {"scale": "factor on {}", "spread": "factor on the spread of {}"}
 _ORDER: dict[str | int, int] = {"loss": -1, "own_funds": 1}
 _SHARES = ("share", "quota_share", "probability", "of")
-_SIZES = ("budget", "theta", "tau", "attachment", "limit", "premium", "aggregate_deductible")
+_TERMS = ("attachment", "limit", "premium", "aggregate_deductible", "aggregate_limit")
+_SIZES = ("budget", "theta", "tau", *_TERMS)
+_ONE = {"treaties": "treaty", "layers": "layer", "scenarios": "scenario"}
 
 
 @dataclass(frozen=True)
@@ -124,8 +126,7 @@ def _dial(path: KeyPath, value: float, spec: AnalysisSpec, context: Context) -> 
     if first == "views" and isinstance(spec, ByViewsSpec) and last in _TARGETS:
         with contextlib.suppress(StressError):
             return _of_view(path, value, spec, context)
-    words = " ".join(str(key + 1) if isinstance(key, int) else key for key in path)
-    words = words.replace("_", " ").replace("treaties", "treaty").replace("views", "view")
+    words = _words(path, spec, context)
     if first in ("factor", "factors"):
         events = f"{path[1]} {path[2]}" if path[1:] else "all events"
         return Dial(path, f"factor on the rate of {events}", value, 0.5, max(2 * value - 1, 2))
@@ -134,8 +135,19 @@ def _dial(path: KeyPath, value: float, spec: AnalysisSpec, context: Context) -> 
         return Dial(path, label, value, 0, min(5 * value, 1) or 1, "%")
     if first == "theta" or last in (*_SIZES, *_TARGETS):
         ends = sorted([0, 3 * value or 1])
-        return Dial(path, words, value, ends[0], ends[1], "%" if last == "by" else "")
+        unit = context.plan.amount_unit if last in _TERMS else "%" * (last == "by")
+        return Dial(path, words, value, ends[0], ends[1], unit)
     return None
+
+
+def _words(path: KeyPath, spec: AnalysisSpec, context: Context) -> str:
+    """Such as ``treaty 2, layer 1, attachment``."""
+    if path[0] in ("views", "target") and path[-1] in _TARGETS:
+        asked = getattr(spec, path[0])
+        view = (asked[path[1]] if path[0] == "views" else asked).view(context.roles.total)
+        return _TARGETS[str(path[-1])].format(view.subject)
+    said = (f" {key + 1}" if isinstance(key, int) else f", {_ONE.get(key, key)}" for key in path)
+    return "".join(said).removeprefix(", ").replace("_", " ")
 
 
 def _of_shock(path: KeyPath, value: float, context: Context) -> Dial | None:

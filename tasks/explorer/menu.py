@@ -9,8 +9,9 @@ from functools import partial
 from typing import Any
 
 from stresslib import InvalidInput, StressError
-from stresslib._format import percentage
+from stresslib._format import listing, percentage
 from stresslib.allocation.node_tree import dividing_dimensions, usual_dimensions
+from stresslib.firm.entities import entity_nodes
 from stresslib.scenarios.nodes import BASIS, GROSS
 from tasks.explorer.books import OpenBook
 from tasks.explorer.dials import round_size
@@ -95,6 +96,10 @@ def variables(opened: OpenBook) -> dict[str, list[str]]:
 def _shock(opened: OpenBook, key: str, x: str, size: object) -> dict[str, Any]:
     if key == "own_funds" and x == opened.roles.total:
         return {"kind": "shock", key: size}
+    if key == "own_funds" and x not in (entities := entity_nodes(opened.book)):
+        raise InvalidInput(
+            f'"{x}" holds no own funds. Choose from {listing([opened.roles.total, *entities])}.'
+        )
     # A risk factor reaches the total in no other way.
     follows = key in ("add", "scale", "spread") and x in opened.roles.factors
     return {"kind": "shock", key: {x: size}} | ({"follow": "linear"} if follows else {})

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import itertools
 import math
+import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -24,6 +25,7 @@ from stresslib._format import counted, sentence_case, suggestion
 from tasks.explorer import menu
 from tasks.explorer.books import OpenBook
 from tasks.explorer.dials import Dial, dials_of, turned
+from tasks.findings.titles import titles_of
 from tasks.storage.sections import slug
 
 PLAN = "plan"
@@ -127,13 +129,21 @@ def named(steps: Sequence[ScenarioStep], opened: OpenBook) -> list[NamedStep]:
         name = (
             step.name if is_own else _new_name(step, [*opened.analyses, *(x.name for x in found)])
         )
-        title = step.title + " (changed)" * (is_moved and step.kind == PLAN)
         try:
             spec = checked(keys)
         except ValidationError as error:
             raise _fault_in(error, step, place) from None
+        title = step.title if step.kind == PLAN and not is_moved else _title(step, spec, opened)
         found.append(NamedStep(step, name, title, keys, spec, not is_own))
     return found
+
+
+def _title(step: ScenarioStep, spec: AnalysisSpec, opened: OpenBook) -> str:
+    """The plan's own words may hold a number, which is then no longer true."""
+    alone = opened.plan.model_copy(update={"analyses": {"step": spec}})
+    said = titles_of(alone, opened.contents.scenarios.profits)["step"]
+    is_titled = step.kind == PLAN and (opened.analyses[step.name].title or " " in step.name)
+    return f"{step.title} (changed)" if is_titled or said == step.title else said
 
 
 def checked(keys: dict[str, Any]) -> AnalysisSpec:
@@ -146,10 +156,8 @@ def plan_lines(chain: Sequence[NamedStep], opened: OpenBook) -> str:
     if not wanted:
         return ""
     section = {one.name: _as_written(one, opened) for one in wanted}
-    text: str = yaml.safe_dump(
-        {"analyses": section}, sort_keys=False, allow_unicode=True, default_flow_style=None
-    )
-    return text.partition("\n")[2] if opened.names_analyses else text
+    text = yaml.safe_dump(section, sort_keys=False, allow_unicode=True, default_flow_style=None)
+    return "analyses:\n" * (not opened.names_analyses) + textwrap.indent(text, " " * opened.indent)
 
 
 def _as_written(one: NamedStep, opened: OpenBook) -> dict[str, Any]:
@@ -181,7 +189,7 @@ def _planned(name: str, opened: OpenBook) -> tuple[str, AnalysisSpec]:
             f'The plan has no stress or shock "{name[:120]}".'
             f"{suggestion(name[:120], menu.planned(opened))} Remove this step."
         )
-    return spec.title or name, spec
+    return opened.titles[name], spec
 
 
 def _built(kind: str, x: str, opened: OpenBook) -> tuple[str, AnalysisSpec]:

@@ -56,6 +56,9 @@ function explore(form) {
     for (const field of all(form, "[aria-invalid]")) field.removeAttribute("aria-invalid");
     for (const part of all(main, ".answered")) part.hidden = !reply.ok && part.id !== "headlines";
     steps.forEach((step, place) => {
+      const title = step.querySelector(".title");
+      title.dataset.first ??= title.textContent;
+      title.textContent = reply.titles?.[place] ?? title.dataset.first;
       step.querySelector(".question").textContent = reply.questions?.[place] ?? "";
     });
     byId("lines").querySelector("pre").textContent = reply.lines ?? "";
@@ -78,7 +81,7 @@ function explore(form) {
     }
     const step = steps[place];
     byId("unanswered").textContent = step
-      ? `There are no figures, because of “${step.querySelector("h2").lastChild.data.trim()}”. The reason stands beside it.`
+      ? `There are no figures, because of “${step.querySelector(".title").textContent}”. The reason stands beside it.`
       : message;
     if (!step) return;
     const dial = all(step, ".dial")[at];
@@ -195,7 +198,7 @@ function explore(form) {
   });
   byId("by")?.addEventListener("change", update);
   all(form, ".dial").forEach(follow);
-  const edited = byId(location.hash.slice(1));
+  const edited = steps.find((_, place) => location.hash === `#edited-${place}`);
   (edited?.querySelector("input[type=range]") ?? edited?.querySelector("button"))?.focus();
   update();
 }

@@ -6,6 +6,7 @@ from scipy.special import softmax
 
 import stresslib as sl
 from stresslib.sensitivity.batched import batched
+from stresslib.sensitivity.reverse import reverse_alone
 from stresslib.sensitivity.worst_cases import WorstCases
 
 ROWS = 6000
@@ -98,3 +99,13 @@ def test_clusters_floors_and_other_divergences_are_left_to_the_solver():
     assert "smooth" in batched(cases_of(clustered, errors=False), ORDINARY, 1)
     for options in ({"floor": 0.5}, {"divergence": "hellinger"}):
         assert batched(cases_of(STRESSES["mean"](simulated(), **options)), ORDINARY, 1) == {}
+
+
+@pytest.mark.parametrize("divergence", ["kl", "chi2"])
+@pytest.mark.parametrize("by", [0.1, -0.1])
+def test_reverse_alone_is_the_reverse_of_the_whole_table(divergence, by):
+    a, b = np.random.default_rng(4).lognormal(0, [0.3, 1.0], (5000, 2)).T
+    book = sl.Scenarios({"a": a, "b": b, "hedge": -a, "fixed": 0 * a, "total": a + b})
+    tail = sl.stress(book, sl.Mean("total", by=by), divergence=divergence)
+    expected = sl.sensitivity.reverse_forward(tail)["reverse"].to_dict()
+    assert reverse_alone(tail, book.columns) == pytest.approx(expected, rel=1e-10)
