@@ -24,7 +24,7 @@ from tasks.report.limits import bound_words, verdict_figure
 
 # Where a long name may go on to the next line.
 _BREAKS = re.compile(r"(?<=[_./=])")
-_ZONES = {"weak": "weakly supported", "none": "beyond the sample"}
+_ZONES = {"weak": "weakly supported", "none": "out of reach"}
 
 
 def controls(scenario: PageState, opened: OpenBook, banner: str) -> str:

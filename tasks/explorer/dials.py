@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 
 from data_contracts.analyses import AnalysisSpec, ReweightingSpec
 from data_contracts.analyses.views import ByViewsSpec
-from stresslib import ES, SD, Probability, StressError, VaR
+from stresslib import ES, SD, Correlation, Probability, RankCorrelation, StressError, VaR
 from stresslib._format import sentence_case
 from stresslib.views import statistic
 from tasks.findings import Context
@@ -134,7 +134,8 @@ def _dial(path: KeyPath, value: float, spec: AnalysisSpec, context: Context) -> 
         label = f"probability of {last}" if first == "of" else words
         return Dial(path, label, value, 0, min(5 * value, 1) or 1, "%")
     if first == "theta" or last in (*_SIZES, *_TARGETS):
-        ends = sorted([0, 3 * value or 1])
+        is_fraction = first in ("theta", "tau") and value < 1
+        ends = sorted([0, 1 if is_fraction else 3 * value or 1])
         unit = context.plan.amount_unit if last in _TERMS else "%" * (last == "by")
         return Dial(path, words, value, ends[0], ends[1], unit)
     return None
@@ -191,4 +192,6 @@ def _of_view(path: KeyPath, value: float, spec: ByViewsSpec, context: Context) -
     start = 0 if key in ("by", "plus") else now
     room = max(room, 1.5 * abs(value - start)) or 1
     ends = sorted([start, start - room if value < start else start + room])
+    if isinstance(view, Correlation | RankCorrelation) and start == now:
+        ends = [max(ends[0], -1), min(ends[1], 1)]
     return Dial(path, _TARGETS[key].format(view.subject), value, ends[0], ends[1], unit)

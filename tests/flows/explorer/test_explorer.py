@@ -112,7 +112,7 @@ def test_a_chain_comes_whole_and_keeps_its_numbers_when_it_is_edited(visit):
 
 def test_bad_input_is_told_beside_its_field_and_no_old_figure_stays(visit):
     page = visit("step=plan~~tail")
-    expect(page.locator(".reach")).to_contain_text("beyond the sample from")
+    expect(page.locator(".reach")).to_contain_text("out of reach from")
     expect(page.locator(".zones i")).to_have_class(["weak", "none"])
     field = page.get_by_role("textbox")
     for typed, told in (("1_5", "Give a number"), ("", "Give a number"), ("900", "cannot go")):
