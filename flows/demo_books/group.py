@@ -21,6 +21,14 @@ as_of: 2026Q4
 currency: EUR
 unit: millions
 
+commentary:                                # by quarter, so that it cannot outlive its own
+  2026Q4: >
+    Coastal has two thirds of every flood and little capital to spare. We ask the committee to
+    agree the recovery plan now, so that it can be used within days of an event.
+assumptions:
+  - The reinsurance programme renews on its present terms.
+  - Own funds can move between the entities only as the recovery plan says.
+
 drop:
   path: drops/2026Q4.csv
   scenario: Year
@@ -57,6 +65,7 @@ analyses:
   reserves:
     kind: shock
     title: Reserves deteriorate
+    rationale: The amount is about a ninth of the reserves that the group holds.
     add: {risk=Reserve: 100}
     severities: [0.5, 1, 1.5, 2]
   inflation:
@@ -67,6 +76,7 @@ analyses:
   flood:
     kind: shock
     title: A great flood
+    rationale: Flood is the one event that would hit both entities in the same week.
     loss: {risk=Flood: {return_period: 200}}
   default:
     kind: shock

@@ -97,7 +97,7 @@ def capital_section(inputs: ReportInput) -> Section:
 
 
 def _chart(inputs: ReportInput, titles: dict[str, str]) -> Chart:
-    covered = inputs.value(BASELINE, "coverage_ratio") is not None
+    covered = inputs.has_coverage
     measure = "coverage_ratio" if covered else inputs.contents.capital_measure
     figures = {
         title + " (net)" * (inputs.reinsured_start(name) != BASELINE): estimated(row)

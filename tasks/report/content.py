@@ -43,4 +43,4 @@ class ReportContent:
     def footer(self) -> str:
         """What a printed page says of its origin: the title, the quarter and the run."""
         first, *_, last = self.subtitle.split(" · ")
-        return f"{self.title[:60]} · {first} · {last}"
+        return f"{self.title[:60]}{'…' * bool(self.title[60:])} · {first} · {last}"

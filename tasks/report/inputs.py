@@ -9,7 +9,7 @@ from data_contracts.lake.manifest import AnalysisRecord, LimitVerdict
 from data_contracts.lake.results import BASELINE, Result
 from data_contracts.plan.schema import Plan
 from stresslib._format import percentage
-from tasks.findings.figures import measure_words, quantity
+from tasks.findings.figures import measure_words, plain_name, quantity
 from tasks.findings.money import money
 from tasks.findings.run_figures import RunFigures
 from tasks.storage.folder import Folder
@@ -35,11 +35,22 @@ class ReportInput(RunFigures):
     def amounts_note(self) -> str:
         return f"Amounts are in {self.contents.unit}." if self.contents.unit else ""
 
+    @property
+    def has_coverage(self) -> bool:
+        """Whether it is known anywhere. An odd figure under one stress does not change that."""
+        return any(self.value(x, "coverage_ratio") is not None for x in (BASELINE, *self.adverse()))
+
     def money(self, row: Result | None) -> str:
         figure = quantity(row)
         if figure is None or figure.value is None:
             return "an undefined amount"
         return money(self.plan, figure)
+
+    def placed_title(self, name: str, *, quoted: bool = False) -> str:
+        """A stress's title, and that of any other which it starts after."""
+        *earlier, last = self.chain(self.stresses()[name])
+        own = f"“{last.title}”" if quoted else last.title
+        return f"{own} after “{earlier[-1].title}”" if earlier else own
 
     def titled_limits(self) -> list[LimitVerdict]:
         """The verdicts for a reader. The manifest's know an analysis by its name."""
@@ -47,9 +58,12 @@ class ReportInput(RunFigures):
 
         def titled(verdict: LimitVerdict) -> LimitVerdict:
             limit = self.plan.limits.get(verdict.limit)
-            if limit is None or (title := titles.get(name := limit.analysis)) is None:
+            if limit is None:
                 return verdict
+            name, x = limit.analysis, limit.variable or ""
+            title = titles.get(name, name)
             figure = verdict.figure.replace(f" under {name}", f" under “{title}”", 1)
+            figure = figure.replace(f" of {x}", f" of {plain_name(x)}", 1)
             remark = verdict.remark.replace(f'analysis "{name}"', f"analysis “{title}”", 1)
             return verdict.model_copy(update={"figure": figure, "remark": remark})
 

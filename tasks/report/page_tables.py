@@ -79,7 +79,8 @@ class PageTable:
     @property
     def cards(self) -> bool:
         """Whether a phone shows each row as a block, so that no verdict lies off to the side."""
-        return len(self.columns) > 2 and any(c.look for x in self.columns[1:] for c in x.cells)
+        has_words = any(cell.look for column in self.columns[1:] for cell in column.cells)
+        return len(self.columns) > 2 and (has_words or bool(self.shares))
 
     def part(self, rows: slice) -> PageTable:
         columns = [replace(column, cells=column.cells[rows]) for column in self.columns]
@@ -107,7 +108,7 @@ def lay_out(table: ReportTable, in_millions: bool = False, *, whole: bool = Fals
 
 def _shares(columns: list[PageColumn]) -> tuple[float, ...]:
     needs = [
-        min(max([10, *(len(c.text) + len(c.margin) for c in column.cells)]) + 5, 50)
+        min(max([10, *(len(c.text) + len(c.margin) for c in column.cells)]) + 7, 54)
         for column in columns
     ]
     return tuple(round(100 * need / sum(needs), 1) for need in needs)

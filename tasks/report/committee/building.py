@@ -7,6 +7,7 @@ from collections.abc import Iterator, Sequence
 
 from stresslib._format import counted
 from tasks.findings import KeyPoint
+from tasks.findings.figures import plain_name
 from tasks.findings.run_figures import RunFigures
 from tasks.report import doubts
 from tasks.report.changes import RunComparison
@@ -39,17 +40,19 @@ def committee_paper(
     """
     plan = inputs.plan
     change = None if earlier is None else RunComparison(earlier, inputs)
-    found = [*model_point(inputs, sections), *findings(inputs, sections)]
+    found = list(map(_plainly, [*model_point(inputs, sections), *findings(inputs, sections)]))
+    # A breaking point is an alert only if its scenario is, and that is among the decisions.
+    alerts = [point for point in found if point.alert and point.topic != "Breaking point"]
     reliance = _reliance(inputs, sections)
     topics = [
-        decisions_topic(inputs, [point for point in found if point.alert], reliance),
+        decisions_topic(inputs, alerts, reliance),
         *_written(inputs, earlier, "commentary"),
         *risks_topic(inputs),
         move_topic(inputs, change, why, published=published),
         *coverage_topic(inputs),
         *entities_topic(inputs, change),
         *limits_topic(inputs),
-        *_other_findings(found),
+        *_other_findings([point for point in found if point not in alerts]),
         reliance,
         *_rationales(inputs),
         *_written(inputs, earlier, "assumptions"),
@@ -88,14 +91,16 @@ def _written(inputs: ReportInput, earlier: RunFigures | None, key: str) -> Itera
     yield PaperTopic(key=key, title=key.capitalize(), paragraphs=paragraphs, note=note)
 
 
+def _plainly(point: KeyPoint) -> KeyPoint:
+    """An analysis's finding, without the plan's notation for a node or a severity."""
+    text = re.sub(r'"(\w+=[^"=][^"]*)"', lambda node: plain_name(node[1]), point.text)
+    text = re.sub(r"(?<=at |to )severity (\d+(?:\.\d+)?†?)", r"\1 times the scenario", text)
+    return point.model_copy(update={"text": text})
+
+
 def _other_findings(found: Sequence[KeyPoint]) -> Iterator[PaperTopic]:
-    """Allocations and the points at which coverage breaks have charts of their own."""
-    points = tuple(
-        point
-        for point in found
-        if not (point.alert or point.topic.startswith("By ") or point.topic == "Breaking point")
-    )
-    if points:
+    # An allocation has a topic of its own, and a model that raises no doubt is a technical matter.
+    if points := tuple(x for x in found if not x.topic.startswith(("By ", "Model"))):
         yield PaperTopic(key="findings", title="Other findings", points=points)
 
 
@@ -104,11 +109,11 @@ def _reliance(inputs: ReportInput, sections: Sequence[Section]) -> PaperTopic:
     points = (
         *doubts.doubtful_stresses(inputs),
         *doubts.data_warnings(inputs),
-        doubts.support(inputs, sections or blank),
+        doubts.support(inputs, sections or blank).model_copy(update={"topic": "Precision"}),
     )
     note = (
-        "± is how far another simulation of the same model could differ, 19 times in 20. It does "
-        "not cover error in the model itself. † marks a figure that is only a rough guide."
+        "Sampling error does not cover error in the model itself. † marks a figure that is only a "
+        "rough guide."
     )
     if blank and not sections:
         note += " Each analysis's own findings and cautions are in the run's report."
@@ -117,10 +122,10 @@ def _reliance(inputs: ReportInput, sections: Sequence[Section]) -> PaperTopic:
 
 def _rationales(inputs: ReportInput) -> Iterator[PaperTopic]:
     specs = inputs.plan.analyses or {}
-    points = tuple(
-        KeyPoint(topic=one.title, text=text)
+    said = tuple(
+        f"“{one.title}”: {text}"
         for one in inputs.contents.analyses
         if one.name in specs and (text := specs[one.name].rationale)
     )
-    if points:
-        yield PaperTopic(key="rationales", title="Why these were tested", points=points)
+    if said:
+        yield PaperTopic(key="rationales", title="Why these were tested", paragraphs=said)

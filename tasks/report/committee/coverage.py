@@ -4,10 +4,9 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from data_contracts.formats.names import NameLookup
-from data_contracts.lake.manifest import AnalysisRecord
 from data_contracts.lake.results import BASELINE
 from data_contracts.plan.capital import LimitSpec
 from stresslib._format import counted, sentence_case
@@ -25,22 +24,22 @@ from tasks.report.summary import actions
 
 _COVERAGE = "coverage_ratio"
 _MOST_MARKS = 3
-_BEFORE = "Before any scenario"
 
 
 @dataclass(frozen=True)
 class CoverageFloor:
-    """A coverage to stay above. Full cover has no ``name``."""
+    """A coverage to stay above. Full cover has no ``name``.
+
+    It holds from the analysis ``start`` on: the baseline, or the treaties that its limit is net of.
+    """
 
     level: float
     name: str = ""
+    start: str = BASELINE
 
     def __str__(self) -> str:
         level = exactly(self.level, percent=True)
         return f"“{self.name}” ({level})" if self.name else str(level)
-
-
-FULL_COVER = CoverageFloor(1.0)
 
 
 @dataclass(frozen=True)
@@ -48,7 +47,6 @@ class ScenarioCoverage:
     """``below`` is the lowest floor that the estimate is under, and ``near`` one that it may be."""
 
     name: str
-    label: str
     figure: Quantity
     below: CoverageFloor | None = None
     near: CoverageFloor | None = None
@@ -57,52 +55,57 @@ class ScenarioCoverage:
 def floors(inputs: ReportInput) -> list[CoverageFloor]:
     """The appetite: the highest limits on the whole book's coverage, and 100%. Lowest first."""
     total = NameLookup.key(inputs.contents.scenarios.total)
+    starts = {BASELINE, *map(inputs.reinsured_start, inputs.adverse())}
     found = {
-        limit.at_least: CoverageFloor(limit.at_least, name)
+        limit.at_least: CoverageFloor(limit.at_least, name, limit.analysis)
         for name, limit in reversed(inputs.plan.limits.items())
-        if (limit.analysis, limit.measure) == (BASELINE, _COVERAGE) and limit.at_least is not None
+        if limit.analysis in starts and limit.measure == _COVERAGE and limit.at_least is not None
         if limit.variable is None or NameLookup.key(limit.variable) == total
     }
-    kept = {1.0: FULL_COVER} | {level: found[level] for level in sorted(found)[-_MOST_MARKS:]}
+    kept = {1.0: CoverageFloor(1.0)} | {
+        level: found[level] for level in sorted(found)[-_MOST_MARKS:]
+    }
+    # Own funds have to cover the requirement with treaties or without.
+    kept[1.0] = replace(kept[1.0], start=BASELINE)
     return [kept[level] for level in sorted(kept)]
 
 
 def coverages(inputs: ReportInput) -> list[ScenarioCoverage]:
     """Of each scenario, the lowest first and those with no figure last."""
     lines = floors(inputs)
-    found = [_coverage(inputs, one.name, _label(inputs, one), lines) for one in _shown(inputs)]
+    found = [_coverage(inputs, name, lines) for name in inputs.adverse()]
     return sorted(found, key=lambda one: math.inf if one.figure.value is None else one.figure.value)
 
 
-def _shown(inputs: ReportInput) -> list[AnalysisRecord]:
+def _starts(inputs: ReportInput) -> list[str]:
     """Treaties are no scenario, but a chain that begins with them is judged from there."""
-    adverse = inputs.adverse()
-    starts = {inputs.reinsured_start(name) for name in adverse}
-    return [one for name, one in inputs.stresses().items() if name in adverse or name in starts]
+    return list(dict.fromkeys([BASELINE, *map(inputs.reinsured_start, inputs.adverse())]))
 
 
-def _label(inputs: ReportInput, one: AnalysisRecord) -> str:
-    return one.title if one.after is None else f"{one.title}, after “{inputs.chain(one)[-2].title}”"
+def _label(inputs: ReportInput, name: str) -> str:
+    if name == BASELINE:
+        return "Before any scenario" + " or treaty" * bool(_starts(inputs)[1:])
+    return inputs.placed_title(name)
 
 
-def _coverage(
-    inputs: ReportInput, name: str, label: str, lines: list[CoverageFloor]
-) -> ScenarioCoverage:
+def _coverage(inputs: ReportInput, name: str, every: list[CoverageFloor]) -> ScenarioCoverage:
+    lines = [x for x in every if x.start in (BASELINE, name, inputs.reinsured_start(name))]
     row = inputs.total(name, _COVERAGE)
     if row is None or row.value is None:
         figure = quantity(row) or Quantity(value=None, percent=True)
         is_short = (inputs.surplus(name) or 0) < 0
-        return ScenarioCoverage(name, label, figure, FULL_COVER if is_short else None)
+        full = next(x for x in lines if x.level == 1)
+        return ScenarioCoverage(name, figure, full if is_short else None)
     judged = {x: judge("", LimitSpec(measure=_COVERAGE, at_least=x.level), row) for x in lines}
     unmet = [x for x in lines if judged[x].outcome != "passed"]
     below = next((x for x in unmet if row.value < x.level), None)
     near = next((x for x in unmet if judged[x].outcome != "breached"), None)
     figure = verdict_figure(judged[below or lines[0]])
-    return ScenarioCoverage(name, label, figure, below, near)
+    return ScenarioCoverage(name, figure, below, near)
 
 
 def coverage_topic(inputs: ReportInput) -> Iterator[PaperTopic]:
-    is_covered = inputs.value(BASELINE, _COVERAGE) is not None
+    is_covered = inputs.has_coverage
     title = f"{'Coverage' if is_covered else 'Losses'} under each scenario"
     said, chart = [position(inputs)], None
     if not inputs.adverse():
@@ -122,21 +125,22 @@ def coverage_topic(inputs: ReportInput) -> Iterator[PaperTopic]:
 
 
 def _lowest(inputs: ReportInput) -> str:
-    found = [one for one in coverages(inputs) if one.name in inputs.adverse()]
+    found = coverages(inputs)
     known = [one for one in found if one.figure.value is not None]
     if not known:
         return ""
     first = known[0]
     which = " that could be measured" if len(known) < len(found) else ""
-    title, ratio = inputs.stresses()[first.name].title, marked(first.figure)
+    title, ratio = inputs.placed_title(first.name, quoted=True), marked(first.figure)
     if not known[1:]:
-        return f"Under the one scenario{which}, “{title}”, coverage is {ratio}."
-    return f"Of {counted(len(known), 'scenario')}{which}, “{title}” leaves the least: {ratio}."
+        return f"Under the one scenario{which}, {title}, coverage is {ratio}."
+    return f"Of {counted(len(known), 'scenario')}{which}, {title} leaves the least: {ratio}."
 
 
 def _coverage_chart(inputs: ReportInput) -> PaperChart:
     lines = floors(inputs)
-    found = [_coverage(inputs, BASELINE, _BEFORE, lines), *coverages(inputs)]
+    starts = _starts(inputs)
+    found = [*(_coverage(inputs, name, lines) for name in starts), *coverages(inputs)]
     breached = {
         limit.analysis
         for verdict in inputs.contents.limits
@@ -145,9 +149,9 @@ def _coverage_chart(inputs: ReportInput) -> PaperChart:
     }
     bars = [
         PaperBar(
-            label=one.label,
+            label=_label(inputs, one.name),
             figure=one.figure,
-            is_total=one.name == BASELINE,
+            is_total=one.name in starts,
             alert=one.below is not None or one.name in breached,
             note=_standing(one) or "breaches its own limit" * (one.name in breached),
         )
@@ -170,12 +174,15 @@ def _standing(one: ScenarioCoverage) -> str:
 
 
 def _loss_chart(inputs: ReportInput) -> PaperChart:
-    ranked = inputs.by_severity()
-    others = [one for one in _shown(inputs) if one not in ranked]
-    labels = {BASELINE: _BEFORE} | {one.name: _label(inputs, one) for one in ranked + others}
+    starts, ranked = _starts(inputs), [one.name for one in inputs.by_severity()]
     bars = [
-        PaperBar(label=label, figure=figure, is_total=name == BASELINE, note=_besides(inputs, name))
-        for name, label in labels.items()
+        PaperBar(
+            label=_label(inputs, name),
+            figure=figure,
+            is_total=name in starts,
+            note=_besides(inputs, name),
+        )
+        for name in dict.fromkeys([*starts, *ranked, *inputs.adverse()])
         if (figure := quantity(inputs.total(name, inputs.contents.capital_measure)))
     ]
     chart = _chart(sentence_case(f"the {bad_year(inputs)}"), bars, {})

@@ -8,7 +8,7 @@ from data_contracts.lake.results import BASELINE
 from stresslib._format import counted, joined
 from tasks.findings import KeyPoint, paragraph
 from tasks.findings.money import money
-from tasks.findings.quantities import Quantity, difference, estimated, marked, number
+from tasks.findings.quantities import Quantity, difference, estimated, exactly, marked, number
 from tasks.report.committee.coverage import ScenarioCoverage, coverages, floors
 from tasks.report.committee.paper import PaperTopic
 from tasks.report.doubts import incomplete
@@ -16,12 +16,11 @@ from tasks.report.entities import entities_point
 from tasks.report.inputs import ReportInput
 from tasks.report.limits import cited
 
-_MOST_NAMED = 4
+_MOST_NAMED = 3
 _WARNINGS = {
     "Withheld": "scenarios that could not be measured",
     "Wording": "scenarios that may not ask what was meant",
     "Data": "the data",
-    "Support": "figures that are only a rough guide",
 }
 
 
@@ -36,11 +35,14 @@ def decisions_topic(
         *_limits(inputs, "unknown", "Not checked", "Do not take {} as met."),
         *_limits(inputs, "too close to call", "Too close to call", "Do not take {} as met."),
         *_scenarios(inputs),
-        *(point for point in entities_point(inputs) if point.alert),
+        *_entities(inputs),
         *alerts,
     ]
     said = () if points else (_nothing(inputs),)
-    if warned := [_WARNINGS[point.topic] for point in reliance.points if point.alert]:
+    warned = [_WARNINGS[point.topic] for point in reliance.points if point.topic in _WARNINGS]
+    if inputs.weak_totals(BASELINE):
+        warned.append("the precision of the main figures")
+    if warned:
         text = f"There are warnings on {joined(warned, 4)}. See “{reliance.title}”."
         points.append(KeyPoint(topic="Warnings", text=text, alert=True))
     return PaperTopic(
@@ -54,8 +56,15 @@ def _nothing(inputs: ReportInput) -> str:
     if inputs.plan.own_funds is None:
         said.append("It is not known whether own funds cover the requirement.")
     elif known := [x for x in coverages(inputs) if x.figure.value is not None]:
-        which = "" if len(known) == len(coverages(inputs)) else " that could be measured"
-        clear = [x for x in floors(inputs) if all(_is_above(one, x.level) for one in known)]
+        is_whole = len(known) == len(inputs.adverse())
+        which = "" if is_whole else " that could be measured"
+        starts = {inputs.reinsured_start(one.name) for one in known}
+        clear = [
+            x
+            for x in floors(inputs)
+            if (x.start == BASELINE or {x.start} == starts)
+            and all(_is_above(one, x.level) for one in known)
+        ]
         if clear:
             said.append(f"Under every scenario{which}, coverage stays above {clear[-1]}.")
     return paragraph("Nothing in these figures calls for a decision.", *said)
@@ -103,23 +112,31 @@ def _gap(funds: Quantity, need: Quantity) -> Quantity:
 
 def _scenarios(inputs: ReportInput) -> Iterator[KeyPoint]:
     """Those that take coverage under a floor that it is above today."""
-    today = inputs.value(BASELINE, "coverage_ratio")
-    found = [one for one in coverages(inputs) if one.name in inputs.adverse()]
-    said = []
+    found = coverages(inputs)
     for floor in floors(inputs):
-        if today is None or today < floor.level:
+        today = inputs.value(floor.start, "coverage_ratio")
+        if today is not None and today < floor.level:
             continue
         under = [one for one in found if one.below == floor != one.near]
         near = [one for one in found if one.near == floor]
-        for verb, some in (("falls", under), ("may fall", near)):
-            if some:
-                said.append(f"Coverage {verb} below {floor} under {_named(inputs, some)}.")
-    if said:
-        text = paragraph(*said, "Decide whether to accept that, or to prepare an action.")
-        yield KeyPoint(topic="Scenarios", text=text, alert=True)
+        said = [f"Coverage falls below {floor} under {_named(inputs, under)}."] if under else []
+        if near:
+            lead = "It may do so" if under else f"Coverage may fall below {floor}"
+            said.append(f"{lead} under {_named(inputs, near)}.")
+        if said:
+            text = paragraph(*said, "Decide whether to accept that, or to prepare an action.")
+            topic = f"{'Below' if under else 'Near'} {exactly(floor.level, percent=True)}"
+            yield KeyPoint(topic=topic, text=text, alert=True)
+
+
+def _entities(inputs: ReportInput) -> Iterator[KeyPoint]:
+    for point in entities_point(inputs):
+        if point.alert:
+            text = f"{point.text} Decide whether to accept that, or to add to their own funds."
+            yield point.model_copy(update={"text": text})
 
 
 def _named(inputs: ReportInput, some: Sequence[ScenarioCoverage]) -> str:
-    titles = [f"“{inputs.stresses()[x.name].title}” ({marked(x.figure)})" for x in some]
+    titles = [f"{inputs.placed_title(x.name, quoted=True)} ({marked(x.figure)})" for x in some]
     listed = joined(titles, _MOST_NAMED)
     return f"{counted(len(some), 'scenario')}: {listed}" if some[_MOST_NAMED:] else listed

@@ -19,7 +19,7 @@ from tasks.storage.sections import Section
 
 _MOST_STEPS = 7
 _STEPS = {"move_from_basis": "Change of basis", "move_from_dependence": "How risks move together"}
-_PIECES = ("move", "move_from_mean", "move_from_spread")
+_HALVES = ("move_from_mean", "move_from_spread")
 
 
 def move_topic(
@@ -51,7 +51,8 @@ def _formula(inputs: ReportInput, change: RunComparison) -> str:
     was, now = change.before.contents.scr, inputs.contents.scr
     if was is None or now is None or not change.same_unit:
         return ""
-    moved = movement(*(money(inputs.plan, number(x)) for x in (was, now)), now > was, past=True)  # type: ignore[call-arg]
+    before, after = (money(inputs.plan, number(x)) for x in (was, now))
+    moved = movement(before, after, now > was, past=True)
     return f"Since {change.since} the standard formula's SCR {moved}. What follows is of the model."
 
 
@@ -93,22 +94,26 @@ def _printed(row: Result, whole: Quantity) -> Quantity:
     return estimated(row, places=whole.decimals, signed=True)
 
 
-def _step(inputs: ReportInput, row: Result, whole: Quantity) -> PaperBar:
+def _stands_out(inputs: ReportInput, row: Result) -> bool:
+    """A part's move does if most of it is in its mean or its spread, and that alone stands out."""
     figures = inputs.figures
     threshold = next((x.value for x in figures.of(CHANGE, "noise_threshold")), None) or math.inf
-    # A part's move stands out if its mean or its spread does.
-    pieces = [row] + [
-        one
-        for measure in _PIECES * (row.measure == "move")
+
+    def is_clear(one: Result) -> bool:
+        return one.std_error is not None and abs(one.value or 0) > threshold * one.std_error
+
+    halves = [
+        one.value or 0
+        for measure in _HALVES
         for one in figures.of(CHANGE, measure)
-        if (one.variable, one.point) == (row.variable, row.point)
+        if (one.variable, one.point) == (row.variable, row.point) and is_clear(one)
     ]
-    is_clear = any(
-        one.value
-        and (one.std_error == 0 or abs(one.value) > threshold * (one.std_error or math.inf))
-        for one in pieces
-    )
-    is_noise = not is_clear and row.measure != "move_from_basis"
+    is_mostly = len(halves) == 1 and 0.5 <= halves[0] / (row.value or math.inf) <= 2
+    return row.measure == "move_from_basis" or is_clear(row) or is_mostly
+
+
+def _step(inputs: ReportInput, row: Result, whole: Quantity) -> PaperBar:
+    is_noise = not _stands_out(inputs, row)
     name = row.variable if row.point == "by part" else plain_name(row.variable)
     name = f"No {row.point.removeprefix('by ')}" if name == NO_LABEL else name
     return PaperBar(

@@ -9,7 +9,6 @@ from dataclasses import dataclass
 
 from data_contracts.lake.results import BASELINE, Result
 from stresslib._format import counted, joined
-from stresslib.capital.requirement import Basis
 from stresslib.estimates.influences import Z95
 from stresslib.scenarios.nodes import BASIS, NO_LABEL
 from tasks.findings import paragraph
@@ -60,7 +59,7 @@ def _candidates(inputs: ReportInput) -> Iterator[_Shares]:
     if (required := inputs.total(BASELINE, "capital_requirement")) is None:
         return
     what = "the requirement" if contents.scr is None else "the model's requirement"
-    basis = Basis(contents.capital_measure, contents.capital_level, contents.capital_less_mean)  # type: ignore[arg-type]
+    basis = inputs.plan.capital.basis
     allocations = of_the_whole_book(contents.analyses, "allocation")
     names = [BASELINE, *(one.name for one in of_the_whole_book(contents.analyses, "breakdown"))]
     names += [one.name for one in allocations if is_on(one, basis)]
@@ -134,7 +133,7 @@ def _shares(figures: Sequence[Quantity], whole: Quantity) -> list[str]:
     if not whole.value or whole.value < 0:
         return [""] * len(figures)
     parts = [share((one.value or 0) / whole.value) for one in figures]
-    return [str(one) for one in adding_up(parts, share(1.0))]
+    return [f"({one})" for one in adding_up(parts, share(1.0))]
 
 
 def _leader(inputs: ReportInput, found: _Shares, bars: Sequence[PaperBar]) -> str:

@@ -39,7 +39,7 @@ def limits_topic(inputs: ReportInput) -> Iterator[PaperTopic]:
 
 def entities_topic(inputs: ReportInput, change: RunComparison | None) -> Iterator[PaperTopic]:
     total, entities = inputs.contents.scenarios.total, inputs.entities()
-    if not entities:
+    if not any(entities[1:] or inputs.figure(BASELINE, x, "own_funds") for x in entities):
         return
     firms = (total, *entities)
     columns: dict[str, list[Cell]] = {

@@ -15,7 +15,11 @@ from tasks.report.committee.paper import PaperTile
 from tasks.report.inputs import ReportInput
 from tasks.report.page_tables import written
 
-_DOUBTS = {"too close to call": "too close to call", "unknown": "not checked"}
+_UNMET = {
+    "breached": "breached",
+    "too close to call": "too close to call",
+    "unknown": "not checked",
+}
 
 
 def tiles(inputs: ReportInput, change: RunComparison | None) -> Iterator[PaperTile]:
@@ -81,9 +85,8 @@ def _limits(inputs: ReportInput, change: RunComparison | None) -> PaperTile:
     verdicts = inputs.contents.limits
     if not verdicts:
         return PaperTile(label="Limits", figure="None set")
-    counts = Counter(one.outcome for one in verdicts)
-    named = {"breached": "breached"} | _DOUBTS
-    unmet = [f"{counts[kind]:,} {words}" for kind, words in named.items() if counts[kind]]  # type: ignore[index]
+    counts = Counter[str](one.outcome for one in verdicts)
+    unmet = [f"{counts[kind]:,} {words}" for kind, words in _UNMET.items() if counts[kind]]
     said = [", ".join(unmet[1:])] if unmet[1:] else []
     if change and (then := change.before.contents.limits):
         breaches = sum(one.outcome == "breached" for one in then)
@@ -117,7 +120,7 @@ def _worst(inputs: ReportInput) -> Iterator[PaperTile]:
             label=label,
             figure=found,
             unit="" if ratios else inputs.contents.unit,
-            note=worst.title,
+            note=inputs.placed_title(worst.name),
             alert=(inputs.surplus(worst.name) or 0) < 0,
         )
 
@@ -132,10 +135,14 @@ def bad_year(inputs: ReportInput) -> str:
 
 def glossary(inputs: ReportInput) -> str:
     less = ", less the loss that is expected" if inputs.contents.capital_less_mean else ""
-    said = f"is the {bad_year(inputs)}{less}. Coverage is own funds divided by"
-    if inputs.contents.scr is None:
-        return f"The capital requirement {said} the requirement."
+    means = f"is the {bad_year(inputs)}{less}"
+    said = f"The capital requirement {means}. Coverage is own funds divided by the requirement."
+    if inputs.contents.scr is not None:
+        said = (
+            "The SCR is the standard formula's capital requirement, for premium and reserve risk "
+            f"only. The model's requirement {means}. Coverage is own funds divided by either."
+        )
     return (
-        "The SCR is the standard formula's capital requirement, for premium and reserve risk only. "
-        f"The model's requirement {said} one or the other."
+        f"{said} ± is the sampling error, or noise: how far a simulated figure could be from the "
+        "model's true one, 19 times in 20."
     )
