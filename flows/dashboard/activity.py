@@ -66,7 +66,7 @@ def activities(overview: Overview, watch: InboxStatus, lake: Lake) -> list[Activ
 
 
 def _is_start_of(run: RunProgress, book: str | None, as_of: str, due: datetime) -> bool:
-    return (run.book, run.as_of, run.trigger) == (book, as_of, "hand") and run.started_at >= due
+    return (run.book, run.as_of, run.ticket) == (book, as_of, None) and run.started_at >= due
 
 
 def _of_run(run: RunProgress) -> Activity:

@@ -43,7 +43,7 @@ def dashboard(
     """``prefect_ui`` gives the address of Prefect's pages, from the host that a visitor used."""
     monitor, looking, last_look = LakeMonitor(lake), threading.Lock(), Overview()
     runs = PublishedRuns(lake)
-    comparisons = Comparisons(lake, runs)
+    comparisons = Comparisons(monitor, runs)
 
     def look() -> Overview:
         nonlocal last_look

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from datetime import datetime
 
 from data_contracts.lake.manifest import LimitVerdict, Manifest
+from flows.dashboard.figures import OF_THE_MODEL
 from flows.inbox.watcher import InboxStatus
 from tasks.operations.monitor import OpenProblem, Overview
 from tasks.operations.notices import breaches, limit_line
@@ -20,7 +21,8 @@ _OR_DISMISS = "Or dismiss all that is open for the quarter:"
 _CLEARS = {
     "late": "It clears when the quarter is published.",
     "refused": "It clears when a corrected file or plan is published.",
-    "failed": "Mend the cause, then touch the file in the inbox or run it again.",
+    "failed": "A file from the inbox is tried three more times. After that, mend the cause, and "
+    "touch the file or run it again.",
     "held": "It clears when the quarter is published.",
     "stale": "It clears when the run is replaced.",
 }
@@ -55,21 +57,24 @@ class AttentionItem:
         ]
 
 
-def attention(overview: Overview, watch: InboxStatus, lake: Lake) -> list[AttentionItem]:
-    """The worst first."""
+def attention(
+    overview: Overview, watch: InboxStatus, lake: Lake, of_book: str | None = None
+) -> list[AttentionItem]:
+    """The worst first. A fault names no book, and may concern any."""
     mended = "It clears by itself once it is mended."
     items = [AttentionItem("Fault", "bad", [x], mended) for x in (*overview.damage, *watch.faults)]
     for book in overview.books:
         for run in reversed(book.raised):
             items += _of_run(run, lake, is_restated=run in book.restated)
     items += [_of_problem(one, overview, lake) for one in overview.open_problems()]
-    if watch.strays:
+    items = [one for one in items if of_book is None or one.book in (of_book, "")]
+    if strays := [x for x in watch.strays if of_book is None or x.startswith(f"{of_book}/")]:
         moved = "Each clears when its file is moved, replaced or deleted."
-        items.append(AttentionItem("Not run", "doubt", list(watch.strays), moved))
+        items.append(AttentionItem("Not run", "doubt", strays, moved))
     return sorted(items, key=lambda item: item.tone != "bad")
 
 
-def doubt_line(verdict: LimitVerdict) -> str:
+def _doubt_line(verdict: LimitVerdict) -> str:
     """The figure, the bound and the cause of a limit that has neither passed nor failed."""
     outcome = "It could not be checked." if verdict.value is None else "It is too close to call."
     return f"{limit_line(verdict)} {outcome} {verdict.remark}".strip()
@@ -90,12 +95,13 @@ def _of_run(run: Manifest, lake: Lake, *, is_restated: bool) -> Iterator[Attenti
     failed = [f'"{name}" failed. {why}' for name, why in run.failures.items()]
     for heading, tone, lines in (
         ("Breached", "bad", breaches(run)),
-        ("In doubt", "doubt", list(map(doubt_line, unsure))),
+        ("In doubt", "doubt", list(map(_doubt_line, unsure))),
         ("Incomplete", "doubt", failed),
         ("Warned", "doubt", list(run.validation.warnings)),
     ):
         if lines:
-            yield about(heading, tone, lines)
+            is_of_model = run.scr is not None and heading in ("Breached", "In doubt")
+            yield about(heading, tone, [*lines, OF_THE_MODEL] if is_of_model else lines)
 
 
 def _of_problem(problem: OpenProblem, overview: Overview, lake: Lake) -> AttentionItem:

@@ -19,7 +19,7 @@ _HEADINGS = {
 
 def banner(run: ServedRun, on: Literal["report", "explorer"], *, is_altered: bool = False) -> str:
     """Escaped HTML with its own styles, for a page two folders below the dashboard."""
-    flaw = "altered" if is_altered else run.flaw
+    flaw = "altered" if is_altered else run.standing.flaw
     return (
         templates()
         .get_template("banner.html")

@@ -15,13 +15,12 @@ from stresslib.errors import StressError
 from tasks.change.presentation import TITLE
 from tasks.findings import Outcome
 from tasks.operations.compare import causes, comparison
-from tasks.operations.monitor import Overview
+from tasks.operations.monitor import LakeMonitor, Overview
 from tasks.operations.standing import compare_command
 from tasks.runtime.execution import Execution
 from tasks.runtime.faults import explained
 from tasks.runtime.memory import room
 from tasks.steps.finished_runs import FinishedRun
-from tasks.storage.lake import Lake
 from tasks.storage.records import Commit
 from tasks.storage.sections import Section
 from tasks.storage.snapshots import CURRENT, RECORD
@@ -39,8 +38,9 @@ _BYTES_A_SCENARIO, _BYTES_A_VALUE = 220, 24
 class Comparisons:
     """One at a time, in the process that also watches the inbox and must not run out of memory."""
 
-    def __init__(self, lake: Lake, runs: PublishedRuns) -> None:
-        self._lake, self._runs, self._place = lake, runs, Places(1)
+    def __init__(self, monitor: LakeMonitor, runs: PublishedRuns) -> None:
+        self._monitor, self._lake, self._runs = monitor, monitor.lake, runs
+        self._place = Places(1)
 
     def page(self, request: Request, overview: Overview) -> tuple[str, int]:
         """With its status. Unless the visitor surely came from no other site, it awaits a click."""
@@ -58,18 +58,21 @@ class Comparisons:
             fault = "That is the same run twice. Choose two different ones."
         # Over plain HTTP a browser names no site, and another's page can withhold its address.
         is_told = "Sec-Fetch-Site" in request.headers or "Referer" in request.headers
-        html = templates().get_template("compare.html")
-        return html.render(
+        manifests = self._monitor.manifests((one.commit for one in pair), [])
+        template = templates().get_template("compare.html")
+        html = template.render(
             root="./",
             commits=overview.commits[::-1],
             standings=overview.standings,
             asked=asked,
+            manifests={one.run_id: one for one in manifests},
             pair=pair if len(pair) == 2 and not fault else [],
             fault=fault,
             at_once=is_told and not is_from_elsewhere(request),
             why=TITLE,
             command=compare_command(self._lake, *asked),
-        ), status
+        )
+        return html, status
 
     def moves(self, request: Request) -> Response:
         return self._answer(request, lambda *runs: comparison(*runs).section())

@@ -28,7 +28,7 @@ def download(lake: Lake, run: ServedRun, name: str, *, as_stored: bool) -> Respo
     if name not in _TYPES or (content := _read(lake, commit, name)) is None:
         return None
     is_altered = _is_altered(lake, commit, name, content)
-    flaw = "altered" if is_altered else run.flaw
+    flaw = "altered" if is_altered else run.standing.flaw
     if name == _PAGE and not as_stored:
         content = with_banner(content, banner(run, "report", is_altered=is_altered))
     parts = (flaw.upper(), commit.book, commit.as_of, commit.run_id)

@@ -12,6 +12,8 @@ from tasks.report.headlines import headline_figure
 #: A class of the report's style sheet for each outcome, the worst first.
 TONES = {"breached": "bad", "unknown": "doubt", "too close to call": "doubt", "passed": "good"}
 
+OF_THE_MODEL = "A requirement or coverage here is the model's, unless it is called the SCR's."
+
 
 @dataclass(frozen=True)
 class LeadFigures:
@@ -50,8 +52,8 @@ def basis(run: Manifest) -> str:
 
 def limit_counts(run: Manifest) -> list[tuple[str, str]]:
     """How many limits have each outcome, with its tone. A pass is told only if all have passed."""
-    outcomes = [verdict.outcome for verdict in run.limits]
-    found = [(f"{n} {x}", tone) for x, tone in TONES.items() if (n := outcomes.count(x))]  # type: ignore[arg-type]
+    outcomes: list[str] = [verdict.outcome for verdict in run.limits]
+    found = [(f"{n} {x}", tone) for x, tone in TONES.items() if (n := outcomes.count(x))]
     return [one for one in found if one[1] != "good"] or found
 
 

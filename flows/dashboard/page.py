@@ -20,17 +20,18 @@ from tasks.storage.lake import Lake
 
 @dataclass(frozen=True)
 class _ListedRun:
-    """``manifest`` is None if it is damaged. ``pair`` is what it is most likely compared with."""
+    """``manifest`` is None if it is damaged. ``pair`` sets it beside the likeliest ``other``."""
 
     served: ServedRun
     manifest: Manifest | None
     pair: tuple[str, str] | None
+    other: str
 
 
 def book_names(overview: Overview, watch: InboxStatus) -> list[str]:
     """Every book that is served, has a run, or has had a drop refused."""
-    known = (*overview.commits, *overview.refused)
-    return sorted({*watch.books, *(one.book for one in known)})  # type: ignore[attr-defined]
+    published, refused = {x.book for x in overview.commits}, {x.book for x in overview.refused}
+    return sorted({*watch.books, *published, *refused})
 
 
 def render(overview: Overview, watch: InboxStatus, lake: Lake, prefect_ui: str | None) -> str:
@@ -85,10 +86,7 @@ def _page(
     book: str | None,
     **own: object,
 ) -> str:
-    # A fault that names no book may concern any.
-    items = [
-        one for one in attention(overview, watch, lake) if book is None or one.book in (book, "")
-    ]
+    items = attention(overview, watch, lake, book)
     shared = _shared(overview, watch, lake, book)
     return (
         templates()
@@ -118,11 +116,11 @@ def _listed(book: str, manifests: Mapping[str, Manifest], overview: Overview) ->
     currents = {x.as_of: x for x in commits if overview.standings[x.run_id].state == "current"}
     found = []
     for run in reversed(commits):
-        current, pair = currents.get(run.as_of), None
+        current, pair, other = currents.get(run.as_of), None, ""
         if current is not None and current != run:
-            pair = run.run_id, current.run_id
+            pair, other = (run.run_id, current.run_id), "current"
         elif earlier := [one for as_of, one in currents.items() if as_of < run.as_of]:
-            pair = earlier[-1].run_id, run.run_id
+            pair, other = (earlier[-1].run_id, run.run_id), earlier[-1].as_of
         served = ServedRun(run, overview.standings[run.run_id], current)
-        found.append(_ListedRun(served, manifests.get(run.run_id), pair))
+        found.append(_ListedRun(served, manifests.get(run.run_id), pair, other))
     return found

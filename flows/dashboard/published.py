@@ -20,16 +20,6 @@ class ServedRun:
     standing: RunStanding
     current: Commit | None = None
 
-    @property
-    def flaw(self) -> str:
-        """In a word, why it is not simply the run to go by. Empty if it is."""
-        standing = self.standing
-        if standing.state in ("withdrawn", "superseded"):
-            return standing.state
-        if standing.state == "unknown" or standing.doubt or standing.void:
-            return "uncertain"
-        return "stale" if standing.stale else ""
-
 
 class PublishedRuns:
     """A commit never changes, so it is remembered. A standing does, so it never is."""

@@ -13,7 +13,7 @@ from flows.dashboard.figures import LeadFigures, basis, worst_first
 from stresslib._format import joined
 from stresslib.charts import style
 from tasks.findings import Chart
-from tasks.findings.quantities import Quantity, exactly
+from tasks.findings.quantities import Quantity
 from tasks.report.limits import bound_words, verdict_figure
 from tasks.storage.folder import Folder
 from tasks.storage.sections import draw
@@ -109,16 +109,15 @@ def _drawn(
             panel.plot(ends, (bound, bound), "--", color=style.VERMILION, lw=1.3, label="Limit")
     labelled = range(places[-1], places[0] - 1, -math.ceil((places[-1] - places[0] + 1) / 4))
     panel.set_xticks(labelled, [f"{(p - 1) // 4}Q{(p - 1) % 4 + 1}" for p in labelled])
-    low, high = panel.dataLim.intervaly
     panel.set(xlim=(places[0] - 0.5, places[-1] + 0.5))
-    panel.set_ylim(min(0, 1.1 * low), max(0, 1.1 * high) or 1)
+    if any(bounds):
+        # What matters is the distance to the limit, which an axis from zero would flatten.
+        panel.margins(y=0.15)
+    else:
+        low, high = panel.dataLim.intervaly
+        panel.set_ylim(min(0, 1.1 * low), max(0, 1.1 * high) or 1)
     panel.grid(axis="x", visible=False)
     (style.percentages if known[0].percent else style.amounts)(panel.yaxis)
-    for bound in bounds[-1] if bounds else ():
-        beside = {"xytext": (3, 0), "textcoords": "offset points", "annotation_clip": False}
-        font = {"va": "center", "color": style.VERMILION, "size": style.FONT_SIZE}
-        text = str(exactly(bound, percent=known[0].percent))
-        panel.annotate(text, (places[-1] + 0.5, bound), **beside, **font)
     style.legend(figure)
     return draw(Chart(name, figure), Folder("book"), name).svg
 

@@ -24,6 +24,7 @@ def templates() -> jinja2.Environment:
         limit_counts=figures.limit_counts,
         worst_first=figures.worst_first,
         tones=figures.TONES,
+        of_the_model=figures.OF_THE_MODEL,
         starters=STARTERS,
         bound_words=bound_words,
         verdict_figure=verdict_figure,

@@ -57,6 +57,15 @@ class RunStanding:
         said = {"approved": self.approvals, "approval void": self.void, "stale": self.stale}
         return [word for word, holds in said.items() if holds]
 
+    @property
+    def flaw(self) -> str:
+        """In a word, why it is not simply the run to go by. Empty if it is."""
+        if self.state in ("withdrawn", "superseded"):
+            return self.state
+        if self.state == "unknown" or self.doubt or self.void:
+            return "uncertain"
+        return "stale" if self.stale else ""
+
     def warnings(self) -> Iterator[str]:
         """Why its figures or comparisons should not be relied on."""
         if (one := self.withdrawal) is not None:

@@ -106,6 +106,8 @@ def test_a_lake_that_takes_no_progress_fails_no_run(tmp_path, monkeypatch):
 def test_an_open_page_follows_the_lake_and_leaves_the_reader_alone(served, lake, page):
     first, second = lake.history()
     record(lake, done=1, total=9)
+    # Its pauses are cut short, and nothing else is changed.
+    page.add_init_script("const wait = setTimeout; setTimeout = (act, ms) => wait(act, ms / 10)")
     page.goto(f"{served(lake).base_url}/books/motor")
     page.select_option("select[name=after]", first.run_id)
     page.focus(f"#{second.run_id} summary")

@@ -35,7 +35,8 @@ def test_every_run_is_listed_with_its_standing_and_fits_a_phone(served, eventful
     withdrawn = rows.nth(1).inner_text()
     for words in ("<b>Gross</b> of reinsurance", "<i>drop.csv", "Workbook (withdrawn)"):
         assert words in withdrawn
-    assert {"Limit", "150%"} <= set(page.locator("svg text").all_text_contents())
+    assert "Limit" in page.locator("svg text").all_text_contents()
+    assert "“cover”, at least 150%" in page.inner_text("#quarters")
     page.set_viewport_size(PHONE)
     page.evaluate("document.querySelectorAll('details').forEach((one) => one.open = true)")
     assert beyond_the_edge(page) == []

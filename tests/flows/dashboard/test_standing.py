@@ -72,16 +72,17 @@ def test_a_first_release_report_follows_a_withdrawal_at_once_and_prints_it(serve
 
 def test_the_slim_banner_links_report_explorer_workbook_and_dashboard(served, eventful, page):
     page.set_viewport_size(PHONE)
-    page.goto(f"{served(eventful.lake).base_url}/reports/{eventful.approved}/report.html")
-    banner = page.locator("#run-standing")
-    assert banner.bounding_box()["height"] <= 26
-    assert banner.evaluate("one => one.scrollWidth <= one.clientWidth")
+    url, banner = served(eventful.lake).base_url, page.locator("#run-standing")
+    for run_id, words in ((eventful.stale, "but stale"), (eventful.approved, "approved")):
+        page.goto(f"{url}/reports/{run_id}/report.html")
+        assert words in banner.inner_text() and banner.bounding_box()["height"] <= 26
+        assert banner.evaluate("one => one.scrollWidth <= one.clientWidth")
     with page.expect_download() as saved:
         banner.get_by_text("Workbook").click()
     assert saved.value.suggested_filename == f"motor-2026Q3-{eventful.approved}.xlsx"
     banner.get_by_text("Explore").click()
     page.wait_for_selector("#opening", state="detached")
-    assert page.url.startswith(page.url.partition("/explore/")[0] + f"/explore/{eventful.approved}")
+    assert page.url.startswith(f"{url}/explore/{eventful.approved}/")
     banner.get_by_text("Report").click()
     banner.get_by_text("Dashboard").click()
     assert page.inner_text("h1") == "motor"
