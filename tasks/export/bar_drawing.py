@@ -9,7 +9,7 @@ from tasks.report.bar_plot import GAP, BarPlot, PlotRow
 from tasks.report.committee.paper import PaperChart
 from tasks.report.lettering import LEADING
 
-WIDTH = 620.0
+WIDTH = 730.0
 SIZE = 9.0
 #: How much wider the charts' DejaVu Sans can run than the font that is measured.
 WIDER = 1.2

@@ -14,7 +14,6 @@ from tasks.export.slide_tiles import add_tiles
 from tasks.export.source import ExportSource
 from tasks.export.template import BODY, RED, SOFT
 from tasks.report.committee.paper import PaperTopic
-from tasks.report.content import LEGEND
 from tasks.report.lettering import one_line
 from tasks.report.page_tables import lay_out
 
@@ -39,7 +38,7 @@ def slides(source: ExportSource, now: datetime) -> tuple[bytes, int]:
     if paper.tiles:
         flow.begin("Headline figures")
         add_tiles(flow, paper.tiles, paper.in_millions)
-        flow.write([SlideText(paper.note, 13, after=6), _note(LEGEND)])
+        flow.write([SlideText(paper.note, 13, SOFT)])
     for is_basis, topics in itertools.groupby(paper.topics, lambda topic: topic.key in _BASIS):
         some = list(topics)
         if is_shared := is_basis and len(some) > 1:

@@ -49,7 +49,9 @@ def add_chart(flow: SlideFlow, chart: PaperChart, in_millions: bool, after: floa
     above = caption.height(BODY.width) + SPACING
     rooms = (flow.room - after, flow.room, BODY.height - after, BODY.height)
     fits = ((x, room) for room in rooms for x in plots if above + _least_height(x) <= room)
-    plot, room = next(fits, (plots[-1], BODY.height))
+    # One that has to be divided anyway begins here, if most of the slide is left.
+    is_roomy = flow.room > 0.7 * BODY.height
+    plot, room = next(fits, (plots[-1], flow.room if is_roomy else BODY.height))
     for page in plot.pages(int((room - above) / plot.least_row_height)):
         flow.need(above + _least_height(page))
         flow.write([caption])

@@ -59,6 +59,7 @@ class SlideFlow:
         text = SlideText(one_line(title), 17, template.DEEP_BLUE, bold=True)
         self.need(text.height(BODY.width) + _UNDER_A_HEADING)
         self.write([text])
+        self._title = text.text
         self.top -= SPACING / 2
 
     def turn(self) -> None:

@@ -40,7 +40,7 @@ class RunStatus:
             marks[marks.index("approved")] = "approved earlier"
         if standing.state == "current" and not standing.approvals:
             marks.append("not approved")
-        when = f"This is how it stood on {now.astimezone(UTC):%Y-%m-%d at %H:%M} UTC."
+        when = f"Exported on {now.astimezone(UTC):%Y-%m-%d at %H:%M} UTC, as the run then stood."
         return cls(
             " · ".join([_STATES[standing.state], *marks]),
             tuple(warnings),

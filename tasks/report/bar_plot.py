@@ -88,7 +88,7 @@ class BarPlot:
         bars = []
         for row, said in zip(shapes, page.bars, strict=True):
             if is_long(_label(said)):
-                said = replace(said, label=f"{said.label} ({said.note})", note="")
+                said = replace(said, label=f"{said.label} {_note(said)}", note="")
             bars.append(replace(row, name=wrap(said.label), label=_label(said)))
         values = sorted(chart.marks.values())
         marks = {one_line(mark.label): x for mark, x in zip(page.marks, values, strict=True)}
@@ -155,8 +155,14 @@ def _widest(texts: Sequence[str], size: float, *, bold: bool) -> float:
 
 
 def _label(bar: PageBar) -> str:
-    note, is_alert = one_line(bar.note), "alert" in bar.look.split()
-    return " ".join(filter(None, [bar.text, bar.margin, note and f"({note})", "▲" * is_alert]))
+    is_alert = "alert" in bar.look.split()
+    return " ".join(filter(None, [bar.text, bar.margin, _note(bar), "▲" * is_alert]))
+
+
+def _note(bar: PageBar) -> str:
+    """The page sets it apart by its colour, which a native label cannot."""
+    note = one_line(bar.note)
+    return note if not note or note.startswith("(") else f"({note})"
 
 
 def _value(bar: PaperBar) -> float | None:

@@ -168,7 +168,7 @@ def _lines(cells: ChartCells, plot: BarPlot, font: dict[str, object]) -> list[di
         # An end is outside on the side that is away from zero.
         is_inside = line.is_label_left or line.value < 0
         labels = _labels(texts, "inside_end" if is_inside else "outside_end", font)
-        for label in labels["custom"]:
+        for label in (labels, *labels["custom"]):
             label["fill"] = {"color": "#ffffff"}
         pen = {"color": style.INK, "width": 1.25, "dash_type": _DASHES[at % len(_DASHES)]}
         trend = {"type": "linear", "forward": 0.5, "backward": 0.5, "line": pen}

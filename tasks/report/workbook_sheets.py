@@ -126,6 +126,23 @@ class SheetWriter:
             self._cells(cells, numeric)
         self.paragraph(table.note)
 
+    def narrow_table(self, table: ReportTable, *, titled: bool = True) -> None:
+        """In parts no wider than a paragraph, one under another, each with the first column."""
+        parts, used = [[0]], 1
+        for place in range(1, len(table.headers)):
+            cells = (row[place] for row in table.rows)
+            needed = 3 if any(isinstance(x, Quantity) and x.interval for x in cells) else 1
+            if used + needed > _TEXT_COLUMNS:
+                parts, used = [*parts, [0]], 1
+            parts[-1].append(place)
+            used += needed
+        for part in parts:
+            headers = [table.headers[place] for place in part]
+            rows = [[row[place] for place in part] for row in table.rows]
+            note = table.note if part is parts[-1] else ""
+            some = ReportTable.of(table.title, headers, rows, note)
+            self.table(some, titled=titled and part is parts[0])
+
     def _cells(self, cells: Sequence[Cell], numeric: Sequence[bool], **look: object) -> None:
         """LibreOffice fits no row to its text either, so that too is measured."""
         lines = 1

@@ -61,7 +61,7 @@ class SummarySheet:
         if topic.chart and topic.chart.bars:
             self._chart(topic.chart, in_millions)
         if topic.table:
-            sheet.table(topic.table, titled=topic.table.title != topic.title)
+            sheet.narrow_table(topic.table, titled=topic.table.title != topic.title)
         sheet.paragraph(topic.note)
 
     def _chart(self, chart: PaperChart, in_millions: bool) -> None:

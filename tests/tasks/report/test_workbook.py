@@ -7,6 +7,8 @@ import openpyxl
 import pandas as pd
 import pytest
 
+from tasks.findings import ReportTable
+from tasks.findings.quantities import number
 from tasks.preview import preview
 from tasks.report.committee.paper import PaperTopic
 from tasks.report.content import ReportContent
@@ -59,3 +61,13 @@ def test_the_plan_s_words_are_whole_however_long_and_stay_text():
     assert len(long) > 32_767 and long in said and "tested: =It is our peak peril." in said
     assert set(papers.HOSTILE[:5]) <= {cell.value for cell in cells}
     assert max(len(name.encode("utf-16-le")) for name in book.sheetnames) <= 2 * 31
+
+
+def test_a_wide_table_is_divided_so_that_the_summary_prints_at_a_size_to_read():
+    figures = [number(10.0 * n, 1.0) for n in range(1, 6)]
+    table = ReportTable.of("Entities", ["Entity", *"abcde"], [["DE", *figures]])
+    topics = (PaperTopic(title="Entities", table=table),)
+    sheet = written(papers.PLAIN.model_copy(update={"topics": topics}))["Summary"]
+    found = [x for row in sheet.values if row[0] == "DE" for x in row[1:] if x is not None]
+    ends = [10 * n + side * 1.96 for n in range(1, 6) for side in (0, -1, 1)]
+    assert sheet.max_column == 8 and found == pytest.approx(ends, abs=1e-4)
