@@ -14,22 +14,12 @@ from rich.progress import BarColumn, Progress, SpinnerColumn, TextColumn, TimeEl
 from rich.table import Table as Grid
 from rich.text import Text
 
+from tasks.runtime.step_words import STEP_WORDS
+
 if TYPE_CHECKING:
     from tasks.findings import ReportTable
     from tasks.runtime.execution import Observer
 
-_DOING = {
-    "start": "Starting Prefect and Dask",
-    "ingest": "Reading the drop",
-    "validate": "Validating",
-    "simulate": "Simulating",
-    "recall": "Reading earlier runs",
-    "reweight": "Stressing",
-    "sensitivity": "Measuring sensitivities",
-    "explain": "Explaining the change",
-    "report": "Writing the report",
-    "publish": "Publishing",
-}
 _MOST_ROWS = 20
 
 
@@ -70,7 +60,7 @@ def progress() -> Iterator[Observer]:
     def observe(what: str, done: int, total: int) -> None:
         nonlocal last
         step, _, detail = what.partition(": ")
-        doing = _printable(f"{_DOING.get(step, step)} {detail}".strip())
+        doing = _printable(f"{STEP_WORDS.get(step, step)} {detail}".strip())
         if doing != last and done < total and not console.is_terminal:
             say(f"{doing}...", error=True)
         last = doing

@@ -10,7 +10,7 @@ from starlette.responses import HTMLResponse, PlainTextResponse, Response
 
 from flows.dashboard.published import PublishedRuns, ServedRun
 from flows.dashboard.wording import templates
-from flows.web.requests import Places, Refused, is_from_elsewhere
+from flows.web.requests import Refused, RequestSlots, is_from_elsewhere
 from stresslib.errors import StressError
 from tasks.change.presentation import TITLE
 from tasks.findings import Outcome
@@ -40,7 +40,7 @@ class Comparisons:
 
     def __init__(self, monitor: LakeMonitor, runs: PublishedRuns) -> None:
         self._monitor, self._lake, self._runs = monitor, monitor.lake, runs
-        self._place = Places(1)
+        self._place = RequestSlots(1)
 
     def page(self, request: Request, overview: Overview) -> tuple[str, int]:
         """With its status. Unless the visitor surely came from no other site, it awaits a click."""

@@ -20,7 +20,7 @@ from starlette.routing import Route
 from flows.explorer import page
 from flows.explorer.address import PageState
 from flows.web.guard import SCRIPTED, guarded
-from flows.web.requests import Places, Refused, is_from_elsewhere
+from flows.web.requests import Refused, RequestSlots, is_from_elsewhere
 from stresslib.errors import InvalidInput, StressError
 from tasks.explorer.answer import answer
 from tasks.explorer.books import OpenBook
@@ -48,7 +48,7 @@ def explorer_routes(
     prefix: str, offered: Callable[[Request], Offer | None], shelf: BookShelf
 ) -> list[Route]:
     """The page at ``prefix``/, for the book that ``offered`` finds from the request's path."""
-    answers, reaches = Places(_MOST_ANSWERS), Places(_MOST_REACHES)
+    answers, reaches = RequestSlots(_MOST_ANSWERS), RequestSlots(_MOST_REACHES)
 
     def offer_of(request: Request) -> Offer:
         if len(request.url.query) > _LONGEST_QUERY:

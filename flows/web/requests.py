@@ -18,7 +18,7 @@ class Refused(Exception):
         self.status = status
 
 
-class Places:
+class RequestSlots:
     """So many requests at once. One more is told to come back, and waits in no thread."""
 
     def __init__(self, count: int) -> None:
