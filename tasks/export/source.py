@@ -53,7 +53,7 @@ class ExportSource:
             paper = committee_paper(inputs, earlier.figures() if earlier else None)
             remarks.append(
                 "Its report has no committee's part, so this one is laid out from its published "
-                "results."
+                "results. It lacks each analysis's own findings and cautions: see the report."
             )
         if manifest.revision < REVISION:
             remarks.append(
