@@ -97,7 +97,8 @@ def against_euler(euler: Allocation, others: Iterable[Allocation]) -> Figure:
     axes.axline((0, 0), slope=1, color=style.BASELINE, linewidth=0.8)
     top = axes.secondary_xaxis("top")
     named = _apart(across.sort_values(ascending=False), 0.06)
-    top.set_xticks(across[named], [style.label(x, 26) for x in named], rotation=25, ha="left")
+    names = list(style.point_names(figure, named).values())
+    top.set_xticks(across[named], names, rotation=25, ha="left")
     top.tick_params(color=style.GREY, labelcolor=style.INK, labelsize=style.FONT_SIZE - 1)
     top.spines["top"].set_visible(False)
     style.amounts(axes.xaxis, "Above the line's mean, by Euler's allocation")
@@ -120,21 +121,23 @@ def loadings(result: Loadings) -> Figure:
         ("Coefficient of variation", "Stand-alone capital above the mean"),
         ("Average rank correlation with the others", "Penalty (+) or credit (−), in SDs"),
     )
-    for panel, pair, (across, up) in zip(panels, COMPARED, titles, strict=True):
-        x, y = paired(result, *pair)
+    pairs = [paired(result, *pair) for pair in COMPARED]
+    named = [_apart(y["value"].sort_values(ascending=False), 0.2) for _, y in pairs]
+    names = style.point_names(figure, itertools.chain(*named))
+    for panel, (x, y), lines, (across, up) in zip(panels, pairs, named, titles, strict=True):
         reach = [np.abs(one[["lower", "upper"]].T - one["value"]).fillna(0) for one in (y, x)]
         look = {"fmt": "o", "markersize": 4, "color": style.BLUE, "ecolor": style.SKY}
         panel.errorbar(x["value"], y["value"], *reach, **look)
         panel.set(xlabel=across, ylabel=up)
         panel.margins(0.12)
         panel.locator_params(axis="x", nbins=4)
-        for line in _apart(y["value"].sort_values(ascending=False), 0.2):
+        for line in lines:
             at = (x.at[line, "value"], y.at[line, "value"])
             side = -1 if at[0] > (x["value"].min() + x["value"].max()) / 2 else 1
             text = {"ha": "left" if side > 0 else "right", "fontsize": style.FONT_SIZE - 2}
             offset = {"xytext": (10 * side, 12), "textcoords": "offset points", "color": style.INK}
             leader = {"arrowstyle": "-", "color": style.GREY, "lw": 0.6, "relpos": (side < 0, 0)}
-            panel.annotate(style.label(line, 26), at, arrowprops=leader, **text, **offset)
+            panel.annotate(names[line], at, arrowprops=leader, **text, **offset)
         if x.empty:
             style.title(panel, "No line has both figures")
     style.percentages(panels[0].xaxis)

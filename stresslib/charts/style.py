@@ -124,6 +124,18 @@ def name_rows(
         axes.set_ylim(max(len(labels), 1) - 1 + margin, -margin)
 
 
+def point_names(figure: Figure, names: Iterable[str], most: int = 26) -> dict[str, str]:
+    """What to write beside each point: its name, or if any is long a number, with a key below."""
+    labels = {name: label(name, most) for name in names}
+    if not any("\n" in text for text in labels.values()):
+        return labels
+    numbers = {name: str(number) for number, name in enumerate(labels, 1)}
+    key = "\n".join(label(f"{number}: {name}", 100) for name, number in numbers.items())
+    figure.supxlabel(key, x=0.01, ha="left", fontsize=FONT_SIZE - 1, color=INK)
+    figure.set_figheight(figure.get_figheight() + _LINE * _lines(key))
+    return numbers
+
+
 def log_x(axes: Axes, ticks: Sequence[int]) -> None:
     """A logarithmic x axis with these ticks alone, written in full."""
     axes.set_xscale("log")

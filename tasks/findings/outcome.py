@@ -77,7 +77,7 @@ class Chart:
 
 
 class KeyPoint(Record):
-    """One line of the report's first screen.
+    """One line of the committee's part, and of the summary of findings.
 
     Attributes:
         topic, text: A label of a word or two, and the sentences that follow it.
@@ -102,7 +102,7 @@ class Outcome:
         answer: What was found, in plain sentences built from the figures.
         results: Its own rows for the lake. ``analysis`` is filled in afterwards.
         tables, charts: What its section of the report shows, in this order.
-        cautions: Reasons to doubt a figure, one sentence each. They reach the first page.
+        cautions: Reasons to doubt a figure, one sentence each. They are never folded away.
         method: How it was found and how accurate it is, with the source by author and year.
         stressed: A stress of the book. It is stored, and gets the statistics, sensitivities,
             capital and charts that every stress gets. Scenarios of its own, such as stressed
@@ -111,7 +111,7 @@ class Outcome:
         files: DataFrames to store beside the report, by a name ending in .csv or .parquet.
         targets: What was stressed directly, as columns or expressions, if the stress's views do
             not say. Those columns are never named as its drivers.
-        headline: What the first screen must say of it, beyond the capital under its stress.
+        headline: What the committee must be told of it, beyond the capital under its stress.
         own_cautions_only: Leave out the stress's cautions, whose remedies do not apply.
         firm: The firm after a shock, in place of ``stressed``. It gets the same statistics, capital
             and charts, from the function that is registered with ``shocking``.

@@ -166,8 +166,9 @@ class _Brief:
             size = exactly(abs(value)) if subject == x else self._money(abs(value))
             return f"{subject} {_way(value)} {size}"
         if key == "scale":
-            some = "some " * bool(spec.where)
-            return f"{f'{some}events in ' * spec.reads_events}{subject} {_by(value - 1)}"
+            if spec.reads_events:
+                subject = f"size of {'some' if spec.where else 'all'} events{self._of(x)}"
+            return f"{subject} {_by(value - 1)}"
         return f"spread of {subject} {_by(value - 1)}" if key == "spread" else f"{subject} replaced"
 
     def _treaty(self, spec: Any) -> str:

@@ -182,7 +182,7 @@ def _opening(paper: CommitteePaper) -> float:
     inside = _WIDTH / max(len(paper.tiles), 1) - 7
     rows = [
         [
-            _text(x.label, inside, 0.8),
+            _text(f"! {x.label}", inside, 0.8),
             _text(f"{x.figure}†", inside, 1.45, bold=True),
             _text(f"{x.unit}, ± 000", inside, 0.8),
             _text(x.note, inside, 0.8, bold=True),
@@ -199,7 +199,7 @@ def _bars(chart: PageChart) -> list[float]:
 
     def height(bar: PageBar) -> float:
         name = _text(bar.label, 55.5, 0.9, bold="total" in bar.look)
-        return max(name, _text(f"{bar.text} {bar.margin} ▲{bar.note}", 52, 0.9)) + 1
+        return max(name, _text(f"{bar.text} {bar.margin} {bar.note}", 52, 0.9)) + 1
 
     caption = " ".join([chart.title, *(f"WW {mark.label}" for mark in chart.marks)])
     rows = list(map(height, chart.bars))

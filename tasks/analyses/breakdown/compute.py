@@ -1,4 +1,4 @@
-"""The breakdown that the plan asks for, and that by risk for the first screen."""
+"""The breakdown that the plan asks for, and that by risk for the committee."""
 
 from __future__ import annotations
 

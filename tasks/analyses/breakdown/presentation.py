@@ -19,7 +19,7 @@ from tasks.findings.outcome import KeyPoint
 from tasks.findings.quantities import Quantity, number, share
 
 _MOST_NAMED = 6
-# The first screen mentions a margin that is above this share of the requirement.
+# The summary mentions a margin that is above this share of the requirement.
 _NOISY = 0.02
 _WITHHELD = "The requirement is withheld, so there is nothing to break down."
 
@@ -69,7 +69,7 @@ def headline(found: Breakdowns, context: Context) -> KeyPoint | None:
 
 
 def _noise(printed: PrintedBreakdown, context: Context) -> str | None:
-    """Shares are far less certain than their sum, and the first screen has no margins."""
+    """Shares are far less certain than their sum, and the summary has no margins."""
     widest = Z95 * max(node.allocated.std_error for node in printed.found.level(1))
     if not widest > _NOISY * abs(printed.found.requirement.value):
         return None

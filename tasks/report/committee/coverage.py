@@ -168,9 +168,11 @@ def _standing(one: ScenarioCoverage) -> str:
         return "own funds fall short" if one.below else "no capital is required"
     if one.figure.value < 0:
         return "own funds are gone"
-    if one.below is not None and one.below != one.near:
-        return f"below {exactly(one.below.level, percent=True)}"
-    return f"may be below {exactly(one.near.level, percent=True)}" if one.near else ""
+    below, near = (x and exactly(x.level, percent=True) for x in (one.below, one.near))
+    if below is None or one.below == one.near:
+        return f"may be below {near}" if near else ""
+    is_lower = one.near and one.below and one.near.level < one.below.level
+    return f"below {below}, perhaps {near}" if is_lower else f"below {below}"
 
 
 def _loss_chart(inputs: ReportInput) -> PaperChart:

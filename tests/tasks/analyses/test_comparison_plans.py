@@ -66,9 +66,10 @@ def test_a_comparison_orders_analyses_that_come_later_in_the_plan(run):
     assert [values["pair", "chi2 against kl", "total", one] for one in orders] == [0, -1, -1]
     assert [values["pair", "kl against baseline", "total", one] for one in orders] == [1, 1, 0]
     assert values["mixed", "more", "total", "mean"] == pytest.approx(650.5)
-    assert "“kl” is worse than “chi2” in its spread, with the same mean." in page
-    assert "“more” is the worst at every return period." in page
-    assert "“more” starts after “kl”" in page and "“paid” changes own funds" in page
+    kl, chi2 = (f"“Mean loss up 50 ({name})”" for name in ("kl", "chi2"))
+    assert f"{kl} is worse than {chi2} in its spread, with the same mean." in page
+    assert "“a up 100” is the worst at every return period." in page
+    assert f"“a up 100” starts after {kl}" in page and "“A loss of 5” changes own funds" in page
 
 
 @pytest.mark.slow
@@ -113,7 +114,7 @@ def test_a_shock_that_a_stress_overtakes_in_the_tail_is_not_called_worst_through
     (tmp_path / "plan.yaml").write_text(HEAD + analyses)
     preview(tmp_path / "plan.yaml", out=tmp_path / "out")
     page = html.unescape((tmp_path / "out/report.html").read_text())
-    assert "worst at every return period" not in page and "than “up” at every return" not in page
-    assert "Whether “up” or “hit” is worse depends on the return period" in page
-    assert "“near” is clearly worse than each of the others on some measures" in page
-    assert "may not be the worst for capital: the sample gives “mild” a higher 99.5% VaR" in page
+    assert "worst at every return period" not in page and "up 15%” at every return" not in page
+    assert "Whether “Mean loss up 15%” or “a up 0.5” is worse depends on the return period" in page
+    assert "“a up 0.25” is clearly worse than each of the others on some measures" in page
+    assert "worst for capital: the sample gives “Mean loss up 6%” a higher 99.5% VaR" in page

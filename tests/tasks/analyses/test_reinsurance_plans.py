@@ -132,8 +132,9 @@ def test_the_group_s_windstorm_treaty_and_what_follows_it(shared, tmp_path):
     required = value("options", "GrossLoss", "capital_requirement", 0.995, "Shared")
     assert required == pytest.approx(0.6 * (330.994 - events.GrossLoss.sum() / 20_000), abs=1e-3)
     assert "<b>Priced" not in page and "&lt;b&gt;Priced" in page
-    assert "“larger” hurts most. From where “wind” left it" in page
-    assert "the baseline is net of “wind”" in page and "return period, net of the treaties" in page
+    assert "“Size of all events up 50%” hurts most. From where “Cover above 40” left it" in page
+    assert "the baseline is net of “Cover above 40”" in page
+    assert "return period, net of the treaties" in page
 
 
 @pytest.mark.slow

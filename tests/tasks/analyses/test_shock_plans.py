@@ -352,8 +352,9 @@ def test_the_first_screen_leads_with_ruin_the_filed_table_and_the_nearest_breaki
   gone: {{kind: shock, add: 0.1, spread: 0}}
 """,
     )
-    assert "“ruin” hurts most" in page and "After “ruin”, with “rescue” coverage rises" in page
-    assert "“filed”: " in page and "“sharp”: Coverage falls" in page
+    assert "“A loss of 100 in DE” hurts most" in page
+    assert "After “A loss of 100 in DE”, with “Own funds of DE up 80” coverage rises" in page
+    assert "(filed)”: " in page and "“Losses up 20”: Coverage falls" in page
     assert "Own funds are already below zero" in page
     assert value(rows, "none", "own_funds", "entity=DE") == 60
     assert value(rows, "gone", "coverage_ratio") is None

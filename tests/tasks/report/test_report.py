@@ -201,6 +201,8 @@ def test_the_page_fits_the_screen_fetches_nothing_and_shows_names_as_text(awkwar
     assert events == [f"file://{awkward[0].report}"]
     assert page.locator("script, img, b, i, iframe").count() == 0
     assert page.evaluate("document.documentElement.scrollWidth") <= width
+    page.locator("#unfold").check()
+    assert page.evaluate("document.documentElement.scrollWidth") <= width
     text = page.locator("main").inner_text()
     assert [name for name in [*NAMES, TOTAL, "beyond the sample"] if name not in text] == []
     assert "Loss ($m) $x^" in page.locator("svg text").all_text_contents()
@@ -213,6 +215,7 @@ def test_the_page_prints_to_a4_with_nothing_cut_off(awkward, browser, tmp_path):
     # 180 mm of text at 96 pixels to the inch.
     page = browser.new_page(viewport={"width": 680, "height": 1000})
     page.goto(f"file://{awkward[0].report}")
+    page.locator("#unfold").check()
     page.emulate_media(media="print")
     assert page.evaluate("document.documentElement.scrollWidth") <= 680
     pdf = page.pdf(prefer_css_page_size=True)
@@ -242,7 +245,7 @@ def test_negative_own_funds_rank_stresses_by_their_shortfall(tmp_path):
     analyses = {"mild": var_to(910), "severe": var_to(980)}
     text, _ = first_screen(tmp_path, np.arange(1, 1001), capital=capital, analyses=analyses)
     # The shortfall is the stressed VaR less the baseline's mean and own funds: 980 - 500.5 + 50.
-    assert "“severe” hurts most" in text and re.search("fall short of it by 5(29|30)", text)
+    assert "“90% VaR at 980” hurts most" in text and re.search("fall short of it by 5(29|30)", text)
 
 
 def test_a_favourable_stress_of_profits_is_called_so_and_limits_find_their_figures(tmp_path):
@@ -259,7 +262,7 @@ def test_a_favourable_stress_of_profits_is_called_so_and_limits_find_their_figur
         limits=limits,
         analyses={"down": var_to(800)},
     )
-    assert "No stress lowers coverage" in text and "worst stress" not in text
+    assert "No stress lowers coverage" in text and "worst scenario" not in text
     assert "profits shown as negative losses" in text
     verdicts = {verdict.limit: verdict for verdict in summary.manifest.limits}
     outcomes = [verdicts[name].outcome for name in limits]
@@ -317,8 +320,8 @@ def test_the_first_screen_tells_of_findings_that_are_not_ranked_as_stresses(tmp_
 def test_without_own_funds_the_worst_stress_is_named_with_the_figure_that_ranks_it(tmp_path):
     analyses = {"mild": var_to(910), "near": var_to(980), "severe": var_to(981)}
     text, _ = first_screen(tmp_path, np.arange(1, 1001), capital={"level": 0.9}, analyses=analyses)
-    assert "“severe” hurts most: the 90% VaR rises from 900 to 981." in text
-    assert "“near” comes close." in text
+    assert "“90% VaR at 981” hurts most: the 90% VaR rises from 900 to 981." in text
+    assert "“90% VaR at 980” comes close." in text
 
 
 def test_a_sample_too_small_to_bound_its_tail_passes_no_limit_on_it(tmp_path):

@@ -54,6 +54,11 @@ class Report:
         return self.rows[analysis, point, variable, "", measure, level]
 
 
+def under_their_names(analyses):
+    """Titled as they are named, so that a test finds an analysis by one word everywhere."""
+    return {name: {"title": name} | keys for name, keys in analyses.items()}
+
+
 def figure(cell):
     text = text_of(cell).strip("†*%").replace("−", "-").replace(",", "")
     return float(text) if re.fullmatch(r"[-+]?[\d.]+", text) else text
@@ -72,6 +77,7 @@ def group_folder(shared, tmp_path_factory):
 def group(group_folder):
     plan = yaml.safe_load((group_folder / "misleading.yaml").read_text())
     plan["limits"]["Far"] = {"analysis": "reserves-180", "measure": "coverage_ratio", "at_least": 1}
+    plan["analyses"] = under_their_names(plan["analyses"])
     (group_folder / "plan.yaml").write_text(yaml.safe_dump(plan, sort_keys=False))
     return Report(preview(group_folder / "plan.yaml", out=group_folder / "out"))
 
@@ -96,7 +102,7 @@ def test_capital_that_is_one_year_s_loss_is_withheld_everywhere(group, name):
 def test_what_is_withheld_is_in_no_headline_and_decides_no_limit(group):
     assert "“correlation” hurts most" in group.first_screen
     assert "cannot give the capital under “reserves-180”" in group.first_screen
-    assert not re.search(r"632|88\.6|89%", group.first_screen)
+    assert not re.search(r"632|88\.6|\b89%", group.first_screen)
     verdict = group.summary.manifest.limits[-1]
     assert (verdict.outcome, verdict.value) == ("unknown", None) and "withheld" in verdict.remark
 
@@ -168,7 +174,7 @@ def report_of(folder, data, analyses, **drop):
         "as_of": "2026Q4",
         "drop": {"path": "drop.csv", **drop},
         "capital": {"own_funds": {"2026Q4": 100}},
-        "analyses": analyses,
+        "analyses": under_their_names(analyses),
     }
     (folder / "plan.yaml").write_text(yaml.safe_dump(plan, sort_keys=False))
     return Report(preview(folder / "plan.yaml", out=folder))
@@ -251,7 +257,8 @@ def test_the_standard_formula_s_columns_add_up_as_printed(tmp_path):
         "{book: b, drop: {path: volumes.csv, layout: volumes}, "
         "model: {kind: solvency2, scenarios: 2000}, analyses: {scr: {kind: standard_formula}}}"
     )
-    *rows, whole = Report(preview(tmp_path / "plan.yaml", out=tmp_path)).table("scr").values()
+    report = Report(preview(tmp_path / "plan.yaml", out=tmp_path))
+    *rows, whole = report.table("The standard formula").values()
     for place in (0, 2, 3, 4):
         assert sum(row[place] for row in rows if row[place] != "–") == pytest.approx(whole[place])
 

@@ -167,9 +167,8 @@ def test_preview_ends_with_the_documented_status(home, capsys, edit, arguments, 
     said = "".join(capsys.readouterr())
     assert words in said and "Traceback" not in said
     written = sorted(path.name for path in (home / "preview").glob("*"))
-    assert written == (
-        ["report.html", "report.xlsx", "results.parquet", "snapshots"] if status in (0, 4) else []
-    )
+    outputs = ["committee.json", "report.html", "report.xlsx", "results.parquet", "snapshots"]
+    assert written == (outputs if status in (0, 4) else [])
 
 
 def test_only_a_published_run_needs_a_quarter(home):
