@@ -108,6 +108,12 @@ def explorer_routes(
             except TimeoutError:
                 return page.reached(dials[at], [])
 
+    def standing(request: Request) -> Response:
+        """It opens no book, so a page that is left open holds none."""
+        if OWN_PAGE not in request.headers or (offer := offered(request)) is None:
+            return JSONResponse({"message": "There is no such run."}, 404)
+        return JSONResponse({"banner": offer.banner()})
+
     def script(request: Request) -> Response:
         text = resources.files("flows.explorer").joinpath("templates/explorer.js").read_bytes()
         return Response(text, media_type="text/javascript")
@@ -115,6 +121,7 @@ def explorer_routes(
     return [
         Route(f"{prefix}/", shown),
         Route(f"{prefix}/explorer.js", script),
+        Route(f"{prefix}/standing", standing),
         work("open", lambda request, opened: {}),
         work("answer", answered),
         work("reach", reached),

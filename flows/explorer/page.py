@@ -70,7 +70,6 @@ def answered(found: ScenarioAnswer, scenario: PageState, opened: OpenBook) -> di
                 "by": scenario.by,
                 "unit": opened.plan.amount_unit,
                 "in_millions": in_millions,
-                "is_simulated": opened.plan.model is not None,
                 "curves": None if found.curve is None else LossCurves.of(found.curve, in_millions),
             }
         )
@@ -92,9 +91,10 @@ def _advice(found: ScenarioAnswer, opened: OpenBook) -> str:
     if not found.lines:
         return f'The plan has this scenario already, as "{found.names[-1]}".'
     gives = f'A run then gives these figures under "{found.names[-1]}".'
-    if opened.names_analyses:
+    if opened.indent:
         return f"Paste these at the end of the plan's analyses. {gives}"
-    return f"Paste these at the end of the plan, where they replace the standard analyses. {gives}"
+    standard = "" if opened.names_analyses else " They replace the standard analyses."
+    return f"Paste these into the plan, in place of any `analyses` that it has.{standard} {gives}"
 
 
 def reached(dial: Dial, zones: Sequence[Zone]) -> dict[str, Any]:

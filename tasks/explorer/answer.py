@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import heapq
+import itertools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -23,6 +24,7 @@ from tasks.explorer.steps import PLAN, NamedStep, ScenarioStep, named, plan_line
 from tasks.findings import drivers, paragraph
 from tasks.findings.figures import firm_name, quantity
 from tasks.findings.quantities import Quantity, adding_up, difference, estimated
+from tasks.findings.run_figures import reinsured_start
 from tasks.report.capital import position
 from tasks.report.entities import entities_short
 from tasks.report.inputs import ReportInput
@@ -56,10 +58,14 @@ class FigureGroup:
 
 @dataclass(frozen=True)
 class ScenarioAnswer:
-    """``curve`` has the return periods, then the baseline's losses, then any under the scenario."""
+    """Each figure stands beside the baseline's, which may be ``net_of`` the treaties of that title.
+
+    ``curve`` has the return periods, then the baseline's losses, then any under the scenario.
+    """
 
     links: Sequence[Link]
     sentence: str
+    net_of: str
     headlines: Sequence[ShownFigure]
     coverage: Sequence[ShownFigure]
     verdicts: Sequence[LimitVerdict]
@@ -81,63 +87,76 @@ def answer(steps: Sequence[ScenarioStep], by: str | None, opened: OpenBook) -> S
     chain = named(steps, opened)
     links = linked(chain, opened)
     name, driving = links[-1].record.name if links else BASELINE, driving_link(links)
-    book, total = links[-1].firm.book if links else opened.book, opened.roles.total
+    # As in the report, a scenario that begins with treaties is told from where they left the book.
+    start = reinsured_start([one.record for one in links], name)
+    books = {BASELINE: opened.book} | {one.record.name: one.firm.book for one in links}
+    book, before, total = books[name], books[start], opened.roles.total
     targets = [x for one in links for x in one.record.targets]
     is_by_amounts = driving is not None and driving.record.stress != "weights"
     # These three take most of the time, and none needs another.
     works: list[Callable[[], Any]] = [
         lambda: measured(links, opened),
-        lambda: node_shares(book, by, targets, opened) if by else [],
-        lambda: _what_moved(book, opened) if is_by_amounts else None,
+        lambda: node_shares(book, before, by, targets, opened) if by else [],
+        lambda: _what_moved(book, before, opened) if is_by_amounts else None,
     ]
     inputs, shares, moved = in_threads(lambda work: work(), works)
-    limits = _limits(chain, opened)
-    judged = {title: one for title, one in limits.items() if judged_here(one)}
-    is_withheld = inputs.is_withheld(name)
-    sides = ({"Scenario": book}, total, opened.book) if links else (book, total, None)
+    judged, unjudged = _limits(chain, opened)
+    is_withheld, headlines = inputs.is_withheld(name), _headlines(inputs, name)
+    sides = ({"Scenario": book}, total, before) if links else (book, total, None)
     return ScenarioAnswer(
         links,
         _sentence(inputs, name),
-        _headlines(inputs, name),
+        "" if start == BASELINE else inputs.stresses()[start].title,
+        headlines,
         _coverage(inputs, name, judged, opened),
         _verdicts(inputs, name, judged),
-        [title for title in limits if title not in judged],
+        unjudged,
         [] if is_withheld else _shares(inputs, name, shares),
         None if is_withheld else return_periods(*sides),
         None if is_withheld else moved if is_by_amounts else _drivers(inputs, links),
-        _cautions(inputs, name, links),
+        _cautions(inputs, name, links, any(one.now.warning for one in headlines)),
         plan_lines(chain, opened),
         [one.name for one in chain],
     )
 
 
 def _sentence(inputs: ReportInput, name: str) -> str:
+    whose = "These are the model's figures, and not the standard formula's." * _has_formula(inputs)
     if name == BASELINE:
-        return position(inputs)
-    return paragraph(impact(inputs, name, whole_chain=True), entities_short(inputs, name))
+        return paragraph(position(inputs), whose)
+    return paragraph(impact(inputs, name, whole_chain=True), entities_short(inputs, name), whose)
+
+
+def _has_formula(inputs: ReportInput) -> bool:
+    return inputs.plan.model is not None and inputs.plan.model.kind == "solvency2"
 
 
 def _shown(inputs: ReportInput, name: str, x: str, measure: str, label: str) -> ShownFigure | None:
-    before, now = (quantity(inputs.figure(side, x, measure)) for side in (BASELINE, name))
+    sides = (inputs.reinsured_start(name), name)
+    before, now = (quantity(inputs.figure(side, x, measure)) for side in sides)
     if now is None or before is None or name == BASELINE:
         return None if now is None else ShownFigure(label, now)
-    change = difference(before, now, quantity(inputs.figure(name, x, f"{measure}_change")))
-    return ShownFigure(label, now, before, change)
+    return ShownFigure(label, now, before, difference(before, now))
 
 
 def _headlines(inputs: ReportInput, name: str) -> list[ShownFigure]:
     total, words = inputs.contents.scenarios.total, _HEADLINES
     if inputs.plan.own_funds is None:
         words = words | {"mean": "Mean", inputs.contents.capital_measure: inputs.risk_measure}
+    if _has_formula(inputs):
+        words = words | {x: f"Model's {words[x].lower()}" for x in words if x != "own_funds"}
     found = (_shown(inputs, name, total, measure, label) for measure, label in words.items())
     return [one for one in found if one is not None]
 
 
-def _limits(chain: Sequence[NamedStep], opened: OpenBook) -> dict[str, LimitSpec]:
-    """The baseline's, and those that the plan sets on the analysis that the scenario ends in."""
-    own = [one.step.name for one in chain[-1:] if one.step.kind == PLAN]
-    limits = opened.plan.limits.items()
-    return {title: one for title, one in limits if one.analysis in (BASELINE, *own)}
+def _limits(chain: Sequence[NamedStep], opened: OpenBook) -> tuple[dict[str, LimitSpec], list[str]]:
+    """Those of the baseline, the first treaties and the last step, and the names of the rest."""
+    treaties = itertools.takewhile(lambda one: one.spec.kind == "reinsurance", chain)
+    holding = {BASELINE, *(x.step.name for x in (*treaties, *chain[-1:]) if x.step.kind == PLAN)}
+    on_the_way = {BASELINE, *(one.step.name for one in chain if one.step.kind == PLAN)}
+    limits = {x: one for x, one in opened.plan.limits.items() if one.analysis in on_the_way}
+    judged = {x: one for x, one in limits.items() if one.analysis in holding and judged_here(one)}
+    return judged, [x for x in limits if x not in judged]
 
 
 def _verdicts(inputs: ReportInput, name: str, limits: dict[str, LimitSpec]) -> list[LimitVerdict]:
@@ -175,7 +194,7 @@ def _shares(inputs: ReportInput, name: str, found: Sequence[NodeShare]) -> list[
         gap = abs(sum(one.value or 0 for one in figures) - ((whole and whole.value) or 0))
         return adding_up(figures, whole) if whole and gap <= 1e-6 * size else figures
 
-    before = printed(BASELINE, [estimated(one.before) for one in found])
+    before = printed(inputs.reinsured_start(name), [estimated(one.before) for one in found])
     after = printed(name, [estimated(one.after) for one in found])
     rows = zip(found, after, before, strict=True)
     return [
@@ -194,10 +213,10 @@ def _drivers(inputs: ReportInput, links: Sequence[Link]) -> FigureGroup | None:
     return FigureGroup(title, shown, said) if shown or said else None
 
 
-def _what_moved(book: Scenarios, opened: OpenBook) -> FigureGroup | None:
+def _what_moved(book: Scenarios, before: Scenarios, opened: OpenBook) -> FigureGroup | None:
     """The parts whose mean has moved most, or their SD if the spread has moved further."""
-    usual, moves = moments(opened), {}
-    is_shocked_once = isinstance(book, Shocked) and book.baseline is opened.book
+    usual, moves = moments(before, opened.roles.parts), {}
+    is_shocked_once = isinstance(book, Shocked) and book.baseline is before
     for x in (x for x in opened.roles.parts if x in book):
         if not (isinstance(book, Shocked) and is_shocked_once) or book.moves(x):
             moves[x] = book.mean(x) - usual[x][0], book.sd(x) - usual[x][1]
@@ -206,7 +225,7 @@ def _what_moved(book: Scenarios, opened: OpenBook) -> FigureGroup | None:
     most = heapq.nlargest(MOST_DRIVERS, moves, key=lambda x: abs(moves[x][at]))
     changes = Estimator(book).changes
     rows = [
-        ShownFigure(x, estimated(changes(x, [], opened.book)[measure, None], signed=True))
+        ShownFigure(x, estimated(changes(x, [], before)[measure, None], signed=True))
         for x in most
         if abs(moves[x][at]) > 1e-9 * (abs(usual[x][0]) + usual[x][1])
     ]
@@ -218,10 +237,10 @@ def _unit_note(opened: OpenBook) -> str:
     return f"Amounts are in {unit}." if (unit := opened.plan.amount_unit) else ""
 
 
-def _cautions(inputs: ReportInput, name: str, links: Sequence[Link]) -> list[str]:
+def _cautions(inputs: ReportInput, name: str, links: Sequence[Link], is_weak: bool) -> list[str]:
     said = [effect_caution(inputs, name)] if links else []
     for link in links:
         said += [f"“{link.record.title}”: {x}" if links[1:] else x for x in link.cautions]
-    if not (inputs.is_withheld(name) or (links and links[-1].cautions)):
+    if is_weak and not (links and links[-1].cautions):
         said += thin_tail(inputs, name)
     return list(filter(None, said))

@@ -41,7 +41,8 @@ class OpenBook:
         plan: In the scenarios' spelling, and with the standard analyses if it names none.
         names_analyses: Whether the plan itself has ``analyses``.
         context: What an analysis is given that starts at the baseline.
-        written, indent: The plan's analyses as its file has them, and how far it indents them.
+        written: The plan's analyses, as its file has them.
+        indent: How far it indents them, or 0 if they are no block to which lines can be added.
     """
 
     def __init__(
@@ -69,8 +70,10 @@ class OpenBook:
         text = run.folder.read("plan/as-written.yaml").decode()
         written = PlanDocument.parse(text, "plan").data.get("analyses") or {}
         self.written: dict[str, Any] = {str(name): keys for name, keys in written.items()}
-        block = re.search(r"^analyses:.*\n(?:[ \t]*(?:#.*)?\r?\n)*( +)", text, re.MULTILINE)
-        self.indent = len(block[1]) if block else 2
+        block = re.search(
+            r"^analyses: *(?:#.*)?\r?\n(?:[ \t]*(?:#.*)?\r?\n)*( +)[^ {#]", text, re.MULTILINE
+        )
+        self.indent = len(block[1]) if block and written else 0
         self._kept: OrderedDict[object, Any] = OrderedDict()
         self._lock = Lock()
         run.folder.remove("input")

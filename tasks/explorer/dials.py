@@ -147,8 +147,23 @@ def _words(path: KeyPath, spec: AnalysisSpec, context: Context) -> str:
         asked = getattr(spec, path[0])
         view = (asked[path[1]] if path[0] == "views" else asked).view(context.roles.total)
         return _TARGETS[str(path[-1])].format(view.subject)
+    for depth in range(len(path) - 1, 0, -1):
+        if name := _named(spec, path[:depth]):
+            return f"{name}, {_keys_in_words(path[depth:])}"
+    return _keys_in_words(path)
+
+
+def _keys_in_words(path: KeyPath) -> str:
     said = (f" {key + 1}" if isinstance(key, int) else f", {_ONE.get(key, key)}" for key in path)
     return "".join(said).removeprefix(", ").replace("_", " ")
+
+
+def _named(spec: AnalysisSpec, path: KeyPath) -> str | None:
+    """What the plan calls the treaty or the layer at ``path``."""
+    found: Any = spec
+    for key in path:
+        found = found[key] if isinstance(found, dict | tuple) else getattr(found, str(key))
+    return getattr(found, "name", None)
 
 
 def _of_shock(path: KeyPath, value: float, context: Context) -> Dial | None:

@@ -65,19 +65,16 @@ def driving_link(links: Sequence[Link]) -> Link | None:
     return moving[-1] if moving else None
 
 
-def moments(opened: OpenBook) -> dict[str, tuple[float, float]]:
-    """The baseline's mean and SD of each part and risk factor."""
-    return _moments(opened.book, opened.roles.drivers)
-
-
 @per_book
-def _moments(book: Scenarios, names: tuple[str, ...]) -> dict[str, tuple[float, float]]:
+def moments(book: Scenarios, names: tuple[str, ...]) -> dict[str, tuple[float, float]]:
+    """The mean and the SD of each."""
     return {x: (book.mean(x), book.sd(x)) for x in names}
 
 
 @per_book
 def _baseline_rows(opened: OpenBook) -> list[Result]:
-    spreads = [Result(x, "sd", sd) for x, (_, sd) in moments(opened).items()]
+    usual = moments(opened.book, opened.roles.drivers)
+    spreads = [Result(x, "sd", sd) for x, (_, sd) in usual.items()]
     rows = [*spreads, *_rows(opened.opening, opened, (), False)]
     return [replace(row, analysis=BASELINE) for row in rows]
 
@@ -114,7 +111,7 @@ def _tail_changes(rows: Sequence[Result], opened: OpenBook) -> Iterator[Result]:
 
 
 def _bare_rows(link: Link, opened: OpenBook, on_spread: bool) -> Iterator[Result]:
-    stressed, before = link.firm.book, moments(opened)
+    stressed, before = link.firm.book, moments(opened.book, opened.roles.drivers)
     assert isinstance(stressed, Stressed)
     for x, (mean, sd) in before.items():
         yield Result(x, "mean_change", stressed.mean(x) - mean)

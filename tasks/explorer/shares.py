@@ -33,19 +33,21 @@ def divisions(opened: OpenBook) -> list[str]:
     return found + [PARTS] * (len(opened.roles.parts) > 1 and PARTS not in found)
 
 
-def node_shares(book: Scenarios, by: str, targets: list[str], opened: OpenBook) -> list[NodeShare]:
+def node_shares(
+    book: Scenarios, before: Scenarios, by: str, targets: list[str], opened: OpenBook
+) -> list[NodeShare]:
     """Euler's shares, largest first. Of many, those of ``targets`` and the largest stand alone."""
     labels, total, basis = _labels(opened, by), opened.roles.total, opened.opening.basis
     if not all(x in book for x in labels):
         return []
-    usual = _usual(opened.book, total, tuple(labels), basis)
+    usual = _usual(before, total, tuple(labels), basis)
     order = sorted(labels, key=lambda x: -abs(usual[x].value))
     if len(order) <= _MOST_SHOWN + 1:
         now = _all_shares(book, total, tuple(labels), basis)
         return [NodeShare(labels[x], usual[x], now[x]) for x in order]
     kept = list(dict.fromkeys([*(x for x in targets if x in labels), *order]))[:_MOST_SHOWN]
     shown = tuple(x for x in order if x in kept)
-    sides = (_some_shares(side, total, shown, basis) for side in (opened.book, book))
+    sides = (_some_shares(side, total, shown, basis) for side in (before, book))
     names = [*(labels[x] for x in shown), f"The other {len(order) - len(shown):,}"]
     return [NodeShare(*row) for row in zip(names, *sides, strict=True)]
 

@@ -151,13 +151,14 @@ def checked(keys: dict[str, Any]) -> AnalysisSpec:
 
 
 def plan_lines(chain: Sequence[NamedStep], opened: OpenBook) -> str:
-    """YAML for the end of the plan's ``analyses``, or for a plan without them, that section."""
+    """YAML for the end of the plan's ``analyses``, or else that whole section."""
     wanted = [one for one in chain if one.new or not opened.names_analyses]
     if not wanted:
         return ""
     section = {one.name: _as_written(one, opened) for one in wanted}
-    text = yaml.safe_dump(section, sort_keys=False, allow_unicode=True, default_flow_style=None)
-    return "analyses:\n" * (not opened.names_analyses) + textwrap.indent(text, " " * opened.indent)
+    whole = section if opened.indent else {"analyses": _plain(opened.written) | section}
+    text = yaml.safe_dump(whole, sort_keys=False, allow_unicode=True, default_flow_style=None)
+    return textwrap.indent(text, " " * opened.indent)
 
 
 def _as_written(one: NamedStep, opened: OpenBook) -> dict[str, Any]:
@@ -173,8 +174,8 @@ def _plain(value: Any) -> Any:
         return {_plain(key): _plain(inner) for key, inner in value.items()}
     if isinstance(value, list | tuple):
         return list(map(_plain, value))
-    if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
-        return int(value)
+    if isinstance(value, float):
+        return int(value) if value.is_integer() and abs(value) < 1e15 else float(value)
     return str(value) if isinstance(value, str) else value
 
 

@@ -117,8 +117,11 @@ class LakeMonitor:
         troubles, refused = self._told(damage)
         # A quarter's latest trouble stands for it: a refused drop is no longer a late one.
         latest = {(one.book, one.as_of, one.kind == "held"): one for one in troubles}
+        # But another file's refusal does not make up for a run that failed.
+        failed = {(one.book, one.as_of): one for one in troubles if one.kind == "failed"}
+        told = dict.fromkeys([*failed.values(), *latest.values()])
         problems = [
-            *(one for one in latest.values() if self._is_open(one, histories)),
+            *(one for one in told if self._is_open(one, histories)),
             *(one for history in histories.values() for one in self._stale(history, standings)),
         ]
         return Overview(

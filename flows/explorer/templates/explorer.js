@@ -3,6 +3,7 @@
 
 const RETRY_MS = 300;
 const REACH_AFTER_MS = 250;
+const STANDING_MS = 15_000;
 const byId = (id) => document.getElementById(id);
 const all = (within, selector) => [...within.querySelectorAll(selector)];
 const pause = (ms) => new Promise((resume) => setTimeout(resume, ms));
@@ -28,6 +29,14 @@ async function openTheBook(status) {
   if (reply.ok) return location.reload();
   status.textContent = reply.message;
   status.className = "failure";
+}
+
+/** A run can be withdrawn while its page stays open. */
+async function refreshStanding() {
+  if (!byId("standing").children.length) return;
+  const { banner } = await ask("standing", "");
+  const fresh = Object.assign(document.createElement("template"), { innerHTML: banner ?? "" });
+  if (banner && fresh.innerHTML !== byId("standing").innerHTML) byId("standing").innerHTML = banner;
 }
 
 function explore(form) {
@@ -104,7 +113,7 @@ function explore(form) {
     main.setAttribute("aria-busy", "false");
     answering = null;
     clearTimeout(reachTimer);
-    reachTimer = setTimeout(markReaches, REACH_AFTER_MS);
+    reachTimer = setTimeout(() => [markReaches(), refreshStanding()], REACH_AFTER_MS);
   }
 
   function update() {
@@ -198,6 +207,7 @@ function explore(form) {
   });
   byId("by")?.addEventListener("change", update);
   all(form, ".dial").forEach(follow);
+  setInterval(refreshStanding, STANDING_MS);
   const edited = steps.find((_, place) => location.hash === `#edited-${place}`);
   (edited?.querySelector("input[type=range]") ?? edited?.querySelector("button"))?.focus();
   update();

@@ -80,6 +80,13 @@ def test_a_killed_run_is_at_once_a_failure_until_it_runs_again(lake):
     assert list(runs_under_way(lake)) == []
 
 
+def test_another_files_refusal_does_not_hide_a_failed_run(lake):
+    for kind in ("late", "failed", "refused"):
+        NoticeLog(lake).post(notice(kind, "motor", "2027Q1", f"It is {kind}.", cause=kind))
+    problems = LakeMonitor(lake).look().problems
+    assert [one.kind for one in problems if one.as_of == "2027Q1"] == ["failed", "refused"]
+
+
 def test_a_run_on_another_machine_falls_silent_and_is_then_given_up(lake):
     for seconds, states in ((50, ["Running"]), (70, ["Silent"]), (310, [])):
         record(lake, seconds)

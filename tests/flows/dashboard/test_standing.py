@@ -88,6 +88,16 @@ def test_the_slim_banner_links_report_explorer_workbook_and_dashboard(served, ev
     assert page.inner_text("h1") == "motor"
 
 
+def test_an_open_explorer_learns_that_its_run_was_withdrawn(served, lake, page):
+    run = lake.history()[-1]
+    page.goto(f"{served(lake).base_url}/explore/{run.run_id}/?step=plan~~up")
+    page.wait_for_selector("main[aria-busy=false]")
+    assert page.inner_text("#run-standing").startswith("Current")
+    sign_off.withdraw(lake, run, "Wrong file")
+    page.get_by_role("slider").press("ArrowRight")
+    page.wait_for_selector("#run-standing:has-text('Withdrawn: do not use')")
+
+
 def test_what_cannot_be_vouched_for_is_never_called_current(served, lake, monkeypatch):
     visitor, (first, second) = served(lake), lake.history()
     folder = lake.attempt(first)

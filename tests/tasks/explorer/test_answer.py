@@ -8,6 +8,7 @@ import pytest
 import yaml
 
 from data_contracts.errors import DropRefused
+from data_contracts.plan.reading import parse_plan
 from tasks.explorer import menu
 from tasks.explorer.books import open_plan
 from tasks.explorer.reach import zones
@@ -133,6 +134,34 @@ def test_a_plan_with_no_analyses_offers_the_standard_ones_and_gets_a_whole_secti
     assert menu.planned(opened) == ["mean-up", "tail-up", "worst-case"]
     lines = yaml.safe_load(answered(opened, "plan~~mean-up", "add~5~total").lines)
     assert lines["analyses"]["add-total-1"]["after"] == "mean-up" in lines["analyses"]
+
+
+@pytest.mark.parametrize("section", ["analyses: {a: {kind: shock, add: 1.5}}", "analyses: {}"])
+def test_a_section_on_one_line_is_given_whole(tmp_path, section):
+    head = PLAN.partition("analyses:")[0]
+    lines = answered(open_plan(write_book(tmp_path, head + section)), "add~5~total").lines
+    assert list(parse_plan(head + lines).analyses) == [
+        *yaml.safe_load(section)["analyses"],
+        "add-total-1",
+    ]
+
+
+def test_after_treaties_a_scenario_is_set_beside_the_net_book_and_its_limits(tmp_path):
+    limits = "".join(
+        f"    {name}: {{analysis: {of}, measure: coverage_ratio, at_least: 3}}\n"
+        for name, of in (("Net", "half"), ("Stormy", "storm"))
+    )
+    plan = PLAN.replace("limits:\n", f"limits:\n{limits}")
+    plan += "    half: {kind: reinsurance, title: Half, treaties: [{name: QS, quota_share: 0.5}]}\n"
+    opened = open_plan(write_book(tmp_path, plan))
+    assert steps(opened, "plan~~half")[0].dials[0].label == "QS, quota share"
+    found = answered(opened, "plan~~half", "plan~~storm", "spread~1.5~total")
+    required, gross = found.headlines[1], var(TOTAL) - TOTAL.mean()
+    assert (required.before.value, required.now.value) == pytest.approx((gross / 2, 0.75 * gross))
+    assert sum(x.before.value for x in found.shares) == pytest.approx(gross / 2)
+    assert found.curve.iloc[0, 1] == pytest.approx(var(TOTAL, 0.5) / 2)
+    assert (found.net_of, found.unjudged) == ("Half", ["Stormy", "Often"])
+    assert (found.verdicts[0].limit, found.verdicts[0].outcome) == ("Net", "breached")
 
 
 def test_of_many_parts_the_rest_makes_up_the_requirement(opened, monkeypatch):
