@@ -143,6 +143,6 @@ def glossary(inputs: ReportInput) -> str:
             f"only. The model's requirement {means}. Coverage is own funds divided by either."
         )
     return (
-        f"{said} ± or +/− gives the sampling error, or noise: how far a simulated figure could be from the "
-        "model's true one, 19 times in 20."
+        f"{said} ± or +/− gives the sampling error, or noise: how far a simulated figure could "
+        "be from the model's true one, 19 times in 20."
     )
