@@ -113,7 +113,7 @@ def _reliance(inputs: ReportInput, sections: Sequence[Section]) -> PaperTopic:
     )
     note = (
         "Sampling error does not cover error in the model itself. † marks a figure that is only a "
-        "rough guide."
+        "rough guide, and * one that the scenario itself sets."
     )
     if blank and not sections:
         note += " Each analysis's own findings and cautions are in the run's report."

@@ -130,7 +130,8 @@ def _lowest(inputs: ReportInput) -> str:
     if not known:
         return ""
     first = known[0]
-    which = " that could be measured" if len(known) < len(found) else ""
+    is_whole = len(known) == len(found) and not inputs.contents.failures
+    which = "" if is_whole else " that could be measured"
     title, ratio = inputs.placed_title(first.name, quoted=True), marked(first.figure)
     if not known[1:]:
         return f"Under the one scenario{which}, {title}, coverage is {ratio}."

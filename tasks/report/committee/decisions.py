@@ -80,8 +80,8 @@ def _limits(inputs: ReportInput, outcome: str, topic: str, asked: str) -> Iterat
         return
     said = joined([cited(one) for one in verdicts], _MOST_NAMED)
     said += ", all listed under “Limits”." if verdicts[_MOST_NAMED:] else "."
-    why = verdicts[0].remark if outcome == "unknown" and not verdicts[1:] else ""
-    text = paragraph(said, why, asked.format("these limits" if verdicts[1:] else "this limit"))
+    why = dict.fromkeys(one.remark for one in verdicts[:_MOST_NAMED] if outcome == "unknown")
+    text = paragraph(said, *why, asked.format("these limits" if verdicts[1:] else "this limit"))
     yield KeyPoint(topic=topic, text=text, alert=True)
 
 

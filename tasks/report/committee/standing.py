@@ -46,7 +46,7 @@ def entities_topic(inputs: ReportInput, change: RunComparison | None) -> Iterato
         words: [quantity(inputs.figure(BASELINE, x, measure)) for x in firms]
         for measure, words in _COLUMNS.items()
     }
-    if change and not change.unlike():
+    if change and not change.unlike() and any(columns["Coverage"]):
         then = (change.before.figure(BASELINE, x, "coverage_ratio") for x in firms)
         columns[f"Coverage, {change.since}"] = list(map(quantity, then))
     columns["Lowest in a scenario"] = [_lowest(inputs, x) for x in firms]
