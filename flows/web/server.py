@@ -11,6 +11,7 @@ from collections.abc import Iterator
 
 import uvicorn
 from starlette.applications import Starlette
+from threadpoolctl import threadpool_limits
 
 from stresslib.errors import InvalidInput, StressError
 
@@ -31,6 +32,8 @@ def listening(host: str, port: int, option: str) -> socket.socket:
 
 @contextlib.contextmanager
 def web_server(app: Starlette, listener: socket.socket) -> Iterator[None]:
+    # Connections inherit it. A reply's body would otherwise wait 40 ms behind its headers.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     config = uvicorn.Config(
         app, log_config=None, access_log=False, lifespan="off", timeout_graceful_shutdown=5
     )
@@ -38,7 +41,9 @@ def web_server(app: Starlette, listener: socket.socket) -> Iterator[None]:
     thread = threading.Thread(target=server.run, args=[[listener]], daemon=True)
     thread.start()
     try:
-        yield
+        # Requests share the cores, on which BLAS's idle threads would spin. The process is ours.
+        with threadpool_limits(1):
+            yield
     finally:
         server.should_exit = True
         thread.join()

@@ -56,7 +56,7 @@ def perform(spec: WorstCaseSpec, context: Context) -> Outcome:
         _answer(found, spec, context),
         results=[*_rows(found, context), *found.stress.rows(context)],
         tables=[_table(found, spec), *found.stress.tables()],
-        charts=[_chart(found, spec)],
+        charts=[] if context.brief else [_chart(found, spec)],
         method=_method(spec),
     )
     return found.stress.told(outcome, context)
@@ -80,7 +80,7 @@ def _compute(spec: WorstCaseSpec, context: Context) -> WorstCaseFindings:
     book, x = context.book, context.column(spec.column)
     worst = _solved(spec, book, context.roles)
     asked = spec.budgets or [float(f"{spec.budget * part:.12g}") for part in _SHARES_OF_BUDGET]
-    budgets, views_cost = sorted({*asked, spec.budget}), None
+    budgets, views_cost = sorted({*(() if context.brief else asked), spec.budget}), None
     if worst.views:
         needed = stress(book, *worst.views, divergence=spec.divergence, floor=spec.floor).divergence
         if budgets[0] < needed:

@@ -57,7 +57,7 @@ class OpenBook:
             plan = plan.model_copy(update={"analyses": usual})
         self.plan, self.analyses = plan, plan.analyses or {}
         self.titles = titles_of(plan, run.staged().profits)
-        self.context = replace(chain.context("", None), plan=plan)
+        self.context = replace(chain.context("", None), plan=plan, brief=True)
         self.contents = Contents(
             seed=plan.seed,
             unit=plan.amount_unit,

@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 
 from data_contracts.analyses import AnalysisSpec, ReweightingSpec
 from data_contracts.analyses.views import ByViewsSpec
+from data_contracts.spec import Spec
 from stresslib import ES, SD, Correlation, Probability, RankCorrelation, StressError, VaR
 from stresslib._format import sentence_case
 from stresslib.views import statistic
@@ -162,7 +163,7 @@ def _named(spec: AnalysisSpec, path: KeyPath) -> str | None:
     """What the plan calls the treaty or the layer at ``path``."""
     found: Any = spec
     for key in path:
-        found = found[key] if isinstance(found, dict | tuple) else getattr(found, str(key))
+        found = getattr(found, str(key)) if isinstance(found, Spec) else found[key]
     return getattr(found, "name", None)
 
 

@@ -68,9 +68,6 @@ def _perform(one: NamedStep, context: Context) -> Link:
         spec.check(context.plan)
     except ValueError as error:
         raise InvalidInput(str(error)) from None
-    if "budgets" in type(spec).model_fields:
-        # A curve of other budgets would cost many times what the stress does.
-        spec = spec.model_copy(update={"budgets": (one.keys["budget"],)})
     outcome = outcome_of(spec, context)
     blank = AnalysisRecord(
         name=one.name, kind=spec.kind, title=one.title, folder="", after=spec.after

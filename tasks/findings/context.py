@@ -66,6 +66,7 @@ class Context:
         start: The firm that it starts from, if that is not the plan's own on ``book``.
         forecast: Gives what was published for a quarter and a variable of ``forecasts_wanted``.
         result_of: Gives the firm as an analysis of ``results_wanted`` left it.
+        brief: Whether tables, charts and rows go unread, so that a costly one may be left out.
     """
 
     name: str
@@ -79,6 +80,7 @@ class Context:
     start: Firm | None = None
     forecast: Callable[[str, str], PublishedForecast] = _no_forecast
     result_of: Callable[[str], Firm] = _no_result
+    brief: bool = False
 
     @functools.cached_property
     def firm(self) -> Firm:

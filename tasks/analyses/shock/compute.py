@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -95,7 +96,8 @@ def compute(events: Sequence[FirmEvent], firm: Firm, context: Context) -> ShockF
     assert isinstance(hit, sl.Shocked)
     results = list(hit.steps())[::-1]
     steps = [_step(*pair, firm.total) for pair in zip([*shocks, None], results, strict=False)]
-    fits = list(_fits(hit, firm.total)) if len(results) > len(shocks) else []
+    wanted = 0 if len(results) == len(shocks) else 1 if context.brief else None
+    fits = list(itertools.islice(_fits(hit, firm.total), wanted))
     return ShockFindings(firm, losses, steps, fundings, fits, list(_reordered(results)))
 
 
