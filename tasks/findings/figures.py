@@ -26,6 +26,7 @@ _WORDS = {
     "forward_opposite": "forward sensitivity the opposite way",
     "forward_largest": "larger forward sensitivity",
     "scr": "SCR",
+    "scr_coverage_ratio": "SCR coverage ratio",
 }
 _CAPITAL = ("capital_requirement", "own_funds", "coverage_ratio")
 _ESTIMATES = (*STATISTICS, *_CAPITAL, "reverse", "forward", "critical_severity")
