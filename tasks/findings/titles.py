@@ -167,8 +167,10 @@ class _Brief:
             return f"{subject} {_way(value)} {size}"
         if key == "scale":
             if spec.reads_events:
-                subject = f"size of {'some' if spec.where else 'all'} events{self._of(x)}"
-            return f"{subject} {_by(value - 1)}"
+                events = f"{'some' if spec.where else 'all'} events{self._of(x)}"
+                return f"size of {events} {_by(value - 1)}"
+            # Up or down would be untrue of a line that makes a profit in most years.
+            return f"{plain_name(x) if x else 'the total'} scaled by {exactly(value)}"
         return f"spread of {subject} {_by(value - 1)}" if key == "spread" else f"{subject} replaced"
 
     def _treaty(self, spec: Any) -> str:

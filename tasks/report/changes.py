@@ -168,6 +168,8 @@ class RunComparison:
         noise = f", which is {move.reading.lower()}" if told else ""
         when = "" if move.percent else f"Since {self.names[0]} "
         moved = movement(was, now, move.after > move.before, past=True)
+        if not move.percent and not self.same_unit and self.before.contents.unit:
+            moved = f"went from {was} to {now}, in another unit"
         return sentence_case(f"{when}{subject} {moved}{noise}.")
 
     def _cells(self, before: Result | None, after: Result | None) -> list[Cell]:

@@ -14,6 +14,9 @@ from tasks.findings.money import money
 from tasks.findings.run_figures import RunFigures
 from tasks.storage.folder import Folder
 
+# The standard formula has figures like these too.
+_OF_THE_MODEL = ("capital_requirement", "coverage_ratio")
+
 
 @dataclass(frozen=True)
 class ReportInput(RunFigures):
@@ -64,6 +67,8 @@ class ReportInput(RunFigures):
             title = titles.get(name, name)
             figure = verdict.figure.replace(f" under {name}", f" under “{title}”", 1)
             figure = figure.replace(f" of {x}", f" of {plain_name(x)}", 1)
+            if self.contents.scr is not None and limit.measure in _OF_THE_MODEL:
+                figure = f"Model's {figure[0].lower()}{figure[1:]}"
             remark = verdict.remark.replace(f'analysis "{name}"', f"analysis “{title}”", 1)
             return verdict.model_copy(update={"figure": figure, "remark": remark})
 

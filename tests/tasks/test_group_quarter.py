@@ -124,7 +124,7 @@ def test_what_follows_a_scenario_starts_from_it(quarters):
 def test_the_workbook_has_each_stage_for_the_group_and_each_entity(quarters):
     book = openpyxl.load_workbook(quarters["2026Q4"].report.replace(".html", ".xlsx"))
     rows = [[cell for cell in r if cell is not None] for sheet in book for r in sheet.values]
-    action = "Market losses down 30% and own funds up 50"
+    action = "Market scaled by 0.7 and own funds up 50"
     (after,) = (r for r in rows if r[:2] == ["Group", f"After “{action}”"])
     assert pytest.approx(476.901, abs=5e-4) in after and pytest.approx(279.587, abs=5e-4) in after
     assert ["FR", "After “A 1-in-200 loss in Cat”"] in [r[:2] for r in rows]

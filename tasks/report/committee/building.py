@@ -117,6 +117,8 @@ def _reliance(inputs: ReportInput, sections: Sequence[Section]) -> PaperTopic:
     )
     if blank and not sections:
         note += " Each analysis's own findings and cautions are in the run's report."
+    elif any(one.cautions for one in sections):
+        note += " The cautions stand in the report's technical part."
     return PaperTopic(key="reliance", title=_RELIANCE, points=points, note=note)
 
 

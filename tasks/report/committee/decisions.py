@@ -9,6 +9,7 @@ from stresslib._format import counted, joined
 from tasks.findings import KeyPoint, paragraph
 from tasks.findings.money import money
 from tasks.findings.quantities import Quantity, difference, estimated, exactly, marked, number
+from tasks.report.committee import provisos
 from tasks.report.committee.coverage import ScenarioCoverage, coverages, floors
 from tasks.report.committee.paper import PaperTopic
 from tasks.report.doubts import incomplete
@@ -31,11 +32,15 @@ def decisions_topic(
     points = [
         *_limits(inputs, "breached", "Breached", "Decide how to return within {}."),
         *_shortfall(inputs),
+        *provisos.near_shortfall(inputs),
+        *provisos.formula_below(inputs),
         *incomplete(inputs),
+        *provisos.unreached(inputs),
         *_limits(inputs, "unknown", "Not checked", "Do not take {} as met."),
         *_limits(inputs, "too close to call", "Too close to call", "Do not take {} as met."),
         *_scenarios(inputs),
         *_entities(inputs),
+        *provisos.entities_below(inputs),
         *alerts,
     ]
     said = () if points else (_nothing(inputs),)
@@ -67,7 +72,8 @@ def _nothing(inputs: ReportInput) -> str:
         ]
         if clear:
             said.append(f"Under every scenario{which}, coverage stays above {clear[-1]}.")
-    return paragraph("Nothing in these figures calls for a decision.", *said)
+    unknown = provisos.entities_unknown(inputs)
+    return paragraph("Nothing in these figures calls for a decision.", *said, unknown)
 
 
 def _is_above(one: ScenarioCoverage, level: float) -> bool:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 
 from data_contracts.lake.results import BASELINE, CHANGE, Result
 from stresslib._format import counted
@@ -19,6 +20,8 @@ from tasks.storage.sections import Section
 
 _MOST_STEPS = 7
 _STEPS = {"move_from_basis": "Change of basis", "move_from_dependence": "How risks move together"}
+# That sum is over the split's finest pieces. The chart marks its own bars, which are coarser.
+_NOISE_IN_ALL = re.compile(r" Pieces that could each be sampling noise .*? in all\.")
 _HALVES = ("move_from_mean", "move_from_spread")
 
 
@@ -27,16 +30,15 @@ def move_topic(
 ) -> PaperTopic:
     record = inputs.contents.change
     said = [_formula(inputs, change), change.sentences()] if change else []
-    points = []
+    points, chart = [], _waterfall(inputs, change) if change else None
     if change and (unlike := change.unlike()[1:]):
         points.append(KeyPoint(topic="Also unlike", text=" ".join(unlike), alert=True))
     if record and record.withheld:
         points.append(KeyPoint(topic="Not explained", text=record.text, alert=True))
     elif record:
-        said.append(record.text)
+        said.append(_NOISE_IN_ALL.sub("", record.text) if chart else record.text)
     if not (said or points):
         said.append(NOTHING_EARLIER[published])
-    chart = _waterfall(inputs, change) if change else None
     return PaperTopic(
         key="why-it-moved",
         title="Why capital moved",

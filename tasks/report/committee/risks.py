@@ -32,6 +32,7 @@ class _Shares:
     what: str
     whole: Quantity
     rows: dict[str, Result]
+    less_mean: bool = True
     note: str = ""
 
 
@@ -66,14 +67,14 @@ def _candidates(inputs: ReportInput) -> Iterator[_Shares]:
     divisions = [pair for name in names for pair in _divisions(inputs, name)]
     risk = risk_dimension(contents.scenarios)
     for by, rows in sorted(divisions, key=lambda pair: pair[0] != risk):
-        yield _Shares(by, what, estimated(required), rows)
+        yield _Shares(by, what, estimated(required), rows, basis.less_mean)
     for one in allocations:
         own = basis_of(one)
         words = f"the {measure_words(own.measure, own.confidence, own.less_mean)}"
         note = f"These are shares of {words}, which is not the capital requirement."
         for whole in figures.of(one.name, "capital_to_allocate")[:1]:
             for by, rows in _divisions(inputs, one.name):
-                yield _Shares(by, words, estimated(whole), rows, note)
+                yield _Shares(by, words, estimated(whole), rows, own.less_mean, note)
 
 
 def _divisions(inputs: ReportInput, analysis: str) -> Iterator[tuple[str, dict[str, Result]]]:
@@ -115,9 +116,10 @@ def _topic(inputs: ReportInput, found: _Shares) -> PaperTopic:
             [*named, *[counted(len(rest), "other")] * bool(rest)], amounts, shares, strict=True
         )
     ]
+    gains = "does better than usual" if found.less_mean else "still makes a profit"
     said = paragraph(
         _leader(inputs, found, bars[: len(named)]),
-        "A negative share is one that does well in the years that are bad for the whole."
+        f"A negative share is one that {gains} in the years that are bad for the whole."
         * any(bar.figure.rounded < 0 for bar in bars),
     )
     chart = PaperChart(

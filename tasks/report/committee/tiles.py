@@ -25,6 +25,7 @@ _UNMET = {
 def tiles(inputs: ReportInput, change: RunComparison | None) -> Iterator[PaperTile]:
     """The first four are what a phone's first screen shows."""
     contents, is_funded = inputs.contents, inputs.plan.own_funds is not None
+    is_reinsured = any(inputs.reinsured_start(name) != BASELINE for name in inputs.adverse())
 
     def tile(label: str, of: Callable[[RunFigures], Quantity | None], noise: str = "") -> PaperTile:
         now = of(inputs) or Quantity(value=None)
@@ -36,6 +37,7 @@ def tiles(inputs: ReportInput, change: RunComparison | None) -> Iterator[PaperTi
         return PaperTile(label=label, figure=now, unit=unit, note=note, alert=is_short)
 
     def of_model(label: str, measure: str) -> PaperTile:
+        label += ", before treaties" * (is_reinsured and measure != "own_funds")
         return tile(label, lambda run: quantity(run.total(BASELINE, measure)), measure)
 
     # For a firm with no internal model the formula is what counts, so it comes first.

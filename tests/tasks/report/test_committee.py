@@ -11,6 +11,7 @@ import pytest
 import yaml
 
 from data_contracts.plan.reading import parse_plan
+from flows.demo_books import solvency2
 from tasks.findings import KeyPoint, ReportTable
 from tasks.findings.figures import Figures
 from tasks.findings.quantities import share
@@ -273,3 +274,48 @@ def test_odd_figures_neither_replace_nor_flatten_the_chart_of_coverage(big, brow
     track, usual = (rows.first.locator(x).bounding_box()["width"] for x in (".track", ".bar"))
     assert usual > track / 3
     assert page.locator("#section-1 figcaption").text_content().startswith("Coverage under")
+
+
+def test_an_entity_under_its_own_floor_in_a_scenario_needs_a_decision(tmp_path):
+    funds = {"DE": {"2026Q4": 6000}, "FR": {"2026Q4": 3000}}
+    keys = {
+        "capital": ES_PLAN | {"own_funds": {"2026Q4": 9000}, "entities": funds},
+        "limits": {"Floor": {"variable": "FR", "measure": "coverage_ratio", "at_least": 1.8}},
+    }
+    hit = {"hit": {"kind": "shock", "title": "Hit", "loss": {"FR": 1000}}}
+    decisions = said(paper_of(run(tmp_path, analyses=hit, **keys)), "decisions")
+    assert f"FR falls below “Floor” (180%) under “Hit” ({2000 / (0.75 * ES):.0%})" in decisions
+    hit["hit"]["loss"] = 1000
+    decisions = said(paper_of(run(tmp_path, analyses=hit, **keys)), "decisions")
+    assert "The entities' coverage is not known under “Hit”." in decisions
+
+
+def test_coverage_that_may_be_under_100_needs_a_decision(tmp_path):
+    decisions = said(paper_of(run(tmp_path, funds=float(2.5 * ES + 5))), "decisions")
+    assert "cannot tell from under 100%" in decisions and "Nothing" not in decisions
+
+
+def test_a_var_that_was_not_reached_is_told_to_the_committee(tmp_path):
+    pd.DataFrame({"Total": [*range(1, 1901), *range(3001, 3101)]}).to_csv(
+        tmp_path / "gap.csv", index=False
+    )
+    stresses = {
+        name: {"kind": "stress", "views": [{"measure": "VaR", "level": 0.9, "to": to}]}
+        for name, to in (("missed", 2900), ("met", 1850))
+    }
+    paper = paper_of(run(tmp_path, drop={"path": "gap.csv"}, analyses=stresses))
+    assert "Not reached: “90% VaR at 2,900” reaches 1,900 and not 2,900, since" in said(
+        paper, "decisions"
+    )
+
+
+def test_a_limit_on_the_models_coverage_does_not_vouch_for_the_formulas(tmp_path):
+    (demo,) = solvency2.write(tmp_path)
+    plan = yaml.safe_load(demo.plan.read_text()) | {"analyses": {}}
+    plan["limits"] = {"Appetite": {"measure": "coverage_ratio", "at_least": 1.45}}
+    demo.plan.write_text(yaml.safe_dump(plan))
+    paper = paper_of(preview(demo.plan, out=tmp_path / "out", drop=demo.drop, as_of=demo.as_of))
+    assert "is below “Appetite” (145%). That limit is set on the model's" in said(
+        paper, "decisions"
+    )
+    assert topic(paper, "limits").table.rows[0][-1] == "Model's coverage ratio"

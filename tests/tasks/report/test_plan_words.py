@@ -25,10 +25,13 @@ UP = "analyses: {up: {kind: stress, views: [{measure: mean, by: 0.1}]%s}}\n"
         ("shock, add: {inflation: 0.02}", "inflation up 0.02"),
         ("shock, add: {Result: 20}", "The loss on Result up EUR 20 million"),
         ("shock, loss: {risk=Cat: {return_period: 200}}", "A 1-in-200 loss in Cat"),
-        ("shock, scale: 0.7, own_funds: 50", "Losses down 30% and own funds up EUR 50 million"),
+        (
+            "shock, scale: 0.7, own_funds: 50",
+            "The total scaled by 0.7 and own funds up EUR 50 million",
+        ),
         (
             "shock, scale: {a: 2, b: 2, c: 2, d: 2}",
-            "a up 100%, b up 100%, c up 100% and 1 more change",
+            "a scaled by 2, b scaled by 2, c scaled by 2 and 1 more change",
         ),
         ("frequency, factors: {Peril: {Flood: 1.15}}", "Flood frequency up 15%"),
         ("reinsurance, line: fire, quota_share: 0.3", "30% quota share on fire"),
