@@ -5,7 +5,6 @@ from __future__ import annotations
 import threading
 from collections.abc import Callable
 from functools import partial
-from importlib import resources
 
 from prometheus_client import CONTENT_TYPE_LATEST
 from starlette.applications import Starlette
@@ -22,6 +21,7 @@ from flows.dashboard.published import PublishedRuns
 from flows.explorer.app import Offer, explorer_routes
 from flows.inbox.watcher import InboxStatus
 from flows.web.guard import SCRIPTED, guarded
+from flows.web.templates import script_route
 from tasks.explorer.books import open_run
 from tasks.explorer.shelf import BookShelf
 from tasks.operations.monitor import LakeMonitor, Overview
@@ -75,10 +75,6 @@ def dashboard(
     def compare(request: Request) -> Response:
         return HTMLResponse(*comparisons.page(request, look()), headers=_OWN_PAGES)
 
-    def script(request: Request) -> Response:
-        text = resources.files("flows.dashboard").joinpath("templates/dashboard.js").read_bytes()
-        return Response(text, media_type="text/javascript")
-
     def metrics(request: Request) -> Response:
         return Response(exposition(look(), watch()), media_type=CONTENT_TYPE_LATEST)
 
@@ -101,7 +97,7 @@ def dashboard(
         Route("/compare", compare),
         Route("/compare/moves", comparisons.moves),
         Route("/compare/causes", comparisons.causes),
-        Route("/dashboard.js", script),
+        script_route("flows.dashboard", "dashboard.js"),
         Route("/metrics", metrics),
         Route("/reports/{run_id}/{name}", report),
         *explorer_routes("/explore/{run_id}", offered, BookShelf()),

@@ -10,8 +10,7 @@ from starlette.responses import HTMLResponse, PlainTextResponse, Response
 
 from flows.dashboard.published import PublishedRuns, ServedRun
 from flows.dashboard.wording import templates
-from flows.web.requests import Refused, RequestSlots, is_from_elsewhere
-from stresslib.errors import StressError
+from flows.web.requests import Refused, RequestSlots, is_from_elsewhere, require_own_page, status_of
 from tasks.change.presentation import TITLE
 from tasks.findings import Outcome
 from tasks.operations.compare import causes, comparison
@@ -25,7 +24,6 @@ from tasks.storage.records import Commit
 from tasks.storage.sections import Section
 from tasks.storage.snapshots import CURRENT, RECORD
 
-#: Another site's page cannot send a header of its own without leave, which is never given.
 OWN_PAGE = "X-Stresslib-Dashboard"
 _SIDES = ("before", "after")
 _MOST_SECONDS = 120
@@ -84,8 +82,7 @@ class Comparisons:
         self, request: Request, work: Callable[[FinishedRun, FinishedRun], Section | Outcome]
     ) -> Response:
         try:
-            if OWN_PAGE not in request.headers or is_from_elsewhere(request):
-                raise Refused(403, "Only the dashboard's own page may ask for this.")
+            require_own_page(request, OWN_PAGE, "dashboard")
             commits = [self._runs.commit(request.query_params.get(side, "")) for side in _SIDES]
             with self._place.taken():
                 found = work(*map(self._opened, commits))
@@ -93,9 +90,7 @@ class Comparisons:
         except Refused as refusal:
             return PlainTextResponse(str(refusal), refusal.status)
         except Exception as error:
-            return PlainTextResponse(
-                explained(error), 422 if isinstance(error, StressError) else 500
-            )
+            return PlainTextResponse(explained(error), status_of(error))
 
     def _opened(self, commit: Commit | None) -> FinishedRun:
         if commit is None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from data_contracts.lake.manifest import LimitVerdict, Manifest
+from data_contracts.lake.manifest import Manifest
 from tasks.findings.figures import measure_words
 from tasks.findings.quantities import Quantity, number, share
 from tasks.report.headlines import headline_figure
@@ -55,7 +55,3 @@ def limit_counts(run: Manifest) -> list[tuple[str, str]]:
     outcomes: list[str] = [verdict.outcome for verdict in run.limits]
     found = [(f"{n} {x}", tone) for x, tone in TONES.items() if (n := outcomes.count(x))]
     return [one for one in found if one[1] != "good"] or found
-
-
-def worst_first(run: Manifest) -> list[LimitVerdict]:
-    return sorted(run.limits, key=lambda verdict: list(TONES).index(verdict.outcome))

@@ -9,12 +9,12 @@ from dataclasses import dataclass
 from typing import Any
 
 from data_contracts.lake.manifest import LimitVerdict, Manifest
-from flows.dashboard.figures import LeadFigures, basis, worst_first
+from flows.dashboard.figures import LeadFigures, basis
 from stresslib._format import joined
 from stresslib.charts import style
 from tasks.findings import Chart
 from tasks.findings.quantities import Quantity
-from tasks.report.limits import bound_words, verdict_figure
+from tasks.report.limits import bound_words, gravest_first, verdict_figure
 from tasks.storage.folder import Folder
 from tasks.storage.sections import draw
 
@@ -61,7 +61,7 @@ def trends(quarters: Sequence[Manifest]) -> list[Trend]:
             f"{joined(named)}." if named else "",
         ),
     ]
-    others = [one for one in worst_first(latest) if one not in on_coverage[-1]]
+    others = [one for one in gravest_first(latest.limits) if one not in on_coverage[-1]]
     found += [_of_limit(one, at, runs) for at, one in enumerate(others[:_LIMITS_DRAWN])]
     return [one for one in found if one.svg]
 

@@ -12,7 +12,7 @@ from flows.dashboard import figures
 from flows.dashboard.activity import STARTERS
 from flows.web.templates import templates_of
 from stresslib._format import counted, sentence_case
-from tasks.report.limits import bound_words, verdict_figure
+from tasks.report.limits import bound_words, gravest_first, verdict_figure
 
 
 @functools.cache
@@ -22,7 +22,7 @@ def templates() -> jinja2.Environment:
         lead=figures.LeadFigures.of,
         basis=figures.basis,
         limit_counts=figures.limit_counts,
-        worst_first=figures.worst_first,
+        gravest_first=gravest_first,
         tones=figures.TONES,
         of_the_model=figures.OF_THE_MODEL,
         starters=STARTERS,

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from importlib import resources
 
 from starlette.applications import Starlette
 from starlette.requests import Request
@@ -20,8 +19,9 @@ from starlette.routing import Route
 from flows.explorer import page
 from flows.explorer.address import PageState
 from flows.web.guard import SCRIPTED, guarded
-from flows.web.requests import Refused, RequestSlots, is_from_elsewhere
-from stresslib.errors import InvalidInput, StressError
+from flows.web.requests import Refused, RequestSlots, is_from_elsewhere, require_own_page, status_of
+from flows.web.templates import script_route
+from stresslib.errors import InvalidInput
 from tasks.explorer.answer import answer
 from tasks.explorer.books import OpenBook
 from tasks.explorer.reach import zones
@@ -29,7 +29,6 @@ from tasks.explorer.shelf import BookShelf
 from tasks.explorer.steps import StepFault
 from tasks.runtime.faults import explained
 
-#: Another site's page cannot send a header of its own without leave, which is never given.
 OWN_PAGE = "X-Stresslib-Explorer"
 _LONGEST_QUERY = 8_000
 _MOST_ANSWERS, _MOST_REACHES = 6, 2
@@ -74,8 +73,7 @@ def explorer_routes(
     def work(path: str, respond: Callable[[Request, OpenBook], object]) -> Route:
         def endpoint(request: Request) -> Response:
             try:
-                if OWN_PAGE not in request.headers or is_from_elsewhere(request):
-                    raise Refused(403, "Only the explorer's own page may ask for this.")
+                require_own_page(request, OWN_PAGE, "explorer")
                 offer = offer_of(request)
                 if (opened := shelf.opened(offer.key, offer.open)) is None:
                     raise Refused(503, "The book is being opened.")
@@ -86,15 +84,14 @@ def explorer_routes(
                 where = {"step": fault.place, "dial": fault.dial}
                 return JSONResponse({"message": str(fault), **where}, 422)
             except Exception as error:
-                status = 422 if isinstance(error, StressError) else 500
-                return JSONResponse({"message": explained(error)}, status)
+                return JSONResponse({"message": explained(error)}, status_of(error))
 
         return Route(f"{prefix}/{path}", endpoint)
 
     def answered(request: Request, opened: OpenBook) -> object:
         with answers.taken():
             scenario = PageState.read(request.query_params, opened).whole()
-            return page.answered(answer(scenario.steps, scenario.by, opened), scenario, opened)
+            return page.answered(answer(scenario.steps, scenario.by, opened), opened)
 
     def reached(request: Request, opened: OpenBook) -> object:
         with reaches.taken():
@@ -114,13 +111,9 @@ def explorer_routes(
             return JSONResponse({"message": "There is no such run."}, 404)
         return JSONResponse({"banner": offer.banner()})
 
-    def script(request: Request) -> Response:
-        text = resources.files("flows.explorer").joinpath("templates/explorer.js").read_bytes()
-        return Response(text, media_type="text/javascript")
-
     return [
         Route(f"{prefix}/", shown),
-        Route(f"{prefix}/explorer.js", script),
+        script_route("flows.explorer", "explorer.js", prefix),
         Route(f"{prefix}/standing", standing),
         work("open", lambda request, opened: {}),
         work("answer", answered),

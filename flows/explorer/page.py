@@ -58,7 +58,7 @@ def from_elsewhere(query: str) -> str:
     return _render("waiting.html", banner="", query=query)
 
 
-def answered(found: ScenarioAnswer, scenario: PageState, opened: OpenBook) -> dict[str, Any]:
+def answered(found: ScenarioAnswer, opened: OpenBook) -> dict[str, Any]:
     """``parts`` is HTML by the id of its place. All else is text."""
     in_millions = opened.plan.unit is None
     pieces: Any = (
@@ -67,7 +67,6 @@ def answered(found: ScenarioAnswer, scenario: PageState, opened: OpenBook) -> di
         .make_module(
             {
                 "found": found,
-                "by": scenario.by,
                 "unit": opened.plan.amount_unit,
                 "in_millions": in_millions,
                 "curves": None if found.curve is None else LossCurves.of(found.curve, in_millions),

@@ -9,6 +9,8 @@ from urllib.parse import urlsplit
 
 from starlette.requests import Request
 
+from stresslib.errors import StressError
+
 
 class Refused(Exception):
     """A request that is answered with this ``status`` and message."""
@@ -32,6 +34,17 @@ class RequestSlots:
             yield
         finally:
             self._free.release()
+
+
+def status_of(error: Exception) -> int:
+    """Whether it is the request that cannot be met, or the server that has failed."""
+    return 422 if isinstance(error, StressError) else 500
+
+
+def require_own_page(request: Request, header: str, owner: str) -> None:
+    """Another site's page cannot send a header of its own without leave, which is never given."""
+    if header not in request.headers or is_from_elsewhere(request):
+        raise Refused(403, f"Only the {owner}'s own page may ask for this.")
 
 
 def is_from_elsewhere(request: Request) -> bool:

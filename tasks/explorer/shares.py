@@ -14,6 +14,7 @@ from stresslib.capital.requirement import capital
 from stresslib.estimates.intervals import Estimate
 from stresslib.scenarios.caching import per_book
 from tasks.explorer.books import OpenBook
+from tasks.findings.by_risk import RISK
 
 PARTS = "part"
 _MOST_SHOWN = 10
@@ -29,7 +30,7 @@ class NodeShare:
 def divisions(opened: OpenBook) -> list[str]:
     """The ways in which the requirement can be divided, the usual one first."""
     found = dividing_dimensions(opened.book, opened.roles.total)
-    found.sort(key=lambda one: one.casefold() != "risk")
+    found.sort(key=lambda one: one.casefold() != RISK)
     return found + [PARTS] * (len(opened.roles.parts) > 1 and PARTS not in found)
 
 

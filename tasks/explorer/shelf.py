@@ -20,9 +20,6 @@ class BookShelf:
         self._most, self._lock = most, threading.Lock()
         self._books: OrderedDict[str, Future[OpenBook]] = OrderedDict()
 
-    def __len__(self) -> int:
-        return len(self._books)
-
     def at_hand(self, key: str) -> OpenBook | None:
         """The book, if it is open already."""
         with self._lock:
