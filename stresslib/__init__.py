@@ -1,12 +1,14 @@
 """Stress testing of simulated scenarios.
 
 A stress is new probabilities on the same scenarios, and a shock is new values on them.
+
+``read_scenarios``, ``read_event_set`` and ``read_plan`` read files, and ``preview`` runs a plan.
+They and their errors are loaded on first use, so ``from stresslib import *`` leaves them out.
 """
 
 from __future__ import annotations
 
 import importlib
-from types import ModuleType
 from typing import TYPE_CHECKING
 
 from stresslib.divergences import Alpha, Lp
@@ -95,8 +97,26 @@ _TOPICS = (
     "treaties",
 )
 
+# From the packages built on this one, so that a user need not know them. They are kept out of
+# __all__, and imported on first use, because the mathematics must load without them.
+_SHORTCUTS = {
+    "BadPlan": "data_contracts",
+    "DropRefused": "data_contracts",
+    "DropWarning": "data_contracts",
+    "preview": "tasks.preview",
+    "read_event_set": "data_contracts",
+    "read_plan": "data_contracts",
+    "read_scenarios": "data_contracts",
+}
+
 # So that editors and type checkers know them.
 if TYPE_CHECKING:
+    from data_contracts import BadPlan as BadPlan
+    from data_contracts import DropRefused as DropRefused
+    from data_contracts import DropWarning as DropWarning
+    from data_contracts import read_event_set as read_event_set
+    from data_contracts import read_plan as read_plan
+    from data_contracts import read_scenarios as read_scenarios
     from stresslib import allocation as allocation
     from stresslib import bootstrap as bootstrap
     from stresslib import capital as capital
@@ -116,13 +136,16 @@ if TYPE_CHECKING:
     from stresslib import shocks as shocks
     from stresslib import solvency2 as solvency2
     from stresslib import treaties as treaties
+    from tasks.preview import preview as preview
 
 
-def __getattr__(name: str) -> ModuleType:
+def __getattr__(name: str) -> object:
     if name in _TOPICS:
         return importlib.import_module(f"{__name__}.{name}")
+    if name in _SHORTCUTS:
+        return getattr(importlib.import_module(_SHORTCUTS[name]), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:
-    return sorted([*__all__, *_TOPICS])
+    return sorted([*__all__, *_TOPICS, *_SHORTCUTS])

@@ -37,7 +37,7 @@ _MOST_HELPED = 10_000_000
 def preview(
     plan: str | Path,
     *,
-    out: str | Path,
+    out: str | Path = "preview",
     drop: str | Path | None = None,
     as_of: str | None = None,
     crew: Execution | None = None,
@@ -52,7 +52,7 @@ def preview(
 
     Args:
         plan: The path of the book's plan.
-        out: The folder.
+        out: The folder, which is made if it is missing.
         drop: The file to stress, in place of the plan's own.
         as_of: The quarter, such as 2026Q4, in place of the plan's own.
         crew: Where the work is done, and who is told how it goes. By default, this process.
@@ -61,7 +61,8 @@ def preview(
         helpers: Processes of this machine, which measure and draw a small book.
 
     Returns:
-        The run's ``results``, its ``failures`` by analysis, and the path of its ``report``.
+        The run's summary, with its results from ``to_frame()``, its ``failures`` by analysis, and
+        the path of its ``report``.
 
     Raises:
         BadPlan: The plan is wrong.

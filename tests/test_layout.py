@@ -21,6 +21,11 @@ TREES = {
 
 def test_no_modules_import_each_other_in_a_circle():
     graph = grimp.build_graph(*PACKAGES, cache_dir=None)
+    # The one exception: the shortcuts, such as ``sl.preview``, which only type checkers import.
+    typed = grimp.build_graph(*PACKAGES, cache_dir=None, exclude_type_checking_imports=True)
+    for home in ("data_contracts", "tasks.preview"):
+        assert not typed.direct_import_exists(importer="stresslib", imported=home)
+        graph.remove_import(importer="stresslib", imported=home)
     imports = {name: graph.find_modules_directly_imported_by(name) for name in graph.modules}
     assert len(list(graphlib.TopologicalSorter(imports).static_order())) == len(TREES)
 

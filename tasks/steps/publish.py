@@ -8,7 +8,8 @@ from datetime import UTC, datetime, timedelta
 from typing import Literal
 
 from data_contracts.lake.manifest import Contents, Manifest
-from data_contracts.lake.results import Result
+from data_contracts.lake.results import Result, to_table
+from stresslib._lazy import pd
 from stresslib.errors import StressError
 from tasks.runtime.execution import Execution
 from tasks.runtime.versions import library_versions
@@ -31,7 +32,14 @@ from tasks.storage.run import Run
 
 @dataclass(frozen=True)
 class Summary:
-    """How a run ended. ``folder`` holds its reports and results."""
+    """How a run or a preview ended.
+
+    Attributes:
+        status: "published", "unchanged" if the lake had the same run already, or "previewed".
+        manifest: The record of what was run, on which files and with which versions.
+        folder: Where its reports and results are.
+        lake: The lake that holds it. A preview has none.
+    """
 
     status: Literal["published", "unchanged", "previewed"]
     manifest: Manifest
@@ -40,24 +48,38 @@ class Summary:
 
     @classmethod
     def of(cls, lake: Lake, commit: Commit, *, new: bool) -> Summary:
+        """The summary of a ``commit`` in a ``lake``, which is ``new`` if this run made it."""
         found = (lake.manifest(commit), lake.attempt(commit), lake)
         return cls("published" if new else "unchanged", *found)
 
     @property
     def run_id(self) -> str:
+        """The run's name in the lake and in its results."""
         return self.manifest.run_id
 
     @property
     def report(self) -> str:
+        """The path or address of the report's page."""
         return self.folder.address("report.html")
 
     @property
     def failures(self) -> dict[str, str]:
+        """Why each analysis that failed did so, by its name."""
         return self.manifest.failures
 
     @property
     def results(self) -> list[Result]:
+        """Every figure, as one record each."""
         return read_results(self.folder)
+
+    def to_frame(self) -> pd.DataFrame:
+        """Every figure, as one row each, with the columns of ``results.parquet``."""
+        return to_table(self.results, self.run_id, self.manifest.published_at).to_pandas()
+
+    def __repr__(self) -> str:
+        run = f"{self.manifest.book} {self.manifest.as_of} {self.status}"
+        failed = f", failed: {', '.join(self.failures)}" if self.failures else ""
+        return f"<Summary: {run}{failed}, report at {self.report}>"
 
 
 def seal(run: Run, published_at: datetime) -> Manifest:

@@ -19,12 +19,24 @@ NAMED_IN_THE_MANUAL = {
     "flows.cli": ["main"],
     "flows.closing": ["quarter_close"],
     "flows.quarterly": ["quarterly_run"],
+    "stresslib": [
+        "BadPlan",
+        "DropRefused",
+        "DropWarning",
+        "preview",
+        "read_event_set",
+        "read_plan",
+        "read_scenarios",
+    ],
     "stresslib.response": ["RankEffect", "Response"],
     "tasks.analyses": ["analysis"],
     "tasks.findings": ["Outcome"],
     "tasks.models": ["model"],
     "tasks.preview": ["preview"],
+    "tasks.steps.publish": ["Summary"],
 }
+# Arguments that a release required. A call that gives them works as it did.
+GIVEN_A_DEFAULT = {"tasks.preview:preview": ["out"]}
 
 
 def modules():
@@ -63,7 +75,7 @@ def function_of(thing):
     return thing if inspect.isfunction(inspect.unwrap(thing)) else None
 
 
-def arguments(path, function):
+def arguments(path, function, once_required=()):
     """One fact for each argument, so that a later release may add optional ones."""
     parameters = inspect.signature(function).parameters.values()
     stars = {inspect.Parameter.VAR_POSITIONAL: "*", inspect.Parameter.VAR_KEYWORD: "**"}
@@ -75,7 +87,7 @@ def arguments(path, function):
         fact = f"{path} takes {parameter.name}"
         if parameter.kind is not parameter.KEYWORD_ONLY:
             fact += f" at {place}"
-        if parameter.default is parameter.empty:
+        if parameter.default is parameter.empty or parameter.name in once_required:
             required.append(parameter.name)
         else:
             fact += " = " + re.sub(r" at 0x\w+", "", repr(parameter.default))
@@ -89,11 +101,16 @@ def python_facts():
         yield path
         if not is_ours(thing) and function_of(thing) is None:
             continue
+        module, _, name = path.partition(":")
+        if module == "stresslib" and name in NAMED_IN_THE_MANUAL[module]:
+            continue  # A shortcut, which is described in the package that it comes from.
         if described.setdefault(id(thing), path) != path:
             continue
         if not inspect.isclass(thing):
             if function := function_of(thing):
                 yield from arguments(path, function)
+                if path in GIVEN_A_DEFAULT:
+                    yield from arguments(path, function, GIVEN_A_DEFAULT[path])
             continue
         for base in thing.__mro__[1:]:
             if issubclass(thing, BaseException) and base is not object:
