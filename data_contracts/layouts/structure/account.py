@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,6 +19,7 @@ from stresslib.scenarios.nodes import CEDED, GROSS, NET
 
 _MOST_TRIED = 12
 _PREMIUM = re.compile(r"premiums?|pramien?")
+_PROFIT = re.compile(r"profits?|gewinn|benefices?")
 _OTHER_RISK = re.compile(r"reserves?|(nat)?cat|catastrophe|market")
 
 
@@ -63,12 +64,22 @@ def find_account(pieces: Mapping[str, Pieces], load: Load, total: str | None) ->
     """
     if (nets := _nets(covers_in(pieces), load)) is None:
         return None
+    account = _account(pieces, nets, total, is_headed_sum)
+    # A "profit" may be a part, as in cover for loss of profits, so it is a sum only if need be.
+    if account is None and any(has_word(name, _PROFIT) for name in pieces):
+        return _account(pieces, nets, total, lambda x: is_headed_sum(x) or has_word(x, _PROFIT))
+    return account
+
+
+def _account(
+    pieces: Mapping[str, Pieces], nets: _Nets, total: str | None, says_sum: Callable[[str], bool]
+) -> Account | None:
     covered = frozenset(name for cover in nets.covers.values() for name in cover)
     names = [name for name in pieces if name in nets.covers or name not in covered]
     family = related(pieces, names)
     if len(family) < 2:
         return None
-    sums = _sums(pieces, names, family, nets)
+    sums = _sums(pieces, names, family, nets, says_sum)
     leaves = [name for name in names if name not in sums and name != total]
     tried = [total] if total else [*sums, *(name for name in leaves if name not in family)]
     tried.sort(key=lambda name: -float(np.abs(nets(name)).mean()) * (name in sums))
@@ -104,7 +115,14 @@ def _incomes(names: Sequence[str], load: Load) -> frozenset[str]:
         is_earned = says_income(rest) or {"earned", "written"}.intersection(words(name))
         return are_risks and not is_earned and bool(np.ptp(load(name)))
 
-    return frozenset(name for name in names if says_income(name) and not is_premium_risk(name))
+    def is_fixed_margin(name: str) -> bool:
+        return "margin" in words(name) and "risk" not in words(name) and not np.ptp(load(name))
+
+    return frozenset(
+        name
+        for name in names
+        if (says_income(name) and not is_premium_risk(name)) or is_fixed_margin(name)
+    )
 
 
 def _nets(covers: Sequence[Mapping[str, str]], load: Load) -> _Nets | None:
@@ -138,17 +156,19 @@ def _nets(covers: Sequence[Mapping[str, str]], load: Load) -> _Nets | None:
 
 
 def _sums(
-    pieces: Mapping[str, Pieces], names: Sequence[str], family: Sequence[str], load: Load
+    pieces: Mapping[str, Pieces],
+    names: Sequence[str],
+    family: Sequence[str],
+    load: Load,
+    says_sum: Callable[[str], bool],
 ) -> list[str]:
     """The columns that are headed like sums, are named by a bare label, or add up others."""
-    headed = {name for name in names if is_headed_sum(name)}
+    headed = {name for name in names if says_sum(name)}
     # Where every part is a "result", the word marks none of them out.
     if headed.issuperset(family):
         common = set.intersection(*(pieces[name].words for name in family))
         headed = {
-            x
-            for x in headed
-            if x not in family or any(map(is_headed_sum, pieces[x].words - common))
+            x for x in headed if x not in family or any(map(says_sum, pieces[x].words - common))
         }
     labels = {word for name in family for word in pieces[name].words}
     bare = {x for x in names if len(pieces[x].words) == 1 and pieces[x].words <= labels}

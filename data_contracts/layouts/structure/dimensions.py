@@ -29,13 +29,18 @@ _USUAL = {
     ),
     "region": re.compile(r"(north|south)?(east|west)?|europe|asia|americas?|emea|apac"),
 }
+_GROUP = re.compile(r"groupe?|gruppe|grupp?o|groep|konzern")
 
 
 @dataclass
 class Dimensions:
-    """The dimensions found so far, each with its labels in one spelling."""
+    """The dimensions found so far, each with its labels in one spelling.
+
+    ``entities`` are labels that the file shows to be entities, whatever they are called.
+    """
 
     labels: dict[str, set[str]] = field(default_factory=dict)
+    entities: Collection[str] = ()
 
     def assign(self, places: Mapping[int, Collection[str]]) -> dict[int, str]:
         """A dimension for each place in a name, given the labels that stand there.
@@ -44,7 +49,7 @@ class Dimensions:
         first that the name has no place for yet.
         """
         found: dict[int, str] = {}
-        for choices in (self._sharing, _usual, self._any):
+        for choices in (self._sharing, _usual, self._of_a_group, self._any):
             for at, labels in places.items():
                 free = (one for one in choices(labels) if one not in found.values())
                 if at not in found and (one := next(free, None)):
@@ -57,6 +62,9 @@ class Dimensions:
         shared = {one: len(own & {*map(folded, labels)}) for one, own in self.labels.items()}
         return sorted(filter(shared.__getitem__, shared), key=lambda one: -shared[one])
 
+    def _of_a_group(self, labels: Collection[str]) -> list[str]:
+        return ["entity"] if all(folded(label) in self.entities for label in labels) else []
+
     def _any(self, labels: Collection[str]) -> Iterable[str]:
         yield from self.labels
         yield from (f"level{number}" for number in count(1))
@@ -68,8 +76,15 @@ def _usual(labels: Collection[str]) -> list[str]:
     return sorted((one for one in hits if 2 * hits[one] >= len(labels)), key=lambda x: -hits[x])
 
 
+def members_of_group(total: Pieces, sums: Iterable[Pieces]) -> set[str]:
+    """The labels that stand in the sums' names where "Group" stands in the total's."""
+    at = next((at for at, label in enumerate(total.labels) if has_word(label, _GROUP)), None)
+    alike = [own for own in sums if len(own.labels) == len(total.labels)]
+    return set() if at is None else {folded(own.labels[at]) for own in alike}
+
+
 def patterns_for(
-    pieces: Mapping[str, Pieces], covered: Collection[str]
+    pieces: Mapping[str, Pieces], covered: Collection[str], entities: Collection[str] = ()
 ) -> list[str | dict[str, str]]:
     """The plan's ``labels`` for these names. Only in the ``covered`` ones is a piece a basis."""
     shapes: dict[tuple[object, ...], list[str]] = {}
@@ -79,7 +94,7 @@ def patterns_for(
         word = "" if at is None or own.labels[at].lower() in BASES else own.labels[at]
         shapes.setdefault((own.around, at, word, len(own.labels) == 1 and name), []).append(name)
     fixed = set.intersection(*({*own.labels} for own in pieces.values()))
-    dimensions, found = Dimensions(), []
+    dimensions, found = Dimensions(entities=entities), []
     for names in sorted(shapes.values(), key=lambda x: (len(pieces[x[0]].labels) == 1, -len(x))):
         first = pieces[names[0]]
         basis_at = first.basis_at if names[0] in covered else None

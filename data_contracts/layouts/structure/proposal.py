@@ -17,7 +17,11 @@ from data_contracts.layouts.columns.headers import folded
 from data_contracts.layouts.columns.labelling import header_cells
 from data_contracts.layouts.columns.totals import LESS_MEAN, suggest_sign
 from data_contracts.layouts.structure.account import Account, find_account
-from data_contracts.layouts.structure.dimensions import dimensions_of_rows, patterns_for
+from data_contracts.layouts.structure.dimensions import (
+    dimensions_of_rows,
+    members_of_group,
+    patterns_for,
+)
 from data_contracts.layouts.structure.pieces import Pieces, basis_of, cut
 from data_contracts.layouts.suggestions import Suggestion, as_yaml
 from stresslib._arrays import Floats
@@ -58,9 +62,8 @@ def suggest_structure(
     account = find_account({x: pieces[x] for x in names if x not in gaps}, load, given)
     if account is None:
         return []
-    parts = {name: pieces[name] for name in account.labelled}
     try:
-        key, labels = _labelling(table, parts, account, label_columns, by_name=not cells)
+        key, labels = _labelling(table, pieces, account, label_columns, by_name=not cells)
     except InvalidInput:
         return []
     if not _is_a_structure(labels, account):
@@ -107,15 +110,18 @@ def _is_sound(load: Load, name: str) -> bool:
 
 def _labelling(
     table: Table,
-    parts: Mapping[str, Pieces],
+    pieces: Mapping[str, Pieces],
     account: Account,
     label_columns: Sequence[str],
     *,
     by_name: bool,
 ) -> tuple[Suggestion, PartLabels]:
-    """The key that labels ``parts``, and the labels that it gives them."""
+    """The key that labels the account's parts, and the labels that it gives them."""
+    parts = {name: pieces[name] for name in account.labelled}
     if by_name:
-        patterns = patterns_for(parts, account.covered)
+        sums = [pieces[name] for name in account.sums]
+        entities = members_of_group(pieces[account.total], sums) if account.total else set()
+        patterns = patterns_for(parts, account.covered, entities)
         return Suggestion("labels", patterns, ""), PartLabels(labels_from(patterns, list(parts)))
     tiered = {name: own for name, own in parts.items() if len(own.labels) > 1}
     # pandas writes the names of the header's rows above the index.
@@ -187,9 +193,17 @@ def _guessed(labels: PartLabels, account: Account) -> str:
     incomes = [name for name in labels.parts if name in account.incomes]
     incomes = [name for name in incomes if labels.label(name, "risk") not in premium]
     if premium and incomes:
-        first = as_yaml({"match": incomes[0], **labels.by_column[incomes[0]], "risk": premium[0]})
-        said += f". To count income as premium risk, start `labels` with the like of {first}"
+        first = as_yaml(_relabelled(incomes[0], labels, premium[0]))
+        said += f". To count income as premium risk, put {first} first in `labels`"
     return said
+
+
+def _relabelled(name: str, labels: PartLabels, risk: str) -> dict[str, str]:
+    """A pattern that gives ``risk`` to the column ``name``, and to its like in other entities."""
+    own = {**labels.by_column[name], "risk": risk}
+    if "entity" in own and name.count(own["entity"]) == 1:
+        name = name.replace(own.pop("entity"), "{entity}")
+    return {"match": name, **own}
 
 
 def _signs(

@@ -106,6 +106,41 @@ def test_guesses_are_told_and_entities_are_ready_to_fill_in(init, tmp_path):
     assert list(parse_plan(filled, folder=tmp_path).capital.entities) == ["DE", "FR"]
 
 
+def group_with_margins():
+    rng = np.random.default_rng(3)
+    frame = pd.DataFrame()
+    for entity, margin in (("Alpha", 90.0), ("Beta", 40.0)):
+        losses = {f"{entity}.{x}": rng.gamma(4, 5, 300) for x in ("Premium", "Reserve", "Market")}
+        own = {f"{entity}.Margin": margin, f"{entity}.Profit": margin - sum(losses.values())}
+        frame = frame.assign(**losses, **own)
+    return frame.assign(**{"Group.Profit": frame["Alpha.Profit"] + frame["Beta.Profit"]}).round(3)
+
+
+def test_a_group_s_entities_are_found_by_their_profits_whatever_they_are_called(init):
+    frame = group_with_margins()
+    plan = init(frame)
+    assert plan.drop.subtotals == {"Alpha.Profit": "entity=Alpha", "Beta.Profit": "entity=Beta"}
+    assert plan.capital.less_mean is False
+    assert init.read(plan)["entity=Beta"] == pytest.approx(-frame["Beta.Profit"], abs=0.005)
+
+
+def test_the_pattern_that_is_offered_for_income_moves_that_of_every_entity(init, tmp_path):
+    frame = group_with_margins()
+    init(frame)
+    [offered] = re.findall(r"put (\{.*\}) first", init.draft.checks[0])
+    edited = init.draft.text.replace("  labels: [", f"  labels: [{offered}, ")
+    book = init.read(parse_plan(edited, folder=tmp_path))
+    expected = frame["Alpha.Premium"] + frame["Beta.Premium"] - 130
+    assert book["risk=Premium"] == pytest.approx(expected, abs=0.005)
+
+
+def test_cover_for_loss_of_profits_stays_a_part(init):
+    rng = np.random.default_rng(4)
+    parts = {f"{e}_{x}": rng.gamma(2, 9, 300) for e in ("DE", "FR") for x in ("Fire", "Profits")}
+    plan = init(pd.DataFrame(parts | {"Total": sum(parts.values())}).round(3))
+    assert set(init.read(plan).labels.parts) == set(parts)
+
+
 def test_parts_that_are_shares_of_one_loss_and_a_small_factor_are_told_apart(init):
     rng = np.random.default_rng(2)
     storm = rng.lognormal(3, 1, 500)
