@@ -13,6 +13,8 @@ from stresslib._arrays import Floats
 _YEARS = 20_000
 # Each entity's size, and its share of every flood.
 _ENTITIES = {"Alpine": (1.0, 0.35), "Coastal": (0.6, 0.65)}
+# Each quarter's seed and Alpine's reserves, whose growth is the one real change between them.
+_QUARTERS = {"2026Q3": (1, 470), "2026Q4": (0, 560)}
 _PLAN = """\
 # A group's internal model. Each row is one simulated year, and each column's name holds its labels.
 book: group
@@ -43,10 +45,10 @@ drop:
 
 capital:
   less_mean: false                         # the total is already the change in own funds
-  own_funds: {2026Q4: 400}
+  own_funds: {2026Q3: 390, 2026Q4: 400}
   entities:
-    Alpine: {2026Q4: 245}
-    Coastal: {2026Q4: 155}
+    Alpine: {2026Q3: 240, 2026Q4: 245}
+    Coastal: {2026Q3: 150, 2026Q4: 155}
 
 limits:
   Risk appetite: {measure: coverage_ratio, at_least: 1.4}
@@ -116,12 +118,16 @@ def write(folder: Path) -> list[DemoRun]:
     plan = folder / "plan.yaml"
     plan.write_text(_PLAN, encoding="utf-8")
     (folder / "drops").mkdir()
-    export = _simulate(np.random.default_rng(0))
-    export.to_csv(folder / "drops/2026Q4.csv", index=False, float_format="%.4f")
-    return [DemoRun(plan)]
+    runs = []
+    for quarter, (seed, reserves) in _QUARTERS.items():
+        drop = folder / f"drops/{quarter}.csv"
+        export = _simulate(np.random.default_rng(seed), reserves)
+        export.to_csv(drop, index=False, float_format="%.4f")
+        runs.append(DemoRun(plan, drop, quarter))
+    return runs
 
 
-def _simulate(rng: np.random.Generator) -> pd.DataFrame:
+def _simulate(rng: np.random.Generator, reserves: float) -> pd.DataFrame:
     inflation, equities = rng.normal(0.025, 0.011, _YEARS), 0.05 + 0.13 * rng.standard_t(7, _YEARS)
     counts = rng.poisson(0.8, _YEARS)
     floods = np.minimum(45 * rng.pareto(2.4, counts.sum()), 600)
@@ -132,11 +138,12 @@ def _simulate(rng: np.random.Generator) -> pd.DataFrame:
     for entity, (size, exposure) in _ENTITIES.items():
         surprise = inflation - 0.025
         premium = size * (rng.gamma(110, 3, _YEARS) * (1 + 1.5 * surprise))
+        run_off = rng.lognormal(-0.002, 0.06, _YEARS)
         losses = {
             "Premium.Gross": premium,
             "Premium.Ceded": 0.15 * premium,
             "Premium.Net": 0.85 * premium,
-            "Reserve": size * 560 * (rng.lognormal(-0.002, 0.06, _YEARS) - 1 + 3.5 * surprise),
+            "Reserve": size * reserves * (run_off - 1 + 3.5 * surprise),
             "Flood.Gross": exposure * flood,
             "Flood.Ceded": exposure * ceded,
             "Flood.Net": exposure * (flood - ceded),
