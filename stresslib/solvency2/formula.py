@@ -26,6 +26,8 @@ class StandardFormula:
         segments: A row for each segment with volume. Its ``contribution`` (Euler's allocation)
             adds up to the SCR.
         notes: What a reviewer should know of the volumes and the assumptions.
+        not_reflected: A clause for each change of Regulation (EU) 2026/269 that could move this
+            SCR from 30 January 2027. One that the assumptions already settle is left out.
     """
 
     scr: float
@@ -35,6 +37,7 @@ class StandardFormula:
     geographic_diversification: float
     segments: pd.DataFrame = field(repr=False)
     notes: tuple[str, ...] = ()
+    not_reflected: tuple[str, ...] = field(default=(), repr=False)
 
     def _repr_html_(self) -> str:
         headline = f"SCR {self.scr:,.7g}, after diversification of {self.diversification:,.7g}"
@@ -47,13 +50,19 @@ def standard_formula(volumes: Any, **assumptions: Unpack[Assumptions]) -> Standa
     SCR = 3 √(Σ Corrₛₜ σₛVₛ σₜVₜ) over pairs of segments (Delegated Regulation (EU) 2015/35,
     Articles 115 to 117, with the parameters as amended in 2019).
 
+    Regulation (EU) 2026/269 amends that from 30 January 2027, and is not applied. From then, the
+    80% factor on the premium risk of segments 1, 4 and 5 needs non-proportional reinsurance in
+    place, so the SCR is too low unless ``non_proportional_factor`` is 1 for a segment with none.
+    The result's ``not_reflected`` lists the changes that bear on the volumes.
+
     Args:
         volumes: A table with the columns ``segment`` (a number, a key or an official name),
             ``premium``, ``reserve`` and, optionally, ``region``. In place of ``premium`` it may
             have ``premium_last``, ``premium_next``, ``future_existing`` and ``future_new``.
         **assumptions: ``premium_sd``, ``gross_premium_sd``, ``reserve_sd``,
             ``non_proportional_factor`` and ``geographic_diversification`` each map segments to a
-            value that replaces the regulation's; ``correlation`` replaces its matrix.
+            value that replaces the regulation's; ``correlation`` replaces its matrix. A segment
+            with its own SD gets no credit for regions, whatever else is given.
 
     Returns:
         The requirement, with each segment's part in it.
@@ -114,4 +123,5 @@ def formula_of(book: SegmentPortfolio) -> StandardFormula:
         geographic_diversification=one_region - scr,
         segments=segments,
         notes=book.notes,
+        not_reflected=book.not_reflected,
     )

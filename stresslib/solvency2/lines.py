@@ -14,6 +14,7 @@ from stresslib._checks import checked_choice, checked_number
 from stresslib._format import listing
 from stresslib.copulas.correlation import correlation_matrix
 from stresslib.errors import InvalidInput
+from stresslib.solvency2.amendment import unreflected_changes
 from stresslib.solvency2.regulation import CORRELATION, SEGMENTS, Segment, segment_named
 from stresslib.solvency2.volumes import SegmentVolume, Volumes
 
@@ -52,6 +53,7 @@ class SegmentPortfolio:
     lines: tuple[Line, ...]
     correlation: Floats
     notes: tuple[str, ...]
+    not_reflected: tuple[str, ...]
 
 
 def portfolio(volumes: Volumes, assumptions: Assumptions, *, definite: bool) -> SegmentPortfolio:
@@ -83,7 +85,13 @@ def portfolio(volumes: Volumes, assumptions: Assumptions, *, definite: bool) -> 
     if idle := sorted(segment.key for segment in specific - set(present)):
         notes.append(f"A standard deviation is given for {listing(idle)}, with no volume.")
     matrix = between(present, assumptions.get("correlation"), definite=definite)
-    return SegmentPortfolio(tuple(lines), matrix, tuple(notes))
+    changes = unreflected_changes(
+        volumes.segments,
+        own_premium=net.keys() | cover.keys(),
+        own_reserve=reserve.keys(),
+        own_regions=specific | diversifies.keys(),
+    )
+    return SegmentPortfolio(tuple(lines), matrix, tuple(notes), tuple(changes))
 
 
 def checked_assumptions(given: Mapping[str, Any]) -> tuple[dict[Segment, Any], ...]:

@@ -10,6 +10,7 @@ from data_contracts.lake.results import AMOUNT, Result
 from data_contracts.models.variants import varied
 from stresslib.charts.solvency2 import contributions
 from stresslib.solvency2 import StandardFormula
+from stresslib.solvency2.amendment import amendment_cautions, regime
 from tasks.analyses import analysis
 from tasks.findings import Cell, Chart, Context, Outcome, ReportTable
 from tasks.findings.quantities import Quantity, adding_up, difference, number, share
@@ -43,8 +44,11 @@ def perform(spec: StandardFormulaSpec, context: Context) -> Outcome:
         results=list(_rows(found)),
         tables=list(_tables(formula)),
         charts=[Chart("Each segment's part in the SCR", contributions(formula), formula.segments)],
-        cautions=[note for note in formula.notes if note not in found.planned.notes],
-        method=_method(found),
+        cautions=[
+            *amendment_cautions(formula.not_reflected, context.plan.as_of),
+            *(note for note in formula.notes if note not in found.planned.notes),
+        ],
+        method=_method(found, context),
     )
 
 
@@ -131,11 +135,11 @@ def _tables(formula: StandardFormula) -> Iterator[ReportTable]:
     yield ReportTable.of("Volumes and parameters", headers, rows, note)
 
 
-def _method(found: FormulaFindings) -> str:
+def _method(found: FormulaFindings, context: Context) -> str:
     said = (
-        "SCR = 3 × σ × V, by Articles 115 to 117 of Delegated Regulation (EU) 2015/35 as amended "
-        "in 2019. It is exact, with no simulation. Contributions are Euler's, and add up to the "
-        "SCR. It covers non-life premium and reserve risk only."
+        "SCR = 3 × σ × V. It is exact, with no simulation. Contributions are Euler's, and add up "
+        "to the SCR. It covers non-life premium and reserve risk only. "
+        f"{regime(found.formula.not_reflected, context.plan.as_of)}"
     )
     if found.own:
         said += f" The plan sets its own {', '.join(found.own)}, in place of the regulation's."

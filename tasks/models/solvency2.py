@@ -11,6 +11,7 @@ from stresslib.capital.requirement import Basis, capital
 from stresslib.charts.solvency2 import formula_against_model
 from stresslib.estimates.intervals import Estimate
 from stresslib.solvency2 import PremiumReserveModel, StandardFormula
+from stresslib.solvency2.amendment import amendment_cautions, regime
 from stresslib.solvency2.regulation import CAPITAL_LEVEL
 from tasks.findings import Chart, Context, Outcome, ReportTable
 from tasks.findings.quantities import estimated, share
@@ -51,7 +52,7 @@ def describe(context: Context) -> Outcome:
         tables=[_table(found)],
         charts=[Chart("The model's tail and the SCR", figure)],
         cautions=list(_cautions(found, context)),
-        method=_method(context),
+        method=_method(found, context),
     )
 
 
@@ -106,6 +107,7 @@ def _cautions(found: Solvency2Findings, context: Context) -> Iterator[str]:
     if found.coverage is not None:
         not_the_scr += f", and own funds cover {share(found.coverage)} of it"
     yield f"{not_the_scr}."
+    yield from amendment_cautions(found.formula.not_reflected, context.plan.as_of)
     yield from found.formula.notes
     if (beyond := len(context.book) * (1 - CAPITAL_LEVEL)) < _FEW_BEYOND:
         yield (
@@ -114,12 +116,13 @@ def _cautions(found: Solvency2Findings, context: Context) -> Iterator[str]:
         )
 
 
-def _method(context: Context) -> str:
+def _method(found: Solvency2Findings, context: Context) -> str:
     return (
         "Each segment's loss is its premium and its reserve volume times random factors of mean 1, "
         f"with the formula's standard deviations ({len(context.model.factors)} factors, "
         f"{len(context.book):,} scenarios). Their correlations are the Kronecker product of the "
         "segments' matrix and 0.5 between premium and reserve (Makam, 2023, section 3.3), so "
         "segments are somewhat less correlated than in the formula. Neither figure includes "
-        "catastrophe, lapse, market or any other risk."
+        "catastrophe, lapse, market or any other risk. "
+        f"{regime(found.formula.not_reflected, context.plan.as_of)}"
     )

@@ -92,6 +92,23 @@ analyses:
         assert words in page
 
 
+def test_the_report_names_the_regime_and_cautions_from_the_first_quarter_of_2027(tmp_path):
+    (tmp_path / "volumes.csv").write_text("segment,premium,reserve\nmotor_liability,100,0\n")
+    plan = """
+model: {kind: solvency2, scenarios: 4000}
+analyses:
+  formula: {kind: standard_formula}
+  no-cover: {kind: standard_formula, non_proportional_factor: {motor_liability: 1}}
+"""
+    # One folder serves both, so that nothing kept from the earlier quarter can hide the caution.
+    for quarter, cautions, settled in (("2026Q4", 0, 0), ("2027Q1", 2, 1)):
+        (tmp_path / "plan.yaml").write_text(f"book: b\nas_of: {quarter}\n{VOLUMES}{plan}")
+        page = Path(preview(tmp_path / "plan.yaml", out=tmp_path / "out").report).read_text()
+        assert page.count("2015/35 as amended in 2019. Regulation (EU) 2026/269") == 3
+        assert page.count("applies to this quarter and is not reflected") == cautions
+        assert page.count("no known change in it moves the SCR") == settled
+
+
 def test_a_dropped_file_is_resampled_and_an_unreachable_stress_fails_alone(tmp_path):
     a, b = np.random.default_rng(1).normal(100, [4, 3], (1_000, 2)).T
     pd.DataFrame({"a": a, "$b^": b, "L": a + b}).to_parquet(tmp_path / "drop.parquet")
