@@ -21,7 +21,7 @@ from pydantic import (
     ValidationInfo,
 )
 
-from stresslib._checks import checked_level
+from stresslib._checks import canonical_measure, checked_level
 from stresslib.errors import InvalidInput
 from stresslib.scenarios.expressions import MAX_DEPTH, MAX_LENGTH, ExpressionTooLarge, parse
 
@@ -33,12 +33,6 @@ MAX_PROSE = 20_000
 _UNPRINTABLE = re.compile(
     r"[\x00-\x08\x0e-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff\u202a-\u202e\u2066-\u2069]"
 )
-MEASURE_ALIASES = {
-    "VaR": "value_at_risk",
-    "ES": "expected_shortfall",
-    "TVaR": "expected_shortfall",
-    "CVaR": "expected_shortfall",
-}
 
 
 class Spec(BaseModel):
@@ -79,14 +73,6 @@ def plain_count(value: object) -> object:
     if isinstance(value, float) and re.fullmatch(r"\d{1,3}\.000", str(value)):
         raise ValueError(f"write {value} {PLAIN_NUMBERS}")
     return _plain_number(value)
-
-
-def canonical_measure(name: object) -> object:
-    """The one name of a measure, for any of its usual abbreviations."""
-    if not isinstance(name, str):
-        return name
-    meant = (full for alias, full in MEASURE_ALIASES.items() if alias.casefold() == name.casefold())
-    return next(meant, name.casefold())
 
 
 def _quarter(text: object) -> str:

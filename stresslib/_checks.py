@@ -8,13 +8,28 @@ import numbers
 import operator
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from stresslib._arrays import Floats, frozen, plain_sum
 from stresslib._format import figure, listing, suggestion
 from stresslib.errors import InvalidInput, UnknownColumn
+
+_Given = TypeVar("_Given")
+
+#: Other names of the measures, in a plan and in Python. The first for each is how it is printed.
+MEASURE_ALIASES = {
+    "VaR": "value_at_risk",
+    "ES": "expected_shortfall",
+    "TVaR": "expected_shortfall",
+    "CVaR": "expected_shortfall",
+}
+ABBREVIATIONS = {
+    full: next(alias for alias, meant in MEASURE_ALIASES.items() if meant == full)
+    for full in MEASURE_ALIASES.values()
+}
+_FULL_NAMES = {alias.casefold(): full for alias, full in MEASURE_ALIASES.items()}
 
 
 def checked_number(
@@ -88,6 +103,28 @@ def checked_choice(value: object, what: str, known: Iterable[str], *, remedy: st
         f"There is no {what} {given}.{suggestion(str(value), map(str, names))} "
         f"Use one of {listing(names, 30)}. {remedy}".strip()
     )
+
+
+def canonical_measure(name: _Given) -> _Given | str:
+    """The one name of a measure, from any of its names in any case. What is not text is kept."""
+    return _FULL_NAMES.get(name.casefold(), name.casefold()) if isinstance(name, str) else name
+
+
+def checked_measure(
+    value: object, known: Iterable[str], what: str = "measure", *, remedy: str = ""
+) -> str:
+    """The one of the measures ``known`` that ``value`` names, or an error that lists their names.
+
+    >>> checked_measure("tvar", ["mean", "expected_shortfall"])
+    'expected_shortfall'
+    """
+    names = list(known)
+    if isinstance(value, str):
+        meant = [name for name in names if canonical_measure(name) == canonical_measure(value)]
+        if meant:
+            return value if value in meant else meant[0]
+    aliases = [alias for alias, full in MEASURE_ALIASES.items() if full in names]
+    return checked_choice(value, what, [*names, *aliases], remedy=remedy)
 
 
 def unknown_column(name: object, known: Sequence[str]) -> UnknownColumn:

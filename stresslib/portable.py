@@ -25,7 +25,6 @@ __all__ = ["from_arrays", "to_arrays"]
 
 _FORMAT = 1
 _RESPONSE_ARRAYS = ("shifts", "influences", "divergence", "crossing")
-_KINDS = [getattr(views, name) for name in views.__all__ if name != "View"]
 
 
 def to_arrays(stressed: Stressed) -> dict[str, NDArray[Any]]:
@@ -131,5 +130,5 @@ def _written(view: views.View) -> dict[str, Any]:
 
 
 def _read(fields: dict[str, Any]) -> views.View:
-    kind: type[views.View] = next(kind for kind in _KINDS if kind.measure == fields["measure"])
+    kind: type[views.View] = next(kind for kind in views.KINDS if kind.measure == fields["measure"])
     return kind(**{name: value for name, value in fields.items() if name != "measure"})

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from stresslib._arrays import Floats
 from stresslib._cautions import misreadings, weaknesses
-from stresslib._checks import checked_probabilities
+from stresslib._checks import checked_measure, checked_probabilities
 from stresslib._lazy import pd
 from stresslib.diagnostics import Diagnostics, Outcome, diagnose, rests_on_one
 from stresslib.divergences import Divergence, named
@@ -24,7 +24,16 @@ from stresslib.scenarios.altered import Altered
 from stresslib.scenarios.long_tails import LONG
 from stresslib.scenarios.rank_scores import rank_scores
 from stresslib.scenarios.reweighted import Reweighted, unshocked
-from stresslib.views import ES, ExpectedUtility, RankCorrelation, VaR, View, factors_of, statistic
+from stresslib.views import (
+    ES,
+    MEASURES,
+    ExpectedUtility,
+    RankCorrelation,
+    VaR,
+    View,
+    factors_of,
+    statistic,
+)
 
 
 class Stressed(Reweighted):
@@ -154,7 +163,8 @@ class Stressed(Reweighted):
         A VaR is not set by a view that it misses for want of more than one scenario.
         """
         full_name = self.variables.full_name
-        wanted = (full_name(x), measure, level)
+        own = (one.view.measure for one in self.outcomes)
+        wanted = (full_name(x), checked_measure(measure, dict.fromkeys([*MEASURES, *own])), level)
 
         def is_about(view: View) -> bool:
             return (full_name(view.variable), view.measure, getattr(view, "level", None)) == wanted

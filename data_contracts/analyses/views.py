@@ -8,8 +8,9 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from data_contracts.analyses import PlanSections, ReweightingSpec
 from data_contracts.analyses._distortions import DistortionSpec
-from data_contracts.spec import Level, Number, Spec, Variable, canonical_measure
+from data_contracts.spec import Level, Number, Spec, Variable
 from stresslib import divergences, views
+from stresslib._checks import canonical_measure
 from stresslib.wasserstein.problem import check_kinds
 from stresslib.wasserstein.questions import WASSERSTEIN, is_wasserstein
 

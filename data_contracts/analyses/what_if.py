@@ -10,7 +10,8 @@ from data_contracts.analyses import ANALYSIS_SPECS, AnalysisSpec, PlanSections
 from data_contracts.analyses._times import check_times
 from data_contracts.analyses.views import ViewSpec
 from data_contracts.limits import MAX_SCENARIOS
-from data_contracts.spec import Level, Number, Variable, Whole, canonical_measure
+from data_contracts.spec import Level, Number, Variable, Whole
+from stresslib._checks import canonical_measure
 
 _MEASURES = ("mean", "value_at_risk", "expected_shortfall")
 

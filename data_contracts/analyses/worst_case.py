@@ -9,7 +9,8 @@ from pydantic import BeforeValidator, Field
 from data_contracts.analyses import ANALYSIS_SPECS, PlanSections
 from data_contracts.analyses._distortions import DistortionSpec
 from data_contracts.analyses.views import ByViewsSpec, StaticView
-from data_contracts.spec import Level, NotNegative, Variable, canonical_measure
+from data_contracts.spec import Level, NotNegative, Variable
+from stresslib._checks import canonical_measure
 from stresslib.distortions import Distortion
 from stresslib.stressing.questions import objective_of
 from stresslib.views import require_certain

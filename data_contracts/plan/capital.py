@@ -7,7 +7,8 @@ from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, WrapValidator, field_validator, model_validator
 
-from data_contracts.spec import Level, Name, Number, Quarter, RiskMeasure, Spec, canonical_measure
+from data_contracts.spec import Level, Name, Number, Quarter, RiskMeasure, Spec
+from stresslib._checks import canonical_measure
 from stresslib.capital import Basis
 
 _TAIL_MEASURES = ("value_at_risk", "expected_shortfall", "oep", "aep")

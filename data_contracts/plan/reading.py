@@ -15,7 +15,8 @@ from data_contracts.errors import BadPlan
 from data_contracts.plan.draft_text import questions_in
 from data_contracts.plan.schema import Plan, SectionConflict
 from data_contracts.plan.yaml_text import Keys, PlanDocument, plan_text
-from data_contracts.spec import EITHER_TAGS, MEASURE_ALIASES
+from data_contracts.spec import EITHER_TAGS
+from stresslib._checks import MEASURE_ALIASES
 from stresslib._format import suggestion
 
 _MOST_FAULTS = 10

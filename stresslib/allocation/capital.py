@@ -133,10 +133,10 @@ def euler(
         >>> euler(book, ["motor", "fire"], level=0.5).table["allocated"].round(6).to_dict()
         {'motor': 5.5, 'fire': 3.0}
     """
-    if window is not None and measure != "value_at_risk":
+    portfolio = portfolio_of(book, lines, measure, level, less_mean)
+    if window is not None and portfolio.measure != "value_at_risk":
         what = "A distortion" if isinstance(measure, Distortion) else "An ES"
         raise InvalidInput(f'{what} needs no window. Drop it, or give measure="value_at_risk".')
-    portfolio = portfolio_of(book, lines, measure, level, less_mean)
     return allocation_under("euler", portfolio, portfolio.euler(window), None)
 
 

@@ -10,12 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from stresslib._arrays import Seed
-from stresslib._checks import checked_choice, checked_level
+from stresslib._checks import ABBREVIATIONS, checked_level, checked_measure
 from stresslib._format import listing, percentage
 from stresslib._lazy import pd
 from stresslib._notebook import captioned
 from stresslib.allocation.capital import common_theta
-from stresslib.allocation.portfolio import MEASURES
 from stresslib.diagnostics import FEW_IN_TAIL, tail_count
 from stresslib.estimates.estimator import Estimator
 from stresslib.mechanisms.ranks import distinct_columns
@@ -110,7 +109,7 @@ def importance(
         output: The column or expression that is measured.
         theta: The strength of each stress, strictly between 0 and 1.
         level: The measure's level, strictly between 0 and 1.
-        measure: ``"value_at_risk"`` or ``"expected_shortfall"``.
+        measure: ``"value_at_risk"`` (VaR) or ``"expected_shortfall"`` (ES).
         model: The model that ``book`` came from. Each stress is then simulated exactly, with as
             many years as the book has, and ``lines`` are among its factors. One that is no column
             of the book has no mean excess ratios or correlations.
@@ -131,7 +130,7 @@ def importance(
     require_scenarios(book)
     names = distinct_columns(book, lines) if model is None else book.chosen(lines)
     level = checked_level(level)
-    measure, theta = checked_choice(measure, "measure", MEASURES), common_theta(theta)
+    measure, theta = checked_measure(measure, ABBREVIATIONS), common_theta(theta)
     generator = np.random.default_rng(rng)
 
     def risk(scenarios: Scenarios) -> float:

@@ -11,7 +11,12 @@ import numpy as np
 import scipy
 
 from stresslib._arrays import Floats
-from stresslib._checks import checked_choice, checked_level, checked_number
+from stresslib._checks import (
+    ABBREVIATIONS,
+    checked_level,
+    checked_measure,
+    checked_number,
+)
 from stresslib._format import figure, percentage
 from stresslib.capital.requirement import Basis, capital
 from stresslib.diagnostics import effective_count, is_unsteady
@@ -36,8 +41,6 @@ from stresslib.scenarios.long_tails import long_measures
 from stresslib.scenarios.structure import Terms, combined
 from stresslib.stressed import Stressed
 
-MEASURES = {"expected_shortfall": "ES", "value_at_risk": "VaR"}
-
 
 class Portfolio:
     """The sum of ``lines``, and its ``capital``: a risk measure, with no mean taken off.
@@ -59,7 +62,7 @@ class Portfolio:
         whole: str | None = None,
     ) -> None:
         remedy = "An allocation also takes one of sl.distortions."
-        self.measure = checked_choice(measure, "measure", MEASURES, remedy=remedy)
+        self.measure = checked_measure(measure, ABBREVIATIONS, remedy=remedy)
         self.level = checked_level(level)
         self._add_up(book, lines, less_mean)
         self.whole = whole or _declared_sum(book, self.lines)
@@ -73,7 +76,7 @@ class Portfolio:
 
     @property
     def subject(self) -> str:
-        return f"{percentage(self.level)} {MEASURES[self.measure]}"
+        return f"{percentage(self.level)} {ABBREVIATIONS[self.measure]}"
 
     @functools.cached_property
     def subtotals(self) -> list[str]:

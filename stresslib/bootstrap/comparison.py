@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from typing import Any, Literal, Unpack
 
-from stresslib._checks import checked_choice
+from stresslib._checks import checked_choice, checked_measure
 from stresslib._lazy import pd
 from stresslib._notebook import captioned
 from stresslib._parallel import streams
@@ -62,7 +62,7 @@ class Comparison(Mapping[Any, Uncertainty]):
     def table(self, statistic: str = "mean", measure: SensitivityName = "reverse") -> pd.DataFrame:
         """The column ``statistic`` of each result's summary of ``measure``, side by side."""
         summaries = {name: result.summary(measure) for name, result in self.items()}
-        checked_choice(statistic, "statistic", next(iter(summaries.values())).columns)
+        statistic = checked_measure(statistic, next(iter(summaries.values())).columns, "statistic")
         columns = {name: summary[statistic] for name, summary in summaries.items()}
         return pd.concat(columns, axis=1, sort=False).rename_axis(columns=self.by)
 

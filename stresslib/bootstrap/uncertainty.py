@@ -9,7 +9,7 @@ from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
-from stresslib._checks import checked_choice
+from stresslib._checks import checked_measure
 from stresslib._lazy import pd
 from stresslib._notebook import captioned
 from stresslib.bootstrap.alternatives import InvalidBootstrap, Scheme
@@ -130,8 +130,7 @@ class Uncertainty:
 
     def sensitivities(self, measure: SensitivityName = "reverse") -> pd.DataFrame:
         """The table ``reverse`` or ``forward``, whichever ``measure`` names."""
-        checked_choice(measure, "measure", MEASURES)
-        return self.reverse if measure == "reverse" else self.forward
+        return self.reverse if checked_measure(measure, MEASURES) == "reverse" else self.forward
 
     def summary(self, measure: SensitivityName = "reverse") -> pd.DataFrame:
         """A row for each variable, the most important by ``measure`` first.
@@ -144,7 +143,7 @@ class Uncertainty:
         mean, sd = values.mean(), values.std()
         rank = _sizes(mean).rank(ascending=False, method="min").astype(int)
         table = {
-            "reference": self.reference[measure],
+            "reference": self.reference[checked_measure(measure, MEASURES)],
             "mean": mean,
             "sd": sd,
             "cv": sd / mean.abs().where(mean != 0),

@@ -5,11 +5,10 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Literal
 
 import numpy as np
 
-from stresslib._checks import checked_choice, checked_level, checked_number
+from stresslib._checks import checked_level, checked_measure, checked_number
 from stresslib._notebook import Tabular
 from stresslib.diagnostics import effective_draws
 from stresslib.estimates.estimator import Estimator
@@ -27,7 +26,8 @@ class Basis:
     """How capital is measured.
 
     Args:
-        measure: ``"value_at_risk"`` or ``"expected_shortfall"``.
+        measure: ``"value_at_risk"`` or ``"expected_shortfall"``. As wherever a measure is named,
+            VaR, ES, TVaR and CVaR are taken too, in any case, and the full name is kept.
         level: By default 0.995 for the VaR and 0.99 for the ES.
         less_mean: Deduct the mean. False for a model whose loss is the change in own funds.
 
@@ -35,12 +35,13 @@ class Basis:
         InvalidInput: The measure is neither of these, or the level is outside (0, 1).
     """
 
-    measure: Literal["value_at_risk", "expected_shortfall"] = "value_at_risk"
+    measure: str = "value_at_risk"
     level: float | None = None
     less_mean: bool = True
 
     def __post_init__(self) -> None:
-        checked_choice(self.measure, "measure of capital", _DEFAULT_LEVELS)
+        measure = checked_measure(self.measure, _DEFAULT_LEVELS, "measure of capital")
+        object.__setattr__(self, "measure", measure)
         checked_level(self.confidence)
 
     @property

@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from stresslib._checks import ABBREVIATIONS
 from stresslib._format import percentage, sentence_case
 from stresslib._lazy import pd
 from stresslib.allocation import Allocation, Importance, Loadings, WhatIf
 from stresslib.allocation.capital import name_of
-from stresslib.allocation.portfolio import MEASURES
 from stresslib.allocation.risk_loads import COMPARED, paired
 from stresslib.charts import style
 
@@ -181,7 +181,7 @@ def importance(result: Importance) -> Figure:
     axes.axvline(result.baseline, color=style.BASELINE, label="Baseline")
     axes.axvline(result.benchmark, color=style.INK, linestyle="--", label="Benchmark (mixture)")
     style.name_rows(axes, table.index, most=24)
-    measure = f"{percentage(result.level)} {MEASURES[result.measure]}"
+    measure = f"{percentage(result.level)} {ABBREVIATIONS[result.measure]}"
     axes.set_xlabel(f"{measure} of {style.label(result.output)} under the line's own stress")
     style.amounts(axes.xaxis)
     style.legend(figure)

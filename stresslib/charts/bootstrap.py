@@ -84,7 +84,7 @@ def rank_stability(
         colour = "white" if share > 0.6 else style.INK
         axes.text(column, row, text, ha="center", va="center", size=style.FONT_SIZE - 1, c=colour)
     axes.set_xticks(range(len(ranks)), ranks)
-    axes.set_xlabel(f"Rank by {measure} sensitivity (cells: per cent of replicates)")
+    axes.set_xlabel(f"Rank by {measure.lower()} sensitivity (cells: per cent of replicates)")
     style.name_rows(axes, table.index[:most])
     return figure
 

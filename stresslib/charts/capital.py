@@ -70,7 +70,7 @@ def capital_by_stress(
         panel.set_xlabel("Own funds over the requirement (the dashed line is 100%)")
         style.percentages(panel.xaxis)
     else:
-        style.amounts(panel.xaxis, style.with_unit(style.label(measure), unit))
+        style.amounts(panel.xaxis, style.with_unit(style.measure_label(measure), unit))
     return figure
 
 

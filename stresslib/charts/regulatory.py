@@ -8,7 +8,7 @@ from collections.abc import Mapping
 import numpy as np
 from matplotlib.figure import Figure
 
-from stresslib._checks import checked_choice
+from stresslib._checks import ABBREVIATIONS, checked_choice, checked_measure
 from stresslib._lazy import pd
 from stresslib.charts import style
 from stresslib.charts.bands import banded, banded_legend
@@ -19,7 +19,6 @@ from stresslib.scenarios import Scenarios
 __all__ = ["against_probability", "losses_by_return_period", "return_period_curves"]
 
 METHODS = {BASELINE: "Baseline", AGGREGATED: "Aggregated", SWISS: "Swiss Solvency Test"}
-_MEASURES = {"value_at_risk": "VaR", "expected_shortfall": "ES"}
 _LOOKS = ((style.BASELINE, "-"), (style.STRESSED, "--"), (style.BLUE, "-."), (style.GREEN, ":"))
 
 
@@ -107,10 +106,10 @@ def against_probability(
     table = curves.loc[
         names[0] if scenario is None else checked_choice(scenario, "scenario", names)
     ]
-    measures = measures or _MEASURES
+    measures = measures or ABBREVIATIONS
     figure, panels = style.new_figure(1, len(measures), height=3.1, squeeze=False)
-    for panel, (measure, title) in zip(panels.flat, measures.items(), strict=True):
-        checked_choice(measure, "measure", table.index.unique("measure"))
+    for panel, (name, title) in zip(panels.flat, measures.items(), strict=True):
+        measure = checked_measure(name, table.index.unique("measure"))
         for (method, words), (colour, dashes) in zip(METHODS.items(), _LOOKS, strict=False):
             if method not in table.index:
                 continue

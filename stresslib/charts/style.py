@@ -14,6 +14,7 @@ from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.ticker import Formatter, FuncFormatter, MaxNLocator
 
+from stresslib._checks import ABBREVIATIONS, canonical_measure
 from stresslib.charts.wrapping import breadth, wrapped
 
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
@@ -77,6 +78,11 @@ def _lines(text: str) -> int:
 
 def _widest(texts: Iterable[str]) -> int:
     return max((breadth(line) for text in texts for line in text.split("\n")), default=0)
+
+
+def measure_label(measure: str) -> str:
+    """``VaR`` or ``ES`` for any of their names. Other words are a label as they stand."""
+    return ABBREVIATIONS.get(canonical_measure(measure)) or label(measure)
 
 
 def with_unit(text: str, unit: str, most: int = 32) -> str:

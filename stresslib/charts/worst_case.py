@@ -47,7 +47,7 @@ def against_budget(
         axes.axhline(baseline, color=style.BASELINE, linestyle="--", linewidth=1, label="Baseline")
     if chosen is not None:
         axes.axvline(chosen, color=style.INK, linestyle=":", linewidth=1, label="Budget")
-    pushed = f"{sentence_case(style.label(measure))} of {style.label(x)}"
+    pushed = f"{sentence_case(style.measure_label(measure))} of {style.label(x)}"
     axes.set(xlabel=f"Budget of {style.label(divergence, 48)}", ylabel=pushed)
     style.amounts(axes.yaxis)
     style.legend(figure, columns=5)

@@ -9,12 +9,13 @@ import math
 from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass
+from typing import get_args
 
 import numpy as np
 import scipy
 
 from stresslib._arrays import Floats, Seed
-from stresslib._checks import checked_count, checked_number
+from stresslib._checks import checked_count, checked_measure, checked_number
 from stresslib._format import figure
 from stresslib._notebook import Tabular
 from stresslib._parallel import streams
@@ -114,7 +115,7 @@ class WhatIfSearch:
         self._early = Paths(sampler, self.paths, self._seeds[0], executor)
 
     def smallest(
-        self, line: str, *, level: float | None = None, measure: MeasureName = "value_at_risk"
+        self, line: str, *, level: float | None = None, measure: str = "value_at_risk"
     ) -> WhatIf:
         """The smallest rise in a ``measure`` of ``line`` that reaches the threshold."""
         self.process.claims.check(line)
@@ -247,7 +248,7 @@ def what_if(
     line: str,
     at: float,
     level: float | None = None,
-    measure: MeasureName = "value_at_risk",
+    measure: str = "value_at_risk",
     paths: int | None = None,
     rng: Seed = None,
     executor: Executor | None = None,
@@ -281,9 +282,10 @@ def what_if(
 
 
 def _view(measure: str, line: str, level: float | None, by: float, at: float) -> View:
+    measure = checked_measure(measure, get_args(MeasureName))
     if measure == "mean" and level is None:
         return Mean(line, by=by, at=at)
-    if measure in ("value_at_risk", "expected_shortfall") and level is not None:
+    if measure != "mean" and level is not None:
         return (VaR if measure == "value_at_risk" else ES)(line, level, by=by, at=at)
     raise InvalidInput(
         "The stress on the line is value_at_risk or expected_shortfall with a level, or mean "

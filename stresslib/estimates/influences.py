@@ -17,7 +17,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from stresslib._arrays import Flags, Floats, Indices, blocks, dot, dots
-from stresslib._checks import checked_choice, checked_level
+from stresslib._checks import checked_level, checked_measure
 from stresslib.errors import InvalidInput
 from stresslib.estimates.fitted_values import fitted_effects, rests_on_fit, same_law, tracer_of
 from stresslib.scenarios import Scenarios
@@ -213,7 +213,7 @@ def influence(book: Scenarios, x: str, measure: str = "mean", level: float | Non
     Args:
         book: A baseline or a stress.
         x: A column or an expression; for a probability, an event.
-        measure: mean, sd, value_at_risk, expected_shortfall or probability.
+        measure: mean, sd, value_at_risk (VaR), expected_shortfall (ES) or probability.
         level: That of a VaR or an ES.
 
     Returns:
@@ -222,7 +222,7 @@ def influence(book: Scenarios, x: str, measure: str = "mean", level: float | Non
     Raises:
         InvalidInput: The measure or ``x`` is unknown, or the level is missing or outside (0, 1).
     """
-    checked_choice(measure, "measure", _MEASURES)
+    measure = checked_measure(measure, _MEASURES)
     if measure == "probability":
         own = of_mean(book, book.event(x))
         return own + of_fits(book, x, book.probabilities) if rests_on_fit(book, x) else own

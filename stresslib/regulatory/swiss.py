@@ -12,7 +12,7 @@ from typing import Literal, TypeAlias, get_args
 import numpy as np
 
 from stresslib._arrays import Flags, Floats
-from stresslib._checks import checked_choice, checked_level
+from stresslib._checks import checked_choice, checked_level, checked_measure
 from stresslib._lazy import pd
 from stresslib.capital.requirement import Basis, CapitalFigures, Position
 from stresslib.diagnostics import FEW_IN_TAIL, effective_count, is_unsteady
@@ -120,8 +120,9 @@ class ShiftedMixture:
         risk = self.figure(basis.measure, basis.confidence)
         return CapitalFigures.of(risk, self.figure("mean"), usual, own_funds, basis)
 
-    def figure(self, measure: MeasureName, level: float | None = None) -> Figure:
+    def figure(self, measure: str, level: float | None = None) -> Figure:
         """``measure`` at ``level``, with the influence and the status that an estimate needs."""
+        measure = checked_measure(measure, get_args(MeasureName))
         rows = self.influence(measure, level)
         value = self.mean() if measure == "mean" else getattr(self, measure)(level)
         found = Figure.of(
@@ -132,8 +133,9 @@ class ShiftedMixture:
         _, low, high = self._around_var(level)
         return replace(found, span=Span((low + high) / 2 - value))
 
-    def is_weak(self, measure: MeasureName, level: float | None = None) -> bool:
+    def is_weak(self, measure: str, level: float | None = None) -> bool:
         """Whether ``measure`` at ``level`` rests on too few scenarios, or on too long a tail."""
+        measure = checked_measure(measure, get_args(MeasureName))
         few = level is not None and self.tail_support(level) < FEW_IN_TAIL
         book = self.baseline
         return few or is_unsteady(book) or measure in long_measures(book, self.variable)
@@ -149,15 +151,16 @@ class ShiftedMixture:
         figures = pd.DataFrame(rows, index=LEVELS, columns=["value_at_risk", "expected_shortfall"])
         return str(pd.DataFrame(self.scenarios).to_html(index=False) + figures.to_html())
 
-    def standard_error(self, measure: MeasureName, level: float | None = None) -> float:
+    def standard_error(self, measure: str, level: float | None = None) -> float:
         """The standard error of ``measure`` at ``level``, with that of the measured impacts."""
         return standard_error(self.baseline, self.influence(measure, level))
 
-    def influence(self, measure: MeasureName, level: float | None = None) -> Floats:
+    def influence(self, measure: str, level: float | None = None) -> Floats:
         """Each row's influence on ``measure`` at ``level``, as in ``estimates.influence``."""
+        measure = checked_measure(measure, get_args(MeasureName))
         if measure == "mean":
             direct, slopes = influence(self.baseline, self.variable), self._chances
-        elif measure not in ("value_at_risk", "expected_shortfall") or level is None:
+        elif level is None:
             raise InvalidInput(
                 'Ask for the error of "mean", or of "value_at_risk" or "expected_shortfall" with '
                 f"a level, not of {measure!r} at {level!r}."

@@ -8,8 +8,7 @@ from concurrent.futures import Executor
 from dataclasses import asdict, dataclass, fields
 from typing import Literal
 
-from stresslib._checks import checked_choice, checked_level, checked_number
-from stresslib._format import listing, suggestion
+from stresslib._checks import checked_choice, checked_level, checked_measure, checked_number
 from stresslib._lazy import pd
 from stresslib._parallel import Progress, spread
 from stresslib.divergences import Divergence, named
@@ -28,7 +27,8 @@ def ranked(table: pd.DataFrame | pd.Series, by: str | None = None) -> pd.DataFra
 
     Args:
         table: A row for each input.
-        by: The column to rank by, by default the first that holds numbers.
+        by: The column to rank by, by default the first that holds numbers. ``"ES"`` finds
+            ``expected_shortfall``, and so on.
 
     Returns:
         The table, sorted, with its signs kept and a ``rank`` column. Sizes that agree to nine
@@ -40,11 +40,10 @@ def ranked(table: pd.DataFrame | pd.Series, by: str | None = None) -> pd.DataFra
     frame = pd.DataFrame(table).drop(columns="rank", errors="ignore")
     measures = list(frame.select_dtypes("number").columns)
     by = measures[0] if by is None and measures else by
+    if not measures:
+        raise InvalidInput("There is no measure to rank by: the table has no column of numbers.")
     if by not in measures:
-        raise InvalidInput(
-            f'There is no measure "{by}" to rank by. The table has {listing(measures) or "none"}.'
-            + suggestion(str(by), map(str, measures))
-        )
+        by = checked_measure(by, measures)
     # Rounding must not part inputs that are equally important, nor depend on the order of rows.
     rounded = pd.Series([float(f"{abs(score):.9g}") for score in frame[by].astype(float)])
     ranks = rounded.rank(method="min", ascending=False).astype("Int64")

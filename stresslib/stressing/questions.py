@@ -11,7 +11,7 @@ from typing import Any, Literal, overload
 import numpy as np
 
 from stresslib._arrays import dot
-from stresslib._checks import checked_choice, checked_number
+from stresslib._checks import checked_choice, checked_measure, checked_number
 from stresslib._format import figure
 from stresslib._lazy import pd
 from stresslib.diagnostics import Outcome
@@ -275,7 +275,7 @@ def objective_of(x: str, measure: str | Distortion, level: float | None) -> Line
     """A view that names the figure which a worst case pushes."""
     kinds: dict[str, type[VaR | ES]] = {kind.measure: kind for kind in (VaR, ES)}
     if not isinstance(measure, Distortion):
-        checked_choice(measure, "measure", ["mean", *kinds])
+        measure = checked_measure(measure, ["mean", *kinds])
     if (measure in kinds) != (level is not None):
         raise InvalidInput(
             "A VaR or an ES needs a `level`, such as 0.995, and no other measure has one."

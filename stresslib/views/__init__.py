@@ -43,3 +43,7 @@ __all__ = [
     "VaR",
     "View",
 ]
+
+KINDS: tuple[type[View], ...] = tuple(globals()[name] for name in __all__ if name != "View")
+#: The name of each statistic that a view can set.
+MEASURES = tuple(kind.measure for kind in KINDS)

@@ -8,11 +8,11 @@ import pandas as pd
 
 from data_contracts.analyses.allocation import AllocationSpec
 from data_contracts.lake.results import Result
+from stresslib._checks import ABBREVIATIONS
 from stresslib._format import listing
 from stresslib.allocation import Allocation
 from stresslib.allocation.capital import allocate, name_of
 from stresslib.allocation.distorted_portfolio import portfolio_of
-from stresslib.allocation.portfolio import MEASURES
 from stresslib.charts import allocation as charts
 from stresslib.estimates.influences import Z95
 from tasks.analyses import _loadings, analysis
@@ -110,7 +110,7 @@ def _by_line(one: Allocation) -> ReportTable:
     )
     # It comes first, because the page cuts a long table short.
     rows.insert(0, ["All lines", whole, share(1.0), apart, difference(whole, apart)])
-    measure = MEASURES[one.measure] if one.distortion is None else one.distortion.describe()
+    measure = ABBREVIATIONS[one.measure] if one.distortion is None else one.distortion.describe()
     alone = f"own {measure}" if one.theta is None else "mean under its own stress"
     alone += ", less its mean, as is its allocation" if one.less_mean else ""
     note = (

@@ -8,10 +8,10 @@ from collections.abc import Iterable, Iterator
 from data_contracts.analyses._allocating import AllocationKeys
 from data_contracts.analyses.allocation import AllocationSpec
 from data_contracts.lake.results import AMOUNT, Result
+from stresslib._checks import ABBREVIATIONS
 from stresslib._format import sentence_case
 from stresslib.allocation import Allocation
 from stresslib.allocation.capital import name_of
-from stresslib.allocation.portfolio import MEASURES
 from stresslib.distortions import Distortion
 from stresslib.estimates.intervals import Estimate
 from stresslib.mechanisms import Mechanism
@@ -155,7 +155,7 @@ def _how(one: Allocation, spec: AllocationKeys) -> str:
             f"lines, {strength} (Millossovich, Tsanakas and Wang, 2024)."
         )
     if one.method != "euler" or one.distortion is None:
-        return _HOW[one.method].format(measure=MEASURES[spec.measure])
+        return _HOW[one.method].format(measure=ABBREVIATIONS[spec.measure])
     said = (
         "That is a mean in which each year's weight depends on the rank of the sum. Euler's "
         "allocation is each line's mean under the same weights."

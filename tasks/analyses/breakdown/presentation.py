@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 
+from stresslib._checks import ABBREVIATIONS
 from stresslib._format import counted, joined, listing
 from stresslib.allocation import Breakdown
 from stresslib.allocation.capital_table import NodeCapital
-from stresslib.allocation.portfolio import MEASURES
 from stresslib.charts.breakdown import waterfall, waterfall_steps
 from stresslib.estimates.influences import Z95
 from tasks.analyses.breakdown.compute import Breakdowns
@@ -143,7 +143,7 @@ def method(found: Breakdowns) -> str:
         f"Capital is the {measure_words(basis.measure, basis.confidence, basis.less_mean)}"
         + ("." if basis.less_mean else ", with no mean taken off."),
         f"Euler's allocation is each node's mean in the years {years} the total's "
-        f"{MEASURES[basis.measure]} (Tasche, 2004), which here are about {count} scenarios.",
+        f"{ABBREVIATIONS[basis.measure]} (Tasche, 2004), which here are about {count} scenarios.",
         "Its mean in all years is then taken off." if basis.less_mean else None,
         "The gross allocation uses the worst years before reinsurance." if one.gross else None,
         "The errors of sums and differences allow for the scenarios that their terms share.",
