@@ -32,6 +32,15 @@ def percentage(share: float) -> str:
     return f"{100 * share:.10g}%"
 
 
+def plain(value: float) -> str:
+    """Every digit and no separator, for a number that is to be copied into a plan or a call.
+
+    >>> plain(1500.0), plain(1 - 1 / 30)
+    ('1500', '0.9666666666666667')
+    """
+    return repr(float(value) + 0.0).removesuffix(".0")
+
+
 def listing(names: Iterable[object], most: int = 12) -> str:
     """Quote names for a message, counting those past ``most``."""
     quoted = [f'"{name}"' for name in names]

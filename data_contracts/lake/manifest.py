@@ -89,7 +89,10 @@ class AnalysisRecord(Record):
 
 
 class LimitVerdict(Record):
-    """How one limit stands. ``unknown`` means that its figure was not produced."""
+    """How one limit stands. ``unknown`` means that its figure was not produced.
+
+    If its keys fit no figure, or several, ``nearest`` has it rewritten for those it could mean.
+    """
 
     limit: str
     outcome: Literal["passed", "breached", "too close to call", "unknown"]
@@ -103,6 +106,7 @@ class LimitVerdict(Record):
     status: ResultStatus = "ok"
     is_share: bool = False
     remark: str = ""
+    nearest: tuple[str, ...] = ()
 
 
 class FigureInterval(Record):

@@ -9,6 +9,7 @@ from flows.commands._endings import ANALYSIS_FAILED
 from flows.commands._terminal import say, show
 from tasks.operations.standing import RunStanding, after_a_run
 from tasks.report.headlines import brief_table, wording_warnings
+from tasks.report.limits import explanation
 
 if TYPE_CHECKING:
     from tasks.steps.finished_runs import FinishedRun
@@ -39,7 +40,8 @@ def _needing_attention(summary: Summary) -> Iterable[str]:
     yield from wording_warnings(manifest)
     for verdict in manifest.limits:
         if verdict.outcome != "passed":
-            yield f'Limit "{verdict.limit}": {verdict.outcome}. {verdict.remark}'.strip()
+            why = explanation(verdict, "\n  ")
+            yield f'Limit "{verdict.limit}": {verdict.outcome}. {why}'.strip()
     yield from (f'Analysis "{name}" failed. {why}' for name, why in summary.failures.items())
     if summary.lake is not None:
         yield from after_a_run(summary.lake, manifest, new=summary.status == "published")

@@ -12,7 +12,7 @@ from flows.dashboard import figures
 from flows.dashboard.activity import STARTERS
 from flows.web.templates import templates_of
 from stresslib._format import counted, sentence_case
-from tasks.report.limits import bound_words, gravest_first, verdict_figure
+from tasks.report.limits import bound_words, explanation, gravest_first, verdict_figure
 
 
 @functools.cache
@@ -28,6 +28,7 @@ def templates() -> jinja2.Environment:
         starters=STARTERS,
         bound_words=bound_words,
         verdict_figure=verdict_figure,
+        explanation=explanation,
         counted=counted,
         sentence_case=sentence_case,
         duration=_duration,

@@ -6,12 +6,11 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
-from data_contracts.formats.names import NameLookup
 from data_contracts.lake.manifest import LimitVerdict
 from data_contracts.lake.results import BASELINE, Result
 from data_contracts.plan.capital import LimitSpec
 from data_contracts.plan.schema import Plan
-from stresslib._format import joined, listing, sentence_case, suggestion
+from stresslib._format import joined, sentence_case
 from stresslib.capital.requirement import ends_too_soon
 from tasks.findings import Cell, ReportTable
 from tasks.findings.figures import (
@@ -23,6 +22,7 @@ from tasks.findings.figures import (
     std_error_of,
 )
 from tasks.findings.quantities import Quantity, estimated, exactly, marked
+from tasks.report.limit_figures import fitting, misfit, nearest, resembles
 from tasks.storage.sections import Section
 
 # A figure that a view pins to the limit itself meets it, whatever its last bits.
@@ -37,7 +37,7 @@ def judge_limits(
     """Each limit's verdict, and its row for the lake: the headroom, negative when exceeded."""
     judged = []
     for name, limit in plan.limits.items():
-        rows = _candidates(limit, figures, total)
+        rows = fitting(limit, figures, total)
         row = rows[0] if len(rows) == 1 else None
         if row and row.status == "withheld":
             remark = f"Its figure is withheld: {_why_withheld(row, figures)}."
@@ -46,7 +46,11 @@ def judge_limits(
         else:
             row, remark = None, _why_missing(limit, plan, figures, failures, len(rows))
         row = row and _within_sample(row, figures)
-        judged.append((judge(name, limit, row, remark), _headroom(name, limit, row)))
+        verdict = judge(name, limit, row, remark)
+        if row is None and not remark:
+            why, meant = misfit(limit, figures, total), nearest(limit, plan, figures, total)
+            verdict = verdict.model_copy(update={"remark": why, "nearest": meant})
+        judged.append((verdict, _headroom(name, limit, row)))
     return judged
 
 
@@ -116,50 +120,29 @@ def _is_unbounded(row: Result) -> bool:
     return row.upper is None and row.status != "imposed" and std_error_of(row) is not None
 
 
-def _candidates(limit: LimitSpec, figures: Figures, total: str) -> list[Result]:
-    """The rows that the limit may mean. Case, spacing and a point that is the only one are free."""
-    rows = figures.of(limit.analysis, limit.measure)
-    names = NameLookup(name for row in rows for name in (row.variable, row.other_variable))
-    variables = (total, "") if limit.variable is None else (names.find(limit.variable),)
-    rows = [
-        row
-        for row in rows
-        if row.variable in variables
-        and row.other_variable == names.find(limit.other_variable)
-        and limit.level in (None, row.level)
-    ]
-    at_point = [row for row in rows if row.point == limit.point]
-    return at_point if at_point or limit.point else rows
-
-
 def _why_missing(
     limit: LimitSpec, plan: Plan, figures: Figures, failures: Mapping[str, str], matches: int
 ) -> str:
-    measures = figures.measures(limit.analysis)
+    """Why there is no figure, or nothing if it is the limit's keys that are at fault."""
     if limit.analysis in failures:
         return f'The analysis "{limit.analysis}" failed.'
     x = limit.variable or ""
-    if limit.measure in _FUNDED and "=" in x and not figures.get(BASELINE, x, "own_funds"):
+    is_node = "=" in x and any(row.variable == x for row in figures.results)
+    if limit.measure in _FUNDED and is_node and not figures.get(BASELINE, x, "own_funds"):
         return f'The plan gives "{x}" no own funds for this quarter, under capital.entities.'
-    if limit.measure in _FUNDED and plan.own_funds is None:
+    is_unknown = not figures.of(limit.analysis, limit.measure)
+    is_meant = is_unknown and any(resembles(limit.measure, one) for one in _FUNDED)
+    if (limit.measure in _FUNDED or is_meant) and plan.own_funds is None:
         return "The plan gives no own funds for this quarter."
-    if not measures:
-        return f'No analysis "{limit.analysis}" ran.'
-    if limit.measure not in measures:
-        return (
-            f'"{limit.analysis}" gives no {limit.measure}.{suggestion(limit.measure, measures)} '
-            f"It gives {listing(measures)}."
-        )
-    if matches == 1:
-        return "Its figure is undefined."
-    rows = figures.of(limit.analysis, limit.measure)
-    choices = {key: [getattr(row, key) for row in rows] for key in ("variable", "level", "point")}
-    given = "; ".join(
-        f"{key} {listing(dict.fromkeys(filter(None, values)), 6)}"
-        for key, values in choices.items()
-        if any(values)
-    )
-    return f"{'Several figures fit' if matches else 'No figure fits'}. It is given for {given}."
+    return "Its figure is undefined." if matches == 1 else ""
+
+
+def explanation(verdict: LimitVerdict, between: str = " ") -> str:
+    """The remark, and for whoever keeps the plan, what to write in the limit's place."""
+    if not verdict.nearest:
+        return verdict.remark
+    which = "one of these, the nearest first" if verdict.nearest[1:] else "this"
+    return between.join([f"{verdict.remark} In the plan, it could be {which}:", *verdict.nearest])
 
 
 def _headroom(name: str, limit: LimitSpec, row: Result | None) -> Result:
@@ -236,7 +219,7 @@ def limits_section(verdicts: Sequence[LimitVerdict]) -> Section:
         question="Is the book within the limits that the plan set beforehand?",
         answer=standing(verdicts),
         tables=(ReportTable.of("Limits", ["Limit", "Verdict", "Value", "Bound", "Figure"], rows),),
-        cautions=tuple(f"“{v.limit}”: {v.remark}" for v in ordered if v.remark),
+        cautions=tuple(f"“{v.limit}”: {explanation(v)}" for v in ordered if v.remark),
         method=(
             "A limit passes when its figure's whole 95% interval meets it, and is breached when "
             "none of the interval does. In between it is too close to call: more scenarios would "

@@ -155,7 +155,7 @@ def test_capital_limits_and_the_reverse_stress_reach_the_results(awkward):
     assert (found["beyond", "ruin_probability"].value, summary.failures) == (0, {})
     breach, typo = summary.manifest.limits
     assert (breach.outcome, typo.outcome) == ("breached", "unknown")
-    assert 'Did you mean "coverage_ratio"' in typo.remark
+    assert "measure: coverage_ratio," in typo.nearest[0]
 
 
 def test_without_this_quarters_own_funds_coverage_is_withheld(tmp_path):
@@ -267,7 +267,7 @@ def test_a_favourable_stress_of_profits_is_called_so_and_limits_find_their_figur
     verdicts = {verdict.limit: verdict for verdict in summary.manifest.limits}
     outcomes = [verdicts[name].outcome for name in limits]
     assert outcomes == ["passed", "too close to call", "unknown"]
-    assert 'level "0.9"' in verdicts["level"].remark
+    assert verdicts["level"].nearest[0] == "{measure: capital_requirement, level: 0.9, at_most: 1}"
 
 
 def test_figures_of_one_column_keep_the_zeros_that_line_them_up():
