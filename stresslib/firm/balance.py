@@ -187,6 +187,10 @@ class Firm:
         risk: float = getattr(book, basis.measure)(x, basis.confidence)
         return funds - coverage * (risk - book.mean(x) if basis.less_mean else risk)
 
+    def __repr__(self) -> str:
+        entities = f" and {listing(self.entities)}" if self.entities else ""
+        return f'<Firm: "{self.total}"{entities}, on {len(self.book):,} scenarios>'
+
     def _repr_html_(self) -> str:
         return captioned(self.table(), self.cautions)
 

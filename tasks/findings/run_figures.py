@@ -10,7 +10,7 @@ from data_contracts.lake.manifest import AnalysisRecord, Contents, Effect, Ident
 from data_contracts.lake.results import BASELINE, Result
 from stresslib.firm.entities import ENTITY
 from tasks.findings.figures import STATISTICS, Figures, quantity
-from tasks.findings.quantities import marked
+from tasks.findings.money import in_unit
 
 # A stress is slight if it moves no figure of the total by this many of the total's SDs.
 _SLIGHT = 0.05
@@ -51,7 +51,7 @@ class RunFigures:
 
     def money(self, row: Result | None) -> str:
         figure = quantity(row)
-        return f"{marked(figure)} {self.contents.unit}".strip() if figure else "–"
+        return in_unit(figure, self.contents.unit) if figure else "–"
 
     def stresses(self) -> dict[str, AnalysisRecord]:
         return {a.name: a for a in self.contents.analyses if a.stress and a.failure is None}
