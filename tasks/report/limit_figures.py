@@ -141,7 +141,8 @@ class _Distance:
             first = 0 if is_whole else 1.0
         else:
             as_total = 0.9 if given.casefold() in ("total", "group") else 0.2
-            first = 2.5 * (1 - max(self._likeness(given, x), as_total * is_whole))
+            alike = max(self._likeness(given, x), as_total * is_whole)
+            first = 0 if alike == 1 else 0.5 + 2.5 * (1 - alike)
         return first + (1.5 * (1 - self._likeness(other, y)) if other else 0.3 * bool(y))
 
     def _of_level(self, level: float | None) -> float:
