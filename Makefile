@@ -5,7 +5,8 @@ OLDEST_PYTHON ?= 3.11
 NEWEST_PYTHON ?= 3.14
 TESTS ?= --numprocesses 2 --dist loadfile
 
-.PHONY: install demo test quick test-bounds test-lowest test-newest soak lint bench check-wheel pins
+.PHONY: install demo test quick test-bounds test-lowest test-newest soak lint bench check-wheel pins \
+	reference docs
 
 install: .venv/installed
 
@@ -60,6 +61,15 @@ lint: install
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Write docs/reference again, after a change to a docstring, a plan key or a command.
+reference: install
+	$(BIN)/python -m docsite
+
+# The manual as a site: open site/index.html. A broken link, anchor or image fails it.
+docs: install
+	$(BIN)/python -m zensical build --strict --clean
+	$(BIN)/python -m docsite.links site
 
 # The peer goes in a folder of its own, so that nothing else can come to depend on it.
 # Choose cases with, for example: make bench CASES="one-mean scale"
