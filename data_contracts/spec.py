@@ -22,6 +22,7 @@ from pydantic import (
 )
 
 from stresslib._checks import canonical_measure, checked_level
+from stresslib._format import ungrouped, written
 from stresslib.errors import InvalidInput
 from stresslib.scenarios.expressions import MAX_DEPTH, MAX_LENGTH, ExpressionTooLarge, parse
 
@@ -62,7 +63,7 @@ def _plain_number(value: object) -> object:
     if isinstance(value, bool):
         raise ValueError("give a number, not true or false")
     if isinstance(value, str) and re.fullmatch(r"[-+]?\d+(\.\d+)? ?%", value):
-        raise ValueError(f"write {value} as {float(value[:-1]) / 100:g}")
+        raise ValueError(f"write {value} as {ungrouped(written(float(value[:-1]) / 100))}")
     if isinstance(value, str) and re.fullmatch(r"[-+]?\d[\d.]*([,'’\s][\d.]+)+ ?%?", value):
         raise ValueError(f"write {value} {PLAIN_NUMBERS}")
     return value

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from stresslib._format import figure, percentage
+from stresslib._format import apart, figure, percentage, ungrouped, within, written
 from stresslib.diagnostics import (
     FEW,
     FEW_IN_TAIL,
@@ -74,10 +74,11 @@ def weaknesses(
     for outcome in diagnostics.views:
         view = outcome.view
         if outcome.material_gap:
+            asked, achieved = apart(outcome.asked, outcome.achieved)
+            asked = asked if view.is_change else written(outcome.asked, against=[outcome.achieved])
             yield (
-                f"The view asked for {figure(outcome.asked)} as {view.subject} and achieved "
-                f"{figure(outcome.achieved)}. A VaR is always a scenario's value, and the sample "
-                "has none in between."
+                f"The view asked for {asked} as {view.subject} and achieved {achieved}. A VaR is "
+                "always a scenario's value, and the sample has none in between."
             )
         if overall >= FEW:
             yield from _thin(tail, outcome)
@@ -102,12 +103,14 @@ def _heavy_atom(book: Scenarios, view: VaR, var: float) -> Iterator[str]:
         return
     lands = (
         f"The view on {view.subject} lands on {figure(var)}, a value that has "
-        f"{100 * mass:.2g}% of the model's probability."
+        f"{figure(100 * mass, 2)}% of the model's probability."
     )
     if beyond > 0 and var > book.value_at_risk(view.x, view.level):
+        # Any bound above the next value down is the same view.
+        bound = ungrouped(within(values[values < var].max(), var)[1])
         yield (
             f"{lands} A target puts the whole tail above that value, which can be far harsher than "
-            f"the VaR needs. For the least stress that gives it, ask for at_least {figure(var)}."
+            f"the VaR needs. For the least stress that gives it, ask for at_least {bound}."
         )
     else:
         yield f"{lands} The VaR stays there however most of those years are weighted."
@@ -118,14 +121,15 @@ def _share_of_little(book: Scenarios, view: Mean, mean: float) -> Iterator[str]:
     move = by * abs(mean)
     if abs(move) >= _SMALL_MOVE * sd:
         return
-    said = f"{percentage(abs(by))} of {view.subject}, {mean:.3g}, is only {abs(move):.2g}"
+    said = f"{percentage(abs(by))} of {view.subject}, {figure(mean, 3)}"
+    said += f", is only {figure(abs(move), 2)}"
     if abs(mean) < _NEAR_ZERO * sd:
         yield (
-            f"{said}: that mean is near zero beside its SD of {sd:,.3g}. To move it by an amount, "
-            "use plus in place of by."
+            f"{said}: that mean is near zero beside its SD of {figure(sd, 3)}. To move it by an "
+            "amount, use plus in place of by."
         )
     elif abs(mean) < _RATE:
-        yield f"{said}. If it is a rate that should move by {by:g}, use plus in place of by."
+        yield f"{said}. If it is a rate that should move by {written(by)}, use plus in place of by."
 
 
 def _thin(tail: Reweighted, outcome: Outcome) -> Iterator[str]:

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from stresslib._arrays import Floats, frozen, plain_sum
-from stresslib._format import figure, listing, suggestion
+from stresslib._format import listing, suggestion, written
 from stresslib.errors import InvalidInput, UnknownColumn
 
 _Given = TypeVar("_Given")
@@ -86,7 +86,7 @@ def checked_count(
 def checked_level(level: float) -> float:
     """``level`` as a float, if it lies strictly between 0 and 1."""
     is_per_cent = isinstance(level, numbers.Real) and 1 < level < 100
-    remedy = f"For {float(level):g}% write {float(level) / 100:g}." if is_per_cent else ""
+    remedy = f"For {written(level)}% write {written(level / 100)}." if is_per_cent else ""
     return checked_number(level, "A level", above=0, below=1, remedy=remedy)
 
 
@@ -202,7 +202,8 @@ def checked_probabilities(values: Any, size: int, what: str = "probabilities") -
     if array.min() < 0:
         row = int(np.argmax(array < 0))
         raise InvalidInput(
-            f"The list of {what} is {array[row]:g} at position {row:,}. None may be negative."
+            f"The list of {what} is {written(array[row])} at position {row:,}. None may be "
+            "negative."
         )
     largest = array.max()
     if largest == 0:
@@ -225,11 +226,13 @@ class _Bounds(NamedTuple):
 
     def __str__(self) -> str:
         if self.above is not None and self.below is not None:
-            return f"strictly between {figure(self.above)} and {figure(self.below)}"
+            return f"strictly between {written(self.above)} and {written(self.below)}"
         if self.at_least is not None and self.at_most is not None:
-            return f"from {figure(self.at_least)} to {figure(self.at_most)}"
+            return f"from {written(self.at_least)} to {written(self.at_most)}"
         words = ("above", "of at least", "below", "of at most")
-        said = [f"{w} {figure(end)}" for w, end in zip(words, self, strict=True) if end is not None]
+        said = [
+            f"{w} {written(end)}" for w, end in zip(words, self, strict=True) if end is not None
+        ]
         return " and ".join(said).replace("and of", "and")
 
 

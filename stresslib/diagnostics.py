@@ -9,8 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from stresslib._arrays import Flags, Floats
+from stresslib._format import figure
 from stresslib._lazy import pd
-from stresslib._notebook import captioned
+from stresslib._notebook import Rounded, captioned
 from stresslib.scenarios import Scenarios
 from stresslib.scenarios.altered import Altered, origin
 from stresslib.scenarios.caching import per_book
@@ -42,7 +43,7 @@ _ABOUT_ONE = 1.99
 
 
 @dataclass(frozen=True)
-class Outcome:
+class Outcome(Rounded):
     """What became of one view.
 
     Attributes:
@@ -82,7 +83,7 @@ class Outcome:
 
 
 @dataclass(frozen=True)
-class TailSupport:
+class TailSupport(Rounded):
     """How many scenarios a stressed tail rests on.
 
     Attributes:
@@ -96,7 +97,7 @@ class TailSupport:
 
 
 @dataclass(frozen=True)
-class Diagnostics:
+class Diagnostics(Rounded):
     """How a stress was met, and how far it leans on few scenarios.
 
     Attributes:
@@ -133,8 +134,8 @@ class Diagnostics:
 
     def _repr_html_(self) -> str:
         caption = (
-            f"Divergence {self.divergence:.4g} ({self.divergence_name}), effective sample size "
-            f"{self.effective_sample_size:,.0f}, largest weight {self.largest_weight:,.4g}"
+            f"Divergence {figure(self.divergence)} ({self.divergence_name}), effective sample size "
+            f"{self.effective_sample_size:,.0f}, largest weight {figure(self.largest_weight)}"
         )
         return captioned(self.to_frame(), [caption])
 

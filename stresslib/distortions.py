@@ -18,7 +18,7 @@ from numpy.typing import ArrayLike
 
 from stresslib._arrays import Floats, running_sum
 from stresslib._checks import checked_level, checked_number
-from stresslib._format import figure, percentage
+from stresslib._format import apart, figure, percentage, written
 from stresslib.errors import InvalidInput
 
 __all__ = [
@@ -60,7 +60,10 @@ class Distortion(ABC):
         s = np.asarray(survival, dtype=np.float64)
         if s.size and not -_ROUNDING <= s.min() <= s.max() <= 1 + _ROUNDING:
             outside = s[~((s >= -_ROUNDING) & (s <= 1 + _ROUNDING))][0]
-            raise InvalidInput(f"A distortion takes probabilities from 0 to 1, not {outside:g}.")
+            raise InvalidInput(
+                "A distortion takes probabilities from 0 to 1, not "
+                f"{written(outside, against=[1])}."
+            )
         return self._at(np.clip(s.ravel(), 0, 1)).reshape(s.shape)
 
     def weights(self, probabilities: ArrayLike) -> Floats:
@@ -116,7 +119,7 @@ class ProportionalHazards(Distortion):
 
     def describe(self) -> str:
         """Such as ``proportional hazards measure (exponent 0.5)``."""
-        return f"proportional hazards measure (exponent {figure(self.exponent)})"
+        return f"proportional hazards measure (exponent {written(self.exponent)})"
 
 
 @dataclass(frozen=True)
@@ -138,7 +141,7 @@ class Wang(Distortion):
 
     def describe(self) -> str:
         """Such as ``Wang measure (shift 0.5)``."""
-        return f"Wang measure (shift {figure(self.shift)})"
+        return f"Wang measure (shift {written(self.shift)})"
 
 
 @dataclass(frozen=True)
@@ -161,7 +164,7 @@ class DualPower(Distortion):
 
     def describe(self) -> str:
         """Such as ``dual power measure (power 3)``."""
-        return f"dual power measure (power {figure(self.power)})"
+        return f"dual power measure (power {written(self.power)})"
 
 
 @dataclass(frozen=True)
@@ -347,16 +350,23 @@ def _check_rises(s: Floats, g: Floats, allowed: float) -> None:
     """``s`` ascends from 0 to 1. ``allowed`` is what rounding may account for."""
     for end in (0, -1):
         if not abs(g[end] - s[end]) <= allowed:
-            raise InvalidInput(f"The distortion is {figure(g[end])} at s = {s[end]:g}. {_RULE}")
+            raise InvalidInput(
+                f"The distortion is {figure(g[end], against=[s[end]])} at s = {written(s[end])}. "
+                f"{_RULE}"
+            )
     if len(outside := np.flatnonzero(~((g >= -allowed) & (g <= 1 + allowed)))):
         at = outside[np.argmax(np.abs(g[outside] - 0.5))]
-        raise InvalidInput(f"The distortion is {g[at]:.6g} at s = {s[at]:.6g}. {_RULE}")
+        raise InvalidInput(
+            f"The distortion is {figure(g[at], against=[0, 1])} at s = {figure(s[at])}. {_RULE}"
+        )
     falls = np.maximum.accumulate(g) - g
     if falls[at := falls.argmax()] > allowed:
         peak = g[:at].argmax()
+        top, dip = apart(g[peak], g[at])
+        before, after = apart(s[peak], s[at])
         raise InvalidInput(
-            f"The distortion falls from {g[peak]:.6g} at s = {s[peak]:.6g} to {g[at]:.6g} at "
-            f"s = {s[at]:.6g}, where it has to lie from {g[peak]:.6g} to 1. {_RULE}"
+            f"The distortion falls from {top} at s = {before} to {dip} at s = {after}, where it "
+            f"has to lie from {top} to 1. {_RULE}"
         )
 
 

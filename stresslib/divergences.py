@@ -16,7 +16,7 @@ import numpy as np
 
 from stresslib._arrays import Floats
 from stresslib._checks import checked_number
-from stresslib._format import listing, suggestion
+from stresslib._format import listing, suggestion, written
 from stresslib.errors import InvalidInput
 
 __all__ = ["Alpha", "Divergence", "Lp", "named"]
@@ -269,7 +269,9 @@ class Lp(Divergence):
         if self.p == 1:
             raise InvalidInput(_NO_L1)
         if self.p < 1:
-            raise InvalidInput(f"Lp({self.p:g}) is not convex, so it is no divergence. Use p > 1.")
+            raise InvalidInput(
+                f"Lp({written(self.p)}) is not convex, so it is no divergence. Use p > 1."
+            )
 
     @property
     def name(self) -> str:

@@ -13,7 +13,7 @@ from data_contracts.analyses.views import DivergenceName, StaticView
 from data_contracts.spec import Either, Level, NotNegative, Number, Positive, Spec, Variable
 from stresslib._arrays import Floats
 from stresslib._distributions import scipy_family, with_parameters
-from stresslib._format import listing
+from stresslib._format import listing, written
 from stresslib.copulas.correlation import correlation_matrix
 from stresslib.mechanisms.frailties import check_distribution
 from stresslib.mechanisms.specification import Mechanism
@@ -190,7 +190,8 @@ class MechanismKeys(Spec):
                 limit = math.inf if unbounded else 1
             if theta >= limit:
                 raise ValueError(
-                    f"`theta` is {theta:g}, but for this mechanism it must lie between 0 and 1"
+                    f"`theta` is {written(theta)}, but for this mechanism it must lie between 0 "
+                    "and 1"
                 )
 
     def _check_covariance(self) -> None:

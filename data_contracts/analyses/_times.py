@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from data_contracts.analyses import PlanSections
 from data_contracts.models.compound_poisson import CompoundPoissonSpec
 from data_contracts.models.event_set import EventSetSpec
+from stresslib._format import written
 
 
 def check_times(plan: PlanSections, kind: str, times: Iterable[tuple[str, float | None]]) -> None:
@@ -20,7 +21,7 @@ def check_times(plan: PlanSections, kind: str, times: Iterable[tuple[str, float 
     for what, time in times:
         if time is not None and time > plan.model.horizon * (1 + 1e-12):
             raise ValueError(
-                f"{what} is {time:g}, beyond the model's horizon of {plan.model.horizon:g}: "
-                "choose an earlier time"
+                f"{what} is {written(time)}, beyond the model's horizon of "
+                f"{written(plan.model.horizon)}: choose an earlier time"
                 + (", or lengthen `horizon`" if isinstance(plan.model, CompoundPoissonSpec) else "")
             )

@@ -11,6 +11,7 @@ from data_contracts.analyses._times import check_times
 from data_contracts.analyses.views import ViewSpec
 from data_contracts.limits import MAX_SCENARIOS
 from data_contracts.spec import Level, Name, Number, Spec, Variable, Whole
+from stresslib._format import written
 
 
 class MomentSpec(Spec):
@@ -31,7 +32,9 @@ class StateSpec(MomentSpec):
     def _earlier_is_earlier(self) -> Self:
         times = [one.time for one in self.earlier]
         if len(set(times)) < len(times) or any(time >= self.time for time in times):
-            raise ValueError(f"each `time` in `earlier` is before {self.time:g}, and is given once")
+            raise ValueError(
+                f"each `time` in `earlier` is before {written(self.time)}, and is given once"
+            )
         return self
 
 
@@ -82,8 +85,8 @@ class DynamicStressSpec(AnalysisSpec):
         for name, (since, at) in self.periods.items():
             if not 0 <= since < at:
                 raise ValueError(
-                    f'the period "{name}" runs from {since:g} to {at:g}: give its start, from 0, '
-                    "and then a later end"
+                    f'the period "{name}" runs from {written(since)} to {written(at)}: give its '
+                    "start, from 0, and then a later end"
                 )
         times = [("a view's `at`", view.at) for view in self.views]
         times += [(f'the end of the period "{name}"', x[1]) for name, x in self.periods.items()]

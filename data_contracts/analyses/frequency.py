@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 from data_contracts.analyses import ANALYSIS_SPECS, ReweightingSpec
 from data_contracts.analyses._severities import Severities
 from data_contracts.spec import Name, NotNegative
+from stresslib._format import rounded_down, written
 
 FactorsByValue = Annotated[dict[Name, NotNegative], Field(min_length=1)]
 
@@ -41,7 +42,7 @@ class FrequencySpec(ReweightingSpec):
         least = min(given) if self.factor is None else self.factor
         if 1 + max(self.severities, default=0) * (least - 1) < 0:
             raise ValueError(
-                f"the factor {least:g} would turn negative: keep `severities` to "
-                f"{1 / (1 - least):.4g} at most"
+                f"the factor {written(least)} would turn negative: keep `severities` to "
+                f"{rounded_down(1 / (1 - least))} at most"
             )
         return self

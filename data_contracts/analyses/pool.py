@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, Field
 
 from data_contracts.analyses import ANALYSIS_SPECS, PlanSections, ReweightingSpec
 from data_contracts.spec import Name, Number
+from stresslib._format import figure
 
 _Share = Annotated[Number, Field(ge=0, le=1)]
 
@@ -46,4 +47,7 @@ class PoolSpec(ReweightingSpec):
 
     def check(self, plan: PlanSections) -> None:
         if (whole := math.fsum(self.of.values())) > 1 + 1e-9:
-            raise ValueError(f"the probabilities under `of` add up to {whole:g}: give at most 1")
+            raise ValueError(
+                f"the probabilities under `of` add up to {figure(whole, against=[1])}: give at "
+                "most 1"
+            )

@@ -11,6 +11,7 @@ from data_contracts.analyses import ANALYSIS_SPECS, AnalysisSpec
 from data_contracts.analyses._events import EventChoice
 from data_contracts.analyses._severities import Severities
 from data_contracts.spec import Either, NotNegative, Number, Spec, Variable
+from stresslib._format import rounded_down, written
 
 #: The keys that change the year ahead.
 YEAR_AHEAD = ("add", "scale", "spread", "replace", "reorder")
@@ -117,8 +118,9 @@ class ShockSpec(AnalysisSpec):
             least = min(given.values(), default=1) if isinstance(given, dict) else given
             if least is not None and 1 + max(self.severities, default=0) * (least - 1) < -1e-12:
                 raise ValueError(
-                    f"at severity {max(self.severities):g} the factor {least:g} turns negative: "
-                    f"keep `severities` to {1 / (1 - least):.4g} at most"
+                    f"at severity {written(max(self.severities))} the factor {written(least)} "
+                    "turns negative: keep `severities` to "
+                    f"{rounded_down((1 + 1e-13) / (1 - least))} at most"
                 )
         return self
 

@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 from data_contracts.analyses import ANALYSIS_SPECS, AnalysisSpec
 from data_contracts.analyses.views import DivergenceName
 from data_contracts.spec import Level, Number, Positive, Variable
+from stresslib._format import written
 
 
 @ANALYSIS_SPECS.add
@@ -43,6 +44,6 @@ class ShortfallRankingSpec(AnalysisSpec):
         if len(set(self.alphas)) == 1:
             raise ValueError(
                 "a curve needs two `alphas` or more. For one, write "
-                f"`divergence: alpha({self.alphas[0]:g})`"
+                f"`divergence: alpha({written(self.alphas[0])})`"
             )
         return self

@@ -9,6 +9,7 @@ from pydantic import model_validator
 
 from data_contracts.analyses import ANALYSIS_SPECS
 from data_contracts.analyses._prescribing import ScenarioKeys
+from stresslib._format import figure
 
 
 @ANALYSIS_SPECS.add
@@ -21,8 +22,8 @@ class SwissSolvencyTestSpec(ScenarioKeys):
     def _one_scenario_a_year(self) -> Self:
         if self.total_probability > 1 + 1e-12:
             raise ValueError(
-                f"the probabilities add up to {self.total_probability:g}, but at most one scenario "
-                "occurs in a year: they may add up to 1 at most"
+                f"the probabilities add up to {figure(self.total_probability, against=[1])}, but "
+                "at most one scenario occurs in a year: they may add up to 1 at most"
             )
         return self
 

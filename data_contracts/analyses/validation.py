@@ -12,7 +12,7 @@ from data_contracts.analyses import ANALYSIS_SPECS, AnalysisSpec, PlanSections
 from data_contracts.analyses._dividing import ByDimensions
 from data_contracts.layouts.spec import DropSpec
 from data_contracts.spec import Either, Fraction, Level, Name, Number, Spec, Variable, Whole
-from stresslib._format import joined, listing
+from stresslib._format import joined, listing, written
 
 
 def _year(given: object) -> str:
@@ -100,7 +100,9 @@ class ValidationThresholds(Spec):
     @classmethod
     def _is_among_bad_years(cls, given: Any) -> Any:
         if (least := min(given) if isinstance(given, tuple) else given) < 0.5:
-            raise ValueError(f"{least:g} is among the best years: write {1 - least:g}")
+            raise ValueError(
+                f"{written(least)} is among the best years: write {written(1 - least)}"
+            )
         return given
 
 

@@ -13,7 +13,7 @@ from data_contracts.checks.double_counts import double_count
 from data_contracts.checks.expectations import Expectation, Frame
 from data_contracts.checks.rounding import Balance
 from data_contracts.checks.signed_sums import negating, signed_sum
-from stresslib._format import listing
+from stresslib._format import figure, listing
 from stresslib.scenarios.nodes import Cover
 
 _COARSE = "or set `tolerance` if the file is rounded that coarsely."
@@ -30,7 +30,7 @@ class _BalanceRule(BaseRule):
         return [expect("column_pair_values_a_to_be_greater_than_b", **compared)]
 
     def seen(self, drop: DropColumns, frame: Frame) -> str:
-        return f"The widest gap is {frame['gap'].max():,.2g}."
+        return f"The widest gap is {figure(frame['gap'].max(), 2)}."
 
     def _balance(
         self, drop: DropColumns, total: str, parts: Sequence[str], negated: Sequence[str]
@@ -40,7 +40,7 @@ class _BalanceRule(BaseRule):
 
     def _allowance(self, most: float) -> str:
         allows = "rounding explains" if self.tolerance is None else "`tolerance` allows"
-        return f"{allows} a gap of only {most:,.2g}"
+        return f"{allows} a gap of only {figure(most, 2)}"
 
 
 class _SumRule(_BalanceRule):
@@ -85,7 +85,7 @@ class AddsUp(_SumRule):
                 "The parts are the labelled columns that are not under `factors`, `subtotals` or "
                 "`ignore`. Correct the file, those keys, the labels or `profits`"
             )
-        widest = f"The widest gap is {frame['gap'].max():,.6g}."
+        widest = f"The widest gap is {figure(frame['gap'].max())}."
         return self._advise(fault, f"{widest} {remedy}, {_COARSE}")
 
     def _ceded_signs(self, drop: DropColumns) -> str | None:

@@ -13,7 +13,7 @@ from data_contracts.checks.declared import Changes
 from data_contracts.formats.labels import codes_of
 from data_contracts.lake.records import OUTCOMES, BookRecord, CheckResult, PreviousDrop, Record
 from stresslib._arrays import Floats
-from stresslib._format import brief, listing
+from stresslib._format import apart, figure, listing
 from stresslib.scenarios import Scenarios
 
 TAIL_LEVEL = 0.995
@@ -131,7 +131,7 @@ def _moves(
 
 def _went(before: float, now: float) -> str:
     share = f" ({(now - before) / abs(before):+,.0%})" if before else ""
-    return f"went from {brief(before)} to {brief(now)}{share}"
+    return f"went from {' to '.join(apart(before, now))}{share}"
 
 
 def _unit_text(units: Mapping[str, int], pairs: Pairs, then: str) -> str | None:
@@ -142,8 +142,8 @@ def _unit_text(units: Mapping[str, int], pairs: Pairs, then: str) -> str | None:
     alike = [other for other in units if other != name]
     return (
         f'"{name}" is about {10 ** abs(power):,} times {"larger" if power > 0 else "smaller"} than '
-        f"in {then}, as after a change of unit: its mean went from {brief(before.mean)} to "
-        f"{brief(now.mean)}.{_also(alike)} Check the unit, and that of own funds and limits."
+        f"in {then}, as after a change of unit: its mean went from {figure(before.mean)} to "
+        f"{figure(now.mean)}.{_also(alike)} Check the unit, and that of own funds and limits."
     )
 
 
@@ -153,8 +153,8 @@ def _sign_text(flipped: Sequence[str], pairs: Pairs, then: str) -> str | None:
     before, now = pairs[flipped[0]]
     return (
         f'The sign of "{flipped[0]}" looks flipped since {then}: it ranged from '
-        f"{brief(before.low)} to {brief(before.high)}, and now from {brief(now.low)} to "
-        f"{brief(now.high)}.{_also(flipped[1:])} Large values count as bad: check `sign`."
+        f"{figure(before.low)} to {figure(before.high)}, and now from {figure(now.low)} to "
+        f"{figure(now.high)}.{_also(flipped[1:])} Large values count as bad: check `sign`."
     )
 
 

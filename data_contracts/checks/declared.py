@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 
 from data_contracts.checks.suite_file import read_suite
 from data_contracts.spec import Number, PlanFile, Positive, Spec, Whole
+from stresslib._format import written
 
 Action = Literal["refuse", "warn"]
 ChangeAction = Literal["refuse", "warn", "ignore"]
@@ -33,8 +34,8 @@ class BoundsCheck(_Declared):
             raise ValueError("a bounds check needs `at_least`, `at_most` or both")
         if self.at_least is not None and self.at_most is not None and self.at_least > self.at_most:
             raise ValueError(
-                f"`at_least` ({self.at_least:g}) is above `at_most` ({self.at_most:g}), "
-                "so no value could pass: swap them"
+                f"`at_least` ({written(self.at_least)}) is above `at_most` "
+                f"({written(self.at_most)}), so no value could pass: swap them"
             )
         return self
 

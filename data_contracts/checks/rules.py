@@ -17,7 +17,7 @@ from data_contracts.checks.balances import AddsUp, CoversAddUp, SubtotalAddsUp
 from data_contracts.checks.base_rule import BaseRule, Failures, expect, only_rows
 from data_contracts.checks.columns import DropColumns, shown
 from data_contracts.checks.expectations import Expectation, Frame
-from stresslib._format import listing, suggestion
+from stresslib._format import figure, listing, suggestion
 
 _LARGEST = sys.float_info.max
 
@@ -121,7 +121,7 @@ class Between(_ColumnRule):
 
     def seen(self, drop: DropColumns, frame: Frame) -> str:
         values = frame[self.column]
-        return f"From {np.fmin.reduce(values):,.6g} to {np.fmax.reduce(values):,.6g}."
+        return f"From {figure(np.fmin.reduce(values))} to {figure(np.fmax.reduce(values))}."
 
 
 class Unique(_ColumnRule):
@@ -165,7 +165,9 @@ class Probabilities(_ColumnRule):
 
     def seen(self, drop: DropColumns, frame: Frame) -> str:
         with np.errstate(all="ignore"):
-            return f"They add up to {frame[self.column].sum():,.9g}, and are scaled to 1."
+            mass = frame[self.column].sum()
+        others = [1] if abs(mass - 1) > 1e-9 else []
+        return f"They add up to {figure(mass, against=others)}, and are scaled to 1."
 
 
 class RowCount(BaseRule):

@@ -11,7 +11,7 @@ from data_contracts.errors import DropRefused
 from data_contracts.formats import FormatOptions, Table, read_table
 from stresslib import Scenarios
 from stresslib._arrays import Floats, Indices
-from stresslib._format import listing
+from stresslib._format import listing, plain, written
 from stresslib.errors import InvalidInput
 
 _USUAL_NAMES = ("weight", "weights", "probability", "probabilities")
@@ -56,8 +56,8 @@ def _lined_up(
     values = table.numbers(column)
     if len(bad := np.flatnonzero(~(np.isfinite(values) & (values >= 0)))):
         raise InvalidInput(
-            f'{table.locate(int(bad[0]))}, column "{column}": {values[bad[0]]:g} is no weight '
-            f"({len(bad):,} in all). Each must be a finite number, zero or more."
+            f'{table.locate(int(bad[0]))}, column "{column}": {written(values[bad[0]])} is no '
+            f"weight ({len(bad):,} in all). Each must be a finite number, zero or more."
         )
     rows = np.arange(len(book)) if match_on is None else _matched(table, book, match_on)
     agreeing = [] if match_on is None else [str(match_on)]
@@ -90,7 +90,7 @@ def _matched(table: Table, book: Scenarios, key: str) -> Indices:
         raise InvalidInput(f'"{key}" repeats among the scenarios, so `match_on` cannot use it.')
     if len(missing := np.setdiff1d(ours.distinct, theirs)):
         raise InvalidInput(
-            f'{table.name} has no row in which "{key}" is {missing[0]:.15g} ({len(missing):,} '
+            f'{table.name} has no row in which "{key}" is {plain(missing[0])} ({len(missing):,} '
             "missing in all). It needs one row for each scenario."
         )
     rows = np.empty(len(book), dtype=np.intp)
@@ -109,8 +109,9 @@ def _compare(table: Table, column: str, rows: Indices, ours: Floats) -> None:
     if len(differing):
         first = differing[0]
         raise InvalidInput(
-            f'{table.locate(int(rows[first]))}: "{column}" is {theirs[first]:.10g}, but its '
-            f"scenario has {ours[first]:.10g} ({len(differing):,} rows differ). The weights belong "
-            "to another drop or another order: export them again, or set `match_on`. If the column "
-            "is only coarsely rounded, remove it from the file."
+            f'{table.locate(int(rows[first]))}: "{column}" is '
+            f"{written(theirs[first], against=[ours[first]])}, but its scenario has "
+            f"{written(ours[first], against=[theirs[first]])} ({len(differing):,} rows differ). "
+            "The weights belong to another drop or another order: export them again, or set "
+            "`match_on`. If the column is only coarsely rounded, remove it from the file."
         )

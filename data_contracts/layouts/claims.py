@@ -43,7 +43,7 @@ from data_contracts.layouts.doubts.subtotals import subtotal_cautions
 from data_contracts.layouts.options import DropOptions
 from data_contracts.layouts.suggestions import LayoutSupport, Strength, Suggestion
 from stresslib._arrays import Indices
-from stresslib._format import amount, listing
+from stresslib._format import amount, figure, listing
 from stresslib.dynamic.fitting.listing import Listing
 from stresslib.errors import InvalidInput
 
@@ -304,7 +304,7 @@ def outcome(drop: DropData, years: float | None) -> str:
             f"the annual mean is the sum of {what}, {amount(amounts.sum())}, over the years covered"
         )
     return (
-        f"the {len(amounts):,} claims cover {span:.4g} years, so the annual mean of {what} is "
+        f"the {len(amounts):,} claims cover {figure(span)} years, so the annual mean of {what} is "
         f"{amount(amounts.sum() / span)}"
     )
 

@@ -12,6 +12,7 @@ from data_contracts.models import MODEL_SPECS
 from data_contracts.models.counts import CountingModelSpec
 from data_contracts.spec import Name, Number, Positive, Spec
 from stresslib._distributions import scipy_family, with_parameters
+from stresslib._format import written
 from stresslib.dynamic import CompoundPoisson, EmpiricalJoint, IndependentMixture, Severity
 from stresslib.dynamic.fitting.estimation import COPULAS, FROM_CLAIMS
 
@@ -195,7 +196,7 @@ class CompoundPoissonSpec(CountingModelSpec):
         for name, one in lines.items():
             try:
                 if (one.share or 1) > 1:
-                    raise ValueError(f"its `share` is {one.share:g}: write 40% as 0.4")
+                    raise ValueError(f"its `share` is {written(one.share or 0)}: write 40% as 0.4")
                 severities[name] = one.to_severity(0 if kind == "mixture" else 1 - (one.share or 1))
             except ValueError as error:
                 raise ValueError(f'line "{name}": {error}' if self.lines else error) from None

@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, Field, WrapValidator, field_validator, mod
 
 from data_contracts.spec import Level, Name, Number, Quarter, RiskMeasure, Spec
 from stresslib._checks import canonical_measure
+from stresslib._format import written
 from stresslib.capital import Basis
 
 _TAIL_MEASURES = ("value_at_risk", "expected_shortfall", "oep", "aep")
@@ -51,8 +52,8 @@ class CapitalSpec(Spec):
     def _level_is_a_confidence(cls, level: float | None) -> float | None:
         if level is not None and level < 0.5:
             raise ValueError(
-                f"{level:g} is among the best years, since large values are bad. Write "
-                f"{1 - level:g}, and `sign: profit` under `drop` if the file holds profits"
+                f"{written(level)} is among the best years, since large values are bad. Write "
+                f"{written(1 - level)}, and `sign: profit` under `drop` if the file holds profits"
             )
         return level
 

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from stresslib._checks import checked_choice, checked_number
-from stresslib._format import counted, listing
+from stresslib._format import counted, figure, listing
 from stresslib._lazy import pd
-from stresslib._notebook import captioned
+from stresslib._notebook import Rounded, captioned
 from stresslib.allocation.distorted_portfolio import portfolio_of
 from stresslib.allocation.portfolio import CapitalGoal, Portfolio
 from stresslib.diagnostics import FEW, FEW_IN_TAIL, effective_count, is_unsteady
@@ -28,7 +28,7 @@ METHODS = {"euler": "Euler", "mixture": "mixture", "spearman": "dual Spearman"}
 
 
 @dataclass(frozen=True, eq=False)
-class Allocation:
+class Allocation(Rounded):
     """Capital shared among lines.
 
     Attributes:
@@ -87,7 +87,8 @@ class Allocation:
         return self.effective_scenarios < least - 1e-6 or is_unsteady(self.stressed.baseline)
 
     def _repr_html_(self) -> str:
-        title = f"The {name_of(self.method)} allocation of {self.capital:,.6g}; gap {self.gap:,.6g}"
+        capital, gap = figure(self.capital), figure(self.gap)
+        title = f"The {name_of(self.method)} allocation of {capital}; gap {gap}"
         return captioned(self.table, [title, *self.cautions])
 
 

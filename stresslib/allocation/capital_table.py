@@ -11,9 +11,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from stresslib._format import brief, counted, listing
+from stresslib._format import counted, figure, listing
 from stresslib._lazy import pd
-from stresslib._notebook import captioned
+from stresslib._notebook import Rounded, captioned
 from stresslib._parallel import Progress
 from stresslib.allocation.euler_shares import rounding_shared
 from stresslib.allocation.node_capital import MeasuredNodes, Subtotal, measure_nodes
@@ -65,7 +65,7 @@ class NodeCapital:
 
 
 @dataclass(frozen=True, eq=False)
-class Breakdown:
+class Breakdown(Rounded):
     """A requirement, broken down. A withheld figure is NaN.
 
     Attributes:
@@ -113,7 +113,7 @@ class Breakdown:
         return pd.DataFrame(rows, pd.Index([node.name for node in self.nodes], name="node"))
 
     def _repr_html_(self) -> str:
-        title = f"The requirement of {self.requirement.value:,.6g}, broken down"
+        title = f"The requirement of {figure(self.requirement.value)}, broken down"
         return captioned(self.table, [title, *self.cautions])
 
 
@@ -196,7 +196,7 @@ def _check_sum(book: Scenarios, tree: NodeTree) -> None:
     if gap > _ROUNDING * np.abs(book[total][rows]).max():
         raise InvalidInput(
             f'"{total}" cannot be broken down into {listing(tree.leaves, 6)}, whose sum misses it '
-            f"by up to {brief(gap)}. Break down their own sum, or list all its parts, each once."
+            f"by up to {figure(gap)}. Break down their own sum, or list all its parts, each once."
         )
 
 
@@ -258,7 +258,7 @@ def _cautions(found: Breakdown, book: Scenarios) -> Iterator[str]:
     size = math.fsum(abs(node.allocated.value) for node in found.level(len(found.totals)))
     if abs(found.rounding) > _NOTICEABLE * size:
         yield (
-            f'The shares miss the requirement of "{total}" by {brief(abs(found.rounding))}, '
+            f'The shares miss the requirement of "{total}" by {figure(abs(found.rounding))}, '
             "because the parts do not add up to it exactly. That is shared among them in "
             "proportion. If it is more than rounding, a part is missing or counted twice."
         )

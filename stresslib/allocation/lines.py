@@ -11,9 +11,9 @@ import numpy as np
 
 from stresslib._arrays import Seed
 from stresslib._checks import ABBREVIATIONS, checked_level, checked_measure
-from stresslib._format import listing, percentage
+from stresslib._format import apart, listing, percentage
 from stresslib._lazy import pd
-from stresslib._notebook import captioned
+from stresslib._notebook import Rounded, captioned
 from stresslib.allocation.capital import common_theta
 from stresslib.diagnostics import FEW_IN_TAIL, tail_count
 from stresslib.estimates.estimator import Estimator
@@ -31,7 +31,7 @@ _NO_EXCESSES = dict.fromkeys(
 
 
 @dataclass(frozen=True, eq=False)
-class Importance:
+class Importance(Rounded):
     """The ``measure`` of ``output`` at ``level``, under each line's stress and under the mixture.
 
     Attributes:
@@ -82,7 +82,8 @@ class Importance:
         return tuple(found)
 
     def _repr_html_(self) -> str:
-        lines = (f"Baseline {self.baseline:,.6g}, benchmark {self.benchmark:,.6g}", *self.cautions)
+        baseline, benchmark = apart(self.baseline, self.benchmark)
+        lines = (f"Baseline {baseline}, benchmark {benchmark}", *self.cautions)
         return captioned(self.table, lines)
 
 

@@ -119,7 +119,7 @@ class Portfolio:
         """The risk measure of ``whole``, as any capital figure has it."""
         if self.whole is None:
             return None
-        basis = Basis(self.measure, self.level, less_mean=False)  # type: ignore[arg-type]
+        basis = Basis(self.measure, self.level, less_mean=False)
         return capital(self.book, self.whole, None, basis, self.book).requirement
 
     def capital_estimate(self) -> Estimate:

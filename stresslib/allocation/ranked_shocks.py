@@ -13,9 +13,9 @@ import numpy as np
 
 from stresslib import _parallel
 from stresslib._checks import checked_number
-from stresslib._format import figure, listing
+from stresslib._format import figure, listing, written
 from stresslib._lazy import pd
-from stresslib._notebook import captioned
+from stresslib._notebook import Rounded, captioned
 from stresslib.allocation.batches import SentBook, batches
 from stresslib.allocation.node_tree import NodeTree, dividing_dimensions
 from stresslib.capital.requirement import Basis, CapitalFigures, capital
@@ -69,7 +69,7 @@ class NodeSwing:
 
 
 @dataclass(frozen=True, eq=False)
-class Tornado:
+class Tornado(Rounded):
     """The same shock to each node in turn. A withheld figure is NaN.
 
     Attributes:
@@ -115,7 +115,9 @@ class Tornado:
 
     def _repr_html_(self) -> str:
         sizes = " and ".join(map(figure, self.sizes))
-        title = f"The change in a requirement of {self.requirement.value:,.6g}: {self.kind} {sizes}"
+        title = (
+            f"The change in a requirement of {figure(self.requirement.value)}: {self.kind} {sizes}"
+        )
         return captioned(self.table, [title, *self.cautions])
 
 
@@ -196,13 +198,13 @@ def shock_sizes(
     size = checked_number(size, f"A tornado's `{kind}`", at_least=least, remedy=remedy)
     if size == neutral:
         raise InvalidInput(
-            f"A tornado's `{kind}` of {figure(size)} changes nothing. {remedy}".strip()
+            f"A tornado's `{kind}` of {written(size)} changes nothing. {remedy}".strip()
         )
     # Without the rounding, the opposite of 1.1 would be 0.8999999999999999.
     opposite = -size if kind == "add" else round(2 - size, 14)
     if both_ways and least is not None and opposite < least:
         raise InvalidInput(
-            f"The opposite of a `{kind}` of {figure(size)} would be {figure(opposite)}, which "
+            f"The opposite of a `{kind}` of {written(size)} would be {written(opposite)}, which "
             "turns losses into profits. Keep the factor to 2 at most, or set `both_ways` to false."
         )
     return kind, (size, opposite) if both_ways else (size,)

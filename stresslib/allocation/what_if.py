@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from stresslib._checks import checked_choice
 from stresslib._format import listing
 from stresslib._lazy import pd
-from stresslib._notebook import captioned
+from stresslib._notebook import Rounded, captioned
 from stresslib.allocation.capital import METHODS, Allocation, allocate, allocation_under
 from stresslib.allocation.distorted_portfolio import portfolio_of
 from stresslib.allocation.portfolio import Portfolio
@@ -25,7 +25,7 @@ from stresslib.treaties.ceding import Ceding
 
 
 @dataclass(frozen=True, eq=False)
-class WhatIf:
+class WhatIf(Rounded):
     """The allocations before and after a treaty.
 
     Attributes:

@@ -12,6 +12,7 @@ import scipy
 
 from stresslib._arrays import Floats, Seed
 from stresslib._checks import checked_count, checked_number
+from stresslib._format import written
 from stresslib.copulas import Gaussian
 from stresslib.errors import InvalidInput
 from stresslib.scenarios import Scenarios
@@ -56,8 +57,8 @@ class ReinsurancePortfolio:
         mean, sd = self.z4
         if sd**2 >= mean * (1 - mean):
             raise InvalidInput(
-                f"No share between 0 and 1 has the mean {mean:g} and the SD {sd:g} given for z4: "
-                "its variance must be below mean × (1 − mean)."
+                f"No share between 0 and 1 has the mean {written(mean)} and the SD {written(sd)} "
+                "given for z4: its variance must be below mean × (1 − mean)."
             )
         checked_number(self.correlation, "The correlation", above=-1, below=1)
         checked_number(self.deductible, "The deductible", at_least=0, infinite=True)

@@ -8,8 +8,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullLocator
 
+from stresslib import _format
 from stresslib._arrays import Floats
-from stresslib._format import brief
 from stresslib._lazy import pd
 from stresslib.charts import style
 from stresslib.charts.spans import readable_span
@@ -53,7 +53,7 @@ def capital_by_stress(
         if math.isnan(value):
             said = str(table["remark"].iloc[row]) if "remark" in table else "undefined"
         else:
-            said = f"{value:,.0%}" if coverage else brief(value)
+            said = f"{value:,.0%}" if coverage else _format.figure(value)
             said = f"{said}, off the scale".replace("-", "−")
         box = {"facecolor": "white", "edgecolor": "none", "pad": 1}
         look = {"va": "center", "size": style.FONT_SIZE - 1, "color": style.INK, "bbox": box}

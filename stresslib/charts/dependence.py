@@ -8,7 +8,8 @@ import re
 import numpy as np
 from matplotlib.figure import Figure
 
-from stresslib._format import brief, listing, percentage
+from stresslib import _format
+from stresslib._format import listing, percentage
 from stresslib.charts import style
 from stresslib.dependence import DependenceBounds, PairTable
 from stresslib.errors import InvalidInput
@@ -105,7 +106,7 @@ def capital_bounds(result: DependenceBounds, *, unit: str = "") -> Figure:
             axes.barh(at, found.value, 0.62, color=colour)
             axes.hlines(at, found.lower, found.upper, color=style.INK, linewidth=0.9)
         axes.annotate(
-            brief(found.value) if is_known else "withheld",
+            _format.figure(found.value) if is_known else "withheld",
             (np.nanmax([0.0, found.value, found.upper]), at),
             xytext=(5, 0),
             textcoords="offset points",

@@ -11,8 +11,9 @@ from matplotlib import colormaps
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
+from stresslib import _format
 from stresslib._arrays import Floats, Indices, Seed
-from stresslib._format import brief, percentage
+from stresslib._format import percentage
 from stresslib._lazy import pd
 from stresslib._parallel import streams
 from stresslib.charts import style
@@ -98,7 +99,9 @@ def intensity(stressed: StressedProcess) -> Figure:
     filled = axes.contourf(times, losses, changes, bands, colors=colours)
     bar = figure.colorbar(filled, ticks=bands, format=FuncFormatter(_signed_percent))
     bar.ax.tick_params(labelsize=style.FONT_SIZE - 1)
-    bar.set_label(f"Intensity, against {brief(usual)} unstressed", fontsize=style.FONT_SIZE)
+    bar.set_label(
+        f"Intensity, against {_format.figure(usual)} unstressed", fontsize=style.FONT_SIZE
+    )
     axes.set(xlabel="Time, in years", ylabel=f"Loss so far on {style.label(column)}")
     axes.grid(False)
     style.amounts(axes.yaxis)
@@ -147,8 +150,10 @@ def severities(
         axes.plot(sizes, shown[0], color=style.BASELINE, lw=3, alpha=0.6, label="Unstressed")
         colours = (style.BLUE, style.STRESSED, style.GREEN, style.PURPLE) * len(states)
         for (time, loss, past), chance, colour in zip(chosen, shown[1:], colours, strict=False):
-            name = f"At time {time:.3g}, loss so far {brief(loss)}"
-            name += "".join(f", {brief(x)} by {date:.3g}" for date, x in past.items())
+            name = f"At time {_format.figure(time, 3)}, loss so far {_format.figure(loss)}"
+            name += "".join(
+                f", {_format.figure(x)} by {_format.figure(date, 3)}" for date, x in past.items()
+            )
             axes.plot(sizes, chance, color=colour, lw=1.3, label=name)
         axes.set(yscale="log", ylim=(1e-3, 1.2), xlabel=f"Claim on {style.label(line, 20)}")
         style.amounts(axes.xaxis)
@@ -263,7 +268,9 @@ def forecasts(
         for index, (name, colour) in enumerate(_PATHS):
             curve = [getattr(row[index], measure) for row in found]
             axes.plot(times, curve, ".-", color=colour, lw=1.2, ms=4, label=name)
-        axes.set(xlabel="Time of the forecast", ylabel=f"{title}, next {period:.3g} years")
+        axes.set(
+            xlabel="Time of the forecast", ylabel=f"{title}, next {_format.figure(period, 3)} years"
+        )
         style.amounts(axes.yaxis)
     style.legend(figure)
     return figure

@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
+from stresslib._format import written
 from stresslib._lazy import pd
 from stresslib.charts import style
 from stresslib.errors import InvalidInput
@@ -70,7 +71,7 @@ def covered_errors(radii: Sequence[float], *, assumed: float = 0.0) -> Figure:
         shifts = k * np.sin(np.linspace(-np.pi / 2, np.pi / 2, 121))
         low, high = np.array([volatility_range(radius=k, shift=shift) for shift in shifts]).T
         outline = np.append(shifts, shifts[::-1]), np.append(low, high[::-1])
-        left.plot(*outline, color=colour, label=f"Radius {k:g}")
+        left.plot(*outline, color=colour, label=f"Radius {written(k)}")
         right.plot([k, k], ranges[k], "_-", color=colour, clip_on=False)
     left.plot(0, 1, "o", color=style.INK, ms=4, label="The model")
     right.plot(0, assumed, "o", color=style.INK, ms=4, clip_on=False)

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from stresslib._checks import checked_choice, checked_count
-from stresslib._format import percentage
+from stresslib._format import percentage, written
 from stresslib._lazy import pd
 from stresslib.charts import style
 from stresslib.charts.bands import banded, banded_legend
@@ -95,7 +95,8 @@ def shortfall_lines(
             style.percentages(panel.xaxis)
         if other is not None and value is not None:
             style.title(
-                panel, f"{_AXES[other]}: {percentage(value) if other == 'by' else f'{value:g}'}"
+                panel,
+                f"{_AXES[other]}: {percentage(value) if other == 'by' else written(value)}",
             )
         style.amounts(panel.yaxis)
     for panel in panels[:, 0]:

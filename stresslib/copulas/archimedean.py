@@ -17,6 +17,7 @@ from numpy.typing import ArrayLike
 
 from stresslib._arrays import Floats
 from stresslib._checks import checked_number
+from stresslib._format import written
 from stresslib.copulas.base import Copula
 from stresslib.errors import InvalidInput
 
@@ -33,7 +34,7 @@ class Archimedean(Copula):
         self.theta = self._checked(theta)
 
     def __repr__(self) -> str:
-        return f"{type(self).__name__}({self.theta:g}, dimension={self.dimension})"
+        return f"{type(self).__name__}({written(self.theta)}, dimension={self.dimension})"
 
     def _checked(self, theta: float) -> float:
         what = f"The {type(self).__name__} copula's theta"
@@ -176,8 +177,8 @@ class Frank(Archimedean):
         theta = checked_number(theta, what, at_least=-_STRONGEST, at_most=_STRONGEST)
         if theta == 0 or (theta < 0 and self.dimension != 2):
             raise InvalidInput(
-                f"The Frank copula of {self.dimension} risks cannot have theta = {theta:g}: it "
-                f"must be above 0 (or below 0, for two risks only). {_NO_DEPENDENCE}"
+                f"The Frank copula of {self.dimension} risks cannot have theta = {written(theta)}: "
+                f"it must be above 0 (or below 0, for two risks only). {_NO_DEPENDENCE}"
             )
         return theta
 

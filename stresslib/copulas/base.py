@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from stresslib._arrays import Floats
 from stresslib._checks import checked_count, checked_floats
+from stresslib._format import written
 from stresslib.errors import InvalidInput
 
 
@@ -85,7 +86,8 @@ class Copula(ABC):
         if outside.any():
             raise InvalidInput(
                 f"A copula's coordinates are probabilities from 0 to 1, but one is "
-                f"{points[outside][0]:g}. Apply each risk's distribution function first."
+                f"{written(points[outside][0], against=[1])}. Apply each risk's distribution "
+                "function first."
             )
         return points
 

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from stresslib._arrays import Floats, frozen
 from stresslib._checks import checked_number
+from stresslib._format import figure, written
 from stresslib.errors import InvalidInput
 
 ROUNDING = 1e-10
@@ -30,7 +31,7 @@ def correlation_matrix(
     if smallest < (ROUNDING if definite else -ROUNDING):
         raise InvalidInput(
             f"The correlation matrix is not positive {'' if definite else 'semi-'}definite: its "
-            f"smallest eigenvalue is {smallest:.3g}, so its entries "
+            f"smallest eigenvalue is {figure(smallest, 3)}, so its entries "
             f"{'contradict each other' if smallest < -ROUNDING else 'leave it no density'}. "
             "Correct them, or repair it with stresslib.copulas.nearest_correlation."
         )
@@ -110,14 +111,16 @@ def _symmetric_with_unit_diagonal(matrix: ArrayLike, names: Sequence[str] | None
         (np.diag(np.abs(np.diag(values) - 1) > ROUNDING), "the diagonal must be 1"),
         (
             ~np.isclose(values, values.T, rtol=0, atol=ROUNDING),
-            "the matrix must be symmetric and the entry opposite is {opposite:g}",
+            "the matrix must be symmetric and the entry opposite is {opposite}",
         ),
     ):
         if broken.any():
             row, column = np.argwhere(broken)[0]
+            both = values[row, column], values[column, row]
+            entry, opposite = (written(one, against=[*both, 1, -1]) for one in both)
             raise InvalidInput(
-                f"The correlation matrix has {values[row, column]:g} in row {labels[row]}, column "
-                f"{labels[column]}, but {rule.format(opposite=values[column, row])}."
+                f"The correlation matrix has {entry} in row {labels[row]}, column "
+                f"{labels[column]}, but {rule.format(opposite=opposite)}."
             )
     symmetric: Floats = (values + values.T) / 2
     np.fill_diagonal(symmetric, 1.0)

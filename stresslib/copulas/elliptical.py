@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from stresslib._arrays import Floats, blocks, product
 from stresslib._checks import checked_number
+from stresslib._format import written
 from stresslib.copulas.base import Copula
 from stresslib.copulas.correlation import correlation_matrix
 from stresslib.errors import InvalidInput
@@ -119,7 +120,7 @@ class Elliptical(Copula):
 
     def _correlation_text(self) -> str:
         if self.dimension == 2:
-            return f"{self.correlation[0, 1]:g}"
+            return written(self.correlation[0, 1])
         return str(self.correlation.tolist())
 
 
@@ -192,7 +193,7 @@ class StudentT(Elliptical):
         self.df = checked_number(df, what, at_least=0.2, at_most=1e6, remedy=remedy)
 
     def __repr__(self) -> str:
-        return f"StudentT({self._correlation_text()}, df={self.df:g})"
+        return f"StudentT({self._correlation_text()}, df={written(self.df)})"
 
     def sample_scores(self, n: int, rng: np.random.Generator) -> Floats:
         scores = super().sample_scores(n, rng)

@@ -12,6 +12,7 @@ import numpy as np
 import scipy
 
 from stresslib._arrays import Floats
+from stresslib._notebook import Rounded
 from stresslib.copulas import Gaussian
 from stresslib.dependence.joint import UpperTail
 from stresslib.estimates.influences import of_mean, standard_error
@@ -26,7 +27,7 @@ _NEARLY_ONE = 1 - 1e-7
 
 
 @dataclass(frozen=True)
-class TailBenchmark:
+class TailBenchmark(Rounded):
     """A pair's joint exceedance under another copula, and how the model compares.
 
     Attributes:

@@ -12,7 +12,7 @@ import numpy as np
 from stresslib._arrays import Floats
 from stresslib._format import figure, listing
 from stresslib._lazy import pd
-from stresslib._notebook import captioned
+from stresslib._notebook import Rounded, captioned
 from stresslib.capital.requirement import Basis, capital
 from stresslib.dependence.convolution import independent_risk
 from stresslib.dependence.nodes import is_constant, nodes_of
@@ -58,7 +58,7 @@ class RootSumOfSquares:
 
 
 @dataclass(frozen=True)
-class DependenceBounds:
+class DependenceBounds(Rounded):
     """The requirement under three kinds of dependence between nodes that keep their distributions.
 
     Attributes:
@@ -214,7 +214,7 @@ def _checked_nodes(
     gap = np.abs(book[total] - sum(book[x] for x in nodes))[rows].max()
     if gap > _ROUNDING * np.abs(book[total][rows]).max():
         raise InvalidInput(
-            f'{listing(nodes)} miss "{total}" by up to {figure(gap, 6)}, so their capital cannot '
+            f'{listing(nodes)} miss "{total}" by up to {figure(gap)}, so their capital cannot '
             "be compared with its own. List every part once, with the same sign convention."
         )
     return nodes

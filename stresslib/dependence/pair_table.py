@@ -12,7 +12,7 @@ from typing import Any
 from stresslib._checks import checked_count, checked_level
 from stresslib._format import listing, percentage
 from stresslib._lazy import pd
-from stresslib._notebook import captioned
+from stresslib._notebook import Rounded, captioned
 from stresslib.dependence.benchmarks import (
     NO_BENCHMARK,
     TailBenchmark,
@@ -37,7 +37,7 @@ _SIZE_LEVEL = 0.99
 
 
 @dataclass(frozen=True)
-class PairExceedance:
+class PairExceedance(Rounded):
     """How often two nodes are both above their VaR at one level.
 
     Attributes:
@@ -73,7 +73,7 @@ class PairExceedance:
 
 
 @dataclass(frozen=True)
-class PairTable:
+class PairTable(Rounded):
     """The joint exceedances of some nodes.
 
     Attributes:

@@ -8,6 +8,7 @@ from concurrent.futures import Executor
 
 from stresslib._arrays import Seed
 from stresslib._checks import checked_number
+from stresslib._format import figure
 from stresslib._parallel import Progress
 from stresslib.dynamic.numerics.constraints import stressed_column
 from stresslib.dynamic.numerics.grid import Grid, solve_on_grid
@@ -44,7 +45,7 @@ class BaselineProcess:
         if self.dispersion > 1:
             raise InvalidInput(
                 f"{what} needs Poisson counts, and this process's are negative binomial, with a "
-                f"dispersion of {self.dispersion:.4g}. Give it Poisson counts, or {instead}."
+                f"dispersion of {figure(self.dispersion)}. Give it Poisson counts, or {instead}."
             )
 
     @property

@@ -11,7 +11,7 @@ import numpy as np
 
 from stresslib._arrays import Floats, Seed
 from stresslib._checks import checked_count, checked_number, checked_table
-from stresslib._format import listing
+from stresslib._format import figure, listing, written
 from stresslib.copulas import Copula
 from stresslib.dynamic.baseline import TOLERANCE, BaselineProcess
 from stresslib.dynamic.fitting.counts import estimated_dispersion
@@ -87,7 +87,7 @@ class CompoundPoisson(BaselineProcess):
         horizon = checked_number(horizon, "The horizon", above=0)
         if intensity * horizon > _MOST_CLAIMS:
             raise InvalidInput(
-                f"The process expects {intensity * horizon:.3g} claims, and the limit is "
+                f"The process expects {figure(intensity * horizon, 3)} claims, and the limit is "
                 f"{_MOST_CLAIMS:,.0f}. Check that the intensity and the horizon use the same unit."
             )
         if not isinstance(severity, Mapping) and checked_table(severity) is not None:
@@ -105,10 +105,10 @@ class CompoundPoisson(BaselineProcess):
         super().__init__(intensity, claims, horizon, dispersion)
 
     def __repr__(self) -> str:
-        counts = f"dispersion {self.dispersion:.4g}, " if self.dispersion > 1 else ""
+        counts = f"dispersion {figure(self.dispersion)}, " if self.dispersion > 1 else ""
         return (
-            f"<CompoundPoisson: intensity {self.intensity:,.6g}, {counts}horizon {self.horizon:g}, "
-            f"columns {listing(self.columns)}>"
+            f"<CompoundPoisson: intensity {figure(self.intensity)}, {counts}horizon "
+            f"{written(self.horizon)}, columns {listing(self.columns)}>"
         )
 
     def stress(self, *views: View, tolerance: float = TOLERANCE) -> StressedProcess:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from stresslib._arrays import Flags, Floats
 from stresslib._checks import checked_number
+from stresslib._format import plain, written
 from stresslib.dynamic.numerics.periods import snapped
 from stresslib.errors import InvalidInput
 
@@ -23,7 +24,7 @@ def checked_losses(x: ArrayLike, can_fall: bool, what: str = "The loss so far") 
     if losses.dtype.kind not in "fiu" or not np.isfinite(losses).all():
         raise InvalidInput(f"{what} must be a finite number, not {x!r}.")
     if (losses < 0).any() and not can_fall:
-        raise InvalidInput(f"{what} is {losses.min():g}, but no claim is negative.")
+        raise InvalidInput(f"{what} is {written(losses.min())}, but no claim is negative.")
     return losses.astype(np.float64)
 
 
@@ -54,18 +55,18 @@ def losses_at(
     for date in dates:
         if date != time and date not in given:
             raise InvalidInput(
-                f"At time {time:g} the stressed claims depend on the loss at time {date:g} too. "
-                f"Give it, as in earlier={{{date:.15g}: 8}}."
+                f"At time {written(time)} the stressed claims depend on the loss at time "
+                f"{written(date)} too. Give it, as in earlier={{{plain(date)}: 8}}."
             )
         value = loss if date == time else given[date]
-        then = checked_losses(value, can_fall, f"The loss at time {date:g}")
+        then = checked_losses(value, can_fall, f"The loss at time {written(date)}")
         if then.size != 1 and then.shape != loss.shape:
-            raise InvalidInput(f"The loss at time {date:g} is one number, not {value!r}.")
+            raise InvalidInput(f"The loss at time {written(date)} is one number, not {value!r}.")
         found[date] = np.broadcast_to(then.ravel(), loss.shape)
     course = np.array([*found.values(), loss])
     if not can_fall and (np.diff(course, axis=0) < -1e-12 * np.abs(course[1:])).any():
         raise InvalidInput(
-            f"The loss falls on the way to time {time:g}, but no claim is negative. The loss so "
-            "far, and each in earlier=, counts all the claims from time 0."
+            f"The loss falls on the way to time {written(time)}, but no claim is negative. The "
+            "loss so far, and each in earlier=, counts all the claims from time 0."
         )
     return found

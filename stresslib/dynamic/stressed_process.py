@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 
 from stresslib._arrays import Floats, Indices, Seed
 from stresslib._checks import checked_level, checked_number
-from stresslib._format import figure
+from stresslib._format import apart, figure, written
 from stresslib._lazy import pd
 from stresslib._notebook import Tabular, captioned
 from stresslib._parallel import Progress
@@ -89,7 +89,7 @@ class StressedProcess:
 
     def __repr__(self) -> str:
         views = "; ".join(view.describe() for view in self.views)
-        return f"<StressedProcess: {views}. Divergence {self.divergence:.4g}>"
+        return f"<StressedProcess: {views}. Divergence {figure(self.divergence)}>"
 
     def _repr_html_(self) -> str:
         return captioned(self.summary(), index=False)
@@ -129,8 +129,10 @@ class StressedProcess:
         for one in self.outcomes:
             asked = one.nearest_asked
             if abs(one.achieved - asked) > 1e-3 * max(abs(asked), 1e-3 * one.scale):
+                aim, reached = apart(asked, one.achieved)
+                aim = aim if one.view.is_change else written(asked, against=[one.achieved])
                 found.append(
-                    f"{figure(asked)} was asked for {one.view.subject}, and {figure(one.achieved)} "
+                    f"{aim} was asked for {one.view.subject}, and {reached} "
                     "achieved: the loss cannot take the values between."
                 )
             if one.atom_share >= HEAVY_ATOM:
@@ -300,9 +302,9 @@ class StressedProcess:
             )
         if (pieces := self._kernel.pieces(0.0, period)) is None:
             raise InvalidInput(
-                f"The loss from time {period.since:g} to {period.at:g} has no exact VaR or ES: "
-                "that period cuts through the period of a view. Use "
-                f"simulate(n).between({period.since:g}, {period.at:g})."
+                f"The loss from time {written(period.since)} to {written(period.at)} has no exact "
+                "VaR or ES: that period cuts through the period of a view. Use "
+                f"simulate(n).between({written(period.since)}, {written(period.at)})."
             )
         return self._kernel.marginal(0.0, 0.0, pieces, checked_level(level))
 
@@ -467,8 +469,8 @@ class StressedProcess:
             return unstressed.between(*period) if period.since else unstressed.at(period.at)
         if period != (0, self.baseline.horizon):
             raise InvalidInput(
-                f"The loss at time {period.since or period.at:g} is needed, and plain scenarios "
-                "hold only the horizon's. Give the paths from the baseline's simulate(n)."
+                f"The loss at time {written(period.since or period.at)} is needed, and plain "
+                "scenarios hold only the horizon's. Give the paths from the baseline's simulate(n)."
             )
         return unstressed
 

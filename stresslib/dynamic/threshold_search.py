@@ -16,7 +16,7 @@ import scipy
 
 from stresslib._arrays import Floats, Seed
 from stresslib._checks import checked_count, checked_measure, checked_number
-from stresslib._format import figure
+from stresslib._format import apart, written
 from stresslib._notebook import Tabular
 from stresslib._parallel import streams
 from stresslib.dynamic.numerics.constraints import ROUNDING
@@ -99,8 +99,8 @@ class WhatIfSearch:
         self.baseline, self.end = unstressed.baseline, unstressed.time
         if self.at > self.end:
             raise InvalidInput(
-                f"The stress at time {self.at:g} comes after the target's time, {self.end:g}. "
-                "Choose an earlier time for the stress."
+                f"The stress at time {written(self.at)} comes after the target's time, "
+                f"{written(self.end)}. Choose an earlier time for the stress."
             )
         self.threshold = target.interval(self.baseline)[0]
         self._enough = self.threshold - ROUNDING * abs(self.threshold)
@@ -176,10 +176,12 @@ class WhatIfSearch:
             low, high = high, 2 * high
 
     def _unreachable(self, view: View, tried: dict[float, float]) -> InfeasibleStress:
+        start, best, aim = apart(self.baseline, max(tried.values()), self.threshold)
+        aim = aim if self.target.is_change else written(self.threshold)
         return InfeasibleStress(
-            f"No rise in {view.subject} at time {self.at:g} lifts {self.target.subject} to "
-            f"{figure(self.threshold)}. Rises of up to {max(tried):.0%} took it from "
-            f"{self.baseline:,.6g} to at most {max(tried.values()):,.6g}. A VaR stress moves only "
+            f"No rise in {view.subject} at time {written(self.at)} lifts {self.target.subject} to "
+            f"{aim}. Rises of up to {max(tried):.0%} took it from "
+            f"{start} to at most {best}. A VaR stress moves only "
             "the outcomes beyond its level: choose a lower level or threshold, or another line."
         )
 

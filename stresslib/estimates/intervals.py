@@ -11,6 +11,7 @@ import numpy as np
 import scipy
 
 from stresslib._arrays import Floats
+from stresslib._notebook import record_repr
 from stresslib.estimates.influences import (
     Z95,
     SamplingDistribution,
@@ -44,6 +45,9 @@ class Estimate(NamedTuple):
     lower: float
     upper: float
     status: Status = "ok"
+
+    def __repr__(self) -> str:
+        return record_repr(self, self._fields)
 
     def supported(self) -> Estimate:
         """Itself, or NaNs if it is withheld."""

@@ -13,7 +13,7 @@ from stresslib._arrays import Flags, Floats
 from stresslib._checks import checked_count, checked_level, checked_number
 from stresslib._format import listing
 from stresslib._lazy import pd
-from stresslib._notebook import captioned
+from stresslib._notebook import Rounded, captioned
 from stresslib.diagnostics import effective_count
 from stresslib.errors import InvalidInput
 from stresslib.estimates.estimator import Estimator
@@ -42,7 +42,7 @@ class Curves(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Exceedance:
+class Exceedance(Rounded):
     """The curves of a loss, in all and by label, and what its worst years are made of.
 
     Attributes:

@@ -173,7 +173,7 @@ class RateChange:
 
     def _out_of_reach(self, factors: Floats, names: list[str] | None = None) -> InfeasibleStress:
         asked = [
-            f"{figure(r * rate, 4)} a year for {group.words}, from {figure(rate, 4)}"
+            f"{figure(r * rate)} a year for {group.words}, from {figure(rate)}"
             for group, r, rate in zip(self.counts.groups, factors, self.rates, strict=True)
             if (group.words in names if names else r == 0)
         ]
@@ -243,10 +243,11 @@ class ChangedRates(Stressed):
         test = self.test
         if self.is_poisson:
             return "The yearly counts are consistent with Poisson's law, whose weights were used."
-        fault = f"the count of {test.groups[0]} has {test.statistic:.3g} times a Poisson's variance"
+        times = figure(test.statistic, 3, against=[1])
+        fault = f"the count of {test.groups[0]} has {times} times a Poisson's variance"
         if len(test.groups) > 1:
             pair = " and of ".join(test.groups)
-            fault = f"those of {pair} have a correlation of {test.statistic:.2g}"
+            fault = f"those of {pair} have a correlation of {figure(test.statistic, 2)}"
         return (
             f"The yearly counts are not Poisson, or not independent: {fault}. So only the mean "
             "counts were matched, by the least change in the probabilities."

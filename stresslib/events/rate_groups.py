@@ -12,7 +12,7 @@ import scipy
 
 from stresslib._arrays import Floats, Indices
 from stresslib._checks import checked_number
-from stresslib._format import figure
+from stresslib._format import rounded_down, written
 from stresslib.errors import InvalidInput
 from stresslib.scenarios.events import Events
 
@@ -51,8 +51,8 @@ class RateGroup:
         eased = [r if severity == 1 else 1 + severity * (r - 1) for r in self.factors]
         if min(eased, default=0) < 0:
             raise InvalidInput(
-                f"At severity {figure(severity)} the rate of {self.words} would be negative. Keep "
-                f"the severity to {figure(1 / (1 - min(self.factors)), 4)} at most."
+                f"At severity {written(severity)} the rate of {self.words} would be negative. Keep "
+                f"the severity to {rounded_down(1 / (1 - min(self.factors)))} at most."
             )
         return math.prod(eased)
 
@@ -154,7 +154,7 @@ def _choices(
         for row in np.flatnonzero(r_of[in_row] != r_of[chosen][events.occurrence])[:1]:
             first = np.searchsorted(events.occurrence, events.occurrence[row])
             one, other = (
-                f'"{label.values[label.codes[at]]}" (factor {figure(r_of[in_row[at]])})'
+                f'"{label.values[label.codes[at]]}" (factor {written(r_of[in_row[at]])})'
                 for at in (first, row)
             )
             raise InvalidInput(

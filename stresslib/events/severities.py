@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from stresslib._arrays import Floats, Indices
+from stresslib._format import written
 from stresslib.scenarios import Scenarios
 from stresslib.scenarios.change import Change
 from stresslib.scenarios.event_amounts import event_terms, events_of
@@ -65,7 +66,7 @@ class ScaleEvents(Scale):
     def describe(self) -> str:
         """The shock in words."""
         chosen = f" of {selection_words(self.where)}" if self.where else ""
-        return f'scale "{self.x}" by {self.factor:.9g} in each event{chosen}'
+        return f'scale "{self.x}" by {written(self.factor)} in each event{chosen}'
 
 
 class EventScaling(Change):

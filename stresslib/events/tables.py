@@ -9,6 +9,7 @@ import numpy as np
 
 from stresslib._arrays import Indices, frozen
 from stresslib._checks import checked_count, checked_floats, checked_table, unknown_column
+from stresslib._format import written
 from stresslib._lazy import pd
 from stresslib.errors import InvalidInput
 from stresslib.scenarios import Scenarios
@@ -103,8 +104,8 @@ def _years(values: Any, name: str, count: int) -> Indices:
     outside = (numbers != np.rint(numbers)) | (numbers < first) | (numbers >= first + count)
     if outside.any():
         raise InvalidInput(
-            f'Column "{name}" has {numbers[outside.argmax()]:g} at position {outside.argmax():,}, '
-            f"but the years are numbered {first} to {first + count - 1:,}. Correct it, or the "
-            "number of scenarios."
+            f'Column "{name}" has {written(numbers[outside.argmax()])} at position '
+            f"{outside.argmax():,}, but the years are numbered {first} to {first + count - 1:,}. "
+            "Correct it, or the number of scenarios."
         )
     return numbers.astype(np.intp) - first

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
 from stresslib._checks import checked_number
-from stresslib._format import figure
+from stresslib._format import written
 from stresslib.allocation.euler_shares import euler_figures
 from stresslib.capital.requirement import Basis, ends_too_soon
 from stresslib.diagnostics import effective_draws
@@ -145,7 +145,7 @@ class Loss:
             draws = 1 / float(p[values == values.max()].min())
         if period > draws * (1 + 1e-9) and ends_too_soon(draws, 1 - 1 / period):
             raise InvalidInput(
-                f'A 1-in-{figure(period)} loss of "{self.x}" is beyond a sample of {draws:,.0f} '
+                f'A 1-in-{written(period)} loss of "{self.x}" is beyond a sample of {draws:,.0f} '
                 "years. Give the loss as an amount, or simulate more."
             )
         return 1 - 1 / period

@@ -11,7 +11,7 @@ import scipy
 
 from stresslib._checks import checked_number
 from stresslib._lazy import pd
-from stresslib._notebook import captioned
+from stresslib._notebook import Rounded, captioned
 from stresslib.errors import InfeasibleStress, InvalidInput, SolverFailure
 from stresslib.estimates.intervals import UNDEFINED, Estimate
 from stresslib.firm.balance import Firm
@@ -29,7 +29,7 @@ _OUT_OF_REACH = (InfeasibleStress, SolverFailure, InvalidInput)
 
 
 @dataclass(frozen=True)
-class Crossing:
+class Crossing(Rounded):
     """The least severity at which coverage is at a limit.
 
     Attributes:
@@ -49,7 +49,7 @@ class Crossing:
 
 
 @dataclass(frozen=True)
-class SeverityCurve:
+class SeverityCurve(Rounded):
     """The firm at each of several severities, and where its coverage crosses each limit.
 
     Attributes:

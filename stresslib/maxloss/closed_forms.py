@@ -12,6 +12,7 @@ import scipy
 from numpy.typing import ArrayLike
 
 from stresslib._checks import checked_number
+from stresslib._format import figure, written
 from stresslib._lazy import pd
 from stresslib._notebook import Tabular
 from stresslib.errors import InvalidInput
@@ -150,8 +151,9 @@ def _least(bound: Callable[[float], float], prior: Prior) -> float:
             if step < 1e-9:
                 raise InvalidInput(
                     prior.remedy
-                    or f"The cumulant generating function is not finite beyond θ = {theta(u):.6g}, "
-                    f"although theta_max is {prior.theta_max:g}. Correct theta_max. If the "
+                    or f"The cumulant generating function is not finite beyond θ = "
+                    f"{figure(theta(u), against=[prior.theta_max])}, "
+                    f"although theta_max is {written(prior.theta_max)}. Correct theta_max. If the "
                     "function only overflows there, write it with logsumexp, or give the "
                     "supremum of the loss and its probability."
                 )
@@ -269,7 +271,7 @@ def _standard_deviations(sigma: np.ndarray) -> np.ndarray:
     if (smallest := np.linalg.eigvalsh(correlation)[0]) < -1e-9:
         raise InvalidInput(
             f"covariance is not positive semi-definite (as correlations, its smallest eigenvalue "
-            f"is {smallest:.3g}), so no risk factors can have it. Check its entries."
+            f"is {figure(smallest, 3)}), so no risk factors can have it. Check its entries."
         )
     return sd
 

@@ -9,6 +9,7 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 
 from stresslib._checks import checked_number
+from stresslib._format import apart, figure, written
 from stresslib.errors import InvalidInput
 from stresslib.scenarios import Scenarios
 from stresslib.stressed import require_scenarios
@@ -51,20 +52,22 @@ class Prior:
         checked_number(self.supremum, "A prior's supremum", infinite=True)
         checked_number(self.mass_at_supremum, "A prior's mass_at_supremum", at_least=0, at_most=1)
         if not self.supremum >= self.mean:
+            both = self.supremum, self.mean
+            supremum, mean = (written(one, against=both) for one in both)
             raise InvalidInput(
-                f"The supremum {self.supremum!r} is below the mean {self.mean!r}. "
+                f"The supremum {supremum} is below the mean {mean}. "
                 "It must be the largest loss that can occur."
             )
         if self.mass_at_supremum > 0 and math.isinf(self.supremum):
             raise InvalidInput("A prior with a mass_at_supremum needs a finite supremum.")
         if math.isfinite(self.supremum) and math.isfinite(self.theta_max):
             raise InvalidInput(
-                f"A loss of at most {self.supremum:g} has theta_max=math.inf, not "
-                f"{self.theta_max:g}. Correct one of the two."
+                f"A loss of at most {written(self.supremum)} has theta_max=math.inf, not "
+                f"{written(self.theta_max)}. Correct one of the two."
             )
         if self.theta_max > 0 and not abs(at_zero := self.cgf(0.0)) <= 1e-9:
             raise InvalidInput(
-                f"A cumulant generating function is 0 at θ = 0, but this one is {at_zero:g}. "
+                f"A cumulant generating function is 0 at θ = 0, but this one is {figure(at_zero)}. "
                 "If it is the moment generating function, take its logarithm."
             )
 
@@ -85,9 +88,10 @@ class Prior:
         centre = self.mean - self.origin
         rounding = 1e-9 * (abs(first) + abs(centre)) + 1e-12 / smaller
         if second < first - rounding or first < centre - rounding:
+            mean, one, other = apart(centre, first, second)
             raise InvalidInput(
-                f"Λ(θ)/θ must rise from the mean {centre:.6g}, but it is {first:.6g} at θ = "
-                f"{smaller:.6g} and {second:.6g} at θ = {larger:.6g}. Check the formula, the mean, "
+                f"Λ(θ)/θ must rise from the mean {mean}, but it is {one} at θ = {figure(smaller)} "
+                f"and {other} at θ = {figure(larger)}. Check the formula, the mean, "
                 "and that theta_max is not beyond the function's pole."
             )
 

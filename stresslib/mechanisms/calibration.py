@@ -11,7 +11,7 @@ import scipy
 
 from stresslib._arrays import Floats
 from stresslib._checks import checked_number
-from stresslib._format import figure
+from stresslib._format import figure, within, written
 from stresslib.divergences import Divergence, named
 from stresslib.errors import InfeasibleStress, InvalidInput, SolverFailure
 from stresslib.estimates import influences
@@ -75,7 +75,7 @@ class Budget(Goal):
         return influences.of_divergence(self._measured(stressed))
 
     def describe(self) -> str:
-        return f"a divergence of {figure(self.aim)} ({self._divergence.name})"
+        return f"a divergence of {written(self.aim)} ({self._divergence.name})"
 
     def _measured(self, stressed: Stressed) -> Stressed:
         q = ValidProbabilities(stressed.probabilities)
@@ -116,7 +116,8 @@ class Target(Goal):
         return of_view(book, self.view) * self.view.slope(self._start)
 
     def describe(self) -> str:
-        return f"{figure(self.aim)} as {self.view.subject}"
+        shown = figure if self.view.is_change else written
+        return f"{shown(self.aim, against=[self._start])} as {self.view.subject}"
 
 
 class QuantileTarget(Target):
@@ -214,9 +215,10 @@ def calibrate(family: Family, goal: Goal) -> tuple[float, bool]:
             f"The {family.name} of {family.factors.describe()} cannot give {goal.describe()}: it "
             f"rules out some scenarios however small {family.parameter} is. Ask for more."
         )
+    nearest = figure(goal.figure(trial(family, theta)), against=[goal.aim])
     raise SolverFailure(
         f"The {family.name} did not reach {goal.describe()} to the promised accuracy. The nearest "
-        f"was {figure(goal.figure(trial(family, theta)))}, at {family.parameter} = {theta:.6g}."
+        f"was {nearest}, at {family.parameter} = {figure(theta)}."
     )
 
 
@@ -225,10 +227,13 @@ def _refusal(family: Family, goal: Goal, nearest: float) -> str:
     opening = f"The {family.name} of {family.factors.describe()} cannot reach {goal.describe()}. "
     if nearest < 1e-4:
         return opening + (
-            f"The baseline has {figure(start)}, and the mechanism does not move it that way. "
-            "Reverse the direction, stress other columns, or change the target."
+            f"The baseline has {figure(start, against=[goal.aim])}, and the mechanism does not "
+            "move it that way. Reverse the direction, stress other columns, or change the target."
         )
+    low, high = within(*sorted((start, best)), noise=1e-9)
+    furthest = high if best > start else low
     return opening + (
-        f"From the baseline's {figure(start)} it gets no further than {figure(best)}, at "
-        f"{family.parameter} = {nearest:.3g}. Ask for less, or use another mechanism."
+        f"From the baseline's {figure(start, against=[best])} it gets no further than "
+        f"{furthest}, at {family.parameter} = {figure(nearest, 3)}. Ask for less, or use another "
+        "mechanism."
     )

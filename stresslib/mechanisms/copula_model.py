@@ -10,6 +10,7 @@ import scipy
 
 from stresslib._arrays import Floats, Seed
 from stresslib._checks import checked_choice, checked_count
+from stresslib._format import figure
 from stresslib.copulas import Copula, Independent
 from stresslib.errors import InvalidInput
 from stresslib.scenarios import Scenarios
@@ -83,7 +84,8 @@ class CopulaModel:
             if not (is_known := np.isfinite(values)).all():
                 raise InvalidInput(
                     f'The marginal of "{name}" has no finite quantile at a tail probability of '
-                    f"{tails[~is_known].max():.2g}. Check its parameters, or use a milder stress."
+                    f"{figure(tails[~is_known].max(), 2)}. Check its parameters, or use a milder "
+                    "stress."
                 )
             columns[name] = values
         return Scenarios(columns).derive(self._derive)

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from stresslib._arrays import Floats
 from stresslib._checks import checked_number
-from stresslib._format import listing
+from stresslib._format import figure, listing
 from stresslib.copulas.correlation import correlation_matrix
 from stresslib.divergences import Divergence
 from stresslib.errors import InvalidInput
@@ -230,8 +230,8 @@ class _Frailty(Family):
             else "the sample has too few of the joint extremes that this frailty calls for"
         )
         return [
-            f"The frailty's weights average {mean:.3g} before normalising, not 1: {cause}. The "
-            "dependence and the margins that result will differ from those asked for."
+            f"The frailty's weights average {figure(mean, 3)} before normalising, not 1: {cause}. "
+            "The dependence and the margins that result will differ from those asked for."
         ]
 
 

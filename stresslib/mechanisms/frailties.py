@@ -13,6 +13,7 @@ import numpy as np
 import scipy
 
 from stresslib._arrays import Floats
+from stresslib._format import figure
 from stresslib.errors import InvalidInput
 from stresslib.mechanisms.cells import Cells
 from stresslib.mechanisms.ranks import Column, Ranks
@@ -84,7 +85,7 @@ def check_distribution(frailty: Any) -> None:
     if not positive:
         raise InvalidInput(
             f"A frailty must be positive, but this one gives zero or less the probability "
-            f"{frailty.cdf(0):.3g}. Choose a distribution on the positive numbers."
+            f"{figure(frailty.cdf(0), 3)}. Choose a distribution on the positive numbers."
         )
 
 
@@ -140,7 +141,7 @@ def _atoms(frailty: Any) -> tuple[Floats, Floats]:
     masses = frailty.pmf(atoms)
     if masses.sum() < 1 - 1e-9:
         raise InvalidInput(
-            f"The frailty has {1 - masses.sum():.3g} of its probability beyond its first "
+            f"The frailty has {figure(1 - masses.sum(), 3)} of its probability beyond its first "
             f"{_MOST_ATOMS:,} values. Use a continuous frailty, or one with a lighter tail."
         )
     matter = (masses > 0) & (np.cumsum(masses[::-1])[::-1] > 1e-15)

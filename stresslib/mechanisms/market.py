@@ -9,7 +9,7 @@ from typing import Any
 
 from stresslib._format import counted, listing
 from stresslib._lazy import pd
-from stresslib._notebook import captioned
+from stresslib._notebook import Rounded, captioned
 from stresslib.capital.requirement import Basis, CapitalFigures, capital
 from stresslib.errors import InvalidInput, StressError
 from stresslib.estimates.estimator import Estimator
@@ -43,7 +43,7 @@ class StressedBook:
 
 
 @dataclass(frozen=True, eq=False)
-class MarketStress:
+class MarketStress(Rounded):
     """Several books under one mechanism.
 
     Attributes:

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from stresslib._arrays import Floats
+from stresslib._notebook import brief_repr
 from stresslib.errors import InvalidInput
 from stresslib.mechanisms.calibration import Goal, QuantileTarget, calibrate, trial
 from stresslib.mechanisms.cells import Cells
@@ -61,7 +62,7 @@ class RankStress(Stressed):
         return self._description
 
     def __repr__(self) -> str:
-        return f"<{self.describe()}, parameter {self.theta}: {len(self):,} scenarios>"
+        return f"<{self.describe()}, parameter {brief_repr(self.theta)}: {len(self):,} scenarios>"
 
 
 def held_at(family: Family, theta: Any) -> Stressed:

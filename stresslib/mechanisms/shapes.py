@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from stresslib._arrays import Floats
 from stresslib._checks import checked_choice
+from stresslib._format import figure
 from stresslib.errors import InvalidInput
 from stresslib.mechanisms.cells import Cells
 from stresslib.mechanisms.quadrature import Quadrature
@@ -176,8 +177,8 @@ def _log_density(density: RankDensity, u: Floats) -> Floats:
     bad = ~(np.isfinite(values) & (values >= 0))
     if bad.any():
         raise InvalidInput(
-            f"The density is {values[bad][0]:g} at {u[bad][0]:.6g}. It must be finite and not "
-            "negative everywhere in (0, 1)."
+            f"The density is {figure(values[bad][0])} at {figure(u[bad][0], against=[1])}. It must "
+            "be finite and not negative everywhere in (0, 1)."
         )
     if not values.any():
         raise InvalidInput(

@@ -14,7 +14,7 @@ import numpy as np
 
 from stresslib._arrays import Floats, Seed
 from stresslib._checks import checked_choice, checked_count
-from stresslib._format import listing
+from stresslib._format import listing, written
 from stresslib.errors import InfeasibleStress, InvalidInput
 from stresslib.mechanisms.separable import Mixture, Separable
 from stresslib.mechanisms.specification import Mechanism, require_mechanism
@@ -81,8 +81,8 @@ def simulate(
         scores = shape.draw(theta, count, generator) if theta else generator.standard_normal(count)
         if np.abs(scores).max() > _FARTHEST:
             raise InfeasibleStress(
-                f'With theta = {theta:g}, "{names[at]}" reaches years that the model gives a '
-                "probability under 1e-88, where its quantiles cannot be trusted. Lower theta."
+                f'With theta = {written(theta)}, "{names[at]}" reaches years that the model gives '
+                "a probability under 1e-88, where its quantiles cannot be trusted. Lower theta."
             )
         sign = 1 if family.factors.directions[at] == "up" else -1
         drawn.append(_years(model, names[at], sign * scores, generator))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from stresslib._format import written
 from stresslib._lazy import pd
 from stresslib.divergences import Divergence
 from stresslib.errors import InfeasibleStress, InvalidInput
@@ -47,10 +48,10 @@ def aggregate(
         view = Probability(_event(scenario), at_least=scenario.probability)
         if scenario.probability > 0 and book.probability(view.event) == 0:
             error = InfeasibleStress(
-                f'Scenario "{scenario.name}" needs a probability of {scenario.probability:.6g}, '
-                f"but occurs in none of the {len(book):,} simulated years, so only 0 can be "
-                "reached. Widen the event, simulate more, or state its impact and use the Swiss "
-                "Solvency Test's method."
+                f'Scenario "{scenario.name}" needs a probability of '
+                f"{written(scenario.probability)}, but occurs in none of the {len(book):,} "
+                "simulated years, so only 0 can be reached. Widen the event, simulate more, or "
+                "state its impact and use the Swiss Solvency Test's method."
             )
             error.views, error.reachable = (view,), (0.0, 0.0)
             raise error

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from stresslib._checks import checked_number
-from stresslib._notebook import Tabular
+from stresslib._notebook import Rounded, Tabular
 from stresslib.errors import InvalidInput
 from stresslib.regulatory.chances import Chance, tied_with
 from stresslib.regulatory.verdicts import Verdict, judged
@@ -16,7 +16,7 @@ from stresslib.stressed import require_scenarios
 
 
 @dataclass(frozen=True)
-class NamedScenario:
+class NamedScenario(Rounded):
     """A loss or an event, and how often experts expect it.
 
     Args:

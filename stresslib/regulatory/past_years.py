@@ -8,12 +8,13 @@ from typing import Literal
 import numpy as np
 import scipy
 
+from stresslib._notebook import Rounded
 from stresslib.regulatory.chances import Chance, tied_with
 from stresslib.scenarios import Scenarios
 
 
 @dataclass(frozen=True)
-class PastYear:
+class PastYear(Rounded):
     """One year's actual loss against the distribution for that year.
 
     Attributes:

@@ -16,7 +16,7 @@ from stresslib._arrays import Floats
 from stresslib._checks import checked_count, checked_level, checked_number
 from stresslib._format import listing
 from stresslib._lazy import pd
-from stresslib._notebook import captioned
+from stresslib._notebook import Rounded, captioned
 from stresslib.errors import InvalidInput
 from stresslib.regulatory.past_years import PastYear, placed
 from stresslib.regulatory.verdicts import Verdict, judged, worst_of
@@ -33,7 +33,7 @@ _TOO_GOOD = 0.01
 
 
 @dataclass(frozen=True)
-class NodeBacktest:
+class NodeBacktest(Rounded):
     """One node's years, and the two tests of them. The years are taken as independent.
 
     Attributes:
@@ -72,7 +72,7 @@ class NodeBacktest:
 
 
 @dataclass(frozen=True, eq=False)
-class SeriesBacktest:
+class SeriesBacktest(Rounded):
     """What some years of actual results say of a model.
 
     Attributes:

@@ -13,6 +13,7 @@ import numpy as np
 
 from stresslib._arrays import Flags, Floats
 from stresslib._checks import checked_choice, checked_level, checked_measure
+from stresslib._format import figure
 from stresslib._lazy import pd
 from stresslib.capital.requirement import Basis, CapitalFigures, Position
 from stresslib.diagnostics import FEW_IN_TAIL, effective_count, is_unsteady
@@ -295,8 +296,9 @@ def shifted_mixture(
     given = listed(scenarios)
     if (total := math.fsum(scenario.probability for scenario in given)) > 1 + 1e-12:
         raise InvalidInput(
-            f"The scenarios' probabilities add up to {total:.6g}. The Swiss Solvency Test lets at "
-            "most one scenario occur in a year, so they may add up to 1 at most."
+            f"The scenarios' probabilities add up to {figure(total, against=[1])}. The Swiss "
+            "Solvency Test lets at most one scenario occur in a year, so they may add up to 1 at "
+            "most."
         )
     ordinary = book.mean(x)
     measured = []

@@ -17,7 +17,7 @@ from stresslib._checks import (
     checked_probabilities,
     checked_table,
 )
-from stresslib._format import listing
+from stresslib._format import figure, listing
 from stresslib._lazy import pd
 from stresslib._notebook import captioned
 from stresslib.distortions import Distortion, checked_distortion
@@ -354,7 +354,7 @@ class Scenarios:
         gaps = np.abs(book[total] - book.added_up(book.variables.terms(total)))
         if gaps.max() > _ROUNDING * np.abs(book[total]).max():
             raise InvalidInput(
-                f'The parts miss "{total}" by {gaps.max():,.6g} at position {gaps.argmax():,}. '
+                f'The parts miss "{total}" by {figure(gaps.max())} at position {gaps.argmax():,}. '
                 f"They are {listing(labelled.labels.parts)}. Put subtotals and risk factors in "
                 "ignore, and give every amount the same sign convention."
             )

@@ -11,7 +11,7 @@ import numpy as np
 
 from stresslib._arrays import Floats
 from stresslib._checks import checked_number
-from stresslib._format import figure
+from stresslib._format import figure, rounded_down, written
 from stresslib.errors import InvalidInput
 from stresslib.scenarios import Scenarios
 from stresslib.scenarios.change import Change, Pull
@@ -51,7 +51,7 @@ class Add(Shock):
 
     def describe(self) -> str:
         """The shock in words."""
-        return f'add {figure(self.amount)} to "{self.x}"'
+        return f'add {written(self.amount)} to "{self.x}"'
 
     def times(self, severity: float) -> Add:
         """With the amount multiplied by ``severity``."""
@@ -73,16 +73,16 @@ class _ByFactor(Shock):
 
     def describe(self) -> str:
         """The shock in words."""
-        return f'{type(self).__name__.lower()} "{self.x}" by {figure(self.factor)}'
+        return f'{type(self).__name__.lower()} "{self.x}" by {written(self.factor)}'
 
     def times(self, severity: float) -> Shock:
         """With the factor s made 1 + ``severity`` × (s − 1)."""
         factor = 1 + severity * (self.factor - 1)
         if factor < -1e-12:
             raise InvalidInput(
-                f"At severity {figure(severity)}, the shock to {self.describe()} would have the "
+                f"At severity {written(severity)}, the shock to {self.describe()} would have the "
                 f"factor {figure(factor)}, which turns losses into profits. Keep the severities to "
-                f"{figure(1 / (1 - self.factor), 4)} at most."
+                f"{rounded_down((1 + 1e-13) / (1 - self.factor))} at most."
             )
         return replace(self, factor=max(factor, 0.0))
 

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from stresslib._arrays import Floats, dot, dots
-from stresslib._format import brief, listing
+from stresslib._format import figure, listing
+from stresslib._notebook import Rounded
 from stresslib.errors import InvalidInput
 from stresslib.estimates.influences import of_mean, standard_error
 from stresslib.estimates.intervals import Estimate, Figure
@@ -29,7 +30,7 @@ _COLLINEAR = 1e-10
 
 
 @dataclass(frozen=True)
-class LinearFit:
+class LinearFit(Rounded):
     """The regression by which a variable followed a shock.
 
     Attributes:
@@ -149,8 +150,8 @@ class Following(Change):
         if (curved := self._curved_move(values, straight)) is not None:
             yield (
                 f'"{x}" does not follow {names} in a straight line. The line moves its mean by '
-                f"{brief(straight)}, where a curve would give {brief(curved)}. Check it against a "
-                "stress, or shock it directly."
+                f"{figure(straight)}, where a curve would give {figure(curved)}. Check it against "
+                "a stress, or shock it directly."
             )
         for target, before, move in zip(self.targets, self._before, self._moves, strict=True):
             seen, after = possible(before, self.start)[0], before + move

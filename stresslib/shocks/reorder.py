@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from stresslib._arrays import Floats, Seed
 from stresslib._checks import checked_number
-from stresslib._format import figure, joined, listing
+from stresslib._format import figure, joined, listing, written
 from stresslib._lazy import pd
 from stresslib.errors import InvalidInput
 from stresslib.scenarios import Scenarios
@@ -80,7 +80,7 @@ class Reorder(Shock):
         names = joined([f'"{x}"' for x in self.columns], 6)
         if isinstance(self.correlation, tuple):
             return f"reorder {names} to a matrix of rank correlations"
-        return f"reorder {names} to a rank correlation of {figure(self.correlation)}"
+        return f"reorder {names} to a rank correlation of {written(self.correlation)}"
 
 
 def rank_correlations(shocked: Shocked) -> pd.DataFrame:
@@ -128,15 +128,19 @@ def _checked_correlation(
         )
     for i, j in np.argwhere(~(np.abs(matrix) <= 1 + 1e-9) | (np.abs(matrix - matrix.T) > 1e-9)):
         raise InvalidInput(
-            f'The matrix has {matrix[i, j]:g} for "{names[i]}" with "{names[j]}", and '
-            f"{matrix[j, i]:g} the other way round. Give one number from -1 to 1 in both places."
+            f'The matrix has {written(matrix[i, j], against=[matrix[j, i]])} for "{names[i]}" with '
+            f'"{names[j]}", and {written(matrix[j, i], against=[matrix[i, j]])} the other way '
+            "round. Give one number from -1 to 1 in both places."
         )
     for i in np.flatnonzero(np.abs(np.diag(matrix) - 1) > 1e-9).tolist():
-        raise InvalidInput(f'The matrix has {matrix[i, i]:g} for "{names[i]}" with itself. Put 1.')
+        raise InvalidInput(
+            f'The matrix has {written(matrix[i, i], against=[1])} for "{names[i]}" with itself. '
+            "Put 1."
+        )
     if (least := np.linalg.eigvalsh(matrix)[0]) < -1e-9:
         raise InvalidInput(
             f"No variables can have the matrix given for {listing(names)}: it has the negative "
-            f"eigenvalue {least:.3g}. Bring its entries nearer to one another, as "
+            f"eigenvalue {figure(least, 3)}. Bring its entries nearer to one another, as "
             "copulas.nearest_correlation does."
         )
     return tuple(map(tuple, matrix.tolist()))

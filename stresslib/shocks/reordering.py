@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from stresslib._arrays import Floats, Indices
-from stresslib._format import listing
+from stresslib._format import listing, written
 from stresslib.errors import InvalidInput
 from stresslib.scenarios import Scenarios
 from stresslib.scenarios.change import Change, Pull
@@ -116,7 +116,7 @@ class Reordering(Change):
         )
         more = f" It is the furthest of {count:,} pairs that miss." if count > 1 else ""
         yield (
-            f'The reordering asked for a rank correlation of {self.asked[i, j]:g} between "'
+            f'The reordering asked for a rank correlation of {written(self.asked[i, j])} between "'
             f'{self.names[i]}" and "{self.names[j]}", and achieved {self.achieved[i, j]:.3f}. '
             f"{reason}{more}"
         )
@@ -157,8 +157,9 @@ class Reordering(Change):
             low, high = (mixer.meeting(common(end)).achieved[identity == 0] for end in ends)
             least, most = math.ceil(100 * low.max()) / 100, math.floor(100 * high.min()) / 100
             return InvalidInput(
-                f"{listing(self.names)} cannot have a rank correlation of {pairs[0]:g}{kept}: the "
-                f"matrix would not be positive definite. Ask for one from {least:g} to {most:g}"
+                f"{listing(self.names)} cannot have a rank correlation of "
+                f"{written(pairs[0])}{kept}: the matrix would not be positive definite. Ask for "
+                f"one from {written(least)} to {written(most)}"
                 + (", or list the parts that they depend on too." if self._others else ".")
             )
         move = asked - self.before

@@ -14,6 +14,7 @@ from dataclasses import replace
 import numpy as np
 
 from stresslib._arrays import Flags, Floats
+from stresslib._format import written
 from stresslib.divergences import Divergence
 from stresslib.errors import SolverFailure
 from stresslib.scenarios import Scenarios
@@ -155,8 +156,8 @@ def _spend(
         else:
             dual.run()
     raise SolverFailure(
-        f'The worst case for a budget of {budget:g} under "{dual.divergence.name}" was not found. '
-        'Try "kl" or "chi2", and please report this as a fault.'
+        f'The worst case for a budget of {written(budget)} under "{dual.divergence.name}" was not '
+        'found. Try "kl" or "chi2", and please report this as a fault.'
     )
 
 

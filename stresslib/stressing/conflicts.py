@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from stresslib._format import figure, sentence_case
+from stresslib._format import figure, sentence_case, within, written
 from stresslib.divergences import Divergence
 from stresslib.errors import InfeasibleStress, SolverFailure
 from stresslib.scenarios import Scenarios
@@ -48,6 +48,8 @@ _PREFERRED = (
     ES,
     VaR,
 )
+# The share of a reachable end that may be rounding.
+_NOISE = 1e-12
 
 
 def infeasibility(
@@ -180,11 +182,12 @@ def _message(
     alone = len(conflicting) == 1
     sample = f"these {len(book):,} scenarios"
     if floor:
-        sample += f" with no weight under {floor:g}"
+        sample += f" with no weight under {written(floor)}"
+    asked = [_asked(book, one, reachable if one is view else None) for one in conflicting]
     if alone:
-        text = f"The view is out of reach on {sample}: {_asked(book, view)}."
+        text = f"The view is out of reach on {sample}: {_asked(book, view, reachable)}."
     else:
-        listed = "; ".join(f"({k}) {_asked(book, v)}" for k, v in enumerate(conflicting, start=1))
+        listed = "; ".join(f"({k}) {one}" for k, one in enumerate(asked, start=1))
         text = f"These views conflict on {sample}: {listed}."
     if reachable is not None:
         others = "the others hold" if len(conflicting) > 2 else "the other holds"
@@ -205,22 +208,28 @@ def _message(
     return f"{text} Reweighting cannot go beyond the sample: ask for less, or {remedy}."
 
 
-def _asked(book: Scenarios, view: View) -> str:
+def _asked(book: Scenarios, view: View, reachable: Range | None) -> str:
     if not view.is_change:
-        return view.describe()
-    return f"{view.describe()}, which is {figure(view.interval(statistic(book, view))[0])}"
+        return view.describe(against=reachable or ())
+    aim = view.interval(statistic(book, view))[0]
+    return f"{view.describe()}, which is {figure(aim, against=reachable or ())}"
 
 
 def _range(book: Scenarios, view: View, reachable: Range, searched: bool) -> str:
     low, high = reachable
-    if high - low <= 1e-12 * abs(high):
-        return f"be {figure(high)}"
-    shown = figure if figure(low) != figure(high) else repr
-    text = f"lie between {'about ' if searched else ''}{shown(low)} and {shown(high)}"
     baseline = statistic(book, view)
+    if high - low <= 1e-12 * abs(high):
+        return f"be {figure(high, against=view.interval(baseline))}"
+    least, most = within(low, high, noise=min(_NOISE, 1e-3 * (high - low) / max(-low, high)))
+    text = f"lie between {'about ' if searched else ''}{least} and {most}"
     if view.by is not None and baseline != 0:
         down, up = (100 * (end - baseline) / abs(baseline) for end in reachable)
-        text += f" (a change of {down:+.4g}% to {up:+.4g}%)"
+        text += f" (a change of {_changes(down, up, '%')})"
     elif view.plus is not None:
-        text += f" (a change of {low - baseline:+,.4g} to {high - baseline:+,.4g})"
+        text += f" (a change of {_changes(low - baseline, high - baseline)})"
     return text
+
+
+def _changes(down: float, up: float, unit: str = "") -> str:
+    ends = within(down, up, noise=_NOISE)
+    return " to ".join(f"{'' if end.startswith('-') else '+'}{end}{unit}" for end in ends)

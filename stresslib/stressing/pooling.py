@@ -139,8 +139,8 @@ def _checked_weights(weights: Iterable[float] | None, count: int) -> list[float]
     shares = [checked_number(one, "A weight in a pool", at_least=0) for one in given]
     if (whole := math.fsum(shares)) > 1 + 1e-9:
         raise InvalidInput(
-            f"The weights add up to {figure(whole)}. They are probabilities, so together they may "
-            "come to 1 at most: write 70% as 0.7."
+            f"The weights add up to {figure(whole, against=[1])}. They are probabilities, so "
+            "together they may come to 1 at most: write 70% as 0.7."
         )
     return shares
 

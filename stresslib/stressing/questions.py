@@ -12,7 +12,7 @@ import numpy as np
 
 from stresslib._arrays import dot
 from stresslib._checks import checked_choice, checked_measure, checked_number
-from stresslib._format import figure
+from stresslib._format import figure, rounded_up, written
 from stresslib._lazy import pd
 from stresslib.diagnostics import Outcome
 from stresslib.distortions import Distortion
@@ -191,9 +191,9 @@ def worst_case(
     except Unreachable:
         needed = stress(book, *views, divergence=cost, floor=floor).divergence
         error = InfeasibleStress(
-            f'The views alone need a divergence of {figure(needed)} ("{cost.name}"), which is more '
-            f"than the budget of {figure(budget)}: {'; '.join(v.describe() for v in views)}. "
-            "Raise the budget, or ease the views."
+            f'The views alone need a divergence of {rounded_up(needed)} ("{cost.name}"), which is '
+            f"more than the budget of {written(budget)}: "
+            f"{'; '.join(v.describe() for v in views)}. Raise the budget, or ease the views."
         )
         error.views, error.reachable = views, (needed, math.inf)
         raise error from None
@@ -208,15 +208,16 @@ def worst_case(
         limit = "these scenarios allow" if not views else "these scenarios and the views allow"
         end = "largest" if sign > 0 else "least"
         remarks.append(
-            f"The budget of {figure(budget)} is enough for the {end} "
+            f"The budget of {written(budget)} is enough for the {end} "
             f'mean of "{x}" that {limit}. The result shows where the sample ends, not how far the '
             "model could go."
         )
     tail = _verified(translation, found, cost, floor, x, remarks)
     if tail.divergence > budget + TOLERANCE * max(budget, 1):
+        spent = figure(tail.divergence, against=[budget])
         raise SolverFailure(
-            f'The worst case of "{x}" came out at a divergence of {tail.divergence:.12g}, over its '
-            f'budget of {budget:.12g}. Try "kl" or "chi2", and please report this as a fault.'
+            f'The worst case of "{x}" came out at a divergence of {spent}, over its '
+            f'budget of {written(budget)}. Try "kl" or "chi2", and please report this as a fault.'
         )
     return tail
 
@@ -378,8 +379,9 @@ def _require_met(tail: Stressed, view: View, achieved: float, low: float, high: 
         scale = max(abs(achieved), 1.0) * (10 if isinstance(view, StandardisedMoment) else 1)
         scale += tail.baseline.sd(view.x) if isinstance(view, ExpectedUtility) else 0.0
     if not miss <= TOLERANCE * scale:
+        reached = figure(achieved, against=[achieved - miss, achieved + miss])
         raise SolverFailure(
-            f"The solver reached {achieved!r} for the view: {view.describe()}. That is not within "
+            f"The solver reached {reached} for the view: {view.describe()}. That is not within "
             f'{TOLERANCE:g} SD. Try a milder view, or "kl" or "chi2", and please report this as a '
             "fault."
         )

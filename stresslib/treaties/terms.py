@@ -13,7 +13,7 @@ import numpy as np
 
 from stresslib._arrays import Flags, Floats, Indices
 from stresslib._checks import checked_choice, checked_count, checked_number
-from stresslib._format import counted, figure, joined, percentage
+from stresslib._format import counted, joined, percentage, written
 from stresslib.errors import InvalidInput
 from stresslib.scenarios.events import Where, run_starts
 from stresslib.treaties.cessions import Cession, Treaty
@@ -213,7 +213,7 @@ class Layer(Treaty):
             return False
         return math.isclose(self.attachment, other.attachment + other.limit)
 
-    def describe(self, amount: Callable[[float], str] = figure) -> str:
+    def describe(self, amount: Callable[[float], str] = written) -> str:
         """The treaty in words, with each sum of money as ``amount`` writes it."""
         width = "the excess over"
         if math.isfinite(self.limit):
@@ -221,7 +221,7 @@ class Layer(Treaty):
         layer = f"{percentage(self.share)} of {width} {amount(self.attachment)}"
         return f"{layer} on each event" if self._by_event else layer
 
-    def annual_terms(self, amount: Callable[[float], str] = figure) -> str:
+    def annual_terms(self, amount: Callable[[float], str] = written) -> str:
         """Its reinstatements and aggregate terms in words, with money as ``amount`` writes it."""
         said, count = [], self.reinstatements
         rates = joined([percentage(rate) for rate in self._rates], 6) if any(self._rates) else ""
@@ -272,7 +272,7 @@ def tower(x: str, *layers: Layer, where: Where | None = None) -> list[Cession]:
         ceded = sum(one.share for one in over)
         if ceded > 1 + 1e-9 and not math.isclose(low, high):
             raise InvalidInput(
-                f"The layers of the tower overlap above {figure(low)}, and cede "
+                f"The layers of the tower overlap above {written(low)}, and cede "
                 f"{percentage(ceded)} of the loss there. A limit is the layer's width, and not "
                 "its top: correct the limits, the attachments or the shares."
             )

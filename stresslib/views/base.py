@@ -1,11 +1,13 @@
 """What every view has: a target, and the words for it."""
 
+import functools
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from typing import ClassVar, Literal, Self
 
 from stresslib._checks import checked_number
-from stresslib._format import figure, percentage
+from stresslib._format import percentage, written
 from stresslib.distortions import checked_distortion
 from stresslib.errors import InvalidInput
 
@@ -77,25 +79,27 @@ class View:
             )
         if self.at_least is not None and self.at_most is not None and self.at_least > self.at_most:
             raise InvalidInput(
-                f"The view on {self.subject} has at_least={figure(self.at_least)} above "
-                f"at_most={figure(self.at_most)}. Swap them, or drop one."
+                f"The view on {self.subject} has "
+                f"at_least={written(self.at_least, against=[self.at_most])} above "
+                f"at_most={written(self.at_most, against=[self.at_least])}. Swap them, or drop one."
             )
         low, high = self._domain
         for name in ("to", "at_least", "at_most"):
             value = getattr(self, name)
             if value is not None and not low <= value <= high:
-                rule = f"lies in [{low:g}, {high:g}]"
+                rule = f"lies in [{written(low)}, {written(high)}]"
                 if high == math.inf:
-                    rule = f"is never under {low:g}" if low else "is never negative"
+                    rule = f"is never under {written(low)}" if low else "is never negative"
                 raise InvalidInput(
-                    f"The view on {self.subject} has {name}={figure(value)}, but a "
+                    f"The view on {self.subject} has "
+                    f"{name}={written(value, against=self._domain)}, but a "
                     f"{self.measure.replace('_', ' ')} {rule}."
                 )
         if self.at is not None:
             checked_number(self.at, f"The time at= of the view on {self.subject}", above=0)
         if self.since is not None and not 0 <= self.since < (self.at or 0):
             raise InvalidInput(
-                f"The view on {self.subject} has since={figure(self.since)}, so it needs a later "
+                f"The view on {self.subject} has since={written(self.since)}, so it needs a later "
                 "time at=, and neither is negative. The second half-year is since=0.5, at=1."
             )
 
@@ -162,24 +166,28 @@ class View:
             math.inf if self.at_most is None else self.at_most,
         )
 
-    def describe(self) -> str:
-        """The view in words, such as ``the 99.5% VaR of "total" up by 10%``."""
+    def describe(self, *, against: Sequence[float] = ()) -> str:
+        """The view in words, such as ``the 99.5% VaR of "total" up by 10%``.
+
+        A target gets the digits that tell it from the numbers ``against``.
+        """
+        shown = functools.partial(written, against=against)
         if self.to is not None:
-            target = f"set to {figure(self.to)}"
+            target = f"set to {shown(self.to)}"
         elif self.is_change:
             change = self.by or self.plus or 0.0
-            size = percentage(abs(change)) if self.by else figure(abs(change))
+            size = percentage(abs(change)) if self.by else written(abs(change))
             move = f"{'up' if change > 0 else 'down'} by {size}"
             target = move if change else "held at its baseline"
         elif self.at_least is not None and self.at_most is not None:
-            target = f"between {figure(self.at_least)} and {figure(self.at_most)}"
+            target = f"between {shown(self.at_least)} and {shown(self.at_most)}"
         elif self.at_least is not None:
-            target = f"at least {figure(self.at_least)}"
+            target = f"at least {shown(self.at_least)}"
         else:
-            target = f"at most {figure(self.at_most or 0.0)}"
-        when = "" if self.at is None else f" at time {figure(self.at)}"
+            target = f"at most {shown(self.at_most or 0.0)}"
+        when = "" if self.at is None else f" at time {written(self.at)}"
         if self.since and self.at:
-            when = f" between times {figure(self.since)} and {figure(self.at)}"
+            when = f" between times {written(self.since)} and {written(self.at)}"
         sure = "" if self.is_certain else f" (with {percentage(self.confidence or 1)} confidence)"
         return f"{self.subject}{when} {target}{sure}"
 

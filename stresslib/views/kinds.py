@@ -8,7 +8,7 @@ import numpy as np
 
 from stresslib._arrays import Floats
 from stresslib._checks import checked_number
-from stresslib._format import figure, percentage
+from stresslib._format import figure, percentage, written
 from stresslib._utility import Utility
 from stresslib.distortions import Distortion
 from stresslib.errors import InvalidInput
@@ -330,7 +330,8 @@ class ExpectedUtility(_OnAmount):
         if not (largest := float(losses.max())) < self.utility.limit:
             which = "`wealth`" if largest >= (self.wealth or math.inf) else "`tolerance`"
             raise InvalidInput(
-                f'"{self.x}" reaches {figure(largest)}, but the utility is known only for losses '
-                f"under {figure(self.utility.limit)}. Raise its {which}."
+                f'"{self.x}" reaches {figure(largest, against=[self.utility.limit])}, but the '
+                "utility is known only for losses under "
+                f"{written(self.utility.limit, against=[largest])}. Raise its {which}."
             )
         return self.utility(losses)

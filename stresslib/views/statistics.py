@@ -2,6 +2,7 @@
 
 import math
 
+from stresslib._format import written
 from stresslib.errors import InvalidInput
 from stresslib.scenarios import Scenarios
 from stresslib.views.base import View
@@ -46,7 +47,7 @@ def baseline_of(book: Scenarios, view: View) -> float:
     require_view(view)
     if view.at is not None:
         raise InvalidInput(
-            f"The view on {view.subject} has at={view.at:g}, but scenarios have no time. "
+            f"The view on {view.subject} has at={written(view.at)}, but scenarios have no time. "
             "Leave at= out: it is for the stress of a loss process."
         )
     require_certain(view)

@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from stresslib._arrays import Floats, Indices
-from stresslib._format import listing
+from stresslib._format import listing, written
 from stresslib.errors import InvalidInput
 from stresslib.scenarios import Scenarios
 from stresslib.solver import Unreachable
@@ -220,7 +220,7 @@ def check_kinds(views: Sequence[View]) -> None:
                 'a divergence such as "kl".'
             )
     if len(kinds := {view.utility for view in views if isinstance(view, ExpectedUtility)}) > 1:
-        tolerances = sorted(f"{one.tolerance:g}" for one in kinds)
+        tolerances = sorted(written(one.tolerance) for one in kinds)
         raise InvalidInput(
             f"The views use several utilities, with the tolerances {listing(tolerances)}. A "
             "Wasserstein stress takes one: keep the one that matters."

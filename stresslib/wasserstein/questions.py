@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from stresslib._format import figure, listing, percentage
+from stresslib._format import apart, figure, listing, percentage, rounded_up, written
 from stresslib.diagnostics import FEW, Outcome
 from stresslib.errors import InfeasibleStress, InvalidInput
 from stresslib.estimates.intervals import Estimate, Figure
@@ -113,9 +113,9 @@ def worst(
     needed = 0.0 if found is None else Tracing(problem, found).distance
     if needed > budget * (1 + 1e-9) + 1e-9 * problem.size:
         error = InfeasibleStress(
-            f"The views alone need a Wasserstein distance of {figure(needed)}, which is more than "
-            f"the budget of {figure(budget)}: {'; '.join(v.describe() for v in views)}. Raise the "
-            "budget, or ease the views."
+            f"The views alone need a Wasserstein distance of {rounded_up(needed)}, which is more "
+            f"than the budget of {written(budget)}: {'; '.join(v.describe() for v in views)}. "
+            "Raise the budget, or ease the views."
         )
         error.views, error.reachable = tuple(views), (needed, math.inf)
         raise error
@@ -129,7 +129,8 @@ def worst(
     if not tracing.is_spent:
         remarks.append(
             f"The views let {objective.subject} go no further, so only "
-            f"{figure(tracing.distance, 4)} of the budget of {figure(budget)} is spent."
+            f"{figure(tracing.distance, against=[budget])} of the budget of {written(budget)} is "
+            "spent."
         )
     return _result(target, tracing, objective, remarks)
 
@@ -178,8 +179,9 @@ def _cautions(step: Transport, objective: View | None) -> Iterator[str]:
         yield f"Some scenarios are now negative in {listing(negative, 4)}, where none was before."
     for level in sorted({v.level for v in (*problem.views, objective) if isinstance(v, ES)}):
         if (ends := tracing.step_at(level)) is not None:
+            foot, top = apart(*ends)
             yield (
-                f'The amounts of "{x}" now jump from {figure(ends[0], 4)} to {figure(ends[1], 4)} '
+                f'The amounts of "{x}" now jump from {foot} to {top} '
                 f"at the {percentage(level)} level. The VaR there is the one scenario on that "
                 "jump, and another sample could put it anywhere along it. Stress a lower level, or "
                 "the VaR as well."

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 
-from stresslib._format import figure, sentence_case
+from stresslib._format import figure, sentence_case, within
 from stresslib.errors import InfeasibleStress, SolverFailure, StressError
 from stresslib.solver import Unreachable
 from stresslib.views import SD, ExpectedUtility, Mean
@@ -13,6 +13,8 @@ from stresslib.wasserstein.dual import Optimum
 from stresslib.wasserstein.problem import QuantileProblem
 
 _FREE = (-math.inf, math.inf)
+# How far, as a share, the search for the end of a reach may fall short.
+_NOISE = 5e-6
 _HALVINGS = 20
 # A figure that can be moved by this many SDs is taken to have no limit.
 _FAR = 1e3
@@ -95,17 +97,20 @@ def _message(
 
     def asked(k: int) -> str:
         view = problem.views[k]
-        return view.describe() + f", which is {figure(problem.intervals[k][0])}" * view.is_change
+        others = ends if k == at else ()
+        aim = figure(problem.intervals[k][0], against=others)
+        return view.describe(against=others) + f", which is {aim}" * view.is_change
 
     view, views = problem.views[at], [problem.views[k] for k in conflicting]
-    least, most = (figure(float(f"{end:.5g}")) for end in (low, high))
-    within = f"lie between about {least} and {most}"
-    if math.isinf(low) or math.isinf(high) or least == most:
-        within = f"be about {most} or less" if math.isinf(low) else f"be about {least}"
-        within += " or more" * math.isinf(high)
+    least, most = within(low, high, noise=_NOISE)
+    reach = f"lie between about {least} and {most}"
+    if math.isinf(low) or math.isinf(high) or math.isclose(low, high, rel_tol=10 * _NOISE):
+        one = least if math.isinf(high) else figure(low)
+        reach = f"be about {most} or less" if math.isinf(low) else f"be about {one}"
+        reach += " or more" * math.isinf(high)
     if len(views) == 1:
         said = [f"No distribution meets the view: {asked(at)}."]
-        said.append(sentence_case(f"{view.subject} can only {within}."))
+        said.append(sentence_case(f"{view.subject} can only {reach}."))
     else:
         listed = "; ".join(f"({n}) {asked(k)}" for n, k in enumerate(conflicting, 1))
         holding = "the others hold" if len(views) > 2 else "the other holds"
@@ -116,7 +121,7 @@ def _message(
                 f"{listed}. It could come only from stretching the scenarios that the others do "
                 "not see, such as the best years."
             ]
-        said.append(f"While {holding}, {view.subject} can only {within}.")
+        said.append(f"While {holding}, {view.subject} can only {reach}.")
     if len(problem.views) > len(problem.asked) and any(isinstance(one, SD) for one in views):
         said.append("The SD's view holds the mean in place.")
     if any(isinstance(one, ExpectedUtility) for one in views):

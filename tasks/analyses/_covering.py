@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from data_contracts.analyses.max_loss import CoversSpec
 from data_contracts.lake.results import Result
-from stresslib._format import figure, percentage, sentence_case
+from stresslib._format import percentage, sentence_case, written
 from stresslib.charts.maxloss import covered_errors
 from stresslib.estimates.intervals import Estimate
 from stresslib.maxloss import (
@@ -67,7 +67,7 @@ class Covering:
         errors += [
             NamedError(
                 f"correlation {r:.12g}",
-                f"a true correlation of {figure(r)} in place of {figure(assumed)}",
+                f"a true correlation of {written(r)} in place of {written(assumed)}",
                 correlation_radius(r, assumed=assumed),
             )
             for r in dict.fromkeys(spec.true_correlations)
@@ -87,9 +87,9 @@ class Covering:
         widest = self.ranges[-1]
         (low, high), (least, most) = widest.sd_factors, map(_correlation, widest.correlations)
         said = [
-            f"For normal risks, a radius of {widest.radius:g} allows for a true volatility (SD) "
-            f"anywhere from {share(low)} to {share(high)} of the model's. Or it allows for a true "
-            f"correlation from {least} to {most}, where the model has {figure(self.assumed)}."
+            f"For normal risks, a radius of {written(widest.radius)} allows for a true volatility "
+            f"(SD) anywhere from {share(low)} to {share(high)} of the model's. Or it allows for a "
+            f"true correlation from {least} to {most}, where the model has {written(self.assumed)}."
         ]
         said += [
             f"To allow for {error.words} takes a radius of {number(error.radius)}."
@@ -112,7 +112,7 @@ class Covering:
         headers += ["Least correlation", "Greatest correlation"]
         note = (
             "The true SD is a share of the model's. The model's correlation is "
-            f"{figure(self.assumed)}. Each error has the whole budget to itself."
+            f"{written(self.assumed)}. Each error has the whole budget to itself."
         )
         yield ReportTable.of("The errors that each radius covers", headers, ranges, note)
         needed: list[list[Cell | float]] = [

@@ -13,7 +13,7 @@ import pandas as pd
 
 from data_contracts.analyses.shortfall_ranking import ShortfallRankingSpec
 from data_contracts.lake.results import Result
-from stresslib._format import listing, percentage
+from stresslib._format import listing, percentage, written
 from stresslib.charts.ranking import shortfall_lines
 from stresslib.divergences import Alpha
 from stresslib.estimates.influences import Z95
@@ -38,7 +38,7 @@ class RankingCurve:
         return {"alpha": "α", "budget": "budget", "by": "move"}[self.along]
 
     def place(self, value: float) -> str:
-        return percentage(value) if self.along == "by" else f"{value:g}"
+        return percentage(value) if self.along == "by" else written(value)
 
 
 def figures(row: Any) -> tuple[Estimate, Estimate]:

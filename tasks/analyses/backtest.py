@@ -11,7 +11,7 @@ from data_contracts.analyses import Roles
 from data_contracts.analyses.backtest import BacktestSpec
 from data_contracts.lake.results import Result
 from stresslib import InfeasibleStress, Scenarios, Stressed
-from stresslib._format import percentage
+from stresslib._format import percentage, plain, written
 from stresslib.regulatory import Backtest, backtest
 from tasks.analyses import analysis, reweighting
 from tasks.findings import Cell, Chart, Context, KeyPoint, Outcome, ReportTable, paragraph, weak_if
@@ -55,7 +55,7 @@ def apply(spec: BacktestSpec, book: Scenarios, roles: Roles) -> Stressed:
     aggregated = _test(spec, book, roles).aggregated
     if aggregated is None:
         raise InfeasibleStress(
-            f"The observed loss of {spec.observed:,.10g} is beyond all {len(book):,} "
+            f"The observed loss of {written(spec.observed)} is beyond all {len(book):,} "
             "scenarios, so no reweighting can make it likely enough. Simulate more."
         )
     return aggregated
@@ -162,7 +162,7 @@ def _doubt_of_sign(found: BacktestFindings, spec: BacktestSpec, context: Context
     if x in context.profits and observed < 0:
         return (
             f"A plan gives losses as positive, so this was read as a profit of "
-            f"{context.amount(x, -observed)}. If it was a loss, write observed: {-observed:.12g}."
+            f"{context.amount(x, -observed)}. If it was a loss, write observed: {plain(-observed)}."
         )
     if observed < found.median:
         return (

@@ -9,7 +9,7 @@ import pandas as pd
 
 from data_contracts.analyses.default_probabilities import DefaultProbabilitiesSpec
 from data_contracts.lake.results import Result
-from stresslib._format import listing
+from stresslib._format import listing, written
 from stresslib.charts.maxloss import against_radius
 from stresslib.diagnostics import FEW_IN_TAIL, effective_count
 from stresslib.maxloss import default_probability
@@ -76,11 +76,11 @@ def _answer(found: DefaultFindings) -> str:
         f'"{name}" could go from {share(found.worst[name][0])} to {share(found.worst[name][-1])}'
         for name in dict.fromkeys([found.likeliest_first[0], found.likeliest_first[-1]])
     ]
-    return f"At a radius of {found.radii[-1]:g}, {', and '.join(moves)}."
+    return f"At a radius of {written(found.radii[-1])}, {', and '.join(moves)}."
 
 
 def _table(found: DefaultFindings) -> ReportTable:
-    headers = ["Default", "Estimate", *(f"Radius {k:g}" for k in found.radii)]
+    headers = ["Default", "Estimate", *(f"Radius {written(k)}" for k in found.radii)]
     rows: list[list[Cell]] = [[x, *map(share, found.worst[x])] for x in found.likeliest_first]
     return ReportTable.of("Worst default probabilities", headers, rows)
 

@@ -12,7 +12,7 @@ import numpy as np
 from data_contracts.analyses.importance import ImportanceSpec
 from data_contracts.lake.results import Result
 from stresslib import Stressed
-from stresslib._format import joined, listing, percentage
+from stresslib._format import joined, listing, percentage, written
 from stresslib.allocation import Importance, importance
 from stresslib.allocation.lines import MOST_CORRELATED
 from stresslib.charts import allocation as charts
@@ -192,9 +192,9 @@ def _method(found: ImportanceFindings, spec: ImportanceSpec) -> str:
     mixture = found.lines.mixture
     afresh = f"Each stress is simulated exactly, in {len(mixture):,} new years of the model."
     return paragraph(
-        f"Each line in turn gets the proportional hazards stress with θ = {spec.theta:g}, so a "
-        f"chance p of exceeding an amount becomes p^{1 - spec.theta:g}. The other lines follow by "
-        "their dependence. The benchmark is the equal mixture of these stresses (Millossovich, "
-        "Tsanakas and Wang, 2024).",
+        f"Each line in turn gets the proportional hazards stress with θ = {written(spec.theta)}, "
+        f"so a chance p of exceeding an amount becomes p^{written(1 - spec.theta)}. The other "
+        "lines follow by their dependence. The benchmark is the equal mixture of these stresses "
+        "(Millossovich, Tsanakas and Wang, 2024).",
         mixture.response.withheld if isinstance(mixture, Stressed) else afresh,
     )

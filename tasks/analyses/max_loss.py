@@ -12,7 +12,7 @@ import pandas as pd
 from data_contracts.analyses.max_loss import MaxLossSpec
 from data_contracts.lake.results import Result
 from stresslib import InvalidInput, Scenarios, worst_case_curve
-from stresslib._format import joined, listing
+from stresslib._format import figure, joined, listing, written
 from stresslib.charts.maxloss import against_radius
 from stresslib.dynamic import CompoundPoisson
 from stresslib.estimates import influence, standard_error
@@ -153,7 +153,7 @@ def _fitted(family: str, spec: MaxLossSpec, book: Scenarios, x: str) -> Prior:
     mean = book.mean(x) if spec.mean is None else spec.mean
     if family == "lognormal":
         if mean <= 0:
-            raise InvalidInput(f"A lognormal prior needs a positive mean, not {mean:g}.")
+            raise InvalidInput(f"A lognormal prior needs a positive mean, not {figure(mean)}.")
         return Prior.heavy_tailed(mean)
     prior: Prior = getattr(Prior, family)(mean, spec.sd or book.sd(x))
     return prior
@@ -197,7 +197,9 @@ def _answer(found: MaxLossFindings, context: Context) -> str:
             f"Under the compound Poisson prior it is {context.amount(x, found.claims_mean)}."
         )
     if reached:
-        said.append(f"At a radius of {radius:g} it could reach {joined(reached, len(reached))}.")
+        said.append(
+            f"At a radius of {written(radius)} it could reach {joined(reached, len(reached))}."
+        )
     if "lognormal" in found.worst:
         said.append("Under a lognormal prior it has no limit, at any radius.")
     if "compound_poisson" in found.worst and math.isinf(
@@ -227,6 +229,6 @@ def _charts(found: MaxLossFindings, context: Context) -> Iterator[Chart]:
 def _cautions(found: MaxLossFindings) -> Iterator[str]:
     if weak := [k for k, one in found.worst.get("scenarios", {}).items() if one.status == "weak"]:
         yield (
-            f"From a radius of {weak[0]:g}, the scenarios' MaxLoss rests on too few of them. It "
-            "shows where the sample ends more than how far the model could go."
+            f"From a radius of {written(weak[0])}, the scenarios' MaxLoss rests on too few of "
+            "them. It shows where the sample ends more than how far the model could go."
         )

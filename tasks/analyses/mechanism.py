@@ -10,7 +10,7 @@ from data_contracts.analyses import Roles
 from data_contracts.analyses.mechanism import MechanismSpec
 from data_contracts.lake.results import Result
 from stresslib import InvalidInput, Scenarios
-from stresslib._format import listing
+from stresslib._format import listing, written
 from stresslib.charts import mechanisms as charts
 from stresslib.mechanisms.result import RankStress
 from tasks.analyses import _exact_years, _other_books, analysis, reweighting
@@ -108,7 +108,7 @@ def _strength(tail: RankStress, spec: MechanismSpec) -> str:
         return "The baseline already meets the target, so no probability had to change."
     value = f"{'τ' if spec.method == 'frailty' else 'θ'} = {number(tail.theta)}"
     if spec.budget is not None:
-        return f"A {divergence_name(spec.divergence)} of {spec.budget:g} allows {value}."
+        return f"A {divergence_name(spec.divergence)} of {written(spec.budget)} allows {value}."
     return f"Meeting the target takes {value}." if spec.target else f"Its strength is {value}."
 
 

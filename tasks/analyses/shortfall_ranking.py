@@ -12,7 +12,7 @@ import pandas as pd
 from data_contracts.analyses.shortfall_ranking import ShortfallRankingSpec
 from data_contracts.lake.results import Result
 from stresslib import InfeasibleStress, InvalidInput
-from stresslib._format import listing, percentage
+from stresslib._format import listing, percentage, written
 from stresslib.charts.ranking import shortfall_changes
 from stresslib.estimates.intervals import Estimate
 from stresslib.sensitivity import shortfall_ranking
@@ -88,7 +88,9 @@ def _rows(found: RankingFindings, spec: ShortfallRankingSpec, context: Context) 
 
 
 def _question(subject: str, spec: ShortfallRankingSpec) -> str:
-    size = f"by {share(spec.by)}" if spec.by else f"within a divergence of {spec.budget:g}"
+    size = (
+        f"by {share(spec.by)}" if spec.by else f"within a divergence of {written(spec.budget or 0)}"
+    )
     return f"Which input moves {subject} most when its mean is {_MOVED[spec.direction]} {size}?"
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from data_contracts.analyses import Roles
 from data_contracts.analyses.stress import StressSpec
 from stresslib import Scenarios, Stressed, WassersteinStress, stress
-from stresslib._format import joined
+from stresslib._format import joined, written
 from tasks.analyses import analysis
 from tasks.analyses._by_views import solving
 from tasks.findings import Context, Outcome
@@ -71,7 +71,7 @@ def _shortened(texts: list[str], rest: str) -> list[str]:
 
 
 def _method(spec: StressSpec) -> str:
-    floor = f", with no weight under {spec.floor:g}" if spec.floor else ""
+    floor = f", with no weight under {written(spec.floor)}" if spec.floor else ""
     is_certain = all(view.confidence in (None, 1) for view in spec.views)
     return (
         "The scenarios keep their values and get new probabilities: those of least "

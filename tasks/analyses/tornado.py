@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from data_contracts.analyses.tornado import TornadoSpec
 from stresslib import InvalidInput
-from stresslib._format import counted, figure, joined, listing, percentage
+from stresslib._format import counted, joined, listing, percentage, written
 from stresslib.allocation import Tornado, tornado
 from stresslib.estimates.intervals import Estimate
 from tasks.analyses import analysis
@@ -61,7 +61,7 @@ def _verb(kind: str, size: float) -> tuple[str, str]:
     """The words before and after what is shocked."""
     if kind == "add":
         return (
-            (f"adding {figure(size)} to", "") if size > 0 else (f"taking {figure(-size)} off", "")
+            (f"adding {written(size)} to", "") if size > 0 else (f"taking {written(-size)} off", "")
         )
     up, down = (
         ("widening the spread of", "narrowing the spread of")

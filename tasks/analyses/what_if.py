@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from data_contracts.analyses.what_if import WhatIfSpec
 from data_contracts.lake.results import AMOUNT, Result
 from stresslib import InfeasibleStress, View
-from stresslib._format import sentence_case
+from stresslib._format import sentence_case, written
 from stresslib.charts import claims as charts
 from stresslib.dynamic.threshold_search import WhatIf, WhatIfSearch
 from tasks.analyses import analysis
@@ -76,8 +76,8 @@ def _rows(found: WhatIfFindings, spec: WhatIfSpec) -> Iterator[Result]:
 
 def _question(found: WhatIfFindings, spec: WhatIfSpec, context: Context) -> str:
     return (
-        f'How hard must "{found.line}" be hit by time {spec.at:g} for {found.target.subject} to '
-        f"reach {context.money(found.search.threshold)}?"
+        f'How hard must "{found.line}" be hit by time {written(spec.at)} for '
+        f"{found.target.subject} to reach {context.money(found.search.threshold)}?"
     )
 
 
@@ -94,7 +94,7 @@ def _answer(found: WhatIfFindings, spec: WhatIfSpec, context: Context) -> str:
         return f"No stress is needed: {subject} is already {baseline}."
     said = (
         f'A rise of {share(nearest.by, nearest.std_error)} in the {name} of "{found.line}" at time '
-        f"{spec.at:g} is enough to lift {subject} from {baseline} to {threshold}."
+        f"{written(spec.at)} is enough to lift {subject} from {baseline} to {threshold}."
     )
     if len(enough) > 1:
         said += " Of the levels tried, that is the most plausible."
@@ -111,7 +111,7 @@ def _table(found: WhatIfFindings, spec: WhatIfSpec) -> ReportTable:
         rise, own = share(one.by, one.std_error, signed=True), one.stressed.outcomes[0]
         rows.append((name, rise, own.baseline, own.achieved, one.stressed.divergence))
     headers = (f"Measure of {found.line}", "Rise needed", "Unstressed", "Stressed", "Divergence")
-    return ReportTable.of(f"The smallest stress at time {spec.at:g}", headers, rows)
+    return ReportTable.of(f"The smallest stress at time {written(spec.at)}", headers, rows)
 
 
 def _chart(found: WhatIfFindings, spec: WhatIfSpec) -> Chart:

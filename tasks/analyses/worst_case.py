@@ -20,7 +20,7 @@ from stresslib import (
     worst_case,
     worst_case_curve,
 )
-from stresslib._format import sentence_case
+from stresslib._format import sentence_case, written
 from stresslib.charts.worst_case import against_budget
 from stresslib.estimates.intervals import Estimate
 from stresslib.estimates.view_figures import view_estimate
@@ -104,7 +104,7 @@ def _question(found: WorstCaseFindings, spec: WorstCaseSpec) -> str:
     keeping = f", with {' and '.join(view.describe() for view in views)}" if views else ""
     return (
         f"How {end} could {found.pushed.subject} be if the {divergence_name(spec.divergence)} "
-        f"from the model may be up to {spec.budget:g}{keeping}?"
+        f"from the model may be up to {written(spec.budget)}{keeping}?"
     )
 
 

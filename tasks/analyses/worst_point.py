@@ -14,6 +14,7 @@ import scipy
 from data_contracts.analyses.worst_point import WorstPointSpec
 from data_contracts.lake.results import AMOUNT, Result
 from stresslib import Scenarios
+from stresslib._format import written
 from stresslib.charts.maxloss import worst_moves
 from stresslib.estimates.influences import Z95, of_mean, standard_error
 from stresslib.maxloss import WorstPoint, worst_point
@@ -37,7 +38,7 @@ class WorstPointFindings:
 def perform(spec: WorstPointSpec, context: Context) -> Outcome:
     found = _given(spec) if spec.factors else _compute(spec, context)
     return Outcome(
-        f"What is the worst point within a Mahalanobis distance of {spec.radius:g}?",
+        f"What is the worst point within a Mahalanobis distance of {written(spec.radius)}?",
         _answer(found, context),
         results=list(_rows(found, spec, context)),
         tables=[_table(found)],

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
-from stresslib._format import sentence_case
+from stresslib._format import sentence_case, written
 from stresslib.capital import CapitalChange, Cause, PartMove
 from tasks.change.compute import Explanation
 from tasks.change.rows import point_of
@@ -75,8 +75,8 @@ def moves_table(found: Explanation, level: CapitalChange, *, is_first: bool) -> 
     note = paragraph(
         found.after.unit and f"Amounts are in {found.after.unit}.",
         "" if has_means else "The requirement leaves out the mean, so no part's mean moves it.",
-        f"A piece is beyond noise if it exceeds {level.threshold:g} of its standard errors. That "
-        "is more than its ±, to allow for the number of pieces.",
+        f"A piece is beyond noise if it exceeds {written(level.threshold)} of its standard "
+        "errors. That is more than its ±, to allow for the number of pieces.",
     )
     title = f"The move in the requirement {point_of(level)}"
     return ReportTable.of(title, headers, rows, note if is_first else "")

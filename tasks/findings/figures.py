@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 
 from data_contracts.lake.results import Result
-from stresslib._format import figure, percentage
+from stresslib._format import percentage, return_period
 from tasks.findings.quantities import Quantity, estimated
 
 TAIL_MEASURES = ("value_at_risk", "expected_shortfall")
@@ -104,5 +104,5 @@ def measure_words(measure: str, level: float | None = None, less_mean: bool = Fa
     if level and measure in TAIL_MEASURES:
         words = f"{percentage(level)} {words}"
     elif level and measure in RETURN_PERIOD_MEASURES:
-        words = f"1-in-{figure(1 / (1 - level), 6)} {words}"
+        words = f"1-in-{return_period(level)} {words}"
     return f"{words} less the mean" if less_mean else words

@@ -15,7 +15,7 @@ import numpy as np
 
 from data_contracts.models.own_model import OwnModelSpec
 from stresslib import Scenarios
-from stresslib._format import suggestion
+from stresslib._format import figure, suggestion
 from stresslib.bootstrap.alternatives import simulated
 from stresslib.errors import InvalidInput, StressError
 from tasks.findings import Context, Outcome, ReportTable
@@ -117,7 +117,7 @@ def _check_parts(book: Scenarios, spec: OwnModelSpec) -> None:
         if (gap > 1e-6 * np.abs(parts).sum(axis=0)).any():
             raise InvalidInput(
                 f'Its `parts` do not add up to "{spec.total}": they differ by up to '
-                f"{gap.max():,.6g}. List all the parts, or none."
+                f"{figure(gap.max())}. List all the parts, or none."
             )
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from data_contracts.models.reinsurance_example import ReinsuranceExampleSpec
+from stresslib._format import written
 from stresslib.bootstrap import ReinsurancePortfolio
 from tasks.findings import Context, Outcome, ReportTable
 from tasks.models import BuiltModel, ModelInput, model
@@ -23,7 +24,7 @@ def describe(context: Context) -> Outcome:
         f"{context.money(built.deductible)}, by a reinsurer that pays less in bad years.",
         tables=[_table(built)],
         method="The gross loss is (Z1 + Z2) × Z3. Z4 is joined to it by a Gaussian copula with "
-        f"correlation {built.correlation:g} (Makam, 2023, section 2.4.1).",
+        f"correlation {written(built.correlation)} (Makam, 2023, section 2.4.1).",
     )
 
 

@@ -15,6 +15,7 @@ from data_contracts.lake.manifest import ChangeRecord, Contents, Headline, Limit
 from data_contracts.lake.results import Result, ResultKey
 from data_contracts.models.own_model import OwnModelSpec
 from data_contracts.spec import find_all
+from stresslib._format import figure
 from stresslib.errors import StressError
 from tasks.findings.figures import Figures
 from tasks.findings.run_figures import RunFigures
@@ -191,7 +192,7 @@ class _Repetition:
         again = _summary(lines, limits, everything=True)
         for name, was in _summary(self.manifest.headlines, self.manifest.limits).items():
             if not _agree(was, again.get(name), self.tolerance):
-                change = f"it says {was!r}, and is now {again.get(name)!r}"
+                change = "it says {}, and is now {}".format(*_contrasted(was, again.get(name)))
                 self.differences.append(f"{MANIFEST}, {name}: {change}")
 
     def _compare_cause(self, again: ChangeRecord | None) -> None:
@@ -228,8 +229,8 @@ def _summary(
     found = {f"limit {verdict.limit}": verdict.outcome for verdict in limits}
     for line in lines:
         said = line.model_dump(exclude_unset=not everything)
-        for figure, support in said.pop("support", {}).items():
-            said |= {f"{figure} {name}": value for name, value in support.items()}
+        for what, support in said.pop("support", {}).items():
+            said |= {f"{what} {name}": value for name, value in support.items()}
         found |= {f"{line.analysis}, {name}": value for name, value in said.items()}
     return found
 
@@ -237,9 +238,14 @@ def _summary(
 def _told(was: Result, now: Result | None, name: str) -> str:
     if now is None:
         return f"{_named(was.key)}: published, but not computed now"
-    then, today = getattr(was, name), getattr(now.supported(), name)
-    today = "withheld" if now.status == "withheld" else repr(today)
-    return f"{_named(was.key)}: {name} was published as {then!r}, and is now {today}"
+    then, today = _contrasted(getattr(was, name), getattr(now.supported(), name))
+    today = "withheld" if now.status == "withheld" else today
+    return f"{_named(was.key)}: {name} was published as {then}, and is now {today}"
+
+
+def _contrasted(*values: object) -> list[str]:
+    numbers = [x for x in values if isinstance(x, float)]
+    return [figure(x, against=numbers) if isinstance(x, float) else repr(x) for x in values]
 
 
 def _agree(was: object, now: object, tolerance: float) -> bool:

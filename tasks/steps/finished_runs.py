@@ -103,7 +103,7 @@ class FinishedRun:
 
     def without_scenarios(self, reason: str) -> SnapshotRecord:
         said = self.manifest
-        basis = Basis(said.capital_measure, said.capital_level, said.capital_less_mean)  # type: ignore[arg-type]
+        basis = Basis(said.capital_measure, said.capital_level, said.capital_less_mean)
         identity = said.model_dump(include={"book", "as_of", "run_id", "unit"})
         return SnapshotRecord(**identity, basis=basis, withheld=reason)
 

@@ -115,7 +115,7 @@ def test_bad_input_is_told_where_and_why(make, words):
 
 def test_a_fall_between_the_points_of_the_grid_is_caught_where_it_is_used():
     g = OwnDistortion(lambda s: np.where(abs(s - 1 / 7) < 1e-9, 0.9, s))
-    with pytest.raises(sl.InvalidInput, match=r"falls from 0\.9 at s = 0\.142857"):
+    with pytest.raises(sl.InvalidInput, match=r"falls from 0\.9 at s = 0\.1429 "):
         sl.Scenarios({"x": range(7)}).distorted_mean("x", g)
 
 

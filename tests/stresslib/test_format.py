@@ -6,14 +6,20 @@ import pytest
 
 from stresslib._format import (
     amount,
-    brief,
+    apart,
     counted,
     figure,
     joined,
     listing,
     percentage,
+    plain,
+    return_period,
+    rounded_down,
+    rounded_up,
     sentence_case,
     suggestion,
+    within,
+    written,
 )
 
 
@@ -37,16 +43,52 @@ def test_a_figure_has_its_digits_and_never_loses_its_whole_part(value, digits, t
     assert figure(value, digits) == text
 
 
-def test_a_brief_figure_has_four_digits_or_its_whole_part():
-    assert [brief(x) for x in (3.14159, 31415.9)] == ["3.142", "31,416"]
+def test_a_figure_has_four_digits_or_its_whole_part():
+    assert [figure(x) for x in (3.14159, 31415.9, 9999.7)] == ["3.142", "31,416", "10,000"]
 
 
-def test_an_amount_is_to_the_cent_unless_it_is_small():
-    assert [amount(x) for x in (1234567.891, 100, 0.0123456)] == [
-        "1,234,567.89",
-        "100.00",
-        "0.012346",
-    ]
+def test_an_amount_to_tie_out_has_five_digits_or_its_whole_part():
+    amounts = [amount(x) for x in (1234567.891, 100, 0.0123456)]
+    assert amounts == ["1,234,568", "100", "0.012346"]
+
+
+def test_figures_get_more_digits_only_to_tell_them_apart():
+    assert apart(5240.123, 4636.271) == ["5,240", "4,636"]
+    assert apart(4636.271, 4636.249, 12.3456) == ["4,636.3", "4,636.2", "12.35"]
+    assert apart(1 / 3, 1 / 3) == ["0.3333", "0.3333"]
+    assert figure(1.0000004, against=[1]) == "1.0000004"
+    assert apart(0.3, 0.1 + 0.2) == ["0.3", "0.3"]
+
+
+def test_a_number_that_was_typed_keeps_its_digits_and_one_that_was_not_is_a_figure():
+    typed = (1234567.891, 0.99995, 2_500_000, -0.000123456789)
+    assert list(map(written, typed)) == ["1,234,567.891", "0.99995", "2,500,000", "-0.000123456789"]
+    assert [written(x) for x in (1 - 0.9999, 1.1 * 3, 1e4 / 3)] == ["0.0001", "3.3", "3,333"]
+    assert written(1 + 1e-13, against=[1]) == "1.0000000000001"
+
+
+@pytest.mark.parametrize("size", [1e-9, 0.1, 1, 1000, 1e7, 1e20])
+@pytest.mark.parametrize("digits", [20 / 3, -20 / 3, 9.99996, -9.99996, 1.00004, 2.5])
+def test_a_bound_is_rounded_to_the_side_that_works_and_by_little(digits, size):
+    bound = digits * size
+    down, up = (float(way(bound).replace(",", "")) for way in (rounded_down, rounded_up))
+    assert down <= bound <= up and up - down <= 1.001e-3 * abs(bound)
+
+
+def test_a_range_is_rounded_inwards_and_stays_a_range():
+    assert within(-20 / 3, 4636.9) == ("-6.666", "4,636")
+    assert within(1.0004, 1.0016) == ("1.0004", "1.0016")
+    assert within(-math.inf, 2 / 3) == ("-inf", "0.6666")
+    assert within(1 + 1e-13, 5 - 1e-13, noise=1e-12) == ("1", "5")
+
+
+def test_a_number_to_copy_reads_back_as_itself():
+    assert all(float(plain(x)) == x for x in (1 - 1 / 30, 1234567.891, 1e-7, 1e22))
+
+
+def test_a_return_period_is_as_it_was_given():
+    levels = (0.995, 1 - 1 / 1234.5, 0.997)
+    assert list(map(return_period, levels)) == ["200", "1,234.5", "333.3"]
 
 
 def test_a_percentage_shows_no_rounding_noise():

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from data_contracts.formats.cells.spelling import EXCEL_ERROR, Spelling, spelling
 from data_contracts.formats.wording import more_like_it, quoted
+from stresslib._format import plain
 
 UNCALCULATED = "#UNCALCULATED!"
 """Stands for a formula that was saved without its value."""
@@ -197,7 +198,7 @@ class Numerals:
         if first == "%" and not len(odd):
             odd = np.setdiff1d(np.flatnonzero(np.isfinite(values) & (abs(values) > 1)), marked)
         if len(odd):
-            cell = self._cell(odd[0]) or f"{values[odd[0]]:g}"
+            cell = self._cell(odd[0]) or plain(values[odd[0]])
             raise BadCell(
                 int(odd[0]),
                 f"{quoted(cell)} is not in the unit of {quoted(self._cell(marked[0]))} in the same "

@@ -15,6 +15,7 @@ from data_contracts.layouts.columns.headers import has_word
 from data_contracts.layouts.columns.keys import refuse_rows
 from data_contracts.layouts.columns.periods import period_dates, period_starts
 from data_contracts.layouts.columns.years import occurrences
+from stresslib._format import figure
 
 _OF_LOSS = re.compile(r"loss|accident|occurrence|event|dol|ay|schaden\w*|sinistre|survenance")
 # In years. One storm, flood or freeze is over within this.
@@ -86,7 +87,7 @@ def claims_of(
     worst = int(spans.argmax())
     said = (
         f'{table.locate(int(np.argmax(codes == worst)))}, column "{column}": the rows of '
-        f'"{names[worst]}" lie {spans[worst]:,.2g} years apart'
+        f'"{names[worst]}" lie {figure(spans[worst], 2)} years apart'
     )
     if not are_names and not (is_of_loss and spans.max() >= 1):
         return Claims(

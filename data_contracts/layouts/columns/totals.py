@@ -32,7 +32,7 @@ from data_contracts.layouts.columns.signs import (
 from data_contracts.layouts.columns.sums import find_sums, is_headed_total
 from data_contracts.layouts.suggestions import Suggestion
 from stresslib._arrays import Floats
-from stresslib._format import listing
+from stresslib._format import figure, listing
 
 _FEWEST_FOR_A_MEAN = 100
 _GROSS, _NET = frozenset({"gross", "brutto", "brut"}), frozenset({"net", "netto", "nette"})
@@ -256,8 +256,8 @@ def _sign(header: str, values: Floats) -> list[Suggestion]:
     else:
         return []
     ask = (
-        f'is "{header}" a profit or a loss? It runs from {finite.min(initial=np.inf):,.6g} to '
-        f"{finite.max(initial=-np.inf):,.6g}, and {why}. {_WHICH_SIGN}"
+        f'is "{header}" a profit or a loss? It runs from {figure(finite.min(initial=np.inf))} to '
+        f"{figure(finite.max(initial=-np.inf))}, and {why}. {_WHICH_SIGN}"
     )
     return [Suggestion("sign", None, ask, assumed="profit"), LESS_MEAN]
 

@@ -11,6 +11,7 @@ from data_contracts.formats import Table
 from data_contracts.layouts.columns.headers import PROBABILITY, OpenColumns, folded, has_word
 from data_contracts.layouts.options import DropOptions
 from stresslib._arrays import Floats, Indices
+from stresslib._format import figure
 
 _WEIGHT = re.compile(r"w|wg?ts?|weights?|\w*gewicht|poids")
 _HINT = re.compile(rf"{_WEIGHT.pattern}|[pq]|pr|prob\w*|\w*wahrscheinlichkeit")
@@ -42,7 +43,7 @@ def probability_column(table: Table, spec: DropOptions, survey: OpenColumns) -> 
     if len(found) > 1:
         why = f'but so may "{found[1]}"'
     elif not abs(mass - 1) < 1e-3:
-        why = f"but it adds up to {mass:,.6g}, not 1"
+        why = f"but it adds up to {figure(mass, against=[1])}, not 1"
     elif folded(found[0]) in PROBABILITY or is_hinted(found[0]):
         return found[0]
     else:

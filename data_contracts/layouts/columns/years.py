@@ -27,7 +27,7 @@ from data_contracts.layouts.columns.headers import PROBABILITY, folded
 from data_contracts.layouts.columns.keys import one_for_each, read_whole, refuse_rows
 from data_contracts.layouts.options import DropOptions
 from stresslib._arrays import Floats, Indices
-from stresslib._format import listing
+from stresslib._format import figure, listing, written
 from stresslib.scenarios.events import LARGEST_EVENT
 
 # Oasis writes weights to six decimals, or in single precision.
@@ -124,9 +124,9 @@ class Years:
                 return None, []
             implied = f", as if there were about {1 / weight:,.0f} years" if weight else ""
             raise DropRefused(
-                f"{place}: every weight is {weight:.6g}{implied}, but `{self.key}` declares "
-                f"{self.count:,}. Correct `{self.key}`, or give every year's weight in "
-                "`period_weights`."
+                f"{place}: every weight is {written(weight, against=[1 / self.count])}{implied}, "
+                f"but `{self.key}` declares {self.count:,}. Correct `{self.key}`, or give every "
+                "year's weight in `period_weights`."
             )
         mass = float(known.sum())
         if not absent and mass > 1.5:
@@ -142,14 +142,14 @@ class Years:
             return stated, []
         if mass >= 1:
             raise DropRefused(
-                f"{place}: the weights add up to {mass:,.6g}, which leaves nothing for the "
+                f"{place}: the weights add up to {figure(mass)}, which leaves nothing for the "
                 f"{absent:,} years with no loss. Give every year's weight in `period_weights`."
             )
         weights = np.full(self.count, (1 - mass) / absent)
         weights[present] = known
         return weights, [
             f"The {absent:,} years with no loss share the weight that the others leave, "
-            f"{1 - mass:.6g}. `period_weights` gives them their own."
+            f"{figure(1 - mass)}. `period_weights` gives them their own."
         ]
 
     def _listed_weights(self, file: Path) -> Floats:
@@ -179,7 +179,7 @@ class Years:
         ]
         if len(rows := np.flatnonzero(min(misses, key=np.count_nonzero))):
             what = (
-                f"the weight is {stated[rows[0]]:.6g}, but {file.name} gives "
+                f"the weight is {shown(stated[rows[0]])}, but {file.name} gives "
                 f"{shown(listed[self.of_row[rows[0]]])}"
             )
             raise DropRefused(f"{fault(table.locate, rows, column, what)} {_OTHER_FILE}")

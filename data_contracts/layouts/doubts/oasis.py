@@ -14,6 +14,7 @@ from data_contracts.layouts.columns.years import Years
 from data_contracts.layouts.doubts.subtotals import sum_of_the_others
 from data_contracts.layouts.options import DropOptions
 from stresslib._arrays import Floats, Indices
+from stresslib._format import figure
 
 _SUMMARY_SET = re.compile(r"(?i)(?<![a-z])(gul|il|ri|rl)_S\d+(?=_[^/]*$)")
 
@@ -54,10 +55,10 @@ def period_cautions(table: Table, spec: DropOptions, period: str, years: Years) 
     column, row = parts["year"], int(order[starts[np.nanargmax(spans)]])
     said = (
         f'{table.locate(row)}, column "{column}": the events of period {table.labels(period)[row]} '
-        f"lie {np.nanmax(spans):,.3g} years apart, so a period's loss is not one year's. Export "
-        f"periods of one year, or keep one year of each, as with `where: {{{column}: 1}}` if they "
-        f'are counted within the period. If the longer horizon is meant, list "{column}" under '
-        "`ignore`."
+        f"lie {figure(np.nanmax(spans), 3)} years apart, so a period's loss is not one year's. "
+        f"Export periods of one year, or keep one year of each, as with `where: {{{column}: 1}}` "
+        f'if they are counted within the period. If the longer horizon is meant, list "{column}" '
+        "under `ignore`."
     )
     # Without months, one year from July to June has two numbers too.
     if np.nanmax(spans) > 1 or "month" in found:

@@ -23,6 +23,7 @@ from data_contracts.layouts.doubts.evidence import Evidence
 from data_contracts.layouts.options import DropOptions
 from data_contracts.layouts.suggestions import Suggestion, as_yaml
 from stresslib._arrays import Floats
+from stresslib._format import figure
 
 _RATE = re.compile(r"\w*rate|freq\w*|lambda|\w*haufigkeit|taux|tasa|frecuencia|intensity")
 _OTHER_RATE = re.compile(
@@ -61,7 +62,7 @@ def refuse_event_loss_table(evidence: Evidence) -> None:
     if (rates := annual_rates(evidence)) is not None and rates.certain:
         raise DropRefused(
             f"{evidence.table.name} is an event loss table: one row for each possible event, with "
-            f'how often it happens in "{rates.column}" ({rates.values.sum():,.4g} events a year '
+            f'how often it happens in "{rates.column}" ({figure(rates.values.sum())} events a year '
             "in all). Set `layout: elt`, which simulates years from it. If each row is a simulated "
             f'year all the same, list "{rates.column}" under `ignore`.'
         )

@@ -10,7 +10,7 @@ from data_contracts.formats.labels import Labels
 from data_contracts.layouts.columns.headers import PLACES, YEAR, OpenColumns, folded
 from data_contracts.layouts.columns.weighting import is_cumulative
 from data_contracts.layouts.doubts.evidence import Evidence, Key, rises_with
-from stresslib._format import listing
+from stresslib._format import figure, listing
 
 _FEWEST_TO_TELL = 10
 _LONGEST_CURVE = 200
@@ -30,9 +30,10 @@ def long_period_cautions(evidence: Evidence) -> list[str]:
     if not dated or not 1.5 < dated[0].span <= _LONGEST_PERIOD or rises_with(periods, dated[0]):
         return []
     return [
-        f'{table.name}, column "{dated[0].column}": the dates span {dated[0].span:.2g} years, so '
-        f'the loss of one "{periods.column}" may not be one year\'s. Export periods of one year. '
-        "If they are so already, or the longer horizon is meant, list the column under `ignore`."
+        f'{table.name}, column "{dated[0].column}": the dates span {figure(dated[0].span, 2)} '
+        f'years, so the loss of one "{periods.column}" may not be one year\'s. Export periods of '
+        "one year. If they are so already, or the longer horizon is meant, list the column under "
+        "`ignore`."
     ]
 
 

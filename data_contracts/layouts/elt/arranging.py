@@ -25,7 +25,7 @@ from data_contracts.layouts.elt.rates import read_rates
 from data_contracts.layouts.elt.roles import looks_like_an_sd, role_headers
 from data_contracts.layouts.options import DropOptions
 from data_contracts.layouts.ord import chosen_samples
-from stresslib._format import counted, listing
+from stresslib._format import counted, figure, listing
 from stresslib.errors import InvalidInput
 from stresslib.events.loss_tables.catalogue import combined
 from stresslib.events.loss_tables.rows import AMOUNTS, SDS, TOTAL, RowFault, marked, rows_from
@@ -242,7 +242,7 @@ def _judged(drop: DropData, table: Table, spec: DropOptions) -> DropData:
     caution = (
         f"{fault(table.locate, mended, drop.headers['exposure'], what)} "
         f"{_MENDED[spec.if_no_beta]}, as `if_no_beta` asks. That concerns "
-        f"{counted(len(mended), 'row')}, with {100 * share:.3g}% of the annual mean."
+        f"{counted(len(mended), 'row')}, with {figure(100 * share, 3)}% of the annual mean."
     )
     return replace(drop, held=held, cautions=(*drop.cautions, caution))
 

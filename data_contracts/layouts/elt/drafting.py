@@ -24,7 +24,7 @@ from data_contracts.layouts.elt.roles import role_headers
 from data_contracts.layouts.elt.staged import event_set_of
 from data_contracts.layouts.ord import suggest_samples
 from data_contracts.layouts.suggestions import LayoutSupport, Strength, Suggestion, as_yaml
-from stresslib._format import amount, brief, counted
+from stresslib._format import amount, counted, figure
 from stresslib.errors import InvalidInput
 from stresslib.events.loss_tables.rows import SDS, rows_from
 
@@ -168,6 +168,6 @@ def _if_no_beta(table: Table, headers: Mapping[str, str]) -> list[Suggestion]:
 def outcome(drop: DropData, years: float | None) -> str:
     events = event_set_of(drop.held)
     return (
-        f"the rates of the {counted(len(events), 'event')} add up to {brief(events.rate)} a year, "
+        f"the rates of the {counted(len(events), 'event')} add up to {figure(events.rate)} a year, "
         f"and the annual mean is {amount(events.mean())}"
     )

@@ -11,9 +11,9 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from stresslib._checks import checked_choice, unknown_column
-from stresslib._format import joined, listing
+from stresslib._format import apart, joined, listing
 from stresslib._lazy import pd
-from stresslib._notebook import captioned
+from stresslib._notebook import captioned, record_repr
 from stresslib.capital.moves.noise import Piece
 from stresslib.capital.moves.split import Split
 from stresslib.errors import InvalidInput
@@ -42,6 +42,9 @@ class Cause(NamedTuple):
     value: float
     std_error: float
     beyond_noise: bool
+
+    def __repr__(self) -> str:
+        return record_repr(self, self._fields)
 
 
 class PartMove(NamedTuple):
@@ -269,7 +272,8 @@ class CapitalChange:
     def __repr__(self) -> str:
         main = self.main_cause
         cause = f"mainly {main.name}" if main else "no cause beyond noise"
-        return f"<CapitalChange: from {self.before:,.6g} to {self.after:,.6g}, {cause}>"
+        before, after = apart(self.before, self.after)
+        return f"<CapitalChange: from {before} to {after}, {cause}>"
 
     def _repr_html_(self) -> str:
         return captioned(self.table, [repr(self).strip("<>")])

@@ -13,6 +13,7 @@ import scipy
 from stresslib import copulas
 from stresslib._arrays import Flags, Floats
 from stresslib._distributions import scipy_family
+from stresslib._format import written
 from stresslib.dynamic.fitting.dependence import fitted_copula
 from stresslib.dynamic.fitting.listing import Listing
 from stresslib.dynamic.severities.joint import (
@@ -98,8 +99,9 @@ class SeverityFamily:
         data = (claims - start) / unit
         if anchored and data.min() <= 0:
             raise InvalidInput(
-                f"Its smallest claim is {claims.min():g}, but {family.name} starts above "
-                f"{start:g}. Lower the threshold, leave such claims out, or use empirical."
+                f"Its smallest claim is {written(claims.min(), against=[start])}, but "
+                f"{family.name} starts above {written(start)}. Lower the threshold, leave such "
+                "claims out, or use empirical."
             )
         fixed = {"floc": 0} if anchored else {}
         try:
@@ -122,7 +124,8 @@ def _single_parameter_pareto(claims: Floats, capped: Flags, threshold: float) ->
     if not 0 < threshold <= claims.min():
         raise InvalidInput(
             f"A Pareto distribution's threshold must be above 0 and at most the smallest claim, "
-            f"{claims.min():g}, not {threshold:g}. For a tail above a body, use {PARETO_TAIL}."
+            f"{written(claims.min())}, not {written(threshold)}. For a tail above a body, use "
+            f"{PARETO_TAIL}."
         )
     shape = np.count_nonzero(~capped) / np.log(claims / threshold).sum()
     return scipy.stats.pareto(float(shape), scale=threshold)

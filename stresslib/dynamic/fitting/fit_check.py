@@ -10,6 +10,7 @@ import numpy as np
 import scipy
 
 from stresslib._arrays import Floats
+from stresslib._format import figure, written
 from stresslib._notebook import Tabular
 from stresslib.copulas.correlation import kendall_matrix
 from stresslib.dynamic.fitting.counts import FEWEST_PERIODS, period_counts
@@ -147,7 +148,9 @@ def _counts(listing: Listing, dispersion: float) -> CountCheck | None:
 
 def _count_cautions(check: CountCheck | None, dispersion: float) -> list[str]:
     if check is None:
-        suited = "a Poisson process" if dispersion == 1 else f"a dispersion of {dispersion:g}"
+        suited = (
+            "a Poisson process" if dispersion == 1 else f"a dispersion of {written(dispersion)}"
+        )
         return [
             "The claims have no dates, or too short a span, so nothing shows whether their counts "
             f"suit {suited}."
@@ -162,12 +165,12 @@ def _count_cautions(check: CountCheck | None, dispersion: float) -> list[str]:
         given = "" if check.is_of_enough_years else ", with a `dispersion`"
         found.append(
             f"The counts are too dispersed for a Poisson process: {seen}, where the model has the "
-            f"two equal (p = {check.dispersion_p:.2g}). {understates} To allow for it, give the "
-            f"model `counts: negative_binomial`{given}."
+            f"two equal (p = {figure(check.dispersion_p, 2)}). {understates} To allow for it, give "
+            f"the model `counts: negative_binomial`{given}."
         )
     elif check.p_value_at(check.assumed) < _SIGNIFICANCE:
         found.append(
-            f"The counts are too dispersed for a dispersion of {dispersion:g}: {seen}. "
+            f"The counts are too dispersed for a dispersion of {written(dispersion)}: {seen}. "
             f"{understates} Raise `dispersion`, or leave it out to have it estimated."
         )
     if check.trend_p < _SIGNIFICANCE / 5:

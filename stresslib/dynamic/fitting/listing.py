@@ -11,7 +11,7 @@ import numpy as np
 
 from stresslib._arrays import Floats
 from stresslib._checks import checked_number, checked_table, unknown_column
-from stresslib._format import listing
+from stresslib._format import figure, listing, ungrouped
 from stresslib.dynamic.fitting.dates import date_spans
 from stresslib.dynamic.severities.claim_tables import TOTAL, lines_of
 from stresslib.errors import InvalidInput
@@ -107,8 +107,8 @@ class Listing:
         if outside.any():
             raise InvalidInput(
                 f"{outside.sum():,} of the claims, the first at position {outside.argmax():,}, lie "
-                f"outside the {last - first:.4g} years observed from {first:.6g}. Correct the "
-                "span, or leave those claims out."
+                f"outside the {figure(last - first)} years observed from "
+                f"{ungrouped(figure(first, 6))}. Correct the span, or leave those claims out."
             )
         yearly = bool((late - early).min() > 0.5)
         return cls(lines, amounts, last - first, times, first, inferred, yearly)

@@ -10,7 +10,7 @@ from typing import Literal
 import numpy as np
 
 from stresslib._arrays import Floats
-from stresslib._format import brief, listing
+from stresslib._format import figure, listing
 from stresslib.dynamic.numerics.chain import Function
 from stresslib.dynamic.numerics.lattice import rounded
 from stresslib.dynamic.numerics.periods import Period, in_order
@@ -60,7 +60,7 @@ class Feature:
         return [sign * float(text.replace("_", "")) for text in numbers for sign in (1, -1)]
 
     def written(self, column: str) -> str:
-        inner, pivot = self.text or column, brief(self.pivot)
+        inner, pivot = self.text or column, figure(self.pivot)
         return {
             "value": inner,
             "at_most": f"{inner} <= {pivot}",

@@ -12,6 +12,7 @@ import scipy
 
 from stresslib._arrays import Floats, Seed
 from stresslib._checks import checked_level, checked_number
+from stresslib._format import written
 from stresslib._lazy import pd
 from stresslib._notebook import captioned
 from stresslib._parallel import Progress
@@ -220,7 +221,7 @@ class PathStress:
         can_fall = self.baseline.claims.jumps(self.column).can_fall
         loss = checked_losses([checked_number(x, "The loss so far")], can_fall)
         if not time and loss[0]:
-            raise InvalidInput(f"The loss at time 0 is 0, not {loss[0]:g}.")
+            raise InvalidInput(f"The loss at time 0 is 0, not {written(loss[0])}.")
         past = self._dates_before(time)
         course = {0.0: np.zeros(1), time: loss} | losses_at(past, time, loss, earlier, can_fall)
         if self._added[0] != time:

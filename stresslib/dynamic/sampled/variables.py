@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from stresslib._arrays import Floats
-from stresslib._format import listing, suggestion
+from stresslib._format import listing, suggestion, written
 from stresslib.dynamic.baseline import BaselineProcess
 from stresslib.dynamic.numerics.periods import Period, snapped
 from stresslib.dynamic.severities.claim_tables import TOTAL
@@ -54,8 +54,8 @@ class PeriodViews:
                 periods[label := f"{column} from {period.since:.12g} to {period.at:.12g}"] = period
             elif view.at is not None:
                 raise InvalidInput(
-                    f"The view on {view.subject} has at={view.at:g}, but it names only periods, "
-                    "which have their own times. Leave at= and since= out."
+                    f"The view on {view.subject} has at={written(view.at)}, but it names only "
+                    "periods, which have their own times. Leave at= and since= out."
                 )
             else:
                 label = ""

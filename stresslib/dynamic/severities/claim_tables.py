@@ -9,7 +9,7 @@ import numpy as np
 
 from stresslib._arrays import Floats
 from stresslib._checks import checked_floats
-from stresslib._format import listing
+from stresslib._format import figure, listing, written
 from stresslib.errors import InvalidInput
 
 #: The column that is the sum of the lines.
@@ -31,9 +31,10 @@ def lines_of(columns: Mapping[str, Any]) -> dict[str, Floats]:
         wrong = np.abs(parts.sum(axis=1) - total) > 1e-3 * np.abs(parts).sum(axis=1)
         if wrong.any():
             at = int(wrong.argmax())
+            summed = parts[at].sum()
             raise InvalidInput(
-                f'"{name}" is {total[at]:.6g} at position {at:,}, but {listing(lines)} add up to '
-                f"{parts[at].sum():.6g}. The total is always the sum of the lines: give only the "
-                "lines, or rename that column."
+                f'"{name}" is {written(total[at], against=[summed])} at position {at:,}, but '
+                f"{listing(lines)} add up to {figure(summed, against=[total[at]])}. The total is "
+                "always the sum of the lines: give only the lines, or rename that column."
             )
     return lines

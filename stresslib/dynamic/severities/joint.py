@@ -11,7 +11,7 @@ import numpy as np
 
 from stresslib._arrays import Floats
 from stresslib._checks import checked_probabilities, checked_table, unknown_column
-from stresslib._format import listing
+from stresslib._format import figure, listing
 from stresslib.copulas import Copula, Independent, StudentT
 from stresslib.dynamic.severities.claim_tables import TOTAL, lines_of
 from stresslib.dynamic.severities.cubature import weighted_levels
@@ -122,13 +122,13 @@ class CopulaSeverity(JointSeverity):
         copula = self.copula
         if isinstance(copula, Independent):
             return "one line" if len(self.lines) == 1 else "independent amounts within a claim"
-        parts = [f"θ {copula.theta:.4g}"] if hasattr(copula, "theta") else []
+        parts = [f"θ {figure(copula.theta)}"] if hasattr(copula, "theta") else []
         if hasattr(copula, "correlation") and len(self.lines) > 1:
             pairs = copula.correlation[np.triu_indices(len(self.lines), 1)]
-            ends = dict.fromkeys(f"{end:.3g}" for end in (pairs.min(), pairs.max()))
+            ends = dict.fromkeys(figure(end, 3) for end in (pairs.min(), pairs.max()))
             parts.append(f"correlation {' to '.join(ends)}")
         if hasattr(copula, "df"):
-            parts.append(f"{copula.df:.3g} degrees of freedom")
+            parts.append(f"{figure(copula.df, 3)} degrees of freedom")
         name = "t" if isinstance(copula, StudentT) else type(copula).__name__
         return f"a {name} copula" + (f" ({', '.join(parts)})" if parts else "")
 

@@ -12,7 +12,7 @@ import numpy as np
 import scipy
 
 from stresslib._arrays import Floats
-from stresslib._format import brief
+from stresslib._format import figure
 from stresslib.errors import InvalidInput
 
 # Log-odds of the rarest quantile that a double can tell from certainty.
@@ -76,7 +76,7 @@ class ScipyDistribution:
             words = {"loc": "mean", "scale": "SD"}
         elif family == "lognorm":
             words |= {"s": "σ", "scale": "scale" if given.get("loc") else "median"}
-        parts = [f"{words.get(k, k)} {brief(v)}" for k, v in given.items() if k != "loc" or v]
+        parts = [f"{words.get(k, k)} {figure(v)}" for k, v in given.items() if k != "loc" or v]
         return _WORDS.get(family, family) + (f" ({', '.join(parts)})" if parts else "")
 
     def _call(self, classic: str, modern: str, x: Floats | float) -> Floats:

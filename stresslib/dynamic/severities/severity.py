@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from stresslib._arrays import Flags, Floats
 from stresslib._checks import checked_floats, checked_number, checked_probabilities
-from stresslib._format import brief, figure
+from stresslib._format import figure, written
 from stresslib.dynamic.severities.scipy_distribution import ScipyDistribution, without_tail_warnings
 from stresslib.errors import InvalidInput
 
@@ -114,7 +114,8 @@ class Severity:
         if len(excesses) < needed:
             raise InvalidInput(
                 f"{len(excesses)} of the {len(values):,} claims exceed the threshold of "
-                f"{threshold:g}, and a Pareto tail needs at least {needed}. Lower the threshold."
+                f"{written(threshold)}, and a Pareto tail needs at least {needed}. Lower the "
+                "threshold."
             )
         if shape is None or scale is None:
             # A claim that stands exactly at the limit is known only to have reached it.
@@ -126,8 +127,8 @@ class Severity:
         severity._masses = np.full(len(severity._values), 1 / len(values))
         severity._curve_share = len(excesses) / len(values)
         severity._name = (
-            f"empirical up to {brief(threshold)}, then generalised Pareto "
-            f"(shape {shape:.3f}, scale {brief(scale)})"
+            f"empirical up to {figure(threshold)}, then generalised Pareto "
+            f"(shape {shape:.3f}, scale {figure(scale)})"
         )
         return severity
 
@@ -135,7 +136,7 @@ class Severity:
         return f"<Severity: {self}>"
 
     def __str__(self) -> str:
-        return self._name + (f", limited to {figure(self.limit)}" if self.limit < math.inf else "")
+        return self._name + (f", limited to {written(self.limit)}" if self.limit < math.inf else "")
 
     def limited(self, limit: float) -> Severity:
         """The same severity with each claim capped at ``limit``."""

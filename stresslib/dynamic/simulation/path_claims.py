@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stresslib._arrays import Floats, Indices, frozen
-from stresslib._format import figure
+from stresslib._format import apart
 from stresslib._memory import room
 from stresslib._parallel import streams
 from stresslib.dynamic.simulation.sampler import Arrivals, PathNumbers, Sampler
@@ -91,10 +91,11 @@ class PathClaims:
     def _require_room(self, bytes_each: int) -> None:
         if (needed := self.count * bytes_each) > (left := room()):
             paths = sum(size for size, _ in self.batches)
+            asked, free = apart(needed / 1e9, left / 1e9, digits=2)
             raise InvalidInput(
                 f"The {paths:,} simulated paths have {self.count:,} claims. Working on each claim "
-                f"needs about {figure(needed / 1e9, 2)} GB of memory, but only "
-                f"{figure(left / 1e9, 2)} GB can be had here. Simulate about "
+                f"needs about {asked} GB of memory, but only "
+                f"{free} GB can be had here. Simulate about "
                 f"{max(float(f'{paths * left / needed / 2:.0e}'), 1):,.0f} scenarios, or model the "
                 "large claims alone."
             )

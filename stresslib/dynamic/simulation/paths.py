@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from stresslib._arrays import Floats, Seed, frozen
 from stresslib._checks import checked_count, checked_number
+from stresslib._format import written
 from stresslib._lazy import pd
 from stresslib._parallel import Progress, spread, streams
 from stresslib._threads import thread_count
@@ -39,8 +40,8 @@ def checked_time(value: object, horizon: float, what: str = "The time") -> float
     time = checked_number(value, what, at_least=0)
     if time > horizon * (1 + 1e-12):
         raise InvalidInput(
-            f"{what} is {time:g}, beyond the horizon of {horizon:g}. Choose a time up to "
-            f"{horizon:g}, or give the process a longer horizon."
+            f"{what} is {written(time)}, beyond the horizon of {written(horizon)}. Choose a time "
+            f"up to {written(horizon)}, or give the process a longer horizon."
         )
     return min(time, horizon)
 
@@ -51,8 +52,8 @@ def checked_period(since: object, at: object, horizon: float, what: str = "the p
     end = checked_time(at, horizon, f"The end of {what}")
     if not start < end * (1 - 1e-9):
         raise InvalidInput(
-            f"The end of {what} is {end:g}, which is not after its start, {start:g}. Give the "
-            "earlier time first."
+            f"The end of {what} is {written(end)}, which is not after its start, {written(start)}. "
+            "Give the earlier time first."
         )
     return Period(start, end)
 

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stresslib._arrays import Floats, Indices
-from stresslib._format import figure
+from stresslib._format import written
 from stresslib._lazy import pd
 from stresslib.errors import InvalidInput
 from stresslib.events.loss_tables.alias import narrowed
@@ -92,8 +92,8 @@ def _refuse_clashes(
         np.abs(rate - rate[earliest]) > ROUNDING * rate,
         "rate",
         lambda row: (
-            f"event {ids[row]} has the rate {figure(rate[row])}, but "
-            f"{figure(rate[earliest[row]])} at {locate(earliest[row])}"
+            f"event {ids[row]} has the rate {written(rate[row], against=[rate[earliest[row]]])}, "
+            f"but {written(rate[earliest[row]], against=[rate[row]])} at {locate(earliest[row])}"
         ),
         "Rows with one id strike together, so they need one rate. If they are different events, "
         "give them different ids.",

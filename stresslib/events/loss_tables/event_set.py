@@ -12,7 +12,7 @@ import numpy as np
 
 from stresslib._arrays import Floats, Seed
 from stresslib._checks import checked_count, checked_level, checked_number, unknown_column
-from stresslib._format import counted, listing
+from stresslib._format import counted, figure, listing, written
 from stresslib._parallel import Progress
 from stresslib.dynamic import CompoundPoisson
 from stresslib.errors import InvalidInput
@@ -117,7 +117,7 @@ class EventSet:
 
     def __repr__(self) -> str:
         parts = f", parts {listing(self.parts)}" if self.parts else ""
-        return f"<EventSet: {counted(len(self), 'event')}, {self.rate:,.6g} a year{parts}>"
+        return f"<EventSet: {counted(len(self), 'event')}, {figure(self.rate)} a year{parts}>"
 
     @property
     def has_secondary_uncertainty(self) -> bool:
@@ -202,7 +202,7 @@ class EventSet:
         if self.dispersion > 1:
             raise InvalidInput(
                 "A loss process needs Poisson counts, and these are negative binomial, with a "
-                f"dispersion of {self.dispersion:g}. Leave out the dispersion."
+                f"dispersion of {written(self.dispersion)}. Leave out the dispersion."
             )
         return CompoundPoisson(self.rate, TableSeverity.of(self._catalogue, self._strikes))
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from stresslib._arrays import Flags, Floats, Indices
 from stresslib._checks import checked_choice
-from stresslib._format import figure
+from stresslib._format import rounded_down, written
 from stresslib.errors import InvalidInput
 
 IfNoBeta: TypeAlias = Literal["refuse", "raise_exposure", "lower_sd"]
@@ -83,7 +83,7 @@ class LossRows:
         refuse(
             sd > 0,
             SDS[not self.sd_independent[sd.argmax()]],
-            lambda row: f"the loss has an SD of {figure(sd[row])}, but there is no exposure",
+            lambda row: f"the loss has an SD of {written(sd[row])}, but there is no exposure",
             "Its beta distribution runs from 0 to the exposure: give that column, or leave out "
             "the SDs to use the mean losses alone, which understates the tail.",
         )
@@ -102,8 +102,8 @@ class LossRows:
                 mean > bound,
                 "loss",
                 lambda row: (
-                    f"the mean loss {figure(mean[row])} is above the exposure of "
-                    f"{figure(exposure[row])}"
+                    f"the mean loss {written(mean[row], against=[exposure[row]])} is above the "
+                    f"exposure of {written(exposure[row], against=[mean[row]])}"
                 ),
                 f"Correct one of them, or {keep}.",
             )
@@ -112,9 +112,10 @@ class LossRows:
                 is_beyond,
                 SDS[not self.sd_independent[is_beyond.argmax()]],
                 lambda row: (
-                    f"no beta distribution has an SD of {figure(sd[row])} (independent plus "
-                    f"correlated) with a mean of {figure(mean[row])} and an exposure of "
-                    f"{figure(exposure[row])}, which allow up to {figure(most[row], 6)}"
+                    f"no beta distribution has an SD of {written(sd[row], against=[most[row]])} "
+                    f"(independent plus correlated) with a mean of {written(mean[row])} and an "
+                    f"exposure of {written(exposure[row])}, which allow up to "
+                    f"{rounded_down(most[row])}"
                 ),
                 f"Correct the row, or {keep}, or to lower_sd, which keeps the exposure.",
             )
@@ -155,12 +156,12 @@ def _refuse_out_of_range(role: str, values: Floats) -> None:
     refuse(
         values < 0,
         role,
-        lambda row: f"the {noun} {figure(values[row])} is negative",
+        lambda row: f"the {noun} {written(values[row])} is negative",
         "It must be zero or more: correct it, or remove the event.",
     )
     refuse(
         values > _LARGEST,
         role,
-        lambda row: f"the {noun} {values[row]:g} is too large to work with",
+        lambda row: f"the {noun} {written(values[row])} is too large to work with",
         "Correct it, or remove the event.",
     )

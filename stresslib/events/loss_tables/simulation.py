@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from stresslib._arrays import Floats, Indices, Seed, frozen
+from stresslib._format import apart, figure
 from stresslib._memory import room
 from stresslib._parallel import Progress, spread, streams
 from stresslib.errors import InvalidInput
@@ -102,9 +103,10 @@ def refuse_beyond_memory(n: int, rate: float, each: float) -> None:
         return
     # Half of what fits, to one digit, leaves room to work on the years.
     fits = int(float(f"{memory / each / 2:.0e}"))
+    needed, left = apart(n * each / 1e9, memory / 1e9, digits=3)
     fewer = f"Simulate about {fits:,} years, leave" if fits else "Leave"
     raise InvalidInput(
-        f"{n:,} years of {rate:,.4g} events each need about {n * each / 1e9:,.3g} GB of memory, "
-        f"but only {memory / 1e9:,.3g} GB can be had here. {fewer} out the smallest events, or "
+        f"{n:,} years of {figure(rate)} events each need about {needed} GB of memory, "
+        f"but only {left} GB can be had here. {fewer} out the smallest events, or "
         "check that the rates are events a year."
     )

@@ -11,7 +11,7 @@ import numpy as np
 from data_contracts.analyses.dynamic_stress import DynamicStressSpec
 from data_contracts.lake.results import AMOUNT, Result
 from stresslib import InvalidInput, Probability, Scenarios, Stressed, View
-from stresslib._format import joined, listing, sentence_case
+from stresslib._format import joined, listing, sentence_case, written
 from stresslib._parallel import streams
 from stresslib.charts import stresses, style
 from stresslib.charts.dynamic import path_fan
@@ -140,7 +140,7 @@ def _rows(found: PathFindings) -> Iterator[Result]:
 
 def _meanings(stressed: PathStress) -> str:
     named = [
-        f'"{name}" is the loss on "{stressed.column}" from time {since:g} to {at:g}'
+        f'"{name}" is the loss on "{stressed.column}" from time {written(since)} to {written(at)}'
         for name, (since, at) in stressed.periods.items()
         if name.isidentifier() and name != stressed.column
     ]

@@ -7,7 +7,7 @@ import math
 from collections.abc import Iterator, Sequence
 
 from stresslib import Probability, VaR, View
-from stresslib._format import joined, percentage, sentence_case
+from stresslib._format import figure, joined, percentage, sentence_case
 from stresslib.charts import dynamic as draw
 from stresslib.dynamic import StressedProcess
 from tasks.analyses.dynamic_stress import states
@@ -169,9 +169,9 @@ def method(found: DynamicFindings) -> str:
     source = "those paths" if found.at_horizon is found.paths else "the model's own, reweighted"
     return (
         "The stressed process is the one of least Kullback-Leibler divergence "
-        f"({stressed.divergence:.4g}) that meets the views (Kroell, Pesenti and Jaimungal, 2023). "
-        f"It was solved by Fourier space time-stepping on {stressed.grid.nodes:,} nodes, with an "
-        f"estimated relative error of {stressed.grid.error:.1g}, and checked on "
+        f"({figure(stressed.divergence)}) that meets the views (Kroell, Pesenti and Jaimungal, "
+        f"2023). It was solved by Fourier space time-stepping on {stressed.grid.nodes:,} nodes, "
+        f"with an estimated relative error of {figure(stressed.grid.error, 1)}, and checked on "
         f"{len(found.paths):,} exact stressed paths. Its figures are the model's own, so its "
         "baselines differ a little from those of the simulated scenarios. The stressed scenarios "
         f"at the horizon are {source}."

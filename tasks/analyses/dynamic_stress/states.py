@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from data_contracts.analyses.dynamic_stress import DynamicStressSpec
 from stresslib import InvalidInput, View
-from stresslib._format import figure, joined, percentage
+from stresslib._format import joined, percentage, plain, written
 from stresslib.dynamic import PathStress, StressedProcess
 from stresslib.dynamic.numerics.periods import Period, in_order, snapped
 from stresslib.dynamic.typical_states import ProcessState, telling_state, typical_state
@@ -53,9 +53,9 @@ def _given(
     past = {snapped(one.time, needed): one.loss for one in state.earlier}
     if missing := [date for date in needed if date not in past]:
         raise InvalidInput(
-            f"State {place + 1} is at time {state.time:g}, when the stressed claims depend on the "
-            f"loss at time {missing[0]:g} too. Add it to the state, as in "
-            f"`earlier: [{{time: {missing[0]:.15g}, loss: 8}}]`."
+            f"State {place + 1} is at time {written(state.time)}, when the stressed claims depend "
+            f"on the loss at time {written(missing[0])} too. Add it to the state, as in `earlier: "
+            f"[{{time: {plain(missing[0])}, loss: 8}}]`."
         )
     return ProcessState(state.time, state.loss, dict(sorted(past.items())))
 
@@ -68,8 +68,10 @@ def point_of(state: ProcessState) -> str:
 
 def in_words(state: ProcessState, context: Context) -> str:
     """The start of a sentence on what happens in ``state``."""
-    said = f"With {context.money(state.loss)} lost by time {state.time:g}"
-    past = [f"{context.money(loss)} by time {date:g}" for date, loss in state.earlier.items()]
+    said = f"With {context.money(state.loss)} lost by time {written(state.time)}"
+    past = [
+        f"{context.money(loss)} by time {written(date)}" for date, loss in state.earlier.items()
+    ]
     return f"{said}, of which {joined(past, len(past))}" if past else said
 
 
@@ -93,19 +95,19 @@ def tables(
     headers = (*where, "Claims a year", *(f"Mean claim: {line}" for line in lines))
     note = "A mean is over all claims, those that miss the line included." if lines[1:] else ""
     yield ReportTable.of("How claims arrive under the stress", headers, rows(arrivals), note)
-    title = f"Forecast of the loss on {x} in the next {period:g} years"
+    title = f"Forecast of the loss on {x} in the next {written(period)} years"
     yield ReportTable.of(title, (*where, "Mean", f"{tail} VaR", f"{tail} ES"), rows(forecasts))
 
 
 def _cells(state: ProcessState | None) -> list[Cell | float]:
     if state is None:
         return ["Unstressed, at any time", None, None]
-    past = "; ".join(f"{figure(loss)} by {date:g}" for date, loss in state.earlier.items())
-    return [f"{state.time:g}", state.loss, past]
+    past = "; ".join(f"{written(loss)} by {written(date)}" for date, loss in state.earlier.items())
+    return [written(state.time), state.loss, past]
 
 
 def when(view: View, horizon: float) -> str:
     """The words that follow a view's subject, unless it is about the whole horizon."""
     if view.since:
-        return f" between times {view.since:g} and {view.at:g}"
-    return "" if view.at is None or view.at >= horizon else f" at time {view.at:g}"
+        return f" between times {written(view.since)} and {written(view.at or horizon)}"
+    return "" if view.at is None or view.at >= horizon else f" at time {written(view.at)}"

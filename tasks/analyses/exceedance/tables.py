@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from stresslib._format import figure, percentage, sentence_case
+from stresslib._format import percentage, sentence_case, written
 from stresslib.events.curves import AAL, AEP, OEP, TAIL_MEAN, Curves, Exceedance
 from stresslib.events.slices import PART
 from stresslib.events.tail_events import TailPart
@@ -27,7 +27,7 @@ def main_period(found: Exceedance) -> float:
 
 
 def period_words(period: float) -> str:
-    return f"1-in-{figure(period)}"
+    return f"1-in-{written(period)}"
 
 
 def figure_of(curves: Curves, measure: str, period: float | None = None) -> Quantity:

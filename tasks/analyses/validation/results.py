@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterable, Sequence
 
 from data_contracts.analyses.validation import ValidationThresholds
-from stresslib._format import counted, figure, joined, percentage
+from stresslib._format import counted, joined, percentage, written
 from stresslib.regulatory import NodeBacktest, ReturnPeriod
 from stresslib.regulatory.verdicts import WORST_FIRST, Verdict
 from tasks.analyses._tornado import swing_places
@@ -49,7 +49,7 @@ def purposes(wanted: ValidationThresholds) -> dict[TestKey, str]:
         "chance allows?",
         "worst_year": "Could the model have produced the worst actual year?",
         "scenarios": "Does the model agree with the experts' return periods, within a factor of "
-        f"{figure(wanted.return_period_factor)}?",
+        f"{written(wanted.return_period_factor)}?",
         "stability": "Were enough years simulated to know the requirement to "
         f"±{percentage(wanted.precision)}?",
         "tornado": f"Does the requirement rise{fall} when each risk is made 10% more volatile?",
@@ -227,7 +227,7 @@ def _of_scenarios(found: Sequence[JudgedScenario]) -> str:
     return paragraph(
         _several([one.period.verdict for one in found], "scenario"),
         f"The model makes “{furthest.name}” {period_words(period)}, where the experts expect "
-        f"1-in-{figure(period.expected)}.",
+        f"1-in-{written(period.expected)}.",
         {"failed": f"The model is the more {side}.", "inconclusive": _UNSETTLED}.get(
             period.verdict
         ),

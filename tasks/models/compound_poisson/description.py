@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import scipy
 
 from data_contracts.lake.results import AMOUNT, Result
+from stresslib._format import written
 from stresslib.charts import claims as charts
 from stresslib.dynamic import CompoundPoisson, FittedProcess
 from stresslib.dynamic.fitting.counts import period_counts
@@ -85,7 +86,7 @@ def _rows(found: ProcessFindings) -> Iterator[Result]:
 
 def _answer(found: ProcessFindings, context: Context) -> Iterator[str]:
     horizon = found.process.horizon
-    span = "years" if horizon == 1 else f"periods of {horizon:g} years"
+    span = "years" if horizon == 1 else f"periods of {written(horizon)} years"
     is_poisson = found.process.dispersion == 1
     law = "a compound Poisson process" if is_poisson else "claims with negative binomial counts"
     spread = f" on average and a variance of {number(found.process.dispersion)} times that mean"
@@ -199,7 +200,7 @@ def _counts_method(found: ProcessFindings) -> str:
     said = "One gamma factor with mean 1 multiplies the intensity of each scenario."
     if horizon != 1:
         said += (
-            f" It lasts for all its {horizon:g} years, over which the variance of the count is "
-            f"{number(1 + (dispersion - 1) * horizon)} times its mean."
+            f" It lasts for all its {written(horizon)} years, over which the variance of the count "
+            f"is {number(1 + (dispersion - 1) * horizon)} times its mean."
         )
     return f"{said} Stresses through time need Poisson counts, and cannot be run on this model."

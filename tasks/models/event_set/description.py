@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 
 from data_contracts.lake.results import AMOUNT, Result
-from stresslib._format import counted, joined
+from stresslib._format import counted, joined, written
 from stresslib.charts import loss_tables as charts
 from stresslib.events import EventSet
 from stresslib.events.curves import RETURN_PERIODS
@@ -54,7 +54,7 @@ def _source(events: EventSet, context: Context) -> str:
     if events.dispersion > 1:
         counts = (
             "Their number in a year is negative binomial, with a variance of "
-            f"{events.dispersion:g} times its mean."
+            f"{written(events.dispersion)} times its mean."
         )
     return (
         f"The scenarios are {len(context.book):,} years simulated from a table of "
@@ -87,7 +87,7 @@ def _verdict(found: Sequence[ExactAndSimulated]) -> str:
 
 def _name(one: ExactAndSimulated) -> str:
     if one.period is not None:
-        return f"1-in-{one.period:,g} event"
+        return f"1-in-{written(one.period)} event"
     return "annual mean" if one.measure == "mean" else "annual SD"
 
 

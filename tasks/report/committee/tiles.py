@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 
 from data_contracts.lake.results import BASELINE
-from stresslib._format import counted, figure, percentage
+from stresslib._format import counted, percentage, return_period
 from tasks.findings.figures import quantity
 from tasks.findings.quantities import Quantity, difference, number, share
 from tasks.findings.run_figures import RunFigures
@@ -131,7 +131,7 @@ def bad_year(inputs: ReportInput) -> str:
     """The capital's risk measure in a board's words."""
     level = inputs.contents.capital_level
     if inputs.contents.capital_measure == "value_at_risk":
-        return f"loss in a 1-in-{figure(1 / (1 - level), 6)} year"
+        return f"loss in a 1-in-{return_period(level)} year"
     return f"average loss in the worst {percentage(round(1 - level, 12))} of years"
 
 
