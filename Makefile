@@ -6,7 +6,7 @@ NEWEST_PYTHON ?= 3.14
 TESTS ?= --numprocesses 2 --dist loadfile
 
 .PHONY: install demo test quick test-bounds test-lowest test-newest soak lint bench check-wheel pins \
-	reference docs
+	reference pictures docs
 
 install: .venv/installed
 
@@ -65,6 +65,10 @@ lint: install
 # Write docs/reference again, after a change to a docstring, a plan key or a command.
 reference: install
 	$(BIN)/python -m docsite
+
+# Take the pictures in docs/images again, after a change to the report, the explorer or the demo.
+pictures: install
+	$(BIN)/python -m docsite.pictures
 
 # The manual as a site: open site/index.html. A broken link, anchor or image fails it.
 docs: install

@@ -75,6 +75,7 @@ nav:
       - methods/loss-processes.md
       - methods/sampling-error.md
       - methods/papers.md
+      - methods/published-figures.md
   - Reference:
       - reference/commands.md
       - reference/plan.md
