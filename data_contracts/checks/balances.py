@@ -59,7 +59,7 @@ class _SumRule(_BalanceRule):
         total, summed = (drop.as_filed(self.total, frame[x][rows[0]]) for x in ("total", "sum"))
         what = (
             f"the {noun} is {shown(total)} but {of}, {listing(self.parts, 6)}, add up to "
-            f"{shown(summed)}, and {self._allowance(frame['most'][rows[0]])}"
+            f"{figure(summed, against=[total])}, and {self._allowance(frame['most'][rows[0]])}"
         )
         return drop.fault(rows, self.total, what)
 

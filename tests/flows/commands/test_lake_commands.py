@@ -118,7 +118,7 @@ def test_verify_finds_an_edited_results_file_and_an_edited_manifest(stresslib, l
     lake.attempt(commit).write("manifest.json", json.dumps(manifest))
     status, said = stresslib(lake, "verify", "motor/2026Q3")
     assert status == 1 and f"{commit.run_id}.parquet does not match its checksum" in said
-    assert "baseline, requirement: it says 300.0, and is now 399." in said
+    assert "baseline, requirement: it says 300, and is now 399." in said
 
 
 def test_verify_reports_a_figure_that_the_code_now_computes_differently(

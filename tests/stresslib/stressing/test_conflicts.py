@@ -43,7 +43,7 @@ def test_a_target_out_of_reach_gives_the_range_that_can_be_reached(view, floor, 
 
 def test_the_message_gives_the_target_the_range_and_the_way_out(credit):
     message = str(refusal(credit, sl.VaR("L", 0.995, by=0.8)))
-    for words in ("99.5% VaR", "5,243.625", "100,000", "4,635.625", "+59.13%", "simulate more"):
+    for words in ("99.5% VaR", "is 5,244.", "100,000", "and 4,635 ", "+59.12%", "simulate more"):
         assert words in message
 
 
