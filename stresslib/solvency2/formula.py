@@ -7,6 +7,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
+from stresslib._format import figure
 from stresslib._lazy import pd
 from stresslib.solvency2.lines import Assumptions, SegmentPortfolio, portfolio
 from stresslib.solvency2.regulation import PREMIUM_RESERVE_CORRELATION
@@ -40,7 +41,8 @@ class StandardFormula:
     not_reflected: tuple[str, ...] = field(default=(), repr=False)
 
     def _repr_html_(self) -> str:
-        headline = f"SCR {self.scr:,.7g}, after diversification of {self.diversification:,.7g}"
+        saved = figure(self.diversification)
+        headline = f"SCR {figure(self.scr)}, after diversification of {saved}"
         return f"<p>{headline}</p>{self.segments.to_html()}"
 
 

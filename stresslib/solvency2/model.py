@@ -10,7 +10,7 @@ import numpy as np
 
 from stresslib._arrays import Floats, Seed, blocks, frozen, product
 from stresslib._checks import checked_choice, checked_count, checked_number
-from stresslib._format import listing
+from stresslib._format import listing, written
 from stresslib._lazy import pd
 from stresslib._threads import in_threads
 from stresslib.copulas import Gaussian, StudentT
@@ -217,7 +217,7 @@ class PremiumReserveModel:
         for name in self.factors:
             if (least := table[name].min()) <= 0:
                 raise InvalidInput(
-                    f'"{name}" has the value {least:g}, but a factor is a loss over its volume and '
+                    f'"{name}" has the value {written(least)}, but a factor is a loss over its volume and '
                     "must be positive."
                 )
         return [table[name] for name in self.factors]

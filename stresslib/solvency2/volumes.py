@@ -10,7 +10,7 @@ from decimal import Decimal
 from typing import Any
 
 from stresslib._checks import checked_number, checked_table
-from stresslib._format import figure, listing, suggestion
+from stresslib._format import listing, suggestion, written
 from stresslib._lazy import pd
 from stresslib.errors import InvalidInput
 from stresslib.solvency2.regulation import Segment, plain, region_named, segment_named
@@ -135,7 +135,7 @@ def _amount(value: Any) -> float:
     amount = checked_number(float(value) if isinstance(value, Decimal) else value, "the volume")
     if amount < 0:
         raise InvalidInput(
-            f"the volume is {figure(amount, 10)}, but a volume cannot be negative. Correct the "
+            f"the volume is {written(amount)}, but a volume cannot be negative. Correct the "
             "sign, or write 0 where reinsurance recoverables exceed the provision."
         )
     return amount
