@@ -217,8 +217,8 @@ class PremiumReserveModel:
         for name in self.factors:
             if (least := table[name].min()) <= 0:
                 raise InvalidInput(
-                    f'"{name}" has the value {written(least)}, but a factor is a loss over its volume and '
-                    "must be positive."
+                    f'"{name}" has the value {written(least)}, but a factor is a loss over its '
+                    "volume and must be positive."
                 )
         return [table[name] for name in self.factors]
 
