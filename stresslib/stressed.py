@@ -108,7 +108,20 @@ class Stressed(Reweighted):
 
     @functools.cached_property
     def cautions(self) -> tuple[str, ...]:
-        """Plain sentences on what weakens the result, or may not be what was meant."""
+        """Plain sentences on what weakens the result, or may not be what was meant.
+
+        Counts are of effective scenarios, and a cluster is one. There is a caution if:
+
+        - the stress rests on under 100 scenarios, or under 10 carry the change Σp(w − 1)²;
+        - under 30 lie beyond a view's VaR, or on one side of its event;
+        - a moment that it sets or holds has a tail index above 0.65;
+        - a stressed variable's tail is withheld, or a VaR has a ``material_gap``;
+        - a VaR target lands on a value that five or more scenarios share (or 1% of a short table),
+          with a tenth as much probability as lies beyond it;
+        - ``by`` moves a mean by under 0.1 SD, and that mean is near zero or looks like a rate.
+
+        The last two are about a view's wording, so ``doubts`` leaves them out.
+        """
         weak = weaknesses(self, self.diagnostics, self.objective, functools.cache(self.alternative))
         found = [*self._remarks, *weak]
         if isinstance(self._response, Response) and self._response.withheld:

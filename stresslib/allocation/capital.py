@@ -111,6 +111,10 @@ def euler(
     For a distortion g, each year counts by the slope of g at the chance of a worse total
     (Millossovich, Tsanakas and Wang, 2024, section 2.3.2). Tied years share their weight.
 
+    With t = 1 − level and n scenarios, a VaR's band has the probability t (nt)^(−1/5) by default,
+    and at most t. The allocation is weak on under 30 effective scenarios, and one by a mechanism on
+    under 100.
+
     Args:
         book: The scenarios, stressed or not.
         lines: The columns whose sum is the portfolio.

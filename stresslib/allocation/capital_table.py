@@ -134,6 +134,10 @@ def breakdown(
     The shares are those of ``euler``, in the years that make up the VaR or the ES of ``total``. At
     every level they add up to the requirement, and each node's to its parent's.
 
+    A total that differs from its parts by rounding has that difference shared in proportion, with a
+    caution above 0.01%. Gross capital is allocated in the worst gross years, so even a node with no
+    cover has another share there.
+
     Args:
         book: The scenarios, stressed, shocked or neither.
         total: The loss: a column, a declared sum, or a node to break down by itself.

@@ -139,6 +139,10 @@ def tornado(
 ) -> Tornado:
     """Give each node the same shock in turn, and rank them by how far the requirement moves.
 
+    A node's swing is its highest less its lowest requirement, the unshocked one included. If
+    capital is less the mean, a move in the mean is not in the ranking. An amount that is added to
+    any part moves the total alike, so ``add`` is for risk factors.
+
     Args:
         book: The scenarios, stressed, shocked or neither.
         total: The loss, which must follow the nodes: declare it with ``derive`` or ``with_labels``.

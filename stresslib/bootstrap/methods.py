@@ -68,13 +68,20 @@ def resimulate(
     Each replicate draws observations from the model, fits the model to them, simulates the fit,
     stresses those scenarios, and keeps each column's reverse and forward sensitivity.
 
+    A view's ``by`` refers to each replicate's own baseline. Replicates in which the stress is
+    infeasible are counted and left out. If simulation error is over a third of the variance between
+    replicates, a caution says so, and you should raise ``n``.
+
     Args:
         model: An object with ``simulate`` and ``fit``, as ``Model`` describes.
         stress: A view, a list of views, or any function from ``Scenarios`` to a ``Stressed``.
         m: The observations behind each fit. None fits nothing, leaving simulation error alone.
         n: The scenarios in each replicate.
-        **options: ``replicates`` (50), ``divergence``, ``columns``, ``output``, ``total``,
-            ``statistics``, ``rng``, ``executor``, ``batch`` and ``progress``. See ``Options``.
+        **options: ``replicates`` (50), the views' ``divergence``, the name of the ``total``, and
+            ``rng``. ``columns`` are by default all but the total and those that are stressed, and
+            ``output`` is the stress's own or else the total. ``statistics`` names further figures
+            to keep, each a function of the scenarios and their stress. An ``executor`` runs
+            ``batch`` replicates at a time, which changes no result, and ``progress`` hears of each.
 
     Returns:
         The sensitivities in each replicate, with their spread and the stability of their ranks.

@@ -1,8 +1,5 @@
 """What a model must offer for its parameter uncertainty to be measured.
 
-A model needs no base class, only these methods. It must be picklable to run on workers, and must
-take all its randomness from the ``rng`` that it is handed.
-
 =========================  ====================================================================
 ``simulate(n, rng)``       ``n`` equally likely scenarios
 ``fit(data)``              a new model of the same kind, estimated from ``data``
@@ -17,11 +14,6 @@ scenarios (underlying factors, or a listing of claims) says so with two more met
 ``observe(m, rng)``        ``m`` observations (years, say), in any form: this is then ``data``
 ``aggregate(data)``        for re-weighting only: the ``m`` scenarios that they amount to
 =========================  ====================================================================
-
-Three attributes are read if they exist. ``minimum_sample_size`` is the least ``m`` that ``fit`` can
-work with, and ``sample_size``, the ``m`` that the model came from, is a plan's default.
-``repairs``, on a fitted model, holds a sentence for each estimate that had to be mended.
-A ``StressError`` raised by ``fit`` or ``simulate`` fails that replicate alone, and is reported.
 """
 
 from __future__ import annotations
@@ -36,7 +28,13 @@ from stresslib.scenarios import Scenarios
 
 @runtime_checkable
 class Model(Protocol):
-    """A parametric model that can be simulated and estimated again."""
+    """A parametric model that can be simulated and estimated again.
+
+    It needs no base class. It must take all its randomness from ``rng``, and be picklable to run on
+    workers. A ``StressError`` from either method fails that replicate alone. It may have a
+    ``minimum_sample_size``, a ``sample_size``, which is a plan's default ``m``, and once fitted,
+    ``repairs``, a sentence for each estimate that was mended.
+    """
 
     def simulate(self, n: int, /, *, rng: np.random.Generator) -> Scenarios:
         """Draw ``n`` equally likely scenarios from ``rng``."""
@@ -58,7 +56,10 @@ class ModelWithDensity(Model, Protocol):
 
 @runtime_checkable
 class ModelWithObservations(Model, Protocol):
-    """A model that is estimated from something other than its scenarios."""
+    """A model that is estimated from something other than its scenarios.
+
+    To be re-weighted it also needs ``aggregate(data)``, the scenarios that such data amounts to.
+    """
 
     def observe(self, m: int, /, *, rng: np.random.Generator) -> Any:
         """Draw ``m`` observations from ``rng``, in the form that ``fit`` takes."""

@@ -112,6 +112,13 @@ def pairs(
     The benchmarks use each node's actual probability of being above its VaR, and the copula's
     parameter allows for ties. So columns that are mostly zero are compared like with like.
 
+    A column that is zero in 97% of years is above its 95% VaR in only 3% of them. If both VaRs are
+    the columns' least values, the rank correlation all but fixes the joint probability. The pair is
+    then weak, and only independence is a useful benchmark.
+
+    Among many rows, some p-values fall below 5% by chance, so divide your threshold by the number
+    of rows. The errors leave out those of any number that a shock fitted.
+
     Args:
         book: The scenarios, stressed, shocked or neither.
         nodes: Columns, nodes or expressions. By default those into which ``by`` divides ``total``.

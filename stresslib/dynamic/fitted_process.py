@@ -87,6 +87,11 @@ def fit_claims(
     The intensity is the claims over the years that they cover. Distributions are fitted by maximum
     likelihood, and a copula by Kendall's tau (Genest and Rivest, 1993).
 
+    A span that is read from the dates is whole calendar years. It is cut to whole months at an end
+    that has no claim for over seven mean gaps. Dates that all fall on one day of their year,
+    quarter or month, such as 1 January, stand for that period. A trend in the counts raises their
+    variance, so adjust for exposure before you estimate a dispersion.
+
     Args:
         claims: A list of amounts, or a table with a row for each claim and a column for each line.
         dates: A date or a year for each claim, or the name of the table's column of them.

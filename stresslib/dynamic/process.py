@@ -114,6 +114,15 @@ class CompoundPoisson(BaselineProcess):
     def stress(self, *views: View, tolerance: float = TOLERANCE) -> StressedProcess:
         """The nearest process, in Kullback-Leibler divergence, under which all the views hold.
 
+        The loss has atoms at zero, at multiples of a claim limit, and everywhere if claims are
+        discrete. With one claim of 10 a year, a 90% VaR of ``at_least=30`` costs a divergence of
+        0.002, and ``to=30`` costs 0.089, since it puts the whole tail above 30. Either leaves the
+        level at the edge of the atom, so the VaR of simulated paths often falls on the next value.
+        If a view on an atom gives a caution about the grid, move it a little to one side.
+
+        ES views at several levels can be refused although they narrowly hold. Give each a VaR view
+        at its level.
+
         Args:
             *views: Mean, SD, VaR, ES or Probability views, all on one line or all on the total,
                 each at the horizon or at its own ``at``, or on the loss between ``since`` and
@@ -175,7 +184,12 @@ class CompoundPoisson(BaselineProcess):
         return PathStress(self, views, asked, unstressed)
 
     def prior(self, column: str = TOTAL) -> Prior:
-        """The loss on ``column`` up to the horizon, as a prior for ``maxloss.max_loss``."""
+        """The loss on ``column`` up to the horizon, as a prior for ``maxloss.max_loss``.
+
+        It is exact for uncapped gamma and exponential claims. Others are integrated numerically, to
+        0.2% for a total under a copula. A radius is refused if its worst model rests on claims
+        rarer than 10⁻¹².
+        """
         return prior_of(self, column)
 
     @property

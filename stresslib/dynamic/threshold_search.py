@@ -261,6 +261,8 @@ def what_if(
     motor's half-year 70% VaR must rise to lift the year's 90% VaR by 5% (Kroell, Pesenti and
     Jaimungal, 2023, Example 4.13).
 
+    The search gives up past a rise of 2,000% or a divergence of 10.
+
     Args:
         process: The baseline.
         target: A Mean, VaR or ES view with ``to``, ``by``, ``plus`` or ``at_least``.

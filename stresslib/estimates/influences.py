@@ -236,6 +236,8 @@ def influence(book: Scenarios, x: str, measure: str = "mean", level: float | Non
 def standard_error(book: Scenarios, contributions: Floats) -> float:
     """The standard error that goes with an influence e: √(n / (n − 1) × Σe²), over n draws.
 
+    It makes no test for a long tail, so check the statuses that ``estimates`` gives.
+
     Args:
         book: The book that the influence is from. The rows of a cluster are one draw.
         contributions: An ``influence``, or a linear combination of several on the same rows.

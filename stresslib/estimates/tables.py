@@ -30,6 +30,16 @@ def estimates(
     Standard errors come from ``influence``. A VaR's interval lies between order statistics
     (Woodruff, 1952), and the others allow for skewness (Hall, 1992).
 
+    An imposed figure has no error under ``to``, and inherits the baseline's under ``by`` or
+    ``plus``. A figure is weak if the tail index of its terms is above 0.65 for a mean, 0.55 for an
+    SD or 0.5 for an ES. On under 4,000 independent draws the last two limits are a quarter lower.
+    Every figure is weak if the probabilities themselves lean on a long tail or a few scenarios, and
+    a stress inherits that from its baseline.
+
+    Nothing is withheld from a table of under 100 unequal probabilities, whose rows are outcomes and
+    not draws. ``resample``, ``take`` and ``with_columns`` give a plain book, whose errors leave out
+    any number that a shock fitted.
+
     Args:
         scenarios: A baseline or a stress.
         columns: Columns or expressions, by default all columns.
@@ -92,6 +102,9 @@ def correlations(
 ) -> pd.DataFrame:
     """The correlation of each pair of columns, with a standard error and a 95% interval.
 
+    A correlation is weak if under 30 scenarios differ from a column's commonest value. Pearson's is
+    also weak if a column's SD is.
+
     Args:
         scenarios: A baseline or a stress.
         columns: Columns or expressions, by default all columns.
@@ -124,6 +137,9 @@ def distorted_means(
     change: bool = False,
 ) -> pd.DataFrame:
     """A distortion risk measure of each column, with a standard error and a 95% interval.
+
+    A measure is weak if the ES whose weights have the same median would be, or if the tail indices
+    of the loss and of the weights add up to more than 0.65.
 
     Args:
         scenarios: A baseline, a stress or a shock.

@@ -128,6 +128,13 @@ def exceedance(
     that of the year's sum. Their tail means are the ES. They are of claims net of recoveries, with
     no premium in them. A layer on the year's sum lowers the AEP and not the OEP.
 
+    Gross is the book as it stood before its first treaty, under the present probabilities. To have
+    a scale in the gross curves, put it before the treaties or use ``ScaleEvents``.
+
+    An event's contribution is its mean loss over the years that make up the ES of the annual sum.
+    Where ids recur, the largest contributions are partly there by chance, and so err high. Where
+    none recurs, each is one simulated event and has no sampling error.
+
     Args:
         book: A baseline, a stress or a shock.
         x: A column, a declared sum or a node. By default the total.

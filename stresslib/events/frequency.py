@@ -57,6 +57,11 @@ def frequency(
     the counts are not Poisson, the weights are those of least KL divergence that multiply the mean
     counts and hold that of the other events.
 
+    The test of Poisson's law compares the pairs of events in a year with those expected, within
+    each changed group and across groups. The counts fail if the least p-value, times the number of
+    tests, is under 0.001. If the change leaves under half of the years in effect, and fewer than
+    100, its figures are weak and have no standard errors.
+
     Args:
         book: A book with events, or any stress or shock of one but a reordering.
         factor: On the rate of all events, at least 0. A rise of 15% is 1.15.

@@ -91,6 +91,9 @@ class Firm:
         Losses are read from the book as it is now. Shocks then apply in the order given, with
         ``follow`` as for ``shock``, and each has to reach the total. For a treaty with no
         premium, own funds are charged its expected recovery, as its price.
+
+        At the severity k an amount is multiplied by k, and a factor s becomes 1 + k(s − 1).
+        ``Replace``, ``Reorder`` and a factor that would turn negative take no severity.
         """
         severity = checked_number(severity, "A severity", at_least=0)
         if not events or not all(isinstance(one, Shock | Loss | Funding) for one in events):

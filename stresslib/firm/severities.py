@@ -87,6 +87,8 @@ def severity_curve(
     A crossing is the root of own funds − limit × requirement. Its error is that of this surplus,
     over the surplus's slope. It is looked for beyond the listed severities too.
 
+    The search goes up to 64 times the largest severity, or as far as the scenario can.
+
     Args:
         firm_at: The firm at a severity, where 0 is the start and 1 is the scenario as written.
         severities: Those to list. 0 and 1 are always among them.

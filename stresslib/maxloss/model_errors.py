@@ -43,6 +43,9 @@ def volatility_range(
 
     The ratios s solve (shift² + s² − 1)/2 − ln s = budget (Breuer and Csiszár, 2009).
 
+    This error has the whole budget to itself, and other risks follow it by their regressions on it.
+    Errors in independent risks add their budgets.
+
     Args:
         radius, budget: One of the two, zero or more. A radius k is a KL budget of k²/2.
         shift: An error in the mean to cover as well, in the model's SDs. At most the radius.

@@ -85,6 +85,9 @@ def frailty(
     By default G is the Gamma distribution that gives independent columns a Clayton copula
     (Millossovich, Tsanakas and Wang, 2024, Example 6 and section 5.2).
 
+    That Gamma has the shape a = (1/τ − 1)/2 and the scale (1 − (1 − p)^(−1/a)) / ln(1 − p), where p
+    is the ``anchor``.
+
     Args:
         book, budget, divergence, target: As for ``marginal``. A budget or a target sets ``tau``.
         columns, direction: As for ``mixture``, with at least two columns.

@@ -49,6 +49,9 @@ def marginal(
     a function f on (0, 1)   f(u)^θ            default 1
     ======================== ================= ==========
 
+    A calibrated θ is the first that meets the goal, on a search upward from zero. A baseline that
+    already meets a target comes back unchanged.
+
     Args:
         book: The baseline.
         column: A column, or an expression of columns.

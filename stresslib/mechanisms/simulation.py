@@ -26,7 +26,10 @@ _FARTHEST = 20.0
 
 @runtime_checkable
 class ConditionalModel(Protocol):
-    """A model that can be simulated given the rank of any one of its ``factors``."""
+    """A model that can be simulated given the rank of any one of its ``factors``.
+
+    Nothing checks that ``simulate_given`` draws from the same model as the baseline.
+    """
 
     @property
     def factors(self) -> list[str]:
@@ -47,6 +50,11 @@ def simulate(
     rng: Seed = None,
 ) -> Scenarios:
     """``n`` independent, equally likely years of ``model`` under a marginal or a mixture stress.
+
+    There are no weights, and so no divergence or sensitivities. The years are independent of the
+    baseline's, so a small change is known less well than by reweighting. Proportional hazards
+    multiplies a Pareto tail's exponent by 1 − θ, which can leave no finite mean, and is refused
+    above about θ = 0.93.
 
     Args:
         model: A ``CopulaModel``, a ``PremiumReserveModel``, or your own ``ConditionalModel``.

@@ -122,6 +122,9 @@ def backtest_series(
     Each node has two tests: of the number of years above their VaR, and of its rarest year. All
     share ``significance`` equally (Bonferroni), which holds however the nodes depend on each other.
 
+    Both tests look only for bad years. A wrong sign on a result whose mean is near zero cannot be
+    seen. Each further node makes both tests weaker.
+
     Args:
         book: The current model, for the years and nodes that have no published distribution.
         actuals: By year, the loss of each column or node. Large is bad, so a profit is negative.

@@ -50,6 +50,10 @@ class Scenarios:
     such as ``"motor + fire"``. An unknown name, an expression that has no finite value in a
     possible row, and a level outside (0, 1) raise ``InvalidInput``.
 
+    Large values are bad. A row of probability zero influences nothing, and the order of the rows
+    does not matter. One seed gives the same bits on one machine, with any number of workers, but
+    the last digits can differ between processors.
+
     Args:
         data: A DataFrame, an Arrow table or a dict of arrays, all finite numbers. It is copied.
         probabilities: One for each row, on any scale. By default they are equal.

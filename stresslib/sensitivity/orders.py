@@ -49,6 +49,10 @@ def stochastic_order(
     - ``stop_loss``: one has the larger mean, and at least the other's ES at every level.
     - ``none``: which is worse depends on the level.
 
+    A ``clear_order`` is one that the sample does not contradict, and is no proof. It allows a 1%
+    chance of a false difference in each pair. Errors are widest in the tail, so the clearly larger
+    side can still have the lower VaR at the capital level.
+
     Args:
         compared: A stress or a shock, or up to six in a list or by name.
         x: A column or an expression.

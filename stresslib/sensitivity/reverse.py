@@ -34,6 +34,10 @@ def reverse_forward(
     divergence could give it. Forward is the shift in the output when the column is given that
     largest shift, over the output's own largest shift.
 
+    A lone mean or ES view has its variable as the output, and a probability view its event. An SD,
+    a skewness or a kurtosis has that power of the deviation, a correlation the product of the two
+    deviations, and a utility its negative. With several views, name the ``output``.
+
     Args:
         stressed: The stress.
         columns: Columns or expressions, by default all columns.

@@ -25,6 +25,10 @@ def shock(book: Scenarios, *shocks: Shock, follow: Literal["linear"] | None = No
     A shock that names no basis is computed on net: gross moves by the same amount, and ceded
     stays. One to gross or to ceded moves net, and leaves the other alone.
 
+    With ``follow``, a caution says if the slopes explain under a tenth of the variance, if a curved
+    fit would move the mean by a quarter more or less, or if over a tenth of the shocked years lie
+    outside the simulated range.
+
     Args:
         book: A baseline, a stress or another shock.
         shocks: ``Add``, ``Scale``, ``Spread``, ``Replace``, ``Reorder``, or a treaty ``on`` a line.

@@ -57,6 +57,16 @@ def standard_formula(volumes: Any, **assumptions: Unpack[Assumptions]) -> Standa
     place, so the SCR is too low unless ``non_proportional_factor`` is 1 for a segment with none.
     The result's ``not_reflected`` lists the changes that bear on the volumes.
 
+    A number is that of a segment in Annex II, and not of a line of business. From 1 to 12, the keys
+    are ``motor_liability``, ``other_motor``, ``marine_aviation_transport``, ``fire_property``,
+    ``general_liability``, ``credit_suretyship``, ``legal_expenses``, ``assistance``,
+    ``miscellaneous``, ``np_casualty``, ``np_marine`` and ``np_property``. A region is one of
+    ``REGIONS``, and is given on all of a segment's rows or on none.
+
+    From its components, the premium volume is the larger of the last and the next year's, plus both
+    future amounts. The larger year is chosen on the segment's totals. Apply Article 116(3)'s 30%
+    for multi-year contracts yourself.
+
     Args:
         volumes: A table with the columns ``segment`` (a number, a key or an official name),
             ``premium``, ``reserve`` and, optionally, ``region``. In place of ``premium`` it may

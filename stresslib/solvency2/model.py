@@ -37,6 +37,11 @@ class PremiumReserveModel:
     has 0.5 between premium and reserve (Makam, 2023, section 3.3). A volume of zero has no factor,
     and a segment with no volume has no column.
 
+    That matrix correlates two segments a little less than R does. Where R is estimated, two
+    factors' correlation is sin(πτ/2) from Kendall's τ, and two segments take the mean of their
+    premium and their reserve correlation. An estimate that is not positive definite is replaced by
+    the nearest that is, and is counted as a repair.
+
     Args:
         volumes, **assumptions: As for ``standard_formula``.
         marginal: The family of every factor. The inverse Gamma has the heavier tail.

@@ -64,6 +64,14 @@ def stress(
 
     Minimises E[f(w)] over weights w ≥ ``floor`` with E[w] = 1 (Makam, 2023, Problem II).
 
+    If the book is itself a stress, ``by``, the weights and the divergence all refer to that stress.
+    A lower moment that is held, and has only bounds of its own, stays at the allowed value nearest
+    to the baseline. A target at the very end of its range gets zero weights, under every divergence
+    but ``Alpha(a)`` with a ≤ 0.
+
+    Views with the confidences 0.8 and 0.3 both hold with probability 0.3, the first alone with 0.5,
+    and neither with 0.2. Any number are nested in that way, from the most confident down.
+
     Args:
         book: The baseline, which may itself be a stress.
         *views: What is to hold. At least one.

@@ -41,6 +41,10 @@ class Cession(Shock):
 
     A treaty's ``on`` makes one. In a list of them, each covers what those before it leave.
 
+    The parts of an event share its recovery in proportion to their losses. Parts share a premium as
+    they share the expected recovery, and a reinstatement premium as they share that year's. No
+    treaty covers the premiums of another.
+
     Attributes:
         x, where, name: As for ``on``.
         treaty: Its terms.

@@ -70,6 +70,9 @@ class Layer(Treaty):
     share × R, where R = min((S − aggregate deductible)₊, (reinstatements + 1) × limit). The j-th
     reinstatement costs premium × its rate × min((R − (j − 1) × limit)₊, limit) / limit.
 
+    Reinstatements are in proportion to the amount, and not to the time that is left. Events use the
+    deductible and the cover in the order in which they happen.
+
     Args:
         attachment: The loss at which the cover starts.
         limit: The layer's width, above 0.

@@ -196,6 +196,9 @@ class Correlation(_OnPair):
 class RankCorrelation(_OnPair):
     """A view on Spearman's correlation, with ranks under the stress. ``View`` describes the target.
 
+    It is not linear in the probabilities, so the stress is a local optimum. A target can be refused
+    although some distant probabilities would meet it.
+
     Args:
         x, y: Columns or expressions. Their means and SDs are held, as for ``Correlation``.
 

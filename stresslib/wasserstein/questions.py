@@ -35,6 +35,21 @@ class WassersteinStress(Shocked):
 
     ``stress`` and ``worst_case`` return one. The arguments are for them.
 
+    All its views are on one column, declared sum or node. For several, stress one after another.
+    Other factors do not move, and no view takes a confidence. A VaR view moves only the scenarios
+    between the old and the new VaR. It has these limits:
+
+    - A higher ES makes the amounts jump at its level. If that cuts a scenario, the VaR is weak.
+    - Tied scenarios may be parted, in a fixed order that looks random.
+    - One scenario is never split, so a short table of probabilities moves further than it need. Use
+      ``resample`` first.
+    - Under proportional hazards with an exponent of 0.5 or less, the answer never settles as
+      scenarios are added.
+    - One huge scenario could lower a utility at almost no distance. The smooth move is given
+      instead, and a fall that none reaches is refused.
+    - A floor on an SD is not convex, so it can be refused where the other views leave it little
+      room.
+
     Args:
         change: The solution, as a step from the baseline.
         cautions: Sentences on what the shock leaves out, or may not mean.

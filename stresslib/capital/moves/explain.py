@@ -36,6 +36,11 @@ def change(
     1974), averaged over the two books. What is left is due to the ranks, and so to dependence. A
     part that one book lacks gets all that it adds to the other, with its dependence on the rest.
 
+    Parts are matched by their exact names, so a renamed part is one gone and one new. Tied amounts
+    are ranked at random, under the Gaussian copula with the rest of the total that the part's own
+    values suggest. If the books share their random numbers, the noise that cancels is left out. A
+    piece under 0.01% of the requirement is never a cause.
+
     Args:
         before: The earlier book. A stress's probabilities and a shock's amounts are taken as given.
         after: The later book, whose rows need not be the same or as many.

@@ -25,6 +25,10 @@ _WIDENINGS = 14
 class Grid(Tabular):
     """The lattice of losses that a stress was solved on.
 
+    Refining stops at about a million nodes. The error is not measured on intensities, which are
+    least accurate within a step of a view's threshold. For a total under a copula it includes that
+    of the integration, which can reach 1% in the far tail of several heavy lines.
+
     Attributes:
         nodes, step: The number of losses, and the distance between two.
         low, high: The range that they cover.

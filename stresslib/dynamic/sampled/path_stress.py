@@ -56,6 +56,11 @@ class PathStress:
     periods' earlier dates (Kroell, Pesenti and Jaimungal, 2023, end of section 4.1). A figure is an
     ``Estimate``, whose error comes from solving the stress again on each tenth of the paths.
 
+    A figure is weak on under 1,000 effective paths, if the weights have a long tail, or if it is a
+    mean of claims that have no variance. The stress fails if one path would hold over 1% of the
+    probability. A weight with no finite mean is refused, but that check tries huge claims in only
+    one or two stretches of time at once, and can miss other patterns.
+
     Args:
         baseline: The process before the stress.
         views: As they were given.
