@@ -24,7 +24,9 @@ class BoundsCheck(_Declared):
     """Every value of a column lies within bounds."""
 
     check: Literal["bounds"] = Field(description="The kind of check.")
-    column: str = Field(min_length=1, description="The column, as the analyses see it.")
+    column: str = Field(
+        min_length=1, description="A column or node, summed into years and with profits reversed."
+    )
     at_least: Number | None = Field(None, description="The lowest value.")
     at_most: Number | None = Field(None, description="The highest value.")
 
@@ -54,7 +56,12 @@ class MinRowsCheck(_Declared):
 
 
 class SuiteCheck(_Declared):
-    """The drop passes a Great Expectations suite of the user's own."""
+    """The drop passes a Great Expectations suite of the user's own.
+
+    Save it with ``json.dump(suite.to_json_dict(), file)``, in at most 4 MiB. It sees the columns as
+    the analyses do, summed into years and with profits reversed. Build any row condition from
+    ``Column`` objects, because pandas would run one that is given as text as code.
+    """
 
     check: Literal["suite"] = Field(description="The kind of check.")
     file: PlanFile = Field(description="The suite, as Great Expectations saves it in JSON.")
@@ -71,7 +78,19 @@ DeclaredCheck = Annotated[
 
 
 class Changes(Spec):
-    """What to do when a drop differs from the book's last published one."""
+    """What to do when a drop differs from the book's last published one.
+
+    A correction is compared with the drop that it corrects, and any other drop with the latest
+    earlier quarter's.
+
+    - ``unit`` is reported if a column's root mean square has changed tenfold, to within 26%, or by
+      a higher power of ten, to within a factor of 2.2.
+    - ``sign`` is reported if a column is far nearer to its old mirror image than to its old self.
+      That cannot be seen in a column that is symmetric about zero.
+    - ``move`` concerns the mean and the 99.5% VaR. The move must also pass sampling noise, which is
+      taken as 4 standard errors of the mean, or 20 of them for the VaR.
+    - ``resent`` also finds a file that was sorted, or saved in another format.
+    """
 
     unit: ChangeAction = Field("warn", description="Amounts moved by a power of ten.")
     sign: ChangeAction = Field("warn", description="Losses and profits changed places.")

@@ -1,6 +1,16 @@
 """A listing of past claims, to fit a compound Poisson process to.
 
-Either a column for each line, or the long form: the columns ``line`` and ``amount``.
+The file has either a column for each line, named under ``parts``, or the columns ``line`` and
+``amount``. There may be 50 lines. Columns that add up to the amount in every row are found without
+``parts``. A negative amount is used as it is, with a warning.
+
+A claim's ``date`` may also be a year, a month (``2015-01``), a quarter (``2015Q1``) or a financial
+year (``2015/16``). A file with no dates needs the model's ``years``.
+
+Rows that share an ``event`` are added up to one claim, while a blank or ``NA`` joins none. If their
+dates lie too far apart for one loss, as under a name such as "Storm", they stay separate claims,
+with a warning. Rows under one claim number are taken for payments on it, unless their dates of loss
+are a year or more apart.
 """
 
 from __future__ import annotations

@@ -1,4 +1,29 @@
-"""One row for each event, summed into simulated years. Years with no event are absent."""
+"""One row for each event, summed into simulated years. Years with no event are absent.
+
+This plan reads a long table, which has a row for each event and line.
+
+    drop:
+      layout: events
+      scenario: SimYear
+      scenarios: 50000
+      columns: {event: EventRef, variable: LOB, value: GrossLoss}
+      parts: [Property, Marine]
+
+A wide table has a column for each part. Every variable is summed over the year, risk factors
+included, and a new variable, ``largest_event``, holds the total of the year's largest event. Years
+may be numbered from 0 or 1, or be calendar years or names.
+
+- Rows with the same year, event id and date are pieces of one event if they differ in a label, such
+  as the region. Otherwise the event has struck twice.
+- A row with no loss is no event, so it can stand for a quiet year.
+- A year's events are ordered by the columns of dates and times, or else as the file has them. The
+  order decides which events a layer pays for before it runs out.
+- Text, and codes such as ``RegionId``, become labels of the events, unless they have over 10,000
+  values. A blank is the label ``(none)``.
+- A long table keeps its events only if it has a column of event ids.
+- A year's weight comes from ``period_weights`` or from the ``probability`` column. With the column,
+  the absent years share equally what the others leave of 1.
+"""
 
 from __future__ import annotations
 

@@ -123,7 +123,8 @@ class DropOptions(FormatOptions):
         description="Keeps the rows with these values, as in {Catalog: Stochastic, Time: [1, 2]}.",
     )
     probability: ColumnName | None = Field(
-        None, description="The column of probabilities or weights. Equal by default."
+        None,
+        description="The column of probabilities or weights, which are scaled to add up to 1.",
     )
     scenario: ColumnName | None = Field(
         None, description="The column that numbers the scenarios: the year, for `events`."

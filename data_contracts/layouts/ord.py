@@ -1,7 +1,26 @@
 """Period loss tables of Oasis's Open Results Data: sample (splt), mean (mplt) and legacy pltcalc.
 
+This plan makes 10,000 scenarios:
+
+    drop: {path: gul_S1_splt.csv, layout: ord, periods: 1000, samples: 10, summaries: {1: Property}}
+
 A scenario is a period and one sample of its losses. The samples of a period share its events, so
-the period is the cluster.
+the period is the cluster. A table of means gives one scenario for each period, and understates the
+tail. The events are kept, as in the layout ``events``.
+
+- Each ``SummaryId`` is a part, called ``summary_1`` and so on unless ``summaries`` names it.
+- ``periods`` is needed, unless ``period_weights`` lists them all. ``samples`` may be left out if
+  every sample up to the highest has at least 20 rows.
+- Rows with a negative ``SampleId`` are statistics, and are skipped. ``sample_type: analytical``
+  reads sample −1 alone.
+- Unequal weights come from ``PeriodWeight``, and the absent periods share the rest of 1. If their
+  mean is below 0.0002, six decimals are too few: give Oasis's ``periods.csv`` as
+  ``period_weights``.
+- A period whose events lie a year or more apart is refused. Keep one year with ``where``, or list
+  ``Year`` under ``ignore`` if you mean the longer horizon.
+
+The tables melt and selt take the layout ``elt``. The tables qplt, qelt, ept and palt cannot be
+added up into years, and are refused.
 """
 
 from __future__ import annotations

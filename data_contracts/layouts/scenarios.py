@@ -1,4 +1,21 @@
-"""One row for each simulation, or in the long form one for each simulation and variable."""
+"""One row for each simulation, or in the long form one for each simulation and variable.
+
+Given ``parts: [motor, fire]``, a file with the columns ``sim``, ``motor``, ``fire`` and ``rate``
+has an id, two parts and a risk factor. Columns that the plan does not name are sorted as follows.
+
+- Whole numbers under a header such as Sim, Trial or Year, and a row counter, are ids, which are
+  never stressed. List one under ``factors`` to keep it as a variable.
+- A column that is headed Probability or Weight holds the probabilities if it adds up to 1.
+  Otherwise it is refused until the plan says what it is.
+- Text, dates and empty columns are skipped.
+- Any other numbers are a risk factor, so a blank among them refuses the drop. If they have text
+  such as ``NA`` among them, they are skipped with a warning, provided that the plan names its total
+  or parts.
+
+The long form has columns such as ``simulation``, ``variable`` and ``value``. Its rows may come in
+any order, but every scenario needs every variable exactly once. With ``label_columns``, a
+variable's name is its labels joined by spaces, such as ``FR Cat``.
+"""
 
 from __future__ import annotations
 

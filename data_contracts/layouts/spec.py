@@ -21,7 +21,24 @@ def _list_layouts(schema: dict[str, Any]) -> None:
 
 
 class DropSpec(DropOptions):
-    """How to read and check a drop. Column names match whatever their case or spacing."""
+    """How to read and check a drop. Column names match whatever their case or spacing.
+
+    The fixed text of a pattern under ``labels`` must have the file's own letter case. A part that
+    lacks a dimension has the label ``(none)`` on it. For other words than gross, ceded and net, fix
+    the label, as in ``{match: "{line}_Brutto", basis: gross}``. A part with only a gross or only a
+    net has no cover.
+
+    ``where`` matches text whatever its case, and ``''`` matches a blank. Counts such as
+    ``scenarios`` are of the rows that it keeps. Rows that differ by peril, region, line or entity
+    are added up, since they divide one loss. Gross beside net, a total beside its pieces, and a
+    stochastic catalogue beside a historical one are refused, or only warned of in ``ord``,
+    ``claims`` and ``volumes``. Versions, vendors, currencies and time steps give a warning. If a
+    warning doubts a column that is as you intend, list it under ``ignore``.
+
+    Without ``tolerance``, a sum may miss by half a unit in the last written place of each value,
+    plus one part in a million. Rounding never excuses more than 2% of the row's amounts, or of a
+    typical total if that is larger.
+    """
 
     layout: str = Field(
         "scenarios", description="What one row of the file is.", json_schema_extra=_list_layouts

@@ -1,4 +1,37 @@
-"""Solvency II premium and reserve volumes: one row for each segment, or segment and region."""
+"""Solvency II premium and reserve volumes: one row for each segment, or segment and region.
+
+Amounts are net of reinsurance, and ``reserve`` is the best estimate of claims outstanding. In place
+of ``premium`` you can give the components that Article 116(3) defines:
+
+    premium = max(premium_last, premium_next) + future_existing + future_new
+
+The first two are earned in the last and the next twelve months. The other two are optional, and you
+must apply the article's 30% for multi-year contracts yourself. The larger year is chosen on the
+segment's totals, and on each region's own for the regional shares.
+
+A ``region`` is the name or number of one of the 18 in ``sl.solvency2.REGIONS``. Give it on all of a
+segment's rows or on none. Rows of one segment and region are added up, and a blank or negative
+volume is refused. A ``segment`` is a key, an official name or a number:
+
+| Key | Segment (Annex II) | Lines of business (Annex I) |
+|---|---|---|
+| ``motor_liability`` | 1 | 4, 16 |
+| ``other_motor`` | 2 | 5, 17 |
+| ``marine_aviation_transport`` | 3 | 6, 18 |
+| ``fire_property`` | 4 | 7, 19 |
+| ``general_liability`` | 5 | 8, 20 |
+| ``credit_suretyship`` | 6 | 9, 21 |
+| ``legal_expenses`` | 7 | 10, 22 |
+| ``assistance`` | 8 | 11, 23 |
+| ``miscellaneous`` | 9 | 12, 24 |
+| ``np_casualty`` | 10 | 26 |
+| ``np_marine`` | 11 | 27 |
+| ``np_property`` | 12 | 28 |
+
+Without ``numbering``, numbers are segments under a header that says "segment", and otherwise lines
+of business if one is above 12. A column of names beside them also settles it. In doubt they are
+read as segments with a warning, or refused if they could well be lines and the header says so.
+"""
 
 from __future__ import annotations
 

@@ -28,7 +28,12 @@ FundsByQuarter = Annotated[dict[Quarter, Number], WrapValidator(_one_amount_a_qu
 
 
 class CapitalSpec(Spec):
-    """How the capital requirement is measured, and what covers it."""
+    """How the capital requirement is measured, and what covers it.
+
+    Each label of the dimension ``entity`` gets a requirement too, and a coverage if ``entities``
+    gives its own funds. With more than twelve entities, only those with own funds get either. The
+    group's own funds are given apart, since they need not be the entities' sum.
+    """
 
     own_funds: FundsByQuarter = Field(
         default_factory=dict, description="Own funds by quarter, in the drop's unit: {2026Q4: 950}."
@@ -85,7 +90,13 @@ class CapitalSpec(Spec):
 
 
 class LimitSpec(Spec):
-    """A bound on one published figure, named by the columns of the results table."""
+    """A bound on one published figure, named by the columns of the results table.
+
+    The report's appetite is the three highest limits on the total's ``coverage_ratio``, in the
+    baseline or net of the treaties that a scenario starts after. Every scenario is drawn against
+    those and 100%. It is "below" a line if its whole interval is, and "may be below" if its
+    interval spans the line.
+    """
 
     analysis: Name = Field("baseline", description="The analysis that gives the figure.")
     point: str = Field("", description="Its budget, line or variant, if it has several.")

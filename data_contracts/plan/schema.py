@@ -70,7 +70,35 @@ ProseByQuarter = Annotated[
 
 
 class Plan(Spec):
-    """What to do with each quarter's drop of one book."""
+    """What to do with each quarter's drop of one book.
+
+    Unknown keys are errors, and paths are relative to the plan. Only numbers, ``true``, ``false``
+    and ``null`` are read as anything but text, so a column called ``no`` or ``007`` needs no
+    quotes. No analysis may be called ``baseline``, ``model`` or ``limits``. An expression may have
+    10,000 characters and 200 levels of nesting, where each term of a sum is a level.
+
+    Commentary, assumptions and each rationale may have 20,000 characters. Markdown and HTML are not
+    read, a blank line starts a paragraph, and line breaks are kept.
+
+    A plan with no ``analyses`` gets the standard set below, and any that its model adds. The
+    stresses are sized to each quarter's sample, and left out if it cannot bear them. To keep one
+    the same from quarter to quarter, write it into the plan.
+
+    | Name | What it is |
+    |---|---|
+    | ``mean-up`` | The total's mean rises by 10%, 5%, 2% or 1%, or else by a quarter of an SD. |
+    | ``tail-up`` | Its VaR rises by one of those percentages. |
+    | ``worst-case`` | The largest mean within a chi-squared divergence of 0.1. |
+    | ``breakdown`` | The capital table, if the parts have labels. |
+    | ``allocation`` | Euler's allocation of the requirement, if there are several parts. |
+    | ``exceedance`` | The exceedance curves, for a drop of events or an event loss table. |
+    | ``reverse`` | The reverse stress test, if the quarter has own funds. |
+    | ``stability`` | The convergence of the requirement. |
+
+    ``mean-up`` takes the largest rise that is under 0.6 SD. ``tail-up`` takes the largest that
+    leaves 30 scenarios beyond the VaR, at the capital's level or else at the nearest of 0.99, 0.95,
+    0.9 and 0.75.
+    """
 
     book: Annotated[str, AfterValidator(_book_name)] = Field(description="The book's short name.")
     title: Name | None = Field(None, description="The report's heading. The book by default.")
@@ -81,11 +109,20 @@ class Plan(Spec):
     assumptions: ProseByQuarter | None = Field(
         None, description="What the figures rest on: text, a list, or either by quarter."
     )
-    seed: Whole = Field(0, ge=0, lt=2**63, description="The seed of every random stream.")
+    seed: Whole = Field(
+        0,
+        ge=0,
+        lt=2**63,
+        description="The seed of every random stream. That of an analysis also rests on its name.",
+    )
     currency: Name | None = Field(None, description="The currency of amounts, such as EUR.")
     unit: Name | None = Field(None, description="Their unit, such as thousands. Only a label.")
     levels: tuple[Level, ...] = Field(
-        LEVELS, min_length=1, max_length=50, description="The levels of VaR and ES to publish."
+        LEVELS,
+        min_length=1,
+        max_length=50,
+        description="The levels of VaR and ES to publish, beside those of the capital, views "
+        "and limits.",
     )
     drop: DropSpec | None = Field(None, description="How to read and check the dropped file.")
     model: AnyModel | None = Field(None, description="The model that simulates the scenarios.")

@@ -8,6 +8,9 @@ from flows.commands._terminal import say
 def approve(run: str, /, *, by: str, role: str = "", note: str = "", lake: str = "lake") -> int:
     """Record a sign-off of a quarter's current run, with the checksum of what was signed.
 
+    The run's files must match their checksums. Nothing checks that the approver is another person
+    than whoever started the run.
+
     Args:
         run: A run's id, the start of one, or BOOK/QUARTER for that quarter's current run.
         by: Who approves it.

@@ -16,6 +16,17 @@ if TYPE_CHECKING:
 def compare(before: str, after: str, /, *, lake: str = "lake", by: str | None = None) -> int:
     """Show what moved between two runs or previews, and why.
 
+    Stresses are matched by name. Parts are matched by name or else by their labels, so a renamed
+    part is one gone and one new.
+
+    The move is not split into causes if the units differ, or if the amounts differ fiftyfold
+    throughout. That gives the exit status 2, unless both are published runs. The split needs about
+    220 bytes of memory for each scenario of each side.
+
+    A run of the first release kept no scenarios, so they are made again from its drop and plan. If
+    that would execute a ``python`` model, preview that quarter yourself and compare with the
+    preview.
+
     Args:
         before: A run's id, the start of one, BOOK/QUARTER for that quarter's current run, or the
             folder of a preview.

@@ -21,6 +21,15 @@ def explore(
 ) -> int:
     """Open the book in a browser, to try stresses and shocks. It needs no lake.
 
+    Each step is performed by the code of a run, from where the step before left the firm. A step
+    has sliders for up to twelve numbers, and their fields also take values beyond the ends. A
+    treaty's premium does not follow its other terms. The bands under a slider are found from nine
+    trials, so a short stretch can be missed.
+
+    The baseline's limits are judged on the scenario, and the page names those that only a run can
+    judge. A Solvency II book shows its simulated years, and not the standard formula. When you
+    paste the plan's lines, keep their names, which seed any ``reorder``.
+
     Args:
         plan: The book's plan.
         drop: The file to stress, in place of the plan's own.

@@ -10,6 +10,16 @@ _MOST_LETTERS = 8
 def export(run: str, /, *, out: str = "export", lake: str = "lake") -> int:
     """Write the committee's part as PowerPoint slides, and each chart as PNG and SVG.
 
+    It only reads the run, and stops at a file that does not match its checksum. It replaces the
+    files that the last export listed in ``stresslib-export.json``, and leaves your others alone. If
+    one of them has been edited, nothing is written.
+
+    In a slide's chart, Edit Data opens the cells. A bar is the column ``Value``, and a limit is a
+    column that holds its value in every row. The steps of a waterfall do not follow each other.
+
+    A run of the first release gives slides without each analysis's findings and cautions, which are
+    in its report. PNG files need a font on this machine for any letter that DejaVu Sans lacks.
+
     Args:
         run: A run's id, the start of one, BOOK/QUARTER for that quarter's current run, or the
             folder of a preview.

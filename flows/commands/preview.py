@@ -20,6 +20,9 @@ def preview(
 ) -> int:
     """Make the same report at a desk, with no orchestrator and no lake.
 
+    A second preview into the same folder is quicker, because it does not repeat the checks and
+    measurements that your edit has left as they were. Delete ``snapshots/`` there to force them.
+
     Args:
         plan: The book's plan.
         drop: The file to stress, in place of the plan's own.

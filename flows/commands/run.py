@@ -22,6 +22,17 @@ def run(
 ) -> int:
     """Run a plan as a Prefect flow, and publish it to the lake.
 
+    Progress and errors go to standard error, and STRESSLIB_DEBUG=1 shows a traceback. With
+    ``--json``, standard output has ``run_id``, ``report`` and a ``status``, which is one of these:
+
+    - ``published`` or ``unchanged`` (exit 0). Unchanged means that the current run already has this
+      drop, plan and code, and is not stale.
+    - ``failed`` (exit 1). Nothing was published.
+    - ``bad_plan`` (exit 2). This includes a missing drop, and a quarter that is far ahead.
+    - ``refused`` (exit 3). The drop is in the lake's quarantine, with the reasons.
+    - ``analysis_failed`` (exit 4). The run is published, and its report says why an analysis
+      failed.
+
     Args:
         plan: The book's plan.
         drop: The file to stress, in place of the plan's own.

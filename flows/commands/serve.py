@@ -33,6 +33,21 @@ def serve(
     pages, and STRESSLIB_WEBHOOK_URL is told of refusals, failures, late drops and breaches.
     STRESSLIB_WEBHOOK_FORMAT is json, slack or teams.
 
+    The schedule runs each book for the quarter that has just ended in its time zone. That is the
+    only time at which a model with no drop runs. A close that no worker picks up raises no alarm.
+
+    The dashboard has these addresses, in which RUN is a whole id:
+
+    - ``/books/BOOK`` shows a book's quarters, runs and refused files.
+    - ``/reports/RUN/report.html``, ``report.xlsx`` and ``results.parquet`` are a run's files. Add
+      ``?stored`` to get the report without its banner. The header ``X-Stresslib-Standing`` says
+      current, stale, superseded, withdrawn, uncertain or altered, and all but the first also start
+      a saved file's name.
+    - ``/explore/RUN/`` makes the run's scenarios again from its drop and plan. Three runs are open
+      at once.
+    - ``/compare?before=RUN&after=RUN`` leaves to ``stresslib compare`` whatever needs over 512 MB
+      or two minutes, or has over 10 MB of results.
+
     Args:
         plans: The books' plans, or folders of plans.
         inbox: A folder, or s3://bucket/prefix, laid out as BOOK/QUARTER/FILE.

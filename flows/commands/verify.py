@@ -34,8 +34,25 @@ def verify(
 ) -> int:
     """Check a run's checksums, and compute it again from its stored drop and plan.
 
-    Exits with 1 if anything differs. What a later version corrects on purpose is listed, and is no
-    failure.
+    Exits with 1 if anything differs, or if an approval is not of the files as they now are. A
+    ``python`` model stops it after the checksums, with 2, unless you add ``--execute-model``.
+
+    For a run of the first release, it lists and excuses what these corrections change:
+
+    - Intervals now allow for skewness, correlations have errors, and one rule marks weak figures.
+      Values and standard errors are still checked.
+    - A tail that rests on about one scenario is now withheld. The published value is still checked.
+    - Multipliers now allow for held moments.
+    - The weights have changed for a floor on a VaR, the reverse stress test, and mechanisms on a
+      weighted table. The figures are checked against the published weights instead, though most of
+      their errors are not.
+    - A loss process has changed if its views meet an atom or a gap, set several ES, or pair an SD
+      with a bound on a moment. Its unstressed figures must still agree to 0.01%.
+    - The standard set now allocates the requirement. The run's allocation of the ES is repeated,
+      and checked in full.
+
+    Limits and headlines are checked against the run's own figures, and a verdict that would now
+    differ is listed.
 
     Args:
         run_id: A run's id, the start of one, or BOOK/QUARTER for that quarter's current run.

@@ -8,6 +8,9 @@ from flows.commands._terminal import say
 def withdraw(run: str, /, *, reason: str, by: str | None = None, lake: str = "lake") -> int:
     """Record that a run must not be used. The run before it is current again. Nothing is deleted.
 
+    If no earlier run stands, the quarter has none. To have the drop back, run it again or copy it
+    into the inbox under a new name, which gives a new run.
+
     Args:
         run: A run's id, the start of one, or BOOK/QUARTER for that quarter's current run.
         reason: Why it must not be used.
