@@ -53,7 +53,11 @@ class AnalysisSpec(Spec):
     kind: str
     title: Name | None = Field(None, description="Its heading. By default, what it asks in brief.")
     rationale: Prose | None = Field(None, description="Why it was chosen, for the report.")
-    after: Name | None = Field(None, description="The stress or shock whose result it starts from.")
+    after: Name | None = Field(
+        None,
+        description="The stress, shock or treaty whose result it starts from. If that fails, so "
+        "does this.",
+    )
 
     @property
     def reads_events(self) -> bool:

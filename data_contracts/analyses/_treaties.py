@@ -25,7 +25,12 @@ _MOST_TREATIES = 50
 
 
 class LayerSpec(Spec):
-    """An excess of loss, on the year's sum or on each event."""
+    """An excess of loss, on the year's sum or on each event.
+
+    The aggregate terms apply before the ``share``, and events use them up in the order in which
+    they happen. An ``attachment_level`` is read before any treaty of the same analysis. A
+    reinstatement's cost ignores how much of the year is left.
+    """
 
     name: Name | None = Field(None, description="What the tables call it.")
     per: Literal["event", "year"] | None = Field(
@@ -71,7 +76,7 @@ class TreatyKeys(Spec):
         (), max_length=_MOST_TREATIES, description="Or a tower of layers on the same loss."
     )
     premium: NotNegative | None = Field(
-        None, description="What the quota share or the one layer costs a year."
+        None, description="What the quota share or the one layer costs a year, after commission."
     )
 
     @property

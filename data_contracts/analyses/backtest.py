@@ -12,7 +12,18 @@ from data_contracts.spec import Level, Number, Variable, Whole
 
 @ANALYSIS_SPECS.add
 class BacktestSpec(ReweightingSpec):
-    """Whether an observed loss rejects the model, and the capital once it is aggregated."""
+    """Whether an observed loss rejects the model, and the capital once it is aggregated.
+
+    ```yaml
+    last-decade: {kind: backtest, observed: 450, years: 10}
+    ```
+
+    If the loss rejects the model, years as bad are made just likely enough to pass, and the result
+    is a stress. A loss beyond every simulated year gives no such stress.
+
+    It publishes the loss's ``probability``, ``return_period``, ``p_value`` and ``rejected`` (1 or
+    0). The points ``baseline`` and ``aggregated`` have the figures of a ``scenario_aggregation``.
+    """
 
     kind: Literal["backtest"]
     observed: Number = Field(description="The largest loss observed. A loss is positive.")

@@ -13,7 +13,22 @@ from data_contracts.spec import Variable
 
 @ANALYSIS_SPECS.add
 class BreakdownSpec(AnalysisSpec):
-    """Stand-alone capital, allocation and diversification at every level of the firm."""
+    """Stand-alone capital, allocation and diversification at every level of the firm.
+
+    ```yaml
+    capital: {kind: breakdown, by: [entity, risk]}
+    ```
+
+    This gives each entity, and then each risk within it, on the plan's capital basis. Where parts
+    have covers, gross stands beside net. Gross is allocated in the worst gross years, so even a
+    node with no cover gets another share.
+
+    The total and each node have ``stand_alone_capital``, ``allocated_capital`` and
+    ``diversification``. Gross names end in ``basis=gross``. If ``by`` does not start with ``risk``,
+    the risks are given too, at the point ``by risk``. Sums over a level, at a point such as
+    ``by entity, risk``, are ``stand_alone_in_all``, ``diversification_in_all`` and
+    ``diversification_within``.
+    """
 
     kind: Literal["breakdown"]
     by: ByDimensions | None = Field(

@@ -13,7 +13,20 @@ from stresslib.sensitivity.sides import MOST_COMPARED
 
 @ANALYSIS_SPECS.add
 class ComparisonSpec(AnalysisSpec):
-    """Draws stresses and shocks together, and says which is worse in stochastic order."""
+    """Draws stresses and shocks together, and says which is worse in stochastic order.
+
+    ```yaml
+    together: {kind: comparison, of: [tail-up, reserves]}
+    ```
+
+    It compares the year ahead, so a loss that has come off own funds does not show. With ``after``,
+    that result serves as the baseline.
+
+    Each analysis's name is a point with ``mean``, ``sd``, ``value_at_risk`` and
+    ``expected_shortfall``. A point such as ``reserves against tail-up`` has ``first_order``,
+    ``stop_loss_order`` and ``convex_order``, and each again with ``clear_`` before it. They are 1
+    if the first named is larger, −1 if the other is, and otherwise 0.
+    """
 
     kind: Literal["comparison"]
     of: tuple[Name, ...] = Field(

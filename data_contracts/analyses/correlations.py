@@ -12,7 +12,16 @@ from data_contracts.spec import Name, Variable
 
 @ANALYSIS_SPECS.add
 class CorrelationsSpec(AnalysisSpec):
-    """The correlations between columns, in the baseline and under one stress of the plan."""
+    """The correlations between columns, in the baseline and under one stress of the plan.
+
+    ```yaml
+    dependence: {kind: correlations, stress: tail-up, methods: [spearman, kendall]}
+    ```
+
+    It publishes ``correlation`` (Pearson's), ``spearman`` and ``kendall`` at the points
+    ``baseline`` and ``stressed``, and at the latter also with ``_change``. Each pair stands once,
+    as ``variable`` and ``other_variable`` in the order of ``columns``.
+    """
 
     kind: Literal["correlations"]
     stress: Name | None = Field(None, description="The stress. Without it, the baseline alone.")

@@ -13,7 +13,15 @@ from data_contracts.spec import Name, Number, Variable
 
 @ANALYSIS_SPECS.add
 class DefaultProbabilitiesSpec(AnalysisSpec):
-    """The largest probability of each default within each radius of its estimate."""
+    """The largest probability of each default within each radius of its estimate.
+
+    ```yaml
+    reinsurers: {kind: default_probabilities, probabilities: {A: 0.0005, BB: 0.01}}
+    ```
+
+    Each default gets the whole radius to itself. It publishes ``default_probability``, with the
+    name as the variable and the radius as the point. The point ``0`` is the estimate.
+    """
 
     kind: Literal["default_probabilities"]
     probabilities: dict[Name, Annotated[Number, Field(ge=0, le=1)]] = Field(

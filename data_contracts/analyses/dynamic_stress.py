@@ -49,7 +49,26 @@ class ForecastSpec(Spec):
 
 @ANALYSIS_SPECS.add
 class DynamicStressSpec(AnalysisSpec):
-    """How claims would have to arrive for the views to hold."""
+    """How claims would have to arrive for the views to hold.
+
+    ```yaml
+    bad-year: {kind: dynamic_stress, views: [{measure: VaR, level: 0.9, by: 0.15}]}
+    ```
+
+    It needs a ``compound_poisson`` or ``event_set`` model with Poisson counts. A view with no
+    ``at`` holds at the horizon. Its capital comes from the book's scenarios, reweighted. If they do
+    not reach far enough it comes from the stressed paths, with no sensitivities.
+
+    With ``periods``, a view can be on an expression such as ``second > 2 * first``. That is solved
+    on simulated paths, as are views whose periods partly overlap.
+
+    - The point ``view 1`` has ``unstressed``, ``asked`` and ``achieved``.
+    - The point ``process`` has ``divergence``, the number of ``claims`` and, unless it is solved on
+      paths, ``grid_error``.
+    - A state, such as ``t=0.5, x=15``, has ``intensity``, ``mean_claim``, ``forecast_mean``,
+      ``forecast_value_at_risk`` and ``forecast_expected_shortfall``. Give ``states`` if a limit
+      names one, since the default ones move with the model.
+    """
 
     reads_scenarios: ClassVar[bool] = False
     can_be_followed: ClassVar[bool] = True

@@ -16,7 +16,20 @@ FactorsByValue = Annotated[dict[Name, NotNegative], Field(min_length=1)]
 
 @ANALYSIS_SPECS.add
 class FrequencySpec(ReweightingSpec):
-    """The years reweighted for other rates of events, whose sizes stay as they are."""
+    """The years reweighted for other rates of events, whose sizes stay as they are.
+
+    ```yaml
+    warmer: {kind: frequency, factors: {Peril: {Flood: 1.3}}}
+    ```
+
+    Other events keep their rate, and factors on several labels multiply. It can follow a treaty or
+    a shock, but not a ``reorder`` that moved the events' losses.
+
+    It publishes ``rate_before``, ``rate_asked`` and ``rate_achieved`` for variables such as
+    ``Peril=Flood``, ``other events`` or ``all events``. The test of the counts has a
+    ``poisson_p_value``, and counts that pass it have ``exact_divergence`` and
+    ``exact_effective_share``.
+    """
 
     kind: Literal["frequency"]
     factor: NotNegative | None = Field(

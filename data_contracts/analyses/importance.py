@@ -13,7 +13,19 @@ from data_contracts.spec import Fraction, Level, RiskMeasure, Variable
 
 @ANALYSIS_SPECS.add
 class ImportanceSpec(AnalysisSpec):
-    """Which lines move the output most when each gets the same stress."""
+    """Which lines move the output most when each gets the same stress.
+
+    ```yaml
+    who-matters: {kind: importance, lines: [risk=Reserve, risk=Market], theta: 0.2}
+    ```
+
+    At the default ``theta``, a line's stressed 99% VaR is its baseline 99.99% VaR, and errors are
+    withheld. Lower it, or use ``exact``, whose ``lines`` are the model's factors.
+
+    The output has its ``measure`` at each line's point, and the mixture's as ``benchmark``. Each
+    line has ``above_benchmark`` (1 or 0), and ``mean_excess_ratio`` at the points ``baseline``,
+    ``mixture`` and ``own``. Pairs have ``spearman_correlation`` at the first two.
+    """
 
     kind: Literal["importance"]
     lines: tuple[Variable, ...] | None = Field(

@@ -32,7 +32,19 @@ class CoversSpec(Spec):
 
 @ANALYSIS_SPECS.add
 class MaxLossSpec(AnalysisSpec):
-    """The largest expected loss within each radius of one or several priors."""
+    """The largest expected loss within each radius of one or several priors.
+
+    ```yaml
+    model-risk: {kind: max_loss, radii: [1, 2], priors: [scenarios, normal]}
+    ```
+
+    It publishes ``max_loss``, which may be infinite, at points such as ``normal 2``. The claims of
+    a ``compound_poisson`` prior are taken as known, even if they were fitted.
+
+    With ``covers``, for which ``{}`` is enough, each radius is a point with ``least_sd_factor``,
+    ``greatest_sd_factor``, ``least_correlation`` and ``greatest_correlation``. An error such as
+    ``sd 1.2`` or ``correlation 0.75`` is a point with ``required_radius`` and ``required_budget``.
+    """
 
     kind: Literal["max_loss"]
     column: Variable | None = Field(None, description="The loss. By default the total.")

@@ -15,7 +15,15 @@ from data_contracts.spec import Name, Number, PlanFile, Spec, Variable
 
 
 class OtherBookSpec(Spec):
-    """Another model's scenarios, which get the same stress."""
+    """Another model's scenarios, which get the same stress.
+
+    It is measured on the plan's capital basis, and ``after`` does not apply to it. Its file and own
+    funds are not kept by quarter, so update them for each run.
+
+    A book named South has ``mean``, ``capital_requirement`` and ``coverage_ratio`` at the points
+    ``South baseline`` and ``South stressed``. The latter adds each ``_change``, and
+    ``relative_capital_change``.
+    """
 
     file: PlanFile = Field(description="Its drop.")
     drop: DropSpec = Field(default_factory=DropSpec, description="How to read and check that.")
@@ -37,7 +45,19 @@ class OtherBookSpec(Spec):
 
 @ANALYSIS_SPECS.add
 class MechanismSpec(MechanismKeys, ReweightingSpec):
-    """Weights from the ranks of some columns, alike for every line and every model."""
+    """Weights from the ranks of some columns, alike for every line and every model.
+
+    ```yaml
+    flood-tail: {kind: mechanism, method: marginal, column: risk=Flood, theta: 0.15}
+    ```
+
+    It is a stress, and also publishes its ``theta`` or ``tau``. Pairs among its first eight columns
+    have ``spearman_correlation`` and its ``_change``.
+
+    ``exact`` needs a ``solvency2`` or ``python`` model, and stresses its factors, such as
+    ``motor_liability_premium``. It takes ``theta`` and no ``after``. It leaves no weights, and so
+    no divergence or sensitivities.
+    """
 
     kind: Literal["mechanism"]
     output: Variable | None = Field(

@@ -49,7 +49,9 @@ class Variant(Spec):
         None, description="Default: resimulate for a model, resample for a drop of scenarios."
     )
     m: SampleSizes | None = Field(
-        None, description="Observations behind the parameters (default 20). A list is a sweep."
+        None,
+        description="Observations behind the parameters. Default: those that the model was fitted "
+        "to, or else 20. A list is a sweep.",
     )
     scenarios: Whole | None = Field(
         None, ge=2, le=MAX_SCENARIOS, description="In each replicate. Default: the model's."
@@ -77,7 +79,26 @@ class Setting:
 
 @ANALYSIS_SPECS.add
 class ParameterUncertaintySpec(Variant, AnalysisSpec):
-    """How far the sensitivities of a stress, and their ranking, can be trusted."""
+    """How far the sensitivities of a stress, and their ranking, can be trusted.
+
+    ```yaml
+    ranking: {kind: parameter_uncertainty, stress: tail-up, replicates: 20}
+    ```
+
+    ``resimulate`` fits the model to ``m`` simulated observations, and simulates each fit afresh.
+    ``reweight`` weights one simulation by each fit's density instead. ``resample`` draws ``m`` of
+    the book's rows, by default as many as there are, and is the only method that takes ``after`` or
+    an ``event_set``. All variants share one seed. Of more than 50 variables, those that the stress
+    moves most are ranked.
+
+    Each variable's ``reverse`` and ``forward`` are means over the replicates, with their SD as the
+    error and their central 95% as the interval. Each also comes with ``_reference``, ``_cv``,
+    ``_rank`` and ``_rank_frequency``. The whole has ``rank_correlation``,
+    ``forward_rank_correlation``, ``replicate_capital``, ``infeasible_replicates`` and
+    ``failed_replicates``. The analysis itself has no point, and a variant has its name. A sweep
+    adds the size, as in ``heavy, m=100``. The run exports every replicate in
+    ``replicates.parquet``.
+    """
 
     kind: Literal["parameter_uncertainty"]
     replicates: Whole = Field(50, ge=2, le=_MOST_REPLICATES, description="Alternative models.")

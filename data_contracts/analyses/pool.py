@@ -24,7 +24,15 @@ def _equally(names: object) -> object:
 
 @ANALYSIS_SPECS.add
 class PoolSpec(ReweightingSpec):
-    """The mixture of the probabilities of several stresses, such as those of several experts."""
+    """The mixture of the probabilities of several stresses, such as those of several experts.
+
+    ```yaml
+    experts: {kind: pool, of: {tail-up: 0.7, flood-tail: 0.3}}
+    ```
+
+    A list gives equal probabilities. The pool and its stresses must have the same ``after``, or
+    none. It is a stress, and also publishes a ``pool_weight`` with each name as the point.
+    """
 
     kind: Literal["pool"]
     of: Annotated[

@@ -13,7 +13,33 @@ from data_contracts.analyses._treaties import Treaties, TreatyKeys
 
 @ANALYSIS_SPECS.add
 class ReinsuranceSpec(TreatyKeys, AllocationKeys):
-    """One treaty, or several in the order in which they inure, and the allocations around them."""
+    """One treaty, or several in the order in which they inure, and the allocations around them.
+
+    ```yaml
+    cover: {kind: reinsurance, layer: {per: event, attachment: 40, limit: 60, premium: 7}}
+    ```
+
+    The net book is a shock. No treaty covers another's premium. Parts share an event's recovery in
+    proportion to their losses, and a premium as they share the expected recovery.
+
+    The whole has no point. In a programme, each treaty or layer has its name, by default
+    ``treaty 1`` and so on.
+
+    - ``expected_recovery`` and ``attachment_probability`` are the mean recovery and the yearly
+      chance of any.
+    - ``full_limit_probability`` is the chance that one event takes the whole limit, and
+      ``exhaustion_probability`` that no cover is left.
+    - ``expected_premium`` includes reinstatements, ``net_cost`` is that less the recovery, and
+      ``fair_premium`` would leave no net cost.
+    - ``capital_saved`` is the fall in the plan's requirement given the treaties before, so it
+      depends on their order. The whole goes from ``gross_requirement`` to ``net_requirement``.
+    - ``cost_of_capital`` is the net cost over that saving, if the saving is clear of sampling
+      error.
+
+    A book with parts also gets an ``allocation``, at points such as ``euler gross`` and
+    ``euler net``. The keys from ``lines`` to ``mechanisms`` affect only that. For a tower, a
+    programme or a treaty on events, ``methods`` defaults to Euler's alone.
+    """
 
     can_be_followed: ClassVar[bool] = True
 

@@ -13,7 +13,19 @@ from data_contracts.spec import Name, Variable, Whole
 
 @ANALYSIS_SPECS.add
 class ResampleSpec(AnalysisSpec):
-    """Draws rows in proportion to their probabilities, and writes them as a file of the run."""
+    """Draws rows in proportion to their probabilities, and writes them as a file of the run.
+
+    ```yaml
+    for-pricing: {kind: resample, stress: tail-up, size: 50000}
+    ```
+
+    The file is ``analyses/<number>-<name>/exports/resampled.csv`` in the run's or the preview's
+    folder, and holds at most 50 million values. Losses are positive in it, and ``source_row``
+    counts the scenarios from 1.
+
+    It publishes ``distinct_scenarios``, and the total's statistics at the points ``weighted`` and
+    ``resampled``.
+    """
 
     kind: Literal["resample"]
     stress: Name | None = Field(None, description="The stress. Without it, the baseline.")

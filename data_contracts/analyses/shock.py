@@ -22,7 +22,11 @@ SpearmanTarget: TypeAlias = Annotated[Number, Field(ge=-1, le=1)]
 
 
 class LossSpec(Spec):
-    """A loss that is read from the model."""
+    """A loss that is read from the model.
+
+    A default's ``share`` is of the ceded VaR with no mean deducted, or of the ceded mean if there
+    is no ``return_period``. No recovery is deducted from a loss on a gross node.
+    """
 
     return_period: Annotated[Number, Field(gt=1)] | None = Field(
         None, description="Its rarity in years: 200 is the 99.5% VaR, less the mean if capital is."
@@ -51,7 +55,29 @@ class ReorderSpec(Spec):
 class ShockSpec(AnalysisSpec):
     """Other amounts in the same scenarios, and what has already come off own funds or joined them.
 
-    A bare number under ``add``, ``scale`` or ``spread`` is for the total.
+    ```yaml
+    reserves: {kind: shock, add: {risk=Reserve: 100}, severities: [0.5, 1, 2]}
+    ```
+
+    A bare number under ``add``, ``scale`` or ``spread`` is for the total. Large is bad, even where
+    the drop holds profits. Wherever they are written, ``loss`` is read first and ``own_funds`` is
+    added last. A shock to the year ahead fails if it does not reach the total.
+
+    A shock to gross moves net by the same amount, and no treaty responds. A plain ``scale`` after a
+    treaty multiplies what the treaty leaves. Even with ``per: event``, ceded amounts that came in
+    the drop stay as they are.
+
+    At the severity k, amounts, losses and new funds are multiplied by k, and a factor s becomes 1 +
+    k(s − 1). A crossing is looked for up to 64 times the largest severity. It has no value if
+    coverage stays above the limit, and is 0 if it stays below.
+
+    - The total and each entity have ``loss`` and ``own_funds_added``. Each listed loss also has a
+      point, such as ``loss 1``.
+    - A point such as ``step 1`` has the ``mean_change`` of that step alone.
+    - ``follow`` gives ``slope`` and ``r_squared``. ``reorder`` gives ``asked`` and ``achieved``, at
+      the point ``reorder``.
+    - A point such as ``severity 0.5`` has ``capital_requirement``, ``own_funds`` and
+      ``coverage_ratio``. The point ``100%``, or a limit's name, has ``critical_severity``.
     """
 
     can_be_followed: ClassVar[bool] = True

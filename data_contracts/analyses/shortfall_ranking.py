@@ -14,7 +14,17 @@ from stresslib._format import written
 
 @ANALYSIS_SPECS.add
 class ShortfallRankingSpec(AnalysisSpec):
-    """Stresses the mean of each input alone, and ranks the inputs by the output's ES."""
+    """Stresses the mean of each input alone, and ranks the inputs by the output's ES.
+
+    ```yaml
+    inputs: {kind: shortfall_ranking, budget: 0.1, columns: [Inflation, Equities]}
+    ```
+
+    Each input's name is a point. There the output has its statistics and
+    ``expected_shortfall_change``, and the input has its ``rank`` and ``direction`` (1 for up, −1
+    for down). A curve has points such as ``budget 0.5`` or ``alpha 2, budget 0.5``, where the
+    output's rows have the input as ``other_variable``.
+    """
 
     kind: Literal["shortfall_ranking"]
     budget: Number | None = Field(None, gt=0, description="The divergence that each input gets.")

@@ -12,7 +12,15 @@ from data_contracts.spec import Number
 
 @ANALYSIS_SPECS.add
 class StabilitySpec(AnalysisSpec):
-    """How the capital requirement converges, and how many scenarios a precision needs."""
+    """How the capital requirement converges, and how many scenarios a precision needs.
+
+    ```yaml
+    settled: {kind: stability, precision: 0.02}
+    ```
+
+    It publishes the ``precision`` that was reached and ``scenarios_needed``. Each part of the
+    sample has its ``capital_requirement``, at a point such as ``5000 scenarios``.
+    """
 
     kind: Literal["stability"]
     precision: Number = Field(

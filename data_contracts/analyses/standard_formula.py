@@ -11,7 +11,20 @@ from data_contracts.models.variants import varied
 
 @ANALYSIS_SPECS.add
 class StandardFormulaSpec(AssumptionsSpec, AnalysisSpec):
-    """The SCR by segment. An assumption given here replaces the model's, as a what-if."""
+    """The SCR by segment. An assumption given here replaces the model's, as a what-if.
+
+    ```yaml
+    no-cover: {kind: standard_formula, non_proportional_factor: 1}
+    ```
+
+    It needs a drop of volumes. A key replaces the model's key whole, for every segment, and
+    ``null`` goes back to the regulation.
+
+    The total has ``scr``, ``diversification``, ``geographic_diversification``, ``volume`` and
+    ``sigma``, and in a what-if ``scr_change``. Each segment has ``premium``, ``reserve``,
+    ``premium_sd``, ``reserve_sd``, ``regional_factor``, ``volume``, ``sigma``, ``standalone``, and
+    its Euler ``contribution`` and ``share``.
+    """
 
     reads_scenarios: ClassVar[bool] = False
 

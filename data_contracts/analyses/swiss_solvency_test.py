@@ -14,7 +14,17 @@ from stresslib._format import figure
 
 @ANALYSIS_SPECS.add
 class SwissSolvencyTestSpec(ScenarioKeys):
-    """The loss plus each scenario's impact, with that scenario's probability."""
+    """The loss plus each scenario's impact, with that scenario's probability.
+
+    ```yaml
+    swiss: {kind: swiss_solvency_test, scenarios: {pandemic: {impact: 150, probability: 0.01}}}
+    ```
+
+    At most one scenario strikes in a year, so the probabilities may add up to 1 at most. It
+    publishes what a ``scenario_aggregation`` does at the points ``baseline`` and
+    ``swiss_solvency_test``, except each scenario's ``probability``. No analysis can start ``after``
+    it.
+    """
 
     kind: Literal["swiss_solvency_test"]
 

@@ -14,7 +14,20 @@ from stresslib.allocation.ranked_shocks import shock_sizes
 
 @ANALYSIS_SPECS.add
 class TornadoSpec(AnalysisSpec):
-    """The same shock to each node in turn, ranked by its effect on the requirement."""
+    """The same shock to each node in turn, ranked by its effect on the requirement.
+
+    ```yaml
+    drivers: {kind: tornado, by: risk}
+    ```
+
+    If capital is less the mean, a move in the mean comes off own funds and is not ranked. An amount
+    added to any part moves the total alike, so ``add`` is for risk factors.
+
+    The total has ``requirement_before``. Each node has ``requirement_after``,
+    ``requirement_change`` and ``total_mean_change``, at a point such as ``spread 0.9``. Its
+    ``swing`` is the highest less the lowest requirement, with or without a shock. ``best_rank`` and
+    ``worst_rank`` bound its place, given sampling error.
+    """
 
     kind: Literal["tornado"]
     by: ByDimensions | None = Field(

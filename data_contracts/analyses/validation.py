@@ -64,7 +64,11 @@ class NamedScenarioSpec(Spec):
 
 
 class ValidationThresholds(Spec):
-    """What each test has to meet."""
+    """What each test has to meet.
+
+    Only the largest nodes are paired, and only at ``joint_levels``. Dependence that fades further
+    out needs a higher level, and enough scenarios for ten joint years there.
+    """
 
     joint_levels: tuple[Level, ...] = Field(
         (0.9,), min_length=1, max_length=5, description="The levels of joint exceedance."
@@ -114,7 +118,35 @@ class _DatedPlan(Protocol):
 
 @ANALYSIS_SPECS.add
 class ValidationSpec(AnalysisSpec):
-    """Dependence, back-tests, named scenarios, stability and the tornado, each with a verdict."""
+    """Dependence, back-tests, named scenarios, stability and the tornado, each with a verdict.
+
+    ```yaml
+    yearly: {kind: validation, actuals: {2024: -52, 2025: -163}}
+    ```
+
+    Of several pairs, nodes or scenarios, the weakest decides. One of many fails only if it still
+    does with its interval widened to hold for all at once. Each further node in ``actuals`` makes
+    the back-tests harder to fail. They do not pass if the actuals fit far better with their signs
+    reversed, or are too good for the model.
+
+    It publishes ``tests_passed``, ``tests_failed``, ``tests_inconclusive`` and
+    ``tests_without_data``. Each test has a ``verdict``, which is 1 for passed, 0 for inconclusive
+    and −1 for failed. Their points are ``joint_exceedance``, ``tail_dependence``,
+    ``independent_capital``, ``root_sum_of_squares``, ``exceedances``, ``worst_year``,
+    ``scenarios``, ``stability`` and ``tornado``.
+
+    - A pair has ``joint_exceedance``, ``joint_if_independent`` and ``joint_if_gaussian``, and a
+      ``pair_verdict`` at each test's point.
+    - The total has ``capital_as_modelled``, ``capital_if_independent``,
+      ``capital_if_fully_dependent`` and ``root_sum_of_squares``, and the ratios
+      ``capital_over_independent`` and ``capital_over_root``.
+    - A node with actuals has ``exceedances``, ``expected_exceedances``, ``critical_exceedances``
+      and ``power``. A test's point has its ``p_value`` and ``node_verdict``. A year's point has
+      ``actual``, ``percentile``, ``probability``, ``exceeded`` and ``against_published``.
+    - A named scenario has ``return_period``, ``expected_return_period`` and ``scenario_verdict``.
+      Beyond the sample, the period has only its ``lower`` bound.
+    - The rows of ``stability`` and ``tornado`` are there too.
+    """
 
     kind: Literal["validation"]
     by: ByDimensions | None = Field(

@@ -13,7 +13,19 @@ from data_contracts.spec import Name, PlanFile, Variable
 
 @ANALYSIS_SPECS.add
 class WeightsSpec(ReweightingSpec):
-    """A stress found elsewhere, such as by another tool."""
+    """A stress found elsewhere, such as by another tool.
+
+    ```yaml
+    tilted: {kind: weights, column: 1 + (Inflation > 0.04)}
+    ```
+
+    Weights may be on any scale, but not negative. The result is a stress, whose divergence is KL
+    and whose errors take the weights as given.
+
+    Weights on the wrong rows give wrong figures that look right, so put the total in a ``file``
+    too. Columns that it shares with the drop are compared row by row, and a difference fails the
+    analysis. For ``match_on``, list a numeric id under the drop's ``factors`` to keep it.
+    """
 
     kind: Literal["weights"]
     column: Variable | None = Field(None, description="The drop's column, or an expression.")

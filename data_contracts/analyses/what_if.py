@@ -18,7 +18,18 @@ _MEASURES = ("mean", "value_at_risk", "expected_shortfall")
 
 @ANALYSIS_SPECS.add
 class WhatIfSpec(AnalysisSpec):
-    """How far a line's measure at time ``at`` must rise for ``target`` to be reached."""
+    """How far a line's measure at time ``at`` must rise for ``target`` to be reached.
+
+    ```yaml
+    early-warning:
+      {kind: what_if, line: buildings, at: 0.5, target: {measure: VaR, level: 0.9, by: 0.05}}
+    ```
+
+    It needs the same model as a ``dynamic_stress``. At each level the line has its
+    ``required_rise`` as a share, the ``required_value`` that this comes to, and the ``divergence``.
+    A level that cannot reach the target has the status ``failed``. The target has its
+    ``unstressed`` value and its ``threshold``.
+    """
 
     reads_scenarios: ClassVar[bool] = False
 

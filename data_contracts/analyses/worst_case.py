@@ -18,7 +18,15 @@ from stresslib.views import require_certain
 
 @ANALYSIS_SPECS.add
 class WorstCaseSpec(ByViewsSpec):
-    """The largest mean that a column can have within a divergence of the model."""
+    """The largest mean that a column can have within a divergence of the model.
+
+    ```yaml
+    worst: {kind: worst_case, budget: 0.05, budgets: [0.01, 0.1]}
+    ```
+
+    It publishes what a ``stress`` does, and the curve's ``mean`` with each budget as the point.
+    Under ``wasserstein`` it is a shock, and the budget is the root of the mean squared move.
+    """
 
     kind: Literal["worst_case"]
     column: Variable | None = Field(None, description="A column or an expression. Default: total.")

@@ -28,7 +28,16 @@ class FactorSpec(Spec):
 
 @ANALYSIS_SPECS.add
 class WorstPointSpec(AnalysisSpec):
-    """The worst point of the Mahalanobis ellipsoid, for a linear loss and normal risk factors."""
+    """The worst point of the Mahalanobis ellipsoid, for a linear loss and normal risk factors.
+
+    ```yaml
+    ellipsoid: {kind: worst_point, radius: 3}
+    ```
+
+    The means and covariances are those of the scenarios, unless ``factors`` give them. It publishes
+    ``max_loss``, and each factor's ``worst_point`` and ``contribution``. The first belongs to the
+    total, or to no variable with ``loss_per_unit`` or ``factors``.
+    """
 
     kind: Literal["worst_point"]
     loss_per_unit: dict[Variable, Number] | None = Field(

@@ -126,7 +126,23 @@ AnySeverity = Annotated[SeveritySpec, _named("distribution", SeveritySpec)]
 
 @MODEL_SPECS.add
 class CompoundPoissonSpec(CountingModelSpec):
-    """With no drop it is given by its parameters. With a drop of claims they are estimated."""
+    """Claims that arrive through the year, given by parameters or fitted to a drop of claims.
+
+    ```yaml
+    model: {kind: compound_poisson, intensity: 5,
+      severity: {distribution: gamma, parameters: {mean: 2, sd: 1.5}}}
+    ```
+
+    The simulated total is always called ``total``. In a fit, ``severity`` serves every line that is
+    not under ``lines``, and is empirical by default. The default ``dependence`` is then
+    ``empirical`` if the severities are, ``mixture`` if no claim hits two lines, and otherwise
+    ``gaussian``. A negative binomial ``dispersion`` is estimated unless you give it, which takes
+    five whole years of dates.
+
+    The analysis ``model`` has ``intensity``, each line's ``claims`` and ``mean_claim``, and for
+    negative binomial counts ``model_dispersion``. A fit adds ``fit_distance``, ``dispersion`` and
+    ``dispersion_p_value``.
+    """
 
     kind: Literal["compound_poisson"]
     intensity: Positive | None = Field(None, description="With no drop: claims in a year.")

@@ -12,7 +12,15 @@ from data_contracts.spec import Number
 
 @MODEL_SPECS.add
 class ReinsuranceExampleSpec(ModelSpec):
-    """Two lines under common inflation, with a layer of reinsurance that may not be paid."""
+    """Two lines under common inflation, with a layer of reinsurance that may not be paid.
+
+    ```yaml
+    model: {kind: reinsurance_example, deductible: 400}
+    ```
+
+    It needs no drop (Makam, 2023, section 2.4.1). The gross loss is (Z1 + Z2) × Z3, and the total
+    is net of the layer, of whose recovery the share Z4 is lost.
+    """
 
     kind: Literal["reinsurance_example"]
     z1: tuple[Number, Number] = Field((150, 35), description="Mean and SD of the first line.")

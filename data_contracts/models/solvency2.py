@@ -14,7 +14,19 @@ from stresslib.solvency2.model import check_families
 
 @MODEL_SPECS.add
 class Solvency2Spec(AssumptionsSpec, ModelSpec):
-    """A premium and a reserve factor for each segment of a drop of volumes."""
+    """A premium and a reserve factor for each segment of a drop of volumes.
+
+    ```yaml
+    model: {kind: solvency2, copula: t, df: 5, reserve_sd: {general_liability: 0.095}}
+    ```
+
+    It needs a drop with ``layout: volumes``. The scenarios have a column for each segment with a
+    volume, and ``total``. Premium and reserve factors have a correlation of 0.5, so two segments
+    are correlated a little less than in the formula.
+
+    The analysis ``model`` has the formula's ``scr``, the model's ``value_at_risk_less_mean`` and,
+    given own funds, ``scr_coverage_ratio``.
+    """
 
     kind: Literal["solvency2"]
     marginal: Literal["lognormal", "inverse_gamma"] = Field(
