@@ -5,11 +5,12 @@ from __future__ import annotations
 import contextlib
 import json
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import datetime
-from typing import Any, TypeVar
+from typing import IO, Any, TypeVar
 
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from data_contracts.lake.manifest import FORMAT, Comparand, Trigger
@@ -56,7 +57,7 @@ def write_results(folder: Folder, name: str, results: list[Result]) -> None:
 def stamp_results(source: Folder, target: Folder, commit: Commit) -> None:
     """Write the results in ``source`` as those of ``commit``."""
     with _parquet(source, RESULTS) as stream:
-        table = pq.ParquetFile(stream).read(use_threads=False)
+        table = table_in(stream)
     for place, value in enumerate((commit.run_id, commit.published_at)):
         field = table.field(place)
         table = table.set_column(place, field, pa.array([value] * len(table), field.type))
@@ -67,11 +68,16 @@ def stamp_results(source: Folder, target: Folder, commit: Commit) -> None:
 
 def read_results(folder: Folder, name: str = RESULTS, **equal: str) -> list[Result]:
     """Its rows, or without building all the rest, those whose columns are ``equal`` to these."""
-    wanted = [(column, "=", value) for column, value in equal.items()]
     with _parquet(folder, name) as stream:
-        if wanted:
-            return from_table(pq.read_table(stream, filters=wanted, use_threads=False))
-        return from_table(pq.ParquetFile(stream).read(use_threads=False))
+        table = table_in(stream)
+        for column, value in equal.items():
+            table = table.filter(pc.equal(table[column], value))
+        return from_table(table)
+
+
+def table_in(stream: IO[bytes], columns: Sequence[str] | None = None) -> Any:
+    """Read on this thread alone: one of Arrow's, left with the stream, can abort Python's exit."""
+    return pq.ParquetFile(stream, pre_buffer=False).read(columns, use_threads=False)
 
 
 def read_commit(folder: Folder, name: str) -> Commit:

@@ -19,6 +19,7 @@ from stresslib.scenarios import Scenarios
 from stresslib.scenarios.columns import Columns
 from tasks.storage.events import read_events
 from tasks.storage.folder import Folder
+from tasks.storage.records import table_in
 
 _GROUP_BYTES = 64 * 2**20
 _GROUP_COLUMNS = 50
@@ -45,7 +46,7 @@ def write_frame(folder: Folder, name: str, table: Any) -> None:
 
 def read_frame(folder: Folder, name: str, columns: Sequence[str] | None = None) -> Any:
     with folder.reading(f"{name}.parquet", ahead=False) as stream:
-        return pq.ParquetFile(stream).read(columns, use_threads=False)
+        return table_in(stream, columns)
 
 
 def write_scenarios(
