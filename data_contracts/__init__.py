@@ -10,6 +10,7 @@ from data_contracts.telemetry import switch_off_telemetry
 if TYPE_CHECKING:
     from data_contracts.errors import BadPlan, DropRefused
     from data_contracts.event_sets import read_event_set
+    from data_contracts.plan.firms import read_firm
     from data_contracts.plan.reading import plan_schema, read_plan
     from data_contracts.plan.schema import Plan
     from data_contracts.reading import DropWarning, read_scenarios
@@ -21,6 +22,7 @@ __all__ = [
     "Plan",
     "plan_schema",
     "read_event_set",
+    "read_firm",
     "read_plan",
     "read_scenarios",
 ]
@@ -35,6 +37,7 @@ _HOMES = {
     "Plan": "plan.schema",
     "plan_schema": "plan.reading",
     "read_event_set": "event_sets",
+    "read_firm": "plan.firms",
     "read_plan": "plan.reading",
     "read_scenarios": "reading",
 }

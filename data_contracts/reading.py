@@ -63,7 +63,7 @@ def read_scenarios(path: str | os.PathLike[str], **options: Any) -> Scenarios:
     Raises:
         DropRefused: The file cannot be used. Each reason names the place and the remedy.
         BadPlan: An option is unknown or wrong, or the layout holds a model's input.
-        InvalidInput: ``path`` is not a path.
+        InvalidInput: ``path`` is not a path, or is that of a plan.
 
     Example:
         >>> _ = Path("drop.csv").write_text("motor;fire\n1,5;2\n4,5;8\n")
@@ -82,6 +82,8 @@ def read_scenarios(path: str | os.PathLike[str], **options: Any) -> Scenarios:
             "read_scenarios takes the path of a file or folder. For a table that is already in "
             "memory, use stresslib.Scenarios(table)."
         )
+    if Path(path).suffix.lower() in (".yaml", ".yml"):
+        raise InvalidInput(f"{Path(path).name} is a plan. For its book, use read_firm(plan).book.")
     book, _, doubts = checked_book(Path(os.path.expanduser(path)), spec)
     for warning in doubts:
         warnings.warn(warning, DropWarning, stacklevel=2)

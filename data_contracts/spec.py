@@ -30,6 +30,9 @@ _Found = TypeVar("_Found")
 
 PLAIN_NUMBERS = "with no thousands separator, and with a point before any decimals"
 MAX_PROSE = 20_000
+QUARTER_IN_A_NAME = re.compile(
+    r"(?<!\d)(20\d\d)[ _-]?Q([1-4])(?!\d)|Q([1-4])[ _-]?(20\d\d)(?!\d)", re.IGNORECASE
+)
 # Controls, halves of a character, non-characters, and what would reverse the text that follows.
 _UNPRINTABLE = re.compile(
     r"[\x00-\x08\x0e-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff\u202a-\u202e\u2066-\u2069]"
@@ -82,6 +85,11 @@ def _quarter(text: object) -> str:
     if found is None:
         raise ValueError(f'"{text}" is not a quarter: write it like 2026Q4')
     return f"{found[1]}Q{found[2]}"
+
+
+def quarters_named(name: str) -> list[str]:
+    """Those in a file's name, such as 2026Q4 in ``model_Q4-2026.csv``."""
+    return [f"{x[1] or x[4]}Q{x[2] or x[3]}" for x in QUARTER_IN_A_NAME.finditer(name)]
 
 
 def _one_line(text: str) -> str:

@@ -76,7 +76,7 @@ def _topic(topic: str, names: list[PublicName], homes: dict[str, PublicName]) ->
     yield f"# {_module_of(topic)}"
     yield _purpose(topic)
     yield table(["Name", "What it is"], (_row(x, homes[x.source]) for x in names))
-    yield "`help(...)` on a name has its full text, which the site from `make docs` shows below."
+    yield "In Python, `help(...)` on any of these gives its full description."
     for module, own in groupby(names, lambda x: x.module):
         is_main = module == _module_of(topic)
         shown = [x for x in own if homes[x.source] is x]

@@ -13,6 +13,7 @@ from prefect.client.schemas import State
 from prefect.runtime import flow_run
 from prefect.states import Completed, Failed
 
+from data_contracts.plan.reading import checked_quarter
 from flows.inbox.arrivals import Arrival, survey
 from flows.inbox.books import Book, PlanCatalog
 from flows.inbox.holds import Holds
@@ -24,7 +25,6 @@ from flows.quarterly import quarterly_run
 from stresslib.errors import StressError
 from tasks.operations.notices import NoticeLog, notice
 from tasks.runtime.faults import explained
-from tasks.steps.admit import checked_quarter
 from tasks.storage.folder import Folder
 from tasks.storage.lake import Lake
 

@@ -2,8 +2,9 @@
 
 A stress is new probabilities on the same scenarios, and a shock is new values on them.
 
-``read_scenarios``, ``read_event_set`` and ``read_plan`` read files, and ``preview`` runs a plan.
-They and their errors are loaded on first use, so ``from stresslib import *`` leaves them out.
+``read_scenarios`` and ``read_event_set`` read files. ``read_plan`` reads a plan, ``read_firm``
+gives its book with its capital, and ``preview`` runs it. They and their errors are loaded on first
+use, so ``from stresslib import *`` leaves them out.
 """
 
 from __future__ import annotations
@@ -105,6 +106,7 @@ _SHORTCUTS = {
     "DropWarning": "data_contracts",
     "preview": "tasks.preview",
     "read_event_set": "data_contracts",
+    "read_firm": "data_contracts",
     "read_plan": "data_contracts",
     "read_scenarios": "data_contracts",
 }
@@ -115,6 +117,7 @@ if TYPE_CHECKING:
     from data_contracts import DropRefused as DropRefused
     from data_contracts import DropWarning as DropWarning
     from data_contracts import read_event_set as read_event_set
+    from data_contracts import read_firm as read_firm
     from data_contracts import read_plan as read_plan
     from data_contracts import read_scenarios as read_scenarios
     from stresslib import allocation as allocation

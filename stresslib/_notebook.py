@@ -8,7 +8,7 @@ import html
 import numbers
 from collections.abc import Iterable
 
-from stresslib._format import figure, ungrouped, written
+from stresslib._format import figure, ungrouped
 from stresslib._lazy import pd
 
 _six_digits = functools.partial(figure, digits=6)
@@ -46,7 +46,8 @@ class Tabular(Rounded):
 def brief_repr(value: object) -> str:
     """``repr``, in which a computed float, alone or in a plain container, is cut to a figure."""
     if isinstance(value, float):
-        text = ungrouped(written(value))
+        is_short = float(f"{value:.6g}") == value
+        text = ungrouped(_six_digits(value) if is_short else figure(value))
         return f"{text}.0" if value.is_integer() and "e" not in text else text
     if type(value) is dict:
         return "{" + ", ".join(f"{key!r}: {brief_repr(x)}" for key, x in value.items()) + "}"

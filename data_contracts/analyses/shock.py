@@ -5,19 +5,30 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from typing import Annotated, Any, ClassVar, Literal, Self, TypeAlias
 
-from pydantic import Field, PrivateAttr, model_serializer, model_validator
+from pydantic import BeforeValidator, Field, PrivateAttr, model_serializer, model_validator
 
 from data_contracts.analyses import ANALYSIS_SPECS, AnalysisSpec
 from data_contracts.analyses._events import EventChoice
 from data_contracts.analyses._severities import Severities
 from data_contracts.spec import Either, NotNegative, Number, Spec, Variable
-from stresslib._format import rounded_down, written
+from stresslib._format import percentage, rounded_down, written
 
 #: The keys that change the year ahead.
 YEAR_AHEAD = ("add", "scale", "spread", "replace", "reorder")
 
+
+def _not_a_cut(factor: object) -> object:
+    if isinstance(factor, float) and -1 < factor < 0:
+        raise ValueError(
+            f"this is a factor, so it cannot be negative. To cut by {percentage(-factor)}, write "
+            f"{written(1 + factor)}"
+        )
+    return factor
+
+
+ShockFactor: TypeAlias = Annotated[NotNegative, BeforeValidator(_not_a_cut)]
 ShockAmounts: TypeAlias = Either[Number, dict[Variable, Number]]
-ShockFactors: TypeAlias = Either[NotNegative, dict[Variable, NotNegative]]
+ShockFactors: TypeAlias = Either[ShockFactor, dict[Variable, ShockFactor]]
 SpearmanTarget: TypeAlias = Annotated[Number, Field(ge=-1, le=1)]
 
 

@@ -103,7 +103,13 @@ class AddsUp(_SumRule):
         if found is None:
             return None
         spare = (name for name in self.parts if name not in found[0] and drop.load(name).any())
-        if drop.labels and (varying := list(spare)):
+        varying = list(spare) if drop.labels else []
+        if len(varying) > len(found[0]):
+            return (
+                f"{listing(found[0])} add up to it by themselves, and so may be subtotals. Check "
+                "`subtotals`, `factors` and `profits`, which `stresslib init` can draft."
+            )
+        if varying:
             return (
                 f"They add up without {listing(varying)}. List any risk factor under "
                 "`factors`, and any other column that is no part under `subtotals` or `ignore`."

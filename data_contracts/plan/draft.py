@@ -28,10 +28,10 @@ from data_contracts.plan.draft_text import comment, examples, rendered
 from data_contracts.plan.reading import parse_plan
 from data_contracts.plan.yaml_text import MAX_PLAN_BYTES
 from data_contracts.reading import arrange, enforce, read_drop, spec_of
+from data_contracts.spec import QUARTER_IN_A_NAME, quarters_named
 from stresslib._format import amount, counted, sentence_case
 from stresslib.scenarios.nodes import NO_LABEL
 
-_QUARTER = re.compile(r"(?<!\d)(20\d\d)[ _-]?Q([1-4])(?!\d)|Q([1-4])[ _-]?(20\d\d)(?!\d)", re.I)
 _ROOM_FOR_PARTS = 0.9 * MAX_PLAN_BYTES
 _ELSEWHERE = {"less_mean": "capital.less_mean", "years": "model.years"}
 
@@ -109,6 +109,7 @@ def draft(
         *(f"# {printable(sentence)}" for sentence in reading),
         *comment("Answer any line marked ASK, read any marked CHECK, then: stresslib preview"),
         *rendered(head, ""),
+        "# title: The report's heading",
         "# currency: EUR",
         "# unit: thousands",
         "",
@@ -302,15 +303,16 @@ def _place_in_schema(line: Suggestion) -> int:
 
 
 def _book_name(drop: Path) -> str:
-    stem = unicodedata.normalize("NFKD", _QUARTER.sub("", drop.resolve().name.split(".")[0]))
+    stem = unicodedata.normalize(
+        "NFKD", QUARTER_IN_A_NAME.sub("", drop.resolve().name.split(".")[0])
+    )
     name = re.sub(r"[^a-z0-9_]+", "-", stem.encode("ascii", "ignore").decode().lower()).strip("-_")
     return (name if name[:1].isalpha() else f"book-{name}")[:64].rstrip("-_")
 
 
 def _quarter(drop: Path) -> Suggestion:
-    if named := _QUARTER.search(drop.name) or _QUARTER.search(drop.resolve().parent.name):
-        quarter = f"{named[1] or named[4]}Q{named[2] or named[3]}"
-        return Suggestion("as_of", quarter, "from the file's path; --as-of overrides it")
+    if named := quarters_named(drop.name) or quarters_named(drop.resolve().parent.name):
+        return Suggestion("as_of", named[0], "from the file's path; --as-of overrides it")
     today = date.today()
     year, index = divmod(today.year * 4 + (today.month - 1) // 3 - 1, 4)
     return Suggestion("as_of", f"{year}Q{index + 1}", "CHECK: the last quarter to have ended")

@@ -8,14 +8,15 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from pydantic import ValidationError
+from pydantic import TypeAdapter, ValidationError
 from pydantic.json_schema import GenerateJsonSchema
 
 from data_contracts.errors import BadPlan
+from data_contracts.layouts.spec import DropSpec
 from data_contracts.plan.draft_text import questions_in
 from data_contracts.plan.schema import Plan, SectionConflict
 from data_contracts.plan.yaml_text import Keys, PlanDocument, plan_text
-from data_contracts.spec import EITHER_TAGS
+from data_contracts.spec import EITHER_TAGS, Quarter
 from stresslib._checks import MEASURE_ALIASES
 from stresslib._format import suggestion
 
@@ -45,6 +46,23 @@ def read_plan(path: str | os.PathLike[str]) -> Plan:
     """
     path = Path(path)
     return answered_plan(plan_text(path), path)
+
+
+def checked_quarter(text: str) -> str:
+    try:
+        return TypeAdapter(Quarter).validate_python(text)
+    except ValidationError:
+        raise BadPlan(f'"{text}" is not a quarter. Write it like 2026Q4.') from None
+
+
+def drop_address(drop: DropSpec, path: Path) -> str:
+    """Where the file lies that the plan at ``path`` names."""
+    if not drop.path:
+        raise BadPlan(f"{path.name} names no drop. Add `path` under `drop`, or pass --drop.")
+    if "://" in drop.path:
+        return drop.path
+    # A plan saved on Windows writes its paths with backslashes.
+    return str(path.parent / Path(drop.path.replace("\\", "/")).expanduser())
 
 
 def answered_plan(text: str, path: Path) -> Plan:
@@ -149,7 +167,7 @@ def _explain(fault: Mapping[str, Any], document: PlanDocument) -> str:
             keys = (*keys, key)
     match fault["type"]:
         case "extra_forbidden":
-            problem = f"this key {_unknown(str(location[-1]), _keys_allowed(location[:-1]))}"
+            problem = f"this key {_misplaced(str(location[-1]), location[:-1])}"
         case "missing":
             problem = f"the key `{location[-1]}` is missing"
         case "union_tag_not_found":
@@ -171,6 +189,13 @@ def _explain(fault: Mapping[str, Any], document: PlanDocument) -> str:
     line = document.lines.get(keys, document.lines[keys[:-1]])
     where = f"{document.name}, line {line}" + (f", {path}" if path else "")
     return f"{where}: {problem.rstrip('.')}."
+
+
+def _misplaced(key: str, location: Keys) -> str:
+    allowed = _keys_allowed(location)
+    homes = [f"`{one}`" for one in allowed if key in _keys_allowed((*location, one))]
+    where = f". If it is meant, it goes under {' or '.join(homes)}" if homes else ""
+    return _unknown(key, allowed) + where
 
 
 def _unknown(name: str, allowed: list[str]) -> str:

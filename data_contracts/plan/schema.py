@@ -72,6 +72,17 @@ ProseByQuarter = Annotated[
 class Plan(Spec):
     """What to do with each quarter's drop of one book.
 
+    ```yaml
+    book: motor
+    as_of: 2026Q4
+    drop: {path: losses.csv, parts: [damage, injury]}
+    capital: {own_funds: {2026Q4: 505}}
+    limits:
+      Risk appetite: {measure: coverage_ratio, at_least: 1.4}
+    analyses:
+      large-claim: {kind: shock, add: {injury: 80}}
+    ```
+
     Unknown keys are errors, and paths are relative to the plan. Only numbers, ``true``, ``false``
     and ``null`` are read as anything but text, so a column called ``no`` or ``007`` needs no
     quotes. No analysis may be called ``baseline``, ``model`` or ``limits``. An expression may have

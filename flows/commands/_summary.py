@@ -7,11 +7,14 @@ from typing import TYPE_CHECKING
 
 from flows.commands._endings import ANALYSIS_FAILED
 from flows.commands._terminal import say, show
+from stresslib.solvency2.amendment import NOT_REFLECTED, applies
+from tasks.findings.quantities import marked
 from tasks.operations.standing import RunStanding, after_a_run
 from tasks.report.headlines import brief_table, wording_warnings
-from tasks.report.limits import explanation
+from tasks.report.limits import bound_words, explanation, verdict_figure
 
 if TYPE_CHECKING:
+    from data_contracts.lake.manifest import LimitVerdict
     from tasks.steps.finished_runs import FinishedRun
     from tasks.steps.publish import Summary
 
@@ -40,11 +43,19 @@ def _needing_attention(summary: Summary) -> Iterable[str]:
     yield from wording_warnings(manifest)
     for verdict in manifest.limits:
         if verdict.outcome != "passed":
-            why = explanation(verdict, "\n  ")
-            yield f'Limit "{verdict.limit}": {verdict.outcome}. {why}'.strip()
+            said = [f'Limit "{verdict.limit}": {verdict.outcome}.', _figure_of(verdict)]
+            yield " ".join(filter(None, [*said, explanation(verdict, "\n  ")]))
+    if manifest.scr is not None and applies(manifest.as_of):
+        yield f"Warning: {NOT_REFLECTED} in the SCR. The report says what it could change."
     yield from (f'Analysis "{name}" failed. {why}' for name, why in summary.failures.items())
     if summary.lake is not None:
         yield from after_a_run(summary.lake, manifest, new=summary.status == "published")
+
+
+def _figure_of(verdict: LimitVerdict) -> str:
+    if verdict.value is None:
+        return ""
+    return f"It is {marked(verdict_figure(verdict))}, and must be {bound_words(verdict)}."
 
 
 def warn_if_withdrawn(run: FinishedRun) -> None:

@@ -5,7 +5,9 @@ from flows.commands._terminal import say
 
 
 @COMMANDS.add
-def approve(run: str, /, *, by: str, role: str = "", note: str = "", lake: str = "lake") -> int:
+def approve(
+    run: str, /, *, by: str, role: str = "", note: str = "", stale: bool = False, lake: str = "lake"
+) -> int:
     """Record a sign-off of a quarter's current run, with the checksum of what was signed.
 
     The run's files must match their checksums. Nothing checks that the approver is another person
@@ -16,6 +18,7 @@ def approve(run: str, /, *, by: str, role: str = "", note: str = "", lake: str =
         by: Who approves it.
         role: In what role, such as "Chief Actuary".
         note: Any remark or reservation.
+        stale: Approve it although a quarter that it is compared with has changed since.
         lake: A folder, or s3://bucket/prefix.
     """
     from tasks.operations import sign_off
@@ -24,6 +27,8 @@ def approve(run: str, /, *, by: str, role: str = "", note: str = "", lake: str =
 
     store = Lake.existing(lake)
     commit = sign_off.run_named(store, run)
+    if not stale:
+        sign_off.require_fresh(store, commit)
     is_new = sign_off.approve(store, commit, by, role, note)
     standing = RunStanding.of(store, commit)
     say(f"Run {commit.run_id}: {commit.book} {commit.as_of}")

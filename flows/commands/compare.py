@@ -56,9 +56,10 @@ def compare(before: str, after: str, /, *, lake: str = "lake", by: str | None = 
             raise
         why, refusal = None, f"The move is not split into its causes. {error}"
     section = moves.section()
-    _print(section.answer, section.tables, [*section.cautions, section.method])
+    answers = "\n".join([section.answer, *([why.answer] if why else [])])
+    _print(answers, section.tables, [*section.cautions, section.method])
     if why is not None:
-        _print(f"\n{TITLE}\n{why.answer}", why.tables, [*why.cautions, why.method])
+        _print(f"\n{TITLE}", why.tables, [*why.cautions, why.method])
     if refusal:
         say(refusal, error=True)
     return 0

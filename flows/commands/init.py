@@ -84,8 +84,8 @@ def init(
     from data_contracts.errors import DropRefused
     from data_contracts.plan.draft import draft
     from data_contracts.plan.draft_text import questions_in
+    from data_contracts.plan.reading import checked_quarter
     from stresslib.errors import InvalidInput
-    from tasks.steps.admit import checked_quarter
 
     if out.exists():
         raise InvalidInput(f"{out} exists already. Move it, or name another file with --out.")

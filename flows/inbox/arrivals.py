@@ -8,11 +8,11 @@ from collections.abc import Callable, Collection, Hashable, Mapping
 from dataclasses import dataclass
 from datetime import datetime
 
+from data_contracts.plan.reading import checked_quarter
 from stresslib._format import listing
 from stresslib.errors import StressError
 from tasks.runtime.faults import explained
 from tasks.runtime.versions import digest
-from tasks.steps.admit import checked_quarter
 from tasks.storage.drop_source import DropSource
 from tasks.storage.folder import Entry, Folder
 

@@ -8,9 +8,8 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
-from data_contracts.plan.reading import read_plan
+from data_contracts.plan.reading import checked_quarter, read_plan
 from stresslib.errors import StressError
-from tasks.steps.admit import checked_quarter
 
 RUN_FLOW = "quarterly-run"
 CLOSING_FLOW = "quarter-close"

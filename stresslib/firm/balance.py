@@ -7,8 +7,8 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, Literal
 
-from stresslib._checks import checked_number
-from stresslib._format import listing
+from stresslib._checks import ABBREVIATIONS, checked_number
+from stresslib._format import listing, percentage
 from stresslib._lazy import pd
 from stresslib._notebook import captioned
 from stresslib.capital.requirement import Basis, CapitalFigures, Position, capital
@@ -97,7 +97,9 @@ class Firm:
         """
         severity = checked_number(severity, "A severity", at_least=0)
         if not events or not all(isinstance(one, Shock | Loss | Funding) for one in events):
-            raise InvalidInput("Give one or more shocks, losses or fundings. Views go to stressed.")
+            raise InvalidInput(
+                "Give one or more shocks, losses or fundings. For a view, use firm.stressed(view)."
+            )
         losses = [one for one in events if isinstance(one, Loss)]
         shocks = [one for one in events if isinstance(one, Shock)]
         if follow is not None and not shocks:
@@ -192,10 +194,19 @@ class Firm:
 
     def __repr__(self) -> str:
         entities = f" and {listing(self.entities)}" if self.entities else ""
-        return f'<Firm: "{self.total}"{entities}, on {len(self.book):,} scenarios>'
+        size = f"{len(self.book):,} scenarios"
+        return f'<Firm: "{self.total}"{entities}, on {size}. {self._basis_words}>'
+
+    @property
+    def _basis_words(self) -> str:
+        """The default takes off the mean, which is wrong for a total that includes income."""
+        basis = self.basis
+        mean = "less the mean" if basis.less_mean else "with no mean taken off"
+        measure = ABBREVIATIONS[basis.measure]
+        return f"Capital is the {percentage(basis.confidence)} {measure}, {mean}."
 
     def _repr_html_(self) -> str:
-        return captioned(self.table(), self.cautions)
+        return captioned(self.table(), [self._basis_words, *self.cautions])
 
     def _name(self, x: str | None) -> str:
         return self.total if x is None else self.book.variables.full_name(x)
@@ -217,8 +228,8 @@ def _require_reach(hit: Shocked, shocks: Sequence[Shock], total: str) -> None:
         if not step.changed.moves(total):
             raise InvalidInput(
                 f'The shock to {one.describe()} does not reach "{total}", so no capital figure '
-                "would move. Shock a part of the total, or declare this as one. For a risk factor, "
-                "set follow to linear, and the parts will move by their slopes on it."
+                "would move. For a risk factor, set follow to linear, and the parts will move by "
+                "their slopes on it. Otherwise shock a part of the total."
             )
 
 

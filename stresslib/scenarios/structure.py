@@ -95,7 +95,10 @@ class Variables:
         """The full name of a column or a node, or an error that lists the columns."""
         full = self.full_name(name)
         if full not in self:
-            raise unknown_column(name, self.names)
+            # The list is cut short, and whoever guesses a name most often wants the total.
+            sums = [x for x in self.derived if self.summands(x)]
+            widest = sorted(sums, key=lambda x: len(self.terms(x)))[-1:]
+            raise unknown_column(name, list(dict.fromkeys([*widest, *self.names])))
         return full
 
     def terms(self, x: str) -> Terms:

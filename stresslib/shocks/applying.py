@@ -109,7 +109,7 @@ def _unsummed(book: Scenarios, targets: Sequence[ShockTarget]) -> Iterator[str]:
     for target in (one for one in targets if read.isdisjoint(one.columns)):
         yield (
             f'The shock to "{target.name}" does not reach {listing(sums)}: nothing is worked out '
-            "from it. Follow it linearly, or shock the parts that it drives."
+            "from it. Set follow to linear, or shock the parts that it drives."
         )
 
 

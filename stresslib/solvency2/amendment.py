@@ -16,6 +16,8 @@ _REGIME = (
     "2019. Regulation (EU) 2026/269, which amends it from 30 January 2027, is not applied."
 )
 
+NOT_REFLECTED = "Regulation (EU) 2026/269 applies to this quarter and is not reflected"
+_FACTOR = "the 80% factor on premium risk"
 _FIRST_QUARTER = "2027Q1"
 _GAINS_REGIONS = segment_named("np_property")
 
@@ -36,9 +38,8 @@ def unreflected_changes(
     ]
     if assumed:
         yield (
-            f"the 80% factor on premium risk ({', '.join(assumed)}) needs non-proportional "
-            "reinsurance in place, so the SCR is too low if a segment has none (say which in "
-            "`non_proportional_factor`)"
+            f"{_FACTOR} ({', '.join(assumed)}) needs non-proportional reinsurance in place, so the "
+            "SCR is too low if a segment has none (say which in `non_proportional_factor`)"
         )
     if any(one.reserve and one.segment not in own_reserve for one in volumes):
         yield "a qualifying adverse development cover changes reserve risk"
@@ -49,18 +50,24 @@ def unreflected_changes(
 
 def amendment_cautions(changes: Sequence[str], quarter: str | None) -> list[str]:
     """One sentence, if the amendment applies at the end of ``quarter`` and could move the SCR."""
-    if not (changes and _applies(quarter)):
+    if not (changes and applies(quarter)):
         return []
     listed = "; ".join(changes)
-    return [f"Regulation (EU) 2026/269 applies to this quarter and is not reflected: {listed}."]
+    return [f"{NOT_REFLECTED}: {listed}."]
+
+
+def may_understate(changes: Sequence[str], quarter: str | None) -> bool:
+    """Whether the SCR takes a credit that the firm may no longer have."""
+    return applies(quarter) and any(one.startswith(_FACTOR) for one in changes)
 
 
 def regime(changes: Sequence[str], quarter: str | None) -> str:
     """The rules that were followed, for a report's method."""
-    if _applies(quarter) and not changes:
+    if applies(quarter) and not changes:
         return f"{_REGIME} On these volumes and assumptions, no known change in it moves the SCR."
     return _REGIME
 
 
-def _applies(quarter: str | None) -> bool:
+def applies(quarter: str | None) -> bool:
+    """Whether the amendment is in force at the end of ``quarter``."""
     return quarter is not None and quarter >= _FIRST_QUARTER

@@ -131,8 +131,8 @@ def segment_named(name: object) -> Segment:
     """The segment with this number, key or official name."""
     if plain(name) in _SEGMENTS:
         return _SEGMENTS[plain(name)]
-    near = _nearest(name, _SEGMENTS)
-    hint = f' The nearest is "{near.key}" (segment {near.number}).' if near else ""
+    near = [f'"{one.key}" (segment {one.number})' for one in _nearest(name, _SEGMENTS)]
+    hint = f" The nearest is {' or '.join(near)}." if near else ""
     raise InvalidInput(
         f'"{name}" is not a Solvency II non-life segment.{hint} Give a number from 1 to 12, an '
         f"official name, or one of these keys: {', '.join(s.key for s in SEGMENTS)}."
@@ -160,17 +160,19 @@ def region_named(name: object) -> str:
     if plain(name) in _REGIONS:
         return _REGIONS[plain(name)]
     near = _nearest(re.sub(r"\busa?\b", "united states of america", plain(name)), _REGIONS)
-    hint = f' The nearest name is "{near}".' if near else ""
+    hint = f' The nearest name is "{near[0]}".' if near else ""
     raise InvalidInput(
         f'"{name}" is not a Solvency II region.{hint} Give a number from 1 to 18 or one of these '
         f"names (a country is not a region): {'; '.join(REGIONS)}."
     )
 
 
-def _nearest(name: object, known: Mapping[str, _Named]) -> _Named | None:
+def _nearest(name: object, known: Mapping[str, _Named]) -> list[_Named]:
+    """All whose names hold ``name``, since "property" is in two segments, or else the likest."""
     text = plain(name)[:200]
     if not any(character.isalpha() for character in text):
-        return None
+        return []
     words = [spelling for spelling in known if not spelling.isdigit()]
     containing = [spelling for spelling in words if f" {text} " in f" {spelling} "]
-    return known[difflib.get_close_matches(text, containing or words, n=1, cutoff=0)[0]]
+    near = containing or difflib.get_close_matches(text, words, n=1, cutoff=0)
+    return list(dict.fromkeys(known[spelling] for spelling in near))

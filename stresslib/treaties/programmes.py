@@ -43,7 +43,7 @@ class Programme:
     - ``expected_recovery``, and the yearly ``attachment_probability`` of any recovery.
     - ``exhaustion_probability``: that the year's cover runs out.
     - ``full_limit_probability``: that one event takes the whole limit.
-    - ``fair_premium``: that which, with its reinstatements, pays for the expected recovery.
+    - ``fair_premium``: the premium at which the treaty would have no net cost.
     - ``capital_saved``: the fall in the requirement, given the treaties before it.
     - With a premium: ``expected_premium``, reinstatements included; ``net_cost``, which is that
       less the expected recovery; and ``cost_of_capital``, the net cost over the capital saved.

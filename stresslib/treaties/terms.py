@@ -137,7 +137,10 @@ class Layer(Treaty):
         if is_reinstated and math.isinf(self.limit):
             return "An unlimited layer has nothing to reinstate. Give its `limit`."
         if is_paid and self.premium is None:
-            return "A reinstatement's rate is a share of the premium. Give the `premium` too."
+            return (
+                "A reinstatement's rate is a share of the premium. Give the `premium` too. To "
+                "price the layer give any, and read the fair premium that comes back."
+            )
         if isinstance(self.reinstatement_rate, tuple) and len(self._rates) != count:
             return (
                 f"The list has {counted(len(self._rates), 'rate')}. Set `reinstatements` to that "

@@ -76,7 +76,8 @@ def holds_moments(view: View) -> bool:
 
 def require_view(view: object) -> None:
     if not isinstance(view, View):
-        hint = " Write stress(book, *views)." if isinstance(view, list | tuple) else ""
+        is_several = isinstance(view, list | tuple)
+        hint = " Write stress(book, *views)." if is_several else " For a shock, use shock(book, …)."
         raise InvalidInput(f'{view!r} is not a view, such as Mean("total", by=0.1).{hint}')
 
 

@@ -226,13 +226,13 @@ def method_words(cessions: Sequence[Cession], context: Context) -> Iterator[str]
         )
     if any(one.treaty.premium is not None for one in cessions):
         yield "Premiums enter the net loss, and no treaty covers the premiums of another."
-    less = "less its mean" if context.plan.capital.less_mean else "with no mean taken off"
+    less = "from the mean" if context.plan.capital.less_mean else "with no mean taken off"
     if not context.plan.capital.less_mean and any(x.treaty.premium is None for x in cessions):
         yield (
             "The price of a treaty with no premium comes off own funds, and is not in the "
             "requirement as a premium is. So its saving is larger by that price."
         )
     yield (
-        f"Capital saved is the fall in the plan's requirement, {less}, on the same years. The "
+        f"Capital saved is the fall in the requirement on the same years, measured {less}. The "
         "reinsurers are taken to pay in full."
     )

@@ -23,7 +23,8 @@ from tasks.findings.quantities import Quantity, marked, number
 from tasks.findings.titles import titles_of
 
 if TYPE_CHECKING:
-    from data_contracts.plan.schema import Plan
+    from data_contracts.plan.firms import opening_firm
+from data_contracts.plan.schema import Plan
 
 
 @dataclass(frozen=True)
@@ -136,12 +137,6 @@ class Context:
         """``x``, with the plan's currency and unit if it is money."""
         unit = self.shown_unit(x)
         return f"{x} ({unit})" if unit else x
-
-
-def opening_firm(plan: Plan, book: Scenarios, total: str) -> Firm:
-    """The baseline, with this quarter's own funds."""
-    entities, basis = plan.capital.entity_funds(plan.as_of), plan.capital.basis
-    return Firm(book, total, own_funds=plan.own_funds, entities=entities, basis=basis)
 
 
 def unit_of(x: str, book: Scenarios, roles: Roles) -> str:

@@ -19,7 +19,7 @@ from tasks.findings.money import money
 from tasks.findings.quantities import exactly
 
 MODEL_TITLE = "The model"
-_LONGEST = 64
+_LONGEST, _MOST_CLAUSES = 64, 8
 # A kind that is not here goes by its own name, in words.
 _KINDS = {
     "allocation": "Capital by line",
@@ -68,15 +68,26 @@ def titles_of(plan: Plan, profits: Collection[str] = ()) -> dict[str, str]:
     }  # fmt: skip
 
 
+def asked_in_full(plan: Plan, spec: AnalysisSpec, profits: Collection[str] = ()) -> str:
+    """What the analysis asks, with the sizes that a title of the plan's own may leave out."""
+    brief = _Brief(plan, profits)
+    return brief.opening(spec, joined(brief.clauses(spec), _MOST_CLAUSES))
+
+
 @dataclass(frozen=True)
 class _Brief:
     plan: Plan
     profits: Collection[str]
 
     def of(self, spec: AnalysisSpec) -> str:
-        clauses = list(self._clauses(spec))
-        said = _within_reach(clauses) or _KINDS.get(spec.kind, spec.kind.replace("_", " "))
-        # A column's name keeps its case, since another may differ from it in that alone.
+        kind = _KINDS.get(spec.kind, spec.kind.replace("_", " "))
+        return self.opening(spec, _within_reach(self.clauses(spec)) or kind)
+
+    def clauses(self, spec: AnalysisSpec) -> list[str]:
+        return [" ".join(one.split()) for one in self._clauses(spec)]
+
+    def opening(self, spec: AnalysisSpec, said: str) -> str:
+        """A column's name keeps its case, since another may differ from it in that alone."""
         is_named = any(said.startswith(x) for x in self._columns(spec))
         return said if is_named else sentence_case(said)
 
@@ -174,6 +185,8 @@ class _Brief:
         return f"spread of {subject} {_by(value - 1)}" if key == "spread" else f"{subject} replaced"
 
     def _treaty(self, spec: Any) -> str:
+        if spec.treaties and all(one.name for one in spec.treaties):
+            return joined([one.name for one in spec.treaties])
         if spec.treaties:
             return f"reinsurance by {counted(len(spec.treaties), 'treaty', 'treaties')}"
         on = f" on {plain_name(spec.line)}" if spec.line else ""
@@ -212,4 +225,4 @@ def _within_reach(clauses: Sequence[str]) -> str:
         said = joined([*clauses[:count], *rest], count + 1)
         if len(said) <= _LONGEST:
             break
-    return " ".join(said.split())
+    return said

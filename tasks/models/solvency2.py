@@ -11,13 +11,22 @@ from stresslib.capital.requirement import Basis, capital
 from stresslib.charts.solvency2 import formula_against_model
 from stresslib.estimates.intervals import Estimate
 from stresslib.solvency2 import PremiumReserveModel, StandardFormula
-from stresslib.solvency2.amendment import amendment_cautions, regime
+from stresslib.solvency2.amendment import amendment_cautions, may_understate, regime
 from stresslib.solvency2.regulation import CAPITAL_LEVEL
-from tasks.findings import Chart, Context, Outcome, ReportTable
+from tasks.findings import Chart, Context, KeyPoint, Outcome, ReportTable
 from tasks.findings.quantities import estimated, share
 from tasks.models import BuiltModel, ModelInput, model
 
 # With fewer scenarios than this beyond the VaR, it moves by several per cent from seed to seed.
+_TOO_LOW = KeyPoint(
+    topic="Regulation",
+    text=(
+        "The SCR may be too low. Since 30 January 2027 its 20% credit on the premium risk of motor "
+        "liability, fire and general liability needs non-proportional reinsurance. Have the plan "
+        "confirm which of them has such cover."
+    ),
+    alert=True,
+)
 _FEW_BEYOND = 100
 
 
@@ -44,6 +53,7 @@ def build(spec: Solvency2Spec, drop: ModelInput | None) -> BuiltModel:
 
 def describe(context: Context) -> Outcome:
     found = _compute(context)
+    quarter = context.plan.as_of
     figure = formula_against_model(found.formula, context.book)
     return Outcome(
         "What is the standard formula's SCR, and does a stochastic model bear it out?",
@@ -53,6 +63,7 @@ def describe(context: Context) -> Outcome:
         charts=[Chart("The model's tail and the SCR", figure)],
         cautions=list(_cautions(found, context)),
         method=_method(found, context),
+        headline=_TOO_LOW if may_understate(found.formula.not_reflected, quarter) else None,
     )
 
 

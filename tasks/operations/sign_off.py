@@ -9,7 +9,7 @@ from typing import Any
 from data_contracts.lake.decisions import Approval, Withdrawal
 from stresslib.errors import InvalidInput, StressError
 from tasks.operations.notices import NoticeLog, breaches, notice
-from tasks.operations.standing import manifest_checksum, stale_runs
+from tasks.operations.standing import RunStanding, manifest_checksum, stale_advice, stale_runs
 from tasks.operations.verify import damage
 from tasks.runtime.account import account
 from tasks.storage.history import BookHistory
@@ -24,6 +24,16 @@ def run_named(lake: Lake, name: str) -> Commit:
     """A run that was all but published is that first, for it may be the one that is meant."""
     lake.settled(lake.find(name).book)
     return lake.find(name)
+
+
+def require_fresh(lake: Lake, run: Commit) -> None:
+    """An approval cannot be taken back, and it stops the service from refreshing a stale run."""
+    history = lake.book(run.book)
+    if (stale := RunStanding.of(lake, run, history).stale) is not None:
+        raise InvalidInput(
+            f"Run {run.run_id} is stale, and was not approved. "
+            f"{stale_advice(lake, history, run, stale)} To approve it as it is, add --stale."
+        )
 
 
 def approve(lake: Lake, run: Commit, by: str, role: str = "", note: str = "") -> bool:

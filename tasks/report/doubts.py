@@ -10,6 +10,7 @@ from stresslib._format import counted, joined, sentence_case
 from tasks.findings import KeyPoint
 from tasks.findings.figures import TAIL_MEASURES
 from tasks.findings.quantities import Quantity
+from tasks.report.headlines import has_negative_loss
 from tasks.report.inputs import ReportInput
 from tasks.report.stresses import WHAT_WOULD_ANSWER
 from tasks.storage.sections import Section
@@ -65,6 +66,8 @@ def doubtful_stresses(inputs: ReportInput) -> Iterator[KeyPoint]:
     if good := titles["favourable"]:
         gain = "coverage is better" if inputs.is_covered(BASELINE) else "the tail is lighter"
         said.append(f"Under {joined(good, 6)} {gain} than in the baseline.")
+    if gains := [f"“{one.title}”" for one in inputs.contents.analyses if has_negative_loss(one)]:
+        said.append(f"In {joined(gains, 6)} a loss is negative, and so counts as a gain.")
     if said:
         text = " ".join([*said, "Check that the plan asks for what was meant."])
         yield KeyPoint(topic="Wording", text=text, alert=True)
@@ -93,7 +96,8 @@ def support(inputs: ReportInput, analyses: Sequence[Section]) -> KeyPoint:
         )
     if titles:
         said.append(
-            f"Some figures of {joined(titles)} rest on few scenarios or a long tail (marked †)."
+            f"Some figures of {joined(titles)} rest on few simulated years or a long tail. The "
+            "report's technical part marks them †."
         )
     if weak and not said:
         said.append(

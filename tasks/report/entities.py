@@ -71,7 +71,7 @@ def entities_point(inputs: ReportInput) -> Iterator[KeyPoint]:
         alert = alert or is_short or bool(under)
         if under and not is_short and len(said) <= _MOST_NAMED:
             worst = joined([f"“{title}” ({ratio})" for _, title, ratio in sorted(under)], 2)
-            said.append(f"{firm_name(x, total)} falls short under {worst}.")
+            said.append(f"{firm_name(x, total)} falls below its own requirement under {worst}.")
     yield KeyPoint(topic="Entities", text=paragraph(*said), alert=alert)
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from data_contracts.lake.manifest import Effect, FigureInterval, Headline, Manifest
+from data_contracts.lake.manifest import AnalysisRecord, Effect, FigureInterval, Headline, Manifest
 from data_contracts.lake.results import BASELINE, Result
 from tasks.findings import Cell, ReportTable
 from tasks.findings.figures import measure_words
@@ -65,8 +65,22 @@ def brief_table(manifest: Manifest) -> ReportTable:
 
 def wording_warnings(manifest: Manifest) -> list[str]:
     """A line for each stress that may not say what was meant."""
-    return [
+    effects = [
         f'The stress "{line.analysis}" {_EFFECTS[line.effect]}. Check its wording in the report.'
         for line in manifest.headlines
         if line.effect in _EFFECTS
     ]
+    gains = [
+        f'In "{one.name}", a negative `loss` counts as a gain. Write a loss as a positive amount, '
+        "even if the file holds profits."
+        for one in manifest.analyses
+        if has_negative_loss(one)
+    ]
+    return effects + gains
+
+
+def has_negative_loss(analysis: AnalysisRecord) -> bool:
+    """Beside a larger loss, such a gain would not show as an improvement on the baseline."""
+    given = analysis.definition.get("loss") if analysis.kind == "shock" else None
+    amounts = given.values() if isinstance(given, dict) else [given]
+    return any(isinstance(amount, int | float) and amount < 0 for amount in amounts)

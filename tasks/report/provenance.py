@@ -27,11 +27,12 @@ def quality_section(inputs: ReportInput, *, checked_earlier: bool = False) -> Se
         )
     expectations = sum(check.expectations for check in checks)
     when = " in an earlier preview of the same file with the same checks" if checked_earlier else ""
+    row = "row" if drop.details.get("file_rows", drop.rows) == drop.rows else "scenario"
     return Section(
         title="Data quality",
         question=question,
         answer=(
-            f"{inputs.identity.drop_name} gave {counted(drop.rows, 'row')} of "
+            f"{inputs.identity.drop_name} gave {counted(drop.rows, row)} of "
             f"{counted(len(drop.columns), 'variable')}. Its {counted(len(checks), 'check')} "
             f"raised {outcome}. Great Expectations ran "
             f"{counted(expectations, 'expectation')}{when}."

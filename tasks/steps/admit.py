@@ -8,14 +8,11 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
 
-from pydantic import TypeAdapter, ValidationError
-
 from data_contracts.errors import BadPlan
 from data_contracts.lake.manifest import REVISION, Identity, Trigger
-from data_contracts.plan.reading import answered_plan
+from data_contracts.plan.reading import answered_plan, checked_quarter, drop_address
 from data_contracts.plan.schema import Plan
 from data_contracts.plan.yaml_text import plan_text
-from data_contracts.spec import Quarter
 from stresslib.errors import InvalidInput
 from tasks.runtime.account import account
 from tasks.runtime.quarters import is_far_ahead
@@ -184,25 +181,12 @@ def admit(request: RunRequest, lake: Lake, checksum: str | None = None) -> Run |
     return run
 
 
-def checked_quarter(text: str) -> str:
-    try:
-        return TypeAdapter(Quarter).validate_python(text)
-    except ValidationError:
-        raise BadPlan(f'"{text}" is not a quarter. Write it like 2026Q4.') from None
-
-
 def _source(plan: Plan, path: Path, drop: str | Path | None) -> DropSource | None:
     if plan.drop is None:
         if drop is not None:
             raise BadPlan(f"{path.name} simulates its model and takes no drop. Leave out --drop.")
         return None
-    named = plan.drop.path
-    if drop is None and not named:
-        raise BadPlan(f"{path.name} names no drop. Add `path` under `drop`, or pass --drop.")
-    if drop is None and named and "://" not in named:
-        # A plan saved on Windows writes its paths with backslashes.
-        named = str(path.parent / Path(named.replace("\\", "/")).expanduser())
-    source = DropSource.at(str(named if drop is None else drop))
+    source = DropSource.at(drop_address(plan.drop, path) if drop is None else str(drop))
     if not source.name or not source.parent.exists(source.name):
         where = f"{path.name}, drop.path (relative to the plan)" if drop is None else "--drop"
         raise BadPlan(f"{where}: there is no file {source.parent}/{source.name}.")

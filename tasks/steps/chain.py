@@ -10,6 +10,7 @@ import numpy as np
 
 from data_contracts.lake.manifest import AnalysisRecord
 from data_contracts.lake.records import BookRecord
+from data_contracts.plan.firms import opening_firm
 from data_contracts.plan.schema import Plan
 from stresslib import InvalidInput
 from stresslib._parallel import Progress
@@ -17,7 +18,6 @@ from stresslib.firm import Firm
 from stresslib.portable import from_arrays
 from tasks.analyses import SHOCKERS
 from tasks.findings import Context
-from tasks.findings.context import opening_firm
 from tasks.models import build_model
 from tasks.storage.run import Run
 from tasks.storage.scenarios import read_staged

@@ -63,5 +63,5 @@ class EarlierChecks:
         """The staged values and rules count too, so no reader's library can change them unseen."""
         identity, staged = self.run.identity, self.run.work("ingest")
         names = (entry.name for entry in staged.entries() if entry.name != "finished.json")
-        drop = (identity.drop_name, identity.checksum, checksums(staged, names))
+        drop = (identity.drop_name, identity.as_of, identity.checksum, checksums(staged, names))
         return digest(drop, drop_digest(self.run.plan), code_version(), library_versions())

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from functools import cache, lru_cache
@@ -18,6 +18,7 @@ from data_contracts.errors import DropRefused
 from data_contracts.lake.records import BookRecord, CheckResult, PreviousDrop, Validation
 from data_contracts.layouts.spec import DropSpec
 from data_contracts.reading import MOST_REASONS
+from data_contracts.spec import quarters_named
 from stresslib._arrays import Floats
 from stresslib._parallel import spread
 from tasks.runtime.execution import Execution
@@ -149,7 +150,18 @@ def validate(run: Run, execution: Execution) -> Validation:
     if validation.refusals:
         run.work("validate").write("refused.json", validation.model_dump_json())
         raise DropRefused(*validation.refusals)
-    return validation
+    return validation.model_copy(update={"checks": (*validation.checks, *_other_quarter(run))})
+
+
+def _other_quarter(run: Run) -> Iterator[CheckResult]:
+    """``--as-of`` without ``--drop`` would otherwise pass the plan's file off as that quarter's."""
+    name, quarter = run.identity.drop_name or "", run.identity.as_of
+    if quarter and (named := quarters_named(name)) and quarter not in named:
+        detail = (
+            f"The file {name} is named for {named[0]}, but this run is for {quarter}. Give that "
+            "quarter's file with --drop, or rename this one."
+        )
+        yield CheckResult(check="The file is this quarter's", outcome="warned", detail=detail)
 
 
 def _previous_drop(run: Run) -> PreviousDrop | None:

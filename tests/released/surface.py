@@ -25,6 +25,7 @@ NAMED_IN_THE_MANUAL = {
         "DropWarning",
         "preview",
         "read_event_set",
+        "read_firm",
         "read_plan",
         "read_scenarios",
     ],

@@ -60,7 +60,7 @@ def command(firm, *arguments, status=0):
 
 
 def approve(firm, run_id, status=0):
-    command(firm, "approve", run_id, "--by", "The board", status=status)
+    command(firm, "approve", run_id, "--by", "The board", "--stale", status=status)
 
 
 def withdraw(firm, run_id):

@@ -26,7 +26,7 @@ def answer(found: ReinsuranceFindings, spec: ReinsuranceSpec, context: Context) 
     said, moved = [], found.reallocation
     if found.programme is not None:
         said += [_recovery(found.programme, context), _capital(found.programme, context)]
-        said += [_price(found.programme, context)]
+        said += [_price(found.programme, context), _fair_price(found.programme, context)]
     if moved is not None:
         recovery = "" if found.programme else context.money(moved.what_if.expected_recovery)
         said.append(allocations.answer(moved, spec, context, recovery))
@@ -92,6 +92,12 @@ def _price(found: Programme, context: Context) -> str:
     if any(one.treaty.premium is None for one in found.treaties.values()):
         said += f". For a treaty with no premium, {shared.NO_PREMIUM}"
     return f"{said}."
+
+
+def _fair_price(found: Programme, context: Context) -> str:
+    if (fair := found.whole.get("fair_premium")) is None:
+        return ""
+    return f"The fair premium, with no net cost, is {context.money(estimated(fair))}."
 
 
 def tables(

@@ -17,6 +17,7 @@ from tasks.report.committee.move import move_topic
 from tasks.report.committee.paper import CommitteePaper, PaperTopic
 from tasks.report.committee.risks import risks_topic
 from tasks.report.committee.standing import entities_topic, limits_topic
+from tasks.report.committee.tested import tested_topic
 from tasks.report.committee.tiles import glossary, tiles
 from tasks.report.inputs import ReportInput
 from tasks.report.summary import findings, model_point
@@ -54,7 +55,7 @@ def committee_paper(
         *limits_topic(inputs),
         *_other_findings([point for point in found if point not in alerts]),
         reliance,
-        *_rationales(inputs),
+        *tested_topic(inputs),
         *_written(inputs, earlier, "assumptions"),
     ]
     return CommitteePaper(
@@ -120,14 +121,3 @@ def _reliance(inputs: ReportInput, sections: Sequence[Section]) -> PaperTopic:
     elif any(one.cautions for one in sections):
         note += " The cautions stand in the report's technical part."
     return PaperTopic(key="reliance", title=_RELIANCE, points=points, note=note)
-
-
-def _rationales(inputs: ReportInput) -> Iterator[PaperTopic]:
-    specs = inputs.plan.analyses or {}
-    said = tuple(
-        f"“{one.title}”: {text}"
-        for one in inputs.contents.analyses
-        if one.name in specs and (text := specs[one.name].rationale)
-    )
-    if said:
-        yield PaperTopic(key="rationales", title="Why these were tested", paragraphs=said)

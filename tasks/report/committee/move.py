@@ -22,6 +22,10 @@ _MOST_STEPS = 7
 _STEPS = {"move_from_basis": "Change of basis", "move_from_dependence": "How risks move together"}
 # That sum is over the split's finest pieces. The chart marks its own bars, which are coarser.
 _NOISE_IN_ALL = re.compile(r" Pieces that could each be sampling noise .*? in all\.")
+_WHY_NOISE = (
+    "A hatched step could be noise. A step must clear its ± well to count, since among several "
+    "one often does so by chance."
+)
 _HALVES = ("move_from_mean", "move_from_spread")
 
 
@@ -39,13 +43,14 @@ def move_topic(
         said.append(_NOISE_IN_ALL.sub("", record.text) if chart else record.text)
     if not (said or points):
         said.append(NOTHING_EARLIER[published])
+    is_hatched = chart is not None and any(bar.is_noise for bar in chart.bars)
     return PaperTopic(
         key="why-it-moved",
         title="Why capital moved",
         paragraphs=tuple(filter(None, said)),
         points=tuple(points),
         chart=chart,
-        note=paragraph(*(why.cautions if why else ())),
+        note=paragraph(_WHY_NOISE * is_hatched, *(why.cautions if why else ())),
     )
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 from data_contracts.lake.results import BASELINE
-from stresslib._format import sentence_case
+from stresslib._format import joined, sentence_case
 from tasks.findings import Cell, ReportTable, paragraph
 from tasks.findings.figures import firm_name, quantity
 from tasks.report.changes import RunComparison
@@ -59,11 +59,22 @@ def entities_topic(inputs: ReportInput, change: RunComparison | None) -> Iterato
     note = paragraph(
         inputs.amounts_note,
         "An entity's requirement is for itself alone, so they do not add up.",
+        _without_limits(inputs),
         "The lowest leaves out the scenarios under which coverage is withheld."
         * any(row.status == "withheld" for row in stressed if row),
     )
     table = ReportTable.of(title, ["Entity", *columns], rows)
     yield PaperTopic(key="entities", title=title, table=table, note=note)
+
+
+def _without_limits(inputs: ReportInput) -> str:
+    """A reader could take the group's appetite to have been met by each entity too."""
+    total, limits = inputs.contents.scenarios.total, inputs.plan.limits.values()
+    limited = {one.variable or total for one in limits if one.measure == "coverage_ratio"}
+    free = [firm_name(x, total) for x in inputs.entities() if x not in limited]
+    if not (free and total in limited):
+        return ""
+    return f"The limit on coverage is the group's, and none is set for {joined(free)}."
 
 
 def _lowest(inputs: ReportInput, x: str) -> Cell:

@@ -92,7 +92,7 @@ def _limits(inputs: ReportInput, change: RunComparison | None) -> PaperTile:
     said = [", ".join(unmet[1:])] if unmet[1:] else []
     if change and (then := change.before.contents.limits):
         breaches = sum(one.outcome == "breached" for one in then)
-        said.append(f"{f'{breaches:,}' if breaches else 'None'} breached in {change.since}")
+        said.append(f"In {change.since}: {f'{breaches:,}' if breaches else 'none'} breached")
     return PaperTile(
         label="Limits",
         figure=unmet[0] if unmet else "All met",

@@ -85,6 +85,16 @@ def test_an_approved_run_is_only_marked_stale(firm, webhook):
     assert firm.problems() == [] and stale(firm) == ["2026Q4"]
 
 
+def test_a_stale_run_is_approved_only_if_that_is_meant(firm):
+    firm.publish("2026Q3", 3)
+    approve = ("approve", "motor/2026Q4", "--by", "The board")
+    status, said = firm.command(*approve)
+    assert status == 2 and "is stale, and was not approved" in said and "--stale" in said
+    assert "approved" not in firm.command("runs")[1]
+    assert firm.command(*approve, "--stale")[0] == 0
+    assert "current, approved, stale" in firm.command("runs")[1]
+
+
 def test_withdrawing_a_fresh_run_does_not_have_it_made_again(firm):
     firm.publish("2026Q3", 3)
     assert firm.serve() == ["2026Q4"]

@@ -158,7 +158,7 @@ def test_the_error_of_coverage_after_a_loss_is_its_spread_over_simulations():
         (lambda: Firm(sl.Scenarios({"x": [1]}), "x", entities={"DE": 1}), "Label the parts"),
         (lambda: Firm(BOOK, "totl"), 'Did you mean "total"'),
         (lambda: firm().after(sl.Add("DE", 1), sl.Add("rate", 1)), '"rate" does not reach "total"'),
-        (lambda: firm().after(sl.Mean("total", by=0.1)), "Views go to stressed"),
+        (lambda: firm().after(sl.Mean("total", by=0.1)), "use firm.stressed"),
         (lambda: firm().after(Funding(5, "risk=Cat")), "No part belongs to an entity"),
         (lambda: firm().after(Loss("Cat", share=0.4)), "is not a ceded"),
         (lambda: firm().after(Loss("Cat", return_period=1e5)), "beyond a sample of 40,000"),
