@@ -7,6 +7,7 @@ A number has no more digits than matter, and where it comes from says how many d
 - one that the user gave, or that a file's cell holds, is ``written`` as it was;
 - a bound that is offered as a remedy is rounded towards the side that works, by ``rounded_up``,
   ``rounded_down`` or ``within``;
+- an ``amount`` that the user is to tie to a sum of their own keeps its cents;
 - one that is to be copied into a plan or a call is ``plain``.
 
 None of this is for names in the lake, which must not change when the wording does.
@@ -105,8 +106,8 @@ def ungrouped(text: str) -> str:
 
 
 def amount(value: float) -> str:
-    """A sum that the user is to tie to one of their own, for which it has a fifth digit."""
-    return figure(value, _DIGITS + 1)
+    """A sum that the user is to tie to their own: to the cent, or to five digits if it is small."""
+    return f"{value:,.2f}" if 100 <= abs(value) < 1e16 else figure(value, _DIGITS + 1)
 
 
 def percentage(share: float) -> str:

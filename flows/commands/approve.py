@@ -27,9 +27,7 @@ def approve(
 
     store = Lake.existing(lake)
     commit = sign_off.run_named(store, run)
-    if not stale:
-        sign_off.require_fresh(store, commit)
-    is_new = sign_off.approve(store, commit, by, role, note)
+    is_new = sign_off.approve(store, commit, by, role, note, even_if_stale=stale)
     standing = RunStanding.of(store, commit)
     say(f"Run {commit.run_id}: {commit.book} {commit.as_of}")
     say("\n".join([*standing.sign_offs(), *([] if is_new else ["That was on record already."])]))

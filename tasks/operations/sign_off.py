@@ -26,17 +26,9 @@ def run_named(lake: Lake, name: str) -> Commit:
     return lake.find(name)
 
 
-def require_fresh(lake: Lake, run: Commit) -> None:
-    """An approval cannot be taken back, and it stops the service from refreshing a stale run."""
-    history = lake.book(run.book)
-    if (stale := RunStanding.of(lake, run, history).stale) is not None:
-        raise InvalidInput(
-            f"Run {run.run_id} is stale, and was not approved. "
-            f"{stale_advice(lake, history, run, stale)} To approve it as it is, add --stale."
-        )
-
-
-def approve(lake: Lake, run: Commit, by: str, role: str = "", note: str = "") -> bool:
+def approve(
+    lake: Lake, run: Commit, by: str, role: str = "", note: str = "", *, even_if_stale: bool = False
+) -> bool:
     """Record that ``by`` signs the run as it now is. False if just that is on record already."""
     said = {"role": _text(role, "--role"), "note": _text(note, "--note")}
     about = _about(run, _text(by, "--by", needed=True))
@@ -48,6 +40,8 @@ def approve(lake: Lake, run: Commit, by: str, role: str = "", note: str = "") ->
             f"Run {run.run_id} was not approved, because {name} {fault}. `stresslib verify` lists "
             "what differs."
         )
+    if not even_if_stale:
+        _require_fresh(lake, run)
     return _decide(
         lake, run, Approval(**about, **said, checksum=manifest_checksum(lake, run) or "")
     )
@@ -103,6 +97,16 @@ def _require_current(history: BookHistory, run: Commit) -> None:
         raise InvalidInput(
             f"Run {run.run_id} is {history.state(run)}, and only a quarter's current run can be "
             "approved. `stresslib runs` lists them."
+        )
+
+
+def _require_fresh(lake: Lake, run: Commit) -> None:
+    """An approval cannot be taken back, and it stops the service from refreshing a stale run."""
+    history = lake.book(run.book)
+    if (stale := RunStanding.of(lake, run, history).stale) is not None:
+        raise InvalidInput(
+            f"Run {run.run_id} is stale, and was not approved. "
+            f"{stale_advice(lake, history, run, stale)} To approve it as it is, add --stale."
         )
 
 

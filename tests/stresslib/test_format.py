@@ -47,9 +47,9 @@ def test_a_figure_has_four_digits_or_its_whole_part():
     assert [figure(x) for x in (3.14159, 31415.9, 9999.7)] == ["3.142", "31,416", "10,000"]
 
 
-def test_an_amount_to_tie_out_has_five_digits_or_its_whole_part():
+def test_an_amount_to_tie_out_is_to_the_cent_unless_it_is_small():
     amounts = [amount(x) for x in (1234567.891, 100, 0.0123456)]
-    assert amounts == ["1,234,568", "100", "0.012346"]
+    assert amounts == ["1,234,567.89", "100.00", "0.012346"]
 
 
 def test_figures_get_more_digits_only_to_tell_them_apart():

@@ -90,7 +90,7 @@ def test_a_stale_run_is_approved_only_if_that_is_meant(firm):
     approve = ("approve", "motor/2026Q4", "--by", "The board")
     status, said = firm.command(*approve)
     assert status == 2 and "is stale, and was not approved" in said and "--stale" in said
-    assert "approved" not in firm.command("runs")[1]
+    assert not firm.lake.root.exists("approvals")
     assert firm.command(*approve, "--stale")[0] == 0
     assert "current, approved, stale" in firm.command("runs")[1]
 

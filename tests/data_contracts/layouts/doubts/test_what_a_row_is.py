@@ -170,8 +170,7 @@ def test_a_count_of_years_makes_a_history_a_table_of_events(desk):
 def test_each_plausible_reading_is_shown_with_its_mean(desk):
     drafted, _ = desk.init({"vuosi": DAYS.year, "total": LOSS})
     (question,) = questions_in(drafted.text)
-    assert f"is {LOSS.sum() / 10:,.5g})" in question.text
-    assert f"is {LOSS.mean():,.5g} in" in question.text
+    assert f"{LOSS.sum() / 10:,.2f}" in question.text and f"{LOSS.mean():,.2f}" in question.text
     desk.plan.write_text(drafted.text.replace("layout:       ", "layout: claims"))
     assert read_plan(desk.plan).drop.columns == {"date": "vuosi"}
 
