@@ -130,7 +130,7 @@ def _scenarios(inputs: ReportInput) -> Iterator[KeyPoint]:
             lead = "It may do so" if under else f"Coverage may fall below {floor}"
             said.append(f"{lead} under {_named(inputs, near)}.")
         if said:
-            text = paragraph(*said, "Decide whether to accept that, or to do more against it.")
+            text = paragraph(*said, "Decide whether to accept that, or to take further action.")
             topic = f"{'Below' if under else 'Near'} {exactly(floor.level, percent=True)}"
             yield KeyPoint(topic=topic, text=text, alert=True)
 

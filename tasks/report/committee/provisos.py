@@ -63,7 +63,7 @@ def entities_below(inputs: ReportInput) -> Iterator[KeyPoint]:
             who, listed = firm_name(x, total), joined([said for _, said in under], _MOST_NAMED)
             text = (
                 f"The coverage of {who} falls below {CoverageFloor(level, name)} under {listed}. "
-                "Decide whether to accept that, or to do more against it."
+                "Decide whether to accept that, or to take further action."
             )
             yield KeyPoint(topic=f"Below {exactly(level, percent=True)}", text=text, alert=True)
 
