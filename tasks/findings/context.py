@@ -7,13 +7,15 @@ import hashlib
 from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from data_contracts.analyses import Roles
 from data_contracts.lake.results import AMOUNT
 from data_contracts.models import ModelSpec
+from data_contracts.plan.firms import opening_firm
+from data_contracts.plan.schema import Plan
 from stresslib import InvalidInput, Scenarios
 from stresslib._parallel import Progress
 from stresslib.events import EventSet
@@ -21,10 +23,6 @@ from stresslib.firm import Firm
 from tasks.findings.money import money
 from tasks.findings.quantities import Quantity, marked, number
 from tasks.findings.titles import titles_of
-
-if TYPE_CHECKING:
-    from data_contracts.plan.firms import opening_firm
-from data_contracts.plan.schema import Plan
 
 
 @dataclass(frozen=True)

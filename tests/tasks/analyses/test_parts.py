@@ -149,3 +149,10 @@ def test_the_solvency2_model_is_set_beside_the_formula():
     # 170 is 15% under 200, and an error of 4 is 2% of it.
     gap = solvency2._table(found).rows[0][3]
     assert (gap.value, gap.std_error) == pytest.approx((-0.15, 0.02))
+
+
+def test_a_context_with_no_start_has_the_plans_own_firm():
+    capital = {"own_funds": {"2026Q4": 400}}
+    context = context_of(drop={"total": "total"}, as_of="2026Q4", capital=capital)
+    assert context.firm.book is BOOK
+    assert context.own_funds == 400
