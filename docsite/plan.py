@@ -98,7 +98,7 @@ def _keys(spec: Section, page: str, but: Iterable[str] = ()) -> str:
             "required"
             if field.is_required()
             else default(field.get_default(call_default_factory=True)),
-            inline(field.description or _undescribed(key, field.annotation)),
+            inline(field.description or _undescribed(field.annotation)),
         ]
         for key, field in spec.model_fields.items()
         if key not in but
@@ -106,7 +106,7 @@ def _keys(spec: Section, page: str, but: Iterable[str] = ()) -> str:
     return table(["Key", "Takes", "Default", "Meaning"], rows)
 
 
-def _undescribed(key: str, hint: object) -> str:
+def _undescribed(hint: object) -> str:
     return next((x.__doc__ or "" for x in sections_in(hint)), "What it does.")
 
 

@@ -185,7 +185,7 @@ def _message(
         sample += f" with no weight under {written(floor)}"
     asked = [_asked(book, one, reachable if one is view else None) for one in conflicting]
     if alone:
-        text = f"The view is out of reach on {sample}: {_asked(book, view, reachable)}."
+        text = f"The view is out of reach on {sample}: {asked[0]}."
     else:
         listed = "; ".join(f"({k}) {one}" for k, one in enumerate(asked, start=1))
         text = f"These views conflict on {sample}: {listed}."

@@ -18,6 +18,7 @@ from tasks.findings.quantities import estimated, share
 from tasks.models import BuiltModel, ModelInput, model
 
 # With fewer scenarios than this beyond the VaR, it moves by several per cent from seed to seed.
+_FEW_BEYOND = 100
 _TOO_LOW = KeyPoint(
     topic="Regulation",
     text=(
@@ -27,7 +28,6 @@ _TOO_LOW = KeyPoint(
     ),
     alert=True,
 )
-_FEW_BEYOND = 100
 
 
 @dataclass(frozen=True)
